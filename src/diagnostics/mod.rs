@@ -1,0 +1,110 @@
+//! The `Diagnostic` value that every stage reports with.
+
+use crate::source::Span;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Class {
+    Syntax,
+    Name,
+    Type,
+    Layout,
+    Resource,
+    Unsafe,
+    Guarantee,
+    Const,
+    Target,
+}
+
+/// Names a kind of mistake; shown as `class/name`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Code {
+    pub class: Class,
+    pub name: &'static str,
+}
+
+/// Declares a stage's codes, as in `codes! { MISMATCH = Type "mismatch"; }`.
+macro_rules! codes {
+    ($($constant:ident = $class:ident $name:literal;)*) => {
+        $(pub const $constant: $crate::diagnostics::Code =
+            $crate::diagnostics::Code { class: $crate::diagnostics::Class::$class, name: $name };)*
+    };
+}
+pub(crate) use codes;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub code: Code,
+    pub message: String,
+    /// Absent only when no source line is at fault, as for a missing linker.
+    pub span: Option<Span>,
+    /// Remarks on places in the source. One on `span` itself captions it.
+    pub labels: Vec<(Span, String)>,
+    pub notes: Vec<String>,
+    /// What would mend the mistake.
+    pub help: Option<String>,
+}
+
+impl Diagnostic {
+    pub fn error(code: Code, span: Span, message: impl Into<String>) -> Self {
+        Diagnostic { span: Some(span), ..Self::unlocated(code, message) }
+    }
+
+    pub fn warning(code: Code, span: Span, message: impl Into<String>) -> Self {
+        Diagnostic { severity: Severity::Warning, ..Self::error(code, span, message) }
+    }
+
+    pub fn unlocated(code: Code, message: impl Into<String>) -> Self {
+        Diagnostic {
+            severity: Severity::Error,
+            code,
+            message: message.into(),
+            span: None,
+            labels: Vec::new(),
+            notes: Vec::new(),
+            help: None,
+        }
+    }
+
+    pub fn label(mut self, span: Span, text: impl Into<String>) -> Self {
+        self.labels.push((span, text.into()));
+        self
+    }
+
+    pub fn note(mut self, text: impl Into<String>) -> Self {
+        self.notes.push(text.into());
+        self
+    }
+
+    pub fn help(mut self, text: impl Into<String>) -> Self {
+        self.help = Some(text.into());
+        self
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+}
+
+pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
+    diagnostics.iter().any(Diagnostic::is_error)
+}
+
+/// The candidate most like `name`, if one is close enough to be a slip of the keyboard.
+pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let limit = (name.chars().count() / 3).max(1);
+    let lower = name.to_lowercase();
+    candidates
+        .into_iter()
+        .filter(|&candidate| candidate != name)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= limit && distance < name.chars().count())
+        .min()
+        .map(|(_, candidate)| candidate)
+}

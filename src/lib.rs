@@ -1,0 +1,7 @@
+//! A compiler for BitC. `docs/architecture.md` describes the stages.
+
+mod diagnostics;
+
+mod source;
+
+mod target;

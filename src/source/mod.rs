@@ -1,0 +1,71 @@
+//! Source files, positions in them, and interned names.
+
+/// An interned name: cheap to copy, compare and hash.
+pub type Symbol = ustr::Ustr;
+
+index_vec::define_index_type! { pub struct FileId = u32; }
+
+/// A range of bytes in a file's decoded text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    pub file: FileId,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    /// The smallest span that covers both.
+    pub fn to(self, other: Span) -> Span {
+        Span { file: self.file, start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+}
+
+pub struct SourceFile {
+    /// The path as messages show it.
+    pub name: String,
+    /// Decoded text, whose lines end in `\n` alone.
+    pub text: String,
+    /// Whether the file belongs to the embedded library.
+    pub is_library: bool,
+    line_starts: Vec<u32>,
+}
+
+/// A line and a column in characters, both counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    pub line: u32,
+    pub column: u32,
+}
+
+#[derive(Default)]
+pub struct SourceMap {
+    files: index_vec::IndexVec<FileId, SourceFile>,
+}
+
+impl SourceMap {
+    pub fn add(&mut self, name: String, text: String, is_library: bool) -> FileId {
+        let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        let line_starts = std::iter::once(0).chain(after_newlines).collect();
+        self.files.push(SourceFile { name, text, is_library, line_starts })
+    }
+
+    pub fn file(&self, id: FileId) -> &SourceFile {
+        &self.files[id]
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        &self.files[span.file].text[span.start as usize..span.end as usize]
+    }
+
+    pub fn is_library(&self, span: Span) -> bool {
+        self.files[span.file].is_library
+    }
+
+    /// Where `span` starts.
+    pub fn position(&self, span: Span) -> Position {
+        let file = &self.files[span.file];
+        let line = file.line_starts.partition_point(|&start| start <= span.start);
+        let before = &file.text[file.line_starts[line - 1] as usize..span.start as usize];
+        Position { line: line as u32, column: before.chars().count() as u32 + 1 }
+    }
+}
