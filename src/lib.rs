@@ -4,4 +4,6 @@ mod diagnostics;
 
 mod source;
 
+mod syntax;
+
 mod target;

@@ -1,5 +1,9 @@
 //! The `Diagnostic` value that every stage reports with.
 
+mod render;
+
+pub use render::{MessageFormat, render};
+
 use crate::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

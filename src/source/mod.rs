@@ -1,5 +1,9 @@
 //! Source files, positions in them, and interned names.
 
+mod decode;
+
+pub use decode::{DecodeError, decode, stray_byte};
+
 /// An interned name: cheap to copy, compare and hash.
 pub type Symbol = ustr::Ustr;
 
