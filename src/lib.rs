@@ -2,6 +2,10 @@
 
 mod diagnostics;
 
+mod mir;
+
+mod resolve;
+
 mod source;
 
 mod syntax;

@@ -1,0 +1,45 @@
+//! The static data that the initialisers leave behind.
+
+use super::{GlobalId, Item};
+use index_vec::{IndexVec, define_index_type};
+
+define_index_type! { pub struct StaticObjectId = u32; }
+
+#[derive(Clone, Default)]
+pub struct StaticData {
+    /// The value of each global; `None` for an `external` one, or where its initialiser failed.
+    pub globals: IndexVec<GlobalId, Option<Bytes>>,
+    /// The counted objects that they reach.
+    pub objects: IndexVec<StaticObjectId, StaticObject>,
+}
+
+#[derive(Clone)]
+pub struct StaticObject {
+    /// The whole object, from any padding before its count, which is `Count::STATIC`.
+    pub bytes: Bytes,
+    pub align: u64,
+    pub mutable: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Bytes {
+    pub size: u64,
+    /// The first bytes; the rest are zero, as are those under a relocation.
+    pub prefix: Vec<u8>,
+    /// In order of offset.
+    pub relocations: Vec<Relocation>,
+}
+
+/// A word that holds an address.
+#[derive(Clone, Copy)]
+pub struct Relocation {
+    pub offset: u64,
+    pub target: RelocationTarget,
+    pub addend: i64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum RelocationTarget {
+    Item(Item),
+    Object(StaticObjectId),
+}

@@ -1,0 +1,144 @@
+//! The specialised program, as typed control-flow graphs over places.
+//!
+//! MIR has two dialects. Lowering produces *high* MIR, which still speaks of ownership, exceptions and dynamic
+//! calls, and which `check` reads. `transform` rewrites it to *low* MIR, which `eval` and `codegen` read.
+//! A construct that belongs to one dialect says so.
+
+mod body;
+mod data;
+mod types;
+mod visit;
+
+pub use crate::resolve::hir::{
+    AsmOptions, AsmSpec, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline, IntRange, IntType,
+    Interrupt, LayoutAttributes, Usage,
+};
+pub use body::*;
+pub use data::*;
+pub use types::*;
+pub use visit::*;
+
+use crate::source::{Span, Symbol};
+use index_vec::{IndexVec, define_index_type};
+
+define_index_type! { pub struct FunctionId = u32; }
+define_index_type! { pub struct GlobalId = u32; }
+define_index_type! { pub struct ClosureId = u32; }
+define_index_type! { pub struct ImplementationId = u32; }
+
+#[derive(Clone)]
+pub struct Program {
+    pub types: Types,
+    pub functions: IndexVec<FunctionId, Function>,
+    pub globals: IndexVec<GlobalId, Global>,
+    /// The globals in the order of their definitions: imported files first, then source order.
+    pub initialisation_order: Vec<GlobalId>,
+    pub closures: IndexVec<ClosureId, Closure>,
+    pub implementations: IndexVec<ImplementationId, Implementation>,
+    /// The types that the program's own files declare, in source order, each at every specialisation.
+    pub declared_types: Vec<AdtId>,
+    /// What the output must contain. The rest is there only if these reach it, or merely to be checked.
+    pub roots: Vec<Item>,
+    pub runtime: Runtime,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Item {
+    Function(FunctionId),
+    Global(GlobalId),
+}
+
+/// The library's routines that generated code calls. Each is present if some construct may need it.
+#[derive(Clone, Default)]
+pub struct Runtime {
+    /// `fn(size : word, align : word) -> word`, which gives 0 when memory has run out.
+    pub allocate: Option<FunctionId>,
+    /// `fn(address : word, size : word, align : word) -> ()`.
+    pub free: Option<FunctionId>,
+    /// `fn(name : string, file : string, line : uint32) -> ()`, which never returns.
+    pub uncaught: Option<FunctionId>,
+    /// The type `exception`. Its first variants are the faults, in the order of `Fault`.
+    pub exception: Option<Ty>,
+}
+
+#[derive(Clone)]
+pub struct Function {
+    /// For people: `main`, `bitc.list.map`, `main.lambda`. Specialisations share it.
+    pub name: String,
+    pub span: Span,
+    /// The function and place whose use first caused this specialisation; `None` unless it is generic.
+    pub requested_by: Option<(FunctionId, Span)>,
+    pub convention: Convention,
+    /// The exact symbol, for an `external`, `@export`, `@builtin` or `@entry` function.
+    pub symbol: Option<Symbol>,
+    pub attributes: DefinitionAttributes,
+    /// The result comes first, then the parameters. A parameter is an ordinary local, which the function may change.
+    pub locals: IndexVec<Local, LocalDecl>,
+    pub parameter_count: usize,
+    /// Empty for an `external` function; otherwise execution starts at the first, to which nothing jumps.
+    ///
+    /// A `@naked` function has one block, whose one statement is an `Asm` with constant inputs.
+    pub blocks: IndexVec<BlockId, Block>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Convention {
+    /// Ours to choose. The callee owns its arguments.
+    Internal,
+    /// The platform's. Arguments are lent, and no exception passes in or out.
+    C,
+    /// Entered by the CPU; no exception passes out. On x86-64 it takes a `Ref` to the frame and maybe the error code.
+    Interrupt(Interrupt),
+}
+
+impl Function {
+    pub const RESULT: Local = Local::from_raw_unchecked(0);
+    pub const ENTRY: BlockId = BlockId::from_raw_unchecked(0);
+
+    pub fn parameters(&self) -> impl Iterator<Item = Local> + use<> {
+        (1..=self.parameter_count).map(Local::new)
+    }
+
+    pub fn is_external(&self) -> bool {
+        self.blocks.is_empty()
+    }
+}
+
+#[derive(Clone)]
+pub struct Global {
+    pub name: String,
+    pub span: Span,
+    pub ty: Ty,
+    /// A function without parameters, run by the compiler; `None` for an `external` symbol.
+    pub initialiser: Option<FunctionId>,
+    /// Whether any part of it can change.
+    pub mutable: bool,
+    /// The exact symbol, for an `external` or `@export` global.
+    pub symbol: Option<Symbol>,
+    pub attributes: DefinitionAttributes,
+}
+
+/// One kind of function value.
+///
+/// A function value points at its environment: a counted struct whose first field, a `word`, is the index of its
+/// `Closure`, and whose others are its captures. The whole program is known, so a call is a switch on that index.
+#[derive(Clone)]
+pub struct Closure {
+    /// Takes the environment, which it owns, and then the arguments.
+    pub entry: FunctionId,
+    /// A `Boxed` struct of the kind `Environment`.
+    pub environment: Ty,
+    /// The `Function` type of its values, with no restriction on usage.
+    pub signature: Ty,
+}
+
+/// How one boxed struct serves as one object type.
+///
+/// An object is two words: the reference, and the index of its `Implementation`.
+#[derive(Clone)]
+pub struct Implementation {
+    pub object: Ty,
+    pub target: Ty,
+    /// In the object's order. Each takes the reference, which it owns, and then the arguments.
+    pub methods: Vec<FunctionId>,
+}

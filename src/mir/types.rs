@@ -1,0 +1,283 @@
+//! Specialised types: no variables, no mutability, no brands.
+
+use super::{FieldInfo, FloatType, FunctionId, IntType, LayoutAttributes, Usage};
+use crate::source::{Span, Symbol};
+use index_vec::{IndexVec, define_index_type};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+define_index_type! { pub struct Ty = u32; }
+define_index_type! { pub struct AdtId = u32; }
+
+/// A counted reference (`Boxed`, `Vector`, `String`, `Function`) points just past its count, a `word`:
+/// see `Count`. A vector or string points at its length, a `word`, which its elements follow.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum TyKind {
+    Unit,
+    Bool,
+    Char,
+    Int(IntType),
+    Float(FloatType),
+    Array(Ty, u64),
+    /// Always the unboxed value: a boxed struct or union is a `Boxed` one of these.
+    Adt(AdtId),
+    Boxed(Ty),
+    Vector(Ty),
+    /// Represented as a vector of `uint8`.
+    String,
+    Function(Signature),
+    /// `ByRef`: the address of a live, aligned value, which others may change meanwhile.
+    Ref(Ty),
+    /// `ArrayRef`: the address of the first element, then the length.
+    Slice(Ty),
+    /// Any address, 0 and misaligned ones included.
+    Ptr(Ty),
+    Mmio(Ty),
+    /// An integer, `bool` or `ptr`, aligned to its size.
+    Atomic(Ty),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Signature {
+    pub parameters: Vec<Ty>,
+    pub result: Ty,
+    /// Only the checks heed this: function types that differ in nothing else have the same values.
+    pub usage: Usage,
+}
+
+/// The values of the word before a counted object.
+pub struct Count;
+
+impl Count {
+    /// Static data, which is never counted.
+    pub const STATIC: u64 = 0;
+    /// Added for each reference.
+    pub const ONE: u64 = 2;
+    /// Set in the count of an object that lives in a stack frame, and so is never given to the allocator.
+    pub const ON_STACK: u64 = 1;
+}
+
+#[derive(Clone)]
+pub struct Adt {
+    /// As the user would write it: `optional(uint8)`.
+    pub name: String,
+    pub span: Span,
+    pub kind: AdtKind,
+    /// Whether it was declared `boxed`.
+    pub boxed: bool,
+    pub declared_usage: Usage,
+    /// Every kind but a union or repr has exactly one. A type that is declared but never defined has none.
+    pub variants: Vec<Variant>,
+    pub attributes: LayoutAttributes,
+    /// Takes a `Ref` to a dying value (to the reference, if it is `boxed`), before its fields are dropped.
+    pub finaliser: Option<FunctionId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AdtKind {
+    Struct,
+    Union,
+    Repr,
+    /// A struct of a `Ptr` and a `word`: see `Implementation`.
+    Object,
+    /// A struct of a `word` and captures: see `Closure`.
+    Environment,
+}
+
+#[derive(Clone)]
+pub struct Variant {
+    pub name: Symbol,
+    pub span: Span,
+    /// The tag's value, for a union. No two are equal.
+    pub tag: i128,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Field {
+    pub ty: Ty,
+    pub info: FieldInfo,
+}
+
+/// What a type's parts imply for its values.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Properties {
+    pub usage: Usage,
+    /// It holds a counted reference or an object, so a copy must be counted.
+    pub counted: bool,
+    /// It, or an unboxed part of it, has a finaliser.
+    pub finalised: bool,
+}
+
+impl Properties {
+    /// Whether its values are copied and forgotten with no code and no check.
+    pub fn is_plain(self) -> bool {
+        self == Properties::default()
+    }
+
+    pub fn join(self, other: Properties) -> Properties {
+        Properties {
+            usage: self.usage.join(other.usage),
+            counted: self.counted || other.counted,
+            finalised: self.finalised || other.finalised,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Types {
+    kinds: IndexSet<TyKind, FxBuildHasher>,
+    pub adts: IndexVec<AdtId, Adt>,
+    /// One for each of `adts`.
+    pub adt_properties: IndexVec<AdtId, Properties>,
+    /// The `Boxed` and `Vector` types through which something may write. What the others point at never changes.
+    pub written_through: FxHashSet<Ty>,
+    /// The size of a pointer, in bytes.
+    pub word_size: u64,
+}
+
+impl Types {
+    pub const UNIT: Ty = Ty::from_raw_unchecked(0);
+    pub const BOOL: Ty = Ty::from_raw_unchecked(1);
+    pub const WORD: Ty = Ty::from_raw_unchecked(2);
+    pub const BYTE: Ty = Ty::from_raw_unchecked(3);
+    pub const UINT32: Ty = Ty::from_raw_unchecked(4);
+    pub const STRING: Ty = Ty::from_raw_unchecked(5);
+
+    pub fn new(word_size: u64) -> Self {
+        let [word, byte, uint32] = [IntType::Word, IntType::Uint8, IntType::Uint32].map(TyKind::Int);
+        Types {
+            kinds: [TyKind::Unit, TyKind::Bool, word, byte, uint32, TyKind::String].into_iter().collect(),
+            adts: IndexVec::new(),
+            adt_properties: IndexVec::new(),
+            written_through: FxHashSet::default(),
+            word_size,
+        }
+    }
+
+    pub fn intern(&mut self, kind: TyKind) -> Ty {
+        Ty::new(self.kinds.insert_full(kind).0)
+    }
+
+    pub fn kind(&self, ty: Ty) -> &TyKind {
+        &self.kinds[ty.index()]
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Ty> + use<> {
+        (0..self.kinds.len()).map(Ty::new)
+    }
+
+    /// Adds a type whose fields' types are complete.
+    pub fn add_adt(&mut self, adt: Adt) -> Ty {
+        self.adt_properties.push(self.properties_of_parts(&adt));
+        let id = self.adts.push(adt);
+        self.intern(TyKind::Adt(id))
+    }
+
+    pub fn adt(&self, ty: Ty) -> Option<&Adt> {
+        match self.kind(ty) {
+            TyKind::Adt(id) => Some(&self.adts[*id]),
+            _ => None,
+        }
+    }
+
+    /// What a `Deref` of this type gives.
+    pub fn pointee(&self, ty: Ty) -> Option<Ty> {
+        match *self.kind(ty) {
+            TyKind::Boxed(to) | TyKind::Ref(to) | TyKind::Ptr(to) | TyKind::Mmio(to) => Some(to),
+            _ => None,
+        }
+    }
+
+    /// What an `Index` of this type gives.
+    pub fn element(&self, ty: Ty) -> Option<Ty> {
+        match *self.kind(ty) {
+            TyKind::Array(of, _) | TyKind::Vector(of) | TyKind::Slice(of) => Some(of),
+            TyKind::String => Some(Self::BYTE),
+            _ => None,
+        }
+    }
+
+    pub fn is_counted_reference(&self, ty: Ty) -> bool {
+        matches!(self.kind(ty), TyKind::Boxed(_) | TyKind::Vector(_) | TyKind::String | TyKind::Function(_))
+    }
+
+    pub fn is_borrow(&self, ty: Ty) -> bool {
+        matches!(self.kind(ty), TyKind::Ref(_) | TyKind::Slice(_))
+    }
+
+    pub fn properties(&self, ty: Ty) -> Properties {
+        let counted = |usage| Properties { usage, counted: true, finalised: false };
+        match *self.kind(ty) {
+            TyKind::Array(element, _) => self.properties(element),
+            TyKind::Adt(id) => self.adt_properties[id],
+            TyKind::Boxed(to) => match *self.kind(to) {
+                TyKind::Adt(id) if self.adts[id].owns_its_box() => counted(self.adt_properties[id].usage),
+                _ => counted(Usage::UNRESTRICTED),
+            },
+            TyKind::Vector(_) | TyKind::String => counted(Usage::UNRESTRICTED),
+            TyKind::Function(ref signature) => counted(signature.usage),
+            TyKind::Atomic(_) => Properties { usage: Usage::AFFINE, ..Properties::default() },
+            _ => Properties::default(),
+        }
+    }
+
+    pub fn properties_of_parts(&self, adt: &Adt) -> Properties {
+        let own = Properties {
+            usage: adt.declared_usage,
+            counted: adt.kind == AdtKind::Object,
+            finalised: adt.finaliser.is_some(),
+        };
+        let fields = adt.variants.iter().flat_map(|variant| &variant.fields);
+        fields.fold(own, |sum, field| sum.join(self.properties(field.ty)))
+    }
+
+    /// The type as the user would write it.
+    pub fn name(&self, ty: Ty) -> String {
+        let applied = |head: &str, to: Ty| format!("{head}({})", self.name(to));
+        match *self.kind(ty) {
+            TyKind::Unit => "()".into(),
+            TyKind::Bool => "bool".into(),
+            TyKind::Char => "char".into(),
+            TyKind::Int(int) => int.name().into(),
+            TyKind::Float(FloatType::Float) => "float".into(),
+            TyKind::Float(FloatType::Double) => "double".into(),
+            TyKind::Array(element, length) => format!("{}[{length}]", self.name(element)),
+            TyKind::Adt(id) => self.adts[id].name.clone(),
+            TyKind::Boxed(to) if self.adt(to).is_some_and(|adt| adt.boxed) => self.name(to),
+            TyKind::Boxed(to) => applied("boxed", to),
+            TyKind::Vector(element) => format!("{}[]", self.name(element)),
+            TyKind::String => "string".into(),
+            TyKind::Function(Signature { ref parameters, result, usage }) => {
+                let parameters: Vec<_> = parameters.iter().map(|&parameter| self.name(parameter)).collect();
+                let prefix =
+                    if usage == Usage::UNRESTRICTED { String::new() } else { format!("{} ", usage.name()) };
+                format!("{prefix}fn({}) -> {}", parameters.join(", "), self.name(result))
+            }
+            TyKind::Ref(to) => applied("ByRef", to),
+            TyKind::Slice(to) => applied("ArrayRef", to),
+            TyKind::Ptr(to) => applied("ptr", to),
+            TyKind::Mmio(to) => applied("mmio", to),
+            TyKind::Atomic(to) => applied("atomic", to),
+        }
+    }
+}
+
+impl Adt {
+    /// Whether a reference to it is as restricted as its contents, rather than freely shared.
+    ///
+    /// So `list(File)` is linear: it has one owner, who may take it apart.
+    pub fn owns_its_box(&self) -> bool {
+        self.boxed
+            && (matches!(self.kind, AdtKind::Union | AdtKind::Environment)
+                || self.declared_usage != Usage::UNRESTRICTED)
+    }
+
+    pub fn has_variants(&self) -> bool {
+        matches!(self.kind, AdtKind::Union | AdtKind::Repr)
+    }
+
+    pub fn is_payload_free_union(&self) -> bool {
+        self.kind == AdtKind::Union && self.variants.iter().all(|variant| variant.fields.is_empty())
+    }
+}
