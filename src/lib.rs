@@ -1,8 +1,18 @@
 //! A compiler for BitC. `docs/architecture.md` describes the stages.
 
+mod cli;
+
 mod diagnostics;
 
+mod driver;
+
+mod emulator;
+
+mod link;
+
 mod mir;
+
+mod process;
 
 mod resolve;
 
@@ -11,3 +21,5 @@ mod source;
 mod syntax;
 
 mod target;
+
+pub use cli::run_command_line;

@@ -55,6 +55,9 @@ pub struct Diagnostic {
     pub help: Option<String>,
 }
 
+/// The result of a step that stops at its first error.
+pub type Fallible<T> = Result<T, Box<Diagnostic>>;
+
 impl Diagnostic {
     pub fn error(code: Code, span: Span, message: impl Into<String>) -> Self {
         Diagnostic { span: Some(span), ..Self::unlocated(code, message) }

@@ -1,5 +1,12 @@
 //! Descriptions of the machines we compile for.
 
+mod built_in;
+mod codes;
+mod description;
+mod file;
+
+pub use description::{Emulator, Located, StatusChannel, Target};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arch {
     X86_64,

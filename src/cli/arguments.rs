@@ -1,0 +1,203 @@
+//! The command line's grammar. Its doc comments are the text of `--help`.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+
+use crate::diagnostics::MessageFormat;
+use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS};
+
+const EXAMPLES: &str = "\
+Examples:
+  bitcc run hello.bitc                            build and run on this machine
+  bitcc run hello.bitc --target riscv64           build and boot in QEMU
+  bitcc hello.bitc --target x86_64 -o hello.elf   write a bootable image
+  bitcc check hello.bitc --emit types             print the inferred types";
+
+/// Compiles BitC for bare-metal machines and for Linux
+#[derive(Parser)]
+#[command(name = "bitcc", version, after_help = EXAMPLES)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true
+)]
+#[command(args_override_self = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub build: Build,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Compile a program (the default)
+    Build(Build),
+    /// Compile a program and run it, natively or in QEMU
+    #[command(
+        after_help = "The exit status is the program's; 124 after a time-out, 125 after a trap or reset."
+    )]
+    Run(Run),
+    /// Report errors without generating code; needs no `main`
+    Check(Check),
+    /// List the built-in targets
+    Targets,
+}
+
+#[derive(Args)]
+pub struct Build {
+    #[command(flatten)]
+    pub program: Program,
+    #[command(flatten)]
+    pub code: Code,
+    /// What to produce
+    #[arg(long, value_name = "KIND", default_value = "elf")]
+    pub emit: Emit,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub program: Program,
+    #[command(flatten)]
+    pub code: Code,
+    /// Stop the program after this long; 0 never does [default: 60 in QEMU without a terminal, else 0]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    pub timeout: Option<Duration>,
+    /// Arguments for a hosted program
+    #[arg(last = true, value_name = "ARGS")]
+    pub arguments: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Check {
+    #[command(flatten)]
+    pub program: Program,
+    /// A report to print
+    #[arg(long, value_name = "KIND", value_parser = report_parser())]
+    pub emit: Option<Emit>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+#[derive(Args)]
+pub struct Program {
+    /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// A name from `bitcc targets`, a triple, or the path of a target file
+    #[arg(long, default_value = "x86_64-linux")]
+    target: PathBuf,
+    /// Also look for modules in this folder
+    #[arg(short = 'I', value_name = "DIR")]
+    include_folders: Vec<PathBuf>,
+    /// Use floating-point and vector registers on bare metal
+    #[arg(long)]
+    fpu: bool,
+    /// How to print errors
+    #[arg(long, value_name = "FORMAT", default_value = "human")]
+    message_format: Format,
+}
+
+#[derive(Args)]
+pub struct Code {
+    /// How much to optimise; `s` is for size
+    #[arg(short = 'O', value_name = "LEVEL", default_value = "2")]
+    optimisation: Optimisation,
+    /// Add debugging information
+    #[arg(short = 'g')]
+    debug_info: bool,
+    /// Link with this script in place of the target's
+    #[arg(short = 'T', value_name = "SCRIPT")]
+    linker_script: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Output {
+    /// Where to write; `-` is standard output [default: named after the root file; `-` for reports]
+    #[arg(short = 'o', long = "output", value_name = "OUT")]
+    path: Option<PathBuf>,
+    /// Write a Make rule that lists the files read
+    #[arg(long, value_name = "FILE")]
+    depfile: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Format {
+    Human,
+    Short,
+    Json,
+}
+
+impl Program {
+    /// Without `code`, the options of a check. Exits with a usage error if the files don't suit.
+    pub fn options(&self, code: Option<Code>, emit: Option<Emit>) -> Options {
+        let (sources, objects): (Vec<_>, Vec<_>) =
+            self.files.iter().cloned().partition(|file| has_extension(file, &SOURCE_EXTENSIONS));
+        if let Some(file) = objects.iter().find(|file| !has_extension(file, &["o", "a"])) {
+            usage_error(format!(
+                "`{}` is neither a command, which must come first, nor a file ending in .bitc, .bits, .o or .a",
+                file.display()
+            ));
+        }
+        if sources.is_empty() {
+            usage_error("no BitC file (.bitc or .bits) was given".to_owned());
+        }
+        if let Some(object) = objects.first().filter(|_| emit == Some(Emit::Obj)) {
+            usage_error(format!("`--emit obj` links nothing, so it can't take `{}`", object.display()));
+        }
+        Options {
+            sources,
+            objects,
+            include_folders: self.include_folders.clone(),
+            target: self.target.clone(),
+            fpu: self.fpu,
+            optimisation: code.as_ref().map_or(Optimisation::None, |code| code.optimisation),
+            debug_info: code.as_ref().is_some_and(|code| code.debug_info),
+            check_only: code.is_none(),
+            linker_script: code.and_then(|code| code.linker_script),
+            emit,
+        }
+    }
+
+    pub fn format(&self) -> MessageFormat {
+        match self.message_format {
+            Format::Human => MessageFormat::Human,
+            Format::Short => MessageFormat::Short,
+            Format::Json => MessageFormat::Json,
+        }
+    }
+}
+
+impl Output {
+    pub fn destination(self) -> Destination {
+        Destination { path: self.path, depfile: self.depfile }
+    }
+}
+
+fn has_extension(file: &Path, extensions: &[&str]) -> bool {
+    file.extension().and_then(OsStr::to_str).is_some_and(|extension| extensions.contains(&extension))
+}
+
+fn usage_error(message: String) -> ! {
+    Arguments::command().error(ErrorKind::InvalidValue, message).exit()
+}
+
+fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("expected a number of seconds, such as 10 or 0.5")
+}
+
+/// Accepts the kinds of output that need no machine code.
+fn report_parser() -> impl TypedValueParser<Value = Emit> {
+    let reports = Emit::value_variants().iter().filter(|emit| !emit.needs_machine_code());
+    PossibleValuesParser::new(reports.filter_map(Emit::to_possible_value))
+        .try_map(|name| Emit::from_str(&name, false))
+}

@@ -1,0 +1,36 @@
+//! The `bitcc` command. `docs/command.md` is its manual.
+
+mod arguments;
+mod internal_error;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::driver::{Emit, Session};
+use arguments::{Arguments, Command};
+
+/// Does what the process's arguments ask, and gives the status to exit with.
+pub fn run_command_line() -> ExitCode {
+    let arguments = Arguments::parse();
+    let command = arguments.command.unwrap_or(Command::Build(arguments.build));
+    ExitCode::from(internal_error::guard(|| perform(command)))
+}
+
+fn perform(command: Command) -> u8 {
+    match command {
+        Command::Build(build) => {
+            let options = build.program.options(Some(build.code), Some(build.emit));
+            Session::new(build.program.format()).build(&options, &build.output.destination())
+        }
+        Command::Check(check) => {
+            let options = check.program.options(None, check.emit);
+            Session::new(check.program.format()).build(&options, &check.output.destination())
+        }
+        Command::Run(run) => {
+            let options = run.program.options(Some(run.code), Some(Emit::Elf));
+            Session::new(run.program.format()).run(&options, run.timeout, &run.arguments)
+        }
+        Command::Targets => Session::new(Default::default()).list_targets(),
+    }
+}

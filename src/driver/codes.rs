@@ -1,0 +1,10 @@
+//! What can go wrong with the files that a command names.
+
+crate::diagnostics::codes! {
+    UNREADABLE_FILE = Name "unreadable-file";
+    FILE_ENCODING = Syntax "file-encoding";
+    UNWRITABLE_FILE = Target "unwritable-file";
+    NOT_AN_OBJECT = Target "not-an-object";
+    MISSING_SCRIPT = Target "missing-script";
+    MISSING_MODULE = Target "missing-module";
+}

@@ -1,0 +1,102 @@
+//! Reads inputs, remembering which, and writes outputs whole or not at all.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexSet;
+
+use super::codes;
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::process::{DeferredSignals, reason};
+use crate::source::{self, FileId, SourceMap};
+
+/// Enough for `source::decode` to see that a file is too large, should it never end.
+const READ_LIMIT: u64 = (1 << 29) + 1;
+
+/// The files on disk that a build has read, in order.
+#[derive(Default)]
+pub struct InputFiles {
+    paths: IndexSet<PathBuf>,
+}
+
+impl InputFiles {
+    /// Reads and decodes a source file, a target file or a linker script.
+    pub fn read_text(&mut self, path: &Path, sources: &mut SourceMap) -> Fallible<FileId> {
+        let text = source::decode(&self.read(path, READ_LIMIT)?).map_err(|error| {
+            Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{}`: {error}", path.display()))
+        })?;
+        Ok(sources.add(path.display().to_string(), text, false))
+    }
+
+    /// The linker would take anything else for a script.
+    pub fn expect_object(&mut self, path: &Path) -> Fallible<()> {
+        let start = self.read(path, 8)?;
+        let magic_numbers: [&[u8]; 4] = [b"\x7fELF", b"!<arch>\n", b"!<thin>\n", b"BC\xc0\xde"];
+        if magic_numbers.iter().any(|magic| start.starts_with(magic)) {
+            return Ok(());
+        }
+        let message = format!("`{}` is neither an ELF object nor an archive", path.display());
+        Err(Diagnostic::unlocated(codes::NOT_AN_OBJECT, message).into())
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> + Clone {
+        self.paths.iter().map(PathBuf::as_path)
+    }
+
+    pub fn refuse_to_overwrite(&self, output: &Path) -> Fallible<()> {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        let written = identity(output);
+        if written.is_some() && self.paths().any(|input| identity(input) == written) {
+            let message = format!("cannot write `{}`: it is an input of this build", output.display());
+            return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, path: &Path, limit: u64) -> Fallible<Vec<u8>> {
+        let mut bytes = Vec::new();
+        File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map_err(|error| {
+            let message = format!("cannot read `{}`: {}", path.display(), reason(&error));
+            Diagnostic::unlocated(codes::UNREADABLE_FILE, message)
+        })?;
+        self.paths.insert(path.to_owned());
+        Ok(bytes)
+    }
+}
+
+/// Writes to `path`, or to standard output for `-`. A failure leaves an older file as it was.
+pub fn write_output(path: &Path, bytes: &[u8], executable: bool) -> Fallible<()> {
+    let (written, name) = if path == Path::new("-") {
+        let mut stdout = io::stdout().lock();
+        (stdout.write_all(bytes).and_then(|()| stdout.flush()), "to standard output".to_owned())
+    } else {
+        (replace(path, bytes, executable), format!("`{}`", path.display()))
+    };
+    written.map_err(|error| {
+        Diagnostic::unlocated(codes::UNWRITABLE_FILE, format!("cannot write {name}: {}", reason(&error)))
+            .into()
+    })
+}
+
+/// The folder that holds `file`; empty for the current one.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
+fn replace(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> {
+    // Renaming over a device or a pipe would destroy it.
+    if path.metadata().is_ok_and(|existing| !existing.is_file()) {
+        return fs::write(path, bytes);
+    }
+    let behind_links = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+    let _signals = DeferredSignals::new();
+    let mut file = tempfile::Builder::new()
+        .prefix(".bitcc-")
+        .permissions(Permissions::from_mode(if executable { 0o777 } else { 0o666 }))
+        .tempfile_in(folder_of(&behind_links))?;
+    file.write_all(bytes)?;
+    file.persist(&behind_links)?;
+    Ok(())
+}

@@ -1,0 +1,197 @@
+//! Carries out a command: gathers the inputs, runs the stages, links, and delivers or runs the result.
+
+mod codes;
+mod depfile;
+mod files;
+mod modules;
+mod options;
+mod pipeline;
+mod scripts;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat};
+use crate::emulator::Runner;
+use crate::link::{Image, Linker};
+use crate::resolve::Inputs;
+use crate::source::SourceMap;
+use crate::target::Target;
+use files::InputFiles;
+use modules::ModuleFinder;
+pub use modules::SOURCE_EXTENSIONS;
+pub use options::{Emit, Optimisation, Options};
+
+/// Where a build's results go.
+pub struct Destination {
+    /// Absent for the default, which depends on what is emitted.
+    pub path: Option<PathBuf>,
+    pub depfile: Option<PathBuf>,
+}
+
+/// One command's state. Its public methods print what went wrong and return the exit status.
+pub struct Session {
+    format: MessageFormat,
+    sources: SourceMap,
+    files: InputFiles,
+    /// Those not printed yet.
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Session {
+    pub fn new(format: MessageFormat) -> Session {
+        Session {
+            format,
+            sources: SourceMap::default(),
+            files: InputFiles::default(),
+            diagnostics: Vec::new(),
+        }
+    }
+
+    pub fn build(self, options: &Options, destination: &Destination) -> u8 {
+        self.conclude(|session| {
+            let target = session.load_target(options)?;
+            let product = if options.emit.is_some_and(Emit::is_linked) {
+                let image = session.build_image(options, &target)?;
+                if options.emit == Some(Emit::Bin) { image.flat_binary()? } else { image.bytes }
+            } else {
+                session.compile(options, &target)?
+            };
+            session.deliver(&product, options, &target, destination)?;
+            Ok(0)
+        })
+    }
+
+    pub fn run(self, options: &Options, timeout: Option<Duration>, arguments: &[OsString]) -> u8 {
+        self.conclude(|session| {
+            let target = session.load_target(options)?;
+            let runner = Runner::new(&target, root_name(options), arguments)?;
+            let image = session.build_image(options, &target)?;
+            session.print_diagnostics();
+            let outcome = runner.run(&image, timeout)?;
+            if let Some(remark) = outcome.remark {
+                let _ = writeln!(io::stderr(), "bitcc: {remark}");
+            }
+            Ok(outcome.status)
+        })
+    }
+
+    pub fn list_targets(self) -> u8 {
+        self.conclude(|session| {
+            let names = Target::built_in_names();
+            let width = names.iter().map(|name| name.len()).max().unwrap_or(0);
+            let mut table = String::new();
+            for name in names {
+                let description = Target::built_in(name, &mut session.sources)?.description;
+                table += &format!("{name:width$}  {description}\n");
+            }
+            files::write_output(Path::new("-"), table.as_bytes(), false)?;
+            Ok(0)
+        })
+    }
+
+    fn conclude(mut self, work: impl FnOnce(&mut Session) -> Result<u8, Failure>) -> u8 {
+        let status = work(&mut self).unwrap_or_else(|Failure(last_error)| {
+            self.diagnostics.extend(last_error.map(|error| *error));
+            1
+        });
+        self.print_diagnostics();
+        status
+    }
+
+    fn load_target(&mut self, options: &Options) -> Fallible<Target> {
+        let Some(path) = options.target_file() else {
+            return Target::built_in(&options.target.to_string_lossy(), &mut self.sources);
+        };
+        let file = self.files.read_text(path, &mut self.sources)?;
+        Target::parse(&path.file_stem().unwrap_or_default().to_string_lossy(), file, &mut self.sources)
+    }
+
+    fn compile(&mut self, options: &Options, target: &Target) -> Result<Vec<u8>, Failure> {
+        let machine = target.machine(options.fpu)?;
+        let mut finder = ModuleFinder::new(options, target, &mut self.files);
+        let roots = finder.read_roots(&options.sources, &mut self.sources)?;
+        let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
+        let inputs = Inputs { files: &roots, start_up };
+        let product = pipeline::compile(
+            options,
+            &machine,
+            inputs,
+            &mut finder,
+            &mut self.sources,
+            &mut self.diagnostics,
+        );
+        self.unless_errors(product)
+    }
+
+    fn build_image(&mut self, options: &Options, target: &Target) -> Result<Image, Failure> {
+        // What the link needs is checked first, so that a slip there does not cost a compilation.
+        let chosen_script = options.linker_script.as_deref();
+        let script =
+            scripts::load(chosen_script, target, options.target_file(), &mut self.files, &mut self.sources)?;
+        options.objects.iter().try_for_each(|path| self.files.expect_object(path))?;
+        let object = self.compile(options, target)?;
+        let linker = Linker { arch: target.arch, script, objects: &options.objects };
+        let image = linker.link(&object, &mut self.diagnostics)?;
+        self.unless_errors(image)
+    }
+
+    fn deliver(
+        &self,
+        product: &[u8],
+        options: &Options,
+        target: &Target,
+        destination: &Destination,
+    ) -> Fallible<()> {
+        let path = destination.path.clone().unwrap_or_else(|| default_output(options, target));
+        self.files.refuse_to_overwrite(&path)?;
+        // The depfile goes first: if the output then fails, the old one still looks out of date.
+        if let Some(depfile) = &destination.depfile {
+            self.files.refuse_to_overwrite(depfile)?;
+            files::write_output(depfile, &depfile::render(&path, self.files.paths())?, false)?;
+        }
+        files::write_output(&path, product, options.emit == Some(Emit::Elf))
+    }
+
+    fn unless_errors<T>(&self, product: Option<T>) -> Result<T, Failure> {
+        if diagnostics::has_errors(&self.diagnostics) {
+            return Err(Failure(None));
+        }
+        Ok(product.expect("a stage that produces nothing reports an error"))
+    }
+
+    fn print_diagnostics(&mut self) {
+        let mut stderr = io::stderr().lock();
+        let colour =
+            stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        for diagnostic in self.diagnostics.drain(..) {
+            // With standard error gone, the exit status is all that is left to speak with.
+            let _ = stderr
+                .write_all(diagnostics::render(&diagnostic, &self.sources, self.format, colour).as_bytes());
+        }
+    }
+}
+
+/// Ends a command, with an error unless the session already holds the reason.
+struct Failure(Option<Box<Diagnostic>>);
+
+impl From<Box<Diagnostic>> for Failure {
+    fn from(error: Box<Diagnostic>) -> Failure {
+        Failure(Some(error))
+    }
+}
+
+fn root_name(options: &Options) -> OsString {
+    options.sources[0].file_stem().unwrap_or_default().to_owned()
+}
+
+fn default_output(options: &Options, target: &Target) -> PathBuf {
+    let Some(extension) = options.emit.and_then(Emit::extension) else { return "-".into() };
+    let mut name = root_name(options);
+    if !(target.hosted && options.emit == Some(Emit::Elf)) {
+        name.push(format!(".{extension}"));
+    }
+    name.into()
+}

@@ -1,0 +1,90 @@
+//! Finds the file of a module: beside the root, in each `-I` folder, beside the target file, or embedded.
+
+use std::path::{Path, PathBuf};
+
+use include_dir::{Dir, include_dir};
+use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
+
+use super::files::{InputFiles, folder_of};
+use super::{Options, codes};
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::resolve::{LoadError, Loader};
+use crate::source::{FileId, SourceMap};
+use crate::target::{Located, Target};
+
+pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
+
+/// Stands for the module that the target file names as its platform.
+const PLATFORM: &str = "bitc.platform";
+
+static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
+
+pub struct ModuleFinder<'a> {
+    folders: IndexSet<&'a Path>,
+    target: &'a Target,
+    files: &'a mut InputFiles,
+    /// Files on disk go by their canonical path, which is absolute; embedded ones by a relative one.
+    loaded: FxHashMap<PathBuf, FileId>,
+}
+
+impl<'a> ModuleFinder<'a> {
+    pub fn new(options: &'a Options, target: &'a Target, files: &'a mut InputFiles) -> ModuleFinder<'a> {
+        let mut folders = IndexSet::from([folder_of(&options.sources[0])]);
+        folders.extend(options.include_folders.iter().map(PathBuf::as_path));
+        folders.extend(options.target_file().map(folder_of));
+        ModuleFinder { folders, target, files, loaded: FxHashMap::default() }
+    }
+
+    /// Reads the files of the command line, each once, and checks that the target's modules exist.
+    pub fn read_roots(&mut self, paths: &[PathBuf], sources: &mut SourceMap) -> Fallible<Vec<FileId>> {
+        let roots = paths.iter().map(|path| self.read(path, sources)).collect::<Fallible<IndexSet<_>>>()?;
+        for Located { text, span } in [&self.target.platform, &self.target.start_up] {
+            if let Err(LoadError::NotFound(places)) = self.load(text, false, sources) {
+                let error = Diagnostic::error(
+                    codes::MISSING_MODULE,
+                    *span,
+                    format!("cannot find the module `{text}`"),
+                );
+                return Err(error.note(format!("looked for {}", places.join(", "))).into());
+            }
+        }
+        Ok(Vec::from_iter(roots))
+    }
+
+    fn read(&mut self, path: &Path, sources: &mut SourceMap) -> Fallible<FileId> {
+        let key = path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_default();
+        if let Some(&file) = self.loaded.get(&key) {
+            return Ok(file);
+        }
+        let file = self.files.read_text(path, sources)?;
+        self.loaded.insert(key, file);
+        Ok(file)
+    }
+}
+
+impl Loader for ModuleFinder<'_> {
+    fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError> {
+        let Target { platform, start_up, .. } = self.target;
+        let path = if path == PLATFORM { &platform.text } else { path };
+        // Whoever imports one of the target's modules, it is the target file that says whose it is.
+        let named_by_target = [platform, start_up].into_iter().find(|module| module.text == path);
+        let library_only = named_by_target.map_or(library_only, |module| sources.is_library(module.span));
+
+        let names = SOURCE_EXTENSIONS.map(|extension| format!("{}.{extension}", path.replace('.', "/")));
+        let folders = || self.folders.iter().filter(|_| !library_only);
+        let mut on_disk = folders().flat_map(|folder| names.iter().map(|name| folder.join(name)));
+        if let Some(found) = on_disk.find(|candidate| candidate.exists()) {
+            return self.read(&found, sources).map_err(|error| LoadError::Unreadable(error.message));
+        }
+        let Some(text) = LIBRARY.get_file(&names[0]).and_then(|file| file.contents_utf8()) else {
+            let places = folders().map(|folder| folder.join(&names[0]).display().to_string());
+            return Err(LoadError::NotFound(places.chain(["the built-in library".to_owned()]).collect()));
+        };
+        let [name, _] = names;
+        Ok(*self
+            .loaded
+            .entry(PathBuf::from(&name))
+            .or_insert_with(|| sources.add(name, text.to_owned(), true)))
+    }
+}

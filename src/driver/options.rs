@@ -1,0 +1,98 @@
+//! What the user asked to have compiled, and how.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The BitC files of the command line, at least one. The first is the root.
+    pub sources: Vec<PathBuf>,
+    /// Objects and archives to link in.
+    pub objects: Vec<PathBuf>,
+    pub include_folders: Vec<PathBuf>,
+    /// A built-in target's name, a triple, or the path of a target file.
+    pub target: PathBuf,
+    pub fpu: bool,
+    pub optimisation: Optimisation,
+    pub debug_info: bool,
+    /// Replaces the target's.
+    pub linker_script: Option<PathBuf>,
+    /// Whether to stop before machine code and do without a `main`, as `bitcc check` does.
+    pub check_only: bool,
+    /// Absent only for a check that prints nothing.
+    pub emit: Option<Emit>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Optimisation {
+    #[value(name = "0")]
+    None,
+    #[value(name = "1")]
+    Less,
+    #[value(name = "2")]
+    Default,
+    #[value(name = "3")]
+    Aggressive,
+    #[value(name = "s")]
+    Size,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Emit {
+    /// A linked image
+    Elf,
+    /// The image's bytes as they lie in memory, for a ROM or a flash programmer
+    Bin,
+    /// An object for another linker, without start-up code
+    Obj,
+    /// Assembly
+    Asm,
+    /// LLVM's intermediate representation, optimised
+    LlvmIr,
+    /// A C header for the exported definitions
+    Header,
+    /// The type of each top-level value of the root file
+    Types,
+    /// The offsets, bit ranges and padding of each type
+    Layout,
+    /// The worst-case stack use of each entry point and handler
+    Stack,
+}
+
+impl Options {
+    /// The path of the target file, unless the target is a built-in one.
+    pub fn target_file(&self) -> Option<&Path> {
+        let is_path =
+            self.target.components().count() > 1 || self.target.extension() == Some("toml".as_ref());
+        is_path.then_some(&self.target)
+    }
+}
+
+impl Emit {
+    /// Whether the pipeline's object goes on to the linker.
+    pub fn is_linked(self) -> bool {
+        matches!(self, Emit::Elf | Emit::Bin)
+    }
+
+    pub fn needs_machine_code(self) -> bool {
+        !matches!(self, Emit::Header | Emit::Types | Emit::Layout)
+    }
+
+    /// Whether the target's start-up module is part of the program.
+    pub fn has_start_up(self) -> bool {
+        self.needs_machine_code() && self != Emit::Obj
+    }
+
+    /// The default output's extension; a report has none, and goes to standard output.
+    pub fn extension(self) -> Option<&'static str> {
+        match self {
+            Emit::Elf => Some("elf"),
+            Emit::Bin => Some("bin"),
+            Emit::Obj => Some("o"),
+            Emit::Asm => Some("s"),
+            Emit::LlvmIr => Some("ll"),
+            Emit::Header | Emit::Types | Emit::Layout | Emit::Stack => None,
+        }
+    }
+}

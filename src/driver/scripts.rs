@@ -1,0 +1,50 @@
+//! Finds a linker script and those it includes, on disk or embedded.
+
+use std::path::Path;
+
+use include_dir::{Dir, include_dir};
+
+use super::codes;
+use super::files::{InputFiles, folder_of};
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::link::Script;
+use crate::source::{FileId, SourceMap};
+use crate::target::{Located, Target};
+
+static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/linker-scripts");
+
+/// The script at `chosen`, or else the target's. `target_file` is absent for a built-in target.
+pub fn load(
+    chosen: Option<&Path>,
+    target: &Target,
+    target_file: Option<&Path>,
+    files: &mut InputFiles,
+    sources: &mut SourceMap,
+) -> Fallible<Script> {
+    let folder = chosen.or(target_file).map(folder_of);
+    let root = match chosen {
+        Some(path) => files.read_text(path, sources)?,
+        None => find(&target.linker_script, folder, files, sources)?,
+    };
+    Script::expand(root, sources, &mut |name, sources| find(name, folder, files, sources))
+}
+
+/// A name written in an embedded file always means an embedded script.
+fn find(
+    name: &Located,
+    folder: Option<&Path>,
+    files: &mut InputFiles,
+    sources: &mut SourceMap,
+) -> Fallible<FileId> {
+    let on_disk = folder.filter(|_| !sources.is_library(name.span)).map(|folder| folder.join(&name.text));
+    if let Some(path) = on_disk.filter(|path| path.exists()) {
+        return files.read_text(&path, sources);
+    }
+    if let Some(text) = SCRIPTS.get_file(&name.text).and_then(|file| file.contents_utf8()) {
+        return Ok(sources.add(format!("linker-scripts/{}", name.text), text.to_owned(), true));
+    }
+    let embedded: Vec<_> = SCRIPTS.files().map(|file| file.path().to_string_lossy()).collect();
+    let message = format!("cannot find the linker script `{}`", name.text);
+    let note = format!("it is neither beside this file nor one of the built-in {}", embedded.join(", "));
+    Err(Diagnostic::error(codes::MISSING_SCRIPT, name.span, message).note(note).into())
+}

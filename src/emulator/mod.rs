@@ -1,0 +1,115 @@
+//! Runs an image, natively or in QEMU, and says how it ended.
+
+mod codes;
+mod console;
+mod native;
+mod qemu;
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::link::Image;
+use crate::process::{Process, Scratch};
+use crate::target::Target;
+use console::Console;
+use native::Native;
+use qemu::Qemu;
+
+const TIMED_OUT: u8 = 124;
+/// Start-up modules exit with this too, after reporting a trap.
+const CRASHED: u8 = 125;
+
+/// With nobody at a terminal to stop it, a machine that hangs must not hold up a script for ever.
+const UNATTENDED_TIMEOUT: Duration = Duration::from_secs(60);
+
+pub enum Runner<'a> {
+    Native(Native<'a>),
+    Qemu(Qemu<'a>),
+}
+
+pub struct Outcome {
+    pub status: u8,
+    /// What the status alone does not tell.
+    pub remark: Option<String>,
+}
+
+impl<'a> Runner<'a> {
+    /// A way to run the program `name` on `target`, if there is one.
+    pub fn new(target: &'a Target, name: OsString, arguments: &'a [OsString]) -> Fallible<Runner<'a>> {
+        let refuse = |message| Err(Diagnostic::unlocated(codes::CANNOT_RUN, message).into());
+        match &target.emulator {
+            _ if target.hosted => Ok(Runner::Native(Native { name, arguments })),
+            _ if !arguments.is_empty() => {
+                refuse(format!("a program for `{}` takes no arguments", target.name))
+            }
+            Some(emulator) => Ok(Runner::Qemu(Qemu::find(emulator)?)),
+            None => refuse(format!("cannot run `{}`: its target file has no `[emulator]`", target.name)),
+        }
+    }
+
+    /// Runs `image` on our standard streams. A `timeout` of zero is none.
+    pub fn run(&self, image: &Image, timeout: Option<Duration>) -> Fallible<Outcome> {
+        let is_unattended = matches!(self, Runner::Qemu(_)) && !io::stdin().is_terminal();
+        let timeout =
+            timeout.or(is_unattended.then_some(UNATTENDED_TIMEOUT)).filter(|limit| !limit.is_zero());
+        let scratch = Scratch::new()?;
+        let path = scratch.write("image", &image.bytes)?;
+        let ending = match self {
+            Runner::Native(native) => native.run(&path, timeout)?,
+            Runner::Qemu(qemu) => qemu.run(&path, timeout)?,
+        };
+        Ok(match ending {
+            Ending::Exited { status: CRASHED, last_words } => {
+                Outcome { status: CRASHED, remark: locate_trap(&last_words, image) }
+            }
+            Ending::Exited { status, .. } => Outcome { status, remark: None },
+            Ending::Crashed(cause) => Outcome { status: CRASHED, remark: Some(cause) },
+            Ending::TimedOut(limit) => Outcome {
+                status: TIMED_OUT,
+                remark: Some(format!("timed out after {} s", limit.as_secs_f64())),
+            },
+        })
+    }
+}
+
+enum Ending {
+    /// The program gave a status. `last_words` end the stream where a trap would be reported.
+    Exited {
+        status: u8,
+        last_words: String,
+    },
+    Crashed(String),
+    TimedOut(Duration),
+}
+
+/// Waits for `process` to end by itself, giving its status and last words, or else stops it.
+fn supervise(
+    mut process: Process,
+    console: Console,
+    timeout: Option<Duration>,
+) -> Result<(ExitStatus, String), Ending> {
+    let start = Instant::now();
+    let exceeded = || timeout.filter(|&limit| start.elapsed() >= limit);
+    let status = process.wait(|| exceeded().is_some() || console.is_broken());
+    let exceeded = exceeded();
+    match (status, console.finish(), exceeded) {
+        (_, Err(cause), _) => Err(Ending::Crashed(cause)),
+        (Some(status), Ok(last_words), _) => Ok((status, last_words)),
+        (None, _, Some(limit)) => Err(Ending::TimedOut(limit)),
+        (None, _, None) => Err(Ending::Crashed("interrupted".to_owned())),
+    }
+}
+
+/// Names the function in a report such as `trap: illegal instruction at pc 0x80000124`.
+fn locate_trap(last_words: &str, image: &Image) -> Option<String> {
+    let (_, report) = last_words.lines().last()?.rsplit_once("trap: ")?;
+    let (_, digits) = report.split_once(" at pc 0x")?;
+    let address = u64::from_str_radix(digits.split(',').next()?, 16).ok()?;
+    Some(match image.function_at(address) {
+        Some((name, offset)) => format!("the trap was in `{name}`, at offset {offset:#x}"),
+        None => "the trap was outside the image's functions".to_owned(),
+    })
+}

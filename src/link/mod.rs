@@ -1,0 +1,86 @@
+//! Links with `ld.lld`, puts its complaints in the user's terms, and checks the finished image.
+
+mod checks;
+mod codes;
+mod image;
+mod messages;
+mod script;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crate::diagnostics::{Diagnostic, Fallible, has_errors};
+use crate::process::{self, Collector, Process, Scratch, Tool};
+use crate::target::Arch;
+pub use image::Image;
+use messages::Messages;
+pub use script::Script;
+
+const LLD: Tool = Tool {
+    role: "the linker",
+    names: &["ld.lld-22", "ld.lld", "ld.lld-21", "ld.lld-20", "ld.lld-19"],
+    variable: "BITCC_LINKER",
+    package: Some("lld-22"),
+};
+
+pub struct Linker<'a> {
+    pub arch: Arch,
+    pub script: Script,
+    /// The user's objects and archives.
+    pub objects: &'a [PathBuf],
+}
+
+impl Linker<'_> {
+    /// Links the compiler's `object`. Fails if the linker can't be run; what it finds wrong goes to `diagnostics`.
+    pub fn link(&self, object: &[u8], diagnostics: &mut Vec<Diagnostic>) -> Fallible<Option<Image>> {
+        let program = LLD.find()?;
+        let scratch = Scratch::new()?;
+        let object_path = scratch.write("program.o", object)?;
+        let script_path = scratch.write("script.ld", self.script.text.as_bytes())?;
+        let image_path = scratch.path().join("image");
+
+        let mut command = self.command(&program, &script_path, &object_path, &image_path);
+        let mut lld =
+            Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()))?;
+        let said = Collector::new(lld.child.stderr.take().expect("standard error is piped"));
+        let status = lld.wait(|| false).ok_or_else(|| failure("the link was interrupted".to_owned()))?;
+
+        let said = said.text().replace(&*object_path.to_string_lossy(), messages::OUR_OBJECT);
+        let messages = Messages::parse(&said, &script_path.to_string_lossy(), &self.script);
+        diagnostics.extend(messages.diagnostics);
+        if has_errors(diagnostics) {
+            return Ok(None);
+        }
+        if !status.success() {
+            let error =
+                failure(format!("the linker `{}` {}", program.display(), process::describe_exit(status)));
+            return Err(said.lines().take(5).fold(error, Diagnostic::note).into());
+        }
+        let bytes = std::fs::read(&image_path).map_err(|error| process::reason(&error));
+        let image = bytes.and_then(Image::parse).map_err(|reason| {
+            failure(format!("the linker `{}` did not produce an ELF image: {reason}", program.display()))
+        })?;
+        diagnostics.extend(checks::check(&image, &messages.unplaced_sections));
+        Ok(Some(image))
+    }
+
+    fn command(&self, program: &Path, script: &Path, object: &Path, image: &Path) -> Command {
+        let emulation = match self.arch {
+            Arch::X86_64 => "elf_x86_64",
+            Arch::Riscv64 => "elf64lriscv",
+            Arch::Riscv32 => "elf32lriscv",
+        };
+        let mut command = Command::new(program);
+        command.args(["-m", emulation, "--static", "--gc-sections", "--orphan-handling=warn"]);
+        command.args(["-z", "max-page-size=4096", "-z", "norelro", "--build-id=none"]);
+        command.args(["--error-limit=0", "--color-diagnostics=never"]);
+        command.arg("-T").arg(script).arg("-o").arg(image).arg(object);
+        // A leading `-` or `@` would make the name an option.
+        command.args(self.objects.iter().map(|path| Path::new(".").join(path)));
+        command
+    }
+}
+
+fn failure(message: String) -> Diagnostic {
+    Diagnostic::unlocated(codes::LINKER, message)
+}

@@ -1,0 +1,112 @@
+//! Joins a linker script and its includes into one text, remembering where each line came from.
+//!
+//! The linker then needs no search path, never sees a byte-order mark, and its errors can be located.
+
+use super::codes;
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::source::{FileId, SourceMap, Span};
+use crate::target::Located;
+
+/// Only a script that includes itself gets this far.
+const DEEPEST_INCLUDE: usize = 16;
+
+/// Finds the script that an `INCLUDE` names.
+pub type FindInclude<'a> = dyn FnMut(&Located, &mut SourceMap) -> Fallible<FileId> + 'a;
+
+#[derive(Default)]
+pub struct Script {
+    pub(super) text: String,
+    /// One for each line of `text`.
+    origins: Vec<Span>,
+}
+
+impl Script {
+    pub fn expand(root: FileId, sources: &mut SourceMap, find: &mut FindInclude) -> Fallible<Script> {
+        let mut script = Script::default();
+        script.append_file(root, 0, sources, find)?;
+        Ok(script)
+    }
+
+    /// Where a line of the joined text, counted from 1, was written.
+    pub(super) fn origin(&self, line: usize) -> Option<Span> {
+        self.origins.get(line.saturating_sub(1)).or(self.origins.last()).copied()
+    }
+
+    fn append_file(
+        &mut self,
+        file: FileId,
+        depth: usize,
+        sources: &mut SourceMap,
+        find: &mut FindInclude,
+    ) -> Fallible<()> {
+        let text = sources.file(file).text.clone();
+        let mut copied = 0;
+        let mut tokens = tokens(&text);
+        while let Some((start, _)) = tokens.find(|&(_, token)| token == "INCLUDE") {
+            let Some((name_start, name)) = tokens.next() else { break };
+            let span = Span { file, start: name_start as u32, end: (name_start + name.len()) as u32 };
+            if depth == DEEPEST_INCLUDE {
+                let message = "this linker script includes itself";
+                return Err(Diagnostic::error(codes::LINKER_SCRIPT, span, message).into());
+            }
+            self.append_lines(file, copied, &text[copied..start]);
+            let included = find(&Located { text: name.trim_matches('"').to_owned(), span }, sources)?;
+            self.append_file(included, depth + 1, sources, find)?;
+            copied = span.end as usize;
+        }
+        self.append_lines(file, copied, &text[copied..]);
+        Ok(())
+    }
+
+    fn append_lines(&mut self, file: FileId, mut offset: usize, text: &str) {
+        for line in text.split_terminator('\n') {
+            let start = offset + line.len() - line.trim_start().len();
+            self.origins.push(Span { file, start: start as u32, end: (start + line.trim().len()) as u32 });
+            self.text.extend([line, "\n"]);
+            offset += line.len() + 1;
+        }
+    }
+}
+
+/// The words, quoted strings and punctuation outside comments, with their offsets.
+fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let is_separator = |character: char| character.is_whitespace() || "(){};,\"".contains(character);
+    let mut rest = text;
+    std::iter::from_fn(move || {
+        loop {
+            rest = rest.trim_start();
+            rest = match rest.as_bytes() {
+                [b'/', b'*', ..] => rest[2..].split_once("*/")?.1,
+                [b'#', ..] => rest.split_once('\n')?.1,
+                _ => break,
+            };
+        }
+        let length = match rest.chars().next()? {
+            '"' => rest[1..].find('"')? + 2,
+            _ => rest.find(is_separator).unwrap_or(rest.len()).max(1),
+        };
+        let token = (text.len() - rest.len(), &rest[..length]);
+        rest = &rest[length..];
+        Some(token)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn includes_are_joined_and_lines_keep_their_origin() {
+        let mut sources = SourceMap::default();
+        let inner = sources.add("inner".into(), "b = 2;".into(), false);
+        let root =
+            sources.add("root".into(), "/* INCLUDE no */\nINCLUDE \"in ner\"\n  c = 3;\n".into(), false);
+        let mut find = |name: &Located, _: &mut SourceMap| {
+            assert_eq!(name.text, "in ner");
+            Ok(inner)
+        };
+        let script = Script::expand(root, &mut sources, &mut find).unwrap();
+        assert_eq!(script.text, "/* INCLUDE no */\nb = 2;\n\n  c = 3;\n");
+        assert_eq!([2, 4].map(|line| sources.text(script.origin(line).unwrap())), ["b = 2;", "c = 3;"]);
+    }
+}

@@ -1,0 +1,87 @@
+//! A target: a machine, the modules and linker script that suit it, and how to emulate it.
+
+use serde::Deserialize;
+
+use super::{Arch, CodeModel, Machine, codes};
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::source::Span;
+
+/// A checked target file, with what it inherits filled in.
+#[derive(Clone, Debug)]
+pub struct Target {
+    pub name: String,
+    pub description: String,
+    pub arch: Arch,
+    pub hosted: bool,
+    pub triple: String,
+    pub cpu: Located,
+    pub features: Vec<Located>,
+    /// Replaces `features` under `--fpu`; absent if the machine has no such unit.
+    pub fpu_features: Option<Vec<Located>>,
+    pub abi: String,
+    pub fpu_abi: String,
+    pub code_model: CodeModel,
+    pub red_zone: bool,
+    /// The module that `bitc.platform` stands for.
+    pub platform: Located,
+    pub start_up: Located,
+    pub linker_script: Located,
+    pub emulator: Option<Emulator>,
+}
+
+/// A string of a target file, and where it was written.
+#[derive(Clone, Debug)]
+pub struct Located {
+    pub text: String,
+    pub span: Span,
+}
+
+/// How QEMU models the machine.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Emulator {
+    pub program: String,
+    /// The Debian package to suggest when `program` is missing.
+    pub package: Option<String>,
+    #[serde(default)]
+    pub arguments: Vec<String>,
+    pub status: StatusChannel,
+}
+
+/// How a program's exit status leaves the emulated machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum StatusChannel {
+    /// A device makes QEMU itself exit with it.
+    ExitCode,
+    /// It is one byte, sent to the character device called `status`.
+    Chardev,
+}
+
+impl Target {
+    /// The machine to compile for, given whether `--fpu` was asked for.
+    pub fn machine(&self, wants_fpu: bool) -> Fallible<Machine> {
+        let fpu = wants_fpu || self.hosted;
+        let (features, abi) = match &self.fpu_features {
+            Some(features) if fpu => (features, &self.fpu_abi),
+            None if wants_fpu && !self.hosted => {
+                let message = format!("the target `{}` has no floating-point unit", self.name);
+                let help = "leave out `--fpu`, or give `fpu-features` in the target file";
+                return Err(Diagnostic::unlocated(codes::NO_FPU, message).help(help).into());
+            }
+            _ => (&self.features, &self.abi),
+        };
+        Ok(Machine {
+            name: self.name.clone(),
+            arch: self.arch,
+            hosted: self.hosted,
+            fpu,
+            llvm_triple: self.triple.clone(),
+            cpu: self.cpu.text.clone(),
+            features: features.iter().map(|feature| feature.text.clone()).collect(),
+            abi: abi.clone(),
+            code_model: self.code_model,
+            red_zone: self.red_zone,
+        })
+    }
+}
