@@ -1,5 +1,6 @@
 //! The `Diagnostic` value that every stage reports with.
 
+mod human;
 mod render;
 
 pub use render::{MessageFormat, render};
@@ -24,6 +25,23 @@ pub enum Class {
 pub struct Code {
     pub class: Class,
     pub name: &'static str,
+}
+
+impl std::fmt::Display for Code {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let class = match self.class {
+            Class::Syntax => "syntax",
+            Class::Name => "name",
+            Class::Type => "type",
+            Class::Layout => "layout",
+            Class::Resource => "resource",
+            Class::Unsafe => "unsafe",
+            Class::Guarantee => "guarantee",
+            Class::Const => "const",
+            Class::Target => "target",
+        };
+        write!(formatter, "{class}/{}", self.name)
+    }
 }
 
 /// Declares a stage's codes, as in `codes! { MISMATCH = Type "mismatch"; }`.

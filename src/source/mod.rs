@@ -65,11 +65,16 @@ impl SourceMap {
         self.files[span.file].is_library
     }
 
+    /// The line on which `span` starts, counted from 1.
+    pub fn line(&self, span: Span) -> u32 {
+        self.files[span.file].line_starts.partition_point(|&start| start <= span.start) as u32
+    }
+
     /// Where `span` starts.
     pub fn position(&self, span: Span) -> Position {
         let file = &self.files[span.file];
-        let line = file.line_starts.partition_point(|&start| start <= span.start);
-        let before = &file.text[file.line_starts[line - 1] as usize..span.start as usize];
-        Position { line: line as u32, column: before.chars().count() as u32 + 1 }
+        let line = self.line(span);
+        let before = &file.text[file.line_starts[line as usize - 1] as usize..span.start as usize];
+        Position { line, column: before.chars().count() as u32 + 1 }
     }
 }

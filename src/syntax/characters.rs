@@ -1,0 +1,67 @@
+//! Messages for characters that have no place in a program.
+
+use super::codes;
+use crate::diagnostics::Diagnostic;
+use crate::source::{Span, stray_byte};
+
+/// These can make a line look unlike what it means, so they are refused even in comments and strings.
+pub fn changes_direction(character: char) -> bool {
+    matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Whether the reader sees a gap or nothing at all, so that lexing can go on as after a space.
+pub fn is_blank(character: char) -> bool {
+    character.is_whitespace() || is_invisible(character)
+}
+
+/// The characters that could close a quotation that `opening` began, if it is a curly quote.
+pub fn closing_quotes(opening: char) -> Option<[char; 3]> {
+    match opening {
+        '“' | '”' | '„' => Some(['”', '“', '"']),
+        '‘' | '’' => Some(['’', '‘', '\'']),
+        _ => None,
+    }
+}
+
+pub fn refuse(character: char, span: Span) -> Diagnostic {
+    let code = format!("U+{:04X}", u32::from(character));
+    if let Some(byte) = stray_byte(character) {
+        return Diagnostic::error(codes::ENCODING, span, format!("the byte {byte:#04x} is not valid UTF-8"))
+            .help("the file may be in Latin-1 or Windows-1252; save it as UTF-8");
+    }
+    if changes_direction(character) {
+        let message = format!("the character {code} changes the direction of text");
+        return Diagnostic::error(codes::TEXT_DIRECTION, span, message)
+            .note("it can make a line look unlike what it means")
+            .help(format!("remove it; in a string, write `\\{{{code}}}`"));
+    }
+    let (name, help) = match character {
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => ("no-break space", Some("use an ordinary space")),
+        '“' | '”' | '„' => ("curly quote", Some("use a straight quote, `\"`")),
+        '‘' | '’' => ("curly quote", Some("use a straight quote, `'`")),
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => ("typographic dash", Some("use `-`")),
+        '×' => ("multiplication sign", Some("use `*`")),
+        '#' => (
+            "character",
+            Some("comments start with `//`, attributes with `@`, and `import` replaces `#include`"),
+        ),
+        '?' => ("character", Some("choose between values with `if a then b else c`")),
+        '\\' => ("character", Some("to continue a line, indent the next one further")),
+        _ if is_invisible(character) => ("invisible character", Some("remove it")),
+        _ if character.is_control() => ("control character", None),
+        _ if character.is_whitespace() => ("typographic space", Some("use an ordinary space")),
+        _ => ("character", None),
+    };
+    let message = if is_blank(character) || character.is_control() {
+        format!("unexpected {name} ({code})")
+    } else if character.is_ascii() {
+        format!("unexpected {name} `{character}`")
+    } else {
+        format!("unexpected {name} `{character}` ({code})")
+    };
+    Diagnostic { help: help.map(String::from), ..Diagnostic::error(codes::CHARACTER, span, message) }
+}
+
+fn is_invisible(character: char) -> bool {
+    matches!(character, '\u{ad}' | '\u{200b}'..='\u{200d}' | '\u{2060}' | '\u{feff}')
+}

@@ -1,0 +1,16 @@
+//! The mistakes that reading a file can find.
+
+crate::diagnostics::codes! {
+    ENCODING = Syntax "encoding";
+    CHARACTER = Syntax "character";
+    TEXT_DIRECTION = Syntax "text-direction";
+    UNTERMINATED = Syntax "unterminated";
+    NUMBER = Syntax "number";
+    ESCAPE = Syntax "escape";
+    BRACKET = Syntax "bracket";
+    INDENTATION = Syntax "indentation";
+    KEYWORD = Syntax "keyword";
+    UNEXPECTED = Syntax "unexpected";
+    DANGLING = Syntax "dangling";
+    TOO_DEEP = Syntax "too-deep";
+}

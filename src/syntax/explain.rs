@@ -1,0 +1,285 @@
+//! Words a refusal of the grammar in terms of what was written: lines and indentation, never inserted tokens.
+
+use super::builder::Input;
+use super::token::{Kind, Token};
+use super::{codes, layout};
+use crate::diagnostics::Diagnostic;
+use crate::source::Span;
+
+pub struct Refusal<'a> {
+    pub input: Input<'a>,
+    /// The top-level item.
+    pub tokens: &'a [Token],
+    /// The rest of the file.
+    pub following: &'a [Token],
+    /// Where the innermost statement, member or item starts.
+    pub line: usize,
+    /// The refused token; one past the last if the item ended too soon.
+    pub at: usize,
+    /// The terminals that would have done, as the grammar spells them.
+    pub expected: &'a [String],
+}
+
+impl Refusal<'_> {
+    pub fn explain(&self) -> Diagnostic {
+        let error = match self.found() {
+            Some(found) if !(self.is_inserted() && found.starts_line && !self.is_stray_keyword(found)) => {
+                self.unexpected(found)
+            }
+            _ => self.ends_early(),
+        };
+        Diagnostic { help: self.habit().or(error.help), ..error }
+    }
+
+    fn ends_early(&self) -> Diagnostic {
+        let end = self.previous().map_or(0, |previous| previous.end);
+        let span = Span { file: self.input.file, start: end, end };
+        let (wanted, previous) = (self.wanted(), self.previous_text());
+        if self.tokens.get(self.at).is_some_and(|token| token.kind == Kind::OpenBrace) {
+            let message = format!("expected {wanted} on the same line as `{previous}`");
+            return Diagnostic::error(codes::INDENTATION, span, message);
+        }
+        let whole = if self.found().is_some() { "line" } else { "file" };
+        let error =
+            Diagnostic::error(codes::UNEXPECTED, span, format!("expected {wanted}, but the {whole} ends"));
+        if self.found().is_some() && self.expects("sizeof") {
+            return error.help("to continue a line, indent the next one further");
+        }
+        error
+    }
+
+    fn unexpected(&self, found: &Token) -> Diagnostic {
+        let (span, text) = (found.span(self.input.file), self.text(found));
+        let next = self.written_from_refusal().nth(1).map(|next| next.kind);
+        let is_used_as_name = (!self.expects("sizeof") && !self.expects("mutable") && !found.starts_line)
+            || matches!(next, Some(Kind::Colon | Kind::ColonEquals | Kind::Dot | Kind::Comma))
+            || matches!(next, Some(Kind::CloseParenthesis | Kind::Equals));
+        if found.kind.is_keyword() && self.expects("ID") && !self.may_end() && is_used_as_name {
+            return Diagnostic::error(
+                codes::KEYWORD,
+                span,
+                format!("`{text}` is a keyword, so it can't be a name"),
+            )
+            .help(format!("choose another name, such as `{text}_`"));
+        }
+        if self.is_stray_keyword(found) && self.may_end() {
+            let message = format!("this `{text}` belongs to no {}", owners(found.kind));
+            return Diagnostic::error(codes::UNEXPECTED, span, message).help(
+                "indent it at least as far as the line that it continues, with no other statement between",
+            );
+        }
+        if found.starts_line && self.may_end() && !self.expects("is") && !found.kind.is_closer() {
+            return self.misaligned(span);
+        }
+        let shown = match found.kind {
+            Kind::String => "a string".into(),
+            _ if text.chars().nth(LONGEST_QUOTATION).is_some() => "a long word".into(),
+            _ => format!("`{text}`"),
+        };
+        let error =
+            Diagnostic::error(codes::UNEXPECTED, span, format!("expected {}, found {shown}", self.wanted()));
+        match self.previous() {
+            Some(previous)
+                if found.starts_line && matches!(previous.kind, Kind::Equals | Kind::ColonEquals) =>
+            {
+                error.label(previous.span(self.input.file), "nothing is indented under this")
+            }
+            _ => error,
+        }
+    }
+
+    fn misaligned(&self, span: Span) -> Diagnostic {
+        if self.at > 0
+            && self.tokens[..self.at]
+                .iter()
+                .rev()
+                .take_while(|token| token.is_inserted())
+                .any(|token| token.kind == Kind::CloseBrace)
+        {
+            return Diagnostic::error(
+                codes::INDENTATION,
+                span,
+                "this line's indentation matches no block above it",
+            )
+            .help(
+                "line it up with the other lines of its block; a tab reaches the next multiple of 8 columns",
+            );
+        }
+        Diagnostic::error(codes::INDENTATION, span, "this line is indented as if it continued the one above")
+            .help(
+                "line it up with the other lines of its block; a tab reaches the next multiple of 8 columns",
+            )
+    }
+
+    /// What would have done, leaving out the many ways in which a finished phrase could have gone on.
+    fn wanted(&self) -> String {
+        let phrases = [
+            ("typedef", "a definition"),
+            ("sizeof", "an expression"),
+            ("mutable", "a type"),
+            ("fill", "a field"),
+        ];
+        if let Some((_, phrase)) = phrases.iter().find(|(marker, _)| self.expects(marker)) {
+            return (*phrase).into();
+        }
+        if self.expects("true") {
+            return if self.expects("ID") { "a pattern" } else { "a literal" }.into();
+        }
+        let mut choices: Vec<String> =
+            [("ID", "a name"), ("TYPEVAR", "a type variable"), ("INT", "a number")]
+                .iter()
+                .filter(|(terminal, _)| self.expects(terminal))
+                .map(|(_, phrase)| (*phrase).into())
+                .collect();
+        let punctuation = match self.expects("**") {
+            true => "= , ) ]",
+            false => "= == -> : , ) ]",
+        };
+        let keywords =
+            "then do in until catch case otherwise is as return struct union repr exception trait fn";
+        let terminals =
+            keywords.split(' ').chain(punctuation.split(' ')).filter(|terminal| self.expects(terminal));
+        choices.extend(terminals.map(|terminal| format!("`{terminal}`")));
+        if self.may_end() {
+            choices.push("the end of the line".into());
+        }
+        match choices.as_slice() {
+            [] if self.expects("(") => "`(`".into(),
+            [] => "something else".into(),
+            [only] => only.clone(),
+            [others @ .., last] => format!("{} or {last}", others.join(", ")),
+        }
+    }
+
+    /// Advice for what C or Rust would have accepted here.
+    fn habit(&self) -> Option<String> {
+        let found = self.found().filter(|found| !(self.is_inserted() && found.starts_line));
+        let touches = found.zip(self.previous()).is_some_and(|(found, previous)| previous.end == found.start);
+        let (previous, found) = (self.previous_text(), found.map_or("", |found| self.text(found)));
+        let first = self.tokens.get(self.line).map_or("", |first| self.text(first));
+        let (after_operand, in_condition) = (self.expects("**"), self.expects("then") || self.expects("do"));
+        let at_item = self.expects("typedef");
+        let advice = match (previous, found) {
+            ("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", "=") if touches => {
+                return Some(format!("there is no `{previous}=`; write `x := x {previous} y`"));
+            }
+            (
+                "label" | "from" | "fill" | "reserved" | "exists" | "object" | "match" | "when",
+                ":" | ":=" | "=" | "," | ")" | ".",
+            )
+            | ("label" | "from", _) => {
+                return Some(format!("`{previous}` is a keyword, so it can't be a name"));
+            }
+            ("+", "+") if touches => "there is no `++`; write `x := x + 1`",
+            ("mut", _) if self.expects("=") => "write `def x = ...`; a local is mutable if it is assigned",
+            ("def", "mutable") => "write `def x : mutable T = ...`; a local needs no annotation",
+            ("elif" | "elsif", _) => "write `else if`",
+            (_, "=") if after_operand && in_condition => "compare with `==`",
+            (_, "=") if after_operand && matches!(first, "var" | "int" | "auto") => {
+                "define a local with `def x = ...`"
+            }
+            (_, "=") if after_operand => "assign with `:=`, or define a new name with `def`",
+            (_, ":=") if self.expects("=") => "a definition takes `=`; `:=` assigns",
+            (_, "->") if after_operand => "write `.`, which reaches a field through a reference too",
+            (")", "->") if self.expects("=") => "the result's type follows a colon: `def f(x) : T = ...`",
+            (_, "as") if after_operand => "convert with the type's name, as in `uint8(x)`",
+            (_, "<") if self.expects("[") => "type arguments go in parentheses, as in `list(int32)`",
+            (_, "fn") if !self.expects("mutable") => {
+                "define a function with `def f(x) = ...`, or write `lambda (x) ...`"
+            }
+            (_, "struct" | "union" | "repr") if at_item => {
+                "say how it is stored: put `unboxed` or `boxed` first"
+            }
+            (_, "enum") if at_item => "write `unboxed union Name is`, and a variant on each line",
+            (_, "let" | "const" | "static" | "var") if at_item => "define a global with `def x = ...`",
+            (_, "use" | "include") if at_item => "write `import a.b`",
+            (_, "pub") if at_item => "a definition is public unless it is marked `private`",
+            (_, "impl") if at_item => "write a method as `def Type.name(self) = ...`, or use `instance`",
+            (_, "import" | "where") if at_item && previous != "private" => {
+                "give the attribute a line of its own"
+            }
+            (_, "*" | "&") if self.expects("mutable") => {
+                "write `ByRef T` to borrow, or `ptr(T)` for a raw pointer"
+            }
+            (_, "*") if self.starts_operand() => "dereference with `p^`",
+            (_, "&") if self.starts_operand() => {
+                "a `ByRef` parameter borrows by itself; `address_of(x)` gives an address"
+            }
+            (_, "if" | "match" | "lambda" | "unsafe") if self.expects("sizeof") => {
+                "as an operand, it needs parentheses around it"
+            }
+            _ if self.expects("do") => "the body follows `do`",
+            _ if self.expects("then") && first != "loop" && self.line_has(Kind::If) => {
+                "write `if condition then ...`"
+            }
+            (_, "{") if self.expects("case") => {
+                "write each arm as `case pattern in ...`, with no braces around them"
+            }
+            _ if first == "let" && self.expects("in") => {
+                "`def x = ...` defines a name for the rest of the block"
+            }
+            (_, ",") if self.may_end() && !after_operand => "give each one a line of its own, with no comma",
+            _ => return None,
+        };
+        Some(advice.into())
+    }
+
+    fn starts_operand(&self) -> bool {
+        self.expects("sizeof") && self.previous().is_none_or(|previous| previous.kind != Kind::Star)
+    }
+
+    fn line_has(&self, kind: Kind) -> bool {
+        self.tokens[self.line..self.at].iter().any(|token| token.kind == kind)
+    }
+
+    fn is_stray_keyword(&self, found: &Token) -> bool {
+        layout::continues_construct(found.kind) && !self.is_inserted()
+    }
+
+    fn may_end(&self) -> bool {
+        (self.expects("END") || self.expects(";")) && self.at > self.line
+    }
+
+    fn expects(&self, terminal: &str) -> bool {
+        self.expected.iter().any(|expected| expected.trim_matches('"') == terminal)
+    }
+
+    fn is_inserted(&self) -> bool {
+        self.tokens.get(self.at).is_none_or(Token::is_inserted)
+    }
+
+    /// The refused token, or the written one that made layout insert it.
+    fn found(&self) -> Option<&Token> {
+        self.written_from_refusal().next()
+    }
+
+    fn written_from_refusal(&self) -> impl Iterator<Item = &Token> {
+        self.tokens[self.at..].iter().chain(self.following).filter(|token| !token.is_inserted())
+    }
+
+    fn previous(&self) -> Option<&Token> {
+        self.tokens[..self.at].iter().rfind(|token| !token.is_inserted())
+    }
+
+    fn previous_text(&self) -> &str {
+        self.previous().map_or("", |previous| self.text(previous))
+    }
+
+    fn text(&self, token: &Token) -> &str {
+        token.text(self.input.text)
+    }
+}
+
+/// In characters.
+const LONGEST_QUOTATION: usize = 60;
+
+fn owners(continuation: Kind) -> &'static str {
+    match continuation {
+        Kind::Then | Kind::Else => "`if`",
+        Kind::Do => "`while`, `for`, `when` or `unless`",
+        Kind::Until => "`loop`",
+        Kind::Catch => "`try`",
+        Kind::Case | Kind::Otherwise => "`match`, `switch` or `catch`",
+        _ => "`let`, `case`, `for` or `loop`",
+    }
+}
