@@ -6,13 +6,13 @@ PROVIDE(__stack_size = 8M);
 
 SECTIONS {
   . = 0x400000 + SIZEOF_HEADERS;
-  .rodata : { *(.rodata .rodata.* .lrodata .lrodata.* .data.rel.ro .data.rel.ro.* .got) }
+  .rodata : { *(.rodata .rodata.* .lrodata .lrodata.*) }
 
   . = ALIGN(4K);
   .text : { KEEP(*(.text.entry)) *(.text .text.* .ltext .ltext.*) }
 
   . = ALIGN(4K);
-  .data : { *(.data .data.* .ldata .ldata.*) }
+  .data : { *(.data .data.* .ldata .ldata.* .got .got.plt) }
   .bss : { *(.bss .bss.* .lbss .lbss.* COMMON) }
 
   /* A stack of our own has the same size whatever `ulimit` says. Start-up code forbids access to

@@ -23,10 +23,10 @@ SECTIONS {
 
   .note.pvh : { KEEP(*(.note.pvh)) } > CODE
 
-  .rodata : { *(.rodata .rodata.* .srodata .srodata.* .lrodata .lrodata.* .data.rel.ro .data.rel.ro.* .got) } > CODE
+  .rodata : { *(.rodata .rodata.* .srodata .srodata.* .lrodata .lrodata.*) } > CODE
 
   .data : ALIGN(__data_alignment) {
-    *(.data .data.* .sdata .sdata.* .ldata .ldata.*)
+    *(.data .data.* .sdata .sdata.* .ldata .ldata.* .got .got.plt)
     . = ALIGN(4);
   } > DATA AT> CODE
   __data_start = ADDR(.data);

@@ -29,7 +29,8 @@ impl Messages {
                 details.filter_map(|line| line.strip_prefix(">>>")).map(str::trim).collect();
             match split_script_line(text, script_path) {
                 Some((line, text)) => {
-                    let error = Diagnostic::unlocated(codes::LINKER_SCRIPT, text.replace('\'', "`"));
+                    let message = format!("a mistake in the linker script: {text}");
+                    let error = Diagnostic::unlocated(codes::LINKER_SCRIPT, message);
                     sorter.others.insert(Diagnostic { severity, span: script.origin(line), ..error });
                 }
                 None => sorter.add(severity, text, &details),

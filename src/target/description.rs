@@ -84,4 +84,21 @@ impl Target {
             red_zone: self.red_zone,
         })
     }
+
+    /// Refuses, at its line, what the code generator does not know: the CPU, or one of `unknown_features`.
+    pub fn check_processor(&self, is_known_cpu: bool, unknown_features: &[String]) -> Fallible<()> {
+        fn name(feature: &str) -> &str {
+            feature.trim_start_matches(['+', '-'])
+        }
+        let is_unknown =
+            |feature: &&Located| unknown_features.iter().any(|unknown| name(unknown) == name(&feature.text));
+        let (what, Located { text, span }) =
+            match self.features.iter().chain(self.fpu_features.iter().flatten()).find(is_unknown) {
+                _ if !is_known_cpu => ("CPU", &self.cpu),
+                Some(feature) => ("CPU feature", feature),
+                None => return Ok(()),
+            };
+        let error = Diagnostic::error(codes::TARGET_FILE, *span, format!("unknown {what} `{text}`"));
+        Err(error.help(format!("`llc -mtriple={} -mcpu=help` lists LLVM's names", self.triple)).into())
+    }
 }
