@@ -1,0 +1,30 @@
+//! The command as a user meets it.
+
+mod bad_input;
+mod outputs;
+mod running;
+
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+
+use libtest_mimic::Trial;
+
+use crate::Verdict;
+use crate::workspace::Workspace;
+
+const HELLO: &str = "import bitc.io\ndef main() = println(\"hello\")\n";
+
+pub fn trials() -> Vec<Trial> {
+    [bad_input::trials(), outputs::trials(), running::trials()].into_iter().flatten().collect()
+}
+
+/// A workspace that holds `hello.bitc`.
+fn with_hello() -> Verdict<Workspace> {
+    Workspace::new(&[("hello.bitc", HELLO)])
+}
+
+/// Writes a shell script that stands in for a tool.
+fn write_tool(workspace: &Workspace, name: &str, body: &str) -> Verdict {
+    workspace.write(name, format!("#!/bin/sh\n{body}\n"))?;
+    Ok(fs::set_permissions(workspace.path(name), fs::Permissions::from_mode(0o755))?)
+}

@@ -1,0 +1,45 @@
+//! Every test that uses the `bitcc` binary. `docs/writing-tests.md` says how to add one.
+
+mod case;
+mod command_line;
+mod discover;
+mod judge;
+mod messages;
+mod patterns;
+mod self_test;
+mod workspace;
+
+use std::process::ExitCode;
+
+use libtest_mimic::{Arguments, Failed};
+
+type Verdict<T = ()> = Result<T, Failed>;
+
+/// Fails the test with a formatted message unless the condition holds.
+macro_rules! ensure {
+    ($condition:expr, $($message:tt)+) => {
+        match $condition {
+            true => {}
+            false => return Err(format!($($message)+).into()),
+        }
+    };
+}
+pub(crate) use ensure;
+
+/// Makes a trial of each function, named after its module and itself.
+macro_rules! trials {
+    ($($test:ident),* $(,)?) => {
+        vec![$({
+            let module = module_path!().trim_start_matches("suite::").replace("::", "/");
+            libtest_mimic::Trial::test(format!("{module}/{}", stringify!($test)), $test)
+        }),*]
+    };
+}
+pub(crate) use trials;
+
+fn main() -> ExitCode {
+    let mut trials = discover::trials();
+    trials.extend(command_line::trials());
+    trials.extend(self_test::trials());
+    libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
+}
