@@ -10,6 +10,8 @@ mod emulator;
 
 mod link;
 
+mod layout;
+
 mod mir;
 
 mod process;

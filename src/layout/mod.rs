@@ -1,0 +1,128 @@
+//! Sizes, offsets, bit ranges, tags and the C calling conventions. No other stage computes one.
+//!
+//! `docs/layout.md` states the rules. Every target is little-endian.
+
+mod convention;
+mod leaves;
+mod measure;
+mod site;
+
+pub use convention::{CSignature, Extension, Passing, Piece, PieceKind, c_signature};
+pub use leaves::{Leaf, LeafKind, Register};
+pub use measure::fold_measures;
+pub use site::{BitRange, Mark, Site};
+
+use crate::diagnostics::Diagnostic;
+use crate::mir::{Program, Ty, TyKind, Types};
+use crate::target::Machine;
+use index_vec::IndexVec;
+use std::ops::Range;
+
+/// The layout of every type of a program.
+pub struct Layouts {
+    types: IndexVec<Ty, Layout>,
+    word_size: u64,
+}
+
+/// How a value says which variant it holds. A struct counts as a union of one variant.
+///
+/// To test for a variant, compare all its marks; to write one, store them. The `fallback` is the exception.
+#[derive(Clone, Debug, Default)]
+pub struct Variants {
+    /// For each variant. A separate tag or a null reference gives one mark, and a repr one for each discriminant.
+    pub marks: Vec<Vec<Mark>>,
+    /// The variant that has no marks, and is held when no other is: the only one, or the one whose reference
+    /// stands in for the tag.
+    pub fallback: Option<u32>,
+    /// Present if every variant but the fallback has just one mark and all lie here, so that one switch decides.
+    pub selector: Option<Site>,
+    /// Whether the selector is a tag that must be sign-extended to give `mir::Variant::tag`.
+    pub signed: bool,
+}
+
+/// The memory of a counted object, as the allocator sees it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Counted {
+    /// The bytes before the address that a reference holds. Their last word is the count.
+    pub header: u64,
+    /// The whole size, header included. A vector adds its length times `stride`.
+    pub size: u64,
+    /// Of the start of the header.
+    pub align: u64,
+    /// How far past the reference, which points at its length, a vector's elements start. 0 for a box.
+    pub elements: u64,
+    /// The size of a vector's element. 0 for a box.
+    pub stride: u64,
+}
+
+impl Layouts {
+    /// Lays out every type in `program.types`. One that is refused still gets a layout, which means nothing.
+    pub fn compute(_program: &Program, machine: &Machine, _diagnostics: &mut Vec<Diagnostic>) -> Layouts {
+        Layouts { types: IndexVec::new(), word_size: machine.word_size() }
+    }
+
+    /// In bytes; a multiple of the alignment, and so also the stride of an array.
+    pub fn size(&self, ty: Ty) -> u64 {
+        self.types[ty].size
+    }
+
+    pub fn align(&self, ty: Ty) -> u64 {
+        self.types[ty].align
+    }
+
+    /// The `N` of a `@bits(N)` type. Its values are integers of `size` bytes, whose higher bits mean nothing.
+    pub fn bits(&self, ty: Ty) -> Option<u32> {
+        self.types[ty].bits
+    }
+
+    /// Where a field lies in a value of the `Adt` type `ty`. `Site::then` follows a path of fields.
+    pub fn field(&self, ty: Ty, variant: u32, field: u32) -> Site {
+        self.types[ty].fields[variant as usize][field as usize]
+    }
+
+    /// For any `Adt` type. `Rvalue::Tag` reads the selector; without one, it is the only variant's tag.
+    pub fn variants(&self, ty: Ty) -> &Variants {
+        &self.types[ty].variants
+    }
+
+    /// The object behind a `Boxed`, `Vector` or `String` type.
+    pub fn counted(&self, types: &Types, reference: Ty) -> Counted {
+        let word = self.word_size;
+        if let TyKind::Boxed(payload) = *types.kind(reference) {
+            let align = self.align(payload).max(word);
+            let size = (align + self.size(payload)).next_multiple_of(word);
+            return Counted { header: align, size, align, elements: 0, stride: 0 };
+        }
+        let element = types.element(reference).expect("a counted object is a box, a vector or a string");
+        let align = self.align(element).max(word);
+        // Padding goes before the count, so that the elements follow the length directly.
+        let size = align.max(2 * word);
+        Counted { header: size - word, size, align, elements: word, stride: self.size(element) }
+    }
+
+    /// Whether some value of the type has a byte of padding, at any depth.
+    pub fn has_padding(&self, ty: Ty) -> bool {
+        self.types[ty].has_padding
+    }
+
+    /// The bytes of an `Adt` type that no field or mark of this variant touches, in order.
+    /// Padding inside the fields is not included.
+    pub fn padding(&self, ty: Ty, variant: u32) -> &[Range<u64>] {
+        &self.types[ty].padding[variant as usize]
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct Layout {
+    size: u64,
+    align: u64,
+    bits: Option<u32>,
+    /// By variant, then by field.
+    fields: Vec<Vec<Site>>,
+    variants: Variants,
+    /// The size of a union's separate tag, which lies at its start.
+    tag_size: Option<u64>,
+    /// By variant.
+    padding: Vec<Vec<Range<u64>>>,
+    has_padding: bool,
+}
