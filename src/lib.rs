@@ -8,6 +8,8 @@ mod driver;
 
 mod emulator;
 
+mod eval;
+
 mod link;
 
 mod layout;

@@ -1,0 +1,56 @@
+//! Arithmetic on addresses: just what has one answer wherever the linker puts things.
+
+use super::failure::{Failure, Outcome};
+use super::memory::{Access, Memory, Owner};
+use super::scalar::{Integer, Number, Scalar, compare};
+use crate::mir::BinaryOp;
+
+/// At least one operand is an address, so both are as wide as a word.
+pub fn binary(memory: &Memory, operator: BinaryOp, left: Scalar, right: Scalar) -> Outcome<Scalar> {
+    let word = memory.word_type();
+    let sum = word.wrap(left.bits.wrapping_add(right.bits));
+    let difference = word.wrap(left.bits.wrapping_sub(right.bits));
+    let related = left.origin == right.origin;
+    let truth = |holds: bool| Scalar::plain(holds.into());
+    Ok(match operator {
+        BinaryOp::Add if !right.is_address() => Scalar { bits: sum, ..left },
+        BinaryOp::Add if !left.is_address() => Scalar { bits: sum, ..right },
+        BinaryOp::Subtract if !right.is_address() => Scalar { bits: difference, ..left },
+        BinaryOp::Subtract if related => Scalar::plain(difference),
+        BinaryOp::Equal => truth(equal(memory, left, right)?),
+        BinaryOp::NotEqual => truth(!equal(memory, left, right)?),
+        BinaryOp::Less | BinaryOp::LessOrEqual | BinaryOp::Greater | BinaryOp::GreaterOrEqual if related => {
+            truth(compare(operator, word.sign_extend(difference), 0))
+        }
+        _ => return Err(Failure::AddressArithmetic),
+    })
+}
+
+/// An address survives a conversion that keeps its bits.
+pub fn convert(address: Scalar, from: Number, to: Number) -> Outcome<Scalar> {
+    match (from, to) {
+        (Number::Integer(from), Number::Integer(Integer { width, .. })) if from.width == width => Ok(address),
+        _ => Err(Failure::AddressArithmetic),
+    }
+}
+
+pub fn equal(memory: &Memory, left: Scalar, right: Scalar) -> Outcome<bool> {
+    if left.origin == right.origin {
+        return Ok(left.bits == right.bits);
+    }
+    let is_distinct = |value| value == Scalar::ZERO || is_within_its_origin(memory, value);
+    if is_distinct(left) && is_distinct(right) { Ok(false) } else { Err(Failure::AddressArithmetic) }
+}
+
+/// Whether it is surely not null, and not the address of anything else.
+fn is_within_its_origin(memory: &Memory, address: Scalar) -> bool {
+    // What has been freed was never at 0, and nothing else takes its place.
+    let Some(allocation) = memory.allocation(address.origin) else { return true };
+    match allocation.owner {
+        Owner::Nobody => false,
+        Owner::Function(_) => address.bits == 0,
+        Owner::Global(_) => allocation.access != Access::Opaque && address.bits < allocation.size,
+        // A reference to an object without contents points at its end.
+        Owner::Frame | Owner::Heap(_) | Owner::Constant(_) => address.bits <= allocation.size,
+    }
+}

@@ -1,0 +1,12 @@
+//! The errors of compile-time evaluation.
+
+crate::diagnostics::codes! {
+    ADDRESS = Const "address";
+    CYCLE = Const "cycle";
+    EXCEPTION = Const "exception";
+    INPUT_OUTPUT = Const "input-output";
+    INVALID = Const "invalid-operation";
+    LIMIT = Const "limit";
+    PANIC = Const "panic";
+    RUN_TIME_ONLY = Const "run-time-only";
+}

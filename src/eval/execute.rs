@@ -1,0 +1,161 @@
+//! Runs the instructions of one frame.
+
+use super::code::{Address, Instruction, Register, Target};
+use super::failure::{Failure, Outcome};
+use super::memory::Memory;
+use super::scalar::Scalar;
+use super::{address, heap, padding};
+use crate::layout::Layouts;
+use crate::mir::{FunctionId, Types};
+use crate::source::Symbol;
+
+/// Why control leaves a frame.
+pub enum Transfer<'code> {
+    Call { function: FunctionId, arguments: &'code [Register], destination: Register },
+    Return(Scalar),
+}
+
+/// Runs from the instruction at `position`, and leaves it at the one that transfers control or fails.
+pub fn run<'code>(
+    instructions: &'code [Instruction],
+    position: &mut Target,
+    registers: &mut [Scalar],
+    memory: &mut Memory,
+    (types, layouts): (&Types, &Layouts),
+) -> Outcome<Transfer<'code>> {
+    let mut registers = Registers(registers);
+    let word = memory.word_type();
+    let mut next = *position;
+    loop {
+        *position = next;
+        memory.spend(1)?;
+        let instruction = &instructions[next as usize];
+        next += 1;
+        match *instruction {
+            Instruction::Move { to, from } => registers.set(to, registers.get(from)),
+            Instruction::Select { to, condition, then, otherwise } => {
+                let chosen = if registers.get(condition).bits != 0 { then } else { otherwise };
+                registers.set(to, registers.get(chosen));
+            }
+            Instruction::Unary { to, operator, number, operand } => {
+                registers.set(to, Scalar::plain(number.unary(operator, registers.get(operand).known()?)));
+            }
+            Instruction::Binary { to, operator, number, left, right } => {
+                let (left, right) = (registers.get(left), registers.get(right));
+                if left.is_address() || right.is_address() {
+                    registers.set(to, address::binary(memory, operator, left, right)?);
+                } else {
+                    registers.set(to, Scalar::plain(number.binary(operator, left.bits, right.bits)?));
+                }
+            }
+            Instruction::Convert { to, from, source, target } => {
+                let value = registers.get(from);
+                if value.is_address() {
+                    registers.set(to, address::convert(value, source, target)?);
+                } else {
+                    registers.set(to, Scalar::plain(source.convert(value.bits, target)));
+                }
+            }
+            Instruction::Offset { to, address } => {
+                let address = registers.at(address);
+                registers.set(to, Scalar { bits: word.wrap(address.bits), ..address });
+            }
+            Instruction::Element { to, first, index, stride } => {
+                let address = registers.at(first).plus(registers.get(index).known()?.wrapping_mul(stride));
+                registers.set(to, Scalar { bits: word.wrap(address.bits), ..address });
+            }
+
+            Instruction::Load { to, from, size } => registers.set(to, memory.load(registers.at(from), size)?),
+            Instruction::Store { to, from, size } => {
+                memory.store(registers.at(to), size, registers.get(from))?
+            }
+            Instruction::LoadBits { to, from, bits } => {
+                registers.set(to, bits.load(memory, registers.at(from))?)
+            }
+            Instruction::StoreBits { to, from, bits } => {
+                bits.store(memory, registers.at(to), registers.get(from))?
+            }
+            Instruction::Copy { to, from, size } => {
+                memory.copy(registers.at(to), registers.at(from), size)?
+            }
+            Instruction::Zero { to, size } => memory.zero(registers.at(to), size)?,
+            Instruction::Replicate { array, stride, size } => {
+                memory.replicate(registers.at(array), stride, size)?
+            }
+            Instruction::ClearPadding { value, ty } => {
+                padding::clear(memory, types, layouts, registers.at(value), ty)?
+            }
+
+            Instruction::Allocate { to, ty, ref counted, length } => {
+                let length = length.map(|length| registers.get(length).known()).transpose()?;
+                registers.set(to, heap::allocate(memory, ty, counted, length)?);
+            }
+            Instruction::Free { object, header } => heap::free(memory, registers.get(object), header)?,
+            Instruction::Retain { object } => heap::retain(memory, registers.get(object))?,
+            Instruction::Release { to, object } => {
+                registers.set(to, Scalar::plain(heap::release(memory, registers.get(object))?.into()));
+            }
+
+            Instruction::Jump(target) => next = target,
+            Instruction::Branch { condition, then, otherwise } => {
+                next = if registers.get(condition).bits != 0 { then } else { otherwise };
+            }
+            Instruction::Switch { value, ref cases, otherwise } => {
+                next = choose(memory, registers.get(value), cases)?.unwrap_or(otherwise);
+            }
+            Instruction::Call { function, ref arguments, destination } => {
+                return Ok(Transfer::Call { function, arguments, destination });
+            }
+            Instruction::Return(result) => return Ok(Transfer::Return(registers.get(result))),
+
+            Instruction::Fail(failure) => return Err(failure),
+            Instruction::Uncaught { name, file, line } => {
+                let elements = layouts.counted(types, Types::STRING).elements;
+                let string = |string: Scalar| text(memory, string.plus(elements), string);
+                let (name, file) = (string(registers.get(name))?, string(registers.get(file))?);
+                return Err(Failure::Uncaught { name, file, line: registers.get(line).bits as u32 });
+            }
+            Instruction::Panic { text: slice } => {
+                let slice = registers.get(slice);
+                let message = text(memory, memory.load(slice, memory.word)?, slice.plus(memory.word));
+                return Err(Failure::Panic(message.ok()));
+            }
+        }
+    }
+}
+
+struct Registers<'a>(&'a mut [Scalar]);
+
+impl Registers<'_> {
+    #[inline]
+    fn get(&self, register: Register) -> Scalar {
+        self.0[register as usize]
+    }
+
+    #[inline]
+    fn set(&mut self, register: Register, value: Scalar) {
+        self.0[register as usize] = value;
+    }
+
+    #[inline]
+    fn at(&self, address: Address) -> Scalar {
+        self.get(address.base).plus(address.offset)
+    }
+}
+
+fn choose(memory: &Memory, value: Scalar, cases: &[(u64, Target)]) -> Outcome<Option<Target>> {
+    if value.is_address() {
+        // No case can be known to match, but a test for null can be known not to.
+        for &(case, _) in cases {
+            address::equal(memory, value, Scalar::plain(case))?;
+        }
+        return Ok(None);
+    }
+    Ok(cases.binary_search_by_key(&value.bits, |&(case, _)| case).ok().map(|found| cases[found].1))
+}
+
+/// The text at `start`, whose length is stored at `length`.
+fn text(memory: &Memory, start: Scalar, length: Scalar) -> Outcome<Symbol> {
+    let bytes = memory.load_bytes(start, memory.load(length, memory.word)?.known()?)?;
+    Ok(Symbol::from(&String::from_utf8_lossy(bytes)))
+}

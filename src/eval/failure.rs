@@ -1,0 +1,62 @@
+//! Why evaluation stops, and the limits that make it stop.
+
+use crate::mir::{GlobalId, Item};
+use crate::source::Symbol;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    /// No error: the instruction is tried again once this global's initialiser has run.
+    Needs(GlobalId),
+    /// The global's value is needed while its initialiser runs.
+    Cycle(GlobalId),
+    /// A global is needed whose own failure has been reported.
+    AlreadyReported,
+
+    Assembly,
+    DeviceRegister,
+    PlainAddress(u64),
+    External(Item),
+    FunctionAsData,
+
+    /// Arithmetic whose result depends on where the linker puts something.
+    AddressArithmetic,
+    /// An access to some of the bytes of an address.
+    SplitAddress,
+
+    UseAfterFree,
+    DoubleFree,
+    InvalidFree,
+    OutOfBounds,
+    Immutable,
+    DivisionByZero,
+    Unreachable,
+
+    Uncaught {
+        name: Symbol,
+        file: Symbol,
+        line: u32,
+    },
+    Panic(Option<Symbol>),
+
+    Steps,
+    Depth,
+    Memory,
+}
+
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// For each initialiser. A step is one simple operation; work that grows with a size counts by that size.
+    pub steps: u64,
+    /// Of calls in progress.
+    pub depth: usize,
+    /// In bytes of the compiler's own memory, for all initialisers together. Untouched zeros are free.
+    pub memory: u64,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Limits { steps: 300_000_000, depth: 1_000_000, memory: 1 << 30 }
+    }
+}

@@ -1,0 +1,205 @@
+//! Explains why an initialiser stopped, in terms of the program's own files.
+
+use super::codes;
+use super::failure::{Failure, Limits};
+use super::machine::{Activation, Stop};
+use crate::diagnostics::{Code, Diagnostic};
+use crate::mir::{GlobalId, Item, Program};
+use crate::source::{SourceMap, Span};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+pub struct Reporter<'a> {
+    pub diagnostics: Vec<Diagnostic>,
+    program: &'a Program,
+    sources: &'a SourceMap,
+    limits: Limits,
+    /// One mistake may stop several initialisers, or one at several types.
+    reported: FxHashSet<(Code, Span)>,
+}
+
+/// What stops inside these modules is an attempt at input or output.
+const INPUT_OUTPUT_MODULES: [&str; 4] = ["bitc.platform.", "bitc.fmt.", "bitc.io.", "bitc.stdio."];
+
+/// How many links at each end of a long chain are shown.
+const ENDS_SHOWN: usize = 4;
+
+const RUNS_IN_COMPILER: &str =
+    "top-level initialisers run in the compiler, and their results are data in the image";
+const DO_IT_LATER: &str = "do this in a function that `main` calls";
+
+impl<'a> Reporter<'a> {
+    pub fn new(program: &'a Program, sources: &'a SourceMap, limits: Limits) -> Self {
+        Reporter { diagnostics: Vec::new(), program, sources, limits, reported: FxHashSet::default() }
+    }
+
+    pub fn stopped(&mut self, stop: &Stop) {
+        if stop.failure == Failure::AlreadyReported {
+            return;
+        }
+        // Those that wait for the innermost initialiser matter only in a cycle, or if it is the library's.
+        let starts_chain = |call: &Activation| match stop.failure {
+            Failure::Cycle(global) => call.initialises == Some(global),
+            _ => call.initialises.is_some() && self.is_own(call),
+        };
+        let calls = &stop.calls[stop.calls.iter().rposition(starts_chain).unwrap_or(0)..];
+        let global = calls.first().and_then(|call| call.initialises).unwrap_or(stop.global);
+        let definition = self.program.globals[global].span;
+        let span = calls.iter().rfind(|call| self.is_own(call)).map_or(definition, |call| call.span);
+
+        let mut diagnostic = self.describe(stop.failure, global, calls, span);
+        self.add_chain(&mut diagnostic, calls, span);
+        if span != definition {
+            diagnostic = diagnostic.label(definition, format!("while computing `{}`", self.name(global)));
+        }
+        self.report(diagnostic, span);
+    }
+
+    pub fn dangling(&mut self, global: GlobalId) {
+        let span = self.program.globals[global].span;
+        let message =
+            format!("`{}` is left with the address of something that no longer exists", self.name(global));
+        let diagnostic = Diagnostic::error(codes::ADDRESS, span, message)
+            .note("a local ends with its function, and a boxed value with its last reference")
+            .help("take the address of a top-level definition");
+        self.report(diagnostic, span);
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic, span: Span) {
+        if self.reported.insert((diagnostic.code, span)) {
+            self.diagnostics.push(diagnostic);
+        }
+    }
+
+    fn describe(&self, failure: Failure, global: GlobalId, calls: &[Activation], span: Span) -> Diagnostic {
+        let name = self.name(global);
+        let error =
+            |code, what: &str| Diagnostic::error(code, span, format!("the initialiser of `{name}` {what}"));
+        let run_time_only = |what: &str| {
+            let diagnostic = match self.is_input_or_output(calls) {
+                true => error(codes::INPUT_OUTPUT, "does input or output"),
+                false => error(codes::RUN_TIME_ONLY, what),
+            };
+            diagnostic.note(RUNS_IN_COMPILER).help(DO_IT_LATER)
+        };
+        let address = |what| {
+            error(codes::ADDRESS, what)
+                .note("addresses are chosen by the linker, after top-level initialisers have run")
+                .help("an initialiser may store a whole address, add or subtract a number, and subtract or compare two addresses in one value")
+        };
+        let invalid = |what| error(codes::INVALID, what);
+        let limit = |what: String| error(codes::LIMIT, &what).note(RUNS_IN_COMPILER);
+        match failure {
+            Failure::Needs(_) | Failure::AlreadyReported => unreachable!("{failure:?} is no error"),
+            Failure::Cycle(_) => self.cycle(global, calls, span),
+
+            Failure::Assembly => run_time_only("runs `asm`"),
+            Failure::DeviceRegister => run_time_only("uses a device register"),
+            Failure::PlainAddress(at) => run_time_only(&format!("uses the memory at address {at:#x}")),
+            Failure::FunctionAsData => run_time_only("uses the machine code of a function as data"),
+            Failure::External(Item::Global(external)) => {
+                run_time_only(&format!("uses the value of `{}`, which is `external`", self.name(external)))
+            }
+            Failure::External(Item::Function(external)) => run_time_only(&format!(
+                "calls `{}`, which is `external`",
+                self.program.functions[external].name
+            )),
+
+            Failure::AddressArithmetic => address("needs the number of an address"),
+            Failure::SplitAddress => address("uses only some of the bytes of an address"),
+
+            Failure::UseAfterFree => invalid("uses memory that has been freed"),
+            Failure::DoubleFree => invalid("frees the same memory twice"),
+            Failure::InvalidFree => invalid("frees memory that is not from the heap"),
+            Failure::OutOfBounds => invalid("reaches outside the value that a pointer points into"),
+            Failure::Immutable => invalid("writes to a value that is not mutable"),
+            Failure::DivisionByZero => invalid("divides by zero"),
+            Failure::Unreachable => invalid("reaches code that should be unreachable"),
+
+            Failure::Uncaught { name, file, line } => {
+                let diagnostic = error(codes::EXCEPTION, &format!("raises `{name}`, and nothing catches it"));
+                let is_here = self.sources.file(span.file).name == file.as_str()
+                    && self.sources.position(span).line == line;
+                if is_here { diagnostic } else { diagnostic.note(format!("it was raised at {file}:{line}")) }
+            }
+            Failure::Panic(Some(text)) if !text.is_empty() => {
+                let shown: String = text.chars().flat_map(printable).collect();
+                error(codes::PANIC, &format!("panics: {shown}"))
+            }
+            Failure::Panic(_) => error(codes::PANIC, "panics"),
+
+            Failure::Steps => {
+                limit(format!("has not finished within its budget of {} steps", self.limits.steps))
+                    .help(format!("if it does end, {DO_IT_LATER}"))
+            }
+            Failure::Depth => {
+                limit("nests calls too deeply".into()).help("if the recursion does end, write it as a loop")
+            }
+            Failure::Memory => limit(format!(
+                "needs more than the {} MiB of memory that initialisers may use",
+                self.limits.memory >> 20
+            ))
+            .help(DO_IT_LATER),
+        }
+    }
+
+    fn cycle(&self, global: GlobalId, calls: &[Activation], span: Span) -> Diagnostic {
+        let members = calls.iter().filter_map(|call| call.initialises).chain([global]);
+        let mut names: Vec<_> = members.map(|member| format!("`{}`", self.name(member))).collect();
+        if names.len() > 2 * ENDS_SHOWN + 1 {
+            let hidden = ENDS_SHOWN..names.len() - ENDS_SHOWN;
+            names.splice(hidden.clone(), [format!("{} others in turn", hidden.len())]);
+        }
+        Diagnostic::error(
+            codes::CYCLE,
+            span,
+            format!("the value of `{}` depends on itself", self.name(global)),
+        )
+        .label(span, format!("this needs `{}`", self.name(global)))
+        .note(format!("{} needs {}", names[0], names[1..].join(", which needs ")))
+    }
+
+    /// Labels each place in the program's own files that waits for a later frame. Recursion shows once.
+    fn add_chain(&self, diagnostic: &mut Diagnostic, calls: &[Activation], span: Span) {
+        let links: IndexSet<_, FxBuildHasher> = calls
+            .windows(2)
+            .filter(|pair| self.is_own(&pair[0]) && pair[0].span != span)
+            .map(|pair| {
+                (pair[0].span, pair[1].initialises.map_or(Item::Function(pair[1].function), Item::Global))
+            })
+            .collect();
+        let hidden = ENDS_SHOWN..links.len().saturating_sub(ENDS_SHOWN);
+        for (_, &(place, next)) in links.iter().enumerate().filter(|(index, _)| !hidden.contains(index)) {
+            let text = match next {
+                Item::Global(global) => format!("this needs `{}`", self.name(global)),
+                Item::Function(function) => format!("this calls `{}`", self.program.functions[function].name),
+            };
+            diagnostic.labels.push((place, text));
+        }
+        if !hidden.is_empty() {
+            diagnostic.notes.push(format!("{} of the steps that lead here are not shown", hidden.len()));
+        }
+    }
+
+    fn is_input_or_output(&self, calls: &[Activation]) -> bool {
+        // A platform module may be the program's own, so the innermost of its own functions counts too.
+        let innermost_own = calls.iter().rposition(|call| self.is_own(call)).unwrap_or(0);
+        calls[innermost_own..].iter().any(|call| {
+            let name = &self.program.functions[call.function].name;
+            INPUT_OUTPUT_MODULES.iter().any(|module| name.starts_with(module))
+        })
+    }
+
+    fn is_own(&self, call: &Activation) -> bool {
+        !self.sources.is_library(call.span)
+    }
+
+    fn name(&self, global: GlobalId) -> &str {
+        &self.program.globals[global].name
+    }
+}
+
+/// A message is one line, and must not steer the terminal.
+fn printable(character: char) -> Vec<char> {
+    if character.is_control() { character.escape_default().collect() } else { vec![character] }
+}

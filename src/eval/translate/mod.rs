@@ -1,0 +1,138 @@
+//! Translates a function of low MIR into `Code`. All that is asked of types and layouts is asked here, once.
+
+mod control;
+mod frame;
+mod place;
+mod statement;
+
+use super::code::{Code, Instruction, Passing, Register, Slot, Target};
+use super::constants::{self, Constants};
+use super::failure::Outcome;
+use super::memory::Memory;
+use super::scalar::{Number, Scalar};
+use crate::layout::Layouts;
+use crate::mir::{Function, FunctionId, Local, Operand, Program, Ty, TyKind};
+use crate::source::Span;
+use index_vec::IndexVec;
+use place::Location;
+use rustc_hash::FxHashMap;
+
+/// Fails only if the function's constants reach a limit.
+pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory) -> Outcome<Code> {
+    let function = &constants.program.functions[id];
+    let mut translator = Translator {
+        program: constants.program,
+        layouts: constants.layouts,
+        function,
+        constants,
+        memory,
+        instructions: Vec::new(),
+        spans: Vec::new(),
+        span: function.span,
+        labels: vec![0; function.blocks.len()],
+        registers: vec![Scalar::ZERO; function.parameter_count],
+        constant_registers: FxHashMap::default(),
+        temporaries: Vec::new(),
+        temporaries_in_use: 0,
+        slots: Vec::new(),
+        shared_slot: None,
+        homes: IndexVec::new(),
+    };
+    translator.house_locals();
+    for (id, block) in function.blocks.iter_enumerated() {
+        translator.place_label(id.raw());
+        for statement in &block.statements {
+            translator.begin(statement.span);
+            translator.statement(&statement.kind)?;
+        }
+        translator.begin(block.terminator.span);
+        translator.terminator(&block.terminator.kind, id + 1)?;
+    }
+    let result = translator.passing(function.locals[Function::RESULT].ty);
+    let Translator { mut instructions, spans, registers, slots, labels, .. } = translator;
+    for instruction in &mut instructions {
+        instruction.targets_mut(|target| *target = labels[*target as usize]);
+    }
+    Ok(Code { function: id, instructions, spans, registers, slots, result })
+}
+
+struct Translator<'t, 'p> {
+    program: &'p Program,
+    layouts: &'p Layouts,
+    function: &'p Function,
+    constants: &'t mut Constants<'p>,
+    memory: &'t mut Memory,
+
+    instructions: Vec<Instruction>,
+    spans: Vec<Span>,
+    /// That of the statement being translated.
+    span: Span,
+    /// Until the end, a `Target` is an index into this. The blocks come first.
+    labels: Vec<Target>,
+
+    registers: Vec<Scalar>,
+    constant_registers: FxHashMap<Scalar, Register>,
+    /// Each statement uses these afresh.
+    temporaries: Vec<Register>,
+    temporaries_in_use: usize,
+    slots: Vec<Slot>,
+    /// The index of the slot that takes small values whose addresses the program never sees.
+    shared_slot: Option<usize>,
+    homes: IndexVec<Local, Location>,
+}
+
+impl Translator<'_, '_> {
+    fn begin(&mut self, span: Span) {
+        self.span = span;
+        self.temporaries_in_use = 0;
+    }
+
+    fn emit(&mut self, instruction: Instruction) {
+        self.instructions.push(instruction);
+        self.spans.push(self.span);
+    }
+
+    /// Emits an instruction whose result goes to a temporary.
+    fn compute(&mut self, instruction: impl FnOnce(Register) -> Instruction) -> Register {
+        let result = self.temporary();
+        self.emit(instruction(result));
+        result
+    }
+
+    fn new_label(&mut self) -> Target {
+        self.labels.push(0);
+        self.labels.len() as Target - 1
+    }
+
+    fn place_label(&mut self, label: Target) {
+        self.labels[label as usize] = self.instructions.len() as Target;
+    }
+
+    fn passing(&self, ty: Ty) -> Passing {
+        match (self.layouts.size(ty), self.program.types.kind(ty)) {
+            (0, _) => Passing::Nothing,
+            (size, TyKind::Array(..) | TyKind::Adt(_) | TyKind::Slice(_)) => Passing::Address(size),
+            (size, _) => Passing::Scalar(size),
+        }
+    }
+
+    fn is_scalar(&self, ty: Ty) -> bool {
+        matches!(self.passing(ty), Passing::Scalar(_))
+    }
+
+    fn number(&self, ty: Ty) -> Number {
+        constants::number(&self.program.types, ty)
+    }
+
+    fn type_of(&self, operand: &Operand) -> Ty {
+        self.program.operand_type(self.function, operand)
+    }
+
+    fn word(&self) -> u64 {
+        self.program.types.word_size
+    }
+}
+
+fn high_construct() -> ! {
+    unreachable!("the interpreter was given high MIR")
+}

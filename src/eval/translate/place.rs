@@ -1,0 +1,236 @@
+//! Finds places and operands, and moves values between them.
+
+use super::Translator;
+use crate::eval::bits::Bits;
+use crate::eval::code::{Address, Instruction, Passing, Register};
+use crate::eval::failure::Outcome;
+use crate::eval::scalar::{Integer, Number, Scalar};
+use crate::layout::Site;
+use crate::mir::{Item, Operand, Place, Projection, Root, Ty, TyKind, Types, UnaryOp, Value};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Location {
+    /// A constant that is all zeros, or a local that has no size.
+    Zeros,
+    Register(Register),
+    /// Relative to the address in the register.
+    Memory(Register, Site),
+}
+
+impl From<Address> for Location {
+    fn from(address: Address) -> Location {
+        Location::Memory(address.base, Site::at(address.offset))
+    }
+}
+
+impl Location {
+    /// Of a part of the aggregate that lies here.
+    pub(super) fn then(self, inner: Site) -> Location {
+        match self {
+            Location::Memory(base, site) => Location::Memory(base, site.then(inner)),
+            Location::Zeros => Location::Zeros,
+            Location::Register(_) => unreachable!("only scalars live in registers"),
+        }
+    }
+
+    /// Present if the value is stored in memory in the ordinary way.
+    pub(super) fn address(self) -> Option<Address> {
+        match self {
+            Location::Memory(base, site) if site.is_plain() => Some(Address { base, offset: site.offset }),
+            _ => None,
+        }
+    }
+}
+
+impl Translator<'_, '_> {
+    pub(super) fn place(&mut self, place: &Place) -> (Location, Ty) {
+        let mut ty = self.program.root_type(self.function, place.root);
+        let mut location = match place.root {
+            Root::Local(local) => self.homes[local],
+            Root::Global(global) => {
+                Address::from(self.constant(self.memory.address_of(Item::Global(global)))).into()
+            }
+        };
+        for &projection in &place.projections {
+            let part = self.program.types.projected(ty, projection);
+            location = match projection {
+                Projection::Deref => Address::from(self.read(location, ty)).into(),
+                Projection::Field { variant, field } => location.then(self.layouts.field(ty, variant, field)),
+                Projection::ConstantIndex(index) => {
+                    self.first_element(location, ty).plus(index.wrapping_mul(self.layouts.size(part))).into()
+                }
+                Projection::Index(index) => {
+                    let index = self.read(self.homes[index], Types::WORD);
+                    Address::from(self.element(location, ty, index)).into()
+                }
+            };
+            ty = part;
+        }
+        (location, ty)
+    }
+
+    /// Of a place that can be borrowed.
+    pub(super) fn address(&mut self, place: &Place) -> Address {
+        match self.place(place).0 {
+            // A big-endian field has an address too.
+            Location::Memory(base, site) => Address { base, offset: Bits::of(site, 0).0 },
+            _ => unreachable!("a borrowed local lives in memory"),
+        }
+    }
+
+    /// The address of an element of an array, vector, string or slice.
+    pub(super) fn element(&mut self, sequence: Location, ty: Ty, index: Register) -> Register {
+        let first = self.first_element(sequence, ty);
+        let stride = self.layouts.size(self.program.types.projected(ty, Projection::ConstantIndex(0)));
+        self.compute(|to| Instruction::Element { to, first, index, stride })
+    }
+
+    fn first_element(&mut self, sequence: Location, ty: Ty) -> Address {
+        match self.program.types.kind(ty) {
+            TyKind::Array(..) => self.in_memory(sequence, ty),
+            TyKind::Slice(_) => self.read(sequence, Types::WORD).into(),
+            _ => Address {
+                base: self.read(sequence, ty),
+                offset: self.layouts.counted(&self.program.types, ty).elements,
+            },
+        }
+    }
+
+    pub(super) fn operand(&mut self, operand: &Operand) -> Outcome<(Location, Ty)> {
+        Ok(match operand {
+            Operand::Copy(place) => {
+                let (location, ty) = self.place(place);
+                // There is nothing to copy, but the global's initialiser must have had its effects.
+                if let Root::Global(global) = place.root
+                    && self.layouts.size(ty) == 0
+                {
+                    let from = self.constant(self.memory.address_of(Item::Global(global))).into();
+                    self.compute(|to| Instruction::Load { to, from, size: 0 });
+                }
+                (location, ty)
+            }
+            Operand::Move(local) => (self.homes[*local], self.function.locals[*local].ty),
+            Operand::Constant(constant) if matches!(constant.value, Value::Zero | Value::Undefined) => {
+                (Location::Zeros, constant.ty)
+            }
+            Operand::Constant(constant) => {
+                let value = self.constants.value(self.memory, constant)?;
+                (Location::Register(self.constant(value)), constant.ty)
+            }
+        })
+    }
+
+    pub(super) fn scalar(&mut self, operand: &Operand) -> Outcome<Register> {
+        let (location, ty) = self.operand(operand)?;
+        Ok(self.read(location, ty))
+    }
+
+    /// The register with which a value is passed or returned.
+    pub(super) fn passed(&mut self, location: Location, ty: Ty) -> Register {
+        match self.passing(ty) {
+            Passing::Nothing => self.constant(Scalar::ZERO),
+            Passing::Scalar(_) => self.read(location, ty),
+            Passing::Address(_) => {
+                let address = self.in_memory(location, ty);
+                self.address_in_register(address)
+            }
+        }
+    }
+
+    pub(super) fn address_in_register(&mut self, address: Address) -> Register {
+        if address.offset == 0 {
+            address.base
+        } else {
+            self.compute(|to| Instruction::Offset { to, address })
+        }
+    }
+
+    /// The address of the value, or else of a copy.
+    fn in_memory(&mut self, location: Location, ty: Ty) -> Address {
+        location.address().unwrap_or_else(|| {
+            let copy = self.scratch(self.layouts.size(ty));
+            self.copy(copy.into(), location, ty);
+            copy
+        })
+    }
+
+    pub(super) fn copy(&mut self, to: Location, from: Location, ty: Ty) {
+        self.reinterpret((to, ty), (from, ty));
+    }
+
+    /// Copies between types of one size.
+    pub(super) fn reinterpret(&mut self, (to, to_type): (Location, Ty), (from, from_type): (Location, Ty)) {
+        let size = self.layouts.size(to_type);
+        match (to.address(), from.address()) {
+            _ if size == 0 || to == from => {}
+            (Some(to), Some(from)) if !self.is_scalar(to_type) => {
+                self.emit(Instruction::Copy { to, from, size })
+            }
+            (Some(to), None) if from == Location::Zeros => self.emit(Instruction::Zero { to, size }),
+            (None, Some(from)) if matches!(to, Location::Register(_)) => {
+                self.produce(to, to_type, |to| Instruction::Load { to, from, size })
+            }
+            _ => {
+                let value = self.read(from, from_type);
+                self.write(to, to_type, value);
+            }
+        }
+    }
+
+    /// Emits an instruction whose result is the value for a location.
+    pub(super) fn produce(
+        &mut self,
+        to: Location,
+        ty: Ty,
+        instruction: impl FnOnce(Register) -> Instruction,
+    ) {
+        if let Location::Register(register) = to {
+            self.emit(instruction(register));
+        } else {
+            let value = self.compute(instruction);
+            self.write(to, ty, value);
+        }
+    }
+
+    /// A register that holds a value of at most eight bytes. It may be a local's own, so it must not be changed.
+    pub(super) fn read(&mut self, location: Location, ty: Ty) -> Register {
+        let (base, site) = match location {
+            Location::Zeros => return self.constant(Scalar::ZERO),
+            Location::Register(register) => return register,
+            Location::Memory(base, site) => (base, site),
+        };
+        let (offset, bits) = Bits::of(site, self.layouts.size(ty));
+        let from = Address { base, offset };
+        let mut value = self.compute(|to| match bits.whole_bytes() {
+            Some(size) => Instruction::Load { to, from, size },
+            None => Instruction::LoadBits { to, from, bits },
+        });
+        let number = self.number(ty);
+        if matches!(number, Number::Integer(Integer { signed: true, width }) if bits.width < width) {
+            let source = Number::Integer(Integer { width: bits.width, signed: true });
+            value = self.compute(|to| Instruction::Convert { to, from: value, source, target: number });
+        }
+        if site.big_endian { self.swap_bytes(value, ty) } else { value }
+    }
+
+    pub(super) fn write(&mut self, location: Location, ty: Ty, value: Register) {
+        match location {
+            Location::Zeros => {}
+            Location::Register(to) => self.emit(Instruction::Move { to, from: value }),
+            Location::Memory(base, site) => {
+                let from = if site.big_endian { self.swap_bytes(value, ty) } else { value };
+                let (offset, bits) = Bits::of(site, self.layouts.size(ty));
+                let to = Address { base, offset };
+                self.emit(match bits.whole_bytes() {
+                    Some(size) => Instruction::Store { to, from, size },
+                    None => Instruction::StoreBits { to, from, bits },
+                });
+            }
+        }
+    }
+
+    fn swap_bytes(&mut self, operand: Register, ty: Ty) -> Register {
+        let number = self.number(ty);
+        self.compute(|to| Instruction::Unary { to, operator: UnaryOp::ByteSwap, number, operand })
+    }
+}
