@@ -20,7 +20,7 @@ pub enum LeafKind {
     Pointer,
 }
 
-/// What one volatile access reads or writes.
+/// What one volatile access reads or writes. It is aligned to its size, even in a `@packed` type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Register {
     pub offset: u64,
@@ -79,13 +79,13 @@ impl Layouts {
                 }
             }
             TyKind::Adt(id) => {
-                if let Some(tag_size) = self.types[ty].tag_size {
-                    push(site, tag_size, LeafKind::Integer);
+                if let Some(tag) = self.types[ty].tag {
+                    push(site, self.integer_size(tag), LeafKind::Integer);
                 }
-                for (variant, sites) in types.adts[id].variants.iter().zip(&self.types[ty].fields) {
-                    for (field, &inner) in variant.fields.iter().zip(sites) {
+                for (variant, record) in types.adts[id].variants.iter().zip(&self.types[ty].records) {
+                    for (field, placed) in variant.fields.iter().zip(&record.fields) {
                         if field.info.role != FieldRole::Fill {
-                            self.push_leaves(types, field.ty, site.then(inner), leaves);
+                            self.push_leaves(types, field.ty, site.then(placed.site), leaves);
                         }
                     }
                 }

@@ -3,7 +3,7 @@
 use super::{Layouts, Site};
 use crate::mir::{Measure, Operand, Program, Projection, Rvalue, StatementKind, Ty, TyKind, Types};
 
-/// Replaces every `Rvalue::Measure`. `check_accesses` refuses those that have no answer, so it runs first.
+/// Replaces every `Rvalue::Measure`. `Layouts::compute` has refused those that have no answer.
 pub fn fold_measures(program: &mut Program, layouts: &Layouts) {
     let blocks = program.functions.iter_mut().flat_map(|function| &mut function.blocks);
     for statement in blocks.flat_map(|block| &mut block.statements) {
@@ -17,7 +17,7 @@ pub fn fold_measures(program: &mut Program, layouts: &Layouts) {
 }
 
 impl Layouts {
-    pub(super) fn measure(&self, types: &Types, measure: &Measure, ty: Ty) -> u128 {
+    fn measure(&self, types: &Types, measure: &Measure, ty: Ty) -> u128 {
         match measure {
             Measure::Size => self.size(ty).into(),
             Measure::Align => self.align(ty).into(),

@@ -2,20 +2,32 @@
 //!
 //! `docs/layout.md` states the rules. Every target is little-endian.
 
+mod accesses;
+mod adt;
+mod bits;
+mod builder;
+mod c_type;
+mod codes;
 mod convention;
+mod fields;
 mod leaves;
 mod measure;
+mod record;
+mod repr;
 mod site;
+mod uses;
 
+pub use accesses::check_accesses;
 pub use convention::{CSignature, Extension, Passing, Piece, PieceKind, c_signature};
 pub use leaves::{Leaf, LeafKind, Register};
 pub use measure::fold_measures;
 pub use site::{BitRange, Mark, Site};
 
 use crate::diagnostics::Diagnostic;
-use crate::mir::{Program, Ty, TyKind, Types};
+use crate::mir::{IntType, Program, Ty, TyKind, Types};
 use crate::target::Machine;
 use index_vec::IndexVec;
+use record::Record;
 use std::ops::Range;
 
 /// The layout of every type of a program.
@@ -57,8 +69,11 @@ pub struct Counted {
 
 impl Layouts {
     /// Lays out every type in `program.types`. One that is refused still gets a layout, which means nothing.
-    pub fn compute(_program: &Program, machine: &Machine, _diagnostics: &mut Vec<Diagnostic>) -> Layouts {
-        Layouts { types: IndexVec::new(), word_size: machine.word_size() }
+    pub fn compute(program: &Program, machine: &Machine, diagnostics: &mut Vec<Diagnostic>) -> Layouts {
+        let mut builder = builder::Builder::new(&program.types, machine, diagnostics);
+        builder.lay_out_all();
+        builder.check_uses(program);
+        builder.layouts
     }
 
     /// In bytes; a multiple of the alignment, and so also the stride of an array.
@@ -77,7 +92,7 @@ impl Layouts {
 
     /// Where a field lies in a value of the `Adt` type `ty`. `Site::then` follows a path of fields.
     pub fn field(&self, ty: Ty, variant: u32, field: u32) -> Site {
-        self.types[ty].fields[variant as usize][field as usize]
+        self.types[ty].records[variant as usize].fields[field as usize].site
     }
 
     /// For any `Adt` type. `Rvalue::Tag` reads the selector; without one, it is the only variant's tag.
@@ -108,7 +123,11 @@ impl Layouts {
     /// The bytes of an `Adt` type that no field or mark of this variant touches, in order.
     /// Padding inside the fields is not included.
     pub fn padding(&self, ty: Ty, variant: u32) -> &[Range<u64>] {
-        &self.types[ty].padding[variant as usize]
+        &self.types[ty].records[variant as usize].padding
+    }
+
+    fn integer_size(&self, int: IntType) -> u64 {
+        u64::from(int.bits(self.word_size) / 8)
     }
 }
 
@@ -117,12 +136,13 @@ struct Layout {
     size: u64,
     align: u64,
     bits: Option<u32>,
-    /// By variant, then by field.
-    fields: Vec<Vec<Site>>,
+    /// The fields of each variant.
+    records: Vec<Record>,
     variants: Variants,
-    /// The size of a union's separate tag, which lies at its start.
-    tag_size: Option<u64>,
-    /// By variant.
-    padding: Vec<Vec<Range<u64>>>,
+    /// The type of a union's separate tag, which lies at its start.
+    tag: Option<IntType>,
     has_padding: bool,
+    has_atomic: bool,
+    /// It, or a part of it, has no layout. Whatever follows from that is not worth another error.
+    refused: bool,
 }

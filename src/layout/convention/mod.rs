@@ -1,8 +1,12 @@
 //! How the platform's C convention passes values, in the terms of the LLVM IR that clang emits.
 
+mod riscv;
+mod x86_64;
+
 use super::Layouts;
-use crate::mir::{Ty, Types};
-use crate::target::Machine;
+use super::c_type::{CType, CView};
+use crate::mir::{IntType, Ty, Types};
+use crate::target::{Arch, Machine};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CSignature {
@@ -58,8 +62,18 @@ pub enum PieceKind {
 }
 
 /// How a C function with these parameters and this result receives and returns them.
-pub fn c_signature(_: &Layouts, _: &Types, _: &Machine, _parameters: &[Ty], _result: Ty) -> CSignature {
-    unimplemented!("the C conventions")
+pub fn c_signature(
+    layouts: &Layouts,
+    types: &Types,
+    machine: &Machine,
+    parameters: &[Ty],
+    result: Ty,
+) -> CSignature {
+    let view = CView { layouts, types };
+    match machine.arch {
+        Arch::X86_64 => x86_64::signature(view, machine, parameters, result),
+        Arch::Riscv64 | Arch::Riscv32 => riscv::signature(view, machine, parameters, result),
+    }
 }
 
 impl PieceKind {
@@ -70,4 +84,32 @@ impl PieceKind {
             PieceKind::Double | PieceKind::FloatPair => 8,
         }
     }
+}
+
+impl Piece {
+    fn new(offset: u64, kind: PieceKind) -> Piece {
+        Piece { offset, kind, extension: Extension::None }
+    }
+
+    fn integer(offset: u64, size: u64) -> Piece {
+        Piece::new(offset, PieceKind::Integer { size })
+    }
+}
+
+/// How a value travels if C sees a scalar in it. `extension` is the target's rule for integers.
+fn scalar(view: CView, ty: Ty, extension: impl Fn(IntType) -> Extension) -> Option<Passing> {
+    match view.resolve(ty) {
+        CType::Bool => Some(Passing::Scalar(Extension::Zero)),
+        CType::Integer(int) if view.types.adt(ty).is_some() => {
+            let piece = Piece::integer(0, view.layouts.size(ty));
+            Some(Passing::Pieces(vec![Piece { extension: extension(int), ..piece }]))
+        }
+        CType::Integer(int) => Some(Passing::Scalar(extension(int))),
+        CType::Float(_) | CType::Pointer => Some(Passing::Scalar(Extension::None)),
+        CType::Array(..) | CType::Record(_) => None,
+    }
+}
+
+fn extension_by_sign(int: IntType) -> Extension {
+    if int.is_signed() { Extension::Sign } else { Extension::Zero }
 }

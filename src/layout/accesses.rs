@@ -1,0 +1,244 @@
+//! Refuses the operations that a layout makes impossible: references to what has no aligned address, conversions
+//! between sizes, and device registers that one access can't reach.
+
+use super::builder::Errors;
+use super::{Layouts, Site, codes};
+use crate::diagnostics::{Code, Diagnostic};
+use crate::mir::{
+    Field, FieldRole, Function, Place, Program, Projection, Rvalue, Statement, StatementKind, Ty, TyKind,
+};
+use crate::source::Span;
+use rustc_hash::FxHashSet;
+
+/// Checks every function of high MIR.
+pub fn check_accesses(program: &Program, layouts: &Layouts, diagnostics: &mut Vec<Diagnostic>) {
+    let mut errors = Errors::new(diagnostics);
+    for function in &program.functions {
+        for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+            let checker = Checker { program, layouts, function, span: statement.span };
+            if let Some(error) = checker.statement(statement) {
+                errors.report(match function.requested_by {
+                    Some((_, request)) => error.label(request, format!("`{}` is used here", function.name)),
+                    None => error,
+                });
+            }
+        }
+    }
+}
+
+struct Checker<'a> {
+    program: &'a Program,
+    layouts: &'a Layouts,
+    function: &'a Function,
+    span: Span,
+}
+
+/// What is known of where a place lies.
+#[derive(Clone, Copy)]
+struct Location<'a> {
+    ty: Ty,
+    /// Relative to the last pointer or index on the way.
+    site: Site,
+    /// The alignment of what `site` is relative to.
+    base_align: u64,
+    /// The last field on the way since a pointer.
+    field: Option<&'a Field>,
+    narrowed: bool,
+    /// Whether a type on the way has no layout, so that none of this is true.
+    refused: bool,
+}
+
+impl Location<'_> {
+    fn align(&self) -> u64 {
+        self.site.align(self.base_align)
+    }
+
+    fn name(&self) -> String {
+        self.field.map_or("this value".into(), |field| format!("`{}`", field.info.name))
+    }
+}
+
+impl<'a> Checker<'a> {
+    fn statement(&self, statement: &Statement) -> Option<Diagnostic> {
+        match &statement.kind {
+            StatementKind::WriteRegister(place, _)
+            | StatementKind::Assign(_, Rvalue::ReadRegister(place)) => self.registers(self.locate(place)?),
+            StatementKind::Assign(_, Rvalue::Borrow { place, .. } | Rvalue::Atomic { place, .. }) => {
+                self.borrow(self.locate(place)?)
+            }
+            // Only an array's elements lie in the place itself.
+            StatementKind::Assign(_, Rvalue::Slice { place, .. }) => {
+                let is_array = |at: &Location| matches!(self.program.types.kind(at.ty), TyKind::Array(..));
+                self.borrow(self.locate(place).filter(is_array)?)
+            }
+            StatementKind::Assign(_, Rvalue::Address(place)) => {
+                let location = self.locate(place).filter(|location| location.site.bits.is_some())?;
+                let message = format!("{} is a bitfield, so it has no address", location.name());
+                Some(self.error(codes::NO_ADDRESS, location, message))
+            }
+            StatementKind::Assign(place, Rvalue::Transmute(operand)) => self.transmute(
+                self.program.operand_type(self.function, operand),
+                self.program.place_type(self.function, place),
+            ),
+            _ => None,
+        }
+    }
+
+    fn borrow(&self, location: Location) -> Option<Diagnostic> {
+        let (needed, actual) = (self.layouts.align(location.ty), location.align());
+        let (code, reason) = if location.site.bits.is_some() {
+            (codes::NO_ADDRESS, "it is a bitfield, and has no address".into())
+        } else if location.site.big_endian {
+            (codes::NO_ADDRESS, "it is stored big-endian".into())
+        } else if actual < needed {
+            let ty = self.program.types.name(location.ty);
+            (
+                codes::MISALIGNED,
+                format!("`{ty}` must be aligned to {needed} bytes, but it is aligned only to {actual}"),
+            )
+        } else {
+            return None;
+        };
+        let error = self.error(code, location, format!("{} can't be borrowed: {reason}", location.name()));
+        Some(error.help("copy it to a local, borrow that, and assign it back if it changes"))
+    }
+
+    fn transmute(&self, from: Ty, to: Ty) -> Option<Diagnostic> {
+        let [source, target] = [from, to].map(|ty| &self.layouts.types[ty]);
+        if source.size == target.size || source.refused || target.refused {
+            return None;
+        }
+        let [from, to] = [from, to].map(|ty| self.program.types.name(ty));
+        let message = format!(
+            "`{from}` has {} bytes, so its bits can't become `{to}`, which has {}",
+            source.size, target.size
+        );
+        Some(Diagnostic::error(codes::SIZE, self.span, message))
+    }
+
+    /// Checks each register in the place, but only two elements of an array: no later one is worse aligned.
+    fn registers(&self, whole: Location<'a>) -> Option<Diagnostic> {
+        let types = &self.program.types;
+        if types.properties(whole.ty).counted {
+            let message =
+                format!("{} holds a counted reference, which a device register can't", whole.name());
+            return Some(self.error(codes::REGISTER, whole, message));
+        }
+        let mut pending = vec![whole];
+        let mut seen = FxHashSet::default();
+        while let Some(location) = pending.pop() {
+            let is_integer = location.site.bits.is_some() || self.layouts.bits(location.ty).is_some();
+            let size = location.site.bits.map_or(self.layouts.size(location.ty), |bits| bits.unit);
+            let register_size = match *types.kind(location.ty) {
+                _ if size == 0 => None,
+                _ if is_integer => Some(size),
+                TyKind::Array(..) | TyKind::Adt(_) if !seen.insert((location.ty, location.align())) => None,
+                TyKind::Array(_, length) => {
+                    pending.extend(
+                        (0..length.min(2))
+                            .map(|index| self.project(location, Projection::ConstantIndex(index))),
+                    );
+                    None
+                }
+                TyKind::Adt(id) => {
+                    for (variant, fields) in
+                        (0..).zip(types.adts[id].variants.iter().map(|variant| &variant.fields))
+                    {
+                        let named = (0..).zip(fields).filter(|(_, field)| field.info.role != FieldRole::Fill);
+                        pending.extend(
+                            named.map(|(field, _)| {
+                                self.project(location, Projection::Field { variant, field })
+                            }),
+                        );
+                    }
+                    self.layouts.types[location.ty].tag.map(|tag| self.layouts.integer_size(tag))
+                }
+                _ => Some(size),
+            };
+            if let Some(error) = register_size.and_then(|size| self.register(location, size)) {
+                return Some(error);
+            }
+        }
+        None
+    }
+
+    fn register(&self, location: Location, size: u64) -> Option<Diagnostic> {
+        let (name, word, align) = (location.name(), self.layouts.word_size, location.align());
+        let error = |message| self.error(codes::REGISTER, location, message);
+        if location.narrowed {
+            let whole = location.field.map_or(size, |field| self.layouts.size(field.ty));
+            let message = format!(
+                "the bitfield {name} is in no register: the {whole} bytes of its type are not its own"
+            );
+            let error = error(message)
+                .note("they reach into an ordinary field or out of the struct, or the bits cross them");
+            Some(error.help("describe the register as a `@bits` type"))
+        } else if size > word {
+            let message = format!(
+                "the register {name} has {size} bytes, but this target accesses at most {word} at once"
+            );
+            Some(
+                error(message)
+                    .help("declare its halves, and access them in the order that the device requires"),
+            )
+        } else if align < size {
+            Some(error(format!(
+                "the register {name} must be aligned to its {size} bytes, but is aligned only to {align}"
+            )))
+        } else {
+            None
+        }
+    }
+
+    fn error(&self, code: Code, location: Location, message: String) -> Diagnostic {
+        let error = Diagnostic::error(code, self.span, message);
+        match location.field {
+            Some(field) => error.label(field.info.span, "declared here"),
+            None => error,
+        }
+    }
+
+    /// `None` if a layout on the way was refused.
+    fn locate(&self, place: &Place) -> Option<Location<'a>> {
+        let root = self.whole(self.program.root_type(self.function, place.root), 1);
+        let location = place.projections.iter().fold(root, |location, &step| self.project(location, step));
+        (!location.refused).then_some(location)
+    }
+
+    /// A value of its own, aligned as its type is, or to `at_least`.
+    fn whole(&self, ty: Ty, at_least: u64) -> Location<'a> {
+        let layout = &self.layouts.types[ty];
+        let base_align = layout.align.max(at_least);
+        Location {
+            ty,
+            site: Site::default(),
+            base_align,
+            field: None,
+            narrowed: false,
+            refused: layout.refused,
+        }
+    }
+
+    fn project(&self, from: Location<'a>, step: Projection) -> Location<'a> {
+        let types = &self.program.types;
+        let ty = types.projected(from.ty, step);
+        match (types.kind(from.ty), step) {
+            (&TyKind::Adt(id), Projection::Field { variant, field }) => {
+                let (variant, field) = (variant as usize, field as usize);
+                let placed = self.layouts.types[from.ty].records[variant].fields[field];
+                let field = Some(&types.adts[id].variants[variant].fields[field]);
+                Location { ty, site: from.site.then(placed.site), field, narrowed: placed.narrowed, ..from }
+            }
+            (TyKind::Array(..), Projection::ConstantIndex(index)) => {
+                Location { ty, site: from.site.then(Site::at(index * self.layouts.size(ty))), ..from }
+            }
+            (TyKind::Array(..), _) => {
+                let base_align = Site::at(self.layouts.size(ty)).align(from.align());
+                Location { ty, site: Site::default(), base_align, ..from }
+            }
+            // Whoever wrote `mmio_at` vouches for the device's address, so only offsets can misalign a register.
+            (TyKind::Mmio(_), _) => self.whole(ty, self.layouts.word_size),
+            _ => self.whole(ty, 1),
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! The errors of layout.
+
+crate::diagnostics::codes! {
+    ALIGNMENT = Layout "alignment";
+    AMBIGUOUS_VARIANTS = Layout "ambiguous-variants";
+    ATOMIC = Layout "atomic";
+    ATTRIBUTE = Layout "attribute";
+    BITFIELD = Layout "bitfield";
+    BITS_MEMBER = Layout "bits-member";
+    BITS_TOTAL = Layout "bits-total";
+    FIELD_CONFLICT = Layout "field-conflict";
+    FIXED_FIELD = Layout "fixed-field";
+    MISALIGNED = Layout "misaligned";
+    NO_ADDRESS = Layout "no-address";
+    OFFSET = Layout "offset";
+    OVERLAP = Layout "overlap";
+    RECURSIVE = Layout "recursive";
+    REGISTER = Layout "register";
+    SIZE = Layout "size";
+    TOO_LARGE = Layout "too-large";
+    UNDEFINED = Layout "undefined";
+    VALUE_RANGE = Layout "value-range";
+}
