@@ -1,5 +1,7 @@
 //! The form for people: each message with the source lines that it is about.
 
+use std::ops::Range;
+
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 use indexmap::IndexMap;
 
@@ -8,6 +10,10 @@ use crate::source::{FileId, SourceMap, Span};
 
 /// Source lines are cut to fit this many columns.
 const WIDTH: usize = 140;
+
+/// Among lines longer than this, a mark is shown by itself and cut to `LONGEST_MARK` characters.
+const LONGEST_LINE: usize = 2 * WIDTH;
+const LONGEST_MARK: usize = WIDTH / 2;
 
 struct Mark<'a> {
     span: Span,
@@ -22,7 +28,9 @@ pub fn render(diagnostic: &Diagnostic, sources: &SourceMap, colour: bool) -> Str
     };
     let title = level.primary_title(&diagnostic.message).id(diagnostic.code.to_string());
     let group = Group::with_title(title)
-        .elements(marks_by_file(diagnostic).into_iter().map(|(file, marks)| snippet(sources, file, &marks)))
+        .elements(
+            marks_by_file(diagnostic).into_iter().flat_map(|(file, marks)| snippets(sources, file, marks)),
+        )
         .elements(diagnostic.notes.iter().map(|note| Level::NOTE.message(note)))
         .elements(diagnostic.help.iter().map(|help| Level::HELP.message(help)));
     let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
@@ -43,17 +51,43 @@ fn marks_by_file(diagnostic: &Diagnostic) -> IndexMap<FileId, Vec<Mark<'_>>> {
     files
 }
 
+/// The renderer cuts a line only outside its marks, which is too little when they are long or far apart.
+fn snippets<'a>(
+    sources: &'a SourceMap,
+    file: FileId,
+    mut marks: Vec<Mark<'a>>,
+) -> Vec<Snippet<'a, Annotation<'a>>> {
+    let text = &sources.file(file).text;
+    let is_on_long_line =
+        |mark: &Mark| text[lines_around(text, mark.span)].lines().any(|line| line.len() > LONGEST_LINE);
+    if !marks.iter().any(is_on_long_line) {
+        return vec![snippet(sources, file, &marks)];
+    }
+    marks.sort_by_key(|mark| mark.kind != AnnotationKind::Primary);
+    for mark in &mut marks {
+        let shown = sources.text(mark.span).chars().take(LONGEST_MARK).take_while(|&next| next != '\n');
+        mark.span.end = mark.span.start + shown.map(char::len_utf8).sum::<usize>() as u32;
+    }
+    marks.chunks(1).map(|mark| snippet(sources, file, mark)).collect()
+}
+
 /// Takes only the lines from the first mark to the last, so that the cost doesn't grow with the file.
 fn snippet<'a>(sources: &'a SourceMap, file: FileId, marks: &[Mark<'a>]) -> Snippet<'a, Annotation<'a>> {
     let source = sources.file(file);
     let whole = marks.iter().fold(marks[0].span, |whole, mark| whole.to(mark.span));
-    let start = source.text[..whole.start as usize].rfind('\n').map_or(0, |newline| newline + 1);
-    let end = whole.end as usize + source.text[whole.end as usize..].split('\n').next().map_or(0, str::len);
-    let annotations = marks.iter().map(|mark| {
-        mark.kind.span(mark.span.start as usize - start..mark.span.end as usize - start).label(mark.text)
-    });
-    Snippet::source(&source.text[start..end])
+    let lines = lines_around(&source.text, whole);
+    let offset = |at: u32| at as usize - lines.start;
+    let annotations = marks
+        .iter()
+        .map(|mark| mark.kind.span(offset(mark.span.start)..offset(mark.span.end)).label(mark.text));
+    Snippet::source(&source.text[lines.clone()])
         .path(source.name.as_str())
         .line_start(sources.line(whole) as usize)
         .annotations(annotations)
+}
+
+fn lines_around(text: &str, span: Span) -> Range<usize> {
+    let (start, end) = (span.start as usize, span.end as usize);
+    let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
+    line_start..text[end..].find('\n').map_or(text.len(), |newline| end + newline)
 }

@@ -6,7 +6,8 @@ use crate::source::{Span, stray_byte};
 
 /// These can make a line look unlike what it means, so they are refused even in comments and strings.
 pub fn changes_direction(character: char) -> bool {
-    matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    let is_mark = matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}');
+    is_mark || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 /// Whether the reader sees a gap or nothing at all, so that lexing can go on as after a space.

@@ -89,26 +89,14 @@ impl Refusal<'_> {
     }
 
     fn misaligned(&self, span: Span) -> Diagnostic {
-        if self.at > 0
-            && self.tokens[..self.at]
-                .iter()
-                .rev()
-                .take_while(|token| token.is_inserted())
-                .any(|token| token.kind == Kind::CloseBrace)
-        {
-            return Diagnostic::error(
-                codes::INDENTATION,
-                span,
-                "this line's indentation matches no block above it",
-            )
-            .help(
-                "line it up with the other lines of its block; a tab reaches the next multiple of 8 columns",
-            );
-        }
-        Diagnostic::error(codes::INDENTATION, span, "this line is indented as if it continued the one above")
-            .help(
-                "line it up with the other lines of its block; a tab reaches the next multiple of 8 columns",
-            )
+        let mut inserted = self.tokens[..self.at].iter().rev().take_while(|token| token.is_inserted());
+        let message = if inserted.any(|token| token.kind == Kind::CloseBrace) {
+            "this line's indentation matches no block above it"
+        } else {
+            "this line is indented as if it continued the one above"
+        };
+        Diagnostic::error(codes::INDENTATION, span, message)
+            .help("line it up with the rest of its block; a tab reaches the next multiple of 8 columns")
     }
 
     /// What would have done, leaving out the many ways in which a finished phrase could have gone on.
@@ -131,12 +119,9 @@ impl Refusal<'_> {
                 .filter(|(terminal, _)| self.expects(terminal))
                 .map(|(_, phrase)| (*phrase).into())
                 .collect();
-        let punctuation = match self.expects("**") {
-            true => "= , ) ]",
-            false => "= == -> : , ) ]",
-        };
-        let keywords =
-            "then do in until catch case otherwise is as return struct union repr exception trait fn";
+        let punctuation = if self.expects("**") { ", ) ]" } else { "= == -> : , ) ]" };
+        let keywords = "then do in until catch case otherwise is as return \
+            boxed unboxed opaque struct union repr exception trait fn";
         let terminals =
             keywords.split(' ').chain(punctuation.split(' ')).filter(|terminal| self.expects(terminal));
         choices.extend(terminals.map(|terminal| format!("`{terminal}`")));
@@ -145,7 +130,7 @@ impl Refusal<'_> {
         }
         match choices.as_slice() {
             [] if self.expects("(") => "`(`".into(),
-            [] => "something else".into(),
+            [] => "a block".into(),
             [only] => only.clone(),
             [others @ .., last] => format!("{} or {last}", others.join(", ")),
         }

@@ -63,6 +63,7 @@ struct Reports<'a> {
 impl Reports<'_> {
     /// Mutes each line that has an error, and each whole definition that has an unpaired bracket.
     fn mute_after_lexing(&mut self, written: &[Token], unpaired: &[usize], file: FileId) {
+        self.sort();
         let spans = self.diagnostics.iter().filter_map(|diagnostic| diagnostic.span);
         self.muted_lines.extend(spans.map(|span| self.sources.line(span)));
         let mut muted: Range<usize> = 0..0;
@@ -84,14 +85,23 @@ impl Reports<'_> {
         }
     }
 
-    /// The errors in the order of the text.
-    fn finish(mut self) -> Vec<Diagnostic> {
+    fn is_full(&self) -> bool {
+        self.diagnostics.len() > MOST_ERRORS
+    }
+
+    /// Puts the errors in the order of the text, and drops repeats within a line.
+    fn sort(&mut self) {
         self.diagnostics.sort_by_key(|diagnostic| diagnostic.span);
         self.diagnostics.dedup_by_key(|error| (error.code, error.span.map(|span| self.sources.line(span))));
-        let left_out = self.diagnostics.len().saturating_sub(MOST_ERRORS);
-        self.diagnostics.truncate(MOST_ERRORS);
-        if let Some(last) = self.diagnostics.last_mut().filter(|_| left_out > 0) {
-            last.notes.push(format!("later syntax errors in this file are not shown ({left_out} more)"));
+    }
+
+    fn finish(mut self) -> Vec<Diagnostic> {
+        self.sort();
+        if self.is_full() {
+            self.diagnostics.truncate(MOST_ERRORS);
+            self.diagnostics[MOST_ERRORS - 1]
+                .notes
+                .push("later syntax errors in this file are not shown".into());
         }
         self.diagnostics
     }

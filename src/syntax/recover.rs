@@ -13,20 +13,29 @@ use super::builder::{self, Builder, Input, Line, Salvaged};
 use super::explain::Refusal;
 use super::grammar::TopLevelParser;
 use super::token::{Kind, Token};
-use super::{Reports, codes};
+use super::{Reports, codes, layout};
 use crate::diagnostics::Diagnostic;
 
 /// After this many repairs an item is given up whole, which keeps the time linear.
 const MOST_REPAIRS: usize = 16;
 
+/// A long item gets only as many repairs as take this many tokens to parse.
+const REPAIR_BUDGET: usize = 1 << 20;
+
 /// `tokens` is a whole file after layout.
 pub fn parse_items(tokens: &[Token], input: Input, reports: &mut Reports) -> Vec<Item> {
     let mut lines = Vec::new();
     let mut start = 1;
+    let mut follows_mistake = false;
     let end = loop {
         let end = line_end(tokens, start);
         if start < end {
-            lines.push(parse_item(&tokens[start..end], &tokens[end..], input, reports));
+            let (original, following) = tokens[start..].split_at(end - start);
+            let salvaged = Salvaged::default();
+            let mut item =
+                ItemParser { input, original, following, tokens: original.to_vec(), salvaged, repairs: 0 };
+            lines.push(item.parse(follows_mistake, reports));
+            follows_mistake = item.repairs > 0;
         }
         if tokens[end].kind != Kind::Semicolon {
             break end;
@@ -40,54 +49,86 @@ pub fn parse_items(tokens: &[Token], input: Input, reports: &mut Reports) -> Vec
     builder::attach(lines, &mut reports.diagnostics)
 }
 
-fn parse_item(item: &[Token], following: &[Token], input: Input, reports: &mut Reports) -> Line<Item> {
-    let mut tokens = item.to_vec();
-    let mut salvaged = Salvaged::default();
-    let mut repairs = 0;
-    loop {
-        let mut builder = Builder::new(input, &tokens, &salvaged);
-        let kinds = tokens.iter().map(|token| token.kind).chain([Kind::Semicolon]);
-        let numbered = kinds.enumerate().map(|(index, kind)| (index, kind, index + 1));
-        let (at, expected) = match TopLevelParser::new().parse(&mut builder, numbered) {
-            Ok(line) => {
-                reports.diagnostics.append(&mut builder.diagnostics);
-                return line;
-            }
-            Err(ParseError::UnrecognizedToken { token: (at, ..), expected }) => (at, expected),
-            Err(ParseError::UnrecognizedEof { expected, .. }) => (tokens.len(), expected),
-            Err(ParseError::ExtraToken { token: (at, ..) } | ParseError::InvalidToken { location: at }) => {
-                (at, Vec::new())
-            }
-        };
-        let is_repair = tokens.get(at).is_some_and(|token| token.kind == Kind::Broken);
-        let mut line = line_around(&tokens, at, is_repair);
-        let up_to_refusal = &tokens[line.start..line.end.min(at + 1)];
-        if !is_repair && up_to_refusal.iter().all(|token| token.kind != Kind::Invalid) {
-            let refusal =
-                Refusal { input, tokens: &tokens, following, line: line.start, at, expected: &expected };
-            reports.push_unless_muted(refusal.explain());
-        }
-        repairs += 1;
-        if repairs >= MOST_REPAIRS {
-            line = 0..tokens.len();
-        }
-        repair(&mut tokens, line, at, input, &mut salvaged);
-    }
+struct ItemParser<'a> {
+    input: Input<'a>,
+    original: &'a [Token],
+    /// The rest of the file.
+    following: &'a [Token],
+    /// The item, with the repairs made so far.
+    tokens: Vec<Token>,
+    salvaged: Salvaged,
+    repairs: usize,
 }
 
-/// Replaces the body of a `def` whose head is sound, and otherwise the whole line.
-fn repair(tokens: &mut Vec<Token>, line: Range<usize>, at: usize, input: Input, salvaged: &mut Salvaged) {
-    let names = defined_names(&tokens[line.clone()], input);
-    let body = definition_body(tokens, line.clone()).filter(|body| body.start <= at && names.len() <= 1);
-    let (kind, range) = match body {
-        Some(body) if body.len() > 1 || tokens[body.start].kind != Kind::Invalid => (Kind::Invalid, body),
-        _ => (Kind::Broken, line),
-    };
-    let replacement = Token { kind, end: tokens[range.end - 1].end, ..tokens[range.start] };
-    if kind == Kind::Broken {
-        salvaged.insert(replacement.start, names);
+impl ItemParser<'_> {
+    fn parse(&mut self, follows_mistake: bool, reports: &mut Reports) -> Line<Item> {
+        let most_repairs =
+            if reports.is_full() { 0 } else { MOST_REPAIRS.min(REPAIR_BUDGET / self.original.len()) };
+        if reports.is_full() {
+            self.repair(0..self.tokens.len(), 0);
+        }
+        loop {
+            let (at, expected) = match self.attempt(reports) {
+                Ok(line) => return line,
+                Err(refused) => refused,
+            };
+            let Self { input, following, ref tokens, .. } = *self;
+            let is_repair = tokens.get(at).is_some_and(|token| token.kind == Kind::Broken);
+            let line = line_around(tokens, at, is_repair);
+            if !is_repair && !self.is_echo(&line, at, follows_mistake) {
+                let refusal = Refusal { input, tokens, following, line: line.start, at, expected: &expected };
+                reports.push_unless_muted(refusal.explain());
+            }
+            self.repair(if self.repairs < most_repairs { line } else { 0..tokens.len() }, at);
+        }
     }
-    tokens.splice(range, [replacement]);
+
+    /// Fails with the index of the refused token, and the terminals that would have done.
+    fn attempt(&self, reports: &mut Reports) -> Result<Line<Item>, (usize, Vec<String>)> {
+        let mut builder = Builder::new(self.input, &self.tokens, &self.salvaged);
+        let kinds = self.tokens.iter().map(|token| token.kind).chain([Kind::Semicolon]);
+        let numbered = kinds.enumerate().map(|(index, kind)| (index, kind, index + 1));
+        let line = TopLevelParser::new().parse(&mut builder, numbered).map_err(|error| match error {
+            ParseError::UnrecognizedToken { token: (at, ..), expected } => (at, expected),
+            _ => (self.tokens.len(), Vec::new()),
+        })?;
+        reports.diagnostics.append(&mut builder.diagnostics);
+        Ok(line)
+    }
+
+    /// Whether refusing the token `at` most likely comes from a mistake that has been reported.
+    fn is_echo(&self, line: &Range<usize>, at: usize, follows_mistake: bool) -> bool {
+        let refused = self.tokens.get(at).map_or(Kind::Semicolon, |token| token.kind);
+        let lost_its_definition = follows_mistake && at == 0 && !matches!(refused, Kind::Fn | Kind::Struct);
+        let lost_its_construct = self.repairs > 0 && layout::continues_construct(refused);
+        let line_so_far = &self.tokens[line.start..line.end.min(at + 1)];
+        lost_its_definition
+            || lost_its_construct
+            || line_so_far.iter().any(|token| token.kind == Kind::Invalid)
+    }
+
+    /// Replaces the body of a `def` whose head is sound, and otherwise the whole line.
+    fn repair(&mut self, line: Range<usize>, at: usize) {
+        let names = defined_names(self.before_repairs(&line), self.input);
+        let tokens = &mut self.tokens;
+        let body = definition_body(tokens, line.clone()).filter(|body| body.start <= at && names.len() <= 1);
+        let (kind, range) = match body {
+            Some(body) if body.len() > 1 || tokens[body.start].kind != Kind::Invalid => (Kind::Invalid, body),
+            _ => (Kind::Broken, line),
+        };
+        let replacement = Token { kind, end: tokens[range.end - 1].end, ..tokens[range.start] };
+        if kind == Kind::Broken {
+            self.salvaged.insert(replacement.start, names);
+        }
+        tokens.splice(range, [replacement]);
+        self.repairs += 1;
+    }
+
+    fn before_repairs(&self, line: &Range<usize>) -> &[Token] {
+        let (start, end) = (self.tokens[line.start].start, self.tokens[line.end - 1].end);
+        let from_start = &self.original[self.original.partition_point(|token| token.end <= start)..];
+        &from_start[..from_start.partition_point(|token| token.end <= end)]
+    }
 }
 
 /// The tokens between the `=` and the `End` of the `def` that `line` holds, if there are any.
@@ -102,24 +143,24 @@ fn definition_body(tokens: &[Token], line: Range<usize>) -> Option<Range<usize>>
 
 /// The statement, member or item that holds the token `at`, or with `widen` the one that encloses that.
 fn line_around(tokens: &[Token], at: usize, widen: bool) -> Range<usize> {
-    let mut starts = vec![0];
+    // For each open bracket, where its current line starts. Only braces hold lines.
+    let mut starts = vec![Some(0)];
     for (index, token) in tokens[..at].iter().enumerate() {
         match token.kind {
             Kind::CloseBrace | Kind::CloseParenthesis | Kind::CloseBracket => drop(starts.pop()),
-            Kind::Semicolon if starts.last() != Some(&IN_BRACKETS) => *starts.last_mut().unwrap() = index + 1,
-            Kind::OpenBrace => starts.push(index + 1),
-            kind if kind.closer().is_some() => starts.push(IN_BRACKETS),
+            Kind::Semicolon => {
+                if let Some(Some(start)) = starts.last_mut() {
+                    *start = index + 1;
+                }
+            }
+            kind if kind.closer().is_some() => starts.push((kind == Kind::OpenBrace).then_some(index + 1)),
             _ => {}
         }
     }
-    starts.retain(|&start| start != IN_BRACKETS);
-    let candidates = starts.iter().rev().map(|&start| start..line_end(tokens, start));
+    let mut candidates = starts.iter().rev().flatten().map(|&start| start..line_end(tokens, start));
     let is_the_repair = |line: &Range<usize>| widen && line.start == at;
-    candidates.into_iter().find(|line| !line.is_empty() && !is_the_repair(line)).unwrap_or(0..tokens.len())
+    candidates.find(|line| !line.is_empty() && !is_the_repair(line)).unwrap_or(0..tokens.len())
 }
-
-/// Marks parentheses and square brackets, which hold no lines, among the starts of open lines.
-const IN_BRACKETS: usize = usize::MAX;
 
 /// The index of the `;` or `}` that ends the line starting at `start`.
 fn line_end(tokens: &[Token], start: usize) -> usize {

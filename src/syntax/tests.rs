@@ -113,13 +113,19 @@ fn each_mistake_gets_one_error_in_the_writers_terms() {
         ("def f = 'ab'", "t:1:9:", "exactly one character"),
         ("def f : word[09]", "t:1:15:", "octal"),
         ("#include <a.h>\ndef f = 1", "t:1:1:", "`import`"),
+        ("def f(x) =\n  match x\n  case 0 g()\n  case 1 in h()", "t:3:10:", "expected `in`"),
+        ("def f()\ng()\nh()", "t:1:8:", "the line ends"),
+        ("linear struct S {}", "t:1:8:", "`unboxed`"),
         ("def f = 1\n@inline", "t:2:1:", "none follows"),
         ("{ def f = 1 } def g = 1", "t:1:15:", "nothing may follow"),
     ];
-    let failures: Vec<_> = (cases.iter().map(|&(text, place, part)| (text, place, part, errors(text))))
-        .filter(|(_, place, part, found)| !matches!(&found[..], [only] if only.starts_with(place) && only.contains(part)))
-        .map(|(text, _, _, found)| format!("{text}\n{}", found.concat()))
-        .collect();
+    let mut failures = Vec::new();
+    for (text, place, part) in cases {
+        let found = errors(text);
+        if !matches!(&found[..], [only] if only.starts_with(place) && only.contains(part)) {
+            failures.push(format!("{text}\n{}", found.concat()));
+        }
+    }
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
@@ -150,6 +156,13 @@ fn recovery_keeps_what_parsed_and_the_names_of_what_did_not() {
         assert!(matches!(&tree.items[item].kind, ItemKind::Error { defines } if spelled(defines) == names));
     }
     assert!(matches!(body(&tree.items[4]).kind, ExprKind::Literal(Literal::Integer(1))));
+}
+
+#[test]
+fn errors_stop_at_a_limit_and_say_so() {
+    let found = errors(&"def f = a b\n".repeat(2 * MOST_ERRORS));
+    assert_eq!(found.len(), MOST_ERRORS);
+    assert!(found[MOST_ERRORS - 1].contains("not shown"));
 }
 
 #[test]
