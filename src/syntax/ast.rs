@@ -568,6 +568,7 @@ pub struct Arm {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(clippy::enum_variant_names, reason = "named after their keywords")]
 pub enum Measure {
     SizeOf,
     BitSizeOf,
