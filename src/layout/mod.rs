@@ -10,17 +10,23 @@ mod c_type;
 mod codes;
 mod convention;
 mod fields;
+mod header;
 mod leaves;
 mod measure;
 mod record;
+mod report;
 mod repr;
 mod site;
+#[cfg(test)]
+mod tests;
 mod uses;
 
 pub use accesses::check_accesses;
 pub use convention::{CSignature, Extension, Passing, Piece, PieceKind, c_signature};
+pub use header::header;
 pub use leaves::{Leaf, LeafKind, Register};
 pub use measure::fold_measures;
+pub use report::report;
 pub use site::{BitRange, Mark, Site};
 
 use crate::diagnostics::Diagnostic;

@@ -113,24 +113,35 @@ impl Convention<'_> {
         if record.is_union {
             return None;
         }
-        record.members.iter().try_for_each(|member| {
-            let offset = start + member.offset();
-            match (&member.kind, member.width) {
-                (_, Some(0)) => Some(()),
-                (&MemberKind::Value(ty), Some(width)) if u64::from(width) <= self.word * 8 => {
-                    self.push_integer(offset, self.view.layouts.size(ty).min(self.word), pieces)
-                }
-                (&MemberKind::Value(ty), _) => self.flatten(ty, offset, pieces),
-                (&MemberKind::Tag(int), _) => {
-                    self.push_integer(offset, self.view.layouts.integer_size(int), pieces)
-                }
-                (&MemberKind::Bytes { count, .. }, _) => {
-                    (0..count).try_for_each(|index| self.push_integer(offset + index, 1, pieces))
-                }
-                (MemberKind::Record(inner), _) => self.flatten_record(inner, offset, pieces),
-                (MemberKind::PointerTo(_), _) => None,
+        let mut after_zero_width = false;
+        for member in &record.members {
+            if member.width == Some(0) {
+                after_zero_width = true;
+                continue;
             }
-        })
+            self.flatten_member(member, start + member.offset(), pieces)?;
+            // Clang overlooks a bitfield of no width beside a lone float, but not before the end of a pair.
+            if after_zero_width && pieces.len() == 2 {
+                return None;
+            }
+        }
+        Some(())
+    }
+
+    fn flatten_member(&self, member: &Member, offset: u64, pieces: &mut Vec<Piece>) -> Option<()> {
+        let layouts = self.view.layouts;
+        match member.kind {
+            MemberKind::Value(ty) if member.width.is_some_and(|width| u64::from(width) <= self.word * 8) => {
+                self.push_integer(offset, layouts.size(ty).min(self.word), pieces)
+            }
+            MemberKind::Value(ty) => self.flatten(ty, offset, pieces),
+            MemberKind::Tag(int) => self.push_integer(offset, layouts.integer_size(int), pieces),
+            MemberKind::Bytes { count, .. } => {
+                (0..count).try_for_each(|index| self.push_integer(offset + index, 1, pieces))
+            }
+            MemberKind::Record(ref inner) => self.flatten_record(inner, offset, pieces),
+            MemberKind::PointerTo(_) => None,
+        }
     }
 
     fn push_integer(&self, offset: u64, size: u64, pieces: &mut Vec<Piece>) -> Option<()> {
