@@ -2,6 +2,8 @@
 
 mod cli;
 
+mod codegen;
+
 mod diagnostics;
 
 mod driver;

@@ -1,0 +1,11 @@
+//! The mistakes that only code generation can see.
+
+crate::diagnostics::codes! {
+    ASSEMBLY = Target "assembly";
+    ASM_OPERAND = Target "asm-operand";
+    ASM_REGISTER = Target "asm-register";
+    ABI = Target "abi";
+    DUPLICATE_SYMBOL = Target "duplicate-symbol";
+    SECTION = Target "section";
+    MACHINE_CODE = Target "machine-code";
+}

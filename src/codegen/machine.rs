@@ -1,0 +1,155 @@
+//! LLVM's description of a machine, and what LLVM knows of processors and their features.
+
+use super::{Optimisation, codes};
+use crate::diagnostics::Diagnostic;
+use crate::target::{Arch, CodeModel, Machine};
+use inkwell::OptimizationLevel;
+use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
+use inkwell::targets::{self, InitializationConfig, RelocMode, Target, TargetMachine};
+use inkwell::targets::{TargetMachineOptions, TargetTriple};
+use std::ffi::{CStr, c_char};
+use std::fs::File;
+use std::io::{self, Seek};
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::{Mutex, Once, PoisonError};
+
+/// Those of the machine's features that LLVM doesn't know, or that lack their sign.
+pub fn unknown_features(machine: &Machine) -> Vec<String> {
+    let has_sign = |feature: &String| feature.starts_with(['+', '-']);
+    let features = &machine.features;
+    if features.iter().all(has_sign) && accepts(machine, "", &features.join(",")) {
+        return Vec::new();
+    }
+    features.iter().filter(|feature| !has_sign(feature) || !accepts(machine, "", feature)).cloned().collect()
+}
+
+pub fn is_known_cpu(machine: &Machine) -> bool {
+    accepts(machine, &machine.cpu, "")
+}
+
+pub(super) fn target_machine(
+    machine: &Machine,
+    optimisation: Optimisation,
+) -> Result<TargetMachine, Box<Diagnostic>> {
+    check_abi(machine)?;
+    let level = match optimisation {
+        Optimisation::O0 => OptimizationLevel::None,
+        Optimisation::O1 => OptimizationLevel::Less,
+        Optimisation::O2 | Optimisation::Os => OptimizationLevel::Default,
+        Optimisation::O3 => OptimizationLevel::Aggressive,
+    };
+    let code_model = match machine.code_model {
+        CodeModel::Small => targets::CodeModel::Small,
+        CodeModel::Medium => targets::CodeModel::Medium,
+        CodeModel::Kernel => targets::CodeModel::Kernel,
+        CodeModel::Large => targets::CodeModel::Large,
+    };
+    let options = TargetMachineOptions::new()
+        .set_cpu(&machine.cpu)
+        .set_features(&features(machine))
+        .set_abi(&machine.abi)
+        .set_level(level)
+        .set_reloc_mode(RelocMode::Static)
+        .set_code_model(code_model);
+    create(machine, options).ok_or_else(|| {
+        let message = format!("no code can be generated for `{}`", machine.llvm_triple);
+        Box::new(Diagnostic::unlocated(codes::MACHINE_CODE, message))
+    })
+}
+
+/// The machine's features, followed by those that its other facts imply, which so prevail over the processor's.
+pub(super) fn features(machine: &Machine) -> String {
+    let width = match machine.arch {
+        Arch::X86_64 => "+64bit",
+        Arch::Riscv64 => "+64bit,-32bit",
+        Arch::Riscv32 => "+32bit,-64bit",
+    };
+    let floats = match (machine.arch, machine.fpu) {
+        (Arch::X86_64, true) => None,
+        (Arch::X86_64, false) => Some("-x87,-mmx,-sse,+soft-float"),
+        (_, true) if machine.abi.ends_with('d') => Some("+d"),
+        (_, true) => Some("+f"),
+        (_, false) => Some("-f,-zve32x"),
+    };
+    let features = machine.features.iter().map(String::as_str).chain([width]).chain(floats);
+    features.collect::<Vec<_>>().join(",")
+}
+
+/// LLVM would print a warning and quietly choose another ABI.
+fn check_abi(machine: &Machine) -> Result<(), Box<Diagnostic>> {
+    let known: &[&str] = match (machine.arch, machine.fpu) {
+        (Arch::X86_64, _) => return Ok(()),
+        (Arch::Riscv64, false) => &["lp64"],
+        (Arch::Riscv64, true) => &["lp64", "lp64f", "lp64d"],
+        (Arch::Riscv32, false) => &["ilp32"],
+        (Arch::Riscv32, true) => &["ilp32", "ilp32f", "ilp32d"],
+    };
+    if known.contains(&machine.abi.as_str()) {
+        return Ok(());
+    }
+    let flag = if machine.fpu { "with" } else { "without" };
+    let message =
+        format!("the target `{}` can't have the ABI `{}` {flag} `--fpu`", machine.name, machine.abi);
+    Err(Box::new(
+        Diagnostic::unlocated(codes::ABI, message).help(format!("use one of: {}", known.join(", "))),
+    ))
+}
+
+fn create(machine: &Machine, options: TargetMachineOptions) -> Option<TargetMachine> {
+    initialise();
+    let triple = TargetTriple::create(&machine.llvm_triple);
+    Target::from_triple(&triple).ok()?.create_target_machine_from_options(&triple, options)
+}
+
+fn initialise() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let parts = InitializationConfig { disassembler: false, ..InitializationConfig::default() };
+        Target::initialize_x86(&parts);
+        Target::initialize_riscv(&parts);
+        // Arguments that are pushed around a call would be missing from the frame's reported size.
+        let options = [c"bitcc".as_ptr(), c"-no-x86-call-frame-opt".as_ptr()];
+        // SAFETY: the strings are static, and no other thread uses LLVM before this has returned.
+        unsafe {
+            inkwell::support::error_handling::install_fatal_error_handler(on_fatal_error);
+            LLVMParseCommandLineOptions(options.len() as i32, options.as_ptr(), c"".as_ptr());
+        }
+    });
+}
+
+/// Reports as any internal error is reported, through the panic hook. Nothing may unwind through LLVM, and
+/// it aborts if this returns, so the process ends here.
+extern "C" fn on_fatal_error(reason: *const c_char) {
+    const PANIC_STATUS: i32 = 101;
+    // SAFETY: LLVM passes a terminated string.
+    let reason = unsafe { CStr::from_ptr(reason) }.to_string_lossy();
+    let _ = std::panic::catch_unwind(|| panic!("LLVM gave up: {reason}"));
+    // SAFETY: `_exit` runs no destructor of LLVM's, whose state is now unknown.
+    unsafe { libc::_exit(PANIC_STATUS) }
+}
+
+/// LLVM's C interface lists neither processors nor features: its only verdict is a warning on standard error.
+fn accepts(machine: &Machine, cpu: &str, features: &str) -> bool {
+    let options = TargetMachineOptions::new().set_cpu(cpu).set_features(features);
+    // Without a file to listen with, nothing is known against the name.
+    !writes_to_standard_error(|| drop(create(machine, options))).unwrap_or(false)
+}
+
+/// Whether `work` writes to standard error; what it writes is discarded.
+fn writes_to_standard_error(work: impl FnOnce()) -> io::Result<bool> {
+    static REDIRECTION: Mutex<()> = Mutex::new(());
+    let redirect = |to: &dyn AsRawFd| {
+        // SAFETY: both descriptors are open, and standard error stays so.
+        match unsafe { libc::dup2(to.as_raw_fd(), libc::STDERR_FILENO) } {
+            -1 => Err(io::Error::last_os_error()),
+            _ => Ok(()),
+        }
+    };
+    let _only_one = REDIRECTION.lock().unwrap_or_else(PoisonError::into_inner);
+    let original = io::stderr().as_fd().try_clone_to_owned()?;
+    let mut listener: File = tempfile::tempfile()?;
+    redirect(&listener)?;
+    work();
+    redirect(&original)?;
+    Ok(listener.stream_position()? > 0)
+}
