@@ -1,7 +1,20 @@
 //! Low MIR to machine code. No other stage knows LLVM.
 
+mod asm;
 mod codes;
+mod debug;
+mod declare;
+mod emit;
+mod function;
+mod image;
 mod machine;
+mod messages;
+mod shape;
+mod signature;
+mod statics;
+mod survey;
+mod symbols;
+mod unit;
 
 pub use machine::{is_known_cpu, unknown_features};
 
@@ -10,6 +23,8 @@ use crate::layout::Layouts;
 use crate::mir::{FunctionId, Item, Program, StaticData};
 use crate::source::SourceMap;
 use crate::target::Machine;
+use inkwell::context::Context;
+use unit::Unit;
 
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
@@ -70,6 +85,21 @@ pub struct Frame {
 }
 
 /// Gives `None` if it reported an error.
-pub fn compile(_input: Input, _diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
-    unimplemented!("code generation")
+pub fn compile(input: Input, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+    let outcome = generate(input, false).or_else(|errors| {
+        // Marks tell which `asm` the assembler refused. They would show in text and keep equal code from merging,
+        // so only a second attempt has them.
+        if errors.iter().any(|error| error.span.is_none()) {
+            generate(input, true).and(Err(errors))
+        } else {
+            Err(errors)
+        }
+    });
+    outcome.map_err(|errors| diagnostics.extend(errors)).ok()
+}
+
+fn generate(input: Input, mark_assembly: bool) -> Result<Output, Vec<Diagnostic>> {
+    let target = machine::target_machine(input.machine, input.optimisation).map_err(|error| vec![*error])?;
+    let context = Context::create();
+    emit::emit(Unit::build(&context, &target, input, mark_assembly), &target)
 }

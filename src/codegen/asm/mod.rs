@@ -1,0 +1,315 @@
+//! From an `asm` as it is written to LLVM's template and constraints, checking its registers and operands.
+
+mod registers;
+mod template;
+
+use super::codes;
+use crate::diagnostics::Diagnostic;
+use crate::mir::AsmSpec;
+use crate::source::Symbol;
+use crate::target::{Arch, Machine};
+use registers::{Kind, Register};
+use template::Segment;
+
+pub type Checked<T> = Result<T, Box<Diagnostic>>;
+
+pub struct OperandType {
+    /// For messages.
+    pub name: String,
+    pub size: u64,
+    pub is_float: bool,
+    /// The value of an input that is an integer constant.
+    pub known: Option<i128>,
+}
+
+pub struct Text {
+    pub template: String,
+    pub constraints: String,
+}
+
+pub struct Plan {
+    pub text: Text,
+    pub inputs: Vec<Carrier>,
+    /// Each with the number of its low bytes that hold the result. Those beyond the `asm`'s own are ignored.
+    pub outputs: Vec<(Carrier, u64)>,
+}
+
+/// The type at which an operand is given to LLVM. A smaller integer is extended to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Carrier {
+    pub is_float: bool,
+    pub size: u64,
+}
+
+pub enum NakedInput {
+    Integer(i128),
+    Symbol,
+}
+
+/// x86's modifiers, with the size of the part of a register that each prints.
+const MODIFIERS: [(&str, u64); 5] = [("b", 1), ("w", 2), ("k", 4), ("q", 8), ("h", 2)];
+
+pub fn plan(
+    spec: &AsmSpec,
+    inputs: &[OperandType],
+    outputs: &[OperandType],
+    machine: &Machine,
+) -> Checked<Plan> {
+    let segments = template::parse(spec)?;
+    let planner = Planner { spec, segments: &segments, machine };
+    let mut inputs = planner.slots(&spec.inputs, inputs, true)?;
+    let mut outputs = planner.slots(&spec.outputs, outputs, false)?;
+    let clobbers = planner.clobbers(&inputs, &mut outputs)?;
+
+    let mut input_constraints = Vec::new();
+    for input in &mut inputs {
+        let Some(index) = outputs.iter().position(|output| output.is_same(input)) else {
+            input_constraints.push(input.constraint.clone());
+            continue;
+        };
+        let output = &mut outputs[index];
+        if input.carrier != output.carrier && (input.carrier.is_float || output.carrier.is_float) {
+            let message =
+                format!("`{}` is read and written at types that can't share a register", input.name);
+            return Err(operand_error(spec, message).into());
+        }
+        input.carrier.size = input.carrier.size.max(output.carrier.size);
+        output.carrier = input.carrier;
+        input_constraints.push(index.to_string());
+    }
+    // An output may be written before the last input is read, so it shares a register only when told to.
+    let output_constraints = outputs.iter().map(|output| {
+        let shares = inputs.iter().any(|input| input.overlaps(output) && !input.is_same(output));
+        format!("={}{}", if shares { "" } else { "&" }, output.constraint)
+    });
+    let constraints =
+        output_constraints.chain(input_constraints).chain(clobbers).collect::<Vec<_>>().join(",");
+
+    Ok(Plan {
+        text: Text { template: planner.template(outputs.iter().chain(&inputs)), constraints },
+        inputs: inputs.iter().map(|input| input.carrier).collect(),
+        outputs: outputs.iter().map(|output| (output.carrier, output.size)).collect(),
+    })
+}
+
+/// The operands of a naked function's `asm` are its symbols, in order.
+pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> Checked<Text> {
+    let symbols =
+        |inputs: &[NakedInput]| inputs.iter().filter(|input| matches!(input, NakedInput::Symbol)).count();
+    let mut template = String::new();
+    for segment in template::parse(spec)? {
+        template += &match segment {
+            Segment::Text(text) => text,
+            Segment::Operand { name, modifier } => {
+                let Some(index) =
+                    spec.inputs.iter().position(|input| input == name).filter(|_| modifier.is_none())
+                else {
+                    let message = format!("`{name}` can't stand for a register in a `@naked` function");
+                    return Err(operand_error(spec, message).into());
+                };
+                match inputs[index] {
+                    NakedInput::Integer(value) => value.to_string(),
+                    NakedInput::Symbol if machine.arch == Arch::X86_64 => {
+                        format!("${{{}:c}}", symbols(&inputs[..index]))
+                    }
+                    NakedInput::Symbol => format!("${{{}}}", symbols(&inputs[..index])),
+                }
+            }
+        };
+    }
+    Ok(Text { template, constraints: vec!["s"; symbols(inputs)].join(",") })
+}
+
+/// An input or an output.
+struct Slot {
+    name: Symbol,
+    register: Option<Register>,
+    constraint: String,
+    /// Of the part of the register that holds the value.
+    size: u64,
+    carrier: Carrier,
+}
+
+impl Slot {
+    fn is_same(&self, other: &Slot) -> bool {
+        self.name == other.name || (self.overlaps(other) && self.constraint == other.constraint)
+    }
+
+    fn overlaps(&self, other: &Slot) -> bool {
+        other.register.as_ref().is_some_and(|register| self.is_in(register))
+    }
+
+    fn is_in(&self, register: &Register) -> bool {
+        self.register.as_ref().is_some_and(|own| own.whole == register.whole)
+    }
+}
+
+struct Planner<'a> {
+    spec: &'a AsmSpec,
+    segments: &'a [Segment<'a>],
+    machine: &'a Machine,
+}
+
+impl Planner<'_> {
+    fn slots(&self, names: &[Symbol], types: &[OperandType], is_input: bool) -> Checked<Vec<Slot>> {
+        let mut slots: Vec<Slot> = Vec::new();
+        for (&name, ty) in names.iter().zip(types) {
+            let slot = self.slot(name, ty, is_input)?;
+            // Only `al` and `ah`, and their kin, are parts of one register that lie apart.
+            let clashes = |other: &&Slot| {
+                other.is_same(&slot) || (other.overlaps(&slot) && other.size.max(slot.size) > 1)
+            };
+            if let Some(other) = slots.iter().find(clashes) {
+                let role = if is_input { "inputs" } else { "outputs" };
+                let message = format!("the {role} `{}` and `{name}` are the same register", other.name);
+                return Err(self.register_error(message).into());
+            }
+            slots.push(slot);
+        }
+        Ok(slots)
+    }
+
+    fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Checked<Slot> {
+        let is_x86 = self.machine.arch == Arch::X86_64;
+        let register = Register::named(&name, self.machine).filter(|register| register.kind != Kind::Other);
+        let modifiers: Vec<_> = self.uses(name).collect();
+        match &register {
+            Some(register) => self.check_not_reserved(name, register)?,
+            None if modifiers.is_empty() => {
+                let message =
+                    format!("`{name}` is not a register of this machine, and the assembly doesn't use it");
+                let help =
+                    format!("name it for a register, or write `{{{name}}}` where its register belongs");
+                return Err(self.register_error(message).help(help).into());
+            }
+            None => {}
+        }
+
+        let is_float = register.as_ref().map_or(ty.is_float, |register| register.kind == Kind::Float);
+        if is_float && !self.machine.fpu {
+            let message =
+                format!("`{name}` needs a floating-point register, and none is used without `--fpu`");
+            return Err(self.register_error(message).into());
+        }
+        let size = match &register {
+            _ if is_float => ty.size.max(4),
+            Some(register) => register.size,
+            None if is_x86 => ty.size,
+            None => self.machine.word_size(),
+        };
+        let fits = |value: i128| (-(1 << (size * 8 - 1))..1 << (size * 8)).contains(&value);
+        // An output may be wider than the part of an x86 register that it is read from.
+        let is_extended = !is_input && is_x86 && !ty.is_float;
+        if ty.size > size && !is_extended && !ty.known.is_some_and(fits) {
+            let message = format!("`{name}` has {} bits, too few for this `{}`", size * 8, ty.name);
+            return Err(operand_error(self.spec, message).into());
+        }
+
+        let mut carrier = Carrier { is_float, size };
+        for modifier in modifiers.iter().flatten() {
+            let is_sizeable =
+                is_x86 && !is_float && register.as_ref().is_none_or(|it| it.kind == Kind::Integer);
+            let Some(&(_, printed)) =
+                MODIFIERS.iter().find(|(known, _)| known == modifier).filter(|_| is_sizeable)
+            else {
+                let error =
+                    operand_error(self.spec, format!("`{name}` can't have the modifier `{modifier}`"));
+                return Err(error.note("x86-64's integer operands take `b`, `h`, `w`, `k` and `q`").into());
+            };
+            carrier.size = carrier.size.max(printed);
+        }
+        let constraint = match &register {
+            Some(register) => register.constraint(),
+            None if is_float => if is_x86 { "x" } else { "f" }.into(),
+            None if modifiers.contains(&Some("h")) => "Q".into(),
+            None => "r".into(),
+        };
+        Ok(Slot { name, register, constraint, size, carrier })
+    }
+
+    /// The modifier of each `{name}`.
+    fn uses(&self, wanted: Symbol) -> impl Iterator<Item = Option<&str>> {
+        self.segments.iter().filter_map(move |segment| match *segment {
+            Segment::Operand { name, modifier } if wanted == name => Some(modifier),
+            _ => None,
+        })
+    }
+
+    /// The constraints of what is clobbered. An input's register can't be among them, so it becomes an output.
+    fn clobbers(&self, inputs: &[Slot], outputs: &mut Vec<Slot>) -> Checked<Vec<String>> {
+        let options = self.spec.options;
+        let (mut memory, mut flags) = (!options.no_memory, !options.preserves_flags);
+        let mut constraints = Vec::new();
+        for &name in &self.spec.clobbers {
+            match name.as_str() {
+                "memory" => memory = true,
+                "cc" | "flags" => flags = true,
+                _ => {
+                    let Some(register) = Register::named(&name, self.machine) else {
+                        let message = format!("`{name}` is clobbered, but is not a register of this machine");
+                        return Err(self.register_error(message).into());
+                    };
+                    self.check_not_reserved(name, &register)?;
+                    let is_unused = !self.machine.fpu && matches!(register.kind, Kind::Float | Kind::Other);
+                    if is_unused || outputs.iter().any(|output| output.is_in(&register)) {
+                        continue;
+                    }
+                    match inputs.iter().find(|input| input.is_in(&register)) {
+                        Some(input) => outputs.push(Slot {
+                            register: Some(register),
+                            constraint: input.constraint.clone(),
+                            ..*input
+                        }),
+                        None => constraints.push(format!("~{{{}}}", register.whole)),
+                    }
+                }
+            }
+        }
+        if memory {
+            constraints.push("~{memory}".into());
+        }
+        if flags && self.machine.arch == Arch::X86_64 {
+            constraints.push("~{dirflag},~{fpsr},~{flags}".into());
+        }
+        Ok(constraints)
+    }
+
+    /// `slots` are in the order of LLVM's operands.
+    fn template<'s>(&self, slots: impl Iterator<Item = &'s Slot> + Clone) -> String {
+        let operand = |name: &str, modifier: Option<&str>| {
+            let found = slots.clone().enumerate().find(|(_, slot)| slot.name == name);
+            let (number, slot) = found.expect("the template's names were checked");
+            let is_high_byte = slot.register.as_ref().is_some_and(|register| register.kind == Kind::HighByte);
+            let is_sizeable = self.machine.arch == Arch::X86_64 && !slot.carrier.is_float && !is_high_byte;
+            let own =
+                MODIFIERS.iter().find(|&&(_, size)| is_sizeable && size == slot.size).map(|&(own, _)| own);
+            match modifier.or(own) {
+                Some(modifier) => format!("${{{number}:{modifier}}}"),
+                None => format!("${{{number}}}"),
+            }
+        };
+        let text = |segment: &Segment| match *segment {
+            Segment::Text(ref text) => text.clone(),
+            Segment::Operand { name, modifier } => operand(name, modifier),
+        };
+        self.segments.iter().map(text).collect()
+    }
+
+    fn check_not_reserved(&self, name: Symbol, register: &Register) -> Checked<()> {
+        if register.kind != Kind::Reserved {
+            return Ok(());
+        }
+        let error = self.register_error(format!(
+            "`{name}` is a reserved register, so it can't be an operand or be clobbered"
+        ));
+        Err(error.help("use another name, and move to or from the register in the assembly itself").into())
+    }
+
+    fn register_error(&self, message: String) -> Diagnostic {
+        Diagnostic::error(codes::ASM_REGISTER, self.spec.span, message)
+    }
+}
+
+fn operand_error(spec: &AsmSpec, message: String) -> Diagnostic {
+    Diagnostic::error(codes::ASM_OPERAND, spec.span, message)
+}

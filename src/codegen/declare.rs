@@ -1,0 +1,262 @@
+//! Declaring functions and globals: their symbols, linkage and attributes.
+
+use super::signature::{Passing, Signature};
+use super::survey::has_loop;
+use super::symbols::{ENTRY_SECTION, bind_locally, exact_name};
+use super::unit::Unit;
+use super::{Format, Optimisation, Product, codes, machine};
+use crate::diagnostics::Diagnostic;
+use crate::mir::{
+    Convention, DefinitionAttributes, Function, FunctionId, Inline, Interrupt, Item, TerminatorKind, Ty,
+    TyKind,
+};
+use crate::source::{Span, Symbol};
+use crate::target::Arch;
+use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::llvm_sys::LLVMCallConv;
+use inkwell::module::Linkage;
+use inkwell::values::{FunctionValue, GlobalValue};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+impl<'ctx> Unit<'ctx> {
+    /// A symbol goes to the program's definition before a built-in routine's, and `external`s refer to that.
+    pub fn declare_items(&mut self) {
+        let mut items = self.input.items.to_vec();
+        items.sort_by_key(|&item| (self.is_external(item), self.is_builtin(item)));
+        let common = self.common_attributes();
+        let mut owners: FxHashMap<Symbol, Item> = FxHashMap::default();
+        for item in items {
+            if let Item::Function(id) = item {
+                let function = &self.input.program.functions[id];
+                self.signatures.insert(id, Rc::new(Signature::of(function, self.shapes, self.input.machine)));
+            }
+            let (mut symbol, span, _) = self.describe(item);
+            if let Some(wanted) = symbol {
+                let owner = *owners.entry(wanted).or_insert(item);
+                if owner != item && self.is_external(item) {
+                    self.addresses.insert(item, self.address(owner));
+                    continue;
+                }
+                if owner != item && !self.is_builtin(item) {
+                    let message = format!("two definitions have the symbol `{wanted}`");
+                    let error = Diagnostic::error(codes::DUPLICATE_SYMBOL, span, message);
+                    self.diagnostics.push(error.label(self.describe(owner).1, "the other is here"));
+                }
+                symbol = symbol.filter(|_| owner == item);
+            }
+            let name = match symbol {
+                Some(symbol) => exact_name(&symbol),
+                None => self.names.unique(self.name(item)),
+            };
+            let value = match item {
+                Item::Function(id) => self.declare_function(id, &name, &common).as_global_value(),
+                Item::Global(id) => self.declare_global(id, &name),
+            };
+            self.set_linkage(item, value, symbol.is_some());
+            self.addresses.insert(item, value.as_pointer_value());
+        }
+    }
+
+    pub fn is_builtin(&self, item: Item) -> bool {
+        self.describe(item).2.builtin.is_some()
+    }
+
+    fn describe(&self, item: Item) -> (Option<Symbol>, Span, &'ctx DefinitionAttributes) {
+        match item {
+            Item::Function(id) => {
+                let function = &self.input.program.functions[id];
+                (function.symbol, function.span, &function.attributes)
+            }
+            Item::Global(id) => {
+                let global = &self.input.program.globals[id];
+                (global.symbol, global.span, &global.attributes)
+            }
+        }
+    }
+
+    fn set_linkage(&mut self, item: Item, value: GlobalValue<'ctx>, has_symbol: bool) {
+        bind_locally(value);
+        if self.is_external(item) {
+            return;
+        }
+        value.set_linkage(match (has_symbol, self.is_builtin(item), self.input.product) {
+            (false, ..) => Linkage::Internal,
+            (true, false, _) => Linkage::External,
+            (true, true, Product::Executable) => Linkage::WeakAny,
+            (true, true, Product::Object) => {
+                // Its callers appear only after optimisation.
+                self.kept_from_optimiser.push(value.as_pointer_value());
+                Linkage::Internal
+            }
+        });
+        let attributes = self.describe(item).2;
+        let section = attributes.section.map(|section| section.as_str());
+        if let Some(section) = section.or(attributes.entry.then_some(ENTRY_SECTION)) {
+            value.set_section(Some(section));
+        }
+    }
+
+    fn declare_function(&mut self, id: FunctionId, name: &str, common: &[Attribute]) -> FunctionValue<'ctx> {
+        let function = &self.input.program.functions[id];
+        let signature = &self.signatures[&id];
+        let value = self.module.add_function(name, signature.ty, None);
+        for &(position, attribute) in &signature.attributes {
+            value.add_attribute(position, attribute);
+        }
+        // Whatever its name, LLVM may not take it for the C library's function.
+        let mut attributes = vec![self.shapes.flag("nounwind"), self.shapes.flag("nobuiltin")];
+        if function.attributes.cold {
+            attributes.push(self.shapes.flag("cold"));
+        }
+        if !function.is_external() {
+            attributes.extend(common);
+            attributes.extend(self.own_attributes(id, function));
+            self.set_entry(function, value);
+            self.describe_parameters(id, function, value);
+            self.definitions.push((id, value));
+        }
+        for attribute in attributes {
+            value.add_attribute(AttributeLoc::Function, attribute);
+        }
+        value
+    }
+
+    fn common_attributes(&self) -> Vec<Attribute> {
+        let (shapes, machine) = (self.shapes, self.input.machine);
+        let text = |key, value| shapes.context.create_string_attribute(key, value);
+        let features = machine::features(machine);
+        let mut attributes = vec![
+            shapes.flag("null_pointer_is_valid"),
+            text("target-cpu", &machine.cpu),
+            text("target-features", &features),
+            text("probe-stack", "inline-asm"),
+        ];
+        // The routines that the optimiser would call in place of a loop, but that the runtime doesn't have.
+        attributes
+            .extend(["no-builtin-strlen", "no-builtin-wcslen", "no-builtin-bcmp"].map(|key| text(key, "")));
+        if self.input.format != Format::LlvmIr {
+            // Every frame is then warned of, with its size.
+            attributes.push(text("warn-stack-size", "0"));
+        }
+        let flags = [
+            (!machine.red_zone, "noredzone"),
+            (!machine.fpu, "noimplicitfloat"),
+            (self.input.optimisation == Optimisation::Os, "optsize"),
+        ];
+        attributes
+            .extend(flags.into_iter().filter(|&(applies, _)| applies).map(|(_, name)| shapes.flag(name)));
+        attributes
+    }
+
+    fn own_attributes(&self, id: FunctionId, function: &Function) -> Vec<Attribute> {
+        let flag = |name| self.shapes.flag(name);
+        let text = |key, value| self.shapes.context.create_string_attribute(key, value);
+        if function.attributes.naked {
+            return vec![flag("naked"), flag("noinline")];
+        }
+        let mut attributes = Vec::new();
+        match function.attributes.inline {
+            Inline::Automatic => {}
+            Inline::Always => attributes.push(flag("alwaysinline")),
+            Inline::Never => attributes.push(flag("noinline")),
+        }
+        if function.attributes.cold {
+            attributes.push(flag("optsize"));
+        }
+        if !function.blocks.iter().any(|block| matches!(block.terminator.kind, TerminatorKind::Return)) {
+            attributes.push(flag("noreturn"));
+        }
+        // This bars inlining into ordinary functions, so the loopless helpers that they share go without.
+        if self.survey.below_memory_routines.contains(&id)
+            && (function.symbol.is_some() || has_loop(function))
+        {
+            attributes.push(text("no-builtins", ""));
+        }
+        if function.attributes.builtin.is_some() {
+            // Jump tables share one section, which would keep the linker from dropping the routine.
+            attributes.push(text("no-jump-tables", "true"));
+        }
+        match (function.convention, self.input.machine.arch) {
+            (Convention::Internal | Convention::C, _) | (_, Arch::X86_64) => {}
+            (Convention::Interrupt(Interrupt::Machine), _) => attributes.push(text("interrupt", "machine")),
+            (Convention::Interrupt(Interrupt::Supervisor), _) => {
+                attributes.push(text("interrupt", "supervisor"))
+            }
+        }
+        attributes
+    }
+
+    /// Sets the calling convention and the alignment.
+    fn set_entry(&self, function: &Function, value: FunctionValue) {
+        let is_handler = matches!(function.convention, Convention::Interrupt(_));
+        let mut align = function.attributes.align;
+        match self.input.machine.arch {
+            Arch::X86_64 if is_handler && !function.attributes.naked => {
+                value.set_call_conventions(LLVMCallConv::LLVMX86INTRCallConv as u32)
+            }
+            // The low two bits of a trap vector give its mode.
+            Arch::Riscv64 | Arch::Riscv32 if is_handler || function.attributes.naked => {
+                align = align.max(Some(4))
+            }
+            _ => {}
+        }
+        if let Some(align) = align {
+            value.as_global_value().set_alignment(align as u32);
+        }
+    }
+
+    /// Tells the optimiser what the types promise. Callers in other languages promise nothing.
+    fn describe_parameters(&self, id: FunctionId, function: &Function, value: FunctionValue) {
+        if function.convention != Convention::Internal || function.attributes.naked {
+            return;
+        }
+        let signature = &self.signatures[&id];
+        let mut next = 0;
+        let mut describe = |attributes: Vec<Attribute>, registers: usize| {
+            attributes.into_iter().for_each(|it| value.add_attribute(AttributeLoc::Param(next), it));
+            next += registers as u32;
+        };
+        if let Passing::Indirect = signature.result {
+            describe(self.owned_memory(function.locals[Function::RESULT].ty), 1);
+        }
+        for (position, (local, passing)) in function.parameters().zip(&signature.parameters).enumerate() {
+            let ty = function.locals[local].ty;
+            let attributes = match passing {
+                Passing::Indirect => self.owned_memory(ty),
+                _ if self.survey.undefined_arguments.contains(&(id, position)) => Vec::new(),
+                _ => self.promises(ty),
+            };
+            describe(attributes, passing.registers(ty, self.shapes).len());
+        }
+    }
+
+    fn owned_memory(&self, ty: Ty) -> Vec<Attribute> {
+        let mut attributes = self.live_memory(ty);
+        attributes.push(self.shapes.flag("noalias"));
+        attributes
+    }
+
+    /// Not `nonnull`: a location at address 0 can be borrowed.
+    fn live_memory(&self, ty: Ty) -> Vec<Attribute> {
+        let (shapes, size) = (self.shapes, self.shapes.layouts.size(ty));
+        let mut attributes =
+            vec![shapes.flag("noundef"), shapes.attribute("align", shapes.layouts.align(ty))];
+        if size > 0 {
+            attributes.push(shapes.attribute("dereferenceable", size));
+        }
+        attributes
+    }
+
+    fn promises(&self, ty: Ty) -> Vec<Attribute> {
+        let shapes = self.shapes;
+        match *shapes.types.kind(ty) {
+            TyKind::Ref(to) => self.live_memory(to),
+            TyKind::Slice(element) => vec![shapes.attribute("align", shapes.layouts.align(element))],
+            _ if shapes.types.is_counted_reference(ty) => {
+                vec![shapes.flag("nonnull"), shapes.attribute("align", shapes.word_size())]
+            }
+            _ => Vec::new(),
+        }
+    }
+}

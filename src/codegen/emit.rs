@@ -1,0 +1,81 @@
+//! From a finished module to bytes.
+
+use super::messages::{Listener, Messages};
+use super::symbols::{assign_sections, symbol_of};
+use super::unit::Unit;
+use super::{Format, Frame, Optimisation, Output};
+use crate::diagnostics::Diagnostic;
+use crate::mir::FunctionId;
+use inkwell::llvm_sys::core::LLVMGetBufferSize;
+use inkwell::module::Module;
+use inkwell::passes::PassBuilderOptions;
+use inkwell::targets::{FileType, TargetMachine};
+
+pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic>> {
+    let (module, input) = (&unit.module, unit.input);
+    if !unit.diagnostics.is_empty() {
+        return Err(unit.diagnostics);
+    }
+    if let Err(faults) = module.verify() {
+        panic!("the generated LLVM IR is not valid:\n{}", faults.to_string_lossy());
+    }
+    // The optimiser frees the functions that it removes, so from here on they are known by name.
+    let definitions = unit.definitions.iter();
+    let names: Vec<_> =
+        definitions.map(|(id, value)| (*id, value.get_name().to_string_lossy().into_owned())).collect();
+
+    let listener = Listener::new(unit.shapes.context);
+    optimise(module, target, input.optimisation);
+    assign_sections(module, &target.get_target_data());
+    // Only the making of an object finds every mistake in assembly.
+    if input.format != Format::Object && !unit.assemblies.is_empty() {
+        machine_code(&module.clone(), target, FileType::Object);
+        listener.take().check(&unit.assemblies)?;
+    }
+    let bytes = match input.format {
+        Format::Object => machine_code(module, target, FileType::Object),
+        Format::Assembly => machine_code(module, target, FileType::Assembly),
+        Format::LlvmIr => module.print_to_string().to_bytes().to_vec(),
+    };
+    let messages = listener.take();
+    messages.check(&unit.assemblies)?;
+    let frames = if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
+    Ok(Output { bytes, frames })
+}
+
+fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
+    let (pipeline, vectorise) = match level {
+        Optimisation::O0 => ("default<O0>,globaldce", false),
+        Optimisation::O1 => ("default<O1>", false),
+        Optimisation::O2 => ("default<O2>", true),
+        Optimisation::O3 => ("default<O3>", true),
+        Optimisation::Os => ("default<Os>", true),
+    };
+    let options = PassBuilderOptions::create();
+    options.set_loop_vectorization(vectorise);
+    options.set_loop_slp_vectorization(vectorise);
+    options.set_loop_interleaving(vectorise);
+    options.set_loop_unrolling(vectorise);
+    options.set_call_graph_profile(false);
+    if let Err(error) = module.run_passes(pipeline, target, options) {
+        panic!("LLVM could not optimise: {error}");
+    }
+}
+
+fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
+    let buffer = target.write_to_memory_buffer(module, kind);
+    let buffer = buffer.unwrap_or_else(|error| panic!("LLVM could not emit code: {error}"));
+    // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.
+    let size = unsafe { LLVMGetBufferSize(buffer.as_mut_ptr()) };
+    buffer.as_slice()[..size].to_vec()
+}
+
+fn frames(unit: &Unit, names: Vec<(FunctionId, String)>, messages: &Messages) -> Vec<Frame> {
+    let survivors = names.into_iter().filter(|(_, name)| unit.module.get_function(name).is_some());
+    let frame = |(function, name): (FunctionId, String)| {
+        let is_naked = unit.input.program.functions[function].attributes.naked;
+        let size = (!is_naked).then(|| messages.frame_size(&name));
+        Frame { function, symbol: symbol_of(&name).to_owned(), size }
+    };
+    survivors.map(frame).collect()
+}

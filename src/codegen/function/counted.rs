@@ -1,0 +1,160 @@
+//! Counted objects: allocating, counting and freeing.
+
+use super::instructions::result;
+use super::{Body, Built, Location, Origin};
+use crate::layout::Counted;
+use crate::mir::{Count, Item, Operand, Storage, Ty, Types};
+use inkwell::IntPredicate;
+use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
+
+impl<'ctx> Body<'_, 'ctx> {
+    pub(super) fn allocate(
+        &mut self,
+        ty: Ty,
+        length: Option<&Operand>,
+        storage: Storage,
+    ) -> Built<BasicValueEnum<'ctx>> {
+        let counted = self.counted(ty);
+        if storage == Storage::Stack {
+            let start = self.alloca(self.shapes.bytes(counted.size), counted.align, "")?;
+            return self.start_object(start, counted, Count::ONE | Count::ON_STACK, None);
+        }
+        let Some(length) = length else { return self.allocate_on_heap(counted, None) };
+        let length = self.integer(length)?;
+        let Some(longest) = self.longest(counted) else {
+            return self.allocate_on_heap(counted, Some(length));
+        };
+        let fits = self.compare(IntPredicate::ULE, length, self.shapes.word(longest))?;
+        self.or_zero(fits, |body| body.allocate_on_heap(counted, Some(length)))
+    }
+
+    pub(super) fn free(&mut self, object: &Operand) -> Built {
+        // Without the routine, nothing was ever on the heap.
+        let routine = self.unit.input.program.runtime.free;
+        let Some(routine) = routine.filter(|&id| self.unit.addresses.contains_key(&Item::Function(id)))
+        else {
+            return Ok(());
+        };
+        let (shapes, ty, object) = (self.shapes, self.operand_type(object), self.pointer(object)?);
+        let (counted, is_vector) = (self.counted(ty), shapes.types.element(ty).is_some());
+        let give_back = |body: &mut Self| {
+            let length = if is_vector { Some(body.vector_length(object, ty)?) } else { None };
+            let start = body.advance(object, shapes.word(counted.header.wrapping_neg()), 1, Origin::Safe)?;
+            let words =
+                [body.bits_of(start.into())?, body.object_size(counted, length)?, shapes.word(counted.align)];
+            body.call_runtime(routine, &words).map(drop)
+        };
+        if is_vector || !self.unit.survey.has_stack_objects {
+            return give_back(self);
+        }
+        let on_stack = self.builder.build_and(self.count(object)?.1, shapes.word(Count::ON_STACK), "")?;
+        self.when(self.compare(IntPredicate::EQ, on_stack, shapes.word(0))?, give_back)
+    }
+
+    pub(super) fn retain(&mut self, object: &Operand) -> Built {
+        let object = self.pointer(object)?;
+        let (location, count) = self.count(object)?;
+        self.when(self.is_counted(count)?, |body| {
+            body.store(location, body.builder.build_int_nuw_add(count, body.shapes.word(Count::ONE), "")?)
+                .map(drop)
+        })
+    }
+
+    pub(super) fn release(&mut self, object: &Operand) -> Built<BasicValueEnum<'ctx>> {
+        let (object, one) = (self.pointer(object)?, self.shapes.word(Count::ONE));
+        let (location, count) = self.count(object)?;
+        self.or_zero(self.is_counted(count)?, |body| {
+            let left = body.builder.build_int_nuw_sub(count, one, "")?;
+            body.store(location, left)?;
+            let is_last = match body.unit.survey.has_stack_objects {
+                true => body.compare(IntPredicate::ULT, left, one)?,
+                false => body.compare(IntPredicate::EQ, left, body.shapes.word(0))?,
+            };
+            Ok(is_last.into())
+        })
+    }
+
+    /// An object's address is even, so a link leaves room for `ON_STACK`.
+    pub(super) fn link_dead(&mut self, object: &Operand, rest: &Operand) -> Built<IntValue<'ctx>> {
+        let (object, rest) = (self.pointer(object)?, self.integer(rest)?);
+        let (location, count) = self.count(object)?;
+        let on_stack = self.builder.build_and(count, self.shapes.word(Count::ON_STACK), "")?;
+        self.store(location, self.builder.build_or(rest, on_stack, "")?)?;
+        self.bits_of(object.into())
+    }
+
+    pub(super) fn next_dead(&mut self, object: &Operand) -> Built<IntValue<'ctx>> {
+        let object = self.pointer(object)?;
+        self.builder.build_and(self.count(object)?.1, self.shapes.word(!Count::ON_STACK), "")
+    }
+
+    pub(super) fn vector_length(&self, vector: PointerValue<'ctx>, ty: Ty) -> Built<IntValue<'ctx>> {
+        let length = self.load_integer(self.shapes.word_size(), self.word_at(vector))?;
+        if let Some(longest) = self.longest(self.counted(ty)) {
+            self.promise_below(length, longest + 1);
+        }
+        Ok(length)
+    }
+
+    fn allocate_on_heap(
+        &mut self,
+        counted: Counted,
+        length: Option<IntValue<'ctx>>,
+    ) -> Built<BasicValueEnum<'ctx>> {
+        let routine =
+            self.unit.input.program.runtime.allocate.expect("a program that allocates has an allocator");
+        let words = [self.object_size(counted, length)?, self.shapes.word(counted.align)];
+        let address = result(self.call_runtime(routine, &words)?).into_int_value();
+        self.or_zero(self.is_not_zero(address)?, |body| {
+            let start = body.builder.build_int_to_ptr(address, body.shapes.pointer(), "")?;
+            body.start_object(start, counted, Count::ONE, length)
+        })
+    }
+
+    /// Fills in the header of fresh memory, and gives the reference.
+    fn start_object(
+        &self,
+        start: PointerValue<'ctx>,
+        counted: Counted,
+        count: u64,
+        length: Option<IntValue<'ctx>>,
+    ) -> Built<BasicValueEnum<'ctx>> {
+        let start = self.word_at(start);
+        self.store(start.at(counted.header - self.shapes.word_size()), self.shapes.word(count))?;
+        if let Some(length) = length {
+            self.store(start.at(counted.header), length)?;
+        }
+        Ok(self.address(start.at(counted.header))?.into())
+    }
+
+    fn object_size(&self, counted: Counted, length: Option<IntValue<'ctx>>) -> Built<IntValue<'ctx>> {
+        let Some(length) = length else { return Ok(self.shapes.word(counted.size)) };
+        let elements = self.builder.build_int_nuw_mul(length, self.shapes.word(counted.stride), "")?;
+        self.builder.build_int_nuw_add(elements, self.shapes.word(counted.size), "")
+    }
+
+    /// The greatest length of a vector; one whose elements have no size has no limit.
+    fn longest(&self, counted: Counted) -> Option<u64> {
+        (self.shapes.largest_object() - counted.size).checked_div(counted.stride)
+    }
+
+    /// Where an object's count is, and what it is now.
+    fn count(&self, object: PointerValue<'ctx>) -> Built<(Location<'ctx>, IntValue<'ctx>)> {
+        let word_size = self.shapes.word_size();
+        let before = self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, Origin::Safe)?;
+        let location = self.word_at(before);
+        Ok((location, self.load_integer(word_size, location)?))
+    }
+
+    fn is_counted(&self, count: IntValue<'ctx>) -> Built<IntValue<'ctx>> {
+        self.compare(IntPredicate::NE, count, self.shapes.word(Count::STATIC))
+    }
+
+    fn counted(&self, ty: Ty) -> Counted {
+        self.shapes.layouts.counted(self.shapes.types, ty)
+    }
+
+    fn word_at(&self, address: PointerValue<'ctx>) -> Location<'ctx> {
+        Location::new(Types::WORD, address, self.shapes.word_size(), Origin::Safe)
+    }
+}

@@ -1,0 +1,125 @@
+//! Accesses that others can see: device registers, atomics and fences.
+
+use super::instructions::instruction;
+use super::{Body, Built, Loaded, Location, Origin};
+use crate::codegen::shape::Shape;
+use crate::layout::Site;
+use crate::mir::{AtomicOp, Operand, Ordering, Place, TyKind};
+use inkwell::values::InstructionValue;
+use inkwell::{AtomicOrdering, AtomicRMWBinOp};
+
+impl<'ctx> Body<'_, 'ctx> {
+    pub(super) fn read_registers(&mut self, device: Location<'ctx>) -> Built<Loaded<'ctx>> {
+        let device = Location { origin: Origin::Device, ..device };
+        if !self.is_block_of_registers(device) {
+            return self.read(device);
+        }
+        // What is no register reads as zero.
+        let copy = self.temporary(device.ty)?;
+        self.clear_bytes(copy, self.shapes.layouts.size(device.ty))?;
+        self.copy_registers(copy, device)?;
+        Ok(Loaded::Memory(copy))
+    }
+
+    pub(super) fn write_registers(&mut self, device: Location<'ctx>, value: Loaded<'ctx>) -> Built {
+        let device = Location { origin: Origin::Device, ..device };
+        match value {
+            Loaded::Memory(source) if self.is_block_of_registers(device) => {
+                self.copy_registers(device, source)
+            }
+            _ => self.write(device, value),
+        }
+    }
+
+    pub(super) fn fence(&self, ordering: Ordering) -> Built {
+        match ordering {
+            Ordering::Relaxed => {
+                self.builder.build_fence(AtomicOrdering::SequentiallyConsistent, true, "")?
+            }
+            _ => self.builder.build_fence(llvm_ordering(ordering), false, "")?,
+        };
+        Ok(())
+    }
+
+    pub(super) fn atomic(
+        &mut self,
+        operation: AtomicOp,
+        place: &Place,
+        operands: &[Operand],
+        ordering: Ordering,
+    ) -> Built<Loaded<'ctx>> {
+        let mut values = Vec::new();
+        for operand in operands {
+            let value = self.operand(operand)?;
+            values.push(self.integer_of(value)?);
+        }
+        let found = self.location(place)?;
+        let (ty, address) = (found.ty, self.address(found)?);
+        let size = self.shapes.layouts.size(ty);
+        let location = Location::new(ty, address, size, found.origin);
+        let order = |access: InstructionValue| {
+            access.set_atomic_ordering(llvm_ordering(ordering)).expect("the ordering suits the access")
+        };
+        let update =
+            |operator| self.builder.build_atomicrmw(operator, address, values[0], llvm_ordering(ordering));
+        let signed = self.shapes.is_signed(ty);
+        let old = match operation {
+            AtomicOp::Load => {
+                let value = self.load_integer(size, location)?;
+                order(instruction(value));
+                value
+            }
+            AtomicOp::Store => {
+                order(self.store(location, values[0])?);
+                return Ok(Loaded::Empty);
+            }
+            AtomicOp::Swap => update(AtomicRMWBinOp::Xchg)?,
+            AtomicOp::Add => update(AtomicRMWBinOp::Add)?,
+            AtomicOp::Subtract => update(AtomicRMWBinOp::Sub)?,
+            AtomicOp::And => update(AtomicRMWBinOp::And)?,
+            AtomicOp::Or => update(AtomicRMWBinOp::Or)?,
+            AtomicOp::Xor => update(AtomicRMWBinOp::Xor)?,
+            AtomicOp::Min => update(if signed { AtomicRMWBinOp::Min } else { AtomicRMWBinOp::UMin })?,
+            AtomicOp::Max => update(if signed { AtomicRMWBinOp::Max } else { AtomicRMWBinOp::UMax })?,
+            AtomicOp::CompareExchange => {
+                let on_failure = match ordering {
+                    Ordering::Release => Ordering::Relaxed,
+                    Ordering::AcquireRelease => Ordering::Acquire,
+                    other => other,
+                };
+                let [success, failure] = [ordering, on_failure].map(llvm_ordering);
+                let both = self.builder.build_cmpxchg(address, values[0], values[1], success, failure)?;
+                self.builder.build_extract_value(both, 0, "")?.into_int_value()
+            }
+        };
+        self.value_from(old, ty)
+    }
+
+    fn is_block_of_registers(&self, device: Location) -> bool {
+        self.shapes.of(device.ty) == Shape::Memory && device.site.is_plain()
+    }
+
+    /// One side is a device.
+    fn copy_registers(&mut self, to: Location<'ctx>, from: Location<'ctx>) -> Built {
+        if let TyKind::Array(element, length) = *self.shapes.types.kind(to.ty) {
+            let [to, from] = [to, from].map(|array| array.part(element, Site::default()));
+            return self.for_each_index(length, |body, index| {
+                body.copy_registers(body.element(to, index)?, body.element(from, index)?)
+            });
+        }
+        for register in self.shapes.layouts.registers(self.shapes.types, to.ty) {
+            self.store(to.at(register.offset), self.load_integer(register.size, from.at(register.offset))?)?;
+        }
+        Ok(())
+    }
+}
+
+fn llvm_ordering(ordering: Ordering) -> AtomicOrdering {
+    match ordering {
+        Ordering::Relaxed => AtomicOrdering::Monotonic,
+        Ordering::Acquire => AtomicOrdering::Acquire,
+        Ordering::Release => AtomicOrdering::Release,
+        Ordering::AcquireRelease => AtomicOrdering::AcquireRelease,
+        Ordering::SequentiallyConsistent => AtomicOrdering::SequentiallyConsistent,
+    }
+}

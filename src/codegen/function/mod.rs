@@ -1,0 +1,214 @@
+//! One function's body as LLVM instructions.
+
+mod aggregate;
+mod arithmetic;
+mod assembly;
+mod bitfield;
+mod call;
+mod control;
+mod counted;
+mod device;
+mod instructions;
+mod locals;
+mod place;
+mod statement;
+
+use super::debug::Scopes;
+use super::shape::Shapes;
+use super::signature::Signature;
+use super::unit::Unit;
+use crate::layout::Site;
+use crate::mir::{BlockId, Function, FunctionId, Local, Ty};
+use crate::source::Span;
+use index_vec::{IndexVec, index_vec};
+use inkwell::basic_block::BasicBlock;
+use inkwell::builder::{Builder, BuilderError};
+use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PointerValue};
+use locals::Usage;
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+/// An error here is a fault of the compiler's.
+type Built<T = ()> = Result<T, BuilderError>;
+
+pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<'ctx>) -> Built {
+    let function = &unit.input.program.functions[id];
+    let context = unit.shapes.context;
+    let mut body = Body {
+        shapes: unit.shapes,
+        function,
+        value,
+        signature: unit.signatures[&id].clone(),
+        builder: context.create_builder(),
+        frame: context.create_builder(),
+        usage: Usage::of(function, unit.shapes),
+        locals: index_vec![None; function.locals.len()],
+        blocks: index_vec![None; function.blocks.len()],
+        pending: BTreeSet::new(),
+        temporaries: Vec::new(),
+        avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
+        scopes: unit.debug.as_mut().map(|debug| debug.begin_function(function, value)),
+        unit,
+    };
+    let frame = body.new_block();
+    if function.attributes.naked {
+        body.builder.position_at_end(frame);
+        return body.naked();
+    }
+    let start = body.new_block();
+    body.frame.position_at_end(frame);
+    body.builder.position_at_end(start);
+    body.receive_parameters()?;
+    body.chain(Function::ENTRY)?;
+    while let Some(id) = body.pending.pop_first() {
+        let block = body.blocks[id].expect("a block is pending because something jumps to it");
+        body.continue_in(block);
+        body.chain(id)?;
+    }
+    body.frame.build_unconditional_branch(start)?;
+    Ok(())
+}
+
+struct Body<'unit, 'ctx> {
+    unit: &'unit mut Unit<'ctx>,
+    shapes: Shapes<'ctx>,
+    function: &'ctx Function,
+    value: FunctionValue<'ctx>,
+    signature: Rc<Signature<'ctx>>,
+    builder: Builder<'ctx>,
+    /// Builds in the first block, which holds only the `alloca`s.
+    frame: Builder<'ctx>,
+    usage: Usage,
+    /// Each is filled in when it is first needed.
+    locals: IndexVec<Local, Option<Held<'ctx>>>,
+    blocks: IndexVec<BlockId, Option<BasicBlock<'ctx>>>,
+    /// The blocks that are jumped to, but not built yet.
+    pending: BTreeSet<BlockId>,
+    /// The slots whose life ends with the current statement.
+    temporaries: Vec<PointerValue<'ctx>>,
+    avoids_memory_routines: bool,
+    scopes: Option<Scopes<'ctx>>,
+}
+
+/// A value, in the form that its `Shape` says.
+#[derive(Clone, Copy)]
+enum Loaded<'ctx> {
+    Empty,
+    Scalar(BasicValueEnum<'ctx>),
+    Slice {
+        elements: PointerValue<'ctx>,
+        length: IntValue<'ctx>,
+    },
+    /// Still where it was found, at a plain site; so it must be used before anything is written there.
+    Memory(Location<'ctx>),
+}
+
+/// Where a place's value is.
+#[derive(Clone, Copy)]
+enum Held<'ctx> {
+    Register(Loaded<'ctx>),
+    Memory(Location<'ctx>),
+}
+
+#[derive(Clone, Copy)]
+struct Location<'ctx> {
+    ty: Ty,
+    base: PointerValue<'ctx>,
+    /// Of `base`.
+    align: u64,
+    site: Site,
+    origin: Origin,
+}
+
+/// What is known of the memory that a location is in.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Origin {
+    /// A local or temporary, which may not have a value yet.
+    Frame,
+    /// Reached through safe references only, so it holds a value of its type.
+    Safe,
+    /// Reached through a `Ptr` or an `external` symbol: nothing is known.
+    Raw,
+    /// Registers: each access is volatile, and is never split.
+    Device,
+}
+
+impl<'ctx> Body<'_, 'ctx> {
+    /// Builds a block, and straight after it those that can only follow it.
+    fn chain(&mut self, first: BlockId) -> Built {
+        let mut current = Some(first);
+        while let Some(id) = current {
+            let block = &self.function.blocks[id];
+            for statement in &block.statements {
+                self.set_span(statement.span);
+                self.statement(statement)?;
+                self.end_temporaries()?;
+            }
+            self.set_span(block.terminator.span);
+            current = self.terminator(&block.terminator)?;
+            if let Some(next) = current.filter(|&next| self.usage.predecessors[next] > 1) {
+                let target = self.block(next);
+                self.builder.build_unconditional_branch(target)?;
+                current = None;
+            }
+        }
+        Ok(())
+    }
+
+    fn block(&mut self, id: BlockId) -> BasicBlock<'ctx> {
+        self.blocks[id].unwrap_or_else(|| {
+            self.pending.insert(id);
+            let block = self.new_block();
+            *self.blocks[id].insert(block)
+        })
+    }
+
+    fn new_block(&self) -> BasicBlock<'ctx> {
+        self.shapes.context.append_basic_block(self.value, "")
+    }
+
+    fn current_block(&self) -> BasicBlock<'ctx> {
+        self.builder.get_insert_block().expect("the builder has a position")
+    }
+
+    /// Blocks lie in the order in which they are built, which unoptimised code keeps.
+    fn continue_in(&self, block: BasicBlock<'ctx>) {
+        block.move_after(self.current_block()).expect("both blocks are in the function");
+        self.builder.position_at_end(block);
+    }
+
+    fn set_span(&mut self, span: Span) {
+        if let (Some(debug), Some(scopes)) = (&mut self.unit.debug, &mut self.scopes) {
+            self.builder.set_current_debug_location(debug.location(scopes, span));
+        }
+    }
+}
+
+impl<'ctx> Loaded<'ctx> {
+    fn scalar(self) -> BasicValueEnum<'ctx> {
+        match self {
+            Loaded::Scalar(scalar) => scalar,
+            _ => panic!("a scalar was expected"),
+        }
+    }
+}
+
+impl<'ctx> Location<'ctx> {
+    fn new(ty: Ty, base: PointerValue<'ctx>, align: u64, origin: Origin) -> Self {
+        Location { ty, base, align, site: Site::default(), origin }
+    }
+
+    /// The part of type `ty` at this site.
+    fn part(self, ty: Ty, site: Site) -> Self {
+        Location { ty, site: self.site.then(site), ..self }
+    }
+
+    /// For an access whose type is given separately.
+    fn at(self, offset: u64) -> Self {
+        Location { site: Site::at(self.site.offset + offset), ..self }
+    }
+
+    fn alignment(self) -> u64 {
+        self.site.align(self.align)
+    }
+}

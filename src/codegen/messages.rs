@@ -1,0 +1,123 @@
+//! What LLVM says while it works: the sizes of frames, and mistakes in assembly.
+//!
+//! The C interface gives a message only as text.
+
+use super::codes;
+use crate::diagnostics::Diagnostic;
+use crate::source::Span;
+use indexmap::IndexSet;
+use inkwell::context::Context;
+use inkwell::llvm_sys::LLVMDiagnosticSeverity::{LLVMDSError, LLVMDSWarning};
+use inkwell::llvm_sys::core::{
+    LLVMContextSetDiagnosticHandler, LLVMDisposeMessage, LLVMGetDiagInfoDescription, LLVMGetDiagInfoSeverity,
+};
+use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+use std::ffi::{CStr, c_void};
+
+/// A comment that the number of an `asm` follows. The assembler's messages don't give the `srcloc`, as the code
+/// generator's do, but they quote the line.
+pub const ASSEMBLY_MARK: &str = " # bitc asm ";
+
+/// Receives a context's messages, which would otherwise be printed, and end the process if they are errors.
+pub struct Listener<'ctx> {
+    context: &'ctx Context,
+    messages: Box<RefCell<Messages>>,
+}
+
+#[derive(Default)]
+pub struct Messages {
+    frame_sizes: FxHashMap<String, u64>,
+    errors: IndexSet<String>,
+}
+
+impl<'ctx> Listener<'ctx> {
+    pub fn new(context: &'ctx Context) -> Self {
+        let messages = Box::<RefCell<Messages>>::default();
+        let shared = std::ptr::from_ref(&*messages).cast_mut().cast();
+        // SAFETY: the box outlives the handler, which `drop` removes.
+        unsafe { LLVMContextSetDiagnosticHandler(context.raw(), Some(receive), shared) };
+        Listener { context, messages }
+    }
+
+    /// What has been said since the last time.
+    pub fn take(&self) -> Messages {
+        self.messages.take()
+    }
+}
+
+impl Drop for Listener<'_> {
+    fn drop(&mut self) {
+        // SAFETY: the context is alive.
+        unsafe { LLVMContextSetDiagnosticHandler(self.context.raw(), None, std::ptr::null_mut()) };
+    }
+}
+
+impl Messages {
+    /// Nothing is said of an empty frame.
+    pub fn frame_size(&self, function: &str) -> u64 {
+        self.frame_sizes.get(function).copied().unwrap_or(0)
+    }
+
+    /// Fails with the errors, at most one for each `asm`, which may have been copied many times.
+    pub fn check(&self, assemblies: &[Span]) -> Result<(), Vec<Diagnostic>> {
+        let mut errors: Vec<_> = self.errors.iter().map(|text| diagnostic(text, assemblies)).collect();
+        errors.sort_by_key(|error| error.span);
+        errors.dedup_by(|error, kept| error.span.is_some() && error.span == kept.span);
+        if errors.is_empty() { Ok(()) } else { Err(errors) }
+    }
+
+    fn record(&mut self, text: &str, is_error: bool) {
+        if let Some((function, size)) = parse_frame_size(text).filter(|_| !is_error) {
+            self.frame_sizes.insert(function.to_owned(), size);
+        } else if is_error || text.contains("inline asm") {
+            // A warning about assembly, as of a reserved register, means that it won't do what it says.
+            self.errors.insert(text.to_owned());
+        }
+    }
+}
+
+extern "C" fn receive(message: LLVMDiagnosticInfoRef, messages: *mut c_void) {
+    // SAFETY: `messages` is a listener's, and the description is a terminated string that is ours to free.
+    unsafe {
+        let severity = LLVMGetDiagInfoSeverity(message);
+        if matches!(severity, LLVMDSError | LLVMDSWarning) {
+            let text = LLVMGetDiagInfoDescription(message);
+            let mut messages = (*messages.cast::<RefCell<Messages>>()).borrow_mut();
+            messages.record(&CStr::from_ptr(text).to_string_lossy(), matches!(severity, LLVMDSError));
+            LLVMDisposeMessage(text);
+        }
+    }
+}
+
+/// From `stack frame size (24) exceeds limit (0) in function 'main'`.
+fn parse_frame_size(text: &str) -> Option<(&str, u64)> {
+    let (size, rest) = text.split_once("stack frame size (")?.1.split_once(')')?;
+    let function = rest.split_once(" in function '")?.1.trim_end().strip_suffix('\'')?;
+    Some((function, size.parse().ok()?))
+}
+
+/// The assembler writes `PLACE: error: MESSAGE` above the line; the code generator, `MESSAGE at line SRCLOC`.
+fn diagnostic(text: &str, assemblies: &[Span]) -> Diagnostic {
+    let mut lines = text.lines();
+    let first = lines.next().unwrap_or_default();
+    let after_place =
+        [": error: ", ": warning: ", ":0:0: ", ":0: "].iter().find_map(|end| first.split_once(end));
+    let message = after_place.map_or(first, |(_, message)| message);
+    let marked_line = lines.next().and_then(|line| line.rsplit_once(ASSEMBLY_MARK));
+    let (message, number) = match (marked_line, message.rsplit_once(" at line ")) {
+        (Some((_, number)), _) => (message, number),
+        (None, Some(parts)) => parts,
+        (None, None) => (message, ""),
+    };
+    let span = number.trim().parse::<usize>().ok().and_then(|number| assemblies.get(number.checked_sub(1)?));
+    let Some(&span) = span else {
+        return Diagnostic::unlocated(codes::MACHINE_CODE, format!("no machine code can be made: {message}"));
+    };
+    let error = Diagnostic::error(codes::ASSEMBLY, span, format!("this assembly is not valid: {message}"));
+    match marked_line {
+        Some((line, _)) => error.note(format!("the assembler was given `{}`", line.trim())),
+        None => error,
+    }
+}

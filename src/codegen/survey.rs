@@ -1,0 +1,73 @@
+//! Facts about the whole program that shape the code of single functions.
+
+use super::Input;
+use crate::mir::{
+    Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
+    Value,
+};
+use petgraph::graph::DiGraph;
+use rustc_hash::FxHashSet;
+
+/// The routines that LLVM calls in place of copies, fills and comparisons.
+pub const MEMORY_ROUTINES: [&str; 5] = ["memcpy", "memmove", "memset", "memcmp", "bcmp"];
+
+#[derive(Default)]
+pub struct Survey {
+    /// The positions at which some call passes `Undefined`, and of which nothing may so be promised.
+    pub undefined_arguments: FxHashSet<(FunctionId, usize)>,
+    /// The definitions of `MEMORY_ROUTINES` and all that they call. No call of one may be added to these.
+    pub below_memory_routines: FxHashSet<FunctionId>,
+    pub has_stack_objects: bool,
+}
+
+impl Survey {
+    pub fn of(input: Input) -> Survey {
+        let mut survey = Survey::default();
+        let mut pending = Vec::new();
+        for &item in input.items {
+            let Item::Function(id) = item else { continue };
+            let function = &input.program.functions[id];
+            if function.symbol.is_some_and(|symbol| MEMORY_ROUTINES.contains(&symbol.as_str())) {
+                pending.push(id);
+            }
+            for (callee, arguments) in calls(function) {
+                let undefined = arguments.iter().enumerate().filter(|(_, argument)| is_undefined(argument));
+                survey.undefined_arguments.extend(undefined.map(|(position, _)| (callee, position)));
+            }
+            let mut statements = function.blocks.iter().flat_map(|block| &block.statements);
+            survey.has_stack_objects |= statements.any(|statement| {
+                matches!(
+                    statement.kind,
+                    StatementKind::Assign(_, Rvalue::Allocate { storage: Storage::Stack, .. })
+                )
+            });
+        }
+        while let Some(id) = pending.pop() {
+            if survey.below_memory_routines.insert(id) {
+                pending.extend(calls(&input.program.functions[id]).map(|(callee, _)| callee));
+            }
+        }
+        survey
+    }
+}
+
+pub fn is_undefined(operand: &Operand) -> bool {
+    matches!(operand, Operand::Constant(Constant { value: Value::Undefined, .. }))
+}
+
+pub fn has_loop(function: &Function) -> bool {
+    let mut edges = Vec::new();
+    for (id, block) in function.blocks.iter_enumerated() {
+        block.terminator.successors(&mut |next| edges.push((id.raw(), next.raw())));
+    }
+    petgraph::algo::is_cyclic_directed(&DiGraph::<(), ()>::from_edges(edges))
+}
+
+fn calls(function: &Function) -> impl Iterator<Item = (FunctionId, &[Operand])> {
+    function.blocks.iter().filter_map(|block| match &block.terminator.kind {
+        TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
+            Some((*callee, &arguments[..]))
+        }
+        _ => None,
+    })
+}

@@ -1,0 +1,134 @@
+//! The LLVM module while it is being built.
+
+use super::debug::DebugInfo;
+use super::function::define;
+use super::shape::Shapes;
+use super::signature::Signature;
+use super::statics::Statics;
+use super::survey::Survey;
+use super::symbols::Names;
+use super::{Input, Optimisation};
+use crate::diagnostics::Diagnostic;
+use crate::mir::{FunctionId, Item};
+use crate::source::Span;
+use crate::target::Arch;
+use inkwell::context::Context;
+use inkwell::module::{FlagBehavior, Linkage, Module};
+use inkwell::targets::TargetMachine;
+use inkwell::values::{FunctionValue, PointerValue};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+pub struct Unit<'ctx> {
+    pub input: Input<'ctx>,
+    pub shapes: Shapes<'ctx>,
+    pub survey: Survey,
+    pub debug: Option<DebugInfo<'ctx>>,
+    pub module: Module<'ctx>,
+    pub names: Names,
+    pub addresses: FxHashMap<Item, PointerValue<'ctx>>,
+    pub signatures: FxHashMap<FunctionId, Rc<Signature<'ctx>>>,
+    /// The functions that have bodies.
+    pub definitions: Vec<(FunctionId, FunctionValue<'ctx>)>,
+    /// What the optimiser must keep, though the linker need not.
+    pub kept_from_optimiser: Vec<PointerValue<'ctx>>,
+    pub statics: Statics<'ctx>,
+    /// Where each `asm` was written. One's number, by which LLVM's messages refer to it, is its index plus 1.
+    pub assemblies: Vec<Span>,
+    /// Whether each line of an `asm` ends in a comment that gives its number.
+    pub mark_assembly: bool,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl<'ctx> Unit<'ctx> {
+    pub fn build(
+        context: &'ctx Context,
+        target: &TargetMachine,
+        input: Input<'ctx>,
+        mark_assembly: bool,
+    ) -> Unit<'ctx> {
+        let module = empty_module(context, target, input);
+        let mut unit = Unit {
+            input,
+            shapes: Shapes { context, types: &input.program.types, layouts: input.layouts },
+            survey: Survey::of(input),
+            debug: input.debug_info.then(|| DebugInfo::new(context, &module, input)),
+            module,
+            names: Names::new(input.program),
+            addresses: FxHashMap::default(),
+            signatures: FxHashMap::default(),
+            definitions: Vec::new(),
+            kept_from_optimiser: Vec::new(),
+            statics: Statics::default(),
+            assemblies: Vec::new(),
+            mark_assembly,
+            diagnostics: Vec::new(),
+        };
+        unit.declare_items();
+        unit.initialise_globals();
+        for (id, value) in unit.definitions.clone() {
+            if let Err(error) = define(&mut unit, id, value) {
+                panic!("no IR could be built for `{}`: {error}", input.program.functions[id].name);
+            }
+        }
+        unit.keep_roots();
+        if let Some(debug) = unit.debug.take() {
+            debug.finish();
+        }
+        unit
+    }
+
+    pub fn address(&self, item: Item) -> PointerValue<'ctx> {
+        let address = self.addresses.get(&item);
+        *address.unwrap_or_else(|| panic!("`{}` is used, but is not among the items", self.name(item)))
+    }
+
+    pub fn name(&self, item: Item) -> &'ctx str {
+        match item {
+            Item::Function(id) => &self.input.program.functions[id].name,
+            Item::Global(id) => &self.input.program.globals[id].name,
+        }
+    }
+
+    pub fn is_external(&self, item: Item) -> bool {
+        match item {
+            Item::Function(id) => self.input.program.functions[id].is_external(),
+            Item::Global(id) => self.input.program.globals[id].initialiser.is_none(),
+        }
+    }
+
+    pub fn is_optimised(&self) -> bool {
+        self.input.optimisation != Optimisation::O0
+    }
+
+    fn keep_roots(&self) {
+        let roots = self.input.program.roots.iter().copied();
+        let roots = roots.filter(|&root| !self.is_external(root) && !self.is_builtin(root));
+        let roots: Vec<_> = roots.map(|root| self.address(root)).collect();
+        for (name, kept) in [("llvm.used", &roots), ("llvm.compiler.used", &self.kept_from_optimiser)] {
+            if !kept.is_empty() {
+                let list = self.shapes.pointer().const_array(kept);
+                let variable = self.module.add_global(list.get_type(), None, name);
+                variable.set_initializer(&list);
+                variable.set_linkage(Linkage::Appending);
+                variable.set_section(Some("llvm.metadata"));
+            }
+        }
+    }
+}
+
+fn empty_module<'ctx>(context: &'ctx Context, target: &TargetMachine, input: Input) -> Module<'ctx> {
+    let module = context.create_module("bitc");
+    module.set_triple(&target.get_triple());
+    module.set_data_layout(&target.get_target_data().get_data_layout());
+    if input.machine.arch != Arch::X86_64 {
+        module.add_metadata_flag(
+            "target-abi",
+            FlagBehavior::Error,
+            context.metadata_string(&input.machine.abi),
+        );
+        // No `.sdata` and its kin, which only code that keeps `gp` gains by.
+        module.add_basic_value_flag("SmallDataLimit", FlagBehavior::Error, context.i32_type().const_zero());
+    }
+    module
+}
