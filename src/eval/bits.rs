@@ -1,7 +1,7 @@
 //! Reading and writing ranges of bits.
 
 use super::failure::Outcome;
-use super::memory::Memory;
+use super::memory::{Memory, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
 use crate::layout::Site;
 
@@ -42,6 +42,7 @@ impl Bits {
         if let Some(size) = self.whole_bytes() {
             return memory.store(at, size, value);
         }
+        memory.spend(STEPS_PER_UPDATE)?;
         let kept = self.load_bytes(memory, at)? & !self.mask();
         let bytes = kept | ((u128::from(value.known()?) << self.shift) & self.mask());
         memory.store(at, self.span().min(8), Scalar::plain(bytes as u64))?;

@@ -57,6 +57,6 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Limits { steps: 300_000_000, depth: 1_000_000, memory: 1 << 30 }
+        Limits { steps: 250_000_000, depth: 1_000_000, memory: 1 << 30 }
     }
 }

@@ -1,7 +1,7 @@
 //! Counted objects.
 
 use super::failure::{Failure, Outcome};
-use super::memory::{Memory, Owner};
+use super::memory::{Memory, Owner, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
 use crate::layout::Counted;
 use crate::mir::{Count, Ty};
@@ -47,7 +47,8 @@ pub fn release(memory: &mut Memory, object: Scalar) -> Outcome<bool> {
     Ok(left < Count::ONE)
 }
 
-fn count(memory: &Memory, object: Scalar) -> Outcome<u64> {
+fn count(memory: &mut Memory, object: Scalar) -> Outcome<u64> {
+    memory.spend(STEPS_PER_UPDATE)?;
     // An address there is the link of a dead object.
     memory.load(count_of(memory, object), memory.word)?.known().or(Err(Failure::UseAfterFree))
 }

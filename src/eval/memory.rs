@@ -63,6 +63,8 @@ const BYTES_COPIED_PER_STEP: u64 = 32;
 const BYTES_ADDED_PER_STEP: u64 = 8;
 const STEPS_PER_ALLOCATION: u64 = 4;
 const STEPS_PER_COPY: u64 = 3;
+/// For an instruction that both reads and writes memory.
+pub const STEPS_PER_UPDATE: u64 = 2;
 
 /// What an allocation takes beside its contents, with an allowance for the headers of its buffers.
 const OVERHEAD: u64 = size_of::<Allocation>() as u64 + 48;
