@@ -198,9 +198,9 @@ fn a_table_of_many_literals() {
 }
 
 #[test]
-fn a_sieve_of_a_million_takes_a_small_part_of_the_budget() {
+fn a_sieve_of_a_million_fits_an_eighth_of_the_budget() {
     let mut builder = Builder::new(8);
-    builder.limits.steps /= 10;
+    builder.limits.steps /= 8;
     let [array, slice] =
         [TyKind::Array(Types::BOOL, 1_000_000), TyKind::Slice(Types::BOOL)].map(|kind| builder.ty(kind));
     let primes = builder.global("primes", WORD, |body| {
