@@ -60,6 +60,8 @@ impl Exporter<'_> {
             || payload.is_some_and(|ty| self.holds_atomic(ty));
         StaticObject {
             bytes: self.take_bytes(origin),
+            reference,
+            header: counted.header,
             align: counted.align,
             mutable: may_change && !is_constant,
         }

@@ -1,6 +1,6 @@
 //! The static data that the initialisers leave behind.
 
-use super::{GlobalId, Item};
+use super::{GlobalId, Item, Ty};
 use index_vec::{IndexVec, define_index_type};
 
 define_index_type! { pub struct StaticObjectId = u32; }
@@ -17,6 +17,10 @@ pub struct StaticData {
 pub struct StaticObject {
     /// The whole object, from any padding before its count, which is `Count::STATIC`.
     pub bytes: Bytes,
+    /// The type of a reference to it; for a function value, that of its environment.
+    pub reference: Ty,
+    /// How far into `bytes` a reference points.
+    pub header: u64,
     pub align: u64,
     pub mutable: bool,
 }

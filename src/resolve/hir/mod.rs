@@ -119,6 +119,8 @@ pub struct DefinitionAttributes {
     pub no_throw: bool,
     pub no_fault: bool,
     pub stack: Option<u64>,
+    /// The compiler sets this on its own routines that have nothing to do unless some object is counted.
+    pub only_counts: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
