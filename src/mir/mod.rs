@@ -6,6 +6,7 @@
 
 mod body;
 mod data;
+mod print;
 mod types;
 mod visit;
 
