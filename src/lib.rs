@@ -1,5 +1,7 @@
 //! A compiler for BitC. `docs/architecture.md` describes the stages.
 
+mod check;
+
 mod cli;
 
 mod codegen;
@@ -27,5 +29,7 @@ mod source;
 mod syntax;
 
 mod target;
+
+mod transform;
 
 pub use cli::run_command_line;

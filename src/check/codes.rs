@@ -1,0 +1,9 @@
+//! The mistakes that show only in the specialised program.
+
+use crate::diagnostics::codes;
+
+codes! {
+    THROWING_FINALISER = Resource "throwing-finaliser";
+    ESCAPING_BORROW = Resource "escaping-borrow";
+    DANGLING_BORROW = Resource "dangling-borrow";
+}

@@ -1,0 +1,48 @@
+//! A finaliser may run while an exception is in flight, so it must not throw another.
+
+use super::call_graph::CallGraph;
+use super::codes::THROWING_FINALISER;
+use super::exceptions::{Exceptions, is_fault};
+use crate::diagnostics::Diagnostic;
+use crate::mir::Program;
+use rustc_hash::FxHashSet;
+
+pub fn check(
+    program: &Program,
+    calls: &CallGraph,
+    exceptions: &Exceptions,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
+    let Some(exception) = program.runtime.exception.and_then(|ty| program.types.adt(ty)) else { return };
+    let mut reported = FxHashSet::default();
+    for adt in &program.types.adts {
+        let Some(finaliser) = adt.finaliser else { continue };
+        let escaping = &exceptions.flight(finaliser).escaping;
+        let Some(variant) = escaping.iter().find(|&variant| !is_fault(variant)) else { continue };
+        let chain = exceptions.trace(program, calls, finaliser, variant);
+        let span = chain.first().map_or(program.functions[finaliser].span, |&(_, span)| span);
+        if !reported.insert(span) {
+            continue;
+        }
+        let name = exception.variants[variant as usize].name;
+        let mut error = Diagnostic::error(
+            THROWING_FINALISER,
+            span,
+            format!("the finaliser of `{}` can throw `{name}`", adt.name),
+        );
+        for (position, &(function, span)) in chain.iter().enumerate() {
+            let who = match position {
+                0 => "the finaliser".to_owned(),
+                _ => format!("`{}`", program.functions[function].name),
+            };
+            error = match chain.get(position + 1) {
+                Some(&(next, _)) => {
+                    error.label(span, format!("{who} calls `{}`", program.functions[next].name))
+                }
+                None => error.label(span, format!("{who} throws `{name}`")),
+            };
+        }
+        let error = error.note("a finaliser also runs while another exception is on its way to a handler");
+        diagnostics.push(error.help(format!("catch `{name}` inside the finaliser")));
+    }
+}

@@ -1,0 +1,146 @@
+//! Which closure or implementation a local holds, where the flow of values in one function settles it.
+
+use super::graphs::reverse_postorder;
+use super::locals::{LocalUses, operand_local};
+use crate::mir::*;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+/// What is known of a function value, an environment or an object.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Known {
+    /// With what is known of each field of its environment.
+    Closure(ClosureId, Rc<[Option<Known>]>),
+    Object(ImplementationId),
+}
+
+#[derive(Default)]
+pub struct KnownValues(FxHashMap<Local, Known>);
+
+impl KnownValues {
+    /// `parameters` is what the callers promise; it may stop short.
+    pub fn of(program: &Program, function: &Function, parameters: &[Option<Known>]) -> Self {
+        let mut known = KnownValues::default();
+        if !function.locals.iter().any(|local| can_be_known(&program.types, local.ty)) {
+            return known;
+        }
+        let uses = LocalUses::of(program, function);
+        for (parameter, value) in function.parameters().zip(parameters) {
+            if let Some(value) = value.as_ref().filter(|_| uses.is_fixed(parameter)) {
+                known.0.insert(parameter, value.clone());
+            }
+        }
+        let mut captures: FxHashMap<Local, Rc<[Option<Known>]>> = FxHashMap::default();
+        let blocks = reverse_postorder(function);
+        for statement in blocks.iter().flat_map(|&block| &function.blocks[block].statements) {
+            let StatementKind::Assign(place, value) = &statement.kind else { continue };
+            let Root::Local(local) = place.root else { continue };
+            if !uses.is_fixed(local) || !can_be_known(&program.types, function.locals[local].ty) {
+                continue;
+            }
+            match (&place.projections[..], value) {
+                ([Projection::Deref], Rvalue::Aggregate { fields, .. }) => {
+                    let field = |field| known.operand(field).map(|value| value.truncated(DEEPEST_CAPTURE));
+                    captures.insert(local, fields.iter().map(field).collect());
+                }
+                ([], value) => {
+                    let value = match value {
+                        Rvalue::Use(operand) | Rvalue::Transmute(operand) => known.operand(operand),
+                        Rvalue::Duplicate(place) => known.place(place),
+                        Rvalue::Closure(id, environment) => known.operand(environment).or_else(|| {
+                            let fields = operand_local(environment).and_then(|local| captures.get(&local));
+                            Some(Known::closure(*id, fields.cloned().unwrap_or_default()))
+                        }),
+                        Rvalue::Object(id, _) => Some(Known::Object(*id)),
+                        _ => None,
+                    };
+                    known.0.extend(value.map(|value| (local, value)));
+                }
+                _ => {}
+            }
+        }
+        known
+    }
+
+    pub fn local(&self, local: Local) -> Option<&Known> {
+        self.0.get(&local)
+    }
+
+    pub fn operand(&self, operand: &Operand) -> Option<Known> {
+        match operand {
+            Operand::Move(local) => self.local(*local).cloned(),
+            Operand::Copy(place) => self.place(place),
+            Operand::Constant(Constant { value: Value::Closure(id), .. }) => {
+                Some(Known::closure(*id, Rc::default()))
+            }
+            Operand::Constant(_) => None,
+        }
+    }
+
+    /// The type whose `Drop` does what the local's does: that of its environment, if it is a known closure.
+    pub fn dropped_type(&self, program: &Program, function: &Function, local: Local) -> Ty {
+        match self.local(local) {
+            Some(Known::Closure(id, _)) => program.closures[*id].environment,
+            Some(Known::Object(id)) => program.implementations[*id].target,
+            None => function.locals[local].ty,
+        }
+    }
+
+    fn place(&self, place: &Place) -> Option<Known> {
+        let Root::Local(local) = place.root else { return None };
+        match (self.local(local)?, &place.projections[..]) {
+            (value, []) => Some(value.clone()),
+            (Known::Closure(_, fields), [Projection::Deref, Projection::Field { field, .. }]) => {
+                fields.get(*field as usize)?.clone()
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Known {
+    /// Whether anything is known of a closure's captures.
+    pub fn has_known_captures(&self) -> bool {
+        matches!(self, Known::Closure(_, fields) if !fields.is_empty())
+    }
+
+    /// Knowing nothing of the captures has one form, so that equal knowledge compares equal.
+    fn closure(id: ClosureId, fields: Rc<[Option<Known>]>) -> Known {
+        Known::Closure(id, if fields.iter().any(Option::is_some) { fields } else { Rc::default() })
+    }
+
+    fn truncated(&self, depth: usize) -> Known {
+        match self {
+            Known::Closure(id, _) if depth == 0 => Known::closure(*id, Rc::default()),
+            Known::Closure(id, fields) => {
+                let fields =
+                    fields.iter().map(|field| field.as_ref().map(|value| value.truncated(depth - 1)));
+                Known::closure(*id, fields.collect())
+            }
+            Known::Object(_) => self.clone(),
+        }
+    }
+}
+
+pub fn can_be_known(types: &Types, ty: Ty) -> bool {
+    matches!(types.kind(ty), TyKind::Function(_)) || is_object(types, ty) || environment(types, ty).is_some()
+}
+
+pub fn is_object(types: &Types, ty: Ty) -> bool {
+    types.adt(ty).is_some_and(|adt| adt.kind == AdtKind::Object)
+}
+
+/// The fields of the environment that a value of this type refers to.
+pub fn environment(types: &Types, ty: Ty) -> Option<&[Field]> {
+    let TyKind::Boxed(to) = *types.kind(ty) else { return None };
+    let adt = types.adt(to).filter(|adt| adt.kind == AdtKind::Environment)?;
+    Some(&adt.variants[0].fields)
+}
+
+/// Whether the type refers to an environment that captures nothing, which is always static.
+pub fn is_empty_environment(types: &Types, ty: Ty) -> bool {
+    environment(types, ty).is_some_and(|fields| fields.len() == 1)
+}
+
+/// How far into the captures of a capture knowledge goes.
+const DEEPEST_CAPTURE: usize = 3;

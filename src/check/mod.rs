@@ -1,0 +1,46 @@
+//! Analyses of high MIR, and the errors that they find. Nothing here changes the program.
+
+pub mod call_graph;
+pub mod codes;
+pub mod escape;
+pub mod exceptions;
+mod finalisers;
+pub mod graphs;
+mod handlers;
+pub mod known;
+pub mod locals;
+pub mod ownership;
+pub mod sparse_set;
+pub mod tail_calls;
+pub mod type_graph;
+
+use crate::diagnostics::Diagnostic;
+use crate::mir::Program;
+use crate::source::SourceMap;
+use call_graph::CallGraph;
+use escape::{Escapes, StackObjects};
+use exceptions::Exceptions;
+use tail_calls::TailCalls;
+use type_graph::TypeGraph;
+
+/// What the analyses found. It names blocks and statements, so it holds only until the program changes.
+pub struct Facts {
+    pub types: TypeGraph,
+    pub calls: CallGraph,
+    pub tail_calls: TailCalls,
+    pub stack_objects: StackObjects,
+    pub exceptions: Exceptions,
+}
+
+pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) -> Facts {
+    let types = TypeGraph::of(program);
+    let mut calls = CallGraph::of(program, &types);
+    let escapes = Escapes::of(program, &calls);
+    escapes.check_borrows(program, sources, diagnostics);
+    let tail_calls = TailCalls::of(program, &types, &calls, &escapes);
+    let stack_objects = escapes.place_objects(program, &calls, &tail_calls);
+    calls.forget_allocations(&stack_objects);
+    let exceptions = Exceptions::of(program, &calls, &stack_objects);
+    finalisers::check(program, &calls, &exceptions, diagnostics);
+    Facts { types, calls, tail_calls, stack_objects, exceptions }
+}

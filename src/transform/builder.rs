@@ -1,0 +1,170 @@
+//! Appending code to a function.
+
+use crate::mir::*;
+use crate::source::Span;
+use index_vec::IndexVec;
+
+/// Holds a function apart from the program, so that types and other functions can be added meanwhile.
+pub struct Builder {
+    pub function: Function,
+    /// The block that statements are added to.
+    pub block: BlockId,
+    pub span: Span,
+}
+
+/// An `Internal` function without a body yet.
+pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
+    let local = |ty, depth| LocalDecl { ty, name: None, span, depth };
+    Function {
+        name,
+        span,
+        requested_by: None,
+        convention: Convention::Internal,
+        symbol: None,
+        attributes: DefinitionAttributes::default(),
+        locals: std::iter::once(local(result, 0)).chain(parameters.iter().map(|&ty| local(ty, 1))).collect(),
+        parameter_count: parameters.len(),
+        blocks: IndexVec::new(),
+    }
+}
+
+pub fn parameter_types(function: &Function) -> Vec<Ty> {
+    function.parameters().map(|parameter| function.locals[parameter].ty).collect()
+}
+
+pub fn word(value: usize) -> Operand {
+    Operand::int(Types::WORD, value as i128)
+}
+
+pub fn boolean(value: bool) -> Operand {
+    Operand::int(Types::BOOL, value.into())
+}
+
+impl Builder {
+    /// Takes the body out of the program, where the signature stays. An empty body gets its first block.
+    pub fn take(program: &mut Program, id: FunctionId) -> Builder {
+        let original = &mut program.functions[id];
+        let blocks = std::mem::take(&mut original.blocks);
+        let signature = original.locals.raw[..=original.parameter_count].iter().cloned().collect();
+        let locals = std::mem::replace(&mut original.locals, signature);
+        let function = Function { blocks, locals, ..original.clone() };
+        let mut builder = Builder { span: function.span, function, block: Function::ENTRY };
+        if builder.function.blocks.is_empty() {
+            builder.new_block();
+        }
+        builder
+    }
+
+    pub fn temporary(&mut self, ty: Ty) -> Local {
+        self.function.locals.push(LocalDecl { ty, name: None, span: self.span, depth: u32::MAX })
+    }
+
+    /// It ends in `Unreachable` until it is terminated.
+    pub fn new_block(&mut self) -> BlockId {
+        let terminator = Terminator { kind: TerminatorKind::Unreachable, span: self.span };
+        self.function.blocks.push(Block { statements: Vec::new(), terminator })
+    }
+
+    /// Fills a new block, and then carries on where it was.
+    pub fn aside(&mut self, fill: impl FnOnce(&mut Builder)) -> BlockId {
+        let block = self.new_block();
+        let current = std::mem::replace(&mut self.block, block);
+        fill(self);
+        self.block = current;
+        block
+    }
+
+    /// Empties a block, to be filled again, and gives what it held.
+    pub fn reopen(&mut self, block: BlockId) -> Block {
+        self.block = block;
+        let statements = std::mem::take(&mut self.function.blocks[block].statements);
+        Block { statements, terminator: self.take_terminator(block) }
+    }
+
+    /// Carries on at the end of a block, in place of the terminator that it gives.
+    pub fn take_terminator(&mut self, block: BlockId) -> Terminator {
+        let terminator = &mut self.function.blocks[block].terminator;
+        (self.block, self.span) = (block, terminator.span);
+        std::mem::replace(terminator, Terminator { kind: TerminatorKind::Unreachable, span: self.span })
+    }
+
+    /// Puts statements before all the others.
+    pub fn prepend(&mut self, fill: impl FnOnce(&mut Builder)) {
+        let rest = std::mem::take(&mut self.function.blocks[Function::ENTRY].statements);
+        (self.block, self.span) = (Function::ENTRY, self.function.span);
+        fill(self);
+        self.function.blocks[Function::ENTRY].statements.extend(rest);
+    }
+
+    pub fn push(&mut self, kind: StatementKind) {
+        self.function.blocks[self.block].statements.push(Statement { kind, span: self.span });
+    }
+
+    pub fn assign(&mut self, place: impl Into<Place>, value: Rvalue) {
+        self.push(StatementKind::Assign(place.into(), value));
+    }
+
+    pub fn set(&mut self, place: impl Into<Place>, operand: Operand) {
+        self.assign(place, Rvalue::Use(operand));
+    }
+
+    pub fn evaluate(&mut self, ty: Ty, value: Rvalue) -> Local {
+        let local = self.temporary(ty);
+        self.assign(local, value);
+        local
+    }
+
+    pub fn borrow(&mut self, types: &mut Types, place: Place, ty: Ty) -> Local {
+        self.evaluate(types.intern(TyKind::Ref(ty)), Rvalue::Borrow { place, mutable: true })
+    }
+
+    pub fn terminate(&mut self, kind: TerminatorKind) {
+        self.function.blocks[self.block].terminator = Terminator { kind, span: self.span };
+    }
+
+    pub fn goto(&mut self, block: BlockId) {
+        self.terminate(TerminatorKind::Goto(block));
+    }
+
+    /// Ends the block in a call that leads to `next`.
+    pub fn call_then(
+        &mut self,
+        callee: FunctionId,
+        arguments: Vec<Operand>,
+        destination: Local,
+        next: BlockId,
+    ) {
+        let (callee, destination) = (Callee::Function(callee), destination.into());
+        self.terminate(TerminatorKind::Call { callee, arguments, destination, next, unwind: None });
+    }
+
+    /// Calls a function that gives `()`.
+    pub fn call(&mut self, callee: FunctionId, arguments: Vec<Operand>) {
+        let (destination, next) = (self.temporary(Types::UNIT), self.new_block());
+        self.call_then(callee, arguments, destination, next);
+        self.block = next;
+    }
+
+    pub fn when(&mut self, condition: Local, body: impl FnOnce(&mut Builder)) {
+        let (then, otherwise) = (self.new_block(), self.new_block());
+        self.terminate(TerminatorKind::If { condition: Operand::copy(condition), then, otherwise });
+        self.block = then;
+        body(self);
+        self.goto(otherwise);
+        self.block = otherwise;
+    }
+
+    /// Runs `body` for as long as the place, a `word`, isn't zero.
+    pub fn while_not_zero(&mut self, place: Place, body: impl FnOnce(&mut Builder)) {
+        let (test, then, otherwise) = (self.new_block(), self.new_block(), self.new_block());
+        self.goto(test);
+        self.block = test;
+        let more =
+            self.evaluate(Types::BOOL, Rvalue::Binary(BinaryOp::NotEqual, Operand::Copy(place), word(0)));
+        self.terminate(TerminatorKind::If { condition: Operand::copy(more), then, otherwise });
+        self.block = then;
+        body(self);
+        self.goto(test);
+        self.block = otherwise;
+    }
+}

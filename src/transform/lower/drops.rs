@@ -1,0 +1,199 @@
+//! Replaces ownership with the code that it stands for.
+//!
+//! A `Drop` becomes nothing where its local owns no value on any path, and is tested against a flag where the paths
+//! disagree. Only the locals with such a `Drop` have flags.
+
+use super::{DeadEnds, Lowering};
+use crate::check::known::KnownValues;
+use crate::check::ownership::{Change, Ownership};
+use crate::check::type_graph::needs_drop;
+use crate::mir::*;
+use crate::transform::builder::{Builder, boolean, word};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+/// What a `Drop` has to do, if it has to do anything.
+#[derive(Clone, Copy)]
+struct Ending {
+    /// The local may own nothing.
+    is_conditional: bool,
+    /// An exception would lose a value that must be used, and so is uncaught here.
+    abandons: bool,
+}
+
+struct Flags(IndexMap<Local, Local, FxBuildHasher>);
+
+impl Lowering<'_> {
+    pub(super) fn elaborate_drops(
+        &mut self,
+        id: FunctionId,
+        builder: &mut Builder,
+        dead_ends: &mut DeadEnds,
+    ) {
+        let flight = self.facts.exceptions.flight(id);
+        let known = KnownValues::of(self.program, &builder.function, &[]);
+        let (endings, conditional) = self.find_endings(id, &builder.function, &known);
+        let blocks = builder.function.blocks.indices();
+        let mut flags = Flags(IndexMap::default());
+        for local in conditional {
+            flags.0.entry(local).or_insert_with(|| builder.temporary(Types::BOOL));
+        }
+
+        for block in blocks {
+            let Block { statements, mut terminator } = builder.reopen(block);
+            for (index, statement) in statements.into_iter().enumerate() {
+                builder.span = statement.span;
+                let mut changes = Vec::new();
+                statement.parts(&mut |part| changes.extend(Change::of(&part)));
+                if let (&StatementKind::Drop(local), Some(ending)) =
+                    (&statement.kind, endings.get(&(block, index)))
+                {
+                    let mut end = |builder: &mut Builder| {
+                        if ending.abandons {
+                            dead_ends.push((builder.block, flight.in_flight(block).clone()));
+                            builder.block = builder.new_block();
+                        } else {
+                            self.drop_local(builder, &known, local);
+                        }
+                    };
+                    if ending.is_conditional { builder.when(flags.0[&local], end) } else { end(builder) }
+                } else {
+                    self.lower_statement(builder, &known, statement.kind);
+                }
+                changes.into_iter().for_each(|change| flags.record(builder, change));
+            }
+            builder.span = terminator.span;
+            flags.record_terminator(builder, &mut terminator);
+            builder.terminate(terminator.kind);
+        }
+
+        builder.prepend(|builder| {
+            let owns_parameters = builder.function.convention == Convention::Internal;
+            for (local, &flag) in &flags.0 {
+                let is_parameter = (1..=builder.function.parameter_count).contains(&local.index());
+                builder.set(flag, boolean(owns_parameters && is_parameter));
+            }
+        });
+    }
+
+    /// The `Drop`s that take code, by block and index, and the locals of those that are conditional.
+    fn find_endings(
+        &self,
+        id: FunctionId,
+        function: &Function,
+        known: &KnownValues,
+    ) -> (FxHashMap<(BlockId, usize), Ending>, Vec<Local>) {
+        let types = &self.program.types;
+        let ownership = Ownership::of(types, function);
+        // A `relevant` value that has been copied has been used.
+        let copied: FxHashSet<Root> = (function.blocks.iter().flat_map(|block| &block.statements))
+            .filter_map(|statement| match &statement.kind {
+                StatementKind::Assign(_, Rvalue::Duplicate(place)) => Some(place.root),
+                _ => None,
+            })
+            .collect();
+        let (mut endings, mut conditional) = (FxHashMap::default(), Vec::new());
+        for (block, contents) in function.blocks.iter_enumerated() {
+            let Some(mut owned) = ownership.at_entry(block) else { continue };
+            let is_unwinding = !self.facts.exceptions.flight(id).in_flight(block).is_empty();
+            for (index, statement) in contents.statements.iter().enumerate() {
+                if let StatementKind::Drop(local) = statement.kind
+                    && owned.maybe.contains(local)
+                {
+                    let usage = types.properties(function.locals[local].ty).usage;
+                    let abandons = is_unwinding
+                        && usage.no_drop
+                        && (usage.no_copy || !copied.contains(&Root::Local(local)));
+                    if abandons || needs_drop(types, known.dropped_type(self.program, function, local)) {
+                        let is_conditional = !owned.surely.contains(local);
+                        endings.insert((block, index), Ending { is_conditional, abandons });
+                        conditional.extend(is_conditional.then_some(local));
+                    }
+                }
+                ownership.step(&mut owned, statement);
+            }
+        }
+        (endings, conditional)
+    }
+
+    fn drop_local(&mut self, builder: &mut Builder, known: &KnownValues, local: Local) {
+        let ty = known.dropped_type(self.program, &builder.function, local);
+        let declared = builder.function.locals[local].ty;
+        let value = match self.program.types.kind(declared) {
+            _ if ty == declared => local,
+            TyKind::Adt(_) => {
+                builder.evaluate(ty, Rvalue::Transmute(Operand::Copy(Place::from(local).field(0, 0))))
+            }
+            _ => builder.evaluate(ty, Rvalue::Transmute(Operand::copy(local))),
+        };
+        self.emit_drop(builder, value.into(), ty);
+    }
+
+    fn lower_statement(&mut self, builder: &mut Builder, known: &KnownValues, statement: StatementKind) {
+        match statement {
+            StatementKind::Drop(_) | StatementKind::Forget(_) => {}
+            StatementKind::Assign(destination, Rvalue::Duplicate(source)) => {
+                let ty = self.program.place_type(&builder.function, &source);
+                let real = source
+                    .as_local()
+                    .map_or(ty, |local| known.dropped_type(self.program, &builder.function, local));
+                let counted = needs_drop(&self.program.types, real);
+                match destination.as_local() {
+                    _ if !counted => builder.set(destination, Operand::Copy(source)),
+                    Some(local) => {
+                        builder.set(local, Operand::Copy(source));
+                        self.emit_retain(builder, local.into(), ty);
+                    }
+                    None => {
+                        let copy = builder.evaluate(ty, Rvalue::Use(Operand::Copy(source)));
+                        self.emit_retain(builder, copy.into(), ty);
+                        builder.set(destination, Operand::Move(copy));
+                    }
+                }
+            }
+            StatementKind::Assign(destination, Rvalue::Closure(_, environment)) => {
+                builder.assign(destination, Rvalue::Transmute(environment))
+            }
+            StatementKind::Assign(destination, Rvalue::Object(implementation, reference)) => {
+                let pointer = self.program.place_type(&builder.function, &destination.clone().field(0, 0));
+                let pointer = builder.evaluate(pointer, Rvalue::Transmute(reference));
+                let fields = vec![Operand::copy(pointer), word(implementation.index())];
+                builder.assign(destination, Rvalue::Aggregate { variant: 0, fields });
+            }
+            // The only owner of an object may still have been given a static one.
+            StatementKind::Free(reference) => {
+                let ty = self.program.operand_type(&builder.function, &reference);
+                let reference = builder.evaluate(ty, Rvalue::Use(reference));
+                let is_last = builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(reference)));
+                builder.when(is_last, |builder| builder.push(StatementKind::Free(Operand::copy(reference))));
+            }
+            other => builder.push(other),
+        }
+    }
+}
+
+impl Flags {
+    fn record(&self, builder: &mut Builder, change: Change) {
+        let (Change::Acquire(local) | Change::GiveUp(local)) = change;
+        if let Some(&flag) = self.0.get(&local) {
+            builder.set(flag, boolean(matches!(change, Change::Acquire(_))));
+        }
+    }
+
+    fn record_terminator(&self, builder: &mut Builder, terminator: &mut Terminator) {
+        terminator.parts(&mut |part| {
+            if let Some(change @ Change::GiveUp(_)) = Change::of(&part) {
+                self.record(builder, change);
+            }
+        });
+        if let TerminatorKind::Call { destination, next, .. } = &mut terminator.kind
+            && let Some(result) = destination.as_local().filter(|result| self.0.contains_key(result))
+        {
+            let after = *next;
+            *next = builder.aside(|builder| {
+                self.record(builder, Change::Acquire(result));
+                builder.goto(after);
+            });
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Exceptions, as checked returns.
+//!
+//! A function that can throw takes one more parameter: a `Ref` to a slot, in the frame of the nearest caller that
+//! can't. `throw` fills the slot and returns, and each caller tests the slot after the call. So an exception is never
+//! copied on its way, and a tail call stays one. The slot's line is 0 while it is empty.
+
+use super::dispatch::add_struct;
+use super::{DeadEnds, Lowering};
+use crate::check::exceptions::Variants;
+use crate::check::locals::LocalUses;
+use crate::mir::*;
+use crate::source::{Span, Symbol};
+use crate::transform::builder::Builder;
+use crate::transform::rename::make_parameter;
+
+/// A local that is a `Ref` to a slot.
+#[derive(Clone, Copy)]
+pub struct Slot(pub Local);
+
+impl Slot {
+    pub fn line(self) -> Place {
+        Place::from(self.0).deref().field(0, 0)
+    }
+
+    pub fn file(self) -> Place {
+        Place::from(self.0).deref().field(0, 1)
+    }
+
+    pub fn exception(self) -> Place {
+        Place::from(self.0).deref().field(0, 2)
+    }
+}
+
+impl Lowering<'_> {
+    /// `escaping` is what reaches the top, where it is uncaught unless the function is one that throws.
+    pub(super) fn lower_exceptions(
+        &mut self,
+        id: FunctionId,
+        builder: &mut Builder,
+        escaping: &Variants,
+        dead_ends: DeadEnds,
+    ) {
+        let throws = self.throwing.contains_key(&id);
+        if !throws && !builder.function.blocks.iter().any(|block| self.can_raise(&block.terminator)) {
+            return;
+        }
+        let slot_type = self.slot_type();
+        let slot = Slot(builder.temporary(self.program.types.intern(TyKind::Ref(slot_type))));
+        let uses = LocalUses::of(self.program, &builder.function);
+        let blocks = builder.function.blocks.indices();
+        builder.span = builder.function.span;
+        let top = builder.aside(|builder| {
+            if throws {
+                let result = builder.function.locals[Function::RESULT].ty;
+                builder.set(Function::RESULT, Operand::constant(result, Value::Undefined));
+                builder.terminate(TerminatorKind::Return);
+            } else if !escaping.is_empty() {
+                self.report_uncaught(builder, slot, escaping);
+            }
+        });
+        for block in blocks {
+            take_caught_from_slot(builder, block, slot);
+            let terminator = builder.take_terminator(block);
+            if !self.can_raise(&terminator) {
+                builder.terminate(match terminator.kind {
+                    TerminatorKind::Resume => TerminatorKind::Goto(top),
+                    TerminatorKind::Catch { variants, handler, unwind } => TerminatorKind::SwitchVariant {
+                        place: slot.exception(),
+                        cases: variants.into_iter().flatten().map(|variant| (variant, handler)).collect(),
+                        otherwise: Some(unwind.unwrap_or(top)),
+                    },
+                    kind => kind,
+                });
+                continue;
+            }
+            match terminator.kind {
+                TerminatorKind::Throw { exception, unwind } => {
+                    self.raise(builder, slot, Rvalue::Use(exception), unwind.unwrap_or(top))
+                }
+                TerminatorKind::Fault { fault, unwind } => {
+                    let exception = Rvalue::Aggregate { variant: fault as u32, fields: Vec::new() };
+                    self.raise(builder, slot, exception, unwind.unwrap_or(top));
+                }
+                TerminatorKind::Call {
+                    callee: Callee::Function(callee),
+                    mut arguments,
+                    destination,
+                    next,
+                    unwind,
+                } => {
+                    arguments.push(Operand::copy(slot.0));
+                    let after = &builder.function.blocks[next];
+                    let returns = after.statements.is_empty()
+                        && matches!(after.terminator.kind, TerminatorKind::Return);
+                    if throws
+                        && returns
+                        && unwind.is_none()
+                        && destination.as_local() == Some(Function::RESULT)
+                    {
+                        builder.call_then(callee, arguments, Function::RESULT, next);
+                        continue;
+                    }
+                    // A callee that throws gives a result all the same, which must not replace a value still in use.
+                    let direct = destination
+                        .as_local()
+                        .filter(|&local| local == Function::RESULT || uses.is_fixed(local));
+                    let ty = self.program.place_type(&builder.function, &destination);
+                    let result = direct.unwrap_or_else(|| builder.temporary(ty));
+                    let then = builder.aside(|builder| {
+                        if direct.is_none() {
+                            builder.set(destination, Operand::Move(result));
+                        }
+                        builder.goto(next);
+                    });
+                    let test = builder.aside(|builder| {
+                        let is_empty = Rvalue::Binary(BinaryOp::Equal, Operand::Copy(slot.line()), no_line());
+                        let condition = Operand::copy(builder.evaluate(Types::BOOL, is_empty));
+                        builder.terminate(TerminatorKind::If {
+                            condition,
+                            then,
+                            otherwise: unwind.unwrap_or(top),
+                        });
+                    });
+                    builder.call_then(callee, arguments, result, test);
+                }
+                _ => unreachable!("nothing else raises"),
+            }
+        }
+        for (block, variants) in dead_ends {
+            builder.take_terminator(block);
+            self.report_uncaught(builder, slot, &variants);
+        }
+        if throws {
+            make_parameter(&mut builder.function, slot.0);
+        } else {
+            builder.prepend(|builder| {
+                let place = builder.temporary(slot_type).into();
+                builder.assign(slot.0, Rvalue::Borrow { place, mutable: true });
+                builder.set(slot.line(), no_line());
+            });
+        }
+    }
+
+    pub(super) fn slot_type(&mut self) -> Ty {
+        let (exception, adt) = self.exception_type();
+        let span = adt.span;
+        *self.slot.get_or_insert_with(|| {
+            let fields = [("line", Types::UINT32), ("file", Types::STRING), ("exception", exception)];
+            add_struct(&mut self.program.types, "raised exception", AdtKind::Struct, span, &fields)
+        })
+    }
+
+    pub(super) fn exception_type(&self) -> (Ty, &Adt) {
+        let ty = self
+            .program
+            .runtime
+            .exception
+            .expect("a program that can throw or fault has the type `exception`");
+        (ty, self.program.types.adt(ty).expect("`exception` is a union"))
+    }
+
+    /// The file and the line.
+    pub(super) fn position(&self, span: Span) -> [Operand; 2] {
+        let file = Value::String(Symbol::from(&self.sources.file(span.file).name));
+        [
+            Operand::constant(Types::STRING, file),
+            Operand::int(Types::UINT32, self.sources.position(span).line.into()),
+        ]
+    }
+
+    fn can_raise(&self, terminator: &Terminator) -> bool {
+        match &terminator.kind {
+            TerminatorKind::Call { callee: Callee::Function(callee), .. } => {
+                self.throwing.contains_key(callee)
+            }
+            kind => matches!(kind, TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. }),
+        }
+    }
+
+    fn raise(&self, builder: &mut Builder, slot: Slot, exception: Rvalue, unwind: BlockId) {
+        let [file, line] = self.position(builder.span);
+        builder.assign(slot.exception(), exception);
+        builder.set(slot.file(), file);
+        builder.set(slot.line(), line);
+        builder.goto(unwind);
+    }
+}
+
+fn take_caught_from_slot(builder: &mut Builder, block: BlockId, slot: Slot) {
+    builder.block = block;
+    for statement in std::mem::take(&mut builder.function.blocks[block].statements) {
+        builder.span = statement.span;
+        if let StatementKind::Assign(place, Rvalue::Caught) = statement.kind {
+            builder.set(place, Operand::Copy(slot.exception()));
+            builder.set(slot.line(), no_line());
+        } else {
+            builder.push(statement.kind);
+        }
+    }
+}
+
+fn no_line() -> Operand {
+    Operand::int(Types::UINT32, 0)
+}

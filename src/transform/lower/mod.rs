@@ -1,0 +1,92 @@
+//! Turns high MIR into low MIR.
+//!
+//! The passes over one function only ever append blocks, so the facts about its first blocks hold throughout.
+
+mod dispatch;
+mod drops;
+mod exceptions;
+mod glue;
+mod moves;
+mod settle;
+mod tail_calls;
+mod uncaught;
+
+use super::builder::Builder;
+use super::cleanup::clean_up;
+use super::rename::remove_unused_locals;
+use crate::check::Facts;
+use crate::check::call_graph::NodeId;
+use crate::check::exceptions::Variants;
+use crate::mir::*;
+use crate::source::SourceMap;
+use rustc_hash::FxHashMap;
+
+/// Adds functions and types, and may replace the runtime's routines, initialisers and roots with wrappers.
+pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
+    let originals = program.functions.indices();
+    let mut lowering = Lowering {
+        glue: glue::Glue::new(facts),
+        throwing: (originals.clone().map(|id| (id, facts.exceptions.thrown(id.into()).clone())))
+            .filter(|(_, thrown)| !thrown.is_empty())
+            .collect(),
+        program,
+        facts,
+        sources,
+        slot: None,
+        header: None,
+        dispatchers: FxHashMap::default(),
+        reporters: FxHashMap::default(),
+        tail_returns: FxHashMap::default(),
+    };
+    lowering.seal_boundaries();
+    for id in originals {
+        lowering.lower_function(id);
+    }
+    lowering.define_glue();
+    let tail_returns = lowering.tail_returns;
+    tail_calls::make_loops(program, &tail_returns);
+    for function in &mut program.functions {
+        clean_up(function);
+        remove_unused_locals(function);
+    }
+}
+
+struct Lowering<'a> {
+    program: &'a mut Program,
+    facts: &'a Facts,
+    sources: &'a SourceMap,
+    /// The functions that take a slot for an exception, and what they may put in it.
+    throwing: FxHashMap<FunctionId, Variants>,
+    /// The type of that slot.
+    slot: Option<Ty>,
+    /// The type of a pointer to what every environment starts with.
+    header: Option<Ty>,
+    dispatchers: FxHashMap<NodeId, FunctionId>,
+    reporters: FxHashMap<Variants, FunctionId>,
+    glue: glue::Glue,
+    /// For each function with tail calls, the block that is the `next` of those and of no others.
+    tail_returns: FxHashMap<FunctionId, BlockId>,
+}
+
+/// The unfinished blocks at which an exception in flight is uncaught, and what it may be.
+type DeadEnds = Vec<(BlockId, Variants)>;
+
+impl Lowering<'_> {
+    fn lower_function(&mut self, id: FunctionId) {
+        if self.program.functions[id].is_external() || self.program.functions[id].attributes.naked {
+            return;
+        }
+        let mut builder = Builder::take(self.program, id);
+        let mut dead_ends = DeadEnds::new();
+        self.settle(id, &mut builder, &mut dead_ends);
+        moves::move_last_uses(self.program, &self.facts.types, &mut builder.function);
+        if let Some(block) =
+            tail_calls::drop_first(self.program, &mut builder, self.facts.tail_calls.in_function(id))
+        {
+            self.tail_returns.insert(id, block);
+        }
+        self.elaborate_drops(id, &mut builder, &mut dead_ends);
+        self.lower_exceptions(id, &mut builder, &self.facts.exceptions.flight(id).escaping, dead_ends);
+        self.program.functions[id] = builder.function;
+    }
+}

@@ -1,0 +1,202 @@
+//! Specialises functions on the closures and objects that they are passed, and makes calls of known ones direct.
+//!
+//! Besides being faster, this keeps one caller's closure from tainting what is proved about another caller.
+
+use super::builder::Builder;
+use super::cleanup::clean_up;
+use super::rename::rename;
+use crate::check::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
+use crate::check::locals::LocalUses;
+use crate::mir::*;
+use crate::source::Span;
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+/// How many copies of one function may lie on a chain of requests. Recursion that wraps its argument in a new
+/// closure at each level would otherwise ask for a copy of each.
+const COPIES_ON_A_CHAIN: usize = 4;
+const LONGEST_CHAIN: usize = 64;
+/// All the copies together may have this many times the program's blocks, and `SPARE_BLOCKS` more.
+const GROWTH: usize = 4;
+const SPARE_BLOCKS: usize = 50_000;
+
+pub fn specialise_on_functions(program: &mut Program) {
+    program.functions.iter_mut().for_each(clean_up);
+    let size: usize = program.functions.iter().map(|function| function.blocks.len()).sum();
+    let templates = program.functions.iter_enumerated();
+    let mut specialiser = Specialiser {
+        templates: templates
+            .filter_map(|(id, function)| Some((id, Template::of(program, function)?)))
+            .collect(),
+        copies: FxHashMap::default(),
+        originals: FxHashMap::default(),
+        pending: program.functions.indices().map(|id| (id, Vec::new())).collect(),
+        budget: size * GROWTH + SPARE_BLOCKS,
+    };
+    while let Some((id, parameters)) = specialiser.pending.pop_front() {
+        specialiser.rewrite(program, id, &parameters);
+    }
+}
+
+type Arguments = Vec<Option<Known>>;
+
+struct Specialiser {
+    templates: FxHashMap<FunctionId, Template>,
+    copies: FxHashMap<(FunctionId, Arguments), FunctionId>,
+    /// What each copy is a copy of.
+    originals: FxHashMap<FunctionId, FunctionId>,
+    pending: VecDeque<(FunctionId, Arguments)>,
+    budget: usize,
+}
+
+/// A function that would gain from knowing some of its arguments, as it was before any rewriting.
+struct Template {
+    function: Function,
+    /// For each parameter.
+    is_worth_knowing: Vec<bool>,
+}
+
+impl Template {
+    fn of(program: &Program, function: &Function) -> Option<Template> {
+        let is_candidate = |local: Local| can_be_known(&program.types, function.locals[local].ty);
+        let calls_or_passes = |block: &Block| match &block.terminator.kind {
+            TerminatorKind::Call { callee: Callee::Function(_), arguments, .. } => arguments
+                .iter()
+                .any(|argument| can_be_known(&program.types, program.operand_type(function, argument))),
+            kind => matches!(kind, TerminatorKind::Call { .. }),
+        };
+        if function.convention != Convention::Internal
+            || function.symbol.is_some()
+            || !function.parameters().any(is_candidate)
+            || !function.blocks.iter().any(calls_or_passes)
+        {
+            return None;
+        }
+        let uses = LocalUses::of(program, function);
+        let is_worth_knowing =
+            function.parameters().map(|local| is_candidate(local) && uses.is_fixed(local)).collect();
+        Some(Template { function: function.clone(), is_worth_knowing })
+    }
+}
+
+impl Specialiser {
+    fn rewrite(&mut self, program: &mut Program, id: FunctionId, parameters: &[Option<Known>]) {
+        if program.functions[id].is_external() {
+            return;
+        }
+        let known = KnownValues::of(program, &program.functions[id], parameters);
+        let mut builder = Builder::take(program, id);
+        for block in builder.function.blocks.indices() {
+            let mut terminator = builder.take_terminator(block);
+            if let TerminatorKind::Call { callee, arguments, .. } = &mut terminator.kind {
+                let mut values: Arguments =
+                    arguments.iter().map(|argument| known.operand(argument)).collect();
+                if let Callee::Closure(local) | Callee::Method { object: local, .. } = *callee
+                    && let Some(value) = known.local(local)
+                {
+                    let target = match (value, &*callee) {
+                        (Known::Closure(closure, _), _) => program.closures[*closure].entry,
+                        (Known::Object(object), Callee::Method { method, .. }) => {
+                            program.implementations[*object].methods[*method as usize]
+                        }
+                        (Known::Object(_), _) => unreachable!("an object is called only by a method"),
+                    };
+                    arguments.insert(0, Operand::Move(unwrap(program, &mut builder, local, value)));
+                    values.insert(0, Some(value.clone()).filter(Known::has_known_captures));
+                    *callee = Callee::Function(target);
+                }
+                if let Callee::Function(target) = callee {
+                    *target = self.copy_for(program, *target, values, (id, terminator.span));
+                }
+            }
+            builder.terminate(terminator.kind);
+        }
+        restate_parameters(program, &mut builder, parameters);
+        program.functions[id] = builder.function;
+    }
+
+    fn copy_for(
+        &mut self,
+        program: &mut Program,
+        original: FunctionId,
+        mut arguments: Arguments,
+        request: (FunctionId, Span),
+    ) -> FunctionId {
+        let Some(template) = self.templates.get(&original) else { return original };
+        for (argument, &is_worth_knowing) in arguments.iter_mut().zip(&template.is_worth_knowing) {
+            argument.take_if(|_| !is_worth_knowing);
+        }
+        if arguments.iter().all(Option::is_none) {
+            return original;
+        }
+        let key = (original, arguments);
+        if let Some(&copy) = self.copies.get(&key) {
+            return copy;
+        }
+        let requesters =
+            std::iter::successors(Some(request.0), |&by| Some(program.functions[by].requested_by?.0));
+        let chain: Vec<_> = requesters.map_while(|by| self.originals.get(&by)).take(LONGEST_CHAIN).collect();
+        let size = template.function.blocks.len();
+        if size > self.budget
+            || chain.len() == LONGEST_CHAIN
+            || chain.iter().filter(|&&&other| other == original).count() >= COPIES_ON_A_CHAIN
+        {
+            return original;
+        }
+        self.budget -= size;
+        let copy =
+            program.functions.push(Function { requested_by: Some(request), ..template.function.clone() });
+        self.originals.insert(copy, original);
+        self.pending.push_back((copy, key.1.clone()));
+        self.copies.insert(key, copy);
+        copy
+    }
+}
+
+/// Takes the environment out of a known closure, or the reference out of a known object.
+fn unwrap(program: &Program, builder: &mut Builder, local: Local, value: &Known) -> Local {
+    let inner = match *value {
+        Known::Closure(id, _) => {
+            builder.evaluate(program.closures[id].environment, Rvalue::Transmute(Operand::Move(local)))
+        }
+        Known::Object(id) => {
+            let pointer = Operand::Copy(Place::from(local).field(0, 0));
+            let reference = builder.evaluate(program.implementations[id].target, Rvalue::Transmute(pointer));
+            builder.push(StatementKind::Forget(local));
+            reference
+        }
+    };
+    builder.function.locals[inner].depth = builder.function.locals[local].depth;
+    inner
+}
+
+/// Builds each known argument anew on entry, so that later passes see in the copy's own code what it is.
+fn restate_parameters(program: &Program, builder: &mut Builder, parameters: &[Option<Known>]) {
+    for (parameter, value) in builder.function.parameters().zip(parameters) {
+        let declaration = builder.function.locals[parameter].clone();
+        let Some(value) = value.as_ref().filter(|_| environment(&program.types, declaration.ty).is_none())
+        else {
+            continue;
+        };
+        let ty = declaration.ty;
+        let restated = builder.function.locals.push(declaration);
+        builder.function.locals[parameter].name = None;
+        rename(&mut builder.function, |local| if local == parameter { restated } else { local });
+        builder.prepend(|builder| match *value {
+            Known::Closure(id, _)
+                if is_empty_environment(&program.types, program.closures[id].environment) =>
+            {
+                builder.push(StatementKind::Forget(parameter));
+                builder.set(restated, Operand::constant(ty, Value::Closure(id)));
+            }
+            Known::Closure(id, _) => {
+                let environment = unwrap(program, builder, parameter, value);
+                builder.assign(restated, Rvalue::Closure(id, Operand::Move(environment)));
+            }
+            Known::Object(id) => {
+                let reference = unwrap(program, builder, parameter, value);
+                builder.assign(restated, Rvalue::Object(id, Operand::Move(reference)));
+            }
+        });
+    }
+}
