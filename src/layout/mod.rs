@@ -18,7 +18,7 @@ mod report;
 mod repr;
 mod site;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod uses;
 
 pub use accesses::check_accesses;

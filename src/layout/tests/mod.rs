@@ -11,15 +11,15 @@ use crate::source::{FileId, Span};
 use crate::target::{Arch, CodeModel};
 
 /// A program under construction.
-struct Fixture {
-    program: Program,
-    machine: Machine,
+pub(crate) struct Fixture {
+    pub program: Program,
+    pub machine: Machine,
     spans: u32,
 }
 
 impl Fixture {
     /// `abi` is RISC-V's name for one, or empty for x86-64.
-    fn new(abi: &str) -> Fixture {
+    pub fn new(abi: &str) -> Fixture {
         let arch = match abi {
             "" => Arch::X86_64,
             _ if abi.starts_with("lp64") => Arch::Riscv64,
@@ -51,18 +51,18 @@ impl Fixture {
         Fixture { program, machine, spans: 0 }
     }
 
-    fn span(&mut self) -> Span {
+    pub fn span(&mut self) -> Span {
         self.spans += 1;
         Span { file: FileId::new(0), start: self.spans, end: self.spans + 1 }
     }
 
-    fn intern(&mut self, kind: TyKind) -> Ty {
+    pub fn intern(&mut self, kind: TyKind) -> Ty {
         self.program.types.intern(kind)
     }
 
     /// A scalar or a declared type, after any of `*` (`ptr`), `^` (`boxed`), `!` (`atomic`) and `&` (`ArrayRef`),
     /// or before a length in brackets.
-    fn ty(&mut self, text: &str) -> Ty {
+    pub fn ty(&mut self, text: &str) -> Ty {
         let wrappers = [
             ('*', TyKind::Ptr as fn(Ty) -> TyKind),
             ('^', TyKind::Boxed),
@@ -114,7 +114,7 @@ impl Fixture {
 
     /// Defines a type from text such as `union U packed align=4 { A=3 a:uint8 b:uint32/5 | B }`; a struct names no
     /// variant. After a field's type may come `/width`, `@offset`, `=value` and `>` (big-endian), in that order.
-    fn define(&mut self, text: &str) -> Ty {
+    pub fn define(&mut self, text: &str) -> Ty {
         let (head, body) = text.trim_end_matches('}').split_once('{').unwrap();
         let mut head = head.split_whitespace();
         let kind = match head.next().unwrap() {
@@ -179,7 +179,7 @@ impl Fixture {
     }
 
     /// Adds an exported function; the first type is its result.
-    fn function(&mut self, name: &str, types: &[Ty], statements: Vec<StatementKind>) {
+    pub fn function(&mut self, name: &str, types: &[Ty], statements: Vec<StatementKind>) {
         let span = self.span();
         let statements = statements.into_iter().map(|kind| Statement { kind, span }).collect();
         let block = Block { statements, terminator: Terminator { kind: TerminatorKind::Return, span } };
@@ -196,7 +196,7 @@ impl Fixture {
         });
     }
 
-    fn layouts(&self) -> Layouts {
+    pub fn layouts(&self) -> Layouts {
         assert_eq!(self.errors(), [""; 0]);
         Layouts::compute(&self.program, &self.machine, &mut Vec::new())
     }
