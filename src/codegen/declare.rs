@@ -80,7 +80,11 @@ impl<'ctx> Unit<'ctx> {
         if self.is_external(item) {
             return;
         }
+        let is_idle = |symbol: Symbol| machine::has_instruction_for(self.input.machine, &symbol);
+        let attributes = self.describe(item).2;
         value.set_linkage(match (has_symbol, self.is_builtin(item), self.input.product) {
+            // The optimiser drops this before it has spent any time on it.
+            _ if attributes.builtin.is_some_and(is_idle) => Linkage::Internal,
             (false, ..) => Linkage::Internal,
             (true, false, _) => Linkage::External,
             (true, true, Product::Executable) => Linkage::WeakAny,
@@ -90,7 +94,6 @@ impl<'ctx> Unit<'ctx> {
                 Linkage::Internal
             }
         });
-        let attributes = self.describe(item).2;
         let section = attributes.section.map(|section| section.as_str());
         if let Some(section) = section.or(attributes.entry.then_some(ENTRY_SECTION)) {
             value.set_section(Some(section));
@@ -133,8 +136,7 @@ impl<'ctx> Unit<'ctx> {
             text("probe-stack", "inline-asm"),
         ];
         // The routines that the optimiser would call in place of a loop, but that the runtime doesn't have.
-        attributes
-            .extend(["no-builtin-strlen", "no-builtin-wcslen", "no-builtin-bcmp"].map(|key| text(key, "")));
+        attributes.extend(["no-builtin-strlen", "no-builtin-wcslen"].map(|key| text(key, "")));
         if self.input.format != Format::LlvmIr {
             // Every frame is then warned of, with its size.
             attributes.push(text("warn-stack-size", "0"));

@@ -1,7 +1,7 @@
 //! LLVM's description of a machine, and what LLVM knows of processors and their features.
 
 use super::{Optimisation, codes};
-use crate::diagnostics::Diagnostic;
+use crate::diagnostics::{Diagnostic, Fallible};
 use crate::target::{Arch, CodeModel, Machine};
 use inkwell::OptimizationLevel;
 use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
@@ -27,10 +27,7 @@ pub fn is_known_cpu(machine: &Machine) -> bool {
     accepts(machine, &machine.cpu, "")
 }
 
-pub(super) fn target_machine(
-    machine: &Machine,
-    optimisation: Optimisation,
-) -> Result<TargetMachine, Box<Diagnostic>> {
+pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> Fallible<TargetMachine> {
     check_abi(machine)?;
     let level = match optimisation {
         Optimisation::O0 => OptimizationLevel::None,
@@ -75,8 +72,21 @@ pub(super) fn features(machine: &Machine) -> String {
     features.collect::<Vec<_>>().join(",")
 }
 
+/// Whether the machine itself does the work of this support routine, so that no code calls it.
+pub(super) fn has_instruction_for(machine: &Machine, routine: &str) -> bool {
+    let last_word = machine.features.iter().rfind(|feature| matches!(feature.as_str(), "+m" | "-m"));
+    let multiplies = last_word.is_some_and(|feature| feature == "+m");
+    match routine {
+        "__mulsi3" | "__muldi3" | "__divsi3" | "__udivsi3" | "__modsi3" | "__umodsi3" => multiplies,
+        "__multi3" | "__divdi3" | "__udivdi3" | "__moddi3" | "__umoddi3" => {
+            multiplies && machine.word_size() == 8
+        }
+        _ => false,
+    }
+}
+
 /// LLVM would print a warning and quietly choose another ABI.
-fn check_abi(machine: &Machine) -> Result<(), Box<Diagnostic>> {
+fn check_abi(machine: &Machine) -> Fallible<()> {
     let known: &[&str] = match (machine.arch, machine.fpu) {
         (Arch::X86_64, _) => return Ok(()),
         (Arch::Riscv64, false) => &["lp64"],

@@ -4,7 +4,7 @@
 
 use super::codes;
 use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::mir::AsmSpec;
 use indexmap::IndexSet;
 use inkwell::context::Context;
 use inkwell::llvm_sys::LLVMDiagnosticSeverity::{LLVMDSError, LLVMDSWarning};
@@ -61,7 +61,7 @@ impl Messages {
     }
 
     /// Fails with the errors, at most one for each `asm`, which may have been copied many times.
-    pub fn check(&self, assemblies: &[Span]) -> Result<(), Vec<Diagnostic>> {
+    pub fn check(&self, assemblies: &[&AsmSpec]) -> Result<(), Vec<Diagnostic>> {
         let mut errors: Vec<_> = self.errors.iter().map(|text| diagnostic(text, assemblies)).collect();
         errors.sort_by_key(|error| error.span);
         errors.dedup_by(|error, kept| error.span.is_some() && error.span == kept.span);
@@ -99,25 +99,44 @@ fn parse_frame_size(text: &str) -> Option<(&str, u64)> {
 }
 
 /// The assembler writes `PLACE: error: MESSAGE` above the line; the code generator, `MESSAGE at line SRCLOC`.
-fn diagnostic(text: &str, assemblies: &[Span]) -> Diagnostic {
+fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     let mut lines = text.lines();
     let first = lines.next().unwrap_or_default();
     let after_place =
         [": error: ", ": warning: ", ":0:0: ", ":0: "].iter().find_map(|end| first.split_once(end));
     let message = after_place.map_or(first, |(_, message)| message);
+    if let Some(label) = message.strip_prefix("Undefined temporary symbol ")
+        && let Some(spec) = assemblies.iter().find(|spec| may_lack_label(&spec.template, label.trim()))
+    {
+        return Diagnostic::error(
+            codes::ASSEMBLY,
+            spec.span,
+            "this assembly uses a label that is never defined",
+        );
+    }
     let marked_line = lines.next().and_then(|line| line.rsplit_once(ASSEMBLY_MARK));
     let (message, number) = match (marked_line, message.rsplit_once(" at line ")) {
         (Some((_, number)), _) => (message, number),
         (None, Some(parts)) => parts,
         (None, None) => (message, ""),
     };
-    let span = number.trim().parse::<usize>().ok().and_then(|number| assemblies.get(number.checked_sub(1)?));
-    let Some(&span) = span else {
+    let spec = number.trim().parse::<usize>().ok().and_then(|number| assemblies.get(number.checked_sub(1)?));
+    let Some(spec) = spec else {
         return Diagnostic::unlocated(codes::MACHINE_CODE, format!("no machine code can be made: {message}"));
     };
-    let error = Diagnostic::error(codes::ASSEMBLY, span, format!("this assembly is not valid: {message}"));
+    let error =
+        Diagnostic::error(codes::ASSEMBLY, spec.span, format!("this assembly is not valid: {message}"));
     match marked_line {
         Some((line, _)) => error.note(format!("the assembler was given `{}`", line.trim())),
         None => error,
     }
+}
+
+/// A missing label is noticed only at the end, when its line is forgotten, and a `1f` has lost even its name.
+fn may_lack_label(template: &str, label: &str) -> bool {
+    let mut words = template.split(|it: char| !it.is_alphanumeric() && !"._".contains(it));
+    words.any(|word| match word.strip_suffix('f').filter(|number| number.parse::<u32>().is_ok()) {
+        Some(number) => !template.contains(&format!("{number}:")),
+        None => word == label,
+    })
 }

@@ -14,6 +14,8 @@ mod signature;
 mod statics;
 mod survey;
 mod symbols;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 pub use machine::{is_known_cpu, unknown_features};

@@ -9,8 +9,8 @@ use super::survey::Survey;
 use super::symbols::Names;
 use super::{Input, Optimisation};
 use crate::diagnostics::Diagnostic;
-use crate::mir::{FunctionId, Item};
-use crate::source::Span;
+use crate::mir::{AsmSpec, FunctionId, Item};
+
 use crate::target::Arch;
 use inkwell::context::Context;
 use inkwell::module::{FlagBehavior, Linkage, Module};
@@ -33,8 +33,8 @@ pub struct Unit<'ctx> {
     /// What the optimiser must keep, though the linker need not.
     pub kept_from_optimiser: Vec<PointerValue<'ctx>>,
     pub statics: Statics<'ctx>,
-    /// Where each `asm` was written. One's number, by which LLVM's messages refer to it, is its index plus 1.
-    pub assemblies: Vec<Span>,
+    /// The number of an `asm`, by which LLVM's messages refer to it, is its index here plus 1.
+    pub assemblies: Vec<&'ctx AsmSpec>,
     /// Whether each line of an `asm` ends in a comment that gives its number.
     pub mark_assembly: bool,
     pub diagnostics: Vec<Diagnostic>,

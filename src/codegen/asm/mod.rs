@@ -4,14 +4,12 @@ mod registers;
 mod template;
 
 use super::codes;
-use crate::diagnostics::Diagnostic;
+use crate::diagnostics::{Diagnostic, Fallible};
 use crate::mir::AsmSpec;
 use crate::source::Symbol;
 use crate::target::{Arch, Machine};
 use registers::{Kind, Register};
 use template::Segment;
-
-pub type Checked<T> = Result<T, Box<Diagnostic>>;
 
 pub struct OperandType {
     /// For messages.
@@ -54,7 +52,7 @@ pub fn plan(
     inputs: &[OperandType],
     outputs: &[OperandType],
     machine: &Machine,
-) -> Checked<Plan> {
+) -> Fallible<Plan> {
     let segments = template::parse(spec)?;
     let planner = Planner { spec, segments: &segments, machine };
     let mut inputs = planner.slots(&spec.inputs, inputs, true)?;
@@ -78,10 +76,7 @@ pub fn plan(
         input_constraints.push(index.to_string());
     }
     // An output may be written before the last input is read, so it shares a register only when told to.
-    let output_constraints = outputs.iter().map(|output| {
-        let shares = inputs.iter().any(|input| input.overlaps(output) && !input.is_same(output));
-        format!("={}{}", if shares { "" } else { "&" }, output.constraint)
-    });
+    let output_constraints = outputs.iter().map(|output| format!("=&{}", output.constraint));
     let constraints =
         output_constraints.chain(input_constraints).chain(clobbers).collect::<Vec<_>>().join(",");
 
@@ -93,7 +88,7 @@ pub fn plan(
 }
 
 /// The operands of a naked function's `asm` are its symbols, in order.
-pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> Checked<Text> {
+pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> Fallible<Text> {
     let symbols =
         |inputs: &[NakedInput]| inputs.iter().filter(|input| matches!(input, NakedInput::Symbol)).count();
     let mut template = String::new();
@@ -132,11 +127,7 @@ struct Slot {
 
 impl Slot {
     fn is_same(&self, other: &Slot) -> bool {
-        self.name == other.name || (self.overlaps(other) && self.constraint == other.constraint)
-    }
-
-    fn overlaps(&self, other: &Slot) -> bool {
-        other.register.as_ref().is_some_and(|register| self.is_in(register))
+        self.name == other.name || other.register.as_ref().is_some_and(|register| self.is_in(register))
     }
 
     fn is_in(&self, register: &Register) -> bool {
@@ -151,15 +142,11 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn slots(&self, names: &[Symbol], types: &[OperandType], is_input: bool) -> Checked<Vec<Slot>> {
+    fn slots(&self, names: &[Symbol], types: &[OperandType], is_input: bool) -> Fallible<Vec<Slot>> {
         let mut slots: Vec<Slot> = Vec::new();
         for (&name, ty) in names.iter().zip(types) {
             let slot = self.slot(name, ty, is_input)?;
-            // Only `al` and `ah`, and their kin, are parts of one register that lie apart.
-            let clashes = |other: &&Slot| {
-                other.is_same(&slot) || (other.overlaps(&slot) && other.size.max(slot.size) > 1)
-            };
-            if let Some(other) = slots.iter().find(clashes) {
+            if let Some(other) = slots.iter().find(|other| other.is_same(&slot)) {
                 let role = if is_input { "inputs" } else { "outputs" };
                 let message = format!("the {role} `{}` and `{name}` are the same register", other.name);
                 return Err(self.register_error(message).into());
@@ -169,11 +156,15 @@ impl Planner<'_> {
         Ok(slots)
     }
 
-    fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Checked<Slot> {
+    fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Fallible<Slot> {
         let is_x86 = self.machine.arch == Arch::X86_64;
         let register = Register::named(&name, self.machine).filter(|register| register.kind != Kind::Other);
         let modifiers: Vec<_> = self.uses(name).collect();
         match &register {
+            Some(Register { kind: Kind::HighByte, whole, .. }) => {
+                let help = format!("use `{}`, with the value in its high byte", &whole[1..]);
+                return Err(self.register_error(format!("`{name}` can't hold an operand")).help(help).into());
+            }
             Some(register) => self.check_not_reserved(name, register)?,
             None if modifiers.is_empty() => {
                 let message =
@@ -207,8 +198,7 @@ impl Planner<'_> {
 
         let mut carrier = Carrier { is_float, size };
         for modifier in modifiers.iter().flatten() {
-            let is_sizeable =
-                is_x86 && !is_float && register.as_ref().is_none_or(|it| it.kind == Kind::Integer);
+            let is_sizeable = is_x86 && !is_float;
             let Some(&(_, printed)) =
                 MODIFIERS.iter().find(|(known, _)| known == modifier).filter(|_| is_sizeable)
             else {
@@ -219,7 +209,7 @@ impl Planner<'_> {
             carrier.size = carrier.size.max(printed);
         }
         let constraint = match &register {
-            Some(register) => register.constraint(),
+            Some(register) => format!("{{{}}}", register.whole),
             None if is_float => if is_x86 { "x" } else { "f" }.into(),
             None if modifiers.contains(&Some("h")) => "Q".into(),
             None => "r".into(),
@@ -236,7 +226,7 @@ impl Planner<'_> {
     }
 
     /// The constraints of what is clobbered. An input's register can't be among them, so it becomes an output.
-    fn clobbers(&self, inputs: &[Slot], outputs: &mut Vec<Slot>) -> Checked<Vec<String>> {
+    fn clobbers(&self, inputs: &[Slot], outputs: &mut Vec<Slot>) -> Fallible<Vec<String>> {
         let options = self.spec.options;
         let (mut memory, mut flags) = (!options.no_memory, !options.preserves_flags);
         let mut constraints = Vec::new();
@@ -260,6 +250,10 @@ impl Planner<'_> {
                             constraint: input.constraint.clone(),
                             ..*input
                         }),
+                        // The x87's registers are a stack, which LLVM can give up only as a whole.
+                        None if register.whole == "st" => {
+                            constraints.extend((0..8).map(|it| format!("~{{st({it})}}")))
+                        }
                         None => constraints.push(format!("~{{{}}}", register.whole)),
                     }
                 }
@@ -279,8 +273,7 @@ impl Planner<'_> {
         let operand = |name: &str, modifier: Option<&str>| {
             let found = slots.clone().enumerate().find(|(_, slot)| slot.name == name);
             let (number, slot) = found.expect("the template's names were checked");
-            let is_high_byte = slot.register.as_ref().is_some_and(|register| register.kind == Kind::HighByte);
-            let is_sizeable = self.machine.arch == Arch::X86_64 && !slot.carrier.is_float && !is_high_byte;
+            let is_sizeable = self.machine.arch == Arch::X86_64 && !slot.carrier.is_float;
             let own =
                 MODIFIERS.iter().find(|&&(_, size)| is_sizeable && size == slot.size).map(|&(own, _)| own);
             match modifier.or(own) {
@@ -295,14 +288,14 @@ impl Planner<'_> {
         self.segments.iter().map(text).collect()
     }
 
-    fn check_not_reserved(&self, name: Symbol, register: &Register) -> Checked<()> {
+    fn check_not_reserved(&self, name: Symbol, register: &Register) -> Fallible<()> {
         if register.kind != Kind::Reserved {
             return Ok(());
         }
         let error = self.register_error(format!(
             "`{name}` is a reserved register, so it can't be an operand or be clobbered"
         ));
-        Err(error.help("use another name, and move to or from the register in the assembly itself").into())
+        Err(error.help("use another register, or save and restore this one in the assembly itself").into())
     }
 
     fn register_error(&self, message: String) -> Diagnostic {

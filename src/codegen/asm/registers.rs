@@ -14,12 +14,13 @@ pub struct Register {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Integer,
-    /// x86's `ah`, `bh`, `ch` and `dh`.
+    /// x86's `ah`, `bh`, `ch` and `dh`, in place of which LLVM would give the low byte.
     HighByte,
     Float,
     /// It can be clobbered, but holds no operand.
     Other,
-    /// Compiled code relies on it, or can't allocate it.
+    /// Compiled code relies on it, or can't allocate it. The frame pointer is one: a function with an
+    /// over-aligned local needs it, and LLVM would let it be overwritten without a word.
     Reserved,
 }
 
@@ -28,14 +29,6 @@ impl Register {
         match machine.arch {
             Arch::X86_64 => x86(name),
             Arch::Riscv64 | Arch::Riscv32 => riscv(name, machine),
-        }
-    }
-
-    /// The constraint that asks for it.
-    pub fn constraint(&self) -> String {
-        match self.kind {
-            Kind::HighByte => format!("{{{}h}}", &self.whole[1..2]),
-            _ => format!("{{{}}}", self.whole),
         }
     }
 }
@@ -65,7 +58,7 @@ fn x86(name: &str) -> Option<Register> {
             return register(
                 names[0],
                 8 >> halvings,
-                if names[0] == "rsp" { Kind::Reserved } else { Kind::Integer },
+                if matches!(names[0], "rsp" | "rbp") { Kind::Reserved } else { Kind::Integer },
             );
         }
     }
@@ -83,9 +76,8 @@ fn x86(name: &str) -> Option<Register> {
         "ah" | "bh" | "ch" | "dh" => register(&format!("r{}x", &name[..1]), 1, Kind::HighByte),
         "rip" | "eip" => register("rip", 8, Kind::Reserved),
         _ if matches!(number(name, "mm"), Some(0..8)) => register(name, 8, Kind::Other),
-        _ => number(name, "st")
-            .filter(|&it| it < 8)
-            .and_then(|it| register(&format!("st({it})"), 8, Kind::Other)),
+        _ if name == "st" || matches!(number(name, "st"), Some(0..8)) => register("st", 8, Kind::Other),
+        _ => None,
     }
 }
 
@@ -98,7 +90,7 @@ fn riscv(name: &str, machine: &Machine) -> Option<Register> {
             .or(number(name, prefix).filter(|&number| number < 32))
     };
     if let Some(number) = find(RISCV_INTEGER_NAMES, "x") {
-        let kind = if matches!(number, 0 | 2..=4) { Kind::Reserved } else { Kind::Integer };
+        let kind = if matches!(number, 0 | 2..=4 | 8) { Kind::Reserved } else { Kind::Integer };
         return Some(Register { whole: format!("x{number}"), size: machine.word_size(), kind });
     }
     if let Some(number) = find(RISCV_FLOAT_NAMES, "f") {

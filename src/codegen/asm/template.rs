@@ -1,7 +1,7 @@
 //! The text of an `asm`, split at its operands.
 
-use super::{Checked, operand_error};
-use crate::diagnostics::closest;
+use super::operand_error;
+use crate::diagnostics::{Fallible, closest};
 use crate::mir::AsmSpec;
 
 pub enum Segment<'a> {
@@ -11,7 +11,7 @@ pub enum Segment<'a> {
     Operand { name: &'a str, modifier: Option<&'a str> },
 }
 
-pub fn parse(spec: &AsmSpec) -> Checked<Vec<Segment<'_>>> {
+pub fn parse(spec: &AsmSpec) -> Fallible<Vec<Segment<'_>>> {
     let mut segments = Vec::new();
     let mut rest = spec.template.as_str();
     while let Some(at) = rest.find(['{', '}']) {

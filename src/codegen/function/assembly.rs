@@ -5,7 +5,7 @@ use crate::codegen::asm::{self, Carrier, NakedInput, OperandType, Text};
 use crate::codegen::codes;
 use crate::codegen::messages::ASSEMBLY_MARK;
 use crate::codegen::shape::Shape;
-use crate::diagnostics::Diagnostic;
+use crate::diagnostics::{Diagnostic, Fallible};
 use crate::mir::{
     AsmOptions, AsmSpec, Constant, FloatType, Function, Local, Operand, StatementKind, Ty, Value,
 };
@@ -16,7 +16,7 @@ use inkwell::types::{BasicType, BasicTypeEnum};
 use inkwell::values::{AsValueRef, BasicValueEnum, CallSiteValue};
 
 impl<'ctx> Body<'_, 'ctx> {
-    pub(super) fn assembly(&mut self, spec: &AsmSpec, inputs: &[Operand], outputs: &[Local]) -> Built {
+    pub(super) fn assembly(&mut self, spec: &'ctx AsmSpec, inputs: &[Operand], outputs: &[Local]) -> Built {
         let mut values = Vec::new();
         for input in inputs {
             values.push((self.operand(input)?, self.operand_type(input)));
@@ -103,7 +103,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(call)
     }
 
-    fn plan(&self, spec: &AsmSpec, inputs: &[(Loaded, Ty)], outputs: &[Ty]) -> asm::Checked<asm::Plan> {
+    fn plan(&self, spec: &AsmSpec, inputs: &[(Loaded, Ty)], outputs: &[Ty]) -> Fallible<asm::Plan> {
         let input = |(&name, &(value, ty)): (&Symbol, &(Loaded, Ty))| {
             let known = match value {
                 Loaded::Scalar(BasicValueEnum::IntValue(value)) => match self.shapes.is_signed(ty) {
@@ -114,12 +114,12 @@ impl<'ctx> Body<'_, 'ctx> {
             };
             Ok(OperandType { known, ..self.assembly_type(spec, name, ty)? })
         };
-        let inputs: Vec<_> = spec.inputs.iter().zip(inputs).map(input).collect::<asm::Checked<_>>()?;
+        let inputs: Vec<_> = spec.inputs.iter().zip(inputs).map(input).collect::<Fallible<_>>()?;
         let outputs = spec.outputs.iter().zip(outputs).map(|(&name, &ty)| self.assembly_type(spec, name, ty));
-        asm::plan(spec, &inputs, &outputs.collect::<asm::Checked<Vec<_>>>()?, self.unit.input.machine)
+        asm::plan(spec, &inputs, &outputs.collect::<Fallible<Vec<_>>>()?, self.unit.input.machine)
     }
 
-    fn assembly_type(&self, spec: &AsmSpec, name: Symbol, ty: Ty) -> asm::Checked<OperandType> {
+    fn assembly_type(&self, spec: &AsmSpec, name: Symbol, ty: Ty) -> Fallible<OperandType> {
         let (types, layouts) = (self.shapes.types, self.shapes.layouts);
         let is_number =
             layouts.bits(ty).is_some() || types.adt(ty).is_some_and(|adt| adt.is_payload_free_union());
@@ -147,13 +147,13 @@ impl<'ctx> Body<'_, 'ctx> {
     /// Calls assembly that the user wrote, numbered so that LLVM's messages can be traced to it.
     fn written_assembly(
         &mut self,
-        spec: &AsmSpec,
+        spec: &'ctx AsmSpec,
         text: Text,
         arguments: &[BasicValueEnum<'ctx>],
         results: &[BasicTypeEnum<'ctx>],
     ) -> Built<CallSiteValue<'ctx>> {
         let context = self.shapes.context;
-        self.unit.assemblies.push(spec.span);
+        self.unit.assemblies.push(spec);
         let number = self.unit.assemblies.len();
         let template = match self.unit.mark_assembly {
             true => text

@@ -7,7 +7,7 @@ use crate::mir::{Constant, Operand, Place, Rvalue, Statement, StatementKind, Ty,
 use inkwell::values::{BasicValueEnum, IntValue};
 
 impl<'ctx> Body<'_, 'ctx> {
-    pub(super) fn statement(&mut self, statement: &Statement) -> Built {
+    pub(super) fn statement(&mut self, statement: &'ctx Statement) -> Built {
         match &statement.kind {
             StatementKind::Assign(place, value) => self.assignment(place, value),
             StatementKind::WriteRegister(place, operand) => {
