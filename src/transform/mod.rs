@@ -8,6 +8,8 @@ mod lower;
 mod prune;
 mod rename;
 mod specialise;
+#[cfg(test)]
+mod tests;
 
 pub use lower::lower;
 pub use prune::prune;

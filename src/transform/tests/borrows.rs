@@ -1,0 +1,142 @@
+use super::builder::*;
+use super::harness::*;
+use crate::check::codes::{DANGLING_BORROW, ESCAPING_BORROW};
+use crate::diagnostics::Code;
+use crate::mir::*;
+use crate::transform::builder::word;
+
+/// `lambda () captured`, over a `ByRef word`.
+fn peek(test: &mut Test) -> ClosureId {
+    let borrow = test.ty(TyKind::Ref(WORD));
+    let lifted = test.function(&[borrow], WORD, |body| body.read(behind(parameter(0))));
+    test.closure(lifted, 1)
+}
+
+fn array(body: &mut Body, name: &str) -> Local {
+    let ty = body.test.ty(TyKind::Array(WORD, 2));
+    body.variable(name, Operand::constant(ty, Value::Zero))
+}
+
+fn slice(body: &mut Body, place: impl Into<Place>) -> Operand {
+    let ty = body.test.ty(TyKind::Slice(WORD));
+    body.value(ty, Rvalue::Slice { place: place.into(), start: word(0), end: word(1), mutable: false })
+}
+
+fn errors(test: &mut Test) -> Vec<Code> {
+    test.lower().iter().map(|error| error.code).collect()
+}
+
+#[test]
+fn a_closure_over_a_borrow_may_be_passed_down_but_not_returned_or_stored() {
+    for fate in ["called", "returned", "stored"] {
+        let mut test = Test::new();
+        let (peek, thunk, borrow) = (peek(&mut test), test.signature(&[], WORD), test.ty(TyKind::Ref(WORD)));
+        let other = Operand::constant(thunk, Value::Undefined);
+        let kept = test.global(thunk, |_| other.clone());
+        let take = test.function(&[thunk], thunk, |body| match fate {
+            "returned" => body.read(parameter(0)),
+            "stored" => {
+                body.assign(kept, Operand::Move(parameter(0)));
+                other.clone()
+            }
+            _ => {
+                body.call_closure(parameter(0), Vec::new());
+                other.clone()
+            }
+        });
+        test.function(&[borrow], thunk, |body| {
+            let closure = body.closure(peek, vec![Operand::copy(parameter(0))]);
+            body.call(take, vec![closure])
+        });
+        assert_eq!(
+            errors(&mut test),
+            if fate == "called" { vec![] } else { vec![ESCAPING_BORROW] },
+            "{fate}"
+        );
+    }
+}
+
+#[test]
+fn a_closure_may_not_be_held_outside_the_scope_of_what_it_borrows() {
+    for borrows_inner in [false, true] {
+        let mut test = Test::new();
+        let (peek, thunk) = (peek(&mut test), test.signature(&[], WORD));
+        test.function(&[thunk], UNIT, |body| {
+            let outer = body.variable("outer", word(1));
+            let held = body.variable("held", Operand::Move(parameter(0)));
+            body.scope(|body| {
+                let inner = body.variable("inner", word(2));
+                let lent = body.borrow(if borrows_inner { inner } else { outer });
+                let closure = body.closure(peek, vec![lent]);
+                body.assign(held, closure);
+            });
+            unit()
+        });
+        let found = test.lower();
+        assert_eq!(found.len(), usize::from(borrows_inner));
+        assert!(
+            found
+                .iter()
+                .all(|error| error.message.contains("`inner`") && error.labels[1].1.contains("`held`"))
+        );
+    }
+}
+
+#[test]
+fn a_slice_of_a_vector_lives_as_long_as_a_variable_that_keeps_it() {
+    for is_replaced in [false, true] {
+        let mut test = Test::new();
+        let vector = test.ty(TyKind::Vector(WORD));
+        test.function(&[vector, vector], UNIT, |body| {
+            let start = array(body, "start");
+            let start = slice(body, start);
+            let view = body.variable("view", start);
+            body.scope(|body| {
+                let Operand::Move(keep) = body.read(parameter(0)) else { unreachable!() };
+                let part = slice(body, keep);
+                let part = body.variable("part", part);
+                let less = slice(body, part);
+                body.assign(view, less);
+            });
+            if is_replaced {
+                body.assign(parameter(0), Operand::Move(parameter(1)));
+            }
+            unit()
+        });
+        assert_eq!(errors(&mut test), if is_replaced { vec![DANGLING_BORROW] } else { vec![] });
+    }
+}
+
+#[test]
+fn a_slice_put_in_a_captured_variable_must_outlive_it() {
+    for source in ["outer", "itself", "inner", "callee"] {
+        let mut test = Test::new();
+        let view = test.ty(TyKind::Slice(WORD));
+        let cell = test.ty(TyKind::Boxed(view));
+        let set = test.function(&[cell, view], UNIT, |body| {
+            let own = array(body, "own");
+            let new = match source {
+                "callee" => slice(body, own),
+                "itself" => slice(body, behind(parameter(0))),
+                _ => body.read(parameter(1)),
+            };
+            body.assign(behind(parameter(0)), new);
+            unit()
+        });
+        test.function(&[], UNIT, |body| {
+            let outer = array(body, "outer");
+            let start = slice(body, outer);
+            let start = body.boxed(start);
+            let variable = body.variable("variable", start);
+            body.scope(|body| {
+                let inner = array(body, "inner");
+                let arguments =
+                    vec![body.read(variable), slice(body, if source == "outer" { outer } else { inner })];
+                body.call(set, arguments);
+            });
+            unit()
+        });
+        let dangles = matches!(source, "inner" | "callee");
+        assert_eq!(errors(&mut test), if dangles { vec![DANGLING_BORROW] } else { vec![] }, "{source}");
+    }
+}
