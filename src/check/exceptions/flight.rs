@@ -82,8 +82,13 @@ impl Walk<'_> {
         let in_flight = self.flight.in_flight(block).clone();
         match &terminator.kind {
             TerminatorKind::Call { callee, next, unwind, .. } => {
-                let thrown = &surroundings.thrown[surroundings.calls.target(self.id, block, callee)];
-                self.raise_if_catchable(block, thrown, *unwind);
+                let target = surroundings.calls.target(self.id, block, callee);
+                // It may be a tail call, after which nothing can be tested.
+                if surroundings.calls.are_mutually_recursive(self.id.into(), target) {
+                    self.raise(block, &surroundings.thrown[target], *unwind);
+                } else {
+                    self.raise_if_catchable(block, &surroundings.thrown[target], *unwind);
+                }
                 self.enter(*next, &in_flight);
             }
             TerminatorKind::Fault { fault, unwind } => {

@@ -158,14 +158,7 @@ impl Lowering<'_> {
         for (number, variant) in adt.variants.iter().enumerate() {
             let block = builder.aside(|builder| {
                 for (index, field) in variant.fields.iter().enumerate().rev() {
-                    let mut part = place.clone().field(number, index);
-                    // It may be misaligned, and so can't be borrowed where it is.
-                    if (adt.attributes.packed || field.info.offset.is_some())
-                        && needs_drop(&self.program.types, field.ty)
-                    {
-                        part = builder.evaluate(field.ty, Rvalue::Use(Operand::Copy(part))).into();
-                    }
-                    self.act(builder, action, part, field.ty);
+                    self.act(builder, action, place.clone().field(number, index), field.ty);
                 }
                 builder.goto(done);
             });

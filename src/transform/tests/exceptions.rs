@@ -7,10 +7,9 @@ use crate::transform::builder::word;
 
 fn assert_uncaught(error: &crate::diagnostics::Diagnostic, variant: u32, at: Span) {
     let text = format!("{error:?}");
-    assert!(
-        text.contains(&format!("V{variant}")) && text.contains(&format!("main.bitc:{}", at.start + 1)),
-        "{text}"
-    );
+    // The line gets a note of its own unless the error is on it.
+    let names_line = error.span == Some(at) || text.contains(&format!("main.bitc:{}", at.start + 1));
+    assert!(text.contains(&format!("V{variant}")) && names_line, "{text}");
 }
 
 #[test]

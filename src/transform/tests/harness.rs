@@ -9,7 +9,7 @@ use crate::target::{Machine, Target};
 use crate::transform::builder::{Builder, declare, word};
 use index_vec::IndexVec;
 
-/// The exceptions after the faults. The second holds a `boxed(word)`.
+/// Two of the exceptions that follow the faults. The second holds a `boxed(word)`.
 pub const PLAIN: u32 = 3;
 pub const HOLDING: u32 = 4;
 
@@ -51,7 +51,7 @@ impl Test {
         let mut test =
             Test { program, exception: UNIT, log: GlobalId::new(0), sources, machine, spans_made: 0 };
         let payload = test.ty(TyKind::Boxed(WORD));
-        test.exception = test.adt(AdtKind::Union, &[&[], &[], &[], &[], &[payload]]);
+        test.exception = test.adt(AdtKind::Union, &[&[], &[], &[], &[], &[payload], &[WORD]]);
         test.program.runtime = Runtime {
             allocate: Some(test.function(&[WORD, WORD], WORD, |_| word(0))),
             free: Some(test.function(&[WORD, WORD, WORD], UNIT, |_| unit())),

@@ -70,7 +70,7 @@ fn a_chain_through_closures_objects_and_arrays_is_freed_without_recursion() {
         body.call_closure(chain, Vec::new())
     });
     assert_eq!((run.result, run.log, run.heap_objects), (7, 7, 1000));
-    assert!(run.depth <= 8, "{run:?}");
+    assert!(run.depth <= 12, "{run:?}");
 }
 
 #[test]

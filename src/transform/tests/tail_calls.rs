@@ -116,3 +116,19 @@ fn a_pending_finaliser_waits_for_the_call() {
     });
     assert_eq!(test.run(|body| body.call(down, vec![word(3)])).log, 123);
 }
+
+#[test]
+fn a_fault_that_is_thrown_by_name_leaves_a_cycle_as_uncaught() {
+    let mut test = Test::new();
+    let (first, second) = (test.declare(&[WORD], WORD), test.declare(&[WORD], WORD));
+    test.define(first, |body| body.call(second, vec![Operand::copy(parameter(0))]));
+    test.define(second, |body| {
+        body.return_if_zero(parameter(0), |body| {
+            body.throw_new(Fault::DivideByZero as u32, Vec::new());
+            word(0)
+        });
+        let less = body.binary(BinaryOp::Subtract, parameter(0), 1);
+        body.call(first, vec![less])
+    });
+    assert!(test.error(|body| body.call(first, vec![word(ROUNDS)])).message.contains("`V1`"));
+}

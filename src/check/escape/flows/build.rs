@@ -96,7 +96,12 @@ impl Builder<'_> {
             Rvalue::Address(of) if self.analysis.tracks(self.program.place_type(self.function, of)) => {
                 self.lose_sight_of(self.locate(of))
             }
-            Rvalue::Transmute(operand) if !self.analysis.tracks(ty) => self.lose_sight_of(self.read(operand)),
+            Rvalue::Transmute(operand) if !self.analysis.tracks(ty) => {
+                match types.kind(self.program.operand_type(self.function, operand)) {
+                    TyKind::Function(_) => self.flow(self.read(operand), self.stored()),
+                    _ => self.lose_sight_of(self.read(operand)),
+                }
+            }
             _ if !self.analysis.tracks(ty) => {}
             Rvalue::Borrow { place: of, .. } => self.borrow(place, of, false),
             Rvalue::Slice { place: of, .. } => self.borrow(place, of, true),
