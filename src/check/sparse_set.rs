@@ -2,17 +2,22 @@
 
 use crate::mir::Local;
 use std::marker::PhantomData;
+use std::sync::Arc;
 
-/// A bit set that stores only its non-zero words.
+/// A bit set that stores only its non-empty chunks, and shares them with its copies.
 ///
-/// A long function has thousands of locals and of blocks, but few locals matter at any one block, and those that do
-/// have neighbouring numbers. A dense set for each block would take quadratic space.
+/// A long function has thousands of locals and of blocks, but the sets of neighbouring blocks differ in few locals,
+/// and those have neighbouring numbers. A dense set for each block would take quadratic space.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct SparseSet<I> {
-    /// The position and bits of each word, in order of position.
-    words: Vec<(u32, u64)>,
+    /// Each with its position, in that order.
+    chunks: Vec<(u32, Arc<Chunk>)>,
     members: PhantomData<I>,
 }
+
+type Chunk = [u64; 16];
+
+const CHUNK_BITS: u32 = size_of::<Chunk>() as u32 * 8;
 
 /// What a set can hold.
 pub trait Member: Copy {
@@ -42,29 +47,35 @@ impl Member for Local {
 
 impl<I: Member> SparseSet<I> {
     pub const fn new() -> Self {
-        SparseSet { words: Vec::new(), members: PhantomData }
+        SparseSet { chunks: Vec::new(), members: PhantomData }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.words.is_empty()
+        self.chunks.is_empty()
     }
 
     pub fn contains(&self, member: I) -> bool {
-        let (position, bit) = split(member);
-        self.word(position) & bit != 0
+        let (position, word, bit) = split(member);
+        self.find(position).is_ok_and(|at| self.chunks[at].1[word] & bit != 0)
     }
 
     pub fn insert(&mut self, member: I) {
-        let (position, bit) = split(member);
-        self.add_word(position, bit);
+        let (position, word, bit) = split(member);
+        let at = self.find(position).unwrap_or_else(|at| {
+            self.chunks.insert(at, (position, Arc::default()));
+            at
+        });
+        if self.chunks[at].1[word] & bit == 0 {
+            Arc::make_mut(&mut self.chunks[at].1)[word] |= bit;
+        }
     }
 
     pub fn remove(&mut self, member: I) {
-        let (position, bit) = split(member);
-        if let Ok(at) = self.find(position) {
-            self.words[at].1 &= !bit;
-            if self.words[at].1 == 0 {
-                self.words.remove(at);
+        let (position, word, bit) = split(member);
+        if let Some(at) = self.find(position).ok().filter(|&at| self.chunks[at].1[word] & bit != 0) {
+            Arc::make_mut(&mut self.chunks[at].1)[word] &= !bit;
+            if *self.chunks[at].1 == Chunk::default() {
+                self.chunks.remove(at);
             }
         }
     }
@@ -72,55 +83,47 @@ impl<I: Member> SparseSet<I> {
     /// Says whether the set grew.
     pub fn union_with(&mut self, other: &Self) -> bool {
         let mut grew = false;
-        for &(position, bits) in &other.words {
-            grew |= self.add_word(position, bits);
+        for (position, theirs) in &other.chunks {
+            match self.find(*position) {
+                Ok(at) => grew |= combine(&mut self.chunks[at].1, theirs, |ours, theirs| ours | theirs),
+                Err(at) => {
+                    self.chunks.insert(at, (*position, theirs.clone()));
+                    grew = true;
+                }
+            }
         }
         grew
     }
 
     /// Says whether the set shrank.
     pub fn intersect_with(&mut self, other: &Self) -> bool {
-        let mut shrank = false;
-        self.words.retain_mut(|(position, bits)| {
-            let kept = *bits & other.word(*position);
-            shrank |= kept != *bits;
-            *bits = kept;
-            kept != 0
+        let (before, mut shrank) = (self.chunks.len(), false);
+        self.chunks.retain_mut(|(position, ours)| {
+            other.find(*position).is_ok_and(|at| {
+                let changed = combine(ours, &other.chunks[at].1, |ours, theirs| ours & theirs);
+                shrank |= changed;
+                !changed || **ours != Chunk::default()
+            })
         });
-        shrank
+        shrank || self.chunks.len() < before
     }
 
     /// In increasing order.
     pub fn iter(&self) -> impl Iterator<Item = I> {
-        self.words.iter().flat_map(|&(position, mut bits)| {
+        let words = self.chunks.iter().flat_map(|(position, chunk)| {
+            (0..).zip(chunk.iter()).map(move |(word, &bits)| (position * CHUNK_BITS + word * 64, bits))
+        });
+        words.flat_map(|(first, mut bits)| {
             std::iter::from_fn(move || {
                 let lowest = (bits != 0).then(|| bits.trailing_zeros())?;
                 bits &= bits - 1;
-                Some(I::from_number(position * 64 + lowest))
+                Some(I::from_number(first + lowest))
             })
         })
     }
 
     fn find(&self, position: u32) -> Result<usize, usize> {
-        self.words.binary_search_by_key(&position, |word| word.0)
-    }
-
-    fn word(&self, position: u32) -> u64 {
-        self.find(position).map_or(0, |at| self.words[at].1)
-    }
-
-    fn add_word(&mut self, position: u32, bits: u64) -> bool {
-        match self.find(position) {
-            Ok(at) => {
-                let grew = bits & !self.words[at].1 != 0;
-                self.words[at].1 |= bits;
-                grew
-            }
-            Err(at) => {
-                self.words.insert(at, (position, bits));
-                true
-            }
-        }
+        self.chunks.binary_search_by_key(&position, |chunk| chunk.0)
     }
 }
 
@@ -138,8 +141,23 @@ impl<I: Member> FromIterator<I> for SparseSet<I> {
     }
 }
 
-fn split(member: impl Member) -> (u32, u64) {
-    (member.number() / 64, 1 << (member.number() % 64))
+/// The position of the member's chunk, its word in that, and its bit.
+fn split(member: impl Member) -> (u32, usize, u64) {
+    let number = member.number();
+    (number / CHUNK_BITS, (number % CHUNK_BITS / 64) as usize, 1 << (number % 64))
+}
+
+/// Says whether `ours` changed.
+fn combine(ours: &mut Arc<Chunk>, theirs: &Arc<Chunk>, operation: impl Fn(u64, u64) -> u64) -> bool {
+    if Arc::ptr_eq(ours, theirs) {
+        return false;
+    }
+    let combined: Chunk = std::array::from_fn(|word| operation(ours[word], theirs[word]));
+    let changed = combined != **ours;
+    if changed {
+        *Arc::make_mut(ours) = combined;
+    }
+    changed
 }
 
 #[cfg(test)]
@@ -152,7 +170,7 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let (mut set, mut model) = (SparseSet::<u32>::new(), BTreeSet::new());
         for _ in 0..2000 {
-            let others: BTreeSet<u32> = (0..random.usize(..200)).map(|_| random.u32(..400)).collect();
+            let others: BTreeSet<u32> = (0..random.usize(..200)).map(|_| random.u32(..400) * 13).collect();
             let before = model.len();
             let changed = if random.bool() {
                 model.extend(&others);
@@ -162,7 +180,7 @@ mod tests {
                 set.intersect_with(&others.iter().copied().collect())
             };
             assert_eq!(changed, model.len() != before);
-            let member = random.u32(..400);
+            let member = random.u32(..400) * 13;
             assert_eq!(set.contains(member), model.remove(&member));
             set.remove(member);
             assert_eq!(set, model.iter().copied().collect());
