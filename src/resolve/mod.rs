@@ -1,10 +1,38 @@
 //! Modules, names and desugaring: syntax trees in, one `hir::Program` out.
+//!
+//! Every file is loaded and every top-level name collected before any type or body is looked at, so
+//! neither the order of definitions nor the compiler's own use of the library matters.
 
+mod adts;
+mod attributes;
+mod body;
+mod codes;
+mod collect;
+mod constants;
+mod definitions;
+mod finish;
 pub mod hir;
+mod imports;
+mod kinds;
+mod load;
+mod paths;
+mod scope;
+mod suggest;
+#[cfg(test)]
+mod tests;
+mod traits;
+mod type_variables;
+mod types;
 
 use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap};
+use crate::source::{FileId, SourceMap, Span, Symbol};
+use crate::syntax::ast;
 use crate::target::Machine;
+use hir::{AdtId, DefId, TraitId};
+use index_vec::IndexVec;
+use indexmap::{IndexMap, IndexSet};
+use load::{ModuleId, Modules};
+use rustc_hash::FxHashMap;
 
 /// Finds imported files, so that this stage never touches the file system.
 pub trait Loader {
@@ -29,11 +57,156 @@ pub struct Inputs<'a> {
 }
 
 pub fn resolve(
-    _inputs: Inputs,
-    _loader: &mut dyn Loader,
-    _sources: &mut SourceMap,
-    _machine: &Machine,
-    _diagnostics: &mut Vec<Diagnostic>,
+    inputs: Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    machine: &Machine,
+    diagnostics: &mut Vec<Diagnostic>,
 ) -> hir::Program {
-    todo!()
+    let modules = load::load(&inputs, loader, sources, machine, diagnostics);
+    let mut resolver = Resolver::new(&modules, sources, machine);
+    resolver.collect_names();
+    resolver.find_known_items();
+    resolver.resolve_aliases();
+    resolver.resolve_adts();
+    resolver.resolve_traits();
+    resolver.resolve_field_defaults();
+    resolver.resolve_instances();
+    resolver.resolve_values();
+    resolver.check_kinds();
+    resolver.finish();
+
+    let Resolver { program, diagnostics: mut found, unknown_names, .. } = resolver;
+    suggest::suggest_imports(&unknown_names, loader, sources, &mut found);
+    // A constant is read both by the folder and as a definition, so its mistakes are met twice.
+    let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
+    found.sort_by_key(|diagnostic| diagnostic.span);
+    diagnostics.append(&mut found);
+    program
+}
+
+struct Resolver<'a> {
+    modules: &'a Modules,
+    sources: &'a SourceMap,
+    machine: &'a Machine,
+    program: hir::Program,
+    diagnostics: Vec<Diagnostic>,
+    /// The diagnostics, by index, about names that a library module may have.
+    unknown_names: Vec<(usize, Symbol)>,
+    context: Context,
+
+    scopes: IndexVec<ModuleId, scope::Scope>,
+    /// Where each top-level value with a name is written.
+    values: IndexMap<DefId, Sources<'a>>,
+    /// Each top-level `def` of a pattern, with the definition of each name in it.
+    pattern_definitions: Vec<(Site<'a>, Vec<DefId>)>,
+    adts: IndexMap<AdtId, Sources<'a>>,
+    exceptions: Vec<Site<'a>>,
+    aliases: IndexVec<types::AliasId, types::Alias<'a>>,
+    traits: IndexVec<TraitId, Site<'a>>,
+    /// The variants of unions and reprs.
+    variant_indices: FxHashMap<(AdtId, Symbol), usize>,
+    /// The types that only their own file may construct or take apart, each with a field that makes it so.
+    sealed: FxHashMap<AdtId, (Option<Symbol>, Span)>,
+    forms: FxHashMap<DefId, body::Form>,
+    field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
+    constants: FxHashMap<DefId, constants::Folding>,
+    kinds: kinds::Kinds,
+    next_label: hir::LabelId,
+}
+
+/// What the names in the text at hand can refer to.
+struct Context {
+    module: ModuleId,
+    type_variables: type_variables::TypeVariableScope,
+    body: body::BodyScope,
+}
+
+/// An item, and the module in which its names are looked up.
+#[derive(Clone, Copy)]
+struct Site<'a> {
+    module: ModuleId,
+    item: &'a ast::Item,
+}
+
+/// The items that together give one value or type.
+#[derive(Clone, Default)]
+struct Sources<'a> {
+    declarations: Vec<Site<'a>>,
+    definition: Option<Site<'a>>,
+    /// The library's `@replaceable` definition, if the program provides its own.
+    replaced: Option<Site<'a>>,
+}
+
+impl<'a> Resolver<'a> {
+    fn new(modules: &'a Modules, sources: &'a SourceMap, machine: &'a Machine) -> Self {
+        Resolver {
+            modules,
+            sources,
+            machine,
+            program: finish::empty_program(Span { file: modules.command_line[0], start: 0, end: 0 }),
+            diagnostics: Vec::new(),
+            unknown_names: Vec::new(),
+            context: Context::new(ModuleId::new(0)),
+            scopes: modules.all.iter().map(|_| scope::Scope::default()).collect(),
+            values: IndexMap::new(),
+            pattern_definitions: Vec::new(),
+            adts: IndexMap::new(),
+            exceptions: Vec::new(),
+            aliases: IndexVec::new(),
+            traits: IndexVec::new(),
+            variant_indices: FxHashMap::default(),
+            sealed: FxHashMap::default(),
+            forms: FxHashMap::default(),
+            field_defaults: Vec::new(),
+            constants: FxHashMap::default(),
+            kinds: kinds::Kinds::default(),
+            next_label: hir::LabelId::new(0),
+        }
+    }
+
+    fn sites(&self) -> impl Iterator<Item = Site<'a>> + use<'a> {
+        self.modules.items.iter().map(|(module, item)| Site { module: *module, item })
+    }
+
+    /// Runs `work` at the top level of a module, with no local or type variable in scope.
+    fn within<T>(&mut self, module: ModuleId, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.context, Context::new(module));
+        let result = with_room(|| work(self));
+        self.context = outer;
+        result
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        self.diagnostics.push(diagnostic);
+    }
+
+    fn error(&mut self, code: crate::diagnostics::Code, span: Span, message: impl Into<String>) {
+        self.report(Diagnostic::error(code, span, message));
+    }
+}
+
+impl Context {
+    fn new(module: ModuleId) -> Self {
+        Context { module, type_variables: Default::default(), body: Default::default() }
+    }
+}
+
+/// Runs one step of a recursion that goes as deep as the source is nested.
+fn with_room<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, work)
+}
+
+fn dotted(segments: &[ast::Name]) -> Symbol {
+    segments.iter().map(|name| name.symbol.as_str()).collect::<Vec<_>>().join(".").into()
+}
+
+/// `1 field`, `2 fields`.
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Names in backquotes, between commas.
+fn listed(names: impl IntoIterator<Item = Symbol>) -> String {
+    names.into_iter().map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ")
 }

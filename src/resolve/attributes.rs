@@ -1,0 +1,333 @@
+//! Which attributes exist, where each may stand, and what its arguments mean.
+
+use super::hir::{DefinitionAttributes, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, TypeHead};
+use super::suggest::with_nearest;
+use super::{Resolver, codes};
+use crate::diagnostics::{Code, Diagnostic, closest};
+use crate::source::Symbol;
+use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
+use crate::target::{Arch, Machine};
+
+pub fn has(item: &ast::Item, name: &str) -> bool {
+    item.attributes.iter().any(|attribute| attribute.name.symbol == name)
+}
+
+/// Whether an item is for this machine. Takes its `@target` attributes off it.
+pub fn is_kept(item: &mut ast::Item, machine: &Machine, diagnostics: &mut Vec<Diagnostic>) -> bool {
+    let mut kept = true;
+    for attribute in item.attributes.extract_if(.., |attribute| attribute.name.symbol == "target") {
+        let selectors: Option<Vec<&str>> = attribute.arguments.iter().map(text).collect();
+        let Some(selectors) = selectors.filter(|selectors| !selectors.is_empty()) else {
+            diagnostics.push(malformed(&attribute));
+            continue;
+        };
+        kept &= selectors.iter().any(|selector| machine.matches(selector));
+        // Any other word may be the name of someone's own target, so a near miss is only a warning.
+        for selector in selectors.into_iter().filter(|it| !SELECTORS.contains(it) && !machine.matches(it)) {
+            if let Some(near) = closest(selector, SELECTORS) {
+                let message = format!("no built-in target or architecture is called `{selector}`");
+                let warning = Diagnostic::warning(codes::TARGET_ATTRIBUTE, attribute.span, message);
+                diagnostics.push(warning.help(format!("did you mean `{near}`?")));
+            }
+        }
+    }
+    kept
+}
+
+/// Reports attributes and `where` lines before an item that takes none.
+pub fn check_placement(item: &ast::Item, diagnostics: &mut Vec<Diagnostic>) {
+    let takes_constraints = match &item.kind {
+        ItemKind::Value(ast::ValueDefinition { head: ast::ValueHead::Pattern(_), .. }) => false,
+        ItemKind::Value(_)
+        | ItemKind::Declaration { .. }
+        | ItemKind::Struct { .. }
+        | ItemKind::Union { .. }
+        | ItemKind::Repr { .. }
+        | ItemKind::Error { .. } => return,
+        ItemKind::Trait { .. } | ItemKind::Instance { .. } | ItemKind::Object { .. } => true,
+        _ => false,
+    };
+    diagnostics.extend(item.attributes.iter().map(misplaced));
+    if let Some(constraint) = item.constraints.first().filter(|_| !takes_constraints) {
+        let message = "a `where` line goes before a named value, a type, a trait or an instance";
+        diagnostics.push(Diagnostic::error(codes::MISUSED, constraint.span, message));
+    }
+}
+
+/// The error for an attribute that doesn't belong where it is, or anywhere.
+pub fn misplaced(attribute: &Attribute) -> Diagnostic {
+    let name = attribute.name.symbol;
+    let Some(rule) = rule(attribute) else {
+        let error =
+            Diagnostic::error(codes::ATTRIBUTE, attribute.span, format!("unknown attribute `@{name}`"));
+        return with_nearest(error, &name, RULES.iter().map(Rule::name));
+    };
+    let places: Vec<&str> = rule.places.iter().map(|place| place.description()).collect();
+    Diagnostic::error(rule.code, attribute.span, format!("`@{name}` goes only on {}", places.join(" or ")))
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Place {
+    Function,
+    Global,
+    Struct,
+    Union,
+    Repr,
+    Field,
+    Item,
+}
+
+const SELECTORS: [&str; 10] =
+    ["x86", "x86_64", "x86_64-linux", "riscv", "riscv32", "riscv64", "hosted", "bare-metal", "fpu", "no-fpu"];
+
+struct Rule {
+    /// A correct use, without the `@`.
+    example: &'static str,
+    places: &'static [Place],
+    code: Code,
+}
+
+static RULES: [Rule; 27] = {
+    use Place::*;
+    const fn general(example: &'static str, places: &'static [Place]) -> Rule {
+        Rule { example, places, code: codes::ATTRIBUTE }
+    }
+    const fn layout(example: &'static str, places: &'static [Place]) -> Rule {
+        Rule { example, places, code: codes::LAYOUT_ATTRIBUTE }
+    }
+    const fn target(example: &'static str, places: &'static [Place]) -> Rule {
+        Rule { example, places, code: codes::TARGET_ATTRIBUTE }
+    }
+    [
+        layout("bits(32)", &[Struct, Union, Repr]),
+        layout("size(16)", &[Struct, Union, Repr]),
+        layout("align(8)", &[Struct, Union, Repr, Global, Function]),
+        layout("packed", &[Struct, Union, Repr]),
+        layout("tag(uint8)", &[Union]),
+        layout("offset(4)", &[Field]),
+        layout("big_endian", &[Field]),
+        layout("write_only", &[Field]),
+        target("target(\"riscv\")", &[Item]),
+        target("section(\".name\")", &[Function, Global]),
+        target("naked", &[Function]),
+        target("interrupt(\"supervisor\")", &[Function]),
+        target("entry", &[Function]),
+        general("export(\"name\")", &[Function, Global]),
+        general("inline", &[Function]),
+        general("noinline", &[Function]),
+        general("cold", &[Function]),
+        general("test", &[Function]),
+        general("unsafe", &[Function]),
+        general("panic_handler", &[Function]),
+        general("no_alloc", &[Function]),
+        general("no_throw", &[Function]),
+        general("no_fault", &[Function]),
+        general("stack(512)", &[Function]),
+        general("intrinsic", &[Function, Global]),
+        general("builtin(\"memcpy\")", &[Function]),
+        general("replaceable", &[Function, Global]),
+    ]
+};
+
+/// LLVM's limit on the alignment of a global.
+const MAX_ALIGNMENT: u64 = 1 << 32;
+
+impl Resolver<'_> {
+    /// Adds an item's attributes to those that other declarations of the value `name` gave.
+    pub(super) fn definition_attributes(
+        &mut self,
+        written: &[Attribute],
+        place: Place,
+        name: Symbol,
+        into: &mut DefinitionAttributes,
+    ) {
+        for attribute in self.well_placed(written, place) {
+            match attribute.name.symbol.as_str() {
+                word @ ("intrinsic" | "builtin" | "replaceable")
+                    if !self.sources.is_library(attribute.span) =>
+                {
+                    self.error(
+                        codes::ATTRIBUTE,
+                        attribute.span,
+                        format!("`@{word}` is for the library only"),
+                    );
+                }
+                "export" if attribute.arguments.is_empty() => {
+                    into.export = Some(name.replace('.', "_").into());
+                }
+                "export" => into.export = self.text_argument(attribute),
+                "builtin" => into.builtin = self.text_argument(attribute),
+                "section" => into.section = self.text_argument(attribute),
+                "align" => into.align = self.alignment(attribute),
+                "stack" => into.stack = self.number_argument(attribute),
+                "interrupt" => into.interrupt = self.interrupt(attribute),
+                word @ ("inline" | "noinline") => {
+                    let inline = if word == "inline" { Inline::Always } else { Inline::Never };
+                    if into.inline != Inline::Automatic && into.inline != inline {
+                        self.error(
+                            codes::ATTRIBUTE,
+                            attribute.span,
+                            "a function can't be `@inline` and `@noinline`",
+                        );
+                    }
+                    into.inline = inline;
+                }
+                "cold" => into.cold = true,
+                "naked" => into.naked = true,
+                "entry" => into.entry = true,
+                "test" => into.test = true,
+                "unsafe" => into.is_unsafe = true,
+                "panic_handler" => into.panic_handler = true,
+                "no_alloc" => into.no_alloc = true,
+                "no_throw" => into.no_throw = true,
+                "no_fault" => into.no_fault = true,
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn layout_attributes(
+        &mut self,
+        written: &[Attribute],
+        place: Place,
+        into: &mut LayoutAttributes,
+    ) {
+        for attribute in self.well_placed(written, place) {
+            match attribute.name.symbol.as_str() {
+                "bits" => into.bits = self.number_argument(attribute),
+                "size" => into.size = self.number_argument(attribute),
+                "align" => into.align = self.alignment(attribute),
+                "packed" => into.packed = true,
+                "tag" => into.tag = self.tag_type(attribute),
+                _ => {}
+            }
+        }
+    }
+
+    pub(super) fn field_attributes(&mut self, written: &[Attribute], into: &mut FieldInfo) {
+        for attribute in self.well_placed(written, Place::Field) {
+            match attribute.name.symbol.as_str() {
+                "offset" => into.offset = self.number_argument(attribute),
+                "big_endian" => into.big_endian = true,
+                "write_only" => into.write_only = true,
+                _ => {}
+            }
+        }
+    }
+
+    /// Reports and leaves out those that are misplaced, repeated, or given arguments that they don't take.
+    fn well_placed<'w>(&mut self, written: &'w [Attribute], place: Place) -> Vec<&'w Attribute> {
+        let mut accepted: Vec<&Attribute> = Vec::new();
+        for attribute in written {
+            let name = attribute.name.symbol;
+            match rule(attribute).filter(|rule| rule.places.contains(&place)) {
+                None => self.report(misplaced(attribute)),
+                Some(rule) if accepted.iter().any(|earlier| earlier.name.symbol == name) => {
+                    self.error(rule.code, attribute.span, format!("`@{name}` is given twice"));
+                }
+                Some(rule) if name == rule.example && !attribute.arguments.is_empty() => {
+                    self.error(rule.code, attribute.span, format!("`@{name}` takes no arguments"));
+                }
+                Some(_) => accepted.push(attribute),
+            }
+        }
+        accepted
+    }
+
+    fn text_argument(&mut self, attribute: &Attribute) -> Option<Symbol> {
+        let is_name = |text: &&str| !text.is_empty() && !text.contains(char::is_control);
+        let found = only_argument(attribute).and_then(text).filter(is_name);
+        self.or_malformed(attribute, found).map(Symbol::from)
+    }
+
+    fn number_argument(&mut self, attribute: &Attribute) -> Option<u64> {
+        let argument = only_argument(attribute).filter(|argument| text(argument).is_none());
+        let argument = self.or_malformed(attribute, argument)?;
+        self.constant_count(&argument.value)
+    }
+
+    fn alignment(&mut self, attribute: &Attribute) -> Option<u64> {
+        let bytes = self.number_argument(attribute)?;
+        if !bytes.is_power_of_two() || bytes > MAX_ALIGNMENT {
+            let message =
+                format!("an alignment must be a power of two up to {MAX_ALIGNMENT}, and {bytes} is not");
+            self.error(codes::LAYOUT_ATTRIBUTE, attribute.span, message);
+            return None;
+        }
+        Some(bytes)
+    }
+
+    fn tag_type(&mut self, attribute: &Attribute) -> Option<IntType> {
+        let path = only_argument(attribute).and_then(|argument| super::body::path_of(&argument.value));
+        let path = self.or_malformed(attribute, path)?;
+        let item = self.type_path(&path, "type");
+        match self.head_of(item) {
+            Some(TypeHead::Int(int)) => return Some(int),
+            _ if item == super::scope::TypeItem::Error => {}
+            _ => self.error(codes::LAYOUT_ATTRIBUTE, attribute.span, "a tag must have an integer type"),
+        }
+        None
+    }
+
+    fn interrupt(&mut self, attribute: &Attribute) -> Option<Interrupt> {
+        if attribute.arguments.is_empty() {
+            return Some(Interrupt::Machine);
+        }
+        let message = match (self.text_argument(attribute)?.as_str(), self.machine.arch) {
+            (_, Arch::X86_64) => "on x86-64, `@interrupt` takes no arguments".to_owned(),
+            ("machine", _) => return Some(Interrupt::Machine),
+            ("supervisor", _) => return Some(Interrupt::Supervisor),
+            (other, _) => format!("a handler's mode is \"machine\" or \"supervisor\", not \"{other}\""),
+        };
+        self.error(codes::TARGET_ATTRIBUTE, attribute.span, message);
+        None
+    }
+
+    fn or_malformed<T>(&mut self, attribute: &Attribute, found: Option<T>) -> Option<T> {
+        if found.is_none() {
+            self.report(malformed(attribute));
+        }
+        found
+    }
+}
+
+impl Place {
+    fn description(self) -> &'static str {
+        match self {
+            Place::Function => "a function",
+            Place::Global => "a global with one name",
+            Place::Struct => "a struct",
+            Place::Union => "a union",
+            Place::Repr => "a repr",
+            Place::Field => "a field",
+            Place::Item => "a top-level definition or import",
+        }
+    }
+}
+
+impl Rule {
+    fn name(&self) -> &'static str {
+        self.example.split_once('(').map_or(self.example, |(name, _)| name)
+    }
+}
+
+fn rule(attribute: &Attribute) -> Option<&'static Rule> {
+    RULES.iter().find(|rule| attribute.name.symbol == rule.name())
+}
+
+fn malformed(attribute: &Attribute) -> Diagnostic {
+    let Some(rule) = rule(attribute) else { return misplaced(attribute) };
+    let message = format!("`@{}` doesn't have the argument that it needs", rule.name());
+    Diagnostic::error(rule.code, attribute.span, message).help(format!("write it like `@{}`", rule.example))
+}
+
+fn only_argument(attribute: &Attribute) -> Option<&ast::Argument> {
+    attribute.arguments.first().filter(|first| attribute.arguments.len() == 1 && first.name.is_none())
+}
+
+fn text(argument: &ast::Argument) -> Option<&str> {
+    match &argument.value.kind {
+        ExprKind::Literal(ast::Literal::String(text)) if argument.name.is_none() => Some(text),
+        _ => None,
+    }
+}

@@ -1,0 +1,185 @@
+//! Calls, and what a top-level name gives when it is called or merely mentioned.
+
+use super::expressions::member_name;
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{ExprId, ExprKind, Type, TypeHead, TypeKind};
+use crate::resolve::scope::Value;
+use crate::resolve::{Resolver, codes};
+use crate::source::Span;
+use crate::syntax::ast::{self, Argument};
+
+/// The library's names that look like functions but take locations or any number of arguments.
+#[derive(Clone, Copy)]
+pub enum Form {
+    Array,
+    Vector,
+    Deref,
+    AddressOf,
+    Asm,
+    Panic,
+    Assert,
+    Write,
+    Print { to_error: bool, ends_line: bool },
+}
+
+impl Form {
+    pub fn named(module: &str, name: &str) -> Option<Form> {
+        Some(match (module, name) {
+            ("bitc.prelude", "array") => Form::Array,
+            ("bitc.prelude", "vector") => Form::Vector,
+            ("bitc.prelude", "deref") => Form::Deref,
+            ("bitc.prelude", "address_of") => Form::AddressOf,
+            ("bitc.prelude", "asm") => Form::Asm,
+            ("bitc.prelude", "panic") => Form::Panic,
+            ("bitc.prelude", "assert") => Form::Assert,
+            ("bitc.prelude", "write") => Form::Write,
+            ("bitc.io", "print" | "println" | "eprint" | "eprintln") => {
+                Form::Print { to_error: name.starts_with('e'), ends_line: name.ends_with("ln") }
+            }
+            _ => return None,
+        })
+    }
+}
+
+impl Resolver<'_> {
+    pub(super) fn value(&mut self, value: Value, span: Span) -> ExprId {
+        let kind = self.value_kind(value, span);
+        self.add(kind, span)
+    }
+
+    /// A top-level name that is not being called.
+    pub(super) fn value_kind(&mut self, value: Value, span: Span) -> ExprKind {
+        match value {
+            Value::Definition(id) if self.forms.contains_key(&id) => {
+                let name = self.program.definitions[id].name;
+                let error = Diagnostic::error(codes::MISUSED, span, format!("`{name}` can only be called"));
+                self.report(error.help("to pass it on, call it from a `lambda`"));
+                ExprKind::Error
+            }
+            Value::Definition(id) => ExprKind::Global(id),
+            Value::TraitMethod(of, index) => ExprKind::TraitMethod(of, index),
+            Value::Constructor(adt, variant) => self.bare_constructor(adt, variant, span),
+            Value::Object(adt) => {
+                self.wrapper(1, span, |_, arguments| ExprKind::MakeObject(adt, arguments[0]))
+            }
+            Value::Conversion(head) => {
+                self.wrapper(1, span, |this, arguments| this.conversion(head, arguments[0], span))
+            }
+            Value::Error => ExprKind::Error,
+        }
+    }
+
+    /// A lambda that hands its parameters to `body`.
+    pub(super) fn wrapper(
+        &mut self,
+        parameter_count: usize,
+        span: Span,
+        body: impl FnOnce(&mut Self, Vec<ExprId>) -> ExprKind,
+    ) -> ExprKind {
+        self.lambda(|this| {
+            let (locals, parameters): (Vec<_>, Vec<_>) =
+                (0..parameter_count).map(|_| this.hidden_local(span)).unzip();
+            let arguments = locals.into_iter().map(|local| this.use_local(local, span)).collect();
+            let body = body(this, arguments);
+            (parameters, None, this.add(body, span))
+        })
+    }
+
+    pub(super) fn call(&mut self, callee: &ast::Expr, arguments: &[Argument], span: Span) -> ExprKind {
+        let function = match (self.named_value(callee), &callee.kind) {
+            (Some(Value::Definition(id)), _) if self.forms.contains_key(&id) => {
+                return self.form(self.forms[&id], callee, arguments, span);
+            }
+            (Some(Value::Constructor(adt, variant)), _) => {
+                return self.construct(adt, variant, arguments, span);
+            }
+            (Some(Value::Object(adt)), _) => {
+                return self.with_one(callee, arguments, span, |_, inner| ExprKind::MakeObject(adt, inner));
+            }
+            (Some(Value::Conversion(head)), _) => {
+                return self
+                    .with_one(callee, arguments, span, |this, inner| this.conversion(head, inner, span));
+            }
+            (Some(Value::Error), _) => {
+                let arguments = arguments.iter().map(|argument| self.expr(&argument.value)).collect();
+                return ExprKind::Call { callee: self.add(ExprKind::Error, callee.span), arguments };
+            }
+            (Some(value), _) => self.value(value, callee.span),
+            (None, ast::ExprKind::Field { base, name }) => match self.variant_field(base, *name) {
+                Some(field) => self.add(field, callee.span),
+                None => {
+                    let receiver = self.expr(base);
+                    return ExprKind::MethodCall {
+                        receiver,
+                        name: member_name(*name),
+                        arguments: self.ordered(arguments),
+                    };
+                }
+            },
+            (None, _) => self.expr(callee),
+        };
+        ExprKind::Call { callee: function, arguments: self.ordered(arguments) }
+    }
+
+    pub(super) fn positional(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
+        arguments.iter().map(|argument| self.unnamed(argument)).collect()
+    }
+
+    pub(super) fn unnamed(&mut self, argument: &Argument) -> ExprId {
+        if let Some(name) = argument.name {
+            let message = format!("only a constructor takes a named argument such as `{} =`", name.symbol);
+            self.report(Diagnostic::error(codes::ARGUMENTS, name.span, message).help("pass it by position"));
+        }
+        self.expr(&argument.value)
+    }
+
+    /// The arguments of an ordinary call, of which the last may be named `order`.
+    fn ordered(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
+        match arguments.split_last() {
+            Some((last, others)) if last.name.is_some_and(|name| name.symbol == "order") => {
+                let mut arguments = self.positional(others);
+                arguments.push(self.expr(&last.value));
+                arguments
+            }
+            _ => self.positional(arguments),
+        }
+    }
+
+    fn form(&mut self, form: Form, callee: &ast::Expr, arguments: &[Argument], span: Span) -> ExprKind {
+        match form {
+            Form::Array => ExprKind::Array(self.positional(arguments)),
+            Form::Vector => ExprKind::Vector(self.positional(arguments)),
+            Form::Deref => self.with_one(callee, arguments, span, |_, inner| ExprKind::Deref(inner)),
+            Form::AddressOf => self.with_one(callee, arguments, span, |_, inner| ExprKind::AddressOf(inner)),
+            Form::Asm => self.asm(arguments, span),
+            Form::Panic => self.panic(arguments, "explicit panic", span),
+            Form::Assert => self.assert(arguments, span),
+            Form::Write => self.write(arguments, span),
+            Form::Print { to_error, ends_line } => self.print(arguments, to_error, ends_line, span),
+        }
+    }
+
+    fn with_one(
+        &mut self,
+        callee: &ast::Expr,
+        arguments: &[Argument],
+        span: Span,
+        build: impl FnOnce(&mut Self, ExprId) -> ExprKind,
+    ) -> ExprKind {
+        if let [only] = self.positional(arguments)[..] {
+            return build(self, only);
+        }
+        let name = self.sources.text(callee.span);
+        self.error(
+            codes::ARGUMENTS,
+            span,
+            format!("`{name}` takes 1 argument, but is given {}", arguments.len()),
+        );
+        ExprKind::Error
+    }
+
+    fn conversion(&mut self, to: TypeHead, value: ExprId, span: Span) -> ExprKind {
+        let converted = self.library_call(self.modules.prelude, "convert", vec![value], span);
+        ExprKind::Annotated(converted, Box::new(Type { kind: TypeKind::Named(to, Vec::new()), span }))
+    }
+}

@@ -1,0 +1,337 @@
+//! Checks formats, and turns `print`, `write`, `panic` and `assert` into calls of `bitc.fmt` and `bitc.runtime`.
+
+use super::let_statement;
+use super::template::{self, Hole, Piece, Spec};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{
+    ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeHead, TypeKind,
+};
+use crate::resolve::scope::TypeItem;
+use crate::resolve::{Resolver, codes, counted};
+use crate::source::Span;
+use crate::syntax::ast::{self, Argument, Name};
+use std::ops::Range;
+
+/// A checked format and its arguments.
+#[derive(Default)]
+struct Message {
+    parts: Vec<Part>,
+    arguments: Vec<ExprId>,
+}
+
+enum Part {
+    Text(String),
+    /// By index in `Message::arguments`.
+    Value(usize, Spec),
+}
+
+impl Resolver<'_> {
+    pub(super) fn print(
+        &mut self,
+        arguments: &[Argument],
+        to_error: bool,
+        ends_line: bool,
+        span: Span,
+    ) -> ExprKind {
+        let message = if arguments.is_empty() && ends_line {
+            Some(Message::default())
+        } else {
+            self.message(arguments, span)
+        };
+        let Some(mut message) = message else { return ExprKind::Error };
+        if ends_line {
+            message.push_text("\n");
+        }
+        if let Some(text) = message.plain_text().filter(|_| !to_error) {
+            let text = self.text(text, span);
+            return only(self.formatting_call("print_text", vec![text], span));
+        }
+        let mut statements = Vec::new();
+        self.evaluate_arguments(&mut message, &mut statements);
+        let console =
+            self.formatting_call(if to_error { "error_console" } else { "console" }, Vec::new(), span);
+        let out = self.bind_hidden(console, &mut statements);
+        self.put_parts(message, out, span, &mut statements);
+        let out = self.use_local(out, span);
+        ExprKind::Block { statements, result: Some(self.formatting_call("finish", vec![out], span)) }
+    }
+
+    pub(super) fn write(&mut self, arguments: &[Argument], span: Span) -> ExprKind {
+        let [out, format @ ..] = arguments else {
+            self.error(
+                codes::FORMAT,
+                span,
+                "`write` takes a `Formatter`, a format, and the format's arguments",
+            );
+            return ExprKind::Error;
+        };
+        let out = self.unnamed(out);
+        let Some(mut message) = self.message(format, span) else { return ExprKind::Error };
+        if message.parts.is_empty() {
+            message.push_text("");
+        }
+        let mut statements = Vec::new();
+        let out = self.lend_formatter(out, &mut statements);
+        self.evaluate_arguments(&mut message, &mut statements);
+        self.put_parts(message, out, span, &mut statements);
+        ExprKind::Block { statements, result: None }
+    }
+
+    /// `default` is the message when there are no arguments.
+    pub(super) fn panic(&mut self, arguments: &[Argument], default: &str, span: Span) -> ExprKind {
+        let message = match arguments {
+            [] => Some(Message { parts: vec![Part::Text(default.to_owned())], arguments: Vec::new() }),
+            _ => self.message(arguments, span),
+        };
+        let Some(mut message) = message else { return ExprKind::Error };
+        let runtime = self.modules.runtime;
+        if let Some(text) = message.plain_text() {
+            let [file, line] = self.location(span);
+            let text = self.text(text, span);
+            return only(self.library_call(runtime, "panic_text", vec![file, line, text], span));
+        }
+        let mut statements = Vec::new();
+        self.evaluate_arguments(&mut message, &mut statements);
+        let location = self.location(span).to_vec();
+        let begin = self.library_call(runtime, "begin_panic", location, span);
+        let out = self.bind_hidden(begin, &mut statements);
+        self.put_parts(message, out, span, &mut statements);
+        let (out, [file, line]) = (self.use_local(out, span), self.location(span));
+        ExprKind::Block {
+            statements,
+            result: Some(self.library_call(runtime, "end_panic", vec![out, file, line], span)),
+        }
+    }
+
+    pub(super) fn assert(&mut self, arguments: &[Argument], span: Span) -> ExprKind {
+        let [condition, format @ ..] = arguments else {
+            self.error(codes::ARGUMENTS, span, "`assert` needs a condition");
+            return ExprKind::Error;
+        };
+        let lines: Vec<&str> = self.sources.text(condition.value.span).lines().map(str::trim).collect();
+        let condition = self.unnamed(condition);
+        let failure = self.panic(format, &format!("assertion failed: {}", lines.join(" ")), span);
+        let otherwise = Some(self.add(failure, span));
+        ExprKind::If { condition, then: self.literal(Literal::Unit, span), otherwise }
+    }
+
+    /// Where a range of a string literal's text is written; the whole literal if escapes come before its end.
+    pub(super) fn span_in_literal(&self, literal: Span, text: &str, range: Range<usize>) -> Span {
+        let written = self.sources.text(literal).strip_prefix('"');
+        if !written.is_some_and(|written| written.starts_with(&text[..range.end])) {
+            return literal;
+        }
+        Span {
+            start: literal.start + 1 + range.start as u32,
+            end: literal.start + 1 + range.end as u32,
+            ..literal
+        }
+    }
+
+    fn message(&mut self, arguments: &[Argument], call: Span) -> Option<Message> {
+        let Some((format, given)) = arguments.split_first() else {
+            self.error(codes::FORMAT, call, "a format in quotes is needed here");
+            return None;
+        };
+        let mut message = Message { parts: Vec::new(), arguments: self.positional(given) };
+        let literal = format.value.span;
+        let text = match &format.value.kind {
+            ast::ExprKind::Literal(ast::Literal::String(text)) if format.name.is_none() => text,
+            ast::ExprKind::Error => return None,
+            _ => {
+                let error = Diagnostic::error(codes::FORMAT, literal, "a format must be a string literal");
+                self.report(error.help("to show a value, put the format `\"{}\"` before it"));
+                return None;
+            }
+        };
+        let pieces = template::split(text).map_err(|mistake| {
+            self.error(codes::FORMAT, self.span_in_literal(literal, text, mistake.range), mistake.message);
+        });
+        let (mut next, mut needed) = (0, 0);
+        let mut is_used = vec![false; given.len()];
+        for piece in pieces.ok()? {
+            let Hole { name, options, range } = match piece {
+                Piece::Hole(hole) => hole,
+                Piece::Text(text) => {
+                    message.push_text(&text);
+                    continue;
+                }
+            };
+            let span = self.span_in_literal(literal, text, range);
+            let spec =
+                Spec::parse(options).map_err(|complaint| self.error(codes::FORMAT, span, complaint)).ok()?;
+            let position =
+                if name.is_empty() { Some(next) } else { name.parse::<u16>().ok().map(usize::from) };
+            next += usize::from(name.is_empty());
+            if let Some(index) = position {
+                needed = needed.max(index + 1);
+                is_used.get_mut(index).into_iter().for_each(|is_used| *is_used = true);
+            } else {
+                message.arguments.push(self.captured(name, span)?);
+            }
+            message.parts.push(Part::Value(position.unwrap_or_else(|| message.arguments.len() - 1), spec));
+        }
+        if needed != given.len() {
+            let text =
+                format!("the format takes {}, but is given {}", counted(needed, "argument"), given.len());
+            self.error(codes::FORMAT, given.get(needed).map_or(literal, |extra| extra.value.span), text);
+            return None;
+        }
+        if let Some(unused) = is_used.iter().position(|is_used| !is_used) {
+            self.error(codes::FORMAT, given[unused].value.span, "the format never shows this argument");
+            return None;
+        }
+        Some(message)
+    }
+
+    /// The variable that `{name}` shows.
+    fn captured(&mut self, name: &str, span: Span) -> Option<ExprId> {
+        if name.starts_with(|it: char| it.is_ascii_digit())
+            || !name.chars().all(unicode_ident::is_xid_continue)
+        {
+            let error = Diagnostic::error(
+                codes::FORMAT,
+                span,
+                format!("`{name}` is not a name or an argument's number"),
+            );
+            self.report(
+                error.help("write `{}` and pass the value as an argument, or write `{{` for a brace"),
+            );
+            return None;
+        }
+        let value = self.name(Name { symbol: name.into(), span });
+        Some(self.add(value, span))
+    }
+
+    /// Moves the arguments to hidden locals, but for the last ones if they can as well be read where they are.
+    fn evaluate_arguments(&mut self, message: &mut Message, statements: &mut Vec<Statement>) {
+        let mut uses = vec![0_usize; message.arguments.len()];
+        for part in &message.parts {
+            if let Part::Value(index, _) = part {
+                uses[*index] += 1;
+            }
+        }
+        let can_wait = |(&argument, &uses): (&ExprId, &usize)| {
+            if uses == 1 { self.is_place(argument) } else { self.copy_of_leaf(argument).is_some() }
+        };
+        let early =
+            message.arguments.iter().zip(&uses).rposition(|it| !can_wait(it)).map_or(0, |last| last + 1);
+        for argument in &mut message.arguments[..early] {
+            if !matches!(self.program.exprs[*argument].kind, ExprKind::Literal(_)) {
+                let local = self.bind_hidden(*argument, statements);
+                *argument = self.use_local(local, self.span_of(*argument));
+            }
+        }
+    }
+
+    /// Whether an expression is a literal or names a location, with no effects of its own.
+    fn is_place(&self, expr: ExprId) -> bool {
+        let mut pending = vec![expr];
+        while let Some(expr) = pending.pop() {
+            match self.program.exprs[expr].kind {
+                ExprKind::Literal(_) | ExprKind::Local(_) | ExprKind::Global(_) => {}
+                ExprKind::Member { base, .. }
+                | ExprKind::VariantField { base, .. }
+                | ExprKind::Deref(base)
+                | ExprKind::Annotated(base, _) => pending.push(base),
+                ExprKind::Index { base, index } => pending.extend([base, index]),
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    fn copy_of_leaf(&self, expr: ExprId) -> Option<ExprKind> {
+        match self.program.exprs[expr].kind {
+            ExprKind::Literal(literal) => Some(ExprKind::Literal(literal)),
+            ExprKind::Local(local) => Some(ExprKind::Local(local)),
+            ExprKind::Global(id) => Some(ExprKind::Global(id)),
+            _ => None,
+        }
+    }
+
+    /// A local through which every part can reach the formatter `out`.
+    fn lend_formatter(&mut self, out: ExprId, statements: &mut Vec<Statement>) -> LocalId {
+        if let ExprKind::Local(local) = self.program.exprs[out].kind {
+            return local;
+        }
+        let span = self.span_of(out);
+        let boxed = |kind| Box::new(Type { kind, span });
+        let formatter = match self.library_item(self.modules.formatting, "Formatter") {
+            TypeItem::Adt(adt) => TypeKind::Named(TypeHead::Adt(adt), Vec::new()),
+            _ => TypeKind::Error,
+        };
+        let borrow = boxed(TypeKind::ByRef(boxed(TypeKind::Mutable(boxed(formatter)))));
+        let (local, pattern) = self.hidden_local(span);
+        statements.push(let_statement(self.add_pattern(PatternKind::Annotated(pattern, borrow), span), out));
+        local
+    }
+
+    fn put_parts(&mut self, message: Message, out: LocalId, call: Span, statements: &mut Vec<Statement>) {
+        for part in message.parts {
+            let mut arguments = vec![self.use_local(out, call)];
+            let (function, span) = match part {
+                Part::Text(text) => {
+                    arguments.push(self.text(&text, call));
+                    ("put_text", call)
+                }
+                Part::Value(index, spec) => {
+                    let value = message.arguments[index];
+                    let span = self.span_of(value);
+                    arguments.push(self.copy_of_leaf(value).map_or(value, |copy| self.add(copy, span)));
+                    arguments.extend((spec != Spec::PLAIN).then(|| self.spec(spec, span)));
+                    match spec {
+                        Spec::PLAIN => ("put_value", span),
+                        Spec { style: ' ', .. } => ("put_padded", span),
+                        _ => ("put_integer", span),
+                    }
+                }
+            };
+            statements.push(Statement::Expr(self.formatting_call(function, arguments, span)));
+        }
+    }
+
+    fn spec(&mut self, spec: Spec, span: Span) -> ExprId {
+        let numbers = [spec.width.into(), spec.precision.into()].map(Literal::Int);
+        let characters = [spec.fill, spec.align, spec.style].map(Literal::Char);
+        let flags = [spec.alternate, spec.zero, spec.plus].map(Literal::Bool);
+        let arguments =
+            numbers.into_iter().chain(characters).chain(flags).map(|it| self.literal(it, span)).collect();
+        self.formatting_call("spec", arguments, span)
+    }
+
+    fn location(&mut self, span: Span) -> [ExprId; 2] {
+        let file = Literal::String(self.sources.file(span.file).name.as_str().into());
+        [file, Literal::Int(self.sources.position(span).line.into())]
+            .map(|literal| self.literal(literal, span))
+    }
+
+    fn text(&mut self, text: &str, span: Span) -> ExprId {
+        self.literal(Literal::String(text.into()), span)
+    }
+
+    fn formatting_call(&mut self, name: &str, arguments: Vec<ExprId>, span: Span) -> ExprId {
+        self.library_call(self.modules.formatting, name, arguments, span)
+    }
+}
+
+impl Message {
+    fn push_text(&mut self, text: &str) {
+        match self.parts.last_mut() {
+            Some(Part::Text(last)) => last.push_str(text),
+            _ => self.parts.push(Part::Text(text.to_owned())),
+        }
+    }
+
+    fn plain_text(&self) -> Option<&str> {
+        match &self.parts[..] {
+            [] => Some(""),
+            [Part::Text(text)] => Some(text),
+            _ => None,
+        }
+    }
+}
+
+fn only(result: ExprId) -> ExprKind {
+    ExprKind::Block { statements: Vec::new(), result: Some(result) }
+}

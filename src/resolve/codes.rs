@@ -1,0 +1,36 @@
+//! The mistakes that this stage reports.
+
+crate::diagnostics::codes! {
+    UNKNOWN = Name "unknown";
+    AMBIGUOUS = Name "ambiguous";
+    DUPLICATE = Name "duplicate";
+    PRIVATE = Name "private";
+    MISUSED = Name "misused";
+    MODULE = Name "module";
+    IMPORT_CYCLE = Name "import-cycle";
+    PROVIDE = Name "provide";
+    ATTRIBUTE = Name "attribute";
+    TYPE_VARIABLE = Name "type-variable";
+    JUMP = Name "jump";
+    PATTERN_NAMES = Name "pattern-names";
+    LIBRARY = Name "library";
+
+    ARGUMENTS = Type "arguments";
+    TYPE_ARGUMENTS = Type "type-arguments";
+    DECLARATION = Type "declaration";
+    CIRCULAR = Type "circular";
+    INSTANCE = Type "instance";
+    VARIANT_FIELD = Type "variant-field";
+    LITERAL = Type "literal";
+    FORMAT = Type "format";
+
+    LAYOUT_ATTRIBUTE = Layout "attribute";
+    BITFIELD = Layout "bitfield";
+    MEMBER = Layout "member";
+
+    NOT_CONSTANT = Const "not-constant";
+    CONSTANT_RANGE = Const "range";
+
+    TARGET_ATTRIBUTE = Target "attribute";
+    ASM_FORM = Target "asm-form";
+}

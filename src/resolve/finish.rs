@@ -1,0 +1,163 @@
+//! What concerns the program as a whole: the library's known items, `main`, and the order of definitions.
+
+use super::adts::empty_adt;
+use super::hir::{self, AdtId, AdtKind, DefId, Definition, ExprKind, FieldDefault};
+use super::scope::{TypeItem, Value};
+use super::{Resolver, codes};
+use crate::diagnostics::{Code, Diagnostic};
+use crate::source::{Span, Symbol};
+use crate::syntax::ast::Name;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+
+/// A program with only the type `exception`, which also stands in for the known types until they are found.
+pub fn empty_program(span: Span) -> hir::Program {
+    let exception = AdtId::new(0);
+    hir::Program {
+        definitions: IndexVec::new(),
+        adts: index_vec![empty_adt(Name { symbol: "exception".into(), span }, AdtKind::Exception)],
+        traits: IndexVec::new(),
+        instances: IndexVec::new(),
+        type_variables: IndexVec::new(),
+        locals: IndexVec::new(),
+        exprs: IndexVec::new(),
+        patterns: IndexVec::new(),
+        methods: FxHashMap::default(),
+        root_values: Vec::new(),
+        main: None,
+        known: hir::Known {
+            pair: exception,
+            list: exception,
+            optional: exception,
+            exception,
+            ordering: exception,
+            runtime: FxHashMap::default(),
+        },
+    }
+}
+
+impl Resolver<'_> {
+    pub(super) fn find_known_items(&mut self) {
+        let exception = self.program.known.exception;
+        if let Some(first) = self.program.adts[exception].variants.first() {
+            self.program.adts[exception].span = first.span;
+        }
+        let [pair, list, optional, ordering] =
+            ["pair", "list", "optional", "ordering"].map(|name| {
+                match self.library_item(self.modules.prelude, name) {
+                    TypeItem::Adt(adt) => adt,
+                    _ => exception,
+                }
+            });
+        let own = self.modules.runtime.iter().flat_map(|&module| &self.scopes[module].values.own);
+        let runtime = own.filter_map(|(&name, entries)| match entries[0].item {
+            Value::Definition(id) if !entries[0].imported => Some((name, id)),
+            _ => None,
+        });
+        self.program.known =
+            hir::Known { pair, list, optional, exception, ordering, runtime: runtime.collect() };
+    }
+
+    pub(super) fn finish(&mut self) {
+        let root = self.modules.command_line[0];
+        let is_in_root = |id: &DefId| self.program.definitions[*id].span.file == root;
+        let named = self.values.keys().copied().filter(|&id| self.program.definitions[id].name != "_");
+        self.program.root_values = named.filter(is_in_root).collect();
+        self.find_main();
+        self.sort_definitions();
+        self.displace_start_up_entry();
+        self.check_unique(codes::TARGET_ATTRIBUTE, |it| {
+            it.attributes.entry.then(|| "are `@entry`".to_owned())
+        });
+        self.check_unique(codes::DUPLICATE, |it| {
+            it.attributes.panic_handler.then(|| "are `@panic_handler`".to_owned())
+        });
+        self.check_unique(codes::DUPLICATE, |it| {
+            it.attributes.export.map(|name| format!("are exported as `{name}`"))
+        });
+    }
+
+    /// The root file's `main` or the provided `bitc.main`'s; failing both, that of another file of the command line.
+    fn find_main(&mut self) {
+        let (mut preferred, mut others) = (Vec::new(), Vec::new());
+        for (id, module) in self.modules.all.iter_enumerated() {
+            let entry = self.defined_in::<Value>(id, Symbol::from("main")).next();
+            let Some(Value::Definition(main)) = entry.map(|entry| entry.item) else { continue };
+            if self.values[&main].definition.is_none() {
+                continue;
+            } else if module.file == self.modules.command_line[0] || module.path == "bitc.main" {
+                preferred.push(main);
+            } else if self.modules.command_line.contains(&module.file) {
+                others.push(main);
+            }
+        }
+        let mains = if preferred.is_empty() { others } else { preferred };
+        if let [first, second, ..] = mains[..] {
+            let [first, second] = [first, second].map(|id| self.program.definitions[id].span);
+            self.report_duplicate("main".into(), first, second);
+        }
+        self.program.main = mains.first().copied();
+    }
+
+    /// The start-up module's entry becomes an ordinary function, and so is left out unless something uses it.
+    fn displace_start_up_entry(&mut self) {
+        let entries = self.program.definitions.iter_mut().filter(|definition| definition.attributes.entry);
+        let (start_up, own): (Vec<_>, Vec<_>) =
+            entries.partition(|it| Some(it.span.file) == self.modules.start_up);
+        if !own.is_empty() {
+            for definition in start_up {
+                definition.attributes.entry = false;
+                definition.attributes.section = None;
+            }
+        }
+    }
+
+    /// Reports two definitions that make the same claim.
+    fn check_unique(&mut self, code: Code, claim: impl Fn(&Definition) -> Option<String>) {
+        let mut claims: FxHashMap<String, &Definition> = FxHashMap::default();
+        for definition in &self.program.definitions {
+            let Some(claim) = claim(definition) else { continue };
+            if let Some(first) = claims.insert(claim.clone(), definition) {
+                let message = format!("both `{}` and `{}` {claim}", first.name, definition.name);
+                let error = Diagnostic::error(code, definition.span, message);
+                self.diagnostics.push(error.label(first.span, "the other is here"));
+            }
+        }
+    }
+
+    /// Definitions were made as they were needed; later stages rely on their being in source order.
+    fn sort_definitions(&mut self) {
+        let program = &mut self.program;
+        let mut sorted: Vec<_> = std::mem::take(&mut program.definitions).into_iter_enumerated().collect();
+        sorted.sort_by_cached_key(|(_, it)| (self.modules.files.get_index_of(&it.span.file), it.span.start));
+        let mut new_ids: IndexVec<DefId, DefId> = index_vec![DefId::new(0); sorted.len()];
+        for (old, definition) in sorted {
+            new_ids[old] = program.definitions.push(definition);
+        }
+        let globals = program.exprs.iter_mut().filter_map(|expr| match &mut expr.kind {
+            ExprKind::Global(id) => Some(id),
+            _ => None,
+        });
+        let fields = program.adts.iter_mut().flat_map(|adt| &mut adt.variants).flat_map(|it| &mut it.fields);
+        let field_defaults = fields.filter_map(|field| match &mut field.default {
+            Some(FieldDefault::Computed(id)) => Some(id),
+            _ => None,
+        });
+        globals
+            .chain(field_defaults)
+            .chain(
+                program
+                    .traits
+                    .iter_mut()
+                    .flat_map(|it| &mut it.methods)
+                    .flat_map(|method| &mut method.default),
+            )
+            .chain(program.instances.iter_mut().flat_map(|instance| &mut instance.methods).flatten())
+            .chain(program.methods.values_mut())
+            .chain(program.known.runtime.values_mut())
+            .chain(&mut program.root_values)
+            .chain(&mut program.main)
+            .for_each(|id| *id = new_ids[*id]);
+        program.root_values.sort();
+    }
+}

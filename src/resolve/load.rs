@@ -1,0 +1,317 @@
+//! Finds and parses every file of the program, and splits the files into modules.
+
+use super::{Inputs, LoadError, Loader, attributes, codes, dotted};
+use crate::diagnostics::Diagnostic;
+use crate::source::{FileId, SourceMap, Span, Symbol};
+use crate::syntax::{self, ast};
+use crate::target::Machine;
+use index_vec::{IndexVec, define_index_type, index_vec};
+use indexmap::IndexSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+define_index_type! { pub struct ModuleId = u32; }
+
+pub struct Modules {
+    pub all: IndexVec<ModuleId, Module>,
+    /// Every definition that is kept for this target, in the order of `files` and then of the source.
+    pub items: Vec<(ModuleId, ast::Item)>,
+    /// The prelude first, and each other file after those that it imports.
+    pub files: IndexSet<FileId>,
+    pub command_line: Vec<FileId>,
+    pub start_up: Option<FileId>,
+    pub prelude: Option<ModuleId>,
+    pub runtime: Option<ModuleId>,
+    pub formatting: Option<ModuleId>,
+}
+
+/// A scope of top-level names: a file, or an `interface` or `module` in one.
+pub struct Module {
+    pub path: Symbol,
+    pub file: FileId,
+    pub parent: Option<ModuleId>,
+    pub links: Vec<Link>,
+}
+
+/// An `import` or a `provide`.
+pub struct Link {
+    pub path: Symbol,
+    pub span: Span,
+    /// `None` if the module is missing, which has been reported.
+    pub target: Option<ModuleId>,
+    pub kind: LinkKind,
+}
+
+pub enum LinkKind {
+    Import(ast::ImportedNames),
+    Provide(Vec<ast::Name>),
+}
+
+pub fn load(
+    inputs: &Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    machine: &Machine,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Modules {
+    let command_line: IndexSet<FileId> = inputs.files.iter().copied().collect();
+    let mut loading = Loading {
+        loader,
+        sources,
+        machine,
+        diagnostics,
+        command_line: command_line.into_iter().collect(),
+        modules: IndexVec::new(),
+        files: FxHashMap::default(),
+    };
+    for (index, file) in loading.command_line.clone().into_iter().enumerate() {
+        let name = std::path::Path::new(&loading.sources.file(file).name);
+        let stem = name.file_stem().and_then(|stem| stem.to_str()).filter(|_| index > 0);
+        loading.add_file(file, Symbol::from(stem.unwrap_or_default()));
+    }
+    let [prelude, runtime, formatting, builtins] =
+        ["bitc.prelude", "bitc.runtime", "bitc.fmt", "bitc.builtins"].map(|path| loading.require(path, true));
+    let start_up = inputs.start_up.and_then(|path| loading.require(path, false));
+    loading.follow_links();
+    loading.report_cycles();
+
+    let file_of = |module: ModuleId| loading.modules[module].file;
+    let implicit = [prelude, runtime, formatting, builtins, start_up].into_iter().flatten().map(file_of);
+    let mut files: IndexSet<FileId> = prelude.map(file_of).into_iter().collect();
+    let mut seen = FxHashSet::default();
+    for file in implicit.chain(loading.command_line.iter().copied()) {
+        loading.order_after_imports(file, &mut seen, &mut files);
+    }
+    let start_up = start_up.map(file_of);
+    let items =
+        files.iter().filter_map(|file| loading.files.remove(file)).flat_map(|file| file.items).collect();
+    let Loading { modules: all, command_line, .. } = loading;
+    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting }
+}
+
+/// The target's own module, which may be a file of the user's under another name.
+const PLATFORM: &str = "bitc.platform";
+
+struct Loading<'a> {
+    loader: &'a mut dyn Loader,
+    sources: &'a mut SourceMap,
+    machine: &'a Machine,
+    diagnostics: &'a mut Vec<Diagnostic>,
+    command_line: Vec<FileId>,
+    modules: IndexVec<ModuleId, Module>,
+    files: FxHashMap<FileId, LoadedFile>,
+}
+
+#[derive(Default)]
+struct LoadedFile {
+    /// The file's own scope, then those inside it.
+    modules: Vec<ModuleId>,
+    interfaces: FxHashMap<Symbol, (ModuleId, Span)>,
+    named_modules: FxHashMap<Symbol, ModuleId>,
+    items: Vec<(ModuleId, ast::Item)>,
+}
+
+impl Loading<'_> {
+    fn add_file(&mut self, file: FileId, path: Symbol) {
+        if !self.files.contains_key(&file) {
+            let tree = syntax::parse(self.sources, file, self.diagnostics);
+            let mut loaded = LoadedFile::default();
+            self.add_module(Module { path, file, parent: None, links: Vec::new() }, tree.items, &mut loaded);
+            self.files.insert(file, loaded);
+        }
+    }
+
+    fn add_module(&mut self, module: Module, items: Vec<ast::Item>, loaded: &mut LoadedFile) -> ModuleId {
+        let (file, outer_path) = (module.file, module.path);
+        let id = self.modules.push(module);
+        let inner = |path| Module { path, file, parent: Some(id), links: Vec::new() };
+        let link = |path: &ast::Path, kind| Link {
+            path: dotted(&path.segments),
+            span: path.span,
+            target: None,
+            kind,
+        };
+        loaded.modules.push(id);
+        for mut item in items {
+            if !attributes::is_kept(&mut item, self.machine, self.diagnostics) {
+                continue;
+            }
+            attributes::check_placement(&item, self.diagnostics);
+            match item.kind {
+                ast::ItemKind::Version(_) => {}
+                ast::ItemKind::Import { path, names } => {
+                    self.modules[id].links.push(link(&path, LinkKind::Import(names)));
+                }
+                ast::ItemKind::Provide { path, names } => {
+                    self.modules[id].links.push(link(&path, LinkKind::Provide(names)));
+                }
+                ast::ItemKind::Interface { path, items } => {
+                    let name = dotted(&path.segments);
+                    let interface = self.add_module(inner(name), items, loaded);
+                    let (first, first_span) =
+                        *loaded.interfaces.entry(name).or_insert((interface, path.span));
+                    if first != interface {
+                        self.report_second_interface(name, first_span, path.span);
+                    }
+                }
+                ast::ItemKind::Module { path, items } => {
+                    let name = path.map(|path| dotted(&path.segments));
+                    let module = self.add_module(inner(name.unwrap_or(outer_path)), items, loaded);
+                    if let Some(name) = name {
+                        loaded.named_modules.entry(name).or_insert(module);
+                    }
+                }
+                _ => loaded.items.push((id, item)),
+            }
+        }
+        id
+    }
+
+    fn report_second_interface(&mut self, name: Symbol, first: Span, second: Span) {
+        let error =
+            Diagnostic::error(codes::DUPLICATE, second, format!("there are two interfaces named `{name}`"));
+        self.diagnostics.push(error.label(first, "the other is here"));
+    }
+
+    /// Loads a module that every program needs.
+    fn require(&mut self, path: &str, library_only: bool) -> Option<ModuleId> {
+        match self.loader.load(path, library_only, self.sources) {
+            Ok(file) => {
+                self.add_file(file, path.into());
+                Some(self.exported_module(file, path.into()))
+            }
+            Err(error) => {
+                self.diagnostics.push(load_failure(path, error));
+                None
+            }
+        }
+    }
+
+    fn follow_links(&mut self) {
+        let mut next = ModuleId::new(0);
+        while next < self.modules.next_idx() {
+            for index in 0..self.modules[next].links.len() {
+                let Link { path, span, .. } = self.modules[next].links[index];
+                self.modules[next].links[index].target = self.find(path, span);
+            }
+            next += 1;
+        }
+    }
+
+    /// The module that `path`, written at `span`, stands for.
+    fn find(&mut self, path: Symbol, span: Span) -> Option<ModuleId> {
+        let from_library = self.sources.is_library(span);
+        let mut nearby = vec![span.file];
+        if !from_library {
+            nearby.extend(self.command_line.iter().filter(|&&file| file != span.file));
+        }
+        let mut interfaces = nearby.iter().filter_map(|file| self.files[file].interfaces.get(&path).copied());
+        if let Some((interface, first)) = interfaces.next() {
+            if let Some((_, second)) = interfaces.next().filter(|_| first.file != span.file) {
+                self.report_second_interface(path, first, second);
+            }
+            return Some(interface);
+        }
+        let file = match self.loader.load(&path, from_library && path != PLATFORM, self.sources) {
+            Ok(file) => file,
+            Err(error) => {
+                let module =
+                    nearby.iter().find_map(|file| self.files[file].named_modules.get(&path).copied());
+                if module.is_none() {
+                    self.diagnostics.push(Diagnostic { span: Some(span), ..load_failure(&path, error) });
+                }
+                return module;
+            }
+        };
+        self.add_file(file, path);
+        let module = self.exported_module(file, path);
+        let misnamed =
+            self.files[&file].interfaces.iter().find(|(name, (id, _))| *id == module && **name != path);
+        if let Some((name, &(_, declared))) = misnamed.filter(|_| path != PLATFORM) {
+            let message = format!("the file of `{path}` holds the interface `{name}` instead");
+            self.diagnostics
+                .push(Diagnostic::error(codes::MODULE, span, message).label(declared, "named here"));
+        }
+        Some(module)
+    }
+
+    /// What importing a file gives: its part of that name, or its only part, or its plain definitions.
+    fn exported_module(&self, file: FileId, path: Symbol) -> ModuleId {
+        let loaded = &self.files[&file];
+        let named = loaded.interfaces.get(&path).map(|(id, _)| id).or(loaded.named_modules.get(&path));
+        match (named, &loaded.modules[..]) {
+            (Some(&named), _) => named,
+            (None, &[_, only]) if loaded.items.iter().all(|(module, _)| *module == only) => only,
+            (None, modules) => modules[0],
+        }
+    }
+
+    fn report_cycles(&mut self) {
+        let mut seen = index_vec![false; self.modules.len()];
+        for module in self.modules.indices() {
+            find_cycles(&self.modules, module, &mut seen, &mut Vec::new(), self.diagnostics);
+        }
+    }
+
+    fn order_after_imports(&self, file: FileId, seen: &mut FxHashSet<FileId>, order: &mut IndexSet<FileId>) {
+        if seen.insert(file) {
+            let links = self.files[&file].modules.iter().flat_map(|&module| &self.modules[module].links);
+            for target in links.filter_map(|link| link.target) {
+                self.order_after_imports(self.modules[target].file, seen, order);
+            }
+            order.insert(file);
+        }
+    }
+}
+
+/// Searches depth first; `trail` holds the modules on the way here, each with the import that was followed.
+fn find_cycles<'a>(
+    modules: &'a IndexVec<ModuleId, Module>,
+    module: ModuleId,
+    seen: &mut IndexVec<ModuleId, bool>,
+    trail: &mut Vec<(ModuleId, &'a Link)>,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
+    if std::mem::replace(&mut seen[module], true) {
+        if let Some(start) = trail.iter().position(|&(importer, _)| importer == module) {
+            let cycle: Vec<&Link> = trail[start..].iter().map(|&(_, link)| link).collect();
+            diagnostics.push(cycle_error(&cycle));
+        }
+        return;
+    }
+    for link in &modules[module].links {
+        if let (LinkKind::Import(_), Some(target)) = (&link.kind, link.target) {
+            trail.push((module, link));
+            find_cycles(modules, target, seen, trail, diagnostics);
+            trail.pop();
+        }
+    }
+}
+
+fn cycle_error(cycle: &[&Link]) -> Diagnostic {
+    let (last, earlier) = cycle.split_last().expect("a cycle has an import");
+    if earlier.is_empty() {
+        let message = format!("import cycle: `{}` imports itself", last.path);
+        return Diagnostic::error(codes::IMPORT_CYCLE, last.span, message);
+    }
+    let chain: Vec<String> = cycle.iter().map(|link| format!("`{}`", link.path)).collect();
+    let message = format!("import cycle: `{}` imports {}", last.path, chain.join(", which imports "));
+    let error = Diagnostic::error(codes::IMPORT_CYCLE, last.span, message)
+        .help("move what the modules share into one that imports none of them");
+    earlier.iter().fold(error, |error, link| error.label(link.span, "part of the cycle"))
+}
+
+fn load_failure(path: &str, error: LoadError) -> Diagnostic {
+    match error {
+        LoadError::NotFound(places) => {
+            let error = Diagnostic::unlocated(codes::MODULE, format!("there is no module `{path}`"));
+            let error = places.iter().fold(error, |error, place| error.note(format!("looked in {place}")));
+            match super::suggest::library_module_like(path) {
+                Some(near) => error.help(format!("did you mean `{near}`?")),
+                None => error,
+            }
+        }
+        LoadError::Unreadable(reason) => {
+            Diagnostic::unlocated(codes::MODULE, format!("the module `{path}` can't be read: {reason}"))
+        }
+    }
+}

@@ -1,0 +1,228 @@
+//! Reports names that mean nothing, with a guess at what was meant.
+
+use super::hir::TypeHead;
+use super::load::ModuleId;
+use super::scope::{Namespace, TypeItem, Value, builtin_types};
+use super::{Loader, Resolver, codes};
+use crate::diagnostics::{Diagnostic, closest};
+use crate::source::{SourceMap, Symbol};
+use crate::syntax::ast::{self, Name};
+use rustc_hash::FxHashMap;
+
+/// The library's modules that programs import, the likeliest first.
+const LIBRARY_MODULES: [&str; 12] = [
+    "bitc.io",
+    "bitc.list",
+    "bitc.string",
+    "bitc.vector",
+    "bitc.stdio",
+    "bitc.stdlib",
+    "bitc.heap",
+    "bitc.own",
+    "bitc.target.arch",
+    "bitc.sets.bit",
+    "bitc.main",
+    "bitc.platform",
+];
+
+pub fn library_module_like(path: &str) -> Option<&'static str> {
+    let unprefixed = LIBRARY_MODULES.into_iter().find(|module| module.strip_prefix("bitc.") == Some(path));
+    unprefixed.or_else(|| closest(path, LIBRARY_MODULES))
+}
+
+/// Tells each unknown name's diagnostic, given by index, which library module has that name.
+pub fn suggest_imports(
+    unknown: &[(usize, Symbol)],
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    diagnostics: &mut [Diagnostic],
+) {
+    if unknown.is_empty() {
+        return;
+    }
+    let mut homes = FxHashMap::default();
+    for module in LIBRARY_MODULES.into_iter().filter(|&module| module != "bitc.main") {
+        if let Ok(file) = loader.load(module, true, sources) {
+            for item in crate::syntax::parse(sources, file, &mut Vec::new()).items {
+                homes.entry(public_name(&item)).or_insert(module);
+            }
+        }
+    }
+    for &(index, name) in unknown {
+        if let Some(module) = homes.get(&Some(name)) {
+            diagnostics[index].help = Some(format!("`{name}` is in the library: add `import {module}`"));
+        }
+    }
+}
+
+/// Adds a suggestion if one of the candidates is near the name.
+pub fn with_nearest<'a>(
+    error: Diagnostic,
+    name: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Diagnostic {
+    match closest(name, candidates) {
+        Some(near) => error.help(format!("did you mean `{near}`?")),
+        None => error,
+    }
+}
+
+impl Resolver<'_> {
+    pub(super) fn report_unknown<T: Namespace>(&mut self, name: Name, noun: &str) {
+        let is_incomplete = self.enclosing_modules().any(|module| self.scopes[module].is_incomplete);
+        if is_incomplete || self.context.body.is_incomplete {
+            return;
+        }
+        let imports = self.plainly_imported();
+        let private = imports.iter().find_map(|&module| self.defined_in::<T>(module, name.symbol).next());
+        if let Some(entry) = private.filter(|entry| !self.sources.is_library(entry.span)) {
+            return self.report_private(name, entry.span);
+        }
+        let error = Diagnostic::error(codes::UNKNOWN, name.span, format!("unknown {noun} `{}`", name.symbol));
+        let error = match self.explanation::<T>(name) {
+            Some(help) => error.help(help),
+            None => {
+                self.unknown_names.push((self.diagnostics.len(), name.symbol));
+                with_nearest(error, &name.symbol, self.visible_names::<T>())
+            }
+        };
+        self.report(error);
+    }
+
+    pub(super) fn report_not_in_module(&mut self, module: ModuleId, name: Name) {
+        let path = self.modules.all[module].path;
+        let error =
+            Diagnostic::error(codes::UNKNOWN, name.span, format!("`{path}` has no `{}`", name.symbol));
+        let error = if self.defined_in::<TypeItem>(module, name.symbol).next().is_some() {
+            error.note("it has a type of that name, but a value is needed here")
+        } else if self.defined_in::<Value>(module, name.symbol).next().is_some() {
+            error.note("it has a value of that name, but a type is needed here")
+        } else {
+            let names = self.exported_names::<Value>(module).chain(self.exported_names::<TypeItem>(module));
+            with_nearest(error, &name.symbol, names)
+        };
+        self.report(error);
+    }
+
+    pub(super) fn report_not_in_type(&mut self, owner: Name, item: TypeItem, name: Name) {
+        let head = self.head_of(item);
+        let methods = self.program.methods.keys().filter(|(of, _)| Some(*of) == head);
+        let mut members: Vec<Symbol> = methods.map(|&(_, method)| method).collect();
+        let mut noun = "method";
+        match (item, head) {
+            (TypeItem::Trait(of), _) => {
+                members.extend(self.program.traits[of].methods.iter().map(|it| it.name))
+            }
+            (_, Some(TypeHead::Adt(adt))) if self.union_of(Value::Constructor(adt, 0)).is_some() => {
+                members.extend(self.program.adts[adt].variants.iter().map(|variant| variant.name));
+                noun = "variant or method";
+            }
+            _ => {}
+        }
+        let message = format!("`{}` has no {noun} `{}`", owner.symbol, name.symbol);
+        let error = Diagnostic::error(codes::UNKNOWN, name.span, message);
+        self.report(with_nearest(error, &name.symbol, members.iter().map(Symbol::as_str)));
+    }
+
+    /// Help for a name that means something, but not as it was used.
+    fn explanation<T: Namespace>(&mut self, name: Name) -> Option<String> {
+        let symbol = name.symbol;
+        let wants_value = T::ERROR.as_value().is_some();
+        let aliases = self.enclosing_modules().flat_map(|module| &self.scopes[module].aliases);
+        let holders = aliases.filter(|(_, (module, _))| {
+            module.is_some_and(|module| self.defined_in::<T>(module, symbol).any(|entry| !entry.private))
+        });
+        if let Some(alias) = holders.map(|(alias, _)| alias.as_str()).min() {
+            return Some(format!("did you mean `{alias}.{symbol}`?"));
+        }
+        let links = self.enclosing_modules().flat_map(|module| &self.modules.all[module].links);
+        let mut paths = links.map(|link| link.path);
+        if symbol == "_" {
+            Some("`_` stands only in a pattern, where it ignores a value".to_owned())
+        } else if self.find_alias(symbol).is_some() {
+            Some(format!("`{symbol}` is a module; name one of its members, as in `{symbol}.name`"))
+        } else if wants_value && self.find_type(name).is_some() {
+            Some(format!("`{symbol}` is a type with no constructor of that name, and a value is needed here"))
+        } else if let Some(spelling) = bitc_spelling(&symbol) {
+            Some(format!("BitC spells it `{spelling}`"))
+        } else if let Some(path) =
+            paths.find(|path| *path == symbol || path.rsplit('.').next() == Some(&symbol))
+        {
+            let last = path.rsplit('.').next().unwrap_or_default();
+            Some(format!("to write `{last}.name`, say `import {path} as {last}`"))
+        } else if !wants_value && !self.candidates::<Value>(name).is_empty() {
+            Some(format!("`{symbol}` is a value, and a type is needed here"))
+        } else {
+            None
+        }
+    }
+
+    fn plainly_imported(&self) -> Vec<ModuleId> {
+        let imports = self.enclosing_modules().flat_map(|module| &self.scopes[module].plain_imports);
+        imports.copied().chain(self.modules.prelude).collect()
+    }
+
+    fn exported_names<T: Namespace>(&self, module: ModuleId) -> impl Iterator<Item = &'static str> {
+        let own = T::names(&self.scopes[module]).own.iter();
+        own.filter(|(_, entries)| entries.iter().any(|entry| !entry.imported && self.is_accessible(entry)))
+            .map(|(name, _)| name.as_str())
+    }
+
+    fn visible_names<T: Namespace>(&self) -> Vec<&'static str> {
+        let mut names: Vec<&str> = builtin_types().map(|(name, _)| name).collect();
+        for module in self.enclosing_modules() {
+            let scope = &self.scopes[module];
+            let symbols = T::names(scope).own.keys().chain(T::names(scope).brought.keys());
+            names.extend(symbols.chain(scope.aliases.keys()).map(Symbol::as_str));
+        }
+        names.extend(self.plainly_imported().into_iter().flat_map(|module| self.exported_names::<T>(module)));
+        if T::ERROR.as_value().is_some() {
+            names.extend(self.context.body.visible_names());
+        }
+        names
+    }
+}
+
+fn public_name(item: &ast::Item) -> Option<Symbol> {
+    use ast::{ItemKind, ValueDefinition, ValueHead};
+    let path = match &item.kind {
+        _ if item.is_private => return None,
+        ItemKind::Exception { name, .. } => return Some(name.symbol),
+        ItemKind::Declaration { path, .. }
+        | ItemKind::Value(ValueDefinition {
+            head: ValueHead::Name(path) | ValueHead::Function { path, .. },
+            ..
+        }) => path,
+        other => &super::collect::type_name(other)?.path,
+    };
+    (path.segments.len() == 1).then(|| path.segments[0].symbol)
+}
+
+/// BitC's word for one from C or Rust.
+fn bitc_spelling(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "u8" | "uint8_t" | "byte" => "uint8",
+        "u16" | "uint16_t" => "uint16",
+        "u32" | "uint32_t" | "uint" => "uint32",
+        "u64" | "uint64_t" => "uint64",
+        "i8" | "int8_t" => "int8",
+        "i16" | "int16_t" | "short" => "int16",
+        "i32" | "int32_t" | "int" => "int32",
+        "i64" | "int64_t" | "long" => "int64",
+        "usize" | "size_t" | "uintptr_t" => "word",
+        "f32" => "float",
+        "f64" => "double",
+        "str" | "String" => "string",
+        "void" | "unit" => "()",
+        "boolean" => "bool",
+        "True" => "true",
+        "False" => "false",
+        "Option" | "option" | "Maybe" => "optional",
+        "Vec" => "vector",
+        "Box" => "boxed",
+        "len" => "length",
+        "printf" => "print",
+        "nullptr" => "null",
+        _ => return None,
+    })
+}
