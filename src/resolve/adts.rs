@@ -160,7 +160,7 @@ impl<'a> Resolver<'a> {
     fn resolve_adt(&mut self, adt: AdtId, item: &'a ast::Item, is_opaque: bool) {
         let Adt { name, span, kind, .. } = self.program.adts[adt];
         self.bind_type_variables(&self.program.adts[adt].parameters.clone());
-        // As in 0.11 a type may have a `where` line, but only the functions that use the type need it to hold.
+        // As in 0.11 a type may have a `where` line, but only the functions that use it need that to hold.
         self.within(self.context.module, |this| this.constraints(&item.constraints));
         self.context.type_variables.closed_by = Some(name);
         match shape(item).body {

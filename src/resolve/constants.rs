@@ -259,9 +259,11 @@ impl Resolver<'_> {
     fn not_constant(&mut self, span: Span) -> Option<Constant> {
         let error =
             Diagnostic::error(codes::NOT_CONSTANT, span, "an integer constant is needed, and this isn't one");
-        self.report(error.note(
-            "types and attributes may use literals, operators, integer conversions and immutable top-level constants",
-        ));
+        self.report(
+            error.note(
+                "it may use literals, operators, integer conversions and immutable top-level constants",
+            ),
+        );
         None
     }
 }

@@ -149,6 +149,8 @@ impl Resolver<'_> {
                 });
             }
         }
+        // Callers owe a replacement whatever they owed the library's version.
+        attributes.is_unsafe |= sources.replaced.is_some_and(|site| attributes::has(site.item, "unsafe"));
         self.program.definitions[id].attributes = attributes;
         self.check_function_shape(id);
     }

@@ -77,7 +77,7 @@ impl Resolver<'_> {
         });
     }
 
-    /// The root file's `main` or the provided `bitc.main`'s; failing both, that of another file of the command line.
+    /// The root file's or the provided `bitc.main`'s; failing both, that of another file of the command line.
     fn find_main(&mut self) {
         let (mut preferred, mut others) = (Vec::new(), Vec::new());
         for (id, module) in self.modules.all.iter_enumerated() {

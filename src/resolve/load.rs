@@ -30,6 +30,8 @@ pub struct Module {
     pub file: FileId,
     pub parent: Option<ModuleId>,
     pub links: Vec<Link>,
+    /// The public names that `@target` left out.
+    pub left_out: FxHashSet<Symbol>,
 }
 
 /// An `import` or a `provide`.
@@ -110,12 +112,18 @@ struct LoadedFile {
     items: Vec<(ModuleId, ast::Item)>,
 }
 
+impl Module {
+    fn new(path: Symbol, file: FileId, parent: Option<ModuleId>) -> Self {
+        Module { path, file, parent, links: Vec::new(), left_out: FxHashSet::default() }
+    }
+}
+
 impl Loading<'_> {
     fn add_file(&mut self, file: FileId, path: Symbol) {
         if !self.files.contains_key(&file) {
             let tree = syntax::parse(self.sources, file, self.diagnostics);
             let mut loaded = LoadedFile::default();
-            self.add_module(Module { path, file, parent: None, links: Vec::new() }, tree.items, &mut loaded);
+            self.add_module(Module::new(path, file, None), tree.items, &mut loaded);
             self.files.insert(file, loaded);
         }
     }
@@ -123,7 +131,7 @@ impl Loading<'_> {
     fn add_module(&mut self, module: Module, items: Vec<ast::Item>, loaded: &mut LoadedFile) -> ModuleId {
         let (file, outer_path) = (module.file, module.path);
         let id = self.modules.push(module);
-        let inner = |path| Module { path, file, parent: Some(id), links: Vec::new() };
+        let inner = |path| Module::new(path, file, Some(id));
         let link = |path: &ast::Path, kind| Link {
             path: dotted(&path.segments),
             span: path.span,
@@ -133,6 +141,7 @@ impl Loading<'_> {
         loaded.modules.push(id);
         for mut item in items {
             if !attributes::is_kept(&mut item, self.machine, self.diagnostics) {
+                self.modules[id].left_out.extend(super::suggest::public_name(&item));
                 continue;
             }
             attributes::check_placement(&item, self.diagnostics);

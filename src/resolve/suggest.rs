@@ -97,6 +97,8 @@ impl Resolver<'_> {
             error.note("it has a type of that name, but a value is needed here")
         } else if self.defined_in::<Value>(module, name.symbol).next().is_some() {
             error.note("it has a value of that name, but a type is needed here")
+        } else if self.modules.all[module].left_out.contains(&name.symbol) {
+            error.help(self.only_elsewhere(name.symbol))
         } else {
             let names = self.exported_names::<Value>(module).chain(self.exported_names::<TypeItem>(module));
             with_nearest(error, &name.symbol, names)
@@ -137,7 +139,10 @@ impl Resolver<'_> {
         }
         let links = self.enclosing_modules().flat_map(|module| &self.modules.all[module].links);
         let mut paths = links.map(|link| link.path);
-        if symbol == "_" {
+        let mut searched = self.enclosing_modules().chain(self.plainly_imported());
+        if searched.any(|module| self.modules.all[module].left_out.contains(&symbol)) {
+            Some(self.only_elsewhere(symbol))
+        } else if symbol == "_" {
             Some("`_` stands only in a pattern, where it ignores a value".to_owned())
         } else if self.find_alias(symbol).is_some() {
             Some(format!("`{symbol}` is a module; name one of its members, as in `{symbol}.name`"))
@@ -155,6 +160,10 @@ impl Resolver<'_> {
         } else {
             None
         }
+    }
+
+    fn only_elsewhere(&self, name: Symbol) -> String {
+        format!("`{name}` is defined only for other targets than {}", self.machine.name)
     }
 
     fn plainly_imported(&self) -> Vec<ModuleId> {
@@ -183,7 +192,7 @@ impl Resolver<'_> {
     }
 }
 
-fn public_name(item: &ast::Item) -> Option<Symbol> {
+pub fn public_name(item: &ast::Item) -> Option<Symbol> {
     use ast::{ItemKind, ValueDefinition, ValueHead};
     let path = match &item.kind {
         _ if item.is_private => return None,

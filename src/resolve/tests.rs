@@ -183,6 +183,7 @@ fn mistakes_in_declarations() {
             ("instance IntLit(bool)\n", "closed"),
             ("@inlin def f() = ()\n", "did you mean `inline`"),
             ("@packed def f() = ()\n", "goes only on a struct"),
+            ("@target(\"riscv\") def x = 1\ndef y = x\n", "only for other targets"),
             ("@align(3) def x = 1\n", "power of two"),
             ("@intrinsic def f : fn() -> ()\n", "library only"),
             (
@@ -268,4 +269,12 @@ fn a_programs_own_entry_displaces_the_start_up_modules() {
     let program = accepted("@entry def boot() = ()\n", &[]);
     let entries = program.definitions.iter().filter(|definition| definition.attributes.entry);
     assert_eq!(entries.map(|entry| entry.name.as_str()).collect::<Vec<_>>(), ["boot"]);
+}
+
+#[test]
+fn a_replacement_keeps_the_librarys_type_and_unsafety() {
+    let program = accepted("provide bitc.heap free\ndef free(address, size, align) = ()\n", &[]);
+    let free = &program.definitions[program.root_values[0]];
+    assert_eq!(free.module, "bitc.heap");
+    assert!(free.attributes.is_unsafe && free.annotations[0].is_declaration);
 }

@@ -1,4 +1,4 @@
-//! Checks formats, and turns `print`, `write`, `panic` and `assert` into calls of `bitc.fmt` and `bitc.runtime`.
+//! Checks formats, and turns `print`, `write`, `panic` and `assert` into calls of the library.
 
 use super::let_statement;
 use super::template::{self, Hole, Piece, Spec};
@@ -115,7 +115,7 @@ impl Resolver<'_> {
         ExprKind::If { condition, then: self.literal(Literal::Unit, span), otherwise }
     }
 
-    /// Where a range of a string literal's text is written; the whole literal if escapes come before its end.
+    /// Where a range of a literal's text is written; the whole literal if an escape comes first.
     pub(super) fn span_in_literal(&self, literal: Span, text: &str, range: Range<usize>) -> Span {
         let written = self.sources.text(literal).strip_prefix('"');
         if !written.is_some_and(|written| written.starts_with(&text[..range.end])) {
