@@ -16,6 +16,8 @@ mod eval;
 
 mod link;
 
+mod infer;
+
 mod layout;
 
 mod mir;

@@ -1,0 +1,299 @@
+//! Blocks, local bindings and lambdas.
+
+use super::goals::{GoalKind, Predicate, Site};
+use super::types::{Con, TypeId, Types};
+use super::{Checker, Deferred, Scheme, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{self, Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
+use crate::source::Span;
+use std::rc::Rc;
+
+impl Checker<'_> {
+    pub(super) fn infer_block(
+        &mut self,
+        statements: &[Statement],
+        result: Option<ExprId>,
+        expected: Option<TypeId>,
+        span: Span,
+    ) -> TypeId {
+        let level = self.level;
+        for statement in statements {
+            match statement {
+                Statement::Expr(expr) => _ = self.infer(*expr),
+                Statement::Let(binding) => self.check_let(binding),
+                Statement::Recursive(bindings) => self.check_functions(bindings),
+            }
+        }
+        let ty = result.map_or(Types::UNIT, |result| self.infer_expecting(result, expected));
+        // A pattern that opened a brand has raised the level for the rest of the block.
+        if std::mem::replace(&mut self.level, level) > level {
+            let outcome = self.types.lower(ty, level);
+            if !self.check(outcome, result.map_or(span, |result| self.value_span(result)), ty, ty) {
+                return Types::ERROR;
+            }
+        }
+        ty
+    }
+
+    pub(super) fn mention_local(&mut self, id: ExprId, local: LocalId) -> TypeId {
+        let span = self.expr(id).span;
+        match self.locals[local].scheme.clone() {
+            Some(scheme) => {
+                let (ty, chosen) = self.instantiate(&scheme, span);
+                self.record_instantiation(id, chosen);
+                ty
+            }
+            None => self.locals[local].ty(),
+        }
+    }
+
+    /// Solve-Mut and Solve-Immut: a local is mutable exactly if its scope assigns to it.
+    ///
+    /// Writes to its parts, and loans of it, are noted as they are met.
+    pub(super) fn bind_local(&mut self, local: LocalId, value: TypeId, span: Span) {
+        if let Some(earlier) = self.locals[local].ty {
+            let outcome = self.types.make_compatible(value, earlier);
+            self.check(outcome, span, value, earlier);
+            return;
+        }
+        let ty = if let Some(target) = self.types.argument_of(Con::ByRef, value) {
+            self.locals[local].by_reference = true;
+            target
+        } else if self.is_assigned(local) {
+            self.types.mutable(self.types.core(value))
+        } else if let Some(unknown) = self.types.unknown(value) {
+            // The variable may yet turn out to be `mutable`, which the local must not inherit.
+            self.types.maybe(unknown, self.level)
+        } else {
+            self.types.core(value)
+        };
+        self.locals[local].ty = Some(ty);
+    }
+
+    /// The type of a lambda, as far as its annotations, and `expected`, give it.
+    pub(super) fn lambda_signature(&mut self, lambda: &hir::Lambda, expected: Option<TypeId>) -> TypeId {
+        let expected = expected.and_then(|ty| self.types.as_function(ty));
+        let expected = expected.filter(|function| function.parameters.len() == lambda.parameters.len());
+        let mut parameters = Vec::new();
+        for (index, &pattern) in lambda.parameters.iter().enumerate() {
+            let given = expected.as_ref().map(|function| function.parameters[index]);
+            parameters.push(self.pattern_annotation(pattern).or(given).unwrap_or_else(|| self.fresh()));
+        }
+        let result = match &lambda.result {
+            Some(annotation) => {
+                self.check_borrows_in(annotation, false);
+                self.converter().convert(annotation)
+            }
+            None => self.fresh(),
+        };
+        let usage = self.fresh_usage();
+        let signature = self.types.function(&parameters, result, usage);
+        self.types.normalise(signature)
+    }
+
+    /// I-Lambda. The signature hides the mutability of the parameters and the result.
+    pub(super) fn check_lambda(&mut self, id: ExprId, signature: TypeId) {
+        let hir::Expr { kind: ExprKind::Lambda(lambda), span } = self.expr(id) else { return };
+        let Some(function) = self.types.as_function(signature) else { return };
+        self.expr_types[id] = signature;
+        let level = self.level;
+        for (&pattern, &ty) in lambda.parameters.iter().zip(&function.parameters) {
+            self.check_binding_pattern(pattern, ty);
+        }
+        // Copying into a `mutable` leaves no hint.
+        let result = self.types.mutable(function.result);
+        let outer = self.context.result.replace(result);
+        self.check_value(lambda.body, result);
+        self.context.result = outer;
+        self.level = level;
+        for &captured in &lambda.free {
+            let local = &self.locals[captured];
+            if !local.by_reference && local.scheme.as_ref().is_none_or(|scheme| scheme.variables.is_empty()) {
+                self.require_captures(function.usage, local.ty(), *span);
+            } else if let Some(generic) = self.types.as_function(local.ty()).filter(|_| !local.by_reference) {
+                self.require_captures(function.usage, generic.usage, *span);
+            }
+        }
+        self.deferred.push(Deferred::Lambda(id));
+    }
+
+    pub(super) fn require_captures(&mut self, usage: TypeId, ty: TypeId, span: Span) {
+        let restriction = self.types.restriction(ty);
+        if restriction.known != Default::default() || !restriction.variables.is_empty() {
+            self.require(GoalKind::Predicate(Predicate::Captures { usage, ty, site: Site::at(span) }), span);
+        }
+    }
+
+    pub(super) fn check_result(&mut self, id: ExprId) {
+        let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
+        let Some(function) = self.types.as_function(self.expr_types[id]) else { return };
+        if lambda.result.is_none() && self.types.core_con(function.result) == Some(Con::ArrayRef) {
+            let error = Diagnostic::error(
+                codes::MISPLACED_BORROW,
+                self.value_span(lambda.body),
+                "an `ArrayRef` can't be returned",
+            );
+            self.diagnostics.push(error.note("a borrow is only for parameters and locals"));
+        }
+    }
+
+    /// A syntactic value: evaluating it again changes nothing, and makes no mutable location.
+    pub(super) fn is_value(&self, id: ExprId) -> bool {
+        match &self.expr(id).kind {
+            ExprKind::Literal(_) | ExprKind::Lambda(_) | ExprKind::TraitMethod(..) => true,
+            ExprKind::Global(_) => !self.types.can_change(self.expr_types[id]),
+            ExprKind::Local(local) => self.locals[*local].stands_for.is_some(),
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => self.is_value(*inner),
+            ExprKind::Block { statements, result: Some(result) } => {
+                statements.is_empty() && self.is_value(*result)
+            }
+            ExprKind::Array(elements) => elements.iter().all(|&element| self.is_value(element)),
+            ExprKind::Construct { adt, fields, .. } => {
+                let unboxed = self.types.pointee(self.expr_types[id]).filter(|_| !fields.is_empty());
+                self.program.adts[*adt].usage == Default::default()
+                    && !unboxed.is_some_and(|contents| self.types.can_change(contents))
+                    && fields.iter().all(|&(_, field)| self.is_value(field))
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether a syntactic value puts anything in a box. Its literals must then have one type, as the box has one.
+    pub(super) fn allocates(&self, id: ExprId) -> bool {
+        match &self.expr(id).kind {
+            ExprKind::Annotated(inner, _)
+            | ExprKind::Unsafe(inner)
+            | ExprKind::Block { result: Some(inner), .. } => self.allocates(*inner),
+            ExprKind::Array(elements) => elements.iter().any(|&element| self.allocates(element)),
+            ExprKind::Construct { adt, fields, .. } => {
+                fields.iter().any(|&(_, field)| self.program.adts[*adt].boxed || self.allocates(field))
+            }
+            _ => false,
+        }
+    }
+
+    /// I-Let.
+    fn check_let(&mut self, binding: &Binding) {
+        let local = self.program.bound_local(binding.pattern);
+        let value = self.program.bare(binding.value);
+        let is_function = matches!(self.expr(value).kind, ExprKind::Lambda(_));
+        if is_function && local.is_some_and(|local| !self.is_assigned(local)) {
+            return self.check_functions(std::slice::from_ref(binding));
+        }
+        let marks = self.enter();
+        self.open_type_variables(binding);
+        let ty = match self.pattern_annotation(binding.pattern) {
+            Some(annotated) => {
+                self.check_value(binding.value, annotated);
+                annotated
+            }
+            None => self.infer(binding.value),
+        };
+        self.solve();
+        let may_be_written = self.may_write_through(binding.pattern);
+        let mut scheme = None;
+        if !may_be_written && !self.types.is_closed(ty) {
+            self.types.settle(ty, marks.level);
+            let is_borrow = matches!(self.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef));
+            if local.is_some() && !is_borrow && self.is_value(binding.value) && !self.types.can_change(ty) {
+                // Each mention evaluates a generic value anew, which is too dear for a table of literals.
+                let is_cheap =
+                    !matches!(self.expr(value).kind, ExprKind::Array(_) | ExprKind::Construct { .. });
+                self.conclude(&marks);
+                let (variables, predicates) = self.generalise_local(&marks, &[ty], is_cheap);
+                scheme = (!variables.is_empty()).then(|| Rc::new(Scheme { variables, predicates, ty }));
+            }
+        }
+        self.level = marks.level;
+        let outcome = self.types.lower(ty, marks.level);
+        let span = self.program.patterns[binding.pattern].span;
+        self.check(outcome, span, ty, ty);
+        let ty = self.bounded(ty, span);
+        match (local, scheme) {
+            (Some(local), Some(scheme)) => self.bind_value(local, binding.value, scheme),
+            _ => self.check_binding_pattern(binding.pattern, ty),
+        }
+        if let Some(local) = local {
+            self.locals[local].initialiser = Some(binding.value);
+        }
+    }
+
+    /// Local functions, which are generalised together.
+    fn check_functions(&mut self, bindings: &[Binding]) {
+        let marks = self.enter();
+        bindings.iter().for_each(|binding| self.open_type_variables(binding));
+        let mut signatures = Vec::new();
+        for binding in bindings {
+            let annotated = self.pattern_annotation(binding.pattern);
+            let value = self.program.bare(binding.value);
+            let signature = match &self.expr(value).kind {
+                ExprKind::Lambda(lambda) => self.lambda_signature(lambda, annotated),
+                _ => Types::ERROR,
+            };
+            let mut annotations: Vec<TypeId> = annotated.into_iter().collect();
+            let mut wrapper = binding.value;
+            while wrapper != value {
+                self.expr_types[wrapper] = signature;
+                if let ExprKind::Annotated(_, annotation) = &self.expr(wrapper).kind {
+                    annotations.push(self.annotation(annotation));
+                }
+                wrapper = self.program.inside(wrapper).unwrap_or(value);
+            }
+            for annotated in annotations {
+                let outcome = self.types.make_compatible(signature, annotated);
+                self.check(outcome, self.expr(value).span, signature, annotated);
+            }
+            if let Some(local) = self.program.bound_local(binding.pattern) {
+                self.bind_value(
+                    local,
+                    value,
+                    Rc::new(Scheme { variables: Vec::new(), predicates: Vec::new(), ty: signature }),
+                );
+            }
+            signatures.push(signature);
+        }
+        for (binding, &signature) in bindings.iter().zip(&signatures) {
+            let was_unsafe = self.context.in_unsafe;
+            self.context.in_unsafe |= matches!(self.expr(binding.value).kind, ExprKind::Unsafe(_));
+            self.check_lambda(self.program.bare(binding.value), signature);
+            self.context.in_unsafe = was_unsafe;
+            // The function's own usage describes one value, so it is not generalised.
+            if let Some(function) = self.types.as_function(signature) {
+                let _ = self.types.lower(function.usage, marks.level);
+            }
+        }
+        self.conclude(&marks);
+        let (variables, predicates) = self.generalise_local(&marks, &signatures, true);
+        self.level = marks.level;
+        for (binding, signature) in bindings.iter().zip(signatures) {
+            let ty = self.bounded(signature, self.program.patterns[binding.pattern].span);
+            if let Some(local) = self.program.bound_local(binding.pattern) {
+                let scheme = Scheme { variables: variables.clone(), predicates: predicates.clone(), ty };
+                self.bind_value(local, self.program.bare(binding.value), Rc::new(scheme));
+            }
+        }
+    }
+
+    fn bind_value(&mut self, local: LocalId, value: ExprId, scheme: Rc<Scheme>) {
+        let state = &mut self.locals[local];
+        state.ty = Some(scheme.ty);
+        state.stands_for = Some(value);
+        state.scheme = Some(scheme);
+    }
+
+    fn open_type_variables(&mut self, binding: &Binding) {
+        for &variable in &binding.type_variables {
+            let level = self.level;
+            let mut converter = self.converter();
+            converter.level = level;
+            converter.variable(variable);
+        }
+    }
+
+    fn pattern_annotation(&mut self, pattern: PatternId) -> Option<TypeId> {
+        let PatternKind::Annotated(_, annotation) = &self.program.patterns[pattern].kind else { return None };
+        let ty = self.annotation(annotation);
+        self.pattern_types[pattern] = ty;
+        Some(ty)
+    }
+}

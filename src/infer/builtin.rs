@@ -1,0 +1,329 @@
+//! The traits whose instances the compiler supplies.
+
+use super::generalise::{Marks, Need};
+use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
+use super::traits::Traits;
+use super::types::{Con, TypeId};
+use super::{Checker, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Builtin {
+    IntLit,
+    FloatLit,
+    Signed,
+    Unsigned,
+    RefTypes,
+    CopyCompat,
+    HasField,
+    Copy,
+    Drop,
+    Convert,
+    Bits,
+    Eq,
+    Ord,
+    Arith,
+    IntArith,
+    Bitwise,
+    Show,
+    Finalize,
+}
+
+impl Builtin {
+    pub fn named(name: &str) -> Option<Builtin> {
+        use Builtin::*;
+        let closed =
+            [IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop, Convert, Bits];
+        let open = [Eq, Ord, Arith, IntArith, Bitwise, Show, Finalize];
+        closed.into_iter().chain(open).find(|builtin| format!("{builtin:?}") == name)
+    }
+
+    pub fn meaning(self) -> Option<&'static str> {
+        Some(match self {
+            Builtin::IntLit => "an integer type is needed",
+            Builtin::FloatLit => "`float` or `double` is needed",
+            Builtin::Signed => "a signed integer type is needed",
+            Builtin::Unsigned => "an unsigned integer type is needed",
+            Builtin::RefTypes => "a reference is needed, such as a boxed struct",
+            Builtin::Convert => {
+                "a conversion goes between numbers, or from `char`, `bool` or a union without payloads to an integer"
+            }
+            Builtin::Bits => "only a `@bits` type has an integer, the smallest unsigned one that holds it",
+            _ => return None,
+        })
+    }
+}
+
+impl Traits {
+    pub fn note_builtin(&mut self, builtin: Option<Builtin>, id: TraitId) {
+        *match builtin {
+            Some(Builtin::IntLit) => &mut self.int_lit,
+            Some(Builtin::FloatLit) => &mut self.float_lit,
+            Some(Builtin::RefTypes) => &mut self.ref_types,
+            Some(Builtin::CopyCompat) => &mut self.copy_compat,
+            Some(Builtin::HasField) => &mut self.has_field,
+            Some(Builtin::Copy) => &mut self.copy,
+            Some(Builtin::Drop) => &mut self.drop,
+            Some(Builtin::Finalize) => &mut self.finalize,
+            _ => return,
+        } = id;
+    }
+}
+
+impl Checker<'_> {
+    pub(super) fn attempt_predicate(&mut self, predicate: &Predicate, goal: &Goal) -> Blockers {
+        let (of, arguments, site) = match *predicate {
+            Predicate::Holds { ty, values, site } => {
+                return self.once_known(ty, |it| it.check_literal(ty, values, site, goal));
+            }
+            Predicate::Captures { usage, ty, site } => {
+                return self.once_known(usage, |it| it.check_captures(usage, ty, site, goal));
+            }
+            Predicate::Trait { of, ref arguments, site } => (of, &arguments[..], site),
+        };
+        match self.traits.declared[of].builtin {
+            Some(Builtin::HasField) => self.attempt_has_field(arguments, site, goal),
+            Some(Builtin::Copy | Builtin::Drop) => self.attempt_usage(of, arguments[0], site, goal),
+            Some(Builtin::CopyCompat) => {
+                let outcome = self.types.make_compatible(arguments[0], arguments[1]);
+                self.check(outcome, goal.span, arguments[0], arguments[1]);
+                Blockers::new()
+            }
+            Some(Builtin::Bits) => self.once_known(arguments[0], |checker| {
+                let integer = checker.bits_integer(arguments[0]);
+                if integer.is_none_or(|integer| checker.types.make_compatible(integer, arguments[1]).is_err())
+                {
+                    checker.report_no_instance(of, arguments, site, goal);
+                }
+            }),
+            Some(Builtin::Convert) => {
+                let blockers: Blockers = arguments.iter().filter_map(|&ty| self.types.unknown(ty)).collect();
+                if blockers.is_empty() && !self.converts(arguments[0], arguments[1]) {
+                    self.report_no_instance(of, arguments, site, goal);
+                }
+                blockers
+            }
+            _ => self.attempt_instance(of, arguments, site, goal),
+        }
+    }
+
+    /// Whether the compiler has an instance for this type.
+    pub(super) fn is_primitive(&self, builtin: Builtin, ty: TypeId) -> bool {
+        use Builtin::*;
+        match self.types.core_con(ty) {
+            Some(Con::Named(TypeHead::Int(int))) => {
+                matches!(builtin, IntLit | Eq | Ord | Arith | IntArith | Bitwise)
+                    || builtin == if int.is_signed() { Signed } else { Unsigned }
+            }
+            Some(Con::Named(TypeHead::Float(_))) => matches!(builtin, FloatLit | Eq | Ord | Arith),
+            Some(Con::Named(TypeHead::Bool)) => matches!(builtin, Eq | Ord | Bitwise),
+            Some(Con::Named(TypeHead::Char)) => matches!(builtin, Eq | Ord),
+            Some(Con::Error) => true,
+            con => {
+                let is_reference = matches!(
+                    con,
+                    Some(Con::Function | Con::Named(TypeHead::Boxed | TypeHead::Vector | TypeHead::String))
+                );
+                (builtin == RefTypes && is_reference)
+                    || (matches!(builtin, Eq | Show) && self.is_payload_free_union(ty))
+            }
+        }
+    }
+
+    /// Whether a type of which nothing else is known must be a number, because a literal has it.
+    pub(super) fn is_number(&self, ty: TypeId) -> bool {
+        let goals = self.types.unknown(ty).map_or(&[][..], |variable| self.types.waiting_on(variable));
+        goals.iter().filter_map(|&id| self.goals.get(id)).any(|goal| match goal.kind {
+            GoalKind::Predicate(Predicate::Holds { .. }) => true,
+            GoalKind::Predicate(Predicate::Trait { of, .. }) => of == self.traits.float_lit,
+            _ => false,
+        })
+    }
+
+    pub(super) fn need_of(&self, predicate: &Predicate) -> Need {
+        let any = IntRange { min: 0, max: 0 };
+        match *predicate {
+            Predicate::Holds { values, .. } => Need::Integer(values, false),
+            Predicate::Captures { .. } => Need::Nothing,
+            Predicate::Trait { of, .. } => match self.traits.declared[of].builtin {
+                Some(Builtin::FloatLit) => Need::Float,
+                Some(Builtin::Unsigned) => Need::Integer(any, true),
+                Some(
+                    Builtin::IntLit
+                    | Builtin::Signed
+                    | Builtin::Convert
+                    | Builtin::Arith
+                    | Builtin::IntArith
+                    | Builtin::Bitwise,
+                ) => Need::Integer(any, false),
+                _ => Need::Nothing,
+            },
+        }
+    }
+
+    pub(super) fn is_about_usage(&self, predicate: &Predicate) -> bool {
+        match *predicate {
+            Predicate::Trait { of, .. } => of == self.traits.copy || of == self.traits.drop,
+            Predicate::Captures { .. } => true,
+            Predicate::Holds { .. } => false,
+        }
+    }
+
+    pub(super) fn is_has_field(&self, predicate: &Predicate) -> bool {
+        matches!(*predicate, Predicate::Trait { of, .. } if of == self.traits.has_field)
+    }
+
+    /// What is asked of a function value is asked of all that it captures.
+    pub(super) fn propagate_restrictions(&mut self, marks: &Marks) {
+        let mut done = FxHashSet::default();
+        loop {
+            let predicates = self.predicates_since(marks);
+            let mut captured: FxHashMap<TypeId, Vec<TypeId>> = FxHashMap::default();
+            for (_, predicate) in &predicates {
+                if let Predicate::Captures { usage, ty, .. } = *predicate {
+                    captured.entry(self.types.resolve(usage)).or_default().push(ty);
+                }
+            }
+            let count = done.len();
+            for (id, predicate) in predicates.iter().filter(|_| !captured.is_empty()) {
+                let (Predicate::Trait { of, arguments, site }, true) =
+                    (predicate, self.is_about_usage(predicate))
+                else {
+                    continue;
+                };
+                let Some(goal) = self.goals.get(*id).cloned() else { continue };
+                for &ty in captured.get(&self.types.core(arguments[0])).into_iter().flatten() {
+                    if done.insert((*of, self.types.core(ty))) {
+                        let needed = Predicate::Trait { of: *of, arguments: vec![ty], site: *site };
+                        self.pursue(Goal { kind: GoalKind::Predicate(needed), ..goal.clone() });
+                    }
+                }
+            }
+            if done.len() == count {
+                return;
+            }
+        }
+    }
+
+    fn check_literal(&mut self, ty: TypeId, values: IntRange, site: Site, goal: &Goal) {
+        let (value, name) = (values.min, self.describe(self.types.core(ty)));
+        let error = match self.types.core_con(ty) {
+            Some(Con::Error) => return,
+            Some(Con::Named(TypeHead::Int(int))) => {
+                let range = int.range(self.word_size);
+                if range.contains(value) {
+                    return;
+                }
+                Diagnostic::error(
+                    codes::LITERAL_RANGE,
+                    site.span,
+                    format!("the literal {value} doesn't fit `{name}`"),
+                )
+                .note(format!("`{name}` holds {} to {}", range.min, range.max))
+            }
+            con => {
+                let error = Diagnostic::error(
+                    codes::MISMATCH,
+                    site.span,
+                    format!("expected `{name}`, found the integer {value}"),
+                );
+                match con {
+                    Some(Con::Named(TypeHead::Float(_))) => error.help(format!("write `{value}.0`")),
+                    _ => error,
+                }
+            }
+        };
+        self.diagnostics.push(error);
+        self.blame(self.diagnostics.len() - 1, goal.span);
+    }
+
+    fn check_captures(&mut self, usage: TypeId, ty: TypeId, site: Site, goal: &Goal) {
+        let restriction = self.types.restriction(usage);
+        // A join is the least usage that its parts allow, and they may allow less in some specialisation.
+        if !restriction.variables.is_empty() {
+            return;
+        }
+        for (of, is_forbidden) in
+            [(self.traits.copy, restriction.known.no_copy), (self.traits.drop, restriction.known.no_drop)]
+        {
+            if !is_forbidden {
+                let needed = Predicate::Trait { of, arguments: vec![ty], site };
+                let errors = self.diagnostics.len();
+                self.pursue(Goal { kind: GoalKind::Predicate(needed), ..goal.clone() });
+                if let Some(error) = self.diagnostics.get_mut(errors) {
+                    error.notes.push(format!(
+                        "a function that holds it is wanted here as {}",
+                        restriction.known.name()
+                    ));
+                    return;
+                }
+            }
+        }
+    }
+
+    /// `Copy` and `Drop` hold of a type when they hold of its parts.
+    fn attempt_usage(&mut self, of: TraitId, ty: TypeId, site: Site, goal: &Goal) -> Blockers {
+        if let Some(variable) = self.types.unknown(ty) {
+            return vec![variable];
+        }
+        let restriction = self.types.restriction(ty);
+        let is_copy = of == self.traits.copy;
+        let forbids = |usage: Usage| if is_copy { usage.no_copy } else { usage.no_drop };
+        if !forbids(restriction.known) {
+            for variable in restriction.variables {
+                let part = Predicate::Trait { of, arguments: vec![variable], site };
+                self.pursue(Goal { kind: GoalKind::Predicate(part), ..goal.clone() });
+            }
+            return Blockers::new();
+        }
+        let (code, verb) =
+            if is_copy { (codes::NOT_COPY, "used more than once") } else { (codes::NOT_DROP, "left unused") };
+        let subject = match self.types.core_con(ty) {
+            Some(Con::Usage(_) | Con::Join) => "this function".into(),
+            _ => format!("a value of type `{}`", self.describe(self.types.core(ty))),
+        };
+        let message = format!("{subject} is {}, so it can't be {verb}", restriction.known.name());
+        let mut error = Diagnostic::error(code, goal.span, message);
+        if site.span != goal.span {
+            error = error.label(site.span, format!("it would be {verb} here"));
+        }
+        for adt in
+            restriction.causes.into_iter().map(|adt| &self.program.adts[adt]).filter(|adt| forbids(adt.usage))
+        {
+            error = error.label(adt.span, format!("`{}` is declared {}", adt.name, adt.usage.name()));
+        }
+        self.diagnostics.push(error);
+        Blockers::new()
+    }
+
+    fn is_payload_free_union(&self, ty: TypeId) -> bool {
+        self.types.as_adt(ty).map(|(adt, _)| &self.program.adts[adt]).is_some_and(|adt| {
+            adt.kind == AdtKind::Union
+                && !adt.variants.is_empty()
+                && adt.variants.iter().all(|variant| variant.fields.is_empty())
+        })
+    }
+
+    fn converts(&self, from: TypeId, to: TypeId) -> bool {
+        use TypeHead::{Bool, Char, Float, Int};
+        match (self.types.core_con(from), self.types.core_con(to)) {
+            (Some(Con::Named(Int(_) | Float(_))), Some(Con::Named(Int(_) | Float(_)))) => true,
+            (Some(Con::Named(Bool | Char)), Some(Con::Named(Int(_)))) => true,
+            (_, Some(Con::Named(Int(_)))) => self.is_payload_free_union(from),
+            _ => false,
+        }
+    }
+
+    fn bits_integer(&mut self, ty: TypeId) -> Option<TypeId> {
+        let Con::Named(TypeHead::Adt(adt)) = self.types.core_con(ty)? else { return None };
+        let int = match self.program.adts[adt].attributes.bits? {
+            ..=8 => IntType::Uint8,
+            9..=16 => IntType::Uint16,
+            17..=32 => IntType::Uint32,
+            _ => IntType::Uint64,
+        };
+        Some(self.types.named(TypeHead::Int(int), &[]))
+    }
+}

@@ -1,0 +1,171 @@
+//! The rules that instances must obey, over the whole program.
+
+use super::builtin::Builtin;
+use super::goals::{GoalKind, Predicate};
+use super::traits::Selection;
+use super::types::{Con, TypeId};
+use super::{Checker, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{InstanceId, TraitId, TypeHead, Usage};
+use crate::source::Span;
+
+impl Checker<'_> {
+    pub(super) fn check_instance(&mut self, id: InstanceId) {
+        let head = &self.program.instances[id].head;
+        let arguments = self.traits.instances[id].head.clone();
+        if self.types.has_error(&arguments) {
+            return;
+        }
+        let builtin = self.traits.declared[head.of].builtin;
+        let is_number = |&ty: &TypeId| {
+            matches!(self.types.core_con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))))
+        };
+        if arguments
+            .first()
+            .is_some_and(|first| is_number(first) && builtin.is_some_and(|it| self.is_primitive(it, *first)))
+        {
+            let message = format!("the instance `{}` is built in", self.describe_trait(head.of, &arguments));
+            return self.diagnostics.push(Diagnostic::error(codes::OVERLAP, head.span, message));
+        }
+        if builtin == Some(Builtin::Finalize) {
+            self.check_finaliser(arguments[0], head.span);
+        }
+        self.check_rivals(id);
+        self.check_superclasses(id);
+    }
+
+    /// An instance may assume of its variables only what its `where` line says.
+    pub(super) fn check_context(&mut self, context: &[Predicate], needed: &[Predicate], span: Span) {
+        let given = self.with_superclasses(context);
+        for predicate in needed {
+            let Some((of, arguments)) = self.as_trait(predicate) else { continue };
+            // What involves more than variables, or needs no choice of instance, is checked at each specialisation.
+            let is_checked_later = !arguments.iter().all(|&argument| self.types.unknown(argument).is_some())
+                || self.traits.declared[of].by_head.contains_key(&None)
+                || matches!(
+                    self.traits.declared[of].builtin,
+                    Some(Builtin::Copy | Builtin::Drop | Builtin::Convert)
+                );
+            if !is_checked_later && !self.entails(&given, of, &arguments) {
+                let name = self.program.traits[of].name;
+                let message =
+                    format!("this needs `{name}` of one of the instance's variables, which may be any type");
+                let error = Diagnostic::error(codes::NO_INSTANCE, predicate.site().span, message);
+                self.diagnostics.push(
+                    error
+                        .label(span, "in this instance")
+                        .help(format!("put `where {name}(...)` on the line before it")),
+                );
+                if self.sources.is_library(predicate.site().span) {
+                    self.blame(self.diagnostics.len() - 1, span);
+                }
+                return;
+            }
+        }
+    }
+
+    fn entails(&self, given: &[(TraitId, Vec<TypeId>)], of: TraitId, arguments: &[TypeId]) -> bool {
+        use Builtin::*;
+        let wanted = self.traits.declared[of].builtin;
+        given.iter().filter(|(_, own)| own == arguments).any(|&(held, _)| {
+            held == of
+                || (held == self.traits.int_lit
+                    && matches!(wanted, Some(Eq | Ord | Arith | IntArith | Bitwise | Show)))
+                || (held == self.traits.float_lit && matches!(wanted, Some(Eq | Ord | Arith | Show)))
+        })
+    }
+
+    /// Two instances may not have the same head, nor disagree on what a functional dependency determines.
+    fn check_rivals(&mut self, id: InstanceId) {
+        let head = &self.program.instances[id].head;
+        let declared = &self.program.traits[head.of];
+        let all: Vec<usize> = (0..head.arguments.len()).collect();
+        let by_head = &self.traits.declared[head.of].by_head;
+        let mut others: Vec<InstanceId> = match declared.dependencies.is_empty() {
+            true => {
+                by_head.values().filter(|group| group.binary_search(&id).is_ok()).flatten().copied().collect()
+            }
+            false => by_head.values().flatten().copied().collect(),
+        };
+        others.sort();
+        let in_library =
+            |instance: InstanceId| self.sources.is_library(self.program.instances[instance].head.span);
+        for other in others.into_iter().filter(|&other| other < id && in_library(other) == in_library(id)) {
+            let agree = |positions: &[usize]| {
+                self.specialises(id, other, positions) && self.specialises(other, id, positions)
+            };
+            let own = self.describe_trait(head.of, &self.traits.instances[id].head);
+            let message = if agree(&all) {
+                format!("there is already an instance `{own}`")
+            } else if declared
+                .dependencies
+                .iter()
+                .any(|(from, to)| agree(from) && !agree(&[&from[..], &[*to]].concat()))
+            {
+                format!(
+                    "`{own}` breaks the `tyfn` of `{}`: the same types would determine two",
+                    declared.name
+                )
+            } else {
+                continue;
+            };
+            let error = Diagnostic::error(codes::OVERLAP, head.span, message);
+            return self
+                .diagnostics
+                .push(error.label(self.program.instances[other].head.span, "the other is here"));
+        }
+    }
+
+    fn check_superclasses(&mut self, id: InstanceId) {
+        let head = &self.program.instances[id].head;
+        if self.traits.declared[head.of].superclasses.is_empty() {
+            return;
+        }
+        let types = self.traits.instances[id].clone();
+        let marks = self.enter();
+        let mut substitution = self.fresh_substitution(&types.variables);
+        let arguments: Vec<TypeId> =
+            types.head.iter().map(|&ty| self.types.instantiate(ty, &mut substitution)).collect();
+        let context: Vec<Predicate> =
+            types.context.iter().map(|it| it.instantiate(&mut self.types, &mut substitution)).collect();
+        for superclass in self.superclasses(head.of, &arguments) {
+            self.require(GoalKind::Predicate(superclass), head.span);
+        }
+        self.conclude(&marks);
+        let (_, needed) = self.generalise_definitions(&marks, &arguments, &[], true);
+        self.level = marks.level;
+        self.check_context(&context, &needed, head.span);
+    }
+
+    /// A finaliser runs when a value dies, so the type must allow dying, and must not allow copies that would all die.
+    fn check_finaliser(&mut self, ty: TypeId, span: Span) {
+        let declared = self.types.as_adt(ty).map(|(adt, _)| &self.program.adts[adt]);
+        if declared.is_some_and(|adt| adt.usage == Usage::AFFINE && adt.span.file == span.file) {
+            return;
+        }
+        let error = match declared.filter(|adt| adt.usage == Usage::AFFINE) {
+            Some(adt) if !self.sources.is_library(adt.span) => return,
+            Some(adt) => Diagnostic::error(
+                codes::BAD_FINALISER,
+                span,
+                format!("the library's type `{}` can't be given a finaliser", adt.name),
+            ),
+            None => {
+                let message = format!(
+                    "only an `affine` struct or union can have a finaliser, and `{}` is not one",
+                    self.describe(ty)
+                );
+                Diagnostic::error(codes::BAD_FINALISER, span, message)
+            }
+        };
+        self.diagnostics.push(error);
+    }
+
+    /// The instance of `Finalize` for a ground type.
+    pub(super) fn finaliser_instance(&self, ty: TypeId) -> Option<InstanceId> {
+        match self.select(self.traits.finalize, &[ty], &[0]) {
+            Selection::Instance(instance) => Some(instance),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,366 @@
+//! Top-level definitions, inferred on demand.
+//!
+//! Which method a call means depends on types, so the recursive groups can't be known beforehand. They are found
+//! during inference, by Tarjan's algorithm: a definition that mentions an unfinished one waits to be generalised with it.
+
+use super::annotation::Converter;
+use super::generalise::Marks;
+use super::goals::{GoalKind, Predicate};
+use super::types::{Con, GENERIC, TypeId, Types, VariableKind};
+use super::{Checker, Context, Scheme, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
+use crate::source::Span;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+pub struct Definitions {
+    states: IndexVec<DefId, State>,
+    /// The unfinished definitions, oldest first.
+    stack: Vec<Unfinished>,
+    /// The oldest entry of `stack` that the current definition leads to.
+    lowest: usize,
+}
+
+#[derive(Clone)]
+enum State {
+    Unvisited,
+    /// At this index of the stack.
+    Unfinished(usize),
+    Done(Rc<Scheme>),
+}
+
+struct Unfinished {
+    id: DefId,
+    ty: TypeId,
+    level: u32,
+    /// A generic declaration, which lets recursive calls use other types.
+    declared: Option<(Rc<Scheme>, Vec<TypeId>)>,
+    promises: Vec<Promise>,
+}
+
+/// Variables that a declaration or an instance says may be any types.
+struct Promise {
+    variables: Vec<TypeId>,
+    span: Span,
+    /// For an instance, all that may be assumed of them.
+    context: Option<Vec<Predicate>>,
+}
+
+impl Definitions {
+    pub fn new(program: &hir::Program) -> Self {
+        Definitions {
+            states: index_vec![State::Unvisited; program.definitions.len()],
+            stack: Vec::new(),
+            lowest: usize::MAX,
+        }
+    }
+}
+
+impl Checker<'_> {
+    /// The definition's type; `None` while it is part of the group being inferred.
+    pub fn scheme(&mut self, id: DefId) -> Option<Rc<Scheme>> {
+        if let State::Unvisited = self.definitions.states[id] {
+            // A chain of definitions may be as long as the program.
+            stacker::maybe_grow(32 << 20, 128 << 20, || self.infer_definition(id));
+        }
+        match &self.definitions.states[id] {
+            State::Done(scheme) => Some(scheme.clone()),
+            _ => None,
+        }
+    }
+
+    /// The type of a mention of a definition, and what it puts for the generic variables.
+    pub(super) fn mention(&mut self, id: DefId, span: Span) -> (TypeId, Vec<(TypeId, TypeId)>) {
+        if let Some(scheme) = self.scheme(id) {
+            return self.instantiate(&scheme, span);
+        }
+        let State::Unfinished(index) = self.definitions.states[id] else { return (Types::ERROR, Vec::new()) };
+        self.definitions.lowest = self.definitions.lowest.min(index);
+        let unfinished = &self.definitions.stack[index];
+        match unfinished.declared.clone() {
+            None => (unfinished.ty, Vec::new()),
+            Some((scheme, own)) => {
+                let (ty, chosen) = self.instantiate(&scheme, span);
+                (ty, own.into_iter().zip(chosen).map(|(own, (_, chosen))| (own, chosen)).collect())
+            }
+        }
+    }
+
+    fn infer_definition(&mut self, id: DefId) {
+        let marks = self.enter();
+        let attributes = &self.definition(id).attributes;
+        let context = Context {
+            level: self.level,
+            in_unsafe: attributes.is_unsafe || attributes.naked,
+            ..Context::default()
+        };
+        let outer_context = std::mem::replace(&mut self.context, context);
+        let index = self.definitions.stack.len();
+        let outer_lowest = std::mem::replace(&mut self.definitions.lowest, index);
+        // Its own goals are all that a definition may wake; the others' belong to their own marks.
+        let outer_woken = std::mem::take(&mut self.types.woken);
+
+        let ty = self.fresh();
+        self.definitions.stack.push(Unfinished {
+            id,
+            ty,
+            level: self.level,
+            declared: None,
+            promises: Vec::new(),
+        });
+        self.definitions.states[id] = State::Unfinished(index);
+        self.infer_body(id, index, ty);
+        // Solving may reach methods, and through them older definitions.
+        self.solve();
+        if self.definitions.lowest == index {
+            self.force_operations(&marks);
+        }
+
+        let lowest = self.definitions.lowest;
+        if lowest == index {
+            self.finish_group(index, &marks);
+        } else {
+            let level = self.definitions.stack[lowest].level;
+            self.float_out(&marks, level);
+        }
+        self.types.woken.extend(outer_woken);
+        self.level = marks.level;
+        self.context = outer_context;
+        self.definitions.lowest = outer_lowest.min(if lowest == index { usize::MAX } else { lowest });
+    }
+
+    fn infer_body(&mut self, id: DefId, index: usize, ty: TypeId) {
+        let definition = self.definition(id);
+        self.apply_role(id, index, ty);
+        for annotation in &definition.annotations {
+            self.apply_annotation(index, annotation, ty);
+        }
+        for constraint in &definition.constraints {
+            let predicate = self.converter().predicate(constraint);
+            self.assume(predicate, constraint.span);
+        }
+        let Body::Expr(body) = definition.body else { return };
+        if let ExprKind::Lambda(lambda) = &self.expr(body).kind {
+            let signature = self.lambda_signature(lambda, Some(ty));
+            self.apply_receiver(id, lambda, signature);
+            let outcome = self.types.copy_into(signature, ty);
+            self.check(outcome, definition.span, signature, ty);
+            if let Some(function) = self.types.as_function(signature).filter(|it| self.is_usage(it.usage)) {
+                self.types.link(function.usage, Types::UNRESTRICTED);
+            }
+            self.check_lambda(body, signature);
+        } else {
+            self.check_value(body, ty);
+        }
+    }
+
+    /// An instance's method, or a field's default, has its type given.
+    fn apply_role(&mut self, id: DefId, index: usize, ty: TypeId) {
+        let given = match self.definition(id).role {
+            Role::InstanceMethod(instance, method) => {
+                let written = &self.program.instances[instance];
+                let arguments = self.converter().convert_all(&written.head.arguments);
+                let context: Vec<_> =
+                    written.context.iter().map(|given| self.converter().predicate(given)).collect();
+                let (method_type, own_variables) =
+                    self.trait_method_type(written.head.of, method, &arguments);
+                let mut variables = self.types.variables(&arguments);
+                variables.extend(own_variables);
+                variables.retain(|&variable| {
+                    !self.types.as_variable(variable).is_some_and(|it| it.kind == VariableKind::Usage)
+                });
+                for given in &context {
+                    self.assume(given.clone(), written.head.span);
+                }
+                let promise = Promise { variables, span: written.head.span, context: Some(context) };
+                self.definitions.stack[index].promises.push(promise);
+                self.traits.method_heads.insert(id, arguments);
+                method_type
+            }
+            Role::FieldDefault(adt, variant, field) => {
+                let declared = self.adt_types(adt).fields[variant][field];
+                let result = self.freshen(declared);
+                self.types.function(&[], result, Types::UNRESTRICTED)
+            }
+            Role::Value | Role::Method(_) => return,
+        };
+        self.types.link(ty, given);
+    }
+
+    fn apply_annotation(&mut self, index: usize, annotation: &hir::Annotation, ty: TypeId) {
+        self.check_borrows_in(&annotation.ty, false);
+        let annotated = self.converter().convert(&annotation.ty);
+        let outcome = self.types.unify(annotated, ty);
+        self.check(outcome, annotation.ty.span, annotated, ty);
+        if !annotation.is_declaration {
+            return;
+        }
+        let variables = &mut FxHashMap::default();
+        let declared = Converter { types: &mut self.types, variables, level: GENERIC, usage_level: None }
+            .convert(&annotation.ty);
+        if variables.is_empty() {
+            return;
+        }
+        let mut variables: Vec<_> = variables.iter().map(|(&written, &generic)| (written, generic)).collect();
+        variables.sort();
+        let own: Vec<TypeId> =
+            variables.iter().map(|&(written, _)| self.converter().variable(written)).collect();
+        let scheme = Scheme {
+            variables: variables.iter().map(|pair| pair.1).collect(),
+            predicates: Vec::new(),
+            ty: declared,
+        };
+        let unfinished = &mut self.definitions.stack[index];
+        unfinished.declared = Some((Rc::new(scheme), own.clone()));
+        unfinished.promises.push(Promise { variables: own, span: annotation.ty.span, context: None });
+    }
+
+    /// The first parameter of `def S.m` is an `S`, unless it says otherwise.
+    fn apply_receiver(&mut self, id: DefId, lambda: &hir::Lambda, signature: TypeId) {
+        let Role::Method(TypeHead::Adt(adt)) = self.definition(id).role else { return };
+        let Some(function) = self.types.as_function(signature) else { return };
+        let Some(&first) = function.parameters.first() else { return };
+        let receiver = self.types.argument_of(Con::ByRef, first).unwrap_or(first);
+        if self.types.unknown(receiver).is_some() {
+            let arguments = self.fresh_list(self.program.adts[adt].parameters.len());
+            let own = self.types.adt(adt, &arguments);
+            let outcome = self.types.make_compatible(own, receiver);
+            self.check(outcome, self.program.patterns[lambda.parameters[0]].span, receiver, own);
+        }
+    }
+
+    /// A `where` line. It also keeps the variables of `CopyCompat` polymorphic in their mutability.
+    fn assume(&mut self, predicate: Predicate, span: Span) {
+        self.require(GoalKind::Predicate(predicate.clone()), span);
+        if let Predicate::Trait { of, arguments, .. } = predicate
+            && of == self.traits.copy_compat
+        {
+            for argument in arguments {
+                if self.types.is_maybe(argument)
+                    && let Some(variable) = self.types.as_variable_mut(argument)
+                {
+                    variable.kind = VariableKind::Polymorphic;
+                }
+            }
+        }
+    }
+
+    fn finish_group(&mut self, index: usize, marks: &Marks) {
+        let group: Vec<(DefId, TypeId)> =
+            self.definitions.stack[index..].iter().map(|member| (member.id, member.ty)).collect();
+        self.conclude(marks);
+        let (general, fixed): (Vec<_>, Vec<_>) =
+            group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));
+        let types_of =
+            |members: Vec<&(DefId, TypeId)>| members.iter().map(|member| member.1).collect::<Vec<_>>();
+        let allocates = group
+            .iter()
+            .any(|&(id, _)| matches!(self.definition(id).body, Body::Expr(body) if self.allocates(body)));
+        let (variables, predicates) =
+            self.generalise_definitions(marks, &types_of(general), &types_of(fixed), !allocates);
+
+        for member in self.definitions.stack.split_off(index) {
+            let ty = self.bounded(member.ty, self.definition(member.id).span);
+            let scheme = Scheme { variables: variables.clone(), predicates: predicates.clone(), ty };
+            for promise in &member.promises {
+                self.check_promise(member.id, promise, &scheme);
+            }
+            self.check_signature(member.id, ty);
+            self.definitions.states[member.id] = State::Done(Rc::new(scheme));
+        }
+        self.run_final_checks(marks);
+    }
+
+    /// The value restriction. What the outside world calls has one type, too.
+    fn may_generalise(&self, id: DefId, ty: TypeId) -> bool {
+        let definition = self.definition(id);
+        let attributes = &definition.attributes;
+        let is_entry = self.program.main == Some(id)
+            || attributes.export.or(attributes.builtin).is_some()
+            || attributes.interrupt.is_some()
+            || attributes.entry
+            || attributes.naked
+            || attributes.test
+            || attributes.panic_handler;
+        let is_function = self.types.as_function(ty).is_some();
+        !is_entry
+            && !self.types.can_change(ty)
+            && match definition.body {
+                Body::Expr(body) => self.is_value(body) && (is_function || attributes.section.is_none()),
+                Body::External(_) => is_function,
+                Body::Intrinsic | Body::Missing => true,
+            }
+    }
+
+    fn check_promise(&mut self, id: DefId, promise: &Promise, scheme: &Scheme) {
+        let definition = self.definition(id);
+        let mut roots: Vec<TypeId> =
+            promise.variables.iter().map(|&variable| self.types.resolve(variable)).collect();
+        let count = roots.len();
+        roots.retain(|root| scheme.variables.contains(root) || self.types.as_variable(*root).is_some());
+        roots.sort();
+        roots.dedup();
+        if roots.len() < count && !self.types.has_error(&promise.variables) {
+            let message = format!(
+                "`{}` is less general than it must be: its type is `{}`",
+                definition.name,
+                self.describe(scheme.ty)
+            );
+            let error = Diagnostic::error(codes::NOT_GENERAL, definition.span, message);
+            self.diagnostics.push(error.label(promise.span, "here each variable stands for any type"));
+        } else if let Some(context) = &promise.context {
+            self.check_context(context, &scheme.predicates, promise.span);
+        }
+    }
+
+    fn check_signature(&mut self, id: DefId, ty: TypeId) {
+        let definition = self.definition(id);
+        if self.types.has_error(&[ty]) {
+            return;
+        }
+        let function = self.types.as_function(ty);
+        let mut refuse = |rule: &str| {
+            let message = format!("{rule}, but `{}` has the type `{}`", definition.name, self.describe(ty));
+            self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
+        };
+        if definition.attributes.test && !function.as_ref().is_some_and(|test| test.parameters.is_empty()) {
+            refuse("a `@test` is a function without parameters");
+        }
+        if self.program.main == Some(id) {
+            let takes_arguments = |&parameter: &TypeId| {
+                let element = self.types.argument_of(Con::Named(TypeHead::Vector), parameter);
+                element.is_some_and(|element| self.types.resolve(element) == Types::STRING)
+            };
+            let fits = function.is_some_and(|main| {
+                [Types::INT32, Types::UNIT].contains(&self.types.core(main.result))
+                    && main.parameters.len() <= 1
+                    && main.parameters.iter().all(takes_arguments)
+            });
+            if !fits {
+                let message = format!(
+                    "`main` must take nothing or a `string[]`, and return `int32` or `()`, but it has the type `{}`",
+                    self.describe(ty)
+                );
+                self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
+            }
+        }
+    }
+
+    /// Whether the definition says what its type is.
+    pub(super) fn annotation_span(&self, id: DefId) -> Option<Span> {
+        let annotations = &self.definition(id).annotations;
+        annotations
+            .iter()
+            .find(|annotation| !matches!(annotation.ty.kind, TypeKind::Error))
+            .map(|it| it.ty.span)
+    }
+
+    pub(super) fn initialiser_of(&self, id: DefId) -> Option<ExprId> {
+        match self.definition(id).body {
+            Body::Expr(body) => Some(body),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Messages about types that don't agree, and about where a location got its mutability.
+
+use super::types::{Con, Mismatch, Printer, TypeId, Types};
+use super::{Checker, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{ExprId, ExprKind, TypeHead};
+use crate::source::Span;
+use rustc_hash::FxHashMap;
+
+impl Checker<'_> {
+    pub fn describe(&self, ty: TypeId) -> String {
+        Printer::new(&self.types, self.program).print(ty)
+    }
+
+    /// Reports a failed unification, and says whether it succeeded.
+    pub(super) fn check(
+        &mut self,
+        outcome: Result<(), Mismatch>,
+        span: Span,
+        found: TypeId,
+        wanted: TypeId,
+    ) -> bool {
+        outcome.map_err(|mismatch| self.report_mismatch(mismatch, span, found, wanted, None)).is_ok()
+    }
+
+    pub(super) fn report_mismatch(
+        &mut self,
+        mismatch: Mismatch,
+        span: Span,
+        found: TypeId,
+        wanted: TypeId,
+        value: Option<ExprId>,
+    ) {
+        if mismatch == Mismatch::TooLarge {
+            return self.diagnostics.push(Diagnostic::error(
+                codes::TOO_LARGE,
+                span,
+                "this type is too large to check",
+            ));
+        }
+        if self.types.has_error(&[found, wanted]) {
+            return;
+        }
+        let (found, wanted) = (self.types.core(found), self.types.core(wanted));
+        let mut printer = Printer::new(&self.types, self.program);
+        let (wanted_text, found_text) = (printer.print(wanted), printer.print(found));
+        let plain = format!("expected `{wanted_text}`, found `{found_text}`");
+        let error = match mismatch {
+            Mismatch::Infinite => Diagnostic::error(
+                codes::INFINITE_TYPE,
+                span,
+                format!("this type would contain itself: {plain}"),
+            )
+            .note("a recursive type must be declared, and go through a reference"),
+            Mismatch::Borrow => Diagnostic::error(codes::MISPLACED_BORROW, span, plain)
+                .note("a parameter is a `ByRef` only where its annotation says so"),
+            Mismatch::Brand => {
+                let message = format!("a brand in `{found_text}` would escape the pattern that opened it");
+                Diagnostic::error(codes::BRAND_ESCAPES, span, message)
+            }
+            Mismatch::Mutability if self.differ_only_in_mutability(found, wanted) => {
+                let error = Diagnostic::error(codes::MUTABILITY, span, plain)
+                    .note("a location has one type, so mutability must agree behind a reference")
+                    .help(format!("annotate it as `{wanted_text}` where it is made"));
+                match value {
+                    Some(value) => self.explain_origin(error, value),
+                    None => error,
+                }
+            }
+            _ => self.advise(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted),
+        };
+        self.diagnostics.push(error);
+        // What is still unknown of either would only be blamed again.
+        for variable in self.types.variables(&[found]) {
+            if self.types.unknown(variable) == Some(variable) && self.types.is_deeper_than(variable, 0) {
+                self.types.link(variable, Types::ERROR);
+            }
+        }
+    }
+
+    /// Says where the variable at the root of `place` got its type, and where the hint came from.
+    pub(super) fn explain_origin(&self, mut error: Diagnostic, place: ExprId) -> Diagnostic {
+        let root = self.program.root_expr(place);
+        let (span, annotation, initialiser) = match self.expr(root).kind {
+            ExprKind::Local(local) => (self.program.locals[local].span, None, self.locals[local].initialiser),
+            ExprKind::Global(id) => {
+                (self.definition(id).span, self.annotation_span(id), self.initialiser_of(id))
+            }
+            _ => return error,
+        };
+        if self.sources.is_library(span) {
+            return error;
+        }
+        let ty = self.describe(self.expr_types[root]);
+        error = error.label(
+            annotation.unwrap_or(span),
+            format!("{} got the type `{ty}` here", self.quote(self.expr(root).span)),
+        );
+        if let Some(hint) = initialiser.filter(|_| annotation.is_none()).map(|value| self.hint_source(value))
+        {
+            let is_mutable = self.types.con(self.expr_types[hint]) == Some(Con::Mutable);
+            let which = if is_mutable { "mutable" } else { "immutable" };
+            error =
+                error.label(self.expr(hint).span, format!("its hint came from this value, which is {which}"));
+        }
+        error
+    }
+
+    /// Moves the errors since the count was `errors` to `span`, the use of the generic code in which they arose.
+    pub(super) fn blame(&mut self, errors: usize, span: Span) {
+        for error in &mut self.diagnostics[errors..] {
+            if let Some(inner) = error.span.filter(|&inner| inner != span) {
+                error.span = Some(span);
+                error.labels.insert(0, (inner, "it is needed here".into()));
+            }
+        }
+    }
+
+    /// Where the value of an expression is written: the end of a block, rather than all of it.
+    pub(super) fn value_span(&self, mut id: ExprId) -> Span {
+        while let ExprKind::Block { result: Some(inner), .. } | ExprKind::Unsafe(inner) = self.expr(id).kind {
+            id = inner;
+        }
+        self.expr(id).span
+    }
+
+    /// The first value that was copied into what `value` makes.
+    fn hint_source(&self, value: ExprId) -> ExprId {
+        let first = match &self.expr(value).kind {
+            ExprKind::Call { arguments: parts, .. } | ExprKind::Array(parts) | ExprKind::Vector(parts) => {
+                parts.first().copied()
+            }
+            ExprKind::Construct { fields, .. } => fields.first().map(|field| field.1),
+            ExprKind::Block { result, .. } => *result,
+            _ => None,
+        };
+        first.map_or(value, |first| self.hint_source(first))
+    }
+
+    fn differ_only_in_mutability(&mut self, a: TypeId, b: TypeId) -> bool {
+        let done = &mut FxHashMap::default();
+        let (a, b) = (self.types.erase(a, done), self.types.erase(b, done));
+        self.types.unify(a, b).is_ok()
+    }
+
+    fn advise(&self, error: Diagnostic, found: TypeId, wanted: TypeId) -> Diagnostic {
+        let is_number =
+            |ty| matches!(self.types.con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))));
+        let converts = is_number(found) || [Types::CHAR, Types::BOOL].contains(&found);
+        match (self.types.as_function(found), self.types.as_function(wanted)) {
+            _ if converts && is_number(wanted) => error.help(format!(
+                "nothing converts implicitly: write `{}(...)` around it",
+                self.describe(wanted)
+            )),
+            _ if is_number(found) && wanted == Types::BOOL => error.help("compare it with zero: `... != 0`"),
+            (Some(function), None) if function.parameters.is_empty() => {
+                error.help("call the function: add `()`")
+            }
+            (Some(found), Some(wanted))
+                if self.types.restriction(found.usage).known
+                    != self.types.restriction(wanted.usage).known =>
+            {
+                error.note("a function can stand in only for one that is at least as restricted")
+            }
+            _ => error,
+        }
+    }
+}

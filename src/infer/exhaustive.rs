@@ -1,0 +1,285 @@
+//! Missing and unreachable cases, after Maranget's "Warnings for pattern matching".
+//!
+//! One search splits the values into classes that every pattern treats alike. A class that no row matches is a
+//! missing case; a row that is first for no class is unreachable.
+
+use super::types::Con;
+use super::{Checker, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{
+    self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
+};
+use std::collections::BTreeSet;
+
+/// How many classes one `match` may be split into.
+const CLASS_LIMIT: usize = 200_000;
+
+#[derive(Clone)]
+struct Row {
+    /// The last is the next column; `None` matches anything.
+    columns: Vec<Option<PatternId>>,
+    arm: usize,
+    guarded: bool,
+}
+
+/// What a pattern asks of the outermost part of a value.
+#[derive(Clone, Copy, PartialEq)]
+enum Test {
+    Variant(AdtId, usize),
+    /// Integers, characters and truth values.
+    Range(IntRange),
+    /// A string or float, of which there is always another.
+    Other(Literal),
+}
+
+struct Search<'a, 'p> {
+    checker: &'a Checker<'p>,
+    reached: Vec<bool>,
+    classes: usize,
+}
+
+/// An unmatched value for each column, the next column last.
+type Witness = Vec<String>;
+
+impl Checker<'_> {
+    pub(super) fn check_cases(&mut self, id: ExprId) {
+        let (arms, scrutinee) = match &self.expr(id).kind {
+            ExprKind::Match { scrutinee, arms } => (arms, Some(*scrutinee)),
+            ExprKind::Try { arms, .. } => (arms, None),
+            _ => return,
+        };
+        let patterns = || {
+            arms.iter()
+                .enumerate()
+                .flat_map(|(index, arm)| arm.patterns.iter().map(move |&pattern| (index, pattern)))
+        };
+        if patterns().any(|(_, pattern)| self.types.has_error(&[self.pattern_types[pattern]])) {
+            return;
+        }
+        let rows = patterns().map(|(arm, pattern)| Row {
+            columns: vec![Some(pattern)],
+            arm,
+            guarded: arms[arm].guard.is_some(),
+        });
+        let mut search = Search { checker: self, reached: vec![false; arms.len()], classes: 0 };
+        let missing = search.explore(rows.collect(), 1);
+        let Search { reached, classes, .. } = search;
+        let span = self.expr(scrutinee.unwrap_or(id)).span;
+        if classes > CLASS_LIMIT {
+            let error =
+                Diagnostic::error(codes::TOO_LARGE, span, "these cases combine in too many ways to check");
+            return self.diagnostics.push(error.help("match the parts one after another"));
+        }
+        if let Some(case) = missing.and_then(|mut witness| witness.pop()).filter(|_| scrutinee.is_some()) {
+            let mut error = Diagnostic::error(codes::MISSING_CASE, span, format!("no case matches `{case}`"));
+            if arms.iter().any(|arm| arm.guard.is_some()) {
+                error = error.note("a case with a `where` may always fail");
+            }
+            self.diagnostics.push(error.help(format!("add `case {case} in ...`, or `otherwise`")));
+        }
+        for (arm, _) in arms.iter().zip(reached).filter(|(_, reached)| !reached) {
+            let Some(pattern) = arm.patterns.first().map(|&pattern| &self.program.patterns[pattern]) else {
+                continue;
+            };
+            // A last `otherwise` is a fair way to be safe against new variants.
+            if self.sources.text(pattern.span).starts_with("otherwise")
+                || self.sources.is_library(pattern.span)
+            {
+                continue;
+            }
+            let message = "this case is never reached: those before it match all that it does";
+            self.diagnostics.push(Diagnostic::warning(codes::UNREACHABLE_CASE, pattern.span, message));
+        }
+    }
+
+    pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
+        let mut search = Search { checker: self, reached: vec![false], classes: 0 };
+        let missing = search.explore(vec![Row { columns: vec![Some(pattern)], arm: 0, guarded: false }], 1);
+        if let Some(case) = missing.and_then(|mut witness| witness.pop()) {
+            let error = Diagnostic::error(
+                codes::MISSING_CASE,
+                self.program.patterns[pattern].span,
+                format!("this pattern doesn't match `{case}`"),
+            );
+            self.diagnostics
+                .push(error.help("outside `case`, a pattern must match every value: use `match`"));
+        }
+    }
+}
+
+impl Search<'_, '_> {
+    fn explore(&mut self, mut rows: Vec<Row>, width: usize) -> Option<Witness> {
+        self.classes += 1;
+        // The rows below one that matches anything can't matter.
+        let matches_all = |row: &Row| row.columns.iter().all(|&column| self.test(column).is_none());
+        if let Some(last) = rows.iter().position(|row| !row.guarded && matches_all(row)) {
+            rows.truncate(last + 1);
+        }
+        if rows.iter().all(matches_all) || self.classes > CLASS_LIMIT {
+            rows.iter().for_each(|row| self.reached[row.arm] = true);
+            return rows.iter().all(|row| row.guarded).then(|| vec!["_".into(); width]);
+        }
+        let tests: Vec<Option<Test>> = rows.iter().map(|row| self.test(row.columns[width - 1])).collect();
+        let mut missing = None;
+        for class in self.classes_of(&rows, &tests) {
+            let arity = self.arity(class);
+            let selected =
+                rows.iter().zip(&tests).filter(|(_, test)| test.is_none_or(|test| accepts(test, class)));
+            let selected = selected.map(|(row, _)| self.open(row, arity)).collect();
+            if let Some(mut witness) = self.explore(selected, width - 1 + arity).filter(|_| missing.is_none())
+            {
+                let fields: Vec<String> = witness.split_off(width - 1).into_iter().rev().collect();
+                witness.push(self.show(class, &rows, fields));
+                missing = Some(witness);
+            }
+        }
+        missing
+    }
+
+    /// `None` is the class of the values that no test in the column names.
+    fn classes_of(&self, rows: &[Row], tests: &[Option<Test>]) -> Vec<Option<Test>> {
+        match tests.iter().flatten().next() {
+            None => vec![None],
+            Some(&Test::Variant(adt, _)) => {
+                let declared = &self.checker.program.adts[adt];
+                let named: BTreeSet<usize> = tests
+                    .iter()
+                    .filter_map(|it| if let Some(Test::Variant(_, index)) = it { Some(*index) } else { None })
+                    .collect();
+                let unnamed = match declared.kind {
+                    AdtKind::Exception => Some(None),
+                    _ => (0..declared.variants.len())
+                        .find(|index| !named.contains(index))
+                        .map(|index| Some(Test::Variant(adt, index))),
+                };
+                unnamed
+                    .into_iter()
+                    .chain(named.into_iter().map(|index| Some(Test::Variant(adt, index))))
+                    .collect()
+            }
+            Some(Test::Range(_)) => {
+                let domain = self.domain(rows);
+                let mut cuts = BTreeSet::from([domain.min, domain.max + 1]);
+                for test in tests.iter().flatten() {
+                    if let Test::Range(range) = test {
+                        cuts.extend(
+                            [range.min, range.max + 1].into_iter().filter(|&cut| domain.contains(cut)),
+                        );
+                    }
+                }
+                let pieces =
+                    cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
+                let (negative, others): (Vec<_>, Vec<_>) = pieces.partition(|piece| piece.max < 0);
+                others.into_iter().chain(negative).map(|piece| Some(Test::Range(piece))).collect()
+            }
+            Some(Test::Other(_)) => {
+                let mut classes = vec![None];
+                tests.iter().for_each(|test| classes.extend((!classes.contains(test)).then_some(*test)));
+                classes
+            }
+        }
+    }
+
+    fn column_head(&self, rows: &[Row]) -> Option<Con> {
+        let pattern = rows.iter().find_map(|row| row.columns.last().copied().flatten())?;
+        let (types, ty) = (&self.checker.types, self.checker.pattern_types[pattern]);
+        types.core_con(types.argument_of(Con::ByRef, ty).unwrap_or(ty))
+    }
+
+    fn domain(&self, rows: &[Row]) -> IntRange {
+        match self.column_head(rows) {
+            Some(Con::Named(TypeHead::Bool)) => IntRange { min: 0, max: 1 },
+            Some(Con::Named(TypeHead::Char)) => IntRange { min: 0, max: char::MAX as i128 },
+            Some(Con::Named(TypeHead::Int(int))) => int.range(self.checker.word_size),
+            _ => IntRange { min: i64::MIN.into(), max: u64::MAX.into() },
+        }
+    }
+
+    fn bare(&self, mut pattern: PatternId) -> &hir::PatternKind {
+        while let PatternKind::Annotated(inner, _) = self.checker.program.patterns[pattern].kind {
+            pattern = inner;
+        }
+        &self.checker.program.patterns[pattern].kind
+    }
+
+    fn test(&self, pattern: Option<PatternId>) -> Option<Test> {
+        Some(match *self.bare(pattern?) {
+            PatternKind::Constructor { adt, variant, .. } => Test::Variant(adt, variant),
+            PatternKind::Literal(Literal::Unit) => return None,
+            PatternKind::Literal(literal) => literal
+                .ordinal()
+                .map_or(Test::Other(literal), |value| Test::Range(IntRange { min: value, max: value })),
+            PatternKind::Range(start, end) => {
+                Test::Range(IntRange { min: start.ordinal()?, max: end.ordinal()? - 1 })
+            }
+            _ => return None,
+        })
+    }
+
+    fn arity(&self, class: Option<Test>) -> usize {
+        match class {
+            Some(Test::Variant(adt, variant)) => {
+                self.checker.program.adts[adt].variants[variant].fields.len()
+            }
+            _ => 0,
+        }
+    }
+
+    /// The row with its next column replaced by that column's fields.
+    fn open(&self, row: &Row, arity: usize) -> Row {
+        let mut row = row.clone();
+        let pattern = row.columns.pop().flatten();
+        let end = row.columns.len() + arity;
+        row.columns.resize(end, None);
+        if let Some(PatternKind::Constructor { fields, .. }) = pattern.map(|pattern| self.bare(pattern)) {
+            fields.iter().for_each(|&(index, field)| row.columns[end - 1 - index] = Some(field));
+        }
+        row
+    }
+
+    fn show(&self, class: Option<Test>, rows: &[Row], fields: Vec<String>) -> String {
+        let program = self.checker.program;
+        match class {
+            Some(Test::Variant(adt, _)) if adt == program.known.pair => format!("({})", fields.join(", ")),
+            Some(Test::Variant(adt, _)) if adt == program.known.list => match &fields[..] {
+                [first, rest] if first.contains("::") => format!("({first}) :: {rest}"),
+                [first, rest] => format!("{first} :: {rest}"),
+                _ => "nil".into(),
+            },
+            Some(Test::Variant(adt, variant)) => {
+                let variant = &program.adts[adt].variants[variant];
+                let data =
+                    variant.fields.iter().zip(fields).filter(|(field, _)| field.info.role == FieldRole::Data);
+                let data: Vec<String> = data.map(|(_, text)| text).collect();
+                if data.is_empty() {
+                    variant.name.to_string()
+                } else {
+                    format!("{}({})", variant.name, data.join(", "))
+                }
+            }
+            Some(Test::Range(range)) => {
+                let value = 0.clamp(range.min, range.max);
+                match self.column_head(rows) {
+                    Some(Con::Named(TypeHead::Bool)) => (value == 1).to_string(),
+                    Some(Con::Named(TypeHead::Char)) => {
+                        let visible = (range.min.max(0x21)..=range.max.min(0x7e))
+                            .map(|code| char::from(code as u8))
+                            .find(char::is_ascii_alphanumeric);
+                        visible.map_or(format!("'\\U+{value:x}'"), |character| format!("'{character}'"))
+                    }
+                    _ => value.to_string(),
+                }
+            }
+            Some(Test::Other(Literal::String(text))) => format!("{:?}", text.as_str()),
+            Some(Test::Other(Literal::Float(text))) => text.to_string(),
+            _ => "_".into(),
+        }
+    }
+}
+
+fn accepts(test: Test, class: Option<Test>) -> bool {
+    match (test, class) {
+        (Test::Range(range), Some(Test::Range(piece))) => range.contains(piece.min),
+        _ => Some(test) == class,
+    }
+}

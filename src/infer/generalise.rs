@@ -1,0 +1,441 @@
+//! The `let` boundary: finishing what waits, taking hints, defaulting, and making and instantiating schemes.
+
+use super::goals::{Goal, GoalId, GoalKind, Predicate};
+use super::types::{Con, GENERIC, SIZE_LIMIT, Substitution, TypeId, Types, VariableKind};
+use super::{Checker, Deferred, Scheme, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
+use crate::source::Span;
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+/// How things stood outside a binding.
+pub struct Marks {
+    pub level: u32,
+    open: usize,
+    pub goals: usize,
+    deferred: usize,
+}
+
+pub type Variables = IndexSet<TypeId, FxBuildHasher>;
+
+impl Checker<'_> {
+    /// Starts on a binding's value.
+    pub(super) fn enter(&mut self) -> Marks {
+        self.level += 1;
+        Marks {
+            level: self.level - 1,
+            open: self.types.open.len(),
+            goals: self.goals.pending.len(),
+            deferred: self.deferred.len(),
+        }
+    }
+
+    /// Leaves all that is still open since `marks` to an enclosing binding at `level`.
+    pub(super) fn float_out(&mut self, marks: &Marks, level: u32) {
+        let mut recent = self.types.open.split_off(marks.open);
+        recent.retain(|&ty| {
+            self.types.resolve(ty) == ty && self.types.as_variable(ty).is_some_and(|it| it.level != GENERIC)
+        });
+        for &variable in &recent {
+            // A brand that this would let out is reported where its scope ends.
+            let _ = self.types.lower(variable, level);
+        }
+        self.types.open.extend(recent);
+    }
+
+    /// Decides all that must be decided before generalising: operations, loans, and then maybe types.
+    pub(super) fn conclude(&mut self, marks: &Marks) {
+        self.force_operations(marks);
+        self.pin_to_outer_goals(marks);
+        for index in marks.deferred..self.deferred.len() {
+            if let Deferred::Loan(loan) = self.deferred[index] {
+                self.review_loan(loan);
+            }
+        }
+        self.improve(marks);
+        // A goal that waited for a mutability may go on now, and open more.
+        let mut settled = marks.open;
+        while settled < self.types.open.len() {
+            self.types.settle_since(marks.open, marks.level);
+            settled = self.types.open.len();
+            self.solve();
+        }
+    }
+
+    /// Generalises a recursive group over the variables of `general` that are not in `fixed`, and defaults the rest.
+    pub(super) fn generalise_definitions(
+        &mut self,
+        marks: &Marks,
+        general: &[TypeId],
+        fixed: &[TypeId],
+        with_constraints: bool,
+    ) -> (Vec<TypeId>, Vec<Predicate>) {
+        let mut quantified;
+        loop {
+            self.propagate_restrictions(marks);
+            quantified = self.quantifiable(marks, general, with_constraints);
+            let unwanted: FxHashSet<TypeId> = self.types.variables(fixed).into_iter().collect();
+            quantified.retain(|variable| !unwanted.contains(variable));
+            if !self.apply_defaults(marks, &quantified) {
+                break;
+            }
+            self.conclude(marks);
+        }
+        let predicates = self.take_predicates(marks, &quantified);
+        for variable in self.types.variables(fixed) {
+            if self.types.is_deeper_than(variable, marks.level) {
+                let ground = self.types.ground(variable, &mut Substitution::default());
+                self.types.link(variable, ground);
+            }
+        }
+        for variable in self.types.open.split_off(marks.open) {
+            if self.types.is_deeper_than(variable, marks.level) {
+                self.make_generic(variable);
+            }
+        }
+        self.goals.pending.truncate(marks.goals);
+        (quantified.into_iter().collect(), predicates)
+    }
+
+    /// Generalises a local binding. What it leaves open is the enclosing definition's to decide.
+    pub(super) fn generalise_local(
+        &mut self,
+        marks: &Marks,
+        types: &[TypeId],
+        with_constraints: bool,
+    ) -> (Vec<TypeId>, Vec<Predicate>) {
+        self.propagate_restrictions(marks);
+        let quantified = self.quantifiable(marks, types, with_constraints);
+        let predicates = self.take_predicates(marks, &quantified);
+        quantified.iter().for_each(|&variable| self.make_generic(variable));
+        self.float_out(marks, marks.level);
+        (quantified.into_iter().collect(), predicates)
+    }
+
+    /// Runs `check` as if it were a definition of its own that is not generic.
+    pub(super) fn check_alone<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        let marks = self.enter();
+        let context =
+            std::mem::replace(&mut self.context, super::Context { level: self.level, ..Default::default() });
+        let result = check(self);
+        self.conclude(&marks);
+        self.generalise_definitions(&marks, &[], &[], false);
+        self.run_final_checks(&marks);
+        self.context = context;
+        self.level = marks.level;
+        result
+    }
+
+    pub(super) fn run_final_checks(&mut self, marks: &Marks) {
+        for deferred in self.deferred.split_off(marks.deferred) {
+            match deferred {
+                Deferred::Loan(loan) => self.note_possible_change(loan),
+                Deferred::Cases(expr) => self.check_cases(expr),
+                Deferred::Irrefutable(pattern) => self.check_irrefutable(pattern),
+                Deferred::Lambda(expr) => self.check_result(expr),
+            }
+        }
+    }
+
+    /// I-Id. Also gives what was put for each variable.
+    pub(super) fn instantiate(&mut self, scheme: &Scheme, span: Span) -> (TypeId, Vec<(TypeId, TypeId)>) {
+        if scheme.variables.is_empty() {
+            return (scheme.ty, Vec::new());
+        }
+        let mut substitution = self.fresh_substitution(&scheme.variables);
+        for predicate in &scheme.predicates {
+            let predicate = predicate.instantiate(&mut self.types, &mut substitution);
+            self.require(GoalKind::Predicate(predicate), span);
+        }
+        let chosen = scheme
+            .variables
+            .iter()
+            .filter_map(|&variable| Some((variable, substitution.get(variable)?)))
+            .collect();
+        (self.types.instantiate(scheme.ty, &mut substitution), chosen)
+    }
+
+    pub(super) fn fresh_substitution(&mut self, variables: &[TypeId]) -> Substitution {
+        let mut substitution = Substitution::default();
+        let (maybes, plain): (Vec<TypeId>, Vec<TypeId>) =
+            variables.iter().partition(|&&variable| self.types.is_maybe(variable));
+        for variable in plain {
+            let fresh = if self.is_usage(variable) { self.fresh_usage() } else { self.fresh() };
+            substitution.insert(variable, fresh);
+        }
+        for variable in maybes {
+            let hint = self.types.instantiate(self.types.core(variable), &mut substitution);
+            substitution.insert(variable, self.types.maybe(hint, self.level));
+        }
+        substitution
+    }
+
+    /// The normal form of a binding's type, unless it is too large to work with.
+    pub(super) fn bounded(&mut self, ty: TypeId, span: Span) -> TypeId {
+        let ty = self.types.normalise(ty);
+        if self.types.size(ty) <= SIZE_LIMIT {
+            return ty;
+        }
+        let message = format!("this type is too large: written out, it has more than {SIZE_LIMIT} parts");
+        self.diagnostics.push(Diagnostic::error(codes::TOO_LARGE, span, message));
+        Types::ERROR
+    }
+
+    pub(super) fn is_usage(&self, variable: TypeId) -> bool {
+        self.types.as_variable(variable).is_some_and(|variable| variable.kind == VariableKind::Usage)
+    }
+
+    pub(super) fn predicates_since(&mut self, marks: &Marks) -> Vec<(GoalId, Predicate)> {
+        let predicate = |(id, goal): (GoalId, Option<&Goal>)| match &goal?.kind {
+            GoalKind::Predicate(predicate) => Some((id, predicate.clone())),
+            _ => None,
+        };
+        self.goals
+            .since(marks.goals)
+            .into_iter()
+            .map(|id| (id, self.goals.get(id)))
+            .filter_map(predicate)
+            .collect()
+    }
+
+    fn make_generic(&mut self, variable: TypeId) {
+        if let Some(variable) = self.types.as_variable_mut(variable) {
+            variable.level = GENERIC;
+        }
+    }
+
+    /// What an outer variable will decide can't be generalised here.
+    fn pin_to_outer_goals(&mut self, marks: &Marks) {
+        for id in self.goals.since(marks.goals) {
+            let decided = match self.goals.get(id).map(|goal| goal.kind.clone()) {
+                Some(GoalKind::Operation { expr, .. }) => self.operand_types(expr),
+                Some(GoalKind::Items { element: ty, .. } | GoalKind::Elements { array_ref: ty, .. }) => {
+                    vec![ty]
+                }
+                Some(GoalKind::Predicate(predicate)) => {
+                    let is_outer = |from: &[TypeId]| {
+                        self.types
+                            .variables(from)
+                            .iter()
+                            .all(|&it| !self.types.is_deeper_than(it, marks.level))
+                    };
+                    let dependencies = self.dependencies(&predicate).into_iter();
+                    dependencies
+                        .filter(|(from, _)| marks.level > 0 && !from.is_empty() && is_outer(from))
+                        .map(|it| it.1)
+                        .collect()
+                }
+                _ => Vec::new(),
+            };
+            for ty in decided {
+                let _ = self.types.lower(ty, marks.level);
+            }
+        }
+    }
+
+    /// The inner variables of `types`, and those that they determine.
+    fn quantifiable(&mut self, marks: &Marks, types: &[TypeId], with_constraints: bool) -> Variables {
+        let inner = |checker: &Self, types: &[TypeId]| -> Vec<TypeId> {
+            let variables = checker.types.variables(types).into_iter();
+            variables.filter(|&variable| checker.types.is_deeper_than(variable, marks.level)).collect()
+        };
+        let mut quantified: Variables = inner(self, types).into_iter().collect();
+        if quantified.is_empty() {
+            return quantified;
+        }
+        let predicates = self.predicates_since(marks);
+        if !with_constraints {
+            for (_, predicate) in predicates.iter().filter(|(_, predicate)| !self.is_about_usage(predicate)) {
+                for variable in inner(self, &predicate.types()) {
+                    quantified.shift_remove(&variable);
+                }
+            }
+            return quantified;
+        }
+        let mut dependencies: Vec<_> =
+            predicates.iter().flat_map(|(_, predicate)| self.dependencies(predicate)).collect();
+        loop {
+            let before = dependencies.len();
+            dependencies.retain(|(from, to)| {
+                let determined = inner(self, from).iter().all(|variable| quantified.contains(variable));
+                if determined {
+                    quantified.extend(inner(self, &[*to]));
+                }
+                !determined
+            });
+            if dependencies.len() == before {
+                return quantified;
+            }
+        }
+    }
+
+    /// Chooses types for constrained variables that won't be generalised: numbers first, as they may decide others.
+    fn apply_defaults(&mut self, marks: &Marks, quantified: &Variables) -> bool {
+        let mut needs: IndexMap<TypeId, Need, FxBuildHasher> = IndexMap::default();
+        for id in self.goals.since(marks.goals) {
+            let Some(goal) = self.goals.get(id) else { continue };
+            let (types, need) = match &goal.kind {
+                GoalKind::PreferWord(ty) => (vec![*ty], Need::Word),
+                GoalKind::Predicate(predicate) => (predicate.types(), self.need_of(predicate)),
+                _ => continue,
+            };
+            for variable in self.types.variables(&types) {
+                if self.types.unknown(variable) != Some(variable)
+                    || quantified.contains(&variable)
+                    || self.is_usage(variable)
+                {
+                    continue;
+                }
+                let is_subject = types.iter().any(|&ty| self.types.core(ty) == variable);
+                let entry = needs.entry(variable).or_insert(Need::Nothing);
+                *entry = entry.and(if is_subject { need } else { Need::Nothing });
+            }
+        }
+        let any_number = needs.values().any(|&need| need != Need::Nothing);
+        for (&variable, &need) in needs.iter().filter(|(_, need)| !any_number || **need != Need::Nothing) {
+            let head = match need {
+                Need::Nothing => TypeHead::Unit,
+                Need::Float => TypeHead::Float(FloatType::Double),
+                Need::Word => TypeHead::Int(IntType::Word),
+                Need::Integer(values, unsigned) => {
+                    let choices = match unsigned {
+                        false => [IntType::Int32, IntType::Int64, IntType::Uint64],
+                        true => [IntType::Uint32, IntType::Uint64, IntType::Uint64],
+                    };
+                    let holds = |int: &IntType| {
+                        [values.min, values.max].iter().all(|&it| int.range(self.word_size).contains(it))
+                    };
+                    TypeHead::Int(
+                        choices
+                            .into_iter()
+                            .find(holds)
+                            .unwrap_or(choices[if values.min < 0 { 1 } else { 2 }]),
+                    )
+                }
+            };
+            let ty = self.types.named(head, &[]);
+            self.types.link(variable, ty);
+        }
+        self.solve();
+        !needs.is_empty()
+    }
+
+    /// Removes the goals about `quantified`, which become the scheme's predicates.
+    fn take_predicates(&mut self, marks: &Marks, quantified: &Variables) -> Vec<Predicate> {
+        let mut taken = self.close_usages(marks, quantified);
+        let mut seen = FxHashSet::default();
+        // Of a variable's literals, only the least and the greatest can fail to fit first.
+        let mut extremes: FxHashMap<(TypeId, bool), usize> = FxHashMap::default();
+        for (id, predicate) in self.predicates_since(marks) {
+            if !self.types.variables(&predicate.types()).iter().any(|variable| quantified.contains(variable))
+            {
+                continue;
+            }
+            self.goals.take(id);
+            let keeps_mutability = self.is_has_field(&predicate);
+            let predicate = predicate.map(|ty| {
+                let ty = if keeps_mutability { ty } else { self.types.plain(ty) };
+                self.types.normalise(ty)
+            });
+            match &predicate {
+                Predicate::Trait { of, arguments, site } => {
+                    let access = keeps_mutability.then_some((site.span.file, site.in_unsafe, site.writable));
+                    if !seen.insert((*of, arguments.clone(), access)) {
+                        continue;
+                    }
+                }
+                Predicate::Holds { ty, values, .. } => {
+                    let index = *extremes.entry((*ty, values.min < 0)).or_insert(taken.len());
+                    if let Some(Predicate::Holds { values: kept, .. }) = taken.get(index) {
+                        if values.min.abs() > kept.min.abs() {
+                            taken[index] = predicate;
+                        }
+                        continue;
+                    }
+                }
+                Predicate::Captures { .. } => {}
+            }
+            taken.push(predicate);
+        }
+        taken
+    }
+
+    /// A function is as restricted as what it captures. Gives each inner usage that isn't generalised that least
+    /// value, and states the same of those that are.
+    fn close_usages(&mut self, marks: &Marks, quantified: &Variables) -> Vec<Predicate> {
+        let mut captures: IndexMap<TypeId, Vec<Predicate>, FxBuildHasher> = IndexMap::default();
+        for (id, predicate) in self.predicates_since(marks) {
+            if let Predicate::Captures { usage, .. } = predicate
+                && self.types.is_deeper_than(usage, marks.level)
+            {
+                self.goals.take(id);
+                captures.entry(self.types.resolve(usage)).or_default().push(predicate);
+            }
+        }
+        let mut predicates = Vec::new();
+        for (&usage, own) in &captures {
+            let mut parts = Variables::default();
+            let mut seen = FxHashSet::from_iter([usage]);
+            let mut pending: Vec<&Predicate> = own.iter().collect();
+            while let Some(Predicate::Captures { ty, .. }) = pending.pop() {
+                let restriction = self.types.restriction(*ty);
+                if restriction.known != Default::default() {
+                    // The type itself, rather than its usage, so that a message can name it.
+                    parts.insert(*ty);
+                }
+                for variable in restriction.variables.into_iter().filter(|&variable| seen.insert(variable)) {
+                    match captures.get(&variable) {
+                        Some(inner) if !quantified.contains(&variable) => pending.extend(inner),
+                        _ => _ = parts.insert(variable),
+                    }
+                }
+            }
+            if quantified.contains(&usage) {
+                let site = own[0].site();
+                predicates.extend(parts.into_iter().map(|ty| Predicate::Captures { usage, ty, site }));
+            } else {
+                let join = self.least_usage(usage, &parts);
+                self.types.link(usage, join);
+            }
+        }
+        self.solve();
+        predicates
+    }
+
+    fn least_usage(&mut self, usage: TypeId, parts: &Variables) -> TypeId {
+        let all = self.types.apply(Con::Join, &parts.iter().copied().collect::<Vec<_>>());
+        let mut restriction = self.types.restriction(all);
+        restriction.variables.retain(|&variable| variable != usage);
+        let known = self.types.apply(Con::Usage(restriction.known), &[]);
+        if restriction.variables.is_empty() {
+            return known;
+        }
+        restriction.variables.push(known);
+        self.types.apply(Con::Join, &restriction.variables)
+    }
+}
+
+/// What the constraints on a variable ask of its default.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Nothing,
+    /// An integer that holds these values, and whether it must be unsigned.
+    Integer(IntRange, bool),
+    Word,
+    Float,
+}
+
+impl Need {
+    fn and(self, other: Need) -> Need {
+        match (self, other) {
+            (Need::Float, _) | (_, Need::Float) => Need::Float,
+            (Need::Word, _) | (_, Need::Word) => Need::Word,
+            (Need::Integer(a, a_unsigned), Need::Integer(b, b_unsigned)) => Need::Integer(
+                IntRange { min: a.min.min(b.min), max: a.max.max(b.max) },
+                a_unsigned || b_unsigned,
+            ),
+            (Need::Nothing, need) | (need, Need::Nothing) => need,
+        }
+    }
+}

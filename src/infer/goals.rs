@@ -1,0 +1,222 @@
+//! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
+
+use super::Checker;
+use super::types::{Substitution, TypeId, Types};
+use crate::resolve::hir::{ExprId, IntRange, TraitId};
+use crate::source::Span;
+use index_vec::{IndexVec, define_index_type};
+
+define_index_type! { pub struct GoalId = u32; }
+
+/// A goal that can be part of a type.
+#[derive(Clone)]
+pub enum Predicate {
+    Trait {
+        of: TraitId,
+        arguments: Vec<TypeId>,
+        site: Site,
+    },
+    /// `IntLit`, for a type that must also hold the literal at `site`.
+    Holds {
+        ty: TypeId,
+        values: IntRange,
+        site: Site,
+    },
+    /// A function of this usage holds a value of this type, and so is at least as restricted.
+    Captures {
+        usage: TypeId,
+        ty: TypeId,
+        site: Site,
+    },
+}
+
+/// Where a predicate first arose, and what was allowed there.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub span: Span,
+    pub in_unsafe: bool,
+    /// For `HasField`: the record is a local, which may be made mutable.
+    pub writable: bool,
+}
+
+impl Site {
+    pub fn at(span: Span) -> Site {
+        Site { span, in_unsafe: false, writable: false }
+    }
+}
+
+impl Predicate {
+    pub fn types(&self) -> Vec<TypeId> {
+        match *self {
+            Predicate::Trait { ref arguments, .. } => arguments.clone(),
+            Predicate::Holds { ty, .. } => vec![ty],
+            Predicate::Captures { usage, ty, .. } => vec![usage, ty],
+        }
+    }
+
+    pub fn site(&self) -> Site {
+        let (Predicate::Trait { site, .. }
+        | Predicate::Holds { site, .. }
+        | Predicate::Captures { site, .. }) = *self;
+        site
+    }
+
+    pub fn map(&self, mut change: impl FnMut(TypeId) -> TypeId) -> Predicate {
+        let mut predicate = self.clone();
+        match &mut predicate {
+            Predicate::Trait { arguments, .. } => arguments.iter_mut().for_each(|ty| *ty = change(*ty)),
+            Predicate::Holds { ty, .. } => *ty = change(*ty),
+            Predicate::Captures { usage, ty, .. } => (*usage, *ty) = (change(*usage), change(*ty)),
+        }
+        predicate
+    }
+
+    pub fn instantiate(&self, types: &mut Types, substitution: &mut Substitution) -> Predicate {
+        self.map(|ty| types.instantiate(ty, substitution))
+    }
+}
+
+#[derive(Clone)]
+pub enum GoalKind {
+    Predicate(Predicate),
+    /// This expression, whose own type is so far a variable, waits for the type of its `base`.
+    Operation {
+        expr: ExprId,
+        base: ExprId,
+    },
+    /// `for` takes elements of this type from `items`.
+    Items {
+        items: ExprId,
+        element: TypeId,
+    },
+    /// `argument` converts to this `ArrayRef`.
+    Elements {
+        argument: ExprId,
+        array_ref: TypeId,
+    },
+    /// This location is written.
+    Write(ExprId),
+    /// Unless something else decides, this type is `word`.
+    PreferWord(TypeId),
+}
+
+#[derive(Clone)]
+pub struct Goal {
+    pub kind: GoalKind,
+    /// The expression to blame if it fails.
+    pub span: Span,
+    pub in_unsafe: bool,
+    /// How many instances led to it.
+    pub depth: u32,
+}
+
+#[derive(Default)]
+pub struct Goals {
+    /// `None` once solved.
+    all: IndexVec<GoalId, Option<Goal>>,
+    /// Those that got stuck and may still be, oldest first.
+    pub pending: Vec<GoalId>,
+}
+
+impl Goals {
+    pub fn get(&self, id: GoalId) -> Option<&Goal> {
+        self.all[id].as_ref()
+    }
+
+    pub fn take(&mut self, id: GoalId) -> Option<Goal> {
+        self.all[id].take()
+    }
+
+    /// The unsolved goals that arose since `pending` had the length `mark`.
+    pub fn since(&mut self, mark: usize) -> Vec<GoalId> {
+        let mut recent = self.pending.split_off(mark.min(self.pending.len()));
+        recent.retain(|&id| self.all[id].is_some());
+        self.pending.extend(&recent);
+        recent
+    }
+}
+
+/// The variables that a goal waits on; none if it is finished, well or badly.
+pub type Blockers = Vec<TypeId>;
+
+impl Checker<'_> {
+    pub(super) fn require(&mut self, kind: GoalKind, span: Span) {
+        self.pursue(Goal { kind, span, in_unsafe: self.context.in_unsafe, depth: 0 });
+    }
+
+    pub(super) fn pursue(&mut self, goal: Goal) {
+        let blockers = self.attempt(&goal);
+        if !blockers.is_empty() {
+            let id = self.goals.all.push(Some(goal));
+            self.goals.pending.push(id);
+            self.wait(id, blockers);
+        }
+    }
+
+    /// Retries the goals whose variables have changed, until none has.
+    pub(super) fn solve(&mut self) {
+        while !self.types.woken.is_empty() {
+            for id in std::mem::take(&mut self.types.woken) {
+                let Some(goal) = self.goals.take(id) else { continue };
+                let blockers = self.attempt(&goal);
+                if !blockers.is_empty() {
+                    self.goals.all[id] = Some(goal);
+                    self.wait(id, blockers);
+                }
+            }
+        }
+    }
+
+    fn wait(&mut self, id: GoalId, blockers: Blockers) {
+        for blocker in blockers {
+            if self.types.resolve(blocker) == blocker && self.types.con(blocker).is_none() {
+                self.types.wait_for(blocker, id);
+            } else {
+                self.types.woken.push(id);
+            }
+        }
+    }
+
+    fn attempt(&mut self, goal: &Goal) -> Blockers {
+        let was_unsafe = std::mem::replace(&mut self.context.in_unsafe, goal.in_unsafe);
+        let blockers = match goal.kind {
+            GoalKind::Predicate(ref predicate) => self.attempt_predicate(predicate, goal),
+            GoalKind::Operation { expr, base } => match self.operation_blocker(expr, base) {
+                Some(variable) => vec![variable],
+                None => {
+                    let ty = self.finish_operation(expr, true);
+                    self.replace_placeholder(expr, ty);
+                    Blockers::new()
+                }
+            },
+            GoalKind::Items { items, element } => {
+                self.once_known(self.expr_types[items], |checker| checker.check_items(items, element))
+            }
+            GoalKind::Elements { argument, array_ref } => {
+                self.once_known(self.expr_types[argument], |checker| checker.pass(argument, array_ref))
+            }
+            GoalKind::Write(place) => self.attempt_write(place, false),
+            GoalKind::PreferWord(ty) => self.once_known(ty, |_| {}),
+        };
+        self.context.in_unsafe = was_unsafe;
+        blockers
+    }
+
+    pub(super) fn once_known(&mut self, ty: TypeId, then: impl FnOnce(&mut Self)) -> Blockers {
+        match self.types.unknown(ty) {
+            Some(variable) => vec![variable],
+            None => {
+                then(self);
+                Blockers::new()
+            }
+        }
+    }
+
+    /// The uses of a waiting expression saw only a variable. They were copies, so compatibility is enough.
+    fn replace_placeholder(&mut self, expr: ExprId, ty: TypeId) {
+        let placeholder = self.expr_types[expr];
+        let outcome = self.types.copy_into(ty, placeholder);
+        self.check(outcome, self.expr(expr).span, ty, placeholder);
+        self.expr_types[expr] = ty;
+    }
+}

@@ -1,0 +1,502 @@
+//! Operations that depend on the type of a base: fields, methods, indexing, slicing, dereferencing and `for`.
+
+use super::generalise::Marks;
+use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
+use super::types::{Con, TypeId, Types};
+use super::writes::Loan;
+use super::{Checker, codes};
+use crate::diagnostics::{Diagnostic, closest};
+use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, TypeHead};
+use crate::source::{Span, Symbol};
+
+/// What `base.name` means.
+pub struct Member {
+    /// The base's type, then what each reference on the way to the member points at.
+    pub path: Vec<TypeId>,
+    pub kind: MemberKind,
+}
+
+#[derive(Clone, Copy)]
+pub enum MemberKind {
+    Field(AdtId, usize),
+    IsVariant(usize),
+    Length,
+    Method(DefId),
+    ObjectMethod(AdtId, usize),
+}
+
+impl Member {
+    pub fn owner(&self) -> TypeId {
+        self.path[self.path.len() - 1]
+    }
+}
+
+pub enum NoMember {
+    Waiting(TypeId),
+    Missing,
+}
+
+impl Checker<'_> {
+    pub fn find_member(&mut self, base: TypeId, name: Symbol) -> Result<Member, NoMember> {
+        let mut path = vec![base];
+        loop {
+            let owner = path[path.len() - 1];
+            let (con, _) = self.types.core_view(owner).ok_or(NoMember::Waiting(self.types.core(owner)))?;
+            if let Some(kind) = self.own_member(con, name) {
+                return Ok(Member { path, kind });
+            }
+            path.push(self.types.pointee(owner).ok_or(NoMember::Missing)?);
+        }
+    }
+
+    /// Which of a member's `path` is the method's first argument.
+    pub fn receiver_index(&self, member: &Member, parameter: TypeId) -> usize {
+        let wanted = self.types.argument_of(Con::ByRef, parameter).unwrap_or(parameter);
+        let fits = |&ty: &TypeId| self.types.core_con(ty) == self.types.core_con(wanted);
+        member.path.iter().rposition(fits).unwrap_or(member.path.len() - 1)
+    }
+
+    /// The base's type, then each pointee down to one that has elements.
+    pub fn path_to_elements(&self, base: TypeId) -> Vec<TypeId> {
+        std::iter::successors(Some(base), |&ty| self.types.pointee(ty)).collect()
+    }
+
+    pub(super) fn start_operation(&mut self, id: ExprId, base: ExprId) -> TypeId {
+        let ty = self.infer(base);
+        match self.expr(id).kind {
+            ExprKind::Index { index, .. } => self.check_value(index, Types::WORD),
+            ExprKind::Slice { start, end, .. } => {
+                start.into_iter().chain(end).for_each(|bound| self.check_value(bound, Types::WORD))
+            }
+            _ => {}
+        }
+        if self.types.unknown(ty).is_some() {
+            self.solve();
+        }
+        if self.operation_blocker(id, base).is_none() {
+            return self.finish_operation(id, false);
+        }
+        if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            arguments.iter().for_each(|&argument| _ = self.infer(argument));
+        }
+        self.expr_types[id] = self.fresh();
+        self.require(GoalKind::Operation { expr: id, base }, self.expr(id).span);
+        self.expr_types[id]
+    }
+
+    /// The variable that must be known before the operation means anything.
+    pub(super) fn operation_blocker(&mut self, id: ExprId, base: ExprId) -> Option<TypeId> {
+        let ty = self.expr_types[base];
+        match self.expr(id).kind {
+            ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
+                match self.find_member(ty, name.symbol) {
+                    Err(NoMember::Waiting(variable)) => Some(variable),
+                    _ => None,
+                }
+            }
+            ExprKind::Deref(_) => self.types.unknown(ty),
+            _ => self.path_to_elements(ty).last().and_then(|&owner| self.types.unknown(owner)),
+        }
+    }
+
+    /// The types that a waiting operation will constrain.
+    pub(super) fn operand_types(&self, id: ExprId) -> Vec<TypeId> {
+        let arguments = if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            &arguments[..]
+        } else {
+            &[]
+        };
+        arguments.iter().chain([&id]).map(|&expr| self.expr_types[expr]).collect()
+    }
+
+    pub(super) fn finish_operation(&mut self, id: ExprId, waited: bool) -> TypeId {
+        let span = self.expr(id).span;
+        match self.expr(id).kind {
+            ExprKind::Member { base, name } => self.infer_member(Some(base), self.expr_types[base], name).0,
+            ExprKind::MethodCall { receiver, name, ref arguments } => {
+                let (ty, method) = self.infer_member(Some(receiver), self.expr_types[receiver], name);
+                self.inner_types.insert(id, ty);
+                self.apply_function(span, method, ty, arguments, waited)
+            }
+            ExprKind::Index { base, .. } => self.element_of(base, "indexed"),
+            ExprKind::Slice { base, .. } => {
+                let own = self.element_of(base, "sliced");
+                let element = self.types.maybe(own, self.level);
+                self.defer_loan(Loan::elements(base, element));
+                self.types.apply(Con::ArrayRef, &[element])
+            }
+            ExprKind::Deref(base) => match self.types.pointee(self.expr_types[base]) {
+                Some(target) => {
+                    self.check_safe_to_follow(&[self.expr_types[base], target], span);
+                    target
+                }
+                None => self.wrong_operand(base, "dereferenced", "only `boxed`, `ptr` and `mmio` values can"),
+            },
+            _ => Types::ERROR,
+        }
+    }
+
+    pub(super) fn check_items(&mut self, items: ExprId, element: TypeId) {
+        let ty = self.expr_types[items];
+        let own = match self.types.as_adt(ty) {
+            Some((adt, arguments)) if adt == self.program.known.list => Some(arguments[0]),
+            _ => self.types.element(ty),
+        };
+        let note = "`for` takes a range, an array, a vector, an `ArrayRef`, a list or a string";
+        let own = own.unwrap_or_else(|| self.wrong_operand(items, "looped over", note));
+        let outcome = self.types.make_compatible(own, element);
+        self.check(outcome, self.expr(items).span, own, element);
+    }
+
+    pub(super) fn infer_variant_field(
+        &mut self,
+        base: ExprId,
+        adt: AdtId,
+        fields: &[(usize, usize)],
+        span: Span,
+    ) -> TypeId {
+        let base_type = self.infer(base);
+        let Some((_, arguments)) = self.types.as_adt(base_type).filter(|found| found.0 == adt) else {
+            return Types::ERROR;
+        };
+        let mut common = None;
+        for &(variant, field) in fields {
+            self.check_visible(adt, variant, field, span);
+            let ty = self.field_type(adt, &arguments, variant, field);
+            let first = *common.get_or_insert(ty);
+            let outcome = self.types.unify(ty, first);
+            self.check(outcome, span, ty, first);
+        }
+        common.unwrap_or(Types::ERROR)
+    }
+
+    /// One name of the path in `offsetof`.
+    pub(super) fn offset_step(&mut self, ty: TypeId, name: Name) -> TypeId {
+        match self.find_member(ty, name.symbol) {
+            Ok(Member { kind: MemberKind::Field(..), .. }) | Err(NoMember::Missing) => {
+                self.infer_member(None, ty, name).0
+            }
+            _ => {
+                let message = format!(
+                    "`offsetof` needs a field, but `{}` is not known to be one of `{}`",
+                    name.symbol,
+                    self.describe(ty)
+                );
+                self.diagnostics.push(Diagnostic::error(codes::NO_MEMBER, name.span, message));
+                Types::ERROR
+            }
+        }
+    }
+
+    pub(super) fn require_member(&mut self, record: TypeId, name: Symbol, ty: TypeId, site: Site) {
+        let arguments = vec![record, self.types.apply(Con::FieldName(name), &[]), ty];
+        self.require(
+            GoalKind::Predicate(Predicate::Trait { of: self.traits.has_field, arguments, site }),
+            site.span,
+        );
+    }
+
+    /// `HasField`, from the type of something generic.
+    pub(super) fn attempt_has_field(&mut self, arguments: &[TypeId], site: Site, goal: &Goal) -> Blockers {
+        let Some(Con::FieldName(symbol)) = self.types.con(arguments[1]) else { return Blockers::new() };
+        let (record, wanted) = (self.types.hinted(arguments[0]), arguments[2]);
+        let member = match self.find_member(record, symbol) {
+            Err(NoMember::Waiting(variable)) => return vec![variable],
+            member => member.ok(),
+        };
+        let errors = self.diagnostics.len();
+        self.context.in_unsafe = site.in_unsafe;
+        let (ty, method) = self.infer_member(None, record, Name { symbol, span: site.span });
+        let is_written = self.types.con(wanted) == Some(Con::Mutable);
+        let outcome = self.types.copy_into(ty, wanted);
+        self.check(outcome, site.span, ty, wanted);
+        if let Some(member) = member {
+            self.check_generic_write(&member, method, is_written.then_some(ty), site);
+        }
+        self.blame(errors, goal.span);
+        Blockers::new()
+    }
+
+    /// Ends the wait of the operations on this binding's own variables, by assuming what their bases are.
+    pub(super) fn force_operations(&mut self, marks: &Marks) {
+        self.solve();
+        // `ArrayRef` comes before a vector, and anything with a structure before a mere `HasField`.
+        for round in (0..4).cycle() {
+            let waiting = self.goals.since(marks.goals);
+            let mut remaining = false;
+            for id in waiting {
+                let Some(goal) = self.goals.get(id).cloned() else { continue };
+                let Some((variable, priority)) = self.waiting_operation(&goal.kind) else { continue };
+                if !self.types.is_deeper_than(variable, marks.level) {
+                    continue;
+                }
+                remaining = true;
+                if priority == round {
+                    self.assume_base(id, &goal, variable);
+                    self.solve();
+                }
+            }
+            if !remaining {
+                break;
+            }
+        }
+    }
+
+    fn waiting_operation(&mut self, kind: &GoalKind) -> Option<(TypeId, u32)> {
+        match *kind {
+            GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.expr_types[argument])?, 0)),
+            GoalKind::Items { items, .. } => Some((self.types.unknown(self.expr_types[items])?, 1)),
+            GoalKind::Operation { expr, base } => {
+                let is_member =
+                    matches!(self.expr(expr).kind, ExprKind::Member { .. } | ExprKind::MethodCall { .. });
+                Some((self.operation_blocker(expr, base)?, if is_member { 2 } else { 1 }))
+            }
+            GoalKind::Write(place) => Some((self.write_blocker(place)?, 3)),
+            GoalKind::Predicate(_) | GoalKind::PreferWord(_) => None,
+        }
+    }
+
+    fn assume_base(&mut self, id: super::goals::GoalId, goal: &Goal, variable: TypeId) {
+        let head = match goal.kind {
+            GoalKind::Write(place) => {
+                self.goals.take(id);
+                self.attempt_write(place, true);
+                return;
+            }
+            GoalKind::Elements { argument, array_ref }
+                if matches!(self.expr(argument).kind, ExprKind::Local(_)) =>
+            {
+                let outcome = self.types.make_compatible(variable, array_ref);
+                self.check(outcome, goal.span, variable, array_ref);
+                return;
+            }
+            GoalKind::Operation { expr, base } => match self.expr(expr).kind {
+                ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
+                    self.goals.take(id);
+                    return self.assume_member(expr, base, name, goal.in_unsafe);
+                }
+                ExprKind::Deref(_) => TypeHead::Boxed,
+                _ => TypeHead::Vector,
+            },
+            _ => TypeHead::Vector,
+        };
+        let contents = self.fresh();
+        let assumed = self.types.named(head, &[contents]);
+        let outcome = self.types.make_compatible(variable, assumed);
+        self.check(outcome, goal.span, variable, assumed);
+    }
+
+    fn assume_member(&mut self, id: ExprId, base: ExprId, name: Name, in_unsafe: bool) {
+        let mut ty = self.expr_types[id];
+        let local = match self.expr(base).kind {
+            ExprKind::Local(local) if !self.locals[local].by_reference => Some(local),
+            _ => None,
+        };
+        if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            let result = std::mem::replace(&mut ty, self.fresh());
+            self.inner_types.insert(id, ty);
+            let returned = self.apply_function(name.span, None, ty, arguments, true);
+            let outcome = self.types.make_compatible(returned, result);
+            self.check(outcome, name.span, returned, result);
+            // The method may turn out to take its receiver as a mutable borrow.
+            if let Some(local) = self.program.root_local(base) {
+                self.locals[local].may_change = true;
+            }
+        }
+        let site = Site { span: name.span, in_unsafe, writable: local.is_some() };
+        self.require_member(self.expr_types[base], name.symbol, ty, site);
+    }
+
+    fn own_member(&self, con: Con, name: Symbol) -> Option<MemberKind> {
+        let head = match con {
+            Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef
+                if name == "length" =>
+            {
+                return Some(MemberKind::Length);
+            }
+            Con::Named(head) => head,
+            _ => return None,
+        };
+        let declared = |id: AdtId| {
+            let adt = &self.program.adts[id];
+            match adt.kind {
+                AdtKind::Struct => {
+                    let mut fields = adt.variants.first()?.fields.iter();
+                    let index = fields
+                        .position(|field| field.info.name == name && field.info.role == FieldRole::Data);
+                    index.map(|index| MemberKind::Field(id, index))
+                }
+                AdtKind::Object => {
+                    adt.methods.iter().position(|it| it.0 == name).map(|it| MemberKind::ObjectMethod(id, it))
+                }
+                _ => adt.variants.iter().position(|variant| variant.name == name).map(MemberKind::IsVariant),
+            }
+        };
+        let field = if let TypeHead::Adt(id) = head { declared(id) } else { None };
+        field.or_else(|| self.program.methods.get(&(head, name)).map(|&method| MemberKind::Method(method)))
+    }
+
+    /// The member's type, and its definition if it is a method. A method's type leaves the receiver out.
+    fn infer_member(
+        &mut self,
+        base: Option<ExprId>,
+        base_type: TypeId,
+        name: Name,
+    ) -> (TypeId, Option<DefId>) {
+        let Ok(member) = self.find_member(base_type, name.symbol) else {
+            self.report_no_member(base_type, name);
+            return (Types::ERROR, None);
+        };
+        let owner = member.owner();
+        let arguments = self.types.core_view(owner).map(|view| view.1).unwrap_or_default();
+        let ty = match member.kind {
+            MemberKind::Method(method) => {
+                return (self.bind_method(base, &member, method, name.span), Some(method));
+            }
+            MemberKind::Length => Types::WORD,
+            MemberKind::IsVariant(_) => Types::BOOL,
+            MemberKind::Field(adt, index) => {
+                self.check_visible(adt, 0, index, name.span);
+                let field = self.field_type(adt, &arguments, 0, index);
+                let hidden = self.adt_types(adt).hidden.clone();
+                if !hidden.is_empty()
+                    && self.types.variables(&[field]).iter().any(|variable| hidden.contains(variable))
+                {
+                    let message = format!(
+                        "the type of `{}` mentions a hidden brand, so only a pattern can reach it",
+                        name.symbol
+                    );
+                    self.diagnostics.push(Diagnostic::error(codes::BRAND_ESCAPES, name.span, message));
+                    return (Types::ERROR, None);
+                }
+                self.types.qualified_like(owner, field)
+            }
+            MemberKind::ObjectMethod(adt, index) => {
+                let (declared, mut substitution) =
+                    (self.adt_types(adt).methods[index].1, self.adt_substitution(adt, &arguments));
+                self.types.instantiate(declared, &mut substitution)
+            }
+        };
+        self.check_safe_to_follow(&member.path, name.span);
+        (ty, None)
+    }
+
+    fn bind_method(&mut self, base: Option<ExprId>, member: &Member, method: DefId, span: Span) -> TypeId {
+        let definition = self.definition(method);
+        if definition.private && definition.span.file != span.file {
+            let error =
+                Diagnostic::error(codes::PRIVATE_MEMBER, span, format!("`{}` is private", definition.name));
+            self.diagnostics.push(error.label(definition.span, "it is defined here"));
+        }
+        self.check_safe_to_use(method, span);
+        let (ty, _) = self.mention(method, span);
+        let Some(function) = self.types.as_function(ty).filter(|function| !function.parameters.is_empty())
+        else {
+            if !self.types.has_error(&[ty]) {
+                let message = format!(
+                    "`{}` takes no receiver, so it can only be used by its full name",
+                    definition.name
+                );
+                self.diagnostics.push(Diagnostic::error(codes::NO_MEMBER, span, message));
+            }
+            return Types::ERROR;
+        };
+        let parameter = function.parameters[0];
+        let derefs = self.receiver_index(member, parameter);
+        let receiver = member.path[derefs];
+        self.check_safe_to_follow(&member.path[..=derefs], span);
+        match (base, self.types.argument_of(Con::ByRef, parameter)) {
+            (Some(base), Some(target)) => self.lend(Loan::through(base, derefs, target), receiver),
+            (_, target) => {
+                let (found, wanted) = (self.types.plain(receiver), target.unwrap_or(parameter));
+                let outcome = self.types.copy_into(found, wanted);
+                self.check(outcome, span, found, wanted);
+            }
+        }
+        let usage = self.fresh_usage();
+        self.types.function(&function.parameters[1..], function.result, usage)
+    }
+
+    fn element_of(&mut self, base: ExprId, verb: &str) -> TypeId {
+        let path = self.path_to_elements(self.expr_types[base]);
+        let owner = path[path.len() - 1];
+        self.check_safe_to_follow(&path, self.expr(base).span);
+        match self.types.element(owner) {
+            Some(_) if self.types.core_con(owner) == Some(Con::Named(TypeHead::Array)) => {
+                self.types.part(owner, 0)
+            }
+            Some(element) => element,
+            None => self.wrong_operand(base, verb, "only arrays, vectors, strings and `ArrayRef`s can"),
+        }
+    }
+
+    /// Every type of `path` but the last is dereferenced.
+    fn check_safe_to_follow(&mut self, path: &[TypeId], span: Span) {
+        if path[..path.len() - 1].iter().any(|&ty| self.types.core_con(ty) == Some(Con::Named(TypeHead::Ptr)))
+        {
+            self.require_unsafe(span, || "dereferencing a `ptr`".into());
+        }
+    }
+
+    fn check_visible(&mut self, adt: AdtId, variant: usize, field: usize, span: Span) {
+        let adt = &self.program.adts[adt];
+        let info = adt.variants[variant].fields[field].info;
+        if info.private && info.span.file != span.file {
+            let message = format!("the field `{}` of `{}` is private", info.name, adt.name);
+            let error = Diagnostic::error(codes::PRIVATE_MEMBER, span, message);
+            self.diagnostics.push(error.label(info.span, "only the file that declares it can use it"));
+        }
+    }
+
+    fn wrong_operand(&mut self, operand: ExprId, verb: &str, note: &str) -> TypeId {
+        let ty = self.expr_types[operand];
+        if !self.types.has_error(&[ty]) {
+            let message = format!("a value of type `{}` can't be {verb}", self.describe(self.types.core(ty)));
+            self.diagnostics
+                .push(Diagnostic::error(codes::WRONG_OPERAND, self.expr(operand).span, message).note(note));
+        }
+        Types::ERROR
+    }
+
+    fn report_no_member(&mut self, base: TypeId, name: Name) {
+        if self.types.has_error(&[base]) {
+            return;
+        }
+        let message =
+            format!("`{}` has no field or method `{}`", self.describe(self.types.core(base)), name.symbol);
+        let mut error = Diagnostic::error(codes::NO_MEMBER, name.span, message);
+        let mut names = Vec::new();
+        for ty in self.path_to_elements(base) {
+            names.extend(self.types.element(ty).map(|_| "length"));
+            let Some(Con::Named(head)) = self.types.core_con(ty) else { continue };
+            names.extend(self.program.methods.keys().filter(|key| key.0 == head).map(|key| key.1.as_str()));
+            let TypeHead::Adt(adt) = head else { continue };
+            let adt = &self.program.adts[adt];
+            let fields =
+                adt.variants.iter().flat_map(|variant| &variant.fields).map(|field| field.info.name.as_str());
+            match adt.kind {
+                AdtKind::Struct => names.extend(fields),
+                _ if fields.clone().any(|field| name.symbol == field) => {
+                    error =
+                        error.help("only some variants have this field: use `match` or `switch` to reach it")
+                }
+                _ => names.extend(
+                    adt.variants
+                        .iter()
+                        .map(|it| it.name.as_str())
+                        .chain(adt.methods.iter().map(|it| it.0.as_str())),
+                ),
+            }
+            if let Some((_, declared)) = adt.methods.iter().find(|method| method.0 == name.symbol) {
+                error = error.label(
+                    declared.span,
+                    format!("it is declared here, but `def {}.{}` is missing", adt.name, name.symbol),
+                );
+            }
+        }
+        if let Some(near) = closest(&name.symbol, names) {
+            error = error.help(format!("did you mean `{near}`?"));
+        }
+        self.diagnostics.push(error);
+    }
+}

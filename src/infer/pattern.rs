@@ -1,0 +1,113 @@
+//! Patterns. Each name that one binds is a copy of the part it matches.
+
+use super::goals::{GoalKind, Predicate, Site};
+use super::types::{Con, TypeId, Types};
+use super::{Checker, Deferred, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
+
+impl Checker<'_> {
+    /// A pattern outside `case`, which must match every value.
+    pub(super) fn check_binding_pattern(&mut self, id: PatternId, subject: TypeId) {
+        let errors = self.diagnostics.len();
+        self.check_pattern(id, subject);
+        if self.program.bound_local(id).is_none() && self.diagnostics.len() == errors {
+            self.deferred.push(Deferred::Irrefutable(id));
+        }
+    }
+
+    /// A pattern that opens an `exists` raises the level, which the caller restores where the pattern's scope ends.
+    pub(super) fn check_pattern(&mut self, id: PatternId, subject: TypeId) {
+        let hir::Pattern { kind, span } = &self.program.patterns[id];
+        let known = std::mem::replace(&mut self.pattern_types[id], subject);
+        let value = self.types.argument_of(Con::ByRef, subject).unwrap_or(subject);
+        match kind {
+            PatternKind::Wildcard => {}
+            PatternKind::Bind(local) => self.bind_local(*local, subject, *span),
+            PatternKind::Literal(literal) => {
+                let ty = self.literal_type(*literal, *span);
+                self.check_matches(id, ty, value);
+            }
+            PatternKind::Range(start, end) => self.check_range(id, *start, *end, value),
+            PatternKind::Constructor { adt, variant, fields } => {
+                let arguments = self.open_constructor(id, *adt, value);
+                for &(field, pattern) in fields {
+                    let ty = self.field_type(*adt, &arguments, *variant, field);
+                    self.check_pattern(pattern, ty);
+                }
+            }
+            PatternKind::Annotated(inner, annotation) => {
+                // The annotation of a parameter or `def` was converted before its value was known.
+                let annotated = if known == Types::ERROR { self.annotation(annotation) } else { known };
+                if known == Types::ERROR {
+                    self.check_borrows_in(annotation, self.types.core_con(subject) == Some(Con::ArrayRef));
+                }
+                self.check_matches(id, annotated, subject);
+                let is_new =
+                    self.program.bound_local(*inner).filter(|&local| self.locals[local].ty.is_none());
+                self.check_pattern(*inner, annotated);
+                // Mutability may be omitted, and then comes from uses; `mutable` and `const` are heeded.
+                if let Some(local) = is_new
+                    && matches!(self.types.con(annotated), Some(Con::Mutable | Con::Const))
+                {
+                    self.locals[local].ty = Some(annotated);
+                }
+            }
+        }
+    }
+
+    fn check_matches(&mut self, id: PatternId, pattern: TypeId, subject: TypeId) {
+        let outcome = self.types.make_compatible(pattern, subject);
+        self.check(outcome, self.program.patterns[id].span, pattern, subject);
+    }
+
+    fn check_range(&mut self, id: PatternId, start: Literal, end: Literal, subject: TypeId) {
+        let span = self.program.patterns[id].span;
+        let is_empty = match (start, end) {
+            (Literal::Int(min), Literal::Int(end)) => {
+                // The end is not included, so it may be one past the type's greatest value.
+                for value in [min, (end - 1).max(min)] {
+                    let holds = Predicate::Holds {
+                        ty: subject,
+                        values: IntRange { min: value, max: value },
+                        site: Site::at(span),
+                    };
+                    self.require(GoalKind::Predicate(holds), span);
+                }
+                min >= end
+            }
+            (Literal::Char(start), Literal::Char(end)) => {
+                self.check_matches(id, Types::CHAR, subject);
+                start >= end
+            }
+            _ => {
+                let message = "a range pattern needs two integers or two characters";
+                return self.diagnostics.push(Diagnostic::error(codes::MISMATCH, span, message));
+            }
+        };
+        if is_empty {
+            let error = Diagnostic::error(codes::MISMATCH, span, "this range is empty");
+            self.diagnostics.push(error.note("a range includes its start but not its end"));
+        }
+    }
+
+    /// The arguments of the constructor's type, followed by a fresh brand for each variable that it hides.
+    fn open_constructor(&mut self, id: PatternId, adt: AdtId, subject: TypeId) -> Vec<TypeId> {
+        let declared = &self.program.adts[adt];
+        let mut arguments = match self.types.as_adt(subject) {
+            Some((known, arguments)) if known == adt => arguments.to_vec(),
+            _ => {
+                let arguments = self.fresh_list(declared.parameters.len());
+                let ty = self.types.adt(adt, &arguments);
+                self.check_matches(id, ty, subject);
+                arguments
+            }
+        };
+        self.level += u32::from(!declared.hidden.is_empty());
+        for &hidden in &declared.hidden {
+            let name = self.program.type_variables[hidden].name;
+            arguments.push(self.types.apply(Con::Brand { pattern: id, name, level: self.level }, &[]));
+        }
+        arguments
+    }
+}

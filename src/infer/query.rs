@@ -1,0 +1,254 @@
+//! What specialisation asks of inference: which definition a name means at ground types, and at which arguments.
+
+use super::Checker;
+use super::builtin::Builtin;
+use super::goals::Predicate;
+use super::member::Member;
+use super::traits::Selection;
+use super::types::{Con, Substitution, TypeId, Types};
+use crate::resolve::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
+use crate::source::Span;
+use rustc_hash::FxHashMap;
+
+/// A definition with a ground type for each variable of its scheme.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Specialisation {
+    pub definition: DefId,
+    pub arguments: Vec<TypeId>,
+}
+
+/// What implements a trait's method at some types.
+#[derive(Clone)]
+pub enum Callable {
+    Definition(Specialisation),
+    /// The compiler does.
+    Primitive,
+}
+
+impl Checker<'_> {
+    /// The global that `expr` mentions. Within a recursive group, the variables are the caller's own.
+    pub fn specialise_mention(
+        &mut self,
+        expr: ExprId,
+        definition: DefId,
+        around: &mut Substitution,
+    ) -> Specialisation {
+        let variables = self.scheme(definition).map(|scheme| scheme.variables.clone()).unwrap_or_default();
+        let arguments = self.chosen(expr, &variables, around);
+        Specialisation { definition, arguments }
+    }
+
+    /// What this mention of a generic local puts for its variables.
+    pub fn specialise_local(
+        &mut self,
+        expr: ExprId,
+        local: LocalId,
+        around: &mut Substitution,
+    ) -> Vec<(TypeId, TypeId)> {
+        let variables =
+            self.locals[local].scheme.as_ref().map(|scheme| scheme.variables.clone()).unwrap_or_default();
+        let arguments = self.chosen(expr, &variables, around);
+        variables.into_iter().zip(arguments).collect()
+    }
+
+    /// A definition that needs no choice of types; `None` if it is generic in more than the usage of functions.
+    pub fn specialise_alone(&mut self, definition: DefId) -> Option<Specialisation> {
+        let scheme = self.scheme(definition)?;
+        let is_generic =
+            self.types.variables(&[scheme.ty]).into_iter().any(|variable| !self.is_usage(variable));
+        (!is_generic).then(|| self.specialise_by_default(definition, self.definition(definition).span))
+    }
+
+    /// A definition with each variable at its default.
+    pub fn specialise_by_default(&mut self, definition: DefId, span: Span) -> Specialisation {
+        self.specialise(definition, span, |_, _| {})
+    }
+
+    /// A function at these ground parameter types and result.
+    pub fn specialise_function(
+        &mut self,
+        definition: DefId,
+        parameters: &[TypeId],
+        result: TypeId,
+        span: Span,
+    ) -> Specialisation {
+        let wanted = self.types.function(parameters, result, Types::UNRESTRICTED);
+        self.specialise(definition, span, |checker, ty| checker.fit(ty, wanted, span))
+    }
+
+    /// The method that `member` found, given its ground type without the receiver, and which of the path it receives.
+    pub fn specialise_method(
+        &mut self,
+        method: DefId,
+        member: &Member,
+        ty: TypeId,
+        span: Span,
+    ) -> Option<(Specialisation, usize)> {
+        let first =
+            *self.scheme(method).and_then(|scheme| self.types.as_function(scheme.ty))?.parameters.first()?;
+        let (index, function) = (self.receiver_index(member, first), self.types.as_function(ty)?);
+        let specialisation = self.specialise(method, span, |checker, own| {
+            let Some(own) = checker.types.as_function(own) else { return };
+            let receiver =
+                checker.types.argument_of(Con::ByRef, own.parameters[0]).unwrap_or(own.parameters[0]);
+            checker.fit(receiver, member.path[index], span);
+            let rest = checker.types.function(&own.parameters[1..], own.result, function.usage);
+            checker.fit(rest, ty, span);
+        });
+        Some((specialisation, index))
+    }
+
+    /// The ground arguments of the trait whose method `expr` mentions.
+    pub fn trait_arguments(&mut self, expr: ExprId, of: TraitId, around: &mut Substitution) -> Vec<TypeId> {
+        let arguments = self.chosen(expr, &self.traits.declared[of].parameters.clone(), around);
+        arguments.into_iter().map(|argument| self.types.plain(argument)).collect()
+    }
+
+    /// `ty` is the method's ground type. `None` follows an error.
+    pub fn resolve_trait_method(
+        &mut self,
+        of: TraitId,
+        method: usize,
+        arguments: &[TypeId],
+        ty: TypeId,
+        span: Span,
+    ) -> Option<Callable> {
+        match self.select(of, arguments, &(0..arguments.len()).collect::<Vec<_>>()) {
+            Selection::Primitive if self.traits.declared[of].builtin == Some(Builtin::Show) => {
+                let show = *self.program.known.runtime.get(&"show_variant".into())?;
+                Some(Callable::Definition(
+                    self.specialise(show, span, |checker, own| checker.fit(own, ty, span)),
+                ))
+            }
+            Selection::Primitive => Some(Callable::Primitive),
+            Selection::Instance(instance) => {
+                self.instance_method(instance, method, arguments, ty, span).map(Callable::Definition)
+            }
+            _ => {
+                self.check_alone(|checker| checker.require_trait(of, arguments.to_vec(), span));
+                None
+            }
+        }
+    }
+
+    /// The finaliser of a ground struct or union, which takes it `ByRef`.
+    pub fn finaliser(&mut self, ty: TypeId, span: Span) -> Option<Specialisation> {
+        let instance = self.finaliser_instance(ty)?;
+        let borrowed = self.types.apply(Con::ByRef, &[ty]);
+        let signature = self.types.function(&[borrowed], Types::UNIT, Types::UNRESTRICTED);
+        self.instance_method(instance, 0, &[ty], signature, span)
+    }
+
+    pub fn substitution(&mut self, specialisation: &Specialisation) -> Substitution {
+        let variables =
+            self.scheme(specialisation.definition).map(|scheme| scheme.variables.clone()).unwrap_or_default();
+        variables.into_iter().zip(specialisation.arguments.iter().copied()).collect()
+    }
+
+    /// What tells a function's specialisations apart. Mutability does only where it may choose an instance.
+    pub fn key(&mut self, specialisation: &Specialisation) -> Specialisation {
+        let mut key = specialisation.clone();
+        let Some(scheme) = self.scheme(key.definition) else { return key };
+        let chooses = |predicate: &&Predicate| match **predicate {
+            Predicate::Trait { of, .. } => {
+                of == self.traits.has_field || !self.program.traits[of].methods.is_empty()
+            }
+            _ => false,
+        };
+        let choices: Vec<TypeId> =
+            scheme.predicates.iter().filter(chooses).flat_map(Predicate::types).collect();
+        let (bare, nested): (Vec<TypeId>, Vec<TypeId>) =
+            choices.iter().partition(|&&ty| self.types.unknown(ty).is_some());
+        let (bare, nested) = (self.types.variables(&bare), self.types.variables(&nested));
+        let erased = &mut FxHashMap::default();
+        for (variable, argument) in scheme.variables.iter().zip(&mut key.arguments) {
+            if !nested.contains(variable) {
+                *argument = if bare.contains(variable) {
+                    self.types.plain(*argument)
+                } else {
+                    self.types.erase(*argument, erased)
+                };
+            }
+        }
+        key
+    }
+
+    /// The ground types of a struct's or union's fields, by variant, and of an object's methods.
+    pub fn member_types(&mut self, adt: AdtId, arguments: &[TypeId]) -> (Vec<Vec<TypeId>>, Vec<TypeId>) {
+        let (declared, substitution) = (self.adt_types(adt), &mut self.adt_substitution(adt, arguments));
+        let mut ground = |ty: TypeId| self.types.ground(ty, substitution);
+        let fields =
+            declared.fields.iter().map(|fields| fields.iter().map(|&ty| ground(ty)).collect()).collect();
+        (fields, declared.methods.iter().map(|method| ground(method.1)).collect())
+    }
+
+    fn instance_method(
+        &mut self,
+        instance: InstanceId,
+        method: usize,
+        arguments: &[TypeId],
+        ty: TypeId,
+        span: Span,
+    ) -> Option<Specialisation> {
+        let instance = &self.program.instances[instance];
+        let definition =
+            instance.methods[method].or(self.program.traits[instance.head.of].methods[method].default)?;
+        self.scheme(definition);
+        let head = self.traits.method_heads.get(&definition).cloned().unwrap_or_default();
+        Some(self.specialise_with(definition, span, |checker, own, chosen| {
+            let mut substitution: Substitution = chosen.iter().copied().collect();
+            for (&head, &argument) in head.iter().zip(arguments) {
+                let head = checker.types.instantiate(head, &mut substitution);
+                checker.fit(head, argument, span);
+            }
+            checker.fit(own, ty, span);
+        }))
+    }
+
+    fn specialise(
+        &mut self,
+        definition: DefId,
+        span: Span,
+        constrain: impl FnOnce(&mut Self, TypeId),
+    ) -> Specialisation {
+        self.specialise_with(definition, span, |checker, ty, _| constrain(checker, ty))
+    }
+
+    /// Instantiates a definition, lets `constrain` say what is known, and solves for the rest.
+    fn specialise_with(
+        &mut self,
+        definition: DefId,
+        span: Span,
+        constrain: impl FnOnce(&mut Self, TypeId, &[(TypeId, TypeId)]),
+    ) -> Specialisation {
+        let chosen = self.check_alone(|checker| {
+            let (ty, chosen) = checker.mention(definition, span);
+            constrain(checker, ty, &chosen);
+            chosen
+        });
+        let nothing = &mut Substitution::default();
+        Specialisation {
+            definition,
+            arguments: chosen.into_iter().map(|(_, ty)| self.types.ground(ty, nothing)).collect(),
+        }
+    }
+
+    /// Makes a definition's type serve where `wanted` is, whatever usage that allows a function.
+    fn fit(&mut self, own: TypeId, mut wanted: TypeId, span: Span) {
+        if let (Some(own), Some(function)) = (self.types.as_function(own), self.types.as_function(wanted)) {
+            wanted = self.types.function(&function.parameters, function.result, own.usage);
+        }
+        let outcome = self.types.make_compatible(own, wanted);
+        self.check(outcome, span, own, wanted);
+    }
+
+    fn chosen(&mut self, expr: ExprId, variables: &[TypeId], around: &mut Substitution) -> Vec<TypeId> {
+        let recorded = self.instantiations.get(&expr).into_iter().flatten();
+        let recorded: FxHashMap<TypeId, TypeId> =
+            recorded.map(|&(variable, ty)| (self.types.resolve(variable), ty)).collect();
+        variables
+            .iter()
+            .map(|variable| self.types.ground(*recorded.get(variable).unwrap_or(variable), around))
+            .collect()
+    }
+}

@@ -1,0 +1,502 @@
+//! Traits: choosing the most specific instance, and what functional dependencies and superclasses imply.
+
+use super::annotation::Converter;
+use super::builtin::Builtin;
+use super::generalise::Marks;
+use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
+use super::types::{Con, GENERIC, Printer, SIZE_LIMIT, Substitution, TypeId, Types};
+use super::{Checker, Scheme, codes};
+use crate::diagnostics::Diagnostic;
+use crate::resolve::hir::{DefId, ExprId, InstanceId, TraitId, TypeHead};
+use crate::source::Span;
+use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::rc::Rc;
+
+/// How many instances may lead to one another.
+const SEARCH_DEPTH: u32 = 200;
+
+pub struct Traits {
+    pub declared: IndexVec<TraitId, TraitTypes>,
+    pub instances: IndexVec<InstanceId, Rc<InstanceTypes>>,
+    /// The head of each instance method's instance, over the method's own variables.
+    pub method_heads: FxHashMap<DefId, Vec<TypeId>>,
+    /// The goals without variables that have been met.
+    met: FxHashSet<(TraitId, Vec<TypeId>)>,
+    /// Where a search has been given up.
+    abandoned: FxHashSet<Span>,
+    pub int_lit: TraitId,
+    pub float_lit: TraitId,
+    pub ref_types: TraitId,
+    pub copy_compat: TraitId,
+    pub has_field: TraitId,
+    pub copy: TraitId,
+    pub drop: TraitId,
+    pub finalize: TraitId,
+}
+
+impl Default for Traits {
+    fn default() -> Self {
+        let unset = TraitId::new(0);
+        Traits {
+            declared: IndexVec::new(),
+            instances: IndexVec::new(),
+            method_heads: FxHashMap::default(),
+            met: FxHashSet::default(),
+            abandoned: FxHashSet::default(),
+            int_lit: unset,
+            float_lit: unset,
+            ref_types: unset,
+            copy_compat: unset,
+            has_field: unset,
+            copy: unset,
+            drop: unset,
+            finalize: unset,
+        }
+    }
+}
+
+pub struct TraitTypes {
+    pub builtin: Option<Builtin>,
+    pub parameters: Vec<TypeId>,
+    pub superclasses: Vec<Predicate>,
+    /// The variables of each start with `parameters`.
+    pub methods: Vec<Rc<Scheme>>,
+    /// The instances, by the constructor of their first argument; under `None` if that is a variable.
+    pub by_head: FxHashMap<Option<Con>, Vec<InstanceId>>,
+}
+
+pub struct InstanceTypes {
+    pub variables: Vec<TypeId>,
+    pub head: Vec<TypeId>,
+    pub context: Vec<Predicate>,
+}
+
+pub enum Selection {
+    Instance(InstanceId),
+    /// The compiler's own.
+    Primitive,
+    Waiting(Blockers),
+    Missing,
+    Ambiguous(InstanceId, InstanceId),
+}
+
+enum Match {
+    Yes,
+    No,
+    Waiting(TypeId),
+}
+
+impl Checker<'_> {
+    pub(super) fn declare_traits(&mut self) {
+        for (id, declared) in self.program.traits.iter_enumerated() {
+            let variables = &mut FxHashMap::default();
+            let mut converter =
+                Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+            let parameters: Vec<TypeId> =
+                declared.parameters.iter().map(|&variable| converter.variable(variable)).collect();
+            let superclasses =
+                declared.superclasses.iter().map(|constraint| converter.predicate(constraint)).collect();
+            let method_types: Vec<TypeId> =
+                declared.methods.iter().map(|method| converter.convert(&method.ty)).collect();
+            let own =
+                Predicate::Trait { of: id, arguments: parameters.clone(), site: Site::at(declared.span) };
+            let methods = method_types.into_iter().map(|ty| {
+                if let Some(function) =
+                    self.types.as_function(ty).filter(|it| self.types.con(it.usage).is_none())
+                {
+                    self.types.link(function.usage, Types::UNRESTRICTED);
+                }
+                let variables = self.types.variables(&[&parameters[..], &[ty]].concat());
+                Rc::new(Scheme { variables, predicates: vec![own.clone()], ty })
+            });
+            let methods = methods.collect();
+            let builtin = Builtin::named(&declared.name).filter(|_| self.sources.is_library(declared.span));
+            self.traits.note_builtin(builtin, id);
+            self.traits.declared.push(TraitTypes {
+                builtin,
+                parameters,
+                superclasses,
+                methods,
+                by_head: FxHashMap::default(),
+            });
+        }
+        for (id, instance) in self.program.instances.iter_enumerated() {
+            let variables = &mut FxHashMap::default();
+            let mut converter =
+                Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+            let head = converter.convert_all(&instance.head.arguments);
+            let context: Vec<Predicate> =
+                instance.context.iter().map(|given| converter.predicate(given)).collect();
+            let mentioned: Vec<TypeId> =
+                head.iter().copied().chain(context.iter().flat_map(Predicate::types)).collect();
+            let key = head.first().and_then(|&first| self.head_key(first));
+            self.traits.declared[instance.head.of].by_head.entry(key).or_default().push(id);
+            self.traits.instances.push(Rc::new(InstanceTypes {
+                variables: self.types.variables(&mentioned),
+                head,
+                context,
+            }));
+        }
+    }
+
+    pub(super) fn mention_trait_method(&mut self, id: ExprId, of: TraitId, method: usize) -> TypeId {
+        let (scheme, span) = (self.traits.declared[of].methods[method].clone(), self.expr(id).span);
+        let mut substitution = self.fresh_substitution(&scheme.variables);
+        let parameters = self.traits.declared[of].parameters.iter();
+        let chosen: Vec<_> =
+            parameters.filter_map(|&variable| Some((variable, substitution.get(variable)?))).collect();
+        self.require_trait(of, chosen.iter().map(|pair| pair.1).collect(), span);
+        self.record_instantiation(id, chosen);
+        self.types.instantiate(scheme.ty, &mut substitution)
+    }
+
+    /// A method's type in an instance with this head, and the fresh variables for those that are the method's own.
+    pub(super) fn trait_method_type(
+        &mut self,
+        of: TraitId,
+        method: usize,
+        head: &[TypeId],
+    ) -> (TypeId, Vec<TypeId>) {
+        let scheme = self.traits.declared[of].methods[method].clone();
+        let (parameters, own) = scheme.variables.split_at(head.len().min(scheme.variables.len()));
+        let mut substitution = self.fresh_substitution(own);
+        let fresh = own.iter().filter_map(|&variable| substitution.get(variable)).collect();
+        for (&parameter, &argument) in parameters.iter().zip(head) {
+            // An instance serves either mutability, so it can't count on one.
+            substitution.insert(parameter, self.types.plain(argument));
+        }
+        (self.types.instantiate(scheme.ty, &mut substitution), fresh)
+    }
+
+    pub(super) fn require_trait(&mut self, of: TraitId, arguments: Vec<TypeId>, span: Span) {
+        self.require(GoalKind::Predicate(Predicate::Trait { of, arguments, site: Site::at(span) }), span);
+    }
+
+    pub(super) fn attempt_instance(
+        &mut self,
+        of: TraitId,
+        arguments: &[TypeId],
+        site: Site,
+        goal: &Goal,
+    ) -> Blockers {
+        let all: Vec<usize> = (0..arguments.len()).collect();
+        let mut selection = self.select(of, arguments, &all);
+        if matches!(selection, Selection::Waiting(_)) && self.apply_dependencies(of, arguments, goal) {
+            selection = self.select(of, arguments, &all);
+        }
+        match selection {
+            Selection::Waiting(blockers) => return blockers,
+            Selection::Primitive => {}
+            Selection::Instance(instance) => self.use_instance(of, instance, arguments, site, goal),
+            Selection::Missing => self.report_no_instance(of, arguments, site, goal),
+            Selection::Ambiguous(first, second) => {
+                let message = format!(
+                    "two instances fit `{}`, and neither is more specific",
+                    self.describe_trait(of, arguments)
+                );
+                let error = Diagnostic::error(codes::OVERLAP, goal.span, message)
+                    .label(self.program.instances[first].head.span, "this one")
+                    .label(self.program.instances[second].head.span, "and this one")
+                    .help("add an instance for the types that they share");
+                self.diagnostics.push(error);
+            }
+        }
+        Blockers::new()
+    }
+
+    /// The most specific instance that fits the arguments at `positions`, unless a better one may yet fit.
+    pub(super) fn select(&self, of: TraitId, arguments: &[TypeId], positions: &[usize]) -> Selection {
+        let declared = &self.traits.declared[of];
+        let first = arguments.first().filter(|_| positions.contains(&0));
+        let key = first.and_then(|&first| self.head_key(first));
+        let mut is_primitive = false;
+        if let (Some(builtin), Some(&first)) = (declared.builtin, first) {
+            if let Some(variable) = self.types.unknown(first) {
+                return Selection::Waiting(vec![variable]);
+            }
+            is_primitive = self.is_primitive(builtin, first);
+            if is_primitive && matches!(key, Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_)))) {
+                return Selection::Primitive;
+            }
+        }
+        let mut candidates: Vec<InstanceId> = match key {
+            Some(_) if is_primitive => declared.by_head.get(&key).into_iter().flatten().copied().collect(),
+            Some(_) => {
+                [key, None].iter().filter_map(|key| declared.by_head.get(key)).flatten().copied().collect()
+            }
+            None => declared.by_head.values().flatten().copied().collect(),
+        };
+        candidates.sort();
+        let (mut fitting, mut waiting) = (Vec::new(), Vec::new());
+        for instance in candidates {
+            match self.match_head(instance, arguments, positions) {
+                Match::Yes => fitting.push(instance),
+                Match::Waiting(variable) => waiting.push((instance, variable)),
+                Match::No => {}
+            }
+        }
+        let beats = |a: InstanceId, b: InstanceId| a == b || self.is_preferred(a, b, positions);
+        let best = fitting.iter().copied().find(|&a| fitting.iter().all(|&b| beats(a, b)));
+        waiting.retain(|&(other, _)| !best.is_some_and(|best| beats(best, other)));
+        let open =
+            || self.types.variables(arguments).into_iter().filter(|&it| self.types.is_deeper_than(it, 0));
+        match (best, &fitting[..]) {
+            _ if !waiting.is_empty() => {
+                Selection::Waiting(waiting.into_iter().map(|(_, variable)| variable).collect())
+            }
+            (Some(best), _) => Selection::Instance(best),
+            (None, []) if is_primitive => Selection::Primitive,
+            (None, []) => Selection::Missing,
+            // They may differ only in a mutability that is still open.
+            (None, _) if open().any(|it| self.types.is_maybe(it)) => Selection::Waiting(open().collect()),
+            (None, _) => {
+                let unbeaten = |&a: &InstanceId| fitting.iter().all(|&b| a == b || !beats(b, a));
+                let mut rivals = fitting.iter().copied().filter(unbeaten);
+                Selection::Ambiguous(rivals.next().unwrap_or(fitting[0]), rivals.next().unwrap_or(fitting[1]))
+            }
+        }
+    }
+
+    /// Whether every type that fits `special` at `positions` fits `general`.
+    pub(super) fn specialises(&self, special: InstanceId, general: InstanceId, positions: &[usize]) -> bool {
+        matches!(self.match_head(general, &self.traits.instances[special].head, positions), Match::Yes)
+    }
+
+    /// The types that determine another, for each functional dependency of a predicate.
+    pub(super) fn dependencies(&self, predicate: &Predicate) -> Vec<(Vec<TypeId>, TypeId)> {
+        match *predicate {
+            Predicate::Trait { of, ref arguments, .. } if of == self.traits.has_field => {
+                vec![(arguments[..2].to_vec(), arguments[2])]
+            }
+            Predicate::Trait { of, ref arguments, .. } => {
+                let dependencies = self.program.traits[of].dependencies.iter();
+                dependencies
+                    .map(|(from, to)| (from.iter().map(|&index| arguments[index]).collect(), arguments[*to]))
+                    .collect()
+            }
+            Predicate::Holds { .. } | Predicate::Captures { .. } => Vec::new(),
+        }
+    }
+
+    /// Two waiting goals that agree on what determines a type agree on that type.
+    pub(super) fn improve(&mut self, marks: &Marks) {
+        loop {
+            let mut determined = FxHashMap::default();
+            let mut changed = false;
+            for (_, predicate) in self.predicates_since(marks) {
+                let Predicate::Trait { of, site, .. } = predicate else { continue };
+                for (index, (from, to)) in self.dependencies(&predicate).into_iter().enumerate() {
+                    let from: Vec<TypeId> =
+                        from.into_iter().map(|ty| self.types.erase(ty, &mut FxHashMap::default())).collect();
+                    let earlier = *determined.entry((of, index, from)).or_insert(to);
+                    let was_unknown = [to, earlier].iter().any(|&ty| self.types.unknown(ty).is_some());
+                    let differed = self.types.core(to) != self.types.core(earlier);
+                    let outcome = self.types.make_compatible(to, earlier);
+                    changed |= self.check(outcome, site.span, to, earlier) && was_unknown && differed;
+                }
+            }
+            self.force_operations(marks);
+            if !changed {
+                return;
+            }
+        }
+    }
+
+    /// The predicates and all their superclasses.
+    pub(super) fn with_superclasses(&mut self, predicates: &[Predicate]) -> Vec<(TraitId, Vec<TypeId>)> {
+        let mut all: Vec<(TraitId, Vec<TypeId>)> =
+            predicates.iter().filter_map(|it| self.as_trait(it)).collect();
+        let mut index = 0;
+        while let Some((of, arguments)) = all.get(index).cloned() {
+            for superclass in self.superclasses(of, &arguments) {
+                all.extend(self.as_trait(&superclass).filter(|implied| !all.contains(implied)));
+            }
+            index += 1;
+        }
+        all
+    }
+
+    pub(super) fn superclasses(&mut self, of: TraitId, arguments: &[TypeId]) -> Vec<Predicate> {
+        let declared = &self.traits.declared[of];
+        let mut substitution: Substitution =
+            declared.parameters.iter().copied().zip(arguments.iter().copied()).collect();
+        declared.superclasses.iter().map(|it| it.instantiate(&mut self.types, &mut substitution)).collect()
+    }
+
+    /// The trait and the cores of its arguments.
+    pub(super) fn as_trait(&self, predicate: &Predicate) -> Option<(TraitId, Vec<TypeId>)> {
+        let cores = predicate.types().into_iter().map(|ty| self.types.core(ty)).collect();
+        match *predicate {
+            Predicate::Trait { of, .. } => Some((of, cores)),
+            Predicate::Holds { .. } => Some((self.traits.int_lit, cores)),
+            Predicate::Captures { .. } => None,
+        }
+    }
+
+    pub(super) fn describe_trait(&self, of: TraitId, arguments: &[TypeId]) -> String {
+        let cores: Vec<TypeId> = arguments.iter().map(|&argument| self.types.core(argument)).collect();
+        Printer::new(&self.types, self.program).print_applied(&self.program.traits[of].name, &cores)
+    }
+
+    pub(super) fn report_no_instance(&mut self, of: TraitId, arguments: &[TypeId], site: Site, goal: &Goal) {
+        if self.types.has_error(arguments) {
+            return;
+        }
+        let (declared, wanted) = (&self.program.traits[of], self.describe_trait(of, arguments));
+        let mut error =
+            Diagnostic::error(codes::NO_INSTANCE, goal.span, format!("there is no instance `{wanted}`"));
+        if site.span != goal.span && !self.sources.is_library(site.span) {
+            error = error.label(site.span, "it is needed here");
+        }
+        match self.traits.declared[of].builtin.and_then(Builtin::meaning) {
+            Some(meaning) => error = error.note(meaning),
+            None if !declared.closed => {
+                error = error.help(format!("if the operation makes sense, define `instance {wanted}`"))
+            }
+            None => {}
+        }
+        self.diagnostics.push(error);
+    }
+
+    fn use_instance(
+        &mut self,
+        of: TraitId,
+        instance: InstanceId,
+        arguments: &[TypeId],
+        site: Site,
+        goal: &Goal,
+    ) {
+        let cores: Vec<TypeId> = arguments.iter().map(|&argument| self.types.core(argument)).collect();
+        let key = cores.iter().all(|&core| self.types.is_closed(core)).then_some((of, cores));
+        if key.as_ref().is_some_and(|key| self.traits.met.contains(key))
+            || self.traits.abandoned.contains(&goal.span)
+        {
+            return;
+        }
+        if goal.depth > SEARCH_DEPTH
+            || arguments.iter().any(|&argument| self.types.size(argument) > SIZE_LIMIT)
+        {
+            self.traits.abandoned.insert(goal.span);
+            let message =
+                format!("the search for an instance of `{}` would not end", self.program.traits[of].name);
+            let error = Diagnostic::error(codes::ENDLESS_SEARCH, goal.span, message);
+            return self.diagnostics.push(error.label(
+                self.program.instances[instance].head.span,
+                "this instance keeps asking for another",
+            ));
+        }
+        let errors = self.diagnostics.len();
+        let types = self.traits.instances[instance].clone();
+        let mut substitution = self.fresh_substitution(&types.variables);
+        for (&head, &argument) in types.head.iter().zip(arguments) {
+            let head = self.types.instantiate(head, &mut substitution);
+            let outcome = self.types.make_compatible(head, argument);
+            self.check(outcome, goal.span, argument, head);
+        }
+        for given in &types.context {
+            let mut needed = given.instantiate(&mut self.types, &mut substitution);
+            if let Predicate::Trait { site: own, .. } = &mut needed
+                && self.sources.is_library(own.span)
+            {
+                *own = site;
+            }
+            self.pursue(Goal { kind: GoalKind::Predicate(needed), depth: goal.depth + 1, ..goal.clone() });
+        }
+        // Only now: an instance that needs itself must run into the limit.
+        if self.diagnostics.len() == errors {
+            self.traits.met.extend(key);
+        }
+    }
+
+    /// Learns the determined arguments from the one instance that fits those that determine them.
+    fn apply_dependencies(&mut self, of: TraitId, arguments: &[TypeId], goal: &Goal) -> bool {
+        let mut learned = false;
+        for (from, to) in &self.program.traits[of].dependencies {
+            let Selection::Instance(instance) = self.select(of, arguments, from) else { continue };
+            let types = self.traits.instances[instance].clone();
+            let mut substitution = self.fresh_substitution(&types.variables);
+            for &index in from.iter().chain([to]) {
+                let head = self.types.instantiate(types.head[index], &mut substitution);
+                let outcome = self.types.make_compatible(head, arguments[index]);
+                learned |= self.check(outcome, goal.span, arguments[index], head);
+            }
+        }
+        learned
+    }
+
+    /// The more specific wins, and a program's own instance wins over the library's for the same types.
+    fn is_preferred(&self, a: InstanceId, b: InstanceId, positions: &[usize]) -> bool {
+        let in_library =
+            |instance: InstanceId| self.sources.is_library(self.program.instances[instance].head.span);
+        match (self.specialises(a, b, positions), self.specialises(b, a, positions)) {
+            (true, false) => true,
+            (false, true) => false,
+            _ => !in_library(a) && in_library(b),
+        }
+    }
+
+    fn head_key(&self, ty: TypeId) -> Option<Con> {
+        self.types.core_con(ty).filter(|&con| con != Con::Error)
+    }
+
+    fn match_head(&self, instance: InstanceId, arguments: &[TypeId], positions: &[usize]) -> Match {
+        let types = &self.traits.instances[instance];
+        let mut matcher = Matcher { types: &self.types, bound: FxHashMap::default(), waiting: None };
+        if positions.iter().all(|&index| matcher.may_match(types.head[index], arguments[index], false, true))
+        {
+            matcher.waiting.map_or(Match::Yes, Match::Waiting)
+        } else {
+            Match::No
+        }
+    }
+}
+
+struct Matcher<'a> {
+    types: &'a Types,
+    bound: FxHashMap<TypeId, TypeId>,
+    /// A variable of the subject on which the answer depends.
+    waiting: Option<TypeId>,
+}
+
+impl Matcher<'_> {
+    /// Mutability counts only where the match is `exact`, behind a reference. `binds` says that `pattern` is of the head.
+    fn may_match(&mut self, pattern: TypeId, subject: TypeId, exact: bool, binds: bool) -> bool {
+        let types = self.types;
+        let is_bare = |ty| types.unknown(ty) == Some(types.resolve(ty));
+        let is_mutable = |ty| types.con(ty).map(|con| con == Con::Mutable);
+        if exact && !(binds && is_bare(pattern)) {
+            match (is_mutable(pattern), is_mutable(subject)) {
+                (Some(wanted), Some(found)) if wanted != found => return false,
+                (Some(true), None) if is_bare(subject) => {
+                    _ = self.waiting.get_or_insert(types.resolve(subject))
+                }
+                _ => {}
+            }
+        }
+        let (pattern, subject) = (types.core(pattern), types.core(subject));
+        match (types.view(pattern), types.view(subject)) {
+            (None, _) if binds => match self.bound.get(&pattern) {
+                Some(&earlier) => self.may_match(earlier, subject, false, false),
+                None => self.bound.insert(pattern, subject).is_none(),
+            },
+            _ if pattern == subject && !binds => true,
+            (None, _) | (_, None) => {
+                self.waiting.get_or_insert(if types.con(subject).is_none() { subject } else { pattern });
+                true
+            }
+            (Some((con, mut patterns)), Some((other, subjects))) => {
+                if con != other || patterns.len() != subjects.len() {
+                    return false;
+                }
+                if con == Con::Function {
+                    patterns = patterns[..patterns.len() - 1].into();
+                }
+                patterns.iter().zip(subjects.iter()).enumerate().all(|(index, (&pattern, &subject))| {
+                    let is_copy = con == Con::Function || (!exact && types.is_shallow(con, index));
+                    self.may_match(pattern, subject, !is_copy, binds)
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Instantiating generic types, and bringing types to a normal form.
+
+use super::{Con, TypeId, Types, VariableKind};
+use crate::resolve::hir::TypeHead;
+use rustc_hash::FxHashMap;
+
+/// Types for generic variables. It also remembers what it has been applied to.
+#[derive(Clone, Default)]
+pub struct Substitution {
+    variables: FxHashMap<TypeId, TypeId>,
+    results: FxHashMap<TypeId, TypeId>,
+}
+
+impl Substitution {
+    pub fn insert(&mut self, variable: TypeId, ty: TypeId) {
+        self.variables.insert(variable, ty);
+        self.results.clear();
+    }
+
+    pub fn get(&self, variable: TypeId) -> Option<TypeId> {
+        self.variables.get(&variable).copied()
+    }
+}
+
+impl FromIterator<(TypeId, TypeId)> for Substitution {
+    fn from_iter<I: IntoIterator<Item = (TypeId, TypeId)>>(pairs: I) -> Self {
+        Substitution { variables: pairs.into_iter().collect(), results: FxHashMap::default() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    /// Only replaces variables.
+    Instantiate,
+    /// Also removes redundant qualifiers, and those that a function's type hides.
+    Normalise,
+    /// Also leaves no variable, brand or join, so that equal types have one id.
+    Ground,
+}
+
+impl Types {
+    pub fn instantiate(&mut self, ty: TypeId, substitution: &mut Substitution) -> TypeId {
+        self.rebuild(ty, substitution, Mode::Instantiate)
+    }
+
+    pub fn normalise(&mut self, ty: TypeId) -> TypeId {
+        self.rebuild(ty, &mut Substitution::default(), Mode::Normalise)
+    }
+
+    /// The type in one specialisation. A variable that nothing constrains is `()`.
+    pub fn ground(&mut self, ty: TypeId, substitution: &mut Substitution) -> TypeId {
+        self.rebuild(ty, substitution, Mode::Ground)
+    }
+
+    /// A ground type without any mutability.
+    pub fn erase(&mut self, ty: TypeId, done: &mut FxHashMap<TypeId, TypeId>) -> TypeId {
+        let core = self.core(ty);
+        if let Some(&erased) = done.get(&core) {
+            return erased;
+        }
+        let Some((con, parts)) = self.view(core) else { return core };
+        let parts: Vec<TypeId> = parts.iter().map(|&part| self.erase(part, done)).collect();
+        let erased = self.apply(con, &parts);
+        done.insert(core, erased);
+        erased
+    }
+
+    fn rebuild(&mut self, ty: TypeId, substitution: &mut Substitution, mode: Mode) -> TypeId {
+        let ty = self.resolve(ty);
+        let Some((con, parts)) = self.view(ty) else { return self.rebuild_variable(ty, substitution, mode) };
+        if self.is_closed(ty) && (mode == Mode::Instantiate || parts.is_empty()) && con != Con::Join {
+            return ty;
+        }
+        if let Some(&result) = substitution.results.get(&ty) {
+            return result;
+        }
+        let mut parts: Vec<TypeId> =
+            parts.iter().map(|&part| self.rebuild(part, substitution, mode)).collect();
+        let result = match con {
+            _ if mode == Mode::Instantiate => self.apply(con, &parts),
+            Con::Mutable => {
+                let plain = self.plain(parts[0]);
+                self.mutable(plain)
+            }
+            Con::Const => {
+                let plain = self.plain(parts[0]);
+                let matters = self.declares_mutable(plain)
+                    || self.any_in_place(plain, &|part| self.con(part).is_none());
+                if matters { self.apply(Con::Const, &[plain]) } else { plain }
+            }
+            Con::Function | Con::Named(TypeHead::Atomic) => {
+                parts.iter_mut().for_each(|part| *part = self.plain(*part));
+                self.apply(con, &parts)
+            }
+            Con::Brand { .. } if mode == Mode::Ground => Self::UNIT,
+            Con::Join if mode == Mode::Ground => {
+                let join = self.apply(con, &parts);
+                self.apply(Con::Usage(self.restriction(join).known), &[])
+            }
+            _ => self.apply(con, &parts),
+        };
+        substitution.results.insert(ty, result);
+        result
+    }
+
+    fn rebuild_variable(&mut self, variable: TypeId, substitution: &mut Substitution, mode: Mode) -> TypeId {
+        if let Some(ty) = substitution.get(variable) {
+            return ty;
+        }
+        match self.as_variable(variable) {
+            _ if mode != Mode::Ground => variable,
+            Some(open) if open.shape.is_some() => self.rebuild(self.core(variable), substitution, mode),
+            Some(open) if open.kind == VariableKind::Usage => Self::UNRESTRICTED,
+            _ => Self::UNIT,
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Questions about the shape of expressions and patterns that several stages ask.
+
+use super::{ExprId, ExprKind, Literal, LocalId, PatternId, PatternKind, Program};
+
+impl Program {
+    /// What an annotation or `unsafe` encloses.
+    pub fn inside(&self, id: ExprId) -> Option<ExprId> {
+        match self.exprs[id].kind {
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => Some(inner),
+            _ => None,
+        }
+    }
+
+    /// The expression without the wrappers that don't change what it denotes.
+    pub fn bare(&self, mut id: ExprId) -> ExprId {
+        while let Some(inner) = self.inside(id) {
+            id = inner;
+        }
+        id
+    }
+
+    /// The expression that a path of members, indexes, slices and dereferences starts from.
+    pub fn root_expr(&self, mut id: ExprId) -> ExprId {
+        loop {
+            id = self.bare(id);
+            match self.exprs[id].kind {
+                ExprKind::Member { base, .. }
+                | ExprKind::VariantField { base, .. }
+                | ExprKind::Index { base, .. }
+                | ExprKind::Slice { base, .. }
+                | ExprKind::Deref(base) => id = base,
+                _ => return id,
+            }
+        }
+    }
+
+    pub fn root_local(&self, id: ExprId) -> Option<LocalId> {
+        match self.exprs[self.root_expr(id)].kind {
+            ExprKind::Local(local) => Some(local),
+            _ => None,
+        }
+    }
+
+    /// The local, if the pattern is only a name, maybe annotated.
+    pub fn bound_local(&self, pattern: PatternId) -> Option<LocalId> {
+        match self.patterns[pattern].kind {
+            PatternKind::Bind(local) => Some(local),
+            PatternKind::Annotated(inner, _) => self.bound_local(inner),
+            _ => None,
+        }
+    }
+}
+
+impl Literal {
+    /// The number of an integer, character or truth value.
+    pub fn ordinal(self) -> Option<i128> {
+        match self {
+            Literal::Int(value) => Some(value),
+            Literal::Char(character) => Some(u32::from(character).into()),
+            Literal::Bool(truth) => Some(truth.into()),
+            Literal::Unit | Literal::Float(_) | Literal::String(_) => None,
+        }
+    }
+}
