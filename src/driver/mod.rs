@@ -13,6 +13,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::codegen;
 use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat};
 use crate::emulator::Runner;
 use crate::link::{Image, Linker};
@@ -113,6 +114,7 @@ impl Session {
         let machine = target.machine(options.fpu)?;
         let mut finder = ModuleFinder::new(options, target, &mut self.files);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
+        target.check_processor(codegen::is_known_cpu(&machine), &codegen::unknown_features(&machine))?;
         let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
         let inputs = Inputs { files: &roots, start_up };
         let product = pipeline::compile(

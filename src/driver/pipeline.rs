@@ -1,21 +1,123 @@
 //! Chains the compiler's stages.
 
-use super::Options;
-use crate::diagnostics::Diagnostic;
+use super::{Emit, Optimisation, Options};
+use crate::codegen::{self, Format, Product};
+use crate::diagnostics::{Class, Diagnostic, has_errors};
+use crate::layout::{self, Layouts};
+use crate::mir::{self, Purpose};
 use crate::resolve::{self, Inputs, Loader};
-use crate::source::SourceMap;
+use crate::source::{SourceMap, Span};
 use crate::target::Machine;
+use crate::{check, eval, infer, transform};
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
 /// bytes for a plain check. Gives `None` only after reporting an error.
 pub fn compile(
-    _options: &Options,
+    options: &Options,
     machine: &Machine,
     inputs: Inputs,
     loader: &mut dyn Loader,
     sources: &mut SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Vec<u8>> {
-    let _program = resolve::resolve(inputs, loader, sources, machine, diagnostics);
-    todo!("the stages after name resolution")
+    let start = Span { file: inputs.files[0], start: 0, end: 0 };
+    let hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
+    let sources = &*sources;
+    // What didn't parse may have defined anything, so only echoes of that mistake would follow.
+    if diagnostics.iter().any(|it| it.is_error() && it.code.class == Class::Syntax) {
+        diagnostics.retain(|it| it.code.class == Class::Syntax);
+        return None;
+    }
+
+    let mut checker = infer::infer(&hir, sources, machine.word_size());
+    if debugging("library") {
+        checker.check_files(|span| sources.is_library(span));
+    }
+    let names_resolved = !has_errors(diagnostics);
+    diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
+    diagnostics.sort_by_key(|diagnostic| diagnostic.span);
+    go_on(diagnostics)?;
+
+    let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
+    let purpose = if needs_machine_code { Purpose::Build } else { Purpose::Check };
+    let mut program = mir::lower(&mut checker, sources, machine, purpose, start);
+    diagnostics.append(&mut checker.diagnostics);
+    go_on(diagnostics)?;
+
+    let layouts = Layouts::compute(&program, machine, diagnostics);
+    go_on(diagnostics)?;
+    layout::check_accesses(&program, &layouts, diagnostics);
+    layout::fold_measures(&mut program, &layouts);
+    let report = match options.emit {
+        Some(Emit::Types) => checker.report(),
+        Some(Emit::Layout) => layout::report(&program, &layouts),
+        Some(Emit::Header) => {
+            layout::header(&program, &layouts, machine, &super::root_name(options).to_string_lossy())
+        }
+        _ => String::new(),
+    };
+    drop(checker);
+
+    transform::specialise_on_functions(&mut program);
+    dump("high-mir", &program);
+    let facts = check::check(&program, sources, diagnostics);
+    go_on(diagnostics)?;
+    transform::lower(&mut program, &facts, sources);
+    dump("low-mir", &program);
+    let layouts = Layouts::compute(&program, machine, diagnostics);
+    go_on(diagnostics)?;
+    let data = eval::initialise(&program, &layouts, sources, diagnostics);
+    go_on(diagnostics)?;
+    let items = transform::prune(&mut program, &data, machine, sources, diagnostics);
+    go_on(diagnostics)?;
+    if !needs_machine_code {
+        return Some(report.into_bytes());
+    }
+
+    let input = codegen::Input {
+        program: &program,
+        items: &items,
+        data: &data,
+        layouts: &layouts,
+        machine,
+        sources,
+        optimisation: options.optimisation.into(),
+        format: match options.emit {
+            Some(Emit::Asm) => Format::Assembly,
+            Some(Emit::LlvmIr) => Format::LlvmIr,
+            _ => Format::Object,
+        },
+        product: if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable },
+        debug_info: options.debug_info,
+        // Relative, so that the output is the same from any folder.
+        directory: ".",
+    };
+    Some(codegen::compile(input, diagnostics)?.bytes)
+}
+
+/// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.
+fn debugging(aid: &str) -> bool {
+    std::env::var("BITCC_DEBUG").is_ok_and(|aids| aids.split(',').any(|named| named == aid))
+}
+
+fn dump(stage: &str, program: &mir::Program) {
+    if debugging(stage) {
+        eprintln!("{}", program.print());
+    }
+}
+
+fn go_on(diagnostics: &[Diagnostic]) -> Option<()> {
+    (!has_errors(diagnostics)).then_some(())
+}
+
+impl From<Optimisation> for codegen::Optimisation {
+    fn from(level: Optimisation) -> Self {
+        match level {
+            Optimisation::None => Self::O0,
+            Optimisation::Less => Self::O1,
+            Optimisation::Default => Self::O2,
+            Optimisation::Aggressive => Self::O3,
+            Optimisation::Size => Self::Os,
+        }
+    }
 }

@@ -190,7 +190,10 @@ impl Checker<'_> {
     }
 
     fn apply_annotation(&mut self, index: usize, annotation: &hir::Annotation, ty: TypeId) {
-        self.check_borrows_in(&annotation.ty, false);
+        // `slice_at` is the one function that gives a borrow.
+        if !matches!(self.definition(self.definitions.stack[index].id).body, Body::Intrinsic) {
+            self.check_borrows_in(&annotation.ty, false);
+        }
         let annotated = self.converter().convert(&annotation.ty);
         let outcome = self.types.unify(annotated, ty);
         self.check(outcome, annotation.ty.span, annotated, ty);

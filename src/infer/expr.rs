@@ -286,6 +286,7 @@ impl Checker<'_> {
             patterns_fit &= self.diagnostics.len() == before;
             if let Some(binder) = arm.binder {
                 self.bind_local(binder, subject, self.program.locals[binder].span);
+                self.locals[binder].is_narrowed = true;
             }
             if let Some(guard) = arm.guard {
                 self.check_value(guard, Types::BOOL);

@@ -95,6 +95,8 @@ pub struct LocalType {
     pub may_change: bool,
     /// The syntactic value it is bound to, if it is a function or is generic. Each mention stands for that value.
     pub stands_for: Option<ExprId>,
+    /// `switch` or `catch` has fixed its variant, so it can't be replaced whole.
+    is_narrowed: bool,
     scheme: Option<Rc<Scheme>>,
     initialiser: Option<ExprId>,
 }

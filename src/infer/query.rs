@@ -64,18 +64,6 @@ impl Checker<'_> {
         self.specialise(definition, span, |_, _| {})
     }
 
-    /// A function at these ground parameter types and result.
-    pub fn specialise_function(
-        &mut self,
-        definition: DefId,
-        parameters: &[TypeId],
-        result: TypeId,
-        span: Span,
-    ) -> Specialisation {
-        let wanted = self.types.function(parameters, result, Types::UNRESTRICTED);
-        self.specialise(definition, span, |checker, ty| checker.fit(ty, wanted, span))
-    }
-
     /// The method that `member` found, given its ground type without the receiver, and which of the path it receives.
     pub fn specialise_method(
         &mut self,

@@ -450,10 +450,13 @@ impl Checker<'_> {
         match path.root {
             Root::Temporary => self.types.has_error(&[path.ty]),
             Root::Global(_) => self.widen(path.ty, &path.steps, false),
+            // Others may be looking at a boxed union's fields, so its variant never changes.
+            Root::Behind(reference) if path.steps.is_empty() && self.is_boxed_union(reference) => false,
             Root::Behind(_) => self.widen(path.ty, &path.steps, true),
             Root::Local(local) => {
                 let is_const = self.step_types(path).iter().any(|&ty| self.types.con(ty) == Some(Con::Const));
-                if is_const || self.locals[local].stands_for.is_some() {
+                let state = &self.locals[local];
+                if is_const || state.stands_for.is_some() || (state.is_narrowed && path.steps.is_empty()) {
                     return false;
                 }
                 let ty = self.with_mutable_part(path.ty, &path.steps);
@@ -462,6 +465,11 @@ impl Checker<'_> {
                 true
             }
         }
+    }
+
+    fn is_boxed_union(&self, ty: TypeId) -> bool {
+        self.types.pointee(ty).is_some()
+            && self.types.as_adt(ty).is_some_and(|(adt, _)| self.program.adts[adt].kind != AdtKind::Struct)
     }
 
     /// A local's type once this part is written. A struct's fields can only become mutable together.

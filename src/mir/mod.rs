@@ -4,8 +4,10 @@
 //! calls, and which `check` reads. `transform` rewrites it to *low* MIR, which `eval` and `codegen` read.
 //! A construct that belongs to one dialect says so.
 
+mod blame;
 mod body;
 mod data;
+mod lower;
 mod print;
 mod types;
 mod visit;
@@ -16,6 +18,7 @@ pub use crate::resolve::hir::{
 };
 pub use body::*;
 pub use data::*;
+pub use lower::{Purpose, lower};
 pub use types::*;
 pub use visit::*;
 

@@ -232,6 +232,25 @@ impl Types {
         fields.fold(own, |sum, field| sum.join(self.properties(field.ty)))
     }
 
+    /// Whether `found` holds of the type, or of an unboxed part of it, which is given with the field that it is.
+    pub fn any_part(&self, ty: Ty, mut found: impl FnMut(Ty, Option<&Field>) -> bool) -> bool {
+        let (mut pending, mut seen) = (vec![(ty, None)], FxHashSet::default());
+        while let Some((ty, field)) = pending.pop() {
+            if found(ty, field) {
+                return true;
+            }
+            match *self.kind(ty) {
+                TyKind::Array(element, _) => pending.push((element, None)),
+                TyKind::Adt(id) if seen.insert(id) => {
+                    let fields = self.adts[id].variants.iter().flat_map(|variant| &variant.fields);
+                    pending.extend(fields.map(|field| (field.ty, Some(field))));
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+
     /// The type as the user would write it.
     pub fn name(&self, ty: Ty) -> String {
         let applied = |head: &str, to: Ty| format!("{head}({})", self.name(to));

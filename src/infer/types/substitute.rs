@@ -5,7 +5,7 @@ use crate::resolve::hir::TypeHead;
 use rustc_hash::FxHashMap;
 
 /// Types for generic variables. It also remembers what it has been applied to.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Substitution {
     variables: FxHashMap<TypeId, TypeId>,
     results: FxHashMap<TypeId, TypeId>,
@@ -15,6 +15,10 @@ impl Substitution {
     pub fn insert(&mut self, variable: TypeId, ty: TypeId) {
         self.variables.insert(variable, ty);
         self.results.clear();
+    }
+
+    pub fn fork(&self) -> Substitution {
+        Substitution { variables: self.variables.clone(), results: FxHashMap::default() }
     }
 
     pub fn get(&self, variable: TypeId) -> Option<TypeId> {

@@ -1,0 +1,226 @@
+//! Making values from raw bits and bytes, which only plain data allows.
+
+use super::builder::{Builder, word};
+use super::codes;
+use super::expr::Computed;
+use super::place::Located;
+use crate::mir::*;
+
+impl Builder<'_, '_, '_> {
+    pub fn value_of_bits(&mut self, bits: Operand, ty: Ty) -> Computed {
+        if self.check_plain_data("from_bits", ty) {
+            self.check_total("from_bits", ty, "use `try_from_bits`, which gives an `optional`");
+        }
+        Computed::Rvalue(Rvalue::Transmute(self.masked(bits, ty)))
+    }
+
+    pub fn try_value_of_bits(&mut self, bits: Operand, optional: Ty) -> Computed {
+        const SOME: usize = 1;
+        let ty = self.fields(optional, SOME)[0].ty;
+        let (result, invalid, end) = (self.temporary(optional), self.new_block(), self.new_block());
+        let bits = self.lend(bits);
+        let masked = self.masked(bits.clone(), ty);
+        let masked = self.lend(masked);
+        let has_no_extra_bits = self.binary(BinaryOp::Equal, masked.clone(), bits);
+        self.continue_if(has_no_extra_bits, invalid);
+        let value = self.compute(ty, Rvalue::Transmute(masked));
+        if self.check_plain_data("try_from_bits", ty) {
+            self.validate(&Located::new(value, ty, true), invalid, 0);
+        }
+        self.assign(result, Rvalue::Aggregate { variant: SOME as u32, fields: vec![Operand::Move(value)] });
+        self.goto(end, invalid);
+        self.assign(result, Rvalue::Aggregate { variant: 0, fields: Vec::new() });
+        self.goto(end, end);
+        Computed::Operand(self.pass_on(result))
+    }
+
+    pub fn load(&mut self, bytes: Operand, offset: Operand, ty: Ty) -> Computed {
+        if self.check_plain_data("load", ty) {
+            self.check_total("load", ty, "load an integer, and check it with `try_from_bits` or `match`");
+        }
+        Computed::Rvalue(Rvalue::LoadBytes(self.bytes_at(bytes, offset, ty)))
+    }
+
+    pub fn store_bytes(&mut self, bytes: Operand, offset: Operand, value: Operand) -> Computed {
+        let ty = self.operand_type(&value);
+        self.check_plain_data("store", ty);
+        Computed::Rvalue(Rvalue::StoreBytes(self.bytes_at(bytes, offset, ty), value))
+    }
+
+    /// Clears the bits that a `@bits` type narrower than its integer doesn't have.
+    fn masked(&mut self, bits: Operand, ty: Ty) -> Operand {
+        match self.types().adt(ty).and_then(|adt| adt.attributes.bits) {
+            Some(width @ 1..64) if !(width >= 8 && width.is_power_of_two()) => {
+                let mask = Operand::int(self.operand_type(&bits), (1 << width) - 1);
+                self.binary(BinaryOp::And, bits, mask)
+            }
+            _ => bits,
+        }
+    }
+
+    fn check_plain_data(&mut self, operation: &str, ty: Ty) -> bool {
+        let (types, mut reason) = (self.types(), None);
+        types.any_part(ty, |part, field| {
+            reason = if types.properties(part).usage != Usage::UNRESTRICTED {
+                Some(format!("`{}` is a resource", types.name(part)))
+            } else if types.is_counted_reference(part)
+                || types.is_borrow(part)
+                || matches!(types.kind(part), TyKind::Mmio(_))
+            {
+                Some(format!("`{}` is a reference", types.name(part)))
+            } else {
+                let is_hidden = |field: &&Field| field.info.private && field.info.role == FieldRole::Data;
+                field.filter(is_hidden).map(|field| format!("its field `{}` is private", field.info.name))
+            };
+            reason.is_some()
+        });
+        let Some(reason) = reason else { return true };
+        let message =
+            format!("`{operation}` works only on plain data, and `{}` is not that: {reason}", types.name(ty));
+        self.s.report(self.error(codes::NOT_PLAIN_DATA, message));
+        false
+    }
+
+    /// Refuses a type in which some pattern of bits is no value.
+    fn check_total(&mut self, operation: &str, ty: Ty, help: &str) {
+        let (types, mut culprit) = (self.types(), None);
+        let is_whole_byte = |ty: Ty, field: Option<&Field>| {
+            ty == Types::BOOL && field.is_none_or(|field| field.info.width != Some(1))
+        };
+        if is_whole_byte(ty, None) {
+            culprit = Some("a `bool` is only 0 or 1".to_string());
+        }
+        types.any_part(ty, |part, field| {
+            let found = match (types.kind(part), field.map(|field| field.info.role)) {
+                (_, Some(FieldRole::Reserved(value))) => {
+                    Some(format!("a `reserved` field must hold {value}"))
+                }
+                (TyKind::Char, _) => Some("not every number is a `char`".into()),
+                (&TyKind::Array(element, _), _) if element == Types::BOOL => {
+                    Some("a `bool` is only 0 or 1".into())
+                }
+                (&TyKind::Adt(id), _) => {
+                    let adt = &types.adts[id];
+                    let mut fields = adt.variants.iter().flat_map(|variant| &variant.fields);
+                    let is_loose = |field: &Field| {
+                        field.info.role == FieldRole::Data && is_whole_byte(field.ty, Some(field))
+                    };
+                    if adt.has_variants() && !covers_every_pattern(types, adt) {
+                        Some(format!("some are no variant of `{}`", adt.name))
+                    } else {
+                        (adt.attributes.bits.is_none() && fields.any(is_loose))
+                            .then(|| "a `bool` is only 0 or 1".into())
+                    }
+                }
+                _ => None,
+            };
+            culprit = culprit.take().or(found);
+            culprit.is_some()
+        });
+        if let Some(culprit) = culprit {
+            let message = format!(
+                "`{operation}` needs a type in which all bits are a value, but in `{}` {culprit}",
+                types.name(ty)
+            );
+            self.s.report(self.error(codes::NOT_PLAIN_DATA, message).help(help));
+        }
+    }
+
+    /// Goes on only if the bits in a place are a value of its type.
+    fn validate(&mut self, located: &Located, invalid: BlockId, depth: u32) {
+        // A `@bits` type nests no deeper than it has bits, unless it holds itself, which layout refuses.
+        let Some(adt) = self.types().adt(located.ty).filter(|_| depth < 64).cloned() else {
+            return self.validate_scalar(located, invalid);
+        };
+        let end = self.new_block();
+        let cases: Vec<(u32, BlockId)> =
+            (0..adt.variants.len()).map(|variant| (variant as u32, self.new_block())).collect();
+        let choice = TerminatorKind::SwitchVariant {
+            place: located.place.clone(),
+            cases: cases.clone(),
+            otherwise: Some(invalid),
+        };
+        self.terminate(
+            if adt.has_variants() {
+                choice
+            } else {
+                TerminatorKind::Goto(cases.first().map_or(end, |case| case.1))
+            },
+            end,
+        );
+        for ((variant, block), declared) in cases.into_iter().zip(&adt.variants) {
+            self.block = block;
+            for (index, field) in
+                declared.fields.iter().enumerate().filter(|(_, field)| field.ty != located.ty)
+            {
+                let part = self.field(located, variant as usize, index);
+                match field.info.role {
+                    FieldRole::Reserved(value) => self.require(
+                        BinaryOp::Equal,
+                        Operand::Copy(part.place),
+                        Operand::int(field.ty, value),
+                        invalid,
+                    ),
+                    FieldRole::Data => self.validate(&part, invalid, depth + 1),
+                    FieldRole::Fill | FieldRole::Discriminant(_) => {}
+                }
+            }
+            self.goto(end, end);
+        }
+    }
+
+    fn validate_scalar(&mut self, located: &Located, invalid: BlockId) {
+        match self.kind(located.ty) {
+            TyKind::Char => {
+                let code = Operand::copy(
+                    self.compute(Types::UINT32, Rvalue::Transmute(Operand::Copy(located.place.clone()))),
+                );
+                let number = |value| Operand::int(Types::UINT32, value);
+                self.require(BinaryOp::LessOrEqual, code.clone(), number(char::MAX as i128), invalid);
+                let block = self.binary(BinaryOp::ShiftRight, code, word(11));
+                self.require(BinaryOp::NotEqual, block, number(0xd800 >> 11), invalid);
+            }
+            TyKind::Array(_, length) => {
+                for index in 0..length.min(64) {
+                    self.validate(&self.element(located, Projection::ConstantIndex(index)), invalid, 1);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn require(&mut self, test: BinaryOp, left: Operand, right: Operand, otherwise: BlockId) {
+        let holds = self.binary(test, left, right);
+        self.continue_if(holds, otherwise);
+    }
+}
+
+/// Whether the variants of a union or repr leave no value of their tag, or of their discriminants, out.
+fn covers_every_pattern(types: &Types, adt: &Adt) -> bool {
+    let width = |field: &Field| match *types.kind(field.ty) {
+        TyKind::Int(int) => field.info.width.unwrap_or(int.bits(types.word_size)),
+        _ => field.info.width.unwrap_or(if adt.attributes.bits.is_some() { 1 } else { 8 }),
+    };
+    if adt.kind == AdtKind::Union {
+        let bits = adt
+            .attributes
+            .bits
+            .or(adt.attributes.tag.map(|tag| tag.bits(types.word_size).into()))
+            .unwrap_or(8);
+        return adt.is_payload_free_union() && bits < 32 && adt.variants.len() == 1 << bits;
+    }
+    // The variants are disjoint, and each takes a share of the patterns that halves with every bit that it fixes.
+    let fixed_bits = |variant: &Variant| -> u32 {
+        variant
+            .fields
+            .iter()
+            .filter(|field| matches!(field.info.role, FieldRole::Discriminant(_)))
+            .map(width)
+            .sum()
+    };
+    adt.variants
+        .iter()
+        .map(|variant| (1u128 << 64).checked_shr(fixed_bits(variant)).unwrap_or(0))
+        .sum::<u128>()
+        == 1 << 64
+}

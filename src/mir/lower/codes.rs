@@ -1,0 +1,18 @@
+crate::diagnostics::codes! {
+    NO_MAIN = Name "no-main";
+    NOT_DEFINED = Name "not-defined";
+    ENDLESS_SPECIALISATION = Type "endless-specialisation";
+    UNKNOWN_LENGTH = Type "unknown-length";
+    STORED_BORROW = Type "stored-borrow";
+    LITERAL_TOO_WIDE = Type "literal-too-wide";
+    REGISTER = Type "register";
+    NOT_PLAIN_DATA = Type "not-plain-data";
+    INTRINSIC = Type "intrinsic";
+    HANDLER = Type "panic-handler";
+    CANNOT_MOVE = Resource "cannot-move";
+    SHARED_RESOURCE = Resource "shared";
+    HIDDEN_RESOURCE = Resource "hidden-in-function";
+    C_SIGNATURE = Target "c-signature";
+    INTERRUPT = Target "interrupt";
+    NAKED = Target "naked";
+}

@@ -1,0 +1,332 @@
+//! `match`, compiled to decision trees: on each path, a part of the value is tested at most once.
+//!
+//! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
+//! and its failure starts the next.
+
+use super::builder::Builder;
+use super::place::{Home, Located};
+use crate::mir::*;
+use crate::resolve::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
+use std::collections::{BTreeMap, BTreeSet};
+
+pub struct Subject {
+    located: Located,
+    /// The local that holds it, if it is a resource that the `match` consumes.
+    consumed: Option<Local>,
+}
+
+/// What happens when no case matches.
+#[derive(Clone, Copy)]
+pub enum Failure {
+    Impossible,
+    Rethrow(Local),
+}
+
+/// One pattern, as the tests that it has still to pass.
+#[derive(Clone)]
+struct Row {
+    tests: Vec<(Located, PatternId)>,
+    matched: BlockId,
+}
+
+impl Builder<'_, '_, '_> {
+    /// A resource in a variable is consumed. One that lies in something else stays there, and is lent.
+    pub fn subject(&mut self, id: ExprId, has_guards: bool) -> Subject {
+        let ty = self.type_of(id);
+        let (usage, holds_resource) =
+            (self.usage(ty), self.types().pointee(ty).is_some_and(|it| self.usage(it).no_copy));
+        let located = self.locate(id, usage.no_copy || holds_resource);
+        let is_taken = usage != Usage::UNRESTRICTED && (located.place.as_local().is_some() || !usage.no_copy);
+        if is_taken || located.is_register || (has_guards && !located.is_stable && !usage.no_copy) {
+            let copy = self.at(self.expr(id).span, |builder| builder.copy_of(&located));
+            return Subject { consumed: copy.place.as_local().filter(|_| is_taken), located: copy };
+        }
+        Subject { located, consumed: None }
+    }
+
+    pub fn subject_in(&self, local: Local) -> Subject {
+        let ty = self.function.locals[local].ty;
+        Subject {
+            located: Located::new(local, ty, true),
+            consumed: (self.usage(ty) != Usage::UNRESTRICTED).then_some(local),
+        }
+    }
+
+    pub fn match_arms(&mut self, destination: Local, subject: &Subject, arms: &[Arm], failure: Failure) {
+        let end = self.new_block();
+        let (mut start, mut rows, mut unguarded) = (self.block, Vec::new(), Vec::new());
+        for arm in arms {
+            let next_tree = arm.guard.map(|_| self.new_block());
+            // Alternatives that bind nothing share one body.
+            let shares =
+                subject.consumed.is_none() && !arm.patterns.iter().any(|&pattern| self.binds(pattern));
+            let mut shared = None;
+            for &pattern in &arm.patterns {
+                let matched = shared.unwrap_or_else(|| {
+                    self.block = self.new_block();
+                    let matched = self.block;
+                    self.scoped_for(destination, |builder| {
+                        builder.arm(destination, subject, arm, pattern, next_tree)
+                    });
+                    self.goto(end, end);
+                    matched
+                });
+                shared = shares.then_some(matched);
+                let row =
+                    self.row(Row { tests: Vec::new(), matched }, vec![(subject.located.clone(), pattern)]);
+                unguarded.extend(next_tree.is_none().then(|| row.clone()));
+                rows.push(row);
+            }
+            if let Some(next_tree) = next_tree {
+                self.decide(std::mem::replace(&mut start, next_tree), std::mem::take(&mut rows), next_tree);
+            }
+        }
+        let failed = self.new_block();
+        // Only all the unguarded cases together cover every value, whatever the guards did to it.
+        self.decide(start, unguarded, failed);
+        if let Failure::Rethrow(caught) = failure {
+            self.block = failed;
+            self.throw(Operand::Move(caught));
+        }
+        self.block = end;
+    }
+
+    fn arm(
+        &mut self,
+        destination: Local,
+        subject: &Subject,
+        arm: &Arm,
+        pattern: PatternId,
+        next_tree: Option<BlockId>,
+    ) {
+        let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
+        if lends_first {
+            arm.binder.into_iter().for_each(|binder| self.bind_copy(binder, &subject.located));
+            self.bind_copies(pattern, &subject.located);
+        }
+        if let (Some(guard), Some(next_tree)) = (arm.guard, next_tree) {
+            let refused = self.new_block();
+            self.branch(guard, refused);
+            let accepted = std::mem::replace(&mut self.block, refused);
+            self.drop_down_to(mark);
+            self.goto(next_tree, accepted);
+        }
+        match (subject.consumed, arm.binder) {
+            (Some(whole), Some(binder)) => {
+                let local = self.compute(subject.located.ty, Rvalue::Use(Operand::Move(whole)));
+                self.own(local);
+                self.bind_copies(pattern, &Located::new(local, subject.located.ty, true));
+                self.declare(binder, local, Home::Own);
+            }
+            (Some(whole), None) => self.take_apart(pattern, whole),
+            (None, _) => {}
+        }
+        self.evaluate_into(destination, arm.body);
+    }
+
+    fn binds(&self, pattern: PatternId) -> bool {
+        match self.bare_pattern(pattern) {
+            PatternKind::Bind(_) => true,
+            PatternKind::Constructor { fields, .. } => fields.iter().any(|field| self.binds(field.1)),
+            _ => false,
+        }
+    }
+
+    /// Adds these patterns' tests to the front of a row. A struct asks nothing itself, so its fields' tests stand for it.
+    fn row(&mut self, mut row: Row, mut patterns: Vec<(Located, PatternId)>) -> Row {
+        let mut tests = Vec::new();
+        patterns.reverse();
+        while let Some((located, pattern)) = patterns.pop() {
+            match *self.bare_pattern(pattern) {
+                PatternKind::Wildcard | PatternKind::Bind(_) | PatternKind::Literal(Literal::Unit) => {}
+                PatternKind::Constructor { adt, .. } => {
+                    let contents = match self.types().pointee(located.ty) {
+                        Some(target) => Located::new(located.place.deref(), target, false),
+                        None => located,
+                    };
+                    if self.s.hir.adts[adt].kind == crate::resolve::hir::AdtKind::Struct {
+                        patterns.extend(self.field_patterns(&contents, pattern).into_iter().rev());
+                    } else {
+                        tests.push((contents, pattern));
+                    }
+                }
+                _ => tests.push((located, pattern)),
+            }
+        }
+        row.tests.splice(0..0, tests);
+        row
+    }
+
+    fn field_patterns(&self, contents: &Located, pattern: PatternId) -> Vec<(Located, PatternId)> {
+        let PatternKind::Constructor { variant, fields, .. } = self.bare_pattern(pattern) else {
+            return Vec::new();
+        };
+        fields.iter().map(|&(index, field)| (self.field(contents, *variant, index), field)).collect()
+    }
+
+    /// Ends `block` with the tree that goes to the first row that matches.
+    fn decide(&mut self, block: BlockId, rows: Vec<Row>, failed: BlockId) {
+        let mut pending = vec![(block, rows)];
+        while let Some((block, mut rows)) = pending.pop() {
+            self.block = block;
+            rows.truncate(
+                rows.iter().position(|row| row.tests.is_empty()).map_or(rows.len(), |last| last + 1),
+            );
+            let Some((part, first)) = rows.first().and_then(|row| row.tests.first()).cloned() else {
+                self.goto(rows.first().map_or(failed, |row| row.matched), block);
+                continue;
+            };
+            // Each row, with what it asks of this part.
+            let mut take = |mut row: Row| {
+                (
+                    row.tests
+                        .iter()
+                        .position(|test| test.0.place == part.place)
+                        .map(|at| row.tests.remove(at).1),
+                    row,
+                )
+            };
+            let column: Vec<(Option<PatternId>, Row)> = rows.into_iter().map(&mut take).collect();
+            pending.extend(match *self.bare_pattern(first) {
+                PatternKind::Constructor { .. } => self.switch_variant(&part, &column),
+                PatternKind::Literal(literal @ (Literal::Float(_) | Literal::String(_))) => {
+                    self.compare(&part, literal, column)
+                }
+                _ => self.switch_value(&part, &column),
+            });
+        }
+    }
+
+    fn switch_variant(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let variant_of = |builder: &Self, pattern: PatternId| match *builder.bare_pattern(pattern) {
+            PatternKind::Constructor { variant, .. } => variant,
+            _ => 0,
+        };
+        let mut branches: BTreeMap<usize, Vec<Row>> =
+            column.iter().filter_map(|it| Some((variant_of(self, it.0?), Vec::new()))).collect();
+        let mut others = Vec::new();
+        for (pattern, row) in column {
+            match *pattern {
+                Some(pattern) => {
+                    let row = self.row(row.clone(), self.field_patterns(part, pattern));
+                    branches.entry(variant_of(self, pattern)).or_default().push(row);
+                }
+                None => branches.values_mut().chain([&mut others]).for_each(|rows| rows.push(row.clone())),
+            }
+        }
+        let is_complete = self.types().adt(part.ty).is_some_and(|adt| adt.variants.len() == branches.len());
+        let (mut cases, mut pending) = (Vec::new(), Vec::new());
+        for (variant, rows) in branches {
+            pending.push((self.new_block(), rows));
+            cases.push((variant as u32, pending[pending.len() - 1].0));
+        }
+        // The last variant takes whatever is left, so bits that a device or C made up can't lead nowhere.
+        let otherwise = if is_complete { cases.pop().map(|case| case.1) } else { Some(self.new_block()) };
+        pending.extend(otherwise.filter(|_| !is_complete).map(|block| (block, others)));
+        self.terminate(
+            TerminatorKind::SwitchVariant { place: part.place.clone(), cases, otherwise },
+            self.block,
+        );
+        pending
+    }
+
+    /// Integers, characters and truth values: a switch on the single values, then a comparison for each range.
+    fn switch_value(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let range_of = |pattern: PatternId| match *self.bare_pattern(pattern) {
+            PatternKind::Literal(literal) => {
+                literal.ordinal().map(|value| IntRange { min: value, max: value })
+            }
+            PatternKind::Range(start, end) => {
+                Some(IntRange { min: start.ordinal()?, max: end.ordinal()? - 1 })
+            }
+            _ => None,
+        };
+        let ranges: Vec<Option<IntRange>> =
+            column.iter().map(|(pattern, _)| pattern.and_then(range_of)).collect();
+        let cuts: BTreeSet<i128> =
+            ranges.iter().flatten().flat_map(|range| [range.min, range.max + 1]).collect();
+        let rows_for = |value: Option<i128>| -> Vec<Row> {
+            let accepts = |range: &Option<IntRange>| {
+                range.is_none_or(|range| value.is_some_and(|value| range.contains(value)))
+            };
+            column
+                .iter()
+                .zip(&ranges)
+                .filter(|(_, range)| accepts(range))
+                .map(|((_, row), _)| row.clone())
+                .collect()
+        };
+        let pieces = cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
+        let pieces = pieces.filter(|piece| ranges.iter().flatten().any(|range| range.contains(piece.min)));
+        let pieces: Vec<(IntRange, BlockId)> =
+            pieces.collect::<Vec<_>>().into_iter().map(|piece| (piece, self.new_block())).collect();
+        let (value, rest) = (Operand::Copy(part.place.clone()), self.new_block());
+        let cases: Vec<_> = pieces
+            .iter()
+            .filter(|(piece, _)| piece.min == piece.max)
+            .map(|&(piece, block)| (piece.min, block))
+            .collect();
+        let terminator = if part.ty == Types::BOOL {
+            let block_of = |truth| cases.iter().find(|case| case.0 == truth).map_or(rest, |case| case.1);
+            TerminatorKind::If { condition: value.clone(), then: block_of(1), otherwise: block_of(0) }
+        } else {
+            TerminatorKind::Switch { value: value.clone(), cases, otherwise: rest }
+        };
+        self.terminate(terminator, rest);
+        for &(piece, block) in pieces.iter().filter(|(piece, _)| piece.min < piece.max) {
+            let next = self.new_block();
+            for (operation, bound) in
+                [(BinaryOp::GreaterOrEqual, piece.min), (BinaryOp::LessOrEqual, piece.max)]
+            {
+                self.require(operation, value.clone(), Operand::int(part.ty, bound), next);
+            }
+            self.goto(block, next);
+        }
+        let branches = pieces.into_iter().map(|(piece, block)| (block, rows_for(Some(piece.min))));
+        branches.chain([(self.block, rows_for(None))]).collect()
+    }
+
+    /// Floats and strings, one literal at a time.
+    fn compare(
+        &mut self,
+        part: &Located,
+        literal: Literal,
+        column: Vec<(Option<PatternId>, Row)>,
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let different = self.new_block();
+        let require =
+            |builder: &mut Self, found, wanted| builder.require(BinaryOp::Equal, found, wanted, different);
+        if let Literal::String(text) = literal {
+            let length = self.length(part);
+            require(self, length, super::builder::word(text.len() as u64));
+            for (index, byte) in text.bytes().enumerate() {
+                let element = self.element(part, Projection::ConstantIndex(index as u64));
+                require(self, Operand::Copy(element.place), Operand::int(Types::BYTE, byte.into()));
+            }
+        } else {
+            let constant = self.s.literal(literal, part.ty);
+            require(self, Operand::Copy(part.place.clone()), Operand::Constant(constant));
+        }
+        let (mut same, mut others) = (Vec::new(), Vec::new());
+        for (pattern, mut row) in column {
+            let is_this = pattern.is_some_and(
+                |pattern| matches!(*self.bare_pattern(pattern), PatternKind::Literal(own) if own == literal),
+            );
+            // Two spellings may be one float, so another literal is still to be tested.
+            row.tests.splice(0..0, pattern.filter(|_| !is_this).map(|pattern| (part.clone(), pattern)));
+            if is_this || pattern.is_none() || matches!(literal, Literal::Float(_)) {
+                same.push(row.clone());
+            }
+            others.extend((!is_this).then_some(row));
+        }
+        vec![(self.block, same), (different, others)]
+    }
+}

@@ -1,0 +1,226 @@
+//! Specialisation: lowers each definition to high MIR once for each choice of types at which it is reached.
+
+mod bits;
+mod builder;
+mod call;
+mod closure;
+mod codes;
+mod constant;
+mod control;
+mod entry;
+mod expr;
+mod intrinsic;
+mod items;
+mod matching;
+mod pattern;
+mod place;
+mod primitive;
+mod sequence;
+mod types;
+
+use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, Program, Runtime, Ty, Types};
+use crate::diagnostics::{Diagnostic, has_errors};
+use crate::infer::{Callable, Checker, Specialisation, TypeId};
+use crate::resolve::hir::{self, Body, DefId, LocalId, TraitId};
+use crate::source::{SourceMap, Span};
+use crate::target::Machine;
+use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// What the program is lowered for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Nothing will be linked, so a declaration needs no definition.
+    Check,
+    Build,
+}
+
+/// Lowers what the output needs, and every definition of the program's own files that isn't generic.
+///
+/// `start` is the start of the root file. Errors go to `checker.diagnostics`.
+pub fn lower(
+    checker: &mut Checker,
+    sources: &SourceMap,
+    machine: &Machine,
+    purpose: Purpose,
+    start: Span,
+) -> Program {
+    let hir = checker.program;
+    let lambdas = hir.exprs.iter().filter_map(|expr| match &expr.kind {
+        hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
+        _ => None,
+    });
+    let mut specialiser = Specialiser {
+        hir,
+        checker,
+        sources,
+        machine,
+        purpose,
+        start,
+        program: Program {
+            types: Types::new(machine.word_size()),
+            functions: IndexVec::new(),
+            globals: IndexVec::new(),
+            initialisation_order: Vec::new(),
+            closures: IndexVec::new(),
+            implementations: IndexVec::new(),
+            declared_types: Vec::new(),
+            roots: Vec::new(),
+            runtime: Runtime::default(),
+        },
+        jobs: Vec::new(),
+        at: Location { function: None, span: start },
+        captured: lambdas.flatten().copied().collect(),
+        erasure: types::Erasure::default(),
+        functions: FxHashMap::default(),
+        globals: FxHashMap::default(),
+        global_definitions: IndexVec::new(),
+        closures: closure::Closures::default(),
+        implementations: FxHashMap::default(),
+        trait_methods: FxHashMap::default(),
+        methods: FxHashMap::default(),
+        constants: FxHashMap::default(),
+        allocates: false,
+        raises: false,
+        stopped: false,
+    };
+    specialiser.request_roots();
+    specialiser.run();
+    specialiser.finish()
+}
+
+struct Specialiser<'c, 'p> {
+    hir: &'p hir::Program,
+    checker: &'c mut Checker<'p>,
+    sources: &'c SourceMap,
+    machine: &'c Machine,
+    purpose: Purpose,
+    start: Span,
+    program: Program,
+    /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
+    jobs: Vec<(FunctionId, items::Job)>,
+    at: Location,
+    /// The locals that some lambda mentions from outside.
+    captured: FxHashSet<LocalId>,
+    erasure: types::Erasure,
+    /// The flag marks the copy that has the C convention.
+    functions: FxHashMap<(Specialisation, bool), FunctionId>,
+    globals: FxHashMap<Specialisation, GlobalId>,
+    global_definitions: IndexVec<GlobalId, DefId>,
+    closures: closure::Closures,
+    implementations: FxHashMap<(Ty, Ty), ImplementationId>,
+    trait_methods: FxHashMap<(TraitId, usize, Vec<TypeId>, TypeId), Option<Callable>>,
+    methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
+    constants: FxHashMap<Specialisation, Option<Constant>>,
+    allocates: bool,
+    raises: bool,
+    /// Set by an error after which lowering can't go on.
+    stopped: bool,
+}
+
+/// What is being lowered.
+#[derive(Clone, Copy)]
+struct Location {
+    function: Option<FunctionId>,
+    span: Span,
+}
+
+impl Specialiser<'_, '_> {
+    fn request_roots(&mut self) {
+        let hir = self.hir;
+        let exception = self.checker.types.adt(hir.known.exception, &[]);
+        self.program.runtime.exception = Some(self.erase(exception));
+        for (id, adt) in hir.adts.iter_enumerated() {
+            if adt.parameters.is_empty() && !adt.variants.is_empty() && !self.sources.is_library(adt.span) {
+                self.at.span = adt.span;
+                let ty = self.checker.types.adt(id, &[]);
+                self.erase(ty);
+            }
+        }
+        let entry = hir.definitions.position(|definition| definition.attributes.entry);
+        for (id, definition) in hir.definitions.iter_enumerated() {
+            let attributes = &definition.attributes;
+            let is_root = match self.purpose {
+                _ if attributes.entry => true,
+                Purpose::Build if attributes.builtin.is_some() => true,
+                _ => {
+                    attributes.export.or(attributes.section).is_some()
+                        || attributes.interrupt.is_some()
+                        || (entry.is_none() && hir.main == Some(id))
+                }
+            };
+            let is_own = !self.sources.is_library(definition.span);
+            if (is_root || is_own) && !matches!(definition.body, Body::Missing | Body::Intrinsic) {
+                self.at.span = definition.span;
+                let item = self.request_alone(id);
+                self.program.roots.extend(item.filter(|_| is_root));
+            }
+        }
+    }
+
+    /// A generic definition is lowered only where it is used.
+    fn request_alone(&mut self, id: DefId) -> Option<Item> {
+        let specialisation = self.checker.specialise_alone(id)?;
+        Some(match self.is_function(id) {
+            true => Item::Function(self.function(specialisation, false)),
+            false => Item::Global(self.global(specialisation)),
+        })
+    }
+
+    fn run(&mut self) {
+        while !self.jobs.is_empty() {
+            while let Some((function, job)) = self.jobs.pop() {
+                if self.stopped {
+                    return;
+                }
+                self.at = Location { function: Some(function), span: self.program.functions[function].span };
+                self.build(function, job);
+            }
+            self.at.function = None;
+            if self.allocates {
+                self.program.runtime.allocate = self.runtime_function("allocate");
+                self.program.runtime.free = self.runtime_function("free");
+            }
+            if self.raises {
+                self.program.runtime.uncaught = self.runtime_function("uncaught");
+            }
+        }
+    }
+
+    fn finish(mut self) -> Program {
+        let mut order: Vec<GlobalId> = self.program.globals.indices().collect();
+        order.sort_by_key(|&global| self.global_definitions[global]);
+        self.program.initialisation_order = order;
+        self.program.declared_types = self.erasure.declared_types();
+        self.program
+    }
+
+    fn runtime_function(&mut self, name: &str) -> Option<FunctionId> {
+        let id = *self.hir.known.runtime.get(&name.into())?;
+        let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+        Some(self.function(specialisation, false))
+    }
+
+    /// Puts a question to inference, which may find errors in code that only now has its types.
+    fn ask<T>(&mut self, question: impl FnOnce(&mut Checker, Span) -> T) -> T {
+        let count = self.checker.diagnostics.len();
+        let answer = question(self.checker, self.at.span);
+        if self.checker.diagnostics.len() > count {
+            let found = self.checker.diagnostics.split_off(count);
+            self.stopped |= has_errors(&found);
+            found.into_iter().for_each(|diagnostic| self.report(diagnostic));
+        }
+        answer
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        let diagnostic = match self.at.function {
+            Some(function) => self.program.with_requests(function, diagnostic, self.sources),
+            None => diagnostic,
+        };
+        let is_repeat = |other: &Diagnostic| (other.span, other.code) == (diagnostic.span, diagnostic.code);
+        if !self.checker.diagnostics.iter().any(is_repeat) {
+            self.checker.diagnostics.push(diagnostic);
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The operators that the compiler supplies.
+
+use super::builder::{Builder, unit};
+use super::codes;
+use super::constant::{fold_binary, fold_conversion, fold_unary};
+use crate::mir::*;
+
+/// The operation that a trait's method is, on numbers.
+pub enum Primitive {
+    Unary(UnaryOp),
+    Binary(BinaryOp),
+}
+
+impl Primitive {
+    pub fn named(method: &str) -> Option<Primitive> {
+        Some(Primitive::Binary(match method {
+            "negate" => return Some(Primitive::Unary(UnaryOp::Negate)),
+            "bit_not" => return Some(Primitive::Unary(UnaryOp::Not)),
+            "_==_" => BinaryOp::Equal,
+            "_!=_" => BinaryOp::NotEqual,
+            "_<_" => BinaryOp::Less,
+            "_<=_" => BinaryOp::LessOrEqual,
+            "_>_" => BinaryOp::Greater,
+            "_>=_" => BinaryOp::GreaterOrEqual,
+            "_+_" => BinaryOp::Add,
+            "_-_" => BinaryOp::Subtract,
+            "_*_" => BinaryOp::Multiply,
+            "_/_" => BinaryOp::Divide,
+            "_%_" => BinaryOp::Remainder,
+            "bit_and" => BinaryOp::And,
+            "bit_or" => BinaryOp::Or,
+            "bit_xor" => BinaryOp::Xor,
+            "_<<_" => BinaryOp::ShiftLeft,
+            "_>>_" => BinaryOp::ShiftRight,
+            _ => return None,
+        }))
+    }
+}
+
+impl BinaryOp {
+    /// Whether it gives a `bool`, rather than a value of its first operand's type.
+    pub fn is_test(self) -> bool {
+        use BinaryOp::*;
+        matches!(
+            self,
+            AddOverflows
+                | SubtractOverflows
+                | MultiplyOverflows
+                | Equal
+                | NotEqual
+                | Less
+                | LessOrEqual
+                | Greater
+                | GreaterOrEqual
+        )
+    }
+}
+
+impl Builder<'_, '_, '_> {
+    pub fn primitive(&mut self, method: &str, operands: Vec<Operand>) -> Operand {
+        let mut operands =
+            operands.into_iter().map(|operand| self.as_number(operand)).collect::<Vec<_>>().into_iter();
+        match (Primitive::named(method), operands.next(), operands.next()) {
+            (Some(Primitive::Unary(operation)), Some(operand), None) => self.unary(operation, operand),
+            (Some(Primitive::Binary(operation)), Some(left), Some(mut right)) => {
+                let ty = self.operand_type(&left);
+                if matches!(operation, BinaryOp::ShiftLeft | BinaryOp::ShiftRight) && ty == Types::BOOL {
+                    self.s.report(self.error(codes::INTRINSIC, "a `bool` can't be shifted"));
+                }
+                if matches!(operation, BinaryOp::Divide | BinaryOp::Remainder)
+                    && matches!(self.kind(ty), TyKind::Int(_))
+                {
+                    right = self.lend(right);
+                    let is_not_zero = self.binary(BinaryOp::NotEqual, right.clone(), Operand::int(ty, 0));
+                    self.check(is_not_zero, Fault::DivideByZero);
+                }
+                self.binary(operation, left, right)
+            }
+            _ => unit(),
+        }
+    }
+
+    pub fn unary(&mut self, operation: UnaryOp, operand: Operand) -> Operand {
+        let ty = self.operand_type(&operand);
+        match operand.as_int().and_then(|value| fold_unary(self.types(), operation, ty, value)) {
+            Some(constant) => Operand::Constant(constant),
+            None => Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand))),
+        }
+    }
+
+    pub fn binary(&mut self, operation: BinaryOp, left: Operand, right: Operand) -> Operand {
+        let ty = self.operand_type(&left);
+        match left
+            .as_int()
+            .zip(right.as_int())
+            .and_then(|(left, right)| fold_binary(self.types(), operation, ty, left, right))
+        {
+            Some(constant) => Operand::Constant(constant),
+            None => Operand::Move(self.compute(
+                if operation.is_test() { Types::BOOL } else { ty },
+                Rvalue::Binary(operation, left, right),
+            )),
+        }
+    }
+
+    pub fn convert(&mut self, operand: Operand, to: Ty) -> Operand {
+        let operand = self.as_number(operand);
+        match operand.as_int().and_then(|value| fold_conversion(self.types(), value, to)) {
+            Some(constant) => Operand::Constant(constant),
+            None if self.operand_type(&operand) == to => operand,
+            None => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
+        }
+    }
+
+    /// The tag of a union without payloads; any other operand as it is.
+    fn as_number(&mut self, operand: Operand) -> Operand {
+        let ty = self.operand_type(&operand);
+        let contents = self.types().pointee(ty).unwrap_or(ty);
+        let Some(adt) = self.types().adt(contents) else { return operand };
+        let fits = |int: &IntType| {
+            adt.variants.iter().all(|variant| int.range(self.types().word_size).contains(variant.tag))
+        };
+        let int = [IntType::Uint8, IntType::Int32, IntType::Int64]
+            .into_iter()
+            .find(fits)
+            .unwrap_or(IntType::Uint64);
+        let (place, tag) = (Place::from(self.keep(operand)), self.intern(TyKind::Int(int)));
+        Operand::Move(self.compute(tag, Rvalue::Tag(if contents == ty { place } else { place.deref() })))
+    }
+}
