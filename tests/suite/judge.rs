@@ -191,6 +191,8 @@ fn with_heap_check(program: &str) -> String {
                 true => line.replacen(&head, "def tested_main(", 1),
                 false => line.to_owned(),
             };
+            // The arguments count in the first reading, so a later use must keep them for the second.
+            let keep = if argument.is_empty() { "()" } else { "assert(arguments.length >= 0)" };
             return format!(
                 "{}
 import bitc.heap as tested_heap
@@ -198,6 +200,7 @@ def {name}({parameter}) =
   def live_before = tested_heap.live_bytes()
   def result = tested_main({argument})
   def live_after = tested_heap.live_bytes()
+  {keep}
   unless live_after == live_before do
     panic(\"{LEAK_REPORT}: {{}} bytes, then {{}}\", live_before, live_after)
   result
