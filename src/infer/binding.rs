@@ -114,7 +114,7 @@ impl Checker<'_> {
                 self.require_captures(function.usage, generic.usage, *span);
             }
         }
-        self.deferred.push(Deferred::Lambda(id));
+        self.deferred.push(Deferred::NewLambda(id));
     }
 
     pub(super) fn require_captures(&mut self, usage: TypeId, ty: TypeId, span: Span) {

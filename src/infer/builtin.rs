@@ -3,10 +3,11 @@
 use super::generalise::{Marks, Need};
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::traits::Traits;
-use super::types::{Con, TypeId};
+use super::types::{Con, Restriction, TypeId};
 use super::{Checker, codes};
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
+use crate::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -278,24 +279,41 @@ impl Checker<'_> {
             }
             return Blockers::new();
         }
+        self.report_misuse(is_copy, ty, restriction, site, goal.span);
+        Blockers::new()
+    }
+
+    fn report_misuse(&mut self, is_copy: bool, ty: TypeId, restriction: Restriction, site: Site, span: Span) {
         let (code, verb) =
             if is_copy { (codes::NOT_COPY, "used more than once") } else { (codes::NOT_DROP, "left unused") };
-        let subject = match self.types.core_con(ty) {
-            Some(Con::Usage(_) | Con::Join) => "this function".into(),
-            _ => format!("a value of type `{}`", self.describe(self.types.core(ty))),
+        let (usage, name) = (restriction.known.name(), self.quote(site.span));
+        let value = match self.types.core_con(ty) {
+            Some(Con::Usage(_) | Con::Join) => format!("a function that is {usage}"),
+            _ => format!("a value of the {usage} type `{}`", self.describe(self.types.core(ty))),
         };
-        let message = format!("{subject} is {}, so it can't be {verb}", restriction.known.name());
-        let mut error = Diagnostic::error(code, goal.span, message);
-        if site.span != goal.span {
-            error = error.label(site.span, format!("it would be {verb} here"));
+        if self.diagnostics.iter().any(|earlier| (earlier.code, earlier.span) == (code, Some(span))) {
+            return;
         }
+        let mut error = if site.span == span {
+            Diagnostic::error(code, span, format!("{name} is {verb}, but it is or holds {value}"))
+        } else {
+            Diagnostic::error(code, span, format!("{value} would be {verb}"))
+                .label(site.span, format!("{name} is {verb} here"))
+        };
+        if let Some(other) = site.other {
+            error = match is_copy {
+                true if other == site.span => error.note("the loop comes back to this use"),
+                true => error.label(other, "it is also used here"),
+                false => error.label(other, "only the path through here uses it"),
+            };
+        }
+        let forbids = |usage: Usage| if is_copy { usage.no_copy } else { usage.no_drop };
         for adt in
             restriction.causes.into_iter().map(|adt| &self.program.adts[adt]).filter(|adt| forbids(adt.usage))
         {
             error = error.label(adt.span, format!("`{}` is declared {}", adt.name, adt.usage.name()));
         }
         self.diagnostics.push(error);
-        Blockers::new()
     }
 
     fn is_payload_free_union(&self, ty: TypeId) -> bool {

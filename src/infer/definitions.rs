@@ -273,7 +273,7 @@ impl Checker<'_> {
             self.check_signature(member.id, ty);
             self.definitions.states[member.id] = State::Done(Rc::new(scheme));
         }
-        self.run_final_checks(marks);
+        self.run_final_checks(marks, variables.iter().any(|&variable| !self.is_usage(variable)));
     }
 
     /// The value restriction. What the outside world calls has one type, too.

@@ -54,6 +54,12 @@ impl Checker<'_> {
             }
         }
         self.improve(marks);
+        for index in marks.deferred..self.deferred.len() {
+            if let Deferred::NewLambda(lambda) = self.deferred[index] {
+                self.deferred[index] = Deferred::Lambda(lambda);
+                self.infer_usage(lambda);
+            }
+        }
         // A goal that waited for a mutability may go on now, and open more.
         let mut settled = marks.open;
         while settled < self.types.open.len() {
@@ -121,19 +127,21 @@ impl Checker<'_> {
         let result = check(self);
         self.conclude(&marks);
         self.generalise_definitions(&marks, &[], &[], false);
-        self.run_final_checks(&marks);
+        self.run_final_checks(&marks, false);
         self.context = context;
         self.level = marks.level;
         result
     }
 
-    pub(super) fn run_final_checks(&mut self, marks: &Marks) {
+    pub(super) fn run_final_checks(&mut self, marks: &Marks, is_generic: bool) {
         for deferred in self.deferred.split_off(marks.deferred) {
             match deferred {
                 Deferred::Loan(loan) => self.note_possible_change(loan),
                 Deferred::Cases(expr) => self.check_cases(expr),
                 Deferred::Irrefutable(pattern) => self.check_irrefutable(pattern),
-                Deferred::Lambda(expr) => self.check_result(expr),
+                Deferred::Lambda(expr) | Deferred::NewLambda(expr) => self.check_result(expr),
+                Deferred::Misuse(goal) if is_generic => self.pursue(goal),
+                Deferred::Misuse(_) => {}
             }
         }
     }

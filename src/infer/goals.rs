@@ -37,11 +37,13 @@ pub struct Site {
     pub in_unsafe: bool,
     /// For `HasField`: the record is a local, which may be made mutable.
     pub writable: bool,
+    /// For `Copy` and `Drop`: another use of the same value.
+    pub other: Option<Span>,
 }
 
 impl Site {
     pub fn at(span: Span) -> Site {
-        Site { span, in_unsafe: false, writable: false }
+        Site { span, in_unsafe: false, writable: false, other: None }
     }
 }
 

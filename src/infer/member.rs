@@ -303,7 +303,7 @@ impl Checker<'_> {
                 self.locals[local].may_change = true;
             }
         }
-        let site = Site { span: name.span, in_unsafe, writable: local.is_some() };
+        let site = Site { in_unsafe, writable: local.is_some(), ..Site::at(name.span) };
         self.require_member(self.expr_types[base], name.symbol, ty, site);
     }
 

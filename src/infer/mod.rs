@@ -29,6 +29,7 @@ mod query;
 mod report;
 mod traits;
 mod types;
+mod usage;
 mod writes;
 
 pub use member::{Member, MemberKind};
@@ -38,9 +39,9 @@ pub use types::{Con, Substitution, TypeId, Types};
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
 use crate::source::SourceMap;
-use goals::{Goals, Predicate};
+use goals::{Goal, Goals, Predicate};
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 use types::VariableKind;
 
@@ -73,6 +74,8 @@ pub struct Checker<'p> {
     /// The checks that wait until the types of the current definitions are final.
     deferred: Vec<Deferred>,
     labels: FxHashMap<LabelId, TypeId>,
+    /// The lambdas that never return.
+    never_return: FxHashSet<ExprId>,
     level: u32,
     context: Context,
 }
@@ -123,7 +126,11 @@ enum Deferred {
     /// A `match` or `try`.
     Cases(ExprId),
     Irrefutable(PatternId),
+    /// A lambda whose usage is still to be inferred.
+    NewLambda(ExprId),
     Lambda(ExprId),
+    /// A `Copy` or `Drop` that is known to fail. Code that isn't generic is left to the check on MIR, which knows more.
+    Misuse(Goal),
 }
 
 impl<'p> Checker<'p> {
@@ -146,6 +153,7 @@ impl<'p> Checker<'p> {
             possible_writes: writes::possible_writes(program),
             deferred: Vec::new(),
             labels: FxHashMap::default(),
+            never_return: FxHashSet::default(),
             level: 0,
             context: Context::default(),
         };

@@ -10,6 +10,7 @@ mod substitute;
 mod unify;
 
 pub use display::Printer;
+pub use shapes::Restriction;
 pub use substitute::Substitution;
 pub use unify::Mismatch;
 

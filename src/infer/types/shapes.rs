@@ -95,6 +95,11 @@ impl Types {
         self.says_mutable(ty) || self.declares_mutable(self.core(ty))
     }
 
+    /// Whether this is a reference that is as restricted as what it points at.
+    pub fn owns_its_box(&self, ty: TypeId) -> bool {
+        self.as_adt(ty).is_some_and(|(adt, _)| self.adts[adt].owns_its_box)
+    }
+
     pub fn restriction(&self, ty: TypeId) -> Restriction {
         let mut restriction = Restriction::default();
         let mut stack = vec![ty];
@@ -114,11 +119,7 @@ impl Types {
                 Con::Named(TypeHead::Array) => stack.push(arguments[0]),
                 Con::Function => stack.extend(arguments.last()),
                 Con::Join => stack.extend(arguments.iter()),
-                Con::Named(TypeHead::Boxed)
-                    if self.as_adt(core).is_some_and(|(adt, _)| self.adts[adt].owns_its_box) =>
-                {
-                    stack.push(arguments[0])
-                }
+                Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
                 Con::Named(TypeHead::Adt(adt)) => {
                     let shape = &self.adts[adt];
                     if shape.usage != Usage::UNRESTRICTED {

@@ -12,8 +12,7 @@ use crate::infer::TypeId;
 use crate::mir::*;
 use crate::resolve::hir::{ExprId, ExprKind, LocalId};
 use crate::source::Symbol;
-use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -30,50 +29,12 @@ pub struct Capture {
 pub struct Closures {
     lifted: FxHashMap<LiftedKey, FunctionId>,
     by_target: FxHashMap<(Target, Ty), ClosureId>,
-    free: FxHashMap<ExprId, Rc<[LocalId]>>,
 }
 
 /// A lambda, in one specialisation of its definition and of the generic locals around it.
 type LiftedKey = (ExprId, FunctionId, Vec<(TypeId, TypeId)>, Rc<[Capture]>);
 
 impl Specialiser<'_, '_> {
-    /// The variables that a lambda captures. A local function stands for its value, so its captures count instead.
-    fn free_variables(&mut self, lambda: ExprId) -> Rc<[LocalId]> {
-        if let Some(known) = self.closures.free.get(&lambda) {
-            return known.clone();
-        }
-        let mut found: IndexSet<LocalId, FxBuildHasher> = IndexSet::default();
-        let mut pending = vec![lambda];
-        while let Some(value) = pending.pop() {
-            let mentioned = match &self.hir.exprs[self.hir.bare(value)].kind {
-                ExprKind::Lambda(lambda) => &lambda.free[..],
-                ExprKind::Local(local) => std::slice::from_ref(local),
-                other => {
-                    match other {
-                        ExprKind::Construct { fields, .. } => {
-                            pending.extend(fields.iter().map(|field| field.1))
-                        }
-                        ExprKind::Array(elements) => pending.extend(elements),
-                        ExprKind::Block { result, .. } => pending.extend(result),
-                        _ => {}
-                    }
-                    &[]
-                }
-            };
-            pending.extend(
-                mentioned
-                    .iter()
-                    .filter(|&&local| found.insert(local))
-                    .filter_map(|&local| self.checker.locals[local].stands_for),
-            );
-        }
-        let mut free: Vec<LocalId> =
-            found.into_iter().filter(|&local| self.checker.locals[local].stands_for.is_none()).collect();
-        // Oldest first, so that captured resources keep their order.
-        free.sort();
-        self.closures.free.entry(lambda).or_insert(free.into()).clone()
-    }
-
     fn closure(&mut self, target: &Target, ty: Ty, captures: &[Capture]) -> ClosureId {
         let TyKind::Function(signature) = self.program.types.kind(ty).clone() else {
             return ClosureId::new(0);
@@ -126,7 +87,7 @@ impl Specialiser<'_, '_> {
 impl Builder<'_, '_, '_> {
     pub fn lift(&mut self, id: ExprId, name: &str) -> Target {
         let captures: Rc<[Capture]> =
-            self.s.free_variables(id).iter().map(|&local| self.capture(local)).collect();
+            self.s.checker.captured_by(id).iter().map(|&local| self.capture(local)).collect();
         let key = (
             id,
             self.scope.definition,

@@ -1,0 +1,367 @@
+//! Inferring `Copy` and `Drop`, as Morris's "The Best of Both Worlds: Linear Functional Programming without
+//! Compromise" infers `Un`: a value that is used while still needed must be `Copy`, and one that dies unused, `Drop`.
+//!
+//! This gives generic code its principal type. It never asks for more than the code needs, and may ask for less,
+//! as on the paths that exceptions take: the check on specialised MIR is the authority.
+
+mod places;
+mod state;
+
+use super::goals::{Goal, GoalKind, Predicate, Site};
+use super::types::{Con, TypeId};
+use super::{Checker, Deferred};
+use crate::resolve::hir::{
+    self, Arm, Body, DefId, ExprId, ExprKind, LabelId, LocalId, PatternId, Statement, TraitId,
+};
+use crate::source::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
+use state::State;
+
+struct Walk<'a, 'p> {
+    checker: &'a mut Checker<'p>,
+    state: State,
+    /// The restricted variables in scope, oldest first.
+    owned: Vec<LocalId>,
+    /// For each open label, how many of `owned` are outside it, and the state in which it is left.
+    exits: FxHashMap<LabelId, (usize, State)>,
+    returns: bool,
+    demanded: FxHashSet<(TraitId, TypeId, Span)>,
+}
+
+impl Checker<'_> {
+    /// Asks for what the body of a lambda needs. Its captures are its own, as its parameters are.
+    pub(super) fn infer_usage(&mut self, id: ExprId) {
+        let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
+        let captured = self.captured_by(id);
+        let (exits, demanded) = Default::default();
+        let mut walk =
+            Walk { checker: self, state: State::start(), owned: Vec::new(), exits, returns: false, demanded };
+        captured.iter().for_each(|&local| walk.declare(local));
+        lambda.parameters.iter().for_each(|&parameter| walk.bind(parameter, true));
+        walk.value(lambda.body);
+        walk.leave(0);
+        if !walk.returns && !walk.state.is_reachable() {
+            self.never_return.insert(id);
+        }
+    }
+
+    /// The variables that a value captures. A local function stands for its value, so its captures count instead.
+    pub fn captured_by(&self, value: ExprId) -> Vec<LocalId> {
+        let (mut found, mut pending) = (FxHashSet::default(), vec![value]);
+        while let Some(value) = pending.pop() {
+            let mut mentioned: &[LocalId] = &[];
+            match &self.expr(self.program.bare(value)).kind {
+                ExprKind::Lambda(lambda) => mentioned = &lambda.free,
+                ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
+                ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
+                ExprKind::Array(elements) => pending.extend(elements),
+                ExprKind::Block { result, .. } => pending.extend(result),
+                _ => {}
+            }
+            let new = mentioned.iter().filter(|&&local| found.insert(local));
+            pending.extend(new.filter_map(|&local| self.locals[local].stands_for));
+        }
+        let mut captured: Vec<LocalId> =
+            found.into_iter().filter(|&local| self.locals[local].stands_for.is_none()).collect();
+        // Oldest first, so that captured resources keep their order.
+        captured.sort();
+        captured
+    }
+
+    /// A function whose result may be any type at all has no way to make one.
+    fn never_returns(&mut self, id: DefId) -> bool {
+        if matches!(self.definition(id).body, Body::Expr(body) if self.never_return.contains(&self.program.bare(body)))
+        {
+            return true;
+        }
+        let Some(scheme) = self.scheme(id) else { return false };
+        let Some(function) = self.types.as_function(scheme.ty) else { return false };
+        let Some(result) = self.types.unknown(function.result) else { return false };
+        let sources: Vec<TypeId> = function
+            .parameters
+            .into_iter()
+            .chain(scheme.predicates.iter().flat_map(Predicate::types))
+            .collect();
+        !self.types.variables(&sources).contains(&result)
+    }
+}
+
+impl Walk<'_, '_> {
+    /// An expression whose value is passed on.
+    fn value(&mut self, id: ExprId) {
+        let hir::Expr { kind, span } = self.checker.expr(id);
+        match kind {
+            _ if !self.state.is_reachable() => {}
+            ExprKind::Local(local) if self.checker.locals[*local].stands_for.is_some() => {
+                self.capture(id, *span)
+            }
+            ExprKind::Lambda(_) => self.capture(id, *span),
+            ExprKind::Local(_)
+            | ExprKind::Global(_)
+            | ExprKind::Member { .. }
+            | ExprKind::VariantField { .. }
+            | ExprKind::Index { .. }
+            | ExprKind::Deref(_) => self.read(id),
+            ExprKind::Slice { .. } => self.lend(id),
+            ExprKind::AddressOf(place) => self.lend(*place),
+            ExprKind::Annotated(inner, _) => self.pass(*inner, self.checker.expr_types[id]),
+            ExprKind::Unsafe(inner) | ExprKind::Not(inner) | ExprKind::MakeObject(_, inner) => {
+                self.value(*inner)
+            }
+            ExprKind::Construct { fields, .. } => {
+                fields.iter().for_each(|field| self.value(field.1));
+                self.share(id);
+            }
+            ExprKind::Array(elements) | ExprKind::Vector(elements) => {
+                elements.iter().for_each(|&element| self.value(element));
+                self.share(id);
+            }
+            ExprKind::Call { callee, arguments } => {
+                self.value(*callee);
+                self.arguments(self.checker.expr_types[*callee], arguments);
+                if matches!(self.checker.expr(*callee).kind, ExprKind::Global(callee) if self.checker.never_returns(callee))
+                {
+                    self.state = State::unreachable();
+                }
+            }
+            ExprKind::MethodCall { receiver, name, arguments } => {
+                self.method_call(id, *receiver, name.symbol, arguments)
+            }
+            ExprKind::Assign { place, value } => self.assign(*place, *value),
+            ExprKind::Block { statements, result } => self.scoped(|walk| {
+                statements.iter().for_each(|statement| walk.statement(statement));
+                result.iter().for_each(|&result| walk.value(result));
+            }),
+            ExprKind::If { condition, then, otherwise } => self.choose(*condition, *then, *otherwise),
+            ExprKind::And(left, right) | ExprKind::Or(left, right) => self.choose(*left, *right, None),
+            ExprKind::Loop(body) => {
+                self.repeat(|walk| walk.discard(*body));
+                self.state = State::unreachable();
+            }
+            ExprKind::ForEach { pattern, items, body } => {
+                let is_list = self.checker.types.as_adt(self.checker.expr_types[*items]).is_some();
+                if is_list {
+                    self.value(*items)
+                } else {
+                    self.lend(*items)
+                }
+                self.repeat(|walk| {
+                    walk.scoped(|walk| {
+                        walk.bind(*pattern, is_list);
+                        walk.discard(*body);
+                    })
+                });
+            }
+            ExprKind::Label(label, body) => {
+                self.exits.insert(*label, (self.owned.len(), State::unreachable()));
+                self.value(*body);
+                self.exits.remove(label).into_iter().for_each(|(_, left)| _ = self.state.join(left));
+            }
+            ExprKind::Exit(label, value) => {
+                value.iter().for_each(|&value| self.value(value));
+                self.leave(self.exits.get(label).map_or(self.owned.len(), |exit| exit.0));
+                let state = std::mem::replace(&mut self.state, State::unreachable());
+                self.exits.entry(*label).and_modify(|exit| _ = exit.1.join(state));
+            }
+            ExprKind::Return(value) => {
+                value.iter().for_each(|&value| self.value(value));
+                self.leave(0);
+                self.returns |= std::mem::replace(&mut self.state, State::unreachable()).is_reachable();
+            }
+            ExprKind::Match { scrutinee, arms } => {
+                let is_consumed = self.is_owned(*scrutinee);
+                if is_consumed {
+                    self.value(*scrutinee)
+                } else {
+                    self.lend(*scrutinee)
+                }
+                self.arms(arms, is_consumed);
+            }
+            ExprKind::Try { body, arms } => {
+                let before = self.state.clone();
+                self.value(*body);
+                let after = std::mem::replace(&mut self.state, before);
+                self.state.keep_only_what_agrees_with(&after);
+                self.arms(arms, true);
+                self.state.join(after);
+            }
+            ExprKind::Throw(exception) => {
+                self.value(*exception);
+                self.state = State::unreachable();
+            }
+            ExprKind::Asm(asm) => {
+                asm.inputs.iter().for_each(|&input| self.value(input));
+                if asm.spec.options.no_return {
+                    self.state = State::unreachable();
+                }
+            }
+            ExprKind::Literal(_) | ExprKind::TraitMethod(..) | ExprKind::Measure(..) | ExprKind::Error => {}
+        }
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        match statement {
+            Statement::Expr(expr) => self.discard(*expr),
+            Statement::Let(binding) => {
+                let local = self.checker.program.bound_local(binding.pattern);
+                if local.is_none_or(|local| self.checker.locals[local].stands_for.is_none()) {
+                    self.pass(binding.value, self.checker.pattern_types[binding.pattern]);
+                    self.bind(binding.pattern, true);
+                }
+            }
+            // A recursive function may run any number of times.
+            Statement::Recursive(bindings) => {
+                for binding in bindings {
+                    for local in self
+                        .checker
+                        .captured_by(binding.value)
+                        .into_iter()
+                        .filter(|&it| self.owns(it))
+                        .collect::<Vec<_>>()
+                    {
+                        let (ty, site) = (
+                            self.checker.locals[local].ty(),
+                            Site::at(self.checker.program.locals[local].span),
+                        );
+                        let site =
+                            Site { other: Some(self.checker.program.patterns[binding.pattern].span), ..site };
+                        self.demand(self.checker.traits.copy, ty, site);
+                        self.demand(self.checker.traits.drop, ty, site);
+                    }
+                }
+            }
+        }
+    }
+
+    fn discard(&mut self, id: ExprId) {
+        self.value(id);
+        self.drop(self.checker.expr_types[id], self.checker.value_span(id));
+    }
+
+    fn arguments(&mut self, callee: TypeId, arguments: &[ExprId]) {
+        let parameters =
+            self.checker.types.as_function(callee).map(|function| function.parameters).unwrap_or_default();
+        for (index, &argument) in arguments.iter().enumerate() {
+            match parameters.get(index) {
+                Some(&parameter) => self.pass(argument, parameter),
+                None => self.use_somehow(argument),
+            }
+        }
+    }
+
+    fn pass(&mut self, id: ExprId, wanted: TypeId) {
+        if matches!(self.checker.types.core_con(wanted), Some(Con::ByRef | Con::ArrayRef)) {
+            self.lend(id)
+        } else {
+            self.value(id)
+        }
+    }
+
+    fn capture(&mut self, value: ExprId, span: Span) {
+        for local in
+            self.checker.captured_by(value).into_iter().filter(|&it| self.owns(it)).collect::<Vec<_>>()
+        {
+            self.consume(local, span);
+        }
+    }
+
+    fn choose(&mut self, condition: ExprId, then: ExprId, otherwise: Option<ExprId>) {
+        self.value(condition);
+        let before = self.state.clone();
+        self.value(then);
+        let after = std::mem::replace(&mut self.state, before);
+        otherwise.into_iter().for_each(|otherwise| self.value(otherwise));
+        self.state.join(after);
+    }
+
+    /// Runs a loop's body until what is known at its head stops growing.
+    fn repeat(&mut self, mut body: impl FnMut(&mut Self)) {
+        loop {
+            let head = self.state.clone();
+            body(self);
+            let end = std::mem::replace(&mut self.state, head);
+            if !self.state.join(end) {
+                return;
+            }
+        }
+    }
+
+    fn arms(&mut self, arms: &[Arm], is_consumed: bool) {
+        let mut end = State::unreachable();
+        for arm in arms {
+            // A guard sees the names only as loans, and may fail.
+            arm.guard.into_iter().for_each(|guard| self.value(guard));
+            let before = self.state.clone();
+            self.scoped(|walk| {
+                arm.binder.filter(|_| is_consumed).into_iter().for_each(|binder| walk.declare(binder));
+                arm.patterns
+                    .iter()
+                    .for_each(|&pattern| walk.bind(pattern, is_consumed && arm.binder.is_none()));
+                walk.value(arm.body);
+            });
+            end.join(std::mem::replace(&mut self.state, before));
+        }
+        self.state = end;
+    }
+
+    /// The names of a pattern own their parts if the value is consumed, and the parts without a name are dropped.
+    fn bind(&mut self, id: PatternId, is_consumed: bool) {
+        let (hir::Pattern { kind, span }, ty) =
+            (&self.checker.program.patterns[id], self.checker.pattern_types[id]);
+        if !is_consumed || self.checker.types.core_con(ty) == Some(Con::ByRef) {
+            return;
+        }
+        match *kind {
+            hir::PatternKind::Bind(local) => self.declare(local),
+            hir::PatternKind::Wildcard => self.drop(ty, *span),
+            hir::PatternKind::Annotated(inner, _) => self.bind(inner, true),
+            hir::PatternKind::Constructor { variant, ref fields, .. } if !self.is_shared(ty) => {
+                for (index, field) in self.field_types(ty, variant).into_iter().enumerate() {
+                    match fields.iter().find(|named| named.0 == index) {
+                        Some(&(_, inner)) => self.bind(inner, true),
+                        None => self.drop(field, *span),
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn scoped(&mut self, walk: impl FnOnce(&mut Self)) {
+        let mark = self.owned.len();
+        walk(self);
+        self.leave(mark);
+        self.owned.truncate(mark);
+    }
+
+    fn drop(&mut self, ty: TypeId, span: Span) {
+        self.demand(self.checker.traits.drop, ty, Site::at(span));
+    }
+
+    fn demand(&mut self, of: TraitId, ty: TypeId, site: Site) {
+        let core = self.checker.types.core(ty);
+        if !self.state.is_reachable()
+            || !self.may_be_restricted(core)
+            || !self.demanded.insert((of, core, site.span))
+        {
+            return;
+        }
+        let goal = |ty| {
+            let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: vec![ty], site });
+            Goal { kind, span: site.span, in_unsafe: false, depth: 0 }
+        };
+        let restriction = self.checker.types.restriction(core);
+        if if of == self.checker.traits.copy { restriction.known.no_copy } else { restriction.known.no_drop }
+        {
+            self.checker.deferred.push(Deferred::Misuse(goal(core)));
+        } else {
+            restriction.variables.into_iter().for_each(|variable| self.checker.pursue(goal(variable)));
+        }
+    }
+
+    fn may_be_restricted(&self, ty: TypeId) -> bool {
+        let restriction = self.checker.types.restriction(ty);
+        restriction.known != Default::default()
+            || restriction.variables.iter().any(|&variable| !self.checker.is_number(variable))
+    }
+}

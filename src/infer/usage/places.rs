@@ -1,0 +1,230 @@
+//! How reading, lending and assigning a location uses the variable at its root.
+
+use super::Walk;
+use super::state::Fate;
+use crate::infer::goals::Site;
+use crate::infer::member::{Member, MemberKind};
+use crate::infer::types::{Con, TypeId, Types};
+use crate::resolve::hir::{ExprId, ExprKind, LocalId, TypeHead};
+use crate::source::{Span, Symbol};
+
+impl Walk<'_, '_> {
+    pub(super) fn declare(&mut self, local: LocalId) {
+        let state = &self.checker.locals[local];
+        if !state.by_reference && self.state.get(local).is_none() && self.may_be_restricted(state.ty()) {
+            self.owned.push(local);
+            self.state.set(local, Fate { unused: true, ..Fate::default() });
+        }
+    }
+
+    pub(super) fn owns(&self, local: LocalId) -> bool {
+        self.state.get(local).is_some()
+    }
+
+    /// Whether an expression is a variable that this function owns, or a temporary.
+    pub(super) fn is_owned(&self, id: ExprId) -> bool {
+        match self.checker.expr(self.checker.program.bare(id)).kind {
+            ExprKind::Local(local) => self.owns(local),
+            _ => !self.checker.is_location(id),
+        }
+    }
+
+    /// Ends the variables from the `mark`th on.
+    pub(super) fn leave(&mut self, mark: usize) {
+        for index in mark..self.owned.len() {
+            self.end(self.owned[index], self.checker.program.locals[self.owned[index]].span);
+        }
+    }
+
+    pub(super) fn consume(&mut self, local: LocalId, span: Span) {
+        self.need(local, span);
+        self.state.set(local, Fate { consumed: Some(span), ..Fate::default() });
+    }
+
+    pub(super) fn read(&mut self, id: ExprId) {
+        let (ty, span) = (self.checker.expr_types[id], self.checker.expr(id).span);
+        let (root, others) = self.taken_from(id);
+        match self.checker.expr(root).kind {
+            // Each use of a function gives a new value.
+            ExprKind::Global(_) if root == id => {}
+            ExprKind::Local(local) if root == id && self.owns(local) => self.consume(local, span),
+            _ if !self.may_be_restricted(ty) => self.lend(id),
+            ExprKind::Local(local) if self.owns(local) => {
+                self.need(local, span);
+                self.state.set(local, Fate { part_taken: Some(id), ..Fate::default() });
+            }
+            _ if !self.checker.is_location(root) => {
+                self.value(root);
+                others.into_iter().for_each(|other| self.drop(other, self.checker.expr(root).span));
+            }
+            ExprKind::Member { base, name } if !self.is_field(base, name.symbol) => self.use_somehow(base),
+            _ => {
+                self.lend(id);
+                self.demand(self.checker.traits.copy, ty, Site::at(span));
+            }
+        }
+    }
+
+    /// A location that is looked at but stays. A temporary dies afterwards.
+    pub(super) fn lend(&mut self, id: ExprId) {
+        let id = self.checker.program.bare(id);
+        match self.checker.expr(id).kind {
+            ExprKind::Local(local) if self.checker.locals[local].stands_for.is_none() => {
+                self.need(local, self.checker.expr(id).span)
+            }
+            ExprKind::Global(_) => {}
+            ExprKind::Member { base, .. } | ExprKind::VariantField { base, .. } | ExprKind::Deref(base) => {
+                self.lend(base)
+            }
+            ExprKind::Index { base, .. } | ExprKind::Slice { base, .. } => self.lend(base),
+            _ => return self.discard(id),
+        }
+        match self.checker.expr(id).kind {
+            ExprKind::Index { index, .. } => self.value(index),
+            ExprKind::Slice { start, end, .. } => {
+                start.into_iter().chain(end).for_each(|bound| self.value(bound))
+            }
+            _ => {}
+        }
+    }
+
+    /// A use that only specialisation can tell to be a loan or a move.
+    pub(super) fn use_somehow(&mut self, id: ExprId) {
+        if !self.checker.is_location(id) {
+            return self.value(id);
+        }
+        self.lend(id);
+        if let Some(local) = self.checker.program.root_local(id).filter(|&local| self.owns(local)) {
+            self.state.set(local, Fate::default());
+        }
+    }
+
+    pub(super) fn assign(&mut self, place: ExprId, value: ExprId) {
+        let (ty, span) = (self.checker.expr_types[place], self.checker.expr(place).span);
+        match self.checker.expr(self.checker.program.bare(place)).kind {
+            ExprKind::Local(local) if self.owns(local) => {
+                self.value(value);
+                self.end(local, span);
+                self.state.set(local, Fate { unused: true, ..Fate::default() });
+            }
+            _ => {
+                self.lend(place);
+                self.pass(value, ty);
+                self.drop(ty, span);
+            }
+        }
+    }
+
+    pub(super) fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Symbol, arguments: &[ExprId]) {
+        let member = self.checker.find_member(self.checker.expr_types[receiver], name).ok();
+        let first = match member.as_ref().map(|member| member.kind) {
+            Some(MemberKind::Method(method)) => {
+                self.checker.scheme(method).and_then(|scheme| self.checker.types.as_function(scheme.ty))
+            }
+            _ => None,
+        };
+        match (member, first.and_then(|function| function.parameters.first().copied())) {
+            (Some(member), Some(first)) if self.checker.receiver_index(&member, first) == 0 => {
+                self.pass(receiver, first)
+            }
+            _ => self.use_somehow(receiver),
+        }
+        let ty = self.checker.inner_types.get(&id).copied();
+        self.arguments(ty.unwrap_or(Types::ERROR), arguments);
+    }
+
+    /// What a freely shared box or vector holds has no owner to use it up.
+    pub(super) fn share(&mut self, made: ExprId) {
+        let ty = self.checker.expr_types[made];
+        let contents = self
+            .checker
+            .types
+            .pointee(ty)
+            .or(self.checker.types.argument_of(Con::Named(TypeHead::Vector), ty));
+        if let Some(contents) = contents.filter(|_| self.is_shared(ty)) {
+            self.drop(contents, self.checker.expr(made).span);
+        }
+    }
+
+    /// Whether a value of this type is a reference that doesn't own what it points at.
+    pub(super) fn is_shared(&self, ty: TypeId) -> bool {
+        let types = &self.checker.types;
+        matches!(types.core_con(ty), Some(Con::Named(TypeHead::Boxed | TypeHead::Vector)))
+            && !types.owns_its_box(ty)
+    }
+
+    pub(super) fn field_types(&mut self, ty: TypeId, variant: usize) -> Vec<TypeId> {
+        let Some((adt, arguments)) = self.checker.types.as_adt(ty) else { return Vec::new() };
+        let count =
+            self.checker.program.adts[adt].variants.get(variant).map_or(0, |variant| variant.fields.len());
+        // A brand restricts nothing, and isn't known here.
+        let hidden = vec![Types::UNIT; self.checker.program.adts[adt].hidden.len()];
+        let arguments = [&arguments[..], &hidden].concat();
+        (0..count).map(|field| self.checker.field_type(adt, &arguments, variant, field)).collect()
+    }
+
+    /// The variable is needed here, so whatever used it before must have left it whole.
+    fn need(&mut self, local: LocalId, span: Span) {
+        let Some(fate) = self.state.get(local) else { return };
+        let copy = self.checker.traits.copy;
+        if let Some(earlier) = fate.consumed {
+            self.demand(
+                copy,
+                self.checker.locals[local].ty(),
+                Site { other: Some(earlier), ..Site::at(span) },
+            );
+        }
+        if let Some(part) = fate.part_taken {
+            self.demand(
+                copy,
+                self.checker.expr_types[part],
+                Site { other: Some(self.checker.expr(part).span), ..Site::at(span) },
+            );
+            self.state.set(local, Fate { unused: true, part_taken: None, ..fate });
+        }
+    }
+
+    /// The variable's value dies at `span`.
+    fn end(&mut self, local: LocalId, span: Span) {
+        let Some(fate) = self.state.remove(local) else { return };
+        if fate.unused {
+            self.demand(
+                self.checker.traits.drop,
+                self.checker.locals[local].ty(),
+                Site { other: fate.consumed, ..Site::at(span) },
+            );
+        }
+        for other in fate.part_taken.map(|part| self.taken_from(part).1).unwrap_or_default() {
+            self.drop(other, span);
+        }
+    }
+
+    fn is_field(&mut self, base: ExprId, name: Symbol) -> bool {
+        let member = self.checker.find_member(self.checker.expr_types[base], name);
+        matches!(member, Ok(Member { kind: MemberKind::Field(..), .. }))
+    }
+
+    /// The expression of which `id` is an unboxed part, and the types of that one's other parts.
+    fn taken_from(&mut self, mut id: ExprId) -> (ExprId, Vec<TypeId>) {
+        let mut others = Vec::new();
+        loop {
+            let (base, variant, field) = match self.checker.expr(id).kind {
+                ExprKind::Member { base, name } => {
+                    match self.checker.find_member(self.checker.expr_types[base], name.symbol) {
+                        Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {
+                            (base, 0, field)
+                        }
+                        _ => return (id, others),
+                    }
+                }
+                ExprKind::VariantField { base, adt, ref fields } if !self.checker.program.adts[adt].boxed => {
+                    (base, fields[0].0, fields[0].1)
+                }
+                _ => return (id, others),
+            };
+            let fields = self.field_types(self.checker.expr_types[base], variant).into_iter().enumerate();
+            others.extend(fields.filter(|&(index, _)| index != field).map(|(_, ty)| ty));
+            id = self.checker.program.bare(base);
+        }
+    }
+}
