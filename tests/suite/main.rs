@@ -8,6 +8,7 @@ mod messages;
 mod patterns;
 mod self_test;
 mod workspace;
+mod zero_cost;
 
 use std::process::ExitCode;
 
@@ -41,5 +42,6 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(command_line::trials());
     trials.extend(self_test::trials());
+    trials.extend(zero_cost::trials());
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }

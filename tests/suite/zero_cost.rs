@@ -1,0 +1,158 @@
+//! Capabilities and brands leave no trace: code that uses them compiles to the instructions of code that doesn't.
+
+use std::collections::HashMap;
+
+use libtest_mimic::Trial;
+
+use crate::workspace::Workspace;
+use crate::{Verdict, ensure, trials};
+
+pub fn trials() -> Vec<Trial> {
+    trials![typestate_is_free, fractions_are_free, a_changed_operation_is_noticed]
+}
+
+const TARGETS: [&str; 3] = ["x86_64-linux", "riscv64", "riscv32"];
+
+// The helpers aren't inlined, so a capability that took a register would show in the calls.
+const DEVICE_WITH_CAPABILITIES: &str = "
+unboxed struct Idle {}
+unboxed struct Busy {}
+linear unboxed struct At('d, 'state) {}
+unboxed struct Device('d) is
+  command : mmio(mutable uint32)
+unboxed struct Claimed is
+  exists 'd
+  device : Device('d)
+  idle : At('d, Idle)
+
+def claim(address : word) = Claimed(Device(unsafe mmio_at(address)) : Device(()), At())
+def release(At() : At('d, Idle)) = ()
+@noinline def start(At() : At('d, Idle), device : Device('d), job : uint32) : At('d, Busy) =
+  device.command^ := job
+  At()
+@noinline def wait(At() : At('d, Busy), device : Device('d)) : (At('d, Idle), uint32) = (At(), device.command^)
+
+@export def subject(address : word, first_job : uint32) : uint32 =
+  def (Claimed(device, first)) = claim(address)
+  def idle = first
+  def job = first_job
+  while job < 100 do
+    def (again, result) = wait(start(idle, device, job), device)
+    idle := again
+    job := job + result
+  release(idle)
+  job
+";
+
+const PLAIN_DEVICE: &str = "
+@noinline def start(command : mmio(mutable uint32), job : uint32) : () = command^ := job
+@noinline def wait(command : mmio(mutable uint32)) : uint32 = command^
+
+@export def subject(address : word, first_job : uint32) : uint32 =
+  def command : mmio(mutable uint32) = unsafe mmio_at(address)
+  def job = first_job
+  while job < 100 do
+    start(command, job)
+    job := job + wait(command)
+  job
+";
+
+const CELL_WITH_SHARES: &str = "
+import bitc.brand
+import bitc.fraction
+
+@noinline def scaled(cell : Cell('b, uint32), share : Share('b, 'f), factor : uint32) =
+  (cell.get(share) * factor, share)
+
+@noinline def subject(cell : Cell('b, uint32), all : Share('b, Whole), factor : uint32) : uint32 =
+  def (left, right) = split(all)
+  def (first, left_again) = scaled(cell, left, factor)
+  def (second, right_again) = scaled(cell, right, first)
+  def whole = join(left_again, right_again)
+  cell.set(whole, second)
+  def (one, other) = split(whole)
+  scaled(cell, one, factor).fst
+
+@export def entry(start : uint32, factor : uint32) : uint32 =
+  def (Fresh(brand)) = fresh()
+  def (cell, all) = new_cell(brand, start)
+  subject(cell, all, factor)
+";
+
+const PLAIN_CELL: &str = "
+boxed struct Cell is
+  value : mutable uint32
+
+def new_cell(value : uint32) = Cell(value)
+@noinline def scaled(cell : Cell, factor : uint32) = cell.value * factor
+
+@noinline def subject(cell : Cell, factor : uint32) : uint32 =
+  def first = scaled(cell, factor)
+  def second = scaled(cell, first)
+  cell.value := second
+  scaled(cell, factor)
+
+@export def entry(start : uint32, factor : uint32) : uint32 = subject(new_cell(start), factor)
+";
+
+fn typestate_is_free() -> Verdict {
+    expect_alike(DEVICE_WITH_CAPABILITIES, PLAIN_DEVICE, &["subject", "start", "wait"])
+}
+
+fn fractions_are_free() -> Verdict {
+    expect_alike(CELL_WITH_SHARES, PLAIN_CELL, &["subject", "scaled"])
+}
+
+fn a_changed_operation_is_noticed() -> Verdict {
+    let changed = PLAIN_DEVICE.replace("job + wait", "job - wait");
+    let [original, changed] = [PLAIN_DEVICE, &changed].map(|program| assembly(program, TARGETS[0]));
+    let are_alike = instructions(&original?, "subject")? == instructions(&changed?, "subject")?;
+    ensure!(!are_alike, "adding and subtracting compare as the same instructions");
+    Ok(())
+}
+
+fn expect_alike(checked: &str, plain: &str, functions: &[&str]) -> Verdict {
+    for target in TARGETS {
+        let (checked, plain) = (assembly(checked, target)?, assembly(plain, target)?);
+        for function in functions {
+            let (checked, plain) = (instructions(&checked, function)?, instructions(&plain, function)?);
+            ensure!(
+                checked == plain,
+                "on {target}, `{function}` differs\n--- with capabilities\n{checked}\n--- without\n{plain}"
+            );
+        }
+    }
+    Ok(())
+}
+
+fn assembly(program: &str, target: &str) -> Verdict<String> {
+    let workspace = Workspace::new(&[("case.bitc", format!("{program}\ndef main() = ()\n"))])?;
+    Ok(workspace.bitcc(&format!("case.bitc --target {target} -O2 --emit asm -o -"))?.exits(0)?.stdout)
+}
+
+/// A function's instructions and labels. Local labels are numbered afresh, as theirs depend on the other functions.
+fn instructions(assembly: &str, function: &str) -> Verdict<String> {
+    let heading = format!("{function}:");
+    let lines = assembly.lines().map(|line| line.split('#').next().unwrap_or_default().trim());
+    let body =
+        lines.skip_while(|line| *line != heading).skip(1).take_while(|line| !line.starts_with(".Lfunc_end"));
+    let is_directive = |line: &str| line.starts_with('.') && !line.ends_with(':');
+    let is_in_name = |character: char| character.is_alphanumeric() || "._".contains(character);
+
+    let mut labels = HashMap::new();
+    let mut text = String::new();
+    for line in body.filter(|line| !line.is_empty() && !is_directive(line)) {
+        for piece in line.split_inclusive(|character| !is_in_name(character)) {
+            let name = piece.trim_end_matches(|character| !is_in_name(character));
+            if name.starts_with(".L") {
+                let next = labels.len();
+                text += &format!(".L{}{}", labels.entry(name).or_insert(next), &piece[name.len()..]);
+            } else {
+                text += piece;
+            }
+        }
+        text.push('\n');
+    }
+    ensure!(!text.is_empty(), "the assembly has no function `{function}`");
+    Ok(text)
+}
