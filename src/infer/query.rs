@@ -224,7 +224,20 @@ impl Checker<'_> {
     /// Makes a definition's type serve where `wanted` is, whatever usage that allows a function.
     fn fit(&mut self, own: TypeId, mut wanted: TypeId, span: Span) {
         if let (Some(own), Some(function)) = (self.types.as_function(own), self.types.as_function(wanted)) {
-            wanted = self.types.function(&function.parameters, function.result, own.usage);
+            let mut parameters = function.parameters.to_vec();
+            for (parameter, &own) in parameters.iter_mut().zip(&own.parameters) {
+                // A borrow that only reads accepts either mutability.
+                for borrow in [Con::ByRef, Con::ArrayRef] {
+                    if let Some(read) = self.types.argument_of(borrow, own)
+                        && let Some(lent) = self.types.argument_of(borrow, *parameter)
+                        && !self.types.says_mutable(read)
+                    {
+                        self.fit(read, lent, span);
+                        *parameter = own;
+                    }
+                }
+            }
+            wanted = self.types.function(&parameters, function.result, own.usage);
         }
         let outcome = self.types.make_compatible(own, wanted);
         self.check(outcome, span, own, wanted);
