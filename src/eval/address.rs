@@ -38,8 +38,23 @@ pub fn equal(memory: &Memory, left: Scalar, right: Scalar) -> Outcome<bool> {
     if left.origin == right.origin {
         return Ok(left.bits == right.bits);
     }
+    if [(left, right), (right, left)].into_iter().any(|(a, b)| is_odd_number(a) && is_even_address(memory, b))
+    {
+        return Ok(false);
+    }
     let is_distinct = |value| value == Scalar::ZERO || is_within_its_origin(memory, value);
     if is_distinct(left) && is_distinct(right) { Ok(false) } else { Err(Failure::AddressArithmetic) }
+}
+
+/// A union without a tag uses these for its variants without payloads.
+fn is_odd_number(value: Scalar) -> bool {
+    !value.is_address() && value.bits & 1 == 1
+}
+
+/// Counted objects and frames are aligned to a word at least.
+fn is_even_address(memory: &Memory, address: Scalar) -> bool {
+    let owner = memory.allocation(address.origin).map(|allocation| allocation.owner);
+    address.bits & 1 == 0 && matches!(owner, Some(Owner::Frame | Owner::Heap(_) | Owner::Constant(_)))
 }
 
 /// Whether it is surely not null, and not the address of anything else.

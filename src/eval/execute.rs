@@ -145,7 +145,7 @@ impl Registers<'_> {
 
 fn choose(memory: &Memory, value: Scalar, cases: &[(u64, Target)]) -> Outcome<Option<Target>> {
     if value.is_address() {
-        // No case can be known to match, but a test for null can be known not to.
+        // No case can be known to match, but null and odd numbers can be known not to.
         for &(case, _) in cases {
             address::equal(memory, value, Scalar::plain(case))?;
         }

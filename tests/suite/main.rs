@@ -4,6 +4,7 @@ mod case;
 mod command_line;
 mod discover;
 mod judge;
+mod library;
 mod messages;
 mod patterns;
 mod self_test;
@@ -41,6 +42,7 @@ pub(crate) use trials;
 fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(command_line::trials());
+    trials.extend(library::trials());
     trials.extend(self_test::trials());
     trials.extend(zero_cost::trials());
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
