@@ -399,7 +399,7 @@ fn shape(item: &ast::Item) -> Shape<'_> {
     fn body<'a, T>(written: &'a TypeBody<T>, defined: fn(&'a [T]) -> Body<'a>) -> Body<'a> {
         match written {
             TypeBody::Defined(parts) => defined(parts),
-            TypeBody::Declared | TypeBody::External(_) => Body::Declared,
+            TypeBody::Declared | TypeBody::External => Body::Declared,
         }
     }
     let (kind, storage, usage, body) = match &item.kind {

@@ -28,7 +28,6 @@ pub fn empty_program(span: Span) -> hir::Program {
         known: hir::Known {
             pair: exception,
             list: exception,
-            optional: exception,
             exception,
             ordering: exception,
             runtime: FxHashMap::default(),
@@ -42,20 +41,17 @@ impl Resolver<'_> {
         if let Some(first) = self.program.adts[exception].variants.first() {
             self.program.adts[exception].span = first.span;
         }
-        let [pair, list, optional, ordering] =
-            ["pair", "list", "optional", "ordering"].map(|name| {
-                match self.library_item(self.modules.prelude, name) {
-                    TypeItem::Adt(adt) => adt,
-                    _ => exception,
-                }
+        let [pair, list, ordering] =
+            ["pair", "list", "ordering"].map(|name| match self.library_item(self.modules.prelude, name) {
+                TypeItem::Adt(adt) => adt,
+                _ => exception,
             });
         let own = self.modules.runtime.iter().flat_map(|&module| &self.scopes[module].values.own);
         let runtime = own.filter_map(|(&name, entries)| match entries[0].item {
             Value::Definition(id) if !entries[0].imported => Some((name, id)),
             _ => None,
         });
-        self.program.known =
-            hir::Known { pair, list, optional, exception, ordering, runtime: runtime.collect() };
+        self.program.known = hir::Known { pair, list, exception, ordering, runtime: runtime.collect() };
     }
 
     pub(super) fn finish(&mut self) {

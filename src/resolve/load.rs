@@ -146,7 +146,7 @@ impl Loading<'_> {
             }
             attributes::check_placement(&item, self.diagnostics);
             match item.kind {
-                ast::ItemKind::Version(_) => {}
+                ast::ItemKind::Version => {}
                 ast::ItemKind::Import { path, names } => {
                     self.modules[id].links.push(link(&path, LinkKind::Import(names)));
                 }

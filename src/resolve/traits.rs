@@ -4,7 +4,7 @@ use super::hir::{self, DefId, InstanceId, Role, TraitId, Type, TypeKind, TypeVar
 use super::scope::TypeItem;
 use super::{Resolver, Site, codes, listed};
 use crate::diagnostics::Diagnostic;
-use crate::syntax::ast::{self, ItemKind, Name, TraitMemberKind};
+use crate::syntax::ast::{self, ItemKind, Name, TraitMember};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 impl<'a> Resolver<'a> {
@@ -61,11 +61,11 @@ impl<'a> Resolver<'a> {
             let variable = self.type_variable(*name)?;
             parameters.iter().position(|&parameter| parameter == variable)
         };
-        let dependency = |member: &ast::TraitMember| match &member.kind {
-            TraitMemberKind::Dependency { from, to } => {
+        let dependency = |member: &ast::TraitMember| match member {
+            TraitMember::Dependency { from, to } => {
                 Some((from.iter().map(&mut index_of).collect::<Option<_>>()?, index_of(to)?))
             }
-            TraitMemberKind::Method { .. } => None,
+            TraitMember::Method { .. } => None,
         };
         members(item).iter().filter_map(dependency).collect()
     }
@@ -186,8 +186,8 @@ fn members(item: &ast::Item) -> &[ast::TraitMember] {
 }
 
 fn methods(item: &ast::Item) -> impl Iterator<Item = (Name, &ast::Type)> {
-    members(item).iter().filter_map(|member| match &member.kind {
-        TraitMemberKind::Method { name, ty } => Some((*name, ty)),
-        TraitMemberKind::Dependency { .. } => None,
+    members(item).iter().filter_map(|member| match member {
+        TraitMember::Method { name, ty } => Some((*name, ty)),
+        TraitMember::Dependency { .. } => None,
     })
 }

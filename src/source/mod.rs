@@ -2,7 +2,7 @@
 
 mod decode;
 
-pub use decode::{DecodeError, decode, stray_byte};
+pub use decode::{decode, stray_byte};
 
 /// An interned name: cheap to copy, compare and hash.
 pub type Symbol = ustr::Ustr;

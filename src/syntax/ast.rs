@@ -8,7 +8,6 @@ use crate::source::{Span, Symbol};
 #[derive(Clone, Debug)]
 pub struct File {
     pub items: Vec<Item>,
-    pub span: Span,
 }
 
 /// An identifier. Operator names keep their underscores (`_+_`); the wildcard `_` is a name too.
@@ -41,8 +40,8 @@ pub struct Item {
 
 #[derive(Clone, Debug)]
 pub enum ItemKind {
-    /// `bitc version 0.11`, holding `0.11`.
-    Version(Symbol),
+    /// `bitc version 0.11`
+    Version,
     Interface {
         path: Path,
         items: Vec<Item>,
@@ -173,14 +172,13 @@ pub enum Storage {
 pub struct TypeName {
     pub path: Path,
     pub parameters: Vec<Name>,
-    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
 pub enum TypeBody<T> {
     /// No body: the type is only declared.
     Declared,
-    External(External),
+    External,
     Defined(Vec<T>),
 }
 
@@ -220,12 +218,10 @@ pub enum MemberKind {
 /// A variant of a `union` or a `repr`.
 #[derive(Clone, Debug)]
 pub struct Variant {
-    pub docs: Option<String>,
     pub name: Name,
     /// The `4` of `Red = 4`.
     pub tag: Option<Expr>,
     pub members: Vec<Member>,
-    pub span: Span,
 }
 
 /// `field == 3`
@@ -234,18 +230,10 @@ pub struct Discriminant {
     pub field: Name,
     pub value: Literal,
     pub value_span: Span,
-    pub span: Span,
 }
 
 #[derive(Clone, Debug)]
-pub struct TraitMember {
-    pub docs: Option<String>,
-    pub kind: TraitMemberKind,
-    pub span: Span,
-}
-
-#[derive(Clone, Debug)]
-pub enum TraitMemberKind {
+pub enum TraitMember {
     Method {
         name: Name,
         ty: Type,
@@ -262,7 +250,6 @@ pub enum TraitMemberKind {
 pub struct MethodBinding {
     pub name: Name,
     pub value: Expr,
-    pub span: Span,
 }
 
 /// A `def` that has a value, at top level or in a block.
@@ -546,7 +533,6 @@ pub struct Argument {
 pub struct Binding {
     pub pattern: Pattern,
     pub value: Expr,
-    pub span: Span,
 }
 
 /// `pattern = initial then step`
@@ -555,7 +541,6 @@ pub struct LoopBinding {
     pub pattern: Pattern,
     pub initial: Expr,
     pub step: Expr,
-    pub span: Span,
 }
 
 /// `case patterns where guard in body`
@@ -564,7 +549,6 @@ pub struct Arm {
     pub patterns: Vec<Pattern>,
     pub guard: Option<Expr>,
     pub body: Expr,
-    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

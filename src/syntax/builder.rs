@@ -91,10 +91,6 @@ impl<'a> Builder<'a> {
         Literal::String(literal::string(self.text(at)).expect("checked by the lexer"))
     }
 
-    pub fn version(&self, at: usize) -> ItemKind {
-        ItemKind::Version(self.text(at).rsplit(' ').next().unwrap_or_default().into())
-    }
-
     pub fn attribute(&self, from: usize, arguments: Vec<Argument>, to: usize) -> Attribute {
         let word = self.text(from)[1..].trim_end_matches('(');
         let start = self.tokens[from].start + 1;
@@ -139,17 +135,6 @@ impl<'a> Builder<'a> {
         to: usize,
     ) -> Line<Member> {
         Line::Whole(Member { docs: self.docs(line), attributes, kind, span: self.span(from, to) })
-    }
-
-    pub fn variant(
-        &self,
-        from: usize,
-        name: Name,
-        tag: Option<Expr>,
-        members: Vec<Member>,
-        to: usize,
-    ) -> Variant {
-        Variant { docs: self.docs(from), name, tag, members, span: self.span(from, to) }
     }
 
     pub fn attach<T: HasPreamble>(&mut self, lines: Vec<Line<T>>) -> Vec<T> {

@@ -180,9 +180,7 @@ impl Refusal<'_> {
             (_, "use" | "include") if at_item => "write `import a.b`",
             (_, "pub") if at_item => "a definition is public unless it is marked `private`",
             (_, "impl") if at_item => "write a method as `def Type.name(self) = ...`, or use `instance`",
-            (_, "import" | "where") if at_item && previous != "private" => {
-                "give the attribute a line of its own"
-            }
+            (_, "where") if at_item && previous != "private" => "give the attribute a line of its own",
             (_, "*" | "&") if self.expects("mutable") => {
                 "write `ByRef T` to borrow, or `ptr(T)` for a raw pointer"
             }

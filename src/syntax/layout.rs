@@ -8,6 +8,7 @@
 //!
 //! The pass needs no help from the parser, because it knows which keywords may continue each construct.
 
+use super::MAXIMUM_DEPTH;
 use super::token::{Kind, Token};
 
 /// The written brackets must be paired. The result starts with `{`, and its braces are paired too.
@@ -16,12 +17,17 @@ pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
     let file = Context {
         shape: Shape::File,
         column: Some(margin),
+        margin,
+        chain_margin: margin,
         awaits: Keywords::NONE,
+        awaited_below: Keywords::NONE,
         block: 0,
         enclosing: 0,
         bracket: 0,
+        lambda: 0,
     };
-    let mut layout = Layout { output: Vec::with_capacity(written.len() * 3 / 2), stack: vec![file] };
+    let output = Vec::with_capacity(written.len() * 3 / 2);
+    let mut layout = Layout { output, stack: vec![file], awaits_body: false };
     let is_braced = written.first().is_some_and(|first| first.kind == Kind::OpenBrace);
     if !is_braced {
         layout.insert(Kind::OpenBrace);
@@ -29,11 +35,17 @@ pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
     let mut opener = None;
     for token in written {
         layout.apply_indentation(token, opener);
+        let ends_lambda_head =
+            token.kind.is_closer() && layout.stack[layout.top().bracket].shape == Shape::Parameters;
         layout.close_what_ends_at(token.kind);
+        let follows_lambda = layout.previous() == Some(Kind::Lambda);
         layout.output.push(*token);
-        opener = layout.open_what_starts_at(token.kind, opener);
+        opener = layout.open_what_starts_at(token.kind, opener, follows_lambda);
+        if ends_lambda_head {
+            opener = Some(Kind::Lambda);
+        }
     }
-    if opener.is_some_and(|opener| opener != Kind::Equals) {
+    if opener.is_some_and(|opener| !matches!(opener, Kind::Equals | Kind::Lambda)) {
         layout.insert(Kind::OpenBrace);
         layout.insert(Kind::CloseBrace);
     }
@@ -50,6 +62,41 @@ pub fn continues_construct(kind: Kind) -> bool {
     matches!(kind, Then | Else | Do | In | Until | Case | Otherwise | Catch)
 }
 
+fn can_start_item(kind: Kind) -> bool {
+    !(matches!(kind, Kind::Semicolon | Kind::Is) || kind.is_closer() || continues_construct(kind))
+}
+
+#[rustfmt::skip]
+fn joins_operands(kind: Kind) -> bool {
+    use Kind::*;
+    matches!(
+        kind,
+        Or | BarBar | And | AndAnd | EqualsEquals | BangEquals | Less | LessEquals | Greater | GreaterEquals
+            | ColonColon | Bar | Caret | Ampersand | LessLess | GreaterGreater | Plus | Minus | Star | Slash
+            | Percent | StarStar | Dot
+    )
+}
+
+#[rustfmt::skip]
+fn starts_operand(kind: Kind) -> bool {
+    use Kind::*;
+    matches!(
+        kind,
+        Identifier | Integer | Float | Char | String | True | False | Invalid | OpenParenthesis | OpenBracket
+            | OpenBrace | Minus | Bang | Not | Tilde | SizeOf | BitSizeOf | AlignOf | OffsetOf
+    )
+}
+
+#[rustfmt::skip]
+fn ends_operand(kind: Kind) -> bool {
+    use Kind::*;
+    kind.is_closer() || matches!(
+        kind,
+        Identifier | Integer | Float | Char | String | True | False | Invalid | TypeVariable | Dereference
+            | Break | Continue
+    )
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Shape {
     File,
@@ -58,24 +105,44 @@ enum Shape {
     Braces,
     /// Parentheses or square brackets.
     Brackets,
+    /// The parentheses after `lambda`.
+    Parameters,
+    /// The lines under a `lambda`. They are one expression until a line can only be a second statement.
+    LambdaBody {
+        has_statements: bool,
+    },
     /// A compound construct, by its first keyword.
     Construct(Kind),
 }
 
-/// Something still open. The three indices name the innermost context of some shape, at or below this one
+/// Something still open. The indices name the innermost context of some shape, at or below this one
 /// in the stack, so that no token has to search for it.
 #[derive(Clone, Copy)]
 struct Context {
     shape: Shape,
     /// Where a block's lines start; for written braces, unknown until the next token.
     column: Option<u32>,
+    /// The column of the innermost block that is not in the middle of a line.
+    margin: u32,
+    /// The column of the innermost block, passing over each that is only the `if` of an `else if`.
+    chain_margin: u32,
     awaits: Keywords,
+    /// What the contexts below await, down to the innermost bracket.
+    awaited_below: Keywords,
     /// A block of either kind.
     block: usize,
-    /// Anything but a construct.
+    /// Anything but a construct or a lambda's body.
     enclosing: usize,
     /// A written bracket of any kind.
     bracket: usize,
+    /// A lambda's body, which matters only if it is above `enclosing`.
+    lambda: usize,
+}
+
+impl Context {
+    fn all_awaited(&self) -> Keywords {
+        Keywords(self.awaits.0 | self.awaited_below.0)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -122,58 +189,149 @@ struct Layout {
     output: Vec<Token>,
     /// Never empty: the file is at the bottom.
     stack: Vec<Context>,
+    /// The line so far is the head of a type, a trait, an instance or a module.
+    awaits_body: bool,
 }
 
 impl Layout {
     /// `opener` is the previous token, if a block may follow it.
     fn apply_indentation(&mut self, token: &Token, opener: Option<Kind>) {
-        use Kind::*;
-        let mut line_runs_on = matches!(self.previous(), Some(Comma | OpenParenthesis | OpenBracket));
-        let is_indented = token.column > self.stack[self.top().block].column.unwrap_or(0);
-        let opens_block = opener.is_some_and(|opener| opener != Equals || (token.starts_line && is_indented));
-        if opens_block && token.kind != OpenBrace {
-            self.push(Shape::Indented, Some(token.column), Keywords::within_block_after(opener));
-            if is_indented || !token.starts_line {
-                self.insert_at(OpenBrace, token.start);
-                line_runs_on = true;
-            } else {
-                self.insert(OpenBrace);
-                self.close();
-            }
-        }
+        let line_runs_on = match opener {
+            Some(_) if token.kind == Kind::OpenBrace => true,
+            Some(opener) => self.open_block(token, opener),
+            None => false,
+        };
         if self.top().shape == Shape::Braces && self.top().column.is_none() {
-            self.top_mut().column = Some(token.column);
-        } else if token.starts_line && !line_runs_on {
+            let (top, column) = (self.top_mut(), token.column);
+            (top.column, top.margin, top.chain_margin) = (Some(column), column, column);
+        } else if token.starts_line && !line_runs_on && !self.continues_line(token) {
             self.start_line(token);
+        }
+    }
+
+    /// Returns whether `token` begins the body that follows `opener`.
+    fn open_block(&mut self, token: &Token, opener: Kind) -> bool {
+        use Kind::*;
+        let is_right_of_block = token.column > self.stack[self.top().block].column.unwrap_or(0);
+        let is_indented = is_right_of_block || (can_start_item(token.kind) && self.hangs(token.column));
+        if matches!(opener, Equals | Lambda) && !(token.starts_line && is_indented) {
+            return false;
+        }
+        let shape = match opener {
+            Lambda if Some(token.column) > self.enclosing().column => {
+                Shape::LambdaBody { has_statements: false }
+            }
+            _ => Shape::Indented,
+        };
+        self.push(shape, Some(token.column), Keywords::within_block_after(Some(opener)));
+        if token.starts_line && !is_indented {
+            self.insert(OpenBrace);
+            self.close();
+            return false;
+        }
+        self.insert_at(OpenBrace, token.start);
+        let top = self.top_mut();
+        if shape == Shape::Indented && token.starts_line {
+            top.margin = token.column;
+        }
+        if shape == Shape::Indented && (token.starts_line || (opener, token.kind) != (Else, If)) {
+            top.chain_margin = token.column;
+        }
+        true
+    }
+
+    /// Whether a line at `column` is indented under the line above, though perhaps not as far as the blocks
+    /// that began in the middle of that line, and lines up with none of them.
+    fn hangs(&self, column: u32) -> bool {
+        let outer = |&index: &usize| index.checked_sub(1).map(|below| self.stack[below].enclosing);
+        let open = std::iter::successors(Some(self.top().enclosing), outer).take(MAXIMUM_DEPTH);
+        let mut columns = open.map(|index| self.stack[index].column);
+        column > self.top().margin && columns.find(|&open| open <= Some(column)) != Some(Some(column))
+    }
+
+    /// Whether the line that `token` starts can only be the rest of the one above.
+    fn continues_line(&self, token: &Token) -> bool {
+        use Kind::*;
+        let (top, Some(previous)) = (self.top(), self.previous()) else { return false };
+        let awaits_function_body =
+            top.shape == Shape::Construct(Def) && top.awaits.contains(In) && previous != CloseBrace;
+        match (previous, token.kind) {
+            (Comma | OpenParenthesis | OpenBracket, _) => true,
+            (_, OpenBrace) if self.awaits_body || awaits_function_body => true,
+            (ColonEquals | Arrow, next) => can_start_item(next) && self.hangs(token.column),
+            (_, next) if joins_operands(previous) => starts_operand(next) && token.column >= top.margin,
+            (_, Minus) => self.hangs(token.column),
+            (_, next) if joins_operands(next) => {
+                self.hangs(token.column) || Some(token.column) == self.enclosing().column
+            }
+            _ => false,
         }
     }
 
     fn start_line(&mut self, token: &Token) {
         use Kind::*;
-        while self.enclosing().shape == Shape::Indented && Some(token.column) < self.enclosing().column {
+        while self.enclosing().shape == Shape::Indented
+            && Some(token.column) < self.enclosing().column
+            && !self.reaches_into_block(token)
+        {
             self.close_above(self.top().enclosing - 1);
         }
-        let lines_up = Some(token.column) <= self.enclosing().column;
-        let follows_item = !matches!(
-            self.previous(),
-            None | Some(Semicolon | OpenBrace | Comma | OpenParenthesis | OpenBracket | Equals | ColonEquals)
-        );
-        let can_start_item = !(matches!(token.kind, Semicolon | Is)
-            || token.kind.is_closer()
-            || continues_construct(token.kind));
-        if lines_up && follows_item && can_start_item {
+        let follows_item =
+            !matches!(self.previous(), None | Some(Semicolon | OpenBrace | Equals | ColonEquals));
+        if !follows_item || !can_start_item(token.kind) {
+            return;
+        }
+        if Some(token.column) <= self.enclosing().column {
             self.close_above(self.top().enclosing);
             self.insert(Semicolon);
+        } else if let Some(body) = self.lambda_body_continued_by(token) {
+            self.close_above(body);
+            self.top_mut().shape = Shape::LambdaBody { has_statements: true };
+            self.insert(Semicolon);
         }
+    }
+
+    /// Whether a keyword to the left of the innermost block carries on a construct inside it all the same:
+    /// the next link of an `else if` chain, or one that nothing outside the block could take.
+    fn reaches_into_block(&self, token: &Token) -> bool {
+        let block = self.enclosing();
+        let is_link = matches!(token.kind, Kind::Else | Kind::Then) && token.column >= block.chain_margin;
+        let has_no_other_owner = token.column >= block.margin && !block.awaited_below.contains(token.kind);
+        self.top().all_awaited().contains(token.kind) && (is_link || has_no_other_owner)
+    }
+
+    /// The lambda's body in which `token` starts a further statement, if there is one.
+    fn lambda_body_continued_by(&self, token: &Token) -> Option<usize> {
+        use Kind::*;
+        let previous = *self.output.last()?;
+        let mut body = self.top().lambda;
+        while body > self.top().enclosing && self.stack[body].column > Some(token.column) {
+            body = self.stack[body - 1].lambda;
+        }
+        if body <= self.top().enclosing || self.stack[body].column != Some(token.column) {
+            return None;
+        }
+        let has_statements = self.stack[body].shape == Shape::LambdaBody { has_statements: true };
+        let could_run_on = !ends_operand(previous.kind)
+            || (matches!(token.kind, OpenParenthesis | OpenBracket | Minus) && !previous.is_inserted());
+        let starts_statement = starts_operand(token.kind)
+            || Keywords::continuing(token.kind).is_some()
+            || matches!(token.kind, Lambda | Throw | Unsafe | Return | From | Break | Continue);
+        (starts_statement && (has_statements || !could_run_on)).then_some(body)
     }
 
     fn close_what_ends_at(&mut self, kind: Kind) {
         let top = *self.top();
         match kind {
-            Kind::Semicolon => self.close_above(top.enclosing),
+            Kind::Semicolon => {
+                let has_statements =
+                    self.stack[top.lambda].shape == Shape::LambdaBody { has_statements: true };
+                let stays_in_lambda = has_statements || self.enclosing().shape == Shape::Brackets;
+                self.close_above(if stays_in_lambda { top.lambda.max(top.enclosing) } else { top.enclosing })
+            }
             // A construct that awaits only `in` has commas of its own, as in `case A, B in`.
             Kind::Comma
-                if self.stack[top.bracket].shape == Shape::Brackets
+                if matches!(self.stack[top.bracket].shape, Shape::Brackets | Shape::Parameters)
                     && top.awaits != Keywords::of(&[Kind::In]) =>
             {
                 self.close_above(top.bracket)
@@ -206,10 +364,24 @@ impl Layout {
     }
 
     /// Returns `kind` if a block may follow it.
-    fn open_what_starts_at(&mut self, kind: Kind, opener: Option<Kind>) -> Option<Kind> {
+    fn open_what_starts_at(
+        &mut self,
+        kind: Kind,
+        opener: Option<Kind>,
+        follows_lambda: bool,
+    ) -> Option<Kind> {
         use Kind::*;
+        match kind {
+            Struct | Union | Repr | Object | Trait | Instance | Interface | Module => self.awaits_body = true,
+            Is | OpenBrace | CloseBrace | Semicolon | Def => self.awaits_body = false,
+            _ => {}
+        }
         if kind.closer().is_some() {
-            let shape = if kind == OpenBrace { Shape::Braces } else { Shape::Brackets };
+            let shape = match kind {
+                OpenBrace => Shape::Braces,
+                OpenParenthesis if follows_lambda => Shape::Parameters,
+                _ => Shape::Brackets,
+            };
             self.push(shape, None, Keywords::within_block_after(opener));
         } else if let Some(awaits) = Keywords::continuing(kind) {
             self.push(Shape::Construct(kind), None, awaits);
@@ -225,15 +397,18 @@ impl Layout {
 
     fn push(&mut self, shape: Shape, column: Option<u32>, awaits: Keywords) {
         let here = self.stack.len();
-        let mut context = Context { shape, column, awaits, ..*self.top() };
+        let awaited_below = self.top().all_awaited();
+        let mut context = Context { shape, column, awaits, awaited_below, ..*self.top() };
         if matches!(shape, Shape::Indented | Shape::Braces) {
             context.block = here;
         }
-        if matches!(shape, Shape::Braces | Shape::Brackets) {
-            context.bracket = here;
+        if matches!(shape, Shape::Braces | Shape::Brackets | Shape::Parameters) {
+            (context.bracket, context.awaited_below) = (here, Keywords::NONE);
         }
-        if !matches!(shape, Shape::Construct(_)) {
-            context.enclosing = here;
+        match shape {
+            Shape::Construct(_) => {}
+            Shape::LambdaBody { .. } => context.lambda = here,
+            _ => context.enclosing = here,
         }
         self.stack.push(context);
     }
@@ -245,7 +420,11 @@ impl Layout {
     }
 
     fn close(&mut self) {
-        self.insert(if self.top().shape == Shape::Indented { Kind::CloseBrace } else { Kind::End });
+        self.insert(if matches!(self.top().shape, Shape::Construct(_)) {
+            Kind::End
+        } else {
+            Kind::CloseBrace
+        });
         self.stack.pop();
     }
 
@@ -276,59 +455,4 @@ impl Layout {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::source::FileId;
-    use crate::syntax::lexer::lex;
-
-    fn laid_out(text: &str) -> String {
-        let (written, _) = lex(text, FileId::new(0), &mut Vec::new());
-        let spell = |token: &Token| match token.kind {
-            Kind::OpenBrace => "{",
-            Kind::CloseBrace => "}",
-            Kind::Semicolon => ";",
-            Kind::End => "End",
-            _ => token.text(text),
-        };
-        insert_tokens(&written).iter().map(spell).collect::<Vec<_>>().join(" ")
-    }
-
-    #[test]
-    fn indentation_makes_blocks_and_continues_lines() {
-        assert_eq!(laid_out(""), "{ }");
-        assert_eq!(
-            laid_out("def f =\n  a\n    + b\n  c\ndef g = 1"),
-            "{ def f = { a + b ; c } End ; def g = 1 End }"
-        );
-    }
-
-    #[test]
-    fn a_tab_lines_up_with_eight_spaces() {
-        assert_eq!(laid_out("def f =\n\ta\n        b"), "{ def f = { a ; b } End }");
-    }
-
-    #[test]
-    fn else_belongs_to_the_if_it_lines_up_with() {
-        assert_eq!(
-            laid_out("if a then if b then c else d"),
-            "{ if a then { if b then { c } else { d } End } End }"
-        );
-        assert_eq!(
-            laid_out("if a then\n  if b then c\nelse d"),
-            "{ if a then { if b then { c } End } else { d } End }"
-        );
-    }
-
-    #[test]
-    fn a_comma_ends_a_construct_except_among_patterns() {
-        assert_eq!(laid_out("(match a case B, C in d, e)"), "{ ( match a case B , C in { d } End , e ) }");
-    }
-
-    #[test]
-    fn then_keeps_the_bindings_of_a_loop_open() {
-        assert_eq!(
-            laid_out("loop i = 0 then a\n     j = 1 then b\nuntil c in d"),
-            "{ loop { i = 0 then { a } ; j = 1 then { b } } until c in { d } End }"
-        );
-    }
-}
+mod tests;

@@ -24,7 +24,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap, Span};
+use crate::source::{FileId, SourceMap};
 use token::Token;
 
 /// No tree is deeper than this, so later stages may recurse over it.
@@ -49,7 +49,7 @@ pub fn parse(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnostic
         recover::parse_items(&tokens, input, &mut reports)
     });
     diagnostics.extend(reports.finish());
-    ast::File { items, span: Span { file, start: 0, end: text.len() as u32 } }
+    ast::File { items }
 }
 
 /// The errors of one file.

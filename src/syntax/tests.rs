@@ -1,6 +1,7 @@
 use super::ast::*;
 use super::*;
 use crate::diagnostics::{MessageFormat, render};
+use crate::source::Span;
 
 fn parse_bytes(bytes: &[u8]) -> (File, Vec<String>) {
     let mut sources = SourceMap::default();
@@ -96,7 +97,7 @@ fn each_mistake_gets_one_error_in_the_writers_terms() {
         ("def f(x) =\n  g()\n  else h()\n  i()", "t:3:3:", "belongs to no `if`"),
         ("def f(x) =\n  g()\n    h()\n  i()", "t:3:5:", "indented as if it continued"),
         ("def f(x) =\n    g()\n  h()\n  i()", "t:3:3:", "matches no block"),
-        ("def f(x) =\n  x +\n  g()", "t:2:6:", "expected an expression, but the line ends"),
+        ("def f(x) =\n  x +\ndef g = 1", "t:2:6:", "expected an expression, but the line ends"),
         ("def f(x) =", "t:1:11:", "the file ends"),
         ("def f(x) =\ndef g = 1", "t:2:1:", "nothing is indented"),
         ("def f(x) =\n  g(h(x)\n  i()\ndef j = 1", "t:2:4:", "`(` is never closed"),

@@ -46,7 +46,6 @@ pub struct Program {
 pub struct Known {
     pub pair: AdtId,
     pub list: AdtId,
-    pub optional: AdtId,
     /// The type `exception`: a union with a variant for each exception in the program.
     pub exception: AdtId,
     pub ordering: AdtId,
