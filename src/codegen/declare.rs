@@ -118,6 +118,9 @@ impl<'ctx> Unit<'ctx> {
             self.set_entry(function, value);
             self.describe_parameters(id, function, value);
             self.definitions.push((id, value));
+            if function.attributes.stack.is_some() && !function.attributes.naked {
+                self.kept_from_optimiser.push(value.as_global_value().as_pointer_value());
+            }
         }
         for attribute in attributes {
             value.add_attribute(AttributeLoc::Function, attribute);
@@ -159,6 +162,10 @@ impl<'ctx> Unit<'ctx> {
         }
         let mut attributes = Vec::new();
         match function.attributes.inline {
+            // A bound is demanded of the frame that the function really runs in, which is exact without a red zone.
+            _ if function.attributes.stack.is_some() => {
+                attributes.extend([flag("noinline"), flag("noredzone")])
+            }
             Inline::Automatic => {}
             Inline::Always => attributes.push(flag("alwaysinline")),
             Inline::Never => attributes.push(flag("noinline")),

@@ -1,11 +1,11 @@
 //! From a finished module to bytes.
 
-use super::messages::{Listener, Messages};
-use super::symbols::{assign_sections, symbol_of};
+use super::frames::frames;
+use super::messages::Listener;
+use super::symbols::assign_sections;
 use super::unit::Unit;
-use super::{Format, Frame, Optimisation, Output};
+use super::{Format, Optimisation, Output};
 use crate::diagnostics::Diagnostic;
-use crate::mir::FunctionId;
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
 use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
@@ -68,14 +68,4 @@ fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<
     // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.
     let size = unsafe { LLVMGetBufferSize(buffer.as_mut_ptr()) };
     buffer.as_slice()[..size].to_vec()
-}
-
-fn frames(unit: &Unit, names: Vec<(FunctionId, String)>, messages: &Messages) -> Vec<Frame> {
-    let survivors = names.into_iter().filter(|(_, name)| unit.module.get_function(name).is_some());
-    let frame = |(function, name): (FunctionId, String)| {
-        let is_naked = unit.input.program.functions[function].attributes.naked;
-        let size = (!is_naked).then(|| messages.frame_size(&name));
-        Frame { function, symbol: symbol_of(&name).to_owned(), size }
-    };
-    survivors.map(frame).collect()
 }

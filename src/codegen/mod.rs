@@ -5,6 +5,7 @@ mod codes;
 mod debug;
 mod declare;
 mod emit;
+mod frames;
 mod function;
 mod image;
 mod machine;
@@ -18,11 +19,12 @@ mod symbols;
 mod tests;
 mod unit;
 
+pub use frames::Frame;
 pub use machine::{is_known_cpu, unknown_features};
 
 use crate::diagnostics::Diagnostic;
 use crate::layout::Layouts;
-use crate::mir::{FunctionId, Item, Program, StaticData};
+use crate::mir::{Item, Program, StaticData};
 use crate::source::SourceMap;
 use crate::target::Machine;
 use inkwell::context::Context;
@@ -74,16 +76,6 @@ pub struct Output {
     pub bytes: Vec<u8>,
     /// One for each function that is left after optimisation; none for `Format::LlvmIr`.
     pub frames: Vec<Frame>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Frame {
-    pub function: FunctionId,
-    pub symbol: String,
-    /// The most by which the function lowers the stack pointer, in bytes; `None` if it is `@naked`.
-    /// This leaves out what x86-64 pushes on the way in (a return address, or an interrupt's frame),
-    /// and the red zone, of which a function that calls nothing may use 128 bytes.
-    pub size: Option<u64>,
 }
 
 /// Gives `None` if it reported an error.

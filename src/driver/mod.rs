@@ -3,6 +3,7 @@
 mod codes;
 mod depfile;
 mod files;
+mod machine_code;
 mod modules;
 mod options;
 mod pipeline;
@@ -58,7 +59,7 @@ impl Session {
                 let image = session.build_image(options, &target)?;
                 if options.emit == Some(Emit::Bin) { image.flat_binary()? } else { image.bytes }
             } else {
-                session.compile(options, &target)?
+                session.compile(options, &target)?.bytes
             };
             session.deliver(&product, options, &target, destination)?;
             Ok(0)
@@ -110,7 +111,7 @@ impl Session {
         Target::parse(&path.file_stem().unwrap_or_default().to_string_lossy(), file, &mut self.sources)
     }
 
-    fn compile(&mut self, options: &Options, target: &Target) -> Result<Vec<u8>, Failure> {
+    fn compile(&mut self, options: &Options, target: &Target) -> Result<pipeline::Compiled, Failure> {
         let machine = target.machine(options.fpu)?;
         let mut finder = ModuleFinder::new(options, target, &mut self.files);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
@@ -136,7 +137,10 @@ impl Session {
         options.objects.iter().try_for_each(|path| self.files.expect_object(path))?;
         let object = self.compile(options, target)?;
         let linker = Linker { arch: target.arch, script, objects: &options.objects };
-        let image = linker.link(&object, &mut self.diagnostics)?;
+        let image = linker.link(&object.bytes, &mut self.diagnostics)?;
+        if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
+            self.diagnostics.extend(stack_use.check_image(image));
+        }
         self.unless_errors(image)
     }
 

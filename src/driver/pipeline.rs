@@ -1,14 +1,21 @@
 //! Chains the compiler's stages.
 
-use super::{Emit, Optimisation, Options};
-use crate::codegen::{self, Format, Product};
+use super::machine_code::BackEnd;
+use super::{Emit, Options};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::layout::{self, Layouts};
+use crate::link::stack::StackUse;
 use crate::mir::{self, Purpose};
 use crate::resolve::{self, Inputs, Loader};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
 use crate::{check, eval, infer, transform};
+
+pub struct Compiled {
+    pub bytes: Vec<u8>,
+    /// Present whenever the bytes are an object.
+    pub stack_use: Option<StackUse>,
+}
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
 /// bytes for a plain check. Gives `None` only after reporting an error.
@@ -19,7 +26,7 @@ pub fn compile(
     loader: &mut dyn Loader,
     sources: &mut SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<Vec<u8>> {
+) -> Option<Compiled> {
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
     let hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
     let sources = &*sources;
@@ -68,31 +75,13 @@ pub fn compile(
     go_on(diagnostics)?;
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
-    let items = transform::prune(&mut program, &data, machine, sources, diagnostics);
-    go_on(diagnostics)?;
-    if !needs_machine_code {
-        return Some(report.into_bytes());
+    if needs_machine_code {
+        let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data };
+        return back_end.compile(program, diagnostics);
     }
-
-    let input = codegen::Input {
-        program: &program,
-        items: &items,
-        data: &data,
-        layouts: &layouts,
-        machine,
-        sources,
-        optimisation: options.optimisation.into(),
-        format: match options.emit {
-            Some(Emit::Asm) => Format::Assembly,
-            Some(Emit::LlvmIr) => Format::LlvmIr,
-            _ => Format::Object,
-        },
-        product: if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable },
-        debug_info: options.debug_info,
-        // Relative, so that the output is the same from any folder.
-        directory: ".",
-    };
-    Some(codegen::compile(input, diagnostics)?.bytes)
+    transform::prune(&mut program, &data, machine, sources, diagnostics);
+    go_on(diagnostics)?;
+    Some(Compiled { bytes: report.into_bytes(), stack_use: None })
 }
 
 /// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.
@@ -106,18 +95,6 @@ fn dump(stage: &str, program: &mir::Program) {
     }
 }
 
-fn go_on(diagnostics: &[Diagnostic]) -> Option<()> {
+pub fn go_on(diagnostics: &[Diagnostic]) -> Option<()> {
     (!has_errors(diagnostics)).then_some(())
-}
-
-impl From<Optimisation> for codegen::Optimisation {
-    fn from(level: Optimisation) -> Self {
-        match level {
-            Optimisation::None => Self::O0,
-            Optimisation::Less => Self::O1,
-            Optimisation::Default => Self::O2,
-            Optimisation::Aggressive => Self::O3,
-            Optimisation::Size => Self::Os,
-        }
-    }
 }

@@ -284,6 +284,7 @@ impl Checker<'_> {
             || attributes.export.or(attributes.builtin).is_some()
             || attributes.interrupt.is_some()
             || attributes.entry
+            || attributes.core
             || attributes.naked
             || attributes.test
             || attributes.panic_handler;

@@ -61,6 +61,10 @@ impl Image {
         Ok(binary)
     }
 
+    pub(super) fn symbol(&self, name: &str) -> Option<u64> {
+        Some(object::File::parse(&*self.bytes).ok()?.symbol_by_name(name)?.address())
+    }
+
     /// The name of the function whose code includes `address`, and how far into it that is.
     pub fn function_at(&self, address: u64) -> Option<(String, u64)> {
         let file = object::File::parse(&*self.bytes).ok()?;

@@ -5,6 +5,7 @@ mod codes;
 mod image;
 mod messages;
 mod script;
+pub mod stack;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -87,7 +87,7 @@ struct Rule {
     code: Code,
 }
 
-static RULES: [Rule; 27] = {
+static RULES: [Rule; 28] = {
     use Place::*;
     const fn general(example: &'static str, places: &'static [Place]) -> Rule {
         Rule { example, places, code: codes::ATTRIBUTE }
@@ -112,6 +112,7 @@ static RULES: [Rule; 27] = {
         target("naked", &[Function]),
         target("interrupt(\"supervisor\")", &[Function]),
         target("entry", &[Function]),
+        target("core", &[Function]),
         general("export(\"name\")", &[Function, Global]),
         general("inline", &[Function]),
         general("noinline", &[Function]),
@@ -175,6 +176,7 @@ impl Resolver<'_> {
                 "cold" => into.cold = true,
                 "naked" => into.naked = true,
                 "entry" => into.entry = true,
+                "core" => into.core = true,
                 "test" => into.test = true,
                 "unsafe" => into.is_unsafe = true,
                 "panic_handler" => into.panic_handler = true,

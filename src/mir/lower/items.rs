@@ -64,7 +64,7 @@ impl Specialiser<'_, '_> {
             Body::Missing => Some(self.qualified_name(specialisation.definition).into()),
             _ => attributes.export.or(attributes.builtin).or(attributes.entry.then(|| "_start".into())),
         };
-        let is_foreign = symbol.is_some() || attributes.naked || attributes.interrupt.is_some();
+        let is_foreign = symbol.is_some() || attributes.naked || attributes.core || attributes.interrupt.is_some();
         let is_copy = for_outsiders && !is_foreign;
         let key = (self.checker.key(&specialisation), is_copy);
         if let Some(&known) = self.functions.get(&key) {

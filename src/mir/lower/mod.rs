@@ -146,6 +146,7 @@ impl Specialiser<'_, '_> {
                 _ => {
                     attributes.export.or(attributes.section).is_some()
                         || attributes.interrupt.is_some()
+                        || attributes.core
                         || (entry.is_none() && hir.main == Some(id))
                 }
             };

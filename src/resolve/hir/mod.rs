@@ -112,6 +112,8 @@ pub struct DefinitionAttributes {
     pub naked: bool,
     pub interrupt: Option<Interrupt>,
     pub entry: bool,
+    /// Other cores enter it, maybe several at once.
+    pub core: bool,
     pub test: bool,
     pub is_unsafe: bool,
     pub panic_handler: bool,

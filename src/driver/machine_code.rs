@@ -1,0 +1,123 @@
+//! The stages from low MIR on: pruning, code generation, and the stack bounds that only machine code can give.
+
+use rustc_hash::FxHashSet;
+
+use super::pipeline::{Compiled, go_on};
+use super::{Emit, Optimisation, Options};
+use crate::codegen::{self, Format, Product};
+use crate::diagnostics::Diagnostic;
+use crate::layout::Layouts;
+use crate::link::stack::{self, StackUse};
+use crate::mir::{FunctionId, Item, Program, StaticData};
+use crate::source::SourceMap;
+use crate::target::Machine;
+use crate::transform;
+
+pub struct BackEnd<'a> {
+    pub options: &'a Options,
+    pub machine: &'a Machine,
+    pub sources: &'a SourceMap,
+    pub layouts: &'a Layouts,
+    pub data: &'a StaticData,
+}
+
+impl BackEnd<'_> {
+    /// Gives `None` only after reporting an error.
+    pub fn compile(&self, mut program: Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Compiled> {
+        let has_demands = program.functions.iter().any(|function| stack::demand(function).is_some());
+        let unpruned = has_demands.then(|| program.clone());
+        let items = self.prune(&mut program, diagnostics)?;
+        let format = match self.options.emit {
+            Some(Emit::Asm) => Format::Assembly,
+            Some(Emit::LlvmIr) => Format::LlvmIr,
+            _ => Format::Object,
+        };
+        let code = self.generate(&program, &items, format, diagnostics)?;
+        let stack_use = match format {
+            Format::Object => self.measure(&program, &code),
+            _ if has_demands => {
+                self.measure(&program, &self.generate(&program, &items, Format::Object, diagnostics)?)
+            }
+            _ => return Some(Compiled { bytes: code.bytes, stack_use: None }),
+        };
+        stack_use.check_demands(|_| true, diagnostics);
+        if let Some(unpruned) = unpruned {
+            self.check_unused_demands(unpruned, &items, diagnostics)?;
+        }
+        go_on(diagnostics)?;
+        let is_report = self.options.emit == Some(Emit::Stack);
+        let bytes = if is_report { stack_use.report(self.sources).into_bytes() } else { code.bytes };
+        Some(Compiled { bytes, stack_use: Some(stack_use) })
+    }
+
+    /// Compiles apart the functions that demand a bound but are not among `used`, so that they leave no trace
+    /// in the output. A definition of which some copy is used has been checked already.
+    fn check_unused_demands(
+        &self,
+        mut program: Program,
+        used: &[Item],
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<()> {
+        let demands = |id: &FunctionId| stack::demand(&program.functions[*id]).is_some();
+        let used =
+            used.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
+        let checked: FxHashSet<_> = used.filter(demands).map(|id| program.functions[id].span).collect();
+        let demanding = program.functions.indices().filter(demands);
+        let unused: Vec<_> = demanding.filter(|&id| !checked.contains(&program.functions[id].span)).collect();
+        if unused.is_empty() {
+            return Some(());
+        }
+        program.roots.extend(unused.iter().copied().map(Item::Function));
+        let items = self.prune(&mut program, diagnostics)?;
+        let code = self.generate(&program, &items, Format::Object, diagnostics)?;
+        self.measure(&program, &code).check_demands(|id| unused.binary_search(&id).is_ok(), diagnostics);
+        Some(())
+    }
+
+    fn prune(&self, program: &mut Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Vec<Item>> {
+        let items = transform::prune(program, self.data, self.machine, self.sources, diagnostics);
+        go_on(diagnostics).map(|()| items)
+    }
+
+    fn generate(
+        &self,
+        program: &Program,
+        items: &[Item],
+        format: Format,
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Option<codegen::Output> {
+        let &BackEnd { options, machine, sources, layouts, data } = self;
+        let input = codegen::Input {
+            program,
+            items,
+            data,
+            layouts,
+            machine,
+            sources,
+            optimisation: options.optimisation.into(),
+            format,
+            product: if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable },
+            debug_info: options.debug_info,
+            // Relative, so that the output is the same from any folder.
+            directory: ".",
+        };
+        codegen::compile(input, diagnostics)
+    }
+
+    fn measure(&self, program: &Program, code: &codegen::Output) -> StackUse {
+        let &BackEnd { options, machine, sources, .. } = self;
+        StackUse::of(&stack::Input { program, code, objects: &options.objects, machine, sources })
+    }
+}
+
+impl From<Optimisation> for codegen::Optimisation {
+    fn from(level: Optimisation) -> Self {
+        match level {
+            Optimisation::None => Self::O0,
+            Optimisation::Less => Self::O1,
+            Optimisation::Default => Self::O2,
+            Optimisation::Aggressive => Self::O3,
+            Optimisation::Size => Self::Os,
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The ways in which a stack bound can fail.
+
+crate::diagnostics::codes! {
+    STACK_EXCEEDED = Guarantee "stack-exceeded";
+    STACK_UNBOUNDED = Guarantee "stack-unbounded";
+    STACK_TOO_SMALL = Guarantee "stack-too-small";
+}
