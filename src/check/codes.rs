@@ -6,4 +6,7 @@ codes! {
     THROWING_FINALISER = Resource "throwing-finaliser";
     ESCAPING_BORROW = Resource "escaping-borrow";
     DANGLING_BORROW = Resource "dangling-borrow";
+    MAY_ALLOCATE = Guarantee "may-allocate";
+    MAY_THROW = Guarantee "may-throw";
+    MAY_FAULT = Guarantee "may-fault";
 }

@@ -6,10 +6,12 @@ pub mod escape;
 pub mod exceptions;
 mod finalisers;
 pub mod graphs;
+mod guarantees;
 mod handlers;
 pub mod known;
 pub mod locals;
 pub mod ownership;
+pub mod ranges;
 pub mod sparse_set;
 pub mod tail_calls;
 pub mod type_graph;
@@ -42,5 +44,7 @@ pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagn
     calls.forget_allocations(&stack_objects);
     let exceptions = Exceptions::of(program, &calls, &stack_objects);
     finalisers::check(program, &calls, &exceptions, diagnostics);
-    Facts { types, calls, tail_calls, stack_objects, exceptions }
+    let facts = Facts { types, calls, tail_calls, stack_objects, exceptions };
+    guarantees::check(program, &facts, sources, diagnostics);
+    facts
 }

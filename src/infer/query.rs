@@ -59,6 +59,15 @@ impl Checker<'_> {
         (!is_generic).then(|| self.specialise_by_default(definition, self.definition(definition).span))
     }
 
+    /// Whether every variable of a definition, but the usage of functions, is an integer type, and so has a default.
+    pub fn is_generic_only_in_integers(&mut self, definition: DefId) -> bool {
+        let Some(scheme) = self.scheme(definition) else { return false };
+        let traits = scheme.predicates.iter().filter_map(|predicate| self.as_trait(predicate));
+        let integers: Vec<TypeId> = traits.filter(|it| it.0 == self.traits.int_lit).flat_map(|it| it.1).collect();
+        let variables = self.types.variables(&[scheme.ty]);
+        variables.into_iter().all(|variable| self.is_usage(variable) || integers.contains(&variable))
+    }
+
     /// A definition with each variable at its default.
     pub fn specialise_by_default(&mut self, definition: DefId, span: Span) -> Specialisation {
         self.specialise(definition, span, |_, _| {})

@@ -1,10 +1,11 @@
-//! Rewrites of MIR. In order: `specialise_on_functions` before the checks, `lower` after them, and `prune` once the
-//! initialisers have run.
+//! Rewrites of MIR. In order: `specialise_on_functions` and `remove_proved_checks` before the checks, `lower` after
+//! them, and `prune` once the initialisers have run.
 
 mod builder;
 mod cleanup;
 pub mod codes;
 mod lower;
+mod proved_checks;
 mod prune;
 mod rename;
 mod specialise;
@@ -12,5 +13,6 @@ mod specialise;
 mod tests;
 
 pub use lower::lower;
+pub use proved_checks::remove_proved_checks;
 pub use prune::prune;
 pub use specialise::specialise_on_functions;

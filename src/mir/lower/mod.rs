@@ -86,6 +86,8 @@ pub fn lower(
     };
     specialiser.request_roots();
     specialiser.run();
+    specialiser.request_unused_guarantees();
+    specialiser.run();
     specialiser.finish()
 }
 
@@ -166,6 +168,23 @@ impl Specialiser<'_, '_> {
             true => Item::Function(self.function(specialisation, false)),
             false => Item::Global(self.global(specialisation)),
         })
+    }
+
+    /// A function that promises something is checked even if nothing chooses the types of its integer literals.
+    fn request_unused_guarantees(&mut self) {
+        let used: FxHashSet<DefId> = self.functions.keys().map(|key| key.0.definition).collect();
+        for (id, definition) in self.hir.definitions.iter_enumerated() {
+            let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = definition.attributes;
+            if (no_alloc || no_throw || no_fault)
+                && !(self.stopped || used.contains(&id) || self.sources.is_library(definition.span))
+                && self.checker.is_generic_only_in_integers(id)
+                && self.is_function(id)
+            {
+                self.at.span = definition.span;
+                let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+                self.function(specialisation, false);
+            }
+        }
     }
 
     fn run(&mut self) {

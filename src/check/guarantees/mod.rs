@@ -1,0 +1,139 @@
+//! Checks `@no_alloc`, `@no_throw` and `@no_fault`.
+
+mod effects;
+mod report;
+
+use super::Facts;
+use super::call_graph::{EdgeKind, Node, NodeId};
+use super::exceptions::is_fault;
+use super::graphs::reachable;
+use super::known::can_be_known;
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::{SourceMap, Span};
+use effects::{Calls, Cause, Effect, Inference, Origin};
+use fixedbitset::FixedBitSet;
+use report::Reporter;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// How a function comes to have an effect that it denies.
+struct Breach {
+    effect: Effect,
+    /// From that function on.
+    chain: Vec<Link>,
+    origin: Origin,
+}
+
+/// A place in a function that leads to the next link or, in the last, is the origin.
+#[derive(Clone, Copy)]
+struct Link {
+    function: FunctionId,
+    span: Span,
+    /// How the next link's function comes to run.
+    kind: EdgeKind,
+    /// What stands between the two: a call of an unknown closure or object, or a drop.
+    through: Option<Node>,
+}
+
+/// For each function and effect.
+const MOST_ERRORS: usize = 10;
+
+pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    let (mut inferences, mut used) = (FxHashMap::default(), None);
+    let (mut reporter, mut reported) = (Reporter::new(program, sources), FxHashSet::default());
+    for (id, function) in program.functions.iter_enumerated().filter(|(_, function)| !function.is_external())
+    {
+        for effect in Effect::ALL.into_iter().filter(|effect| effect.is_denied_by(&function.attributes)) {
+            let is_used = used.get_or_insert_with(|| used_nodes(program, facts)).contains(id.index());
+            let calls = if is_used { Calls::All } else { Calls::Direct };
+            let inference = inferences
+                .entry((effect, calls))
+                .or_insert_with(|| Inference::of(program, facts, effect, calls));
+            let mut breaches = match effect {
+                Effect::Throws => escaping_exceptions(program, facts, id, calls),
+                _ => Vec::new(),
+            };
+            let causes = inference.causes(id).into_iter();
+            breaches.extend(causes.filter_map(|cause| follow(program, facts, inference, effect, id, cause)));
+            // A callee that makes the same promise gets the error itself.
+            let promises = |link: &Link| effect.is_denied_by(&program.functions[link.function].attributes);
+            breaches.retain(|breach| !breach.chain[1..].iter().any(promises));
+            breaches.sort_by_key(|breach| breach.chain[0].span);
+            let new = breaches
+                .iter()
+                .take(MOST_ERRORS)
+                .filter(|breach| reported.insert((effect, breach.chain[0].span)));
+            diagnostics.extend(new.map(|breach| reporter.report(breach)));
+        }
+    }
+}
+
+/// All but the functions that take closures or objects and that nothing calls, mostly because each caller has a
+/// copy of its own. They are given no closure, so what they do with one can break nothing.
+fn used_nodes(program: &Program, facts: &Facts) -> FixedBitSet {
+    let takes_code = |function: &Function| {
+        function.convention == Convention::Internal
+            && function
+                .parameters()
+                .any(|parameter| can_be_known(&program.types, function.locals[parameter].ty))
+    };
+    let targets = |node| facts.calls.edges(node).iter().map(|edge| edge.target).collect();
+    let starts = program.functions.indices().filter(|&id| !takes_code(&program.functions[id]));
+    reachable(&facts.calls.nodes().map(targets).collect(), starts.map(NodeId::from))
+}
+
+fn escaping_exceptions(program: &Program, facts: &Facts, id: FunctionId, calls: Calls) -> Vec<Breach> {
+    let thrown = facts.exceptions.flight(id).escaping.iter().filter(|&variant| !is_fault(variant));
+    let breach = |variant| {
+        let chain = thrown_chain(program, facts, id, variant);
+        let counts =
+            !chain.is_empty() && (calls == Calls::All || chain.iter().all(|link| link.through.is_none()));
+        counts.then_some(Breach { effect: Effect::Throws, chain, origin: Origin::Throw(variant) })
+    };
+    thrown.filter_map(breach).collect()
+}
+
+fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) -> Vec<Link> {
+    let link = |(function, span): (FunctionId, Span)| {
+        let call =
+            facts.calls.calls(function.into()).find(|edge| edge.site.is_some_and(|site| site.1 == span));
+        let through =
+            call.map(|edge| facts.calls.node(edge.target)).filter(|node| !matches!(node, Node::Function(_)));
+        Link { function, span, kind: EdgeKind::Call, through }
+    };
+    facts.exceptions.trace(program, &facts.calls, id, variant).into_iter().map(link).collect()
+}
+
+fn follow(
+    program: &Program,
+    facts: &Facts,
+    inference: &Inference,
+    effect: Effect,
+    mut function: FunctionId,
+    mut cause: Cause,
+) -> Option<Breach> {
+    let mut chain: Vec<Link> = Vec::new();
+    loop {
+        match cause {
+            Cause::Own(origin, span) => {
+                let is_boundary = span == program.functions[function].span;
+                match origin {
+                    Origin::Throw(variant) if is_boundary => {
+                        chain.extend(thrown_chain(program, facts, function, variant))
+                    }
+                    _ => chain.push(Link { function, span, kind: EdgeKind::Call, through: None }),
+                }
+                return (!chain.is_empty()).then_some(Breach { effect, chain, origin });
+            }
+            Cause::Through(edge) => {
+                let target = facts.calls.node(edge.target);
+                let through = Some(target).filter(|node| !matches!(node, Node::Function(_)));
+                chain.extend(edge.site.map(|(_, span)| Link { function, span, kind: edge.kind, through }));
+                if let Node::Function(next) = target {
+                    function = next;
+                }
+                cause = inference.nearest_cause(edge.target)?;
+            }
+        }
+    }
+}

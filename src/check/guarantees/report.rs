@@ -1,0 +1,120 @@
+//! The message for a broken guarantee.
+
+use super::effects::{Effect, Origin};
+use super::{Breach, Link};
+use crate::check::call_graph::{EdgeKind, Node};
+use crate::check::codes::{MAY_ALLOCATE, MAY_FAULT, MAY_THROW};
+use crate::check::known::environment;
+use crate::check::ranges::Ranges;
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::SourceMap;
+
+pub struct Reporter<'a> {
+    program: &'a Program,
+    sources: &'a SourceMap,
+    ranges: Option<Ranges<'a>>,
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(program: &'a Program, sources: &'a SourceMap) -> Self {
+        Reporter { program, sources, ranges: None }
+    }
+
+    pub fn report(&mut self, Breach { effect, chain, origin }: &Breach) -> Diagnostic {
+        let (first, last) = (chain[0], chain[chain.len() - 1]);
+        let (code, attribute) = match effect {
+            Effect::Allocates => (MAY_ALLOCATE, "`@no_alloc`"),
+            Effect::Throws => (MAY_THROW, "`@no_throw`"),
+            Effect::Faults => (MAY_FAULT, "`@no_fault`"),
+        };
+        let promise = match effect.is_denied_by_name(&self.program.functions[first.function].attributes) {
+            true => attribute,
+            false => "an interrupt handler",
+        };
+        let deed = self.deed(*origin);
+        let culprit = if chain.len() == 1 {
+            "it".into()
+        } else {
+            format!("it reaches {}, which", self.name(last.function))
+        };
+        let message = format!("{} is {promise}, but {culprit} {deed}", self.name(first.function));
+        let mut error = Diagnostic::error(code, first.span, message);
+        for pair in chain.windows(2) {
+            error = error.label(pair[0].span, self.step(pair[0], pair[1].function));
+        }
+        error = error.label(last.span, format!("{} {deed}", self.name(last.function)));
+        error = match *origin {
+            Origin::Fault(Fault::OutOfMemory, _) => error.note("any allocation on the heap may fail"),
+            Origin::Fault(_, block) => {
+                match self
+                    .ranges
+                    .get_or_insert_with(|| Ranges::of(self.program))
+                    .explain(last.function, block)
+                {
+                    Some(explanation) => error.note(explanation.known).help(explanation.help),
+                    None => error.note("it fails whenever it is reached"),
+                }
+            }
+            Origin::External(id) => error.label(self.program.functions[id].span, "it is declared here").help(
+                format!("if you can vouch for it, mark the declaration of {} {attribute}", self.name(id)),
+            ),
+            Origin::Throw(_) if chain.iter().any(|link| self.is_foreign(link)) => {
+                error.note("an exception that reaches an `@export` function or a handler ends the program")
+            }
+            _ => error,
+        };
+        self.program.with_requests(first.function, error, self.sources)
+    }
+
+    fn deed(&self, origin: Origin) -> String {
+        let types = &self.program.types;
+        match origin {
+            Origin::Allocation(ty) if environment(types, ty).is_some() => {
+                "allocates a closure that escapes".into()
+            }
+            Origin::Allocation(ty) => format!("allocates a `{}`", types.name(ty)),
+            Origin::Allocator => "calls the allocator".into(),
+            Origin::Fault(Fault::IndexBounds, _) => "may go out of bounds".into(),
+            Origin::Fault(Fault::DivideByZero, _) => "may divide by zero".into(),
+            Origin::Fault(Fault::OutOfMemory, _) => "may run out of memory".into(),
+            Origin::Panic => "may panic".into(),
+            Origin::Throw(variant) => {
+                let exception = self.program.runtime.exception.and_then(|ty| types.adt(ty));
+                format!(
+                    "may throw `{}`",
+                    exception.map_or("", |adt| adt.variants[variant as usize].name.as_str())
+                )
+            }
+            Origin::External(id) => {
+                format!("calls the external {}, of which that isn't known", self.name(id))
+            }
+        }
+    }
+
+    fn step(&self, link: Link, next: FunctionId) -> String {
+        let (caller, callee) = (self.name(link.function), self.name(next));
+        let type_name = |ty| self.program.types.name(ty);
+        match (link.through, link.kind) {
+            (Some(Node::Closures(ty)), _) => {
+                format!("{caller} calls a `{}`, which may be {callee}", type_name(ty))
+            }
+            (Some(Node::Method { object, .. }), _) => {
+                format!("{caller} calls a method of a `{}`, which may be {callee}", type_name(object))
+            }
+            (Some(Node::Drop(ty)), _) => {
+                format!("{caller} lets go of a `{}`, which may run {callee}", type_name(ty))
+            }
+            (_, EdgeKind::Uncaught) => format!("{caller} may end the program here, through {callee}"),
+            _ => format!("{caller} calls {callee}"),
+        }
+    }
+
+    fn is_foreign(&self, link: &Link) -> bool {
+        self.program.functions[link.function].convention != Convention::Internal
+    }
+
+    fn name(&self, function: FunctionId) -> String {
+        format!("`{}`", self.program.functions[function].name)
+    }
+}

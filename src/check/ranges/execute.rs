@@ -1,0 +1,348 @@
+//! Runs statements on symbolic values.
+
+use super::intervals::{ANYTHING, TRUTHS};
+use super::summaries::{Summaries, Summary, disturbs_memory};
+use super::values::{Content, Step, Term, Val, Values};
+use crate::mir::*;
+use fixedbitset::FixedBitSet;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+
+pub struct Executor<'a> {
+    pub program: &'a Program,
+    pub summaries: &'a Summaries,
+    pub values: Values,
+    /// The results that depend only on the function, its arguments and the state of memory.
+    pub(super) calls: FxHashMap<(FunctionId, Vec<Val>, Val), Val>,
+    pub(super) globals: FxHashMap<GlobalId, Val>,
+    /// How many initialisers are being followed.
+    pub(super) nesting: usize,
+}
+
+/// What the variables of a function hold on the path being followed.
+pub struct Frame<'a> {
+    pub function: &'a Function,
+    pub summary: &'a Summary,
+    /// The variable that holds the state of memory. It comes after the locals.
+    pub memory: Local,
+    /// The variables that would cost too much to follow.
+    pub ignored: FixedBitSet,
+    variables: IndexVec<Local, Option<Val>>,
+    undo: Vec<(Local, Option<Val>)>,
+}
+
+/// Where a place leads.
+#[derive(Clone, Copy)]
+enum Located {
+    Value(Val),
+    Memory {
+        address: Val,
+        can_change: bool,
+    },
+    /// Behind a raw pointer or in a device, where two reads may differ.
+    Volatile,
+}
+
+impl Frame<'_> {
+    pub fn get(&self, variable: Local) -> Option<Val> {
+        self.variables[variable].filter(|_| !self.ignored.contains(variable.index()))
+    }
+
+    pub fn set(&mut self, variable: Local, value: Val) {
+        self.undo.push((variable, self.variables[variable].replace(value)));
+    }
+
+    pub fn mark(&self) -> usize {
+        self.undo.len()
+    }
+
+    pub fn rewind(&mut self, mark: usize) {
+        self.undo.drain(mark..).rev().for_each(|(variable, value)| self.variables[variable] = value);
+    }
+}
+
+impl<'a> Executor<'a> {
+    pub fn new(program: &'a Program, summaries: &'a Summaries) -> Self {
+        let (values, calls, globals) = Default::default();
+        Executor { program, summaries, values, calls, globals, nesting: 0 }
+    }
+
+    pub fn enter(&mut self, id: FunctionId, arguments: &[Val], memory: Val) -> Frame<'a> {
+        let function = &self.program.functions[id];
+        let mut frame = Frame {
+            function,
+            summary: &self.summaries[id],
+            memory: function.locals.next_idx(),
+            ignored: FixedBitSet::new(),
+            variables: index_vec![None; function.locals.len() + 1],
+            undo: Vec::new(),
+        };
+        frame.set(frame.memory, memory);
+        function.parameters().zip(arguments).for_each(|(parameter, &value)| frame.set(parameter, value));
+        frame
+    }
+
+    pub fn run(&mut self, frame: &mut Frame, statement: &Statement) {
+        let assigned = match &statement.kind {
+            StatementKind::Assign(place, value) => {
+                Some((place, self.rvalue(frame, value, self.program.place_type(frame.function, place))))
+            }
+            _ => None,
+        };
+        if disturbs_memory(statement) {
+            self.forget_memory(frame);
+        }
+        if let Some((place, value)) = assigned {
+            self.assign(frame, place, value);
+        }
+        if let StatementKind::Asm { outputs, .. } = &statement.kind {
+            for &output in outputs {
+                let value = self.unknown(frame.function.locals[output].ty);
+                self.assign(frame, &output.into(), value);
+            }
+        }
+    }
+
+    pub fn forget_memory(&mut self, frame: &mut Frame) {
+        frame.set(frame.memory, self.values.unknown(ANYTHING));
+    }
+
+    pub fn assign(&mut self, frame: &mut Frame, place: &Place, value: Val) {
+        if let Some(local) = frame.summary.variable_of(self.program, frame.function, place) {
+            let whole =
+                self.updated(frame.get(local), frame.function.locals[local].ty, &place.projections, value);
+            return frame.set(local, whole);
+        }
+        let (Located::Memory { address, .. }, ty, _) = self.locate(frame, place) else {
+            return self.forget_memory(frame);
+        };
+        let stored = Term::Stored { memory: self.memory(frame), address, content: self.content(ty), value };
+        frame.set(frame.memory, self.values.opaque(stored, ANYTHING));
+    }
+
+    pub fn operand(&mut self, frame: &Frame, operand: &Operand) -> Val {
+        match operand {
+            Operand::Copy(place) => self.read(frame, place),
+            Operand::Move(local) => self.read(frame, &(*local).into()),
+            Operand::Constant(Constant { ty, value }) => match value {
+                Value::Int(value) => self.values.constant(*value),
+                Value::Zero if self.limits(*ty) != ANYTHING => self.values.constant(0),
+                Value::String(text) => {
+                    let length = self.values.constant(text.len() as i128);
+                    self.sequence(length)
+                }
+                _ => self.unknown(*ty),
+            },
+        }
+    }
+
+    pub fn read(&mut self, frame: &Frame, place: &Place) -> Val {
+        let (located, ty, limits) = self.locate(frame, place);
+        self.fetch(frame, located, ty, limits)
+    }
+
+    pub fn memory(&mut self, frame: &Frame) -> Val {
+        frame.get(frame.memory).unwrap_or_else(|| self.values.unknown(ANYTHING))
+    }
+
+    pub fn unknown(&mut self, ty: Ty) -> Val {
+        self.values.unknown(self.limits(ty))
+    }
+
+    pub fn limits(&self, ty: Ty) -> IntRange {
+        match self.program.types.kind(ty) {
+            TyKind::Bool => TRUTHS,
+            TyKind::Char => IntRange::of_width(32, false),
+            TyKind::Int(int) => int.range(self.program.types.word_size),
+            _ => ANYTHING,
+        }
+    }
+
+    fn rvalue(&mut self, frame: &Frame, value: &Rvalue, ty: Ty) -> Val {
+        let (limits, word) = (self.limits(ty), self.limits(Types::WORD));
+        let operand_limits = match value {
+            Rvalue::Unary(_, operand) | Rvalue::Binary(_, operand, _) | Rvalue::Convert(operand) => {
+                self.limits(self.program.operand_type(frame.function, operand))
+            }
+            _ => ANYTHING,
+        };
+        let is_integral = limits != ANYTHING && operand_limits != ANYTHING;
+        let is_fixed =
+            |root| !matches!(root, Root::Local(local) if !frame.summary.loans.fixed.contains(local.index()));
+        match value {
+            Rvalue::Use(operand) => self.operand(frame, operand),
+            Rvalue::Duplicate(place) => self.read(frame, place),
+            Rvalue::Unary(operation, operand) if is_integral => {
+                let operand = self.operand(frame, operand);
+                self.values.unary(*operation, operand, operand_limits)
+            }
+            Rvalue::Binary(operation, left, right) if is_integral => {
+                let (left, right) = (self.operand(frame, left), self.operand(frame, right));
+                self.values.binary(*operation, left, right, operand_limits)
+            }
+            Rvalue::Convert(operand) if is_integral && ty != Types::BOOL => {
+                let operand = self.operand(frame, operand);
+                self.values.converted(operand, limits)
+            }
+            Rvalue::Aggregate { variant, fields } => {
+                let fields = fields.iter().map(|field| self.operand(frame, field)).collect();
+                self.values.opaque(Term::Aggregate(*variant, fields), ANYTHING)
+            }
+            // A device may hold bits that are no variant, so only its type limits a tag.
+            Rvalue::Tag(place) => {
+                let whole = self.read(frame, place);
+                self.values.part(whole, Step::Tag, limits)
+            }
+            Rvalue::Length(place) => {
+                let types = &self.program.types;
+                let element = types.element(self.program.place_type(frame.function, place));
+                // No object fills more than half of the address space.
+                let max =
+                    if element.is_some_and(|it| takes_space(types, it)) { word.max / 2 } else { word.max };
+                let sequence = self.read(frame, place);
+                self.values.part(sequence, Step::Length, IntRange { min: 0, max })
+            }
+            Rvalue::Slice { start, end, .. } => {
+                let (start, end) = (self.operand(frame, start), self.operand(frame, end));
+                let length = self.values.binary(BinaryOp::Subtract, end, start, word);
+                self.sequence(length)
+            }
+            Rvalue::SliceAt(_, length) | Rvalue::Allocate { length: Some(length), .. } => {
+                let length = self.operand(frame, length);
+                self.sequence(length)
+            }
+            Rvalue::Borrow { place, .. } => match self.locate(frame, place).0 {
+                Located::Memory { address, .. } => address,
+                Located::Value(value) if is_fixed(place.root) => {
+                    self.values.opaque(Term::Holder(value), ANYTHING)
+                }
+                _ => self.unknown(ty),
+            },
+            Rvalue::ReadRegister(place) => {
+                let limits = self.locate(frame, place).2;
+                self.values.unknown(limits)
+            }
+            _ => self.unknown(ty),
+        }
+    }
+
+    pub(super) fn sequence(&mut self, length: Val) -> Val {
+        let identity = self.values.unknown(ANYTHING);
+        self.values.opaque(Term::Sequence { identity, length }, ANYTHING)
+    }
+
+    /// Also gives the place's type, and the limits of what it can hold.
+    fn locate(&mut self, frame: &Frame, place: &Place) -> (Located, Ty, IntRange) {
+        let types = &self.program.types;
+        let mut ty = self.program.root_type(frame.function, place.root);
+        let mut limits = self.limits(ty);
+        let mut located = match place.root {
+            Root::Local(local) if !frame.summary.loans.lent.contains(local.index()) => {
+                Located::Value(frame.get(local).unwrap_or_else(|| self.unknown(ty)))
+            }
+            Root::Global(id) if is_set_from_outside(&self.program.globals[id]) => Located::Volatile,
+            Root::Global(id) if !self.program.globals[id].mutable => Located::Value(self.global(id)),
+            root => Located::Memory {
+                address: self.values.opaque(Term::Address(root), ANYTHING),
+                can_change: true,
+            },
+        };
+        for &projection in &place.projections {
+            located = match types.kind(ty) {
+                TyKind::Adt(_) | TyKind::Array(..) => located,
+                TyKind::Ptr(_) | TyKind::Mmio(_) => Located::Volatile,
+                _ => {
+                    let address = self.fetch(frame, located, ty, limits);
+                    let can_change = types.is_borrow(ty) || types.written_through.contains(&ty);
+                    match *self.values.term(address) {
+                        Term::Holder(value) => Located::Value(value),
+                        _ => Located::Memory { address, can_change },
+                    }
+                }
+            };
+            let step = match projection {
+                Projection::Deref => None,
+                Projection::Field { variant, field } => Some(match types.adt(ty).map(|adt| adt.kind) {
+                    Some(AdtKind::Union) => Step::Payload { variant, field },
+                    Some(AdtKind::Repr) => Step::Overlay { variant, field },
+                    _ => Step::Member(field),
+                }),
+                Projection::Index(index) => Some(Step::Element(self.read(frame, &index.into()))),
+                Projection::ConstantIndex(index) => Some(Step::Element(self.values.constant(index.into()))),
+            };
+            (limits, ty) = (self.limits_of_part(ty, projection), types.projected(ty, projection));
+            located = match (located, step) {
+                (Located::Value(whole), Some(step)) => Located::Value(self.values.part(whole, step, limits)),
+                (Located::Memory { address, can_change }, Some(step)) => Located::Memory {
+                    address: self.values.opaque(Term::Inside(address, step), ANYTHING),
+                    can_change,
+                },
+                _ => located,
+            };
+        }
+        (located, ty, limits)
+    }
+
+    fn fetch(&mut self, frame: &Frame, located: Located, ty: Ty, limits: IntRange) -> Val {
+        match located {
+            Located::Value(value) => value,
+            Located::Memory { address, can_change } => {
+                let memory = if can_change { self.memory(frame) } else { self.values.constant_memory() };
+                self.values.load(memory, address, self.content(ty), limits)
+            }
+            Located::Volatile => self.values.unknown(limits),
+        }
+    }
+
+    /// A value of type `ty` with the part at `path` replaced.
+    fn updated(&mut self, whole: Option<Val>, ty: Ty, path: &[Projection], part: Val) -> Val {
+        let types = &self.program.types;
+        match (path, whole) {
+            ([], _) => part,
+            (&[projection @ Projection::Field { field, .. }, ref rest @ ..], Some(whole))
+                if types.adt(ty).is_some_and(|adt| !adt.has_variants()) =>
+            {
+                let old = self.values.part(whole, Step::Member(field), self.limits_of_part(ty, projection));
+                let new = self.updated(Some(old), types.projected(ty, projection), rest, part);
+                self.values.opaque(Term::Updated(whole, field, new), ANYTHING)
+            }
+            _ => self.unknown(ty),
+        }
+    }
+
+    fn limits_of_part(&self, whole: Ty, projection: Projection) -> IntRange {
+        let types = &self.program.types;
+        if let (Projection::Field { variant, field }, Some(adt)) = (projection, types.adt(whole))
+            && let Field { ty, info } = adt.variants[variant as usize].fields[field as usize]
+            && let (TyKind::Int(int), Some(width @ 1..)) = (types.kind(ty), info.width)
+        {
+            return IntRange::of_width(width, int.is_signed());
+        }
+        self.limits(types.projected(whole, projection))
+    }
+
+    fn content(&self, ty: Ty) -> Content {
+        let types = &self.program.types;
+        let is_number =
+            matches!(types.kind(ty), TyKind::Int(_) | TyKind::Float(_) | TyKind::Bool | TyKind::Char);
+        Content { ty, is_counted_reference: types.is_counted_reference(ty), is_number }
+    }
+}
+
+/// By the linker, a boot loader or C.
+fn is_set_from_outside(global: &Global) -> bool {
+    global.initialiser.is_none() || global.attributes.section.is_some()
+}
+
+/// Whether a value of the type surely takes at least a byte.
+fn takes_space(types: &Types, ty: Ty) -> bool {
+    match *types.kind(ty) {
+        TyKind::Unit => false,
+        TyKind::Array(element, length) => length > 0 && takes_space(types, element),
+        TyKind::Adt(id) => {
+            let mut fields = types.adts[id].variants.iter().flat_map(|variant| &variant.fields);
+            fields.any(|field| field.info.width != Some(0) && takes_space(types, field.ty))
+        }
+        _ => true,
+    }
+}
