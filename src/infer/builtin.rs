@@ -23,6 +23,7 @@ pub enum Builtin {
     Drop,
     Convert,
     Bits,
+    Items,
     Eq,
     Ord,
     Arith,
@@ -35,8 +36,10 @@ pub enum Builtin {
 impl Builtin {
     pub fn named(name: &str) -> Option<Builtin> {
         use Builtin::*;
-        let closed =
-            [IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop, Convert, Bits];
+        let closed = [
+            IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop, Convert, Bits,
+            Items,
+        ];
         let open = [Eq, Ord, Arith, IntArith, Bitwise, Show, Finalize];
         closed.into_iter().chain(open).find(|builtin| format!("{builtin:?}") == name)
     }
@@ -44,7 +47,6 @@ impl Builtin {
     pub fn meaning(self) -> Option<&'static str> {
         Some(match self {
             Builtin::IntLit => "an integer type is needed",
-            Builtin::FloatLit => "`float` or `double` is needed",
             Builtin::Signed => "a signed integer type is needed",
             Builtin::Unsigned => "an unsigned integer type is needed",
             Builtin::RefTypes => "a reference is needed, such as a boxed struct",
@@ -68,6 +70,7 @@ impl Traits {
             Some(Builtin::Copy) => &mut self.copy,
             Some(Builtin::Drop) => &mut self.drop,
             Some(Builtin::Finalize) => &mut self.finalize,
+            Some(Builtin::Items) => &mut self.items,
             _ => return,
         } = id;
     }
@@ -98,6 +101,11 @@ impl Checker<'_> {
                 {
                     checker.report_no_instance(of, arguments, site, goal);
                 }
+            }),
+            Some(Builtin::Items) => self.once_known(arguments[0], |checker| {
+                let errors = checker.diagnostics.len();
+                checker.check_items(arguments[0], arguments[1], site.span);
+                checker.blame(errors, goal.span);
             }),
             Some(Builtin::Convert) => {
                 let blockers: Blockers = arguments.iter().filter_map(|&ty| self.types.unknown(ty)).collect();

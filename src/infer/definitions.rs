@@ -144,7 +144,7 @@ impl Checker<'_> {
         let Body::Expr(body) = definition.body else { return };
         if let ExprKind::Lambda(lambda) = &self.expr(body).kind {
             let signature = self.lambda_signature(lambda, Some(ty));
-            self.apply_receiver(id, lambda, signature);
+            self.apply_first_parameter(id, lambda, signature);
             let outcome = self.types.copy_into(signature, ty);
             self.check(outcome, definition.span, signature, ty);
             if let Some(function) = self.types.as_function(signature).filter(|it| self.is_usage(it.usage)) {
@@ -220,18 +220,24 @@ impl Checker<'_> {
         unfinished.promises.push(Promise { variables: own, span: annotation.ty.span, context: None });
     }
 
-    /// The first parameter of `def S.m` is an `S`, unless it says otherwise.
-    fn apply_receiver(&mut self, id: DefId, lambda: &hir::Lambda, signature: TypeId) {
-        let Role::Method(TypeHead::Adt(adt)) = self.definition(id).role else { return };
-        let Some(function) = self.types.as_function(signature) else { return };
-        let Some(&first) = function.parameters.first() else { return };
-        let receiver = self.types.argument_of(Con::ByRef, first).unwrap_or(first);
-        if self.types.unknown(receiver).is_some() {
-            let arguments = self.fresh_list(self.program.adts[adt].parameters.len());
-            let own = self.types.adt(adt, &arguments);
-            let outcome = self.types.make_compatible(own, receiver);
-            self.check(outcome, self.program.patterns[lambda.parameters[0]].span, receiver, own);
-        }
+    /// Unless it says otherwise, the first parameter of `def S.m` is an `S`, and that of `main` a `string[]`.
+    fn apply_first_parameter(&mut self, id: DefId, lambda: &hir::Lambda, signature: TypeId) {
+        let Some(&first) = self.types.as_function(signature).as_ref().and_then(|it| it.parameters.first())
+        else {
+            return;
+        };
+        let first = self.types.argument_of(Con::ByRef, first).unwrap_or(first);
+        let implied = match self.definition(id).role {
+            _ if self.types.unknown(first).is_none() => return,
+            Role::Method(TypeHead::Adt(adt)) => {
+                let arguments = self.fresh_list(self.program.adts[adt].parameters.len());
+                self.types.adt(adt, &arguments)
+            }
+            _ if self.program.main == Some(id) => self.types.named(TypeHead::Vector, &[Types::STRING]),
+            _ => return,
+        };
+        let outcome = self.types.make_compatible(implied, first);
+        self.check(outcome, self.program.patterns[lambda.parameters[0]].span, first, implied);
     }
 
     /// A `where` line. It also keeps the variables of `CopyCompat` polymorphic in their mutability.

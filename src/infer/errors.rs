@@ -5,7 +5,6 @@ use super::{Checker, codes};
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{ExprId, ExprKind, TypeHead};
 use crate::source::Span;
-use rustc_hash::FxHashMap;
 
 impl Checker<'_> {
     pub fn describe(&self, ty: TypeId) -> String {
@@ -69,6 +68,7 @@ impl Checker<'_> {
             }
             _ => self.advise(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted),
         };
+        let error = if wanted_text == found_text { self.tell_apart(error, found, wanted) } else { error };
         self.diagnostics.push(error);
         // What is still unknown of either would only be blamed again.
         for variable in self.types.variables(&[found]) {
@@ -138,9 +138,29 @@ impl Checker<'_> {
     }
 
     fn differ_only_in_mutability(&mut self, a: TypeId, b: TypeId) -> bool {
-        let done = &mut FxHashMap::default();
-        let (a, b) = (self.types.erase(a, done), self.types.erase(b, done));
+        let (a, b) = (self.types.erase(a), self.types.erase(b));
         self.types.unify(a, b).is_ok()
+    }
+
+    /// Points at the declarations of different types that have one name.
+    fn tell_apart(&self, mut error: Diagnostic, found: TypeId, wanted: TypeId) -> Diagnostic {
+        let adts = |ty| {
+            let mut adts = Vec::new();
+            self.types.walk(&[ty], |part| {
+                if let Some(Con::Named(TypeHead::Adt(adt))) = self.types.con(part) {
+                    adts.push(adt);
+                }
+            });
+            adts
+        };
+        if let Some(pair) = adts(wanted).into_iter().zip(adts(found)).find(|(a, b)| a != b) {
+            for (adt, which) in
+                [(&self.program.adts[pair.0], "expected"), (&self.program.adts[pair.1], "found")]
+            {
+                error = error.label(adt.span, format!("the `{}` that is {which} is this one", adt.name));
+            }
+        }
+        error
     }
 
     fn advise(&self, error: Diagnostic, found: TypeId, wanted: TypeId) -> Diagnostic {

@@ -256,7 +256,7 @@ impl Checker<'_> {
         self.infer(items);
         self.solve();
         let (element, level) = (self.fresh(), self.level);
-        self.require(GoalKind::Items { items, element }, self.expr(items).span);
+        self.require_trait(self.traits.items, vec![self.expr_types[items], element], self.expr(items).span);
         self.check_binding_pattern(pattern, element);
         self.infer(body);
         self.level = level;

@@ -218,7 +218,7 @@ impl Checker<'_> {
         for id in self.goals.since(marks.goals) {
             let decided = match self.goals.get(id).map(|goal| goal.kind.clone()) {
                 Some(GoalKind::Operation { expr, .. }) => self.operand_types(expr),
-                Some(GoalKind::Items { element: ty, .. } | GoalKind::Elements { array_ref: ty, .. }) => {
+                Some(GoalKind::Elements { array_ref: ty, .. }) => {
                     vec![ty]
                 }
                 Some(GoalKind::Predicate(predicate)) => {

@@ -86,11 +86,6 @@ pub enum GoalKind {
         expr: ExprId,
         base: ExprId,
     },
-    /// `for` takes elements of this type from `items`.
-    Items {
-        items: ExprId,
-        element: TypeId,
-    },
     /// `argument` converts to this `ArrayRef`.
     Elements {
         argument: ExprId,
@@ -191,9 +186,6 @@ impl Checker<'_> {
                     Blockers::new()
                 }
             },
-            GoalKind::Items { items, element } => {
-                self.once_known(self.expr_types[items], |checker| checker.check_items(items, element))
-            }
             GoalKind::Elements { argument, array_ref } => {
                 self.once_known(self.expr_types[argument], |checker| checker.pass(argument, array_ref))
             }

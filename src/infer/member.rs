@@ -130,22 +130,26 @@ impl Checker<'_> {
                     self.check_safe_to_follow(&[self.expr_types[base], target], span);
                     target
                 }
-                None => self.wrong_operand(base, "dereferenced", "only `boxed`, `ptr` and `mmio` values can"),
+                None => self.wrong_operand(
+                    self.expr_types[base],
+                    span,
+                    "dereferenced",
+                    "only `boxed`, `ptr` and `mmio` values can",
+                ),
             },
             _ => Types::ERROR,
         }
     }
 
-    pub(super) fn check_items(&mut self, items: ExprId, element: TypeId) {
-        let ty = self.expr_types[items];
-        let own = match self.types.as_adt(ty) {
+    pub(super) fn check_items(&mut self, items: TypeId, element: TypeId, span: Span) {
+        let own = match self.types.as_adt(items) {
             Some((adt, arguments)) if adt == self.program.known.list => Some(arguments[0]),
-            _ => self.types.element(ty),
+            _ => self.types.element(items),
         };
         let note = "`for` takes a range, an array, a vector, an `ArrayRef`, a list or a string";
-        let own = own.unwrap_or_else(|| self.wrong_operand(items, "looped over", note));
+        let own = own.unwrap_or_else(|| self.wrong_operand(items, span, "looped over", note));
         let outcome = self.types.make_compatible(own, element);
-        self.check(outcome, self.expr(items).span, own, element);
+        self.check(outcome, span, own, element);
     }
 
     pub(super) fn infer_variant_field(
@@ -245,7 +249,6 @@ impl Checker<'_> {
     fn waiting_operation(&mut self, kind: &GoalKind) -> Option<(TypeId, u32)> {
         match *kind {
             GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.expr_types[argument])?, 0)),
-            GoalKind::Items { items, .. } => Some((self.types.unknown(self.expr_types[items])?, 1)),
             GoalKind::Operation { expr, base } => {
                 let is_member =
                     matches!(self.expr(expr).kind, ExprKind::Member { .. } | ExprKind::MethodCall { .. });
@@ -426,7 +429,12 @@ impl Checker<'_> {
                 self.types.part(owner, 0)
             }
             Some(element) => element,
-            None => self.wrong_operand(base, verb, "only arrays, vectors, strings and `ArrayRef`s can"),
+            None => self.wrong_operand(
+                path[0],
+                self.expr(base).span,
+                verb,
+                "only arrays, vectors, strings and `ArrayRef`s can",
+            ),
         }
     }
 
@@ -448,12 +456,10 @@ impl Checker<'_> {
         }
     }
 
-    fn wrong_operand(&mut self, operand: ExprId, verb: &str, note: &str) -> TypeId {
-        let ty = self.expr_types[operand];
+    fn wrong_operand(&mut self, ty: TypeId, span: Span, verb: &str, note: &str) -> TypeId {
         if !self.types.has_error(&[ty]) {
             let message = format!("a value of type `{}` can't be {verb}", self.describe(self.types.core(ty)));
-            self.diagnostics
-                .push(Diagnostic::error(codes::WRONG_OPERAND, self.expr(operand).span, message).note(note));
+            self.diagnostics.push(Diagnostic::error(codes::WRONG_OPERAND, span, message).note(note));
         }
         Types::ERROR
     }

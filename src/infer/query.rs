@@ -157,13 +157,12 @@ impl Checker<'_> {
         let (bare, nested): (Vec<TypeId>, Vec<TypeId>) =
             choices.iter().partition(|&&ty| self.types.unknown(ty).is_some());
         let (bare, nested) = (self.types.variables(&bare), self.types.variables(&nested));
-        let erased = &mut FxHashMap::default();
         for (variable, argument) in scheme.variables.iter().zip(&mut key.arguments) {
             if !nested.contains(variable) {
                 *argument = if bare.contains(variable) {
                     self.types.plain(*argument)
                 } else {
-                    self.types.erase(*argument, erased)
+                    self.types.erase(*argument)
                 };
             }
         }

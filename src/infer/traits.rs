@@ -33,6 +33,7 @@ pub struct Traits {
     pub copy: TraitId,
     pub drop: TraitId,
     pub finalize: TraitId,
+    pub items: TraitId,
 }
 
 impl Default for Traits {
@@ -52,6 +53,7 @@ impl Default for Traits {
             copy: unset,
             drop: unset,
             finalize: unset,
+            items: unset,
         }
     }
 }
@@ -287,8 +289,7 @@ impl Checker<'_> {
             for (_, predicate) in self.predicates_since(marks) {
                 let Predicate::Trait { of, site, .. } = predicate else { continue };
                 for (index, (from, to)) in self.dependencies(&predicate).into_iter().enumerate() {
-                    let from: Vec<TypeId> =
-                        from.into_iter().map(|ty| self.types.erase(ty, &mut FxHashMap::default())).collect();
+                    let from: Vec<TypeId> = from.into_iter().map(|ty| self.types.erase(ty)).collect();
                     let earlier = *determined.entry((of, index, from)).or_insert(to);
                     let was_unknown = [to, earlier].iter().any(|&ty| self.types.unknown(ty).is_some());
                     let differed = self.types.core(to) != self.types.core(earlier);
@@ -346,6 +347,14 @@ impl Checker<'_> {
         let (declared, wanted) = (&self.program.traits[of], self.describe_trait(of, arguments));
         let mut error =
             Diagnostic::error(codes::NO_INSTANCE, goal.span, format!("there is no instance `{wanted}`"));
+        if of == self.traits.float_lit {
+            let found = self.describe(self.types.core(arguments[0]));
+            error = Diagnostic::error(
+                codes::MISMATCH,
+                goal.span,
+                format!("expected `{found}`, found a `float` or `double`"),
+            );
+        }
         if site.span != goal.span && !self.sources.is_library(site.span) {
             error = error.label(site.span, "it is needed here");
         }

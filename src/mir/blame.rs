@@ -23,7 +23,11 @@ impl Program {
             {
                 diagnostic.span = Some(span);
                 diagnostic.labels.push((inner, format!("it arises here, through `{}`", requested.name)));
-            } else if shown < CHAIN_LIMIT && !sources.is_library(span) && diagnostic.span != Some(span) {
+            } else if shown < CHAIN_LIMIT
+                && !sources.is_library(span)
+                && diagnostic.span != Some(span)
+                && !diagnostic.labels.iter().any(|label| label.0 == span)
+            {
                 diagnostic.labels.push((span, format!("`{}` gets its types here", requested.name)));
             }
         }

@@ -64,6 +64,8 @@ pub struct Variable {
     /// The types of the values copied into it.
     hints: Vec<TypeId>,
     pub kind: VariableKind,
+    /// How many other variables lead to it.
+    followers: u32,
     /// The goals to retry when more is known of it.
     waiting: Vec<GoalId>,
 }
@@ -102,6 +104,10 @@ pub struct FunctionType {
 pub struct Types {
     nodes: IndexVec<TypeId, Node>,
     interned: FxHashMap<(Con, Rc<[TypeId]>), TypeId>,
+    /// The normal form of each closed type that has been asked for.
+    normal_forms: FxHashMap<TypeId, TypeId>,
+    /// The same, without any mutability.
+    erased: FxHashMap<TypeId, TypeId>,
     adts: IndexVec<AdtId, AdtShape>,
     pair: AdtId,
     /// The variables not yet generalised, oldest first.
@@ -127,6 +133,8 @@ impl Types {
         let mut types = Types {
             nodes: IndexVec::new(),
             interned: FxHashMap::default(),
+            normal_forms: FxHashMap::default(),
+            erased: FxHashMap::default(),
             adts: shapes::adt_shapes(program),
             pair: program.known.pair,
             open: Vec::new(),

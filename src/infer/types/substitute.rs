@@ -56,26 +56,33 @@ impl Types {
         self.rebuild(ty, substitution, Mode::Ground)
     }
 
-    /// A ground type without any mutability.
-    pub fn erase(&mut self, ty: TypeId, done: &mut FxHashMap<TypeId, TypeId>) -> TypeId {
+    /// The type without any mutability.
+    pub fn erase(&mut self, ty: TypeId) -> TypeId {
+        self.erase_memoised(ty, &mut FxHashMap::default())
+    }
+
+    fn erase_memoised(&mut self, ty: TypeId, open: &mut FxHashMap<TypeId, TypeId>) -> TypeId {
         let core = self.core(ty);
-        if let Some(&erased) = done.get(&core) {
+        if let Some(&erased) = self.erased.get(&core).or(open.get(&core)) {
             return erased;
         }
         let Some((con, parts)) = self.view(core) else { return core };
-        let parts: Vec<TypeId> = parts.iter().map(|&part| self.erase(part, done)).collect();
+        let parts: Vec<TypeId> = parts.iter().map(|&part| self.erase_memoised(part, open)).collect();
         let erased = self.apply(con, &parts);
-        done.insert(core, erased);
+        if self.is_closed(core) { &mut self.erased } else { open }.insert(core, erased);
         erased
     }
 
     fn rebuild(&mut self, ty: TypeId, substitution: &mut Substitution, mode: Mode) -> TypeId {
         let ty = self.resolve(ty);
         let Some((con, parts)) = self.view(ty) else { return self.rebuild_variable(ty, substitution, mode) };
-        if self.is_closed(ty) && (mode == Mode::Instantiate || parts.is_empty()) && con != Con::Join {
+        if self.is_closed(ty)
+            && (mode == Mode::Instantiate || parts.is_empty())
+            && (con != Con::Join || mode == Mode::Instantiate)
+        {
             return ty;
         }
-        if let Some(&result) = substitution.results.get(&ty) {
+        if let Some(&result) = substitution.results.get(&ty).or(self.normal_forms.get(&ty)) {
             return result;
         }
         let mut parts: Vec<TypeId> =
@@ -97,13 +104,14 @@ impl Types {
                 self.apply(con, &parts)
             }
             Con::Brand { .. } if mode == Mode::Ground => Self::UNIT,
-            Con::Join if mode == Mode::Ground => {
+            Con::Join if mode == Mode::Ground || self.is_closed(ty) => {
                 let join = self.apply(con, &parts);
                 self.apply(Con::Usage(self.restriction(join).known), &[])
             }
             _ => self.apply(con, &parts),
         };
-        substitution.results.insert(ty, result);
+        if self.is_closed(ty) { &mut self.normal_forms } else { &mut substitution.results }
+            .insert(ty, result);
         result
     }
 

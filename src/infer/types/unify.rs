@@ -185,16 +185,20 @@ impl Types {
             kept.hints.extend(&hints);
             hints.into_iter().try_for_each(|hint| self.lower(hint, kept_level))?;
         }
+        self.follow(lose, keep);
         self.link(lose, keep);
         self.lower(keep, level)
     }
 
-    /// Older variables have more goals waiting, and named ones should stay as general as they can.
+    /// A named variable should stay as general as it can. Otherwise the larger tree wins, which keeps paths short.
     fn is_better_root(&self, a: TypeId, b: TypeId) -> bool {
-        let rank = |ty| {
-            (self.as_variable(ty).map(|variable| (variable.kind != VariableKind::Named, variable.level)), ty)
-        };
-        rank(a) < rank(b)
+        let rank = |ty| self.as_variable(ty).map(|it| (it.kind == VariableKind::Named, it.followers));
+        (rank(a), b) > (rank(b), a)
+    }
+
+    fn follow(&mut self, follower: TypeId, root: TypeId) {
+        let count = self.as_variable(follower).map_or(0, |variable| variable.followers + 1);
+        self.as_variable_mut(root).into_iter().for_each(|root| root.followers += count);
     }
 
     fn check_may_hold(&self, variable: TypeId, ty: TypeId) -> Outcome {
@@ -219,6 +223,7 @@ impl Types {
         self.check_may_hold(variable, hint)?;
         let level = self.as_variable(variable).map_or(0, |variable| variable.level);
         self.lower(hint, level)?;
+        self.follow(variable, core);
         if let Some(open) = self.as_variable_mut(variable) {
             open.shape = Some(core);
             open.hints.push(hint);

@@ -24,6 +24,8 @@ struct Walk<'a, 'p> {
     owned: Vec<LocalId>,
     /// For each open label, how many of `owned` are outside it, and the state in which it is left.
     exits: FxHashMap<LabelId, (usize, State)>,
+    /// The names of a `for` over a type not yet known, which may be owned or lent.
+    undecided: FxHashSet<LocalId>,
     returns: bool,
     demanded: FxHashSet<(TraitId, TypeId, Span)>,
 }
@@ -33,9 +35,16 @@ impl Checker<'_> {
     pub(super) fn infer_usage(&mut self, id: ExprId) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         let captured = self.captured_by(id);
-        let (exits, demanded) = Default::default();
-        let mut walk =
-            Walk { checker: self, state: State::start(), owned: Vec::new(), exits, returns: false, demanded };
+        let (exits, undecided, demanded) = Default::default();
+        let mut walk = Walk {
+            checker: self,
+            state: State::start(),
+            owned: Vec::new(),
+            exits,
+            undecided,
+            returns: false,
+            demanded,
+        };
         captured.iter().for_each(|&local| walk.declare(local));
         lambda.parameters.iter().for_each(|&parameter| walk.bind(parameter, true));
         walk.value(lambda.body);
@@ -140,10 +149,13 @@ impl Walk<'_, '_> {
             }
             ExprKind::ForEach { pattern, items, body } => {
                 let is_list = self.checker.types.as_adt(self.checker.expr_types[*items]).is_some();
-                if is_list {
-                    self.value(*items)
-                } else {
-                    self.lend(*items)
+                match self.checker.types.unknown(self.checker.expr_types[*items]) {
+                    Some(_) => {
+                        self.use_somehow(*items);
+                        self.undecided.extend(self.checker.program.bound_local(*pattern));
+                    }
+                    None if is_list => self.value(*items),
+                    None => self.lend(*items),
                 }
                 self.repeat(|walk| {
                     walk.scoped(|walk| {

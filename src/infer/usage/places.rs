@@ -47,6 +47,7 @@ impl Walk<'_, '_> {
         match self.checker.expr(root).kind {
             // Each use of a function gives a new value.
             ExprKind::Global(_) if root == id => {}
+            ExprKind::Local(local) if self.undecided.contains(&local) => {}
             ExprKind::Local(local) if root == id && self.owns(local) => self.consume(local, span),
             _ if !self.may_be_restricted(ty) => self.lend(id),
             ExprKind::Local(local) if self.owns(local) => {

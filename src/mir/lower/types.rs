@@ -17,7 +17,6 @@ pub const GROWTH_LIMIT: u32 = 4_000;
 #[derive(Default)]
 pub struct Erasure {
     done: FxHashMap<TypeId, Ty>,
-    without_mutability: FxHashMap<TypeId, TypeId>,
     adts: FxHashMap<TypeId, Ty>,
     /// The types begun since the outermost one, whose properties may depend on each other.
     incomplete: Vec<AdtId>,
@@ -130,7 +129,7 @@ impl Specialiser<'_, '_> {
     }
 
     fn erase_adt(&mut self, ty: TypeId, id: hir::AdtId, arguments: &[TypeId]) -> Ty {
-        let key = self.checker.types.erase(ty, &mut self.erasure.without_mutability);
+        let key = self.checker.types.erase(ty);
         let known = self.erasure.adts.get(&key).copied();
         let erased = known.unwrap_or_else(|| self.begin_adt(key, id));
         self.erasure.done.insert(ty, erased);
