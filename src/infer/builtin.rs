@@ -1,6 +1,7 @@
 //! The traits whose instances the compiler supplies.
 
-use super::generalise::{Marks, Need};
+use super::defaults::Need;
+use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::traits::Traits;
 use super::types::{Con, Restriction, TypeId};

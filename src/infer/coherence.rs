@@ -2,7 +2,7 @@
 
 use super::builtin::Builtin;
 use super::goals::{GoalKind, Predicate};
-use super::traits::Selection;
+use super::selection::Selection;
 use super::types::{Con, TypeId};
 use super::{Checker, codes};
 use crate::diagnostics::Diagnostic;

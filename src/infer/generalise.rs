@@ -1,12 +1,11 @@
 //! The `let` boundary: finishing what waits, taking hints, defaulting, and making and instantiating schemes.
 
 use super::goals::{Goal, GoalId, GoalKind, Predicate};
-use super::types::{Con, GENERIC, SIZE_LIMIT, Substitution, TypeId, Types, VariableKind};
+use super::types::{GENERIC, SIZE_LIMIT, Substitution, TypeId, Types, VariableKind};
 use super::{Checker, Deferred, Scheme, codes};
 use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
 use crate::source::Span;
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 /// How things stood outside a binding.
@@ -278,57 +277,6 @@ impl Checker<'_> {
         }
     }
 
-    /// Chooses types for constrained variables that won't be generalised: numbers first, as they may decide others.
-    fn apply_defaults(&mut self, marks: &Marks, quantified: &Variables) -> bool {
-        let mut needs: IndexMap<TypeId, Need, FxBuildHasher> = IndexMap::default();
-        for id in self.goals.since(marks.goals) {
-            let Some(goal) = self.goals.get(id) else { continue };
-            let (types, need) = match &goal.kind {
-                GoalKind::PreferWord(ty) => (vec![*ty], Need::Word),
-                GoalKind::Predicate(predicate) => (predicate.types(), self.need_of(predicate)),
-                _ => continue,
-            };
-            for variable in self.types.variables(&types) {
-                if self.types.unknown(variable) != Some(variable)
-                    || quantified.contains(&variable)
-                    || self.is_usage(variable)
-                {
-                    continue;
-                }
-                let is_subject = types.iter().any(|&ty| self.types.core(ty) == variable);
-                let entry = needs.entry(variable).or_insert(Need::Nothing);
-                *entry = entry.and(if is_subject { need } else { Need::Nothing });
-            }
-        }
-        let any_number = needs.values().any(|&need| need != Need::Nothing);
-        for (&variable, &need) in needs.iter().filter(|(_, need)| !any_number || **need != Need::Nothing) {
-            let head = match need {
-                Need::Nothing => TypeHead::Unit,
-                Need::Float => TypeHead::Float(FloatType::Double),
-                Need::Word => TypeHead::Int(IntType::Word),
-                Need::Integer(values, unsigned) => {
-                    let choices = match unsigned {
-                        false => [IntType::Int32, IntType::Int64, IntType::Uint64],
-                        true => [IntType::Uint32, IntType::Uint64, IntType::Uint64],
-                    };
-                    let holds = |int: &IntType| {
-                        [values.min, values.max].iter().all(|&it| int.range(self.word_size).contains(it))
-                    };
-                    TypeHead::Int(
-                        choices
-                            .into_iter()
-                            .find(holds)
-                            .unwrap_or(choices[if values.min < 0 { 1 } else { 2 }]),
-                    )
-                }
-            };
-            let ty = self.types.named(head, &[]);
-            self.types.link(variable, ty);
-        }
-        self.solve();
-        !needs.is_empty()
-    }
-
     /// Removes the goals about `quantified`, which become the scheme's predicates.
     fn take_predicates(&mut self, marks: &Marks, quantified: &Variables) -> Vec<Predicate> {
         let mut taken = self.close_usages(marks, quantified);
@@ -367,83 +315,5 @@ impl Checker<'_> {
             taken.push(predicate);
         }
         taken
-    }
-
-    /// A function is as restricted as what it captures. Gives each inner usage that isn't generalised that least
-    /// value, and states the same of those that are.
-    fn close_usages(&mut self, marks: &Marks, quantified: &Variables) -> Vec<Predicate> {
-        let mut captures: IndexMap<TypeId, Vec<Predicate>, FxBuildHasher> = IndexMap::default();
-        for (id, predicate) in self.predicates_since(marks) {
-            if let Predicate::Captures { usage, .. } = predicate
-                && self.types.is_deeper_than(usage, marks.level)
-            {
-                self.goals.take(id);
-                captures.entry(self.types.resolve(usage)).or_default().push(predicate);
-            }
-        }
-        let mut predicates = Vec::new();
-        for (&usage, own) in &captures {
-            let mut parts = Variables::default();
-            let mut seen = FxHashSet::from_iter([usage]);
-            let mut pending: Vec<&Predicate> = own.iter().collect();
-            while let Some(Predicate::Captures { ty, .. }) = pending.pop() {
-                let restriction = self.types.restriction(*ty);
-                if restriction.known != Default::default() {
-                    // The type itself, rather than its usage, so that a message can name it.
-                    parts.insert(*ty);
-                }
-                for variable in restriction.variables.into_iter().filter(|&variable| seen.insert(variable)) {
-                    match captures.get(&variable) {
-                        Some(inner) if !quantified.contains(&variable) => pending.extend(inner),
-                        _ => _ = parts.insert(variable),
-                    }
-                }
-            }
-            if quantified.contains(&usage) {
-                let site = own[0].site();
-                predicates.extend(parts.into_iter().map(|ty| Predicate::Captures { usage, ty, site }));
-            } else {
-                let join = self.least_usage(usage, &parts);
-                self.types.link(usage, join);
-            }
-        }
-        self.solve();
-        predicates
-    }
-
-    fn least_usage(&mut self, usage: TypeId, parts: &Variables) -> TypeId {
-        let all = self.types.apply(Con::Join, &parts.iter().copied().collect::<Vec<_>>());
-        let mut restriction = self.types.restriction(all);
-        restriction.variables.retain(|&variable| variable != usage);
-        let known = self.types.apply(Con::Usage(restriction.known), &[]);
-        if restriction.variables.is_empty() {
-            return known;
-        }
-        restriction.variables.push(known);
-        self.types.apply(Con::Join, &restriction.variables)
-    }
-}
-
-/// What the constraints on a variable ask of its default.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Need {
-    Nothing,
-    /// An integer that holds these values, and whether it must be unsigned.
-    Integer(IntRange, bool),
-    Word,
-    Float,
-}
-
-impl Need {
-    fn and(self, other: Need) -> Need {
-        match (self, other) {
-            (Need::Float, _) | (_, Need::Float) => Need::Float,
-            (Need::Word, _) | (_, Need::Word) => Need::Word,
-            (Need::Integer(a, a_unsigned), Need::Integer(b, b_unsigned)) => Need::Integer(
-                IntRange { min: a.min.min(b.min), max: a.max.max(b.max) },
-                a_unsigned || b_unsigned,
-            ),
-            (Need::Nothing, need) | (need, Need::Nothing) => need,
-        }
     }
 }

@@ -12,21 +12,28 @@
 //! what a program uses. The `Checker` lives on after inference, to answer specialisation's questions (`query`).
 
 mod annotation;
+mod assume;
 mod binding;
 mod builtin;
 mod call;
+mod captures;
 mod codes;
 mod coherence;
+mod defaults;
 mod definitions;
 mod errors;
 mod exhaustive;
 mod expr;
 mod generalise;
 mod goals;
+mod immutable;
+mod lookahead;
 mod member;
+mod paths;
 mod pattern;
 mod query;
 mod report;
+mod selection;
 mod traits;
 mod types;
 mod usage;
@@ -70,7 +77,7 @@ pub struct Checker<'p> {
     traits: traits::Traits,
     definitions: definitions::Definitions,
     goals: Goals,
-    possible_writes: FxHashMap<LocalId, Vec<writes::PossibleWrite>>,
+    possible_writes: FxHashMap<LocalId, Vec<lookahead::PossibleWrite>>,
     /// The checks that wait until the types of the current definitions are final.
     deferred: Vec<Deferred>,
     labels: FxHashMap<LabelId, TypeId>,
@@ -150,7 +157,7 @@ impl<'p> Checker<'p> {
             traits: traits::Traits::default(),
             definitions: definitions::Definitions::new(program),
             goals: Goals::default(),
-            possible_writes: writes::possible_writes(program),
+            possible_writes: lookahead::possible_writes(program),
             deferred: Vec::new(),
             labels: FxHashMap::default(),
             never_return: FxHashSet::default(),

@@ -4,7 +4,7 @@ use super::Checker;
 use super::builtin::Builtin;
 use super::goals::Predicate;
 use super::member::Member;
-use super::traits::Selection;
+use super::selection::Selection;
 use super::types::{Con, Substitution, TypeId, Types};
 use crate::resolve::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
 use crate::source::Span;

@@ -1,32 +1,13 @@
 //! Mutability from uses: assignments and mutable loans, followed along the path to the location.
 
 use super::goals::{Blockers, GoalKind, Site};
-use super::member::{Member, MemberKind, NoMember};
+use super::member::{Member, MemberKind};
+use super::paths::{Path, Root, Step};
 use super::types::{Con, TypeId, Types, VariableKind};
 use super::{Checker, Deferred, codes};
 use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{
-    self, AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, LocalId, PatternId, PatternKind, Role, TypeHead,
-};
-use crate::source::{Span, Symbol};
-use rustc_hash::FxHashMap;
-
-/// A use of a local that, judging by syntax alone, may write to it or through it.
-#[derive(Clone, Copy)]
-pub enum PossibleWrite {
-    Assigned,
-    /// A part is assigned, or the local is sliced, bound to a borrow, or has its address taken.
-    Part,
-    Argument {
-        callee: ExprId,
-        index: usize,
-    },
-    /// The receiver, at index 0, or an argument of a method of this name.
-    Method {
-        name: Symbol,
-        index: usize,
-    },
-}
+use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, TypeHead};
+use crate::source::Span;
 
 /// A location, or its elements, passed as a `ByRef` or `ArrayRef` of `target`.
 #[derive(Clone, Copy)]
@@ -51,103 +32,7 @@ impl Loan {
     }
 }
 
-/// A location, as unboxed steps from the start of a variable or of what a reference points at.
-#[derive(Clone)]
-pub struct Path {
-    pub root: Root,
-    pub ty: TypeId,
-    pub steps: Vec<Step>,
-}
-
-#[derive(Clone, Copy)]
-pub enum Root {
-    Local(LocalId),
-    Global(DefId),
-    /// Behind a reference or borrow of this type.
-    Behind(TypeId),
-    Temporary,
-}
-
-#[derive(Clone, Copy)]
-pub enum Step {
-    Field { adt: AdtId, variant: usize, field: usize },
-    Element,
-}
-
-pub fn possible_writes(program: &hir::Program) -> FxHashMap<LocalId, Vec<PossibleWrite>> {
-    let mut writes: FxHashMap<LocalId, Vec<PossibleWrite>> = FxHashMap::default();
-    let mut note = |place: ExprId, write: PossibleWrite| {
-        if let Some(local) = program.root_local(place) {
-            writes.entry(local).or_default().push(write);
-        }
-    };
-    for expr in &program.exprs {
-        match &expr.kind {
-            ExprKind::Assign { place, .. } => {
-                let is_whole = matches!(program.exprs[program.bare(*place)].kind, ExprKind::Local(_));
-                note(*place, if is_whole { PossibleWrite::Assigned } else { PossibleWrite::Part });
-            }
-            ExprKind::Slice { base: place, .. } | ExprKind::AddressOf(place) => {
-                note(*place, PossibleWrite::Part)
-            }
-            ExprKind::Call { callee, arguments } if !matches!(program.exprs[*callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude) => {
-                for (index, &argument) in arguments.iter().enumerate() {
-                    note(argument, PossibleWrite::Argument { callee: *callee, index });
-                }
-            }
-            ExprKind::MethodCall { receiver, name, arguments } => {
-                for (index, &argument) in [receiver].into_iter().chain(arguments).enumerate() {
-                    note(argument, PossibleWrite::Method { name: name.symbol, index });
-                }
-            }
-            ExprKind::Block { statements, .. } => {
-                for statement in statements {
-                    if let hir::Statement::Let(binding) = statement
-                        && let PatternKind::Annotated(_, ty) = &program.patterns[binding.pattern].kind
-                        && matches!(ty.kind, hir::TypeKind::ByRef(_) | hir::TypeKind::ArrayRef(_))
-                    {
-                        note(binding.value, PossibleWrite::Part);
-                    }
-                }
-            }
-            _ => {}
-        }
-    }
-    writes
-}
-
 impl Checker<'_> {
-    pub(super) fn is_assigned(&self, local: LocalId) -> bool {
-        self.possible_writes
-            .get(&local)
-            .is_some_and(|writes| writes.iter().any(|it| matches!(it, PossibleWrite::Assigned)))
-    }
-
-    /// Whether the rest of the scope may write to or through a name of the pattern. If so, the uses decide.
-    pub(super) fn may_write_through(&mut self, pattern: PatternId) -> bool {
-        match &self.program.patterns[pattern].kind {
-            PatternKind::Bind(local) => {
-                let writes = self.possible_writes.get(local).cloned().unwrap_or_default();
-                writes.into_iter().any(|write| match write {
-                    PossibleWrite::Assigned | PossibleWrite::Part => true,
-                    PossibleWrite::Method { name, index } => index == 0 || name != "length",
-                    PossibleWrite::Argument { callee, index } => self.may_borrow_mutably(callee, index),
-                })
-            }
-            PatternKind::Annotated(inner, _) => self.may_write_through(*inner),
-            PatternKind::Constructor { fields, .. } => {
-                fields.iter().any(|&(_, field)| self.may_write_through(field))
-            }
-            _ => false,
-        }
-    }
-
-    pub(super) fn is_location(&self, id: ExprId) -> bool {
-        let kind = &self.expr(self.program.bare(id)).kind;
-        use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
-        matches!(kind, Local(_) | Global(_) | Member { .. } | VariantField { .. } | Index { .. } | Deref(_))
-    }
-
     pub(super) fn write_blocker(&mut self, place: ExprId) -> Option<TypeId> {
         self.path(place, false).err()
     }
@@ -261,17 +146,6 @@ impl Checker<'_> {
         }
     }
 
-    fn may_borrow_mutably(&mut self, callee: ExprId, index: usize) -> bool {
-        let ty = match self.expr(callee).kind {
-            ExprKind::Global(definition) => self.scheme(definition).map(|scheme| scheme.ty),
-            ExprKind::Local(local) => self.locals[local].ty,
-            _ => None,
-        };
-        let Some(function) = ty.and_then(|ty| self.types.as_function(ty)) else { return true };
-        let borrowed = function.parameters.get(index).and_then(|&parameter| self.types.core_view(parameter));
-        matches!(borrowed, Some((Con::ByRef | Con::ArrayRef, target)) if self.types.can_change(target[0]))
-    }
-
     fn check_mutable_loan(&mut self, loan: Loan, is_review: bool) {
         let Ok(path) = self.loan_path(loan) else {
             if !is_review && !loan.elements && loan.derefs == 0 {
@@ -330,118 +204,6 @@ impl Checker<'_> {
         if loan.elements { self.element_path(path, types[types.len() - 1]) } else { Ok(path) }
     }
 
-    /// `Err` gives the variable that must be known first.
-    fn path(&mut self, place: ExprId, force: bool) -> Result<Path, TypeId> {
-        let place = self.program.bare(place);
-        let start = |root, ty| Ok(Path { root, ty, steps: Vec::new() });
-        let own = self.expr_types[place];
-        match self.expr(place).kind {
-            ExprKind::Local(local) if self.locals[local].by_reference => {
-                let ty = self.locals[local].ty();
-                start(Root::Behind(self.types.apply(Con::ByRef, &[ty])), ty)
-            }
-            ExprKind::Local(local) => start(Root::Local(local), self.locals[local].ty()),
-            ExprKind::Global(definition) => start(Root::Global(definition), own),
-            ExprKind::Deref(base) => {
-                let reference = self.expr_types[base];
-                match self.types.unknown(reference) {
-                    Some(variable) => Err(variable),
-                    None => {
-                        start(Root::Behind(reference), self.types.pointee(reference).unwrap_or(Types::ERROR))
-                    }
-                }
-            }
-            ExprKind::Member { base, name } => match self.find_member(self.expr_types[base], name.symbol) {
-                Ok(Member { path: types, kind: MemberKind::Field(adt, field) }) => {
-                    let path = self.base_path(base, &types, force)?;
-                    Ok(path.then(Step::Field { adt, variant: 0, field }))
-                }
-                Err(NoMember::Waiting(variable)) if !force => Err(variable),
-                Err(NoMember::Waiting(_)) => {
-                    if let Some(local) = self.program.root_local(base) {
-                        self.locals[local].may_change = true;
-                    }
-                    start(Root::Behind(self.expr_types[base]), own)
-                }
-                _ => start(Root::Temporary, own),
-            },
-            ExprKind::VariantField { base, adt, ref fields } => {
-                let mut types = self.path_to_elements(self.expr_types[base]);
-                types.truncate(2);
-                let variants = &self.program.adts[adt].variants;
-                // Of the variants it may be, one that forbids the write decides.
-                let is_fixed = |&&(variant, field): &&(usize, usize)| {
-                    variants[variant].fields[field].info.role != FieldRole::Data
-                };
-                let (variant, field) = *fields.iter().find(is_fixed).unwrap_or(&fields[0]);
-                Ok(self.base_path(base, &types, force)?.then(Step::Field { adt, variant, field }))
-            }
-            ExprKind::Index { mut base, .. } => {
-                while let ExprKind::Slice { base: sliced, .. } = self.expr(self.program.bare(base)).kind {
-                    base = sliced;
-                }
-                let types = self.path_to_elements(self.expr_types[base]);
-                let owner = types[types.len() - 1];
-                let is_array = self.types.core_con(owner) == Some(Con::Named(TypeHead::Array));
-                let path = if is_array {
-                    self.base_path(base, &types, force)?
-                } else {
-                    start(Root::Temporary, owner)?
-                };
-                self.element_path(path, owner)
-            }
-            _ => start(Root::Temporary, own),
-        }
-    }
-
-    fn base_path(&mut self, base: ExprId, types: &[TypeId], force: bool) -> Result<Path, TypeId> {
-        let temporary = Path { root: Root::Temporary, ty: types[0], steps: Vec::new() };
-        let path = if types.len() == 1 { self.path(base, force)? } else { temporary };
-        Ok(self.follow(path, types))
-    }
-
-    /// The location reached by dereferencing each of `types` but the last.
-    fn follow(&self, path: Path, types: &[TypeId]) -> Path {
-        match *types {
-            [.., reference, ty] => Path { root: Root::Behind(reference), ty, steps: Vec::new() },
-            _ => path,
-        }
-    }
-
-    fn element_path(&self, path: Path, owner: TypeId) -> Result<Path, TypeId> {
-        match self.types.core_con(owner) {
-            None => Err(self.types.core(owner)),
-            Some(Con::Named(TypeHead::Array)) => Ok(path.then(Step::Element)),
-            _ => Ok(Path {
-                root: Root::Behind(owner),
-                ty: self.types.element(owner).unwrap_or(Types::ERROR),
-                steps: Vec::new(),
-            }),
-        }
-    }
-
-    /// The type of the root, and after each step.
-    pub(super) fn step_types(&mut self, path: &Path) -> Vec<TypeId> {
-        let mut types = vec![path.ty];
-        for &step in &path.steps {
-            types.push(self.step_type(types[types.len() - 1], step));
-        }
-        types
-    }
-
-    fn step_type(&mut self, whole: TypeId, step: Step) -> TypeId {
-        match (step, self.types.core_view(whole)) {
-            (Step::Field { adt, variant, field }, Some((Con::Named(TypeHead::Adt(own)), arguments)))
-                if own == adt =>
-            {
-                let part = self.field_type(adt, &arguments, variant, field);
-                self.types.qualified_like(whole, part)
-            }
-            (Step::Element, Some((Con::Named(TypeHead::Array), _))) => self.types.part(whole, 0),
-            _ => Types::ERROR,
-        }
-    }
-
     fn make_writable(&mut self, path: &Path) -> bool {
         let fixes_variant = |step: &Step| matches!(*step, Step::Field { adt, variant, field } if self.program.adts[adt].variants[variant].fields[field].info.role != FieldRole::Data);
         if path.steps.iter().any(fixes_variant) {
@@ -473,7 +235,7 @@ impl Checker<'_> {
     }
 
     /// A local's type once this part is written. A struct's fields can only become mutable together.
-    fn with_mutable_part(&mut self, ty: TypeId, steps: &[Step]) -> TypeId {
+    pub(super) fn with_mutable_part(&mut self, ty: TypeId, steps: &[Step]) -> TypeId {
         if self.widen(ty, steps, false) {
             return ty;
         }
@@ -551,91 +313,9 @@ impl Checker<'_> {
         data.map(|(field, _)| Step::Field { adt, variant: 0, field }).collect()
     }
 
-    fn report_immutable(&mut self, place: ExprId, path: &Path, verb: &str) {
-        let span = self.expr(place).span;
-        if self.types.has_error(&[path.ty])
-            || self.diagnostics.last().is_some_and(|last| last.span == Some(span))
-        {
-            return;
-        }
-        let name = self.quote(span);
-        if let Root::Temporary = path.root {
-            let message = format!("{name} is a temporary value, not a location, so it can't be {verb}");
-            return self.diagnostics.push(Diagnostic::error(codes::NOT_A_LOCATION, span, message));
-        }
-        let error =
-            Diagnostic::error(codes::IMMUTABLE, span, format!("{name} is immutable, so it can't be {verb}"));
-        let error = self.explain_immutable(error, place, path);
-        self.diagnostics.push(error);
-    }
-
-    fn explain_immutable(&mut self, mut error: Diagnostic, place: ExprId, path: &Path) -> Diagnostic {
-        let whole = self.types.mutable(self.types.core(path.ty));
-        let mended = if path.steps.is_empty() { whole } else { self.with_mutable_part(path.ty, &path.steps) };
-        let mended = self.describe(mended);
-        if let Some(&Step::Field { adt, variant, field }) = path.steps.last()
-            && adt != self.program.known.pair
-        {
-            let info = self.program.adts[adt].variants[variant].fields[field].info;
-            if info.role != FieldRole::Data {
-                return error.label(info.span, "this field tells the variants apart, so it never changes");
-            }
-            let declared = self.adt_types(adt).fields[variant][field];
-            if self.types.con(declared).is_some_and(|con| con != Con::Mutable)
-                && !self.sources.is_library(info.span)
-            {
-                let help = format!(
-                    "declare the field as `{} : mutable {}`",
-                    info.name,
-                    self.describe(self.types.core(declared))
-                );
-                error = error.label(info.span, "the field is declared here, without `mutable`").help(help);
-            }
-        }
-        let help = match path.root {
-            Root::Global(id) if self.definition(id).role == Role::Value => {
-                error = error
-                    .note("a global's mutability comes from its annotation or its hint, never from its uses");
-                format!("declare it as `def {} : {mended}`", self.definition(id).name)
-            }
-            Root::Local(local) if self.locals[local].stands_for.is_some() => {
-                "annotate it as `mutable`".into()
-            }
-            Root::Behind(reference) => match self.types.core_con(reference) {
-                Some(Con::Named(TypeHead::String)) => return error.note("a string never changes"),
-                Some(con @ (Con::ByRef | Con::ArrayRef)) => {
-                    let borrow = if con == Con::ByRef { "ByRef" } else { "ArrayRef" };
-                    error = error.note("a borrow that isn't `mutable` only reads");
-                    format!("borrow it as `{borrow} mutable {}`", self.describe(self.types.core(path.ty)))
-                }
-                Some(Con::Named(TypeHead::Vector)) => {
-                    format!("give the vector the type `{mended}[]` where it is made")
-                }
-                Some(Con::Named(TypeHead::Ptr)) => format!("give the pointer the type `ptr({mended})`"),
-                Some(Con::Named(TypeHead::Mmio)) => {
-                    return error.note("a register that isn't `mutable` is read-only");
-                }
-                _ if self.types.as_adt(reference).is_some() => {
-                    "give the type `mutable` arguments where it is made".into()
-                }
-                _ => format!("give the box the type `boxed({mended})` where it is made"),
-            },
-            _ => return self.explain_origin(error, place),
-        };
-        error.help.get_or_insert(help);
-        self.explain_origin(error, place)
-    }
-
     /// The source text, if it is short enough to stand in a message.
     pub(super) fn quote(&self, span: Span) -> String {
         let text = self.sources.text(span);
         if text.len() <= 40 && !text.contains('\n') { format!("`{text}`") } else { "this".into() }
-    }
-}
-
-impl Path {
-    fn then(mut self, step: Step) -> Path {
-        self.steps.push(step);
-        self
     }
 }

@@ -1,0 +1,98 @@
+//! What is assumed of a type that is still unknown when its definition ends.
+
+use super::Checker;
+use super::generalise::Marks;
+use super::goals::{Goal, GoalKind, Site};
+use super::types::TypeId;
+use crate::resolve::hir::{ExprId, ExprKind, Name, TypeHead};
+
+impl Checker<'_> {
+    /// Ends the wait of the operations on this binding's own variables, by assuming what their bases are.
+    pub(super) fn force_operations(&mut self, marks: &Marks) {
+        self.solve();
+        // `ArrayRef` comes before a vector, and anything with a structure before a mere `HasField`.
+        for round in (0..4).cycle() {
+            let waiting = self.goals.since(marks.goals);
+            let mut remaining = false;
+            for id in waiting {
+                let Some(goal) = self.goals.get(id).cloned() else { continue };
+                let Some((variable, priority)) = self.waiting_operation(&goal.kind) else { continue };
+                if !self.types.is_deeper_than(variable, marks.level) {
+                    continue;
+                }
+                remaining = true;
+                if priority == round {
+                    self.assume_base(id, &goal, variable);
+                    self.solve();
+                }
+            }
+            if !remaining {
+                break;
+            }
+        }
+    }
+
+    fn waiting_operation(&mut self, kind: &GoalKind) -> Option<(TypeId, u32)> {
+        match *kind {
+            GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.expr_types[argument])?, 0)),
+            GoalKind::Operation { expr, base } => {
+                let is_member =
+                    matches!(self.expr(expr).kind, ExprKind::Member { .. } | ExprKind::MethodCall { .. });
+                Some((self.operation_blocker(expr, base)?, if is_member { 2 } else { 1 }))
+            }
+            GoalKind::Write(place) => Some((self.write_blocker(place)?, 3)),
+            GoalKind::Predicate(_) | GoalKind::PreferWord(_) => None,
+        }
+    }
+
+    fn assume_base(&mut self, id: super::goals::GoalId, goal: &Goal, variable: TypeId) {
+        let head = match goal.kind {
+            GoalKind::Write(place) => {
+                self.goals.take(id);
+                self.attempt_write(place, true);
+                return;
+            }
+            GoalKind::Elements { argument, array_ref }
+                if matches!(self.expr(argument).kind, ExprKind::Local(_)) =>
+            {
+                let outcome = self.types.make_compatible(variable, array_ref);
+                self.check(outcome, goal.span, variable, array_ref);
+                return;
+            }
+            GoalKind::Operation { expr, base } => match self.expr(expr).kind {
+                ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
+                    self.goals.take(id);
+                    return self.assume_member(expr, base, name, goal.in_unsafe);
+                }
+                ExprKind::Deref(_) => TypeHead::Boxed,
+                _ => TypeHead::Vector,
+            },
+            _ => TypeHead::Vector,
+        };
+        let contents = self.fresh();
+        let assumed = self.types.named(head, &[contents]);
+        let outcome = self.types.make_compatible(variable, assumed);
+        self.check(outcome, goal.span, variable, assumed);
+    }
+
+    fn assume_member(&mut self, id: ExprId, base: ExprId, name: Name, in_unsafe: bool) {
+        let mut ty = self.expr_types[id];
+        let local = match self.expr(base).kind {
+            ExprKind::Local(local) if !self.locals[local].by_reference => Some(local),
+            _ => None,
+        };
+        if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            let result = std::mem::replace(&mut ty, self.fresh());
+            self.inner_types.insert(id, ty);
+            let returned = self.apply_function(name.span, None, ty, arguments, true);
+            let outcome = self.types.make_compatible(returned, result);
+            self.check(outcome, name.span, returned, result);
+            // The method may turn out to take its receiver as a mutable borrow.
+            if let Some(local) = self.program.root_local(base) {
+                self.locals[local].may_change = true;
+            }
+        }
+        let site = Site { in_unsafe, writable: local.is_some(), ..Site::at(name.span) };
+        self.require_member(self.expr_types[base], name.symbol, ty, site);
+    }
+}

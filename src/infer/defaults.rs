@@ -1,0 +1,86 @@
+//! The types of literals, and of whatever else nothing decides.
+
+use super::Checker;
+use super::generalise::{Marks, Variables};
+use super::goals::GoalKind;
+use super::types::TypeId;
+use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+/// What the constraints on a variable ask of its default.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Nothing,
+    /// An integer that holds these values, and whether it must be unsigned.
+    Integer(IntRange, bool),
+    Word,
+    Float,
+}
+
+impl Need {
+    fn and(self, other: Need) -> Need {
+        match (self, other) {
+            (Need::Float, _) | (_, Need::Float) => Need::Float,
+            (Need::Word, _) | (_, Need::Word) => Need::Word,
+            (Need::Integer(a, a_unsigned), Need::Integer(b, b_unsigned)) => Need::Integer(
+                IntRange { min: a.min.min(b.min), max: a.max.max(b.max) },
+                a_unsigned || b_unsigned,
+            ),
+            (Need::Nothing, need) | (need, Need::Nothing) => need,
+        }
+    }
+}
+
+impl Checker<'_> {
+    /// Chooses types for constrained variables that won't be generalised: numbers first, as they may decide others.
+    pub(super) fn apply_defaults(&mut self, marks: &Marks, quantified: &Variables) -> bool {
+        let mut needs: IndexMap<TypeId, Need, FxBuildHasher> = IndexMap::default();
+        for id in self.goals.since(marks.goals) {
+            let Some(goal) = self.goals.get(id) else { continue };
+            let (types, need) = match &goal.kind {
+                GoalKind::PreferWord(ty) => (vec![*ty], Need::Word),
+                GoalKind::Predicate(predicate) => (predicate.types(), self.need_of(predicate)),
+                _ => continue,
+            };
+            for variable in self.types.variables(&types) {
+                if self.types.unknown(variable) != Some(variable)
+                    || quantified.contains(&variable)
+                    || self.is_usage(variable)
+                {
+                    continue;
+                }
+                let is_subject = types.iter().any(|&ty| self.types.core(ty) == variable);
+                let entry = needs.entry(variable).or_insert(Need::Nothing);
+                *entry = entry.and(if is_subject { need } else { Need::Nothing });
+            }
+        }
+        let any_number = needs.values().any(|&need| need != Need::Nothing);
+        for (&variable, &need) in needs.iter().filter(|(_, need)| !any_number || **need != Need::Nothing) {
+            let head = match need {
+                Need::Nothing => TypeHead::Unit,
+                Need::Float => TypeHead::Float(FloatType::Double),
+                Need::Word => TypeHead::Int(IntType::Word),
+                Need::Integer(values, unsigned) => {
+                    let choices = match unsigned {
+                        false => [IntType::Int32, IntType::Int64, IntType::Uint64],
+                        true => [IntType::Uint32, IntType::Uint64, IntType::Uint64],
+                    };
+                    let holds = |int: &IntType| {
+                        [values.min, values.max].iter().all(|&it| int.range(self.word_size).contains(it))
+                    };
+                    TypeHead::Int(
+                        choices
+                            .into_iter()
+                            .find(holds)
+                            .unwrap_or(choices[if values.min < 0 { 1 } else { 2 }]),
+                    )
+                }
+            };
+            let ty = self.types.named(head, &[]);
+            self.types.link(variable, ty);
+        }
+        self.solve();
+        !needs.is_empty()
+    }
+}
