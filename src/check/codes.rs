@@ -6,6 +6,17 @@ codes! {
     THROWING_FINALISER = Resource "throwing-finaliser";
     ESCAPING_BORROW = Resource "escaping-borrow";
     DANGLING_BORROW = Resource "dangling-borrow";
+    USED_AGAIN = Resource "used-again";
+    COPIED = Resource "copied";
+    LOST = Resource "lost";
+    LOST_TO_EXCEPTION = Resource "lost-to-exception";
+    OUT_OF_ORDER = Resource "out-of-order";
+    RESTRICTION_LOST = Resource "restriction-lost";
+    IN_EXCEPTION = Resource "in-exception";
+    IN_GLOBAL = Resource "in-global";
+    BORROWED = Resource "borrowed";
+    OVERLAPPING_BORROWS = Resource "overlapping-borrows";
+    SHARED_MUTABLE_BORROW = Resource "shared-mutable-borrow";
     MAY_ALLOCATE = Guarantee "may-allocate";
     MAY_THROW = Guarantee "may-throw";
     MAY_FAULT = Guarantee "may-fault";

@@ -11,6 +11,7 @@ mod handlers;
 pub mod known;
 pub mod locals;
 pub mod ownership;
+mod resources;
 pub mod ranges;
 pub mod sparse_set;
 pub mod tail_calls;
@@ -45,6 +46,7 @@ pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagn
     let exceptions = Exceptions::of(program, &calls, &stack_objects);
     finalisers::check(program, &calls, &exceptions, diagnostics);
     let facts = Facts { types, calls, tail_calls, stack_objects, exceptions };
+    resources::check(program, &facts, sources, diagnostics);
     guarantees::check(program, &facts, sources, diagnostics);
     facts
 }

@@ -66,6 +66,7 @@ pub fn compile(
     drop(checker);
 
     transform::specialise_on_functions(&mut program);
+    transform::end_paths_at_final_calls(&mut program);
     transform::remove_proved_checks(&mut program, debugging("trap-proved").then_some(machine.arch));
     dump("high-mir", &program);
     let facts = check::check(&program, sources, diagnostics);

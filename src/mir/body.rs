@@ -19,6 +19,8 @@ pub struct LocalDecl {
     pub span: Span,
     /// How many scopes enclose it: 0 for the result, 1 for parameters. A deeper local dies sooner.
     pub depth: u32,
+    /// It holds a `relevant` value only to look at it or keep it alive: it need not be used, and is no use of its source.
+    pub is_view: bool,
 }
 
 #[derive(Clone)]

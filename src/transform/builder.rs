@@ -14,7 +14,7 @@ pub struct Builder {
 
 /// An `Internal` function without a body yet.
 pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-    let local = |ty, depth| LocalDecl { ty, name: None, span, depth };
+    let local = |ty, depth| LocalDecl { ty, name: None, span, depth, is_view: false };
     Function {
         name,
         span,
@@ -56,7 +56,13 @@ impl Builder {
     }
 
     pub fn temporary(&mut self, ty: Ty) -> Local {
-        self.function.locals.push(LocalDecl { ty, name: None, span: self.span, depth: u32::MAX })
+        self.function.locals.push(LocalDecl {
+            ty,
+            name: None,
+            span: self.span,
+            depth: u32::MAX,
+            is_view: false,
+        })
     }
 
     /// It ends in `Unreachable` until it is terminated.

@@ -1,10 +1,11 @@
-//! Rewrites of MIR. In order: `specialise_on_functions` and `remove_proved_checks` before the checks, `lower` after
-//! them, and `prune` once the initialisers have run.
+//! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
+//! the checks, `lower` after them, and `prune` once the initialisers have run.
 
 mod builder;
 mod cleanup;
 pub mod codes;
 mod lower;
+mod no_return;
 mod proved_checks;
 mod prune;
 mod rename;
@@ -13,6 +14,7 @@ mod specialise;
 mod tests;
 
 pub use lower::lower;
+pub use no_return::end_paths_at_final_calls;
 pub use proved_checks::remove_proved_checks;
 pub use prune::prune;
 pub use specialise::specialise_on_functions;

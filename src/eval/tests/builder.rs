@@ -225,7 +225,7 @@ impl Builder {
 
 impl Body<'_> {
     pub fn local(&mut self, ty: Ty) -> Local {
-        self.locals.push(LocalDecl { ty, name: None, span: self.builder.span(), depth: 1 })
+        self.locals.push(LocalDecl { ty, name: None, span: self.builder.span(), depth: 1, is_view: false })
     }
 
     pub fn block(&mut self) -> BlockId {

@@ -190,7 +190,10 @@ impl Fixture {
             convention: Convention::C,
             symbol: Some(name.into()),
             attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() },
-            locals: types.iter().map(|&ty| LocalDecl { ty, name: None, span, depth: 1 }).collect(),
+            locals: types
+                .iter()
+                .map(|&ty| LocalDecl { ty, name: None, span, depth: 1, is_view: false })
+                .collect(),
             parameter_count: types.len() - 1,
             blocks: [block].into_iter().collect(),
         });

@@ -227,7 +227,13 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     // Locals
 
     pub fn temporary(&mut self, ty: Ty) -> Local {
-        self.function.locals.push(LocalDecl { ty, name: None, span: self.span(), depth: self.depth })
+        self.function.locals.push(LocalDecl {
+            ty,
+            name: None,
+            span: self.span(),
+            depth: self.depth,
+            is_view: false,
+        })
     }
 
     /// A temporary that holds `value` and owns nothing.
@@ -235,6 +241,11 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
         let local = self.temporary(ty);
         self.assign(local, value);
         local
+    }
+
+    /// Frees a local from the duty to use a `relevant` value, which lies elsewhere.
+    pub fn mark_as_view(&mut self, local: Local) {
+        self.function.locals[local].is_view = !self.usage(self.function.locals[local].ty).no_copy;
     }
 
     /// Makes the current scope drop a local that has just been given its value.

@@ -64,7 +64,8 @@ impl Specialiser<'_, '_> {
             Body::Missing => Some(self.qualified_name(specialisation.definition).into()),
             _ => attributes.export.or(attributes.builtin).or(attributes.entry.then(|| "_start".into())),
         };
-        let is_foreign = symbol.is_some() || attributes.naked || attributes.core || attributes.interrupt.is_some();
+        let is_foreign =
+            symbol.is_some() || attributes.naked || attributes.core || attributes.interrupt.is_some();
         let is_copy = for_outsiders && !is_foreign;
         let key = (self.checker.key(&specialisation), is_copy);
         if let Some(&known) = self.functions.get(&key) {
@@ -241,7 +242,13 @@ impl Specialiser<'_, '_> {
 
     /// A function with no body yet, requested by what is being lowered.
     pub(super) fn declaration(&self, name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-        let local = |(index, ty): (usize, Ty)| LocalDecl { ty, name: None, span, depth: index.min(1) as u32 };
+        let local = |(index, ty): (usize, Ty)| LocalDecl {
+            ty,
+            name: None,
+            span,
+            depth: index.min(1) as u32,
+            is_view: false,
+        };
         Function {
             name,
             span,

@@ -140,7 +140,32 @@ impl<'p> Builder<'_, '_, 'p> {
         for (pattern, value) in named {
             match *self.bare_pattern(pattern) {
                 PatternKind::Bind(variable) => self.declare(variable, value, Home::Own),
+                PatternKind::Constructor { variant, ref fields, .. }
+                    if self.usage(self.function.locals[value].ty).no_drop =>
+                {
+                    self.at(self.s.hir.patterns[pattern].span, |builder| {
+                        builder.open_relevant_box(value, variant, fields)
+                    })
+                }
                 _ => self.bind_copies(pattern, &Located::new(value, self.function.locals[value].ty, true)),
+            }
+        }
+    }
+
+    /// Others may share the box, so it stays. The duty to use it passes to copies of its fields.
+    fn open_relevant_box(&mut self, reference: Local, variant: usize, patterns: &[(usize, PatternId)]) {
+        self.mark_as_view(reference);
+        let contents =
+            self.dereference(Located::new(reference, self.function.locals[reference].ty, true), false);
+        for index in 0..self.fields(contents.ty, variant).len() {
+            let field = self.field(&contents, variant, index);
+            let pattern = patterns.iter().find(|pattern| pattern.0 == index).map(|pattern| pattern.1);
+            if self.usage(field.ty).no_drop {
+                let copy = self.compute(field.ty, Rvalue::Duplicate(field.place));
+                self.own(copy);
+                pattern.into_iter().for_each(|pattern| self.take_apart(pattern, copy));
+            } else if let Some(pattern) = pattern {
+                self.bind_copies(pattern, &field);
             }
         }
     }

@@ -75,13 +75,17 @@ impl Builder<'_, '_, '_> {
 
     /// The same, followed through this many references.
     pub fn locate_through(&mut self, id: ExprId, references: usize, lasting: bool) -> Located {
-        let located = self.locate(id, lasting && references == 0);
+        // A box with a single owner lasts only as long as what it lies in.
+        let ty = self.type_of(id);
+        let located = self.locate(id, lasting && (references == 0 || self.usage(ty).no_copy));
         self.follow(located, references, lasting)
     }
 
     pub fn follow(&mut self, located: Located, references: usize, lasting: bool) -> Located {
-        (1..=references)
-            .fold(located, |located, step| self.dereference(located, lasting && step == references))
+        (1..=references).fold(located, |located, step| {
+            let holds_resource = self.types().pointee(located.ty).is_some_and(|it| self.usage(it).no_copy);
+            self.dereference(located, lasting && (step == references || holds_resource))
+        })
     }
 
     pub fn variable(&self, local: LocalId) -> Located {
@@ -409,7 +413,9 @@ impl Builder<'_, '_, '_> {
         // A box with a single owner can't be copied. The resource checker sees to it that it stays put.
         let needs_copy = lasting && !reference.is_stable && !self.usage(reference.ty).no_copy;
         if needs_copy || reference.is_register || reference.is_encoded {
-            self.copy_of(&reference)
+            let copy = self.copy_of(&reference);
+            copy.place.as_local().into_iter().for_each(|local| self.mark_as_view(local));
+            copy
         } else {
             reference
         }

@@ -144,8 +144,14 @@ impl Builder<'_, '_, '_> {
             });
             if is_unique {
                 builder.push(StatementKind::Free(Operand::copy(rest)));
+                builder.push(StatementKind::Forget(rest));
+            } else if builder.usage(ty).no_drop {
+                let shell = builder.compute(ty, Rvalue::Use(Operand::Move(rest)));
+                builder.mark_as_view(shell);
+                builder.push(StatementKind::Drop(shell));
+            } else {
+                builder.push(StatementKind::Drop(rest));
             }
-            builder.push(if is_unique { StatementKind::Forget(rest) } else { StatementKind::Drop(rest) });
             builder.assign(rest, Rvalue::Use(Operand::Move(next)));
             builder.own(item);
             builder.bind_owned(pattern, item);

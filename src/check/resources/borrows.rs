@@ -1,0 +1,281 @@
+//! While a borrow may still be used, the resource that it points into stays where it is.
+//!
+//! This is memory safety: no count pins a box that has a single owner, and a lent payload must keep its variant.
+
+use super::Body;
+use super::loans::{Area, LoanId, Loans, Target, mentioned_local, passed_locals};
+use super::paths::{Paths, PointId};
+use super::replacements::{Replacements, replaced_place};
+use crate::check::call_graph::{EdgeKind, NodeId};
+use crate::check::codes::{BORROWED, OVERLAPPING_BORROWS, SHARED_MUTABLE_BORROW};
+use crate::check::graphs::Location;
+use crate::check::sparse_set::SparseSet;
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::Span;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+/// The locals whose loans may yet be used.
+type Live = SparseSet<Local>;
+
+/// Gives at most one error for each borrow in the source.
+pub fn check(body: Body, paths: &Paths, loans: &Loans, replacements: &Replacements) -> Vec<Diagnostic> {
+    if loans.is_empty() {
+        return Vec::new();
+    }
+    let drops = body.around.calls.edges(body.id.into()).iter().filter(|edge| edge.kind == EdgeKind::Drop);
+    let drops = drops.filter_map(|edge| Some((edge.site?.0, edge.target))).collect();
+    let mut checker = Checker { body, loans, replacements, drops, errors: Vec::new() };
+    for id in loans.all.indices().filter(|&id| loans.all[id].is_exclusive && loans.all[id].target.is_shared())
+    {
+        checker.refuse_shared(id, None);
+    }
+    let at_entry = checker.liveness(paths);
+    for (id, point) in paths.points.iter_enumerated() {
+        let (block, mut live) = (&body.function.blocks[point.block], live_after(body, paths, &at_entry, id));
+        checker.check_call(point.block, &live);
+        block.terminator.parts(&mut |part| checker.note_use(&mut live, &part));
+        for (index, statement) in block.statements.iter().enumerate().rev() {
+            checker.check_statement(statement, Location { block: point.block, index }, &live);
+            checker.step_back(&mut live, statement);
+        }
+    }
+    let (mut errors, mut blamed) = (checker.errors, FxHashSet::default());
+    errors.sort_by_key(|(_, error)| error.span);
+    errors
+        .into_iter()
+        .filter(|&(loan, _)| blamed.insert(loans.all[loan].span))
+        .map(|(_, error)| error)
+        .collect()
+}
+
+struct Checker<'a> {
+    body: Body<'a>,
+    loans: &'a Loans,
+    replacements: &'a Replacements,
+    /// What each `Drop` calls.
+    drops: FxHashMap<Location, NodeId>,
+    errors: Vec<(LoanId, Diagnostic)>,
+}
+
+impl Checker<'_> {
+    fn liveness(&self, paths: &Paths) -> IndexVec<PointId, Live> {
+        let mut at_entry = index_vec![Live::new(); paths.points.len()];
+        let mut stale: BTreeSet<PointId> = paths.points.indices().collect();
+        while let Some(id) = stale.pop_last() {
+            let block = &self.body.function.blocks[paths.points[id].block];
+            let mut live = live_after(self.body, paths, &at_entry, id);
+            block.terminator.parts(&mut |part| self.note_use(&mut live, &part));
+            block.statements.iter().rev().for_each(|statement| self.step_back(&mut live, statement));
+            if at_entry[id].union_with(&live) {
+                stale.extend(&paths.points[id].predecessors);
+            }
+        }
+        at_entry
+    }
+
+    fn step_back(&self, live: &mut Live, statement: &Statement) {
+        match &statement.kind {
+            // Only a finaliser could call a closure that dies.
+            &StatementKind::Drop(local)
+                if !self.body.types().properties(self.body.type_of(local)).finalised =>
+            {
+                return;
+            }
+            StatementKind::Assign(place, _) => {
+                place.as_local().into_iter().for_each(|local| live.remove(local))
+            }
+            _ => {}
+        }
+        statement.parts(&mut |part| self.note_use(live, &part));
+    }
+
+    fn note_use(&self, live: &mut Live, part: &Part) {
+        let is_overwritten = matches!(part, Part::Assigned(place) if place.projections.is_empty());
+        if let Some(local) = mentioned_local(part).filter(|&local| self.loans.held_by(local).next().is_some())
+            && !is_overwritten
+        {
+            live.insert(local);
+        }
+    }
+
+    fn check_statement(&mut self, statement: &Statement, location: Location, live: &Live) {
+        if live.is_empty() {
+            return;
+        }
+        let (body, span) = (self.body, statement.span);
+        if let StatementKind::Drop(local) = statement.kind {
+            // That no borrow outlasts a scope is checked with the other escapes.
+            if let Some(&callee) = self.drops.get(&location) {
+                self.check_shared(callee, &format!("the end of {}", body.describe(local)), span, live.iter());
+            }
+            return;
+        }
+        statement.parts(&mut |part| self.check_move(&part, span, live.iter()));
+        if let Some(place) = replaced_place(body, statement) {
+            for target in self.loans.targets(body, place) {
+                if let Some((holder, loan)) = self.conflict(&target, target.through, live.iter()) {
+                    let ty = body.place_type(place);
+                    let subject = format!("{}, of {},", body.describe_place(place), body.around.the_type(ty));
+                    self.refuse(
+                        loan,
+                        holder,
+                        span,
+                        format!("{subject} is replaced while it is borrowed"),
+                        ty,
+                    );
+                }
+            }
+        }
+    }
+
+    fn check_move(&mut self, part: &Part, span: Span, holders: impl Iterator<Item = Local>) {
+        let (Part::Operand(&Operand::Move(local)) | Part::Ended(&local)) = *part else { return };
+        let ty = self.body.type_of(local);
+        if self.body.usage(ty).no_copy
+            && let Some((holder, loan)) = self.conflict(&Target::whole(Area::Local(local), ty), None, holders)
+        {
+            let message = format!("{} is consumed while it is borrowed", self.body.introduce(local));
+            self.refuse(loan, holder, span, message, ty);
+        }
+    }
+
+    /// `live` is what is used after the call.
+    fn check_call(&mut self, block: BlockId, live: &Live) {
+        let (body, loans) = (self.body, self.loans);
+        let call = &body.function.blocks[block].terminator;
+        let TerminatorKind::Call { callee, .. } = &call.kind else { return };
+        let (node, passed) = (body.around.calls.target(body.id, block, callee), passed_locals(call));
+        let holders = || passed.iter().flatten().copied().chain(live.iter());
+        if holders().all(|holder| loans.held_by(holder).next().is_none()) {
+            return;
+        }
+        let name = body.describe_callee(callee);
+        call.parts(&mut |part| self.check_move(&part, call.span, holders()));
+        self.check_shared(node, &name, call.span, holders());
+        let mut changed = Vec::new();
+        for (position, &argument) in passed.iter().enumerate() {
+            let Some(argument) = argument else { continue };
+            let is_replaced = self.replacements.replaces_argument(node, position);
+            for id in loans.held_by(argument) {
+                let loan = &loans.all[id];
+                let is_declared = loan.is_exclusive && loan.holder == argument;
+                if is_declared
+                    || (is_replaced && body.usage(loan.target.ty()).no_copy)
+                    || (is_replaced && loan.site.is_none())
+                {
+                    changed.push((position, argument, id));
+                }
+            }
+        }
+        for (position, argument, id) in changed {
+            let target = &loans.all[id].target;
+            if target.is_shared() {
+                self.refuse_shared(id, Some(&name).filter(|_| !loans.all[id].is_exclusive));
+                continue;
+            }
+            // A closure's loans are all there at once, whereas a borrow has just one of its own.
+            let is_bundle = !body.types().is_borrow(body.type_of(argument));
+            let others =
+                (0..passed.len()).filter(|&other| other != position).filter_map(|other| passed[other]);
+            let siblings = loans.held_by(argument).filter(|&other| is_bundle && other != id);
+            let mut others = others.flat_map(|other| loans.held_by(other)).chain(siblings);
+            if let Some(other) = others.find(|&other| loans.all[other].target.overlaps(body, target)) {
+                self.refuse_overlap(id, other, &name, call.span);
+                return;
+            }
+            if let Some((holder, loan)) = self.conflict(target, Some(id), live.iter()) {
+                let message = format!("{name} may replace {} while it is borrowed", self.introduce(id));
+                self.refuse(loan, holder, call.span, message, target.ty());
+            }
+        }
+    }
+
+    fn check_shared(&mut self, callee: NodeId, name: &str, span: Span, holders: impl Iterator<Item = Local>) {
+        let (body, loans) = (self.body, self.loans);
+        for (holder, id) in holders.flat_map(|holder| loans.held_by(holder).map(move |loan| (holder, loan))) {
+            let target = &loans.all[id].target;
+            let kinds = if target.is_shared() { target.kinds(body) } else { Vec::new() };
+            let replaced = |kind| Some((kind, self.replacements.replaces_shared(callee, kind)?));
+            if let Some(((_, ty), site)) = kinds.into_iter().find_map(replaced) {
+                let message = format!("{name} may replace {} while it is borrowed", self.introduce(id));
+                self.refuse(id, holder, span, message, ty);
+                let remark = format!("this replaces a `{}` that may be the same", body.types().name(ty));
+                self.errors
+                    .last_mut()
+                    .into_iter()
+                    .for_each(|(_, error)| error.labels.push((site, remark.clone())));
+            }
+        }
+    }
+
+    /// A loan of one of the holders that overlaps the target, other than those by which the target is reached.
+    fn conflict(
+        &self,
+        target: &Target,
+        through: Option<LoanId>,
+        holders: impl Iterator<Item = Local>,
+    ) -> Option<(Local, LoanId)> {
+        let mut held = holders.flat_map(|holder| self.loans.held_by(holder).map(move |loan| (holder, loan)));
+        held.find(|&(_, loan)| {
+            self.loans.all[loan].target.overlaps(self.body, target)
+                && self.loans.lineage(through).all(|own| own != loan)
+        })
+    }
+
+    /// As in "`log`, of the linear type `File`,".
+    fn introduce(&self, loan: LoanId) -> String {
+        let (body, loan) = (self.body, &self.loans.all[loan]);
+        let statement = loan.site.map(|site| &body.function.blocks[site.block].statements[site.index].kind);
+        let what = match statement {
+            Some(StatementKind::Assign(_, Rvalue::Borrow { place, .. } | Rvalue::Slice { place, .. })) => {
+                body.describe_place(place)
+            }
+            _ => body.describe(loan.holder),
+        };
+        format!("{what}, of {},", body.around.the_type(loan.target.ty()))
+    }
+
+    fn refuse(&mut self, loan: LoanId, holder: Local, span: Span, message: String, ty: Ty) {
+        let remark = match self.body.function.locals[holder].name {
+            Some(name) => format!("it is borrowed here, and `{name}` is still in use"),
+            None => "it is borrowed here, for a use that is still to come".into(),
+        };
+        let error = Diagnostic::error(BORROWED, span, message).label(self.loans.all[loan].span, remark);
+        let error = self.body.explain(error, ty, Usage::AFFINE).help("finish with the borrow first");
+        self.errors.push((loan, error));
+    }
+
+    fn refuse_overlap(&mut self, changed: LoanId, other: LoanId, callee: &str, span: Span) {
+        let message = format!("{} is lent to {callee} twice, once to be changed", self.introduce(changed));
+        let error = Diagnostic::error(OVERLAPPING_BORROWS, span, message)
+            .label(self.loans.all[changed].span, "this borrow is mutable")
+            .label(self.loans.all[other].span, "and this one may overlap it")
+            .note("a mutable borrow of what can't be copied must be apart from all else that the call uses");
+        let ty = self.loans.all[changed].target.ty();
+        self.errors.push((changed, self.body.explain(error, ty, Usage::AFFINE)));
+    }
+
+    /// `replacer` is the callee that makes the loan a mutable one, if its declaration doesn't.
+    fn refuse_shared(&mut self, id: LoanId, replacer: Option<&String>) {
+        let loan = &self.loans.all[id];
+        let lies = if loan.target.area == Area::Heap { "behind a shared reference" } else { "in a global" };
+        let message = format!("{} can't be borrowed mutably, as it lies {lies}", self.introduce(id));
+        let mut error = Diagnostic::error(SHARED_MUTABLE_BORROW, loan.span, message);
+        error.notes.extend(replacer.map(|name| format!("{name} may replace a resource inside it")));
+        let error = error.help("take it into a local with `swap`, and put it back afterwards");
+        self.errors.push((id, self.body.explain(error, loan.target.ty(), Usage::AFFINE)));
+    }
+}
+
+fn live_after(body: Body, paths: &Paths, at_entry: &IndexVec<PointId, Live>, point: PointId) -> Live {
+    let mut live = Live::new();
+    for &next in &paths.points[point].successors {
+        let mut wanted = at_entry[next].clone();
+        paths.result_between(body, point, next).into_iter().for_each(|result| wanted.remove(result));
+        live.union_with(&wanted);
+    }
+    live
+}

@@ -1,0 +1,166 @@
+//! The authoritative check of resources, on the specialised program.
+//!
+//! Lowering has made every move, copy and drop explicit, whatever the type. It remains to see that the types allow
+//! them (`usage`, `storage`), that `ordered` values end in turn (`order`), and that nothing is taken from under a
+//! borrow (`borrows`).
+
+mod borrows;
+mod loans;
+mod order;
+mod paths;
+mod replacements;
+mod storage;
+mod trail;
+mod usage;
+mod wording;
+
+use super::Facts;
+use super::call_graph::{CallGraph, NodeId};
+use super::exceptions::Exceptions;
+use super::graphs::reachable;
+use super::known::can_be_known;
+use super::type_graph::{TypeGraph, mentioned, types_reaching};
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::SourceMap;
+use fixedbitset::FixedBitSet;
+use index_vec::IndexVec;
+use loans::Loans;
+use paths::Paths;
+use replacements::Replacements;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    let Facts { types, calls, exceptions, .. } = facts;
+    let around = Surroundings { program, sources, types, calls, exceptions };
+    let mut errors = storage::check_exceptions(around);
+    // Every handler would echo that mistake.
+    if errors.is_empty() {
+        errors = storage::check_globals(around);
+        errors.extend(check_functions(around));
+    }
+    errors.sort_by_key(|(error, _)| error.span);
+    // The specialisations of one function would repeat its mistake, each for a use of its own.
+    let (mut causes, mut places) = (FxHashSet::default(), FxHashSet::default());
+    let mut located = Vec::new();
+    for (error, function) in errors {
+        let in_library = error.span.is_some_and(|span| around.sources.is_library(span));
+        if causes.insert((error.span, error.code, in_library.then(|| error.message.clone()))) {
+            located.push(match function {
+                Some(function) => program.with_requests(function, error, around.sources),
+                None => error,
+            });
+        }
+    }
+    located.sort_by_key(|error| error.span);
+    diagnostics.extend(located.into_iter().filter(|error| places.insert((error.span, error.code))));
+}
+
+/// The program, and what is known of it already.
+#[derive(Clone, Copy)]
+struct Surroundings<'a> {
+    program: &'a Program,
+    sources: &'a SourceMap,
+    types: &'a TypeGraph,
+    calls: &'a CallGraph,
+    exceptions: &'a Exceptions,
+}
+
+/// An error, and the function whose specialisation it is in.
+type Finding = (Diagnostic, Option<FunctionId>);
+
+/// One function under the check.
+#[derive(Clone, Copy)]
+struct Body<'a> {
+    around: Surroundings<'a>,
+    id: FunctionId,
+    function: &'a Function,
+}
+
+impl<'a> Body<'a> {
+    fn types(&self) -> &'a Types {
+        &self.around.program.types
+    }
+
+    fn usage(&self, ty: Ty) -> Usage {
+        self.types().properties(ty).usage
+    }
+
+    fn type_of(&self, local: Local) -> Ty {
+        self.function.locals[local].ty
+    }
+
+    fn place_type(&self, place: &Place) -> Ty {
+        self.around.program.place_type(self.function, place)
+    }
+}
+
+fn check_functions(around: Surroundings) -> Vec<Finding> {
+    let Surroundings { program, .. } = around;
+    let body = |id| Body { around, id, function: &program.functions[id] };
+    let lending = types_holding(around, |_| true, |ty| program.types.is_borrow(ty));
+    let is_linear =
+        |ty| program.types.properties(ty).usage.join(Usage::LINEAR) == program.types.properties(ty).usage;
+    let ordered = types_holding(around, is_linear, |ty| program.types.properties(ty).usage.ordered);
+    let loans: IndexVec<FunctionId, Loans> =
+        program.functions.indices().map(|id| Loans::of(body(id), &lending)).collect();
+    let replacements = Replacements::of(around, &loans);
+    let in_use = functions_in_use(around);
+
+    let mut findings = Vec::new();
+    for id in program.functions.indices().filter(|id| in_use.contains(id.index())) {
+        let body = body(id);
+        let has_resources =
+            body.function.locals.iter().any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
+        if body.function.is_external() || (!has_resources && loans[id].is_empty()) {
+            continue;
+        }
+        let paths = Paths::of(body);
+        // Each check takes for granted what those before it establish.
+        let mut errors = storage::check_transfers(body, &paths);
+        if errors.is_empty() {
+            errors = usage::check(body, &paths);
+        }
+        if errors.is_empty() {
+            errors = borrows::check(body, &paths, &loans[id], &replacements);
+            errors.extend(order::check(body, &paths, &ordered));
+        }
+        findings.extend(errors.into_iter().map(|error| (error, Some(id))));
+    }
+    findings
+}
+
+/// The types whose values may hold one that is `wanted`, in closures too, by way of types that are `open`.
+fn types_holding(
+    around: Surroundings,
+    open: impl Fn(Ty) -> bool,
+    wanted: impl Fn(Ty) -> bool,
+) -> FixedBitSet {
+    let Surroundings { program, types, .. } = around;
+    let parts = |ty| match program.types.kind(ty) {
+        _ if !open(ty) => Vec::new(),
+        TyKind::Function(_) => {
+            types.closures(ty).iter().map(|&id| program.closures[id].environment).collect()
+        }
+        TyKind::Ptr(_) | TyKind::Mmio(_) => Vec::new(),
+        _ => mentioned(&program.types, ty),
+    };
+    types_reaching(&program.types, parts, wanted)
+}
+
+/// All but the functions that have given way everywhere to copies that know their function arguments.
+///
+/// Such a function never runs, and would be blamed for whatever any closure of the right type can do.
+fn functions_in_use(Surroundings { program, calls, .. }: Surroundings) -> FixedBitSet {
+    let mut versions: FxHashMap<_, usize> = FxHashMap::default();
+    program.functions.iter().for_each(|function| *versions.entry(function.span).or_default() += 1);
+    let may_be_replaced = |function: &Function| {
+        function.convention == Convention::Internal
+            && versions[&function.span] > 1
+            && function.parameters().any(|local| can_be_known(&program.types, function.locals[local].ty))
+    };
+    let edges: IndexVec<NodeId, Vec<NodeId>> =
+        calls.nodes().map(|node| calls.edges(node).iter().map(|edge| edge.target).collect()).collect();
+    let kept = program.functions.iter_enumerated().filter(|(_, function)| !may_be_replaced(function));
+    reachable(&edges, kept.map(|(id, _)| id.into()))
+}

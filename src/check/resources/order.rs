@@ -1,0 +1,253 @@
+//! `ordered` values are consumed newest first.
+//!
+//! They form a stack, as in Walker's "Substructural Type Systems". A move between locals keeps a value's place on it.
+//! Wherever several travel together (as arguments, captures, fields or elements) they are neighbours on the stack
+//! and stand oldest first. So each function can be checked alone: its parameters are the top of the stack.
+
+use super::Body;
+use super::paths::Paths;
+use crate::check::codes::OUT_OF_ORDER;
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::Span;
+use fixedbitset::FixedBitSet;
+
+/// The locals that may hold ordered values, oldest first. One that surely holds none, as `none` does, is absent.
+type Stack = Vec<Local>;
+
+/// Gives the first mistake only, as the order is in doubt after it. `ordered` is the types that may hold such values.
+pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnostic> {
+    let checker = Checker { body, ordered };
+    body.function.locals.iter().find(|local| ordered.contains(local.ty.index()))?;
+    let receive = |stack: &mut Stack, local| checker.push(stack, local);
+    let mut start = Stack::new();
+    body.function.parameters().for_each(|parameter| receive(&mut start, parameter));
+    let at_entry = paths.solve(body, start, |stack, block| _ = checker.pass(stack, block), receive, merge);
+    for (id, point) in paths.points.iter_enumerated() {
+        let mut stack = at_entry[id].clone();
+        if let Some(mistake) = checker.pass(&mut stack, point.block) {
+            return Some(checker.report(mistake));
+        }
+        for &next in &point.successors {
+            let mut stack = stack.clone();
+            paths.result_between(body, id, next).into_iter().for_each(|local| receive(&mut stack, local));
+            let place = |local| at_entry[next].iter().position(|&other| other == local);
+            if let Some(pair) = stack.windows(2).find(|pair| place(pair[0]) > place(pair[1])) {
+                let span = body.function.blocks[point.block].terminator.span;
+                return Some(checker.report(Mistake { kind: Kind::Unsettled(pair[0], pair[1]), span }));
+            }
+        }
+    }
+    None
+}
+
+struct Checker<'a> {
+    body: Body<'a>,
+    ordered: &'a FixedBitSet,
+}
+
+struct Mistake {
+    kind: Kind,
+    span: Span,
+}
+
+/// Of two locals, the older is first.
+enum Kind {
+    Early(Local, Local),
+    Reversed(Local, Local),
+    /// The second lies between the first and what the first is grouped with.
+    Parted(Local, Local),
+    /// On another path, the two have the other order.
+    Unsettled(Local, Local),
+    Stored(Local),
+    Elements(Local),
+}
+
+/// A part that has been copied out of a local that is being taken apart.
+struct Extract<'a> {
+    whole: Local,
+    path: &'a [Projection],
+    part: Local,
+}
+
+impl Checker<'_> {
+    /// Takes the stack through a block, up to the result of its call.
+    fn pass(&self, stack: &mut Stack, block: BlockId) -> Option<Mistake> {
+        let (block, mut extracts, mut first) = (&self.body.function.blocks[block], Vec::new(), None);
+        for statement in &block.statements {
+            let mistake = self.step(stack, &mut extracts, statement);
+            first = first.or(mistake.map(|kind| Mistake { kind, span: statement.span }));
+        }
+        let mut taken = Vec::new();
+        block.terminator.parts(&mut |part| taken.extend(taken_local(&part)));
+        let (_, mistake) = take(stack, &taken, true);
+        first.or(mistake.map(|kind| Mistake { kind, span: block.terminator.span }))
+    }
+
+    fn step<'s>(
+        &self,
+        stack: &mut Stack,
+        extracts: &mut Vec<Extract<'s>>,
+        statement: &'s Statement,
+    ) -> Option<Kind> {
+        match &statement.kind {
+            &StatementKind::Drop(local) => {
+                stack.retain(|&other| other != local);
+                None
+            }
+            &StatementKind::Forget(whole) => {
+                let parts: Vec<_> = extracts.extract_if(.., |extract| extract.whole == whole).collect();
+                self.take_apart(stack, whole, &parts)
+            }
+            StatementKind::Assign(to, Rvalue::Use(Operand::Copy(from))) => {
+                let (Root::Local(whole), Some(part)) = (from.root, to.as_local()) else { return None };
+                if !self.is_ordered(self.body.type_of(part)) {
+                    return None;
+                }
+                extracts.push(Extract { whole, path: &from.projections, part });
+                let is_element = matches!(from.projections[..], [Projection::Index(_)]);
+                let is_handed_out = self.body.function.locals[whole].name.is_none() && stack.contains(&whole);
+                (is_element && is_handed_out).then_some(Kind::Elements(whole))
+            }
+            StatementKind::Assign(place, value) => {
+                let mut taken = Vec::new();
+                value.parts(&mut |part| taken.extend(taken_local(&part)));
+                let (ty, is_built) = (self.body.place_type(place), matches!(value, Rvalue::Aggregate { .. }));
+                let is_new =
+                    is_built && self.body.types().adt(ty).is_some_and(|adt| adt.declared_usage.ordered);
+                let holder = match (place.root, &place.projections[..]) {
+                    (Root::Local(local), []) => Some(local),
+                    (Root::Local(local), [Projection::Deref]) if is_built => Some(local),
+                    _ => None,
+                };
+                let (position, mistake) = take(stack, &taken, is_new || !self.is_ordered(ty));
+                match holder {
+                    _ if !self.is_ordered(ty) => {}
+                    None => return taken.first().map(|&local| Kind::Stored(local)),
+                    Some(local) if is_new => self.push(stack, local),
+                    Some(local) if !stack.contains(&local) => {
+                        position.into_iter().for_each(|at| stack.insert(at, local))
+                    }
+                    Some(_) => {}
+                }
+                mistake
+            }
+            _ => None,
+        }
+    }
+
+    fn is_ordered(&self, ty: Ty) -> bool {
+        self.ordered.contains(ty.index())
+    }
+
+    fn push(&self, stack: &mut Stack, local: Local) {
+        if self.is_ordered(self.body.type_of(local)) {
+            stack.retain(|&other| other != local);
+            stack.push(local);
+        }
+    }
+
+    /// The extracted parts take the place of the whole. What else is ordered in it ends here, so must be newest.
+    fn take_apart(&self, stack: &mut Stack, whole: Local, extracts: &[Extract]) -> Option<Kind> {
+        let position = stack.iter().position(|&local| local == whole)?;
+        let mut pieces = Vec::new();
+        self.list_pieces(self.body.type_of(whole), &extracts.iter().collect::<Vec<_>>(), 0, &mut pieces);
+        let later = pieces.iter().copied().chain(stack[position + 1..].iter().copied().map(Some));
+        let survivor = later.skip_while(Option::is_some).flatten().next();
+        stack.retain(|local| *local == whole || !pieces.contains(&Some(*local)));
+        let position = stack.iter().position(|&local| local == whole)?;
+        stack.splice(position..=position, pieces.into_iter().flatten());
+        survivor.map(|newer| Kind::Early(whole, newer))
+    }
+
+    /// Lists, oldest first, the ordered parts of a value: each as the local that gets it, or `None` if it ends.
+    fn list_pieces(&self, ty: Ty, extracts: &[&Extract], depth: usize, pieces: &mut Vec<Option<Local>>) {
+        let types = self.body.types();
+        let Some(first) = extracts.first() else { return pieces.extend(self.is_ordered(ty).then_some(None)) };
+        match (first.path.get(depth), types.adt(ty)) {
+            (Some(&Projection::Field { variant, .. }), Some(adt)) => {
+                for (field, declared) in (0..).zip(&adt.variants[variant as usize].fields) {
+                    let step = Projection::Field { variant, field };
+                    let inside: Vec<_> =
+                        extracts.iter().copied().filter(|it| it.path.get(depth) == Some(&step)).collect();
+                    self.list_pieces(declared.ty, &inside, depth + 1, pieces);
+                }
+                pieces.extend(adt.declared_usage.ordered.then_some(None));
+            }
+            (Some(&step), _) => self.list_pieces(types.projected(ty, step), extracts, depth + 1, pieces),
+            (None, _) => pieces.push(Some(first.part)),
+        }
+    }
+
+    fn report(&self, Mistake { kind, span }: Mistake) -> Diagnostic {
+        let body = self.body;
+        let (local, other, complaint) = match kind {
+            Kind::Early(older, newer) => {
+                (older, Some(newer), format!("is consumed before {}, which is newer", body.describe(newer)))
+            }
+            Kind::Reversed(older, newer) => {
+                (older, Some(newer), format!("must come before {}, which is newer", body.describe(newer)))
+            }
+            Kind::Parted(older, between) => {
+                let between_name = body.describe(between);
+                (older, Some(between), format!("is grouped with a value that is newer than {between_name}"))
+            }
+            Kind::Unsettled(older, newer) => (
+                older,
+                Some(newer),
+                format!("is older than {} on one path, and newer on another", body.describe(newer)),
+            ),
+            Kind::Stored(local) => {
+                (local, None, "can't be put into part of something, where its turn is unknown".into())
+            }
+            Kind::Elements(local) => (local, None, "would give up its oldest element first".into()),
+        };
+        let mut error =
+            Diagnostic::error(OUT_OF_ORDER, span, format!("{} {complaint}", body.introduce(local)));
+        for (local, age) in other.into_iter().flat_map(|other| [(local, "older"), (other, "newer")]) {
+            let declared = body.function.locals[body.source_variable(local)].span;
+            error = error.label(declared, format!("{} is the {age}", body.describe(local)));
+        }
+        body.explain(error, body.type_of(local), Usage::ORDERED)
+            .note("ordered values that travel together, as arguments or fields, stand oldest first")
+    }
+}
+
+fn taken_local(part: &Part) -> Option<Local> {
+    match *part {
+        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some(local),
+        _ => None,
+    }
+}
+
+/// Removes locals that go together, and gives the position of the first. If they are `consumed`, nothing may be newer.
+fn take(stack: &mut Stack, locals: &[Local], consumed: bool) -> (Option<usize>, Option<Kind>) {
+    let positions: Vec<usize> =
+        locals.iter().filter_map(|local| stack.iter().rposition(|it| it == local)).collect();
+    let Some(&first) = positions.iter().min() else { return (None, None) };
+    let reversed = positions.windows(2).find(|pair| pair[0] > pair[1]);
+    let stranger = (first..stack.len()).find(|position| !positions.contains(position));
+    let mistake = match (reversed, stranger) {
+        (Some(pair), _) => Some(Kind::Reversed(stack[pair[1]], stack[pair[0]])),
+        (_, Some(newer)) if consumed => Some(Kind::Early(stack[first], stack[newer])),
+        (_, Some(newer)) if newer < first + positions.len() => Some(Kind::Parted(stack[first], stack[newer])),
+        _ => None,
+    };
+    stack.retain(|local| !locals.contains(local));
+    (Some(first), mistake)
+}
+
+/// Adds what only `other` has, each just after its predecessor there. Any disagreement is reported afterwards.
+fn merge(stack: &mut Stack, other: &Stack) -> bool {
+    let (before, mut next) = (stack.len(), 0);
+    if stack == other {
+        return false;
+    }
+    for &local in other {
+        next = 1 + stack.iter().position(|&known| known == local).unwrap_or_else(|| {
+            stack.insert(next, local);
+            next
+        });
+    }
+    stack.len() != before
+}

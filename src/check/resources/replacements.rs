@@ -1,0 +1,122 @@
+//! Which resources a call may overwrite or swap that are not its own: those lent to it, and those that are shared.
+
+use super::loans::{Area, Loans, SharedKind, passed_locals};
+use super::{Body, Surroundings};
+use crate::check::call_graph::{Node, NodeId};
+use crate::check::sparse_set::SparseSet;
+use crate::mir::*;
+use crate::source::Span;
+use index_vec::{IndexVec, index_vec};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+pub struct Replacements {
+    /// The positions of the parameters through which each node may replace a resource.
+    lent: IndexVec<NodeId, SparseSet<u32>>,
+    kinds: IndexSet<SharedKind, FxBuildHasher>,
+    /// For each node that may replace a shared resource of the kind with this number, one place where that is done.
+    shared: FxHashMap<(NodeId, usize), Span>,
+}
+
+impl Replacements {
+    pub fn of(around: Surroundings, loans: &IndexVec<FunctionId, Loans>) -> Self {
+        let Surroundings { program, calls, .. } = around;
+        let mut found = Replacements {
+            lent: index_vec![SparseSet::new(); calls.nodes().len()],
+            kinds: IndexSet::default(),
+            shared: FxHashMap::default(),
+        };
+        let mut pending = Vec::new();
+        for (id, function) in program.functions.iter_enumerated() {
+            let body = Body { around, id, function };
+            for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+                for target in
+                    replaced_place(body, statement).iter().flat_map(|place| loans[id].targets(body, place))
+                {
+                    if target.is_shared() {
+                        pending.push((
+                            id.into(),
+                            found.kinds.insert_full(target.kind(body)).0,
+                            statement.span,
+                        ));
+                    }
+                    position(target.area).into_iter().for_each(|it| found.lent[NodeId::from(id)].insert(it));
+                }
+            }
+        }
+        found.spread_shared(around, pending);
+        calls.solve_from_callees(|node| {
+            let passed_on = found.passed_on(around, loans, node);
+            found.lent[node].union_with(&passed_on)
+        });
+        found
+    }
+
+    pub fn replaces_argument(&self, callee: NodeId, position: usize) -> bool {
+        self.lent[callee].contains(position as u32)
+    }
+
+    /// Where the callee may replace a shared resource of this kind.
+    pub fn replaces_shared(&self, callee: NodeId, kind: SharedKind) -> Option<Span> {
+        self.shared.get(&(callee, self.kinds.get_index_of(&kind)?)).copied()
+    }
+
+    /// Along every kind of edge, as a finaliser may do it too.
+    fn spread_shared(
+        &mut self,
+        Surroundings { calls, .. }: Surroundings,
+        mut pending: Vec<(NodeId, usize, Span)>,
+    ) {
+        if pending.is_empty() {
+            return;
+        }
+        let mut callers: IndexVec<NodeId, Vec<NodeId>> = index_vec![Vec::new(); calls.nodes().len()];
+        for node in calls.nodes() {
+            calls.edges(node).iter().for_each(|edge| callers[edge.target].push(node));
+        }
+        while let Some((node, kind, span)) = pending.pop() {
+            self.shared.entry((node, kind)).or_insert_with(|| {
+                pending.extend(callers[node].iter().map(|&caller| (caller, kind, span)));
+                span
+            });
+        }
+    }
+
+    /// The node's parameters that it hands to one that replaces something through them.
+    fn passed_on(
+        &self,
+        around: Surroundings,
+        loans: &IndexVec<FunctionId, Loans>,
+        node: NodeId,
+    ) -> SparseSet<u32> {
+        let mut positions = SparseSet::new();
+        for edge in around.calls.calls(node).filter(|edge| !self.lent[edge.target].is_empty()) {
+            let (Node::Function(id), Some((site, _))) = (around.calls.node(node), edge.site) else {
+                positions.union_with(&self.lent[edge.target]);
+                continue;
+            };
+            let passed = passed_locals(&around.program.functions[id].blocks[site.block].terminator);
+            let replaced =
+                self.lent[edge.target].iter().filter_map(|position| *passed.get(position as usize)?);
+            for loan in replaced.flat_map(|local| loans[id].held_by(local)) {
+                position(loans[id].all[loan].target.area).into_iter().for_each(|it| positions.insert(it));
+            }
+        }
+        positions
+    }
+}
+
+/// The place in which the statement puts a resource in the stead of another.
+pub fn replaced_place<'a>(body: Body, statement: &'a Statement) -> Option<&'a Place> {
+    match &statement.kind {
+        StatementKind::Assign(place, _) if body.usage(body.place_type(place)).no_copy => Some(place),
+        _ => None,
+    }
+}
+
+fn position(area: Area) -> Option<u32> {
+    match area {
+        Area::Lent(parameter) | Area::Captured(parameter) => Some(parameter.raw() - 1),
+        _ => None,
+    }
+}

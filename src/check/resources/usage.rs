@@ -1,0 +1,185 @@
+//! What isn't `Copy` is used at most once, and what isn't `Drop` at least once.
+
+use super::Body;
+use super::paths::{Mode, Paths, PointId};
+use super::trail::Trail;
+use crate::check::locals::steps;
+use crate::check::sparse_set::SparseSet;
+use crate::diagnostics::Diagnostic;
+use crate::mir::*;
+use crate::source::Span;
+use index_vec::IndexVec;
+use rustc_hash::FxHashSet;
+
+/// Something that happens to a restricted local.
+#[derive(Clone, Copy)]
+pub struct Event {
+    pub action: Action,
+    pub local: Local,
+    pub span: Span,
+    /// Of the statement in its block.
+    pub index: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Action {
+    Assign,
+    /// It is read, lent or changed in part, and stays.
+    Look,
+    /// It is moved or taken apart; or it is `relevant`, and the duty to use it passes to a copy.
+    Consume,
+    Drop,
+}
+
+/// What is so on some path to a point.
+#[derive(Clone, Default)]
+pub struct State {
+    /// These can't be dropped, and have a value that has yet to be used.
+    pub unused: SparseSet<Local>,
+    /// These can't be copied, and their value has gone.
+    pub consumed: SparseSet<Local>,
+}
+
+/// The history of a function's resources.
+pub struct History<'a> {
+    pub body: Body<'a>,
+    pub paths: &'a Paths,
+    pub events: IndexVec<BlockId, Vec<Event>>,
+    pub at_entry: IndexVec<PointId, State>,
+}
+
+/// Gives at most one error for each local.
+pub fn check(body: Body, paths: &Paths) -> Vec<Diagnostic> {
+    let history = History::of(body, paths);
+    let (mut reuses, mut losses, mut losses_in_flight) = (Vec::new(), Vec::new(), Vec::new());
+    for (id, point) in paths.points.iter_enumerated() {
+        let mut state = history.at_entry[id].clone();
+        for (position, event) in history.events[point.block].iter().enumerate() {
+            let trail = Trail { history: &history, point: id, position, event: *event };
+            match (event.action, point.mode) {
+                (Action::Look | Action::Consume, _) if state.consumed.contains(event.local) => {
+                    reuses.push(trail)
+                }
+                (Action::Drop, _) if !state.unused.contains(event.local) => {}
+                // Such a fault is no error: it can't be caught from here on.
+                (Action::Drop, Mode::Unwinding(raised)) if raised.is_fault => {}
+                (Action::Drop, Mode::Unwinding(_)) => losses_in_flight.push(trail),
+                (Action::Drop, _) => losses.push(trail),
+                _ => {}
+            }
+            state.apply(body, event.action, event.local);
+        }
+    }
+    // What is wrong without exceptions is told first. A temporary is blamed as the variable that it came from.
+    let mut blamed = FxHashSet::default();
+    let mut is_news = |trail: &&Trail| blamed.insert(body.source_variable(trail.event.local));
+    let mut errors: Vec<_> = reuses.iter().filter(&mut is_news).map(Trail::used_again).collect();
+    errors.extend(losses.iter().filter(&mut is_news).map(Trail::lost));
+    errors.extend(losses_in_flight.iter().filter(&mut is_news).map(Trail::lost_to_exception));
+    errors
+}
+
+impl<'a> History<'a> {
+    fn of(body: Body<'a>, paths: &'a Paths) -> Self {
+        let events: IndexVec<BlockId, _> =
+            body.function.blocks.iter().map(|block| events_of(body, block)).collect();
+        let mut start = State::default();
+        body.function.parameters().for_each(|parameter| start.apply(body, Action::Assign, parameter));
+        let at_entry = paths.solve(
+            body,
+            start,
+            |state, block| {
+                events[block].iter().for_each(|event| state.apply(body, event.action, event.local))
+            },
+            |state, result| state.apply(body, Action::Assign, result),
+            |state, other| {
+                state.unused.union_with(&other.unused) | state.consumed.union_with(&other.consumed)
+            },
+        );
+        History { body, paths, events, at_entry }
+    }
+}
+
+impl State {
+    fn apply(&mut self, body: Body, action: Action, local: Local) {
+        let usage = body.usage(body.type_of(local));
+        match action {
+            Action::Assign => {
+                self.consumed.remove(local);
+                if usage.no_drop && !body.function.locals[local].is_view {
+                    self.unused.insert(local);
+                }
+            }
+            Action::Look => {}
+            Action::Consume => {
+                self.unused.remove(local);
+                if usage.no_copy {
+                    self.consumed.insert(local);
+                }
+            }
+            Action::Drop => self.unused.remove(local),
+        }
+    }
+}
+
+/// A call's result is not among them, as only one of the call's edges assigns it.
+fn events_of(body: Body, block: &Block) -> Vec<Event> {
+    let mut events = Vec::new();
+    let mut record = |action, local, span, index| {
+        if body.usage(body.type_of(local)) != Usage::UNRESTRICTED {
+            events.push(Event { action, local, span, index });
+        }
+    };
+    for (index, statement) in block.statements.iter().enumerate() {
+        let mut record = |(action, local)| record(action, local, statement.span, index);
+        match &statement.kind {
+            &StatementKind::Drop(local) => record((Action::Drop, local)),
+            kind => {
+                used_by_copying(body, kind).into_iter().for_each(|local| record((Action::Consume, local)));
+                statement.parts(&mut |part| action_of(&part).into_iter().for_each(&mut record));
+            }
+        }
+    }
+    block.terminator.parts(&mut |part| {
+        if let Some((action, local)) = action_of(&part).filter(|&(action, _)| action != Action::Assign) {
+            record(action, local, block.terminator.span, block.statements.len());
+        }
+    });
+    events
+}
+
+fn action_of(part: &Part) -> Option<(Action, Local)> {
+    match *part {
+        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some((Action::Consume, local)),
+        Part::Output(&local) => Some((Action::Assign, local)),
+        Part::Assigned(place) if place.projections.is_empty() => Some((Action::Assign, place.as_local()?)),
+        Part::Operand(Operand::Copy(place))
+        | Part::Inspected(place)
+        | Part::Borrowed(place)
+        | Part::Assigned(place) => match place.root {
+            Root::Local(local) => Some((Action::Look, local)),
+            Root::Global(_) => None,
+        },
+        Part::Operand(Operand::Constant(_)) => None,
+    }
+}
+
+/// The local of which the statement copies all that is `relevant`.
+fn used_by_copying(body: Body, statement: &StatementKind) -> Option<Local> {
+    let StatementKind::Assign(copy, Rvalue::Duplicate(place)) = statement else { return None };
+    let Root::Local(local) = place.root else { return None };
+    let leaves_nothing_behind = |(ty, projection): (Ty, Projection)| match (projection, body.types().adt(ty))
+    {
+        (Projection::Field { variant, field }, Some(adt)) => {
+            let mut fields = (0..).zip(&adt.variants[variant as usize].fields);
+            !adt.declared_usage.no_drop
+                && fields.all(|(index, other)| index == field || !body.usage(other.ty).no_drop)
+        }
+        (projection, _) => projection == Projection::Deref,
+    };
+    let counts = body.usage(body.place_type(place)).no_drop
+        && !body.usage(body.type_of(local)).no_copy
+        && !copy.as_local().is_some_and(|copy| body.function.locals[copy].is_view)
+        && steps(body.around.program, body.function, place).all(leaves_nothing_behind);
+    counts.then_some(local)
+}
