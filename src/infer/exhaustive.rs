@@ -9,12 +9,16 @@ use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{
     self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
 };
+use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
 /// How many classes one `match` may be split into.
 const CLASS_LIMIT: usize = 200_000;
 
-#[derive(Clone)]
+/// A search that took more classes than this is remembered, since independent cases would repeat it.
+const WORTH_REMEMBERING: usize = 256;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
 struct Row {
     /// The last is the next column; `None` matches anything.
     columns: Vec<Option<PatternId>>,
@@ -36,6 +40,7 @@ struct Search<'a, 'p> {
     checker: &'a Checker<'p>,
     reached: Vec<bool>,
     classes: usize,
+    remembered: FxHashMap<Vec<Row>, Option<Witness>>,
 }
 
 /// An unmatched value for each column, the next column last.
@@ -61,7 +66,12 @@ impl Checker<'_> {
             arm,
             guarded: arms[arm].guard.is_some(),
         });
-        let mut search = Search { checker: self, reached: vec![false; arms.len()], classes: 0 };
+        let mut search = Search {
+            checker: self,
+            reached: vec![false; arms.len()],
+            classes: 0,
+            remembered: FxHashMap::default(),
+        };
         let missing = search.explore(rows.collect(), 1);
         let Search { reached, classes, .. } = search;
         let span = self.expr(scrutinee.unwrap_or(id)).span;
@@ -93,7 +103,8 @@ impl Checker<'_> {
     }
 
     pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
-        let mut search = Search { checker: self, reached: vec![false], classes: 0 };
+        let mut search =
+            Search { checker: self, reached: vec![false], classes: 0, remembered: FxHashMap::default() };
         let missing = search.explore(vec![Row { columns: vec![Some(pattern)], arm: 0, guarded: false }], 1);
         if let Some(case) = missing.and_then(|mut witness| witness.pop()) {
             let error = Diagnostic::error(
@@ -119,6 +130,10 @@ impl Search<'_, '_> {
             rows.iter().for_each(|row| self.reached[row.arm] = true);
             return rows.iter().all(|row| row.guarded).then(|| vec!["_".into(); width]);
         }
+        if let Some(missing) = self.remembered.get(&rows) {
+            return missing.clone();
+        }
+        let classes_before = self.classes;
         let tests: Vec<Option<Test>> = rows.iter().map(|row| self.test(row.columns[width - 1])).collect();
         let mut missing = None;
         for class in self.classes_of(&rows, &tests) {
@@ -132,6 +147,9 @@ impl Search<'_, '_> {
                 witness.push(self.show(class, &rows, fields));
                 missing = Some(witness);
             }
+        }
+        if self.classes - classes_before > WORTH_REMEMBERING {
+            self.remembered.insert(rows, missing.clone());
         }
         missing
     }
