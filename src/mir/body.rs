@@ -325,7 +325,7 @@ pub enum TerminatorKind {
     },
     Return,
     Unreachable,
-    /// High. Raises an `exception`, taking it over.
+    /// High. Raises an `exception`, taking it over. One that comes straight from `Caught` keeps its file and line.
     Throw {
         exception: Operand,
         unwind: Option<BlockId>,

@@ -56,12 +56,16 @@ impl Builder<'_, '_, '_> {
             ExprKind::If { condition, then, otherwise } => {
                 self.conditional(destination, *condition, *then, *otherwise)
             }
-            ExprKind::And(..) | ExprKind::Or(..) => {
-                let (no, end) = (self.new_block(), self.new_block());
-                self.branch(id, no);
-                self.assign(destination, Rvalue::Use(truth(true)));
-                self.goto(end, no);
-                self.assign(destination, Rvalue::Use(truth(false)));
+            // The right operand gives the value, so a call there can be a tail call.
+            &(ExprKind::And(left, right) | ExprKind::Or(left, right)) => {
+                let is_and = matches!(self.expr(id).kind, ExprKind::And(..));
+                let (open, settled, end) = (self.new_block(), self.new_block(), self.new_block());
+                let (then, otherwise) = if is_and { (open, settled) } else { (settled, open) };
+                self.branch_to(left, then, otherwise);
+                self.block = open;
+                self.scoped(|builder| builder.evaluate_into(destination, right));
+                self.goto(end, settled);
+                self.assign(destination, Rvalue::Use(truth(!is_and)));
                 self.goto(end, end);
             }
             ExprKind::Loop(body) => {

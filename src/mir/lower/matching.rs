@@ -1,4 +1,5 @@
 //! `match`, compiled to decision trees: on each path, a part of the value is tested at most once.
+//! Paths that have the same tests left share a subtree, or independent cases would multiply its size.
 //!
 //! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
 //! and its failure starts the next.
@@ -7,6 +8,7 @@ use super::builder::Builder;
 use super::place::{Home, Located};
 use crate::mir::*;
 use crate::resolve::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
+use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Subject {
@@ -27,6 +29,13 @@ pub enum Failure {
 struct Row {
     tests: Vec<(Located, PatternId)>,
     matched: BlockId,
+}
+
+impl Row {
+    /// A pattern is only ever matched against one place, so it names its test.
+    fn key(&self) -> (BlockId, Vec<PatternId>) {
+        (self.matched, self.tests.iter().map(|test| test.1).collect())
+    }
 }
 
 impl Builder<'_, '_, '_> {
@@ -171,6 +180,7 @@ impl Builder<'_, '_, '_> {
     /// Ends `block` with the tree that goes to the first row that matches.
     fn decide(&mut self, block: BlockId, rows: Vec<Row>, failed: BlockId) {
         let mut pending = vec![(block, rows)];
+        let mut subtrees = FxHashMap::default();
         while let Some((block, mut rows)) = pending.pop() {
             self.block = block;
             rows.truncate(
@@ -180,6 +190,11 @@ impl Builder<'_, '_, '_> {
                 self.goto(rows.first().map_or(failed, |row| row.matched), block);
                 continue;
             };
+            let subtree = *subtrees.entry(rows.iter().map(Row::key).collect::<Vec<_>>()).or_insert(block);
+            if subtree != block {
+                self.goto(subtree, block);
+                continue;
+            }
             // Each row, with what it asks of this part.
             let mut take = |mut row: Row| {
                 (

@@ -7,11 +7,12 @@
 use super::dispatch::add_struct;
 use super::{DeadEnds, Lowering};
 use crate::check::exceptions::Variants;
-use crate::check::locals::LocalUses;
+use crate::check::locals::{LocalUses, operand_local};
 use crate::mir::*;
 use crate::source::{Span, Symbol};
 use crate::transform::builder::Builder;
 use crate::transform::rename::make_parameter;
+use rustc_hash::FxHashMap;
 
 /// A local that is a `Ref` to a slot.
 #[derive(Clone, Copy)]
@@ -58,8 +59,9 @@ impl Lowering<'_> {
                 self.report_uncaught(builder, slot, escaping);
             }
         });
+        let origins = origins_of_rethrown(builder, &uses);
         for block in blocks {
-            take_caught_from_slot(builder, block, slot);
+            take_caught_from_slot(builder, block, slot, &origins);
             let terminator = builder.take_terminator(block);
             if !self.can_raise(&terminator) {
                 builder.terminate(match terminator.kind {
@@ -75,11 +77,14 @@ impl Lowering<'_> {
             }
             match terminator.kind {
                 TerminatorKind::Throw { exception, unwind } => {
-                    self.raise(builder, slot, Rvalue::Use(exception), unwind.unwrap_or(top))
+                    let origin = operand_local(&exception).and_then(|local| origins.get(&local));
+                    let position =
+                        origin.map_or_else(|| self.position(builder.span), |it| it.map(Operand::copy));
+                    raise(builder, slot, Rvalue::Use(exception), position, unwind.unwrap_or(top));
                 }
                 TerminatorKind::Fault { fault, unwind } => {
                     let exception = Rvalue::Aggregate { variant: fault as u32, fields: Vec::new() };
-                    self.raise(builder, slot, exception, unwind.unwrap_or(top));
+                    raise(builder, slot, exception, self.position(builder.span), unwind.unwrap_or(top));
                 }
                 TerminatorKind::Call {
                     callee: Callee::Function(callee),
@@ -176,21 +181,39 @@ impl Lowering<'_> {
             kind => matches!(kind, TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. }),
         }
     }
-
-    fn raise(&self, builder: &mut Builder, slot: Slot, exception: Rvalue, unwind: BlockId) {
-        let [file, line] = self.position(builder.span);
-        builder.assign(slot.exception(), exception);
-        builder.set(slot.file(), file);
-        builder.set(slot.line(), line);
-        builder.goto(unwind);
-    }
 }
 
-fn take_caught_from_slot(builder: &mut Builder, block: BlockId, slot: Slot) {
+/// For the local of each caught exception that may travel on, those that keep its file and line meanwhile.
+type Origins = FxHashMap<Local, [Local; 2]>;
+
+fn origins_of_rethrown(builder: &mut Builder, uses: &LocalUses) -> Origins {
+    let rethrown = |block: &Block| match block.terminator.kind {
+        TerminatorKind::Throw { exception: Operand::Move(local), .. } => {
+            matches!(uses.value(&builder.function, local), Some(Rvalue::Caught)).then_some(local)
+        }
+        _ => None,
+    };
+    let locals: Vec<Local> = builder.function.blocks.iter().filter_map(rethrown).collect();
+    let origin = |local| (local, [Types::STRING, Types::UINT32].map(|ty| builder.temporary(ty)));
+    locals.into_iter().map(origin).collect()
+}
+
+fn raise(builder: &mut Builder, slot: Slot, exception: Rvalue, [file, line]: [Operand; 2], unwind: BlockId) {
+    builder.assign(slot.exception(), exception);
+    builder.set(slot.file(), file);
+    builder.set(slot.line(), line);
+    builder.goto(unwind);
+}
+
+fn take_caught_from_slot(builder: &mut Builder, block: BlockId, slot: Slot, origins: &Origins) {
     builder.block = block;
     for statement in std::mem::take(&mut builder.function.blocks[block].statements) {
         builder.span = statement.span;
         if let StatementKind::Assign(place, Rvalue::Caught) = statement.kind {
+            if let Some(&[file, line]) = place.as_local().and_then(|local| origins.get(&local)) {
+                builder.set(file, Operand::Copy(slot.file()));
+                builder.set(line, Operand::Copy(slot.line()));
+            }
             builder.set(place, Operand::Copy(slot.exception()));
             builder.set(slot.line(), no_line());
         } else {
