@@ -20,4 +20,5 @@ codes! {
     MAY_ALLOCATE = Guarantee "may-allocate";
     MAY_THROW = Guarantee "may-throw";
     MAY_FAULT = Guarantee "may-fault";
+    DATA_RACE = Guarantee "data-race";
 }

@@ -11,8 +11,9 @@ mod handlers;
 pub mod known;
 pub mod locals;
 pub mod ownership;
-mod resources;
+mod races;
 pub mod ranges;
+mod resources;
 pub mod sparse_set;
 pub mod tail_calls;
 pub mod type_graph;
@@ -23,6 +24,7 @@ use crate::source::SourceMap;
 use call_graph::CallGraph;
 use escape::{Escapes, StackObjects};
 use exceptions::Exceptions;
+use races::SharedTypes;
 use tail_calls::TailCalls;
 use type_graph::TypeGraph;
 
@@ -33,6 +35,7 @@ pub struct Facts {
     pub tail_calls: TailCalls,
     pub stack_objects: StackObjects,
     pub exceptions: Exceptions,
+    pub shared_types: SharedTypes,
 }
 
 pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) -> Facts {
@@ -45,7 +48,8 @@ pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagn
     calls.forget_allocations(&stack_objects);
     let exceptions = Exceptions::of(program, &calls, &stack_objects);
     finalisers::check(program, &calls, &exceptions, diagnostics);
-    let facts = Facts { types, calls, tail_calls, stack_objects, exceptions };
+    let shared_types = races::check(program, &types, &calls, sources, diagnostics);
+    let facts = Facts { types, calls, tail_calls, stack_objects, exceptions, shared_types };
     resources::check(program, &facts, sources, diagnostics);
     guarantees::check(program, &facts, sources, diagnostics);
     facts

@@ -116,7 +116,7 @@ pub enum StatementKind {
     /// High. The local no longer owns its value, because its parts have been moved out with `Copy`.
     Forget(Local),
     /// Low. Adds a reference to a counted object, unless it is static.
-    Retain(Operand),
+    Retain(Operand, Counting),
 }
 
 #[derive(Clone)]
@@ -189,7 +189,7 @@ pub enum Rvalue {
     Caught,
     /// Low. Takes a reference from a counted object, unless it is static, and gives true if that was the last.
     /// The count of an object that died is left with no references in it, and may be reused but for `ON_STACK`.
-    Release(Operand),
+    Release(Operand, Counting),
     /// Low. Puts a dead object at the front of a list threaded through the counts: gives `object` as a `word`.
     /// `rest` is a `word`, 0 for the empty list.
     LinkDead {
@@ -198,6 +198,14 @@ pub enum Rvalue {
     },
     /// Low. The `rest` with which this dead object was linked.
     NextDead(Operand),
+}
+
+/// How a count is changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Counting {
+    Plain,
+    /// A handler or another core may change it meanwhile.
+    Atomic,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,6 +10,7 @@ mod data;
 mod lower;
 mod print;
 mod types;
+mod unsafe_code;
 mod visit;
 
 pub use crate::resolve::hir::{
@@ -20,6 +21,7 @@ pub use body::*;
 pub use data::*;
 pub use lower::{Purpose, lower};
 pub use types::*;
+pub use unsafe_code::UnsafeCode;
 pub use visit::*;
 
 use crate::source::{Span, Symbol};
@@ -44,6 +46,8 @@ pub struct Program {
     /// What the output must contain. The rest is there only if these reach it, or merely to be checked.
     pub roots: Vec<Item>,
     pub runtime: Runtime,
+    /// A statement is inside `unsafe` if its span is.
+    pub unsafe_code: UnsafeCode,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

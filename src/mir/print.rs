@@ -61,7 +61,7 @@ impl Program {
             }
             StatementKind::Fence(ordering) => format!("Fence({ordering:?})"),
             StatementKind::Free(object) => format!("Free({})", operand(object)),
-            StatementKind::Retain(object) => format!("Retain({})", operand(object)),
+            StatementKind::Retain(object, counting) => format!("Retain({}, {counting:?})", operand(object)),
             StatementKind::Drop(value) => format!("Drop({})", local(*value)),
             StatementKind::Forget(value) => format!("Forget({})", local(*value)),
         }
@@ -94,7 +94,7 @@ impl Program {
             Rvalue::Closure(id, _) => format!("Closure[{}]", id.index()),
             Rvalue::Object(id, _) => format!("Object[{}]", id.index()),
             Rvalue::Caught => "Caught".into(),
-            Rvalue::Release(_) => "Release".into(),
+            Rvalue::Release(_, counting) => format!("Release{counting:?}"),
             Rvalue::LinkDead { .. } => "LinkDead".into(),
             Rvalue::NextDead(_) => "NextDead".into(),
         };

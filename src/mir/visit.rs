@@ -66,7 +66,7 @@ macro_rules! walks {
                     | Rvalue::IsNull(operand)
                     | Rvalue::Closure(_, operand)
                     | Rvalue::Object(_, operand)
-                    | Rvalue::Release(operand)
+                    | Rvalue::Release(operand, _)
                     | Rvalue::NextDead(operand) => visit($part::Operand(operand)),
                     Rvalue::Binary(_, first, second)
                     | Rvalue::SliceAt(first, second)
@@ -116,7 +116,7 @@ macro_rules! walks {
                         inputs.into_iter().map($part::Operand).for_each(&mut *visit);
                         outputs.into_iter().map($part::Output).for_each(visit);
                     }
-                    StatementKind::Free(operand) | StatementKind::Retain(operand) => visit($part::Operand(operand)),
+                    StatementKind::Free(operand) | StatementKind::Retain(operand, _) => visit($part::Operand(operand)),
                     StatementKind::Drop(local) | StatementKind::Forget(local) => visit($part::Ended(local)),
                     StatementKind::Fence(_) => {}
                 }

@@ -16,12 +16,8 @@ pub fn trials() -> Vec<Trial> {
     for path in files_under(&root.join("tests/cases"), "bitc") {
         trials.push(trial(name_of(&path.with_extension(""), "tests"), read(&path), Origin::Test));
     }
-    let examples = root.join("examples");
-    for path in files_under(&examples, "bitc") {
-        // In an example's own folder, the other files are its modules.
-        if path.parent() == Some(&examples) || path.ends_with("main.bitc") {
-            trials.push(trial(name_of(&path.with_extension(""), ""), read(&path), Origin::Example(path)));
-        }
+    for path in examples() {
+        trials.push(trial(name_of(&path.with_extension(""), ""), read(&path), Origin::Example(path)));
     }
     let readme = Some(root.join("README.md")).filter(|path| path.exists());
     for path in readme.into_iter().chain(files_under(&root.join("docs"), "md")) {
@@ -30,6 +26,13 @@ pub fn trials() -> Vec<Trial> {
         }
     }
     trials
+}
+
+/// The root file of each example. In an example's own folder, the other files are its modules.
+pub fn examples() -> Vec<PathBuf> {
+    let folder = Path::new(ROOT).join("examples");
+    let is_root = |path: &PathBuf| path.parent() == Some(&folder) || path.ends_with("main.bitc");
+    files_under(&folder, "bitc").into_iter().filter(is_root).collect()
 }
 
 /// Each block fenced as plain `bitc`, and the line of its fence. A `bitc fragment` is not a whole program.
@@ -55,7 +58,7 @@ fn name_of(path: &Path, below: &str) -> String {
     path.strip_prefix(Path::new(ROOT).join(below)).expect("the path is in the project").display().to_string()
 }
 
-fn read(path: &Path) -> String {
+pub fn read(path: &Path) -> String {
     fs::read_to_string(path).unwrap_or_else(|error| panic!("cannot read {}: {error}", path.display()))
 }
 

@@ -7,8 +7,8 @@ use crate::patterns::{EMITTED, expect_in_order};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, messages};
 
-const DEFAULT_TARGETS: [&str; 4] = ["x86_64-linux", "riscv64", "x86_64", "riscv32"];
-const DEFAULT_LEVELS: [&str; 2] = ["-O0", "-O2"];
+pub const DEFAULT_TARGETS: [&str; 4] = ["x86_64-linux", "riscv64", "x86_64", "riscv32"];
+pub const DEFAULT_LEVELS: [&str; 2] = ["-O0", "-O2"];
 
 pub const LEAK_REPORT: &str = "the heap did not end as it began";
 
@@ -221,6 +221,6 @@ fn without_usage(line: &str) -> String {
     if kept.is_empty() { head.to_owned() } else { format!("{head} where {kept}") }
 }
 
-fn or_default<'a>(given: &'a [String], default: &[&'a str]) -> Vec<&'a str> {
+pub fn or_default<'a>(given: &'a [String], default: &[&'a str]) -> Vec<&'a str> {
     if given.is_empty() { default.to_vec() } else { given.iter().map(String::as_str).collect() }
 }

@@ -8,6 +8,7 @@ mod library;
 mod messages;
 mod patterns;
 mod self_test;
+mod stack_painting;
 mod workspace;
 mod zero_cost;
 
@@ -44,6 +45,7 @@ fn main() -> ExitCode {
     trials.extend(command_line::trials());
     trials.extend(library::trials());
     trials.extend(self_test::trials());
+    trials.extend(stack_painting::trials());
     trials.extend(zero_cost::trials());
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }

@@ -1,11 +1,11 @@
 //! Counted objects: allocating, counting and freeing.
 
-use super::instructions::result;
+use super::instructions::{instruction, result};
 use super::{Body, Built, Location, Origin};
 use crate::layout::Counted;
-use crate::mir::{Count, Item, Operand, Storage, Ty, Types};
-use inkwell::IntPredicate;
+use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, Types};
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
+use inkwell::{AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 
 impl<'ctx> Body<'_, 'ctx> {
     pub(super) fn allocate(
@@ -51,21 +51,36 @@ impl<'ctx> Body<'_, 'ctx> {
         self.when(self.compare(IntPredicate::EQ, on_stack, shapes.word(0))?, give_back)
     }
 
-    pub(super) fn retain(&mut self, object: &Operand) -> Built {
-        let object = self.pointer(object)?;
-        let (location, count) = self.count(object)?;
-        self.when(self.is_counted(count)?, |body| {
-            body.store(location, body.builder.build_int_nuw_add(count, body.shapes.word(Count::ONE), "")?)
-                .map(drop)
+    pub(super) fn retain(&mut self, object: &Operand, counting: Counting) -> Built {
+        let (object, one) = (self.pointer(object)?, self.shapes.word(Count::ONE));
+        let (location, count) = self.live_count(object, counting)?;
+        self.when(self.is_counted(count)?, |body| match counting {
+            Counting::Plain => {
+                body.store(location, body.builder.build_int_nuw_add(count, one, "")?).map(drop)
+            }
+            // Whoever copies a reference holds one already, so nothing needs ordering.
+            Counting::Atomic => {
+                let address = body.address(location)?;
+                body.builder
+                    .build_atomicrmw(AtomicRMWBinOp::Add, address, one, AtomicOrdering::Monotonic)
+                    .map(drop)
+            }
         })
     }
 
-    pub(super) fn release(&mut self, object: &Operand) -> Built<BasicValueEnum<'ctx>> {
+    pub(super) fn release(&mut self, object: &Operand, counting: Counting) -> Built<BasicValueEnum<'ctx>> {
         let (object, one) = (self.pointer(object)?, self.shapes.word(Count::ONE));
-        let (location, count) = self.count(object)?;
+        let (location, mut count) = self.live_count(object, counting)?;
         self.or_zero(self.is_counted(count)?, |body| {
+            if counting == Counting::Atomic {
+                // The last owner must see all that the others did to the object.
+                let (address, ordering) = (body.address(location)?, AtomicOrdering::AcquireRelease);
+                count = body.builder.build_atomicrmw(AtomicRMWBinOp::Sub, address, one, ordering)?;
+            }
             let left = body.builder.build_int_nuw_sub(count, one, "")?;
-            body.store(location, left)?;
+            if counting == Counting::Plain {
+                body.store(location, left)?;
+            }
             let is_last = match body.unit.survey.has_stack_objects {
                 true => body.compare(IntPredicate::ULT, left, one)?,
                 false => body.compare(IntPredicate::EQ, left, body.shapes.word(0))?,
@@ -144,6 +159,19 @@ impl<'ctx> Body<'_, 'ctx> {
         let before = self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, Origin::Safe)?;
         let location = self.word_at(before);
         Ok((location, self.load_integer(word_size, location)?))
+    }
+
+    /// `count`, for an object that may have other owners.
+    fn live_count(
+        &self,
+        object: PointerValue<'ctx>,
+        counting: Counting,
+    ) -> Built<(Location<'ctx>, IntValue<'ctx>)> {
+        let (location, count) = self.count(object)?;
+        if counting == Counting::Atomic {
+            instruction(count).set_atomic_ordering(AtomicOrdering::Monotonic).expect("a load can be atomic");
+        }
+        Ok((location, count))
     }
 
     fn is_counted(&self, count: IntValue<'ctx>) -> Built<IntValue<'ctx>> {

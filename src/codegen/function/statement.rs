@@ -17,7 +17,7 @@ impl<'ctx> Body<'_, 'ctx> {
             StatementKind::Asm { spec, inputs, outputs } => self.assembly(spec, inputs, outputs),
             StatementKind::Fence(ordering) => self.fence(*ordering),
             StatementKind::Free(object) => self.free(object),
-            StatementKind::Retain(object) => self.retain(object),
+            StatementKind::Retain(object, counting) => self.retain(object, *counting),
             StatementKind::Drop(_) | StatementKind::Forget(_) => {
                 panic!("a high statement is left in low MIR")
             }
@@ -65,7 +65,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 let object = self.pointer(object)?;
                 self.builder.build_is_null(object, "")?.into()
             }
-            Rvalue::Release(object) => self.release(object)?,
+            Rvalue::Release(object, counting) => self.release(object, *counting)?,
             Rvalue::LinkDead { object, rest } => self.link_dead(object, rest)?.into(),
             Rvalue::NextDead(object) => self.next_dead(object)?.into(),
             _ => {

@@ -175,8 +175,8 @@ fn only_the_last_release_of_a_counted_object_is_true() {
         let mut case = Case::new("x86_64");
         let boxed = case.ty("^uint32");
         let mut body = vec![set(1, Rvalue::Allocate { length: None, storage: Storage::Stack })];
-        body.extend(vec![StatementKind::Retain(copy(1)); retains]);
-        body.push(set(0, Rvalue::Release(copy(1))));
+        body.extend(vec![StatementKind::Retain(copy(1), Counting::Plain); retains]);
+        body.push(set(0, Rvalue::Release(copy(1), Counting::Plain)));
         case.function("f", &[Types::BOOL, boxed], 0, body);
         case.assert_has(Format::LlvmIr, &[expected], &[]);
     }
@@ -186,7 +186,10 @@ fn only_the_last_release_of_a_counted_object_is_true() {
         "f",
         &[Types::BOOL],
         0,
-        vec![StatementKind::Retain(text.clone()), set(0, Rvalue::Release(text))],
+        vec![
+            StatementKind::Retain(text.clone(), Counting::Plain),
+            set(0, Rvalue::Release(text, Counting::Plain)),
+        ],
     );
     case.assert_has(Format::LlvmIr, &["ret i1 false"], &["store"]);
 }

@@ -76,6 +76,7 @@ impl Builder {
             declared_types: Vec::new(),
             roots: Vec::new(),
             runtime: Runtime::default(),
+            unsafe_code: Default::default(),
         };
         Builder { program, limits: Limits::default(), in_library: false, spans_made: 0 }
     }

@@ -122,10 +122,12 @@ fn only_the_last_release_says_so() {
         let mut objects = vec![string("static")];
         for storage in [Storage::Heap, Storage::Stack] {
             let object = get(body.value(cell, Rvalue::Allocate { length: None, storage }));
-            body.statement(StatementKind::Retain(object.clone()));
+            body.statement(StatementKind::Retain(object.clone(), Counting::Plain));
             objects.extend([object.clone(), object]);
         }
-        let answers = objects.into_iter().map(|object| get(body.value(Types::BOOL, Rvalue::Release(object))));
+        let answers = objects
+            .into_iter()
+            .map(|object| get(body.value(Types::BOOL, Rvalue::Release(object, Counting::Plain))));
         let answers = answers.collect();
         body.set(RESULT, Rvalue::Array(answers));
     });
@@ -143,7 +145,7 @@ fn freeing_a_list_of_dead_objects_returns_their_memory() {
             let dead = body.value(WORD, Rvalue::Use(word(0)));
             for storage in [Storage::Heap, Storage::Stack, Storage::Heap] {
                 let object = get(body.value(cell, Rvalue::Allocate { length: None, storage }));
-                body.value(Types::BOOL, Rvalue::Release(object.clone()));
+                body.value(Types::BOOL, Rvalue::Release(object.clone(), Counting::Plain));
                 body.set(dead, Rvalue::LinkDead { object, rest: get(dead) });
             }
             body.while_true(Rvalue::Binary(BinaryOp::NotEqual, get(dead), word(0)), |body| {

@@ -21,7 +21,8 @@ impl Translator<'_, '_> {
             StatementKind::Fence(_) => return Ok(()),
             StatementKind::WriteRegister(..) => Instruction::Fail(Failure::DeviceRegister),
             StatementKind::Asm { .. } => Instruction::Fail(Failure::Assembly),
-            StatementKind::Retain(object) => Instruction::Retain { object: self.scalar(object)? },
+            // Nothing runs beside an initialiser, so every change of a count is atomic.
+            StatementKind::Retain(object, _) => Instruction::Retain { object: self.scalar(object)? },
             StatementKind::Free(object) => {
                 let header = self.layouts.counted(&self.program.types, self.type_of(object)).header;
                 Instruction::Free { object: self.scalar(object)?, header }
@@ -117,7 +118,7 @@ impl Translator<'_, '_> {
                 let is_null = self.binary(BinaryOp::Equal, Types::WORD, object, null);
                 self.write(to, ty, is_null);
             }
-            Rvalue::Release(ref object) => {
+            Rvalue::Release(ref object, _) => {
                 let object = self.scalar(object)?;
                 self.produce(to, ty, |to| Instruction::Release { to, object });
             }

@@ -47,6 +47,7 @@ impl Fixture {
             declared_types: Vec::new(),
             roots: Vec::new(),
             runtime: Runtime::default(),
+            unsafe_code: Default::default(),
         };
         Fixture { program, machine, spans: 0 }
     }

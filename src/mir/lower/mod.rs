@@ -50,6 +50,7 @@ pub fn lower(
         hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
         _ => None,
     });
+    let unsafe_expressions = hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
     let mut specialiser = Specialiser {
         hir,
         checker,
@@ -67,6 +68,7 @@ pub fn lower(
             declared_types: Vec::new(),
             roots: Vec::new(),
             runtime: Runtime::default(),
+            unsafe_code: unsafe_expressions.map(|expr| expr.span).collect(),
         },
         jobs: Vec::new(),
         at: Location { function: None, span: start },

@@ -165,7 +165,8 @@ impl Lowering<'_> {
             StatementKind::Free(reference) => {
                 let ty = self.program.operand_type(&builder.function, &reference);
                 let reference = builder.evaluate(ty, Rvalue::Use(reference));
-                let is_last = builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(reference)));
+                let release = Rvalue::Release(Operand::copy(reference), self.facts.shared_types.counting(ty));
+                let is_last = builder.evaluate(Types::BOOL, release);
                 builder.when(is_last, |builder| builder.push(StatementKind::Free(Operand::copy(reference))));
             }
             other => builder.push(other),

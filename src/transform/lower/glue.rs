@@ -126,10 +126,12 @@ impl Lowering<'_> {
             let pointer = Operand::Copy(Place::from(value).field(0, 0));
             counted = builder.evaluate(types.intern(TyKind::Boxed(Types::UNIT)), Rvalue::Transmute(pointer));
         }
+        let counting = self.facts.shared_types.counting(ty);
         match action {
-            Action::Retain => builder.push(StatementKind::Retain(Operand::copy(counted))),
+            Action::Retain => builder.push(StatementKind::Retain(Operand::copy(counted), counting)),
             Action::Drop(lists) => {
-                let is_last = builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(counted)));
+                let is_last =
+                    builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(counted), counting));
                 builder.when(is_last, |builder| self.destroy(builder, value, ty, lists));
             }
         }

@@ -71,9 +71,9 @@ fn strip(program: &mut Program, id: FunctionId, reach: &Reach) {
             contents.terminator.kind = kind;
         }
         contents.statements.retain_mut(|statement| match &mut statement.kind {
-            StatementKind::Retain(_) => counts,
+            StatementKind::Retain(..) => counts,
             StatementKind::Free(_) => frees,
-            StatementKind::Assign(_, value @ Rvalue::Release(_)) if !counts => {
+            StatementKind::Assign(_, value @ Rvalue::Release(..)) if !counts => {
                 *value = Rvalue::Use(boolean(false));
                 true
             }

@@ -75,7 +75,7 @@ impl Reach {
 /// If the block ends by testing a `Release`, where it goes when the object has died and when it lives.
 pub fn release_test(block: &Block) -> Option<(BlockId, BlockId)> {
     let TerminatorKind::If { condition, then, otherwise } = &block.terminator.kind else { return None };
-    let StatementKind::Assign(place, Rvalue::Release(_)) = &block.statements.last()?.kind else {
+    let StatementKind::Assign(place, Rvalue::Release(..)) = &block.statements.last()?.kind else {
         return None;
     };
     (place.as_local() == Some(operand_local(condition)?)).then_some((*then, *otherwise))

@@ -47,6 +47,7 @@ impl Test {
             declared_types: Vec::new(),
             roots: Vec::new(),
             runtime: Runtime::default(),
+            unsafe_code: Default::default(),
         };
         let mut test =
             Test { program, exception: UNIT, log: GlobalId::new(0), sources, machine, spans_made: 0 };

@@ -1,0 +1,150 @@
+//! The accesses to memory that globals can reach, and the pairs of them that race.
+
+use super::contexts::{ContextId, Contexts};
+use super::flows::{Action, Flows, Spot};
+use super::memory::{CellId, Marks, Memory, Owner, Target};
+use crate::check::call_graph::NodeId;
+use crate::mir::{FunctionId, GlobalId};
+use crate::source::Span;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::VecDeque;
+
+pub struct Accesses<'a> {
+    memory: Memory<'a>,
+    /// For each variable or object that a global is or leads to, the nearest such global.
+    globals: FxHashMap<CellId, GlobalId>,
+    /// The first of each kind that each context makes to each cell.
+    accesses: Vec<Access>,
+    /// Where each context borrows each cell outside `unsafe`.
+    loans: FxHashMap<(ContextId, CellId), Vec<(FunctionId, Span)>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Access {
+    pub context: ContextId,
+    pub function: FunctionId,
+    pub span: Span,
+    cell: CellId,
+    pub writes: bool,
+    pub is_vouched: bool,
+}
+
+pub struct Race {
+    pub global: GlobalId,
+    /// Whether the memory is something that the global points to, rather than the global itself.
+    pub is_behind: bool,
+    /// Nothing vouches for this one.
+    pub plain: Access,
+    pub other: Access,
+}
+
+/// Enough of the accesses to some memory to find a rival for any other: those of two contexts.
+#[derive(Default)]
+struct Rivals {
+    all: Vec<Access>,
+    writes: Vec<Access>,
+}
+
+impl<'a> Accesses<'a> {
+    pub fn of(flows: Flows<'a>, contexts: &Contexts) -> Self {
+        let Flows { mut memory, touches, .. } = flows;
+        let globals = nearest_globals(&memory);
+        let (mut accesses, mut loans, mut seen) =
+            (Vec::new(), FxHashMap::<_, Vec<_>>::default(), FxHashSet::default());
+        for touch in touches {
+            let (context, function, span) = (touch.context, touch.function, touch.span);
+            if !contexts.all[context].reached.contains_key(&NodeId::from(function)) {
+                continue;
+            }
+            let (targets, path) = match &touch.spot {
+                Spot::Cell(cell) => (vec![Target { cell: *cell, marks: Marks::default() }], &[][..]),
+                Spot::Behind(pointer, path) => {
+                    (Vec::from_iter(memory.cells[*pointer].targets.clone()), &path[..])
+                }
+            };
+            for Target { cell, marks } in targets {
+                if !globals.contains_key(&memory.cells[cell].whole) {
+                    continue;
+                }
+                let (cell, is_vouched) = (memory.part(cell, path), touch.is_vouched || marks.vouched);
+                let writes =
+                    touch.action == Action::Write || (touch.action == Action::Expose && marks.writable);
+                if touch.action == Action::Lend {
+                    loans
+                        .entry((context, cell))
+                        .or_default()
+                        .extend((!is_vouched).then_some((function, span)));
+                } else if seen.insert((context, cell, writes, is_vouched)) {
+                    accesses.push(Access { context, function, span, cell, writes, is_vouched });
+                }
+            }
+        }
+        Accesses { memory, globals, accesses, loans }
+    }
+
+    /// One for each plain access that races with any other.
+    pub fn races(&self, contexts: &Contexts) -> Vec<Race> {
+        let (mut of_whole, mut of_any_part) =
+            <(FxHashMap<CellId, Rivals>, FxHashMap<CellId, Rivals>)>::default();
+        for &access in &self.accesses {
+            of_whole.entry(access.cell).or_default().add(access);
+            self.enclosing(access.cell).for_each(|cell| of_any_part.entry(cell).or_default().add(access));
+        }
+        let race = |&plain: &Access| {
+            let overlapping = self.enclosing(plain.cell).filter_map(|cell| of_whole.get(&cell));
+            let overlapping = overlapping.chain(of_any_part.get(&plain.cell));
+            let rivals =
+                overlapping.flat_map(|it| it.writes.iter().chain(it.all.iter().filter(|_| plain.writes)));
+            let rivals = rivals.filter(|other| contexts.can_overlap(plain.context, other.context));
+            let other = *rivals.min_by_key(|other| other.context == plain.context)?;
+            let cell = &self.memory.cells[plain.cell];
+            let is_behind = !matches!(cell.owner, Owner::Global(_));
+            Some(Race { global: self.globals[&cell.whole], is_behind, plain, other })
+        };
+        self.accesses.iter().filter(|access| !access.is_vouched).filter_map(race).collect()
+    }
+
+    /// The places at which the access's context borrows its memory.
+    pub fn loans(&self, access: Access) -> impl Iterator<Item = (FunctionId, Span)> {
+        self.enclosing(access.cell)
+            .filter_map(move |cell| self.loans.get(&(access.context, cell)))
+            .flatten()
+            .copied()
+    }
+
+    /// The cell, and those that it is a part of.
+    fn enclosing(&self, cell: CellId) -> impl Iterator<Item = CellId> {
+        std::iter::successors(Some(cell), |&cell| self.memory.cells[cell].parent)
+    }
+}
+
+impl Rivals {
+    fn add(&mut self, access: Access) {
+        for kept in [Some(&mut self.all), access.writes.then_some(&mut self.writes)].into_iter().flatten() {
+            if kept.len() < 2 && kept.iter().all(|other| other.context != access.context) {
+                kept.push(access);
+            }
+        }
+    }
+}
+
+fn nearest_globals(memory: &Memory) -> FxHashMap<CellId, GlobalId> {
+    let (mut pending, mut nearest) = (VecDeque::new(), FxHashMap::default());
+    let mut pointees: FxHashMap<CellId, Vec<CellId>> = FxHashMap::default();
+    for (id, cell) in memory.cells.iter_enumerated().filter(|(_, cell)| cell.owner != Owner::Frame) {
+        pointees
+            .entry(cell.whole)
+            .or_default()
+            .extend(cell.targets.iter().map(|it| memory.cells[it.cell].whole));
+        if let (Owner::Global(global), None) = (cell.owner, cell.parent) {
+            pending.push_back((id, global));
+        }
+    }
+    while let Some((cell, global)) = pending.pop_front() {
+        if let Some(next) = pointees.remove(&cell) {
+            nearest.insert(cell, global);
+            pending.extend(next.into_iter().map(|next| (next, global)));
+        }
+    }
+    nearest
+}

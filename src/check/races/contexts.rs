@@ -1,0 +1,269 @@
+//! The contexts in which code runs, and the code that each reaches.
+
+use super::Input;
+use crate::check::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::check::graphs::{Location, reachable};
+use crate::check::ownership::Ownership;
+use crate::mir::*;
+use crate::source::Span;
+use index_vec::{IndexVec, define_index_type, index_vec};
+use indexmap::IndexMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+define_index_type! { pub struct ContextId = u32; }
+
+pub struct Contexts<'a> {
+    input: Input<'a>,
+    /// The main program is the last of those that run at run time.
+    pub all: IndexVec<ContextId, Context>,
+    pub mentions: IndexVec<FunctionId, Mentions>,
+    has_cores: bool,
+}
+
+pub struct Context {
+    pub kind: Kind,
+    pub roots: Vec<FunctionId>,
+    /// In order of distance from the roots.
+    pub reached: IndexMap<NodeId, Option<Arrival>, FxBuildHasher>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Main,
+    Handler(FunctionId),
+    Core(FunctionId),
+    /// It runs in the compiler, so it races with nothing, but it decides what globals point to.
+    Initialiser(GlobalId),
+}
+
+/// How a node was first reached.
+#[derive(Clone, Copy)]
+pub struct Arrival {
+    pub from: NodeId,
+    /// `None` if a function's address is taken, which counts as calling it.
+    pub kind: Option<EdgeKind>,
+    /// Present exactly if `from` is a function.
+    pub span: Option<Span>,
+}
+
+#[derive(Default)]
+pub struct Mentions {
+    pub globals: Vec<GlobalId>,
+    /// The functions whose addresses it takes, but for those that start a context of their own.
+    addresses: Vec<(FunctionId, Span)>,
+    /// The `Drop`s of locals that own nothing by then.
+    idle_drops: FxHashSet<Location>,
+}
+
+/// What can become of the objects of one counted type that a context drops.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fate {
+    /// All are static.
+    Immortal,
+    /// Only those that the context makes itself can die.
+    Private,
+    /// One that another context made may die.
+    Foreign,
+}
+
+impl<'a> Contexts<'a> {
+    /// `None` if there is only the main program.
+    pub fn of(input: Input<'a>) -> Option<Self> {
+        let program = input.program;
+        let roots = program
+            .roots
+            .iter()
+            .filter_map(|&root| if let Item::Function(id) = root { Some(id) } else { None });
+        let (others, mut main): (Vec<_>, Vec<_>) = roots.partition(|&id| own_context(program, id).is_some());
+        if others.is_empty() {
+            return None;
+        }
+        let mut contexts = Contexts {
+            input,
+            all: IndexVec::new(),
+            mentions: program.functions.iter().map(|function| Mentions::of(program, function)).collect(),
+            has_cores: others.iter().any(|&id| program.functions[id].attributes.core),
+        };
+        for root in others {
+            own_context(program, root).into_iter().for_each(|kind| contexts.add(kind, vec![root]));
+        }
+        // An address in static data is the main program's to call.
+        let initialisers: Vec<_> = program.globals.iter().filter_map(|global| global.initialiser).collect();
+        let at_compile_time = contexts.reach(&initialisers, |_, _| true);
+        main.extend(contexts.functions(at_compile_time.keys()).filter(|&id| {
+            program.functions[id].convention == Convention::C
+                && !input.sources.is_library(program.functions[id].span)
+        }));
+        contexts.add(Kind::Main, main);
+        contexts.add_initialisers();
+        Some(contexts)
+    }
+
+    pub fn at_run_time(&self) -> impl Iterator<Item = (ContextId, &Context)> {
+        self.all.iter_enumerated().filter(|(_, context)| !matches!(context.kind, Kind::Initialiser(_)))
+    }
+
+    /// Whether one may run in the middle of the other. With several cores, a handler may run on each at once.
+    pub fn can_overlap(&self, first: ContextId, second: ContextId) -> bool {
+        first != second || (self.has_cores && self.all[first].kind != Kind::Main)
+    }
+
+    pub fn functions<'n>(&self, nodes: impl Iterator<Item = &'n NodeId>) -> impl Iterator<Item = FunctionId> {
+        nodes.filter_map(
+            |&node| if let Node::Function(id) = self.input.calls.node(node) { Some(id) } else { None },
+        )
+    }
+
+    /// The node's edges in the call graph, without the drops that do nothing.
+    pub fn edges(&self, from: NodeId) -> impl Iterator<Item = &'a Edge> {
+        let mentions = self.mentions.raw.get(from.index());
+        let is_idle = move |edge: &Edge| {
+            mentions.zip(edge.site).is_some_and(|(it, (at, _))| it.idle_drops.contains(&at))
+        };
+        self.input.calls.edges(from).iter().filter(move |edge| !is_idle(edge))
+    }
+
+    /// Takes out of each context the finalisers, and the freeing, that only an object which can't die there leads to.
+    pub fn forget_impossible_drops(&mut self, fate: impl Fn(ContextId, Ty) -> Fate) {
+        let Input { program, types, calls, .. } = self.input;
+        for id in self.at_run_time().map(|(id, _)| id).collect::<Vec<_>>() {
+            let context = &self.all[id];
+            let made = self.heap_types(context);
+            self.all[id].reached = self.reach(&context.roots, |from, edge| match calls.node(from) {
+                Node::Drop(ty) if program.types.is_counted_reference(ty) => match fate(id, ty) {
+                    Fate::Immortal => false,
+                    Fate::Private => edge.kind != EdgeKind::Free || made.contains(&types.representative(ty)),
+                    Fate::Foreign => true,
+                },
+                _ => true,
+            });
+        }
+    }
+
+    /// The representatives of the types of what the context puts on the heap.
+    fn heap_types(&self, context: &Context) -> FxHashSet<Ty> {
+        let Input { program, types, .. } = self.input;
+        let mut made = FxHashSet::default();
+        for id in self.functions(context.reached.keys()) {
+            let function = &program.functions[id];
+            let allocations = self.edges(id.into()).filter(|edge| edge.kind == EdgeKind::Allocate);
+            for (at, _) in allocations.filter_map(|edge| edge.site) {
+                if let StatementKind::Assign(place, _) = &function.blocks[at.block].statements[at.index].kind
+                {
+                    let ty = program.place_type(function, place);
+                    made.insert(types.representative(ty));
+                    // A string starts as a vector of bytes.
+                    made.extend((program.types.element(ty) == Some(Types::BYTE)).then_some(Types::STRING));
+                }
+            }
+        }
+        made
+    }
+
+    fn add(&mut self, kind: Kind, roots: Vec<FunctionId>) {
+        self.all.push(Context { kind, reached: self.reach(&roots, |_, _| true), roots });
+    }
+
+    /// Adds those that can give a reference to a global, their own or another.
+    fn add_initialisers(&mut self) {
+        let Input { program, calls, .. } = self.input;
+        let holds_references = |id: GlobalId| program.types.properties(program.globals[id].ty).counted;
+        let mut callers = index_vec![Vec::new(); calls.nodes().len()];
+        calls.nodes().for_each(|from| self.edges(from).for_each(|edge| callers[edge.target].push(from)));
+        let users = self
+            .mentions
+            .iter_enumerated()
+            .filter(|(_, it)| it.globals.iter().any(|&id| holds_references(id)));
+        let users = reachable(&callers, users.map(|(id, _)| NodeId::from(id)));
+        for (id, global) in program.globals.iter_enumerated() {
+            if let Some(root) =
+                global.initialiser.filter(|root| holds_references(id) || users.contains(root.index()))
+            {
+                self.add(Kind::Initialiser(id), vec![root]);
+            }
+        }
+    }
+
+    fn reach(
+        &self,
+        roots: &[FunctionId],
+        is_possible: impl Fn(NodeId, &Edge) -> bool,
+    ) -> IndexMap<NodeId, Option<Arrival>, FxBuildHasher> {
+        let mut reached: IndexMap<_, _, _> = roots.iter().map(|&root| (NodeId::from(root), None)).collect();
+        let mut next = 0;
+        while let Some((&from, _)) = reached.get_index(next) {
+            next += 1;
+            for edge in self.edges(from).filter(|edge| is_possible(from, edge)) {
+                let arrival = Arrival { from, kind: Some(edge.kind), span: edge.site.map(|(_, span)| span) };
+                reached.entry(edge.target).or_insert(Some(arrival));
+            }
+            for &(function, span) in
+                self.mentions.raw.get(from.index()).into_iter().flat_map(|it| &it.addresses)
+            {
+                reached.entry(function.into()).or_insert(Some(Arrival {
+                    from,
+                    kind: None,
+                    span: Some(span),
+                }));
+            }
+        }
+        reached
+    }
+}
+
+impl Mentions {
+    fn of(program: &Program, function: &Function) -> Mentions {
+        let mut mentions = Mentions::default();
+        let ownership = Ownership::of(&program.types, function);
+        for (block, contents) in function.blocks.iter_enumerated() {
+            let mut owned = ownership.at_entry(block).unwrap_or_default();
+            for (index, statement) in contents.statements.iter().enumerate() {
+                if matches!(statement.kind, StatementKind::Drop(local) if !owned.maybe.contains(local)) {
+                    mentions.idle_drops.insert(Location { block, index });
+                }
+                ownership.step(&mut owned, statement);
+                statement.parts(&mut |part| mentions.add(program, part, statement.span));
+            }
+            contents.terminator.parts(&mut |part| mentions.add(program, part, contents.terminator.span));
+        }
+        mentions
+    }
+
+    fn add(&mut self, program: &Program, part: Part, span: Span) {
+        match part {
+            Part::Operand(Operand::Constant(constant)) => self.add_constant(program, constant, span),
+            Part::Operand(Operand::Copy(place))
+            | Part::Inspected(place)
+            | Part::Borrowed(place)
+            | Part::Assigned(place) => {
+                if let Root::Global(global) = place.root {
+                    self.globals.push(global);
+                }
+            }
+            Part::Operand(Operand::Move(_)) | Part::Output(_) | Part::Ended(_) => {}
+        }
+    }
+
+    fn add_constant(&mut self, program: &Program, constant: &Constant, span: Span) {
+        match constant.value {
+            Value::Address(Item::Global(global)) => self.globals.push(global),
+            Value::Address(Item::Function(id))
+                if own_context(program, id).is_none() && !program.functions[id].attributes.entry =>
+            {
+                self.addresses.push((id, span))
+            }
+            Value::Boxed { ref fields, .. } => {
+                fields.iter().for_each(|field| self.add_constant(program, field, span))
+            }
+            _ => {}
+        }
+    }
+}
+
+fn own_context(program: &Program, id: FunctionId) -> Option<Kind> {
+    let function = &program.functions[id];
+    match function.convention {
+        Convention::Interrupt(_) => Some(Kind::Handler(id)),
+        Convention::Internal | Convention::C => function.attributes.core.then_some(Kind::Core(id)),
+    }
+}

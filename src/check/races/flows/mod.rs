@@ -1,0 +1,250 @@
+//! How references flow in each context, and what memory each statement touches.
+//!
+//! Every context has its own copy of the variables and objects of the code that it reaches, so a function that
+//! two contexts call shares nothing but what it is given. Raw pointers are not followed.
+
+mod body;
+
+use super::Input;
+use super::contexts::{ContextId, Contexts, Fate, Kind};
+use super::memory::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
+use super::sharing::{SharedTypes, held_types};
+use crate::check::call_graph::{Node, NodeId};
+use crate::check::known::is_object;
+use crate::check::type_graph::{finaliser, is_dynamic, types_reaching};
+use crate::mir::*;
+use crate::source::Span;
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+pub struct Flows<'a> {
+    input: Input<'a>,
+    pub memory: Memory<'a>,
+    pub touches: Vec<Touch>,
+    variables: FxHashMap<Variable, CellId>,
+    /// The types that can lead to a borrow or to a shared type. No other reference is followed.
+    followed: FixedBitSet,
+    references: FxHashMap<Ty, Rc<[(Path, Ty)]>>,
+}
+
+/// A use of memory by one statement.
+pub struct Touch {
+    pub context: ContextId,
+    pub function: FunctionId,
+    pub span: Span,
+    pub spot: Spot,
+    pub action: Action,
+    pub is_vouched: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Action {
+    Read,
+    Write,
+    /// The library takes the address of a slice's elements, to do with them all that the slice allows.
+    Expose,
+    /// It is no access, but tells the user where a borrower got the memory.
+    Lend,
+}
+
+/// A place, in terms of cells.
+#[derive(Clone)]
+pub enum Spot {
+    Cell(CellId),
+    /// This part of whatever the cell points at.
+    Behind(CellId, Path),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Variable {
+    Global(GlobalId),
+    /// Of a function; or the result, receiver or an argument of a node for dynamic calls.
+    Local(ContextId, NodeId, Local),
+    Exception(ContextId),
+    /// Every value of this type that the context drops.
+    Dropped(ContextId, Ty),
+}
+
+impl<'a> Flows<'a> {
+    pub fn of(input: Input<'a>, contexts: &Contexts, shared: &SharedTypes) -> Self {
+        let types = &input.program.types;
+        let mut flows = Flows {
+            input,
+            memory: Memory::new(input),
+            touches: Vec::new(),
+            variables: FxHashMap::default(),
+            followed: types_reaching(
+                types,
+                |ty| held_types(input, ty),
+                |ty| types.is_borrow(ty) || (types.is_counted_reference(ty) && shared.contains(ty)),
+            ),
+            references: FxHashMap::default(),
+        };
+        for (id, context) in contexts.all.iter_enumerated() {
+            for &node in context.reached.keys() {
+                match input.calls.node(node) {
+                    Node::Function(function) => body::read(&mut flows, contexts, id, function),
+                    Node::Closures(receiver) | Node::Method { object: receiver, .. } => {
+                        flows.dispatch(id, node, receiver)
+                    }
+                    Node::Drop(ty) => flows.drop_parts(id, ty),
+                }
+            }
+            if let Kind::Initialiser(global) = context.kind {
+                let (to, from) = (flows.global(global), flows.local(id, context.roots[0], Function::RESULT));
+                flows.assign(&Spot::Cell(to), &Spot::Cell(from), input.program.globals[global].ty);
+            }
+        }
+        flows.memory.solve();
+        flows
+    }
+
+    pub fn fate(&self, context: ContextId, ty: Ty) -> Fate {
+        let Some(&dropped) = self.variables.get(&Variable::Dropped(context, ty)) else {
+            return Fate::Private;
+        };
+        let fate = |target: &Target| match self.memory.cells[target.cell].owner {
+            Owner::Counted(maker) if maker == context => Fate::Private,
+            Owner::Counted(_) => Fate::Foreign,
+            _ => Fate::Immortal,
+        };
+        let otherwise = if self.followed.contains(ty.index()) { Fate::Immortal } else { Fate::Private };
+        self.memory.cells[dropped].targets.iter().map(fate).max().unwrap_or(otherwise)
+    }
+
+    /// Passes the arguments of all the dynamic calls of one type on to each function that they may call.
+    fn dispatch(&mut self, context: ContextId, node: NodeId, receiver: Ty) {
+        let Input { program, calls, .. } = self.input;
+        for edge in calls.calls(node) {
+            let Node::Function(id) = calls.node(edge.target) else { continue };
+            let function = &program.functions[id];
+            for local in function.parameters().chain([Function::RESULT]) {
+                let ty = function.locals[local].ty;
+                let outer_type = if local == 1 { receiver } else { ty };
+                let outer = Spot::Cell(self.variable(Variable::Local(context, node, local), outer_type));
+                let inner = Spot::Cell(self.local(context, id, local));
+                let (to, from) = if local == Function::RESULT { (outer, inner) } else { (inner, outer) };
+                self.assign(&to, &from, ty);
+            }
+        }
+    }
+
+    /// Hands a dropped value to its finaliser, and drops what it owns.
+    fn drop_parts(&mut self, context: ContextId, ty: Ty) {
+        let (types, whole) = (&self.input.program.types, self.dropped(context, ty));
+        let mut dying = whole;
+        if types.is_counted_reference(ty) {
+            dying = self.memory.add(ty, Owner::Frame);
+            self.memory.add_rule(whole, Rule::Mortal { to: dying });
+        }
+        if let Some(function) = finaliser(types, ty) {
+            let parameter = self.local(context, function, Local::new(1));
+            self.memory.point(parameter, Target { cell: dying, marks: Marks::default() });
+        }
+        let parts = match *types.kind(ty) {
+            _ if is_dynamic(types, ty) => {
+                self.input.types.owned[ty].iter().map(|&part| (Spot::Cell(dying), part)).collect()
+            }
+            TyKind::Boxed(part) | TyKind::Vector(part) => vec![(Spot::Behind(dying, Path::default()), part)],
+            _ => (unboxed_parts(types, ty).into_iter())
+                .map(|(step, part)| (self.within(&Spot::Cell(dying), &[step]), part))
+                .collect(),
+        };
+        for (spot, part) in parts {
+            let to = self.dropped(context, part);
+            self.assign(&Spot::Cell(to), &spot, part);
+        }
+    }
+
+    /// Copies each reference in a value.
+    fn assign(&mut self, to: &Spot, from: &Spot, ty: Ty) {
+        for (path, reference) in self.references_in(ty).iter() {
+            let (to, from) = (self.within(to, path), self.within(from, path));
+            let (to, from) = (self.sink(to, *reference), self.source(from, *reference));
+            self.memory.copy(to, from, Marks::default());
+        }
+    }
+
+    /// A cell that points wherever the reference in this spot does.
+    fn source(&mut self, spot: Spot, ty: Ty) -> CellId {
+        match spot {
+            Spot::Cell(cell) => cell,
+            Spot::Behind(pointer, path) => {
+                let to = self.memory.add(ty, Owner::Frame);
+                self.memory.add_rule(pointer, Rule::Load { path, to });
+                to
+            }
+        }
+    }
+
+    /// A cell whose targets become those of the reference in this spot.
+    fn sink(&mut self, spot: Spot, ty: Ty) -> CellId {
+        match spot {
+            Spot::Cell(cell) => cell,
+            Spot::Behind(pointer, path) => {
+                let from = self.memory.add(ty, Owner::Frame);
+                self.memory.add_rule(pointer, Rule::Store { path, from });
+                from
+            }
+        }
+    }
+
+    fn within(&mut self, spot: &Spot, steps: &[Step]) -> Spot {
+        match spot {
+            Spot::Cell(cell) => Spot::Cell(self.memory.part(*cell, steps)),
+            Spot::Behind(pointer, path) => {
+                Spot::Behind(*pointer, path.iter().chain(steps).copied().collect())
+            }
+        }
+    }
+
+    /// Where in a value the references are that are followed, and their types.
+    fn references_in(&mut self, ty: Ty) -> Rc<[(Path, Ty)]> {
+        let (types, followed) = (&self.input.program.types, &self.followed);
+        let find = || {
+            let (mut found, mut pending) = (Vec::new(), vec![(Vec::new(), ty)]);
+            while let Some((path, ty)) = pending.pop() {
+                if !followed.contains(ty.index()) {
+                    continue;
+                }
+                if types.is_counted_reference(ty) || types.is_borrow(ty) || is_object(types, ty) {
+                    found.push((path.into(), ty));
+                } else {
+                    let parts = unboxed_parts(types, ty).into_iter();
+                    pending.extend(parts.map(|(step, part)| ([&path[..], &[step]].concat(), part)));
+                }
+            }
+            found.into()
+        };
+        self.references.entry(ty).or_insert_with(find).clone()
+    }
+
+    fn global(&mut self, id: GlobalId) -> CellId {
+        self.variable(Variable::Global(id), self.input.program.globals[id].ty)
+    }
+
+    fn local(&mut self, context: ContextId, function: FunctionId, local: Local) -> CellId {
+        let ty = self.input.program.functions[function].locals[local].ty;
+        self.variable(Variable::Local(context, function.into(), local), ty)
+    }
+
+    fn dropped(&mut self, context: ContextId, ty: Ty) -> CellId {
+        self.variable(Variable::Dropped(context, ty), ty)
+    }
+
+    fn variable(&mut self, variable: Variable, ty: Ty) -> CellId {
+        let owner = if let Variable::Global(id) = variable { Owner::Global(id) } else { Owner::Frame };
+        *self.variables.entry(variable).or_insert_with(|| self.memory.add(ty, owner))
+    }
+}
+
+fn unboxed_parts(types: &Types, ty: Ty) -> Vec<(Step, Ty)> {
+    if let TyKind::Array(element, _) = *types.kind(ty) {
+        return vec![(Step::Element, element)];
+    }
+    let variants = types.adt(ty).into_iter().flat_map(|adt| (0..).zip(&adt.variants));
+    let fields = variants
+        .flat_map(|(variant, it)| (0..).zip(&it.fields).map(move |(field, it)| (variant, field, it.ty)));
+    fields.map(|(variant, field, ty)| (Step::Field { variant, field }, ty)).collect()
+}

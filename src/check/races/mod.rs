@@ -1,0 +1,44 @@
+//! Data races between the main program, interrupt handlers and other cores, and the types that they can share.
+//!
+//! Two accesses race if they may touch the same memory from contexts that can overlap, one of them writes, and
+//! one of them is not vouched for by `unsafe`. A program with only one context is not looked at.
+
+mod conflicts;
+mod contexts;
+mod flows;
+mod memory;
+mod report;
+mod sharing;
+
+use super::call_graph::CallGraph;
+use super::type_graph::TypeGraph;
+use crate::diagnostics::Diagnostic;
+use crate::mir::Program;
+use crate::source::SourceMap;
+use contexts::Contexts;
+pub use sharing::SharedTypes;
+
+#[derive(Clone, Copy)]
+struct Input<'a> {
+    program: &'a Program,
+    types: &'a TypeGraph,
+    calls: &'a CallGraph,
+    sources: &'a SourceMap,
+}
+
+pub fn check(
+    program: &Program,
+    types: &TypeGraph,
+    calls: &CallGraph,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> SharedTypes {
+    let input = Input { program, types, calls, sources };
+    let Some(mut contexts) = Contexts::of(input) else { return SharedTypes::default() };
+    let shared = SharedTypes::of(input, &contexts);
+    let flows = flows::Flows::of(input, &contexts, &shared);
+    contexts.forget_impossible_drops(|context, ty| flows.fate(context, ty));
+    let accesses = conflicts::Accesses::of(flows, &contexts);
+    report::report(input, &contexts, &accesses, diagnostics);
+    shared
+}

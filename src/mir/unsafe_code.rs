@@ -1,0 +1,27 @@
+//! Which of the source is inside `unsafe`.
+
+use crate::source::Span;
+
+/// The outermost `unsafe` expressions, in order.
+#[derive(Clone, Default)]
+pub struct UnsafeCode(Vec<Span>);
+
+impl UnsafeCode {
+    pub fn contains(&self, span: Span) -> bool {
+        let after = self.0.partition_point(|outer| (outer.file, outer.start) <= (span.file, span.start));
+        self.0[..after].last().is_some_and(|&outer| encloses(outer, span))
+    }
+}
+
+impl FromIterator<Span> for UnsafeCode {
+    fn from_iter<I: IntoIterator<Item = Span>>(expressions: I) -> Self {
+        let mut spans = Vec::from_iter(expressions);
+        spans.sort_by_key(|span| (span.file, span.start, std::cmp::Reverse(span.end)));
+        spans.dedup_by(|inner, outer| encloses(*outer, *inner));
+        UnsafeCode(spans)
+    }
+}
+
+fn encloses(outer: Span, inner: Span) -> bool {
+    outer.file == inner.file && outer.start <= inner.start && inner.end <= outer.end
+}
