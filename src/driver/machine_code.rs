@@ -40,10 +40,14 @@ impl BackEnd<'_> {
             }
             _ => return Some(Compiled { bytes: code.bytes, stack_use: None }),
         };
-        stack_use.check_demands(|_| true, diagnostics);
+        // The stages stop at any error that they are shown, so those of the used functions are added last.
+        let mut errors = Vec::new();
         if let Some(unpruned) = unpruned {
-            self.check_unused_demands(unpruned, &items, diagnostics)?;
+            self.check_unused_demands(unpruned, &items, &mut errors);
         }
+        stack_use.check_demands(|_| true, &mut errors);
+        errors.sort_by_key(|error| error.span);
+        diagnostics.append(&mut errors);
         go_on(diagnostics)?;
         let is_report = self.options.emit == Some(Emit::Stack);
         let bytes = if is_report { stack_use.report(self.sources).into_bytes() } else { code.bytes };
