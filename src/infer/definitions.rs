@@ -12,7 +12,7 @@ use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
 use crate::source::Span;
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 pub struct Definitions {
@@ -21,6 +21,7 @@ pub struct Definitions {
     stack: Vec<Unfinished>,
     /// The oldest entry of `stack` that the current definition leads to.
     lowest: usize,
+    recursive: FxHashSet<DefId>,
 }
 
 #[derive(Clone)]
@@ -54,6 +55,7 @@ impl Definitions {
             states: index_vec![State::Unvisited; program.definitions.len()],
             stack: Vec::new(),
             lowest: usize::MAX,
+            recursive: FxHashSet::default(),
         }
     }
 }
@@ -71,6 +73,11 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether a definition that has been inferred leads back to itself.
+    pub fn is_recursive(&self, id: DefId) -> bool {
+        self.definitions.recursive.contains(&id)
+    }
+
     /// The type of a mention of a definition, and what it puts for the generic variables.
     pub(super) fn mention(&mut self, id: DefId, span: Span) -> (TypeId, Vec<(TypeId, TypeId)>) {
         if let Some(scheme) = self.scheme(id) {
@@ -78,6 +85,7 @@ impl Checker<'_> {
         }
         let State::Unfinished(index) = self.definitions.states[id] else { return (Types::ERROR, Vec::new()) };
         self.definitions.lowest = self.definitions.lowest.min(index);
+        self.definitions.recursive.insert(id);
         let unfinished = &self.definitions.stack[index];
         match unfinished.declared.clone() {
             None => (unfinished.ty, Vec::new()),
@@ -259,6 +267,9 @@ impl Checker<'_> {
     fn finish_group(&mut self, index: usize, marks: &Marks) {
         let group: Vec<(DefId, TypeId)> =
             self.definitions.stack[index..].iter().map(|member| (member.id, member.ty)).collect();
+        if group.len() > 1 {
+            self.definitions.recursive.extend(group.iter().map(|member| member.0));
+        }
         self.conclude(marks);
         let (general, fixed): (Vec<_>, Vec<_>) =
             group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));

@@ -28,6 +28,7 @@ pub struct Builder<'s, 'c, 'p> {
 /// The types of one specialisation, and of the generic locals around the current expression.
 pub struct Scope {
     pub definition: FunctionId,
+    pub is_recursive: bool,
     pub local_arguments: BTreeMap<TypeId, TypeId>,
     pub substitution: Substitution,
 }
@@ -37,6 +38,7 @@ impl Scope {
     pub fn fork(&self) -> Scope {
         Scope {
             definition: self.definition,
+            is_recursive: self.is_recursive,
             local_arguments: self.local_arguments.clone(),
             substitution: self.substitution.fork(),
         }

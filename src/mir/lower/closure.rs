@@ -86,8 +86,9 @@ impl Specialiser<'_, '_> {
 
 impl Builder<'_, '_, '_> {
     pub fn lift(&mut self, id: ExprId, name: &str) -> Target {
+        let may_borrow = !self.may_call_back(id);
         let captures: Rc<[Capture]> =
-            self.s.checker.captured_by(id).iter().map(|&local| self.capture(local)).collect();
+            self.s.checker.captured_by(id).iter().map(|&local| self.capture(local, may_borrow)).collect();
         let key = (
             id,
             self.scope.definition,
@@ -256,14 +257,22 @@ impl Builder<'_, '_, '_> {
         self.finish_with(&target, operands);
     }
 
-    fn capture(&mut self, variable: LocalId) -> Capture {
+    /// Whether a lambda may lead back to the function that makes it, by tail calls that a borrow would forbid.
+    fn may_call_back(&self, id: ExprId) -> bool {
+        let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return false };
+        let is_function = |&local: &LocalId| self.s.checker.locals[local].stands_for.is_some();
+        self.scope.is_recursive || (self.id != self.scope.definition && lambda.free.iter().any(is_function))
+    }
+
+    fn capture(&mut self, variable: LocalId, may_borrow: bool) -> Capture {
         let Variable { local, home } = self.variables[&variable];
         let (held, value) = (self.function.locals[local].ty, self.variable(variable));
         let has_array = |builder: &Self| {
             builder.types().any_part(value.ty, |part, _| matches!(builder.kind(part), TyKind::Array(_, 5..)))
         };
         let is_bulky = home == Home::Bulky
-            || (home == Home::Own
+            || (may_borrow
+                && home == Home::Own
                 && value.is_stable
                 && self.usage(held) == Usage::UNRESTRICTED
                 && has_array(self));

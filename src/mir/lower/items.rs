@@ -271,6 +271,7 @@ impl Specialiser<'_, '_> {
     pub(super) fn build(&mut self, id: FunctionId, job: Job) {
         let scope_of = |specialiser: &mut Self, specialisation: &Specialisation| Scope {
             definition: id,
+            is_recursive: specialiser.checker.is_recursive(specialisation.definition),
             local_arguments: Default::default(),
             substitution: specialiser.checker.substitution(specialisation),
         };
@@ -281,6 +282,7 @@ impl Specialiser<'_, '_> {
             Job::Lambda { scope, .. } => scope.fork(),
             _ => Scope {
                 definition: id,
+                is_recursive: false,
                 local_arguments: Default::default(),
                 substitution: Substitution::default(),
             },
