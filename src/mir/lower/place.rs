@@ -254,11 +254,14 @@ impl Builder<'_, '_, '_> {
         if mutable {
             self.check_not_copy(&located);
         }
+        // Generic code can't tell whether its `ByRef 'a` is mutable, but inference knows which variables may change.
+        let may_be_replaced =
+            located.place.as_local().is_some() && !located.is_stable && !self.usage(located.ty).no_copy;
         let value = match self.kind(ty) {
             TyKind::Slice(_) => {
                 Rvalue::Slice { start: word(0), end: self.length(&located), place: located.place, mutable }
             }
-            _ => Rvalue::Borrow { place: located.place, mutable },
+            _ => Rvalue::Borrow { place: located.place, mutable: mutable || may_be_replaced },
         };
         Operand::Move(self.compute(ty, value))
     }
