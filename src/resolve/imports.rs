@@ -59,7 +59,10 @@ impl<'a> Resolver<'a> {
 
     /// The module to which the current one provides this name.
     pub(super) fn provided_to(&self, name: Symbol) -> Option<ModuleId> {
-        self.enclosing_modules().find_map(|module| self.scopes[module].provided.get(&name).copied())
+        let home =
+            self.enclosing_modules().find_map(|module| self.scopes[module].provided.get(&name).copied());
+        // An interface may lie inside the very file that provides to it.
+        home.filter(|&home| home != self.context.module)
     }
 
     /// The module that the first part of a defined name stands for; the inner `None` is a missing one.

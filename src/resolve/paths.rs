@@ -52,7 +52,7 @@ impl Resolver<'_> {
             [first, name] => {
                 let value = self.candidates::<Value>(first).first().map(|entry| entry.item);
                 match self.find_alias(first.symbol) {
-                    Some(Some(module)) => self.module_value(module, name, value),
+                    Some(Some(module)) => self.module_value(first, module, name, value),
                     Some(None) => Some(Value::Error),
                     None => {
                         let item = self.find_type(first)?;
@@ -150,13 +150,24 @@ impl Resolver<'_> {
     }
 
     /// `namesake` is the value that has the same name as the module's alias.
-    fn module_value(&mut self, module: ModuleId, name: Name, namesake: Option<Value>) -> Option<Value> {
+    fn module_value(
+        &mut self,
+        alias: Name,
+        module: ModuleId,
+        name: Name,
+        namesake: Option<Value>,
+    ) -> Option<Value> {
         let found = self.find_in(module, name).or_else(|| {
             let item = self.find_in(module, name)?;
             self.type_as_value(item)
         });
         if found.is_some() || namesake.is_some_and(|value| self.is_data(value)) {
             return found;
+        }
+        // After `import bitc.list as list`, `list.cons` is still the type's variant.
+        let head = self.find_type(alias).and_then(|item| self.head_of(item));
+        if let Some(member) = head.and_then(|head| self.variant_or_method(head, name)) {
+            return Some(member);
         }
         self.report_not_in_module(module, name);
         Some(Value::Error)

@@ -9,6 +9,7 @@ crate::diagnostics::codes! {
     ESCAPE = Syntax "escape";
     BRACKET = Syntax "bracket";
     INDENTATION = Syntax "indentation";
+    EMPTY_BLOCK = Syntax "empty-block";
     KEYWORD = Syntax "keyword";
     UNEXPECTED = Syntax "unexpected";
     DANGLING = Syntax "dangling";

@@ -6,6 +6,27 @@ use super::{codes, layout};
 use crate::diagnostics::Diagnostic;
 use crate::source::Span;
 
+/// Warns of each block that is empty because what looks like its body lines up with the line above.
+pub fn unindented_bodies(tokens: &[Token], input: Input) -> Vec<Diagnostic> {
+    use Kind::*;
+    let margin = tokens.iter().find(|token| !token.is_inserted()).map_or(0, |first| first.column);
+    let warning = |at: usize| {
+        let [keyword, open, close, rest @ ..] = &tokens[at..] else { return None };
+        let is_empty = matches!(keyword.kind, Then | Else | Do | In | Otherwise)
+            && (open.kind, close.kind) == (OpenBrace, CloseBrace)
+            && open.is_inserted();
+        let mut rest = is_empty.then_some(rest)?.iter().skip_while(|token| token.kind == End);
+        let (separator, next) = (rest.next()?, rest.next()?);
+        (separator.kind == Semicolon && separator.is_inserted() && next.column > margin).then(|| {
+            let message = format!("nothing is indented under this `{}`", keyword.text(input.text));
+            Diagnostic::warning(codes::EMPTY_BLOCK, keyword.span(input.file), message)
+                .label(next.span(input.file), "so this is the next statement")
+                .help("indent the body further, or write `()` if it is meant to be empty")
+        })
+    };
+    (0..tokens.len()).filter_map(warning).collect()
+}
+
 pub struct Refusal<'a> {
     pub input: Input<'a>,
     /// The top-level item.

@@ -48,6 +48,9 @@ pub fn parse(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnostic
     let items = stacker::maybe_grow(STACK_NEEDED, STACK_NEEDED, || {
         recover::parse_items(&tokens, input, &mut reports)
     });
+    if reports.diagnostics.is_empty() {
+        diagnostics.extend(explain::unindented_bodies(&tokens, input));
+    }
     diagnostics.extend(reports.finish());
     ast::File { items }
 }

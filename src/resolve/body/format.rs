@@ -133,7 +133,8 @@ impl Resolver<'_> {
             self.error(codes::FORMAT, call, "a format in quotes is needed here");
             return None;
         };
-        let mut message = Message { parts: Vec::new(), arguments: self.positional(given) };
+        let arguments = given.iter().map(|argument| self.expr(&argument.value)).collect();
+        let mut message = Message { parts: Vec::new(), arguments };
         let literal = format.value.span;
         let text = match &format.value.kind {
             ast::ExprKind::Literal(ast::Literal::String(text)) if format.name.is_none() => text,
@@ -160,8 +161,11 @@ impl Resolver<'_> {
             let span = self.span_in_literal(literal, text, range);
             let spec =
                 Spec::parse(options).map_err(|complaint| self.error(codes::FORMAT, span, complaint)).ok()?;
-            let position =
-                if name.is_empty() { Some(next) } else { name.parse::<u16>().ok().map(usize::from) };
+            let has_name = |argument: &Argument| argument.name.is_some_and(|own| own.symbol == name);
+            let position = match name {
+                "" => Some(next),
+                _ => name.parse::<u16>().ok().map(usize::from).or_else(|| given.iter().position(has_name)),
+            };
             next += usize::from(name.is_empty());
             if let Some(index) = position {
                 needed = needed.max(index + 1);
