@@ -3,6 +3,7 @@
 mod bad_input;
 mod outputs;
 mod running;
+mod saved_files;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -15,7 +16,10 @@ use crate::workspace::Workspace;
 const HELLO: &str = "import bitc.io\ndef main() = println(\"hello\")\n";
 
 pub fn trials() -> Vec<Trial> {
-    [bad_input::trials(), outputs::trials(), running::trials()].into_iter().flatten().collect()
+    [bad_input::trials(), outputs::trials(), running::trials(), saved_files::trials()]
+        .into_iter()
+        .flatten()
+        .collect()
 }
 
 /// A workspace that holds `hello.bitc`.
