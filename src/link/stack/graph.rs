@@ -206,10 +206,11 @@ impl<'a> Builder<'a> {
     fn arrival(&self, function: &Function) -> u64 {
         match (self.input.machine.arch, function.convention) {
             _ if function.attributes.entry => 0,
-            // The processor aligns the stack pointer to 16 bytes, and pushes five words and maybe an error code.
+            // The processor aligns the stack pointer, which a leaf may have lowered by any number of bytes.
+            // Then it pushes five words, and maybe an error code.
             (Arch::X86_64, Convention::Interrupt(_)) => {
                 let has_error_code = function.parameter_count > 1 || function.attributes.naked;
-                8 + 5 * 8 + if has_error_code { 8 } else { 0 }
+                STACK_ALIGNMENT + 5 * 8 + if has_error_code { 8 } else { 0 }
             }
             _ => self.return_address(),
         }

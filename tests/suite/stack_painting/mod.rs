@@ -42,6 +42,7 @@ fn measure(case: &Case, folder: Option<&Path>) -> Verdict {
     }
     let painted = program.replacen("def main()", "def painted_main()", 1) + PAINTER;
     let workspace = Workspace::new(&[("painted.bitc", painted)])?;
+    let mut is_bounded = false;
     for target in or_default(&case.targets, &DEFAULT_TARGETS) {
         for level in DEFAULT_LEVELS {
             let bitcc = |arguments: &str| {
@@ -57,6 +58,7 @@ fn measure(case: &Case, folder: Option<&Path>) -> Verdict {
                 println!("{} on {target} at {level}: unbounded", case.name);
                 continue;
             };
+            is_bounded = true;
             bitcc("run --timeout 60")?.expect(|finished| {
                 // One that ends by a panic or by `exit` never comes back to the painter.
                 let Some((_, used)) = finished.stdout.rsplit_once(MEASUREMENT) else {
@@ -73,6 +75,10 @@ fn measure(case: &Case, folder: Option<&Path>) -> Verdict {
                 );
                 Ok(())
             })?;
+        }
+        // What has no bound at either level is recursive, and so on every target.
+        if !is_bounded {
+            break;
         }
     }
     Ok(())
