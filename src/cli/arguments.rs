@@ -1,6 +1,7 @@
 //! The command line's grammar. Its doc comments are the text of `--help`.
 
 use std::ffi::{OsStr, OsString};
+use std::num::NonZeroU16;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -10,6 +11,7 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
 use crate::diagnostics::MessageFormat;
 use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS};
+use crate::emulator::{Drive, Hardware, Size};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,6 +45,8 @@ pub enum Command {
         after_help = "The exit status is the program's; 124 after a time-out, 125 after a trap or reset."
     )]
     Run(Run),
+    /// Run the program's `@test` functions, each on a fresh machine
+    Test(Test),
     /// Report errors without generating code; needs no `main`
     Check(Check),
     /// List the built-in targets
@@ -68,12 +72,64 @@ pub struct Run {
     pub program: Program,
     #[command(flatten)]
     pub code: Code,
+    #[command(flatten)]
+    pub machine: Machine,
     /// Stop the program after this long; 0 never does [default: 60 in QEMU without a terminal, else 0]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
     /// Arguments for a hosted program
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<OsString>,
+}
+
+#[derive(Args)]
+#[command(mut_arg("files", |files| files.help("The files, as for `build`; then any texts, of which a test's name must contain one")))]
+pub struct Test {
+    #[command(flatten)]
+    pub program: Program,
+    #[command(flatten)]
+    pub code: Code,
+    #[command(flatten)]
+    pub machine: Machine,
+    /// Run only the tests whose names contain this
+    #[arg(long, value_name = "TEXT")]
+    pub filter: Vec<String>,
+    /// Fail a test that takes longer; 0 never does
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds, default_value = "10")]
+    pub timeout: Duration,
+    /// Also show the output of the tests that pass
+    #[arg(long, alias = "nocapture")]
+    pub show_output: bool,
+    /// Write the results as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Machine {
+    /// How many cores the emulated machine has
+    #[arg(long, value_name = "N")]
+    smp: Option<NonZeroU16>,
+    /// How much memory it has, such as 256M
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<Size>,
+    /// Attach this file as a virtio disk
+    #[arg(long, value_name = "FILE")]
+    drive: Option<PathBuf>,
+    /// Pass one more argument to QEMU
+    #[arg(long, value_name = "ARG", allow_hyphen_values = true)]
+    qemu: Vec<OsString>,
+}
+
+impl Machine {
+    pub fn hardware(self) -> Hardware {
+        Hardware {
+            cores: self.smp,
+            memory: self.memory,
+            drive: self.drive.map(Drive::File),
+            extra: self.qemu,
+        }
+    }
 }
 
 #[derive(Args)]
@@ -92,9 +148,9 @@ pub struct Program {
     /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// A name from `bitcc targets`, a triple, or the path of a target file
-    #[arg(long, default_value = "x86_64-linux")]
-    target: PathBuf,
+    /// A name from `bitcc targets`, a triple, or the path of a target file [default: `bitc.toml`'s, or x86_64-linux]
+    #[arg(long)]
+    target: Option<PathBuf>,
     /// Also look for modules in this folder
     #[arg(short = 'I', value_name = "DIR")]
     include_folders: Vec<PathBuf>,
@@ -161,10 +217,18 @@ impl Program {
             fpu: self.fpu,
             optimisation: code.as_ref().map_or(Optimisation::None, |code| code.optimisation),
             debug_info: code.as_ref().is_some_and(|code| code.debug_info),
-            check_only: code.is_none(),
             linker_script: code.and_then(|code| code.linker_script),
             emit,
+            testing: false,
         }
+    }
+
+    /// Takes out the words after the first that name no file.
+    pub fn take_words(&mut self) -> Vec<String> {
+        let is_word = |file: &mut PathBuf| {
+            !has_extension(file, &SOURCE_EXTENSIONS) && !has_extension(file, &["o", "a"])
+        };
+        self.files.extract_if(1.., is_word).map(|word| word.to_string_lossy().into_owned()).collect()
     }
 
     pub fn format(&self) -> MessageFormat {

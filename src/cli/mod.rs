@@ -7,7 +7,8 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::driver::{Emit, Session};
+use crate::driver::{Emit, Options, Session};
+use crate::emulator::testing::Plan;
 use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
@@ -29,7 +30,23 @@ fn perform(command: Command) -> u8 {
         }
         Command::Run(run) => {
             let options = run.program.options(Some(run.code), Some(Emit::Elf));
-            Session::new(run.program.format()).run(&options, run.timeout, &run.arguments)
+            Session::new(run.program.format()).run(
+                &options,
+                &run.machine.hardware(),
+                run.timeout,
+                &run.arguments,
+            )
+        }
+        Command::Test(mut test) => {
+            test.filter.extend(test.program.take_words());
+            let options = Options { testing: true, ..test.program.options(Some(test.code), Some(Emit::Elf)) };
+            let plan = Plan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
+            Session::new(test.program.format()).test(
+                &options,
+                &test.machine.hardware(),
+                &plan,
+                test.junit.as_deref(),
+            )
         }
         Command::Targets => Session::new(Default::default()).list_targets(),
     }

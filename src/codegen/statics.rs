@@ -64,6 +64,7 @@ impl<'ctx> Unit<'ctx> {
         }
         let (name, ty) = match constant.value {
             Value::String(_) => ("string", Types::STRING),
+            Value::Bytes(_) => ("bytes", constant.ty),
             Value::Closure(id) => ("closure", self.input.program.closures[id].environment),
             _ => ("box", constant.ty),
         };
@@ -72,9 +73,10 @@ impl<'ctx> Unit<'ctx> {
         let mut image = Image::from_prefix(counted.size, Vec::new());
         let payload = Site::at(counted.header);
         match &constant.value {
-            Value::String(text) => {
+            Value::String(_) | Value::Bytes(_) => {
+                let text = constant.value.bytes().unwrap_or_default();
                 image.put_integer(payload, word_size, text.len() as i128);
-                image.put_bytes(counted.header + counted.elements, text.as_bytes());
+                image.put_bytes(counted.header + counted.elements, text);
             }
             Value::Closure(id) => image.put_integer(payload, word_size, id.index() as i128),
             Value::Boxed { variant, fields } => {
@@ -135,7 +137,7 @@ impl<'ctx> Unit<'ctx> {
                 let address = self.address_in(image, item);
                 image.put_address(site.offset, address)
             }
-            Value::String(_) | Value::Boxed { .. } | Value::Closure(_) => {
+            Value::String(_) | Value::Bytes(_) | Value::Boxed { .. } | Value::Closure(_) => {
                 image.put_address(site.offset, self.literal(constant))
             }
         }

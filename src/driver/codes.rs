@@ -6,5 +6,7 @@ crate::diagnostics::codes! {
     UNWRITABLE_FILE = Target "unwritable-file";
     NOT_AN_OBJECT = Target "not-an-object";
     MISSING_SCRIPT = Target "missing-script";
+    PROJECT_FILE = Target "project-file";
+    NEEDS_EMULATOR = Target "needs-emulator";
     MISSING_MODULE = Target "missing-module";
 }

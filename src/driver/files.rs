@@ -30,6 +30,16 @@ impl InputFiles {
         Ok(sources.add(path.display().to_string(), text, false))
     }
 
+    pub fn read_bytes(&mut self, path: &Path) -> Fallible<Vec<u8>> {
+        let bytes = self.read(path, READ_LIMIT)?;
+        if bytes.len() as u64 == READ_LIMIT {
+            let message =
+                format!("cannot read `{}`: it is larger than {} MiB", path.display(), READ_LIMIT >> 20);
+            return Err(Diagnostic::unlocated(codes::UNREADABLE_FILE, message).into());
+        }
+        Ok(bytes)
+    }
+
     /// The linker would take anything else for a script.
     pub fn expect_object(&mut self, path: &Path) -> Fallible<()> {
         let start = self.read(path, 8)?;

@@ -38,7 +38,7 @@ impl BackEnd<'_> {
             _ if has_demands => {
                 self.measure(&program, &self.generate(&program, &items, Format::Object, diagnostics)?)
             }
-            _ => return Some(Compiled { bytes: code.bytes, stack_use: None }),
+            _ => return Some(Compiled { bytes: code.bytes, stack_use: None, tests: Vec::new() }),
         };
         // The stages stop at any error that they are shown, so those of the used functions are added last.
         let mut errors = Vec::new();
@@ -51,7 +51,7 @@ impl BackEnd<'_> {
         go_on(diagnostics)?;
         let is_report = self.options.emit == Some(Emit::Stack);
         let bytes = if is_report { stack_use.report(self.sources).into_bytes() } else { code.bytes };
-        Some(Compiled { bytes, stack_use: Some(stack_use) })
+        Some(Compiled { bytes, stack_use: Some(stack_use), tests: Vec::new() })
     }
 
     /// Compiles apart the functions that demand a bound but are not among `used`, so that they leave no trace

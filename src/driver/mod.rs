@@ -7,6 +7,7 @@ mod machine_code;
 mod modules;
 mod options;
 mod pipeline;
+mod project;
 mod scripts;
 
 use std::ffi::OsString;
@@ -16,15 +17,19 @@ use std::time::Duration;
 
 use crate::codegen;
 use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat};
-use crate::emulator::Runner;
+use crate::emulator::testing::{self, Plan, Test};
+use crate::emulator::{Hardware, Runner, Streams};
 use crate::link::{Image, Linker};
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
 use crate::target::Target;
 use files::InputFiles;
-use modules::ModuleFinder;
 pub use modules::SOURCE_EXTENSIONS;
+use modules::{Embedded, ModuleFinder};
 pub use options::{Emit, Optimisation, Options};
+use project::Project;
+
+const HOST: &str = "x86_64-linux";
 
 /// Where a build's results go.
 pub struct Destination {
@@ -38,6 +43,9 @@ pub struct Session {
     format: MessageFormat,
     sources: SourceMap,
     files: InputFiles,
+    project: Project,
+    /// The images of the project's other programs.
+    embedded: Embedded,
     /// Those not printed yet.
     diagnostics: Vec<Diagnostic>,
 }
@@ -48,35 +56,59 @@ impl Session {
             format,
             sources: SourceMap::default(),
             files: InputFiles::default(),
+            project: Project::default(),
+            embedded: Embedded::default(),
             diagnostics: Vec::new(),
         }
     }
 
     pub fn build(self, options: &Options, destination: &Destination) -> u8 {
         self.conclude(|session| {
-            let target = session.load_target(options)?;
+            let (options, target) = &session.prepare(options)?;
             let product = if options.emit.is_some_and(Emit::is_linked) {
-                let image = session.build_image(options, &target)?;
+                let (image, _) = session.build_image(options, target)?;
                 if options.emit == Some(Emit::Bin) { image.flat_binary()? } else { image.bytes }
             } else {
-                session.compile(options, &target)?.bytes
+                session.compile(options, target)?.bytes
             };
-            session.deliver(&product, options, &target, destination)?;
+            session.deliver(&product, options, target, destination)?;
             Ok(0)
         })
     }
 
-    pub fn run(self, options: &Options, timeout: Option<Duration>, arguments: &[OsString]) -> u8 {
+    pub fn run(
+        self,
+        options: &Options,
+        hardware: &Hardware,
+        timeout: Option<Duration>,
+        arguments: &[OsString],
+    ) -> u8 {
         self.conclude(|session| {
-            let target = session.load_target(options)?;
-            let runner = Runner::new(&target, root_name(options), arguments)?;
-            let image = session.build_image(options, &target)?;
+            let (options, target) = &session.prepare(options)?;
+            let runner = session.runner(options, target, hardware, arguments)?;
+            let (image, _) = session.build_image(options, target)?;
             session.print_diagnostics();
-            let outcome = runner.run(&image, timeout)?;
+            let outcome = runner.run(&image, timeout, Streams::Ours)?;
             if let Some(remark) = outcome.remark {
                 let _ = writeln!(io::stderr(), "bitcc: {remark}");
             }
             Ok(outcome.status)
+        })
+    }
+
+    pub fn test(self, options: &Options, hardware: &Hardware, plan: &Plan, junit: Option<&Path>) -> u8 {
+        self.conclude(|session| {
+            let (options, target) = &session.prepare(options)?;
+            let runner = session.runner(options, target, hardware, &[])?;
+            let (mut image, tests) = session.build_image(options, target)?;
+            session.print_diagnostics();
+            junit.into_iter().try_for_each(|path| session.files.refuse_to_overwrite(path))?;
+            let verdicts = testing::run(&runner, &mut image, &tests, plan)?;
+            if let Some(path) = junit {
+                let report = testing::junit(&root_name(options).to_string_lossy(), &verdicts);
+                files::write_output(path, report.as_bytes(), false)?;
+            }
+            Ok(verdicts.iter().any(|verdict| verdict.failure.is_some()).into())
         })
     }
 
@@ -103,9 +135,55 @@ impl Session {
         status
     }
 
+    /// Applies `bitc.toml`, and builds the programs that it lists.
+    fn prepare(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
+        let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
+        let options =
+            Options { target: options.target.clone().or_else(|| project.target()), ..options.clone() };
+        let target = self.load_target(&options)?;
+        for (name, part) in &project.programs {
+            let (root, own_target) = project.locate(part, target.arch);
+            let part = Options {
+                sources: vec![root],
+                objects: Vec::new(),
+                target: own_target.or_else(|| options.target.clone()),
+                optimisation: Optimisation::Size,
+                debug_info: false,
+                fpu: false,
+                linker_script: None,
+                emit: Some(Emit::Elf),
+                testing: false,
+                ..options.clone()
+            };
+            let part_target = self.load_target(&part)?;
+            let (image, _) = self.build_image(&part, &part_target)?;
+            self.embedded.insert(name.clone(), image.bytes.into());
+        }
+        self.project = project;
+        Ok((options, target))
+    }
+
+    fn runner<'a>(
+        &self,
+        options: &Options,
+        target: &'a Target,
+        hardware: &Hardware,
+        arguments: &'a [OsString],
+    ) -> Fallible<Runner<'a>> {
+        if target.hosted && *hardware != Hardware::default() {
+            let message = format!(
+                "`{}` runs natively, so `--smp`, `--memory`, `--drive` and `--qemu` don't apply",
+                target.name
+            );
+            return Err(Diagnostic::unlocated(codes::NEEDS_EMULATOR, message).into());
+        }
+        Runner::new(target, root_name(options), arguments, self.project.hardware(hardware))
+    }
+
     fn load_target(&mut self, options: &Options) -> Fallible<Target> {
         let Some(path) = options.target_file() else {
-            return Target::built_in(&options.target.to_string_lossy(), &mut self.sources);
+            let name = options.target.as_ref().map_or(HOST.into(), |name| name.to_string_lossy());
+            return Target::built_in(&name, &mut self.sources);
         };
         let file = self.files.read_text(path, &mut self.sources)?;
         Target::parse(&path.file_stem().unwrap_or_default().to_string_lossy(), file, &mut self.sources)
@@ -113,11 +191,11 @@ impl Session {
 
     fn compile(&mut self, options: &Options, target: &Target) -> Result<pipeline::Compiled, Failure> {
         let machine = target.machine(options.fpu)?;
-        let mut finder = ModuleFinder::new(options, target, &mut self.files);
+        let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
         target.check_processor(codegen::is_known_cpu(&machine), &codegen::unknown_features(&machine))?;
         let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
-        let inputs = Inputs { files: &roots, start_up };
+        let inputs = Inputs { files: &roots, start_up, testing: options.testing };
         let product = pipeline::compile(
             options,
             &machine,
@@ -129,7 +207,7 @@ impl Session {
         self.unless_errors(product)
     }
 
-    fn build_image(&mut self, options: &Options, target: &Target) -> Result<Image, Failure> {
+    fn build_image(&mut self, options: &Options, target: &Target) -> Result<(Image, Vec<Test>), Failure> {
         // What the link needs is checked first, so that a slip there does not cost a compilation.
         let chosen_script = options.linker_script.as_deref();
         let script =
@@ -141,7 +219,7 @@ impl Session {
         if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
             self.diagnostics.extend(stack_use.check_image(image));
         }
-        self.unless_errors(image)
+        Ok((self.unless_errors(image)?, object.tests))
     }
 
     fn deliver(

@@ -1,6 +1,7 @@
 //! Finds the file of a module: beside the root, in each `-I` folder, beside the target file, or embedded.
 
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use include_dir::{Dir, include_dir};
 use indexmap::IndexSet;
@@ -20,20 +21,29 @@ const PLATFORM: &str = "bitc.platform";
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
 
+/// The bytes of other programs, by name.
+pub type Embedded = FxHashMap<String, Rc<[u8]>>;
+
 pub struct ModuleFinder<'a> {
     folders: IndexSet<&'a Path>,
     target: &'a Target,
     files: &'a mut InputFiles,
+    embedded: &'a Embedded,
     /// Files on disk go by their canonical path, which is absolute; embedded ones by a relative one.
     loaded: FxHashMap<PathBuf, FileId>,
 }
 
 impl<'a> ModuleFinder<'a> {
-    pub fn new(options: &'a Options, target: &'a Target, files: &'a mut InputFiles) -> ModuleFinder<'a> {
+    pub fn new(
+        options: &'a Options,
+        target: &'a Target,
+        files: &'a mut InputFiles,
+        embedded: &'a Embedded,
+    ) -> ModuleFinder<'a> {
         let mut folders = IndexSet::from([folder_of(&options.sources[0])]);
         folders.extend(options.include_folders.iter().map(PathBuf::as_path));
         folders.extend(options.target_file().map(folder_of));
-        ModuleFinder { folders, target, files, loaded: FxHashMap::default() }
+        ModuleFinder { folders, target, files, embedded, loaded: FxHashMap::default() }
     }
 
     /// Reads the files of the command line, each once, and checks that the target's modules exist.
@@ -64,6 +74,17 @@ impl<'a> ModuleFinder<'a> {
 }
 
 impl Loader for ModuleFinder<'_> {
+    fn embed(&mut self, name: &str, from: &str) -> Result<Rc<[u8]>, String> {
+        match self.embedded.get(name) {
+            Some(program) => Ok(program.clone()),
+            None => self
+                .files
+                .read_bytes(&folder_of(Path::new(from)).join(name))
+                .map(Into::into)
+                .map_err(|error| error.message),
+        }
+    }
+
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError> {
         let Target { platform, start_up, .. } = self.target;
         let path = if path == PLATFORM { &platform.text } else { path };

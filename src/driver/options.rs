@@ -11,17 +11,17 @@ pub struct Options {
     /// Objects and archives to link in.
     pub objects: Vec<PathBuf>,
     pub include_folders: Vec<PathBuf>,
-    /// A built-in target's name, a triple, or the path of a target file.
-    pub target: PathBuf,
+    /// A built-in target's name, a triple, or the path of a target file. Absent for the default.
+    pub target: Option<PathBuf>,
     pub fpu: bool,
     pub optimisation: Optimisation,
     pub debug_info: bool,
     /// Replaces the target's.
     pub linker_script: Option<PathBuf>,
-    /// Whether to stop before machine code and do without a `main`, as `bitcc check` does.
-    pub check_only: bool,
     /// Absent only for a check that prints nothing.
     pub emit: Option<Emit>,
+    /// Whether the program's tests stand in for its `main`.
+    pub testing: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -63,10 +63,12 @@ pub enum Emit {
 impl Options {
     /// The path of the target file, unless the target is a built-in one.
     pub fn target_file(&self) -> Option<&Path> {
-        let is_path =
-            self.target.components().count() > 1 || self.target.extension() == Some("toml".as_ref());
-        is_path.then_some(&self.target)
+        self.target.as_deref().filter(|target| is_target_file(target))
     }
+}
+
+pub fn is_target_file(target: &Path) -> bool {
+    target.components().count() > 1 || target.extension() == Some("toml".as_ref())
 }
 
 impl Emit {

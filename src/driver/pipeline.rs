@@ -3,10 +3,11 @@
 use super::machine_code::BackEnd;
 use super::{Emit, Options};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
+use crate::emulator::testing::Test;
 use crate::layout::{self, Layouts};
 use crate::link::stack::StackUse;
 use crate::mir::{self, Purpose};
-use crate::resolve::{self, Inputs, Loader};
+use crate::resolve::{self, Inputs, Loader, hir};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
 use crate::{check, eval, infer, transform};
@@ -15,6 +16,8 @@ pub struct Compiled {
     pub bytes: Vec<u8>,
     /// Present whenever the bytes are an object.
     pub stack_use: Option<StackUse>,
+    /// In the order of their numbers.
+    pub tests: Vec<Test>,
 }
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
@@ -79,11 +82,18 @@ pub fn compile(
     go_on(diagnostics)?;
     if needs_machine_code {
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data };
-        return back_end.compile(program, diagnostics);
+        return Some(Compiled { tests: tests(&hir), ..back_end.compile(program, diagnostics)? });
     }
     transform::prune(&mut program, &data, machine, sources, diagnostics);
     go_on(diagnostics)?;
-    Some(Compiled { bytes: report.into_bytes(), stack_use: None })
+    Some(Compiled { bytes: report.into_bytes(), stack_use: None, tests: Vec::new() })
+}
+
+fn tests(program: &hir::Program) -> Vec<Test> {
+    program
+        .tests()
+        .map(|(id, expectation)| Test { name: program.definitions[id].full_name(), expectation })
+        .collect()
 }
 
 /// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.

@@ -2,8 +2,10 @@
 
 mod codes;
 mod console;
+mod hardware;
 mod native;
 mod qemu;
+pub mod testing;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -14,7 +16,8 @@ use crate::diagnostics::{Diagnostic, Fallible};
 use crate::link::Image;
 use crate::process::{Process, Scratch};
 use crate::target::Target;
-use console::Console;
+use console::{Console, Transcript};
+pub use hardware::{Drive, Hardware, Size};
 use native::Native;
 use qemu::Qemu;
 
@@ -30,6 +33,14 @@ pub enum Runner<'a> {
     Qemu(Qemu<'a>),
 }
 
+/// Where a program's input comes from, and its output goes.
+#[derive(Clone, Copy)]
+pub enum Streams<'a> {
+    Ours,
+    /// It gets no input.
+    Captured(&'a Transcript),
+}
+
 pub struct Outcome {
     pub status: u8,
     /// What the status alone does not tell.
@@ -38,28 +49,33 @@ pub struct Outcome {
 
 impl<'a> Runner<'a> {
     /// A way to run the program `name` on `target`, if there is one.
-    pub fn new(target: &'a Target, name: OsString, arguments: &'a [OsString]) -> Fallible<Runner<'a>> {
+    pub fn new(
+        target: &'a Target,
+        name: OsString,
+        arguments: &'a [OsString],
+        hardware: Hardware,
+    ) -> Fallible<Runner<'a>> {
         let refuse = |message| Err(Diagnostic::unlocated(codes::CANNOT_RUN, message).into());
         match &target.emulator {
             _ if target.hosted => Ok(Runner::Native(Native { name, arguments })),
             _ if !arguments.is_empty() => {
                 refuse(format!("a program for `{}` takes no arguments", target.name))
             }
-            Some(emulator) => Ok(Runner::Qemu(Qemu::find(emulator)?)),
+            Some(emulator) => Ok(Runner::Qemu(Qemu::find(emulator, hardware)?)),
             None => refuse(format!("cannot run `{}`: its target file has no `[emulator]`", target.name)),
         }
     }
 
-    /// Runs `image` on our standard streams. A `timeout` of zero is none.
-    pub fn run(&self, image: &Image, timeout: Option<Duration>) -> Fallible<Outcome> {
+    /// A `timeout` of zero is none.
+    pub fn run(&self, image: &Image, timeout: Option<Duration>, streams: Streams) -> Fallible<Outcome> {
         let is_unattended = matches!(self, Runner::Qemu(_)) && !io::stdin().is_terminal();
         let timeout =
             timeout.or(is_unattended.then_some(UNATTENDED_TIMEOUT)).filter(|limit| !limit.is_zero());
         let scratch = Scratch::new()?;
         let path = scratch.write("image", &image.bytes)?;
         let ending = match self {
-            Runner::Native(native) => native.run(&path, timeout)?,
-            Runner::Qemu(qemu) => qemu.run(&path, timeout)?,
+            Runner::Native(native) => native.run(&path, timeout, streams)?,
+            Runner::Qemu(qemu) => qemu.run(&path, &scratch, timeout, streams)?,
         };
         Ok(match ending {
             Ending::Exited { status: CRASHED, last_words } => {

@@ -3,7 +3,7 @@
 //! QEMU's own exit status says little: it is 0 after a triple fault or a signal, and 1 for a bad option.
 //! So we listen to its machine protocol (QMP), which tells whether the machine ran and why it stopped.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -14,9 +14,9 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Console, Ending, codes, supervise};
+use super::{Console, Ending, Hardware, Streams, codes, supervise};
 use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{Collector, Process, Tool, describe_exit, reason};
+use crate::process::{Collector, Process, Scratch, Tool, describe_exit, reason};
 use crate::target::{Emulator, StatusChannel};
 
 /// The machine starts paused, so that no event comes before we listen.
@@ -28,10 +28,11 @@ const END_OF_TRANSMISSION: u8 = 4;
 pub struct Qemu<'a> {
     program: PathBuf,
     emulator: &'a Emulator,
+    hardware: Hardware,
 }
 
 impl<'a> Qemu<'a> {
-    pub(super) fn find(emulator: &'a Emulator) -> Fallible<Qemu<'a>> {
+    pub(super) fn find(emulator: &'a Emulator, hardware: Hardware) -> Fallible<Qemu<'a>> {
         let names = &[emulator.program.as_str()];
         let tool = Tool {
             role: "the emulator",
@@ -39,10 +40,16 @@ impl<'a> Qemu<'a> {
             variable: "BITCC_QEMU",
             package: emulator.package.as_deref(),
         };
-        Ok(Qemu { program: tool.find()?, emulator })
+        Ok(Qemu { program: tool.find()?, emulator, hardware })
     }
 
-    pub(super) fn run(&self, image: &Path, timeout: Option<Duration>) -> Fallible<Ending> {
+    pub(super) fn run(
+        &self,
+        image: &Path,
+        scratch: &Scratch,
+        timeout: Option<Duration>,
+        streams: Streams,
+    ) -> Fallible<Ending> {
         let mut command = Command::new(&self.program);
         command.args([
             "-nodefaults",
@@ -58,8 +65,9 @@ impl<'a> Qemu<'a> {
         let monitor = add_socket(&mut command, "monitor", MONITOR_COMMANDS)?;
         let status_device = add_socket(&mut command, "status", b"")?;
         command.args(["-mon", "chardev=monitor,mode=control"]).args(&self.emulator.arguments);
+        command.args(self.hardware.arguments(self.emulator, scratch)?);
         command.arg("-kernel").arg(image).stdout(Stdio::piped()).stderr(Stdio::piped());
-        if !io::stdin().is_terminal() {
+        if matches!(streams, Streams::Captured(_)) || !io::stdin().is_terminal() {
             command.stdin(Stdio::piped());
         }
         let mut process = Process::spawn(&mut command)?;
@@ -67,11 +75,18 @@ impl<'a> Qemu<'a> {
         drop(command);
 
         if let Some(input) = process.child.stdin.take() {
-            thread::spawn(|| feed(input));
+            match streams {
+                Streams::Ours => _ = thread::spawn(|| feed(io::stdin(), input)),
+                Streams::Captured(_) => feed(io::empty(), input),
+            }
         }
         let errors = Collector::new(process.child.stderr.take().expect("standard error is piped"));
         let output = process.child.stdout.take().expect("standard output is piped");
-        match supervise(process, Console::forward(output, io::stdout()), timeout) {
+        let console = match streams {
+            Streams::Ours => Console::forward(output, io::stdout()),
+            Streams::Captured(transcript) => Console::forward(output, transcript.clone()),
+        };
+        match supervise(process, console, timeout) {
             Ok((exit, last_words)) => {
                 let sent_status = status_device.bytes().first().copied();
                 self.judge(Evidence {
@@ -147,8 +162,8 @@ fn add_socket(command: &mut Command, id: &str, input: &[u8]) -> Fallible<Collect
     Ok(Collector::new(ours))
 }
 
-fn feed(mut input: ChildStdin) {
+fn feed(mut source: impl Read, mut input: ChildStdin) {
     // The machine may well stop before it has read everything.
-    let _ = io::copy(&mut io::stdin(), &mut input);
+    let _ = io::copy(&mut source, &mut input);
     let _ = input.write_all(&[END_OF_TRANSMISSION]);
 }

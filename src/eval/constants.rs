@@ -6,7 +6,6 @@ use super::memory::{Access, Memory, Owner};
 use super::scalar::{Integer, Number, Scalar};
 use crate::layout::{Layouts, Site};
 use crate::mir::{Constant, FloatType, Program, Projection, Ty, TyKind, Types, UnaryOp, Value};
-use crate::source::Symbol;
 use rustc_hash::FxHashMap;
 
 pub struct Constants<'a> {
@@ -52,7 +51,9 @@ impl<'a> Constants<'a> {
                 return Ok(Scalar::plain(number(&self.program.types, ty).narrow(f64::from_bits(bits))));
             }
             Value::Address(item) => return Ok(memory.address_of(item)),
-            Value::String(text) => self.string(memory, text)?,
+            Value::String(_) | Value::Bytes(_) => {
+                self.bytes(memory, ty, constant.value.bytes().unwrap_or_default())?
+            }
             Value::Boxed { variant, ref fields } => self.boxed(memory, ty, variant, fields)?,
             Value::Closure(closure) => {
                 let index = Constant { ty: Types::WORD, value: Value::Int(closure.raw().into()) };
@@ -64,13 +65,12 @@ impl<'a> Constants<'a> {
         Ok(object)
     }
 
-    fn string(&self, memory: &mut Memory, text: Symbol) -> Outcome<Scalar> {
-        let counted = self.layouts.counted(&self.program.types, Types::STRING);
+    fn bytes(&self, memory: &mut Memory, ty: Ty, text: &[u8]) -> Outcome<Scalar> {
+        let counted = self.layouts.counted(&self.program.types, ty);
         let length = text.len() as u64;
-        let string =
-            memory.allocate(Owner::Constant(Types::STRING), counted.size + length)?.plus(counted.header);
+        let string = memory.allocate(Owner::Constant(ty), counted.size + length)?.plus(counted.header);
         memory.store(string, memory.word, Scalar::plain(length))?;
-        memory.store_bytes(string.plus(counted.elements), text.as_bytes())?;
+        memory.store_bytes(string.plus(counted.elements), text)?;
         Ok(string)
     }
 

@@ -303,7 +303,8 @@ impl Checker<'_> {
             || attributes.entry
             || attributes.core
             || attributes.naked
-            || attributes.test
+            || attributes.test.is_some()
+            || attributes.test_runner
             || attributes.panic_handler;
         let is_function = self.types.as_function(ty).is_some();
         !is_entry
@@ -342,12 +343,22 @@ impl Checker<'_> {
             return;
         }
         let function = self.types.as_function(ty);
+        let is_test = |&ty: &TypeId| {
+            self.types.as_function(ty).is_some_and(|it| it.parameters.is_empty() && it.result == Types::UNIT)
+        };
+        let runs_tests =
+            function.as_ref().is_some_and(|it| it.parameters.len() == 1 && it.parameters.iter().all(is_test));
         let mut refuse = |rule: &str| {
             let message = format!("{rule}, but `{}` has the type `{}`", definition.name, self.describe(ty));
             self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
         };
-        if definition.attributes.test && !function.as_ref().is_some_and(|test| test.parameters.is_empty()) {
-            refuse("a `@test` is a function without parameters");
+        if definition.attributes.test.is_some()
+            && function.as_ref().is_some_and(|test| test.result == Types::BOOL)
+        {
+            refuse("a `@test` passes by returning, so it must `assert` its result");
+        }
+        if definition.attributes.test_runner && !runs_tests {
+            refuse("a `@test(\"runner\")` takes the test, a `fn() -> ()`");
         }
         if self.program.main == Some(id) {
             let takes_arguments = |&parameter: &TypeId| {

@@ -23,6 +23,7 @@ impl Checker<'_> {
         let hir::Expr { kind, span } = self.expr(id);
         let ty = match kind {
             ExprKind::Literal(literal) => self.literal_type(*literal, *span),
+            ExprKind::Bytes(_) => self.types.named(TypeHead::Vector, &[Types::BYTE]),
             ExprKind::Local(local) => self.mention_local(id, *local),
             ExprKind::Global(definition) => {
                 self.check_safe_to_use(*definition, *span);
@@ -74,7 +75,7 @@ impl Checker<'_> {
             ExprKind::Exit(label, value) => self.infer_jump(self.labels.get(label).copied(), *value, *span),
             ExprKind::Return(value) => self.infer_jump(self.context.result, *value, *span),
             ExprKind::Match { scrutinee, arms } => {
-                let (subject, result) = (self.infer(*scrutinee), self.fresh());
+                let (subject, result) = (self.infer(*scrutinee), self.result_like(expected));
                 self.check_arms(id, subject, arms, result);
                 result
             }

@@ -63,7 +63,8 @@ impl Checker<'_> {
     pub fn is_generic_only_in_integers(&mut self, definition: DefId) -> bool {
         let Some(scheme) = self.scheme(definition) else { return false };
         let traits = scheme.predicates.iter().filter_map(|predicate| self.as_trait(predicate));
-        let integers: Vec<TypeId> = traits.filter(|it| it.0 == self.traits.int_lit).flat_map(|it| it.1).collect();
+        let integers: Vec<TypeId> =
+            traits.filter(|it| it.0 == self.traits.int_lit).flat_map(|it| it.1).collect();
         let variables = self.types.variables(&[scheme.ty]);
         variables.into_iter().all(|variable| self.is_usage(variable) || integers.contains(&variable))
     }

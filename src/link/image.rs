@@ -65,6 +65,18 @@ impl Image {
         Some(object::File::parse(&*self.bytes).ok()?.symbol_by_name(name)?.address())
     }
 
+    /// Changes the value that a variable starts with. `None` if the image doesn't hold one for it.
+    pub fn patch(&mut self, symbol: &str, value: &[u8]) -> Option<()> {
+        let address = self.symbol(symbol)?;
+        let section = self.sections.iter().find(|section| section.addresses.contains(&address))?;
+        let contents = &mut self.bytes[section.contents.clone()][..];
+        contents
+            .get_mut((address - section.addresses.start) as usize..)?
+            .get_mut(..value.len())?
+            .copy_from_slice(value);
+        Some(())
+    }
+
     /// The name of the function whose code includes `address`, and how far into it that is.
     pub fn function_at(&self, address: u64) -> Option<(String, u64)> {
         let file = object::File::parse(&*self.bytes).ok()?;

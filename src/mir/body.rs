@@ -81,6 +81,8 @@ pub enum Value {
     Undefined,
     /// A static string.
     String(Symbol),
+    /// A static `uint8[]`.
+    Bytes(std::rc::Rc<[u8]>),
     /// A reference to a static, immutable `Adt` with these fields (all of them).
     Boxed { variant: u32, fields: Vec<Constant> },
     /// The function value whose static environment captures nothing.
@@ -405,6 +407,17 @@ impl From<Local> for Place {
 impl From<GlobalId> for Place {
     fn from(global: GlobalId) -> Place {
         Place { root: Root::Global(global), projections: Vec::new() }
+    }
+}
+
+impl Value {
+    /// The elements of a static string or vector.
+    pub fn bytes(&self) -> Option<&[u8]> {
+        match self {
+            Value::String(text) => Some(text.as_bytes()),
+            Value::Bytes(bytes) => Some(bytes),
+            _ => None,
+        }
     }
 }
 

@@ -196,6 +196,7 @@ fn constant(value: &Constant) -> String {
         Value::Float(bits) => format!("{:?}", f64::from_bits(*bits)),
         Value::Zero => "zero".into(),
         Value::Undefined => "undefined".into(),
+        Value::Bytes(bytes) => format!("{} bytes", bytes.len()),
         Value::String(text) => format!("{:?}", text.as_str()),
         Value::Boxed { variant, fields } => format!("static[{variant}]({})", list(fields, constant)),
         Value::Closure(id) => format!("closure {}", id.index()),

@@ -1,6 +1,8 @@
 //! Which attributes exist, where each may stand, and what its arguments mean.
 
-use super::hir::{DefinitionAttributes, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, TypeHead};
+use super::hir::{
+    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, TypeHead,
+};
 use super::suggest::with_nearest;
 use super::{Resolver, codes};
 use crate::diagnostics::{Code, Diagnostic, closest};
@@ -117,7 +119,7 @@ static RULES: [Rule; 28] = {
         general("inline", &[Function]),
         general("noinline", &[Function]),
         general("cold", &[Function]),
-        general("test", &[Function]),
+        general("test(\"panics\")", &[Function]),
         general("unsafe", &[Function]),
         general("panic_handler", &[Function]),
         general("no_alloc", &[Function]),
@@ -177,7 +179,19 @@ impl Resolver<'_> {
                 "naked" => into.naked = true,
                 "entry" => into.entry = true,
                 "core" => into.core = true,
-                "test" => into.test = true,
+                "test" if attribute.arguments.is_empty() => into.test = Some(Expectation::Returns),
+                "test" => match self.text_argument(attribute).map(|word| word.as_str()) {
+                    Some("panics") => into.test = Some(Expectation::Panics),
+                    Some("faults") => into.test = Some(Expectation::Faults),
+                    Some("traps") => into.test = Some(Expectation::Traps),
+                    Some("runner") => into.test_runner = true,
+                    Some(_) => self.error(
+                        codes::ATTRIBUTE,
+                        attribute.span,
+                        r#"`@test` takes nothing, "panics", "faults", "traps" or "runner""#,
+                    ),
+                    None => {}
+                },
                 "unsafe" => into.is_unsafe = true,
                 "panic_handler" => into.panic_handler = true,
                 "no_alloc" => into.no_alloc = true,

@@ -33,4 +33,5 @@ crate::diagnostics::codes! {
 
     TARGET_ATTRIBUTE = Target "attribute";
     ASM_FORM = Target "asm-form";
+    EMBED = Name "embed";
 }

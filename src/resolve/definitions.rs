@@ -163,7 +163,7 @@ impl Resolver<'_> {
         let ExprKind::Lambda(function) = &self.program.exprs[*value].kind else { return };
         if attributes.naked && !self.is_one_asm(function.body) {
             self.error(codes::TARGET_ATTRIBUTE, *span, "the body of a `@naked` function must be one `asm`");
-        } else if attributes.test && !function.parameters.is_empty() {
+        } else if attributes.test.is_some() && !function.parameters.is_empty() {
             self.error(codes::ATTRIBUTE, *span, "a `@test` function takes no parameters");
         }
     }

@@ -62,6 +62,10 @@ impl Resolver<'_> {
         self.find_main();
         self.sort_definitions();
         self.displace_start_up_entry();
+        if self.modules.test.is_some() {
+            self.program.main =
+                self.program.definitions.position(|it| it.module == "bitc.test" && it.name == "main");
+        }
         self.check_unique(codes::TARGET_ATTRIBUTE, |it| {
             it.attributes.entry.then(|| "are `@entry`".to_owned())
         });

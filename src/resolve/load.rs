@@ -19,6 +19,7 @@ pub struct Modules {
     pub files: IndexSet<FileId>,
     pub command_line: Vec<FileId>,
     pub start_up: Option<FileId>,
+    pub test: Option<ModuleId>,
     pub prelude: Option<ModuleId>,
     pub runtime: Option<ModuleId>,
     pub formatting: Option<ModuleId>,
@@ -73,11 +74,13 @@ pub fn load(
     let [prelude, runtime, formatting, builtins] =
         ["bitc.prelude", "bitc.runtime", "bitc.fmt", "bitc.builtins"].map(|path| loading.require(path, true));
     let start_up = inputs.start_up.and_then(|path| loading.require(path, false));
+    let test = inputs.testing.then(|| loading.require("bitc.test", true)).flatten();
     loading.follow_links();
     loading.report_cycles();
 
     let file_of = |module: ModuleId| loading.modules[module].file;
-    let implicit = [prelude, runtime, formatting, builtins, start_up].into_iter().flatten().map(file_of);
+    let implicit =
+        [prelude, runtime, formatting, builtins, start_up, test].into_iter().flatten().map(file_of);
     let mut files: IndexSet<FileId> = prelude.map(file_of).into_iter().collect();
     let mut seen = FxHashSet::default();
     for file in implicit.chain(loading.command_line.iter().copied()) {
@@ -87,7 +90,7 @@ pub fn load(
     let items =
         files.iter().filter_map(|file| loading.files.remove(file)).flat_map(|file| file.items).collect();
     let Loading { modules: all, command_line, .. } = loading;
-    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting }
+    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, test }
 }
 
 /// The target's own module, which may be a file of the user's under another name.

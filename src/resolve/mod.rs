@@ -33,6 +33,7 @@ use index_vec::IndexVec;
 use indexmap::{IndexMap, IndexSet};
 use load::{ModuleId, Modules};
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 /// Finds imported files, so that this stage never touches the file system.
 pub trait Loader {
@@ -40,6 +41,9 @@ pub trait Loader {
     ///
     /// With `library_only`, a program's own files can't stand in for the library's.
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError>;
+
+    /// The bytes that `embed(name)` means in the file called `from`, or why there are none.
+    fn embed(&mut self, name: &str, from: &str) -> Result<Rc<[u8]>, String>;
 }
 
 pub enum LoadError {
@@ -54,6 +58,8 @@ pub struct Inputs<'a> {
     pub files: &'a [FileId],
     /// The target's start-up module, when building an executable.
     pub start_up: Option<&'a str>,
+    /// Whether `bitc.test` supplies `main`.
+    pub testing: bool,
 }
 
 pub fn resolve(
@@ -76,7 +82,19 @@ pub fn resolve(
     resolver.check_kinds();
     resolver.finish();
 
-    let Resolver { program, diagnostics: mut found, unknown_names, .. } = resolver;
+    let Resolver { mut program, diagnostics: mut found, unknown_names, embeds, .. } = resolver;
+    for (id, name) in embeds {
+        let expr = &mut program.exprs[id];
+        match loader.embed(&name, &sources.file(expr.span.file).name) {
+            Ok(bytes) => expr.kind = hir::ExprKind::Bytes(bytes),
+            Err(reason) => {
+                let error = Diagnostic::error(codes::EMBED, expr.span, reason);
+                found.push(error.note(
+                    "`embed` takes a program that `bitc.toml` names, or the path of a file from this one",
+                ));
+            }
+        }
+    }
     suggest::suggest_imports(&unknown_names, loader, sources, &mut found);
     // A constant is read both by the folder and as a definition, so its mistakes are met twice.
     let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
@@ -93,6 +111,8 @@ struct Resolver<'a> {
     diagnostics: Vec<Diagnostic>,
     /// The diagnostics, by index, about names that a library module may have.
     unknown_names: Vec<(usize, Symbol)>,
+    /// Each `embed`, whose expression is filled in last.
+    embeds: Vec<(hir::ExprId, Symbol)>,
     context: Context,
 
     scopes: IndexVec<ModuleId, scope::Scope>,
@@ -147,6 +167,7 @@ impl<'a> Resolver<'a> {
             program: finish::empty_program(Span { file: modules.command_line[0], start: 0, end: 0 }),
             diagnostics: Vec::new(),
             unknown_names: Vec::new(),
+            embeds: Vec::new(),
             context: Context::new(ModuleId::new(0)),
             scopes: modules.all.iter().map(|_| scope::Scope::default()).collect(),
             values: IndexMap::new(),

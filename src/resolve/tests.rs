@@ -13,6 +13,10 @@ struct Files<'a> {
 }
 
 impl Loader for Files<'_> {
+    fn embed(&mut self, name: &str, _: &str) -> Result<std::rc::Rc<[u8]>, String> {
+        Err(format!("no `{name}`"))
+    }
+
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError> {
         let path = if path == "bitc.platform" { "bitc.platform.linux" } else { path };
         if let Some(&file) = self.loaded.get(path) {
@@ -47,7 +51,7 @@ fn resolve_with(root: &str, own: &[(&str, &str)]) -> (Program, Vec<String>) {
     let mut sources = SourceMap::default();
     let files = [sources.add("main.bitc".into(), root.into(), false)];
     let mut diagnostics = Vec::new();
-    let inputs = Inputs { files: &files, start_up: Some("bitc.start.linux") };
+    let inputs = Inputs { files: &files, start_up: Some("bitc.start.linux"), testing: false };
     let mut loader = Files { own, loaded: FxHashMap::default() };
     let program = resolve(inputs, &mut loader, &mut sources, &machine, &mut diagnostics);
     let describe = |it: &Diagnostic| {

@@ -45,6 +45,9 @@ pub struct Emulator {
     pub package: Option<String>,
     #[serde(default)]
     pub arguments: Vec<String>,
+    /// The arguments that attach the block device called `drive`.
+    #[serde(default)]
+    pub drive_arguments: Vec<String>,
     pub status: StatusChannel,
 }
 

@@ -118,13 +118,8 @@ impl Reader {
         let written = self.required("triple", written, None)?;
         let (arch, hosted) = classify_triple(&written.text)
             .map_err(|message| Diagnostic::error(codes::TARGET_FILE, written.span, message))?;
-        let arch_name = match arch {
-            Arch::X86_64 => "x86_64",
-            Arch::Riscv64 => "riscv64",
-            Arch::Riscv32 => "riscv32",
-        };
         let system = if hosted { "linux-gnu" } else { "none-elf" };
-        Ok((format!("{arch_name}-unknown-{system}"), (arch, hosted)))
+        Ok((format!("{}-unknown-{system}", arch.name()), (arch, hosted)))
     }
 
     fn required(&self, key: &str, own: Option<Text>, inherited: Option<&Located>) -> Fallible<Located> {

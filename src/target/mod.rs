@@ -43,6 +43,16 @@ pub enum CodeModel {
     Large,
 }
 
+impl Arch {
+    pub fn name(self) -> &'static str {
+        match self {
+            Arch::X86_64 => "x86_64",
+            Arch::Riscv64 => "riscv64",
+            Arch::Riscv32 => "riscv32",
+        }
+    }
+}
+
 impl Machine {
     /// The size of `word` and of a pointer, in bytes.
     pub fn word_size(&self) -> u64 {

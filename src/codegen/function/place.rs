@@ -303,9 +303,10 @@ impl<'ctx> Body<'_, 'ctx> {
                 let address = self.item_address(*item)?;
                 self.builder.build_ptr_to_int(address, ty, "")?.into()
             }
-            (Shape::Scalar(_), Value::String(_) | Value::Boxed { .. } | Value::Closure(_)) => {
-                self.unit.literal(known).into()
-            }
+            (
+                Shape::Scalar(_),
+                Value::String(_) | Value::Bytes(_) | Value::Boxed { .. } | Value::Closure(_),
+            ) => self.unit.literal(known).into(),
             (_, value) => panic!("{value:?} is not of type {}", shapes.types.name(known.ty)),
         };
         Ok(Loaded::Scalar(scalar))

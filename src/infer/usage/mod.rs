@@ -64,7 +64,6 @@ impl Checker<'_> {
                 ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
                 ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
                 ExprKind::Array(elements) => pending.extend(elements),
-                ExprKind::Block { result, .. } => pending.extend(result),
                 _ => {}
             }
             let new = mentioned.iter().filter(|&&local| found.insert(local));
@@ -207,7 +206,11 @@ impl Walk<'_, '_> {
                     self.state = State::unreachable();
                 }
             }
-            ExprKind::Literal(_) | ExprKind::TraitMethod(..) | ExprKind::Measure(..) | ExprKind::Error => {}
+            ExprKind::Literal(_)
+            | ExprKind::Bytes(_)
+            | ExprKind::TraitMethod(..)
+            | ExprKind::Measure(..)
+            | ExprKind::Error => {}
         }
     }
 

@@ -1,5 +1,6 @@
 crate::diagnostics::codes! {
     NO_MAIN = Name "no-main";
+    TEST_RUNNER = Name "test-runner";
     NOT_DEFINED = Name "not-defined";
     ENDLESS_SPECIALISATION = Type "endless-specialisation";
     UNKNOWN_LENGTH = Type "unknown-length";

@@ -137,6 +137,39 @@ impl Builder<'_, '_, '_> {
         if result == status { returned } else { Operand::int(status, 0) }
     }
 
+    pub fn call_test(&mut self, number: Operand) -> Operand {
+        let (hir, end) = (self.s.hir, self.new_block());
+        let cases: Vec<(i128, BlockId)> =
+            (0..).zip(hir.tests()).map(|(number, _)| (number, self.new_block())).collect();
+        self.terminate(TerminatorKind::Switch { value: number, cases: cases.clone(), otherwise: end }, end);
+        for ((_, block), (test, _)) in cases.into_iter().zip(hir.tests()) {
+            self.block = block;
+            self.scoped(|builder| builder.call_for_effect(test, Vec::new()));
+            self.goto(end, end);
+        }
+        unit()
+    }
+
+    pub fn call_test_runner(&mut self, test: Operand) -> Computed {
+        let mut runners =
+            self.s.hir.definitions.iter_enumerated().filter(|(_, it)| it.attributes.test_runner);
+        let Some((runner, first)) = runners.next() else { return self.call_value(test, |_| Vec::new()) };
+        if let Some((_, second)) = runners.next() {
+            let error =
+                Diagnostic::error(codes::TEST_RUNNER, second.span, "a program has only one test runner");
+            self.s.report(error.label(first.span, "the other is here"));
+        }
+        self.call_for_effect(runner, vec![test]);
+        Computed::Operand(unit())
+    }
+
+    fn call_for_effect(&mut self, definition: DefId, arguments: Vec<Operand>) {
+        let Some(specialisation) = self.s.checker.specialise_alone(definition) else { return };
+        let function = self.s.callable(specialisation);
+        let call = self.call_function(function, arguments);
+        self.hold(call, self.s.program.functions[function].locals[Function::RESULT].ty);
+    }
+
     pub fn panic_handler(&self) -> Option<DefId> {
         self.s.hir.definitions.position(|definition| definition.attributes.panic_handler)
     }

@@ -90,6 +90,7 @@ impl Builder<'_, '_, '_> {
             ExprKind::Measure(measure, _) => return Computed::Rvalue(self.measure(id, measure)),
             ExprKind::AddressOf(place) => return self.address(*place),
             ExprKind::Asm(asm) => self.asm(asm, ty),
+            ExprKind::Bytes(bytes) => Operand::constant(ty, Value::Bytes(bytes.clone())),
             ExprKind::Error => unit(),
             _ => {
                 let result = self.temporary(ty);

@@ -76,6 +76,8 @@ impl Builder<'_, '_, '_> {
                 unit()
             }
             "call_main" => self.call_main(),
+            "call_test" => self.call_test(first),
+            "call_test_runner" => return self.call_test_runner(first),
             "has_panic_handler" => truth(self.panic_handler().is_some()),
             "call_panic_handler" => return self.call_panic_handler(vec![first, second, third]),
             "variant_name" => self.variant_name(first),

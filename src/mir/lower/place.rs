@@ -335,6 +335,9 @@ impl Builder<'_, '_, '_> {
             {
                 self.locate(inner, lasting)
             }
+            ExprKind::Block { ref statements, result: Some(inner) } if statements.is_empty() => {
+                self.locate(inner, lasting)
+            }
             ExprKind::Local(local) if self.s.checker.locals[local].stands_for.is_none() => {
                 self.variable(local)
             }

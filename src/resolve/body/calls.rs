@@ -18,6 +18,8 @@ pub enum Form {
     Asm,
     Panic,
     Assert,
+    AssertEqual,
+    Embed,
     Write,
     Print { to_error: bool, ends_line: bool },
 }
@@ -32,6 +34,8 @@ impl Form {
             ("bitc.prelude", "asm") => Form::Asm,
             ("bitc.prelude", "panic") => Form::Panic,
             ("bitc.prelude", "assert") => Form::Assert,
+            ("bitc.prelude", "assert_eq") => Form::AssertEqual,
+            ("bitc.prelude", "embed") => Form::Embed,
             ("bitc.prelude", "write") => Form::Write,
             ("bitc.io", "print" | "println" | "eprint" | "eprintln") => {
                 Form::Print { to_error: name.starts_with('e'), ends_line: name.ends_with("ln") }
@@ -154,9 +158,28 @@ impl Resolver<'_> {
             Form::Asm => self.asm(arguments, span),
             Form::Panic => self.panic(arguments, "explicit panic", span),
             Form::Assert => self.assert(arguments, span),
+            Form::AssertEqual => self.assert_equal(arguments, span),
+            Form::Embed => self.embed(arguments, span),
             Form::Write => self.write(arguments, span),
             Form::Print { to_error, ends_line } => self.print(arguments, to_error, ends_line, span),
         }
+    }
+
+    fn embed(&mut self, arguments: &[Argument], span: Span) -> ExprKind {
+        let [
+            Argument {
+                name: None,
+                value: ast::Expr { kind: ast::ExprKind::Literal(ast::Literal::String(name)), .. },
+                ..
+            },
+        ] = arguments
+        else {
+            self.error(codes::ARGUMENTS, span, "`embed` takes one name, in quotes");
+            return ExprKind::Error;
+        };
+        let bytes = self.add(ExprKind::Error, span);
+        self.embeds.push((bytes, name.as_str().into()));
+        ExprKind::Block { statements: Vec::new(), result: Some(bytes) }
     }
 
     fn with_one(

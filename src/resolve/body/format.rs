@@ -115,6 +115,23 @@ impl Resolver<'_> {
         ExprKind::If { condition, then: self.literal(Literal::Unit, span), otherwise }
     }
 
+    pub(super) fn assert_equal(&mut self, arguments: &[Argument], span: Span) -> ExprKind {
+        let [left, right] = arguments else {
+            self.error(
+                codes::ARGUMENTS,
+                span,
+                format!("`assert_eq` takes 2 arguments, but is given {}", arguments.len()),
+            );
+            return ExprKind::Error;
+        };
+        let text = [left, right]
+            .map(|side| self.sources.text(side.value.span).split_whitespace().collect::<Vec<_>>().join(" "));
+        let mut given = self.positional(arguments);
+        given.push(self.text(&text.join(" == "), span));
+        given.extend(self.location(span));
+        only(self.library_call(self.modules.runtime, "check_equal", given, span))
+    }
+
     /// Where a range of a literal's text is written; the whole literal if an escape comes first.
     pub(super) fn span_in_literal(&self, literal: Span, text: &str, range: Range<usize>) -> Span {
         let written = self.sources.text(literal).strip_prefix('"');

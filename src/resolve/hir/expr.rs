@@ -16,6 +16,8 @@ pub struct Expr {
 
 pub enum ExprKind {
     Literal(Literal),
+    /// What `embed` read: a static `uint8[]`.
+    Bytes(std::rc::Rc<[u8]>),
     Local(LocalId),
     Global(DefId),
     TraitMethod(TraitId, usize),

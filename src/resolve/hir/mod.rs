@@ -114,7 +114,9 @@ pub struct DefinitionAttributes {
     pub entry: bool,
     /// Other cores enter it, maybe several at once.
     pub core: bool,
-    pub test: bool,
+    pub test: Option<Expectation>,
+    /// `@test("runner")`.
+    pub test_runner: bool,
     pub is_unsafe: bool,
     pub panic_handler: bool,
     pub no_alloc: bool,
@@ -138,6 +140,16 @@ pub enum Interrupt {
     /// x86-64's only kind, and RISC-V's machine mode.
     Machine,
     Supervisor,
+}
+
+/// How a `@test` must end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Expectation {
+    Returns,
+    Panics,
+    /// With a fault, or any other exception, that nothing catches.
+    Faults,
+    Traps,
 }
 
 pub struct Trait {

@@ -1,12 +1,22 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
-use super::{ExprId, ExprKind, Literal, LocalId, PatternId, PatternKind, Program};
+use super::{
+    DefId, Definition, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId, PatternKind, Program,
+};
 
 impl Program {
-    /// What an annotation or `unsafe` encloses.
+    /// The tests, in the order of their numbers.
+    pub fn tests(&self) -> impl Iterator<Item = (DefId, Expectation)> {
+        self.definitions
+            .iter_enumerated()
+            .filter_map(|(id, definition)| Some((id, definition.attributes.test?)))
+    }
+
+    /// What an annotation, `unsafe` or a block of one expression encloses.
     pub fn inside(&self, id: ExprId) -> Option<ExprId> {
         match self.exprs[id].kind {
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => Some(inner),
+            ExprKind::Block { ref statements, result } if statements.is_empty() => result,
             _ => None,
         }
     }
@@ -48,6 +58,13 @@ impl Program {
             PatternKind::Annotated(inner, _) => self.bound_local(inner),
             _ => None,
         }
+    }
+}
+
+impl Definition {
+    /// Its name, after its module's unless that is the root.
+    pub fn full_name(&self) -> String {
+        if self.module.is_empty() { self.name.to_string() } else { format!("{}.{}", self.module, self.name) }
     }
 }
 

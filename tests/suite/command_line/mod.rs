@@ -4,6 +4,7 @@ mod bad_input;
 mod outputs;
 mod running;
 mod saved_files;
+mod testing;
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -16,7 +17,7 @@ use crate::workspace::Workspace;
 const HELLO: &str = "import bitc.io\ndef main() = println(\"hello\")\n";
 
 pub fn trials() -> Vec<Trial> {
-    [bad_input::trials(), outputs::trials(), running::trials(), saved_files::trials()]
+    [bad_input::trials(), outputs::trials(), running::trials(), saved_files::trials(), testing::trials()]
         .into_iter()
         .flatten()
         .collect()

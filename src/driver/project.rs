@@ -1,0 +1,98 @@
+//! `bitc.toml`, the optional settings beside the root file.
+
+use std::path::{Path, PathBuf};
+
+use indexmap::IndexMap;
+use serde::Deserialize;
+
+use super::codes;
+use super::files::{InputFiles, folder_of};
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::emulator::{Drive, Hardware, Size};
+use crate::source::{SourceMap, Span};
+use crate::target::Arch;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
+pub struct Project {
+    target: Option<String>,
+    smp: Option<std::num::NonZeroU16>,
+    memory: Option<Size>,
+    drive: Option<PathBuf>,
+    scratch_drive: Option<Size>,
+    qemu: Vec<String>,
+    /// What `embed` can name.
+    pub programs: IndexMap<String, Part>,
+    /// What the paths above start from.
+    #[serde(skip)]
+    folder: PathBuf,
+}
+
+/// Another program, built first.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Part {
+    source: PathBuf,
+    /// The main program's if absent.
+    target: Option<String>,
+}
+
+impl Project {
+    pub fn beside(root: &Path, files: &mut InputFiles, sources: &mut SourceMap) -> Fallible<Project> {
+        let folder = folder_of(root).to_owned();
+        let path = folder.join("bitc.toml");
+        if !path.exists() {
+            return Ok(Project::default());
+        }
+        let file = files.read_text(&path, sources)?;
+        let project: Project = toml::from_str(&sources.file(file).text).map_err(|error| {
+            let range = error.span().unwrap_or(0..0);
+            let span = Span { file, start: range.start as u32, end: range.end as u32 };
+            Diagnostic::error(
+                codes::PROJECT_FILE,
+                span,
+                error.message().trim_end().replace(" field ", " key "),
+            )
+        })?;
+        if project.drive.is_some() && project.scratch_drive.is_some() {
+            let span = Span { file, start: 0, end: 0 };
+            return Err(Diagnostic::error(
+                codes::PROJECT_FILE,
+                span,
+                "give `drive` or `scratch-drive`, not both",
+            )
+            .into());
+        }
+        Ok(Project { folder, ..project })
+    }
+
+    pub fn target(&self) -> Option<PathBuf> {
+        self.target.as_deref().map(|target| self.locate_target(target))
+    }
+
+    /// A part's root file, and its target if it names one.
+    pub fn locate(&self, part: &Part, arch: Arch) -> (PathBuf, Option<PathBuf>) {
+        let target =
+            part.target.as_ref().map(|target| self.locate_target(&target.replace("{arch}", arch.name())));
+        (self.folder.join(&part.source), target)
+    }
+
+    /// The machine to emulate: what the command line says, and for the rest what the file does.
+    pub fn hardware(&self, given: &Hardware) -> Hardware {
+        let drive = self.drive.as_ref().map(|path| Drive::File(self.folder.join(path)));
+        Hardware {
+            cores: given.cores.or(self.smp),
+            memory: given.memory.or(self.memory),
+            drive: given.drive.clone().or(drive).or(self.scratch_drive.map(Drive::Scratch)),
+            extra: self.qemu.iter().map(Into::into).chain(given.extra.iter().cloned()).collect(),
+        }
+    }
+
+    fn locate_target(&self, target: &str) -> PathBuf {
+        if super::options::is_target_file(Path::new(target)) {
+            self.folder.join(target)
+        } else {
+            target.into()
+        }
+    }
+}

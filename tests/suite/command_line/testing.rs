@@ -1,0 +1,144 @@
+//! `bitcc test`, `bitc.toml` and `embed`.
+
+use libtest_mimic::Trial;
+
+use super::HELLO;
+use crate::workspace::Workspace;
+use crate::{Verdict, ensure, trials};
+
+const MIXED: &str = r#"import bitc.io
+import other
+def table = array(1 : int32, 2)
+@test def unequal() = { println("looked <here>"); assert_eq(table[0], 5) }
+@test def hangs() = while true do ()
+@target("riscv") @test def traps() = unsafe asm("unimp")
+@target("x86") @test def traps() = unsafe asm("ud2")
+@test("panics") def should_panic_but_returns() = ()
+@test("panics") def gives_up() = panic("no")
+@test("faults") def out_of_range() = table[address_of(table) | 2]
+@test def quiet() = println("never shown")
+def main() = panic("main must not run")
+"#;
+
+const OTHER: &str = "@test def adds() = assert_eq(1 + 1, 2)\n";
+
+pub fn trials() -> Vec<Trial> {
+    trials![
+        failures_are_named_and_the_rest_still_run,
+        a_reset_fails_one_test,
+        names_are_filtered,
+        a_runner_goes_around_each_test,
+        the_project_file_builds_other_programs_first,
+        machine_settings_reach_the_emulator,
+        bad_settings_are_refused,
+    ]
+}
+
+fn mixed() -> Verdict<Workspace> {
+    Workspace::new(&[("main.bitc", MIXED), ("other.bitc", OTHER)])
+}
+
+fn failures_are_named_and_the_rest_still_run() -> Verdict {
+    let workspace = mixed()?;
+    for target in ["x86_64-linux", "riscv64"] {
+        let finished = workspace
+            .bitcc(&format!("test main.bitc --target {target} --timeout 3 --junit out.xml"))?
+            .exits(1)?;
+        let finished = finished.says(&[
+            "test other.adds ... ok\ntest unequal ... FAILED\ntest hangs ... FAILED\ntest traps ... FAILED\n",
+            "test should_panic_but_returns ... FAILED\ntest gives_up ... ok\ntest out_of_range ... ok\ntest quiet ... ok\n",
+            "looked <here>\npanic at main.bitc:4: assertion failed: table[0] == 5\n   left: 1\n  right: 5\n",
+            "---- hangs ----\ntimed out after 3 s",
+            "trap: illegal instruction",
+            "it returned; it should have panicked",
+        ])?;
+        ensure!(finished.stdout.ends_with("\n4 passed, 4 failed\n"), "the totals come last");
+        ensure!(!finished.stdout.contains("never shown"), "a passing test's output is hidden");
+        let xml = String::from_utf8(workspace.read("out.xml")?)?;
+        ensure!(xml.contains(r#"tests="8" failures="4""#) && xml.contains("looked &lt;here&gt;"), "{xml}");
+    }
+    Ok(())
+}
+
+fn a_reset_fails_one_test() -> Verdict {
+    let program = r#"@test def resets() = unsafe asm("pushq $0; pushq $0; lidt (%rsp); ud2", options = "noreturn")
+@test def after() = ()
+"#;
+    let finished =
+        Workspace::new(&[("main.bitc", program)])?.bitcc("test main.bitc --target x86_64")?.exits(1)?;
+    finished
+        .says(&["test resets ... FAILED\ntest after ... ok", "triple fault", "1 passed, 1 failed"])
+        .map(drop)
+}
+
+fn names_are_filtered() -> Verdict {
+    let finished = mixed()?.bitcc("test main.bitc other. --filter quiet --show-output")?.exits(0)?;
+    let wanted = "running 2 tests (6 filtered out)\ntest other.adds ... ok\ntest quiet ... ok\n\n---- quiet ----\nnever shown\n\n2 passed, 0 failed\n";
+    finished.prints(wanted).map(drop)
+}
+
+fn a_runner_goes_around_each_test() -> Verdict {
+    let program = |call| {
+        format!(
+            "def ready : mutable bool = false\n@test def t() = assert(ready)\n@test(\"runner\") def r(test : fn() -> ()) = {{ ready := true; {call} }}\n"
+        )
+    };
+    let workspace = Workspace::new(&[("calls.bitc", program("test()")), ("forgets.bitc", program("()"))])?;
+    workspace.bitcc("test calls.bitc")?.exits(0)?.says(&["1 passed, 0 failed"])?;
+    workspace.bitcc("test forgets.bitc")?.exits(1)?.says(&["returned without running the test"]).map(drop)
+}
+
+fn the_project_file_builds_other_programs_first() -> Verdict {
+    let program = r#"import bitc.io
+def data = embed("data/raw.bin")
+def first = data[0]
+@target("riscv") def main() = println("{} {} {:#x}", data.length, first, (load(embed("part"), 18) : uint16))
+"#;
+    let project = "target = \"riscv64\"\n[programs.part]\nsource = \"hello.bitc\"\ntarget = \"{arch}-sbi\"\n";
+    let workspace =
+        Workspace::new(&[("app/main.bitc", program), ("app/hello.bitc", HELLO), ("app/bitc.toml", project)])?;
+    workspace.write("app/data/raw.bin", [0xff, 0, 0xfe])?;
+    // 0xf3 is ELF's number for RISC-V.
+    workspace.bitcc("run app/main.bitc")?.exits(0)?.prints("3 255 0xf3\n")?;
+    workspace.bitcc("app/main.bitc --depfile deps")?.exits(0)?;
+    let rule = String::from_utf8(workspace.read("deps")?)?;
+    ensure!(
+        ["app/bitc.toml", "app/hello.bitc", "app/data/raw.bin"].iter().all(|name| rule.contains(name)),
+        "{rule}"
+    );
+    Ok(())
+}
+
+fn machine_settings_reach_the_emulator() -> Verdict {
+    // The last of the board's virtio slots is filled first: its device id, then its capacity in sectors.
+    let program = "import bitc.io
+def peek(address) = unsafe (mmio_at(address) : mmio(uint32))^
+def main() = println(\"{} {} {}\", peek(0x1000_8008), peek(0x1000_8100), peek(0x8fff_fff0))
+";
+    let workspace = Workspace::new(&[
+        ("main.bitc", program),
+        ("bitc.toml", "memory = \"256M\"\nscratch-drive = \"4K\"\n"),
+    ])?;
+    workspace.write("a,b.img", [0; 1024])?;
+    workspace.bitcc("run main.bitc --target riscv64 --smp 2")?.exits(0)?.prints("2 8 0\n")?;
+    workspace.bitcc("run main.bitc --target riscv64 --drive a,b.img")?.exits(0)?.prints("2 2 0\n")?;
+    workspace.bitcc("run main.bitc --target riscv64 --memory 128M")?.exits(125)?.says(&["0x8ffffff0"])?;
+    workspace
+        .bitcc("run main.bitc --target riscv64 --qemu -no-such-option")?
+        .exits(1)?
+        .says(&["-no-such-option"])
+        .map(drop)
+}
+
+fn bad_settings_are_refused() -> Verdict {
+    let workspace = Workspace::new(&[
+        ("main.bitc", "def main() = int32(embed(\"absent\")[0])\n"),
+        ("hello.bitc", HELLO),
+    ])?;
+    workspace.bitcc("check main.bitc")?.exits(1)?.says(&["main.bitc:1", "cannot read `absent`"])?;
+    workspace.bitcc("run hello.bitc --smp 2")?.exits(1)?.says(&["runs natively"])?;
+    workspace.bitcc("run hello.bitc --memory lots")?.exits(2)?.says(&["128M"])?;
+    workspace.bitcc("run hello.bitc --target riscv64 --drive absent.img")?.exits(1)?.says(&["absent.img"])?;
+    workspace.write("bitc.toml", "smp = 2\ncores = 2\n")?;
+    workspace.bitcc("check hello.bitc")?.exits(1)?.says(&["bitc.toml:2", "unknown key `cores`"]).map(drop)
+}
