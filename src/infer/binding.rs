@@ -147,6 +147,13 @@ impl Checker<'_> {
             ExprKind::Block { statements, result: Some(result) } => {
                 statements.is_empty() && self.is_value(*result)
             }
+            ExprKind::Call { callee, arguments } if self.is_dup(*callee) => {
+                !self
+                    .types
+                    .pointee(self.expr_types[id])
+                    .is_none_or(|contents| self.types.can_change(contents))
+                    && arguments.iter().all(|&argument| self.is_value(argument))
+            }
             ExprKind::Array(elements) => elements.iter().all(|&element| self.is_value(element)),
             ExprKind::Construct { adt, fields, .. } => {
                 let unboxed = self.types.pointee(self.expr_types[id]).filter(|_| !fields.is_empty());
@@ -164,12 +171,18 @@ impl Checker<'_> {
             ExprKind::Annotated(inner, _)
             | ExprKind::Unsafe(inner)
             | ExprKind::Block { result: Some(inner), .. } => self.allocates(*inner),
+            ExprKind::Call { callee, .. } => self.is_dup(*callee),
             ExprKind::Array(elements) => elements.iter().any(|&element| self.allocates(element)),
             ExprKind::Construct { adt, fields, .. } => {
                 fields.iter().any(|&(_, field)| self.program.adts[*adt].boxed || self.allocates(field))
             }
             _ => false,
         }
+    }
+
+    fn is_dup(&self, callee: ExprId) -> bool {
+        let ExprKind::Global(id) = self.expr(callee).kind else { return false };
+        matches!(self.definition(id).body, hir::Body::Intrinsic) && self.definition(id).name == "dup"
     }
 
     /// I-Let.
@@ -197,8 +210,10 @@ impl Checker<'_> {
             let is_borrow = matches!(self.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef));
             if local.is_some() && !is_borrow && self.is_value(binding.value) && !self.types.can_change(ty) {
                 // Each mention evaluates a generic value anew, which is too dear for a table of literals.
-                let is_cheap =
-                    !matches!(self.expr(value).kind, ExprKind::Array(_) | ExprKind::Construct { .. });
+                let is_cheap = !matches!(
+                    self.expr(value).kind,
+                    ExprKind::Array(_) | ExprKind::Construct { .. } | ExprKind::Call { .. }
+                );
                 self.conclude(&marks);
                 let (variables, predicates) = self.generalise_local(&marks, &[ty], is_cheap);
                 scheme = (!variables.is_empty()).then(|| Rc::new(Scheme { variables, predicates, ty }));

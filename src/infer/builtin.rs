@@ -50,7 +50,7 @@ impl Builtin {
             Builtin::IntLit => "an integer type is needed",
             Builtin::Signed => "a signed integer type is needed",
             Builtin::Unsigned => "an unsigned integer type is needed",
-            Builtin::RefTypes => "a reference is needed, such as a boxed struct",
+            Builtin::RefTypes => "a reference is needed; an object, for one, wraps only a boxed struct",
             Builtin::Convert => {
                 "a conversion goes between numbers, or from `char`, `bool` or a union without payloads to an integer"
             }
@@ -303,7 +303,10 @@ impl Checker<'_> {
         if self.diagnostics.iter().any(|earlier| (earlier.code, earlier.span) == (code, Some(span))) {
             return;
         }
-        let mut error = if site.span == span {
+        let mut error = if self.sources.text(site.span).starts_with(if is_copy { "Copy(" } else { "Drop(" }) {
+            Diagnostic::error(code, span, format!("{value} can't be {verb}"))
+                .label(site.span, "this asks for that")
+        } else if site.span == span {
             Diagnostic::error(code, span, format!("{name} is {verb}, but it is or holds {value}"))
         } else {
             Diagnostic::error(code, span, format!("{value} would be {verb}"))

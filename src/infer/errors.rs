@@ -68,7 +68,7 @@ impl Checker<'_> {
             }
             _ => self.advise(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted),
         };
-        let error = if wanted_text == found_text { self.tell_apart(error, found, wanted) } else { error };
+        let error = self.tell_apart(error, found, wanted);
         self.diagnostics.push(error);
         // What is still unknown of either would only be blamed again.
         for variable in self.types.variables(&[found]) {
@@ -153,7 +153,11 @@ impl Checker<'_> {
             });
             adts
         };
-        if let Some(pair) = adts(wanted).into_iter().zip(adts(found)).find(|(a, b)| a != b) {
+        if let Some(pair) = adts(wanted)
+            .into_iter()
+            .zip(adts(found))
+            .find(|&(a, b)| a != b && self.program.adts[a].name == self.program.adts[b].name)
+        {
             for (adt, which) in
                 [(&self.program.adts[pair.0], "expected"), (&self.program.adts[pair.1], "found")]
             {

@@ -5,7 +5,7 @@
 
 use super::types::Con;
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
+use crate::diagnostics::{Diagnostic, has_errors};
 use crate::resolve::hir::{
     self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
 };
@@ -86,6 +86,10 @@ impl Checker<'_> {
                 error = error.note("a case with a `where` may always fail");
             }
             self.diagnostics.push(error.help(format!("add `case {case} in ...`, or `otherwise`")));
+        }
+        // A pattern with a mistake may seem to match too much or too little.
+        if has_errors(&self.diagnostics) {
+            return;
         }
         for (arm, _) in arms.iter().zip(reached).filter(|(_, reached)| !reached) {
             let Some(pattern) = arm.patterns.first().map(|&pattern| &self.program.patterns[pattern]) else {

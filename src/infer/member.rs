@@ -212,7 +212,11 @@ impl Checker<'_> {
         let (ty, method) = self.infer_member(None, record, Name { symbol, span: site.span });
         let is_written = self.types.con(wanted) == Some(Con::Mutable);
         let outcome = self.types.copy_into(ty, wanted);
-        self.check(outcome, site.span, ty, wanted);
+        if !self.check(outcome, site.span, ty, wanted)
+            && let Some(error) = self.diagnostics[errors..].last_mut()
+        {
+            error.message += &format!(", for the member `{symbol}`");
+        }
         if let Some(member) = member {
             self.check_generic_write(&member, method, is_written.then_some(ty), site);
         }
@@ -317,6 +321,19 @@ impl Checker<'_> {
         let parameter = function.parameters[0];
         let derefs = self.receiver_index(member, parameter);
         let receiver = member.path[derefs];
+        let wanted = self.types.core_con(self.types.argument_of(Con::ByRef, parameter).unwrap_or(parameter));
+        if wanted.is_some_and(|wanted| wanted != Con::Error && Some(wanted) != self.types.core_con(receiver))
+        {
+            let (name, own) = (definition.name, self.describe(self.types.core(member.path[0])));
+            let message = format!(
+                "the first parameter of `{name}` is `{}`, so a `{own}` can't be its receiver",
+                self.describe(parameter)
+            );
+            self.diagnostics.push(
+                Diagnostic::error(codes::MISMATCH, span, message).help(format!("call it as `{name}(...)`")),
+            );
+            return Types::ERROR;
+        }
         self.check_safe_to_follow(&member.path[..=derefs], span);
         match (base, self.types.argument_of(Con::ByRef, parameter)) {
             (Some(base), Some(target)) => self.lend(Loan::through(base, derefs, target), receiver),

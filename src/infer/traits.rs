@@ -26,6 +26,8 @@ pub struct Traits {
     met: FxHashSet<(TraitId, Vec<TypeId>)>,
     /// Where a search has been given up.
     abandoned: FxHashSet<Span>,
+    /// The instances that have been reported for that.
+    endless: FxHashSet<InstanceId>,
     pub int_lit: TraitId,
     pub float_lit: TraitId,
     pub ref_types: TraitId,
@@ -46,6 +48,7 @@ impl Default for Traits {
             method_heads: FxHashMap::default(),
             met: FxHashSet::default(),
             abandoned: FxHashSet::default(),
+            endless: FxHashSet::default(),
             int_lit: unset,
             float_lit: unset,
             ref_types: unset,
@@ -315,6 +318,9 @@ impl Checker<'_> {
             || arguments.iter().any(|&argument| self.types.size(argument) > SIZE_LIMIT)
         {
             self.traits.abandoned.insert(goal.span);
+            if !self.traits.endless.insert(instance) {
+                return;
+            }
             let message =
                 format!("the search for an instance of `{}` would not end", self.program.traits[of].name);
             let error = Diagnostic::error(codes::ENDLESS_SEARCH, goal.span, message);

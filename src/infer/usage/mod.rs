@@ -63,7 +63,7 @@ impl Checker<'_> {
                 ExprKind::Lambda(lambda) => mentioned = &lambda.free,
                 ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
                 ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
-                ExprKind::Array(elements) => pending.extend(elements),
+                ExprKind::Array(parts) | ExprKind::Call { arguments: parts, .. } => pending.extend(parts),
                 _ => {}
             }
             let new = mentioned.iter().filter(|&&local| found.insert(local));
