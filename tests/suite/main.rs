@@ -7,6 +7,7 @@ mod judge;
 mod library;
 mod messages;
 mod patterns;
+mod range_proofs;
 mod self_test;
 mod stack_painting;
 mod workspace;
@@ -44,6 +45,7 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(command_line::trials());
     trials.extend(library::trials());
+    trials.extend(range_proofs::trials());
     trials.extend(self_test::trials());
     trials.extend(stack_painting::trials());
     trials.extend(zero_cost::trials());

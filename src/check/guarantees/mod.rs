@@ -39,11 +39,18 @@ struct Link {
 const MOST_ERRORS: usize = 10;
 
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    let is_promised =
+        |effect: &Effect| program.functions.iter().any(|it| effect.is_denied_by(&it.attributes));
+    let promised: Vec<Effect> = Effect::ALL.into_iter().filter(is_promised).collect();
     let (mut inferences, mut used) = (FxHashMap::default(), None);
     let (mut reporter, mut reported) = (Reporter::new(program, sources), FxHashSet::default());
     for (id, function) in program.functions.iter_enumerated().filter(|(_, function)| !function.is_external())
     {
-        for effect in Effect::ALL.into_iter().filter(|effect| effect.is_denied_by(&function.attributes)) {
+        // Code generation may put a call of a `@builtin` routine into any function.
+        let binds = |effect: &Effect| {
+            function.attributes.builtin.is_some() || effect.is_denied_by(&function.attributes)
+        };
+        for effect in promised.iter().copied().filter(binds) {
             let is_used = used.get_or_insert_with(|| used_nodes(program, facts)).contains(id.index());
             let calls = if is_used { Calls::All } else { Calls::Direct };
             let inference = inferences

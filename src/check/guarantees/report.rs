@@ -28,9 +28,11 @@ impl<'a> Reporter<'a> {
             Effect::Throws => (MAY_THROW, "`@no_throw`"),
             Effect::Faults => (MAY_FAULT, "`@no_fault`"),
         };
-        let promise = match effect.is_denied_by_name(&self.program.functions[first.function].attributes) {
-            true => attribute,
-            false => "an interrupt handler",
+        let attributes = &self.program.functions[first.function].attributes;
+        let promise = match attributes.builtin {
+            _ if effect.is_denied_by_name(attributes) => attribute.to_owned(),
+            Some(_) => format!("a `@builtin` routine, which {attribute} code may call"),
+            None => "an interrupt handler".to_owned(),
         };
         let deed = self.deed(*origin);
         let culprit = if chain.len() == 1 {

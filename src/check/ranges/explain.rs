@@ -13,17 +13,20 @@ pub struct Explanation {
 
 pub(super) fn explain(prover: &mut Prover, branch: &Branch) -> Option<Explanation> {
     let ((operation, left, right), at) = (branch.compared?, branch.before);
-    prover.spare_no_effort();
     let [first, second] = [left, right].map(|value| in_words(proved_range(prover, value, at)));
     let gap = prover.values.linear(right).minus(&prover.values.linear(left));
+    let is_related = [left, right].iter().all(|&value| prover.values.as_constant(value).is_none());
     let mut misses_by = |amount| gap.clone().is_some_and(|gap| prover.proves(&gap.plus(amount), at));
     Some(match operation {
         BinaryOp::NotEqual => {
             Explanation { known: format!("the divisor is {first}"), help: "compare the divisor with 0 first" }
         }
         BinaryOp::Less => {
-            let relation =
-                if misses_by(0) { "; the index is at most the length, but may equal it" } else { "" };
+            let relation = if is_related && misses_by(0) {
+                "; the index is at most the length, but may equal it"
+            } else {
+                ""
+            };
             Explanation {
                 known: format!("the index is {first}, and the length is {second}{relation}"),
                 help: "test that the index is less than the length, with no assignment or call between that could \

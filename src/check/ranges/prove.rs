@@ -36,11 +36,17 @@ struct Context {
     goals: Vec<Linear>,
 }
 
+/// The most steps that a question gets. Nearly every proof takes fewer than 30; the rest go on searching in vain.
+#[derive(Clone, Copy)]
+pub enum Effort {
+    Glance = 32,
+    Full = 1000,
+}
+
 /// The search is repeated at each of these depths, so that a short proof is found soon.
 const DEPTHS: [usize; 5] = [2, 4, 7, 11, 18];
-const MOST_STEPS: usize = 4000;
 /// These two make the work on a function linear in its size.
-const FIRST_SAVINGS: usize = 40_000;
+const FIRST_SAVINGS: usize = 5000;
 const STEPS_EARNED: usize = 32;
 
 impl<'a> Prover<'a> {
@@ -63,22 +69,17 @@ impl<'a> Prover<'a> {
     }
 
     /// Whether the conditions can't all be true.
-    pub fn refutes(&mut self, conditions: &[Val], at: Position) -> bool {
-        self.ask(at, |prover, depth| prover.refute(conditions, depth + 1))
+    pub fn refutes(&mut self, conditions: &[Val], at: Position, effort: Effort) -> bool {
+        self.ask(at, effort, |prover, depth| prover.refute(conditions, depth + 1))
     }
 
     pub fn proves(&mut self, goal: &Linear, at: Position) -> bool {
-        self.ask(at, |prover, depth| prover.prove(goal.clone(), depth))
+        self.ask(at, Effort::Full, |prover, depth| prover.prove(goal.clone(), depth))
     }
 
-    /// Allows each further question the most effort.
-    pub fn spare_no_effort(&mut self) {
-        self.savings = usize::MAX / 2;
-    }
-
-    fn ask(&mut self, at: Position, attempt: impl Fn(&mut Self, usize) -> bool) -> bool {
+    fn ask(&mut self, at: Position, effort: Effort, attempt: impl Fn(&mut Self, usize) -> bool) -> bool {
         self.savings += STEPS_EARNED;
-        let allowance = self.savings.min(MOST_STEPS);
+        let allowance = self.savings.min(effort as usize);
         (self.steps_left, self.context) = (allowance, Context { time: at.time, ..Context::default() });
         let mut is_proved = false;
         for depth in DEPTHS {

@@ -96,13 +96,10 @@ impl Knowledge {
     }
 }
 
-/// The fault that follows if the block ends in a run-time check that fails.
-pub fn checked_fault(function: &Function, block: BlockId) -> Option<(BlockId, Fault)> {
+/// If the block ends in a run-time check, the block that raises its fault.
+pub fn failure_of_check(function: &Function, block: BlockId) -> Option<BlockId> {
     let TerminatorKind::If { otherwise, .. } = function.blocks[block].terminator.kind else { return None };
-    match function.blocks[otherwise].terminator.kind {
-        TerminatorKind::Fault { fault, .. } => Some((otherwise, fault)),
-        _ => None,
-    }
+    matches!(function.blocks[otherwise].terminator.kind, TerminatorKind::Fault { .. }).then_some(otherwise)
 }
 
 impl Walk<'_> {
@@ -192,10 +189,10 @@ impl Walk<'_> {
             return true;
         }
         let conditions = self.visits[node].conditions.clone();
-        let check = checked_fault(function, from);
+        let check = failure_of_check(function, from);
         // What follows a check that always fails is still examined, so that the check alone is blamed.
         let is_possible =
-            !self.executor.is_impossible(&conditions) || check.is_some_and(|check| check.0 != to);
+            !self.executor.is_impossible(&conditions) || check.is_some_and(|failure| failure != to);
         if is_possible && !self.flow.nodes[node].successors.is_empty() {
             let source = if check.is_some() { Source::Check } else { Source::Test };
             conditions.iter().for_each(|&it| self.facts.assume(&self.executor.values, it, source));
