@@ -101,9 +101,11 @@ impl Resolver<'_> {
 
     /// The start-up module's entry becomes an ordinary function, and so is left out unless something uses it.
     fn displace_start_up_entry(&mut self) {
+        // A program may import the module to go on into it, which loads it even when no image is being made.
+        let imported = self.modules.all.iter().filter(|module| module.path.starts_with("bitc.start."));
+        let files: Vec<_> = imported.map(|module| module.file).chain(self.modules.start_up).collect();
         let entries = self.program.definitions.iter_mut().filter(|definition| definition.attributes.entry);
-        let (start_up, own): (Vec<_>, Vec<_>) =
-            entries.partition(|it| Some(it.span.file) == self.modules.start_up);
+        let (start_up, own): (Vec<_>, Vec<_>) = entries.partition(|it| files.contains(&it.span.file));
         if !own.is_empty() {
             for definition in start_up {
                 definition.attributes.entry = false;
