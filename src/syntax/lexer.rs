@@ -151,7 +151,9 @@ impl Lexer<'_> {
             self.scanner.bump(length + 1);
             return self.check_quoted(Kind::String, literal::string(self.scanner.slice()).err());
         }
-        self.scanner.bump(length);
+        // An odd quote on the next line most likely ends this string, and is no second mistake.
+        let next_line = rest[length..].split('\n').nth(1).filter(|line| line.matches('"').count() % 2 == 1);
+        self.scanner.bump(length + next_line.and_then(|line| line.find('"')).map_or(0, |quote| quote + 2));
         let help = "end it with `\"`; write a line break in a string as `\\n`";
         self.report(codes::UNTERMINATED, "this string is not closed on its line", help)
     }

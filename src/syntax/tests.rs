@@ -106,6 +106,7 @@ fn each_mistake_gets_one_error_in_the_writers_terms() {
         ("def f(x) = x)", "t:1:13:", "closes nothing"),
         ("def f(x) = g(a; b)", "t:1:15:", "expected `,` or `)`"),
         ("def f(x) = g(\"a)\ndef h = 1", "t:1:14:", "string is not closed"),
+        ("def f(x) = g(\"a\nb\")\ndef h = 1", "t:1:14:", "string is not closed"),
         ("def f = 1 /* a\ndef h = 1", "t:1:11:", "comment is never closed"),
         ("def f = g(“a, b”)", "t:1:11:", "curly quote `“` (U+201C)"),
         ("def f =\n\u{a0}\u{a0}a\u{a0}+ 1", "t:2:1:", "no-break space (U+00A0)"),
