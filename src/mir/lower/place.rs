@@ -68,8 +68,13 @@ impl Builder<'_, '_, '_> {
     pub fn locate(&mut self, id: ExprId, lasting: bool) -> Located {
         self.at(self.expr(id).span, |builder| builder.find_location(id, lasting)).unwrap_or_else(|| {
             let value = self.operand(id);
-            let local = self.keep(value);
-            Located::new(local, self.function.locals[local].ty, true)
+            let ty = self.operand_type(&value);
+            // A conversion may give its operand back, and the temporary must not be that variable.
+            let local = match value {
+                Operand::Copy(_) if self.is_plain(ty) => self.compute(ty, Rvalue::Use(value)),
+                _ => self.keep(value),
+            };
+            Located::new(local, ty, true)
         })
     }
 
@@ -254,9 +259,11 @@ impl Builder<'_, '_, '_> {
         if mutable {
             self.check_not_copy(&located);
         }
-        // Generic code can't tell whether its `ByRef 'a` is mutable, but inference knows which variables may change.
-        let may_be_replaced =
-            located.place.as_local().is_some() && !located.is_stable && !self.usage(located.ty).no_copy;
+        // Generic code can't tell whether its `ByRef 'a` is mutable. Inference knows which variables may change,
+        // but nothing of temporaries.
+        let is_temporary = |local: Local| self.function.locals[local].name.is_none();
+        let may_be_replaced = !self.usage(located.ty).no_copy
+            && located.place.as_local().is_some_and(|local| !located.is_stable || is_temporary(local));
         let value = match self.kind(ty) {
             TyKind::Slice(_) => {
                 Rvalue::Slice { start: word(0), end: self.length(&located), place: located.place, mutable }
