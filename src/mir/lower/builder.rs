@@ -324,6 +324,26 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
         result
     }
 
+    /// Runs `declare` in a scope that lasts through `borrow`. The temporaries of `borrow` keep alive what it
+    /// points into, so they belong to the outer scope.
+    pub fn scoped_around(&mut self, declare: impl FnOnce(&mut Self), borrow: impl FnOnce(&mut Self)) {
+        let mark = self.cleanups.len();
+        self.depth += 1;
+        declare(self);
+        let declared = self.cleanups.len();
+        borrow(self);
+        self.depth -= 1;
+        let temporaries = self.cleanups.split_off(declared);
+        self.drop_down_to(mark);
+        self.cleanups.truncate(mark);
+        for Pending { cleanup, .. } in temporaries {
+            if let Cleanup::Drop(local) = cleanup {
+                self.function.locals[local].depth = self.depth;
+            }
+            self.defer(cleanup);
+        }
+    }
+
     pub fn defer(&mut self, cleanup: Cleanup) {
         self.cleanups.push(Pending { cleanup, unwind: None });
     }

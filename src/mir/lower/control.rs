@@ -47,6 +47,11 @@ impl Builder<'_, '_, '_> {
             ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {
                 self.evaluate_into(destination, *result)
             }
+            ExprKind::Block { statements, result: Some(result) } if self.types().is_borrow(wanted) => self
+                .scoped_around(
+                    |builder| statements.iter().for_each(|statement| builder.statement(statement)),
+                    |builder| builder.evaluate_into(destination, *result),
+                ),
             ExprKind::Block { statements, result } => self.scoped(|builder| {
                 statements.iter().for_each(|statement| builder.statement(statement));
                 result.iter().for_each(|&result| builder.evaluate_into(destination, result));
