@@ -63,7 +63,9 @@ impl Checker<'_> {
             }
             ExprKind::Loop(body) => {
                 self.infer(*body);
-                self.fresh()
+                let ty = self.fresh();
+                self.require(GoalKind::Endless(ty), *span);
+                ty
             }
             ExprKind::ForEach { pattern, items, body } => self.infer_for_each(*pattern, *items, *body),
             ExprKind::Label(label, body) => {

@@ -1,10 +1,11 @@
 //! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
 
-use super::Checker;
 use super::types::{Substitution, TypeId, Types};
+use super::{Checker, codes};
 use crate::resolve::hir::{ExprId, IntRange, TraitId};
 use crate::source::Span;
 use index_vec::{IndexVec, define_index_type};
+use rustc_hash::FxHashSet;
 
 define_index_type! { pub struct GoalId = u32; }
 
@@ -95,6 +96,8 @@ pub enum GoalKind {
     Write(ExprId),
     /// Unless something else decides, this type is `word`.
     PreferWord(TypeId),
+    /// The type of a loop that never ends: `()`, unless its own definition decides otherwise.
+    Endless(TypeId),
 }
 
 #[derive(Clone)]
@@ -113,6 +116,8 @@ pub struct Goals {
     all: IndexVec<GoalId, Option<Goal>>,
     /// Those that got stuck and may still be, oldest first.
     pub pending: Vec<GoalId>,
+    /// The variables that turned out to be a type that one of their predicates refused. The rest would only echo that.
+    refused: FxHashSet<TypeId>,
 }
 
 impl Goals {
@@ -155,7 +160,23 @@ impl Checker<'_> {
         while !self.types.woken.is_empty() {
             for id in std::mem::take(&mut self.types.woken) {
                 let Some(goal) = self.goals.take(id) else { continue };
+                let variable = match &goal.kind {
+                    GoalKind::Predicate(predicate) => {
+                        predicate.types().first().and_then(|&ty| self.types.last_variable(ty))
+                    }
+                    _ => None,
+                };
+                if variable.is_some_and(|variable| self.goals.refused.contains(&variable)) {
+                    continue;
+                }
+                let errors = self.diagnostics.len();
                 let blockers = self.attempt(&goal);
+                if self.diagnostics[errors..]
+                    .iter()
+                    .any(|error| [codes::MISMATCH, codes::NO_INSTANCE].contains(&error.code))
+                {
+                    self.goals.refused.extend(variable);
+                }
                 if !blockers.is_empty() {
                     self.goals.all[id] = Some(goal);
                     self.wait(id, blockers);
@@ -190,7 +211,7 @@ impl Checker<'_> {
                 self.once_known(self.expr_types[argument], |checker| checker.pass(argument, array_ref))
             }
             GoalKind::Write(place) => self.attempt_write(place, false),
-            GoalKind::PreferWord(ty) => self.once_known(ty, |_| {}),
+            GoalKind::PreferWord(ty) | GoalKind::Endless(ty) => self.once_known(ty, |_| {}),
         };
         self.context.in_unsafe = was_unsafe;
         blockers

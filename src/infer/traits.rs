@@ -177,6 +177,10 @@ impl Checker<'_> {
             selection = self.select(of, arguments, &all);
         }
         match selection {
+            // Any argument may come to determine the others.
+            Selection::Waiting(_) if !self.program.traits[of].dependencies.is_empty() => {
+                return self.types.variables(arguments);
+            }
             Selection::Waiting(blockers) => return blockers,
             Selection::Primitive => {}
             Selection::Instance(instance) => self.use_instance(of, instance, arguments, site, goal),

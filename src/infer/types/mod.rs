@@ -215,6 +215,21 @@ impl Types {
         }
     }
 
+    /// The last variable on the way to the type's core: the one that all which were equated with it follow.
+    pub fn last_variable(&self, mut ty: TypeId) -> Option<TypeId> {
+        let mut last = None;
+        loop {
+            let next = match &self.nodes[ty] {
+                Node::Link(next) => Some(*next),
+                Node::Variable(variable) => variable.shape,
+                Node::Applied { .. } => return last,
+            };
+            last = Some(ty);
+            let Some(next) = next else { return last };
+            ty = next;
+        }
+    }
+
     pub fn con(&self, ty: TypeId) -> Option<Con> {
         match self.nodes[self.resolve(ty)] {
             Node::Applied { con, .. } => Some(con),

@@ -37,11 +37,7 @@ impl Resolver<'_> {
         // With a test, the resource checks would see a way out that can't be taken, and values lost on it.
         if matches!(condition.kind, ast::ExprKind::Literal(ast::Literal::Bool(true))) {
             let round = vec![Statement::Expr(self.loop_body(body, end))];
-            let rounds = self.repeat(Vec::new(), round, end, span);
-            return ExprKind::Block {
-                statements: vec![Statement::Expr(self.add(rounds, span))],
-                result: None,
-            };
+            return self.repeat(Vec::new(), round, end, span);
         }
         let condition = self.expr(condition);
         let round = vec![self.exit_unless(condition, end), Statement::Expr(self.loop_body(body, end))];
