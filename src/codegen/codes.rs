@@ -4,6 +4,7 @@ crate::diagnostics::codes! {
     ASSEMBLY = Target "assembly";
     ASM_OPERAND = Target "asm-operand";
     ASM_REGISTER = Target "asm-register";
+    NO_ATOMICS = Target "no-atomics";
     ABI = Target "abi";
     DUPLICATE_SYMBOL = Target "duplicate-symbol";
     SECTION = Target "section";

@@ -21,10 +21,10 @@ use std::rc::Rc;
 
 impl<'ctx> Unit<'ctx> {
     /// A symbol goes to the program's definition before a built-in routine's, and `external`s refer to that.
-    pub fn declare_items(&mut self) {
+    pub fn declare_items(&mut self, features: &str) {
         let mut items = self.input.items.to_vec();
         items.sort_by_key(|&item| (self.is_external(item), self.is_builtin(item)));
-        let common = self.common_attributes();
+        let common = self.common_attributes(features);
         let mut owners: FxHashMap<Symbol, Item> = FxHashMap::default();
         for item in items {
             if let Item::Function(id) = item {
@@ -128,14 +128,13 @@ impl<'ctx> Unit<'ctx> {
         value
     }
 
-    fn common_attributes(&self) -> Vec<Attribute> {
+    fn common_attributes(&self, features: &str) -> Vec<Attribute> {
         let (shapes, machine) = (self.shapes, self.input.machine);
         let text = |key, value| shapes.context.create_string_attribute(key, value);
-        let features = machine::features(machine);
         let mut attributes = vec![
             shapes.flag("null_pointer_is_valid"),
             text("target-cpu", &machine.cpu),
-            text("target-features", &features),
+            text("target-features", features),
             text("probe-stack", "inline-asm"),
         ];
         // The routines that the optimiser would call in place of a loop, but that the runtime doesn't have.

@@ -4,14 +4,19 @@ use super::{Optimisation, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::target::{Arch, CodeModel, Machine};
 use inkwell::OptimizationLevel;
+use inkwell::context::Context;
 use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
-use inkwell::targets::{self, InitializationConfig, RelocMode, Target, TargetMachine};
+use inkwell::memory_buffer::MemoryBuffer;
+use inkwell::targets::{self, FileType, InitializationConfig, RelocMode, Target, TargetMachine};
 use inkwell::targets::{TargetMachineOptions, TargetTriple};
 use std::ffi::{CStr, c_char};
 use std::fs::File;
 use std::io::{self, Seek};
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::{Mutex, Once, PoisonError};
+
+/// Tells LLVM that aligned loads and stores are atomic on a RISC-V processor without atomic instructions.
+const ONLY_LOADS_AND_STORES: &str = "+forced-atomics";
 
 /// Those of the machine's features that LLVM doesn't know, or that lack their sign.
 pub fn unknown_features(machine: &Machine) -> Vec<String> {
@@ -41,21 +46,37 @@ pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> F
         CodeModel::Kernel => targets::CodeModel::Kernel,
         CodeModel::Large => targets::CodeModel::Large,
     };
-    let options = TargetMachineOptions::new()
-        .set_cpu(&machine.cpu)
-        .set_features(&features(machine))
-        .set_abi(&machine.abi)
-        .set_level(level)
-        .set_reloc_mode(RelocMode::Static)
-        .set_code_model(code_model);
-    create(machine, options).ok_or_else(|| {
+    let with_features = |features: &str| {
+        let options = TargetMachineOptions::new()
+            .set_cpu(&machine.cpu)
+            .set_features(features)
+            .set_abi(&machine.abi)
+            .set_level(level)
+            .set_reloc_mode(RelocMode::Static)
+            .set_code_model(code_model);
+        create(machine, options)
+    };
+    let features = features(machine);
+    let target = with_features(&features).and_then(|target| {
+        if machine.arch == Arch::X86_64 || has_feature(machine, "a") || can_compare_and_exchange(&target) {
+            Some(target)
+        } else {
+            with_features(&format!("{features},{ONLY_LOADS_AND_STORES}"))
+        }
+    });
+    target.ok_or_else(|| {
         let message = format!("no code can be generated for `{}`", machine.llvm_triple);
         Box::new(Diagnostic::unlocated(codes::MACHINE_CODE, message))
     })
 }
 
+/// Whether the processor can read and write a location in one indivisible step.
+pub(super) fn updates_atomically(target: &TargetMachine) -> bool {
+    !target.get_feature_string().to_string_lossy().ends_with(ONLY_LOADS_AND_STORES)
+}
+
 /// The machine's features, followed by those that its other facts imply, which so prevail over the processor's.
-pub(super) fn features(machine: &Machine) -> String {
+fn features(machine: &Machine) -> String {
     let width = match machine.arch {
         Arch::X86_64 => "+64bit",
         Arch::Riscv64 => "+64bit,-32bit",
@@ -74,8 +95,7 @@ pub(super) fn features(machine: &Machine) -> String {
 
 /// Whether the machine itself does the work of this support routine, so that no code calls it.
 pub(super) fn has_instruction_for(machine: &Machine, routine: &str) -> bool {
-    let last_word = machine.features.iter().rfind(|feature| matches!(feature.as_str(), "+m" | "-m"));
-    let multiplies = last_word.is_some_and(|feature| feature == "+m");
+    let multiplies = has_feature(machine, "m");
     match routine {
         "__mulsi3" | "__muldi3" | "__divsi3" | "__udivsi3" | "__modsi3" | "__umodsi3" => multiplies,
         "__multi3" | "__divdi3" | "__udivdi3" | "__moddi3" | "__umoddi3" => {
@@ -83,6 +103,24 @@ pub(super) fn has_instruction_for(machine: &Machine, routine: &str) -> bool {
         }
         _ => false,
     }
+}
+
+/// Whether the target file asks for it. The processor may have it even so.
+fn has_feature(machine: &Machine, name: &str) -> bool {
+    let last_word = machine.features.iter().rfind(|feature| feature.get(1..) == Some(name));
+    last_word.is_some_and(|feature| feature.starts_with('+'))
+}
+
+/// LLVM's C interface doesn't say what a processor has, but its code does: it calls a routine for what is lacking.
+fn can_compare_and_exchange(target: &TargetMachine) -> bool {
+    const PROBE: &[u8] =
+        b"define void @probe(ptr %p) { cmpxchg ptr %p, i32 0, i32 1 seq_cst seq_cst ret void }\0";
+    let context = Context::create();
+    let module = context.create_module_from_ir(MemoryBuffer::create_from_memory_range_copy(PROBE, "probe"));
+    let module = module.expect("the probe is valid IR");
+    module.set_triple(&target.get_triple());
+    let code = target.write_to_memory_buffer(&module, FileType::Assembly).expect("the probe can be compiled");
+    !String::from_utf8_lossy(code.as_slice()).contains("_compare_")
 }
 
 /// LLVM would print a warning and quietly choose another ABI.

@@ -16,8 +16,8 @@ use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::ffi::{CStr, c_void};
 
-/// A comment that the number of an `asm` follows. The assembler's messages don't give the `srcloc`, as the code
-/// generator's do, but they quote the line.
+/// A comment that the number of an `asm` follows, then a dot and the index of the line. The assembler's messages
+/// don't give the `srcloc`, as the code generator's do, but they quote the line.
 pub const ASSEMBLY_MARK: &str = " # bitc asm ";
 
 /// Receives a context's messages, which would otherwise be printed, and end the process if they are errors.
@@ -60,7 +60,7 @@ impl Messages {
         self.frame_sizes.get(function).copied().unwrap_or(0)
     }
 
-    /// Fails with the errors, at most one for each `asm`, which may have been copied many times.
+    /// Fails with the errors, at most one for each line of an `asm`, which may have been copied many times.
     pub fn check(&self, assemblies: &[&AsmSpec]) -> Result<(), Vec<Diagnostic>> {
         let mut errors: Vec<_> = self.errors.iter().map(|text| diagnostic(text, assemblies)).collect();
         errors.sort_by_key(|error| error.span);
@@ -105,6 +105,9 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     let after_place =
         [": error: ", ": warning: ", ":0:0: ", ":0: "].iter().find_map(|end| first.split_once(end));
     let message = after_place.map_or(first, |(_, message)| message);
+    // The place within the text that LLVM was given means nothing in the source.
+    let within = message.strip_prefix("<inline asm>:").and_then(|rest| rest.split_once(": "));
+    let message = within.map_or(message, |(_, message)| message);
     if let Some(label) = message.strip_prefix("Undefined temporary symbol ")
         && let Some(spec) = assemblies.iter().find(|spec| may_lack_label(&spec.template, label.trim()))
     {
@@ -120,12 +123,13 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
         (None, Some(parts)) => parts,
         (None, None) => (message, ""),
     };
+    let (number, line) = number.trim().split_once('.').unwrap_or((number, ""));
     let spec = number.trim().parse::<usize>().ok().and_then(|number| assemblies.get(number.checked_sub(1)?));
     let Some(spec) = spec else {
         return Diagnostic::unlocated(codes::MACHINE_CODE, format!("no machine code can be made: {message}"));
     };
-    let error =
-        Diagnostic::error(codes::ASSEMBLY, spec.span, format!("this assembly is not valid: {message}"));
+    let span = line.parse::<usize>().ok().and_then(|line| spec.lines.get(line)).unwrap_or(&spec.span);
+    let error = Diagnostic::error(codes::ASSEMBLY, *span, format!("this assembly is not valid: {message}"));
     match marked_line {
         Some((line, _)) => error.note(format!("the assembler was given `{}`", line.trim())),
         None => error,

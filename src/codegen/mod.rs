@@ -1,6 +1,7 @@
 //! Low MIR to machine code. No other stage knows LLVM.
 
 mod asm;
+mod atomics;
 mod codes;
 mod debug;
 mod declare;
@@ -10,6 +11,7 @@ mod function;
 mod image;
 mod machine;
 mod messages;
+mod rehearsal;
 mod shape;
 mod signature;
 mod statics;
@@ -21,6 +23,7 @@ mod unit;
 
 pub use frames::Frame;
 pub use machine::{is_known_cpu, unknown_features};
+pub use rehearsal::check_assembly;
 
 use crate::diagnostics::Diagnostic;
 use crate::layout::Layouts;

@@ -7,7 +7,7 @@ use super::signature::Signature;
 use super::statics::Statics;
 use super::survey::Survey;
 use super::symbols::Names;
-use super::{Input, Optimisation};
+use super::{Input, Optimisation, atomics, machine};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{AsmSpec, FunctionId, Item};
 
@@ -64,7 +64,10 @@ impl<'ctx> Unit<'ctx> {
             mark_assembly,
             diagnostics: Vec::new(),
         };
-        unit.declare_items();
+        if !machine::updates_atomically(target) {
+            unit.diagnostics = atomics::refuse_updates(input);
+        }
+        unit.declare_items(&target.get_feature_string().to_string_lossy());
         unit.initialise_globals();
         for (id, value) in unit.definitions.clone() {
             if let Err(error) = define(&mut unit, id, value) {

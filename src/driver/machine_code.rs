@@ -19,6 +19,7 @@ pub struct BackEnd<'a> {
     pub sources: &'a SourceMap,
     pub layouts: &'a Layouts,
     pub data: &'a StaticData,
+    pub product: Product,
 }
 
 impl BackEnd<'_> {
@@ -90,7 +91,7 @@ impl BackEnd<'_> {
         format: Format,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<codegen::Output> {
-        let &BackEnd { options, machine, sources, layouts, data } = self;
+        let &BackEnd { options, machine, sources, layouts, data, product } = self;
         let input = codegen::Input {
             program,
             items,
@@ -100,7 +101,7 @@ impl BackEnd<'_> {
             sources,
             optimisation: options.optimisation.into(),
             format,
-            product: if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable },
+            product,
             debug_info: options.debug_info,
             // Relative, so that the output is the same from any folder.
             directory: ".",

@@ -2,6 +2,7 @@
 
 use super::machine_code::BackEnd;
 use super::{Emit, Options};
+use crate::codegen::{self, Product};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::emulator::testing::Test;
 use crate::layout::{self, Layouts};
@@ -31,7 +32,15 @@ pub fn compile(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Compiled> {
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
-    let hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
+    let (files, reported) = (inputs.files, diagnostics.len());
+    let mut product = if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable };
+    let mut hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
+    if options.emit.is_some_and(|emit| emit.has_start_up() && !emit.is_linked()) && is_part(&hir, sources) {
+        // What is shown is the object that `--emit obj` would give.
+        product = Product::Object;
+        diagnostics.truncate(reported);
+        hir = resolve::resolve(Inputs { files, start_up: None }, loader, sources, machine, diagnostics);
+    }
     let sources = &*sources;
     // What didn't parse may have defined anything, so only echoes of that mistake would follow.
     if diagnostics.iter().any(|it| it.is_error() && it.code.class == Class::Syntax) {
@@ -58,6 +67,9 @@ pub fn compile(
     go_on(diagnostics)?;
     layout::check_accesses(&program, &layouts, diagnostics);
     layout::fold_measures(&mut program, &layouts);
+    if needs_machine_code {
+        codegen::check_assembly(&program, &layouts, machine, sources, diagnostics);
+    }
     let report = match options.emit {
         Some(Emit::Types) => checker.report(),
         Some(Emit::Layout) => layout::report(&program, &layouts),
@@ -81,7 +93,7 @@ pub fn compile(
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
     if needs_machine_code {
-        let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data };
+        let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         return Some(Compiled { tests: tests(&hir), ..back_end.compile(program, diagnostics)? });
     }
     transform::prune(&mut program, &data, machine, sources, diagnostics);
@@ -94,6 +106,15 @@ fn tests(program: &hir::Program) -> Vec<Test> {
         .tests()
         .map(|(id, expectation)| Test { name: program.definitions[id].full_name(), expectation })
         .collect()
+}
+
+/// Whether this is a part of another program: it has nowhere to start, but has something to be called by.
+fn is_part(program: &hir::Program, sources: &SourceMap) -> bool {
+    let own = program.definitions.iter().filter(|definition| !sources.is_library(definition.span));
+    let mut attributes = own.map(|definition| &definition.attributes);
+    program.main.is_none()
+        && !attributes.clone().any(|it| it.entry)
+        && attributes.any(|it| it.export.or(it.section).is_some() || it.interrupt.is_some())
 }
 
 /// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.

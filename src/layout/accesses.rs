@@ -5,7 +5,8 @@ use super::builder::Errors;
 use super::{Layouts, Site, codes};
 use crate::diagnostics::{Code, Diagnostic};
 use crate::mir::{
-    Field, FieldRole, Function, Place, Program, Projection, Rvalue, Statement, StatementKind, Ty, TyKind,
+    Convention, Field, FieldRole, Function, Place, Program, Projection, Rvalue, Statement, StatementKind, Ty,
+    TyKind,
 };
 use crate::source::Span;
 use rustc_hash::FxHashSet;
@@ -14,6 +15,9 @@ use rustc_hash::FxHashSet;
 pub fn check_accesses(program: &Program, layouts: &Layouts, diagnostics: &mut Vec<Diagnostic>) {
     let mut errors = Errors::new(diagnostics);
     for function in &program.functions {
+        if let Some(error) = interrupt_frame(program, layouts, function) {
+            errors.report(error);
+        }
         for statement in function.blocks.iter().flat_map(|block| &block.statements) {
             let checker = Checker { program, layouts, function, span: statement.span };
             if let Some(error) = checker.statement(statement) {
@@ -24,6 +28,25 @@ pub fn check_accesses(program: &Program, layouts: &Layouts, diagnostics: &mut Ve
             }
         }
     }
+}
+
+/// An x86-64 handler's frame is on the stack of the code that it interrupted, so a longer one would reach into that.
+fn interrupt_frame(program: &Program, layouts: &Layouts, function: &Function) -> Option<Diagnostic> {
+    const SIZE: u64 = 40;
+    const ALIGN: u64 = 8;
+    let is_handler = matches!(function.convention, Convention::Interrupt(_));
+    let parameter = function.parameters().next().filter(|_| is_handler)?;
+    let frame = program.types.pointee(function.locals[parameter].ty)?;
+    let (name, size, align) = (program.types.name(frame), layouts.size(frame), layouts.align(frame));
+    let message = if size > SIZE {
+        format!("`{name}` has {size} bytes, but the frame that the CPU pushes has {SIZE}")
+    } else if align > ALIGN {
+        format!("`{name}` must be aligned to {align} bytes, but the CPU aligns its frame only to {ALIGN}")
+    } else {
+        return None;
+    };
+    let note = "the frame is five words: rip, cs, rflags, rsp and ss; an error code is a second parameter";
+    Some(Diagnostic::error(codes::INTERRUPT_FRAME, function.span, message).note(note))
 }
 
 struct Checker<'a> {

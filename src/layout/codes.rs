@@ -10,6 +10,7 @@ crate::diagnostics::codes! {
     BITS_TOTAL = Layout "bits-total";
     FIELD_CONFLICT = Layout "field-conflict";
     FIXED_FIELD = Layout "fixed-field";
+    INTERRUPT_FRAME = Layout "interrupt-frame";
     MISALIGNED = Layout "misaligned";
     NO_ADDRESS = Layout "no-address";
     OFFSET = Layout "offset";

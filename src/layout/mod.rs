@@ -22,9 +22,9 @@ pub(crate) mod tests;
 mod uses;
 
 pub use accesses::check_accesses;
-pub use convention::{CSignature, Extension, Passing, Piece, PieceKind, c_signature};
+pub use convention::{Extension, Passing, Piece, PieceKind, c_signature};
 pub use header::header;
-pub use leaves::{Leaf, LeafKind, Register};
+pub use leaves::LeafKind;
 pub use measure::fold_measures;
 pub use report::report;
 pub use site::{BitRange, Mark, Site};

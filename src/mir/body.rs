@@ -21,6 +21,9 @@ pub struct LocalDecl {
     pub depth: u32,
     /// It holds a `relevant` value only to look at it or keep it alive: it need not be used, and is no use of its source.
     pub is_view: bool,
+    /// When its scope opens and closes, counting such events in the function. Locals whose extents don't meet are
+    /// never in use at once, not even through a borrow or an address. `None` stands for the whole function.
+    pub extent: Option<(u32, u32)>,
 }
 
 #[derive(Clone)]

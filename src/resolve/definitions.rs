@@ -161,23 +161,31 @@ impl Resolver<'_> {
             return;
         };
         let ExprKind::Lambda(function) = &self.program.exprs[*value].kind else { return };
-        if attributes.naked && !self.is_one_asm(function.body) {
-            self.error(codes::TARGET_ATTRIBUTE, *span, "the body of a `@naked` function must be one `asm`");
+        if attributes.naked {
+            self.settle_naked_body(id, function.body);
         } else if attributes.test.is_some() && !function.parameters.is_empty() {
             self.error(codes::ATTRIBUTE, *span, "a `@test` function takes no parameters");
         }
     }
 
-    fn is_one_asm(&self, mut expr: ExprId) -> bool {
+    /// The `asm` returns by itself, so it stands for whatever result the function has.
+    fn settle_naked_body(&mut self, id: DefId, mut expr: ExprId) {
         loop {
-            expr = match &self.program.exprs[expr].kind {
+            expr = match &mut self.program.exprs[expr].kind {
                 ExprKind::Unsafe(inner) | ExprKind::Annotated(inner, _) => *inner,
-                ExprKind::Block { statements, result } => match (&statements[..], result) {
+                ExprKind::Block { statements, result } => match (&statements[..], &*result) {
                     ([], Some(only)) | ([Statement::Expr(only)], None) => *only,
-                    _ => return false,
+                    _ => break,
                 },
-                other => return matches!(other, ExprKind::Asm(_) | ExprKind::Error),
+                ExprKind::Asm(asm) => {
+                    asm.spec.options.no_return = true;
+                    return;
+                }
+                ExprKind::Error => return,
+                _ => break,
             };
         }
+        let span = self.program.definitions[id].span;
+        self.error(codes::TARGET_ATTRIBUTE, span, "the body of a `@naked` function must be one `asm`");
     }
 }

@@ -14,7 +14,7 @@ pub struct Builder {
 
 /// An `Internal` function without a body yet.
 pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-    let local = |ty, depth| LocalDecl { ty, name: None, span, depth, is_view: false };
+    let local = |ty, depth| LocalDecl { ty, name: None, span, depth, is_view: false, extent: None };
     Function {
         name,
         span,
@@ -62,6 +62,7 @@ impl Builder {
             span: self.span,
             depth: u32::MAX,
             is_view: false,
+            extent: None,
         })
     }
 

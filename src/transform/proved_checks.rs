@@ -37,6 +37,7 @@ fn trap(arch: Arch, function: &Function) -> Block {
     let span = function.span;
     let spec = Box::new(AsmSpec {
         template: if arch == Arch::X86_64 { "ud2" } else { "unimp" }.into(),
+        lines: vec![span],
         inputs: Vec::new(),
         outputs: Vec::new(),
         clobbers: Vec::new(),

@@ -159,7 +159,8 @@ impl<'ctx> Body<'_, 'ctx> {
             true => text
                 .template
                 .lines()
-                .map(|line| format!("{line}{ASSEMBLY_MARK}{number}"))
+                .enumerate()
+                .map(|(index, line)| format!("{line}{ASSEMBLY_MARK}{number}.{index}"))
                 .collect::<Vec<_>>()
                 .join("\n"),
             false => text.template,

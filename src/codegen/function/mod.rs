@@ -11,6 +11,7 @@ mod device;
 mod instructions;
 mod locals;
 mod place;
+mod slots;
 mod statement;
 
 use super::debug::Scopes;
@@ -58,6 +59,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     let start = body.new_block();
     body.frame.position_at_end(frame);
     body.builder.position_at_end(start);
+    body.share_slots()?;
     body.receive_parameters()?;
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {

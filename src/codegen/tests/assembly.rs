@@ -16,7 +16,9 @@ fn add(case: &mut Case, template: &str, inputs: &str, outputs: &str, clobbers: &
             .concat();
     let (count, clobbers) = (inputs.len(), clobbers.split_whitespace().map(Symbol::from).collect());
     let (options, span) = (AsmOptions::default(), case.fixture.span());
-    let spec = Box::new(AsmSpec { template: template.into(), inputs, outputs, clobbers, options, span });
+    let lines = template.lines().map(|_| span).collect();
+    let spec =
+        Box::new(AsmSpec { template: template.into(), lines, inputs, outputs, clobbers, options, span });
     let outputs = (count + 1..locals.len()).map(Local::new).collect();
     let mut body = vec![StatementKind::Asm { spec, inputs: (1..=count).map(copy).collect(), outputs }];
     body.extend(output_types.first().map(|_| get(0, local(count + 1))));

@@ -167,3 +167,13 @@ fn unknown_processors_and_features_are_found() {
         assert_eq!(unknown_features(&machine), ["+telepathy", "m"]);
     }
 }
+
+/// A panic becomes an internal-error report, whereas LLVM might crash on such IR.
+#[test]
+#[should_panic(expected = "the generated LLVM IR is not valid")]
+fn bad_ir_is_an_internal_error() {
+    let mut case = Case::new("riscv64");
+    // The result is a `word`, but is given a byte.
+    case.function("f", &[Types::WORD, Types::BYTE], 1, vec![get(0, local(1))]);
+    case.text(Format::Assembly);
+}

@@ -226,7 +226,14 @@ impl Builder {
 
 impl Body<'_> {
     pub fn local(&mut self, ty: Ty) -> Local {
-        self.locals.push(LocalDecl { ty, name: None, span: self.builder.span(), depth: 1, is_view: false })
+        self.locals.push(LocalDecl {
+            ty,
+            name: None,
+            span: self.builder.span(),
+            depth: 1,
+            is_view: false,
+            extent: None,
+        })
     }
 
     pub fn block(&mut self) -> BlockId {

@@ -193,7 +193,7 @@ impl Fixture {
             attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() },
             locals: types
                 .iter()
-                .map(|&ty| LocalDecl { ty, name: None, span, depth: 1, is_view: false })
+                .map(|&ty| LocalDecl { ty, name: None, span, depth: 1, is_view: false, extent: None })
                 .collect(),
             parameter_count: types.len() - 1,
             blocks: [block].into_iter().collect(),

@@ -1,4 +1,5 @@
 use super::*;
+use crate::layout::leaves::Register;
 
 /// The size, the alignment, and the first bit of every field of the last definition.
 #[track_caller]

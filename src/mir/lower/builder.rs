@@ -1,6 +1,7 @@
 //! The function under construction: its blocks, its locals, and what must happen on each way out of a scope.
 
 use super::Specialiser;
+use super::extent::{self, Extents};
 use super::place::Variable;
 use crate::diagnostics::{Code, Diagnostic};
 use crate::infer::{Substitution, TypeId};
@@ -21,6 +22,7 @@ pub struct Builder<'s, 'c, 'p> {
     /// What leaving the open scopes takes, oldest first.
     cleanups: Vec<Pending>,
     depth: u32,
+    extents: Extents,
     /// The temporaries that are moved exactly once, which ends their need for a `Drop`.
     passing: FxHashSet<Local>,
 }
@@ -87,6 +89,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
             labels,
             cleanups: Vec::new(),
             depth: 1,
+            extents: Extents::default(),
             passing,
         };
         builder.new_block();
@@ -175,6 +178,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
             moved.extend(if let Part::Operand(Operand::Move(local)) = part { Some(*local) } else { None })
         });
         self.passed(moved);
+        statement.parts(&mut |part| extent::mention(part, &mut self.function));
         self.function.blocks[self.block].statements.push(statement);
     }
 
@@ -184,7 +188,9 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
 
     /// Ends the current block, and goes on in `next`.
     pub fn terminate(&mut self, kind: TerminatorKind, next: BlockId) {
-        self.function.blocks[self.block].terminator = Terminator { kind, span: self.span() };
+        let terminator = Terminator { kind, span: self.span() };
+        terminator.parts(&mut |part| extent::mention(part, &mut self.function));
+        self.function.blocks[self.block].terminator = terminator;
         self.block = next;
     }
 
@@ -229,13 +235,15 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     // Locals
 
     pub fn temporary(&mut self, ty: Ty) -> Local {
-        self.function.locals.push(LocalDecl {
+        let local = self.function.locals.push(LocalDecl {
             ty,
             name: None,
             span: self.span(),
             depth: self.depth,
             is_view: false,
-        })
+            extent: None,
+        });
+        self.extents.declare(local)
     }
 
     /// A temporary that holds `value` and owns nothing.
@@ -316,11 +324,13 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     pub fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         // A temporary of the outer scope is never passed on from within, so the mark stays put.
         let mark = self.cleanups.len();
+        let opening = self.extents.open();
         self.depth += 1;
         let result = lower(self);
         self.depth -= 1;
         self.drop_down_to(mark);
         self.cleanups.truncate(mark);
+        self.extents.close(opening, &mut self.function);
         result
     }
 

@@ -44,6 +44,7 @@ impl Specialiser<'_, '_> {
                 "on RISC-V an interrupt handler takes no parameters"
             }
             Arch::Riscv64 | Arch::Riscv32 => return,
+            Arch::X86_64 if function.attributes.naked && parameters.is_empty() => return,
             Arch::X86_64 => match frame {
                 Some(frame)
                     if is_frame(frame) && parameters.len() <= 2 && parameters[1..].iter().all(is_code) =>

@@ -248,6 +248,7 @@ impl Specialiser<'_, '_> {
             span,
             depth: index.min(1) as u32,
             is_view: false,
+            extent: None,
         };
         Function {
             name,

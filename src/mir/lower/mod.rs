@@ -9,6 +9,7 @@ mod constant;
 mod control;
 mod entry;
 mod expr;
+mod extent;
 mod intrinsic;
 mod items;
 mod matching;

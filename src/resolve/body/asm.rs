@@ -23,6 +23,7 @@ impl Resolver<'_> {
             .collect();
         let mut spec = AsmSpec {
             template: lines.iter().map(|(text, _)| *text).collect::<Vec<_>>().join("\n"),
+            lines: lines.iter().flat_map(|&(text, literal)| text.split('\n').map(move |_| literal)).collect(),
             inputs: Vec::new(),
             outputs: Vec::new(),
             clobbers: Vec::new(),

@@ -208,6 +208,8 @@ pub struct Asm {
 pub struct AsmSpec {
     /// As written, with `{name}`, `{{` and `}}`.
     pub template: String,
+    /// For each line of the template, the literal that it is in.
+    pub lines: Vec<Span>,
     /// An input or output that is named for a register goes in that register.
     pub inputs: Vec<Symbol>,
     pub outputs: Vec<Symbol>,

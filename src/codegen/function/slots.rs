@@ -1,0 +1,66 @@
+//! Lets large locals of separate scopes share a slot of the frame.
+//!
+//! Small ones keep their own: the optimiser can move a slot into registers only if none of its users needs an address.
+
+use super::{Body, Built, Held, Location, Origin};
+use crate::codegen::shape::Shape;
+use crate::mir::Local;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+/// In bytes.
+const SMALLEST_SHARED: u64 = 65;
+
+#[derive(Default)]
+struct Slot {
+    size: u64,
+    align: u64,
+    users: Vec<Local>,
+}
+
+impl Body<'_, '_> {
+    /// Gives memory to the locals that share it. The others get theirs when they are first needed.
+    pub(super) fn share_slots(&mut self) -> Built {
+        for Slot { size, align, users } in self.plan_slots().into_iter().filter(|slot| slot.users.len() > 1) {
+            let address = self.alloca(self.shapes.bytes(size), align, "")?;
+            for local in users {
+                let location = Location::new(self.function.locals[local].ty, address, align, Origin::Frame);
+                self.locals[local] = Some(Held::Memory(location));
+            }
+        }
+        Ok(())
+    }
+
+    /// Colours the graph of extents, once for each power of two, so that no slot is twice what a user needs.
+    fn plan_slots(&self) -> Vec<Slot> {
+        let layouts = self.shapes.layouts;
+        let large = self.function.locals.iter_enumerated().filter(|(_, local)| {
+            self.shapes.of(local.ty) == Shape::Memory && layouts.size(local.ty) >= SMALLEST_SHARED
+        });
+        let mut bounded: Vec<_> =
+            large.filter_map(|(id, local)| Some((local.extent?, id, local.ty))).collect();
+        bounded.sort_by_key(|&(extent, id, _)| (extent, id));
+
+        let mut slots: Vec<Slot> = Vec::new();
+        // For each class of size, its slots, and the time after which each is free.
+        let mut classes: BTreeMap<u64, BinaryHeap<Reverse<(u32, usize)>>> = BTreeMap::new();
+        for ((opens, closes), local, ty) in bounded {
+            let class = classes.entry(layouts.size(ty).next_power_of_two()).or_default();
+            let index = match class.peek() {
+                Some(&Reverse((busy_until, index))) if busy_until < opens => {
+                    class.pop();
+                    index
+                }
+                _ => {
+                    slots.push(Slot::default());
+                    slots.len() - 1
+                }
+            };
+            class.push(Reverse((closes, index)));
+            let slot = &mut slots[index];
+            (slot.size, slot.align) = (slot.size.max(layouts.size(ty)), slot.align.max(layouts.align(ty)));
+            slot.users.push(local);
+        }
+        slots
+    }
+}

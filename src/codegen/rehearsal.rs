@@ -1,0 +1,94 @@
+//! Assembles every `asm` of the program's own files, so that a mistake is an error even where no code is kept.
+//!
+//! Each goes into a function of its own, with stand-ins for the operands that are not constants.
+
+use super::{Format, Input, Optimisation, Product, generate};
+use crate::diagnostics::Diagnostic;
+use crate::layout::Layouts;
+use crate::mir::*;
+use crate::source::SourceMap;
+use crate::target::Machine;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashSet;
+
+/// Takes high MIR, from which no dead code has been removed yet.
+pub fn check_assembly(
+    program: &Program,
+    layouts: &Layouts,
+    machine: &Machine,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
+    let mut seen = FxHashSet::default();
+    let mut stubs = IndexVec::new();
+    for function in &program.functions {
+        for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+            if let StatementKind::Asm { spec, inputs, outputs } = &statement.kind
+                && !sources.is_library(spec.span)
+                && seen.insert(spec.span)
+            {
+                stubs.push(stub(program, function, stubs.next_idx(), spec, inputs, outputs));
+            }
+        }
+    }
+    if stubs.is_empty() {
+        return;
+    }
+    let items: Vec<Item> = stubs.indices().map(Item::Function).collect();
+    let input = Input {
+        program: &Program { functions: stubs, roots: items.clone(), ..program.clone() },
+        items: &items,
+        data: &StaticData::default(),
+        layouts,
+        machine,
+        sources,
+        optimisation: Optimisation::O0,
+        format: Format::Object,
+        product: Product::Object,
+        debug_info: false,
+        directory: "",
+    };
+    let mut errors = generate(input, true).err().unwrap_or_default();
+    errors.sort_by_key(|error| error.span);
+    diagnostics.append(&mut errors);
+}
+
+fn stub(
+    program: &Program,
+    home: &Function,
+    id: FunctionId,
+    spec: &AsmSpec,
+    inputs: &[Operand],
+    outputs: &[Local],
+) -> Function {
+    let (span, naked) = (spec.span, home.attributes.naked);
+    let stand_in = |input: &Operand| match input {
+        _ if input.as_int().is_some() => input.clone(),
+        // A function's own address is within reach of every branch.
+        _ if naked => Operand::constant(Types::WORD, Value::Address(Item::Function(id))),
+        Operand::Copy(place) if place.as_local().is_none_or(|local| local <= home.parameter_count) => {
+            Operand::constant(program.operand_type(home, input), Value::Undefined)
+        }
+        // It may turn out to be a constant, which may go in a register narrower than its type.
+        _ => Operand::constant(program.operand_type(home, input), Value::Zero),
+    };
+    let mut locals: IndexVec<Local, _> =
+        index_vec![LocalDecl { ty: Types::UNIT, ..home.locals[Function::RESULT].clone() }];
+    let kind = StatementKind::Asm {
+        spec: Box::new(spec.clone()),
+        inputs: inputs.iter().map(stand_in).collect(),
+        outputs: outputs.iter().map(|&output| locals.push(home.locals[output].clone())).collect(),
+    };
+    let terminator = Terminator { kind: TerminatorKind::Unreachable, span };
+    Function {
+        name: home.name.clone(),
+        span,
+        requested_by: None,
+        convention: Convention::Internal,
+        symbol: None,
+        attributes: DefinitionAttributes { naked, ..DefinitionAttributes::default() },
+        locals,
+        parameter_count: 0,
+        blocks: index_vec![Block { statements: vec![Statement { kind, span }], terminator }],
+    }
+}
