@@ -1,6 +1,7 @@
 //! The command as a user meets it.
 
 mod bad_input;
+mod c_programs;
 mod outputs;
 mod running;
 mod saved_files;
@@ -17,10 +18,17 @@ use crate::workspace::Workspace;
 const HELLO: &str = "import bitc.io\ndef main() = println(\"hello\")\n";
 
 pub fn trials() -> Vec<Trial> {
-    [bad_input::trials(), outputs::trials(), running::trials(), saved_files::trials(), testing::trials()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        bad_input::trials(),
+        c_programs::trials(),
+        outputs::trials(),
+        running::trials(),
+        saved_files::trials(),
+        testing::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// A workspace that holds `hello.bitc`.
