@@ -1,5 +1,6 @@
 //! Every test that uses the `bitcc` binary. `docs/writing-tests.md` says how to add one.
 
+mod against_clang;
 mod case;
 mod command_line;
 mod discover;
@@ -43,6 +44,7 @@ pub(crate) use trials;
 
 fn main() -> ExitCode {
     let mut trials = discover::trials();
+    trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());

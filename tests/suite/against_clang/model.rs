@@ -1,0 +1,226 @@
+//! Random structs, values and signatures, in neither language. Nothing here knows a size or an offset.
+
+use fastrand::Rng;
+
+pub struct Batch {
+    /// Each refers only to those before it.
+    pub structs: Vec<Struct>,
+    pub floats: Floats,
+}
+
+/// Without an FPU, a float can only be carried along inside a struct.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Floats {
+    Nowhere,
+    InStructs,
+    Anywhere,
+}
+
+pub struct Struct {
+    pub members: Vec<Member>,
+    pub is_packed: bool,
+    pub align: Option<u32>,
+    /// Of a function on each side. Arguments are first samples, and the result is a second one.
+    pub parameters: Vec<Item>,
+    pub result: Item,
+    /// How many scalars it holds, however deep.
+    scalars: usize,
+}
+
+pub enum Member {
+    Field(Item),
+    Array(Vec<Item>),
+    Bitfield(Item, u32),
+    Fill(Scalar, Option<u32>),
+}
+
+/// A type, with two sample values. Those of an integer differ in every bit.
+#[derive(Clone, Copy)]
+pub enum Item {
+    Integer(Scalar, [i128; 2]),
+    Float {
+        is_double: bool,
+        samples: [f64; 2],
+    },
+    /// With `swapped`, its first sample is the struct's second.
+    Struct {
+        index: usize,
+        swapped: bool,
+    },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scalar {
+    Int { bits: u32, is_signed: bool },
+    Word,
+    Bool,
+    Pointer,
+}
+
+impl Batch {
+    pub fn random(seed: u64, count: usize, word_bits: u32, floats: Floats) -> Batch {
+        let mut maker = Maker { random: Rng::with_seed(seed), word_bits, floats, structs: Vec::new() };
+        for _ in 0..count {
+            let next = maker.structure();
+            maker.structs.push(next);
+        }
+        Batch { structs: maker.structs, floats }
+    }
+
+    /// For each struct: its measures, the bytes of two samples, and on each side the arguments and the result.
+    pub fn checks(&self) -> usize {
+        self.structs.iter().map(|it| 3 + 2 * (it.parameters.len() + 1)).sum()
+    }
+}
+
+impl Struct {
+    /// The positions of the members that have an offset.
+    pub fn addressable(&self) -> impl Iterator<Item = usize> {
+        let members = self.members.iter().enumerate();
+        members
+            .filter(|(_, it)| matches!(it, Member::Field(_) | Member::Array(_)))
+            .map(|(position, _)| position)
+    }
+
+    /// Each named field or element, as both languages select it.
+    pub fn parts(&self) -> Vec<(String, Item)> {
+        let mut parts = Vec::new();
+        for (position, member) in self.members.iter().enumerate() {
+            match member {
+                Member::Field(item) | Member::Bitfield(item, _) => {
+                    parts.push((format!("f{position}"), *item))
+                }
+                Member::Array(items) => parts
+                    .extend(items.iter().zip(0..).map(|(item, at)| (format!("f{position}[{at}]"), *item))),
+                Member::Fill(..) => {}
+            }
+        }
+        parts
+    }
+}
+
+struct Maker {
+    random: Rng,
+    word_bits: u32,
+    floats: Floats,
+    structs: Vec<Struct>,
+}
+
+impl Maker {
+    fn structure(&mut self) -> Struct {
+        // The conventions are at their most intricate for structs of one or two words.
+        let length = self.pick(&[0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 2, 3, 3, 3, 3, 4, 4, 5, 7, 10]);
+        let (bitfields, floats) = (self.pick(&[0, 0, 30, 80]), self.pick(&[0, 30, 80]));
+        let members: Vec<_> = (0..length).map(|_| self.member(bitfields, floats)).collect();
+
+        let own = Item::Struct { index: self.structs.len(), swapped: false };
+        let loose_floats = if self.floats == Floats::Anywhere { self.pick(&[0, 30, 90]) } else { 0 };
+        let others = self.pick(&[0, 1, 2, 4, 5, 6, 7, 8, 9, 12]);
+        let mut parameters: Vec<_> = (0..others).map(|_| self.item(loose_floats, usize::MAX)).collect();
+        // Late in the list, registers are running out.
+        let position = self.random.usize(..=others).max(self.random.usize(..=others));
+        parameters.insert(position, own);
+        let mut made = Struct {
+            members,
+            is_packed: self.chance(20),
+            align: self.chance(10).then(|| 1 << self.random.u32(0..6)),
+            parameters,
+            result: if self.chance(85) { own } else { self.item(loose_floats, usize::MAX) },
+            scalars: 0,
+        };
+        let scalars = |(_, item): (String, Item)| match item {
+            Item::Struct { index, .. } => self.structs[index].scalars.max(1),
+            _ => 1,
+        };
+        made.scalars = made.parts().into_iter().map(scalars).sum();
+        made
+    }
+
+    /// The arguments are the chances of each kind, in percent.
+    fn member(&mut self, bitfields: u32, floats: u32) -> Member {
+        const LARGEST_NESTED: usize = 6;
+        if self.chance(bitfields) {
+            let scalar = if self.chance(10) { Scalar::Bool } else { self.int() };
+            let most = if self.chance(50) { self.bits(scalar) } else { self.bits(scalar).min(9) };
+            let width = self.random.u32(1..=most);
+            return match self.chance(15) && scalar != Scalar::Bool {
+                true => Member::Fill(scalar, Some(self.pick(&[0, width, width]))),
+                false => Member::Bitfield(self.integer(scalar, width), width),
+            };
+        }
+        if self.chance(3) {
+            return Member::Fill(self.int(), None);
+        }
+        let first = self.item(if self.floats == Floats::Nowhere { 0 } else { floats }, LARGEST_NESTED);
+        if !self.chance(15) {
+            return Member::Field(first);
+        }
+        let length = self.random.usize(1..=3);
+        Member::Array((0..length).map(|_| self.another(first)).collect())
+    }
+
+    fn item(&mut self, floats: u32, most_scalars: usize) -> Item {
+        if !self.structs.is_empty() && self.chance(25) {
+            let index = self.random.usize(..self.structs.len());
+            if self.structs[index].scalars <= most_scalars {
+                return Item::Struct { index, swapped: self.random.bool() };
+            }
+        }
+        if self.chance(floats) {
+            let is_double = self.chance(40);
+            return self.float(is_double);
+        }
+        let scalar = match self.chance(15) {
+            true => self.pick(&[Scalar::Word, Scalar::Bool, Scalar::Pointer]),
+            false => self.int(),
+        };
+        self.integer(scalar, self.bits(scalar))
+    }
+
+    /// The same type, with fresh samples.
+    fn another(&mut self, item: Item) -> Item {
+        match item {
+            Item::Integer(scalar, _) => self.integer(scalar, self.bits(scalar)),
+            Item::Float { is_double, .. } => self.float(is_double),
+            Item::Struct { index, .. } => Item::Struct { index, swapped: self.random.bool() },
+        }
+    }
+
+    fn integer(&mut self, scalar: Scalar, width: u32) -> Item {
+        let (bits, unused) = (i128::from(self.random.u64(..)), 128 - width);
+        let sample = |bits: i128| match scalar {
+            Scalar::Int { is_signed: true, .. } => bits << unused >> unused,
+            _ => bits & ((1 << width) - 1),
+        };
+        Item::Integer(scalar, [bits, !bits].map(sample))
+    }
+
+    /// Each sample uses the whole significand.
+    fn float(&mut self, is_double: bool) -> Item {
+        let samples = [1.0, -1.0].map(|sign| sign * (1.0 + 1000.0 * self.random.f64()));
+        Item::Float {
+            is_double,
+            samples: samples.map(|it| if is_double { it } else { f64::from(it as f32) }),
+        }
+    }
+
+    fn int(&mut self) -> Scalar {
+        Scalar::Int { bits: 8 << self.random.u32(0..4), is_signed: self.random.bool() }
+    }
+
+    fn bits(&self, scalar: Scalar) -> u32 {
+        match scalar {
+            Scalar::Int { bits, .. } => bits,
+            Scalar::Word | Scalar::Pointer => self.word_bits,
+            Scalar::Bool => 1,
+        }
+    }
+
+    fn chance(&mut self, percent: u32) -> bool {
+        self.random.u32(0..100) < percent
+    }
+
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.random.usize(..choices.len())]
+    }
+}
