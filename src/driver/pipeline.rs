@@ -32,14 +32,14 @@ pub fn compile(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Compiled> {
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
-    let (files, reported) = (inputs.files, diagnostics.len());
+    let (without_start_up, reported) = (Inputs { start_up: None, ..inputs }, diagnostics.len());
     let mut product = if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable };
     let mut hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
     if options.emit.is_some_and(|emit| emit.has_start_up() && !emit.is_linked()) && is_part(&hir, sources) {
         // What is shown is the object that `--emit obj` would give.
         product = Product::Object;
         diagnostics.truncate(reported);
-        hir = resolve::resolve(Inputs { files, start_up: None }, loader, sources, machine, diagnostics);
+        hir = resolve::resolve(without_start_up, loader, sources, machine, diagnostics);
     }
     let sources = &*sources;
     // What didn't parse may have defined anything, so only echoes of that mistake would follow.
