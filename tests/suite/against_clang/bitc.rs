@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::model::{Batch, Floats, Item, Member, Scalar, Struct};
+use super::model::{Batch, Item, Member, Scalar, Struct};
 
 const OPENING: &str = r#"import bitc.io
 def checks : atomic(word) = atomic(0)
@@ -116,7 +116,7 @@ fn test(batch: &Batch, place: &str, item: Item, sample: usize) -> String {
     match item {
         Item::Struct { index, swapped } => format!("is{index}_{}({place})", sample ^ usize::from(swapped)),
         // Only the C half can look at it.
-        Item::Float { .. } if batch.floats != Floats::Anywhere => "true".to_owned(),
+        Item::Float { .. } if !batch.floats.have_registers() => "true".to_owned(),
         _ => format!("{place} == {}", value(batch, item, sample)),
     }
 }
@@ -135,7 +135,7 @@ fn value(batch: &Batch, item: Item, sample: usize) -> String {
             let name = format!("{index}_{}", sample ^ usize::from(swapped));
             let has_float =
                 batch.structs[index].parts().iter().any(|part| matches!(part.1, Item::Float { .. }));
-            if has_float && batch.floats != Floats::Anywhere {
+            if has_float && !batch.floats.have_registers() {
                 format!("sample{name}")
             } else {
                 format!("make{name}()")

@@ -47,6 +47,7 @@ pub fn trials() -> Vec<Trial> {
 
 fn agree(target: &str, has_fpu: bool, seed: u64, count: usize) -> Verdict {
     let floats = match target {
+        "riscv64" | "riscv32" if has_fpu => Floats::NotBesideOverhangingBitfields,
         _ if has_fpu => Floats::Anywhere,
         // The System V convention has no form without SSE.
         "x86_64" => Floats::Nowhere,

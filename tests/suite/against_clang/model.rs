@@ -14,6 +14,9 @@ pub enum Floats {
     Nowhere,
     InStructs,
     Anywhere,
+    /// Clang 22 miscompiles a RISC-V struct of a float and a bitfield whose type overhangs: it moves the two in
+    /// registers as if the bitfield filled its type, and so misplaces the float or writes past the struct.
+    NotBesideOverhangingBitfields,
 }
 
 pub struct Struct {
@@ -25,6 +28,17 @@ pub struct Struct {
     pub result: Item,
     /// How many scalars it holds, however deep.
     scalars: usize,
+    contents: Contents,
+}
+
+/// What a struct holds, however deep, as RISC-V's floating-point convention sees it.
+#[derive(Clone, Copy, Default)]
+struct Contents {
+    floats: usize,
+    whole_integers: usize,
+    has_bitfield: bool,
+    /// Whether a bitfield's type may reach over a float or past the end: it has 64 bits, or the struct is packed.
+    may_overhang: bool,
 }
 
 pub enum Member {
@@ -55,6 +69,12 @@ pub enum Scalar {
     Word,
     Bool,
     Pointer,
+}
+
+impl Floats {
+    pub fn have_registers(self) -> bool {
+        !matches!(self, Floats::Nowhere | Floats::InStructs)
+    }
 }
 
 impl Batch {
@@ -114,7 +134,7 @@ impl Maker {
         let members: Vec<_> = (0..length).map(|_| self.member(bitfields, floats)).collect();
 
         let own = Item::Struct { index: self.structs.len(), swapped: false };
-        let loose_floats = if self.floats == Floats::Anywhere { self.pick(&[0, 30, 90]) } else { 0 };
+        let loose_floats = if self.floats.have_registers() { self.pick(&[0, 30, 90]) } else { 0 };
         let others = self.pick(&[0, 1, 2, 4, 5, 6, 7, 8, 9, 12]);
         let mut parameters: Vec<_> = (0..others).map(|_| self.item(loose_floats, usize::MAX)).collect();
         // Late in the list, registers are running out.
@@ -127,13 +147,56 @@ impl Maker {
             parameters,
             result: if self.chance(85) { own } else { self.item(loose_floats, usize::MAX) },
             scalars: 0,
+            contents: Contents::default(),
         };
         let scalars = |(_, item): (String, Item)| match item {
             Item::Struct { index, .. } => self.structs[index].scalars.max(1),
             _ => 1,
         };
         made.scalars = made.parts().into_iter().map(scalars).sum();
+        made.contents = self.contents(&made);
+        if self.floats == Floats::NotBesideOverhangingBitfields
+            && let Contents { floats: 1, whole_integers: 0, has_bitfield: true, may_overhang: true } =
+                made.contents
+        {
+            made.members.push(Member::Fill(Scalar::Int { bits: 8, is_signed: false }, None));
+            made.contents.whole_integers = 1;
+        }
         made
+    }
+
+    fn contents(&self, structure: &Struct) -> Contents {
+        let mut all = Contents { may_overhang: structure.is_packed, ..Contents::default() };
+        for member in &structure.members {
+            let items = match member {
+                Member::Fill(_, Some(0)) => continue,
+                Member::Bitfield(Item::Integer(scalar, _), _) | Member::Fill(scalar, Some(_)) => {
+                    all.has_bitfield = true;
+                    all.may_overhang |= self.bits(*scalar) == 64;
+                    continue;
+                }
+                Member::Fill(_, None) => {
+                    all.whole_integers += 1;
+                    continue;
+                }
+                Member::Field(item) | Member::Bitfield(item, _) => std::slice::from_ref(item),
+                Member::Array(items) => items,
+            };
+            for item in items {
+                match *item {
+                    Item::Integer(..) => all.whole_integers += 1,
+                    Item::Float { .. } => all.floats += 1,
+                    Item::Struct { index, .. } => {
+                        let inner = self.structs[index].contents;
+                        all.floats += inner.floats;
+                        all.whole_integers += inner.whole_integers;
+                        all.has_bitfield |= inner.has_bitfield;
+                        all.may_overhang |= inner.may_overhang;
+                    }
+                }
+            }
+        }
+        all
     }
 
     /// The arguments are the chances of each kind, in percent.
