@@ -2,7 +2,7 @@
 
 use super::contexts::{ContextId, Contexts};
 use super::flows::{Action, Flows, Spot};
-use super::memory::{CellId, Marks, Memory, Owner, Target};
+use super::memory::{CellId, Guard, Marks, Memory, Owner, Target};
 use crate::check::call_graph::NodeId;
 use crate::mir::{FunctionId, GlobalId};
 use crate::source::Span;
@@ -66,7 +66,10 @@ impl<'a> Accesses<'a> {
                 if !globals.contains_key(&memory.cells[cell].whole) {
                     continue;
                 }
-                let (cell, is_vouched) = (memory.part(cell, path), touch.is_vouched || marks.vouched);
+                let (cell, is_vouched) = (
+                    memory.part(cell, path),
+                    touch.is_vouched || matches!(marks.guard, Some(Guard::Held | Guard::Owned)),
+                );
                 let writes =
                     touch.action == Action::Write || (touch.action == Action::Expose && marks.writable);
                 if touch.action == Action::Lend {

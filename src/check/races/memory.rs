@@ -60,16 +60,25 @@ pub struct Target {
 /// What is known of how a reference was come by.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Marks {
-    /// Through a borrow made inside `unsafe`, as a lock lends what it guards.
-    pub vouched: bool,
+    pub guard: Option<Guard>,
     /// As a slice that may be written to.
     pub writable: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Guard {
+    /// Through a borrow made inside `unsafe`, as a lock lends what it guards.
+    Held,
+    /// Through a variable that holds the only reference. This says nothing of the references beyond.
+    Owned,
+    /// It has been put where it may outlive such a borrow. So has every counted reference that it leads to.
+    Left,
 }
 
 /// What follows from each target of a cell.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Rule {
-    /// `to` points at this part of the target, with these marks added.
+    /// `to` points at this part of the target, with these marks in place of older ones.
     Point { path: Path, to: CellId, marks: Marks },
     /// `to` points at the target, unless that is static.
     Mortal { to: CellId },
@@ -122,8 +131,9 @@ impl<'a> Memory<'a> {
         {
             return;
         }
-        // Whoever reads a global has made no promise.
-        target.marks.vouched &= !matches!(cell.owner, Owner::Global(_) | Owner::Static);
+        if matches!(cell.owner, Owner::Global(_) | Owner::Static) {
+            target.marks.guard = Some(Guard::Left);
+        }
         let cell = &mut self.cells[pointer];
         if cell.targets.insert(target) {
             self.pending.extend(cell.rules.iter().map(|rule| (rule.clone(), target)));
@@ -145,11 +155,15 @@ impl<'a> Memory<'a> {
     /// Applies each rule to each target of its cell, once.
     pub fn solve(&mut self) {
         while let Some((rule, target)) = self.pending.pop() {
-            let Marks { vouched, writable } = target.marks;
             match rule {
                 Rule::Point { path, to, marks } => {
-                    let marks =
-                        Marks { vouched: vouched || marks.vouched, writable: writable || marks.writable };
+                    // A borrow never outlives the call that it is lent to.
+                    let is_borrow = self.input.program.types.is_borrow(self.cells[to].ty);
+                    let guard = marks.guard.filter(|&guard| guard == Guard::Held || !is_borrow);
+                    let marks = Marks {
+                        guard: guard.or(target.marks.guard),
+                        writable: marks.writable || target.marks.writable,
+                    };
                     let cell = self.part(target.cell, &path);
                     self.point(to, Target { cell, marks });
                 }
@@ -159,7 +173,9 @@ impl<'a> Memory<'a> {
                 Rule::Mortal { .. } => {}
                 Rule::Load { path, to } => {
                     let from = self.part(target.cell, &path);
-                    self.copy(to, from, Marks { vouched, writable: false });
+                    let guard =
+                        target.marks.guard.map(|it| if it == Guard::Owned { Guard::Left } else { it });
+                    self.copy(to, from, Marks { guard, writable: false });
                 }
                 Rule::Store { path, from } => {
                     let to = self.part(target.cell, &path);

@@ -66,6 +66,7 @@ fn effect(instruction: &str, arch: Arch) -> Effect {
     let operands = operands.trim();
     match arch {
         _ if PLAIN_DIRECTIVES.contains(&mnemonic) || mnemonic.starts_with(".cfi_") => Effect::None,
+        Arch::Riscv64 | Arch::Riscv32 if mnemonic == ".insn" && is_plain_encoding(operands) => Effect::None,
         _ if mnemonic.starts_with('.') => Effect::Unknown,
         Arch::X86_64 if X86_PREFIXES.contains(&mnemonic) => effect(operands, arch),
         Arch::X86_64 => x86_effect(mnemonic, operands),
@@ -108,6 +109,19 @@ fn riscv_effect(mnemonic: &str, operands: &str) -> Effect {
         _ if RISCV_BRANCHES.contains(&mnemonic) => Effect::Branch,
         _ => Effect::None,
     }
+}
+
+/// Whether the operands of a RISC-V `.insn`, as in `i 0x0f, 0, x0, x0, 16`, can neither jump nor name `sp`.
+fn is_plain_encoding(operands: &str) -> bool {
+    const JUMPS: [u32; 3] = [0x63, 0x67, 0x6f];
+    let mut words = words(operands);
+    let has_fields = words.next().is_some_and(|format| matches!(format, "r" | "r4" | "i" | "s" | "u"));
+    let goes_on = words.next().is_some_and(|opcode| {
+        let number =
+            opcode.strip_prefix("0x").map_or(opcode.parse(), |digits| u32::from_str_radix(digits, 16));
+        number.map_or(opcode.starts_with("custom_"), |number| !JUMPS.contains(&number))
+    });
+    has_fields && goes_on && !words.any(|word| matches!(word, "sp" | "x2"))
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
@@ -156,6 +170,7 @@ mod tests {
         for text in ["mv $0, sp", "csrw mscratch, sp", "again: wfi\nbnez a0,again", "ecall", "sd sp, 0($0)"] {
             assert_eq!(stack_use(text, Arch::Riscv64), Ok(0), "{text}");
         }
+        assert_eq!(stack_use(".insn i 0x0f, 0, x0, x0, 0x010", Arch::Riscv32), Ok(0));
     }
 
     #[test]
@@ -181,6 +196,9 @@ mod tests {
             ["x: jalr $0", "c.jalr a0", "j away", "csrrw sp, mscratch, sp", "addi x2,x2,-16", "sd a0, -8(sp)"]
         {
             assert!(stack_use(text, Arch::Riscv64).is_err(), "{text}");
+        }
+        for text in [".insn i 0x67, 0, ra, a0, 0", ".insn i 0x13, 0, sp, sp, -16", ".insn 0x1141"] {
+            assert!(stack_use(text, Arch::Riscv32).is_err(), "{text}");
         }
     }
 }

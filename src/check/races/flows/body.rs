@@ -3,7 +3,7 @@
 use super::{Action, Flows, Spot, Touch, Variable};
 use crate::check::call_graph::{EdgeKind, Node};
 use crate::check::races::contexts::{ContextId, Contexts, Kind};
-use crate::check::races::memory::{Marks, Owner, Path, Rule, Step, Target};
+use crate::check::races::memory::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
 use crate::mir::*;
 use crate::source::Span;
 use rustc_hash::FxHashSet;
@@ -29,6 +29,7 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
             .filter_map(allocation)
             .collect(),
         span: function.span,
+        guard: None,
     };
     for (block, contents) in function.blocks.iter_enumerated() {
         contents.statements.iter().for_each(|statement| body.statement(statement));
@@ -53,18 +54,22 @@ struct Body<'f, 'a> {
     function: &'a Function,
     /// The expression that allocates an object also fills it, before anyone else can see it.
     allocations: FxHashSet<(Root, Span)>,
+    /// Of the current statement.
     span: Span,
+    /// What becomes of the references that it stores.
+    guard: Option<Guard>,
 }
 
 impl Body<'_, '_> {
     fn statement(&mut self, statement: &Statement) {
-        self.span = statement.span;
+        (self.span, self.guard) = (statement.span, None);
         let StatementKind::Assign(place, value) = &statement.kind else {
             return statement.parts(&mut |part| self.read_part(part));
         };
         let to = self.locate(place);
         if !self.allocations.contains(&(place.root, self.span)) {
             self.touch(&to, Action::Write);
+            self.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
         }
         self.rvalue(to, self.program.place_type(self.function, place), value);
     }
@@ -121,7 +126,7 @@ impl Body<'_, '_> {
     }
 
     fn terminator(&mut self, block: BlockId, terminator: &Terminator) {
-        self.span = terminator.span;
+        (self.span, self.guard) = (terminator.span, None);
         match &terminator.kind {
             TerminatorKind::Call { callee, arguments, destination, .. } => {
                 let node = self.flows.input.calls.target(self.id, block, callee);
@@ -145,12 +150,18 @@ impl Body<'_, '_> {
                 let (to, ty) =
                     (self.locate(destination), self.program.place_type(self.function, destination));
                 self.touch(&to, Action::Write);
+                // This is how a lock lends its value, and the result outlives the loan.
+                let lends = arguments
+                    .iter()
+                    .any(|it| self.program.types.is_borrow(self.program.operand_type(self.function, it)));
+                self.guard = (lends && self.program.unsafe_code.contains(self.span)).then_some(Guard::Left);
                 let result = of_callee(self, 0, ty);
                 self.assign(&to, &result, ty);
             }
             TerminatorKind::Throw { exception, .. } => {
                 let ty = self.program.operand_type(self.function, exception);
                 let in_flight = self.exception(ty);
+                self.guard = Some(Guard::Left);
                 self.put(&in_flight, &[], exception, ty);
             }
             TerminatorKind::SwitchVariant { place, .. } => self.read_tag(place),
@@ -171,7 +182,8 @@ impl Body<'_, '_> {
     fn lend(&mut self, to: Option<Spot>, ty: Ty, place: &Place, lent: Option<Spot>, writable: bool) {
         self.touch(&lent, Action::Lend);
         let (Some(to), Some(lent)) = (to, lent) else { return };
-        let marks = Marks { vouched: self.program.unsafe_code.contains(self.span), writable };
+        let marks =
+            Marks { guard: self.program.unsafe_code.contains(self.span).then_some(Guard::Held), writable };
         let is_idle =
             !self.flows.followed.contains(self.program.root_type(self.function, place.root).index());
         let to = self.flows.sink(to, ty);
@@ -215,7 +227,7 @@ impl Body<'_, '_> {
 
     fn assign(&mut self, to: &Option<Spot>, from: &Option<Spot>, ty: Ty) {
         if let (Some(to), Some(from)) = (to, from) {
-            self.flows.assign(to, from, ty);
+            self.flows.assign_as(to, from, ty, self.guard);
         }
     }
 
@@ -268,12 +280,28 @@ impl Body<'_, '_> {
                     if matches!(kind, TyKind::Ptr(_) | TyKind::Mmio(_)) {
                         return None;
                     }
-                    Spot::Behind(self.flows.source(spot, ty), Path::default())
+                    let is_variable = matches!(spot, Spot::Cell(_)) && self.is_named(place.root);
+                    let mut pointer = self.flows.source(spot, ty);
+                    if is_variable && types.is_counted_reference(ty) && types.properties(ty).usage.no_copy {
+                        pointer = self.exclusive(pointer, ty);
+                    }
+                    Spot::Behind(pointer, Path::default())
                 }
             };
             ty = types.projected(ty, projection);
         }
         Some(spot)
+    }
+
+    fn is_named(&self, root: Root) -> bool {
+        matches!(root, Root::Local(local) if self.function.locals[local].name.is_some())
+    }
+
+    /// Whoever holds the only reference to an object may use it, as if under a lock.
+    fn exclusive(&mut self, pointer: CellId, ty: Ty) -> CellId {
+        let held = self.flows.memory.add(ty, Owner::Frame);
+        self.flows.memory.copy(held, pointer, Marks { guard: Some(Guard::Owned), writable: false });
+        held
     }
 
     fn touch(&mut self, spot: &Option<Spot>, action: Action) {

@@ -7,7 +7,7 @@ mod body;
 
 use super::Input;
 use super::contexts::{ContextId, Contexts, Fate, Kind};
-use super::memory::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
+use super::memory::{CellId, Guard, Marks, Memory, Owner, Path, Rule, Step, Target};
 use super::sharing::{SharedTypes, held_types};
 use crate::check::call_graph::{Node, NodeId};
 use crate::check::known::is_object;
@@ -159,10 +159,14 @@ impl<'a> Flows<'a> {
 
     /// Copies each reference in a value.
     fn assign(&mut self, to: &Spot, from: &Spot, ty: Ty) {
+        self.assign_as(to, from, ty, None);
+    }
+
+    fn assign_as(&mut self, to: &Spot, from: &Spot, ty: Ty, guard: Option<Guard>) {
         for (path, reference) in self.references_in(ty).iter() {
             let (to, from) = (self.within(to, path), self.within(from, path));
             let (to, from) = (self.sink(to, *reference), self.source(from, *reference));
-            self.memory.copy(to, from, Marks::default());
+            self.memory.copy(to, from, Marks { guard, writable: false });
         }
     }
 
