@@ -2,11 +2,12 @@
 
 use super::{Action, Flows, Spot, Touch, Variable};
 use crate::check::call_graph::{EdgeKind, Node};
+use crate::check::locals::operand_local;
 use crate::check::races::contexts::{ContextId, Contexts, Kind};
 use crate::check::races::memory::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
 use crate::mir::*;
 use crate::source::Span;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: FunctionId) {
     let (program, calls) = (flows.input.program, flows.input.calls);
@@ -28,6 +29,7 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
             .flat_map(|block| &block.statements)
             .filter_map(allocation)
             .collect(),
+        addresses: FxHashMap::default(),
         span: function.span,
         guard: None,
     };
@@ -54,6 +56,8 @@ struct Body<'f, 'a> {
     function: &'a Function,
     /// The expression that allocates an object also fills it, before anyone else can see it.
     allocations: FxHashSet<(Root, Span)>,
+    /// The words and raw pointers that hold an address which this function took, as a lock's does.
+    addresses: FxHashMap<Local, CellId>,
     /// Of the current statement.
     span: Span,
     /// What becomes of the references that it stores.
@@ -72,6 +76,34 @@ impl Body<'_, '_> {
             self.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
         }
         self.rvalue(to, self.program.place_type(self.function, place), value);
+        if let Some((local, pointer)) = place.as_local().and_then(|local| Some((local, self.address(value)?)))
+        {
+            self.addresses.insert(local, pointer);
+        }
+    }
+
+    /// A cell that points where the value does, if that is an address which this function took.
+    fn address(&mut self, value: &Rvalue) -> Option<CellId> {
+        match value {
+            Rvalue::Address(place) => {
+                let (pointer, spot) = (self.flows.memory.add(Types::WORD, Owner::Frame), self.locate(place)?);
+                self.point(pointer, spot, Marks::default());
+                Some(pointer)
+            }
+            Rvalue::Use(operand) | Rvalue::Transmute(operand) => {
+                self.addresses.get(&operand_local(operand)?).copied()
+            }
+            _ => None,
+        }
+    }
+
+    fn point(&mut self, pointer: CellId, at: Spot, marks: Marks) {
+        match at {
+            Spot::Cell(cell) => self.flows.memory.point(pointer, Target { cell, marks }),
+            Spot::Behind(base, path) => {
+                self.flows.memory.add_rule(base, Rule::Point { path, to: pointer, marks })
+            }
+        }
     }
 
     fn rvalue(&mut self, to: Option<Spot>, ty: Ty, value: &Rvalue) {
@@ -101,12 +133,12 @@ impl Body<'_, '_> {
             }
             Rvalue::Borrow { place, .. } => {
                 let lent = self.locate(place);
-                self.lend(to, ty, place, lent, false);
+                self.lend(to, ty, lent, false);
             }
             Rvalue::Slice { place, start, end, mutable } => {
                 [start, end].into_iter().for_each(|bound| _ = self.operand(bound));
                 let lent = self.locate(&place.clone().project(Projection::ConstantIndex(0)));
-                self.lend(to, ty, place, lent, *mutable);
+                self.lend(to, ty, lent, *mutable);
             }
             Rvalue::Address(place) => self.take_address(place),
             Rvalue::StoreBytes(place, operand) => {
@@ -178,23 +210,14 @@ impl Body<'_, '_> {
         self.flows.memory.point(reference, Target { cell, marks: Marks::default() });
     }
 
-    /// Makes `to`, of the type `ty`, a borrow of `lent`, which is `place` or its elements.
-    fn lend(&mut self, to: Option<Spot>, ty: Ty, place: &Place, lent: Option<Spot>, writable: bool) {
+    /// Makes `to`, of the type `ty`, a borrow of `lent`, which is a place or its elements.
+    fn lend(&mut self, to: Option<Spot>, ty: Ty, lent: Option<Spot>, writable: bool) {
         self.touch(&lent, Action::Lend);
         let (Some(to), Some(lent)) = (to, lent) else { return };
         let marks =
             Marks { guard: self.program.unsafe_code.contains(self.span).then_some(Guard::Held), writable };
-        let is_idle =
-            !self.flows.followed.contains(self.program.root_type(self.function, place.root).index());
         let to = self.flows.sink(to, ty);
-        match lent {
-            // A local is never shared, so it matters only for the references in it.
-            Spot::Cell(_) if is_idle && matches!(place.root, Root::Local(_)) => {}
-            Spot::Cell(cell) => self.flows.memory.point(to, Target { cell, marks }),
-            Spot::Behind(pointer, path) => {
-                self.flows.memory.add_rule(pointer, Rule::Point { path, to, marks })
-            }
-        }
+        self.point(to, lent, marks);
     }
 
     fn take_address(&mut self, place: &Place) {
@@ -260,16 +283,21 @@ impl Body<'_, '_> {
     }
 
     /// Reads each reference on the way to the place. Gives `None` for a place that is not followed: one behind a
-    /// raw pointer, a device register, or a local that holds no reference.
+    /// raw pointer from elsewhere, a device register, or a local that holds no reference.
     fn locate(&mut self, place: &Place) -> Option<Spot> {
         let types = &self.program.types;
-        let mut ty = self.program.root_type(self.function, place.root);
-        let mut spot = Spot::Cell(match place.root {
-            Root::Global(global) => self.flows.global(global),
-            Root::Local(_) if !self.flows.followed.contains(ty.index()) => return None,
-            Root::Local(local) => self.flows.local(self.context, self.id, local),
-        });
-        for &projection in &place.projections {
+        let (mut ty, mut projections) =
+            (self.program.root_type(self.function, place.root), &place.projections[..]);
+        let mut spot = match (place.root, projections) {
+            (Root::Global(global), _) => Spot::Cell(self.flows.global(global)),
+            (Root::Local(local), [Projection::Deref, rest @ ..]) if self.addresses.contains_key(&local) => {
+                (ty, projections) = (types.projected(ty, Projection::Deref), rest);
+                Spot::Behind(self.addresses[&local], Path::default())
+            }
+            _ if !self.flows.followed.contains(ty.index()) => return None,
+            (Root::Local(local), _) => Spot::Cell(self.flows.local(self.context, self.id, local)),
+        };
+        for &projection in projections {
             spot = match (projection, types.kind(ty)) {
                 (Projection::Field { variant, field }, _) => {
                     self.flows.within(&spot, &[Step::Field { variant, field }])

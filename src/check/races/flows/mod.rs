@@ -1,7 +1,8 @@
 //! How references flow in each context, and what memory each statement touches.
 //!
 //! Every context has its own copy of the variables and objects of the code that it reaches, so a function that
-//! two contexts call shares nothing but what it is given. Raw pointers are not followed.
+//! two contexts call shares nothing but what it is given. A raw pointer is followed only within the function
+//! that makes it.
 
 mod body;
 
