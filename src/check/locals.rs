@@ -117,7 +117,7 @@ impl LocalUses {
                 let ty = function.locals[local].ty;
                 // Generic code may replace a resource through a borrow that isn't `mutable`.
                 let read_only = read_only && !program.types.properties(ty).usage.no_copy;
-                // Even a borrow that isn't `mutable` lets the `Copy` parts of an aggregate change.
+                // Even a borrow that isn't `mutable` lets the mutable parts of an aggregate change.
                 let protected =
                     read_only && (program.types.is_counted_reference(ty) || program.types.is_borrow(ty));
                 self.0[local].lent = true;

@@ -19,7 +19,7 @@ pub mod tail_calls;
 pub mod type_graph;
 
 use crate::diagnostics::Diagnostic;
-use crate::mir::Program;
+use crate::mir::{Program, Usage};
 use crate::source::SourceMap;
 use call_graph::CallGraph;
 use escape::{Escapes, StackObjects};
@@ -38,19 +38,30 @@ pub struct Facts {
     pub shared_types: SharedTypes,
 }
 
+/// Comes before range proofs remove any branch, so that whether a program is legal doesn't hang on them.
+pub fn check_resources(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    if program.types.all().any(|ty| program.types.properties(ty).usage != Usage::UNRESTRICTED) {
+        resources::check(program, &analyse(program, |_| {}), sources, diagnostics);
+    }
+}
+
 pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) -> Facts {
+    let mut facts = analyse(program, |escapes| escapes.check_borrows(program, sources, diagnostics));
+    finalisers::check(program, &facts.calls, &facts.exceptions, diagnostics);
+    facts.shared_types = races::check(program, &facts.types, &facts.calls, sources, diagnostics);
+    guarantees::check(program, &facts, sources, diagnostics);
+    facts
+}
+
+/// All but `shared_types`, which comes of a check.
+fn analyse(program: &Program, inspect: impl FnOnce(&Escapes)) -> Facts {
     let types = TypeGraph::of(program);
     let mut calls = CallGraph::of(program, &types);
     let escapes = Escapes::of(program, &calls);
-    escapes.check_borrows(program, sources, diagnostics);
+    inspect(&escapes);
     let tail_calls = TailCalls::of(program, &types, &calls, &escapes);
     let stack_objects = escapes.place_objects(program, &calls, &tail_calls);
     calls.forget_allocations(&stack_objects);
     let exceptions = Exceptions::of(program, &calls, &stack_objects);
-    finalisers::check(program, &calls, &exceptions, diagnostics);
-    let shared_types = races::check(program, &types, &calls, sources, diagnostics);
-    let facts = Facts { types, calls, tail_calls, stack_objects, exceptions, shared_types };
-    resources::check(program, &facts, sources, diagnostics);
-    guarantees::check(program, &facts, sources, diagnostics);
-    facts
+    Facts { types, calls, tail_calls, stack_objects, exceptions, shared_types: SharedTypes::default() }
 }

@@ -82,6 +82,11 @@ pub fn compile(
 
     transform::specialise_on_functions(&mut program);
     transform::end_paths_at_final_calls(&mut program);
+    check::check_resources(&program, sources, diagnostics);
+    if has_errors(diagnostics) {
+        dump("high-mir", &program);
+        return None;
+    }
     transform::remove_proved_checks(&mut program, debugging("trap-proved").then_some(machine.arch));
     dump("high-mir", &program);
     let facts = check::check(&program, sources, diagnostics);

@@ -145,7 +145,7 @@ pub enum Rvalue {
     Tag(Place),
     /// Of a vector, string or `Slice`.
     Length(Place),
-    /// A `Ref` to the place. `mutable` says that the borrower may replace a part that isn't `Copy`, or all of it.
+    /// A `Ref` to the place. Without `mutable`, the borrower may still change the parts that are declared so.
     Borrow {
         place: Place,
         mutable: bool,

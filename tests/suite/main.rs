@@ -8,6 +8,7 @@ mod judge;
 mod library;
 mod messages;
 mod patterns;
+mod random_resources;
 mod range_proofs;
 mod self_test;
 mod stack_painting;
@@ -48,6 +49,7 @@ fn main() -> ExitCode {
     trials.extend(command_line::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());
+    trials.extend(random_resources::trials());
     trials.extend(self_test::trials());
     trials.extend(stack_painting::trials());
     trials.extend(zero_cost::trials());

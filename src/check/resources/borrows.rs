@@ -5,7 +5,7 @@
 use super::Body;
 use super::loans::{Area, LoanId, Loans, Target, mentioned_local, passed_locals};
 use super::paths::{Paths, PointId};
-use super::replacements::{Replacements, replaced_place};
+use super::replacements::Replacements;
 use crate::check::call_graph::{EdgeKind, NodeId};
 use crate::check::codes::{BORROWED, OVERLAPPING_BORROWS, SHARED_MUTABLE_BORROW};
 use crate::check::graphs::Location;
@@ -114,7 +114,7 @@ impl Checker<'_> {
             return;
         }
         statement.parts(&mut |part| self.check_move(&part, span, live.iter()));
-        if let Some(place) = replaced_place(body, statement) {
+        if let Some(place) = self.loans.replaced_place(body, statement) {
             for target in self.loans.targets(body, place) {
                 if let Some((holder, loan)) = self.conflict(&target, target.through, live.iter()) {
                     let ty = body.place_type(place);
@@ -162,10 +162,8 @@ impl Checker<'_> {
             for id in loans.held_by(argument) {
                 let loan = &loans.all[id];
                 let is_declared = loan.is_exclusive && loan.holder == argument;
-                if is_declared
-                    || (is_replaced && body.usage(loan.target.ty()).no_copy)
-                    || (is_replaced && loan.site.is_none())
-                {
+                let lends_resource = body.usage(loan.target.ty()).no_copy || loan.site.is_none();
+                if is_declared || (is_replaced && lends_resource) {
                     changed.push((position, argument, id));
                 }
             }
@@ -202,7 +200,7 @@ impl Checker<'_> {
             if let Some(((_, ty), site)) = kinds.into_iter().find_map(replaced) {
                 let message = format!("{name} may replace {} while it is borrowed", self.introduce(id));
                 self.refuse(id, holder, span, message, ty);
-                let remark = format!("this replaces a `{}` that may be the same", body.types().name(ty));
+                let remark = format!("this may be the same `{}`", body.types().name(ty));
                 self.errors
                     .last_mut()
                     .into_iter()
@@ -251,9 +249,13 @@ impl Checker<'_> {
     fn refuse_overlap(&mut self, changed: LoanId, other: LoanId, callee: &str, span: Span) {
         let message = format!("{} is lent to {callee} twice, once to be changed", self.introduce(changed));
         let error = Diagnostic::error(OVERLAPPING_BORROWS, span, message)
-            .label(self.loans.all[changed].span, "this borrow is mutable")
-            .label(self.loans.all[other].span, "and this one may overlap it")
             .note("a mutable borrow of what can't be copied must be apart from all else that the call uses");
+        let error = match [changed, other].map(|loan| self.loans.all[loan].span) {
+            [first, second] if first == second => error.label(first, "both arguments come from this borrow"),
+            [first, second] => {
+                error.label(first, "this borrow is mutable").label(second, "and this one may overlap it")
+            }
+        };
         let ty = self.loans.all[changed].target.ty();
         self.errors.push((changed, self.body.explain(error, ty, Usage::AFFINE)));
     }

@@ -21,6 +21,8 @@ pub struct Loans {
     pub all: IndexVec<LoanId, Loan>,
     /// The loans that a borrow, or something that holds a closure, may have at any time.
     held: FxHashMap<Local, IndexSet<LoanId, FxBuildHasher>>,
+    /// The locals that get new boxes and vectors to fill.
+    allocated: FxHashSet<Local>,
 }
 
 pub struct Loan {
@@ -65,7 +67,12 @@ pub type SharedKind = (Area, Ty);
 impl Loans {
     /// `lending` is the types whose values may hold borrows.
     pub fn of(body: Body, lending: &FixedBitSet) -> Loans {
-        let mut loans = Loans::default();
+        let statements = body.function.blocks.iter().flat_map(|block| &block.statements);
+        let allocated = statements.filter_map(|statement| match &statement.kind {
+            StatementKind::Assign(place, Rvalue::Allocate { .. }) => place.as_local(),
+            _ => None,
+        });
+        let mut loans = Loans { allocated: allocated.collect(), ..Loans::default() };
         let lends = |local: Local| lending.contains(body.type_of(local).index());
         if !body.function.locals.indices().any(lends) {
             return loans;
@@ -123,6 +130,14 @@ impl Loans {
 
     pub fn held_by(&self, local: Local) -> impl Iterator<Item = LoanId> {
         self.held.get(&local).into_iter().flatten().copied()
+    }
+
+    /// The place in which the statement puts a resource in the stead of another.
+    pub fn replaced_place<'a>(&self, body: Body, statement: &'a Statement) -> Option<&'a Place> {
+        let StatementKind::Assign(place, _) = &statement.kind else { return None };
+        let is_new = matches!(place.root, Root::Local(local) if self.allocated.contains(&local));
+        let is_filled = is_new && place.projections.len() == 1;
+        (body.usage(body.place_type(place)).no_copy && !is_filled).then_some(place)
     }
 
     /// The locations that a place may be. Those behind a raw pointer are left to their `unsafe`.

@@ -30,8 +30,10 @@ impl Replacements {
         for (id, function) in program.functions.iter_enumerated() {
             let body = Body { around, id, function };
             for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-                for target in
-                    replaced_place(body, statement).iter().flat_map(|place| loans[id].targets(body, place))
+                for target in loans[id]
+                    .replaced_place(body, statement)
+                    .iter()
+                    .flat_map(|place| loans[id].targets(body, place))
                 {
                     if target.is_shared() {
                         pending.push((
@@ -103,14 +105,6 @@ impl Replacements {
             }
         }
         positions
-    }
-}
-
-/// The place in which the statement puts a resource in the stead of another.
-pub fn replaced_place<'a>(body: Body, statement: &'a Statement) -> Option<&'a Place> {
-    match &statement.kind {
-        StatementKind::Assign(place, _) if body.usage(body.place_type(place)).no_copy => Some(place),
-        _ => None,
     }
 }
 

@@ -8,7 +8,7 @@ use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::source::Span;
 use index_vec::IndexVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
 /// An event that is a mistake.
@@ -49,6 +49,10 @@ impl Trail<'_> {
             None => error,
         };
         if let Some((site, cause)) = self.raise_on(&route) {
+            let is_fault = |point: PointId| matches!(self.history.paths.points[point].mode, Mode::Handling(it) if it.is_fault);
+            if route.edges.iter().any(|&(from, _)| is_fault(from)) {
+                error = error.note("`otherwise` catches faults too, but a `case` only what it names");
+            }
             error = error.label(site, format!("{cause}, which leads to the handler"));
         }
         let help = match body.types().kind(body.type_of(local)) {
@@ -90,8 +94,8 @@ impl Trail<'_> {
 
     pub fn lost_to_exception(&self) -> Diagnostic {
         let (body, Event { local, span, .. }) = (self.history.body, self.event);
-        let (site, cause) =
-            self.raise_on(&self.route_from(Action::Assign)).unwrap_or((span, "an exception passes".into()));
+        let raise = self.raise_on(&self.route_from(Action::Assign)).or_else(|| self.nearest_raise());
+        let (site, cause) = raise.unwrap_or((span, "an exception passes".into()));
         let message = format!("{} would be lost, as {cause}", body.introduce(local));
         let mut error = Diagnostic::error(LOST_TO_EXCEPTION, site, message);
         let held = body.function.locals[local].span;
@@ -171,6 +175,19 @@ impl Trail<'_> {
         route.edges.iter().find_map(|&(from, to)| self.raise_between(from, to))
     }
 
+    /// For an element that gets a local of its own only while the exception is in flight.
+    fn nearest_raise(&self) -> Option<(Span, String)> {
+        let (mut pending, mut seen) = (VecDeque::from([self.point]), FxHashSet::default());
+        while let Some(point) = pending.pop_front() {
+            let before = &self.history.paths.points[point].predecessors;
+            if let Some(raise) = before.iter().find_map(|&from| self.raise_between(from, point)) {
+                return Some(raise);
+            }
+            pending.extend(before.iter().filter(|&&from| seen.insert(from)));
+        }
+        None
+    }
+
     fn raise_between(&self, from: PointId, to: PointId) -> Option<(Span, String)> {
         let History { body, paths, .. } = self.history;
         let (block, Mode::Unwinding(raised)) = (paths.points[from].block, paths.points[to].mode) else {
@@ -181,6 +198,15 @@ impl Trail<'_> {
         let name = body.types().adt(body.around.program.runtime.exception?)?.variants[variant as usize].name;
         let terminator = &body.function.blocks[block].terminator;
         let cause = match &terminator.kind {
+            TerminatorKind::Call { callee, .. } if raised.is_fault => {
+                format!("{} may raise the fault `{name}`", body.describe_callee(callee))
+            }
+            TerminatorKind::Call { callee: callee @ Callee::Closure(_), .. } => {
+                format!(
+                    "{} may be any function of its type, and one can throw `{name}`",
+                    body.describe_callee(callee)
+                )
+            }
             TerminatorKind::Call { callee, .. } => {
                 format!("{} can throw `{name}`", body.describe_callee(callee))
             }

@@ -56,6 +56,31 @@ impl Checker<'_> {
 
     /// The variables that a value captures. A local function stands for its value, so its captures count instead.
     pub fn captured_by(&self, value: ExprId) -> Vec<LocalId> {
+        let found = self.mentioned_by(value);
+        let mut captured: Vec<LocalId> =
+            found.into_iter().filter(|&local| self.locals[local].stands_for.is_none()).collect();
+        // Oldest first, so that captured resources keep their order.
+        captured.sort();
+        captured
+    }
+
+    /// Whether a local function mentions itself, directly or through others.
+    pub fn mentions_itself(&self, lambda: ExprId) -> bool {
+        let mut values =
+            self.mentioned_by(lambda).into_iter().filter_map(|local| self.locals[local].stands_for);
+        values.any(|value| self.program.bare(value) == lambda)
+    }
+
+    /// Whether a local function's body means something at any types, and so can be checked with no use to choose them.
+    pub fn needs_no_instances(&self, local: LocalId) -> bool {
+        let is_about_usage = |predicate: &Predicate| match predicate {
+            Predicate::Trait { of, .. } => [self.traits.copy, self.traits.drop].contains(of),
+            predicate => matches!(predicate, Predicate::Captures { .. }),
+        };
+        self.locals[local].scheme.iter().flat_map(|scheme| &scheme.predicates).all(is_about_usage)
+    }
+
+    fn mentioned_by(&self, value: ExprId) -> FxHashSet<LocalId> {
         let (mut found, mut pending) = (FxHashSet::default(), vec![value]);
         while let Some(value) = pending.pop() {
             let mut mentioned: &[LocalId] = &[];
@@ -69,11 +94,7 @@ impl Checker<'_> {
             let new = mentioned.iter().filter(|&&local| found.insert(local));
             pending.extend(new.filter_map(|&local| self.locals[local].stands_for));
         }
-        let mut captured: Vec<LocalId> =
-            found.into_iter().filter(|&local| self.locals[local].stands_for.is_none()).collect();
-        // Oldest first, so that captured resources keep their order.
-        captured.sort();
-        captured
+        found
     }
 
     /// A function whose result may be any type at all has no way to make one.

@@ -263,8 +263,7 @@ impl Builder<'_, '_, '_> {
         let receiver = locate(self, references, borrowed.is_some());
         let first = match borrowed {
             Some(target) => {
-                let plain = self.s.checker.types.plain(member.path[references]);
-                let mutable = self.s.checker.types.says_mutable(target) || self.s.exposes_resource(plain);
+                let mutable = self.s.checker.types.says_mutable(target);
                 let ty = self.intern(TyKind::Ref(receiver.ty));
                 self.borrow_place(receiver, ty, mutable, false)
             }

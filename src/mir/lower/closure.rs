@@ -8,9 +8,10 @@ use super::items::Job;
 use super::place::{Home, Located, Variable};
 use super::types::plain_variant;
 use super::{Specialiser, codes};
+use crate::diagnostics::Diagnostic;
 use crate::infer::TypeId;
 use crate::mir::*;
-use crate::resolve::hir::{ExprId, ExprKind, LocalId};
+use crate::resolve::hir::{Binding, ExprId, ExprKind, LocalId};
 use crate::source::Symbol;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -98,6 +99,7 @@ impl Builder<'_, '_, '_> {
         if let Some(&known) = self.s.closures.lifted.get(&key) {
             return Target::Lifted(known, captures);
         }
+        self.check_recursive_captures(id, name, &captures);
         let (ty, span) = (self.ground_of(id), self.expr(id).span);
         let (own, result) = self.s.signature(ty, span);
         let passed = |capture: &Capture| {
@@ -118,6 +120,22 @@ impl Builder<'_, '_, '_> {
         );
         self.s.closures.lifted.insert(key, function);
         Target::Lifted(function, captures)
+    }
+
+    /// Lifts a local function that captures a resource, so that it is checked even if nothing mentions it.
+    pub fn check_local_function(&mut self, binding: &Binding) {
+        let (Some(local), value) = (self.s.hir.bound_local(binding.pattern), self.s.hir.bare(binding.value))
+        else {
+            return;
+        };
+        let is_restricted =
+            |captured: &LocalId| self.usage(self.variable(*captured).ty) != Usage::UNRESTRICTED;
+        if matches!(self.expr(value).kind, ExprKind::Lambda(_))
+            && self.s.checker.needs_no_instances(local)
+            && self.s.checker.captured_by(value).iter().any(is_restricted)
+        {
+            self.lift(value, self.s.hir.locals[local].name.map_or("lambda", |name| name.as_str()));
+        }
     }
 
     pub fn lambda_body(&mut self, id: ExprId, captures: &[Capture]) {
@@ -255,6 +273,24 @@ impl Builder<'_, '_, '_> {
         }
         operands.extend(arguments);
         self.finish_with(&target, operands);
+    }
+
+    fn check_recursive_captures(&mut self, lambda: ExprId, name: &str, captures: &[Capture]) {
+        let restricted = captures.iter().find(|capture| self.usage(capture.ty) != Usage::UNRESTRICTED);
+        if let Some(&Capture { variable: Some(variable), ty, .. }) = restricted
+            && self.s.checker.mentions_itself(lambda)
+        {
+            let (variable, usage) = (&self.s.hir.locals[variable], self.usage(ty).name());
+            let (held, ty) = (variable.name.unwrap_or_default(), self.types().name(ty));
+            let message =
+                format!("`{name}` is recursive, so it can't capture `{held}`, of the {usage} type `{ty}`");
+            let error = Diagnostic::error(codes::RECURSIVE_CAPTURE, self.expr(lambda).span, message);
+            self.s.report(
+                error
+                    .label(variable.span, format!("`{held}` is defined here"))
+                    .help("pass it as an argument"),
+            );
+        }
     }
 
     /// Whether a lambda may lead back to the function that makes it, by tail calls that a borrow would forbid.

@@ -12,6 +12,7 @@ crate::diagnostics::codes! {
     HANDLER = Type "panic-handler";
     CANNOT_MOVE = Resource "cannot-move";
     SHARED_RESOURCE = Resource "shared";
+    RECURSIVE_CAPTURE = Resource "recursive-capture";
     HIDDEN_RESOURCE = Resource "hidden-in-function";
     C_SIGNATURE = Target "c-signature";
     INTERRUPT = Target "interrupt";

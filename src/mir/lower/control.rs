@@ -137,7 +137,9 @@ impl Builder<'_, '_, '_> {
                 self.at(self.s.hir.patterns[binding.pattern].span, |builder| builder.binding(binding))
             }
             // Each mention of a local function stands for its lambda.
-            hir::Statement::Recursive(_) => {}
+            hir::Statement::Recursive(group) => {
+                group.iter().for_each(|binding| self.check_local_function(binding))
+            }
         }
     }
 

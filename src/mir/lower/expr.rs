@@ -109,10 +109,16 @@ impl Builder<'_, '_, '_> {
         self.s.allocates = true;
         let contents = self.types().pointee(ty).or(self.types().element(ty)).unwrap_or(Types::UNIT);
         if self.usage(contents).no_drop && !self.usage(ty).no_drop {
-            let (shared, usage) = (self.types().name(ty), self.usage(contents).name());
+            let fields = self.fields(contents, 0).into_iter().map(|field| field.ty);
+            let is_boxed_struct = self.types().adt(contents).is_some_and(|adt| adt.boxed);
+            let held = fields
+                .filter(|_| is_boxed_struct)
+                .find(|&field| self.usage(field).no_drop)
+                .unwrap_or(contents);
+            let (shared, usage) = (self.types().name(ty), self.usage(held).name());
             let message = format!(
                 "`{shared}` is freely shared, so it can't hold `{}`, which is {usage}",
-                self.types().name(contents)
+                self.types().name(held)
             );
             let error = self
                 .error(codes::SHARED_RESOURCE, message)

@@ -23,7 +23,7 @@ impl<'p> Builder<'_, '_, 'p> {
             .bound_local(binding.pattern)
             .is_some_and(|local| self.s.checker.locals[local].stands_for.is_some())
         {
-            return;
+            return self.check_local_function(binding);
         }
         let declared = self.s.checker.pattern_types[binding.pattern];
         let ty = self.erase(declared);

@@ -219,17 +219,10 @@ impl Builder<'_, '_, '_> {
         match self.s.checker.types.core_view(parameter) {
             _ if !self.types().is_borrow(ty) || self.type_of(id) == ty => self.operand(id),
             view => {
-                let mutable = view.is_some_and(|(_, target)| self.is_mutable_loan(target[0]));
+                let mutable = view.is_some_and(|(_, target)| self.s.checker.types.says_mutable(target[0]));
                 self.borrow(id, ty, mutable, for_printing)
             }
         }
-    }
-
-    /// Whether the borrower of a `target` may replace it, or a resource in it.
-    pub fn is_mutable_loan(&mut self, target: TypeId) -> bool {
-        let ground = self.ground(target);
-        let plain = self.s.checker.types.plain(ground);
-        self.s.checker.types.says_mutable(target) || self.s.exposes_resource(plain)
     }
 
     /// A `Ref` or `Slice`, of type `ty`, to what an expression names.
@@ -288,7 +281,7 @@ impl Builder<'_, '_, '_> {
             }
         }
         let element = self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.expr_types[id]);
-        let mutable = element.is_some_and(|element| self.is_mutable_loan(element));
+        let mutable = element.is_some_and(|element| self.s.checker.types.says_mutable(element));
         Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable }
     }
 

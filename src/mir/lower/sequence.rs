@@ -114,7 +114,7 @@ impl Builder<'_, '_, '_> {
     fn for_each_in_list(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         const CONS: usize = 1;
         let ty = self.type_of(items);
-        let rest = self.temporary(ty);
+        let rest = self.at(self.expr(items).span, |builder| builder.temporary(ty));
         self.scoped(|builder| builder.evaluate_into(rest, items));
         self.own(rest);
         let (head, more, done) = (self.new_block(), self.new_block(), self.new_block());

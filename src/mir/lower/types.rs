@@ -9,7 +9,7 @@ use crate::mir::{
 };
 use crate::resolve::hir::{self, TypeHead};
 use crate::source::{Span, Symbol};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 /// The most parts that a specialisation's type may have. Only recursion that never ends comes near it.
 pub const GROWTH_LIMIT: u32 = 4_000;
@@ -97,24 +97,6 @@ impl Specialiser<'_, '_> {
             self.report(error.note(format!("a type may have at most {GROWTH_LIMIT} parts")));
         }
         !self.stopped
-    }
-
-    /// Whether a borrower of a location of this type can replace a resource inside it, by its declaration alone.
-    pub(super) fn exposes_resource(&mut self, ty: TypeId) -> bool {
-        let (mut pending, mut seen) = (vec![ty], FxHashSet::default());
-        while let Some(ty) = pending.pop() {
-            if !seen.insert(ty) || !self.checker.types.restriction(ty).known.no_copy || self.stopped {
-                continue;
-            }
-            if self.checker.types.con(ty) == Some(Con::Mutable) {
-                return true;
-            }
-            if let Some((adt, arguments)) = self.checker.types.as_adt(ty).filter(|_| self.is_bounded(ty)) {
-                pending.extend(self.checker.member_types(adt, &arguments).0.into_iter().flatten());
-            }
-            pending.extend(self.checker.types.argument_of(Con::Named(TypeHead::Array), ty));
-        }
-        false
     }
 
     fn array_length(&mut self, length: TypeId) -> u64 {
