@@ -34,6 +34,7 @@ def coin() : bool = die(2) == 0
 def risk() : () = when coin() do throw Failed
 def once(action : linear fn() -> ()) : linear fn() -> () = action
 def identity(x) = x
+def idle() = ()
 // A type of its own keeps what these throw from being put down to the closures.
 def exercise(action : fn(bool) -> ()) : () =
   try action(true)
@@ -76,7 +77,7 @@ fn mutants_rejected(seed: u64) -> Verdict {
         let releases: Vec<usize> = (0..body.len()).filter(|&at| body[at].is_release).collect();
         for at in random.choose_multiple(releases, MUTATIONS) {
             let (mut removed, mut doubled) = (body.clone(), body.clone());
-            removed[at].text = "()".into();
+            removed[at].text = "idle()".into();
             doubled.insert(at, body[at].clone());
             [removed, doubled].iter().for_each(|mutant| mutants.push(function(mutants.len(), mutant)));
         }
@@ -164,7 +165,7 @@ impl Writer {
         self.random.shuffle(&mut debts);
         debts.iter().for_each(|debt| self.release(debt));
         let may_throw = exits.contains(&"throw Failed") && self.random.bool();
-        self.line(if may_throw { "risk()" } else { "()" });
+        self.line(if may_throw { "risk()" } else { "idle()" });
     }
 
     fn simple(&mut self, debts: &mut Vec<Debt>) {
@@ -176,7 +177,7 @@ impl Writer {
         let moved_kind = if *kind == Kind::Closure { Kind::Closure } else { Kind::Resource };
         match self.random.usize(..7) {
             0 => debts.push(self.bind(name, moved_kind)),
-            1 => debts.push(self.bind(&format!("identity(({name}, true)).fst"), moved_kind)),
+            1 => debts.push(self.bind(&format!("identity(({name}, dup(true))).fst"), moved_kind)),
             2 => debts.push(self.bind(&format!("disown(own({name}))"), moved_kind)),
             3 if *kind == Kind::Resource => {
                 self.line(&format!("release(swap({name}, acquire()))"));

@@ -472,8 +472,8 @@ impl Builder<'_, '_, '_> {
         let value = self.compute(located.ty, Rvalue::Use(Operand::Copy(whole)));
         match (obstacle, root) {
             (None, Root::Local(local)) => {
-                self.push(StatementKind::Forget(local));
                 others.into_iter().rev().for_each(|other| self.discard(other));
+                self.push(StatementKind::Forget(local));
             }
             (obstacle, _) => {
                 let (name, usage) = (self.types().name(located.ty), self.usage(located.ty).name());
