@@ -1,11 +1,17 @@
 CARGO ?= cargo
 
-.PHONY: boot build test lint
+.PHONY: boot build kernel test lint
 
 # Boots an example on both bare-metal architectures.
 boot: build
 	$(CARGO) run --quiet --release -- run examples/hello.bitc --target riscv64
 	$(CARGO) run --quiet --release -- run examples/hello.bitc --target x86_64
+
+# Boots the example kernel to its shell, on a disk that is kept. TARGET=x86_64 chooses the other architecture.
+kernel: TARGET ?= riscv64
+kernel: build
+	truncate --size '>1M' target/kernel-disk.img
+	$(CARGO) run --quiet --release -- run examples/kernel/main.bitc --target $(TARGET) --drive target/kernel-disk.img --timeout 0
 
 # Leaves the compiler in target/release/bitcc.
 build:

@@ -29,9 +29,13 @@ pub fn trials() -> Vec<Trial> {
 }
 
 /// The root file of each example. In an example's own folder, the other files are its modules.
+/// The kernel has tests of its own.
 pub fn examples() -> Vec<PathBuf> {
     let folder = Path::new(ROOT).join("examples");
-    let is_root = |path: &PathBuf| path.parent() == Some(&folder) || path.ends_with("main.bitc");
+    let is_root = |path: &PathBuf| {
+        (path.parent() == Some(&folder) || path.ends_with("main.bitc"))
+            && !path.starts_with(folder.join("kernel"))
+    };
     files_under(&folder, "bitc").into_iter().filter(is_root).collect()
 }
 

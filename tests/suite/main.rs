@@ -5,6 +5,7 @@ mod case;
 mod command_line;
 mod discover;
 mod judge;
+mod kernel;
 mod library;
 mod messages;
 mod patterns;
@@ -47,6 +48,7 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
+    trials.extend(kernel::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());
     trials.extend(random_resources::trials());
