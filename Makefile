@@ -11,7 +11,7 @@ boot: build
 kernel: TARGET ?= riscv64
 kernel: build
 	truncate --size '>1M' target/kernel-disk.img
-	$(CARGO) run --quiet --release -- run examples/kernel/main.bitc --target $(TARGET) --drive target/kernel-disk.img --timeout 0
+	$(CARGO) run --quiet --release -- run examples/kernel/main.bitc --target $(TARGET) --drive target/kernel-disk.img
 
 # Leaves the compiler in target/release/bitcc.
 build:

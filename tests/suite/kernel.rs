@@ -5,9 +5,9 @@ use std::process::Command;
 
 use libtest_mimic::Trial;
 
-use crate::Verdict;
-use crate::discover::ROOT;
+use crate::discover::{ROOT, bitc_blocks};
 use crate::workspace::{BITCC, Workspace, finish};
+use crate::{Verdict, ensure, trials};
 
 const TARGETS: [&str; 1] = ["riscv64"];
 
@@ -18,7 +18,7 @@ pub fn trials() -> Vec<Trial> {
             Trial::test(format!("kernel/{target}/keeps_a_file"), move || keeps_a_file_across_boots(target)),
         ]
     };
-    TARGETS.into_iter().flat_map(for_target).collect()
+    TARGETS.into_iter().flat_map(for_target).chain(trials![the_tutorials_tests_pass]).collect()
 }
 
 fn passes_its_tests(target: &str) -> Verdict {
@@ -40,6 +40,15 @@ fn keeps_a_file_across_boots(target: &str) -> Verdict {
         "\ndone\n",
     ])?;
     boot("-Os", "cat note\nls\n\x04")?.says(&["\nkept safe\n", "\nnote 10\n"]).map(drop)
+}
+
+fn the_tutorials_tests_pass() -> Verdict {
+    let tutorial = std::fs::read_to_string(Path::new(ROOT).join("docs/tutorial.md"))?;
+    let (_, program) = bitc_blocks(&tutorial).pop().ok_or("the tutorial has no program")?;
+    let workspace = Workspace::new(&[("main.bitc", &*program), ("bitc.toml", "target = \"riscv64\"")])?;
+    let finished = workspace.bitcc("test main.bitc")?.exits(0)?;
+    ensure!(tutorial.contains(finished.stdout.trim()), "the tutorial should show:\n{}", finished.stdout);
+    Ok(())
 }
 
 fn on_kernel(workspace: &Workspace, arguments: &str) -> Command {
