@@ -100,6 +100,12 @@ impl<'a> Code<'a> {
         match symbol.section_index().map(|section| self.function_from(section, offset)) {
             Some((function, true)) => function,
             Some(_) if transfer == Transfer::None => None,
+            // A block that is never reached is empty, so its label may lie just past its function.
+            Some(_) if transfer == Transfer::Jump && symbol.name().is_ok_and(|it| it.starts_with(".L")) => {
+                let (function, is_inside) =
+                    self.function_from(symbol.section_index()?, offset.wrapping_sub(1));
+                if is_inside { function } else { symbol.name().ok() }
+            }
             Some(_) if symbol.kind() == SymbolKind::Section => {
                 self.file.section_by_index(symbol.section_index()?).ok()?.name().ok()
             }
