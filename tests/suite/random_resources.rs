@@ -65,7 +65,7 @@ fn released_once(seed: u64) -> Verdict {
         main += &format!("    exercise(f{number})\n");
     }
     let workspace = Workspace::new(&[("random.bitc", program + &main + "  audit()\n")])?;
-    let level = if seed % 2 == 0 { "-O0" } else { "-O2" };
+    let level = if seed.is_multiple_of(2) { "-O0" } else { "-O2" };
     workspace.bitcc(&format!("run {level} random.bitc"))?.exits(0)?.prints("audited true\n")?;
     Ok(())
 }
