@@ -348,6 +348,7 @@ impl Checker<'_> {
         };
         let runs_tests =
             function.as_ref().is_some_and(|it| it.parameters.len() == 1 && it.parameters.iter().all(is_test));
+        let has_untyped_parameter = self.has_parameter_by_default(id);
         let mut refuse = |rule: &str| {
             let message = format!("{rule}, but `{}` has the type `{}`", definition.name, self.describe(ty));
             self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
@@ -359,6 +360,9 @@ impl Checker<'_> {
         }
         if definition.attributes.test_runner && !runs_tests {
             refuse("a `@test(\"runner\")` takes the test, a `fn() -> ()`");
+        }
+        if definition.attributes.export.is_some() && has_untyped_parameter {
+            refuse("C needs a type for each parameter of an `@export`");
         }
         if self.program.main == Some(id) {
             let takes_arguments = |&parameter: &TypeId| {
@@ -378,6 +382,18 @@ impl Checker<'_> {
                 self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
             }
         }
+    }
+
+    /// Whether a parameter is `()` although no annotation says so, as when nothing constrains it.
+    fn has_parameter_by_default(&self, id: DefId) -> bool {
+        let Some(ExprKind::Lambda(lambda)) = self.initialiser_of(id).map(|body| &self.expr(body).kind) else {
+            return false;
+        };
+        self.annotation_span(id).is_none()
+            && lambda.parameters.iter().any(|&parameter| {
+                matches!(self.program.patterns[parameter].kind, hir::PatternKind::Bind(_))
+                    && self.types.core(self.pattern_types[parameter]) == Types::UNIT
+            })
     }
 
     /// Whether the definition says what its type is.

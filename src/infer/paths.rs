@@ -36,7 +36,7 @@ impl Path {
 }
 
 impl Checker<'_> {
-    pub(super) fn is_location(&self, id: ExprId) -> bool {
+    pub fn is_location(&self, id: ExprId) -> bool {
         let kind = &self.expr(self.program.bare(id)).kind;
         use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
         matches!(kind, Local(_) | Global(_) | Member { .. } | VariantField { .. } | Index { .. } | Deref(_))

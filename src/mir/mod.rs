@@ -50,6 +50,24 @@ pub struct Program {
     pub unsafe_code: UnsafeCode,
 }
 
+impl Program {
+    /// A program with nothing in it.
+    pub fn new(word_size: u64) -> Program {
+        Program {
+            types: Types::new(word_size),
+            functions: IndexVec::new(),
+            globals: IndexVec::new(),
+            initialisation_order: Vec::new(),
+            closures: IndexVec::new(),
+            implementations: IndexVec::new(),
+            declared_types: Vec::new(),
+            roots: Vec::new(),
+            runtime: Runtime::default(),
+            unsafe_code: Default::default(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Item {
     Function(FunctionId),

@@ -66,18 +66,7 @@ pub fn relocations(bytes: &Bytes) -> Vec<(u64, RelocationTarget, i64)> {
 
 impl Builder {
     pub fn new(word_size: u64) -> Builder {
-        let program = Program {
-            types: Types::new(word_size),
-            functions: IndexVec::new(),
-            globals: IndexVec::new(),
-            initialisation_order: Vec::new(),
-            closures: IndexVec::new(),
-            implementations: IndexVec::new(),
-            declared_types: Vec::new(),
-            roots: Vec::new(),
-            runtime: Runtime::default(),
-            unsafe_code: Default::default(),
-        };
+        let program = Program::new(word_size);
         Builder { program, limits: Limits::default(), in_library: false, spans_made: 0 }
     }
 

@@ -245,26 +245,19 @@ impl Walk<'_, '_> {
                     self.bind(binding.pattern, true);
                 }
             }
-            // A recursive function may run any number of times.
-            Statement::Recursive(bindings) => {
-                for binding in bindings {
-                    for local in self
-                        .checker
-                        .captured_by(binding.value)
-                        .into_iter()
-                        .filter(|&it| self.owns(it))
-                        .collect::<Vec<_>>()
-                    {
-                        let (ty, site) = (
-                            self.checker.locals[local].ty(),
-                            Site::at(self.checker.program.locals[local].span),
-                        );
-                        let site =
-                            Site { other: Some(self.checker.program.patterns[binding.pattern].span), ..site };
-                        self.demand(self.checker.traits.copy, ty, site);
-                        self.demand(self.checker.traits.drop, ty, site);
-                    }
-                }
+            Statement::Recursive(bindings) => bindings.iter().for_each(|binding| self.recursive(binding)),
+        }
+    }
+
+    /// A recursive function may run any number of times, so all that it captures must be unrestricted.
+    fn recursive(&mut self, binding: &hir::Binding) {
+        let function = self.checker.program.patterns[binding.pattern].span;
+        for local in self.checker.captured_by(binding.value) {
+            let (ty, span) = (self.checker.locals[local].ty(), self.checker.program.locals[local].span);
+            if self.owns(local) {
+                let site = Site { other: Some(function), ..Site::at(span) };
+                self.demand(self.checker.traits.copy, ty, site);
+                self.demand(self.checker.traits.drop, ty, site);
             }
         }
     }
@@ -329,7 +322,10 @@ impl Walk<'_, '_> {
             arm.guard.into_iter().for_each(|guard| self.value(guard));
             let before = self.state.clone();
             self.scoped(|walk| {
-                arm.binder.filter(|_| is_consumed).into_iter().for_each(|binder| walk.declare(binder));
+                arm.binder
+                    .filter(|_| is_consumed && !walk.matches_no_payload(arm))
+                    .into_iter()
+                    .for_each(|binder| walk.declare(binder));
                 arm.patterns
                     .iter()
                     .for_each(|&pattern| walk.bind(pattern, is_consumed && arm.binder.is_none()));
@@ -338,6 +334,14 @@ impl Walk<'_, '_> {
             end.join(std::mem::replace(&mut self.state, before));
         }
         self.state = end;
+    }
+
+    fn matches_no_payload(&self, arm: &Arm) -> bool {
+        let program = self.checker.program;
+        arm.patterns.iter().all(|&pattern| {
+            matches!(program.patterns[pattern].kind, hir::PatternKind::Constructor { adt, variant, .. }
+                if program.adts[adt].variants[variant].fields.is_empty())
+        })
     }
 
     /// The names of a pattern own their parts if the value is consumed, and the parts without a name are dropped.

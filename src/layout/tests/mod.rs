@@ -37,18 +37,7 @@ impl Fixture {
             code_model: CodeModel::Small,
             red_zone: false,
         };
-        let program = Program {
-            types: Types::new(machine.word_size()),
-            functions: IndexVec::new(),
-            globals: IndexVec::new(),
-            initialisation_order: Vec::new(),
-            closures: IndexVec::new(),
-            implementations: IndexVec::new(),
-            declared_types: Vec::new(),
-            roots: Vec::new(),
-            runtime: Runtime::default(),
-            unsafe_code: Default::default(),
-        };
+        let program = Program::new(machine.word_size());
         Fixture { program, machine, spans: 0 }
     }
 

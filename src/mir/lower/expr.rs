@@ -201,6 +201,14 @@ impl Builder<'_, '_, '_> {
         let located = self.locate(place, lasting);
         located.field.into_iter().for_each(|field| self.check_fits(value, field));
         self.check_not_copy(&located);
+        let is_block_copy =
+            matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
+        if is_block_copy && !located.is_register && self.s.checker.is_location(value) {
+            // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
+            let source = self.locate(value, false);
+            let source = self.out_of_register(source);
+            return self.assign(located.place, Rvalue::Use(Operand::Copy(source.place)));
+        }
         let value = self.argument(value, self.s.checker.expr_types[place], false);
         if located.is_register {
             self.check_register(&located, true);

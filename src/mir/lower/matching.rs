@@ -127,7 +127,9 @@ impl Builder<'_, '_, '_> {
         match (subject.consumed, arm.binder) {
             (Some(whole), Some(binder)) => {
                 let local = self.compute(subject.located.ty, Rvalue::Use(Operand::Move(whole)));
-                self.own(local);
+                if !self.is_empty_variant(pattern) {
+                    self.own(local);
+                }
                 self.bind_copies(pattern, &Located::new(local, subject.located.ty, true));
                 self.declare(binder, local, Home::Own);
             }
@@ -135,6 +137,13 @@ impl Builder<'_, '_, '_> {
             (None, _) => {}
         }
         self.evaluate_into(destination, arm.body);
+    }
+
+    /// Whether the pattern matches only a variant that holds nothing, and so needn't be used up or freed.
+    fn is_empty_variant(&self, pattern: PatternId) -> bool {
+        let PatternKind::Constructor { adt, variant, .. } = *self.bare_pattern(pattern) else { return false };
+        let declared = &self.s.hir.adts[adt];
+        declared.usage == Usage::UNRESTRICTED && declared.variants[variant].fields.is_empty()
     }
 
     fn binds(&self, pattern: PatternId) -> bool {

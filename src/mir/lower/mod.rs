@@ -19,7 +19,7 @@ mod primitive;
 mod sequence;
 mod types;
 
-use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, Program, Runtime, Ty, Types};
+use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, Program, Ty};
 use crate::diagnostics::{Diagnostic, has_errors};
 use crate::infer::{Callable, Checker, Specialisation, TypeId};
 use crate::resolve::hir::{self, Body, DefId, LocalId, TraitId};
@@ -60,16 +60,8 @@ pub fn lower(
         purpose,
         start,
         program: Program {
-            types: Types::new(machine.word_size()),
-            functions: IndexVec::new(),
-            globals: IndexVec::new(),
-            initialisation_order: Vec::new(),
-            closures: IndexVec::new(),
-            implementations: IndexVec::new(),
-            declared_types: Vec::new(),
-            roots: Vec::new(),
-            runtime: Runtime::default(),
             unsafe_code: unsafe_expressions.map(|expr| expr.span).collect(),
+            ..Program::new(machine.word_size())
         },
         jobs: Vec::new(),
         at: Location { function: None, span: start },

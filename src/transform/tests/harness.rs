@@ -7,7 +7,6 @@ use crate::mir::*;
 use crate::source::{FileId, SourceMap, Span};
 use crate::target::{Machine, Target};
 use crate::transform::builder::{Builder, declare, word};
-use index_vec::IndexVec;
 
 /// Two of the exceptions that follow the faults. The second holds a `boxed(word)`.
 pub const PLAIN: u32 = 3;
@@ -37,18 +36,7 @@ impl Test {
         sources.add("main.bitc".into(), "\n".repeat(200_000), false);
         let machine =
             Target::built_in("riscv64", &mut sources).and_then(|target| target.machine(false)).unwrap();
-        let program = Program {
-            types: Types::new(8),
-            functions: IndexVec::new(),
-            globals: IndexVec::new(),
-            initialisation_order: Vec::new(),
-            closures: IndexVec::new(),
-            implementations: IndexVec::new(),
-            declared_types: Vec::new(),
-            roots: Vec::new(),
-            runtime: Runtime::default(),
-            unsafe_code: Default::default(),
-        };
+        let program = Program::new(8);
         let mut test =
             Test { program, exception: UNIT, log: GlobalId::new(0), sources, machine, spans_made: 0 };
         let payload = test.ty(TyKind::Boxed(WORD));
