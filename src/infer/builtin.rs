@@ -259,16 +259,9 @@ impl Checker<'_> {
             [(self.traits.copy, restriction.known.no_copy), (self.traits.drop, restriction.known.no_drop)]
         {
             if !is_forbidden {
+                let site = Site { wanted_as: Some(restriction.known), ..site };
                 let needed = Predicate::Trait { of, arguments: vec![ty], site };
-                let errors = self.diagnostics.len();
                 self.pursue(Goal { kind: GoalKind::Predicate(needed), ..goal.clone() });
-                if let Some(error) = self.diagnostics.get_mut(errors) {
-                    error.notes.push(format!(
-                        "a function that holds it is wanted here as {}",
-                        restriction.known.name()
-                    ));
-                    return;
-                }
             }
         }
     }
@@ -300,10 +293,21 @@ impl Checker<'_> {
             Some(Con::Usage(_) | Con::Join) => format!("a function that is {usage}"),
             _ => format!("a value of the {usage} type `{}`", self.describe(self.types.core(ty))),
         };
-        if self.diagnostics.iter().any(|earlier| (earlier.code, earlier.span) == (code, Some(span))) {
+        if self
+            .diagnostics
+            .iter()
+            .any(|earlier| (earlier.code.class, earlier.span) == (code.class, Some(span)))
+        {
             return;
         }
-        let mut error = if self.sources.text(site.span).starts_with(if is_copy { "Copy(" } else { "Drop(" }) {
+        let mut error = if let Some(wanted) = site.wanted_as {
+            Diagnostic::error(
+                code,
+                span,
+                format!("{name} holds {value}, but a function that is {} is wanted here", wanted.name()),
+            )
+            .help(format!("write the function type that is wanted as `{usage} fn`"))
+        } else if self.sources.text(site.span).starts_with(if is_copy { "Copy(" } else { "Drop(" }) {
             Diagnostic::error(code, span, format!("{value} can't be {verb}"))
                 .label(site.span, "this asks for that")
         } else if site.span == span {

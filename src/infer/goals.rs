@@ -2,7 +2,7 @@
 
 use super::types::{Substitution, TypeId, Types};
 use super::{Checker, codes};
-use crate::resolve::hir::{ExprId, IntRange, TraitId};
+use crate::resolve::hir::{ExprId, IntRange, TraitId, Usage};
 use crate::source::Span;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashSet;
@@ -40,11 +40,13 @@ pub struct Site {
     pub writable: bool,
     /// For `Copy` and `Drop`: another use of the same value.
     pub other: Option<Span>,
+    /// For `Copy` and `Drop`: they are asked of a function because it is wanted with this usage.
+    pub wanted_as: Option<Usage>,
 }
 
 impl Site {
     pub fn at(span: Span) -> Site {
-        Site { span, in_unsafe: false, writable: false, other: None }
+        Site { span, in_unsafe: false, writable: false, other: None, wanted_as: None }
     }
 }
 

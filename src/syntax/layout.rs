@@ -219,7 +219,7 @@ impl Layout {
         }
         let shape = match opener {
             Lambda if Some(token.column) > self.enclosing().column => {
-                Shape::LambdaBody { has_statements: false }
+                Shape::LambdaBody { has_statements: token.kind == Def }
             }
             _ => Shape::Indented,
         };
