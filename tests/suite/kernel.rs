@@ -9,7 +9,7 @@ use crate::discover::{ROOT, bitc_blocks};
 use crate::workspace::{BITCC, Workspace, finish};
 use crate::{Verdict, ensure, trials};
 
-const TARGETS: [&str; 1] = ["riscv64"];
+const TARGETS: [&str; 2] = ["riscv64", "x86_64"];
 
 pub fn trials() -> Vec<Trial> {
     let for_target = |target: &'static str| {
