@@ -13,7 +13,6 @@ codes! {
     OUT_OF_ORDER = Resource "out-of-order";
     RESTRICTION_LOST = Resource "restriction-lost";
     IN_EXCEPTION = Resource "in-exception";
-    IN_GLOBAL = Resource "in-global";
     BORROWED = Resource "borrowed";
     OVERLAPPING_BORROWS = Resource "overlapping-borrows";
     SHARED_MUTABLE_BORROW = Resource "shared-mutable-borrow";

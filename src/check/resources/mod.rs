@@ -36,8 +36,7 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let mut errors = storage::check_exceptions(around);
     // Every handler would echo that mistake.
     if errors.is_empty() {
-        errors = storage::check_globals(around);
-        errors.extend(check_functions(around));
+        errors = check_functions(around);
     }
     errors.sort_by_key(|(error, _)| error.span);
     // The specialisations of one function would repeat its mistake, each for a use of its own.

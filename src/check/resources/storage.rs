@@ -2,7 +2,7 @@
 
 use super::paths::Paths;
 use super::{Body, Finding, Surroundings};
-use crate::check::codes::{COPIED, IN_EXCEPTION, IN_GLOBAL, RESTRICTION_LOST};
+use crate::check::codes::{COPIED, IN_EXCEPTION, RESTRICTION_LOST};
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::source::Span;
@@ -31,19 +31,6 @@ pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
         }
     }
     findings
-}
-
-pub fn check_globals(around: Surroundings) -> Vec<Finding> {
-    let defined = around.program.globals.iter().filter(|global| global.initialiser.is_some());
-    let refuse = |global: &Global| {
-        let message =
-            format!("the global `{}` can't hold a value of {}", global.name, around.the_type(global.ty));
-        let error = Diagnostic::error(IN_GLOBAL, global.span, message)
-            .note("nobody in particular would have to use it up")
-            .help("keep it in a local and pass it down, or make its type `affine`");
-        (around.explain(error, global.ty, Usage::RELEVANT), global.initialiser)
-    };
-    defined.filter(|global| around.program.types.properties(global.ty).usage.no_drop).map(refuse).collect()
 }
 
 /// No statement copies what isn't `Copy`, or passes a value to a location of a less restricted type.
