@@ -70,6 +70,13 @@ impl Checker<'_> {
                 self.check(outcome, goal.span, variable, array_ref);
                 return;
             }
+            GoalKind::Elements { array_ref, .. }
+                if !self.types.element(array_ref).is_some_and(|it| self.types.says_mutable(it)) =>
+            {
+                self.goals.take(id);
+                let arguments = [variable].into_iter().chain(self.types.element(array_ref)).collect();
+                return self.require_trait(self.traits.elements, arguments, goal.span);
+            }
             GoalKind::Operation { expr, base } => match self.expr(expr).kind {
                 ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
                     self.goals.take(id);
@@ -92,7 +99,11 @@ impl Checker<'_> {
             ExprKind::Local(local) if !self.locals[local].by_reference => Some(local),
             _ => None,
         };
+        let mut call = None;
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            let mutable =
+                (0..u64::BITS).zip(arguments).filter(|&(_, &argument)| self.offer_as_mutable(argument));
+            call = Some(mutable.map(|(index, _)| 1 << index).sum());
             let result = std::mem::replace(&mut ty, self.fresh());
             self.inner_types.insert(id, ty);
             let returned = self.apply_function(name.span, None, ty, arguments, true);
@@ -103,7 +114,7 @@ impl Checker<'_> {
                 self.locals[local].may_change = true;
             }
         }
-        let site = Site { in_unsafe, writable: local.is_some(), ..Site::at(name.span) };
+        let site = Site { in_unsafe, writable: local.is_some(), call, ..Site::at(name.span) };
         self.require_member(self.expr_types[base], name.symbol, ty, site);
     }
 }

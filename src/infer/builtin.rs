@@ -25,6 +25,7 @@ pub enum Builtin {
     Convert,
     Bits,
     Items,
+    Elements,
     Eq,
     Ord,
     Arith,
@@ -38,8 +39,8 @@ impl Builtin {
     pub fn named(name: &str) -> Option<Builtin> {
         use Builtin::*;
         let closed = [
-            IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop, Convert, Bits,
-            Items,
+            Elements, IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop,
+            Convert, Bits, Items, Elements,
         ];
         let open = [Eq, Ord, Arith, IntArith, Bitwise, Show, Finalize];
         closed.into_iter().chain(open).find(|builtin| format!("{builtin:?}") == name)
@@ -54,6 +55,7 @@ impl Builtin {
             Builtin::Convert => {
                 "a conversion goes between numbers, or from `char`, `bool` or a union without payloads to an integer"
             }
+            Builtin::Elements => "an array, vector or string of these elements is needed",
             Builtin::Bits => "only a `@bits` type has an integer, the smallest unsigned one that holds it",
             _ => return None,
         })
@@ -72,6 +74,7 @@ impl Traits {
             Some(Builtin::Drop) => &mut self.drop,
             Some(Builtin::Finalize) => &mut self.finalize,
             Some(Builtin::Items) => &mut self.items,
+            Some(Builtin::Elements) => &mut self.elements,
             _ => return,
         } = id;
     }
@@ -107,6 +110,13 @@ impl Checker<'_> {
                 let errors = checker.diagnostics.len();
                 checker.check_items(arguments[0], arguments[1], site.span);
                 checker.blame(errors, goal.span);
+            }),
+            Some(Builtin::Elements) => self.once_known(arguments[0], |checker| {
+                let element = checker.types.element(arguments[0]);
+                if element.is_none_or(|element| checker.types.make_compatible(element, arguments[1]).is_err())
+                {
+                    checker.report_no_instance(of, arguments, site, goal);
+                }
             }),
             Some(Builtin::Convert) => {
                 let blockers: Blockers = arguments.iter().filter_map(|&ty| self.types.unknown(ty)).collect();

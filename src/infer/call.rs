@@ -97,6 +97,18 @@ impl Checker<'_> {
         if self.check(outcome, span, ty, function) { result } else { Types::ERROR }
     }
 
+    /// The last argument of an atomic operation may be left out.
+    pub(super) fn omits_ordering(
+        &mut self,
+        callee: Option<DefId>,
+        parameters: &[TypeId],
+        given: usize,
+    ) -> bool {
+        callee.is_some_and(|id| matches!(self.definition(id).body, Body::Intrinsic))
+            && given + 1 == parameters.len()
+            && parameters.last() == Some(&self.types.adt(self.program.known.ordering, &[]))
+    }
+
     fn check_count(
         &mut self,
         span: Span,
@@ -104,14 +116,10 @@ impl Checker<'_> {
         parameters: &[TypeId],
         given: usize,
     ) -> bool {
-        let definition = definition.map(|id| self.definition(id));
-        let ordering = self.types.adt(self.program.known.ordering, &[]);
-        let omits_ordering = definition.is_some_and(|definition| matches!(definition.body, Body::Intrinsic))
-            && parameters.last() == Some(&ordering)
-            && given + 1 == parameters.len();
-        if given == parameters.len() || omits_ordering {
+        if given == parameters.len() || self.omits_ordering(definition, parameters, given) {
             return true;
         }
+        let definition = definition.map(|id| self.definition(id));
         let name = definition.map_or("this function".into(), |definition| format!("`{}`", definition.name));
         let plural = if parameters.len() == 1 { "" } else { "s" };
         let message = format!("{name} takes {} argument{plural}, but is given {given}", parameters.len());

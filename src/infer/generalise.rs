@@ -296,7 +296,12 @@ impl Checker<'_> {
             });
             match &predicate {
                 Predicate::Trait { of, arguments, site } => {
-                    let access = keeps_mutability.then_some((site.span.file, site.in_unsafe, site.writable));
+                    let access = keeps_mutability.then_some((
+                        site.span.file,
+                        site.in_unsafe,
+                        site.writable,
+                        site.call,
+                    ));
                     if !seen.insert((*of, arguments.clone(), access)) {
                         continue;
                     }

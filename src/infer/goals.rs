@@ -38,6 +38,8 @@ pub struct Site {
     pub in_unsafe: bool,
     /// For `HasField`: the record is a local, which may be made mutable.
     pub writable: bool,
+    /// For the `HasField` of a call: a bit for each argument that may be lent as mutable.
+    pub call: Option<u64>,
     /// For `Copy` and `Drop`: another use of the same value.
     pub other: Option<Span>,
     /// For `Copy` and `Drop`: they are asked of a function because it is wanted with this usage.
@@ -46,7 +48,7 @@ pub struct Site {
 
 impl Site {
     pub fn at(span: Span) -> Site {
-        Site { span, in_unsafe: false, writable: false, other: None, wanted_as: None }
+        Site { span, in_unsafe: false, writable: false, call: None, other: None, wanted_as: None }
     }
 }
 

@@ -55,6 +55,20 @@ impl Checker<'_> {
         member.path.iter().rposition(fits).unwrap_or(member.path.len() - 1)
     }
 
+    /// `e^` of a pointer such as `own(T)`, a box with one owner and one field, is that field.
+    pub fn sole_field(&self, reference: ExprId) -> Option<(AdtId, Symbol)> {
+        let ty = self.expr_types[reference];
+        let (id, _) = self
+            .types
+            .as_adt(ty)
+            .filter(|_| self.types.owns_its_box(ty) && self.types.pointee(ty).is_some())?;
+        let adt = &self.program.adts[id];
+        match &adt.variants.first().filter(|_| adt.kind == AdtKind::Struct)?.fields[..] {
+            [field] if field.info.role == FieldRole::Data => Some((id, field.info.name)),
+            _ => None,
+        }
+    }
+
     /// The base's type, then each pointee down to one that has elements.
     pub fn path_to_elements(&self, base: TypeId) -> Vec<TypeId> {
         std::iter::successors(Some(base), |&ty| self.types.pointee(ty)).collect()
@@ -123,6 +137,10 @@ impl Checker<'_> {
                 let element = self.types.maybe(own, self.level);
                 self.defer_loan(Loan::elements(base, element));
                 self.types.apply(Con::ArrayRef, &[element])
+            }
+            ExprKind::Deref(base) if self.sole_field(base).is_some() => {
+                let symbol = self.sole_field(base).map_or_else(Symbol::default, |(_, name)| name);
+                self.infer_member(Some(base), self.expr_types[base], Name { symbol, span }).0
             }
             ExprKind::Deref(base) => match self.types.pointee(self.expr_types[base]) {
                 Some(target) => {
@@ -211,6 +229,8 @@ impl Checker<'_> {
         self.context.in_unsafe = site.in_unsafe;
         let (ty, method) = self.infer_member(None, record, Name { symbol, span: site.span });
         let is_written = self.types.con(wanted) == Some(Con::Mutable);
+        let wanted =
+            site.call.map_or(wanted, |mutable| self.with_loans(wanted, (method, ty), mutable, site.span));
         let outcome = self.types.copy_into(ty, wanted);
         if !self.check(outcome, site.span, ty, wanted)
             && let Some(error) = self.diagnostics[errors..].last_mut()

@@ -59,7 +59,16 @@ impl Checker<'_> {
                 match self.types.unknown(reference) {
                     Some(variable) => Err(variable),
                     None => {
-                        start(Root::Behind(reference), self.types.pointee(reference).unwrap_or(Types::ERROR))
+                        let steps = self
+                            .sole_field(base)
+                            .map(|(adt, _)| Step::Field { adt, variant: 0, field: 0 })
+                            .into_iter()
+                            .collect();
+                        Ok(Path {
+                            root: Root::Behind(reference),
+                            ty: self.types.pointee(reference).unwrap_or(Types::ERROR),
+                            steps,
+                        })
                     }
                 }
             }

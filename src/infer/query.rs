@@ -3,7 +3,7 @@
 use super::Checker;
 use super::builtin::Builtin;
 use super::goals::Predicate;
-use super::member::Member;
+use super::member::{Member, MemberKind};
 use super::selection::Selection;
 use super::types::{Con, Substitution, TypeId, Types};
 use crate::resolve::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
@@ -91,7 +91,9 @@ impl Checker<'_> {
                 checker.types.argument_of(Con::ByRef, own.parameters[0]).unwrap_or(own.parameters[0]);
             checker.fit(receiver, member.path[index], span);
             let rest = checker.types.function(&own.parameters[1..], own.result, function.usage);
-            checker.fit(rest, ty, span);
+            // Inference has checked which arguments may be lent as mutable.
+            let call = checker.with_loans(ty, (Some(method), rest), u64::MAX, span);
+            checker.fit(rest, call, span);
         });
         Some((specialisation, index))
     }
@@ -177,6 +179,18 @@ impl Checker<'_> {
         let fields =
             declared.fields.iter().map(|fields| fields.iter().map(|&ty| ground(ty)).collect()).collect();
         (fields, declared.methods.iter().map(|method| ground(method.1)).collect())
+    }
+
+    /// The ground parameters of an object's method, or of the function in a field.
+    pub fn member_parameters(&mut self, member: &Member) -> Vec<TypeId> {
+        let Some((adt, arguments)) = self.types.as_adt(member.owner()) else { return Vec::new() };
+        let (fields, methods) = self.member_types(adt, &arguments);
+        let function = match member.kind {
+            MemberKind::Field(_, index) => self.types.as_function(fields[0][index]),
+            MemberKind::ObjectMethod(_, index) => self.types.as_function(methods[index]),
+            _ => None,
+        };
+        function.map(|function| function.parameters).unwrap_or_default()
     }
 
     fn instance_method(

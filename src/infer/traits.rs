@@ -37,6 +37,7 @@ pub struct Traits {
     pub drop: TraitId,
     pub finalize: TraitId,
     pub items: TraitId,
+    pub elements: TraitId,
 }
 
 impl Default for Traits {
@@ -58,6 +59,7 @@ impl Default for Traits {
             drop: unset,
             finalize: unset,
             items: unset,
+            elements: unset,
         }
     }
 }

@@ -96,6 +96,81 @@ impl Checker<'_> {
         }
     }
 
+    /// Whether an argument of a method not yet known could be lent to it as mutable. If so, it may change.
+    pub(super) fn offer_as_mutable(&mut self, argument: ExprId) -> bool {
+        let Ok(path) = self.path(argument, false) else { return false };
+        let is_const = self.step_types(&path).iter().any(|&ty| self.types.con(ty) == Some(Con::Const));
+        match path.root {
+            Root::Local(local)
+                if path.steps.is_empty()
+                    && (self.locals[local].stands_for.is_some() || self.locals[local].is_narrowed) =>
+            {
+                false
+            }
+            Root::Local(local)
+                if !is_const && self.locals[local].stands_for.is_none() && !self.fixes_variant(&path) =>
+            {
+                self.locals[local].may_change = true;
+                true
+            }
+            Root::Global(_) | Root::Behind(_) => {
+                !self.fixes_variant(&path) && self.widen(path.ty, &path.steps, false)
+            }
+            Root::Local(_) | Root::Temporary => false,
+        }
+    }
+
+    /// The type of a call in generic code, once each argument is lent where the function `own` takes a borrow.
+    ///
+    /// `mutable` has a bit for each argument that may be lent as mutable.
+    pub(super) fn with_loans(
+        &mut self,
+        call: TypeId,
+        (method, own): (Option<DefId>, TypeId),
+        mutable: u64,
+        span: Span,
+    ) -> TypeId {
+        let (Some(mut called), Some(own)) = (self.types.as_function(call), self.types.as_function(own))
+        else {
+            return call;
+        };
+        if self.omits_ordering(method, &own.parameters, called.parameters.len()) {
+            called.parameters.extend(own.parameters.last());
+        }
+        for (index, (argument, &parameter)) in called.parameters.iter_mut().zip(&own.parameters).enumerate() {
+            let is_offered = mutable.checked_shr(index as u32).is_some_and(|bits| bits & 1 == 1);
+            let (target, lent, is_mutable) =
+                match (self.types.core_view(parameter), self.types.element(*argument)) {
+                    (Some((Con::ByRef, target)), _) if self.types.core_con(*argument) != Some(Con::ByRef) => {
+                        (target[0], *argument, is_offered)
+                    }
+                    (Some((Con::ArrayRef, target)), Some(element)) => {
+                        let is_array = self.types.core_con(*argument) == Some(Con::Named(TypeHead::Array));
+                        (
+                            target[0],
+                            element,
+                            if is_array {
+                                is_offered
+                            } else {
+                                self.types.says_mutable(target[0]) && self.widen(element, &[], true)
+                            },
+                        )
+                    }
+                    _ => continue,
+                };
+            let outcome = self.types.make_compatible(lent, target);
+            if self.check(outcome, span, lent, target) && self.types.says_mutable(target) && !is_mutable {
+                let message = format!(
+                    "argument {} of this call is immutable, so it can't be lent as mutable",
+                    index + 1
+                );
+                self.diagnostics.push(Diagnostic::error(codes::IMMUTABLE, span, message));
+            }
+            *argument = parameter;
+        }
+        self.types.function(&called.parameters, called.result, called.usage)
+    }
+
     /// The writes behind a `HasField`: to the field, whose type is `written`, or by the `method` to its receiver.
     pub(super) fn check_generic_write(
         &mut self,
@@ -204,9 +279,18 @@ impl Checker<'_> {
         if loan.elements { self.element_path(path, types[types.len() - 1]) } else { Ok(path) }
     }
 
+    /// Whether the path passes through a field that tells variants apart.
+    fn fixes_variant(&self, path: &Path) -> bool {
+        path.steps.iter().any(|step| match *step {
+            Step::Field { adt, variant, field } => {
+                self.program.adts[adt].variants[variant].fields[field].info.role != FieldRole::Data
+            }
+            Step::Element => false,
+        })
+    }
+
     fn make_writable(&mut self, path: &Path) -> bool {
-        let fixes_variant = |step: &Step| matches!(*step, Step::Field { adt, variant, field } if self.program.adts[adt].variants[variant].fields[field].info.role != FieldRole::Data);
-        if path.steps.iter().any(fixes_variant) {
+        if self.fixes_variant(path) {
             return false;
         }
         match path.root {

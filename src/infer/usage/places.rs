@@ -118,6 +118,7 @@ impl Walk<'_, '_> {
 
     pub(super) fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Symbol, arguments: &[ExprId]) {
         let member = self.checker.find_member(self.checker.expr_types[receiver], name).ok();
+        let is_known = member.is_some();
         let first = match member.as_ref().map(|member| member.kind) {
             Some(MemberKind::Method(method)) => {
                 self.checker.scheme(method).and_then(|scheme| self.checker.types.as_function(scheme.ty))
@@ -130,7 +131,7 @@ impl Walk<'_, '_> {
             }
             _ => self.use_somehow(receiver),
         }
-        let ty = self.checker.inner_types.get(&id).copied();
+        let ty = self.checker.inner_types.get(&id).copied().filter(|_| is_known);
         self.arguments(ty.unwrap_or(Types::ERROR), arguments);
     }
 

@@ -115,11 +115,19 @@ impl Builder<'_, '_, '_> {
         let (ty, result) = (self.s.checker.inner_types[&id], self.type_of(id));
         let Some(member) = self.find_member(receiver, name) else { return Computed::Operand(unit()) };
         let ground = self.ground(ty);
+        // A call in generic code may not have known which parameters would be borrows.
+        let was_known = self.s.checker.find_member(self.s.checker.expr_types[receiver], name).is_ok();
         self.call_member(
             &member,
             (ground, result, arguments),
             |builder, references, lasting| builder.locate_through(receiver, references, lasting),
-            |builder| builder.arguments(ty, arguments, false),
+            |builder, parameters| {
+                if was_known {
+                    return builder.arguments(ty, arguments, false);
+                }
+                let pairs = arguments.iter().zip(parameters);
+                pairs.map(|(&argument, &parameter)| builder.argument(argument, parameter, false)).collect()
+            },
         )
     }
 
@@ -138,7 +146,7 @@ impl Builder<'_, '_, '_> {
             &member,
             (ty, result, &[]),
             |builder, references, lasting| builder.follow(whole, references, lasting),
-            |_| arguments,
+            |_, _| arguments,
         );
         self.store(Function::RESULT, computed);
     }
@@ -234,7 +242,7 @@ impl Builder<'_, '_, '_> {
         member: &Member,
         (ty, result, written): (TypeId, Ty, &[ExprId]),
         locate: impl FnOnce(&mut Self, usize, bool) -> Located,
-        arguments: impl FnOnce(&mut Self) -> Vec<Operand>,
+        arguments: impl FnOnce(&mut Self, &[TypeId]) -> Vec<Operand>,
     ) -> Computed {
         let MemberKind::Method(method) = member.kind else {
             let owner = locate(self, member.path.len() - 1, false);
@@ -243,6 +251,8 @@ impl Builder<'_, '_, '_> {
             } else {
                 owner
             };
+            let parameters = self.s.checker.member_parameters(member);
+            let arguments = |builder: &mut Self| arguments(builder, &parameters);
             let computed = self.read(&holder);
             let value = self.hold(computed, holder.ty);
             return match member.kind {
@@ -272,8 +282,11 @@ impl Builder<'_, '_, '_> {
                 self.hold(computed, receiver.ty)
             }
         };
+        let own = self.s.definition_type(&specialisation);
+        let parameters =
+            self.s.checker.types.as_function(own).map(|it| it.parameters[1..].to_vec()).unwrap_or_default();
         let target = self.s.target(specialisation);
-        let operands = [first].into_iter().chain(arguments(self)).collect();
+        let operands = [first].into_iter().chain(arguments(self, &parameters)).collect();
         self.invoke(&target, operands, result, written)
     }
 

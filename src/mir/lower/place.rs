@@ -347,7 +347,10 @@ impl Builder<'_, '_, '_> {
                 let Global { ty, mutable, initialiser, .. } = self.s.program.globals[global];
                 Located::new(global, ty, !mutable && initialiser.is_some())
             }
-            ExprKind::Deref(base) => self.locate_through(base, 1, lasting),
+            ExprKind::Deref(base) => {
+                let target = self.locate_through(base, 1, lasting);
+                if self.s.checker.sole_field(base).is_some() { self.field(&target, 0, 0) } else { target }
+            }
             ExprKind::Member { base, name } => {
                 let Member { path, kind: MemberKind::Field(_, index) } =
                     self.find_member(base, name.symbol)?
