@@ -1,6 +1,6 @@
 CARGO ?= cargo
 
-.PHONY: boot build kernel test lint
+.PHONY: bench boot build kernel test lint
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -22,6 +22,11 @@ build:
 test:
 	@scripts/install-packages test
 	$(CARGO) test --locked --profile checked -- --quiet $(ONLY)
+
+# Measures against clang and rustc. ONLY="time sha256" chooses parts and programs.
+bench:
+	@scripts/install-packages test
+	$(CARGO) bench --locked --bench bench -- $(ONLY)
 
 lint:
 	@scripts/install-packages lint

@@ -1,0 +1,101 @@
+//! Instruction counts and image sizes on bare metal. Both are exact, so each is taken once.
+
+use std::path::Path;
+use std::process::Command;
+
+use object::{Object, ObjectSection, SectionKind};
+
+use crate::catalogue::{Kind, Program};
+use crate::measure::{geometric_mean, print_heading, print_row, run};
+use crate::toolchain::{BOARDS, Board, Build, program, support};
+use crate::{Bench, Fallible};
+
+/// The figures of a BitC program and of its C twin.
+type Pair = [u64; 2];
+
+pub fn report_instructions(bench: &Bench) -> Fallible<()> {
+    let columns = ["program", "riscv64 C", "BitC / C", "x86_64 C", "BitC / C"];
+    print_heading("Instructions for one round at -O2, under QEMU", &columns);
+    report_rows(bench, |program| {
+        Ok([instructions(bench, program, &BOARDS[0])?, instructions(bench, program, &BOARDS[1])?])
+    })
+}
+
+pub fn report_size(bench: &Bench) -> Fallible<()> {
+    for board in &BOARDS {
+        let columns = ["program", "C image", "BitC / C", "its own part", "BitC / C"];
+        print_heading(&format!("Bytes of code and data at -Os, on {}", board.target), &columns);
+        let empty =
+            bench.toolchain.c_image(&support("empty.c"), Build { board, level: "-Os", fpu: false })?;
+        let shared = size(&empty)?;
+        report_rows(bench, |program| {
+            let sizes = measure_twins(bench, program, board, "-Os", size)?;
+            Ok([sizes, sizes.map(|size| size.saturating_sub(shared))])
+        })?;
+    }
+    Ok(())
+}
+
+fn report_rows(bench: &Bench, measure: impl Fn(&Program) -> Fallible<[Pair; 2]>) -> Fallible<()> {
+    let ratio = |[bitc, c]: Pair| bitc as f64 / c as f64;
+    let mut rows = Vec::new();
+    for program in &bench.programs {
+        let row = measure(program)?;
+        print_row(
+            program.name,
+            &row.map(|pair| [pair[1].to_string(), format!("{:.2}", ratio(pair))]).concat(),
+        );
+        rows.push(row);
+    }
+    let mean = |column: usize| format!("{:.2}", geometric_mean(rows.iter().map(|row| ratio(row[column]))));
+    print_row("geometric mean", &[String::new(), mean(0), String::new(), mean(1)]);
+    Ok(())
+}
+
+fn measure_twins<T>(
+    bench: &Bench,
+    twins: &Program,
+    board: &Board,
+    level: &str,
+    measure: impl Fn(&Path) -> Fallible<T>,
+) -> Fallible<[T; 2]> {
+    let build = Build { board, level, fpu: twins.kind == Kind::Float };
+    Ok([
+        measure(&bench.toolchain.bitc_image(&program(twins.name, "bitc"), build)?)?,
+        measure(&bench.toolchain.c_image(&program(twins.name, "c"), build)?)?,
+    ])
+}
+
+fn instructions(bench: &Bench, program: &Program, board: &Board) -> Fallible<Pair> {
+    let [(ours, bitc), (theirs, c)] =
+        measure_twins(bench, program, board, "-O2", |image| boot(image, board))?;
+    if ours != theirs {
+        let (name, target) = (program.name, board.target);
+        return Err(format!("on {target}, `{name}` prints {theirs} in C, but {ours} in BitC").into());
+    }
+    Ok([bitc, c])
+}
+
+/// The digest and the count that the image prints.
+fn boot(image: &Path, board: &Board) -> Fallible<(u64, u64)> {
+    let mut qemu = Command::new("timeout");
+    qemu.args(["--foreground", "60"]).args(board.qemu).args(["-m", "128M", "-icount", "shift=0,sleep=off"]);
+    qemu.args(["-nodefaults", "-no-reboot", "-display", "none", "-nic", "none", "-serial", "stdio"]);
+    let output = run(qemu.arg("-kernel").arg(image))?.output;
+    match output.split_whitespace().map(str::parse).collect::<Result<Vec<u64>, _>>().as_deref() {
+        Ok(&[digest, count]) => Ok((digest, count)),
+        _ => Err(format!("a benchmark failed on {}: {output}", board.target).into()),
+    }
+}
+
+fn size(image: &Path) -> Fallible<u64> {
+    let bytes = std::fs::read(image)?;
+    let image = object::File::parse(&*bytes)?;
+    let is_stored = |kind| {
+        matches!(
+            kind,
+            SectionKind::Text | SectionKind::Data | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString
+        )
+    };
+    Ok(image.sections().filter(|section| is_stored(section.kind())).map(|section| section.size()).sum())
+}

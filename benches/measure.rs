@@ -1,0 +1,94 @@
+//! Running commands, and comparing what they cost.
+
+use std::fmt;
+use std::io::{self, Read};
+use std::process::{Command, Stdio};
+
+use crate::Fallible;
+
+/// One run of a command that succeeded.
+pub struct Run {
+    pub output: String,
+    /// Processor time, in the program and in the kernel for it, children included.
+    pub seconds: f64,
+}
+
+pub fn run(command: &mut Command) -> Fallible<Run> {
+    let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
+    let mut child = spawned.map_err(|error| format!("cannot start {command:?}: {error}"))?;
+    let mut output = String::new();
+    child.stdout.take().expect("standard output is piped").read_to_string(&mut output)?;
+    let mut status = 0;
+    // SAFETY: zeros are a valid `rusage`, and nothing else waits for this child.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        if libc::wait4(child.id() as libc::pid_t, &mut status, 0, &mut usage) == -1 {
+            return Err(io::Error::last_os_error().into());
+        }
+        usage
+    };
+    if status != 0 {
+        return Err(format!("{command:?} failed\n{output}").into());
+    }
+    let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
+    Ok(Run { output, seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime) })
+}
+
+/// Runs each command so many times. They take turns, and turns to be first, so that drift affects all alike.
+pub fn alternate<const N: usize>(mut commands: [Command; N], runs: usize) -> Fallible<[Vec<Run>; N]> {
+    let mut results = std::array::from_fn(|_| Vec::new());
+    for turn in 0..runs {
+        for index in (0..N).map(|place| (place + turn) % N) {
+            results[index].push(run(&mut commands[index])?);
+        }
+    }
+    Ok(results)
+}
+
+/// The median of some figures, and their spread as the range of the middle half.
+pub struct Spread {
+    pub median: f64,
+    lower_quartile: f64,
+    upper_quartile: f64,
+}
+
+impl Spread {
+    pub fn of(figures: impl IntoIterator<Item = f64>) -> Spread {
+        let mut sorted: Vec<f64> = figures.into_iter().collect();
+        sorted.sort_by(f64::total_cmp);
+        let (last, quarter) = (sorted.len() - 1, sorted.len() / 4);
+        Spread {
+            median: (sorted[last / 2] + sorted[last - last / 2]) / 2.0,
+            lower_quartile: sorted[quarter],
+            upper_quartile: sorted[last - quarter],
+        }
+    }
+
+    /// Of the ratios between runs of the same turn.
+    pub fn of_ratios(ours: &[Run], theirs: &[Run], cost: impl Fn(&Run) -> f64) -> Spread {
+        Spread::of(ours.iter().zip(theirs).map(|(ours, theirs)| cost(ours) / cost(theirs)))
+    }
+}
+
+impl fmt::Display for Spread {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "{:.2} ({:.2}-{:.2})", self.median, self.lower_quartile, self.upper_quartile)
+    }
+}
+
+pub fn geometric_mean(ratios: impl IntoIterator<Item = f64>) -> f64 {
+    let logarithms: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
+    (logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp()
+}
+
+/// Starts a table in Markdown, so that it can go into the docs as it is.
+pub fn print_heading(title: &str, columns: &[&str]) {
+    println!("\n{title}\n");
+    print_row(columns[0], &columns[1..]);
+    println!("|{}", "---|".repeat(columns.len()));
+}
+
+pub fn print_row(name: &str, cells: &[impl fmt::Display]) {
+    let cells: String = cells.iter().map(|cell| format!(" {:>16} |", cell.to_string())).collect();
+    println!("| {name:<16} |{cells}");
+}

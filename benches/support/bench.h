@@ -1,0 +1,26 @@
+// What every C benchmark shares: its entry, and a source of input.
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+// Bare metal has no headers for these.
+void *malloc(size_t);
+void *calloc(size_t, size_t);
+void free(void *);
+void *memcpy(void *, const void *, size_t);
+void *memset(void *, int, size_t);
+int memcmp(const void *, const void *, size_t);
+
+uint64_t run(size_t rounds);
+
+// Steps a xorshift generator.
+static inline uint64_t next_random(uint64_t *state) {
+    *state ^= *state << 13;
+    *state ^= *state >> 7;
+    *state ^= *state << 17;
+    return *state;
+}
+
+// Folds a value into a digest.
+static inline uint64_t mix(uint64_t digest, uint64_t value) { return digest * 31 + value; }
