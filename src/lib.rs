@@ -32,6 +32,8 @@ mod syntax;
 
 mod target;
 
+mod timings;
+
 mod transform;
 
 pub use cli::run_command_line;

@@ -160,6 +160,9 @@ pub struct Program {
     /// How to print errors
     #[arg(long, value_name = "FORMAT", default_value = "human")]
     message_format: Format,
+    /// Print each stage's share of the time on standard error
+    #[arg(long)]
+    timings: bool,
 }
 
 #[derive(Args)]
@@ -220,6 +223,7 @@ impl Program {
             linker_script: code.and_then(|code| code.linker_script),
             emit,
             testing: false,
+            timings: self.timings,
         }
     }
 

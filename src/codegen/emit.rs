@@ -6,6 +6,7 @@ use super::symbols::assign_sections;
 use super::unit::Unit;
 use super::{Format, Optimisation, Output};
 use crate::diagnostics::Diagnostic;
+use crate::timings;
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
 use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
@@ -25,7 +26,9 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
         definitions.map(|(id, value)| (*id, value.get_name().to_string_lossy().into_owned())).collect();
 
     let listener = Listener::new(unit.shapes.context);
+    timings::begin("optimise");
     optimise(module, target, input.optimisation);
+    timings::begin("machine code");
     assign_sections(module, &target.get_target_data());
     // Only the making of an object finds every mistake in assembly.
     if input.format != Format::Object && !unit.assemblies.is_empty() {

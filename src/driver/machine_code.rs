@@ -11,7 +11,7 @@ use crate::link::stack::{self, StackUse};
 use crate::mir::{FunctionId, Item, Program, StaticData};
 use crate::source::SourceMap;
 use crate::target::Machine;
-use crate::transform;
+use crate::{timings, transform};
 
 pub struct BackEnd<'a> {
     pub options: &'a Options,
@@ -80,6 +80,7 @@ impl BackEnd<'_> {
     }
 
     fn prune(&self, program: &mut Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Vec<Item>> {
+        timings::begin("prune");
         let items = transform::prune(program, self.data, self.machine, self.sources, diagnostics);
         go_on(diagnostics).map(|()| items)
     }
@@ -106,11 +107,13 @@ impl BackEnd<'_> {
             // Relative, so that the output is the same from any folder.
             directory: ".",
         };
+        timings::begin("LLVM IR");
         codegen::compile(input, diagnostics)
     }
 
     fn measure(&self, program: &Program, code: &codegen::Output) -> StackUse {
         let &BackEnd { options, machine, sources, .. } = self;
+        timings::begin("stack bounds");
         StackUse::of(&stack::Input { program, code, objects: &options.objects, machine, sources })
     }
 }

@@ -23,6 +23,7 @@ use crate::link::{Image, Linker};
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
 use crate::target::Target;
+use crate::timings;
 use files::InputFiles;
 pub use modules::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
@@ -137,6 +138,9 @@ impl Session {
 
     /// Applies `bitc.toml`, and builds the programs that it lists.
     fn prepare(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
+        if options.timings {
+            timings::start("set up");
+        }
         let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
         let options =
             Options { target: options.target.clone().or_else(|| project.target()), ..options.clone() };
@@ -214,6 +218,7 @@ impl Session {
             scripts::load(chosen_script, target, options.target_file(), &mut self.files, &mut self.sources)?;
         options.objects.iter().try_for_each(|path| self.files.expect_object(path))?;
         let object = self.compile(options, target)?;
+        timings::begin("link");
         let linker = Linker { arch: target.arch, script, objects: &options.objects };
         let image = linker.link(&object.bytes, &mut self.diagnostics)?;
         if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
@@ -229,6 +234,7 @@ impl Session {
         target: &Target,
         destination: &Destination,
     ) -> Fallible<()> {
+        timings::begin("write");
         let path = destination.path.clone().unwrap_or_else(|| default_output(options, target));
         self.files.refuse_to_overwrite(&path)?;
         // The depfile goes first: if the output then fails, the old one still looks out of date.
@@ -246,6 +252,7 @@ impl Session {
         Ok(product.expect("a stage that produces nothing reports an error"))
     }
 
+    /// And the timings, as compiling has ended by then.
     fn print_diagnostics(&mut self) {
         let mut stderr = io::stderr().lock();
         let colour =
@@ -255,6 +262,7 @@ impl Session {
             let _ = stderr
                 .write_all(diagnostics::render(&diagnostic, &self.sources, self.format, colour).as_bytes());
         }
+        let _ = stderr.write_all(timings::finish().unwrap_or_default().as_bytes());
     }
 }
 

@@ -22,6 +22,7 @@ pub struct Options {
     pub emit: Option<Emit>,
     /// Whether the program's tests stand in for its `main`.
     pub testing: bool,
+    pub timings: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -11,7 +11,7 @@ use crate::mir::{self, Purpose};
 use crate::resolve::{self, Inputs, Loader, hir};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
-use crate::{check, eval, infer, transform};
+use crate::{check, eval, infer, timings, transform};
 
 pub struct Compiled {
     pub bytes: Vec<u8>,
@@ -34,6 +34,7 @@ pub fn compile(
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
     let (without_start_up, reported) = (Inputs { start_up: None, ..inputs }, diagnostics.len());
     let mut product = if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable };
+    timings::begin("resolve");
     let mut hir = resolve::resolve(inputs, loader, sources, machine, diagnostics);
     if options.emit.is_some_and(|emit| emit.has_start_up() && !emit.is_linked()) && is_part(&hir, sources) {
         // What is shown is the object that `--emit obj` would give.
@@ -48,6 +49,7 @@ pub fn compile(
         return None;
     }
 
+    timings::begin("infer");
     let mut checker = infer::infer(&hir, sources, machine.word_size());
     if debugging("library") {
         checker.check_files(|span| sources.is_library(span));
@@ -59,10 +61,12 @@ pub fn compile(
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
     let purpose = if needs_machine_code { Purpose::Build } else { Purpose::Check };
+    timings::begin("specialise");
     let mut program = mir::lower(&mut checker, sources, machine, purpose, start);
     diagnostics.append(&mut checker.diagnostics);
     go_on(diagnostics)?;
 
+    timings::begin("layout");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
     layout::check_accesses(&program, &layouts, diagnostics);
@@ -80,27 +84,34 @@ pub fn compile(
     };
     drop(checker);
 
+    timings::begin("specialise");
     transform::specialise_on_functions(&mut program);
     transform::end_paths_at_final_calls(&mut program);
+    timings::begin("resources");
     check::check_resources(&program, sources, diagnostics);
     if has_errors(diagnostics) {
         dump("high-mir", &program);
         return None;
     }
+    timings::begin("ranges");
     transform::remove_proved_checks(&mut program, debugging("trap-proved").then_some(machine.arch));
     dump("high-mir", &program);
+    timings::begin("analyse");
     let facts = check::check(&program, sources, diagnostics);
     go_on(diagnostics)?;
+    timings::begin("transform");
     transform::lower(&mut program, &facts, sources);
     dump("low-mir", &program);
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
+    timings::begin("initialise");
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
     if needs_machine_code {
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         return Some(Compiled { tests: tests(&hir), ..back_end.compile(program, diagnostics)? });
     }
+    timings::begin("prune");
     transform::prune(&mut program, &data, machine, sources, diagnostics);
     go_on(diagnostics)?;
     Some(Compiled { bytes: report.into_bytes(), stack_use: None, tests: Vec::new() })

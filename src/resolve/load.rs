@@ -5,6 +5,7 @@ use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap, Span, Symbol};
 use crate::syntax::{self, ast};
 use crate::target::Machine;
+use crate::timings;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -124,7 +125,7 @@ impl Module {
 impl Loading<'_> {
     fn add_file(&mut self, file: FileId, path: Symbol) {
         if !self.files.contains_key(&file) {
-            let tree = syntax::parse(self.sources, file, self.diagnostics);
+            let tree = timings::during("parse", || syntax::parse(self.sources, file, self.diagnostics));
             let mut loaded = LoadedFile::default();
             self.add_module(Module::new(path, file, None), tree.items, &mut loaded);
             self.files.insert(file, loaded);

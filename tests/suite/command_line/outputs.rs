@@ -18,6 +18,7 @@ pub fn trials() -> Vec<Trial> {
         builds_are_reproducible,
         files_saved_on_windows,
         awkward_paths,
+        timings_add_up,
         images_boot_in_plain_qemu,
         objects_link_into_c_programs,
     ]
@@ -43,6 +44,17 @@ fn triples_choose_targets() -> Verdict {
     ] {
         ensure!(image(triple)? == image(name)?, "`{triple}` is not `{name}`");
     }
+    Ok(())
+}
+
+fn timings_add_up() -> Verdict {
+    let workspace = with_hello()?;
+    let checked = workspace.bitcc("check hello.bitc --timings")?.exits(0)?.prints("")?.says(&["infer"])?;
+    ensure!(!checked.stderr.contains("link"), "a check has a time for linking");
+    let built = workspace.bitcc("hello.bitc --timings")?.exits(0)?.says(&["parse", "optimise", "link"])?;
+    let share = |row: &str| row.split('%').next()?.rsplit(' ').next()?.parse::<f64>().ok();
+    let sum: f64 = built.stderr.lines().filter(|row| !row.starts_with("total")).filter_map(share).sum();
+    ensure!((sum - 100.0).abs() < 1.0, "the shares add up to {sum}");
     Ok(())
 }
 
