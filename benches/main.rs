@@ -4,6 +4,7 @@
 
 mod bare_metal;
 mod catalogue;
+mod compiler;
 mod measure;
 mod run_time;
 mod toolchain;
@@ -29,6 +30,10 @@ const PARTS: &[(&str, Part)] = &[
     ("time", run_time::report),
     ("instructions", bare_metal::report_instructions),
     ("size", bare_metal::report_size),
+    ("check", compiler::report_check),
+    ("build", compiler::report_build),
+    ("growth", compiler::report_growth),
+    ("hello", compiler::report_hello),
 ];
 
 fn main() -> ExitCode {

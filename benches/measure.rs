@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io::{self, Read};
 use std::process::{Command, Stdio};
+use std::time::Instant;
 
 use crate::Fallible;
 
@@ -11,9 +12,14 @@ pub struct Run {
     pub output: String,
     /// Processor time, in the program and in the kernel for it, children included.
     pub seconds: f64,
+    /// Seconds by the clock.
+    pub elapsed: f64,
+    /// The most memory that it, or any one child, held.
+    pub peak_bytes: f64,
 }
 
 pub fn run(command: &mut Command) -> Fallible<Run> {
+    let start = Instant::now();
     let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
     let mut child = spawned.map_err(|error| format!("cannot start {command:?}: {error}"))?;
     let mut output = String::new();
@@ -31,7 +37,8 @@ pub fn run(command: &mut Command) -> Fallible<Run> {
         return Err(format!("{command:?} failed\n{output}").into());
     }
     let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
-    Ok(Run { output, seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime) })
+    let (elapsed, peak_bytes) = (start.elapsed().as_secs_f64(), usage.ru_maxrss as f64 * 1024.0);
+    Ok(Run { output, elapsed, peak_bytes, seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime) })
 }
 
 /// Runs each command so many times. They take turns, and turns to be first, so that drift affects all alike.
