@@ -25,6 +25,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         methods: FxHashMap::default(),
         root_values: Vec::new(),
         main: None,
+        docs: Default::default(),
         known: hir::Known {
             pair: exception,
             list: exception,

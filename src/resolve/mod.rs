@@ -10,6 +10,7 @@ mod codes;
 mod collect;
 mod constants;
 mod definitions;
+mod docs;
 mod finish;
 pub mod hir;
 mod imports;
@@ -72,6 +73,7 @@ pub fn resolve(
     let modules = load::load(&inputs, loader, sources, machine, diagnostics);
     let mut resolver = Resolver::new(&modules, sources, machine);
     resolver.collect_names();
+    resolver.collect_docs();
     resolver.find_known_items();
     resolver.resolve_aliases();
     resolver.resolve_adts();

@@ -282,3 +282,22 @@ fn a_replacement_keeps_the_librarys_type_and_unsafety() {
     assert_eq!(free.module, "bitc.heap");
     assert!(free.attributes.is_unsafe && free.annotations[0].is_declaration);
 }
+
+#[test]
+fn docs_are_found_by_the_span_of_what_they_document() {
+    let text = "/// Declared.\ndef f : fn() -> ()\ndef f() = ()\n/// Type.\nunboxed union U is\n  /// Variant.\n  v is\n    \
+        /// Field.\n    x : word\ntrait T('a) is\n  /// Method.\n  m : fn('a) -> ()";
+    let program = accepted(text, &[]);
+    let union = program.adts.iter().find(|adt| adt.name == "U").unwrap();
+    let spans = [
+        program.definitions[program.root_values[0]].span,
+        union.span,
+        union.variants[0].span,
+        union.variants[0].fields[0].info.span,
+        program.traits.iter().find(|it| it.name == "T").unwrap().methods[0].span,
+    ];
+    assert_eq!(
+        spans.map(|span| &program.docs[&span]),
+        ["Declared.", "Type.", "Variant.", "Field.", "Method."]
+    );
+}

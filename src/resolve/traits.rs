@@ -187,7 +187,7 @@ fn members(item: &ast::Item) -> &[ast::TraitMember] {
 
 fn methods(item: &ast::Item) -> impl Iterator<Item = (Name, &ast::Type)> {
     members(item).iter().filter_map(|member| match member {
-        TraitMember::Method { name, ty } => Some((*name, ty)),
+        TraitMember::Method { name, ty, .. } => Some((*name, ty)),
         TraitMember::Dependency { .. } => None,
     })
 }

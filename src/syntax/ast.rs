@@ -218,6 +218,7 @@ pub enum MemberKind {
 /// A variant of a `union` or a `repr`.
 #[derive(Clone, Debug)]
 pub struct Variant {
+    pub docs: Option<String>,
     pub name: Name,
     /// The `4` of `Red = 4`.
     pub tag: Option<Expr>,
@@ -235,6 +236,7 @@ pub struct Discriminant {
 #[derive(Clone, Debug)]
 pub enum TraitMember {
     Method {
+        docs: Option<String>,
         name: Name,
         ty: Type,
     },

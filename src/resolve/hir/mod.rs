@@ -40,6 +40,9 @@ pub struct Program {
     /// `main`, in either form.
     pub main: Option<DefId>,
     pub known: Known,
+    /// The `///` text of a definition, type, variant, field, trait or trait method, by the `span` that it has
+    /// here. That of an instance goes by its head's span, and a `typedef`'s or a listed `method`'s by its name's.
+    pub docs: FxHashMap<Span, String>,
 }
 
 /// The library's items that the compiler itself relies on.
