@@ -49,6 +49,11 @@ pub enum Command {
     Test(Test),
     /// Report errors without generating code; needs no `main`
     Check(Check),
+    /// Put source files in the standard style
+    #[command(
+        after_help = "The exit status is 1 if a file doesn't parse, or with --check if one would change."
+    )]
+    Fmt(Fmt),
     /// List the built-in targets
     Targets,
 }
@@ -144,6 +149,19 @@ pub struct Check {
 }
 
 #[derive(Args)]
+pub struct Fmt {
+    /// Files to rewrite, and folders to search for them; `-` formats standard input to standard output
+    #[arg(value_name = "PATH", default_value = "-")]
+    pub paths: Vec<PathBuf>,
+    /// Change nothing, and print the differences
+    #[arg(long)]
+    pub check: bool,
+    /// How to print errors
+    #[arg(long, value_name = "FORMAT", default_value = "human")]
+    pub message_format: Format,
+}
+
+#[derive(Args)]
 pub struct Program {
     /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
     #[arg(value_name = "FILE", required = true)]
@@ -189,10 +207,20 @@ pub struct Output {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Format {
+pub enum Format {
     Human,
     Short,
     Json,
+}
+
+impl From<Format> for MessageFormat {
+    fn from(format: Format) -> MessageFormat {
+        match format {
+            Format::Human => MessageFormat::Human,
+            Format::Short => MessageFormat::Short,
+            Format::Json => MessageFormat::Json,
+        }
+    }
 }
 
 impl Program {
@@ -236,11 +264,7 @@ impl Program {
     }
 
     pub fn format(&self) -> MessageFormat {
-        match self.message_format {
-            Format::Human => MessageFormat::Human,
-            Format::Short => MessageFormat::Short,
-            Format::Json => MessageFormat::Json,
-        }
+        self.message_format.into()
     }
 }
 

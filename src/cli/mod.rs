@@ -48,6 +48,7 @@ fn perform(command: Command) -> u8 {
                 test.junit.as_deref(),
             )
         }
+        Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
         Command::Targets => Session::new(Default::default()).list_targets(),
     }
 }

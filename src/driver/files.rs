@@ -13,7 +13,7 @@ use crate::process::{DeferredSignals, reason};
 use crate::source::{self, FileId, SourceMap};
 
 /// Enough for `source::decode` to see that a file is too large, should it never end.
-const READ_LIMIT: u64 = (1 << 29) + 1;
+pub const READ_LIMIT: u64 = (1 << 29) + 1;
 
 /// The files on disk that a build has read, in order.
 #[derive(Default)]

@@ -3,6 +3,7 @@
 mod codes;
 mod depfile;
 mod files;
+mod formatting;
 mod machine_code;
 mod modules;
 mod options;

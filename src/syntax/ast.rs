@@ -1,11 +1,12 @@
 //! The syntax tree: a file as it was written, with nothing resolved or desugared.
 //!
-//! Only parentheses around a single expression, type or pattern leave no node. An `Error` variant stands
-//! where a mistake has already been reported, so later stages must stay silent about it.
+//! Only parentheses around a single expression, type or pattern leave no node, and nor does indenting a single
+//! expression under `=` or a lambda. An `Error` variant stands where a mistake has already been reported, so
+//! later stages must stay silent about it.
 
 use crate::source::{Span, Symbol};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct File {
     pub items: Vec<Item>,
 }
@@ -18,14 +19,14 @@ pub struct Name {
 }
 
 /// `a.b.c`; never empty.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Path {
     pub segments: Vec<Name>,
     pub span: Span,
 }
 
 /// Anything that may stand at the top of a file, an interface or a module.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Item {
     /// The `///` lines above, without their markers.
     pub docs: Option<String>,
@@ -38,7 +39,7 @@ pub struct Item {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ItemKind {
     /// `bitc version 0.11`
     Version,
@@ -112,7 +113,7 @@ pub enum ItemKind {
     },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ImportedNames {
     /// `import a.b`
     All,
@@ -123,14 +124,14 @@ pub enum ImportedNames {
 }
 
 /// `local = original`; a lone name is both.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Alias {
     pub local: Name,
     pub original: Name,
 }
 
 /// `@name` or `@name(arguments)`; the name has no `@`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Attribute {
     pub name: Name,
     pub arguments: Vec<Argument>,
@@ -138,7 +139,7 @@ pub struct Attribute {
 }
 
 /// `Ord('a)`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Constraint {
     pub path: Path,
     pub arguments: Vec<Type>,
@@ -146,7 +147,7 @@ pub struct Constraint {
 }
 
 /// `external` or `external symbol`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct External {
     pub symbol: Option<Name>,
     pub span: Span,
@@ -168,13 +169,13 @@ pub enum Storage {
 }
 
 /// `list('a)`, where it is defined. Here and everywhere, a type variable's name keeps its `'`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct TypeName {
     pub path: Path,
     pub parameters: Vec<Name>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum TypeBody<T> {
     /// No body: the type is only declared.
     Declared,
@@ -183,7 +184,7 @@ pub enum TypeBody<T> {
 }
 
 /// A line in the body of a struct, a variant, an object or an exception.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Member {
     pub docs: Option<String>,
     pub attributes: Vec<Attribute>,
@@ -191,7 +192,7 @@ pub struct Member {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum MemberKind {
     Field {
         is_private: bool,
@@ -216,7 +217,7 @@ pub enum MemberKind {
 }
 
 /// A variant of a `union` or a `repr`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Variant {
     pub docs: Option<String>,
     pub name: Name,
@@ -226,14 +227,14 @@ pub struct Variant {
 }
 
 /// `field == 3`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Discriminant {
     pub field: Name,
     pub value: Literal,
     pub value_span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum TraitMember {
     Method {
         docs: Option<String>,
@@ -248,14 +249,14 @@ pub enum TraitMember {
 }
 
 /// `name = value` in an instance.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct MethodBinding {
     pub name: Name,
     pub value: Expr,
 }
 
 /// A `def` that has a value, at top level or in a block.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct ValueDefinition {
     pub head: ValueHead,
     /// The type after `:`; for a function, that of its result.
@@ -264,7 +265,7 @@ pub struct ValueDefinition {
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ValueHead {
     /// `def x = ...`
     Name(Path),
@@ -274,13 +275,13 @@ pub enum ValueHead {
     Function { path: Path, parameters: Vec<Pattern> },
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Type {
     pub kind: TypeKind,
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum TypeKind {
     /// `word`, `list('a)`, and bitfields such as `uint8(3)`.
     Named {
@@ -314,13 +315,13 @@ pub enum TypeKind {
     Error,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Pattern {
     pub kind: PatternKind,
     pub span: Span,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum PatternKind {
     /// A variable, `_`, or a constructor without parentheses.
     Path(Path),
@@ -347,14 +348,14 @@ pub enum PatternKind {
     Error,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct FieldPattern {
     pub name: Option<Name>,
     pub pattern: Pattern,
 }
 
 /// A literal in a pattern. The grammar lets `-` precede any literal, not only a number.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct SignedLiteral {
     pub is_negative: bool,
     pub literal: Literal,
@@ -372,14 +373,14 @@ pub enum Literal {
     Bool(bool),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
 
 /// The bodies of compound constructs (`if`, `while`, `case` and so on) are always `Block`s.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ExprKind {
     Name(Name),
     Literal(Literal),
@@ -512,7 +513,7 @@ pub enum ExprKind {
     Error,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Statement {
     Expr(Expr),
     Definition(Box<ValueDefinition>),
@@ -524,21 +525,21 @@ pub enum Statement {
 }
 
 /// `value` or `name = value`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Argument {
     pub name: Option<Name>,
     pub value: Expr,
 }
 
 /// `pattern = value`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Binding {
     pub pattern: Pattern,
     pub value: Expr,
 }
 
 /// `pattern = initial then step`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct LoopBinding {
     pub pattern: Pattern,
     pub initial: Expr,
@@ -546,7 +547,7 @@ pub struct LoopBinding {
 }
 
 /// `case patterns where guard in body`
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Arm {
     pub patterns: Vec<Pattern>,
     pub guard: Option<Expr>,

@@ -177,6 +177,15 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// A line break after `=` or a lambda's parameters must not change what one expression means.
+    pub fn block_as_value(&mut self, from: usize, mut statements: Vec<Statement>, to: usize) -> Expr {
+        let is_alone = self.tokens[from].is_inserted() && statements.len() == 1;
+        match statements.pop_if(|only| is_alone && matches!(only, Statement::Expr(_))) {
+            Some(Statement::Expr(only)) => only,
+            _ => self.expr(from, ExprKind::Block(statements), to),
+        }
+    }
+
     pub fn binary(
         &mut self,
         from: usize,

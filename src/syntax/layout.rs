@@ -56,6 +56,11 @@ pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
     layout.output
 }
 
+/// Whether the keyword begins a construct, which an `End` follows.
+pub fn starts_construct(kind: Kind) -> bool {
+    Keywords::continuing(kind).is_some()
+}
+
 /// Whether the keyword carries on a construct that another began.
 pub fn continues_construct(kind: Kind) -> bool {
     use Kind::*;

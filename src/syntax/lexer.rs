@@ -48,13 +48,23 @@ struct Cursor {
 impl Cursor {
     fn advance(&mut self, text: &str, to: usize) {
         for character in text[self.offset..to].chars() {
-            match character {
-                '\n' => (self.column, self.starts_line) = (0, true),
-                '\t' => self.column = (self.column + 1).next_multiple_of(TAB_STOP),
-                _ => self.column += 1,
-            }
+            self.starts_line |= character == '\n';
+            self.column = next_column(self.column, character);
         }
         self.offset = to;
+    }
+}
+
+/// The column at which a text ends, if it starts at `column`.
+pub fn column_after(column: u32, text: &str) -> u32 {
+    text.chars().fold(column, next_column)
+}
+
+fn next_column(column: u32, character: char) -> u32 {
+    match character {
+        '\n' => 0,
+        '\t' => (column + 1).next_multiple_of(TAB_STOP),
+        _ => column + 1,
     }
 }
 

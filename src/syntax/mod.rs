@@ -6,6 +6,7 @@ mod builder;
 mod characters;
 pub mod codes;
 mod explain;
+mod format;
 mod layout;
 mod lexer;
 mod literal;
@@ -25,6 +26,7 @@ use std::ops::Range;
 
 use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap};
+pub use format::format;
 use token::Token;
 
 /// No tree is deeper than this, so later stages may recurse over it.

@@ -1,0 +1,136 @@
+//! Makes the author's line breaks consistent, whatever the width.
+//!
+//! Something is *tall* if it has a line break outside its own brackets and braces. A tall block starts on a
+//! line of its own, so that its indentation never depends on the length of the line that opens it.
+
+use super::outline::{Form, Node, Shape, Statement};
+use super::with_room;
+use super::words::Word;
+use crate::syntax::token::Kind;
+
+pub fn tidy(root: &Node, words: &mut [Word]) {
+    node(root, words);
+}
+
+/// The keywords that bring in the alternatives of a construct. Either all start lines, or none.
+pub fn starts_branch(kind: Kind) -> bool {
+    matches!(kind, Kind::Else | Kind::Case | Kind::Otherwise | Kind::Catch)
+}
+
+/// Whether the block is the `if` of an `else if`.
+pub fn is_link(block: &Node, words: &[Word]) -> bool {
+    let first = &words[block.start()];
+    block.lone_construct().is_some()
+        && first.kind == Kind::If
+        && !first.starts_line
+        && words[block.start() - 1].kind == Kind::Else
+}
+
+/// Like the other functions here, returns whether what it tidied is tall.
+fn node(node: &Node, words: &mut [Word]) -> bool {
+    with_room(|| match &node.shape {
+        Shape::Word => false,
+        Shape::Brackets(items) => {
+            for item in items {
+                sequence(item, words);
+            }
+            if items.is_empty() {
+                join(node.words.end - 1, words);
+            }
+            false
+        }
+        Shape::Construct(nodes) => construct(nodes, words),
+        Shape::Block(form, statements) => block(node, *form, statements, words),
+    })
+}
+
+fn sequence(nodes: &[Node], words: &mut [Word]) -> bool {
+    let mut is_tall = false;
+    for (index, part) in nodes.iter().enumerate() {
+        is_tall |= node(part, words);
+        if index > 0 {
+            match words[part.start()].kind {
+                Kind::OpenBrace => _ = join(part.start(), words),
+                Kind::Comma => move_break_after(part.start(), words),
+                _ => {}
+            }
+            is_tall |= words[part.start()].starts_line;
+        }
+    }
+    is_tall
+}
+
+fn construct(nodes: &[Node], words: &mut [Word]) -> bool {
+    let is_tall = sequence(nodes, words);
+    for (before, part) in nodes.iter().zip(&nodes[1..]).filter(|(_, part)| matches!(part.shape, Shape::Word))
+    {
+        let (kind, previous) = (words[part.start()].kind, &words[part.start() - 1]);
+        let follows_brace = previous.kind == Kind::CloseBrace && previous.starts_line;
+        let is_cuddled = follows_brace && matches!(kind, Kind::Else | Kind::Catch);
+        let follows_lines = matches!(before.shape, Shape::Block(Form::Bindings, _))
+            && words[before.words.clone()].iter().any(|word| word.starts_line);
+        words[part.start()].starts_line |= is_tall && (follows_lines || (starts_branch(kind) && !is_cuddled));
+    }
+    is_tall
+}
+
+fn block(block: &Node, form: Form, statements: &[Statement], words: &mut [Word]) -> bool {
+    let (mut is_tall, mut previous_is_tall) = (false, false);
+    for (index, statement) in statements.iter().enumerate() {
+        let this_is_tall = sequence(&statement.nodes, words);
+        let first = &mut words[statement.words.start];
+        if index > 0 {
+            first.starts_line |= previous_is_tall || this_is_tall;
+            is_tall |= first.starts_line;
+        }
+        is_tall |= this_is_tall;
+        previous_is_tall = this_is_tall;
+        if let Some(semicolon) = statement.semicolon {
+            if statement.nodes.last().is_some_and(|last| !ends_in_bare_block(last)) {
+                move_break_after(semicolon, words);
+            }
+            is_tall |= words[semicolon].starts_line;
+        }
+    }
+    let (start, end) = (block.start(), block.words.end);
+    match form {
+        Form::Braces if statements.is_empty() => _ = join(end - 1, words),
+        Form::Braces if words[start + 1..end].iter().any(|word| word.starts_line) => {
+            (words[start + 1].starts_line, words[end - 1].starts_line) = (true, true);
+        }
+        Form::Indented if is_tall && !is_link(block, words) => words[start].starts_line = true,
+        Form::Value => {
+            let last = statements[0].nodes.last();
+            words[start].starts_line |=
+                is_tall && last.is_some_and(|last| matches!(last.shape, Shape::Construct(_)));
+        }
+        Form::AttachedValue => _ = join(start, words),
+        _ => {}
+    }
+    is_tall && form != Form::Braces
+}
+
+/// Whether a `;` on the same line would belong to a block inside this.
+fn ends_in_bare_block(mut node: &Node) -> bool {
+    loop {
+        let inner = match &node.shape {
+            Shape::Construct(nodes) => nodes.last(),
+            Shape::Block(Form::Value | Form::AttachedValue, statements) => statements[0].nodes.last(),
+            _ => None,
+        };
+        let Some(inner) = inner else { return node.is_bare_block() };
+        node = inner;
+    }
+}
+
+/// Puts a word on the line before, unless comments are in the way. Returns whether it moved.
+fn join(index: usize, words: &mut [Word]) -> bool {
+    let word = &mut words[index];
+    word.comments.is_empty() && std::mem::take(&mut word.starts_line)
+}
+
+fn move_break_after(separator: usize, words: &mut [Word]) {
+    if join(separator, words) {
+        words[separator + 1].starts_line = true;
+    }
+}
