@@ -20,6 +20,8 @@ mod infer;
 
 mod layout;
 
+mod lsp;
+
 mod mir;
 
 mod process;

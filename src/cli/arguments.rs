@@ -54,6 +54,15 @@ pub enum Command {
         after_help = "The exit status is 1 if a file doesn't parse, or with --check if one would change."
     )]
     Fmt(Fmt),
+    /// Serve an editor with the Language Server Protocol
+    Lsp {
+        /// Talk on standard input and output, which is the only way
+        #[arg(long)]
+        stdio: bool,
+        /// Some clients add this; the server ends with its input instead
+        #[arg(long = "clientProcessId", hide = true)]
+        client_process_id: Option<String>,
+    },
     /// List the built-in targets
     Targets,
 }

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::{env, panic, thread};
 
 /// The stages recurse over syntax and types. Pages that are never touched cost nothing.
-const STACK_SIZE: usize = 512 << 20;
+pub const STACK_SIZE: usize = 512 << 20;
 
 const INTERNAL_ERROR: u8 = 101;
 

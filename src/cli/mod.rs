@@ -49,6 +49,7 @@ fn perform(command: Command) -> u8 {
             )
         }
         Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
+        Command::Lsp { .. } => crate::lsp::serve(internal_error::STACK_SIZE),
         Command::Targets => Session::new(Default::default()).list_targets(),
     }
 }

@@ -4,8 +4,10 @@ use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use super::codes;
 use crate::diagnostics::{Diagnostic, Fallible};
@@ -15,13 +17,25 @@ use crate::source::{self, FileId, SourceMap};
 /// Enough for `source::decode` to see that a file is too large, should it never end.
 pub const READ_LIMIT: u64 = (1 << 29) + 1;
 
+/// An editor's text, which stands in for the file of this `identity`.
+pub type Buffers = FxHashMap<PathBuf, Arc<str>>;
+
 /// The files on disk that a build has read, in order.
 #[derive(Default)]
 pub struct InputFiles {
     paths: IndexSet<PathBuf>,
+    buffers: Buffers,
 }
 
 impl InputFiles {
+    pub fn with_buffers(buffers: Buffers) -> InputFiles {
+        InputFiles { buffers, ..InputFiles::default() }
+    }
+
+    pub fn exists(&self, path: &Path) -> bool {
+        path.exists() || self.buffer(path).is_some()
+    }
+
     /// Reads and decodes a source file, a target file or a linker script.
     pub fn read_text(&mut self, path: &Path, sources: &mut SourceMap) -> Fallible<FileId> {
         let text = source::decode(&self.read(path, READ_LIMIT)?).map_err(|error| {
@@ -65,7 +79,15 @@ impl InputFiles {
         Ok(())
     }
 
+    fn buffer(&self, path: &Path) -> Option<&Arc<str>> {
+        if self.buffers.is_empty() { None } else { self.buffers.get(&identity(path)) }
+    }
+
     fn read(&mut self, path: &Path, limit: u64) -> Fallible<Vec<u8>> {
+        if let Some(text) = self.buffer(path).cloned() {
+            self.paths.insert(path.to_owned());
+            return Ok(text.as_bytes().to_vec());
+        }
         let mut bytes = Vec::new();
         File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map_err(|error| {
             let message = format!("cannot read `{}`: {}", path.display(), reason(&error));
@@ -87,6 +109,14 @@ pub fn write_output(path: &Path, bytes: &[u8], executable: bool) -> Fallible<()>
     written.map_err(|error| {
         Diagnostic::unlocated(codes::UNWRITABLE_FILE, format!("cannot write {name}: {}", reason(&error)))
             .into()
+    })
+}
+
+/// The same for every path to a file, even if the file has yet to be written.
+pub fn identity(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| match (path.parent(), path.file_name()) {
+        (Some(folder), Some(name)) => identity(folder).join(name),
+        _ => path.to_owned(),
     })
 }
 

@@ -2,6 +2,7 @@
 
 mod codes;
 mod depfile;
+pub mod editor;
 mod files;
 mod formatting;
 mod machine_code;
@@ -137,15 +138,23 @@ impl Session {
         status
     }
 
+    /// Applies `bitc.toml`.
+    fn configure(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
+        let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
+        let options =
+            Options { target: options.target.clone().or_else(|| project.target()), ..options.clone() };
+        let target = self.load_target(&options)?;
+        self.project = project;
+        Ok((options, target))
+    }
+
     /// Applies `bitc.toml`, and builds the programs that it lists.
     fn prepare(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
         if options.timings {
             timings::start("set up");
         }
-        let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
-        let options =
-            Options { target: options.target.clone().or_else(|| project.target()), ..options.clone() };
-        let target = self.load_target(&options)?;
+        let (options, target) = self.configure(options)?;
+        let project = std::mem::take(&mut self.project);
         for (name, part) in &project.programs {
             let (root, own_target) = project.locate(part, target.arch);
             let part = Options {

@@ -73,6 +73,16 @@ impl<'a> ModuleFinder<'a> {
     }
 }
 
+/// The path and bytes of each file of the embedded library.
+pub fn library_files() -> Vec<(&'static Path, &'static [u8])> {
+    let (mut folders, mut files) = (vec![&LIBRARY], Vec::new());
+    while let Some(folder) = folders.pop() {
+        folders.extend(folder.dirs());
+        files.extend(folder.files().map(|file| (file.path(), file.contents())));
+    }
+    files
+}
+
 impl Loader for ModuleFinder<'_> {
     fn embed(&mut self, name: &str, from: &str) -> Result<Rc<[u8]>, String> {
         match self.embedded.get(name) {
@@ -95,7 +105,7 @@ impl Loader for ModuleFinder<'_> {
         let names = SOURCE_EXTENSIONS.map(|extension| format!("{}.{extension}", path.replace('.', "/")));
         let folders = || self.folders.iter().filter(|_| !library_only);
         let mut on_disk = folders().flat_map(|folder| names.iter().map(|name| folder.join(name)));
-        if let Some(found) = on_disk.find(|candidate| candidate.exists()) {
+        if let Some(found) = on_disk.find(|candidate| self.files.exists(candidate)) {
             return self.read(&found, sources).map_err(|error| LoadError::Unreadable(error.message));
         }
         let Some(text) = LIBRARY.get_file(&names[0]).and_then(|file| file.contents_utf8()) else {

@@ -134,7 +134,7 @@ fn is_part(program: &hir::Program, sources: &SourceMap) -> bool {
 }
 
 /// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.
-fn debugging(aid: &str) -> bool {
+pub fn debugging(aid: &str) -> bool {
     std::env::var("BITCC_DEBUG").is_ok_and(|aids| aids.split(',').any(|named| named == aid))
 }
 

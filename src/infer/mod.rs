@@ -21,6 +21,7 @@ mod codes;
 mod coherence;
 mod defaults;
 mod definitions;
+mod editor;
 mod errors;
 mod exhaustive;
 mod expr;

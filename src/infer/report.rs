@@ -20,7 +20,7 @@ impl Checker<'_> {
             .collect()
     }
 
-    fn describe_scheme(&mut self, scheme: &Scheme) -> String {
+    pub(super) fn describe_scheme(&mut self, scheme: &Scheme) -> String {
         let mut constraints = self.shown_constraints(scheme);
         let variables = self.types.variables(&[scheme.ty]).into_iter();
         let polymorphic = variables.filter(|&variable| self.types.is_maybe(variable));

@@ -17,6 +17,7 @@ mod record;
 mod report;
 mod repr;
 mod site;
+mod summary;
 #[cfg(test)]
 pub(crate) mod tests;
 mod uses;
@@ -28,6 +29,7 @@ pub use leaves::LeafKind;
 pub use measure::fold_measures;
 pub use report::report;
 pub use site::{BitRange, Mark, Site};
+pub use summary::{field_line, size_line, type_table};
 
 use crate::diagnostics::Diagnostic;
 use crate::mir::{IntType, Program, Ty, TyKind, Types};

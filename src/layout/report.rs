@@ -33,7 +33,7 @@ struct Row {
     text: String,
 }
 
-fn table(types: &Types, layouts: &Layouts, ty: Ty) -> String {
+pub(super) fn table(types: &Types, layouts: &Layouts, ty: Ty) -> String {
     let adt = types.adt(ty).expect("a declared type is a struct, union or repr");
     let layout = &layouts.types[ty];
     let mut lines = Vec::new();
@@ -121,7 +121,7 @@ fn row(site: Site, size: u64, text: String) -> Row {
 }
 
 /// The most significant bit first, as in `7:4`.
-fn bit_range(start: u32, width: u32) -> String {
+pub(super) fn bit_range(start: u32, width: u32) -> String {
     if width == 1 { start.to_string() } else { format!("{}:{start}", start + width - 1) }
 }
 

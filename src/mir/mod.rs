@@ -19,7 +19,7 @@ pub use crate::resolve::hir::{
 };
 pub use body::*;
 pub use data::*;
-pub use lower::{Purpose, lower};
+pub use lower::{Purpose, lower, lower_type};
 pub use types::*;
 pub use unsafe_code::UnsafeCode;
 pub use visit::*;

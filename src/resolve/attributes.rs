@@ -132,6 +132,12 @@ static RULES: [Rule; 28] = {
     ]
 };
 
+/// The attributes that a program may use, each with an example.
+pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let public = RULES.iter().filter(|rule| !matches!(rule.name(), "intrinsic" | "builtin" | "replaceable"));
+    public.map(|rule| (rule.name(), rule.example))
+}
+
 /// LLVM's limit on the alignment of a global.
 const MAX_ALIGNMENT: u64 = 1 << 32;
 

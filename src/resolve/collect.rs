@@ -23,7 +23,7 @@ pub fn type_name(kind: &ItemKind) -> Option<&ast::TypeName> {
     }
 }
 
-fn value_path(kind: &ItemKind) -> Option<&ast::Path> {
+pub fn value_path(kind: &ItemKind) -> Option<&ast::Path> {
     match kind {
         ItemKind::Declaration { path, .. } => Some(path),
         ItemKind::Value(value) => match &value.head {

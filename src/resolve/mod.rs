@@ -14,6 +14,7 @@ mod docs;
 mod finish;
 pub mod hir;
 mod imports;
+pub mod index;
 mod kinds;
 mod load;
 mod paths;
@@ -35,6 +36,8 @@ use indexmap::{IndexMap, IndexSet};
 use load::{ModuleId, Modules};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
+
+pub use body::bound_names;
 
 /// Finds imported files, so that this stage never touches the file system.
 pub trait Loader {
@@ -70,8 +73,39 @@ pub fn resolve(
     machine: &Machine,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> hir::Program {
+    resolve_noting(None, inputs, loader, sources, machine, diagnostics).0
+}
+
+pub fn resolve_for_editor(
+    inputs: Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    machine: &Machine,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> (hir::Program, index::Index) {
+    resolve_noting(Some(Default::default()), inputs, loader, sources, machine, diagnostics)
+}
+
+/// Only finds the program's files.
+pub fn files(
+    inputs: Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    machine: &Machine,
+) -> IndexSet<FileId> {
+    load::load(&inputs, loader, sources, machine, &mut Vec::new()).files
+}
+
+fn resolve_noting(
+    notes: Option<index::Notes>,
+    inputs: Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    machine: &Machine,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> (hir::Program, index::Index) {
     let modules = load::load(&inputs, loader, sources, machine, diagnostics);
-    let mut resolver = Resolver::new(&modules, sources, machine);
+    let mut resolver = Resolver { notes, ..Resolver::new(&modules, sources, machine) };
     resolver.collect_names();
     resolver.collect_docs();
     resolver.find_known_items();
@@ -82,6 +116,7 @@ pub fn resolve(
     resolver.resolve_instances();
     resolver.resolve_values();
     resolver.check_kinds();
+    let index = resolver.take_index().unwrap_or_default();
     resolver.finish();
 
     let Resolver { mut program, diagnostics: mut found, unknown_names, embeds, .. } = resolver;
@@ -102,7 +137,7 @@ pub fn resolve(
     let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
     found.sort_by_key(|diagnostic| diagnostic.span);
     diagnostics.append(&mut found);
-    program
+    (program, index)
 }
 
 struct Resolver<'a> {
@@ -135,6 +170,8 @@ struct Resolver<'a> {
     constants: FxHashMap<DefId, constants::Folding>,
     kinds: kinds::Kinds,
     next_label: hir::LabelId,
+    /// Only for an editor.
+    notes: Option<index::Notes>,
 }
 
 /// What the names in the text at hand can refer to.
@@ -185,6 +222,7 @@ impl<'a> Resolver<'a> {
             constants: FxHashMap::default(),
             kinds: kinds::Kinds::default(),
             next_label: hir::LabelId::new(0),
+            notes: None,
         }
     }
 

@@ -1,6 +1,7 @@
 //! What a name means, alone or after a module, a type or a trait.
 
 use super::hir::{AdtId, AdtKind, TraitId, TypeHead};
+use super::index::Item;
 use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value};
 use super::{Resolver, codes, dotted};
@@ -37,6 +38,7 @@ impl Resolver<'_> {
             [name] => self.find_value(name),
             _ => self.qualified_value(segments),
         };
+        self.note(segments, Item::Value(found.unwrap_or(Value::Error)));
         found.unwrap_or_else(|| {
             match segments {
                 [name] => self.report_unknown::<Value>(*name, Value::NOUN),
@@ -48,6 +50,10 @@ impl Resolver<'_> {
 
     /// What `m.x`, `T.x` or `m.T.x` names; `None` if the path is rather a value and its fields.
     pub(super) fn qualified_value(&mut self, segments: &[Name]) -> Option<Value> {
+        self.find_qualified_value(segments).inspect(|&value| self.note(segments, Item::Value(value)))
+    }
+
+    fn find_qualified_value(&mut self, segments: &[Name]) -> Option<Value> {
         match *segments {
             [first, name] => {
                 let value = self.candidates::<Value>(first).first().map(|entry| entry.item);
@@ -73,6 +79,12 @@ impl Resolver<'_> {
 
     /// `noun` says what was expected, for the message if nothing has the name.
     pub(super) fn type_path(&mut self, segments: &[Name], noun: &str) -> TypeItem {
+        let item = self.find_type_path(segments, noun);
+        self.note(segments, Item::Type(item));
+        item
+    }
+
+    fn find_type_path(&mut self, segments: &[Name], noun: &str) -> TypeItem {
         match *segments {
             [name] => self.find_type(name).unwrap_or_else(|| {
                 self.report_unknown::<TypeItem>(name, noun);

@@ -73,7 +73,7 @@ pub trait Namespace: Copy + PartialEq + 'static {
 }
 
 /// The names of `bitc.fmt` that every file sees.
-const FORMATTING_NAMES: [&str; 3] = ["Show", "show", "Formatter"];
+pub const FORMATTING_NAMES: [&str; 3] = ["Show", "show", "Formatter"];
 
 pub fn builtin_types() -> impl Iterator<Item = (&'static str, TypeHead)> {
     let others = [

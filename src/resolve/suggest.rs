@@ -171,13 +171,16 @@ impl Resolver<'_> {
         imports.copied().chain(self.modules.prelude).collect()
     }
 
-    fn exported_names<T: Namespace>(&self, module: ModuleId) -> impl Iterator<Item = &'static str> {
+    pub(super) fn exported_names<T: Namespace>(
+        &self,
+        module: ModuleId,
+    ) -> impl Iterator<Item = &'static str> {
         let own = T::names(&self.scopes[module]).own.iter();
         own.filter(|(_, entries)| entries.iter().any(|entry| !entry.imported && self.is_accessible(entry)))
             .map(|(name, _)| name.as_str())
     }
 
-    fn visible_names<T: Namespace>(&self) -> Vec<&'static str> {
+    pub(super) fn visible_names<T: Namespace>(&self) -> Vec<&'static str> {
         let mut names: Vec<&str> = builtin_types().map(|(name, _)| name).collect();
         for module in self.enclosing_modules() {
             let scope = &self.scopes[module];

@@ -13,11 +13,11 @@ index_vec::define_index_type! { pub struct AliasId = u32; }
 
 pub struct Alias<'a> {
     site: Site<'a>,
-    name: Name,
+    pub name: Name,
     written_parameters: &'a [Name],
     written: &'a ast::Type,
     is_started: bool,
-    expansion: Option<(Vec<TypeVariableId>, Type)>,
+    pub expansion: Option<(Vec<TypeVariableId>, Type)>,
 }
 
 impl<'a> Alias<'a> {

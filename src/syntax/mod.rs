@@ -5,6 +5,7 @@ mod brackets;
 mod builder;
 mod characters;
 pub mod codes;
+pub mod editing;
 mod explain;
 mod format;
 mod layout;

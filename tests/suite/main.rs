@@ -4,6 +4,7 @@ mod against_clang;
 mod case;
 mod command_line;
 mod discover;
+mod editor;
 mod judge;
 mod kernel;
 mod library;
@@ -48,6 +49,7 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
+    trials.extend(editor::trials());
     trials.extend(kernel::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());

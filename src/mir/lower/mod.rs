@@ -46,13 +46,46 @@ pub fn lower(
     purpose: Purpose,
     start: Span,
 ) -> Program {
+    let mut specialiser = specialiser(checker, sources, machine, purpose, start);
+    specialiser.request_roots();
+    specialiser.run();
+    specialiser.request_unused_guarantees();
+    specialiser.run();
+    specialiser.finish()
+}
+
+/// A program that has only one type and its parts, for an editor to lay out. `None` if any of them has an error.
+pub fn lower_type(
+    checker: &mut Checker,
+    sources: &SourceMap,
+    machine: &Machine,
+    ty: TypeId,
+    span: Span,
+) -> Option<(Program, Ty)> {
+    let ty = checker.types.ground(ty, &mut Default::default());
+    let mut specialiser = specialiser(checker, sources, machine, Purpose::Check, span);
+    let erased = specialiser.erase(ty);
+    let is_sound = !specialiser.stopped && !specialiser.checker.types.has_error(&specialiser.erasure.met());
+    is_sound.then_some((
+        Program { types: specialiser.program.types, ..Program::new(machine.word_size()) },
+        erased,
+    ))
+}
+
+fn specialiser<'c, 'p>(
+    checker: &'c mut Checker<'p>,
+    sources: &'c SourceMap,
+    machine: &'c Machine,
+    purpose: Purpose,
+    start: Span,
+) -> Specialiser<'c, 'p> {
     let hir = checker.program;
     let lambdas = hir.exprs.iter().filter_map(|expr| match &expr.kind {
         hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
         _ => None,
     });
     let unsafe_expressions = hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
-    let mut specialiser = Specialiser {
+    Specialiser {
         hir,
         checker,
         sources,
@@ -78,12 +111,7 @@ pub fn lower(
         allocates: false,
         raises: false,
         stopped: false,
-    };
-    specialiser.request_roots();
-    specialiser.run();
-    specialiser.request_unused_guarantees();
-    specialiser.run();
-    specialiser.finish()
+    }
 }
 
 struct Specialiser<'c, 'p> {

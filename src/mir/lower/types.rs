@@ -25,6 +25,10 @@ pub struct Erasure {
 }
 
 impl Erasure {
+    pub fn met(&self) -> Vec<TypeId> {
+        self.done.keys().copied().collect()
+    }
+
     pub fn declared_types(&mut self) -> Vec<AdtId> {
         self.declared.sort();
         self.declared.iter().map(|&(_, adt)| adt).collect()

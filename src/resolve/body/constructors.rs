@@ -67,6 +67,7 @@ impl Resolver<'_> {
         names: &[Option<Name>],
         span: Span,
     ) -> Option<(Vec<usize>, Vec<usize>)> {
+        self.note_fields(names, adt, variant);
         let mut data = self.data_fields(adt, variant);
         let definition = &self.program.adts[adt].variants[variant];
         let name_of = |index: usize| definition.fields[index].info.name;

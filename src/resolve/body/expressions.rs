@@ -117,6 +117,7 @@ impl Resolver<'_> {
     pub(super) fn variant_field(&mut self, base: &ast::Expr, name: Name) -> Option<ExprKind> {
         let binder = self.narrowed_binder(base)?;
         let (adt, variants) = self.context.body.narrowed[&binder].clone();
+        self.note_variant_member(name, adt, &variants);
         let mut fields = Vec::new();
         for variant in variants {
             let definition = &self.program.adts[adt].variants[variant];

@@ -49,7 +49,7 @@ impl BodyScope {
         self.trail.iter().map(Symbol::as_str)
     }
 
-    fn local(&self, name: Symbol) -> Option<Option<LocalId>> {
+    pub fn local(&self, name: Symbol) -> Option<Option<LocalId>> {
         self.visible.get(&name)?.last().copied()
     }
 

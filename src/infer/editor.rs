@@ -1,0 +1,93 @@
+//! What an editor asks about types, of a program that may have any errors.
+
+use super::annotation::Converter;
+use super::types::{Con, GENERIC, Printer, TypeId, Types};
+use super::{Checker, Member, MemberKind};
+use crate::resolve::hir::{self, AdtKind, DefId, ExprId, FieldRole, LocalId, TypeHead};
+use crate::source::{FileId, Symbol};
+
+impl Checker<'_> {
+    /// A definition's type with its constraints, unless it has an error.
+    pub fn signature(&mut self, id: DefId) -> Option<String> {
+        let scheme = self.scheme(id).filter(|scheme| scheme.ty != Types::ERROR)?;
+        Some(self.describe_scheme(&scheme))
+    }
+
+    /// The same for a local that is generic.
+    pub fn local_signature(&mut self, local: LocalId) -> Option<String> {
+        let scheme = self.locals[local].scheme.clone().filter(|scheme| self.is_generic(scheme.ty))?;
+        Some(self.describe_scheme(&scheme))
+    }
+
+    /// Names variables as the signature of the definition `within` does.
+    pub fn describe_within(&mut self, within: Option<DefId>, types: &[TypeId]) -> Vec<String> {
+        let scheme = within.and_then(|id| self.scheme(id));
+        let mut printer = Printer::new(&self.types, self.program);
+        scheme.inspect(|scheme| drop(printer.print(scheme.ty)));
+        types.iter().map(|&ty| printer.print(ty)).collect()
+    }
+
+    /// An annotation, taken alone.
+    pub fn written_type(&mut self, ty: &hir::Type) -> TypeId {
+        let variables = &mut Default::default();
+        Converter { types: &mut self.types, variables, level: GENERIC, usage_level: None }.convert(ty)
+    }
+
+    /// Whether more is open than mutability and the usage of functions.
+    pub fn is_generic(&self, ty: TypeId) -> bool {
+        let is_open = |&variable: &TypeId| self.types.unknown(variable).is_some() && !self.is_usage(variable);
+        self.types.variables(&[ty]).iter().any(is_open)
+    }
+
+    /// An expression's type, even if a mistake around it kept inference from reaching it.
+    pub fn type_in_isolation(&mut self, id: ExprId) -> TypeId {
+        match self.expr_types[id] {
+            Types::ERROR => self.check_alone(|checker| checker.infer(id)),
+            known => known,
+        }
+    }
+
+    /// What may follow a value of this type and a dot, in the file `from`.
+    pub fn members(&mut self, base: TypeId, from: FileId) -> Vec<(Symbol, Member)> {
+        let program = self.program;
+        let mut names = vec![Symbol::from("length")];
+        for owner in self.path_to_elements(base) {
+            let Some(Con::Named(head)) = self.types.core_con(owner) else { continue };
+            if let TypeHead::Adt(adt) = head {
+                let adt = &program.adts[adt];
+                match adt.kind {
+                    AdtKind::Struct => {
+                        let fields = adt.variants.iter().flat_map(|it| &it.fields).map(|field| field.info);
+                        let open = fields.filter(|info| !info.private || info.span.file == from);
+                        names.extend(open.filter(|info| info.role == FieldRole::Data).map(|info| info.name));
+                    }
+                    AdtKind::Object => names.extend(adt.methods.iter().map(|method| method.0)),
+                    _ => names.extend(adt.variants.iter().map(|variant| variant.name)),
+                }
+            }
+            names.extend(program.visible_methods(head, from).map(|(name, _)| name));
+        }
+        let mut members = Vec::new();
+        for name in names {
+            if let Ok(member) = self.find_member(base, name)
+                && self.takes_receiver(&member)
+            {
+                members.push((name, member));
+            }
+        }
+        members
+    }
+
+    /// False for a function such as `Ring.empty`, which only its full name can call.
+    fn takes_receiver(&mut self, member: &Member) -> bool {
+        let MemberKind::Method(method) = member.kind else { return true };
+        let Some(function) = self.scheme(method).and_then(|scheme| self.types.as_function(scheme.ty)) else {
+            return true;
+        };
+        function.parameters.first().is_some_and(|&first| {
+            let wanted = self.types.core_con(self.types.argument_of(Con::ByRef, first).unwrap_or(first));
+            wanted.is_none_or(|con| con == Con::Error)
+                || member.path.iter().any(|&ty| self.types.core_con(ty) == wanted)
+        })
+    }
+}

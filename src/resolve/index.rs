@@ -1,0 +1,307 @@
+//! For editors: what each written name means, and which names could stand at the cursor.
+//!
+//! The HIR can't tell, as it has lost abbreviations, imports, qualifiers and folded constants. A build takes no notes.
+
+use super::collect::{type_name, value_path};
+use super::hir::{self, AdtId, TypeHead};
+use super::load::{LinkKind, ModuleId};
+use super::scope::{FORMATTING_NAMES, Namespace, TypeItem, Value, builtin_types};
+use super::{Resolver, Site};
+use crate::source::{FileId, Span, Symbol};
+use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
+
+pub use super::attributes::attributes;
+
+/// The name that an editor writes at the cursor, to learn what could stand there.
+pub const CURSOR: &str = "bitcc_cursor_";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Meaning {
+    /// Whatever has this span in the HIR; for a `typedef` or an object's method, its name's.
+    Defined(Span),
+    Builtin(TypeHead),
+    /// With its dotted path.
+    Module(FileId, Symbol),
+}
+
+#[derive(Default)]
+pub struct Index {
+    /// Every file of the program.
+    pub files: Vec<FileId>,
+    /// Mentions of all but locals and the members that only inference can find. Some occur twice.
+    pub mentions: Vec<(Span, Meaning)>,
+    /// The names in declarations and definitions at top level, and in `method` lines.
+    pub declarations: Vec<(Span, Meaning)>,
+    /// What each `typedef` stands for, by the span of its name.
+    pub abbreviations: Vec<(Span, hir::Type)>,
+    /// What could replace `CURSOR`, nearest scope first; `None` if it was never looked up.
+    pub offers: Option<Vec<(Symbol, Meaning)>>,
+}
+
+#[derive(Default)]
+pub struct Notes {
+    mentions: Vec<(Span, Item)>,
+    offers: Option<Vec<(Symbol, Item)>>,
+}
+
+/// Becomes a `Meaning` at the end, as a definition's span changes until all its sources are known.
+#[derive(Clone, Copy)]
+pub enum Item {
+    Value(Value),
+    Type(TypeItem),
+    Module(ModuleId),
+    At(Span),
+}
+
+impl Resolver<'_> {
+    /// Notes that the last name of a path means `item`.
+    #[inline]
+    pub(super) fn note(&mut self, path: &[Name], item: Item) {
+        if self.notes.is_some() {
+            self.note_path(path, item);
+        }
+    }
+
+    /// Notes the named arguments of a constructor or its pattern.
+    pub(super) fn note_fields(&mut self, names: &[Option<Name>], adt: AdtId, variant: usize) {
+        let Some(notes) = &mut self.notes else { return };
+        for hir::Field { info, .. } in &self.program.adts[adt].variants[variant].fields {
+            let named = names.iter().flatten().filter(|name| name.symbol == info.name);
+            notes.mentions.extend(named.map(|name| (name.span, Item::At(info.span))));
+        }
+    }
+
+    /// Offers a variant's fields, where the binder of its `case` stands before the cursor.
+    pub(super) fn note_variant_member(&mut self, name: Name, adt: AdtId, variants: &[usize]) {
+        if self.notes.is_some() && name.symbol == CURSOR {
+            let all = &self.program.adts[adt].variants;
+            let is_shared =
+                |name| variants.iter().all(|&it| all[it].fields.iter().any(|it| it.info.name == name));
+            let fields = all[variants[0]].fields.iter().map(|field| field.info);
+            let fields = fields.filter(|info| super::adts::is_named(info) && is_shared(info.name));
+            let fields = fields.filter(|info| !info.private || info.span.file == name.span.file);
+            let offers = fields.map(|info| (info.name, Item::At(info.span)));
+            self.offer(offers.chain(self.methods_of(TypeHead::Adt(adt), name.span.file)).collect());
+        }
+    }
+
+    /// Must come before definitions are renumbered.
+    pub(super) fn take_index(&mut self) -> Option<Index> {
+        self.notes.as_ref()?;
+        self.note_links();
+        let mut declarations = Vec::new();
+        for site in self.sites() {
+            self.within(site.module, |this| this.find_type_declarations(site, &mut declarations));
+        }
+        for (&id, sources) in &self.values {
+            let sites = sources.declarations.iter().chain(&sources.definition).chain(&sources.replaced);
+            let names = sites.filter_map(|site| value_path(&site.item.kind)?.segments.last());
+            declarations.extend(names.map(|name| (name.span, Item::Value(Value::Definition(id)))));
+        }
+        let Notes { mentions, offers } = self.notes.take()?;
+        Some(Index {
+            files: self.modules.files.iter().copied().collect(),
+            mentions: self.meanings(mentions),
+            declarations: self.meanings(declarations),
+            abbreviations: (self.aliases.iter())
+                .filter_map(|alias| Some((alias.name.span, alias.expansion.as_ref()?.1.clone())))
+                .collect(),
+            offers: offers.map(|offers| self.meanings(offers)),
+        })
+    }
+
+    #[cold]
+    fn note_path(&mut self, path: &[Name], item: Item) {
+        let mut owner = None;
+        for (index, &name) in path.iter().enumerate() {
+            if name.symbol == CURSOR {
+                let wants_value = matches!(item, Item::Value(_)) || index + 1 < path.len();
+                let offers = match owner {
+                    Some(owner) => self.members(owner, wants_value, name.span.file),
+                    None if index == 0 => self.names_in_scope(wants_value, name),
+                    None => Vec::new(),
+                };
+                return self.offer(offers);
+            }
+            owner = match owner {
+                _ if index + 1 == path.len() => Some(item),
+                Some(Item::Module(module)) => {
+                    self.defined_in(module, name.symbol).next().map(|entry| Item::Type(entry.item))
+                }
+                _ => match self.find_alias(name.symbol) {
+                    Some(module) => module.map(Item::Module),
+                    None => self.find_type(name).map(Item::Type),
+                },
+            };
+            self.mention_of(name.span, owner);
+        }
+    }
+
+    fn mention_of(&mut self, span: Span, items: impl IntoIterator<Item = Item>) {
+        if let Some(notes) = &mut self.notes {
+            notes.mentions.extend(items.into_iter().map(|item| (span, item)));
+        }
+    }
+
+    fn offer(&mut self, offers: Vec<(Symbol, Item)>) {
+        if let Some(notes) = &mut self.notes {
+            notes.offers.get_or_insert(offers);
+        }
+    }
+
+    fn names_in_scope(&self, wants_value: bool, at: Name) -> Vec<(Symbol, Item)> {
+        let mut offers = Vec::new();
+        if wants_value {
+            let body = &self.context.body;
+            let locals = body.visible_names().filter_map(|name| body.local(name.into())?);
+            let locals = locals.map(|local| &self.program.locals[local]);
+            offers.extend(locals.filter_map(|local| Some((local.name?, Item::At(local.span)))));
+            offers.extend(self.visible(at, Item::Value));
+        }
+        for module in self.enclosing_modules() {
+            let aliases = self.scopes[module].aliases.iter();
+            offers.extend(aliases.filter_map(|(&name, alias)| Some((name, Item::Module(alias.0?)))));
+        }
+        offers.extend(self.visible(at, Item::Type));
+        offers.extend(builtin_types().map(|(name, head)| (name.into(), Item::Type(TypeItem::Builtin(head)))));
+        offers
+    }
+
+    fn visible<T: Namespace>(&self, at: Name, wrap: fn(T) -> Item) -> impl Iterator<Item = (Symbol, Item)> {
+        let names = self.visible_names::<T>().into_iter().chain(FORMATTING_NAMES).map(Symbol::from);
+        names.filter_map(move |symbol| {
+            Some((symbol, wrap(self.candidates::<T>(Name { symbol, ..at }).first()?.item)))
+        })
+    }
+
+    fn members(&mut self, owner: Item, wants_value: bool, from: FileId) -> Vec<(Symbol, Item)> {
+        match owner {
+            Item::Module(module) => {
+                let values = self.exports(module, Item::Value).filter(|_| wants_value);
+                values.chain(self.exports(module, Item::Type)).collect()
+            }
+            Item::Type(item) if wants_value => {
+                let head = self.head_of(item);
+                let own = self.members_of(head.and_then(adt_item).unwrap_or(item)).into_iter();
+                let own =
+                    own.filter(|it| self.union_of(it.2).is_some() || matches!(it.2, Value::TraitMethod(..)));
+                let methods = head.into_iter().flat_map(|head| self.methods_of(head, from));
+                own.map(|(name, _, value)| (name, Item::Value(value))).chain(methods).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn exports<T: Namespace>(
+        &self,
+        module: ModuleId,
+        wrap: fn(T) -> Item,
+    ) -> impl Iterator<Item = (Symbol, Item)> {
+        let names = self.exported_names::<T>(module).map(Symbol::from);
+        names.filter_map(move |name| Some((name, wrap(self.defined_in::<T>(module, name).next()?.item))))
+    }
+
+    fn methods_of(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, Item)> {
+        let methods = self.program.visible_methods(head, from);
+        methods.map(|(name, id)| (name, Item::Value(Value::Definition(id))))
+    }
+
+    fn note_links(&mut self) {
+        for (id, module) in self.modules.all.iter_enumerated() {
+            self.context.module = id;
+            for link in &module.links {
+                let Some(target) = link.target else { continue };
+                self.mention_of(link.span, [Item::Module(target)]);
+                match &link.kind {
+                    LinkKind::Import(ImportedNames::All) => {}
+                    LinkKind::Import(ImportedNames::As(name)) => {
+                        self.mention_of(name.span, [Item::Module(target)])
+                    }
+                    LinkKind::Import(ImportedNames::Chosen(aliases)) => {
+                        aliases.iter().for_each(|&alias| self.note_import(target, alias))
+                    }
+                    LinkKind::Provide(names) => names
+                        .iter()
+                        .for_each(|&name| self.note_import(target, Alias { local: name, original: name })),
+                }
+            }
+        }
+    }
+
+    fn note_import(&mut self, from: ModuleId, Alias { local, original }: Alias) {
+        if original.symbol == CURSOR {
+            let offers = self.members(Item::Module(from), true, original.span.file);
+            return self.offer(offers);
+        }
+        let types = self.defined_in(from, original.symbol).map(|entry| Item::Type(entry.item));
+        let values = self.defined_in(from, original.symbol).map(|entry| Item::Value(entry.item));
+        let items: Vec<Item> = types.chain(values).collect();
+        self.mention_of(original.span, items.iter().copied());
+        self.mention_of(local.span, items);
+    }
+
+    fn find_type_declarations(&mut self, site: Site, declarations: &mut Vec<(Span, Item)>) {
+        let Some(ast::TypeName { path, .. }) = type_name(&site.item.kind) else { return };
+        let item = self.type_path(&path.segments, "type");
+        declarations.extend(path.segments.last().map(|name| (name.span, Item::Type(item))));
+        let TypeItem::Adt(adt) = item else { return };
+        let bodies: Vec<&[ast::Member]> = match &site.item.kind {
+            ItemKind::Struct { body: TypeBody::Defined(members), .. } | ItemKind::Object { members, .. } => {
+                vec![members]
+            }
+            ItemKind::Repr { body: TypeBody::Defined(variants), .. } => {
+                variants.iter().map(|variant| &variant.members[..]).collect()
+            }
+            _ => Vec::new(),
+        };
+        for (variant, members) in bodies.into_iter().enumerate() {
+            for member in members {
+                match &member.kind {
+                    MemberKind::Method { name, .. } => {
+                        let defined = self.program.methods.get(&(TypeHead::Adt(adt), name.symbol));
+                        let item =
+                            defined.map_or(Item::At(name.span), |&id| Item::Value(Value::Definition(id)));
+                        declarations.push((name.span, item));
+                    }
+                    MemberKind::Discriminants(discriminants) => {
+                        for ast::Discriminant { field, .. } in discriminants {
+                            let variant = self.program.adts[adt].variants.get(variant);
+                            let mut fields = variant.into_iter().flat_map(|variant| &variant.fields);
+                            let found = fields.find(|it| it.info.name == field.symbol);
+                            self.mention_of(field.span, found.map(|it| Item::At(it.info.span)));
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn meanings<Key>(&self, items: Vec<(Key, Item)>) -> Vec<(Key, Meaning)> {
+        items.into_iter().filter_map(|(key, item)| Some((key, self.meaning(item)?))).collect()
+    }
+
+    fn meaning(&self, item: Item) -> Option<Meaning> {
+        let program = &self.program;
+        Some(Meaning::Defined(match item {
+            Item::At(span) => span,
+            Item::Module(id) => {
+                return Some(Meaning::Module(self.modules.all[id].file, self.modules.all[id].path));
+            }
+            Item::Value(Value::Definition(id)) => program.definitions[id].span,
+            Item::Value(Value::TraitMethod(of, index)) => program.traits[of].methods[index].span,
+            Item::Value(Value::Constructor(adt, variant)) => program.adts[adt].variants[variant].span,
+            Item::Value(Value::Object(adt)) | Item::Type(TypeItem::Adt(adt)) => program.adts[adt].span,
+            Item::Type(TypeItem::Alias(alias)) => self.aliases[alias].name.span,
+            Item::Type(TypeItem::Trait(of)) => program.traits[of].span,
+            Item::Value(Value::Conversion(head)) | Item::Type(TypeItem::Builtin(head)) => {
+                return Some(Meaning::Builtin(head));
+            }
+            Item::Value(Value::Error) | Item::Type(TypeItem::Error) => return None,
+        }))
+    }
+}
+
+fn adt_item(head: TypeHead) -> Option<TypeItem> {
+    if let TypeHead::Adt(adt) = head { Some(TypeItem::Adt(adt)) } else { None }
+}
