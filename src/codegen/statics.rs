@@ -22,6 +22,8 @@ pub struct Statics<'ctx> {
     /// Declared, and waiting for their contents; objects may form cycles and long chains.
     pending: Vec<(GlobalValue<'ctx>, &'ctx Bytes)>,
     literals: FxHashMap<Constant, PointerValue<'ctx>>,
+    /// The text of each string literal, and that text without a header once it has been asked for.
+    texts: FxHashMap<PointerValue<'ctx>, (Value, Option<PointerValue<'ctx>>)>,
     external_addresses: FxHashMap<PointerValue<'ctx>, PointerValue<'ctx>>,
 }
 
@@ -94,7 +96,22 @@ impl<'ctx> Unit<'ctx> {
         let object = self.read_only(name, image, counted.align);
         let reference = self.displaced(object, counted.header);
         self.statics.literals.insert(constant.clone(), reference);
+        if let Value::String(_) = constant.value {
+            self.statics.texts.insert(reference, (constant.value.clone(), None));
+        }
         reference
+    }
+
+    /// If this is a string literal, its bytes alone. Most literals are only ever lent, and so need no count, length
+    /// or padding.
+    pub fn bare_text(&mut self, reference: PointerValue<'ctx>) -> Option<PointerValue<'ctx>> {
+        let (value, known) = self.statics.texts.get(&reference)?.clone();
+        let bare = known.or_else(|| {
+            let text = value.bytes().filter(|text| !text.is_empty())?;
+            Some(self.read_only("text", Image::from_prefix(text.len() as u64, text.to_vec()), 1))
+        });
+        self.statics.texts.insert(reference, (value, bare));
+        bare
     }
 
     pub fn constant_array(&mut self, ty: Ty, elements: &[&Constant]) -> PointerValue<'ctx> {

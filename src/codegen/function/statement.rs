@@ -1,9 +1,9 @@
 //! Statements, and the values that they assign.
 
-use super::{Body, Built, Loaded, Location, Origin};
+use super::{Body, Built, Held, Loaded, Location, Origin};
 use crate::codegen::shape::{Shape, constant};
 use crate::codegen::survey::is_undefined;
-use crate::mir::{Constant, Operand, Place, Rvalue, Statement, StatementKind, Ty, Value};
+use crate::mir::{Constant, Operand, Place, Rvalue, Statement, StatementKind, Ty, Types, Value};
 use inkwell::values::{BasicValueEnum, IntValue};
 
 impl<'ctx> Body<'_, 'ctx> {
@@ -84,7 +84,12 @@ impl<'ctx> Body<'_, 'ctx> {
             Rvalue::Slice { place, start, end, .. } => {
                 let (start, end) = (self.integer(start)?, self.integer(end)?);
                 let sequence = self.find(place)?;
-                let first = self.first_element(sequence, self.place_type(place))?;
+                let mut first = self.first_element(sequence, self.place_type(place))?;
+                if let Held::Register(Loaded::Scalar(BasicValueEnum::PointerValue(reference))) = sequence
+                    && let Some(text) = self.unit.bare_text(reference)
+                {
+                    first = Location::new(Types::BYTE, text, 1, Origin::Safe);
+                }
                 let elements = self.element(first, start)?.base;
                 Ok(Loaded::Slice { elements, length: self.builder.build_int_nuw_sub(end, start, "")? })
             }

@@ -21,7 +21,17 @@ pub fn trials() -> Vec<Trial> {
         timings_add_up,
         images_boot_in_plain_qemu,
         objects_link_into_c_programs,
+        hello_fits_in_a_kibibyte,
     ]
+}
+
+fn hello_fits_in_a_kibibyte() -> Verdict {
+    let workspace = with_hello()?;
+    workspace.bitcc("hello.bitc --target riscv64 -Os --emit bin")?.exits(0)?;
+    let image = workspace.read("hello.bin")?;
+    ensure!(image.len() <= 1024, "the image has {} bytes", image.len());
+    ensure!(image.windows(14).any(|text| text == b"stack overflow"), "the image has no trap report");
+    Ok(())
 }
 
 fn targets_are_listed() -> Verdict {
