@@ -1,9 +1,10 @@
 //! Facts about the whole program that shape the code of single functions.
 
 use super::Input;
+use crate::check::known::environment;
 use crate::mir::{
     Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
-    Value,
+    Ty, Value,
 };
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashSet;
@@ -17,7 +18,8 @@ pub struct Survey {
     pub undefined_arguments: FxHashSet<(FunctionId, usize)>,
     /// The definitions of `MEMORY_ROUTINES` and all that they call. No call of one may be added to these.
     pub below_memory_routines: FxHashSet<FunctionId>,
-    pub has_stack_objects: bool,
+    /// The `object_kind`s of what lives in frames.
+    pub stack_objects: FxHashSet<(u64, bool)>,
 }
 
 impl Survey {
@@ -34,13 +36,15 @@ impl Survey {
                 let undefined = arguments.iter().enumerate().filter(|(_, argument)| is_undefined(argument));
                 survey.undefined_arguments.extend(undefined.map(|(position, _)| (callee, position)));
             }
-            let mut statements = function.blocks.iter().flat_map(|block| &block.statements);
-            survey.has_stack_objects |= statements.any(|statement| {
-                matches!(
-                    statement.kind,
-                    StatementKind::Assign(_, Rvalue::Allocate { storage: Storage::Stack, .. })
-                )
-            });
+            for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+                if let StatementKind::Assign(place, Rvalue::Allocate { storage: Storage::Stack, .. }) =
+                    &statement.kind
+                {
+                    survey
+                        .stack_objects
+                        .insert(object_kind(input, input.program.place_type(function, place)));
+                }
+            }
         }
         while let Some(id) = pending.pop() {
             if survey.below_memory_routines.insert(id) {
@@ -49,6 +53,12 @@ impl Survey {
         }
         survey
     }
+}
+
+/// One box may go by several types, but they agree on its size, and on whether it is a closure's environment.
+pub fn object_kind(input: Input, reference: Ty) -> (u64, bool) {
+    let types = &input.program.types;
+    (input.layouts.counted(types, reference).size, environment(types, reference).is_some())
 }
 
 pub fn is_undefined(operand: &Operand) -> bool {

@@ -2,8 +2,9 @@
 
 use super::instructions::{instruction, result};
 use super::{Body, Built, Location, Origin};
+use crate::codegen::survey::object_kind;
 use crate::layout::Counted;
-use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, Types};
+use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, TyKind, Types};
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use inkwell::{AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 
@@ -44,7 +45,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 [body.bits_of(start.into())?, body.object_size(counted, length)?, shapes.word(counted.align)];
             body.call_runtime(routine, &words).map(drop)
         };
-        if is_vector || !self.unit.survey.has_stack_objects {
+        if !self.may_be_on_stack(ty) {
             return give_back(self);
         }
         let on_stack = self.builder.build_and(self.count(object)?.1, shapes.word(Count::ON_STACK), "")?;
@@ -69,6 +70,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn release(&mut self, object: &Operand, counting: Counting) -> Built<BasicValueEnum<'ctx>> {
+        let may_be_on_stack = self.may_be_on_stack(self.operand_type(object));
         let (object, one) = (self.pointer(object)?, self.shapes.word(Count::ONE));
         let (location, mut count) = self.live_count(object, counting)?;
         self.or_zero(self.is_counted(count)?, |body| {
@@ -81,7 +83,7 @@ impl<'ctx> Body<'_, 'ctx> {
             if counting == Counting::Plain {
                 body.store(location, left)?;
             }
-            let is_last = match body.unit.survey.has_stack_objects {
+            let is_last = match may_be_on_stack {
                 true => body.compare(IntPredicate::ULT, left, one)?,
                 false => body.compare(IntPredicate::EQ, left, body.shapes.word(0))?,
             };
@@ -172,6 +174,18 @@ impl<'ctx> Body<'_, 'ctx> {
             instruction(count).set_atomic_ordering(AtomicOrdering::Monotonic).expect("a load can be atomic");
         }
         Ok((location, count))
+    }
+
+    /// A function value, or an object's box of `()`, may stand for anything.
+    fn may_be_on_stack(&self, ty: Ty) -> bool {
+        let on_stack = &self.unit.survey.stack_objects;
+        match *self.shapes.types.kind(ty) {
+            TyKind::Vector(_) | TyKind::String => false,
+            TyKind::Boxed(contents) if contents != Types::UNIT => {
+                on_stack.contains(&object_kind(self.unit.input, ty))
+            }
+            _ => !on_stack.is_empty(),
+        }
     }
 
     fn is_counted(&self, count: IntValue<'ctx>) -> Built<IntValue<'ctx>> {

@@ -3,8 +3,11 @@
 //! A `Drop` becomes nothing where its local owns no value on any path, and is tested against a flag where the paths
 //! disagree. Only the locals with such a `Drop` have flags.
 
+use super::opening::Extraction;
 use super::{DeadEnds, Lowering};
+use crate::check::graphs::reverse_postorder;
 use crate::check::known::KnownValues;
+use crate::check::locals::{LocalUses, copied_local, operand_local};
 use crate::check::ownership::{Change, Ownership};
 use crate::check::type_graph::needs_drop;
 use crate::mir::*;
@@ -33,6 +36,7 @@ impl Lowering<'_> {
         let flight = self.facts.exceptions.flight(id);
         let known = KnownValues::of(self.program, &builder.function, &[]);
         let (endings, conditional) = self.find_endings(id, &builder.function, &known);
+        let in_frame = references_to_frame(self.program, &builder.function);
         let blocks = builder.function.blocks.indices();
         let mut flags = Flags(IndexMap::default());
         for local in conditional {
@@ -41,11 +45,26 @@ impl Lowering<'_> {
 
         for block in blocks {
             let Block { statements, mut terminator } = builder.reopen(block);
+            // Each `Drop` that takes a box apart, and the statements before it that so need no count.
+            let (mut openings, mut cancelled) = (FxHashMap::default(), FxHashSet::default());
+            for (index, statement) in statements.iter().enumerate() {
+                if let StatementKind::Drop(whole) = statement.kind
+                    && endings.get(&(block, index)).is_some_and(|ending| !ending.is_conditional)
+                {
+                    let extractions = self.last_extractions(&builder.function, &statements[..index], whole);
+                    cancelled.extend(index - extractions.len()..index);
+                    openings.extend((!extractions.is_empty()).then_some((index, extractions)));
+                }
+            }
             for (index, statement) in statements.into_iter().enumerate() {
                 builder.span = statement.span;
                 let mut changes = Vec::new();
                 statement.parts(&mut |part| changes.extend(Change::of(&part)));
-                if let (&StatementKind::Drop(local), Some(ending)) =
+                if let Some(extraction) = Extraction::of(&statement).filter(|_| cancelled.contains(&index)) {
+                    builder.set(extraction.copy, Operand::Copy(extraction.place()));
+                } else if let Some(extractions) = openings.get(&index) {
+                    self.take_apart(builder, extractions);
+                } else if let (&StatementKind::Drop(local), Some(ending)) =
                     (&statement.kind, endings.get(&(block, index)))
                 {
                     let mut end = |builder: &mut Builder| {
@@ -53,7 +72,7 @@ impl Lowering<'_> {
                             dead_ends.push((builder.block, flight.in_flight(block).clone()));
                             builder.block = builder.new_block();
                         } else {
-                            self.drop_local(builder, &known, local);
+                            self.drop_local(builder, &known, local, in_frame.get(&local).copied());
                         }
                     };
                     if ending.is_conditional { builder.when(flags.0[&local], end) } else { end(builder) }
@@ -117,7 +136,8 @@ impl Lowering<'_> {
         (endings, conditional)
     }
 
-    fn drop_local(&mut self, builder: &mut Builder, known: &KnownValues, local: Local) {
+    /// `in_frame` is the type of the box in this frame that the local refers to, if it is known to.
+    fn drop_local(&mut self, builder: &mut Builder, known: &KnownValues, local: Local, in_frame: Option<Ty>) {
         let ty = known.dropped_type(self.program, &builder.function, local);
         let declared = builder.function.locals[local].ty;
         let value = match self.program.types.kind(declared) {
@@ -127,7 +147,11 @@ impl Lowering<'_> {
             }
             _ => builder.evaluate(ty, Rvalue::Transmute(Operand::copy(local))),
         };
-        self.emit_drop(builder, value.into(), ty);
+        if in_frame == Some(ty) {
+            self.emit_drop_in_frame(builder, value, ty)
+        } else {
+            self.emit_drop(builder, value.into(), ty)
+        }
     }
 
     fn lower_statement(&mut self, builder: &mut Builder, known: &KnownValues, statement: StatementKind) {
@@ -172,6 +196,31 @@ impl Lowering<'_> {
             other => builder.push(other),
         }
     }
+}
+
+/// The locals that only ever refer to a box in the function's own frame, and the type of that.
+fn references_to_frame(program: &Program, function: &Function) -> FxHashMap<Local, Ty> {
+    let mut found = FxHashMap::default();
+    let mut uses = None;
+    for statement in
+        reverse_postorder(function).into_iter().flat_map(|block| &function.blocks[block].statements)
+    {
+        let StatementKind::Assign(place, value) = &statement.kind else { continue };
+        let Some(local) = place.as_local() else { continue };
+        let ty = match value {
+            Rvalue::Allocate { storage: Storage::Stack, .. } => Some(function.locals[local].ty),
+            Rvalue::Closure(_, source) | Rvalue::Object(_, source) | Rvalue::Transmute(source) => {
+                operand_local(source).and_then(|source| found.get(&source).copied())
+            }
+            _ => copied_local(value).and_then(|source| found.get(&source).copied()),
+        };
+        if let Some(ty) = ty
+            && uses.get_or_insert_with(|| LocalUses::of(program, function)).is_fixed(local)
+        {
+            found.insert(local, ty);
+        }
+    }
+    found
 }
 
 impl Flags {

@@ -70,6 +70,17 @@ impl Lowering<'_> {
         self.act(builder, Action::Drop(None), place, ty);
     }
 
+    /// Drops a reference to a box that is known to lie in this frame. Its address goes nowhere, so that the
+    /// optimiser may keep it in registers.
+    pub(super) fn emit_drop_in_frame(&mut self, builder: &mut Builder, reference: Local, ty: Ty) {
+        let release = Rvalue::Release(Operand::copy(reference), self.facts.shared_types.counting(ty));
+        let is_last = builder.evaluate(Types::BOOL, release);
+        builder.when(is_last, |builder| {
+            self.finalise_box(builder, reference, ty);
+            self.empty(builder, reference, ty, None)
+        });
+    }
+
     /// Gives a body to every routine that has been called.
     pub(super) fn define_glue(&mut self) {
         while let Some((routine, id)) = self.glue.undefined.pop() {
@@ -248,6 +259,11 @@ impl Lowering<'_> {
     }
 
     fn empty_and_free(&mut self, builder: &mut Builder, reference: Local, ty: Ty, lists: Option<Lists>) {
+        self.empty(builder, reference, ty, lists);
+        builder.push(StatementKind::Free(Operand::copy(reference)));
+    }
+
+    fn empty(&mut self, builder: &mut Builder, reference: Local, ty: Ty, lists: Option<Lists>) {
         let types = &self.program.types;
         let action = Action::Drop(lists);
         match types.pointee(ty) {
@@ -257,7 +273,6 @@ impl Lowering<'_> {
             Some(payload) => self.act(builder, action, Place::from(reference).deref(), payload),
             None => self.act_on_parts(builder, action, reference.into(), ty),
         }
-        builder.push(StatementKind::Free(Operand::copy(reference)));
     }
 
     /// Runs before the object goes on a list, while its count still reads as that of static data.
@@ -311,6 +326,12 @@ impl Lowering<'_> {
                 .collect();
             let mut function = declare(name, builder.span, &parameters, Types::UNIT);
             function.attributes.only_counts = !self.program.types.properties(ty).finalised;
+            // With the loop kept out of them, the tests of a count stay small enough to inline.
+            if matches!(routine, Routine::Destroy { deferring: false, .. })
+                && self.glue.groups.cycle_of(ty).is_some()
+            {
+                function.attributes.inline = Inline::Never;
+            }
             let id = self.program.functions.push(function);
             self.glue.undefined.push((routine, id));
             id

@@ -2,11 +2,14 @@
 //!
 //! The passes over one function only ever append blocks, so the facts about its first blocks hold throughout.
 
+mod counting;
 mod dispatch;
 mod drops;
 mod exceptions;
 mod glue;
+mod liveness;
 mod moves;
+mod opening;
 mod settle;
 mod tail_calls;
 mod uncaught;
@@ -19,11 +22,13 @@ use crate::check::call_graph::NodeId;
 use crate::check::exceptions::Variants;
 use crate::mir::*;
 use crate::source::SourceMap;
+use counting::{Effects, Plan};
 use rustc_hash::FxHashMap;
 
 /// Adds functions and types, and may replace the runtime's routines, initialisers and roots with wrappers.
 pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
     let originals = program.functions.indices();
+    let effects = Effects::of(program, facts, sources);
     let mut lowering = Lowering {
         glue: glue::Glue::new(facts),
         throwing: (originals.clone().map(|id| (id, facts.exceptions.thrown(id.into()).clone())))
@@ -39,8 +44,12 @@ pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
         tail_returns: FxHashMap::default(),
     };
     lowering.seal_boundaries();
-    for id in originals {
-        lowering.lower_function(id);
+    let count = originals.len();
+    let settled: Vec<_> =
+        originals.filter_map(|id| Some((id, lowering.settle_function(id, &effects)?))).collect();
+    let plan = lowering.plan_counts(&effects, count);
+    for (id, dead_ends) in settled {
+        lowering.lower_function(id, dead_ends, &plan);
     }
     lowering.define_glue();
     let tail_returns = lowering.tail_returns;
@@ -72,19 +81,29 @@ struct Lowering<'a> {
 type DeadEnds = Vec<(BlockId, Variants)>;
 
 impl Lowering<'_> {
-    fn lower_function(&mut self, id: FunctionId) {
+    /// `None` for a function that has nothing to lower.
+    fn settle_function(&mut self, id: FunctionId, effects: &Effects) -> Option<DeadEnds> {
         if self.program.functions[id].is_external() || self.program.functions[id].attributes.naked {
-            return;
+            return None;
         }
         let mut builder = Builder::take(self.program, id);
         let mut dead_ends = DeadEnds::new();
         self.settle(id, &mut builder, &mut dead_ends);
-        moves::move_last_uses(self.program, &self.facts.types, &mut builder.function);
+        self.drop_opened_boxes(id, &mut builder.function, effects);
+        self.program.functions[id] = builder.function;
+        Some(dead_ends)
+    }
+
+    fn lower_function(&mut self, id: FunctionId, mut dead_ends: DeadEnds, plan: &Plan) {
+        let mut builder = Builder::take(self.program, id);
+        self.remove_counts(id, &mut builder, plan);
+        moves::move_last_uses(self.program, &mut builder.function, &plan.locals[id]);
         if let Some(block) =
             tail_calls::drop_first(self.program, &mut builder, self.facts.tail_calls.in_function(id))
         {
             self.tail_returns.insert(id, block);
         }
+        self.delay_extractions(&mut builder.function, &plan.locals[id]);
         self.elaborate_drops(id, &mut builder, &mut dead_ends);
         self.lower_exceptions(id, &mut builder, &self.facts.exceptions.flight(id).escaping, dead_ends);
         self.program.functions[id] = builder.function;

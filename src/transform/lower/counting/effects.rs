@@ -1,0 +1,193 @@
+//! What running each function may do to the heap.
+//!
+//! A reference in memory is released only when its container dies, or when it is taken out of its slot to make way
+//! for another. Slots are told apart by the type of what they hold.
+
+use crate::check::Facts;
+use crate::check::call_graph::{EdgeKind, Node, NodeId};
+use crate::check::graphs::Components;
+use crate::check::known::is_object;
+use crate::check::locals::is_in_root;
+use crate::mir::*;
+use crate::source::SourceMap;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+
+/// A set of types, in which some may share a bit when there are many.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct TypeSet(u128);
+
+impl TypeSet {
+    pub const ALL: TypeSet = TypeSet(!0);
+
+    pub fn meets(self, other: TypeSet) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+}
+
+impl std::ops::BitOrAssign for TypeSet {
+    fn bitor_assign(&mut self, other: TypeSet) {
+        self.0 |= other.0;
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Effect {
+    /// The slots that may lose their references.
+    pub overwrites: TypeSet,
+    /// The boxes that may be made.
+    pub allocates: TypeSet,
+    /// It may call `live_bytes`, and so see when memory is freed.
+    pub measures_heap: bool,
+}
+
+pub struct Effects {
+    of_nodes: IndexVec<NodeId, Effect>,
+    function_count: usize,
+    /// For each type, its references of the types that something overwrites.
+    slots: IndexVec<Ty, TypeSet>,
+    boxes: Numbering,
+    /// What may be overwritten at any moment: by a handler, another core, or the program's own allocator.
+    pub unsteady: TypeSet,
+}
+
+#[derive(Default)]
+struct Numbering(FxHashMap<Ty, TypeSet>);
+
+impl Numbering {
+    fn add(&mut self, ty: Ty) -> TypeSet {
+        let next = TypeSet(1 << (self.0.len() % 128));
+        *self.0.entry(ty).or_insert(next)
+    }
+
+    fn get(&self, ty: Ty) -> TypeSet {
+        self.0.get(&ty).copied().unwrap_or_default()
+    }
+}
+
+impl Effects {
+    pub fn of(program: &Program, facts: &Facts, sources: &SourceMap) -> Effects {
+        let (types, calls) = (&program.types, &facts.calls);
+        let (mut slots, mut boxes) = (Numbering::default(), Numbering::default());
+        let mut unsteady = TypeSet::default();
+        let mut of_nodes = index_vec![Effect::default(); calls.nodes().len()];
+        for (id, function) in program.functions.iter_enumerated() {
+            let effect = &mut of_nodes[NodeId::from(id)];
+            let is_library = sources.is_library(function.span);
+            effect.measures_heap = is_library && function.name == "bitc.heap.live_bytes";
+            if function.is_external() {
+                effect.overwrites = TypeSet::ALL;
+            }
+            for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+                if let Some(place) = emptied_slot(program, function, statement) {
+                    for_each_reference(types, program.place_type(function, place), |ty| {
+                        let slot = slots.add(facts.types.representative(ty));
+                        effect.overwrites |= slot;
+                        if facts.shared_types.counting(ty) == Counting::Atomic {
+                            unsteady |= slot;
+                        }
+                    });
+                }
+                match &statement.kind {
+                    StatementKind::Assign(place, Rvalue::Allocate { .. }) => {
+                        effect.allocates |= boxes.add(program.place_type(function, place))
+                    }
+                    StatementKind::Asm { .. } if may_switch_tasks(function, sources) => {
+                        effect.overwrites = TypeSet::ALL
+                    }
+                    _ => {}
+                }
+            }
+        }
+        include_callees(facts, &mut of_nodes);
+        for routine in [program.runtime.allocate, program.runtime.free].into_iter().flatten() {
+            unsteady |= of_nodes[NodeId::from(routine)].overwrites;
+        }
+        let slots_in = |ty| {
+            let mut set = TypeSet::default();
+            if !slots.0.is_empty() {
+                for_each_reference(types, ty, |part| set |= slots.get(facts.types.representative(part)));
+            }
+            set
+        };
+        Effects {
+            of_nodes,
+            function_count: program.functions.len(),
+            slots: types.all().map(slots_in).collect(),
+            boxes,
+            unsteady,
+        }
+    }
+
+    pub fn of_node(&self, node: NodeId) -> Effect {
+        self.of_nodes[node]
+    }
+
+    /// Nothing is known of a function that is newer than the checks.
+    pub fn of_function(&self, id: FunctionId) -> Effect {
+        let unknown = Effect { overwrites: TypeSet::ALL, allocates: TypeSet::ALL, measures_heap: true };
+        if id.index() < self.function_count { self.of_node(id.into()) } else { unknown }
+    }
+
+    /// The slots that a value of this type takes up.
+    pub fn slots(&self, ty: Ty) -> TypeSet {
+        self.slots[ty]
+    }
+
+    pub fn boxes(&self, ty: Ty) -> TypeSet {
+        self.boxes.get(ty)
+    }
+}
+
+/// The place in shared memory whose references the statement takes over, as an assignment or a `swap` does first.
+pub fn emptied_slot<'a>(
+    program: &Program,
+    function: &Function,
+    statement: &'a Statement,
+) -> Option<&'a Place> {
+    let StatementKind::Assign(_, Rvalue::Use(Operand::Copy(place))) = &statement.kind else { return None };
+    let is_private = matches!(place.root, Root::Local(_)) && is_in_root(program, function, place);
+    if is_private {
+        return None;
+    }
+    let properties = program.types.properties(program.place_type(function, place));
+    properties.counted.then_some(place)
+}
+
+/// Assembly may run any of the program before it is done, but a platform's system calls and ports are known not to.
+pub fn may_switch_tasks(function: &Function, sources: &SourceMap) -> bool {
+    !(sources.is_library(function.span) && function.name.starts_with("bitc.platform."))
+}
+
+fn for_each_reference(types: &Types, ty: Ty, mut visit: impl FnMut(Ty)) {
+    if types.properties(ty).counted {
+        types.any_part(ty, |part, _| {
+            if types.is_counted_reference(part) || is_object(types, part) {
+                visit(part);
+            }
+            false
+        });
+    }
+}
+
+fn include_callees(facts: &Facts, effects: &mut IndexVec<NodeId, Effect>) {
+    let calls = &facts.calls;
+    // Nothing is used after an uncaught exception but what the report itself holds.
+    let callees = |node| calls.edges(node).iter().filter(|edge| edge.kind != EdgeKind::Uncaught);
+    let edges = calls.nodes().flat_map(|node| callees(node).map(move |edge| (node, edge.target)));
+    for group in Components::of(effects.len(), edges).groups {
+        let mut sum = Effect::default();
+        for node in group.iter().flat_map(|&node| callees(node).map(|edge| edge.target).chain([node])) {
+            sum.overwrites |= effects[node].overwrites;
+            sum.measures_heap |= effects[node].measures_heap;
+            if !matches!(calls.node(node), Node::Drop(_)) {
+                sum.allocates |= effects[node].allocates;
+            }
+        }
+        group.into_iter().for_each(|node| effects[node] = sum);
+    }
+}

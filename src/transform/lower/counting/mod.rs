@@ -1,0 +1,315 @@
+//! Finds the locals and parameters that need no count of their own, because something else keeps their values alive.
+//!
+//! At first no local has a count. One is given to each that takes over a value, hands it on for good, or might
+//! outlive what keeps it alive, until nothing changes in the whole program. A parameter without a count is *lent*:
+//! its caller keeps the argument until the call returns.
+
+mod effects;
+mod flows;
+mod validity;
+
+use super::Lowering;
+use crate::check::Facts;
+use crate::check::call_graph::NodeId;
+use crate::mir::*;
+use crate::source::SourceMap;
+use crate::transform::builder::Builder;
+use effects::Effect;
+pub use effects::Effects;
+use fixedbitset::FixedBitSet;
+use flows::Flows;
+pub use flows::lasting_locals;
+use index_vec::{IndexVec, index_vec};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use validity::Inspection;
+
+/// For so many rounds a local waits to see whether its source's new count is enough for both.
+const PATIENT_ROUNDS: usize = 4;
+
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    program: &'a Program,
+    facts: &'a Facts,
+    sources: &'a SourceMap,
+    effects: &'a Effects,
+    /// The calls that each dispatcher makes.
+    dispatched: &'a FxHashMap<FunctionId, NodeId>,
+}
+
+impl Context<'_> {
+    fn effect_of(&self, function: FunctionId) -> Effect {
+        match self.dispatched.get(&function) {
+            Some(&node) => self.effects.of_node(node),
+            None => self.effects.of_function(function),
+        }
+    }
+}
+
+/// What one function does without counts.
+#[derive(Default)]
+pub struct Uncounted {
+    /// Each such local, with those whose counts keep its value alive.
+    pub keepers: FxHashMap<Local, Vec<Local>>,
+    /// The locals that must stay valid until they are dropped.
+    pub lasting: FixedBitSet,
+}
+
+pub struct Plan {
+    pub locals: IndexVec<FunctionId, Uncounted>,
+    /// For each function, the positions of its lent parameters.
+    lent: IndexVec<FunctionId, FixedBitSet>,
+}
+
+struct Solver<'a> {
+    context: Context<'a>,
+    flows: IndexVec<FunctionId, Option<Flows>>,
+    lent: IndexVec<FunctionId, FixedBitSet>,
+    callers: IndexVec<FunctionId, Vec<FunctionId>>,
+    /// A dispatcher and its targets must agree on what is lent.
+    partners: FxHashMap<FunctionId, Vec<FunctionId>>,
+    pending: IndexSet<FunctionId, FxBuildHasher>,
+}
+
+impl Lowering<'_> {
+    /// The first `count` functions are settled high MIR. Any other but a dispatcher hands its arguments on for good.
+    pub(super) fn plan_counts(&self, effects: &Effects, count: usize) -> Plan {
+        let program = &*self.program;
+        let dispatched = self.dispatchers.iter().map(|(&node, &id)| (id, node)).collect();
+        let context =
+            Context { program, facts: self.facts, sources: self.sources, effects, dispatched: &dispatched };
+        let mut solver = Solver {
+            context,
+            flows: (program.functions.iter_enumerated())
+                .map(|(id, it)| (id.index() < count && !it.is_external()).then(|| Flows::of(context, id))?)
+                .collect(),
+            lent: program.functions.iter().map(|function| lendable(context, function)).collect(),
+            callers: index_vec![Vec::new(); program.functions.len()],
+            partners: FxHashMap::default(),
+            pending: (0..count).map(FunctionId::new).collect(),
+        };
+        let mut exposed = called_from_outside(program);
+        for (id, function) in program.functions.iter_enumerated() {
+            for (_, callee, _) in calls(function) {
+                if id.index() < count {
+                    solver.callers[callee].push(id);
+                } else if dispatched.contains_key(&id) {
+                    solver.partners.entry(id).or_default().push(callee);
+                    solver.partners.entry(callee).or_default().push(id);
+                } else {
+                    exposed.push(callee);
+                }
+            }
+        }
+        for (id, function) in program.functions.iter_enumerated() {
+            let kept = (0..function.parameter_count).filter(|&position| !solver.lent[id].contains(position));
+            kept.collect::<Vec<_>>().into_iter().for_each(|position| solver.tell_partners(id, position));
+        }
+        for id in exposed {
+            (0..program.functions[id].parameter_count).for_each(|position| solver.take_over(id, position));
+        }
+        while let Some(id) = solver.pending.pop() {
+            solver.solve(id);
+        }
+        Plan { locals: solver.flows.into_iter().map(uncounted).collect(), lent: solver.lent }
+    }
+
+    /// An uncounted local is assigned a plain copy and owns nothing, so its `Drop`s come to nothing.
+    pub(super) fn remove_counts(&self, id: FunctionId, builder: &mut Builder, plan: &Plan) {
+        let is_uncounted = |local: &Local| plan.locals[id].keepers.contains_key(local);
+        for block in builder.function.blocks.indices() {
+            let Block { statements, mut terminator } = builder.reopen(block);
+            for Statement { mut kind, span } in statements {
+                builder.span = span;
+                let mut assigned = None;
+                if let StatementKind::Assign(place, value) = &mut kind {
+                    assigned = place.as_local().filter(is_uncounted);
+                    if let (Some(_), Rvalue::Duplicate(source)) = (assigned, &value) {
+                        *value = Rvalue::Use(Operand::Copy(source.clone()));
+                    }
+                }
+                builder.push(kind);
+                assigned.into_iter().for_each(|local| builder.push(StatementKind::Forget(local)));
+            }
+            builder.span = terminator.span;
+            if let TerminatorKind::Call {
+                callee: Callee::Function(callee), arguments, next, unwind, ..
+            } = &mut terminator.kind
+            {
+                for (position, argument) in arguments.iter_mut().enumerate() {
+                    let Operand::Move(local) = *argument else { continue };
+                    if !plan.lent[*callee].contains(position) || is_uncounted(&local) {
+                        continue;
+                    }
+                    *argument = Operand::copy(local);
+                    let mut drop_then = |after: TerminatorKind| {
+                        builder.aside(|builder| {
+                            builder.push(StatementKind::Drop(local));
+                            builder.terminate(after);
+                        })
+                    };
+                    *next = drop_then(TerminatorKind::Goto(*next));
+                    if self.throwing.contains_key(callee) {
+                        *unwind =
+                            Some(drop_then(unwind.map_or(TerminatorKind::Resume, TerminatorKind::Goto)));
+                    }
+                }
+            }
+            builder.terminate(terminator.kind);
+        }
+        builder.prepend(|builder| {
+            for parameter in builder.function.parameters().filter(is_uncounted) {
+                builder.push(StatementKind::Forget(parameter));
+            }
+        });
+    }
+}
+
+impl Solver<'_> {
+    fn solve(&mut self, id: FunctionId) {
+        let Some(mut flows) = self.flows[id].take() else { return };
+        let context = self.context;
+        let function = &context.program.functions[id];
+        let mut implied: FxHashMap<Local, Vec<Local>> = FxHashMap::default();
+        flows.implications.iter().for_each(|&(first, second)| implied.entry(first).or_default().push(second));
+        for round in 0.. {
+            let parameters = function.parameters().enumerate();
+            let arguments = calls(function)
+                .flat_map(|(_, callee, arguments)| moved(arguments).map(move |it| (callee, it)));
+            let handed_over = (parameters.map(|parameter| (id, parameter)).chain(arguments)).filter(
+                |&(callee, (position, local))| {
+                    flows.liveness.tracks(local) && !self.lent[callee].contains(position)
+                },
+            );
+            let mut gained: Vec<Local> = handed_over.map(|(_, (_, local))| local).collect();
+            gained.extend(flows.owners.ones().map(Local::new));
+            flows.owners.clear();
+            while let Some(local) = gained.pop() {
+                if !flows.owners.put(local.index()) {
+                    gained.extend(implied.get(&local).into_iter().flatten());
+                }
+            }
+
+            let supports = validity::supports(&flows);
+            let mut has_changed = false;
+            for (position, parameter) in function.parameters().enumerate() {
+                has_changed |= flows.owners.contains(parameter.index()) && self.lent[id].contains(position);
+                if flows.owners.contains(parameter.index()) {
+                    self.take_over(id, position);
+                }
+            }
+            // A tail call leaves no frame behind to keep anything alive.
+            let tail_calls = context.facts.tail_calls.in_function(id);
+            for (_, callee, arguments) in calls(function).filter(|call| tail_calls.contains(&call.0)) {
+                for (position, local) in moved(arguments) {
+                    let needs_frame =
+                        flows.owners.contains(local.index()) || !supports[local].keepers.is_empty();
+                    if needs_frame && self.lent[callee].contains(position) {
+                        self.take_over(callee, position);
+                        has_changed = true;
+                    }
+                }
+            }
+            if has_changed {
+                continue;
+            }
+
+            let endangered =
+                Inspection { context, function, flows: &flows, supports: &supports, lent: &self.lent }
+                    .endangered();
+            if endangered.is_clear() {
+                break;
+            }
+            let may_wait = |local: usize| {
+                let mut sources = flows.sources.raw[local].iter().filter_map(|source| source.from);
+                round < PATIENT_ROUNDS
+                    && sources.any(|from| from.index() < local && endangered.contains(from.index()))
+            };
+            let chosen: Vec<usize> = endangered.ones().filter(|&local| !may_wait(local)).collect();
+            flows.owners.extend(chosen);
+        }
+        self.flows[id] = Some(flows);
+    }
+
+    /// Makes a function own the argument at this position.
+    fn take_over(&mut self, id: FunctionId, position: usize) {
+        if self.lent[id].contains(position) {
+            self.tell_partners(id, position);
+        }
+    }
+
+    fn tell_partners(&mut self, id: FunctionId, position: usize) {
+        let mut affected = vec![id];
+        while let Some(next) = affected.pop() {
+            let was_lent = self.lent[next].contains(position);
+            if was_lent {
+                self.lent[next].remove(position);
+                self.pending.insert(next);
+                self.pending.extend(&self.callers[next]);
+            }
+            if was_lent || next == id {
+                let partners = self.partners.get(&next).into_iter().flatten();
+                affected.extend(partners.filter(|&&partner| self.lent[partner].contains(position)));
+            }
+        }
+    }
+}
+
+/// A value with a finaliser must die where the source says, which is in the callee.
+fn lendable(Context { program, facts, .. }: Context, function: &Function) -> FixedBitSet {
+    let mut positions = FixedBitSet::with_capacity(function.parameter_count);
+    if function.convention == Convention::Internal
+        && function.symbol.is_none()
+        && !function.is_external()
+        && !function.attributes.naked
+    {
+        for (position, parameter) in function.parameters().enumerate() {
+            let ty = function.locals[parameter].ty;
+            let properties = program.types.properties(ty);
+            let is_shared = properties.counted && properties.usage == Usage::UNRESTRICTED;
+            positions.set(position, is_shared && !facts.types.can_finalise(ty));
+        }
+    }
+    positions
+}
+
+/// The functions that something other than a `Call` may call.
+fn called_from_outside(program: &Program) -> Vec<FunctionId> {
+    let Runtime { allocate, free, uncaught, .. } = program.runtime;
+    let mut items = program.roots.clone();
+    for block in program.functions.iter().flat_map(|function| &function.blocks) {
+        block.parts(&mut |part| {
+            if let Part::Operand(&Operand::Constant(Constant { value: Value::Address(item), .. })) = part {
+                items.push(item);
+            }
+        });
+    }
+    let functions = items.into_iter().map(|item| if let Item::Function(id) = item { Some(id) } else { None });
+    functions.chain([allocate, free, uncaught]).flatten().collect()
+}
+
+fn uncounted(flows: Option<Flows>) -> Uncounted {
+    let Some(flows) = flows else { return Uncounted::default() };
+    let supports = validity::supports(&flows).into_iter_enumerated();
+    let keepers = supports.filter(|(local, _)| flows.is_uncounted(*local));
+    Uncounted {
+        keepers: keepers.map(|(local, support)| (local, support.keepers)).collect(),
+        lasting: flows.lasting,
+    }
+}
+
+fn calls(function: &Function) -> impl Iterator<Item = (BlockId, FunctionId, &[Operand])> {
+    function.blocks.iter_enumerated().filter_map(|(block, contents)| match &contents.terminator.kind {
+        TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
+            Some((block, *callee, &arguments[..]))
+        }
+        _ => None,
+    })
+}
+
+fn moved(arguments: &[Operand]) -> impl Iterator<Item = (usize, Local)> {
+    arguments.iter().enumerate().filter_map(|(position, argument)| match *argument {
+        Operand::Move(local) => Some((position, local)),
+        _ => None,
+    })
+}
