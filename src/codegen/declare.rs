@@ -170,7 +170,7 @@ impl<'ctx> Unit<'ctx> {
             Inline::Never => attributes.push(flag("noinline")),
         }
         if function.attributes.cold {
-            attributes.push(flag("optsize"));
+            attributes.extend([flag("optsize"), flag("minsize")]);
         }
         if !function.blocks.iter().any(|block| matches!(block.terminator.kind, TerminatorKind::Return)) {
             attributes.push(flag("noreturn"));
