@@ -1,7 +1,7 @@
 //! Chains the compiler's stages.
 
 use super::machine_code::BackEnd;
-use super::{Emit, Options};
+use super::{Emit, Optimisation, Options};
 use crate::codegen::{self, Product};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::emulator::testing::Test;
@@ -61,8 +61,9 @@ pub fn compile(
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
     let purpose = if needs_machine_code { Purpose::Build } else { Purpose::Check };
+    let favours_size = options.optimisation == Optimisation::Size;
     timings::begin("specialise");
-    let mut program = mir::lower(&mut checker, sources, machine, purpose, start);
+    let mut program = mir::lower(&mut checker, sources, machine, purpose, favours_size, start);
     diagnostics.append(&mut checker.diagnostics);
     go_on(diagnostics)?;
 

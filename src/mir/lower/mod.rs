@@ -44,6 +44,7 @@ pub fn lower(
     sources: &SourceMap,
     machine: &Machine,
     purpose: Purpose,
+    favours_size: bool,
     start: Span,
 ) -> Program {
     let mut specialiser = specialiser(checker, sources, machine, purpose, start);
@@ -91,6 +92,7 @@ fn specialiser<'c, 'p>(
         sources,
         machine,
         purpose,
+        favours_size,
         start,
         program: Program {
             unsafe_code: unsafe_expressions.map(|expr| expr.span).collect(),
@@ -120,6 +122,8 @@ struct Specialiser<'c, 'p> {
     sources: &'c SourceMap,
     machine: &'c Machine,
     purpose: Purpose,
+    /// The library chooses its smaller routines over its faster ones.
+    favours_size: bool,
     start: Span,
     program: Program,
     /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
@@ -236,6 +240,21 @@ impl Specialiser<'_, '_> {
         self.program.initialisation_order = order;
         self.program.declared_types = self.erasure.declared_types();
         self.program
+    }
+
+    /// Whether the program has assembly or `external` definitions, and so may do what the library can't see.
+    fn has_foreign_code(&self) -> bool {
+        let assembly = self.hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Asm(_)));
+        let external = self.hir.definitions.iter().filter(|it| matches!(it.body, hir::Body::External(_)));
+        let mut spans = assembly.map(|expr| expr.span).chain(external.map(|definition| definition.span));
+        spans.any(|span| !self.sources.is_library(span))
+    }
+
+    /// Whether anything mentions `live_bytes`.
+    fn measures_heap(&self) -> bool {
+        let is_wanted = |it: &hir::Definition| it.name == "live_bytes" && self.sources.is_library(it.span);
+        let wanted = self.hir.definitions.position(is_wanted);
+        self.hir.exprs.iter().any(|expr| matches!(expr.kind, hir::ExprKind::Global(id) if Some(id) == wanted))
     }
 
     fn runtime_function(&mut self, name: &str) -> Option<FunctionId> {

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod c_programs;
+mod gathered_output;
 mod outputs;
 mod running;
 mod saved_files;
@@ -21,6 +22,7 @@ pub fn trials() -> Vec<Trial> {
     [
         bad_input::trials(),
         c_programs::trials(),
+        gathered_output::trials(),
         outputs::trials(),
         running::trials(),
         saved_files::trials(),
