@@ -109,6 +109,7 @@ pub fn compile(
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
     if needs_machine_code {
+        transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         return Some(Compiled { tests: tests(&hir), ..back_end.compile(program, diagnostics)? });
     }

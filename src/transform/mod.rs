@@ -1,9 +1,10 @@
 //! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
-//! the checks, `lower` after them, and `prune` once the initialisers have run.
+//! the checks, `lower` after them, and `share_fault_reports` and `prune` once the initialisers have run.
 
 mod builder;
 mod cleanup;
 pub mod codes;
+mod fault_reports;
 mod lower;
 mod no_return;
 mod proved_checks;
@@ -13,6 +14,7 @@ mod specialise;
 #[cfg(test)]
 mod tests;
 
+pub use fault_reports::share_fault_reports;
 pub use lower::lower;
 pub use no_return::end_paths_at_final_calls;
 pub use proved_checks::remove_proved_checks;

@@ -1,6 +1,5 @@
 //! Finds what the output must contain, and strips from it what nothing can make use of.
 
-mod faults;
 mod floats;
 mod reach;
 
@@ -23,7 +22,6 @@ pub fn prune(
     sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Vec<Item> {
-    faults::share_fault_reports(program);
     let reach = Reach::of(program, data);
     let functions = program.functions.indices().map(Item::Function);
     let items: Vec<Item> = (program.globals.indices().map(Item::Global).chain(functions))
