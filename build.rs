@@ -2,7 +2,7 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // `include_dir!` can't tell Cargo which files it embeds.
-    for embedded in ["lib", "targets", "linker-scripts"] {
+    for embedded in ["lib", "targets", "linker-scripts", "docs/errors", "template"] {
         if std::path::Path::new(embedded).exists() {
             println!("cargo::rerun-if-changed={embedded}");
         }

@@ -14,7 +14,11 @@ mod emulator;
 
 mod eval;
 
+mod explain;
+
 mod link;
+
+mod lint;
 
 mod infer;
 

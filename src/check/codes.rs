@@ -7,11 +7,11 @@ codes! {
     ESCAPING_BORROW = Resource "escaping-borrow";
     DANGLING_BORROW = Resource "dangling-borrow";
     USED_AGAIN = Resource "used-again";
-    COPIED = Resource "copied";
+    COPIED = Resource "not-copy";
     LOST = Resource "lost";
     LOST_TO_EXCEPTION = Resource "lost-to-exception";
     OUT_OF_ORDER = Resource "out-of-order";
-    RESTRICTION_LOST = Resource "restriction-lost";
+    RESTRICTION_LOST = Resource "not-copy";
     IN_EXCEPTION = Resource "in-exception";
     BORROWED = Resource "borrowed";
     OVERLAPPING_BORROWS = Resource "overlapping-borrows";

@@ -9,8 +9,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 
-use crate::diagnostics::MessageFormat;
-use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS};
+use crate::diagnostics::{MessageFormat, Warnings};
+use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS, Session};
 use crate::emulator::{Drive, Hardware, Size};
 
 const EXAMPLES: &str = "\
@@ -63,8 +63,17 @@ pub enum Command {
         #[arg(long = "clientProcessId", hide = true)]
         client_process_id: Option<String>,
     },
+    /// Start a project, with a program and a test
+    New(New),
+    /// Explain an error or a warning, with an example
+    Explain {
+        /// As a message shows it, such as `type/mismatch`; without one, all are listed
+        name: Option<String>,
+    },
     /// List the built-in targets
     Targets,
+    /// Print a script that completes `bitcc`'s arguments in a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -117,6 +126,19 @@ pub struct Test {
     /// Write the results as JUnit XML
     #[arg(long, value_name = "FILE")]
     pub junit: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct New {
+    /// The folder to write it in. No file is ever replaced
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// Make this built-in target the project's default
+    #[arg(long)]
+    pub target: Option<String>,
+    /// Also copy out the target's file and linker scripts, to edit; the target is riscv64 unless one is given
+    #[arg(long)]
+    pub copy_target: bool,
 }
 
 #[derive(Args)]
@@ -190,6 +212,12 @@ pub struct Program {
     /// Print each stage's share of the time on standard error
     #[arg(long)]
     timings: bool,
+    /// Make every warning an error
+    #[arg(long, overrides_with = "no_warnings")]
+    deny_warnings: bool,
+    /// Print no warnings
+    #[arg(short = 'w', long)]
+    no_warnings: bool,
 }
 
 #[derive(Args)]
@@ -272,8 +300,13 @@ impl Program {
         self.files.extract_if(1.., is_word).map(|word| word.to_string_lossy().into_owned()).collect()
     }
 
-    pub fn format(&self) -> MessageFormat {
-        self.message_format.into()
+    pub fn session(&self) -> Session {
+        let warnings = match (self.deny_warnings, self.no_warnings) {
+            (true, _) => Warnings::Deny,
+            (_, true) => Warnings::Hide,
+            _ => Warnings::Show,
+        };
+        Session::new(self.message_format.into()).with_warnings(warnings)
     }
 }
 
@@ -287,7 +320,7 @@ fn has_extension(file: &Path, extensions: &[&str]) -> bool {
     file.extension().and_then(OsStr::to_str).is_some_and(|extension| extensions.contains(&extension))
 }
 
-fn usage_error(message: String) -> ! {
+pub fn usage_error(message: String) -> ! {
     Arguments::command().error(ErrorKind::InvalidValue, message).exit()
 }
 

@@ -1,6 +1,7 @@
 //! The `bitcc` command. `docs/command.md` is its manual.
 
 mod arguments;
+mod completions;
 mod internal_error;
 
 use std::process::ExitCode;
@@ -9,6 +10,7 @@ use clap::Parser;
 
 use crate::driver::{Emit, Options, Session};
 use crate::emulator::testing::Plan;
+use crate::explain;
 use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
@@ -22,34 +24,34 @@ fn perform(command: Command) -> u8 {
     match command {
         Command::Build(build) => {
             let options = build.program.options(Some(build.code), Some(build.emit));
-            Session::new(build.program.format()).build(&options, &build.output.destination())
+            build.program.session().build(&options, &build.output.destination())
         }
         Command::Check(check) => {
             let options = check.program.options(None, check.emit);
-            Session::new(check.program.format()).build(&options, &check.output.destination())
+            check.program.session().build(&options, &check.output.destination())
         }
         Command::Run(run) => {
             let options = run.program.options(Some(run.code), Some(Emit::Elf));
-            Session::new(run.program.format()).run(
-                &options,
-                &run.machine.hardware(),
-                run.timeout,
-                &run.arguments,
-            )
+            run.program.session().run(&options, &run.machine.hardware(), run.timeout, &run.arguments)
         }
         Command::Test(mut test) => {
             test.filter.extend(test.program.take_words());
             let options = Options { testing: true, ..test.program.options(Some(test.code), Some(Emit::Elf)) };
             let plan = Plan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
-            Session::new(test.program.format()).test(
-                &options,
-                &test.machine.hardware(),
-                &plan,
-                test.junit.as_deref(),
-            )
+            test.program.session().test(&options, &test.machine.hardware(), &plan, test.junit.as_deref())
         }
         Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
         Command::Lsp { .. } => crate::lsp::serve(internal_error::STACK_SIZE),
+        Command::New(new) => Session::new(Default::default()).start_project(
+            &new.folder,
+            new.target.as_deref(),
+            new.copy_target,
+        ),
+        Command::Explain { name } => match explain::explain(name.as_deref()) {
+            Ok(text) => Session::new(Default::default()).print(text.as_bytes()),
+            Err(message) => arguments::usage_error(message),
+        },
+        Command::Completions { shell } => Session::new(Default::default()).print(&completions::script(shell)),
         Command::Targets => Session::new(Default::default()).list_targets(),
     }
 }

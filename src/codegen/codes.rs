@@ -5,8 +5,8 @@ crate::diagnostics::codes! {
     ASM_OPERAND = Target "asm-operand";
     ASM_REGISTER = Target "asm-register";
     NO_ATOMICS = Target "no-atomics";
-    ABI = Target "abi";
+    ABI = Target "target-file";
     DUPLICATE_SYMBOL = Target "duplicate-symbol";
     SECTION = Target "section";
-    MACHINE_CODE = Target "machine-code";
+    MACHINE_CODE = Target "assembly";
 }

@@ -73,6 +73,30 @@ pub struct Diagnostic {
     pub help: Option<String>,
 }
 
+/// What the user wants done with warnings.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Warnings {
+    #[default]
+    Show,
+    Hide,
+    Deny,
+}
+
+impl Warnings {
+    pub fn apply(self, diagnostics: &mut Vec<Diagnostic>) {
+        match self {
+            Warnings::Show => {}
+            Warnings::Hide => diagnostics.retain(Diagnostic::is_error),
+            Warnings::Deny => {
+                for warning in diagnostics.iter_mut().filter(|diagnostic| !diagnostic.is_error()) {
+                    warning.severity = Severity::Error;
+                    warning.notes.push("`--deny-warnings` makes this warning an error".to_owned());
+                }
+            }
+        }
+    }
+}
+
 /// The result of a step that stops at its first error.
 pub type Fallible<T> = Result<T, Box<Diagnostic>>;
 

@@ -4,6 +4,7 @@ crate::diagnostics::codes! {
     UNREADABLE_FILE = Name "unreadable-file";
     FILE_ENCODING = Syntax "file-encoding";
     UNWRITABLE_FILE = Target "unwritable-file";
+    EXISTING_FILE = Target "existing-file";
     NOT_AN_OBJECT = Target "not-an-object";
     MISSING_SCRIPT = Target "missing-script";
     PROJECT_FILE = Target "project-file";

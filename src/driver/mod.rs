@@ -7,6 +7,7 @@ mod files;
 mod formatting;
 mod machine_code;
 mod modules;
+mod new_project;
 mod options;
 mod pipeline;
 mod project;
@@ -17,8 +18,7 @@ use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::codegen;
-use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat};
+use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat, Warnings};
 use crate::emulator::testing::{self, Plan, Test};
 use crate::emulator::{Hardware, Runner, Streams};
 use crate::link::{Image, Linker};
@@ -26,6 +26,7 @@ use crate::resolve::Inputs;
 use crate::source::SourceMap;
 use crate::target::Target;
 use crate::timings;
+use crate::{codegen, lint};
 use files::InputFiles;
 pub use modules::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
@@ -44,6 +45,7 @@ pub struct Destination {
 /// One command's state. Its public methods print what went wrong and return the exit status.
 pub struct Session {
     format: MessageFormat,
+    warnings: Warnings,
     sources: SourceMap,
     files: InputFiles,
     project: Project,
@@ -57,12 +59,17 @@ impl Session {
     pub fn new(format: MessageFormat) -> Session {
         Session {
             format,
+            warnings: Warnings::default(),
             sources: SourceMap::default(),
             files: InputFiles::default(),
             project: Project::default(),
             embedded: Embedded::default(),
             diagnostics: Vec::new(),
         }
+    }
+
+    pub fn with_warnings(self, warnings: Warnings) -> Session {
+        Session { warnings, ..self }
     }
 
     pub fn build(self, options: &Options, destination: &Destination) -> u8 {
@@ -127,6 +134,10 @@ impl Session {
             files::write_output(Path::new("-"), table.as_bytes(), false)?;
             Ok(0)
         })
+    }
+
+    pub fn print(self, text: &[u8]) -> u8 {
+        self.conclude(|_| Ok(files::write_output(Path::new("-"), text, false).map(|()| 0)?))
     }
 
     fn conclude(mut self, work: impl FnOnce(&mut Session) -> Result<u8, Failure>) -> u8 {
@@ -255,7 +266,9 @@ impl Session {
         files::write_output(&path, product, options.emit == Some(Emit::Elf))
     }
 
-    fn unless_errors<T>(&self, product: Option<T>) -> Result<T, Failure> {
+    fn unless_errors<T>(&mut self, product: Option<T>) -> Result<T, Failure> {
+        lint::withdraw_after_errors(&mut self.diagnostics);
+        self.warnings.apply(&mut self.diagnostics);
         if diagnostics::has_errors(&self.diagnostics) {
             return Err(Failure(None));
         }
@@ -267,10 +280,14 @@ impl Session {
         let mut stderr = io::stderr().lock();
         let colour =
             stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        let first_error = self.diagnostics.iter().find(|it| it.is_error()).map(|error| error.code);
         for diagnostic in self.diagnostics.drain(..) {
             // With standard error gone, the exit status is all that is left to speak with.
             let _ = stderr
                 .write_all(diagnostics::render(&diagnostic, &self.sources, self.format, colour).as_bytes());
+        }
+        if let Some(code) = first_error.filter(|_| self.format == MessageFormat::Human) {
+            let _ = writeln!(stderr, "For an example, run `bitcc explain {code}`.");
         }
         let _ = stderr.write_all(timings::finish().unwrap_or_default().as_bytes());
     }

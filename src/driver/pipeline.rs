@@ -11,7 +11,7 @@ use crate::mir::{self, Purpose};
 use crate::resolve::{self, Inputs, Loader, hir};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
-use crate::{check, eval, infer, timings, transform};
+use crate::{check, eval, infer, lint, timings, transform};
 
 pub struct Compiled {
     pub bytes: Vec<u8>,
@@ -58,6 +58,7 @@ pub fn compile(
     diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;
+    diagnostics.extend(lint::lint(&checker, sources));
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
     let purpose = if needs_machine_code { Purpose::Build } else { Purpose::Check };

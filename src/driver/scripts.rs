@@ -29,6 +29,18 @@ pub fn load(
     Script::expand(root, sources, &mut |name, sources| find(name, folder, files, sources))
 }
 
+/// The names and texts of a built-in target's script and of all that it includes, its own first.
+pub fn embedded_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<(String, String)>> {
+    let mut found = Vec::new();
+    let mut record = |name: &Located, sources: &mut SourceMap| {
+        let file = find(name, None, &mut InputFiles::default(), sources)?;
+        found.push((name.text.clone(), sources.file(file).text.clone()));
+        Ok(file)
+    };
+    Script::expand(record(&target.linker_script, sources)?, sources, &mut record)?;
+    Ok(found)
+}
+
 /// A name written in an embedded file always means an embedded script.
 fn find(
     name: &Located,

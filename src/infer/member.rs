@@ -418,6 +418,9 @@ impl Checker<'_> {
         let message =
             format!("`{}` has no field or method `{}`", self.describe(self.types.core(base)), name.symbol);
         let mut error = Diagnostic::error(codes::NO_MEMBER, name.span, message);
+        if matches!(name.symbol.as_str(), "len" | "size") && self.types.element(base).is_some() {
+            return self.diagnostics.push(error.help("write `.length`, with no parentheses"));
+        }
         let mut names = Vec::new();
         for ty in self.path_to_elements(base) {
             names.extend(self.types.element(ty).map(|_| "length"));

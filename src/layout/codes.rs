@@ -1,7 +1,7 @@
 //! The errors of layout.
 
 crate::diagnostics::codes! {
-    ALIGNMENT = Layout "alignment";
+    ALIGNMENT = Layout "attribute";
     AMBIGUOUS_VARIANTS = Layout "ambiguous-variants";
     ATOMIC = Layout "atomic";
     ATTRIBUTE = Layout "attribute";

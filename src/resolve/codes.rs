@@ -13,7 +13,7 @@ crate::diagnostics::codes! {
     TYPE_VARIABLE = Name "type-variable";
     JUMP = Name "jump";
     PATTERN_NAMES = Name "pattern-names";
-    LIBRARY = Name "library";
+    LIBRARY = Name "unknown";
 
     ARGUMENTS = Type "arguments";
     TYPE_ARGUMENTS = Type "type-arguments";

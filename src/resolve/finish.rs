@@ -26,6 +26,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         root_values: Vec::new(),
         main: None,
         docs: Default::default(),
+        unused: Vec::new(),
         known: hir::Known {
             pair: exception,
             list: exception,

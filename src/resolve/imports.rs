@@ -68,6 +68,7 @@ impl<'a> Resolver<'a> {
     /// The module that the first part of a defined name stands for; the inner `None` is a missing one.
     pub(super) fn qualifying_module(&self, qualifier: &[Name]) -> Option<Option<ModuleId>> {
         let path = dotted(qualifier);
+        qualifier.iter().for_each(|&name| self.note_mention(name));
         self.find_alias(path)
             .or_else(|| self.provisions().find(|(link, _)| link.path == path).map(|it| it.0.target))
     }

@@ -34,6 +34,8 @@ pub struct Module {
     pub links: Vec<Link>,
     /// The public names that `@target` left out.
     pub left_out: FxHashSet<Symbol>,
+    /// The items that `@target` left out.
+    pub other_targets: Vec<Span>,
 }
 
 /// An `import` or a `provide`.
@@ -118,7 +120,14 @@ struct LoadedFile {
 
 impl Module {
     fn new(path: Symbol, file: FileId, parent: Option<ModuleId>) -> Self {
-        Module { path, file, parent, links: Vec::new(), left_out: FxHashSet::default() }
+        Module {
+            path,
+            file,
+            parent,
+            links: Vec::new(),
+            left_out: FxHashSet::default(),
+            other_targets: Vec::new(),
+        }
     }
 }
 
@@ -146,6 +155,7 @@ impl Loading<'_> {
         for mut item in items {
             if !attributes::is_kept(&mut item, self.machine, self.diagnostics) {
                 self.modules[id].left_out.extend(super::suggest::public_name(&item));
+                self.modules[id].other_targets.push(item.span);
                 continue;
             }
             attributes::check_placement(&item, self.diagnostics);

@@ -25,6 +25,7 @@ mod tests;
 mod traits;
 mod type_variables;
 mod types;
+mod unused;
 
 use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap, Span, Symbol};
@@ -118,6 +119,7 @@ fn resolve_noting(
     resolver.check_kinds();
     let index = resolver.take_index().unwrap_or_default();
     resolver.finish();
+    resolver.find_unused();
 
     let Resolver { mut program, diagnostics: mut found, unknown_names, embeds, .. } = resolver;
     for (id, name) in embeds {
@@ -150,6 +152,7 @@ struct Resolver<'a> {
     unknown_names: Vec<(usize, Symbol)>,
     /// Each `embed`, whose expression is filled in last.
     embeds: Vec<(hir::ExprId, Symbol)>,
+    mentions: unused::Mentions,
     context: Context,
 
     scopes: IndexVec<ModuleId, scope::Scope>,
@@ -207,6 +210,7 @@ impl<'a> Resolver<'a> {
             diagnostics: Vec::new(),
             unknown_names: Vec::new(),
             embeds: Vec::new(),
+            mentions: Default::default(),
             context: Context::new(ModuleId::new(0)),
             scopes: modules.all.iter().map(|_| scope::Scope::default()).collect(),
             values: IndexMap::new(),

@@ -68,6 +68,7 @@ impl Resolver<'_> {
             }
             [alias, owner, name] => {
                 let module = self.find_alias(alias.symbol)??;
+                self.note_mention(alias);
                 let value = self.defined_in::<Value>(module, owner.symbol).next().map(|entry| entry.item);
                 self.defined_in::<TypeItem>(module, owner.symbol).next()?;
                 let item = self.find_in(module, owner)?;
@@ -92,6 +93,7 @@ impl Resolver<'_> {
             }),
             [first, name] if self.find_alias(first.symbol).is_some() => {
                 let Some(module) = self.find_alias(first.symbol).flatten() else { return TypeItem::Error };
+                self.note_mention(first);
                 self.find_in(module, name).unwrap_or_else(|| {
                     self.report_not_in_module(module, name);
                     TypeItem::Error

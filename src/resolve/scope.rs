@@ -114,6 +114,7 @@ impl<'a> Resolver<'a> {
 
     /// What an unqualified top-level name could mean here: everything of the nearest rank that has it.
     pub(super) fn candidates<T: Namespace>(&self, name: Name) -> Vec<Entry<T>> {
+        self.note_mention(name);
         let broken = || vec![Entry { item: T::ERROR, span: name.span, private: false, imported: true }];
         let exported =
             |module| self.defined_in::<T>(module, name.symbol).filter(|entry| self.is_accessible(entry));
@@ -161,6 +162,7 @@ impl<'a> Resolver<'a> {
 
     /// Looks up a member of another module, reporting one that is private or ambiguous.
     pub(super) fn find_in<T: Namespace>(&mut self, module: ModuleId, name: Name) -> Option<T> {
+        self.note_mention(name);
         let entries: Vec<Entry<T>> = self.defined_in(module, name.symbol).collect();
         let accessible: Vec<Entry<T>> =
             entries.iter().copied().filter(|entry| self.is_accessible(entry)).collect();

@@ -196,10 +196,13 @@ impl Resolver<'_> {
 }
 
 pub fn public_name(item: &ast::Item) -> Option<Symbol> {
+    defined_name(item).filter(|_| !item.is_private).map(|name| name.symbol)
+}
+
+pub fn defined_name(item: &ast::Item) -> Option<Name> {
     use ast::{ItemKind, ValueDefinition, ValueHead};
     let path = match &item.kind {
-        _ if item.is_private => return None,
-        ItemKind::Exception { name, .. } => return Some(name.symbol),
+        ItemKind::Exception { name, .. } => return Some(*name),
         ItemKind::Declaration { path, .. }
         | ItemKind::Value(ValueDefinition {
             head: ValueHead::Name(path) | ValueHead::Function { path, .. },
@@ -207,7 +210,7 @@ pub fn public_name(item: &ast::Item) -> Option<Symbol> {
         }) => path,
         other => &super::collect::type_name(other)?.path,
     };
-    (path.segments.len() == 1).then(|| path.segments[0].symbol)
+    (path.segments.len() == 1).then(|| path.segments[0])
 }
 
 /// BitC's word for one from C or Rust.

@@ -13,6 +13,5 @@ crate::diagnostics::codes! {
     KEYWORD = Syntax "keyword";
     UNEXPECTED = Syntax "unexpected";
     DANGLING = Syntax "dangling";
-    UNFORMATTABLE = Syntax "unformattable";
     TOO_DEEP = Syntax "too-deep";
 }

@@ -1,5 +1,7 @@
 //! Words a refusal of the grammar in terms of what was written: lines and indentation, never inserted tokens.
 
+mod habits;
+
 use super::builder::Input;
 use super::token::{Kind, Token};
 use super::{codes, layout};
@@ -155,85 +157,6 @@ impl Refusal<'_> {
             [only] => only.clone(),
             [others @ .., last] => format!("{} or {last}", others.join(", ")),
         }
-    }
-
-    /// Advice for what C or Rust would have accepted here.
-    fn habit(&self) -> Option<String> {
-        let found = self.found().filter(|found| !(self.is_inserted() && found.starts_line));
-        let touches = found.zip(self.previous()).is_some_and(|(found, previous)| previous.end == found.start);
-        let (previous, found) = (self.previous_text(), found.map_or("", |found| self.text(found)));
-        let first = self.tokens.get(self.line).map_or("", |first| self.text(first));
-        let (after_operand, in_condition) = (self.expects("**"), self.expects("then") || self.expects("do"));
-        let at_item = self.expects("typedef");
-        let advice = match (previous, found) {
-            ("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", "=") if touches => {
-                return Some(format!("there is no `{previous}=`; write `x := x {previous} y`"));
-            }
-            (
-                "label" | "from" | "fill" | "reserved" | "exists" | "object" | "match" | "when",
-                ":" | ":=" | "=" | "," | ")" | ".",
-            )
-            | ("label" | "from", _) => {
-                return Some(format!("`{previous}` is a keyword, so it can't be a name"));
-            }
-            ("+", "+") if touches => "there is no `++`; write `x := x + 1`",
-            ("mut", _) if self.expects("=") => "write `def x = ...`; a local is mutable if it is assigned",
-            ("def", "mutable") => "write `def x : mutable T = ...`; a local needs no annotation",
-            ("elif" | "elsif", _) => "write `else if`",
-            (_, "=") if after_operand && in_condition => "compare with `==`",
-            (_, "=") if after_operand && matches!(first, "var" | "int" | "auto") => {
-                "define a local with `def x = ...`"
-            }
-            (_, "=") if after_operand => "assign with `:=`, or define a new name with `def`",
-            (_, ":=") if self.expects("=") => "a definition takes `=`; `:=` assigns",
-            (_, "->") if after_operand => "write `.`, which reaches a field through a reference too",
-            (")", "->") if self.expects("=") => "the result's type follows a colon: `def f(x) : T = ...`",
-            (_, "as") if after_operand => "convert with the type's name, as in `uint8(x)`",
-            (_, "<") if self.expects("[") => "type arguments go in parentheses, as in `list(int32)`",
-            (_, "fn") if !self.expects("mutable") => {
-                "define a function with `def f(x) = ...`, or write `lambda (x) ...`"
-            }
-            (_, "struct" | "union" | "repr") if at_item => {
-                "say how it is stored: put `unboxed` or `boxed` first"
-            }
-            (_, "enum") if at_item => "write `unboxed union Name is`, and a variant on each line",
-            (_, "let" | "const" | "static" | "var") if at_item => "define a global with `def x = ...`",
-            (_, "use" | "include") if at_item => "write `import a.b`",
-            (_, "pub") if at_item => "a definition is public unless it is marked `private`",
-            (_, "impl") if at_item => "write a method as `def Type.name(self) = ...`, or use `instance`",
-            (_, "where") if at_item && previous != "private" => "give the attribute a line of its own",
-            (_, "*" | "&") if self.expects("mutable") => {
-                "write `ByRef T` to borrow, or `ptr(T)` for a raw pointer"
-            }
-            (_, "*") if self.starts_operand() => "dereference with `p^`",
-            (_, "&") if self.starts_operand() => {
-                "a `ByRef` parameter borrows by itself; `address_of(x)` gives an address"
-            }
-            (_, "if" | "match" | "lambda" | "unsafe") if self.expects("sizeof") => {
-                "as an operand, it needs parentheses around it"
-            }
-            _ if self.expects("do") => "the body follows `do`",
-            _ if self.expects("then") && first != "loop" && self.line_has(Kind::If) => {
-                "write `if condition then ...`"
-            }
-            (_, "{") if self.expects("case") => {
-                "write each arm as `case pattern in ...`, with no braces around them"
-            }
-            _ if first == "let" && self.expects("in") => {
-                "`def x = ...` defines a name for the rest of the block"
-            }
-            (_, ",") if self.may_end() && !after_operand => "give each one a line of its own, with no comma",
-            _ => return None,
-        };
-        Some(advice.into())
-    }
-
-    fn starts_operand(&self) -> bool {
-        self.expects("sizeof") && self.previous().is_none_or(|previous| previous.kind != Kind::Star)
-    }
-
-    fn line_has(&self, kind: Kind) -> bool {
-        self.tokens[self.line..self.at].iter().any(|token| token.kind == kind)
     }
 
     fn is_stray_keyword(&self, found: &Token) -> bool {

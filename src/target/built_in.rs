@@ -17,6 +17,12 @@ impl Target {
         names
     }
 
+    /// The file of one of those.
+    pub fn built_in_text(name: &str) -> &'static str {
+        let text = TARGETS.get_file(format!("{name}.toml")).and_then(|file| file.contents_utf8());
+        text.expect("an embedded target is a UTF-8 file named `NAME.toml`")
+    }
+
     /// The embedded target with this name, or the plainest one for this triple.
     pub fn built_in(wanted: &str, sources: &mut SourceMap) -> Fallible<Target> {
         let names = Self::built_in_names();
@@ -42,8 +48,6 @@ impl Target {
 }
 
 fn load(name: &str, sources: &mut SourceMap) -> Fallible<Target> {
-    let text = TARGETS.get_file(format!("{name}.toml")).and_then(|file| file.contents_utf8());
-    let text = text.expect("an embedded target is a UTF-8 file named `NAME.toml`");
-    let file = sources.add(format!("targets/{name}.toml"), text.to_owned(), true);
+    let file = sources.add(format!("targets/{name}.toml"), Target::built_in_text(name).to_owned(), true);
     Target::parse(name, file, sources)
 }

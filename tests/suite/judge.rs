@@ -139,7 +139,7 @@ impl Judge<'_> {
             .args([&self.case.files[0].0, "--message-format", "short", "--target", target])
             .args(&self.case.flags);
         if let Origin::Example(path) = &self.case.origin {
-            command.current_dir(path.parent().expect("an example is in a folder"));
+            command.current_dir(path.parent().expect("an example is in a folder")).arg("--deny-warnings");
         }
         command
     }

@@ -29,9 +29,17 @@ impl Marker {
     }
 }
 
+/// Most cases define things only to have them checked, so these count only in a case that marks one.
+const LINTS: [&str; 4] =
+    ["[name/unused]", "[name/unused-import]", "[type/unreachable-code]", "[unsafe/needless-unsafe]"];
+
 /// Each marker must have a message of its own, and each message a marker.
 pub fn expect_marked(markers: &[Marker], stderr: &str) -> Verdict {
     let mut messages = parse(stderr);
+    let is_lint = |kind: &str| LINTS.iter().any(|code| kind.strip_prefix("warning") == Some(code));
+    if !markers.iter().any(|marker| is_lint(&marker.kind)) {
+        messages.retain(|message| !is_lint(message.kind));
+    }
     for Marker { place, kind, words } in markers {
         let fits =
             |message: &Message| message.place == place && message.kind == kind && message.has_all(words);

@@ -13,7 +13,7 @@ crate::diagnostics::codes! {
     CANNOT_MOVE = Resource "cannot-move";
     SHARED_RESOURCE = Resource "shared";
     RECURSIVE_CAPTURE = Resource "recursive-capture";
-    HIDDEN_RESOURCE = Resource "hidden-in-function";
+    HIDDEN_RESOURCE = Resource "not-copy";
     C_SIGNATURE = Target "c-signature";
     INTERRUPT = Target "interrupt";
     NAKED = Target "naked";

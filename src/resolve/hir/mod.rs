@@ -9,7 +9,7 @@ mod types;
 pub use expr::*;
 pub use types::*;
 
-use crate::source::{Span, Symbol};
+use crate::source::{FileId, Span, Symbol};
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashMap;
 
@@ -39,10 +39,26 @@ pub struct Program {
     pub root_values: Vec<DefId>,
     /// `main`, in either form.
     pub main: Option<DefId>,
+    pub unused: Vec<Unused>,
     pub known: Known,
     /// The `///` text of a definition, type, variant, field, trait or trait method, by the `span` that it has
     /// here. That of an instance goes by its head's span, and a `typedef`'s or a listed `method`'s by its name's.
     pub docs: FxHashMap<Span, String>,
+}
+
+/// A top-level name of the program's own that nothing mentions.
+pub struct Unused {
+    pub name: Symbol,
+    pub span: Span,
+    pub kind: UnusedKind,
+}
+
+pub enum UnusedKind {
+    Definition,
+    /// With the files that only unused imports bring into the program.
+    Import {
+        brings: Vec<FileId>,
+    },
 }
 
 /// The library's items that the compiler itself relies on.

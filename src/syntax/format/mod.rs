@@ -50,7 +50,7 @@ pub fn format(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnosti
                 let message =
                     "this can't be formatted without changing its meaning, so the file is left alone";
                 let help = "indent each block here further than the line that opens it, or write its braces";
-                diagnostics.push(Diagnostic::error(codes::UNFORMATTABLE, span, message).help(help));
+                diagnostics.push(Diagnostic::error(codes::INDENTATION, span, message).help(help));
                 return None;
             }
             text = next;

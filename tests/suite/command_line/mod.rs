@@ -2,6 +2,8 @@
 
 mod bad_input;
 mod c_programs;
+mod daily_tools;
+mod explanations;
 mod gathered_output;
 mod outputs;
 mod running;
@@ -23,6 +25,8 @@ pub fn trials() -> Vec<Trial> {
         bad_input::trials(),
         c_programs::trials(),
         gathered_output::trials(),
+        daily_tools::trials(),
+        explanations::trials(),
         outputs::trials(),
         running::trials(),
         saved_files::trials(),

@@ -1,0 +1,82 @@
+//! `bitcc new`: writes the files of `template/`, and maybe a target's, into a folder.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::{Session, codes, files, scripts};
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::process::reason;
+use crate::source::SourceMap;
+use crate::target::Target;
+
+const PROGRAM: &str = include_str!("../../template/main.bitc");
+const README: &str = include_str!("../../template/README.md");
+const SUGGESTED_TARGET: &str = "riscv64";
+
+/// A name within the project's folder, and its text.
+type Entry = (String, String);
+
+impl Session {
+    /// `target` names a built-in one, which becomes the project's default.
+    pub fn start_project(self, folder: &Path, target: Option<&str>, copies_target: bool) -> u8 {
+        self.conclude(|session| {
+            let target = target.or(copies_target.then_some(SUGGESTED_TARGET));
+            let flag = if target.is_some() { String::new() } else { format!(" --target {SUGGESTED_TARGET}") };
+            let absolute = std::path::absolute(folder).unwrap_or_default();
+            let name = absolute.file_name().unwrap_or("project".as_ref()).to_string_lossy();
+            let mut readme = README.replace("{target}", &flag).replace("{name}", &name);
+            let mut entries = vec![("main.bitc".to_owned(), PROGRAM.to_owned())];
+            if let Some(target) = target {
+                let target = Target::built_in(target, &mut session.sources)?;
+                let default = if copies_target { "board.toml" } else { &target.name };
+                entries.push(("bitc.toml".to_owned(), format!("target = \"{default}\"\n")));
+                if copies_target {
+                    entries.extend(board_files(&target, &mut session.sources)?);
+                    readme += "\n`board.toml` describes the machine, and `board.ld` its memory. Both are yours to edit.\n";
+                }
+            }
+            entries.push(("README.md".to_owned(), readme));
+            write_all(folder, &entries)?;
+            let advice = format!("Created `{}`. In that folder, try:\n  bitcc run main.bitc{flag}\n", folder.display());
+            files::write_output(Path::new("-"), advice.as_bytes(), false)?;
+            Ok(0)
+        })
+    }
+}
+
+/// The copies get other names than the originals, which `--target` would go on finding.
+fn board_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<Entry>> {
+    let mut entries = scripts::embedded_files(target, sources)?;
+    let original = std::mem::replace(&mut entries[0].0, "board.ld".to_owned());
+    let description = Target::built_in_text(&target.name).replace(&format!("\"{original}\""), "\"board.ld\"");
+    entries.push(("board.toml".to_owned(), description));
+    Ok(entries)
+}
+
+/// Writes all the files or none.
+fn write_all(folder: &Path, entries: &[Entry]) -> Fallible<()> {
+    let paths: Vec<_> = entries.iter().map(|(name, _)| folder.join(name)).collect();
+    if let Some(taken) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
+        let error =
+            Diagnostic::unlocated(codes::EXISTING_FILE, format!("`{}` already exists", taken.display()));
+        return Err(error.help("nothing was written; choose another folder").into());
+    }
+    let unwritable = |path: &Path, error: io::Error| {
+        let message = format!("cannot create `{}`: {}", path.display(), reason(&error));
+        Box::new(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message))
+    };
+    fs::create_dir_all(folder).map_err(|error| unwritable(folder, error))?;
+    let mut created = Vec::new();
+    for (path, (_, text)) in paths.iter().zip(entries) {
+        let written = File::create_new(path).and_then(|mut file| {
+            created.push(path);
+            file.write_all(text.as_bytes())
+        });
+        if let Err(error) = written {
+            created.iter().for_each(|path| _ = fs::remove_file(path));
+            return Err(unwritable(path, error));
+        }
+    }
+    Ok(())
+}

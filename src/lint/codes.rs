@@ -1,0 +1,8 @@
+//! The warnings about code that is right but does nothing.
+
+crate::diagnostics::codes! {
+    UNUSED = Name "unused";
+    UNUSED_IMPORT = Name "unused-import";
+    UNREACHABLE = Type "unreachable-code";
+    NEEDLESS_UNSAFE = Unsafe "needless-unsafe";
+}

@@ -1,0 +1,43 @@
+//! Whether a file matters to a program that mentions none of its names.
+
+use crate::infer::{Checker, Con, TypeId};
+use crate::resolve::hir::{Definition, TypeHead, TypeKind};
+use crate::source::{FileId, Span};
+
+/// Whether the files have an entry point or a test, or an instance or a method that others may be using.
+pub fn have_effect(files: &[FileId], checker: &Checker) -> bool {
+    if files.is_empty() {
+        return false;
+    }
+    let program = checker.program;
+    let is_theirs = |span: Span| files.contains(&span.file);
+    let is_used_elsewhere = |head: TypeHead| match head {
+        TypeHead::Adt(adt) => !is_theirs(program.adts[adt].span) && occurs(head, checker),
+        _ => true,
+    };
+    let mut instances = program.instances.iter().map(|instance| &instance.head);
+    let mut methods = program.methods.iter().map(|(&(head, _), &id)| (head, &program.definitions[id]));
+    program.definitions.iter().any(|definition| is_theirs(definition.span) && is_root(definition))
+        || methods.any(|(head, method)| is_theirs(method.span) && is_used_elsewhere(head))
+        || instances.any(|head| {
+            is_theirs(head.span)
+                && !is_theirs(program.traits[head.of].span)
+                && head.arguments.iter().all(|argument| match argument.kind {
+                    TypeKind::Named(head, _) => is_used_elsewhere(head),
+                    _ => true,
+                })
+        })
+}
+
+fn is_root(definition: &Definition) -> bool {
+    let it = &definition.attributes;
+    let is_placed = it.export.or(it.section).is_some();
+    is_placed || it.entry || it.panic_handler || it.interrupt.is_some() || it.test.is_some()
+}
+
+fn occurs(head: TypeHead, checker: &Checker) -> bool {
+    let mut found = false;
+    let types: &[TypeId] = checker.expr_types.as_raw_slice();
+    checker.types.walk(types, |ty| found |= checker.types.con(ty) == Some(Con::Named(head)));
+    found
+}

@@ -1,0 +1,56 @@
+//! Locals and parameters that nothing mentions.
+
+use crate::diagnostics::Diagnostic;
+use crate::infer::Checker;
+use crate::resolve::hir::{Body, Definition, ExprId, ExprKind, Role, Usage};
+use crate::source::SourceMap;
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+pub fn unused(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
+    let program = checker.program;
+    let functions: FxHashMap<ExprId, &Definition> = (program.definitions.iter())
+        .filter_map(|definition| match definition.body {
+            Body::Expr(body) => Some((body, definition)),
+            _ => None,
+        })
+        .collect();
+    let mut excused = FixedBitSet::with_capacity(program.locals.len());
+    for (id, expr) in program.exprs.iter_enumerated() {
+        match &expr.kind {
+            ExprKind::Local(local) => excused.insert(local.index()),
+            // `switch` and `catch` can't be written without a name.
+            ExprKind::Match { arms, .. } | ExprKind::Try { arms, .. } => {
+                excused.extend(arms.iter().filter_map(|arm| arm.binder).map(|local| local.index()));
+            }
+            ExprKind::Lambda(lambda) => {
+                let dictated = functions.get(&id).map_or(usize::MAX, |it| dictated_parameters(it));
+                let parameters = lambda.parameters.iter().take(dictated);
+                excused.extend(parameters.filter_map(|&it| program.bound_local(it)).map(|it| it.index()));
+            }
+            _ => {}
+        }
+    }
+    let idle = program.locals.iter_enumerated().filter(|(id, _)| !excused.contains(id.index()));
+    idle.filter(|(_, local)| !sources.is_library(local.span))
+        // Merely holding a guard or a capability is a use of it.
+        .filter(|&(id, _)| {
+            let ty = checker.locals[id].ty();
+            checker.types.restriction(ty).known == Usage::UNRESTRICTED
+        })
+        .filter_map(|(_, local)| super::unused_name(local.name?, local.span))
+        .collect()
+}
+
+/// How many of its first parameters a function must take, whether or not it wants them.
+fn dictated_parameters(function: &Definition) -> usize {
+    let it = &function.attributes;
+    let has_outside_caller = it.export.is_some() || it.interrupt.is_some() || it.entry || it.core;
+    let is_declared = function.annotations.iter().any(|annotation| annotation.is_declaration);
+    match function.role {
+        _ if has_outside_caller || is_declared || it.naked || it.panic_handler => usize::MAX,
+        Role::Value => 0,
+        Role::Method(_) => 1,
+        Role::InstanceMethod(..) | Role::FieldDefault(..) => usize::MAX,
+    }
+}

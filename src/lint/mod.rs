@@ -1,0 +1,48 @@
+//! Warnings about code that is right but does nothing. When in doubt, each stays silent.
+
+mod codes;
+mod imports;
+mod locals;
+mod needless_unsafe;
+mod unreachable;
+
+use crate::diagnostics::{Diagnostic, has_errors};
+use crate::infer::Checker;
+use crate::resolve::hir::{Unused, UnusedKind};
+use crate::source::{SourceMap, Span, Symbol};
+
+/// The warnings for a well-typed program's own files, in order.
+pub fn lint(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
+    let mut warnings = locals::unused(checker, sources);
+    warnings.extend(checker.program.unused.iter().filter_map(|unused| top_level(unused, checker)));
+    warnings.extend(unreachable::statements(checker.program, sources));
+    warnings.extend(needless_unsafe::expressions(checker, sources));
+    warnings.sort_by_key(|warning| warning.span);
+    warnings.dedup();
+    warnings
+}
+
+/// Takes these warnings out again if there is an error, which they would bury and often echo.
+pub fn withdraw_after_errors(diagnostics: &mut Vec<Diagnostic>) {
+    if has_errors(diagnostics) {
+        let own = [codes::UNUSED, codes::UNUSED_IMPORT, codes::UNREACHABLE, codes::NEEDLESS_UNSAFE];
+        diagnostics.retain(|diagnostic| !own.contains(&diagnostic.code));
+    }
+}
+
+fn top_level(unused: &Unused, checker: &Checker) -> Option<Diagnostic> {
+    match &unused.kind {
+        UnusedKind::Definition => unused_name(unused.name, unused.span),
+        UnusedKind::Import { brings } => (!imports::have_effect(brings, checker)).then(|| {
+            let message = format!("the import of `{}` is unused", unused.name);
+            Diagnostic::warning(codes::UNUSED_IMPORT, unused.span, message).help("remove it")
+        }),
+    }
+}
+
+fn unused_name(name: Symbol, span: Span) -> Option<Diagnostic> {
+    (!name.starts_with('_')).then(|| {
+        Diagnostic::warning(codes::UNUSED, span, format!("`{name}` is never used"))
+            .help(format!("remove it, or call it `_{name}` if that is meant"))
+    })
+}
