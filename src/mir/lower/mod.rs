@@ -47,7 +47,7 @@ pub fn lower(
     favours_size: bool,
     start: Span,
 ) -> Program {
-    let mut specialiser = specialiser(checker, sources, machine, purpose, start);
+    let mut specialiser = specialiser(checker, sources, machine, purpose, favours_size, start);
     specialiser.request_roots();
     specialiser.run();
     specialiser.request_unused_guarantees();
@@ -64,7 +64,7 @@ pub fn lower_type(
     span: Span,
 ) -> Option<(Program, Ty)> {
     let ty = checker.types.ground(ty, &mut Default::default());
-    let mut specialiser = specialiser(checker, sources, machine, Purpose::Check, span);
+    let mut specialiser = specialiser(checker, sources, machine, Purpose::Check, false, span);
     let erased = specialiser.erase(ty);
     let is_sound = !specialiser.stopped && !specialiser.checker.types.has_error(&specialiser.erasure.met());
     is_sound.then_some((
@@ -78,6 +78,7 @@ fn specialiser<'c, 'p>(
     sources: &'c SourceMap,
     machine: &'c Machine,
     purpose: Purpose,
+    favours_size: bool,
     start: Span,
 ) -> Specialiser<'c, 'p> {
     let hir = checker.program;
