@@ -28,6 +28,8 @@ mod lsp;
 
 mod mir;
 
+mod planted;
+
 mod process;
 
 mod resolve;

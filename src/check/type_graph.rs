@@ -3,6 +3,7 @@
 use super::graphs::reachable;
 use super::known::{is_empty_environment, is_object};
 use crate::mir::*;
+use crate::planted::is_planted;
 use crate::source::Span;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
@@ -55,7 +56,7 @@ impl TypeGraph {
 
     /// Whether dropping a value of this type can run a finaliser, so that it matters when that happens.
     pub fn can_finalise(&self, ty: Ty) -> bool {
-        self.finalising.contains(ty.index())
+        self.finalising.contains(ty.index()) && !is_planted("early-finaliser")
     }
 
     fn owned_by(&self, program: &Program, ty: Ty) -> Vec<Ty> {

@@ -5,6 +5,7 @@ mod depfile;
 pub mod editor;
 mod files;
 mod formatting;
+mod interpret;
 mod machine_code;
 mod modules;
 mod new_project;
@@ -95,6 +96,9 @@ impl Session {
     ) -> u8 {
         self.conclude(|session| {
             let (options, target) = &session.prepare(options)?;
+            if pipeline::debugging("interpret") {
+                return session.interpret(options, target);
+            }
             let runner = session.runner(options, target, hardware, arguments)?;
             let (image, _) = session.build_image(options, target)?;
             session.print_diagnostics();

@@ -2,6 +2,7 @@
 //!
 //! `translate` turns each function, when it is first called, into the register `code` that `execute` runs. `machine`
 //! keeps the frames, `memory` holds values in the target's layout, and `export` reads the final state out of it.
+//! `reference` is another interpreter, of high MIR, against which tests compare compiled programs.
 
 mod address;
 mod bits;
@@ -16,6 +17,7 @@ mod heap;
 mod machine;
 mod memory;
 mod padding;
+mod reference;
 mod report;
 mod scalar;
 #[cfg(test)]
@@ -28,6 +30,7 @@ use crate::mir::{Program, StaticData};
 use crate::source::SourceMap;
 use failure::{Failure, Limits};
 use machine::Machine;
+pub use reference::{Run, Violation, interpret};
 use report::Reporter;
 
 /// Runs every initialiser of a program in low MIR, whose `Measure`s have been folded.

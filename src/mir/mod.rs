@@ -7,6 +7,7 @@
 mod blame;
 mod body;
 mod data;
+mod locations;
 mod lower;
 mod print;
 mod types;
@@ -20,6 +21,8 @@ pub use crate::resolve::hir::{
 pub use body::*;
 pub use data::*;
 pub use lower::{Purpose, lower, lower_type};
+pub use locations::*;
+pub use lower::{Purpose, lower};
 pub use types::*;
 pub use unsafe_code::UnsafeCode;
 pub use visit::*;
@@ -48,6 +51,7 @@ pub struct Program {
     pub runtime: Runtime,
     /// A statement is inside `unsafe` if its span is.
     pub unsafe_code: UnsafeCode,
+    pub locations: Locations,
 }
 
 impl Program {
@@ -64,6 +68,7 @@ impl Program {
             roots: Vec::new(),
             runtime: Runtime::default(),
             unsafe_code: Default::default(),
+            locations: Locations::default(),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod against_clang;
 mod case;
 mod command_line;
+mod differential;
 mod discover;
 mod editor;
 mod judge;
@@ -10,6 +11,7 @@ mod kernel;
 mod library;
 mod messages;
 mod patterns;
+mod programs;
 mod random_resources;
 mod range_proofs;
 mod self_test;
@@ -50,6 +52,7 @@ fn main() -> ExitCode {
     trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
     trials.extend(editor::trials());
+    trials.extend(differential::trials());
     trials.extend(kernel::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());

@@ -4,6 +4,7 @@ use super::intervals::{self, ANYTHING, TRUTHS, exactly, is_within};
 use super::linear::Linear;
 use super::values::{Term, Val, Values};
 use crate::mir::{BinaryOp, IntRange, UnaryOp};
+use crate::planted::is_planted;
 
 impl Values {
     pub fn not(&mut self, condition: Val) -> Val {
@@ -102,7 +103,7 @@ impl Values {
         if exact.terms.is_empty() {
             return self.constant(limits.wrap(exact.constant));
         }
-        if is_within(self.span(&exact), limits) {
+        if is_within(self.span(&exact), limits) || is_planted("no-wrapping") {
             return self.sum(exact);
         }
         // `(start + size) - start` is `size`, whether or not the inner sum wrapped.

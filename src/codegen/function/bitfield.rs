@@ -3,6 +3,7 @@
 use super::{Body, Built, Location, Origin};
 use crate::codegen::shape::constant;
 use crate::layout::BitRange;
+use crate::planted::is_planted;
 use inkwell::values::IntValue;
 
 impl<'ctx> Body<'_, 'ctx> {
@@ -29,7 +30,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let (unit, range) = accessed_unit(to);
         let ty = self.shapes.integer(range.unit);
         let mut bits = self.resize(value, ty, false)?;
-        if !range.is_whole_unit() {
+        if !range.is_whole_unit() && !is_planted("wide-bitfield") {
             let mask = range.mask() as i128;
             let shifted = self.builder.build_left_shift(bits, constant(ty, range.start.into()), "")?;
             let new = self.builder.build_and(shifted, constant(ty, mask), "")?;

@@ -201,6 +201,7 @@ impl Builder<'_, '_, '_> {
         let located = self.locate(place, lasting);
         located.field.into_iter().for_each(|field| self.check_fits(value, field));
         self.check_not_copy(&located);
+        self.record_assignment(&located.place);
         let is_block_copy =
             matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
         if is_block_copy && !located.is_register && self.s.checker.is_location(value) {

@@ -67,7 +67,10 @@ impl Specialiser<'_, '_> {
         let is_foreign =
             symbol.is_some() || attributes.naked || attributes.core || attributes.interrupt.is_some();
         let is_copy = for_outsiders && !is_foreign;
-        let key = (self.checker.key(&specialisation), is_copy);
+        let key = match self.purpose {
+            Purpose::Interpret => (specialisation.clone(), is_copy),
+            _ => (self.checker.key(&specialisation), is_copy),
+        };
         if let Some(&known) = self.functions.get(&key) {
             return known;
         }
@@ -147,6 +150,7 @@ impl Specialiser<'_, '_> {
         });
         self.global_definitions.push(specialisation.definition);
         self.globals.insert(specialisation, id);
+        self.record_global(id, ground);
         id
     }
 

@@ -12,6 +12,7 @@ mod expr;
 mod extent;
 mod intrinsic;
 mod items;
+mod locations;
 mod matching;
 mod pattern;
 mod place;
@@ -19,7 +20,7 @@ mod primitive;
 mod sequence;
 mod types;
 
-use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, Program, Ty};
+use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use crate::diagnostics::{Diagnostic, has_errors};
 use crate::infer::{Callable, Checker, Specialisation, TypeId};
 use crate::resolve::hir::{self, Body, DefId, LocalId, TraitId};
@@ -34,6 +35,8 @@ pub enum Purpose {
     /// Nothing will be linked, so a declaration needs no definition.
     Check,
     Build,
+    /// The reference interpreter checks mutability, so that is recorded, and tells specialisations apart.
+    Interpret,
 }
 
 /// Lowers what the output needs, and every definition of the program's own files that isn't generic.
@@ -111,6 +114,7 @@ fn specialiser<'c, 'p>(
         trait_methods: FxHashMap::default(),
         methods: FxHashMap::default(),
         constants: FxHashMap::default(),
+        location_types: FxHashMap::default(),
         allocates: false,
         raises: false,
         stopped: false,
@@ -142,6 +146,8 @@ struct Specialiser<'c, 'p> {
     trait_methods: FxHashMap<(TraitId, usize, Vec<TypeId>, TypeId), Option<Callable>>,
     methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
     constants: FxHashMap<Specialisation, Option<Constant>>,
+    /// The flag marks a part of something mutable.
+    location_types: FxHashMap<(TypeId, bool), LocationTy>,
     allocates: bool,
     raises: bool,
     /// Set by an error after which lowering can't go on.

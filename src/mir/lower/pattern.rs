@@ -5,6 +5,7 @@ use super::codes;
 use super::place::{Home, Located, Variable};
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
+use crate::planted::is_planted;
 use crate::resolve::hir::{self, LocalId, PatternId, PatternKind};
 
 impl<'p> Builder<'_, '_, 'p> {
@@ -184,6 +185,7 @@ impl<'p> Builder<'_, '_, 'p> {
         if home == Home::Own
             && self.s.checker.locals[variable].may_change
             && self.s.captured.contains(&variable)
+            && !is_planted("copied-capture")
             && !self.usage(ty).no_copy
         {
             let cell_type = self.intern(TyKind::Boxed(ty));
@@ -194,6 +196,7 @@ impl<'p> Builder<'_, '_, 'p> {
             (local, home) = (self.keep(cell), Home::Cell);
         }
         self.name_local(local, variable);
+        self.record_variable(variable, local, home);
         self.variables.insert(variable, Variable { local, home });
     }
 }

@@ -5,6 +5,7 @@ use super::codes;
 use super::expr::Computed;
 use crate::infer::{Con, Member, MemberKind, Specialisation, TypeId};
 use crate::mir::*;
+use crate::planted::is_planted;
 use crate::resolve::hir::{DefId, ExprId, ExprKind, LocalId};
 use crate::source::Symbol;
 
@@ -193,6 +194,9 @@ impl Builder<'_, '_, '_> {
                 Computed::Operand(Operand::Copy(place))
             }
             _ if self.is_plain(located.ty) => Computed::Rvalue(Rvalue::Use(Operand::Copy(place))),
+            None if is_planted("uncounted-copy") && !self.usage(located.ty).no_copy => {
+                Computed::Rvalue(Rvalue::Use(Operand::Copy(place)))
+            }
             _ if !self.usage(located.ty).no_copy => Computed::Rvalue(Rvalue::Duplicate(place)),
             Some(local) => Computed::Rvalue(Rvalue::Use(Operand::Move(local))),
             None => self.move_out(located),

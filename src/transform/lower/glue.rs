@@ -10,6 +10,7 @@ use crate::check::graphs::Components;
 use crate::check::known::is_object;
 use crate::check::type_graph::{finaliser, is_dynamic, needs_drop};
 use crate::mir::*;
+use crate::planted::is_planted;
 use crate::transform::builder::{Builder, boolean, declare, word};
 use rustc_hash::FxHashMap;
 
@@ -152,7 +153,7 @@ impl Lowering<'_> {
     fn act_on_parts(&mut self, builder: &mut Builder, action: Action, place: Place, ty: Ty) {
         let types = &self.program.types;
         if let Some(element) = types.element(ty) {
-            if !needs_drop(types, element) {
+            if !needs_drop(types, element) || is_planted("uncounted-elements") {
                 return;
             }
             let length = match *types.kind(ty) {

@@ -1,0 +1,218 @@
+//! Statements, and the values that they assign.
+
+use super::control::Frame;
+use super::places::{fields, fitted, integer};
+use super::store::{Location, Owner, Value};
+use super::{Interpreter, Step, Violation};
+use crate::eval::constants::number;
+use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind};
+
+/// Allocating a vector of more elements than this fails, as if memory had run out.
+const LONGEST_VECTOR: u64 = 1 << 24;
+
+impl Interpreter<'_> {
+    pub(super) fn statement(&mut self, frame: &mut Frame, statement: &StatementKind) -> Step {
+        match statement {
+            StatementKind::Assign(place, Rvalue::Caught) => {
+                let exception = frame.catch(place.as_local());
+                self.assign(frame, place, exception)
+            }
+            StatementKind::Assign(place, value) => {
+                let value = self.rvalue(frame, value, self.program.place_type(frame.function, place))?;
+                self.assign(frame, place, value)
+            }
+            StatementKind::Drop(local) if frame.owns.contains(local.index()) => {
+                frame.owns.remove(local.index());
+                let at = self.local(frame, *local);
+                self.end(&at)
+            }
+            StatementKind::Drop(local) | StatementKind::Forget(local) => {
+                frame.owns.remove(local.index());
+                Ok(())
+            }
+            StatementKind::Free(object) => {
+                let object = self.operand(frame, object)?;
+                self.free(object.object().ok_or_else(|| object.mistaken_for("a reference"))?)
+            }
+            StatementKind::Fence(_) => Ok(()),
+            StatementKind::WriteRegister(..) => Err(Violation::Unsupported("a device register").into()),
+            StatementKind::Asm { .. } => Err(Violation::Unsupported("assembly").into()),
+            _ => unreachable!("the reference interpreter was given low MIR"),
+        }
+    }
+
+    pub(super) fn assign(&mut self, frame: &mut Frame, place: &Place, value: Value) -> Step {
+        let at = self.locate(frame, place)?;
+        let is_update = match place.as_local() {
+            Some(local) => {
+                frame.owns.insert(local.index());
+                // A loop gives a variable its first value many times.
+                self.program.locations.assignments.contains(&(frame.id, local, self.span))
+            }
+            None => !matches!(self.peek(&at)?, Value::Undefined),
+        };
+        self.write(&at, value, is_update)
+    }
+
+    fn rvalue(&mut self, frame: &mut Frame, rvalue: &Rvalue, ty: Ty) -> Step<Value> {
+        let (program, function) = (self.program, frame.function);
+        let types = &program.types;
+        let type_of = |operand: &Operand| program.operand_type(function, operand);
+        Ok(match rvalue {
+            Rvalue::Use(operand) => {
+                self.expect_type(type_of(operand), ty)?;
+                self.operand(frame, operand)?
+            }
+            Rvalue::Unary(operator, operand) => {
+                Value::Scalar(number(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?))
+            }
+            Rvalue::Binary(operator, left, right) => {
+                let (a, b) = (self.operand(frame, left)?, self.operand(frame, right)?);
+                self.binary(*operator, type_of(left), a, b)?
+            }
+            Rvalue::Convert(operand) => match (self.operand(frame, operand)?, type_of(operand)) {
+                (value, from) if from == ty => value,
+                (value, from) => Value::Scalar(number(types, from).convert(value.bits()?, number(types, ty))),
+            },
+            Rvalue::Transmute(operand) => match (self.operand(frame, operand)?, types.kind(ty)) {
+                (address @ Value::Address(..), TyKind::Ptr(_) | TyKind::Int(_) | TyKind::Atomic(_)) => {
+                    address
+                }
+                (Value::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => Value::Counted(at.cell),
+                (object @ Value::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => object,
+                (value, _) => self.decode(&self.encode(&value, type_of(operand))?, ty)?,
+            },
+            Rvalue::Aggregate { variant, fields: operands } => {
+                let mut parts = Vec::with_capacity(operands.len());
+                for (operand, field) in operands.iter().zip(fields(types, ty, *variant)) {
+                    self.expect_type(type_of(operand), field.ty)?;
+                    parts.push(fitted(types, field, self.operand(frame, operand)?));
+                }
+                Value::Parts(*variant, parts)
+            }
+            Rvalue::Array(operands) => Value::array(self.operands(frame, operands)?),
+            Rvalue::Repeat(operand) => match *types.kind(ty) {
+                TyKind::Array(_, length @ ..=LONGEST_VECTOR) => {
+                    Value::array(vec![self.operand(frame, operand)?; length as usize])
+                }
+                _ => return Err(Violation::Unsupported("so large an array").into()),
+            },
+            Rvalue::Tag(place) => {
+                let at = self.locate(frame, place)?;
+                let union = types.adt(at.ty).expect("only a union has a tag");
+                let variant = union.variants.get(self.variant(&at)? as usize).ok_or(Violation::Undefined)?;
+                integer(types, ty, variant.tag)
+            }
+            Rvalue::Length(place) => Value::Scalar(self.sequence(frame, place)?.1),
+            Rvalue::Borrow { place, .. } => Value::Borrow(Box::new(self.locate(frame, place)?)),
+            Rvalue::Address(place) => Value::Address(Box::new(self.locate(frame, place)?), 0),
+            Rvalue::Slice { place, start, end, .. } => {
+                let (start, end) = (self.operand(frame, start)?.bits()?, self.operand(frame, end)?.bits()?);
+                let (first, length) = self.sequence(frame, place)?;
+                if start > end || end > length {
+                    return Err(Violation::OutOfBounds.into());
+                }
+                Value::Slice(Box::new(first.advanced(start)?), end - start)
+            }
+            Rvalue::SliceAt(pointer, length) => {
+                let element = types.element(ty).expect("a slice has elements");
+                let pointer = self.operand(frame, pointer)?;
+                Value::Slice(Box::new(self.follow(&pointer, element)?), self.operand(frame, length)?.bits()?)
+            }
+            Rvalue::LoadBytes(place) => {
+                let first = self.locate(frame, place)?;
+                self.decode(&self.bytes(&first, self.layouts.size(ty))?, ty)?
+            }
+            Rvalue::StoreBytes(place, operand) => {
+                let (value, first) = (self.operand(frame, operand)?, self.locate(frame, place)?);
+                for (index, byte) in (0..).zip(self.encode(&value, type_of(operand))?) {
+                    self.write(&first.clone().advanced(index)?, Value::Scalar(byte.into()), true)?;
+                }
+                Value::UNIT
+            }
+            Rvalue::ReadRegister(_) => return Err(Violation::Unsupported("a device register").into()),
+            Rvalue::Atomic { operation, place, operands, .. } => {
+                let (operands, at) = (self.operands(frame, operands)?, self.locate(frame, place)?);
+                self.atomic(*operation, &at, &operands)?
+            }
+            Rvalue::Allocate { length: None, .. } => {
+                Value::Counted(self.store.add(ty, Value::Undefined, Owner::Heap(1)))
+            }
+            Rvalue::Allocate { length: Some(length), .. } => match self.operand(frame, length)?.bits()? {
+                length @ ..=LONGEST_VECTOR => {
+                    let elements = Value::array(vec![Value::Undefined; length as usize]);
+                    Value::Counted(self.store.add(ty, elements, Owner::Heap(1)))
+                }
+                _ => Value::Scalar(0),
+            },
+            Rvalue::IsNull(object) => Value::Scalar(self.operand(frame, object)?.object().is_none().into()),
+            Rvalue::Duplicate(place) => {
+                let at = self.locate(frame, place)?;
+                let value = self.read(&at)?;
+                self.retain(&value)?;
+                value
+            }
+            Rvalue::Closure(closure, environment) => Value::Function(
+                *closure,
+                self.operand(frame, environment)?.object().ok_or(Violation::Undefined)?,
+            ),
+            Rvalue::Object(implementation, target) => Value::Object(
+                *implementation,
+                self.operand(frame, target)?.object().ok_or(Violation::Undefined)?,
+            ),
+            _ => unreachable!("the reference interpreter was given low MIR"),
+        })
+    }
+
+    fn sequence(&mut self, frame: &mut Frame, place: &Place) -> Step<(Location, u64)> {
+        let at = self.locate(frame, place)?;
+        self.elements(at)
+    }
+
+    pub(super) fn bytes(&self, first: &Location, count: u64) -> Step<Vec<u8>> {
+        (0..count).map(|index| Ok(self.peek(&first.clone().advanced(index)?)?.bits()? as u8)).collect()
+    }
+
+    pub(super) fn variant(&self, at: &Location) -> Step<u32> {
+        match self.peek(at)? {
+            Value::Parts(variant, _) => Ok(*variant),
+            Value::Undefined if self.layouts.size(at.ty) == 0 => Ok(0),
+            other => Err(other.mistaken_for("a union")),
+        }
+    }
+
+    fn binary(&self, operator: BinaryOp, ty: Ty, left: Value, right: Value) -> Step<Value> {
+        let apply = |left, right| {
+            number(&self.program.types, ty).binary(operator, left, right).or(Err(Violation::DivisionByZero))
+        };
+        Ok(match (left, operator) {
+            (Value::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {
+                Value::Address(start, apply(offset, right.bits()?)?)
+            }
+            (left, _) => Value::Scalar(apply(left.bits()?, right.bits()?)?),
+        })
+    }
+
+    /// Nothing else runs meanwhile, so these are ordinary reads and writes.
+    fn atomic(&mut self, operation: AtomicOp, at: &Location, operands: &[Value]) -> Step<Value> {
+        let old = self.read(at)?;
+        let combine = |operator| self.binary(operator, at.ty, old.clone(), operands[0].clone());
+        let replace_if = |comparison, new: &Value| -> Step<Value> {
+            Ok(if combine(comparison)?.bits()? != 0 { new.clone() } else { old.clone() })
+        };
+        let new = match operation {
+            AtomicOp::Load => return Ok(old),
+            AtomicOp::Store | AtomicOp::Swap => operands[0].clone(),
+            AtomicOp::Add => combine(BinaryOp::Add)?,
+            AtomicOp::Subtract => combine(BinaryOp::Subtract)?,
+            AtomicOp::And => combine(BinaryOp::And)?,
+            AtomicOp::Or => combine(BinaryOp::Or)?,
+            AtomicOp::Xor => combine(BinaryOp::Xor)?,
+            AtomicOp::Min => replace_if(BinaryOp::Greater, &operands[0])?,
+            AtomicOp::Max => replace_if(BinaryOp::Less, &operands[0])?,
+            AtomicOp::CompareExchange => replace_if(BinaryOp::Equal, &operands[1])?,
+        };
+        self.put(at, new)?;
+        Ok(if operation == AtomicOp::Store { Value::UNIT } else { old })
+    }
+}

@@ -1,0 +1,169 @@
+//! The reference interpreter, an oracle for tests: runs a whole program's high MIR just as lowering left it.
+//!
+//! It shares nothing with `check`, `transform` or `codegen`. Values are trees, not bytes, and ownership, exceptions and
+//! dynamic calls are carried out as `mir/body.rs` describes them, so that a fault in a later stage shows as a
+//! difference. Every access is checked: see `Violation`.
+
+mod compute;
+mod control;
+mod encoding;
+mod ownership;
+mod places;
+mod platform;
+mod store;
+mod typing;
+
+use crate::layout::Layouts;
+use crate::mir::{Constant, FunctionId, GlobalId, Local, Program};
+use crate::source::{SourceMap, Span};
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
+use std::fmt;
+use store::{CellId, Store, Value};
+
+/// What a program did.
+pub struct Run {
+    pub output: Vec<u8>,
+    pub errors: Vec<u8>,
+    pub end: Result<u8, (Violation, Span)>,
+}
+
+/// Why a run has no exit status. In a safe program that the compiler accepts, all but the last are faults of the compiler.
+#[derive(Debug)]
+pub enum Violation {
+    UseAfterFree,
+    DoubleFree,
+    /// So many objects outlive `main` that no global reaches, one of them of this type. A cycle does that too.
+    Leak(usize, String),
+    Undefined,
+    OutOfBounds,
+    DivisionByZero,
+    Unreachable,
+    /// A write to a location of this type.
+    Immutable(String),
+    /// A location of the first type is seen at the second.
+    TwoTypes(String, String),
+    /// The program does what only a real machine can.
+    Unsupported(&'static str),
+}
+
+/// Why evaluation doesn't go on to the next statement.
+enum Stop {
+    Exit(u8),
+    Violation(Violation),
+}
+
+type Step<T = ()> = Result<T, Stop>;
+
+struct Interpreter<'a> {
+    program: &'a Program,
+    layouts: &'a Layouts,
+    sources: &'a SourceMap,
+    store: Store,
+    globals: IndexVec<GlobalId, Option<CellId>>,
+    constants: FxHashMap<Constant, Value>,
+    /// Whether initialisers are running, whose objects become static data.
+    is_initialising: bool,
+    depth: usize,
+    /// That of the statement that is running.
+    span: Span,
+    output: Vec<u8>,
+    errors: Vec<u8>,
+}
+
+/// Runs the initialisers and then `main`. The program was lowered for `Purpose::Interpret`, and its `Measure`s folded.
+pub fn interpret(program: &Program, layouts: &Layouts, sources: &SourceMap, main: FunctionId) -> Run {
+    let mut interpreter = Interpreter {
+        program,
+        layouts,
+        sources,
+        store: Store::default(),
+        globals: index_vec![None; program.globals.len()],
+        constants: FxHashMap::default(),
+        is_initialising: false,
+        depth: 0,
+        span: program.functions[main].span,
+        output: Vec::new(),
+        errors: Vec::new(),
+    };
+    let end = match interpreter.run_main(main) {
+        Ok(status) | Err(Stop::Exit(status)) => Ok(status),
+        Err(Stop::Violation(violation)) => Err((violation, interpreter.span)),
+    };
+    Run { output: interpreter.output, errors: interpreter.errors, end }
+}
+
+impl Interpreter<'_> {
+    fn run_main(&mut self, main: FunctionId) -> Step<u8> {
+        let program = self.program;
+        // The library's globals wait until they are needed: most serve the allocator, which never runs.
+        self.initialising(|this| {
+            let mut order = program.initialisation_order.iter();
+            order.try_for_each(|&global| match this.sources.is_library(program.globals[global].span) {
+                true => Ok(()),
+                false => this.global(global).map(drop),
+            })
+        })?;
+        let no_arguments = |parameter: Local| {
+            let ty = program.functions[main].locals[parameter].ty;
+            Value::Counted(self.store.add_static(ty, Value::array(Vec::new())))
+        };
+        let arguments = program.functions[main].parameters().map(no_arguments).collect();
+        let result = self.call_at_boundary(main, arguments)?;
+        self.span = program.functions[main].span;
+        self.check_for_leaks()?;
+        Ok(if let Value::Scalar(status) = result { status as u8 } else { 0 })
+    }
+
+    /// The cell of a global, whose initialiser has run.
+    fn global(&mut self, id: GlobalId) -> Step<CellId> {
+        if let Some(cell) = self.globals[id] {
+            return Ok(cell);
+        }
+        let global = &self.program.globals[id];
+        let initialiser = global.initialiser.ok_or(Violation::Unsupported("an external symbol"))?;
+        let cell = self.store.add_variable(global.ty, None);
+        self.globals[id] = Some(cell);
+        self.initialising(|this| {
+            this.store.get_mut(cell)?.value = this.call_at_boundary(initialiser, Vec::new())?;
+            this.see(cell, this.program.locations.globals[&id])
+        })?;
+        Ok(cell)
+    }
+
+    fn initialising(&mut self, work: impl FnOnce(&mut Self) -> Step) -> Step {
+        if std::mem::replace(&mut self.is_initialising, true) {
+            return work(self);
+        }
+        let earlier = self.reached_by_globals()?;
+        work(self)?;
+        self.is_initialising = false;
+        for &cell in self.reached_by_globals()?.difference(&earlier) {
+            self.store.make_static(cell)?;
+        }
+        Ok(())
+    }
+}
+
+impl From<Violation> for Stop {
+    fn from(violation: Violation) -> Stop {
+        Stop::Violation(violation)
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Violation::UseAfterFree => write!(out, "use after free"),
+            Violation::DoubleFree => write!(out, "double free"),
+            Violation::Leak(count, ty) => write!(out, "leak: {count} objects, such as a `{ty}`"),
+            Violation::Undefined => write!(out, "use of a location that holds no value"),
+            Violation::OutOfBounds => write!(out, "access out of bounds"),
+            Violation::DivisionByZero => write!(out, "unchecked division by zero"),
+            Violation::Unreachable => write!(out, "unreachable code was reached"),
+            Violation::Immutable(ty) => write!(out, "write to an immutable location: `{ty}`"),
+            Violation::TwoTypes(own, seen) => write!(out, "one location at two types: `{own}` and `{seen}`"),
+            Violation::Unsupported(what) => write!(out, "can't be interpreted: {what}"),
+        }
+    }
+}

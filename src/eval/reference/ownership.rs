@@ -1,0 +1,125 @@
+//! Counting references, ending values, and finding what is never freed.
+
+use super::places::fields;
+use super::store::{CellId, Location, Owner, Part, Value};
+use super::{Interpreter, Step, Violation};
+use crate::mir::{FunctionId, Ty, TyKind};
+use rustc_hash::FxHashSet;
+
+/// Dead objects of one type that wait to be emptied. A list thus dies from its head, and in a loop.
+struct Dying {
+    ty: Option<Ty>,
+    objects: Vec<CellId>,
+}
+
+impl Interpreter<'_> {
+    pub(super) fn retain(&mut self, value: &Value) -> Step {
+        let mut objects = Vec::new();
+        value.each_object(&mut |object| objects.push(object));
+        for object in objects {
+            if let Owner::Heap(count) = &mut self.store.get_mut(object)?.owner {
+                *count += 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the value in a local.
+    pub(super) fn end(&mut self, at: &Location) -> Step {
+        self.end_within(at, &mut Dying { ty: None, objects: Vec::new() })?;
+        self.put(at, Value::Undefined)
+    }
+
+    pub(super) fn free(&mut self, object: CellId) -> Step {
+        match self.store.get(object).or(Err(Violation::DoubleFree))?.owner {
+            Owner::Heap(2..) => Err(Violation::UseAfterFree.into()),
+            Owner::Heap(_) => self.store.free(object),
+            _ => Ok(()),
+        }
+    }
+
+    fn end_within(&mut self, at: &Location, dying: &mut Dying) -> Step {
+        let properties = self.program.types.properties(at.ty);
+        if !properties.counted && !properties.finalised {
+            return Ok(());
+        }
+        if let Some(object) = self.peek(at)?.object() {
+            return self.release(at, object, dying);
+        }
+        self.finalise(self.program.types.adt(at.ty).and_then(|adt| adt.finaliser), at)?;
+        self.end_parts(at, dying)
+    }
+
+    /// Ends the fields or elements, last to first.
+    fn end_parts(&mut self, at: &Location, dying: &mut Dying) -> Step {
+        let types = &self.program.types;
+        let (variant, count) = match self.read(at)? {
+            Value::Parts(variant, parts) => (variant, parts.len()),
+            other => return Err(other.mistaken_for("parts")),
+        };
+        for index in (0..count).rev() {
+            let part = match types.element(at.ty) {
+                Some(element) => at.clone().then(Part::Element(index as u64), element),
+                None => {
+                    let ty = fields(types, at.ty, variant)[index].ty;
+                    at.clone().then(Part::Field { of: at.ty, variant, field: index as u32 }, ty)
+                }
+            };
+            self.end_within(&part, dying)?;
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, reference: &Location, object: CellId, dying: &mut Dying) -> Step {
+        let cell = self.store.get_mut(object).or(Err(Violation::DoubleFree))?;
+        let (ty, Owner::Heap(count)) = (cell.ty, &mut cell.owner) else { return Ok(()) };
+        *count = count.checked_sub(1).ok_or(Violation::DoubleFree)?;
+        if *count > 0 {
+            return Ok(());
+        }
+        let types = &self.program.types;
+        let declared = types.pointee(ty).and_then(|contents| types.adt(contents)).filter(|adt| adt.boxed);
+        self.finalise(declared.and_then(|adt| adt.finaliser), reference)?;
+        if dying.ty == Some(ty) {
+            dying.objects.push(object);
+            return Ok(());
+        }
+        let mut dying = Dying { ty: Some(ty), objects: vec![object] };
+        while let Some(object) = dying.objects.pop() {
+            stacker::maybe_grow(1 << 17, 1 << 22, || match *types.kind(ty) {
+                TyKind::Boxed(contents) if declared.is_none() => {
+                    self.end_within(&Location::of(object, contents), &mut dying)
+                }
+                TyKind::Boxed(contents) => self.end_parts(&Location::of(object, contents), &mut dying),
+                _ => self.end_parts(&Location::of(object, ty), &mut dying),
+            })?;
+            self.store.free(object)?;
+        }
+        Ok(())
+    }
+
+    fn finalise(&mut self, finaliser: Option<FunctionId>, at: &Location) -> Step {
+        let Some(finaliser) = finaliser else { return Ok(()) };
+        self.call_at_boundary(finaliser, vec![Value::Borrow(Box::new(at.clone()))]).map(drop)
+    }
+
+    pub(super) fn reached_by_globals(&self) -> Step<FxHashSet<CellId>> {
+        let mut pending: Vec<CellId> = self.globals.iter().flatten().copied().collect();
+        let mut reached = FxHashSet::default();
+        while let Some(cell) = pending.pop() {
+            if reached.insert(cell) {
+                self.contents(cell)?.each_object(&mut |object| pending.push(object));
+            }
+        }
+        Ok(reached)
+    }
+
+    pub(super) fn check_for_leaks(&self) -> Step {
+        let reached = self.reached_by_globals()?;
+        let leaked: Vec<_> = self.store.heap().filter(|(id, _)| !reached.contains(id)).collect();
+        match leaked.first() {
+            Some((_, cell)) => Err(Violation::Leak(leaked.len(), self.program.types.name(cell.ty)).into()),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! What stands in for the machine: the console, the end of the program, and the heap's statistic.
+
+use super::control::Exception;
+use super::store::Value;
+use super::{Interpreter, Step, Stop, Violation};
+use crate::mir::{self, Constant, Function, Types};
+
+impl Interpreter<'_> {
+    /// The result of a function that isn't run from its MIR.
+    pub(super) fn stand_in_for(&mut self, function: &Function, arguments: &[Value]) -> Step<Option<Value>> {
+        let name = function.name.as_str();
+        if name == "bitc.heap.live_bytes" {
+            return Ok(Some(Value::Scalar(self.live_bytes())));
+        }
+        let service = name.strip_prefix("bitc.platform.").and_then(|rest| rest.rsplit('.').next());
+        match (service, arguments) {
+            (Some("exit"), [status]) => return Err(Stop::Exit(status.bits()? as u8)),
+            (Some("console_write"), [Value::Slice(first, length)]) => {
+                self.output.extend(self.bytes(first, *length)?)
+            }
+            (Some("error_write"), [Value::Slice(first, length)]) => {
+                self.errors.extend(self.bytes(first, *length)?)
+            }
+            _ if function.is_external() => return Err(Violation::Unsupported("an external function").into()),
+            _ => return Ok(None),
+        }
+        Ok(Some(Value::UNIT))
+    }
+
+    pub(super) fn report_uncaught(&mut self, exception: Exception) -> Step<Value> {
+        let (runtime, types) = (&self.program.runtime, &self.program.types);
+        let union = runtime.exception.and_then(|ty| types.adt(ty)).expect("`exception` is a union");
+        let (file, line) = (
+            self.sources.file(exception.origin.file).name.as_str().into(),
+            self.sources.line(exception.origin),
+        );
+        let mut arguments = Vec::new();
+        for text in [union.variants[exception.variant() as usize].name, file] {
+            arguments.push(self.constant(&Constant { ty: Types::STRING, value: mir::Value::String(text) })?);
+        }
+        arguments.push(Value::Scalar(line.into()));
+        self.call_at_boundary(runtime.uncaught.expect("a program that can throw has `uncaught`"), arguments)
+    }
+
+    /// As if no object lived on the stack.
+    fn live_bytes(&self) -> u64 {
+        let sizes = self.store.heap().map(|(_, cell)| {
+            let counted = self.layouts.counted(&self.program.types, cell.ty);
+            let length = if let Value::Parts(_, parts) = &cell.value { parts.len() as u64 } else { 0 };
+            counted.size + counted.stride * length
+        });
+        sizes.sum()
+    }
+}

@@ -1,0 +1,188 @@
+//! Values, and the cells that hold them: one for each variable and each counted object.
+
+use super::{Step, Violation};
+use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty};
+
+#[derive(Clone, Debug, Default)]
+pub enum Value {
+    /// Never assigned, or moved away, or dropped.
+    #[default]
+    Undefined,
+    /// The bits of a number, `bool`, `char` or `()`, zero above its width. Also a failed allocation.
+    Scalar(u64),
+    /// A variant and its fields, or 0 and the elements of an array or vector.
+    Parts(u32, Vec<Value>),
+    /// A box, vector or string.
+    Counted(CellId),
+    Function(ClosureId, CellId),
+    Object(ImplementationId, CellId),
+    Borrow(Box<Location>),
+    /// The first element, which need not exist, and the length.
+    Slice(Box<Location>, u64),
+    /// A `word` or `ptr`, so many bytes past the start of a location.
+    Address(Box<Location>, u64),
+}
+
+/// The variant of bits that are no variant.
+pub const NO_VARIANT: u32 = u32::MAX;
+
+#[derive(Clone, Debug)]
+pub struct Location {
+    pub cell: CellId,
+    pub path: Vec<Part>,
+    pub ty: Ty,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Part {
+    Field { of: Ty, variant: u32, field: u32 },
+    Element(u64),
+}
+
+/// An `index` is reused with another `generation`, by which stale references are known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CellId {
+    index: u32,
+    generation: u32,
+}
+
+pub struct Cell {
+    /// That of a variable, or of the references to an object.
+    pub ty: Ty,
+    pub value: Value,
+    pub owner: Owner,
+    /// Its type in the source, mutability included, once a variable of the source has led to it.
+    pub seen_as: Option<LocationTy>,
+    generation: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Owner {
+    Variable,
+    /// So many references.
+    Heap(u64),
+    /// An object that an initialiser left behind.
+    Static,
+    /// An object that never changes, and that serves at any mutability.
+    Constant,
+    Nobody,
+}
+
+#[derive(Default)]
+pub struct Store {
+    cells: Vec<Cell>,
+    vacant: Vec<u32>,
+}
+
+impl Value {
+    pub const UNIT: Value = Value::Scalar(0);
+
+    pub fn array(elements: Vec<Value>) -> Value {
+        Value::Parts(0, elements)
+    }
+
+    pub fn bits(&self) -> Step<u64> {
+        match *self {
+            Value::Scalar(bits) => Ok(bits),
+            Value::Address(..) => Err(Violation::Unsupported("the number of an address").into()),
+            ref other => Err(other.mistaken_for("a number")),
+        }
+    }
+
+    /// The object that this keeps alive.
+    pub fn object(&self) -> Option<CellId> {
+        match *self {
+            Value::Counted(cell) | Value::Function(_, cell) | Value::Object(_, cell) => Some(cell),
+            _ => None,
+        }
+    }
+
+    /// Visits the objects that this and its parts keep alive.
+    pub fn each_object(&self, visit: &mut impl FnMut(CellId)) {
+        match self {
+            Value::Parts(_, parts) => parts.iter().for_each(|part| part.each_object(visit)),
+            _ => self.object().into_iter().for_each(visit),
+        }
+    }
+
+    pub fn mistaken_for(&self, wanted: &str) -> super::Stop {
+        match self {
+            Value::Undefined => Violation::Undefined.into(),
+            _ => Violation::TwoTypes(format!("{self:?}"), wanted.to_owned()).into(),
+        }
+    }
+}
+
+impl Location {
+    pub fn of(cell: CellId, ty: Ty) -> Location {
+        Location { cell, path: Vec::new(), ty }
+    }
+
+    pub fn then(mut self, part: Part, ty: Ty) -> Location {
+        self.path.push(part);
+        Location { ty, ..self }
+    }
+
+    /// The element so many places after this one.
+    pub fn advanced(mut self, by: u64) -> Step<Location> {
+        match self.path.last_mut() {
+            Some(Part::Element(index)) => *index = index.wrapping_add(by),
+            _ if by == 0 => {}
+            _ => return Err(Violation::Unsupported("an address outside its location").into()),
+        }
+        Ok(self)
+    }
+}
+
+impl Store {
+    pub fn add(&mut self, ty: Ty, value: Value, owner: Owner) -> CellId {
+        let index = self.vacant.pop().unwrap_or(self.cells.len() as u32);
+        let generation = self.cells.get(index as usize).map_or(0, |old| old.generation);
+        let cell = Cell { ty, value, owner, seen_as: None, generation };
+        match self.cells.get_mut(index as usize) {
+            Some(old) => *old = cell,
+            None => self.cells.push(cell),
+        }
+        CellId { index, generation }
+    }
+
+    pub fn add_variable(&mut self, ty: Ty, seen_as: Option<LocationTy>) -> CellId {
+        let id = self.add(ty, Value::Undefined, Owner::Variable);
+        self.cells[id.index as usize].seen_as = seen_as;
+        id
+    }
+
+    pub fn add_static(&mut self, ty: Ty, value: Value) -> CellId {
+        self.add(ty, value, Owner::Constant)
+    }
+
+    pub fn make_static(&mut self, id: CellId) -> Step {
+        let cell = self.get_mut(id)?;
+        if let Owner::Heap(_) = cell.owner {
+            cell.owner = Owner::Static;
+        }
+        Ok(())
+    }
+
+    pub fn get(&self, id: CellId) -> Step<&Cell> {
+        let cell = &self.cells[id.index as usize];
+        if cell.generation == id.generation { Ok(cell) } else { Err(Violation::UseAfterFree.into()) }
+    }
+
+    pub fn get_mut(&mut self, id: CellId) -> Step<&mut Cell> {
+        let cell = &mut self.cells[id.index as usize];
+        if cell.generation == id.generation { Ok(cell) } else { Err(Violation::UseAfterFree.into()) }
+    }
+
+    pub fn free(&mut self, id: CellId) -> Step {
+        let cell = self.get_mut(id).or(Err(Violation::DoubleFree))?;
+        (cell.value, cell.owner, cell.generation) = (Value::Undefined, Owner::Nobody, id.generation + 1);
+        self.vacant.push(id.index);
+        Ok(())
+    }
+
+    pub fn heap(&self) -> impl Iterator<Item = (CellId, &Cell)> {
+        let cells = (0..).zip(&self.cells).filter(|(_, cell)| matches!(cell.owner, Owner::Heap(_)));
+        cells.map(|(index, cell)| (CellId { index, generation: cell.generation }, cell))
+    }
+}

@@ -1,0 +1,130 @@
+//! Runs an image of programs in several ways, and finds the first that goes wrong.
+
+use std::fmt;
+
+use crate::Verdict;
+use crate::programs::{self, Program};
+use crate::workspace::{BITCC, Finished, Workspace, finish};
+
+/// Far more than any image takes; a wrong one may loop.
+const SECONDS: u32 = 30;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Way {
+    Interpreted,
+    Compiled(&'static str),
+}
+
+pub struct Bench {
+    pub target: &'static str,
+    /// For `BITCC_DEBUG`.
+    pub aids: &'static str,
+}
+
+pub struct Failure {
+    pub way: Way,
+    pub symptom: Symptom,
+    /// The position of the first program whose line is wrong or missing, if the image ran.
+    pub culprit: Option<usize>,
+    pub details: String,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Symptom {
+    /// With this error code.
+    Refused(String),
+    InternalError,
+    /// A trap, a time-out or what the interpreter detects.
+    Crashed,
+    /// A wrong trace, or something left over.
+    WrongResult,
+    /// Guards died at other times than in the interpreter.
+    WrongDeaths,
+}
+
+impl Bench {
+    pub fn word_bits(&self) -> u32 {
+        if self.target == "riscv32" { 32 } else { 64 }
+    }
+
+    /// Deaths are compared only in the ways that follow `Way::Interpreted`.
+    pub fn compare(&self, programs: &[&Program], ways: &[Way]) -> Verdict<Option<Failure>> {
+        let workspace = Workspace::new(&programs::image(programs))?;
+        let predicted: Option<Vec<String>> =
+            programs.iter().map(|it| it.predicted_line(self.word_bits())).collect();
+        let (predicted, mut interpreted) = (predicted.ok_or("a program has no prediction")?, Vec::new());
+        for &way in ways {
+            let finished = self.run(&workspace, way)?;
+            if let Some((symptom, culprit)) = diagnose(&finished, &predicted, &interpreted) {
+                let at = culprit.unwrap_or(0);
+                let wanted = interpreted.get(at).unwrap_or(&predicted[at]);
+                let got = finished.stdout.lines().skip(at).take(2).collect::<Vec<_>>().join("\n        ");
+                let errors = finished.stderr.lines().filter(|line| !line.contains(": warning[")).take(8);
+                let errors: String = errors.map(|line| format!("\n{line}")).collect();
+                let details = format!("wanted: {wanted}\n   got: {got}\n{}{errors}", finished.status);
+                return Ok(Some(Failure { way, symptom, culprit, details }));
+            }
+            if way == Way::Interpreted {
+                interpreted = finished.stdout.lines().map(str::to_owned).collect();
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn run(&self, workspace: &Workspace, way: Way) -> Verdict<Finished> {
+        let (level, aid) = if let Way::Compiled(level) = way { (level, "") } else { ("", "interpret") };
+        let arguments = format!(
+            "run main.bitc --target {} {level} --timeout {SECONDS} --message-format short",
+            self.target
+        );
+        finish(workspace.command(BITCC, &arguments).env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")
+    }
+}
+
+fn diagnose(
+    finished: &Finished,
+    predicted: &[String],
+    interpreted: &[String],
+) -> Option<(Symptom, Option<usize>)> {
+    if finished.status.code() == Some(101) {
+        return Some((Symptom::InternalError, None));
+    }
+    if let Some((_, rest)) = finished.stderr.split_once("error[") {
+        return Some((Symptom::Refused(rest.split(']').next().unwrap_or_default().to_owned()), None));
+    }
+    let mut lines = finished.stdout.lines();
+    for (position, predicted) in predicted.iter().enumerate() {
+        let symptom = match lines.next() {
+            Some(line) if !line.starts_with("trace ") => Symptom::Crashed,
+            Some(line) if !line.starts_with(predicted) => Symptom::WrongResult,
+            Some(line) if interpreted.get(position).is_some_and(|wanted| wanted != line) => {
+                Symptom::WrongDeaths
+            }
+            Some(_) => continue,
+            None => Symptom::Crashed,
+        };
+        return Some((symptom, Some(position)));
+    }
+    (!finished.status.success()).then_some((Symptom::Crashed, None))
+}
+
+impl Failure {
+    /// The fewest ways that show it.
+    pub fn ways(&self) -> Vec<Way> {
+        if self.symptom == Symptom::WrongDeaths { vec![Way::Interpreted, self.way] } else { vec![self.way] }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let way = if let Way::Compiled(level) = self.way { level } else { "interpreted" };
+        let symptom = match &self.symptom {
+            Symptom::Refused(code) => &format!("refused with {code}"),
+            Symptom::InternalError => "an internal error",
+            Symptom::Crashed => "a crash",
+            Symptom::WrongResult => "a wrong result",
+            Symptom::WrongDeaths => "finalisers at the wrong time",
+        };
+        write!(out, "{symptom} ({way})\n{}", self.details)
+    }
+}

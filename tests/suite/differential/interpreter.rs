@@ -1,0 +1,70 @@
+//! The reference interpreter ends as a compiled program does, and detects what `unsafe` code can be made to do wrong.
+
+use libtest_mimic::Trial;
+
+use super::HOST;
+use super::compare::{Bench, Way};
+use crate::workspace::{Finished, Workspace};
+use crate::{Verdict, trials};
+
+/// What is reported, and a body for `main` that does it.
+const VIOLATIONS: [(&str, &str); 7] = [
+    ("use after free", "def at = { def box = dup(1 : int32); address_of(box^) }; (ptr_at(at) : ptr(int32))^"),
+    ("double free", "def box = dup(1 : int32); def twin : boxed(int32) = reinterpret(address_of(box^)); 0"),
+    ("leak: 1 objects, such as a `Node`", "def node = Node(none); node.next := some(node); 0"),
+    (
+        "write to an immutable location: `int32`",
+        "def fixed = (1 : int32, true); (ptr_at(address_of(fixed.fst)) : ptr(mutable int32))^ := 2; 0",
+    ),
+    (
+        "write to an immutable location: `bool`",
+        "def fixed : boxed(bool) = dup(true); (ptr_at(address_of(fixed^)) : ptr(mutable bool))^ := false; 0",
+    ),
+    (
+        "one location at two types: `bool` and `mutable(bool)`",
+        "def fixed : boxed(bool) = dup(true); def alias : boxed(mutable bool) = reinterpret(fixed); 0",
+    ),
+    (
+        "one location at two types: `bool` and `int32`",
+        "def fixed : boxed(bool) = dup(true); (reinterpret(fixed) : boxed(int32))^",
+    ),
+];
+
+pub fn trials() -> Vec<Trial> {
+    trials![violations_are_detected, programs_end_as_the_manual_says]
+}
+
+fn run(text: &str, target: &'static str, way: Way) -> Verdict<Finished> {
+    Bench { target, aids: "" }.run(&Workspace::new(&[("main.bitc", text)])?, way)
+}
+
+fn violations_are_detected() -> Verdict {
+    for (report, body) in VIOLATIONS {
+        let text = format!(
+            "boxed struct Node is next : mutable optional(Node)\ndef main() : int32 = unsafe {{ {body} }}\n"
+        );
+        run(&text, HOST, Way::Interpreted)?.exits(70)?.says(&[format!("main.bitc:2: {report}")])?;
+    }
+    Ok(())
+}
+
+fn programs_end_as_the_manual_says() -> Verdict {
+    let endings = [
+        (HOST, "return 3", 3, "word 8\n"),
+        ("riscv32", "return int32(word(0) - 1 >> 28)", 15, "word 4\n"),
+        (
+            HOST,
+            "array(1, 2)[sizeof(word)]",
+            1,
+            "word 8\nUncaught IndexBoundsError exception raised at main.bitc:4\n",
+        ),
+        (HOST, "panic(\"{:>3}\", 7)", 1, "word 8\npanic at main.bitc:4:   7\n"),
+    ];
+    for (target, ending, status, output) in endings {
+        let text = format!(
+            "import bitc.io\ndef main() : int32 =\n  println(\"word {{}}\", sizeof(word))\n  {ending}\n"
+        );
+        run(&text, target, Way::Interpreted)?.exits(status)?.prints(output)?;
+    }
+    Ok(())
+}

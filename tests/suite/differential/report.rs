@@ -1,0 +1,85 @@
+//! Turns an image that fails into a small case file.
+
+use std::fs;
+use std::path::Path;
+
+use super::compare::{Bench, Failure, Symptom, Way};
+use crate::Verdict;
+use crate::programs::{self, Program};
+use crate::workspace::Workspace;
+
+/// Gives the message for the failure, which names the file.
+pub fn shrink_and_save(
+    bench: &Bench,
+    first_seed: u64,
+    programs: &[Program],
+    failure: Failure,
+) -> Verdict<String> {
+    let culprits = isolate(bench, programs, &failure);
+    let mut kept: Vec<Program> = culprits.iter().map(|&position| programs[position].clone()).collect();
+    if std::env::var_os("BITCC_NO_SHRINKING").is_none() {
+        kept = shrink(bench, kept, &failure);
+    }
+    let seeds: Vec<u64> = culprits.iter().map(|&position| first_seed + position as u64).collect();
+    let failure = bench.compare(&kept.iter().collect::<Vec<_>>(), &failure.ways())?.unwrap_or(failure);
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("differential");
+    let path = folder.join(format!("{}-{}.bitc", bench.target, seeds[0]));
+    fs::create_dir_all(&folder)?;
+    fs::write(&path, case(bench, &kept, &failure)?)?;
+    Ok(format!("seeds {seeds:?}: {failure}\nThe case is in {}", path.display()))
+}
+
+/// The positions of the fewest programs that fail together, which is nearly always one.
+pub fn isolate(bench: &Bench, programs: &[Program], failure: &Failure) -> Vec<usize> {
+    let fails = |positions: &[usize]| {
+        persists(bench, &positions.iter().map(|&at| &programs[at]).collect::<Vec<_>>(), failure)
+    };
+    if let Some(culprit) = failure.culprit.filter(|&culprit| fails(&[culprit])) {
+        return vec![culprit];
+    }
+    let mut kept: Vec<usize> = (0..programs.len()).collect();
+    let mut size = kept.len().div_ceil(2);
+    while size > 0 {
+        let without = |start: usize| [&kept[..start], &kept[(start + size).min(kept.len())..]].concat();
+        match (0..kept.len()).step_by(size).map(without).find(|rest| !rest.is_empty() && fails(rest)) {
+            Some(rest) => (size, kept) = (size.min(rest.len().div_ceil(2)), rest),
+            None => size /= 2,
+        }
+    }
+    kept
+}
+
+pub fn shrink(bench: &Bench, mut programs: Vec<Program>, failure: &Failure) -> Vec<Program> {
+    for position in 0..programs.len() {
+        programs[position] = programs[position].shrink(bench.word_bits(), |candidate| {
+            let mut image: Vec<&Program> = programs.iter().collect();
+            image[position] = candidate;
+            persists(bench, &image, failure)
+        });
+    }
+    programs
+}
+
+fn persists(bench: &Bench, programs: &[&Program], failure: &Failure) -> bool {
+    let is_alike = |again: Failure| (again.way, again.symptom) == (failure.way, failure.symptom.clone());
+    bench.compare(programs, &failure.ways()).is_ok_and(|again| again.is_some_and(is_alike))
+}
+
+/// A test in the form of `docs/writing-tests.md`, which fails until the fault is mended.
+pub fn case(bench: &Bench, programs: &[Program], failure: &Failure) -> Verdict<String> {
+    let mut files = programs::image(&programs.iter().collect::<Vec<_>>());
+    let mut text = format!("// targets: {}\n// levels: all\n", bench.target);
+    if failure.symptom == Symptom::WrongDeaths {
+        let interpreted = bench.run(&Workspace::new(&files)?, Way::Interpreted)?.stdout;
+        text.extend(interpreted.lines().map(|line| format!("// output: {line}\n")));
+    } else {
+        let predicted = programs.iter().filter_map(|program| program.predicted_line(bench.word_bits()));
+        text.extend(predicted.map(|line| format!("// contains: {line}\n")));
+    }
+    if let [program] = programs {
+        return Ok(text + &programs::standalone(&program.definitions()));
+    }
+    text.extend(files.pop().map(|(_, main)| main));
+    text.extend(files.iter().map(|(name, contents)| format!("// file: {name}\n{contents}")));
+    Ok(text)
+}

@@ -1,0 +1,117 @@
+//! Values that can't be copied. Their variables are only ever mentioned whole, and never after a move.
+
+use super::{Access, Context, Generator, Production};
+use crate::programs::tree::{Annotation, Binding, Expr, Op};
+use crate::programs::types::{BYTE, LIST, OPTIONAL, OWN, PAIR, Type};
+
+const USES: &[(u32, Production)] = &[
+    (4, Generator::acquire),
+    (6, Generator::consume),
+    (2, Generator::replace),
+    (2, Generator::lock),
+    (1, Generator::hold_token),
+];
+
+impl Generator {
+    pub(super) fn use_resource(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        if self.context.is_pure { None } else { self.produce(USES, ty, depth) }
+    }
+
+    pub(super) fn resource_type(&mut self) -> Type {
+        let other = self.part_type();
+        match self.rng.u32(..9) {
+            0 => Type::Data(OPTIONAL, vec![Type::Guard]),
+            1 => Type::Data(LIST, vec![Type::Guard]),
+            2 => Type::Data(PAIR, vec![other, Type::Guard]),
+            3 => Type::Data(OWN, vec![Type::Guard]),
+            4 => Type::Data(OWN, vec![other]),
+            5 => Type::Array(Type::Guard.into(), 2),
+            _ => Type::Guard,
+        }
+    }
+
+    pub(super) fn resource(&mut self, ty: &Type, depth: u32) -> Expr {
+        let made = match self.rng.u32(..8) {
+            0 if depth > 0 => self.conditional(ty, depth - 1),
+            1 if depth > 0 => self.call_function(ty, depth - 1),
+            2 if depth > 0 => Some(Op::Typed("same").of(ty, [self.resource(ty, depth - 1)])),
+            3 => None,
+            _ => self.take(|own| own == ty),
+        };
+        made.unwrap_or_else(|| self.build(ty, depth.saturating_sub(1)))
+    }
+
+    /// Moves a variable.
+    fn take(&mut self, test: impl Fn(&Type) -> bool) -> Option<Expr> {
+        let movable = self.context.variables[self.context.first_movable..].iter_mut();
+        let variable = movable.rev().find(|it| it.ty.is_resource() && !it.has_moved && test(&it.ty))?;
+        variable.has_moved = true;
+        Some(Expr::variable(variable.name, &variable.ty))
+    }
+
+    fn acquire(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let ty = self.resource_type();
+        let value = self.resource(&ty, depth.max(1));
+        Some(Op::Define(self.bind(&ty, true)).statement([value]))
+    }
+
+    fn consume(&mut self, unit: &Type, depth: u32) -> Option<Expr> {
+        let condition = self.one_in(2).then(|| self.expr(&Type::Bool, 1));
+        let value = self.take(|_| true).unwrap_or_else(|| {
+            let ty = self.resource_type();
+            self.resource(&ty, 1)
+        });
+        let used = match (&value.ty, self.rng.u32(..3)) {
+            (Type::Data(..), 0 | 1) => self.take_each_variant(value, |generator, _, fields| {
+                let see = |field: Expr| match field.ty {
+                    Type::Guard => Op::Library("guard_number").of(&BYTE, [field]).noted(),
+                    _ if field.ty.is_resource() => Expr::unit(),
+                    _ => generator.observe(field, 1),
+                };
+                let seen = fields.into_iter().map(see).collect();
+                Expr::block(seen, generator.block(unit, depth.min(1)))
+            }),
+            // A closure takes it over, and may never be called.
+            (_, 2) if matches!(value.op, Op::Variable(_)) => {
+                let (name, ty) = (self.name(), Type::Function(Vec::new(), Type::Unit.into()));
+                let call = Op::CallValue.statement([Expr::variable(name, &ty)]);
+                let closure = Op::Lambda(Vec::new()).of(&ty, [Op::Library("discard").statement([value])]);
+                let definition = Op::Define(Binding { name, ty, annotation: Annotation::None });
+                let statements = vec![definition.statement([closure.through("same")])];
+                Expr::block(statements, Op::If.statement([self.expr(&Type::Bool, 1), call]))
+            }
+            _ => Op::Library("discard").statement([value]),
+        };
+        Some(Op::If.statement([condition.unwrap_or(Expr::integer(&Type::Bool, 1)), used]))
+    }
+
+    fn replace(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let mut variables = self.context.variables.iter().rev();
+        let variable = variables.find(|it| it.ty.is_resource() && it.access != Access::Read)?.clone();
+        let value = self.resource(&variable.ty, depth);
+        Some(Op::Assign.statement([Expr::variable(variable.name, &variable.ty), value]))
+    }
+
+    fn lock(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let lock = Op::Library("Lock").of(&Type::Lock, [self.expr(&BYTE, depth.min(1))]);
+        Some(self.scoped(|generator| generator.define_as(lock, Access::Read)))
+    }
+
+    /// A linear value, held across statements from which nothing escapes.
+    fn hold_token(&mut self, unit: &Type, depth: u32) -> Option<Expr> {
+        let token = Op::Library("Token").of(&Type::Token, [self.expr(&BYTE, 0)]);
+        let definition = self.scoped(|generator| generator.define_as(token, Access::Read));
+        let redeemed = Op::Library("redeem").of(&BYTE, [Expr::variable(self.names, &Type::Token)]).noted();
+        let first_movable = self.context.variables.len();
+        let enclosed = Context {
+            result: None,
+            labels: Vec::new(),
+            in_loop: false,
+            first_movable,
+            ..self.context.clone()
+        };
+        let body = self.in_context(enclosed, |generator| generator.block(unit, depth));
+        let attempt = Op::Try(self.name(), vec![None]).statement([body, Expr::integer(&BYTE, 2).noted()]);
+        Some(Op::Block.statement([definition, attempt, redeemed]))
+    }
+}

@@ -1,0 +1,246 @@
+//! Blocks, definitions, assignments, jumps, and the statements that put values in the trace.
+
+use super::{Access, Generator, Production};
+use crate::programs::tree::{Annotation, Expr, Op};
+use crate::programs::types::{BYTE, EXCEPTION, FAULTS, Field, Int, Kind, LIST, Type};
+
+const STATEMENTS: &[(u32, Production)] = &[
+    (10, Generator::definition),
+    (10, Generator::assignment),
+    (6, |generator, _, _| generator.observe_variables(1).pop()),
+    (6, Generator::repetition),
+    (3, Generator::effect),
+    (3, Generator::when),
+    (3, Generator::borrow),
+    (3, Generator::closure),
+    (3, Generator::use_resource),
+    (2, Generator::rebuild),
+    (2, Generator::attempt),
+    (1, Generator::matching),
+    (1, Generator::take_apart),
+    (1, Generator::store),
+    (1, Generator::inferred_box),
+];
+
+impl Generator {
+    pub(super) fn block(&mut self, ty: &Type, depth: u32) -> Expr {
+        self.scoped(|generator| {
+            let mut statements = generator.statements(depth);
+            statements.extend(generator.observe_variables(usize::from(depth > 1)));
+            Expr::block(statements, if *ty == Type::Unit { Expr::unit() } else { generator.expr(ty, depth) })
+        })
+    }
+
+    pub(super) fn statements(&mut self, depth: u32) -> Vec<Expr> {
+        let mut statements = Vec::new();
+        for _ in 0..self.rng.u32(1..=depth + 1) {
+            let inner = if self.budget == 0 { 0 } else { depth.saturating_sub(1) };
+            self.budget = self.budget.saturating_sub(1);
+            match if self.budget == 0 {
+                self.assignment(&Type::Unit, 0)
+            } else {
+                self.produce(STATEMENTS, &Type::Unit, inner)
+            } {
+                // Some productions give several statements, whose variables stay in scope.
+                Some(Expr { op: Op::Block, operands, .. }) => statements.extend(operands),
+                statement => statements.extend(statement),
+            }
+            if self.budget == 0 {
+                break;
+            }
+        }
+        statements
+    }
+
+    fn definition(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let ty = self.some_type();
+        let value = self.expr(&ty, depth.max(1));
+        Some(Op::Define(self.bind(&ty, true)).statement([value]))
+    }
+
+    /// The variable's name is the newest.
+    pub(super) fn define_as(&mut self, value: Expr, access: Access) -> Expr {
+        Op::Define(self.bind_as(&value.ty, access, true)).statement([value])
+    }
+
+    pub(super) fn assignment(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let path = self.path(super::places::Path::can_be_assigned)?;
+        let place = self.place(&path, depth);
+        let value = match self.value_for(&path.ty, path.narrowed, depth) {
+            value if path.ty.is_integer() && self.one_in(2) => self.read(&path.ty, 0)?.infix("+", value),
+            value => value,
+        };
+        Some(Op::Assign.statement([place, value]))
+    }
+
+    /// A box whose contents are mutable only because they are assigned.
+    fn inferred_box(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let contents = self.type_where(|_, ty| ty.is_integer())?;
+        let (ty, first) = (Type::Boxed(true, contents.clone().into()), self.expr(&contents, depth));
+        let mut binding = self.bind_as(&ty, Access::Read, true);
+        binding.annotation = Annotation::None;
+        let place = Op::Deref.of(&contents, [Expr::variable(binding.name, &ty)]);
+        let definition = Op::Define(binding).statement([Op::Library("dup").of(&ty, [first])]);
+        Some(Op::Block.statement([definition, Op::Assign.statement([place, self.expr(&contents, depth)])]))
+    }
+
+    fn store(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let bytes = self.path(|path| path.ty.element() == Some(BYTE) && path.has_mutable_elements())?;
+        let (bytes, ty) = (self.place(&bytes, depth), self.any_integer());
+        let offset = self.index_into(&bytes, depth);
+        Some(Op::Library("store").statement([bytes, offset, self.expr(&ty, depth)]))
+    }
+
+    /// A call, for what it does.
+    fn effect(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let ty = self.some_type();
+        let call = self.call(&ty, depth)?;
+        Some(self.define_as(call, Access::Read))
+    }
+
+    fn borrow(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let path = self.path(|path| path.can_be_borrowed && !matches!(path.ty, Type::Data(EXCEPTION, _)))?;
+        let ty = match path.ty.element() {
+            Some(element) => Type::Slice(path.has_mutable_elements() && !self.one_in(3), element.into()),
+            None => Type::Borrow(path.can_be_assigned() && !self.one_in(3), path.ty.clone().into()),
+        };
+        let lent = self.argument(&ty, &mut Some(path), depth);
+        Some(Op::Define(self.bind(&ty, false)).statement([lent]))
+    }
+
+    /// A local function, which is then called.
+    fn closure(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let (parameter, result) = (self.some_type(), self.some_type());
+        let parameters = vec![parameter; self.rng.usize(..2)];
+        let lambda = self.lambda(&parameters, &result, depth.max(1));
+        let (ty, access) = (lambda.ty.clone(), self.among(&[Access::Read, Access::Read, Access::Inferred]));
+        let definition = self.define_as(lambda, access);
+        let call = self.call_through(Expr::variable(self.names, &ty), depth.min(1))?;
+        Some(Op::Block.statement([definition, self.define_as(call, Access::Read)]))
+    }
+
+    /// Takes data apart and builds the same again, perhaps in the memory that it has just left.
+    fn rebuild(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let ty = self.type_where(|generator, ty| generator.data_of(ty).is_some_and(|it| it.1.is_boxed))?;
+        let (data, old) = (self.data_of(&ty)?.1, self.expr(&ty, depth.max(1)));
+        let new = self.take_each_variant(old, |generator, variant, fields| {
+            let arguments: Vec<_> = data.variants[variant].arguments().collect();
+            let mut keep_or_change = |(old, (_, field)): (Expr, &(usize, &Field))| match generator.one_in(2) {
+                true => old,
+                false => generator.value_for(&old.ty, field.narrowed().map(Type::Int), depth.min(1)),
+            };
+            let operands: Vec<Expr> = fields.into_iter().zip(&arguments).map(&mut keep_or_change).collect();
+            Op::Construct(variant, arguments.iter().map(|it| it.0).collect()).of(&ty, operands)
+        });
+        Some(self.define_as(new, Access::Inferred))
+    }
+
+    fn when(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        let condition = self.expr(&Type::Bool, depth.max(1));
+        let jump = if self.one_in(2) { self.jump(ty, depth) } else { None };
+        let mut operands = vec![condition, jump.unwrap_or_else(|| self.block(ty, depth))];
+        if self.one_in(4) {
+            operands.push(self.block(ty, depth));
+        }
+        Some(Op::If.statement(operands))
+    }
+
+    /// An expression that gives no value, and so has any type.
+    pub(super) fn jump(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        Some(match self.rng.u32(..6) {
+            0..=2 if self.context.in_loop => self.among(&[Op::Break, Op::Continue]).of(ty, []),
+            0..=2 => {
+                let (label, result) = self.pick(&self.context.labels.clone())?;
+                Op::Exit(label).of(ty, [self.expr(&result, depth)])
+            }
+            3 | 4 => Op::Return.of(ty, [self.expr(&self.context.result.clone()?, depth)]),
+            _ => self.throw(ty, depth),
+        })
+    }
+
+    pub(super) fn throw(&mut self, ty: &Type, depth: u32) -> Expr {
+        let count = self.program.data[EXCEPTION].variants.len();
+        let is_own = count > FAULTS.len() && !self.context.is_pure;
+        let variant = if is_own { self.rng.usize(FAULTS.len()..count) } else { self.rng.usize(..2) };
+        Op::Throw.of(ty, [self.construct(&Type::Data(EXCEPTION, Vec::new()), variant, depth)])
+    }
+
+    pub(super) fn observe_variables(&mut self, count: usize) -> Vec<Expr> {
+        let mut variables: Vec<_> =
+            self.context.variables.iter().filter(|it| !it.ty.is_resource()).cloned().collect();
+        let mut statements = Vec::new();
+        while statements.len() < count && !variables.is_empty() && !self.context.is_pure {
+            let variable =
+                variables.remove(self.rng.usize(..variables.len()).max(self.rng.usize(..variables.len())));
+            let whole = Expr::variable(variable.name, &variable.ty);
+            statements.push(
+                self.observe_fields(&whole, variable.variant, 2).unwrap_or_else(|| self.observe(whole, 2)),
+            );
+        }
+        statements.retain(|statement| *statement != Expr::unit());
+        statements
+    }
+
+    /// Notes what a location holds, as far as `depth` loops and matches reach.
+    pub(super) fn observe(&mut self, value: Expr, depth: u32) -> Expr {
+        let item = value
+            .ty
+            .element()
+            .or_else(|| self.data_of(&value.ty).filter(|it| it.0 == LIST).map(|it| it.2[0].clone()));
+        match (&value.ty, item) {
+            (Type::Bool | Type::Char | Type::Int(_) | Type::Number, _) => value.noted(),
+            (Type::Float | Type::Double, _) => {
+                let scale = Op::Float(1024.0).of(&value.ty, []);
+                value.infix("*", scale).convert(&Type::Int(Int::Signed(64))).noted()
+            }
+            (Type::Handle, _) => Op::Library("handle_number").of(&BYTE, [value]).noted(),
+            (Type::Boxed(_, target), _) => self.observe(Op::Deref.of(&target.clone(), [value]), depth),
+            (Type::Data(EXCEPTION, _), _) => Expr::unit(),
+            _ if depth == 0 => Expr::unit(),
+            (_, Some(item)) => {
+                let name = self.name();
+                Op::ForEach(name).statement([value, self.observe(Expr::variable(name, &item), depth - 1)])
+            }
+            (Type::Data(data, _), _) if self.program.data[*data].kind == Kind::Struct => {
+                self.observe_fields(&value, Some(0), depth).unwrap_or_else(Expr::unit)
+            }
+            (Type::Data(..), _) => self.take_each_variant(value, |generator, variant, fields| {
+                let fields = fields.into_iter().map(|field| generator.observe(field, depth - 1));
+                let seen: Vec<Expr> = fields.filter(|it| *it != Expr::unit()).collect();
+                if seen.is_empty() {
+                    Expr::integer(&BYTE, variant as i128).noted()
+                } else {
+                    Expr::block(seen, Expr::unit())
+                }
+            }),
+            _ => self.observe_by_calling(value, depth).unwrap_or_else(Expr::unit),
+        }
+    }
+
+    fn observe_fields(&mut self, value: &Expr, variant: Option<usize>, depth: u32) -> Option<Expr> {
+        let (variant, (_, data, arguments)) = (variant?, self.data_of(&value.ty)?);
+        let field = |(position, field): (usize, &Field)| {
+            self.observe(Op::Field(variant, position).of(&field.ty.with(arguments), [value.clone()]), depth)
+        };
+        Some(Expr::block(data.variants[variant].arguments().map(field).collect(), Expr::unit()))
+    }
+
+    fn observe_by_calling(&mut self, value: Expr, depth: u32) -> Option<Expr> {
+        let (op, method) = match value.ty {
+            Type::Function(..) => (Op::CallValue, None),
+            Type::Object(index) => (Op::CallObject(index), Some(self.program.objects[index].method.clone())),
+            _ => (Op::CallTrait(0), Some(self.program.traits.first()?.method.clone())),
+        };
+        self.scoped(|generator| {
+            let call = match method {
+                Some(method) => generator.call_with(op, vec![value], &method.parameters, &method.result, 0),
+                None => generator.call_through(value, 0)?,
+            };
+            let (ty, definition) = (call.ty.clone(), generator.define_as(call, Access::Read));
+            Some(Expr::block(
+                vec![definition],
+                generator.observe(Expr::variable(generator.names, &ty), depth - 1),
+            ))
+        })
+    }
+}

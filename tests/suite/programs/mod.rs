@@ -1,0 +1,72 @@
+//! Random programs that are well typed, that end, and whose results are known. `docs/testing.md` gives the method.
+//!
+//! `Program::generate` makes one. Its `definitions` are its text, which `standalone` completes; `image` joins many.
+//! `predict` gives its result, and `shrink` a smaller program that fails in the same way.
+
+mod definitions;
+mod generate;
+mod predict;
+mod print;
+mod shrink;
+mod tree;
+mod types;
+
+use fastrand::Rng;
+
+pub use definitions::Definition;
+pub use tree::Program;
+
+const SUPPORT: &str = include_str!("support.bitc");
+const IMPORTS: &str = "\
+import bitc.fmt to_string
+import bitc.list append, fold, map, reverse
+import bitc.own own
+import bitc.string concatenate
+";
+
+/// A program that adds fewer values to the trace, mostly because it faults at once, would test too little.
+const FEWEST_NOTES: u32 = 6;
+
+impl Program {
+    /// The same for every target, but that bare-metal ones have no floats.
+    pub fn generate(seed: u64, has_floats: bool) -> Program {
+        let mut rng = Rng::with_seed(seed);
+        let is_worthwhile = |program: &Program| {
+            [32, 64].iter().all(|&bits| program.predict(bits).is_some_and(|it| it.notes >= FEWEST_NOTES))
+        };
+        std::iter::repeat_with(|| generate::generate(&mut rng, has_floats))
+            .find(is_worthwhile)
+            .expect("it tries for ever")
+    }
+
+    /// How the line that it prints must begin. The rest says when guards died, which isn't predicted.
+    pub fn predicted_line(&self, word_bits: u32) -> Option<String> {
+        Some(format!("trace {}, 0 guards left, 0 bytes left;", self.predict(word_bits)?.trace))
+    }
+
+    fn module(&self) -> String {
+        format!("{IMPORTS}import support\n\n{}", text(&self.definitions()))
+    }
+}
+
+/// One file, which prints one line.
+pub fn standalone(definitions: &[Definition]) -> String {
+    format!("{IMPORTS}\n{}def main() = {{ begin(); run(); report() }}\n\n{SUPPORT}", text(definitions))
+}
+
+/// The files of one image, rooted in `main.bitc`, in which each program is a module and prints a line.
+pub fn image(programs: &[&Program]) -> Vec<(String, String)> {
+    let (mut imports, mut calls) = ("import support\n".to_owned(), String::new());
+    let mut files = vec![("support.bitc".to_owned(), SUPPORT.to_owned())];
+    for (index, program) in programs.iter().enumerate() {
+        imports += &format!("import p{index} as p{index}\n");
+        calls += &format!("  begin(); p{index}.run(); report()\n");
+        files.push((format!("p{index}.bitc"), program.module()));
+    }
+    files.push(("main.bitc".to_owned(), format!("{imports}def main() =\n{calls}")));
+    files
+}
+
+fn text(definitions: &[Definition]) -> String {
+    definitions.iter().map(|definition| format!("{}\n\n", definition.text)).collect()
+}

@@ -1,0 +1,145 @@
+//! Blocks, branches, loops and exceptions.
+
+use super::{Flow, Jump, Predictor, Scope, Value};
+use crate::programs::tree::{Expr, Name, Op};
+use crate::programs::types::{LIST, Type};
+
+impl<'p> Predictor<'p> {
+    pub(super) fn control(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
+        let operands = &expr.operands;
+        match &expr.op {
+            Op::Block => {
+                let mut locks = Vec::new();
+                let result = self.block(operands, scope.clone(), &mut locks);
+                locks.into_iter().rev().for_each(|number| self.note(number));
+                result
+            }
+            Op::If => match operands.get(if self.truth(&operands[0], scope)? { 1 } else { 2 }) {
+                Some(branch) => self.value(branch, scope),
+                None => Ok(Value::UNIT),
+            },
+            Op::Match(patterns) => {
+                let subject = self.value(&operands[0], scope)?;
+                for (pattern, arm) in patterns.iter().zip(operands[1..].chunks(2)) {
+                    let mut inner = scope.clone();
+                    if self.matches(pattern, &subject, &mut inner)? && self.truth(&arm[0], &inner)? {
+                        return self.value(&arm[1], &inner);
+                    }
+                }
+                Err(Jump::GiveUp)
+            }
+            Op::Switch(name, variants) => {
+                let subject = self.value(&operands[0], scope)?;
+                let arm = arm_for(&subject, variants, operands)?.ok_or(Jump::GiveUp)?;
+                self.value(arm, &scope.with(*name, subject))
+            }
+            Op::Try(name, variants) => match self.value(&operands[0], scope) {
+                Err(Jump::Throw(exception)) => match arm_for(&exception, variants, operands)? {
+                    Some(arm) => self.value(arm, &scope.with(*name, exception)),
+                    None => Err(Jump::Throw(exception)),
+                },
+                other => other,
+            },
+            Op::Label(name) => match self.value(&operands[0], scope) {
+                Err(Jump::Exit(label, value)) if label == *name => Ok(value),
+                other => other,
+            },
+            Op::Throw => Err(Jump::Throw(self.value(&operands[0], scope)?)),
+            Op::Return => Err(Jump::Return(self.value(&operands[0], scope)?)),
+            Op::Exit(name) => Err(Jump::Exit(*name, self.value(&operands[0], scope)?)),
+            Op::Break => Err(Jump::Break),
+            Op::Continue => Err(Jump::Continue),
+            _ => self.repeat(expr, scope).map(|()| Value::UNIT),
+        }
+    }
+
+    fn block(&mut self, statements: &'p [Expr], mut scope: Scope<'p>, locks: &mut Vec<i128>) -> Flow<'p> {
+        let mut result = Value::UNIT;
+        for statement in statements {
+            match &statement.op {
+                Op::Define(binding) => {
+                    let place = self.argument(&statement.operands[0], &binding.ty, &scope)?;
+                    if binding.ty == Type::Lock {
+                        locks.push(place.get()?.integer()?);
+                    }
+                    scope = scope.with_place(binding.name, place);
+                }
+                Op::TakeApart(pattern) => {
+                    let value = self.value(&statement.operands[0], &scope)?;
+                    self.matches(pattern, &value, &mut scope)?;
+                }
+                _ => result = self.value(statement, &scope)?,
+            }
+        }
+        Ok(result)
+    }
+
+    fn repeat(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p, ()> {
+        match (&expr.op, &expr.operands[..]) {
+            (Op::While, [condition, body]) => {
+                while self.truth(condition, scope)? && self.round(body, scope)? {}
+            }
+            (Op::ForRange(name), [start, end, body]) => {
+                let (mut next, end) = (self.integer(start, scope)?, self.integer(end, scope)?);
+                while next < end && self.round(body, &scope.with(*name, Value::Integer(next)))? {
+                    next += 1;
+                }
+            }
+            (Op::ForEach(name), [items, body]) if matches!(items.ty, Type::Data(LIST, _)) => {
+                let mut rest = self.value(items, scope)?;
+                while let [item, tail] = &rest.parts()?.1[..]
+                    && self.round(body, &scope.with(*name, item.clone()))?
+                {
+                    rest = tail.clone();
+                }
+            }
+            (Op::ForEach(name), [items, body]) => {
+                let (sequence, start, length) = self.sequence(items, scope)?;
+                let mut next = start;
+                while next < start + length
+                    && self.round(body, &scope.with(*name, sequence.part(next).get()?))?
+                {
+                    next += 1;
+                }
+            }
+            (Op::Loop(names), [variables @ .., done, body]) => {
+                let mut inner = self.step(names, variables, scope, scope)?;
+                while !self.truth(done, &inner)? && self.round(body, &inner)? {
+                    inner = self.step(names, &variables[1..], &inner, scope)?;
+                }
+            }
+            _ => return Err(Jump::GiveUp),
+        }
+        Ok(())
+    }
+
+    /// Binds the names, all at once, to every second expression.
+    fn step(
+        &mut self,
+        names: &[Name],
+        exprs: &'p [Expr],
+        old: &Scope<'p>,
+        outer: &Scope<'p>,
+    ) -> Flow<'p, Scope<'p>> {
+        let mut bound = names.iter().zip(exprs.iter().step_by(2));
+        bound.try_fold(outer.clone(), |new, (&name, expr)| Ok(new.with(name, self.value(expr, old)?)))
+    }
+
+    /// Runs a loop's body, and says whether the loop goes on.
+    fn round(&mut self, body: &'p Expr, scope: &Scope<'p>) -> Flow<'p, bool> {
+        match self.value(body, scope) {
+            Ok(_) | Err(Jump::Continue) => Ok(true),
+            Err(Jump::Break) => Ok(false),
+            Err(other) => Err(other),
+        }
+    }
+}
+
+fn arm_for<'p>(
+    subject: &Value<'p>,
+    variants: &[Option<usize>],
+    operands: &'p [Expr],
+) -> Flow<'p, Option<&'p Expr>> {
+    let variant = subject.parts()?.0;
+    Ok(variants.iter().position(|case| case.is_none_or(|case| case == variant)).map(|at| &operands[at + 1]))
+}

@@ -1,0 +1,123 @@
+//! The functions of the library and of `support.bitc` that generated programs call.
+
+use std::cmp::Ordering;
+
+use super::numbers::{exact, int_of, order};
+use super::{Flow, INDEX_BOUNDS, Jump, Place, Predictor, Scope, Value, fault};
+use crate::programs::tree::Expr;
+use crate::programs::types::Type;
+
+impl<'p> Predictor<'p> {
+    pub(super) fn library(&mut self, name: &str, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
+        let (operands, ty) = (&expr.operands, scope.resolve(&expr.ty));
+        match name {
+            "swap" => return self.place(&operands[0], scope)?.replace(self.value(&operands[1], scope)?),
+            "load" | "store" => return self.move_bytes(expr, scope),
+            _ => {}
+        }
+        let first = operands.first().map_or(Type::Unit, |operand| scope.resolve(&operand.ty));
+        let arguments = self.values(operands, scope)?;
+        let optional =
+            |value: Option<Value<'p>>| Value::Parts(value.is_some().into(), value.into_iter().collect());
+        Ok(match (name, &arguments[..]) {
+            ("same" | "hide" | "guard" | "guard_number" | "handle" | "handle_number", [value]) => {
+                value.clone()
+            }
+            ("Lock" | "Token" | "redeem", [value]) => value.clone(),
+            ("discard", _) => Value::UNIT,
+            ("note", [value]) => {
+                self.note(value.integer()?);
+                Value::UNIT
+            }
+            ("convert", [value]) => self.convert(&first, &ty, value.clone())?,
+            ("min", [a, b]) => if order(b, a)? == Some(Ordering::Less) { b } else { a }.clone(),
+            ("max", [a, b]) => if order(a, b)? == Some(Ordering::Less) { b } else { a }.clone(),
+            ("checked_add" | "checked_sub" | "checked_mul", [a, b]) => {
+                let (a, b, int) = (a.integer()?, b.integer()?, int_of(&first)?);
+                let result = match name {
+                    "checked_mul" => a.checked_mul(b),
+                    _ => Some(exact(if name == "checked_add" { "+" } else { "-" }, a, b)?),
+                };
+                optional(result.filter(|&exact| exact == int.wrap(exact, self.word_bits)).map(Value::Integer))
+            }
+            ("to_bits", [value]) => Value::Integer(self.pack(&first, value)?),
+            ("from_bits", [bits]) => self.unpack(&ty, bits.integer()?).ok_or(Jump::GiveUp)?,
+            ("try_from_bits", [bits]) => {
+                let Type::Data(_, contents) = &ty else { return Err(Jump::GiveUp) };
+                optional(self.unpack(&contents[0], bits.integer()?))
+            }
+            ("dup", [value]) => value.clone().boxed(),
+            ("array", _) => Value::Parts(0, arguments),
+            ("vector", _) => Value::Parts(0, arguments).boxed(),
+            ("repeat" | "tabulate", [source]) => {
+                let Type::Array(_, length) = ty else { return Err(Jump::GiveUp) };
+                let repeated = || Value::Parts(0, vec![source.clone(); length]);
+                if name == "repeat" { repeated() } else { self.tabulate(length as i128, source)? }
+            }
+            ("MakeVector", [length, function]) => self.tabulate(length.integer()?, function)?.boxed(),
+            ("to_string", [number]) => Value::string(&number.integer()?.to_string()),
+            ("concatenate", [a, b]) => {
+                let bytes = [a.parts()?.1, b.parts()?.1].concat();
+                self.spend(bytes.len())?;
+                Value::Parts(0, bytes).boxed()
+            }
+            ("length", [items]) => Value::Integer(self.items(items)?.len() as i128),
+            ("reverse", [items]) => list(self.items(items)?.into_iter().rev().collect()),
+            ("append", [a, b]) => list([self.items(a)?, self.items(b)?].concat()),
+            ("map", [function, items]) => {
+                let items = self.items(items)?.into_iter();
+                list(items.map(|item| self.apply(function, vec![Place::new(item)])).collect::<Flow<_>>()?)
+            }
+            ("fold", [function, initial, items]) => {
+                self.items(items)?.into_iter().try_fold(initial.clone(), |total, item| {
+                    self.apply(function, vec![Place::new(total), Place::new(item)])
+                })?
+            }
+            (_, [value, count @ ..]) => {
+                let count = count.first().map_or(Ok(0), Value::integer)?;
+                self.wrapped(&ty, self.on_bits(name, &first, value.integer()?, count)?)?
+            }
+            _ => unreachable!("`{name}` has no prediction"),
+        })
+    }
+
+    fn tabulate(&mut self, length: i128, function: &Value<'p>) -> Flow<'p> {
+        let elements = (0..length).map(|index| self.apply(function, vec![Place::new(Value::Integer(index))]));
+        Ok(Value::Parts(0, elements.collect::<Flow<_>>()?))
+    }
+
+    fn items(&mut self, list: &Value<'p>) -> Flow<'p, Vec<Value<'p>>> {
+        let (mut rest, mut items) = (list.clone(), Vec::new());
+        while let [item, tail] = &rest.parts()?.1[..] {
+            self.spend(4)?;
+            items.push(item.clone());
+            rest = tail.clone();
+        }
+        Ok(items)
+    }
+
+    /// `load` or `store`, of an integer.
+    fn move_bytes(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
+        let (bytes, start, length) = self.sequence(&expr.operands[0], scope)?;
+        let (offset, stored) = (self.integer(&expr.operands[1], scope)?, expr.operands.get(2));
+        let value = stored.map(|value| self.integer(value, scope)).transpose()?;
+        let size = int_of(&stored.unwrap_or(expr).ty)?.bits(self.word_bits) as usize / 8;
+        if offset + size as i128 > length as i128 {
+            return Err(fault(INDEX_BOUNDS));
+        }
+        let mut loaded = 0;
+        for index in 0..size {
+            let byte = bytes.part(start + offset as usize + index);
+            match value {
+                Some(value) => _ = byte.replace(Value::Integer(value >> (8 * index) & 0xff))?,
+                None => loaded |= byte.get()?.integer()? << (8 * index),
+            }
+        }
+        if value.is_some() { Ok(Value::UNIT) } else { self.wrapped(&expr.ty, loaded) }
+    }
+}
+
+fn list(items: Vec<Value>) -> Value {
+    let nil = Value::Parts(0, Vec::new()).boxed();
+    items.into_iter().rfold(nil, |rest, item| Value::Parts(1, vec![item, rest]).boxed())
+}

@@ -1,0 +1,269 @@
+//! Works out a generated program's trace from its tree, by the manual and with no code of the compiler.
+//!
+//! It is the only oracle that inference and lowering have no part in. It doesn't know when guards die.
+
+mod control;
+mod data;
+mod library;
+mod numbers;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::tree::{Binding, Expr, Name, Op, Program};
+use super::types::Type;
+
+/// A program that needs more is given up, which is what makes every generated one end, and soon.
+const MOST_STEPS: u32 = 20_000;
+const DEEPEST_CALL: u32 = 40;
+
+// The faults, as variants of `exception`.
+const INDEX_BOUNDS: usize = 0;
+const DIVIDE_BY_ZERO: usize = 1;
+
+pub struct Prediction {
+    pub trace: u64,
+    /// How many values went into it.
+    pub notes: u32,
+}
+
+#[derive(Clone)]
+enum Value<'p> {
+    /// Also `()`, a `bool`, a `char`, or the number of a resource.
+    Integer(i128),
+    Float(f64),
+    /// A variant and all its fields, or 0 and elements.
+    Parts(usize, Vec<Value<'p>>),
+    Reference(Place<'p>),
+    /// Part of a sequence: the start and the length.
+    Slice(Place<'p>, usize, usize),
+    Closure(&'p [Binding], &'p Expr, Scope<'p>),
+    Function(usize),
+    Object(usize, Box<Value<'p>>),
+}
+
+#[derive(Clone)]
+struct Place<'p> {
+    root: Rc<RefCell<Value<'p>>>,
+    path: Vec<usize>,
+}
+
+#[derive(Clone, Default)]
+struct Scope<'p> {
+    variables: Option<Rc<(Name, Place<'p>, Scope<'p>)>>,
+    /// What the function's type variable stands for.
+    argument: Option<Rc<Type>>,
+}
+
+/// Why an expression gives no value.
+enum Jump<'p> {
+    Throw(Value<'p>),
+    Return(Value<'p>),
+    Exit(Name, Value<'p>),
+    Break,
+    Continue,
+    /// The program takes too long, or shrinking has made nonsense of it.
+    GiveUp,
+}
+
+type Flow<'p, T = Value<'p>> = Result<T, Jump<'p>>;
+
+struct Predictor<'p> {
+    program: &'p Program,
+    word_bits: u32,
+    globals: Scope<'p>,
+    prediction: Prediction,
+    steps: u32,
+    depth: u32,
+}
+
+impl Program {
+    pub fn predict(&self, word_bits: u32) -> Option<Prediction> {
+        let (globals, prediction) = (Scope::default(), Prediction { trace: 1, notes: 0 });
+        let mut predictor = Predictor { program: self, word_bits, globals, prediction, steps: 0, depth: 0 };
+        for global in &self.globals {
+            let scope = predictor.globals.clone();
+            predictor.globals = scope.with(global.name, predictor.value(&global.value, &scope).ok()?);
+        }
+        predictor.call(self.functions.len() - 1, Vec::new(), None).ok()?;
+        Some(predictor.prediction)
+    }
+}
+
+impl<'p> Predictor<'p> {
+    fn value(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
+        self.spend(1)?;
+        let operands = &expr.operands;
+        Ok(match &expr.op {
+            Op::Integer(value) => Value::Integer(*value),
+            Op::Float(value) => numbers::float(&expr.ty, *value),
+            Op::Text(text) => Value::string(text),
+            Op::Variable(_) | Op::Field(..) | Op::Deref | Op::Index => self.place(expr, scope)?.get()?,
+            Op::Prefix(operator) => {
+                let operand = self.value(&operands[0], scope)?;
+                self.prefix(operator, &scope.resolve(&expr.ty), operand)?
+            }
+            Op::Infix(operator @ ("and" | "or")) => match self.truth(&operands[0], scope)? {
+                left if left == (*operator == "or") => Value::truth(left),
+                _ => self.value(&operands[1], scope)?,
+            },
+            Op::Infix(operator) => {
+                let (left, right) = (self.value(&operands[0], scope)?, self.value(&operands[1], scope)?);
+                self.infix(operator, &scope.resolve(&operands[0].ty), left, right)?
+            }
+            Op::Library(name) | Op::Typed(name) => self.library(name, expr, scope)?,
+            Op::Construct(variant, order) => {
+                let arguments = self.values(operands, scope)?;
+                self.construct(&expr.ty, *variant, order.iter().copied().zip(arguments))
+            }
+            Op::IsVariant(variant) => Value::truth(self.value(&operands[0], scope)?.parts()?.0 == *variant),
+            Op::Length => Value::Integer(self.sequence(&operands[0], scope)?.2 as i128),
+            Op::Slice => {
+                let (sequence, first, length) = self.sequence(&operands[0], scope)?;
+                let (start, end) = (self.integer(&operands[1], scope)?, self.integer(&operands[2], scope)?);
+                if start > end || end > length as i128 {
+                    return Err(fault(INDEX_BOUNDS));
+                }
+                Value::Slice(sequence, first + start as usize, (end - start) as usize)
+            }
+            Op::Assign => self.assign(&operands[0], &operands[1], scope)?,
+            Op::Lambda(parameters) => Value::Closure(parameters, &operands[0], scope.clone()),
+            Op::Function(function) => Value::Function(*function),
+            Op::Wrap(method) => Value::Object(*method, self.value(&operands[0], scope)?.into()),
+            Op::Call(function, argument) => {
+                let types =
+                    self.program.functions[*function].parameters.iter().map(|parameter| &parameter.ty);
+                let arguments = self.arguments(operands, types, scope)?;
+                self.call(*function, arguments, argument.as_ref().map(|ty| scope.resolve(ty)))?
+            }
+            Op::CallValue => {
+                let Type::Function(types, _) = &operands[0].ty else { return Err(Jump::GiveUp) };
+                let function = self.value(&operands[0], scope)?;
+                let arguments = self.arguments(&operands[1..], types, scope)?;
+                self.apply(&function, arguments)?
+            }
+            Op::CallTrait(index) => {
+                let (ty, instances) =
+                    (scope.resolve(&operands[0].ty), &self.program.traits[*index].instances);
+                let fits = |&&instance: &&usize| self.program.functions[instance].parameters[0].ty == ty;
+                let instance = *instances.iter().find(fits).or(instances.last()).ok_or(Jump::GiveUp)?;
+                let arguments = self.values(operands, scope)?;
+                self.call(instance, arguments.into_iter().map(Place::new).collect(), Some(ty))?
+            }
+            Op::CallObject(_) => {
+                let mut arguments = self.values(operands, scope)?;
+                let Value::Object(method, target) = arguments[0].clone() else { return Err(Jump::GiveUp) };
+                arguments[0] = *target;
+                self.call(method, arguments.into_iter().map(Place::new).collect(), None)?
+            }
+            _ => self.control(expr, scope)?,
+        })
+    }
+
+    fn values(&mut self, exprs: &'p [Expr], scope: &Scope<'p>) -> Flow<'p, Vec<Value<'p>>> {
+        exprs.iter().map(|expr| self.value(expr, scope)).collect()
+    }
+
+    fn integer(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p, i128> {
+        self.value(expr, scope)?.integer()
+    }
+
+    fn truth(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p, bool> {
+        Ok(self.integer(expr, scope)? != 0)
+    }
+
+    fn arguments<'t>(
+        &mut self,
+        exprs: &'p [Expr],
+        types: impl IntoIterator<Item = &'t Type>,
+        scope: &Scope<'p>,
+    ) -> Flow<'p, Vec<Place<'p>>> {
+        exprs.iter().zip(types).map(|(expr, ty)| self.argument(expr, ty, scope)).collect()
+    }
+
+    /// The location of a parameter or variable of type `ty` that is given this expression.
+    fn argument(&mut self, expr: &'p Expr, ty: &Type, scope: &Scope<'p>) -> Flow<'p, Place<'p>> {
+        Ok(match ty {
+            Type::Borrow(..) => self.place(expr, scope)?,
+            Type::Slice(..) => {
+                let (sequence, start, length) = self.sequence(expr, scope)?;
+                Place::new(Value::Slice(sequence, start, length))
+            }
+            _ => Place::new(self.value(expr, scope)?),
+        })
+    }
+
+    fn call(&mut self, function: usize, arguments: Vec<Place<'p>>, argument: Option<Type>) -> Flow<'p> {
+        let function = &self.program.functions[function];
+        let scope = Scope { argument: argument.map(Rc::new), ..self.globals.clone() };
+        self.enter(&function.parameters, &function.body, scope, arguments)
+    }
+
+    fn apply(&mut self, function: &Value<'p>, arguments: Vec<Place<'p>>) -> Flow<'p> {
+        match function {
+            Value::Closure(parameters, body, scope) => self.enter(parameters, body, scope.clone(), arguments),
+            Value::Function(function) => self.call(*function, arguments, None),
+            _ => Err(Jump::GiveUp),
+        }
+    }
+
+    fn enter(
+        &mut self,
+        parameters: &[Binding],
+        body: &'p Expr,
+        outer: Scope<'p>,
+        arguments: Vec<Place<'p>>,
+    ) -> Flow<'p> {
+        if self.depth == DEEPEST_CALL {
+            return Err(Jump::GiveUp);
+        }
+        let bound = parameters.iter().zip(arguments);
+        let scope = bound.fold(outer, |scope, (parameter, place)| scope.with_place(parameter.name, place));
+        self.depth += 1;
+        let result = self.value(body, &scope);
+        self.depth -= 1;
+        match result {
+            Ok(value) | Err(Jump::Return(value)) => Ok(value),
+            Err(thrown @ Jump::Throw(_)) => Err(thrown),
+            Err(_) => Err(Jump::GiveUp),
+        }
+    }
+
+    fn spend(&mut self, steps: usize) -> Flow<'p, ()> {
+        self.steps = self.steps.saturating_add(steps.try_into().unwrap_or(u32::MAX));
+        if self.steps > MOST_STEPS { Err(Jump::GiveUp) } else { Ok(()) }
+    }
+
+    /// As `note` in `support.bitc`.
+    fn note(&mut self, value: i128) {
+        let Prediction { trace, notes } = &mut self.prediction;
+        *trace = trace.rotate_left(23).wrapping_add(value as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
+        *notes += 1;
+    }
+}
+
+fn fault<'p>(variant: usize) -> Jump<'p> {
+    Jump::Throw(Value::Parts(variant, Vec::new()))
+}
+
+impl<'p> Scope<'p> {
+    fn with(&self, name: Name, value: Value<'p>) -> Scope<'p> {
+        self.with_place(name, Place::new(value))
+    }
+
+    fn with_place(&self, name: Name, place: Place<'p>) -> Scope<'p> {
+        Scope { variables: Some(Rc::new((name, place, self.clone()))), argument: self.argument.clone() }
+    }
+
+    fn find(&self, name: Name) -> Flow<'p, Place<'p>> {
+        let mut variables =
+            std::iter::successors(self.variables.as_ref(), |newer| newer.2.variables.as_ref());
+        variables.find(|variable| variable.0 == name).map(|variable| variable.1.clone()).ok_or(Jump::GiveUp)
+    }
+
+    fn resolve(&self, ty: &Type) -> Type {
+        self.argument
+            .as_deref()
+            .map_or_else(|| ty.clone(), |argument| ty.with(std::slice::from_ref(argument)))
+    }
+}

@@ -1,0 +1,114 @@
+//! Arithmetic, as the manual states it: exact, and then wrapped.
+
+use std::cmp::Ordering;
+
+use super::{DIVIDE_BY_ZERO, Flow, Jump, Predictor, Value, fault};
+use crate::programs::types::{Int, Type};
+
+pub fn float<'p>(ty: &Type, value: f64) -> Value<'p> {
+    Value::Float(if *ty == Type::Float { (value as f32).into() } else { value })
+}
+
+pub fn int_of<'p>(ty: &Type) -> Flow<'p, Int> {
+    if let Type::Int(int) = *ty { Ok(int) } else { Err(Jump::GiveUp) }
+}
+
+/// Containers are in dictionary order.
+pub fn order<'p>(left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
+    match (left, right) {
+        (Value::Integer(left), Value::Integer(right)) => return Ok(left.partial_cmp(right)),
+        (Value::Float(left), Value::Float(right)) => return Ok(left.partial_cmp(right)),
+        _ => {}
+    }
+    let (left, right) = (left.parts()?, right.parts()?);
+    if left.0 != right.0 {
+        return Ok(left.0.partial_cmp(&right.0));
+    }
+    for (left, right) in left.1.iter().zip(&right.1) {
+        match order(left, right)? {
+            Some(Ordering::Equal) => {}
+            other => return Ok(other),
+        }
+    }
+    Ok(left.1.len().partial_cmp(&right.1.len()))
+}
+
+impl<'p> Predictor<'p> {
+    pub(super) fn wrapped(&self, ty: &Type, value: i128) -> Flow<'p> {
+        Ok(Value::Integer(int_of(ty)?.wrap(value, self.word_bits)))
+    }
+
+    pub(super) fn prefix(&self, operator: &str, ty: &Type, operand: Value<'p>) -> Flow<'p> {
+        match (operator, operand) {
+            ("not", operand) => Ok(Value::truth(operand.integer()? == 0)),
+            ("~", operand) => self.wrapped(ty, !operand.integer()?),
+            (_, Value::Float(value)) => Ok(Value::Float(-value)),
+            (_, operand) => self.wrapped(ty, -operand.integer()?),
+        }
+    }
+
+    pub(super) fn infix(&self, operator: &str, ty: &Type, left: Value<'p>, right: Value<'p>) -> Flow<'p> {
+        let ordered = |test: fn(Ordering) -> bool| Ok(Value::truth(order(&left, &right)?.is_some_and(test)));
+        match (operator, &left, &right) {
+            ("==", ..) => ordered(Ordering::is_eq),
+            ("!=", ..) => Ok(Value::truth(order(&left, &right)? != Some(Ordering::Equal))),
+            ("<", ..) => ordered(Ordering::is_lt),
+            ("<=", ..) => ordered(Ordering::is_le),
+            (">", ..) => ordered(Ordering::is_gt),
+            (">=", ..) => ordered(Ordering::is_ge),
+            ("+", Value::Float(a), Value::Float(b)) => Ok(float(ty, a + b)),
+            ("-", Value::Float(a), Value::Float(b)) => Ok(float(ty, a - b)),
+            ("*", Value::Float(a), Value::Float(b)) => Ok(float(ty, a * b)),
+            ("/", Value::Float(a), Value::Float(b)) => Ok(float(ty, a / b)),
+            _ => self.wrapped(ty, exact(operator, left.integer()?, right.integer()?)?),
+        }
+    }
+
+    pub(super) fn convert(&self, from: &Type, to: &Type, value: Value<'p>) -> Flow<'p> {
+        match (value, to) {
+            (Value::Float(value), &Type::Int(int)) => {
+                Ok(Value::Integer((value as i128).clamp(int.min(self.word_bits), int.max(self.word_bits))))
+            }
+            (Value::Float(value), _) => Ok(float(to, value)),
+            (Value::Integer(value), Type::Float) => Ok(Value::Float((value as f32).into())),
+            (Value::Integer(value), Type::Double) => Ok(Value::Float(value as f64)),
+            (value, _) => self.wrapped(to, self.pack(from, &value)?),
+        }
+    }
+
+    /// One of the prelude's functions on the bits of an integer of type `ty`.
+    pub(super) fn on_bits(&self, name: &str, ty: &Type, value: i128, count: i128) -> Flow<'p, i128> {
+        let width = int_of(ty)?.bits(self.word_bits);
+        let bits = value as u128 & ((1 << width) - 1);
+        let rotated = |by: u32| bits << by | bits >> (width - by);
+        let by = (count % i128::from(width)) as u32;
+        Ok(match name {
+            "count_ones" => bits.count_ones().into(),
+            "leading_zeros" => (bits.leading_zeros() - (128 - width)).into(),
+            "trailing_zeros" => bits.trailing_zeros().min(width).into(),
+            "byte_swap" => bits.swap_bytes() >> (128 - width),
+            "rotate_left" => rotated(by),
+            "rotate_right" => rotated(width - by),
+            _ => unreachable!("`{name}` has no prediction"),
+        } as i128)
+    }
+}
+
+/// Right in its low 128 bits.
+pub fn exact<'p>(operator: &str, a: i128, b: i128) -> Flow<'p, i128> {
+    Ok(match operator {
+        "+" => a + b,
+        "-" => a - b,
+        "*" => a.wrapping_mul(b),
+        "/" | "%" if b == 0 => return Err(fault(DIVIDE_BY_ZERO)),
+        "/" => a / b,
+        "%" => a % b,
+        "&" => a & b,
+        "|" => a | b,
+        "^" => a ^ b,
+        "<<" => a << b.min(64),
+        ">>" => a >> b.min(64),
+        "**" => a.wrapping_pow(b as u32),
+        _ => unreachable!("`{operator}` has no prediction"),
+    })
+}

@@ -1,0 +1,222 @@
+//! The text of a generated program's expressions. Statements get lines of their own, and what is inside them braces.
+
+use super::tree::{Annotation, Binding, Expr, Home, Op, Pattern, Program};
+use super::types::{EXCEPTION, Int, Kind, LIST, PAIR, Type};
+
+/// The depth of the current line, or `None` inside brackets.
+pub type Indent = Option<usize>;
+
+pub fn list<T>(items: impl IntoIterator<Item = T>, show: impl FnMut(T) -> String) -> String {
+    items.into_iter().map(show).collect::<Vec<_>>().join(", ")
+}
+
+pub fn line(indent: Indent) -> String {
+    indent.map_or(" ".into(), |depth| format!("\n{}", "  ".repeat(depth)))
+}
+
+impl Program {
+    pub fn ty(&self, ty: &Type) -> String {
+        let all = |types: &[Type]| list(types, |ty| self.ty(ty));
+        match ty {
+            Type::Unit => "()".into(),
+            Type::Int(Int::Signed(bits)) => format!("int{bits}"),
+            Type::Int(Int::Unsigned(bits)) => format!("uint{bits}"),
+            Type::Int(Int::Word) => "word".into(),
+            Type::Bool | Type::Char | Type::Float | Type::Double | Type::String => {
+                format!("{ty:?}").to_lowercase()
+            }
+            Type::Guard | Type::Handle | Type::Lock | Type::Token => format!("{ty:?}"),
+            Type::Array(element, length) => format!("array({}, {length})", self.ty(element)),
+            Type::Boxed(is_mutable, target) => format!("boxed({})", self.location(*is_mutable, target)),
+            Type::Vector(is_mutable, target) => format!("vector({})", self.location(*is_mutable, target)),
+            Type::Borrow(is_mutable, target) => format!("ByRef {}", self.location(*is_mutable, target)),
+            Type::Slice(is_mutable, target) => format!("ArrayRef {}", self.location(*is_mutable, target)),
+            Type::Function(parameters, result) => format!("(fn({}) -> {})", all(parameters), self.ty(result)),
+            Type::Data(PAIR, parts) => format!("({})", all(parts)),
+            Type::Data(data, arguments) if arguments.is_empty() => self.data[*data].name.clone(),
+            Type::Data(data, arguments) => format!("{}({})", self.data[*data].name, all(arguments)),
+            Type::Object(object) => format!("O{object}"),
+            Type::Parameter(index) => ["'a", "'b"][*index].into(),
+            Type::Number => "'n".into(),
+        }
+    }
+
+    pub fn location(&self, is_mutable: bool, ty: &Type) -> String {
+        format!("{}{}", if is_mutable { "mutable " } else { "" }, self.ty(ty))
+    }
+
+    pub fn binding(&self, Binding { name, ty, annotation }: &Binding) -> String {
+        match annotation {
+            Annotation::None => format!("v{name}"),
+            _ => format!("v{name} : {}", self.location(*annotation == Annotation::Mutable, ty)),
+        }
+    }
+
+    /// A block that belongs to a construct on the line at `indent`.
+    pub fn body(&self, expr: &Expr, indent: Indent) -> String {
+        let statements = if expr.op == Op::Block { &expr.operands[..] } else { std::slice::from_ref(expr) };
+        let inner = indent.map(|depth| depth + 1);
+        let statements = statements.iter().map(|statement| self.statement(statement, inner));
+        match indent {
+            Some(_) => statements.map(|statement| line(inner) + &statement).collect(),
+            None => format!(" {{ {} }}", statements.collect::<Vec<_>>().join("; ")),
+        }
+    }
+
+    fn statement(&self, expr: &Expr, indent: Indent) -> String {
+        self.compound(expr, indent).unwrap_or_else(|| self.operand(expr))
+    }
+
+    /// The forms that need parentheses as an operand.
+    fn compound(&self, expr: &Expr, indent: Indent) -> Option<String> {
+        let (operands, next) = (&expr.operands, line(indent));
+        let (part, body) =
+            (|at: usize| self.operand(&operands[at]), |at: usize| self.body(&operands[at], indent));
+        let arms = |data: usize, variants: &[Option<usize>]| -> String {
+            let arm = |(variant, at): (&Option<usize>, usize)| match variant {
+                Some(variant) => {
+                    format!("{next}case {} in{}", self.data[data].variants[*variant].name, body(at))
+                }
+                None => format!("{next}otherwise{}", body(at)),
+            };
+            variants.iter().zip(1..).map(arm).collect()
+        };
+        Some(match &expr.op {
+            Op::Assign => format!("{} := {}", part(0), part(1)),
+            Op::Define(binding) => format!("def {} = {}", self.binding(binding), part(0)),
+            Op::TakeApart(pattern) => format!("def ({}) = {}", self.pattern(pattern), part(0)),
+            Op::Lambda(parameters) => {
+                format!(
+                    "lambda ({}){}",
+                    list(parameters, |it| self.binding(it)),
+                    self.body(&operands[0], None)
+                )
+            }
+            Op::If if operands.len() == 2 => format!("when {} do{}", part(0), body(1)),
+            Op::If => format!("if {} then{}{next}else{}", part(0), body(1), body(2)),
+            Op::Match(patterns) => {
+                let arm = |(index, pattern)| {
+                    let guard: usize = 1 + 2 * index;
+                    let is_guarded = operands[guard].op != Op::Integer(1);
+                    let condition =
+                        if is_guarded { format!(" where {}", part(guard)) } else { String::new() };
+                    format!("{next}case {}{condition} in{}", self.pattern(pattern), body(guard + 1))
+                };
+                format!("match {}{}", part(0), patterns.iter().enumerate().map(arm).collect::<String>())
+            }
+            Op::Switch(name, variants) => {
+                format!("switch v{name} = {}{}", part(0), arms(data_of(&operands[0].ty), variants))
+            }
+            Op::Try(name, variants) => {
+                format!("try{}{next}catch v{name}{}", body(0), arms(EXCEPTION, variants))
+            }
+            Op::Throw => format!("throw {}", part(0)),
+            Op::Return => format!("return {}", part(0)),
+            Op::Label(name) => format!("label v{name} in{}", body(0)),
+            Op::Exit(name) => format!("from v{name} return {}", part(0)),
+            Op::Break => "break".into(),
+            Op::Continue => "continue".into(),
+            Op::While => format!("while {} do{}", part(0), body(1)),
+            Op::ForRange(name) => format!("for v{name} in {} .. {} do{}", part(0), part(1), body(2)),
+            Op::ForEach(name) => format!("for v{name} in {} do{}", part(0), body(1)),
+            Op::Loop(names) => {
+                let variable =
+                    |(at, name)| format!("v{name} = {} then {{ {} }}", part(2 * at), part(2 * at + 1));
+                let variables: Vec<_> = names.iter().enumerate().map(variable).collect();
+                let end = 2 * names.len();
+                format!("loop {{ {} }} until {} in{}", variables.join("; "), part(end), body(end + 1))
+            }
+            _ => return None,
+        })
+    }
+
+    pub fn operand(&self, expr: &Expr) -> String {
+        let operands = &expr.operands;
+        let part = |at: usize| self.operand(&operands[at]);
+        let from = |first: usize| list(&operands[first..], |operand| self.operand(operand));
+        let typed = |text: String| format!("({text} : {})", self.ty(&expr.ty));
+        let variant = |ty: &Type, variant: usize| &self.data[data_of(ty)].variants[variant];
+        match &expr.op {
+            Op::Integer(value) if expr.ty.is_integer() => typed(value.to_string()),
+            Op::Integer(value) => literal(&expr.ty, *value),
+            Op::Float(value) => typed(format!("{value:.17e}")),
+            Op::Text(text) => format!("\"{text}\""),
+            Op::Variable(name) => format!("v{name}"),
+            Op::Prefix(operator) => format!("({operator} {})", part(0)),
+            Op::Infix(operator) => format!("({} {operator} {})", part(0), part(1)),
+            Op::Library(name) => format!("{name}({})", from(0)),
+            Op::Typed("convert") if matches!(expr.ty, Type::Int(_)) => {
+                format!("{}({})", self.ty(&expr.ty), part(0))
+            }
+            Op::Typed(name) => typed(format!("{name}({})", from(0))),
+            Op::Construct(..) if data_of(&expr.ty) == PAIR => format!("({})", from(0)),
+            Op::Construct(1, _) if data_of(&expr.ty) == LIST => typed(format!("{} :: {}", part(0), part(1))),
+            Op::Construct(index, order) => {
+                let (data, variant) = (&self.data[data_of(&expr.ty)], variant(&expr.ty, *index));
+                let named =
+                    |(at, &field): (usize, &usize)| format!("{} = {}", variant.fields[field].name, part(at));
+                let text = match order.is_sorted() {
+                    _ if order.is_empty() && data.kind != Kind::Struct => variant.name.clone(),
+                    true => format!("{}({})", variant.name, from(0)),
+                    false => format!("{}({})", variant.name, list(order.iter().enumerate(), named)),
+                };
+                if data.parameters == 0 { text } else { typed(text) }
+            }
+            Op::Field(index, field) => {
+                format!("{}.{}", part(0), variant(&operands[0].ty, *index).fields[*field].name)
+            }
+            Op::IsVariant(index) => format!("{}.{}", part(0), variant(&operands[0].ty, *index).name),
+            Op::Deref => format!("deref({})", part(0)),
+            Op::Index => format!("{}[{}]", part(0), part(1)),
+            Op::Length => format!("{}.length", part(0)),
+            Op::Slice => format!("{}[{} .. {}]", part(0), part(1), part(2)),
+            Op::Function(function) => typed(self.functions[*function].name.clone()),
+            Op::Call(function, argument) => {
+                let function = &self.functions[*function];
+                let call = match function.place {
+                    Home::Method => format!("{}.{}({})", part(0), function.name, from(1)),
+                    _ => format!("{}({})", function.name, from(0)),
+                };
+                if argument.is_some() { typed(call) } else { call }
+            }
+            Op::CallValue => format!("{}({})", part(0), from(1)),
+            Op::CallTrait(index) => format!("{}({})", self.traits[*index].method.name, from(0)),
+            Op::Wrap(_) => format!("{}({})", self.ty(&expr.ty), part(0)),
+            Op::CallObject(index) => format!("{}.{}({})", part(0), self.objects[*index].method.name, from(1)),
+            Op::Block => format!("({} )", self.body(expr, None)),
+            _ => format!("({})", self.compound(expr, None).expect("every other form is compound")),
+        }
+    }
+
+    fn pattern(&self, pattern: &Pattern) -> String {
+        let all = |parts: &[Pattern]| list(parts, |part| self.pattern(part));
+        match pattern {
+            Pattern::Any => "_".into(),
+            Pattern::Bind(name) => format!("v{name}"),
+            Pattern::Literal(ty, value) => literal(ty, *value),
+            Pattern::Range(start, end) => format!("{start} .. {end}"),
+            Pattern::Construct(LIST, 1, parts) => {
+                format!("({} :: {})", self.pattern(&parts[0]), self.pattern(&parts[1]))
+            }
+            Pattern::Construct(data, variant, parts) => {
+                let name = &self.data[*data].variants[*variant].name;
+                let is_bare = parts.is_empty() && self.data[*data].kind != Kind::Struct;
+                if is_bare { name.clone() } else { format!("{name}({})", all(parts)) }
+            }
+        }
+    }
+}
+
+pub fn data_of(ty: &Type) -> usize {
+    let Type::Data(data, _) = ty else { unreachable!("{ty:?} has no variants") };
+    *data
+}
+
+fn literal(ty: &Type, value: i128) -> String {
+    match ty {
+        Type::Unit => "()".into(),
+        Type::Bool => (value != 0).to_string(),
+        Type::Char => format!("'\\U+{value:x}'"),
+        _ => value.to_string(),
+    }
+}

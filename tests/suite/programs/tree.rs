@@ -1,0 +1,242 @@
+//! A generated program. Every expression has one form, an operation on others, so that shrinking needs no cases.
+
+use super::types::{Data, Type, UINT64};
+
+/// Names a variable, a global or a label. No two in a program are equal.
+pub type Name = usize;
+
+#[derive(Clone)]
+pub struct Program {
+    pub data: Vec<Data>,
+    pub objects: Vec<Object>,
+    pub traits: Vec<Trait>,
+    pub globals: Vec<Global>,
+    /// The last is `run`, which throws nothing and leaves nothing on the heap.
+    pub functions: Vec<Function>,
+}
+
+/// An object type with one method.
+#[derive(Clone)]
+pub struct Object {
+    pub method: Signature,
+    /// The methods of the structs that it may wrap.
+    pub implementations: Vec<usize>,
+}
+
+/// A trait with one method, whose first parameter has the trait's type.
+#[derive(Clone)]
+pub struct Trait {
+    pub method: Signature,
+    /// The last is the instance for every other type.
+    pub instances: Vec<usize>,
+}
+
+/// Leaves out the first parameter.
+#[derive(Clone)]
+pub struct Signature {
+    pub name: String,
+    pub parameters: Vec<Type>,
+    pub result: Type,
+}
+
+#[derive(Clone)]
+pub struct Global {
+    pub name: Name,
+    pub is_mutable: bool,
+    pub value: Expr,
+}
+
+#[derive(Clone)]
+pub struct Function {
+    pub name: String,
+    pub place: Home,
+    pub attribute: &'static str,
+    /// `Type::Parameter(0)` or `Type::Number`.
+    pub generic: Option<Type>,
+    pub parameters: Vec<Binding>,
+    pub states_result: bool,
+    /// Its first parameter counts down the calls that it may still make within its group.
+    pub is_recursive: bool,
+    pub body: Expr,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Home {
+    TopLevel,
+    /// Of the type of its first parameter.
+    Method,
+    Instance(usize),
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Binding {
+    pub name: Name,
+    pub ty: Type,
+    pub annotation: Annotation,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Annotation {
+    None,
+    Plain,
+    Mutable,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Expr {
+    pub ty: Type,
+    pub op: Op,
+    pub operands: Vec<Expr>,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Op {
+    /// Also `()`, a `bool` or a `char`.
+    Integer(i128),
+    Float(f64),
+    Text(&'static str),
+    Variable(Name),
+    Prefix(&'static str),
+    Infix(&'static str),
+    /// A function of the library or of `support.bitc`, whose arguments decide its type.
+    Library(&'static str),
+    /// One that is annotated with its type.
+    Typed(&'static str),
+
+    /// The variant, and the order in which its arguments are written, by name unless that is the declared one.
+    Construct(usize, Vec<usize>),
+    /// The variant, and the position among its fields.
+    Field(usize, usize),
+    IsVariant(usize),
+    Deref,
+    Index,
+    Length,
+    /// The sequence, the start and the end.
+    Slice,
+    Assign,
+
+    Lambda(Vec<Binding>),
+    Function(usize),
+    /// With the type argument of a generic function.
+    Call(usize, Option<Type>),
+    CallValue,
+    CallTrait(usize),
+    /// Makes an object whose method is this function.
+    Wrap(usize),
+    CallObject(usize),
+
+    Block,
+    /// These two are statements of a block.
+    Define(Binding),
+    TakeApart(Pattern),
+    /// With no `else` if it has two operands.
+    If,
+    /// The subject, and then a guard and a body for each pattern.
+    Match(Vec<Pattern>),
+    /// The subject or the protected block, and then a body for each variant. `None` is `otherwise`.
+    Switch(Name, Vec<Option<usize>>),
+    Try(Name, Vec<Option<usize>>),
+    Throw,
+    Return,
+    Label(Name),
+    Exit(Name),
+    Break,
+    Continue,
+    While,
+    /// The start, the end and the body.
+    ForRange(Name),
+    ForEach(Name),
+    /// A start and a step for each variable, and then the condition and the body.
+    Loop(Vec<Name>),
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Pattern {
+    Any,
+    Bind(Name),
+    /// An integer, `bool` or `char`.
+    Literal(Type, i128),
+    Range(i128, i128),
+    /// The data type, its variant, and a pattern for each argument.
+    Construct(usize, usize, Vec<Pattern>),
+}
+
+impl Op {
+    pub fn of(self, ty: &Type, operands: impl Into<Vec<Expr>>) -> Expr {
+        Expr { ty: ty.clone(), op: self, operands: operands.into() }
+    }
+
+    pub fn statement(self, operands: impl Into<Vec<Expr>>) -> Expr {
+        self.of(&Type::Unit, operands)
+    }
+}
+
+impl Expr {
+    pub fn integer(ty: &Type, value: i128) -> Expr {
+        Op::Integer(value).of(ty, [])
+    }
+
+    pub fn unit() -> Expr {
+        Expr::integer(&Type::Unit, 0)
+    }
+
+    pub fn variable(name: Name, ty: &Type) -> Expr {
+        Op::Variable(name).of(ty, [])
+    }
+
+    pub fn block(mut statements: Vec<Expr>, result: Expr) -> Expr {
+        if statements.is_empty() {
+            return result;
+        }
+        let ty = result.ty.clone();
+        if result.op == Op::Block {
+            return Op::Block.of(&ty, [statements, result.operands].concat());
+        }
+        let ends_with_definition =
+            matches!(statements.last().map(|last| &last.op), Some(Op::Define(_) | Op::TakeApart(_)));
+        if result != Expr::unit()
+            || ends_with_definition
+            || statements.last().is_some_and(|last| last.ty != ty)
+        {
+            statements.push(result);
+        }
+        Op::Block.of(&ty, statements)
+    }
+
+    /// An operator whose result has the type of its left operand.
+    pub fn infix(self, operator: &'static str, right: Expr) -> Expr {
+        Op::Infix(operator).of(&self.ty.clone(), [self, right])
+    }
+
+    pub fn compare(self, operator: &'static str, right: Expr) -> Expr {
+        Op::Infix(operator).of(&Type::Bool, [self, right])
+    }
+
+    pub fn through(self, function: &'static str) -> Expr {
+        Op::Library(function).of(&self.ty.clone(), [self])
+    }
+
+    pub fn convert(self, ty: &Type) -> Expr {
+        if self.ty == *ty { self } else { Op::Typed("convert").of(ty, [self]) }
+    }
+
+    /// Adds a scalar to the trace.
+    pub fn noted(self) -> Expr {
+        Op::Library("note").statement([self.convert(&UINT64)])
+    }
+
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        self.operands.iter().for_each(|operand| operand.walk(visit));
+    }
+}
+
+impl Pattern {
+    pub fn names(&self) -> Vec<Name> {
+        match self {
+            Pattern::Bind(name) => vec![*name],
+            Pattern::Construct(_, _, parts) => parts.iter().flat_map(Pattern::names).collect(),
+            _ => Vec::new(),
+        }
+    }
+}

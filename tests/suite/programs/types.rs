@@ -1,0 +1,252 @@
+//! The types of generated programs.
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Type {
+    Unit,
+    Bool,
+    Char,
+    Int(Int),
+    Float,
+    Double,
+    String,
+    Array(Box<Type>, usize),
+    /// In these four, the flag says whether the target is mutable.
+    Boxed(bool, Box<Type>),
+    Vector(bool, Box<Type>),
+    Borrow(bool, Box<Type>),
+    Slice(bool, Box<Type>),
+    Function(Vec<Type>, Box<Type>),
+    /// An index into `Program::data`, and the arguments.
+    Data(usize, Vec<Type>),
+    Object(usize),
+    /// A parameter of the enclosing `Data` or function.
+    Parameter(usize),
+    /// A function's parameter that stands for an integer type.
+    Number,
+    /// These four are those of `support.bitc`.
+    Guard,
+    Handle,
+    Lock,
+    Token,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Int {
+    Signed(u32),
+    Unsigned(u32),
+    Word,
+}
+
+pub const WORD: Type = Type::Int(Int::Word);
+pub const BYTE: Type = Type::Int(Int::Unsigned(8));
+pub const UINT64: Type = Type::Int(Int::Unsigned(64));
+
+// The first of `Program::data`, which the library declares.
+pub const PAIR: usize = 0;
+pub const OPTIONAL: usize = 1;
+pub const LIST: usize = 2;
+pub const RESULT: usize = 3;
+pub const OWN: usize = 4;
+/// Its variants are the faults, and then the program's exceptions.
+pub const EXCEPTION: usize = 5;
+pub const FAULTS: [&str; 3] = ["IndexBoundsError", "DivideByZero", "OutOfMemory"];
+
+/// A struct, union or repr.
+#[derive(Clone, Default)]
+pub struct Data {
+    pub name: String,
+    pub kind: Kind,
+    pub is_boxed: bool,
+    pub parameters: usize,
+    pub bits: Option<u32>,
+    /// Any other attribute, as it is written.
+    pub attribute: &'static str,
+    pub variants: Vec<Variant>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Kind {
+    #[default]
+    Struct,
+    Union,
+    Repr,
+}
+
+#[derive(Clone)]
+pub struct Variant {
+    pub name: String,
+    pub tag: Option<i128>,
+    pub fields: Vec<Field>,
+}
+
+#[derive(Clone)]
+pub struct Field {
+    pub name: String,
+    pub ty: Type,
+    pub role: Role,
+    pub is_mutable: bool,
+    pub is_big_endian: bool,
+    pub width: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Data,
+    Fill,
+    Reserved(i128),
+    Discriminant(i128),
+}
+
+impl Int {
+    pub fn bits(self, word_bits: u32) -> u32 {
+        match self {
+            Int::Signed(bits) | Int::Unsigned(bits) => bits,
+            Int::Word => word_bits,
+        }
+    }
+
+    pub fn with_bits(self, bits: u32) -> Int {
+        if let Int::Signed(_) = self { Int::Signed(bits) } else { Int::Unsigned(bits) }
+    }
+
+    pub fn min(self, word_bits: u32) -> i128 {
+        if let Int::Signed(_) = self { -(1 << (self.bits(word_bits) - 1)) } else { 0 }
+    }
+
+    pub fn max(self, word_bits: u32) -> i128 {
+        self.min(word_bits) + (1 << self.bits(word_bits)) - 1
+    }
+
+    pub fn wrap(self, value: i128, word_bits: u32) -> i128 {
+        let min = self.min(word_bits);
+        value.wrapping_sub(min).rem_euclid(1 << self.bits(word_bits)) + min
+    }
+}
+
+impl Type {
+    pub fn is_integer(&self) -> bool {
+        matches!(self, Type::Int(_) | Type::Number)
+    }
+
+    pub fn is_float(&self) -> bool {
+        matches!(self, Type::Float | Type::Double)
+    }
+
+    /// What indexing gives.
+    pub fn element(&self) -> Option<Type> {
+        match self {
+            Type::Array(element, _) | Type::Vector(_, element) | Type::Slice(_, element) => {
+                Some((**element).clone())
+            }
+            Type::String => Some(BYTE),
+            _ => None,
+        }
+    }
+
+    /// The type of a variable that is declared with this one.
+    pub fn without_borrow(&self) -> &Type {
+        if let Type::Borrow(_, target) = self { target } else { self }
+    }
+
+    /// Whether it can't be copied.
+    pub fn is_resource(&self) -> bool {
+        match self {
+            Type::Guard | Type::Lock | Type::Token | Type::Data(OWN, _) => true,
+            Type::Array(element, _) => element.is_resource(),
+            Type::Data(_, arguments) => arguments.iter().any(Type::is_resource),
+            _ => false,
+        }
+    }
+
+    pub fn with(&self, arguments: &[Type]) -> Type {
+        let one = |ty: &Type| Box::new(ty.with(arguments));
+        let all = |types: &[Type]| types.iter().map(|ty| ty.with(arguments)).collect();
+        match self {
+            Type::Parameter(index) => arguments.get(*index).unwrap_or(self).clone(),
+            Type::Number => arguments.first().unwrap_or(self).clone(),
+            Type::Array(element, length) => Type::Array(one(element), *length),
+            Type::Boxed(is_mutable, target) => Type::Boxed(*is_mutable, one(target)),
+            Type::Vector(is_mutable, target) => Type::Vector(*is_mutable, one(target)),
+            Type::Borrow(is_mutable, target) => Type::Borrow(*is_mutable, one(target)),
+            Type::Slice(is_mutable, target) => Type::Slice(*is_mutable, one(target)),
+            Type::Function(parameters, result) => Type::Function(all(parameters), one(result)),
+            Type::Data(data, own) => Type::Data(*data, all(own)),
+            _ => self.clone(),
+        }
+    }
+}
+
+impl Data {
+    pub fn of_the_library() -> Vec<Data> {
+        let (a, b) = (Type::Parameter(0), Type::Parameter(1));
+        let variant = |name: &str, fields: &[(&str, &Type)]| {
+            Variant::new(
+                name.into(),
+                fields.iter().map(|&(name, ty)| Field::new(name.into(), ty.clone())).collect(),
+            )
+        };
+        let data = |name: &str, kind, is_boxed, parameters, variants| Data {
+            name: name.into(),
+            kind,
+            is_boxed,
+            parameters,
+            variants,
+            ..Data::default()
+        };
+        let cons = variant("cons", &[("car", &a), ("cdr", &Type::Data(LIST, vec![a.clone()]))]);
+        let outcomes = vec![variant("ok", &[("value", &a)]), variant("err", &[("error", &b)])];
+        vec![
+            data("pair", Kind::Struct, false, 2, vec![variant("", &[("fst", &a), ("snd", &b)])]),
+            data(
+                "optional",
+                Kind::Union,
+                false,
+                1,
+                vec![variant("none", &[]), variant("some", &[("value", &a)])],
+            ),
+            data("list", Kind::Union, true, 1, vec![variant("nil", &[]), cons]),
+            data("result", Kind::Union, false, 2, outcomes),
+            data("own", Kind::Struct, true, 1, vec![variant("own", &[("value", &a)])]),
+            data("exception", Kind::Union, false, 0, FAULTS.map(|name| variant(name, &[])).into()),
+        ]
+    }
+
+    pub fn is_enumeration(&self) -> bool {
+        self.kind == Kind::Union && self.variants.iter().all(|variant| variant.fields.is_empty())
+    }
+
+    pub fn tag(&self, variant: usize) -> i128 {
+        self.variants[variant].tag.unwrap_or(variant as i128)
+    }
+
+    /// The type that `to_bits` gives.
+    pub fn holder(&self) -> Option<Type> {
+        self.bits.map(|bits| Type::Int(Int::Unsigned(bits.next_power_of_two().max(8))))
+    }
+}
+
+impl Variant {
+    pub fn new(name: String, fields: Vec<Field>) -> Variant {
+        Variant { name, tag: None, fields }
+    }
+
+    /// The fields that a constructor takes, each with its position among all.
+    pub fn arguments(&self) -> impl Iterator<Item = (usize, &Field)> {
+        self.fields.iter().enumerate().filter(|(_, field)| field.role == Role::Data)
+    }
+}
+
+impl Field {
+    pub fn new(name: String, ty: Type) -> Field {
+        Field { name, ty, role: Role::Data, is_mutable: false, is_big_endian: false, width: None }
+    }
+
+    /// The narrower integer type that a bitfield behaves as.
+    pub fn narrowed(&self) -> Option<Int> {
+        if let (&Type::Int(int), Some(width)) = (&self.ty, self.width) {
+            Some(int.with_bits(width))
+        } else {
+            None
+        }
+    }
+}
