@@ -42,7 +42,7 @@ impl Session {
         let mut checker = infer::infer(hir, sources, machine.word_size());
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
-        let mut program = mir::lower(&mut checker, sources, machine, Purpose::Interpret, start);
+        let mut program = mir::lower(&mut checker, sources, machine, Purpose::Interpret, false, start);
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
         let layouts = Layouts::compute(&program, machine, diagnostics);

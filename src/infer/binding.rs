@@ -190,7 +190,7 @@ impl Checker<'_> {
         let local = self.program.bound_local(binding.pattern);
         let value = self.program.bare(binding.value);
         let is_function = matches!(self.expr(value).kind, ExprKind::Lambda(_));
-        if is_function && local.is_some_and(|local| !self.is_assigned(local)) {
+        if is_function && local.is_some_and(|local| !self.must_be_variable(binding.pattern, local)) {
             return self.check_functions(std::slice::from_ref(binding));
         }
         let marks = self.enter();

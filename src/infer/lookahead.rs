@@ -10,8 +10,10 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy)]
 pub enum PossibleWrite {
     Assigned,
-    /// A part is assigned, or the local is sliced, bound to a borrow, or has its address taken.
+    /// A part is assigned, or the local is sliced, bound to a read-only borrow, or has its address taken.
     Part,
+    /// It, or a part of it, is bound to a mutable `ByRef`.
+    Lent,
     Argument {
         callee: ExprId,
         index: usize,
@@ -55,7 +57,8 @@ pub fn possible_writes(program: &hir::Program) -> FxHashMap<LocalId, Vec<Possibl
                         && let PatternKind::Annotated(_, ty) = &program.patterns[binding.pattern].kind
                         && matches!(ty.kind, hir::TypeKind::ByRef(_) | hir::TypeKind::ArrayRef(_))
                     {
-                        note(binding.value, PossibleWrite::Part);
+                        let is_lent = matches!(&ty.kind, hir::TypeKind::ByRef(target) if is_mutable(target));
+                        note(binding.value, if is_lent { PossibleWrite::Lent } else { PossibleWrite::Part });
                     }
                 }
             }
@@ -65,7 +68,24 @@ pub fn possible_writes(program: &hir::Program) -> FxHashMap<LocalId, Vec<Possibl
     writes
 }
 
+fn is_mutable(ty: &hir::Type) -> bool {
+    matches!(ty.kind, hir::TypeKind::Mutable(_))
+}
+
 impl Checker<'_> {
+    /// Whether a local that is bound to a lambda is known to be mutable, and so is no mere name for it.
+    pub(super) fn must_be_variable(&mut self, pattern: PatternId, local: LocalId) -> bool {
+        let writes = self.possible_writes.get(&local).cloned().unwrap_or_default();
+        matches!(&self.program.patterns[pattern].kind, PatternKind::Annotated(_, ty) if is_mutable(ty))
+            || writes.into_iter().any(|write| match write {
+                PossibleWrite::Assigned | PossibleWrite::Lent => true,
+                PossibleWrite::Argument { callee, index } => {
+                    self.borrows_mutably(callee, index) == Some(true)
+                }
+                PossibleWrite::Part | PossibleWrite::Method { .. } => false,
+            })
+    }
+
     pub(super) fn is_assigned(&self, local: LocalId) -> bool {
         self.possible_writes
             .get(&local)
@@ -78,9 +98,11 @@ impl Checker<'_> {
             PatternKind::Bind(local) => {
                 let writes = self.possible_writes.get(local).cloned().unwrap_or_default();
                 writes.into_iter().any(|write| match write {
-                    PossibleWrite::Assigned | PossibleWrite::Part => true,
+                    PossibleWrite::Assigned | PossibleWrite::Part | PossibleWrite::Lent => true,
                     PossibleWrite::Method { name, index } => index == 0 || name != "length",
-                    PossibleWrite::Argument { callee, index } => self.may_borrow_mutably(callee, index),
+                    PossibleWrite::Argument { callee, index } => {
+                        self.borrows_mutably(callee, index).unwrap_or(true)
+                    }
                 })
             }
             PatternKind::Annotated(inner, _) => self.may_write_through(*inner),
@@ -91,14 +113,17 @@ impl Checker<'_> {
         }
     }
 
-    fn may_borrow_mutably(&mut self, callee: ExprId, index: usize) -> bool {
+    /// `None` if the callee's type isn't known yet.
+    fn borrows_mutably(&mut self, callee: ExprId, index: usize) -> Option<bool> {
         let ty = match self.expr(callee).kind {
             ExprKind::Global(definition) => self.scheme(definition).map(|scheme| scheme.ty),
             ExprKind::Local(local) => self.locals[local].ty,
             _ => None,
         };
-        let Some(function) = ty.and_then(|ty| self.types.as_function(ty)) else { return true };
+        let function = self.types.as_function(ty?)?;
         let borrowed = function.parameters.get(index).and_then(|&parameter| self.types.core_view(parameter));
-        matches!(borrowed, Some((Con::ByRef | Con::ArrayRef, target)) if self.types.can_change(target[0]))
+        Some(
+            matches!(borrowed, Some((Con::ByRef | Con::ArrayRef, target)) if self.types.can_change(target[0])),
+        )
     }
 }

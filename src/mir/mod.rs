@@ -20,9 +20,8 @@ pub use crate::resolve::hir::{
 };
 pub use body::*;
 pub use data::*;
-pub use lower::{Purpose, lower, lower_type};
 pub use locations::*;
-pub use lower::{Purpose, lower};
+pub use lower::{Purpose, lower, lower_type};
 pub use types::*;
 pub use unsafe_code::UnsafeCode;
 pub use visit::*;
