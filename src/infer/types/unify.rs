@@ -1,5 +1,6 @@
 //! Equality and copy compatibility: figure 7 of "Heuristic Type Inference in BitC".
 
+use super::shapes::Restriction;
 use super::{Con, GENERIC, Node, TypeId, Types, VariableKind};
 use crate::resolve::hir::TypeHead;
 use rustc_hash::FxHashSet;
@@ -95,6 +96,7 @@ impl Types {
         };
         match (con_a, con_b) {
             (Con::Error, _) | (_, Con::Error) => self.compatible(a, b),
+            (Con::Join, _) | (_, Con::Join) if self.restrict_alike(a, b) => Ok(()),
             (Con::Mutable, Con::Mutable) | (Con::Const, Con::Const) => self.compatible(a, b),
             (Con::Mutable | Con::Const, _) => self.qualified_equals(con_a, a, b),
             (_, Con::Mutable | Con::Const) => self.qualified_equals(con_b, b, a),
@@ -102,6 +104,15 @@ impl Types {
             _ if con_a != con_b || parts_a.len() != parts_b.len() => Err(Mismatch::Different),
             _ => parts_a.iter().zip(parts_b.iter()).try_for_each(|(&a, &b)| self.equal(a, b)),
         }
+    }
+
+    /// Whether two usages are the same, however they are spelt: the parts of a join may have become known since.
+    fn restrict_alike(&self, a: TypeId, b: TypeId) -> bool {
+        let [a, b] = [a, b].map(|usage| {
+            let Restriction { known, variables, .. } = self.restriction(usage);
+            (known, FxHashSet::from_iter(variables))
+        });
+        a == b
     }
 
     /// `mutable T` equals a pair or array of mutable parts, and `const T` a type with nothing mutable in place.
