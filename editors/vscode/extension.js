@@ -15,7 +15,9 @@ async function start(context) {
     { command: settings.get("path"), args: ["lsp"], transport: TransportKind.stdio },
     {
       documentSelector: ["file", "untitled"].map((scheme) => ({ scheme, language: "bitc" })),
-      initializationOptions: settings,
+      initializationOptions: Object.fromEntries(
+        ["root", "target", "include", "fpu"].map((key) => [key, settings.get(key)]),
+      ),
       synchronize: { configurationSection: "bitc", fileEvents },
     },
   );

@@ -4,9 +4,9 @@ use super::analysis::View;
 use super::names::{Entity, name_span};
 use super::protocol::Kind;
 use crate::infer::{Con, TypeId, Types};
-use crate::resolve::hir::{AdtKind, Body, DefId, Field, FieldRole, LocalId, Role};
+use crate::resolve::hir::{AdtKind, Body, DefId, Field, FieldRole, LocalId, Role, TypeVariableId};
 use crate::resolve::index::Meaning;
-use crate::source::Span;
+use crate::source::{Span, Symbol};
 
 pub struct Description {
     pub kind: Kind,
@@ -60,15 +60,9 @@ impl View<'_, '_> {
                     adt.variants[variant].fields.iter().filter(|field| field.info.role == FieldRole::Data);
                 let shown = |field: &Field| format!("{} : {}", field.info.name, sources.text(field.ty.span));
                 let fields: Vec<String> = data.map(shown).collect();
-                let owner = adt.name.to_string();
-                (
-                    Kind::Variant,
-                    Some(if fields.is_empty() {
-                        owner
-                    } else {
-                        format!("fn({}) -> {owner}", fields.join(", "))
-                    }),
-                )
+                let takes =
+                    if fields.is_empty() { String::new() } else { format!("fn({}) -> ", fields.join(", ")) };
+                (Kind::Variant, Some(takes + &self.applied(adt.name, &adt.parameters)))
             }
             Some(&Entity::Field(adt, variant, field)) => {
                 let variant = &program.adts[adt].variants[variant];
@@ -78,14 +72,18 @@ impl View<'_, '_> {
             Some(Entity::Trait) => (Kind::Trait, None),
             Some(&Entity::TraitMethod(of, index)) => {
                 let of = &program.traits[of];
-                let parameters =
-                    of.parameters.iter().map(|&it| format!("'{}", program.type_variables[it].name));
-                let (ty, parameters) = (sources.text(of.methods[index].ty.span), Vec::from_iter(parameters));
-                (Kind::Function, Some(format!("{ty} where {}({})", of.name, parameters.join(", "))))
+                let ty = sources.text(of.methods[index].ty.span);
+                (Kind::Function, Some(format!("{ty} where {}", self.applied(of.name, &of.parameters))))
             }
             None => (Kind::Type, None),
         };
         Description { kind, name, ty, docs: program.docs.get(&span).cloned() }
+    }
+
+    fn applied(&self, name: Symbol, parameters: &[TypeVariableId]) -> String {
+        let names =
+            Vec::from_iter(parameters.iter().map(|&it| format!("'{}", self.program.type_variables[it].name)));
+        if names.is_empty() { name.to_string() } else { format!("{name}({})", names.join(", ")) }
     }
 
     pub fn is_form(&mut self, id: DefId) -> bool {

@@ -27,6 +27,10 @@ impl View<'_, '_> {
         let mut annotated = FxHashSet::default();
         let mut labels = self.omitted_mutability(&mut annotated);
         let mut types = self.unannotated_names(&annotated);
+        let generic_values: Vec<_> = types
+            .iter()
+            .filter_map(|&(span, ty)| Some((span.end, format!(": {}", self.generic_value(span, ty)?))))
+            .collect();
         types.extend(self.unannotated_results());
         types.sort_by_key(|&(span, _)| span);
         let mut by_definition: BTreeMap<Option<DefId>, (Vec<u32>, Vec<TypeId>)> = BTreeMap::new();
@@ -37,6 +41,7 @@ impl View<'_, '_> {
             let shown = self.checker.describe_within(within, &types).into_iter().map(|ty| format!(": {ty}"));
             labels.extend(offsets.into_iter().zip(shown));
         }
+        labels.extend(generic_values);
         let hint = |(offset, label): (u32, String)| {
             const TYPE: u8 = 1;
             let position = self.range(Span { file: self.file, start: offset, end: offset }).start;
@@ -47,10 +52,25 @@ impl View<'_, '_> {
                 label
             };
             range.is_none_or(|range| (range.start..=range.end).contains(&position)).then(|| {
-                json!({ "position": position, "label": label, "kind": TYPE, "paddingLeft": is_type, "paddingRight": !is_type })
+                json!({
+                    "position": position,
+                    "label": label,
+                    "kind": TYPE,
+                    "paddingLeft": is_type,
+                    "paddingRight": !is_type,
+                })
             })
         };
         labels.into_iter().filter_map(hint).collect()
+    }
+
+    /// The type of `def one = 1` says nothing without its constraints.
+    fn generic_value(&mut self, name: Span, ty: TypeId) -> Option<String> {
+        match self.names.entities[&name] {
+            Entity::Local(local) => self.checker.local_signature(local),
+            Entity::Definition(id) if self.checker.is_generic(ty) => self.checker.signature(id),
+            _ => None,
+        }
     }
 
     /// `mutable`, before each annotation of a local that leaves it to inference. Adds all such locals to `annotated`.

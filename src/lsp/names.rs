@@ -40,8 +40,9 @@ pub struct Names {
 impl Names {
     pub fn new(resolved: &Resolved, checker: &mut Checker) -> Names {
         let mut names = Names::default();
-        names.add_definitions(resolved);
+        // Types come first, so that a default's name chiefly means its trait's method.
         names.add_types(resolved);
+        names.add_definitions(resolved);
         for &(span, meaning) in &resolved.index.declarations {
             names.occurrences.push(Occurrence { span, meaning, is_declaration: true });
         }

@@ -24,8 +24,8 @@ const ENDINGS: [&str; 12] = [
     "", " then", " do", " =", " in", " is", " then _", " do _", " = _", " in _", " case _ in _", " in _ do _",
 ];
 
-/// Each takes up to a hundred parses.
-const MOST_MENDED_LINES: usize = 4;
+/// Each takes up to two dozen parses of its definition.
+const MOST_LINES_TRIED: usize = 12;
 
 /// The text with unfinished lines completed, starting with the line (from 0) that is being `typed`.
 ///
@@ -34,14 +34,21 @@ pub fn mend(text: &str, typed: Option<u32>) -> String {
     let mut text = without_final_dots(text);
     let mut mistakes = lines_with_errors(&text);
     let mut tried = Vec::new();
-    while !mistakes.is_empty() && tried.len() < 2 * MOST_MENDED_LINES {
+    while !mistakes.is_empty() && tried.len() < MOST_LINES_TRIED {
         let tokens = tokens(&text);
         // What a line lacks is often noticed only on the next.
         let with_previous = |&line: &u32| [Some(line), previous_line(&text, &tokens, line)];
         let mut suspects = typed.into_iter().chain(mistakes.iter().flat_map(with_previous).flatten());
         let Some(line) = suspects.find(|line| !tried.contains(line)) else { break };
         tried.push(line);
-        let better = completions(&text, &tokens, line).into_iter().find_map(|mended| {
+        let item = item_around(&tokens, line_range(&text, line), text.len());
+        let after = text.len() - item.end;
+        let errors_in_item = |text: &str| lines_with_errors(&text[item.start..text.len() - after]).len();
+        let before = errors_in_item(&text);
+        let mut promising = completions(&text, &tokens, line)
+            .into_iter()
+            .filter(|it| before > 0 && errors_in_item(it) < before);
+        let better = promising.find_map(|mended| {
             let left = lines_with_errors(&mended);
             (left.len() < mistakes.len()).then_some((mended, left))
         });
@@ -88,6 +95,18 @@ fn line_range(text: &str, line: u32) -> Range<u32> {
     let mut lengths = text.split_inclusive('\n').map(|line| line.len() as u32);
     let start = lengths.by_ref().take(line as usize).sum();
     start..start + lengths.next().unwrap_or(0)
+}
+
+/// From the last line at the margin, up to and with `line`, to the next.
+fn item_around(tokens: &[Token], line: Range<u32>, length: usize) -> Range<usize> {
+    let margin = || {
+        tokens
+            .iter()
+            .filter(|token| token.column == 0 && !token.kind.is_closer())
+            .map(|token| token.start as usize)
+    };
+    let start = margin().rfind(|&start| start <= line.start as usize).unwrap_or(0);
+    start..margin().find(|&start| start >= line.end as usize).unwrap_or(length)
 }
 
 fn previous_line(text: &str, tokens: &[Token], line: u32) -> Option<u32> {

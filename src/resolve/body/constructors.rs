@@ -22,6 +22,7 @@ impl Resolver<'_> {
     ) -> ExprKind {
         let values: Vec<ExprId> = arguments.iter().map(|argument| self.expr(&argument.value)).collect();
         let names: Vec<Option<Name>> = arguments.iter().map(|argument| argument.name).collect();
+        self.offer_fields(arguments, adt, variant);
         if !self.check_open(adt, variant, "construct it", span) {
             return ExprKind::Error;
         }

@@ -65,6 +65,7 @@ fn names_in_scope_are_offered() -> Verdict {
     offers(&mut editor, "def total = point.y", "def total = same(po|", wanted)?;
     offers(&mut editor, "count := 0", "|", "cells count total if")?;
     offers(&mut editor, "count := 0", "def p : |", "Point Page word optional mutable !point !origin")?;
+    offers(&mut editor, "radius = 2))", "|", "radius total !x")?;
     offers(&mut editor, "case Dot", "case |", "Dot Circle !origin !while")?;
     offers(&mut editor, "def same(value) = value", "unb|", "unboxed def")?;
     same(labels(&mut editor, "count := 0", "def fresh| = 1")?.len(), 0)

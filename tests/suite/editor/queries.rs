@@ -15,6 +15,7 @@ pub fn trials() -> Vec<Trial> {
         definitions_are_found_across_files,
         the_library_can_be_read_and_followed,
         references_are_found_across_files_and_programs,
+        every_kind_of_member_has_references,
         symbols_are_listed,
         hints_show_types_and_mutability,
         formatting_gives_what_fmt_does,
@@ -137,6 +138,45 @@ fn references_are_found_across_files_and_programs() -> Verdict {
     same(list(&editor.at("documentHighlight", "main.bitc", "def |total")?).len(), 4)
 }
 
+fn every_kind_of_member_has_references() -> Verdict {
+    let source = "\
+object Figure is
+  area : method () -> word
+trait Size('a) is
+  size : fn('a) -> word
+def Size.size(_) = 0
+instance Size(bool) is
+  size = lambda (_) 1
+exception Oops is
+  code : int32
+unboxed struct Box('a) is
+  item : 'a
+def total : fn(Figure) -> word
+def total(figure) = figure.area() + size(true) + offsetof(Box(word), item)
+def risky() = try throw Oops(code = 1) catch e case Oops in e.code
+def (left, right) = (total, Box(true).item)
+def both = (left, right)
+";
+    let mut editor = Editor::start(&[])?;
+    editor.open("a.bitc", source)?;
+    let cases: [(&str, &[u8]); 7] = [
+        ("area", &[2, 13]),
+        ("size", &[4, 5, 7, 13]),
+        ("Oops", &[8, 14, 14]),
+        ("code", &[9, 14, 14]),
+        ("item", &[11, 13, 15]),
+        ("total", &[12, 13, 15]),
+        ("left", &[15, 16]),
+    ];
+    for (name, lines) in cases {
+        let wanted = Vec::from_iter(lines.iter().map(|line| format!("a.bitc:{line}:{name}")));
+        for (offset, _) in source.match_indices(name) {
+            same(&find(&mut editor, "references", "a.bitc", &format!("{}|", &source[..offset]))?, &wanted)?;
+        }
+    }
+    Ok(())
+}
+
 fn names(symbols: &Value) -> String {
     let name = |symbol: &Value| match names(&symbol["children"]) {
         children if children.is_empty() => text(&symbol["name"]),
@@ -171,6 +211,7 @@ fn hinted(editor: &mut Editor, source: &str) -> Verdict<String> {
 fn hints_show_types_and_mutability() -> Verdict {
     let wanted = "\
 def flag«: bool» = true
+def one«: 'a where IntLit('a)» = 1
 def first(a«: 'a», b«: 'b»)«: 'a» = a
 def reset(target : ByRef «mutable»'a, value : 'a) = target := value
 def sum(items : ArrayRef uint8, start : «mutable»uint8)«: uint8» =

@@ -2,10 +2,12 @@
 //!
 //! The HIR can't tell, as it has lost abbreviations, imports, qualifiers and folded constants. A build takes no notes.
 
+mod offers;
+
 use super::collect::{type_name, value_path};
 use super::hir::{self, AdtId, TypeHead};
 use super::load::{LinkKind, ModuleId};
-use super::scope::{FORMATTING_NAMES, Namespace, TypeItem, Value, builtin_types};
+use super::scope::{TypeItem, Value};
 use super::{Resolver, Site};
 use crate::source::{FileId, Span, Symbol};
 use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
@@ -71,20 +73,6 @@ impl Resolver<'_> {
         }
     }
 
-    /// Offers a variant's fields, where the binder of its `case` stands before the cursor.
-    pub(super) fn note_variant_member(&mut self, name: Name, adt: AdtId, variants: &[usize]) {
-        if self.notes.is_some() && name.symbol == CURSOR {
-            let all = &self.program.adts[adt].variants;
-            let is_shared =
-                |name| variants.iter().all(|&it| all[it].fields.iter().any(|it| it.info.name == name));
-            let fields = all[variants[0]].fields.iter().map(|field| field.info);
-            let fields = fields.filter(|info| super::adts::is_named(info) && is_shared(info.name));
-            let fields = fields.filter(|info| !info.private || info.span.file == name.span.file);
-            let offers = fields.map(|info| (info.name, Item::At(info.span)));
-            self.offer(offers.chain(self.methods_of(TypeHead::Adt(adt), name.span.file)).collect());
-        }
-    }
-
     /// Must come before definitions are renumbered.
     pub(super) fn take_index(&mut self) -> Option<Index> {
         self.notes.as_ref()?;
@@ -141,69 +129,6 @@ impl Resolver<'_> {
         if let Some(notes) = &mut self.notes {
             notes.mentions.extend(items.into_iter().map(|item| (span, item)));
         }
-    }
-
-    fn offer(&mut self, offers: Vec<(Symbol, Item)>) {
-        if let Some(notes) = &mut self.notes {
-            notes.offers.get_or_insert(offers);
-        }
-    }
-
-    fn names_in_scope(&self, wants_value: bool, at: Name) -> Vec<(Symbol, Item)> {
-        let mut offers = Vec::new();
-        if wants_value {
-            let body = &self.context.body;
-            let locals = body.visible_names().filter_map(|name| body.local(name.into())?);
-            let locals = locals.map(|local| &self.program.locals[local]);
-            offers.extend(locals.filter_map(|local| Some((local.name?, Item::At(local.span)))));
-            offers.extend(self.visible(at, Item::Value));
-        }
-        for module in self.enclosing_modules() {
-            let aliases = self.scopes[module].aliases.iter();
-            offers.extend(aliases.filter_map(|(&name, alias)| Some((name, Item::Module(alias.0?)))));
-        }
-        offers.extend(self.visible(at, Item::Type));
-        offers.extend(builtin_types().map(|(name, head)| (name.into(), Item::Type(TypeItem::Builtin(head)))));
-        offers
-    }
-
-    fn visible<T: Namespace>(&self, at: Name, wrap: fn(T) -> Item) -> impl Iterator<Item = (Symbol, Item)> {
-        let names = self.visible_names::<T>().into_iter().chain(FORMATTING_NAMES).map(Symbol::from);
-        names.filter_map(move |symbol| {
-            Some((symbol, wrap(self.candidates::<T>(Name { symbol, ..at }).first()?.item)))
-        })
-    }
-
-    fn members(&mut self, owner: Item, wants_value: bool, from: FileId) -> Vec<(Symbol, Item)> {
-        match owner {
-            Item::Module(module) => {
-                let values = self.exports(module, Item::Value).filter(|_| wants_value);
-                values.chain(self.exports(module, Item::Type)).collect()
-            }
-            Item::Type(item) if wants_value => {
-                let head = self.head_of(item);
-                let own = self.members_of(head.and_then(adt_item).unwrap_or(item)).into_iter();
-                let own =
-                    own.filter(|it| self.union_of(it.2).is_some() || matches!(it.2, Value::TraitMethod(..)));
-                let methods = head.into_iter().flat_map(|head| self.methods_of(head, from));
-                own.map(|(name, _, value)| (name, Item::Value(value))).chain(methods).collect()
-            }
-            _ => Vec::new(),
-        }
-    }
-
-    fn exports<T: Namespace>(
-        &self,
-        module: ModuleId,
-        wrap: fn(T) -> Item,
-    ) -> impl Iterator<Item = (Symbol, Item)> {
-        let names = self.exported_names::<T>(module).map(Symbol::from);
-        names.filter_map(move |name| Some((name, wrap(self.defined_in::<T>(module, name).next()?.item))))
-    }
-
-    fn methods_of(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, Item)> {
-        let methods = self.program.visible_methods(head, from);
-        methods.map(|(name, id)| (name, Item::Value(Value::Definition(id))))
     }
 
     fn note_links(&mut self) {
@@ -300,8 +225,4 @@ impl Resolver<'_> {
             Item::Value(Value::Error) | Item::Type(TypeItem::Error) => return None,
         }))
     }
-}
-
-fn adt_item(head: TypeHead) -> Option<TypeItem> {
-    if let TypeHead::Adt(adt) = head { Some(TypeItem::Adt(adt)) } else { None }
 }
