@@ -116,7 +116,8 @@ impl Snapshot {
                 converted
             });
             let diagnostics = panic::catch_unwind(check).unwrap_or_else(|_| {
-                let error = json!({ "range": top.range, "severity": ERROR, "source": "bitcc", "message": super::INTERNAL_ERROR });
+                let error =
+                    json!({ "range": top.range, "severity": ERROR, "message": super::INTERNAL_ERROR });
                 vec![(top.uri.clone(), error)]
             });
             for (uri, diagnostic) in diagnostics {

@@ -71,6 +71,11 @@ fn they_are_those_of_check() -> Verdict {
             }
         }
     }
+    same(
+        after_typing(&mut editor, "a.bitc", "def f(idle : bool) = ()\n")?,
+        ["name/unused at a.bitc:1:idle"],
+    )?;
+    same(&editor.diagnostics("a.bitc")?[0]["tags"], &json!([1]))?;
     same(after_typing(&mut editor, "a.bitc", "def fine = true\n")?.len(), 0)
 }
 
@@ -125,7 +130,8 @@ fn the_project_gives_root_and_target() -> Verdict {
         [("deep/old.bitc", true), ("deep/new.bitc", true), ("deep/pc.bitc", false), ("user/tool.bitc", false)]
     {
         let source = format!("{TOO_WIDE}{}", if name.starts_with("user") { "def main() = ()\n" } else { "" });
-        let found = after_typing(&mut editor, name, &source)?;
+        let mut found = after_typing(&mut editor, name, &source)?;
+        found.retain(|it| !it.starts_with("name/unused"));
         ensure!(
             found.len() == usize::from(is_narrow) && found.iter().all(|it| it.ends_with("0000")),
             "{name}: {found:?}"

@@ -34,7 +34,10 @@ fn it_starts_and_ends_as_the_protocol_says() -> Verdict {
 
 fn bad_messages_get_errors() -> Verdict {
     let mut editor = with_shapes()?;
-    let at = |uri: &str, line: i64| json!({ "textDocument": { "uri": uri }, "position": { "line": line, "character": 999 } });
+    let at = |uri: &str, line: i64| {
+        let position = json!({ "line": line, "character": 999 });
+        json!({ "textDocument": { "uri": uri }, "position": position })
+    };
     let main = editor.uri("main.bitc");
     same(refusal(&mut editor, "textDocument/divination", json!({}))?, -32601)?;
     for params in [Value::Null, at(&main, -1), at("file:///not/open.bitc", 0)] {
