@@ -19,12 +19,9 @@ pub const KEYWORDS: [&str; 72] = [
 ];
 
 /// What an unfinished line may lack, after its brackets are closed. As a value or a type, `_` is only an error.
-#[rustfmt::skip]
-const ENDINGS: [&str; 12] = [
-    "", " then", " do", " =", " in", " is", " then _", " do _", " = _", " in _", " case _ in _", " in _ do _",
-];
+const ENDINGS: [&str; 7] = ["", " then", " do", " =", " in", " is", " in _ do"];
 
-/// Each takes up to two dozen parses of its definition.
+/// Each takes a dozen or so parses of its definition.
 const MOST_LINES_TRIED: usize = 12;
 
 /// The text with unfinished lines completed, starting with the line (from 0) that is being `typed`.
@@ -174,15 +171,15 @@ mod tests {
     #[test]
     fn unfinished_lines_are_completed_in_place() {
         for (line, mended) in [
-            ("g(x.", "g(x )"),
+            ("g(x.", "g(x) "),
             ("g(x., 1) // why", "g(x , 1) // why"),
             ("g(x[1 +", "g(x[1 + _])"),
             ("g(x, \"text", "g(x, \"text\")"),
-            ("def y =", "def y = _"),
-            ("if x", "if x then _"),
-            ("while x.\n    x", "while x  do\n    x"),
-            ("for i in x", "for i in x do _"),
-            ("match x", "match x case _ in _"),
+            ("def y : word", "def y : word ="),
+            ("if x", "if x then"),
+            ("while x\n    x", "while x do\n    x"),
+            ("for i in x", "for i in x do"),
+            ("for i", "for i in _ do"),
             ("x.", "x "),
         ] {
             let within = |line| format!("def f(x) =\n  {line}\n  x\n\ndef g(x) = x\n");
