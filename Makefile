@@ -1,6 +1,6 @@
 CARGO ?= cargo
 
-.PHONY: bench boot build kernel test lint
+.PHONY: bench boot build kernel test test-install lint
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -27,6 +27,11 @@ test:
 bench:
 	@scripts/install-packages test
 	$(CARGO) bench --locked --bench bench -- $(ONLY)
+
+# Installs from the packaged crate and from git, and boots a program with each.
+test-install:
+	@scripts/install-packages build
+	scripts/test-install
 
 lint:
 	@scripts/install-packages lint

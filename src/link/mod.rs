@@ -19,9 +19,9 @@ pub use script::Script;
 
 const LLD: Tool = Tool {
     role: "the linker",
-    names: &["ld.lld-22", "ld.lld", "ld.lld-21", "ld.lld-20", "ld.lld-19"],
+    names: &[if cfg!(feature = "llvm19") { "ld.lld-19" } else { "ld.lld-22" }, "ld.lld"],
     variable: "BITCC_LINKER",
-    package: Some("lld-22"),
+    package: Some(if cfg!(feature = "llvm19") { "lld-19" } else { "lld-22" }),
 };
 
 pub struct Linker<'a> {

@@ -10,7 +10,7 @@ use crate::diagnostics::{Diagnostic, Fallible};
 pub struct Tool<'a> {
     /// What it is for, as in "the linker".
     pub role: &'a str,
-    /// The names it may have, the preferred one first.
+    /// The names it may have, the preferred one first. Failing those, the last may have a version after it.
     pub names: &'a [&'a str],
     /// The environment variable that overrides `names`.
     pub variable: &'a str,
@@ -27,12 +27,24 @@ impl Tool<'_> {
                 missing(format!("cannot find {role} `{}`, which {variable} names", chosen.display())).into()
             });
         }
-        names.iter().find_map(|name| search(name.as_ref())).ok_or_else(|| {
+        let found = names.iter().find_map(|name| search(name.as_ref()));
+        found.or_else(|| newest_version(names.last()?)).ok_or_else(|| {
             let install = package.map_or("it".to_owned(), |name| format!("the package `{name}`"));
             let error = missing(format!("cannot find {role} `{}`", names[0]));
             error.help(format!("install {install}, or set {variable} to its path")).into()
         })
     }
+}
+
+/// The program on `PATH` that is called `name-1.2` with the highest such version.
+fn newest_version(name: &str) -> Option<PathBuf> {
+    let version = |file: &str| -> Option<Vec<u32>> {
+        file.strip_prefix(name)?.strip_prefix('-')?.split('.').map(|part| part.parse().ok()).collect()
+    };
+    let path = env::var_os("PATH")?;
+    let entries = env::split_paths(&path).filter_map(|folder| folder.read_dir().ok()).flatten().flatten();
+    let candidates = entries.filter_map(|entry| Some((version(entry.file_name().to_str()?)?, entry.path())));
+    candidates.filter(|(_, path)| search(path).is_some()).max().map(|(_, path)| path)
 }
 
 /// Looks as a shell does: on `PATH`, unless the name has a folder.

@@ -1,8 +1,8 @@
-//! Starting a project, the choice of what warnings do, completions and colour.
+//! Starting a project, the choice of what warnings do, completions, colour, and finding the tools.
 
 use libtest_mimic::Trial;
 
-use super::with_hello;
+use super::{with_hello, write_tool};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, trials};
 
@@ -16,6 +16,7 @@ pub fn trials() -> Vec<Trial> {
         warnings_can_be_denied_or_hidden,
         bash_completes_commands_and_targets,
         colour_is_only_for_a_terminal,
+        tools_are_found_under_versioned_names,
     ]
 }
 
@@ -98,4 +99,15 @@ fn colour_is_only_for_a_terminal() -> Verdict {
     ensure!(!on_terminal("1")?.contains('\x1b'), "NO_COLOR should turn it off");
     ensure!(!workspace.bitcc("check main.bitc")?.stderr.contains('\x1b'), "a file should get none");
     Ok(())
+}
+
+fn tools_are_found_under_versioned_names() -> Verdict {
+    let workspace = with_hello()?;
+    let real_path = std::env::var("PATH")?;
+    let forward = |tool: &str| format!("PATH='{real_path}' exec {tool} \"$@\"");
+    write_tool(&workspace, "bin/ld.lld-9", "exit 1")?;
+    write_tool(&workspace, "bin/ld.lld-30", &forward("ld.lld-22"))?;
+    write_tool(&workspace, "bin/qemu-system-riscv64-9.2", &forward("qemu-system-riscv64"))?;
+    let mut command = workspace.command(BITCC, "run hello.bitc --target riscv64");
+    finish(command.env("PATH", workspace.path("bin")), "")?.exits(0)?.prints("hello\n").map(drop)
 }
