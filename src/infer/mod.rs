@@ -104,6 +104,8 @@ pub struct LocalType {
     pub written: bool,
     /// Whether it is `written`, or lent to something that could write to it.
     pub may_change: bool,
+    /// It is an argument of a method not yet known, and so is mutable wherever that turns out to need it.
+    pub is_offered: bool,
     /// The syntactic value it is bound to, if it is a function or is generic. Each mention stands for that value.
     pub stands_for: Option<ExprId>,
     /// `switch` or `catch` has fixed its variant, so it can't be replaced whole.

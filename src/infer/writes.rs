@@ -111,6 +111,7 @@ impl Checker<'_> {
                 if !is_const && self.locals[local].stands_for.is_none() && !self.fixes_variant(&path) =>
             {
                 self.locals[local].may_change = true;
+                self.locals[local].is_offered = true;
                 true
             }
             Root::Global(_) | Root::Behind(_) => {

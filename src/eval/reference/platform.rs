@@ -12,6 +12,15 @@ impl Interpreter<'_> {
         if name == "bitc.heap.live_bytes" {
             return Ok(Some(Value::Scalar(self.live_bytes())));
         }
+        if let (
+            "bitc.stdio.descriptor.write_some",
+            &[Value::Scalar(to @ (1 | 2)), Value::Slice(ref first, length)],
+        ) = (name, arguments)
+        {
+            let bytes = self.bytes(first, length)?;
+            if to == 1 { &mut self.output } else { &mut self.errors }.extend(bytes);
+            return Ok(Some(Value::Scalar(length)));
+        }
         let service = name.strip_prefix("bitc.platform.").and_then(|rest| rest.rsplit('.').next());
         match (service, arguments) {
             (Some("exit"), [status]) => return Err(Stop::Exit(status.bits()? as u8)),

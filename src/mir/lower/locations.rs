@@ -13,7 +13,7 @@ impl Builder<'_, '_, '_> {
             return;
         }
         let ground = self.ground(self.s.checker.locals[variable].ty());
-        let mut ty = self.s.location_type(ground, false);
+        let mut ty = self.s.location_type(ground, self.s.checker.locals[variable].is_offered);
         if home == Home::Cell {
             ty = self.s.add_location_type(ground, false, Structure::Reference(ty));
         }
