@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::Verdict;
-use crate::programs::{self, Program};
+use crate::programs::{self, POISON, Program};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 
 /// Far more than any image takes; a wrong one may loop.
@@ -42,6 +42,13 @@ pub enum Symptom {
     WrongDeaths,
 }
 
+impl Way {
+    /// The library's own allocator is left in at `-O2`, where it is inlined.
+    pub fn is_poisoned(self) -> bool {
+        matches!(self, Way::Compiled("-O0" | "-Os"))
+    }
+}
+
 impl Bench {
     pub fn word_bits(&self) -> u32 {
         if self.target == "riscv32" { 32 } else { 64 }
@@ -73,8 +80,10 @@ impl Bench {
 
     pub fn run(&self, workspace: &Workspace, way: Way) -> Verdict<Finished> {
         let (level, aid) = if let Way::Compiled(level) = way { (level, "") } else { ("", "interpret") };
+        let poison = if way.is_poisoned() { POISON.0 } else { "" };
+        workspace.write(POISON.0, POISON.1)?;
         let arguments = format!(
-            "run main.bitc --target {} {level} --timeout {SECONDS} --message-format short",
+            "run main.bitc {poison} --target {} {level} --timeout {SECONDS} --message-format short",
             self.target
         );
         finish(workspace.command(BITCC, &arguments).env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::compare::{Bench, Failure, Symptom, Way};
 use crate::Verdict;
-use crate::programs::{self, Program};
+use crate::programs::{self, POISON, Program};
 use crate::workspace::Workspace;
 
 /// Gives the message for the failure, which names the file.
@@ -77,7 +77,11 @@ pub fn case(bench: &Bench, programs: &[Program], failure: &Failure) -> Verdict<S
         text.extend(predicted.map(|line| format!("// contains: {line}\n")));
     }
     if let [program] = programs {
-        return Ok(text + &programs::standalone(&program.definitions()));
+        files = vec![(String::new(), programs::standalone(&program.definitions()))];
+    }
+    if failure.way.is_poisoned() {
+        text += &format!("// flags: {}\n", POISON.0);
+        files.insert(0, (POISON.0.into(), POISON.1.into()));
     }
     text.extend(files.pop().map(|(_, main)| main));
     text.extend(files.iter().map(|(name, contents)| format!("// file: {name}\n{contents}")));

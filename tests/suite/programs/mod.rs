@@ -17,6 +17,8 @@ pub use definitions::Definition;
 pub use tree::Program;
 
 const SUPPORT: &str = include_str!("support.bitc");
+/// A file that replaces the allocator, if it is named on the command line.
+pub const POISON: (&str, &str) = ("poison.bitc", include_str!("poison.bitc"));
 const IMPORTS: &str = "\
 import bitc.fmt to_string
 import bitc.list append, fold, map, reverse

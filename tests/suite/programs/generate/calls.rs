@@ -107,7 +107,15 @@ impl Generator {
         match ty {
             Type::Borrow(false, target) if self.one_in(6) => return self.expr(target, depth).through("same"),
             Type::Borrow(..) | Type::Slice(..) => {}
-            _ => return self.expr(ty, depth),
+            // A copy must survive what the callee does through a borrow of its original.
+            _ => {
+                let is_near =
+                    |path: &Path| path.ty == *ty && lent.as_ref().is_none_or(|lent| path.is_within(lent));
+                let Some(path) = self.path(is_near).filter(|_| is_counted(ty) && self.one_in(2)) else {
+                    return self.expr(ty, depth);
+                };
+                return self.place(lent.get_or_insert(path), 0);
+            }
         }
         let again = lent.take().filter(|path| can_lend(path, ty) && !self.one_in(4));
         let path = lent

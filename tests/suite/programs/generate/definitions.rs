@@ -150,6 +150,7 @@ impl Generator {
                 types.push(match kind {
                     0 | 1 => Type::Borrow(is_mutable, target),
                     2 | 3 => Type::Slice(is_mutable, ty.element().map_or(target, Box::new)),
+                    5 | 6 if is_mutable && self.one_in(2) => Type::Borrow(true, target),
                     4 if self.one_in(2) => self.resource_type(),
                     _ => ty.clone(),
                 });

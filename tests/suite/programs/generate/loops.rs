@@ -5,7 +5,8 @@ use crate::programs::tree::{Expr, Name, Op};
 use crate::programs::types::{LIST, Type, WORD};
 
 const LOOPS: &[(u32, Production)] = &[
-    (6, Generator::for_indices),
+    (5, Generator::for_indices),
+    (5, Generator::sweep),
     (2, Generator::for_numbers),
     (2, Generator::for_items),
     (2, Generator::counting_while),
@@ -78,6 +79,66 @@ impl Generator {
             Some(Op::Assign.statement([item, value]))
         });
         Some(Op::ForRange(name).statement([start, end, body]))
+    }
+
+    /// A tight loop over two sequences, which may be one, with indices that move steadily and may leave either.
+    fn sweep(&mut self, _: &Type, _: u32) -> Option<Expr> {
+        let element = self.integer_type();
+        let borrows = [true, false].map(|is_mutable| Type::Slice(is_mutable, element.clone().into()));
+        let (mut statements, mut lent) = (self.define_lenders(&borrows), None);
+        let [target, source] = borrows.map(|ty| {
+            let (slice, binding) = (self.argument(&ty, &mut lent, 0), self.bind(&ty, false));
+            let mention = Expr::variable(binding.name, &ty);
+            statements.push(Op::Define(binding).statement([slice]));
+            mention
+        });
+        let counter = if self.one_in(3) { self.any_integer() } else { WORD };
+        let length = Op::Length.of(&WORD, [self.among(&[&target, &source]).clone()]).convert(&counter);
+        let [start, end, shift] = [0, 4, 0].map(|usual| {
+            let near = Expr::integer(&counter, self.among(&[usual, usual, usual, 1, 2, 6])).through("hide");
+            let value = match self.rng.u32(..8) {
+                0 => Op::Prefix("-").of(&counter, [near]),
+                1 => self.literal(&counter).through("hide"),
+                2..=5 if usual > 0 => length.clone(),
+                _ => near,
+            };
+            statements.push(self.define_as(value, Access::Read));
+            Expr::variable(self.names, &counter)
+        });
+        let (name, body) = self.in_loop(|generator| {
+            let name = generator.declare(&counter, Access::Read).name;
+            let (turn, one) = (Expr::variable(name, &counter), Expr::integer(&counter, 1));
+            let [to, from] = [&target, &source].map(|sequence| {
+                let index = match generator.rng.u32(..8) {
+                    0 | 1 => turn.clone().infix(generator.among(&["+", "-", "*"]), shift.clone()),
+                    2 => end.clone().infix("-", one.clone()).infix("-", turn.clone()),
+                    3 => turn
+                        .clone()
+                        .infix(generator.among(&["+", "-"]), generator.among(&[&one, &turn]).clone()),
+                    4 if generator.one_in(2) => shift.clone(),
+                    _ => turn.clone(),
+                };
+                Op::Index.of(&element, [sequence.clone(), index.convert(&WORD)])
+            });
+            let value = from.infix(generator.among(&["+", "-", "^", "*"]), generator.expr(&element, 0));
+            let step = match generator.rng.u32(..6) {
+                0 => Op::If.statement([
+                    turn.compare(generator.among(&[">", "<", "!="]), shift.clone()),
+                    Op::Assign.statement([to, value]),
+                ]),
+                1 => Expr::block(
+                    generator.assignment(&Type::Unit, 0).into_iter().collect(),
+                    Op::Assign.statement([to, value]),
+                ),
+                _ => Op::Assign.statement([to, value]),
+            };
+            (name, step)
+        });
+        let sweep = Op::ForRange(name).statement([start, end, body]);
+        let handler = if self.context.is_pure { Expr::unit() } else { Expr::integer(&WORD, 3).noted() };
+        statements.push(Op::Try(self.name(), vec![Some(0)]).statement([sweep, handler]));
+        statements.extend((!self.context.is_pure).then(|| self.observe(target, 1)));
+        Some(Op::Block.statement(statements))
     }
 
     /// A few numbers, often at the edge of their type.

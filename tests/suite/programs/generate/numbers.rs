@@ -1,6 +1,6 @@
 //! Expressions that give numbers and truth values.
 
-use super::{Generator, Production};
+use super::{Access, Generator, Production};
 use crate::programs::tree::{Expr, Op};
 use crate::programs::types::{BYTE, Int, Kind, LIST, OPTIONAL, PAIR, Type, WORD};
 
@@ -145,6 +145,28 @@ impl Generator {
             _ => self.expr(&ty, depth),
         };
         Some(left.compare(self.among(&["==", "!=", "<", "<=", ">", ">="]), right))
+    }
+
+    /// Branches on a value at the edge of its type and on one derived from it, of which range proofs must not assume too much.
+    pub(super) fn branch_at_edge(&mut self, unit: &Type, depth: u32) -> Option<Expr> {
+        let (ty @ Type::Int(int), false) = (self.integer_type(), self.context.is_pure) else { return None };
+        let edge =
+            self.among(&[int.min(32), int.min(32) + 1, int.max(32), int.max(32) - 1, int.wrap(-1, 32)]);
+        let definition = self.define_as(Expr::integer(&ty, edge).through("hide"), Access::Read);
+        let (value, step) = (Expr::variable(self.names, &ty), self.rng.i128(1..4));
+        let derived = match self.among(&["+", "+", "-", "-", "*", "/", "%", "&", "|", "<<", ">>"]) {
+            shift @ ("<<" | ">>") => value.clone().infix(shift, Expr::integer(&WORD, step)),
+            operator => value.clone().infix(operator, Expr::integer(&ty, step)),
+        };
+        let (derived, value) = match self.one_in(3).then(|| self.any_integer()) {
+            Some(other) => (derived.convert(&other), value.convert(&other)),
+            None => (derived, value),
+        };
+        let bound = if self.one_in(4) { self.literal(&value.ty) } else { value };
+        let condition = derived.clone().compare(self.among(&["<", "<=", ">", ">="]), bound);
+        let then =
+            Expr::block(vec![derived.noted()], if depth > 1 { self.block(unit, 0) } else { Expr::unit() });
+        Some(Op::Block.statement([definition, Op::If.statement([condition, then])]))
     }
 
     fn equality(&mut self, _: &Type, depth: u32) -> Option<Expr> {

@@ -26,6 +26,10 @@ impl Path {
         }
     }
 
+    pub fn is_within(&self, outer: &Path) -> bool {
+        self.root == outer.root && self.steps.starts_with(&outer.steps)
+    }
+
     pub fn can_be_assigned(&self) -> bool {
         self.access != Access::Read && self.variant.is_none()
     }

@@ -1,5 +1,6 @@
 //! Blocks, definitions, assignments, jumps, and the statements that put values in the trace.
 
+use super::places::{Path, is_counted};
 use super::{Access, Generator, Production};
 use crate::programs::tree::{Annotation, Expr, Op};
 use crate::programs::types::{BYTE, EXCEPTION, FAULTS, Field, Int, Kind, LIST, Type};
@@ -11,10 +12,12 @@ const STATEMENTS: &[(u32, Production)] = &[
     (6, Generator::repetition),
     (3, Generator::effect),
     (3, Generator::when),
+    (4, Generator::branch_at_edge),
     (3, Generator::borrow),
     (3, Generator::closure),
     (3, Generator::use_resource),
-    (2, Generator::rebuild),
+    (3, Generator::rebuild),
+    (3, Generator::outlive),
     (2, Generator::attempt),
     (1, Generator::matching),
     (1, Generator::take_apart),
@@ -64,7 +67,7 @@ impl Generator {
     }
 
     pub(super) fn assignment(&mut self, _: &Type, depth: u32) -> Option<Expr> {
-        let path = self.path(super::places::Path::can_be_assigned)?;
+        let path = self.path(Path::can_be_assigned)?;
         let place = self.place(&path, depth);
         let value = match self.value_for(&path.ty, path.narrowed, depth) {
             value if path.ty.is_integer() && self.one_in(2) => self.read(&path.ty, 0)?.infix("+", value),
@@ -132,7 +135,27 @@ impl Generator {
             let operands: Vec<Expr> = fields.into_iter().zip(&arguments).map(&mut keep_or_change).collect();
             Op::Construct(variant, arguments.iter().map(|it| it.0).collect()).of(&ty, operands)
         });
-        Some(self.define_as(new, Access::Inferred))
+        let definition = self.define_as(new, Access::Inferred);
+        let seen = (!self.context.is_pure).then(|| self.observe(Expr::variable(self.names, &ty), 2));
+        Some(Op::Block.statement([definition].into_iter().chain(seen).collect::<Vec<_>>()))
+    }
+
+    /// Copies or borrows something counted, lets the place that it came from be overwritten, and then looks at it.
+    fn outlive(&mut self, unit: &Type, depth: u32) -> Option<Expr> {
+        let holder = self
+            .path(|path| path.can_be_assigned() && is_counted(&path.ty))
+            .filter(|_| !self.context.is_pure)?;
+        let path = self.path(|path| path.is_within(&holder) && path.can_be_borrowed)?;
+        let ty = if self.one_in(3) { Type::Borrow(false, path.ty.clone().into()) } else { path.ty.clone() };
+        let (value, binding) = (self.place(&path, 0), self.bind_as(&ty, Access::Read, true));
+        let held = Expr::variable(binding.name, &path.ty);
+        let overwrite = Op::Assign.statement([self.place(&holder, 0), self.build(&holder.ty, depth.min(1))]);
+        let overwrite = match self.rng.u32(..3) {
+            0 => Op::If.statement([self.expr(&Type::Bool, 1), overwrite]),
+            1 => self.effect(unit, depth).unwrap_or(overwrite),
+            _ => overwrite,
+        };
+        Some(Op::Block.statement([Op::Define(binding).statement([value]), overwrite, self.observe(held, 2)]))
     }
 
     fn when(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
