@@ -1,6 +1,6 @@
 CARGO ?= cargo
 
-.PHONY: bench boot build kernel test test-install lint
+.PHONY: bench boot build kernel lint soak soak-differential test test-install
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -32,6 +32,20 @@ bench:
 test-install:
 	@scripts/install-packages build
 	scripts/test-install
+
+# The long form of the random tests, which docs/testing.md describes.
+FIRST_SEED ?= 0
+HOST_PROGRAMS ?= 20000
+BARE_PROGRAMS ?= 1000
+FUZZ_SECONDS ?= 1800
+SUITE = $(CARGO) test --locked --profile checked --test suite -- --quiet
+
+soak: soak-differential
+
+soak-differential:
+	@scripts/install-packages test
+	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_HOST_PROGRAMS=$(HOST_PROGRAMS) BITCC_BARE_PROGRAMS=$(BARE_PROGRAMS) \
+	    $(SUITE) differential/
 
 lint:
 	@scripts/install-packages lint
