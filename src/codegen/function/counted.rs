@@ -93,16 +93,22 @@ impl<'ctx> Body<'_, 'ctx> {
 
     /// An object's address is even, so a link leaves room for `ON_STACK`.
     pub(super) fn link_dead(&mut self, object: &Operand, rest: &Operand) -> Built<IntValue<'ctx>> {
+        let flag = self.stack_flag(object);
         let (object, rest) = (self.pointer(object)?, self.integer(rest)?);
         let (location, count) = self.count(object)?;
-        let on_stack = self.builder.build_and(count, self.shapes.word(Count::ON_STACK), "")?;
+        let on_stack = self.builder.build_and(count, self.shapes.word(flag), "")?;
         self.store(location, self.builder.build_or(rest, on_stack, "")?)?;
         self.bits_of(object.into())
     }
 
     pub(super) fn next_dead(&mut self, object: &Operand) -> Built<IntValue<'ctx>> {
-        let object = self.pointer(object)?;
-        self.builder.build_and(self.count(object)?.1, self.shapes.word(!Count::ON_STACK), "")
+        let (flag, object) = (self.stack_flag(object), self.pointer(object)?);
+        self.builder.build_and(self.count(object)?.1, self.shapes.word(!flag), "")
+    }
+
+    /// `ON_STACK`, if this object's count may have it.
+    fn stack_flag(&self, object: &Operand) -> u64 {
+        if self.may_be_on_stack(self.operand_type(object)) { Count::ON_STACK } else { 0 }
     }
 
     pub(super) fn vector_length(&self, vector: PointerValue<'ctx>, ty: Ty) -> Built<IntValue<'ctx>> {

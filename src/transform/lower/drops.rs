@@ -147,7 +147,7 @@ impl Lowering<'_> {
             }
             _ => builder.evaluate(ty, Rvalue::Transmute(Operand::copy(local))),
         };
-        if in_frame == Some(ty) {
+        if in_frame == Some(ty) && !self.facts.types.can_finalise(ty) {
             self.emit_drop_in_frame(builder, value, ty)
         } else {
             self.emit_drop(builder, value.into(), ty)

@@ -71,15 +71,12 @@ impl Lowering<'_> {
         self.act(builder, Action::Drop(None), place, ty);
     }
 
-    /// Drops a reference to a box that is known to lie in this frame. Its address goes nowhere, so that the
-    /// optimiser may keep it in registers.
+    /// Drops a reference to a box that is known to lie in this frame, and runs no finaliser. Its address goes nowhere, so
+    /// that the optimiser may keep it in registers.
     pub(super) fn emit_drop_in_frame(&mut self, builder: &mut Builder, reference: Local, ty: Ty) {
         let release = Rvalue::Release(Operand::copy(reference), self.facts.shared_types.counting(ty));
         let is_last = builder.evaluate(Types::BOOL, release);
-        builder.when(is_last, |builder| {
-            self.finalise_box(builder, reference, ty);
-            self.empty(builder, reference, ty, None)
-        });
+        builder.when(is_last, |builder| self.empty(builder, reference, ty, None));
     }
 
     /// Gives a body to every routine that has been called.

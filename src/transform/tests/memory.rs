@@ -117,7 +117,11 @@ fn a_value_moved_on_one_path_is_dropped_once_on_each() {
 fn a_last_use_is_a_move_unless_a_finaliser_would_run_sooner() {
     let mut test = Test::new();
     let (ticket, plain) = (test.ticket(|_| {}), test.ty(TyKind::Boxed(WORD)));
-    let pass_on = identity(&mut test, plain);
+    let outer = test.ty(TyKind::Boxed(plain));
+    let pass_on = test.function(&[plain], outer, |body| {
+        let copy = body.read(parameter(0));
+        body.boxed(copy)
+    });
     let shared = test.ty(TyKind::Boxed(ticket));
     let ignore = test.function(&[shared], UNIT, |_| unit());
     let run = test.run(|body| {

@@ -41,7 +41,8 @@ fn counting_and_the_allocator_are_there_only_if_needed() {
             body.value(pair, record(fields))
         });
         lower_with_root(&mut test, |body| {
-            body.read(kept);
+            let copy = body.read(kept);
+            body.assign(kept, copy);
             match storage.map(|storage| (storage, body.boxed(word(3)))) {
                 Some((Storage::Heap, new)) => body.assign(Place::from(kept).field(0, 0), new),
                 Some((Storage::Stack, _)) | None => {}
