@@ -113,6 +113,12 @@ impl Checker<'_> {
             }
             (Some(best), _) => Selection::Instance(best),
             (None, []) if is_primitive => Selection::Primitive,
+            // Generic code may be checked without the modules that give its trait instances.
+            (None, [])
+                if declared.by_head.is_empty() && declared.builtin.is_none() && open().next().is_some() =>
+            {
+                Selection::Waiting(open().collect())
+            }
             (None, []) => Selection::Missing,
             // They may differ only in a mutability that is still open.
             (None, _) if open().any(|it| self.types.is_maybe(it)) => Selection::Waiting(open().collect()),
