@@ -1,6 +1,6 @@
 CARGO ?= cargo
 
-.PHONY: bench boot build kernel lint soak soak-differential test test-install
+.PHONY: bench boot build kernel lint reference soak soak-differential test test-install
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -17,6 +17,12 @@ kernel: build
 build:
 	@scripts/install-packages build
 	$(CARGO) build --locked --release
+
+# Writes docs/reference from the comments in lib.
+reference:
+	@scripts/install-packages build
+	$(CARGO) build --locked --profile checked
+	scripts/write-reference target/checked/bitcc docs/reference
 
 # Runs every test, or with ONLY=text those whose names contain it.
 test:

@@ -8,6 +8,8 @@ mod codegen;
 
 mod diagnostics;
 
+mod doc;
+
 mod driver;
 
 mod emulator;

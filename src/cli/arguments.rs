@@ -8,6 +8,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use unicode_ident::is_xid_continue;
 
 use crate::diagnostics::{MessageFormat, Warnings};
 use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS, Session};
@@ -54,6 +55,8 @@ pub enum Command {
         after_help = "The exit status is 1 if a file doesn't parse, or with --check if one would change."
     )]
     Fmt(Fmt),
+    /// Write the reference of modules as Markdown
+    Doc(Doc),
     /// Serve an editor with the Language Server Protocol
     Lsp {
         /// Talk on standard input and output, which is the only way
@@ -193,6 +196,17 @@ pub struct Fmt {
 }
 
 #[derive(Args)]
+#[command(mut_arg("files", |files| files.value_name("MODULE").help("Files, or names as `import` takes them, such as bitc.sync")))]
+#[command(mut_args(|it| if matches!(it.get_id().as_str(), "timings" | "deny_warnings" | "no_warnings") { it.hide(true) } else { it }))]
+pub struct Doc {
+    #[command(flatten)]
+    pub program: Program,
+    /// A file; or a folder, which gets a page for each module and an index. With several modules it is a folder
+    #[arg(short = 'o', long = "output", value_name = "OUT", default_value = "-")]
+    pub output: PathBuf,
+}
+
+#[derive(Args)]
 pub struct Program {
     /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
     #[arg(value_name = "FILE", required = true)]
@@ -277,6 +291,32 @@ impl Program {
         if let Some(object) = objects.first().filter(|_| emit == Some(Emit::Obj)) {
             usage_error(format!("`--emit obj` links nothing, so it can't take `{}`", object.display()));
         }
+        self.options_for(sources, objects, code, emit)
+    }
+
+    /// The options of a check, for each file or name of a module. Exits with a usage error if one is neither.
+    pub fn modules(&self) -> Vec<Options> {
+        let is_name =
+            |text: &str| text.split('.').all(|word| !word.is_empty() && word.chars().all(is_xid_continue));
+        let module = |path: &PathBuf| {
+            if !has_extension(path, &SOURCE_EXTENSIONS) && !path.to_str().is_some_and(is_name) {
+                usage_error(format!(
+                    "`{}` is neither a module's name nor a file ending in .bitc or .bits",
+                    path.display()
+                ));
+            }
+            self.options_for(vec![path.clone()], Vec::new(), None, None)
+        };
+        self.files.iter().map(module).collect()
+    }
+
+    fn options_for(
+        &self,
+        sources: Vec<PathBuf>,
+        objects: Vec<PathBuf>,
+        code: Option<Code>,
+        emit: Option<Emit>,
+    ) -> Options {
         Options {
             sources,
             objects,

@@ -41,6 +41,7 @@ fn perform(command: Command) -> u8 {
             test.program.session().test(&options, &test.machine.hardware(), &plan, test.junit.as_deref())
         }
         Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
+        Command::Doc(doc) => doc.program.session().document(&doc.program.modules(), &doc.output),
         Command::Lsp { .. } => crate::lsp::serve(internal_error::STACK_SIZE),
         Command::New(new) => Session::new(Default::default()).start_project(
             &new.folder,

@@ -2,6 +2,7 @@
 
 mod codes;
 mod depfile;
+mod documenting;
 pub mod editor;
 mod files;
 mod formatting;

@@ -22,6 +22,8 @@ pub struct Definitions {
     /// The oldest entry of `stack` that the current definition leads to.
     lowest: usize,
     recursive: FxHashSet<DefId>,
+    /// What the type variables in each definition's annotations stand for.
+    pub named_variables: FxHashMap<DefId, FxHashMap<hir::TypeVariableId, TypeId>>,
 }
 
 #[derive(Clone)]
@@ -56,6 +58,7 @@ impl Definitions {
             stack: Vec::new(),
             lowest: usize::MAX,
             recursive: FxHashSet::default(),
+            named_variables: FxHashMap::default(),
         }
     }
 }
@@ -135,7 +138,8 @@ impl Checker<'_> {
         }
         self.types.woken.extend(outer_woken);
         self.level = marks.level;
-        self.context = outer_context;
+        let named = std::mem::replace(&mut self.context, outer_context).type_variables;
+        self.definitions.named_variables.extend((!named.is_empty()).then_some((id, named)));
         self.definitions.lowest = outer_lowest.min(if lowest == index { usize::MAX } else { lowest });
     }
 

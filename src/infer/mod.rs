@@ -42,6 +42,7 @@ mod writes;
 
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};
+pub use report::Signature;
 pub use types::{Con, Substitution, TypeId, Types};
 
 use crate::diagnostics::Diagnostic;

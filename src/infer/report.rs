@@ -1,10 +1,18 @@
-//! `--emit types`.
+//! Types for people to read: `--emit types`, and the signatures of `bitcc doc`.
 
 use super::goals::Predicate;
 use super::types::{Printer, TypeId};
 use super::{Checker, Scheme};
-use crate::resolve::hir::TraitId;
+use crate::resolve::hir::{DefId, TraitId};
 use rustc_hash::FxHashSet;
+
+/// A definition's type as a program would write it.
+pub struct Signature {
+    pub ty: String,
+    /// The parameters and the result.
+    pub function: Option<(Vec<String>, String)>,
+    pub constraints: Vec<String>,
+}
 
 impl Checker<'_> {
     /// A line for each top-level value of the root file.
@@ -21,21 +29,51 @@ impl Checker<'_> {
     }
 
     pub(super) fn describe_scheme(&mut self, scheme: &Scheme) -> String {
-        let mut constraints = self.shown_constraints(scheme);
-        let variables = self.types.variables(&[scheme.ty]).into_iter();
-        let polymorphic = variables.filter(|&variable| self.types.is_maybe(variable));
-        constraints.extend(
-            polymorphic.map(|variable| (self.traits.copy_compat, vec![variable, self.types.core(variable)])),
-        );
+        let constraints = self.all_constraints(scheme);
         let mut printer = Printer::new(&self.types, self.program);
         let ty = printer.print(scheme.ty);
+        let texts = self.print_constraints(&mut printer, &constraints);
+        if texts.is_empty() { ty } else { format!("{ty} where {}", texts.join(", ")) }
+    }
+
+    /// Type variables keep the names that the definition's annotations gave them.
+    pub fn signature_for_callers(&mut self, id: DefId) -> Option<Signature> {
+        let scheme = self.scheme(id)?;
+        let constraints = self.all_constraints(&scheme);
+        let mut named: Vec<_> = self.definitions.named_variables.get(&id).into_iter().flatten().collect();
+        named.sort();
+        let names = named.into_iter().map(|(&written, &ty)| (ty, self.program.type_variables[written].name));
+        let mut printer = Printer::for_source(&self.types, self.program, names.collect());
+        let ty = printer.print(scheme.ty);
+        let function = self.types.as_function(scheme.ty).map(|function| {
+            let parameters = function.parameters.iter().map(|&parameter| printer.print(parameter)).collect();
+            (parameters, printer.print(function.result))
+        });
+        Some(Signature { ty, function, constraints: self.print_constraints(&mut printer, &constraints) })
+    }
+
+    fn print_constraints(
+        &self,
+        printer: &mut Printer,
+        constraints: &[(TraitId, Vec<TypeId>)],
+    ) -> Vec<String> {
         let mut texts: Vec<String> = constraints
             .iter()
             .map(|(of, arguments)| printer.print_applied(&self.program.traits[*of].name, arguments))
             .collect();
         texts.sort();
         texts.dedup();
-        if texts.is_empty() { ty } else { format!("{ty} where {}", texts.join(", ")) }
+        texts
+    }
+
+    fn all_constraints(&mut self, scheme: &Scheme) -> Vec<(TraitId, Vec<TypeId>)> {
+        let mut constraints = self.shown_constraints(scheme);
+        let variables = self.types.variables(&[scheme.ty]).into_iter();
+        let polymorphic = variables.filter(|&variable| self.types.is_maybe(variable));
+        constraints.extend(
+            polymorphic.map(|variable| (self.traits.copy_compat, vec![variable, self.types.core(variable)])),
+        );
+        constraints
     }
 
     /// The constraints that bear on the scheme's type, without those that others imply.

@@ -27,7 +27,7 @@ use std::ops::Range;
 
 use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap};
-pub use format::format;
+pub use format::{format, on_one_line};
 use token::Token;
 
 /// No tree is deeper than this, so later stages may recurse over it.

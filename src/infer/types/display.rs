@@ -2,6 +2,7 @@
 
 use super::{Con, TypeId, Types, VariableKind};
 use crate::resolve::hir::{self, FloatType, TypeHead, Usage};
+use crate::source::Symbol;
 use std::fmt::Write;
 
 /// Names variables `'a`, `'b` in order of appearance, alike across all that it prints.
@@ -9,6 +10,10 @@ pub struct Printer<'a> {
     types: &'a Types,
     program: &'a hir::Program,
     variables: Vec<TypeId>,
+    /// Variables that have names of their own, which the others avoid.
+    names: Vec<(TypeId, Symbol)>,
+    /// `ByRef mutable T` rather than `ByRef(mutable(T))`.
+    is_for_source: bool,
 }
 
 /// A longer type is cut short.
@@ -16,7 +21,11 @@ const LENGTH_LIMIT: usize = 20_000;
 
 impl<'a> Printer<'a> {
     pub fn new(types: &'a Types, program: &'a hir::Program) -> Self {
-        Printer { types, program, variables: Vec::new() }
+        Printer { types, program, variables: Vec::new(), names: Vec::new(), is_for_source: false }
+    }
+
+    pub fn for_source(types: &'a Types, program: &'a hir::Program, names: Vec<(TypeId, Symbol)>) -> Self {
+        Printer { names, is_for_source: true, ..Printer::new(types, program) }
     }
 
     pub fn print(&mut self, ty: TypeId) -> String {
@@ -50,10 +59,10 @@ impl<'a> Printer<'a> {
                 out.push_str(" -> ");
                 self.write(out, result);
             }
-            Con::Mutable => self.write_applied(out, "mutable", &[self.types.core(ty)]),
-            Con::Const => self.write_applied(out, "const", &[self.types.core(ty)]),
-            Con::ByRef => self.write_applied(out, "ByRef", &parts),
-            Con::ArrayRef => self.write_applied(out, "ArrayRef", &parts),
+            Con::Mutable => self.write_prefixed(out, "mutable", self.types.core(ty), true),
+            Con::Const => self.write_prefixed(out, "const", self.types.core(ty), true),
+            Con::ByRef => self.write_prefixed(out, "ByRef", parts[0], false),
+            Con::ArrayRef => self.write_prefixed(out, "ArrayRef", parts[0], false),
             Con::Length(length) => out.push_str(&length.to_string()),
             Con::FieldName(name) => out.push_str(&name),
             Con::Usage(_) | Con::Join => out.push_str(self.types.restriction(ty).known.name()),
@@ -112,11 +121,32 @@ impl<'a> Printer<'a> {
         {
             return self.write(out, self.types.core(shape));
         }
-        let index = self.index_of(ty);
-        let _ = write!(out, "'{}", char::from(b'a' + (index % 26) as u8));
-        if index >= 26 {
-            let _ = write!(out, "{}", index / 26);
+        if let Some((_, name)) = self.names.iter().find(|&&(named, _)| self.types.core(named) == ty) {
+            let _ = write!(out, "'{name}");
+            return;
         }
+        let index = self.index_of(ty);
+        let mut free = (0..).map(nth_name).filter(|name| self.names.iter().all(|(_, taken)| taken != name));
+        let _ = write!(
+            out,
+            "'{}",
+            if self.names.is_empty() { nth_name(index) } else { free.nth(index).unwrap_or_default() }
+        );
+    }
+
+    /// A tight prefix binds more tightly than `[]`.
+    fn write_prefixed(&mut self, out: &mut String, prefix: &str, operand: TypeId, is_tight: bool) {
+        let con = if is_tight { self.types.core_con(operand) } else { self.types.con(operand) };
+        let needs_parentheses = match con {
+            Some(Con::Function | Con::ByRef | Con::ArrayRef) => true,
+            Some(Con::Named(TypeHead::Array | TypeHead::Vector)) => is_tight,
+            _ => false,
+        };
+        if needs_parentheses || !self.is_for_source {
+            return self.write_applied(out, prefix, &[operand]);
+        }
+        let _ = write!(out, "{prefix} ");
+        self.write(out, operand);
     }
 
     fn index_of(&mut self, ty: TypeId) -> usize {
@@ -143,4 +173,10 @@ impl<'a> Printer<'a> {
         }
         out.push(')');
     }
+}
+
+/// `a` to `z`, then `a1` and so on.
+fn nth_name(index: usize) -> String {
+    let letter = char::from(b'a' + (index % 26) as u8);
+    if index < 26 { letter.into() } else { format!("{letter}{}", index / 26) }
 }

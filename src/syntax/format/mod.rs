@@ -59,6 +59,15 @@ pub fn format(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnosti
     })
 }
 
+/// A piece of a program that parses, with standard spacing and without its comments and line breaks.
+pub fn on_one_line(text: &str) -> String {
+    let (written, _) = lexer::lex(text, FileId::new(0), &mut Vec::new());
+    words::read(text, &written)
+        .iter()
+        .flat_map(|word| [if word.is_spaced { " " } else { "" }, word.text])
+        .collect()
+}
+
 /// One pass over a text that parses.
 fn reprint(text: &str, file: FileId) -> String {
     let (written, _) = lexer::lex(text, file, &mut Vec::new());

@@ -74,7 +74,12 @@ impl Printer<'_> {
             let is_longer = |later: &&Node| {
                 matches!(later.shape, Shape::Brackets(_)) && later.words.len() > node.words.len()
             };
-            let longer = rest.iter().take(WIDTH).find(is_longer).map_or(until, |later| later.start() + 1);
+            let longer = rest
+                .iter()
+                .take(WIDTH)
+                .take_while(|later| self.words[later.start()].kind != Kind::Colon)
+                .find(is_longer)
+                .map_or(until, |later| later.start() + 1);
             self.node(node, *place, self.first_break(&rest[..rest.len().min(WIDTH)], until).min(longer));
         }
     }
@@ -108,7 +113,7 @@ impl Printer<'_> {
             return false;
         }
         let first_opening = self.opening(first, items.get(1).map_or(until, |second| second[0].start()));
-        (aligned > FURTHEST_ALIGNED && items.len() > 1)
+        ((ends_in_lambda || aligned > FURTHEST_ALIGNED) && items.len() > 1)
             || spans.any(needs_room)
             || (!self.fits(open + 1, first_opening) && self.fits_at(hanging, open + 1, first_opening))
     }

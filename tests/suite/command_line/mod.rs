@@ -3,7 +3,9 @@
 mod bad_input;
 mod c_programs;
 mod daily_tools;
+mod documenting;
 mod explanations;
+mod formatting;
 mod gathered_output;
 mod outputs;
 mod running;
@@ -24,6 +26,8 @@ pub fn trials() -> Vec<Trial> {
     [
         bad_input::trials(),
         c_programs::trials(),
+        documenting::trials(),
+        formatting::trials(),
         gathered_output::trials(),
         daily_tools::trials(),
         explanations::trials(),
