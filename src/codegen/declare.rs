@@ -262,7 +262,11 @@ impl<'ctx> Unit<'ctx> {
             TyKind::Ref(to) => self.live_memory(to),
             TyKind::Slice(element) => vec![shapes.attribute("align", shapes.layouts.align(element))],
             _ if shapes.types.is_counted_reference(ty) => {
-                vec![shapes.flag("nonnull"), shapes.attribute("align", shapes.word_size())]
+                let readable = shapes.readable_size(ty).map(|size| shapes.attribute("dereferenceable", size));
+                [shapes.flag("nonnull"), shapes.attribute("align", shapes.word_size())]
+                    .into_iter()
+                    .chain(readable)
+                    .collect()
             }
             _ => Vec::new(),
         }

@@ -2,14 +2,14 @@
 
 use super::frames::frames;
 use super::messages::Listener;
+use super::optimise::optimise;
 use super::symbols::assign_sections;
 use super::unit::Unit;
-use super::{Format, Optimisation, Output};
+use super::{Format, Output};
 use crate::diagnostics::Diagnostic;
 use crate::timings;
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
 use inkwell::module::Module;
-use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{FileType, TargetMachine};
 
 pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic>> {
@@ -44,25 +44,6 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     messages.check(&unit.assemblies)?;
     let frames = if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
     Ok(Output { bytes, frames })
-}
-
-fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
-    let (pipeline, vectorise) = match level {
-        Optimisation::O0 => ("default<O0>,globaldce", false),
-        Optimisation::O1 => ("default<O1>", false),
-        Optimisation::O2 => ("default<O2>", true),
-        Optimisation::O3 => ("default<O3>", true),
-        Optimisation::Os => ("default<Os>", true),
-    };
-    let options = PassBuilderOptions::create();
-    options.set_loop_vectorization(vectorise);
-    options.set_loop_slp_vectorization(vectorise);
-    options.set_loop_interleaving(vectorise);
-    options.set_loop_unrolling(vectorise);
-    options.set_call_graph_profile(false);
-    if let Err(error) = module.run_passes(pipeline, target, options) {
-        panic!("LLVM could not optimise: {error}");
-    }
 }
 
 fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {

@@ -1,5 +1,6 @@
 //! Low MIR to machine code. No other stage knows LLVM.
 
+mod aliasing;
 mod asm;
 mod atomics;
 mod codes;
@@ -11,6 +12,7 @@ mod function;
 mod image;
 mod machine;
 mod messages;
+mod optimise;
 mod rehearsal;
 mod shape;
 mod signature;

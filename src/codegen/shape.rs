@@ -97,6 +97,17 @@ impl<'ctx> Shapes<'ctx> {
         (1 << (self.word_size() * 8 - 1)) - 1
     }
 
+    /// How many bytes from a counted reference on belong to its object, whatever that holds.
+    pub fn readable_size(self, reference: Ty) -> Option<u64> {
+        match *self.types.kind(reference) {
+            TyKind::Vector(_) | TyKind::String => Some(self.word_size()),
+            TyKind::Boxed(payload) if self.types.adt(payload).is_none_or(|adt| !adt.has_variants()) => {
+                Some(self.layouts.size(payload)).filter(|&size| size > 0)
+            }
+            _ => None,
+        }
+    }
+
     /// The integer type of `size` bytes.
     pub fn integer(self, size: u64) -> IntType<'ctx> {
         self.bits(size as u32 * 8)

@@ -1,5 +1,6 @@
 //! The LLVM module while it is being built.
 
+use super::aliasing::{Tags, Untyped};
 use super::debug::DebugInfo;
 use super::function::define;
 use super::shape::Shapes;
@@ -23,6 +24,8 @@ pub struct Unit<'ctx> {
     pub input: Input<'ctx>,
     pub shapes: Shapes<'ctx>,
     pub survey: Survey,
+    pub untyped: Untyped,
+    pub tags: Tags<'ctx>,
     pub debug: Option<DebugInfo<'ctx>>,
     pub module: Module<'ctx>,
     pub names: Names,
@@ -48,10 +51,17 @@ impl<'ctx> Unit<'ctx> {
         mark_assembly: bool,
     ) -> Unit<'ctx> {
         let module = empty_module(context, target, input);
+        let shapes = Shapes { context, types: &input.program.types, layouts: input.layouts };
         let mut unit = Unit {
             input,
-            shapes: Shapes { context, types: &input.program.types, layouts: input.layouts },
+            shapes,
             survey: Survey::of(input),
+            untyped: if input.optimisation == Optimisation::O0 {
+                Untyped::default()
+            } else {
+                Untyped::find(input, shapes)
+            },
+            tags: Tags::default(),
             debug: input.debug_info.then(|| DebugInfo::new(context, &module, input)),
             module,
             names: Names::new(input.program),

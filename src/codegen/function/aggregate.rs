@@ -4,7 +4,7 @@ use super::{Body, Built, Held, Loaded, Location, Origin};
 use crate::codegen::shape::constant;
 use crate::codegen::survey::is_undefined;
 use crate::layout::Site;
-use crate::mir::{Constant, Operand, TyKind, Value};
+use crate::mir::{Constant, Operand, Projection, TyKind, Value};
 use rustc_hash::FxHashSet;
 
 impl<'ctx> Body<'_, 'ctx> {
@@ -22,7 +22,8 @@ impl<'ctx> Body<'_, 'ctx> {
             }
         }
         for (index, field) in fields.iter().enumerate() {
-            self.write_operand(to.part(self.operand_type(field), site(index)), field)?;
+            let class = to.class.part(to.ty, Projection::Field { variant, field: index as u32 }, shapes);
+            self.write_operand(to.part(self.operand_type(field), site(index)).in_class(class), field)?;
         }
         for mark in marks {
             let at = to.part(to.ty, mark.site);

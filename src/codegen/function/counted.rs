@@ -2,6 +2,7 @@
 
 use super::instructions::{instruction, result};
 use super::{Body, Built, Location, Origin};
+use crate::codegen::aliasing::Class;
 use crate::codegen::survey::object_kind;
 use crate::layout::Counted;
 use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, TyKind, Types};
@@ -40,6 +41,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let (counted, is_vector) = (self.counted(ty), shapes.types.element(ty).is_some());
         let give_back = |body: &mut Self| {
             let length = if is_vector { Some(body.vector_length(object, ty)?) } else { None };
+            body.end_object(object)?;
             let start = body.advance(object, shapes.word(counted.header.wrapping_neg()), 1, Origin::Safe)?;
             let words =
                 [body.bits_of(start.into())?, body.object_size(counted, length)?, shapes.word(counted.align)];
@@ -112,7 +114,8 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn vector_length(&self, vector: PointerValue<'ctx>, ty: Ty) -> Built<IntValue<'ctx>> {
-        let length = self.load_integer(self.shapes.word_size(), self.word_at(vector))?;
+        let length =
+            self.load_integer(self.shapes.word_size(), self.word_at(vector).in_class(Class::Length))?;
         if let Some(longest) = self.longest(self.counted(ty)) {
             self.promise_below(length, longest + 1);
         }
@@ -143,9 +146,12 @@ impl<'ctx> Body<'_, 'ctx> {
         length: Option<IntValue<'ctx>>,
     ) -> Built<BasicValueEnum<'ctx>> {
         let start = self.word_at(start);
-        self.store(start.at(counted.header - self.shapes.word_size()), self.shapes.word(count))?;
+        self.store(
+            start.at(counted.header - self.shapes.word_size()).in_class(Class::Count),
+            self.shapes.word(count),
+        )?;
         if let Some(length) = length {
-            self.store(start.at(counted.header), length)?;
+            self.store(start.at(counted.header).in_class(Class::Length), length)?;
         }
         Ok(self.address(start.at(counted.header))?.into())
     }
@@ -165,7 +171,7 @@ impl<'ctx> Body<'_, 'ctx> {
     fn count(&self, object: PointerValue<'ctx>) -> Built<(Location<'ctx>, IntValue<'ctx>)> {
         let word_size = self.shapes.word_size();
         let before = self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, Origin::Safe)?;
-        let location = self.word_at(before);
+        let location = self.word_at(before).in_class(Class::Count);
         Ok((location, self.load_integer(word_size, location)?))
     }
 

@@ -105,6 +105,7 @@ impl<'ctx> Body<'_, 'ctx> {
             set_alignment(access, u64::from(self.same_width(ty).get_bit_width() / 8));
         } else {
             set_alignment(access, location.alignment());
+            self.classify(access, location.class);
         }
     }
 
@@ -122,6 +123,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let call = self.intrinsic(name, &[pointer, pointer, word], &arguments)?;
         call.set_alignment_attribute(AttributeLoc::Param(0), to.alignment() as u32);
         call.set_alignment_attribute(AttributeLoc::Param(1), from.alignment() as u32);
+        self.classify(call_instruction(call), self.class_of_transfer(&[to, from]));
         Ok(())
     }
 
@@ -135,6 +137,7 @@ impl<'ctx> Body<'_, 'ctx> {
             &arguments,
         )?;
         call.set_alignment_attribute(AttributeLoc::Param(0), to.alignment() as u32);
+        self.classify(call_instruction(call), self.class_of_transfer(&[to]));
         Ok(())
     }
 
@@ -282,6 +285,10 @@ impl<'ctx> Body<'_, 'ctx> {
 
 pub fn instruction<'ctx>(value: impl BasicValue<'ctx>) -> InstructionValue<'ctx> {
     value.as_instruction_value().expect("this is never folded to a constant")
+}
+
+fn call_instruction(call: CallSiteValue<'_>) -> InstructionValue<'_> {
+    call.try_as_basic_value().expect_instruction("the call has no result")
 }
 
 pub fn result(call: CallSiteValue<'_>) -> BasicValueEnum<'_> {

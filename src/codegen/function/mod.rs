@@ -5,6 +5,7 @@ mod arithmetic;
 mod assembly;
 mod bitfield;
 mod call;
+mod classes;
 mod control;
 mod counted;
 mod device;
@@ -14,6 +15,9 @@ mod place;
 mod slots;
 mod statement;
 
+pub use slots::shared_slots;
+
+use super::aliasing::Class;
 use super::debug::Scopes;
 use super::shape::Shapes;
 use super::signature::Signature;
@@ -37,6 +41,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     let context = unit.shapes.context;
     let mut body = Body {
         shapes: unit.shapes,
+        id,
         function,
         value,
         signature: unit.signatures[&id].clone(),
@@ -74,6 +79,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
 struct Body<'unit, 'ctx> {
     unit: &'unit mut Unit<'ctx>,
     shapes: Shapes<'ctx>,
+    id: FunctionId,
     function: &'ctx Function,
     value: FunctionValue<'ctx>,
     signature: Rc<Signature<'ctx>>,
@@ -120,6 +126,7 @@ struct Location<'ctx> {
     align: u64,
     site: Site,
     origin: Origin,
+    class: Class,
 }
 
 /// What is known of the memory that a location is in.
@@ -197,7 +204,11 @@ impl<'ctx> Loaded<'ctx> {
 
 impl<'ctx> Location<'ctx> {
     fn new(ty: Ty, base: PointerValue<'ctx>, align: u64, origin: Origin) -> Self {
-        Location { ty, base, align, site: Site::default(), origin }
+        Location { ty, base, align, site: Site::default(), origin, class: Class::Unknown }
+    }
+
+    fn in_class(self, class: Class) -> Self {
+        Location { class, ..self }
     }
 
     /// The part of type `ty` at this site.

@@ -67,11 +67,14 @@ impl<'ctx> Body<'_, 'ctx> {
         let mut ty = self.unit.input.program.root_type(self.function, place.root);
         let mut held = match place.root {
             Root::Local(local) => self.local(local)?,
-            Root::Global(global) => Held::Memory(self.global(global)?),
+            Root::Global(global) => {
+                Held::Memory(self.global(global)?.in_class(self.class_of_global(place.root, ty)))
+            }
         };
-        for &projection in &place.projections {
+        for (position, &projection) in place.projections.iter().enumerate() {
             let part = self.shapes.types.projected(ty, projection);
-            held = Held::Memory(match (projection, held) {
+            let class = self.class_of_step(place, position, held, ty);
+            let location = match (projection, held) {
                 (Projection::Deref, _) => {
                     let pointer = self.value_of(held)?.scalar().into_pointer_value();
                     self.behind(pointer, ty, part)
@@ -88,8 +91,8 @@ impl<'ctx> Body<'_, 'ctx> {
                         (self.first_element(held, ty)?, self.integer(&Operand::Move(index))?);
                     self.element(first, index)?
                 }
-            });
-            ty = part;
+            };
+            (held, ty) = (Held::Memory(location.in_class(class)), part);
         }
         Ok(held)
     }
@@ -114,7 +117,12 @@ impl<'ctx> Body<'_, 'ctx> {
     pub(super) fn element(&self, first: Location<'ctx>, index: IntValue<'ctx>) -> Built<Location<'ctx>> {
         let stride = self.shapes.layouts.size(first.ty);
         let base = self.advance(self.address(first)?, index, stride, first.origin)?;
-        Ok(Location::new(first.ty, base, Site::at(stride).align(first.alignment()), first.origin))
+        Ok(Location {
+            base,
+            align: Site::at(stride).align(first.alignment()),
+            site: Site::default(),
+            ..first
+        })
     }
 
     pub(super) fn value_of(&mut self, held: Held<'ctx>) -> Built<Loaded<'ctx>> {
@@ -265,7 +273,7 @@ impl<'ctx> Body<'_, 'ctx> {
         if is_valid && *self.shapes.types.kind(from.ty) == TyKind::Char {
             self.promise_below(value.into_int_value(), u64::from(char::MAX) + 1);
         } else if is_valid && self.shapes.types.is_counted_reference(from.ty) {
-            self.annotate(value, "nonnull", &[]);
+            self.promise_object(value, from.ty);
         }
         Ok(value)
     }

@@ -3,8 +3,8 @@
 //! Small ones keep their own: the optimiser can move a slot into registers only if none of its users needs an address.
 
 use super::{Body, Built, Held, Location, Origin};
-use crate::codegen::shape::Shape;
-use crate::mir::Local;
+use crate::codegen::shape::{Shape, Shapes};
+use crate::mir::{Function, Local};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 
@@ -12,16 +12,16 @@ use std::collections::{BTreeMap, BinaryHeap};
 const SMALLEST_SHARED: u64 = 65;
 
 #[derive(Default)]
-struct Slot {
+pub struct Slot {
     size: u64,
     align: u64,
-    users: Vec<Local>,
+    pub users: Vec<Local>,
 }
 
 impl Body<'_, '_> {
     /// Gives memory to the locals that share it. The others get theirs when they are first needed.
     pub(super) fn share_slots(&mut self) -> Built {
-        for Slot { size, align, users } in self.plan_slots().into_iter().filter(|slot| slot.users.len() > 1) {
+        for Slot { size, align, users } in shared_slots(self.function, self.shapes) {
             let address = self.alloca(self.shapes.bytes(size), align, "")?;
             for local in users {
                 let location = Location::new(self.function.locals[local].ty, address, align, Origin::Frame);
@@ -30,37 +30,37 @@ impl Body<'_, '_> {
         }
         Ok(())
     }
+}
 
-    /// Colours the graph of extents, once for each power of two, so that no slot is twice what a user needs.
-    fn plan_slots(&self) -> Vec<Slot> {
-        let layouts = self.shapes.layouts;
-        let large = self.function.locals.iter_enumerated().filter(|(_, local)| {
-            self.shapes.of(local.ty) == Shape::Memory && layouts.size(local.ty) >= SMALLEST_SHARED
-        });
-        let mut bounded: Vec<_> =
-            large.filter_map(|(id, local)| Some((local.extent?, id, local.ty))).collect();
-        bounded.sort_by_key(|&(extent, id, _)| (extent, id));
+/// Colours the graph of extents, once for each power of two, so that no slot is twice what a user needs.
+pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<Slot> {
+    let layouts = shapes.layouts;
+    let large = function.locals.iter_enumerated().filter(|(_, local)| {
+        shapes.of(local.ty) == Shape::Memory && layouts.size(local.ty) >= SMALLEST_SHARED
+    });
+    let mut bounded: Vec<_> = large.filter_map(|(id, local)| Some((local.extent?, id, local.ty))).collect();
+    bounded.sort_by_key(|&(extent, id, _)| (extent, id));
 
-        let mut slots: Vec<Slot> = Vec::new();
-        // For each class of size, its slots, and the time after which each is free.
-        let mut classes: BTreeMap<u64, BinaryHeap<Reverse<(u32, usize)>>> = BTreeMap::new();
-        for ((opens, closes), local, ty) in bounded {
-            let class = classes.entry(layouts.size(ty).next_power_of_two()).or_default();
-            let index = match class.peek() {
-                Some(&Reverse((busy_until, index))) if busy_until < opens => {
-                    class.pop();
-                    index
-                }
-                _ => {
-                    slots.push(Slot::default());
-                    slots.len() - 1
-                }
-            };
-            class.push(Reverse((closes, index)));
-            let slot = &mut slots[index];
-            (slot.size, slot.align) = (slot.size.max(layouts.size(ty)), slot.align.max(layouts.align(ty)));
-            slot.users.push(local);
-        }
-        slots
+    let mut slots: Vec<Slot> = Vec::new();
+    // For each class of size, its slots, and the time after which each is free.
+    let mut classes: BTreeMap<u64, BinaryHeap<Reverse<(u32, usize)>>> = BTreeMap::new();
+    for ((opens, closes), local, ty) in bounded {
+        let class = classes.entry(layouts.size(ty).next_power_of_two()).or_default();
+        let index = match class.peek() {
+            Some(&Reverse((busy_until, index))) if busy_until < opens => {
+                class.pop();
+                index
+            }
+            _ => {
+                slots.push(Slot::default());
+                slots.len() - 1
+            }
+        };
+        class.push(Reverse((closes, index)));
+        let slot = &mut slots[index];
+        (slot.size, slot.align) = (slot.size.max(layouts.size(ty)), slot.align.max(layouts.align(ty)));
+        slot.users.push(local);
     }
+    slots.retain(|slot| slot.users.len() > 1);
+    slots
 }

@@ -1,0 +1,166 @@
+//! Which accesses can't touch the same bytes, told to LLVM as a tree of classes.
+//!
+//! ```text
+//! memory ─┬─ count
+//!         ├─ length
+//!         └─ data ─┬─ reference ─── its homes
+//!                  └─ plain ─┬─ bits
+//!                            └─ each type of scalar ─── its homes: elements, boxes and globals, each field
+//! ```
+//!
+//! Two accesses may overlap only if the class of one is that of the other, or above it. This is true because a
+//! location keeps its type for life. Where it does not, accesses are given a class above all those types, or none:
+//! in a union, in the frame, behind a `ptr`, and behind the borrows that `untyped` traces from any of these.
+//! Freeing is a barrier, so that no access passes from one life of a block into the next.
+
+mod untyped;
+
+pub use untyped::{Holder, Untyped};
+
+use super::shape::Shapes;
+use crate::mir::{AdtKind, Projection, Ty, TyKind};
+use crate::source::Symbol;
+use inkwell::context::Context;
+use inkwell::values::MetadataValue;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+
+/// What may be said of every byte of a location.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Class {
+    Unknown,
+    Count,
+    Length,
+    /// A struct or an array, whose parts have classes below this.
+    Whole(Contents),
+    /// A part of a union.
+    Overlaid(Contents),
+    /// Bitfields share bytes, so they share a class.
+    Bits,
+    Scalar(&'static str, Home),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Contents {
+    Plain,
+    Counted,
+}
+
+/// Where a scalar lives.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Home {
+    /// It is borrowed.
+    Anywhere,
+    Element,
+    /// It is all of a box or a global.
+    Alone,
+    /// By name, since two specialisations of a struct may describe the same memory.
+    Field {
+        owner: Symbol,
+        name: Symbol,
+    },
+}
+
+const REFERENCE: &str = "reference";
+
+impl Class {
+    pub fn of(ty: Ty, home: Home, shapes: Shapes) -> Class {
+        let scalar = match *shapes.types.kind(ty) {
+            TyKind::Array(..) | TyKind::Adt(_) => return Class::Whole(Contents::of(ty, shapes)),
+            TyKind::Unit | TyKind::Atomic(_) => return Class::Unknown,
+            TyKind::Bool => "bool",
+            TyKind::Char => "char",
+            TyKind::Int(int) => int.name(),
+            TyKind::Float(_) => "floating",
+            TyKind::Ref(_) | TyKind::Slice(_) | TyKind::Ptr(_) | TyKind::Mmio(_) => "address",
+            TyKind::Boxed(_) | TyKind::Vector(_) | TyKind::String | TyKind::Function(_) => REFERENCE,
+        };
+        Class::Scalar(scalar, home)
+    }
+
+    /// Of what a pointer of type `ty`, to memory that keeps its type, leads to.
+    pub fn behind(ty: Ty, projection: Projection, shapes: Shapes) -> Class {
+        let home = match shapes.types.kind(ty) {
+            TyKind::Ref(_) => Home::Anywhere,
+            TyKind::Boxed(_) => Home::Alone,
+            _ => Home::Element,
+        };
+        Class::of(shapes.types.projected(ty, projection), home, shapes)
+    }
+
+    /// Of a field or an element of a location of this class and of type `ty`.
+    pub fn part(self, ty: Ty, projection: Projection, shapes: Shapes) -> Class {
+        let Class::Whole(contents) = self else { return self };
+        let part = shapes.types.projected(ty, projection);
+        let (Projection::Field { variant, field }, Some(adt)) = (projection, shapes.types.adt(ty)) else {
+            return Class::of(part, Home::Element, shapes);
+        };
+        if adt.has_variants() {
+            return Class::Overlaid(contents);
+        }
+        if shapes.layouts.field(ty, variant, field).bits.is_some() {
+            return Class::Bits;
+        }
+        let only = &adt.variants[0];
+        let home = match adt.kind {
+            AdtKind::Struct => Home::Field { owner: only.name, name: only.fields[field as usize].info.name },
+            _ => Home::Anywhere,
+        };
+        Class::of(part, home, shapes)
+    }
+
+    /// Of a copy of a whole value of type `ty`, which has one class for both its ends.
+    pub fn of_copy(ty: Ty, shapes: Shapes) -> Class {
+        Class::Whole(Contents::of(ty, shapes))
+    }
+
+    fn name_and_parent(self) -> (String, Option<Class>) {
+        let (data, plain) = (Class::Whole(Contents::Counted), Class::Whole(Contents::Plain));
+        match self {
+            Class::Unknown => ("memory".into(), None),
+            Class::Count => ("count".into(), Some(Class::Unknown)),
+            Class::Length => ("length".into(), Some(Class::Unknown)),
+            Class::Whole(Contents::Counted) | Class::Overlaid(Contents::Counted) => {
+                ("data".into(), Some(Class::Unknown))
+            }
+            Class::Whole(Contents::Plain) | Class::Overlaid(Contents::Plain) => ("plain".into(), Some(data)),
+            Class::Bits => ("bits".into(), Some(plain)),
+            Class::Scalar(REFERENCE, Home::Anywhere) => (REFERENCE.into(), Some(data)),
+            Class::Scalar(scalar, home) => {
+                let name = match home {
+                    Home::Anywhere => return (scalar.into(), Some(plain)),
+                    Home::Element => "element".into(),
+                    Home::Alone => "alone".into(),
+                    Home::Field { owner, name } => format!("{owner}.{name}"),
+                };
+                (name, Some(Class::Scalar(scalar, Home::Anywhere)))
+            }
+        }
+    }
+}
+
+impl Contents {
+    fn of(ty: Ty, shapes: Shapes) -> Contents {
+        if shapes.types.properties(ty).counted { Contents::Counted } else { Contents::Plain }
+    }
+}
+
+/// The `!tbaa` metadata of each class.
+#[derive(Default)]
+pub struct Tags<'ctx>(RefCell<FxHashMap<Class, MetadataValue<'ctx>>>);
+
+impl<'ctx> Tags<'ctx> {
+    pub fn of(&self, class: Class, context: &'ctx Context) -> MetadataValue<'ctx> {
+        *self.0.borrow_mut().entry(class).or_insert_with(|| {
+            let node = tree_node(class, context).into();
+            context.metadata_node(&[node, node, context.i64_type().const_zero().into()])
+        })
+    }
+}
+
+fn tree_node(class: Class, context: &Context) -> MetadataValue<'_> {
+    let (name, parent) = class.name_and_parent();
+    let name = context.metadata_string(&name).into();
+    let Some(parent) = parent else { return context.metadata_node(&[name]) };
+    context.metadata_node(&[name, tree_node(parent, context).into(), context.i64_type().const_zero().into()])
+}

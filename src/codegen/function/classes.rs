@@ -1,0 +1,77 @@
+//! Tells the optimiser which class of memory each access is in, and what a counted reference leads to.
+
+use super::{Body, Built, Held, Location, Origin};
+use crate::codegen::aliasing::{Class, Holder, Home};
+use crate::mir::{Place, Root, Ty, TyKind};
+use inkwell::attributes::AttributeLoc;
+use inkwell::values::{BasicValueEnum, InstructionValue, PointerValue};
+
+impl<'ctx> Body<'_, 'ctx> {
+    pub(super) fn class_of_global(&self, root: Root, ty: Ty) -> Class {
+        match self.unit.untyped.includes_root(root) {
+            true => Class::Unknown,
+            false => Class::of(ty, Home::Alone, self.shapes),
+        }
+    }
+
+    /// Of what the place's projection at `position` gives, when applied to `whole`, of type `ty`.
+    pub(super) fn class_of_step(&self, place: &Place, position: usize, whole: Held, ty: Ty) -> Class {
+        let (untyped, projection) = (&self.unit.untyped, place.projections[position]);
+        match (self.shapes.types.kind(ty), whole) {
+            (TyKind::Adt(_) | TyKind::Array(..), Held::Memory(whole)) => {
+                whole.class.part(ty, projection, self.shapes)
+            }
+            (TyKind::Ptr(_) | TyKind::Mmio(_), _) => Class::Unknown,
+            _ if untyped.includes_root(place.root) => Class::Unknown,
+            _ if untyped.includes(Holder::of(self.shapes.types, self.id, place.root, position, ty)) => {
+                Class::Unknown
+            }
+            _ => Class::behind(ty, projection, self.shapes),
+        }
+    }
+
+    pub(super) fn classify(&self, access: InstructionValue, class: Class) {
+        if class != Class::Unknown && self.unit.is_optimised() {
+            let context = self.shapes.context;
+            let tagged = access.set_metadata(self.unit.tags.of(class, context), context.get_kind_id("tbaa"));
+            tagged.expect("a tag is a node");
+        }
+    }
+
+    /// Of a copy between these, or of a fill of one. What is in the frame agrees with the class of its own type.
+    pub(super) fn class_of_transfer(&self, ends: &[Location]) -> Class {
+        let is_typed = |end: &Location| end.class != Class::Unknown || end.origin == Origin::Frame;
+        match ends.iter().all(is_typed) {
+            true => Class::of_copy(ends[0].ty, self.shapes),
+            false => Class::Unknown,
+        }
+    }
+
+    /// Lets the optimiser read through a reference early, as before a loop.
+    pub(super) fn promise_object(&self, loaded: BasicValueEnum<'ctx>, ty: Ty) {
+        self.annotate(loaded, "nonnull", &[]);
+        if let Some(size) = self.shapes.readable_size(ty).filter(|_| self.unit.is_optimised()) {
+            let number = |value| [self.shapes.integer(8).const_int(value, false).into()];
+            self.annotate(loaded, "dereferenceable", &number(size));
+            self.annotate(loaded, "align", &number(self.shapes.word_size()));
+        }
+    }
+
+    /// Keeps the accesses to a dying object before those to the next in its memory, which may be of other classes.
+    pub(super) fn end_object(&self, object: PointerValue<'ctx>) -> Built {
+        const CHANGES_ARGUMENT: u64 = 0b11;
+        if !self.unit.is_optimised() {
+            return Ok(());
+        }
+        let context = self.shapes.context;
+        let ty = context.void_type().fn_type(&[object.get_type().into()], false);
+        let nothing =
+            context.create_inline_asm(ty, String::new(), "r,~{memory}".into(), true, false, None, false);
+        let call = self.builder.build_indirect_call(ty, nothing, &[object.into()], "")?;
+        call.add_attribute(AttributeLoc::Function, self.shapes.attribute("memory", CHANGES_ARGUMENT));
+        for name in ["nounwind", "willreturn"] {
+            call.add_attribute(AttributeLoc::Function, self.shapes.flag(name));
+        }
+        Ok(())
+    }
+}
