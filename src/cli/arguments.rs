@@ -220,6 +220,12 @@ pub struct Program {
     /// Use floating-point and vector registers on bare metal
     #[arg(long)]
     fpu: bool,
+    /// Generate code for this processor, such as x86-64-v3; `native` is this machine's [default: the target's]
+    #[arg(long, value_name = "NAME")]
+    cpu: Option<String>,
+    /// Turn the processor's features on or off, as in +avx2,-bmi2
+    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_hyphen_values = true)]
+    features: Vec<String>,
     /// How to print errors
     #[arg(long, value_name = "FORMAT", default_value = "human")]
     message_format: Format,
@@ -323,6 +329,8 @@ impl Program {
             include_folders: self.include_folders.clone(),
             target: self.target.clone(),
             fpu: self.fpu,
+            cpu: self.cpu.clone(),
+            features: self.features.clone(),
             optimisation: code.as_ref().map_or(Optimisation::None, |code| code.optimisation),
             debug_info: code.as_ref().is_some_and(|code| code.debug_info),
             linker_script: code.and_then(|code| code.linker_script),

@@ -5,6 +5,7 @@ crate::diagnostics::codes! {
     ASM_OPERAND = Target "asm-operand";
     ASM_REGISTER = Target "asm-register";
     NO_ATOMICS = Target "no-atomics";
+    VECTOR_STATE = Target "processor";
     ABI = Target "target-file";
     DUPLICATE_SYMBOL = Target "duplicate-symbol";
     SECTION = Target "section";

@@ -1,4 +1,4 @@
-//! LLVM's description of a machine, and what LLVM knows of processors and their features.
+//! LLVM's description of a machine.
 
 use super::{Optimisation, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
@@ -10,27 +10,10 @@ use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::targets::{self, FileType, InitializationConfig, RelocMode, Target, TargetMachine};
 use inkwell::targets::{TargetMachineOptions, TargetTriple};
 use std::ffi::{CStr, c_char};
-use std::fs::File;
-use std::io::{self, Seek};
-use std::os::fd::{AsFd, AsRawFd};
-use std::sync::{Mutex, Once, PoisonError};
+use std::sync::Once;
 
 /// Tells LLVM that aligned loads and stores are atomic on a RISC-V processor without atomic instructions.
 const ONLY_LOADS_AND_STORES: &str = "+forced-atomics";
-
-/// Those of the machine's features that LLVM doesn't know, or that lack their sign.
-pub fn unknown_features(machine: &Machine) -> Vec<String> {
-    let has_sign = |feature: &String| feature.starts_with(['+', '-']);
-    let features = &machine.features;
-    if features.iter().all(has_sign) && accepts(machine, "", &features.join(",")) {
-        return Vec::new();
-    }
-    features.iter().filter(|feature| !has_sign(feature) || !accepts(machine, "", feature)).cloned().collect()
-}
-
-pub fn is_known_cpu(machine: &Machine) -> bool {
-    accepts(machine, &machine.cpu, "")
-}
 
 pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> Fallible<TargetMachine> {
     check_abi(machine)?;
@@ -76,7 +59,7 @@ pub(super) fn updates_atomically(target: &TargetMachine) -> bool {
 }
 
 /// The machine's features, followed by those that its other facts imply, which so prevail over the processor's.
-fn features(machine: &Machine) -> String {
+pub(super) fn features(machine: &Machine) -> String {
     let width = match machine.arch {
         Arch::X86_64 => "+64bit",
         Arch::Riscv64 => "+64bit,-32bit",
@@ -143,7 +126,7 @@ fn check_abi(machine: &Machine) -> Fallible<()> {
     ))
 }
 
-fn create(machine: &Machine, options: TargetMachineOptions) -> Option<TargetMachine> {
+pub(super) fn create(machine: &Machine, options: TargetMachineOptions) -> Option<TargetMachine> {
     initialise();
     let triple = TargetTriple::create(&machine.llvm_triple);
     Target::from_triple(&triple).ok()?.create_target_machine_from_options(&triple, options)
@@ -174,30 +157,4 @@ extern "C" fn on_fatal_error(reason: *const c_char) {
     let _ = std::panic::catch_unwind(|| panic!("LLVM gave up: {reason}"));
     // SAFETY: `_exit` runs no destructor of LLVM's, whose state is now unknown.
     unsafe { libc::_exit(PANIC_STATUS) }
-}
-
-/// LLVM's C interface lists neither processors nor features: its only verdict is a warning on standard error.
-fn accepts(machine: &Machine, cpu: &str, features: &str) -> bool {
-    let options = TargetMachineOptions::new().set_cpu(cpu).set_features(features);
-    // Without a file to listen with, nothing is known against the name.
-    !writes_to_standard_error(|| drop(create(machine, options))).unwrap_or(false)
-}
-
-/// Whether `work` writes to standard error; what it writes is discarded.
-fn writes_to_standard_error(work: impl FnOnce()) -> io::Result<bool> {
-    static REDIRECTION: Mutex<()> = Mutex::new(());
-    let redirect = |to: &dyn AsRawFd| {
-        // SAFETY: both descriptors are open, and standard error stays so.
-        match unsafe { libc::dup2(to.as_raw_fd(), libc::STDERR_FILENO) } {
-            -1 => Err(io::Error::last_os_error()),
-            _ => Ok(()),
-        }
-    };
-    let _only_one = REDIRECTION.lock().unwrap_or_else(PoisonError::into_inner);
-    let original = io::stderr().as_fd().try_clone_to_owned()?;
-    let mut listener: File = tempfile::tempfile()?;
-    redirect(&listener)?;
-    work();
-    redirect(&original)?;
-    Ok(listener.stream_position()? > 0)
 }

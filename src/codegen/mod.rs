@@ -13,6 +13,7 @@ mod image;
 mod machine;
 mod messages;
 mod optimise;
+pub mod processor;
 mod rehearsal;
 mod shape;
 mod signature;
@@ -24,7 +25,7 @@ mod tests;
 mod unit;
 
 pub use frames::Frame;
-pub use machine::{is_known_cpu, unknown_features};
+
 pub use rehearsal::check_assembly;
 
 use crate::diagnostics::Diagnostic;

@@ -8,7 +8,7 @@ use super::signature::Signature;
 use super::statics::Statics;
 use super::survey::Survey;
 use super::symbols::Names;
-use super::{Input, Optimisation, atomics, machine};
+use super::{Input, Optimisation, atomics, machine, processor};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{AsmSpec, FunctionId, Item};
 
@@ -77,6 +77,7 @@ impl<'ctx> Unit<'ctx> {
         if !machine::updates_atomically(target) {
             unit.diagnostics = atomics::refuse_updates(input);
         }
+        unit.diagnostics.extend(processor::refuse_handlers_with_vectors(input));
         unit.declare_items(&target.get_feature_string().to_string_lossy());
         unit.initialise_globals();
         for (id, value) in unit.definitions.clone() {

@@ -10,4 +10,5 @@ crate::diagnostics::codes! {
     PROJECT_FILE = Target "project-file";
     NEEDS_EMULATOR = Target "needs-emulator";
     MISSING_MODULE = Target "missing-module";
+    PROCESSOR = Target "processor";
 }

@@ -142,6 +142,8 @@ impl Invocation {
             include_folders: self.include_folders.clone(),
             target: self.target.clone(),
             fpu: self.fpu,
+            cpu: None,
+            features: Vec::new(),
             optimisation: Optimisation::None,
             debug_info: false,
             linker_script: None,

@@ -12,6 +12,7 @@ mod modules;
 mod new_project;
 mod options;
 mod pipeline;
+mod processor;
 mod project;
 mod scripts;
 
@@ -28,7 +29,7 @@ use crate::resolve::Inputs;
 use crate::source::SourceMap;
 use crate::target::Target;
 use crate::timings;
-use crate::{codegen, lint};
+use crate::lint;
 use files::InputFiles;
 pub use modules::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
@@ -180,6 +181,8 @@ impl Session {
                 optimisation: Optimisation::Size,
                 debug_info: false,
                 fpu: false,
+                cpu: None,
+                features: Vec::new(),
                 linker_script: None,
                 emit: Some(Emit::Elf),
                 testing: false,
@@ -207,7 +210,10 @@ impl Session {
             );
             return Err(Diagnostic::unlocated(codes::NEEDS_EMULATOR, message).into());
         }
-        Runner::new(target, root_name(options), arguments, self.project.hardware(hardware))
+        let mut hardware = self.project.hardware(hardware);
+        // These come first, so that the user's own `-cpu` prevails.
+        hardware.extra.splice(..0, processor::emulator_arguments(options, target)?);
+        Runner::new(target, root_name(options), arguments, hardware)
     }
 
     fn load_target(&mut self, options: &Options) -> Fallible<Target> {
@@ -220,10 +226,10 @@ impl Session {
     }
 
     fn compile(&mut self, options: &Options, target: &Target) -> Result<pipeline::Compiled, Failure> {
-        let machine = target.machine(options.fpu)?;
+        let machine = processor::machine(options, target)?;
         let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
-        target.check_processor(codegen::is_known_cpu(&machine), &codegen::unknown_features(&machine))?;
+
         let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
         let inputs = Inputs { files: &roots, start_up, testing: options.testing };
         let product = pipeline::compile(

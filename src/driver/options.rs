@@ -14,6 +14,10 @@ pub struct Options {
     /// A built-in target's name, a triple, or the path of a target file. Absent for the default.
     pub target: Option<PathBuf>,
     pub fpu: bool,
+    /// Replaces the target's.
+    pub cpu: Option<String>,
+    /// Added to the target's; one without a sign is turned on.
+    pub features: Vec<String>,
     pub optimisation: Optimisation,
     pub debug_info: bool,
     /// Replaces the target's.

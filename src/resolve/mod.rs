@@ -31,13 +31,14 @@ use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap, Span, Symbol};
 use crate::syntax::ast;
 use crate::target::Machine;
-pub use body::bound_names;
 use hir::{AdtId, DefId, TraitId};
 use index_vec::IndexVec;
 use indexmap::{IndexMap, IndexSet};
 use load::{ModuleId, Modules};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
+
+pub use suggest::with_nearest;
 
 /// Finds imported files, so that this stage never touches the file system.
 pub trait Loader {

@@ -160,11 +160,11 @@ fn call(callee: FunctionId, arguments: Vec<Operand>, to: usize) -> impl FnOnce(B
 fn unknown_processors_and_features_are_found() {
     for target in TARGETS {
         let mut machine = Case::new(target).fixture.machine;
-        assert!(is_known_cpu(&machine) && unknown_features(&machine).is_empty());
+        assert!(processor::is_known_cpu(&machine) && processor::unknown_features(&machine).is_empty());
         machine.cpu = "abacus".into();
         machine.features.extend(["+telepathy".into(), "m".into()]);
-        assert!(!is_known_cpu(&machine));
-        assert_eq!(unknown_features(&machine), ["+telepathy", "m"]);
+        assert!(!processor::is_known_cpu(&machine));
+        assert_eq!(processor::unknown_features(&machine), ["+telepathy", "m"]);
     }
 }
 

@@ -8,6 +8,7 @@ mod explanations;
 mod formatting;
 mod gathered_output;
 mod outputs;
+mod processors;
 mod running;
 mod saved_files;
 mod testing;
@@ -32,6 +33,7 @@ pub fn trials() -> Vec<Trial> {
         daily_tools::trials(),
         explanations::trials(),
         outputs::trials(),
+        processors::trials(),
         running::trials(),
         saved_files::trials(),
         testing::trials(),
