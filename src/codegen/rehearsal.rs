@@ -84,6 +84,7 @@ fn stub(
         name: home.name.clone(),
         span,
         requested_by: None,
+        provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,
         attributes: DefinitionAttributes { naked, ..DefinitionAttributes::default() },

@@ -24,6 +24,16 @@ pub struct LocalDecl {
     /// When its scope opens and closes, counting such events in the function. Locals whose extents don't meet are
     /// never in use at once, not even through a borrow or an address. `None` stands for the whole function.
     pub extent: Option<(u32, u32)>,
+    pub variable: VariableInfo,
+}
+
+/// What a debugger must know of a local that has a name.
+#[derive(Clone, Copy, Default)]
+pub struct VariableInfo {
+    /// The source in which the name stands for it. `None` is the whole function.
+    pub scope: Option<Span>,
+    /// The source says nothing of the reference that the local holds: the variable is what that points at.
+    pub is_indirect: bool,
 }
 
 #[derive(Clone)]

@@ -98,6 +98,7 @@ pub struct Function {
     pub span: Span,
     /// The function and place whose use first caused this specialisation; `None` unless it is generic.
     pub requested_by: Option<(FunctionId, Span)>,
+    pub provenance: Provenance,
     pub convention: Convention,
     /// The exact symbol, for an `external`, `@export`, `@builtin` or `@entry` function.
     pub symbol: Option<Symbol>,
@@ -109,6 +110,19 @@ pub struct Function {
     ///
     /// A `@naked` function has one block, whose one statement is an `Asm` with constant inputs.
     pub blocks: IndexVec<BlockId, Block>,
+}
+
+/// Where a function's body comes from, which decides how a debugger shows it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Provenance {
+    /// This source.
+    Written(Span),
+    /// It only passes a call on.
+    Forwarder,
+    /// The compiler's own housekeeping, such as dropping a value.
+    Support,
+    /// The bodies of these functions, each with the source that it had, which call one another in tail position.
+    Merged(Vec<(String, Span)>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -14,11 +14,20 @@ pub struct Builder {
 
 /// An `Internal` function without a body yet.
 pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-    let local = |ty, depth| LocalDecl { ty, name: None, span, depth, is_view: false, extent: None };
+    let local = |ty, depth| LocalDecl {
+        ty,
+        name: None,
+        span,
+        depth,
+        is_view: false,
+        extent: None,
+        variable: Default::default(),
+    };
     Function {
         name,
         span,
         requested_by: None,
+        provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,
         attributes: DefinitionAttributes::default(),
@@ -63,6 +72,7 @@ impl Builder {
             depth: u32::MAX,
             is_view: false,
             extent: None,
+            variable: Default::default(),
         })
     }
 

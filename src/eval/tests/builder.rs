@@ -136,6 +136,7 @@ impl Builder {
             name: name.into(),
             span,
             requested_by: None,
+            provenance: crate::mir::Provenance::Support,
             convention: Convention::Internal,
             symbol: None,
             attributes: DefinitionAttributes::default(),
@@ -222,6 +223,7 @@ impl Body<'_> {
             depth: 1,
             is_view: false,
             extent: None,
+            variable: Default::default(),
         })
     }
 

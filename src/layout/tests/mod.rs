@@ -177,12 +177,21 @@ impl Fixture {
             name: name.into(),
             span,
             requested_by: None,
+            provenance: crate::mir::Provenance::Support,
             convention: Convention::C,
             symbol: Some(name.into()),
             attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() },
             locals: types
                 .iter()
-                .map(|&ty| LocalDecl { ty, name: None, span, depth: 1, is_view: false, extent: None })
+                .map(|&ty| LocalDecl {
+                    ty,
+                    name: None,
+                    span,
+                    depth: 1,
+                    is_view: false,
+                    extent: None,
+                    variable: Default::default(),
+                })
                 .collect(),
             parameter_count: types.len() - 1,
             blocks: [block].into_iter().collect(),

@@ -18,6 +18,8 @@ pub struct Builder<'s, 'c, 'p> {
     pub block: BlockId,
     pub scope: Scope,
     pub variables: FxHashMap<LocalId, Variable>,
+    /// The homes of the variables that have been declared since the last `open_variables`.
+    pub newly_declared: Vec<Local>,
     pub labels: FxHashMap<LabelId, Label>,
     /// What leaving the open scopes takes, oldest first.
     cleanups: Vec<Pending>,
@@ -86,6 +88,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
             block: Function::ENTRY,
             scope,
             variables,
+            newly_declared: Vec::new(),
             labels,
             cleanups: Vec::new(),
             depth: 1,
@@ -242,6 +245,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
             depth: self.depth,
             is_view: false,
             extent: None,
+            variable: Default::default(),
         });
         self.extents.declare(local)
     }

@@ -140,11 +140,12 @@ impl Builder<'_, '_, '_> {
 
     pub fn lambda_body(&mut self, id: ExprId, captures: &[Capture]) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
+        self.function.provenance = Provenance::Written(self.expr(id).span.to(self.function.span));
         let mut parameters = self.function.parameters();
         for (capture, local) in captures.iter().zip(&mut parameters) {
             self.own(local);
             if let Some(variable) = capture.variable {
-                self.name_local(local, variable);
+                self.name_local(local, variable, capture.home);
                 self.variables.insert(variable, Variable { local, home: capture.home });
             }
         }
@@ -156,6 +157,7 @@ impl Builder<'_, '_, '_> {
         for (local, &pattern) in received.into_iter().zip(&lambda.parameters) {
             self.at(self.s.hir.patterns[pattern].span, |builder| builder.bind_owned(pattern, local));
         }
+        self.open_variables(None);
         self.scoped(|builder| builder.evaluate_into(Function::RESULT, lambda.body));
         self.s.at.span = self.last_character(self.expr(id).span);
     }

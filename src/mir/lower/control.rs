@@ -4,6 +4,7 @@ use super::builder::{Builder, Cleanup, Label, truth};
 use super::matching::Failure;
 use crate::mir::*;
 use crate::resolve::hir::{self, ExprId, ExprKind, PatternKind};
+use crate::source::Span;
 
 impl Builder<'_, '_, '_> {
     /// Gives a local that has no value the expression's. The caller decides who owns it.
@@ -125,16 +126,19 @@ impl Builder<'_, '_, '_> {
         self.diverge(TerminatorKind::Throw { exception, unwind });
     }
 
-    pub fn last_character(&self, span: crate::source::Span) -> crate::source::Span {
+    pub fn last_character(&self, span: Span) -> Span {
         let length = self.s.sources.text(span).chars().next_back().map_or(0, char::len_utf8);
-        crate::source::Span { start: span.end - length as u32, ..span }
+        Span { start: span.end - length as u32, ..span }
     }
 
     fn statement(&mut self, statement: &hir::Statement) {
         match statement {
             hir::Statement::Expr(expr) => self.run(*expr),
             hir::Statement::Let(binding) => {
-                self.at(self.s.hir.patterns[binding.pattern].span, |builder| builder.binding(binding))
+                self.at(self.s.hir.patterns[binding.pattern].span, |builder| builder.binding(binding));
+                let block = self.span();
+                let start = self.expr(binding.value).span.end.clamp(block.start, block.end);
+                self.open_variables(Some(Span { start, ..block }));
             }
             // Each mention of a local function stands for its lambda.
             hir::Statement::Recursive(group) => {

@@ -214,6 +214,7 @@ impl Builder<'_, '_, '_> {
     }
 
     fn naked_body(&mut self, mut body: ExprId) {
+        self.function.provenance = Provenance::Written(self.function.span.to(self.expr(body).span));
         let asm = loop {
             match &self.expr(self.s.hir.bare(body)).kind {
                 ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {

@@ -253,11 +253,13 @@ impl Specialiser<'_, '_> {
             depth: index.min(1) as u32,
             is_view: false,
             extent: None,
+            variable: Default::default(),
         };
         Function {
             name,
             span,
             requested_by: self.at.function.map(|function| (function, self.at.span)),
+            provenance: Provenance::Forwarder,
             convention: Convention::Internal,
             symbol: None,
             attributes: DefinitionAttributes::default(),

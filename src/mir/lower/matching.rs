@@ -117,7 +117,14 @@ impl Builder<'_, '_, '_> {
                 (first..self.function.locals.len()).for_each(|copy| self.mark_as_view(Local::new(copy)));
             }
         }
+        let body = self.expr(arm.body).span;
         if let (Some(guard), Some(next_tree)) = (arm.guard, next_tree) {
+            let condition = self.expr(guard).span;
+            self.open_variables(Some(if subject.consumed.is_some() {
+                condition
+            } else {
+                condition.to(body)
+            }));
             let refused = self.new_block();
             self.branch(guard, refused);
             let accepted = std::mem::replace(&mut self.block, refused);
@@ -136,6 +143,7 @@ impl Builder<'_, '_, '_> {
             (Some(whole), None) => self.take_apart(pattern, whole),
             (None, _) => {}
         }
+        self.open_variables(Some(body));
         self.evaluate_into(destination, arm.body);
     }
 

@@ -7,6 +7,7 @@ use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::planted::is_planted;
 use crate::resolve::hir::{self, LocalId, PatternId, PatternKind};
+use crate::source::Span;
 
 impl<'p> Builder<'_, '_, 'p> {
     pub fn bare_pattern(&self, mut id: PatternId) -> &'p PatternKind {
@@ -171,9 +172,17 @@ impl<'p> Builder<'_, '_, 'p> {
         }
     }
 
-    pub fn name_local(&mut self, local: Local, variable: LocalId) {
+    pub fn name_local(&mut self, local: Local, variable: LocalId, home: Home) {
         let (declaration, source) = (&mut self.function.locals[local], &self.s.hir.locals[variable]);
         (declaration.name, declaration.span) = (source.name, source.span);
+        declaration.variable.is_indirect = matches!(home, Home::Cell | Home::Bulky);
+    }
+
+    /// Says where the variables that have just been declared can be seen.
+    pub fn open_variables(&mut self, scope: Option<Span>) {
+        for local in self.newly_declared.drain(..) {
+            self.function.locals[local].variable.scope = scope;
+        }
     }
 
     /// Makes a local, which has its value, the home of a variable.
@@ -195,8 +204,9 @@ impl<'p> Builder<'_, '_, 'p> {
             });
             (local, home) = (self.keep(cell), Home::Cell);
         }
-        self.name_local(local, variable);
         self.record_variable(variable, local, home);
+        self.name_local(local, variable, home);
+        self.newly_declared.push(local);
         self.variables.insert(variable, Variable { local, home });
     }
 }

@@ -19,6 +19,7 @@ impl Builder<'_, '_, '_> {
                 let element = builder.element(&sequence, Projection::Index(index));
                 let element = builder.out_of_register(element);
                 builder.bind_copies(pattern, &element);
+                builder.open_variables(Some(builder.expr(body).span));
                 builder.run(body);
             })
         });
@@ -155,6 +156,7 @@ impl Builder<'_, '_, '_> {
             builder.assign(rest, Rvalue::Use(Operand::Move(next)));
             builder.own(item);
             builder.bind_owned(pattern, item);
+            builder.open_variables(Some(builder.expr(body).span));
             builder.run(body);
         });
         self.goto(head, done);

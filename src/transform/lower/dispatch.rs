@@ -31,6 +31,7 @@ impl Lowering<'_> {
             arguments.iter().map(|argument| self.program.operand_type(&caller.function, argument)).collect();
         let result = self.program.place_type(&caller.function, destination);
         let id = self.program.functions.push(declare(name, caller.span, &parameters, result));
+        self.program.functions[id].provenance = Provenance::Forwarder;
         self.dispatchers.insert(node, id);
         let thrown = self.facts.exceptions.thrown(node);
         if !thrown.is_empty() {

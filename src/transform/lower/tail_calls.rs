@@ -98,6 +98,11 @@ fn merge(program: &mut Program, members: &[FunctionId], returns: &FxHashMap<Func
     let name = format!("{}.tail_calls", first.name);
     let mut function = declare(name, first.span, &shared, first.locals[Function::RESULT].ty);
     function.requested_by = first.requested_by;
+    let source = |&id: &FunctionId| match program.functions[id].provenance {
+        Provenance::Written(source) => Some((program.functions[id].name.clone(), source)),
+        _ => None,
+    };
+    function.provenance = Provenance::Merged(members.iter().filter_map(source).collect());
     function.attributes.section = members.iter().find_map(|&id| program.functions[id].attributes.section);
     let merged = program.functions.push(function);
     let mut builder = Builder::take(program, merged);
@@ -106,7 +111,10 @@ fn merge(program: &mut Program, members: &[FunctionId], returns: &FxHashMap<Func
     let mut tail_calls = Vec::new();
     let mut cases = Vec::new();
     for (selector, (&id, positions)) in members.iter().zip(&positions).enumerate() {
-        let member = Builder::take(program, id).function;
+        let mut member = Builder::take(program, id).function;
+        if let Provenance::Written(source) = member.provenance {
+            member.locals.iter_mut().for_each(|local| _ = local.variable.scope.get_or_insert(source));
+        }
         let (first_local, start) = (builder.function.locals.len() - 1, builder.function.blocks.next_idx());
         let moved = |local: Local| if local == Function::RESULT { local } else { local + first_local };
         let parameters: Vec<Local> = member.parameters().map(moved).collect();
@@ -168,6 +176,7 @@ fn define_wrapper(
     positions: &[usize],
 ) {
     let mut builder = Builder::take(program, id);
+    builder.function.provenance = Provenance::Forwarder;
     let mut arguments: Vec<Operand> =
         shared.iter().map(|&ty| Operand::constant(ty, Value::Undefined)).collect();
     arguments[0] = Operand::int(Types::UINT32, selector as i128);

@@ -21,6 +21,7 @@ impl Lowering<'_> {
                     let result = inner.locals[Function::RESULT].ty;
                     let mut wrapper =
                         declare(inner.name.clone(), inner.span, &parameter_types(inner), result);
+                    wrapper.provenance = Provenance::Forwarder;
                     wrapper.attributes.section = inner.attributes.section;
                     wrapper.symbol = functions[*id].symbol.take();
                     let wrapper = functions.push(wrapper);
