@@ -87,7 +87,7 @@ impl<'ctx> Unit<'ctx> {
         }
         unit.keep_roots();
         if let Some(debug) = unit.debug.take() {
-            debug.finish();
+            debug.finish(&unit.addresses);
         }
         unit
     }

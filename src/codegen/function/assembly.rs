@@ -67,7 +67,9 @@ impl<'ctx> Body<'_, 'ctx> {
         let StatementKind::Asm { spec, inputs, .. } = &statement.kind else {
             panic!("a naked function is one `asm`")
         };
-        self.set_span(statement.span);
+        self.locate_prologue();
+        self.locate_statement(statement);
+        self.mark_outermost_frame()?;
         let mut symbols = Vec::new();
         let mut stand_in = |input: &Operand| match *input {
             Operand::Constant(Constant { value: Value::Int(value), .. }) => NakedInput::Integer(value),

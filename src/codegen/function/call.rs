@@ -95,6 +95,10 @@ impl<'ctx> Body<'_, 'ctx> {
         if !returns {
             call.add_attribute(AttributeLoc::Function, self.shapes.flag("noreturn"));
             call.add_attribute(AttributeLoc::Function, self.shapes.flag("cold"));
+            if self.scopes.is_some() {
+                // A backtrace must tell which of a function's checks failed.
+                call.add_attribute(AttributeLoc::Function, self.shapes.flag("nomerge"));
+            }
         }
         if let Some(copy) = result_copy {
             let value = self.read(copy)?;

@@ -20,6 +20,8 @@ pub struct LocalUsage {
     /// Of the whole of it. A parameter's argument counts as one.
     pub assignments: u32,
     pub is_borrowed: bool,
+    /// Whether a debugger must be able to find and change it at any time.
+    pub is_watched: bool,
     is_aggregate: bool,
     /// Whether some use is not plainly dominated by an assignment.
     has_distant_use: bool,
@@ -27,7 +29,11 @@ pub struct LocalUsage {
 
 impl LocalUsage {
     pub fn needs_memory(self) -> bool {
-        self.is_aggregate || self.is_borrowed || self.has_distant_use || self.assignments != 1
+        self.is_aggregate
+            || self.is_borrowed
+            || self.is_watched
+            || self.has_distant_use
+            || self.assignments != 1
     }
 }
 

@@ -8,6 +8,8 @@ mod call;
 mod classes;
 mod control;
 mod counted;
+mod debug_lines;
+mod debug_variables;
 mod device;
 mod instructions;
 mod locals;
@@ -18,18 +20,19 @@ mod statement;
 pub use slots::shared_slots;
 
 use super::aliasing::Class;
-use super::debug::Scopes;
+use super::debug::{Scopes, Variable};
 use super::shape::Shapes;
 use super::signature::Signature;
 use super::unit::Unit;
 use crate::layout::Site;
 use crate::mir::{BlockId, Function, FunctionId, Local, Ty};
-use crate::source::Span;
+use debug_lines::Trail;
 use index_vec::{IndexVec, index_vec};
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use locals::Usage;
+use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
@@ -53,7 +56,9 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         pending: BTreeSet::new(),
         temporaries: Vec::new(),
         avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
-        scopes: unit.debug.as_mut().map(|debug| debug.begin_function(function, value)),
+        scopes: unit.debug.as_mut().and_then(|debug| debug.begin_function(id, value)),
+        trail: Trail::default(),
+        variable_pointers: FxHashMap::default(),
         unit,
     };
     let frame = body.new_block();
@@ -64,14 +69,19 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     let start = body.new_block();
     body.frame.position_at_end(frame);
     body.builder.position_at_end(start);
+    body.locate_prologue();
+    body.mark_outermost_frame()?;
+    body.keep_variables_in_memory();
     body.share_slots()?;
     body.receive_parameters()?;
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {
         let block = body.blocks[id].expect("a block is pending because something jumps to it");
         body.continue_in(block);
+        body.locate_block(id);
         body.chain(id)?;
     }
+    body.declare_variables()?;
     body.frame.build_unconditional_branch(start)?;
     Ok(())
 }
@@ -95,7 +105,10 @@ struct Body<'unit, 'ctx> {
     /// The slots whose life ends with the current statement.
     temporaries: Vec<PointerValue<'ctx>>,
     avoids_memory_routines: bool,
-    scopes: Option<Scopes<'ctx>>,
+    scopes: Option<Scopes>,
+    trail: Trail,
+    /// For a debugger: the slots that hold the addresses of variables.
+    variable_pointers: FxHashMap<Variable, PointerValue<'ctx>>,
 }
 
 /// A value, in the form that its `Shape` says.
@@ -149,11 +162,11 @@ impl<'ctx> Body<'_, 'ctx> {
         while let Some(id) = current {
             let block = &self.function.blocks[id];
             for statement in &block.statements {
-                self.set_span(statement.span);
+                self.locate_statement(statement);
                 self.statement(statement)?;
                 self.end_temporaries()?;
             }
-            self.set_span(block.terminator.span);
+            self.locate_terminator(&block.terminator);
             current = self.terminator(&block.terminator)?;
             if let Some(next) = current.filter(|&next| self.usage.predecessors[next] > 1) {
                 let target = self.block(next);
@@ -184,12 +197,6 @@ impl<'ctx> Body<'_, 'ctx> {
     fn continue_in(&self, block: BasicBlock<'ctx>) {
         block.move_after(self.current_block()).expect("both blocks are in the function");
         self.builder.position_at_end(block);
-    }
-
-    fn set_span(&mut self, span: Span) {
-        if let (Some(debug), Some(scopes)) = (&mut self.unit.debug, &mut self.scopes) {
-            self.builder.set_current_debug_location(debug.location(scopes, span));
-        }
     }
 }
 

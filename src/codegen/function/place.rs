@@ -40,6 +40,7 @@ impl<'ctx> Body<'_, 'ctx> {
     pub(super) fn assign(&mut self, place: &Place, value: Loaded<'ctx>) -> Built {
         if let Some(local) = place.as_local().filter(|&local| !self.usage.locals[local].needs_memory()) {
             self.locals[local] = Some(Held::Register(value));
+            self.track_value(local, value);
             return Ok(());
         }
         let location = self.location(place)?;
@@ -210,6 +211,14 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn local(&mut self, local: Local) -> Built<Held<'ctx>> {
+        let held = self.home(local)?;
+        if let Held::Memory(home) = held {
+            self.track_home(local, home)?;
+        }
+        Ok(held)
+    }
+
+    fn home(&mut self, local: Local) -> Built<Held<'ctx>> {
         if let Some(held) = self.locals[local] {
             return Ok(held);
         }

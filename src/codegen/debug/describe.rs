@@ -1,0 +1,117 @@
+//! Describes a program's files and globals, and drives the description of all else.
+
+use super::GENERATED_FILE;
+use super::scopes::Scopes;
+use super::text::{Node, Quoted, Text, list};
+use crate::codegen::{Input, Optimisation};
+use crate::mir::{FunctionId, GlobalId, Item, Ty};
+use crate::source::{FileId, Span};
+use indexmap::IndexMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub struct Describer<'a> {
+    pub input: Input<'a>,
+    pub text: Text,
+    pub types: FxHashMap<Ty, Node>,
+    /// The types that are mentioned but not defined yet.
+    pub pending_types: Vec<Ty>,
+    pub generated_file: Node,
+    files: FxHashMap<FileId, Node>,
+    /// Each file is a unit, so that a debugger looks for a global's name in the current file first.
+    units: IndexMap<FileId, (Node, Vec<Node>)>,
+}
+
+pub struct Description {
+    pub text: Text,
+    pub units: Vec<Node>,
+    pub functions: FxHashMap<FunctionId, Scopes>,
+    /// Those that are known by their address.
+    pub globals: Vec<(GlobalId, Node)>,
+}
+
+pub fn describe(input: Input) -> Description {
+    let mut text = Text::default();
+    let generated_file = text.add(format_args!("!DIFile(filename: \"{GENERATED_FILE}\", directory: \"\")"));
+    let (types, pending_types, files, units) = Default::default();
+    let mut describer = Describer { input, text, types, pending_types, generated_file, files, units };
+    let (mut functions, mut emitted) = (FxHashMap::default(), FxHashSet::default());
+    for &item in input.items {
+        match item {
+            Item::Function(id) => {
+                functions.extend(describer.function(&input.program.functions[id]).map(|scopes| (id, scopes)))
+            }
+            Item::Global(id) => _ = emitted.insert(id),
+        }
+    }
+    let globals = input.program.globals.indices();
+    let globals = globals.filter_map(|id| Some((id, describer.global(id, emitted.contains(&id))?))).collect();
+    describer.define_types();
+    let units = describer.define_units();
+    Description { text: describer.text, units, functions, globals }
+}
+
+impl Describer<'_> {
+    pub fn is_optimised(&self) -> bool {
+        self.input.optimisation != Optimisation::O0
+    }
+
+    pub fn file(&mut self, id: FileId) -> Node {
+        let (name, directory) = (Quoted(&self.input.sources.file(id).name), Quoted(self.input.directory));
+        let add = || self.text.add(format_args!("!DIFile(filename: {name}, directory: {directory})"));
+        *self.files.entry(id).or_insert_with(add)
+    }
+
+    /// The fields that say where something is declared.
+    pub fn place(&mut self, span: Span) -> String {
+        format!("file: {}, line: {}", self.file(span.file), self.input.sources.line(span))
+    }
+
+    pub fn unit(&mut self, file: FileId) -> Node {
+        self.units.entry(file).or_insert_with(|| (self.text.reserve(), Vec::new())).0
+    }
+
+    /// Gives the node for the global's variable to carry, if it needs one.
+    fn global(&mut self, id: GlobalId, is_emitted: bool) -> Option<Node> {
+        let global = &self.input.program.globals[id];
+        // The optimiser is sure to fold a small constant away, so its value is described rather than its address.
+        let value = self.constant_value(id).filter(|_| self.is_optimised() || !is_emitted);
+        if global.initialiser.is_none() || (!is_emitted && value.is_none()) {
+            return None;
+        }
+        let name = Quoted(global.name.rsplit('.').next().unwrap_or_default());
+        let (unit, place, ty) = (self.unit(global.span.file), self.place(global.span), self.ty(global.ty));
+        let is_local = global.symbol.is_none();
+        let variable = self.text.add(format_args!(
+            "distinct !DIGlobalVariable(name: {name}, scope: {unit}, {place}, type: {ty}, isLocal: {is_local}, isDefinition: true)"
+        ));
+        let expression =
+            value.map_or(String::new(), |value| format!("DW_OP_constu, {value}, DW_OP_stack_value"));
+        let node = self.text.add(format_args!(
+            "!DIGlobalVariableExpression(var: {variable}, expr: !DIExpression({expression}))"
+        ));
+        self.units[&global.span.file].1.push(node);
+        value.is_none().then_some(node)
+    }
+
+    fn constant_value(&self, id: GlobalId) -> Option<u64> {
+        let bytes = self.input.data.globals.get(id)?.as_ref()?;
+        let is_constant = !self.input.program.globals[id].mutable && bytes.relocations.is_empty();
+        (is_constant && bytes.size <= 8)
+            .then(|| bytes.prefix.iter().rfold(0, |higher, &byte| higher << 8 | u64::from(byte)))
+    }
+
+    fn define_units(&mut self) -> Vec<Node> {
+        let units = std::mem::take(&mut self.units);
+        let define = |(file, (node, globals)): (FileId, (Node, Vec<Node>))| {
+            let (file, globals, optimised) = (self.file(file), list(globals), self.is_optimised());
+            let producer = concat!("bitcc ", env!("CARGO_PKG_VERSION"));
+            // DWARF has no code for BitC. Debuggers evaluate C's expressions, which are near enough.
+            self.text.define(node, format_args!(
+                "distinct !DICompileUnit(language: DW_LANG_C11, file: {file}, producer: \"{producer}\", isOptimized: {optimised}, \
+                 emissionKind: FullDebug, globals: {globals}, splitDebugInlining: false, nameTableKind: None)"
+            ));
+            node
+        };
+        units.into_iter().map(define).collect()
+    }
+}

@@ -1,0 +1,120 @@
+//! Tells a debugger where each variable is, and where a stack ends.
+//!
+//! Unoptimised, every variable has a slot in the frame. Optimised, none gets one for the debugger's sake.
+
+use super::{Body, Built, Held, Loaded, Location};
+use crate::codegen::debug::{Binding, Variable};
+use crate::codegen::shape::Shape;
+use crate::mir::{Convention, Local};
+use crate::target::Arch;
+use inkwell::values::{BasicValue, InstructionOpcode, PointerValue};
+
+const DW_OP_DEREF: u64 = 0x06;
+/// LLVM's own operation, which takes the offset and size of a part in bits.
+const FRAGMENT: u64 = 0x1000;
+
+impl<'ctx> Body<'_, 'ctx> {
+    pub(super) fn keep_variables_in_memory(&mut self) {
+        if let Some(scopes) = self.scopes.as_ref().filter(|_| !self.unit.is_optimised()) {
+            scopes.variables.keys().for_each(|&local| self.usage.locals[local].is_watched = true);
+        }
+    }
+
+    /// Follows the assignment of a local that has no memory.
+    pub(super) fn track_value(&self, local: Local, value: Loaded<'ctx>) {
+        let Some((variable, operations)) = self.variable(local) else { return };
+        let word = self.shapes.word_size() * 8;
+        let parts = match value {
+            Loaded::Scalar(scalar) => vec![(scalar, operations)],
+            Loaded::Slice { elements, length } => {
+                vec![(elements.into(), vec![FRAGMENT, 0, word]), (length.into(), vec![FRAGMENT, word, word])]
+            }
+            Loaded::Empty | Loaded::Memory(_) => Vec::new(),
+        };
+        if let Some(debug) = &self.unit.debug {
+            for (part, operations) in parts {
+                debug.bind(&self.builder, variable, Binding::Value, part, operations);
+            }
+        }
+    }
+
+    /// Follows each mention of a local in memory. Of a variable's several homes, the one in use is the one that counts.
+    pub(super) fn track_home(&mut self, local: Local, home: Location<'ctx>) -> Built {
+        let Some((variable, mut operations)) = self.variable(local).filter(|it| it.0.has_several_homes)
+        else {
+            return Ok(());
+        };
+        operations.push(DW_OP_DEREF);
+        if !self.unit.is_optimised() {
+            let pointer = self.pointer_to(variable, operations)?;
+            self.builder.build_store(pointer, home.base)?;
+        } else if let Some(debug) = &self.unit.debug {
+            debug.bind(&self.builder, variable, Binding::Value, home.base.into(), operations);
+        }
+        Ok(())
+    }
+
+    /// Once the body is built, declares the variables that turned out to need memory.
+    pub(super) fn declare_variables(&mut self) -> Built {
+        for local in self.function.locals.indices() {
+            let Some((variable, mut operations)) = self.variable(local).filter(|it| !it.0.has_several_homes)
+            else {
+                continue;
+            };
+            let address = match self.locals[local] {
+                _ if self.shapes.of(self.function.locals[local].ty) == Shape::Empty => {
+                    if self.unit.is_optimised() {
+                        continue;
+                    }
+                    self.alloca(self.shapes.bytes(0), 1, "")?
+                }
+                Some(Held::Memory(home)) => home.base,
+                _ => continue,
+            };
+            let is_slot =
+                address.as_instruction_value().is_some_and(|it| it.get_opcode() == InstructionOpcode::Alloca);
+            if !is_slot && !self.unit.is_optimised() {
+                // The memory is the caller's, and the register that says where will not last.
+                operations.push(DW_OP_DEREF);
+                let pointer = self.pointer_to(variable, operations)?;
+                self.frame.build_store(pointer, address)?;
+            } else if let Some(debug) = &self.unit.debug {
+                debug.bind(&self.frame, variable, Binding::Address, address.into(), operations);
+            }
+        }
+        Ok(())
+    }
+
+    /// Nothing called an entry point or a handler, so an unwinder must not look for a return address.
+    pub(super) fn mark_outermost_frame(&self) -> Built {
+        let is_handler = matches!(self.function.convention, Convention::Interrupt(_));
+        if self.scopes.is_none() || !(is_handler || self.function.attributes.entry) {
+            return Ok(());
+        }
+        let register = if self.unit.input.machine.arch == Arch::X86_64 { "%rip" } else { "ra" };
+        let (context, text) = (self.shapes.context, format!(".cfi_undefined {register}"));
+        let ty = context.void_type().fn_type(&[], false);
+        let directive = context.create_inline_asm(ty, text, String::new(), true, false, None, false);
+        self.builder.build_indirect_call(ty, directive, &[], "").map(drop)
+    }
+
+    /// With the operations that lead from the local's value to the variable's.
+    fn variable(&self, local: Local) -> Option<(Variable, Vec<u64>)> {
+        let variable = *self.scopes.as_ref()?.variables.get(&local)?;
+        let is_indirect = self.function.locals[local].variable.is_indirect;
+        Some((variable, Vec::from_iter(is_indirect.then_some(DW_OP_DEREF))))
+    }
+
+    /// A slot for the address of the variable's home.
+    fn pointer_to(&mut self, variable: Variable, operations: Vec<u64>) -> Built<PointerValue<'ctx>> {
+        if let Some(&known) = self.variable_pointers.get(&variable) {
+            return Ok(known);
+        }
+        let pointer = self.alloca(self.shapes.pointer(), self.shapes.word_size(), "")?;
+        if let Some(debug) = &self.unit.debug {
+            debug.bind(&self.frame, variable, Binding::Address, pointer.into(), operations);
+        }
+        self.variable_pointers.insert(variable, pointer);
+        Ok(pointer)
+    }
+}
