@@ -103,6 +103,9 @@ pub struct Run {
     /// Stop the program after this long; 0 never does [default: 60 in QEMU without a terminal, else 0]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
+    /// Wait for a debugger on this loopback port, or any that is free, and print how to attach; implies -g
+    #[arg(long, value_name = "PORT", require_equals = true, conflicts_with = "timeout")]
+    pub gdb: Option<Option<u16>>,
     /// Arguments for a hosted program
     #[arg(last = true, value_name = "ARGS")]
     pub arguments: Vec<OsString>,
@@ -245,7 +248,7 @@ pub struct Code {
     /// How much to optimise; `s` is for size
     #[arg(short = 'O', value_name = "LEVEL", default_value = "2")]
     optimisation: Optimisation,
-    /// Add debugging information
+    /// Add debugging information; `run` and `test` then show backtraces
     #[arg(short = 'g')]
     debug_info: bool,
     /// Link with this script in place of the target's
@@ -333,6 +336,7 @@ impl Program {
             features: self.features.clone(),
             optimisation: code.as_ref().map_or(Optimisation::None, |code| code.optimisation),
             debug_info: code.as_ref().is_some_and(|code| code.debug_info),
+            backtraces: false,
             linker_script: code.and_then(|code| code.linker_script),
             emit,
             testing: false,

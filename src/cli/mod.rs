@@ -31,12 +31,15 @@ fn perform(command: Command) -> u8 {
             check.program.session().build(&options, &check.output.destination())
         }
         Command::Run(run) => {
-            let options = run.program.options(Some(run.code), Some(Emit::Elf));
-            run.program.session().run(&options, &run.machine.hardware(), run.timeout, &run.arguments)
+            let mut options = run.program.options(Some(run.code), Some(Emit::Elf));
+            options.backtraces = options.debug_info && run.gdb.is_none();
+            options.debug_info |= run.gdb.is_some();
+            run.program.session().run(&options, &run.machine.hardware(), run.timeout, &run.arguments, run.gdb)
         }
         Command::Test(mut test) => {
             test.filter.extend(test.program.take_words());
-            let options = Options { testing: true, ..test.program.options(Some(test.code), Some(Emit::Elf)) };
+            let options = test.program.options(Some(test.code), Some(Emit::Elf));
+            let options = Options { testing: true, backtraces: options.debug_info, ..options };
             let plan = Plan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
             test.program.session().test(&options, &test.machine.hardware(), &plan, test.junit.as_deref())
         }

@@ -24,6 +24,7 @@ mod symbols;
 mod tests;
 mod unit;
 
+pub use debug::GENERATED_FILE;
 pub use frames::Frame;
 
 pub use rehearsal::check_assembly;

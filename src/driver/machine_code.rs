@@ -39,7 +39,7 @@ impl BackEnd<'_> {
             _ if has_demands => {
                 self.measure(&program, &self.generate(&program, &items, Format::Object, diagnostics)?)
             }
-            _ => return Some(Compiled { bytes: code.bytes, stack_use: None, tests: Vec::new() }),
+            _ => return Some(Compiled { bytes: code.bytes, ..Compiled::default() }),
         };
         // The stages stop at any error that they are shown, so those of the used functions are added last.
         let mut errors = Vec::new();
@@ -52,7 +52,7 @@ impl BackEnd<'_> {
         go_on(diagnostics)?;
         let is_report = self.options.emit == Some(Emit::Stack);
         let bytes = if is_report { stack_use.report(self.sources).into_bytes() } else { code.bytes };
-        Some(Compiled { bytes, stack_use: Some(stack_use), tests: Vec::new() })
+        Some(Compiled { bytes, stack_use: Some(stack_use), ..Compiled::default() })
     }
 
     /// Compiles apart the functions that demand a bound but are not among `used`, so that they leave no trace

@@ -22,8 +22,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::diagnostics::{self, Diagnostic, Fallible, MessageFormat, Warnings};
-use crate::emulator::testing::{self, Plan, Test};
-use crate::emulator::{Hardware, Runner, Streams};
+use crate::emulator::testing::{self, Plan};
+use crate::emulator::{Debugging, Hardware, Runner, Streams};
 use crate::link::{Image, Linker};
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
@@ -89,12 +89,14 @@ impl Session {
         })
     }
 
+    /// With `gdb`, waits for a debugger, on that port if one is given.
     pub fn run(
         self,
         options: &Options,
         hardware: &Hardware,
         timeout: Option<Duration>,
         arguments: &[OsString],
+        gdb: Option<Option<u16>>,
     ) -> u8 {
         self.conclude(|session| {
             let (options, target) = &session.prepare(options)?;
@@ -102,11 +104,18 @@ impl Session {
                 return session.interpret(options, target);
             }
             let runner = session.runner(options, target, hardware, arguments)?;
-            let (image, _) = session.build_image(options, target)?;
+            let (image, compiled) = session.build_image(options, target)?;
             session.print_diagnostics();
-            let outcome = runner.run(&image, timeout, Streams::Ours)?;
+            let debugging = match gdb {
+                Some(port) => Debugging::gdb(port, &session.sources),
+                None => session.backtraces(options, target, &compiled),
+            };
+            let outcome = runner.run(&image, timeout, Streams::Ours, debugging)?;
             if let Some(remark) = outcome.remark {
                 let _ = writeln!(io::stderr(), "bitcc: {remark}");
+            }
+            if let Some(backtrace) = outcome.backtrace {
+                let _ = write!(io::stderr(), "bitcc: {backtrace}");
             }
             Ok(outcome.status)
         })
@@ -116,10 +125,11 @@ impl Session {
         self.conclude(|session| {
             let (options, target) = &session.prepare(options)?;
             let runner = session.runner(options, target, hardware, &[])?;
-            let (mut image, tests) = session.build_image(options, target)?;
+            let (mut image, compiled) = session.build_image(options, target)?;
             session.print_diagnostics();
             junit.into_iter().try_for_each(|path| session.files.refuse_to_overwrite(path))?;
-            let verdicts = testing::run(&runner, &mut image, &tests, plan)?;
+            let debugging = session.backtraces(options, target, &compiled);
+            let verdicts = testing::run(&runner, &mut image, &compiled.tests, plan, debugging)?;
             if let Some(path) = junit {
                 let report = testing::junit(&root_name(options).to_string_lossy(), &verdicts);
                 files::write_output(path, report.as_bytes(), false)?;
@@ -180,6 +190,7 @@ impl Session {
                 target: own_target.or_else(|| options.target.clone()),
                 optimisation: Optimisation::Size,
                 debug_info: false,
+                backtraces: false,
                 fpu: false,
                 cpu: None,
                 features: Vec::new(),
@@ -216,6 +227,18 @@ impl Session {
         Runner::new(target, root_name(options), arguments, hardware)
     }
 
+    fn backtraces<'a>(
+        &'a self,
+        options: &Options,
+        target: &Target,
+        compiled: &'a pipeline::Compiled,
+    ) -> Debugging<'a> {
+        match options.backtraces {
+            true => Debugging::backtraces(target.arch, &self.sources, &compiled.flight_sites),
+            false => Debugging::None,
+        }
+    }
+
     fn load_target(&mut self, options: &Options) -> Fallible<Target> {
         let Some(path) = options.target_file() else {
             let name = options.target.as_ref().map_or(HOST.into(), |name| name.to_string_lossy());
@@ -243,7 +266,11 @@ impl Session {
         self.unless_errors(product)
     }
 
-    fn build_image(&mut self, options: &Options, target: &Target) -> Result<(Image, Vec<Test>), Failure> {
+    fn build_image(
+        &mut self,
+        options: &Options,
+        target: &Target,
+    ) -> Result<(Image, pipeline::Compiled), Failure> {
         // What the link needs is checked first, so that a slip there does not cost a compilation.
         let chosen_script = options.linker_script.as_deref();
         let script =
@@ -256,7 +283,7 @@ impl Session {
         if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
             self.diagnostics.extend(stack_use.check_image(image));
         }
-        Ok((self.unless_errors(image)?, object.tests))
+        Ok((self.unless_errors(image)?, object))
     }
 
     fn deliver(

@@ -20,6 +20,8 @@ pub struct Options {
     pub features: Vec<String>,
     pub optimisation: Optimisation,
     pub debug_info: bool,
+    /// Whether we are to run the program, and say how it came to fail. This needs `debug_info`.
+    pub backtraces: bool,
     /// Replaces the target's.
     pub linker_script: Option<PathBuf>,
     /// Absent only for a check that prints nothing.

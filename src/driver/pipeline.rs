@@ -13,12 +13,14 @@ use crate::source::{SourceMap, Span};
 use crate::target::Machine;
 use crate::{check, eval, infer, lint, timings, transform};
 
+#[derive(Default)]
 pub struct Compiled {
     pub bytes: Vec<u8>,
     /// Present whenever the bytes are an object.
     pub stack_use: Option<StackUse>,
     /// In the order of their numbers.
     pub tests: Vec<Test>,
+    pub flight_sites: Vec<mir::FlightSite>,
 }
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
@@ -61,7 +63,11 @@ pub fn compile(
     diagnostics.extend(lint::lint(&checker, sources));
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
-    let purpose = if needs_machine_code { Purpose::Build } else { Purpose::Check };
+    let purpose = match (needs_machine_code, options.backtraces) {
+        (true, true) => Purpose::Trace,
+        (true, false) => Purpose::Build,
+        (false, _) => Purpose::Check,
+    };
     let favours_size = options.optimisation == Optimisation::Size;
     timings::begin("specialise");
     let mut program = mir::lower(&mut checker, sources, machine, purpose, favours_size, start);
@@ -112,12 +118,17 @@ pub fn compile(
     if needs_machine_code {
         transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
-        return Some(Compiled { tests: tests(&hir), ..back_end.compile(program, diagnostics)? });
+        let flight_sites = std::mem::take(&mut program.runtime.flight_sites);
+        return Some(Compiled {
+            tests: tests(&hir),
+            flight_sites,
+            ..back_end.compile(program, diagnostics)?
+        });
     }
     timings::begin("prune");
     transform::prune(&mut program, &data, machine, sources, diagnostics);
     go_on(diagnostics)?;
-    Some(Compiled { bytes: report.into_bytes(), stack_use: None, tests: Vec::new() })
+    Some(Compiled { bytes: report.into_bytes(), ..Compiled::default() })
 }
 
 fn tests(program: &hir::Program) -> Vec<Test> {

@@ -1,7 +1,9 @@
 //! Runs an image, natively or in QEMU, and says how it ended.
 
+mod backtrace;
 mod codes;
 mod console;
+mod gdb;
 mod hardware;
 mod native;
 mod qemu;
@@ -9,13 +11,17 @@ pub mod testing;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
-use std::process::ExitStatus;
+use std::path::Path;
+use std::process::{Child, ExitStatus};
 use std::time::{Duration, Instant};
 
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::link::Image;
-use crate::process::{Process, Scratch};
-use crate::target::Target;
+use crate::mir::FlightSite;
+use crate::process::{DeferredSignals, Process, Scratch};
+use crate::source::SourceMap;
+use crate::target::{Arch, Target};
+use backtrace::{Recorder, Subject};
 use console::{Console, Transcript};
 pub use hardware::{Drive, Hardware, Size};
 use native::Native;
@@ -41,10 +47,41 @@ pub enum Streams<'a> {
     Captured(&'a Transcript),
 }
 
+/// How a run is looked into.
+#[derive(Clone, Copy)]
+pub enum Debugging<'a> {
+    None,
+    Backtraces(Subject<'a>),
+    Gdb(gdb::Request<'a>),
+}
+
+impl<'a> Debugging<'a> {
+    pub fn backtraces(arch: Arch, sources: &'a SourceMap, flight_sites: &'a [FlightSite]) -> Self {
+        Debugging::Backtraces(Subject { arch, sources, flight_sites })
+    }
+
+    pub fn gdb(port: Option<u16>, sources: &'a SourceMap) -> Self {
+        Debugging::Gdb(gdb::Request { port, sources })
+    }
+}
+
+/// All that a runner needs for one run.
+struct Launch<'a, 'r> {
+    image: &'a Path,
+    scratch: &'a Scratch,
+    timeout: Option<Duration>,
+    streams: Streams<'a>,
+    /// At most one of these two is present.
+    recorder: Option<&'a mut Recorder<'r>>,
+    gdb: Option<gdb::Request<'a>>,
+}
+
 pub struct Outcome {
     pub status: u8,
     /// What the status alone does not tell.
     pub remark: Option<String>,
+    /// Whole lines.
+    pub backtrace: Option<String>,
 }
 
 impl<'a> Runner<'a> {
@@ -67,27 +104,38 @@ impl<'a> Runner<'a> {
     }
 
     /// A `timeout` of zero is none.
-    pub fn run(&self, image: &Image, timeout: Option<Duration>, streams: Streams) -> Fallible<Outcome> {
-        let is_unattended = matches!(self, Runner::Qemu(_)) && !io::stdin().is_terminal();
+    pub fn run(
+        &self,
+        image: &Image,
+        timeout: Option<Duration>,
+        streams: Streams,
+        debugging: Debugging,
+    ) -> Fallible<Outcome> {
+        let (mut recorder, gdb) = match debugging {
+            Debugging::None => (None, None),
+            Debugging::Backtraces(subject) => (Some(Recorder::new(subject, image)), None),
+            Debugging::Gdb(request) => (None, Some(request)),
+        };
+        let is_unattended = matches!(self, Runner::Qemu(_)) && !io::stdin().is_terminal() && gdb.is_none();
         let timeout =
             timeout.or(is_unattended.then_some(UNATTENDED_TIMEOUT)).filter(|limit| !limit.is_zero());
         let scratch = Scratch::new()?;
         let path = scratch.write("image", &image.bytes)?;
+        let launch =
+            Launch { image: &path, scratch: &scratch, timeout, streams, recorder: recorder.as_mut(), gdb };
         let ending = match self {
-            Runner::Native(native) => native.run(&path, timeout, streams)?,
-            Runner::Qemu(qemu) => qemu.run(&path, &scratch, timeout, streams)?,
+            Runner::Native(native) => native.run(launch)?,
+            Runner::Qemu(qemu) => qemu.run(launch)?,
         };
-        Ok(match ending {
-            Ending::Exited { status: CRASHED, last_words } => {
-                Outcome { status: CRASHED, remark: locate_trap(&last_words, image) }
+        let (status, remark) = match ending {
+            Ending::Exited { status: CRASHED, last_words } => (CRASHED, locate_trap(&last_words, image)),
+            Ending::Exited { status, .. } => (status, None),
+            Ending::Crashed(cause) => (CRASHED, Some(cause)),
+            Ending::TimedOut(limit) => {
+                (TIMED_OUT, Some(format!("timed out after {} s", limit.as_secs_f64())))
             }
-            Ending::Exited { status, .. } => Outcome { status, remark: None },
-            Ending::Crashed(cause) => Outcome { status: CRASHED, remark: Some(cause) },
-            Ending::TimedOut(limit) => Outcome {
-                status: TIMED_OUT,
-                remark: Some(format!("timed out after {} s", limit.as_secs_f64())),
-            },
-        })
+        };
+        Ok(Outcome { status, remark, backtrace: recorder.and_then(|recorder| recorder.finish(status)) })
     }
 }
 
@@ -102,14 +150,19 @@ enum Ending {
 }
 
 /// Waits for `process` to end by itself, giving its status and last words, or else stops it.
+///
+/// `watch` comes first, and may follow the process for as long as the function that it is given says no.
 fn supervise(
     mut process: Process,
     console: Console,
     timeout: Option<Duration>,
+    watch: impl FnOnce(&Child, &dyn Fn() -> bool),
 ) -> Result<(ExitStatus, String), Ending> {
     let start = Instant::now();
     let exceeded = || timeout.filter(|&limit| start.elapsed() >= limit);
-    let status = process.wait(|| exceeded().is_some() || console.is_broken());
+    let give_up = || exceeded().is_some() || console.is_broken() || DeferredSignals::pending();
+    watch(&process.child, &give_up);
+    let status = process.wait(give_up);
     let exceeded = exceeded();
     match (status, console.finish(), exceeded) {
         (_, Err(cause), _) => Err(Ending::Crashed(cause)),

@@ -3,24 +3,26 @@
 //! QEMU's own exit status says little: it is 0 after a triple fault or a signal, and 1 for a bad option.
 //! So we listen to its machine protocol (QMP), which tells whether the machine ran and why it stopped.
 
-use std::io::{self, IsTerminal, Read, Write};
-use std::os::fd::AsRawFd;
+use std::io::{self, BufReader, IsTerminal, Read, Write};
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::{ChildStdin, Command, ExitStatus, Stdio};
+use std::path::PathBuf;
+use std::process::{Child, ChildStdin, Command, ExitStatus, Stdio};
 use std::thread;
-use std::time::Duration;
 
 use serde_json::Value;
 
-use super::{Console, Ending, Hardware, Streams, codes, supervise};
+use super::backtrace::{Recorder, StubWatcher, read_until};
+use super::gdb::{self, Invitation};
+use super::{Console, Ending, Hardware, Launch, Streams, codes, supervise};
 use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{Collector, Process, Scratch, Tool, describe_exit, reason};
+use crate::process::{Collector, Process, Tool, describe_exit, reason};
 use crate::target::{Emulator, StatusChannel};
 
 /// The machine starts paused, so that no event comes before we listen.
-const MONITOR_COMMANDS: &[u8] = br#"{"execute": "qmp_capabilities"} {"execute": "cont"}"#;
+const LISTEN: &str = r#"{"execute": "qmp_capabilities"}"#;
+const START: &str = r#"{"execute": "cont"}"#;
 
 /// Ctrl-D. A serial line has no other way to say that input has ended.
 const END_OF_TRANSMISSION: u8 = 4;
@@ -43,13 +45,11 @@ impl<'a> Qemu<'a> {
         Ok(Qemu { program: tool.find()?, emulator, hardware })
     }
 
-    pub(super) fn run(
-        &self,
-        image: &Path,
-        scratch: &Scratch,
-        timeout: Option<Duration>,
-        streams: Streams,
-    ) -> Fallible<Ending> {
+    pub(super) fn run(&self, launch: Launch) -> Fallible<Ending> {
+        let Launch { image, scratch, timeout, streams, recorder, gdb } = launch;
+        // A machine has one stub, which the user may have asked for.
+        let stub_is_free = !self.hardware.extra.iter().any(|argument| argument == "-s" || argument == "-gdb");
+        let recorder = recorder.filter(|_| stub_is_free);
         let mut command = Command::new(&self.program);
         command.args([
             "-nodefaults",
@@ -62,8 +62,21 @@ impl<'a> Qemu<'a> {
             "none",
         ]);
         command.args(["-chardev", "stdio,id=console,signal=on", "-serial", "chardev:console"]);
-        let monitor = add_socket(&mut command, "monitor", MONITOR_COMMANDS)?;
-        let status_device = add_socket(&mut command, "status", b"")?;
+        // Whoever has the stub starts the machine.
+        let start = if recorder.is_some() || gdb.is_some() { "" } else { START };
+        let mut monitor = BufReader::new(add_socket(&mut command, "monitor", &format!("{LISTEN} {start}"))?);
+        let status_device = Collector::new(add_socket(&mut command, "status", "")?);
+        let (mut image, mut stub) = (image.to_owned(), None);
+        if let Some(recorder) = recorder {
+            let (watcher, patched) = StubWatcher::prepare(recorder);
+            image = scratch.write("watched", &patched)?;
+            stub = Some(Stub::Ours(watcher, add_socket(&mut command, "stub", "")?, recorder));
+        } else if let Some(request) = gdb {
+            let (listener, port) = gdb::listen(request.port)?;
+            add_device(&mut command, "id=stub,server=on,wait=off,nodelay=on", listener.into());
+            stub = Some(Stub::Offered(Invitation::new(request, &image, scratch)?, port));
+        }
+        command.args(stub.iter().flat_map(|_| ["-gdb", "chardev:stub"]));
         command.args(["-mon", "chardev=monitor,mode=control"]).args(&self.emulator.arguments);
         command.args(self.hardware.arguments(self.emulator, scratch)?);
         command.arg("-kernel").arg(image).stdout(Stdio::piped()).stderr(Stdio::piped());
@@ -86,14 +99,26 @@ impl<'a> Qemu<'a> {
             Streams::Ours => Console::forward(output, io::stdout()),
             Streams::Captured(transcript) => Console::forward(output, transcript.clone()),
         };
-        match supervise(process, console, timeout) {
+        let mut events = None;
+        let watch = |_: &Child, give_up: &dyn Fn() -> bool| {
+            let answer = stub.as_ref().and_then(|_| await_answer(&mut monitor, give_up).ok());
+            let stub = stub.filter(|_| answer.is_some());
+            events = Some(Collector::new(io::Cursor::new(answer.unwrap_or_default()).chain(monitor)));
+            match stub {
+                // The stub goes when QEMU does, and the rest of the evidence says why.
+                Some(Stub::Ours(watcher, socket, recorder)) => _ = watcher.watch(socket, recorder, give_up),
+                Some(Stub::Offered(invitation, port)) => invitation.to_port(port),
+                None => {}
+            }
+        };
+        match supervise(process, console, timeout, watch) {
             Ok((exit, last_words)) => {
                 let sent_status = status_device.bytes().first().copied();
                 self.judge(Evidence {
                     exit,
                     last_words,
                     sent_status,
-                    monitor: monitor.text(),
+                    monitor: events.map(Collector::text).unwrap_or_default(),
                     errors: errors.text(),
                 })
             }
@@ -123,6 +148,9 @@ impl<'a> Qemu<'a> {
             (_, _, Some(shutdown), _) if shutdown["guest"] == false => {
                 return crashed("the emulator was stopped from outside");
             }
+            _ if errors.contains("Terminated via GDBstub") => {
+                return crashed("the debugger ended the program");
+            }
             (.., None) => return crashed(&ending),
             (StatusChannel::Chardev, ..) => {
                 return crashed("the machine stopped without giving an exit status");
@@ -131,6 +159,13 @@ impl<'a> Qemu<'a> {
         };
         Ok(Ending::Exited { status, last_words })
     }
+}
+
+/// Who has QEMU's gdb stub.
+enum Stub<'a, 'r> {
+    Ours(StubWatcher, UnixStream, &'a mut Recorder<'r>),
+    /// To a debugger, on this port.
+    Offered(Invitation, u16),
 }
 
 /// All that QEMU left behind when it exited.
@@ -142,24 +177,38 @@ struct Evidence {
     errors: String,
 }
 
-/// Gives QEMU a character device called `id` that has `input` waiting, and collects what it sends there.
+/// Gives QEMU a character device called `id` that has `input` waiting, and gives our end of it.
 ///
 /// A pair of sockets has no name, so nothing else can connect to it and nothing is left behind.
-fn add_socket(command: &mut Command, id: &str, input: &[u8]) -> Fallible<Collector> {
-    let pair =
-        UnixStream::pair().and_then(|(mut ours, theirs)| ours.write_all(input).map(|()| (ours, theirs)));
+fn add_socket(command: &mut Command, id: &str, input: &str) -> Fallible<UnixStream> {
+    let pair = UnixStream::pair()
+        .and_then(|(mut ours, theirs)| ours.write_all(input.as_bytes()).map(|()| (ours, theirs)));
     let (ours, theirs) = pair.map_err(|error| {
         Diagnostic::unlocated(codes::EMULATOR, format!("cannot connect to the emulator: {}", reason(&error)))
     })?;
-    command.arg("-chardev").arg(format!("socket,id={id},fd={}", theirs.as_raw_fd()));
+    add_device(command, &format!("id={id}"), theirs.into());
+    Ok(ours)
+}
+
+fn add_device(command: &mut Command, options: &str, socket: OwnedFd) {
+    command.arg("-chardev").arg(format!("socket,{options},fd={}", socket.as_raw_fd()));
     // SAFETY: `fcntl` is async-signal-safe, and the closure owns the descriptor that it keeps open across `exec`.
     unsafe {
-        command.pre_exec(move || match libc::fcntl(theirs.as_raw_fd(), libc::F_SETFD, 0) {
+        command.pre_exec(move || match libc::fcntl(socket.as_raw_fd(), libc::F_SETFD, 0) {
             -1 => Err(io::Error::last_os_error()),
             _ => Ok(()),
         });
     }
-    Ok(Collector::new(ours))
+}
+
+/// The monitor's answer to `LISTEN`, which shows that QEMU has taken all its arguments.
+fn await_answer(monitor: &mut BufReader<UnixStream>, give_up: &dyn Fn() -> bool) -> io::Result<Vec<u8>> {
+    loop {
+        let line = read_until(monitor, b'\n', give_up)?;
+        if serde_json::from_slice::<Value>(&line).is_ok_and(|message| message.get("return").is_some()) {
+            return Ok(line);
+        }
+    }
 }
 
 fn feed(mut source: impl Read, mut input: ChildStdin) {

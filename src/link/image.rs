@@ -61,20 +61,22 @@ impl Image {
         Ok(binary)
     }
 
-    pub(super) fn symbol(&self, name: &str) -> Option<u64> {
+    pub fn symbol(&self, name: &str) -> Option<u64> {
         Some(object::File::parse(&*self.bytes).ok()?.symbol_by_name(name)?.address())
     }
 
     /// Changes the value that a variable starts with. `None` if the image doesn't hold one for it.
     pub fn patch(&mut self, symbol: &str, value: &[u8]) -> Option<()> {
-        let address = self.symbol(symbol)?;
-        let section = self.sections.iter().find(|section| section.addresses.contains(&address))?;
-        let contents = &mut self.bytes[section.contents.clone()][..];
-        contents
-            .get_mut((address - section.addresses.start) as usize..)?
-            .get_mut(..value.len())?
-            .copy_from_slice(value);
+        let range = self.file_range(self.symbol(symbol)?, value.len())?;
+        self.bytes[range].copy_from_slice(value);
         Some(())
+    }
+
+    /// Where the file holds the first values of these bytes of memory.
+    pub fn file_range(&self, address: u64, length: usize) -> Option<Range<usize>> {
+        let section = self.sections.iter().find(|section| section.addresses.contains(&address))?;
+        let start = section.contents.start + (address - section.addresses.start) as usize;
+        (start + length <= section.contents.end).then_some(start..start + length)
     }
 
     /// The name of the function whose code includes `address`, and how far into it that is.

@@ -74,6 +74,10 @@ impl Linker<'_> {
         let mut command = Command::new(program);
         command.args(["-m", emulation, "--static", "--gc-sections", "--orphan-handling=warn"]);
         command.args(["-z", "max-page-size=4096", "-z", "norelro", "--build-id=none"]);
+        // In DWARF 5 this address marks a function that was dropped. The default, 0, is a real one on some boards.
+        for section in ["addr", "line", "frame"] {
+            command.args(["-z", &format!("dead-reloc-in-nonalloc=.debug_{section}={:#x}", u64::MAX)]);
+        }
         command.args(["--error-limit=0", "--color-diagnostics=never"]);
         command.arg("-T").arg(script).arg("-o").arg(image).arg(object);
         // A leading `-` or `@` would make the name an option.

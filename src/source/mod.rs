@@ -63,6 +63,10 @@ impl SourceMap {
         &self.files[id]
     }
 
+    pub fn files(&self) -> impl Iterator<Item = &SourceFile> {
+        self.files.iter()
+    }
+
     pub fn text(&self, span: Span) -> &str {
         &self.files[span.file].text[span.start as usize..span.end as usize]
     }

@@ -47,6 +47,7 @@ struct Subprogram<'a> {
     /// `None` if it is the compiler's work.
     heading: Option<Span>,
     variables: Vec<Node>,
+    parameters: u16,
 }
 
 impl Scopes {
@@ -85,8 +86,13 @@ impl Describer<'_> {
         ));
         let heading = matches!(function.provenance, Provenance::Written(_) | Provenance::Merged(_));
         let heading = heading.then_some(function.span);
-        let mut owners =
-            vec![Subprogram { node: subprogram, name: &function.name, heading, variables: Vec::new() }];
+        let mut owners = vec![Subprogram {
+            node: subprogram,
+            name: &function.name,
+            heading,
+            variables: Vec::new(),
+            parameters: 0,
+        }];
         // Each span, with its scope and owner if it is the whole source of a subprogram.
         let mut spans = Vec::new();
         match &function.provenance {
@@ -98,7 +104,13 @@ impl Describer<'_> {
                     let call = self.text.add(format_args!("distinct !DILocation(line: 0, scope: {nowhere})"));
                     let node = self.text.reserve();
                     spans.push((*source, Some((Scope { node, inlined_at: Some(call) }, owners.len()))));
-                    owners.push(Subprogram { node, name, heading: Some(*source), variables: Vec::new() });
+                    owners.push(Subprogram {
+                        node,
+                        name,
+                        heading: Some(*source),
+                        variables: Vec::new(),
+                        parameters: 0,
+                    });
                 }
             }
             Provenance::Forwarder | Provenance::Support => {}
@@ -154,9 +166,11 @@ impl Describer<'_> {
         let mut variables = FxHashMap::default();
         for ((name, span, region, ty), locals) in homes {
             let Region { scope, owner, .. } = regions[region];
-            let position = if locals[0] <= function.parameter_count { locals[0].index() } else { 0 };
-            // LLVM has 16 bits for a position. A parameter beyond them passes for a local.
-            let position = u16::try_from(position).unwrap_or(0);
+            // A parameter may have moved to a cell, or have been taken apart. LLVM has 16 bits for its position.
+            let Subprogram { node: subprogram, parameters, .. } = &mut owners[owner];
+            let is_parameter = scope.node == *subprogram && *parameters < u16::MAX;
+            *parameters += u16::from(is_parameter);
+            let position = if is_parameter { *parameters } else { 0 };
             let (name, place, ty) = (Quoted(&name), self.place(span), self.ty(ty));
             let node = self.text.add(format_args!(
                 "!DILocalVariable(name: {name}, arg: {position}, scope: {}, {place}, type: {ty})",
@@ -172,7 +186,7 @@ impl Describer<'_> {
     fn define_subprogram(
         &mut self,
         function: &Function,
-        Subprogram { node, name, heading, variables }: Subprogram,
+        Subprogram { node, name, heading, variables, .. }: Subprogram,
     ) {
         let place = match heading {
             Some(span) => format!("{}, scopeLine: {}", self.place(span), self.input.sources.line(span)),

@@ -108,6 +108,7 @@ impl Describer<'_> {
         self.member_at(name, ty, Site::at(offset), "DIFlagZero")
     }
 
+    /// No two types may share a member: LLVM would emit a discriminant for only one of them.
     pub fn member_at(&mut self, name: &str, ty: Node, site: Site, flags: &str) -> Node {
         let (name, offset) = (Quoted(name), u64::try_from(site.first_bit()).unwrap_or(u64::MAX));
         let bits = site.bits.map_or(String::new(), |bits| {
@@ -115,7 +116,7 @@ impl Describer<'_> {
             format!(" | DIFlagBitField, size: {}, extraData: i64 {unit}", bits.width)
         });
         self.text.add(format_args!(
-            "!DIDerivedType(tag: DW_TAG_member, name: {name}, baseType: {ty}, offset: {offset}, flags: {flags}{bits})"
+            "distinct !DIDerivedType(tag: DW_TAG_member, name: {name}, baseType: {ty}, offset: {offset}, flags: {flags}{bits})"
         ))
     }
 }

@@ -67,7 +67,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let StatementKind::Asm { spec, inputs, .. } = &statement.kind else {
             panic!("a naked function is one `asm`")
         };
-        self.locate_prologue();
+        self.end_prologue();
         self.locate_statement(statement);
         self.mark_outermost_frame()?;
         let mut symbols = Vec::new();

@@ -32,8 +32,8 @@ enum Work {
 }
 
 impl Body<'_, '_> {
-    /// The prologue has no line, so that a breakpoint on the function comes after it.
-    pub(super) fn locate_prologue(&mut self) {
+    /// The prologue has no location at all, so that a debugger stops only when the parameters are in their slots.
+    pub(super) fn end_prologue(&mut self) {
         self.show(None);
     }
 

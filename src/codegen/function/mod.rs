@@ -69,11 +69,11 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     let start = body.new_block();
     body.frame.position_at_end(frame);
     body.builder.position_at_end(start);
-    body.locate_prologue();
     body.mark_outermost_frame()?;
     body.keep_variables_in_memory();
     body.share_slots()?;
     body.receive_parameters()?;
+    body.end_prologue();
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {
         let block = body.blocks[id].expect("a block is pending because something jumps to it");

@@ -5,7 +5,7 @@ mod junit;
 use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
-use super::{CRASHED, Outcome, Runner, Streams, Transcript, codes};
+use super::{CRASHED, Debugging, Outcome, Runner, Streams, Transcript, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::link::Image;
 use crate::process::DeferredSignals;
@@ -34,11 +34,18 @@ pub struct Verdict {
     /// Why it failed.
     pub failure: Option<String>,
     output: String,
+    backtrace: Option<String>,
     time: Duration,
 }
 
 /// Runs the chosen tests of an image, reporting on standard output.
-pub fn run(runner: &Runner, image: &mut Image, tests: &[Test], plan: &Plan) -> Fallible<Vec<Verdict>> {
+pub fn run(
+    runner: &Runner,
+    image: &mut Image,
+    tests: &[Test],
+    plan: &Plan,
+    debugging: Debugging,
+) -> Fallible<Vec<Verdict>> {
     let is_chosen =
         |test: &Test| plan.filters.is_empty() || plan.filters.iter().any(|filter| test.name.contains(filter));
     let chosen: Vec<(u32, &Test)> = (0..).zip(tests).filter(|(_, test)| is_chosen(test)).collect();
@@ -56,11 +63,11 @@ pub fn run(runner: &Runner, image: &mut Image, tests: &[Test], plan: &Plan) -> F
             )
         })?;
         let (transcript, start) = (Transcript::default(), Instant::now());
-        let outcome = runner.run(image, Some(plan.timeout), Streams::Captured(&transcript))?;
-        let output = transcript.text();
+        let mut outcome = runner.run(image, Some(plan.timeout), Streams::Captured(&transcript), debugging)?;
+        let (output, backtrace) = (transcript.text(), outcome.backtrace.take());
         let failure = judge(test.expectation, outcome, &output);
         say(&format!("test {} ... {}", test.name, if failure.is_some() { "FAILED" } else { "ok" }));
-        verdicts.push(Verdict { name: test.name.clone(), failure, output, time: start.elapsed() });
+        verdicts.push(Verdict { name: test.name.clone(), failure, output, backtrace, time: start.elapsed() });
     }
     summarise(&verdicts, plan.show_output);
     Ok(verdicts)
@@ -90,13 +97,16 @@ fn judge(expectation: Expectation, outcome: Outcome, output: &str) -> Option<Str
 }
 
 fn summarise(verdicts: &[Verdict], show_output: bool) {
-    for Verdict { name, failure, output, .. } in verdicts {
+    for Verdict { name, failure, output, backtrace, .. } in verdicts {
         if failure.is_some() || (show_output && !output.is_empty()) {
             let parts = [Some(output.trim_end()), failure.as_deref()]
                 .into_iter()
                 .flatten()
                 .filter(|part| !part.is_empty());
             say(&format!("\n---- {name} ----\n{}", parts.collect::<Vec<_>>().join("\n")));
+        }
+        if let (Some(_), Some(backtrace)) = (failure, backtrace) {
+            let _ = io::stderr().write_all(backtrace.as_bytes());
         }
     }
     let failed = verdicts.iter().filter(|verdict| verdict.failure.is_some()).count();

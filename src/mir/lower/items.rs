@@ -329,7 +329,7 @@ impl Specialiser<'_, '_> {
     fn check_defined(&mut self, id: DefId) {
         let definition = &self.hir.definitions[id];
         if matches!(definition.body, Body::Missing)
-            && (self.purpose == Purpose::Build || definition.module.is_empty())
+            && (matches!(self.purpose, Purpose::Build | Purpose::Trace) || definition.module.is_empty())
         {
             let error = Diagnostic::error(
                 codes::NOT_DEFINED,

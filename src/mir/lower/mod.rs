@@ -37,6 +37,8 @@ pub enum Purpose {
     Build,
     /// The reference interpreter checks mutability, so that is recorded, and tells specialisations apart.
     Interpret,
+    /// As `Build`, but exceptions leave a trail for backtraces.
+    Trace,
 }
 
 /// Lowers what the output needs, and every definition of the program's own files that isn't generic.
@@ -178,7 +180,7 @@ impl Specialiser<'_, '_> {
             let attributes = &definition.attributes;
             let is_root = match self.purpose {
                 _ if attributes.entry => true,
-                Purpose::Build if attributes.builtin.is_some() => true,
+                Purpose::Build | Purpose::Trace if attributes.builtin.is_some() => true,
                 _ => {
                     attributes.export.or(attributes.section).is_some()
                         || attributes.interrupt.is_some()
@@ -237,6 +239,9 @@ impl Specialiser<'_, '_> {
             }
             if self.raises {
                 self.program.runtime.uncaught = self.runtime_function("uncaught");
+                if self.purpose == Purpose::Trace {
+                    self.program.runtime.note_flight = self.runtime_function("note_flight");
+                }
             }
         }
     }

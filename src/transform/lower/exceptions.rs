@@ -80,11 +80,15 @@ impl Lowering<'_> {
                     let origin = operand_local(&exception).and_then(|local| origins.get(&local));
                     let position =
                         origin.map_or_else(|| self.position(builder.span), |it| it.map(Operand::copy));
-                    raise(builder, slot, Rvalue::Use(exception), position, unwind.unwrap_or(top));
+                    let unwind = unwind.unwrap_or(top);
+                    let unwind =
+                        if origin.is_some() { unwind } else { self.noted(builder, slot, true, unwind) };
+                    raise(builder, slot, Rvalue::Use(exception), position, unwind);
                 }
                 TerminatorKind::Fault { fault, unwind } => {
                     let exception = Rvalue::Aggregate { variant: fault as u32, fields: Vec::new() };
-                    raise(builder, slot, exception, self.position(builder.span), unwind.unwrap_or(top));
+                    let unwind = self.noted(builder, slot, true, unwind.unwrap_or(top));
+                    raise(builder, slot, exception, self.position(builder.span), unwind);
                 }
                 TerminatorKind::Call {
                     callee: Callee::Function(callee),
@@ -100,6 +104,8 @@ impl Lowering<'_> {
                     if throws
                         && returns
                         && unwind.is_none()
+                        && (!self.notes_flights(&builder.function)
+                            || self.tail_returns.get(&id) == Some(&next))
                         && destination.as_local() == Some(Function::RESULT)
                     {
                         builder.call_then(callee, arguments, Function::RESULT, next);
@@ -117,14 +123,11 @@ impl Lowering<'_> {
                         }
                         builder.goto(next);
                     });
+                    let otherwise = self.noted(builder, slot, false, unwind.unwrap_or(top));
                     let test = builder.aside(|builder| {
                         let is_empty = Rvalue::Binary(BinaryOp::Equal, Operand::Copy(slot.line()), no_line());
                         let condition = Operand::copy(builder.evaluate(Types::BOOL, is_empty));
-                        builder.terminate(TerminatorKind::If {
-                            condition,
-                            then,
-                            otherwise: unwind.unwrap_or(top),
-                        });
+                        builder.terminate(TerminatorKind::If { condition, then, otherwise });
                     });
                     builder.call_then(callee, arguments, result, test);
                 }

@@ -6,6 +6,7 @@ mod counting;
 mod dispatch;
 mod drops;
 mod exceptions;
+mod flight;
 mod glue;
 mod liveness;
 mod moves;

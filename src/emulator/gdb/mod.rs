@@ -1,0 +1,118 @@
+//! `bitcc run --gdb`: holds a program at its first instruction, and says how to attach to it.
+
+use std::fs;
+use std::io::{self, Write};
+use std::net::{Ipv4Addr, TcpListener};
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command};
+
+use super::backtrace::ask_to_be_traced;
+use super::codes;
+use crate::diagnostics::{Diagnostic, Fallible};
+use crate::process::{Scratch, Tool, reason};
+use crate::source::SourceMap;
+
+/// Shows values as the language writes them.
+const PRINTERS: &str = include_str!("printers.py");
+
+/// The functions that a line calls without naming them, to allocate or to format. `step` goes over them.
+const UNWRITTEN_CALLS: &str = "^bitc[.](runtime|builtins|fmt)[.]";
+
+/// Only Debian's `gdb` lacks other machines, and has this second package for them.
+const GDB: Tool =
+    Tool { role: "the debugger", names: &["gdb-multiarch", "gdb"], variable: "BITCC_GDB", package: None };
+
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    /// Absent for any that is free.
+    pub port: Option<u16>,
+    pub sources: &'a SourceMap,
+}
+
+/// The start of the command that attaches, once the files that it names are written.
+pub struct Invitation(String);
+
+impl Invitation {
+    pub fn new(request: Request, image: &Path, scratch: &Scratch) -> Fallible<Invitation> {
+        // The library's sources are in no file, and gdb can't read them from DWARF.
+        for file in request.sources.files().filter(|file| file.is_library) {
+            // If this fails so does writing, which is reported.
+            let _ = scratch.path().join(&file.name).parent().map(fs::create_dir_all);
+            scratch.write(&file.name, file.text.as_bytes())?;
+        }
+        let (printers, here) = (scratch.write("printers.py", PRINTERS.as_bytes())?, std::env::current_dir());
+        let folders = [scratch.path(), here.as_deref().unwrap_or(Path::new("."))];
+        let script = format!(
+            "directory {}\ndirectory {}\nsource {}\nskip -rfunction {UNWRITTEN_CALLS}\n",
+            word(folders[0]),
+            word(folders[1]),
+            printers.display()
+        );
+        let script = scratch.write("gdbinit", script.as_bytes())?;
+        let gdb = GDB.find().unwrap_or(GDB.names[0].into());
+        Ok(Invitation(format!("{} -q {} -x {}", word(&gdb), word(image), word(&script))))
+    }
+
+    pub fn to_port(&self, port: u16) {
+        self.print(&format!("on 127.0.0.1:{port}"), &format!("-ex 'target remote 127.0.0.1:{port}'"));
+    }
+
+    /// Takes a child that was started after `hold_at_start`.
+    pub fn to_process(&self, child: &Child) -> Fallible<()> {
+        let (id, mut status) = (child.id() as libc::pid_t, 0);
+        // SAFETY: the child is ours, and stops as soon as it is loaded. Letting go of it with that signal leaves it
+        // stopped, for another to trace.
+        let is_held = unsafe {
+            libc::waitpid(id, &mut status, 0) == id
+                && libc::WIFSTOPPED(status)
+                && libc::ptrace(libc::PTRACE_DETACH, id, 0usize, libc::SIGSTOP as usize) == 0
+        };
+        if !is_held {
+            let message = "cannot hold the program for a debugger: this system forbids tracing it";
+            return Err(Diagnostic::unlocated(codes::CANNOT_RUN, message).into());
+        }
+        self.print(&format!("as process {id}"), &format!("-p {id}"));
+        Ok(())
+    }
+
+    fn print(&self, place: &str, arguments: &str) {
+        let text = format!(
+            "bitcc: waiting for a debugger {place}; in another terminal, run\n  {} {arguments}\n",
+            self.0
+        );
+        let _ = io::stderr().write_all(text.as_bytes());
+    }
+}
+
+/// Whoever connects has the whole machine, so no other host may.
+pub fn listen(port: Option<u16>) -> Fallible<(TcpListener, u16)> {
+    let port = port.unwrap_or(0);
+    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, port))
+        .and_then(|listener| listener.local_addr().map(|address| (listener, address.port())));
+    bound.map_err(|error| {
+        let message = format!("cannot wait for a debugger on 127.0.0.1:{port}: {}", reason(&error));
+        Diagnostic::unlocated(codes::CANNOT_RUN, message).help("a bare `--gdb` takes any free port").into()
+    })
+}
+
+pub fn hold_at_start(command: &mut Command) {
+    // SAFETY: `prctl` is async-signal-safe.
+    unsafe {
+        command.pre_exec(|| {
+            // Many systems let a user trace only the descendants of the tracer, unless the process says otherwise.
+            libc::prctl(libc::PR_SET_PTRACER, libc::PR_SET_PTRACER_ANY);
+            Ok(())
+        });
+    }
+    ask_to_be_traced(command);
+}
+
+/// A path as one word, for a shell or for gdb.
+fn word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    if text.chars().all(|it| it.is_alphanumeric() || "/._-+".contains(it)) {
+        return text.into_owned();
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}

@@ -1,0 +1,34 @@
+//! For backtraces, tells the runtime of each place that an exception passes.
+
+use super::Lowering;
+use super::exceptions::Slot;
+use crate::mir::*;
+use crate::transform::builder::{Builder, word};
+
+impl Lowering<'_> {
+    pub(super) fn notes_flights(&self, function: &Function) -> bool {
+        self.program.runtime.note_flight.is_some() && matches!(function.provenance, Provenance::Written(_))
+    }
+
+    /// Where an exception at the builder's span must go to reach `unwind`.
+    pub(super) fn noted(
+        &mut self,
+        builder: &mut Builder,
+        slot: Slot,
+        is_start: bool,
+        unwind: BlockId,
+    ) -> BlockId {
+        let Some(routine) =
+            self.program.runtime.note_flight.filter(|_| self.notes_flights(&builder.function))
+        else {
+            return unwind;
+        };
+        let sites = &mut self.program.runtime.flight_sites;
+        sites.push(FlightSite { function: builder.function.name.clone(), span: builder.span, is_start });
+        builder.aside(|builder| {
+            let address = builder.evaluate(Types::WORD, Rvalue::Address(Place::from(slot.0).deref()));
+            let result = builder.temporary(Types::UNIT);
+            builder.call_then(routine, vec![Operand::Move(address), word(sites.len() - 1)], result, unwind);
+        })
+    }
+}
