@@ -4,6 +4,7 @@ mod against_clang;
 mod case;
 mod command_line;
 mod differential;
+mod debugging;
 mod discover;
 mod editor;
 mod judge;
@@ -51,6 +52,7 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
+    trials.extend(debugging::trials());
     trials.extend(editor::trials());
     trials.extend(differential::trials());
     trials.extend(kernel::trials());

@@ -8,10 +8,11 @@ mod variants;
 
 pub use scopes::{Scope, Scopes, Variable};
 
-use super::Input;
 use super::shape::Shapes;
+use super::{Input, Optimisation};
 use crate::mir::{FunctionId, GlobalId, Item};
 use crate::source::Position;
+use crate::target::Arch;
 use index_vec::IndexVec;
 use inkwell::attributes::AttributeLoc;
 use inkwell::builder::Builder;
@@ -80,6 +81,15 @@ impl<'ctx> DebugInfo<'ctx> {
 
     pub fn begin_function(&mut self, id: FunctionId, value: FunctionValue<'ctx>) -> Option<Scopes> {
         let scopes = self.functions.remove(&id);
+        let is_naked = self.input.program.functions[id].attributes.naked;
+        if self.input.optimisation == Optimisation::O0 && self.input.machine.arch == Arch::X86_64 && !is_naked
+        {
+            // Without one, gdb's `step` doesn't recognise the prologue, and stops before the parameters have values.
+            value.add_attribute(
+                AttributeLoc::Function,
+                self.context.create_string_attribute("frame-pointer", "all"),
+            );
+        }
         match &scopes {
             // SAFETY: the node is a subprogram.
             Some(scopes) => unsafe { LLVMSetSubprogram(value.as_value_ref(), self.nodes[scopes.subprogram]) },

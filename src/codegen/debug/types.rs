@@ -101,11 +101,11 @@ impl Describer<'_> {
             true => self.text.add(self.integer(field.ty, ", flags: DIFlagBigEndian")),
             false => self.ty(field.ty),
         };
-        self.member_at(&field.info.name, ty, site, "DIFlagZero")
+        self.member_at(&field.info.name, ty, site, "0")
     }
 
     pub fn member(&mut self, name: &str, ty: Node, offset: u64) -> Node {
-        self.member_at(name, ty, Site::at(offset), "DIFlagZero")
+        self.member_at(name, ty, Site::at(offset), "0")
     }
 
     /// No two types may share a member: LLVM would emit a discriminant for only one of them.

@@ -95,9 +95,13 @@ impl Tracee {
     }
 
     fn record(&self, event: Event, recorder: &mut Recorder) {
-        if let (Some(registers), Ok(mut memory)) =
+        if let (Some(mut registers), Ok(mut memory)) =
             (self.registers(), File::open(format!("/proc/{}/mem", self.0)))
         {
+            if event == Event::Failure {
+                // It has passed the system call that exits, which may be the last instruction of its function.
+                registers.pc = registers.pc.wrapping_sub(1);
+            }
             recorder.record(event, registers, &mut memory);
         }
     }

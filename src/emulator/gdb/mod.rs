@@ -1,10 +1,10 @@
 //! `bitcc run --gdb`: holds a program at its first instruction, and says how to attach to it.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
 use super::backtrace::ask_to_be_traced;
@@ -30,8 +30,12 @@ pub struct Request<'a> {
     pub sources: &'a SourceMap,
 }
 
-/// The start of the command that attaches, once the files that it names are written.
-pub struct Invitation(String);
+/// The command that attaches, and the start of the script that it runs.
+pub struct Invitation {
+    command: String,
+    script: File,
+    printers: PathBuf,
+}
 
 impl Invitation {
     pub fn new(request: Request, image: &Path, scratch: &Scratch) -> Fallible<Invitation> {
@@ -41,21 +45,30 @@ impl Invitation {
             let _ = scratch.path().join(&file.name).parent().map(fs::create_dir_all);
             scratch.write(&file.name, file.text.as_bytes())?;
         }
-        let (printers, here) = (scratch.write("printers.py", PRINTERS.as_bytes())?, std::env::current_dir());
-        let folders = [scratch.path(), here.as_deref().unwrap_or(Path::new("."))];
-        let script = format!(
-            "directory {}\ndirectory {}\nsource {}\nskip -rfunction {UNWRITTEN_CALLS}\n",
-            word(folders[0]),
-            word(folders[1]),
-            printers.display()
+        let printers = scratch.write("printers.py", PRINTERS.as_bytes())?;
+        let here = std::env::current_dir().unwrap_or(".".into());
+        let start = format!(
+            "directory {} {}\nskip -rfunction {UNWRITTEN_CALLS}\n",
+            word(&here),
+            word(scratch.path())
         );
-        let script = scratch.write("gdbinit", script.as_bytes())?;
+        let path = scratch.write("gdbinit", start.as_bytes())?;
+        let script = File::options().append(true).open(&path).map_err(|error| {
+            Diagnostic::unlocated(
+                codes::CANNOT_RUN,
+                format!("cannot open `{}`: {}", path.display(), reason(&error)),
+            )
+        })?;
         let gdb = GDB.find().unwrap_or(GDB.names[0].into());
-        Ok(Invitation(format!("{} -q {} -x {}", word(&gdb), word(image), word(&script))))
+        Ok(Invitation {
+            command: format!("{} -q {} -x {}", word(&gdb), word(image), word(&path)),
+            script,
+            printers,
+        })
     }
 
     pub fn to_port(&self, port: u16) {
-        self.print(&format!("on 127.0.0.1:{port}"), &format!("-ex 'target remote 127.0.0.1:{port}'"));
+        self.print(&format!("on 127.0.0.1:{port}"), &format!("target remote 127.0.0.1:{port}"));
     }
 
     /// Takes a child that was started after `hold_at_start`.
@@ -72,15 +85,17 @@ impl Invitation {
             let message = "cannot hold the program for a debugger: this system forbids tracing it";
             return Err(Diagnostic::unlocated(codes::CANNOT_RUN, message).into());
         }
-        self.print(&format!("as process {id}"), &format!("-p {id}"));
+        // The stop would outlast the debugger, were it not ended once gdb has its own hold.
+        let attach = format!("attach {id}\nhandle SIGCONT nostop noprint\nshell kill -CONT {id}");
+        self.print(&format!("as process {id}"), &attach);
         Ok(())
     }
 
-    fn print(&self, place: &str, arguments: &str) {
-        let text = format!(
-            "bitcc: waiting for a debugger {place}; in another terminal, run\n  {} {arguments}\n",
-            self.0
-        );
+    fn print(&self, place: &str, attach: &str) {
+        // The printers come last, as a gdb without Python gives up there. With no script, the message says enough.
+        let _ = writeln!(&self.script, "{attach}\nsource {}", self.printers.display());
+        let text =
+            format!("bitcc: waiting for a debugger {place}; in another terminal, run\n  {}\n", self.command);
         let _ = io::stderr().write_all(text.as_bytes());
     }
 }

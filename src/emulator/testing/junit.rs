@@ -10,7 +10,7 @@ pub fn junit(suite: &str, verdicts: &[Verdict]) -> String {
     let mut xml = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  <testsuite name=\"{suite}\" {totals}>\n"
     );
-    for Verdict { name, failure, output, time } in verdicts {
+    for Verdict { name, failure, output, time, .. } in verdicts {
         xml += &format!(
             "    <testcase classname=\"{suite}\" name=\"{}\" time=\"{:.3}\">\n",
             escape(name),
