@@ -146,6 +146,7 @@ impl Invocation {
             features: Vec::new(),
             optimisation: Optimisation::None,
             debug_info: false,
+            backtraces: false,
             linker_script: None,
             emit: None,
             testing: false,

@@ -91,6 +91,9 @@ impl<'ctx> Body<'_, 'ctx> {
             }
         }
 
+        if !returns {
+            self.keep_return_address()?;
+        }
         let call = self.call_with_registers(callee, &registers)?;
         if !returns {
             call.add_attribute(AttributeLoc::Function, self.shapes.flag("noreturn"));

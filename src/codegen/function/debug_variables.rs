@@ -7,6 +7,7 @@ use crate::codegen::debug::{Binding, Variable};
 use crate::codegen::shape::Shape;
 use crate::mir::{Convention, Local};
 use crate::target::Arch;
+use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValue, InstructionOpcode, PointerValue};
 
 const DW_OP_DEREF: u64 = 0x06;
@@ -92,10 +93,25 @@ impl<'ctx> Body<'_, 'ctx> {
             return Ok(());
         }
         let register = if self.unit.input.machine.arch == Arch::X86_64 { "%rip" } else { "ra" };
-        let (context, text) = (self.shapes.context, format!(".cfi_undefined {register}"));
+        self.bare_assembly(&format!(".cfi_undefined {register}"), "")
+    }
+
+    /// Precedes a call that never returns. For that alone, LLVM would not save RISC-V's return address.
+    pub(super) fn keep_return_address(&self) -> Built {
+        if self.unit.debug.is_none() || self.unit.input.machine.arch == Arch::X86_64 {
+            return Ok(());
+        }
+        self.bare_assembly("", "~{x1}")
+    }
+
+    fn bare_assembly(&self, text: &str, constraints: &str) -> Built {
+        let context = self.shapes.context;
         let ty = context.void_type().fn_type(&[], false);
-        let directive = context.create_inline_asm(ty, text, String::new(), true, false, None, false);
-        self.builder.build_indirect_call(ty, directive, &[], "").map(drop)
+        let assembly =
+            context.create_inline_asm(ty, text.into(), constraints.into(), true, false, None, false);
+        let call = self.builder.build_indirect_call(ty, assembly, &[], "")?;
+        call.add_attribute(AttributeLoc::Function, self.shapes.flag("nounwind"));
+        Ok(())
     }
 
     /// With the operations that lead from the local's value to the variable's.

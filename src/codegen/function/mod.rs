@@ -68,11 +68,18 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     }
     let start = body.new_block();
     body.frame.position_at_end(frame);
-    body.builder.position_at_end(start);
+    // gdb's `step` takes the prologue to end with the first block, and should find the parameters in their slots.
+    let receives_in_frame = body.scopes.is_some() && !body.unit.is_optimised();
+    body.builder.position_at_end(if receives_in_frame { frame } else { start });
     body.mark_outermost_frame()?;
     body.keep_variables_in_memory();
     body.share_slots()?;
     body.receive_parameters()?;
+    if receives_in_frame {
+        body.builder.build_unconditional_branch(start)?;
+        body.continue_in(start);
+        body.frame.position_before(&frame.get_terminator().expect("the first block has just been left"));
+    }
     body.end_prologue();
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {
@@ -82,7 +89,9 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         body.chain(id)?;
     }
     body.declare_variables()?;
-    body.frame.build_unconditional_branch(start)?;
+    if !receives_in_frame {
+        body.frame.build_unconditional_branch(start)?;
+    }
     Ok(())
 }
 
@@ -94,7 +103,7 @@ struct Body<'unit, 'ctx> {
     value: FunctionValue<'ctx>,
     signature: Rc<Signature<'ctx>>,
     builder: Builder<'ctx>,
-    /// Builds in the first block, which holds only the `alloca`s.
+    /// Builds in the first block, which holds the `alloca`s.
     frame: Builder<'ctx>,
     usage: Usage,
     /// Each is filled in when it is first needed.

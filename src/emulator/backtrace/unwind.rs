@@ -68,6 +68,8 @@ impl<'a> Unwinder<'a> {
         while addresses.len() < MOST_FRAMES {
             let is_innermost = addresses.is_empty();
             let caller = match rows.entry(address).or_insert_with(|| self.row(address)) {
+                // It has made a call without saving its own return address, as assembly may.
+                Some(row) if !is_innermost && row.register(return_address(self.arch)).is_none() => None,
                 Some(row) => self.step(row, registers, &mut stack),
                 None if is_innermost => self.undo_call(registers, &mut stack),
                 None => break,

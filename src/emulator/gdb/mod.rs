@@ -59,9 +59,10 @@ impl Invitation {
                 format!("cannot open `{}`: {}", path.display(), reason(&error)),
             )
         })?;
+        // Reading lazily, gdb misses the copies of a function that are inlined into other files.
         let gdb = GDB.find().unwrap_or(GDB.names[0].into());
         Ok(Invitation {
-            command: format!("{} -q {} -x {}", word(&gdb), word(image), word(&path)),
+            command: format!("{} -q -readnow {} -x {}", word(&gdb), word(image), word(&path)),
             script,
             printers,
         })

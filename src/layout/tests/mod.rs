@@ -177,7 +177,7 @@ impl Fixture {
             name: name.into(),
             span,
             requested_by: None,
-            provenance: crate::mir::Provenance::Support,
+            provenance: crate::mir::Provenance::Written(span),
             convention: Convention::C,
             symbol: Some(name.into()),
             attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() },

@@ -86,7 +86,7 @@ fn a_whole_session(target: &str) -> Verdict {
         ("print items.cons.cdr.cons.car", "= 2"),
         ("print table", "= {1, 2, 3}"),
         ("print limit", "= 42"),
-        ("step", "geometry.Point.sum (self=...) at "),
+        ("step", "calls := calls + 1"),
         ("print self", "= {x = 3, y = 4}"),
         ("next", "self.x + self.y"),
         ("print calls", "= 1"),
