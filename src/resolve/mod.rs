@@ -38,6 +38,7 @@ use load::{ModuleId, Modules};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
+pub use body::bound_names;
 pub use suggest::with_nearest;
 
 /// Finds imported files, so that this stage never touches the file system.

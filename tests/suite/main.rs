@@ -3,8 +3,8 @@
 mod against_clang;
 mod case;
 mod command_line;
-mod differential;
 mod debugging;
+mod differential;
 mod discover;
 mod editor;
 mod judge;

@@ -5,7 +5,8 @@
 use super::describe::Describer;
 use super::text::{Node, Quoted, list};
 use crate::mir::{Convention, DefinitionAttributes, Function, Inline, Local, Provenance, Types};
-use crate::source::Span;
+use crate::source::{Span, Symbol};
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 
@@ -18,7 +19,7 @@ pub struct Scopes {
     pub variables: FxHashMap<Local, Variable>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 pub struct Scope {
     pub node: Node,
     /// Present in a member of a merged function, which is shown as if it had been inlined.
@@ -27,18 +28,22 @@ pub struct Scope {
 
 struct Region {
     span: Span,
-    scope: Scope,
+    /// One for each time that it was lowered: the body of a `case` is, once for each of its patterns.
+    /// A breakpoint on a line stops only once in a scope, so the copies can't share one.
+    copies: Vec<Scope>,
+    /// The copy whose code is being built.
+    current: usize,
     parent: Option<usize>,
     /// The index of the subprogram that it is in, among the function's.
     owner: usize,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy)]
 pub struct Variable {
     pub node: Node,
     pub scope: Scope,
-    /// Its source was lowered more than once, as the body of a `case` with several patterns is.
-    pub has_several_homes: bool,
+    region: usize,
+    copy: usize,
 }
 
 struct Subprogram<'a> {
@@ -52,7 +57,15 @@ struct Subprogram<'a> {
 
 impl Scopes {
     pub fn scope_of(&self, span: Span) -> Option<Scope> {
-        innermost(&self.regions, span).map(|index| self.regions[index].scope)
+        let region = &self.regions[innermost(&self.regions, span)?];
+        Some(region.copies[region.current])
+    }
+
+    /// Follows each mention of a local. A variable gets its value before its scope starts, and so tells which copy follows.
+    pub fn notice(&mut self, local: Local) {
+        if let Some(variable) = self.variables.get(&local) {
+            self.regions[variable.region].current = variable.copy;
+        }
     }
 
     /// Whether `span` is the last character of a scope, to which lowering ascribes the deaths of its values.
@@ -66,6 +79,20 @@ fn innermost(regions: &[Region], span: Span) -> Option<usize> {
         regions.partition_point(|region| (region.span.file, region.span.start) <= (span.file, span.start));
     std::iter::successors(begun.checked_sub(1), |&index| regions[index].parent)
         .find(|&index| regions[index].span.encloses(span))
+}
+
+/// The locals of each variable, which is known by its name, its declaration and its scope.
+type Homes = IndexMap<(Symbol, Span, Span), Vec<Local>>;
+
+fn homes(function: &Function) -> Homes {
+    let whole = if let Provenance::Written(source) = function.provenance { Some(source) } else { None };
+    let mut homes = Homes::default();
+    for (id, local) in function.locals.iter_enumerated() {
+        if let (Some(name), Some(scope)) = (local.name, local.variable.scope.or(whole)) {
+            homes.entry((name, local.span, scope)).or_default().push(id);
+        }
+    }
+    homes
 }
 
 /// Unoptimised, such a function is inlined with no description, so that a step into a call lands in the real callee.
@@ -115,33 +142,46 @@ impl Describer<'_> {
             }
             Provenance::Forwarder | Provenance::Support => {}
         }
-        let named = function.locals.iter().filter(|local| local.name.is_some());
-        spans.extend(named.filter_map(|local| Some((local.variable.scope?, None))));
-        let regions = self.regions(spans);
-        let variables = self.variables(function, &regions, &mut owners);
+        let homes = homes(function);
+        let mut copies: FxHashMap<Span, usize> = FxHashMap::default();
+        for (&(.., scope), locals) in &homes {
+            let count = copies.entry(scope).or_default();
+            *count = locals.len().max(*count);
+            spans.push((scope, None));
+        }
+        let regions = self.regions(spans, &copies);
+        let variables = self.variables(function, homes, &regions, &mut owners);
         owners.into_iter().for_each(|owner| self.define_subprogram(function, owner));
         Some(Scopes { subprogram, nowhere: Scope { node: nowhere, inlined_at: None }, regions, variables })
     }
 
-    fn regions(&mut self, mut spans: Vec<(Span, Option<(Scope, usize)>)>) -> Vec<Region> {
+    fn regions(
+        &mut self,
+        mut spans: Vec<(Span, Option<(Scope, usize)>)>,
+        counts: &FxHashMap<Span, usize>,
+    ) -> Vec<Region> {
         spans.sort_by_key(|(span, _)| (span.file, span.start, Reverse(span.end)));
         spans.dedup_by_key(|(span, _)| *span);
         let mut regions: Vec<Region> = Vec::new();
         for (span, whole) in spans {
             let parent = innermost(&regions, span);
-            let (scope, owner) = match (whole, parent.map(|parent| &regions[parent])) {
-                (Some(whole), _) => whole,
-                (None, Some(&Region { scope: outer, owner, .. })) => {
-                    let place = self.place(span);
-                    let node = self
-                        .text
-                        .add(format_args!("distinct !DILexicalBlock(scope: {}, {place})", outer.node));
-                    (Scope { node, ..outer }, owner)
+            let (copies, owner) = match (whole, parent.map(|parent| &regions[parent])) {
+                (Some((scope, owner)), _) => (vec![scope], owner),
+                (None, Some(parent)) => {
+                    let (place, count) = (self.place(span), counts[&span]);
+                    let block = |copy: usize| {
+                        let outer = parent.copies[copy * parent.copies.len() / count];
+                        let node = self
+                            .text
+                            .add(format_args!("distinct !DILexicalBlock(scope: {}, {place})", outer.node));
+                        Scope { node, ..outer }
+                    };
+                    ((0..count).map(block).collect(), parent.owner)
                 }
                 // It was written elsewhere, as a field's default is.
                 (None, None) => continue,
             };
-            regions.push(Region { span, scope, parent, owner });
+            regions.push(Region { span, copies, current: 0, parent, owner });
         }
         regions
     }
@@ -149,36 +189,35 @@ impl Describer<'_> {
     fn variables(
         &mut self,
         function: &Function,
+        homes: Homes,
         regions: &[Region],
         owners: &mut [Subprogram],
     ) -> FxHashMap<Local, Variable> {
-        let mut homes: indexmap::IndexMap<_, Vec<Local>> = Default::default();
-        for (id, local) in function.locals.iter_enumerated() {
-            let region = match (local.variable.scope, &function.provenance) {
-                (Some(scope), _) | (None, &Provenance::Written(scope)) => innermost(regions, scope),
-                (None, _) => None,
-            };
-            let pointee = self.input.program.types.pointee(local.ty).filter(|_| local.variable.is_indirect);
-            if let (Some(name), Some(region)) = (local.name, region) {
-                homes.entry((name, local.span, region, pointee.unwrap_or(local.ty))).or_default().push(id);
-            }
-        }
         let mut variables = FxHashMap::default();
-        for ((name, span, region, ty), locals) in homes {
-            let Region { scope, owner, .. } = regions[region];
-            // A parameter may have moved to a cell, or have been taken apart. LLVM has 16 bits for its position.
-            let Subprogram { node: subprogram, parameters, .. } = &mut owners[owner];
-            let is_parameter = scope.node == *subprogram && *parameters < u16::MAX;
-            *parameters += u16::from(is_parameter);
-            let position = if is_parameter { *parameters } else { 0 };
-            let (name, place, ty) = (Quoted(&name), self.place(span), self.ty(ty));
-            let node = self.text.add(format_args!(
-                "!DILocalVariable(name: {name}, arg: {position}, scope: {}, {place}, type: {ty})",
-                scope.node
-            ));
-            owners[owner].variables.push(node);
-            let variable = Variable { node, scope, has_several_homes: locals.len() > 1 };
-            variables.extend(locals.into_iter().map(|local| (local, variable)));
+        for ((name, span, scope), locals) in homes {
+            // Two specialisations that are merged have one subprogram, which can't say whose parameter is meant.
+            let Some(region) =
+                innermost(regions, scope).filter(|&it| locals.len() <= regions[it].copies.len())
+            else {
+                continue;
+            };
+            let owner = &mut owners[regions[region].owner];
+            for (copy, (local, &scope)) in locals.into_iter().zip(&regions[region].copies).enumerate() {
+                // A parameter may have moved to a cell, or have been taken apart. LLVM has 16 bits for its position.
+                let is_parameter = scope.node == owner.node && owner.parameters < u16::MAX;
+                owner.parameters += u16::from(is_parameter);
+                let position = if is_parameter { owner.parameters } else { 0 };
+                let home = &function.locals[local];
+                let pointee = self.input.program.types.pointee(home.ty).filter(|_| home.variable.is_indirect);
+                let (name, place, ty) =
+                    (Quoted(&name), self.place(span), self.ty(pointee.unwrap_or(home.ty)));
+                let node = self.text.add(format_args!(
+                    "!DILocalVariable(name: {name}, arg: {position}, scope: {}, {place}, type: {ty})",
+                    scope.node
+                ));
+                owner.variables.push(node);
+                variables.insert(local, Variable { node, scope, region, copy });
+            }
         }
         variables
     }

@@ -2,13 +2,13 @@
 //!
 //! Unoptimised, every variable has a slot in the frame. Optimised, none gets one for the debugger's sake.
 
-use super::{Body, Built, Held, Loaded, Location};
+use super::{Body, Built, Held, Loaded};
 use crate::codegen::debug::{Binding, Variable};
 use crate::codegen::shape::Shape;
 use crate::mir::{Convention, Local};
 use crate::target::Arch;
 use inkwell::attributes::AttributeLoc;
-use inkwell::values::{BasicValue, InstructionOpcode, PointerValue};
+use inkwell::values::{BasicValue, InstructionOpcode};
 
 const DW_OP_DEREF: u64 = 0x06;
 /// LLVM's own operation, which takes the offset and size of a part in bits.
@@ -22,7 +22,8 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Follows the assignment of a local that has no memory.
-    pub(super) fn track_value(&self, local: Local, value: Loaded<'ctx>) {
+    pub(super) fn track_value(&mut self, local: Local, value: Loaded<'ctx>) {
+        self.scopes.iter_mut().for_each(|scopes| scopes.notice(local));
         let Some((variable, operations)) = self.variable(local) else { return };
         let word = self.shapes.word_size() * 8;
         let parts = match value {
@@ -39,30 +40,13 @@ impl<'ctx> Body<'_, 'ctx> {
         }
     }
 
-    /// Follows each mention of a local in memory. Of a variable's several homes, the one in use is the one that counts.
-    pub(super) fn track_home(&mut self, local: Local, home: Location<'ctx>) -> Built {
-        let Some((variable, mut operations)) = self.variable(local).filter(|it| it.0.has_several_homes)
-        else {
-            return Ok(());
-        };
-        operations.push(DW_OP_DEREF);
-        if !self.unit.is_optimised() {
-            let pointer = self.pointer_to(variable, operations)?;
-            self.builder.build_store(pointer, home.base)?;
-        } else if let Some(debug) = &self.unit.debug {
-            debug.bind(&self.builder, variable, Binding::Value, home.base.into(), operations);
-        }
-        Ok(())
-    }
-
     /// Once the body is built, declares the variables that turned out to need memory.
     pub(super) fn declare_variables(&mut self) -> Built {
         for local in self.function.locals.indices() {
-            let Some((variable, mut operations)) = self.variable(local).filter(|it| !it.0.has_several_homes)
-            else {
+            let Some((variable, mut operations)) = self.variable(local) else {
                 continue;
             };
-            let address = match self.locals[local] {
+            let mut address = match self.locals[local] {
                 _ if self.shapes.of(self.function.locals[local].ty) == Shape::Empty => {
                     if self.unit.is_optimised() {
                         continue;
@@ -77,9 +61,11 @@ impl<'ctx> Body<'_, 'ctx> {
             if !is_slot && !self.unit.is_optimised() {
                 // The memory is the caller's, and the register that says where will not last.
                 operations.push(DW_OP_DEREF);
-                let pointer = self.pointer_to(variable, operations)?;
+                let pointer = self.alloca(self.shapes.pointer(), self.shapes.word_size(), "")?;
                 self.frame.build_store(pointer, address)?;
-            } else if let Some(debug) = &self.unit.debug {
+                address = pointer;
+            }
+            if let Some(debug) = &self.unit.debug {
                 debug.bind(&self.frame, variable, Binding::Address, address.into(), operations);
             }
         }
@@ -119,18 +105,5 @@ impl<'ctx> Body<'_, 'ctx> {
         let variable = *self.scopes.as_ref()?.variables.get(&local)?;
         let is_indirect = self.function.locals[local].variable.is_indirect;
         Some((variable, Vec::from_iter(is_indirect.then_some(DW_OP_DEREF))))
-    }
-
-    /// A slot for the address of the variable's home.
-    fn pointer_to(&mut self, variable: Variable, operations: Vec<u64>) -> Built<PointerValue<'ctx>> {
-        if let Some(&known) = self.variable_pointers.get(&variable) {
-            return Ok(known);
-        }
-        let pointer = self.alloca(self.shapes.pointer(), self.shapes.word_size(), "")?;
-        if let Some(debug) = &self.unit.debug {
-            debug.bind(&self.frame, variable, Binding::Address, pointer.into(), operations);
-        }
-        self.variable_pointers.insert(variable, pointer);
-        Ok(pointer)
     }
 }

@@ -20,7 +20,7 @@ mod statement;
 pub use slots::shared_slots;
 
 use super::aliasing::Class;
-use super::debug::{Scopes, Variable};
+use super::debug::Scopes;
 use super::shape::Shapes;
 use super::signature::Signature;
 use super::unit::Unit;
@@ -32,7 +32,6 @@ use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use locals::Usage;
-use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
@@ -58,7 +57,6 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
         scopes: unit.debug.as_mut().and_then(|debug| debug.begin_function(id, value)),
         trail: Trail::default(),
-        variable_pointers: FxHashMap::default(),
         unit,
     };
     let frame = body.new_block();
@@ -66,20 +64,18 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         body.builder.position_at_end(frame);
         return body.naked();
     }
-    let start = body.new_block();
+    // LLVM looks for the end of the prologue only in the first block, so for a debugger the code must start there.
+    let start = if body.scopes.is_some() && !body.unit.is_optimised() { frame } else { body.new_block() };
     body.frame.position_at_end(frame);
-    // gdb's `step` takes the prologue to end with the first block, and should find the parameters in their slots.
-    let receives_in_frame = body.scopes.is_some() && !body.unit.is_optimised();
-    body.builder.position_at_end(if receives_in_frame { frame } else { start });
+    if start == frame {
+        let end_of_frame = body.alloca(body.shapes.bytes(0), 1, "")?;
+        body.frame.position_before(&end_of_frame.as_instruction().expect("an `alloca` is an instruction"));
+    }
+    body.builder.position_at_end(start);
     body.mark_outermost_frame()?;
     body.keep_variables_in_memory();
     body.share_slots()?;
     body.receive_parameters()?;
-    if receives_in_frame {
-        body.builder.build_unconditional_branch(start)?;
-        body.continue_in(start);
-        body.frame.position_before(&frame.get_terminator().expect("the first block has just been left"));
-    }
     body.end_prologue();
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {
@@ -89,7 +85,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         body.chain(id)?;
     }
     body.declare_variables()?;
-    if !receives_in_frame {
+    if start != frame {
         body.frame.build_unconditional_branch(start)?;
     }
     Ok(())
@@ -116,8 +112,6 @@ struct Body<'unit, 'ctx> {
     avoids_memory_routines: bool,
     scopes: Option<Scopes>,
     trail: Trail,
-    /// For a debugger: the slots that hold the addresses of variables.
-    variable_pointers: FxHashMap<Variable, PointerValue<'ctx>>,
 }
 
 /// A value, in the form that its `Shape` says.

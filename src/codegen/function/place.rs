@@ -211,14 +211,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn local(&mut self, local: Local) -> Built<Held<'ctx>> {
-        let held = self.home(local)?;
-        if let Held::Memory(home) = held {
-            self.track_home(local, home)?;
-        }
-        Ok(held)
-    }
-
-    fn home(&mut self, local: Local) -> Built<Held<'ctx>> {
+        self.scopes.iter_mut().for_each(|scopes| scopes.notice(local));
         if let Some(held) = self.locals[local] {
             return Ok(held);
         }

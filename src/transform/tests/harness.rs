@@ -46,6 +46,7 @@ impl Test {
             free: Some(test.function(&[WORD, WORD, WORD], UNIT, |_| unit())),
             uncaught: Some(test.function(&[Types::STRING, Types::STRING, Types::UINT32], UNIT, |_| unit())),
             exception: Some(test.exception),
+            ..Runtime::default()
         };
         test.log = test.global(WORD, |_| word(0));
         test

@@ -127,9 +127,9 @@ fn optimised_code_has_frames_and_values() -> Verdict {
     let exchanges = [
         ("tbreak bitc.platform.console_write", "breakpoint 1"),
         ("continue", "bitc.platform.console_write"),
-        ("frame function main", "println("),
+        ("backtrace", "main () at "),
         ("print limit", "= 42"),
-        ("print point", "= {x = 3, y = 4}"),
+        ("frame apply all -q -s print point", "= {x = 3, y = 4}"),
     ];
     converse("-O2 --target riscv64", &exchanges)
 }
