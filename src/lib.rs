@@ -46,4 +46,6 @@ mod timings;
 
 mod transform;
 
+mod vectors;
+
 pub use cli::run_command_line;

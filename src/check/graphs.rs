@@ -81,7 +81,7 @@ pub fn successors(terminator: &Terminator) -> Vec<BlockId> {
 }
 
 pub fn control_edges(function: &Function) -> Vec<(BlockId, BlockId)> {
-    let mut edges = Vec::new();
+    let mut edges = Vec::with_capacity(2 * function.blocks.len());
     for (from, block) in function.blocks.iter_enumerated() {
         block.terminator.successors(&mut |&to| edges.push((from, to)));
     }
@@ -101,7 +101,8 @@ pub fn predecessors(function: &Function) -> IndexVec<BlockId, Vec<BlockId>> {
 pub fn reverse_postorder(function: &Function) -> Vec<BlockId> {
     let mut order = Vec::with_capacity(function.blocks.len());
     let mut seen = FixedBitSet::with_capacity(function.blocks.len());
-    let mut pending = if function.is_external() { Vec::new() } else { vec![(Function::ENTRY, false)] };
+    let mut pending = Vec::with_capacity(function.blocks.len());
+    pending.extend((!function.is_external()).then_some((Function::ENTRY, false)));
     while let Some((block, finished)) = pending.pop() {
         if finished {
             order.push(block);

@@ -82,7 +82,7 @@ impl Converter<'_> {
     pub fn predicate(&mut self, constraint: &hir::Constraint) -> Predicate {
         Predicate::Trait {
             of: constraint.of,
-            arguments: self.convert_all(&constraint.arguments),
+            arguments: self.convert_all(&constraint.arguments).into(),
             site: Site::at(constraint.span),
         }
     }

@@ -74,7 +74,7 @@ impl Checker<'_> {
                 if !self.types.element(array_ref).is_some_and(|it| self.types.says_mutable(it)) =>
             {
                 self.goals.take(id);
-                let arguments = [variable].into_iter().chain(self.types.element(array_ref)).collect();
+                let arguments = [variable].into_iter().chain(self.types.element(array_ref));
                 return self.require_trait(self.traits.elements, arguments, goal.span);
             }
             GoalKind::Operation { expr, base } => match self.expr(expr).kind {

@@ -10,6 +10,7 @@ use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
 use crate::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::smallvec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Builtin {
@@ -216,7 +217,7 @@ impl Checker<'_> {
                 let Some(goal) = self.goals.get(*id).cloned() else { continue };
                 for &ty in captured.get(&self.types.core(arguments[0])).into_iter().flatten() {
                     if done.insert((*of, self.types.core(ty))) {
-                        let needed = Predicate::Trait { of: *of, arguments: vec![ty], site: *site };
+                        let needed = Predicate::Trait { of: *of, arguments: smallvec![ty], site: *site };
                         self.pursue(Goal { kind: GoalKind::Predicate(needed), ..goal.clone() });
                     }
                 }
@@ -228,7 +229,7 @@ impl Checker<'_> {
     }
 
     fn check_literal(&mut self, ty: TypeId, values: IntRange, site: Site, goal: &Goal) {
-        let (value, name) = (values.min, self.describe(self.types.core(ty)));
+        let (value, name) = (values.min, || self.describe(self.types.core(ty)));
         let error = match self.types.core_con(ty) {
             Some(Con::Error) => return,
             Some(Con::Named(TypeHead::Int(int))) => {
@@ -236,6 +237,7 @@ impl Checker<'_> {
                 if range.contains(value) {
                     return;
                 }
+                let name = name();
                 Diagnostic::error(
                     codes::LITERAL_RANGE,
                     site.span,
@@ -247,7 +249,7 @@ impl Checker<'_> {
                 let error = Diagnostic::error(
                     codes::MISMATCH,
                     site.span,
-                    format!("expected `{name}`, found the integer {value}"),
+                    format!("expected `{}`, found the integer {value}", name()),
                 );
                 match con {
                     Some(Con::Named(TypeHead::Float(_))) => error.help(format!("write `{value}.0`")),
@@ -270,7 +272,7 @@ impl Checker<'_> {
         {
             if !is_forbidden {
                 let site = Site { wanted_as: Some(restriction.known), ..site };
-                let needed = Predicate::Trait { of, arguments: vec![ty], site };
+                let needed = Predicate::Trait { of, arguments: smallvec![ty], site };
                 self.pursue(Goal { kind: GoalKind::Predicate(needed), ..goal.clone() });
             }
         }
@@ -279,14 +281,14 @@ impl Checker<'_> {
     /// `Copy` and `Drop` hold of a type when they hold of its parts.
     fn attempt_usage(&mut self, of: TraitId, ty: TypeId, site: Site, goal: &Goal) -> Blockers {
         if let Some(variable) = self.types.unknown(ty) {
-            return vec![variable];
+            return smallvec![variable];
         }
         let restriction = self.types.restriction(ty);
         let is_copy = of == self.traits.copy;
         let forbids = |usage: Usage| if is_copy { usage.no_copy } else { usage.no_drop };
         if !forbids(restriction.known) {
             for variable in restriction.variables {
-                let part = Predicate::Trait { of, arguments: vec![variable], site };
+                let part = Predicate::Trait { of, arguments: smallvec![variable], site };
                 self.pursue(Goal { kind: GoalKind::Predicate(part), ..goal.clone() });
             }
             return Blockers::new();

@@ -7,6 +7,7 @@ use super::types::TypeId;
 use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
+use smallvec::smallvec;
 
 /// What the constraints on a variable ask of its default.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,7 +40,7 @@ impl Checker<'_> {
         for id in self.goals.since(marks.goals) {
             let Some(goal) = self.goals.get(id) else { continue };
             let (types, need) = match &goal.kind {
-                GoalKind::PreferWord(ty) => (vec![*ty], Need::Word),
+                GoalKind::PreferWord(ty) => (smallvec![*ty], Need::Word),
                 GoalKind::Predicate(predicate) => (predicate.types(), self.need_of(predicate)),
                 _ => continue,
             };

@@ -41,6 +41,9 @@ struct Unfinished {
     /// A generic declaration, which lets recursive calls use other types.
     declared: Option<(Rc<Scheme>, Vec<TypeId>)>,
     promises: Vec<Promise>,
+    /// The open variables of the later members of its group, while its own body is being inferred. Among the other
+    /// open variables, they would be gone over again by every member in between.
+    floated: Option<Vec<TypeId>>,
 }
 
 /// Variables that a declaration or an instance says may be any types.
@@ -120,9 +123,11 @@ impl Checker<'_> {
             level: self.level,
             declared: None,
             promises: Vec::new(),
+            floated: Some(Vec::new()),
         });
         self.definitions.states[id] = State::Unfinished(index);
         self.infer_body(id, index, ty);
+        self.types.open.extend(self.definitions.stack[index].floated.take().unwrap_or_default());
         // Solving may reach methods, and through them older definitions.
         self.solve();
         if self.definitions.lowest == index {
@@ -135,6 +140,9 @@ impl Checker<'_> {
         } else {
             let level = self.definitions.stack[lowest].level;
             self.float_out(&marks, level);
+            if let Some(floated) = &mut self.definitions.stack[lowest].floated {
+                floated.extend(self.types.open.drain(marks.open..));
+            }
         }
         self.types.woken.extend(outer_woken);
         self.level = marks.level;

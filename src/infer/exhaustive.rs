@@ -9,8 +9,8 @@ use crate::diagnostics::{Diagnostic, has_errors};
 use crate::resolve::hir::{
     self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
 };
-use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// How many classes one `match` may be split into.
 const CLASS_LIMIT: usize = 200_000;
@@ -27,7 +27,7 @@ struct Row {
 }
 
 /// What a pattern asks of the outermost part of a value.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Test {
     Variant(AdtId, usize),
     /// Integers, characters and truth values.
@@ -140,11 +140,13 @@ impl Search<'_, '_> {
         let classes_before = self.classes;
         let tests: Vec<Option<Test>> = rows.iter().map(|row| self.test(row.columns[width - 1])).collect();
         let mut missing = None;
-        for class in self.classes_of(&rows, &tests) {
+        let classes = self.classes_of(&rows, &tests);
+        let untested: Vec<usize> = (0..rows.len()).filter(|&row| tests[row].is_none()).collect();
+        for (&class, mut selected) in classes.iter().zip(rows_accepting(&classes, &tests)) {
             let arity = self.arity(class);
-            let selected =
-                rows.iter().zip(&tests).filter(|(_, test)| test.is_none_or(|test| accepts(test, class)));
-            let selected = selected.map(|(row, _)| self.open(row, arity)).collect();
+            selected.extend(&untested);
+            selected.sort();
+            let selected = selected.into_iter().map(|row| self.open(&rows[row], arity)).collect();
             if let Some(mut witness) = self.explore(selected, width - 1 + arity).filter(|_| missing.is_none())
             {
                 let fields: Vec<String> = witness.split_off(width - 1).into_iter().rev().collect();
@@ -195,9 +197,8 @@ impl Search<'_, '_> {
                 others.into_iter().chain(negative).map(|piece| Some(Test::Range(piece))).collect()
             }
             Some(Test::Other(_)) => {
-                let mut classes = vec![None];
-                tests.iter().for_each(|test| classes.extend((!classes.contains(test)).then_some(*test)));
-                classes
+                let mut seen = FxHashSet::default();
+                [None].iter().chain(tests).copied().filter(|&test| seen.insert(test)).collect()
             }
         }
     }
@@ -299,9 +300,25 @@ impl Search<'_, '_> {
     }
 }
 
-fn accepts(test: Test, class: Option<Test>) -> bool {
-    match (test, class) {
-        (Test::Range(range), Some(Test::Range(piece))) => range.contains(piece.min),
-        _ => Some(test) == class,
+/// For each class, the rows that have a test which it passes.
+fn rows_accepting(classes: &[Option<Test>], tests: &[Option<Test>]) -> Vec<Vec<usize>> {
+    let (mut pieces, mut others) = (BTreeMap::new(), FxHashMap::default());
+    for (index, &class) in classes.iter().enumerate() {
+        match class {
+            Some(Test::Range(piece)) => pieces.insert(piece.min, index),
+            _ => others.insert(class, index),
+        };
     }
+    let mut rows = vec![Vec::new(); classes.len()];
+    for (row, test) in tests.iter().enumerate() {
+        match test {
+            Some(Test::Range(range)) => {
+                let inside = pieces.range(range.min..).take_while(|&(&min, _)| min <= range.max);
+                inside.for_each(|(_, &class)| rows[class].push(row))
+            }
+            Some(_) => others.get(test).into_iter().for_each(|&class| rows[class].push(row)),
+            None => {}
+        }
+    }
+    rows
 }

@@ -144,10 +144,14 @@ impl Checker<'_> {
         ty
     }
 
-    pub(super) fn record_instantiation(&mut self, id: ExprId, chosen: Vec<(TypeId, TypeId)>) {
-        if !chosen.is_empty() {
-            self.instantiations.insert(id, chosen);
-        }
+    pub(super) fn record_instantiation(
+        &mut self,
+        id: ExprId,
+        chosen: impl IntoIterator<Item = (TypeId, TypeId)>,
+    ) {
+        let start = self.choices.len() as u32;
+        self.choices.extend(chosen);
+        self.instantiations[id] = start..self.choices.len() as u32;
     }
 
     pub(super) fn check_safe_to_use(&mut self, id: DefId, span: Span) {

@@ -1,7 +1,7 @@
 //! The `let` boundary: finishing what waits, taking hints, defaulting, and making and instantiating schemes.
 
 use super::goals::{Goal, GoalId, GoalKind, Predicate};
-use super::types::{GENERIC, SIZE_LIMIT, Substitution, TypeId, Types, VariableKind};
+use super::types::{GENERIC, SIZE_LIMIT, Substitution, TypeId, TypeList, Types, VariableKind};
 use super::{Checker, Deferred, Scheme, codes};
 use crate::diagnostics::Diagnostic;
 use crate::source::Span;
@@ -11,7 +11,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 /// How things stood outside a binding.
 pub struct Marks {
     pub level: u32,
-    open: usize,
+    pub open: usize,
     pub goals: usize,
     deferred: usize,
 }
@@ -165,8 +165,8 @@ impl Checker<'_> {
 
     pub(super) fn fresh_substitution(&mut self, variables: &[TypeId]) -> Substitution {
         let mut substitution = Substitution::default();
-        let (maybes, plain): (Vec<TypeId>, Vec<TypeId>) =
-            variables.iter().partition(|&&variable| self.types.is_maybe(variable));
+        let (maybes, plain): (TypeList, TypeList) =
+            variables.iter().copied().partition(|&variable| self.types.is_maybe(variable));
         for variable in plain {
             let fresh = if self.is_usage(variable) { self.fresh_usage() } else { self.fresh() };
             substitution.insert(variable, fresh);

@@ -1,11 +1,12 @@
 //! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
 
-use super::types::{Substitution, TypeId, Types};
+use super::types::{Substitution, TypeId, TypeList, Types};
 use super::{Checker, codes};
 use crate::resolve::hir::{ExprId, IntRange, TraitId, Usage};
 use crate::source::Span;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashSet;
+use smallvec::smallvec;
 
 define_index_type! { pub struct GoalId = u32; }
 
@@ -14,7 +15,7 @@ define_index_type! { pub struct GoalId = u32; }
 pub enum Predicate {
     Trait {
         of: TraitId,
-        arguments: Vec<TypeId>,
+        arguments: TypeList,
         site: Site,
     },
     /// `IntLit`, for a type that must also hold the literal at `site`.
@@ -53,11 +54,11 @@ impl Site {
 }
 
 impl Predicate {
-    pub fn types(&self) -> Vec<TypeId> {
+    pub fn types(&self) -> TypeList {
         match *self {
             Predicate::Trait { ref arguments, .. } => arguments.clone(),
-            Predicate::Holds { ty, .. } => vec![ty],
-            Predicate::Captures { usage, ty, .. } => vec![usage, ty],
+            Predicate::Holds { ty, .. } => smallvec![ty],
+            Predicate::Captures { usage, ty, .. } => smallvec![usage, ty],
         }
     }
 
@@ -117,7 +118,7 @@ pub struct Goal {
 #[derive(Default)]
 pub struct Goals {
     /// `None` once solved.
-    all: IndexVec<GoalId, Option<Goal>>,
+    all: IndexVec<GoalId, Option<Box<Goal>>>,
     /// Those that got stuck and may still be, oldest first.
     pub pending: Vec<GoalId>,
     /// The variables that turned out to be a type that one of their predicates refused. The rest would only echo that.
@@ -126,10 +127,10 @@ pub struct Goals {
 
 impl Goals {
     pub fn get(&self, id: GoalId) -> Option<&Goal> {
-        self.all[id].as_ref()
+        self.all[id].as_deref()
     }
 
-    pub fn take(&mut self, id: GoalId) -> Option<Goal> {
+    pub fn take(&mut self, id: GoalId) -> Option<Box<Goal>> {
         self.all[id].take()
     }
 
@@ -143,7 +144,7 @@ impl Goals {
 }
 
 /// The variables that a goal waits on; none if it is finished, well or badly.
-pub type Blockers = Vec<TypeId>;
+pub type Blockers = TypeList;
 
 impl Checker<'_> {
     pub(super) fn require(&mut self, kind: GoalKind, span: Span) {
@@ -153,7 +154,7 @@ impl Checker<'_> {
     pub(super) fn pursue(&mut self, goal: Goal) {
         let blockers = self.attempt(&goal);
         if !blockers.is_empty() {
-            let id = self.goals.all.push(Some(goal));
+            let id = self.goals.all.push(Some(Box::new(goal)));
             self.goals.pending.push(id);
             self.wait(id, blockers);
         }
@@ -204,7 +205,7 @@ impl Checker<'_> {
         let blockers = match goal.kind {
             GoalKind::Predicate(ref predicate) => self.attempt_predicate(predicate, goal),
             GoalKind::Operation { expr, base } => match self.operation_blocker(expr, base) {
-                Some(variable) => vec![variable],
+                Some(variable) => smallvec![variable],
                 None => {
                     let ty = self.finish_operation(expr, true);
                     self.replace_placeholder(expr, ty);
@@ -223,7 +224,7 @@ impl Checker<'_> {
 
     pub(super) fn once_known(&mut self, ty: TypeId, then: impl FnOnce(&mut Self)) -> Blockers {
         match self.types.unknown(ty) {
-            Some(variable) => vec![variable],
+            Some(variable) => smallvec![variable],
             None => {
                 then(self);
                 Blockers::new()

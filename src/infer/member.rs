@@ -5,8 +5,9 @@ use super::types::{Con, TypeId, Types};
 use super::writes::Loan;
 use super::{Checker, codes};
 use crate::diagnostics::{Diagnostic, closest};
-use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, TypeHead};
+use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, Program, TypeHead};
 use crate::source::{Span, Symbol};
+use rustc_hash::FxHashMap;
 
 /// What `base.name` means.
 pub struct Member {
@@ -212,7 +213,11 @@ impl Checker<'_> {
     pub(super) fn require_member(&mut self, record: TypeId, name: Symbol, ty: TypeId, site: Site) {
         let arguments = vec![record, self.types.apply(Con::FieldName(name), &[]), ty];
         self.require(
-            GoalKind::Predicate(Predicate::Trait { of: self.traits.has_field, arguments, site }),
+            GoalKind::Predicate(Predicate::Trait {
+                of: self.traits.has_field,
+                arguments: arguments.into(),
+                site,
+            }),
             site.span,
         );
     }
@@ -222,7 +227,7 @@ impl Checker<'_> {
         let Some(Con::FieldName(symbol)) = self.types.con(arguments[1]) else { return Blockers::new() };
         let (record, wanted) = (self.types.hinted(arguments[0]), arguments[2]);
         let member = match self.find_member(record, symbol) {
-            Err(NoMember::Waiting(variable)) => return vec![variable],
+            Err(NoMember::Waiting(variable)) => return Blockers::from_slice(&[variable]),
             member => member.ok(),
         };
         let errors = self.diagnostics.len();
@@ -254,22 +259,7 @@ impl Checker<'_> {
             Con::Named(head) => head,
             _ => return None,
         };
-        let declared = |id: AdtId| {
-            let adt = &self.program.adts[id];
-            match adt.kind {
-                AdtKind::Struct => {
-                    let mut fields = adt.variants.first()?.fields.iter();
-                    let index = fields
-                        .position(|field| field.info.name == name && field.info.role == FieldRole::Data);
-                    index.map(|index| MemberKind::Field(id, index))
-                }
-                AdtKind::Object => {
-                    adt.methods.iter().position(|it| it.0 == name).map(|it| MemberKind::ObjectMethod(id, it))
-                }
-                _ => adt.variants.iter().position(|variant| variant.name == name).map(MemberKind::IsVariant),
-            }
-        };
-        let field = if let TypeHead::Adt(id) = head { declared(id) } else { None };
+        let field = if let TypeHead::Adt(id) = head { self.members.get(&(id, name)).copied() } else { None };
         field.or_else(|| self.program.methods.get(&(head, name)).map(|&method| MemberKind::Method(method)))
     }
 
@@ -455,4 +445,32 @@ impl Checker<'_> {
         }
         self.diagnostics.push(error);
     }
+}
+
+/// What each name means in each declared type. Of two members with one name, the first.
+pub fn declared_members(program: &Program) -> FxHashMap<(AdtId, Symbol), MemberKind> {
+    let mut members = FxHashMap::default();
+    for (id, adt) in program.adts.iter_enumerated() {
+        let mut add = |name: Symbol, kind| _ = members.entry((id, name)).or_insert(kind);
+        match adt.kind {
+            AdtKind::Struct => {
+                let fields =
+                    adt.variants.iter().take(1).flat_map(|variant| variant.fields.iter().enumerate());
+                for (index, field) in fields.filter(|(_, field)| field.info.role == FieldRole::Data) {
+                    add(field.info.name, MemberKind::Field(id, index));
+                }
+            }
+            AdtKind::Object => adt
+                .methods
+                .iter()
+                .enumerate()
+                .for_each(|(index, it)| add(it.0, MemberKind::ObjectMethod(id, index))),
+            _ => adt
+                .variants
+                .iter()
+                .enumerate()
+                .for_each(|(index, it)| add(it.name, MemberKind::IsVariant(index))),
+        }
+    }
+    members
 }

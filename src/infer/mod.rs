@@ -43,7 +43,7 @@ mod writes;
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};
 pub use report::Signature;
-pub use types::{Con, Substitution, TypeId, Types};
+pub use types::{Con, Substitution, TypeId, TypeList, Types};
 
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
@@ -51,6 +51,7 @@ use crate::source::SourceMap;
 use goals::{Goal, Goals, Predicate};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
 use std::rc::Rc;
 use types::VariableKind;
 
@@ -71,11 +72,13 @@ pub struct Checker<'p> {
     pub locals: IndexVec<LocalId, LocalType>,
     /// For a method call, the method's type without the receiver; for `sizeof` and its kin, the type measured.
     pub inner_types: FxHashMap<ExprId, TypeId>,
-    /// What each mention of something generic put for its variables.
-    instantiations: FxHashMap<ExprId, Vec<(TypeId, TypeId)>>,
+    /// What each mention of something generic put for its variables, as a range of `choices`.
+    instantiations: IndexVec<ExprId, Range<u32>>,
+    choices: Vec<(TypeId, TypeId)>,
     sources: &'p SourceMap,
     word_size: u64,
     declarations: annotation::Declarations,
+    members: FxHashMap<(hir::AdtId, crate::source::Symbol), MemberKind>,
     traits: traits::Traits,
     definitions: definitions::Definitions,
     goals: Goals,
@@ -154,10 +157,12 @@ impl<'p> Checker<'p> {
             pattern_types: index_vec![Types::ERROR; program.patterns.len()],
             locals: index_vec![LocalType::default(); program.locals.len()],
             inner_types: FxHashMap::default(),
-            instantiations: FxHashMap::default(),
+            instantiations: index_vec![0..0; program.exprs.len()],
+            choices: Vec::new(),
             sources,
             word_size,
             declarations: annotation::Declarations::default(),
+            members: member::declared_members(program),
             traits: traits::Traits::default(),
             definitions: definitions::Definitions::new(program),
             goals: Goals::default(),

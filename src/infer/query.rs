@@ -5,16 +5,15 @@ use super::builtin::Builtin;
 use super::goals::Predicate;
 use super::member::{Member, MemberKind};
 use super::selection::Selection;
-use super::types::{Con, Substitution, TypeId, Types};
+use super::types::{Con, Substitution, TypeId, TypeList, Types};
 use crate::resolve::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
 use crate::source::Span;
-use rustc_hash::FxHashMap;
 
 /// A definition with a ground type for each variable of its scheme.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Specialisation {
     pub definition: DefId,
-    pub arguments: Vec<TypeId>,
+    pub arguments: TypeList,
 }
 
 /// What implements a trait's method at some types.
@@ -33,8 +32,8 @@ impl Checker<'_> {
         definition: DefId,
         around: &mut Substitution,
     ) -> Specialisation {
-        let variables = self.scheme(definition).map(|scheme| scheme.variables.clone()).unwrap_or_default();
-        let arguments = self.chosen(expr, &variables, around);
+        let scheme = self.scheme(definition);
+        let arguments = self.chosen(expr, scheme.as_ref().map_or(&[], |scheme| &scheme.variables), around);
         Specialisation { definition, arguments }
     }
 
@@ -99,8 +98,9 @@ impl Checker<'_> {
     }
 
     /// The ground arguments of the trait whose method `expr` mentions.
-    pub fn trait_arguments(&mut self, expr: ExprId, of: TraitId, around: &mut Substitution) -> Vec<TypeId> {
-        let arguments = self.chosen(expr, &self.traits.declared[of].parameters.clone(), around);
+    pub fn trait_arguments(&mut self, expr: ExprId, of: TraitId, around: &mut Substitution) -> TypeList {
+        let arguments =
+            self.chosen(expr, &TypeList::from_slice(&self.traits.declared[of].parameters), around);
         arguments.into_iter().map(|argument| self.types.plain(argument)).collect()
     }
 
@@ -148,7 +148,9 @@ impl Checker<'_> {
     /// What tells a function's specialisations apart. Mutability does only where it may choose an instance.
     pub fn key(&mut self, specialisation: &Specialisation) -> Specialisation {
         let mut key = specialisation.clone();
-        let Some(scheme) = self.scheme(key.definition) else { return key };
+        let Some(scheme) = self.scheme(key.definition).filter(|_| !key.arguments.is_empty()) else {
+            return key;
+        };
         let chooses = |predicate: &&Predicate| match **predicate {
             Predicate::Trait { of, .. } => {
                 of == self.traits.has_field || !self.program.traits[of].methods.is_empty()
@@ -182,8 +184,8 @@ impl Checker<'_> {
     }
 
     /// The ground parameters of an object's method, or of the function in a field.
-    pub fn member_parameters(&mut self, member: &Member) -> Vec<TypeId> {
-        let Some((adt, arguments)) = self.types.as_adt(member.owner()) else { return Vec::new() };
+    pub fn member_parameters(&mut self, member: &Member) -> TypeList {
+        let Some((adt, arguments)) = self.types.as_adt(member.owner()) else { return TypeList::new() };
         let (fields, methods) = self.member_types(adt, &arguments);
         let function = match member.kind {
             MemberKind::Field(_, index) => self.types.as_function(fields[0][index]),
@@ -266,13 +268,14 @@ impl Checker<'_> {
         self.check(outcome, span, own, wanted);
     }
 
-    fn chosen(&mut self, expr: ExprId, variables: &[TypeId], around: &mut Substitution) -> Vec<TypeId> {
-        let recorded = self.instantiations.get(&expr).into_iter().flatten();
-        let recorded: FxHashMap<TypeId, TypeId> =
+    fn chosen(&mut self, expr: ExprId, variables: &[TypeId], around: &mut Substitution) -> TypeList {
+        let range = &self.instantiations[expr];
+        let recorded = self.choices[range.start as usize..range.end as usize].iter();
+        let recorded: Substitution =
             recorded.map(|&(variable, ty)| (self.types.resolve(variable), ty)).collect();
         variables
             .iter()
-            .map(|variable| self.types.ground(*recorded.get(variable).unwrap_or(variable), around))
+            .map(|&variable| self.types.ground(recorded.get(variable).unwrap_or(variable), around))
             .collect()
     }
 }

@@ -104,7 +104,7 @@ impl Checker<'_> {
         let visible = |predicate: &Predicate| {
             let (of, cores) = self.as_trait(predicate)?;
             let hidden = cores.iter().any(|&core| self.is_usage(core)) || implied.contains(&(of, cores));
-            (!hidden).then(|| (of, predicate.types()))
+            (!hidden).then(|| (of, predicate.types().to_vec()))
         };
         shown.iter().filter_map(visible).collect()
     }

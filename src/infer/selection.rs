@@ -5,6 +5,7 @@ use super::goals::Blockers;
 use super::types::{Con, TypeId, Types};
 use crate::resolve::hir::{InstanceId, TraitId, TypeHead};
 use rustc_hash::FxHashMap;
+use smallvec::smallvec;
 
 pub enum Selection {
     Instance(InstanceId),
@@ -79,7 +80,7 @@ impl Checker<'_> {
         let mut is_primitive = false;
         if let (Some(builtin), Some(&first)) = (declared.builtin, first) {
             if let Some(variable) = self.types.unknown(first) {
-                return Selection::Waiting(vec![variable]);
+                return Selection::Waiting(smallvec![variable]);
             }
             is_primitive = self.is_primitive(builtin, first);
             if is_primitive && matches!(key, Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_)))) {

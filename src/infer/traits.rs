@@ -5,13 +5,14 @@ use super::builtin::Builtin;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::selection::Selection;
-use super::types::{Con, GENERIC, Printer, SIZE_LIMIT, Substitution, TypeId, Types};
+use super::types::{Con, GENERIC, Printer, SIZE_LIMIT, Substitution, TypeId, TypeList, Types};
 use super::{Checker, Scheme, codes};
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{DefId, ExprId, InstanceId, TraitId};
 use crate::source::Span;
 use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 use std::rc::Rc;
 
 /// How many instances may lead to one another.
@@ -93,7 +94,7 @@ impl Checker<'_> {
             let method_types: Vec<TypeId> =
                 declared.methods.iter().map(|method| converter.convert(&method.ty)).collect();
             let own =
-                Predicate::Trait { of: id, arguments: parameters.clone(), site: Site::at(declared.span) };
+                Predicate::Trait { of: id, arguments: parameters[..].into(), site: Site::at(declared.span) };
             let methods = method_types.into_iter().map(|ty| {
                 if let Some(function) =
                     self.types.as_function(ty).filter(|it| self.types.con(it.usage).is_none())
@@ -137,9 +138,9 @@ impl Checker<'_> {
         let (scheme, span) = (self.traits.declared[of].methods[method].clone(), self.expr(id).span);
         let mut substitution = self.fresh_substitution(&scheme.variables);
         let parameters = self.traits.declared[of].parameters.iter();
-        let chosen: Vec<_> =
+        let chosen: SmallVec<[_; 2]> =
             parameters.filter_map(|&variable| Some((variable, substitution.get(variable)?))).collect();
-        self.require_trait(of, chosen.iter().map(|pair| pair.1).collect(), span);
+        self.require_trait(of, chosen.iter().map(|pair| pair.1), span);
         self.record_instantiation(id, chosen);
         self.types.instantiate(scheme.ty, &mut substitution)
     }
@@ -162,7 +163,13 @@ impl Checker<'_> {
         (self.types.instantiate(scheme.ty, &mut substitution), fresh)
     }
 
-    pub(super) fn require_trait(&mut self, of: TraitId, arguments: Vec<TypeId>, span: Span) {
+    pub(super) fn require_trait(
+        &mut self,
+        of: TraitId,
+        arguments: impl IntoIterator<Item = TypeId>,
+        span: Span,
+    ) {
+        let arguments: TypeList = arguments.into_iter().collect();
         self.require(GoalKind::Predicate(Predicate::Trait { of, arguments, site: Site::at(span) }), span);
     }
 
@@ -173,7 +180,7 @@ impl Checker<'_> {
         site: Site,
         goal: &Goal,
     ) -> Blockers {
-        let all: Vec<usize> = (0..arguments.len()).collect();
+        let all: SmallVec<[usize; 4]> = (0..arguments.len()).collect();
         let mut selection = self.select(of, arguments, &all);
         if matches!(selection, Selection::Waiting(_)) && self.apply_dependencies(of, arguments, goal) {
             selection = self.select(of, arguments, &all);
@@ -181,7 +188,7 @@ impl Checker<'_> {
         match selection {
             // Any argument may come to determine the others.
             Selection::Waiting(_) if !self.program.traits[of].dependencies.is_empty() => {
-                return self.types.variables(arguments);
+                return self.types.variables(arguments).into();
             }
             Selection::Waiting(blockers) => return blockers,
             Selection::Primitive => {}

@@ -42,7 +42,7 @@ impl Checker<'_> {
         match self.path(place, force) {
             Ok(path) if self.make_writable(&path) => {}
             Ok(path) => self.report_immutable(place, &path, "assigned"),
-            Err(variable) => return vec![variable],
+            Err(variable) => return Blockers::from_slice(&[variable]),
         }
         Blockers::new()
     }
@@ -136,7 +136,7 @@ impl Checker<'_> {
             return call;
         };
         if self.omits_ordering(method, &own.parameters, called.parameters.len()) {
-            called.parameters.extend(own.parameters.last());
+            called.parameters.extend(own.parameters.last().copied());
         }
         for (index, (argument, &parameter)) in called.parameters.iter_mut().zip(&own.parameters).enumerate() {
             let is_offered = mutable.checked_shr(index as u32).is_some_and(|bits| bits & 1 == 1);

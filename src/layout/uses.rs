@@ -75,6 +75,9 @@ impl Builder<'_> {
     }
 
     fn check_use(&mut self, ty: Ty, by_value: bool, span: Span, seen: &mut Seen) {
+        if by_value && seen.by_value.contains(ty.index()) {
+            return;
+        }
         let mut pending = vec![(ty, by_value)];
         while let Some((ty, by_value)) = pending.pop() {
             if by_value

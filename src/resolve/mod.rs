@@ -108,6 +108,9 @@ fn resolve_noting(
 ) -> (hir::Program, index::Index) {
     let modules = load::load(&inputs, loader, sources, machine, diagnostics);
     let mut resolver = Resolver { notes, ..Resolver::new(&modules, sources, machine) };
+    // Room that is never touched costs nothing, and growing would copy the largest table there is.
+    let bytes: usize = modules.files.iter().map(|&file| sources.file(file).text.len()).sum();
+    let _ = resolver.program.exprs.raw.try_reserve(bytes / 2);
     resolver.collect_names();
     resolver.collect_docs();
     resolver.find_known_items();

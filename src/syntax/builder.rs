@@ -186,19 +186,6 @@ impl<'a> Builder<'a> {
         }
     }
 
-    pub fn binary(
-        &mut self,
-        from: usize,
-        left: Expr,
-        at: usize,
-        operator: BinaryOperator,
-        right: Expr,
-        to: usize,
-    ) -> Expr {
-        let (left, right) = (Box::new(left), Box::new(right));
-        self.expr(from, ExprKind::Binary { operator, operator_span: self.span(at, at + 1), left, right }, to)
-    }
-
     /// Records a new node, and says whether it is within the depth limit.
     ///
     /// Nodes are made bottom-up, so its children are the roots that start inside it. A node past the limit

@@ -20,7 +20,10 @@ pub fn lex(text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
     let mut lexer = Lexer { text, file, diagnostics, scanner: Kind::lexer(text), last_stray: None };
     lexer.refuse_changes_of_direction();
     let mut cursor = Cursor { offset: 0, column: 0, starts_line: true };
-    let (mut tokens, mut docs, mut pending_docs) = (Vec::new(), Docs::default(), Vec::new());
+    let (mut docs, mut pending_docs) = (Docs::default(), Vec::new());
+    let mut tokens = Vec::new();
+    // Room that is never touched costs nothing, and growing would copy.
+    let _ = tokens.try_reserve(text.len() / 2);
     while let Some(opening) = lexer.scanner.next() {
         let Some(kind) = lexer.finish(opening.ok()) else { continue };
         let Range { start, end } = lexer.scanner.span();

@@ -11,6 +11,7 @@ mod format;
 mod layout;
 mod lexer;
 mod literal;
+mod operators;
 mod recover;
 #[cfg(test)]
 mod tests;
@@ -47,6 +48,7 @@ pub fn parse(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnostic
     let unpaired = brackets::pair(&mut written, text, file, &mut reports.diagnostics);
     reports.mute_after_lexing(&written, &unpaired, file);
     let tokens = layout::insert_tokens(&written);
+    drop(written);
     let input = builder::Input { file, text, docs: &docs };
     let items = stacker::maybe_grow(STACK_NEEDED, STACK_NEEDED, || {
         recover::parse_items(&tokens, input, &mut reports)

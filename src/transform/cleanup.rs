@@ -72,6 +72,7 @@ fn merge_chains(function: &mut Function) {
             function.blocks[block].statements.extend(absorbed.statements);
             function.blocks[block].terminator = absorbed.terminator;
         }
+        function.blocks[block].statements.shrink_to_fit();
     }
 }
 

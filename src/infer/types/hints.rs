@@ -1,12 +1,11 @@
 //! Resolving maybe types by their hints, at a `let` boundary: figure 8 of the inference paper.
 
-use super::{Con, TypeId, Types, VariableKind};
-use rustc_hash::FxHashMap;
+use super::{Con, SmallMap, TypeId, Types, VariableKind};
 
 impl Types {
     /// Sol-Ct-Var: each maybe type in `ty` that is deeper than `level` takes its hint.
     pub fn settle(&mut self, ty: TypeId, level: u32) {
-        let mut values = FxHashMap::default();
+        let mut values = SmallMap::default();
         let mut pending = self.variables(&[ty]);
         while let Some(variable) = pending.pop() {
             if let Some(value) = self.settle_variable(variable, level, &mut values) {
@@ -17,7 +16,7 @@ impl Types {
 
     /// The same for all the variables opened since `self.open` had the length `mark`.
     pub fn settle_since(&mut self, mark: usize, level: u32) {
-        let mut values = FxHashMap::default();
+        let mut values = SmallMap::default();
         for index in mark..self.open.len() {
             self.settle_variable(self.open[index], level, &mut values);
         }
@@ -25,7 +24,7 @@ impl Types {
 
     /// What `ty` would be, at the top, if it were settled now.
     pub fn hinted(&mut self, ty: TypeId) -> TypeId {
-        self.hint_value(ty, &mut FxHashMap::default())
+        self.hint_value(ty, &mut SmallMap::default())
     }
 
     /// A maybe type whose only hint is `hint`.
@@ -41,12 +40,12 @@ impl Types {
 
     /// Gives a maybe type of a pair or array a maybe type for each part, so that one alone can become mutable.
     pub fn split(&mut self, maybe: TypeId) {
-        let (Some(variable), Some((con, parts))) = (self.as_variable(maybe), self.core_view(maybe)) else {
+        let (Some(variable), Some((con, mut parts))) = (self.as_variable(maybe), self.core_view(maybe))
+        else {
             return;
         };
         let level = variable.level;
         let hint = self.hinted(maybe);
-        let mut parts = parts.to_vec();
         for (index, part) in parts.iter_mut().enumerate() {
             if self.is_shallow(con, index) {
                 let part_hint = self.part(hint, index);
@@ -77,19 +76,18 @@ impl Types {
 
     /// The type with no qualifier down to the first reference.
     pub fn plain(&mut self, ty: TypeId) -> TypeId {
-        self.plain_memoised(ty, &mut FxHashMap::default())
+        self.plain_memoised(ty, &mut SmallMap::default())
     }
 
-    fn plain_memoised(&mut self, ty: TypeId, done: &mut FxHashMap<TypeId, TypeId>) -> TypeId {
+    fn plain_memoised(&mut self, ty: TypeId, done: &mut SmallMap<TypeId>) -> TypeId {
         let core = self.core(ty);
-        let Some((con, parts)) = self.view(core) else { return core };
+        let Some((con, mut parts)) = self.view(core) else { return core };
         if !(0..parts.len()).any(|index| self.is_shallow(con, index)) {
             return core;
         }
-        if let Some(&plain) = done.get(&core) {
+        if let Some(plain) = done.get(core) {
             return plain;
         }
-        let mut parts = parts.to_vec();
         for (index, part) in parts.iter_mut().enumerate() {
             if self.is_shallow(con, index) {
                 *part = self.plain_memoised(*part, done);
@@ -129,7 +127,7 @@ impl Types {
         if !self.is_open_to_hints(ty) {
             return Some(ty);
         }
-        if let Some(&value) = values.get(&ty) {
+        if let Some(value) = values.get(ty) {
             return value;
         }
         values.insert(ty, None);
@@ -147,13 +145,12 @@ impl Types {
         if a == b || (self.con(a) == Some(Con::Mutable) && self.con(b) == Some(Con::Mutable)) {
             return a;
         }
-        let (Some((con, parts)), Some((other, _))) = (self.core_view(a), self.core_view(b)) else {
+        let (Some((con, mut parts)), Some((other, _))) = (self.core_view(a), self.core_view(b)) else {
             return self.core(a);
         };
         if con != other {
             return self.core(a);
         }
-        let mut parts = parts.to_vec();
         for (index, part) in parts.iter_mut().enumerate() {
             if self.is_shallow(con, index) {
                 let (of_a, of_b) = (self.part(a, index), self.part(b, index));
@@ -165,4 +162,4 @@ impl Types {
 }
 
 /// The value of each maybe type met so far; `None` while it is being found.
-type Values = FxHashMap<TypeId, Option<TypeId>>;
+type Values = SmallMap<Option<TypeId>>;

@@ -6,6 +6,7 @@
 mod display;
 mod hints;
 mod shapes;
+mod small_map;
 mod substitute;
 mod unify;
 
@@ -18,11 +19,16 @@ use super::goals::GoalId;
 use crate::resolve::hir::{self, AdtId, IntType, TypeHead, Usage};
 use crate::source::Symbol;
 use index_vec::{IndexVec, define_index_type};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use shapes::AdtShape;
-use std::rc::Rc;
+use small_map::SmallMap;
+use smallvec::SmallVec;
 
 define_index_type! { pub struct TypeId = u32; }
+define_index_type! { struct AppliedId = u32; }
+
+/// Nearly every list of types is short enough to need no allocation.
+pub type TypeList = SmallVec<[TypeId; 4]>;
 
 /// The level of a variable that has been generalised.
 pub const GENERIC: u32 = u32::MAX;
@@ -62,12 +68,12 @@ pub struct Variable {
     /// For a maybe type, a type that it is copy compatible with.
     shape: Option<TypeId>,
     /// The types of the values copied into it.
-    hints: Vec<TypeId>,
+    hints: TypeList,
     pub kind: VariableKind,
     /// How many other variables lead to it.
     followers: u32,
     /// The goals to retry when more is known of it.
-    waiting: Vec<GoalId>,
+    waiting: SmallVec<[GoalId; 4]>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -83,27 +89,30 @@ pub enum VariableKind {
 }
 
 enum Node {
-    Applied {
-        con: Con,
-        arguments: Rc<[TypeId]>,
-        /// It mentions no variable or brand, so walks may skip it.
-        closed: bool,
-        /// Its constructors, counting each variable as one.
-        size: u32,
-    },
+    Applied(AppliedId),
     Variable(Box<Variable>),
     Link(TypeId),
 }
 
+struct Applied {
+    con: Con,
+    arguments: TypeList,
+    /// It mentions no variable or brand, so walks may skip it.
+    closed: bool,
+    /// Its constructors, counting each variable as one.
+    size: u32,
+}
+
 pub struct FunctionType {
-    pub parameters: Vec<TypeId>,
+    pub parameters: TypeList,
     pub result: TypeId,
     pub usage: TypeId,
 }
 
 pub struct Types {
     nodes: IndexVec<TypeId, Node>,
-    interned: FxHashMap<(Con, Rc<[TypeId]>), TypeId>,
+    applied: IndexVec<AppliedId, Applied>,
+    interned: FxHashMap<(Con, TypeList), TypeId>,
     /// The normal form of each closed type that has been asked for.
     normal_forms: FxHashMap<TypeId, TypeId>,
     /// The same, without any mutability.
@@ -131,7 +140,8 @@ impl Types {
 
     pub fn new(program: &hir::Program) -> Self {
         let mut types = Types {
-            nodes: IndexVec::new(),
+            nodes: IndexVec::with_capacity(2 * program.exprs.len()),
+            applied: IndexVec::with_capacity(program.exprs.len() / 2),
             interned: FxHashMap::default(),
             normal_forms: FxHashMap::default(),
             erased: FxHashMap::default(),
@@ -153,7 +163,7 @@ impl Types {
     }
 
     pub fn apply(&mut self, con: Con, arguments: &[TypeId]) -> TypeId {
-        let arguments: Rc<[TypeId]> = arguments.iter().map(|&argument| self.resolve(argument)).collect();
+        let arguments: TypeList = arguments.iter().map(|&argument| self.resolve(argument)).collect();
         let key = (con, arguments);
         if let Some(&known) = self.interned.get(&key) {
             return known;
@@ -161,9 +171,28 @@ impl Types {
         let closed =
             !matches!(con, Con::Brand { .. }) && key.1.iter().all(|&argument| self.is_closed(argument));
         let size = key.1.iter().fold(1u32, |sum, &argument| sum.saturating_add(self.size(argument)));
-        let id = self.nodes.push(Node::Applied { con, arguments: key.1.clone(), closed, size });
+        let id = self.applied.push(Applied { con, arguments: key.1.clone(), closed, size });
+        let id = self.nodes.push(Node::Applied(id));
+        if self.interned.len() == self.interned.capacity() {
+            self.forget_unreachable_keys();
+        }
         self.interned.insert(key, id);
         id
+    }
+
+    /// Arguments are resolved before they are looked up, so a key with a bound variable can't be met again.
+    fn forget_unreachable_keys(&mut self) {
+        let mut kept = std::mem::take(&mut self.interned);
+        kept.retain(|(_, arguments), _| arguments.iter().all(|&argument| self.resolve(argument) == argument));
+        self.interned.reserve(2 * kept.len() + 256);
+        self.interned.extend(kept);
+    }
+
+    fn as_applied(&self, ty: TypeId) -> Option<&Applied> {
+        match self.nodes[self.resolve(ty)] {
+            Node::Applied(id) => Some(&self.applied[id]),
+            _ => None,
+        }
     }
 
     pub fn named(&mut self, head: TypeHead, arguments: &[TypeId]) -> TypeId {
@@ -205,12 +234,14 @@ impl Types {
         loop {
             ty = match &self.nodes[ty] {
                 Node::Link(next) => *next,
-                Node::Applied { con: Con::Mutable | Con::Const, arguments, .. } => arguments[0],
                 Node::Variable(variable) => match variable.shape {
                     Some(shape) => shape,
                     None => return ty,
                 },
-                Node::Applied { .. } => return ty,
+                &Node::Applied(id) => match &self.applied[id] {
+                    Applied { con: Con::Mutable | Con::Const, arguments, .. } => arguments[0],
+                    _ => return ty,
+                },
             }
         }
     }
@@ -222,7 +253,7 @@ impl Types {
             let next = match &self.nodes[ty] {
                 Node::Link(next) => Some(*next),
                 Node::Variable(variable) => variable.shape,
-                Node::Applied { .. } => return last,
+                Node::Applied(_) => return last,
             };
             last = Some(ty);
             let Some(next) = next else { return last };
@@ -231,24 +262,18 @@ impl Types {
     }
 
     pub fn con(&self, ty: TypeId) -> Option<Con> {
-        match self.nodes[self.resolve(ty)] {
-            Node::Applied { con, .. } => Some(con),
-            _ => None,
-        }
+        self.as_applied(ty).map(|it| it.con)
     }
 
-    pub fn view(&self, ty: TypeId) -> Option<(Con, Rc<[TypeId]>)> {
-        match &self.nodes[self.resolve(ty)] {
-            Node::Applied { con, arguments, .. } => Some((*con, arguments.clone())),
-            _ => None,
-        }
+    pub fn view(&self, ty: TypeId) -> Option<(Con, TypeList)> {
+        self.as_applied(ty).map(|it| (it.con, TypeList::from_slice(&it.arguments)))
     }
 
     pub fn core_con(&self, ty: TypeId) -> Option<Con> {
         self.con(self.core(ty))
     }
 
-    pub fn core_view(&self, ty: TypeId) -> Option<(Con, Rc<[TypeId]>)> {
+    pub fn core_view(&self, ty: TypeId) -> Option<(Con, TypeList)> {
         self.view(self.core(ty))
     }
 
@@ -261,7 +286,7 @@ impl Types {
         match self.core_view(ty)? {
             (Con::Function, arguments) => match *arguments {
                 [ref parameters @ .., result, usage] => {
-                    Some(FunctionType { parameters: parameters.to_vec(), result, usage })
+                    Some(FunctionType { parameters: TypeList::from_slice(parameters), result, usage })
                 }
                 _ => None,
             },
@@ -270,7 +295,7 @@ impl Types {
     }
 
     /// The struct or union, and its arguments, of a value of this type, through its box if it is declared boxed.
-    pub fn as_adt(&self, ty: TypeId) -> Option<(AdtId, Rc<[TypeId]>)> {
+    pub fn as_adt(&self, ty: TypeId) -> Option<(AdtId, TypeList)> {
         match self.core_view(ty)? {
             (Con::Named(TypeHead::Adt(adt)), arguments) => Some((adt, arguments)),
             (Con::Named(TypeHead::Boxed), inner) => match self.core_view(inner[0])? {
@@ -328,14 +353,11 @@ impl Types {
     }
 
     pub fn is_closed(&self, ty: TypeId) -> bool {
-        matches!(self.nodes[self.resolve(ty)], Node::Applied { closed: true, .. })
+        self.as_applied(ty).is_some_and(|it| it.closed)
     }
 
     pub fn size(&self, ty: TypeId) -> u32 {
-        match self.nodes[self.resolve(ty)] {
-            Node::Applied { size, .. } => size,
-            _ => 1,
-        }
+        self.as_applied(ty).map_or(1, |it| it.size)
     }
 
     pub fn wait_for(&mut self, variable: TypeId, goal: GoalId) {
@@ -352,16 +374,16 @@ impl Types {
 
     /// Visits each distinct part once, left to right, passing from a maybe type to its shape.
     pub fn walk(&self, roots: &[TypeId], mut visit: impl FnMut(TypeId)) {
-        let mut seen = FxHashSet::default();
-        let mut stack: Vec<TypeId> = roots.iter().rev().copied().collect();
+        let mut seen = SmallMap::default();
+        let mut stack: TypeList = roots.iter().rev().copied().collect();
         while let Some(ty) = stack.pop() {
             let ty = self.resolve(ty);
-            if !seen.insert(ty) {
+            if !seen.insert(ty, ()) {
                 continue;
             }
             visit(ty);
             match &self.nodes[ty] {
-                Node::Applied { arguments, .. } => stack.extend(arguments.iter().rev()),
+                &Node::Applied(id) => stack.extend(self.applied[id].arguments.iter().rev().copied()),
                 Node::Variable(variable) => stack.extend(variable.shape),
                 Node::Link(_) => {}
             }

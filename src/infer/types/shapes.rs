@@ -1,6 +1,6 @@
 //! What a declaration implies for copying its values: which arguments may change mutability, and which restrict it.
 
-use super::{Con, TypeId, Types};
+use super::{Con, SmallMap, TypeId, TypeList, Types};
 use crate::resolve::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, Usage};
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
@@ -54,10 +54,10 @@ impl Types {
 
     /// Whether `found` holds of the type or of a part that a copy copies, and that isn't `const`.
     pub fn any_in_place(&self, ty: TypeId, found: &impl Fn(TypeId) -> bool) -> bool {
-        let mut stack = vec![ty];
-        let mut seen = FxHashSet::default();
+        let mut stack = TypeList::from_slice(&[ty]);
+        let mut seen = SmallMap::default();
         while let Some(ty) = stack.pop() {
-            if self.con(ty) == Some(Con::Const) || !seen.insert(ty) {
+            if self.con(ty) == Some(Con::Const) || !seen.insert(ty, ()) {
                 continue;
             }
             if found(ty) {
@@ -102,11 +102,11 @@ impl Types {
 
     pub fn restriction(&self, ty: TypeId) -> Restriction {
         let mut restriction = Restriction::default();
-        let mut stack = vec![ty];
-        let mut seen = FxHashSet::default();
+        let mut stack = TypeList::from_slice(&[ty]);
+        let mut seen = SmallMap::default();
         while let Some(ty) = stack.pop() {
             let core = self.core(ty);
-            if !seen.insert(core) {
+            if !seen.insert(core, ()) {
                 continue;
             }
             let Some((con, arguments)) = self.view(core) else {
@@ -117,8 +117,8 @@ impl Types {
                 Con::Usage(usage) => restriction.known = restriction.known.join(usage),
                 Con::Named(TypeHead::Atomic) => restriction.known = restriction.known.join(Usage::AFFINE),
                 Con::Named(TypeHead::Array) => stack.push(arguments[0]),
-                Con::Function => stack.extend(arguments.last()),
-                Con::Join => stack.extend(arguments.iter()),
+                Con::Function => stack.extend(arguments.last().copied()),
+                Con::Join => stack.extend(arguments),
                 Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
                 Con::Named(TypeHead::Adt(adt)) => {
                     let shape = &self.adts[adt];
@@ -128,7 +128,7 @@ impl Types {
                     }
                     let restricting =
                         arguments.iter().zip(&shape.parameters).filter(|(_, used)| used.restricts);
-                    stack.extend(restricting.map(|(argument, _)| argument));
+                    stack.extend(restricting.map(|(&argument, _)| argument));
                 }
                 _ => {}
             }

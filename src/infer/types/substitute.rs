@@ -1,13 +1,16 @@
 //! Instantiating generic types, and bringing types to a normal form.
 
-use super::{Con, TypeId, Types, VariableKind};
+use super::{Con, SmallMap, TypeId, TypeList, Types, VariableKind};
 use crate::resolve::hir::TypeHead;
 use rustc_hash::FxHashMap;
 
-/// Types for generic variables. It also remembers what it has been applied to.
+/// A type no larger than this is quicker to rebuild than to remember.
+const SMALL: u32 = 8;
+
+/// Types for generic variables. It also remembers the large types that it has been applied to.
 #[derive(Default)]
 pub struct Substitution {
-    variables: FxHashMap<TypeId, TypeId>,
+    variables: SmallMap<TypeId>,
     results: FxHashMap<TypeId, TypeId>,
 }
 
@@ -22,13 +25,15 @@ impl Substitution {
     }
 
     pub fn get(&self, variable: TypeId) -> Option<TypeId> {
-        self.variables.get(&variable).copied()
+        self.variables.get(variable)
     }
 }
 
 impl FromIterator<(TypeId, TypeId)> for Substitution {
     fn from_iter<I: IntoIterator<Item = (TypeId, TypeId)>>(pairs: I) -> Self {
-        Substitution { variables: pairs.into_iter().collect(), results: FxHashMap::default() }
+        let mut substitution = Substitution::default();
+        pairs.into_iter().for_each(|(variable, ty)| substitution.insert(variable, ty));
+        substitution
     }
 }
 
@@ -67,7 +72,7 @@ impl Types {
             return erased;
         }
         let Some((con, parts)) = self.view(core) else { return core };
-        let parts: Vec<TypeId> = parts.iter().map(|&part| self.erase_memoised(part, open)).collect();
+        let parts: TypeList = parts.iter().map(|&part| self.erase_memoised(part, open)).collect();
         let erased = self.apply(con, &parts);
         if self.is_closed(core) { &mut self.erased } else { open }.insert(core, erased);
         erased
@@ -75,18 +80,16 @@ impl Types {
 
     fn rebuild(&mut self, ty: TypeId, substitution: &mut Substitution, mode: Mode) -> TypeId {
         let ty = self.resolve(ty);
-        let Some((con, parts)) = self.view(ty) else { return self.rebuild_variable(ty, substitution, mode) };
-        if self.is_closed(ty)
-            && (mode == Mode::Instantiate || parts.is_empty())
-            && (con != Con::Join || mode == Mode::Instantiate)
-        {
+        let Some(applied) = self.as_applied(ty) else { return self.rebuild_variable(ty, substitution, mode) };
+        let (con, closed) = (applied.con, applied.closed);
+        if closed && (mode == Mode::Instantiate || (applied.arguments.is_empty() && con != Con::Join)) {
             return ty;
         }
-        if let Some(&result) = substitution.results.get(&ty).or(self.normal_forms.get(&ty)) {
+        if let Some(&result) = if closed { &self.normal_forms } else { &substitution.results }.get(&ty) {
             return result;
         }
-        let mut parts: Vec<TypeId> =
-            parts.iter().map(|&part| self.rebuild(part, substitution, mode)).collect();
+        let mut parts = TypeList::from_slice(&applied.arguments);
+        parts.iter_mut().for_each(|part| *part = self.rebuild(*part, substitution, mode));
         let result = match con {
             _ if mode == Mode::Instantiate => self.apply(con, &parts),
             Con::Mutable => {
@@ -104,14 +107,17 @@ impl Types {
                 self.apply(con, &parts)
             }
             Con::Brand { .. } if mode == Mode::Ground => Self::UNIT,
-            Con::Join if mode == Mode::Ground || self.is_closed(ty) => {
+            Con::Join if mode == Mode::Ground || closed => {
                 let join = self.apply(con, &parts);
                 self.apply(Con::Usage(self.restriction(join).known), &[])
             }
             _ => self.apply(con, &parts),
         };
-        if self.is_closed(ty) { &mut self.normal_forms } else { &mut substitution.results }
-            .insert(ty, result);
+        if closed {
+            self.normal_forms.insert(ty, result);
+        } else if self.size(result) > SMALL {
+            substitution.results.insert(ty, result);
+        }
         result
     }
 

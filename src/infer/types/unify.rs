@@ -1,7 +1,7 @@
 //! Equality and copy compatibility: figure 7 of "Heuristic Type Inference in BitC".
 
 use super::shapes::Restriction;
-use super::{Con, GENERIC, Node, TypeId, Types, VariableKind};
+use super::{Applied, Con, GENERIC, Node, SmallMap, TypeId, TypeList, Types, VariableKind};
 use crate::resolve::hir::TypeHead;
 use rustc_hash::FxHashSet;
 
@@ -48,21 +48,24 @@ impl Types {
             return Ok(());
         }
         let mut outcome = Ok(());
-        let mut stack = vec![ty];
-        let mut seen = FxHashSet::default();
+        let mut stack = TypeList::from_slice(&[ty]);
+        let mut seen = SmallMap::default();
         while let Some(ty) = stack.pop() {
             match &mut self.nodes[ty] {
                 Node::Link(next) => stack.push(*next),
                 Node::Variable(variable) if variable.level > level && variable.level != GENERIC => {
                     variable.level = level;
-                    stack.extend(variable.shape.iter().chain(&variable.hints));
+                    stack.extend(variable.shape.iter().chain(&variable.hints).copied());
                 }
-                Node::Applied { con: Con::Brand { level: opened, .. }, .. } if *opened > level => {
-                    outcome = Err(Mismatch::Brand)
-                }
-                Node::Applied { closed: false, arguments, .. } if seen.insert(ty) => {
-                    stack.extend(arguments.iter())
-                }
+                &mut Node::Applied(id) => match self.applied[id] {
+                    Applied { con: Con::Brand { level: opened, .. }, .. } if opened > level => {
+                        outcome = Err(Mismatch::Brand)
+                    }
+                    Applied { closed: false, ref arguments, .. } if seen.insert(ty, ()) => {
+                        stack.extend_from_slice(arguments)
+                    }
+                    _ => {}
+                },
                 _ => {}
             }
         }
@@ -193,7 +196,7 @@ impl Types {
             if kept.hints.len() < hints.len() && kept_level == level {
                 std::mem::swap(&mut kept.hints, &mut hints);
             }
-            kept.hints.extend(&hints);
+            kept.hints.extend_from_slice(&hints);
             hints.into_iter().try_for_each(|hint| self.lower(hint, kept_level))?;
         }
         self.follow(lose, keep);

@@ -387,7 +387,7 @@ impl Walk<'_, '_> {
             return;
         }
         let goal = |ty| {
-            let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: vec![ty], site });
+            let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: [ty][..].into(), site });
             Goal { kind, span: site.span, in_unsafe: false, depth: 0 }
         };
         let restriction = self.checker.types.restriction(core);

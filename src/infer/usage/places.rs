@@ -43,7 +43,7 @@ impl Walk<'_, '_> {
 
     pub(super) fn read(&mut self, id: ExprId) {
         let (ty, span) = (self.checker.expr_types[id], self.checker.expr(id).span);
-        let (root, others) = self.taken_from(id);
+        let root = self.steps_from_whole(id).last().map_or(id, |step| self.checker.program.bare(step.0));
         match self.checker.expr(root).kind {
             // Each use of a function gives a new value.
             ExprKind::Global(_) if root == id => {}
@@ -56,7 +56,9 @@ impl Walk<'_, '_> {
             }
             _ if !self.checker.is_location(root) => {
                 self.value(root);
-                others.into_iter().for_each(|other| self.drop(other, self.checker.expr(root).span));
+                self.other_parts(id)
+                    .into_iter()
+                    .for_each(|other| self.drop(other, self.checker.expr(root).span));
             }
             ExprKind::Member { base, name } if !self.is_field(base, name.symbol) => self.use_somehow(base),
             _ => {
@@ -196,7 +198,7 @@ impl Walk<'_, '_> {
                 Site { other: fate.consumed, ..Site::at(span) },
             );
         }
-        for other in fate.part_taken.map(|part| self.taken_from(part).1).unwrap_or_default() {
+        for other in fate.part_taken.map(|part| self.other_parts(part)).unwrap_or_default() {
             self.drop(other, span);
         }
     }
@@ -206,9 +208,19 @@ impl Walk<'_, '_> {
         matches!(member, Ok(Member { kind: MemberKind::Field(..), .. }))
     }
 
-    /// The expression of which `id` is an unboxed part, and the types of that one's other parts.
-    fn taken_from(&mut self, mut id: ExprId) -> (ExprId, Vec<TypeId>) {
+    /// The types of the other parts of the expression of which `id` is an unboxed part.
+    fn other_parts(&mut self, id: ExprId) -> Vec<TypeId> {
         let mut others = Vec::new();
+        for (base, variant, field) in self.steps_from_whole(id) {
+            let fields = self.field_types(self.checker.expr_types[base], variant).into_iter().enumerate();
+            others.extend(fields.filter(|&(index, _)| index != field).map(|(_, ty)| ty));
+        }
+        others
+    }
+
+    /// Each base, variant and field that leads to `id` without passing a reference, the last step first.
+    fn steps_from_whole(&mut self, mut id: ExprId) -> Vec<(ExprId, usize, usize)> {
+        let mut steps = Vec::new();
         loop {
             let (base, variant, field) = match self.checker.expr(id).kind {
                 ExprKind::Member { base, name } => {
@@ -216,16 +228,15 @@ impl Walk<'_, '_> {
                         Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {
                             (base, 0, field)
                         }
-                        _ => return (id, others),
+                        _ => return steps,
                     }
                 }
                 ExprKind::VariantField { base, adt, ref fields } if !self.checker.program.adts[adt].boxed => {
                     (base, fields[0].0, fields[0].1)
                 }
-                _ => return (id, others),
+                _ => return steps,
             };
-            let fields = self.field_types(self.checker.expr_types[base], variant).into_iter().enumerate();
-            others.extend(fields.filter(|&(index, _)| index != field).map(|(_, ty)| ty));
+            steps.push((base, variant, field));
             id = self.checker.program.bare(base);
         }
     }

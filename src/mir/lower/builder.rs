@@ -8,8 +8,10 @@ use crate::infer::{Substitution, TypeId};
 use crate::mir::*;
 use crate::resolve::hir::{self, ExprId, LabelId, LocalId};
 use crate::source::Span;
+use crate::vectors::fitted;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
+use std::mem::take;
 
 pub struct Builder<'s, 'c, 'p> {
     pub s: &'s mut Specialiser<'c, 'p>,
@@ -103,6 +105,11 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
         if !self.function.attributes.naked {
             self.leave_function();
         }
+        for block in &mut self.function.blocks {
+            block.statements = fitted(take(&mut block.statements));
+        }
+        self.function.blocks.raw = fitted(take(&mut self.function.blocks.raw));
+        self.function.locals.raw = fitted(take(&mut self.function.locals.raw));
         self.s.program.functions[self.id] = self.function;
     }
 
@@ -177,8 +184,9 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     pub fn push(&mut self, kind: StatementKind) {
         let statement = Statement { kind, span: self.span() };
         let mut moved = Vec::new();
-        statement.parts(&mut |part| {
-            moved.extend(if let Part::Operand(Operand::Move(local)) = part { Some(*local) } else { None })
+        statement.parts(&mut |part| match part {
+            Part::Operand(Operand::Move(local)) if self.passing.contains(local) => moved.push(*local),
+            _ => {}
         });
         self.passed(moved);
         statement.parts(&mut |part| extent::mention(part, &mut self.function));

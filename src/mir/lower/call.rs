@@ -39,11 +39,12 @@ impl Specialiser<'_, '_> {
             return None;
         }
         let key = (of, method, arguments, ty);
-        if !self.trait_methods.contains_key(&key) {
-            let found = self.ask(|checker, span| checker.resolve_trait_method(of, method, &key.2, ty, span));
-            self.trait_methods.insert(key.clone(), found);
+        if let Some(known) = self.trait_methods.get(&key) {
+            return known.clone();
         }
-        self.trait_methods[&key].clone()
+        let found = self.ask(|checker, span| checker.resolve_trait_method(of, method, &key.2, ty, span));
+        self.trait_methods.insert(key, found.clone());
+        found
     }
 }
 

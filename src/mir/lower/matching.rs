@@ -289,21 +289,26 @@ impl Builder<'_, '_, '_> {
             column.iter().map(|(pattern, _)| pattern.and_then(range_of)).collect();
         let cuts: BTreeSet<i128> =
             ranges.iter().flatten().flat_map(|range| [range.min, range.max + 1]).collect();
-        let rows_for = |value: Option<i128>| -> Vec<Row> {
-            let accepts = |range: &Option<IntRange>| {
-                range.is_none_or(|range| value.is_some_and(|value| range.contains(value)))
-            };
-            column
-                .iter()
-                .zip(&ranges)
-                .filter(|(_, range)| accepts(range))
-                .map(|((_, row), _)| row.clone())
-                .collect()
+        // The rows that name each piece, by its least value. `untested` ones take every value.
+        let mut naming: BTreeMap<i128, Vec<usize>> = BTreeMap::new();
+        let mut untested = Vec::new();
+        for (row, range) in ranges.iter().enumerate() {
+            match range {
+                Some(range) => {
+                    let inside = cuts.range(range.min..).take_while(|&&min| min <= range.max);
+                    inside.for_each(|&min| naming.entry(min).or_default().push(row))
+                }
+                None => untested.push(row),
+            }
+        }
+        let rows_for = |piece: Option<i128>| -> Vec<Row> {
+            let mut rows = [piece.map_or(&[][..], |min| &naming[&min]), &untested[..]].concat();
+            rows.sort();
+            rows.into_iter().map(|row| column[row].1.clone()).collect()
         };
         let pieces = cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
-        let pieces = pieces.filter(|piece| ranges.iter().flatten().any(|range| range.contains(piece.min)));
-        let pieces: Vec<(IntRange, BlockId)> =
-            pieces.collect::<Vec<_>>().into_iter().map(|piece| (piece, self.new_block())).collect();
+        let pieces = pieces.filter(|piece| naming.contains_key(&piece.min));
+        let pieces: Vec<(IntRange, BlockId)> = pieces.map(|piece| (piece, self.new_block())).collect();
         let (value, rest) = (Operand::Copy(part.place.clone()), self.new_block());
         let cases: Vec<_> = pieces
             .iter()

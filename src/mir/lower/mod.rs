@@ -22,7 +22,7 @@ mod types;
 
 use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use crate::diagnostics::{Diagnostic, has_errors};
-use crate::infer::{Callable, Checker, Specialisation, TypeId};
+use crate::infer::{Callable, Checker, Specialisation, TypeId, TypeList};
 use crate::resolve::hir::{self, Body, DefId, LocalId, TraitId};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
@@ -145,7 +145,7 @@ struct Specialiser<'c, 'p> {
     global_definitions: IndexVec<GlobalId, DefId>,
     closures: closure::Closures,
     implementations: FxHashMap<(Ty, Ty), ImplementationId>,
-    trait_methods: FxHashMap<(TraitId, usize, Vec<TypeId>, TypeId), Option<Callable>>,
+    trait_methods: FxHashMap<(TraitId, usize, TypeList, TypeId), Option<Callable>>,
     methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
     constants: FxHashMap<Specialisation, Option<Constant>>,
     /// The flag marks a part of something mutable.

@@ -116,7 +116,7 @@ impl Resolver<'_> {
                     return ExprKind::MethodCall {
                         receiver,
                         name: member_name(*name),
-                        arguments: self.ordered(arguments),
+                        arguments: self.ordered(arguments).into(),
                     };
                 }
             },

@@ -14,6 +14,9 @@ pub struct Expr {
     pub span: Span,
 }
 
+// A large program has millions.
+const _: () = assert!(size_of::<Expr>() <= 64);
+
 pub enum ExprKind {
     Literal(Literal),
     /// What `embed` read: a static `uint8[]`.
@@ -40,7 +43,7 @@ pub enum ExprKind {
     MethodCall {
         receiver: ExprId,
         name: Name,
-        arguments: Vec<ExprId>,
+        arguments: Box<[ExprId]>,
     },
     /// A field, a test for a variant, a `length`, or a method bound to `base`.
     Member {
@@ -122,7 +125,7 @@ pub struct Name {
     pub span: Span,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Literal {
     Unit,
     Bool(bool),

@@ -1,0 +1,80 @@
+//! Groups a run of binary operators by precedence.
+//!
+//! A rule of the grammar for each level would do the same, but would pass every operand up through all of them.
+
+use super::ast::{BinaryOperator, Expr, ExprKind};
+use super::builder::Builder;
+
+/// The operators whose right operands are unfinished, from the loosest to the tightest.
+pub type Chain = Vec<Link>;
+
+pub struct Link {
+    /// Where `left` starts.
+    from: usize,
+    left: Box<Expr>,
+    at: usize,
+    operator: BinaryOperator,
+}
+
+impl Builder<'_> {
+    /// Adds an operand, which starts at `from`, and the operator that follows it.
+    pub fn extend_chain(
+        &mut self,
+        mut chain: Chain,
+        from: usize,
+        operand: Expr,
+        at: usize,
+        operator: BinaryOperator,
+    ) -> Chain {
+        let groups_to_the_right = operator == BinaryOperator::Cons;
+        let loosest = level(operator) + u8::from(groups_to_the_right);
+        let (from, left) = self.finish_links(&mut chain, loosest, from, operand, at);
+        chain.push(Link { from, left: Box::new(left), at, operator });
+        chain
+    }
+
+    pub fn end_chain(&mut self, mut chain: Chain, from: usize, last: Expr, to: usize) -> Expr {
+        self.finish_links(&mut chain, 0, from, last, to).1
+    }
+
+    /// Makes nodes of the operators from the level `loosest` up. Gives the outermost, and where it starts.
+    fn finish_links(
+        &mut self,
+        chain: &mut Chain,
+        loosest: u8,
+        mut from: usize,
+        mut right: Expr,
+        to: usize,
+    ) -> (usize, Expr) {
+        while let Some(link) = chain.pop_if(|link| level(link.operator) >= loosest) {
+            let Link { left, at, operator, .. } = link;
+            let operator_span = self.span(at, at + 1);
+            from = link.from;
+            right = self.expr(
+                from,
+                ExprKind::Binary { operator, operator_span, left, right: Box::new(right) },
+                to,
+            );
+        }
+        (from, right)
+    }
+}
+
+/// A higher level binds more tightly.
+fn level(operator: BinaryOperator) -> u8 {
+    use BinaryOperator::*;
+    match operator {
+        Or => 0,
+        And => 1,
+        Equal | NotEqual => 2,
+        Less | LessOrEqual | Greater | GreaterOrEqual => 3,
+        Cons => 4,
+        BitOr => 5,
+        BitXor => 6,
+        BitAnd => 7,
+        ShiftLeft | ShiftRight => 8,
+        Add | Subtract => 9,
+        Multiply | Divide | Remainder => 10,
+        Power => 11,
+    }
+}
