@@ -40,7 +40,7 @@ pub struct Facts {
 
 /// Comes before range proofs remove any branch, so that whether a program is legal doesn't hang on them.
 pub fn check_resources(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    if program.types.all().any(|ty| program.types.properties(ty).usage != Usage::UNRESTRICTED) {
+    if has_resources(program) {
         resources::check(program, &analyse(program, |_| {}), sources, diagnostics);
     }
 }
@@ -51,6 +51,25 @@ pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagn
     facts.shared_types = races::check(program, &facts.types, &facts.calls, sources, diagnostics);
     guarantees::check(program, &facts, sources, diagnostics);
     facts
+}
+
+/// The facts, if both `check_resources` and `check` have nothing to say even before any range proof.
+///
+/// Proofs only remove paths, so neither would after them. `@no_fault` mostly needs them, and is not tried without.
+pub fn passes_without_proofs(program: &Program, sources: &SourceMap) -> Option<Facts> {
+    if program.functions.iter().any(|function| function.attributes.no_fault) {
+        return None;
+    }
+    let mut found = Vec::new();
+    let facts = check(program, sources, &mut found);
+    if found.is_empty() && has_resources(program) {
+        resources::check(program, &facts, sources, &mut found);
+    }
+    found.is_empty().then_some(facts)
+}
+
+fn has_resources(program: &Program) -> bool {
+    program.types.all().any(|ty| program.types.properties(ty).usage != Usage::UNRESTRICTED)
 }
 
 /// All but `shared_types`, which comes of a check.

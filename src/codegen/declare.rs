@@ -112,7 +112,7 @@ impl<'ctx> Unit<'ctx> {
         if function.attributes.cold {
             attributes.push(self.shapes.flag("cold"));
         }
-        if !function.is_external() {
+        if !self.is_external(Item::Function(id)) {
             attributes.extend(common);
             attributes.extend(self.own_attributes(id, function));
             self.set_entry(function, value);
@@ -165,6 +165,7 @@ impl<'ctx> Unit<'ctx> {
             _ if function.attributes.stack.is_some() => {
                 attributes.extend([flag("noinline"), flag("noredzone")])
             }
+            Inline::Automatic if self.survey.kept_apart.contains(&id) => attributes.push(flag("noinline")),
             Inline::Automatic => {}
             Inline::Always => attributes.push(flag("alwaysinline")),
             Inline::Never => attributes.push(flag("noinline")),

@@ -3,6 +3,7 @@
 use super::frames::frames;
 use super::messages::Listener;
 use super::optimise::optimise;
+use super::parts::Parts;
 use super::symbols::assign_sections;
 use super::unit::Unit;
 use super::{Format, Output};
@@ -35,6 +36,17 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
         machine_code(&module.clone(), target, FileType::Object);
         listener.take().check(&unit.assemblies)?;
     }
+    // Unoptimised code is made about as fast as a module is copied, and each part would describe every variable.
+    let part_size = unit.share.part_size.filter(|_| unit.is_optimised() && !input.debug_info);
+    if let Some(parts) = part_size.and_then(|size| Parts::of(module, size)) {
+        let (mut objects, said): (Vec<_>, Vec<_>) =
+            parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip();
+        let mut messages = listener.take();
+        said.into_iter().for_each(|more| messages.add(more));
+        messages.check(&unit.assemblies)?;
+        let frames = frames(&unit, names, &messages);
+        return Ok(Output { bytes: objects.remove(0), further_objects: objects, frames });
+    }
     let bytes = match input.format {
         Format::Object => machine_code(module, target, FileType::Object),
         Format::Assembly => machine_code(module, target, FileType::Assembly),
@@ -43,10 +55,10 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     let messages = listener.take();
     messages.check(&unit.assemblies)?;
     let frames = if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
-    Ok(Output { bytes, frames })
+    Ok(Output { bytes, further_objects: Vec::new(), frames })
 }
 
-fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
+pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
     let buffer = target.write_to_memory_buffer(module, kind);
     let buffer = buffer.unwrap_or_else(|error| panic!("LLVM could not emit code: {error}"));
     // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.

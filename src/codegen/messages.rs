@@ -55,6 +55,11 @@ impl Drop for Listener<'_> {
 }
 
 impl Messages {
+    pub fn add(&mut self, more: Messages) {
+        self.frame_sizes.extend(more.frame_sizes);
+        self.errors.extend(more.errors);
+    }
+
     /// Nothing is said of an empty frame.
     pub fn frame_size(&self, function: &str) -> u64 {
         self.frame_sizes.get(function).copied().unwrap_or(0)

@@ -10,11 +10,14 @@ mod emit;
 mod frames;
 mod function;
 mod image;
+mod inlining;
 mod machine;
 mod messages;
 mod optimise;
+mod parts;
 pub mod processor;
 mod rehearsal;
+mod routines;
 mod shape;
 mod signature;
 mod statics;
@@ -34,8 +37,9 @@ use crate::layout::Layouts;
 use crate::mir::{Item, Program, StaticData};
 use crate::source::SourceMap;
 use crate::target::Machine;
+use crate::timings;
 use inkwell::context::Context;
-use unit::Unit;
+use unit::{Share, Unit};
 
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
@@ -81,17 +85,37 @@ pub enum Product {
 
 pub struct Output {
     pub bytes: Vec<u8>,
+    /// To be linked after `bytes`. Only `compile_image` makes any.
+    pub further_objects: Vec<Vec<u8>>,
     /// One for each function that is left after optimisation; none for `Format::LlvmIr`.
     pub frames: Vec<Frame>,
 }
 
+impl Output {
+    pub fn objects(&self) -> impl Iterator<Item = &[u8]> {
+        std::iter::once(&self.bytes).chain(&self.further_objects).map(Vec::as_slice)
+    }
+}
+
+/// In instructions: the least that is worth a thread of its own.
+pub const PART_SIZE: usize = 20_000;
+
 /// Gives `None` if it reported an error.
 pub fn compile(input: Input, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
-    let outcome = generate(input, false).or_else(|errors| {
+    compile_share(input, &Share::default(), diagnostics)
+}
+
+/// The same but quicker, as several objects, of an image in which nothing else defines or uses a symbol.
+pub fn compile_image(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+    routines::compile(input, part_size, diagnostics)
+}
+
+fn compile_share(input: Input, share: &Share, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+    let outcome = generate(input, share, false).or_else(|errors| {
         // Marks tell which `asm` the assembler refused. They would show in text and keep equal code from merging,
         // so only a second attempt has them.
         if errors.iter().any(|error| error.span.is_none()) {
-            generate(input, true).and(Err(errors))
+            generate(input, share, true).and(Err(errors))
         } else {
             Err(errors)
         }
@@ -99,8 +123,9 @@ pub fn compile(input: Input, diagnostics: &mut Vec<Diagnostic>) -> Option<Output
     outcome.map_err(|errors| diagnostics.extend(errors)).ok()
 }
 
-fn generate(input: Input, mark_assembly: bool) -> Result<Output, Vec<Diagnostic>> {
+fn generate(input: Input, share: &Share, mark_assembly: bool) -> Result<Output, Vec<Diagnostic>> {
+    timings::begin("LLVM IR");
     let target = machine::target_machine(input.machine, input.optimisation).map_err(|error| vec![*error])?;
     let context = Context::create();
-    emit::emit(Unit::build(&context, &target, input, mark_assembly), &target)
+    emit::emit(Unit::build(&context, &target, input, share, mark_assembly), &target)
 }

@@ -48,7 +48,7 @@ pub fn check_assembly(
         debug_info: false,
         directory: "",
     };
-    let mut errors = generate(input, true).err().unwrap_or_default();
+    let mut errors = generate(input, &Default::default(), true).err().unwrap_or_default();
     errors.sort_by_key(|error| error.span);
     diagnostics.append(&mut errors);
 }

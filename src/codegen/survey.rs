@@ -1,6 +1,6 @@
 //! Facts about the whole program that shape the code of single functions.
 
-use super::Input;
+use super::{Input, Optimisation, inlining};
 use crate::check::known::environment;
 use crate::mir::{
     Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
@@ -20,11 +20,15 @@ pub struct Survey {
     pub below_memory_routines: FxHashSet<FunctionId>,
     /// The `object_kind`s of what lives in frames.
     pub stack_objects: FxHashSet<(u64, bool)>,
+    pub kept_apart: FxHashSet<FunctionId>,
 }
 
 impl Survey {
     pub fn of(input: Input) -> Survey {
         let mut survey = Survey::default();
+        if input.optimisation != Optimisation::O0 {
+            survey.kept_apart = inlining::kept_apart(input);
+        }
         let mut pending = Vec::new();
         for &item in input.items {
             let Item::Function(id) = item else { continue };
@@ -73,7 +77,7 @@ pub fn has_loop(function: &Function) -> bool {
     petgraph::algo::is_cyclic_directed(&DiGraph::<(), ()>::from_edges(edges))
 }
 
-fn calls(function: &Function) -> impl Iterator<Item = (FunctionId, &[Operand])> {
+pub fn calls(function: &Function) -> impl Iterator<Item = (FunctionId, &[Operand])> {
     function.blocks.iter().filter_map(|block| match &block.terminator.kind {
         TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
             Some((*callee, &arguments[..]))

@@ -18,13 +18,15 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new(program: &Program) -> Names {
+    pub fn new(program: &Program, others: &[String]) -> Names {
         let functions = program.functions.iter().filter_map(|function| function.symbol);
         let exact = functions.chain(program.globals.iter().filter_map(|global| global.symbol));
         // A function called `entry` would get the entry point's section.
         let reserved = MEMORY_ROUTINES.into_iter().chain(["entry"]);
         let taken = exact.map(|symbol| symbol.as_str()).chain(reserved);
-        Names { taken: taken.map(|name| (name.to_owned(), 0)).collect() }
+        Names {
+            taken: taken.map(str::to_owned).chain(others.iter().cloned()).map(|name| (name, 0)).collect(),
+        }
     }
 
     /// `name` itself if it is free, and otherwise `name.1`, `name.2` and so on.

@@ -17,11 +17,22 @@ use inkwell::context::Context;
 use inkwell::module::{FlagBehavior, Linkage, Module};
 use inkwell::targets::TargetMachine;
 use inkwell::values::{FunctionValue, PointerValue};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
+
+/// How a module stands to the others of its program. The default is for the only one.
+#[derive(Default)]
+pub struct Share {
+    /// The items that it only declares.
+    pub elsewhere: FxHashSet<FunctionId>,
+    pub taken_names: Vec<String>,
+    /// The fewest instructions in a part, if its machine code may be made in parts.
+    pub part_size: Option<usize>,
+}
 
 pub struct Unit<'ctx> {
     pub input: Input<'ctx>,
+    pub share: &'ctx Share,
     pub shapes: Shapes<'ctx>,
     pub survey: Survey,
     pub untyped: Untyped,
@@ -48,12 +59,14 @@ impl<'ctx> Unit<'ctx> {
         context: &'ctx Context,
         target: &TargetMachine,
         input: Input<'ctx>,
+        share: &'ctx Share,
         mark_assembly: bool,
     ) -> Unit<'ctx> {
         let module = empty_module(context, target, input);
         let shapes = Shapes { context, types: &input.program.types, layouts: input.layouts };
         let mut unit = Unit {
             input,
+            share,
             shapes,
             survey: Survey::of(input),
             untyped: if input.optimisation == Optimisation::O0 {
@@ -64,7 +77,7 @@ impl<'ctx> Unit<'ctx> {
             tags: Tags::default(),
             debug: input.debug_info.then(|| DebugInfo::new(context, &module, input)),
             module,
-            names: Names::new(input.program),
+            names: Names::new(input.program, &share.taken_names),
             addresses: FxHashMap::default(),
             signatures: FxHashMap::default(),
             definitions: Vec::new(),
@@ -106,7 +119,9 @@ impl<'ctx> Unit<'ctx> {
 
     pub fn is_external(&self, item: Item) -> bool {
         match item {
-            Item::Function(id) => self.input.program.functions[id].is_external(),
+            Item::Function(id) => {
+                self.input.program.functions[id].is_external() || self.share.elsewhere.contains(&id)
+            }
             Item::Global(id) => self.input.program.globals[id].initialiser.is_none(),
         }
     }
@@ -118,7 +133,7 @@ impl<'ctx> Unit<'ctx> {
     fn keep_roots(&self) {
         let roots = self.input.program.roots.iter().copied();
         let roots = roots.filter(|&root| !self.is_external(root) && !self.is_builtin(root));
-        let roots: Vec<_> = roots.map(|root| self.address(root)).collect();
+        let roots: Vec<_> = roots.filter_map(|root| self.addresses.get(&root).copied()).collect();
         for (name, kept) in [("llvm.used", &roots), ("llvm.compiler.used", &self.kept_from_optimiser)] {
             if !kept.is_empty() {
                 let list = self.shapes.pointer().const_array(kept);

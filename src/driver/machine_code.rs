@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::pipeline::{Compiled, go_on};
+use super::pipeline::{Compiled, debugging, go_on};
 use super::{Emit, Optimisation, Options};
 use crate::codegen::{self, Format, Product};
 use crate::diagnostics::Diagnostic;
@@ -52,7 +52,12 @@ impl BackEnd<'_> {
         go_on(diagnostics)?;
         let is_report = self.options.emit == Some(Emit::Stack);
         let bytes = if is_report { stack_use.report(self.sources).into_bytes() } else { code.bytes };
-        Some(Compiled { bytes, stack_use: Some(stack_use), ..Compiled::default() })
+        Some(Compiled {
+            bytes,
+            further_objects: code.further_objects,
+            stack_use: Some(stack_use),
+            ..Compiled::default()
+        })
     }
 
     /// Compiles apart the functions that demand a bound but are not among `used`, so that they leave no trace
@@ -107,7 +112,13 @@ impl BackEnd<'_> {
             // Relative, so that the output is the same from any folder.
             directory: ".",
         };
-        timings::begin("LLVM IR");
+        // The user's own objects and scripts may define or use any symbol.
+        let is_alone =
+            options.objects.is_empty() && options.linker_script.is_none() && options.target_file().is_none();
+        if is_alone && options.emit.is_some_and(Emit::is_linked) {
+            let part_size = if debugging("small-parts") { 1 } else { codegen::PART_SIZE };
+            return codegen::compile_image(input, part_size, diagnostics);
+        }
         codegen::compile(input, diagnostics)
     }
 

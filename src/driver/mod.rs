@@ -279,7 +279,7 @@ impl Session {
         let object = self.compile(options, target)?;
         timings::begin("link");
         let linker = Linker { arch: target.arch, script, objects: &options.objects };
-        let image = linker.link(&object.bytes, &mut self.diagnostics)?;
+        let image = linker.link(&object.bytes, &object.further_objects, &mut self.diagnostics)?;
         if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
             self.diagnostics.extend(stack_use.check_image(image));
         }

@@ -7,7 +7,7 @@ use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::emulator::testing::Test;
 use crate::layout::{self, Layouts};
 use crate::link::stack::StackUse;
-use crate::mir::{self, Purpose};
+use crate::mir::{self, Purpose, TyKind};
 use crate::resolve::{self, Inputs, Loader, hir};
 use crate::source::{SourceMap, Span};
 use crate::target::Machine;
@@ -16,6 +16,8 @@ use crate::{check, eval, infer, lint, timings, transform};
 #[derive(Default)]
 pub struct Compiled {
     pub bytes: Vec<u8>,
+    /// To be linked after the bytes.
+    pub further_objects: Vec<Vec<u8>>,
     /// Present whenever the bytes are an object.
     pub stack_use: Option<StackUse>,
     /// In the order of their numbers.
@@ -95,19 +97,21 @@ pub fn compile(
     timings::begin("specialise");
     transform::specialise_on_functions(&mut program);
     transform::end_paths_at_final_calls(&mut program);
-    timings::begin("resources");
-    check::check_resources(&program, sources, diagnostics);
-    if has_errors(diagnostics) {
-        dump("high-mir", &program);
-        return None;
-    }
-    timings::begin("ranges");
-    transform::remove_proved_checks(&mut program, debugging("trap-proved").then_some(machine.arch));
-    dump("high-mir", &program);
+    // Only a float without an FPU is found by pruning.
+    let needs_run_time_code = needs_machine_code
+        || (!machine.fpu && program.types.all().any(|ty| matches!(program.types.kind(ty), TyKind::Float(_))))
+        || debugging("high-mir")
+        || debugging("low-mir");
     timings::begin("analyse");
-    let facts = check::check(&program, sources, diagnostics);
-    go_on(diagnostics)?;
+    let facts =
+        match (!needs_run_time_code).then(|| check::passes_without_proofs(&program, sources)).flatten() {
+            Some(facts) => facts,
+            None => prove_and_check(&mut program, machine, sources, diagnostics)?,
+        };
     timings::begin("transform");
+    if !needs_run_time_code {
+        transform::keep_only_initialisers(&mut program, &facts.calls);
+    }
     transform::lower(&mut program, &facts, sources);
     dump("low-mir", &program);
     let layouts = Layouts::compute(&program, machine, diagnostics);
@@ -125,10 +129,31 @@ pub fn compile(
             ..back_end.compile(program, diagnostics)?
         });
     }
-    timings::begin("prune");
-    transform::prune(&mut program, &data, machine, sources, diagnostics);
-    go_on(diagnostics)?;
+    if needs_run_time_code {
+        timings::begin("prune");
+        transform::prune(&mut program, &data, machine, sources, diagnostics);
+        go_on(diagnostics)?;
+    }
     Some(Compiled { bytes: report.into_bytes(), ..Compiled::default() })
+}
+
+fn prove_and_check(
+    program: &mut mir::Program,
+    machine: &Machine,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<check::Facts> {
+    check::check_resources(program, sources, diagnostics);
+    if has_errors(diagnostics) {
+        dump("high-mir", program);
+        return None;
+    }
+    timings::during("prove ranges", || {
+        transform::remove_proved_checks(program, debugging("trap-proved").then_some(machine.arch))
+    });
+    dump("high-mir", program);
+    let facts = check::check(program, sources, diagnostics);
+    go_on(diagnostics).map(|()| facts)
 }
 
 fn tests(program: &hir::Program) -> Vec<Test> {

@@ -32,21 +32,31 @@ pub struct Linker<'a> {
 }
 
 impl Linker<'_> {
-    /// Links the compiler's `object`. Fails if the linker can't be run; what it finds wrong goes to `diagnostics`.
-    pub fn link(&self, object: &[u8], diagnostics: &mut Vec<Diagnostic>) -> Fallible<Option<Image>> {
+    /// Links the compiler's objects. Fails if the linker can't be run; what it finds wrong goes to `diagnostics`.
+    pub fn link(
+        &self,
+        first: &[u8],
+        further: &[Vec<u8>],
+        diagnostics: &mut Vec<Diagnostic>,
+    ) -> Fallible<Option<Image>> {
         let program = LLD.find()?;
         let scratch = Scratch::new()?;
-        let object_path = scratch.write("program.o", object)?;
+        let mut object_paths = vec![scratch.write("program.o", first)?];
+        for (index, object) in further.iter().enumerate() {
+            object_paths.push(scratch.write(&format!("part{index}.o"), object)?);
+        }
         let script_path = scratch.write("script.ld", self.script.text.as_bytes())?;
         let image_path = scratch.path().join("image");
 
-        let mut command = self.command(&program, &script_path, &object_path, &image_path);
+        let mut command = self.command(&program, &script_path, &object_paths, &image_path);
         let mut lld =
             Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()))?;
         let said = Collector::new(lld.child.stderr.take().expect("standard error is piped"));
         let status = lld.wait(|| false).ok_or_else(|| failure("the link was interrupted".to_owned()))?;
 
-        let said = said.text().replace(&*object_path.to_string_lossy(), messages::OUR_OBJECT);
+        let said = object_paths
+            .iter()
+            .fold(said.text(), |said, path| said.replace(&*path.to_string_lossy(), messages::OUR_OBJECT));
         let messages = Messages::parse(&said, &script_path.to_string_lossy(), &self.script);
         diagnostics.extend(messages.diagnostics);
         if has_errors(diagnostics) {
@@ -65,7 +75,7 @@ impl Linker<'_> {
         Ok(Some(image))
     }
 
-    fn command(&self, program: &Path, script: &Path, object: &Path, image: &Path) -> Command {
+    fn command(&self, program: &Path, script: &Path, objects: &[PathBuf], image: &Path) -> Command {
         let emulation = match self.arch {
             Arch::X86_64 => "elf_x86_64",
             Arch::Riscv64 => "elf64lriscv",
@@ -79,7 +89,7 @@ impl Linker<'_> {
             command.args(["-z", &format!("dead-reloc-in-nonalloc=.debug_{section}={:#x}", u64::MAX)]);
         }
         command.args(["--error-limit=0", "--color-diagnostics=never"]);
-        command.arg("-T").arg(script).arg("-o").arg(image).arg(object);
+        command.arg("-T").arg(script).arg("-o").arg(image).args(objects);
         // A leading `-` or `@` would make the name an option.
         command.args(self.objects.iter().map(|path| Path::new(".").join(path)));
         command

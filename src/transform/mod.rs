@@ -5,6 +5,7 @@ mod builder;
 mod cleanup;
 pub mod codes;
 mod fault_reports;
+mod initialisers;
 mod lower;
 mod no_return;
 mod proved_checks;
@@ -15,6 +16,7 @@ mod specialise;
 mod tests;
 
 pub use fault_reports::share_fault_reports;
+pub use initialisers::keep_only_initialisers;
 pub use lower::lower;
 pub use no_return::end_paths_at_final_calls;
 pub use proved_checks::remove_proved_checks;

@@ -19,8 +19,8 @@ pub struct Code<'a> {
 }
 
 pub struct Body<'a> {
-    /// The assembler settles a call within one section itself, and leaves no relocation.
-    pub section: SectionIndex,
+    /// With the number of its object. The assembler settles a call within one section itself, and leaves no relocation.
+    pub section: (usize, SectionIndex),
     bytes: &'a [u8],
     /// The symbols outside it that its instructions name.
     pub references: Vec<(Transfer, &'a str)>,
@@ -45,7 +45,7 @@ impl<'a> Code<'a> {
             let range = symbol.address()..symbol.address().saturating_add(symbol.size());
             let bytes = contents.get(range.start as usize..range.end as usize).unwrap_or_default();
             sections.entry(section).or_default().push((range, name));
-            bodies.insert(name, Body { section, bytes, references: Vec::new() });
+            bodies.insert(name, Body { section: (0, section), bytes, references: Vec::new() });
         }
         for functions in sections.values_mut() {
             // A label that assembly declares to be a function has no size, and is part of what is around it.
@@ -57,6 +57,13 @@ impl<'a> Code<'a> {
             code.bodies.entry(from).and_modify(|body| body.references.push(reference));
         }
         code
+    }
+
+    /// Takes in the functions of the program's object of this number.
+    pub fn add_bodies(&mut self, other: Code<'a>, object: usize) {
+        for (name, body) in other.bodies {
+            self.bodies.entry(name).or_insert(Body { section: (object, body.section.1), ..body });
+        }
     }
 
     pub fn body(&self, symbol: &str) -> Option<&Body<'a>> {

@@ -24,7 +24,7 @@ use super::Image;
 
 pub struct Input<'a> {
     pub program: &'a Program,
-    /// The program as an object.
+    /// The program as objects.
     pub code: &'a codegen::Output,
     /// The user's objects and archives, which may replace built-in routines.
     pub objects: &'a [PathBuf],
@@ -32,7 +32,7 @@ pub struct Input<'a> {
     pub sources: &'a SourceMap,
 }
 
-/// The worst-case stack use of every function of one object.
+/// The worst-case stack use of every function of a program.
 pub struct StackUse {
     graph: Graph,
     bounds: Bounds,
@@ -61,7 +61,13 @@ pub fn demand(function: &Function) -> Option<u64> {
 
 impl StackUse {
     pub fn of(input: &Input) -> StackUse {
-        let code = code::Code::parse(&input.code.bytes, input.machine);
+        let mut code = code::Code::parse(&input.code.bytes, input.machine);
+        let mut uses_image_stack = code.imports("__stack_top");
+        for (index, object) in input.code.further_objects.iter().enumerate() {
+            let further = code::Code::parse(object, input.machine);
+            uses_image_stack |= further.imports("__stack_top");
+            code.add_bodies(further, index + 1);
+        }
         let graph = Graph::of(input, &code);
         let (mut entrances, mut demands) = (Vec::new(), Vec::new());
         for (index, frame) in input.code.frames.iter().enumerate() {
@@ -71,7 +77,6 @@ impl StackUse {
         }
         entrances.sort_by_key(|&(entrance, routine)| (entrance, graph.routines[routine].span));
         demands.sort_by_key(|&(_, routine, _)| graph.routines[routine].span);
-        let uses_image_stack = code.imports("__stack_top");
         StackUse { bounds: Bounds::of(&graph), graph, entrances, demands, uses_image_stack }
     }
 

@@ -17,6 +17,7 @@ pub fn trials() -> Vec<Trial> {
         a_failed_build_keeps_the_old_output,
         builds_are_reproducible,
         files_saved_on_windows,
+        images_in_parts_are_the_same_on_one_core,
         awkward_paths,
         timings_add_up,
         images_boot_in_plain_qemu,
@@ -66,6 +67,24 @@ fn timings_add_up() -> Verdict {
     let sum: f64 = built.stderr.lines().filter(|row| !row.starts_with("total")).filter_map(share).sum();
     ensure!((sum - 100.0).abs() < 1.0, "the shares add up to {sum}");
     Ok(())
+}
+
+fn images_in_parts_are_the_same_on_one_core() -> Verdict {
+    let program = include_str!("../../../examples/balanced-tree.bitc");
+    let workspace = Workspace::new(&[("tree.bitc", program)])?;
+    let expected = workspace.bitcc("run tree.bitc -O0")?.exits(0)?.stdout;
+    let in_parts =
+        |command: &mut std::process::Command| finish(command.env("BITCC_DEBUG", "small-parts"), "")?.exits(0);
+    in_parts(&mut workspace.command(BITCC, "run tree.bitc --target riscv64"))?.prints(&expected)?;
+    in_parts(&mut workspace.command(BITCC, "tree.bitc -o many"))?;
+    let status = std::fs::read_to_string("/proc/self/status").map_err(|error| error.to_string())?;
+    let allowed = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+    let core = allowed.and_then(|list| list.trim().split([',', '-']).next()).unwrap_or("0");
+    in_parts(workspace.command("taskset", &format!("-c {core}")).args([BITCC, "tree.bitc", "-o", "one"]))?;
+    ensure!(workspace.read("many")? == workspace.read("one")?, "the number of cores changes the image");
+    workspace.bitcc("tree.bitc -o whole")?.exits(0)?;
+    ensure!(workspace.read("many")? != workspace.read("whole")?, "the image was not made in parts");
+    finish(&mut workspace.command(workspace.path("many"), ""), "")?.exits(0)?.prints(&expected).map(drop)
 }
 
 fn default_names() -> Verdict {

@@ -1,0 +1,67 @@
+//! Keeps the optimiser's time in proportion to the program.
+//!
+//! LLVM inlines nearly any function that has one caller, and then optimises the caller with all that is in it. Along
+//! a chain of such calls the same code is optimised once for each link, and a function that makes thousands of them
+//! grows past the size that LLVM's passes suit. In such a program, and no other, some functions are kept apart.
+
+use super::Input;
+use super::survey::calls;
+use crate::check::graphs::Components;
+use crate::mir::{Function, FunctionId, Inline, Item};
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashSet;
+
+/// Sizes are in statements and blocks. The call of a function no larger than this may cost a real part of its time.
+const SMALL: u64 = 64;
+const HUGE: u64 = 10_000;
+/// How many times, on average, a statement may be optimised.
+const MOST_ROUNDS: u64 = 3;
+/// What any program may spend beyond that.
+const SPARE_WORK: u64 = 50_000;
+
+#[derive(Clone, Copy, Default)]
+struct Cost {
+    /// With the functions inlined that have no other caller.
+    size: u64,
+    /// The sum of the sizes of this function and of each of those.
+    work: u64,
+}
+
+/// The functions that must not be inlined.
+pub fn kept_apart(input: Input) -> FxHashSet<FunctionId> {
+    let functions = &input.program.functions;
+    let ids =
+        input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
+    let edges: Vec<_> =
+        ids.flat_map(|id| calls(&functions[id]).map(move |(callee, _)| (id, callee))).collect();
+    let mut callers: IndexVec<FunctionId, Vec<FunctionId>> = index_vec![Vec::new(); functions.len()];
+    edges.iter().for_each(|&(caller, callee)| callers[callee].push(caller));
+    let callees_first = Components::of(functions.len(), edges).groups.concat();
+
+    let mut costs: IndexVec<FunctionId, Cost> =
+        functions.iter().map(|function| Cost { size: size(function), work: 0 }).collect();
+    let mut unlimited: IndexVec<FunctionId, u64> = costs.iter().map(|cost| cost.size).collect();
+    let allowed = SPARE_WORK + MOST_ROUNDS * unlimited.iter().sum::<u64>();
+    let mut apart = FxHashSet::default();
+    for id in callees_first {
+        let (function, size) = (&functions[id], costs[id].size);
+        let work = costs[id].work + size;
+        let &[caller] = &callers[id][..] else { continue };
+        if caller == id || function.symbol.is_some() || function.attributes.inline != Inline::Automatic {
+            continue;
+        }
+        unlimited[caller] += unlimited[id];
+        if size > SMALL && (work + size > MOST_ROUNDS * size || costs[caller].size > HUGE) {
+            apart.insert(id);
+        } else {
+            costs[caller].size += size;
+            costs[caller].work += work;
+        }
+    }
+    let is_needed = unlimited.iter().sum::<u64>() > allowed || unlimited.iter().any(|&size| size > 2 * HUGE);
+    if is_needed { apart } else { FxHashSet::default() }
+}
+
+fn size(function: &Function) -> u64 {
+    function.blocks.iter().map(|block| block.statements.len() as u64 + 1).sum()
+}
