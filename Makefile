@@ -1,4 +1,5 @@
 CARGO ?= cargo
+SUITE = $(CARGO) test --locked --test suite -- --quiet
 
 .PHONY: bench boot build kernel lint reference soak soak-differential test test-install
 
@@ -21,13 +22,14 @@ build:
 # Writes docs/reference from the comments in lib.
 reference:
 	@scripts/install-packages build
-	$(CARGO) build --locked --profile checked
-	scripts/write-reference target/checked/bitcc docs/reference
+	$(CARGO) build --locked --profile test
+	scripts/write-reference target/debug/bitcc docs/reference
 
 # Runs every test, or with ONLY=text those whose names contain it.
 test:
 	@scripts/install-packages test
-	$(CARGO) test --locked --profile checked -- --quiet $(ONLY)
+	$(CARGO) test --locked --profile dev --lib -- --quiet $(ONLY)
+	$(SUITE) $(ONLY)
 
 # Measures against clang and rustc. ONLY="time sha256" chooses parts and programs.
 bench:
@@ -44,7 +46,6 @@ FIRST_SEED ?= 0
 HOST_PROGRAMS ?= 20000
 BARE_PROGRAMS ?= 1000
 FUZZ_SECONDS ?= 1800
-SUITE = $(CARGO) test --locked --profile checked --test suite -- --quiet
 
 soak: soak-differential
 
