@@ -12,7 +12,7 @@ use crate::mir::*;
 use crate::source::{Span, Symbol};
 use crate::transform::builder::Builder;
 use crate::transform::rename::make_parameter;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A local that is a `Ref` to a slot.
 #[derive(Clone, Copy)]
@@ -59,7 +59,7 @@ impl Lowering<'_> {
                 self.report_uncaught(builder, slot, escaping);
             }
         });
-        let origins = origins_of_rethrown(builder, &uses);
+        let origins = origins_of_rethrown(builder);
         for block in blocks {
             take_caught_from_slot(builder, block, slot, &origins);
             let terminator = builder.take_terminator(block);
@@ -189,10 +189,17 @@ impl Lowering<'_> {
 /// For the local of each caught exception that may travel on, those that keep its file and line meanwhile.
 type Origins = FxHashMap<Local, [Local; 2]>;
 
-fn origins_of_rethrown(builder: &mut Builder, uses: &LocalUses) -> Origins {
+fn origins_of_rethrown(builder: &mut Builder) -> Origins {
+    let statements = builder.function.blocks.iter().flat_map(|block| &block.statements);
+    let caught: FxHashSet<Local> = statements
+        .filter_map(|statement| match &statement.kind {
+            StatementKind::Assign(place, Rvalue::Caught) => place.as_local(),
+            _ => None,
+        })
+        .collect();
     let rethrown = |block: &Block| match block.terminator.kind {
         TerminatorKind::Throw { exception: Operand::Move(local), .. } => {
-            matches!(uses.value(&builder.function, local), Some(Rvalue::Caught)).then_some(local)
+            caught.contains(&local).then_some(local)
         }
         _ => None,
     };

@@ -161,7 +161,7 @@ impl Test {
     }
 
     fn try_run(&mut self, main: impl FnOnce(&mut Body) -> Operand) -> Result<Run, Box<Diagnostic>> {
-        let counters = [(); 4].map(|()| self.global(WORD, |_| word(0)));
+        let counters = [(); 5].map(|()| self.global(WORD, |_| word(0)));
         let result = self.global(WORD, main);
         let mut diagnostics = self.lower();
         if diagnostics.is_empty() {
@@ -172,8 +172,9 @@ impl Test {
                     let bytes = data.globals[global].as_ref().unwrap().prefix.iter();
                     bytes.rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
                 };
-                let [live, heap_objects, _, depth] = counters.map(number);
+                let [live, heap_objects, freed, _, depth] = counters.map(number);
                 assert_eq!(live, 0, "objects leaked\n{}", self.program.print());
+                assert!(freed >= heap_objects, "memory leaked\n{}", self.program.print());
                 return Ok(Run { result: number(result), log: number(self.log), heap_objects, depth });
             }
         }
@@ -181,7 +182,7 @@ impl Test {
         Err(Box::new(diagnostics.remove(0)))
     }
 
-    fn instrument(&mut self, [live, heap_objects, depth, deepest]: [GlobalId; 4], main: GlobalId) {
+    fn instrument(&mut self, [live, heap_objects, freed, depth, deepest]: [GlobalId; 5], main: GlobalId) {
         let others = self.program.globals.iter_enumerated().filter(|&(id, _)| id != main);
         let skipped: Vec<_> = others.filter_map(|(_, global)| global.initialiser).collect();
         let step = |code: &mut Builder, operation, counter: GlobalId| {
@@ -199,10 +200,17 @@ impl Test {
                                 step(&mut code, BinaryOp::Add, heap_objects);
                             }
                         }
-                        StatementKind::Free(_) => step(&mut code, BinaryOp::Subtract, live),
+                        StatementKind::Free(_) => step(&mut code, BinaryOp::Add, freed),
                         _ => {}
                     }
-                    code.push(statement.kind);
+                    code.push(statement.kind.clone());
+                    // A box in the frame dies without being freed.
+                    if let StatementKind::Assign(is_last, Rvalue::Release(..)) = statement.kind {
+                        let died = code.evaluate(WORD, Rvalue::Convert(Operand::Copy(is_last)));
+                        let left =
+                            Rvalue::Binary(BinaryOp::Subtract, Operand::copy(live), Operand::copy(died));
+                        code.assign(live, left);
+                    }
                 }
                 if matches!(terminator.kind, TerminatorKind::Return) {
                     step(&mut code, BinaryOp::Subtract, depth);
