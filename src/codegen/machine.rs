@@ -9,7 +9,6 @@ use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::targets::{self, FileType, InitializationConfig, RelocMode, Target, TargetMachine};
 use inkwell::targets::{TargetMachineOptions, TargetTriple};
-use std::ffi::{CStr, c_char};
 use std::sync::Once;
 
 /// Tells LLVM that aligned loads and stores are atomic on a RISC-V processor without atomic instructions.
@@ -73,6 +72,9 @@ pub(super) fn features(machine: &Machine) -> String {
         (_, false) => Some("-f,-zve32x"),
     };
     let features = machine.features.iter().map(String::as_str).chain([width]).chain(floats);
+    // LLVM would keep the vector length when the vectors go, and then refuse it.
+    let features =
+        features.map(|it| if it.ends_with("-zve32x") { format!("{it},-zvl32b") } else { it.into() });
     features.collect::<Vec<_>>().join(",")
 }
 
@@ -142,19 +144,8 @@ fn initialise() {
         let options = [c"bitcc".as_ptr(), c"-no-x86-call-frame-opt".as_ptr()];
         // SAFETY: the strings are static, and no other thread uses LLVM before this has returned.
         unsafe {
-            inkwell::support::error_handling::install_fatal_error_handler(on_fatal_error);
+            inkwell::support::error_handling::install_fatal_error_handler(super::fatal::on_fatal_error);
             LLVMParseCommandLineOptions(options.len() as i32, options.as_ptr(), c"".as_ptr());
         }
     });
-}
-
-/// Reports as any internal error is reported, through the panic hook. Nothing may unwind through LLVM, and
-/// it aborts if this returns, so the process ends here.
-extern "C" fn on_fatal_error(reason: *const c_char) {
-    const PANIC_STATUS: i32 = 101;
-    // SAFETY: LLVM passes a terminated string.
-    let reason = unsafe { CStr::from_ptr(reason) }.to_string_lossy();
-    let _ = std::panic::catch_unwind(|| panic!("LLVM gave up: {reason}"));
-    // SAFETY: `_exit` runs no destructor of LLVM's, whose state is now unknown.
-    unsafe { libc::_exit(PANIC_STATUS) }
 }

@@ -7,6 +7,7 @@ mod codes;
 mod debug;
 mod declare;
 mod emit;
+mod fatal;
 mod frames;
 mod function;
 mod image;

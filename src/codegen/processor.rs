@@ -1,5 +1,6 @@
 //! What LLVM knows of processors and their features. Its C interface lists neither, so we ask in other ways.
 
+use super::fatal::survive;
 use super::machine::{create, features};
 use super::{Input, codes};
 use crate::diagnostics::Diagnostic;
@@ -99,8 +100,30 @@ pub(super) fn refuse_handlers_with_vectors(input: Input) -> Vec<Diagnostic> {
     handlers.into_iter().map(|handler| error(handler.span)).collect()
 }
 
-/// A function can be inlined only into one that has all its features, so we try that for each.
+/// Why the machine's features can't go together, if they can't. Only RISC-V has such rules.
+pub fn inconsistency(machine: &Machine) -> Option<String> {
+    let is_plain = |feature: &String| {
+        ["+m", "+a", "+c", "+f", "+d", "+zicsr", "+zifencei", "+relax"].contains(&&**feature)
+    };
+    if machine.arch == Arch::X86_64
+        || machine.cpu.starts_with("generic") && machine.features.iter().all(is_plain)
+    {
+        return None;
+    }
+    try_inlining(machine, &features(machine), &["i"]).err()
+}
+
 fn implied<'a>(machine: &Machine, features: &str, names: &[&'a str]) -> Vec<&'a str> {
+    match try_inlining(machine, features, names) {
+        Ok(inlined) => names.iter().zip(inlined).filter(|found| found.1).map(|found| *found.0).collect(),
+        // A feature that can't go with the others is not among them.
+        Err(_) if names.len() == 1 => Vec::new(),
+        Err(_) => names.iter().flat_map(|&name| implied(machine, features, &[name])).collect(),
+    }
+}
+
+/// A function can be inlined only into one that has all its features, so we try that for each name.
+fn try_inlining(machine: &Machine, features: &str, names: &[&str]) -> Result<Vec<bool>, String> {
     let attributes =
         |more: &str| format!(r#""target-cpu"="{}" "target-features"="{features}{more}""#, machine.cpu);
     let probe = |(index, name)| {
@@ -111,19 +134,21 @@ fn implied<'a>(machine: &Machine, features: &str, names: &[&'a str]) -> Vec<&'a 
         )
     };
     let text = names.iter().enumerate().map(probe).collect::<String>() + "\0";
-    let context = Context::create();
-    let module =
-        context.create_module_from_ir(MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "probe"));
-    let module = module.expect("the probe is valid IR");
-    let options =
-        TargetMachineOptions::new().set_cpu(&machine.cpu).set_features(features).set_abi(&machine.abi);
-    let Some(target) = create(machine, options) else { return Vec::new() };
-    module.set_triple(&target.get_triple());
-    module
-        .run_passes("cgscc(inline),globaldce", &target, PassBuilderOptions::create())
-        .expect("the probe can be optimised");
-    let is_inlined = |index: usize| module.get_function(&format!("needs{index}")).is_none();
-    names.iter().enumerate().filter(|&(index, _)| is_inlined(index)).map(|(_, &name)| name).collect()
+    let (machine, features, count) = (machine.clone(), features.to_owned(), names.len());
+    survive(move || {
+        let context = Context::create();
+        let module = context
+            .create_module_from_ir(MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "probe"));
+        let module = module.expect("the probe is valid IR");
+        let options =
+            TargetMachineOptions::new().set_cpu(&machine.cpu).set_features(&features).set_abi(&machine.abi);
+        let Some(target) = create(&machine, options) else { return Vec::new() };
+        module.set_triple(&target.get_triple());
+        module
+            .run_passes("cgscc(inline),globaldce", &target, PassBuilderOptions::create())
+            .expect("the probe can be optimised");
+        (0..count).map(|index| module.get_function(&format!("needs{index}")).is_none()).collect()
+    })
 }
 
 /// LLVM's C interface has one verdict on a name: a warning on standard error.

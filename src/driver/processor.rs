@@ -49,7 +49,10 @@ pub fn machine(options: &Options, target: &Target) -> Fallible<Machine> {
     if !features.is_empty() {
         check_features(&machine, &features)?;
     }
-    Ok(machine)
+    match processor::inconsistency(&machine) {
+        Some(reason) => refuse(format!("the CPU features of `{}` don't go together: {reason}", machine.name)),
+        None => Ok(machine),
+    }
 }
 
 fn check_features(machine: &Machine, features: &[String]) -> Fallible<()> {

@@ -33,6 +33,7 @@ fn extensions_are_used_and_run() -> Verdict {
         ("--target x86_64 --cpu x86-64-v3", "popcnt"),
         ("--target riscv64 --fpu --features v,+zvl256b", "vsetvli"),
         ("--target riscv32 --features +zbb", "cpop"),
+        ("--target riscv64 --fpu --features +zbb", "cpop"),
     ] {
         workspace.bitcc(&format!("sum.bitc {flags} --emit asm -o -"))?.says(&[instruction])?;
         workspace.bitcc(&format!("run sum.bitc {flags}"))?.prints("499500 12\n")?;
@@ -55,6 +56,9 @@ fn wrong_names_are_refused() -> Verdict {
         ("--target riscv64 --cpu native", "this machine's processor"),
         ("--target riscv64 --features v", "needs `--fpu`"),
         ("--target x86_64 --features avx2", "needs `--fpu`"),
+        ("--target riscv64 --features zcf", "don't go together: 'zcf'"),
+        ("--target riscv32 --fpu --features zcmp", "don't go together: 'zcmp'"),
+        ("--target riscv64 --fpu --features zvl256b", "don't go together"),
         ("--features -sse2", "can't do without the feature `sse2`"),
     ] {
         workspace.bitcc(&format!("check hello.bitc {flags}"))?.exits(1)?.says(&[words])?;
