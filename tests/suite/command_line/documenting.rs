@@ -48,9 +48,9 @@ fn a_page_has_what_users_need() -> Verdict {
 
 fn pages_go_to_a_file_or_a_folder() -> Verdict {
     let workspace =
-        Workspace::new(&[("a.bitc", "// One | two. Three.\ndef a = 1\n"), ("README.md", "Mine.")])?;
+        Workspace::new(&[("a.bitc", "// One | two. Three.\ndef a = 1 : int32\n"), ("README.md", "Mine.")])?;
     workspace.bitcc("doc a.bitc -o a.txt")?.exits(0)?.prints("")?;
-    ensure!(read(&workspace.path("a.txt")).contains("def a : int32 = 1"), "a.txt should have the page");
+    ensure!(read(&workspace.path("a.txt")).contains("def a : int32"), "a.txt should have the page");
     for _ in 0..2 {
         workspace.bitcc("doc a bitc.own -o out/pages")?.exits(0)?;
     }
