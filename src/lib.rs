@@ -1,51 +1,30 @@
 //! A compiler for BitC. `docs/architecture.md` describes the stages.
 
 mod check;
-
 mod cli;
-
 mod codegen;
-
 mod diagnostics;
-
 mod doc;
-
 mod driver;
-
 mod emulator;
-
 mod eval;
-
 mod explain;
-
-mod link;
-
-mod lint;
-
+#[cfg(any(fuzzing, test))]
+pub mod fuzzing;
 mod infer;
-
 mod layout;
-
+mod link;
+mod lint;
 mod lsp;
-
 mod mir;
-
 mod planted;
-
 mod process;
-
 mod resolve;
-
 mod source;
-
 mod syntax;
-
 mod target;
-
 mod timings;
-
 mod transform;
-
 mod vectors;
 
 pub use cli::run_command_line;

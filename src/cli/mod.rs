@@ -2,7 +2,7 @@
 
 mod arguments;
 mod completions;
-mod internal_error;
+pub mod internal_error;
 
 use std::process::ExitCode;
 

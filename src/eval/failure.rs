@@ -57,6 +57,8 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Limits { steps: 250_000_000, depth: 1_000_000, memory: 1 << 30 }
+        // A fuzzer makes endless loops all the time.
+        let steps = if cfg!(fuzzing) { 1_000_000 } else { 250_000_000 };
+        Limits { steps, depth: 1_000_000, memory: 1 << 30 }
     }
 }

@@ -28,6 +28,20 @@ pub fn trials() -> Vec<Trial> {
     trials
 }
 
+/// The names and texts of the cases that are one file, and that the host accepts with no flags.
+pub fn plain_programs() -> Vec<(String, String)> {
+    let parse = |path: PathBuf| {
+        let name = name_of(&path.with_extension(""), "tests/cases");
+        Case::parse(&name, &read(&path), Origin::Test).ok()
+    };
+    let is_plain = |case: &Case| {
+        let is_hosted = case.targets.is_empty() || case.targets.iter().any(|target| target == "x86_64-linux");
+        is_hosted && (case.runs() || case.is_checked()) && case.files.len() == 1 && case.flags.is_empty()
+    };
+    let cases = files_under(&Path::new(ROOT).join("tests/cases"), "bitc").into_iter().filter_map(parse);
+    cases.filter(is_plain).map(|mut case| (case.name, case.files.remove(0).1)).collect()
+}
+
 /// The root file of each example. In an example's own folder, the other files are its modules.
 /// The kernel has tests of its own.
 pub fn examples() -> Vec<PathBuf> {

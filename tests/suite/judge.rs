@@ -181,9 +181,11 @@ pub fn clang_flags(target: &str, has_fpu: bool) -> Verdict<&'static str> {
 /// Renames the program's `main`, and appends one that compares the heap before and after calling it.
 /// Every line keeps its number.
 fn with_heap_check(program: &str) -> String {
-    for (name, parameter, argument) in [("main", "", ""), ("main.main", "arguments : string[]", "arguments")]
-    {
+    for name in ["main", "main.main"] {
         let head = format!("def {name}(");
+        let takes_nothing = program.contains(&format!("{head})"));
+        let (parameter, argument) =
+            if takes_nothing { ("", "") } else { ("arguments : string[]", "arguments") };
         let is_top_level =
             |line: &str| line.starts_with(&head) || line.starts_with('@') && line.contains(&head);
         if program.lines().any(is_top_level) {

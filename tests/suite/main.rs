@@ -7,10 +7,13 @@ mod debugging;
 mod differential;
 mod discover;
 mod editor;
+mod inference_properties;
 mod judge;
 mod kernel;
 mod library;
+mod limits;
 mod messages;
+mod mutation;
 mod patterns;
 mod programs;
 mod random_resources;
@@ -20,9 +23,10 @@ mod stack_painting;
 mod workspace;
 mod zero_cost;
 
+use std::ops::Range;
 use std::process::ExitCode;
 
-use libtest_mimic::{Arguments, Failed};
+use libtest_mimic::{Arguments, Failed, Trial};
 
 type Verdict<T = ()> = Result<T, Failed>;
 
@@ -48,6 +52,23 @@ macro_rules! trials {
 }
 pub(crate) use trials;
 
+/// A number that the environment may give, as `make soak` does.
+fn setting(variable: &str, usual: u64) -> u64 {
+    std::env::var(variable)
+        .map_or(usual, |text| text.parse().unwrap_or_else(|_| panic!("{variable} is a number")))
+}
+
+/// Tests as many seeds as `variable` says, a few to a trial.
+fn seeded_trials(name: &str, variable: &str, usual: u64, test: fn(u64) -> Verdict) -> Vec<Trial> {
+    const BATCH: u64 = 10;
+    let first = setting("BITCC_FIRST_SEED", 0);
+    let end = first + setting(variable, usual);
+    let trial = |seeds: Range<u64>| {
+        Trial::test(format!("{name}/{seeds:?}"), move || seeds.into_iter().try_for_each(test))
+    };
+    (first..end).step_by(BATCH as usize).map(|start| trial(start..end.min(start + BATCH))).collect()
+}
+
 fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
@@ -55,7 +76,10 @@ fn main() -> ExitCode {
     trials.extend(debugging::trials());
     trials.extend(editor::trials());
     trials.extend(differential::trials());
+    trials.extend(inference_properties::trials());
     trials.extend(kernel::trials());
+    trials.extend(limits::trials());
+    trials.extend(mutation::trials());
     trials.extend(library::trials());
     trials.extend(range_proofs::trials());
     trials.extend(random_resources::trials());

@@ -1,4 +1,4 @@
-//! What stands in for the machine: the console, the end of the program, and the heap's statistic.
+//! What stands in for the machine: the console, the end of the program, block copies, and the heap's statistic.
 
 use super::control::Exception;
 use super::store::Value;
@@ -11,6 +11,10 @@ impl Interpreter<'_> {
         let name = function.name.as_str();
         if name == "bitc.heap.live_bytes" {
             return Ok(Some(Value::Scalar(self.live_bytes())));
+        }
+        if let ("bitc.builtins.blocks.copy_block", [target, source, size]) = (name, arguments) {
+            self.copy_block(target, source, size.bits()?)?;
+            return Ok(Some(Value::UNIT));
         }
         if let (
             "bitc.stdio.descriptor.write_some",
@@ -49,6 +53,15 @@ impl Interpreter<'_> {
         }
         arguments.push(Value::Scalar(line.into()));
         self.call_at_boundary(runtime.uncaught.expect("a program that can throw has `uncaught`"), arguments)
+    }
+
+    /// The library's routine moves whole words, which the interpreter can't see in bytes.
+    fn copy_block(&mut self, target: &Value, source: &Value, size: u64) -> Step {
+        let (target, source) = (self.follow(target, Types::BYTE)?, self.follow(source, Types::BYTE)?);
+        for (index, byte) in (0..).zip(self.bytes(&source, size)?) {
+            self.write(&target.clone().advanced(index)?, Value::Scalar(byte.into()), true)?;
+        }
+        Ok(())
     }
 
     /// As if no object lived on the stack.

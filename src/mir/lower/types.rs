@@ -96,7 +96,8 @@ impl Specialiser<'_, '_> {
 
     pub(super) fn is_bounded(&mut self, ty: TypeId) -> bool {
         if self.checker.types.size(ty) > GROWTH_LIMIT && !std::mem::replace(&mut self.stopped, true) {
-            let message = "this would be specialised for ever: each time round, its type is larger";
+            let message =
+                "this would be specialised for ever, or at too large a type: its type keeps growing";
             let error = Diagnostic::error(codes::ENDLESS_SPECIALISATION, self.at.span, message);
             self.report(error.note(format!("a type may have at most {GROWTH_LIMIT} parts")));
         }

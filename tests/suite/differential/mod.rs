@@ -11,8 +11,8 @@ use std::ops::Range;
 
 use libtest_mimic::Trial;
 
-use crate::Verdict;
 use crate::programs::Program;
+use crate::{Verdict, setting};
 use compare::{Bench, Way};
 
 const HOST: &str = "x86_64-linux";
@@ -36,11 +36,6 @@ pub fn trials() -> Vec<Trial> {
         next += count;
     }
     trials
-}
-
-fn setting(variable: &str, usual: u64) -> u64 {
-    std::env::var(variable)
-        .map_or(usual, |text| text.parse().unwrap_or_else(|_| panic!("{variable} is a number")))
 }
 
 fn agree(target: &'static str, seeds: Range<u64>) -> Verdict {

@@ -47,13 +47,18 @@ impl Program {
     }
 
     fn module(&self) -> String {
-        format!("{IMPORTS}import support\n\n{}", text(&self.definitions()))
+        format!("{IMPORTS}import support\n\n{}", own_text(&self.definitions()))
     }
 }
 
 /// One file, which prints one line.
 pub fn standalone(definitions: &[Definition]) -> String {
-    format!("{IMPORTS}\n{}def main() = {{ begin(); run(); report() }}\n\n{SUPPORT}", text(definitions))
+    with_support(&own_text(definitions))
+}
+
+/// Completes the text of a program's own definitions.
+pub fn with_support(text: &str) -> String {
+    format!("{IMPORTS}\n{text}def main() = {{ begin(); run(); report() }}\n\n{SUPPORT}")
 }
 
 /// The files of one image, rooted in `main.bitc`, in which each program is a module and prints a line.
@@ -69,6 +74,6 @@ pub fn image(programs: &[&Program]) -> Vec<(String, String)> {
     files
 }
 
-fn text(definitions: &[Definition]) -> String {
+pub fn own_text(definitions: &[Definition]) -> String {
     definitions.iter().map(|definition| format!("{}\n\n", definition.text)).collect()
 }

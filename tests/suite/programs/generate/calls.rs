@@ -114,7 +114,8 @@ impl Generator {
                 let Some(path) = self.path(is_near).filter(|_| is_counted(ty) && self.one_in(2)) else {
                     return self.expr(ty, depth);
                 };
-                return self.place(lent.get_or_insert(path), 0);
+                lent.get_or_insert_with(|| path.clone());
+                return self.place(&path, 0);
             }
         }
         let again = lent.take().filter(|path| can_lend(path, ty) && !self.one_in(4));
