@@ -22,6 +22,7 @@ crate::diagnostics::codes! {
     INSTANCE = Type "instance";
     VARIANT_FIELD = Type "variant-field";
     LITERAL = Type "literal";
+    TOO_LARGE = Type "too-large";
     FORMAT = Type "format";
 
     LAYOUT_ATTRIBUTE = Layout "attribute";

@@ -1,6 +1,6 @@
 //! Types and constraints as they are written, and the abbreviations that `typedef` makes.
 
-use super::hir::{self, Type, TypeHead, TypeKind, TypeVariableId, Usage};
+use super::hir::{self, MOST_TYPE_PARTS, Type, TypeHead, TypeKind, TypeVariableId, Usage};
 use super::kinds::{Kind, wrong_kind};
 use super::scope::TypeItem;
 use super::type_variables::rewrite_type;
@@ -44,6 +44,12 @@ pub fn usage(written: ast::Usage) -> Usage {
         ast::Usage::Relevant => Usage::RELEVANT,
         ast::Usage::Ordered => Usage::ORDERED,
     }
+}
+
+fn sum_over_parts(ty: &mut Type, weight: impl Fn(&Type) -> u32) -> u32 {
+    let mut sum = 0u32;
+    rewrite_type(ty, &mut |part| sum = sum.saturating_add(weight(part)));
+    sum
 }
 
 impl Resolver<'_> {
@@ -242,16 +248,28 @@ impl Resolver<'_> {
         span: Span,
     ) -> Option<TypeKind> {
         let (parameters, mut ty) = self.expand(alias, span)?;
-        let arguments = self.type_arguments(&parameters, path, written, span)?;
+        let mut arguments = self.type_arguments(&parameters, path, written, span)?;
+        let position = |part: &Type| match part.kind {
+            TypeKind::Variable(variable) => parameters.iter().position(|&parameter| parameter == variable),
+            _ => None,
+        };
+        // Abbreviations of abbreviations can square a type's size at each step, so it is measured before it is made.
+        let sizes: Vec<_> = arguments.iter_mut().map(|argument| sum_over_parts(argument, |_| 1)).collect();
+        if sum_over_parts(&mut ty, |part| position(part).map_or(1, |index| sizes[index])) > MOST_TYPE_PARTS {
+            let message =
+                format!("this type is too large: written out, it has more than {MOST_TYPE_PARTS} parts");
+            self.error(codes::TOO_LARGE, span, message);
+            return None;
+        }
+        let mut has_error = false;
         rewrite_type(&mut ty, &mut |part| {
             part.span = span;
-            if let TypeKind::Variable(variable) = part.kind
-                && let Some(index) = parameters.iter().position(|&parameter| parameter == variable)
-            {
+            if let Some(index) = position(part) {
                 *part = arguments[index].clone();
             }
+            has_error |= matches!(part.kind, TypeKind::Error);
         });
-        Some(ty.kind)
+        (!has_error).then_some(ty.kind)
     }
 
     /// An abbreviation's parameters and what it stands for.

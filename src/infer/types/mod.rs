@@ -34,7 +34,7 @@ pub type TypeList = SmallVec<[TypeId; 4]>;
 pub const GENERIC: u32 = u32::MAX;
 
 /// The most constructors that a type may have, written out in full.
-pub const SIZE_LIMIT: u32 = 4_000;
+pub const SIZE_LIMIT: u32 = crate::resolve::hir::MOST_TYPE_PARTS;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Con {

@@ -12,7 +12,7 @@ use crate::source::{Span, Symbol};
 use rustc_hash::FxHashMap;
 
 /// The most parts that a specialisation's type may have. Only recursion that never ends comes near it.
-pub const GROWTH_LIMIT: u32 = 4_000;
+pub const GROWTH_LIMIT: u32 = hir::MOST_TYPE_PARTS;
 
 #[derive(Default)]
 pub struct Erasure {

@@ -3,6 +3,9 @@
 use super::{AdtId, DefId, ExprId, TypeVariableId};
 use crate::source::{Span, Symbol};
 
+/// The size of the largest type, written out.
+pub const MOST_TYPE_PARTS: u32 = 4_000;
+
 #[derive(Clone)]
 pub struct Type {
     pub kind: TypeKind,
