@@ -83,7 +83,7 @@ impl Converter<'_> {
         Predicate::Trait {
             of: constraint.of,
             arguments: self.convert_all(&constraint.arguments).into(),
-            site: Site::at(constraint.span),
+            site: Site { is_stated: true, ..Site::at(constraint.span) },
         }
     }
 }

@@ -41,6 +41,8 @@ pub struct Site {
     pub writable: bool,
     /// For the `HasField` of a call: a bit for each argument that may be lent as mutable.
     pub call: Option<u64>,
+    /// It comes from a `where` line, and not from a use.
+    pub is_stated: bool,
     /// For `Copy` and `Drop`: another use of the same value.
     pub other: Option<Span>,
     /// For `Copy` and `Drop`: they are asked of a function because it is wanted with this usage.
@@ -49,7 +51,15 @@ pub struct Site {
 
 impl Site {
     pub fn at(span: Span) -> Site {
-        Site { span, in_unsafe: false, writable: false, call: None, other: None, wanted_as: None }
+        Site {
+            span,
+            in_unsafe: false,
+            writable: false,
+            call: None,
+            is_stated: false,
+            other: None,
+            wanted_as: None,
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use super::types::{Printer, TypeId};
 use super::{Checker, Scheme};
 use crate::resolve::hir::{DefId, TraitId};
 use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
 
 /// A definition's type as a program would write it.
 pub struct Signature {
@@ -57,10 +58,18 @@ impl Checker<'_> {
         printer: &mut Printer,
         constraints: &[(TraitId, Vec<TypeId>)],
     ) -> Vec<String> {
-        let mut texts: Vec<String> = constraints
-            .iter()
-            .map(|(of, arguments)| printer.print_applied(&self.program.traits[*of].name, arguments))
-            .collect();
+        let print = |printer: &mut Printer, (of, arguments): &(TraitId, Vec<TypeId>)| {
+            printer.print_applied(&self.program.traits[*of].name, arguments)
+        };
+        // A variable that only constraints mention is named when it is first printed. That order must follow from what
+        // they say, alone and beside each other, and not from the order in which inference met them.
+        let mut ordered = Vec::from_iter(constraints);
+        ordered.sort_by_cached_key(|constraint| {
+            let mut printer = printer.clone();
+            let own = print(&mut printer, constraint);
+            (own, BTreeSet::from_iter(constraints.iter().map(|other| print(&mut printer.clone(), other))))
+        });
+        let mut texts = Vec::from_iter(ordered.into_iter().map(|constraint| print(printer, constraint)));
         texts.sort();
         texts.dedup();
         texts

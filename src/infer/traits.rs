@@ -243,8 +243,23 @@ impl Checker<'_> {
             }
             self.force_operations(marks);
             if !changed {
-                return;
+                return self.drop_restated_calls(marks);
             }
+        }
+    }
+
+    /// A stated `HasField` can't say which arguments a call may lend, so it gives way to the call's own.
+    fn drop_restated_calls(&mut self, marks: &Marks) {
+        let (mut stated, mut called) = (Vec::new(), FxHashSet::default());
+        for (id, predicate) in self.predicates_since(marks) {
+            let site = predicate.site();
+            if self.is_has_field(&predicate) && (site.is_stated || site.call.is_some()) {
+                let member: Vec<_> = predicate.types().iter().map(|&ty| self.types.erase(ty)).collect();
+                if site.is_stated { stated.push((id, member)) } else { _ = called.insert(member) }
+            }
+        }
+        for (id, _) in stated.into_iter().filter(|(_, member)| called.contains(member)) {
+            self.goals.take(id);
         }
     }
 

@@ -6,6 +6,7 @@ use crate::source::Symbol;
 use std::fmt::Write;
 
 /// Names variables `'a`, `'b` in order of appearance, alike across all that it prints.
+#[derive(Clone)]
 pub struct Printer<'a> {
     types: &'a Types,
     program: &'a hir::Program,
