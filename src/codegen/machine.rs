@@ -97,7 +97,7 @@ fn has_feature(machine: &Machine, name: &str) -> bool {
 }
 
 /// LLVM's C interface doesn't say what a processor has, but its code does: it calls a routine for what is lacking.
-fn can_compare_and_exchange(target: &TargetMachine) -> bool {
+pub(super) fn can_compare_and_exchange(target: &TargetMachine) -> bool {
     const PROBE: &[u8] =
         b"define void @probe(ptr %p) { cmpxchg ptr %p, i32 0, i32 1 seq_cst seq_cst ret void }\0";
     let context = Context::create();

@@ -1,7 +1,7 @@
 //! What LLVM knows of processors and their features. Its C interface lists neither, so we ask in other ways.
 
 use super::fatal::survive;
-use super::machine::{create, features};
+use super::machine::{can_compare_and_exchange, create, features};
 use super::{Input, codes};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{Convention, Item};
@@ -77,6 +77,25 @@ pub fn contradicts_target(machine: &Machine, feature: &str) -> bool {
         || (machine.fpu && ["-sse", "-sse2", "+soft-float", "-f", "-d"].contains(&feature))
 }
 
+/// Why the machine's features can't go together, if they can't. Only RISC-V has such rules.
+pub fn inconsistency(machine: &Machine) -> Option<String> {
+    let is_plain = |feature: &String| {
+        ["+m", "+a", "+c", "+f", "+d", "+zicsr", "+zifencei", "+relax"].contains(&&**feature)
+    };
+    if machine.arch == Arch::X86_64
+        || machine.cpu.starts_with("generic") && machine.features.iter().all(is_plain)
+    {
+        return None;
+    }
+    let machine = machine.clone();
+    // LLVM finds out when it first writes code.
+    let write_code = move || {
+        let options = TargetMachineOptions::new().set_cpu(&machine.cpu).set_features(&features(&machine));
+        create(&machine, options).map(|target| can_compare_and_exchange(&target))
+    };
+    survive(write_code).err()
+}
+
 /// LLVM's handlers don't save the vector length and type, which any function may set.
 pub(super) fn refuse_handlers_with_vectors(input: Input) -> Vec<Diagnostic> {
     let functions = input.items.iter().filter_map(|&item| match item {
@@ -100,30 +119,8 @@ pub(super) fn refuse_handlers_with_vectors(input: Input) -> Vec<Diagnostic> {
     handlers.into_iter().map(|handler| error(handler.span)).collect()
 }
 
-/// Why the machine's features can't go together, if they can't. Only RISC-V has such rules.
-pub fn inconsistency(machine: &Machine) -> Option<String> {
-    let is_plain = |feature: &String| {
-        ["+m", "+a", "+c", "+f", "+d", "+zicsr", "+zifencei", "+relax"].contains(&&**feature)
-    };
-    if machine.arch == Arch::X86_64
-        || machine.cpu.starts_with("generic") && machine.features.iter().all(is_plain)
-    {
-        return None;
-    }
-    try_inlining(machine, &features(machine), &["i"]).err()
-}
-
+/// A function can be inlined only into one that has all its features, so we try that for each.
 fn implied<'a>(machine: &Machine, features: &str, names: &[&'a str]) -> Vec<&'a str> {
-    match try_inlining(machine, features, names) {
-        Ok(inlined) => names.iter().zip(inlined).filter(|found| found.1).map(|found| *found.0).collect(),
-        // A feature that can't go with the others is not among them.
-        Err(_) if names.len() == 1 => Vec::new(),
-        Err(_) => names.iter().flat_map(|&name| implied(machine, features, &[name])).collect(),
-    }
-}
-
-/// A function can be inlined only into one that has all its features, so we try that for each name.
-fn try_inlining(machine: &Machine, features: &str, names: &[&str]) -> Result<Vec<bool>, String> {
     let attributes =
         |more: &str| format!(r#""target-cpu"="{}" "target-features"="{features}{more}""#, machine.cpu);
     let probe = |(index, name)| {
@@ -134,21 +131,19 @@ fn try_inlining(machine: &Machine, features: &str, names: &[&str]) -> Result<Vec
         )
     };
     let text = names.iter().enumerate().map(probe).collect::<String>() + "\0";
-    let (machine, features, count) = (machine.clone(), features.to_owned(), names.len());
-    survive(move || {
-        let context = Context::create();
-        let module = context
-            .create_module_from_ir(MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "probe"));
-        let module = module.expect("the probe is valid IR");
-        let options =
-            TargetMachineOptions::new().set_cpu(&machine.cpu).set_features(&features).set_abi(&machine.abi);
-        let Some(target) = create(&machine, options) else { return Vec::new() };
-        module.set_triple(&target.get_triple());
-        module
-            .run_passes("cgscc(inline),globaldce", &target, PassBuilderOptions::create())
-            .expect("the probe can be optimised");
-        (0..count).map(|index| module.get_function(&format!("needs{index}")).is_none()).collect()
-    })
+    let context = Context::create();
+    let module =
+        context.create_module_from_ir(MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "probe"));
+    let module = module.expect("the probe is valid IR");
+    let options =
+        TargetMachineOptions::new().set_cpu(&machine.cpu).set_features(features).set_abi(&machine.abi);
+    let Some(target) = create(machine, options) else { return Vec::new() };
+    module.set_triple(&target.get_triple());
+    module
+        .run_passes("cgscc(inline),globaldce", &target, PassBuilderOptions::create())
+        .expect("the probe can be optimised");
+    let is_inlined = |index: usize| module.get_function(&format!("needs{index}")).is_none();
+    names.iter().enumerate().filter(|&(index, _)| is_inlined(index)).map(|(_, &name)| name).collect()
 }
 
 /// LLVM's C interface has one verdict on a name: a warning on standard error.

@@ -56,7 +56,7 @@ fn wrong_names_are_refused() -> Verdict {
         ("--target riscv64 --cpu native", "this machine's processor"),
         ("--target riscv64 --features v", "needs `--fpu`"),
         ("--target x86_64 --features avx2", "needs `--fpu`"),
-        ("--target riscv64 --features zcf", "don't go together: 'zcf'"),
+        ("--target riscv64 --fpu --features zcf", "don't go together: 'zcf'"),
         ("--target riscv32 --fpu --features zcmp", "don't go together: 'zcmp'"),
         ("--target riscv64 --fpu --features zvl256b", "don't go together"),
         ("--features -sse2", "can't do without the feature `sse2`"),
