@@ -1,7 +1,7 @@
 CARGO ?= cargo
 SUITE = $(CARGO) test --locked --test suite -- --quiet
 
-.PHONY: bench boot build kernel lint reference soak soak-differential test test-install
+.PHONY: bench boot build kernel lint reference soak soak-differential soak-fuzz soak-inference soak-mutation test test-install
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -45,17 +45,32 @@ test-install:
 FIRST_SEED ?= 0
 HOST_PROGRAMS ?= 20000
 BARE_PROGRAMS ?= 1000
+MUTANTS ?= 5000
+INFERRED_PROGRAMS ?= 500
 FUZZ_SECONDS ?= 1800
 
-soak: soak-differential
+soak: soak-differential soak-mutation soak-inference soak-fuzz
 
 soak-differential:
 	@scripts/install-packages test
 	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_HOST_PROGRAMS=$(HOST_PROGRAMS) BITCC_BARE_PROGRAMS=$(BARE_PROGRAMS) \
 	    $(SUITE) differential/
 
+soak-mutation:
+	@scripts/install-packages test
+	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_MUTANTS=$(MUTANTS) $(SUITE) mutation/
+
+soak-inference:
+	@scripts/install-packages test
+	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_INFERRED_PROGRAMS=$(INFERRED_PROGRAMS) $(SUITE) inference/generated/
+
+soak-fuzz:
+	@scripts/install-packages build
+	scripts/fuzz $(FUZZ_SECONDS)
+
 lint:
 	@scripts/install-packages lint
 	$(CARGO) fmt --check
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	shellcheck scripts/* .ci/run

@@ -5,6 +5,7 @@
 mod bare_metal;
 mod catalogue;
 mod compiler;
+mod limits;
 mod measure;
 mod run_time;
 mod toolchain;
@@ -34,6 +35,7 @@ const PARTS: &[(&str, Part)] = &[
     ("build", compiler::report_build),
     ("growth", compiler::report_growth),
     ("hello", compiler::report_hello),
+    ("limits", limits::report),
 ];
 
 fn main() -> ExitCode {

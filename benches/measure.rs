@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use crate::Fallible;
 
-/// One run of a command that succeeded.
+/// One run of a command that ended as it should.
 pub struct Run {
     pub output: String,
     /// Processor time, in the program and in the kernel for it, children included.
@@ -19,6 +19,10 @@ pub struct Run {
 }
 
 pub fn run(command: &mut Command) -> Fallible<Run> {
+    run_to_status(command, 0)
+}
+
+pub fn run_to_status(command: &mut Command, wanted: i32) -> Fallible<Run> {
     let start = Instant::now();
     let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
     let mut child = spawned.map_err(|error| format!("cannot start {command:?}: {error}"))?;
@@ -33,7 +37,7 @@ pub fn run(command: &mut Command) -> Fallible<Run> {
         }
         usage
     };
-    if status != 0 {
+    if !libc::WIFEXITED(status) || libc::WEXITSTATUS(status) != wanted {
         return Err(format!("{command:?} failed\n{output}").into());
     }
     let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;

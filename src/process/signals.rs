@@ -4,7 +4,7 @@ use std::sync::Once;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicI32, AtomicUsize};
 
-use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, c_int};
+use libc::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ, c_int};
 use signal_hook::low_level;
 
 static GUARDS: AtomicUsize = AtomicUsize::new(0);
@@ -18,6 +18,9 @@ impl DeferredSignals {
         static INSTALL: Once = Once::new();
         GUARDS.fetch_add(1, SeqCst);
         INSTALL.call_once(|| {
+            // A write past the limit on a file's size then fails, as on a full disk, instead of killing us.
+            // SAFETY: the action does nothing.
+            let _ = unsafe { low_level::register(SIGXFSZ, || ()) };
             for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM].into_iter().filter(|&signal| !is_ignored(signal))
             {
                 // SAFETY: the action only touches atomics and raises a signal, which is async-signal-safe.

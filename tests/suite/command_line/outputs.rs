@@ -4,7 +4,7 @@ use libtest_mimic::Trial;
 use object::{Object, ObjectSymbol};
 
 use super::{HELLO, with_hello};
-use crate::workspace::{BITCC, Workspace, finish};
+use crate::workspace::{BITCC, Workspace, finish, wait};
 use crate::{Verdict, ensure, trials};
 
 pub fn trials() -> Vec<Trial> {
@@ -16,6 +16,8 @@ pub fn trials() -> Vec<Trial> {
         depfile_lists_what_was_read,
         a_failed_build_keeps_the_old_output,
         builds_are_reproducible,
+        parallel_builds_do_not_collide,
+        a_write_that_fails_midway_leaves_nothing,
         files_saved_on_windows,
         images_in_parts_are_the_same_on_one_core,
         awkward_paths,
@@ -147,6 +149,38 @@ fn builds_are_reproducible() -> Verdict {
         workspace.read("hello.elf")
     };
     ensure!(build()? == build()?, "two folders gave different images");
+    Ok(())
+}
+
+fn parallel_builds_do_not_collide() -> Verdict {
+    let workspace = with_hello()?;
+    let build = |output: &str| {
+        let mut command =
+            workspace.command(BITCC, &format!("hello.bitc --target riscv64 -o {output} --depfile d"));
+        command.env("TMPDIR", workspace.path("")).spawn()
+    };
+    let builds = ["alone", "shared", "shared", "shared"].map(build);
+    for build in builds {
+        ensure!(wait(&mut build?)?.success(), "a build failed");
+    }
+    ensure!(workspace.read("shared")? == workspace.read("alone")?, "the builds spoilt their output");
+    ensure!(workspace.path("").read_dir()?.count() == 4, "a file was left behind");
+    Ok(())
+}
+
+/// A limit on the size of files stands in for a disk that fills up.
+fn a_write_that_fails_midway_leaves_nothing() -> Verdict {
+    let workspace = with_hello()?;
+    for emit in ["llvm-ir", "elf"] {
+        workspace.write("out", "older")?;
+        let mut command = workspace.command("sh", "-c");
+        command.arg(format!("ulimit -f 2 && exec \"$0\" hello.bitc -O0 --emit {emit} -o out")).arg(BITCC);
+        finish(command.env("TMPDIR", workspace.path("")), "")?
+            .exits(1)?
+            .says(&["error[target/", "too large"])?;
+        ensure!(workspace.read("out")? == b"older", "the older output was touched");
+        ensure!(workspace.path("").read_dir()?.count() == 2, "a file was left behind");
+    }
     Ok(())
 }
 
