@@ -168,8 +168,8 @@ impl Session {
     /// Applies `bitc.toml`.
     fn configure(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
         let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
-        let options =
-            Options { target: options.target.clone().or_else(|| project.target()), ..options.clone() };
+        let target = options.target.clone().or_else(|| project.target());
+        let options = Options { target, fpu: options.fpu || project.fpu, ..options.clone() };
         let target = self.load_target(&options)?;
         self.project = project;
         Ok((options, target))

@@ -16,6 +16,7 @@ use crate::target::Arch;
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
 pub struct Project {
     target: Option<String>,
+    pub fpu: bool,
     smp: Option<std::num::NonZeroU16>,
     memory: Option<Size>,
     drive: Option<PathBuf>,

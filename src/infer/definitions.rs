@@ -360,14 +360,17 @@ impl Checker<'_> {
         };
         let runs_tests =
             function.as_ref().is_some_and(|it| it.parameters.len() == 1 && it.parameters.iter().all(is_test));
+        let is_verdict = |result: TypeId| {
+            let adt = self.types.as_adt(result).map(|(id, _)| &self.program.adts[id]);
+            result == Types::BOOL || adt.is_some_and(|adt| matches!(adt.name.as_str(), "optional" | "result"))
+        };
+        let gives_verdict = function.as_ref().is_some_and(|test| is_verdict(test.result));
         let has_untyped_parameter = self.has_parameter_by_default(id);
         let mut refuse = |rule: &str| {
             let message = format!("{rule}, but `{}` has the type `{}`", definition.name, self.describe(ty));
             self.diagnostics.push(Diagnostic::error(codes::SIGNATURE, definition.span, message));
         };
-        if definition.attributes.test.is_some()
-            && function.as_ref().is_some_and(|test| test.result == Types::BOOL)
-        {
+        if definition.attributes.test == Some(hir::Expectation::Returns) && gives_verdict {
             refuse("a `@test` passes by returning, so it must `assert` its result");
         }
         if definition.attributes.test_runner && !runs_tests {

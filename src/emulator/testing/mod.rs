@@ -15,6 +15,11 @@ pub use junit::junit;
 /// The variable of `bitc.test` that says which test to run.
 const SELECTOR: &str = "bitc_selected_test";
 
+// That module gives these their meanings too.
+const SHOULD_FAIL: u32 = 1 << 31;
+const RETURNED: u8 = 86;
+const FAILED_AS_EXPECTED: u8 = 87;
+
 pub struct Test {
     pub name: String,
     pub expectation: Expectation,
@@ -56,6 +61,8 @@ pub fn run(
     say(&heading);
     let mut verdicts = Vec::new();
     for (number, test) in chosen.into_iter().take_while(|_| !DeferredSignals::pending()) {
+        let should_fail = matches!(test.expectation, Expectation::Panics | Expectation::Faults);
+        let number = if should_fail { number | SHOULD_FAIL } else { number };
         image.patch(SELECTOR, &number.to_le_bytes()).ok_or_else(|| {
             Diagnostic::unlocated(
                 codes::CANNOT_RUN,
@@ -75,12 +82,20 @@ pub fn run(
 
 /// Why the test failed, if it did.
 fn judge(expectation: Expectation, outcome: Outcome, output: &str) -> Option<String> {
+    const UNCAUGHT: &str = "an exception was not caught";
+    const PANICKED: &str = "it panicked";
     let is_uncaught =
         output.lines().last().is_some_and(|line| line.contains("Uncaught ") && line.contains(" exception"));
     let (happened, what) = match outcome.status {
-        0 => (Some(Expectation::Returns), "it returned".to_owned()),
-        1 if is_uncaught => (Some(Expectation::Faults), "an exception was not caught".to_owned()),
-        1 if output.contains("panic") => (Some(Expectation::Panics), "it panicked".to_owned()),
+        RETURNED => (Some(Expectation::Returns), "it returned".to_owned()),
+        0 => (None, "the program ended before the test returned".to_owned()),
+        FAILED_AS_EXPECTED if is_uncaught => (Some(Expectation::Faults), UNCAUGHT.to_owned()),
+        FAILED_AS_EXPECTED => (Some(Expectation::Panics), PANICKED.to_owned()),
+        1 if matches!(expectation, Expectation::Panics | Expectation::Faults) => {
+            return Some("the program failed outside the test".to_owned());
+        }
+        1 if is_uncaught => (None, UNCAUGHT.to_owned()),
+        1 if output.contains("panic") => (None, PANICKED.to_owned()),
         CRASHED if output.contains("trap: ") => (Some(Expectation::Traps), "it trapped".to_owned()),
         status if outcome.remark.is_none() => (None, format!("it exited with status {status}")),
         _ => (None, String::new()),

@@ -26,6 +26,8 @@ pub fn trials() -> Vec<Trial> {
     trials![
         failures_are_named_and_the_rest_still_run,
         a_reset_fails_one_test,
+        only_the_test_itself_can_pass,
+        expected_failures_go_past_the_handler,
         names_are_filtered,
         a_runner_goes_around_each_test,
         the_project_file_builds_other_programs_first,
@@ -69,6 +71,36 @@ fn a_reset_fails_one_test() -> Verdict {
     finished
         .says(&["test resets ... FAILED\ntest after ... ok", "triple fault", "1 passed, 1 failed"])
         .map(drop)
+}
+
+fn only_the_test_itself_can_pass() -> Verdict {
+    let workspace = Workspace::new(&[
+        ("off.bitc", "import bitc.platform exit\n@test def t() : () = exit(0)\n"),
+        (
+            "boot.bitc",
+            "@test(\"runner\") def r(_ : fn() -> ()) : () = panic(\"no\")\n@test(\"panics\") def t() = ()\n",
+        ),
+        ("error.bitc", "@test def t() : result((), int32) = err(1)\n@test def u() = some(1)\n"),
+    ])?;
+    workspace.bitcc("test off.bitc --target riscv64")?.exits(1)?.says(&["ended before the test returned"])?;
+    workspace.bitcc("test boot.bitc")?.exits(1)?.says(&["failed outside the test"])?;
+    workspace
+        .bitcc("test error.bitc")?
+        .exits(1)?
+        .says(&["error.bitc:1", "error.bitc:2", "must `assert`"])
+        .map(drop)
+}
+
+fn expected_failures_go_past_the_handler() -> Verdict {
+    let program = r#"import bitc.io
+@panic_handler def halt() = println("in the handler")
+@test("panics") def plain() = panic("x")
+@test("panics") def formatted() = panic("{}", 1)
+@test("faults") def divides() = throw DivideByZero
+@test def unexpected() = panic("y")
+"#;
+    let finished = Workspace::new(&[("main.bitc", program)])?.bitcc("test main.bitc --target riscv64")?;
+    finished.exits(1)?.says(&["---- unexpected ----\nin the handler", "3 passed, 1 failed"]).map(drop)
 }
 
 fn names_are_filtered() -> Verdict {
@@ -139,6 +171,13 @@ fn bad_settings_are_refused() -> Verdict {
     workspace.bitcc("run hello.bitc --smp 2")?.exits(1)?.says(&["runs natively"])?;
     workspace.bitcc("run hello.bitc --memory lots")?.exits(2)?.says(&["128M"])?;
     workspace.bitcc("run hello.bitc --target riscv64 --drive absent.img")?.exits(1)?.says(&["absent.img"])?;
+    workspace.write(
+        "floats.bitc",
+        "import bitc.io\ndef main(args : string[]) = println(\"{}\", double(args.length))\n",
+    )?;
+    workspace.bitcc("check floats.bitc --target riscv64")?.exits(1)?.says(&["--fpu"])?;
+    workspace.write("bitc.toml", "fpu = true\n")?;
+    workspace.bitcc("check floats.bitc --target riscv64")?.exits(0)?;
     workspace.write("bitc.toml", "smp = 2\ncores = 2\n")?;
     workspace.bitcc("check hello.bitc")?.exits(1)?.says(&["bitc.toml:2", "unknown key `cores`"]).map(drop)
 }
