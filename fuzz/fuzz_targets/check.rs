@@ -7,7 +7,9 @@ mod tokens;
 
 use libfuzzer_sys::{fuzz_mutator, fuzz_target, fuzzer_mutate};
 
-fuzz_target!(|bytes: &[u8]| _ = bitcc::fuzzing::check(bytes));
+fuzz_target!(|bytes: &[u8]| {
+    bitcc::fuzzing::check(bytes);
+});
 
 fuzz_mutator!(|data: &mut [u8], size: usize, capacity: usize, seed: u32| {
     let mut rng = fastrand::Rng::with_seed(seed.into());

@@ -125,7 +125,9 @@ pub fn public(items: &[Item]) -> Vec<Entry<'_>> {
     while let Some(scope) = scopes.pop() {
         entries.extend(public_in_scope(scope));
         scopes.extend(scope.iter().rev().filter_map(|item| match &item.kind {
-            ItemKind::Interface { items, .. } | ItemKind::Module { items, .. } => Some(&items[..]),
+            ItemKind::Interface { items, .. } => Some(&items[..]),
+            // An importer of the file sees a module only if there is nothing else.
+            ItemKind::Module { items, .. } if scope.len() == 1 => Some(&items[..]),
             _ => None,
         }));
     }

@@ -118,10 +118,12 @@ impl Builder<'_, '_, '_> {
     pub fn call_main(&mut self) -> Operand {
         let status = self.intern(TyKind::Int(IntType::Int32));
         let Some(main) = self.s.hir.main.and_then(|main| self.s.checker.specialise_alone(main)) else {
-            let error = Diagnostic::error(codes::NO_MAIN, self.s.start, "the program has no `main`");
-            self.s.report(
-                error.help("add `def main() = ...`; or use `bitcc check`, or `--emit obj`, which need none"),
-            );
+            // A check gets here if the program imports a module that has an `@entry`.
+            if self.s.purpose != super::Purpose::Check {
+                let error = Diagnostic::error(codes::NO_MAIN, self.s.start, "the program has no `main`");
+                let help = "add `def main() = ...`; or use `bitcc check`, or `--emit obj`, which need none";
+                self.s.report(error.help(help));
+            }
             return Operand::int(status, 0);
         };
         let main = self.s.callable(main);

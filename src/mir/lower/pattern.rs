@@ -19,12 +19,9 @@ impl<'p> Builder<'_, '_, 'p> {
 
     /// `def` or `let`.
     pub fn binding(&mut self, binding: &hir::Binding) {
-        if self
-            .s
-            .hir
-            .bound_local(binding.pattern)
-            .is_some_and(|local| self.s.checker.locals[local].stands_for.is_some())
-        {
+        let bound = self.s.hir.bound_local(binding.pattern);
+        if let Some(variable) = bound.filter(|&local| self.s.checker.locals[local].stands_for.is_some()) {
+            self.show_number(variable, binding.value);
             return self.check_local_function(binding);
         }
         let declared = self.s.checker.pattern_types[binding.pattern];
@@ -39,6 +36,22 @@ impl<'p> Builder<'_, '_, 'p> {
         }
         self.own(local);
         self.bind_owned(binding.pattern, local);
+    }
+
+    /// Each use of a name for an integer literal has a type of its own, so only a debugger reads this local.
+    fn show_number(&mut self, variable: LocalId, value: hir::ExprId) {
+        let hir::ExprKind::Literal(hir::Literal::Int(number)) = self.expr(self.s.hir.bare(value)).kind else {
+            return;
+        };
+        let int = match number {
+            _ if i32::try_from(number).is_ok() => IntType::Int32,
+            _ if i64::try_from(number).is_ok() => IntType::Int64,
+            _ => IntType::Uint64,
+        };
+        let ty = self.intern(TyKind::Int(int));
+        let local = self.compute(ty, Rvalue::Use(Operand::int(ty, number)));
+        self.name_local(local, variable, Home::Own);
+        self.newly_declared.push(local);
     }
 
     /// Binds a pattern to a local that the scope owns, and that has no other use.

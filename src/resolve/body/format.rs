@@ -220,6 +220,10 @@ impl Resolver<'_> {
             );
             return None;
         }
+        // An editor finds the name by its own span, without the braces.
+        let is_exact = self.sources.text(span).strip_prefix('{').is_some_and(|rest| rest.starts_with(name));
+        let start = span.start + 1;
+        let span = if is_exact { Span { start, end: start + name.len() as u32, ..span } } else { span };
         let value = self.name(Name { symbol: name.into(), span });
         Some(self.add(value, span))
     }

@@ -85,6 +85,7 @@ fn a_whole_session(target: &str) -> Verdict {
         ("whatis *items", "list(int32)"),
         ("print items.cons.cdr.cons.car", "= 2"),
         ("print table", "= {1, 2, 3}"),
+        ("print rounds", "= 2"),
         ("print limit", "= 42"),
         ("step", "calls := calls + 1"),
         ("print self", "= {x = 3, y = 4}"),

@@ -15,6 +15,7 @@ pub fn trials() -> Vec<Trial> {
         definitions_are_found_across_files,
         the_library_can_be_read_and_followed,
         references_are_found_across_files_and_programs,
+        names_in_formats_have_references,
         every_kind_of_member_has_references,
         symbols_are_listed,
         hints_show_types_and_mutability,
@@ -136,6 +137,12 @@ fn references_are_found_across_files_and_programs() -> Verdict {
     let found = editor.request("textDocument/references", uses)?;
     same(editor.places(&found), ["main.bitc:17:total", "main.bitc:17:total", "main.bitc:19:total"])?;
     same(list(&editor.at("documentHighlight", "main.bitc", "def |total")?).len(), 4)
+}
+
+fn names_in_formats_have_references() -> Verdict {
+    let mut editor = with_shapes()?;
+    editor.open("show.bitc", "import bitc.io\ndef show(total : int32) =\n  println(\"{total:>4}\")\n")?;
+    same(find(&mut editor, "references", "show.bitc", "{|total")?, ["show.bitc:2:total", "show.bitc:3:total"])
 }
 
 fn every_kind_of_member_has_references() -> Verdict {
