@@ -10,7 +10,8 @@ use crate::diagnostics::{Diagnostic, Fallible};
 pub fn render<'a>(output: &Path, inputs: impl Iterator<Item = &'a Path>) -> Fallible<Vec<u8>> {
     let inputs = inputs.map(escape).collect::<Fallible<Vec<_>>>()?;
     let mut text = [&escape(output)?[..], b": ", &inputs.join(&b" \\\n  "[..]), b"\n"].concat();
-    for input in &inputs {
+    // Make would take a name with `%` for a pattern, and Ninja knows no escape for it.
+    for input in inputs.iter().filter(|input| !input.contains(&b'%')) {
         text.extend([b"\n", &input[..], b":\n"].concat());
     }
     Ok(text)
@@ -20,13 +21,13 @@ fn escape(path: &Path) -> Fallible<Vec<u8>> {
     let mut text = Vec::new();
     let mut backslashes = 0;
     for &byte in path.as_os_str().as_bytes() {
+        if b"\n\r\t;=|".contains(&byte) || (byte == b'~' && text.is_empty()) {
+            let message = format!("a depfile has no way to spell the path {path:?}");
+            return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
+        }
         match byte {
-            b'\n' | b'\r' | b';' | b'=' | b'|' => {
-                let message = format!("a depfile has no way to spell the path {path:?}");
-                return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
-            }
             // Backslashes are literal except before an escaped character, where they come in pairs.
-            b' ' | b'\t' | b'#' | b':' => text.extend(std::iter::repeat_n(b'\\', backslashes + 1)),
+            b' ' | b'#' | b':' => text.extend(std::iter::repeat_n(b'\\', backslashes + 1)),
             b'$' => text.push(b'$'),
             _ => {}
         }
@@ -45,6 +46,9 @@ mod tests {
         let text = render(Path::new("my out"), ["a#$.bitc", r"b\ c:"].map(Path::new).into_iter()).unwrap();
         let expected = "my\\ out: a\\#$$.bitc \\\n  b\\\\\\ c\\:\n\na\\#$$.bitc:\n\nb\\\\\\ c\\::\n";
         assert_eq!(String::from_utf8(text).unwrap(), expected);
-        assert!(escape(Path::new("a\nb: c")).is_err());
+        for path in ["a\nb: c", "a\tb", "~/a"] {
+            assert!(escape(Path::new(path)).is_err());
+        }
+        assert_eq!(render(Path::new("a~"), [Path::new("b%")].into_iter()).unwrap(), b"a~: b%\n");
     }
 }

@@ -13,6 +13,7 @@ use super::codes;
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::process::{DeferredSignals, reason};
 use crate::source::{self, FileId, SourceMap};
+use crate::syntax::settings::Format;
 
 /// Enough for `source::decode` to see that a file is too large, should it never end.
 pub const READ_LIMIT: u64 = (1 << 29) + 1;
@@ -36,12 +37,23 @@ impl InputFiles {
         path.exists() || self.buffer(path).is_some()
     }
 
-    /// Reads and decodes a source file, a target file or a linker script.
+    /// Reads and decodes a file.
     pub fn read_text(&mut self, path: &Path, sources: &mut SourceMap) -> Fallible<FileId> {
         let text = source::decode(&self.read(path, READ_LIMIT)?).map_err(|error| {
             Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{}`: {error}", path.display()))
         })?;
         Ok(sources.add(path.display().to_string(), text, false))
+    }
+
+    /// The same for a file that isn't BitC, which no lexer of ours will see.
+    pub fn read_settings(
+        &mut self,
+        path: &Path,
+        format: Format,
+        sources: &mut SourceMap,
+    ) -> Fallible<FileId> {
+        let file = self.read_text(path, sources)?;
+        format.check_characters(sources, file).map(|()| file)
     }
 
     pub fn read_bytes(&mut self, path: &Path) -> Fallible<Vec<u8>> {
@@ -115,6 +127,7 @@ pub fn write_output(path: &Path, bytes: &[u8], executable: bool) -> Fallible<()>
 /// The same for every path to a file, even if the file has yet to be written.
 pub fn identity(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| match (path.parent(), path.file_name()) {
+        (Some(folder), Some(name)) if folder == Path::new("") => identity(Path::new(".")).join(name),
         (Some(folder), Some(name)) => identity(folder).join(name),
         _ => path.to_owned(),
     })

@@ -28,6 +28,7 @@ use crate::link::{Image, Linker};
 use crate::lint;
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
+use crate::syntax::settings::Format;
 use crate::target::Target;
 use crate::timings;
 use files::InputFiles;
@@ -244,7 +245,7 @@ impl Session {
             let name = options.target.as_ref().map_or(HOST.into(), |name| name.to_string_lossy());
             return Target::built_in(&name, &mut self.sources);
         };
-        let file = self.files.read_text(path, &mut self.sources)?;
+        let file = self.files.read_settings(path, Format::TOML, &mut self.sources)?;
         Target::parse(&path.file_stem().unwrap_or_default().to_string_lossy(), file, &mut self.sources)
     }
 
@@ -299,6 +300,11 @@ impl Session {
         // The depfile goes first: if the output then fails, the old one still looks out of date.
         if let Some(depfile) = &destination.depfile {
             self.files.refuse_to_overwrite(depfile)?;
+            if files::identity(depfile) == files::identity(&path) {
+                let message =
+                    format!("cannot write the depfile `{}`: it is the output too", depfile.display());
+                return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
+            }
             files::write_output(depfile, &depfile::render(&path, self.files.paths())?, false)?;
         }
         files::write_output(&path, product, options.emit == Some(Emit::Elf))

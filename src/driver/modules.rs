@@ -68,6 +68,10 @@ impl<'a> ModuleFinder<'a> {
             return Ok(file);
         }
         let file = self.files.read_text(path, sources)?;
+        let below = self.folders.iter().filter_map(|folder| path.strip_prefix(folder).ok());
+        let short = below.filter(|rest| rest.is_relative()).min_by_key(|rest| rest.as_os_str().len());
+        let short = short.or(path.file_name().map(Path::new)).unwrap_or(path);
+        sources.set_short_name(file, short.display().to_string());
         self.loaded.insert(key, file);
         Ok(file)
     }

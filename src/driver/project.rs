@@ -10,6 +10,7 @@ use super::files::{InputFiles, folder_of};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::emulator::{Drive, Hardware, Size};
 use crate::source::{SourceMap, Span};
+use crate::syntax::settings::Format;
 use crate::target::Arch;
 
 #[derive(Default, Deserialize)]
@@ -45,7 +46,7 @@ impl Project {
         if !path.exists() {
             return Ok(Project::default());
         }
-        let file = files.read_text(&path, sources)?;
+        let file = files.read_settings(&path, Format::TOML, sources)?;
         let project: Project = toml::from_str(&sources.file(file).text).map_err(|error| {
             let range = error.span().unwrap_or(0..0);
             let span = Span { file, start: range.start as u32, end: range.end as u32 };

@@ -9,6 +9,7 @@ use super::files::{InputFiles, folder_of};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::link::Script;
 use crate::source::{FileId, SourceMap};
+use crate::syntax::settings::Format;
 use crate::target::{Located, Target};
 
 static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/linker-scripts");
@@ -23,7 +24,7 @@ pub fn load(
 ) -> Fallible<Script> {
     let folder = chosen.or(target_file).map(folder_of);
     let root = match chosen {
-        Some(path) => files.read_text(path, sources)?,
+        Some(path) => files.read_settings(path, Format::LINKER_SCRIPT, sources)?,
         None => find(&target.linker_script, folder, files, sources)?,
     };
     Script::expand(root, sources, &mut |name, sources| find(name, folder, files, sources))
@@ -50,7 +51,7 @@ fn find(
 ) -> Fallible<FileId> {
     let on_disk = folder.filter(|_| !sources.is_library(name.span)).map(|folder| folder.join(&name.text));
     if let Some(path) = on_disk.filter(|path| path.exists()) {
-        return files.read_text(&path, sources);
+        return files.read_settings(&path, Format::LINKER_SCRIPT, sources);
     }
     if let Some(text) = SCRIPTS.get_file(&name.text).and_then(|file| file.contents_utf8()) {
         return Ok(sources.add(format!("linker-scripts/{}", name.text), text.to_owned(), true));

@@ -118,7 +118,7 @@ impl<'a> Reporter<'a> {
 
             Failure::Uncaught { name, file, line } => {
                 let diagnostic = error(codes::EXCEPTION, &format!("raises `{name}`, and nothing catches it"));
-                let is_here = self.sources.file(span.file).name == file.as_str()
+                let is_here = self.sources.file(span.file).short_name == file.as_str()
                     && self.sources.position(span).line == line;
                 if is_here { diagnostic } else { diagnostic.note(format!("it was raised at {file}:{line}")) }
             }

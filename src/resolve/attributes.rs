@@ -164,7 +164,17 @@ impl Resolver<'_> {
                 "export" if attribute.arguments.is_empty() => {
                     into.export = Some(name.replace('.', "_").into());
                 }
-                "export" => into.export = self.text_argument(attribute),
+                "export" => {
+                    into.export = self.text_argument(attribute);
+                    if into.export.is_some_and(|name| name.starts_with(|first: char| first.is_ascii_digit()))
+                    {
+                        self.error(
+                            codes::ATTRIBUTE,
+                            attribute.span,
+                            "a symbol's name can't start with a digit",
+                        );
+                    }
+                }
                 "builtin" => into.builtin = self.text_argument(attribute),
                 "section" => into.section = self.text_argument(attribute),
                 "align" => into.align = self.alignment(attribute),

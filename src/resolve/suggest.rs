@@ -25,6 +25,8 @@ const LIBRARY_MODULES: [&str; 12] = [
     "bitc.platform",
 ];
 
+const MOST_GUESSES: usize = 100;
+
 pub fn library_module_like(path: &str) -> Option<&'static str> {
     let unprefixed = LIBRARY_MODULES.into_iter().find(|module| module.strip_prefix("bitc.") == Some(path));
     unprefixed.or_else(|| closest(path, LIBRARY_MODULES))
@@ -81,6 +83,8 @@ impl Resolver<'_> {
         let error = Diagnostic::error(codes::UNKNOWN, name.span, format!("unknown {noun} `{}`", name.symbol));
         let error = match self.explanation::<T>(name) {
             Some(help) => error.help(help),
+            // Each guess looks at every name in scope.
+            None if self.unknown_names.len() >= MOST_GUESSES => error,
             None => {
                 self.unknown_names.push((self.diagnostics.len(), name.symbol));
                 with_nearest(error, &name.symbol, self.visible_names::<T>())

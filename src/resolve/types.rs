@@ -64,6 +64,17 @@ impl Resolver<'_> {
         Type { kind: with_room(|| self.type_kind(written)), span: written.span }
     }
 
+    /// Reports a tuple whose type would be too large, before the pairs that it stands for are nested.
+    pub(super) fn refuse_long_tuple(&mut self, length: usize, span: Span) -> bool {
+        let most = MOST_TYPE_PARTS as usize / 2;
+        if length > most {
+            let error =
+                Diagnostic::error(codes::TOO_LARGE, span, format!("a tuple can have at most {most} parts"));
+            self.report(error.help("for a table, write `array(...)` or `vector(...)`"));
+        }
+        length > most
+    }
+
     /// A field's type, and its width if it is a bitfield.
     pub(super) fn field_type(&mut self, written: &ast::Type) -> (Type, Option<u64>) {
         let span = written.span;
@@ -146,6 +157,9 @@ impl Resolver<'_> {
             ast::TypeKind::Variable(name) => self.variable_of_kind(*name, Kind::Type),
             ast::TypeKind::Integer(_) => {
                 self.report(wrong_kind(Kind::Type, written.span));
+                TypeKind::Error
+            }
+            ast::TypeKind::Tuple(elements) if self.refuse_long_tuple(elements.len(), written.span) => {
                 TypeKind::Error
             }
             ast::TypeKind::Tuple(elements) => {

@@ -33,6 +33,8 @@ impl Span {
 pub struct SourceFile {
     /// The path as messages show it.
     pub name: String,
+    /// The path as a running program reports it: from the folder where it was found, however that was spelt.
+    pub short_name: String,
     /// Decoded text, whose lines end in `\n` alone.
     pub text: String,
     /// Whether the file belongs to the embedded library.
@@ -56,7 +58,11 @@ impl SourceMap {
     pub fn add(&mut self, name: String, text: String, is_library: bool) -> FileId {
         let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
         let line_starts = std::iter::once(0).chain(after_newlines).collect();
-        self.files.push(SourceFile { name, text, is_library, line_starts })
+        self.files.push(SourceFile { short_name: name.clone(), name, text, is_library, line_starts })
+    }
+
+    pub fn set_short_name(&mut self, file: FileId, name: String) {
+        self.files[file].short_name = name;
     }
 
     pub fn file(&self, id: FileId) -> &SourceFile {

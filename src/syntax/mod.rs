@@ -13,6 +13,7 @@ mod lexer;
 mod literal;
 mod operators;
 mod recover;
+pub mod settings;
 #[cfg(test)]
 mod tests;
 mod token;

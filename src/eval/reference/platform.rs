@@ -44,7 +44,7 @@ impl Interpreter<'_> {
         let (runtime, types) = (&self.program.runtime, &self.program.types);
         let union = runtime.exception.and_then(|ty| types.adt(ty)).expect("`exception` is a union");
         let (file, line) = (
-            self.sources.file(exception.origin.file).name.as_str().into(),
+            self.sources.file(exception.origin.file).short_name.as_str().into(),
             self.sources.line(exception.origin),
         );
         let mut arguments = Vec::new();

@@ -77,7 +77,12 @@ struct Pending {
     cleanup: Cleanup,
     /// The block that does it and all that is older, once some exception has needed it.
     unwind: Option<BlockId>,
+    /// The same for a return, where returns share their drops.
+    exit: Option<BlockId>,
 }
+
+/// Beyond this many, returns share their drops, whose number would otherwise be the square of the function's length.
+const MOST_DROPS_PER_RETURN: usize = 200;
 
 impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     pub fn new(s: &'s mut Specialiser<'c, 'p>, id: FunctionId, scope: Scope) -> Self {
@@ -325,7 +330,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
                 && let Some(index) = self.cleanups.iter().rposition(is_its_drop)
             {
                 self.cleanups.remove(index);
-                self.cleanups[index..].iter_mut().for_each(|later| later.unwind = None);
+                self.cleanups[index..].iter_mut().for_each(|later| (later.unwind, later.exit) = (None, None));
             }
         }
     }
@@ -367,7 +372,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     }
 
     pub fn defer(&mut self, cleanup: Cleanup) {
-        self.cleanups.push(Pending { cleanup, unwind: None });
+        self.cleanups.push(Pending { cleanup, unwind: None, exit: None });
     }
 
     pub fn cleanup_mark(&self) -> usize {
@@ -384,7 +389,21 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     }
 
     pub fn leave_function(&mut self) {
-        self.drop_down_to(0);
+        if self.cleanups.len() <= MOST_DROPS_PER_RETURN {
+            self.drop_down_to(0);
+            return self.diverge(TerminatorKind::Return);
+        }
+        for index in (0..self.cleanups.len()).rev() {
+            if let Some(shared) = self.cleanups[index].exit {
+                return self.diverge(TerminatorKind::Goto(shared));
+            }
+            if let Cleanup::Drop(local) = self.cleanups[index].cleanup {
+                let start = self.new_block();
+                self.goto(start, start);
+                self.push(StatementKind::Drop(local));
+                self.cleanups[index].exit = Some(start);
+            }
+        }
         self.diverge(TerminatorKind::Return);
     }
 

@@ -2,6 +2,7 @@ crate::diagnostics::codes! {
     NO_MAIN = Name "no-main";
     TEST_RUNNER = Name "test-runner";
     NOT_DEFINED = Name "not-defined";
+    TOO_LARGE = Type "too-large";
     ENDLESS_SPECIALISATION = Type "endless-specialisation";
     UNKNOWN_LENGTH = Type "unknown-length";
     STORED_BORROW = Type "stored-borrow";

@@ -55,6 +55,18 @@ impl Specialiser<'_, '_> {
         types.as_function(scheme.ty).is_some() && !types.can_change(scheme.ty) && (is_code(body) || is_alias)
     }
 
+    /// A chain of functions that each call the next at two types ends, but only after very many.
+    fn count_specialisation(&mut self, id: DefId) {
+        const MOST: usize = 50_000;
+        let count = self.specialisation_counts.entry(id).or_default();
+        *count += 1;
+        if *count > MOST && !std::mem::replace(&mut self.stopped, true) {
+            let message =
+                format!("`{}` would be specialised at more than {MOST} types", self.hir.definitions[id].name);
+            self.report(Diagnostic::error(codes::ENDLESS_SPECIALISATION, self.at.span, message));
+        }
+    }
+
     /// With `for_outsiders`, a version that assembly or C can call.
     pub(super) fn function(&mut self, specialisation: Specialisation, for_outsiders: bool) -> FunctionId {
         let definition = &self.hir.definitions[specialisation.definition];
@@ -81,6 +93,7 @@ impl Specialiser<'_, '_> {
         if let Some(&known) = self.functions.get(&key) {
             return known;
         }
+        self.count_specialisation(specialisation.definition);
         let mut function = self.declaration(
             self.qualified_name(specialisation.definition),
             definition.span,

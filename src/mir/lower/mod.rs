@@ -111,6 +111,7 @@ fn specialiser<'c, 'p>(
         functions: FxHashMap::default(),
         globals: FxHashMap::default(),
         global_definitions: IndexVec::new(),
+        specialisation_counts: FxHashMap::default(),
         closures: closure::Closures::default(),
         implementations: FxHashMap::default(),
         trait_methods: FxHashMap::default(),
@@ -141,6 +142,7 @@ struct Specialiser<'c, 'p> {
     erasure: types::Erasure,
     /// The flag marks the copy that has the C convention.
     functions: FxHashMap<(Specialisation, bool), FunctionId>,
+    specialisation_counts: FxHashMap<DefId, usize>,
     globals: FxHashMap<Specialisation, GlobalId>,
     global_definitions: IndexVec<GlobalId, DefId>,
     closures: closure::Closures,

@@ -14,6 +14,9 @@ use rustc_hash::FxHashMap;
 /// The most parts that a specialisation's type may have. Only recursion that never ends comes near it.
 pub const GROWTH_LIMIT: u32 = hir::MOST_TYPE_PARTS;
 
+/// The most generic types that one may bring in through its fields. Each definition can double their number.
+const MOST_INSTANCES: usize = 2_000;
+
 #[derive(Default)]
 pub struct Erasure {
     done: FxHashMap<TypeId, Ty>,
@@ -21,6 +24,8 @@ pub struct Erasure {
     /// The types begun since the outermost one, whose properties may depend on each other.
     incomplete: Vec<AdtId>,
     depth: usize,
+    /// How many generic types have been begun within the outermost of those that are open with no other type between.
+    instances: Option<usize>,
     declared: Vec<(Span, AdtId)>,
 }
 
@@ -118,6 +123,17 @@ impl Specialiser<'_, '_> {
     fn erase_adt(&mut self, ty: TypeId, id: hir::AdtId, arguments: &[TypeId]) -> Ty {
         let key = self.checker.types.erase(ty);
         let known = self.erasure.adts.get(&key).copied();
+        let outer = self.erasure.instances;
+        let instances = outer.unwrap_or(0) + usize::from(known.is_none());
+        if instances > MOST_INSTANCES && !arguments.is_empty() {
+            let message = format!(
+                "this type is too large: its fields lead to more than {MOST_INSTANCES} generic types"
+            );
+            self.report(Diagnostic::error(codes::TOO_LARGE, self.at.span, message));
+            self.stopped = true;
+            return Types::UNIT;
+        }
+        self.erasure.instances = (!arguments.is_empty()).then_some(instances);
         let erased = known.unwrap_or_else(|| self.begin_adt(key, id));
         self.erasure.done.insert(ty, erased);
         self.erasure.depth += 1;
@@ -129,6 +145,9 @@ impl Specialiser<'_, '_> {
             .collect();
         if let (None, &TyKind::Adt(adt)) = (known, self.program.types.kind(erased)) {
             self.complete_adt(adt, id, arguments, field_types);
+        }
+        if outer.is_none() || arguments.is_empty() {
+            self.erasure.instances = outer;
         }
         self.erasure.depth -= 1;
         if self.erasure.depth == 0 {

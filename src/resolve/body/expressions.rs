@@ -155,6 +155,7 @@ impl Resolver<'_> {
         match &expr.kind {
             Written::Name(name) => self.name(*name),
             Written::Block(statements) => self.block(statements),
+            Written::Tuple(elements) if self.refuse_long_tuple(elements.len(), span) => ExprKind::Error,
             Written::Tuple(elements) => {
                 let elements = elements.iter().map(|element| self.expr(element)).collect();
                 self.tuple(elements)

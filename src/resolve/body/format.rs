@@ -326,7 +326,7 @@ impl Resolver<'_> {
     }
 
     fn location(&mut self, span: Span) -> [ExprId; 2] {
-        let file = Literal::String(self.sources.file(span.file).name.as_str().into());
+        let file = Literal::String(self.sources.file(span.file).short_name.as_str().into());
         [file, Literal::Int(self.sources.position(span).line.into())]
             .map(|literal| self.literal(literal, span))
     }

@@ -213,6 +213,9 @@ impl Resolver<'_> {
             Written::Tuple(elements) => {
                 let elements: Vec<PatternId> =
                     elements.iter().map(|element| self.pattern(element, bound)).collect();
+                if self.refuse_long_tuple(elements.len(), pattern.span) {
+                    return PatternKind::Wildcard;
+                }
                 let [first, ref middle @ .., last] = elements[..] else {
                     return PatternKind::Literal(Literal::Unit);
                 };

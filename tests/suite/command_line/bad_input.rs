@@ -179,6 +179,7 @@ fn unwritable_output() -> Verdict {
     one_error(workspace.bitcc("hello.bitc -o absent/out")?, &["cannot write `absent/out`"])?;
     one_error(workspace.bitcc("hello.bitc -o /dev/full")?, &["no space left"])?;
     one_error(workspace.bitcc("hello.bitc -o ./hello.bitc")?, &["an input of this build"])?;
+    one_error(workspace.bitcc("hello.bitc -o same --depfile ./same")?, &["the output too"])?;
     let (reader, closed_pipe) = std::io::pipe()?;
     drop(reader);
     for stdout in [File::create("/dev/full")?.into(), std::process::Stdio::from(closed_pipe)] {

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
+use std::os::fd::AsRawFd;
 use std::process::Stdio;
 use std::sync::mpsc;
 use std::time::Duration;
@@ -39,8 +40,24 @@ pub fn trials() -> Vec<Trial> {
     trials![
         nothing_is_lost_or_reordered,
         a_program_that_hangs_has_shown_everything,
-        assembly_that_exits_loses_nothing
+        assembly_that_exits_loses_nothing,
+        a_pipe_that_does_not_block_loses_nothing,
     ]
+}
+
+fn a_pipe_that_does_not_block_loses_nothing() -> Verdict {
+    let workspace = Workspace::new(&[("main.bitc", PROGRAM)])?;
+    workspace.bitcc("main.bitc -O0")?.exits(0)?;
+    let (reader, writer) = std::io::pipe()?;
+    // SAFETY: the descriptor is open.
+    unsafe { libc::fcntl(writer.as_raw_fd(), libc::F_SETFL, libc::O_NONBLOCK) };
+    let mut program = workspace.command(workspace.path("main"), "panic").stdout(writer).spawn()?;
+    // The pipe fills meanwhile.
+    std::thread::sleep(Duration::from_millis(200));
+    let lines = std::io::read_to_string(reader)?.lines().count();
+    wait(&mut program)?;
+    ensure!(lines == LINES + 1, "only {lines} lines arrived");
+    Ok(())
 }
 
 fn nothing_is_lost_or_reordered() -> Verdict {

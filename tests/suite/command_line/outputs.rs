@@ -149,6 +149,21 @@ fn builds_are_reproducible() -> Verdict {
         workspace.read("hello.elf")
     };
     ensure!(build()? == build()?, "two folders gave different images");
+
+    let workspace = Workspace::new(&[
+        (
+            "app/main.bitc",
+            "import a.b\ndef main(args : string[]) = { assert(args.length < 9); fail(args) }\n",
+        ),
+        ("app/lib/a/b.bitc", "def fail(args : string[]) = int32(args[5].length)\n"),
+    ])?;
+    let image_from = |folder: &str| {
+        workspace.bitcc(&format!("{folder}/main.bitc -I {folder}/lib -O0 -o out"))?.exits(0)?;
+        workspace.read("out")
+    };
+    let absolute = workspace.path("app").display().to_string();
+    ensure!(image_from("./app")? == image_from(&absolute)?, "the spelling of a path changed the image");
+    finish(&mut workspace.command(workspace.path("out"), ""), "")?.exits(1)?.says(&["at a/b.bitc:1"])?;
     Ok(())
 }
 

@@ -43,7 +43,12 @@ const WAYS: [(&str, Save); 10] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    trials![saving_changes_no_meaning, saving_moves_no_message, other_encodings_are_named]
+    trials![
+        saving_changes_no_meaning,
+        saving_moves_no_message,
+        other_encodings_are_named,
+        pasted_characters_in_settings_are_named
+    ]
 }
 
 fn saving_changes_no_meaning() -> Verdict {
@@ -71,6 +76,44 @@ fn other_encodings_are_named() -> Verdict {
     let workspace = Workspace::new(&[("a.bitc", latin1), ("b.bitc", unmarked), ("part.bitc", PART.into())])?;
     workspace.bitcc("check a.bitc")?.exits(1)?.says(&["a.bitc:6:", "Latin-1"])?;
     workspace.bitcc("check b.bitc")?.exits(1)?.says(&["b.bitc", "UTF-16"])?;
+    Ok(())
+}
+
+fn pasted_characters_in_settings_are_named() -> Verdict {
+    let workspace = super::with_hello()?;
+    for (name, option, text, message) in [
+        (
+            "a.toml",
+            "--target",
+            "# “fine”\ninherits\u{a0}= 'riscv64'",
+            "a.toml:2:9: error[syntax/character]: unexpected no-break",
+        ),
+        (
+            "a.toml",
+            "--target",
+            "cpu = \"\\\"“\"\ninherits = “riscv64”",
+            "a.toml:2:12: error[syntax/character]: unexpected curly",
+        ),
+        ("a.toml", "--target", "inherits = 'riscv64' # \u{202e}", "U+202E changes the direction"),
+        (
+            "a.ld",
+            "-T",
+            "/* 4\u{a0}K */\nsize = 8 − 4;",
+            "a.ld:2:10: error[syntax/character]: unexpected typographic dash",
+        ),
+        (
+            "bitc.toml",
+            "-I",
+            "target = ‘riscv64’",
+            "bitc.toml:1:10: error[syntax/character]: unexpected curly",
+        ),
+    ] {
+        workspace.write(name, text)?;
+        workspace
+            .bitcc(&format!("hello.bitc {option} {name} --message-format short"))?
+            .exits(1)?
+            .says(&[message])?;
+    }
     Ok(())
 }
 

@@ -33,6 +33,10 @@ pub const INPUTS: &[Input] = &[
         let body = each(20_000, |n| format!("  def x{} = dup(x{n}^ / y)\n", n + 1));
         format!("def f(x0 : boxed(int32), y) =\n{body}  x20000\n")
     }),
+    accepted("returns", || {
+        let body = each(10_000, |n| format!("  def x{n} = dup(y)\n  when y == {n} do return\n"));
+        format!("def f(y : int32) =\n{body}")
+    }),
     accepted("table", || {
         format!("def table : uint32[100000] = array({}0)\n", each(99_999, |n| format!("{n}, ")))
     }),
@@ -47,6 +51,7 @@ pub const INPUTS: &[Input] = &[
     refused("parentheses", "syntax/too-deep", || {
         format!("def x = {}1{}\n", "(".repeat(HUGE), ")".repeat(HUGE))
     }),
+    refused("tuple", "type/too-large", || format!("def x = ({}1)\n", "1, ".repeat(HUGE))),
     refused("nested-type", "syntax/too-deep", || format!("def x : {}bool\n", "mutable ".repeat(HUGE))),
     refused("doubling-type", "type/too-large", || {
         format!("def f0(x) = (x, x)\n{}", each(12, |n| format!("def f{}(x) = f{n}(f{n}(x))\n", n + 1)))
@@ -57,6 +62,10 @@ pub const INPUTS: &[Input] = &[
     refused("doubling-typedef", "type/too-large", || {
         let names = each(12, |n| format!("typedef T{}('a) = T{n}(T{n}('a))\n", n + 1));
         format!("typedef T0('a) = ('a, 'a)\n{names}def f(x : T12(bool)) = x\n")
+    }),
+    refused("deepening-struct", "type/too-large", || {
+        let types = each(12, |n| format!("boxed struct S{}('a) is a : S{n}(S{n}('a))\n", n + 1));
+        format!("boxed struct S0('a) is a : 'a\n{types}def f(x : S12(bool)) = x\n")
     }),
     refused("doubling-struct", "layout/too-large", || {
         let types = each(70, |n| format!("unboxed struct S{} is\n  a : S{n}\n  b : S{n}\n", n + 1));
@@ -73,6 +82,10 @@ pub const INPUTS: &[Input] = &[
     refused("instance-search", "type/endless-search", || {
         let declarations = "trait T('a) is\n  m : fn('a) -> bool\nwhere T(('a, 'a))\ninstance T('a) is\n";
         format!("{declarations}  m = lambda (x) m((x, x))\ndef y = m(true)\n")
+    }),
+    refused("doubling-specialisation", "type/endless-specialisation", || {
+        let chain = each(40, |n| format!("def f{}(x) = {{ f{n}((x, ())); f{n}((x, true)) }}\n", n + 1));
+        format!("def f0(x) = ()\n{chain}def main() = f40(())\n")
     }),
     refused("specialisation", "type/endless-specialisation", || {
         "def f : fn('a) -> bool\ndef f(x) = f(dup(x))\ndef main() = { f(true); () }\n".into()

@@ -1,0 +1,41 @@
+//! Pasted characters in the files that other parsers read, whose own messages wouldn't name them.
+
+use super::characters::{changes_direction, closing_quotes, is_blank, refuse};
+use crate::diagnostics::Fallible;
+use crate::source::{FileId, SourceMap, Span};
+
+/// What opens and what closes each kind of comment and string, the longer openings first.
+pub struct Format(&'static [(&'static str, &'static str)]);
+
+impl Format {
+    pub const TOML: Format =
+        Format(&[("#", "\n"), ("\"\"\"", "\"\"\""), ("'''", "'''"), ("\"", "\""), ("'", "'")]);
+    pub const LINKER_SCRIPT: Format = Format(&[("/*", "*/"), ("#", "\n"), ("\"", "\"")]);
+
+    /// A change of direction is refused anywhere, and a typographic character outside comments and strings.
+    pub fn check_characters(&self, sources: &SourceMap, file: FileId) -> Fallible<()> {
+        let text = &sources.file(file).text;
+        let (mut closing, mut resume) = (None, 0);
+        for (at, character) in text.char_indices() {
+            let is_typographic = !character.is_ascii()
+                && (is_blank(character) || closing_quotes(character).is_some() || "–—−×".contains(character));
+            if changes_direction(character) || (is_typographic && closing.is_none()) {
+                let span = Span { file, start: at as u32, end: (at + character.len_utf8()) as u32 };
+                return Err(refuse(character, span).into());
+            }
+            let rest = &text[at..];
+            match closing {
+                _ if at < resume => {}
+                Some("\"" | "\"\"\"") if character == '\\' => resume = at + 2,
+                Some(end) if rest.starts_with(end) => (closing, resume) = (None, at + end.len()),
+                Some(_) => {}
+                None => {
+                    if let Some(&(start, end)) = self.0.iter().find(|(start, _)| rest.starts_with(start)) {
+                        (closing, resume) = (Some(end), at + start.len());
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
