@@ -77,7 +77,9 @@ impl Toolchain {
             )?,
             self.make(
                 "rust",
-                Command::new("rustc").args(["--edition=2024", "-Copt-level=2", "-Cpanic=abort"]).arg(rust),
+                Command::new("rustc")
+                    .args(["--edition=2024", "-Copt-level=2", "-Cpanic=abort", "-Adead_code"])
+                    .arg(rust),
             )?,
         ])
     }

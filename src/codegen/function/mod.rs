@@ -11,6 +11,7 @@ mod counted;
 mod debug_lines;
 mod debug_variables;
 mod device;
+mod early_loads;
 mod instructions;
 mod locals;
 mod place;
@@ -77,6 +78,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     body.share_slots()?;
     body.receive_parameters()?;
     body.end_prologue();
+    body.load_vectors_early()?;
     body.chain(Function::ENTRY)?;
     while let Some(id) = body.pending.pop_first() {
         let block = body.blocks[id].expect("a block is pending because something jumps to it");

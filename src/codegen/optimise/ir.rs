@@ -1,7 +1,7 @@
 //! Handles on LLVM's values and blocks, for reading and editing instructions of any kind.
 //!
-//! SAFETY: a handle is made only from a live value or block, and none is kept of the one kind of value that
-//! is deleted here: a preheader's terminator.
+//! SAFETY: a handle is made only from a live value or block, and none is kept of the values that are
+//! deleted here: a preheader's terminator, and markers.
 //! Each method for one kind of instruction says so, or checks it.
 
 use inkwell::IntPredicate;
@@ -77,7 +77,7 @@ impl<'ctx> Value<'ctx> {
         unsafe { LLVMSetOperand(self.0, index, value.0) }
     }
 
-    fn users(self) -> impl Iterator<Item = Value<'ctx>> {
+    pub fn users(self) -> impl Iterator<Item = Value<'ctx>> {
         let exists = |usage: LLVMUseRef| Some(usage).filter(|usage| !usage.is_null());
         let uses = successors(exists(unsafe { LLVMGetFirstUse(self.0) }), move |&usage| {
             exists(unsafe { LLVMGetNextUse(usage) })

@@ -4,8 +4,11 @@ mod clone;
 mod guard;
 mod ir;
 mod loops;
+mod markers;
 mod progress;
 mod versioning;
+
+pub use markers::keep_alive;
 
 use super::Optimisation;
 use inkwell::module::Module;
@@ -21,6 +24,13 @@ const AFTER_VERSIONING: &str = "instsimplify,simplifycfg,early-cse<memssa>,instc
     loop-mssa(loop-simplifycfg,licm<allowspeculation>,loop-rotate,simple-loop-unswitch<nontrivial>),simplifycfg,\
     loop(loop-idiom,indvars,loop-deletion),gvn,instcombine<no-verify-fixpoint>,correlated-propagation,adce,simplifycfg";
 
+impl Optimisation {
+    /// Whether the pipeline has two halves, between which loops lose their checks.
+    pub(super) fn versions_loops(self) -> bool {
+        matches!(self, Optimisation::O2 | Optimisation::O3)
+    }
+}
+
 pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
     let run = |pipeline: &str| succeed(module.run_passes(pipeline, target, options(level)));
     let name = match level {
@@ -32,6 +42,7 @@ pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
     };
     // This is the first half of `default`: it inlines and simplifies, but neither vectorises nor unrolls.
     run(&format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}"));
+    markers::remove_markers(module);
     let mut changed: Vec<_> =
         module.get_functions().filter(|function| function.count_basic_blocks() > 1).collect();
     changed.retain(|&function| versioning::version_loops(module, function));
