@@ -3,11 +3,11 @@
 use std::path::Path;
 use std::process::Command;
 
-use object::{Object, ObjectSection, SectionKind};
+use object::{Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind};
 
 use crate::catalogue::{Kind, Program};
 use crate::measure::{geometric_mean, print_heading, print_row, run};
-use crate::toolchain::{BOARDS, Board, Build, program, support};
+use crate::toolchain::{BOARDS, Board, Build, program};
 use crate::{Bench, Fallible};
 
 /// The figures of a BitC program and of its C twin.
@@ -25,12 +25,9 @@ pub fn report_size(bench: &Bench) -> Fallible<()> {
     for board in &BOARDS {
         let columns = ["program", "C image", "BitC / C", "its own part", "BitC / C"];
         print_heading(&format!("Bytes of code and data at -Os, on {}", board.target), &columns);
-        let empty =
-            bench.toolchain.c_image(&support("empty.c"), Build { board, level: "-Os", fpu: false })?;
-        let shared = size(&empty)?;
         report_rows(bench, |program| {
-            let sizes = measure_twins(bench, program, board, "-Os", size)?;
-            Ok([sizes, sizes.map(|size| size.saturating_sub(shared))])
+            let [bitc, c] = measure_twins(bench, program, board, "-Os", sizes)?;
+            Ok([[bitc[0], c[0]], [bitc[1], c[1]]])
         })?;
     }
     Ok(())
@@ -88,7 +85,9 @@ fn boot(image: &Path, board: &Board) -> Fallible<(u64, u64)> {
     }
 }
 
-fn size(image: &Path) -> Fallible<u64> {
+/// The bytes of the image, and of all but the functions of its start-up code, console and allocator.
+fn sizes(image: &Path) -> Fallible<[u64; 2]> {
+    const SHARED: &str = "bitc.builtins. bitc.fmt. bitc.heap. bitc.platform. bitc.runtime. bitc.start. _start mem malloc calloc free";
     let bytes = std::fs::read(image)?;
     let image = object::File::parse(&*bytes)?;
     let is_stored = |kind| {
@@ -97,5 +96,12 @@ fn size(image: &Path) -> Fallible<u64> {
             SectionKind::Text | SectionKind::Data | SectionKind::ReadOnlyData | SectionKind::ReadOnlyString
         )
     };
-    Ok(image.sections().filter(|section| is_stored(section.kind())).map(|section| section.size()).sum())
+    let whole: u64 =
+        image.sections().filter(|section| is_stored(section.kind())).map(|section| section.size()).sum();
+    // The program's `main` is inlined into that one.
+    let is_shared =
+        |name: &str| name != "bitc.runtime.run_main" && SHARED.split(' ').any(|it| name.starts_with(it));
+    let functions = image.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text);
+    let shared: u64 = functions.filter(|it| it.name().is_ok_and(is_shared)).map(|it| it.size()).sum();
+    Ok([whole, whole - shared])
 }

@@ -152,9 +152,28 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
         let first = self.in_unsigned_order(first, extension == LLVMSExt)?;
         let (travel, falls) = self.travel(narrow, last)?;
         self.require_that(ULE, travel, if falls { first } else { self.builder.build_not(first, "")? })?;
-        let wide = (value, self.first(value).integer(), self.step(value)?);
+        let wide = (value, self.first_beside_neighbours(value)?, self.step(value)?);
         self.widened.push(wide);
         Ok(())
+    }
+
+    /// The first value of an extension. Those of `i` and `i + 1` are stated one in terms of the other, so that
+    /// their accesses share a register and one test for overlap.
+    fn first_beside_neighbours(&mut self, extension: Value<'ctx>) -> Built<IntValue<'ctx>> {
+        let split = |extension: Value<'ctx>| {
+            let narrow = extension.operand(0);
+            let offset = (narrow.opcode() == Some(LLVMAdd)).then(|| narrow.operand(1).constant()).flatten();
+            let kind = (extension.opcode(), extension.width());
+            offset.map_or(((kind, narrow), 0), |offset| ((kind, narrow.operand(0)), offset))
+        };
+        let (own, (root, offset)) = (self.first(extension).integer(), split(extension));
+        let Some(&(neighbour, first, _)) = self.widened.iter().find(|it| split(it.0).0 == root) else {
+            return Ok(own);
+        };
+        let distance = own.get_type().const_int(offset.wrapping_sub(split(neighbour).1) as u64, true);
+        let restated = self.builder.build_int_add(first, distance, "")?;
+        self.require_that(EQ, own, restated)?;
+        Ok(restated)
     }
 
     /// How far a value goes in so many turns, which is required to fit its type, and whether downwards.
