@@ -1,7 +1,7 @@
 CARGO ?= cargo
 SUITE = $(CARGO) test --locked --test suite -- --quiet
 
-.PHONY: bench boot build kernel lint reference soak soak-differential soak-fuzz soak-inference soak-mutation test test-install
+.PHONY: bench boot build kernel lint reference soak soak-cases soak-differential soak-fuzz soak-inference soak-mutation test test-install
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -49,7 +49,11 @@ MUTANTS ?= 5000
 INFERRED_PROGRAMS ?= 500
 FUZZ_SECONDS ?= 1800
 
-soak: soak-differential soak-mutation soak-inference soak-fuzz
+soak: soak-cases soak-differential soak-mutation soak-inference soak-fuzz
+
+soak-cases:
+	@scripts/install-packages test
+	BITCC_EVERY_TARGET=1 $(SUITE) cases/
 
 soak-differential:
 	@scripts/install-packages test

@@ -115,12 +115,18 @@ impl Judge<'_> {
         Ok(())
     }
 
-    /// To save time, only the first target gets both default levels; the others take turns.
+    /// To save time, only the first target gets both default levels. The others take turns at the levels, and the
+    /// default ones at the cases too.
     fn run_levels(&self, target_position: usize) -> Vec<&str> {
-        if target_position == 0 || !self.case.levels.is_empty() || self.case.origin != Origin::Test {
-            return or_default(&self.case.levels, &DEFAULT_LEVELS);
+        let case = self.case;
+        let is_thorough = crate::setting("BITCC_EVERY_TARGET", 0) != 0;
+        if is_thorough || target_position == 0 || !case.levels.is_empty() || case.origin != Origin::Test {
+            return or_default(&case.levels, &DEFAULT_LEVELS);
         }
-        let turn = target_position + self.case.name.bytes().map(usize::from).sum::<usize>();
+        let turn = target_position + case.name.bytes().map(usize::from).sum::<usize>();
+        if case.targets.is_empty() && !turn.is_multiple_of(DEFAULT_TARGETS.len() - 1) {
+            return Vec::new();
+        }
         vec![DEFAULT_LEVELS[turn % DEFAULT_LEVELS.len()]]
     }
 
