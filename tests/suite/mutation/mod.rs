@@ -25,7 +25,7 @@ pub fn trials() -> Vec<Trial> {
 
 fn try_mutant(seed: u64) -> Verdict {
     let mut rng = Rng::with_seed(seed);
-    let is_generated = seed % 2 == 0;
+    let is_generated = seed.is_multiple_of(2);
     let text = if is_generated {
         with_support(&tokens::mutate(&own_text(&Program::generate(seed, true).definitions()), &mut rng))
     } else {
