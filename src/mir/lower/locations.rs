@@ -5,7 +5,7 @@ use super::place::Home;
 use super::{Purpose, Specialiser};
 use crate::infer::{Con, TypeId};
 use crate::mir::{GlobalId, Local, LocationTy, LocationType, Place, Structure};
-use crate::resolve::hir::{AdtKind, LocalId, TypeHead};
+use crate::resolve::hir::{AdtKind, FieldRole, LocalId, TypeHead, Variant};
 
 impl Builder<'_, '_, '_> {
     pub fn record_variable(&mut self, variable: LocalId, local: Local, home: Home) {
@@ -52,10 +52,16 @@ impl Specialiser<'_, '_> {
             }
             TypeHead::Adt(adt) if self.hir.adts[adt].kind != AdtKind::Object => {
                 let variants = self.checker.member_types(adt, &parts).0;
-                let mut fields = |fields: &Vec<TypeId>| {
-                    fields.iter().map(|&field| self.location_type(field, is_mutable)).collect()
+                let declared = &self.hir.adts[adt].variants;
+                // Padding can't change, so it doesn't keep the whole from being assigned.
+                let fields = |(types, variant): (&Vec<TypeId>, &Variant)| {
+                    let is_padding = variant.fields.iter().map(|field| field.info.role != FieldRole::Data);
+                    let fields = types.iter().zip(is_padding);
+                    fields
+                        .map(|(&field, is_padding)| self.location_type(field, is_mutable || is_padding))
+                        .collect()
                 };
-                Structure::Variants(variants.iter().map(&mut fields).collect())
+                Structure::Variants(variants.iter().zip(declared).map(fields).collect())
             }
             _ => Structure::Opaque,
         };

@@ -31,7 +31,11 @@ const VIOLATIONS: [(&str, &str); 7] = [
 ];
 
 pub fn trials() -> Vec<Trial> {
-    trials![violations_are_detected, programs_end_as_the_manual_says]
+    trials![
+        violations_are_detected,
+        padding_does_not_make_a_struct_immutable,
+        programs_end_as_the_manual_says
+    ]
 }
 
 fn run(text: &str, target: &'static str, way: Way) -> Verdict<Finished> {
@@ -46,6 +50,14 @@ fn violations_are_detected() -> Verdict {
         run(&text, HOST, Way::Interpreted)?.exits(70)?.says(&[format!("main.bitc:2: {report}")])?;
     }
     Ok(())
+}
+
+fn padding_does_not_make_a_struct_immutable() -> Verdict {
+    let text = "unboxed struct S is { value : mutable int32; fill : int32 }
+def set(all : ArrayRef mutable S) = all[0] := S(7)
+def main() = { def all = repeat(S(0)) : S[2]; set(all); all[0].value }
+";
+    run(text, HOST, Way::Interpreted)?.exits(7).map(drop)
 }
 
 fn programs_end_as_the_manual_says() -> Verdict {
