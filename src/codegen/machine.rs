@@ -9,6 +9,7 @@ use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::targets::{self, FileType, InitializationConfig, RelocMode, Target, TargetMachine};
 use inkwell::targets::{TargetMachineOptions, TargetTriple};
+use std::ffi::CStr;
 use std::sync::Once;
 
 /// Tells LLVM that aligned loads and stores are atomic on a RISC-V processor without atomic instructions.
@@ -140,8 +141,14 @@ fn initialise() {
         let parts = InitializationConfig { disassembler: false, ..InitializationConfig::default() };
         Target::initialize_x86(&parts);
         Target::initialize_riscv(&parts);
-        // Arguments that are pushed around a call would be missing from the frame's reported size.
-        let options = [c"bitcc".as_ptr(), c"-no-x86-call-frame-opt".as_ptr()];
+        let options = [
+            c"bitcc",
+            // Arguments that are pushed around a call would be missing from the frame's reported size.
+            c"-no-x86-call-frame-opt",
+            // A short loop is slower if it crosses a cache line. `-Os` aligns no loop.
+            c"-x86-experimental-pref-innermost-loop-alignment=6",
+        ]
+        .map(CStr::as_ptr);
         // SAFETY: the strings are static, and no other thread uses LLVM before this has returned.
         unsafe {
             inkwell::support::error_handling::install_fatal_error_handler(super::fatal::on_fatal_error);
