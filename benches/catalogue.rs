@@ -30,7 +30,7 @@ pub const PROGRAMS: &[Program] = &[
     program("packets", 200, Kind::Integer),
     program("page_walk", 150, Kind::Integer),
     program("matrix", 600, Kind::Float),
-    program("life", 200, Kind::Integer),
+    program("life", 1400, Kind::Integer),
     program("shortest_paths", 150, Kind::Integer),
     program("scanner", 400, Kind::Integer),
     program("particles", 500, Kind::Float),

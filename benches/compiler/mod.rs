@@ -10,8 +10,10 @@ use crate::{Bench, Fallible};
 use generate::{SHAPES, Twins, source};
 
 const CHECKED_LINES: usize = 100_000;
-/// Fewer, as optimising takes many times as long as checking.
+/// Fewer, as building takes many times as long as checking.
 const BUILT_LINES: usize = 20_000;
+/// Fewer again: on `generic`, `clang -O2` takes over five minutes for 20,000.
+const OPTIMISED_LINES: usize = 5_000;
 
 /// These commands take seconds, so they run less often than the others.
 const MOST_RUNS: usize = 3;
@@ -31,10 +33,10 @@ pub fn report_check(bench: &Bench) -> Fallible<()> {
 }
 
 pub fn report_build(bench: &Bench) -> Fallible<()> {
-    for level in ["-O0", "-O2"] {
-        print_heading(&format!("`bitcc {level}` / `clang {level}`, on {BUILT_LINES} lines"), &COLUMNS);
+    for (level, lines) in [("-O0", BUILT_LINES), ("-O2", OPTIMISED_LINES)] {
+        print_heading(&format!("`bitcc {level}` / `clang {level}`, on {lines} lines"), &COLUMNS);
         for shape in SHAPES {
-            let twins = twins(bench, shape, BUILT_LINES)?;
+            let twins = twins(bench, shape, lines)?;
             let executables = ["built", "built-from-c"].map(|name| bench.toolchain.scratch(name));
             let mut clang = bench.toolchain.clang();
             clang.args([level, "-fuse-ld=lld", "-o"]).arg(&executables[1]).arg(&twins.c);
