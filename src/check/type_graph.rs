@@ -144,7 +144,9 @@ enum Head {
 /// Types are recursive, so this starts with all that have one head in one class, and splits classes until
 /// the members of each mention the same classes.
 fn representatives(types: &Types) -> IndexVec<Ty, Ty> {
-    let parts: IndexVec<Ty, Vec<Ty>> = types.all().map(|ty| mentioned(types, ty)).collect();
+    let hidden = |ty: Ty| types.adt(ty).map_or(&[][..], |adt| &adt.hidden_arguments);
+    let parts: IndexVec<Ty, Vec<Ty>> =
+        types.all().map(|ty| [&mentioned(types, ty), hidden(ty)].concat()).collect();
     let mut classes = classify(types.all(), |ty| match *types.kind(ty) {
         TyKind::Int(_) | TyKind::Float(_) => Head::Leaf(ty),
         TyKind::Array(_, length) => Head::Array(length),

@@ -71,6 +71,8 @@ pub struct Adt {
     pub attributes: LayoutAttributes,
     /// Takes a `Ref` to a dying value (to the reference, if it is `boxed`), before its fields are dropped.
     pub finaliser: Option<FunctionId>,
+    /// An object's type arguments, which decide the types of its methods but show in no field.
+    pub hidden_arguments: Vec<Ty>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

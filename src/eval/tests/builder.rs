@@ -107,6 +107,7 @@ impl Builder {
             variants,
             attributes,
             finaliser: None,
+            hidden_arguments: Vec::new(),
         })
     }
 

@@ -97,6 +97,7 @@ impl Fixture {
             variants: Vec::new(),
             attributes: LayoutAttributes::default(),
             finaliser: None,
+            hidden_arguments: Vec::new(),
         };
         self.program.types.add_adt(adt);
         self.program.types.adts.last_idx()

@@ -69,6 +69,7 @@ impl Specialiser<'_, '_> {
             variants: vec![plain_variant(name.as_str().into(), span, fields)],
             attributes: LayoutAttributes::default(),
             finaliser: None,
+            hidden_arguments: Vec::new(),
         };
         let contents = self.program.types.add_adt(contents);
         let environment = self.program.types.intern(TyKind::Boxed(contents));

@@ -109,6 +109,14 @@ impl Specialiser<'_, '_> {
         !self.stopped
     }
 
+    /// A length stands as an array that has it.
+    fn erase_argument(&mut self, argument: TypeId) -> Ty {
+        match self.checker.types.core_con(argument) {
+            Some(Con::Length(length)) => self.program.types.intern(TyKind::Array(Types::UNIT, length)),
+            _ => self.erase(argument),
+        }
+    }
+
     fn array_length(&mut self, length: TypeId) -> u64 {
         if let Some(Con::Length(length)) = self.checker.types.core_con(length) {
             return length;
@@ -173,6 +181,7 @@ impl Specialiser<'_, '_> {
             variants: Vec::new(),
             attributes: declared.attributes,
             finaliser: None,
+            hidden_arguments: Vec::new(),
         });
         let adt = self.program.types.adts.last_idx();
         self.erasure.adts.insert(key, erased);
@@ -198,6 +207,8 @@ impl Specialiser<'_, '_> {
             let fields = [("target", target), ("implementation", Types::WORD)];
             variants =
                 vec![plain_variant(declared.name, declared.span, fields.map(|(name, ty)| (name.into(), ty)))];
+            let erased = arguments.iter().map(|&argument| self.erase_argument(argument)).collect();
+            self.program.types.adts[adt].hidden_arguments = erased;
         }
         self.program.types.adts[adt].variants = variants;
         if declared.usage == Usage::AFFINE {

@@ -129,5 +129,6 @@ pub fn add_struct(types: &mut Types, name: &str, kind: AdtKind, span: Span, fiel
         }],
         attributes: LayoutAttributes::default(),
         finaliser: None,
+        hidden_arguments: Vec::new(),
     })
 }

@@ -99,6 +99,7 @@ impl Test {
             variants: (0..).zip(variants).map(variant).collect(),
             attributes: LayoutAttributes::default(),
             finaliser: None,
+            hidden_arguments: Vec::new(),
         })
     }
 
