@@ -102,6 +102,10 @@ impl Translator<'_, '_> {
     }
 
     fn call(&mut self, function: FunctionId, operands: &[Operand], destination: &Place) -> Outcome {
+        // Only run time has backtraces, and the note would keep the address of a frame.
+        if self.program.runtime.note_flight == Some(function) {
+            return Ok(());
+        }
         let mut arguments = Vec::with_capacity(operands.len());
         for operand in operands {
             let (location, ty) = self.operand(operand)?;

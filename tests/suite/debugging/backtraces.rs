@@ -19,7 +19,12 @@ pub fn trials() -> Vec<Trial> {
             each_failure_has_one(target, level)
         })
     };
-    let others = trials![only_standard_error_changes, a_time_out_has_one, the_last_panic_counts];
+    let others = trials![
+        only_standard_error_changes,
+        a_time_out_has_one,
+        the_last_panic_counts,
+        initialisers_may_catch
+    ];
     builds.into_iter().map(trial).chain(others).collect()
 }
 
@@ -81,4 +86,12 @@ fn the_last_panic_counts() -> Verdict {
     let workspace = Workspace::new(&[("twice.bitc", source)])?;
     let expected = ["backtrace of the panic:\n  carry_on at twice.bitc:7\n", "  main at twice.bitc:8\n"];
     workspace.bitcc("run twice.bitc -g -O0 --target riscv64")?.exits(1)?.says(&expected).map(drop)
+}
+
+fn initialisers_may_catch() -> Verdict {
+    let source = "exception E\n\
+                  def refuse() : int32 = throw E\n\
+                  def status = try refuse() catch e otherwise 7\n\
+                  def main() = status\n";
+    Workspace::new(&[("early.bitc", source)])?.bitcc("run early.bitc -g")?.exits(7).map(drop)
 }
