@@ -1,5 +1,6 @@
 //! A compiler for BitC. `docs/architecture.md` describes the stages.
 
+mod activity;
 mod check;
 mod cli;
 mod codegen;

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
+use crate::activity;
+
 thread_local! {
     static STOPWATCH: RefCell<Option<Stopwatch>> = const { RefCell::new(None) };
 }
@@ -29,6 +31,7 @@ struct Cost {
 }
 
 pub fn start(stage: &'static str) {
+    activity::set_stage(stage);
     let processor_time_before = resources_used().0;
     STOPWATCH.set(Some(Stopwatch {
         stage,
@@ -40,7 +43,8 @@ pub fn start(stage: &'static str) {
 
 /// Ends the current stage, and gives its name. The times of a stage that begins more than once add up.
 pub fn begin(stage: &'static str) -> &'static str {
-    STOPWATCH.with_borrow_mut(|stopwatch| stopwatch.as_mut().map_or(stage, |it| it.switch_to(stage)))
+    STOPWATCH.with_borrow_mut(|stopwatch| stopwatch.iter_mut().for_each(|it| it.switch_to(stage)));
+    activity::set_stage(stage)
 }
 
 /// Interrupts the current stage with another.
@@ -59,14 +63,14 @@ pub fn finish() -> Option<String> {
 }
 
 impl Stopwatch {
-    fn switch_to(&mut self, stage: &'static str) -> &'static str {
+    fn switch_to(&mut self, stage: &'static str) {
         let (now, (processor_time, peak_memory)) = (Instant::now(), resources_used());
         let cost = self.costs.entry(self.stage).or_default();
         cost.elapsed += now - self.began;
         cost.processor += processor_time.saturating_sub(self.processor_time_before);
         cost.peak_memory = peak_memory;
         (self.began, self.processor_time_before) = (now, processor_time);
-        std::mem::replace(&mut self.stage, stage)
+        self.stage = stage;
     }
 }
 

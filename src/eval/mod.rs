@@ -24,6 +24,7 @@ mod scalar;
 mod tests;
 mod translate;
 
+use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
@@ -55,6 +56,7 @@ fn initialise_within(
     let mut exhausted = false;
     // Globals that the compiler adds have no place in the order.
     for global in program.initialisation_order.iter().copied().chain(program.globals.indices()) {
+        let _subject = activity::work_on(&program.globals[global].name);
         let Err(stop) = machine.initialise(global) else { continue };
         let exhausts = matches!(stop.failure, Failure::Steps | Failure::Memory);
         if !(exhausts && exhausted) {

@@ -1,6 +1,7 @@
 //! Finds and parses every file of the program, and splits the files into modules.
 
 use super::{Inputs, LoadError, Loader, attributes, codes, dotted};
+use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap, Span, Symbol};
 use crate::syntax::{self, ast};
@@ -134,7 +135,10 @@ impl Module {
 impl Loading<'_> {
     fn add_file(&mut self, file: FileId, path: Symbol) {
         if !self.files.contains_key(&file) {
-            let tree = timings::during("parse", || syntax::parse(self.sources, file, self.diagnostics));
+            let tree = timings::during("parse", || {
+                let _subject = activity::work_on(&self.sources.file(file).name);
+                syntax::parse(self.sources, file, self.diagnostics)
+            });
             let mut loaded = LoadedFile::default();
             self.add_module(Module::new(path, file, None), tree.items, &mut loaded);
             self.files.insert(file, loaded);

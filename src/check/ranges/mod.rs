@@ -21,6 +21,7 @@ mod walk;
 
 pub use explain::Explanation;
 
+use crate::activity;
 use crate::mir::*;
 use flow::{blocks_leading_to, is_branch};
 use prove::{Effort, Prover};
@@ -41,6 +42,7 @@ impl<'a> Ranges<'a> {
     /// The edges out of branches that control never takes.
     pub fn dead_edges(&self, id: FunctionId) -> FxHashSet<(BlockId, BlockId)> {
         let function = &self.program.functions[id];
+        let _subject = activity::work_on(&function.name);
         let has =
             |wanted: &dyn Fn(&Terminator) -> bool| function.blocks.iter().any(|it| wanted(&it.terminator));
         let has_questions =

@@ -20,6 +20,7 @@ use super::exceptions::Exceptions;
 use super::graphs::reachable;
 use super::known::can_be_known;
 use super::type_graph::{TypeGraph, mentioned, types_reaching};
+use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::source::SourceMap;
@@ -109,6 +110,7 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
     let mut findings = Vec::new();
     for id in program.functions.indices().filter(|id| in_use.contains(id.index())) {
         let body = body(id);
+        let _subject = activity::work_on(&body.function.name);
         let has_resources =
             body.function.locals.iter().any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
         if body.function.is_external() || (!has_resources && loans[id].is_empty()) {

@@ -25,8 +25,10 @@ use super::debug::Scopes;
 use super::shape::Shapes;
 use super::signature::Signature;
 use super::unit::Unit;
+use crate::activity;
 use crate::layout::Site;
 use crate::mir::{BlockId, Function, FunctionId, Local, Ty};
+use crate::planted::crash_if_planted;
 use debug_lines::Trail;
 use index_vec::{IndexVec, index_vec};
 use inkwell::basic_block::BasicBlock;
@@ -41,6 +43,10 @@ type Built<T = ()> = Result<T, BuilderError>;
 
 pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<'ctx>) -> Built {
     let function = &unit.input.program.functions[id];
+    let _subject = activity::work_on(&function.name);
+    if function.name == "main" {
+        crash_if_planted();
+    }
     let context = unit.shapes.context;
     let mut body = Body {
         shapes: unit.shapes,

@@ -21,6 +21,7 @@ mod sequence;
 mod types;
 
 use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
+use crate::activity;
 use crate::diagnostics::{Diagnostic, has_errors};
 use crate::infer::{Callable, Checker, Specialisation, TypeId, TypeList};
 use crate::resolve::hir::{self, Body, DefId, LocalId, TraitId};
@@ -232,6 +233,7 @@ impl Specialiser<'_, '_> {
                     return;
                 }
                 self.at = Location { function: Some(function), span: self.program.functions[function].span };
+                let _subject = activity::work_on(&self.program.functions[function].name);
                 self.build(function, job);
             }
             self.at.function = None;

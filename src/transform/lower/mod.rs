@@ -18,6 +18,7 @@ mod uncaught;
 use super::builder::Builder;
 use super::cleanup::clean_up;
 use super::rename::remove_unused_locals;
+use crate::activity;
 use crate::check::Facts;
 use crate::check::call_graph::NodeId;
 use crate::check::exceptions::Variants;
@@ -84,6 +85,7 @@ type DeadEnds = Vec<(BlockId, Variants)>;
 impl Lowering<'_> {
     /// `None` for a function that has nothing to lower.
     fn settle_function(&mut self, id: FunctionId, effects: &Effects) -> Option<DeadEnds> {
+        let _subject = activity::work_on(&self.program.functions[id].name);
         if self.program.functions[id].is_external() || self.program.functions[id].attributes.naked {
             return None;
         }
@@ -96,6 +98,7 @@ impl Lowering<'_> {
     }
 
     fn lower_function(&mut self, id: FunctionId, mut dead_ends: DeadEnds, plan: &Plan) {
+        let _subject = activity::work_on(&self.program.functions[id].name);
         let mut builder = Builder::take(self.program, id);
         self.remove_counts(id, &mut builder, plan);
         moves::move_last_uses(self.program, &mut builder.function, &plan.locals[id]);

@@ -7,6 +7,7 @@ mod documenting;
 mod explanations;
 mod formatting;
 mod gathered_output;
+mod internal_errors;
 mod outputs;
 mod processors;
 mod running;
@@ -32,6 +33,7 @@ pub fn trials() -> Vec<Trial> {
         gathered_output::trials(),
         daily_tools::trials(),
         explanations::trials(),
+        internal_errors::trials(),
         outputs::trials(),
         processors::trials(),
         running::trials(),
