@@ -7,7 +7,7 @@
 use super::{Body, Built};
 use crate::check::graphs::reverse_postorder;
 use crate::codegen::aliasing::Class;
-use crate::codegen::optimise::keep_alive;
+use crate::codegen::optimise::{Marker, mark};
 use crate::mir::{AdtKind, Function, Place, Provenance, TyKind};
 use index_vec::index_vec;
 
@@ -42,7 +42,7 @@ impl Body<'_, '_> {
             // Without a class, it may be raw memory that holds no value yet.
             if location.class != Class::Unknown {
                 let vector = self.read(location)?.scalar();
-                keep_alive(&self.unit.module, &self.builder, vector.into_pointer_value())?;
+                mark(Marker::KeepAlive, &self.unit.module, &self.builder, vector.into_pointer_value())?;
             }
         }
         Ok(())

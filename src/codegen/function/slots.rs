@@ -3,6 +3,7 @@
 //! Small ones keep their own: the optimiser can move a slot into registers only if none of its users needs an address.
 
 use super::{Body, Built, Held, Location, Origin};
+use crate::codegen::optimise::{Marker, mark};
 use crate::codegen::shape::{Shape, Shapes};
 use crate::mir::{Function, Local};
 use std::cmp::Reverse;
@@ -10,6 +11,10 @@ use std::collections::{BTreeMap, BinaryHeap};
 
 /// In bytes.
 const SMALLEST_SHARED: u64 = 65;
+
+/// Data may come back to a slot of several types at another offset, as from an array to an `optional` of it. LLVM's SROA
+/// follows that round, cutting off a few bytes each time, so it is kept from such slots above this size.
+const LARGEST_CUT: u64 = 512;
 
 #[derive(Default)]
 pub struct Slot {
@@ -23,6 +28,11 @@ impl Body<'_, '_> {
     pub(super) fn share_slots(&mut self) -> Built {
         for Slot { size, align, users } in shared_slots(self.function, self.shapes) {
             let address = self.alloca(self.shapes.bytes(size), align, "")?;
+            let type_of = |&local: &Local| self.function.locals[local].ty;
+            let is_mixed = users.iter().any(|user| type_of(user) != type_of(&users[0]));
+            if is_mixed && size > LARGEST_CUT && self.unit.is_optimised() {
+                mark(Marker::KeepWhole, &self.unit.module, &self.frame, address)?;
+            }
             for local in users {
                 let location = Location::new(self.function.locals[local].ty, address, align, Origin::Frame);
                 self.locals[local] = Some(Held::Memory(location));

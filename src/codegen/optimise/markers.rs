@@ -1,4 +1,4 @@
-//! Calls that do nothing but keep a value alive through the first half of the optimiser.
+//! Calls that do nothing but hold the optimiser back, and that are removed once they have.
 
 use super::ir::Value;
 use inkwell::attributes::{Attribute, AttributeLoc};
@@ -6,18 +6,37 @@ use inkwell::builder::{Builder, BuilderError};
 use inkwell::module::Module;
 use inkwell::values::PointerValue;
 
-const MARKER: &str = "bitc keep alive";
+#[derive(Clone, Copy)]
+pub enum Marker {
+    /// Keeps a value alive through the first half of the optimiser.
+    KeepAlive,
+    /// Keeps a slot of the frame from being cut into parts.
+    KeepWhole,
+}
 
-pub fn keep_alive<'ctx>(
+impl Marker {
+    fn name(self) -> &'static str {
+        match self {
+            Marker::KeepAlive => "bitc keep alive",
+            Marker::KeepWhole => "bitc keep whole",
+        }
+    }
+}
+
+pub fn mark<'ctx>(
+    kind: Marker,
     module: &Module<'ctx>,
     builder: &Builder<'ctx>,
     value: PointerValue<'ctx>,
 ) -> Result<(), BuilderError> {
     const CHANGES_ONLY_INACCESSIBLE_MEMORY: u64 = 0b11 << 2;
-    let marker = module.get_function(MARKER).unwrap_or_else(|| {
+    let marker = module.get_function(kind.name()).unwrap_or_else(|| {
         let context = module.get_context();
-        let marker =
-            module.add_function(MARKER, context.void_type().fn_type(&[value.get_type().into()], false), None);
+        let marker = module.add_function(
+            kind.name(),
+            context.void_type().fn_type(&[value.get_type().into()], false),
+            None,
+        );
         let flags = ["nounwind", "willreturn", "nofree", "nosync", "nocallback"].map(|name| (name, 0));
         for (name, argument) in flags.into_iter().chain([("memory", CHANGES_ONLY_INACCESSIBLE_MEMORY)]) {
             let attribute = context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), argument);
@@ -36,8 +55,10 @@ pub fn keep_alive<'ctx>(
     builder.build_call(marker, &[value.into()], "").map(drop)
 }
 
-pub fn remove_markers(module: &Module) {
+/// Says whether there were any.
+pub fn remove_markers(kind: Marker, module: &Module) -> bool {
     let calls: Vec<_> =
-        module.get_function(MARKER).into_iter().flat_map(|it| Value::of(it).users()).collect();
-    calls.into_iter().for_each(|call| call.instruction().erase_from_basic_block());
+        module.get_function(kind.name()).into_iter().flat_map(|it| Value::of(it).users()).collect();
+    calls.iter().for_each(|call| call.instruction().erase_from_basic_block());
+    !calls.is_empty()
 }

@@ -8,7 +8,7 @@ mod markers;
 mod progress;
 mod versioning;
 
-pub use markers::keep_alive;
+pub use markers::{Marker, mark};
 
 use super::Optimisation;
 use inkwell::module::Module;
@@ -32,6 +32,18 @@ impl Optimisation {
 }
 
 pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
+    run_pipeline(module, target, level);
+    // Some of those slots may now be unused.
+    if markers::remove_markers(Marker::KeepWhole, module) {
+        succeed(module.run_passes(
+            "function(instcombine<no-verify-fixpoint>),globaldce",
+            target,
+            options(level),
+        ));
+    }
+}
+
+fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {
     let run = |pipeline: &str| succeed(module.run_passes(pipeline, target, options(level)));
     let name = match level {
         Optimisation::O0 => return run("default<O0>,globaldce"),
@@ -42,7 +54,7 @@ pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
     };
     // This is the first half of `default`: it inlines and simplifies, but neither vectorises nor unrolls.
     run(&format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}"));
-    markers::remove_markers(module);
+    markers::remove_markers(Marker::KeepAlive, module);
     let mut changed: Vec<_> =
         module.get_functions().filter(|function| function.count_basic_blocks() > 1).collect();
     changed.retain(|&function| versioning::version_loops(module, function));
