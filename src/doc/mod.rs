@@ -30,7 +30,8 @@ pub struct Inferred {
 /// Those that a file has for the checker's target.
 pub fn signatures(checker: &mut Checker, file: FileId) -> Vec<Inferred> {
     let own = checker.program.definitions.iter_enumerated().filter(|(_, definition)| {
-        definition.span.file == file && matches!(definition.role, Role::Value | Role::Method(_))
+        definition.span.file == file
+            && matches!(definition.role, Role::Value | Role::Method(_) | Role::TraitDefault(..))
     });
     own.filter_map(|(id, definition)| {
         let signature = checker.signature_for_callers(id)?;

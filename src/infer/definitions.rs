@@ -8,6 +8,7 @@ use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
 use super::types::{Con, GENERIC, TypeId, Types, VariableKind};
 use super::{Checker, Context, Scheme, codes};
+use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
 use crate::source::Span;
@@ -103,6 +104,7 @@ impl Checker<'_> {
     }
 
     fn infer_definition(&mut self, id: DefId) {
+        let _subject = activity::work_on(&self.definition(id).name);
         let marks = self.enter();
         let attributes = &self.definition(id).attributes;
         let context = Context {
@@ -176,7 +178,7 @@ impl Checker<'_> {
         }
     }
 
-    /// An instance's method, or a field's default, has its type given.
+    /// An instance's method, and the default of a method or a field, have their types given.
     fn apply_role(&mut self, id: DefId, index: usize, ty: TypeId) {
         let given = match self.definition(id).role {
             Role::InstanceMethod(instance, method) => {
@@ -196,13 +198,21 @@ impl Checker<'_> {
                 }
                 let promise = Promise { variables, span: written.head.span, context: Some(context) };
                 self.definitions.stack[index].promises.push(promise);
-                self.traits.method_heads.insert(id, arguments);
+                self.traits.owner_arguments.insert(id, arguments);
                 method_type
             }
             Role::FieldDefault(adt, variant, field) => {
-                let declared = self.adt_types(adt).fields[variant][field];
-                let result = self.freshen(declared);
+                let declared = &self.program.adts[adt];
+                let mut arguments =
+                    Vec::from_iter(declared.parameters.iter().map(|&it| self.converter().variable(it)));
+                self.traits.owner_arguments.insert(id, arguments.clone());
+                arguments.extend(self.fresh_list(declared.hidden.len()));
+                let result = self.field_type(adt, &arguments, variant, field);
                 self.types.function(&[], result, Types::UNRESTRICTED)
+            }
+            Role::TraitDefault(of, method) => {
+                let arguments = self.fresh_list(self.traits.declared[of].parameters.len());
+                self.trait_method_type(of, method, &arguments).0
             }
             Role::Value | Role::Method(_) => return,
         };
@@ -283,15 +293,23 @@ impl Checker<'_> {
             self.definitions.recursive.extend(group.iter().map(|member| member.0));
         }
         self.conclude(marks);
-        let (general, fixed): (Vec<_>, Vec<_>) =
+        let (general, fixed): (Vec<&(DefId, TypeId)>, Vec<_>) =
             group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));
         let types_of =
             |members: Vec<&(DefId, TypeId)>| members.iter().map(|member| member.1).collect::<Vec<_>>();
-        let allocates = group
-            .iter()
-            .any(|&(id, _)| matches!(self.definition(id).body, Body::Expr(body) if self.allocates(body)));
-        let (variables, predicates) =
-            self.generalise_definitions(marks, &types_of(general), &types_of(fixed), !allocates);
+        // What has promised to be generic keeps its constraints even so.
+        let allocates = self.definitions.stack[index..].iter().any(|member| {
+            member.promises.iter().all(|promise| promise.variables.is_empty())
+                && self.initialiser_of(member.id).is_some_and(|body| self.allocates(body))
+        });
+        let hidden =
+            Vec::from_iter(general.iter().flat_map(|member| self.default_arguments(member.0)).copied());
+        let (variables, predicates) = self.generalise_definitions(
+            marks,
+            &[types_of(general), hidden].concat(),
+            &types_of(fixed),
+            !allocates,
+        );
 
         for member in self.definitions.stack.split_off(index) {
             let ty = self.bounded(member.ty, self.definition(member.id).span);
@@ -303,6 +321,12 @@ impl Checker<'_> {
             self.definitions.states[member.id] = State::Done(Rc::new(scheme));
         }
         self.run_final_checks(marks, variables.iter().any(|&variable| !self.is_usage(variable)));
+    }
+
+    /// A field's default is generic in the arguments of its struct or union, though its own type may not show them.
+    pub(super) fn default_arguments(&self, id: DefId) -> &[TypeId] {
+        let is_default = matches!(self.definition(id).role, Role::FieldDefault(..));
+        self.traits.owner_arguments.get(&id).filter(|_| is_default).map_or(&[], Vec::as_slice)
     }
 
     /// The value restriction. What the outside world calls has one type, too.

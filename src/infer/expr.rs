@@ -186,8 +186,25 @@ impl Checker<'_> {
         for &(field, value) in fields {
             let ty = self.field_type(adt, &arguments, variant, field);
             self.check_value(value, ty);
+            self.specialise_default(value, &arguments);
         }
         self.types.adt(adt, &arguments[..declared.parameters.len()])
+    }
+
+    /// If this value is a field's default, gives it the arguments of the type that is being constructed.
+    fn specialise_default(&mut self, value: ExprId, arguments: &[TypeId]) {
+        let ExprKind::Call { callee, .. } = self.expr(value).kind else { return };
+        let ExprKind::Global(default) = self.expr(callee).kind else { return };
+        let own = self.default_arguments(default).to_vec();
+        let chosen = &self.instantiations[callee];
+        let chosen =
+            self.choices[chosen.start as usize..chosen.end as usize].iter().filter(|_| !own.is_empty());
+        let mut substitution = chosen.copied().collect();
+        for (own, &argument) in own.into_iter().zip(arguments) {
+            let own = self.types.instantiate(own, &mut substitution);
+            let outcome = self.types.make_compatible(own, argument);
+            self.check(outcome, self.expr(value).span, argument, own);
+        }
     }
 
     fn infer_object(&mut self, object: AdtId, target: ExprId) -> TypeId {

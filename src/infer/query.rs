@@ -53,8 +53,8 @@ impl Checker<'_> {
     /// A definition that needs no choice of types; `None` if it is generic in more than the usage of functions.
     pub fn specialise_alone(&mut self, definition: DefId) -> Option<Specialisation> {
         let scheme = self.scheme(definition)?;
-        let is_generic =
-            self.types.variables(&[scheme.ty]).into_iter().any(|variable| !self.is_usage(variable));
+        let types = [&[scheme.ty], self.default_arguments(definition)].concat();
+        let is_generic = self.types.variables(&types).into_iter().any(|variable| !self.is_usage(variable));
         (!is_generic).then(|| self.specialise_by_default(definition, self.definition(definition).span))
     }
 
@@ -207,7 +207,7 @@ impl Checker<'_> {
         let definition =
             instance.methods[method].or(self.program.traits[instance.head.of].methods[method].default)?;
         self.scheme(definition);
-        let head = self.traits.method_heads.get(&definition).cloned().unwrap_or_default();
+        let head = self.traits.owner_arguments.get(&definition).cloned().unwrap_or_default();
         Some(self.specialise_with(definition, span, |checker, own, chosen| {
             let mut substitution: Substitution = chosen.iter().copied().collect();
             for (&head, &argument) in head.iter().zip(arguments) {

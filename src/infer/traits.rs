@@ -21,8 +21,8 @@ const SEARCH_DEPTH: u32 = 200;
 pub struct Traits {
     pub declared: IndexVec<TraitId, TraitTypes>,
     pub instances: IndexVec<InstanceId, Rc<InstanceTypes>>,
-    /// The head of each instance method's instance, over the method's own variables.
-    pub method_heads: FxHashMap<DefId, Vec<TypeId>>,
+    /// The arguments of each instance method's instance, or of each field default's type, over its own variables.
+    pub owner_arguments: FxHashMap<DefId, Vec<TypeId>>,
     /// The goals without variables that have been met.
     met: FxHashSet<(TraitId, Vec<TypeId>)>,
     /// Where a search has been given up.
@@ -47,7 +47,7 @@ impl Default for Traits {
         Traits {
             declared: IndexVec::new(),
             instances: IndexVec::new(),
-            method_heads: FxHashMap::default(),
+            owner_arguments: FxHashMap::default(),
             met: FxHashSet::default(),
             abandoned: FxHashSet::default(),
             endless: FxHashSet::default(),

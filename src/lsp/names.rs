@@ -71,7 +71,7 @@ impl Names {
                         program.traits[program.instances[instance].head.of].methods[index].span,
                     );
                 }
-                Role::Value | Role::Method(_) => {
+                Role::Value | Role::Method(_) | Role::TraitDefault(..) => {
                     self.define(sources, definition.span, Entity::Definition(id))
                 }
             }

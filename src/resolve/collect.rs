@@ -256,7 +256,8 @@ impl<'a> Resolver<'a> {
                 return None;
             };
             let earlier = self.program.traits[of].methods[index].default;
-            let id = earlier.unwrap_or_else(|| self.new_definition(full_name, path.span, Role::Value));
+            let id = earlier
+                .unwrap_or_else(|| self.new_definition(full_name, path.span, Role::TraitDefault(of, index)));
             self.program.traits[of].methods[index].default = Some(id);
             return Some(id);
         }

@@ -114,6 +114,8 @@ pub enum Role {
     Method(TypeHead),
     /// The instance's version of its trait's method of this index.
     InstanceMethod(InstanceId, usize),
+    /// `def Trait.m`, for the trait's method of this index.
+    TraitDefault(TraitId, usize),
     /// A function without parameters that gives the default of this variant's field.
     FieldDefault(AdtId, usize, usize),
 }
