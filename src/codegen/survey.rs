@@ -18,7 +18,7 @@ pub struct Survey {
     pub undefined_arguments: FxHashSet<(FunctionId, usize)>,
     /// The definitions of `MEMORY_ROUTINES` and all that they call. No call of one may be added to these.
     pub below_memory_routines: FxHashSet<FunctionId>,
-    /// The `object_kind`s of what lives in frames.
+    /// The `object_kind`s of what has `Count::ON_STACK`.
     pub stack_objects: FxHashSet<(u64, bool)>,
     pub kept_apart: FxHashSet<FunctionId>,
 }
@@ -29,6 +29,8 @@ impl Survey {
         if input.optimisation != Optimisation::O0 {
             survey.kept_apart = inlining::kept_apart(input);
         }
+        let mortal = input.data.objects.iter().filter(|object| object.can_die);
+        survey.stack_objects.extend(mortal.map(|object| object_kind(input, object.reference)));
         let mut pending = Vec::new();
         for &item in input.items {
             let Item::Function(id) = item else { continue };

@@ -4,6 +4,7 @@ use super::failure::Outcome;
 use super::memory::{Memory, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
 use crate::layout::Site;
+use crate::planted::is_planted;
 
 /// Bits that start in the byte at some address, and reach into at most eight more.
 #[derive(Clone, Copy)]
@@ -44,7 +45,8 @@ impl Bits {
         }
         memory.spend(STEPS_PER_UPDATE)?;
         let kept = self.load_bytes(memory, at)? & !self.mask();
-        let bytes = kept | ((u128::from(value.known()?) << self.shift) & self.mask());
+        let mask = if is_planted("untruncated-bitfield") { u128::MAX } else { self.mask() };
+        let bytes = kept | ((u128::from(value.known()?) << self.shift) & mask);
         memory.store(at, self.span().min(8), Scalar::plain(bytes as u64))?;
         if self.span() > 8 {
             memory.store(at.plus(8), 1, Scalar::plain((bytes >> 64) as u64))?;

@@ -8,7 +8,7 @@ use crate::mir::{
     StaticObjectId, Ty, TyKind, Types,
 };
 use index_vec::IndexVec;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Also gives the globals that lead to the address of something that no longer exists.
 pub fn static_data(program: &Program, layouts: &Layouts, memory: Memory) -> (StaticData, Vec<GlobalId>) {
@@ -19,6 +19,7 @@ pub fn static_data(program: &Program, layouts: &Layouts, memory: Memory) -> (Sta
         found: IndexVec::new(),
         ids: FxHashMap::default(),
         holds_atomic: FxHashMap::default(),
+        owned: FxHashSet::default(),
         dangles: false,
     };
     let mut data = StaticData::default();
@@ -34,7 +35,28 @@ pub fn static_data(program: &Program, layouts: &Layouts, memory: Memory) -> (Sta
             dangling.push(global);
         }
     }
+    count_movable_objects(program, &mut data, exporter.owned);
     (data, dangling)
+}
+
+/// An object with one owner can be taken out of a mutable location, and must then end as any other does.
+fn count_movable_objects(program: &Program, data: &mut StaticData, mut owned: FxHashSet<StaticObjectId>) {
+    let globals = data.globals.iter().zip(&program.globals).filter(|(_, global)| global.mutable);
+    let objects = data.objects.iter().filter(|object| object.mutable).map(|object| &object.bytes);
+    let holders = globals.filter_map(|(bytes, _)| bytes.as_ref()).chain(objects);
+    let mut pending: Vec<Relocation> = holders.flat_map(|bytes| &bytes.relocations).copied().collect();
+    while let Some(Relocation { target, .. }) = pending.pop() {
+        if let RelocationTarget::Object(id) = target
+            && owned.remove(&id)
+        {
+            let object = &mut data.objects[id];
+            let count = (object.header - program.types.word_size) as usize;
+            object.bytes.prefix.resize(object.bytes.prefix.len().max(count + 1), 0);
+            object.bytes.prefix[count] = (Count::ONE | Count::ON_STACK) as u8;
+            (object.mutable, object.can_die) = (true, true);
+            pending.extend(&object.bytes.relocations);
+        }
+    }
 }
 
 struct Exporter<'a> {
@@ -45,6 +67,8 @@ struct Exporter<'a> {
     found: IndexVec<StaticObjectId, (Origin, Ty)>,
     ids: FxHashMap<Origin, StaticObjectId>,
     holds_atomic: FxHashMap<Ty, bool>,
+    /// The objects that were allocated, and that have one owner.
+    owned: FxHashSet<StaticObjectId>,
     dangles: bool,
 }
 
@@ -56,6 +80,9 @@ impl Exporter<'_> {
         allocation.contents.write(counted.header - word, word, Count::STATIC);
         let is_constant = allocation.access == Access::Read;
         let payload = self.types.pointee(reference).or(self.types.element(reference));
+        if !is_constant && self.types.properties(reference).usage.no_copy {
+            self.owned.insert(self.ids[&origin]);
+        }
         let may_change = self.types.written_through.contains(&reference)
             || payload.is_some_and(|ty| self.holds_atomic(ty));
         StaticObject {
@@ -64,6 +91,7 @@ impl Exporter<'_> {
             header: counted.header,
             align: counted.align,
             mutable: may_change && !is_constant,
+            can_die: false,
         }
     }
 

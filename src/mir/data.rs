@@ -15,7 +15,7 @@ pub struct StaticData {
 
 #[derive(Clone)]
 pub struct StaticObject {
-    /// The whole object, from any padding before its count, which is `Count::STATIC`.
+    /// The whole object, from any padding before its count.
     pub bytes: Bytes,
     /// The type of a reference to it; for a function value, that of its environment.
     pub reference: Ty,
@@ -23,6 +23,8 @@ pub struct StaticObject {
     pub header: u64,
     pub align: u64,
     pub mutable: bool,
+    /// It is counted as an object on the stack is. The count of any other is `Count::STATIC`.
+    pub can_die: bool,
 }
 
 #[derive(Clone, Default)]

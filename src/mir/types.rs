@@ -53,7 +53,7 @@ impl Count {
     pub const STATIC: u64 = 0;
     /// Added for each reference.
     pub const ONE: u64 = 2;
-    /// Set in the count of an object that lives in a stack frame, and so is never given to the allocator.
+    /// Set in the count of an object that lives in a stack frame or in the image, and so is never given to the allocator.
     pub const ON_STACK: u64 = 1;
 }
 

@@ -35,7 +35,11 @@ impl Interpreter<'_> {
                 self.free(object.object().ok_or_else(|| object.mistaken_for("a reference"))?)
             }
             StatementKind::Fence(_) => Ok(()),
-            StatementKind::WriteRegister(..) => Err(Violation::Unsupported("a device register").into()),
+            // Only an `mmio` that points at the program's own memory leads anywhere.
+            StatementKind::WriteRegister(place, value) => {
+                let (value, at) = (self.operand(frame, value)?, self.locate(frame, place)?);
+                self.write(&at, value, true)
+            }
             StatementKind::Asm { .. } => Err(Violation::Unsupported("assembly").into()),
             _ => unreachable!("the reference interpreter was given low MIR"),
         }
@@ -75,9 +79,10 @@ impl Interpreter<'_> {
                 (value, from) => Value::Scalar(number(types, from).convert(value.bits()?, number(types, ty))),
             },
             Rvalue::Transmute(operand) => match (self.operand(frame, operand)?, types.kind(ty)) {
-                (address @ Value::Address(..), TyKind::Ptr(_) | TyKind::Int(_) | TyKind::Atomic(_)) => {
-                    address
-                }
+                (
+                    address @ Value::Address(..),
+                    TyKind::Ptr(_) | TyKind::Mmio(_) | TyKind::Int(_) | TyKind::Atomic(_),
+                ) => address,
                 (Value::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => Value::Counted(at.cell),
                 (object @ Value::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => object,
                 (value, _) => self.decode(&self.encode(&value, type_of(operand))?, ty)?,
@@ -119,6 +124,9 @@ impl Interpreter<'_> {
                 let pointer = self.operand(frame, pointer)?;
                 Value::Slice(Box::new(self.follow(&pointer, element)?), self.operand(frame, length)?.bits()?)
             }
+            // No bytes may lie just past the end.
+            Rvalue::LoadBytes(_) if self.layouts.size(ty) == 0 => self.zero(ty)?,
+            Rvalue::StoreBytes(_, operand) if self.layouts.size(type_of(operand)) == 0 => Value::UNIT,
             Rvalue::LoadBytes(place) => {
                 let first = self.locate(frame, place)?;
                 self.decode(&self.bytes(&first, self.layouts.size(ty))?, ty)?
@@ -130,7 +138,10 @@ impl Interpreter<'_> {
                 }
                 Value::UNIT
             }
-            Rvalue::ReadRegister(_) => return Err(Violation::Unsupported("a device register").into()),
+            Rvalue::ReadRegister(place) => {
+                let at = self.locate(frame, place)?;
+                self.read(&at)?
+            }
             Rvalue::Atomic { operation, place, operands, .. } => {
                 let (operands, at) = (self.operands(frame, operands)?, self.locate(frame, place)?);
                 self.atomic(*operation, &at, &operands)?

@@ -139,7 +139,7 @@ impl Interpreter<'_> {
         work(self)?;
         self.is_initialising = false;
         for &cell in self.reached_by_globals()?.difference(&earlier) {
-            self.store.make_static(cell)?;
+            self.store.make_static(cell, &self.program.types)?;
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Values, and the cells that hold them: one for each variable and each counted object.
 
 use super::{Step, Violation};
-use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty};
+use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty, Types};
 
 #[derive(Clone, Debug, Default)]
 pub enum Value {
@@ -53,6 +53,7 @@ pub struct Cell {
     pub owner: Owner,
     /// Its type in the source, mutability included, once a variable of the source has led to it.
     pub seen_as: Option<LocationTy>,
+    is_in_image: bool,
     generation: u32,
 }
 
@@ -61,7 +62,7 @@ pub enum Owner {
     Variable,
     /// So many references.
     Heap(u64),
-    /// An object that an initialiser left behind.
+    /// A shared object that an initialiser left behind.
     Static,
     /// An object that never changes, and that serves at any mutability.
     Constant,
@@ -138,7 +139,7 @@ impl Store {
     pub fn add(&mut self, ty: Ty, value: Value, owner: Owner) -> CellId {
         let index = self.vacant.pop().unwrap_or(self.cells.len() as u32);
         let generation = self.cells.get(index as usize).map_or(0, |old| old.generation);
-        let cell = Cell { ty, value, owner, seen_as: None, generation };
+        let cell = Cell { ty, value, owner, seen_as: None, is_in_image: false, generation };
         match self.cells.get_mut(index as usize) {
             Some(old) => *old = cell,
             None => self.cells.push(cell),
@@ -156,9 +157,11 @@ impl Store {
         self.add(ty, value, Owner::Constant)
     }
 
-    pub fn make_static(&mut self, id: CellId) -> Step {
+    /// An object with one owner still ends with that.
+    pub fn make_static(&mut self, id: CellId, types: &Types) -> Step {
         let cell = self.get_mut(id)?;
-        if let Owner::Heap(_) = cell.owner {
+        cell.is_in_image = true;
+        if matches!(cell.owner, Owner::Heap(_)) && !types.properties(cell.ty).usage.no_copy {
             cell.owner = Owner::Static;
         }
         Ok(())
@@ -182,7 +185,9 @@ impl Store {
     }
 
     pub fn heap(&self) -> impl Iterator<Item = (CellId, &Cell)> {
-        let cells = (0..).zip(&self.cells).filter(|(_, cell)| matches!(cell.owner, Owner::Heap(_)));
+        let cells = (0..)
+            .zip(&self.cells)
+            .filter(|(_, cell)| matches!(cell.owner, Owner::Heap(_)) && !cell.is_in_image);
         cells.map(|(index, cell)| (CellId { index, generation: cell.generation }, cell))
     }
 }
