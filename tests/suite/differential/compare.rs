@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use super::HOST;
 use crate::Verdict;
-use crate::programs::{self, POISON, Program};
+use crate::programs::{self, POISON, Program, Time};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 
 /// Far more than any image takes; a wrong one may loop.
@@ -12,11 +13,15 @@ const SECONDS: u32 = 30;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Way {
     Interpreted,
+    /// With these flags.
     Compiled(&'static str),
+    /// By the compiler, as initialisers are.
+    Evaluated,
 }
 
 pub struct Bench {
     pub target: &'static str,
+    pub has_floats: bool,
     /// For `BITCC_DEBUG`.
     pub aids: &'static str,
 }
@@ -47,21 +52,36 @@ impl Way {
     pub fn is_poisoned(self) -> bool {
         matches!(self, Way::Compiled("-O0" | "-Os"))
     }
+
+    pub fn time(self) -> Time {
+        if self == Way::Evaluated { Time::Compile } else { Time::Run }
+    }
 }
 
 impl Bench {
+    pub fn host(aids: &'static str) -> Bench {
+        Bench { target: HOST, has_floats: true, aids }
+    }
+
+    /// The flags for a way, but for the target.
+    pub fn flags(&self, way: Way) -> String {
+        let level = if let Way::Compiled(flags) = way { flags } else { "-O0" };
+        let fpu = if self.has_floats && self.target != HOST { " --fpu" } else { "" };
+        let poison = if way.is_poisoned() { POISON.0 } else { "" };
+        format!("{level}{fpu} {poison}")
+    }
+
     pub fn word_bits(&self) -> u32 {
         if self.target == "riscv32" { 32 } else { 64 }
     }
 
     /// Deaths are compared only in the ways that follow `Way::Interpreted`.
     pub fn compare(&self, programs: &[&Program], ways: &[Way]) -> Verdict<Option<Failure>> {
-        let workspace = Workspace::new(&programs::image(programs))?;
         let predicted: Option<Vec<String>> =
             programs.iter().map(|it| it.predicted_line(self.word_bits())).collect();
         let (predicted, mut interpreted) = (predicted.ok_or("a program has no prediction")?, Vec::new());
         for &way in ways {
-            let finished = self.run(&workspace, way)?;
+            let finished = self.run(&Workspace::new(&programs::image(programs, way.time()))?, way)?;
             if let Some((symptom, culprit)) = diagnose(&finished, &predicted, &interpreted) {
                 let at = culprit.unwrap_or(0);
                 let wanted = interpreted.get(at).unwrap_or(&predicted[at]);
@@ -79,11 +99,10 @@ impl Bench {
     }
 
     pub fn run(&self, workspace: &Workspace, way: Way) -> Verdict<Finished> {
-        let (level, aid) = if let Way::Compiled(level) = way { (level, "") } else { ("", "interpret") };
-        let poison = if way.is_poisoned() { POISON.0 } else { "" };
+        let (flags, aid) = (self.flags(way), if way == Way::Interpreted { "interpret" } else { "" });
         workspace.write(POISON.0, POISON.1)?;
         let arguments = format!(
-            "run main.bitc {poison} --target {} {level} --timeout {SECONDS} --message-format short",
+            "run main.bitc {flags} --target {} --timeout {SECONDS} --message-format short",
             self.target
         );
         finish(workspace.command(BITCC, &arguments).env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")
@@ -126,7 +145,11 @@ impl Failure {
 
 impl fmt::Display for Failure {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let way = if let Way::Compiled(level) = self.way { level } else { "interpreted" };
+        let way = match self.way {
+            Way::Interpreted => "interpreted",
+            Way::Compiled(flags) => flags,
+            Way::Evaluated => "as an initialiser",
+        };
         let symptom = match &self.symptom {
             Symptom::Refused(code) => &format!("refused with {code}"),
             Symptom::InternalError => "an internal error",

@@ -34,12 +34,13 @@ pub fn trials() -> Vec<Trial> {
     trials![
         violations_are_detected,
         padding_does_not_make_a_struct_immutable,
-        programs_end_as_the_manual_says
+        programs_end_as_the_manual_says,
+        cases_give_their_output
     ]
 }
 
 fn run(text: &str, target: &'static str, way: Way) -> Verdict<Finished> {
-    Bench { target, aids: "" }.run(&Workspace::new(&[("main.bitc", text)])?, way)
+    Bench { target, has_floats: false, aids: "" }.run(&Workspace::new(&[("main.bitc", text)])?, way)
 }
 
 fn violations_are_detected() -> Verdict {
@@ -58,6 +59,16 @@ def set(all : ArrayRef mutable S) = all[0] := S(7)
 def main() = { def all = repeat(S(0)) : S[2]; set(all); all[0].value }
 ";
     run(text, HOST, Way::Interpreted)?.exits(7).map(drop)
+}
+
+fn cases_give_their_output() -> Verdict {
+    let owned_globals = include_str!("../../cases/resources/owned-globals-end.bitc");
+    run(owned_globals, HOST, Way::Interpreted)?
+        .exits(0)?
+        .prints("box 1\nguard 2\nguard 3\nguard 4\nguard 5\n")?;
+    let no_bytes =
+        "def main() = { def all : uint8[4] = repeat(1); store(all, 4, load(all, 4) : uint8[0]) }\n";
+    run(no_bytes, HOST, Way::Interpreted)?.exits(0).map(drop)
 }
 
 fn programs_end_as_the_manual_says() -> Verdict {

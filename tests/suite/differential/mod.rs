@@ -9,6 +9,7 @@ mod report;
 
 use std::ops::Range;
 
+use fastrand::Rng;
 use libtest_mimic::Trial;
 
 use crate::programs::Program;
@@ -17,7 +18,10 @@ use compare::{Bench, Way};
 
 const HOST: &str = "x86_64-linux";
 const BARE_METAL: [&str; 3] = ["riscv64", "riscv32", "x86_64"];
-const WAYS: [Way; 4] = [Way::Interpreted, Way::Compiled("-O0"), Way::Compiled("-O2"), Way::Compiled("-Os")];
+const WAYS: [Way; 5] =
+    [Way::Interpreted, Way::Evaluated, Way::Compiled("-O0"), Way::Compiled("-O2"), Way::Compiled("-Os")];
+/// An image is also built with one of these.
+const OTHER_FLAGS: [&str; 4] = ["-O1", "-O3", "-O0 -g", "-O2 -g"];
 
 /// So many programs share an image, and so the cost of the library, the linker and the emulator.
 const BATCH: u64 = 25;
@@ -39,9 +43,12 @@ pub fn trials() -> Vec<Trial> {
 }
 
 fn agree(target: &'static str, seeds: Range<u64>) -> Verdict {
-    let programs: Vec<Program> = seeds.clone().map(|seed| Program::generate(seed, target == HOST)).collect();
-    let bench = Bench { target, aids: "" };
-    match bench.compare(&programs.iter().collect::<Vec<_>>(), &WAYS)? {
+    let mut rng = Rng::with_seed(seeds.start);
+    let bench = Bench { target, has_floats: rng.bool() || target == HOST, aids: "" };
+    let ways = [&WAYS[..], &[Way::Compiled(OTHER_FLAGS[rng.usize(..OTHER_FLAGS.len())])]].concat();
+    let programs: Vec<Program> =
+        seeds.clone().map(|seed| Program::generate(seed, bench.has_floats)).collect();
+    match bench.compare(&programs.iter().collect::<Vec<_>>(), &ways)? {
         None => Ok(()),
         Some(failure) => Err(report::shrink_and_save(&bench, seeds.start, &programs, failure)?.into()),
     }

@@ -3,7 +3,7 @@
 use libtest_mimic::Trial;
 
 use super::compare::{Bench, Failure, Symptom, Way};
-use super::{HOST, report};
+use super::report;
 use crate::programs::Program;
 use crate::workspace::Workspace;
 use crate::{Verdict, ensure, trials};
@@ -11,12 +11,13 @@ use crate::{Verdict, ensure, trials};
 const UNOPTIMISED: Way = Way::Compiled("-O0");
 
 /// The aid that plants each, and the way of running that shows it. `docs/testing.md` says what they do.
-const FAULTS: [(&str, &[Way]); 7] = [
+const FAULTS: [(&str, &[Way]); 8] = [
     ("plant-copied-capture", &[Way::Interpreted]),
     ("plant-uncounted-copy", &[Way::Interpreted]),
     ("plant-no-wrapping", &[UNOPTIMISED]),
     ("plant-uncounted-elements", &[UNOPTIMISED]),
     ("plant-early-finaliser", &[Way::Interpreted, UNOPTIMISED]),
+    ("plant-untruncated-bitfield", &[Way::Evaluated]),
     ("plant-wide-bitfield", &[UNOPTIMISED]),
     ("plant-signed-overflow", &[Way::Compiled("-O2")]),
 ];
@@ -27,9 +28,7 @@ const PROGRAMS: u64 = 10;
 
 pub fn trials() -> Vec<Trial> {
     let found = FAULTS.map(|(aids, ways)| {
-        Trial::test(format!("differential/planted/{aids}"), move || {
-            find(&Bench { target: HOST, aids }, ways).map(drop)
-        })
+        Trial::test(format!("differential/planted/{aids}"), move || find(&Bench::host(aids), ways).map(drop))
     });
     // A release build has no faults to plant.
     let all = found.into_iter().chain(trials![a_failure_shrinks_to_a_small_case]);
@@ -54,7 +53,7 @@ fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
 }
 
 fn a_failure_shrinks_to_a_small_case() -> Verdict {
-    let bench = Bench { target: HOST, aids: FAULTS[1].0 };
+    let bench = Bench::host(FAULTS[1].0);
     let (program, failure) = find(&bench, FAULTS[1].1)?;
     let small = report::shrink(&bench, vec![program.clone()], &failure);
     let size = |program: &Program| program.definitions().iter().map(|it| it.text.len()).sum::<usize>();

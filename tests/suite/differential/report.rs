@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::compare::{Bench, Failure, Symptom, Way};
 use crate::Verdict;
-use crate::programs::{self, POISON, Program};
+use crate::programs::{self, POISON, Program, Time};
 use crate::workspace::Workspace;
 
 /// Gives the message for the failure, which names the file.
@@ -67,20 +67,25 @@ fn persists(bench: &Bench, programs: &[&Program], failure: &Failure) -> bool {
 
 /// A test in the form of `docs/writing-tests.md`, which fails until the fault is mended.
 pub fn case(bench: &Bench, programs: &[Program], failure: &Failure) -> Verdict<String> {
-    let mut files = programs::image(&programs.iter().collect::<Vec<_>>());
-    let mut text = format!("// targets: {}\n// levels: all\n", bench.target);
+    let (all, flags) = (Vec::from_iter(programs), bench.flags(failure.way));
+    let mut files = programs::image(&all, failure.way.time());
+    let (level, others) = flags.split_once(' ').ok_or("the flags start with a level")?;
+    let mut text = format!("// targets: {}\n// levels: {level}\n", bench.target);
+    if !others.trim().is_empty() {
+        text += &format!("// flags: {}\n", others.trim());
+    }
     if failure.symptom == Symptom::WrongDeaths {
-        let interpreted = bench.run(&Workspace::new(&files)?, Way::Interpreted)?.stdout;
+        let interpreted =
+            bench.run(&Workspace::new(&programs::image(&all, Time::Run))?, Way::Interpreted)?.stdout;
         text.extend(interpreted.lines().map(|line| format!("// output: {line}\n")));
     } else {
         let predicted = programs.iter().filter_map(|program| program.predicted_line(bench.word_bits()));
         text.extend(predicted.map(|line| format!("// contains: {line}\n")));
     }
     if let [program] = programs {
-        files = vec![(String::new(), programs::standalone(&program.definitions()))];
+        files = vec![(String::new(), programs::standalone(program, failure.way.time()))];
     }
     if failure.way.is_poisoned() {
-        text += &format!("// flags: {}\n", POISON.0);
         files.insert(0, (POISON.0.into(), POISON.1.into()));
     }
     text.extend(files.pop().map(|(_, main)| main));

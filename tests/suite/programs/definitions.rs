@@ -2,13 +2,13 @@
 
 use std::collections::HashSet;
 
-use super::print::list;
-use super::tree::{Function, Home, Program};
+use super::print::{accessor, list};
+use super::tree::{Function, Home, Object, Program};
 use super::types::{Data, EXCEPTION, FAULTS, Field, Kind, Role, Type};
 
 /// Definitions may stand in any order. Each name that a program makes up is `run`, or a letter and a number.
 pub struct Definition {
-    /// The names whose mention brings it in. The first is its own, or for an instance its trait's method's.
+    /// The names whose mention brings it in. The first is its own, or for an instance its method's or its type's.
     pub names: Vec<String>,
     pub text: String,
 }
@@ -45,11 +45,18 @@ impl Program {
         for data in &self.data[EXCEPTION + 1..] {
             let variants = data.variants.iter().map(|variant| &*variant.name);
             add(&[&*data.name].into_iter().chain(variants).collect::<Vec<_>>(), self.data_type(data));
+            for (_, Field { name, .. }) in data.variants[0].arguments().filter(|_| data.kind == Kind::Struct)
+            {
+                add(&[&accessor(name)], format!("def {}(record) = record.{name}", accessor(name)));
+            }
         }
-        for (index, object) in self.objects.iter().enumerate() {
-            let (name, method) = (format!("O{index}"), &object.method);
-            let (parameters, result) = (list(&method.parameters, |ty| self.ty(ty)), self.ty(&method.result));
-            add(&[&name], format!("object {name} is\n  {} : method ({parameters}) -> {result}", method.name));
+        for (index, Object { family, method, .. }) in self.objects.iter().enumerate() {
+            let (name, parameters) = (format!("O{index}"), list(&method.parameters, |ty| self.ty(ty)));
+            let (head, result) = match family {
+                Some(_) => (format!("{name}('a)"), "'a".to_owned()),
+                None => (name.clone(), self.ty(&method.result)),
+            };
+            add(&[&name], format!("object {head} is\n  {} : method ({parameters}) -> {result}", method.name));
         }
         for (index, method) in self.traits.iter().map(|it| &it.method).enumerate() {
             let parameters = [&[Type::Parameter(0)], &method.parameters[..]].concat();
@@ -61,7 +68,11 @@ impl Program {
                 (format!("v{}", global.name), self.location(global.is_mutable, &global.value.ty));
             add(&[&name], format!("def {name} : {ty} ={}", self.body(&global.value, Some(0))));
         }
-        self.functions.iter().for_each(|function| add(&[&function.name], self.function(function)));
+        for function in &self.functions {
+            let is_operator = matches!(function.place, Home::Operator(_));
+            let name = if is_operator { &self.ty(&function.parameters[0].ty) } else { &function.name };
+            add(&[name], self.function(function));
+        }
         all
     }
 
@@ -74,7 +85,15 @@ impl Program {
             Home::Method => self.ty(first()) + ".",
             Home::Instance(index) => {
                 let (ty, body) = (self.ty(first()), self.body(body, None));
-                return format!("instance T{index}({ty}) is\n  {name} = lambda ({parameters}){body}");
+                let needs_another = function.generic.as_ref().is_some_and(|generic| generic != first());
+                let context = if needs_another { format!("where T{index}('a)\n") } else { String::new() };
+                return format!(
+                    "{context}instance T{index}({ty}) is\n  {name} = lambda ({parameters}){body}"
+                );
+            }
+            Home::Operator(class) => {
+                let (ty, body) = (self.ty(first()), self.body(body, None));
+                return format!("instance {class}({ty}) is\n  {name} = lambda ({parameters}){body}");
             }
         };
         let result = if function.states_result { format!(" : {}", self.ty(&body.ty)) } else { String::new() };
@@ -91,6 +110,7 @@ impl Program {
             format!("\n  {}{tag}{}", variant.name, self.fields(&variant.fields, 2))
         });
         match data.kind {
+            Kind::Struct if data.variants[0].fields.is_empty() => head("struct") + " {}",
             Kind::Struct => head("struct") + &self.fields(&data.variants[0].fields, 1),
             Kind::Union => head("union") + " is" + &variants.collect::<String>(),
             Kind::Repr => head("repr") + " is" + &variants.collect::<String>(),
@@ -106,8 +126,12 @@ impl Program {
             text += &match field.role {
                 Role::Fill => format!("{line}fill : {ty}"),
                 Role::Reserved(value) => format!("{line}reserved : {ty} = {value}"),
-                _ if field.is_big_endian => format!("{line}@big_endian {name} : {ty}"),
-                _ => format!("{line}{name} : {ty}"),
+                _ => {
+                    let offset = field.offset.map_or(String::new(), |offset| format!("@offset({offset}) "));
+                    let order = if field.is_big_endian { "@big_endian " } else { "" };
+                    let default = field.default.map_or(String::new(), |value| format!(" = {value}"));
+                    format!("{line}{offset}{order}{name} : {ty}{default}")
+                }
             };
             if let Role::Discriminant(value) = field.role {
                 condition = format!("{line}where {name} == {value}");

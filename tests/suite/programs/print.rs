@@ -1,6 +1,8 @@
 //! The text of a generated program's expressions. Statements get lines of their own, and what is inside them braces.
 
-use super::tree::{Annotation, Binding, Expr, Home, Op, Pattern, Program};
+use std::fmt;
+
+use super::tree::{Annotation, Binding, Expr, Format, Home, Name, Object, Op, Pattern, Program};
 use super::types::{EXCEPTION, Int, Kind, LIST, PAIR, Type};
 
 /// The depth of the current line, or `None` inside brackets.
@@ -25,7 +27,13 @@ impl Program {
             Type::Bool | Type::Char | Type::Float | Type::Double | Type::String => {
                 format!("{ty:?}").to_lowercase()
             }
-            Type::Guard | Type::Handle | Type::Lock | Type::Token => format!("{ty:?}"),
+            Type::Guard | Type::Handle | Type::Lock | Type::Token | Type::Duty | Type::Gate => {
+                format!("{ty:?}")
+            }
+            Type::Pointer(target) => format!("ptr({})", self.location(true, target)),
+            Type::Device(target) => format!("mmio({})", self.location(true, target)),
+            Type::Atomic(contents) => format!("atomic({})", self.ty(contents)),
+            Type::Region(_) | Type::RegionRef(_) => unreachable!("a brand has no name"),
             Type::Array(element, length) => format!("array({}, {length})", self.ty(element)),
             Type::Boxed(is_mutable, target) => format!("boxed({})", self.location(*is_mutable, target)),
             Type::Vector(is_mutable, target) => format!("vector({})", self.location(*is_mutable, target)),
@@ -35,7 +43,12 @@ impl Program {
             Type::Data(PAIR, parts) => format!("({})", all(parts)),
             Type::Data(data, arguments) if arguments.is_empty() => self.data[*data].name.clone(),
             Type::Data(data, arguments) => format!("{}({})", self.data[*data].name, all(arguments)),
-            Type::Object(object) => format!("O{object}"),
+            Type::Object(index) => match &self.objects[*index] {
+                Object { family: Some(first), method, .. } => {
+                    format!("O{first}({})", self.ty(&method.result))
+                }
+                _ => format!("O{index}"),
+            },
             Type::Parameter(index) => ["'a", "'b"][*index].into(),
             Type::Number => "'n".into(),
         }
@@ -48,6 +61,7 @@ impl Program {
     pub fn binding(&self, Binding { name, ty, annotation }: &Binding) -> String {
         match annotation {
             Annotation::None => format!("v{name}"),
+            Annotation::Const => format!("v{name} : const {}", self.ty(ty)),
             _ => format!("v{name} : {}", self.location(*annotation == Annotation::Mutable, ty)),
         }
     }
@@ -85,12 +99,34 @@ impl Program {
             Op::Assign => format!("{} := {}", part(0), part(1)),
             Op::Define(binding) => format!("def {} = {}", self.binding(binding), part(0)),
             Op::TakeApart(pattern) => format!("def ({}) = {}", self.pattern(pattern), part(0)),
+            Op::NewRegion(name) => {
+                format!("def (Fresh(b{name})) = fresh(); def v{name} = new_region(b{name})")
+            }
+            Op::Let(bindings) => {
+                let bind = |(at, binding)| format!("{} = {}", self.binding(binding), part(at));
+                let all: Vec<_> = bindings.iter().enumerate().map(bind).collect();
+                format!("let {{ {} }} in{}", all.join("; "), body(bindings.len()))
+            }
+            Op::LocalFunctions(names, true) => {
+                let all = Vec::from_iter(
+                    names.iter().enumerate().map(|(at, name)| format!("v{name} = {}", part(at))),
+                );
+                format!("letrec {{ {} }} in{}", all.join("; "), body(names.len()))
+            }
+            Op::LocalFunctions(names, false) => {
+                let all =
+                    names.iter().zip(operands).map(|(name, value)| self.local_function(*name, value) + "; ");
+                format!("{{ {}{} }}", all.collect::<String>(), part(names.len()))
+            }
             Op::Lambda(parameters) => {
                 format!(
                     "lambda ({}){}",
                     list(parameters, |it| self.binding(it)),
                     self.body(&operands[0], None)
                 )
+            }
+            Op::If if operands.len() == 2 && operands[0].op == Op::Prefix("not") => {
+                format!("unless {} do{}", self.operand(&operands[0].operands[0]), body(1))
             }
             Op::If if operands.len() == 2 => format!("when {} do{}", part(0), body(1)),
             Op::If => format!("if {} then{}{next}else{}", part(0), body(1), body(2)),
@@ -130,6 +166,14 @@ impl Program {
         })
     }
 
+    fn local_function(&self, name: Name, value: &Expr) -> String {
+        let Op::Lambda(parameters) = &value.op else {
+            return format!("def v{name} = {}", self.operand(value));
+        };
+        let (parameters, body) = (list(parameters, |it| self.binding(it)), &value.operands[0]);
+        format!("def v{name}({parameters}) : {} ={}", self.ty(&body.ty), self.body(body, None))
+    }
+
     pub fn operand(&self, expr: &Expr) -> String {
         let operands = &expr.operands;
         let part = |at: usize| self.operand(&operands[at]);
@@ -148,6 +192,23 @@ impl Program {
             Op::Typed("convert") if matches!(expr.ty, Type::Int(_)) => {
                 format!("{}({})", self.ty(&expr.ty), part(0))
             }
+            Op::Typed("list") => typed(format!("[{}]", from(0))),
+            Op::Empty(name) => typed((*name).into()),
+            Op::Method(name, last) => {
+                let arguments = [from(1), (*last).into()].into_iter().filter(|it| !it.is_empty());
+                format!("{}.{name}({})", part(0), list(arguments, |it| it))
+            }
+            Op::Format(format) => {
+                format!("format_string(lambda (out) write(out, \"{{:{format}}}\", {}))", part(0))
+            }
+            Op::Accessor(field) => {
+                typed(format!("{}({})", accessor(&variant(&operands[0].ty, 0).fields[*field].name), part(0)))
+            }
+            Op::AddressOf if matches!(expr.ty, Type::Device(_)) => {
+                format!("unsafe mmio_at(address_of({}))", part(0))
+            }
+            Op::AddressOf => typed(format!("ptr_at(address_of({}))", part(0))),
+            Op::Instantiate(_) => typed(part(0)),
             Op::Typed(name) => typed(format!("{name}({})", from(0))),
             Op::Construct(..) if data_of(&expr.ty) == PAIR => format!("({})", from(0)),
             Op::Construct(1, _) if data_of(&expr.ty) == LIST => typed(format!("{} :: {}", part(0), part(1))),
@@ -155,8 +216,10 @@ impl Program {
                 let (data, variant) = (&self.data[data_of(&expr.ty)], variant(&expr.ty, *index));
                 let named =
                     |(at, &field): (usize, &usize)| format!("{} = {}", variant.fields[field].name, part(at));
-                let text = match order.is_sorted() {
-                    _ if order.is_empty() && data.kind != Kind::Struct => variant.name.clone(),
+                let text = match order.is_sorted() && order.len() == variant.arguments().count() {
+                    _ if variant.arguments().count() == 0 && data.kind != Kind::Struct => {
+                        variant.name.clone()
+                    }
                     true => format!("{}({})", variant.name, from(0)),
                     false => format!("{}({})", variant.name, list(order.iter().enumerate(), named)),
                 };
@@ -166,6 +229,8 @@ impl Program {
                 format!("{}.{}", part(0), variant(&operands[0].ty, *index).fields[*field].name)
             }
             Op::IsVariant(index) => format!("{}.{}", part(0), variant(&operands[0].ty, *index).name),
+            Op::Deref if matches!(operands[0].ty, Type::Pointer(_)) => format!("(unsafe {}^)", part(0)),
+            Op::Deref if matches!(operands[0].op, Op::Variable(_)) => format!("({}^)", part(0)),
             Op::Deref => format!("deref({})", part(0)),
             Op::Index => format!("{}[{}]", part(0), part(1)),
             Op::Length => format!("{}.length", part(0)),
@@ -181,7 +246,10 @@ impl Program {
             }
             Op::CallValue => format!("{}({})", part(0), from(1)),
             Op::CallTrait(index) => format!("{}({})", self.traits[*index].method.name, from(0)),
-            Op::Wrap(_) => format!("{}({})", self.ty(&expr.ty), part(0)),
+            Op::Wrap(_) => {
+                let Type::Object(index) = expr.ty else { unreachable!("only an object wraps") };
+                typed(format!("O{}({})", self.objects[index].family.unwrap_or(index), part(0)))
+            }
             Op::CallObject(index) => format!("{}.{}({})", part(0), self.objects[*index].method.name, from(1)),
             Op::Block => format!("({} )", self.body(expr, None)),
             _ => format!("({})", self.compound(expr, None).expect("every other form is compound")),
@@ -195,8 +263,21 @@ impl Program {
             Pattern::Bind(name) => format!("v{name}"),
             Pattern::Literal(ty, value) => literal(ty, *value),
             Pattern::Range(start, end) => format!("{start} .. {end}"),
-            Pattern::Construct(LIST, 1, parts) => {
-                format!("({} :: {})", self.pattern(&parts[0]), self.pattern(&parts[1]))
+            Pattern::Construct(LIST, 1, parts) => match &parts[1] {
+                Pattern::Construct(LIST, 0, _) => format!("[{}]", self.pattern(&parts[0])),
+                rest => format!("({} :: {})", self.pattern(&parts[0]), self.pattern(rest)),
+            },
+            // Named fields leave out those that are ignored.
+            Pattern::Construct(data, variant, parts)
+                if *data > EXCEPTION
+                    && parts.first() == Some(&Pattern::Any)
+                    && !pattern.names().is_empty() =>
+            {
+                let variant = &self.data[*data].variants[*variant];
+                let named = variant.arguments().zip(parts).filter(|(_, part)| **part != Pattern::Any);
+                let named =
+                    list(named, |((_, field), part)| format!("{} = {}", field.name, self.pattern(part)));
+                format!("{}({named})", variant.name)
             }
             Pattern::Construct(data, variant, parts) => {
                 let name = &self.data[*data].variants[*variant].name;
@@ -205,6 +286,23 @@ impl Program {
             }
         }
     }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.alignment.iter().try_for_each(|(filler, side)| write!(out, "{filler}{side}"))?;
+        for (is_set, flag) in [(self.has_plus, '+'), (self.has_prefix, '#'), (self.has_zeros, '0')] {
+            is_set.then_some(flag).iter().try_for_each(|flag| write!(out, "{flag}"))?;
+        }
+        (self.width > 0).then_some(self.width).iter().try_for_each(|width| write!(out, "{width}"))?;
+        self.precision.iter().try_for_each(|digits| write!(out, ".{digits}"))?;
+        out.write_str(self.base)
+    }
+}
+
+/// The name of the function that reads this field of anything.
+pub fn accessor(field: &str) -> String {
+    field.replacen('m', "g", 1)
 }
 
 pub fn data_of(ty: &Type) -> usize {

@@ -52,12 +52,11 @@ impl Program {
             operands.drain(range);
             op.of(&expr.ty, operands)
         };
-        if matches!(expr.op, Op::Define(_) | Op::TakeApart(_) | Op::Slice) {
+        if expr.op.is_definition() || expr.op == Op::Slice {
             return Vec::new();
         }
         let simplest = self.simplest(&expr.ty).filter(|simplest| size(simplest) < size(expr));
-        let stands_alone =
-            |part: &&Expr| part.ty == expr.ty && !matches!(part.op, Op::Define(_) | Op::TakeApart(_));
+        let stands_alone = |part: &&Expr| part.ty == expr.ty && !part.op.is_definition();
         let mut all: Vec<Expr> = simplest.into_iter().collect();
         match &expr.op {
             Op::Block if expr.operands.len() > 1 => {
@@ -112,13 +111,14 @@ impl Program {
             root.walk(&mut |expr| match &expr.op {
                 Op::Variable(name) | Op::Exit(name) => _ = mentioned.insert(*name),
                 Op::Define(binding) => bound.extend([binding.name]),
-                Op::Lambda(parameters) => bound.extend(parameters.iter().map(|it| it.name)),
+                Op::Lambda(bindings) | Op::Let(bindings) => bound.extend(bindings.iter().map(|it| it.name)),
                 Op::TakeApart(pattern) => bound.extend(pattern.names()),
                 Op::Match(patterns) => bound.extend(patterns.iter().flat_map(Pattern::names)),
-                Op::Loop(names) => bound.extend(names),
+                Op::Loop(names) | Op::LocalFunctions(names, _) => bound.extend(names),
                 Op::Switch(name, _)
                 | Op::Try(name, _)
                 | Op::Label(name)
+                | Op::NewRegion(name)
                 | Op::ForRange(name)
                 | Op::ForEach(name) => bound.extend([name]),
                 _ => {}

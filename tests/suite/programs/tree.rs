@@ -18,6 +18,8 @@ pub struct Program {
 /// An object type with one method.
 #[derive(Clone)]
 pub struct Object {
+    /// The first of the objects that are one generic type, whose argument is the method's result.
+    pub family: Option<usize>,
     pub method: Signature,
     /// The methods of the structs that it may wrap.
     pub implementations: Vec<usize>,
@@ -27,7 +29,7 @@ pub struct Object {
 #[derive(Clone)]
 pub struct Trait {
     pub method: Signature,
-    /// The last is the instance for every other type.
+    /// The most specific first. The last is the instance for every other type.
     pub instances: Vec<usize>,
 }
 
@@ -66,6 +68,8 @@ pub enum Home {
     /// Of the type of its first parameter.
     Method,
     Instance(usize),
+    /// Of this trait of the prelude, for the type of its first parameter.
+    Operator(&'static str),
 }
 
 #[derive(Clone, PartialEq)]
@@ -80,6 +84,7 @@ pub enum Annotation {
     None,
     Plain,
     Mutable,
+    Const,
 }
 
 #[derive(Clone, PartialEq)]
@@ -102,11 +107,20 @@ pub enum Op {
     Library(&'static str),
     /// One that is annotated with its type.
     Typed(&'static str),
+    /// A generic global of `support.bitc`, which is the first variant of its type.
+    Empty(&'static str),
+    /// A method of an atomic or a region, and what follows its arguments.
+    Method(&'static str, &'static str),
+    /// The text of a variable.
+    Format(Format),
 
     /// The variant, and the order in which its arguments are written, by name unless that is the declared one.
     Construct(usize, Vec<usize>),
     /// The variant, and the position among its fields.
     Field(usize, usize),
+    /// This field of a struct, read by a function that takes anything with a field of its name.
+    Accessor(usize),
+    AddressOf,
     IsVariant(usize),
     Deref,
     Index,
@@ -117,6 +131,8 @@ pub enum Op {
 
     Lambda(Vec<Binding>),
     Function(usize),
+    /// A generic local function, at this type argument.
+    Instantiate(Type),
     /// With the type argument of a generic function.
     Call(usize, Option<Type>),
     CallValue,
@@ -129,6 +145,12 @@ pub enum Op {
     /// These two are statements of a block.
     Define(Binding),
     TakeApart(Pattern),
+    /// A value for each variable, and then the body.
+    Let(Vec<Binding>),
+    /// A lambda for each name, all of which they see, and then the body. The flag says to write `letrec`, not `def`.
+    LocalFunctions(Vec<Name>, bool),
+    /// Declares a region of this name, with a fresh brand. It is a statement too.
+    NewRegion(Name),
     /// With no `else` if it has two operands.
     If,
     /// The subject, and then a guard and a body for each pattern.
@@ -150,6 +172,20 @@ pub enum Op {
     Loop(Vec<Name>),
 }
 
+/// What stands between a format's braces.
+#[derive(Clone, Default, PartialEq)]
+pub struct Format {
+    /// The character to fill with, and `<`, `^` or `>`.
+    pub alignment: Option<(char, char)>,
+    pub has_plus: bool,
+    pub has_prefix: bool,
+    pub has_zeros: bool,
+    pub width: usize,
+    pub precision: Option<usize>,
+    /// `x`, `X`, `b`, `o` or nothing.
+    pub base: &'static str,
+}
+
 #[derive(Clone, PartialEq)]
 pub enum Pattern {
     Any,
@@ -164,6 +200,11 @@ pub enum Pattern {
 impl Op {
     pub fn of(self, ty: &Type, operands: impl Into<Vec<Expr>>) -> Expr {
         Expr { ty: ty.clone(), op: self, operands: operands.into() }
+    }
+
+    /// Whether it binds names for the rest of its block.
+    pub fn is_definition(&self) -> bool {
+        matches!(self, Op::Define(_) | Op::TakeApart(_) | Op::NewRegion(_))
     }
 
     pub fn statement(self, operands: impl Into<Vec<Expr>>) -> Expr {
@@ -192,8 +233,7 @@ impl Expr {
         if result.op == Op::Block {
             return Op::Block.of(&ty, [statements, result.operands].concat());
         }
-        let ends_with_definition =
-            matches!(statements.last().map(|last| &last.op), Some(Op::Define(_) | Op::TakeApart(_)));
+        let ends_with_definition = statements.last().is_some_and(|last| last.op.is_definition());
         if result != Expr::unit()
             || ends_with_definition
             || statements.last().is_some_and(|last| last.ty != ty)

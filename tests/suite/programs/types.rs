@@ -23,11 +23,21 @@ pub enum Type {
     Parameter(usize),
     /// A function's parameter that stands for an integer type.
     Number,
-    /// These four are those of `support.bitc`.
+    /// Points at a mutable part of a variable.
+    Pointer(Box<Type>),
+    Atomic(Box<Type>),
+    /// An `mmio` that points at a global.
+    Device(Box<Type>),
+    /// A region of these, and a pointer into the region of this name. Neither type can be written.
+    Region(Box<Type>),
+    RegionRef(usize),
+    /// These are those of `support.bitc`.
     Guard,
     Handle,
     Lock,
     Token,
+    Duty,
+    Gate,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,14 +51,17 @@ pub const WORD: Type = Type::Int(Int::Word);
 pub const BYTE: Type = Type::Int(Int::Unsigned(8));
 pub const UINT64: Type = Type::Int(Int::Unsigned(64));
 
-// The first of `Program::data`, which the library declares.
+// The first of `Program::data`, which the library and `support.bitc` declare.
 pub const PAIR: usize = 0;
 pub const OPTIONAL: usize = 1;
 pub const LIST: usize = 2;
 pub const RESULT: usize = 3;
-pub const OWN: usize = 4;
+pub const NULLABLE: usize = 4;
+pub const OWN: usize = 5;
+pub const CRATE: usize = 6;
+pub const CHEST: usize = 7;
 /// Its variants are the faults, and then the program's exceptions.
-pub const EXCEPTION: usize = 5;
+pub const EXCEPTION: usize = 8;
 pub const FAULTS: [&str; 3] = ["IndexBoundsError", "DivideByZero", "OutOfMemory"];
 
 /// A struct, union or repr.
@@ -87,6 +100,8 @@ pub struct Field {
     pub is_mutable: bool,
     pub is_big_endian: bool,
     pub width: Option<u32>,
+    pub offset: Option<u32>,
+    pub default: Option<i128>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -151,11 +166,18 @@ impl Type {
     /// Whether it can't be copied.
     pub fn is_resource(&self) -> bool {
         match self {
-            Type::Guard | Type::Lock | Type::Token | Type::Data(OWN, _) => true,
+            Type::Guard | Type::Lock | Type::Token | Type::Duty | Type::Gate => true,
+            Type::Data(OWN | CRATE | CHEST, _) => true,
             Type::Array(element, _) => element.is_resource(),
             Type::Data(_, arguments) => arguments.iter().any(Type::is_resource),
             _ => false,
         }
+    }
+
+    /// Whether its variables are used only by the productions that know of it.
+    pub fn is_special(&self) -> bool {
+        self.is_resource()
+            || matches!(self, Type::Atomic(_) | Type::Device(_) | Type::Region(_) | Type::RegionRef(_))
     }
 
     pub fn with(&self, arguments: &[Type]) -> Type {
@@ -169,6 +191,7 @@ impl Type {
             Type::Vector(is_mutable, target) => Type::Vector(*is_mutable, one(target)),
             Type::Borrow(is_mutable, target) => Type::Borrow(*is_mutable, one(target)),
             Type::Slice(is_mutable, target) => Type::Slice(*is_mutable, one(target)),
+            Type::Pointer(target) => Type::Pointer(one(target)),
             Type::Function(parameters, result) => Type::Function(all(parameters), one(result)),
             Type::Data(data, own) => Type::Data(*data, all(own)),
             _ => self.clone(),
@@ -206,7 +229,22 @@ impl Data {
             ),
             data("list", Kind::Union, true, 1, vec![variant("nil", &[]), cons]),
             data("result", Kind::Union, false, 2, outcomes),
+            data(
+                "nullable",
+                Kind::Union,
+                false,
+                1,
+                vec![variant("null", &[]), variant("not_null", &[("ptr", &a)])],
+            ),
             data("own", Kind::Struct, true, 1, vec![variant("own", &[("value", &a)])]),
+            data(
+                "Crate",
+                Kind::Struct,
+                false,
+                1,
+                vec![variant("Crate", &[("number", &BYTE), ("value", &a)])],
+            ),
+            data("Chest", Kind::Struct, true, 1, vec![variant("Chest", &[("number", &BYTE), ("value", &a)])]),
             data("exception", Kind::Union, false, 0, FAULTS.map(|name| variant(name, &[])).into()),
         ]
     }
@@ -238,7 +276,8 @@ impl Variant {
 
 impl Field {
     pub fn new(name: String, ty: Type) -> Field {
-        Field { name, ty, role: Role::Data, is_mutable: false, is_big_endian: false, width: None }
+        let (width, offset, default) = Default::default();
+        Field { name, ty, role: Role::Data, is_mutable: false, is_big_endian: false, width, offset, default }
     }
 
     /// The narrower integer type that a bitfield behaves as.

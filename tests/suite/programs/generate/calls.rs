@@ -3,7 +3,7 @@
 use super::places::{Path, is_counted, may_be_closure};
 use super::{Access, Context, Generator, Production, Variable};
 use crate::programs::tree::{Expr, Function, Home, Op};
-use crate::programs::types::{Type, WORD};
+use crate::programs::types::{PAIR, Type, WORD};
 
 const CALLS: &[(u32, Production)] = &[
     (4, Generator::call_function),
@@ -22,7 +22,7 @@ impl Generator {
         for index in 0..self.program.functions.len() {
             let argument = self.type_argument(index, Some(ty));
             let function = &self.program.functions[index];
-            if !matches!(function.place, Home::Instance(_))
+            if !matches!(function.place, Home::Instance(_) | Home::Operator(_))
                 && function.body.ty.with(argument.as_slice()) == *ty
             {
                 fitting.push((index, argument));
@@ -45,12 +45,17 @@ impl Generator {
         statements
     }
 
+    /// Whether a generic function may be given this type. It could tie a closure in a knot.
+    pub(super) fn suits_parameter(&self, ty: &Type) -> bool {
+        !ty.is_resource() && !self.may_come_to_hold(ty, false, may_be_closure)
+    }
+
     fn type_argument(&mut self, function: usize, result: Option<&Type>) -> Option<Type> {
         let Function { generic, body, .. } = &self.program.functions[function];
         let (generic, gives_it) = (generic.clone()?, Some(&body.ty) == generic.as_ref());
         let fits = |generator: &Generator, ty: &Type| match generic {
             Type::Number => ty.is_integer(),
-            _ => !ty.is_resource() && !generator.may_come_to_hold(ty, false, may_be_closure),
+            _ => generator.suits_parameter(ty),
         };
         result.filter(|ty| gives_it && fits(self, ty)).cloned().or_else(|| self.type_where(fits))
     }
@@ -152,8 +157,12 @@ impl Generator {
 
     pub(super) fn call_trait(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let index = self.program.traits.iter().position(|it| it.method.result == *ty)?;
-        let subject =
+        let mut subject =
             self.type_where(|generator, ty| !generator.may_come_to_hold(ty, false, may_be_closure))?;
+        // An instance may need this pair's first to have one too.
+        while self.one_in(3) {
+            subject = Type::Data(PAIR, vec![subject, Type::Bool]);
+        }
         let types = [vec![subject], self.program.traits[index].method.parameters.clone()].concat();
         Some(self.call_with(Op::CallTrait(index), Vec::new(), &types, ty, depth))
     }
@@ -183,6 +192,17 @@ impl Generator {
     }
 
     pub(super) fn lambda(&mut self, parameters: &[Type], result: &Type, depth: u32) -> Expr {
+        self.lambda_with(parameters, result, |generator| {
+            if depth > 0 { generator.block(result, depth) } else { generator.expr(result, 0) }
+        })
+    }
+
+    pub(super) fn lambda_with(
+        &mut self,
+        parameters: &[Type],
+        result: &Type,
+        body: impl FnOnce(&mut Generator) -> Expr,
+    ) -> Expr {
         // Neither a cycle nor a static closure may keep anything on the heap.
         let forbidden = if self.context.is_pure { is_counted } else { may_be_closure };
         let is_visible = |variable: &&Variable| {
@@ -198,7 +218,7 @@ impl Generator {
         };
         self.in_context(context, |generator| {
             let bindings = parameters.iter().map(|ty| generator.bind_as(ty, Access::Read, false)).collect();
-            let body = if depth > 0 { generator.block(result, depth) } else { generator.expr(result, 0) };
+            let body = body(generator);
             Op::Lambda(bindings).of(&Type::Function(parameters.into(), result.clone().into()), [body])
         })
     }

@@ -53,7 +53,7 @@ impl Generator {
         let ty = match self.rng.u32(..10) {
             0 | 1 => self.declare_struct(false),
             2 => self.declare_union(),
-            3 if self.one_in(2) => self.declare_bits(),
+            3 if self.one_in(2) => self.declare_bits(&[8, 12, 16, 32, 40, 64]),
             _ => self.compound_type(),
         };
         self.pool.push(ty);
@@ -61,15 +61,27 @@ impl Generator {
 
     pub(super) fn compound_type(&mut self) -> Type {
         let (part, other, is_mutable) = (self.part_type(), self.part_type(), !self.one_in(3));
-        match self.rng.u32(..14) {
+        match self.rng.u32(..15) {
+            // One that is too large to be moved in registers.
+            0 if self.one_in(3) => Type::Array(part.into(), self.rng.usize(17..=40)),
             0 | 1 => Type::Array(part.into(), self.rng.usize(1..=6)),
             2 => Type::Array(BYTE.into(), self.rng.usize(8..=20)),
             3 | 4 => Type::Boxed(is_mutable, part.into()),
             5..=7 => Type::Vector(is_mutable, part.into()),
-            8 | 9 => Type::Function(vec![other; self.rng.usize(..2)], part.into()),
+            8 | 9 => Type::Function(self.parameters_of(other), part.into()),
             10 => Type::Data(self.among(&[PAIR, PAIR, RESULT]), vec![part, other]),
             11 => Type::Data(OPTIONAL, vec![part]),
+            12 => Type::Data(NULLABLE, vec![Type::Boxed(is_mutable, part.into())]),
             _ => Type::Data(LIST, vec![part]),
+        }
+    }
+
+    /// Those of a function value: none, or a value or a borrow of this type.
+    pub(super) fn parameters_of(&mut self, ty: Type) -> Vec<Type> {
+        match self.rng.u32(..8) {
+            0..=2 => Vec::new(),
+            3 => vec![Type::Borrow(self.rng.bool(), ty.into())],
+            _ => vec![ty],
         }
     }
 
@@ -94,6 +106,15 @@ impl Generator {
                 ..Field::new(fields[0].name.clone(), Type::Parameter(0))
             };
         }
+        match self.rng.u32(..12) {
+            0 if !for_object && !is_generic => fields.clear(),
+            1 if !is_packed => fields
+                .insert(0, Field { offset: Some(self.rng.u32(1..9)), width: None, ..self.field(true, true) }),
+            2 => {
+                fields.insert(1, Field { role: Role::Fill, is_big_endian: false, ..self.field(true, false) })
+            }
+            _ => {}
+        }
         let attribute = if is_packed { "@packed " } else { self.among(&["", "", "", "", "", "@align(32) "]) };
         let (is_boxed, variants) = (for_object || self.one_in(2), vec![Variant::new(name.clone(), fields)]);
         self.add_data(Data {
@@ -108,10 +129,14 @@ impl Generator {
 
     fn declare_union(&mut self) -> Type {
         let (name, is_boxed) = (format!("U{}", self.name()), self.one_in(2));
-        let own = Type::Data(self.program.data.len(), Vec::new());
+        let arguments = vec![Type::Parameter(0); usize::from(self.one_in(4))];
+        let own = Type::Data(self.program.data.len(), arguments.clone());
         let mut variants = Vec::new();
         for index in 0..self.rng.u32(1..=3) {
             let mut fields: Vec<Field> = (0..self.rng.u32(..=2)).map(|_| self.field(false, false)).collect();
+            if let (Some(parameter), true) = (arguments.first(), index == 0 || self.one_in(2)) {
+                fields.push(Field::new(format!("m{}", self.name()), parameter.clone()));
+            }
             // The first variant ends the recursion.
             for _ in 0..if is_boxed && index > 0 { self.rng.u32(..=2) } else { 0 } {
                 fields.push(Field::new(format!("m{}", self.name()), own.clone()));
@@ -119,11 +144,12 @@ impl Generator {
             variants.push(Variant::new(format!("V{}", self.name()), fields));
         }
         let attribute = self.among(&["", "", "", "@tag(uint32) "]);
-        self.add_data(Data { name, kind: Kind::Union, is_boxed, attribute, variants, ..Data::default() })
+        let parameters = arguments.len();
+        self.add_data(Data { name, kind: Kind::Union, is_boxed, parameters, attribute, variants, bits: None })
     }
 
-    fn declare_bits(&mut self) -> Type {
-        let (name, bits) = (format!("B{}", self.name()), self.among(&[8, 12, 16, 32, 40, 64]));
+    pub(super) fn declare_bits(&mut self, sizes: &[u32]) -> Type {
+        let (name, bits) = (format!("B{}", self.name()), self.among(sizes));
         let (kind, variants) = match self.rng.u32(..4) {
             0 => return self.declare_enumeration(),
             1 => {
@@ -160,7 +186,7 @@ impl Generator {
         self.program.data[EXCEPTION].variants.push(exception);
     }
 
-    fn add_data(&mut self, data: Data) -> Type {
+    pub(super) fn add_data(&mut self, data: Data) -> Type {
         let arguments = (0..data.parameters).map(|_| self.part_type()).collect();
         self.program.data.push(data);
         Type::Data(self.program.data.len() - 1, arguments)
@@ -175,6 +201,7 @@ impl Generator {
         match (&field.ty, self.rng.u32(..8)) {
             (Type::Int(int), 0 | 1) => field.width = Some(self.rng.u32(1..=int.bits(32))),
             (Type::Int(Int::Signed(16..) | Int::Unsigned(16..)), 2) => field.is_big_endian = true,
+            (Type::Int(int), 3) => field.default = Some(self.integer(*int)),
             _ => {}
         }
         field
@@ -212,7 +239,7 @@ impl Generator {
             }
             let (ty, is_mutable) = &next;
             match ty {
-                Type::Array(part, _) => pending.push(((**part).clone(), *is_mutable)),
+                Type::Array(part, _) | Type::Borrow(_, part) => pending.push(((**part).clone(), *is_mutable)),
                 Type::Boxed(own, part) | Type::Vector(own, part) => {
                     pending.push(((**part).clone(), *own || *is_mutable))
                 }

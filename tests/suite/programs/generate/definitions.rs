@@ -19,6 +19,15 @@ impl Generator {
         }
         (0..self.rng.u32(..=2)).for_each(|_| self.declare_exception());
         let resets: Vec<Expr> = (0..self.rng.u32(..=2)).filter_map(|_| self.global()).collect();
+        if self.one_in(6) {
+            self.atomic_global();
+        }
+        if self.one_in(6) {
+            self.device();
+        }
+        if self.one_in(6) {
+            self.comparisons();
+        }
         if self.one_in(5) {
             self.object();
         }
@@ -59,7 +68,7 @@ impl Generator {
         needs_reset.then(|| Op::Assign.statement([self.add_global(true, first.clone()), first]))
     }
 
-    fn add_global(&mut self, is_mutable: bool, value: Expr) -> Expr {
+    pub(super) fn add_global(&mut self, is_mutable: bool, value: Expr) -> Expr {
         let variable = self.declare(&value.ty, if is_mutable { Access::Declared } else { Access::Read });
         variable.is_global = true;
         let (name, mention) = (variable.name, Expr::variable(variable.name, &value.ty));
@@ -68,14 +77,29 @@ impl Generator {
     }
 
     fn object(&mut self) {
-        let method = self.signature();
-        let implement = |_| {
-            let target = self.declare_struct(true);
-            self.member(&method, Home::Method, &target)
-        };
-        let implementations = (0..2).map(implement).collect();
-        self.pool.push(Type::Object(self.program.objects.len()));
-        self.program.objects.push(Object { method, implementations });
+        let (signature, family) = (self.signature(), self.one_in(3).then_some(self.program.objects.len()));
+        let mut results = vec![signature.result.clone()];
+        results.extend(family.and_then(|_| self.type_where(|_, ty| *ty != signature.result)));
+        for result in results {
+            let method = Signature { result, ..signature.clone() };
+            let implement = |_| {
+                let target = self.declare_struct(true);
+                self.member(&method, Home::Method, &target)
+            };
+            let implementations = (0..2).map(implement).collect();
+            self.pool.push(Type::Object(self.program.objects.len()));
+            self.program.objects.push(Object { family, method, implementations });
+        }
+    }
+
+    /// Instances of `Eq` and `Ord`, which are no equivalence and no order.
+    fn comparisons(&mut self) {
+        let ty = self.declare_struct(true);
+        self.pool.push(ty.clone());
+        for (class, name) in [("Eq", "_==_"), ("Ord", "_<_")] {
+            let method = Signature { name: name.into(), parameters: vec![ty.clone()], result: Type::Bool };
+            self.member(&method, Home::Operator(class), &ty);
+        }
     }
 
     fn user_trait(&mut self) {
@@ -87,6 +111,7 @@ impl Generator {
         };
         let mut types: Vec<Type> = (0..2).filter_map(|_| self.type_where(says_nothing)).collect();
         types.dedup();
+        types.extend(self.one_in(2).then(|| Type::Data(PAIR, vec![Type::Parameter(0), Type::Bool])));
         types.push(Type::Parameter(0));
         let instances = types.iter().map(|ty| self.member(&method, home, ty)).collect();
         self.program.traits.push(Trait { method, instances });
@@ -99,10 +124,23 @@ impl Generator {
 
     fn member(&mut self, method: &Signature, home: Home, owner: &Type) -> usize {
         let types = [std::slice::from_ref(owner), &method.parameters].concat();
-        let generic = Some(owner.clone()).filter(|owner| *owner == Type::Parameter(0));
+        let parameter = Type::Parameter(0);
+        let generic = self.reaches(owner, &|part| *part == parameter).then(|| parameter.clone());
+        let inner_trait =
+            if let (Home::Instance(index), Some(_)) = (home, &generic) { Some(index) } else { None };
         self.budget = SMALL_BODY;
-        let function = self.define(generic, &types, &method.result, false, |generator, _| {
-            generator.block(&method.result, 2)
+        let function = self.define(generic, &types, &method.result, false, |generator, receiver| {
+            // The instance for a pair calls that for its first.
+            let mut statements = Vec::new();
+            if let Some(index) = inner_trait.filter(|_| *owner != parameter) {
+                let first = Op::Field(0, 0).of(&parameter, [Expr::variable(receiver, owner)]);
+                statements.push(generator.define_as(first, Access::Read));
+                let first = vec![Expr::variable(generator.names, &parameter)];
+                let call =
+                    generator.call_with(Op::CallTrait(index), first, &method.parameters, &method.result, 1);
+                statements.push(generator.define_as(call, Access::Read));
+            }
+            Expr::block(statements, generator.block(&method.result, 2))
         });
         self.add(Function {
             name: method.name.clone(),

@@ -3,7 +3,7 @@
 use super::numbers::{FLOATS, INTEGERS, TRUTHS};
 use super::{Generator, Production};
 use crate::programs::tree::{Expr, Op};
-use crate::programs::types::{BYTE, Field, Kind, LIST, OPTIONAL, Role, Type, WORD};
+use crate::programs::types::{BYTE, EXCEPTION, Field, Kind, LIST, OPTIONAL, Role, Type, WORD};
 
 const TEXTS: [&str; 5] = ["", "ab", "kernel", "zé€", "abc"];
 
@@ -20,6 +20,10 @@ const ANY: &[(u32, Production)] = &[
     (1, Generator::part_of_temporary),
     (1, Generator::swap),
     (1, Generator::fold),
+    (1, Generator::accessor),
+    (1, Generator::let_in),
+    (1, Generator::call_local_group),
+    (1, Generator::call_local_generic),
 ];
 
 const LIBRARY: &[(u32, Production)] = &[
@@ -27,6 +31,9 @@ const LIBRARY: &[(u32, Production)] = &[
     (2, Generator::string_function),
     (2, Generator::checked_arithmetic),
     (2, Generator::of_bits),
+    (1, Generator::generic_of_support),
+    (2, Generator::formatted),
+    (3, Generator::escaping_local_group),
     (3, |generator, ty, depth| Some(generator.build(ty, depth))),
 ];
 
@@ -101,11 +108,12 @@ impl Generator {
                 let target = self.program.functions[method].parameters[0].ty.clone();
                 Op::Wrap(method).of(ty, [self.expr(&target, depth)])
             }
-            Type::Data(data, _) => {
+            Type::Data(data, arguments) => {
                 let (data, is_small) = (&self.program.data[*data], depth == 0 && !self.rng.bool());
                 let last = data.variants.len() - 1;
                 let is_recursive =
-                    data.variants[last].fields.iter().filter(|field| field.ty == *ty).count() > 1;
+                    data.variants[last].fields.iter().filter(|field| field.ty.with(arguments) == *ty).count()
+                        > 1;
                 let ends = data.is_boxed && (is_small || (is_recursive && depth == 0));
                 let variant = if ends { 0 } else { self.rng.usize(..=last).max(self.rng.usize(..=last)) };
                 self.construct(ty, variant, depth)
@@ -117,6 +125,7 @@ impl Generator {
     pub(super) fn construct(&mut self, ty: &Type, variant: usize, depth: u32) -> Expr {
         let Some((index, data, arguments)) = self.data_of(ty) else { unreachable!("only data has variants") };
         let mut fields: Vec<_> = data.variants[variant].arguments().collect();
+        fields.retain(|(_, field)| field.default.is_none() || self.one_in(2));
         if index > LIST && self.one_in(5) {
             self.rng.shuffle(&mut fields);
         }
@@ -179,6 +188,26 @@ impl Generator {
         Some(op.of(ty, [whole].into_iter().chain(index).collect::<Vec<_>>()))
     }
 
+    fn accessor(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        let field = |generator: &Generator, whole: &Type| {
+            let (_, data, arguments) =
+                generator.data_of(whole).filter(|it| it.0 > EXCEPTION && it.1.kind == Kind::Struct)?;
+            data.variants[0].arguments().find(|(_, field)| field.ty.with(arguments) == *ty).map(|it| it.0)
+        };
+        let whole = self.type_where(|generator, whole| field(generator, whole).is_some())?;
+        Some(Op::Accessor(field(self, &whole)?).of(ty, [self.expr(&whole, depth)]))
+    }
+
+    /// What is generic in an array's length, or is a generic global.
+    fn generic_of_support(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        match ty {
+            Type::Array(..) => Some(Op::Typed("mirror").of(ty, [self.expr(ty, depth)])),
+            Type::Data(LIST, _) => Some(Op::Empty("no_items").of(ty, [])),
+            Type::Data(OPTIONAL, _) => Some(Op::Empty("no_value").of(ty, [])),
+            _ => None,
+        }
+    }
+
     fn swap(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let path = self.path(|path| path.ty == *ty && path.can_be_assigned() && path.can_be_borrowed)?;
         Some(Op::Typed("swap").of(ty, [self.place(&path, depth), self.expr(ty, depth)]))
@@ -192,7 +221,8 @@ impl Generator {
 
     fn list_function(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let Type::Data(LIST, element) = ty else { return None };
-        Some(match self.among(&["reverse", "append", "map"]) {
+        Some(match self.among(&["reverse", "append", "map", "list"]) {
+            "list" => Op::Typed("list").of(ty, self.exprs(&element[0], 3, depth)),
             "map" => {
                 Op::Typed("map").of(ty, [self.lambda(element, &element[0], depth), self.expr(ty, depth)])
             }

@@ -6,10 +6,15 @@ mod calls;
 mod data;
 mod definitions;
 mod expressions;
+mod formats;
+mod hardware;
+mod locals;
 mod loops;
 mod numbers;
+mod obligations;
 mod patterns;
 mod places;
+mod regions;
 mod resources;
 mod statements;
 
@@ -161,13 +166,20 @@ impl Generator {
                 _ => access,
             },
             variant: None,
-            can_be_captured: !matches!(ty, Type::Borrow(..) | Type::Slice(..)) && !ty.is_resource(),
+            can_be_captured: !matches!(ty, Type::Borrow(..) | Type::Slice(..) | Type::Pointer(_))
+                && !ty.is_special(),
             is_global: false,
             is_counter: false,
             has_moved: false,
         };
         self.context.variables.push(variable);
         self.context.variables.last_mut().expect("it was just added")
+    }
+
+    /// One of the variables in scope that pass the test.
+    fn variable_where(&mut self, test: impl Fn(&Variable) -> bool) -> Option<Expr> {
+        let fitting = self.context.variables.iter().filter(|it| !it.has_moved && test(it));
+        self.pick(&Vec::from_iter(fitting.map(|it| Expr::variable(it.name, &it.ty))))
     }
 
     /// Declares a local or a parameter, of any mutability.
@@ -183,6 +195,7 @@ impl Generator {
             Type::Function(..) if access == Access::Inferred => Annotation::Mutable,
             _ if access == Access::Declared => Annotation::Mutable,
             _ if may_be_inferred && !self.one_in(3) => Annotation::None,
+            Type::Int(_) | Type::Boxed(..) if access == Access::Read && self.one_in(4) => Annotation::Const,
             _ => Annotation::Plain,
         };
         Binding { name: self.declare(ty, access).name, ty: ty.clone(), annotation }

@@ -1,7 +1,9 @@
 //! Expressions that give numbers and truth values.
 
+use std::cmp::Ordering;
+
 use super::{Access, Generator, Production};
-use crate::programs::tree::{Expr, Op};
+use crate::programs::tree::{Expr, Home, Op};
 use crate::programs::types::{BYTE, Int, Kind, LIST, OPTIONAL, PAIR, Type, WORD};
 
 pub const INTEGERS: &[(u32, Production)] = &[
@@ -10,6 +12,7 @@ pub const INTEGERS: &[(u32, Production)] = &[
     (3, Generator::shift),
     (2, Generator::bit_function),
     (4, Generator::conversion),
+    (1, Generator::resizing),
     (3, Generator::measurement),
     (1, Generator::load),
 ];
@@ -21,6 +24,7 @@ pub const TRUTHS: &[(u32, Production)] = &[
     (3, Generator::logic),
     (2, Generator::variant_test),
     (2, Generator::equality),
+    (6, Generator::own_comparison),
 ];
 
 impl Generator {
@@ -106,6 +110,19 @@ impl Generator {
         Some(self.expr(&from, depth).convert(ty))
     }
 
+    /// The conversions that say what they do.
+    fn resizing(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        let (&Type::Int(to), from @ Type::Int(source)) = (ty, self.integer_type()) else { return None };
+        let name = match [32, 64].map(|word| source.bits(word).cmp(&to.bits(word))) {
+            [Ordering::Equal, Ordering::Equal] if to == Int::Word => "Truncate",
+            [Ordering::Equal, Ordering::Equal] if to.min(32) < 0 => "signed",
+            [Ordering::Equal, Ordering::Equal] => "unsigned",
+            orders if orders.iter().all(|order| order.is_le()) => self.among(&["SignExtend", "ZeroExtend"]),
+            _ => "Truncate",
+        };
+        Some(Op::Typed(name).of(ty, [self.expr(&from, depth)]))
+    }
+
     /// A number that describes a value of another kind.
     fn measurement(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let holder =
@@ -179,6 +196,16 @@ impl Generator {
         let ty =
             self.type_where(|generator, ty| !ty.is_integer() && !generator.reaches(ty, &lacks_equality))?;
         Some(self.expr(&ty, depth).compare(self.among(&["==", "!="]), self.expr(&ty, depth)))
+    }
+
+    /// By the program's own instances.
+    fn own_comparison(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        let instance = self.program.functions.iter().find(|it| it.place == Home::Operator("Ord"));
+        let ty = instance.filter(|_| !self.context.is_pure)?.parameters[0].ty.clone();
+        Some(
+            self.expr(&ty, depth)
+                .compare(self.among(&["==", "!=", "<", "<=", ">", ">="]), self.expr(&ty, depth)),
+        )
     }
 
     fn logic(&mut self, ty: &Type, depth: u32) -> Option<Expr> {

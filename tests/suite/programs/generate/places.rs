@@ -2,7 +2,7 @@
 
 use super::{Access, Generator, Variable};
 use crate::programs::tree::{Expr, Name, Op};
-use crate::programs::types::{Kind, PAIR, Role, Type, WORD};
+use crate::programs::types::{Data, Kind, PAIR, Role, Type, WORD};
 
 #[derive(Clone)]
 pub struct Path {
@@ -30,6 +30,19 @@ impl Path {
         self.root == outer.root && self.steps.starts_with(&outer.steps)
     }
 
+    /// Whether it lies in its variable, not behind a reference.
+    pub fn is_in_place(&self, data: &[Data]) -> bool {
+        let mut passed =
+            [&self.root.1].into_iter().chain(self.steps.iter().map(|step| &step.1)).rev().skip(1);
+        passed.all(|ty| {
+            matches!(ty, Type::Array(..)) || matches!(ty, Type::Data(index, _) if !data[*index].is_boxed)
+        })
+    }
+
+    pub fn variable(&self) -> Name {
+        self.root.0
+    }
+
     pub fn can_be_assigned(&self) -> bool {
         self.access != Access::Read && self.variant.is_none()
     }
@@ -55,9 +68,17 @@ impl Generator {
 
     /// Prefers newer variables.
     pub(super) fn path(&mut self, test: impl Fn(&Path) -> bool) -> Option<Path> {
+        self.path_from(|variable| !variable.ty.is_special(), test)
+    }
+
+    pub(super) fn path_from(
+        &mut self,
+        is_root: impl Fn(&Variable) -> bool,
+        test: impl Fn(&Path) -> bool,
+    ) -> Option<Path> {
         let mut paths = Vec::new();
         for Variable { name, ty, access, variant, .. } in
-            self.context.variables.iter().filter(|it| !it.ty.is_resource())
+            self.context.variables.iter().filter(|it| is_root(it))
         {
             let (root, steps, ty) = ((*name, ty.clone()), Vec::new(), ty.clone());
             let path = Path {
@@ -96,6 +117,11 @@ impl Generator {
             Type::Boxed(is_mutable, target) => {
                 self.extend(step(Op::Deref, (**target).clone(), declared(*is_mutable)), found)
             }
+            Type::Pointer(target) | Type::Device(target) => {
+                self.extend(step(Op::Deref, (**target).clone(), Access::Declared), found);
+                // It may not outlive what it points at, so it is never copied.
+                return;
+            }
             Type::Data(index, arguments) => {
                 let data = &self.program.data[*index];
                 let variant = path.variant.or((data.kind == Kind::Struct).then_some(0));
@@ -108,7 +134,8 @@ impl Generator {
                     let access =
                         if inherits && !field.is_mutable { path.access } else { declared(field.is_mutable) };
                     let op = Op::Field(variant.unwrap_or(0), position);
-                    let is_encoded = data.bits.is_some() || field.width.is_some() || field.is_big_endian;
+                    let is_encoded =
+                        data.bits.is_some() || field.width.or(field.offset).is_some() || field.is_big_endian;
                     let part = Path {
                         can_be_borrowed: !is_encoded && data.attribute != "@packed ",
                         narrowed: field.narrowed().map(Type::Int),

@@ -1,15 +1,16 @@
-//! Values that can't be copied. Their variables are only ever mentioned whole, and never after a move.
+//! Affine values. Their variables are moved whole, and never mentioned after that.
 
-use super::{Access, Context, Generator, Production};
+use super::{Access, Generator, Production, Variable};
 use crate::programs::tree::{Annotation, Binding, Expr, Op};
-use crate::programs::types::{BYTE, LIST, OPTIONAL, OWN, PAIR, Type};
+use crate::programs::types::{BYTE, CHEST, CRATE, LIST, OPTIONAL, OWN, PAIR, Type};
 
 const USES: &[(u32, Production)] = &[
     (4, Generator::acquire),
     (6, Generator::consume),
     (2, Generator::replace),
     (2, Generator::lock),
-    (1, Generator::hold_token),
+    (3, Generator::hold_obligations),
+    (4, Generator::lend),
 ];
 
 impl Generator {
@@ -19,13 +20,14 @@ impl Generator {
 
     pub(super) fn resource_type(&mut self) -> Type {
         let other = self.part_type();
-        match self.rng.u32(..9) {
-            0 => Type::Data(OPTIONAL, vec![Type::Guard]),
-            1 => Type::Data(LIST, vec![Type::Guard]),
-            2 => Type::Data(PAIR, vec![other, Type::Guard]),
-            3 => Type::Data(OWN, vec![Type::Guard]),
-            4 => Type::Data(OWN, vec![other]),
-            5 => Type::Array(Type::Guard.into(), 2),
+        let inner = if self.one_in(4) { self.resource_type() } else { Type::Guard };
+        match self.rng.u32(..11) {
+            0 => Type::Data(OPTIONAL, vec![inner]),
+            1 => Type::Data(LIST, vec![inner]),
+            2 => Type::Data(PAIR, vec![other, inner]),
+            3..=5 => Type::Data(self.among(&[OWN, CRATE, CHEST]), vec![inner]),
+            6 => Type::Data(self.among(&[OWN, CRATE, CHEST]), vec![other]),
+            7 => Type::Array(inner.into(), 2),
             _ => Type::Guard,
         }
     }
@@ -71,6 +73,12 @@ impl Generator {
                 let seen = fields.into_iter().map(see).collect();
                 Expr::block(seen, generator.block(unit, depth.min(1)))
             }),
+            (Type::Array(element, _), 0 | 1) => {
+                let each = self.lambda_with(&[(**element).clone()], unit, |generator| {
+                    generator.block(unit, depth.min(1))
+                });
+                Op::Library("consume").statement([value, each])
+            }
             // A closure takes it over, and may never be called.
             (_, 2) if matches!(value.op, Op::Variable(_)) => {
                 let (name, ty) = (self.name(), Type::Function(Vec::new(), Type::Unit.into()));
@@ -92,26 +100,21 @@ impl Generator {
         Some(Op::Assign.statement([Expr::variable(variable.name, &variable.ty), value]))
     }
 
+    /// Looks at a guard where it lies, or swaps a part for a new one.
+    fn lend(&mut self, _: &Type, _: u32) -> Option<Expr> {
+        let is_held = |variable: &Variable| variable.ty.is_resource() && !variable.has_moved;
+        if let Some(path) = self.path_from(is_held, |path| path.ty == Type::Guard).filter(|_| self.one_in(2))
+        {
+            return Some(Op::Library("guard_number").of(&BYTE, [self.place(&path, 0)]).noted());
+        }
+        let path = self.path_from(is_held, |path| path.ty.is_resource() && path.can_be_assigned())?;
+        let (place, new) =
+            (self.place(&path, 0), self.without_moves(|generator| generator.build(&path.ty, 0)));
+        Some(self.define_as(Op::Typed("swap").of(&path.ty, [place, new]), Access::Read))
+    }
+
     fn lock(&mut self, _: &Type, depth: u32) -> Option<Expr> {
         let lock = Op::Library("Lock").of(&Type::Lock, [self.expr(&BYTE, depth.min(1))]);
         Some(self.scoped(|generator| generator.define_as(lock, Access::Read)))
-    }
-
-    /// A linear value, held across statements from which nothing escapes.
-    fn hold_token(&mut self, unit: &Type, depth: u32) -> Option<Expr> {
-        let token = Op::Library("Token").of(&Type::Token, [self.expr(&BYTE, 0)]);
-        let definition = self.scoped(|generator| generator.define_as(token, Access::Read));
-        let redeemed = Op::Library("redeem").of(&BYTE, [Expr::variable(self.names, &Type::Token)]).noted();
-        let first_movable = self.context.variables.len();
-        let enclosed = Context {
-            result: None,
-            labels: Vec::new(),
-            in_loop: false,
-            first_movable,
-            ..self.context.clone()
-        };
-        let body = self.in_context(enclosed, |generator| generator.block(unit, depth));
-        let attempt = Op::Try(self.name(), vec![None]).statement([body, Expr::integer(&BYTE, 2).noted()]);
-        Some(Op::Block.statement([definition, attempt, redeemed]))
     }
 }

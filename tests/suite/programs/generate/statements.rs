@@ -19,6 +19,11 @@ const STATEMENTS: &[(u32, Production)] = &[
     (3, Generator::rebuild),
     (3, Generator::outlive),
     (2, Generator::attempt),
+    (2, Generator::point),
+    (2, Generator::use_atomic),
+    (3, Generator::use_device),
+    (1, Generator::use_region),
+    (1, Generator::observe_format),
     (1, Generator::matching),
     (1, Generator::take_apart),
     (1, Generator::store),
@@ -114,7 +119,7 @@ impl Generator {
     /// A local function, which is then called.
     fn closure(&mut self, _: &Type, depth: u32) -> Option<Expr> {
         let (parameter, result) = (self.some_type(), self.some_type());
-        let parameters = vec![parameter; self.rng.usize(..2)];
+        let parameters = self.parameters_of(parameter);
         let lambda = self.lambda(&parameters, &result, depth.max(1));
         let (ty, access) = (lambda.ty.clone(), self.among(&[Access::Read, Access::Read, Access::Inferred]));
         let definition = self.define_as(lambda, access);
@@ -190,7 +195,7 @@ impl Generator {
 
     pub(super) fn observe_variables(&mut self, count: usize) -> Vec<Expr> {
         let mut variables: Vec<_> =
-            self.context.variables.iter().filter(|it| !it.ty.is_resource()).cloned().collect();
+            self.context.variables.iter().filter(|it| !it.ty.is_special()).cloned().collect();
         let mut statements = Vec::new();
         while statements.len() < count && !variables.is_empty() && !self.context.is_pure {
             let variable =
@@ -217,7 +222,9 @@ impl Generator {
                 value.infix("*", scale).convert(&Type::Int(Int::Signed(64))).noted()
             }
             (Type::Handle, _) => Op::Library("handle_number").of(&BYTE, [value]).noted(),
-            (Type::Boxed(_, target), _) => self.observe(Op::Deref.of(&target.clone(), [value]), depth),
+            (Type::Boxed(_, target) | Type::Pointer(target), _) => {
+                self.observe(Op::Deref.of(&target.clone(), [value]), depth)
+            }
             (Type::Data(EXCEPTION, _), _) => Expr::unit(),
             _ if depth == 0 => Expr::unit(),
             (_, Some(item)) => {

@@ -14,6 +14,20 @@ impl<'p> Predictor<'p> {
                 locks.into_iter().rev().for_each(|number| self.note(number));
                 result
             }
+            Op::Let(bindings) => {
+                let values = self.values(&operands[..bindings.len()], scope)?;
+                let bound = bindings.iter().zip(values);
+                let inner =
+                    bound.fold(scope.clone(), |inner, (binding, value)| inner.with(binding.name, value));
+                self.value(&operands[bindings.len()], &inner)
+            }
+            Op::LocalFunctions(names, _) => {
+                let inner = names.iter().fold(scope.clone(), |inner, &name| inner.with(name, Value::UNIT));
+                for (&name, function) in names.iter().zip(operands) {
+                    inner.find(name)?.replace(self.value(function, &inner)?)?;
+                }
+                self.value(&operands[names.len()], &inner)
+            }
             Op::If => match operands.get(if self.truth(&operands[0], scope)? { 1 } else { 2 }) {
                 Some(branch) => self.value(branch, scope),
                 None => Ok(Value::UNIT),
@@ -68,6 +82,7 @@ impl<'p> Predictor<'p> {
                     let value = self.value(&statement.operands[0], &scope)?;
                     self.matches(pattern, &value, &mut scope)?;
                 }
+                Op::NewRegion(name) => scope = scope.with(*name, Value::UNIT),
                 _ => result = self.value(statement, &scope)?,
             }
         }

@@ -123,8 +123,10 @@ impl<'p> Predictor<'p> {
     ) -> Value<'p> {
         let data = &self.program.data[data_of(ty)];
         let fields = &data.variants[variant].fields;
-        let mut parts: Vec<_> =
-            fields.iter().map(|field| Value::Integer(implied(field).unwrap_or(0))).collect();
+        let mut parts: Vec<_> = fields
+            .iter()
+            .map(|field| Value::Integer(implied(field).or(field.default).unwrap_or(0)))
+            .collect();
         given.into_iter().for_each(|(index, value)| parts[index] = fitted(&fields[index], value));
         if data.is_boxed { Value::Parts(variant, parts).boxed() } else { Value::Parts(variant, parts) }
     }

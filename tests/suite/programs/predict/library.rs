@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use super::numbers::{exact, int_of, order};
 use super::{Flow, INDEX_BOUNDS, Jump, Place, Predictor, Scope, Value, fault};
 use crate::programs::tree::Expr;
-use crate::programs::types::Type;
+use crate::programs::types::{Int, Type};
 
 impl<'p> Predictor<'p> {
     pub(super) fn library(&mut self, name: &str, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
@@ -23,7 +23,25 @@ impl<'p> Predictor<'p> {
             ("same" | "hide" | "guard" | "guard_number" | "handle" | "handle_number", [value]) => {
                 value.clone()
             }
-            ("Lock" | "Token" | "redeem", [value]) => value.clone(),
+            ("Lock" | "Token" | "redeem" | "Duty" | "fulfil" | "Gate" | "leave" | "atomic", [value]) => {
+                value.clone()
+            }
+            ("disown", [pointer]) => pointer.parts()?.1.remove(0),
+            ("once", [action]) => self.apply(action, Vec::new())?,
+            ("consume", [items, function]) => {
+                for item in items.parts()?.1 {
+                    self.apply(function, vec![Place::new(item)])?;
+                }
+                Value::UNIT
+            }
+            ("mirror", [items]) => Value::Parts(0, items.parts()?.1.into_iter().rev().collect()),
+            ("list", _) => list(arguments),
+            ("SignExtend" | "ZeroExtend", [value]) => {
+                let bits = int_of(&first)?.bits(self.word_bits);
+                let seen_as = if name == "SignExtend" { Int::Signed(bits) } else { Int::Unsigned(bits) };
+                self.wrapped(&ty, seen_as.wrap(value.integer()?, self.word_bits))?
+            }
+            ("Truncate" | "signed" | "unsigned", [value]) => self.wrapped(&ty, value.integer()?)?,
             ("discard", _) => Value::UNIT,
             ("note", [value]) => {
                 self.note(value.integer()?);
@@ -79,6 +97,44 @@ impl<'p> Predictor<'p> {
             }
             _ => unreachable!("`{name}` has no prediction"),
         })
+    }
+
+    /// Of an atomic or a region. A pointer into a region is a reference.
+    pub(super) fn method(&mut self, name: &str, operands: &'p [Expr], scope: &Scope<'p>) -> Flow<'p> {
+        let (receiver, arguments) = (self.place(&operands[0], scope)?, self.values(&operands[1..], scope)?);
+        let Type::Atomic(contents) = &operands[0].ty else {
+            return match (name, &arguments[..]) {
+                ("add", [value]) => Ok(value.clone().boxed()),
+                ("get", [Value::Reference(slot)]) => slot.get(),
+                ("set", [Value::Reference(slot), value]) => slot.replace(value.clone()).map(|_| Value::UNIT),
+                ("exchange", [Value::Reference(slot), value]) => slot.replace(value.clone()),
+                _ => Err(Jump::GiveUp),
+            };
+        };
+        let old = receiver.get()?.integer()?;
+        let arguments = arguments.iter().map(Value::integer).collect::<Flow<Vec<_>>>()?;
+        let (new, result) = match (name, &arguments[..]) {
+            ("load", []) => (old, old),
+            ("store", &[new]) => (new, 0),
+            ("swap", &[new]) => (new, old),
+            ("fetch_add", &[other]) => (old + other, old),
+            ("fetch_sub", &[other]) => (old - other, old),
+            ("fetch_and", &[other]) => (old & other, old),
+            ("fetch_or", &[other]) => (old | other, old),
+            ("fetch_xor", &[other]) => (old ^ other, old),
+            ("fetch_min", &[other]) => (old.min(other), old),
+            ("fetch_max", &[other]) => (old.max(other), old),
+            ("compare_exchange", &[expected, new]) => {
+                if old == expected {
+                    (new, 1)
+                } else {
+                    (old, 0)
+                }
+            }
+            _ => unreachable!("`{name}` has no prediction"),
+        };
+        receiver.replace(self.wrapped(contents, new)?)?;
+        Ok(Value::Integer(result))
     }
 
     fn tabulate(&mut self, length: i128, function: &Value<'p>) -> Flow<'p> {

@@ -4,14 +4,15 @@
 
 mod control;
 mod data;
+mod formats;
 mod library;
 mod numbers;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::tree::{Binding, Expr, Name, Op, Program};
-use super::types::Type;
+use super::tree::{Binding, Expr, Home, Name, Op, Program};
+use super::types::{EXCEPTION, PAIR, Type};
 
 /// A program that needs more is given up, which is what makes every generated one end, and soon.
 const MOST_STEPS: u32 = 20_000;
@@ -109,9 +110,33 @@ impl<'p> Predictor<'p> {
             },
             Op::Infix(operator) => {
                 let (left, right) = (self.value(&operands[0], scope)?, self.value(&operands[1], scope)?);
-                self.infix(operator, &scope.resolve(&operands[0].ty), left, right)?
+                match scope.resolve(&operands[0].ty) {
+                    ty @ Type::Data(data, _) if data > EXCEPTION => {
+                        self.own_comparison(operator, &ty, left, right)?
+                    }
+                    ty => self.infix(operator, &ty, left, right)?,
+                }
             }
             Op::Library(name) | Op::Typed(name) => self.library(name, expr, scope)?,
+            Op::Empty(_) => self.construct(&expr.ty, 0, []),
+            Op::Method(name, _) => self.method(name, operands, scope)?,
+            Op::Format(format) => Value::string(&format.apply(
+                &scope.resolve(&operands[0].ty),
+                &self.value(&operands[0], scope)?,
+                self.word_bits,
+            )?),
+            Op::Accessor(field) => self.value(&operands[0], scope)?.parts()?.1.swap_remove(*field),
+            Op::AddressOf => Value::Reference(self.place(&operands[0], scope)?),
+            Op::Instantiate(argument) => {
+                let Value::Closure(parameters, body, outer) = self.value(&operands[0], scope)? else {
+                    return Err(Jump::GiveUp);
+                };
+                Value::Closure(
+                    parameters,
+                    body,
+                    Scope { argument: Some(scope.resolve(argument).into()), ..outer },
+                )
+            }
             Op::Construct(variant, order) => {
                 let arguments = self.values(operands, scope)?;
                 self.construct(&expr.ty, *variant, order.iter().copied().zip(arguments))
@@ -145,10 +170,13 @@ impl<'p> Predictor<'p> {
             Op::CallTrait(index) => {
                 let (ty, instances) =
                     (scope.resolve(&operands[0].ty), &self.program.traits[*index].instances);
-                let fits = |&&instance: &&usize| self.program.functions[instance].parameters[0].ty == ty;
-                let instance = *instances.iter().find(fits).or(instances.last()).ok_or(Jump::GiveUp)?;
+                let fit = |&instance: &usize| {
+                    type_argument(&self.program.functions[instance].parameters[0].ty, &ty)
+                        .map(|it| (instance, it))
+                };
+                let (instance, argument) = instances.iter().find_map(fit).ok_or(Jump::GiveUp)?;
                 let arguments = self.values(operands, scope)?;
-                self.call(instance, arguments.into_iter().map(Place::new).collect(), Some(ty))?
+                self.call(instance, arguments.into_iter().map(Place::new).collect(), Some(argument))?
             }
             Op::CallObject(_) => {
                 let mut arguments = self.values(operands, scope)?;
@@ -158,6 +186,17 @@ impl<'p> Predictor<'p> {
             }
             _ => self.control(expr, scope)?,
         })
+    }
+
+    /// By the program's instances of `Eq` and `Ord`, and the prelude's defaults for all but `==` and `<`.
+    fn own_comparison(&mut self, operator: &str, ty: &Type, left: Value<'p>, right: Value<'p>) -> Flow<'p> {
+        let class = if matches!(operator, "==" | "!=") { "Eq" } else { "Ord" };
+        let mut functions = self.program.functions.iter();
+        let instance =
+            functions.position(|it| it.place == Home::Operator(class) && it.parameters[0].ty == *ty);
+        let arguments = if matches!(operator, "<=" | ">") { [right, left] } else { [left, right] };
+        let result = self.call(instance.ok_or(Jump::GiveUp)?, arguments.map(Place::new).into(), None)?;
+        Ok(Value::truth((result.integer()? != 0) != matches!(operator, "!=" | "<=" | ">=")))
     }
 
     fn values(&mut self, exprs: &'p [Expr], scope: &Scope<'p>) -> Flow<'p, Vec<Value<'p>>> {
@@ -239,6 +278,16 @@ impl<'p> Predictor<'p> {
         let Prediction { trace, notes } = &mut self.prediction;
         *trace = trace.rotate_left(23).wrapping_add(value as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
         *notes += 1;
+    }
+}
+
+/// What `'a` stands for, if the instance for `head` serves `ty`.
+fn type_argument(head: &Type, ty: &Type) -> Option<Type> {
+    match (head, ty) {
+        (Type::Data(PAIR, own), Type::Data(PAIR, parts)) if own[0] == Type::Parameter(0) => {
+            (own[1] == parts[1]).then(|| parts[0].clone())
+        }
+        _ => (head == ty || *head == Type::Parameter(0)).then(|| ty.clone()),
     }
 }
 
