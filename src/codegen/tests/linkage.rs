@@ -27,6 +27,7 @@ fn static_objects_may_form_cycles_and_need_to_be_reached() {
     };
     for size in [64, 16] {
         case.data.objects.push(StaticObject {
+            can_die: false,
             bytes: pointing(size, 8),
             align: 8,
             mutable: false,
