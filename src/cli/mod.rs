@@ -4,6 +4,7 @@ mod arguments;
 mod completions;
 pub mod internal_error;
 
+use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -15,7 +16,14 @@ use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
 pub fn run_command_line() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        // clap would not notice that it can't print the help or the version.
+        Err(text) if !text.use_stderr() && !std::io::stdout().is_terminal() => {
+            return Session::new(Default::default()).print(text.to_string().as_bytes()).into();
+        }
+        Err(error) => error.exit(),
+    };
     let command = arguments.command.unwrap_or(Command::Build(arguments.build));
     ExitCode::from(internal_error::guard(|| perform(command)))
 }

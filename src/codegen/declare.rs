@@ -2,7 +2,7 @@
 
 use super::signature::{Passing, Signature};
 use super::survey::has_loop;
-use super::symbols::{ENTRY_SECTION, bind_locally, exact_name};
+use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
 use super::{Format, Optimisation, Product, codes, machine};
 use crate::diagnostics::Diagnostic;
@@ -102,6 +102,13 @@ impl<'ctx> Unit<'ctx> {
 
     fn declare_function(&mut self, id: FunctionId, name: &str, common: &[Attribute]) -> FunctionValue<'ctx> {
         let function = &self.input.program.functions[id];
+        if let Some(section) =
+            function.attributes.section.filter(|it| holds_only_zeros(it) || is_thread_local(it))
+        {
+            let message =
+                format!("`{}` is a function, but the section `{section}` can't hold code", function.name);
+            self.diagnostics.push(Diagnostic::error(codes::SECTION, function.span, message));
+        }
         let signature = &self.signatures[&id];
         let value = self.module.add_function(name, signature.ty, None);
         for &(position, attribute) in &signature.attributes {
@@ -165,7 +172,7 @@ impl<'ctx> Unit<'ctx> {
             _ if function.attributes.stack.is_some() => {
                 attributes.extend([flag("noinline"), flag("noredzone")])
             }
-            Inline::Automatic if self.survey.kept_apart.contains(&id) => attributes.push(flag("noinline")),
+            _ if self.survey.kept_apart.contains(&id) => attributes.push(flag("noinline")),
             Inline::Automatic => {}
             Inline::Always => attributes.push(flag("alwaysinline")),
             Inline::Never => attributes.push(flag("noinline")),

@@ -29,11 +29,7 @@ struct Cost {
 
 /// The functions that must not be inlined.
 pub fn kept_apart(input: Input) -> FxHashSet<FunctionId> {
-    let functions = &input.program.functions;
-    let ids =
-        input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
-    let edges: Vec<_> =
-        ids.flat_map(|id| calls(&functions[id]).map(move |(callee, _)| (id, callee))).collect();
+    let (functions, edges) = (&input.program.functions, edges(input));
     let mut callers: IndexVec<FunctionId, Vec<FunctionId>> = index_vec![Vec::new(); functions.len()];
     edges.iter().for_each(|&(caller, callee)| callers[callee].push(caller));
     let callees_first = Components::of(functions.len(), edges).groups.concat();
@@ -60,6 +56,28 @@ pub fn kept_apart(input: Input) -> FxHashSet<FunctionId> {
     }
     let is_needed = unlimited.iter().sum::<u64>() > allowed || unlimited.iter().any(|&size| size > 2 * HUGE);
     if is_needed { apart } else { FxHashSet::default() }
+}
+
+/// The `@inline` functions that grow huge by those that they call, as each of a chain may be twice the last.
+pub fn too_large_to_inline(input: Input) -> FxHashSet<FunctionId> {
+    let (functions, mut edges) = (&input.program.functions, edges(input));
+    let is_inline = |id: FunctionId| functions[id].attributes.inline == Inline::Always;
+    edges.retain(|&(caller, callee)| is_inline(caller) && is_inline(callee));
+    let mut sizes: IndexVec<FunctionId, u64> = index_vec![0; functions.len()];
+    let mut too_large = FxHashSet::default();
+    for id in Components::of(functions.len(), edges).groups.concat().into_iter().filter(|&id| is_inline(id)) {
+        match calls(&functions[id]).map(|(callee, _)| sizes[callee]).sum::<u64>() {
+            growth if growth > HUGE => _ = too_large.insert(id),
+            growth => sizes[id] = size(&functions[id]) + growth,
+        }
+    }
+    too_large
+}
+
+fn edges(input: Input) -> Vec<(FunctionId, FunctionId)> {
+    let ids =
+        input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
+    ids.flat_map(|id| calls(&input.program.functions[id]).map(move |(callee, _)| (id, callee))).collect()
 }
 
 fn size(function: &Function) -> u64 {

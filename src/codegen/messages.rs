@@ -5,6 +5,7 @@
 use super::codes;
 use crate::diagnostics::Diagnostic;
 use crate::mir::AsmSpec;
+use crate::syntax::settings::note_pasted;
 use indexmap::IndexSet;
 use inkwell::context::Context;
 use inkwell::llvm_sys::LLVMDiagnosticSeverity::{LLVMDSError, LLVMDSWarning};
@@ -136,7 +137,9 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     let span = line.parse::<usize>().ok().and_then(|line| spec.lines.get(line)).unwrap_or(&spec.span);
     let error = Diagnostic::error(codes::ASSEMBLY, *span, format!("this assembly is not valid: {message}"));
     match marked_line {
-        Some((line, _)) => error.note(format!("the assembler was given `{}`", line.trim())),
+        Some((line, _)) => {
+            note_pasted(error.note(format!("the assembler was given `{}`", line.trim())), line)
+        }
         None => error,
     }
 }

@@ -31,7 +31,7 @@ mod unit;
 pub use debug::GENERATED_FILE;
 pub use frames::Frame;
 
-pub use rehearsal::check_assembly;
+pub use rehearsal::{check_assembly, files_assembled};
 
 use crate::diagnostics::Diagnostic;
 use crate::layout::Layouts;

@@ -10,6 +10,7 @@ use crate::source::SourceMap;
 use crate::target::Machine;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
+use std::path::PathBuf;
 
 /// Takes high MIR, from which no dead code has been removed yet.
 pub fn check_assembly(
@@ -51,6 +52,21 @@ pub fn check_assembly(
     let mut errors = generate(input, &Default::default(), true).err().unwrap_or_default();
     errors.sort_by_key(|error| error.span);
     diagnostics.append(&mut errors);
+}
+
+/// The files that the program's assembly names in `.include` and `.incbin`.
+pub fn files_assembled(program: &Program) -> Vec<PathBuf> {
+    let blocks = program.functions.iter().flat_map(|function| &function.blocks);
+    let mut files = Vec::new();
+    for statement in blocks.flat_map(|block| &block.statements) {
+        let StatementKind::Asm { spec, .. } = &statement.kind else { continue };
+        for directive in [".include", ".incbin"] {
+            let operands = spec.template.split(directive).skip(1);
+            let names = operands.filter_map(|rest| rest.trim_start().strip_prefix('"')?.split_once('"'));
+            files.extend(names.map(|(name, _)| PathBuf::from(name)));
+        }
+    }
+    files
 }
 
 fn stub(

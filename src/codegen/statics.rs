@@ -36,7 +36,9 @@ impl<'ctx> Unit<'ctx> {
         let bytes = self.input.data.globals[id].as_ref();
         let bytes = bytes.unwrap_or_else(|| panic!("`{}` has no value", global.name));
         let is_zero = bytes.relocations.is_empty() && bytes.prefix.iter().all(|&byte| byte == 0);
-        if let Some(section) = global.attributes.section.filter(|name| !is_zero && holds_only_zeros(name)) {
+        if let Some(section) =
+            global.attributes.section.filter(|name| !is_zero && super::symbols::holds_only_zeros(name))
+        {
             let message =
                 format!("`{}` is not zero, but the section `{section}` holds only zeros", global.name);
             self.diagnostics.push(Diagnostic::error(codes::SECTION, global.span, message));
@@ -209,11 +211,4 @@ impl<'ctx> Unit<'ctx> {
         // SAFETY: any one index suits the type of a byte.
         unsafe { base.const_gep(self.shapes.context.i8_type(), &[self.shapes.word(offset)]) }
     }
-}
-
-/// Whether LLVM gives a section of this name no bytes in the file.
-fn holds_only_zeros(section: &str) -> bool {
-    let is_in =
-        |family| section.strip_prefix(family).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-    [".bss", ".sbss", ".tbss"].into_iter().any(is_in)
 }

@@ -25,9 +25,9 @@ pub struct Survey {
 
 impl Survey {
     pub fn of(input: Input) -> Survey {
-        let mut survey = Survey::default();
+        let mut survey = Survey { kept_apart: inlining::too_large_to_inline(input), ..Survey::default() };
         if input.optimisation != Optimisation::O0 {
-            survey.kept_apart = inlining::kept_apart(input);
+            survey.kept_apart.extend(inlining::kept_apart(input));
         }
         let mortal = input.data.objects.iter().filter(|object| object.can_die);
         survey.stack_objects.extend(mortal.map(|object| object_kind(input, object.reference)));

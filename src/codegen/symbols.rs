@@ -11,6 +11,31 @@ use rustc_hash::FxHashMap;
 
 pub const ENTRY_SECTION: &str = ".text.entry";
 
+/// Whether LLVM gives a section of this name no bytes in the file.
+pub fn holds_only_zeros(section: &str) -> bool {
+    is_among(section, &[".bss", ".sbss", ".tbss"])
+}
+
+/// Whether LLVM takes what is in a section of this name for a thread's own data.
+pub fn is_thread_local(section: &str) -> bool {
+    is_among(
+        section,
+        &[
+            ".tdata",
+            ".tbss",
+            ".gnu.linkonce.td",
+            ".gnu.linkonce.tb",
+            ".llvm.linkonce.td",
+            ".llvm.linkonce.tb",
+        ],
+    )
+}
+
+fn is_among(section: &str, families: &[&str]) -> bool {
+    let mut rests = families.iter().filter_map(|family| section.strip_prefix(family));
+    rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
 /// Gives out the symbols that the program leaves to us.
 pub struct Names {
     /// Each name that is taken, with the last suffix that was tried on it.

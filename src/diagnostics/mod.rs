@@ -7,6 +7,13 @@ pub use render::{MessageFormat, render};
 
 use crate::source::Span;
 
+/// How many errors are shown to a person, and how many warnings.
+const MOST_SHOWN: usize = 200;
+/// How many labels or notes are shown from each end of a long trail.
+const TRAIL_ENDS: usize = 20;
+/// Nobody types a longer name, so nothing is suggested for one.
+const LONGEST_MISSPELT: usize = 200;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Class {
     Syntax,
@@ -145,15 +152,42 @@ pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
     diagnostics.iter().any(Diagnostic::is_error)
 }
 
+/// Keeps the first errors and the first warnings, and both ends of a long trail. Says what it left out, if any.
+pub fn abridge(diagnostics: &mut Vec<Diagnostic>) -> Option<String> {
+    let (mut errors, mut warnings) = (0, 0);
+    diagnostics.retain(|diagnostic| {
+        let count = if diagnostic.is_error() { &mut errors } else { &mut warnings };
+        *count += 1;
+        *count <= MOST_SHOWN
+    });
+    for Diagnostic { labels, notes, .. } in diagnostics {
+        let left_out = keep_ends(labels) + keep_ends(notes);
+        if left_out > 0 {
+            notes.push(format!("{left_out} steps in between are not shown"));
+        }
+    }
+    let left_out =
+        [(errors, "errors"), (warnings, "warnings")].into_iter().filter(|&(count, _)| count > MOST_SHOWN);
+    let left_out = Vec::from_iter(left_out.map(|(count, kind)| format!("{MOST_SHOWN} of {count} {kind}")));
+    (!left_out.is_empty())
+        .then(|| format!("these are the first {}; `--message-format json` gives all", left_out.join(" and ")))
+}
+
+fn keep_ends<T>(trail: &mut Vec<T>) -> usize {
+    if trail.len() <= 3 * TRAIL_ENDS { 0 } else { trail.drain(TRAIL_ENDS..trail.len() - TRAIL_ENDS).count() }
+}
+
 /// The candidate most like `name`, if one is close enough to be a slip of the keyboard.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let limit = (name.chars().count() / 3).max(1);
+    let length = Some(name.chars().count()).filter(|&length| length <= LONGEST_MISSPELT)?;
+    let limit = (length / 3).max(1);
     let lower = name.to_lowercase();
     candidates
         .into_iter()
-        .filter(|&candidate| candidate != name)
+        // The distance takes time in the product of the lengths, and is at least their difference.
+        .filter(|&candidate| candidate != name && candidate.chars().count().abs_diff(length) <= limit)
         .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
-        .filter(|&(distance, _)| distance <= limit && distance < name.chars().count())
+        .filter(|&(distance, _)| distance <= limit && distance < length)
         .min()
         .map(|(_, candidate)| candidate)
 }

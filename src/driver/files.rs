@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::codes;
 use crate::diagnostics::{Diagnostic, Fallible};
@@ -75,6 +75,16 @@ impl InputFiles {
         }
         let message = format!("`{}` is neither an ELF object nor an archive", path.display());
         Err(Diagnostic::unlocated(codes::NOT_AN_OBJECT, message).into())
+    }
+
+    /// Adds what the assembler or the linker has read, unless it is there under another spelling.
+    pub fn note_read<'a>(&mut self, paths: impl IntoIterator<Item = &'a PathBuf>) {
+        let mut known: Option<FxHashSet<PathBuf>> = None;
+        for path in paths.into_iter().filter(|path| path.is_file()) {
+            if known.get_or_insert_with(|| self.paths().map(identity).collect()).insert(identity(path)) {
+                self.paths.insert(path.strip_prefix(".").unwrap_or(path).to_owned());
+            }
+        }
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> + Clone {

@@ -28,7 +28,7 @@ use crate::link::{Image, Linker};
 use crate::lint;
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
-use crate::syntax::settings::Format;
+use crate::syntax::settings::{Format, note_pasted_in_line};
 use crate::target::Target;
 use crate::timings;
 use files::InputFiles;
@@ -246,7 +246,9 @@ impl Session {
             return Target::built_in(&name, &mut self.sources);
         };
         let file = self.files.read_settings(path, Format::TOML, &mut self.sources)?;
-        Target::parse(&path.file_stem().unwrap_or_default().to_string_lossy(), file, &mut self.sources)
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        Target::parse(&name, file, &mut self.sources)
+            .map_err(|error| note_pasted_in_line(*error, &self.sources).into())
     }
 
     fn compile(&mut self, options: &Options, target: &Target) -> Result<pipeline::Compiled, Failure> {
@@ -264,6 +266,7 @@ impl Session {
             &mut self.sources,
             &mut self.diagnostics,
         );
+        self.files.note_read(product.iter().flat_map(|product| &product.files_assembled));
         self.unless_errors(product)
     }
 
@@ -280,7 +283,11 @@ impl Session {
         let object = self.compile(options, target)?;
         timings::begin("link");
         let linker = Linker { arch: target.arch, script, objects: &options.objects };
-        let image = linker.link(&object.bytes, &object.further_objects, &mut self.diagnostics)?;
+        let linked = linker.link(&object.bytes, &object.further_objects, &mut self.diagnostics)?;
+        let image = linked.map(|linked| {
+            self.files.note_read(&linked.files_read);
+            linked.image
+        });
         if let (Some(image), Some(stack_use)) = (&image, &object.stack_use) {
             self.diagnostics.extend(stack_use.check_image(image));
         }
@@ -325,10 +332,17 @@ impl Session {
         let colour =
             stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let first_error = self.diagnostics.iter().find(|it| it.is_error()).map(|error| error.code);
+        let left_out = match self.format {
+            MessageFormat::Json => None,
+            _ => diagnostics::abridge(&mut self.diagnostics),
+        };
         for diagnostic in self.diagnostics.drain(..) {
             // With standard error gone, the exit status is all that is left to speak with.
             let _ = stderr
                 .write_all(diagnostics::render(&diagnostic, &self.sources, self.format, colour).as_bytes());
+        }
+        if let Some(left_out) = left_out {
+            let _ = writeln!(stderr, "note: {left_out}");
         }
         if let Some(code) = first_error.filter(|_| self.format == MessageFormat::Human) {
             let _ = writeln!(stderr, "For an example, run `bitcc explain {code}`.");

@@ -1,5 +1,7 @@
 //! Chains the compiler's stages.
 
+use std::path::PathBuf;
+
 use super::machine_code::BackEnd;
 use super::{Emit, Optimisation, Options};
 use crate::codegen::{self, Product};
@@ -23,6 +25,8 @@ pub struct Compiled {
     /// In the order of their numbers.
     pub tests: Vec<Test>,
     pub flight_sites: Vec<mir::FlightSite>,
+    /// What `asm` brings in with `.include` and `.incbin`.
+    pub files_assembled: Vec<PathBuf>,
 }
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
@@ -122,10 +126,12 @@ pub fn compile(
     if needs_machine_code {
         transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
+        let files_assembled = codegen::files_assembled(&program);
         let flight_sites = std::mem::take(&mut program.runtime.flight_sites);
         return Some(Compiled {
             tests: tests(&hir),
             flight_sites,
+            files_assembled,
             ..back_end.compile(program, diagnostics)?
         });
     }

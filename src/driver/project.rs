@@ -10,7 +10,7 @@ use super::files::{InputFiles, folder_of};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::emulator::{Drive, Hardware, Size};
 use crate::source::{SourceMap, Span};
-use crate::syntax::settings::Format;
+use crate::syntax::settings::{Format, note_pasted_in_line};
 use crate::target::Arch;
 
 #[derive(Default, Deserialize)]
@@ -50,11 +50,8 @@ impl Project {
         let project: Project = toml::from_str(&sources.file(file).text).map_err(|error| {
             let range = error.span().unwrap_or(0..0);
             let span = Span { file, start: range.start as u32, end: range.end as u32 };
-            Diagnostic::error(
-                codes::PROJECT_FILE,
-                span,
-                error.message().trim_end().replace(" field ", " key "),
-            )
+            let message = error.message().trim_end().replace(" field ", " key ");
+            note_pasted_in_line(Diagnostic::error(codes::PROJECT_FILE, span, message), sources)
         })?;
         if project.drive.is_some() && project.scratch_drive.is_some() {
             let span = Span { file, start: 0, end: 0 };

@@ -3,4 +3,5 @@
 crate::diagnostics::codes! {
     CANNOT_RUN = Target "cannot-run";
     EMULATOR = Target "emulator";
+    UNWRITABLE_REPORT = Target "unwritable-file";
 }

@@ -8,6 +8,9 @@ use crate::diagnostics::{Diagnostic, Severity};
 /// Stands for the temporary path of the compiler's object.
 pub const OUR_OBJECT: &str = "the BitC program";
 
+/// Stands between an input section that the script does not mention and where it goes.
+pub const PLACED: &str = " is being placed in ";
+
 /// The symbols that start-up and platform modules expect of a linker script begin so.
 const SCRIPT_SYMBOLS: [&str; 5] = ["__bss_", "__data_", "__heap_", "__stack_", "__image_"];
 
@@ -53,6 +56,10 @@ struct Sorter<'a> {
 
 impl<'a> Sorter<'a> {
     fn add(&mut self, severity: Severity, text: &'a str, details: &[&str]) {
+        if let Some((_, section)) = text.split_once(&format!("){PLACED}'")) {
+            self.unplaced_sections.insert(section.strip_suffix('\'').unwrap_or(section).to_owned());
+            return;
+        }
         let words: Vec<_> = text.split(' ').map(|word| word.trim_matches(['\'', ':'])).collect();
         match words[..] {
             ["section", section, "will", "not", "fit", "in", "region", region, .., bytes, "bytes"] => {
@@ -64,9 +71,6 @@ impl<'a> Sorter<'a> {
                 let error = Diagnostic::unlocated(codes::OVERLAPPING_SECTIONS, message);
                 // lld reports file offsets, then addresses; the later is the more useful.
                 self.overlaps.insert((first, second), with_notes(error, details));
-            }
-            [.., "is", "being", "placed", "in", section] => {
-                self.unplaced_sections.insert(section.to_owned());
             }
             ["undefined", "symbol", name] if SCRIPT_SYMBOLS.iter().any(|start| name.starts_with(start)) => {
                 self.missing_script_symbols.insert(name);

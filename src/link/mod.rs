@@ -3,10 +3,12 @@
 mod checks;
 mod codes;
 mod image;
+mod inputs;
 mod messages;
 mod script;
 pub mod stack;
 
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -31,6 +33,12 @@ pub struct Linker<'a> {
     pub objects: &'a [PathBuf],
 }
 
+pub struct Linked {
+    pub image: Image,
+    /// All that the linker read, other than what the compiler made.
+    pub files_read: Vec<PathBuf>,
+}
+
 impl Linker<'_> {
     /// Links the compiler's objects. Fails if the linker can't be run; what it finds wrong goes to `diagnostics`.
     pub fn link(
@@ -38,7 +46,7 @@ impl Linker<'_> {
         first: &[u8],
         further: &[Vec<u8>],
         diagnostics: &mut Vec<Diagnostic>,
-    ) -> Fallible<Option<Image>> {
+    ) -> Fallible<Option<Linked>> {
         let program = LLD.find()?;
         let scratch = Scratch::new()?;
         let mut object_paths = vec![scratch.write("program.o", first)?];
@@ -47,10 +55,17 @@ impl Linker<'_> {
         }
         let script_path = scratch.write("script.ld", self.script.text.as_bytes())?;
         let image_path = scratch.path().join("image");
+        let dependencies_path = scratch.path().join("inputs.d");
 
-        let mut command = self.command(&program, &script_path, &object_paths, &image_path);
-        let mut lld =
-            Process::spawn(command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()))?;
+        let mut command = self.command(&program, &script_path, &object_paths);
+        command.arg("--dependency-file").arg(&dependencies_path).arg("-o");
+        // lld would put a random character in place of each `%` in its output's path.
+        if image_path.as_os_str().as_bytes().contains(&b'%') {
+            command.arg("-").stdout(scratch.create("image")?);
+        } else {
+            command.arg(&image_path).stdout(Stdio::null());
+        }
+        let mut lld = Process::spawn(command.stdin(Stdio::null()).stderr(Stdio::piped()))?;
         let said = Collector::new(lld.child.stderr.take().expect("standard error is piped"));
         let status = lld.wait(|| false).ok_or_else(|| failure("the link was interrupted".to_owned()))?;
 
@@ -65,17 +80,19 @@ impl Linker<'_> {
         if !status.success() {
             let error =
                 failure(format!("the linker `{}` {}", program.display(), process::describe_exit(status)));
-            return Err(said.lines().take(5).fold(error, Diagnostic::note).into());
+            let remarks = said.lines().filter(|line| !line.contains(messages::PLACED));
+            return Err(remarks.take(5).fold(error, Diagnostic::note).into());
         }
         let bytes = std::fs::read(&image_path).map_err(|error| process::reason(&error));
         let image = bytes.and_then(Image::parse).map_err(|reason| {
             failure(format!("the linker `{}` did not produce an ELF image: {reason}", program.display()))
         })?;
         diagnostics.extend(checks::check(&image, &messages.unplaced_sections));
-        Ok(Some(image))
+        let dependencies = std::fs::read(&dependencies_path).unwrap_or_default();
+        Ok(Some(Linked { image, files_read: inputs::files_read(&dependencies, scratch.path()) }))
     }
 
-    fn command(&self, program: &Path, script: &Path, objects: &[PathBuf], image: &Path) -> Command {
+    fn command(&self, program: &Path, script: &Path, objects: &[PathBuf]) -> Command {
         let emulation = match self.arch {
             Arch::X86_64 => "elf_x86_64",
             Arch::Riscv64 => "elf64lriscv",
@@ -89,7 +106,9 @@ impl Linker<'_> {
             command.args(["-z", &format!("dead-reloc-in-nonalloc=.debug_{section}={:#x}", u64::MAX)]);
         }
         command.args(["--error-limit=0", "--color-diagnostics=never"]);
-        command.arg("-T").arg(script).arg("-o").arg(image).args(objects);
+        // A full disk under a mapped file is a signal, with no message.
+        command.arg("--no-mmap-output-file");
+        command.arg("-T").arg(script).args(objects);
         // A leading `-` or `@` would make the name an option.
         command.args(self.objects.iter().map(|path| Path::new(".").join(path)));
         command

@@ -7,7 +7,7 @@ use crate::diagnostics::{Diagnostic, Fallible};
 use crate::source::{FileId, SourceMap, Span};
 use crate::target::Located;
 
-/// Only a script that includes itself gets this far.
+/// Only a script that includes itself, under ever new spellings of its path, gets this far.
 const DEEPEST_INCLUDE: usize = 16;
 
 /// Finds the script that an `INCLUDE` names.
@@ -23,7 +23,7 @@ pub struct Script {
 impl Script {
     pub fn expand(root: FileId, sources: &mut SourceMap, find: &mut FindInclude) -> Fallible<Script> {
         let mut script = Script::default();
-        script.append_file(root, 0, sources, find)?;
+        script.append_file(root, &[], sources, find)?;
         Ok(script)
     }
 
@@ -35,23 +35,31 @@ impl Script {
     fn append_file(
         &mut self,
         file: FileId,
-        depth: usize,
+        includers: &[FileId],
         sources: &mut SourceMap,
         find: &mut FindInclude,
     ) -> Fallible<()> {
         let text = sources.file(file).text.clone();
+        let includers = [includers, &[file]].concat();
         let mut copied = 0;
         let mut tokens = tokens(&text);
-        while let Some((start, _)) = tokens.find(|&(_, token)| token == "INCLUDE") {
+        while let Some((start, token)) = tokens.find(|&(_, token)| token == "INCLUDE" || token == "/*") {
+            if token == "/*" {
+                let span = Span { file, start: start as u32, end: start as u32 + 2 };
+                return Err(
+                    Diagnostic::error(codes::LINKER_SCRIPT, span, "this comment is not closed").into()
+                );
+            }
             let Some((name_start, name)) = tokens.next() else { break };
             let span = Span { file, start: name_start as u32, end: (name_start + name.len()) as u32 };
-            if depth == DEEPEST_INCLUDE {
+            let included = find(&Located { text: name.trim_matches('"').to_owned(), span }, sources)?;
+            let is_same = |&other: &FileId| sources.file(other).name == sources.file(included).name;
+            if includers.len() > DEEPEST_INCLUDE || includers.iter().any(is_same) {
                 let message = "this linker script includes itself";
                 return Err(Diagnostic::error(codes::LINKER_SCRIPT, span, message).into());
             }
             self.append_lines(file, copied, &text[copied..start]);
-            let included = find(&Located { text: name.trim_matches('"').to_owned(), span }, sources)?;
-            self.append_file(included, depth + 1, sources, find)?;
+            self.append_file(included, &includers, sources, find)?;
             copied = span.end as usize;
         }
         self.append_lines(file, copied, &text[copied..]);
@@ -68,7 +76,7 @@ impl Script {
     }
 }
 
-/// The words, quoted strings and punctuation outside comments, with their offsets.
+/// The words, quoted strings and punctuation outside comments, with their offsets. A comment that never ends is `/*`.
 fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let is_separator = |character: char| character.is_whitespace() || "(){};,\"".contains(character);
     let mut rest = text;
@@ -76,7 +84,10 @@ fn tokens(text: &str) -> impl Iterator<Item = (usize, &str)> {
         loop {
             rest = rest.trim_start();
             rest = match rest.as_bytes() {
-                [b'/', b'*', ..] => rest[2..].split_once("*/")?.1,
+                [b'/', b'*', ..] => match rest[2..].split_once("*/") {
+                    Some((_, after)) => after,
+                    None => return Some((text.len() - std::mem::take(&mut rest).len(), "/*")),
+                },
                 [b'#', ..] => rest.split_once('\n')?.1,
                 _ => break,
             };

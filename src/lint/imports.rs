@@ -3,9 +3,10 @@
 use crate::infer::{Checker, Con, TypeId};
 use crate::resolve::hir::{Definition, TypeHead, TypeKind};
 use crate::source::{FileId, Span};
+use rustc_hash::FxHashSet;
 
 /// Whether the files have an entry point or a test, or an instance or a method that others may be using.
-pub fn have_effect(files: &[FileId], checker: &Checker) -> bool {
+pub fn have_effect(files: &FxHashSet<FileId>, checker: &Checker) -> bool {
     if files.is_empty() {
         return false;
     }

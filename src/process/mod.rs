@@ -38,6 +38,10 @@ impl Scratch {
         self.folder.path()
     }
 
+    pub fn create(&self, name: &str) -> Fallible<std::fs::File> {
+        Ok(std::fs::File::create(self.path().join(name)).map_err(scratch_error)?)
+    }
+
     pub fn write(&self, name: &str, bytes: &[u8]) -> Fallible<std::path::PathBuf> {
         let path = self.path().join(name);
         std::fs::write(&path, bytes).map_err(scratch_error)?;

@@ -166,13 +166,8 @@ impl Resolver<'_> {
                 }
                 "export" => {
                     into.export = self.text_argument(attribute);
-                    if into.export.is_some_and(|name| name.starts_with(|first: char| first.is_ascii_digit()))
-                    {
-                        self.error(
-                            codes::ATTRIBUTE,
-                            attribute.span,
-                            "a symbol's name can't start with a digit",
-                        );
+                    if let Some(flaw) = into.export.and_then(|name| symbol_flaw(&name)) {
+                        self.error(codes::ATTRIBUTE, attribute.span, format!("a symbol's name can't {flaw}"));
                     }
                 }
                 "builtin" => into.builtin = self.text_argument(attribute),
@@ -360,6 +355,15 @@ fn only_argument(attribute: &Attribute) -> Option<&ast::Argument> {
 fn text(argument: &ast::Argument) -> Option<&str> {
     match &argument.value.kind {
         ExprKind::Literal(ast::Literal::String(text)) if argument.name.is_none() => Some(text),
+        _ => None,
+    }
+}
+
+fn symbol_flaw(name: &str) -> Option<&'static str> {
+    match name.as_bytes() {
+        [b'0'..=b'9', ..] => Some("start with a digit"),
+        [b'.', b'L', ..] => Some("start with `.L`, which marks an assembler's private label"),
+        b"." => Some("be `.`, which is the current address"),
         _ => None,
     }
 }

@@ -320,7 +320,10 @@ fn cycle_error(cycle: &[&Link]) -> Diagnostic {
         let message = format!("import cycle: `{}` imports itself", last.path);
         return Diagnostic::error(codes::IMPORT_CYCLE, last.span, message);
     }
-    let chain: Vec<String> = cycle.iter().map(|link| format!("`{}`", link.path)).collect();
+    let mut chain: Vec<String> = cycle.iter().map(|link| format!("`{}`", link.path)).collect();
+    if chain.len() > 10 {
+        chain.splice(4..chain.len() - 1, [format!("a chain of {} more", chain.len() - 5)]);
+    }
     let message = format!("import cycle: `{}` imports {}", last.path, chain.join(", which imports "));
     let error = Diagnostic::error(codes::IMPORT_CYCLE, last.span, message)
         .help("move what the modules share into one that imports none of them");

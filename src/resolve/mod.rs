@@ -123,7 +123,10 @@ fn resolve_noting(
     resolver.check_kinds();
     let index = resolver.take_index().unwrap_or_default();
     resolver.finish();
-    resolver.find_unused();
+    // In a cycle, every import brings in all the others.
+    if diagnostics.iter().all(|it| it.code != codes::IMPORT_CYCLE) {
+        resolver.find_unused();
+    }
 
     let Resolver { mut program, diagnostics: mut found, unknown_names, embeds, .. } = resolver;
     for (id, name) in embeds {

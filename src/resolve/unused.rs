@@ -79,7 +79,7 @@ impl<'a> Resolver<'a> {
                         unused.extend(others.iter().filter(|_| !used.is_empty()).map(|alias| Unused {
                             name: alias.local.symbol,
                             span: alias.local.span,
-                            kind: UnusedKind::Import { brings: Vec::new() },
+                            kind: UnusedKind::Import { brings: FxHashSet::default() },
                         }));
                         !used.is_empty()
                     }
@@ -95,7 +95,7 @@ impl<'a> Resolver<'a> {
         let anyway = self.files_reached(roots.collect(), |link| !idle_links.contains(&link.span));
         for (link, target) in idle {
             let reached = self.files_reached(vec![modules.all[target].file], |_| true);
-            let brings: Vec<FileId> = reached.difference(&anyway).copied().collect();
+            let brings: FxHashSet<FileId> = reached.difference(&anyway).copied().collect();
             let brought = modules.all.iter().filter(|module| brings.contains(&module.file));
             if !brought.flat_map(|module| &module.links).any(|it| matches!(it.kind, LinkKind::Provide(_))) {
                 unused.push(Unused { name: link.path, span: link.span, kind: UnusedKind::Import { brings } });

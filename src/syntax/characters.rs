@@ -24,6 +24,21 @@ pub fn closing_quotes(opening: char) -> Option<[char; 3]> {
     }
 }
 
+/// What a word processor puts in place of ASCII.
+pub fn is_typographic(character: char) -> bool {
+    !character.is_ascii()
+        && (is_blank(character) || closing_quotes(character).is_some() || "–—−×".contains(character))
+}
+
+/// Names the first typographic character of the text that an error is about, as it may well be the cause.
+pub fn note_pasted(error: Diagnostic, text: &str) -> Diagnostic {
+    let Some((character, span)) = text.chars().find(|&it| is_typographic(it)).zip(error.span) else {
+        return error;
+    };
+    let Diagnostic { message, help, .. } = refuse(character, span);
+    error.note(format!("it has an {message}{}", help.map_or(String::new(), |help| format!("; {help}"))))
+}
+
 pub fn refuse(character: char, span: Span) -> Diagnostic {
     let code = format!("U+{:04X}", u32::from(character));
     if let Some(byte) = stray_byte(character) {

@@ -245,7 +245,8 @@ impl Lexer<'_> {
     }
 
     fn report(&mut self, code: Code, message: &str, help: &str) -> Kind {
-        self.diagnostics.push(Diagnostic::error(code, self.span(self.scanner.span()), message).help(help));
+        let error = Diagnostic::error(code, self.span(self.scanner.span()), message).help(help);
+        self.diagnostics.push(super::characters::note_pasted(error, self.scanner.slice()));
         Kind::Invalid
     }
 

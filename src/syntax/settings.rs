@@ -1,7 +1,8 @@
 //! Pasted characters in the files that other parsers read, whose own messages wouldn't name them.
 
-use super::characters::{changes_direction, closing_quotes, is_blank, refuse};
-use crate::diagnostics::Fallible;
+pub use super::characters::note_pasted;
+use super::characters::{changes_direction, is_typographic, refuse};
+use crate::diagnostics::{Diagnostic, Fallible};
 use crate::source::{FileId, SourceMap, Span};
 
 /// What opens and what closes each kind of comment and string, the longer openings first.
@@ -17,9 +18,7 @@ impl Format {
         let text = &sources.file(file).text;
         let (mut closing, mut resume) = (None, 0);
         for (at, character) in text.char_indices() {
-            let is_typographic = !character.is_ascii()
-                && (is_blank(character) || closing_quotes(character).is_some() || "–—−×".contains(character));
-            if changes_direction(character) || (is_typographic && closing.is_none()) {
+            if changes_direction(character) || (is_typographic(character) && closing.is_none()) {
                 let span = Span { file, start: at as u32, end: (at + character.len_utf8()) as u32 };
                 return Err(refuse(character, span).into());
             }
@@ -38,4 +37,11 @@ impl Format {
         }
         Ok(())
     }
+}
+
+/// For an error in a TOML file, whose strings may hold any character.
+pub fn note_pasted_in_line(error: Diagnostic, sources: &SourceMap) -> Diagnostic {
+    let Some(span) = error.span else { return error };
+    let line = sources.file(span.file).text.lines().nth(sources.line(span) as usize - 1);
+    note_pasted(error, line.and_then(|line| line.split('#').next()).unwrap_or_default())
 }

@@ -58,7 +58,7 @@ pub fn run(
     if chosen.len() < tests.len() {
         heading += &format!(" ({} filtered out)", tests.len() - chosen.len());
     }
-    say(&heading);
+    say(&heading)?;
     let mut verdicts = Vec::new();
     for (number, test) in chosen.into_iter().take_while(|_| !DeferredSignals::pending()) {
         let should_fail = matches!(test.expectation, Expectation::Panics | Expectation::Faults);
@@ -73,10 +73,10 @@ pub fn run(
         let mut outcome = runner.run(image, Some(plan.timeout), Streams::Captured(&transcript), debugging)?;
         let (output, backtrace) = (transcript.text(), outcome.backtrace.take());
         let failure = judge(test.expectation, outcome, &output);
-        say(&format!("test {} ... {}", test.name, if failure.is_some() { "FAILED" } else { "ok" }));
+        say(&format!("test {} ... {}", test.name, if failure.is_some() { "FAILED" } else { "ok" }))?;
         verdicts.push(Verdict { name: test.name.clone(), failure, output, backtrace, time: start.elapsed() });
     }
-    summarise(&verdicts, plan.show_output);
+    summarise(&verdicts, plan.show_output)?;
     Ok(verdicts)
 }
 
@@ -111,24 +111,26 @@ fn judge(expectation: Expectation, outcome: Outcome, output: &str) -> Option<Str
     Some(reasons.into_iter().flatten().filter(|reason| !reason.is_empty()).collect::<Vec<_>>().join("; "))
 }
 
-fn summarise(verdicts: &[Verdict], show_output: bool) {
+fn summarise(verdicts: &[Verdict], show_output: bool) -> Fallible<()> {
     for Verdict { name, failure, output, backtrace, .. } in verdicts {
         if failure.is_some() || (show_output && !output.is_empty()) {
             let parts = [Some(output.trim_end()), failure.as_deref()]
                 .into_iter()
                 .flatten()
                 .filter(|part| !part.is_empty());
-            say(&format!("\n---- {name} ----\n{}", parts.collect::<Vec<_>>().join("\n")));
+            say(&format!("\n---- {name} ----\n{}", parts.collect::<Vec<_>>().join("\n")))?;
         }
         if let (Some(_), Some(backtrace)) = (failure, backtrace) {
             let _ = io::stderr().write_all(backtrace.as_bytes());
         }
     }
     let failed = verdicts.iter().filter(|verdict| verdict.failure.is_some()).count();
-    say(&format!("\n{} passed, {failed} failed", verdicts.len() - failed));
+    say(&format!("\n{} passed, {failed} failed", verdicts.len() - failed))
 }
 
-fn say(line: &str) {
-    // With standard output gone, the exit status still tells.
-    let _ = writeln!(io::stdout(), "{line}");
+fn say(line: &str) -> Fallible<()> {
+    writeln!(io::stdout(), "{line}").map_err(|error| {
+        let message = format!("cannot write to standard output: {}", crate::process::reason(&error));
+        Diagnostic::unlocated(codes::UNWRITABLE_REPORT, message).into()
+    })
 }

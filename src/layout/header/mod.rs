@@ -38,8 +38,8 @@ const CLOSING: &str = "#ifdef __cplusplus
 ";
 
 /// Declares the exported functions and globals, the types that they need, and the program's other plain, unboxed
-/// types. The include guard is `guard_name`, made into an identifier.
-pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, guard_name: &str) -> String {
+/// types. The include guard is made from `name`.
+pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, name: &str) -> String {
     let functions: IndexMap<Symbol, &Function> = program
         .functions
         .iter()
@@ -53,7 +53,7 @@ pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, guard_nam
     let symbols = functions.keys().chain(globals.keys());
     symbols.filter(|symbol| names::is_usable_symbol(symbol)).for_each(|symbol| file.reserve(symbol));
     let mut definitions = Definitions::new(CView { layouts, types: &program.types }, file);
-    let guard = definitions.claim_macro(guard_name);
+    let guard = definitions.claim_macro(&format!("BITC {} H", name.to_uppercase()));
 
     let is_for_c = |&ty: &Ty| {
         program.types.properties(ty).is_plain() && program.types.adt(ty).is_some_and(|adt| !adt.boxed)

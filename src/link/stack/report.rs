@@ -24,8 +24,8 @@ impl StackUse {
             for &(step, bytes) in &chain.steps {
                 let bytes = if matches!(chain.end, End::Bounded) { bytes.to_string() } else { String::new() };
                 let place = self.graph.routines[step].span.filter(|&span| !sources.is_library(span));
-                let place =
-                    place.map(|span| format!("  {}:{}", sources.file(span.file).name, sources.line(span)));
+                let place = place
+                    .map(|span| format!("  {}:{}", sources.file(span.file).short_name, sources.line(span)));
                 let _ = writeln!(text, "{bytes:>10}  {}{}", self.name(step), place.unwrap_or_default());
             }
             text.push('\n');
@@ -89,6 +89,8 @@ impl StackUse {
         parts.sort_by_key(|&(_, bytes)| std::cmp::Reverse(bytes));
         for &(routine, bytes) in parts.iter().take(CHAINS_SHOWN) {
             let chain = self.bounds.chain(&self.graph, routine);
+            let largest = chain.steps.iter().max_by_key(|step| step.1);
+            error.span = error.span.or(largest.and_then(|step| self.graph.routines[step.0].span));
             error = error.note(format!("{bytes} of them go to {}", self.in_words(&chain)));
         }
         if parts.len() > 1 {

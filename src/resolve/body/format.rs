@@ -327,8 +327,7 @@ impl Resolver<'_> {
 
     fn location(&mut self, span: Span) -> [ExprId; 2] {
         let file = Literal::String(self.sources.file(span.file).short_name.as_str().into());
-        [file, Literal::Int(self.sources.position(span).line.into())]
-            .map(|literal| self.literal(literal, span))
+        [file, Literal::Int(self.sources.line(span).into())].map(|literal| self.literal(literal, span))
     }
 
     fn text(&mut self, text: &str, span: Span) -> ExprId {

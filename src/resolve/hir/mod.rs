@@ -57,7 +57,7 @@ pub enum UnusedKind {
     Definition,
     /// With the files that only unused imports bring into the program.
     Import {
-        brings: Vec<FileId>,
+        brings: rustc_hash::FxHashSet<FileId>,
     },
 }
 

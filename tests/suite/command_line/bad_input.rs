@@ -6,7 +6,7 @@ use libtest_mimic::Trial;
 
 use super::{with_hello, write_tool};
 use crate::judge::clang_flags;
-use crate::workspace::{BITCC, Finished, finish};
+use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, trials};
 
 pub fn trials() -> Vec<Trial> {
@@ -23,6 +23,8 @@ pub fn trials() -> Vec<Trial> {
         unsuitable_objects,
         no_main,
         unwritable_output,
+        awkward_symbols_and_sections,
+        floods_of_messages_are_abridged,
     ]
 }
 
@@ -138,7 +140,8 @@ fn broken_linker_scripts() -> Verdict {
     for (script, phrases) in [
         (format!("{whole}SECTIONS {{ ) }}\n"), ["own.ld:6", "linker-script"]),
         ("INCLUDE absent.ld".to_owned(), ["own.ld:1", "absent.ld"]),
-        ("INCLUDE own.ld".to_owned(), ["own.ld:1", "includes itself"]),
+        (format!("{whole}INCLUDE own.ld"), ["own.ld:6", "includes itself"]),
+        (format!("{whole}\n/* open\n\n"), ["own.ld:7", "comment is not closed"]),
         (memory("8M"), ["does not define", "__stack_top"]),
         (
             memory("512K") + "INCLUDE stack-and-heap.ld",
@@ -182,8 +185,14 @@ fn unwritable_output() -> Verdict {
     one_error(workspace.bitcc("hello.bitc -o same --depfile ./same")?, &["the output too"])?;
     let (reader, closed_pipe) = std::io::pipe()?;
     drop(reader);
-    for stdout in [File::create("/dev/full")?.into(), std::process::Stdio::from(closed_pipe)] {
-        let done = workspace.command(BITCC, "hello.bitc -o -").stdout(stdout).output()?;
+    let full = || File::create("/dev/full").map(std::process::Stdio::from);
+    for (arguments, stdout) in [
+        ("hello.bitc -o -", full()?),
+        ("hello.bitc -o -", closed_pipe.into()),
+        ("test hello.bitc", full()?),
+        ("--help", full()?),
+    ] {
+        let done = workspace.command(BITCC, arguments).stdout(stdout).output()?;
         let said = String::from_utf8_lossy(&done.stderr);
         ensure!(
             done.status.code() == Some(1) && said.contains("cannot write to standard output"),
@@ -191,6 +200,37 @@ fn unwritable_output() -> Verdict {
         );
     }
     Ok(())
+}
+
+fn awkward_symbols_and_sections() -> Verdict {
+    let workspace = with_hello()?;
+    for (definition, phrase) in [
+        ("@export(\".La\") def f() = ()", "can't start with `.L`"),
+        ("@export(\".\") def f() = ()", "can't be `.`"),
+        ("@section(\".tdata\") def f() = ()", "can't hold code"),
+        ("@section(\".bss.f\") def f() = ()", "can't hold code"),
+        ("@section(\"a b\") @export def x : mutable int32 = 1", "`a b`"),
+    ] {
+        workspace.write("odd.bitc", format!("{definition}\ndef main() = ()\n"))?;
+        one_error(workspace.bitcc("odd.bitc")?, &[phrase])?;
+    }
+    Ok(())
+}
+
+fn floods_of_messages_are_abridged() -> Verdict {
+    let chain = String::from_iter((0..100).map(|n| format!("def f{n}() : boxed(bool) = f{}()\n", n + 1)));
+    let workspace = Workspace::new(&[
+        ("many.bitc", format!("def main() =\n{}", "  absent\n".repeat(201))),
+        ("long.bitc", format!("@no_alloc {chain}def f100() = dup(true)\n")),
+    ])?;
+    for (format, count, ending) in [("short", 200, "the first 200 of 201 errors"), ("json", 201, "}")] {
+        let checked = workspace.bitcc(&format!("check many.bitc --message-format {format}"))?.exits(1)?;
+        ensure!(
+            checked.says(&[ending])?.stderr.matches("name/unknown").count() == count,
+            "not {count} errors"
+        );
+    }
+    one_error(workspace.bitcc("check long.bitc")?, &["`f1`", "`f100`", "steps in between are not shown"])
 }
 
 fn one_error(finished: Finished, phrases: &[&str]) -> Verdict {

@@ -14,6 +14,8 @@ pub fn trials() -> Vec<Trial> {
         default_names,
         modules_are_found_in_order,
         depfile_lists_what_was_read,
+        depfile_lists_what_the_assembler_and_linker_read,
+        reports_are_the_same_from_any_folder,
         a_failed_build_keeps_the_old_output,
         builds_are_reproducible,
         parallel_builds_do_not_collide,
@@ -128,6 +130,33 @@ fn depfile_lists_what_was_read() -> Verdict {
     Ok(())
 }
 
+fn depfile_lists_what_the_assembler_and_linker_read() -> Verdict {
+    let workspace = Workspace::new(&[
+        ("main.bitc", "def main() = unsafe asm(\".include \\\"nop.s\\\"\")\n"),
+        ("nop.s", "nop\n"),
+        ("empty.s", ""),
+        ("own.ld", "INCLUDE riscv-virt.ld\nINPUT(\"a$.o\") GROUP(thin.a)"),
+    ])?;
+    for object in ["a$.o", "b.o"] {
+        let arguments =
+            format!("--target=riscv64-unknown-elf -march=rv64imac -mabi=lp64 -c empty.s -o {object}");
+        finish(&mut workspace.command("clang-22", &arguments), "")?.exits(0)?;
+    }
+    finish(&mut workspace.command("llvm-ar-22", "rcT thin.a b.o"), "")?.exits(0)?;
+    workspace.bitcc("main.bitc --target riscv64 -T own.ld -o out --depfile out.d")?.exits(0)?;
+    let depfile = String::from_utf8(workspace.read("out.d")?)?.replace(" \\\n ", "");
+    let rule = "out: own.ld main.bitc nop.s a$$.o thin.a b.o";
+    ensure!(depfile.lines().next() == Some(rule), "expected `{rule}`, found:\n{depfile}");
+    Ok(())
+}
+
+fn reports_are_the_same_from_any_folder() -> Verdict {
+    let workspace = Workspace::new(&[("app/main.bitc", "@export def f(a : int32) = a\ndef main() = ()\n")])?;
+    workspace.bitcc("app/main.bitc --emit stack")?.exits(0)?.says(&["  main.bitc:1"])?;
+    // A guard called `main` would break the C program that includes it.
+    workspace.bitcc("app/main.bitc --emit header")?.exits(0)?.says(&["#define BITC_MAIN_H\n"]).map(drop)
+}
+
 fn a_failed_build_keeps_the_old_output() -> Verdict {
     let workspace = Workspace::new(&[
         ("mistyped.bitc", "def main() = absent\n"),
@@ -227,7 +256,7 @@ fn files_saved_on_windows() -> Verdict {
 }
 
 fn awkward_paths() -> Verdict {
-    let folder = "-é, \"a\" b*/";
+    let folder = "-é, \"a\" b%2F*/";
     let source = format!("./{folder}@x.bitc");
     let workspace = Workspace::new(&[(&source, HELLO)])?;
     for target in ["x86_64-linux", "riscv64", "x86_64", "x86_64-multiboot"] {

@@ -94,6 +94,10 @@ fn pasted_characters_in_settings_are_named() -> Verdict {
             "cpu = \"\\\"“\"\ninherits = “riscv64”",
             "a.toml:2:12: error[syntax/character]: unexpected curly",
         ),
+        ("a.toml", "--target", "inherits = \"riscv64”", "curly quote `”`"),
+        ("a.toml", "--target", "inherits = 'riscv64\u{a0}'", "no-break space (U+00A0)"),
+        ("a.bitc", "", "def text = \"a”", "curly quote `”`"),
+        ("a.bitc", "", "def f() = unsafe asm(\"inc\u{a0}%eax\")", "no-break space (U+00A0)"),
         ("a.toml", "--target", "inherits = 'riscv64' # \u{202e}", "U+202E changes the direction"),
         (
             "a.ld",
