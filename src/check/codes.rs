@@ -16,6 +16,7 @@ codes! {
     BORROWED = Resource "borrowed";
     OVERLAPPING_BORROWS = Resource "overlapping-borrows";
     SHARED_MUTABLE_BORROW = Resource "shared-mutable-borrow";
+    FROZEN = Type "immutable";
     MAY_ALLOCATE = Guarantee "may-allocate";
     MAY_THROW = Guarantee "may-throw";
     MAY_FAULT = Guarantee "may-fault";

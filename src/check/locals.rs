@@ -186,3 +186,28 @@ fn follows_only_fixed_references(program: &Program, function: &Function, place: 
         !is_pointer(types, ty) || (types.is_counted_reference(ty) && !types.written_through.contains(&ty))
     })
 }
+
+/// What a call passes for each parameter of the function that it reaches, where that is a local.
+pub fn passed_locals(call: &Terminator) -> Vec<Option<Local>> {
+    let mut passed = Vec::new();
+    call.parts(&mut |part| {
+        if !matches!(part, Part::Assigned(_)) {
+            passed.push(mentioned_local(&part));
+        }
+    });
+    passed
+}
+
+pub fn mentioned_local(part: &Part) -> Option<Local> {
+    match *part {
+        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) | Part::Output(&local) => Some(local),
+        Part::Operand(Operand::Copy(place))
+        | Part::Inspected(place)
+        | Part::Borrowed(place)
+        | Part::Assigned(place) => match place.root {
+            Root::Local(local) => Some(local),
+            Root::Global(_) => None,
+        },
+        Part::Operand(Operand::Constant(_)) => None,
+    }
+}

@@ -5,6 +5,7 @@ pub mod codes;
 pub mod escape;
 pub mod exceptions;
 mod finalisers;
+mod frozen;
 pub mod graphs;
 mod guarantees;
 mod handlers;
@@ -47,6 +48,7 @@ pub fn check_resources(program: &Program, sources: &SourceMap, diagnostics: &mut
 
 pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) -> Facts {
     let mut facts = analyse(program, |escapes| escapes.check_borrows(program, sources, diagnostics));
+    frozen::check(program, &facts, sources, diagnostics);
     finalisers::check(program, &facts.calls, &facts.exceptions, diagnostics);
     facts.shared_types = races::check(program, &facts.types, &facts.calls, sources, diagnostics);
     guarantees::check(program, &facts, sources, diagnostics);

@@ -82,11 +82,16 @@ impl<I: Member> SparseSet<I> {
 
     /// Says whether the set grew.
     pub fn union_with(&mut self, other: &Self) -> bool {
-        let mut grew = false;
+        if self.is_empty() {
+            self.chunks.clone_from(&other.chunks);
+            return !other.is_empty();
+        }
+        let (mut grew, mut at) = (false, 0);
         for (position, theirs) in &other.chunks {
-            match self.find(*position) {
-                Ok(at) => grew |= combine(&mut self.chunks[at].1, theirs, |ours, theirs| ours | theirs),
-                Err(at) => {
+            at += self.chunks[at..].iter().take_while(|ours| ours.0 < *position).count();
+            match self.chunks.get_mut(at).filter(|ours| ours.0 == *position) {
+                Some((_, ours)) => grew |= combine(ours, theirs, |ours, theirs| ours | theirs),
+                None => {
                     self.chunks.insert(at, (*position, theirs.clone()));
                     grew = true;
                 }

@@ -59,6 +59,24 @@ impl TypeGraph {
         self.finalising.contains(ty.index()) && !is_planted("early-finaliser")
     }
 
+    /// The types whose values may hold one that is `wanted`, in closures too, by way of types that are `open`.
+    pub fn holding(
+        &self,
+        program: &Program,
+        open: impl Fn(Ty) -> bool,
+        wanted: impl Fn(Ty) -> bool,
+    ) -> FixedBitSet {
+        let parts = |ty| match program.types.kind(ty) {
+            _ if !open(ty) => Vec::new(),
+            TyKind::Function(_) => {
+                self.closures(ty).iter().map(|&id| program.closures[id].environment).collect()
+            }
+            TyKind::Ptr(_) | TyKind::Mmio(_) => Vec::new(),
+            _ => mentioned(&program.types, ty),
+        };
+        types_reaching(&program.types, parts, wanted)
+    }
+
     fn owned_by(&self, program: &Program, ty: Ty) -> Vec<Ty> {
         let types = &program.types;
         let mut owned = match types.kind(ty) {

@@ -140,6 +140,11 @@ impl<'a> Machine<'a> {
         self.memory.spend(STEPS_PER_CALL)?;
         self.memory.claim(footprint(code))?;
         let first_register = self.registers.len();
+        if size_of_val(self.registers.as_slice()) as u64 > self.limits.memory / 16 {
+            // To go on doubling would take three times the limit, with the copy.
+            let most = self.limits.memory as usize / size_of::<Scalar>();
+            self.registers.reserve_exact(most.saturating_sub(first_register));
+        }
         self.registers.extend_from_slice(&code.registers);
         self.frames.push(Frame { code: Rc::clone(code), position: 0, first_register, purpose });
         for slot in &code.slots {

@@ -119,7 +119,7 @@ impl<'a> Reporter<'a> {
             Failure::Uncaught { name, file, line } => {
                 let diagnostic = error(codes::EXCEPTION, &format!("raises `{name}`, and nothing catches it"));
                 let is_here = self.sources.file(span.file).short_name == file.as_str()
-                    && self.sources.position(span).line == line;
+                    && self.sources.line(span) == line;
                 if is_here { diagnostic } else { diagnostic.note(format!("it was raised at {file}:{line}")) }
             }
             Failure::Panic(Some(text)) if !text.is_empty() => {

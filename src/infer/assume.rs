@@ -3,7 +3,7 @@
 use super::Checker;
 use super::generalise::Marks;
 use super::goals::{Goal, GoalId, GoalKind, Site};
-use super::types::{TypeId, Types, VariableKind};
+use super::types::{Con, TypeId, Types, VariableKind};
 use crate::resolve::hir::{ExprId, ExprKind, Name, TypeHead};
 
 impl Checker<'_> {
@@ -99,6 +99,10 @@ impl Checker<'_> {
             ExprKind::Local(local) if !self.locals[local].by_reference => Some(local),
             _ => None,
         };
+        let local = local.filter(|&local| self.types.con(self.locals[local].ty()) != Some(Con::Const));
+        local.into_iter().for_each(|local| self.locals[local].is_offered = true);
+        // Nothing is copied into a member that is read. Where it is copied to says nothing of its own mutability.
+        self.types.forget_hints(ty);
         let mut call = None;
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
             let mutable =

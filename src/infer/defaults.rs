@@ -6,7 +6,7 @@ use super::goals::GoalKind;
 use super::types::TypeId;
 use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::smallvec;
 
 /// What the constraints on a variable ask of its default.
@@ -56,6 +56,7 @@ impl Checker<'_> {
                 *entry = entry.and(if is_subject { need } else { Need::Nothing });
             }
         }
+        self.put_off_determined(marks, &mut needs);
         let any_number = needs.values().any(|&need| need != Need::Nothing);
         for (&variable, &need) in needs.iter().filter(|(_, need)| !any_number || **need != Need::Nothing) {
             let head = match need {
@@ -83,5 +84,22 @@ impl Checker<'_> {
         }
         self.solve();
         !needs.is_empty()
+    }
+
+    /// Leaves out each variable that a `tyfn` will decide once a number has its default.
+    fn put_off_determined(&mut self, marks: &Marks, needs: &mut IndexMap<TypeId, Need, FxBuildHasher>) {
+        let is_number = |variable: &TypeId| needs.get(variable).is_some_and(|&need| need != Need::Nothing);
+        let mut later = FxHashSet::default();
+        for (_, predicate) in self.predicates_since(marks) {
+            for (from, to) in self.dependencies(&predicate) {
+                let to = self.types.core(to);
+                if from.iter().map(|&ty| self.types.core(ty)).any(|from| from != to && is_number(&from)) {
+                    later.insert(to);
+                }
+            }
+        }
+        if needs.keys().any(|variable| is_number(variable) && !later.contains(variable)) {
+            needs.retain(|variable, _| !later.contains(variable));
+        }
     }
 }

@@ -41,6 +41,8 @@ struct Unfinished {
     level: u32,
     /// A generic declaration, which lets recursive calls use other types.
     declared: Option<(Rc<Scheme>, Vec<TypeId>)>,
+    /// What each recursive mention has put for the variables of `declared`.
+    mentions: Vec<Vec<(TypeId, TypeId)>>,
     promises: Vec<Promise>,
     /// The open variables of the later members of its group, while its own body is being inferred. Among the other
     /// open variables, they would be gone over again by every member in between.
@@ -98,7 +100,10 @@ impl Checker<'_> {
             None => (unfinished.ty, Vec::new()),
             Some((scheme, own)) => {
                 let (ty, chosen) = self.instantiate(&scheme, span);
-                (ty, own.into_iter().zip(chosen).map(|(own, (_, chosen))| (own, chosen)).collect())
+                let chosen =
+                    Vec::from_iter(own.into_iter().zip(chosen).map(|(own, (_, chosen))| (own, chosen)));
+                self.definitions.stack[index].mentions.push(chosen.clone());
+                (ty, chosen)
             }
         }
     }
@@ -124,6 +129,7 @@ impl Checker<'_> {
             ty,
             level: self.level,
             declared: None,
+            mentions: Vec::new(),
             promises: Vec::new(),
             floated: Some(Vec::new()),
         });
@@ -225,14 +231,16 @@ impl Checker<'_> {
             self.check_borrows_in(&annotation.ty, false);
         }
         let annotated = self.converter().convert(&annotation.ty);
+        let own_usages = self.usages_of(annotated);
         let outcome = self.types.unify(annotated, ty);
         self.check(outcome, annotation.ty.span, annotated, ty);
         if !annotation.is_declaration {
             return;
         }
         let variables = &mut FxHashMap::default();
-        let declared = Converter { types: &mut self.types, variables, level: GENERIC, usage_level: None }
-            .convert(&annotation.ty);
+        let declared =
+            Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) }
+                .convert(&annotation.ty);
         if variables.is_empty() {
             return;
         }
@@ -240,14 +248,40 @@ impl Checker<'_> {
         variables.sort();
         let own: Vec<TypeId> =
             variables.iter().map(|&(written, _)| self.converter().variable(written)).collect();
+        let usages = self.usages_of(declared);
         let scheme = Scheme {
-            variables: variables.iter().map(|pair| pair.1).collect(),
+            variables: variables.iter().map(|pair| pair.1).chain(usages).collect(),
             predicates: Vec::new(),
             ty: declared,
         };
         let unfinished = &mut self.definitions.stack[index];
-        unfinished.declared = Some((Rc::new(scheme), own.clone()));
+        unfinished.declared = Some((Rc::new(scheme), [own.clone(), own_usages].concat()));
         unfinished.promises.push(Promise { variables: own, span: annotation.ty.span, context: None });
+    }
+
+    /// The variables that conversion has just made for a written type's plain `fn`s, in order.
+    fn usages_of(&self, ty: TypeId) -> Vec<TypeId> {
+        self.types.variables(&[ty]).into_iter().filter(|&variable| self.is_usage(variable)).collect()
+    }
+
+    /// A declaration leaves out how restricted its functions are. A recursive mention at the definition's own types
+    /// shares that with it, as if there were no declaration.
+    fn share_usages(&mut self, index: usize) {
+        let members = self.definitions.stack[index..].iter_mut();
+        for chosen in Vec::from_iter(members.flat_map(|member| std::mem::take(&mut member.mentions))) {
+            let is_usage =
+                |ty| self.is_usage(ty) || matches!(self.types.con(ty), Some(Con::Usage(_) | Con::Join));
+            let (usages, types): (Vec<_>, Vec<_>) =
+                chosen.into_iter().partition(|pair: &(TypeId, TypeId)| is_usage(pair.0));
+            let is_own = types.iter().all(|&(own, chosen)| self.types.core(own) == self.types.core(chosen));
+            for (own, chosen) in usages {
+                // Where they differ, the check of the specialised program decides.
+                if is_own || self.types.con(own).is_some() {
+                    let _ = self.types.unify(own, chosen);
+                }
+            }
+        }
+        self.solve();
     }
 
     /// Unless it says otherwise, the first parameter of `def S.m` is an `S`, and that of `main` a `string[]`.
@@ -292,6 +326,7 @@ impl Checker<'_> {
         if group.len() > 1 {
             self.definitions.recursive.extend(group.iter().map(|member| member.0));
         }
+        self.share_usages(index);
         self.conclude(marks);
         let (general, fixed): (Vec<&(DefId, TypeId)>, Vec<_>) =
             group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));

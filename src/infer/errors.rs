@@ -40,7 +40,8 @@ impl Checker<'_> {
         if self.types.has_error(&[found, wanted]) {
             return;
         }
-        let (found, wanted) = (self.types.core(found), self.types.core(wanted));
+        let cores = (self.types.core(found), self.types.core(wanted));
+        let (found, wanted) = if cores.0 == cores.1 { (found, wanted) } else { cores };
         let mut printer = Printer::new(&self.types, self.program);
         let (wanted_text, found_text) = (printer.print(wanted), printer.print(found));
         let plain = format!("expected `{wanted_text}`, found `{found_text}`");

@@ -319,6 +319,25 @@ impl Checker<'_> {
             }
             taken.push(predicate);
         }
-        taken
+        self.bounded_predicates(taken)
+    }
+
+    /// Constraints can double with each definition, as types can, while the types stay small.
+    fn bounded_predicates(&mut self, predicates: Vec<Predicate>) -> Vec<Predicate> {
+        const MOST_FROM_ONE_PLACE: usize = 1_000;
+        let mut counts: FxHashMap<Span, usize> = FxHashMap::default();
+        for predicate in predicates.iter().filter(|it| matches!(it, Predicate::Trait { .. })) {
+            let span = predicate.site().span;
+            let count = counts.entry(span).or_default();
+            *count += 1;
+            if *count > MOST_FROM_ONE_PLACE {
+                let message = format!(
+                    "a type is too large: it has more than {MOST_FROM_ONE_PLACE} constraints that come from here"
+                );
+                self.diagnostics.push(Diagnostic::error(codes::TOO_LARGE, span, message));
+                return Vec::new();
+            }
+        }
+        predicates
     }
 }

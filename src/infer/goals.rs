@@ -1,5 +1,6 @@
 //! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
 
+use super::has_field::Trail;
 use super::types::{Substitution, TypeId, TypeList, Types};
 use super::{Checker, codes};
 use crate::resolve::hir::{ExprId, IntRange, TraitId, Usage};
@@ -7,6 +8,7 @@ use crate::source::Span;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashSet;
 use smallvec::smallvec;
+use std::rc::Rc;
 
 define_index_type! { pub struct GoalId = u32; }
 
@@ -123,6 +125,8 @@ pub struct Goal {
     pub in_unsafe: bool,
     /// How many instances led to it.
     pub depth: u32,
+    /// The methods that led to it.
+    pub trail: Option<Rc<Trail>>,
 }
 
 #[derive(Default)]
@@ -158,7 +162,13 @@ pub type Blockers = TypeList;
 
 impl Checker<'_> {
     pub(super) fn require(&mut self, kind: GoalKind, span: Span) {
-        self.pursue(Goal { kind, span, in_unsafe: self.context.in_unsafe, depth: 0 });
+        self.pursue(Goal {
+            kind,
+            span,
+            in_unsafe: self.context.in_unsafe,
+            depth: 0,
+            trail: self.context.trail.clone(),
+        });
     }
 
     pub(super) fn pursue(&mut self, goal: Goal) {

@@ -1,6 +1,6 @@
 //! Operations that depend on the type of a base: fields, methods, indexing, slicing, dereferencing and `for`.
 
-use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
+use super::goals::GoalKind;
 use super::types::{Con, TypeId, Types};
 use super::writes::Loan;
 use super::{Checker, codes};
@@ -210,45 +210,6 @@ impl Checker<'_> {
         }
     }
 
-    pub(super) fn require_member(&mut self, record: TypeId, name: Symbol, ty: TypeId, site: Site) {
-        let arguments = vec![record, self.types.apply(Con::FieldName(name), &[]), ty];
-        self.require(
-            GoalKind::Predicate(Predicate::Trait {
-                of: self.traits.has_field,
-                arguments: arguments.into(),
-                site,
-            }),
-            site.span,
-        );
-    }
-
-    /// `HasField`, from the type of something generic.
-    pub(super) fn attempt_has_field(&mut self, arguments: &[TypeId], site: Site, goal: &Goal) -> Blockers {
-        let Some(Con::FieldName(symbol)) = self.types.con(arguments[1]) else { return Blockers::new() };
-        let (record, wanted) = (self.types.hinted(arguments[0]), arguments[2]);
-        let member = match self.find_member(record, symbol) {
-            Err(NoMember::Waiting(variable)) => return Blockers::from_slice(&[variable]),
-            member => member.ok(),
-        };
-        let errors = self.diagnostics.len();
-        self.context.in_unsafe = site.in_unsafe;
-        let (ty, method) = self.infer_member(None, record, Name { symbol, span: site.span });
-        let is_written = self.types.con(wanted) == Some(Con::Mutable);
-        let wanted =
-            site.call.map_or(wanted, |mutable| self.with_loans(wanted, (method, ty), mutable, site.span));
-        let outcome = self.types.copy_into(ty, wanted);
-        if !self.check(outcome, site.span, ty, wanted)
-            && let Some(error) = self.diagnostics[errors..].last_mut()
-        {
-            error.message += &format!(", for the member `{symbol}`");
-        }
-        if let Some(member) = member {
-            self.check_generic_write(&member, method, is_written.then_some(ty), site);
-        }
-        self.blame(errors, goal.span);
-        Blockers::new()
-    }
-
     fn own_member(&self, con: Con, name: Symbol) -> Option<MemberKind> {
         let head = match con {
             Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef
@@ -264,7 +225,7 @@ impl Checker<'_> {
     }
 
     /// The member's type, and its definition if it is a method. A method's type leaves the receiver out.
-    fn infer_member(
+    pub(super) fn infer_member(
         &mut self,
         base: Option<ExprId>,
         base_type: TypeId,

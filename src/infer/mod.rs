@@ -27,6 +27,7 @@ mod exhaustive;
 mod expr;
 mod generalise;
 mod goals;
+mod has_field;
 mod immutable;
 mod lookahead;
 mod member;
@@ -88,6 +89,8 @@ pub struct Checker<'p> {
     labels: FxHashMap<LabelId, TypeId>,
     /// The lambdas that never return.
     never_return: FxHashSet<ExprId>,
+    /// What `captured_by` has found, so that a chain of local functions is not followed again from each link.
+    known_captures: std::cell::RefCell<FxHashMap<ExprId, Vec<LocalId>>>,
     level: u32,
     context: Context,
 }
@@ -108,7 +111,7 @@ pub struct LocalType {
     pub written: bool,
     /// Whether it is `written`, or lent to something that could write to it.
     pub may_change: bool,
-    /// It is an argument of a method not yet known, and so is mutable wherever that turns out to need it.
+    /// A member not yet known is used of it, or given it, so it is mutable wherever that turns out to need it.
     pub is_offered: bool,
     /// The syntactic value it is bound to, if it is a function or is generic. Each mention stands for that value.
     pub stands_for: Option<ExprId>,
@@ -133,6 +136,8 @@ struct Context {
     /// The result of the innermost function.
     result: Option<TypeId>,
     in_unsafe: bool,
+    /// The methods whose constraints are being required.
+    trail: Option<Rc<has_field::Trail>>,
 }
 
 enum Deferred {
@@ -170,6 +175,7 @@ impl<'p> Checker<'p> {
             deferred: Vec::new(),
             labels: FxHashMap::default(),
             never_return: FxHashSet::default(),
+            known_captures: Default::default(),
             level: 0,
             context: Context::default(),
         };

@@ -142,10 +142,26 @@ impl Checker<'_> {
     pub fn substitution(&mut self, specialisation: &Specialisation) -> Substitution {
         let variables =
             self.scheme(specialisation.definition).map(|scheme| scheme.variables.clone()).unwrap_or_default();
-        variables.into_iter().zip(specialisation.arguments.iter().copied()).collect()
+        let mut substitution: Substitution =
+            variables.into_iter().zip(specialisation.arguments.iter().copied()).collect();
+        let mut taken = Vec::new();
+        self.types.walk(&specialisation.arguments, |part| {
+            if let Some(Con::Opened { generation, .. }) = self.types.con(part) {
+                taken.push(generation);
+            }
+        });
+        substitution.generation = (0..).find(|generation| !taken.contains(generation)).unwrap_or_default();
+        substitution
     }
 
-    /// What tells a function's specialisations apart. Mutability does only where it may choose an instance.
+    /// A brand is `()` in the generated code, so both must have one finaliser.
+    pub fn finaliser_depends_on_brand(&mut self, ty: TypeId) -> bool {
+        let erased = self.types.erase(ty);
+        self.types.mentions(ty, |con| matches!(con, Con::Opened { .. }))
+            && self.finaliser_instance(ty) != self.finaliser_instance(erased)
+    }
+
+    /// What tells a function's specialisations apart. Mutability and brands do only where they may choose an instance, and `const` always.
     pub fn key(&mut self, specialisation: &Specialisation) -> Specialisation {
         let mut key = specialisation.clone();
         let Some(scheme) = self.scheme(key.definition).filter(|_| !key.arguments.is_empty()) else {
@@ -163,7 +179,9 @@ impl Checker<'_> {
             choices.iter().partition(|&&ty| self.types.unknown(ty).is_some());
         let (bare, nested) = (self.types.variables(&bare), self.types.variables(&nested));
         for (variable, argument) in scheme.variables.iter().zip(&mut key.arguments) {
-            if !nested.contains(variable) {
+            if !nested.contains(variable)
+                && !(self.types.has_const && self.types.mentions(*argument, |con| con == Con::Const))
+            {
                 *argument = if bare.contains(variable) {
                     self.types.plain(*argument)
                 } else {

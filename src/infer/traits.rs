@@ -17,6 +17,8 @@ use std::rc::Rc;
 
 /// How many instances may lead to one another.
 const SEARCH_DEPTH: u32 = 200;
+/// A search that branches can be shallow and still not end in any useful time.
+const SEARCH_STEPS: u32 = 100_000;
 
 pub struct Traits {
     pub declared: IndexVec<TraitId, TraitTypes>,
@@ -29,6 +31,8 @@ pub struct Traits {
     abandoned: FxHashSet<Span>,
     /// The instances that have been reported for that.
     endless: FxHashSet<InstanceId>,
+    /// How many instances the latest search has used.
+    steps: u32,
     pub int_lit: TraitId,
     pub float_lit: TraitId,
     pub ref_types: TraitId,
@@ -51,6 +55,7 @@ impl Default for Traits {
             met: FxHashSet::default(),
             abandoned: FxHashSet::default(),
             endless: FxHashSet::default(),
+            steps: 0,
             int_lit: unset,
             float_lit: unset,
             ref_types: unset,
@@ -243,22 +248,22 @@ impl Checker<'_> {
             }
             self.force_operations(marks);
             if !changed {
-                return self.drop_restated_calls(marks);
+                return self.drop_restated_members(marks);
             }
         }
     }
 
-    /// A stated `HasField` can't say which arguments a call may lend, so it gives way to the call's own.
-    fn drop_restated_calls(&mut self, marks: &Marks) {
-        let (mut stated, mut called) = (Vec::new(), FxHashSet::default());
+    /// A stated `HasField` can't say which locals may be made mutable for it, so it gives way to the use's own.
+    fn drop_restated_members(&mut self, marks: &Marks) {
+        let (mut stated, mut used) = (Vec::new(), FxHashSet::default());
         for (id, predicate) in self.predicates_since(marks) {
             let site = predicate.site();
-            if self.is_has_field(&predicate) && (site.is_stated || site.call.is_some()) {
+            if self.is_has_field(&predicate) && (site.is_stated || site.call.is_some() || site.writable) {
                 let member: Vec<_> = predicate.types().iter().map(|&ty| self.types.erase(ty)).collect();
-                if site.is_stated { stated.push((id, member)) } else { _ = called.insert(member) }
+                if site.is_stated { stated.push((id, member)) } else { _ = used.insert(member) }
             }
         }
-        for (id, _) in stated.into_iter().filter(|(_, member)| called.contains(member)) {
+        for (id, _) in stated.into_iter().filter(|(_, member)| used.contains(member)) {
             self.goals.take(id);
         }
     }
@@ -342,7 +347,9 @@ impl Checker<'_> {
         {
             return;
         }
+        self.traits.steps = if goal.depth == 0 { 0 } else { self.traits.steps + 1 };
         if goal.depth > SEARCH_DEPTH
+            || self.traits.steps > SEARCH_STEPS
             || arguments.iter().any(|&argument| self.types.size(argument) > SIZE_LIMIT)
         {
             self.traits.abandoned.insert(goal.span);

@@ -194,8 +194,11 @@ impl Checker<'_> {
             (None, written) => (written, member.path.len() - 1),
         };
         let is_field = matches!(member.kind, MemberKind::Field(..) | MemberKind::Method(_));
+        let is_in_local = site.writable
+            && depth == 0
+            && needed.is_none_or(|ty| self.types.con(ty) != Some(Con::Const) || method.is_some());
         if let Some(ty) = needed
-            && !(is_field && ((site.writable && depth == 0) || self.widen(ty, &[], true)))
+            && !(is_field && (is_in_local || self.widen(ty, &[], true)))
         {
             let message =
                 format!("this changes a part of `{}` that is not mutable", self.describe(member.path[0]));
@@ -378,6 +381,14 @@ impl Checker<'_> {
         };
         // An aggregate whose parts are all mutable is assignable whole.
         !parts.is_empty() && parts.into_iter().all(|step| self.widen(ty, &[step], may_bind))
+    }
+
+    /// Whether a ground struct, or this field of it, can be assigned wherever it lies.
+    pub fn is_declared_mutable(&mut self, ty: TypeId, field: Option<usize>) -> bool {
+        let ty = self.types.erase(ty);
+        let step =
+            self.types.as_adt(ty).zip(field).map(|((adt, _), field)| Step::Field { adt, variant: 0, field });
+        self.widen(ty, step.as_slice(), false)
     }
 
     /// Whether a maybe type's core has fields whose mutability no copy can change.

@@ -9,6 +9,7 @@ mod body;
 mod data;
 mod locations;
 mod lower;
+mod phantoms;
 mod print;
 mod types;
 mod unsafe_code;
@@ -50,6 +51,10 @@ pub struct Program {
     pub runtime: Runtime,
     /// A statement is inside `unsafe` if its span is.
     pub unsafe_code: UnsafeCode,
+    /// The places where a `Transmute` hides a phantom type.
+    pub hiding: rustc_hash::FxHashSet<Span>,
+    /// For each place where something `const` is borrowed, the types in or around it that are so.
+    pub frozen: rustc_hash::FxHashMap<Span, Vec<Ty>>,
     pub locations: Locations,
 }
 
@@ -67,6 +72,8 @@ impl Program {
             roots: Vec::new(),
             runtime: Runtime::default(),
             unsafe_code: Default::default(),
+            hiding: Default::default(),
+            frozen: Default::default(),
             locations: Locations::default(),
         }
     }

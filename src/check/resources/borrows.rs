@@ -3,12 +3,13 @@
 //! This is memory safety: no count pins a box that has a single owner, and a lent payload must keep its variant.
 
 use super::Body;
-use super::loans::{Area, LoanId, Loans, Target, mentioned_local, passed_locals};
+use super::loans::{Area, LoanId, Loans, Target};
 use super::paths::{Paths, PointId};
 use super::replacements::Replacements;
 use crate::check::call_graph::{EdgeKind, NodeId};
 use crate::check::codes::{BORROWED, OVERLAPPING_BORROWS, SHARED_MUTABLE_BORROW};
 use crate::check::graphs::Location;
+use crate::check::locals::{mentioned_local, passed_locals};
 use crate::check::sparse_set::SparseSet;
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;

@@ -3,13 +3,13 @@
 //! Other borrows need no watching: lowering keeps a counted reference to whatever shared object they point into.
 
 use super::Body;
+use super::carriers::{Carriers, allocated_locals};
 use crate::check::graphs::Location;
 use crate::check::known::environment;
 use crate::check::locals::steps;
 use crate::check::type_graph::mentioned;
 use crate::mir::*;
 use crate::source::Span;
-use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -65,15 +65,9 @@ pub enum Area {
 pub type SharedKind = (Area, Ty);
 
 impl Loans {
-    /// `lending` is the types whose values may hold borrows.
-    pub fn of(body: Body, lending: &FixedBitSet) -> Loans {
-        let statements = body.function.blocks.iter().flat_map(|block| &block.statements);
-        let allocated = statements.filter_map(|statement| match &statement.kind {
-            StatementKind::Assign(place, Rvalue::Allocate { .. }) => place.as_local(),
-            _ => None,
-        });
-        let mut loans = Loans { allocated: allocated.collect(), ..Loans::default() };
-        let lends = |local: Local| lending.contains(body.type_of(local).index());
+    pub fn of(body: Body, carriers: &Carriers) -> Loans {
+        let mut loans = Loans { allocated: allocated_locals(body.function), ..Loans::default() };
+        let lends = |local: Local| carriers.may_hold(body.type_of(local));
         if !body.function.locals.indices().any(lends) {
             return loans;
         }
@@ -81,35 +75,14 @@ impl Loans {
         for parameter in body.function.parameters().filter(|&parameter| lends(parameter)) {
             pending.extend(loans.receive(body, parameter).map(|loan| (parameter, loan)));
         }
-        let mut flows: FxHashMap<Local, Vec<Local>> = FxHashMap::default();
+        let flows = carriers.flows(body);
         let mut reborrows: FxHashMap<Local, Vec<Borrow>> = FxHashMap::default();
         for (block, contents) in body.function.blocks.iter_enumerated() {
             for (index, statement) in contents.statements.iter().enumerate() {
-                let StatementKind::Assign(Place { root: Root::Local(holder), .. }, value) = &statement.kind
-                else {
-                    continue;
-                };
-                match Borrow::of(body, Location { block, index }, statement) {
-                    Some(borrow) => match lender(body, borrow.place) {
-                        Some(lender) => reborrows.entry(lender).or_default().push(borrow),
-                        None => pending.extend(loans.make(body, &borrow, None).map(|loan| (*holder, loan))),
-                    },
-                    None if lends(*holder) => value.parts(&mut |part| {
-                        mentioned_local(&part)
-                            .into_iter()
-                            .for_each(|from| flows.entry(from).or_default().push(*holder))
-                    }),
-                    None => {}
-                }
-            }
-            // A function may hand back a closure that it was given, though never one over its own borrows.
-            if let TerminatorKind::Call { destination: Place { root: Root::Local(result), .. }, .. } =
-                contents.terminator.kind
-                && lends(result)
-            {
-                let passed = passed_locals(&contents.terminator).into_iter().flatten();
-                for from in passed.filter(|&from| !body.types().is_borrow(body.type_of(from))) {
-                    flows.entry(from).or_default().push(result);
+                let Some(borrow) = Borrow::of(body, Location { block, index }, statement) else { continue };
+                match lender(body, borrow.place) {
+                    Some(lender) => reborrows.entry(lender).or_default().push(borrow),
+                    None => pending.extend(loans.make(body, &borrow, None).map(|loan| (borrow.holder, loan))),
                 }
             }
         }
@@ -296,31 +269,6 @@ impl<'a> Borrow<'a> {
             _ => return None,
         };
         Some(Borrow { site, span: statement.span, holder: holder.as_local()?, place, mutable, is_slice })
-    }
-}
-
-/// What a call passes for each parameter of the function that it reaches, where that is a local.
-pub fn passed_locals(call: &Terminator) -> Vec<Option<Local>> {
-    let mut passed = Vec::new();
-    call.parts(&mut |part| {
-        if !matches!(part, Part::Assigned(_)) {
-            passed.push(mentioned_local(&part));
-        }
-    });
-    passed
-}
-
-pub fn mentioned_local(part: &Part) -> Option<Local> {
-    match *part {
-        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) | Part::Output(&local) => Some(local),
-        Part::Operand(Operand::Copy(place))
-        | Part::Inspected(place)
-        | Part::Borrowed(place)
-        | Part::Assigned(place) => match place.root {
-            Root::Local(local) => Some(local),
-            Root::Global(_) => None,
-        },
-        Part::Operand(Operand::Constant(_)) => None,
     }
 }
 

@@ -5,6 +5,7 @@
 //! borrow (`borrows`).
 
 mod borrows;
+mod carriers;
 mod loans;
 mod order;
 mod paths;
@@ -15,11 +16,11 @@ mod usage;
 mod wording;
 
 use super::Facts;
-use super::call_graph::{CallGraph, NodeId};
+use super::call_graph::{CallGraph, Node, NodeId};
 use super::exceptions::Exceptions;
 use super::graphs::reachable;
 use super::known::can_be_known;
-use super::type_graph::{TypeGraph, mentioned, types_reaching};
+use super::type_graph::TypeGraph;
 use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
@@ -98,12 +99,12 @@ impl<'a> Body<'a> {
 fn check_functions(around: Surroundings) -> Vec<Finding> {
     let Surroundings { program, .. } = around;
     let body = |id| Body { around, id, function: &program.functions[id] };
-    let lending = types_holding(around, |_| true, |ty| program.types.is_borrow(ty));
+    let carriers = carriers::Carriers::of(around);
     let is_linear =
         |ty| program.types.properties(ty).usage.join(Usage::LINEAR) == program.types.properties(ty).usage;
-    let ordered = types_holding(around, is_linear, |ty| program.types.properties(ty).usage.ordered);
+    let ordered = around.types.holding(program, is_linear, |ty| program.types.properties(ty).usage.ordered);
     let loans: IndexVec<FunctionId, Loans> =
-        program.functions.indices().map(|id| Loans::of(body(id), &lending)).collect();
+        program.functions.indices().map(|id| Loans::of(body(id), &carriers)).collect();
     let replacements = Replacements::of(around, &loans);
     let in_use = functions_in_use(around);
 
@@ -111,8 +112,16 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
     for id in program.functions.indices().filter(|id| in_use.contains(id.index())) {
         let body = body(id);
         let _subject = activity::work_on(&body.function.name);
-        let has_resources =
-            body.function.locals.iter().any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
+        let results = around.calls.calls(id.into()).filter_map(|edge| match around.calls.node(edge.target) {
+            Node::Function(callee) => Some(&program.functions[callee].locals[Function::RESULT]),
+            _ => None,
+        });
+        let has_resources = body
+            .function
+            .locals
+            .iter()
+            .chain(results)
+            .any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
         if body.function.is_external() || (!has_resources && loans[id].is_empty()) {
             continue;
         }
@@ -129,24 +138,6 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
         findings.extend(errors.into_iter().map(|error| (error, Some(id))));
     }
     findings
-}
-
-/// The types whose values may hold one that is `wanted`, in closures too, by way of types that are `open`.
-fn types_holding(
-    around: Surroundings,
-    open: impl Fn(Ty) -> bool,
-    wanted: impl Fn(Ty) -> bool,
-) -> FixedBitSet {
-    let Surroundings { program, types, .. } = around;
-    let parts = |ty| match program.types.kind(ty) {
-        _ if !open(ty) => Vec::new(),
-        TyKind::Function(_) => {
-            types.closures(ty).iter().map(|&id| program.closures[id].environment).collect()
-        }
-        TyKind::Ptr(_) | TyKind::Mmio(_) => Vec::new(),
-        _ => mentioned(&program.types, ty),
-    };
-    types_reaching(&program.types, parts, wanted)
 }
 
 /// All but the functions that have given way everywhere to copies that know their function arguments.

@@ -31,6 +31,9 @@ pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnos
         for &next in &point.successors {
             let mut stack = stack.clone();
             paths.result_between(body, id, next).into_iter().for_each(|local| receive(&mut stack, local));
+            if stack == at_entry[next] {
+                continue;
+            }
             let place = |local| at_entry[next].iter().position(|&other| other == local);
             if let Some(pair) = stack.windows(2).find(|pair| place(pair[0]) > place(pair[1])) {
                 let span = body.function.blocks[point.block].terminator.span;

@@ -1,8 +1,9 @@
 //! Which resources a call may overwrite or swap that are not its own: those lent to it, and those that are shared.
 
-use super::loans::{Area, Loans, SharedKind, passed_locals};
+use super::loans::{Area, Loans, SharedKind};
 use super::{Body, Surroundings};
 use crate::check::call_graph::{Node, NodeId};
+use crate::check::locals::passed_locals;
 use crate::check::sparse_set::SparseSet;
 use crate::mir::*;
 use crate::source::Span;

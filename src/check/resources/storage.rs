@@ -47,6 +47,7 @@ pub fn check_transfers(body: Body, paths: &Paths) -> Vec<Diagnostic> {
                     errors.push(copied(body, value, ty, *span))
                 }
                 Rvalue::Use(operand) => errors.extend(transfer(body, operand, ty, *span)),
+                Rvalue::Closure(closure, _) => errors.extend(capture(body, *closure, ty, *span)),
                 Rvalue::Aggregate { variant, fields } => {
                     let declared = body
                         .types()
@@ -64,7 +65,8 @@ pub fn check_transfers(body: Body, paths: &Paths) -> Vec<Diagnostic> {
                 _ => {}
             }
         }
-        if let TerminatorKind::Call { callee, arguments, .. } = &block.terminator.kind {
+        if let TerminatorKind::Call { callee, arguments, destination, .. } = &block.terminator.kind {
+            errors.extend(result_transfer(body, callee, body.place_type(destination), block.terminator.span));
             let parameters = arguments.iter().zip(parameter_types(body, callee));
             errors.extend(parameters.filter_map(|(it, to)| transfer(body, it, to, block.terminator.span)));
         }
@@ -90,6 +92,32 @@ fn transfer(body: Body, operand: &Operand, to: Ty, span: Span) -> Option<Diagnos
     (usage.join(allowed) != allowed).then(|| {
         let message = format!("{} can't be used as `{}`", body.introduce(local), body.types().name(to));
         body.explain(Diagnostic::error(RESTRICTION_LOST, span, message), body.type_of(local), essence(usage))
+    })
+}
+
+fn capture(body: Body, closure: ClosureId, to: Ty, span: Span) -> Option<Diagnostic> {
+    let environment =
+        body.types().adt(body.types().pointee(body.around.program.closures[closure].environment)?)?;
+    environment.variants[0].fields.iter().find_map(|Field { ty, info }| {
+        let (usage, allowed) = (Usage { ordered: false, ..body.usage(*ty) }, body.usage(to));
+        (usage.join(allowed) != allowed).then(|| {
+            let (own, to) = (body.around.the_type(*ty), body.types().name(to));
+            let message = format!("a function that holds `{}`, of {own}, can't be used as `{to}`", info.name);
+            body.explain(Diagnostic::error(RESTRICTION_LOST, span, message), *ty, essence(usage))
+        })
+    })
+}
+
+/// Inference can't always see how restricted a function is that comes of a recursive call, or of a trait's method.
+fn result_transfer(body: Body, callee: &Callee, to: Ty, span: Span) -> Option<Diagnostic> {
+    let Callee::Function(id) = *callee else { return None };
+    let ty = body.around.program.functions[id].locals[Function::RESULT].ty;
+    let (usage, allowed) = (Usage { ordered: false, ..body.usage(ty) }, body.usage(to));
+    (usage.join(allowed) != allowed).then(|| {
+        let (callee, own) = (body.describe_callee(callee), body.around.the_type(ty));
+        let message =
+            format!("the result of {callee}, of {own}, can't be used as `{}`", body.types().name(to));
+        body.explain(Diagnostic::error(RESTRICTION_LOST, span, message), ty, essence(usage))
     })
 }
 

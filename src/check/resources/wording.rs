@@ -121,8 +121,7 @@ impl Surroundings<'_> {
             let name = types.name(part);
             let reason = match (types.kind(part), types.adt(part)) {
                 (_, Some(adt)) if implies(adt.declared_usage) => {
-                    let (file, line) =
-                        (&self.sources.file(adt.span.file).name, self.sources.position(adt.span).line);
+                    let (file, line) = (&self.sources.file(adt.span.file).name, self.sources.line(adt.span));
                     let usage = adt.declared_usage;
                     format!("`{name}` is declared `{}` at {file}:{line}, so {}", usage.name(), duty(usage))
                 }

@@ -121,7 +121,9 @@ impl Flows<'_> {
                 match &statement.kind {
                     StatementKind::Assign(place, value) => {
                         self.assignment(id, place, value, &overlaid);
-                        if self.program.unsafe_code.contains(statement.span) {
+                        if self.program.unsafe_code.contains(statement.span)
+                            || self.program.hiding.contains(&statement.span)
+                        {
                             self.reinterpretation(function, place, value);
                         }
                     }
@@ -171,7 +173,7 @@ impl Flows<'_> {
         self.flow(source, id, to);
     }
 
-    /// A reference that `reinterpret` makes is untyped, as is each that it leads to.
+    /// A reference that `reinterpret` or `exists` makes is untyped, as is each that it leads to.
     fn reinterpretation(&mut self, function: &Function, to: &Place, value: &Rvalue) {
         let Rvalue::Transmute(operand) = value else { return };
         let types = &self.program.types;

@@ -5,7 +5,7 @@ use super::places::{fields, fitted, integer};
 use super::store::{Location, Owner, Value};
 use super::{Interpreter, Step, Violation};
 use crate::eval::constants::number;
-use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind};
+use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind, Usage};
 
 /// Allocating a vector of more elements than this fails, as if memory had run out.
 const LONGEST_VECTOR: u64 = 1 << 24;
@@ -24,7 +24,12 @@ impl Interpreter<'_> {
             StatementKind::Drop(local) if frame.owns.contains(local.index()) => {
                 frame.owns.remove(local.index());
                 let at = self.local(frame, *local);
-                self.end(&at)
+                // A fault that would abandon a value can't be caught past it.
+                let Usage { no_copy, no_drop, .. } = self.program.types.properties(at.ty).usage;
+                match frame.in_flight.take_if(|_| no_copy && no_drop) {
+                    Some(fault) => self.report_uncaught(fault).map(drop),
+                    None => self.end(&at),
+                }
             }
             StatementKind::Drop(local) | StatementKind::Forget(local) => {
                 frame.owns.remove(local.index());
@@ -85,6 +90,7 @@ impl Interpreter<'_> {
                 ) => address,
                 (Value::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => Value::Counted(at.cell),
                 (object @ Value::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => object,
+                (value, _) if program.hiding.contains(&self.span) => value,
                 (value, _) => self.decode(&self.encode(&value, type_of(operand))?, ty)?,
             },
             Rvalue::Aggregate { variant, fields: operands } => {

@@ -18,7 +18,7 @@ pub struct Frame<'a> {
     pub cells: IndexVec<Local, Option<CellId>>,
     /// The locals that own their values.
     pub owns: FixedBitSet,
-    in_flight: Option<Exception>,
+    pub in_flight: Option<Exception>,
     /// The local that holds the exception that was last caught, and where that came from.
     caught: Option<(Local, Span)>,
 }

@@ -204,7 +204,7 @@ impl Interpreter<'_> {
         Ok(object)
     }
 
-    /// Function types that differ only in their usage have the same values.
+    /// Types have the same values if they differ only in a function's usage, or in a phantom that `exists` may hide.
     pub(super) fn expect_type(&self, own: Ty, seen: Ty) -> Step {
         match (self.program.types.kind(own), self.program.types.kind(seen)) {
             _ if own == seen => Ok(()),
@@ -212,6 +212,7 @@ impl Interpreter<'_> {
                 let mut parts = a.parameters.iter().zip(&b.parameters).chain([(&a.result, &b.result)]);
                 parts.try_for_each(|(&a, &b)| self.expect_type(a, b))
             }
+            _ if !self.program.hiding.is_empty() && self.program.are_alike(own, seen) => Ok(()),
             _ => Err(self.two_types(own, seen)),
         }
     }

@@ -67,7 +67,7 @@ impl<'a> Printer<'a> {
             Con::Length(length) => out.push_str(&length.to_string()),
             Con::FieldName(name) => out.push_str(&name),
             Con::Usage(_) | Con::Join => out.push_str(self.types.restriction(ty).known.name()),
-            Con::Brand { name, .. } => {
+            Con::Brand { name, .. } | Con::Opened { name, .. } => {
                 let _ = write!(out, "'{name}#{}", self.index_of(ty) + 1);
             }
             Con::Error => out.push('?'),

@@ -38,6 +38,10 @@ impl Types {
         variable
     }
 
+    pub fn forget_hints(&mut self, ty: TypeId) {
+        self.as_variable_mut(ty).into_iter().for_each(|variable| variable.hints.clear());
+    }
+
     /// Gives a maybe type of a pair or array a maybe type for each part, so that one alone can become mutable.
     pub fn split(&mut self, maybe: TypeId) {
         let (Some(variable), Some((con, mut parts))) = (self.as_variable(maybe), self.core_view(maybe))

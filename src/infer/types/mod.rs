@@ -58,6 +58,12 @@ pub enum Con {
         name: Symbol,
         level: u32,
     },
+    /// A brand in a specialisation. Its generation tells it from those that the same pattern made for a caller.
+    Opened {
+        pattern: hir::PatternId,
+        name: Symbol,
+        generation: u32,
+    },
     /// Stands where a mistake was reported, and is compatible with everything.
     Error,
 }
@@ -123,6 +129,8 @@ pub struct Types {
     pub open: Vec<TypeId>,
     /// The goals whose variables have changed.
     pub woken: Vec<GoalId>,
+    /// Whether any type says `const`, as few programs do.
+    pub has_const: bool,
     /// Bounds the work of one unification, which sharing could make exponential.
     fuel: u32,
 }
@@ -149,6 +157,7 @@ impl Types {
             pair: program.known.pair,
             open: Vec::new(),
             woken: Vec::new(),
+            has_const: false,
             fuel: 0,
         };
         types.apply(Con::Error, &[]);
@@ -168,6 +177,7 @@ impl Types {
         if let Some(&known) = self.interned.get(&key) {
             return known;
         }
+        self.has_const |= con == Con::Const;
         let closed =
             !matches!(con, Con::Brand { .. }) && key.1.iter().all(|&argument| self.is_closed(argument));
         let size = key.1.iter().fold(1u32, |sum, &argument| sum.saturating_add(self.size(argument)));
@@ -396,6 +406,12 @@ impl Types {
         if !types.iter().all(|&ty| self.is_closed(ty)) {
             self.walk(types, |part| found.extend(self.as_variable(part).map(|_| part)));
         }
+        found
+    }
+
+    pub fn mentions(&self, ty: TypeId, wanted: impl Fn(Con) -> bool) -> bool {
+        let mut found = false;
+        self.walk(&[ty], |part| found |= self.con(part).is_some_and(&wanted));
         found
     }
 

@@ -12,6 +12,8 @@ const SMALL: u32 = 8;
 pub struct Substitution {
     variables: SmallMap<TypeId>,
     results: FxHashMap<TypeId, TypeId>,
+    /// That of the brands which are opened under it.
+    pub generation: u32,
 }
 
 impl Substitution {
@@ -21,7 +23,7 @@ impl Substitution {
     }
 
     pub fn fork(&self) -> Substitution {
-        Substitution { variables: self.variables.clone(), results: FxHashMap::default() }
+        Substitution { variables: self.variables.clone(), results: FxHashMap::default(), ..*self }
     }
 
     pub fn get(&self, variable: TypeId) -> Option<TypeId> {
@@ -43,7 +45,7 @@ enum Mode {
     Instantiate,
     /// Also removes redundant qualifiers, and those that a function's type hides.
     Normalise,
-    /// Also leaves no variable, brand or join, so that equal types have one id.
+    /// Also leaves no variable, `Brand` or join, so that equal types have one id.
     Ground,
 }
 
@@ -61,7 +63,7 @@ impl Types {
         self.rebuild(ty, substitution, Mode::Ground)
     }
 
-    /// The type without any mutability.
+    /// The type without any mutability, and with `()` for each brand that a specialisation has opened.
     pub fn erase(&mut self, ty: TypeId) -> TypeId {
         self.erase_memoised(ty, &mut FxHashMap::default())
     }
@@ -72,6 +74,9 @@ impl Types {
             return erased;
         }
         let Some((con, parts)) = self.view(core) else { return core };
+        if let Con::Opened { .. } = con {
+            return Self::UNIT;
+        }
         let parts: TypeList = parts.iter().map(|&part| self.erase_memoised(part, open)).collect();
         let erased = self.apply(con, &parts);
         if self.is_closed(core) { &mut self.erased } else { open }.insert(core, erased);
@@ -106,7 +111,9 @@ impl Types {
                 parts.iter_mut().for_each(|part| *part = self.plain(*part));
                 self.apply(con, &parts)
             }
-            Con::Brand { .. } if mode == Mode::Ground => Self::UNIT,
+            Con::Brand { pattern, name, .. } if mode == Mode::Ground => {
+                self.apply(Con::Opened { pattern, name, generation: substitution.generation }, &[])
+            }
             Con::Join if mode == Mode::Ground || closed => {
                 let join = self.apply(con, &parts);
                 self.apply(Con::Usage(self.restriction(join).known), &[])

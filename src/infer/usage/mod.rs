@@ -14,6 +14,7 @@ use crate::resolve::hir::{
     self, Arm, Body, DefId, ExprId, ExprKind, LabelId, LocalId, PatternId, Statement, TraitId,
 };
 use crate::source::Span;
+use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;
 
@@ -27,6 +28,8 @@ struct Walk<'a, 'p> {
     /// The names of a `for` over a type not yet known, which may be owned or lent.
     undecided: FxHashSet<LocalId>,
     returns: bool,
+    /// Those that an earlier `return` has left unused, of which nothing more can be asked.
+    abandoned: FixedBitSet,
     demanded: FxHashSet<(TraitId, TypeId, Span)>,
 }
 
@@ -35,7 +38,7 @@ impl Checker<'_> {
     pub(super) fn infer_usage(&mut self, id: ExprId) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         let captured = self.captured_by(id);
-        let (exits, undecided, demanded) = Default::default();
+        let (exits, undecided, demanded, abandoned) = Default::default();
         let mut walk = Walk {
             checker: self,
             state: State::start(),
@@ -44,6 +47,7 @@ impl Checker<'_> {
             undecided,
             returns: false,
             demanded,
+            abandoned,
         };
         captured.iter().for_each(|&local| walk.declare(local));
         lambda.parameters.iter().for_each(|&parameter| walk.bind(parameter, true));
@@ -56,18 +60,19 @@ impl Checker<'_> {
 
     /// The variables that a value captures. A local function stands for its value, so its captures count instead.
     pub fn captured_by(&self, value: ExprId) -> Vec<LocalId> {
-        let found = self.mentioned_by(value);
+        let found = self.mentioned_by(value, &self.known_captures.borrow());
         let mut captured: Vec<LocalId> =
             found.into_iter().filter(|&local| self.locals[local].stands_for.is_none()).collect();
         // Oldest first, so that captured resources keep their order.
         captured.sort();
+        self.known_captures.borrow_mut().insert(self.program.bare(value), captured.clone());
         captured
     }
 
     /// Whether a local function mentions itself, directly or through others.
     pub fn mentions_itself(&self, lambda: ExprId) -> bool {
-        let mut values =
-            self.mentioned_by(lambda).into_iter().filter_map(|local| self.locals[local].stands_for);
+        let mentioned = self.mentioned_by(lambda, &FxHashMap::default());
+        let mut values = mentioned.into_iter().filter_map(|local| self.locals[local].stands_for);
         values.any(|value| self.program.bare(value) == lambda)
     }
 
@@ -80,11 +85,14 @@ impl Checker<'_> {
         self.locals[local].scheme.iter().flat_map(|scheme| &scheme.predicates).all(is_about_usage)
     }
 
-    fn mentioned_by(&self, value: ExprId) -> FxHashSet<LocalId> {
+    /// For a value in `shortcuts`, those locals stand for all that it mentions.
+    fn mentioned_by(&self, value: ExprId, shortcuts: &FxHashMap<ExprId, Vec<LocalId>>) -> FxHashSet<LocalId> {
         let (mut found, mut pending) = (FxHashSet::default(), vec![value]);
         while let Some(value) = pending.pop() {
             let mut mentioned: &[LocalId] = &[];
-            match &self.expr(self.program.bare(value)).kind {
+            let value = self.program.bare(value);
+            match &self.expr(value).kind {
+                _ if shortcuts.contains_key(&value) => mentioned = &shortcuts[&value],
                 ExprKind::Lambda(lambda) => mentioned = &lambda.free,
                 ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
                 ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
@@ -197,7 +205,7 @@ impl Walk<'_, '_> {
             }
             ExprKind::Return(value) => {
                 value.iter().for_each(|&value| self.value(value));
-                self.leave(0);
+                self.leave_function();
                 self.returns |= std::mem::replace(&mut self.state, State::unreachable()).is_reachable();
             }
             ExprKind::Match { scrutinee, arms } => {
@@ -388,7 +396,7 @@ impl Walk<'_, '_> {
         }
         let goal = |ty| {
             let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: [ty][..].into(), site });
-            Goal { kind, span: site.span, in_unsafe: false, depth: 0 }
+            Goal { kind, span: site.span, in_unsafe: false, depth: 0, trail: None }
         };
         let restriction = self.checker.types.restriction(core);
         if if of == self.checker.traits.copy { restriction.known.no_copy } else { restriction.known.no_drop }

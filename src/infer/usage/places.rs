@@ -36,6 +36,19 @@ impl Walk<'_, '_> {
         }
     }
 
+    /// Ends every variable, at a `return`, of which there may be as many as there are variables.
+    pub(super) fn leave_function(&mut self) {
+        let matters = |&(local, fate): &(LocalId, Fate)| {
+            fate.part_taken.is_some() || (fate.unused && !self.abandoned.contains(local.index()))
+        };
+        for (local, fate) in Vec::from_iter(self.state.fates().filter(matters)) {
+            if fate.unused {
+                self.abandoned.grow_and_insert(local.index());
+            }
+            self.end(local, self.checker.program.locals[local].span);
+        }
+    }
+
     pub(super) fn consume(&mut self, local: LocalId, span: Span) {
         self.need(local, span);
         self.state.set(local, Fate { consumed: Some(span), ..Fate::default() });

@@ -34,6 +34,10 @@ impl State {
         self.0.as_ref()?.get(&local).copied()
     }
 
+    pub fn fates(&self) -> impl Iterator<Item = (LocalId, Fate)> {
+        self.0.iter().flatten().map(|(&local, &fate)| (local, fate))
+    }
+
     pub fn set(&mut self, local: LocalId, fate: Fate) {
         self.0.iter_mut().for_each(|fates| _ = fates.insert(local, fate));
     }

@@ -121,7 +121,10 @@ impl Builder<'_, '_, '_> {
         self.call_member(
             &member,
             (ground, result, arguments),
-            |builder, references, lasting| builder.locate_through(receiver, references, lasting),
+            |builder, references, lasting| {
+                builder.note_frozen_location(receiver, references);
+                builder.locate_through(receiver, references, lasting)
+            },
             |builder, parameters| {
                 if was_known {
                     return builder.arguments(ty, arguments, false);
@@ -313,7 +316,7 @@ impl Builder<'_, '_, '_> {
     /// The one way to move a resource out of a location that stays: no borrow is made, so none can be misused.
     fn swap(&mut self, place: ExprId, new: ExprId) -> Computed {
         let located = self.locate(place, true);
-        self.check_not_copy(&located);
+        self.check_writable(&located);
         let new = self.operand(new);
         if located.is_register {
             let old = self.copy_of(&located);

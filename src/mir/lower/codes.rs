@@ -7,6 +7,7 @@ crate::diagnostics::codes! {
     UNKNOWN_LENGTH = Type "unknown-length";
     STORED_BORROW = Type "stored-borrow";
     LITERAL_TOO_WIDE = Type "literal-too-wide";
+    NOT_PHANTOM = Type "not-phantom";
     REGISTER = Type "register";
     NOT_PLAIN_DATA = Type "not-plain-data";
     INTRINSIC = Type "intrinsic";

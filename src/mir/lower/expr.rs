@@ -67,7 +67,9 @@ impl Builder<'_, '_, '_> {
             ExprKind::Slice { base, start, end } => {
                 return Computed::Rvalue(self.slice(id, *base, *start, *end));
             }
-            ExprKind::Construct { variant, fields, .. } => return self.construct(ty, *variant, fields),
+            ExprKind::Construct { adt, variant, fields } => {
+                return self.construct(ty, *adt, *variant, fields);
+            }
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
             ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
             ExprKind::MethodCall { receiver, name, arguments } => {
@@ -161,7 +163,7 @@ impl Builder<'_, '_, '_> {
             .unwrap_or_default()
     }
 
-    fn construct(&mut self, ty: Ty, variant: usize, given: &[(usize, ExprId)]) -> Computed {
+    fn construct(&mut self, ty: Ty, adt: hir::AdtId, variant: usize, given: &[(usize, ExprId)]) -> Computed {
         let declared = self.fields(ty, variant);
         let implied = |field: &Field| match field.info.role {
             FieldRole::Reserved(value) | FieldRole::Discriminant(value) => Operand::int(field.ty, value),
@@ -171,6 +173,11 @@ impl Builder<'_, '_, '_> {
         for &(index, value) in given.iter().filter(|given| given.0 < declared.len()) {
             self.check_fits(value, declared[index]);
             fields[index] = self.operand(value);
+            if !self.s.hir.adts[adt].hidden.is_empty() {
+                let operand = fields[index].clone();
+                fields[index] =
+                    self.at(self.expr(value).span, |builder| builder.hide_phantoms(operand, declared[index]));
+            }
         }
         self.aggregate(ty, variant, fields)
     }
@@ -200,7 +207,7 @@ impl Builder<'_, '_, '_> {
         let lasting = !self.is_simple(value);
         let located = self.locate(place, lasting);
         located.field.into_iter().for_each(|field| self.check_fits(value, field));
-        self.check_not_copy(&located);
+        self.check_writable(&located);
         self.record_assignment(&located.place);
         let is_block_copy =
             matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);

@@ -67,6 +67,22 @@ impl Specialiser<'_, '_> {
         }
     }
 
+    /// A long function would fill memory well before its versions reached the limits on their number or their types.
+    pub(super) fn weigh_specialisation(&mut self, id: FunctionId) {
+        const FEW: usize = 50;
+        const MOST_STATEMENTS: usize = 1_000_000;
+        let function = &self.program.functions[id];
+        let (count, statements) = self.built.entry(function.span).or_default();
+        *count += 1;
+        *statements += function.blocks.iter().map(|block| block.statements.len() + 1).sum::<usize>();
+        if *count > FEW && *statements > MOST_STATEMENTS && !std::mem::replace(&mut self.stopped, true) {
+            let message = format!("`{}` would be specialised at too many types for its size", function.name);
+            let note =
+                format!("its first {count} versions have more than {MOST_STATEMENTS} operations in all");
+            self.report(Diagnostic::error(codes::ENDLESS_SPECIALISATION, function.span, message).note(note));
+        }
+    }
+
     /// With `for_outsiders`, a version that assembly or C can call.
     pub(super) fn function(&mut self, specialisation: Specialisation, for_outsiders: bool) -> FunctionId {
         let definition = &self.hir.definitions[specialisation.definition];

@@ -8,6 +8,8 @@ use super::builder::Builder;
 use super::place::{Home, Located};
 use crate::mir::*;
 use crate::resolve::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
+use crate::source::Symbol;
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -225,8 +227,9 @@ impl Builder<'_, '_, '_> {
             let column: Vec<(Option<PatternId>, Row)> = rows.into_iter().map(&mut take).collect();
             pending.extend(match *self.bare_pattern(first) {
                 PatternKind::Constructor { .. } => self.switch_variant(&part, &column),
-                PatternKind::Literal(literal @ (Literal::Float(_) | Literal::String(_))) => {
-                    self.compare(&part, literal, column)
+                PatternKind::Literal(Literal::String(_)) => self.compare_strings(&part, &column),
+                PatternKind::Literal(literal @ Literal::Float(_)) => {
+                    self.compare_float(&part, literal, column)
                 }
                 _ => self.switch_value(&part, &column),
             });
@@ -335,27 +338,53 @@ impl Builder<'_, '_, '_> {
         branches.chain([(self.block, rows_for(None))]).collect()
     }
 
-    /// Floats and strings, one literal at a time.
-    fn compare(
+    /// Tries each string of the column in turn.
+    fn compare_strings(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let text_of = |pattern: Option<PatternId>| match *self.bare_pattern(pattern?) {
+            PatternKind::Literal(Literal::String(text)) => Some(text),
+            _ => None,
+        };
+        let mut branches: IndexMap<Symbol, Vec<Row>> =
+            column.iter().filter_map(|it| Some((text_of(it.0)?, Vec::new()))).collect();
+        let mut others = Vec::new();
+        for (pattern, row) in column {
+            match text_of(*pattern) {
+                Some(text) => branches[&text].push(row.clone()),
+                None => branches.values_mut().chain([&mut others]).for_each(|rows| rows.push(row.clone())),
+            }
+        }
+        let mut pending = Vec::new();
+        for (text, rows) in branches {
+            let (different, length) = (self.new_block(), self.length(part));
+            self.require(BinaryOp::Equal, length, super::builder::word(text.len() as u64), different);
+            for (index, byte) in text.bytes().enumerate() {
+                let element =
+                    Operand::Copy(self.element(part, Projection::ConstantIndex(index as u64)).place);
+                self.require(BinaryOp::Equal, element, Operand::int(Types::BYTE, byte.into()), different);
+            }
+            pending.push((std::mem::replace(&mut self.block, different), rows));
+        }
+        pending.push((self.block, others));
+        pending
+    }
+
+    fn compare_float(
         &mut self,
         part: &Located,
         literal: Literal,
         column: Vec<(Option<PatternId>, Row)>,
     ) -> Vec<(BlockId, Vec<Row>)> {
-        let different = self.new_block();
-        let require =
-            |builder: &mut Self, found, wanted| builder.require(BinaryOp::Equal, found, wanted, different);
-        if let Literal::String(text) = literal {
-            let length = self.length(part);
-            require(self, length, super::builder::word(text.len() as u64));
-            for (index, byte) in text.bytes().enumerate() {
-                let element = self.element(part, Projection::ConstantIndex(index as u64));
-                require(self, Operand::Copy(element.place), Operand::int(Types::BYTE, byte.into()));
-            }
-        } else {
-            let constant = self.s.literal(literal, part.ty);
-            require(self, Operand::Copy(part.place.clone()), Operand::Constant(constant));
-        }
+        let (different, constant) = (self.new_block(), self.s.literal(literal, part.ty));
+        self.require(
+            BinaryOp::Equal,
+            Operand::Copy(part.place.clone()),
+            Operand::Constant(constant),
+            different,
+        );
         let (mut same, mut others) = (Vec::new(), Vec::new());
         for (pattern, mut row) in column {
             let is_this = pattern.is_some_and(
@@ -363,9 +392,7 @@ impl Builder<'_, '_, '_> {
             );
             // Two spellings may be one float, so another literal is still to be tested.
             row.tests.splice(0..0, pattern.filter(|_| !is_this).map(|pattern| (part.clone(), pattern)));
-            if is_this || pattern.is_none() || matches!(literal, Literal::Float(_)) {
-                same.push(row.clone());
-            }
+            same.push(row.clone());
             others.extend((!is_this).then_some(row));
         }
         vec![(self.block, same), (different, others)]

@@ -10,11 +10,13 @@ mod control;
 mod entry;
 mod expr;
 mod extent;
+mod frozen;
 mod intrinsic;
 mod items;
 mod locations;
 mod matching;
 mod pattern;
+mod phantoms;
 mod place;
 mod primitive;
 mod sequence;
@@ -122,6 +124,7 @@ fn specialiser<'c, 'p>(
         allocates: false,
         raises: false,
         stopped: false,
+        built: FxHashMap::default(),
     }
 }
 
@@ -144,6 +147,8 @@ struct Specialiser<'c, 'p> {
     /// The flag marks the copy that has the C convention.
     functions: FxHashMap<(Specialisation, bool), FunctionId>,
     specialisation_counts: FxHashMap<DefId, usize>,
+    /// For each function as written, how many versions have been built, and their statements in all.
+    built: FxHashMap<Span, (usize, usize)>,
     globals: FxHashMap<Specialisation, GlobalId>,
     global_definitions: IndexVec<GlobalId, DefId>,
     closures: closure::Closures,
@@ -235,6 +240,7 @@ impl Specialiser<'_, '_> {
                 self.at = Location { function: Some(function), span: self.program.functions[function].span };
                 let _subject = activity::work_on(&self.program.functions[function].name);
                 self.build(function, job);
+                self.weigh_specialisation(function);
             }
             self.at.function = None;
             if self.allocates {

@@ -72,6 +72,7 @@ impl<'p> Builder<'_, '_, 'p> {
 
     /// Binds each name to a copy of its part of a value that stays. A part that can't be copied is lent.
     pub fn bind_copies(&mut self, pattern: PatternId, subject: &Located) {
+        self.note_frozen_pattern(pattern);
         match *self.bare_pattern(pattern) {
             PatternKind::Bind(variable) => self.bind_copy(variable, subject),
             PatternKind::Constructor { variant, ref fields, .. } => {

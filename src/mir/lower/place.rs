@@ -41,6 +41,8 @@ pub struct Located {
     is_write_only: bool,
     /// It holds only a copy of what the expression names, so it must not be written.
     pub is_copy: bool,
+    /// Generic code took it for a copy that it could change, but at this type it is lent.
+    is_only_lent: bool,
     /// The field that it is.
     pub field: Option<Field>,
 }
@@ -57,6 +59,7 @@ impl Located {
             may_be_misaligned: false,
             is_write_only: false,
             is_copy: false,
+            is_only_lent: false,
             field: None,
         }
     }
@@ -128,6 +131,7 @@ impl Builder<'_, '_, '_> {
                 || adt.attributes.packed
                 || field.info.offset.is_some(),
             is_write_only: whole.is_write_only || field.info.write_only,
+            is_only_lent: false,
             field: Some(field),
             ..*whole
         }
@@ -137,7 +141,7 @@ impl Builder<'_, '_, '_> {
         let (place, ty) =
             (sequence.place.clone().project(index), self.types().element(sequence.ty).unwrap_or(Types::UNIT));
         match self.kind(sequence.ty) {
-            TyKind::Array(..) => Located { place, ty, field: None, ..*sequence },
+            TyKind::Array(..) => Located { place, ty, field: None, is_only_lent: false, ..*sequence },
             _ => Located::new(place, ty, false),
         }
     }
@@ -234,6 +238,10 @@ impl Builder<'_, '_, '_> {
         self.at(self.expr(id).span, |builder| {
             let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
             let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
+            builder.note_frozen_location(id, 0);
+            if is_slice {
+                builder.note_frozen_elements(id, &[builder.span()]);
+            }
             builder.borrow_place(located, ty, mutable, for_printing)
         })
     }
@@ -254,7 +262,7 @@ impl Builder<'_, '_, '_> {
         }
         self.check_not_register(&located);
         if mutable {
-            self.check_not_copy(&located);
+            self.check_writable(&located);
         }
         // Generic code can't tell whether its `ByRef 'a` is mutable. Inference knows which variables may change,
         // but nothing of temporaries.
@@ -273,6 +281,7 @@ impl Builder<'_, '_, '_> {
     pub fn slice(&mut self, id: ExprId, base: ExprId, start: Option<ExprId>, end: Option<ExprId>) -> Rvalue {
         let sequence = self.locate_sequence(base, true);
         self.check_not_register(&sequence);
+        self.note_frozen_elements(base, &[self.span()]);
         let mut bound =
             |bound: Option<ExprId>| bound.map(|bound| self.operand(bound)).map(|bound| self.lend(bound));
         let (start, given_end) = (bound(start), bound(end));
@@ -312,7 +321,14 @@ impl Builder<'_, '_, '_> {
         self.types().any_part(ty, |_, field| field.is_some_and(|field| field.info.write_only))
     }
 
-    pub fn check_not_copy(&mut self, located: &Located) {
+    pub fn check_writable(&mut self, located: &Located) {
+        if located.is_only_lent {
+            let message = "this changes what is only lent here, as at this type it can't be copied";
+            self.s.report(
+                self.error(codes::CANNOT_MOVE, message)
+                    .help("take it out with `swap`, and put it back afterwards"),
+            );
+        }
         if located.is_copy {
             let error = self.error(
                 codes::INTRINSIC,
@@ -343,7 +359,13 @@ impl Builder<'_, '_, '_> {
                 self.locate(inner, lasting)
             }
             ExprKind::Local(local) if self.s.checker.locals[local].stands_for.is_none() => {
-                self.variable(local)
+                let source = &self.s.checker.locals[local];
+                let is_lent = source.is_offered
+                    && !source.by_reference
+                    && self.variables[&local].home == Home::Borrowed;
+                let ground = is_lent.then(|| self.ground_of(id));
+                let is_only_lent = ground.is_some_and(|ty| !self.s.checker.is_declared_mutable(ty, None));
+                Located { is_only_lent, ..self.variable(local) }
             }
             ExprKind::Global(definition) if !self.s.is_function(definition) => {
                 let specialisation = self.specialise(id, definition);
@@ -362,7 +384,9 @@ impl Builder<'_, '_, '_> {
                     return None;
                 };
                 let whole = self.locate_through(base, path.len() - 1, lasting);
-                self.field(&whole, 0, index)
+                let is_only_lent =
+                    whole.is_only_lent && !self.s.checker.is_declared_mutable(path[0], Some(index));
+                Located { is_only_lent, ..self.field(&whole, 0, index) }
             }
             ExprKind::VariantField { base, adt, ref fields } => {
                 let whole = self.locate_through(base, self.s.hir.adts[adt].boxed.into(), lasting);
@@ -423,8 +447,11 @@ impl Builder<'_, '_, '_> {
 
     /// A reference that will still point at the same live thing after other code has run.
     fn pinned(&mut self, reference: Located, lasting: bool) -> Located {
+        // Even a resource that never changes may be consumed with all that it holds.
+        let may_go = !reference.is_stable
+            || matches!(reference.place.root, Root::Local(local) if self.usage(self.function.locals[local].ty).no_copy);
         // A box with a single owner can't be copied. The resource checker sees to it that it stays put.
-        let needs_copy = lasting && !reference.is_stable && !self.usage(reference.ty).no_copy;
+        let needs_copy = lasting && may_go && !self.usage(reference.ty).no_copy;
         if needs_copy || reference.is_register || reference.is_encoded {
             let copy = self.copy_of(&reference);
             copy.place.as_local().into_iter().for_each(|local| self.mark_as_view(local));

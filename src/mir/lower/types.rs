@@ -144,6 +144,9 @@ impl Specialiser<'_, '_> {
         self.erasure.instances = (!arguments.is_empty()).then_some(instances);
         let erased = known.unwrap_or_else(|| self.begin_adt(key, id));
         self.erasure.done.insert(ty, erased);
+        if self.hir.adts[id].usage == Usage::AFFINE {
+            self.check_finaliser_ignores_brands(id, arguments);
+        }
         self.erasure.depth += 1;
         // Also for a type seen at another mutability, to note which references are written through.
         let field_types = self.checker.member_types(id, arguments).0;
@@ -162,6 +165,17 @@ impl Specialiser<'_, '_> {
             self.settle_properties();
         }
         erased
+    }
+
+    fn check_finaliser_ignores_brands(&mut self, id: hir::AdtId, arguments: &[TypeId]) {
+        let ty = self.checker.types.adt(id, arguments);
+        if self.checker.finaliser_depends_on_brand(ty) {
+            let message = format!(
+                "the finaliser of `{}` would depend on a type that `exists` hides",
+                self.checker.describe(ty)
+            );
+            self.report(Diagnostic::error(codes::NOT_PHANTOM, self.at.span, message));
+        }
     }
 
     fn begin_adt(&mut self, key: TypeId, id: hir::AdtId) -> Ty {

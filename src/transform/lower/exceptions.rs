@@ -170,10 +170,7 @@ impl Lowering<'_> {
     /// The file and the line.
     pub(super) fn position(&self, span: Span) -> [Operand; 2] {
         let file = Value::String(Symbol::from(&self.sources.file(span.file).short_name));
-        [
-            Operand::constant(Types::STRING, file),
-            Operand::int(Types::UINT32, self.sources.position(span).line.into()),
-        ]
+        [Operand::constant(Types::STRING, file), Operand::int(Types::UINT32, self.sources.line(span).into())]
     }
 
     fn can_raise(&self, terminator: &Terminator) -> bool {

@@ -81,11 +81,18 @@ fn programs_end_as_the_manual_says() -> Verdict {
             1,
             "word 8\nUncaught IndexBoundsError exception raised at main.bitc:4\n",
         ),
+        (
+            HOST,
+            "try { def held = Held(); 1 / (sizeof(word) - 8); use(held) } catch e otherwise 0",
+            1,
+            "word 8\nUncaught DivideByZero exception raised at main.bitc:4\n",
+        ),
         (HOST, "panic(\"{:>3}\", 7)", 1, "word 8\npanic at main.bitc:4:   7\n"),
     ];
     for (target, ending, status, output) in endings {
         let text = format!(
-            "import bitc.io\ndef main() : int32 =\n  println(\"word {{}}\", sizeof(word))\n  {ending}\n"
+            "import bitc.io\ndef main() : int32 =\n  println(\"word {{}}\", sizeof(word))\n  {ending}\n\
+             linear unboxed struct Held {{}}\ndef use(Held()) : int32 = 0\n"
         );
         run(&text, target, Way::Interpreted)?.exits(status)?.prints(output)?;
     }

@@ -37,6 +37,10 @@ pub const INPUTS: &[Input] = &[
         let body = each(10_000, |n| format!("  def x{n} = dup(y)\n  when y == {n} do return\n"));
         format!("def f(y : int32) =\n{body}")
     }),
+    accepted("local-functions", || {
+        let body = each(20_000, |n| format!("  def f{}(a : int32) = f{n}(a)\n", n + 1));
+        format!("def f() =\n  def f0(a : int32) = a\n{body}  f20000(1)\n")
+    }),
     accepted("table", || {
         format!("def table : uint32[100000] = array({}0)\n", each(99_999, |n| format!("{n}, ")))
     }),
@@ -46,6 +50,10 @@ pub const INPUTS: &[Input] = &[
     accepted("cases", || {
         let cases = each(20_000, |n| format!("  case {n} in {}\n", n * 7));
         format!("def f(x : int32) : int32 =\n  match x\n{cases}  otherwise 0\n")
+    }),
+    accepted("string-cases", || {
+        let cases = each(20_000, |n| format!("  case \"{n}\" in {n}\n"));
+        format!("def f(x : string) : int32 =\n  match x\n{cases}  otherwise 0\n")
     }),
     refused("sum", "syntax/too-deep", || format!("def f(x : int32) = x{}\n", " + x".repeat(HUGE))),
     refused("parentheses", "syntax/too-deep", || {
@@ -58,6 +66,9 @@ pub const INPUTS: &[Input] = &[
     }),
     refused("deepening-type", "type/too-large", || {
         format!("def f0(x) = dup(x)\n{}", each(12, |n| format!("def f{}(x) = f{n}(f{n}(x))\n", n + 1)))
+    }),
+    refused("doubling-constraints", "type/too-large", || {
+        format!("def f0(x) = x.a\n{}", each(12, |n| format!("def f{}(x) = f{n}(f{n}(x))\n", n + 1)))
     }),
     refused("doubling-typedef", "type/too-large", || {
         let names = each(12, |n| format!("typedef T{}('a) = T{n}(T{n}('a))\n", n + 1));
@@ -76,6 +87,10 @@ pub const INPUTS: &[Input] = &[
     refused("recursive-initialiser", "const/limit", || {
         "def f(n : int32) : int32 = 1 + f(n)\ndef x = f(1)\n".into()
     }),
+    refused("initialiser-with-wide-frames", "const/limit", || {
+        let (locals, sum) = (each(500, |n| format!("  def a{n} = n\n")), each(500, |n| format!(" + a{n}")));
+        format!("def f(n : int32) : int32 =\n{locals}  f(n + 1){sum}\ndef x = f(0)\n")
+    }),
     refused("allocating-initialiser", "const/limit", || {
         "def x = { def all = nil; while true do all := (1 : int64) :: all; all }\n".into()
     }),
@@ -83,9 +98,26 @@ pub const INPUTS: &[Input] = &[
         let declarations = "trait T('a) is\n  m : fn('a) -> bool\nwhere T(('a, 'a))\ninstance T('a) is\n";
         format!("{declarations}  m = lambda (x) m((x, x))\ndef y = m(true)\n")
     }),
+    refused("branching-search", "type/endless-search", || {
+        let method = "is m = lambda (x, y) ()";
+        let base = format!("trait T('a, 'b) is m : fn('a, 'b) -> ()\ninstance T(bool, 'b) {method}\n");
+        let step =
+            format!("where T('a, list('b)), T('a, boxed('b))\ninstance T(optional('a), 'b) {method}\n");
+        format!("{base}{step}def main() = m({}true{}, ())\n", "some(".repeat(40), ")".repeat(40))
+    }),
+    refused("method-search", "type/endless-search", || {
+        let method = "def S.m(self, other, x) : () = other.m(other, (x, x))\n";
+        format!("unboxed struct S {{}}\n{method}def main() = S().m(S(), true)\n")
+    }),
     refused("doubling-specialisation", "type/endless-specialisation", || {
         let chain = each(40, |n| format!("def f{}(x) = {{ f{n}((x, ())); f{n}((x, true)) }}\n", n + 1));
         format!("def f0(x) = ()\n{chain}def main() = f40(())\n")
+    }),
+    refused("long-specialisation", "type/endless-specialisation", || {
+        let body = "  s := s * 3 + 1\n".repeat(2_000);
+        format!(
+            "def f : fn('a) -> int32\ndef f(x) =\n  def s = 0\n{body}  f(dup(x)) + s\ndef main() = f(true)\n"
+        )
     }),
     refused("specialisation", "type/endless-specialisation", || {
         "def f : fn('a) -> bool\ndef f(x) = f(dup(x))\ndef main() = { f(true); () }\n".into()
