@@ -179,9 +179,8 @@ impl Checker<'_> {
             choices.iter().partition(|&&ty| self.types.unknown(ty).is_some());
         let (bare, nested) = (self.types.variables(&bare), self.types.variables(&nested));
         for (variable, argument) in scheme.variables.iter().zip(&mut key.arguments) {
-            if !nested.contains(variable)
-                && !(self.types.has_const && self.types.mentions(*argument, |con| con == Con::Const))
-            {
+            let is_const = self.types.has_const && self.types.mentions(*argument, |con| con == Con::Const);
+            if !nested.contains(variable) && !is_const {
                 *argument = if bare.contains(variable) {
                     self.types.plain(*argument)
                 } else {

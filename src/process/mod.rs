@@ -39,7 +39,7 @@ impl Scratch {
     }
 
     pub fn create(&self, name: &str) -> Fallible<std::fs::File> {
-        Ok(std::fs::File::create(self.path().join(name)).map_err(scratch_error)?)
+        std::fs::File::create(self.path().join(name)).map_err(scratch_error)
     }
 
     pub fn write(&self, name: &str, bytes: &[u8]) -> Fallible<std::path::PathBuf> {
