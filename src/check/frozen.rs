@@ -6,6 +6,7 @@
 use super::Facts;
 use super::call_graph::Node;
 use super::codes::FROZEN;
+use super::known::functions_in_use;
 use super::locals::{is_pointer, mentioned_local, passed_locals, steps};
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
@@ -28,7 +29,8 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let lending = facts.types.holding(program, |_| true, |ty| program.types.is_borrow(ty));
     let mut search = Search { program, facts, lending, seen: FxHashSet::default() };
     let mut reported = FxHashSet::default();
-    for (id, function) in program.functions.iter_enumerated() {
+    let in_use = functions_in_use(program, &facts.calls);
+    for (id, function) in program.functions.iter_enumerated().filter(|(id, _)| in_use.contains(id.index())) {
         for statement in function.blocks.iter().flat_map(|block| &block.statements) {
             let frozen = program.frozen.get(&statement.span).into_iter().flatten();
             let holders = frozen.filter_map(|&frozen| search.borrowed(id, statement, frozen)).collect();

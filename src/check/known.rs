@@ -1,8 +1,11 @@
 //! Which closure or implementation a local holds, where the flow of values in one function settles it.
 
-use super::graphs::reverse_postorder;
+use super::call_graph::{CallGraph, NodeId};
+use super::graphs::{reachable, reverse_postorder};
 use super::locals::{LocalUses, operand_local};
 use crate::mir::*;
+use fixedbitset::FixedBitSet;
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -144,3 +147,20 @@ pub fn is_empty_environment(types: &Types, ty: Ty) -> bool {
 
 /// How far into the captures of a capture knowledge goes.
 const DEEPEST_CAPTURE: usize = 3;
+
+/// All but the functions that have given way everywhere to copies that know their function arguments.
+///
+/// Such a function never runs, and would be blamed for whatever any closure of the right type can do.
+pub fn functions_in_use(program: &Program, calls: &CallGraph) -> FixedBitSet {
+    let mut versions: FxHashMap<_, usize> = FxHashMap::default();
+    program.functions.iter().for_each(|function| *versions.entry(function.span).or_default() += 1);
+    let may_be_replaced = |function: &Function| {
+        function.convention == Convention::Internal
+            && versions[&function.span] > 1
+            && function.parameters().any(|local| can_be_known(&program.types, function.locals[local].ty))
+    };
+    let edges: IndexVec<NodeId, Vec<NodeId>> =
+        calls.nodes().map(|node| calls.edges(node).iter().map(|edge| edge.target).collect()).collect();
+    let kept = program.functions.iter_enumerated().filter(|(_, function)| !may_be_replaced(function));
+    reachable(&edges, kept.map(|(id, _)| id.into()))
+}

@@ -4,6 +4,7 @@
 //! during inference, by Tarjan's algorithm: a definition that mentions an unfinished one waits to be generalised with it.
 
 use super::annotation::Converter;
+use super::captures::Mention;
 use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
 use super::types::{Con, GENERIC, TypeId, Types, VariableKind};
@@ -41,8 +42,8 @@ struct Unfinished {
     level: u32,
     /// A generic declaration, which lets recursive calls use other types.
     declared: Option<(Rc<Scheme>, Vec<TypeId>)>,
-    /// What each recursive mention has put for the variables of `declared`.
-    mentions: Vec<Vec<(TypeId, TypeId)>>,
+    /// The recursive mentions that `declared` has served.
+    mentions: Vec<Mention>,
     promises: Vec<Promise>,
     /// The open variables of the later members of its group, while its own body is being inferred. Among the other
     /// open variables, they would be gone over again by every member in between.
@@ -102,7 +103,11 @@ impl Checker<'_> {
                 let (ty, chosen) = self.instantiate(&scheme, span);
                 let chosen =
                     Vec::from_iter(own.into_iter().zip(chosen).map(|(own, (_, chosen))| (own, chosen)));
-                self.definitions.stack[index].mentions.push(chosen.clone());
+                // What these must be is known only when the group ends, so no local binding may decide them.
+                for &(_, usage) in Vec::from_iter(chosen.iter().filter(|pair| self.is_usage(pair.1))) {
+                    let _ = self.types.lower(usage, self.definitions.stack[index].level);
+                }
+                self.definitions.stack[index].mentions.push(Mention { span, chosen: chosen.clone() });
                 (ty, chosen)
             }
         }
@@ -264,26 +269,6 @@ impl Checker<'_> {
         self.types.variables(&[ty]).into_iter().filter(|&variable| self.is_usage(variable)).collect()
     }
 
-    /// A declaration leaves out how restricted its functions are. A recursive mention at the definition's own types
-    /// shares that with it, as if there were no declaration.
-    fn share_usages(&mut self, index: usize) {
-        let members = self.definitions.stack[index..].iter_mut();
-        for chosen in Vec::from_iter(members.flat_map(|member| std::mem::take(&mut member.mentions))) {
-            let is_usage =
-                |ty| self.is_usage(ty) || matches!(self.types.con(ty), Some(Con::Usage(_) | Con::Join));
-            let (usages, types): (Vec<_>, Vec<_>) =
-                chosen.into_iter().partition(|pair: &(TypeId, TypeId)| is_usage(pair.0));
-            let is_own = types.iter().all(|&(own, chosen)| self.types.core(own) == self.types.core(chosen));
-            for (own, chosen) in usages {
-                // Where they differ, the check of the specialised program decides.
-                if is_own || self.types.con(own).is_some() {
-                    let _ = self.types.unify(own, chosen);
-                }
-            }
-        }
-        self.solve();
-    }
-
     /// Unless it says otherwise, the first parameter of `def S.m` is an `S`, and that of `main` a `string[]`.
     fn apply_first_parameter(&mut self, id: DefId, lambda: &hir::Lambda, signature: TypeId) {
         let Some(&first) = self.types.as_function(signature).as_ref().and_then(|it| it.parameters.first())
@@ -326,7 +311,9 @@ impl Checker<'_> {
         if group.len() > 1 {
             self.definitions.recursive.extend(group.iter().map(|member| member.0));
         }
-        self.share_usages(index);
+        let members = self.definitions.stack[index..].iter_mut();
+        let mentions = Vec::from_iter(members.flat_map(|member| std::mem::take(&mut member.mentions)));
+        self.restrict_mentions(marks, &mentions);
         self.conclude(marks);
         let (general, fixed): (Vec<&(DefId, TypeId)>, Vec<_>) =
             group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));

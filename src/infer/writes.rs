@@ -194,9 +194,7 @@ impl Checker<'_> {
             (None, written) => (written, member.path.len() - 1),
         };
         let is_field = matches!(member.kind, MemberKind::Field(..) | MemberKind::Method(_));
-        let is_in_local = site.writable
-            && depth == 0
-            && needed.is_none_or(|ty| self.types.con(ty) != Some(Con::Const) || method.is_some());
+        let is_in_local = site.writable && depth == 0;
         if let Some(ty) = needed
             && !(is_field && (is_in_local || self.widen(ty, &[], true)))
         {

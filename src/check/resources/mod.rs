@@ -16,21 +16,19 @@ mod usage;
 mod wording;
 
 use super::Facts;
-use super::call_graph::{CallGraph, Node, NodeId};
+use super::call_graph::{CallGraph, Node};
 use super::exceptions::Exceptions;
-use super::graphs::reachable;
-use super::known::can_be_known;
+use super::known::functions_in_use;
 use super::type_graph::TypeGraph;
 use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::source::SourceMap;
-use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
 use loans::Loans;
 use paths::Paths;
 use replacements::Replacements;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
     let Facts { types, calls, exceptions, .. } = facts;
@@ -106,7 +104,7 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
     let loans: IndexVec<FunctionId, Loans> =
         program.functions.indices().map(|id| Loans::of(body(id), &carriers)).collect();
     let replacements = Replacements::of(around, &loans);
-    let in_use = functions_in_use(around);
+    let in_use = functions_in_use(program, around.calls);
 
     let mut findings = Vec::new();
     for id in program.functions.indices().filter(|id| in_use.contains(id.index())) {
@@ -138,21 +136,4 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
         findings.extend(errors.into_iter().map(|error| (error, Some(id))));
     }
     findings
-}
-
-/// All but the functions that have given way everywhere to copies that know their function arguments.
-///
-/// Such a function never runs, and would be blamed for whatever any closure of the right type can do.
-fn functions_in_use(Surroundings { program, calls, .. }: Surroundings) -> FixedBitSet {
-    let mut versions: FxHashMap<_, usize> = FxHashMap::default();
-    program.functions.iter().for_each(|function| *versions.entry(function.span).or_default() += 1);
-    let may_be_replaced = |function: &Function| {
-        function.convention == Convention::Internal
-            && versions[&function.span] > 1
-            && function.parameters().any(|local| can_be_known(&program.types, function.locals[local].ty))
-    };
-    let edges: IndexVec<NodeId, Vec<NodeId>> =
-        calls.nodes().map(|node| calls.edges(node).iter().map(|edge| edge.target).collect()).collect();
-    let kept = program.functions.iter_enumerated().filter(|(_, function)| !may_be_replaced(function));
-    reachable(&edges, kept.map(|(id, _)| id.into()))
 }

@@ -135,7 +135,9 @@ impl Builder<'_, '_, '_> {
             && self.s.checker.needs_no_instances(local)
             && self.s.checker.captured_by(value).iter().any(is_restricted)
         {
-            self.lift(value, self.s.hir.locals[local].name.map_or("lambda", |name| name.as_str()));
+            let name = self.s.hir.locals[local].name.map_or("lambda", |name| name.as_str());
+            let chosen = self.s.checker.least_usages_of(local, &self.scope.substitution);
+            self.with_chosen(chosen, |builder| builder.lift(value, name));
         }
     }
 
@@ -221,6 +223,10 @@ impl Builder<'_, '_, '_> {
         lower: impl FnOnce(&mut Self) -> T,
     ) -> T {
         let chosen = self.s.checker.specialise_local(id, local, &mut self.scope.substitution);
+        self.with_chosen(chosen, lower)
+    }
+
+    fn with_chosen<T>(&mut self, chosen: Vec<(TypeId, TypeId)>, lower: impl FnOnce(&mut Self) -> T) -> T {
         if chosen.is_empty() {
             return lower(self);
         }

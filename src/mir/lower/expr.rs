@@ -148,7 +148,8 @@ impl Builder<'_, '_, '_> {
             return Computed::Rvalue(Rvalue::Aggregate { variant, fields });
         };
         // With nothing in it that could change or die, one box serves every use.
-        let is_shared = fields.is_empty() && !self.types().properties(contents).finalised;
+        let is_affine = self.types().adt(contents).is_some_and(|adt| adt.declared_usage == Usage::AFFINE);
+        let is_shared = fields.is_empty() && !(is_affine && self.types().properties(contents).finalised);
         Computed::Operand(match is_shared {
             true => Operand::constant(ty, Value::Boxed { variant, fields: Vec::new() }),
             false => self.boxed(ty, Rvalue::Aggregate { variant, fields }),

@@ -1,6 +1,7 @@
 //! Notes which borrows are of something `const`, for `check/frozen.rs`.
 
 use super::builder::Builder;
+use super::place::Home;
 use crate::infer::{Con, Member, MemberKind, TypeId};
 use crate::resolve::hir::{ExprId, ExprKind, PatternId, PatternKind};
 use crate::source::Span;
@@ -13,20 +14,35 @@ impl Builder<'_, '_, '_> {
         }
         let (mut id, ground) = (self.s.hir.bare(id), self.ground_of(id));
         let path = self.s.checker.path_to_elements(ground);
-        let mut around = vec![path[references.min(path.len() - 1)]];
+        let (mut around, mut declared) = (vec![path[references.min(path.len() - 1)]], Vec::new());
+        let mut is_in_root = references == 0;
         // Generic code doesn't see that a member lies in something `const`, or is declared so.
         while let (0, &ExprKind::Member { base, name }) = (references, &self.expr(id).kind)
             && let Some(Member { path, kind: MemberKind::Field(adt, field) }) =
                 self.find_member(base, name.symbol)
             && let Some((_, arguments)) = self.s.checker.types.as_adt(path[path.len() - 1])
         {
-            around.extend([path[path.len() - 1], self.s.checker.member_types(adt, &arguments).0[0][field]]);
+            around.push(path[path.len() - 1]);
+            declared.push(self.s.checker.member_types(adt, &arguments).0[0][field]);
             if path.len() > 1 {
+                is_in_root = false;
                 break;
             }
             id = self.s.hir.bare(base);
         }
-        around.into_iter().for_each(|ty| self.note_frozen(ty, &[self.span()]));
+        if is_in_root && self.is_const_only_by_chance(id) {
+            around.clear();
+        }
+        around.into_iter().chain(declared).for_each(|ty| self.note_frozen(ty, &[self.span()]));
+    }
+
+    /// A generic local is free to change its own copy, though a type variable has brought `const` along with it.
+    fn is_const_only_by_chance(&self, id: ExprId) -> bool {
+        let ExprKind::Local(local) = self.expr(id).kind else { return false };
+        let (checker, state) = (&self.s.checker, &self.s.checker.locals[local]);
+        !state.by_reference
+            && self.variables.get(&local).is_some_and(|variable| variable.home != Home::Borrowed)
+            && !checker.types.mentions(state.ty(), |con| con == Con::Const)
     }
 
     /// The same for the elements of a sequence.
@@ -42,9 +58,14 @@ impl Builder<'_, '_, '_> {
     /// The same for the names of a pattern, any of which may be lent.
     pub fn note_frozen_pattern(&mut self, pattern: PatternId) {
         if self.s.checker.types.has_const {
-            let ground = self.ground(self.s.checker.pattern_types[pattern]);
-            self.note_frozen(ground, &self.places_of_names(pattern));
+            self.note_frozen_names(pattern, &self.places_of_names(pattern));
         }
+    }
+
+    /// The same for names of what a pattern matches.
+    pub fn note_frozen_names(&mut self, pattern: PatternId, names: &[Span]) {
+        let ground = self.ground(self.s.checker.pattern_types[pattern]);
+        self.note_frozen(ground, names);
     }
 
     pub fn places_of_names(&self, pattern: PatternId) -> Vec<Span> {

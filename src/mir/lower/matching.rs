@@ -113,7 +113,10 @@ impl Builder<'_, '_, '_> {
         let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
         if lends_first {
             let first = self.function.locals.len();
-            arm.binder.into_iter().for_each(|binder| self.bind_copy(binder, &subject.located));
+            if let Some(binder) = arm.binder {
+                self.note_frozen_names(pattern, &[self.s.hir.locals[binder].span]);
+                self.bind_copy(binder, &subject.located);
+            }
             self.bind_copies(pattern, &subject.located);
             if subject.consumed.is_some() {
                 (first..self.function.locals.len()).for_each(|copy| self.mark_as_view(Local::new(copy)));

@@ -23,7 +23,7 @@ pub struct Reach {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Fact {
-    /// On the heap or on the stack.
+    /// On the heap, on the stack, or with one owner in the image.
     SomethingIsCounted,
     HeapIsUsed,
     Closure(ClosureId),
@@ -275,6 +275,9 @@ impl Search<'_> {
     }
 
     fn object(&mut self, object: &StaticObject) {
+        if object.can_die {
+            self.learn(Fact::SomethingIsCounted);
+        }
         for id in self.implementations.remove(&object.reference).into_iter().flatten() {
             self.learn(Fact::Implementation(id));
         }
