@@ -86,7 +86,7 @@ fn block(block: &Node, form: Form, statements: &[Statement], words: &mut [Word])
         is_tall |= this_is_tall;
         previous_is_tall = this_is_tall;
         if let Some(semicolon) = statement.semicolon {
-            if statement.nodes.last().is_some_and(|last| !ends_in_bare_block(last)) {
+            if statement.nodes.last().is_some_and(|last| !ends_in_bare_block(last, words)) {
                 move_break_after(semicolon, words);
             }
             is_tall |= words[semicolon].starts_line;
@@ -104,17 +104,22 @@ fn block(block: &Node, form: Form, statements: &[Statement], words: &mut [Word])
             words[start].starts_line |=
                 is_tall && last.is_some_and(|last| matches!(last.shape, Shape::Construct(_)));
         }
-        Form::AttachedValue => _ = join(start, words),
+        Form::AttachedValue => {
+            join(start, words);
+            // A comment keeps the value on a line of its own, so the `;` must leave that line.
+            words[end].starts_line |= words[start].starts_line;
+        }
         _ => {}
     }
     is_tall && form != Form::Braces
 }
 
 /// Whether a `;` on the same line would belong to a block inside this.
-fn ends_in_bare_block(mut node: &Node) -> bool {
+fn ends_in_bare_block(mut node: &Node, words: &[Word]) -> bool {
     loop {
         let inner = match &node.shape {
             Shape::Construct(nodes) => nodes.last(),
+            Shape::Block(Form::AttachedValue, _) if words[node.start()].starts_line => None,
             Shape::Block(Form::Value | Form::AttachedValue, statements) => statements[0].nodes.last(),
             _ => None,
         };
