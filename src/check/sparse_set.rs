@@ -15,7 +15,7 @@ pub struct SparseSet<I> {
     members: PhantomData<I>,
 }
 
-type Chunk = [u64; 16];
+type Chunk = [u64; 32];
 
 const CHUNK_BITS: u32 = size_of::<Chunk>() as u32 * 8;
 
