@@ -1,5 +1,5 @@
 CARGO ?= cargo
-SUITE = $(CARGO) test --locked --test suite -- --quiet
+SUITE = $(CARGO) test --locked --test suite --
 
 .PHONY: bench boot build kernel lint reference soak soak-cases soak-differential soak-fuzz soak-inference soak-mutation test test-install
 
@@ -29,7 +29,7 @@ reference:
 test:
 	@scripts/install-packages test
 	$(CARGO) test --locked --profile dev --lib -- --quiet $(ONLY)
-	$(SUITE) $(ONLY)
+	$(SUITE) --quiet $(ONLY)
 
 # Measures against clang and rustc. ONLY="time sha256" chooses parts and programs.
 bench:
@@ -41,7 +41,7 @@ test-install:
 	@scripts/install-packages build
 	scripts/test-install
 
-# The long form of the random tests, which docs/testing.md describes.
+# The long form of the random tests, which docs/testing.md describes. Each test is named as it ends, to show progress.
 FIRST_SEED ?= 0
 HOST_PROGRAMS ?= 20000
 BARE_PROGRAMS ?= 1000
