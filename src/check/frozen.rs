@@ -1,7 +1,7 @@
 //! Nothing writes through a borrow of what is `const`.
 //!
-//! Inference refuses such a loan where it sees one. Generic code and patterns make others, whose borrowers may write to
-//! the fields that are declared `mutable`. This follows each of those to wherever it is passed.
+//! Inference refuses to lend it as `mutable`. Any other borrower may still write to the fields that are declared
+//! `mutable`, so this follows each such loan to wherever it is passed.
 
 use super::Facts;
 use super::call_graph::Node;
@@ -31,14 +31,23 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let mut reported = FxHashSet::default();
     let in_use = functions_in_use(program, &facts.calls);
     for (id, function) in program.functions.iter_enumerated().filter(|(id, _)| in_use.contains(id.index())) {
+        let frozen = |span: Span| program.frozen.get(&span).into_iter().flatten().copied();
+        let mut loans: Vec<(Span, Vec<Holder>)> = Vec::new();
+        for (local, declared) in function.locals.iter_enumerated() {
+            if declared.name.is_some() && matches!(program.types.kind(declared.ty), TyKind::Slice(_)) {
+                let holders = frozen(declared.span).map(|frozen| Holder { function: id, local, frozen });
+                loans.push((declared.span, holders.collect()));
+            }
+        }
         for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-            let frozen = program.frozen.get(&statement.span).into_iter().flatten();
-            let holders = frozen.filter_map(|&frozen| search.borrowed(id, statement, frozen)).collect();
-            if let Some(write) = search.first_write(holders).filter(|_| reported.insert(statement.span)) {
+            let holders = frozen(statement.span).filter_map(|frozen| search.borrowed(id, statement, frozen));
+            loans.push((statement.span, holders.collect()));
+        }
+        for (span, holders) in loans {
+            if let Some(write) = search.first_write(holders).filter(|_| reported.insert(span)) {
                 let message =
                     "this is `const`, so it can't be lent to something that changes its mutable fields";
-                let error =
-                    Diagnostic::error(FROZEN, statement.span, message).label(write, "it is changed here");
+                let error = Diagnostic::error(FROZEN, span, message).label(write, "it is changed here");
                 diagnostics.push(program.with_requests(id, error, sources));
             }
         }

@@ -150,6 +150,20 @@ impl Checker<'_> {
         types
     }
 
+    /// The type of a field, as it lies in a location of type `whole`.
+    pub fn type_of_field(&mut self, whole: TypeId, variant: usize, field: usize) -> TypeId {
+        let Some((adt, _)) = self.types.as_adt(whole) else { return Types::ERROR };
+        self.step_type(whole, Step::Field { adt, variant, field })
+    }
+
+    /// The same for an element. Only an array's elements lie in it.
+    pub fn type_of_element(&mut self, owner: TypeId) -> Option<TypeId> {
+        match self.types.core_con(owner) {
+            Some(Con::Named(TypeHead::Array)) => Some(self.step_type(owner, Step::Element)),
+            _ => self.types.element(owner),
+        }
+    }
+
     pub(super) fn step_type(&mut self, whole: TypeId, step: Step) -> TypeId {
         match (step, self.types.core_view(whole)) {
             (Step::Field { adt, variant, field }, Some((Con::Named(TypeHead::Adt(own)), arguments)))

@@ -78,11 +78,6 @@ impl Checker<'_> {
     pub(super) fn review_loan(&mut self, loan: Loan) {
         if self.types.says_mutable(loan.target) {
             self.check_mutable_loan(loan, true);
-        } else if self.types.declares_mutable(loan.target)
-            && let Ok(path) = self.loan_path(loan)
-            && self.step_types(&path).iter().any(|&ty| self.types.con(ty) == Some(Con::Const))
-        {
-            self.report_immutable(loan.place, &path, "lent to something that may change its mutable fields");
         }
     }
 

@@ -1,97 +1,143 @@
 //! Notes which borrows are of something `const`, for `check/frozen.rs`.
+//!
+//! An expression's own type doesn't tell: an annotation may leave `const` out, and generic code doesn't see that a
+//! member lies in something `const`. So a location's types are worked out afresh from its root.
 
 use super::builder::Builder;
 use super::place::Home;
 use crate::infer::{Con, Member, MemberKind, TypeId};
-use crate::resolve::hir::{ExprId, ExprKind, PatternId, PatternKind};
+use crate::resolve::hir::{ExprId, ExprKind, LocalId, PatternId, PatternKind};
 use crate::source::Span;
 
 impl Builder<'_, '_, '_> {
     /// The borrow that is made at the current span is of an expression, followed through this many references.
     pub fn note_frozen_location(&mut self, id: ExprId, references: usize) {
-        if !self.s.checker.types.has_const {
-            return;
-        }
-        let (mut id, ground) = (self.s.hir.bare(id), self.ground_of(id));
-        let path = self.s.checker.path_to_elements(ground);
-        let (mut around, mut declared) = (vec![path[references.min(path.len() - 1)]], Vec::new());
-        let mut is_in_root = references == 0;
-        // Generic code doesn't see that a member lies in something `const`, or is declared so.
-        while let (0, &ExprKind::Member { base, name }) = (references, &self.expr(id).kind)
-            && let Some(Member { path, kind: MemberKind::Field(adt, field) }) =
-                self.find_member(base, name.symbol)
-            && let Some((_, arguments)) = self.s.checker.types.as_adt(path[path.len() - 1])
-        {
-            around.push(path[path.len() - 1]);
-            declared.push(self.s.checker.member_types(adt, &arguments).0[0][field]);
-            if path.len() > 1 {
-                is_in_root = false;
-                break;
-            }
-            id = self.s.hir.bare(base);
-        }
-        if is_in_root && self.is_const_only_by_chance(id) {
-            around.clear();
-        }
-        around.into_iter().chain(declared).for_each(|ty| self.note_frozen(ty, &[self.span()]));
-    }
-
-    /// A generic local is free to change its own copy, though a type variable has brought `const` along with it.
-    fn is_const_only_by_chance(&self, id: ExprId) -> bool {
-        let ExprKind::Local(local) = self.expr(id).kind else { return false };
-        let (checker, state) = (&self.s.checker, &self.s.checker.locals[local]);
-        !state.by_reference
-            && self.variables.get(&local).is_some_and(|variable| variable.home != Home::Borrowed)
-            && !checker.types.mentions(state.ty(), |con| con == Con::Const)
+        self.location_types(id, references).into_iter().for_each(|ty| self.note_frozen(ty, self.span()));
     }
 
     /// The same for the elements of a sequence.
-    pub fn note_frozen_elements(&mut self, sequence: ExprId, borrows: &[Span]) {
-        if self.s.checker.types.has_const {
-            let ground = self.ground_of(sequence);
-            let owner = *self.s.checker.path_to_elements(ground).last().unwrap_or(&ground);
-            let element = self.s.checker.types.element(owner);
-            [owner].into_iter().chain(element).for_each(|ty| self.note_frozen(ty, borrows));
+    pub fn note_frozen_elements(&mut self, sequence: ExprId) {
+        self.element_types(sequence).into_iter().for_each(|ty| self.note_frozen(ty, self.span()));
+    }
+
+    /// An `ArrayRef` is passed on with no new borrow, so one that says `const` is noted where it is declared.
+    pub fn note_frozen_slice(&mut self, variable: LocalId) {
+        if self.s.checker.types.has_const
+            && let Some(element) =
+                self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.locals[variable].ty())
+            && self.says_const(element)
+        {
+            let element = self.ground(element);
+            self.note_frozen(element, self.s.hir.locals[variable].span);
         }
     }
 
-    /// The same for the names of a pattern, any of which may be lent.
-    pub fn note_frozen_pattern(&mut self, pattern: PatternId) {
-        if self.s.checker.types.has_const {
-            self.note_frozen_names(pattern, &self.places_of_names(pattern));
+    /// Any name of a pattern may be lent its part of a location that has these types, and the pattern's own.
+    pub fn note_frozen_pattern(&mut self, pattern: PatternId, binder: Option<LocalId>, types: &[TypeId]) {
+        if !self.s.checker.types.has_const {
+            return;
+        }
+        let own = self.ground(self.s.checker.pattern_types[pattern]);
+        for &ty in types.iter().chain([&own]) {
+            binder.into_iter().for_each(|binder| self.note_frozen(ty, self.s.hir.locals[binder].span));
+            self.note_frozen_names(pattern, ty);
         }
     }
 
-    /// The same for names of what a pattern matches.
-    pub fn note_frozen_names(&mut self, pattern: PatternId, names: &[Span]) {
-        let ground = self.ground(self.s.checker.pattern_types[pattern]);
-        self.note_frozen(ground, names);
-    }
-
-    pub fn places_of_names(&self, pattern: PatternId) -> Vec<Span> {
+    fn note_frozen_names(&mut self, pattern: PatternId, ty: TypeId) {
         match *self.bare_pattern(pattern) {
-            PatternKind::Bind(variable) => vec![self.s.hir.locals[variable].span],
-            PatternKind::Constructor { ref fields, .. } => {
-                fields.iter().flat_map(|field| self.places_of_names(field.1)).collect()
+            PatternKind::Bind(variable) => self.note_frozen(ty, self.s.hir.locals[variable].span),
+            PatternKind::Constructor { variant, ref fields, .. } => {
+                let value = self.s.checker.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
+                let whole = self.s.checker.types.pointee(value).unwrap_or(value);
+                for &(index, field) in fields {
+                    let part = self.s.checker.type_of_field(whole, variant, index);
+                    self.note_frozen_names(field, part);
+                }
             }
-            _ => Vec::new(),
+            _ => {}
         }
     }
 
-    fn note_frozen(&mut self, ground: TypeId, borrows: &[Span]) {
+    /// The types of what lies this many references from an expression. There are none if no type says `const`.
+    pub fn location_types(&mut self, id: ExprId, references: usize) -> Vec<TypeId> {
+        if !self.s.checker.types.has_const {
+            return Vec::new();
+        }
+        let own = self.ground_of(id);
+        if references > 0 {
+            let path = self.s.checker.path_to_elements(own);
+            return vec![path[references.min(path.len() - 1)]];
+        }
+        if let Some(inner) = self.s.hir.inside(id) {
+            let mut types = self.location_types(inner, 0);
+            types.extend(
+                (self.says_const(self.s.checker.expr_types[id]) && !types.contains(&own)).then_some(own),
+            );
+            return types;
+        }
+        match self.expr(id).kind {
+            ExprKind::Local(local) if self.is_const_only_by_chance(local) => {
+                vec![self.s.checker.types.plain(own)]
+            }
+            ExprKind::Member { base, name } => match self.find_member(base, name.symbol) {
+                Some(Member { path, kind: MemberKind::Field(_, field) }) => {
+                    self.field_types(base, path.len() - 1, &[(0, field)])
+                }
+                _ => vec![own],
+            },
+            ExprKind::VariantField { base, adt, ref fields } => {
+                self.field_types(base, self.s.hir.adts[adt].boxed.into(), fields)
+            }
+            ExprKind::Index { base, .. } => self.element_types(base),
+            ExprKind::Slice { base, .. } => {
+                let elements = self.element_types(base).into_iter();
+                elements.map(|element| self.s.checker.types.apply(Con::ArrayRef, &[element])).collect()
+            }
+            _ => vec![own],
+        }
+    }
+
+    pub fn element_types(&mut self, sequence: ExprId) -> Vec<TypeId> {
+        let own = self.ground_of(sequence);
+        let references = self.s.checker.path_to_elements(own).len() - 1;
+        let owners = self.location_types(sequence, references).into_iter();
+        owners.filter_map(|owner| self.s.checker.type_of_element(owner)).collect()
+    }
+
+    fn field_types(&mut self, base: ExprId, references: usize, fields: &[(usize, usize)]) -> Vec<TypeId> {
+        let mut types = Vec::new();
+        for whole in self.location_types(base, references) {
+            for &(variant, field) in fields {
+                let part = self.s.checker.type_of_field(whole, variant, field);
+                types.extend((!types.contains(&part)).then_some(part));
+            }
+        }
+        types
+    }
+
+    /// A generic local is free to change its own copy, though a type variable has brought `const` along with it.
+    fn is_const_only_by_chance(&self, local: LocalId) -> bool {
+        let state = &self.s.checker.locals[local];
+        !state.by_reference
+            && self.variables.get(&local).is_some_and(|variable| variable.home != Home::Borrowed)
+            && !self.says_const(state.ty())
+    }
+
+    fn says_const(&self, ty: TypeId) -> bool {
+        self.s.checker.types.mentions(ty, |con| con == Con::Const)
+    }
+
+    fn note_frozen(&mut self, ground: TypeId, borrow: Span) {
         let types = &self.s.checker.types;
         if types.con(ground) == Some(Con::Const) {
             let ty = self.erase(ground);
-            for &span in borrows {
-                let frozen = self.s.program.frozen.entry(span).or_default();
-                frozen.extend((!frozen.contains(&ty)).then_some(ty));
-            }
-        } else if let Some((con, parts)) =
-            types.core_view(ground).filter(|_| types.mentions(ground, |con| con == Con::Const))
-        {
+            let frozen = self.s.program.frozen.entry(borrow).or_default();
+            frozen.extend((!frozen.contains(&ty)).then_some(ty));
+        } else if let Some((con, parts)) = types.core_view(ground).filter(|_| self.says_const(ground)) {
             let is_in_place = |index: usize| con == Con::ByRef || types.is_shallow(con, index);
             for index in Vec::from_iter((0..parts.len()).filter(|&index| is_in_place(index))) {
-                self.note_frozen(parts[index], borrows);
+                self.note_frozen(parts[index], borrow);
             }
         }
     }

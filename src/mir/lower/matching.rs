@@ -6,6 +6,7 @@
 
 use super::builder::Builder;
 use super::place::{Home, Located};
+use crate::infer::TypeId;
 use crate::mir::*;
 use crate::resolve::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
 use crate::source::Symbol;
@@ -17,6 +18,8 @@ pub struct Subject {
     located: Located,
     /// The local that holds it, if it is a resource that the `match` consumes.
     consumed: Option<Local>,
+    /// The types that say where it is `const`, if it stays where it lies.
+    types: Vec<TypeId>,
 }
 
 /// What happens when no case matches.
@@ -50,9 +53,10 @@ impl Builder<'_, '_, '_> {
         let is_taken = usage != Usage::UNRESTRICTED && (located.place.as_local().is_some() || !usage.no_copy);
         if is_taken || located.is_register || (has_guards && !located.is_stable && !usage.no_copy) {
             let copy = self.at(self.expr(id).span, |builder| builder.copy_of(&located));
-            return Subject { consumed: copy.place.as_local().filter(|_| is_taken), located: copy };
+            let consumed = copy.place.as_local().filter(|_| is_taken);
+            return Subject { consumed, located: copy, types: Vec::new() };
         }
-        Subject { located, consumed: None }
+        Subject { located, consumed: None, types: self.location_types(id, 0) }
     }
 
     pub fn subject_in(&self, local: Local) -> Subject {
@@ -60,6 +64,7 @@ impl Builder<'_, '_, '_> {
         Subject {
             located: Located::new(local, ty, true),
             consumed: (self.usage(ty) != Usage::UNRESTRICTED).then_some(local),
+            types: Vec::new(),
         }
     }
 
@@ -113,8 +118,8 @@ impl Builder<'_, '_, '_> {
         let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
         if lends_first {
             let first = self.function.locals.len();
+            self.note_frozen_pattern(pattern, arm.binder, &subject.types);
             if let Some(binder) = arm.binder {
-                self.note_frozen_names(pattern, &[self.s.hir.locals[binder].span]);
                 self.bind_copy(binder, &subject.located);
             }
             self.bind_copies(pattern, &subject.located);

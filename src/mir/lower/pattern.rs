@@ -72,7 +72,7 @@ impl<'p> Builder<'_, '_, 'p> {
 
     /// Binds each name to a copy of its part of a value that stays. A part that can't be copied is lent.
     pub fn bind_copies(&mut self, pattern: PatternId, subject: &Located) {
-        self.note_frozen_pattern(pattern);
+        self.note_frozen_pattern(pattern, None, &[]);
         match *self.bare_pattern(pattern) {
             PatternKind::Bind(variable) => self.bind_copy(variable, subject),
             PatternKind::Constructor { variant, ref fields, .. } => {
@@ -218,6 +218,7 @@ impl<'p> Builder<'_, '_, 'p> {
             });
             (local, home) = (self.keep(cell), Home::Cell);
         }
+        self.note_frozen_slice(variable);
         self.record_variable(variable, local, home);
         self.name_local(local, variable, home);
         self.newly_declared.push(local);

@@ -238,9 +238,10 @@ impl Builder<'_, '_, '_> {
         self.at(self.expr(id).span, |builder| {
             let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
             let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
-            builder.note_frozen_location(id, 0);
             if is_slice {
-                builder.note_frozen_elements(id, &[builder.span()]);
+                builder.note_frozen_elements(id);
+            } else {
+                builder.note_frozen_location(id, 0);
             }
             builder.borrow_place(located, ty, mutable, for_printing)
         })
@@ -281,7 +282,7 @@ impl Builder<'_, '_, '_> {
     pub fn slice(&mut self, id: ExprId, base: ExprId, start: Option<ExprId>, end: Option<ExprId>) -> Rvalue {
         let sequence = self.locate_sequence(base, true);
         self.check_not_register(&sequence);
-        self.note_frozen_elements(base, &[self.span()]);
+        self.note_frozen_elements(base);
         let mut bound =
             |bound: Option<ExprId>| bound.map(|bound| self.operand(bound)).map(|bound| self.lend(bound));
         let (start, given_end) = (bound(start), bound(end));

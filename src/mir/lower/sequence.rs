@@ -13,7 +13,8 @@ impl Builder<'_, '_, '_> {
             return self.for_each_in_list(pattern, items, body);
         }
         let sequence = self.locate_sequence(items, true);
-        self.note_frozen_elements(items, &self.places_of_names(pattern));
+        let elements = self.element_types(items);
+        self.note_frozen_pattern(pattern, None, &elements);
         let (length, index) = (self.length(&sequence), self.compute(Types::WORD, Rvalue::Use(word(0))));
         self.count(index, length, |builder| {
             builder.scoped(|builder| {
