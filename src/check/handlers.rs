@@ -10,7 +10,7 @@ pub struct Faults(u8);
 
 impl Faults {
     /// The faults are the first variants of `exception`.
-    pub const COUNT: u32 = 3;
+    pub const COUNT: u32 = 4;
 
     pub fn contains(self, variant: u32) -> bool {
         variant < Self::COUNT && self.0 & 1 << variant != 0

@@ -5,8 +5,8 @@ use super::builder::Errors;
 use super::{Layouts, Site, codes};
 use crate::diagnostics::{Code, Diagnostic};
 use crate::mir::{
-    Convention, Field, FieldRole, Function, Place, Program, Projection, Rvalue, Statement, StatementKind, Ty,
-    TyKind,
+    Convention, Field, FieldRole, Function, Place, Program, Projection, Root, Rvalue, Statement,
+    StatementKind, Ty, TyKind,
 };
 use crate::source::Span;
 use rustc_hash::FxHashSet;
@@ -66,6 +66,10 @@ struct Location<'a> {
     base_align: u64,
     /// The last field on the way since a pointer.
     field: Option<&'a Field>,
+    /// The same, leaving out the members of `@bits` types, which are only parts of a register.
+    register: Option<&'a Field>,
+    /// The variable that holds the last pointer on the way.
+    pointer: Option<&'a str>,
     narrowed: bool,
     /// Whether a type on the way has no layout, so that none of this is true.
     refused: bool,
@@ -78,6 +82,14 @@ impl Location<'_> {
 
     fn name(&self) -> String {
         self.field.map_or("this value".into(), |field| format!("`{}`", field.info.name))
+    }
+
+    fn register_name(&self) -> String {
+        match (self.register, self.pointer) {
+            (Some(field), _) => format!("`{}`", field.info.name),
+            (None, Some(pointer)) => format!("behind `{pointer}`"),
+            (None, None) => "behind this `mmio`".into(),
+        }
     }
 }
 
@@ -142,14 +154,12 @@ impl<'a> Checker<'a> {
     /// Checks each register in the place, but only two elements of an array: no later one is worse aligned.
     fn registers(&self, whole: Location<'a>) -> Option<Diagnostic> {
         let types = &self.program.types;
-        if types.properties(whole.ty).counted {
-            let message =
-                format!("{} holds a counted reference, which a device register can't", whole.name());
-            return Some(self.error(codes::REGISTER, whole, message));
-        }
         let mut pending = vec![whole];
         let mut seen = FxHashSet::default();
         while let Some(location) = pending.pop() {
+            if types.is_safe_reference(location.ty) {
+                return Some(self.reference_in_register(location));
+            }
             let is_integer = location.site.bits.is_some() || self.layouts.bits(location.ty).is_some();
             let size = location.site.bits.map_or(self.layouts.size(location.ty), |bits| bits.unit);
             let register_size = match *types.kind(location.ty) {
@@ -185,8 +195,17 @@ impl<'a> Checker<'a> {
         None
     }
 
+    fn reference_in_register(&self, location: Location) -> Diagnostic {
+        let message = format!(
+            "the register {} can't hold `{}`, a reference: a device may put any bits there",
+            location.register_name(),
+            self.program.types.name(location.ty)
+        );
+        self.error(codes::REGISTER, location, message).help("declare it as a `word` or a `ptr`")
+    }
+
     fn register(&self, location: Location, size: u64) -> Option<Diagnostic> {
-        let (name, word, align) = (location.name(), self.layouts.word_size, location.align());
+        let (name, word, align) = (location.register_name(), self.layouts.word_size, location.align());
         let error = |message| self.error(codes::REGISTER, location, message);
         if location.narrowed {
             let whole = location.field.map_or(size, |field| self.layouts.size(field.ty));
@@ -225,7 +244,12 @@ impl<'a> Checker<'a> {
     fn locate(&self, place: &Place) -> Option<Location<'a>> {
         let root = self.whole(self.program.root_type(self.function, place.root), 1);
         let location = place.projections.iter().fold(root, |location, &step| self.project(location, step));
-        (!location.refused).then_some(location)
+        let pointer = match place.root {
+            _ if place.projections.iter().rposition(|&step| step == Projection::Deref) != Some(0) => None,
+            Root::Local(local) => self.function.locals[local].name.map(|name| name.as_str()),
+            Root::Global(global) => Some(&*self.program.globals[global].name),
+        };
+        (!location.refused).then_some(Location { pointer, ..location })
     }
 
     /// A value of its own, aligned as its type is, or to `at_least`.
@@ -237,6 +261,8 @@ impl<'a> Checker<'a> {
             site: Site::default(),
             base_align,
             field: None,
+            register: None,
+            pointer: None,
             narrowed: false,
             refused: layout.refused,
         }
@@ -250,7 +276,15 @@ impl<'a> Checker<'a> {
                 let (variant, field) = (variant as usize, field as usize);
                 let placed = self.layouts.types[from.ty].records[variant].fields[field];
                 let field = Some(&types.adts[id].variants[variant].fields[field]);
-                Location { ty, site: from.site.then(placed.site), field, narrowed: placed.narrowed, ..from }
+                let register = if self.layouts.bits(from.ty).is_some() { from.register } else { field };
+                Location {
+                    ty,
+                    site: from.site.then(placed.site),
+                    field,
+                    register,
+                    narrowed: placed.narrowed,
+                    ..from
+                }
             }
             (TyKind::Array(..), Projection::ConstantIndex(index)) => {
                 Location { ty, site: from.site.then(Site::at(index * self.layouts.size(ty))), ..from }

@@ -176,6 +176,7 @@ pub enum Rvalue {
     /// Writes the operand's bytes from this `uint8` place on, at any alignment, with padding as zero. Gives `()`.
     StoreBytes(Place, Operand),
     /// A volatile read behind an `Mmio`: one load for each register in the place, in order.
+    /// Each `bool` in the result is true unless its bits were 0. Other parts may be no value of their type until checked.
     ReadRegister(Place),
     /// On a place of an `Atomic` type, which is represented as its contents.
     Atomic {
@@ -374,6 +375,7 @@ pub enum Fault {
     IndexBounds,
     DivideByZero,
     OutOfMemory,
+    InvalidValue,
 }
 
 #[derive(Clone)]

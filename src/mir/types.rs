@@ -208,6 +208,14 @@ impl Types {
         matches!(self.kind(ty), TyKind::Ref(_) | TyKind::Slice(_))
     }
 
+    /// Whether safe code can follow a value of this type, so that it must never be made from raw bits.
+    pub fn is_safe_reference(&self, ty: Ty) -> bool {
+        self.is_counted_reference(ty)
+            || self.is_borrow(ty)
+            || matches!(self.kind(ty), TyKind::Mmio(_))
+            || self.adt(ty).is_some_and(|adt| adt.kind == AdtKind::Object)
+    }
+
     pub fn properties(&self, ty: Ty) -> Properties {
         let counted = |usage| Properties { usage, counted: true, finalised: false };
         match *self.kind(ty) {

@@ -48,6 +48,8 @@ impl<'a> Reporter<'a> {
         error = error.label(last.span, format!("{} {deed}", self.name(last.function)));
         error = match *origin {
             Origin::Fault(Fault::OutOfMemory, _) => error.note("any allocation on the heap may fail"),
+            Origin::Fault(Fault::InvalidValue, _) => error
+                .help("declare the register as an integer, and decode it with `try_from_bits` or `match`"),
             Origin::Fault(_, block) => {
                 match self
                     .ranges
@@ -80,6 +82,7 @@ impl<'a> Reporter<'a> {
             Origin::Fault(Fault::IndexBounds, _) => "may go out of bounds".into(),
             Origin::Fault(Fault::DivideByZero, _) => "may divide by zero".into(),
             Origin::Fault(Fault::OutOfMemory, _) => "may run out of memory".into(),
+            Origin::Fault(Fault::InvalidValue, _) => "may read an invalid value from a register".into(),
             Origin::Panic => "may panic".into(),
             Origin::Throw(variant) => {
                 let exception = self.program.runtime.exception.and_then(|ty| types.adt(ty));

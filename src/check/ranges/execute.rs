@@ -188,7 +188,7 @@ impl<'a> Executor<'a> {
                 let fields = fields.iter().map(|field| self.operand(frame, field)).collect();
                 self.values.opaque(Term::Aggregate(*variant, fields), ANYTHING)
             }
-            // A device may hold bits that are no variant, so only its type limits a tag.
+            // C or `unsafe` code may make bits that are no variant, so only its type limits a tag.
             Rvalue::Tag(place) => {
                 let whole = self.read(frame, place);
                 self.values.part(whole, Step::Tag, limits)

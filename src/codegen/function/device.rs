@@ -4,7 +4,8 @@ use super::instructions::instruction;
 use super::{Body, Built, Loaded, Location, Origin};
 use crate::codegen::shape::Shape;
 use crate::layout::Site;
-use crate::mir::{AtomicOp, Operand, Ordering, Place, TyKind};
+use crate::mir::{AtomicOp, FieldRole, Operand, Ordering, Place, Ty, TyKind, Types};
+use crate::planted::is_planted;
 use inkwell::values::InstructionValue;
 use inkwell::{AtomicOrdering, AtomicRMWBinOp};
 
@@ -18,6 +19,9 @@ impl<'ctx> Body<'_, 'ctx> {
         let copy = self.temporary(device.ty)?;
         self.clear_bytes(copy, self.shapes.layouts.size(device.ty))?;
         self.copy_registers(copy, device)?;
+        if !is_planted("raw-register-bool") {
+            self.normalise_truths(copy)?;
+        }
         Ok(Loaded::Memory(copy))
     }
 
@@ -97,6 +101,44 @@ impl<'ctx> Body<'_, 'ctx> {
 
     fn is_block_of_registers(&self, device: Location) -> bool {
         self.shapes.of(device.ty) == Shape::Memory && device.site.is_plain()
+    }
+
+    /// Makes each `bool` in a device's bytes 0 or 1, as LLVM is told that those in ordinary memory are.
+    fn normalise_truths(&mut self, value: Location<'ctx>) -> Built {
+        let (types, layouts) = (self.shapes.types, self.shapes.layouts);
+        if !self.has_bytes_of_truth(value.ty) || !value.site.is_plain() {
+            return Ok(());
+        }
+        match *types.kind(value.ty) {
+            TyKind::Array(element, length) => {
+                let first = value.part(element, Site::default());
+                self.for_each_index(length, |body, index| body.normalise_truths(body.element(first, index)?))
+            }
+            TyKind::Adt(id) => (0..).zip(&types.adts[id].variants).try_for_each(|(index, variant)| {
+                // In another variant, the same byte may belong to a number.
+                self.when(self.holds_variant(value, index)?, |body| {
+                    let mut fields =
+                        (0..).zip(&variant.fields).filter(|(_, it)| it.info.role != FieldRole::Fill);
+                    fields.try_for_each(|(position, field)| {
+                        body.normalise_truths(value.part(field.ty, layouts.field(value.ty, index, position)))
+                    })
+                })
+            }),
+            _ => {
+                let truth = self.is_not_zero(self.load_integer(1, value)?)?;
+                self.write(value, Loaded::Scalar(truth.into()))
+            }
+        }
+    }
+
+    /// Whether some `bool` in the type may have a whole byte.
+    fn has_bytes_of_truth(&self, ty: Ty) -> bool {
+        let (types, layouts) = (self.shapes.types, self.shapes.layouts);
+        layouts.size(ty) > 0
+            && layouts.bits(ty).is_none()
+            && types.any_part(ty, |part, field| {
+                part == Types::BOOL && field.is_none_or(|it| it.info.width.is_none())
+            })
     }
 
     /// One side is a device.

@@ -40,10 +40,9 @@ impl Interpreter<'_> {
                 self.free(object.object().ok_or_else(|| object.mistaken_for("a reference"))?)
             }
             StatementKind::Fence(_) => Ok(()),
-            // Only an `mmio` that points at the program's own memory leads anywhere.
             StatementKind::WriteRegister(place, value) => {
-                let (value, at) = (self.operand(frame, value)?, self.locate(frame, place)?);
-                self.write(&at, value, true)
+                let value = self.operand(frame, value)?;
+                self.write_register(frame, place, value)
             }
             StatementKind::Asm { .. } => Err(Violation::Unsupported("assembly").into()),
             _ => unreachable!("the reference interpreter was given low MIR"),
@@ -116,7 +115,7 @@ impl Interpreter<'_> {
             }
             Rvalue::Length(place) => Value::Scalar(self.sequence(frame, place)?.1),
             Rvalue::Borrow { place, .. } => Value::Borrow(Box::new(self.locate(frame, place)?)),
-            Rvalue::Address(place) => Value::Address(Box::new(self.locate(frame, place)?), 0),
+            Rvalue::Address(place) => self.address_of(frame, place)?,
             Rvalue::Slice { place, start, end, .. } => {
                 let (start, end) = (self.operand(frame, start)?.bits()?, self.operand(frame, end)?.bits()?);
                 let (first, length) = self.sequence(frame, place)?;
@@ -144,10 +143,7 @@ impl Interpreter<'_> {
                 }
                 Value::UNIT
             }
-            Rvalue::ReadRegister(place) => {
-                let at = self.locate(frame, place)?;
-                self.read(&at)?
-            }
+            Rvalue::ReadRegister(place) => self.read_register(frame, place)?,
             Rvalue::Atomic { operation, place, operands, .. } => {
                 let (operands, at) = (self.operands(frame, operands)?, self.locate(frame, place)?);
                 self.atomic(*operation, &at, &operands)?

@@ -30,6 +30,18 @@ impl Interpreter<'_> {
         self.decode_at(bytes, self.extent(0, Site::default(), ty), ty)
     }
 
+    /// The part of type `ty` that lies at a site in these bytes.
+    pub(super) fn decode_part(&self, bytes: &[u8], site: Site, ty: Ty) -> Step<Value> {
+        self.decode_at(bytes, self.extent(0, site, ty), ty)
+    }
+
+    /// Replaces that part.
+    pub(super) fn encode_part(&self, bytes: &mut [u8], site: Site, value: &Value, ty: Ty) -> Step {
+        let at = self.extent(0, site, ty);
+        (at.start..at.start + at.width).for_each(|bit| bytes[bit as usize / 8] &= !(1 << (bit % 8)));
+        self.encode_at(bytes, at, value, ty)
+    }
+
     fn encode_at(&self, bytes: &mut [u8], at: Extent, value: &Value, ty: Ty) -> Step {
         let (variant, parts) = match value {
             Value::Scalar(bits) => {
@@ -66,6 +78,7 @@ impl Interpreter<'_> {
             _ if types.is_counted_reference(ty) || types.is_borrow(ty) => {
                 return Err(Violation::Unsupported("a reference made of bytes").into());
             }
+            TyKind::Bool => return Ok(Value::Scalar((at.read(bytes) != 0).into())),
             _ => return Ok(Value::Scalar(at.read(bytes))),
         };
         let mut parts = Vec::new();

@@ -10,6 +10,7 @@ mod encoding;
 mod ownership;
 mod places;
 mod platform;
+mod registers;
 mod store;
 mod typing;
 

@@ -46,7 +46,8 @@ fn only_a_bitfield_has_no_address() {
 fn a_register_takes_one_access() {
     let read = |abi, definitions, path| accessing(abi, TyKind::Mmio, definitions, path, Rvalue::ReadRegister);
     read("ilp32", "struct S { time:uint64 }", &[0]).assert_refused("register time 8 4");
-    read("ilp32", "struct S bits=64 { low:uint8 fill:uint64/56 }", &[0]).assert_refused("register low 8 4");
+    read("ilp32", "struct B bits=64 { low:uint8 fill:uint64/56 }; struct S { wide:B }", &[0, 0])
+        .assert_refused("register wide 8 4");
     read("", "struct S { a:uint8 b:uint32@2 }", &[1]).assert_refused("register b 4 2");
     read("", "struct I packed { a:uint16 b:uint8 }; struct S { i:I[9] }", &[])
         .assert_refused("register a 2 1");

@@ -1,9 +1,10 @@
 //! Making values from raw bits and bytes, which only plain data allows.
 
-use super::builder::{Builder, word};
+use super::builder::Builder;
 use super::codes;
 use super::expr::Computed;
 use super::place::Located;
+use super::validity::covers_every_pattern;
 use crate::mir::*;
 
 impl Builder<'_, '_, '_> {
@@ -25,7 +26,7 @@ impl Builder<'_, '_, '_> {
         self.continue_if(has_no_extra_bits, invalid);
         let value = self.compute(ty, Rvalue::Transmute(masked));
         if self.check_plain_data("try_from_bits", ty) {
-            self.validate(&Located::new(value, ty, true), invalid, 0);
+            self.validate(&Located::new(value, ty, true), invalid);
         }
         self.assign(result, Rvalue::Aggregate { variant: SOME as u32, fields: vec![Operand::Move(value)] });
         self.goto(end, invalid);
@@ -63,10 +64,7 @@ impl Builder<'_, '_, '_> {
         types.any_part(ty, |part, field| {
             reason = if types.properties(part).usage != Usage::UNRESTRICTED {
                 Some(format!("`{}` is a resource", types.name(part)))
-            } else if types.is_counted_reference(part)
-                || types.is_borrow(part)
-                || matches!(types.kind(part), TyKind::Mmio(_))
-            {
+            } else if types.is_safe_reference(part) {
                 Some(format!("`{}` is a reference", types.name(part)))
             } else {
                 let is_hidden = |field: &&Field| field.info.private && field.info.role == FieldRole::Data;
@@ -126,101 +124,8 @@ impl Builder<'_, '_, '_> {
         }
     }
 
-    /// Goes on only if the bits in a place are a value of its type.
-    fn validate(&mut self, located: &Located, invalid: BlockId, depth: u32) {
-        // A `@bits` type nests no deeper than it has bits, unless it holds itself, which layout refuses.
-        let Some(adt) = self.types().adt(located.ty).filter(|_| depth < 64).cloned() else {
-            return self.validate_scalar(located, invalid);
-        };
-        let end = self.new_block();
-        let cases: Vec<(u32, BlockId)> =
-            (0..adt.variants.len()).map(|variant| (variant as u32, self.new_block())).collect();
-        let choice = TerminatorKind::SwitchVariant {
-            place: located.place.clone(),
-            cases: cases.clone(),
-            otherwise: Some(invalid),
-        };
-        self.terminate(
-            if adt.has_variants() {
-                choice
-            } else {
-                TerminatorKind::Goto(cases.first().map_or(end, |case| case.1))
-            },
-            end,
-        );
-        for ((variant, block), declared) in cases.into_iter().zip(&adt.variants) {
-            self.block = block;
-            for (index, field) in
-                declared.fields.iter().enumerate().filter(|(_, field)| field.ty != located.ty)
-            {
-                let part = self.field(located, variant as usize, index);
-                match field.info.role {
-                    FieldRole::Reserved(value) => self.require(
-                        BinaryOp::Equal,
-                        Operand::Copy(part.place),
-                        Operand::int(field.ty, value),
-                        invalid,
-                    ),
-                    FieldRole::Data => self.validate(&part, invalid, depth + 1),
-                    FieldRole::Fill | FieldRole::Discriminant(_) => {}
-                }
-            }
-            self.goto(end, end);
-        }
-    }
-
-    fn validate_scalar(&mut self, located: &Located, invalid: BlockId) {
-        match self.kind(located.ty) {
-            TyKind::Char => {
-                let code = Operand::copy(
-                    self.compute(Types::UINT32, Rvalue::Transmute(Operand::Copy(located.place.clone()))),
-                );
-                let number = |value| Operand::int(Types::UINT32, value);
-                self.require(BinaryOp::LessOrEqual, code.clone(), number(char::MAX as i128), invalid);
-                let block = self.binary(BinaryOp::ShiftRight, code, word(11));
-                self.require(BinaryOp::NotEqual, block, number(0xd800 >> 11), invalid);
-            }
-            TyKind::Array(_, length) => {
-                for index in 0..length.min(64) {
-                    self.validate(&self.element(located, Projection::ConstantIndex(index)), invalid, 1);
-                }
-            }
-            _ => {}
-        }
-    }
-
     pub fn require(&mut self, test: BinaryOp, left: Operand, right: Operand, otherwise: BlockId) {
         let holds = self.binary(test, left, right);
         self.continue_if(holds, otherwise);
     }
-}
-
-/// Whether the variants of a union or repr leave no value of their tag, or of their discriminants, out.
-fn covers_every_pattern(types: &Types, adt: &Adt) -> bool {
-    let width = |field: &Field| match *types.kind(field.ty) {
-        TyKind::Int(int) => field.info.width.unwrap_or(int.bits(types.word_size)),
-        _ => field.info.width.unwrap_or(if adt.attributes.bits.is_some() { 1 } else { 8 }),
-    };
-    if adt.kind == AdtKind::Union {
-        let bits = adt
-            .attributes
-            .bits
-            .or(adt.attributes.tag.map(|tag| tag.bits(types.word_size).into()))
-            .unwrap_or(8);
-        return adt.is_payload_free_union() && bits < 32 && adt.variants.len() == 1 << bits;
-    }
-    // The variants are disjoint, and each takes a share of the patterns that halves with every bit that it fixes.
-    let fixed_bits = |variant: &Variant| -> u32 {
-        variant
-            .fields
-            .iter()
-            .filter(|field| matches!(field.info.role, FieldRole::Discriminant(_)))
-            .map(width)
-            .sum()
-    };
-    adt.variants
-        .iter()
-        .map(|variant| (1u128 << 64).checked_shr(fixed_bits(variant)).unwrap_or(0))
-        .sum::<u128>()
-        == 1 << 64
 }

@@ -320,7 +320,7 @@ impl Builder<'_, '_, '_> {
         let new = self.operand(new);
         if located.is_register {
             let old = self.copy_of(&located);
-            self.push(StatementKind::WriteRegister(located.place, new));
+            self.write_register(located, new);
             return self.read(&old);
         }
         Computed::Operand(self.exchange(located.place, located.ty, new))

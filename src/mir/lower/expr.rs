@@ -220,8 +220,7 @@ impl Builder<'_, '_, '_> {
         }
         let value = self.argument(value, self.s.checker.expr_types[place], false);
         if located.is_register {
-            self.check_register(&located, true);
-            return self.push(StatementKind::WriteRegister(located.place, value));
+            return self.write_register(located, value);
         }
         let old = match located.place.as_local() {
             _ if self.is_plain(located.ty) => None,

@@ -218,7 +218,7 @@ impl Builder<'_, '_, '_> {
             TerminatorKind::SwitchVariant { place, cases: cases.clone(), otherwise: Some(unknown) },
             end,
         );
-        // A device may hold bits that are no variant.
+        // C or `unsafe` code may make bits that are no variant.
         for (block, name) in cases.into_iter().map(|case| case.1).zip(names).chain([(unknown, "?".into())]) {
             self.block = block;
             self.assign(result, Rvalue::Use(Operand::constant(Types::STRING, Value::String(name))));

@@ -271,7 +271,7 @@ impl Builder<'_, '_, '_> {
             pending.push((self.new_block(), rows));
             cases.push((variant as u32, pending[pending.len() - 1].0));
         }
-        // The last variant takes whatever is left, so bits that a device or C made up can't lead nowhere.
+        // The last variant takes whatever is left, so bits that C made up can't lead nowhere.
         let otherwise = if is_complete { cases.pop().map(|case| case.1) } else { Some(self.new_block()) };
         pending.extend(otherwise.filter(|_| !is_complete).map(|block| (block, others)));
         self.terminate(

@@ -19,8 +19,10 @@ mod pattern;
 mod phantoms;
 mod place;
 mod primitive;
+mod register;
 mod sequence;
 mod types;
+mod validity;
 
 use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use crate::activity;

@@ -36,9 +36,12 @@ pub struct Located {
     pub is_stable: bool,
     pub is_register: bool,
     /// It has no address of its own, or isn't stored as its type says.
-    is_encoded: bool,
+    pub is_encoded: bool,
     may_be_misaligned: bool,
-    is_write_only: bool,
+    /// The `@write_only` field that it is, or lies in.
+    pub write_only: Option<FieldInfo>,
+    /// The innermost field that it is or lies in, leaving out the members of `@bits` types.
+    pub named_by: Option<Symbol>,
     /// It holds only a copy of what the expression names, so it must not be written.
     pub is_copy: bool,
     /// Generic code took it for a copy that it could change, but at this type it is lent.
@@ -57,7 +60,8 @@ impl Located {
             is_register: false,
             is_encoded: false,
             may_be_misaligned: false,
-            is_write_only: false,
+            write_only: None,
+            named_by: None,
             is_copy: false,
             is_only_lent: false,
             field: None,
@@ -130,7 +134,8 @@ impl Builder<'_, '_, '_> {
             may_be_misaligned: whole.may_be_misaligned
                 || adt.attributes.packed
                 || field.info.offset.is_some(),
-            is_write_only: whole.is_write_only || field.info.write_only,
+            write_only: whole.write_only.or(field.info.write_only.then_some(field.info)),
+            named_by: if adt.attributes.bits.is_some() { whole.named_by } else { Some(field.info.name) },
             is_only_lent: false,
             field: Some(field),
             ..*whole
@@ -189,8 +194,7 @@ impl Builder<'_, '_, '_> {
     pub fn read(&mut self, located: &Located) -> Computed {
         let place = located.place.clone();
         if located.is_register {
-            self.check_register(located, false);
-            return Computed::Rvalue(Rvalue::ReadRegister(place));
+            return self.read_register(located);
         }
         match place.as_local() {
             _ if located.ty == Types::UNIT => Computed::Operand(unit()),
@@ -299,29 +303,6 @@ impl Builder<'_, '_, '_> {
         Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable }
     }
 
-    /// `writes` says which kind of access it is. Writing a bitfield reads its register too.
-    pub fn check_register(&mut self, located: &Located, writes: bool) {
-        let message = if writes
-            && located.is_write_only
-            && located.field.is_some_and(|field| self.is_part_of_register(located, field))
-        {
-            "assigning part of a register must read it, but this one is `@write_only`"
-        } else if !writes && (located.is_write_only || self.has_write_only(located.ty)) {
-            "this reads a register that is `@write_only`"
-        } else {
-            return;
-        };
-        self.s.report(self.error(codes::REGISTER, message));
-    }
-
-    fn is_part_of_register(&self, located: &Located, field: Field) -> bool {
-        located.is_encoded && !(field.info.big_endian && field.info.width.is_none())
-    }
-
-    fn has_write_only(&self, ty: Ty) -> bool {
-        self.types().any_part(ty, |_, field| field.is_some_and(|field| field.info.write_only))
-    }
-
     pub fn check_writable(&mut self, located: &Located) {
         if located.is_only_lent {
             let message = "this changes what is only lent here, as at this type it can't be copied";
@@ -336,13 +317,6 @@ impl Builder<'_, '_, '_> {
                 "this field is laid out differently in the variants of this case, so it can only be read",
             );
             self.s.report(error.help("give each variant a `case` of its own"));
-        }
-    }
-
-    fn check_not_register(&mut self, located: &Located) {
-        if located.is_register {
-            let error = self.error(codes::REGISTER, "a device register can't be borrowed");
-            self.s.report(error.help("pass the `mmio` itself, or copy the register's value to a local"));
         }
     }
 

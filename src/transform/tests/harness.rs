@@ -9,8 +9,8 @@ use crate::target::{Machine, Target};
 use crate::transform::builder::{Builder, declare, word};
 
 /// Two of the exceptions that follow the faults. The second holds a `boxed(word)`.
-pub const PLAIN: u32 = 3;
-pub const HOLDING: u32 = 4;
+pub const PLAIN: u32 = 4;
+pub const HOLDING: u32 = 5;
 
 pub struct Test {
     pub program: Program,
@@ -40,7 +40,7 @@ impl Test {
         let mut test =
             Test { program, exception: UNIT, log: GlobalId::new(0), sources, machine, spans_made: 0 };
         let payload = test.ty(TyKind::Boxed(WORD));
-        test.exception = test.adt(AdtKind::Union, &[&[], &[], &[], &[], &[payload], &[WORD]]);
+        test.exception = test.adt(AdtKind::Union, &[&[], &[], &[], &[], &[], &[payload], &[WORD]]);
         test.program.runtime = Runtime {
             allocate: Some(test.function(&[WORD, WORD], WORD, |_| word(0))),
             free: Some(test.function(&[WORD, WORD, WORD], UNIT, |_| unit())),

@@ -35,7 +35,8 @@ pub fn trials() -> Vec<Trial> {
         violations_are_detected,
         padding_does_not_make_a_struct_immutable,
         programs_end_as_the_manual_says,
-        cases_give_their_output
+        cases_give_their_output,
+        registers_hold_any_bits
     ]
 }
 
@@ -69,6 +70,19 @@ fn cases_give_their_output() -> Verdict {
     let no_bytes =
         "def main() = { def all : uint8[4] = repeat(1); store(all, 4, load(all, 4) : uint8[0]) }\n";
     run(no_bytes, HOST, Way::Interpreted)?.exits(0).map(drop)
+}
+
+fn registers_hold_any_bits() -> Verdict {
+    let cases = [
+        include_str!("../../cases/hardware/a-bool-register-is-true-unless-zero.bitc"),
+        include_str!("../../cases/hardware/invalid-register-values-fault.bitc"),
+    ];
+    for case in cases {
+        let lines = case.lines().filter_map(|line| line.strip_prefix("// output: "));
+        let output: String = lines.flat_map(|line| [line, "\n"]).collect();
+        run(case, HOST, Way::Interpreted)?.exits(0)?.prints(&output)?;
+    }
+    Ok(())
 }
 
 fn programs_end_as_the_manual_says() -> Verdict {

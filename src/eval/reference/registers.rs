@@ -1,0 +1,90 @@
+//! Device registers. Only an `mmio` that points at the program's own memory leads anywhere.
+//!
+//! Memory of the `mmio`'s own type is accessed as usual. Memory of another type stands for a device that may hold any
+//! bits, and is accessed through its bytes.
+
+use super::control::Frame;
+use super::store::{Location, Value};
+use super::{Interpreter, Step, Violation};
+use crate::layout::Site;
+use crate::mir::{Place, Projection, Ty, TyKind};
+
+/// Registers of type `ty`, laid over the bytes of `memory`.
+struct Overlay {
+    memory: Location,
+    site: Site,
+    ty: Ty,
+}
+
+impl Interpreter<'_> {
+    pub(super) fn read_register(&mut self, frame: &mut Frame, place: &Place) -> Step<Value> {
+        let Some(Overlay { memory, site, ty }) = self.overlay(frame, place)? else {
+            let at = self.locate(frame, place)?;
+            return self.read(&at);
+        };
+        self.decode_part(&self.encode(&self.read(&memory)?, memory.ty)?, site, ty)
+    }
+
+    pub(super) fn write_register(&mut self, frame: &mut Frame, place: &Place, value: Value) -> Step {
+        let Some(Overlay { memory, site, ty }) = self.overlay(frame, place)? else {
+            let at = self.locate(frame, place)?;
+            return self.write(&at, value, true);
+        };
+        let mut bytes = self.encode(&self.read(&memory)?, memory.ty)?;
+        if site.is_plain() {
+            // The bytes between the registers stay as they are.
+            let new = self.encode(&value, ty)?;
+            for register in self.layouts.registers(&self.program.types, ty) {
+                let (offset, size) = (register.offset as usize, register.size as usize);
+                bytes[site.offset as usize + offset..][..size].copy_from_slice(&new[offset..][..size]);
+            }
+        } else {
+            self.encode_part(&mut bytes, site, &value, ty)?;
+        }
+        let changed = self.decode(&bytes, memory.ty)?;
+        self.write(&memory, changed, true)
+    }
+
+    pub(super) fn address_of(&mut self, frame: &mut Frame, place: &Place) -> Step<Value> {
+        Ok(match self.overlay(frame, place)? {
+            Some(Overlay { memory, site, .. }) => Value::Address(Box::new(memory), site.offset),
+            None => Value::Address(Box::new(self.locate(frame, place)?), 0),
+        })
+    }
+
+    /// `None` unless the place is behind an `mmio` that points into memory of another type.
+    fn overlay(&mut self, frame: &mut Frame, place: &Place) -> Step<Option<Overlay>> {
+        let types = &self.program.types;
+        let Some(last) = place.projections.iter().rposition(|&step| step == Projection::Deref) else {
+            return Ok(None);
+        };
+        let device = Place { root: place.root, projections: place.projections[..last].to_vec() };
+        let TyKind::Mmio(mut ty) = *types.kind(self.program.place_type(frame.function, &device)) else {
+            return Ok(None);
+        };
+        let device = self.locate(frame, &device)?;
+        let (memory, mut site) = match self.peek(&device)? {
+            address @ Value::Address(start, offset) if self.follow(address, ty).is_err() => {
+                ((**start).clone(), Site::at(*offset))
+            }
+            _ => return Ok(None),
+        };
+        if site.offset.saturating_add(self.layouts.size(ty)) > self.layouts.size(memory.ty) {
+            return Err(Violation::Unsupported("an address outside its location").into());
+        }
+        for &step in &place.projections[last + 1..] {
+            let part = types.projected(ty, step);
+            site = site.then(match step {
+                Projection::Field { variant, field } => self.layouts.field(ty, variant, field),
+                Projection::ConstantIndex(index) => Site::at(index * self.layouts.size(part)),
+                Projection::Index(index) => {
+                    let index = self.local(frame, index);
+                    Site::at(self.peek(&index)?.bits()? * self.layouts.size(part))
+                }
+                Projection::Deref => unreachable!("the last `Deref` has been passed"),
+            });
+            ty = part;
+        }
+        Ok(Some(Overlay { memory, site, ty }))
+    }
+}
