@@ -117,11 +117,7 @@ impl Checker<'_> {
         let _subject = activity::work_on(&self.definition(id).name);
         let marks = self.enter();
         let attributes = &self.definition(id).attributes;
-        let context = Context {
-            level: self.level,
-            in_unsafe: attributes.is_unsafe || attributes.naked,
-            ..Context::default()
-        };
+        let context = Context { level: self.level, in_unsafe: attributes.says_unsafe, ..Context::default() };
         let outer_context = std::mem::replace(&mut self.context, context);
         let index = self.definitions.stack.len();
         let outer_lowest = std::mem::replace(&mut self.definitions.lowest, index);

@@ -89,7 +89,7 @@ struct Rule {
     code: Code,
 }
 
-static RULES: [Rule; 28] = {
+static RULES: &[Rule] = {
     use Place::*;
     const fn general(example: &'static str, places: &'static [Place]) -> Rule {
         Rule { example, places, code: codes::ATTRIBUTE }
@@ -100,7 +100,7 @@ static RULES: [Rule; 28] = {
     const fn target(example: &'static str, places: &'static [Place]) -> Rule {
         Rule { example, places, code: codes::TARGET_ATTRIBUTE }
     }
-    [
+    &[
         layout("bits(32)", &[Struct, Union, Repr]),
         layout("size(16)", &[Struct, Union, Repr]),
         layout("align(8)", &[Struct, Union, Repr, Global, Function]),
@@ -120,7 +120,7 @@ static RULES: [Rule; 28] = {
         general("noinline", &[Function]),
         general("cold", &[Function]),
         general("test(\"panics\")", &[Function]),
-        general("unsafe", &[Function]),
+        general("unsafe", &[Function, Global]),
         general("panic_handler", &[Function]),
         general("no_alloc", &[Function]),
         general("no_throw", &[Function]),
@@ -129,12 +129,15 @@ static RULES: [Rule; 28] = {
         general("intrinsic", &[Function, Global]),
         general("builtin(\"memcpy\")", &[Function]),
         general("replaceable", &[Function, Global]),
+        general("fresh_memory", &[Function]),
     ]
 };
 
+const LIBRARY_ONLY: &[&str] = &["intrinsic", "builtin", "replaceable", "fresh_memory"];
+
 /// The attributes that a program may use, each with an example.
 pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
-    let public = RULES.iter().filter(|rule| !matches!(rule.name(), "intrinsic" | "builtin" | "replaceable"));
+    let public = RULES.iter().filter(|rule| !LIBRARY_ONLY.contains(&rule.name()));
     public.map(|rule| (rule.name(), rule.example))
 }
 
@@ -152,9 +155,7 @@ impl Resolver<'_> {
     ) {
         for attribute in self.well_placed(written, place) {
             match attribute.name.symbol.as_str() {
-                word @ ("intrinsic" | "builtin" | "replaceable")
-                    if !self.sources.is_library(attribute.span) =>
-                {
+                word if LIBRARY_ONLY.contains(&word) && !self.sources.is_library(attribute.span) => {
                     self.error(
                         codes::ATTRIBUTE,
                         attribute.span,
@@ -203,7 +204,8 @@ impl Resolver<'_> {
                     ),
                     None => {}
                 },
-                "unsafe" => into.is_unsafe = true,
+                "unsafe" => (into.says_unsafe, into.is_unsafe) = (true, true),
+                "fresh_memory" => into.gives_fresh_memory = true,
                 "panic_handler" => into.panic_handler = true,
                 "no_alloc" => into.no_alloc = true,
                 "no_throw" => into.no_throw = true,

@@ -29,6 +29,8 @@ crate::diagnostics::codes! {
     BITFIELD = Layout "bitfield";
     MEMBER = Layout "member";
 
+    UNSAFE_DEFINITION = Unsafe "unsafe-definition";
+
     NOT_CONSTANT = Const "not-constant";
     CONSTANT_RANGE = Const "range";
 

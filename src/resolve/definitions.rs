@@ -150,7 +150,10 @@ impl Resolver<'_> {
             }
         }
         // Callers owe a replacement whatever they owed the library's version.
-        attributes.is_unsafe |= sources.replaced.is_some_and(|site| attributes::has(site.item, "unsafe"));
+        if let Some(replaced) = sources.replaced {
+            attributes.is_unsafe = attributes::has(replaced.item, "unsafe");
+        }
+        self.check_library_is_untouched(sources);
         self.program.definitions[id].attributes = attributes;
         self.check_function_shape(id);
     }

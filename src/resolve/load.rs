@@ -25,6 +25,7 @@ pub struct Modules {
     pub prelude: Option<ModuleId>,
     pub runtime: Option<ModuleId>,
     pub formatting: Option<ModuleId>,
+    pub platform: Option<ModuleId>,
 }
 
 /// A scope of top-level names: a file, or an `interface` or `module` in one.
@@ -94,7 +95,9 @@ pub fn load(
     let items =
         files.iter().filter_map(|file| loading.files.remove(file)).flat_map(|file| file.items).collect();
     let Loading { modules: all, command_line, .. } = loading;
-    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, test }
+    let mut library_links = runtime.into_iter().flat_map(|runtime| &all[runtime].links);
+    let platform = library_links.find(|link| link.path == PLATFORM).and_then(|link| link.target);
+    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, platform, test }
 }
 
 /// The target's own module, which may be a file of the user's under another name.

@@ -26,6 +26,7 @@ mod traits;
 mod type_variables;
 mod types;
 mod unused;
+mod vouching;
 
 use crate::diagnostics::Diagnostic;
 use crate::source::{FileId, SourceMap, Span, Symbol};
@@ -121,6 +122,7 @@ fn resolve_noting(
     resolver.resolve_instances();
     resolver.resolve_values();
     resolver.check_kinds();
+    resolver.check_vouching();
     let index = resolver.take_index().unwrap_or_default();
     resolver.finish();
     // In a cycle, every import brings in all the others.

@@ -270,14 +270,14 @@ fn a_lambda_is_charged_with_what_its_inner_lambdas_mention() {
 
 #[test]
 fn a_programs_own_entry_displaces_the_start_up_modules() {
-    let program = accepted("@entry def boot() = ()\n", &[]);
+    let program = accepted("@unsafe @entry def boot() = ()\n", &[]);
     let entries = program.definitions.iter().filter(|definition| definition.attributes.entry);
     assert_eq!(entries.map(|entry| entry.name.as_str()).collect::<Vec<_>>(), ["boot"]);
 }
 
 #[test]
 fn a_replacement_keeps_the_librarys_type_and_unsafety() {
-    let program = accepted("provide bitc.heap free\ndef free(address, size, align) = ()\n", &[]);
+    let program = accepted("provide bitc.heap free\n@unsafe def free(address, size, align) = ()\n", &[]);
     let free = &program.definitions[program.root_values[0]];
     assert_eq!(free.module, "bitc.heap");
     assert!(free.attributes.is_unsafe && free.annotations[0].is_declaration);

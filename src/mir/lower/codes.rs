@@ -16,6 +16,7 @@ crate::diagnostics::codes! {
     SHARED_RESOURCE = Resource "shared";
     RECURSIVE_CAPTURE = Resource "recursive-capture";
     HIDDEN_RESOURCE = Resource "not-copy";
+    UNSAFE_DEFINITION = Unsafe "unsafe-definition";
     C_SIGNATURE = Target "c-signature";
     INTERRUPT = Target "interrupt";
     NAKED = Target "naked";

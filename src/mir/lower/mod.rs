@@ -23,6 +23,7 @@ mod register;
 mod sequence;
 mod types;
 mod validity;
+mod vouching;
 
 use super::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use crate::activity;
@@ -202,6 +203,9 @@ impl Specialiser<'_, '_> {
             if (is_root || is_own) && !matches!(definition.body, Body::Missing | Body::Intrinsic) {
                 self.at.span = definition.span;
                 let item = self.request_alone(id);
+                if let Some(item) = item.filter(|_| is_root && is_own) {
+                    self.check_powers(id, item);
+                }
                 self.program.roots.extend(item.filter(|_| is_root));
             }
         }

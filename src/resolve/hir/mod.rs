@@ -138,7 +138,12 @@ pub struct DefinitionAttributes {
     pub test: Option<Expectation>,
     /// `@test("runner")`.
     pub test_runner: bool,
+    /// `@unsafe` is written on it, so its body is inside `unsafe`.
+    pub says_unsafe: bool,
+    /// Using it needs `unsafe`. A replacement has this from the library's version, whatever it says itself.
     pub is_unsafe: bool,
+    /// The library's `@fresh_memory`: its result suits a platform's `more_memory`, whatever its argument.
+    pub gives_fresh_memory: bool,
     pub panic_handler: bool,
     pub no_alloc: bool,
     pub no_throw: bool,

@@ -1,8 +1,8 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    DefId, Definition, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId, PatternKind, Program,
-    TypeHead,
+    DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId,
+    PatternKind, Program, TypeHead,
 };
 use crate::source::{FileId, Symbol};
 
@@ -75,6 +75,13 @@ impl Definition {
     /// Its name, after its module's unless that is the root.
     pub fn full_name(&self) -> String {
         if self.module.is_empty() { self.name.to_string() } else { format!("{}.{}", self.module, self.name) }
+    }
+}
+
+impl DefinitionAttributes {
+    /// Whether its author answers for whatever relies on it. All of a `@naked` function is one `unsafe asm`.
+    pub fn is_vouched_for(&self) -> bool {
+        self.says_unsafe || self.naked
     }
 }
 

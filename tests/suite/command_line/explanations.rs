@@ -47,7 +47,7 @@ fn names_may_be_short_or_pasted() -> Verdict {
     for spelling in ["mismatch", "error[type/mismatch]:"] {
         explain(spelling)?.exits(0)?.prints(&whole)?;
     }
-    explain("unsafe")?.prints("unsafe/needless-unsafe\nunsafe/needs-unsafe\n")?;
+    explain("unsafe")?.prints("unsafe/needless-unsafe\nunsafe/needs-unsafe\nunsafe/unsafe-definition\n")?;
     explain("missmatch")?.exits(2)?.says(&["did you mean `mismatch`?"]).map(drop)
 }
 
