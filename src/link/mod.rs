@@ -21,9 +21,9 @@ pub use script::Script;
 
 const LLD: Tool = Tool {
     role: "the linker",
-    names: &[if cfg!(feature = "llvm19") { "ld.lld-19" } else { "ld.lld-22" }, "ld.lld"],
+    names: &["ld.lld-22", "ld.lld"],
     variable: "BITCC_LINKER",
-    package: Some(if cfg!(feature = "llvm19") { "lld-19" } else { "lld-22" }),
+    package: Some("lld-22"),
 };
 
 pub struct Linker<'a> {

@@ -44,11 +44,7 @@ pub fn mark<'ctx>(
         }
         marker
             .add_attribute(AttributeLoc::Function, context.create_string_attribute("call-inline-cost", "0"));
-        let uncaptured = Attribute::get_named_enum_kind_id(if cfg!(feature = "llvm19") {
-            "nocapture"
-        } else {
-            "captures"
-        });
+        let uncaptured = Attribute::get_named_enum_kind_id("captures");
         marker.add_attribute(AttributeLoc::Param(0), context.create_enum_attribute(uncaptured, 0));
         marker
     });

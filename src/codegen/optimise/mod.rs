@@ -58,14 +58,8 @@ fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {
     let mut changed: Vec<_> =
         module.get_functions().filter(|function| function.count_basic_blocks() > 1).collect();
     changed.retain(|&function| versioning::version_loops(module, function));
-    #[cfg(feature = "llvm22")]
     for function in changed {
         succeed(function.run_passes(AFTER_VERSIONING, target, options(level)));
-    }
-    // It can't run passes on a single function.
-    #[cfg(feature = "llvm19")]
-    if !changed.is_empty() {
-        run(&format!("function({AFTER_VERSIONING})"));
     }
     run(&second_half(name));
 }
