@@ -2,7 +2,7 @@
 
 use super::{Input, codes};
 use crate::diagnostics::Diagnostic;
-use crate::mir::{AtomicOp, Item, Rvalue, StatementKind};
+use crate::mir::{AtomicOp, Counting, Item, Rvalue, StatementKind};
 
 /// An error for each operation in the output that both reads and writes.
 pub fn refuse_updates(input: Input) -> Vec<Diagnostic> {
@@ -10,18 +10,23 @@ pub fn refuse_updates(input: Input) -> Vec<Diagnostic> {
     for &item in input.items {
         let Item::Function(id) = item else { continue };
         for statement in input.program.functions[id].blocks.iter().flat_map(|block| &block.statements) {
-            if let StatementKind::Assign(_, Rvalue::Atomic { operation, .. }) = statement.kind
-                && !matches!(operation, AtomicOp::Load | AtomicOp::Store)
-            {
-                let message = format!(
-                    "the processor of `{}` has no instruction for this atomic operation",
-                    input.machine.name
-                );
-                let error = Diagnostic::error(codes::NO_ATOMICS, statement.span, message)
-                    .note("without the A extension, an `atomic` has only `load` and `store`")
-                    .help("add \"+a\" to the target's `features`, or disable interrupts around a load and a store");
-                errors.push(input.program.with_requests(id, error, input.sources));
-            }
+            let (what, remedy) = match statement.kind {
+                StatementKind::Assign(_, Rvalue::Atomic { operation, .. })
+                    if !matches!(operation, AtomicOp::Load | AtomicOp::Store) =>
+                {
+                    ("this atomic operation", "disable interrupts around a load and a store")
+                }
+                StatementKind::Retain(_, Counting::Atomic)
+                | StatementKind::Assign(_, Rvalue::Release(_, Counting::Atomic)) => {
+                    ("changing a reference count that two contexts share", "share only unboxed values")
+                }
+                _ => continue,
+            };
+            let message = format!("the processor of `{}` has no instruction for {what}", input.machine.name);
+            let error = Diagnostic::error(codes::NO_ATOMICS, statement.span, message)
+                .note("without the A extension, an `atomic` has only `load` and `store`")
+                .help(format!("add \"+a\" to the target's `features`, or {remedy}"));
+            errors.push(input.program.with_requests(id, error, input.sources));
         }
     }
     errors

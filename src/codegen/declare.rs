@@ -4,7 +4,7 @@ use super::signature::{Passing, Signature};
 use super::survey::has_loop;
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
-use super::{Format, Optimisation, Product, codes, machine};
+use super::{Format, Optimisation, Product, codes, machine, probes};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{
     Convention, DefinitionAttributes, Function, FunctionId, Inline, Interrupt, Item, TerminatorKind, Ty,
@@ -114,7 +114,10 @@ impl<'ctx> Unit<'ctx> {
         for &(position, attribute) in &signature.attributes {
             value.add_attribute(position, attribute);
         }
-        // Whatever its name, LLVM may not take it for the C library's function.
+        // `nobuiltin` stops LLVM from taking a function for the C library's, whatever its name. It must be on every
+        // function for a second reason. Without it, LLVM's analysis of globals takes a call that only does atomic
+        // operations for one that leaves other globals alone, and drops a load after an acquire (llvm-project#97252).
+        // The case `acquire-orders-plain-memory` shows that.
         let mut attributes = vec![self.shapes.flag("nounwind"), self.shapes.flag("nobuiltin")];
         if function.attributes.cold {
             attributes.push(self.shapes.flag("cold"));
@@ -142,8 +145,8 @@ impl<'ctx> Unit<'ctx> {
             shapes.flag("null_pointer_is_valid"),
             text("target-cpu", &machine.cpu),
             text("target-features", features),
-            text("probe-stack", "inline-asm"),
         ];
+        attributes.extend(probes::attributes(self));
         // The routines that the optimiser would call in place of a loop, but that the runtime doesn't have.
         attributes.extend(["no-builtin-strlen", "no-builtin-wcslen"].map(|key| text(key, "")));
         if self.input.format != Format::LlvmIr {

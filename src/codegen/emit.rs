@@ -4,9 +4,10 @@ use super::frames::frames;
 use super::messages::Listener;
 use super::optimise::optimise;
 use super::parts::Parts;
+use super::probes::SmallFrames;
 use super::symbols::assign_sections;
 use super::unit::Unit;
-use super::{Format, Output};
+use super::{Format, Output, handlers};
 use crate::diagnostics::Diagnostic;
 use crate::timings;
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
@@ -30,6 +31,10 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     timings::begin("optimise");
     optimise(module, target, input.optimisation);
     timings::begin("machine code");
+    let functions: Vec<_> =
+        names.iter().filter_map(|(id, name)| Some((*id, module.get_function(name)?))).collect();
+    handlers::complete(&unit, &functions);
+    let mut small_frames = SmallFrames::after_estimate(&unit, &functions, &target.get_target_data());
     assign_sections(module, &target.get_target_data());
     // Only the making of an object finds every mistake in assembly.
     if input.format != Format::Object && !unit.assemblies.is_empty() {
@@ -38,24 +43,25 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     }
     // Unoptimised code is made about as fast as a module is copied, and each part would describe every variable.
     let part_size = unit.share.part_size.filter(|_| unit.is_optimised() && !input.debug_info);
-    if let Some(parts) = part_size.and_then(|size| Parts::of(module, size)) {
-        let (mut objects, said): (Vec<_>, Vec<_>) =
-            parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip();
+    let parts = part_size.and_then(|size| Parts::of(module, size));
+    loop {
+        let (mut outputs, said): (Vec<_>, Vec<_>) = match (&parts, input.format) {
+            (Some(parts), _) => {
+                parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip()
+            }
+            (None, Format::Object) => (vec![machine_code(module, target, FileType::Object)], Vec::new()),
+            (None, Format::Assembly) => (vec![machine_code(module, target, FileType::Assembly)], Vec::new()),
+            (None, Format::LlvmIr) => (vec![module.print_to_string().to_bytes().to_vec()], Vec::new()),
+        };
         let mut messages = listener.take();
         said.into_iter().for_each(|more| messages.add(more));
         messages.check(&unit.assemblies)?;
-        let frames = frames(&unit, names, &messages);
-        return Ok(Output { bytes: objects.remove(0), further_objects: objects, frames });
+        if !small_frames.protect_measured(&messages) {
+            let frames =
+                if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
+            return Ok(Output { bytes: outputs.remove(0), further_objects: outputs, frames });
+        }
     }
-    let bytes = match input.format {
-        Format::Object => machine_code(module, target, FileType::Object),
-        Format::Assembly => machine_code(module, target, FileType::Assembly),
-        Format::LlvmIr => module.print_to_string().to_bytes().to_vec(),
-    };
-    let messages = listener.take();
-    messages.check(&unit.assemblies)?;
-    let frames = if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
-    Ok(Output { bytes, further_objects: Vec::new(), frames })
 }
 
 pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {

@@ -1,7 +1,8 @@
 //! LLVM's description of a machine.
 
-use super::{Optimisation, codes};
+use super::{Optimisation, codes, processor};
 use crate::diagnostics::{Diagnostic, Fallible};
+use crate::planted::is_planted;
 use crate::target::{Arch, CodeModel, Machine};
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
@@ -14,6 +15,18 @@ use std::sync::Once;
 
 /// Tells LLVM that aligned loads and stores are atomic on a RISC-V processor without atomic instructions.
 const ONLY_LOADS_AND_STORES: &str = "+forced-atomics";
+
+/// The parts of Intel's APX. Each faults until a kernel enables it, and LLVM's handlers don't save its registers.
+pub(super) const APX: [&str; 8] = ["egpr", "push2pop2", "ppx", "ndd", "ccmp", "nf", "cf", "zu"];
+
+/// RISC-V's extensions that are made of others. When one is turned off, LLVM leaves its parts on.
+const COMPOSITES: [(&str, &[&str]); 5] = [
+    ("a", &["zaamo", "zalrsc"]),
+    ("m", &["zmmul"]),
+    ("c", &["zca"]),
+    ("b", &["zba", "zbb", "zbs"]),
+    ("v", &["zve32x", "zve32f", "zve64x", "zve64f", "zve64d"]),
+];
 
 pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> Fallible<TargetMachine> {
     check_abi(machine)?;
@@ -41,7 +54,12 @@ pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> F
     };
     let features = features(machine);
     let target = with_features(&features).and_then(|target| {
-        if machine.arch == Arch::X86_64 || has_feature(machine, "a") || can_compare_and_exchange(&target) {
+        if machine.arch == Arch::X86_64 || has_feature(machine, "a") {
+            Some(target)
+        } else if processor::present(machine, parts_of("a")) == parts_of("a") {
+            // LLVM can't select an atomic update from both parts without the name of the whole.
+            with_features(&format!("{features},+a"))
+        } else if can_compare_and_exchange(&target) {
             Some(target)
         } else {
             with_features(&format!("{features},{ONLY_LOADS_AND_STORES}"))
@@ -72,10 +90,24 @@ pub(super) fn features(machine: &Machine) -> String {
         (_, true) => Some("+f"),
         (_, false) => Some("-f,-zve32x"),
     };
-    let features = machine.features.iter().map(String::as_str).chain([width]).chain(floats);
+    let mut features = Vec::new();
+    for (position, feature) in machine.features.iter().enumerate() {
+        features.push(feature.clone());
+        let parts = feature.strip_prefix('-').map_or(&[][..], parts_of);
+        features.extend(parts.iter().map(|part| format!("-{part}")));
+        // A part that was asked for by its own name stays.
+        let named = parts.iter().filter(|part| is_asked_for(&machine.features[..position], part));
+        features.extend(named.map(|part| format!("+{part}")));
+    }
+    features.extend([width].into_iter().chain(floats).map(String::from));
+    if machine.arch == Arch::X86_64 && !machine.hosted {
+        features.extend(APX.map(|name| format!("-{name}")));
+        // LLVM would take every handler for one of user interrupts, and return from it by `uiret`.
+        features.extend((!is_planted("uiret")).then(|| "-uintr".into()));
+    }
     // LLVM would keep the vector length when the vectors go, and then refuse it.
     let features =
-        features.map(|it| if it.ends_with("-zve32x") { format!("{it},-zvl32b") } else { it.into() });
+        features.into_iter().map(|it| if it.ends_with("-zve32x") { format!("{it},-zvl32b") } else { it });
     features.collect::<Vec<_>>().join(",")
 }
 
@@ -93,8 +125,20 @@ pub(super) fn has_instruction_for(machine: &Machine, routine: &str) -> bool {
 
 /// Whether the target file asks for it. The processor may have it even so.
 fn has_feature(machine: &Machine, name: &str) -> bool {
-    let last_word = machine.features.iter().rfind(|feature| feature.get(1..) == Some(name));
+    is_asked_for(&machine.features, name)
+}
+
+/// To turn off a part of a feature is to turn off the feature.
+fn is_asked_for(features: &[String], name: &str) -> bool {
+    let last_word = features.iter().rfind(|feature| {
+        feature.get(1..) == Some(name)
+            || feature.strip_prefix('-').is_some_and(|part| parts_of(name).contains(&part))
+    });
     last_word.is_some_and(|feature| feature.starts_with('+'))
+}
+
+fn parts_of(name: &str) -> &'static [&'static str] {
+    COMPOSITES.iter().find(|&&(whole, _)| whole == name).map_or(&[], |&(_, parts)| parts)
 }
 
 /// LLVM's C interface doesn't say what a processor has, but its code does: it calls a routine for what is lacking.

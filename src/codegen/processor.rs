@@ -1,7 +1,7 @@
 //! What LLVM knows of processors and their features. Its C interface lists neither, so we ask in other ways.
 
 use super::fatal::survive;
-use super::machine::{can_compare_and_exchange, create, features};
+use super::machine::{APX, can_compare_and_exchange, create, features};
 use super::{Input, codes};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{Convention, Item};
@@ -66,15 +66,23 @@ pub fn needs_fpu(machine: &Machine, name: &str) -> bool {
     !implied(machine, &format!("{},+{name}", features(machine)), registers).is_empty()
 }
 
-/// Whether this feature, with its sign, would undo what the target's word size or calling convention rests on.
+/// Whether this feature, with its sign, would undo what the target's word size or calling convention rests on, or
+/// needs state that the target doesn't keep.
 pub fn contradicts_target(machine: &Machine, feature: &str) -> bool {
-    let forbidden: &[_] = match machine.arch {
-        Arch::X86_64 => &["-64bit", "-64bit-mode", "+32bit-mode", "+16bit-mode"],
-        Arch::Riscv64 => &["-64bit", "+32bit", "+e", "-i", "+zfinx", "+zdinx"],
-        Arch::Riscv32 => &["+64bit", "-32bit", "+e", "-i", "+zfinx", "+zdinx"],
+    let (always, with_fpu): (&[_], &[_]) = match machine.arch {
+        Arch::X86_64 => (
+            &["-64bit", "-64bit-mode", "+32bit-mode", "+16bit-mode", "+x32"],
+            &["-sse", "-sse2", "+soft-float"],
+        ),
+        Arch::Riscv64 => (&["-64bit", "+32bit"], &["-f"]),
+        Arch::Riscv32 => (&["+64bit", "-32bit"], &["-f"]),
     };
-    forbidden.contains(&feature)
-        || (machine.fpu && ["-sse", "-sse2", "+soft-float", "-f", "-d"].contains(&feature))
+    const ON_RISCV: [&str; 7] = ["+e", "-i", "+zfinx", "+zdinx", "+zhinx", "+zhinxmin", "+forced-atomics"];
+    always.contains(&feature)
+        || ON_RISCV.contains(&feature)
+        || (machine.fpu && with_fpu.contains(&feature))
+        || (feature == "-d" && machine.abi.ends_with('d'))
+        || (!machine.hosted && feature.strip_prefix('+').is_some_and(|name| APX.contains(&name)))
 }
 
 /// Why the machine's features can't go together, if they can't. Only RISC-V has such rules.
@@ -96,6 +104,13 @@ pub fn inconsistency(machine: &Machine) -> Option<String> {
     survive(write_code).err()
 }
 
+pub(super) fn has_riscv_vectors(machine: &Machine) -> bool {
+    match machine.arch {
+        Arch::X86_64 => false,
+        Arch::Riscv64 | Arch::Riscv32 => machine.fpu && !present(machine, &["zve32x"]).is_empty(),
+    }
+}
+
 /// LLVM's handlers don't save the vector length and type, which any function may set.
 pub(super) fn refuse_handlers_with_vectors(input: Input) -> Vec<Diagnostic> {
     let functions = input.items.iter().filter_map(|&item| match item {
@@ -105,12 +120,7 @@ pub(super) fn refuse_handlers_with_vectors(input: Input) -> Vec<Diagnostic> {
     let handlers: Vec<_> = functions
         .filter(|it| matches!(it.convention, Convention::Interrupt(_)) && !it.attributes.naked)
         .collect();
-    let machine = input.machine;
-    if handlers.is_empty()
-        || machine.arch == Arch::X86_64
-        || !machine.fpu
-        || present(machine, &["zve32x"]).is_empty()
-    {
+    if handlers.is_empty() || !has_riscv_vectors(input.machine) {
         return Vec::new();
     }
     let message = "an `@interrupt` handler can't preserve the state of RISC-V's vector extension";

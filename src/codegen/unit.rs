@@ -18,6 +18,7 @@ use inkwell::module::{FlagBehavior, Linkage, Module};
 use inkwell::targets::TargetMachine;
 use inkwell::values::{FunctionValue, PointerValue};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 /// How a module stands to the others of its program. The default is for the only one.
@@ -51,6 +52,7 @@ pub struct Unit<'ctx> {
     pub assemblies: Vec<&'ctx AsmSpec>,
     /// Whether each line of an `asm` ends in a comment that gives its number.
     pub mark_assembly: bool,
+    has_riscv_vectors: OnceCell<bool>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -85,6 +87,7 @@ impl<'ctx> Unit<'ctx> {
             statics: Statics::default(),
             assemblies: Vec::new(),
             mark_assembly,
+            has_riscv_vectors: OnceCell::new(),
             diagnostics: Vec::new(),
         };
         if !machine::updates_atomically(target) {
@@ -128,6 +131,10 @@ impl<'ctx> Unit<'ctx> {
 
     pub fn is_optimised(&self) -> bool {
         self.input.optimisation != Optimisation::O0
+    }
+
+    pub fn has_riscv_vectors(&self) -> bool {
+        *self.has_riscv_vectors.get_or_init(|| processor::has_riscv_vectors(self.input.machine))
     }
 
     fn keep_roots(&self) {

@@ -25,6 +25,7 @@ pub struct BackEnd<'a> {
 impl BackEnd<'_> {
     /// Gives `None` only after reporting an error.
     pub fn compile(&self, mut program: Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Compiled> {
+        transform::split_handlers(&mut program);
         let has_demands = program.functions.iter().any(|function| stack::demand(function).is_some());
         let unpruned = has_demands.then(|| program.clone());
         let items = self.prune(&mut program, diagnostics)?;

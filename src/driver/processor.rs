@@ -21,6 +21,7 @@ const RISCV_EXTENSIONS: &str = "zve32x:v zvbb zvkb zba zbb zbc zbs zbkb zicond z
 pub fn machine(options: &Options, target: &Target) -> Fallible<Machine> {
     let mut machine = target.machine(options.fpu)?;
     target.check_processor(processor::is_known_cpu(&machine), &processor::unknown_features(&machine))?;
+    target.check_features(machine.fpu, |feature| processor::contradicts_target(&machine, feature))?;
     match options.cpu.as_deref() {
         None => {}
         Some("native") if machine.arch.name() != std::env::consts::ARCH => {
@@ -62,8 +63,7 @@ fn check_features(machine: &Machine, features: &[String]) -> Fallible<()> {
     for feature in features {
         let (is_wanted, name) = (feature.starts_with('+'), &feature[1..]);
         if processor::contradicts_target(machine, feature) {
-            let change = if is_wanted { "have" } else { "do without" };
-            return refuse(format!("the target `{}` can't {change} the feature `{name}`", machine.name));
+            return refuse(Target::contradiction(&machine.name, feature));
         }
         if is_wanted && !machine.fpu && processor::needs_fpu(machine, name) {
             return refuse(format!(

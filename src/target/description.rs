@@ -88,6 +88,21 @@ impl Target {
         })
     }
 
+    /// Refuses, at its line, the first of the features in use that `contradicts` the rest of the target.
+    pub fn check_features(&self, fpu: bool, contradicts: impl Fn(&str) -> bool) -> Fallible<()> {
+        let features = self.fpu_features.as_ref().filter(|_| fpu).unwrap_or(&self.features);
+        let Some(Located { text, span }) = features.iter().find(|feature| contradicts(&feature.text)) else {
+            return Ok(());
+        };
+        Err(Diagnostic::error(codes::TARGET_FILE, *span, Target::contradiction(&self.name, text)).into())
+    }
+
+    /// Says that a target can't take this feature, which has its sign.
+    pub fn contradiction(name: &str, feature: &str) -> String {
+        let change = if feature.starts_with('+') { "have" } else { "do without" };
+        format!("the target `{name}` can't {change} the feature `{}`", &feature[1..])
+    }
+
     /// Refuses, at its line, what the code generator does not know: the CPU, or one of `unknown_features`.
     pub fn check_processor(&self, is_known_cpu: bool, unknown_features: &[String]) -> Fallible<()> {
         fn name(feature: &str) -> &str {

@@ -1,10 +1,12 @@
 //! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
-//! the checks, `lower` after them, and `share_fault_reports` and `prune` once the initialisers have run.
+//! the checks, `lower` after them, and `share_fault_reports`, `split_handlers` and `prune` once the initialisers
+//! have run.
 
 mod builder;
 mod cleanup;
 pub mod codes;
 mod fault_reports;
+mod handlers;
 mod initialisers;
 mod lower;
 mod no_return;
@@ -16,6 +18,7 @@ mod specialise;
 mod tests;
 
 pub use fault_reports::share_fault_reports;
+pub use handlers::split_handlers;
 pub use initialisers::keep_only_initialisers;
 pub use lower::lower;
 pub use no_return::end_paths_at_final_calls;

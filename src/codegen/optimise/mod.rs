@@ -2,7 +2,6 @@
 
 mod clone;
 mod guard;
-mod ir;
 mod loops;
 mod markers;
 mod progress;
@@ -10,7 +9,7 @@ mod versioning;
 
 pub use markers::{Marker, mark};
 
-use super::Optimisation;
+use super::{Optimisation, ir};
 use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
 use inkwell::support::LLVMString;

@@ -207,10 +207,14 @@ impl<'a> Builder<'a> {
         match (self.input.machine.arch, function.convention) {
             _ if function.attributes.entry => 0,
             // The processor aligns the stack pointer, which a leaf may have lowered by any number of bytes.
-            // Then it pushes five words, and maybe an error code.
+            // Then it pushes five words, and maybe an error code. LLVM pads that with a word that it doesn't report.
             (Arch::X86_64, Convention::Interrupt(_)) => {
-                let has_error_code = function.parameter_count > 1 || function.attributes.naked;
-                STACK_ALIGNMENT + 5 * 8 + if has_error_code { 8 } else { 0 }
+                let error_code = match function.attributes.naked {
+                    true => 8,
+                    false if function.parameter_count > 1 => 16,
+                    false => 0,
+                };
+                STACK_ALIGNMENT + 5 * 8 + error_code
             }
             _ => self.return_address(),
         }

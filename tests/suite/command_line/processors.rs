@@ -23,6 +23,8 @@ pub fn trials() -> Vec<Trial> {
         wrong_names_are_refused,
         what_cannot_run_is_refused,
         riscv_handlers_exclude_vectors,
+        a_feature_takes_its_parts_with_it,
+        a_target_file_may_not_contradict_itself,
     ]
 }
 
@@ -60,6 +62,7 @@ fn wrong_names_are_refused() -> Verdict {
         ("--target riscv32 --fpu --features zcmp", "don't go together: 'zcmp'"),
         ("--target riscv64 --fpu --features zvl256b", "don't go together"),
         ("--features -sse2", "can't do without the feature `sse2`"),
+        ("--target x86_64 --features +egpr", "can't have the feature `egpr`"),
     ] {
         workspace.bitcc(&format!("check hello.bitc {flags}"))?.exits(1)?.says(&[words])?;
     }
@@ -79,4 +82,29 @@ fn riscv_handlers_exclude_vectors() -> Verdict {
     let build = "handler.bitc --emit obj --target riscv64 --fpu --features";
     workspace.bitcc(&format!("{build} v"))?.exits(1)?.says(&["handler.bitc:1", "vector extension"])?;
     workspace.bitcc(&format!("{build} v,-zve32x"))?.exits(0).map(drop)
+}
+
+fn a_feature_takes_its_parts_with_it() -> Verdict {
+    let source = "\
+def total : atomic(uint32) = atomic(0)
+@export def scale(a : uint32, b : uint32) : uint32 = total.fetch_add(a * b)
+";
+    let workspace = Workspace::new(&[("scale.bitc", source)])?;
+    let build = "scale.bitc --target riscv32 --emit asm -o - --features";
+    for (features, words) in [
+        ("=-m,-c", &["__mulsi3", "amoadd.w", "rv32i2p1_a2p1_zicsr2p0_zifencei2p0_zaamo1p0_zalrsc1p0\""][..]),
+        ("=+zmmul,-m", &["mul\t"]),
+        ("=-a,+zaamo,+zalrsc", &["amoadd.w"]),
+        ("=-zaamo", &["lr.w"]),
+    ] {
+        workspace.bitcc(&format!("{build}{features}"))?.exits(0)?.says(words)?;
+    }
+    workspace.bitcc(&format!("{build}=-zalrsc"))?.exits(1)?.says(&["target/no-atomics"]).map(drop)
+}
+
+fn a_target_file_may_not_contradict_itself() -> Verdict {
+    let board = "inherits = \"riscv32\"\nfeatures = [\"+e\"]\n";
+    let workspace = Workspace::new(&[("main.bitc", "def main() = ()\n"), ("board.toml", board)])?;
+    let built = workspace.bitcc("main.bitc --target board.toml")?;
+    built.exits(1)?.says(&["board.toml:2", "can't have the feature `e`"]).map(drop)
 }

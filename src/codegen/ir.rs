@@ -11,8 +11,10 @@ use inkwell::context::ContextRef;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::debuginfo::{LLVMMetadataReplaceAllUsesWith, LLVMTemporaryMDNode};
 use inkwell::llvm_sys::prelude::{LLVMBasicBlockRef, LLVMUseRef, LLVMValueRef};
+use inkwell::llvm_sys::target::LLVMABISizeOfType;
 use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMOpcode, LLVMTypeKind};
-use inkwell::values::{AsValueRef, InstructionValue, IntValue};
+use inkwell::targets::TargetData;
+use inkwell::values::{AsValueRef, FunctionValue, InstructionValue, IntValue};
 use std::iter::successors;
 use std::marker::PhantomData;
 
@@ -31,6 +33,51 @@ impl<'ctx> Value<'ctx> {
 
     fn new(raw: LLVMValueRef) -> Option<Self> {
         (!raw.is_null()).then_some(Value(raw, PhantomData))
+    }
+
+    pub fn instructions_of(function: FunctionValue<'ctx>) -> impl Iterator<Item = Value<'ctx>> {
+        function.get_basic_block_iter().flat_map(|block| Block::of(block).instructions())
+    }
+
+    pub fn function(self) -> Option<FunctionValue<'ctx>> {
+        unsafe { FunctionValue::new(LLVMIsAFunction(self.0)) }
+    }
+
+    pub fn is_float_or_vector(self) -> bool {
+        use LLVMTypeKind::*;
+        let kind = unsafe { LLVMGetTypeKind(LLVMTypeOf(self.0)) };
+        matches!(
+            kind,
+            LLVMFloatTypeKind | LLVMDoubleTypeKind | LLVMVectorTypeKind | LLVMScalableVectorTypeKind
+        )
+    }
+
+    /// The size and alignment of an `alloca`.
+    pub fn slot(self, target: &TargetData) -> Option<(u64, u64)> {
+        (self.opcode() == Some(LLVMAlloca)).then(|| unsafe {
+            let size = LLVMABISizeOfType(target.as_mut_ptr(), LLVMGetAllocatedType(self.0));
+            (size, LLVMGetAlignment(self.0).into())
+        })
+    }
+
+    /// The text and then the constraints of the assembly that this runs, in lower case.
+    pub fn assembly(self) -> Option<String> {
+        self.opcode().filter(|&opcode| opcode == LLVMCall)?;
+        let code = Value::new(unsafe { LLVMIsAInlineAsm(LLVMGetCalledValue(self.0)) })?;
+        let parts = [LLVMGetInlineAsmAsmString, LLVMGetInlineAsmConstraintString].map(|get| unsafe {
+            let mut length = 0;
+            let start = get(code.0, &mut length);
+            String::from_utf8_lossy(std::slice::from_raw_parts(start.cast(), length)).to_lowercase()
+        });
+        Some(parts.join("\n"))
+    }
+
+    /// Takes an instruction out of its block, to where the builder is.
+    pub fn move_to(self, builder: &Builder<'ctx>) {
+        unsafe {
+            LLVMInstructionRemoveFromParent(self.0);
+            LLVMInsertIntoBuilder(builder.as_mut_ptr(), self.0);
+        }
     }
 
     pub fn integer(self) -> IntValue<'ctx> {
