@@ -29,3 +29,4 @@ mod transform;
 mod vectors;
 
 pub use cli::run_command_line;
+pub use process::guard_closed_streams;

@@ -40,6 +40,11 @@ fn or_give_up(memory: *mut u8) -> *mut u8 {
     memory
 }
 
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static BEFORE_MAIN: extern "C" fn() = bitcc::guard_closed_streams;
+
 fn main() -> std::process::ExitCode {
     bitcc::run_command_line()
 }

@@ -11,7 +11,7 @@ use clap::Parser;
 
 use crate::driver::{Emit, Options, Session};
 use crate::emulator::testing::Plan;
-use crate::explain;
+use crate::{explain, process};
 use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
@@ -25,7 +25,10 @@ pub fn run_command_line() -> ExitCode {
         Err(error) => error.exit(),
     };
     let command = arguments.command.unwrap_or(Command::Build(arguments.build));
-    ExitCode::from(internal_error::guard(|| perform(command)))
+    match internal_error::guard(|| perform(command)) {
+        0 if process::has_lost_messages() => ExitCode::FAILURE,
+        status => status.into(),
+    }
 }
 
 fn perform(command: Command) -> u8 {

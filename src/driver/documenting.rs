@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Component, Path};
 
 use super::modules::{Embedded, ModuleFinder};
-use super::{Failure, Options, SOURCE_EXTENSIONS, Session, codes, files};
+use super::{Failure, Options, Session, codes, files};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::doc::{self, Module, Page};
 use crate::infer;
@@ -110,6 +110,7 @@ impl Session {
         if let Some(name) = texts.keys().find(is_written_by_hand) {
             return Err(refuse(format!("it has a `{name}` that `bitcc doc` did not write")).into());
         }
+        texts.keys().try_for_each(|name| self.files.refuse_to_overwrite(&folder.join(name)))?;
         fs::create_dir_all(folder).map_err(|error| refuse(reason(&error)))?;
         for (name, text) in texts {
             files::write_output(&folder.join(name), format!("{NOTICE}{text}").as_bytes(), false)?;
@@ -119,8 +120,7 @@ impl Session {
 }
 
 fn module_name(source: &Path) -> Option<&str> {
-    let is_file = source.extension().is_some_and(|it| SOURCE_EXTENSIONS.iter().any(|known| it == *known));
-    source.to_str().filter(|_| !is_file)
+    source.to_str().filter(|_| !files::is_source(source))
 }
 
 /// A file below the current folder is called what an `import` here would call it, and any other by its own name.

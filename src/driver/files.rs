@@ -9,9 +9,9 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::codes;
+use super::{SOURCE_EXTENSIONS, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{DeferredSignals, reason};
+use crate::process::{DeferredSignals, Standard, reason};
 use crate::source::{self, FileId, SourceMap};
 use crate::syntax::settings::Format;
 
@@ -91,11 +91,20 @@ impl InputFiles {
         self.paths.iter().map(PathBuf::as_path)
     }
 
+    /// Refuses an output that would replace an input of this build, or any BitC source.
     pub fn refuse_to_overwrite(&self, output: &Path) -> Fallible<()> {
         let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
         let written = identity(output);
         if written.is_some() && self.paths().any(|input| identity(input) == written) {
             let message = format!("cannot write `{}`: it is an input of this build", output.display());
+            return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
+        }
+        if let Some(source) = chain_of_links(output).find(|path| is_source(path)) {
+            let problem = match source == output {
+                true => "that is the name of a BitC source file".to_owned(),
+                false => format!("it is a link to the BitC source file `{}`", source.display()),
+            };
+            let message = format!("cannot write `{}`: {problem}", output.display());
             return Err(Diagnostic::unlocated(codes::UNWRITABLE_FILE, message).into());
         }
         Ok(())
@@ -123,8 +132,7 @@ impl InputFiles {
 /// Writes to `path`, or to standard output for `-`. A failure leaves an older file as it was.
 pub fn write_output(path: &Path, bytes: &[u8], executable: bool) -> Fallible<()> {
     let (written, name) = if path == Path::new("-") {
-        let mut stdout = io::stdout().lock();
-        (stdout.write_all(bytes).and_then(|()| stdout.flush()), "to standard output".to_owned())
+        (Standard::Output.write_all(bytes), "to standard output".to_owned())
     } else {
         (replace(path, bytes, executable), format!("`{}`", path.display()))
     };
@@ -141,6 +149,19 @@ pub fn identity(path: &Path) -> PathBuf {
         (Some(folder), Some(name)) => identity(folder).join(name),
         _ => path.to_owned(),
     })
+}
+
+/// Whether a path has the extension of a BitC file.
+pub fn is_source(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| SOURCE_EXTENSIONS.iter().any(|known| extension == *known))
+}
+
+/// A path, and then each that its symbolic links lead through.
+fn chain_of_links(path: &Path) -> impl Iterator<Item = PathBuf> {
+    // Linux follows no more, and a cycle would never end.
+    const MOST_LINKS: usize = 40;
+    let follow = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
+    std::iter::successors(Some(path.to_owned()), follow).take(1 + MOST_LINKS)
 }
 
 /// The folder that holds `file`; empty for the current one.

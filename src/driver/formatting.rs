@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use similar::TextDiff;
 
 use super::files::{self, folder_of};
-use super::{Failure, SOURCE_EXTENSIONS, Session, codes};
+use super::{Failure, Session, codes};
 use crate::diagnostics::{Code, Diagnostic, Fallible};
 use crate::process::{DeferredSignals, reason};
 use crate::source::{self, SourceMap};
@@ -72,8 +72,7 @@ fn find_sources(path: &Path, found: &mut Vec<Fallible<PathBuf>>) {
     entries.sort();
     for entry in entries {
         let is_hidden = entry.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-        let is_source =
-            entry.extension().is_some_and(|it| SOURCE_EXTENSIONS.iter().any(|known| it == *known));
+        let is_source = files::is_source(&entry);
         if !is_hidden && ((is_source && entry.is_file()) || (entry.is_dir() && !entry.is_symlink())) {
             find_sources(&entry, found);
         }

@@ -2,15 +2,16 @@
 
 use super::modules::ModuleFinder;
 use super::pipeline::go_on;
-use super::{Failure, Options, Session};
+use super::{Failure, Options, Session, files};
 use crate::eval::{self, Run, Violation};
 use crate::infer;
 use crate::layout::{self, Layouts};
 use crate::mir::{self, Item, Purpose};
+use crate::process::tell;
 use crate::resolve::{self, Inputs, hir};
 use crate::source::Span;
 use crate::target::{Machine, Target};
-use std::io::{self, Write};
+use std::path::Path;
 
 // Exit statuses, as in `sysexits.h`.
 const UNAVAILABLE: u8 = 69;
@@ -27,11 +28,11 @@ impl Session {
         let run = self.evaluate(&hir, &machine, Span { file: files[0], start: 0, end: 0 });
         let Run { output, errors, end } = self.unless_errors(run)?;
         self.print_diagnostics();
-        // With a stream gone, the exit status is all that is left to speak with.
-        let _ = io::stdout().write_all(&output).and(io::stderr().write_all(&errors));
+        files::write_output(Path::new("-"), &output, false)?;
+        tell(errors);
         Ok(end.unwrap_or_else(|(violation, span)| {
             let (file, line) = (&self.sources.file(span.file).name, self.sources.line(span));
-            let _ = writeln!(io::stderr(), "bitcc: {file}:{line}: {violation}");
+            tell(format!("bitcc: {file}:{line}: {violation}\n"));
             if matches!(violation, Violation::Unsupported(_)) { UNAVAILABLE } else { SOFTWARE }
         }))
     }

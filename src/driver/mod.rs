@@ -17,7 +17,7 @@ mod project;
 mod scripts;
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -26,6 +26,7 @@ use crate::emulator::testing::{self, Plan};
 use crate::emulator::{Debugging, Hardware, Runner, Streams};
 use crate::link::{Image, Linker};
 use crate::lint;
+use crate::process::tell;
 use crate::resolve::Inputs;
 use crate::source::SourceMap;
 use crate::syntax::settings::{Format, note_pasted_in_line};
@@ -113,10 +114,10 @@ impl Session {
             };
             let outcome = runner.run(&image, timeout, Streams::Ours, debugging)?;
             if let Some(remark) = outcome.remark {
-                let _ = writeln!(io::stderr(), "bitcc: {remark}");
+                tell(format!("bitcc: {remark}\n"));
             }
             if let Some(backtrace) = outcome.backtrace {
-                let _ = write!(io::stderr(), "bitcc: {backtrace}");
+                tell(format!("bitcc: {backtrace}"));
             }
             Ok(outcome.status)
         })
@@ -328,26 +329,23 @@ impl Session {
 
     /// And the timings, as compiling has ended by then.
     fn print_diagnostics(&mut self) {
-        let mut stderr = io::stderr().lock();
         let colour =
-            stderr.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+            io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let first_error = self.diagnostics.iter().find(|it| it.is_error()).map(|error| error.code);
         let left_out = match self.format {
             MessageFormat::Json => None,
             _ => diagnostics::abridge(&mut self.diagnostics),
         };
         for diagnostic in self.diagnostics.drain(..) {
-            // With standard error gone, the exit status is all that is left to speak with.
-            let _ = stderr
-                .write_all(diagnostics::render(&diagnostic, &self.sources, self.format, colour).as_bytes());
+            tell(diagnostics::render(&diagnostic, &self.sources, self.format, colour));
         }
         if let Some(left_out) = left_out {
-            let _ = writeln!(stderr, "note: {left_out}");
+            tell(format!("note: {left_out}\n"));
         }
         if let Some(code) = first_error.filter(|_| self.format == MessageFormat::Human) {
-            let _ = writeln!(stderr, "For an example, run `bitcc explain {code}`.");
+            tell(format!("For an example, run `bitcc explain {code}`.\n"));
         }
-        let _ = stderr.write_all(timings::finish().unwrap_or_default().as_bytes());
+        tell(timings::finish().unwrap_or_default());
     }
 }
 

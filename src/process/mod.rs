@@ -2,6 +2,7 @@
 
 mod codes;
 mod signals;
+mod streams;
 mod tools;
 
 use std::io::{self, Read};
@@ -15,6 +16,7 @@ use tempfile::TempDir;
 
 use crate::diagnostics::{Diagnostic, Fallible};
 pub use signals::DeferredSignals;
+pub use streams::{Standard, guard_closed_streams, has_lost_messages, tell};
 pub use tools::Tool;
 
 /// How long a child may take to tidy up, as QEMU restores the terminal, before it is killed.
