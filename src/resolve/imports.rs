@@ -105,8 +105,13 @@ impl<'a> Resolver<'a> {
         let mut values: Vec<Entry<Value>> = self.defined_in(from, original.symbol).collect();
         let mut types: Vec<Entry<TypeItem>> = self.defined_in(from, original.symbol).collect();
         let defined = values.first().map(|entry| entry.span).or(types.first().map(|entry| entry.span));
-        values.retain(|entry| self.is_accessible(entry) || (is_provided && self.is_replaceable(entry.item)));
-        types.retain(|entry| self.is_accessible(entry));
+        // The library's files share their private names, but only with an import that spells them out.
+        let is_shared =
+            defined.is_some_and(|span| [span, original.span].iter().all(|&it| self.sources.is_library(it)));
+        values.retain(|entry| {
+            is_shared || self.is_accessible(entry) || (is_provided && self.is_replaceable(entry.item))
+        });
+        types.retain(|entry| is_shared || self.is_accessible(entry));
         if values.is_empty() && types.is_empty() {
             match defined {
                 Some(span) => self.report_private(original, span),
