@@ -324,6 +324,10 @@ impl Checker<'_> {
         }
         match self.traits.declared[of].builtin.and_then(Builtin::meaning) {
             Some(meaning) => error = error.note(meaning),
+            // A program can neither name such a trait nor look it up.
+            None if declared.private && self.sources.is_library(declared.span) => {
+                error = self.program.docs.get(&declared.span).into_iter().fold(error, Diagnostic::note)
+            }
             None if !declared.closed => {
                 error = error.help(format!("if the operation makes sense, define `instance {wanted}`"))
             }

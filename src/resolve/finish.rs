@@ -25,6 +25,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         methods: FxHashMap::default(),
         root_values: Vec::new(),
         main: None,
+        is_testing: false,
         docs: Default::default(),
         unused: Vec::new(),
         known: hir::Known {
@@ -65,6 +66,7 @@ impl Resolver<'_> {
         self.sort_definitions();
         self.displace_start_up_entry();
         if self.modules.test.is_some() {
+            self.program.is_testing = true;
             self.program.main =
                 self.program.definitions.position(|it| it.module == "bitc.test" && it.name == "main");
         }

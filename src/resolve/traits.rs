@@ -25,6 +25,7 @@ impl<'a> Resolver<'a> {
             dependencies: Vec::new(),
             methods: methods(site.item).map(method).collect(),
             closed: matches!(site.item.kind, ItemKind::Trait { is_closed: true, .. }),
+            private: site.item.is_private,
             in_prelude: Some(site.module) == self.modules.prelude,
         })
     }

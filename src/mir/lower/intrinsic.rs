@@ -80,7 +80,7 @@ impl Builder<'_, '_, '_> {
             "call_test_runner" => return self.call_test_runner(first),
             "has_panic_handler" => truth(self.panic_handler().is_some()),
             "favours_size" => truth(self.s.favours_size),
-            "has_foreign_code" => truth(self.s.has_foreign_code()),
+            "is_testing" => truth(self.s.hir.is_testing),
             "measures_heap" => truth(self.s.measures_heap()),
             "call_panic_handler" => return self.call_panic_handler(vec![first, second, third]),
             "variant_name" => self.variant_name(first),

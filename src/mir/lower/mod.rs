@@ -270,14 +270,6 @@ impl Specialiser<'_, '_> {
         self.program
     }
 
-    /// Whether the program has assembly or `external` definitions, and so may do what the library can't see.
-    fn has_foreign_code(&self) -> bool {
-        let assembly = self.hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Asm(_)));
-        let external = self.hir.definitions.iter().filter(|it| matches!(it.body, hir::Body::External(_)));
-        let mut spans = assembly.map(|expr| expr.span).chain(external.map(|definition| definition.span));
-        spans.any(|span| !self.sources.is_library(span))
-    }
-
     /// Whether anything mentions `live_bytes`.
     fn measures_heap(&self) -> bool {
         let is_wanted = |it: &hir::Definition| it.name == "live_bytes" && self.sources.is_library(it.span);

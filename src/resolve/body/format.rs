@@ -3,10 +3,7 @@
 use super::let_statement;
 use super::template::{self, Hole, Piece, Spec};
 use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{
-    ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeHead, TypeKind,
-};
-use crate::resolve::scope::TypeItem;
+use crate::resolve::hir::{ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
 use crate::resolve::{Resolver, codes, counted};
 use crate::source::Span;
 use crate::syntax::ast::{self, Argument, Name};
@@ -24,6 +21,25 @@ enum Part {
     /// By index in `Message::arguments`.
     Value(usize, Spec),
 }
+
+/// The library's function for each kind of part.
+struct PartFunctions {
+    text: &'static str,
+    value: &'static str,
+    padded: &'static str,
+    integer: &'static str,
+}
+
+/// These take a `Formatter`.
+const PUT_PARTS: PartFunctions =
+    PartFunctions { text: "put_text", value: "put_value", padded: "put_padded", integer: "put_integer" };
+/// These take anything that has one to lend.
+const WRITE_PARTS: PartFunctions = PartFunctions {
+    text: "write_text",
+    value: "write_value",
+    padded: "write_padded",
+    integer: "write_integer",
+};
 
 impl Resolver<'_> {
     pub(super) fn print(
@@ -51,7 +67,7 @@ impl Resolver<'_> {
         let console =
             self.formatting_call(if to_error { "error_console" } else { "console" }, Vec::new(), span);
         let out = self.bind_hidden(console, &mut statements);
-        self.put_parts(message, out, span, &mut statements);
+        self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let out = self.use_local(out, span);
         ExprKind::Block { statements, result: Some(self.formatting_call("finish", vec![out], span)) }
     }
@@ -61,7 +77,7 @@ impl Resolver<'_> {
             self.error(
                 codes::FORMAT,
                 span,
-                "`write` takes a `Formatter`, a format, and the format's arguments",
+                "`write` takes a `Formatter` or a `Writer`, a format, and the format's arguments",
             );
             return ExprKind::Error;
         };
@@ -73,7 +89,7 @@ impl Resolver<'_> {
         let mut statements = Vec::new();
         let out = self.lend_formatter(out, &mut statements);
         self.evaluate_arguments(&mut message, &mut statements);
-        self.put_parts(message, out, span, &mut statements);
+        self.put_parts(message, WRITE_PARTS, out, span, &mut statements);
         ExprKind::Block { statements, result: None }
     }
 
@@ -95,7 +111,7 @@ impl Resolver<'_> {
         let location = self.location(span).to_vec();
         let begin = self.library_call(runtime, "begin_panic", location, span);
         let out = self.bind_hidden(begin, &mut statements);
-        self.put_parts(message, out, span, &mut statements);
+        self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let (out, [file, line]) = (self.use_local(out, span), self.location(span));
         ExprKind::Block {
             statements,
@@ -275,30 +291,34 @@ impl Resolver<'_> {
         }
     }
 
-    /// A local through which every part can reach the formatter `out`.
+    /// A local through which every part can reach the formatter or writer `out`.
     fn lend_formatter(&mut self, out: ExprId, statements: &mut Vec<Statement>) -> LocalId {
         if let ExprKind::Local(local) = self.program.exprs[out].kind {
             return local;
         }
         let span = self.span_of(out);
         let boxed = |kind| Box::new(Type { kind, span });
-        let formatter = match self.library_item(self.modules.formatting, "Formatter") {
-            TypeItem::Adt(adt) => TypeKind::Named(TypeHead::Adt(adt), Vec::new()),
-            _ => TypeKind::Error,
-        };
+        let formatter = TypeKind::Variable(self.anonymous_type_variable("out".into(), span));
         let borrow = boxed(TypeKind::ByRef(boxed(TypeKind::Mutable(boxed(formatter)))));
         let (local, pattern) = self.hidden_local(span);
         statements.push(let_statement(self.add_pattern(PatternKind::Annotated(pattern, borrow), span), out));
         local
     }
 
-    fn put_parts(&mut self, message: Message, out: LocalId, call: Span, statements: &mut Vec<Statement>) {
+    fn put_parts(
+        &mut self,
+        message: Message,
+        functions: PartFunctions,
+        out: LocalId,
+        call: Span,
+        statements: &mut Vec<Statement>,
+    ) {
         for part in message.parts {
             let mut arguments = vec![self.use_local(out, call)];
             let (function, span) = match part {
                 Part::Text(text) => {
                     arguments.push(self.text(&text, call));
-                    ("put_text", call)
+                    (functions.text, call)
                 }
                 Part::Value(index, spec) => {
                     let value = message.arguments[index];
@@ -306,9 +326,9 @@ impl Resolver<'_> {
                     arguments.push(self.copy_of_leaf(value).map_or(value, |copy| self.add(copy, span)));
                     arguments.extend((spec != Spec::PLAIN).then(|| self.spec(spec, span)));
                     match spec {
-                        Spec::PLAIN => ("put_value", span),
-                        Spec { style: ' ', .. } => ("put_padded", span),
-                        _ => ("put_integer", span),
+                        Spec::PLAIN => (functions.value, span),
+                        Spec { style: ' ', .. } => (functions.padded, span),
+                        _ => (functions.integer, span),
                     }
                 }
             };

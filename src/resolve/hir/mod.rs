@@ -39,6 +39,8 @@ pub struct Program {
     pub root_values: Vec<DefId>,
     /// `main`, in either form.
     pub main: Option<DefId>,
+    /// Whether `main` is the one that runs a test.
+    pub is_testing: bool,
     pub unused: Vec<Unused>,
     pub known: Known,
     /// The `///` text of a definition, type, variant, field, trait or trait method, by the `span` that it has
@@ -188,6 +190,7 @@ pub struct Trait {
     pub methods: Vec<TraitMethod>,
     /// Whether only its own file may give it instances.
     pub closed: bool,
+    pub private: bool,
     pub in_prelude: bool,
 }
 

@@ -6,8 +6,8 @@ mod daily_tools;
 mod documenting;
 mod explanations;
 mod formatting;
-mod gathered_output;
 mod internal_errors;
+mod lost_output;
 mod outputs;
 mod processors;
 mod running;
@@ -30,7 +30,7 @@ pub fn trials() -> Vec<Trial> {
         c_programs::trials(),
         documenting::trials(),
         formatting::trials(),
-        gathered_output::trials(),
+        lost_output::trials(),
         daily_tools::trials(),
         explanations::trials(),
         internal_errors::trials(),

@@ -63,11 +63,12 @@ fn nothing_outlives_a_signal() -> Verdict {
 }
 
 fn nothing_outlives_a_closed_pipe() -> Verdict {
-    leaves_nothing(CHATTER, |_, command| {
+    leaves_nothing(CHATTER, |position, command| {
         let mut child = start_chatter(command)?;
         drop(child.stdout.take());
-        let status = wait(&mut child)?;
-        ensure!(status.code() == Some(125), "expected status 125, found {status}");
+        // A hosted program notices for itself.
+        let (wanted, status) = ([125, 1][position], wait(&mut child)?);
+        ensure!(status.code() == Some(wanted), "expected status {wanted}, found {status}");
         Ok(())
     })
 }
