@@ -1,9 +1,8 @@
 //! Passes a program's output on as it comes, keeping the end, where a trap report would be.
 
-use std::collections::VecDeque;
 use std::io::{self, Read, Write};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -70,33 +69,5 @@ impl<W: Write> Write for Recorder<W> {
 
     fn flush(&mut self) -> io::Result<()> {
         self.to.flush()
-    }
-}
-
-/// The end of a program's output, kept for later. A program that prints for ever can't fill our memory.
-#[derive(Clone, Default)]
-pub struct Transcript(Arc<Mutex<VecDeque<u8>>>);
-
-impl Transcript {
-    const LIMIT: usize = 64 << 10;
-
-    pub fn text(&self) -> String {
-        let mut bytes = self.0.lock().expect("writing does not panic");
-        let cut = if bytes.len() == Self::LIMIT { "[...]" } else { "" };
-        format!("{cut}{}", String::from_utf8_lossy(bytes.make_contiguous()))
-    }
-}
-
-impl Write for Transcript {
-    fn write(&mut self, more: &[u8]) -> io::Result<usize> {
-        let mut bytes = self.0.lock().expect("writing does not panic");
-        bytes.extend(more);
-        let excess = bytes.len().saturating_sub(Self::LIMIT);
-        bytes.drain(..excess);
-        Ok(more.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
     }
 }

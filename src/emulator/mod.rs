@@ -7,6 +7,7 @@ mod gdb;
 mod hardware;
 mod native;
 mod qemu;
+mod terminal;
 pub mod testing;
 
 use std::ffi::OsString;
@@ -22,10 +23,11 @@ use crate::process::{DeferredSignals, Process, Scratch};
 use crate::source::SourceMap;
 use crate::target::{Arch, Target};
 use backtrace::{Recorder, Subject};
-use console::{Console, Transcript};
+use console::Console;
 pub use hardware::{Drive, Hardware, Size};
 use native::Native;
 use qemu::Qemu;
+use testing::Transcript;
 
 const TIMED_OUT: u8 = 124;
 /// Start-up modules exit with this too, after reporting a trap.

@@ -9,7 +9,7 @@ use std::process::{Child, Command, Stdio};
 
 use super::{Console, Ending, Launch, Streams, backtrace, codes, gdb, supervise};
 use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{Process, describe_exit, reason};
+use crate::process::{Process, Standard, describe_exit, reason};
 
 pub struct Native<'a> {
     /// What the program sees as its own name.
@@ -39,7 +39,7 @@ impl Native<'_> {
         };
         let (ours, theirs) = io::pipe().map_err(no_pipe)?;
         let console = match streams {
-            Streams::Ours => Console::forward(ours, io::stderr()),
+            Streams::Ours => Console::forward(ours, Standard::Error),
             Streams::Captured(transcript) => {
                 command.stdin(Stdio::null()).stdout(theirs.try_clone().map_err(no_pipe)?);
                 Console::forward(ours, transcript.clone())

@@ -3,7 +3,7 @@
 //! QEMU's own exit status says little: it is 0 after a triple fault or a signal, and 1 for a bad option.
 //! So we listen to its machine protocol (QMP), which tells whether the machine ran and why it stopped.
 
-use std::io::{self, BufReader, IsTerminal, Read, Write};
+use std::io::{self, BufReader, PipeWriter, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -15,9 +15,10 @@ use serde_json::Value;
 
 use super::backtrace::{Recorder, StubWatcher, read_until};
 use super::gdb::{self, Invitation};
+use super::terminal::TerminalSettings;
 use super::{Console, Ending, Hardware, Launch, Streams, codes, supervise};
 use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{Collector, Process, Tool, describe_exit, reason};
+use crate::process::{Collector, Process, Standard, Tool, describe_exit, reason, tell};
 use crate::target::{Emulator, StatusChannel};
 
 /// The machine starts paused, so that no event comes before we listen.
@@ -62,9 +63,7 @@ impl<'a> Qemu<'a> {
             "none",
         ]);
         command.args(["-chardev", "stdio,id=console,signal=on", "-serial", "chardev:console"]);
-        // Whoever has the stub starts the machine.
-        let start = if recorder.is_some() || gdb.is_some() { "" } else { START };
-        let mut monitor = BufReader::new(add_socket(&mut command, "monitor", &format!("{LISTEN} {start}"))?);
+        let mut monitor = BufReader::new(add_socket(&mut command, "monitor", LISTEN)?);
         let status_device = Collector::new(add_socket(&mut command, "status", "")?);
         let (mut image, mut stub) = (image.to_owned(), None);
         if let Some(recorder) = recorder {
@@ -79,8 +78,11 @@ impl<'a> Qemu<'a> {
         command.args(stub.iter().flat_map(|_| ["-gdb", "chardev:stub"]));
         command.args(["-mon", "chardev=monitor,mode=control"]).args(&self.emulator.arguments);
         command.args(self.hardware.arguments(self.emulator, scratch)?);
-        command.arg("-kernel").arg(image).stdout(Stdio::piped()).stderr(Stdio::piped());
-        if matches!(streams, Streams::Captured(_)) || !io::stdin().is_terminal() {
+        let (output, their_output) = io::pipe().map_err(cannot_connect)?;
+        let shared_output = their_output.try_clone().map_err(cannot_connect)?;
+        command.arg("-kernel").arg(image).stdout(their_output).stderr(Stdio::piped());
+        let terminal = if matches!(streams, Streams::Ours) { TerminalSettings::of_input() } else { None };
+        if terminal.is_none() {
             command.stdin(Stdio::piped());
         }
         let mut process = Process::spawn(&mut command)?;
@@ -94,14 +96,18 @@ impl<'a> Qemu<'a> {
             }
         }
         let errors = Collector::new(process.child.stderr.take().expect("standard error is piped"));
-        let output = process.child.stdout.take().expect("standard output is piped");
         let console = match streams {
-            Streams::Ours => Console::forward(output, io::stdout()),
+            Streams::Ours => Console::forward(output, Standard::Output),
             Streams::Captured(transcript) => Console::forward(output, transcript.clone()),
         };
         let mut events = None;
         let watch = |_: &Child, give_up: &dyn Fn() -> bool| {
-            let answer = stub.as_ref().and_then(|_| await_answer(&mut monitor, give_up).ok());
+            let answer = await_answer(&mut monitor, give_up).ok();
+            make_blocking(shared_output);
+            // Whoever has the stub starts the machine. If QEMU has gone, the rest of the evidence says why.
+            if stub.is_none() {
+                _ = monitor.get_ref().write_all(START.as_bytes());
+            }
             let stub = stub.filter(|_| answer.is_some());
             events = Some(Collector::new(io::Cursor::new(answer.unwrap_or_default()).chain(monitor)));
             match stub {
@@ -113,16 +119,25 @@ impl<'a> Qemu<'a> {
         };
         match supervise(process, console, timeout, watch) {
             Ok((exit, last_words)) => {
+                let errors = match streams {
+                    Streams::Ours => errors.bytes(),
+                    // A board that prints by semihosting has its console here.
+                    Streams::Captured(transcript) => transcript.take_marks(&errors.bytes()),
+                };
                 let sent_status = status_device.bytes().first().copied();
                 self.judge(Evidence {
                     exit,
                     last_words,
                     sent_status,
                     monitor: events.map(Collector::text).unwrap_or_default(),
-                    errors: errors.text(),
+                    errors: String::from_utf8_lossy(&errors).into_owned(),
                 })
             }
-            Err(ending) => Ok(ending),
+            Err(ending) => {
+                // QEMU puts the terminal back unless it had to be killed, as when it waits for a stalled reader.
+                terminal.into_iter().for_each(TerminalSettings::restore);
+                Ok(ending)
+            }
         }
     }
 
@@ -136,7 +151,7 @@ impl<'a> Qemu<'a> {
                 Diagnostic::unlocated(codes::EMULATOR, format!("{ending} before starting the machine"));
             return Err(errors.lines().fold(error, Diagnostic::note).into());
         }
-        let _ = io::stderr().write_all(errors.as_bytes());
+        tell(&errors);
         let shutdown =
             messages.iter().find(|message| message["event"] == "SHUTDOWN").map(|event| &event["data"]);
         let crashed = |cause: &str| Ok(Ending::Crashed(cause.to_owned()));
@@ -183,11 +198,21 @@ struct Evidence {
 fn add_socket(command: &mut Command, id: &str, input: &str) -> Fallible<UnixStream> {
     let pair = UnixStream::pair()
         .and_then(|(mut ours, theirs)| ours.write_all(input.as_bytes()).map(|()| (ours, theirs)));
-    let (ours, theirs) = pair.map_err(|error| {
-        Diagnostic::unlocated(codes::EMULATOR, format!("cannot connect to the emulator: {}", reason(&error)))
-    })?;
+    let (ours, theirs) = pair.map_err(cannot_connect)?;
     add_device(command, &format!("id={id}"), theirs.into());
     Ok(ours)
+}
+
+fn cannot_connect(error: io::Error) -> Box<Diagnostic> {
+    Diagnostic::unlocated(codes::EMULATOR, format!("cannot connect to the emulator: {}", reason(&error)))
+        .into()
+}
+
+/// QEMU makes its standard output non-blocking as it starts, and its serial ports drop what a full pipe refuses.
+/// Undoing that, through our copy of the descriptor, makes the machine wait for a slow reader instead.
+fn make_blocking(output: PipeWriter) {
+    // SAFETY: the descriptor is open. A pipe has no other flag that needs keeping.
+    unsafe { libc::fcntl(output.as_raw_fd(), libc::F_SETFL, 0) };
 }
 
 fn add_device(command: &mut Command, options: &str, socket: OwnedFd) {

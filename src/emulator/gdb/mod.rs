@@ -1,7 +1,7 @@
 //! `bitcc run --gdb`: holds a program at its first instruction, and says how to attach to it.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::Write;
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -97,7 +97,7 @@ impl Invitation {
         let _ = writeln!(&self.script, "{attach}\nsource {}", self.printers.display());
         let text =
             format!("bitcc: waiting for a debugger {place}; in another terminal, run\n  {}\n", self.command);
-        let _ = io::stderr().write_all(text.as_bytes());
+        crate::process::tell(text);
     }
 }
 

@@ -1,24 +1,24 @@
 //! `bitcc test`: runs each test on a fresh machine, so that one that traps, hangs or resets it spoils no other.
 
 mod junit;
+mod protocol;
+mod transcript;
 
-use std::io::{self, Write};
+use std::io::Write;
 use std::time::{Duration, Instant};
 
-use super::{CRASHED, Debugging, Outcome, Runner, Streams, Transcript, codes};
+use super::{Debugging, Outcome, Runner, Streams, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::link::Image;
-use crate::process::DeferredSignals;
+use crate::process::{DeferredSignals, Standard, tell};
 use crate::resolve::hir::Expectation;
 pub use junit::junit;
+use protocol::{Request, Stage};
+pub use transcript::Transcript;
 
-/// The variable of `bitc.test` that says which test to run.
-const SELECTOR: &str = "bitc_selected_test";
-
-// That module gives these their meanings too.
-const SHOULD_FAIL: u32 = 1 << 31;
-const RETURNED: u8 = 86;
-const FAILED_AS_EXPECTED: u8 = 87;
+/// How many runs in a row must each give their secret status, if a board's console doesn't deliver the marks.
+/// No fixed status does so twice, and one chosen at random does so less than once in a million.
+const RUNS_WITHOUT_MARKS: usize = 3;
 
 pub struct Test {
     pub name: String,
@@ -61,54 +61,86 @@ pub fn run(
     say(&heading)?;
     let mut verdicts = Vec::new();
     for (number, test) in chosen.into_iter().take_while(|_| !DeferredSignals::pending()) {
-        let should_fail = matches!(test.expectation, Expectation::Panics | Expectation::Faults);
-        let number = if should_fail { number | SHOULD_FAIL } else { number };
-        image.patch(SELECTOR, &number.to_le_bytes()).ok_or_else(|| {
-            Diagnostic::unlocated(
-                codes::CANNOT_RUN,
-                "the linker script keeps no initialised data, which tests need",
-            )
-        })?;
-        let (transcript, start) = (Transcript::default(), Instant::now());
-        let mut outcome = runner.run(image, Some(plan.timeout), Streams::Captured(&transcript), debugging)?;
-        let (output, backtrace) = (transcript.text(), outcome.backtrace.take());
-        let failure = judge(test.expectation, outcome, &output);
+        let start = Instant::now();
+        let mut request = Request::new(number, Stage::ending_for(test.expectation));
+        let mut runs = 0;
+        let Run { outcome, stages, output } = loop {
+            let run = run_once(runner, image, &request, plan.timeout, debugging)?;
+            runs += 1;
+            let is_unconfirmed = run.outcome.status == request.status && first_ending(&run.stages).is_none();
+            if !is_unconfirmed || runs == RUNS_WITHOUT_MARKS {
+                break run;
+            }
+            request = request.again();
+        };
+        let failure = judge(&request, &stages, &outcome);
         say(&format!("test {} ... {}", test.name, if failure.is_some() { "FAILED" } else { "ok" }))?;
-        verdicts.push(Verdict { name: test.name.clone(), failure, output, backtrace, time: start.elapsed() });
+        let (name, backtrace) = (test.name.clone(), outcome.backtrace);
+        verdicts.push(Verdict { name, failure, output, backtrace, time: start.elapsed() });
     }
     summarise(&verdicts, plan.show_output)?;
     Ok(verdicts)
 }
 
+struct Run {
+    outcome: Outcome,
+    stages: Vec<Stage>,
+    output: String,
+}
+
+fn run_once(
+    runner: &Runner,
+    image: &mut Image,
+    request: &Request,
+    timeout: Duration,
+    debugging: Debugging,
+) -> Fallible<Run> {
+    image.patch(protocol::SYMBOL, &request.bytes()).ok_or_else(|| {
+        Diagnostic::unlocated(
+            codes::CANNOT_RUN,
+            "the linker script keeps no initialised data, which tests need",
+        )
+    })?;
+    let transcript = Transcript::new(request.sieve());
+    let outcome = runner.run(image, Some(timeout), Streams::Captured(&transcript), debugging)?;
+    Ok(Run { outcome, stages: transcript.stages(), output: transcript.text() })
+}
+
+fn first_ending(stages: &[Stage]) -> Option<Stage> {
+    stages.iter().copied().find(|&stage| stage != Stage::Began)
+}
+
 /// Why the test failed, if it did.
-fn judge(expectation: Expectation, outcome: Outcome, output: &str) -> Option<String> {
-    const UNCAUGHT: &str = "an exception was not caught";
-    const PANICKED: &str = "it panicked";
-    let is_uncaught =
-        output.lines().last().is_some_and(|line| line.contains("Uncaught ") && line.contains(" exception"));
-    let (happened, what) = match outcome.status {
-        RETURNED => (Some(Expectation::Returns), "it returned".to_owned()),
-        0 => (None, "the program ended before the test returned".to_owned()),
-        FAILED_AS_EXPECTED if is_uncaught => (Some(Expectation::Faults), UNCAUGHT.to_owned()),
-        FAILED_AS_EXPECTED => (Some(Expectation::Panics), PANICKED.to_owned()),
-        1 if matches!(expectation, Expectation::Panics | Expectation::Faults) => {
-            return Some("the program failed outside the test".to_owned());
+fn judge(request: &Request, stages: &[Stage], outcome: &Outcome) -> Option<String> {
+    let unexpected = stages.iter().copied().find(|&stage| stage != Stage::Began && stage != request.expected);
+    if outcome.status == request.status && unexpected.is_none() {
+        return None;
+    }
+    let has_begun = !stages.is_empty();
+    let ending = first_ending(stages);
+    let what = match ending {
+        Some(Stage::Returned) => Some("it returned"),
+        Some(Stage::Panicked) => Some("it panicked"),
+        Some(Stage::Faulted) => Some("an exception was not caught"),
+        Some(Stage::Trapped) => Some("it trapped"),
+        Some(Stage::Began) | None if !has_begun => {
+            Some("the program failed outside the test, which never began")
         }
-        1 if is_uncaught => (None, UNCAUGHT.to_owned()),
-        1 if output.contains("panic") => (None, PANICKED.to_owned()),
-        CRASHED if output.contains("trap: ") => (Some(Expectation::Traps), "it trapped".to_owned()),
-        status if outcome.remark.is_none() => (None, format!("it exited with status {status}")),
-        _ => (None, String::new()),
+        Some(Stage::Began) | None => {
+            (outcome.status == 0).then_some("the program ended before the test returned")
+        }
     };
-    let wanted = match expectation {
-        _ if happened == Some(expectation) => return None,
-        Expectation::Returns => None,
-        Expectation::Panics => Some("it should have panicked"),
-        Expectation::Faults => Some("it should have faulted"),
-        Expectation::Traps => Some("it should have trapped"),
+    let wanted = match request.expected {
+        expected if ending == Some(expected) => Some("the program then failed outside the test"),
+        Stage::Panicked if has_begun => Some("it should have panicked"),
+        Stage::Faulted if has_begun => Some("it should have faulted"),
+        Stage::Trapped if has_begun => Some("it should have trapped"),
+        _ => None,
     };
-    let reasons = [Some(what.as_str()), outcome.remark.as_deref(), wanted];
-    Some(reasons.into_iter().flatten().filter(|reason| !reason.is_empty()).collect::<Vec<_>>().join("; "))
+    let status = format!("it exited with status {}", outcome.status);
+    let status = (ending.is_none() && outcome.status != 0).then_some(status.as_str());
+    let reasons = [what, outcome.remark.as_deref().or(status), wanted];
+    Some(reasons.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }
 
 fn summarise(verdicts: &[Verdict], show_output: bool) -> Fallible<()> {
@@ -121,7 +153,7 @@ fn summarise(verdicts: &[Verdict], show_output: bool) -> Fallible<()> {
             say(&format!("\n---- {name} ----\n{}", parts.collect::<Vec<_>>().join("\n")))?;
         }
         if let (Some(_), Some(backtrace)) = (failure, backtrace) {
-            let _ = io::stderr().write_all(backtrace.as_bytes());
+            tell(backtrace);
         }
     }
     let failed = verdicts.iter().filter(|verdict| verdict.failure.is_some()).count();
@@ -129,7 +161,7 @@ fn summarise(verdicts: &[Verdict], show_output: bool) -> Fallible<()> {
 }
 
 fn say(line: &str) -> Fallible<()> {
-    writeln!(io::stdout(), "{line}").map_err(|error| {
+    Standard::Output.write_all(format!("{line}\n").as_bytes()).map_err(|error| {
         let message = format!("cannot write to standard output: {}", crate::process::reason(&error));
         Diagnostic::unlocated(codes::UNWRITABLE_REPORT, message).into()
     })

@@ -3,7 +3,7 @@
 use libtest_mimic::Trial;
 
 use super::HELLO;
-use crate::workspace::Workspace;
+use crate::workspace::{Finished, Workspace};
 use crate::{Verdict, ensure, trials};
 
 const MIXED: &str = r#"import bitc.io
@@ -27,6 +27,9 @@ pub fn trials() -> Vec<Trial> {
         failures_are_named_and_the_rest_still_run,
         a_reset_fails_one_test,
         only_the_test_itself_can_pass,
+        output_and_status_imitate_no_ending,
+        a_failure_of_the_runner_is_not_the_tests,
+        a_board_without_a_console_is_judged_by_its_statuses,
         expected_failures_go_past_the_handler,
         names_are_filtered,
         a_runner_goes_around_each_test,
@@ -89,6 +92,71 @@ fn only_the_test_itself_can_pass() -> Verdict {
         .exits(1)?
         .says(&["error.bitc:1", "error.bitc:2", "must `assert`"])
         .map(drop)
+}
+
+/// The first four pass.
+const IMITATIONS: &str = r#"import bitc.io
+import bitc.platform console_write, exit
+@test def returns() = { console_write(array(0xf8 : uint8)); println("text") }
+@test("panics") def panics() = panic("Uncaught DivideByZero exception")
+@test("faults") def faults() = throw DivideByZero
+@target("riscv") @test("traps") def traps() = unsafe asm("unimp")
+@target("x86") @test("traps") def traps() = unsafe asm("ud2")
+@test def imitates_a_return() : () = exit(86)
+@test("faults") def imitates_a_fault() = panic("Uncaught DivideByZero exception")
+@test("traps") def imitates_a_trap() : () = { println("trap: illegal instruction at pc 0x10"); exit(125) }
+"#;
+
+const BOARD: [(&str, &str); 3] = [
+    ("hifive1.toml", include_str!("../../../examples/board/hifive1.toml")),
+    ("hifive1.ld", include_str!("../../../examples/board/hifive1.ld")),
+    ("hifive1.bitc", include_str!("../../../examples/board/hifive1.bitc")),
+];
+
+fn only_real_endings_pass(workspace: &Workspace, target: &str) -> Verdict<Finished> {
+    workspace.write("main.bitc", IMITATIONS)?;
+    workspace.bitcc(&format!("test main.bitc -O0 --show-output --target {target}"))?.exits(1)?.says(&[
+        "test returns ... ok\ntest panics ... ok\ntest faults ... ok\ntest traps ... ok\n",
+        "4 passed, 3 failed",
+    ])
+}
+
+fn output_and_status_imitate_no_ending() -> Verdict {
+    let workspace = Workspace::new(&BOARD)?;
+    for target in ["x86_64-linux", "x86_64", "riscv64-sbi", "hifive1.toml"] {
+        let finished = only_real_endings_pass(&workspace, target)?;
+        let finished = finished.says(&["it panicked; it should have faulted"])?;
+        ensure!(finished.stdout.matches('\u{fffd}').count() == 1, "only the test's own stray byte is shown");
+    }
+    Ok(())
+}
+
+fn a_board_without_a_console_is_judged_by_its_statuses() -> Verdict {
+    let workspace = Workspace::new(&BOARD)?;
+    let mute = BOARD[2].1.replace("uart.transmit := Fifo(byte = byte)", "()");
+    ensure!(mute != BOARD[2].1, "the board still has its console");
+    workspace.write("hifive1.bitc", mute)?;
+    only_real_endings_pass(&workspace, "hifive1.toml").map(drop)
+}
+
+fn a_failure_of_the_runner_is_not_the_tests() -> Verdict {
+    const TESTS: &str = r#"@test def returns() = throw DivideByZero
+@test("panics") def panics() = throw DivideByZero
+@test("traps") def traps() = throw DivideByZero
+"#;
+    let catching = |then: &str| format!("\n  try test()\n  catch _thrown\n  otherwise {then}");
+    let trap = r#"unsafe asm("ud2")"#;
+    for (runner, reason) in [
+        (trap.to_owned(), "never began"),
+        (r#"panic("no")"#.to_owned(), "never began"),
+        (catching(trap), "it should have trapped"),
+        (catching(r#"panic("no")"#), "an exception was not caught; it should have panicked"),
+    ] {
+        let program = format!("{TESTS}@test(\"runner\") def run(test : fn() -> ()) : () = {runner}\n");
+        let finished = Workspace::new(&[("main.bitc", program)])?.bitcc("test main.bitc -O0")?;
+        finished.exits(1)?.says(&[reason, "0 passed, 3 failed"])?;
+    }
+    Ok(())
 }
 
 fn expected_failures_go_past_the_handler() -> Verdict {
