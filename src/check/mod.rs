@@ -1,5 +1,6 @@
 //! Analyses of high MIR, and the errors that they find. Nothing here changes the program.
 
+pub mod addressed;
 pub mod call_graph;
 pub mod codes;
 pub mod escape;
@@ -25,6 +26,7 @@ use crate::source::SourceMap;
 use call_graph::CallGraph;
 use escape::{Escapes, StackObjects};
 use exceptions::Exceptions;
+use fixedbitset::FixedBitSet;
 use races::SharedTypes;
 use tail_calls::TailCalls;
 use type_graph::TypeGraph;
@@ -37,6 +39,8 @@ pub struct Facts {
     pub stack_objects: StackObjects,
     pub exceptions: Exceptions,
     pub shared_types: SharedTypes,
+    /// See `addressed::addressed_types`.
+    pub addressed_types: FixedBitSet,
 }
 
 /// Comes before range proofs remove any branch, so that whether a program is legal doesn't hang on them.
@@ -51,6 +55,7 @@ pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagn
     frozen::check(program, &facts, sources, diagnostics);
     finalisers::check(program, &facts.calls, &facts.exceptions, diagnostics);
     facts.shared_types = races::check(program, &facts.types, &facts.calls, sources, diagnostics);
+    facts.addressed_types = addressed::addressed_types(program, &facts.types, sources);
     guarantees::check(program, &facts, sources, diagnostics);
     facts
 }
@@ -74,7 +79,7 @@ fn has_resources(program: &Program) -> bool {
     program.types.all().any(|ty| program.types.properties(ty).usage != Usage::UNRESTRICTED)
 }
 
-/// All but `shared_types`, which comes of a check.
+/// All but `shared_types` and `addressed_types`, which `check` adds.
 fn analyse(program: &Program, inspect: impl FnOnce(&Escapes)) -> Facts {
     let types = TypeGraph::of(program);
     let mut calls = CallGraph::of(program, &types);
@@ -84,5 +89,13 @@ fn analyse(program: &Program, inspect: impl FnOnce(&Escapes)) -> Facts {
     let stack_objects = escapes.place_objects(program, &calls, &tail_calls);
     calls.forget_allocations(&stack_objects);
     let exceptions = Exceptions::of(program, &calls, &stack_objects);
-    Facts { types, calls, tail_calls, stack_objects, exceptions, shared_types: SharedTypes::default() }
+    Facts {
+        types,
+        calls,
+        tail_calls,
+        stack_objects,
+        exceptions,
+        shared_types: SharedTypes::default(),
+        addressed_types: FixedBitSet::new(),
+    }
 }

@@ -1,14 +1,14 @@
 //! Declaring functions and globals: their symbols, linkage and attributes.
 
 use super::signature::{Passing, Signature};
-use super::survey::has_loop;
+use super::survey::{calls, has_loop};
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
 use super::{Format, Optimisation, Product, codes, machine, probes};
 use crate::diagnostics::Diagnostic;
 use crate::mir::{
-    Convention, DefinitionAttributes, Function, FunctionId, Inline, Interrupt, Item, TerminatorKind, Ty,
-    TyKind,
+    Convention, DefinitionAttributes, Function, FunctionId, Inline, Interrupt, Item, Provenance,
+    TerminatorKind, Ty, TyKind,
 };
 use crate::source::{Span, Symbol};
 use crate::target::Arch;
@@ -109,6 +109,7 @@ impl<'ctx> Unit<'ctx> {
                 format!("`{}` is a function, but the section `{section}` can't hold code", function.name);
             self.diagnostics.push(Diagnostic::error(codes::SECTION, function.span, message));
         }
+        self.check_tail_call_section(function);
         let signature = &self.signatures[&id];
         let value = self.module.add_function(name, signature.ty, None);
         for &(position, attribute) in &signature.attributes {
@@ -136,6 +137,28 @@ impl<'ctx> Unit<'ctx> {
             value.add_attribute(AttributeLoc::Function, attribute);
         }
         value
+    }
+
+    /// A cycle of tail calls becomes one function, which can be in only one section.
+    fn check_tail_call_section(&mut self, function: &Function) {
+        let Some(own) = function.attributes.section.filter(|_| function.provenance == Provenance::Forwarder)
+        else {
+            return;
+        };
+        for (callee, _) in calls(function) {
+            let callee = &self.input.program.functions[callee];
+            if let (Provenance::Merged(_), Some(other)) = (&callee.provenance, callee.attributes.section)
+                && other != own
+            {
+                let message = format!(
+                    "`{}` is in `{own}`, but in a cycle of tail calls with code in `{other}`",
+                    function.name
+                );
+                let error = Diagnostic::error(codes::SECTION, function.span, message);
+                self.diagnostics
+                    .push(error.help("put the whole cycle in one section, or write it as a loop"));
+            }
+        }
     }
 
     fn common_attributes(&self, features: &str) -> Vec<Attribute> {
@@ -192,8 +215,9 @@ impl<'ctx> Unit<'ctx> {
         {
             attributes.push(text("no-builtins", ""));
         }
-        if function.attributes.builtin.is_some() {
-            // Jump tables share one section, which would keep the linker from dropping the routine.
+        if function.attributes.builtin.is_some() || function.attributes.section.is_some() {
+            // Jump tables and lookup tables would go to `.rodata`, away from a function with a section of its own.
+            // There they would also keep the linker from dropping a routine.
             attributes.push(text("no-jump-tables", "true"));
         }
         match (function.convention, self.input.machine.arch) {

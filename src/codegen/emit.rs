@@ -6,13 +6,14 @@ use super::optimise::optimise;
 use super::parts::Parts;
 use super::probes::SmallFrames;
 use super::symbols::assign_sections;
-use super::unit::Unit;
-use super::{Format, Output, handlers};
+use super::unit::{Unit, empty_module};
+use super::{Format, Output, handlers, pools};
 use crate::diagnostics::Diagnostic;
 use crate::timings;
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
 use inkwell::module::Module;
 use inkwell::targets::{FileType, TargetMachine};
+use rustc_hash::FxHashSet;
 
 pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic>> {
     let (module, input) = (&unit.module, unit.input);
@@ -43,7 +44,8 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     }
     // Unoptimised code is made about as fast as a module is copied, and each part would describe every variable.
     let part_size = unit.share.part_size.filter(|_| unit.is_optimised() && !input.debug_info);
-    let parts = part_size.and_then(|size| Parts::of(module, size));
+    let sections = pools::named_sections(&unit, functions.iter().map(|&(id, _)| id));
+    let parts = part_size.filter(|_| sections.is_empty()).and_then(|size| Parts::of(module, size));
     loop {
         let (mut outputs, said): (Vec<_>, Vec<_>) = match (&parts, input.format) {
             (Some(parts), _) => {
@@ -56,12 +58,31 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
         let mut messages = listener.take();
         said.into_iter().for_each(|more| messages.add(more));
         messages.check(&unit.assemblies)?;
-        if !small_frames.protect_measured(&messages) {
-            let frames =
-                if input.format == Format::LlvmIr { Vec::new() } else { frames(&unit, names, &messages) };
-            return Ok(Output { bytes: outputs.remove(0), further_objects: outputs, frames });
+        if small_frames.protect_measured(&messages) {
+            continue;
         }
+        if input.format == Format::LlvmIr {
+            return Ok(Output { bytes: outputs.remove(0), further_objects: outputs, frames: Vec::new() });
+        }
+        let bytes = with_pools_moved(&unit, target, &sections).unwrap_or(outputs.remove(0));
+        listener.take().check(&unit.assemblies)?;
+        return Ok(Output { bytes, further_objects: outputs, frames: frames(&unit, names, &messages) });
     }
+}
+
+/// The output made anew, if a function in one of these sections has a constant pool.
+fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&str>) -> Option<Vec<u8>> {
+    if sections.is_empty() {
+        return None;
+    }
+    let assembly = machine_code(&unit.module, target, FileType::Assembly);
+    let assembly = pools::move_pools(&String::from_utf8_lossy(&assembly), sections)?;
+    if unit.input.format == Format::Assembly {
+        return Some(assembly.into_bytes());
+    }
+    let module = empty_module(unit.shapes.context, target, unit.input);
+    module.set_inline_assembly(&assembly);
+    Some(machine_code(&module, target, FileType::Object))
 }
 
 pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {

@@ -19,6 +19,7 @@ mod machine;
 mod messages;
 mod optimise;
 mod parts;
+mod pools;
 mod probes;
 pub mod processor;
 mod rehearsal;

@@ -9,6 +9,7 @@ use crate::mir::{
     Bytes, Constant, Count, FloatType, GlobalId, Item, RelocationTarget, StaticObjectId, Ty, TyKind, Types,
     Value,
 };
+use crate::source::Symbol;
 use inkwell::module::Linkage;
 use inkwell::values::{GlobalValue, PointerValue};
 use rustc_hash::FxHashMap;
@@ -24,7 +25,7 @@ pub struct Statics<'ctx> {
     literals: FxHashMap<Constant, PointerValue<'ctx>>,
     /// The text of each string literal, and that text without a header once it has been asked for.
     texts: FxHashMap<PointerValue<'ctx>, (Value, Option<PointerValue<'ctx>>)>,
-    external_addresses: FxHashMap<PointerValue<'ctx>, PointerValue<'ctx>>,
+    external_addresses: FxHashMap<(PointerValue<'ctx>, Option<Symbol>), PointerValue<'ctx>>,
 }
 
 impl<'ctx> Unit<'ctx> {
@@ -116,29 +117,35 @@ impl<'ctx> Unit<'ctx> {
         bare
     }
 
-    pub fn constant_array(&mut self, ty: Ty, elements: &[&Constant]) -> PointerValue<'ctx> {
+    /// `section` is that of the function which uses it.
+    pub fn constant_array(
+        &mut self,
+        ty: Ty,
+        elements: &[&Constant],
+        section: Option<Symbol>,
+    ) -> PointerValue<'ctx> {
         let layouts = self.shapes.layouts;
         let mut image = Image::from_prefix(layouts.size(ty), Vec::new());
         for (index, element) in elements.iter().enumerate() {
             self.put_constant(&mut image, Site::at(index as u64 * layouts.size(element.ty)), element);
         }
-        self.read_only("array", image, layouts.align(ty))
+        self.read_only_in(section, "array", image, layouts.align(ty))
     }
 
-    /// A read-only word that holds the address of an `external` symbol.
+    /// A read-only word that holds the address of an `external` symbol, for the functions of this section.
     ///
     /// The linker may give a symbol any value. LLVM would assume that it is not 0, differs from every other,
     /// and is within reach of the code; it assumes nothing of an address that it loads.
-    pub fn external_address(&mut self, item: Item) -> PointerValue<'ctx> {
+    pub fn external_address(&mut self, item: Item, section: Option<Symbol>) -> PointerValue<'ctx> {
         let symbol = self.address(item);
-        if let Some(&word) = self.statics.external_addresses.get(&symbol) {
+        if let Some(&word) = self.statics.external_addresses.get(&(symbol, section)) {
             return word;
         }
         let mut image = Image::from_prefix(self.shapes.word_size(), Vec::new());
         image.put_address(0, symbol);
         image.hide_from_optimiser();
-        let word = self.read_only("address", image, self.shapes.word_size());
-        self.statics.external_addresses.insert(symbol, word);
+        let word = self.read_only_in(section, "address", image, self.shapes.word_size());
+        self.statics.external_addresses.insert((symbol, section), word);
         word
     }
 
@@ -198,11 +205,22 @@ impl<'ctx> Unit<'ctx> {
     }
 
     fn read_only(&mut self, kind: &str, image: Image<'ctx>, align: u64) -> PointerValue<'ctx> {
+        self.read_only_in(None, kind, image, align)
+    }
+
+    fn read_only_in(
+        &mut self,
+        section: Option<Symbol>,
+        kind: &str,
+        image: Image<'ctx>,
+        align: u64,
+    ) -> PointerValue<'ctx> {
         let name = self.names.unique(&format!("static.{kind}"));
         let variable = self.module.add_global(image.ty(self.shapes), None, &name);
         image.initialise(variable, self.shapes);
         variable.set_alignment(align as u32);
         variable.set_constant(true);
+        variable.set_section(section.as_deref());
         variable.set_linkage(Linkage::Private);
         variable.as_pointer_value()
     }

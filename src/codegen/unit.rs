@@ -1,6 +1,6 @@
 //! The LLVM module while it is being built.
 
-use super::aliasing::{Tags, Untyped};
+use super::aliasing::{self, Exposed, Tags, Untyped};
 use super::debug::DebugInfo;
 use super::function::define;
 use super::shape::Shapes;
@@ -37,6 +37,7 @@ pub struct Unit<'ctx> {
     pub shapes: Shapes<'ctx>,
     pub survey: Survey,
     pub untyped: Untyped,
+    pub exposed: Exposed,
     pub tags: Tags<'ctx>,
     pub debug: Option<DebugInfo<'ctx>>,
     pub module: Module<'ctx>,
@@ -66,16 +67,14 @@ impl<'ctx> Unit<'ctx> {
     ) -> Unit<'ctx> {
         let module = empty_module(context, target, input);
         let shapes = Shapes { context, types: &input.program.types, layouts: input.layouts };
+        let (untyped, exposed) = aliasing::analyse(input, shapes);
         let mut unit = Unit {
             input,
             share,
             shapes,
             survey: Survey::of(input),
-            untyped: if input.optimisation == Optimisation::O0 {
-                Untyped::default()
-            } else {
-                Untyped::find(input, shapes)
-            },
+            untyped,
+            exposed,
             tags: Tags::default(),
             debug: input.debug_info.then(|| DebugInfo::new(context, &module, input)),
             module,
@@ -153,7 +152,7 @@ impl<'ctx> Unit<'ctx> {
     }
 }
 
-fn empty_module<'ctx>(context: &'ctx Context, target: &TargetMachine, input: Input) -> Module<'ctx> {
+pub fn empty_module<'ctx>(context: &'ctx Context, target: &TargetMachine, input: Input) -> Module<'ctx> {
     let module = context.create_module("bitc");
     module.set_triple(&target.get_triple());
     module.set_data_layout(&target.get_target_data().get_data_layout());

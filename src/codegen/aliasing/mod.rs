@@ -10,20 +10,36 @@
 //!
 //! Two accesses may overlap only if the class of one is that of the other, or above it. This is true because a
 //! location keeps its type for life. Where it does not, accesses are given a class above all those types, or none:
-//! in a union, in the frame, behind a `ptr`, and behind the borrows that `untyped` traces from any of these.
+//! in a union, in the frame, behind a `ptr`, and behind the references that `untyped` traces from any of these.
 //! Freeing is a barrier, so that no access passes from one life of a block into the next.
 
+mod exposed;
+mod flows;
 mod untyped;
 
-pub use untyped::{Holder, Untyped};
+pub use exposed::Exposed;
+pub use flows::Holder;
+pub use untyped::Untyped;
 
 use super::shape::Shapes;
-use crate::mir::{AdtKind, Projection, Ty, TyKind};
+use super::{Input, Optimisation};
+use crate::mir::{AdtKind, Item, Projection, Ty, TyKind};
 use crate::source::Symbol;
 use inkwell::context::Context;
 use inkwell::values::MetadataValue;
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
+
+/// What the optimiser may not assume of the program's pointers and frames.
+pub fn analyse(input: Input, shapes: Shapes) -> (Untyped, Exposed) {
+    if input.optimisation == Optimisation::O0 {
+        return Default::default();
+    }
+    let function = |&item: &Item| if let Item::Function(id) = item { Some(id) } else { None };
+    let functions: Vec<_> = input.items.iter().filter_map(function).collect();
+    let flows = flows::find(input.program, &functions);
+    (Untyped::find(input, shapes, &functions, &flows), Exposed::find(input, &functions, &flows))
+}
 
 /// What may be said of every byte of a location.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -1,31 +1,19 @@
 //! Finds the pointers that may lead to memory which is, or has been, also used at another type.
 //!
-//! Unsafe code and C may view any memory as anything, and nothing in the language forbids them.
+//! Unsafe code and C may view any memory as anything, and nothing in the language forbids them. They may also write
+//! any reference that lies in memory which they reach. Then a `B` can lead to what is otherwise used as an `A`:
+//!
+//! ```text
+//! def b : B = unsafe (ptr_at(address_of(a)) : ptr(B))^
+//! ```
 
+use super::flows::{Holder, Source, is_boundary};
 use crate::codegen::Input;
 use crate::codegen::function::shared_slots;
 use crate::codegen::shape::Shapes;
 use crate::mir::*;
+use crate::planted::is_planted;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// Something that holds a pointer.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Holder {
-    /// A borrow.
-    Local(FunctionId, Local),
-    /// Each borrow of this type that lies in other memory, and each counted reference of it.
-    Any(Ty),
-}
-
-impl Holder {
-    /// Of the pointer of type `ty` that is reached from `root` by so many projections.
-    pub fn of(types: &Types, function: FunctionId, root: Root, projections: usize, ty: Ty) -> Holder {
-        match root {
-            Root::Local(local) if projections == 0 && types.is_borrow(ty) => Holder::Local(function, local),
-            _ => Holder::Any(ty),
-        }
-    }
-}
 
 #[derive(Default)]
 pub struct Untyped {
@@ -35,31 +23,48 @@ pub struct Untyped {
 }
 
 impl Untyped {
-    pub fn find(input: Input, shapes: Shapes) -> Untyped {
+    pub(super) fn find(
+        input: Input,
+        shapes: Shapes,
+        functions: &[FunctionId],
+        flows: &[(Source, Holder)],
+    ) -> Untyped {
         let program = input.program;
-        let mut flows =
-            Flows { program, untyped: Untyped::default(), seeds: Vec::new(), edges: FxHashMap::default() };
-        let mut functions = Vec::new();
+        let mut search = Search {
+            program,
+            untyped: Untyped::default(),
+            seeds: Vec::new(),
+            distrusted: FxHashSet::default(),
+            overlaid: FxHashSet::default(),
+        };
         for &item in input.items {
-            match item {
-                Item::Function(id) => functions.push(id),
-                Item::Global(id) => flows.untyped.globals.extend(program.globals[id].symbol.map(|_| id)),
+            if let Item::Global(id) = item
+                && program.globals[id].symbol.is_some()
+            {
+                search.expose_global(id);
             }
         }
-        for block in functions.iter().flat_map(|&id| &program.functions[id].blocks) {
-            for statement in &block.statements {
-                flows.note_exposure(statement);
+        functions.iter().for_each(|&id| search.function(id, shapes));
+        // From each holder to those that get its pointer, or one derived from that.
+        let mut edges: FxHashMap<Holder, Vec<Holder>> = FxHashMap::default();
+        for (source, to) in flows {
+            let memory = match *source {
+                Source::Place(id, ref place) => search.memory(id, place),
+                Source::Like(from) => Memory::Like(from),
+                Source::Foreign => Memory::Untyped,
+            };
+            match memory {
+                Memory::Typed => {}
+                Memory::Untyped => search.seeds.push(*to),
+                Memory::Like(from) => edges.entry(from).or_default().push(*to),
             }
         }
-        for id in functions {
-            flows.function(id, shapes);
-        }
-        while let Some(holder) = flows.seeds.pop() {
-            if flows.untyped.holders.insert(holder) {
-                flows.seeds.extend(flows.edges.remove(&holder).into_iter().flatten());
+        while let Some(holder) = search.seeds.pop() {
+            if search.untyped.holders.insert(holder) {
+                search.seeds.extend(edges.remove(&holder).into_iter().flatten());
             }
         }
-        flows.untyped
+        search.untyped
     }
 
     pub fn includes(&self, holder: Holder) -> bool {
@@ -72,118 +77,130 @@ impl Untyped {
     }
 }
 
-/// Where a pointer comes from.
-enum Source {
+/// What a pointer leads to.
+enum Memory {
     Typed,
     Untyped,
     Like(Holder),
 }
 
-struct Flows<'a> {
+struct Search<'a> {
     program: &'a Program,
     untyped: Untyped,
     seeds: Vec<Holder>,
-    /// From each holder to those that get its pointer, or one derived from that.
-    edges: FxHashMap<Holder, Vec<Holder>>,
+    distrusted: FxHashSet<Ty>,
+    /// The locals that share a slot of the frame with one of another type.
+    overlaid: FxHashSet<(FunctionId, Local)>,
 }
 
-impl Flows<'_> {
-    fn note_exposure(&mut self, statement: &Statement) {
-        if let StatementKind::Assign(_, Rvalue::Address(Place { root: Root::Global(global), .. })) =
-            statement.kind
-        {
-            self.untyped.globals.insert(global);
-        }
-        statement.parts(&mut |part| {
-            if let Part::Operand(Operand::Constant(Constant {
-                value: Value::Address(Item::Global(global)),
-                ..
-            })) = part
-            {
-                self.untyped.globals.insert(*global);
-            }
-        });
-    }
-
+impl Search<'_> {
     fn function(&mut self, id: FunctionId, shapes: Shapes) {
         let function = &self.program.functions[id];
-        if function.convention != Convention::Internal || function.is_external() || function.attributes.naked
-        {
-            let ends = function.parameters().chain([Function::RESULT]);
-            ends.for_each(|local| self.flow(Source::Untyped, id, &local.into()));
+        let type_of = |local: Local| function.locals[local].ty;
+        if is_boundary(function) {
+            let is_foreign = function.is_external() || function.attributes.naked;
+            for local in function.parameters().chain([Function::RESULT]) {
+                match (local == Function::RESULT) == is_foreign {
+                    true => self.distrust(type_of(local)),
+                    false => self.distrust_behind(type_of(local)),
+                }
+            }
         }
-        let overlaid = shared_slots(function, shapes).into_iter().filter(|slot| {
-            slot.users.iter().any(|&user| function.locals[user].ty != function.locals[slot.users[0]].ty)
-        });
-        let overlaid: FxHashSet<Local> = overlaid.flat_map(|slot| slot.users).collect();
+        for slot in shared_slots(function, shapes) {
+            if slot.users.iter().any(|&user| type_of(user) != type_of(slot.users[0])) {
+                self.overlaid.extend(slot.users.into_iter().map(|user| (id, user)));
+            }
+        }
         for block in &function.blocks {
-            for statement in &block.statements {
-                match &statement.kind {
-                    StatementKind::Assign(place, value) => {
-                        self.assignment(id, place, value, &overlaid);
-                        if self.program.unsafe_code.contains(statement.span)
-                            || self.program.hiding.contains(&statement.span)
-                        {
-                            self.reinterpretation(function, place, value);
-                        }
+            block.statements.iter().for_each(|statement| self.statement(function, statement));
+            block.parts(&mut |part| match part {
+                Part::Operand(Operand::Constant(Constant { value, .. })) => {
+                    if let Value::Address(Item::Global(global)) = *value {
+                        self.expose_global(global);
                     }
-                    StatementKind::Asm { outputs, .. } => {
-                        outputs.iter().for_each(|&output| self.flow(Source::Untyped, id, &output.into()))
-                    }
-                    _ => {}
                 }
+                Part::Operand(Operand::Copy(place))
+                | Part::Inspected(place)
+                | Part::Borrowed(place)
+                | Part::Assigned(place) => self.raw_steps(function, place),
+                Part::Operand(Operand::Move(_)) | Part::Output(_) | Part::Ended(_) => {}
+            });
+        }
+    }
+
+    fn statement(&mut self, function: &Function, statement: &Statement) {
+        let program = self.program;
+        match &statement.kind {
+            StatementKind::Assign(_, Rvalue::Address(place)) => {
+                if let Root::Global(global) = place.root {
+                    self.expose_global(global);
+                }
+                self.distrust_raw(program.place_type(function, place));
             }
-            if let TerminatorKind::Call { callee: Callee::Function(callee), arguments, destination, .. } =
-                &block.terminator.kind
-            {
-                for (argument, parameter) in
-                    arguments.iter().zip(self.program.functions[*callee].parameters())
+            StatementKind::Assign(to, Rvalue::SliceAt(..)) => {
+                self.distrust_behind(program.place_type(function, to))
+            }
+            StatementKind::Assign(to, Rvalue::Transmute(operand)) => {
+                let types = &program.types;
+                let [from, to] = [program.operand_type(function, operand), program.place_type(function, to)];
+                let is_text = |ty| types.is_counted_reference(ty) && types.element(ty) == Some(Types::BYTE);
+                let is_reinterpreted = program.unsafe_code.contains(statement.span);
+                // `exists` hides a type in the same way.
+                if (is_reinterpreted || program.hiding.contains(&statement.span))
+                    && !(is_text(from) && is_text(to))
                 {
-                    self.flow(self.operand(id, argument), *callee, &parameter.into());
+                    self.distrust(to);
+                    self.distrust_behind(from);
                 }
-                self.flow(Source::Like(Holder::Local(*callee, Function::RESULT)), id, destination);
             }
+            StatementKind::Asm { inputs, outputs, .. } => {
+                inputs.iter().for_each(|input| self.distrust_behind(program.operand_type(function, input)));
+                outputs.iter().for_each(|&output| self.distrust(function.locals[output].ty));
+            }
+            _ => {}
         }
     }
 
-    fn assignment(&mut self, id: FunctionId, to: &Place, value: &Rvalue, overlaid: &FxHashSet<Local>) {
-        let source = match value {
-            Rvalue::Use(operand) => self.operand(id, operand),
-            Rvalue::Borrow { place, .. } => {
-                // A borrowed borrow is read and assigned through its borrower.
-                if let Some(holder @ Holder::Local(..)) = self.borrow_in(id, place) {
-                    let stored = Holder::Any(self.program.place_type(&self.program.functions[id], place));
-                    self.connect(Source::Like(holder), stored);
-                    self.connect(Source::Like(stored), holder);
-                }
-                self.memory(id, place, overlaid)
-            }
-            Rvalue::Slice { place, .. } => {
-                self.memory(id, &place.clone().project(Projection::ConstantIndex(0)), overlaid)
-            }
-            Rvalue::Aggregate { fields, .. } | Rvalue::Array(fields) => {
-                for field in fields {
-                    let ty = self.program.operand_type(&self.program.functions[id], field);
-                    self.connect(self.operand(id, field), Holder::Any(ty));
-                }
-                return;
-            }
-            _ => Source::Untyped,
-        };
-        self.flow(source, id, to);
+    fn expose_global(&mut self, global: GlobalId) {
+        self.untyped.globals.insert(global);
+        self.distrust_raw(self.program.globals[global].ty);
     }
 
-    /// A reference that `reinterpret` or `exists` makes is untyped, as is each that it leads to.
-    fn reinterpretation(&mut self, function: &Function, to: &Place, value: &Rvalue) {
-        let Rvalue::Transmute(operand) = value else { return };
+    fn raw_steps(&mut self, function: &Function, place: &Place) {
         let types = &self.program.types;
-        let ends = [self.program.operand_type(function, operand), self.program.place_type(function, to)];
-        if ends.iter().all(|&ty| types.is_counted_reference(ty) && types.element(ty) == Some(Types::BYTE)) {
-            return;
+        let mut ty = self.program.root_type(function, place.root);
+        for &projection in &place.projections {
+            let is_raw = matches!(types.kind(ty), TyKind::Ptr(_) | TyKind::Mmio(_));
+            ty = types.projected(ty, projection);
+            if is_raw {
+                self.distrust_raw(ty);
+            }
         }
-        let (mut pending, mut seen) = (vec![ends[1]], FxHashSet::default());
+    }
+
+    /// A value of this type lies in memory that a `ptr` can reach.
+    fn distrust_raw(&mut self, ty: Ty) {
+        if !is_planted("typed-pointer") {
+            self.distrust(ty);
+        }
+    }
+
+    /// A value of this type is sound, but others can write what its references lead to.
+    fn distrust_behind(&mut self, ty: Ty) {
+        let types = &self.program.types;
+        types.any_part(ty, |part, _| {
+            let contents = types.pointee(part).or(types.element(part));
+            contents.filter(|_| types.is_safe_reference(part)).into_iter().for_each(|it| self.distrust(it));
+            false
+        });
+    }
+
+    /// Each reference in a value of this type is untyped, as is each that it leads to.
+    fn distrust(&mut self, ty: Ty) {
+        let types = &self.program.types;
+        let mut pending = vec![ty];
         while let Some(ty) = pending.pop() {
-            if !seen.insert(ty) || matches!(types.kind(ty), TyKind::Ptr(_) | TyKind::Mmio(_)) {
+            if !self.distrusted.insert(ty) || matches!(types.kind(ty), TyKind::Ptr(_) | TyKind::Mmio(_)) {
                 continue;
             }
             self.seeds.push(Holder::Any(ty));
@@ -193,52 +210,23 @@ impl Flows<'_> {
         }
     }
 
-    /// What a pointer to this place would be.
-    fn memory(&self, id: FunctionId, place: &Place, overlaid: &FxHashSet<Local>) -> Source {
+    fn memory(&self, id: FunctionId, place: &Place) -> Memory {
         let types = &self.program.types;
-        let mut source = match place.root {
-            root if self.untyped.includes_root(root) => return Source::Untyped,
-            Root::Local(local) if overlaid.contains(&local) => Source::Untyped,
-            _ => Source::Typed,
+        let mut memory = match place.root {
+            root if self.untyped.includes_root(root) => return Memory::Untyped,
+            Root::Local(local) if self.overlaid.contains(&(id, local)) => Memory::Untyped,
+            _ => Memory::Typed,
         };
         let mut ty = self.program.root_type(&self.program.functions[id], place.root);
         for (position, &projection) in place.projections.iter().enumerate() {
-            source = match *types.kind(ty) {
-                TyKind::Adt(adt) if types.adts[adt].has_variants() => Source::Untyped,
-                TyKind::Adt(_) | TyKind::Array(..) => source,
-                TyKind::Ptr(_) | TyKind::Mmio(_) => Source::Untyped,
-                _ => Source::Like(Holder::of(types, id, place.root, position, ty)),
+            memory = match *types.kind(ty) {
+                TyKind::Adt(adt) if types.adts[adt].has_variants() => Memory::Untyped,
+                TyKind::Adt(_) | TyKind::Array(..) => memory,
+                TyKind::Ptr(_) | TyKind::Mmio(_) => Memory::Untyped,
+                _ => Memory::Like(Holder::of(types, id, place.root, position, ty)),
             };
             ty = types.projected(ty, projection);
         }
-        source
-    }
-
-    fn operand(&self, id: FunctionId, operand: &Operand) -> Source {
-        let holder = match operand {
-            Operand::Copy(place) => self.borrow_in(id, place),
-            Operand::Move(local) => self.borrow_in(id, &(*local).into()),
-            Operand::Constant(_) => None,
-        };
-        holder.map_or(Source::Typed, Source::Like)
-    }
-
-    fn borrow_in(&self, id: FunctionId, place: &Place) -> Option<Holder> {
-        let (types, ty) = (&self.program.types, self.program.place_type(&self.program.functions[id], place));
-        types.is_borrow(ty).then(|| Holder::of(types, id, place.root, place.projections.len(), ty))
-    }
-
-    fn flow(&mut self, source: Source, id: FunctionId, to: &Place) {
-        if let Some(holder) = self.borrow_in(id, to) {
-            self.connect(source, holder);
-        }
-    }
-
-    fn connect(&mut self, source: Source, to: Holder) {
-        match source {
-            Source::Typed => {}
-            Source::Untyped => self.seeds.push(to),
-            Source::Like(from) => self.edges.entry(from).or_default().push(to),
-        }
+        memory
     }
 }

@@ -46,7 +46,7 @@ impl<'ctx> Body<'_, 'ctx> {
             if elements.iter().all(is_zero) {
                 return self.clear_bytes(to, size);
             }
-            let original = self.unit.constant_array(to.ty, &constants);
+            let original = self.unit.constant_array(to.ty, &constants, self.function.attributes.section);
             return self.copy_bytes(
                 to,
                 Location::new(to.ty, original, layouts.align(to.ty), Origin::Safe),

@@ -153,6 +153,10 @@ impl<'ctx> Body<'_, 'ctx> {
         for &(position, attribute) in &signature.attributes {
             call.add_attribute(position, attribute);
         }
+        let section = self.unit.input.program.functions[callee].attributes.section;
+        if section.is_some() && section != self.function.attributes.section {
+            call.add_attribute(AttributeLoc::Function, self.shapes.flag("noinline"));
+        }
         Ok(call)
     }
 

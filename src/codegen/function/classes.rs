@@ -2,6 +2,8 @@
 
 use super::{Body, Built, Held, Location, Origin};
 use crate::codegen::aliasing::{Class, Holder, Home};
+use crate::codegen::optimise::{Marker, mark};
+use crate::codegen::survey::object_kind;
 use crate::mir::{Place, Root, Ty, TyKind};
 use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValueEnum, InstructionValue, PointerValue};
@@ -28,6 +30,26 @@ impl<'ctx> Body<'_, 'ctx> {
             }
             _ => Class::behind(ty, projection, self.shapes),
         }
+    }
+
+    /// Comes last, when every local that has memory has been given it.
+    pub(super) fn expose_locals(&self) -> Built {
+        for (local, held) in self.locals.iter_enumerated() {
+            if let Some(Held::Memory(location)) = held
+                && self.unit.exposed.includes_local(self.id, local)
+            {
+                mark(Marker::Escape, &self.unit.module, &self.frame, location.base)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `slot` is for a box of type `ty`.
+    pub(super) fn expose_object(&self, slot: PointerValue<'ctx>, ty: Ty) -> Built {
+        if self.unit.exposed.includes_object(self.id, object_kind(self.unit.input, ty)) {
+            mark(Marker::Escape, &self.unit.module, &self.frame, slot)?;
+        }
+        Ok(())
     }
 
     pub(super) fn classify(&self, access: InstructionValue, class: Class) {

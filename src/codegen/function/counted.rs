@@ -19,6 +19,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let counted = self.counted(ty);
         if storage == Storage::Stack {
             let start = self.alloca(self.shapes.bytes(counted.size), counted.align, "")?;
+            self.expose_object(start, ty)?;
             return self.start_object(start, counted, Count::ONE | Count::ON_STACK, None);
         }
         let Some(length) = length else { return self.allocate_on_heap(counted, None) };

@@ -90,7 +90,7 @@ impl<'ctx> Body<'_, 'ctx> {
         self.bare_assembly("", "~{x1}")
     }
 
-    fn bare_assembly(&self, text: &str, constraints: &str) -> Built {
+    pub(super) fn bare_assembly(&self, text: &str, constraints: &str) -> Built {
         let context = self.shapes.context;
         let ty = context.void_type().fn_type(&[], false);
         let assembly =

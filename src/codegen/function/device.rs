@@ -36,6 +36,8 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn fence(&self, ordering: Ordering) -> Built {
+        // To LLVM, a fence alone doesn't make a store visible, so it may delete one that only a device reads.
+        self.bare_assembly("", "~{memory}")?;
         match ordering {
             Ordering::Relaxed => {
                 self.builder.build_fence(AtomicOrdering::SequentiallyConsistent, true, "")?

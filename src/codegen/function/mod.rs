@@ -92,6 +92,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         body.locate_block(id);
         body.chain(id)?;
     }
+    body.expose_locals()?;
     body.declare_variables()?;
     if start != frame {
         body.frame.build_unconditional_branch(start)?;

@@ -241,7 +241,7 @@ impl<'ctx> Body<'_, 'ctx> {
         if !self.unit.is_external(item) {
             return Ok(self.unit.address(item));
         }
-        let word = self.unit.external_address(item);
+        let word = self.unit.external_address(item, self.function.attributes.section);
         let word = Location::new(Types::WORD, word, self.shapes.word_size(), Origin::Safe);
         Ok(self.load(self.shapes.pointer(), word)?.into_pointer_value())
     }

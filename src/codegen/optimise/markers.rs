@@ -12,6 +12,8 @@ pub enum Marker {
     KeepAlive,
     /// Keeps a slot of the frame from being cut into parts.
     KeepWhole,
+    /// Lets the address of a slot escape.
+    Escape,
 }
 
 impl Marker {
@@ -19,6 +21,7 @@ impl Marker {
         match self {
             Marker::KeepAlive => "bitc keep alive",
             Marker::KeepWhole => "bitc keep whole",
+            Marker::Escape => "bitc escape",
         }
     }
 }
@@ -44,8 +47,10 @@ pub fn mark<'ctx>(
         }
         marker
             .add_attribute(AttributeLoc::Function, context.create_string_attribute("call-inline-cost", "0"));
-        let uncaptured = Attribute::get_named_enum_kind_id("captures");
-        marker.add_attribute(AttributeLoc::Param(0), context.create_enum_attribute(uncaptured, 0));
+        if !matches!(kind, Marker::Escape) {
+            let uncaptured = context.create_enum_attribute(Attribute::get_named_enum_kind_id("captures"), 0);
+            marker.add_attribute(AttributeLoc::Param(0), uncaptured);
+        }
         marker
     });
     builder.build_call(marker, &[value.into()], "").map(drop)

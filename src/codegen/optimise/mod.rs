@@ -40,6 +40,7 @@ pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
             options(level),
         ));
     }
+    markers::remove_markers(Marker::Escape, module);
 }
 
 fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {

@@ -91,7 +91,7 @@ impl Flows {
     }
 }
 
-/// The locals that must stay valid until they are dropped: a borrow or a finaliser may depend on it.
+/// The locals that must stay valid until they are dropped: a borrow, an address or a finaliser may depend on it.
 pub fn lasting_locals(
     program: &Program,
     facts: &Facts,
@@ -103,7 +103,7 @@ pub fn lasting_locals(
         if !program.types.properties(ty).counted {
             continue;
         }
-        if facts.types.can_finalise(ty) {
+        if facts.types.can_finalise(ty) || facts.addressed_types.contains(ty.index()) {
             lasting.insert(local.index());
         }
         if uses[local].lent {
