@@ -23,7 +23,7 @@ struct Holder {
 }
 
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    if program.frozen.is_empty() {
+    if program.functions.iter().flat_map(statements).all(|statement| frozen_by(statement).is_empty()) {
         return;
     }
     let lending = facts.types.holding(program, |_| true, |ty| program.types.is_borrow(ty));
@@ -31,19 +31,10 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let mut reported = FxHashSet::default();
     let in_use = functions_in_use(program, &facts.calls);
     for (id, function) in program.functions.iter_enumerated().filter(|(id, _)| in_use.contains(id.index())) {
-        let frozen = |span: Span| program.frozen.get(&span).into_iter().flatten().copied();
-        let mut loans: Vec<(Span, Vec<Holder>)> = Vec::new();
-        for (local, declared) in function.locals.iter_enumerated() {
-            if declared.name.is_some() && matches!(program.types.kind(declared.ty), TyKind::Slice(_)) {
-                let holders = frozen(declared.span).map(|frozen| Holder { function: id, local, frozen });
-                loans.push((declared.span, holders.collect()));
-            }
-        }
-        for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-            let holders = frozen(statement.span).filter_map(|frozen| search.borrowed(id, statement, frozen));
-            loans.push((statement.span, holders.collect()));
-        }
-        for (span, holders) in loans {
+        for statement in statements(function) {
+            let holders =
+                frozen_by(statement).iter().filter_map(|&frozen| search.borrowed(id, statement, frozen));
+            let (span, holders) = (statement.span, holders.collect());
             if let Some(write) = search.first_write(holders).filter(|_| reported.insert(span)) {
                 let message =
                     "this is `const`, so it can't be lent to something that changes its mutable fields";
@@ -51,6 +42,19 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
                 diagnostics.push(program.with_requests(id, error, sources));
             }
         }
+    }
+}
+
+fn statements(function: &Function) -> impl Iterator<Item = &Statement> {
+    function.blocks.iter().flat_map(|block| &block.statements)
+}
+
+fn frozen_by(statement: &Statement) -> &[Ty] {
+    match &statement.kind {
+        StatementKind::Assign(_, Rvalue::Borrow { frozen, .. } | Rvalue::Slice { frozen, .. }) => {
+            frozen.types()
+        }
+        _ => &[],
     }
 }
 

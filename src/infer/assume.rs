@@ -3,7 +3,7 @@
 use super::Checker;
 use super::generalise::Marks;
 use super::goals::{Goal, GoalId, GoalKind, Site};
-use super::types::{Con, TypeId, Types, VariableKind};
+use super::types::{Con, TypeId};
 use crate::resolve::hir::{ExprId, ExprKind, Name, TypeHead};
 
 impl Checker<'_> {
@@ -41,23 +41,12 @@ impl Checker<'_> {
                 Some((self.operation_blocker(expr, base)?, if is_member { 2 } else { 1 }))
             }
             GoalKind::Write(place) => Some((self.write_blocker(place)?, 3)),
-            GoalKind::Endless(ty) => {
-                let variable = self.types.unknown(ty)?;
-                let is_named = self.types.as_variable(variable)?.kind == VariableKind::Named;
-                (!is_named && self.types.waiting_on(variable).iter().all(|&id| self.is_endless(id)))
-                    .then_some((variable, 3))
-            }
-            GoalKind::Predicate(_) | GoalKind::PreferWord(_) => None,
+            GoalKind::Predicate(_) | GoalKind::PreferWord(_) | GoalKind::Endless(_) => None,
         }
-    }
-
-    fn is_endless(&self, id: GoalId) -> bool {
-        self.goals.get(id).is_none_or(|goal| matches!(goal.kind, GoalKind::Endless(_)))
     }
 
     fn assume_base(&mut self, id: GoalId, goal: &Goal, variable: TypeId) {
         let head = match goal.kind {
-            GoalKind::Endless(_) => return self.types.link(variable, Types::UNIT),
             GoalKind::Write(place) => {
                 self.goals.take(id);
                 self.attempt_write(place, true);

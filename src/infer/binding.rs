@@ -200,7 +200,10 @@ impl Checker<'_> {
                 self.check_value(binding.value, annotated);
                 annotated
             }
-            None => self.infer(binding.value),
+            None => {
+                self.deferred.push(Deferred::Binding(Some(binding.pattern), binding.value));
+                self.infer(binding.value)
+            }
         };
         self.solve();
         let may_be_written = self.may_write_through(binding.pattern);
@@ -305,7 +308,7 @@ impl Checker<'_> {
         }
     }
 
-    fn pattern_annotation(&mut self, pattern: PatternId) -> Option<TypeId> {
+    pub(super) fn pattern_annotation(&mut self, pattern: PatternId) -> Option<TypeId> {
         let PatternKind::Annotated(_, annotation) = &self.program.patterns[pattern].kind else { return None };
         let ty = self.annotation(annotation);
         self.pattern_types[pattern] = ty;

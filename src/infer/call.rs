@@ -57,6 +57,7 @@ impl Checker<'_> {
 
     /// Passes an inferred expression to a location, or a borrow, of type `wanted`.
     pub(super) fn pass(&mut self, argument: ExprId, wanted: TypeId) {
+        self.project(argument, wanted);
         let mut found = self.expr_types[argument];
         let span = self.expr(argument).span;
         match self.types.core_view(wanted) {

@@ -2,6 +2,8 @@ crate::diagnostics::codes! {
     MISMATCH = Type "mismatch";
     MUTABILITY = Type "mutability";
     IMMUTABLE = Type "immutable";
+    LOST_WRITE = Type "lost-write";
+    REGISTER_BLOCK = Type "register-block";
     INFINITE_TYPE = Type "infinite";
     TOO_LARGE = Type "too-large";
     ARGUMENT_COUNT = Type "argument-count";

@@ -161,6 +161,15 @@ impl Checker<'_> {
         self.diagnostics.push(error);
     }
 
+    /// Whether a type has a finaliser, or would have at some choice for its variables.
+    pub(super) fn may_have_finaliser(&self, ty: TypeId) -> bool {
+        self.types.restriction(ty).known.no_copy
+            && !matches!(
+                self.select(self.traits.finalize, &[ty], &[0]),
+                Selection::Missing | Selection::Primitive
+            )
+    }
+
     /// The instance of `Finalize` for a ground type.
     pub(super) fn finaliser_instance(&self, ty: TypeId) -> Option<InstanceId> {
         match self.select(self.traits.finalize, &[ty], &[0]) {

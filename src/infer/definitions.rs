@@ -8,7 +8,7 @@ use super::captures::Mention;
 use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
 use super::types::{Con, GENERIC, TypeId, Types, VariableKind};
-use super::{Checker, Context, Scheme, codes};
+use super::{Checker, Context, Deferred, Scheme, codes};
 use crate::activity;
 use crate::diagnostics::Diagnostic;
 use crate::resolve::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
@@ -182,6 +182,9 @@ impl Checker<'_> {
             self.check_lambda(body, signature);
         } else {
             self.check_value(body, ty);
+            if definition.annotations.is_empty() {
+                self.deferred.push(Deferred::Binding(None, body));
+            }
         }
     }
 
@@ -338,7 +341,10 @@ impl Checker<'_> {
             self.check_signature(member.id, ty);
             self.definitions.states[member.id] = State::Done(Rc::new(scheme));
         }
-        self.run_final_checks(marks, variables.iter().any(|&variable| !self.is_usage(variable)));
+        let is_choice = |&variable: &TypeId| {
+            !self.is_usage(variable) && !group.iter().any(|member| self.is_endless_result(variable, member.1))
+        };
+        self.run_final_checks(marks, variables.iter().any(is_choice));
     }
 
     /// A field's default is generic in the arguments of its struct or union, though its own type may not show them.

@@ -18,7 +18,7 @@ impl Checker<'_> {
         self.infer_expecting(id, None)
     }
 
-    /// `expected` only helps a lambda with the parameters that it doesn't annotate.
+    /// `expected` only helps a lambda with the parameters that it doesn't annotate, and makes a register block an `mmio`.
     pub(super) fn infer_expecting(&mut self, id: ExprId, expected: Option<TypeId>) -> TypeId {
         let hir::Expr { kind, span } = self.expr(id);
         let ty = match kind {
@@ -30,7 +30,9 @@ impl Checker<'_> {
                 self.mention_global(id, *definition)
             }
             ExprKind::TraitMethod(of, method) => self.mention_trait_method(id, *of, *method),
-            ExprKind::Construct { adt, variant, fields } => self.infer_construction(*adt, *variant, fields),
+            ExprKind::Construct { adt, variant, fields } => {
+                self.infer_construction(*adt, *variant, fields, expected)
+            }
             ExprKind::MakeObject(object, target) => self.infer_object(*object, *target),
             ExprKind::Call { callee, arguments } => self.infer_call(*span, *callee, arguments),
             ExprKind::MethodCall { receiver: base, .. }
@@ -69,7 +71,7 @@ impl Checker<'_> {
             }
             ExprKind::ForEach { pattern, items, body } => self.infer_for_each(*pattern, *items, *body),
             ExprKind::Label(label, body) => {
-                let ty = self.fresh();
+                let ty = self.expected_mmio(expected).unwrap_or_else(|| self.fresh());
                 self.labels.insert(*label, ty);
                 self.check_value(*body, ty);
                 ty
@@ -82,7 +84,8 @@ impl Checker<'_> {
                 result
             }
             ExprKind::Try { body, arms } => {
-                let (exception, result) = (self.types.adt(self.program.known.exception, &[]), self.fresh());
+                let exception = self.types.adt(self.program.known.exception, &[]);
+                let result = self.expected_mmio(expected).unwrap_or_else(|| self.fresh());
                 self.check_value(*body, result);
                 self.check_arms(id, exception, arms, result);
                 result
@@ -99,12 +102,14 @@ impl Checker<'_> {
                 ty
             }
             ExprKind::Array(elements) => {
-                let parts =
-                    [self.common_type(elements), self.types.apply(Con::Length(elements.len() as u64), &[])];
+                let parts = [
+                    self.common_type(elements, expected),
+                    self.types.apply(Con::Length(elements.len() as u64), &[]),
+                ];
                 self.types.named(TypeHead::Array, &parts)
             }
             ExprKind::Vector(elements) => {
-                let element = self.common_type(elements);
+                let element = self.common_type(elements, expected);
                 self.types.named(TypeHead::Vector, &[element])
             }
             ExprKind::Measure(measure, ty) => self.infer_measure(id, measure, ty),
@@ -113,7 +118,8 @@ impl Checker<'_> {
             ExprKind::Error => Types::ERROR,
         };
         self.expr_types[id] = ty;
-        ty
+        expected.into_iter().for_each(|wanted| self.project(id, wanted));
+        self.expr_types[id]
     }
 
     pub(super) fn literal_type(&mut self, literal: Literal, span: Span) -> TypeId {
@@ -180,12 +186,24 @@ impl Checker<'_> {
         self.types.function(&function.parameters, function.result, usage)
     }
 
-    fn infer_construction(&mut self, adt: AdtId, variant: usize, fields: &[(usize, ExprId)]) -> TypeId {
+    fn infer_construction(
+        &mut self,
+        adt: AdtId,
+        variant: usize,
+        fields: &[(usize, ExprId)],
+        expected: Option<TypeId>,
+    ) -> TypeId {
         let declared = &self.program.adts[adt];
+        let expected = expected
+            .and_then(|ty| self.types.as_adt(ty))
+            .filter(|it| it.0 == adt && declared.hidden.is_empty());
         let arguments = self.fresh_list(declared.parameters.len() + declared.hidden.len());
         for &(field, value) in fields {
             let ty = self.field_type(adt, &arguments, variant, field);
-            self.check_value(value, ty);
+            let wanted =
+                expected.as_ref().map(|(_, arguments)| self.field_type(adt, arguments, variant, field));
+            self.infer_expecting(value, self.expecting_mmio(wanted).or(Some(ty)));
+            self.pass(value, ty);
             self.specialise_default(value, &arguments);
         }
         self.types.adt(adt, &arguments[..declared.parameters.len()])
@@ -271,9 +289,16 @@ impl Checker<'_> {
         result
     }
 
-    /// Where an `ArrayRef` is wanted, each branch converts to it on its own.
+    /// Where an `ArrayRef` or an `mmio` is wanted, each branch converts to it on its own.
     fn result_like(&mut self, expected: Option<TypeId>) -> TypeId {
-        expected.filter(|&ty| self.types.core_con(ty) == Some(Con::ArrayRef)).unwrap_or_else(|| self.fresh())
+        let array_ref = expected.filter(|&ty| self.types.core_con(ty) == Some(Con::ArrayRef));
+        array_ref.or(self.expected_mmio(expected)).unwrap_or_else(|| self.fresh())
+    }
+
+    fn expected_mmio(&self, expected: Option<TypeId>) -> Option<TypeId> {
+        expected
+            .map(|ty| self.types.core(ty))
+            .filter(|&ty| self.types.con(ty) == Some(Con::Named(TypeHead::Mmio)))
     }
 
     fn infer_for_each(&mut self, pattern: hir::PatternId, items: ExprId, body: ExprId) -> TypeId {
@@ -281,7 +306,8 @@ impl Checker<'_> {
         self.solve();
         let (element, level) = (self.fresh(), self.level);
         self.require_trait(self.traits.items, vec![self.expr_types[items], element], self.expr(items).span);
-        self.check_binding_pattern(pattern, element);
+        let bound = self.projected_element(pattern, items).unwrap_or(element);
+        self.check_binding_pattern(pattern, bound);
         self.infer(body);
         self.level = level;
         Types::UNIT
@@ -323,9 +349,13 @@ impl Checker<'_> {
         }
     }
 
-    fn common_type(&mut self, elements: &[ExprId]) -> TypeId {
+    fn common_type(&mut self, elements: &[ExprId], sequence: Option<TypeId>) -> TypeId {
         let ty = self.fresh();
-        elements.iter().for_each(|&element| self.check_value(element, ty));
+        let wanted = self.expecting_mmio(sequence.and_then(|it| self.types.element(it))).unwrap_or(ty);
+        for &element in elements {
+            self.infer_expecting(element, Some(wanted));
+            self.pass(element, ty);
+        }
         ty
     }
 

@@ -137,6 +137,7 @@ impl Checker<'_> {
             match deferred {
                 Deferred::Loan(loan) => self.note_possible_change(loan),
                 Deferred::Cases(expr) => self.check_cases(expr),
+                Deferred::Binding(pattern, value) => self.check_binding_of_block(pattern, value, None),
                 Deferred::Irrefutable(pattern) => self.check_irrefutable(pattern),
                 Deferred::Lambda(expr) | Deferred::NewLambda(expr) => self.check_result(expr),
                 Deferred::Misuse(goal) if is_generic => self.pursue(goal),
@@ -155,11 +156,16 @@ impl Checker<'_> {
             let predicate = predicate.instantiate(&mut self.types, &mut substitution);
             self.require(GoalKind::Predicate(predicate), span);
         }
-        let chosen = scheme
+        let chosen: Vec<_> = scheme
             .variables
             .iter()
             .filter_map(|&variable| Some((variable, substitution.get(variable)?)))
             .collect();
+        for &(variable, fresh) in &chosen {
+            if self.endless_types.contains(&variable) {
+                self.require(GoalKind::Endless(fresh), span);
+            }
+        }
         (self.types.instantiate(scheme.ty, &mut substitution), chosen)
     }
 
@@ -277,8 +283,33 @@ impl Checker<'_> {
         }
     }
 
+    fn note_endless_types(&mut self, marks: &Marks, quantified: &Variables) {
+        if quantified.is_empty() {
+            return;
+        }
+        for id in self.goals.since(marks.goals) {
+            if let Some(&Goal { kind: GoalKind::Endless(ty), .. }) = self.goals.get(id)
+                && let Some(variable) = self.types.unknown(ty).filter(|it| quantified.contains(it))
+            {
+                self.goals.take(id);
+                self.endless_types.insert(variable);
+            }
+        }
+    }
+
+    /// Whether a variable of a definition's type is only the result that its endless loop never gives.
+    /// Any choice for it makes the same code, so it doesn't make the definition generic.
+    pub(super) fn is_endless_result(&self, variable: TypeId, ty: TypeId) -> bool {
+        self.endless_types.contains(&variable)
+            && self.types.as_function(ty).is_some_and(|function| {
+                self.types.core(function.result) == variable
+                    && !self.types.variables(&function.parameters).contains(&variable)
+            })
+    }
+
     /// Removes the goals about `quantified`, which become the scheme's predicates.
     fn take_predicates(&mut self, marks: &Marks, quantified: &Variables) -> Vec<Predicate> {
+        self.note_endless_types(marks, quantified);
         let mut taken = self.close_usages(marks, quantified);
         let mut seen = FxHashSet::default();
         // Of a variable's literals, only the least and the greatest can fail to fit first.

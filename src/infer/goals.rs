@@ -113,7 +113,7 @@ pub enum GoalKind {
     Write(ExprId),
     /// Unless something else decides, this type is `word`.
     PreferWord(TypeId),
-    /// The type of a loop that never ends: `()`, unless its own definition decides otherwise.
+    /// The type of a loop that never ends, which may be any. This only follows it to the variable that stands for it.
     Endless(TypeId),
 }
 
@@ -255,8 +255,10 @@ impl Checker<'_> {
     /// The uses of a waiting expression saw only a variable. They were copies, so compatibility is enough.
     fn replace_placeholder(&mut self, expr: ExprId, ty: TypeId) {
         let placeholder = self.expr_types[expr];
+        self.expr_types[expr] = ty;
+        self.project(expr, placeholder);
+        let ty = self.expr_types[expr];
         let outcome = self.types.copy_into(ty, placeholder);
         self.check(outcome, self.expr(expr).span, ty, placeholder);
-        self.expr_types[expr] = ty;
     }
 }

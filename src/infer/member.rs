@@ -128,6 +128,7 @@ impl Checker<'_> {
         match self.expr(id).kind {
             ExprKind::Member { base, name } => self.infer_member(Some(base), self.expr_types[base], name).0,
             ExprKind::MethodCall { receiver, name, ref arguments } => {
+                self.project_receiver(receiver, name.symbol);
                 let (ty, method) = self.infer_member(Some(receiver), self.expr_types[receiver], name);
                 self.inner_types.insert(id, ty);
                 self.apply_function(span, method, ty, arguments, waited)

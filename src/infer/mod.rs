@@ -14,6 +14,7 @@
 mod annotation;
 mod assume;
 mod binding;
+mod blocks;
 mod builtin;
 mod call;
 mod captures;
@@ -30,6 +31,7 @@ mod goals;
 mod has_field;
 mod immutable;
 mod lookahead;
+mod lost_writes;
 mod member;
 mod paths;
 mod pattern;
@@ -41,12 +43,13 @@ mod types;
 mod usage;
 mod writes;
 
+pub use lost_writes::DeadStore;
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};
 pub use report::Signature;
 pub use types::{Con, Substitution, TypeId, TypeList, Types};
 
-use crate::diagnostics::Diagnostic;
+use crate::diagnostics::{Diagnostic, has_errors};
 use crate::resolve::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
 use crate::source::SourceMap;
 use goals::{Goal, Goals, Predicate};
@@ -89,6 +92,11 @@ pub struct Checker<'p> {
     labels: FxHashMap<LabelId, TypeId>,
     /// The lambdas that never return.
     never_return: FxHashSet<ExprId>,
+    /// The generic variables that stand for the type of an endless loop.
+    endless_types: FxHashSet<TypeId>,
+    /// The register blocks that stand for an `mmio` of themselves, which is their type in `expr_types`.
+    projected: FxHashSet<ExprId>,
+    stores: lost_writes::Stores,
     /// What `captured_by` has found, so that a chain of local functions is not followed again from each link.
     known_captures: std::cell::RefCell<FxHashMap<ExprId, Vec<LocalId>>>,
     level: u32,
@@ -145,6 +153,8 @@ enum Deferred {
     /// A `match` or `try`.
     Cases(ExprId),
     Irrefutable(PatternId),
+    /// A `def` or `let`, which may name a register block. A global has no pattern.
+    Binding(Option<PatternId>, ExprId),
     /// A lambda whose usage is still to be inferred.
     NewLambda(ExprId),
     Lambda(ExprId),
@@ -175,6 +185,9 @@ impl<'p> Checker<'p> {
             deferred: Vec::new(),
             labels: FxHashMap::default(),
             never_return: FxHashSet::default(),
+            endless_types: FxHashSet::default(),
+            projected: FxHashSet::default(),
+            stores: Default::default(),
             known_captures: Default::default(),
             level: 0,
             context: Context::default(),
@@ -197,6 +210,15 @@ impl<'p> Checker<'p> {
         {
             self.check_instance(id);
         }
+        if !has_errors(&self.diagnostics) {
+            let definitions = program.definitions.iter_enumerated().filter(|(_, it)| wanted(it.span));
+            definitions.for_each(|(id, _)| self.check_stores(id));
+        }
+    }
+
+    /// A type as it is in a specialisation, or without one, in the generic code.
+    fn type_under(&mut self, ty: TypeId, specialisation: Option<&mut Substitution>) -> TypeId {
+        specialisation.map_or(ty, |substitution| self.types.ground(ty, substitution))
     }
 
     fn fresh(&mut self) -> TypeId {

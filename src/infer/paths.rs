@@ -40,6 +40,7 @@ impl Checker<'_> {
         let kind = &self.expr(self.program.bare(id)).kind;
         use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
         matches!(kind, Local(_) | Global(_) | Member { .. } | VariantField { .. } | Index { .. } | Deref(_))
+            && !self.is_projected(self.program.bare(id))
     }
 
     /// `Err` gives the variable that must be known first.
@@ -48,6 +49,7 @@ impl Checker<'_> {
         let start = |root, ty| Ok(Path { root, ty, steps: Vec::new() });
         let own = self.expr_types[place];
         match self.expr(place).kind {
+            _ if self.is_projected(place) => start(Root::Temporary, own),
             ExprKind::Local(local) if self.locals[local].by_reference => {
                 let ty = self.locals[local].ty();
                 start(Root::Behind(self.types.apply(Con::ByRef, &[ty])), ty)

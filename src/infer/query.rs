@@ -50,11 +50,12 @@ impl Checker<'_> {
         variables.into_iter().zip(arguments).collect()
     }
 
-    /// A definition that needs no choice of types; `None` if it is generic in more than the usage of functions.
+    /// A definition that needs no choice of types; `None` if it is generic in more than the usage of functions
+    /// and the result of an endless loop.
     pub fn specialise_alone(&mut self, definition: DefId) -> Option<Specialisation> {
         let scheme = self.scheme(definition)?;
         let types = [&[scheme.ty], self.default_arguments(definition)].concat();
-        let is_generic = self.types.variables(&types).into_iter().any(|variable| !self.is_usage(variable));
+        let is_generic = self.types.variables(&types).into_iter().any(|it| self.needs_choice(it, scheme.ty));
         (!is_generic).then(|| self.specialise_by_default(definition, self.definition(definition).span))
     }
 
@@ -65,7 +66,13 @@ impl Checker<'_> {
         let integers: Vec<TypeId> =
             traits.filter(|it| it.0 == self.traits.int_lit).flat_map(|it| it.1).collect();
         let variables = self.types.variables(&[scheme.ty]);
-        variables.into_iter().all(|variable| self.is_usage(variable) || integers.contains(&variable))
+        variables
+            .into_iter()
+            .all(|variable| !self.needs_choice(variable, scheme.ty) || integers.contains(&variable))
+    }
+
+    fn needs_choice(&self, variable: TypeId, ty: TypeId) -> bool {
+        !self.is_usage(variable) && !self.is_endless_result(variable, ty)
     }
 
     /// A definition with each variable at its default.

@@ -247,7 +247,7 @@ impl Checker<'_> {
     }
 
     /// Whether a location of type `own` is mutable wherever `wanted` says so.
-    fn covers(&mut self, own: TypeId, wanted: TypeId, may_bind: bool) -> bool {
+    pub(super) fn covers(&mut self, own: TypeId, wanted: TypeId, may_bind: bool) -> bool {
         if self.types.con(wanted) == Some(Con::Mutable) {
             return self.widen(own, &[], may_bind);
         }

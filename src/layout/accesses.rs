@@ -106,8 +106,12 @@ impl<'a> Checker<'a> {
                 let is_array = |at: &Location| matches!(self.program.types.kind(at.ty), TyKind::Array(..));
                 self.borrow(self.locate(place).filter(is_array)?)
             }
-            StatementKind::Assign(_, Rvalue::Address(place)) => {
-                let location = self.locate(place).filter(|location| location.site.bits.is_some())?;
+            StatementKind::Assign(to, Rvalue::Address(place)) => {
+                let location = self.locate(place)?;
+                if location.site.bits.is_none() {
+                    let address = self.program.types.kind(self.program.place_type(self.function, to));
+                    return matches!(address, TyKind::Mmio(_)).then(|| self.projection(location))?;
+                }
                 let message = format!("{} is a bitfield, so it has no address", location.name());
                 Some(self.error(codes::NO_ADDRESS, location, message))
             }
@@ -136,6 +140,23 @@ impl<'a> Checker<'a> {
         };
         let error = self.error(code, location, format!("{} can't be borrowed: {reason}", location.name()));
         Some(error.help("copy it to a local, borrow that, and assign it back if it changes"))
+    }
+
+    /// An `mmio` is taken to be aligned for its type and for each of its registers.
+    fn projection(&self, block: Location) -> Option<Diagnostic> {
+        let mut needed = self.layouts.align(block.ty);
+        self.program.types.any_part(block.ty, |part, field| {
+            let tag = self.layouts.types[part].tag.map_or(1, |tag| self.layouts.integer_size(tag));
+            if field.is_none_or(|field| field.info.role != FieldRole::Fill) {
+                needed = needed.max(self.layouts.align(part).max(tag).min(self.layouts.word_size));
+            }
+            false
+        });
+        let (name, actual) = (block.register_name(), block.align());
+        let message = format!(
+            "an `mmio` of the block {name} must be aligned to {needed} bytes, but it is aligned only to {actual}"
+        );
+        (actual < needed).then(|| self.error(codes::REGISTER, block, message))
     }
 
     fn transmute(&self, from: Ty, to: Ty) -> Option<Diagnostic> {

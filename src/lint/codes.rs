@@ -3,6 +3,7 @@
 crate::diagnostics::codes! {
     UNUSED = Name "unused";
     UNUSED_IMPORT = Name "unused-import";
+    DEAD_STORE = Type "dead-store";
     UNREACHABLE = Type "unreachable-code";
     NEEDLESS_UNSAFE = Unsafe "needless-unsafe";
 }

@@ -7,7 +7,7 @@ mod needless_unsafe;
 mod unreachable;
 
 use crate::diagnostics::{Diagnostic, has_errors};
-use crate::infer::Checker;
+use crate::infer::{Checker, DeadStore};
 use crate::resolve::hir::{Unused, UnusedKind};
 use crate::source::{SourceMap, Span, Symbol};
 
@@ -15,6 +15,7 @@ use crate::source::{SourceMap, Span, Symbol};
 pub fn lint(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
     let mut warnings = locals::unused(checker, sources);
     warnings.extend(checker.program.unused.iter().filter_map(|unused| top_level(unused, checker)));
+    warnings.extend(checker.dead_stores().iter().filter_map(|store| dead_store(store, checker, sources)));
     warnings.extend(unreachable::statements(checker.program, sources));
     warnings.extend(needless_unsafe::expressions(checker, sources));
     warnings.sort_by_key(|warning| warning.span);
@@ -25,7 +26,13 @@ pub fn lint(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
 /// Takes these warnings out again if there is an error, which they would bury and often echo.
 pub fn withdraw_after_errors(diagnostics: &mut Vec<Diagnostic>) {
     if has_errors(diagnostics) {
-        let own = [codes::UNUSED, codes::UNUSED_IMPORT, codes::UNREACHABLE, codes::NEEDLESS_UNSAFE];
+        let own = [
+            codes::UNUSED,
+            codes::UNUSED_IMPORT,
+            codes::DEAD_STORE,
+            codes::UNREACHABLE,
+            codes::NEEDLESS_UNSAFE,
+        ];
         diagnostics.retain(|diagnostic| !own.contains(&diagnostic.code));
     }
 }
@@ -38,6 +45,15 @@ fn top_level(unused: &Unused, checker: &Checker) -> Option<Diagnostic> {
             Diagnostic::warning(codes::UNUSED_IMPORT, unused.span, message).help("remove it")
         }),
     }
+}
+
+fn dead_store(store: &DeadStore, checker: &Checker, sources: &SourceMap) -> Option<Diagnostic> {
+    let name = checker.program.locals[store.local].name?;
+    (!name.starts_with('_') && !sources.is_library(store.place)).then(|| {
+        let message = format!("nothing reads the value that this gives `{name}`");
+        Diagnostic::warning(codes::DEAD_STORE, store.place, message)
+            .help("remove the assignment, or use the value")
+    })
 }
 
 fn unused_name(name: Symbol, span: Span) -> Option<Diagnostic> {

@@ -21,7 +21,7 @@ pub fn statements(program: &Program, sources: &SourceMap) -> Vec<Diagnostic> {
                 exited.insert(*label);
                 true
             }
-            // An endless loop has the type `()`, so it may need a value after it.
+            // An endless loop is left out, as a value after it can say what its function gives.
             ExprKind::Return(_) | ExprKind::Throw(_) => true,
             ExprKind::Asm(asm) => asm.spec.options.no_return,
             ExprKind::Call { callee, .. } => {

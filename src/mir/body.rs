@@ -159,6 +159,7 @@ pub enum Rvalue {
     Borrow {
         place: Place,
         mutable: bool,
+        frozen: Frozen,
     },
     /// The elements from `start` up to `end`, which are in range, of an array, vector, string or `Slice`.
     Slice {
@@ -166,10 +167,11 @@ pub enum Rvalue {
         start: Operand,
         end: Operand,
         mutable: bool,
+        frozen: Frozen,
     },
     /// A `Slice` from a `Ptr` and a length.
     SliceAt(Operand, Operand),
-    /// The place's address, as a `word` or a `Ptr`.
+    /// The place's address, as a `word` or a `Ptr`; or as an `Mmio`, if it is behind one.
     Address(Place),
     /// The destination's type, read from the bytes that start at this `uint8` place, at any alignment.
     LoadBytes(Place),
@@ -214,6 +216,22 @@ pub enum Rvalue {
     },
     /// Low. The `rest` with which this dead object was linked.
     NextDead(Operand),
+}
+
+/// The types in or around a borrowed place that are `const`. Few borrows have any, so it takes only a word.
+#[derive(Clone, Default)]
+pub struct Frozen(Option<std::rc::Rc<Vec<Ty>>>);
+
+impl Frozen {
+    pub const NONE: Frozen = Frozen(None);
+
+    pub fn new(types: Vec<Ty>) -> Frozen {
+        Frozen((!types.is_empty()).then(|| types.into()))
+    }
+
+    pub fn types(&self) -> &[Ty] {
+        self.0.as_deref().map_or(&[], Vec::as_slice)
+    }
 }
 
 /// How a count is changed.

@@ -53,8 +53,6 @@ pub struct Program {
     pub unsafe_code: UnsafeCode,
     /// The places where a `Transmute` hides a phantom type.
     pub hiding: rustc_hash::FxHashSet<Span>,
-    /// For each place where something `const` is borrowed, the types in or around it that are so.
-    pub frozen: rustc_hash::FxHashMap<Span, Vec<Ty>>,
     pub locations: Locations,
 }
 
@@ -73,7 +71,6 @@ impl Program {
             runtime: Runtime::default(),
             unsafe_code: Default::default(),
             hiding: Default::default(),
-            frozen: Default::default(),
             locations: Locations::default(),
         }
     }

@@ -132,7 +132,10 @@ impl Builder {
     }
 
     pub fn borrow(&mut self, types: &mut Types, place: Place, ty: Ty) -> Local {
-        self.evaluate(types.intern(TyKind::Ref(ty)), Rvalue::Borrow { place, mutable: true })
+        self.evaluate(
+            types.intern(TyKind::Ref(ty)),
+            Rvalue::Borrow { place, mutable: true, frozen: Frozen::NONE },
+        )
     }
 
     pub fn terminate(&mut self, kind: TerminatorKind) {

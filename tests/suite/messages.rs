@@ -30,8 +30,13 @@ impl Marker {
 }
 
 /// Most cases define things only to have them checked, so these count only in a case that marks one.
-const LINTS: [&str; 4] =
-    ["[name/unused]", "[name/unused-import]", "[type/unreachable-code]", "[unsafe/needless-unsafe]"];
+const LINTS: [&str; 5] = [
+    "[name/unused]",
+    "[name/unused-import]",
+    "[type/dead-store]",
+    "[type/unreachable-code]",
+    "[unsafe/needless-unsafe]",
+];
 
 /// Each marker must have a message of its own, and each message a marker.
 pub fn expect_marked(markers: &[Marker], stderr: &str) -> Verdict {

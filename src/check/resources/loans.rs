@@ -262,7 +262,7 @@ impl<'a> Borrow<'a> {
     fn of(body: Body, site: Location, statement: &'a Statement) -> Option<Self> {
         let StatementKind::Assign(holder, value) = &statement.kind else { return None };
         let (place, mutable, is_slice) = match value {
-            Rvalue::Borrow { place, mutable } => (place, *mutable, false),
+            Rvalue::Borrow { place, mutable, .. } => (place, *mutable, false),
             Rvalue::Slice { place, mutable, .. } if !body.types().is_borrow(body.place_type(place)) => {
                 (place, *mutable, true)
             }

@@ -207,7 +207,13 @@ fn a_sieve_of_a_million_fits_an_eighth_of_the_budget() {
         let flags = body.value(array, Rvalue::Repeat(Operand::int(Types::BOOL, 1)));
         let flags = body.value(
             slice,
-            Rvalue::Slice { place: at(flags), start: word(0), end: word(1_000_000), mutable: true },
+            Rvalue::Slice {
+                place: at(flags),
+                start: word(0),
+                end: word(1_000_000),
+                mutable: true,
+                frozen: Default::default(),
+            },
         );
         let flag = |index| at(flags).project(Projection::Index(index));
         body.store(RESULT, word(0));

@@ -135,7 +135,10 @@ fn panics_and_exceptions_show_their_text() {
             |_| {},
         );
         let place = at(body.value(Types::STRING, Rvalue::Use(string("<too\nbig>"))));
-        let text = body.value(slice, Rvalue::Slice { place, start: word(1), end: word(8), mutable: false });
+        let text = body.value(
+            slice,
+            Rvalue::Slice { place, start: word(1), end: word(8), mutable: false, frozen: Default::default() },
+        );
         body.call(RESULT, panic, vec![string("main.bitc"), line(), get(text)]);
     };
     assert_eq!(complaint(panic), "panics: too\\nbig");

@@ -23,7 +23,11 @@ fn accessing(
 #[test]
 fn a_borrow_needs_an_aligned_address() {
     let borrow = |definitions, path| {
-        accessing("", TyKind::Ref, definitions, path, |place| Rvalue::Borrow { place, mutable: true })
+        accessing("", TyKind::Ref, definitions, path, |place| Rvalue::Borrow {
+            place,
+            mutable: true,
+            frozen: Default::default(),
+        })
     };
     borrow("struct S packed { a:uint8 count:uint32 }", &[1]).assert_refused("misaligned count 4 1");
     borrow("struct S packed { first:uint32 }", &[0]).assert_refused("misaligned first");

@@ -8,6 +8,13 @@ use super::validity::covers_every_pattern;
 use crate::mir::*;
 
 impl Builder<'_, '_, '_> {
+    /// A device or `load` may have set the bits of the integer that a narrower type doesn't have.
+    pub fn bits_of_value(&mut self, value: Operand, integer: Ty) -> Computed {
+        let ty = self.operand_type(&value);
+        let bits = Operand::Move(self.compute(integer, Rvalue::Transmute(value)));
+        Computed::Operand(self.masked(bits, ty))
+    }
+
     pub fn value_of_bits(&mut self, bits: Operand, ty: Ty) -> Computed {
         if self.check_plain_data("from_bits", ty) {
             self.check_total("from_bits", ty, "use `try_from_bits`, which gives an `optional`");

@@ -23,6 +23,8 @@ pub struct Builder<'s, 'c, 'p> {
     /// The homes of the variables that have been declared since the last `open_variables`.
     pub newly_declared: Vec<Local>,
     pub labels: FxHashMap<LabelId, Label>,
+    /// For the names of patterns, the types that are `const` in or around the parts that they may be lent.
+    pub frozen_names: FxHashMap<LocalId, Vec<Ty>>,
     /// What leaving the open scopes takes, oldest first.
     cleanups: Vec<Pending>,
     depth: u32,
@@ -97,6 +99,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
             variables,
             newly_declared: Vec::new(),
             labels,
+            frozen_names: FxHashMap::default(),
             cleanups: Vec::new(),
             depth: 1,
             extents: Extents::default(),

@@ -122,8 +122,8 @@ impl Builder<'_, '_, '_> {
             &member,
             (ground, result, arguments),
             |builder, references, lasting| {
-                builder.note_frozen_location(receiver, references);
-                builder.locate_through(receiver, references, lasting)
+                let frozen = builder.frozen_location(receiver, references);
+                builder.locate_through(receiver, references, lasting).with_frozen(frozen)
             },
             |builder, parameters| {
                 if was_known {

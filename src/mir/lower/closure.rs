@@ -144,6 +144,8 @@ impl Builder<'_, '_, '_> {
     pub fn lambda_body(&mut self, id: ExprId, captures: &[Capture]) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         self.function.provenance = Provenance::Written(self.expr(id).span.to(self.function.span));
+        let substitution = &self.scope.substitution;
+        self.s.ask(|checker, _| checker.check_specialised_stores(id, substitution));
         let mut parameters = self.function.parameters();
         for (capture, local) in captures.iter().zip(&mut parameters) {
             self.own(local);
@@ -171,7 +173,9 @@ impl Builder<'_, '_, '_> {
         let pass = |capture: &Capture| match (capture.home, capture.variable) {
             (Home::Bulky, Some(variable)) => {
                 let (ty, place) = (self.intern(TyKind::Ref(capture.ty)), self.variable(variable).place);
-                Operand::Move(self.compute(ty, Rvalue::Borrow { place, mutable: false }))
+                Operand::Move(
+                    self.compute(ty, Rvalue::Borrow { place, mutable: false, frozen: Frozen::NONE }),
+                )
             }
             _ => self.captured_value(capture),
         };
@@ -265,7 +269,11 @@ impl Builder<'_, '_, '_> {
             }
             let (value, ty) = match capture.home {
                 Home::Bulky => (
-                    Computed::Rvalue(Rvalue::Borrow { place: field.place, mutable: false }),
+                    Computed::Rvalue(Rvalue::Borrow {
+                        place: field.place,
+                        mutable: false,
+                        frozen: Frozen::NONE,
+                    }),
                     self.intern(TyKind::Ref(field.ty)),
                 ),
                 _ => (self.read(&field), field.ty),

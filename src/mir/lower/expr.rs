@@ -47,6 +47,10 @@ impl Builder<'_, '_, '_> {
         }
         let ty = self.type_of(id);
         Computed::Operand(match &self.expr(id).kind {
+            _ if self.s.checker.is_projected(id) => match self.named_location(id, false) {
+                Some(block) => return self.project_block(block),
+                None => unit(),
+            },
             ExprKind::Literal(literal) => Operand::Constant(self.s.literal(*literal, ty)),
             ExprKind::Local(local) if self.s.checker.locals[*local].stands_for.is_some() => {
                 return self.generic_local(id, *local);
@@ -76,7 +80,14 @@ impl Builder<'_, '_, '_> {
                 return self.method_call(id, *receiver, name.symbol, arguments);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
-                self.argument(*inner, self.s.checker.expr_types[id], false)
+                let borrow = self.argument(*inner, self.s.checker.expr_types[id], false);
+                let borrow = self.keep(borrow);
+                Operand::Move(self.freeze_slice(borrow, self.s.checker.expr_types[id]))
+            }
+            ExprKind::Annotated(inner, _) if self.is_const_slice(self.s.checker.expr_types[id]) => {
+                let slice = self.operand(*inner);
+                let slice = self.keep(slice);
+                Operand::Move(self.freeze_slice(slice, self.s.checker.expr_types[id]))
             }
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
             ExprKind::Assign { place, value } => {

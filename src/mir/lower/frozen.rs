@@ -1,35 +1,46 @@
-//! Notes which borrows are of something `const`, for `check/frozen.rs`.
+//! Finds which borrows are of something `const`, for `check/frozen.rs`.
 //!
 //! An expression's own type doesn't tell: an annotation may leave `const` out, and generic code doesn't see that a
 //! member lies in something `const`. So a location's types are worked out afresh from its root.
 
-use super::builder::Builder;
-use super::place::Home;
+use super::builder::{Builder, word};
+use super::place::{Home, Located};
 use crate::infer::{Con, Member, MemberKind, TypeId};
+use crate::mir::{Frozen, Local, Rvalue, Ty};
 use crate::resolve::hir::{ExprId, ExprKind, LocalId, PatternId, PatternKind};
-use crate::source::Span;
 
 impl Builder<'_, '_, '_> {
-    /// The borrow that is made at the current span is of an expression, followed through this many references.
-    pub fn note_frozen_location(&mut self, id: ExprId, references: usize) {
-        self.location_types(id, references).into_iter().for_each(|ty| self.note_frozen(ty, self.span()));
+    /// What is `const` of an expression, followed through this many references.
+    pub fn frozen_location(&mut self, id: ExprId, references: usize) -> Frozen {
+        let types = self.location_types(id, references);
+        self.frozen_in(&types)
     }
 
     /// The same for the elements of a sequence.
-    pub fn note_frozen_elements(&mut self, sequence: ExprId) {
-        self.element_types(sequence).into_iter().for_each(|ty| self.note_frozen(ty, self.span()));
+    pub fn frozen_elements(&mut self, sequence: ExprId) -> Frozen {
+        let types = self.element_types(sequence);
+        self.frozen_in(&types)
     }
 
-    /// An `ArrayRef` is passed on with no new borrow, so one that says `const` is noted where it is declared.
-    pub fn note_frozen_slice(&mut self, variable: LocalId) {
-        if self.s.checker.types.has_const
-            && let Some(element) =
-                self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.locals[variable].ty())
-            && self.says_const(element)
-        {
-            let element = self.ground(element);
-            self.note_frozen(element, self.s.hir.locals[variable].span);
+    /// The same for the part that a name of a pattern is lent.
+    pub fn frozen_name(&self, variable: LocalId) -> Frozen {
+        Frozen::new(self.frozen_names.get(&variable).cloned().unwrap_or_default())
+    }
+
+    pub fn is_const_slice(&self, written: TypeId) -> bool {
+        let types = &self.s.checker.types;
+        types.has_const && types.argument_of(Con::ArrayRef, written).is_some_and(|it| self.says_const(it))
+    }
+
+    /// An `ArrayRef` is passed on with no new borrow, so where its type is written with `const`, this makes one.
+    pub fn freeze_slice(&mut self, slice: Local, written: TypeId) -> Local {
+        if !self.is_const_slice(written) {
+            return slice;
         }
+        let (ty, ground) = (self.function.locals[slice].ty, self.ground(written));
+        let frozen = self.frozen_in(self.s.checker.types.element(ground).as_slice());
+        let end = self.length(&Located::new(slice, ty, true));
+        self.compute(ty, Rvalue::Slice { place: slice.into(), start: word(0), end, mutable: false, frozen })
     }
 
     /// Any name of a pattern may be lent its part of a location that has these types, and the pattern's own.
@@ -39,14 +50,14 @@ impl Builder<'_, '_, '_> {
         }
         let own = self.ground(self.s.checker.pattern_types[pattern]);
         for &ty in types.iter().chain([&own]) {
-            binder.into_iter().for_each(|binder| self.note_frozen(ty, self.s.hir.locals[binder].span));
+            binder.into_iter().for_each(|binder| self.note_frozen_name(binder, ty));
             self.note_frozen_names(pattern, ty);
         }
     }
 
     fn note_frozen_names(&mut self, pattern: PatternId, ty: TypeId) {
         match *self.bare_pattern(pattern) {
-            PatternKind::Bind(variable) => self.note_frozen(ty, self.s.hir.locals[variable].span),
+            PatternKind::Bind(variable) => self.note_frozen_name(variable, ty),
             PatternKind::Constructor { variant, ref fields, .. } => {
                 let value = self.s.checker.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
                 let whole = self.s.checker.types.pointee(value).unwrap_or(value);
@@ -128,16 +139,27 @@ impl Builder<'_, '_, '_> {
         self.s.checker.types.mentions(ty, |con| con == Con::Const)
     }
 
-    fn note_frozen(&mut self, ground: TypeId, borrow: Span) {
+    fn note_frozen_name(&mut self, variable: LocalId, ground: TypeId) {
+        let mut frozen = self.frozen_names.remove(&variable).unwrap_or_default();
+        self.add_frozen(ground, &mut frozen);
+        self.frozen_names.insert(variable, frozen);
+    }
+
+    fn frozen_in(&mut self, ground: &[TypeId]) -> Frozen {
+        let mut frozen = Vec::new();
+        ground.iter().for_each(|&ty| self.add_frozen(ty, &mut frozen));
+        Frozen::new(frozen)
+    }
+
+    fn add_frozen(&mut self, ground: TypeId, frozen: &mut Vec<Ty>) {
         let types = &self.s.checker.types;
         if types.con(ground) == Some(Con::Const) {
             let ty = self.erase(ground);
-            let frozen = self.s.program.frozen.entry(borrow).or_default();
             frozen.extend((!frozen.contains(&ty)).then_some(ty));
         } else if let Some((con, parts)) = types.core_view(ground).filter(|_| self.says_const(ground)) {
             let is_in_place = |index: usize| con == Con::ByRef || types.is_shallow(con, index);
             for index in Vec::from_iter((0..parts.len()).filter(|&index| is_in_place(index))) {
-                self.note_frozen(parts[index], borrow);
+                self.add_frozen(parts[index], frozen);
             }
         }
     }

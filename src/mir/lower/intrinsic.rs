@@ -53,7 +53,8 @@ impl Builder<'_, '_, '_> {
             "count_ones" => self.count_bits(UnaryOp::CountOnes, first, result),
             "leading_zeros" => self.count_bits(UnaryOp::LeadingZeros, first, result),
             "trailing_zeros" => self.count_bits(UnaryOp::TrailingZeros, first, result),
-            "to_bits" | "ptr_at" | "ptr_address" | "mmio_at" | "reinterpret" | "atomic" => {
+            "to_bits" => return self.bits_of_value(first, result),
+            "ptr_at" | "ptr_address" | "mmio_at" | "reinterpret" | "atomic" => {
                 return Computed::Rvalue(Rvalue::Transmute(first));
             }
             "from_bits" => return self.value_of_bits(first, result),

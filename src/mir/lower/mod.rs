@@ -10,6 +10,7 @@ mod control;
 mod entry;
 mod expr;
 mod extent;
+mod foreign;
 mod frozen;
 mod intrinsic;
 mod items;
@@ -63,6 +64,9 @@ pub fn lower(
     specialiser.run();
     specialiser.request_unused_guarantees();
     specialiser.run();
+    if !specialiser.stopped {
+        specialiser.check_foreign_memory();
+    }
     specialiser.finish()
 }
 

@@ -24,6 +24,10 @@ impl<'p> Builder<'_, '_, 'p> {
             self.show_number(variable, binding.value);
             return self.check_local_function(binding);
         }
+        let substitution = &mut self.scope.substitution;
+        self.s.ask(|checker, _| {
+            checker.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
+        });
         let declared = self.s.checker.pattern_types[binding.pattern];
         let ty = self.erase(declared);
         let local = self.temporary(ty);
@@ -114,7 +118,8 @@ impl<'p> Builder<'_, '_, 'p> {
             );
         }
         let ty = self.intern(TyKind::Ref(subject.ty));
-        let borrow = self.at(source.span, |builder| builder.borrow_place(subject.clone(), ty, false, false));
+        let lent = subject.clone().with_frozen(self.frozen_name(variable));
+        let borrow = self.at(source.span, |builder| builder.borrow_place(lent, ty, false, false));
         let local = self.keep(borrow);
         self.declare(variable, local, Home::Borrowed);
     }
@@ -205,6 +210,10 @@ impl<'p> Builder<'_, '_, 'p> {
     /// shared: it moves into the closure.
     pub fn declare(&mut self, variable: LocalId, mut local: Local, mut home: Home) {
         let ty = self.function.locals[local].ty;
+        if home == Home::Own {
+            let (declared, span) = (self.s.checker.locals[variable].ty(), self.s.hir.locals[variable].span);
+            local = self.at(span, |builder| builder.freeze_slice(local, declared));
+        }
         if home == Home::Own
             && self.s.checker.locals[variable].may_change
             && self.s.captured.contains(&variable)
@@ -218,7 +227,6 @@ impl<'p> Builder<'_, '_, 'p> {
             });
             (local, home) = (self.keep(cell), Home::Cell);
         }
-        self.note_frozen_slice(variable);
         self.record_variable(variable, local, home);
         self.name_local(local, variable, home);
         self.newly_declared.push(local);

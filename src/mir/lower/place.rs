@@ -48,6 +48,8 @@ pub struct Located {
     is_only_lent: bool,
     /// The field that it is.
     pub field: Option<Field>,
+    /// What a borrow of it must not change.
+    frozen: Frozen,
 }
 
 impl Located {
@@ -65,7 +67,12 @@ impl Located {
             is_copy: false,
             is_only_lent: false,
             field: None,
+            frozen: Frozen::NONE,
         }
+    }
+
+    pub fn with_frozen(self, frozen: Frozen) -> Located {
+        Located { frozen, ..self }
     }
 }
 
@@ -138,6 +145,7 @@ impl Builder<'_, '_, '_> {
             named_by: if adt.attributes.bits.is_some() { whole.named_by } else { Some(field.info.name) },
             is_only_lent: false,
             field: Some(field),
+            frozen: Frozen::NONE,
             ..*whole
         }
     }
@@ -146,7 +154,9 @@ impl Builder<'_, '_, '_> {
         let (place, ty) =
             (sequence.place.clone().project(index), self.types().element(sequence.ty).unwrap_or(Types::UNIT));
         match self.kind(sequence.ty) {
-            TyKind::Array(..) => Located { place, ty, field: None, is_only_lent: false, ..*sequence },
+            TyKind::Array(..) => {
+                Located { place, ty, field: None, is_only_lent: false, frozen: Frozen::NONE, ..*sequence }
+            }
             _ => Located::new(place, ty, false),
         }
     }
@@ -242,12 +252,8 @@ impl Builder<'_, '_, '_> {
         self.at(self.expr(id).span, |builder| {
             let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
             let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
-            if is_slice {
-                builder.note_frozen_elements(id);
-            } else {
-                builder.note_frozen_location(id, 0);
-            }
-            builder.borrow_place(located, ty, mutable, for_printing)
+            let frozen = if is_slice { builder.frozen_elements(id) } else { builder.frozen_location(id, 0) };
+            builder.borrow_place(located.with_frozen(frozen), ty, mutable, for_printing)
         })
     }
 
@@ -274,11 +280,11 @@ impl Builder<'_, '_, '_> {
         let is_temporary = |local: Local| self.function.locals[local].name.is_none();
         let may_be_replaced = !self.usage(located.ty).no_copy
             && located.place.as_local().is_some_and(|local| !located.is_stable || is_temporary(local));
-        let value = match self.kind(ty) {
-            TyKind::Slice(_) => {
-                Rvalue::Slice { start: word(0), end: self.length(&located), place: located.place, mutable }
-            }
-            _ => Rvalue::Borrow { place: located.place, mutable: mutable || may_be_replaced },
+        let end = matches!(self.kind(ty), TyKind::Slice(_)).then(|| self.length(&located));
+        let Located { place, frozen, .. } = located;
+        let value = match end {
+            Some(end) => Rvalue::Slice { start: word(0), end, place, mutable, frozen },
+            None => Rvalue::Borrow { place, mutable: mutable || may_be_replaced, frozen },
         };
         Operand::Move(self.compute(ty, value))
     }
@@ -286,7 +292,7 @@ impl Builder<'_, '_, '_> {
     pub fn slice(&mut self, id: ExprId, base: ExprId, start: Option<ExprId>, end: Option<ExprId>) -> Rvalue {
         let sequence = self.locate_sequence(base, true);
         self.check_not_register(&sequence);
-        self.note_frozen_elements(base);
+        let frozen = self.frozen_elements(base);
         let mut bound =
             |bound: Option<ExprId>| bound.map(|bound| self.operand(bound)).map(|bound| self.lend(bound));
         let (start, given_end) = (bound(start), bound(end));
@@ -300,7 +306,7 @@ impl Builder<'_, '_, '_> {
         }
         let element = self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.expr_types[id]);
         let mutable = element.is_some_and(|element| self.s.checker.types.says_mutable(element));
-        Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable }
+        Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable, frozen }
     }
 
     pub fn check_writable(&mut self, located: &Located) {
@@ -321,6 +327,10 @@ impl Builder<'_, '_, '_> {
     }
 
     fn find_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
+        if self.s.checker.is_projected(id) { None } else { self.named_location(id, lasting) }
+    }
+
+    pub fn named_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
         if self.s.stopped {
             return None;
         }
@@ -407,7 +417,7 @@ impl Builder<'_, '_, '_> {
             let value = if by_value {
                 self.read(&choice)
             } else {
-                Computed::Rvalue(Rvalue::Borrow { place: choice.place, mutable: false })
+                Computed::Rvalue(Rvalue::Borrow { place: choice.place, mutable: false, frozen: Frozen::NONE })
             };
             self.store(chosen, value);
             self.goto(end, end);

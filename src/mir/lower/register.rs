@@ -35,6 +35,16 @@ impl Builder<'_, '_, '_> {
         self.push(StatementKind::WriteRegister(register.place, value));
     }
 
+    /// An `mmio` that points at a block.
+    pub fn project_block(&mut self, block: Located) -> Computed {
+        if let Some(declared) = block.write_only {
+            let message = format!("`{}` is `@write_only`, but an `mmio` of it could be read", declared.name);
+            let error = self.error(codes::REGISTER, message).label(declared.span, "declared here");
+            self.s.report(error.help("mark the registers in it `@write_only` instead"));
+        }
+        Computed::Rvalue(Rvalue::Address(block.place))
+    }
+
     pub fn check_not_register(&mut self, located: &Located) {
         if located.is_register {
             let name = match located.named_by {

@@ -15,11 +15,21 @@ impl Builder<'_, '_, '_> {
         let sequence = self.locate_sequence(items, true);
         let elements = self.element_types(items);
         self.note_frozen_pattern(pattern, None, &elements);
+        let bound = self.erase(self.s.checker.pattern_types[pattern]);
+        let is_projected = sequence.is_register
+            && self.types().element(sequence.ty) != Some(bound)
+            && matches!(self.kind(bound), TyKind::Mmio(_));
         let (length, index) = (self.length(&sequence), self.compute(Types::WORD, Rvalue::Use(word(0))));
         self.count(index, length, |builder| {
             builder.scoped(|builder| {
                 let element = builder.element(&sequence, Projection::Index(index));
-                let element = builder.out_of_register(element);
+                let element = if is_projected {
+                    let address = builder.project_block(element);
+                    let device = builder.hold(address, bound);
+                    Located::new(builder.keep(device), bound, true)
+                } else {
+                    builder.out_of_register(element)
+                };
                 builder.bind_copies(pattern, &element);
                 builder.open_variables(Some(builder.expr(body).span));
                 builder.run(body);

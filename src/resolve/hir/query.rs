@@ -39,6 +39,24 @@ impl Program {
         id
     }
 
+    /// The expressions that may give this one its value: the ends of its branches. An annotation is such an end.
+    pub fn results(&self, id: ExprId) -> Vec<ExprId> {
+        let (mut pending, mut results) = (vec![id], Vec::new());
+        while let Some(id) = pending.pop() {
+            match &self.exprs[id].kind {
+                ExprKind::Unsafe(inner) | ExprKind::Label(_, inner) => pending.push(*inner),
+                ExprKind::Block { result, .. } => pending.extend(result),
+                ExprKind::If { then, otherwise, .. } => pending.extend(otherwise.iter().chain([then])),
+                ExprKind::Match { arms, .. } => pending.extend(arms.iter().rev().map(|arm| arm.body)),
+                ExprKind::Try { body, arms } => {
+                    pending.extend(arms.iter().rev().map(|arm| arm.body).chain([*body]))
+                }
+                _ => results.push(id),
+            }
+        }
+        results
+    }
+
     /// The expression that a path of members, indexes, slices and dereferences starts from.
     pub fn root_expr(&self, mut id: ExprId) -> ExprId {
         loop {

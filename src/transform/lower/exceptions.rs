@@ -143,7 +143,7 @@ impl Lowering<'_> {
         } else {
             builder.prepend(|builder| {
                 let place = builder.temporary(slot_type).into();
-                builder.assign(slot.0, Rvalue::Borrow { place, mutable: true });
+                builder.assign(slot.0, Rvalue::Borrow { place, mutable: true, frozen: Frozen::NONE });
                 builder.set(slot.line(), no_line());
             });
         }

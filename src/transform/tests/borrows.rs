@@ -19,7 +19,16 @@ fn array(body: &mut Body, name: &str) -> Local {
 
 fn slice(body: &mut Body, place: impl Into<Place>) -> Operand {
     let ty = body.test.ty(TyKind::Slice(WORD));
-    body.value(ty, Rvalue::Slice { place: place.into(), start: word(0), end: word(1), mutable: false })
+    body.value(
+        ty,
+        Rvalue::Slice {
+            place: place.into(),
+            start: word(0),
+            end: word(1),
+            mutable: false,
+            frozen: Frozen::NONE,
+        },
+    )
 }
 
 fn errors(test: &mut Test) -> Vec<Code> {

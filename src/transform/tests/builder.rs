@@ -123,7 +123,7 @@ impl Body<'_> {
         let place = place.into();
         let ty = self.test.program.place_type(&self.code.function, &place);
         let ty = self.test.ty(TyKind::Ref(ty));
-        self.value(ty, Rvalue::Borrow { place, mutable: false })
+        self.value(ty, Rvalue::Borrow { place, mutable: false, frozen: Frozen::NONE })
     }
 
     /// Appends a decimal digit to the test's log.

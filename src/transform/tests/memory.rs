@@ -207,7 +207,8 @@ fn what_is_stored_through_a_borrow_or_is_large_uses_the_heap() {
         body.boxed(Operand::constant(large, Value::Zero));
         let old = body.boxed(word(4));
         let held = body.variable("held", old);
-        let lent = body.value(borrow, Rvalue::Borrow { place: held.into(), mutable: true });
+        let lent =
+            body.value(borrow, Rvalue::Borrow { place: held.into(), mutable: true, frozen: Frozen::NONE });
         body.call(replace, vec![lent]);
         body.read(behind(held))
     });

@@ -135,7 +135,7 @@ impl Body<'_, '_> {
                 let lent = self.locate(place);
                 self.lend(to, ty, lent, false);
             }
-            Rvalue::Slice { place, start, end, mutable } => {
+            Rvalue::Slice { place, start, end, mutable, .. } => {
                 [start, end].into_iter().for_each(|bound| _ = self.operand(bound));
                 let lent = self.locate(&place.clone().project(Projection::ConstantIndex(0)));
                 self.lend(to, ty, lent, *mutable);

@@ -1,0 +1,85 @@
+//! The order in which a definition may read and write its variables, and liveness on that order.
+
+use crate::resolve::hir::LocalId;
+use crate::source::Symbol;
+use index_vec::{IndexVec, define_index_type};
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+define_index_type! { pub struct NodeId = u32; }
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Step {
+    Field(Symbol),
+    /// Any element.
+    Element,
+}
+
+/// The way from a variable to one of its unboxed parts.
+pub type Steps = SmallVec<[Step; 2]>;
+
+/// What a node does to the value that a variable had.
+pub enum Effect {
+    Keeps,
+    Binds(LocalId),
+    Overwrites(LocalId, Steps),
+}
+
+#[derive(Default)]
+pub struct Uses {
+    pub reads: Vec<(Steps, NodeId)>,
+    /// The parts that a closure, a borrow or a pointer may read at any time.
+    pub exposed: Vec<Steps>,
+    /// A closure may write to it at any time, so no assignment is sure to be the last.
+    pub is_shared: bool,
+}
+
+struct Node {
+    effect: Effect,
+    predecessors: SmallVec<[NodeId; 2]>,
+}
+
+#[derive(Default)]
+pub struct Graph {
+    nodes: IndexVec<NodeId, Node>,
+}
+
+impl Graph {
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn add(&mut self, effect: Effect) -> NodeId {
+        self.nodes.push(Node { effect, predecessors: SmallVec::new() })
+    }
+
+    pub fn connect(&mut self, from: NodeId, to: NodeId) {
+        self.nodes[to].predecessors.push(from);
+    }
+
+    /// The nodes after which a part of a variable may be read before it is overwritten. `None` stands for all.
+    pub fn live_after(&self, local: LocalId, part: &[Step], uses: &Uses) -> Option<FxHashSet<NodeId>> {
+        let overlaps = |other: &[Step]| part.starts_with(other) || other.starts_with(part);
+        if uses.exposed.iter().any(|exposed| overlaps(exposed)) {
+            return None;
+        }
+        let ends_value = |node: NodeId| match &self.nodes[node].effect {
+            Effect::Keeps => false,
+            Effect::Binds(bound) => *bound == local,
+            Effect::Overwrites(written, steps) => {
+                *written == local && part.starts_with(steps) && !uses.is_shared
+            }
+        };
+        let mut pending =
+            Vec::from_iter(uses.reads.iter().filter(|read| overlaps(&read.0)).map(|read| read.1));
+        let mut live = FxHashSet::default();
+        while let Some(node) = pending.pop() {
+            for &before in &self.nodes[node].predecessors {
+                if live.insert(before) && !ends_value(before) {
+                    pending.push(before);
+                }
+            }
+        }
+        Some(live)
+    }
+}

@@ -1,0 +1,206 @@
+//! The parts of variables that expressions read and assign.
+
+use super::graph::{Effect, Step, Steps};
+use super::walk::Walk;
+use super::{Origin, Write};
+use crate::infer::member::{Member, MemberKind, NoMember};
+use crate::infer::types::Con;
+use crate::resolve::hir::{ExprId, ExprKind, LocalId, TypeHead};
+
+/// A variable, or a part that no reference lies on the way to.
+#[derive(Clone, PartialEq)]
+pub struct Place {
+    pub local: LocalId,
+    pub steps: Steps,
+    /// It lies in a value whose finaliser may read it.
+    is_finalised: bool,
+}
+
+impl Place {
+    pub fn whole(local: LocalId) -> Place {
+        Place { local, steps: Steps::new(), is_finalised: false }
+    }
+
+    fn then(mut self, step: Step) -> Place {
+        self.steps.push(step);
+        self
+    }
+}
+
+impl Walk<'_, '_> {
+    /// Evaluates what it takes to find a location. `None` if that is in no variable that is tracked.
+    pub fn place(&mut self, id: ExprId) -> Option<Place> {
+        let id = self.checker.program.bare(id);
+        match self.checker.expr(id).kind {
+            ExprKind::Local(local) => match self.aliases.get(&local) {
+                Some(place) => Some(place.clone()),
+                None => self.variables.contains_key(&local).then(|| Place::whole(local)),
+            },
+            ExprKind::Member { base, name } => {
+                let ty = self.type_of(base);
+                match self.checker.find_member(ty, name.symbol) {
+                    Ok(Member { kind: MemberKind::Field(..), path }) if path.len() == 1 => {
+                        return self.field(base, Step::Field(name.symbol));
+                    }
+                    Ok(Member { kind: MemberKind::Length, .. }) => _ = self.sequence(base),
+                    Ok(Member { kind: MemberKind::Method(_), .. }) => self.borrowed_value(base),
+                    Err(NoMember::Waiting(_)) => self.use_somehow(base),
+                    Ok(_) | Err(NoMember::Missing) => self.value(base),
+                }
+                None
+            }
+            ExprKind::VariantField { base, adt, ref fields } => {
+                let (adt, (variant, field)) = (&self.checker.program.adts[adt], fields[0]);
+                if adt.boxed {
+                    self.value(base);
+                    return None;
+                }
+                self.field(base, Step::Field(adt.variants[variant].fields[field].info.name))
+            }
+            ExprKind::Index { base, index } => {
+                let array = self.sequence(base);
+                self.value(index);
+                array.map(|array| array.then(Step::Element))
+            }
+            _ => {
+                self.value(id);
+                None
+            }
+        }
+    }
+
+    /// The same for the array whose elements an array or an `ArrayRef` has.
+    pub fn sequence(&mut self, id: ExprId) -> Option<Place> {
+        let id = self.checker.program.bare(id);
+        let ty = self.type_of(id);
+        match (self.checker.types.core_con(ty), &self.checker.expr(id).kind) {
+            (_, &ExprKind::Slice { base, start, end }) => {
+                let array = self.sequence(base);
+                start.into_iter().chain(end).for_each(|bound| self.value(bound));
+                return array;
+            }
+            (Some(Con::Named(TypeHead::Array)), _) | (Some(Con::ArrayRef), ExprKind::Local(_)) => {
+                return self.place(id);
+            }
+            (Some(Con::ArrayRef), _) => self.borrowed_value(id),
+            (Some(_), _) => self.value(id),
+            (None, _) => self.use_somehow(id),
+        }
+        None
+    }
+
+    pub fn read(&mut self, place: &Place) {
+        if self.is_borrowing || self.is_captured(place.local) {
+            return self.expose(place);
+        }
+        let node = self.step(Effect::Keeps);
+        self.variables.entry(place.local).and_modify(|it| it.uses.reads.push((place.steps.clone(), node)));
+    }
+
+    pub fn expose(&mut self, place: &Place) {
+        self.variables.entry(place.local).and_modify(|it| it.uses.exposed.push(place.steps.clone()));
+    }
+
+    /// A use that only a specialisation can tell to be a read or a write.
+    pub fn use_somehow(&mut self, id: ExprId) {
+        if let Some(place) = self.place(id) {
+            self.read(&place);
+            self.put_off(place.local);
+        }
+    }
+
+    /// Has the function that a variable belongs to checked again at each specialisation.
+    pub fn put_off(&mut self, local: LocalId) {
+        let owner = self.variables[&local].depth.checked_sub(1);
+        self.undecided.extend(owner.map(|owner| self.lambdas[owner].0));
+    }
+
+    pub fn assignment(&mut self, location: ExprId, value: ExprId) {
+        let (place, ty) = (self.place(location), self.type_of(location));
+        let place = match place {
+            _ if self.checker.types.core_con(ty) == Some(Con::ArrayRef) => return self.borrowed_value(value),
+            None => return self.value(value),
+            Some(place) => place,
+        };
+        let keeps_old_value = self.new_value(value, &place);
+        if place.steps.is_empty()
+            && let Some(source) = self.copied_location(value)
+            && let Some(variable) =
+                self.variables.get_mut(&place.local).filter(|it| matches!(it.origin, Origin::Own))
+        {
+            variable.origin = Origin::Copied(source);
+        }
+        // A resource is read when it dies, or else must be used.
+        if self.checker.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
+            return;
+        }
+        let overwrites = !keeps_old_value && !place.steps.contains(&Step::Element);
+        let effect =
+            if overwrites { Effect::Overwrites(place.local, place.steps.clone()) } else { Effect::Keeps };
+        self.write(&place, effect, vec![place.steps.clone()], location, false);
+    }
+
+    pub fn write(
+        &mut self,
+        place: &Place,
+        effect: Effect,
+        parts: Vec<Steps>,
+        location: ExprId,
+        is_loan: bool,
+    ) {
+        let local = place.local;
+        if place.is_finalised && !self.is_lent(local) {
+            return;
+        }
+        let node = if self.is_captured(local) {
+            // The closure may run at any time after it is made.
+            self.variables.entry(local).and_modify(|it| it.uses.is_shared = true);
+            self.lambdas[self.variables[&local].depth].1
+        } else {
+            self.step(effect)
+        };
+        self.writes.push(Write { local, parts, node, place: location, is_loan });
+    }
+
+    pub fn is_lent(&self, local: LocalId) -> bool {
+        matches!(self.variables[&local].origin, Origin::Lent(_))
+    }
+
+    fn is_captured(&self, local: LocalId) -> bool {
+        self.variables[&local].depth < self.lambdas.len()
+    }
+
+    fn field(&mut self, base: ExprId, step: Step) -> Option<Place> {
+        let mut place = self.place(base)?.then(step);
+        let whole = self.type_of(base);
+        place.is_finalised |= self.checker.may_have_finaliser(whole);
+        Some(place)
+    }
+
+    /// Evaluates what is assigned to a place, and says whether it is arithmetic on the old value, as in `n := n + 1`.
+    /// That is not counted as a read, since the old value then matters only if the new one does.
+    fn new_value(&mut self, id: ExprId, target: &Place) -> bool {
+        let program = self.checker.program;
+        match &program.exprs[program.bare(id)].kind {
+            ExprKind::Call { callee, arguments }
+                if matches!(program.exprs[*callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude)
+                    && arguments.iter().all(|&argument| self.is_number(argument)) =>
+            {
+                arguments.iter().filter(|&&argument| self.new_value(argument, target)).count() > 0
+            }
+            _ => match self.place(id) {
+                Some(place) if place == *target => true,
+                Some(place) => {
+                    self.read(&place);
+                    false
+                }
+                None => false,
+            },
+        }
+    }
+
+    fn is_number(&mut self, id: ExprId) -> bool {
+        let ty = self.type_of(id);
+        matches!(self.checker.types.core_con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))))
+    }
+}

@@ -1,0 +1,90 @@
+//! The message for a lost write.
+
+use super::Origin;
+use super::walk::Walk;
+use crate::diagnostics::Diagnostic;
+use crate::infer::codes;
+use crate::resolve::hir::{ExprId, LocalId};
+
+impl Walk<'_, '_> {
+    pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {
+        let declared = &self.checker.program.locals[local];
+        let (name, span) = (declared.name.unwrap_or_default(), self.checker.expr(place).span);
+        let own = self.known(self.checker.locals[local].ty());
+        let plain = self.checker.types.plain(own);
+        let ty = self.checker.describe(plain);
+        let (binding, help) = match origin {
+            Origin::Own | Origin::Lent(_) | Origin::Parameter => (
+                "a parameter is a copy of its argument".to_owned(),
+                format!("take it as `{name} : ByRef mutable {ty}`, or return the changed value"),
+            ),
+            Origin::PartOfParameter => (
+                "this is a copy of a part of the argument".to_owned(),
+                "take the whole parameter as a `ByRef mutable` and assign to its field, or return the changed value"
+                    .to_owned(),
+            ),
+            Origin::Copied(source) => {
+                let text = self.source_text(source, "location");
+                let is_whole = self.is_whole_of(source, local);
+                let help = match is_whole {
+                    true if self.checker.lies_in_device(source, self.specialisation.as_mut()) => {
+                        format!("assign to the registers of `{text}` themselves, or store the copy back with `{text} := {name}`")
+                    }
+                    true => format!(
+                        "borrow it with `def {name} : ByRef mutable {ty} = {text}`, or store the copy back with `{text} := {name}`"
+                    ),
+                    false => format!("assign to the original, or store `{name}` back in its place afterwards"),
+                };
+                (format!("this is a copy of {}`{text}`", if is_whole { "" } else { "a part of " }), help)
+            }
+            Origin::Element(items) => {
+                let (text, sequence) = (self.source_text(items, "items"), self.type_of(items));
+                let help = match self.checker.types.as_adt(sequence) {
+                    Some(_) => "a list's elements can't be changed in place, so build a new list".to_owned(),
+                    None => format!("loop with `for i in 0 .. {text}.length`, and change `{text}[i]`"),
+                };
+                ("`for` binds a copy of each element".to_owned(), help)
+            }
+            Origin::Case(scrutinee) => (
+                "`case` binds a copy".to_owned(),
+                format!(
+                    "store the changed value back afterwards, with `{} := ...`",
+                    self.source_text(scrutinee, "location")
+                ),
+            ),
+            Origin::Block(source) => {
+                let mut block = self.type_of(source);
+                if !self.is_whole_of(source, local) {
+                    block = self.checker.type_of_element(block).unwrap_or(block);
+                }
+                let registers = self.checker.describe_projection(block);
+                let help = match self.is_whole_of(source, local) {
+                    true => format!("assign to the registers of `{}` themselves", self.source_text(source, "block")),
+                    false => format!("write `({name} : {registers})` to use the registers, or `({name} : {ty})` if a copy is meant"),
+                };
+                ("this is a copy of a block of registers".to_owned(), help)
+            }
+        };
+        let deed = if is_loan { "is lent to something that changes it" } else { "is assigned" };
+        let fate = match origin {
+            Origin::Block(_) => "the device never sees the new value",
+            _ => "nothing reads the new value",
+        };
+        let message = format!("{} {deed}, but `{name}` is only a copy, and {fate}", self.checker.quote(span));
+        Diagnostic::error(codes::LOST_WRITE, span, message).label(declared.span, binding).help(help)
+    }
+
+    /// Whether a variable is a copy of the whole of this location.
+    fn is_whole_of(&mut self, source: ExprId, local: LocalId) -> bool {
+        let [whole, own] = [self.checker.expr_types[source], self.checker.locals[local].ty()].map(|ty| {
+            let ty = self.known(ty);
+            self.checker.types.erase(ty)
+        });
+        whole == own && self.checker.is_location(source)
+    }
+
+    fn source_text(&self, id: ExprId, otherwise: &str) -> String {
+        let quoted = self.checker.quote(self.checker.expr(id).span);
+        quoted.strip_prefix('`').and_then(|text| text.strip_suffix('`')).unwrap_or(otherwise).to_owned()
+    }
+}

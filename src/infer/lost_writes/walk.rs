@@ -1,0 +1,363 @@
+//! Goes over a definition in the order of evaluation, and builds its graph.
+
+use super::graph::{Effect, Graph, NodeId, Uses};
+use super::places::Place;
+use super::{Origin, Write};
+use crate::infer::Checker;
+use crate::infer::types::{Con, Substitution, TypeId};
+use crate::resolve::hir::{
+    Arm, Binding, ExprId, ExprKind, LabelId, Lambda, LocalId, PatternId, PatternKind, Statement,
+};
+use rustc_hash::FxHashMap;
+use std::mem::{replace, take};
+
+pub struct Walk<'c, 'p> {
+    pub checker: &'c mut Checker<'p>,
+    /// `None` while type variables are open.
+    pub specialisation: Option<Substitution>,
+    pub graph: Graph,
+    /// Only those that may change.
+    pub variables: FxHashMap<LocalId, Variable>,
+    /// The borrows that always name one place.
+    pub aliases: FxHashMap<LocalId, Place>,
+    pub writes: Vec<Write>,
+    /// The lambdas that have a variable whose uses depend on open types.
+    pub undecided: Vec<ExprId>,
+    /// The lambdas around the current expression, outermost first, each with the node that makes its closure.
+    pub lambdas: Vec<(ExprId, NodeId)>,
+    /// The current expression gives a borrow, which may point into whatever it mentions.
+    pub is_borrowing: bool,
+    /// How many calls led to this function, if it is being summarised.
+    pub call_depth: u32,
+    current: NodeId,
+    /// Where an exception goes, if this function may catch it.
+    handler: Option<NodeId>,
+    labels: FxHashMap<LabelId, NodeId>,
+}
+
+pub struct Variable {
+    pub origin: Origin,
+    /// How many lambdas are around its binding.
+    pub depth: usize,
+    pub uses: Uses,
+}
+
+impl<'c, 'p> Walk<'c, 'p> {
+    pub fn new(checker: &'c mut Checker<'p>, specialisation: Option<Substitution>) -> Self {
+        let mut graph = Graph::default();
+        Walk {
+            checker,
+            specialisation,
+            current: graph.add(Effect::Keeps),
+            graph,
+            variables: FxHashMap::default(),
+            aliases: FxHashMap::default(),
+            writes: Vec::new(),
+            undecided: Vec::new(),
+            lambdas: Vec::new(),
+            is_borrowing: false,
+            call_depth: 0,
+            handler: None,
+            labels: FxHashMap::default(),
+        }
+    }
+
+    pub fn known(&mut self, ty: TypeId) -> TypeId {
+        self.checker.type_under(ty, self.specialisation.as_mut())
+    }
+
+    pub fn type_of(&mut self, id: ExprId) -> TypeId {
+        self.known(self.checker.expr_types[id])
+    }
+
+    /// Adds a node after the current one. Inside a `try`, an exception may follow any.
+    pub fn step(&mut self, effect: Effect) -> NodeId {
+        let node = self.graph.add(effect);
+        self.join(node);
+        node
+    }
+
+    pub fn track(&mut self, local: LocalId, origin: Origin) {
+        self.variables.insert(local, Variable { origin, depth: self.lambdas.len(), uses: Uses::default() });
+    }
+
+    pub fn value(&mut self, id: ExprId) {
+        match &self.checker.expr(id).kind {
+            ExprKind::Local(_)
+            | ExprKind::Member { .. }
+            | ExprKind::VariantField { .. }
+            | ExprKind::Index { .. } => self.place(id).into_iter().for_each(|place| self.read(&place)),
+            ExprKind::Slice { .. } => self.sequence(id).into_iter().for_each(|place| self.expose(&place)),
+            ExprKind::AddressOf(place) => {
+                self.place(*place).into_iter().for_each(|place| self.expose(&place))
+            }
+            ExprKind::Assign { place, value } => self.assignment(*place, *value),
+            ExprKind::Call { callee, arguments } => self.call(*callee, arguments),
+            ExprKind::MethodCall { receiver, name, arguments } => {
+                self.method_call(id, *receiver, *name, arguments)
+            }
+            ExprKind::Lambda(lambda) => self.lambda(id, lambda),
+            ExprKind::Block { statements, result } => {
+                statements.iter().for_each(|statement| self.statement(statement));
+                result.iter().for_each(|&result| self.value(result));
+            }
+            ExprKind::If { condition, then, otherwise } => self.branches(*condition, *then, *otherwise),
+            ExprKind::And(left, right) | ExprKind::Or(left, right) => self.branches(*left, *right, None),
+            ExprKind::Loop(body) => {
+                let head = self.step(Effect::Keeps);
+                self.value(*body);
+                self.leave_for(Some(head));
+            }
+            ExprKind::ForEach { pattern, items, body } => self.for_each(*pattern, *items, *body),
+            ExprKind::Label(label, body) => {
+                let end = self.graph.add(Effect::Keeps);
+                self.labels.insert(*label, end);
+                self.value(*body);
+                self.join(end);
+            }
+            ExprKind::Exit(label, value) => {
+                value.iter().for_each(|&value| self.value(value));
+                self.leave_for(self.labels.get(label).copied());
+            }
+            ExprKind::Return(value) => {
+                value.iter().for_each(|&value| self.value(value));
+                self.leave_for(None);
+            }
+            ExprKind::Throw(exception) => {
+                self.value(*exception);
+                self.leave_for(self.handler);
+            }
+            ExprKind::Match { scrutinee, arms } => {
+                // The names of a case are lent the parts of a resource.
+                let ty = self.type_of(*scrutinee);
+                match self.checker.types.restriction(ty).known.no_copy {
+                    true => self.borrowed_value(*scrutinee),
+                    false => self.value(*scrutinee),
+                }
+                let end = self.graph.add(Effect::Keeps);
+                self.arms(Some(*scrutinee), arms, end);
+            }
+            ExprKind::Try { body, arms } => self.try_catch(*body, arms),
+            ExprKind::MakeObject(_, inner)
+            | ExprKind::Deref(inner)
+            | ExprKind::Annotated(inner, _)
+            | ExprKind::Not(inner)
+            | ExprKind::Unsafe(inner) => self.value(*inner),
+            ExprKind::Construct { fields, .. } => fields.iter().for_each(|field| self.value(field.1)),
+            ExprKind::Array(parts) | ExprKind::Vector(parts) => {
+                parts.iter().for_each(|&part| self.value(part))
+            }
+            ExprKind::Asm(asm) => asm.inputs.iter().for_each(|&input| self.value(input)),
+            ExprKind::Literal(_)
+            | ExprKind::Bytes(_)
+            | ExprKind::Global(_)
+            | ExprKind::TraitMethod(..)
+            | ExprKind::Measure(..)
+            | ExprKind::Error => {}
+        }
+    }
+
+    pub fn borrowed_value(&mut self, id: ExprId) {
+        let was_borrowing = replace(&mut self.is_borrowing, true);
+        self.value(id);
+        self.is_borrowing = was_borrowing;
+    }
+
+    /// Goes on at a node that other paths may reach too.
+    fn join(&mut self, node: NodeId) {
+        self.graph.connect(self.current, node);
+        self.handler.into_iter().for_each(|handler| self.graph.connect(node, handler));
+        self.current = node;
+    }
+
+    /// Jumps to a node, or out of the function. What follows is unreachable.
+    fn leave_for(&mut self, target: Option<NodeId>) {
+        target.into_iter().for_each(|target| self.graph.connect(self.current, target));
+        self.current = self.graph.add(Effect::Keeps);
+    }
+
+    fn branches(&mut self, condition: ExprId, then: ExprId, otherwise: Option<ExprId>) {
+        self.value(condition);
+        let (fork, end) = (self.current, self.graph.add(Effect::Keeps));
+        self.value(then);
+        self.graph.connect(replace(&mut self.current, fork), end);
+        otherwise.into_iter().for_each(|otherwise| self.value(otherwise));
+        self.join(end);
+    }
+
+    /// A lambda's body is a graph of its own.
+    fn lambda(&mut self, id: ExprId, lambda: &Lambda) {
+        let made = self.step(Effect::Keeps);
+        self.lambdas.push((id, made));
+        let outer = (self.handler.take(), take(&mut self.is_borrowing));
+        self.current = self.graph.add(Effect::Keeps);
+        for &pattern in &lambda.parameters {
+            self.bind(pattern, Origin::Parameter, Origin::PartOfParameter);
+        }
+        self.value(lambda.body);
+        (self.handler, self.is_borrowing) = outer;
+        self.current = made;
+        self.lambdas.pop();
+    }
+
+    fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
+        let array = self.sequence(items);
+        let head = self.step(Effect::Keeps);
+        array.into_iter().for_each(|array| self.read(&array));
+        let ty = self.type_of(items);
+        let element = self.checker.types.element(ty);
+        let origin = match element {
+            Some(element) if self.is_block_in(items, pattern, element) => Origin::Block(items),
+            _ if self.is_stored(items) => Origin::Element(items),
+            _ => Origin::Copied(items),
+        };
+        self.bind(
+            pattern,
+            origin,
+            if let Origin::Block(_) = origin { Origin::Element(items) } else { origin },
+        );
+        self.value(body);
+        self.graph.connect(replace(&mut self.current, head), head);
+    }
+
+    fn try_catch(&mut self, body: ExprId, arms: &[Arm]) {
+        let (caught, end) = (self.graph.add(Effect::Keeps), self.graph.add(Effect::Keeps));
+        let outer = self.handler.replace(caught);
+        self.step(Effect::Keeps);
+        self.value(body);
+        self.handler = outer;
+        self.graph.connect(replace(&mut self.current, caught), end);
+        self.step(Effect::Keeps);
+        self.arms(None, arms, end);
+    }
+
+    fn arms(&mut self, scrutinee: Option<ExprId>, arms: &[Arm], end: NodeId) {
+        let (whole, part) = match scrutinee {
+            Some(scrutinee) if self.is_stored(scrutinee) => {
+                (Origin::Case(scrutinee), Origin::Case(scrutinee))
+            }
+            Some(scrutinee) => (Origin::Own, Origin::Copied(scrutinee)),
+            None => (Origin::Own, Origin::Own),
+        };
+        for arm in arms {
+            let mut next = self.current;
+            arm.binder.into_iter().for_each(|binder| self.bind_name(binder, whole));
+            for &pattern in &arm.patterns {
+                let block = scrutinee.filter(|&it| {
+                    let ty = self.type_of(it);
+                    self.is_block_in(it, pattern, ty)
+                });
+                self.bind(pattern, block.map_or(whole, Origin::Block), part);
+            }
+            if let Some(guard) = arm.guard {
+                self.value(guard);
+                let refused = self.graph.add(Effect::Keeps);
+                [replace(&mut next, refused), self.current]
+                    .into_iter()
+                    .for_each(|it| self.graph.connect(it, refused));
+            }
+            self.value(arm.body);
+            self.graph.connect(replace(&mut self.current, next), end);
+        }
+        self.leave_for(None);
+        self.join(end);
+    }
+
+    fn statement(&mut self, statement: &Statement) {
+        match statement {
+            Statement::Expr(expr) => self.value(*expr),
+            Statement::Let(binding) => self.binding(binding),
+            Statement::Recursive(group) => group.iter().for_each(|binding| self.binding(binding)),
+        }
+    }
+
+    fn binding(&mut self, binding: &Binding) {
+        let &Binding { pattern, value, .. } = binding;
+        let local = self.checker.program.bound_local(pattern);
+        if let Some(scheme) = local.and_then(|local| self.checker.locals[local].scheme.clone()) {
+            // The specialisation says nothing of a generic local's own variables.
+            let outer = self.specialisation.take_if(|_| !scheme.variables.is_empty());
+            self.value(value);
+            self.specialisation = self.specialisation.take().or(outer);
+            return;
+        }
+        let ty = self.known(self.checker.pattern_types[pattern]);
+        let borrowed = match self.checker.types.core_con(ty) {
+            Some(Con::ByRef) => self.place(value),
+            Some(Con::ArrayRef) => self.sequence(value),
+            _ => {
+                self.value(value);
+                let whole = self.copied_location(value).map_or(Origin::Own, Origin::Copied);
+                return self.bind(pattern, whole, Origin::Copied(value));
+            }
+        };
+        let is_fixed =
+            |&local: &LocalId| self.checker.locals[local].by_reference || !self.checker.is_assigned(local);
+        match (borrowed, local.filter(is_fixed)) {
+            (Some(place), Some(local)) => _ = self.aliases.insert(local, place),
+            (Some(place), None) => self.expose(&place),
+            (None, _) => {}
+        }
+        self.bind(pattern, Origin::Own, Origin::Copied(value));
+    }
+
+    /// `whole` is the origin of a name that is the whole pattern, and `part` that of any other.
+    fn bind(&mut self, pattern: PatternId, whole: Origin, part: Origin) {
+        match &self.checker.program.patterns[pattern].kind {
+            PatternKind::Bind(local) => self.bind_name(*local, whole),
+            PatternKind::Annotated(inner, _) => self.bind(*inner, whole, part),
+            PatternKind::Constructor { fields, .. } => {
+                fields.iter().for_each(|field| self.bind(field.1, part, part))
+            }
+            PatternKind::Wildcard | PatternKind::Literal(_) | PatternKind::Range(..) => {}
+        }
+    }
+
+    fn bind_name(&mut self, local: LocalId, origin: Origin) {
+        let state = &self.checker.locals[local];
+        let may_change = state.may_change || state.is_offered || self.checker.is_assigned(local);
+        if !may_change || state.by_reference || self.checker.program.locals[local].name.is_none() {
+            return;
+        }
+        let ty = self.known(state.ty());
+        let is_lent = matches!(origin, Origin::Element(_) | Origin::Case(_) | Origin::PartOfParameter)
+            && self.checker.types.restriction(ty).known.no_copy;
+        if !is_lent && self.checker.types.core_con(ty) != Some(Con::ArrayRef) {
+            self.track(local, origin);
+            self.step(Effect::Binds(local));
+        }
+    }
+
+    /// Whether a pattern is a bare name for a block of type `ty` that lies in a location.
+    fn is_block_in(&mut self, location: ExprId, pattern: PatternId, ty: TypeId) -> bool {
+        matches!(self.checker.program.patterns[pattern].kind, PatternKind::Bind(_))
+            && self.checker.is_block(ty)
+            && self.checker.lies_in_device(location, self.specialisation.as_mut())
+    }
+
+    /// Whether what `for` or `match` takes apart outlasts it: a location, a slice, or a tuple that has one.
+    fn is_stored(&self, id: ExprId) -> bool {
+        match &self.checker.expr(self.checker.program.bare(id)).kind {
+            ExprKind::Slice { .. } => true,
+            ExprKind::Construct { adt, fields, .. } if *adt == self.checker.program.known.pair => {
+                fields.iter().any(|field| self.is_stored(field.1))
+            }
+            _ => self.checker.is_location(id),
+        }
+    }
+
+    /// The field, element, referent or register that an expression may give a copy of.
+    pub fn copied_location(&self, id: ExprId) -> Option<ExprId> {
+        let program = self.checker.program;
+        program.results(id).into_iter().find_map(|result| match program.exprs[result].kind {
+            ExprKind::Annotated(inner, _) => self.copied_location(inner),
+            ExprKind::Local(local) if self.checker.locals[local].by_reference => Some(result),
+            // `loop` passes its first values through locals of its own.
+            ExprKind::Local(local) if program.locals[local].name.is_none() => {
+                self.copied_location(self.checker.locals[local].initialiser?)
+            }
+            ExprKind::Local(_) | ExprKind::Global(_) => None,
+            _ => self.checker.is_location(result).then_some(result),
+        })
+    }
+}
