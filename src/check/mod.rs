@@ -18,6 +18,7 @@ pub mod ranges;
 mod resources;
 pub mod sparse_set;
 pub mod tail_calls;
+mod tasks;
 pub mod type_graph;
 
 use crate::diagnostics::Diagnostic;

@@ -454,6 +454,23 @@ impl Value {
     }
 }
 
+impl Constant {
+    /// Visits each function or global whose address it holds.
+    pub fn for_each_address(&self, visit: &mut impl FnMut(Item)) {
+        match &self.value {
+            Value::Address(item) => visit(*item),
+            Value::Boxed { fields, .. } => fields.iter().for_each(|field| field.for_each_address(visit)),
+            Value::Int(_)
+            | Value::Float(_)
+            | Value::Zero
+            | Value::Undefined
+            | Value::String(_)
+            | Value::Bytes(_)
+            | Value::Closure(_) => {}
+        }
+    }
+}
+
 impl Operand {
     pub fn copy(place: impl Into<Place>) -> Operand {
         Operand::Copy(place.into())

@@ -126,6 +126,10 @@ static RULES: &[Rule] = {
         general("no_throw", &[Function]),
         general("no_fault", &[Function]),
         general("stack(512)", &[Function]),
+        general("stack_with_handlers(8192)", &[Function]),
+        general("switches_tasks", &[Function]),
+        general("synchronises", &[Function]),
+        general("after_main", &[Function]),
         general("intrinsic", &[Function, Global]),
         general("builtin(\"memcpy\")", &[Function]),
         general("replaceable", &[Function, Global]),
@@ -133,7 +137,8 @@ static RULES: &[Rule] = {
     ]
 };
 
-const LIBRARY_ONLY: &[&str] = &["intrinsic", "builtin", "replaceable", "fresh_memory"];
+const LIBRARY_ONLY: &[&str] =
+    &["intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main"];
 
 /// The attributes that a program may use, each with an example.
 pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -175,6 +180,13 @@ impl Resolver<'_> {
                 "section" => into.section = self.text_argument(attribute),
                 "align" => into.align = self.alignment(attribute),
                 "stack" => into.stack = self.number_argument(attribute),
+                "stack_with_handlers" => {
+                    into.stack_with_handlers = self.number_argument(attribute);
+                    into.stack = into.stack.or(into.stack_with_handlers);
+                }
+                "switches_tasks" => into.switches_tasks = true,
+                "synchronises" => into.synchronises = true,
+                "after_main" => into.after_main = true,
                 "interrupt" => into.interrupt = self.interrupt(attribute),
                 word @ ("inline" | "noinline") => {
                     let inline = if word == "inline" { Inline::Always } else { Inline::Never };

@@ -17,6 +17,8 @@ pub enum Effect {
     Allocates,
     Throws,
     Faults,
+    /// No attribute denies it. What has it also has the effects of the other tasks.
+    SwitchesTasks,
 }
 
 /// How an effect arises.
@@ -33,6 +35,7 @@ pub enum Origin {
     Throw(u32),
     /// A call of an `external` function that doesn't deny it.
     External(FunctionId),
+    Switch,
 }
 
 /// Why a node has the effect.
@@ -64,10 +67,11 @@ const ALLOCATORS: [&str; 2] = ["bitc.heap.allocate", "bitc.heap.allocate_counted
 const PANICS: [&str; 2] = ["bitc.runtime.panic_text", "bitc.runtime.begin_panic"];
 
 impl Effect {
-    pub const ALL: [Effect; 3] = [Effect::Allocates, Effect::Throws, Effect::Faults];
+    pub const DENIABLE: [Effect; 3] = [Effect::Allocates, Effect::Throws, Effect::Faults];
 
     pub fn is_denied_by(self, attributes: &DefinitionAttributes) -> bool {
-        self.is_denied_by_name(attributes) || (self != Effect::Faults && attributes.interrupt.is_some())
+        self.is_denied_by_name(attributes)
+            || (matches!(self, Effect::Allocates | Effect::Throws) && attributes.interrupt.is_some())
     }
 
     pub fn is_denied_by_name(self, attributes: &DefinitionAttributes) -> bool {
@@ -75,6 +79,7 @@ impl Effect {
             Effect::Allocates => attributes.no_alloc,
             Effect::Throws => attributes.no_throw,
             Effect::Faults => attributes.no_fault,
+            Effect::SwitchesTasks => false,
         }
     }
 }
@@ -131,7 +136,9 @@ impl<'a> Inference<'a> {
             }
         }
         // No exception passes out to C or the CPU: the program ends there.
-        if self.effect != Effect::Allocates && function.convention != Convention::Internal {
+        if matches!(self.effect, Effect::Throws | Effect::Faults)
+            && function.convention != Convention::Internal
+        {
             let thrown = flight.escaping.iter().filter(|&variant| !is_fault(variant));
             causes.extend(thrown.map(|variant| Cause::Own(Origin::Throw(variant), function.span)));
         }
@@ -146,6 +153,7 @@ impl<'a> Inference<'a> {
         let callee = &self.program.functions[target];
         match (self.effect, edge.kind) {
             (Effect::Throws, _) => None,
+            (Effect::SwitchesTasks, _) => callee.attributes.switches_tasks.then_some(Origin::Switch),
             (_, EdgeKind::Call) if callee.is_external() && !self.effect.is_denied_by(&callee.attributes) => {
                 Some(Origin::External(target))
             }

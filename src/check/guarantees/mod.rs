@@ -8,6 +8,7 @@ use super::call_graph::{EdgeKind, Node, NodeId};
 use super::exceptions::is_fault;
 use super::graphs::reachable;
 use super::known::can_be_known;
+use super::tasks::Tasks;
 use crate::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::source::{SourceMap, Span};
@@ -33,6 +34,18 @@ struct Link {
     kind: EdgeKind,
     /// What stands between the two: a call of an unknown closure or object, or a drop.
     through: Option<Node>,
+    /// The next link's function is where another task starts.
+    is_switch: bool,
+}
+
+impl Breach {
+    /// Another task's breach, as one of the function that switches to that task.
+    fn after(self, switch: Breach) -> Breach {
+        let mut chain = switch.chain;
+        chain.last_mut().into_iter().for_each(|link| link.is_switch = true);
+        chain.extend(self.chain);
+        Breach { chain, ..self }
+    }
 }
 
 /// For each function and effect.
@@ -41,8 +54,9 @@ const MOST_ERRORS: usize = 10;
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
     let is_promised =
         |effect: &Effect| program.functions.iter().any(|it| effect.is_denied_by(&it.attributes));
-    let promised: Vec<Effect> = Effect::ALL.into_iter().filter(is_promised).collect();
-    let (mut inferences, mut used) = (FxHashMap::default(), None);
+    let promised: Vec<Effect> = Effect::DENIABLE.into_iter().filter(is_promised).collect();
+    let (mut inferences, mut used, mut tasks) = (FxHashMap::default(), None, None);
+    let has_switches = program.functions.iter().any(|function| function.attributes.switches_tasks);
     let (mut reporter, mut reported) = (Reporter::new(program, sources), FxHashSet::default());
     for (id, function) in program.functions.iter_enumerated().filter(|(_, function)| !function.is_external())
     {
@@ -53,6 +67,12 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
         for effect in promised.iter().copied().filter(binds) {
             let is_used = used.get_or_insert_with(|| used_nodes(program, facts)).contains(id.index());
             let calls = if is_used { Calls::All } else { Calls::Direct };
+            let switch = (has_switches && is_used).then(|| {
+                let key = (Effect::SwitchesTasks, calls);
+                let switches =
+                    inferences.entry(key).or_insert_with(|| Inference::of(program, facts, key.0, calls));
+                follow(program, facts, switches, effect, id, switches.nearest_cause(id.into())?)
+            });
             let inference = inferences
                 .entry((effect, calls))
                 .or_insert_with(|| Inference::of(program, facts, effect, calls));
@@ -62,6 +82,14 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
             };
             let causes = inference.causes(id).into_iter();
             breaches.extend(causes.filter_map(|cause| follow(program, facts, inference, effect, id, cause)));
+            if let Some(switch) = switch.flatten().filter(|_| breaches.is_empty()) {
+                let mut others =
+                    tasks.get_or_insert_with(|| Tasks::of(program, &facts.calls, sources)).others(id);
+                let by_other = others.find_map(|entry| {
+                    follow(program, facts, inference, effect, entry, inference.nearest_cause(entry.into())?)
+                });
+                breaches.extend(by_other.map(|breach| breach.after(switch)));
+            }
             // A callee that makes the same promise gets the error itself.
             let promises = |link: &Link| effect.is_denied_by(&program.functions[link.function].attributes);
             breaches.retain(|breach| !breach.chain[1..].iter().any(promises));
@@ -106,7 +134,7 @@ fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) 
             facts.calls.calls(function.into()).find(|edge| edge.site.is_some_and(|site| site.1 == span));
         let through =
             call.map(|edge| facts.calls.node(edge.target)).filter(|node| !matches!(node, Node::Function(_)));
-        Link { function, span, kind: EdgeKind::Call, through }
+        Link { function, span, kind: EdgeKind::Call, through, is_switch: false }
     };
     facts.exceptions.trace(program, &facts.calls, id, variant).into_iter().map(link).collect()
 }
@@ -128,14 +156,26 @@ fn follow(
                     Origin::Throw(variant) if is_boundary => {
                         chain.extend(thrown_chain(program, facts, function, variant))
                     }
-                    _ => chain.push(Link { function, span, kind: EdgeKind::Call, through: None }),
+                    _ => chain.push(Link {
+                        function,
+                        span,
+                        kind: EdgeKind::Call,
+                        through: None,
+                        is_switch: false,
+                    }),
                 }
                 return (!chain.is_empty()).then_some(Breach { effect, chain, origin });
             }
             Cause::Through(edge) => {
                 let target = facts.calls.node(edge.target);
                 let through = Some(target).filter(|node| !matches!(node, Node::Function(_)));
-                chain.extend(edge.site.map(|(_, span)| Link { function, span, kind: edge.kind, through }));
+                chain.extend(edge.site.map(|(_, span)| Link {
+                    function,
+                    span,
+                    kind: edge.kind,
+                    through,
+                    is_switch: false,
+                }));
                 if let Node::Function(next) = target {
                     function = next;
                 }

@@ -27,6 +27,7 @@ impl<'a> Reporter<'a> {
             Effect::Allocates => (MAY_ALLOCATE, "`@no_alloc`"),
             Effect::Throws => (MAY_THROW, "`@no_throw`"),
             Effect::Faults => (MAY_FAULT, "`@no_fault`"),
+            Effect::SwitchesTasks => unreachable!("no attribute denies it"),
         };
         let attributes = &self.program.functions[first.function].attributes;
         let promise = match attributes.builtin {
@@ -37,6 +38,8 @@ impl<'a> Reporter<'a> {
         let deed = self.deed(*origin);
         let culprit = if chain.len() == 1 {
             "it".into()
+        } else if chain.iter().any(|link| link.is_switch) {
+            format!("it lets another task run {}, which", self.name(last.function))
         } else {
             format!("it reaches {}, which", self.name(last.function))
         };
@@ -83,6 +86,7 @@ impl<'a> Reporter<'a> {
             Origin::Fault(Fault::DivideByZero, _) => "may divide by zero".into(),
             Origin::Fault(Fault::OutOfMemory, _) => "may run out of memory".into(),
             Origin::Fault(Fault::InvalidValue, _) => "may read an invalid value from a register".into(),
+            Origin::Switch => "switches tasks".into(),
             Origin::Panic => "may panic".into(),
             Origin::Throw(variant) => {
                 let exception = self.program.runtime.exception.and_then(|ty| types.adt(ty));
@@ -101,6 +105,7 @@ impl<'a> Reporter<'a> {
         let (caller, callee) = (self.name(link.function), self.name(next));
         let type_name = |ty| self.program.types.name(ty);
         match (link.through, link.kind) {
+            _ if link.is_switch => format!("{caller} switches to another task, which may be in {callee}"),
             (Some(Node::Closures(ty)), _) => {
                 format!("{caller} calls a `{}`, which may be {callee}", type_name(ty))
             }

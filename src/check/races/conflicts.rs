@@ -2,7 +2,8 @@
 
 use super::contexts::{ContextId, Contexts};
 use super::flows::{Action, Flows, Spot};
-use super::memory::{CellId, Guard, Marks, Memory, Owner, Target};
+use super::locks::{Locks, Protection};
+use super::memory::{CellId, Marks, Memory, Owner, Target};
 use crate::check::call_graph::NodeId;
 use crate::mir::{FunctionId, GlobalId};
 use crate::source::Span;
@@ -26,19 +27,19 @@ pub struct Access {
     pub span: Span,
     cell: CellId,
     pub writes: bool,
-    pub is_vouched: bool,
+    pub protection: Protection,
 }
 
 pub struct Race {
     pub global: GlobalId,
     /// Whether the memory is something that the global points to, rather than the global itself.
     pub is_behind: bool,
-    /// Nothing vouches for this one.
+    /// This one is not protected well enough.
     pub plain: Access,
     pub other: Access,
 }
 
-/// Enough of the accesses to some memory to find a rival for any other: those of two contexts.
+/// Enough of the accesses to some memory to find a rival for any other: for each protection, those of two contexts.
 #[derive(Default)]
 struct Rivals {
     all: Vec<Access>,
@@ -48,7 +49,7 @@ struct Rivals {
 impl<'a> Accesses<'a> {
     pub fn of(flows: Flows<'a>, contexts: &Contexts) -> Self {
         let Flows { mut memory, touches, .. } = flows;
-        let globals = nearest_globals(&memory);
+        let (globals, locks) = (nearest_globals(&memory), Locks::of(&memory, contexts));
         let (mut accesses, mut loans, mut seen) =
             (Vec::new(), FxHashMap::<_, Vec<_>>::default(), FxHashSet::default());
         for touch in touches {
@@ -66,19 +67,20 @@ impl<'a> Accesses<'a> {
                 if !globals.contains_key(&memory.cells[cell].whole) {
                     continue;
                 }
-                let (cell, is_vouched) = (
-                    memory.part(cell, path),
-                    touch.is_vouched || matches!(marks.guard, Some(Guard::Held | Guard::Owned)),
-                );
+                let protection = match touch.is_vouched {
+                    true => Protection::Complete,
+                    false => locks.protection(marks.guard, memory.cells[cell].whole),
+                };
+                let cell = memory.part(cell, path);
                 let writes =
                     touch.action == Action::Write || (touch.action == Action::Expose && marks.writable);
                 if touch.action == Action::Lend {
                     loans
                         .entry((context, cell))
                         .or_default()
-                        .extend((!is_vouched).then_some((function, span)));
-                } else if seen.insert((context, cell, writes, is_vouched)) {
-                    accesses.push(Access { context, function, span, cell, writes, is_vouched });
+                        .extend((protection != Protection::Complete).then_some((function, span)));
+                } else if seen.insert((context, cell, writes, protection)) {
+                    accesses.push(Access { context, function, span, cell, writes, protection });
                 }
             }
         }
@@ -98,13 +100,20 @@ impl<'a> Accesses<'a> {
             let overlapping = overlapping.chain(of_any_part.get(&plain.cell));
             let rivals =
                 overlapping.flat_map(|it| it.writes.iter().chain(it.all.iter().filter(|_| plain.writes)));
-            let rivals = rivals.filter(|other| contexts.can_overlap(plain.context, other.context));
+            let rivals = rivals.filter(|other| {
+                contexts.can_overlap(plain.context, other.context)
+                    && plain.protection.fails_against(other.protection)
+            });
             let other = *rivals.min_by_key(|other| other.context == plain.context)?;
             let cell = &self.memory.cells[plain.cell];
             let is_behind = !matches!(cell.owner, Owner::Global(_));
             Some(Race { global: self.globals[&cell.whole], is_behind, plain, other })
         };
-        self.accesses.iter().filter(|access| !access.is_vouched).filter_map(race).collect()
+        self.accesses
+            .iter()
+            .filter(|access| access.protection != Protection::Complete)
+            .filter_map(race)
+            .collect()
     }
 
     /// The places at which the access's context borrows its memory.
@@ -124,7 +133,8 @@ impl<'a> Accesses<'a> {
 impl Rivals {
     fn add(&mut self, access: Access) {
         for kept in [Some(&mut self.all), access.writes.then_some(&mut self.writes)].into_iter().flatten() {
-            if kept.len() < 2 && kept.iter().all(|other| other.context != access.context) {
+            let mut alike = kept.iter().filter(|other| other.protection == access.protection);
+            if alike.clone().count() < 2 && alike.all(|other| other.context != access.context) {
                 kept.push(access);
             }
         }
@@ -134,7 +144,9 @@ impl Rivals {
 fn nearest_globals(memory: &Memory) -> FxHashMap<CellId, GlobalId> {
     let (mut pending, mut nearest) = (VecDeque::new(), FxHashMap::default());
     let mut pointees: FxHashMap<CellId, Vec<CellId>> = FxHashMap::default();
-    for (id, cell) in memory.cells.iter_enumerated().filter(|(_, cell)| cell.owner != Owner::Frame) {
+    for (id, cell) in
+        memory.cells.iter_enumerated().filter(|(_, cell)| !matches!(cell.owner, Owner::Frame | Owner::Raw))
+    {
         pointees
             .entry(cell.whole)
             .or_default()

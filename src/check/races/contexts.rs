@@ -1,8 +1,9 @@
 //! The contexts in which code runs, and the code that each reaches.
 
 use super::Input;
+use super::trust::Trust;
 use crate::check::call_graph::{Edge, EdgeKind, Node, NodeId};
-use crate::check::graphs::{Location, reachable};
+use crate::check::graphs::{Components, Location, control_edges, reachable};
 use crate::check::ownership::Ownership;
 use crate::mir::*;
 use crate::source::Span;
@@ -25,6 +26,17 @@ pub struct Context {
     pub roots: Vec<FunctionId>,
     /// In order of distance from the roots.
     pub reached: IndexMap<NodeId, Option<Arrival>, FxBuildHasher>,
+    /// The nodes that it may run with no lock held, and those that it may run with one.
+    unlocked: FxHashSet<NodeId>,
+    locked: FxHashSet<NodeId>,
+}
+
+/// A block, as one context runs it.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub context: ContextId,
+    pub function: FunctionId,
+    pub block: BlockId,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,6 +120,47 @@ impl<'a> Contexts<'a> {
         first != second || (self.has_cores && self.all[first].kind != Kind::Main)
     }
 
+    pub fn may_hold_lock(&self, context: ContextId, function: FunctionId) -> bool {
+        self.all[context].locked.contains(&function.into())
+    }
+
+    pub fn surely_holds_lock(&self, context: ContextId, function: FunctionId) -> bool {
+        !self.all[context].unlocked.contains(&function.into())
+    }
+
+    /// Whether the block runs at most once: a single chain of calls leads to it, and none of them is in a loop.
+    pub fn runs_once(&self, Site { context, mut function, mut block }: Site) -> bool {
+        let Input { program, calls, .. } = self.input;
+        let Context { kind, roots, reached, .. } = &self.all[context];
+        for _ in 0..reached.len() {
+            let body = &program.functions[function];
+            if Components::of(body.blocks.len(), control_edges(body)).cycle_of(block).is_some() {
+                return false;
+            }
+            let mut arrivals = Vec::new();
+            for &from in reached.keys() {
+                let edges = self.edges(from).filter(|edge| edge.target == NodeId::from(function));
+                arrivals.extend(edges.map(|edge| (calls.node(from), edge.site.map(|(at, _)| at.block))));
+            }
+            for from in self.functions(reached.keys()) {
+                // Start-up code jumps to the addresses that it names. Any other may be called again and again.
+                let is_jump = program.functions[from].attributes.naked;
+                let addresses = self.mentions[from].addresses.iter().filter(|it| it.0 == function);
+                arrivals
+                    .extend(addresses.map(|_| (Node::Function(from), is_jump.then_some(Function::ENTRY))));
+            }
+            match (&arrivals[..], roots.contains(&function)) {
+                (&[(Node::Function(caller), Some(at))], false) => (function, block) = (caller, at),
+                ([], true) => {
+                    let starts = body.attributes.entry || body.convention == Convention::Internal;
+                    return starts && matches!(kind, Kind::Main | Kind::Initialiser(_));
+                }
+                _ => return false,
+            }
+        }
+        false
+    }
+
     pub fn functions<'n>(&self, nodes: impl Iterator<Item = &'n NodeId>) -> impl Iterator<Item = FunctionId> {
         nodes.filter_map(
             |&node| if let Node::Function(id) = self.input.calls.node(node) { Some(id) } else { None },
@@ -161,7 +214,21 @@ impl<'a> Contexts<'a> {
     }
 
     fn add(&mut self, kind: Kind, roots: Vec<FunctionId>) {
-        self.all.push(Context { kind, reached: self.reach(&roots, |_, _| true), roots });
+        let reached = self.reach(&roots, |_, _| true);
+        let takes_lock = |from: NodeId, edge: &Edge| match (self.input.calls.node(from), edge.kind, edge.site)
+        {
+            (Node::Function(id), EdgeKind::Call, Some((at, _))) => {
+                let function = &self.input.program.functions[id];
+                Trust::of_loan(self.input, function, &function.blocks[at.block].terminator) == Trust::Lock
+            }
+            _ => false,
+        };
+        let locking =
+            reached.keys().flat_map(|&from| self.edges(from).filter(move |it| takes_lock(from, it)));
+        let borrowers: Vec<NodeId> = locking.map(|edge| edge.target).collect();
+        let locked = self.reach(&borrowers, |_, _| true).into_keys().collect();
+        let unlocked = self.reach(&roots, |from, edge| !takes_lock(from, edge)).into_keys().collect();
+        self.all.push(Context { kind, roots, reached, unlocked, locked });
     }
 
     /// Adds those that can give a reference to a global, their own or another.
@@ -186,10 +253,10 @@ impl<'a> Contexts<'a> {
 
     fn reach(
         &self,
-        roots: &[FunctionId],
+        roots: &[impl Into<NodeId> + Copy],
         is_possible: impl Fn(NodeId, &Edge) -> bool,
     ) -> IndexMap<NodeId, Option<Arrival>, FxBuildHasher> {
-        let mut reached: IndexMap<_, _, _> = roots.iter().map(|&root| (NodeId::from(root), None)).collect();
+        let mut reached: IndexMap<_, _, _> = roots.iter().map(|&root| (root.into(), None)).collect();
         let mut next = 0;
         while let Some((&from, _)) = reached.get_index(next) {
             next += 1;
@@ -230,33 +297,21 @@ impl Mentions {
     }
 
     fn add(&mut self, program: &Program, part: Part, span: Span) {
-        match part {
-            Part::Operand(Operand::Constant(constant)) => self.add_constant(program, constant, span),
-            Part::Operand(Operand::Copy(place))
-            | Part::Inspected(place)
-            | Part::Borrowed(place)
-            | Part::Assigned(place) => {
-                if let Root::Global(global) = place.root {
-                    self.globals.push(global);
-                }
-            }
-            Part::Operand(Operand::Move(_)) | Part::Output(_) | Part::Ended(_) => {}
+        self.globals.extend(part.global());
+        if let Part::Operand(Operand::Constant(constant)) = part {
+            self.add_constant(program, constant, span);
         }
     }
 
     fn add_constant(&mut self, program: &Program, constant: &Constant, span: Span) {
-        match constant.value {
-            Value::Address(Item::Global(global)) => self.globals.push(global),
-            Value::Address(Item::Function(id))
-                if own_context(program, id).is_none() && !program.functions[id].attributes.entry =>
-            {
-                self.addresses.push((id, span))
+        constant.for_each_address(&mut |item| match item {
+            Item::Global(global) => self.globals.push(global),
+            Item::Function(id) => {
+                if own_context(program, id).is_none() && !program.functions[id].attributes.entry {
+                    self.addresses.push((id, span))
+                }
             }
-            Value::Boxed { ref fields, .. } => {
-                fields.iter().for_each(|field| self.add_constant(program, field, span))
-            }
-            _ => {}
-        }
+        });
     }
 }
 

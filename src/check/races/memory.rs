@@ -3,7 +3,7 @@
 //! The analysis is by inclusion, and ignores the order of statements. Fields are told apart, elements are not.
 
 use super::Input;
-use super::contexts::ContextId;
+use super::contexts::{ContextId, Site};
 use crate::check::known::is_object;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type};
@@ -16,6 +16,10 @@ define_index_type! { pub struct CellId = u32; }
 pub struct Memory<'a> {
     input: Input<'a>,
     pub cells: IndexVec<CellId, Cell>,
+    /// The cells that are lent as a lock lends its value.
+    pub locks: IndexSet<CellId, FxBuildHasher>,
+    /// Where each object is made.
+    pub sites: FxHashMap<CellId, Site>,
     parts: FxHashMap<(CellId, Step), CellId>,
     known_rules: FxHashSet<(CellId, Rule)>,
     pending: Vec<(Rule, Target)>,
@@ -28,6 +32,8 @@ pub struct Cell {
     /// The variable or object that it is a part of, or itself.
     pub whole: CellId,
     pub parent: Option<CellId>,
+    /// It lies in an element of an array or a vector, and so stands for several places.
+    pub is_element: bool,
     pub targets: IndexSet<Target, FxBuildHasher>,
     rules: Vec<Rule>,
 }
@@ -40,6 +46,8 @@ pub enum Owner {
     Static,
     /// Made at run time, by this context.
     Counted(ContextId),
+    /// Behind a raw pointer.
+    Raw,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -63,12 +71,24 @@ pub struct Marks {
     pub guard: Option<Guard>,
     /// As a slice that may be written to.
     pub writable: bool,
+    /// Another reference to the object may exist, that is not under the same lock.
+    pub is_aliased: bool,
+}
+
+impl Marks {
+    /// Of a reference that is put where no lock guards it.
+    pub const LEFT: Marks = Marks { guard: Some(Guard::Left), writable: false, is_aliased: true };
+    pub const ALIASED: Marks = Marks { guard: None, writable: false, is_aliased: true };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Guard {
-    /// Through a borrow made inside `unsafe`, as a lock lends what it guards.
-    Held,
+    /// Through a borrow made inside an `unsafe` that vouches for all that it leads to.
+    Vouched,
+    /// To the value of this lock, or to what only that value owns.
+    Held(CellId),
+    /// From the value of this lock, by way of a reference that can be copied.
+    Behind(CellId),
     /// Through a variable that holds the only reference. This says nothing of the references beyond.
     Owned,
     /// It has been put where it may outlive such a borrow. So has every counted reference that it leads to.
@@ -80,6 +100,8 @@ pub enum Guard {
 pub enum Rule {
     /// `to` points at this part of the target, with these marks in place of older ones.
     Point { path: Path, to: CellId, marks: Marks },
+    /// `to` points at this part of the target, which is lent as a lock's value.
+    Lock { path: Path, to: CellId, writable: bool },
     /// `to` points at the target, unless that is static.
     Mortal { to: CellId },
     /// `to` points wherever this part of the target does.
@@ -93,6 +115,8 @@ impl<'a> Memory<'a> {
         Memory {
             input,
             cells: IndexVec::new(),
+            locks: IndexSet::default(),
+            sites: FxHashMap::default(),
             parts: FxHashMap::default(),
             known_rules: FxHashSet::default(),
             pending: Vec::new(),
@@ -106,6 +130,7 @@ impl<'a> Memory<'a> {
             owner,
             whole,
             parent: None,
+            is_element: false,
             targets: IndexSet::default(),
             rules: Vec::new(),
         })
@@ -113,11 +138,12 @@ impl<'a> Memory<'a> {
 
     pub fn part(&mut self, cell: CellId, path: &[Step]) -> CellId {
         path.iter().fold(cell, |parent, &step| {
-            let Cell { ty, owner, whole, .. } = self.cells[parent];
+            let Cell { ty, owner, whole, is_element, .. } = self.cells[parent];
+            let is_element = is_element || step == Step::Element;
             let Some(ty) = separate_part(&self.input.program.types, ty, step) else { return parent };
             *self.parts.entry((parent, step)).or_insert_with(|| {
                 let (targets, rules) = Default::default();
-                self.cells.push(Cell { ty, owner, whole, parent: Some(parent), targets, rules })
+                self.cells.push(Cell { ty, owner, whole, parent: Some(parent), is_element, targets, rules })
             })
         })
     }
@@ -131,13 +157,23 @@ impl<'a> Memory<'a> {
         {
             return;
         }
-        if matches!(cell.owner, Owner::Global(_) | Owner::Static) {
+        if matches!(cell.owner, Owner::Global(_) | Owner::Static | Owner::Raw) {
             target.marks.guard = Some(Guard::Left);
         }
+        target.marks.is_aliased |= cell.owner == Owner::Raw;
         let cell = &mut self.cells[pointer];
         if cell.targets.insert(target) {
             self.pending.extend(cell.rules.iter().map(|rule| (rule.clone(), target)));
         }
+    }
+
+    /// Makes `pointer` a borrow of a cell, under the lock whose value that is.
+    pub fn lock(&mut self, pointer: CellId, cell: CellId, writable: bool) {
+        // No other context can lend what lies in a frame, so that is no lock.
+        let is_lock = self.cells[cell].owner != Owner::Frame;
+        self.locks.extend(is_lock.then_some(cell));
+        let guard = Some(if is_lock { Guard::Held(cell) } else { Guard::Vouched });
+        self.point(pointer, Target { cell, marks: Marks { guard, writable, is_aliased: false } });
     }
 
     pub fn copy(&mut self, to: CellId, from: CellId, marks: Marks) {
@@ -159,13 +195,20 @@ impl<'a> Memory<'a> {
                 Rule::Point { path, to, marks } => {
                     // A borrow never outlives the call that it is lent to.
                     let is_borrow = self.input.program.types.is_borrow(self.cells[to].ty);
-                    let guard = marks.guard.filter(|&guard| guard == Guard::Held || !is_borrow);
+                    let guard = marks
+                        .guard
+                        .filter(|guard| !(is_borrow && matches!(guard, Guard::Owned | Guard::Left)));
                     let marks = Marks {
                         guard: guard.or(target.marks.guard),
                         writable: marks.writable || target.marks.writable,
+                        is_aliased: marks.is_aliased || target.marks.is_aliased,
                     };
                     let cell = self.part(target.cell, &path);
                     self.point(to, Target { cell, marks });
+                }
+                Rule::Lock { path, to, writable } => {
+                    let cell = self.part(target.cell, &path);
+                    self.lock(to, cell, writable || target.marks.writable);
                 }
                 Rule::Mortal { to } if self.cells[target.cell].owner != Owner::Static => {
                     self.point(to, target)
@@ -173,16 +216,28 @@ impl<'a> Memory<'a> {
                 Rule::Mortal { .. } => {}
                 Rule::Load { path, to } => {
                     let from = self.part(target.cell, &path);
-                    let guard =
-                        target.marks.guard.map(|it| if it == Guard::Owned { Guard::Left } else { it });
-                    self.copy(to, from, Marks { guard, writable: false });
+                    let guard = target.marks.guard.map(|guard| match guard {
+                        Guard::Owned => Guard::Left,
+                        Guard::Held(lock) if !self.is_unique(self.cells[to].ty) => Guard::Behind(lock),
+                        Guard::Vouched | Guard::Held(_) | Guard::Behind(_) | Guard::Left => guard,
+                    });
+                    let is_locked = matches!(guard, Some(Guard::Held(_) | Guard::Behind(_)));
+                    let is_aliased = target.marks.is_aliased || !is_locked;
+                    self.copy(to, from, Marks { guard, writable: false, is_aliased });
                 }
                 Rule::Store { path, from } => {
                     let to = self.part(target.cell, &path);
-                    self.copy(to, from, Marks::default());
+                    // A borrow that came through memory may be of another lock than the innermost.
+                    self.copy(to, from, Marks { is_aliased: target.marks.is_aliased, ..Marks::default() });
                 }
             }
         }
+    }
+
+    /// Whether a reference of this type is the only one to its object. An `affine fn` may be a copy of a plain one.
+    fn is_unique(&self, ty: Ty) -> bool {
+        let types = &self.input.program.types;
+        matches!(types.kind(ty), TyKind::Boxed(_)) && types.properties(ty).usage.no_copy
     }
 }
 

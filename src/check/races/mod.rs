@@ -1,14 +1,16 @@
 //! Data races between the main program, interrupt handlers and other cores, and the types that they can share.
 //!
 //! Two accesses race if they may touch the same memory from contexts that can overlap, one of them writes, and
-//! one of them is not vouched for by `unsafe`. A program with only one context is not looked at.
+//! neither `unsafe` nor a lock keeps them apart. A program with only one context is not looked at.
 
 mod conflicts;
 mod contexts;
 mod flows;
+mod locks;
 mod memory;
 mod report;
 mod sharing;
+mod trust;
 
 use super::call_graph::CallGraph;
 use super::type_graph::TypeGraph;

@@ -3,6 +3,7 @@
 use super::Input;
 use super::conflicts::{Access, Accesses, Race};
 use super::contexts::{Arrival, Contexts, Kind};
+use super::locks::Protection;
 use crate::check::call_graph::{EdgeKind, Node, NodeId};
 use crate::check::codes::DATA_RACE;
 use crate::diagnostics::Diagnostic;
@@ -62,6 +63,11 @@ impl Reporter<'_> {
             if let Some(side) = side {
                 error = error.label(side.span, side.caption).note(format!("in {who}: {}", side.chain));
             }
+        }
+        if race.plain.protection != Protection::None {
+            return error
+                .note("each holds a lock, but more than one lock may lead to this object")
+                .help("give each lock an object of its own, or hand one from lock to lock as an `own`");
         }
         error.help(if global.name.starts_with("bitc.heap.") {
             "the built-in allocator serves one context: allocate and free in only one, or `provide bitc.heap allocate, free` with a lock"

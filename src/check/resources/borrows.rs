@@ -5,8 +5,8 @@
 use super::Body;
 use super::loans::{Area, LoanId, Loans, Target};
 use super::paths::{Paths, PointId};
-use super::replacements::Replacements;
-use crate::check::call_graph::{EdgeKind, NodeId};
+use super::replacements::{Replacement, Replacements};
+use crate::check::call_graph::{Edge, EdgeKind, NodeId};
 use crate::check::codes::{BORROWED, OVERLAPPING_BORROWS, SHARED_MUTABLE_BORROW};
 use crate::check::graphs::Location;
 use crate::check::locals::{mentioned_local, passed_locals};
@@ -21,14 +21,19 @@ use std::collections::BTreeSet;
 /// The locals whose loans may yet be used.
 type Live = SparseSet<Local>;
 
+const ALLOCATOR: &str = "the allocator";
+
 /// Gives at most one error for each borrow in the source.
 pub fn check(body: Body, paths: &Paths, loans: &Loans, replacements: &Replacements) -> Vec<Diagnostic> {
     if loans.is_empty() {
         return Vec::new();
     }
-    let drops = body.around.calls.edges(body.id.into()).iter().filter(|edge| edge.kind == EdgeKind::Drop);
-    let drops = drops.filter_map(|edge| Some((edge.site?.0, edge.target))).collect();
-    let mut checker = Checker { body, loans, replacements, drops, errors: Vec::new() };
+    let edges = body.around.calls.edges(body.id.into());
+    let hidden_calls = edges.iter().filter_map(|edge| Some((edge.site?.0, *edge))).collect();
+    let drops_references = edges.iter().any(|edge| edge.kind == EdgeKind::Drop);
+    let free = body.around.program.runtime.free.filter(|_| drops_references).map(NodeId::from);
+    let free = free.filter(|&free| replacements.may_replace_any(free, body));
+    let mut checker = Checker { body, loans, replacements, hidden_calls, free, errors: Vec::new() };
     for id in loans.all.indices().filter(|&id| loans.all[id].is_exclusive && loans.all[id].target.is_shared())
     {
         checker.refuse_shared(id, None);
@@ -56,8 +61,11 @@ struct Checker<'a> {
     body: Body<'a>,
     loans: &'a Loans,
     replacements: &'a Replacements,
-    /// What each `Drop` calls.
-    drops: FxHashMap<Location, NodeId>,
+    /// What each statement calls: a finaliser or the allocator.
+    hidden_calls: FxHashMap<Location, Edge>,
+    /// The allocator's `free`, if it can replace a resource. It may run at any point of a function that drops
+    /// values, since one that is no longer read is released early.
+    free: Option<NodeId>,
     errors: Vec<(LoanId, Diagnostic)>,
 }
 
@@ -107,11 +115,18 @@ impl Checker<'_> {
             return;
         }
         let (body, span) = (self.body, statement.span);
-        if let StatementKind::Drop(local) = statement.kind {
-            // That no borrow outlasts a scope is checked with the other escapes.
-            if let Some(&callee) = self.drops.get(&location) {
-                self.check_shared(callee, &format!("the end of {}", body.describe(local)), span, live.iter());
-            }
+        if let Some(&Edge { target, .. }) = self.hidden_calls.get(&location) {
+            let name = match statement.kind {
+                StatementKind::Drop(local) => format!("the end of {}", body.describe(local)),
+                _ => ALLOCATOR.to_owned(),
+            };
+            self.check_shared(target, &name, span, live.iter());
+        }
+        if let Some(free) = self.free {
+            self.check_shared(free, ALLOCATOR, span, live.iter());
+        }
+        // That no borrow outlasts a scope is checked with the other escapes.
+        if let StatementKind::Drop(_) = statement.kind {
             return;
         }
         statement.parts(&mut |part| self.check_move(&part, span, live.iter()));
@@ -156,6 +171,9 @@ impl Checker<'_> {
         let name = body.describe_callee(callee);
         call.parts(&mut |part| self.check_move(&part, call.span, holders()));
         self.check_shared(node, &name, call.span, holders());
+        if let Some(free) = self.free {
+            self.check_shared(free, ALLOCATOR, call.span, holders());
+        }
         let mut changed = Vec::new();
         for (position, &argument) in passed.iter().enumerate() {
             let Some(argument) = argument else { continue };
@@ -197,9 +215,12 @@ impl Checker<'_> {
         for (holder, id) in holders.flat_map(|holder| loans.held_by(holder).map(move |loan| (holder, loan))) {
             let target = &loans.all[id].target;
             let kinds = if target.is_shared() { target.kinds(body) } else { Vec::new() };
-            let replaced = |kind| Some((kind, self.replacements.replaces_shared(callee, kind)?));
-            if let Some(((_, ty), site)) = kinds.into_iter().find_map(replaced) {
-                let message = format!("{name} may replace {} while it is borrowed", self.introduce(id));
+            let replaced = |kind| Some((kind, self.replacements.replaces_shared(body, callee, kind)?));
+            if let Some(((_, ty), Replacement { site, is_by_other_task })) =
+                kinds.into_iter().find_map(replaced)
+            {
+                let how = if is_by_other_task { " lets another task run, which" } else { "" };
+                let message = format!("{name}{how} may replace {} while it is borrowed", self.introduce(id));
                 self.refuse(id, holder, span, message, ty);
                 let remark = format!("this may be the same `{}`", body.types().name(ty));
                 self.errors

@@ -19,6 +19,7 @@ use super::Facts;
 use super::call_graph::{CallGraph, Node};
 use super::exceptions::Exceptions;
 use super::known::functions_in_use;
+use super::tasks::Tasks;
 use super::type_graph::TypeGraph;
 use crate::activity;
 use crate::diagnostics::Diagnostic;
@@ -32,7 +33,8 @@ use rustc_hash::FxHashSet;
 
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
     let Facts { types, calls, exceptions, .. } = facts;
-    let around = Surroundings { program, sources, types, calls, exceptions };
+    let tasks = &Tasks::of(program, calls, sources);
+    let around = Surroundings { program, sources, types, calls, exceptions, tasks };
     let mut errors = storage::check_exceptions(around);
     // Every handler would echo that mistake.
     if errors.is_empty() {
@@ -63,6 +65,7 @@ struct Surroundings<'a> {
     types: &'a TypeGraph,
     calls: &'a CallGraph,
     exceptions: &'a Exceptions,
+    tasks: &'a Tasks,
 }
 
 /// An error, and the function whose specialisation it is in.

@@ -19,6 +19,11 @@ pub struct Replacements {
     shared: FxHashMap<(NodeId, usize), Span>,
 }
 
+pub struct Replacement {
+    pub site: Span,
+    pub is_by_other_task: bool,
+}
+
 impl Replacements {
     pub fn of(around: Surroundings, loans: &IndexVec<FunctionId, Loans>) -> Self {
         let Surroundings { program, calls, .. } = around;
@@ -59,9 +64,19 @@ impl Replacements {
         self.lent[callee].contains(position as u32)
     }
 
-    /// Where the callee may replace a shared resource of this kind.
-    pub fn replaces_shared(&self, callee: NodeId, kind: SharedKind) -> Option<Span> {
-        self.shared.get(&(callee, self.kinds.get_index_of(&kind)?)).copied()
+    /// Where a shared resource of this kind may be replaced while the body waits for the callee.
+    pub fn replaces_shared(&self, body: Body, callee: NodeId, kind: SharedKind) -> Option<Replacement> {
+        let (kind, tasks) = (self.kinds.get_index_of(&kind)?, body.around.tasks);
+        let site = |node: NodeId| self.shared.get(&(node, kind)).copied();
+        if let Some(site) = site(callee) {
+            return Some(Replacement { site, is_by_other_task: false });
+        }
+        let mut others = tasks.may_switch(callee).then(|| tasks.others(body.id)).into_iter().flatten();
+        Some(Replacement { site: others.find_map(|entry| site(entry.into()))?, is_by_other_task: true })
+    }
+
+    pub fn may_replace_any(&self, callee: NodeId, body: Body) -> bool {
+        self.kinds.iter().any(|&kind| self.replaces_shared(body, callee, kind).is_some())
     }
 
     /// Along every kind of edge, as a finaliser may do it too.

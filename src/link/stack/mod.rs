@@ -38,10 +38,18 @@ pub struct StackUse {
     bounds: Bounds,
     /// Where the program is entered from outside, in the order of the report.
     entrances: Vec<(Entrance, RoutineId)>,
-    /// Each function that demands a bound, with the most that it allows.
-    demands: Vec<(FunctionId, RoutineId, u64)>,
+    demands: Vec<Demand>,
     /// Whether the code refers to the stack that the linker script sets aside.
     uses_image_stack: bool,
+}
+
+/// A function that demands a bound.
+struct Demand {
+    function: FunctionId,
+    routine: RoutineId,
+    limit: u64,
+    /// The most that it allows with every handler on top.
+    limit_with_handlers: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -73,18 +81,28 @@ impl StackUse {
         for (index, frame) in input.code.frames.iter().enumerate() {
             let (routine, function) = (RoutineId::new(index), &input.program.functions[frame.function]);
             entrances.extend(Entrance::of(function, input.sources).map(|entrance| (entrance, routine)));
-            demands.extend(demand(function).map(|limit| (frame.function, routine, limit)));
+            let limit_with_handlers = function.attributes.stack_with_handlers;
+            let limit = demand(function);
+            demands.extend(limit.map(|limit| Demand {
+                function: frame.function,
+                routine,
+                limit,
+                limit_with_handlers,
+            }));
         }
         entrances.sort_by_key(|&(entrance, routine)| (entrance, graph.routines[routine].span));
-        demands.sort_by_key(|&(_, routine, _)| graph.routines[routine].span);
+        demands.sort_by_key(|demand| graph.routines[demand.routine].span);
         StackUse { bounds: Bounds::of(&graph), graph, entrances, demands, uses_image_stack }
     }
 
     /// Checks the `@stack` of each function that is `wanted`, and reports at most one copy of a definition.
     pub fn check_demands(&self, wanted: impl Fn(FunctionId) -> bool, diagnostics: &mut Vec<Diagnostic>) {
-        let demands = self.demands.iter().filter(|&&(function, ..)| wanted(function));
-        let mut errors: Vec<_> =
-            demands.filter_map(|&(_, routine, limit)| self.unmet_demand(routine, limit)).collect();
+        let demands = self.demands.iter().filter(|demand| wanted(demand.function));
+        let unmet = |&Demand { routine, limit, limit_with_handlers, .. }: &Demand| {
+            self.unmet_demand(routine, limit)
+                .or_else(|| self.no_room_for_handlers(routine, limit_with_handlers?))
+        };
+        let mut errors: Vec<_> = demands.filter_map(unmet).collect();
         errors.dedup_by_key(|error| error.span);
         diagnostics.extend(errors);
     }

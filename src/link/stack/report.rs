@@ -53,15 +53,50 @@ impl StackUse {
         if bound.is_some_and(|bound| bound <= limit) {
             return None;
         }
-        let chain = self.bounds.chain(&self.graph, routine);
         if let Some(bound) = bound {
+            let chain = self.bounds.chain(&self.graph, routine);
             let message = format!("`{name}` may use {bound} bytes of stack, but its `@stack` allows {limit}");
             let error = Diagnostic { span: *span, ..Diagnostic::unlocated(codes::STACK_EXCEEDED, message) };
             return Some(error.note(format!("the deepest chain is {}", self.in_words(&chain))));
         }
-        let reason = self.reason(&chain)?;
-        let message =
-            format!("`{name}` has `@stack({limit})`, but its use of the stack is unbounded: {reason}");
+        self.unbounded(routine, &format!("`{name}` has `@stack({limit})`"))
+    }
+
+    /// The error, if the routine with every handler on top may need more than `limit`.
+    pub(super) fn no_room_for_handlers(&self, routine: RoutineId, limit: u64) -> Option<Diagnostic> {
+        let stack = format!("the stack of `{}`", self.name(routine));
+        let mut handlers = Vec::new();
+        for handler in self.entered_as(Entrance::Handler) {
+            let Some(bytes) = self.bound(handler) else {
+                return self
+                    .unbounded(handler, &format!("the handler `{}` may run on {stack}", self.name(handler)));
+            };
+            handlers.push((handler, bytes));
+        }
+        let &(largest, _) = handlers.iter().max_by_key(|&&(_, bytes)| bytes)?;
+        let mut parts = handlers;
+        parts.push((routine, self.bound(routine)?));
+        let total = parts.iter().fold(0, |total: u64, &(_, bytes)| total.saturating_add(bytes));
+        if total <= limit {
+            return None;
+        }
+        let message = format!(
+            "the handler `{}` may overflow {stack}: {total} bytes may be in use, and it has {limit}",
+            self.name(largest)
+        );
+        let error = Diagnostic::unlocated(codes::STACK_EXCEEDED, message);
+        let error = self.with_shares(Diagnostic { span: self.graph.routines[largest].span, ..error }, &parts);
+        Some(
+            error.help(
+                "a handler runs on the stack of whatever it interrupts, so keep large values in globals",
+            ),
+        )
+    }
+
+    /// `need` says why the routine must have a bound.
+    fn unbounded(&self, routine: RoutineId, need: &str) -> Option<Diagnostic> {
+        let (chain, span) = (self.bounds.chain(&self.graph, routine), &self.graph.routines[routine].span);
+        let message = format!("{need}, but its use of the stack is unbounded: {}", self.reason(&chain)?);
         let mut error = Diagnostic { span: *span, ..Diagnostic::unlocated(codes::STACK_UNBOUNDED, message) };
         let &(last, _) = chain.steps.last()?;
         let culprit = match chain.end {
@@ -84,7 +119,12 @@ impl StackUse {
     /// `parts` are the entry point and the handlers, with their bounds.
     pub(super) fn stack_too_small(&self, parts: &[(RoutineId, u64)], total: u64, size: u64) -> Diagnostic {
         let message = format!("the program may use {total} bytes of stack, but the image has {size}");
-        let mut error = Diagnostic::unlocated(codes::STACK_TOO_SMALL, message);
+        self.with_shares(Diagnostic::unlocated(codes::STACK_TOO_SMALL, message), parts)
+            .help("keep large values in globals or on the heap, or raise `__stack_size` in the linker script")
+    }
+
+    /// Adds what the largest parts take, and puts an error that has no place at the largest frame.
+    fn with_shares(&self, mut error: Diagnostic, parts: &[(RoutineId, u64)]) -> Diagnostic {
         let mut parts = parts.to_vec();
         parts.sort_by_key(|&(_, bytes)| std::cmp::Reverse(bytes));
         for &(routine, bytes) in parts.iter().take(CHAINS_SHOWN) {
@@ -97,7 +137,6 @@ impl StackUse {
             error = error.note("every handler is counted on top of the rest; `--emit stack` shows them all");
         }
         error
-            .help("keep large values in globals or on the heap, or raise `__stack_size` in the linker script")
     }
 
     fn name(&self, routine: RoutineId) -> &str {

@@ -137,6 +137,7 @@ impl Builder<'_, '_, '_> {
         let (call, result) =
             (self.call_function(main, arguments), self.s.program.functions[main].locals[Function::RESULT].ty);
         let returned = self.hold(call, result);
+        self.call_after_main();
         if result == status { returned } else { Operand::int(status, 0) }
     }
 
@@ -150,7 +151,15 @@ impl Builder<'_, '_, '_> {
             self.scoped(|builder| builder.call_for_effect(test, Vec::new()));
             self.goto(end, end);
         }
+        self.call_after_main();
         unit()
+    }
+
+    fn call_after_main(&mut self) {
+        let definitions = self.s.hir.definitions.iter_enumerated();
+        for (id, _) in definitions.filter(|(_, definition)| definition.attributes.after_main) {
+            self.call_for_effect(id, Vec::new());
+        }
     }
 
     pub fn call_test_runner(&mut self, test: Operand) -> Computed {

@@ -151,6 +151,14 @@ pub struct DefinitionAttributes {
     pub no_throw: bool,
     pub no_fault: bool,
     pub stack: Option<u64>,
+    /// The most stack that it may use with every interrupt handler on top.
+    pub stack_with_handlers: Option<u64>,
+    /// Other tasks may run before it returns.
+    pub switches_tasks: bool,
+    /// A library function whose `unsafe` keeps other contexts away from the memory that it is given.
+    pub synchronises: bool,
+    /// A library function that is called once `main`, or a test, has returned.
+    pub after_main: bool,
     /// The compiler sets this on its own routines that have nothing to do unless some object is counted.
     pub only_counts: bool,
 }

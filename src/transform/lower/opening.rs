@@ -59,7 +59,7 @@ impl Lowering<'_> {
         let mut opened = self.opened_boxes(function, |it| {
             !effect.measures_heap && effect.allocates.meets(effects.boxes(function.locals[it.whole].ty))
         });
-        if opened.is_clear() {
+        if opened.is_clear() || effects.frees_are_seen {
             return;
         }
         let uses = LocalUses::of(self.program, function);

@@ -1,10 +1,12 @@
 //! The flows and touches of one function in one context.
 
+use super::aliases::Copies;
 use super::{Action, Flows, Spot, Touch, Variable};
 use crate::check::call_graph::{EdgeKind, Node};
-use crate::check::locals::operand_local;
-use crate::check::races::contexts::{ContextId, Contexts, Kind};
+use crate::check::locals::{is_in_root, operand_local};
+use crate::check::races::contexts::{ContextId, Contexts, Kind, Site};
 use crate::check::races::memory::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
+use crate::check::races::trust::{Trust, is_generic};
 use crate::mir::*;
 use crate::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -30,10 +32,13 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
             .filter_map(allocation)
             .collect(),
         addresses: FxHashMap::default(),
+        copies: (!contexts.surely_holds_lock(context, id)).then(|| Copies::of(program, function)),
+        block: Function::ENTRY,
         span: function.span,
-        guard: None,
+        marks: Marks::default(),
     };
     for (block, contents) in function.blocks.iter_enumerated() {
+        body.block = block;
         contents.statements.iter().for_each(|statement| body.statement(statement));
         body.terminator(block, &contents.terminator);
     }
@@ -58,22 +63,25 @@ struct Body<'f, 'a> {
     allocations: FxHashSet<(Root, Span)>,
     /// The words and raw pointers that hold an address which this function took, as a lock's does.
     addresses: FxHashMap<Local, CellId>,
+    /// Absent if it runs only under a lock, where all the copies of a reference stay under that lock.
+    copies: Option<Copies>,
     /// Of the current statement.
+    block: BlockId,
     span: Span,
     /// What becomes of the references that it stores.
-    guard: Option<Guard>,
+    marks: Marks,
 }
 
 impl Body<'_, '_> {
     fn statement(&mut self, statement: &Statement) {
-        (self.span, self.guard) = (statement.span, None);
+        (self.span, self.marks) = (statement.span, Marks::default());
         let StatementKind::Assign(place, value) = &statement.kind else {
             return statement.parts(&mut |part| self.read_part(part));
         };
         let to = self.locate(place);
         if !self.allocations.contains(&(place.root, self.span)) {
             self.touch(&to, Action::Write);
-            self.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
+            self.marks.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
         }
         self.rvalue(to, self.program.place_type(self.function, place), value);
         if let Some((local, pointer)) = place.as_local().and_then(|local| Some((local, self.address(value)?)))
@@ -108,12 +116,13 @@ impl Body<'_, '_> {
 
     fn rvalue(&mut self, to: Option<Spot>, ty: Ty, value: &Rvalue) {
         match value {
-            Rvalue::Use(operand)
-            | Rvalue::Transmute(operand)
-            | Rvalue::Closure(_, operand)
-            | Rvalue::Object(_, operand) => self.put(&to, &[], operand, ty),
+            Rvalue::Use(operand) | Rvalue::Closure(_, operand) | Rvalue::Object(_, operand) => {
+                self.put(&to, &[], operand, ty)
+            }
+            Rvalue::Transmute(operand) => self.transmute(to, ty, operand),
             Rvalue::Duplicate(place) => {
                 let from = self.read(place);
+                self.note_copy(place);
                 self.assign(&to, &from, ty);
             }
             Rvalue::Aggregate { variant, fields } => {
@@ -122,7 +131,10 @@ impl Body<'_, '_> {
                 }
             }
             Rvalue::Array(elements) => elements.iter().for_each(|it| self.put_part(&to, Step::Element, it)),
-            Rvalue::Repeat(element) => self.put_part(&to, Step::Element, element),
+            Rvalue::Repeat(element) => {
+                self.marks.is_aliased = true;
+                self.put_part(&to, Step::Element, element)
+            }
             Rvalue::Caught => {
                 let from = self.exception(ty);
                 self.assign(&to, &from, ty);
@@ -158,7 +170,7 @@ impl Body<'_, '_> {
     }
 
     fn terminator(&mut self, block: BlockId, terminator: &Terminator) {
-        (self.span, self.guard) = (terminator.span, None);
+        (self.span, self.marks) = (terminator.span, Marks::default());
         match &terminator.kind {
             TerminatorKind::Call { callee, arguments, destination, .. } => {
                 let node = self.flows.input.calls.target(self.id, block, callee);
@@ -183,21 +195,37 @@ impl Body<'_, '_> {
                     (self.locate(destination), self.program.place_type(self.function, destination));
                 self.touch(&to, Action::Write);
                 // This is how a lock lends its value, and the result outlives the loan.
-                let lends = arguments
-                    .iter()
-                    .any(|it| self.program.types.is_borrow(self.program.operand_type(self.function, it)));
-                self.guard = (lends && self.program.unsafe_code.contains(self.span)).then_some(Guard::Left);
+                if Trust::of_loan(self.flows.input, self.function, terminator) != Trust::None {
+                    self.marks = Marks::LEFT;
+                }
                 let result = of_callee(self, 0, ty);
                 self.assign(&to, &result, ty);
             }
             TerminatorKind::Throw { exception, .. } => {
                 let ty = self.program.operand_type(self.function, exception);
                 let in_flight = self.exception(ty);
-                self.guard = Some(Guard::Left);
+                self.marks = Marks::LEFT;
                 self.put(&in_flight, &[], exception, ty);
             }
             TerminatorKind::SwitchVariant { place, .. } => self.read_tag(place),
             _ => terminator.parts(&mut |part| self.read_part(part)),
+        }
+    }
+
+    fn transmute(&mut self, to: Option<Spot>, ty: Ty, operand: &Operand) {
+        self.put(&to, &[], operand, ty);
+        let from_type = self.program.operand_type(self.function, operand);
+        match [from_type, ty].map(|ty| is_generic(self.function) && self.flows.followed.contains(ty.index()))
+        {
+            [true, false] => {
+                let raw = Some(self.flows.raw(from_type));
+                self.put(&raw, &[], operand, from_type);
+            }
+            [false, true] => {
+                let raw = Some(self.flows.raw(ty));
+                self.assign(&to, &raw, ty);
+            }
+            _ => {}
         }
     }
 
@@ -207,6 +235,11 @@ impl Body<'_, '_> {
         let contents = types.pointee(ty).or(types.element(ty)).unwrap_or(Types::UNIT);
         let owner = if self.at_run_time { Owner::Counted(self.context) } else { Owner::Static };
         let (reference, cell) = (self.flows.sink(to, ty), self.flows.memory.add(contents, owner));
+        self.flows.memory.cells[cell].is_element = types.element(ty).is_some();
+        self.flows
+            .memory
+            .sites
+            .insert(cell, Site { context: self.context, function: self.id, block: self.block });
         self.flows.memory.point(reference, Target { cell, marks: Marks::default() });
     }
 
@@ -214,14 +247,36 @@ impl Body<'_, '_> {
     fn lend(&mut self, to: Option<Spot>, ty: Ty, lent: Option<Spot>, writable: bool) {
         self.touch(&lent, Action::Lend);
         let (Some(to), Some(lent)) = (to, lent) else { return };
-        let marks =
-            Marks { guard: self.program.unsafe_code.contains(self.span).then_some(Guard::Held), writable };
         let to = self.flows.sink(to, ty);
-        self.point(to, lent, marks);
+        match (self.trust(&lent), lent) {
+            (Trust::Lock, Spot::Cell(cell)) => self.flows.memory.lock(to, cell, writable),
+            (Trust::Lock, Spot::Behind(base, path)) => {
+                self.flows.memory.add_rule(base, Rule::Lock { path, to, writable })
+            }
+            (trust, lent) => {
+                let guard = (trust == Trust::Complete).then_some(Guard::Vouched);
+                self.point(to, lent, Marks { guard, writable, is_aliased: false });
+            }
+        }
+    }
+
+    /// How far the current statement vouches for this spot.
+    fn trust(&self, spot: &Spot) -> Trust {
+        match (Trust::at(self.flows.input, self.function, self.span), spot) {
+            (Trust::OwnGlobals, Spot::Cell(_)) => Trust::Complete,
+            (Trust::OwnGlobals, Spot::Behind(..)) => Trust::None,
+            (trust, _) => trust,
+        }
     }
 
     fn take_address(&mut self, place: &Place) {
-        let spot = self.locate(place);
+        let (spot, ty) = (self.locate(place), self.program.place_type(self.function, place));
+        // Generic code may come back to this place through a pointer. The library's are followed more closely.
+        if is_generic(self.function) && !self.flows.input.sources.is_library(self.span) {
+            let raw = Some(self.flows.raw(ty));
+            self.assign(&raw, &spot, ty);
+            self.assign(&spot, &raw, ty);
+        }
         let is_slice = matches!(
             self.program.types.kind(self.program.root_type(self.function, place.root)),
             TyKind::Slice(_)
@@ -229,6 +284,31 @@ impl Body<'_, '_> {
         // The library's `unsafe` answers for its pointers, not for the races of its callers.
         if is_slice && !place.projections.is_empty() && self.flows.input.sources.is_library(self.span) {
             self.record(&spot, Action::Expose, false);
+        }
+    }
+
+    /// Where a `ptr` to this type leads, if it comes from elsewhere.
+    fn behind_pointer(&mut self, ty: Ty) -> Option<Spot> {
+        if !is_generic(self.function) {
+            return None;
+        }
+        // A container of the library keeps its values in the objects that it owns.
+        if self.flows.input.sources.is_library(self.span) {
+            let parameters = self.function.parameters().map(|local| (local, self.function.locals[local].ty));
+            let borrows = parameters.filter(|&(_, ty)| self.program.types.is_borrow(ty));
+            let borrows =
+                borrows.map(|(local, ty)| (self.flows.local(self.context, self.id, local), ty)).collect();
+            if let Some(pointer) = self.flows.stored_behind(borrows, ty) {
+                return Some(Spot::Behind(pointer, Path::default()));
+            }
+        }
+        self.flows.followed.contains(ty.index()).then(|| self.flows.raw(ty))
+    }
+
+    fn note_copy(&mut self, place: &Place) {
+        if let (Root::Local(local), Some(copies)) = (place.root, &self.copies) {
+            self.marks.is_aliased |=
+                is_in_root(self.program, self.function, place) && copies.has_twin(local, &place.projections);
         }
     }
 
@@ -243,14 +323,18 @@ impl Body<'_, '_> {
     fn put(&mut self, to: &Option<Spot>, path: &[Step], operand: &Operand, ty: Ty) {
         let from = self.operand(operand);
         if self.flows.followed.contains(ty.index()) {
-            let to = to.as_ref().map(|to| self.flows.within(to, path));
+            let (to, marks) = (to.as_ref().map(|to| self.flows.within(to, path)), self.marks);
+            if let Operand::Copy(place) = operand {
+                self.note_copy(place);
+            }
             self.assign(&to, &from, ty);
+            self.marks = marks;
         }
     }
 
     fn assign(&mut self, to: &Option<Spot>, from: &Option<Spot>, ty: Ty) {
         if let (Some(to), Some(from)) = (to, from) {
-            self.flows.assign_as(to, from, ty, self.guard);
+            self.flows.assign_as(to, from, ty, self.marks);
         }
     }
 
@@ -282,8 +366,8 @@ impl Body<'_, '_> {
         spot
     }
 
-    /// Reads each reference on the way to the place. Gives `None` for a place that is not followed: one behind a
-    /// raw pointer from elsewhere, a device register, or a local that holds no reference.
+    /// Reads each reference on the way to the place. Gives `None` for a place that is not followed: one behind most
+    /// raw pointers from elsewhere, a device register, or a local that holds no reference.
     fn locate(&mut self, place: &Place) -> Option<Spot> {
         let types = &self.program.types;
         let (mut ty, mut projections) =
@@ -294,6 +378,10 @@ impl Body<'_, '_> {
                 (ty, projections) = (types.projected(ty, Projection::Deref), rest);
                 Spot::Behind(self.addresses[&local], Path::default())
             }
+            (Root::Local(_), [Projection::Deref, rest @ ..]) if matches!(types.kind(ty), TyKind::Ptr(_)) => {
+                (ty, projections) = (types.projected(ty, Projection::Deref), rest);
+                self.behind_pointer(ty)?
+            }
             _ if !self.flows.followed.contains(ty.index()) => return None,
             (Root::Local(local), _) => Spot::Cell(self.flows.local(self.context, self.id, local)),
         };
@@ -303,9 +391,13 @@ impl Body<'_, '_> {
                     self.flows.within(&spot, &[Step::Field { variant, field }])
                 }
                 (_, TyKind::Array(..)) => self.flows.within(&spot, &[Step::Element]),
+                (_, &TyKind::Ptr(to)) => {
+                    self.touch(&Some(spot), Action::Read);
+                    self.behind_pointer(to)?
+                }
                 (_, kind) => {
                     self.touch(&Some(spot.clone()), Action::Read);
-                    if matches!(kind, TyKind::Ptr(_) | TyKind::Mmio(_)) {
+                    if matches!(kind, TyKind::Mmio(_)) {
                         return None;
                     }
                     let is_variable = matches!(spot, Spot::Cell(_)) && self.is_named(place.root);
@@ -328,12 +420,12 @@ impl Body<'_, '_> {
     /// Whoever holds the only reference to an object may use it, as if under a lock.
     fn exclusive(&mut self, pointer: CellId, ty: Ty) -> CellId {
         let held = self.flows.memory.add(ty, Owner::Frame);
-        self.flows.memory.copy(held, pointer, Marks { guard: Some(Guard::Owned), writable: false });
+        self.flows.memory.copy(held, pointer, Marks { guard: Some(Guard::Owned), ..Marks::default() });
         held
     }
 
     fn touch(&mut self, spot: &Option<Spot>, action: Action) {
-        self.record(spot, action, self.program.unsafe_code.contains(self.span));
+        self.record(spot, action, spot.as_ref().is_some_and(|spot| self.trust(spot) != Trust::None));
     }
 
     fn record(&mut self, spot: &Option<Spot>, action: Action, is_vouched: bool) {

@@ -1,14 +1,16 @@
 //! How references flow in each context, and what memory each statement touches.
 //!
 //! Every context has its own copy of the variables and objects of the code that it reaches, so a function that
-//! two contexts call shares nothing but what it is given. A raw pointer is followed only within the function
-//! that makes it.
+//! two contexts call shares nothing but what it is given. A raw pointer is followed within the function
+//! that makes it, and in generic code.
 
+mod aliases;
 mod body;
+mod raw;
 
 use super::Input;
 use super::contexts::{ContextId, Contexts, Fate, Kind};
-use super::memory::{CellId, Guard, Marks, Memory, Owner, Path, Rule, Step, Target};
+use super::memory::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
 use super::sharing::{SharedTypes, held_types};
 use crate::check::call_graph::{Node, NodeId};
 use crate::check::known::is_object;
@@ -65,6 +67,7 @@ enum Variable {
     Exception(ContextId),
     /// Every value of this type that the context drops.
     Dropped(ContextId, Ty),
+    Raw(Ty),
 }
 
 impl<'a> Flows<'a> {
@@ -160,21 +163,27 @@ impl<'a> Flows<'a> {
 
     /// Copies each reference in a value.
     fn assign(&mut self, to: &Spot, from: &Spot, ty: Ty) {
-        self.assign_as(to, from, ty, None);
+        self.assign_as(to, from, ty, Marks::default());
     }
 
-    fn assign_as(&mut self, to: &Spot, from: &Spot, ty: Ty, guard: Option<Guard>) {
+    fn assign_as(&mut self, to: &Spot, from: &Spot, ty: Ty, marks: Marks) {
         for (path, reference) in self.references_in(ty).iter() {
             let (to, from) = (self.within(to, path), self.within(from, path));
             let (to, from) = (self.sink(to, *reference), self.source(from, *reference));
-            self.memory.copy(to, from, Marks { guard, writable: false });
+            self.memory.copy(to, from, marks);
         }
     }
 
     /// A cell that points wherever the reference in this spot does.
     fn source(&mut self, spot: Spot, ty: Ty) -> CellId {
         match spot {
-            Spot::Cell(cell) => cell,
+            Spot::Cell(cell) if self.memory.cells[cell].owner == Owner::Frame => cell,
+            // A global keeps its own reference.
+            Spot::Cell(cell) => {
+                let to = self.memory.add(ty, Owner::Frame);
+                self.memory.copy(to, cell, Marks::ALIASED);
+                to
+            }
             Spot::Behind(pointer, path) => {
                 let to = self.memory.add(ty, Owner::Frame);
                 self.memory.add_rule(pointer, Rule::Load { path, to });
@@ -239,7 +248,11 @@ impl<'a> Flows<'a> {
     }
 
     fn variable(&mut self, variable: Variable, ty: Ty) -> CellId {
-        let owner = if let Variable::Global(id) = variable { Owner::Global(id) } else { Owner::Frame };
+        let owner = match variable {
+            Variable::Global(id) => Owner::Global(id),
+            Variable::Raw(_) => Owner::Raw,
+            Variable::Local(..) | Variable::Exception(_) | Variable::Dropped(..) => Owner::Frame,
+        };
         *self.variables.entry(variable).or_insert_with(|| self.memory.add(ty, owner))
     }
 }

@@ -5,13 +5,13 @@
 
 use crate::check::Facts;
 use crate::check::call_graph::{EdgeKind, Node, NodeId};
-use crate::check::graphs::Components;
+use crate::check::graphs::{Components, reachable};
 use crate::check::known::is_object;
 use crate::check::locals::is_in_root;
 use crate::mir::*;
 use crate::source::SourceMap;
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A set of types, in which some may share a bit when there are many.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -53,6 +53,8 @@ pub struct Effects {
     boxes: Numbering,
     /// What may be overwritten at any moment: by a handler, another core, or the program's own allocator.
     pub unsteady: TypeSet,
+    /// The program's own `free` changes what other code reads, so it must not run earlier than the checks assumed.
+    pub frees_are_seen: bool,
 }
 
 #[derive(Default)]
@@ -107,6 +109,10 @@ impl Effects {
         for routine in [program.runtime.allocate, program.runtime.free].into_iter().flatten() {
             unsteady |= of_nodes[NodeId::from(routine)].overwrites;
         }
+        let frees_are_seen = program.runtime.free.is_some_and(|free| {
+            !of_nodes[NodeId::from(free)].overwrites.is_empty()
+                || free_shares_a_global(program, facts, sources)
+        });
         let slots_in = |ty| {
             let mut set = TypeSet::default();
             if !slots.0.is_empty() {
@@ -120,6 +126,7 @@ impl Effects {
             slots: types.all().map(slots_in).collect(),
             boxes,
             unsteady,
+            frees_are_seen,
         }
     }
 
@@ -158,9 +165,39 @@ pub fn emptied_slot<'a>(
     properties.counted.then_some(place)
 }
 
-/// Assembly may run any of the program before it is done, but a platform's system calls and ports are known not to.
+/// Assembly may run any of the program before it is done, but the library's says where it does.
 pub fn may_switch_tasks(function: &Function, sources: &SourceMap) -> bool {
-    !(sources.is_library(function.span) && function.name.starts_with("bitc.platform."))
+    function.attributes.switches_tasks || !sources.is_library(function.span)
+}
+
+/// Whether the program's own `free` mentions a global through which other code may see what it does.
+fn free_shares_a_global(program: &Program, facts: &Facts, sources: &SourceMap) -> bool {
+    let Runtime { allocate, free, .. } = program.runtime;
+    let is_outside = |&node: &NodeId| [allocate, free].iter().all(|it| it.map(NodeId::from) != Some(node));
+    let callees = |node| facts.calls.edges(node).iter().map(|edge| edge.target).filter(is_outside).collect();
+    let callees: IndexVec<NodeId, Vec<NodeId>> = facts.calls.nodes().map(callees).collect();
+    let globals_from = |starts: Vec<NodeId>| {
+        let (reached, mut globals) = (reachable(&callees, starts), FxHashSet::default());
+        let own = program
+            .functions
+            .iter_enumerated()
+            .filter(|(id, function)| reached.contains(id.index()) && !sources.is_library(function.span));
+        for block in own.flat_map(|(_, function)| &function.blocks) {
+            block.parts(&mut |part| globals.extend(part.global()));
+        }
+        globals
+    };
+    let mentioned = globals_from(free.into_iter().map(NodeId::from).collect());
+    if mentioned.is_empty() {
+        return false;
+    }
+    let in_allocator = reachable(&callees, [allocate, free].into_iter().flatten().map(NodeId::from));
+    let elsewhere =
+        globals_from(facts.calls.nodes().filter(|node| !in_allocator.contains(node.index())).collect());
+    mentioned.into_iter().any(|id| {
+        let global = &program.globals[id];
+        program.types.properties(global.ty).counted || (global.mutable && elsewhere.contains(&id))
+    })
 }
 
 fn for_each_reference(types: &Types, ty: Ty, mut visit: impl FnMut(Ty)) {

@@ -1,0 +1,92 @@
+//! What a lock protects beyond its own value.
+//!
+//! ```text
+//! def shared = dup(0)
+//! def own_box : PerCore(boxed(mutable word), 4) = per_core(lambda (_) dup(0))
+//! def one_box : PerCore(boxed(mutable word), 4) = per_core(lambda (_) shared)
+//! ```
+//!
+//! A lock lends its value, and whatever only that value owns, to one holder at a time. A counted object that the value
+//! points to is another matter, since a second lock may point to it too. It is *confined* if every reference on the
+//! way to it was new when it came under its lock, as in `own_box`: then any lock that leads to it is the only one.
+//! Otherwise two accesses exclude each other only if they surely hold the same lock. The four locks of `one_box` are
+//! made at one place, so the analysis can't tell them apart, and their accesses race.
+
+use super::contexts::Contexts;
+use super::memory::{CellId, Guard, Memory, Owner};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// What keeps other contexts away during an access.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Protection {
+    None,
+    /// One of several locks that may all lead to the memory.
+    SomeLock,
+    /// This very lock.
+    Lock(CellId),
+    /// `unsafe` vouches for it, or nothing else can reach the memory meanwhile.
+    Complete,
+}
+
+pub struct Locks {
+    /// The objects that a lock leads to, and that aren't confined.
+    exposed: FxHashSet<CellId>,
+    /// The cells that stand for exactly one lock, of those that lead to such objects.
+    single: FxHashSet<CellId>,
+}
+
+impl Locks {
+    pub fn of(memory: &Memory, contexts: &Contexts) -> Locks {
+        let mut parts: FxHashMap<CellId, Vec<CellId>> = FxHashMap::default();
+        for (id, cell) in memory.cells.iter_enumerated().filter(|(id, _)| !memory.locks.contains(id)) {
+            cell.parent.into_iter().for_each(|parent| parts.entry(parent).or_default().push(id));
+        }
+        let site = |lock: CellId| memory.sites.get(&memory.cells[lock].whole);
+        // A lock that is made under another may be given that one's objects.
+        let is_nested = |lock| site(lock).is_some_and(|it| contexts.may_hold_lock(it.context, it.function));
+        let mut pending: Vec<_> = memory.locks.iter().map(|&lock| (lock, is_nested(lock))).collect();
+        let (mut exposed, mut seen) = (FxHashSet::default(), FxHashSet::default());
+        while let Some((cell, is_exposed)) = pending.pop() {
+            if !seen.insert((cell, is_exposed)) {
+                continue;
+            }
+            pending.extend(parts.get(&cell).into_iter().flatten().map(|&part| (part, is_exposed)));
+            for target in &memory.cells[cell].targets {
+                let is_exposed = is_exposed || target.marks.is_aliased;
+                exposed.extend(is_exposed.then_some(memory.cells[target.cell].whole));
+                pending.push((target.cell, is_exposed));
+            }
+        }
+        let is_single = |&lock: &CellId| match (memory.cells[lock].owner, site(lock)) {
+            _ if memory.cells[lock].is_element => false,
+            (Owner::Global(_), _) => true,
+            (_, Some(site)) => contexts.runs_once(*site),
+            (_, None) => false,
+        };
+        let single = memory.locks.iter().copied().filter(|_| !exposed.is_empty()).filter(is_single).collect();
+        Locks { exposed, single }
+    }
+
+    /// For an access to a part of `object` through a reference with this guard.
+    pub fn protection(&self, guard: Option<Guard>, object: CellId) -> Protection {
+        match guard {
+            None | Some(Guard::Left) => Protection::None,
+            Some(Guard::Vouched | Guard::Held(_) | Guard::Owned) => Protection::Complete,
+            Some(Guard::Behind(_)) if !self.exposed.contains(&object) => Protection::Complete,
+            Some(Guard::Behind(lock)) if self.single.contains(&lock) => Protection::Lock(lock),
+            Some(Guard::Behind(_)) => Protection::SomeLock,
+        }
+    }
+}
+
+impl Protection {
+    /// Whether an access with this protection is at fault if it overlaps one with the other.
+    pub fn fails_against(self, other: Protection) -> bool {
+        match (self, other) {
+            (Protection::None, _) => true,
+            (Protection::Complete, _) | (_, Protection::Complete | Protection::None) => false,
+            (Protection::Lock(ours), Protection::Lock(theirs)) => ours != theirs,
+            (Protection::SomeLock, _) | (_, Protection::SomeLock) => true,
+        }
+    }
+}

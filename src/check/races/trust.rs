@@ -1,0 +1,44 @@
+//! How much an `unsafe` expression vouches for, as far as races go.
+
+use super::Input;
+use crate::mir::*;
+use crate::source::Span;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trust {
+    None,
+    /// The library's `unsafe` answers for its own globals, not for the races of its callers.
+    OwnGlobals,
+    /// Generic code can't know what a value points to, so it vouches for what it lends as a lock does.
+    Lock,
+    Complete,
+}
+
+impl Trust {
+    pub fn at(Input { program, sources, .. }: Input, function: &Function, span: Span) -> Trust {
+        match () {
+            _ if !program.unsafe_code.contains(span) => Trust::None,
+            _ if function.attributes.synchronises => Trust::Lock,
+            _ if sources.is_library(span) => Trust::OwnGlobals,
+            _ if is_generic(function) => Trust::Lock,
+            _ => Trust::Complete,
+        }
+    }
+
+    /// That of a call which lends something. The callee runs under whatever the caller holds, and the result outlives it.
+    pub fn of_loan(input: Input, function: &Function, terminator: &Terminator) -> Trust {
+        let program = input.program;
+        let is_borrow = |argument| program.types.is_borrow(program.operand_type(function, argument));
+        match &terminator.kind {
+            TerminatorKind::Call { arguments, .. } if arguments.iter().any(is_borrow) => {
+                Trust::at(input, function, terminator.span)
+            }
+            _ => Trust::None,
+        }
+    }
+}
+
+/// In a type, or in a function that it is given.
+pub fn is_generic(function: &Function) -> bool {
+    function.requested_by.is_some()
+}
