@@ -15,6 +15,3 @@ __data_alignment = 4K;
 
 INCLUDE sections.ld
 INCLUDE stack-and-heap.ld
-
-__image_start = ADDR(.multiboot);
-__image_file_end = SIZEOF(.data) ? __data_load + SIZEOF(.data) : ADDR(.rodata) + SIZEOF(.rodata);

@@ -43,3 +43,7 @@ SECTIONS {
   /* Nothing unwinds the stack, and no loader reads these notes. */
   /DISCARD/ : { *(.eh_frame .eh_frame_hdr .note.GNU-stack .note.gnu.*) }
 }
+
+/* What a Multiboot header tells its loader to copy from the file. */
+PROVIDE(__image_start = ORIGIN(CODE));
+PROVIDE(__image_file_end = SIZEOF(.data) ? __data_load + SIZEOF(.data) : ADDR(.rodata) + SIZEOF(.rodata));

@@ -86,6 +86,7 @@ impl<'ctx> Unit<'ctx> {
             // The optimiser drops this before it has spent any time on it.
             _ if attributes.builtin.is_some_and(is_idle) => Linkage::Internal,
             (false, ..) => Linkage::Internal,
+            _ if attributes.common.is_some() => Linkage::WeakAny,
             (true, false, _) => Linkage::External,
             (true, true, Product::Executable) => Linkage::WeakAny,
             (true, true, Product::Object) => {

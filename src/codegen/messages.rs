@@ -131,7 +131,9 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     };
     let (number, line) = number.trim().split_once('.').unwrap_or((number, ""));
     let spec = number.trim().parse::<usize>().ok().and_then(|number| assemblies.get(number.checked_sub(1)?));
-    let Some(spec) = spec else {
+    let Some(spec) =
+        spec.or_else(|| assemblies.iter().find(|spec| names_what_is_quoted(&spec.template, message)))
+    else {
         return Diagnostic::unlocated(codes::MACHINE_CODE, format!("no machine code can be made: {message}"));
     };
     let span = line.parse::<usize>().ok().and_then(|line| spec.lines.get(line)).unwrap_or(&spec.span);
@@ -144,10 +146,21 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     }
 }
 
+/// Some mistakes show only after the `asm`, as when a later definition has its label's name. Their messages quote a name.
+fn names_what_is_quoted(template: &str, message: &str) -> bool {
+    message
+        .split('\'')
+        .nth(1)
+        .is_some_and(|quoted| words(template).any(|word| !word.is_empty() && word == quoted))
+}
+
+fn words(template: &str) -> impl Iterator<Item = &str> {
+    template.split(|it: char| !it.is_alphanumeric() && !"._".contains(it))
+}
+
 /// A missing label is noticed only at the end, when its line is forgotten, and a `1f` has lost even its name.
 fn may_lack_label(template: &str, label: &str) -> bool {
-    let mut words = template.split(|it: char| !it.is_alphanumeric() && !"._".contains(it));
-    words.any(|word| match word.strip_suffix('f').filter(|number| number.parse::<u32>().is_ok()) {
+    words(template).any(|word| match word.strip_suffix('f').filter(|number| number.parse::<u32>().is_ok()) {
         Some(number) => !template.contains(&format!("{number}:")),
         None => word == label,
     })

@@ -49,7 +49,14 @@ pub fn check_assembly(
         debug_info: false,
         directory: "",
     };
-    let mut errors = generate(input, &Default::default(), true).err().unwrap_or_default();
+    let assemble =
+        |items| generate(Input { items, ..input }, &Default::default(), true).err().unwrap_or_default();
+    let mut errors = assemble(&items);
+    // The assembler gives no line for what it misses at the end, such as an `.endif`. One `asm` alone shows whose it is.
+    for error in errors.iter_mut().filter(|error| error.span.is_none()) {
+        let mut stubs = items.chunks(1).zip(&input.program.functions);
+        error.span = stubs.find(|&(alone, _)| assemble(alone).contains(error)).map(|(_, stub)| stub.span);
+    }
     errors.sort_by_key(|error| error.span);
     diagnostics.append(&mut errors);
 }

@@ -36,9 +36,10 @@ impl<'ctx> Unit<'ctx> {
         }
         let bytes = self.input.data.globals[id].as_ref();
         let bytes = bytes.unwrap_or_else(|| panic!("`{}` has no value", global.name));
-        let is_zero = bytes.relocations.is_empty() && bytes.prefix.iter().all(|&byte| byte == 0);
-        if let Some(section) =
-            global.attributes.section.filter(|name| !is_zero && super::symbols::holds_only_zeros(name))
+        if let Some(section) = global
+            .attributes
+            .section
+            .filter(|name| !bytes.is_zero() && super::symbols::holds_only_zeros(name))
         {
             let message =
                 format!("`{}` is not zero, but the section `{section}` holds only zeros", global.name);

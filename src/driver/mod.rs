@@ -1,6 +1,7 @@
 //! Carries out a command: gathers the inputs, runs the stages, links, and delivers or runs the result.
 
 mod codes;
+mod definitions;
 mod depfile;
 mod documenting;
 pub mod editor;
@@ -283,7 +284,14 @@ impl Session {
         options.objects.iter().try_for_each(|path| self.files.expect_object(path))?;
         let object = self.compile(options, target)?;
         timings::begin("link");
-        let linker = Linker { arch: target.arch, script, objects: &options.objects };
+        let linker = Linker {
+            arch: target.arch,
+            is_hosted: target.hosted,
+            is_flat: options.emit == Some(Emit::Bin),
+            script,
+            definitions: &object.definitions,
+            objects: &options.objects,
+        };
         let linked = linker.link(&object.bytes, &object.further_objects, &mut self.diagnostics)?;
         let image = linked.map(|linked| {
             self.files.note_read(&linked.files_read);

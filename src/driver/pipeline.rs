@@ -8,6 +8,7 @@ use crate::codegen::{self, Product};
 use crate::diagnostics::{Class, Diagnostic, has_errors};
 use crate::emulator::testing::Test;
 use crate::layout::{self, Layouts};
+use crate::link::Definitions;
 use crate::link::stack::StackUse;
 use crate::mir::{self, Purpose, TyKind};
 use crate::resolve::{self, Inputs, Loader, hir};
@@ -27,6 +28,7 @@ pub struct Compiled {
     pub flight_sites: Vec<mir::FlightSite>,
     /// What `asm` brings in with `.include` and `.incbin`.
     pub files_assembled: Vec<PathBuf>,
+    pub definitions: Definitions,
 }
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
@@ -132,6 +134,7 @@ pub fn compile(
             tests: tests(&hir),
             flight_sites,
             files_assembled,
+            definitions: super::definitions::describe(&hir, &program, &data, sources),
             ..back_end.compile(program, diagnostics)?
         });
     }

@@ -83,6 +83,12 @@ fn block_device(path: &Path) -> OsString {
     OsString::from_vec(b"driver=file,node-name=drive,filename=".iter().copied().chain(name).collect())
 }
 
+impl Size {
+    pub(super) fn bytes(self) -> u64 {
+        self.0
+    }
+}
+
 impl FromStr for Size {
     type Err = &'static str;
 

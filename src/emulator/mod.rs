@@ -5,6 +5,7 @@ mod codes;
 mod console;
 mod gdb;
 mod hardware;
+mod memory;
 mod native;
 mod qemu;
 mod terminal;
@@ -127,7 +128,10 @@ impl<'a> Runner<'a> {
             Launch { image: &path, scratch: &scratch, timeout, streams, recorder: recorder.as_mut(), gdb };
         let ending = match self {
             Runner::Native(native) => native.run(launch)?,
-            Runner::Qemu(qemu) => qemu.run(launch)?,
+            Runner::Qemu(qemu) => {
+                memory::check_room(image, qemu.emulator, &qemu.hardware)?;
+                qemu.run(launch)?
+            }
         };
         let (status, remark) = match ending {
             Ending::Exited { status: CRASHED, last_words } => (CRASHED, locate_trap(&last_words, image)),

@@ -30,8 +30,8 @@ const END_OF_TRANSMISSION: u8 = 4;
 
 pub struct Qemu<'a> {
     program: PathBuf,
-    emulator: &'a Emulator,
-    hardware: Hardware,
+    pub(super) emulator: &'a Emulator,
+    pub(super) hardware: Hardware,
 }
 
 impl<'a> Qemu<'a> {

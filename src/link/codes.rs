@@ -10,6 +10,11 @@ crate::diagnostics::codes! {
     OUT_OF_REACH = Target "out-of-reach";
     OVERLAPPING_SECTIONS = Target "overlapping-sections";
     ORPHAN_SECTION = Target "orphan-section";
+    MISPLACED_SECTION = Target "misplaced-section";
+    SCRIPT_SYMBOL = Target "script-symbol";
+    CONSTRUCTOR = Target "constructor";
+    THREAD_LOCAL = Target "thread-local";
+    UNSAFE_DEFINITION = Unsafe "unsafe-definition";
     MISSING_ENTRY = Target "missing-entry";
     BOOT_HEADER = Target "boot-header";
     SPARSE_BINARY = Target "sparse-binary";

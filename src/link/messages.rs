@@ -2,7 +2,8 @@
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::{Script, codes};
+use super::checks::thread_local_error;
+use super::{Definitions, Linker, codes};
 use crate::diagnostics::{Diagnostic, Severity};
 
 /// Stands for the temporary path of the compiler's object.
@@ -14,6 +15,10 @@ pub const PLACED: &str = " is being placed in ";
 /// The symbols that start-up and platform modules expect of a linker script begin so.
 const SCRIPT_SYMBOLS: [&str; 5] = ["__bss_", "__data_", "__heap_", "__stack_", "__image_"];
 
+pub fn is_start_up_symbol(name: &str) -> bool {
+    SCRIPT_SYMBOLS.iter().any(|start| name.starts_with(start))
+}
+
 #[derive(Default)]
 pub struct Messages {
     pub diagnostics: Vec<Diagnostic>,
@@ -22,7 +27,7 @@ pub struct Messages {
 }
 
 impl Messages {
-    pub fn parse(said: &str, script_path: &str, script: &Script) -> Messages {
+    pub fn parse(said: &str, script_path: &str, linker: &Linker) -> Messages {
         let mut sorter = Sorter::default();
         let mut lines = said.lines().peekable();
         while let Some(line) = lines.next() {
@@ -34,9 +39,9 @@ impl Messages {
                 Some((line, text)) => {
                     let message = format!("a mistake in the linker script: {text}");
                     let error = Diagnostic::unlocated(codes::LINKER_SCRIPT, message);
-                    sorter.others.insert(Diagnostic { severity, span: script.origin(line), ..error });
+                    sorter.others.insert(Diagnostic { severity, span: linker.script.origin(line), ..error });
                 }
-                None => sorter.add(severity, text, &details),
+                None => sorter.add(severity, text, &details, linker),
             }
         }
         sorter.finish()
@@ -55,7 +60,7 @@ struct Sorter<'a> {
 }
 
 impl<'a> Sorter<'a> {
-    fn add(&mut self, severity: Severity, text: &'a str, details: &[&str]) {
+    fn add(&mut self, severity: Severity, text: &'a str, details: &[&str], linker: &Linker) {
         if let Some((_, section)) = text.split_once(&format!("){PLACED}'")) {
             self.unplaced_sections.insert(section.strip_suffix('\'').unwrap_or(section).to_owned());
             return;
@@ -72,17 +77,14 @@ impl<'a> Sorter<'a> {
                 // lld reports file offsets, then addresses; the later is the more useful.
                 self.overlaps.insert((first, second), with_notes(error, details));
             }
-            ["undefined", "symbol", name] if SCRIPT_SYMBOLS.iter().any(|start| name.starts_with(start)) => {
+            ["undefined", "symbol", name] if is_start_up_symbol(name) => {
                 self.missing_script_symbols.insert(name);
             }
             _ if text.contains("relocation") && text.contains("out of range") => {
-                let error =
-                    Diagnostic::unlocated(codes::OUT_OF_REACH, "an address is beyond the code's reach");
-                let help = "place code and data within 2 GiB, or change the target file's `code-model`";
-                self.out_of_reach.get_or_insert(error.note(text).help(help));
+                self.out_of_reach.get_or_insert_with(|| out_of_reach(text, linker));
             }
             _ => {
-                self.others.insert(translate(severity, text, &words, details));
+                self.others.insert(translate(severity, text, &words, details, linker.definitions));
             }
         }
     }
@@ -108,7 +110,37 @@ impl<'a> Sorter<'a> {
     }
 }
 
-fn translate(severity: Severity, text: &str, words: &[&str], details: &[&str]) -> Diagnostic {
+/// What would help depends on the instruction, which the kind of relocation shows.
+fn out_of_reach(text: &str, linker: &Linker) -> Diagnostic {
+    let kind =
+        text.split_once("relocation ").and_then(|(_, rest)| rest.split(' ').next()).unwrap_or_default();
+    let symbol =
+        text.split_once("references '").and_then(|(_, rest)| rest.split('\'').next()).unwrap_or_default();
+    let error =
+        Diagnostic::unlocated(codes::OUT_OF_REACH, "an address is beyond the code's reach").note(text);
+    match kind {
+        "R_X86_64_32" if is_start_up_symbol(symbol) && !linker.is_hosted => error.help(
+            "start-up code begins in 32-bit mode, and maps only the first 4 GiB; \
+             an image that runs higher needs an `@entry` function of its own, in any `code-model`",
+        ),
+        "R_X86_64_32" | "R_X86_64_32S" | "R_X86_64_PC32" | "R_X86_64_PLT32" => error.help(
+            "place code and data in the first 2 GiB; or give a target file `code-model = \"kernel\"` for the last 2 GiB, \
+             or `code-model = \"large\"` for anywhere, which does not change assembly or C",
+        ),
+        "R_RISCV_HI20" => error.help("give the target file `code-model = \"medium\"`, and compile C with `-mcmodel=medany`"),
+        "R_RISCV_PCREL_HI20" | "R_RISCV_CALL" | "R_RISCV_CALL_PLT" => error.help("place code and data within 2 GiB of each other"),
+        _ => Diagnostic { span: linker.definitions.reference_to(symbol), ..error }
+            .help("some assembly has an instruction whose operand is too narrow for it"),
+    }
+}
+
+fn translate(
+    severity: Severity,
+    text: &str,
+    words: &[&str],
+    details: &[&str],
+    definitions: &Definitions,
+) -> Diagnostic {
     let error = Diagnostic::unlocated;
     match words {
         ["undefined", "symbol", name] | ["undefined", _, "symbol", name] => {
@@ -116,7 +148,8 @@ fn translate(severity: Severity, text: &str, words: &[&str], details: &[&str]) -
             let error =
                 error(codes::UNDEFINED_SYMBOL, format!("nothing defines the external symbol `{name}`"));
             let error = users.iter().fold(error, |error, user| error.note(format!("`{user}` uses it")));
-            error.help("name the object or archive that has it on the command line")
+            Diagnostic { span: definitions.reference_to(name), ..error }
+                .help("name the object or archive that has it on the command line")
         }
         ["duplicate", "symbol", name] => with_notes(
             error(codes::DUPLICATE_SYMBOL, format!("the symbol `{name}` is defined twice")),
@@ -128,6 +161,11 @@ fn translate(severity: Severity, text: &str, words: &[&str], details: &[&str]) -
                 .help(
                     "the `@entry` function is called `_start`; the linker script should say `ENTRY(_start)`",
                 )
+        }
+        _ if text.contains("STT_TLS")
+            || details.iter().any(|it| it.contains(":(.tdata") || it.contains(":(.tbss")) =>
+        {
+            with_notes(thread_local_error("").note(text), details)
         }
         _ if text.contains("different floating-point ABI") => {
             error(codes::INCOMPATIBLE_OBJECT, text.to_owned())

@@ -2,12 +2,16 @@
 
 mod checks;
 mod codes;
+mod definitions;
 mod image;
 mod inputs;
+mod map;
 mod messages;
+mod objects;
 mod script;
 pub mod stack;
 
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -15,8 +19,11 @@ use std::process::{Command, Stdio};
 use crate::diagnostics::{Diagnostic, Fallible, has_errors};
 use crate::process::{self, Collector, Process, Scratch, Tool};
 use crate::target::Arch;
+use checks::Survey;
+pub use definitions::{Contents, Definitions, Export, Placed};
 pub use image::Image;
 use messages::Messages;
+use objects::Objects;
 pub use script::Script;
 
 const LLD: Tool = Tool {
@@ -28,7 +35,11 @@ const LLD: Tool = Tool {
 
 pub struct Linker<'a> {
     pub arch: Arch,
+    pub is_hosted: bool,
+    /// Whether the image is to become a flat binary, in which its segments don't matter.
+    pub is_flat: bool,
     pub script: Script,
+    pub definitions: &'a Definitions,
     /// The user's objects and archives.
     pub objects: &'a [PathBuf],
 }
@@ -48,16 +59,31 @@ impl Linker<'_> {
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Fallible<Option<Linked>> {
         let program = LLD.find()?;
+        diagnostics.extend(checks::check_script(&self.script, self.arch, self.definitions));
+        if has_errors(diagnostics) {
+            return Ok(None);
+        }
         let scratch = Scratch::new()?;
         let mut object_paths = vec![scratch.write("program.o", first)?];
         for (index, object) in further.iter().enumerate() {
             object_paths.push(scratch.write(&format!("part{index}.o"), object)?);
         }
-        let script_path = scratch.write("script.ld", self.script.text.as_bytes())?;
+        let script_path = scratch
+            .write("script.ld", (self.script.text.clone() + &self.script.ending(self.arch)).as_bytes())?;
         let image_path = scratch.path().join("image");
         let dependencies_path = scratch.path().join("inputs.d");
 
         let mut command = self.command(&program, &script_path, &object_paths);
+        // A map takes time, and there is nothing to check where the compiler chose every section and its place.
+        let Definitions { placed, references, .. } = self.definitions;
+        let is_custom = !(self.script.is_built_in
+            && self.objects.is_empty()
+            && placed.is_empty()
+            && references.is_empty());
+        let [map_path, extractions_path] = ["map", "extractions"].map(|name| scratch.path().join(name));
+        if is_custom {
+            command.arg("--Map").arg(&map_path).arg(joined("--why-extract=", &extractions_path));
+        }
         command.arg("--dependency-file").arg(&dependencies_path).arg("-o");
         // lld would put a random character in place of each `%` in its output's path.
         if image_path.as_os_str().as_bytes().contains(&b'%') {
@@ -69,10 +95,13 @@ impl Linker<'_> {
         let said = Collector::new(lld.child.stderr.take().expect("standard error is piped"));
         let status = lld.wait(|| false).ok_or_else(|| failure("the link was interrupted".to_owned()))?;
 
-        let said = object_paths
-            .iter()
-            .fold(said.text(), |said, path| said.replace(&*path.to_string_lossy(), messages::OUR_OBJECT));
-        let messages = Messages::parse(&said, &script_path.to_string_lossy(), &self.script);
+        let name_ours = |text: String| {
+            object_paths
+                .iter()
+                .fold(text, |text, path| text.replace(&*path.to_string_lossy(), messages::OUR_OBJECT))
+        };
+        let said = name_ours(said.text());
+        let messages = Messages::parse(&said, &script_path.to_string_lossy(), self);
         diagnostics.extend(messages.diagnostics);
         if has_errors(diagnostics) {
             return Ok(None);
@@ -87,9 +116,23 @@ impl Linker<'_> {
         let image = bytes.and_then(Image::parse).map_err(|reason| {
             failure(format!("the linker `{}` did not produce an ELF image: {reason}", program.display()))
         })?;
-        diagnostics.extend(checks::check(&image, &messages.unplaced_sections));
-        let dependencies = std::fs::read(&dependencies_path).unwrap_or_default();
-        Ok(Some(Linked { image, files_read: inputs::files_read(&dependencies, scratch.path()) }))
+        let files =
+            inputs::files_listed(&std::fs::read(&dependencies_path).unwrap_or_default(), scratch.path());
+        if is_custom {
+            let map = name_ours(read_report(&map_path)?);
+            let mut objects = Objects::default();
+            for object in std::iter::once(first).chain(further.iter().map(Vec::as_slice)) {
+                objects.add(messages::OUR_OBJECT, object);
+            }
+            inputs::read_objects(&files, &read_report(&extractions_path)?, &mut objects);
+            let symbols = image.symbols();
+            let (inputs, memories) = (map::input_sections(&map), self.script.memories(&symbols));
+            let unplaced = messages.unplaced_sections;
+            diagnostics.extend(
+                Survey { linker: self, image: &image, symbols, inputs, objects, memories, unplaced }.check(),
+            );
+        }
+        Ok(Some(Linked { image, files_read: inputs::with_thin_members(files) }))
     }
 
     fn command(&self, program: &Path, script: &Path, objects: &[PathBuf]) -> Command {
@@ -112,6 +155,19 @@ impl Linker<'_> {
         // A leading `-` or `@` would make the name an option.
         command.args(self.objects.iter().map(|path| Path::new(".").join(path)));
         command
+    }
+}
+
+fn joined(option: &str, path: &Path) -> OsString {
+    OsString::from_iter([option.as_ref(), path.as_os_str()])
+}
+
+fn read_report(path: &Path) -> Fallible<String> {
+    match std::fs::read(path) {
+        Ok(bytes) => Ok(String::from_utf8_lossy(&bytes).into_owned()),
+        Err(error) => {
+            Err(failure(format!("cannot read the linker's report: {}", process::reason(&error))).into())
+        }
     }
 }
 

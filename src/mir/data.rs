@@ -36,6 +36,12 @@ pub struct Bytes {
     pub relocations: Vec<Relocation>,
 }
 
+impl Bytes {
+    pub fn is_zero(&self) -> bool {
+        self.relocations.is_empty() && self.prefix.iter().all(|&byte| byte == 0)
+    }
+}
+
 /// A word that holds an address.
 #[derive(Clone, Copy)]
 pub struct Relocation {

@@ -134,11 +134,13 @@ static RULES: &[Rule] = {
         general("builtin(\"memcpy\")", &[Function]),
         general("replaceable", &[Function, Global]),
         general("fresh_memory", &[Function]),
+        general("prepares(\"module.function\")", &[Function]),
+        general("common(\"symbol\")", &[Global]),
     ]
 };
 
 const LIBRARY_ONLY: &[&str] =
-    &["intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main"];
+    &["intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main", "prepares", "common"];
 
 /// The attributes that a program may use, each with an example.
 pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -177,6 +179,8 @@ impl Resolver<'_> {
                     }
                 }
                 "builtin" => into.builtin = self.text_argument(attribute),
+                "prepares" => into.prepares = self.text_argument(attribute),
+                "common" => into.common = self.text_argument(attribute),
                 "section" => into.section = self.text_argument(attribute),
                 "align" => into.align = self.alignment(attribute),
                 "stack" => into.stack = self.number_argument(attribute),

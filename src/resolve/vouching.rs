@@ -31,7 +31,10 @@ impl Resolver<'_> {
             }
             let duty = trusted.iter().find(|&&(other, _)| other == id && !self.only_defers_to_library(id));
             let power = duty.map(|&(_, duty)| duty.to_owned());
-            if let Some(power) = power.or_else(|| power_of(definition, sources, &used_by_library)) {
+            if let Some(power) = power
+                .or_else(|| power_of(definition, sources, &used_by_library))
+                .or_else(|| self.code_among_data(definition))
+            {
                 let message = format!("`{}` needs `@unsafe`: {power}", definition.name);
                 let error = Diagnostic::error(codes::UNSAFE_DEFINITION, definition.span, message);
                 errors.push(error.help("put `@unsafe` before it, once you have checked that it is sound"));
@@ -61,6 +64,17 @@ impl Resolver<'_> {
             let message = "the library defines this, so a program can't give it attributes or a symbol";
             self.error(codes::PROVIDE, item.span, message);
         }
+    }
+
+    /// An operating system runs nothing in the pages of variables.
+    fn code_among_data(&self, definition: &Definition) -> Option<String> {
+        let (Body::Expr(body), Some(section)) = (&definition.body, definition.attributes.section) else {
+            return None;
+        };
+        let is_function = matches!(self.program.exprs[*body].kind, ExprKind::Lambda(_));
+        let is_data = section == ".data" || section.starts_with(".data.");
+        (self.machine.hosted && is_function && is_data)
+            .then(|| format!("the section `{section}` can't be executed"))
     }
 
     /// The functions of a program's own platform module that give the runtime an address, and what it does with that.

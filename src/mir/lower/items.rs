@@ -160,7 +160,7 @@ impl Specialiser<'_, '_> {
                     function.requested_by.filter(|_| !specialisation.arguments.is_empty());
                 (
                     Some(self.schedule(function, Job::Initialiser(specialisation.clone()))),
-                    definition.attributes.export,
+                    definition.attributes.export.or(definition.attributes.common),
                 )
             }
             Body::External(symbol) => (None, Some(symbol)),

@@ -128,6 +128,10 @@ pub struct DefinitionAttributes {
     pub export: Option<Symbol>,
     /// The name by which LLVM may call this library routine.
     pub builtin: Option<Symbol>,
+    /// The symbol by which all the objects of one image share this variable of the library's.
+    pub common: Option<Symbol>,
+    /// This library function gives `()`, and its calls are left out unless the one with this full name is used.
+    pub prepares: Option<Symbol>,
     pub section: Option<Symbol>,
     pub align: Option<u64>,
     pub inline: Inline,

@@ -52,6 +52,14 @@ fn strip(program: &mut Program, id: FunctionId, reach: &Reach) {
             TerminatorKind::Call { next, .. } if !counts && is_counting_call(program, contents) => {
                 Some(TerminatorKind::Goto(next))
             }
+            TerminatorKind::Call { callee: Callee::Function(callee), next, .. }
+                if program.functions[callee]
+                    .attributes
+                    .prepares
+                    .is_some_and(|it| !reach.knows(Fact::Prepared(it))) =>
+            {
+                Some(TerminatorKind::Goto(next))
+            }
             TerminatorKind::Switch { ref value, ref cases, otherwise } => {
                 let is_possible = |case: &(i128, BlockId)| reach.allows_case(program, id, block, case.0);
                 let cases: Vec<_> = cases.iter().copied().filter(is_possible).collect();

@@ -6,7 +6,7 @@
 use crate::check::known::{environment, is_object};
 use crate::check::locals::{operand_local, steps};
 use crate::mir::*;
-use crate::source::Span;
+use crate::source::{Span, Symbol};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::collections::VecDeque;
@@ -26,6 +26,8 @@ pub enum Fact {
     /// On the heap, on the stack, or with one owner in the image.
     SomethingIsCounted,
     HeapIsUsed,
+    /// The function that a `@prepares` names is used.
+    Prepared(Symbol),
     Closure(ClosureId),
     Implementation(ImplementationId),
     /// The function's first argument may be this constant; with `None`, anything.
@@ -49,6 +51,7 @@ impl Reach {
             program,
             data,
             implementations,
+            prepared: program.functions.iter().filter_map(|function| function.attributes.prepares).collect(),
             reach: Reach::default(),
             objects: FxHashSet::default(),
             pending: VecDeque::new(),
@@ -112,6 +115,8 @@ struct Search<'a> {
     data: &'a StaticData,
     /// By their targets.
     implementations: FxHashMap<Ty, Vec<ImplementationId>>,
+    /// The names that `@prepares` gives.
+    prepared: Vec<Symbol>,
     reach: Reach,
     objects: FxHashSet<StaticObjectId>,
     pending: VecDeque<Task>,
@@ -126,7 +131,12 @@ impl Search<'_> {
                 self.reach.items.insert(item, by);
                 match item {
                     Item::Function(id) if self.program.functions[id].is_external() => {}
-                    Item::Function(id) => self.pending.push_back(Task::Block(id, Function::ENTRY)),
+                    Item::Function(id) => {
+                        self.pending.push_back(Task::Block(id, Function::ENTRY));
+                        let name = self.program.functions[id].name.as_str();
+                        let prepared = self.prepared.iter().filter(|&&prepared| prepared == name);
+                        self.pending.extend(prepared.map(|&name| Task::Learn(Fact::Prepared(name))));
+                    }
                     Item::Global(id) => self.global(id),
                 }
             }
@@ -223,6 +233,8 @@ impl Search<'_> {
                 let task = Task::Item(Item::Function(*callee), by);
                 if is_counting_call(program, contents) {
                     self.once(Fact::SomethingIsCounted, task);
+                } else if let Some(name) = program.functions[*callee].attributes.prepares {
+                    self.once(Fact::Prepared(name), task);
                 } else {
                     self.pending.push_back(task);
                 }

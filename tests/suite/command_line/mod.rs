@@ -6,6 +6,7 @@ mod daily_tools;
 mod documenting;
 mod explanations;
 mod formatting;
+mod images;
 mod internal_errors;
 mod lost_output;
 mod outputs;
@@ -33,6 +34,7 @@ pub fn trials() -> Vec<Trial> {
         lost_output::trials(),
         daily_tools::trials(),
         explanations::trials(),
+        images::trials(),
         internal_errors::trials(),
         outputs::trials(),
         processors::trials(),

@@ -2,10 +2,17 @@
 //!
 //! The linker then needs no search path, never sees a byte-order mark, and its errors can be located.
 
+mod statements;
+
+use std::ops::Range;
+
 use super::codes;
+use super::image::Symbols;
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::source::{FileId, SourceMap, Span};
-use crate::target::Located;
+use crate::target::{Arch, Located};
+use statements::Statements;
+pub(super) use statements::Word;
 
 /// Only a script that includes itself, under ever new spellings of its path, gets this far.
 const DEEPEST_INCLUDE: usize = 16;
@@ -18,11 +25,21 @@ pub struct Script {
     pub(super) text: String,
     /// One for each line of `text`.
     origins: Vec<Span>,
+    /// Whether no line of it is the user's.
+    pub(super) is_built_in: bool,
+}
+
+/// A `MEMORY` that has attributes.
+pub(super) struct Memory<'a> {
+    pub name: &'a str,
+    pub addresses: Range<u64>,
+    pub is_writable: bool,
 }
 
 impl Script {
     pub fn expand(root: FileId, sources: &mut SourceMap, find: &mut FindInclude) -> Fallible<Script> {
-        let mut script = Script::default();
+        let is_built_in = sources.is_library(Span { file: root, start: 0, end: 0 });
+        let mut script = Script { is_built_in, ..Script::default() };
         script.append_file(root, &[], sources, find)?;
         Ok(script)
     }
@@ -30,6 +47,47 @@ impl Script {
     /// Where a line of the joined text, counted from 1, was written.
     pub(super) fn origin(&self, line: usize) -> Option<Span> {
         self.origins.get(line.saturating_sub(1)).or(self.origins.last()).copied()
+    }
+
+    /// Where the line with this offset of the joined text was written.
+    pub(super) fn origin_of(&self, offset: usize) -> Option<Span> {
+        self.origin(1 + self.text[..offset].matches('\n').count())
+    }
+
+    pub(super) fn statements(&self) -> Statements<'_> {
+        Statements::of(&self.text)
+    }
+
+    /// What is added to the text for the linker.
+    pub(super) fn ending(&self, arch: Arch) -> String {
+        // A built-in script puts nothing after the heap, so that may take whatever memory the machine has.
+        let heap_limit = match arch {
+            _ if !self.is_built_in => 0,
+            Arch::Riscv32 => u32::MAX.into(),
+            Arch::Riscv64 | Arch::X86_64 => u64::MAX,
+        };
+        let mut text = format!("PROVIDE(__heap_limit = {heap_limit:#x});\n");
+        for (name, _) in self.memories_to_check() {
+            text +=
+                &format!("__memory_start.{name} = ORIGIN({name}); __memory_size.{name} = LENGTH({name});\n");
+        }
+        text
+    }
+
+    /// From the symbols that `ending` defines, since only the linker can work out a memory's addresses.
+    pub(super) fn memories(&self, symbols: &Symbols) -> Vec<Memory<'_>> {
+        let measure = |(name, is_writable)| {
+            let value = |what| Some(symbols.get(&*format!("__memory_{what}.{name}"))?.address);
+            let start = value("start")?;
+            Some(Memory { name, addresses: start..start.saturating_add(value("size")?), is_writable })
+        };
+        self.memories_to_check().into_iter().filter_map(measure).collect()
+    }
+
+    /// None, unless some memory is read-only.
+    fn memories_to_check(&self) -> Vec<(&str, bool)> {
+        let memories = self.statements().memories;
+        if memories.iter().all(|&(_, is_writable)| is_writable) { Vec::new() } else { memories }
     }
 
     fn append_file(
