@@ -21,4 +21,5 @@ codes! {
     MAY_THROW = Guarantee "may-throw";
     MAY_FAULT = Guarantee "may-fault";
     DATA_RACE = Guarantee "data-race";
+    PRIVILEGE = Target "privilege";
 }

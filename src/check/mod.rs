@@ -13,6 +13,7 @@ mod handlers;
 pub mod known;
 pub mod locals;
 pub mod ownership;
+mod privilege;
 mod races;
 pub mod ranges;
 mod resources;
@@ -20,6 +21,8 @@ pub mod sparse_set;
 pub mod tail_calls;
 mod tasks;
 pub mod type_graph;
+
+pub use privilege::check_privilege;
 
 use crate::diagnostics::Diagnostic;
 use crate::mir::{Program, Usage};

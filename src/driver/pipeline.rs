@@ -82,6 +82,10 @@ pub fn compile(
     diagnostics.append(&mut checker.diagnostics);
     go_on(diagnostics)?;
 
+    let is_entered_by_start_up = product == Product::Executable && hir.main.is_some();
+    check::check_privilege(&program, machine, is_entered_by_start_up, sources, diagnostics);
+    go_on(diagnostics)?;
+
     timings::begin("layout");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;

@@ -7,6 +7,7 @@ mod gdb;
 mod hardware;
 mod memory;
 mod native;
+mod notice;
 mod qemu;
 mod terminal;
 pub mod testing;

@@ -15,6 +15,7 @@ use serde_json::Value;
 
 use super::backtrace::{Recorder, StubWatcher, read_until};
 use super::gdb::{self, Invitation};
+use super::notice::WithoutNotice;
 use super::terminal::TerminalSettings;
 use super::{Console, Ending, Hardware, Launch, Streams, codes, supervise};
 use crate::diagnostics::{Diagnostic, Fallible};
@@ -96,6 +97,7 @@ impl<'a> Qemu<'a> {
             }
         }
         let errors = Collector::new(process.child.stderr.take().expect("standard error is piped"));
+        let output = WithoutNotice::new(output);
         let console = match streams {
             Streams::Ours => Console::forward(output, Standard::Output),
             Streams::Captured(transcript) => Console::forward(output, transcript.clone()),

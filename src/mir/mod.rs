@@ -17,7 +17,7 @@ mod visit;
 
 pub use crate::resolve::hir::{
     AsmOptions, AsmSpec, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline, IntRange, IntType,
-    Interrupt, LayoutAttributes, Usage,
+    Interrupt, LayoutAttributes, Need, Usage,
 };
 pub use body::*;
 pub use data::*;

@@ -1,7 +1,8 @@
 //! Which attributes exist, where each may stand, and what its arguments mean.
 
 use super::hir::{
-    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, TypeHead,
+    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, Need,
+    TypeHead,
 };
 use super::suggest::with_nearest;
 use super::{Resolver, codes};
@@ -136,11 +137,14 @@ static RULES: &[Rule] = {
         general("fresh_memory", &[Function]),
         general("prepares(\"module.function\")", &[Function]),
         general("common(\"symbol\")", &[Global]),
+        target("privilege(\"machine\")", &[Function]),
+        target("lowers_privilege", &[Function]),
     ]
 };
 
 const LIBRARY_ONLY: &[&str] =
-    &["intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main", "prepares", "common"];
+const LIBRARY_ONLY: &[&str] = &[
+    "intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main", "prepares", "common", "privilege", "lowers_privilege"];
 
 /// The attributes that a program may use, each with an example.
 pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
@@ -222,6 +226,8 @@ impl Resolver<'_> {
                 },
                 "unsafe" => (into.says_unsafe, into.is_unsafe) = (true, true),
                 "fresh_memory" => into.gives_fresh_memory = true,
+                "privilege" => into.privilege = self.privilege(attribute),
+                "lowers_privilege" => into.lowers_privilege = true,
                 "panic_handler" => into.panic_handler = true,
                 "no_alloc" => into.no_alloc = true,
                 "no_throw" => into.no_throw = true,
@@ -326,6 +332,16 @@ impl Resolver<'_> {
         };
         self.error(codes::TARGET_ATTRIBUTE, attribute.span, message);
         None
+    }
+
+    fn privilege(&mut self, attribute: &Attribute) -> Option<Need> {
+        let need = match self.text_argument(attribute)?.as_str() {
+            "machine" => Some(Need::Machine),
+            "supervisor" => Some(Need::Supervisor),
+            "kernel" => Some(Need::Kernel),
+            _ => None,
+        };
+        self.or_malformed(attribute, need)
     }
 
     fn or_malformed<T>(&mut self, attribute: &Attribute, found: Option<T>) -> Option<T> {

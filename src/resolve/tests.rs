@@ -47,6 +47,7 @@ fn resolve_with(root: &str, own: &[(&str, &str)]) -> (Program, Vec<String>) {
         abi: String::new(),
         code_model: CodeModel::Small,
         red_zone: true,
+        privilege: None,
     };
     let mut sources = SourceMap::default();
     let files = [sources.add("main.bitc".into(), root.into(), false)];

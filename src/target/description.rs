@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::{Arch, CodeModel, Machine, codes};
+use super::{Arch, CodeModel, Machine, Privilege, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::source::Span;
 
@@ -22,6 +22,7 @@ pub struct Target {
     pub fpu_abi: String,
     pub code_model: CodeModel,
     pub red_zone: bool,
+    pub privilege: Option<Privilege>,
     /// The module that `bitc.platform` stands for.
     pub platform: Located,
     pub start_up: Located,
@@ -85,6 +86,7 @@ impl Target {
             abi: abi.clone(),
             code_model: self.code_model,
             red_zone: self.red_zone,
+            privilege: self.privilege,
         })
     }
 

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use target_lexicon::{Architecture, BinaryFormat, Environment, OperatingSystem, Triple};
 use toml::Spanned;
 
-use super::{Arch, CodeModel, Emulator, Located, Target, codes};
+use super::{Arch, CodeModel, Emulator, Located, Privilege, Target, codes};
 use crate::diagnostics::{Diagnostic, Fallible};
 use crate::source::{FileId, SourceMap, Span};
 
@@ -22,7 +22,22 @@ impl Target {
             Target::built_in(base.get_ref(), sources)
                 .map_err(|error| Box::new(Diagnostic { span: Some(reader.span(base.span())), ..*error }))
         });
-        reader.combine(name, keys, base.transpose()?.as_ref())
+        let mut target = reader.combine(name, keys, base.transpose()?.as_ref())?;
+        if target.privilege.is_none() && !sources.is_library(target.start_up.span) {
+            target.privilege = target.privilege_of_start_up(sources)?;
+        }
+        Ok(target)
+    }
+
+    /// The mode of a built-in target that has the same start-up module.
+    fn privilege_of_start_up(&self, sources: &mut SourceMap) -> Fallible<Option<Privilege>> {
+        for name in Target::built_in_names() {
+            let other = Target::built_in(name, sources)?;
+            if other.start_up.text == self.start_up.text {
+                return Ok(other.privilege);
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -64,6 +79,7 @@ struct Keys {
     fpu_abi: Option<Text>,
     code_model: Option<Text>,
     red_zone: Option<bool>,
+    privilege: Option<Text>,
     platform: Option<Text>,
     start_up: Option<Text>,
     linker_script: Option<Text>,
@@ -89,6 +105,9 @@ impl Reader {
         let abi = abi.unwrap_or_else(|| abi_names(arch).first().copied().unwrap_or_default().to_owned());
         let fpu_abi = self.abi(keys.fpu_abi, arch, true)?.or_else(|| base.map(|base| base.fpu_abi.clone()));
         let code_model = self.code_model(keys.code_model, arch)?.or(base.map(|base| base.code_model));
+        // Other start-up code may be entered in another mode.
+        let inherited_privilege = base.filter(|_| keys.start_up.is_none()).and_then(|base| base.privilege);
+        let privilege = self.privilege(keys.privilege, arch, hosted)?.or(inherited_privilege);
         Ok(Target {
             name: name.to_owned(),
             description: keys.description,
@@ -102,6 +121,7 @@ impl Reader {
             abi,
             code_model: code_model.unwrap_or(code_models(arch)[0].1),
             red_zone: keys.red_zone.or(base.map(|base| base.red_zone)).unwrap_or(false),
+            privilege,
             platform: self.required("platform", keys.platform, base.map(|base| &base.platform))?,
             start_up: self.required("start-up", keys.start_up, base.map(|base| &base.start_up))?,
             linker_script: self.required(
@@ -152,6 +172,21 @@ impl Reader {
         let Some(written) = written else { return Ok(None) };
         let models = code_models(arch);
         Ok(Some(models[self.choice(&written, models.iter().map(|model| model.0))?].1))
+    }
+
+    fn privilege(&self, written: Option<Text>, arch: Arch, hosted: bool) -> Fallible<Option<Privilege>> {
+        let all = [
+            ("machine", Privilege::Machine),
+            ("supervisor", Privilege::Supervisor),
+            ("user", Privilege::User),
+        ];
+        let modes = match arch {
+            _ if hosted => &all[2..],
+            Arch::X86_64 => &all[1..],
+            Arch::Riscv64 | Arch::Riscv32 => &all[..],
+        };
+        let Some(written) = written else { return Ok(hosted.then_some(Privilege::User)) };
+        Ok(Some(modes[self.choice(&written, modes.iter().map(|mode| mode.0))?].1))
     }
 
     /// The position of `written` among `names`.

@@ -32,6 +32,16 @@ pub struct Machine {
     pub abi: String,
     pub code_model: CodeModel,
     pub red_zone: bool,
+    /// The mode in which the program is entered, if the target says.
+    pub privilege: Option<Privilege>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Privilege {
+    Machine,
+    /// On x86-64, ring 0.
+    Supervisor,
+    User,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -30,8 +30,8 @@ fn passes_its_tests(target: &str) -> Verdict {
 /// The two boots are of different builds, so this also runs the kernel without optimisation.
 fn keeps_a_file_across_boots(target: &str) -> Verdict {
     let workspace = Workspace::new(&[("disk.img", vec![0; 1 << 20])])?;
-    let boot = |level: &str, typed: &str| {
-        let arguments = format!("run --target {target} {level} --smp 3 --drive disk.img --timeout 60");
+    let boot = |flags: &str, typed: &str| {
+        let arguments = format!("run --target {target} {flags} --smp 3 --drive disk.img --timeout 60");
         finish(&mut on_kernel(&workspace, &arguments), typed)?.exits(0)
     };
     boot("-O0", "echo kept  safx\x7fe > note\rtrial peek 0\necho done\nexit\n")?.says(&[
@@ -39,7 +39,10 @@ fn keeps_a_file_across_boots(target: &str) -> Verdict {
         "page fault at 0x0",
         "\ndone\n",
     ])?;
-    boot("-Os", "cat note\nls\n\x04")?.says(&["\nkept safe\n", "\nnote 10\n"]).map(drop)
+    // This RISC-V hart has neither `menvcfg` nor Sstc, and this PC has no 8254.
+    let other =
+        if target == "riscv64" { "--qemu=-cpu --qemu=sifive-u54" } else { "--qemu=-M --qemu=pit=off" };
+    boot(&format!("-Os {other}"), "cat note\nls\n\x04")?.says(&["\nkept safe\n", "\nnote 10\n"]).map(drop)
 }
 
 fn the_tutorials_tests_pass() -> Verdict {

@@ -25,7 +25,9 @@ fn type_checks(target: &str) -> Verdict {
     let mut program = String::new();
     for (index, file) in files_under(&library, "bitc").iter().enumerate() {
         let module = file.strip_prefix(&library)?.with_extension("");
-        if !CHOSEN_BY_TARGET.iter().any(|folder| module.starts_with(folder)) {
+        // Its entry point is for machine mode.
+        let is_refused = target == "riscv64-sbi" && module.ends_with("riscv/harts");
+        if !is_refused && !CHOSEN_BY_TARGET.iter().any(|folder| module.starts_with(folder)) {
             program += &format!("import {} as module{index}\n", module.to_string_lossy().replace('/', "."));
         }
     }

@@ -20,6 +20,7 @@ mod random_resources;
 mod range_proofs;
 mod self_test;
 mod stack_painting;
+mod start_up;
 mod workspace;
 mod zero_cost;
 
@@ -85,6 +86,7 @@ fn main() -> ExitCode {
     trials.extend(random_resources::trials());
     trials.extend(self_test::trials());
     trials.extend(stack_painting::trials());
+    trials.extend(start_up::trials());
     trials.extend(zero_cost::trials());
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }

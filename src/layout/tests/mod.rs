@@ -36,6 +36,7 @@ impl Fixture {
             abi: abi.into(),
             code_model: CodeModel::Small,
             red_zone: false,
+            privilege: None,
         };
         let program = Program::new(machine.word_size());
         Fixture { program, machine, spans: 0 }

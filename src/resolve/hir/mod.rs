@@ -150,6 +150,10 @@ pub struct DefinitionAttributes {
     pub is_unsafe: bool,
     /// The library's `@fresh_memory`: its result suits a platform's `more_memory`, whatever its argument.
     pub gives_fresh_memory: bool,
+    /// The library's `@privilege`.
+    pub privilege: Option<Need>,
+    /// The library's `@lowers_privilege`: a program that uses it may go on in a lower mode.
+    pub lowers_privilege: bool,
     pub panic_handler: bool,
     pub no_alloc: bool,
     pub no_throw: bool,
@@ -180,6 +184,15 @@ pub enum Interrupt {
     /// x86-64's only kind, and RISC-V's machine mode.
     Machine,
     Supervisor,
+}
+
+/// The privilege mode that a function of the library is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Need {
+    Machine,
+    Supervisor,
+    /// Any but user mode.
+    Kernel,
 }
 
 /// How a `@test` must end.
