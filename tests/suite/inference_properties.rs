@@ -6,7 +6,7 @@ use fastrand::Rng;
 use libtest_mimic::Trial;
 
 use crate::discover::plain_programs;
-use crate::programs::{Program, own_text, with_support};
+use crate::programs::{Program, Reach, own_text, with_support};
 use crate::workspace::{BITCC, Workspace, finish};
 use crate::{Verdict, ensure, seeded_trials};
 
@@ -35,7 +35,7 @@ pub fn trials() -> Vec<Trial> {
 
 fn generated_program_keeps_its_meaning(seed: u64) -> Verdict {
     let mut rng = Rng::with_seed(seed);
-    let mut definitions = Program::generate(seed, true).definitions();
+    let mut definitions = Program::generate(seed, Reach::INTERPRETER).definitions();
     let text = own_text(&definitions);
     let original = meaning(&text)?;
     let keeps = |change: &str, text: &str, expected: &Meaning| -> Verdict {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::HOST;
 use crate::Verdict;
-use crate::programs::{self, POISON, Program, Time};
+use crate::programs::{self, EMULATOR_FLAGS, POISON, Processor, Program, Reach, Time};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 
 /// Far more than any image takes; a wrong one may loop.
@@ -19,11 +19,22 @@ pub enum Way {
     Evaluated,
 }
 
+#[derive(Clone, Copy)]
 pub struct Bench {
     pub target: &'static str,
     pub has_floats: bool,
+    /// For `--cpu`, unless it is empty.
+    pub cpu: &'static str,
     /// For `BITCC_DEBUG`.
     pub aids: &'static str,
+}
+
+/// What a program must print.
+struct Expected {
+    /// How its line begins.
+    line: String,
+    /// The whole line, and the way that printed it.
+    deaths: Option<(Way, String)>,
 }
 
 pub struct Failure {
@@ -39,12 +50,12 @@ pub enum Symptom {
     /// With this error code.
     Refused(String),
     InternalError,
-    /// A trap, a time-out or what the interpreter detects.
+    /// A trap, a time-out, or what the interpreter or the audit of a handler detects.
     Crashed,
     /// A wrong trace, or something left over.
     WrongResult,
-    /// Guards died at other times than in the interpreter.
-    WrongDeaths,
+    /// Guards died at other times than in this earlier way.
+    WrongDeaths(Way),
 }
 
 impl Way {
@@ -53,14 +64,48 @@ impl Way {
         matches!(self, Way::Compiled("-O0" | "-Os"))
     }
 
-    pub fn time(self) -> Time {
-        if self == Way::Evaluated { Time::Compile } else { Time::Run }
+    fn can_run(self, program: &Program) -> bool {
+        match self {
+            Way::Interpreted => !program.needs_machine,
+            Way::Evaluated => program.can_be_initialiser(),
+            Way::Compiled(_) => true,
+        }
     }
 }
 
 impl Bench {
-    pub fn host(aids: &'static str) -> Bench {
-        Bench { target: HOST, has_floats: true, aids }
+    /// Only the host has floats without a flag.
+    pub const fn on(target: &'static str) -> Bench {
+        Bench { target, has_floats: false, cpu: "", aids: "" }
+    }
+
+    pub const fn with_floats(self) -> Bench {
+        Bench { has_floats: true, ..self }
+    }
+
+    pub const fn with_cpu(self, cpu: &'static str) -> Bench {
+        Bench { cpu, ..self }
+    }
+
+    pub fn reach(&self) -> Reach {
+        Reach { floats: self.has_floats, machine: true, interrupts: self.processor().is_some() }
+    }
+
+    pub fn time(&self, way: Way) -> Time {
+        match (way, self.processor()) {
+            (Way::Evaluated, _) => Time::Compile,
+            (Way::Compiled(_), Some(processor)) => Time::Interrupted(processor),
+            (Way::Compiled(_) | Way::Interpreted, _) => Time::Run,
+        }
+    }
+
+    fn processor(&self) -> Option<Processor> {
+        match self.target {
+            HOST => None,
+            "x86_64" => Some(Processor::X86),
+            "riscv64-sbi" => Some(Processor::RiscvSupervisor),
+            _ => Some(Processor::RiscvMachine),
+        }
     }
 
     /// The flags for a way, but for the target.
@@ -68,31 +113,42 @@ impl Bench {
         let level = if let Way::Compiled(flags) = way { flags } else { "-O0" };
         let fpu = if self.has_floats && self.target != HOST { " --fpu" } else { "" };
         let poison = if way.is_poisoned() { POISON.0 } else { "" };
-        format!("{level}{fpu} {poison}")
+        let cpu = if self.cpu.is_empty() { String::new() } else { format!(" --cpu {}", self.cpu) };
+        let emulator = if let Time::Interrupted(_) = self.time(way) { EMULATOR_FLAGS } else { "" };
+        format!("{level}{fpu}{cpu} {emulator} {poison}")
     }
 
     pub fn word_bits(&self) -> u32 {
         if self.target == "riscv32" { 32 } else { 64 }
     }
 
-    /// Deaths are compared only in the ways that follow `Way::Interpreted`.
+    /// Each way gets the programs that it can run. The first to run a program says when its guards die.
     pub fn compare(&self, programs: &[&Program], ways: &[Way]) -> Verdict<Option<Failure>> {
-        let predicted: Option<Vec<String>> =
-            programs.iter().map(|it| it.predicted_line(self.word_bits())).collect();
-        let (predicted, mut interpreted) = (predicted.ok_or("a program has no prediction")?, Vec::new());
+        let expect = |program: &&Program| {
+            program.predicted_line(self.word_bits()).map(|line| Expected { line, deaths: None })
+        };
+        let mut expected: Vec<Expected> =
+            programs.iter().map(expect).collect::<Option<_>>().ok_or("a program has no prediction")?;
         for &way in ways {
-            let finished = self.run(&Workspace::new(&programs::image(programs, way.time()))?, way)?;
-            if let Some((symptom, culprit)) = diagnose(&finished, &predicted, &interpreted) {
-                let at = culprit.unwrap_or(0);
-                let wanted = interpreted.get(at).unwrap_or(&predicted[at]);
+            let positions = Vec::from_iter((0..programs.len()).filter(|&at| way.can_run(programs[at])));
+            if positions.is_empty() {
+                continue;
+            }
+            let image =
+                programs::image(&Vec::from_iter(positions.iter().map(|&at| programs[at])), self.time(way));
+            let finished = self.run(&Workspace::new(&image)?, way)?;
+            if let Some((symptom, line)) = diagnose(&finished, positions.iter().map(|&at| &expected[at])) {
+                let at = line.unwrap_or(0);
+                let Expected { line: predicted, deaths } = &expected[positions[at]];
+                let wanted = deaths.as_ref().map_or(predicted, |(_, whole)| whole);
                 let got = finished.stdout.lines().skip(at).take(2).collect::<Vec<_>>().join("\n        ");
-                let errors = finished.stderr.lines().filter(|line| !line.contains(": warning[")).take(8);
+                let errors = finished.stderr.lines().take(8);
                 let errors: String = errors.map(|line| format!("\n{line}")).collect();
                 let details = format!("wanted: {wanted}\n   got: {got}\n{}{errors}", finished.status);
-                return Ok(Some(Failure { way, symptom, culprit, details }));
+                return Ok(Some(Failure { way, symptom, culprit: line.map(|at| positions[at]), details }));
             }
-            if way == Way::Interpreted {
-                interpreted = finished.stdout.lines().map(str::to_owned).collect();
+            for (&at, line) in positions.iter().zip(finished.stdout.lines()) {
+                expected[at].deaths.get_or_insert_with(|| (way, line.to_owned()));
             }
         }
         Ok(None)
@@ -102,17 +158,21 @@ impl Bench {
         let (flags, aid) = (self.flags(way), if way == Way::Interpreted { "interpret" } else { "" });
         workspace.write(POISON.0, POISON.1)?;
         let arguments = format!(
-            "run main.bitc {flags} --target {} --timeout {SECONDS} --message-format short",
+            "run main.bitc {flags} --target {} --timeout {SECONDS} --message-format short -w",
             self.target
         );
-        finish(workspace.command(BITCC, &arguments).env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")
+        let mut command = workspace.command(BITCC, &arguments);
+        let mut finished = finish(command.env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")?;
+        // Only the banner of OpenSBI ends its lines so.
+        finished.stdout.drain(..finished.stdout.rfind("\r\n").map_or(0, |at| at + 2));
+        Ok(finished)
     }
 }
 
-fn diagnose(
+/// What is wrong, and on which line.
+fn diagnose<'a>(
     finished: &Finished,
-    predicted: &[String],
-    interpreted: &[String],
+    expected: impl Iterator<Item = &'a Expected>,
 ) -> Option<(Symptom, Option<usize>)> {
     if finished.status.code() == Some(101) {
         return Some((Symptom::InternalError, None));
@@ -121,15 +181,13 @@ fn diagnose(
         return Some((Symptom::Refused(rest.split(']').next().unwrap_or_default().to_owned()), None));
     }
     let mut lines = finished.stdout.lines();
-    for (position, predicted) in predicted.iter().enumerate() {
-        let symptom = match lines.next() {
-            Some(line) if !line.starts_with("trace ") => Symptom::Crashed,
-            Some(line) if !line.starts_with(predicted) => Symptom::WrongResult,
-            Some(line) if interpreted.get(position).is_some_and(|wanted| wanted != line) => {
-                Symptom::WrongDeaths
-            }
-            Some(_) => continue,
-            None => Symptom::Crashed,
+    for (position, expected) in expected.enumerate() {
+        let symptom = match (lines.next(), &expected.deaths) {
+            (Some(line), _) if !line.starts_with("trace ") => Symptom::Crashed,
+            (Some(line), _) if !line.starts_with(&expected.line) => Symptom::WrongResult,
+            (Some(line), Some((earlier, whole))) if line != whole => Symptom::WrongDeaths(*earlier),
+            (Some(_), _) => continue,
+            (None, _) => Symptom::Crashed,
         };
         return Some((symptom, Some(position)));
     }
@@ -139,7 +197,11 @@ fn diagnose(
 impl Failure {
     /// The fewest ways that show it.
     pub fn ways(&self) -> Vec<Way> {
-        if self.symptom == Symptom::WrongDeaths { vec![Way::Interpreted, self.way] } else { vec![self.way] }
+        if let Symptom::WrongDeaths(earlier) = self.symptom {
+            vec![earlier, self.way]
+        } else {
+            vec![self.way]
+        }
     }
 }
 
@@ -155,8 +217,17 @@ impl fmt::Display for Failure {
             Symptom::InternalError => "an internal error",
             Symptom::Crashed => "a crash",
             Symptom::WrongResult => "a wrong result",
-            Symptom::WrongDeaths => "finalisers at the wrong time",
+            Symptom::WrongDeaths(_) => "finalisers at the wrong time",
         };
         write!(out, "{symptom} ({way})\n{}", self.details)
+    }
+}
+
+impl fmt::Display for Bench {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let fpu = if self.has_floats && self.target != HOST { "fpu" } else { "" };
+        out.write_str(
+            &Vec::from_iter([self.target, fpu, self.cpu].into_iter().filter(|it| !it.is_empty())).join("+"),
+        )
     }
 }

@@ -41,7 +41,7 @@ pub fn trials() -> Vec<Trial> {
 }
 
 fn run(text: &str, target: &'static str, way: Way) -> Verdict<Finished> {
-    Bench { target, has_floats: false, aids: "" }.run(&Workspace::new(&[("main.bitc", text)])?, way)
+    Bench::on(target).run(&Workspace::new(&[("main.bitc", text)])?, way)
 }
 
 fn violations_are_detected() -> Verdict {

@@ -3,23 +3,38 @@
 use libtest_mimic::Trial;
 
 use super::compare::{Bench, Failure, Symptom, Way};
-use super::report;
+use super::{HOSTED, report};
 use crate::programs::Program;
 use crate::workspace::Workspace;
 use crate::{Verdict, ensure, trials};
 
 const UNOPTIMISED: Way = Way::Compiled("-O0");
+const OPTIMISED: Way = Way::Compiled("-O2");
+const RISCV: Bench = Bench::on("riscv64");
+const PC: Bench = Bench::on("x86_64");
 
-/// The aid that plants each, and the way of running that shows it. `docs/testing.md` says what they do.
-const FAULTS: [(&str, &[Way]); 8] = [
-    ("plant-copied-capture", &[Way::Interpreted]),
-    ("plant-uncounted-copy", &[Way::Interpreted]),
-    ("plant-no-wrapping", &[UNOPTIMISED]),
-    ("plant-uncounted-elements", &[UNOPTIMISED]),
-    ("plant-early-finaliser", &[Way::Interpreted, UNOPTIMISED]),
-    ("plant-untruncated-bitfield", &[Way::Evaluated]),
-    ("plant-wide-bitfield", &[UNOPTIMISED]),
-    ("plant-signed-overflow", &[Way::Compiled("-O2")]),
+/// The aid that plants each, and a machine and a way of running that show it. `docs/testing.md` says what they do.
+const FAULTS: &[(&str, Bench, &[Way])] = &[
+    ("plant-copied-capture", HOSTED, &[Way::Interpreted]),
+    ("plant-uncounted-copy", HOSTED, &[Way::Interpreted]),
+    ("plant-unchecked-register", HOSTED, &[UNOPTIMISED]),
+    ("plant-no-wrapping", HOSTED, &[UNOPTIMISED]),
+    ("plant-uncounted-elements", HOSTED, &[UNOPTIMISED]),
+    ("plant-early-finaliser", HOSTED, &[Way::Interpreted, UNOPTIMISED]),
+    ("plant-untruncated-bitfield", HOSTED, &[Way::Evaluated]),
+    ("plant-wide-bitfield", HOSTED, &[UNOPTIMISED]),
+    ("plant-raw-register-bool", HOSTED, &[OPTIMISED]),
+    ("plant-signed-overflow", HOSTED, &[OPTIMISED]),
+    ("plant-private-buffer", HOSTED, &[OPTIMISED]),
+    ("plant-typed-pointer", HOSTED, &[OPTIMISED]),
+    ("plant-shrink-wrapped-probe", RISCV, &[OPTIMISED]),
+    ("plant-handler-probe", RISCV, &[OPTIMISED]),
+    ("plant-handler-probe", PC, &[OPTIMISED]),
+    ("plant-misaligned-handler", PC, &[OPTIMISED]),
+    ("plant-lost-float-status", RISCV.with_floats(), &[UNOPTIMISED]),
+    ("plant-lost-float-status", PC.with_floats(), &[UNOPTIMISED]),
+    ("plant-kept-reservation", RISCV, &[UNOPTIMISED]),
+    ("plant-uiret", PC.with_cpu("sapphirerapids"), &[UNOPTIMISED]),
 ];
 
 /// Each fault must show within so many images of so many programs.
@@ -27,18 +42,20 @@ const IMAGES: u64 = 40;
 const PROGRAMS: u64 = 10;
 
 pub fn trials() -> Vec<Trial> {
-    let found = FAULTS.map(|(aids, ways)| {
-        Trial::test(format!("differential/planted/{aids}"), move || find(&Bench::host(aids), ways).map(drop))
+    let found = FAULTS.iter().map(|&(aids, bench, ways)| {
+        Trial::test(format!("differential/planted/{aids}/{bench}"), move || {
+            find(&Bench { aids, ..bench }, ways).map(drop)
+        })
     });
     // A release build has no faults to plant.
-    let all = found.into_iter().chain(trials![a_failure_shrinks_to_a_small_case]);
+    let all = found.chain(trials![a_failure_shrinks_to_a_small_case]);
     all.map(|trial| trial.with_ignored_flag(!cfg!(debug_assertions))).collect()
 }
 
 fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
     for first in (0..IMAGES).map(|image| image * PROGRAMS) {
         let programs: Vec<Program> =
-            (first..first + PROGRAMS).map(|seed| Program::generate(seed, true)).collect();
+            (first..first + PROGRAMS).map(|seed| Program::generate(seed, bench.reach())).collect();
         let Some(failure) = bench.compare(&programs.iter().collect::<Vec<_>>(), ways)? else { continue };
         ensure!(
             !matches!(failure.symptom, Symptom::Refused(_) | Symptom::InternalError),
@@ -53,8 +70,9 @@ fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
 }
 
 fn a_failure_shrinks_to_a_small_case() -> Verdict {
-    let bench = Bench::host(FAULTS[1].0);
-    let (program, failure) = find(&bench, FAULTS[1].1)?;
+    let (aids, bench, ways) = FAULTS[1];
+    let bench = Bench { aids, ..bench };
+    let (program, failure) = find(&bench, ways)?;
     let small = report::shrink(&bench, vec![program.clone()], &failure);
     let size = |program: &Program| program.definitions().iter().map(|it| it.text.len()).sum::<usize>();
     let (before, after) = (size(&program), size(&small[0]));

@@ -3,9 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use super::compare::{Bench, Failure, Symptom, Way};
+use super::compare::{Bench, Failure, Symptom};
 use crate::Verdict;
-use crate::programs::{self, POISON, Program, Time};
+use crate::programs::{self, POISON, Program};
 use crate::workspace::Workspace;
 
 /// Gives the message for the failure, which names the file.
@@ -68,22 +68,24 @@ fn persists(bench: &Bench, programs: &[&Program], failure: &Failure) -> bool {
 /// A test in the form of `docs/writing-tests.md`, which fails until the fault is mended.
 pub fn case(bench: &Bench, programs: &[Program], failure: &Failure) -> Verdict<String> {
     let (all, flags) = (Vec::from_iter(programs), bench.flags(failure.way));
-    let mut files = programs::image(&all, failure.way.time());
+    let mut files = programs::image(&all, bench.time(failure.way));
     let (level, others) = flags.split_once(' ').ok_or("the flags start with a level")?;
     let mut text = format!("// targets: {}\n// levels: {level}\n", bench.target);
     if !others.trim().is_empty() {
         text += &format!("// flags: {}\n", others.trim());
     }
-    if failure.symptom == Symptom::WrongDeaths {
-        let interpreted =
-            bench.run(&Workspace::new(&programs::image(&all, Time::Run))?, Way::Interpreted)?.stdout;
-        text.extend(interpreted.lines().map(|line| format!("// output: {line}\n")));
+    if let Symptom::WrongDeaths(earlier) = failure.symptom {
+        let printed =
+            bench.run(&Workspace::new(&programs::image(&all, bench.time(earlier)))?, earlier)?.stdout;
+        text.extend(printed.lines().map(|line| format!("// contains: {line}\n")));
     } else {
         let predicted = programs.iter().filter_map(|program| program.predicted_line(bench.word_bits()));
         text.extend(predicted.map(|line| format!("// contains: {line}\n")));
     }
-    if let [program] = programs {
-        files = vec![(String::new(), programs::standalone(program, failure.way.time()))];
+    if let [program] = programs
+        && let Some(text) = programs::standalone(program, bench.time(failure.way))
+    {
+        files = vec![(String::new(), text)];
     }
     if failure.way.is_poisoned() {
         files.insert(0, (POISON.0.into(), POISON.1.into()));

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use libtest_mimic::Trial;
 
 use crate::discover::plain_programs;
-use crate::programs::{Program, own_text, with_support};
+use crate::programs::{Program, Reach, own_text, with_support};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, seeded_trials};
 
@@ -27,7 +27,10 @@ fn try_mutant(seed: u64) -> Verdict {
     let mut rng = Rng::with_seed(seed);
     let is_generated = seed.is_multiple_of(2);
     let text = if is_generated {
-        with_support(&tokens::mutate(&own_text(&Program::generate(seed, true).definitions()), &mut rng))
+        with_support(&tokens::mutate(
+            &own_text(&Program::generate(seed, Reach::INTERPRETER).definitions()),
+            &mut rng,
+        ))
     } else {
         tokens::mutate(&CASES[rng.usize(..CASES.len())].1, &mut rng)
     };

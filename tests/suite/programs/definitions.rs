@@ -14,10 +14,11 @@ pub struct Definition {
 }
 
 impl Program {
-    /// Those that `run` needs.
+    /// Those that `run` and the handler need.
     pub fn definitions(&self) -> Vec<Definition> {
         let all = self.all_definitions();
         let (mut mentioned, mut is_needed) = (HashSet::from(["run"]), vec![false; all.len()]);
+        mentioned.extend(self.handler.iter().map(|handler| &*self.functions[handler.body].name));
         let is_mentioned = |at: usize, mentioned: &HashSet<&str>| {
             all[at].names.iter().any(|name| mentioned.contains(&**name))
         };

@@ -208,6 +208,13 @@ impl Program {
                 format!("unsafe mmio_at(address_of({}))", part(0))
             }
             Op::AddressOf => typed(format!("ptr_at(address_of({}))", part(0))),
+            Op::Project => part(0),
+            Op::Transfer(barrier, mask) => {
+                let (buffer, after) =
+                    (part(0), if *mask == 0 { String::new() } else { format!("{barrier}; ") });
+                let sum = format!("ring(address_of({buffer}), {buffer}.length, {mask})");
+                format!("({{ {barrier}; def sum = {sum}; {after}sum }})")
+            }
             Op::Instantiate(_) => typed(part(0)),
             Op::Typed(name) => typed(format!("{name}({})", from(0))),
             Op::Construct(..) if data_of(&expr.ty) == PAIR => format!("({})", from(0)),
@@ -226,7 +233,11 @@ impl Program {
                 if data.parameters == 0 { text } else { typed(text) }
             }
             Op::Field(index, field) => {
-                format!("{}.{}", part(0), variant(&operands[0].ty, *index).fields[*field].name)
+                let whole = match &operands[0] {
+                    Expr { op: Op::Deref, operands, .. } if expr.is_behind_device() => &operands[0],
+                    whole => whole,
+                };
+                format!("{}.{}", self.operand(whole), variant(&operands[0].ty, *index).fields[*field].name)
             }
             Op::IsVariant(index) => format!("{}.{}", part(0), variant(&operands[0].ty, *index).name),
             Op::Deref if matches!(operands[0].ty, Type::Pointer(_)) => format!("(unsafe {}^)", part(0)),

@@ -52,7 +52,7 @@ impl Program {
             operands.drain(range);
             op.of(&expr.ty, operands)
         };
-        if expr.op.is_definition() || expr.op == Op::Slice {
+        if expr.op.is_definition() || matches!(expr.op, Op::Slice | Op::Project) {
             return Vec::new();
         }
         let simplest = self.simplest(&expr.ty).filter(|simplest| size(simplest) < size(expr));

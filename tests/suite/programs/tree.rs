@@ -13,6 +13,22 @@ pub struct Program {
     pub globals: Vec<Global>,
     /// The last is `run`, which throws nothing and leaves nothing on the heap.
     pub functions: Vec<Function>,
+    pub handler: Option<Handler>,
+    /// Only compiled code can run it.
+    pub needs_machine: bool,
+}
+
+/// An interrupt handler, which shares nothing with the rest of its program.
+#[derive(Clone)]
+pub struct Handler {
+    /// A function without parameters, which throws nothing.
+    pub body: usize,
+    /// On x86.
+    pub has_error_code: bool,
+    /// Whether it checks the state in which a callee finds the stack, and so is no leaf.
+    pub checks_a_call: bool,
+    /// Decides when it fires, and what it finds in the registers.
+    pub seed: u64,
 }
 
 /// An object type with one method.
@@ -121,6 +137,10 @@ pub enum Op {
     /// This field of a struct, read by a function that takes anything with a field of its name.
     Accessor(usize),
     AddressOf,
+    /// A block of registers, as an `mmio` of its own.
+    Project,
+    /// After this barrier, a device adds up a buffer and flips these bits in each element.
+    Transfer(&'static str, u32),
     IsVariant(usize),
     Deref,
     Index,
@@ -197,6 +217,23 @@ pub enum Pattern {
     Construct(usize, usize, Vec<Pattern>),
 }
 
+impl Function {
+    /// One without parameters or a result.
+    pub fn procedure(name: String, attribute: &'static str, body: Expr) -> Function {
+        let (generic, parameters, is_recursive) = Default::default();
+        Function {
+            name,
+            place: Home::TopLevel,
+            attribute,
+            generic,
+            parameters,
+            states_result: true,
+            is_recursive,
+            body,
+        }
+    }
+}
+
 impl Op {
     pub fn of(self, ty: &Type, operands: impl Into<Vec<Expr>>) -> Expr {
         Expr { ty: ty.clone(), op: self, operands: operands.into() }
@@ -243,6 +280,11 @@ impl Expr {
         Op::Block.of(&ty, statements)
     }
 
+    /// Those of a block, whose variables then stay in scope, or else itself.
+    pub fn into_statements(self) -> Vec<Expr> {
+        if self.op == Op::Block { self.operands } else { vec![self] }
+    }
+
     /// An operator whose result has the type of its left operand.
     pub fn infix(self, operator: &'static str, right: Expr) -> Expr {
         Op::Infix(operator).of(&self.ty.clone(), [self, right])
@@ -263,6 +305,15 @@ impl Expr {
     /// Adds a scalar to the trace.
     pub fn noted(self) -> Expr {
         Op::Library("note").statement([self.convert(&UINT64)])
+    }
+
+    /// Whether it names a register, a part of one or a block of them.
+    pub fn is_behind_device(&self) -> bool {
+        match self.op {
+            Op::Deref => matches!(self.operands[0].ty, Type::Device(_)),
+            Op::Field(..) | Op::Index => self.operands[0].is_behind_device(),
+            _ => false,
+        }
     }
 
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {

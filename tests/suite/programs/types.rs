@@ -26,7 +26,7 @@ pub enum Type {
     /// Points at a mutable part of a variable.
     Pointer(Box<Type>),
     Atomic(Box<Type>),
-    /// An `mmio` that points at a global.
+    /// An `mmio` that points into a global.
     Device(Box<Type>),
     /// A region of these, and a pointer into the region of this name. Neither type can be written.
     Region(Box<Type>),
@@ -49,6 +49,7 @@ pub enum Int {
 
 pub const WORD: Type = Type::Int(Int::Word);
 pub const BYTE: Type = Type::Int(Int::Unsigned(8));
+pub const UINT32: Type = Type::Int(Int::Unsigned(32));
 pub const UINT64: Type = Type::Int(Int::Unsigned(64));
 
 // The first of `Program::data`, which the library and `support.bitc` declare.
@@ -62,7 +63,11 @@ pub const CRATE: usize = 6;
 pub const CHEST: usize = 7;
 /// Its variants are the faults, and then the program's exceptions.
 pub const EXCEPTION: usize = 8;
-pub const FAULTS: [&str; 3] = ["IndexBoundsError", "DivideByZero", "OutOfMemory"];
+pub const FAULTS: [&str; 4] = ["IndexBoundsError", "DivideByZero", "OutOfMemory", "InvalidValue"];
+pub const INDEX_BOUNDS: usize = 0;
+pub const DIVIDE_BY_ZERO: usize = 1;
+pub const OUT_OF_MEMORY: usize = 2;
+pub const INVALID_VALUE: usize = 3;
 
 /// A struct, union or repr.
 #[derive(Clone, Default)]

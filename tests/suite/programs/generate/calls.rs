@@ -19,7 +19,7 @@ impl Generator {
 
     pub(super) fn call_function(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let mut fitting = Vec::new();
-        for index in 0..self.program.functions.len() {
+        for index in self.handler_start.unwrap_or(0)..self.program.functions.len() {
             let argument = self.type_argument(index, Some(ty));
             let function = &self.program.functions[index];
             if !matches!(function.place, Home::Instance(_) | Home::Operator(_))
@@ -197,20 +197,21 @@ impl Generator {
         })
     }
 
+    /// Neither a cycle nor a static closure may keep anything on the heap.
+    pub(super) fn closure_may_use(&self, variable: &Variable) -> bool {
+        let forbidden = if self.context.is_pure { is_counted } else { may_be_closure };
+        let is_safe = !self.may_come_to_hold(&variable.ty, variable.access != Access::Read, forbidden);
+        variable.is_global || (variable.can_be_captured && is_safe)
+    }
+
     pub(super) fn lambda_with(
         &mut self,
         parameters: &[Type],
         result: &Type,
         body: impl FnOnce(&mut Generator) -> Expr,
     ) -> Expr {
-        // Neither a cycle nor a static closure may keep anything on the heap.
-        let forbidden = if self.context.is_pure { is_counted } else { may_be_closure };
-        let is_visible = |variable: &&Variable| {
-            let is_safe = !self.may_come_to_hold(&variable.ty, variable.access != Access::Read, forbidden);
-            variable.is_global || (variable.can_be_captured && is_safe)
-        };
         let context = Context {
-            variables: self.context.variables.iter().filter(is_visible).cloned().collect(),
+            variables: self.context.variables.iter().filter(|it| self.closure_may_use(it)).cloned().collect(),
             result: Some(result.clone()),
             is_pure: self.context.is_pure,
             generic: self.context.generic.clone(),

@@ -151,7 +151,7 @@ impl Generator {
     pub(super) fn declare_bits(&mut self, sizes: &[u32]) -> Type {
         let (name, bits) = (format!("B{}", self.name()), self.among(sizes));
         let (kind, variants) = match self.rng.u32(..4) {
-            0 => return self.declare_enumeration(),
+            0 => return self.declare_enumeration(Some(3)),
             1 => {
                 let selector = format!("m{}", self.name());
                 let variant = |value| {
@@ -169,19 +169,22 @@ impl Generator {
         self.add_data(Data { name, kind, bits: Some(bits), variants, ..Data::default() })
     }
 
-    fn declare_enumeration(&mut self) -> Type {
+    pub(super) fn declare_enumeration(&mut self, bits: Option<u32>) -> Type {
         let tags = self.among(&[&[0, 1][..], &[0, 2, 7], &[3, 4, 5, 6]]);
         let variant =
             |&tag| Variant { tag: Some(tag), ..Variant::new(format!("V{}", self.name()), Vec::new()) };
         let variants = tags.iter().map(variant).collect();
         let name = format!("B{}", self.name());
-        self.add_data(Data { name, kind: Kind::Union, bits: Some(3), variants, ..Data::default() })
+        self.add_data(Data { name, kind: Kind::Union, bits, variants, ..Data::default() })
     }
 
     pub(super) fn declare_exception(&mut self) {
-        let fields = (0..self.rng.u32(..=2))
-            .map(|_| Field::new(format!("m{}", self.name()), self.part_type()))
-            .collect();
+        let mut fields = Vec::from_iter(
+            (0..self.rng.u32(..=2)).map(|_| Field::new(format!("m{}", self.name()), self.part_type())),
+        );
+        // The race check may take a handler's `catch` to run the finalisers of whatever any exception holds.
+        let may_finalise = |part: &Type| matches!(part, Type::Handle | Type::Function(..) | Type::Object(_));
+        fields.retain(|field| !(self.has_handler && self.reaches(&field.ty, &may_finalise)));
         let exception = Variant::new(format!("E{}", self.name()), fields);
         self.program.data[EXCEPTION].variants.push(exception);
     }
@@ -220,7 +223,7 @@ impl Generator {
                 0 if !fields.is_empty() => (field.role, field.ty) = (Role::Fill, UINT64),
                 1 if !fields.is_empty() => (field.role, field.ty) = (Role::Reserved(1), UINT64),
                 2 => (field.ty, field.width) = (Type::Bool, Some(1)),
-                3 if left >= 3 => (field.ty, field.width) = (self.declare_enumeration(), None),
+                3 if left >= 3 => (field.ty, field.width) = (self.declare_enumeration(Some(3)), None),
                 _ => {}
             }
             field.is_mutable = may_be_mutable && field.role == Role::Data && !self.one_in(3);

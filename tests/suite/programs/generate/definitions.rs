@@ -1,7 +1,7 @@
 //! The top level: each definition uses only those before it, or its own recursive group.
 
 use super::places::{is_counted, may_be_closure};
-use super::{Access, Context, Generator};
+use super::{Access, Context, Generator, Production};
 use crate::programs::tree::*;
 use crate::programs::types::*;
 
@@ -11,7 +11,8 @@ const BODY: u32 = 11;
 const PART_OF_RUN: u32 = 7;
 
 impl Generator {
-    pub(super) fn definitions(&mut self) {
+    /// Adds all but `run`, which it gives.
+    pub(super) fn definitions(&mut self) -> Function {
         self.pool = vec![self.any_integer(), self.any_integer()];
         self.add_scalar_type();
         for _ in 0..self.rng.u32(2..=4) {
@@ -22,7 +23,7 @@ impl Generator {
         if self.one_in(6) {
             self.atomic_global();
         }
-        if self.one_in(6) {
+        if self.one_in(if self.program.needs_machine { 2 } else { 4 }) {
             self.device();
         }
         if self.one_in(6) {
@@ -34,11 +35,21 @@ impl Generator {
         if self.one_in(4) {
             self.user_trait();
         }
+        let mut parts = Vec::new();
+        if self.one_in(3) {
+            let function = self.large_frame("@noinline ");
+            parts.push(self.call_with_unknowns(function, 2));
+        }
+        if self.program.needs_machine && self.one_in(3) {
+            parts.push(self.overlay_references());
+        }
         let first = self.program.functions.len();
-        for _ in 0..self.rng.u32(1..=2) {
+        // A handler, tasks and buffers take the place of a second function, so that programs stay small.
+        let most = if self.has_handler || self.program.needs_machine { 1 } else { 2 };
+        for _ in 0..self.rng.u32(1..=most) {
             if self.one_in(5) { self.recursive_group() } else { self.function() }
         }
-        self.run(first, resets);
+        self.run(parts, first, resets)
     }
 
     /// Gives the statement that puts the global back as it was, if it could otherwise keep something on the heap.
@@ -236,7 +247,7 @@ impl Generator {
     }
 
     /// The first parameter never changes: it is a receiver, a count of calls or the source of a generic type's values.
-    fn define(
+    pub(super) fn define(
         &mut self,
         generic: Option<Type>,
         types: &[Type],
@@ -265,34 +276,48 @@ impl Generator {
         })
     }
 
-    fn add(&mut self, function: Function) -> usize {
+    pub(super) fn add(&mut self, function: Function) -> usize {
         self.program.functions.push(function);
         self.program.functions.len() - 1
     }
 
-    /// Calls each function from `first` on, and looks at what that has changed.
-    fn run(&mut self, first: usize, resets: Vec<Expr>) {
-        let mut parts = Vec::new();
+    /// Runs the parts. Then it calls each function from `first` on, and looks at what that has changed.
+    fn run(&mut self, mut parts: Vec<Expr>, first: usize, resets: Vec<Expr>) -> Function {
         for function in first..self.program.functions.len() {
             self.budget = PART_OF_RUN;
-            let part = self.scoped(|generator| {
-                let mut statements = generator.statements(3);
+            parts.push(self.scoped(|generator| {
+                let mut statements = generator.machine_statements();
+                statements.extend(generator.statements(3));
                 statements.extend(generator.exercise(function));
                 statements.extend(generator.observe_variables(3));
                 Expr::block(statements, Expr::unit())
-            });
-            parts.push(Op::Try(self.name(), vec![None]).statement([part, Expr::integer(&UINT64, 1).noted()]));
+            }));
         }
-        let body = Expr::block([parts, resets].concat(), Expr::unit());
-        self.add(Function {
-            name: "run".into(),
-            place: Home::TopLevel,
-            attribute: "@noinline ",
-            generic: None,
-            parameters: Vec::new(),
-            states_result: true,
-            is_recursive: false,
-            body,
-        });
+        let mut statements = Vec::from_iter(parts.into_iter().map(|part| self.shielded(part)));
+        statements.extend(self.has_tasks.then(|| Op::Library("finish_tasks").statement([])));
+        Function::procedure(
+            "run".into(),
+            "@noinline ",
+            Expr::block([statements, resets].concat(), Expr::unit()),
+        )
+    }
+
+    /// A statement that lets no exception out.
+    pub(super) fn shielded(&mut self, statement: Expr) -> Expr {
+        Op::Try(self.name(), vec![None]).statement([statement, Expr::integer(&UINT64, 1).noted()])
+    }
+
+    /// Uses the program's devices and tasks, whatever its taste.
+    fn machine_statements(&mut self) -> Vec<Expr> {
+        let productions: [Production; 3] =
+            [Generator::use_device, Generator::hand_to_device, Generator::lend_across_switch];
+        let mut statements = Vec::new();
+        for production in productions {
+            if !self.one_in(3) {
+                statements
+                    .extend(production(self, &Type::Unit, 1).map(Expr::into_statements).unwrap_or_default());
+            }
+        }
+        statements
     }
 }

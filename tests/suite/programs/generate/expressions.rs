@@ -17,6 +17,7 @@ const ANY: &[(u32, Production)] = &[
     (1, Generator::switch),
     (1, Generator::attempt),
     (1, Generator::labelled),
+    (1, Generator::labelled_loop),
     (1, Generator::part_of_temporary),
     (1, Generator::swap),
     (1, Generator::fold),

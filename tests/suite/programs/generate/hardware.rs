@@ -1,9 +1,8 @@
-//! Raw pointers, atomics and device registers. All of them lead to the program's own memory.
+//! Raw pointers, atomics and buffers for a device. All of them lead to the program's own memory.
 
-use super::places::Path;
 use super::{Access, Generator, Variable};
-use crate::programs::tree::{Annotation, Binding, Expr, Global, Op};
-use crate::programs::types::{Data, Field, Int, Type, Variant};
+use crate::programs::tree::{Annotation, Expr, Function, Op};
+use crate::programs::types::{Data, Field, Int, Type, UINT32, Variant, WORD};
 
 /// Those that are one register, or one atomic, on every target.
 const NARROW: [Int; 7] = [
@@ -18,6 +17,9 @@ const NARROW: [Int; 7] = [
 
 const UPDATES: [&str; 8] =
     ["swap", "fetch_add", "fetch_sub", "fetch_and", "fetch_or", "fetch_xor", "fetch_min", "fetch_max"];
+
+/// What the manual offers to put between filling a buffer and telling a device of it.
+const BARRIERS: [&str; 3] = ["device_barrier()", "assembly_fence()", "fence()"];
 
 impl Generator {
     /// A raw pointer into a variable, which lasts as long. Later statements reach the location in both ways.
@@ -37,7 +39,7 @@ impl Generator {
         Some(Op::Block.statement(Vec::from_iter([definition, write].into_iter().chain(seen))))
     }
 
-    fn narrow_integer(&mut self) -> Type {
+    pub(super) fn narrow_integer(&mut self) -> Type {
         Type::Int(self.among(&NARROW))
     }
 
@@ -83,49 +85,67 @@ impl Generator {
         Some(Op::Block.statement(statements))
     }
 
-    /// A global that is reached only as a block of registers.
-    pub(super) fn device(&mut self) {
-        let register = |_| {
-            let ty = match self.rng.u32(..4) {
-                0 => self.declare_bits(&[8, 16, 32]),
-                1 => Type::Array(self.narrow_integer().into(), self.rng.usize(1..4)),
-                _ => self.narrow_integer(),
-            };
-            Field {
-                is_big_endian: ty.is_integer() && self.one_in(6),
-                ..Field::new(format!("m{}", self.name()), ty)
+    /// Fills a buffer, and after a barrier gives its address to a device. It is read again only if the device writes.
+    pub(super) fn hand_to_device(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+        if self.context.is_pure || !self.program.needs_machine {
+            return None;
+        }
+        let (length, is_written) = (self.rng.usize(1..=6), self.one_in(3));
+        let ty = Type::Array(UINT32.into(), length);
+        let transfer = Op::Transfer(self.among(&BARRIERS), if is_written { self.rng.u32(1..) } else { 0 });
+        let (mut statements, first) = (Vec::new(), self.build(&ty, 0));
+        let buffer = match self.one_in(4) {
+            true => {
+                let boxed = Op::Typed("dup").of(&Type::Boxed(true, ty.clone().into()), [first]);
+                Op::Deref.of(&ty, [self.name_for(boxed, &mut statements)])
             }
+            false => self.annotated_name_for(first, Annotation::Mutable, &mut statements),
         };
-        let (fields, name) = ((0..3).map(register).collect(), format!("S{}", self.name()));
-        let ty = self.add_data(Data {
-            variants: vec![Variant::new(name.clone(), fields)],
-            name,
-            ..Data::default()
-        });
-        let context = super::Context { is_pure: true, ..Default::default() };
-        self.budget = 0;
-        let (value, name) = (self.in_context(context, |generator| generator.literal(&ty)), self.name());
-        self.program.globals.push(Global { name, is_mutable: true, value });
-        self.add_global(
-            false,
-            Op::AddressOf.of(&Type::Device(ty.clone().into()), [Expr::variable(name, &ty)]),
-        );
+        for _ in 0..self.rng.u32(1..=3) {
+            let element = Op::Index
+                .of(&UINT32, [buffer.clone(), Expr::integer(&WORD, self.rng.i128(0..length as i128))]);
+            statements.push(Op::Assign.statement([element, self.expr(&UINT32, depth.min(1))]));
+        }
+        let sum = match self.one_in(3) {
+            true => {
+                let driver =
+                    self.lambda_with(&[Type::Borrow(true, ty.clone().into())], &UINT32, |generator| {
+                        transfer.of(&UINT32, [Expr::variable(generator.names, &ty)])
+                    });
+                Op::CallValue.of(&UINT32, [driver, buffer.clone()])
+            }
+            false => transfer.of(&UINT32, [buffer.clone()]),
+        };
+        statements.push(sum.noted());
+        statements.extend(is_written.then(|| self.observe(buffer, 1)));
+        Some(Op::Block.statement(statements))
     }
 
-    /// Writes some registers or bits of one, and reads them all.
-    pub(super) fn use_device(&mut self, _: &Type, depth: u32) -> Option<Expr> {
-        let is_device = |variable: &Variable| matches!(variable.ty, Type::Device(_));
-        let [written, read] =
-            [Path::can_be_assigned, |_: &Path| true].map(|test| self.path_from(is_device, test));
-        let (written, read) = (written?, read?);
-        let write = Op::Assign.statement([
-            self.place(&written, depth.min(1)),
-            self.value_for(&written.ty, written.narrowed, depth),
-        ]);
-        // A register can't be borrowed, so a copy is looked at.
-        let (name, ty) = (self.name(), &read.ty);
-        let copy = Op::Define(Binding { name, ty: ty.clone(), annotation: Annotation::None })
-            .statement([self.place(&read, 0)]);
-        Some(Op::Block.statement([write, copy, self.observe(Expr::variable(name, ty), 2)]))
+    /// Reads a reference through a `ptr` to a twin of its type, and gives both to a function that writes through each.
+    pub(super) fn overlay_references(&mut self) -> Expr {
+        let types = Vec::from_iter((0..self.rng.u32(1..=2)).map(|_| self.integer_type()));
+        let twins = [(); 2].map(|()| {
+            let field =
+                |ty: &Type| Field { is_mutable: true, ..Field::new(format!("m{}", self.name()), ty.clone()) };
+            let (fields, name) = (types.iter().map(field).collect(), format!("S{}", self.name()));
+            let variants = vec![Variant::new(name.clone(), fields)];
+            self.add_data(Data { name, is_boxed: true, variants, ..Data::default() })
+        });
+        self.budget = 2;
+        let result = &types[0];
+        let function = self.define(None, &twins, result, false, |generator, first| {
+            let both = [(first, &twins[0]), (first + 1, &twins[1])];
+            let mut fields = both.map(|(name, ty)| Op::Field(0, 0).of(result, [Expr::variable(name, ty)]));
+            generator.rng.shuffle(&mut fields);
+            let write = |field: &Expr| Op::Assign.statement([field.clone(), generator.expr(result, 1)]);
+            Expr::block(fields.iter().map(write).collect(), fields[0].clone())
+        });
+        let function = self.add(Function { attribute: "@noinline ", ..function });
+        let (mut statements, object) = (Vec::new(), self.build(&twins[0], 0));
+        let original = self.annotated_name_for(object, Annotation::Mutable, &mut statements);
+        let pointer = Op::AddressOf.of(&Type::Pointer(twins[1].clone().into()), [original.clone()]);
+        let overlay = self.name_for(Op::Deref.of(&twins[1], [pointer]), &mut statements);
+        statements.push(Op::Call(function, None).of(result, [original.clone(), overlay]).noted());
+        Expr::block(statements, self.observe(original, 1))
     }
 }

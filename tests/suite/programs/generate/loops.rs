@@ -1,8 +1,8 @@
 //! Loops. Most go over the indices of a sequence, and some a little too far.
 
 use super::{Access, Generator, Production};
-use crate::programs::tree::{Expr, Name, Op};
-use crate::programs::types::{LIST, Type, WORD};
+use crate::programs::tree::{Annotation, Binding, Expr, Name, Op};
+use crate::programs::types::{BYTE, LIST, Type, WORD};
 
 const LOOPS: &[(u32, Production)] = &[
     (5, Generator::for_indices),
@@ -177,6 +177,34 @@ impl Generator {
         let step = Op::Assign.statement([counter.clone(), counter.infix(direction, Expr::integer(&ty, 1))]);
         let body = Expr::block(vec![step], self.in_loop(|generator| generator.block(&Type::Unit, depth)));
         Some(Op::Block.statement([definition, Op::While.statement([condition, body])]))
+    }
+
+    /// `while true` without `break`, which has any type. After a few rounds it takes the jump that `leave` gives.
+    pub(super) fn endless_loop(
+        &mut self,
+        ty: &Type,
+        depth: u32,
+        leave: impl FnOnce(&mut Generator) -> Option<Expr>,
+    ) -> Option<Expr> {
+        let (name, [zero, one]) = (self.name(), [0, 1].map(|value| Expr::integer(&BYTE, value)));
+        let (left, rounds) = (Expr::variable(name, &BYTE), Expr::integer(&BYTE, self.rng.i128(0..3)));
+        let count = Op::Define(Binding { name, ty: BYTE, annotation: Annotation::None });
+        let outer = std::mem::replace(&mut self.context.in_loop, false);
+        let body = self.without_moves(|generator| {
+            let end = Op::If.statement([left.clone().compare("==", zero), leave(generator)?]);
+            let step = Op::Assign.statement([left.clone(), left.infix("-", one)]);
+            Some(Expr::block(vec![end, step], generator.block(&Type::Unit, depth)))
+        });
+        self.context.in_loop = outer;
+        let endless = Op::While.of(ty, [Expr::integer(&Type::Bool, 1), body?]);
+        Some(Expr::block(vec![count.statement([rounds.through("hide")])], endless))
+    }
+
+    /// An endless loop whose type is that of the label that it leaves.
+    pub(super) fn labelled_loop(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
+        let name = self.name();
+        let leave = |generator: &mut Generator| Some(Op::Exit(name).statement([generator.expr(ty, depth)]));
+        Some(Op::Label(name).of(ty, [self.endless_loop(ty, depth.min(1), leave)?]))
     }
 
     fn simultaneous_steps(&mut self, _: &Type, depth: u32) -> Option<Expr> {

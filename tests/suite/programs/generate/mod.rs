@@ -3,10 +3,13 @@
 //! Operands are made in the order in which they run, so that a resource is never mentioned after it has moved.
 
 mod calls;
+mod copies;
 mod data;
 mod definitions;
 mod expressions;
 mod formats;
+mod frames;
+mod handlers;
 mod hardware;
 mod locals;
 mod loops;
@@ -15,13 +18,16 @@ mod obligations;
 mod patterns;
 mod places;
 mod regions;
+mod registers;
 mod resources;
 mod statements;
+mod tasks;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use fastrand::Rng;
 
+use super::Reach;
 use super::tree::{Annotation, Binding, Expr, Name, Program};
 use super::types::{Data, Type};
 
@@ -33,6 +39,10 @@ struct Generator {
     /// Decides which productions this program favours and which it does without, so that programs differ in kind.
     taste: u64,
     has_floats: bool,
+    has_tasks: bool,
+    has_handler: bool,
+    /// While a handler is being made, the position of its first function. It can call no earlier one.
+    handler_start: Option<usize>,
     program: Program,
     /// The types that this program uses. There are few, so that its values meet.
     pool: Vec<Type>,
@@ -53,6 +63,8 @@ struct Context {
     in_loop: bool,
     /// In an initialiser, which has no effects, so that the order of globals doesn't matter.
     is_pure: bool,
+    /// Directly in the body of a task.
+    in_task: bool,
     generic: Option<Type>,
 }
 
@@ -78,19 +90,35 @@ enum Access {
     Declared,
 }
 
-pub fn generate(rng: &mut Rng, has_floats: bool) -> Program {
-    let (objects, traits, globals, functions) = Default::default();
+pub fn generate(rng: &mut Rng, reach: Reach) -> Program {
+    let (objects, traits, globals, functions, handler) = Default::default();
     let mut generator = Generator {
         rng: rng.fork(),
         taste: rng.u64(..),
-        has_floats,
-        program: Program { data: Data::of_the_library(), objects, traits, globals, functions },
+        has_floats: reach.floats,
+        has_tasks: reach.machine && rng.u32(..3) > 0,
+        has_handler: reach.interrupts,
+        handler_start: None,
+        program: Program {
+            data: Data::of_the_library(),
+            objects,
+            traits,
+            globals,
+            functions,
+            handler,
+            needs_machine: reach.machine,
+        },
         pool: Vec::new(),
         names: 0,
         budget: 0,
         context: Context::default(),
     };
-    generator.definitions();
+    let run = generator.definitions();
+    if reach.interrupts {
+        generator.handler();
+    }
+    generator.program.functions.push(run);
+    generator.read_written_copies();
     generator.program
 }
 
@@ -125,8 +153,11 @@ impl Generator {
             let index = weights
                 .iter()
                 .position(|&weight| ticket.checked_sub(weight).map(|rest| ticket = rest).is_none())?;
-            if let Some(expr) = productions[index].1(self, ty, depth) {
-                return Some(expr);
+            let count = self.context.variables.len();
+            match productions[index].1(self, ty, depth) {
+                Some(expr) if self.handler_start.is_none() || self.suits_handler(&expr) => return Some(expr),
+                Some(_) => self.context.variables.truncate(count),
+                None => {}
             }
             weights[index] = 0;
         }

@@ -1,7 +1,7 @@
 //! Linear, relevant and ordered values, held across statements and used up on every way out of them.
 
 use super::{Context, Generator};
-use crate::programs::tree::{Annotation, Binding, Expr, Op, Pattern};
+use crate::programs::tree::{Expr, Op, Pattern};
 use crate::programs::types::{BYTE, EXCEPTION, OPTIONAL, OWN, PAIR, Type};
 
 /// Each type, its constructor, and the function that uses it up.
@@ -52,14 +52,6 @@ impl Generator {
         }
         statements.extend(release(self));
         Some(Op::Block.statement(statements))
-    }
-
-    /// Defines a variable that no other production will see.
-    fn name_for(&mut self, value: Expr, statements: &mut Vec<Expr>) -> Expr {
-        let (name, ty) = (self.name(), value.ty.clone());
-        let mention = Expr::variable(name, &ty);
-        statements.push(Op::Define(Binding { name, ty, annotation: Annotation::None }).statement([value]));
-        mention
     }
 
     /// Gives the value's number, perhaps after passing it through something that is generic.

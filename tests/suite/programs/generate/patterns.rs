@@ -2,7 +2,7 @@
 
 use super::{Access, Generator};
 use crate::programs::tree::{Expr, Op, Pattern};
-use crate::programs::types::{EXCEPTION, Kind, OPTIONAL, Type};
+use crate::programs::types::{EXCEPTION, Kind, OPTIONAL, OUT_OF_MEMORY, Type};
 
 impl Generator {
     pub(super) fn matching(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
@@ -111,7 +111,7 @@ impl Generator {
     pub(super) fn attempt(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
         let count = self.program.data[EXCEPTION].variants.len();
         let mut variants: Vec<Option<usize>> =
-            (0..count).filter(|&variant| variant != 2 && self.one_in(2)).map(Some).collect();
+            (0..count).filter(|&variant| variant != OUT_OF_MEMORY && self.one_in(2)).map(Some).collect();
         if variants.is_empty() || self.one_in(2) {
             variants.push(None);
         }

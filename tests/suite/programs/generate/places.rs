@@ -112,7 +112,7 @@ impl Generator {
         };
         let declared = |is_mutable: bool| if is_mutable { Access::Declared } else { Access::Read };
         match &path.ty {
-            _ if path.steps.len() == 3 => {}
+            _ if path.steps.len() == if matches!(path.root.1, Type::Device(_)) { 6 } else { 3 } => {}
             Type::Array(element, _) => self.extend(step(Op::Index, (**element).clone(), path.access), found),
             Type::Boxed(is_mutable, target) => {
                 self.extend(step(Op::Deref, (**target).clone(), declared(*is_mutable)), found)

@@ -2,7 +2,7 @@
 
 use super::places::{Path, is_counted};
 use super::{Access, Generator, Production};
-use crate::programs::tree::{Annotation, Expr, Op};
+use crate::programs::tree::{Annotation, Binding, Expr, Op};
 use crate::programs::types::{BYTE, EXCEPTION, FAULTS, Field, Int, Kind, LIST, Type};
 
 const STATEMENTS: &[(u32, Production)] = &[
@@ -22,6 +22,8 @@ const STATEMENTS: &[(u32, Production)] = &[
     (2, Generator::point),
     (2, Generator::use_atomic),
     (3, Generator::use_device),
+    (1, Generator::hand_to_device),
+    (3, Generator::use_tasks),
     (1, Generator::use_region),
     (1, Generator::observe_format),
     (1, Generator::matching),
@@ -44,15 +46,11 @@ impl Generator {
         for _ in 0..self.rng.u32(1..=depth + 1) {
             let inner = if self.budget == 0 { 0 } else { depth.saturating_sub(1) };
             self.budget = self.budget.saturating_sub(1);
-            match if self.budget == 0 {
-                self.assignment(&Type::Unit, 0)
-            } else {
-                self.produce(STATEMENTS, &Type::Unit, inner)
-            } {
-                // Some productions give several statements, whose variables stay in scope.
-                Some(Expr { op: Op::Block, operands, .. }) => statements.extend(operands),
-                statement => statements.extend(statement),
-            }
+            let made = match self.budget {
+                0 => self.assignment(&Type::Unit, 0),
+                _ => self.produce(STATEMENTS, &Type::Unit, inner),
+            };
+            statements.extend(made.into_iter().flat_map(Expr::into_statements));
             if self.budget == 0 {
                 break;
             }
@@ -69,6 +67,23 @@ impl Generator {
     /// The variable's name is the newest.
     pub(super) fn define_as(&mut self, value: Expr, access: Access) -> Expr {
         Op::Define(self.bind_as(&value.ty, access, true)).statement([value])
+    }
+
+    /// Defines a variable that no other production will see.
+    pub(super) fn name_for(&mut self, value: Expr, statements: &mut Vec<Expr>) -> Expr {
+        self.annotated_name_for(value, Annotation::None, statements)
+    }
+
+    pub(super) fn annotated_name_for(
+        &mut self,
+        value: Expr,
+        annotation: Annotation,
+        statements: &mut Vec<Expr>,
+    ) -> Expr {
+        let (name, ty) = (self.name(), value.ty.clone());
+        let mention = Expr::variable(name, &ty);
+        statements.push(Op::Define(Binding { name, ty, annotation }).statement([value]));
+        mention
     }
 
     pub(super) fn assignment(&mut self, _: &Type, depth: u32) -> Option<Expr> {
@@ -108,12 +123,16 @@ impl Generator {
 
     fn borrow(&mut self, _: &Type, depth: u32) -> Option<Expr> {
         let path = self.path(|path| path.can_be_borrowed && !matches!(path.ty, Type::Data(EXCEPTION, _)))?;
-        let ty = match path.ty.element() {
-            Some(element) => Type::Slice(path.has_mutable_elements() && !self.one_in(3), element.into()),
-            None => Type::Borrow(path.can_be_assigned() && !self.one_in(3), path.ty.clone().into()),
-        };
+        let ty = self.borrow_type(&path);
         let lent = self.argument(&ty, &mut Some(path), depth);
         Some(Op::Define(self.bind(&ty, false)).statement([lent]))
+    }
+
+    pub(super) fn borrow_type(&mut self, path: &Path) -> Type {
+        match path.ty.element() {
+            Some(element) => Type::Slice(path.has_mutable_elements() && !self.one_in(3), element.into()),
+            None => Type::Borrow(path.can_be_assigned() && !self.one_in(3), path.ty.clone().into()),
+        }
     }
 
     /// A local function, which is then called.
@@ -175,7 +194,8 @@ impl Generator {
 
     /// An expression that gives no value, and so has any type.
     pub(super) fn jump(&mut self, ty: &Type, depth: u32) -> Option<Expr> {
-        Some(match self.rng.u32(..6) {
+        Some(match self.rng.u32(..7) {
+            6 if depth > 0 => self.endless_loop(ty, depth - 1, |generator| generator.jump(&Type::Unit, 0))?,
             0..=2 if self.context.in_loop => self.among(&[Op::Break, Op::Continue]).of(ty, []),
             0..=2 => {
                 let (label, result) = self.pick(&self.context.labels.clone())?;

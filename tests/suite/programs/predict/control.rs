@@ -10,7 +10,7 @@ impl<'p> Predictor<'p> {
         match &expr.op {
             Op::Block => {
                 let mut locks = Vec::new();
-                let result = self.block(operands, scope.clone(), &mut locks);
+                let result = self.block(operands, &mut scope.clone(), &mut locks);
                 locks.into_iter().rev().for_each(|number| self.note(number));
                 result
             }
@@ -67,23 +67,29 @@ impl<'p> Predictor<'p> {
         }
     }
 
-    fn block(&mut self, statements: &'p [Expr], mut scope: Scope<'p>, locks: &mut Vec<i128>) -> Flow<'p> {
+    /// Adds the variables that the statements define to the scope, and the numbers of their locks to `locks`.
+    pub(super) fn block(
+        &mut self,
+        statements: &'p [Expr],
+        scope: &mut Scope<'p>,
+        locks: &mut Vec<i128>,
+    ) -> Flow<'p> {
         let mut result = Value::UNIT;
         for statement in statements {
             match &statement.op {
                 Op::Define(binding) => {
-                    let place = self.argument(&statement.operands[0], &binding.ty, &scope)?;
+                    let place = self.argument(&statement.operands[0], &binding.ty, scope)?;
                     if binding.ty == Type::Lock {
                         locks.push(place.get()?.integer()?);
                     }
-                    scope = scope.with_place(binding.name, place);
+                    *scope = scope.with_place(binding.name, place);
                 }
                 Op::TakeApart(pattern) => {
-                    let value = self.value(&statement.operands[0], &scope)?;
-                    self.matches(pattern, &value, &mut scope)?;
+                    let value = self.value(&statement.operands[0], scope)?;
+                    self.matches(pattern, &value, scope)?;
                 }
-                Op::NewRegion(name) => scope = scope.with(*name, Value::UNIT),
-                _ => result = self.value(statement, &scope)?,
+                Op::NewRegion(name) => *scope = scope.with(*name, Value::UNIT),
+                _ => result = self.value(statement, scope)?,
             }
         }
         Ok(result)

@@ -186,7 +186,7 @@ impl<'p> Predictor<'p> {
         })
     }
 
-    fn width(&self, field: &Field) -> u32 {
+    pub(super) fn width(&self, field: &Field) -> u32 {
         field
             .width
             .or_else(|| self.program.data[data_of(&field.ty)].bits)
@@ -198,7 +198,7 @@ fn implied(field: &Field) -> Option<i128> {
     if let Role::Reserved(value) | Role::Discriminant(value) = field.role { Some(value) } else { None }
 }
 
-fn fitted<'p>(field: &Field, value: Value<'p>) -> Value<'p> {
+pub fn fitted<'p>(field: &Field, value: Value<'p>) -> Value<'p> {
     match (field.narrowed(), value) {
         (Some(narrow), Value::Integer(value)) => Value::Integer(narrow.wrap(value, 0)),
         (_, value) => value,

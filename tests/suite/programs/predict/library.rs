@@ -20,7 +20,7 @@ impl<'p> Predictor<'p> {
         let optional =
             |value: Option<Value<'p>>| Value::Parts(value.is_some().into(), value.into_iter().collect());
         Ok(match (name, &arguments[..]) {
-            ("same" | "hide" | "guard" | "guard_number" | "handle" | "handle_number", [value]) => {
+            ("same" | "hide" | "blur" | "guard" | "guard_number" | "handle" | "handle_number", [value]) => {
                 value.clone()
             }
             ("Lock" | "Token" | "redeem" | "Duty" | "fulfil" | "Gate" | "leave" | "atomic", [value]) => {
@@ -43,7 +43,10 @@ impl<'p> Predictor<'p> {
             }
             ("Truncate" | "signed" | "unsigned", [value]) => self.wrapped(&ty, value.integer()?)?,
             ("discard", _) => Value::UNIT,
-            ("note", [value]) => {
+            ("start_task", [body]) => self.start_task(body).map(|()| Value::UNIT)?,
+            ("yield_now", []) => self.yield_now().map(|()| Value::UNIT)?,
+            ("finish_tasks", []) => self.finish_tasks().map(|()| Value::UNIT)?,
+            ("note" | "mark", [value]) => {
                 self.note(value.integer()?);
                 Value::UNIT
             }
@@ -69,6 +72,7 @@ impl<'p> Predictor<'p> {
             ("vector", _) => Value::Parts(0, arguments).boxed(),
             ("repeat" | "tabulate", [source]) => {
                 let Type::Array(_, length) = ty else { return Err(Jump::GiveUp) };
+                self.spend(length / 4)?;
                 let repeated = || Value::Parts(0, vec![source.clone(); length]);
                 if name == "repeat" { repeated() } else { self.tabulate(length as i128, source)? }
             }

@@ -7,25 +7,26 @@ mod data;
 mod formats;
 mod library;
 mod numbers;
+mod registers;
+mod tasks;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::tree::{Binding, Expr, Home, Name, Op, Program};
-use super::types::{EXCEPTION, PAIR, Type};
+use super::types::{DIVIDE_BY_ZERO, EXCEPTION, INDEX_BOUNDS, PAIR, Type};
 
 /// A program that needs more is given up, which is what makes every generated one end, and soon.
 const MOST_STEPS: u32 = 20_000;
 const DEEPEST_CALL: u32 = 40;
 
-// The faults, as variants of `exception`.
-const INDEX_BOUNDS: usize = 0;
-const DIVIDE_BY_ZERO: usize = 1;
-
 pub struct Prediction {
     pub trace: u64,
     /// How many values went into it.
     pub notes: u32,
+    /// The work of `run`, and that of one firing of the handler.
+    pub steps: u32,
+    pub handler_steps: u32,
 }
 
 #[derive(Clone)]
@@ -73,21 +74,33 @@ struct Predictor<'p> {
     program: &'p Program,
     word_bits: u32,
     globals: Scope<'p>,
-    prediction: Prediction,
+    trace: u64,
+    notes: u32,
     steps: u32,
     depth: u32,
+    tasks: tasks::Tasks<'p>,
 }
 
 impl Program {
     pub fn predict(&self, word_bits: u32) -> Option<Prediction> {
-        let (globals, prediction) = (Scope::default(), Prediction { trace: 1, notes: 0 });
-        let mut predictor = Predictor { program: self, word_bits, globals, prediction, steps: 0, depth: 0 };
+        let (globals, notes, steps, depth, tasks) = Default::default();
+        let mut predictor =
+            Predictor { program: self, word_bits, globals, trace: 1, notes, steps, depth, tasks };
         for global in &self.globals {
             let scope = predictor.globals.clone();
             predictor.globals = scope.with(global.name, predictor.value(&global.value, &scope).ok()?);
         }
         predictor.call(self.functions.len() - 1, Vec::new(), None).ok()?;
-        Some(predictor.prediction)
+        predictor.tasks.have_finished().then_some(())?;
+        let (notes, steps) = (predictor.notes, std::mem::take(&mut predictor.steps));
+        if let Some(handler) = &self.handler {
+            // The handler has a hash of its own, which joins the trace at the end.
+            let trace = std::mem::replace(&mut predictor.trace, 1);
+            predictor.call(handler.body, Vec::new(), None).ok()?;
+            let marks = std::mem::replace(&mut predictor.trace, trace);
+            predictor.note(marks.into());
+        }
+        Some(Prediction { trace: predictor.trace, notes, steps, handler_steps: predictor.steps })
     }
 }
 
@@ -99,6 +112,7 @@ impl<'p> Predictor<'p> {
             Op::Integer(value) => Value::Integer(*value),
             Op::Float(value) => numbers::float(&expr.ty, *value),
             Op::Text(text) => Value::string(text),
+            _ if expr.is_behind_device() => self.read_register(expr, scope)?,
             Op::Variable(_) | Op::Field(..) | Op::Deref | Op::Index => self.place(expr, scope)?.get()?,
             Op::Prefix(operator) => {
                 let operand = self.value(&operands[0], scope)?;
@@ -126,7 +140,8 @@ impl<'p> Predictor<'p> {
                 self.word_bits,
             )?),
             Op::Accessor(field) => self.value(&operands[0], scope)?.parts()?.1.swap_remove(*field),
-            Op::AddressOf => Value::Reference(self.place(&operands[0], scope)?),
+            Op::AddressOf | Op::Project => Value::Reference(self.place(&operands[0], scope)?),
+            Op::Transfer(_, mask) => self.transfer(&operands[0], *mask, scope)?,
             Op::Instantiate(argument) => {
                 let Value::Closure(parameters, body, outer) = self.value(&operands[0], scope)? else {
                     return Err(Jump::GiveUp);
@@ -150,6 +165,9 @@ impl<'p> Predictor<'p> {
                     return Err(fault(INDEX_BOUNDS));
                 }
                 Value::Slice(sequence, first + start as usize, (end - start) as usize)
+            }
+            Op::Assign if operands[0].is_behind_device() => {
+                self.write_register(&operands[0], &operands[1], scope)?
             }
             Op::Assign => self.assign(&operands[0], &operands[1], scope)?,
             Op::Lambda(parameters) => Value::Closure(parameters, &operands[0], scope.clone()),
@@ -273,9 +291,9 @@ impl<'p> Predictor<'p> {
         if self.steps > MOST_STEPS { Err(Jump::GiveUp) } else { Ok(()) }
     }
 
-    /// As `note` in `support.bitc`.
+    /// As `note` in `support.bitc`, and `mark` in `marks.bitc`.
     fn note(&mut self, value: i128) {
-        let Prediction { trace, notes } = &mut self.prediction;
+        let Predictor { trace, notes, .. } = self;
         *trace = trace.rotate_left(23).wrapping_add(value as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) | 1;
         *notes += 1;
     }
