@@ -142,9 +142,18 @@ static RULES: &[Rule] = {
     ]
 };
 
-const LIBRARY_ONLY: &[&str] =
 const LIBRARY_ONLY: &[&str] = &[
-    "intrinsic", "builtin", "replaceable", "fresh_memory", "synchronises", "after_main", "prepares", "common", "privilege", "lowers_privilege"];
+    "intrinsic",
+    "builtin",
+    "replaceable",
+    "fresh_memory",
+    "synchronises",
+    "after_main",
+    "prepares",
+    "common",
+    "privilege",
+    "lowers_privilege",
+];
 
 /// The attributes that a program may use, each with an example.
 pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
