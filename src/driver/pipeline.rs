@@ -130,6 +130,7 @@ pub fn compile(
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
     if needs_machine_code {
+        transform::call_addressed_copies(&mut program);
         transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         let files_assembled = codegen::files_assembled(&program);

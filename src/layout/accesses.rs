@@ -144,14 +144,22 @@ impl<'a> Checker<'a> {
 
     /// An `mmio` is taken to be aligned for its type and for each of its registers.
     fn projection(&self, block: Location) -> Option<Diagnostic> {
-        let mut needed = self.layouts.align(block.ty);
-        self.program.types.any_part(block.ty, |part, field| {
+        let types = &self.program.types;
+        let (mut needed, mut pending) = (self.layouts.align(block.ty), vec![block.ty]);
+        let mut seen = FxHashSet::default();
+        while let Some(part) = pending.pop() {
             let tag = self.layouts.types[part].tag.map_or(1, |tag| self.layouts.integer_size(tag));
-            if field.is_none_or(|field| field.info.role != FieldRole::Fill) {
-                needed = needed.max(self.layouts.align(part).max(tag).min(self.layouts.word_size));
+            needed = needed.max(self.layouts.align(part).max(tag).min(self.layouts.word_size));
+            // The members of a `@bits` type are only parts of one register.
+            if self.layouts.bits(part).is_some() || !seen.insert(part) {
+                continue;
             }
-            false
-        });
+            if let TyKind::Array(element, _) = *types.kind(part) {
+                pending.push(element);
+            }
+            let fields = types.adt(part).into_iter().flat_map(|adt| &adt.variants).flat_map(|it| &it.fields);
+            pending.extend(fields.filter(|field| field.info.role != FieldRole::Fill).map(|field| field.ty));
+        }
         let (name, actual) = (block.register_name(), block.align());
         let message = format!(
             "an `mmio` of the block {name} must be aligned to {needed} bytes, but it is aligned only to {actual}"

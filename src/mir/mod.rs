@@ -48,6 +48,8 @@ pub struct Program {
     pub declared_types: Vec<AdtId>,
     /// What the output must contain. The rest is there only if these reach it, or merely to be checked.
     pub roots: Vec<Item>,
+    /// Each function whose address is taken, with the copy of it that has the C convention.
+    pub addressed_copies: Vec<(FunctionId, FunctionId)>,
     pub runtime: Runtime,
     /// A statement is inside `unsafe` if its span is.
     pub unsafe_code: UnsafeCode,
@@ -68,6 +70,7 @@ impl Program {
             implementations: IndexVec::new(),
             declared_types: Vec::new(),
             roots: Vec::new(),
+            addressed_copies: Vec::new(),
             runtime: Runtime::default(),
             unsafe_code: Default::default(),
             hiding: Default::default(),

@@ -1,6 +1,6 @@
 //! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
-//! the checks, `lower` after them, and `share_fault_reports`, `split_handlers` and `prune` once the initialisers
-//! have run.
+//! the checks, `lower` after them, and `call_addressed_copies`, `share_fault_reports`, `split_handlers` and `prune`
+//! once the initialisers have run.
 
 mod builder;
 mod cleanup;
@@ -10,6 +10,7 @@ mod handlers;
 mod initialisers;
 mod lower;
 mod no_return;
+mod placed;
 mod proved_checks;
 mod prune;
 mod rename;
@@ -22,6 +23,7 @@ pub use handlers::split_handlers;
 pub use initialisers::keep_only_initialisers;
 pub use lower::lower;
 pub use no_return::end_paths_at_final_calls;
+pub use placed::call_addressed_copies;
 pub use proved_checks::remove_proved_checks;
 pub use prune::prune;
 pub use specialise::specialise_on_functions;

@@ -79,7 +79,7 @@ fn unexplained_lines(text: &str) -> Vec<usize> {
         }
         let indent = line.len() - line.trim_start().len();
         enclosing.retain(|outer| outer.indent < indent);
-        let is_unsafe_function = heading.contains("@unsafe ");
+        let is_unsafe_function = heading.contains("@unsafe");
         enclosing
             .push(Enclosing { indent, is_explained: is_unsafe_function || heading.contains("// Safety: ") });
         let lacks_reason = has_word("unsafe") && !enclosing.iter().any(|it| it.is_explained);

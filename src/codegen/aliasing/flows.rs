@@ -48,7 +48,7 @@ pub fn find(program: &Program, functions: &[FunctionId]) -> Vec<(Source, Holder)
 }
 
 /// Whether code that the compiler doesn't see is on the other side of a call of this function.
-pub fn is_boundary(function: &Function) -> bool {
+fn is_boundary(function: &Function) -> bool {
     function.convention != Convention::Internal || function.is_external() || function.attributes.naked
 }
 

@@ -7,7 +7,7 @@
 //! def b : B = unsafe (ptr_at(address_of(a)) : ptr(B))^
 //! ```
 
-use super::flows::{Holder, Source, is_boundary};
+use super::flows::{Holder, Source};
 use crate::codegen::Input;
 use crate::codegen::function::shared_slots;
 use crate::codegen::shape::Shapes;
@@ -97,14 +97,10 @@ impl Search<'_> {
     fn function(&mut self, id: FunctionId, shapes: Shapes) {
         let function = &self.program.functions[id];
         let type_of = |local: Local| function.locals[local].ty;
-        if is_boundary(function) {
-            let is_foreign = function.is_external() || function.attributes.naked;
-            for local in function.parameters().chain([Function::RESULT]) {
-                match (local == Function::RESULT) == is_foreign {
-                    true => self.distrust(type_of(local)),
-                    false => self.distrust_behind(type_of(local)),
-                }
-            }
+        // An export's parameters keep their types, as a counted reference is opaque to C, which only hands it back.
+        if function.is_external() || function.attributes.naked {
+            self.distrust(type_of(Function::RESULT));
+            function.parameters().for_each(|parameter| self.distrust_behind(type_of(parameter)));
         }
         for slot in shared_slots(function, shapes) {
             if slot.users.iter().any(|&user| type_of(user) != type_of(slot.users[0])) {

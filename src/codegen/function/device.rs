@@ -5,7 +5,6 @@ use super::{Body, Built, Loaded, Location, Origin};
 use crate::codegen::shape::Shape;
 use crate::layout::Site;
 use crate::mir::{AtomicOp, FieldRole, Operand, Ordering, Place, Ty, TyKind, Types};
-use crate::planted::is_planted;
 use inkwell::values::InstructionValue;
 use inkwell::{AtomicOrdering, AtomicRMWBinOp};
 
@@ -19,9 +18,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let copy = self.temporary(device.ty)?;
         self.clear_bytes(copy, self.shapes.layouts.size(device.ty))?;
         self.copy_registers(copy, device)?;
-        if !is_planted("raw-register-bool") {
-            self.normalise_truths(copy)?;
-        }
+        self.normalise_truths(copy)?;
         Ok(Loaded::Memory(copy))
     }
 

@@ -8,6 +8,7 @@ use crate::layout::Site;
 use crate::mir::{
     Constant, GlobalId, Item, Local, Operand, Place, Projection, Root, Ty, TyKind, Types, Value,
 };
+use crate::planted::is_planted;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 
@@ -148,6 +149,13 @@ impl<'ctx> Body<'_, 'ctx> {
                     bits = self.swap_bytes(bits)?;
                 }
                 self.value_from(bits, from.ty)?
+            }
+            _ if is_planted("raw-register-bool")
+                && from.origin == Origin::Device
+                && shapes.is_bool(from.ty) =>
+            {
+                let byte = self.load_integer(1, from)?;
+                Loaded::Scalar(self.resize(byte, shapes.context.bool_type(), false)?.into())
             }
             Shape::Scalar(scalar) => Loaded::Scalar(self.read_scalar(scalar, from)?),
             Shape::Slice => Loaded::Slice {

@@ -145,7 +145,10 @@ impl Builder<'_, '_, '_> {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         self.function.provenance = Provenance::Written(self.expr(id).span.to(self.function.span));
         let substitution = &self.scope.substitution;
+        // A lost write leaves the types sound, so lowering goes on and finds the others.
+        let was_stopped = self.s.stopped;
         self.s.ask(|checker, _| checker.check_specialised_stores(id, substitution));
+        self.s.stopped = was_stopped;
         let mut parameters = self.function.parameters();
         for (capture, local) in captures.iter().zip(&mut parameters) {
             self.own(local);

@@ -267,6 +267,11 @@ impl Specialiser<'_, '_> {
     }
 
     fn finish(mut self) -> Program {
+        let copies = self.functions.iter().filter(|((_, is_copy), _)| *is_copy);
+        let with_original = |((key, _), &copy): (&(Specialisation, bool), &FunctionId)| {
+            Some((*self.functions.get(&(key.clone(), false))?, copy))
+        };
+        self.program.addressed_copies = copies.filter_map(with_original).collect();
         let mut order: Vec<GlobalId> = self.program.globals.indices().collect();
         order.sort_by_key(|&global| self.global_definitions[global]);
         self.program.initialisation_order = order;

@@ -57,6 +57,7 @@ fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
         let programs: Vec<Program> =
             (first..first + PROGRAMS).map(|seed| Program::generate(seed, bench.reach())).collect();
         let Some(failure) = bench.compare(&programs.iter().collect::<Vec<_>>(), ways)? else { continue };
+        println!("{} shows among the seeds from {first}", bench.aids);
         ensure!(
             !matches!(failure.symptom, Symptom::Refused(_) | Symptom::InternalError),
             "it didn't run: {failure}"

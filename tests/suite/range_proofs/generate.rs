@@ -29,7 +29,7 @@ pub fn function(seed: u64, number: usize) -> String {
   def k : mutable word = 0
   def sum : mutable word = 0
   def rounds : mutable word = 0
-  def own : mutable Record = r
+  def own : mutable Record = same(r)
   def cell : boxed(mutable word) = dup(j)
 {}  when sum == 0x5eed do throw Stop
   sum + k\n\n",
@@ -141,7 +141,14 @@ impl Writer {
         let statement = match self.random.u32(0..12) {
             0 => format!("bump({variable})"),
             1 => self
-                .pick(&["disturb()", "own := r", "r := own", "own.small := u", "u := u + 1", "s := s - 1"])
+                .pick(&[
+                    "disturb()",
+                    "own := same(r)",
+                    "r := own",
+                    "own.small := u",
+                    "u := u + 1",
+                    "s := s - 1",
+                ])
                 .into(),
             2..=4 => format!("{variable} := {variable} {}", self.pick(&["+ 1", "+ 1", "- 1", "+ 2", "/ 2"])),
             _ => format!("{variable} := {value}"),

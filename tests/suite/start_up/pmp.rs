@@ -21,6 +21,8 @@ pub enum Missing {
 
 const PMPCFG0: u32 = 0x3a0;
 const PMPADDR0: u32 = 0x3b0;
+/// The library gives this entry a naturally aligned region, whose low bits read as ones at any granule.
+const NAPOT_ENTRY: u32 = 8;
 const SYSTEM: u32 = 0x73;
 const OP_IMM: u32 = 0x13;
 const UNIMP: u32 = 0xc000_1073;
@@ -51,7 +53,7 @@ impl Pmp {
                     Missing::Traps => UNIMP,
                 };
                 put(at, replacement);
-            } else if is_address && word & RS1 != 0 && self.granule > 4 {
+            } else if is_address && word & RS1 != 0 && self.granule > 4 && entry < NAPOT_ENTRY {
                 // A detour clears the low bits of the address.
                 let detour = room.ok_or("no spare room")?;
                 let shift = (self.granule.ilog2() - 2) << 20 | TP << 7 | OP_IMM;

@@ -43,6 +43,12 @@ impl Generator {
         if self.program.needs_machine && self.one_in(3) {
             parts.push(self.overlay_references());
         }
+        if self.program.needs_machine && self.one_in(4) {
+            parts.push(self.hand_frame_to_device());
+        }
+        if self.one_in(4) {
+            parts.push(self.overfill_bitfields());
+        }
         let first = self.program.functions.len();
         // A handler, tasks and buffers take the place of a second function, so that programs stay small.
         let most = if self.has_handler || self.program.needs_machine { 1 } else { 2 };

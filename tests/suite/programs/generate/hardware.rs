@@ -90,7 +90,27 @@ impl Generator {
         if self.context.is_pure || !self.program.needs_machine {
             return None;
         }
-        let (length, is_written) = (self.rng.usize(1..=6), self.one_in(3));
+        let is_written = self.one_in(3);
+        let (mut statements, buffer, sum) = self.transfer(is_written, depth);
+        statements.push(sum.noted());
+        statements.extend(is_written.then(|| self.observe(buffer, 1)));
+        Some(Op::Block.statement(statements))
+    }
+
+    /// The same as the last thing that a function does, so that no later call keeps the buffer's stores alive.
+    pub(super) fn hand_frame_to_device(&mut self) -> Expr {
+        self.budget = 0;
+        let function = self.define(None, &[UINT32], &UINT32, false, |generator, _| {
+            let (statements, _, sum) = generator.transfer(false, 0);
+            Expr::block(statements, sum)
+        });
+        let function = self.add(Function { attribute: "@noinline ", ..function });
+        self.call_with_unknowns(function, 1)
+    }
+
+    /// The statements that fill a buffer, the buffer, and the transfer that gives the device's sum of it.
+    fn transfer(&mut self, is_written: bool, depth: u32) -> (Vec<Expr>, Expr, Expr) {
+        let length = self.rng.usize(1..=6);
         let ty = Type::Array(UINT32.into(), length);
         let transfer = Op::Transfer(self.among(&BARRIERS), if is_written { self.rng.u32(1..) } else { 0 });
         let (mut statements, first) = (Vec::new(), self.build(&ty, 0));
@@ -116,9 +136,7 @@ impl Generator {
             }
             false => transfer.of(&UINT32, [buffer.clone()]),
         };
-        statements.push(sum.noted());
-        statements.extend(is_written.then(|| self.observe(buffer, 1)));
-        Some(Op::Block.statement(statements))
+        (statements, buffer, sum)
     }
 
     /// Reads a reference through a `ptr` to a twin of its type, and gives both to a function that writes through each.

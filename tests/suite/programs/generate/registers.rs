@@ -92,9 +92,7 @@ impl Generator {
             return None;
         }
         let mut statements = Vec::new();
-        if let Some(block) =
-            self.register_path(true).filter(|_| self.one_in(2) && std::env::var_os("TEMPORARY").is_none())
-        {
+        if let Some(block) = self.register_path(true).filter(|_| self.one_in(2)) {
             let ty = Type::Device(block.ty.clone().into());
             let projected = Op::Project.of(&ty, [self.place(&block, 0)]);
             if self.one_in(2) {

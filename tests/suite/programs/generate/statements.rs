@@ -1,7 +1,7 @@
 //! Blocks, definitions, assignments, jumps, and the statements that put values in the trace.
 
 use super::places::{Path, is_counted};
-use super::{Access, Generator, Production};
+use super::{Access, Context, Generator, Production};
 use crate::programs::tree::{Annotation, Binding, Expr, Op};
 use crate::programs::types::{BYTE, EXCEPTION, FAULTS, Field, Int, Kind, LIST, Type};
 
@@ -94,6 +94,19 @@ impl Generator {
             value => value,
         };
         Some(Op::Assign.statement([place, value]))
+    }
+
+    /// Assigns to the parts of a `@bits` value, often more than fits, and looks at all of it.
+    pub(super) fn overfill_bitfields(&mut self) -> Expr {
+        let ty = self.declare_bits(&[8, 16, 32]);
+        self.in_context(Context::default(), |generator| {
+            let first = generator.build(&ty, 0);
+            let mut statements = vec![generator.define_as(first, Access::Declared)];
+            let whole = Expr::variable(generator.names, &ty);
+            generator.budget = 3;
+            statements.extend((0..3).filter_map(|_| generator.assignment(&Type::Unit, 1)));
+            Expr::block(statements, generator.observe(whole, 2))
+        })
     }
 
     /// A box whose contents are mutable only because they are assigned.
