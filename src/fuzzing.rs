@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::diagnostics::{Diagnostic, MessageFormat, render};
+use crate::base::diagnostics::{Diagnostic, MessageFormat, render};
+use crate::base::source::{self, SourceMap};
 use crate::driver::editor::{Buffers, Invocation, identity};
-use crate::source::{self, SourceMap};
 use crate::syntax;
 
 /// Panics unless any text gets messages that can be shown, or else a format that formatting leaves alone.

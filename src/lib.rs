@@ -1,32 +1,29 @@
 //! A compiler for BitC. `docs/architecture.md` describes the stages.
 
-mod activity;
+mod analysis;
+mod arch;
+mod base;
 mod check;
 mod cli;
 mod codegen;
-mod diagnostics;
 mod doc;
 mod driver;
-mod emulator;
 mod eval;
-mod explain;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
+mod hir;
+mod ide;
 mod infer;
 mod layout;
 mod link;
 mod lint;
-mod lsp;
+mod lower;
 mod mir;
-mod planted;
-mod process;
 mod resolve;
-mod source;
+mod run;
 mod syntax;
-mod target;
-mod timings;
 mod transform;
-mod vectors;
+mod types;
 
+pub use base::process::guard_closed_streams;
 pub use cli::run_command_line;
-pub use process::guard_closed_streams;

@@ -1,6 +1,6 @@
 //! The mistakes that show only in the specialised program.
 
-use crate::diagnostics::codes;
+use crate::base::diagnostics::codes;
 
 codes! {
     THROWING_FINALISER = Resource "throwing-finaliser";

@@ -1,9 +1,9 @@
 //! A finaliser may run while an exception is in flight, so it must not throw another.
 
-use super::call_graph::CallGraph;
 use super::codes::THROWING_FINALISER;
-use super::exceptions::{Exceptions, is_fault};
-use crate::diagnostics::Diagnostic;
+use crate::analysis::call_graph::CallGraph;
+use crate::analysis::exceptions::{Exceptions, is_fault};
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::Program;
 use rustc_hash::FxHashSet;
 

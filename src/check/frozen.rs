@@ -4,13 +4,13 @@
 //! `mutable`, so this follows each such loan to wherever it is passed.
 
 use super::Facts;
-use super::call_graph::Node;
 use super::codes::FROZEN;
-use super::known::functions_in_use;
-use super::locals::{is_pointer, mentioned_local, passed_locals, steps};
-use crate::diagnostics::Diagnostic;
+use crate::analysis::call_graph::Node;
+use crate::analysis::known::functions_in_use;
+use crate::analysis::locals::{is_pointer, mentioned_local, passed_locals, steps};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
-use crate::source::{SourceMap, Span};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 

@@ -1,39 +1,26 @@
 //! Analyses of high MIR, and the errors that they find. Nothing here changes the program.
 
-pub mod addressed;
-pub mod call_graph;
 pub mod codes;
-pub mod escape;
-pub mod exceptions;
 mod finalisers;
 mod frozen;
-pub mod graphs;
 mod guarantees;
-mod handlers;
-pub mod known;
-pub mod locals;
-pub mod ownership;
 mod privilege;
 mod races;
-pub mod ranges;
 mod resources;
-pub mod sparse_set;
-pub mod tail_calls;
-mod tasks;
-pub mod type_graph;
 
 pub use privilege::check_privilege;
 
-use crate::diagnostics::Diagnostic;
+use crate::analysis::addressed;
+use crate::analysis::call_graph::CallGraph;
+use crate::analysis::escape::{Escapes, StackObjects};
+use crate::analysis::exceptions::Exceptions;
+use crate::analysis::tail_calls::TailCalls;
+use crate::analysis::type_graph::TypeGraph;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::mir::{Program, Usage};
-use crate::source::SourceMap;
-use call_graph::CallGraph;
-use escape::{Escapes, StackObjects};
-use exceptions::Exceptions;
 use fixedbitset::FixedBitSet;
 use races::SharedTypes;
-use tail_calls::TailCalls;
-use type_graph::TypeGraph;
 
 /// What the analyses found. It names blocks and statements, so it holds only until the program changes.
 pub struct Facts {

@@ -7,10 +7,10 @@
 //! The order of statements is ignored. A use of machine mode after leaving it compiles, and traps.
 
 use super::codes::PRIVILEGE;
-use crate::diagnostics::Diagnostic;
+use crate::arch::{Arch, Machine, Privilege};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
-use crate::source::{SourceMap, Span};
-use crate::target::{Arch, Machine, Privilege};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -10,9 +10,9 @@ use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use unicode_ident::is_xid_continue;
 
-use crate::diagnostics::{MessageFormat, Warnings};
+use crate::base::diagnostics::{MessageFormat, Warnings};
 use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS, Session};
-use crate::emulator::{Drive, Hardware, Size};
+use crate::run::{Drive, Hardware, Size};
 
 const EXAMPLES: &str = "\
 Examples:

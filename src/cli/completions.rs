@@ -5,8 +5,8 @@ use clap::{Command, CommandFactory};
 use clap_complete::Shell;
 
 use super::arguments::Arguments;
-use crate::explain;
-use crate::target::Target;
+use crate::arch::Target;
+use crate::cli::explain;
 
 pub fn script(shell: Shell) -> Vec<u8> {
     let mut command = with_targets(Arguments::command()).mut_subcommands(with_targets).mut_subcommand(

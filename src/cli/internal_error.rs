@@ -7,7 +7,7 @@ use std::{env, panic, thread};
 
 use libc::c_int;
 
-use crate::activity;
+use crate::base::activity;
 
 /// The stages recurse over syntax and types. Pages that are never touched cost nothing.
 pub const STACK_SIZE: usize = 512 << 20;

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod completions;
+mod explain;
 pub mod internal_error;
 
 use std::io::IsTerminal;
@@ -9,9 +10,9 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::base::process;
 use crate::driver::{Emit, Options, Session};
-use crate::emulator::testing::Plan;
-use crate::{explain, process};
+use crate::run::testing::Plan;
 use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
@@ -56,7 +57,7 @@ fn perform(command: Command) -> u8 {
         }
         Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
         Command::Doc(doc) => doc.program.session().document(&doc.program.modules(), &doc.output),
-        Command::Lsp { .. } => crate::lsp::serve(internal_error::STACK_SIZE),
+        Command::Lsp { .. } => crate::ide::lsp::serve(internal_error::STACK_SIZE),
         Command::New(new) => Session::new(Default::default()).start_project(
             &new.folder,
             new.target.as_deref(),

@@ -1,7 +1,7 @@
 //! Refuses the atomic operations that a processor has no instructions for.
 
 use super::{Input, codes};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{AtomicOp, Counting, Item, Rvalue, StatementKind};
 
 /// An error for each operation in the output that both reads and writes.

@@ -1,6 +1,6 @@
 //! The mistakes that only code generation can see.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     ASSEMBLY = Target "assembly";
     ASM_OPERAND = Target "asm-operand";
     ASM_REGISTER = Target "asm-register";

@@ -5,13 +5,13 @@ use super::survey::{calls, has_loop};
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
 use super::{Format, Optimisation, Product, codes, machine, probes};
-use crate::diagnostics::Diagnostic;
+use crate::arch::Arch;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
 use crate::mir::{
     Convention, DefinitionAttributes, Function, FunctionId, Inline, Interrupt, Item, Provenance,
     TerminatorKind, Ty, TyKind,
 };
-use crate::source::{Span, Symbol};
-use crate::target::Arch;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::llvm_sys::LLVMCallConv;
 use inkwell::module::Linkage;

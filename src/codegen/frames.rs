@@ -3,8 +3,8 @@
 use super::messages::Messages;
 use super::symbols::symbol_of;
 use super::unit::Unit;
+use crate::base::source::Span;
 use crate::mir::FunctionId;
-use crate::source::Span;
 use indexmap::IndexSet;
 use inkwell::llvm_sys::core::{
     LLVMGetAlignment, LLVMGetCalledValue, LLVMGetInlineAsmAsmString, LLVMGetIntrinsicID,

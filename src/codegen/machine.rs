@@ -1,9 +1,9 @@
 //! LLVM's description of a machine.
 
 use super::{Optimisation, codes, processor};
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::planted::is_planted;
-use crate::target::{Arch, CodeModel, Machine};
+use crate::arch::{Arch, CodeModel, Machine};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::planted::is_planted;
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
 use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;

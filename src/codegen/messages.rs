@@ -3,7 +3,7 @@
 //! The C interface gives a message only as text.
 
 use super::codes;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::AsmSpec;
 use crate::syntax::settings::note_pasted;
 use indexmap::IndexSet;

@@ -38,12 +38,12 @@ pub use frames::Frame;
 
 pub use rehearsal::{check_assembly, files_assembled};
 
-use crate::diagnostics::Diagnostic;
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
+use crate::base::timings;
 use crate::layout::Layouts;
 use crate::mir::{Item, Program, StaticData};
-use crate::source::SourceMap;
-use crate::target::Machine;
-use crate::timings;
 use inkwell::context::Context;
 use unit::{Share, Unit};
 

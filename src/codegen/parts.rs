@@ -7,7 +7,7 @@ use super::emit::machine_code;
 use super::messages::{Listener, Messages};
 use super::symbols::symbol_of;
 use super::{Optimisation, machine};
-use crate::target::Machine;
+use crate::arch::Machine;
 use inkwell::GlobalVisibility;
 use inkwell::context::Context;
 use inkwell::llvm_sys::core::{LLVMGetCalledValue, LLVMGetFirstGlobalAlias, LLVMIsAInlineAsm};

@@ -7,9 +7,9 @@
 use super::ir::Value;
 use super::messages::Messages;
 use super::unit::Unit;
+use crate::arch::Arch;
+use crate::base::planted::is_planted;
 use crate::mir::{Convention, FunctionId};
-use crate::planted::is_planted;
-use crate::target::Arch;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::targets::TargetData;
 use inkwell::values::FunctionValue;

@@ -3,9 +3,9 @@
 use super::fatal::survive;
 use super::machine::{APX, can_compare_and_exchange, create, features};
 use super::{Input, codes};
-use crate::diagnostics::Diagnostic;
+use crate::arch::{Arch, Machine};
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Convention, Item};
-use crate::target::{Arch, Machine};
 use inkwell::context::Context;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::passes::PassBuilderOptions;

@@ -3,11 +3,11 @@
 //! Each goes into a function of its own, with stand-ins for the operands that are not constants.
 
 use super::{Format, Input, Optimisation, Product, generate};
-use crate::diagnostics::Diagnostic;
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::layout::Layouts;
 use crate::mir::*;
-use crate::source::SourceMap;
-use crate::target::Machine;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
 use std::path::PathBuf;

@@ -6,7 +6,7 @@
 use super::survey::calls;
 use super::unit::Share;
 use super::{Input, Output, compile_share, machine};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Constant, Function, FunctionId, Item, Operand, Part, Root, Value};
 use indexmap::IndexSet;
 use object::{Object, ObjectSymbol};

@@ -1,9 +1,9 @@
 //! How a function's arguments and result travel, in each convention.
 
 use super::shape::{Shape, Shapes};
+use crate::arch::{Arch, Machine};
 use crate::layout::{self, Extension, LeafKind, PieceKind};
 use crate::mir::{Convention, FieldRole, FloatType, Function, Ty, TyKind};
-use crate::target::{Arch, Machine};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
 

@@ -3,13 +3,13 @@
 use super::codes;
 use super::image::{Image, image_type};
 use super::unit::Unit;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
 use crate::layout::Site;
 use crate::mir::{
     Bytes, Constant, Count, FloatType, GlobalId, Item, RelocationTarget, StaticObjectId, Ty, TyKind, Types,
     Value,
 };
-use crate::source::Symbol;
 use inkwell::module::Linkage;
 use inkwell::values::{GlobalValue, PointerValue};
 use rustc_hash::FxHashMap;

@@ -1,7 +1,7 @@
 //! Facts about the whole program that shape the code of single functions.
 
 use super::{Input, Optimisation, inlining};
-use crate::check::known::environment;
+use crate::analysis::known::environment;
 use crate::mir::{
     Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
     Ty, Value,

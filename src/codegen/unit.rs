@@ -9,10 +9,10 @@ use super::statics::Statics;
 use super::survey::Survey;
 use super::symbols::Names;
 use super::{Input, Optimisation, atomics, machine, processor};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{AsmSpec, FunctionId, Item};
 
-use crate::target::Arch;
+use crate::arch::Arch;
 use inkwell::context::Context;
 use inkwell::module::{FlagBehavior, Linkage, Module};
 use inkwell::targets::TargetMachine;

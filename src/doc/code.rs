@@ -4,8 +4,8 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::Module;
 use super::entries::{Entry, Kind, has_attribute, is_private};
+use crate::base::source::{SourceMap, Span};
 use crate::infer::Signature;
-use crate::source::{SourceMap, Span};
 use crate::syntax::ast::{
     Attribute, ExprKind, Item, ItemKind, Member, MemberKind, Pattern, PatternKind, TraitMember, TypeBody,
     TypeKind, ValueDefinition, ValueHead, Variant,

@@ -3,8 +3,8 @@
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
+use crate::base::source::Symbol;
 use crate::resolve::bound_names;
-use crate::source::Symbol;
 use crate::syntax::ast::{
     self, ImportedNames, Item, ItemKind, Member, MemberKind, Name, Storage, TraitMember, TypeBody, TypeKind,
     ValueHead, Variant,

@@ -6,9 +6,9 @@ mod code;
 mod entries;
 mod markdown;
 
+use crate::base::source::{FileId, Symbol};
+use crate::hir::Role;
 use crate::infer::{Checker, Signature};
-use crate::resolve::hir::Role;
-use crate::source::{FileId, Symbol};
 use crate::syntax::ast::{self, ItemKind};
 use entries::Entry;
 pub use markdown::{Page, index};
@@ -96,6 +96,6 @@ fn opening_comment(text: &str) -> Option<String> {
     };
     let lines: Vec<&str> =
         lines.iter().map(|line| line.strip_prefix(' ').unwrap_or(line).trim_end()).collect();
-    let comment = lines.join("\n").replace(|it| crate::source::stray_byte(it).is_some(), "\u{fffd}");
+    let comment = lines.join("\n").replace(|it| crate::base::source::stray_byte(it).is_some(), "\u{fffd}");
     Some(comment.trim().to_owned()).filter(|comment| !comment.is_empty())
 }

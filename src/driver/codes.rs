@@ -1,6 +1,6 @@
 //! What can go wrong with the files that a command names.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     UNREADABLE_FILE = Name "unreadable-file";
     FILE_ENCODING = Syntax "file-encoding";
     UNWRITABLE_FILE = Target "unwritable-file";

@@ -1,9 +1,9 @@
 //! Describes the program's own definitions to the linker, which does not know the language.
 
+use crate::base::source::SourceMap;
+use crate::hir::{self, Body, ExprKind};
 use crate::link::{Contents, Definitions, Export, Placed};
 use crate::mir::{Program, StaticData};
-use crate::resolve::hir::{self, Body, ExprKind};
-use crate::source::SourceMap;
 
 pub fn describe(
     hir: &hir::Program,

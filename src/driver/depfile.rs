@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use super::codes;
-use crate::diagnostics::{Diagnostic, Fallible};
+use crate::base::diagnostics::{Diagnostic, Fallible};
 
 /// `output: inputs`, then an empty rule for each input, so that deleting one does not stop Make.
 pub fn render<'a>(output: &Path, inputs: impl Iterator<Item = &'a Path>) -> Fallible<Vec<u8>> {

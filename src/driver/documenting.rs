@@ -5,14 +5,14 @@ use std::path::{Component, Path};
 
 use super::modules::{Embedded, ModuleFinder};
 use super::{Failure, Options, Session, codes, files};
-use crate::diagnostics::{Class, Diagnostic, has_errors};
+use crate::arch::Target;
+use crate::base::diagnostics::{Class, Diagnostic, has_errors};
+use crate::base::process::reason;
+use crate::base::source::FileId;
 use crate::doc::{self, Module, Page};
 use crate::infer;
-use crate::process::reason;
 use crate::resolve::{self, Inputs, Loader};
-use crate::source::FileId;
 use crate::syntax;
-use crate::target::Target;
 
 const INDEX: &str = "README.md";
 

@@ -13,10 +13,11 @@ use super::modules::{Embedded, ModuleFinder};
 pub use super::options::is_target_file;
 pub use super::pipeline::debugging;
 use super::{Failure, HOST, Optimisation, Options, Session};
-use crate::diagnostics::{Diagnostic, has_errors};
-use crate::resolve::{self, Inputs, hir, index::Index};
-use crate::source::{FileId, SourceMap};
-use crate::target::{Machine, Target};
+use crate::arch::{Machine, Target};
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::source::{FileId, SourceMap};
+use crate::hir;
+use crate::resolve::{self, Inputs, index::Index};
 
 /// The arguments of a `bitcc check`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -10,9 +10,9 @@ use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{SOURCE_EXTENSIONS, codes};
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::{DeferredSignals, Standard, reason};
-use crate::source::{self, FileId, SourceMap};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::process::{DeferredSignals, Standard, reason};
+use crate::base::source::{self, FileId, SourceMap};
 use crate::syntax::settings::Format;
 
 /// Enough for `source::decode` to see that a file is too large, should it never end.

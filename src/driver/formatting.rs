@@ -9,9 +9,9 @@ use similar::TextDiff;
 
 use super::files::{self, folder_of};
 use super::{Failure, Session, codes};
-use crate::diagnostics::{Code, Diagnostic, Fallible};
-use crate::process::{DeferredSignals, reason};
-use crate::source::{self, SourceMap};
+use crate::base::diagnostics::{Code, Diagnostic, Fallible};
+use crate::base::process::{DeferredSignals, reason};
+use crate::base::source::{self, SourceMap};
 use crate::syntax;
 
 const STANDARD_STREAM: &str = "-";

@@ -3,14 +3,16 @@
 use super::modules::ModuleFinder;
 use super::pipeline::go_on;
 use super::{Failure, Options, Session, files};
+use crate::arch::{Machine, Target};
+use crate::base::process::tell;
+use crate::base::source::Span;
 use crate::eval::{self, Run, Violation};
+use crate::hir;
 use crate::infer;
 use crate::layout::{self, Layouts};
-use crate::mir::{self, Item, Purpose};
-use crate::process::tell;
-use crate::resolve::{self, Inputs, hir};
-use crate::source::Span;
-use crate::target::{Machine, Target};
+use crate::lower::{self, Purpose};
+use crate::mir::Item;
+use crate::resolve::{self, Inputs};
 use std::path::Path;
 
 // Exit statuses, as in `sysexits.h`.
@@ -43,7 +45,7 @@ impl Session {
         let mut checker = infer::infer(hir, sources, machine.word_size());
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
-        let mut program = mir::lower(&mut checker, sources, machine, Purpose::Interpret, false, start);
+        let mut program = lower::lower(&mut checker, sources, machine, Purpose::Interpret, false, start);
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
         let layouts = Layouts::compute(&program, machine, diagnostics);

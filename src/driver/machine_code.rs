@@ -4,14 +4,15 @@ use rustc_hash::FxHashSet;
 
 use super::pipeline::{Compiled, debugging, go_on};
 use super::{Emit, Optimisation, Options};
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
+use crate::base::timings;
 use crate::codegen::{self, Format, Product};
-use crate::diagnostics::Diagnostic;
 use crate::layout::Layouts;
 use crate::link::stack::{self, StackUse};
 use crate::mir::{FunctionId, Item, Program, StaticData};
-use crate::source::SourceMap;
-use crate::target::Machine;
-use crate::{timings, transform};
+use crate::transform;
 
 pub struct BackEnd<'a> {
     pub options: &'a Options,

@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 
 use super::files::{InputFiles, folder_of};
 use super::{Options, codes};
-use crate::diagnostics::{Diagnostic, Fallible};
+use crate::arch::{Located, Target};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::{FileId, SourceMap};
 use crate::resolve::{LoadError, Loader};
-use crate::source::{FileId, SourceMap};
-use crate::target::{Located, Target};
 
 pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
 

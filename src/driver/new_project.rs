@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::{Session, codes, files, scripts};
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::process::reason;
-use crate::source::SourceMap;
-use crate::target::Target;
+use crate::arch::Target;
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::process::reason;
+use crate::base::source::SourceMap;
 
 const PROGRAM: &str = include_str!("../../template/main.bitc");
 const README: &str = include_str!("../../template/README.md");

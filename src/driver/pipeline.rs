@@ -4,17 +4,20 @@ use std::path::PathBuf;
 
 use super::machine_code::BackEnd;
 use super::{Emit, Optimisation, Options};
+use crate::arch::Machine;
+use crate::base::diagnostics::{Class, Diagnostic, has_errors};
+use crate::base::source::{SourceMap, Span};
+use crate::base::timings;
 use crate::codegen::{self, Product};
-use crate::diagnostics::{Class, Diagnostic, has_errors};
-use crate::emulator::testing::Test;
+use crate::hir;
 use crate::layout::{self, Layouts};
 use crate::link::Definitions;
 use crate::link::stack::StackUse;
-use crate::mir::{self, Purpose, TyKind};
-use crate::resolve::{self, Inputs, Loader, hir};
-use crate::source::{SourceMap, Span};
-use crate::target::Machine;
-use crate::{check, eval, infer, lint, timings, transform};
+use crate::lower::{self, Purpose};
+use crate::mir::{self, TyKind};
+use crate::resolve::{self, Inputs, Loader};
+use crate::run::testing::Test;
+use crate::{check, eval, infer, lint, transform};
 
 #[derive(Default)]
 pub struct Compiled {
@@ -78,7 +81,7 @@ pub fn compile(
     };
     let favours_size = options.optimisation == Optimisation::Size;
     timings::begin("specialise");
-    let mut program = mir::lower(&mut checker, sources, machine, purpose, favours_size, start);
+    let mut program = lower::lower(&mut checker, sources, machine, purpose, favours_size, start);
     diagnostics.append(&mut checker.diagnostics);
     go_on(diagnostics)?;
 

@@ -3,10 +3,10 @@
 use std::ffi::OsString;
 
 use super::{Options, codes};
+use crate::arch::{Arch, Machine, Target};
+use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::codegen::processor;
-use crate::diagnostics::{Diagnostic, Fallible};
 use crate::resolve::with_nearest;
-use crate::target::{Arch, Machine, Target};
 
 /// The x86 extensions that code is generated for unasked, as LLVM names them and then QEMU, where it differs.
 const X86_EXTENSIONS: &str = "sse3:pni ssse3 sse4.1 sse4.2 sse4a popcnt lzcnt:abm bmi:bmi1 bmi2 tbm movbe avx avx2 fma \

@@ -7,11 +7,11 @@ use serde::Deserialize;
 
 use super::codes;
 use super::files::{InputFiles, folder_of};
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::emulator::{Drive, Hardware, Size};
-use crate::source::{SourceMap, Span};
+use crate::arch::Arch;
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::{SourceMap, Span};
+use crate::run::{Drive, Hardware, Size};
 use crate::syntax::settings::{Format, note_pasted_in_line};
-use crate::target::Arch;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]

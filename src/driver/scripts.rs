@@ -6,11 +6,11 @@ use include_dir::{Dir, include_dir};
 
 use super::codes;
 use super::files::{InputFiles, folder_of};
-use crate::diagnostics::{Diagnostic, Fallible};
+use crate::arch::{Located, Target};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::{FileId, SourceMap};
 use crate::link::Script;
-use crate::source::{FileId, SourceMap};
 use crate::syntax::settings::Format;
-use crate::target::{Located, Target};
 
 static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/linker-scripts");
 

@@ -3,8 +3,8 @@
 use super::failure::Outcome;
 use super::memory::{Memory, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
+use crate::base::planted::is_planted;
 use crate::layout::Site;
-use crate::planted::is_planted;
 
 /// Bits that start in the byte at some address, and reach into at most eight more.
 #[derive(Clone, Copy)]

@@ -6,9 +6,9 @@
 use super::bits::Bits;
 use super::failure::Failure;
 use super::scalar::{Number, Scalar};
+use crate::base::source::Span;
 use crate::layout::Counted;
 use crate::mir::{BinaryOp, FunctionId, Ty, UnaryOp};
-use crate::source::Span;
 
 pub struct Code {
     pub function: FunctionId,

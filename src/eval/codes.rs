@@ -1,6 +1,6 @@
 //! The errors of compile-time evaluation.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     ADDRESS = Const "address";
     CYCLE = Const "cycle";
     EXCEPTION = Const "exception";

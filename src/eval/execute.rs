@@ -5,9 +5,9 @@ use super::failure::{Failure, Outcome};
 use super::memory::Memory;
 use super::scalar::Scalar;
 use super::{address, heap, padding};
+use crate::base::source::Symbol;
 use crate::layout::Layouts;
 use crate::mir::{FunctionId, Types};
-use crate::source::Symbol;
 
 /// Why control leaves a frame.
 pub enum Transfer<'code> {

@@ -1,7 +1,7 @@
 //! Why evaluation stops, and the limits that make it stop.
 
+use crate::base::source::Symbol;
 use crate::mir::{GlobalId, Item};
-use crate::source::Symbol;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 

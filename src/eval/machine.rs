@@ -7,9 +7,9 @@ use super::failure::{Failure, Limits, Outcome};
 use super::memory::{Access, Memory, Owner};
 use super::scalar::Scalar;
 use super::translate::translate;
+use crate::base::source::Span;
 use crate::layout::Layouts;
 use crate::mir::{FunctionId, GlobalId, Item, Program};
-use crate::source::Span;
 use index_vec::{IndexVec, index_vec};
 use std::rc::Rc;
 

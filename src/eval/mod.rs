@@ -24,11 +24,11 @@ mod scalar;
 mod tests;
 mod translate;
 
-use crate::activity;
-use crate::diagnostics::Diagnostic;
+use crate::base::activity;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
-use crate::source::SourceMap;
 use failure::{Failure, Limits};
 use machine::Machine;
 pub use reference::{Run, Violation, interpret};

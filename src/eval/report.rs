@@ -3,9 +3,9 @@
 use super::codes;
 use super::failure::{Failure, Limits};
 use super::machine::{Activation, Stop};
-use crate::diagnostics::{Code, Diagnostic};
+use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::source::{SourceMap, Span};
 use crate::mir::{GlobalId, Item, Program};
-use crate::source::{SourceMap, Span};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 

@@ -1,11 +1,11 @@
 //! From types as written to types, for annotations and for the declarations of structs and unions.
 
 use super::goals::{Predicate, Site};
-use super::types::{Con, GENERIC, Substitution, TypeId, Types, VariableKind};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, TypeVariableId};
-use crate::source::Symbol;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
+use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, TypeVariableId};
+use crate::types::{Con, GENERIC, Substitution, TypeId, Types, VariableKind};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 

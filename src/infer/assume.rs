@@ -2,9 +2,9 @@
 
 use super::Checker;
 use super::generalise::Marks;
-use super::goals::{Goal, GoalId, GoalKind, Site};
-use super::types::{Con, TypeId};
-use crate::resolve::hir::{ExprId, ExprKind, Name, TypeHead};
+use super::goals::{Goal, GoalKind, Site};
+use crate::hir::{ExprId, ExprKind, Name, TypeHead};
+use crate::types::{Con, GoalId, TypeId};
 
 impl Checker<'_> {
     /// Ends the wait of the operations on this binding's own variables, by assuming what their bases are.

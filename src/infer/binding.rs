@@ -1,11 +1,11 @@
 //! Blocks, local bindings and lambdas.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::types::{Con, TypeId, Types};
 use super::{Checker, Deferred, Scheme, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{self, Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
+use crate::types::{Con, TypeId, Types};
 use std::rc::Rc;
 
 impl Checker<'_> {

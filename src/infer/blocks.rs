@@ -9,11 +9,11 @@
 //! Where a `Channel` is expected, the block is read whole. A `def` expects neither, so it must say which is meant.
 
 use super::member::{Member, MemberKind};
-use super::types::{Con, Substitution, TypeId};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{AdtKind, ExprId, ExprKind, PatternId, PatternKind, TypeHead, TypeKind};
-use crate::source::Symbol;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
+use crate::hir::{AdtKind, ExprId, ExprKind, PatternId, PatternKind, TypeHead, TypeKind};
+use crate::types::{Con, Substitution, TypeId};
 
 const MMIO: Con = Con::Named(TypeHead::Mmio);
 

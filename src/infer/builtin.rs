@@ -4,11 +4,11 @@ use super::defaults::Need;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::traits::Traits;
-use super::types::{Con, Restriction, TypeId};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
+use crate::types::{Con, Restriction, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 

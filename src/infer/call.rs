@@ -1,12 +1,12 @@
 //! Calls, and the passing of a value or a borrow to a parameter.
 
 use super::goals::GoalKind;
-use super::types::{Con, TypeId, Types};
 use super::writes::Loan;
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{Body, DefId, ExprId, ExprKind};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{Body, DefId, ExprId, ExprKind};
+use crate::types::{Con, TypeId, Types};
 
 impl Checker<'_> {
     pub(super) fn infer_call(&mut self, span: Span, callee: ExprId, arguments: &[ExprId]) -> TypeId {

@@ -3,9 +3,9 @@
 use super::Checker;
 use super::generalise::{Marks, Variables};
 use super::goals::Predicate;
-use super::types::{Con, Substitution, TypeId};
-use crate::resolve::hir::{LocalId, Usage};
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::hir::{LocalId, Usage};
+use crate::types::{Con, Substitution, TypeId};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 

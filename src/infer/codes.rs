@@ -1,4 +1,4 @@
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     MISMATCH = Type "mismatch";
     MUTABILITY = Type "mutability";
     IMMUTABLE = Type "immutable";

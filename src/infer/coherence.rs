@@ -3,11 +3,11 @@
 use super::builtin::Builtin;
 use super::goals::{GoalKind, Predicate};
 use super::selection::Selection;
-use super::types::{Con, TypeId};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{InstanceId, TraitId, TypeHead, Usage};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{InstanceId, TraitId, TypeHead, Usage};
+use crate::types::{Con, TypeId};
 
 impl Checker<'_> {
     pub(super) fn check_instance(&mut self, id: InstanceId) {

@@ -3,8 +3,8 @@
 use super::Checker;
 use super::generalise::{Marks, Variables};
 use super::goals::GoalKind;
-use super::types::TypeId;
-use crate::resolve::hir::{FloatType, IntRange, IntType, TypeHead};
+use crate::hir::{FloatType, IntRange, IntType, TypeHead};
+use crate::types::TypeId;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use smallvec::smallvec;

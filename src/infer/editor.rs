@@ -1,10 +1,10 @@
 //! What an editor asks about types, of a program that may have any errors.
 
 use super::annotation::Converter;
-use super::types::{Con, GENERIC, Printer, TypeId, Types};
 use super::{Checker, Member, MemberKind};
-use crate::resolve::hir::{self, AdtKind, DefId, ExprId, FieldRole, LocalId, TypeHead};
-use crate::source::{FileId, Symbol};
+use crate::base::source::{FileId, Symbol};
+use crate::hir::{self, AdtKind, DefId, ExprId, FieldRole, LocalId, TypeHead};
+use crate::types::{Con, GENERIC, Printer, TypeId, Types};
 
 impl Checker<'_> {
     /// A definition's type with its constraints, unless it has an error.

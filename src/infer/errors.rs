@@ -1,10 +1,10 @@
 //! Messages about types that don't agree, and about where a location got its mutability.
 
-use super::types::{Con, Mismatch, Printer, TypeId, Types};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{ExprId, ExprKind, TypeHead};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{ExprId, ExprKind, TypeHead};
+use crate::types::{Con, Mismatch, Printer, TypeId, Types};
 
 impl Checker<'_> {
     pub fn describe(&self, ty: TypeId) -> String {

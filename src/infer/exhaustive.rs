@@ -3,12 +3,12 @@
 //! One search splits the values into classes that every pattern treats alike. A class that no row matches is a
 //! missing case; a row that is first for no class is unreachable.
 
-use super::types::Con;
 use super::{Checker, codes};
-use crate::diagnostics::{Diagnostic, has_errors};
-use crate::resolve::hir::{
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::hir::{
     self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
 };
+use crate::types::Con;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -1,11 +1,11 @@
 //! The rules for expressions: figure 6 of the inference paper, for the whole language.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::types::{Con, TypeId, Types};
 use super::{Checker, Deferred, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{self, AdtId, Body, DefId, ExprId, ExprKind, IntRange, Literal, Measure, TypeHead};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, AdtId, Body, DefId, ExprId, ExprKind, IntRange, Literal, Measure, TypeHead};
+use crate::types::{Con, TypeId, Types};
 
 impl Checker<'_> {
     /// Infers an expression whose value is copied into a location of type `wanted`.

@@ -1,10 +1,10 @@
 //! The `let` boundary: finishing what waits, taking hints, defaulting, and making and instantiating schemes.
 
-use super::goals::{Goal, GoalId, GoalKind, Predicate};
-use super::types::{GENERIC, SIZE_LIMIT, Substitution, TypeId, TypeList, Types, VariableKind};
+use super::goals::{Goal, GoalKind, Predicate};
 use super::{Checker, Deferred, Scheme, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::types::{GENERIC, GoalId, SIZE_LIMIT, Substitution, TypeId, TypeList, Types, VariableKind};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 

@@ -1,16 +1,14 @@
 //! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
 
 use super::has_field::Trail;
-use super::types::{Substitution, TypeId, TypeList, Types};
 use super::{Checker, codes};
-use crate::resolve::hir::{ExprId, IntRange, TraitId, Usage};
-use crate::source::Span;
-use index_vec::{IndexVec, define_index_type};
+use crate::base::source::Span;
+use crate::hir::{ExprId, IntRange, TraitId, Usage};
+use crate::types::{GoalId, Substitution, TypeId, TypeList, Types};
+use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
 use smallvec::smallvec;
 use std::rc::Rc;
-
-define_index_type! { pub struct GoalId = u32; }
 
 /// A goal that can be part of a type.
 #[derive(Clone)]

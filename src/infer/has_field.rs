@@ -2,11 +2,11 @@
 
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::member::NoMember;
-use super::types::{Con, SIZE_LIMIT, TypeId};
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::Name;
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::Name;
+use crate::types::{Con, SIZE_LIMIT, TypeId};
 use std::cell::Cell;
 use std::rc::Rc;
 

@@ -1,10 +1,10 @@
 //! The message for a write to a location that is immutable.
 
 use super::paths::{Path, Root, Step};
-use super::types::Con;
 use super::{Checker, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{ExprId, FieldRole, Role, TypeHead};
+use crate::base::diagnostics::Diagnostic;
+use crate::hir::{ExprId, FieldRole, Role, TypeHead};
+use crate::types::Con;
 
 impl Checker<'_> {
     pub(super) fn report_immutable(&mut self, place: ExprId, path: &Path, verb: &str) {

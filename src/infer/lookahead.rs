@@ -1,9 +1,9 @@
 //! The paper's `mut(x, e)`: whether, judging by syntax, a local's scope may write to it or through it.
 
 use super::Checker;
-use super::types::Con;
-use crate::resolve::hir::{self, ExprId, ExprKind, LocalId, PatternId, PatternKind};
-use crate::source::Symbol;
+use crate::base::source::Symbol;
+use crate::hir::{self, ExprId, ExprKind, LocalId, PatternId, PatternKind};
+use crate::types::Con;
 use rustc_hash::FxHashMap;
 
 /// A use of a local that, judging by syntax alone, may write to it or through it.

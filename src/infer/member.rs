@@ -1,12 +1,12 @@
 //! Operations that depend on the type of a base: fields, methods, indexing, slicing, dereferencing and `for`.
 
 use super::goals::GoalKind;
-use super::types::{Con, TypeId, Types};
 use super::writes::Loan;
 use super::{Checker, codes};
-use crate::diagnostics::{Diagnostic, closest};
-use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, Program, TypeHead};
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::{Diagnostic, closest};
+use crate::base::source::{Span, Symbol};
+use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, Program, TypeHead};
+use crate::types::{Con, TypeId, Types};
 use rustc_hash::FxHashMap;
 
 /// What `base.name` means.

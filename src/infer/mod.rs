@@ -39,25 +39,24 @@ mod query;
 mod report;
 mod selection;
 mod traits;
-mod types;
 mod usage;
 mod writes;
 
+pub use crate::types::{Con, Substitution, TypeId, TypeList, Types};
 pub use lost_writes::DeadStore;
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};
 pub use report::Signature;
-pub use types::{Con, Substitution, TypeId, TypeList, Types};
 
-use crate::diagnostics::{Diagnostic, has_errors};
-use crate::resolve::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
-use crate::source::SourceMap;
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::source::SourceMap;
+use crate::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
+use crate::types::VariableKind;
 use goals::{Goal, Goals, Predicate};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
 use std::rc::Rc;
-use types::VariableKind;
 
 /// Infers the program's own definitions, and those of the library that they use.
 pub fn infer<'p>(program: &'p hir::Program, sources: &'p SourceMap, word_size: u64) -> Checker<'p> {
@@ -82,7 +81,7 @@ pub struct Checker<'p> {
     sources: &'p SourceMap,
     word_size: u64,
     declarations: annotation::Declarations,
-    members: FxHashMap<(hir::AdtId, crate::source::Symbol), MemberKind>,
+    members: FxHashMap<(hir::AdtId, crate::base::source::Symbol), MemberKind>,
     traits: traits::Traits,
     definitions: definitions::Definitions,
     goals: Goals,
@@ -197,7 +196,7 @@ impl<'p> Checker<'p> {
     }
 
     /// Checks everything that is declared at a `wanted` place.
-    pub fn check_files(&mut self, wanted: impl Fn(crate::source::Span) -> bool) {
+    pub fn check_files(&mut self, wanted: impl Fn(crate::base::source::Span) -> bool) {
         let program = self.program;
         for (id, _) in program.definitions.iter_enumerated().filter(|(_, definition)| wanted(definition.span))
         {

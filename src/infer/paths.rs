@@ -2,8 +2,8 @@
 
 use super::Checker;
 use super::member::{Member, MemberKind, NoMember};
-use super::types::{Con, TypeId, Types};
-use crate::resolve::hir::{AdtId, DefId, ExprId, ExprKind, FieldRole, LocalId, TypeHead};
+use crate::hir::{AdtId, DefId, ExprId, ExprKind, FieldRole, LocalId, TypeHead};
+use crate::types::{Con, TypeId, Types};
 
 /// A location, as unboxed steps from the start of a variable or of what a reference points at.
 #[derive(Clone)]

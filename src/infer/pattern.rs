@@ -1,10 +1,10 @@
 //! Patterns. Each name that one binds is a copy of the part it matches.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::types::{Con, TypeId, Types};
 use super::{Checker, Deferred, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
+use crate::types::{Con, TypeId, Types};
 
 impl Checker<'_> {
     /// A pattern outside `case`, which must match every value.

@@ -5,9 +5,9 @@ use super::builtin::Builtin;
 use super::goals::Predicate;
 use super::member::{Member, MemberKind};
 use super::selection::Selection;
-use super::types::{Con, Substitution, TypeId, TypeList, Types};
-use crate::resolve::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
+use crate::types::{Con, Substitution, TypeId, TypeList, Types};
 
 /// A definition with a ground type for each variable of its scheme.
 #[derive(Clone, PartialEq, Eq, Hash)]

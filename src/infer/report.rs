@@ -1,9 +1,9 @@
 //! Types for people to read: `--emit types`, and the signatures of `bitcc doc`.
 
 use super::goals::Predicate;
-use super::types::{Printer, TypeId};
 use super::{Checker, Scheme};
-use crate::resolve::hir::{DefId, TraitId};
+use crate::hir::{DefId, TraitId};
+use crate::types::{Printer, TypeId};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
 

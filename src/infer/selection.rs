@@ -2,8 +2,8 @@
 
 use super::Checker;
 use super::goals::Blockers;
-use super::types::{Con, TypeId, Types};
-use crate::resolve::hir::{InstanceId, TraitId, TypeHead};
+use crate::hir::{InstanceId, TraitId, TypeHead};
+use crate::types::{Con, TypeId, Types};
 use rustc_hash::FxHashMap;
 use smallvec::smallvec;
 

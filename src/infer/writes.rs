@@ -3,11 +3,11 @@
 use super::goals::{Blockers, GoalKind, Site};
 use super::member::{Member, MemberKind};
 use super::paths::{Path, Root, Step};
-use super::types::{Con, TypeId, Types, VariableKind};
 use super::{Checker, Deferred, codes};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, TypeHead};
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, TypeHead};
+use crate::types::{Con, TypeId, Types, VariableKind};
 
 /// A location, or its elements, passed as a `ByRef` or `ArrayRef` of `target`.
 #[derive(Clone, Copy)]

@@ -3,12 +3,12 @@
 
 use super::builder::Errors;
 use super::{Layouts, Site, codes};
-use crate::diagnostics::{Code, Diagnostic};
+use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::source::Span;
 use crate::mir::{
     Convention, Field, FieldRole, Function, Place, Program, Projection, Root, Rvalue, Statement,
     StatementKind, Ty, TyKind,
 };
-use crate::source::Span;
 use rustc_hash::FxHashSet;
 
 /// Checks every function of high MIR.

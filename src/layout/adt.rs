@@ -3,7 +3,7 @@
 use super::builder::{Builder, Refused};
 use super::record::Record;
 use super::{BitRange, Layout, Mark, Site, Variants, codes};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, AdtKind, IntRange, IntType, Ty, Types, Variant};
 use rustc_hash::FxHashMap;
 

@@ -3,7 +3,7 @@
 use super::builder::{Builder, Refused};
 use super::record::{Placed, Record};
 use super::{BitRange, Layout, Site, codes};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, AdtKind, Field, Variant};
 
 impl Builder<'_> {

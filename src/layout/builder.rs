@@ -2,10 +2,10 @@
 
 use super::record::{Placed, Record};
 use super::{Layout, Layouts, Variants, codes};
-use crate::diagnostics::{Code, Diagnostic};
+use crate::arch::Machine;
+use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::source::Span;
 use crate::mir::{FloatType, Ty, TyKind, Types};
-use crate::source::Span;
-use crate::target::Machine;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashSet;
 

@@ -1,6 +1,6 @@
 //! The errors of layout.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     ALIGNMENT = Layout "attribute";
     AMBIGUOUS_VARIANTS = Layout "ambiguous-variants";
     ATOMIC = Layout "atomic";

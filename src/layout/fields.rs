@@ -2,9 +2,9 @@
 
 use super::builder::{Builder, Refused};
 use super::codes;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::mir::{Adt, AdtKind, Field, FieldRole, IntRange, Ty, TyKind};
-use crate::source::Span;
 
 /// The most that GCC accepts for an ELF target.
 const LARGEST_ALIGNMENT: u64 = 1 << 28;

@@ -31,9 +31,9 @@ pub use report::report;
 pub use site::{BitRange, Mark, Site};
 pub use summary::{field_line, size_line, type_table};
 
-use crate::diagnostics::Diagnostic;
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{IntType, Program, Ty, TyKind, Types};
-use crate::target::Machine;
 use index_vec::IndexVec;
 use record::Record;
 use std::ops::Range;

@@ -4,7 +4,7 @@
 
 use super::builder::{Builder, Refused};
 use super::{BitRange, Site, codes};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Field, FieldRole, Ty, Variant};
 use std::ops::Range;
 

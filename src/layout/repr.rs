@@ -7,7 +7,7 @@ use super::adt::only_variant;
 use super::builder::{Builder, Refused};
 use super::record::Record;
 use super::{BitRange, Mark, Site, Variants, codes};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, Field, FieldRole, Types};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;

@@ -3,9 +3,9 @@
 
 use super::builder::Builder;
 use super::{codes, fields};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::mir::{AdtId, Function, Measure, Program, Rvalue, StatementKind, Ty, TyKind};
-use crate::source::Span;
 use fixedbitset::FixedBitSet;
 
 /// The types whose uses have been looked at.

@@ -1,6 +1,6 @@
 //! What can go wrong between an object and a finished image.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     LINKER_SCRIPT = Target "linker-script";
     LINKER = Target "linker";
     UNDEFINED_SYMBOL = Target "undefined-symbol";

@@ -1,6 +1,6 @@
 //! What the linker is told of the program's own source, to check the image and to give its errors a line.
 
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
 
 #[derive(Default)]
 pub struct Definitions {

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::codes;
 use super::map::InputSection;
-use crate::diagnostics::{Diagnostic, Fallible};
+use crate::base::diagnostics::{Diagnostic, Fallible};
 
 /// A longer run of padding in a flat binary means that it spans two memories.
 const LARGEST_GAP: u64 = 64 << 20;

@@ -4,7 +4,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use super::checks::thread_local_error;
 use super::{Definitions, Linker, codes};
-use crate::diagnostics::{Diagnostic, Severity};
+use crate::base::diagnostics::{Diagnostic, Severity};
 
 /// Stands for the temporary path of the compiler's object.
 pub const OUR_OBJECT: &str = "the BitC program";

@@ -16,9 +16,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::diagnostics::{Diagnostic, Fallible, has_errors};
-use crate::process::{self, Collector, Process, Scratch, Tool};
-use crate::target::Arch;
+use crate::arch::Arch;
+use crate::base::diagnostics::{Diagnostic, Fallible, has_errors};
+use crate::base::process::{self, Collector, Process, Scratch, Tool};
 use checks::Survey;
 pub use definitions::{Contents, Definitions, Export, Placed};
 pub use image::Image;

@@ -1,6 +1,6 @@
 //! The warnings about code that is right but does nothing.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     UNUSED = Name "unused";
     UNUSED_IMPORT = Name "unused-import";
     DEAD_STORE = Type "dead-store";

@@ -1,8 +1,8 @@
 //! Whether a file matters to a program that mentions none of its names.
 
+use crate::base::source::{FileId, Span};
+use crate::hir::{Definition, TypeHead, TypeKind};
 use crate::infer::{Checker, Con, TypeId};
-use crate::resolve::hir::{Definition, TypeHead, TypeKind};
-use crate::source::{FileId, Span};
 use rustc_hash::FxHashSet;
 
 /// Whether the files have an entry point or a test, or an instance or a method that others may be using.

@@ -1,9 +1,9 @@
 //! Locals and parameters that nothing mentions.
 
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
+use crate::hir::{Body, Definition, ExprId, ExprKind, Role, Usage};
 use crate::infer::Checker;
-use crate::resolve::hir::{Body, Definition, ExprId, ExprKind, Role, Usage};
-use crate::source::SourceMap;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 

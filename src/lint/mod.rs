@@ -6,10 +6,10 @@ mod locals;
 mod needless_unsafe;
 mod unreachable;
 
-use crate::diagnostics::{Diagnostic, has_errors};
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::source::{SourceMap, Span, Symbol};
+use crate::hir::{Unused, UnusedKind};
 use crate::infer::{Checker, DeadStore};
-use crate::resolve::hir::{Unused, UnusedKind};
-use crate::source::{SourceMap, Span, Symbol};
 
 /// The warnings for a well-typed program's own files, in order.
 pub fn lint(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {

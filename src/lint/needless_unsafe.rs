@@ -1,10 +1,10 @@
 //! `unsafe` around code that could not need it.
 
 use super::codes;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span, Symbol};
+use crate::hir::{Body, ExprId, ExprKind, LocalId, TypeHead};
 use crate::infer::{Checker, Con};
-use crate::resolve::hir::{Body, ExprId, ExprKind, LocalId, TypeHead};
-use crate::source::{SourceMap, Span, Symbol};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 

@@ -1,9 +1,9 @@
 //! Statements that follow one which never ends.
 
 use super::codes;
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{DefId, ExprId, ExprKind, LabelId, Program, Statement};
-use crate::source::SourceMap;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
+use crate::hir::{DefId, ExprId, ExprKind, LabelId, Program, Statement};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 

@@ -1,8 +1,8 @@
 //! Tracing an error in specialised code back to the use that chose its types.
 
 use super::{FunctionId, Program};
-use crate::diagnostics::Diagnostic;
-use crate::source::SourceMap;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 
 /// How many uses are shown.
 const CHAIN_LIMIT: usize = 8;

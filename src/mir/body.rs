@@ -5,7 +5,7 @@
 //! changes no count. Every local whose type isn't plain gets a `Drop` on each path out of its scope.
 
 use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty};
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
 use index_vec::define_index_type;
 
 define_index_type! { pub struct Local = u32; }

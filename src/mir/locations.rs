@@ -1,7 +1,7 @@
 //! The types of locations as the source has them, mutability included. Only the reference interpreter needs them.
 
 use super::{FunctionId, GlobalId, Local};
-use crate::source::Span;
+use crate::base::source::Span;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::{FxHashMap, FxHashSet};
 

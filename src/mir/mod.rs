@@ -8,26 +8,24 @@ mod blame;
 mod body;
 mod data;
 mod locations;
-mod lower;
 mod phantoms;
 mod print;
 mod types;
 mod unsafe_code;
 mod visit;
 
-pub use crate::resolve::hir::{
+pub use crate::hir::{
     AsmOptions, AsmSpec, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline, IntRange, IntType,
     Interrupt, LayoutAttributes, Need, Usage,
 };
 pub use body::*;
 pub use data::*;
 pub use locations::*;
-pub use lower::{Purpose, lower, lower_type};
 pub use types::*;
 pub use unsafe_code::UnsafeCode;
 pub use visit::*;
 
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
 use index_vec::{IndexVec, define_index_type};
 
 define_index_type! { pub struct FunctionId = u32; }

@@ -1,7 +1,7 @@
 //! Specialised types: no variables, no mutability, no brands.
 
 use super::{FieldInfo, FloatType, FunctionId, IntType, LayoutAttributes, Usage};
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};

@@ -1,6 +1,6 @@
 //! Which of the source is inside `unsafe`.
 
-use crate::source::Span;
+use crate::base::source::Span;
 
 /// The outermost `unsafe` expressions, in order.
 #[derive(Clone, Default)]

@@ -3,14 +3,14 @@
 use super::attributes::{self, Place};
 use super::body::literal_of;
 use super::constants::literal_value;
-use super::hir::{
+use super::suggest::with_nearest;
+use super::{Resolver, Site, codes, counted, types};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{
     self, Adt, AdtId, AdtKind, Field, FieldDefault, FieldInfo, FieldRole, IntRange, Role, Type, TypeHead,
     TypeKind, Usage, Variant,
 };
-use super::suggest::with_nearest;
-use super::{Resolver, Site, codes, counted, types};
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, Symbol};
 use crate::syntax::ast::{self, ItemKind, MemberKind, Name, Storage, TypeBody};
 use rustc_hash::FxHashMap;
 

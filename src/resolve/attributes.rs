@@ -1,15 +1,15 @@
 //! Which attributes exist, where each may stand, and what its arguments mean.
 
-use super::hir::{
+use super::suggest::with_nearest;
+use super::{Resolver, codes};
+use crate::arch::{Arch, Machine};
+use crate::base::diagnostics::{Code, Diagnostic, closest};
+use crate::base::source::Symbol;
+use crate::hir::{
     DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, Need,
     TypeHead,
 };
-use super::suggest::with_nearest;
-use super::{Resolver, codes};
-use crate::diagnostics::{Code, Diagnostic, closest};
-use crate::source::Symbol;
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
-use crate::target::{Arch, Machine};
 
 pub fn has(item: &ast::Item, name: &str) -> bool {
     item.attributes.iter().any(|attribute| attribute.name.symbol == name)

@@ -1,6 +1,6 @@
 //! The mistakes that this stage reports.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     UNKNOWN = Name "unknown";
     AMBIGUOUS = Name "ambiguous";
     DUPLICATE = Name "duplicate";

@@ -1,13 +1,13 @@
 //! Gives every top-level name its item, and joins declarations to the definitions that complete them.
 
 use super::body::{Form, bound_names};
-use super::hir::{self, AdtId, DefId, Role, TypeHead};
 use super::load::ModuleId;
 use super::scope::{Entry, Namespace, TypeItem, Value};
 use super::types::Alias;
 use super::{Resolver, Site, attributes, codes, dotted};
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{self, AdtId, DefId, Role, TypeHead};
 use crate::syntax::ast::{self, ItemKind, Name, ValueHead};
 
 /// The name of a struct, union, repr, object, abbreviation or trait.

@@ -3,11 +3,11 @@
 //! Arithmetic is exact. Where the program would wrap, folding refuses, so the two never disagree.
 
 use super::body::{operator_name, path_of};
-use super::hir::{self, DefId, IntRange, IntType, TypeHead};
 use super::scope::Value;
 use super::{Resolver, codes, with_room};
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, DefId, IntRange, IntType, TypeHead};
 use crate::syntax::ast::{self, BinaryOperator, ExprKind, ItemKind, Name, UnaryOperator};
 
 /// How far a top-level constant has got. Without a value, its mistake has been reported.

@@ -1,10 +1,10 @@
 //! Top-level values: their declarations, bodies and attributes.
 
 use super::attributes::{self, Place};
-use super::hir::{self, Annotation, Body, DefId, ExprId, ExprKind, Statement, Type, TypeKind};
 use super::{Resolver, Site, Sources, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{self, Annotation, Body, DefId, ExprId, ExprKind, Statement, Type, TypeKind};
 use crate::syntax::ast::{self, ItemKind, ValueHead};
 
 impl Resolver<'_> {

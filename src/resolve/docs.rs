@@ -2,7 +2,7 @@
 
 use super::collect::type_name;
 use super::{Resolver, Sources};
-use crate::source::Span;
+use crate::base::source::Span;
 use crate::syntax::ast::{self, ItemKind, MemberKind, TraitMember, TypeBody};
 use rustc_hash::FxHashMap;
 

@@ -1,11 +1,11 @@
 //! What concerns the program as a whole: the library's known items, `main`, and the order of definitions.
 
 use super::adts::empty_adt;
-use super::hir::{self, AdtId, AdtKind, DefId, Definition, ExprKind, FieldDefault};
 use super::scope::{TypeItem, Value};
 use super::{Resolver, codes};
-use crate::diagnostics::{Code, Diagnostic};
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::source::{Span, Symbol};
+use crate::hir::{self, AdtId, AdtKind, DefId, Definition, ExprKind, FieldDefault};
 use crate::syntax::ast::Name;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;

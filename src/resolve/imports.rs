@@ -3,8 +3,8 @@
 use super::load::{Link, LinkKind, ModuleId};
 use super::scope::{Entry, Namespace, TypeItem, Value};
 use super::{Resolver, attributes, codes, dotted};
-use crate::diagnostics::Diagnostic;
-use crate::source::Symbol;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
 use crate::syntax::ast::{Alias, ImportedNames, Name};
 
 impl<'a> Resolver<'a> {

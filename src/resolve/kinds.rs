@@ -1,9 +1,9 @@
 //! Keeps array lengths and types apart, since one kind of variable may stand for either.
 
-use super::hir::TypeVariableId;
 use super::{Resolver, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::TypeVariableId;
 use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,12 +1,12 @@
 //! Finds and parses every file of the program, and splits the files into modules.
 
 use super::{Inputs, LoadError, Loader, attributes, codes, dotted};
-use crate::activity;
-use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap, Span, Symbol};
+use crate::arch::Machine;
+use crate::base::activity;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap, Span, Symbol};
+use crate::base::timings;
 use crate::syntax::{self, ast};
-use crate::target::Machine;
-use crate::timings;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -12,7 +12,6 @@ mod constants;
 mod definitions;
 mod docs;
 mod finish;
-pub mod hir;
 mod imports;
 pub mod index;
 mod kinds;
@@ -28,11 +27,11 @@ mod types;
 mod unused;
 mod vouching;
 
-use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap, Span, Symbol};
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap, Span, Symbol};
+use crate::hir::{self, AdtId, DefId, TraitId};
 use crate::syntax::ast;
-use crate::target::Machine;
-use hir::{AdtId, DefId, TraitId};
 use index_vec::IndexVec;
 use indexmap::{IndexMap, IndexSet};
 use load::{ModuleId, Modules};
@@ -255,7 +254,7 @@ impl<'a> Resolver<'a> {
         self.diagnostics.push(diagnostic);
     }
 
-    fn error(&mut self, code: crate::diagnostics::Code, span: Span, message: impl Into<String>) {
+    fn error(&mut self, code: crate::base::diagnostics::Code, span: Span, message: impl Into<String>) {
         self.report(Diagnostic::error(code, span, message));
     }
 }

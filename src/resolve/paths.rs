@@ -1,12 +1,12 @@
 //! What a name means, alone or after a module, a type or a trait.
 
-use super::hir::{AdtId, AdtKind, TraitId, TypeHead};
 use super::index::Item;
 use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value};
 use super::{Resolver, codes, dotted};
-use crate::diagnostics::Diagnostic;
-use crate::source::Symbol;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
+use crate::hir::{AdtId, AdtKind, TraitId, TypeHead};
 use crate::syntax::ast::{self, Name};
 
 /// The `Bitwise` method that an operator name stands for where the program doesn't define it.

@@ -1,11 +1,11 @@
 //! The top-level names of each module, and the order in which scopes are searched for one.
 
-use super::hir::{AdtId, DefId, FloatType, IntType, TraitId, TypeHead};
 use super::load::ModuleId;
 use super::types::AliasId;
 use super::{Resolver, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{AdtId, DefId, FloatType, IntType, TraitId, TypeHead};
 use crate::syntax::ast::Name;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -1,11 +1,11 @@
 //! Reports names that mean nothing, with a guess at what was meant.
 
-use super::hir::TypeHead;
 use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value, builtin_types};
 use super::{Loader, Resolver, codes};
-use crate::diagnostics::{Diagnostic, closest};
-use crate::source::{SourceMap, Symbol};
+use crate::base::diagnostics::{Diagnostic, closest};
+use crate::base::source::{SourceMap, Symbol};
+use crate::hir::TypeHead;
 use crate::syntax::ast::{self, Name};
 use rustc_hash::FxHashMap;
 

@@ -1,10 +1,10 @@
 //! Resolves small programs against the real library, with their files in memory.
 
-use super::hir::{Body, ExprKind, FieldRole, Program, Statement, TypeKind};
 use super::{Inputs, LoadError, Loader, resolve};
-use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap};
-use crate::target::{Arch, CodeModel, Machine};
+use crate::arch::{Arch, CodeModel, Machine};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap};
+use crate::hir::{Body, ExprKind, FieldRole, Program, Statement, TypeKind};
 use rustc_hash::FxHashMap;
 
 struct Files<'a> {

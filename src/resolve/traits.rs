@@ -1,9 +1,9 @@
 //! Traits and their instances.
 
-use super::hir::{self, DefId, InstanceId, Role, TraitId, Type, TypeKind, TypeVariableId};
 use super::scope::TypeItem;
 use super::{Resolver, Site, codes, listed};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::hir::{self, DefId, InstanceId, Role, TraitId, Type, TypeKind, TypeVariableId};
 use crate::syntax::ast::{self, ItemKind, Name, TraitMember};
 use petgraph::graph::{DiGraph, NodeIndex};
 

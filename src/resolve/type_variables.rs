@@ -3,11 +3,11 @@
 //! A variable belongs to the outermost function that mentions it. An outer function may mention one only
 //! after an inner function has, so the inner one's is then merged into it when the definition is finished.
 
-use super::hir::{self, ExprId, ExprKind, PatternId, PatternKind, Statement, Type, TypeKind, TypeVariableId};
 use super::suggest::with_nearest;
 use super::{Resolver, codes, with_room};
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{self, ExprId, ExprKind, PatternId, PatternKind, Statement, Type, TypeKind, TypeVariableId};
 use crate::syntax::ast::Name;
 use rustc_hash::FxHashMap;
 

@@ -1,12 +1,12 @@
 //! Types and constraints as they are written, and the abbreviations that `typedef` makes.
 
-use super::hir::{self, MOST_TYPE_PARTS, Type, TypeHead, TypeKind, TypeVariableId, Usage};
 use super::kinds::{Kind, wrong_kind};
 use super::scope::TypeItem;
 use super::type_variables::rewrite_type;
 use super::{Resolver, Site, codes, counted, dotted, with_room};
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, MOST_TYPE_PARTS, Type, TypeHead, TypeKind, TypeVariableId, Usage};
 use crate::syntax::ast::{self, Name};
 
 index_vec::define_index_type! { pub struct AliasId = u32; }

@@ -1,10 +1,10 @@
 //! Finds the imports and the top-level names that nothing mentions.
 
-use super::hir::{Unused, UnusedKind};
 use super::load::{Link, LinkKind, ModuleId};
 use super::scope::{Entry, Namespace, TypeItem, Value};
 use super::{Resolver, Site};
-use crate::source::{FileId, Span, Symbol};
+use crate::base::source::{FileId, Span, Symbol};
+use crate::hir::{Unused, UnusedKind};
 use crate::syntax::ast::{ImportedNames, ItemKind, Name};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;

@@ -2,11 +2,11 @@
 //!
 //! Only what a name shows is found here. Lowering adds what a type shows, and `link` what the linker script does.
 
-use super::hir::{Body, DefId, Definition, ExprKind, Literal};
 use super::scope::Value;
 use super::{Resolver, Sources, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::Symbol;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Symbol;
+use crate::hir::{Body, DefId, Definition, ExprKind, Literal};
 use crate::syntax::ast::{Item, ItemKind};
 use rustc_hash::FxHashSet;
 

@@ -4,7 +4,7 @@
 //! expression under `=` or a lambda. An `Error` variant stands where a mistake has already been reported, so
 //! later stages must stay silent about it.
 
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct File {

@@ -2,8 +2,8 @@
 
 use super::codes;
 use super::token::{Kind, Token};
-use crate::diagnostics::Diagnostic;
-use crate::source::FileId;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::FileId;
 
 /// Reports each bracket that has no partner and makes it `Invalid`. Returns their indices, in order.
 pub fn pair(tokens: &mut [Token], text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> Vec<usize> {

@@ -6,8 +6,8 @@ use super::ast::*;
 use super::lexer::Docs;
 use super::token::Token;
 use super::{MAXIMUM_DEPTH, codes, literal};
-use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, Span, Symbol};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, Span, Symbol};
 
 /// The names that each `Broken` token seems to define, by its offset.
 pub type Salvaged = FxHashMap<u32, Vec<Name>>;

@@ -1,8 +1,8 @@
 //! Messages for characters that have no place in a program.
 
 use super::codes;
-use crate::diagnostics::Diagnostic;
-use crate::source::{Span, stray_byte};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, stray_byte};
 
 /// These can make a line look unlike what it means, so they are refused even in comments and strings.
 pub fn changes_direction(character: char) -> bool {

@@ -1,6 +1,6 @@
 //! The mistakes that reading a file can find.
 
-crate::diagnostics::codes! {
+crate::base::diagnostics::codes! {
     ENCODING = Syntax "encoding";
     CHARACTER = Syntax "character";
     TEXT_DIRECTION = Syntax "text-direction";

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::lexer;
 use super::token::{Kind, Token};
-use crate::source::{FileId, SourceMap};
+use crate::base::source::{FileId, SourceMap};
 
 #[rustfmt::skip]
 pub const KEYWORDS: [&str; 72] = [

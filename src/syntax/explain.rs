@@ -5,8 +5,8 @@ mod habits;
 use super::builder::Input;
 use super::token::{Kind, Token};
 use super::{codes, layout};
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 
 /// Warns of each block that is empty because what looks like its body lines up with the line above.
 pub fn unindented_bodies(tokens: &[Token], input: Input) -> Vec<Diagnostic> {

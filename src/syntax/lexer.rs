@@ -8,8 +8,8 @@ use unicode_ident::{is_xid_continue, is_xid_start};
 
 use super::token::{Kind, Token};
 use super::{characters, codes, literal};
-use crate::diagnostics::{Code, Diagnostic};
-use crate::source::{FileId, Span, stray_byte};
+use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::source::{FileId, Span, stray_byte};
 
 const TAB_STOP: u32 = 8;
 

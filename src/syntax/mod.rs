@@ -27,8 +27,8 @@ lalrpop_util::lalrpop_mod!(
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crate::diagnostics::Diagnostic;
-use crate::source::{FileId, SourceMap};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap};
 pub use format::{format, on_one_line};
 use token::Token;
 

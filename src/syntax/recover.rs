@@ -14,7 +14,7 @@ use super::explain::Refusal;
 use super::grammar::TopLevelParser;
 use super::token::{Kind, Token};
 use super::{Reports, codes, layout};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 
 /// After this many repairs an item is given up whole, which keeps the time linear.
 const MOST_REPAIRS: usize = 16;

@@ -2,8 +2,8 @@
 
 pub use super::characters::note_pasted;
 use super::characters::{changes_direction, is_typographic, refuse};
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::source::{FileId, SourceMap, Span};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::{FileId, SourceMap, Span};
 
 /// What opens and what closes each kind of comment and string, the longer openings first.
 pub struct Format(&'static [(&'static str, &'static str)]);

@@ -1,11 +1,11 @@
 use super::ast::*;
 use super::*;
-use crate::diagnostics::{MessageFormat, render};
-use crate::source::Span;
+use crate::base::diagnostics::{MessageFormat, render};
+use crate::base::source::Span;
 
 fn parse_bytes(bytes: &[u8]) -> (File, Vec<String>) {
     let mut sources = SourceMap::default();
-    let file = sources.add("t".into(), crate::source::decode(bytes).unwrap(), false);
+    let file = sources.add("t".into(), crate::base::source::decode(bytes).unwrap(), false);
     let mut diagnostics = Vec::new();
     let tree = parse(&sources, file, &mut diagnostics);
     (tree, diagnostics.iter().map(|error| render(error, &sources, MessageFormat::Short, false)).collect())

@@ -1,7 +1,7 @@
 //! Appending code to a function.
 
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::IndexVec;
 
 /// Holds a function apart from the program, so that types and other functions can be added meanwhile.

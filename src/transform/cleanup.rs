@@ -1,7 +1,7 @@
 //! Tidies a control-flow graph of either dialect: folds constant branches, and removes needless blocks.
 
-use crate::check::graphs::{control_edges, reverse_postorder};
-use crate::check::locals::operand_local;
+use crate::analysis::graphs::{control_edges, reverse_postorder};
+use crate::analysis::locals::operand_local;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 

@@ -1,7 +1,7 @@
 //! Ends the path at each call that can't return, such as a panic, so that nothing is demanded of what would follow.
 
 use super::cleanup::clean_up;
-use crate::check::graphs::{Components, successors};
+use crate::analysis::graphs::{Components, successors};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

@@ -1,10 +1,10 @@
 //! Removes the run-time checks and other branches that range proofs show are never taken.
 
 use super::cleanup::clean_up;
-use crate::check::graphs::successors;
-use crate::check::ranges::Ranges;
+use crate::analysis::graphs::successors;
+use crate::analysis::ranges::Ranges;
+use crate::arch::Arch;
 use crate::mir::*;
-use crate::target::Arch;
 
 /// With `traps_for`, which is for testing the proofs, each such branch stays and leads to an illegal instruction.
 pub fn remove_proved_checks(program: &mut Program, traps_for: Option<Arch>) {

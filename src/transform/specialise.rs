@@ -5,10 +5,10 @@
 use super::builder::Builder;
 use super::cleanup::clean_up;
 use super::rename::rename;
-use crate::check::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
-use crate::check::locals::LocalUses;
+use crate::analysis::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
+use crate::analysis::locals::LocalUses;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 

@@ -1,13 +1,13 @@
 //! Infers one effect for every function, with a shortest chain of calls to where it arises.
 
+use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::analysis::exceptions::is_fault;
+use crate::analysis::graphs::Location;
+use crate::analysis::ownership::Ownership;
+use crate::analysis::type_graph::is_dynamic;
+use crate::base::source::Span;
 use crate::check::Facts;
-use crate::check::call_graph::{Edge, EdgeKind, Node, NodeId};
-use crate::check::exceptions::is_fault;
-use crate::check::graphs::Location;
-use crate::check::ownership::Ownership;
-use crate::check::type_graph::is_dynamic;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;

@@ -2,13 +2,13 @@
 
 use super::effects::{Effect, Origin};
 use super::{Breach, Link};
-use crate::check::call_graph::{EdgeKind, Node};
+use crate::analysis::call_graph::{EdgeKind, Node};
+use crate::analysis::known::environment;
+use crate::analysis::ranges::Ranges;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::check::codes::{MAY_ALLOCATE, MAY_FAULT, MAY_THROW};
-use crate::check::known::environment;
-use crate::check::ranges::Ranges;
-use crate::diagnostics::Diagnostic;
 use crate::mir::*;
-use crate::source::SourceMap;
 
 pub struct Reporter<'a> {
     program: &'a Program,

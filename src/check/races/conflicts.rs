@@ -4,9 +4,9 @@ use super::contexts::{ContextId, Contexts};
 use super::flows::{Action, Flows, Spot};
 use super::locks::{Locks, Protection};
 use super::memory::{CellId, Marks, Memory, Owner, Target};
-use crate::check::call_graph::NodeId;
+use crate::analysis::call_graph::NodeId;
+use crate::base::source::Span;
 use crate::mir::{FunctionId, GlobalId};
-use crate::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 

@@ -2,11 +2,11 @@
 
 use super::Input;
 use super::trust::Trust;
-use crate::check::call_graph::{Edge, EdgeKind, Node, NodeId};
-use crate::check::graphs::{Components, Location, control_edges, reachable};
-use crate::check::ownership::Ownership;
+use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::analysis::graphs::{Components, Location, control_edges, reachable};
+use crate::analysis::ownership::Ownership;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};

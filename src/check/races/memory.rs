@@ -4,7 +4,7 @@
 
 use super::Input;
 use super::contexts::{ContextId, Site};
-use crate::check::known::is_object;
+use crate::analysis::known::is_object;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;

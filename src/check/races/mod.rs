@@ -12,11 +12,11 @@ mod report;
 mod sharing;
 mod trust;
 
-use super::call_graph::CallGraph;
-use super::type_graph::TypeGraph;
-use crate::diagnostics::Diagnostic;
+use crate::analysis::call_graph::CallGraph;
+use crate::analysis::type_graph::TypeGraph;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::mir::Program;
-use crate::source::SourceMap;
 use contexts::Contexts;
 pub use sharing::SharedTypes;
 

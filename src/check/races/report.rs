@@ -4,10 +4,10 @@ use super::Input;
 use super::conflicts::{Access, Accesses, Race};
 use super::contexts::{Arrival, Contexts, Kind};
 use super::locks::Protection;
-use crate::check::call_graph::{EdgeKind, Node, NodeId};
+use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::check::codes::DATA_RACE;
-use crate::diagnostics::Diagnostic;
-use crate::source::Span;
 use rustc_hash::FxHashSet;
 
 /// Gives one error for each global, and one for each module of the library whose globals race.

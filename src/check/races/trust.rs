@@ -1,8 +1,8 @@
 //! How much an `unsafe` expression vouches for, as far as races go.
 
 use super::Input;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Trust {

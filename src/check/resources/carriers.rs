@@ -1,10 +1,10 @@
 //! How a borrow gets from one local to another: as a value, inside a closure, or by a store that an alias sees.
 
 use super::{Body, Surroundings};
-use crate::check::call_graph::NodeId;
-use crate::check::graphs::reachable;
-use crate::check::locals::{is_in_root, is_pointer, mentioned_local, passed_locals};
-use crate::check::type_graph::mentioned;
+use crate::analysis::call_graph::NodeId;
+use crate::analysis::graphs::reachable;
+use crate::analysis::locals::{is_in_root, is_pointer, mentioned_local, passed_locals};
+use crate::analysis::type_graph::mentioned;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

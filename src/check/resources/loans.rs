@@ -4,12 +4,12 @@
 
 use super::Body;
 use super::carriers::{Carriers, allocated_locals};
-use crate::check::graphs::Location;
-use crate::check::known::environment;
-use crate::check::locals::steps;
-use crate::check::type_graph::mentioned;
+use crate::analysis::graphs::Location;
+use crate::analysis::known::environment;
+use crate::analysis::locals::steps;
+use crate::analysis::type_graph::mentioned;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};

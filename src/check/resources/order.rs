@@ -6,10 +6,10 @@
 
 use super::Body;
 use super::paths::Paths;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::check::codes::OUT_OF_ORDER;
-use crate::diagnostics::Diagnostic;
 use crate::mir::*;
-use crate::source::Span;
 use fixedbitset::FixedBitSet;
 
 /// The locals that may hold ordered values, oldest first. One that surely holds none, as `none` does, is absent.

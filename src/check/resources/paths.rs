@@ -4,9 +4,9 @@
 //! leave behind, an unwind block is here once for each kind of exception that passes through it.
 
 use super::Body;
-use crate::check::exceptions::is_fault;
-use crate::check::graphs::successors;
-use crate::check::handlers::unwind_of;
+use crate::analysis::exceptions::is_fault;
+use crate::analysis::graphs::successors;
+use crate::analysis::handlers::unwind_of;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexSet;

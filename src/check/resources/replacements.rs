@@ -2,11 +2,11 @@
 
 use super::loans::{Area, Loans, SharedKind};
 use super::{Body, Surroundings};
-use crate::check::call_graph::{Node, NodeId};
-use crate::check::locals::passed_locals;
-use crate::check::sparse_set::SparseSet;
+use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::locals::passed_locals;
+use crate::analysis::sparse_set::SparseSet;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};

@@ -2,10 +2,10 @@
 
 use super::paths::Paths;
 use super::{Body, Finding, Surroundings};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::check::codes::{COPIED, IN_EXCEPTION, RESTRICTION_LOST};
-use crate::diagnostics::Diagnostic;
 use crate::mir::*;
-use crate::source::Span;
 
 /// All exceptions have one type, and any handler may copy or ignore what it catches.
 pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {

@@ -2,11 +2,11 @@
 
 use super::paths::{Mode, PointId};
 use super::usage::{Action, Event, History};
+use crate::analysis::graphs::reachable;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::check::codes::{LOST, LOST_TO_EXCEPTION, USED_AGAIN};
-use crate::check::graphs::reachable;
-use crate::diagnostics::Diagnostic;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;

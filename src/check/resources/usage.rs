@@ -3,11 +3,11 @@
 use super::Body;
 use super::paths::{Mode, Paths, PointId};
 use super::trail::Trail;
-use crate::check::locals::steps;
-use crate::check::sparse_set::SparseSet;
-use crate::diagnostics::Diagnostic;
+use crate::analysis::locals::steps;
+use crate::analysis::sparse_set::SparseSet;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
 

@@ -1,11 +1,11 @@
 //! How messages speak of values, and of why their types are restricted.
 
 use super::{Body, Surroundings};
-use crate::check::locals::{copied_local, steps};
-use crate::check::type_graph::mentioned;
-use crate::diagnostics::Diagnostic;
+use crate::analysis::locals::{copied_local, steps};
+use crate::analysis::type_graph::mentioned;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use rustc_hash::FxHashSet;
 use std::collections::VecDeque;
 

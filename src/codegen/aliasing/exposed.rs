@@ -13,11 +13,11 @@
 //! Globals and the heap need nothing: LLVM never takes them for private once their address is used.
 
 use super::flows::{Holder, Source};
-use crate::check::addressed::last_pointer;
+use crate::analysis::addressed::last_pointer;
+use crate::base::planted::is_planted;
 use crate::codegen::Input;
 use crate::codegen::survey::object_kind;
 use crate::mir::*;
-use crate::planted::is_planted;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]

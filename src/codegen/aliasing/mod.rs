@@ -23,8 +23,8 @@ pub use untyped::Untyped;
 
 use super::shape::Shapes;
 use super::{Input, Optimisation};
+use crate::base::source::Symbol;
 use crate::mir::{AdtKind, Item, Projection, Ty, TyKind};
-use crate::source::Symbol;
 use inkwell::context::Context;
 use inkwell::values::MetadataValue;
 use rustc_hash::FxHashMap;

@@ -8,11 +8,11 @@
 //! ```
 
 use super::flows::{Holder, Source};
+use crate::base::planted::is_planted;
 use crate::codegen::Input;
 use crate::codegen::function::shared_slots;
 use crate::codegen::shape::Shapes;
 use crate::mir::*;
-use crate::planted::is_planted;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]

@@ -4,10 +4,10 @@ mod registers;
 mod template;
 
 use super::codes;
-use crate::diagnostics::{Diagnostic, Fallible};
+use crate::arch::{Arch, Machine};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::Symbol;
 use crate::mir::AsmSpec;
-use crate::source::Symbol;
-use crate::target::{Arch, Machine};
 use registers::{Kind, Register};
 use template::Segment;
 

@@ -1,6 +1,6 @@
 //! The registers that `asm` can name.
 
-use crate::target::{Arch, Machine};
+use crate::arch::{Arch, Machine};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Register {

@@ -1,7 +1,7 @@
 //! The text of an `asm`, split at its operands.
 
 use super::operand_error;
-use crate::diagnostics::{Fallible, closest};
+use crate::base::diagnostics::{Fallible, closest};
 use crate::mir::AsmSpec;
 
 pub enum Segment<'a> {

@@ -3,9 +3,9 @@
 use super::GENERATED_FILE;
 use super::scopes::Scopes;
 use super::text::{Node, Quoted, Text, list};
+use crate::base::source::{FileId, Span};
 use crate::codegen::{Input, Optimisation};
 use crate::mir::{FunctionId, GlobalId, Item, Ty};
-use crate::source::{FileId, Span};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 

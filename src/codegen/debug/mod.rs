@@ -10,9 +10,9 @@ pub use scopes::{Scope, Scopes, Variable};
 
 use super::shape::Shapes;
 use super::{Input, Optimisation};
+use crate::arch::Arch;
+use crate::base::source::Position;
 use crate::mir::{FunctionId, GlobalId, Item};
-use crate::source::Position;
-use crate::target::Arch;
 use index_vec::IndexVec;
 use inkwell::attributes::AttributeLoc;
 use inkwell::builder::Builder;

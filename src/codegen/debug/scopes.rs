@@ -4,8 +4,8 @@
 
 use super::describe::Describer;
 use super::text::{Node, Quoted, list};
+use crate::base::source::{Span, Symbol};
 use crate::mir::{Convention, DefinitionAttributes, Function, Inline, Local, Provenance, Types};
-use crate::source::{Span, Symbol};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;

@@ -2,9 +2,9 @@
 
 use super::instructions::result;
 use super::{Body, Built};
+use crate::base::planted::is_planted;
 use crate::codegen::shape::constant;
 use crate::mir::{BinaryOp, Operand, Ty, UnaryOp};
-use crate::planted::is_planted;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicValueEnum, FloatValue, IntValue};
 use inkwell::{FloatPredicate, IntPredicate};

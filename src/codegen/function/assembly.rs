@@ -1,15 +1,15 @@
 //! `asm` statements and naked functions. `codegen::asm` decides where the operands go.
 
 use super::{Body, Built, Loaded};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::Symbol;
 use crate::codegen::asm::{self, Carrier, NakedInput, OperandType, Text};
 use crate::codegen::codes;
 use crate::codegen::messages::ASSEMBLY_MARK;
 use crate::codegen::shape::Shape;
-use crate::diagnostics::{Diagnostic, Fallible};
 use crate::mir::{
     AsmOptions, AsmSpec, Constant, FloatType, Function, Local, Operand, StatementKind, Ty, Value,
 };
-use crate::source::Symbol;
 use inkwell::attributes::AttributeLoc;
 use inkwell::llvm_sys::core::LLVMSetMetadata;
 use inkwell::types::{BasicType, BasicTypeEnum};

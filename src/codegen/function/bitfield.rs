@@ -1,9 +1,9 @@
 //! Reading and writing ranges of bits.
 
 use super::{Body, Built, Location, Origin};
+use crate::base::planted::is_planted;
 use crate::codegen::shape::constant;
 use crate::layout::BitRange;
-use crate::planted::is_planted;
 use inkwell::values::IntValue;
 
 impl<'ctx> Body<'_, 'ctx> {

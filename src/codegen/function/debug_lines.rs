@@ -4,9 +4,9 @@
 //! has the span of the whole. A step would go back to its first line, so such code gets no line of its own.
 
 use super::Body;
+use crate::base::source::Span;
 use crate::codegen::debug::{NO_POSITION, Scopes};
 use crate::mir::{BlockId, Callee, Provenance, Rvalue, Statement, StatementKind, Terminator, TerminatorKind};
-use crate::source::Span;
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]

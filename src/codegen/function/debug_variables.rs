@@ -3,10 +3,10 @@
 //! Unoptimised, every variable has a slot in the frame. Optimised, none gets one for the debugger's sake.
 
 use super::{Body, Built, Held, Loaded};
+use crate::arch::Arch;
 use crate::codegen::debug::{Binding, Variable};
 use crate::codegen::shape::Shape;
 use crate::mir::{Convention, Local};
-use crate::target::Arch;
 use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValue, InstructionOpcode};
 

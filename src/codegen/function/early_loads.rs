@@ -5,7 +5,7 @@
 //! the later ones. A marker keeps it alive until the optimiser has seen those.
 
 use super::{Body, Built};
-use crate::check::graphs::reverse_postorder;
+use crate::analysis::graphs::reverse_postorder;
 use crate::codegen::aliasing::Class;
 use crate::codegen::optimise::{Marker, mark};
 use crate::mir::{AdtKind, Function, Place, Provenance, TyKind};

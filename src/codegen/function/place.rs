@@ -2,13 +2,13 @@
 
 use super::instructions::result;
 use super::{Body, Built, Held, Loaded, Location, Origin};
+use crate::base::planted::is_planted;
 use crate::codegen::Format;
 use crate::codegen::shape::{Shape, constant};
 use crate::layout::Site;
 use crate::mir::{
     Constant, GlobalId, Item, Local, Operand, Place, Projection, Root, Ty, TyKind, Types, Value,
 };
-use crate::planted::is_planted;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 

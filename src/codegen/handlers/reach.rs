@@ -1,7 +1,7 @@
 //! What the optimised code that a handler reaches may do to the processor's state.
 
+use crate::arch::Arch;
 use crate::codegen::ir::{LLVMAtomicCmpXchg, LLVMAtomicRMW, Value};
-use crate::target::Arch;
 use inkwell::module::Module;
 use inkwell::values::FunctionValue;
 use rustc_hash::FxHashSet;

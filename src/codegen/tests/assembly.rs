@@ -1,7 +1,7 @@
 //! `asm` and naked functions.
 
 use super::*;
-use crate::source::Symbol;
+use crate::base::source::Symbol;
 
 /// Adds a function whose parameters are the inputs, and whose result is the first output.
 /// Operands are written `name:type`.

@@ -28,7 +28,7 @@ impl Case {
     fn with_fpu(target: &str, fpu: bool) -> Case {
         let mut sources = SourceMap::default();
         sources.add("case.bitc".into(), "\n".repeat(1000), false);
-        let machine = crate::target::Target::built_in(target, &mut sources).unwrap().machine(fpu).unwrap();
+        let machine = crate::arch::Target::built_in(target, &mut sources).unwrap().machine(fpu).unwrap();
         let mut fixture = Fixture::new(&machine.abi);
         fixture.machine = machine;
         let (optimisation, product) = (Optimisation::O2, Product::Executable);

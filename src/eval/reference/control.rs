@@ -3,8 +3,8 @@
 use super::places::integer;
 use super::store::{CellId, Value};
 use super::{Interpreter, Step, Violation};
+use crate::base::source::Span;
 use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, TerminatorKind};
-use crate::source::Span;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 

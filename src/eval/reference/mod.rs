@@ -14,9 +14,9 @@ mod registers;
 mod store;
 mod typing;
 
+use crate::base::source::{SourceMap, Span};
 use crate::layout::Layouts;
 use crate::mir::{Constant, FunctionId, GlobalId, Local, Program};
-use crate::source::{SourceMap, Span};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 use std::fmt;

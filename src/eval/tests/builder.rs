@@ -1,11 +1,11 @@
 //! A terse way to write low MIR.
 
-use crate::diagnostics::Diagnostic;
+use crate::arch::Target;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap, Span};
 use crate::eval::failure::Limits;
 use crate::layout::Layouts;
 use crate::mir::*;
-use crate::source::{FileId, SourceMap, Span};
-use crate::target::Target;
 use index_vec::{IndexVec, index_vec};
 
 pub const WORD: Ty = Types::WORD;

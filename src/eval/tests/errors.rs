@@ -29,7 +29,7 @@ fn forever(body: &mut Body, repeated: impl FnOnce(&mut Body)) {
     body.while_true(Rvalue::Use(Operand::int(Types::BOOL, 1)), repeated);
 }
 
-fn write_register(body: &mut Body) -> crate::source::Span {
+fn write_register(body: &mut Body) -> crate::base::source::Span {
     let ty = body.builder.ty(TyKind::Mmio(WORD));
     let register = body.value(ty, Rvalue::Transmute(word(0x1000)));
     body.statement(StatementKind::WriteRegister(at(register).deref(), word(1)))

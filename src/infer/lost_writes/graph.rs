@@ -1,7 +1,7 @@
 //! The order in which a definition may read and write its variables, and liveness on that order.
 
-use crate::resolve::hir::LocalId;
-use crate::source::Symbol;
+use crate::base::source::Symbol;
+use crate::hir::LocalId;
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;

@@ -4,10 +4,10 @@ use super::Origin;
 use super::graph::{Effect, Step, Steps};
 use super::places::Place;
 use super::walk::Walk;
+use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name};
 use crate::infer::member::{Member, MemberKind, NoMember};
-use crate::infer::types::{Con, Substitution, TypeId};
 use crate::infer::{Callable, Checker, Specialisation};
-use crate::resolve::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name};
+use crate::types::{Con, Substitution, TypeId};
 use rustc_hash::FxHashSet;
 use std::rc::Rc;
 

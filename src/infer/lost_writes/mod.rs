@@ -17,10 +17,10 @@ mod places;
 mod report;
 mod walk;
 
-use super::types::{Con, Substitution, TypeId};
 use super::{Checker, Specialisation};
-use crate::resolve::hir::{DefId, ExprId, LocalId, TypeHead};
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::hir::{DefId, ExprId, LocalId, TypeHead};
+use crate::types::{Con, Substitution, TypeId};
 use graph::{NodeId, Steps};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};

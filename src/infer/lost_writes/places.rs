@@ -3,9 +3,9 @@
 use super::graph::{Effect, Step, Steps};
 use super::walk::Walk;
 use super::{Origin, Write};
+use crate::hir::{ExprId, ExprKind, LocalId, TypeHead};
 use crate::infer::member::{Member, MemberKind, NoMember};
-use crate::infer::types::Con;
-use crate::resolve::hir::{ExprId, ExprKind, LocalId, TypeHead};
+use crate::types::Con;
 
 /// A variable, or a part that no reference lies on the way to.
 #[derive(Clone, PartialEq)]

@@ -2,9 +2,9 @@
 
 use super::Origin;
 use super::walk::Walk;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::hir::{ExprId, LocalId};
 use crate::infer::codes;
-use crate::resolve::hir::{ExprId, LocalId};
 
 impl Walk<'_, '_> {
     pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {

@@ -3,11 +3,11 @@
 use super::graph::{Effect, Graph, NodeId, Uses};
 use super::places::Place;
 use super::{Origin, Write};
-use crate::infer::Checker;
-use crate::infer::types::{Con, Substitution, TypeId};
-use crate::resolve::hir::{
+use crate::hir::{
     Arm, Binding, ExprId, ExprKind, LabelId, Lambda, LocalId, PatternId, PatternKind, Statement,
 };
+use crate::infer::Checker;
+use crate::types::{Con, Substitution, TypeId};
 use rustc_hash::FxHashMap;
 use std::mem::{replace, take};
 

@@ -8,12 +8,10 @@ mod places;
 mod state;
 
 use super::goals::{Goal, GoalKind, Predicate, Site};
-use super::types::{Con, TypeId};
 use super::{Checker, Deferred};
-use crate::resolve::hir::{
-    self, Arm, Body, DefId, ExprId, ExprKind, LabelId, LocalId, PatternId, Statement, TraitId,
-};
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::hir::{self, Arm, Body, DefId, ExprId, ExprKind, LabelId, LocalId, PatternId, Statement, TraitId};
+use crate::types::{Con, TypeId};
 use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;

@@ -2,11 +2,11 @@
 
 use super::Walk;
 use super::state::Fate;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{ExprId, ExprKind, LocalId, TypeHead};
 use crate::infer::goals::Site;
 use crate::infer::member::{Member, MemberKind};
-use crate::infer::types::{Con, TypeId, Types};
-use crate::resolve::hir::{ExprId, ExprKind, LocalId, TypeHead};
-use crate::source::{Span, Symbol};
+use crate::types::{Con, TypeId, Types};
 
 impl Walk<'_, '_> {
     pub(super) fn declare(&mut self, local: LocalId) {

@@ -1,7 +1,7 @@
 //! What may have happened to each restricted variable, at one point of a function.
 
-use crate::resolve::hir::{ExprId, LocalId};
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::hir::{ExprId, LocalId};
 use std::collections::BTreeMap;
 
 /// Each field says that it holds on some path. With none, nothing is known, and so nothing is demanded.

@@ -5,8 +5,8 @@ mod x86_64;
 
 use super::Layouts;
 use super::c_type::{CType, CView};
+use crate::arch::{Arch, Machine};
 use crate::mir::{IntType, Ty, Types};
-use crate::target::{Arch, Machine};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CSignature {

@@ -1,9 +1,9 @@
 //! The integer and hardware floating-point conventions of the "RISC-V ABIs Specification", chapter 2.
 
 use super::{CSignature, Extension, Passing, Piece, PieceKind, extension_by_sign, scalar};
+use crate::arch::Machine;
 use crate::layout::c_type::{CRecord, CType, CView, Member, MemberKind};
 use crate::mir::{FloatType, IntType, Ty, TyKind};
-use crate::target::Machine;
 
 pub(super) fn signature(view: CView, machine: &Machine, parameters: &[Ty], result: Ty) -> CSignature {
     let float_size = match machine.abi.chars().last() {

@@ -2,9 +2,9 @@
 //! Supplement", section 3.2.3. A value of up to 16 bytes is cut into *eightbytes*, each for one register.
 
 use super::{CSignature, Extension, Passing, Piece, PieceKind, extension_by_sign, scalar};
+use crate::arch::Machine;
 use crate::layout::c_type::{CRecord, CType, CView, MemberKind};
 use crate::mir::{FloatType, IntType, Ty, TyKind};
-use crate::target::Machine;
 
 pub(super) fn signature(view: CView, machine: &Machine, parameters: &[Ty], result: Ty) -> CSignature {
     let result = scalar(view, result, extension).unwrap_or_else(|| match pieces(view, machine, result) {

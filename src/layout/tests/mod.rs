@@ -6,9 +6,9 @@ mod output;
 mod types;
 
 use super::*;
+use crate::arch::{Arch, CodeModel};
+use crate::base::source::{FileId, Span};
 use crate::mir::*;
-use crate::source::{FileId, Span};
-use crate::target::{Arch, CodeModel};
 
 /// A program under construction.
 pub(crate) struct Fixture {

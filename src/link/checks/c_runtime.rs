@@ -3,7 +3,7 @@
 //! A program may do either itself. It is taken to, if it uses symbols of the linker script that mark the section.
 
 use super::Survey;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::map::InputSection;
 

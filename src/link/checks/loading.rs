@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Survey, covers, shown, usual_name};
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::image::Section;
 

@@ -16,7 +16,7 @@ use super::messages::is_start_up_symbol;
 use super::objects::Objects;
 use super::script::Memory;
 use super::{Image, Linker, Placed, codes};
-use crate::diagnostics::{Code, Diagnostic};
+use crate::base::diagnostics::{Code, Diagnostic};
 pub use c_runtime::thread_local_error;
 pub use script::check_script;
 

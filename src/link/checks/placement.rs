@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::{Survey, covers, overlap};
-use crate::diagnostics::{Code, Diagnostic};
+use crate::base::diagnostics::{Code, Diagnostic};
 use crate::link::image::Section;
 use crate::link::map::InputSection;
 use crate::link::{Contents, Placed, codes};

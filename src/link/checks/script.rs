@@ -1,9 +1,9 @@
 //! Mistakes in a linker script that show before the link.
 
-use crate::diagnostics::Diagnostic;
+use crate::arch::Arch;
+use crate::base::diagnostics::Diagnostic;
 use crate::link::script::Word;
 use crate::link::{Definitions, Script, codes};
-use crate::target::Arch;
 
 pub fn check_script(script: &Script, arch: Arch, definitions: &Definitions) -> Vec<Diagnostic> {
     let statements = script.statements();

@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use super::{Survey, covers, overlap, shown, usual_name};
-use crate::diagnostics::Diagnostic;
+use crate::arch::Arch;
+use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::image::Section;
-use crate::target::Arch;
 
 /// A large frame touches the stack this often, so it could step over a smaller guard.
 const SMALLEST_GUARD: u64 = 4096;

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use super::codes;
 use super::image::Symbols;
-use crate::diagnostics::{Diagnostic, Fallible};
-use crate::source::{FileId, SourceMap, Span};
-use crate::target::{Arch, Located};
+use crate::arch::{Arch, Located};
+use crate::base::diagnostics::{Diagnostic, Fallible};
+use crate::base::source::{FileId, SourceMap, Span};
 use statements::Statements;
 pub(super) use statements::Word;
 

@@ -1,6 +1,6 @@
 //! What an `asm` inside an ordinary function does with the stack, judging by its text.
 
-use crate::target::Arch;
+use crate::arch::Arch;
 
 /// Directives that neither hide an instruction nor repeat one.
 const PLAIN_DIRECTIVES: [&str; 12] = [

@@ -8,7 +8,7 @@ use object::{
 };
 use rustc_hash::FxHashMap;
 
-use crate::target::{Arch, Machine};
+use crate::arch::{Arch, Machine};
 
 pub struct Code<'a> {
     file: object::File<'a>,

@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 use super::code::{Body, Code, Transfer};
 use super::foreign::ForeignSymbols;
 use super::{Input, assembly};
+use crate::arch::{Arch, CodeModel};
+use crate::base::source::Span;
 use crate::codegen::Frame;
 use crate::mir::{Convention, Function};
-use crate::source::Span;
-use crate::target::{Arch, CodeModel};
 
 /// What x86-64 code that calls nothing may use below the stack pointer, where the target allows it.
 const RED_ZONE: u64 = 128;

@@ -12,11 +12,11 @@ mod report;
 
 use std::path::PathBuf;
 
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::codegen;
-use crate::diagnostics::Diagnostic;
 use crate::mir::{Convention, Function, FunctionId, Program};
-use crate::source::SourceMap;
-use crate::target::Machine;
 use bounds::Bounds;
 use graph::{Graph, RoutineId};
 

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use super::bounds::{Chain, End};
 use super::graph::{Routine, RoutineId, Unknown};
 use super::{Entrance, StackUse, codes};
-use crate::diagnostics::Diagnostic;
-use crate::source::SourceMap;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 
 /// How many chains an error about the image's stack shows.
 const CHAINS_SHOWN: usize = 4;

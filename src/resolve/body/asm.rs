@@ -1,11 +1,11 @@
 //! Reads the arguments of `asm`. Registers and instructions are the code generator's to check.
 
 use super::template::{self, Piece};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{Asm, AsmOptions, AsmSpec, ExprKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{Asm, AsmOptions, AsmSpec, ExprKind};
 use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes, listed};
-use crate::source::{Span, Symbol};
 use crate::syntax::ast::{self, Argument};
 use rustc_hash::FxHashSet;
 

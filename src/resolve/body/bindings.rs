@@ -2,11 +2,11 @@
 
 use super::let_statement;
 use super::patterns::{Bound, bound_names};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes};
-use crate::source::Span;
 use crate::syntax::ast::{self, Name, ValueDefinition, ValueHead};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;

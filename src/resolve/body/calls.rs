@@ -1,11 +1,11 @@
 //! Calls, and what a top-level name gives when it is called or merely mentioned.
 
 use super::expressions::member_name;
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{ExprId, ExprKind, Type, TypeHead, TypeKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{ExprId, ExprKind, Type, TypeHead, TypeKind};
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes};
-use crate::source::Span;
 use crate::syntax::ast::{self, Argument};
 
 /// The library's names that look like functions but take locations or any number of arguments.

@@ -1,10 +1,10 @@
 //! Applies constructors, and matches their arguments to fields for expressions and patterns alike.
 
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{AdtId, ExprId, ExprKind, FieldDefault, FieldRole, Literal};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{AdtId, ExprId, ExprKind, FieldDefault, FieldRole, Literal};
 use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes, counted, listed};
-use crate::source::Span;
 use crate::syntax::ast::{Argument, Name};
 use rustc_hash::FxHashSet;
 

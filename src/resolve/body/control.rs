@@ -4,11 +4,11 @@
 //! those stay immutable and a closure captures the round's own value.
 
 use super::let_statement;
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{ExprId, ExprKind, LabelId, Literal, LocalId, Statement};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{ExprId, ExprKind, LabelId, Literal, LocalId, Statement};
 use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes};
-use crate::source::{Span, Symbol};
 use crate::syntax::ast::{self, Name};
 
 /// The labels and loops around a point, innermost last.

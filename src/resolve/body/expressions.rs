@@ -1,12 +1,12 @@
 //! The dispatch over expressions, with names, literals, members and operators.
 
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, ExprId, ExprKind, Literal, LocalId, TypeHead};
 use crate::resolve::adts::is_named;
-use crate::resolve::hir::{self, ExprId, ExprKind, Literal, LocalId, TypeHead};
 use crate::resolve::scope::{Namespace, Value};
 use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes, with_room};
-use crate::source::Span;
 use crate::syntax::ast::{self, BinaryOperator, ExprKind as Written, Name, UnaryOperator};
 
 /// The names of `a.b.c`, if the expression is short enough to be a qualified name.

@@ -2,10 +2,10 @@
 
 use super::let_statement;
 use super::template::{self, Hole, Piece, Spec};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
 use crate::resolve::{Resolver, codes, counted};
-use crate::source::Span;
 use crate::syntax::ast::{self, Argument, Name};
 use std::ops::Range;
 

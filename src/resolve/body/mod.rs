@@ -15,8 +15,8 @@ pub use expressions::{literal_of, operator_name, path_of};
 pub use patterns::bound_names;
 
 use super::Resolver;
-use super::hir::{self, AdtId, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
-use crate::source::{Span, Symbol};
+use crate::base::source::{Span, Symbol};
+use crate::hir::{self, AdtId, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 

@@ -1,11 +1,11 @@
 //! Patterns, and the arms of `match`, `switch` and `catch`.
 
 use super::constructors::{CONS, NIL};
-use crate::diagnostics::Diagnostic;
-use crate::resolve::hir::{AdtId, AdtKind, Arm, Literal, LocalId, PatternId, PatternKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{Span, Symbol};
+use crate::hir::{AdtId, AdtKind, Arm, Literal, LocalId, PatternId, PatternKind};
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes, dotted, with_room};
-use crate::source::{Span, Symbol};
 use crate::syntax::ast::{self, Name, PatternKind as Written};
 use indexmap::IndexMap;
 

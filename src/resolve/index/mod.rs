@@ -5,11 +5,11 @@
 mod offers;
 
 use super::collect::{type_name, value_path};
-use super::hir::{self, AdtId, TypeHead};
 use super::load::{LinkKind, ModuleId};
 use super::scope::{TypeItem, Value};
 use super::{Resolver, Site};
-use crate::source::{FileId, Span, Symbol};
+use crate::base::source::{FileId, Span, Symbol};
+use crate::hir::{self, AdtId, TypeHead};
 use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
 
 pub use super::attributes::attributes;

@@ -1,12 +1,12 @@
 //! The names that could stand at the cursor.
 
 use super::{CURSOR, Item};
+use crate::base::source::{FileId, Symbol};
+use crate::hir::{AdtId, FieldRole, TypeHead};
 use crate::resolve::Resolver;
 use crate::resolve::adts::is_named;
-use crate::resolve::hir::{AdtId, FieldRole, TypeHead};
 use crate::resolve::load::ModuleId;
 use crate::resolve::scope::{FORMATTING_NAMES, Namespace, TypeItem, Value, builtin_types};
-use crate::source::{FileId, Symbol};
 use crate::syntax::ast::{Argument, ExprKind, Name};
 
 impl Resolver<'_> {

@@ -16,8 +16,8 @@ mod words;
 
 use super::token::Token;
 use super::{codes, layout, lexer};
-use crate::diagnostics::{Diagnostic, has_errors};
-use crate::source::{FileId, SourceMap};
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::source::{FileId, SourceMap};
 
 /// Code is broken to fit in this many columns. Comments may pass it.
 const WIDTH: usize = 120;

@@ -2,7 +2,7 @@
 
 mod properties;
 
-use crate::source::SourceMap;
+use crate::base::source::SourceMap;
 
 fn try_format(text: &str) -> Result<String, String> {
     let mut sources = SourceMap::default();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::source::{FileId, SourceMap, Span};
+use crate::base::source::{FileId, SourceMap, Span};
 use crate::syntax::ast::Item;
 use crate::syntax::builder::Input;
 use crate::syntax::lexer::{self, Docs};

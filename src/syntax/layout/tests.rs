@@ -1,5 +1,5 @@
 use super::*;
-use crate::source::FileId;
+use crate::base::source::FileId;
 use crate::syntax::lexer::lex;
 
 fn laid_out(text: &str) -> String {

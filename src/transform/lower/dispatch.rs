@@ -1,11 +1,11 @@
 //! Dynamic calls, as switches over direct calls.
 
 use super::Lowering;
-use crate::check::call_graph::{Node, NodeId};
-use crate::check::exceptions::Variants;
-use crate::check::known::is_object;
+use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::exceptions::Variants;
+use crate::analysis::known::is_object;
+use crate::base::source::{Span, Symbol};
 use crate::mir::*;
-use crate::source::{Span, Symbol};
 use crate::transform::builder::{Builder, declare};
 
 impl Lowering<'_> {

@@ -5,11 +5,11 @@
 
 use super::opening::Extraction;
 use super::{DeadEnds, Lowering};
-use crate::check::graphs::reverse_postorder;
-use crate::check::known::KnownValues;
-use crate::check::locals::{LocalUses, copied_local, operand_local};
-use crate::check::ownership::{Change, Ownership};
-use crate::check::type_graph::needs_drop;
+use crate::analysis::graphs::reverse_postorder;
+use crate::analysis::known::KnownValues;
+use crate::analysis::locals::{LocalUses, copied_local, operand_local};
+use crate::analysis::ownership::{Change, Ownership};
+use crate::analysis::type_graph::needs_drop;
 use crate::mir::*;
 use crate::transform::builder::{Builder, boolean, word};
 use indexmap::IndexMap;

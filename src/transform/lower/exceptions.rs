@@ -6,10 +6,10 @@
 
 use super::dispatch::add_struct;
 use super::{DeadEnds, Lowering};
-use crate::check::exceptions::Variants;
-use crate::check::locals::{LocalUses, operand_local};
+use crate::analysis::exceptions::Variants;
+use crate::analysis::locals::{LocalUses, operand_local};
+use crate::base::source::{Span, Symbol};
 use crate::mir::*;
-use crate::source::{Span, Symbol};
 use crate::transform::builder::Builder;
 use crate::transform::rename::make_parameter;
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -5,12 +5,12 @@
 //! counts, and one loop empties all the group's lists. So any shape is freed in constant space.
 
 use super::Lowering;
+use crate::analysis::graphs::Components;
+use crate::analysis::known::is_object;
+use crate::analysis::type_graph::{finaliser, is_dynamic, needs_drop};
+use crate::base::planted::is_planted;
 use crate::check::Facts;
-use crate::check::graphs::Components;
-use crate::check::known::is_object;
-use crate::check::type_graph::{finaliser, is_dynamic, needs_drop};
 use crate::mir::*;
-use crate::planted::is_planted;
 use crate::transform::builder::{Builder, boolean, declare, word};
 use rustc_hash::FxHashMap;
 

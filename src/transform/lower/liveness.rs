@@ -1,7 +1,7 @@
 //! Which locals may yet be read. A `Drop` doesn't read.
 
-use crate::check::graphs::{predecessors, reverse_postorder};
-use crate::check::sparse_set::SparseSet;
+use crate::analysis::graphs::{predecessors, reverse_postorder};
+use crate::analysis::sparse_set::SparseSet;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

@@ -18,12 +18,12 @@ mod uncaught;
 use super::builder::Builder;
 use super::cleanup::clean_up;
 use super::rename::remove_unused_locals;
-use crate::activity;
+use crate::analysis::call_graph::NodeId;
+use crate::analysis::exceptions::Variants;
+use crate::base::activity;
+use crate::base::source::SourceMap;
 use crate::check::Facts;
-use crate::check::call_graph::NodeId;
-use crate::check::exceptions::Variants;
 use crate::mir::*;
-use crate::source::SourceMap;
 use counting::{Effects, Plan};
 use rustc_hash::FxHashMap;
 

@@ -2,8 +2,8 @@
 
 use super::counting::Uncounted;
 use super::liveness::{Liveness, Reads};
-use crate::check::locals::LocalUses;
-use crate::check::ownership::Ownership;
+use crate::analysis::locals::LocalUses;
+use crate::analysis::ownership::Ownership;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 

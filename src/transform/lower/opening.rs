@@ -7,12 +7,12 @@
 use super::Lowering;
 use super::counting::{Effects, Uncounted, lasting_locals};
 use super::liveness::{Liveness, Reads};
-use crate::check::graphs::{predecessors, successors};
-use crate::check::locals::LocalUses;
-use crate::check::ownership::Change;
-use crate::check::sparse_set::SparseSet;
+use crate::analysis::graphs::{predecessors, successors};
+use crate::analysis::locals::LocalUses;
+use crate::analysis::ownership::Change;
+use crate::analysis::sparse_set::SparseSet;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use crate::transform::builder::Builder;
 use fixedbitset::FixedBitSet;
 

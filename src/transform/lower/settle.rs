@@ -1,8 +1,8 @@
 //! Writes into a function what the checks found: where objects live, what is called, and what can't happen.
 
 use super::{DeadEnds, Lowering};
-use crate::check::exceptions::Variants;
-use crate::check::graphs::successors;
+use crate::analysis::exceptions::Variants;
+use crate::analysis::graphs::successors;
 use crate::mir::*;
 use crate::transform::builder::Builder;
 

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use super::exceptions::Slot;
-use crate::check::exceptions::Variants;
+use crate::analysis::exceptions::Variants;
 use crate::mir::*;
 use crate::transform::builder::{Builder, declare, parameter_types};
 use rustc_hash::FxHashMap;

@@ -1,10 +1,10 @@
 //! Refuses floating point in code that must leave those registers alone.
 
 use super::reach::Reached;
-use crate::diagnostics::Diagnostic;
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
-use crate::source::{SourceMap, Span};
-use crate::target::Machine;
 use crate::transform::codes::FLOAT_WITHOUT_FPU;
 
 /// One error, in the program's own files if it can be.

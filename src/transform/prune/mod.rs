@@ -6,10 +6,10 @@ mod reach;
 use super::builder::boolean;
 use super::cleanup::clean_up;
 use super::rename::remove_unused_locals;
-use crate::diagnostics::Diagnostic;
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
 use crate::mir::*;
-use crate::source::SourceMap;
-use crate::target::Machine;
 use reach::{Fact, Reach, is_counting_call, release_test};
 
 /// Gives the items that `program.roots` reach through code and data: globals and functions, each in order of id.

@@ -3,10 +3,10 @@
 //! Some code can run only if some other code or data exists: the case for a closure only if one is made, a destructor
 //! only if something is allocated. It waits until that `Fact` is known, which may be never.
 
-use crate::check::known::{environment, is_object};
-use crate::check::locals::{operand_local, steps};
+use crate::analysis::known::{environment, is_object};
+use crate::analysis::locals::{operand_local, steps};
+use crate::base::source::{Span, Symbol};
 use crate::mir::*;
-use crate::source::{Span, Symbol};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::collections::VecDeque;

@@ -1,7 +1,7 @@
 use super::builder::*;
 use super::harness::*;
+use crate::base::diagnostics::Code;
 use crate::check::codes::{DANGLING_BORROW, ESCAPING_BORROW};
-use crate::diagnostics::Code;
 use crate::mir::*;
 use crate::transform::builder::word;
 

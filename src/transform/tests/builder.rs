@@ -1,8 +1,8 @@
 //! Writes high MIR in the shapes that lowering gives it.
 
 use super::harness::Test;
+use crate::base::source::Span;
 use crate::mir::*;
-use crate::source::Span;
 use crate::transform::builder::{Builder, word};
 
 pub const WORD: Ty = Types::WORD;

@@ -1,11 +1,11 @@
 use super::builder::*;
 use super::harness::*;
+use crate::base::source::Span;
 use crate::check::codes::THROWING_FINALISER;
 use crate::mir::*;
-use crate::source::Span;
 use crate::transform::builder::word;
 
-fn assert_uncaught(error: &crate::diagnostics::Diagnostic, variant: u32, at: Span) {
+fn assert_uncaught(error: &crate::base::diagnostics::Diagnostic, variant: u32, at: Span) {
     let text = format!("{error:?}");
     // The line gets a note of its own unless the error is on it.
     let names_line = error.span == Some(at) || text.contains(&format!("main.bitc:{}", at.start + 1));

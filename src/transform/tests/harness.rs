@@ -1,11 +1,11 @@
 //! Takes a program through the stages, and measures its run.
 
 use super::builder::{Body, UNIT, WORD, parameter, unit};
-use crate::diagnostics::Diagnostic;
+use crate::arch::{Machine, Target};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{FileId, SourceMap, Span};
 use crate::layout::Layouts;
 use crate::mir::*;
-use crate::source::{FileId, SourceMap, Span};
-use crate::target::{Machine, Target};
 use crate::transform::builder::{Builder, declare, word};
 
 /// Two of the exceptions that follow the faults. The second holds a `boxed(word)`.

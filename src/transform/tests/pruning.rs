@@ -1,7 +1,7 @@
 use super::builder::*;
 use super::harness::*;
 use super::memory::reader;
-use crate::diagnostics::Diagnostic;
+use crate::base::diagnostics::Diagnostic;
 use crate::mir::*;
 use crate::transform::builder::word;
 use crate::transform::codes::FLOAT_WITHOUT_FPU;

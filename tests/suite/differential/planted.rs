@@ -14,27 +14,28 @@ const RISCV: Bench = Bench::on("riscv64");
 const PC: Bench = Bench::on("x86_64");
 
 /// The aid that plants each, and a machine and a way of running that show it. `docs/testing.md` says what they do.
-const FAULTS: &[(&str, Bench, &[Way])] = &[
-    ("plant-copied-capture", HOSTED, &[Way::Interpreted]),
-    ("plant-uncounted-copy", HOSTED, &[Way::Interpreted]),
-    ("plant-unchecked-register", HOSTED, &[UNOPTIMISED]),
-    ("plant-no-wrapping", HOSTED, &[UNOPTIMISED]),
-    ("plant-uncounted-elements", HOSTED, &[UNOPTIMISED]),
-    ("plant-early-finaliser", HOSTED, &[Way::Interpreted, UNOPTIMISED]),
-    ("plant-untruncated-bitfield", HOSTED, &[Way::Evaluated]),
-    ("plant-wide-bitfield", HOSTED, &[UNOPTIMISED]),
-    ("plant-raw-register-bool", HOSTED, &[OPTIMISED]),
-    ("plant-signed-overflow", HOSTED, &[OPTIMISED]),
-    ("plant-private-buffer", HOSTED, &[OPTIMISED]),
-    ("plant-typed-pointer", HOSTED, &[OPTIMISED]),
-    ("plant-shrink-wrapped-probe", RISCV, &[OPTIMISED]),
-    ("plant-handler-probe", RISCV, &[OPTIMISED]),
-    ("plant-handler-probe", PC, &[OPTIMISED]),
-    ("plant-misaligned-handler", PC, &[OPTIMISED]),
-    ("plant-lost-float-status", RISCV.with_floats(), &[UNOPTIMISED]),
-    ("plant-lost-float-status", PC.with_floats(), &[UNOPTIMISED]),
-    ("plant-kept-reservation", RISCV, &[UNOPTIMISED]),
-    ("plant-uiret", PC.with_cpu("sapphirerapids"), &[UNOPTIMISED]),
+/// The search starts at the last number, a seed that has shown the fault, and goes on if the generator has changed.
+const FAULTS: &[(&str, Bench, &[Way], u64)] = &[
+    ("plant-copied-capture", HOSTED, &[Way::Interpreted], 20),
+    ("plant-uncounted-copy", HOSTED, &[Way::Interpreted], 0),
+    ("plant-unchecked-register", HOSTED, &[UNOPTIMISED], 0),
+    ("plant-no-wrapping", HOSTED, &[UNOPTIMISED], 0),
+    ("plant-uncounted-elements", HOSTED, &[UNOPTIMISED], 0),
+    ("plant-early-finaliser", HOSTED, &[Way::Interpreted, UNOPTIMISED], 100),
+    ("plant-untruncated-bitfield", HOSTED, &[Way::Evaluated], 230),
+    ("plant-wide-bitfield", HOSTED, &[UNOPTIMISED], 0),
+    ("plant-raw-register-bool", HOSTED, &[OPTIMISED], 130),
+    ("plant-signed-overflow", HOSTED, &[OPTIMISED], 20),
+    ("plant-private-buffer", HOSTED, &[OPTIMISED], 0),
+    ("plant-typed-pointer", HOSTED, &[OPTIMISED], 90),
+    ("plant-shrink-wrapped-probe", RISCV, &[OPTIMISED], 20),
+    ("plant-handler-probe", RISCV, &[OPTIMISED], 20),
+    ("plant-handler-probe", PC, &[OPTIMISED], 100),
+    ("plant-misaligned-handler", PC, &[OPTIMISED], 0),
+    ("plant-lost-float-status", RISCV.with_floats(), &[UNOPTIMISED], 0),
+    ("plant-lost-float-status", PC.with_floats(), &[UNOPTIMISED], 0),
+    ("plant-kept-reservation", RISCV, &[UNOPTIMISED], 0),
+    ("plant-uiret", PC.with_cpu("sapphirerapids"), &[UNOPTIMISED], 0),
 ];
 
 /// Each fault must show within so many images of so many programs.
@@ -42,9 +43,9 @@ const IMAGES: u64 = 40;
 const PROGRAMS: u64 = 10;
 
 pub fn trials() -> Vec<Trial> {
-    let found = FAULTS.iter().map(|&(aids, bench, ways)| {
+    let found = FAULTS.iter().map(|&(aids, bench, ways, seed)| {
         Trial::test(format!("differential/planted/{aids}/{bench}"), move || {
-            find(&Bench { aids, ..bench }, ways).map(drop)
+            find(&Bench { aids, ..bench }, ways, seed).map(drop)
         })
     });
     // A release build has no faults to plant.
@@ -52,12 +53,14 @@ pub fn trials() -> Vec<Trial> {
     all.map(|trial| trial.with_ignored_flag(!cfg!(debug_assertions))).collect()
 }
 
-fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
-    for first in (0..IMAGES).map(|image| image * PROGRAMS) {
+fn find(bench: &Bench, ways: &[Way], start: u64) -> Verdict<(Program, Failure)> {
+    for first in (0..IMAGES).map(|image| start + image * PROGRAMS) {
         let programs: Vec<Program> =
             (first..first + PROGRAMS).map(|seed| Program::generate(seed, bench.reach())).collect();
         let Some(failure) = bench.compare(&programs.iter().collect::<Vec<_>>(), ways)? else { continue };
-        println!("{} shows among the seeds from {first}", bench.aids);
+        if first != start {
+            println!("{} now shows among the seeds from {first}", bench.aids);
+        }
         ensure!(
             !matches!(failure.symptom, Symptom::Refused(_) | Symptom::InternalError),
             "it didn't run: {failure}"
@@ -71,9 +74,9 @@ fn find(bench: &Bench, ways: &[Way]) -> Verdict<(Program, Failure)> {
 }
 
 fn a_failure_shrinks_to_a_small_case() -> Verdict {
-    let (aids, bench, ways) = FAULTS[1];
+    let (aids, bench, ways, seed) = FAULTS[1];
     let bench = Bench { aids, ..bench };
-    let (program, failure) = find(&bench, ways)?;
+    let (program, failure) = find(&bench, ways, seed)?;
     let small = report::shrink(&bench, vec![program.clone()], &failure);
     let size = |program: &Program| program.definitions().iter().map(|it| it.text.len()).sum::<usize>();
     let (before, after) = (size(&program), size(&small[0]));

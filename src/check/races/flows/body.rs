@@ -2,13 +2,13 @@
 
 use super::aliases::Copies;
 use super::{Action, Flows, Spot, Touch, Variable};
-use crate::check::call_graph::{EdgeKind, Node};
-use crate::check::locals::{is_in_root, operand_local};
+use crate::analysis::call_graph::{EdgeKind, Node};
+use crate::analysis::locals::{is_in_root, operand_local};
+use crate::base::source::Span;
 use crate::check::races::contexts::{ContextId, Contexts, Kind, Site};
 use crate::check::races::memory::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
 use crate::check::races::trust::{Trust, is_generic};
 use crate::mir::*;
-use crate::source::Span;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: FunctionId) {

@@ -9,8 +9,8 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::try_format;
-use crate::diagnostics::has_errors;
-use crate::source::{FileId, SourceMap, decode, encode_like};
+use crate::base::diagnostics::has_errors;
+use crate::base::source::{FileId, SourceMap, decode, encode_like};
 use crate::syntax::token::{Kind, Token};
 use crate::syntax::{layout, lexer, parse};
 

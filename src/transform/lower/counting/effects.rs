@@ -3,13 +3,13 @@
 //! A reference in memory is released only when its container dies, or when it is taken out of its slot to make way
 //! for another. Slots are told apart by the type of what they hold.
 
+use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use crate::analysis::graphs::{Components, reachable};
+use crate::analysis::known::is_object;
+use crate::analysis::locals::is_in_root;
+use crate::base::source::SourceMap;
 use crate::check::Facts;
-use crate::check::call_graph::{EdgeKind, Node, NodeId};
-use crate::check::graphs::{Components, reachable};
-use crate::check::known::is_object;
-use crate::check::locals::is_in_root;
 use crate::mir::*;
-use crate::source::SourceMap;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 

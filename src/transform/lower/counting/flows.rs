@@ -2,10 +2,10 @@
 
 use super::Context;
 use super::effects::{Effect, TypeSet};
+use crate::analysis::known::is_object;
+use crate::analysis::locals::{LocalUses, is_in_root, is_pointer, steps};
+use crate::analysis::ownership::Ownership;
 use crate::check::Facts;
-use crate::check::known::is_object;
-use crate::check::locals::{LocalUses, is_in_root, is_pointer, steps};
-use crate::check::ownership::Ownership;
 use crate::mir::*;
 use crate::transform::lower::liveness::{Liveness, Reads};
 use fixedbitset::FixedBitSet;

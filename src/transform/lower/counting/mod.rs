@@ -9,10 +9,10 @@ mod flows;
 mod validity;
 
 use super::Lowering;
+use crate::analysis::call_graph::NodeId;
+use crate::base::source::SourceMap;
 use crate::check::Facts;
-use crate::check::call_graph::NodeId;
 use crate::mir::*;
-use crate::source::SourceMap;
 use crate::transform::builder::Builder;
 use effects::Effect;
 pub use effects::Effects;

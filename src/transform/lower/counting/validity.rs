@@ -6,7 +6,7 @@
 use super::effects::{TypeSet, emptied_slot, may_switch_tasks};
 use super::flows::Flows;
 use super::{Context, moved};
-use crate::check::locals::is_in_root;
+use crate::analysis::locals::is_in_root;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

@@ -1,0 +1,232 @@
+//! Who may call whom, including the calls that the compiler adds.
+//!
+//! A dynamic call whose target the flow of values settles has been made direct before the checks. Each of the others
+//! leads to a node that stands for all the targets of its type, which keeps the graph linear in the program's size.
+
+use super::escape::StackObjects;
+use super::graphs::{Components, Location};
+use super::known::KnownValues;
+use super::type_graph::{TypeGraph, finaliser, is_dynamic, needs_drop};
+use crate::base::source::Span;
+use crate::mir::*;
+use fixedbitset::FixedBitSet;
+use index_vec::{IndexVec, define_index_type, index_vec};
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+define_index_type! { pub struct NodeId = u32; }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Function(FunctionId),
+    /// Calls any closure of this function type, which is a representative.
+    Closures(Ty),
+    /// Calls this method of any implementation of the object type, which is a representative.
+    Method {
+        object: Ty,
+        method: u32,
+    },
+    /// Ends a value of this type.
+    Drop(Ty),
+}
+
+#[derive(Clone, Copy)]
+pub struct Edge {
+    pub target: NodeId,
+    pub kind: EdgeKind,
+    /// Present exactly if the edge leaves a function.
+    pub site: Option<(Location, Span)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EdgeKind {
+    /// The only kind along which an exception comes back.
+    Call,
+    /// To a `Node::Drop`. The local may own nothing by then: ask `Ownership`.
+    Drop,
+    Finalise,
+    /// For an object on the heap.
+    Allocate,
+    Free,
+    /// From a `throw` or fault, which may find no handler.
+    Uncaught,
+}
+
+pub struct CallGraph {
+    nodes: IndexSet<Node, FxBuildHasher>,
+    edges: IndexVec<NodeId, Vec<Edge>>,
+    /// The node of each dynamic call.
+    dynamic_calls: FxHashMap<(FunctionId, BlockId), NodeId>,
+    /// Along edges of the kind `Call`, as `recursion` is.
+    callers: IndexVec<NodeId, Vec<NodeId>>,
+    recursion: Components<NodeId>,
+}
+
+impl CallGraph {
+    pub fn of(program: &Program, types: &TypeGraph) -> Self {
+        let mut graph = CallGraph {
+            nodes: program.functions.indices().map(Node::Function).collect(),
+            edges: IndexVec::new(),
+            dynamic_calls: FxHashMap::default(),
+            callers: IndexVec::new(),
+            recursion: Components::of(0, []),
+        };
+        while let Some(&node) = graph.nodes.get_index(graph.edges.len()) {
+            let edges = match node {
+                Node::Function(id) => graph.edges_of_function(program, types, id),
+                _ => {
+                    let targets = implied_targets(program, types, node).into_iter();
+                    targets
+                        .map(|(target, kind)| Edge { target: graph.intern(target), kind, site: None })
+                        .collect()
+                }
+            };
+            graph.edges.push(edges);
+        }
+        let calls: Vec<_> =
+            graph.nodes().flat_map(|from| graph.calls(from).map(move |edge| (from, edge.target))).collect();
+        graph.callers = index_vec![Vec::new(); graph.edges.len()];
+        calls.iter().for_each(|&(from, to)| graph.callers[to].push(from));
+        graph.recursion = Components::of(graph.edges.len(), calls);
+        graph
+    }
+
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + use<> {
+        (0..self.edges.len()).map(NodeId::new)
+    }
+
+    pub fn node(&self, id: NodeId) -> Node {
+        self.nodes[id.index()]
+    }
+
+    pub fn edges(&self, from: NodeId) -> &[Edge] {
+        &self.edges[from]
+    }
+
+    pub fn calls(&self, from: NodeId) -> impl Iterator<Item = &Edge> {
+        self.edges(from).iter().filter(|edge| edge.kind == EdgeKind::Call)
+    }
+
+    /// What the `Call` that ends this block calls.
+    pub fn target(&self, function: FunctionId, block: BlockId, callee: &Callee) -> NodeId {
+        match callee {
+            Callee::Function(id) => (*id).into(),
+            _ => self.dynamic_calls[&(function, block)],
+        }
+    }
+
+    pub fn is_recursive(&self, function: FunctionId) -> bool {
+        self.recursion.cycle_of(function.into()).is_some()
+    }
+
+    /// Whether each of the two may call the other.
+    pub fn are_mutually_recursive(&self, first: NodeId, second: NodeId) -> bool {
+        self.recursion.cycle_of(first) == Some(self.recursion.group_of(second))
+    }
+
+    /// Visits callees before callers, and a caller again whenever `update` says that a callee has changed.
+    pub fn solve_from_callees(&self, mut update: impl FnMut(NodeId) -> bool) {
+        let mut queued = FixedBitSet::with_capacity(self.edges.len());
+        queued.insert_range(..);
+        for (number, group) in self.recursion.groups.iter().enumerate() {
+            let mut pending: std::collections::VecDeque<NodeId> = group.iter().rev().copied().collect();
+            while let Some(node) = pending.pop_front() {
+                queued.remove(node.index());
+                if update(node) {
+                    let stale = self.callers[node]
+                        .iter()
+                        .filter(|&&caller| self.recursion.group_of(caller) == number);
+                    pending.extend(stale.filter(|caller| !queued.put(caller.index())));
+                }
+            }
+        }
+    }
+
+    /// Removes the calls that objects on the stack don't make: to the allocator, and to report its failure.
+    pub fn forget_allocations(&mut self, stack_objects: &StackObjects) {
+        for (function, objects) in stack_objects.functions() {
+            self.edges[NodeId::from(function)].retain(|edge| match (edge.kind, edge.site) {
+                (EdgeKind::Allocate, Some((location, _))) => !objects.sites.contains(&location),
+                (EdgeKind::Uncaught, Some((location, _))) => !objects.dead_faults.contains(&location.block),
+                _ => true,
+            });
+        }
+    }
+
+    fn intern(&mut self, node: Node) -> NodeId {
+        NodeId::new(self.nodes.insert_full(node).0)
+    }
+
+    fn edges_of_function(&mut self, program: &Program, types: &TypeGraph, id: FunctionId) -> Vec<Edge> {
+        let function = &program.functions[id];
+        let known = KnownValues::of(program, function, &[]);
+        let runtime =
+            |routine: Option<FunctionId>, kind| routine.map(|routine| (Node::Function(routine), kind));
+        let type_of = |local: Local| types.representative(function.locals[local].ty);
+        let mut edges = Vec::new();
+        for (block, contents) in function.blocks.iter_enumerated() {
+            for (index, statement) in contents.statements.iter().enumerate() {
+                let target = match statement.kind {
+                    StatementKind::Assign(_, Rvalue::Allocate { storage: Storage::Heap, .. }) => {
+                        runtime(program.runtime.allocate, EdgeKind::Allocate)
+                    }
+                    StatementKind::Free(_) => runtime(program.runtime.free, EdgeKind::Free),
+                    StatementKind::Drop(local) => Some(known.dropped_type(program, function, local))
+                        .filter(|&ty| needs_drop(&program.types, ty))
+                        .map(|ty| (Node::Drop(ty), EdgeKind::Drop)),
+                    _ => None,
+                };
+                let site = Some((Location { block, index }, statement.span));
+                edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
+            }
+            let target = match &contents.terminator.kind {
+                TerminatorKind::Call { callee, .. } => {
+                    let node = match *callee {
+                        Callee::Function(callee) => Node::Function(callee),
+                        Callee::Closure(local) => Node::Closures(type_of(local)),
+                        Callee::Method { object, method } => Node::Method { object: type_of(object), method },
+                    };
+                    if !matches!(node, Node::Function(_)) {
+                        let target = self.intern(node);
+                        self.dynamic_calls.insert((id, block), target);
+                    }
+                    Some((node, EdgeKind::Call))
+                }
+                TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => {
+                    runtime(program.runtime.uncaught, EdgeKind::Uncaught)
+                }
+                _ => None,
+            };
+            let site = Some((Location { block, index: contents.statements.len() }, contents.terminator.span));
+            edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
+        }
+        edges
+    }
+}
+
+/// The functions are the first nodes.
+impl From<FunctionId> for NodeId {
+    fn from(function: FunctionId) -> NodeId {
+        NodeId::new(function.index())
+    }
+}
+
+fn implied_targets(program: &Program, types: &TypeGraph, node: Node) -> Vec<(Node, EdgeKind)> {
+    let call = |function| (Node::Function(function), EdgeKind::Call);
+    match node {
+        Node::Function(_) => Vec::new(),
+        Node::Closures(ty) => types.closures(ty).iter().map(|&id| call(program.closures[id].entry)).collect(),
+        Node::Method { object, method } => {
+            let implementations = types.implementations(object).iter();
+            implementations.map(|&id| call(program.implementations[id].methods[method as usize])).collect()
+        }
+        Node::Drop(ty) => {
+            let finalise = finaliser(&program.types, ty).map(|id| (Node::Function(id), EdgeKind::Finalise));
+            let parts = types.owned[ty].iter().map(|&part| (Node::Drop(part), EdgeKind::Drop));
+            let has_memory = program.types.is_counted_reference(ty) && !is_dynamic(&program.types, ty);
+            let free =
+                program.runtime.free.filter(|_| has_memory).map(|id| (Node::Function(id), EdgeKind::Free));
+            finalise.into_iter().chain(parts).chain(free).collect()
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! Which exceptions can really be in flight, and where.
+//!
+//! Nearly every function can fault, so treating faults as exceptions everywhere would put a test after every call.
+//! A fault therefore flies only where a handler may be waiting for it, and elsewhere ends the program on the spot.
+
+mod flight;
+mod thrown_values;
+
+pub use flight::Flight;
+
+use super::call_graph::{CallGraph, Node, NodeId};
+use super::escape::StackObjects;
+use super::graphs::successors;
+use super::handlers::{Faults, Handlers, unwind_of};
+use super::sparse_set::SparseSet;
+use crate::base::source::Span;
+use crate::mir::*;
+use index_vec::{IndexVec, index_vec};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::VecDeque;
+
+/// Variants of the type `exception`.
+pub type Variants = SparseSet<u32>;
+
+pub struct Exceptions {
+    thrown: IndexVec<NodeId, Variants>,
+    flights: IndexVec<FunctionId, Flight>,
+}
+
+pub fn is_fault(variant: u32) -> bool {
+    variant < Faults::COUNT
+}
+
+impl Exceptions {
+    pub fn of(program: &Program, calls: &CallGraph, stack_objects: &StackObjects) -> Self {
+        let handlers: IndexVec<FunctionId, Handlers> = program.functions.iter().map(Handlers::of).collect();
+        let catchable = catchable_faults(program, calls, &handlers);
+        let mut thrown = index_vec![Variants::new(); calls.nodes().len()];
+        let mut flights: IndexVec<FunctionId, Flight> =
+            program.functions.iter().map(|_| Flight::default()).collect();
+        calls.solve_from_callees(|node| {
+            let mut leaving = Variants::new();
+            if let Node::Function(id) = calls.node(node) {
+                let surroundings = flight::Surroundings {
+                    program,
+                    calls,
+                    thrown: &thrown,
+                    handlers: &handlers[id],
+                    catchable: catchable[node],
+                    stack_objects: stack_objects.of_function(id),
+                };
+                flights[id] = Flight::of(id, &surroundings);
+                if program.functions[id].convention == Convention::Internal {
+                    leaving = flights[id].escaping.clone();
+                }
+            } else {
+                for edge in calls.calls(node) {
+                    leaving.union_with(&thrown[edge.target]);
+                }
+            }
+            thrown[node].union_with(&leaving)
+        });
+        Exceptions { thrown, flights }
+    }
+
+    /// What a call of the node can raise in its caller.
+    pub fn thrown(&self, node: NodeId) -> &Variants {
+        &self.thrown[node]
+    }
+
+    pub fn flight(&self, function: FunctionId) -> &Flight {
+        &self.flights[function]
+    }
+
+    /// A shortest chain by which the variant escapes from the function: each function with its call of the next,
+    /// and the last with its `throw` or fault. Empty if the variant doesn't escape.
+    pub fn trace(
+        &self,
+        program: &Program,
+        calls: &CallGraph,
+        from: FunctionId,
+        variant: u32,
+    ) -> Vec<(FunctionId, Span)> {
+        let mut reached_by: FxHashMap<NodeId, (NodeId, Option<(FunctionId, Span)>)> = FxHashMap::default();
+        let mut pending = VecDeque::from([NodeId::from(from)]);
+        while let Some(node) = pending.pop_front() {
+            let mut onward = Vec::new();
+            if let Node::Function(id) = calls.node(node) {
+                let function = &program.functions[id];
+                for (block, Block { terminator, .. }) in function.blocks.iter_enumerated() {
+                    if !self.flights[id].raised(block).contains(variant)
+                        || !escapes(function, unwind_of(terminator), variant)
+                    {
+                        continue;
+                    }
+                    if let TerminatorKind::Call { callee, .. } = &terminator.kind {
+                        onward.push((calls.target(id, block, callee), Some((id, terminator.span))));
+                        continue;
+                    }
+                    let links =
+                        std::iter::successors(reached_by.get(&node), |(caller, _)| reached_by.get(caller));
+                    let mut chain = vec![(id, terminator.span)];
+                    chain.extend(links.filter_map(|&(_, call)| call));
+                    chain.reverse();
+                    return chain;
+                }
+            } else {
+                onward.extend(calls.calls(node).map(|edge| (edge.target, None)));
+            }
+            for (target, call) in onward {
+                if target != NodeId::from(from) && self.thrown[target].contains(variant) {
+                    reached_by.entry(target).or_insert_with(|| {
+                        pending.push_back(target);
+                        (node, call)
+                    });
+                }
+            }
+        }
+        Vec::new()
+    }
+}
+
+/// Whether the variant leaves the function, once it is on this unwind edge.
+pub fn escapes(function: &Function, unwind: Option<BlockId>, variant: u32) -> bool {
+    let mut seen = FxHashSet::default();
+    let mut pending = vec![unwind];
+    while let Some(next) = pending.pop() {
+        let Some(block) = next else { return true };
+        if !seen.insert(block) {
+            continue;
+        }
+        let terminator = &function.blocks[block].terminator;
+        match &terminator.kind {
+            TerminatorKind::Resume => return true,
+            TerminatorKind::Catch { variants: Some(variants), unwind, .. }
+                if !variants.contains(&variant) =>
+            {
+                pending.push(*unwind)
+            }
+            TerminatorKind::Catch { .. } => {}
+            _ => pending.extend(successors(terminator).into_iter().map(Some)),
+        }
+    }
+    false
+}
+
+/// For each node, the faults that a handler in one of its callers may accept.
+fn catchable_faults(
+    program: &Program,
+    calls: &CallGraph,
+    handlers: &IndexVec<FunctionId, Handlers>,
+) -> IndexVec<NodeId, Faults> {
+    let mut catchable = index_vec![Faults::default(); calls.nodes().len()];
+    let mut pending: Vec<NodeId> = calls.nodes().collect();
+    while let Some(node) = pending.pop() {
+        for edge in calls.calls(node) {
+            if matches!(calls.node(edge.target), Node::Function(id) if program.functions[id].convention != Convention::Internal)
+            {
+                continue;
+            }
+            let mut faults = catchable[node].union(catchable[edge.target]);
+            if let (Node::Function(id), Some((location, _))) = (calls.node(node), edge.site) {
+                let unwind = unwind_of(&program.functions[id].blocks[location.block].terminator);
+                faults = faults.union(handlers[id].faults_caught(unwind));
+            }
+            if std::mem::replace(&mut catchable[edge.target], faults) != faults {
+                pending.push(edge.target);
+            }
+        }
+    }
+    catchable
+}

@@ -1,0 +1,160 @@
+//! Which variants the operand of each `Throw` may hold.
+
+use super::Variants;
+use crate::analysis::graphs::{control_edges, petgraph_of, predecessors};
+use crate::analysis::locals::{LocalUses, copied_local, operand_local};
+use crate::mir::*;
+use index_vec::IndexVec;
+use petgraph::algo::dominators::{self, Dominators};
+use petgraph::graph::NodeIndex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+#[derive(Default)]
+pub struct ThrownValues {
+    throws: FxHashMap<BlockId, Thrown>,
+    rethrows: FxHashMap<BlockId, Vec<BlockId>>,
+}
+
+struct Thrown {
+    /// Built in this function, or of unknown origin.
+    made: Variants,
+    /// The handlers whose caught value it may be.
+    handlers: Vec<BlockId>,
+    /// What the tests on the way to the `Throw` leave possible.
+    possible: Variants,
+}
+
+/// One assignment to a local of the type `exception`.
+enum Source {
+    Variant(u32),
+    Local(Local),
+    Handler(BlockId),
+    Unknown,
+}
+
+impl ThrownValues {
+    pub fn of(program: &Program, function: &Function) -> Self {
+        let throws: Vec<_> = (function.blocks.iter_enumerated())
+            .filter_map(|(block, contents)| match &contents.terminator.kind {
+                TerminatorKind::Throw { exception, .. } => Some((block, exception)),
+                _ => None,
+            })
+            .collect();
+        let mut values = ThrownValues::default();
+        let Some(&(_, first)) = throws.first() else { return values };
+        let exception = program.operand_type(function, first);
+        let every: Variants =
+            (0..program.types.adt(exception).map_or(0, |adt| adt.variants.len() as u32)).collect();
+        let uses = LocalUses::of(program, function);
+        let sources = sources(function, exception, &uses);
+        let mut tests = None;
+        for (block, operand) in throws {
+            let mut thrown = Thrown { made: Variants::new(), handlers: Vec::new(), possible: every.clone() };
+            let start = [operand_local(operand).map_or(Source::Unknown, Source::Local)];
+            let mut pending: Vec<&Source> = start.iter().collect();
+            let mut seen = FxHashSet::default();
+            while let Some(source) = pending.pop() {
+                match *source {
+                    Source::Variant(variant) => thrown.made.insert(variant),
+                    Source::Local(local) if seen.insert(local) => {
+                        pending.extend(sources.get(&local).into_iter().flatten())
+                    }
+                    Source::Local(_) => {}
+                    Source::Handler(handler) => thrown.handlers.push(handler),
+                    Source::Unknown => thrown.made = every.clone(),
+                }
+            }
+            if let (&[handler], Some(local)) = (&thrown.handlers[..], operand_local(operand)) {
+                let tests = tests.get_or_insert_with(|| Tests::of(function));
+                tests.narrow(function, &uses, local, (handler, block), &mut thrown.possible);
+            }
+            thrown
+                .handlers
+                .iter()
+                .for_each(|&handler| values.rethrows.entry(handler).or_default().push(block));
+            values.throws.insert(block, thrown);
+        }
+        values
+    }
+
+    pub fn thrown_at(&self, block: BlockId, caught: &FxHashMap<BlockId, Variants>) -> Variants {
+        let thrown = &self.throws[&block];
+        let mut variants = thrown.made.clone();
+        for caught in thrown.handlers.iter().filter_map(|handler| caught.get(handler)) {
+            variants.union_with(caught);
+        }
+        variants.intersect_with(&thrown.possible);
+        variants
+    }
+
+    /// The blocks that may throw what the handler caught.
+    pub fn rethrows(&self, handler: BlockId) -> &[BlockId] {
+        self.rethrows.get(&handler).map_or(&[], Vec::as_slice)
+    }
+}
+
+fn sources(function: &Function, exception: Ty, uses: &LocalUses) -> FxHashMap<Local, Vec<Source>> {
+    let mut sources: FxHashMap<Local, Vec<Source>> = FxHashMap::default();
+    for (block, contents) in function.blocks.iter_enumerated() {
+        for statement in &contents.statements {
+            if let StatementKind::Assign(place, value) = &statement.kind
+                && let Some(local) = place.as_local().filter(|&local| function.locals[local].ty == exception)
+            {
+                sources.entry(local).or_default().push(match *value {
+                    Rvalue::Aggregate { variant, .. } => Source::Variant(variant),
+                    Rvalue::Caught => Source::Handler(block),
+                    _ => copied_local(value).map_or(Source::Unknown, Source::Local),
+                });
+            }
+        }
+    }
+    for (local, _) in function.locals.iter_enumerated().filter(|(_, local)| local.ty == exception) {
+        let found = sources.entry(local).or_default();
+        if found.len() != uses[local].assignments as usize || uses[local].replaced_in_place {
+            found.push(Source::Unknown);
+        }
+    }
+    sources
+}
+
+/// Finds the tests of a variant that every path to a block has passed.
+struct Tests {
+    dominators: Dominators<NodeIndex>,
+    predecessors: IndexVec<BlockId, Vec<BlockId>>,
+}
+
+impl Tests {
+    fn of(function: &Function) -> Self {
+        let graph = petgraph_of(function.blocks.len(), control_edges(function));
+        let dominators = dominators::simple_fast(&graph, NodeIndex::new(Function::ENTRY.index()));
+        Tests { dominators, predecessors: predecessors(function) }
+    }
+
+    /// Keeps the variants of `local` with which control can get from the handler to the `Throw`.
+    fn narrow(
+        &self,
+        function: &Function,
+        uses: &LocalUses,
+        local: Local,
+        (handler, throw): (BlockId, BlockId),
+        possible: &mut Variants,
+    ) {
+        let origin = uses.origin(function, local);
+        if uses[origin].assignments != 1 || uses[origin].replaced_in_place {
+            return;
+        }
+        let dominators = self.dominators.dominators(NodeIndex::new(throw.index())).into_iter().flatten();
+        for block in dominators.map(|node| BlockId::new(node.index())).take_while(|&block| block != handler) {
+            if let [test, others @ ..] = &self.predecessors[block][..]
+                && others.iter().all(|other| other == test)
+                && let TerminatorKind::SwitchVariant { place, cases, otherwise } =
+                    &function.blocks[*test].terminator.kind
+                && place.as_local().is_some_and(|tested| uses.origin(function, tested) == origin)
+            {
+                let target =
+                    |variant| cases.iter().find(|case| case.0 == variant).map(|case| case.1).or(*otherwise);
+                *possible = possible.iter().filter(|&variant| target(variant) == Some(block)).collect();
+            }
+        }
+    }
+}

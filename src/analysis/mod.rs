@@ -1,0 +1,16 @@
+//! Facts about MIR. Nothing here reports an error or changes the program.
+
+pub mod addressed;
+pub mod call_graph;
+pub mod escape;
+pub mod exceptions;
+pub mod graphs;
+pub mod handlers;
+pub mod known;
+pub mod locals;
+pub mod ownership;
+pub mod ranges;
+pub mod sparse_set;
+pub mod tail_calls;
+pub mod tasks;
+pub mod type_graph;

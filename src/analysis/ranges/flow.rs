@@ -1,0 +1,235 @@
+//! A function's control flow with a node on each edge that teaches something, its dominator tree, and the variables
+//! whose values merge at each node ("Efficiently Computing Static Single Assignment Form and the Control Dependence
+//! Graph").
+
+use super::summaries::*;
+use crate::analysis::graphs::reachable;
+use crate::mir::*;
+use fixedbitset::FixedBitSet;
+use index_vec::{IndexVec, define_index_type, index_vec};
+
+define_index_type! {
+    /// In reverse postorder, so an edge that doesn't go to a greater number closes a loop.
+    pub struct NodeId = u32;
+}
+
+#[derive(Clone, Copy)]
+pub enum Point {
+    Block(BlockId),
+    /// Taking a branch, or returning from a call.
+    Edge(BlockId, BlockId),
+}
+
+pub struct Node {
+    pub point: Point,
+    pub successors: Vec<NodeId>,
+    pub predecessors: Vec<NodeId>,
+    pub dominator: NodeId,
+    /// The nodes whose `dominator` this is, in order.
+    pub children: Vec<NodeId>,
+    pub merged: Vec<Local>,
+}
+
+pub struct Flow {
+    pub nodes: IndexVec<NodeId, Node>,
+    /// The variables whose merges are missing, because there would be too many.
+    pub ignored: FixedBitSet,
+}
+
+/// For each node and statement, how much work may go into merges.
+const EFFORT: usize = 64;
+
+impl Flow {
+    pub const ENTRY: NodeId = NodeId::from_raw_unchecked(0);
+
+    /// `None` if a loop has two ways in, which no source program's has, or the nesting is extreme.
+    pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<Flow> {
+        let function = &program.functions[id];
+        let ignored = FixedBitSet::with_capacity(function.locals.len() + 1);
+        let mut flow = Flow { nodes: nodes(function, summaries), ignored };
+        let statements: usize = function.blocks.iter().map(|block| block.statements.len()).sum();
+        let mut effort = EFFORT * (flow.nodes.len() + statements);
+        flow.find_dominators();
+        let frontiers = flow.frontiers(&mut effort)?;
+        flow.place_merges(&frontiers, flow.assignments(program, summaries, id), effort);
+        Some(flow)
+    }
+
+    pub fn is_loop_header(&self, node: NodeId) -> bool {
+        self.nodes[node].predecessors.last().is_some_and(|&last| last >= node)
+    }
+
+    fn find_dominators(&mut self) {
+        for node in self.nodes.indices().skip(1) {
+            // Latest first, so that a long run of early exits climbs the tree only once.
+            let forward = self.nodes[node].predecessors.iter().rev().copied().filter(|&from| from < node);
+            let common = forward.reduce(|mut first, mut second| {
+                while first != second {
+                    let later = if first > second { &mut first } else { &mut second };
+                    *later = self.nodes[*later].dominator;
+                }
+                first
+            });
+            let dominator = common.unwrap_or(Self::ENTRY);
+            self.nodes[node].dominator = dominator;
+            self.nodes[dominator].children.push(node);
+        }
+    }
+
+    fn frontiers(&self, effort: &mut usize) -> Option<IndexVec<NodeId, Vec<NodeId>>> {
+        let mut frontiers = index_vec![Vec::new(); self.nodes.len()];
+        for (join, node) in self.nodes.iter_enumerated().filter(|(_, node)| node.predecessors.len() > 1) {
+            // Latest first, so that the ways back of a loop meet no marks but each other's.
+            for &from in node.predecessors.iter().rev() {
+                let mut runner = from;
+                while runner != node.dominator && frontiers[runner].last() != Some(&join) {
+                    *effort = effort.checked_sub(1)?;
+                    frontiers[runner].push(join);
+                    let above = self.nodes[runner].dominator;
+                    if runner > join && above < join {
+                        return None;
+                    }
+                    runner = above;
+                }
+            }
+        }
+        Some(frontiers)
+    }
+
+    /// For each variable, memory last, the nodes that assign it.
+    fn assignments(
+        &self,
+        program: &Program,
+        summaries: &Summaries,
+        id: FunctionId,
+    ) -> IndexVec<Local, Vec<NodeId>> {
+        let function = &program.functions[id];
+        let memory = function.locals.next_idx();
+        let variable = |place: &Place| summaries[id].variable_of(program, function, place).unwrap_or(memory);
+        let mut sites = index_vec![Vec::new(); function.locals.len() + 1];
+        function.parameters().chain([memory]).for_each(|given| sites[given].push(Self::ENTRY));
+        for (node, contents) in self.nodes.iter_enumerated() {
+            let mut assign = |variable: Local| {
+                let matters = function.locals.get(variable).is_none_or(|local| local.ty != Types::UNIT);
+                if matters && sites[variable].last() != Some(&node) {
+                    sites[variable].push(node);
+                }
+            };
+            match contents.point {
+                Point::Block(block) => {
+                    let Block { statements, terminator } = &function.blocks[block];
+                    for statement in statements {
+                        statement.parts(&mut |part| match part {
+                            Part::Assigned(place) => assign(variable(place)),
+                            Part::Output(&local) => assign(variable(&local.into())),
+                            _ => {}
+                        });
+                    }
+                    if statements.iter().any(disturbs_memory) || call_writes(terminator, summaries) {
+                        assign(memory);
+                    }
+                }
+                Point::Edge(from, _) => {
+                    if let TerminatorKind::Call { destination, .. } = &function.blocks[from].terminator.kind {
+                        assign(variable(destination));
+                    }
+                }
+            }
+        }
+        sites
+    }
+
+    fn place_merges(
+        &mut self,
+        frontiers: &IndexVec<NodeId, Vec<NodeId>>,
+        assignments: IndexVec<Local, Vec<NodeId>>,
+        mut effort: usize,
+    ) {
+        // What one node assigns has no value where that node doesn't dominate.
+        for (variable, mut pending) in assignments.into_iter_enumerated().rev().filter(|it| it.1.len() > 1) {
+            while let Some(node) = pending.pop() {
+                if effort == 0 {
+                    self.ignored.insert(variable.index());
+                    break;
+                }
+                for &join in &frontiers[node] {
+                    let Node { merged, predecessors, .. } = &mut self.nodes[join];
+                    effort = effort.saturating_sub(1);
+                    if merged.last() != Some(&variable) {
+                        effort = effort.saturating_sub(predecessors.len());
+                        merged.push(variable);
+                        pending.push(join);
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub fn is_branch(terminator: &Terminator) -> bool {
+    matches!(
+        terminator.kind,
+        TerminatorKind::If { .. } | TerminatorKind::Switch { .. } | TerminatorKind::SwitchVariant { .. }
+    )
+}
+
+/// The blocks from which control can get to one that is `wanted`.
+pub fn blocks_leading_to(
+    function: &Function,
+    summaries: &Summaries,
+    wanted: impl Fn(&Terminator) -> bool,
+) -> FixedBitSet {
+    let mut sources: IndexVec<BlockId, Vec<BlockId>> = index_vec![Vec::new(); function.blocks.len()];
+    for (from, block) in function.blocks.iter_enumerated() {
+        possible_successors(&block.terminator, summaries).into_iter().for_each(|to| sources[to].push(from));
+    }
+    reachable(&sources, function.blocks.indices().filter(|&block| wanted(&function.blocks[block].terminator)))
+}
+
+/// Leaves out the blocks after which nothing is decided, as most of those that unwind are.
+fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<NodeId, Node> {
+    let matters = blocks_leading_to(function, summaries, is_branch);
+    let kept = |block: BlockId| matters.contains(block.index()).then_some(block.index());
+    let mut points: Vec<_> =
+        function.blocks.indices().map(|block| (Point::Block(block), Vec::new())).collect();
+    for (from, Block { terminator, .. }) in function.blocks.iter_enumerated() {
+        let mut onward = Vec::from_iter(raising_successor(terminator).and_then(kept));
+        for to in normal_successors(terminator, summaries) {
+            if is_branch(terminator) || matches!(terminator.kind, TerminatorKind::Call { .. }) {
+                onward.push(points.len());
+                points.push((Point::Edge(from, to), Vec::from_iter(kept(to))));
+            } else {
+                onward.extend(kept(to));
+            }
+        }
+        points[from.index()].1 = onward;
+    }
+
+    let (mut order, mut seen) = (Vec::new(), FixedBitSet::with_capacity(points.len()));
+    let mut pending = vec![(Function::ENTRY.index(), false)];
+    while let Some((point, finished)) = pending.pop() {
+        if finished {
+            order.push(point);
+        } else if !seen.put(point) {
+            pending.push((point, true));
+            pending.extend(points[point].1.iter().map(|&next| (next, false)));
+        }
+    }
+    order.reverse();
+    let mut numbers = vec![Flow::ENTRY; points.len()];
+    order.iter().enumerate().for_each(|(number, &point)| numbers[point] = NodeId::new(number));
+
+    let node = |&point: &usize| Node {
+        point: points[point].0,
+        successors: points[point].1.iter().map(|&next| numbers[next]).collect(),
+        predecessors: Vec::new(),
+        dominator: Flow::ENTRY,
+        children: Vec::new(),
+        merged: Vec::new(),
+    };
+    let mut nodes: IndexVec<NodeId, Node> = order.iter().map(node).collect();
+    for from in nodes.indices() {
+        nodes[from].successors.clone().into_iter().for_each(|to| nodes[to].predecessors.push(from));
+    }
+    nodes
+}

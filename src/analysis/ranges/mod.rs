@@ -1,0 +1,115 @@
+//! Range proofs: which run-time checks always pass, and which branches to a panic or `throw` are never taken.
+//!
+//! `walk` runs a function once on symbolic `values`, and records the `facts` that each branch teaches. `prove` then
+//! answers each question by a bounded search, so the work is linear in the size of the function.
+
+mod arithmetic;
+mod bounds;
+mod control;
+mod execute;
+mod explain;
+mod facts;
+mod flow;
+mod intervals;
+mod linear;
+mod loans;
+mod memory;
+mod prove;
+mod summaries;
+mod values;
+mod walk;
+
+pub use explain::Explanation;
+
+use crate::base::activity;
+use crate::mir::*;
+use flow::{blocks_leading_to, is_branch};
+use prove::{Effort, Prover};
+use rustc_hash::{FxHashMap, FxHashSet};
+use summaries::{Summaries, direct_callee, summarise};
+use walk::{Branch, Knowledge, failure_of_check};
+
+pub struct Ranges<'a> {
+    program: &'a Program,
+    summaries: Summaries,
+}
+
+impl<'a> Ranges<'a> {
+    pub fn of(program: &'a Program) -> Self {
+        Ranges { program, summaries: summarise(program) }
+    }
+
+    /// The edges out of branches that control never takes.
+    pub fn dead_edges(&self, id: FunctionId) -> FxHashSet<(BlockId, BlockId)> {
+        let function = &self.program.functions[id];
+        let _subject = activity::work_on(&function.name);
+        let has =
+            |wanted: &dyn Fn(&Terminator) -> bool| function.blocks.iter().any(|it| wanted(&it.terminator));
+        let has_questions =
+            has(&is_provable_fault) || (has(&is_branch) && has(&|it| self.is_trouble(function, it)));
+        let Some(Knowledge { mut values, mut facts, loops, branches }) =
+            has_questions.then(|| Knowledge::of(self.program, &self.summaries, id)).flatten()
+        else {
+            return FxHashSet::default();
+        };
+        let mut prover = Prover::new(&mut values, &mut facts, &loops);
+        let (checks, tests): (Vec<_>, Vec<_>) =
+            branches.iter().partition(|branch| failure_of_check(function, branch.from).is_some());
+        let mut dead = proved_checks(&mut prover, function, &checks);
+        dead.extend(self.impossible_branches(&mut prover, function, tests));
+        dead.into_iter().map(|branch| (branch.from, branch.to)).collect()
+    }
+
+    /// What is known at the check that leads to this block's fault.
+    pub fn explain(&self, id: FunctionId, fault: BlockId) -> Option<Explanation> {
+        let Knowledge { mut values, mut facts, loops, branches } =
+            Knowledge::of(self.program, &self.summaries, id)?;
+        let branch = branches.iter().find(|branch| branch.to == fault)?;
+        explain::explain(&mut Prover::new(&mut values, &mut facts, &loops), branch)
+    }
+
+    fn impossible_branches<'b>(
+        &self,
+        prover: &mut Prover,
+        function: &Function,
+        mut tests: Vec<&'b Branch>,
+    ) -> Vec<&'b Branch> {
+        let troubled = blocks_leading_to(function, &self.summaries, |it| self.is_trouble(function, it));
+        let returning =
+            blocks_leading_to(function, &self.summaries, |it| matches!(it.kind, TerminatorKind::Return));
+        tests.retain(|Branch { to, conditions, before, .. }| {
+            let effort = if returning.contains(to.index()) { Effort::Glance } else { Effort::Full };
+            conditions.iter().any(|&condition| prover.values.as_constant(condition) == Some(0))
+                || (troubled.contains(to.index()) && prover.refutes(conditions, *before, effort))
+        });
+        tests
+    }
+
+    /// Whether it is worth proving that control never gets here. Other dead branches are left to the optimiser.
+    fn is_trouble(&self, function: &Function, terminator: &Terminator) -> bool {
+        let DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = function.attributes;
+        match terminator.kind {
+            TerminatorKind::Throw { .. } => true,
+            TerminatorKind::Call { .. } if no_alloc || no_throw || no_fault => true,
+            _ => direct_callee(terminator).is_some_and(|callee| !self.summaries[callee].returns),
+        }
+    }
+}
+
+/// Of both ways out of each check, the ways to faults that can't happen.
+fn proved_checks<'b>(prover: &mut Prover, function: &Function, checks: &[&'b Branch]) -> Vec<&'b Branch> {
+    let (mut failures, passes): (Vec<&Branch>, Vec<_>) =
+        checks.iter().partition(|branch| failure_of_check(function, branch.from) == Some(branch.to));
+    let passed_at: FxHashMap<_, _> = passes.iter().map(|branch| (branch.from, branch.taken)).collect();
+    failures.retain(|branch| {
+        let is_proved = is_provable_fault(&function.blocks[branch.to].terminator)
+            && prover.refutes(&branch.conditions, branch.before, Effort::Full);
+        prover.facts.redundant.extend(passed_at.get(&branch.from).filter(|_| is_proved));
+        is_proved
+    });
+    failures
+}
+
+fn is_provable_fault(terminator: &Terminator) -> bool {
+    matches!(terminator.kind, TerminatorKind::Fault { fault: Fault::IndexBounds | Fault::DivideByZero, .. })
+}

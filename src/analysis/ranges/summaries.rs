@@ -1,0 +1,168 @@
+//! What the proofs in one function need to know of the others, and which statements touch memory.
+
+use super::loans::Loans;
+use crate::analysis::graphs::{Components, reverse_postorder, successors};
+use crate::analysis::locals::{is_in_root, is_pointer, steps};
+use crate::mir::*;
+use fixedbitset::FixedBitSet;
+use index_vec::{IndexVec, index_vec};
+
+pub type Summaries = IndexVec<FunctionId, Summary>;
+
+#[derive(Clone)]
+pub struct Summary {
+    pub loans: Loans,
+    pub returns: bool,
+    pub reads: bool,
+    pub writes: bool,
+    /// How many statements lie on all of its paths together, if few enough to follow at each call.
+    pub cost: Option<usize>,
+}
+
+const HIGHEST_COST: usize = 96;
+
+pub fn summarise(program: &Program) -> Summaries {
+    // A function in a cycle sees this of those that come after it.
+    let worst = Summary { loans: Loans::default(), returns: true, reads: true, writes: true, cost: None };
+    let mut summaries = index_vec![worst; program.functions.len()];
+    let calls = program.functions.iter_enumerated().flat_map(|(caller, function)| {
+        function.blocks.iter().filter_map(move |block| Some((caller, direct_callee(&block.terminator)?)))
+    });
+    for id in Components::of(program.functions.len(), calls).groups.into_iter().flatten() {
+        let function = &program.functions[id];
+        if !function.is_external() && !function.attributes.naked {
+            summaries[id] = Summary::of(program, function, &summaries);
+        }
+    }
+    summaries
+}
+
+impl Summary {
+    fn of(program: &Program, function: &Function, summaries: &Summaries) -> Summary {
+        let loans = Loans::of(program, function, summaries);
+        let mut summary = Summary { loans, returns: false, reads: false, writes: false, cost: None };
+        let mut costs: IndexVec<BlockId, Option<usize>> = index_vec![None; function.blocks.len()];
+        // The header of a loop comes after its body here, so a loop has no cost.
+        for id in reverse_postorder(function).into_iter().rev() {
+            let block = &function.blocks[id];
+            let onward = normal_successors(&block.terminator, summaries);
+            let own = match block.terminator.kind {
+                TerminatorKind::Call { .. } if !onward.is_empty() => {
+                    direct_callee(&block.terminator).and_then(|callee| summaries[callee].cost)
+                }
+                _ => Some(0),
+            };
+            costs[id] = onward
+                .iter()
+                .fold(own, |sum, &next| Some(sum? + costs[next]?))
+                .map(|sum| sum + block.statements.len() + 1)
+                .filter(|&sum| sum <= HIGHEST_COST);
+        }
+        let (mut pending, mut seen) =
+            (vec![Function::ENTRY], FixedBitSet::with_capacity(function.blocks.len()));
+        while let Some(id) = pending.pop() {
+            let block = &function.blocks[id];
+            if !seen.put(id.index()) {
+                pending.extend(possible_successors(&block.terminator, summaries));
+                summary.returns |= matches!(block.terminator.kind, TerminatorKind::Return);
+                summary.note_accesses(program, function, block, summaries);
+            }
+        }
+        summary.cost =
+            costs[Function::ENTRY].filter(|_| summary.loans.lent.is_clear() && !has_handler(function));
+        summary
+    }
+
+    /// The local that holds the place in a way that only assignments to it can change.
+    pub fn variable_of(&self, program: &Program, function: &Function, place: &Place) -> Option<Local> {
+        let Root::Local(local) = place.root else { return None };
+        (!self.loans.lent.contains(local.index()) && is_in_root(program, function, place)).then_some(local)
+    }
+
+    fn note_accesses(
+        &mut self,
+        program: &Program,
+        function: &Function,
+        block: &Block,
+        summaries: &Summaries,
+    ) {
+        self.writes |=
+            block.statements.iter().any(disturbs_memory) || call_writes(&block.terminator, summaries);
+        self.reads |= direct_callee(&block.terminator).is_some_and(|callee| summaries[callee].reads);
+        let is_own =
+            |place: &Place| matches!(place.root, Root::Local(_)) && is_in_root(program, function, place);
+        block.parts(&mut |part| match part {
+            Part::Assigned(place) => self.writes |= !is_own(place),
+            Part::Operand(Operand::Copy(place)) | Part::Inspected(place) | Part::Borrowed(place) => {
+                self.reads |= matches!(place.root, Root::Global(global) if program.globals[global].mutable)
+                    || steps(program, function, place).any(|(ty, _)| is_pointer(&program.types, ty))
+            }
+            _ => {}
+        });
+        self.reads |= self.writes;
+    }
+}
+
+/// Whether anything in memory may be different afterwards, besides the place that is assigned. A drop may run a
+/// finaliser, an allocation runs the allocator, and the rest may let a device or another core get ahead.
+pub fn disturbs_memory(statement: &Statement) -> bool {
+    match &statement.kind {
+        StatementKind::Assign(_, value) => matches!(
+            value,
+            Rvalue::StoreBytes(..)
+                | Rvalue::ReadRegister(_)
+                | Rvalue::Atomic { .. }
+                | Rvalue::Allocate { .. }
+        ),
+        StatementKind::Forget(_) => false,
+        _ => true,
+    }
+}
+
+pub fn call_writes(terminator: &Terminator, summaries: &Summaries) -> bool {
+    matches!(terminator.kind, TerminatorKind::Call { .. })
+        && direct_callee(terminator).is_none_or(|callee| summaries[callee].writes)
+}
+
+pub fn direct_callee(terminator: &Terminator) -> Option<FunctionId> {
+    match terminator.kind {
+        TerminatorKind::Call { callee: Callee::Function(callee), .. } => Some(callee),
+        _ => None,
+    }
+}
+
+/// The distinct blocks that can follow if nothing is raised.
+pub fn normal_successors(terminator: &Terminator, summaries: &Summaries) -> Vec<BlockId> {
+    match terminator.kind {
+        TerminatorKind::Call { next, .. } => Vec::from_iter(
+            direct_callee(terminator).is_none_or(|callee| summaries[callee].returns).then_some(next),
+        ),
+        TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => Vec::new(),
+        _ => {
+            let mut blocks = successors(terminator);
+            blocks.sort_unstable();
+            blocks.dedup();
+            blocks
+        }
+    }
+}
+
+/// Where an exception goes that arises at the terminator.
+pub fn raising_successor(terminator: &Terminator) -> Option<BlockId> {
+    match terminator.kind {
+        TerminatorKind::Call { unwind, .. }
+        | TerminatorKind::Throw { unwind, .. }
+        | TerminatorKind::Fault { unwind, .. } => unwind,
+        _ => None,
+    }
+}
+
+pub fn possible_successors(terminator: &Terminator, summaries: &Summaries) -> Vec<BlockId> {
+    let mut blocks = normal_successors(terminator, summaries);
+    blocks.extend(raising_successor(terminator));
+    blocks
+}
+
+fn has_handler(function: &Function) -> bool {
+    function.blocks.iter().any(|block| matches!(block.terminator.kind, TerminatorKind::Catch { .. }))
+}

@@ -1,0 +1,193 @@
+//! The `Diagnostic` value that every stage reports with.
+
+mod human;
+mod render;
+
+pub use render::{MessageFormat, render};
+
+use crate::base::source::Span;
+
+/// How many errors are shown to a person, and how many warnings.
+const MOST_SHOWN: usize = 200;
+/// How many labels or notes are shown from each end of a long trail.
+const TRAIL_ENDS: usize = 20;
+/// Nobody types a longer name, so nothing is suggested for one.
+const LONGEST_MISSPELT: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Class {
+    Syntax,
+    Name,
+    Type,
+    Layout,
+    Resource,
+    Unsafe,
+    Guarantee,
+    Const,
+    Target,
+}
+
+/// Names a kind of mistake; shown as `class/name`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Code {
+    pub class: Class,
+    pub name: &'static str,
+}
+
+impl std::fmt::Display for Code {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let class = match self.class {
+            Class::Syntax => "syntax",
+            Class::Name => "name",
+            Class::Type => "type",
+            Class::Layout => "layout",
+            Class::Resource => "resource",
+            Class::Unsafe => "unsafe",
+            Class::Guarantee => "guarantee",
+            Class::Const => "const",
+            Class::Target => "target",
+        };
+        write!(formatter, "{class}/{}", self.name)
+    }
+}
+
+/// Declares a stage's codes, as in `codes! { MISMATCH = Type "mismatch"; }`.
+macro_rules! codes {
+    ($($constant:ident = $class:ident $name:literal;)*) => {
+        $(pub const $constant: $crate::base::diagnostics::Code =
+            $crate::base::diagnostics::Code { class: $crate::base::diagnostics::Class::$class, name: $name };)*
+    };
+}
+pub(crate) use codes;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Diagnostic {
+    pub severity: Severity,
+    pub code: Code,
+    pub message: String,
+    /// Absent only when no source line is at fault, as for a missing linker.
+    pub span: Option<Span>,
+    /// Remarks on places in the source. One on `span` itself captions it.
+    pub labels: Vec<(Span, String)>,
+    pub notes: Vec<String>,
+    /// What would mend the mistake.
+    pub help: Option<String>,
+}
+
+/// What the user wants done with warnings.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Warnings {
+    #[default]
+    Show,
+    Hide,
+    Deny,
+}
+
+impl Warnings {
+    pub fn apply(self, diagnostics: &mut Vec<Diagnostic>) {
+        match self {
+            Warnings::Show => {}
+            Warnings::Hide => diagnostics.retain(Diagnostic::is_error),
+            Warnings::Deny => {
+                for warning in diagnostics.iter_mut().filter(|diagnostic| !diagnostic.is_error()) {
+                    warning.severity = Severity::Error;
+                    warning.notes.push("`--deny-warnings` makes this warning an error".to_owned());
+                }
+            }
+        }
+    }
+}
+
+/// The result of a step that stops at its first error.
+pub type Fallible<T> = Result<T, Box<Diagnostic>>;
+
+impl Diagnostic {
+    pub fn error(code: Code, span: Span, message: impl Into<String>) -> Self {
+        Diagnostic { span: Some(span), ..Self::unlocated(code, message) }
+    }
+
+    pub fn warning(code: Code, span: Span, message: impl Into<String>) -> Self {
+        Diagnostic { severity: Severity::Warning, ..Self::error(code, span, message) }
+    }
+
+    pub fn unlocated(code: Code, message: impl Into<String>) -> Self {
+        Diagnostic {
+            severity: Severity::Error,
+            code,
+            message: message.into(),
+            span: None,
+            labels: Vec::new(),
+            notes: Vec::new(),
+            help: None,
+        }
+    }
+
+    pub fn label(mut self, span: Span, text: impl Into<String>) -> Self {
+        self.labels.push((span, text.into()));
+        self
+    }
+
+    pub fn note(mut self, text: impl Into<String>) -> Self {
+        self.notes.push(text.into());
+        self
+    }
+
+    pub fn help(mut self, text: impl Into<String>) -> Self {
+        self.help = Some(text.into());
+        self
+    }
+
+    pub fn is_error(&self) -> bool {
+        self.severity == Severity::Error
+    }
+}
+
+pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {
+    diagnostics.iter().any(Diagnostic::is_error)
+}
+
+/// Keeps the first errors and the first warnings, and both ends of a long trail. Says what it left out, if any.
+pub fn abridge(diagnostics: &mut Vec<Diagnostic>) -> Option<String> {
+    let (mut errors, mut warnings) = (0, 0);
+    diagnostics.retain(|diagnostic| {
+        let count = if diagnostic.is_error() { &mut errors } else { &mut warnings };
+        *count += 1;
+        *count <= MOST_SHOWN
+    });
+    for Diagnostic { labels, notes, .. } in diagnostics {
+        let left_out = keep_ends(labels) + keep_ends(notes);
+        if left_out > 0 {
+            notes.push(format!("{left_out} steps in between are not shown"));
+        }
+    }
+    let left_out =
+        [(errors, "errors"), (warnings, "warnings")].into_iter().filter(|&(count, _)| count > MOST_SHOWN);
+    let left_out = Vec::from_iter(left_out.map(|(count, kind)| format!("{MOST_SHOWN} of {count} {kind}")));
+    (!left_out.is_empty())
+        .then(|| format!("these are the first {}; `--message-format json` gives all", left_out.join(" and ")))
+}
+
+fn keep_ends<T>(trail: &mut Vec<T>) -> usize {
+    if trail.len() <= 3 * TRAIL_ENDS { 0 } else { trail.drain(TRAIL_ENDS..trail.len() - TRAIL_ENDS).count() }
+}
+
+/// The candidate most like `name`, if one is close enough to be a slip of the keyboard.
+pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let length = Some(name.chars().count()).filter(|&length| length <= LONGEST_MISSPELT)?;
+    let limit = (length / 3).max(1);
+    let lower = name.to_lowercase();
+    candidates
+        .into_iter()
+        // The distance takes time in the product of the lengths, and is at least their difference.
+        .filter(|&candidate| candidate != name && candidate.chars().count().abs_diff(length) <= limit)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= limit && distance < length)
+        .min()
+        .map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,9 @@
+//! What every stage shares, and that knows nothing of the language.
+
+pub mod activity;
+pub mod diagnostics;
+pub mod planted;
+pub mod process;
+pub mod source;
+pub mod timings;
+pub mod vectors;

@@ -1,0 +1,236 @@
+//! Expressions and patterns. They form trees: no id is used twice.
+
+use super::{AdtId, DefId, ExprId, LabelId, LocalId, PatternId, TraitId, Type, TypeVariableId};
+use crate::base::source::{Span, Symbol};
+
+pub struct Local {
+    /// `None` for one that desugaring introduced.
+    pub name: Option<Symbol>,
+    pub span: Span,
+}
+
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+// A large program has millions.
+const _: () = assert!(size_of::<Expr>() <= 64);
+
+pub enum ExprKind {
+    Literal(Literal),
+    /// What `embed` read: a static `uint8[]`.
+    Bytes(std::rc::Rc<[u8]>),
+    Local(LocalId),
+    Global(DefId),
+    TraitMethod(TraitId, usize),
+    /// A constructor applied to all its `Data` fields, by field index, in the order of evaluation.
+    ///
+    /// Tuples, lists and `::` are these too. A constructor used as a function is a `Lambda` around one.
+    Construct {
+        adt: AdtId,
+        variant: usize,
+        fields: Vec<(usize, ExprId)>,
+    },
+    /// `O(s)` for an object type `O`.
+    MakeObject(AdtId, ExprId),
+    /// Operators are calls too, of the name in scope (`_+_`), but for `and`, `or` and `not`.
+    Call {
+        callee: ExprId,
+        arguments: Vec<ExprId>,
+    },
+    /// `receiver.name(arguments)`: a method, or a field that holds a function. A final `order =` is just the last argument.
+    MethodCall {
+        receiver: ExprId,
+        name: Name,
+        arguments: Box<[ExprId]>,
+    },
+    /// A field, a test for a variant, a `length`, or a method bound to `base`.
+    Member {
+        base: ExprId,
+        name: Name,
+    },
+    /// `x.field` where `switch` or `catch` bound `x` (the `Local` in `base`) to one of these variants.
+    /// Each entry is a variant's index and the field's index in it.
+    VariantField {
+        base: ExprId,
+        adt: AdtId,
+        fields: Vec<(usize, usize)>,
+    },
+    Index {
+        base: ExprId,
+        index: ExprId,
+    },
+    Slice {
+        base: ExprId,
+        start: Option<ExprId>,
+        end: Option<ExprId>,
+    },
+    /// `e^` and `deref(e)`.
+    Deref(ExprId),
+    Annotated(ExprId, Box<Type>),
+    Assign {
+        place: ExprId,
+        value: ExprId,
+    },
+    Lambda(Box<Lambda>),
+    /// Without a result its value is `()`.
+    Block {
+        statements: Vec<Statement>,
+        result: Option<ExprId>,
+    },
+    If {
+        condition: ExprId,
+        then: ExprId,
+        otherwise: Option<ExprId>,
+    },
+    And(ExprId, ExprId),
+    Or(ExprId, ExprId),
+    Not(ExprId),
+    /// Repeats until an `Exit` leaves it, discarding the body's value.
+    Loop(ExprId),
+    /// `for pattern in items`, discarding the body's value. `Label`s outside and inside serve `break` and `continue`.
+    ForEach {
+        pattern: PatternId,
+        items: ExprId,
+        body: ExprId,
+    },
+    Label(LabelId, ExprId),
+    /// Leaves the enclosing `Label`, of the same function, with this value or `()`.
+    Exit(LabelId, Option<ExprId>),
+    Return(Option<ExprId>),
+    /// `match` and `switch`; `otherwise` is an arm with a wildcard.
+    Match {
+        scrutinee: ExprId,
+        arms: Vec<Arm>,
+    },
+    /// The arms' patterns match an `exception`; what none matches travels on.
+    Try {
+        body: ExprId,
+        arms: Vec<Arm>,
+    },
+    Throw(ExprId),
+    Unsafe(ExprId),
+    Array(Vec<ExprId>),
+    Vector(Vec<ExprId>),
+    Measure(Measure, Box<Type>),
+    AddressOf(ExprId),
+    Asm(Box<Asm>),
+    Error,
+}
+
+#[derive(Clone, Copy)]
+pub struct Name {
+    pub symbol: Symbol,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Literal {
+    Unit,
+    Bool(bool),
+    Char(char),
+    /// With its sign: `-1` is one literal.
+    Int(i128),
+    /// Text that Rust can parse, with its sign, so that it is rounded once, to its final type.
+    Float(Symbol),
+    String(Symbol),
+}
+
+pub struct Lambda {
+    pub parameters: Vec<PatternId>,
+    pub result: Option<Type>,
+    pub body: ExprId,
+    /// The outer locals that it, or a lambda inside it, mentions; in order of first mention.
+    pub free: Vec<LocalId>,
+}
+
+pub enum Statement {
+    /// Its value is discarded.
+    Expr(ExprId),
+    Let(Binding),
+    /// Local functions that may call themselves and each other.
+    /// Each pattern is a `Bind`, maybe annotated, and each value a `Lambda`.
+    Recursive(Vec<Binding>),
+}
+
+pub struct Binding {
+    pub pattern: PatternId,
+    pub value: ExprId,
+    /// The type variables scoped to this binding. Only a function has any.
+    pub type_variables: Vec<TypeVariableId>,
+}
+
+pub struct Arm {
+    /// The `x` of `switch x` or `catch x`: a copy of the whole value, and a different local in each arm.
+    pub binder: Option<LocalId>,
+    /// Alternatives, which all bind the same locals.
+    pub patterns: Vec<PatternId>,
+    pub guard: Option<ExprId>,
+    pub body: ExprId,
+}
+
+pub struct Pattern {
+    pub kind: PatternKind,
+    pub span: Span,
+}
+
+pub enum PatternKind {
+    /// Also stands for a pattern that has a reported mistake.
+    Wildcard,
+    Bind(LocalId),
+    Literal(Literal),
+    /// Half-open, over integers or characters.
+    Range(Literal, Literal),
+    /// By field index. A field that isn't listed is ignored.
+    Constructor {
+        adt: AdtId,
+        variant: usize,
+        fields: Vec<(usize, PatternId)>,
+    },
+    Annotated(PatternId, Box<Type>),
+}
+
+#[derive(Clone)]
+pub enum Measure {
+    Size,
+    BitSize,
+    Align,
+    /// A path of fields.
+    Offset(Vec<Name>),
+}
+
+pub struct Asm {
+    pub spec: AsmSpec,
+    /// One for each of `spec.inputs`.
+    pub inputs: Vec<ExprId>,
+}
+
+/// An `asm`, apart from the values of its inputs.
+#[derive(Clone, Debug)]
+pub struct AsmSpec {
+    /// As written, with `{name}`, `{{` and `}}`.
+    pub template: String,
+    /// For each line of the template, the literal that it is in.
+    pub lines: Vec<Span>,
+    /// An input or output that is named for a register goes in that register.
+    pub inputs: Vec<Symbol>,
+    pub outputs: Vec<Symbol>,
+    pub clobbers: Vec<Symbol>,
+    pub options: AsmOptions,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct AsmOptions {
+    /// `nomem`: neither reads nor writes memory.
+    pub no_memory: bool,
+    /// `readonly`: may read memory but doesn't write it.
+    pub read_only: bool,
+    /// `noreturn`.
+    pub no_return: bool,
+    /// `pure`: has no effect but its outputs, so it may be removed or merged.
+    pub pure: bool,
+    /// `preserves_flags`.
+    pub preserves_flags: bool,
+}

@@ -1,0 +1,116 @@
+//! Questions about the shape of expressions and patterns that several stages ask.
+
+use super::{
+    DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId,
+    PatternKind, Program, TypeHead,
+};
+use crate::base::source::{FileId, Symbol};
+
+impl Program {
+    /// The tests, in the order of their numbers.
+    pub fn tests(&self) -> impl Iterator<Item = (DefId, Expectation)> {
+        self.definitions
+            .iter_enumerated()
+            .filter_map(|(id, definition)| Some((id, definition.attributes.test?)))
+    }
+
+    /// The methods of a type that the file `from` may call.
+    pub fn visible_methods(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, DefId)> {
+        self.methods.iter().filter_map(move |(&(of, name), &id)| {
+            let method = &self.definitions[id];
+            (of == head && (!method.private || method.span.file == from)).then_some((name, id))
+        })
+    }
+
+    /// What an annotation, `unsafe` or a block of one expression encloses.
+    pub fn inside(&self, id: ExprId) -> Option<ExprId> {
+        match self.exprs[id].kind {
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => Some(inner),
+            ExprKind::Block { ref statements, result } if statements.is_empty() => result,
+            _ => None,
+        }
+    }
+
+    /// The expression without the wrappers that don't change what it denotes.
+    pub fn bare(&self, mut id: ExprId) -> ExprId {
+        while let Some(inner) = self.inside(id) {
+            id = inner;
+        }
+        id
+    }
+
+    /// The expressions that may give this one its value: the ends of its branches. An annotation is such an end.
+    pub fn results(&self, id: ExprId) -> Vec<ExprId> {
+        let (mut pending, mut results) = (vec![id], Vec::new());
+        while let Some(id) = pending.pop() {
+            match &self.exprs[id].kind {
+                ExprKind::Unsafe(inner) | ExprKind::Label(_, inner) => pending.push(*inner),
+                ExprKind::Block { result, .. } => pending.extend(result),
+                ExprKind::If { then, otherwise, .. } => pending.extend(otherwise.iter().chain([then])),
+                ExprKind::Match { arms, .. } => pending.extend(arms.iter().rev().map(|arm| arm.body)),
+                ExprKind::Try { body, arms } => {
+                    pending.extend(arms.iter().rev().map(|arm| arm.body).chain([*body]))
+                }
+                _ => results.push(id),
+            }
+        }
+        results
+    }
+
+    /// The expression that a path of members, indexes, slices and dereferences starts from.
+    pub fn root_expr(&self, mut id: ExprId) -> ExprId {
+        loop {
+            id = self.bare(id);
+            match self.exprs[id].kind {
+                ExprKind::Member { base, .. }
+                | ExprKind::VariantField { base, .. }
+                | ExprKind::Index { base, .. }
+                | ExprKind::Slice { base, .. }
+                | ExprKind::Deref(base) => id = base,
+                _ => return id,
+            }
+        }
+    }
+
+    pub fn root_local(&self, id: ExprId) -> Option<LocalId> {
+        match self.exprs[self.root_expr(id)].kind {
+            ExprKind::Local(local) => Some(local),
+            _ => None,
+        }
+    }
+
+    /// The local, if the pattern is only a name, maybe annotated.
+    pub fn bound_local(&self, pattern: PatternId) -> Option<LocalId> {
+        match self.patterns[pattern].kind {
+            PatternKind::Bind(local) => Some(local),
+            PatternKind::Annotated(inner, _) => self.bound_local(inner),
+            _ => None,
+        }
+    }
+}
+
+impl Definition {
+    /// Its name, after its module's unless that is the root.
+    pub fn full_name(&self) -> String {
+        if self.module.is_empty() { self.name.to_string() } else { format!("{}.{}", self.module, self.name) }
+    }
+}
+
+impl DefinitionAttributes {
+    /// Whether its author answers for whatever relies on it. All of a `@naked` function is one `unsafe asm`.
+    pub fn is_vouched_for(&self) -> bool {
+        self.says_unsafe || self.naked
+    }
+}
+
+impl Literal {
+    /// The number of an integer, character or truth value.
+    pub fn ordinal(self) -> Option<i128> {
+        match self {
+            Literal::Int(value) => Some(value),
+            Literal::Char(character) => Some(u32::from(character).into()),
+            Literal::Bool(truth) => Some(truth.into()),
+            Literal::Unit | Literal::Float(_) | Literal::String(_) => None,
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! Completion. The word at the cursor is replaced by a marker, and the compiler is asked what could stand there.
+
+use std::ops::Range;
+use std::path::Path;
+
+use indexmap::IndexMap;
+use serde_json::{Value, json};
+use unicode_ident::is_xid_continue;
+
+use super::analysis::{Analysis, View};
+use super::describe::Description;
+use super::names::member_span;
+use super::protocol::{Answer, AtPosition, Kind};
+use super::workspace::Workspace;
+use super::{positions, projects, uris};
+use crate::driver::editor::{Invocation, identity, is_target_file, library_files};
+use crate::hir::ExprKind;
+use crate::resolve::index::{self, CURSOR, Meaning};
+use crate::syntax::editing::{self, KEYWORDS};
+
+/// By label; the first to offer one keeps it.
+type Offers = IndexMap<String, Description>;
+
+pub fn complete(workspace: &mut Workspace, at: AtPosition) -> Answer {
+    let document = workspace.document(&at.text_document.uri)?;
+    let path = document.path.clone();
+    let cursor = Cursor::new(&document.text, positions::offset(&document.text, at.position));
+    let Some(cursor) = cursor.filter(|_| uris::library_module(&identity(&path)).is_none()) else {
+        return Ok(json!([]));
+    };
+    let before = cursor.words_before();
+    let mut offers = Offers::new();
+    match (before.last().copied(), import_path(&before)) {
+        _ if cursor.is_attribute => {
+            for (name, example) in index::attributes() {
+                offers.insert(name.to_owned(), plain(Kind::Keyword, Some(format!("@{example}"))));
+            }
+        }
+        (Some(".."), _) if at.context["triggerCharacter"] == "." => {}
+        (_, Some(segments)) => offer_modules(&workspace.invocation(&path), &segments, &mut offers),
+        (previous, None) => {
+            let mut buffers = workspace.documents.mended();
+            buffers.insert(identity(&path), cursor.parsable_text(previous == Some("case")).into());
+            if let Some(mut analysis) = Analysis::new(&workspace.invocation(&path), &buffers) {
+                analysis.ask(&path, |view| view.offer_names(&mut offers));
+            }
+            let keywords: &[&str] = match previous {
+                Some("case") => {
+                    offers.retain(|_, it| {
+                        matches!(it.kind, Kind::Variant | Kind::Struct | Kind::Union | Kind::Module)
+                    });
+                    &[]
+                }
+                Some("." | "def" | "as") => &[],
+                Some(previous) if before.contains(&"import") => {
+                    if matches!(previous, "," | "=") {
+                        &[]
+                    } else {
+                        &["as"]
+                    }
+                }
+                _ => &KEYWORDS,
+            };
+            offers.extend(keywords.iter().map(|&keyword| (keyword.to_owned(), plain(Kind::Keyword, None))));
+        }
+    }
+    Ok(offers.into_iter().map(item).collect())
+}
+
+/// A document's text, with the marker in place of the word that is being typed.
+struct Cursor {
+    text: String,
+    marker: Range<usize>,
+    line: Range<usize>,
+    /// The tokens of the line, up to the marker.
+    before: Vec<Range<usize>>,
+    is_attribute: bool,
+}
+
+impl Cursor {
+    /// `None` inside a comment, a literal or a type variable.
+    fn new(text: &str, offset: usize) -> Option<Cursor> {
+        let (head, tail) = (
+            text[..offset].trim_end_matches(is_xid_continue),
+            text[offset..].trim_start_matches(is_xid_continue),
+        );
+        (!text[head.len()..].starts_with(|first: char| first.is_ascii_digit())).then_some(())?;
+        let (text, marker) = ([head, CURSOR, tail].concat(), head.len()..head.len() + CURSOR.len());
+        let line =
+            head.rfind('\n').map_or(0, |end| end + 1)..marker.end + tail.find('\n').unwrap_or(tail.len());
+        let (tokens, is_attribute) = (editing::token_ranges(&text), head.ends_with('@'));
+        let index =
+            tokens.iter().position(|token| token.start == marker.start - usize::from(is_attribute))?;
+        let before = tokens[..index].iter().filter(|token| token.start >= line.start).cloned().collect();
+        Some(Cursor { text, marker, line, before, is_attribute })
+    }
+
+    fn words_before(&self) -> Vec<&str> {
+        self.before.iter().map(|token| &self.text[token.clone()]).collect()
+    }
+
+    /// If the line can't be mended, only the marker and what it is a member of are kept.
+    fn parsable_text(&self, is_pattern: bool) -> String {
+        let (mut text, line) = (self.text.clone(), positions::position(&self.text, self.marker.start).line);
+        // Alone, it would be a new variable.
+        if is_pattern && !text[self.marker.end..].starts_with(['(', '.']) {
+            text.insert_str(self.marker.end, "()");
+        }
+        let mended = editing::mend(&text, Some(line));
+        if !editing::lines_with_errors(&mended).contains(&line) {
+            return mended;
+        }
+        let indentation = self.before.first().map_or(self.marker.start, |first| first.start);
+        let kept =
+            [0..indentation, self.start_of_receiver()..self.marker.end, self.line.end..self.text.len()];
+        editing::mend(&kept.map(|range| &self.text[range]).concat(), Some(line))
+    }
+
+    /// Goes back over a path such as `a.b(c)[d]^.`.
+    fn start_of_receiver(&self) -> usize {
+        let (mut start, mut depth, mut wants_dot) = (self.marker.start, 0, true);
+        for token in self.before.iter().rev() {
+            match &self.text[token.clone()] {
+                ")" | "]" if depth > 0 || !wants_dot => depth += 1,
+                "(" | "[" if depth > 0 => depth -= 1,
+                _ if depth > 0 => {}
+                "." if wants_dot => wants_dot = false,
+                "^" if !wants_dot => {}
+                word if !wants_dot && word.starts_with(is_xid_continue) && !KEYWORDS.contains(&word) => {
+                    wants_dot = true
+                }
+                _ => break,
+            }
+            start = token.start;
+        }
+        start
+    }
+}
+
+impl View<'_, '_> {
+    fn offer_names(&mut self, offers: &mut Offers) -> Option<()> {
+        let receiver = self.program.exprs.iter().find_map(|expr| match expr.kind {
+            ExprKind::Member { base, name } | ExprKind::MethodCall { receiver: base, name, .. }
+                if name.symbol == CURSOR =>
+            {
+                Some(base)
+            }
+            _ => None,
+        });
+        let mut found = self
+            .resolved
+            .index
+            .offers
+            .iter()
+            .flatten()
+            .map(|&(name, it)| (name, Some(it)))
+            .collect::<Vec<_>>();
+        if let Some(receiver) = receiver {
+            let ty = self.checker.type_in_isolation(receiver);
+            let members = self.checker.members(ty, self.file);
+            let meaning = |member| member_span(self.resolved, self.checker, member).map(Meaning::Defined);
+            found = members.iter().map(|(name, member)| (*name, meaning(member))).collect();
+        }
+        let is_word = |name: &str| name.chars().all(is_xid_continue) && name != CURSOR;
+        for (name, meaning) in found.into_iter().filter(|(name, _)| is_word(name)) {
+            offers.entry(name.to_string()).or_insert_with(|| match meaning {
+                Some(meaning) => self.describe(meaning),
+                None => plain(Kind::Field, Some("word".to_owned())),
+            });
+        }
+        Some(())
+    }
+}
+
+/// The names so far, if the cursor is in the path of an `import` or a `provide`.
+fn import_path<'a>(before: &[&'a str]) -> Option<Vec<&'a str>> {
+    let path = &before[before.iter().rposition(|&word| matches!(word, "import" | "provide"))? + 1..];
+    path.chunks(2).map(|pair| (pair.get(1) == Some(&".")).then_some(pair[0])).collect()
+}
+
+fn offer_modules(invocation: &Invocation, segments: &[&str], offers: &mut Offers) {
+    let inner: std::path::PathBuf = segments.iter().collect();
+    let target = invocation.target.as_deref().filter(|target| is_target_file(target));
+    let beside = [invocation.files[0].as_path()].into_iter().chain(target).filter_map(Path::parent);
+    let folders = beside.chain(invocation.include_folders.iter().map(|folder| folder.as_path()));
+    let entries = folders.flat_map(|folder| projects::entries(&folder.join(&inner)));
+    let own = entries
+        .filter(|entry| (entry.is_dir() || projects::is_source(entry)) && *entry != invocation.files[0]);
+    let library = library_files()
+        .into_iter()
+        .filter_map(|(path, _)| Some(path.strip_prefix(&inner).ok()?.iter().next()?.into()));
+    for path in own.chain(library) {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        if name.chars().all(is_xid_continue) {
+            offers.insert(name.into_owned(), plain(Kind::Module, None));
+        }
+    }
+}
+
+fn plain(kind: Kind, detail: Option<String>) -> Description {
+    Description { kind, name: String::new(), ty: detail, docs: None }
+}
+
+fn item((label, Description { kind, ty, docs, .. }): (String, Description)) -> Value {
+    let mut item = json!({ "label": label, "kind": kind.numbers().1 });
+    if let Some(ty) = ty {
+        item["detail"] = ty.into();
+    }
+    if let Some(docs) = docs {
+        item["documentation"] = json!({ "kind": "markdown", "value": docs });
+    }
+    item
+}

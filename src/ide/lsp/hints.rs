@@ -1,0 +1,148 @@
+//! Inlay hints: the types and the mutability that inference found, where an annotation would stand.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashSet;
+use serde_json::{Value, json};
+
+use super::analysis::{View, encloses};
+use super::names::Entity;
+use super::protocol::{Answer, InDocument, Range};
+use super::workspace::Workspace;
+use crate::base::source::Span;
+use crate::hir::{Body, DefId, ExprId, ExprKind, PatternKind, TypeKind};
+use crate::infer::{Con, TypeId, Types};
+use crate::syntax::editing;
+
+/// In characters. The rest of a type is left to hover.
+const LONGEST_LABEL: usize = 48;
+
+pub fn hints(workspace: &mut Workspace, asked: InDocument) -> Answer {
+    let path = workspace.document(&asked.text_document.uri)?.path.clone();
+    Ok(json!(workspace.analysis(&path).and_then(|it| it.ask(&path, |view| Some(view.hints(asked.range))))))
+}
+
+impl View<'_, '_> {
+    fn hints(&mut self, range: Option<Range>) -> Vec<Value> {
+        let mut annotated = FxHashSet::default();
+        let mut labels = self.omitted_mutability(&mut annotated);
+        let mut types = self.unannotated_names(&annotated);
+        let generic_values: Vec<_> = types
+            .iter()
+            .filter_map(|&(span, ty)| Some((span.end, format!(": {}", self.generic_value(span, ty)?))))
+            .collect();
+        types.extend(self.unannotated_results());
+        types.sort_by_key(|&(span, _)| span);
+        let mut by_definition: BTreeMap<Option<DefId>, (Vec<u32>, Vec<TypeId>)> = BTreeMap::new();
+        for (span, ty) in types.into_iter().filter(|&(_, ty)| !self.checker.types.has_error(&[ty])) {
+            by_definition.entry(self.definition_around(span)).or_default().extend([(span.end, ty)]);
+        }
+        for (within, (offsets, types)) in by_definition {
+            let shown = self.checker.describe_within(within, &types).into_iter().map(|ty| format!(": {ty}"));
+            labels.extend(offsets.into_iter().zip(shown));
+        }
+        labels.extend(generic_values);
+        let hint = |(offset, label): (u32, String)| {
+            const TYPE: u8 = 1;
+            let position = self.range(Span { file: self.file, start: offset, end: offset }).start;
+            let is_type = label.starts_with(':');
+            let label = if label.chars().count() > LONGEST_LABEL {
+                format!("{label:.LONGEST_LABEL$}…")
+            } else {
+                label
+            };
+            range.is_none_or(|range| (range.start..=range.end).contains(&position)).then(|| {
+                json!({
+                    "position": position,
+                    "label": label,
+                    "kind": TYPE,
+                    "paddingLeft": is_type,
+                    "paddingRight": !is_type,
+                })
+            })
+        };
+        labels.into_iter().filter_map(hint).collect()
+    }
+
+    /// The type of `def one = 1` says nothing without its constraints.
+    fn generic_value(&mut self, name: Span, ty: TypeId) -> Option<String> {
+        match self.names.entities[&name] {
+            Entity::Local(local) => self.checker.local_signature(local),
+            Entity::Definition(id) if self.checker.is_generic(ty) => self.checker.signature(id),
+            _ => None,
+        }
+    }
+
+    /// `mutable`, before each annotation of a local that leaves it to inference. Adds all such locals to `annotated`.
+    fn omitted_mutability(&mut self, annotated: &mut FxHashSet<Span>) -> BTreeMap<u32, String> {
+        let mut labels = BTreeMap::new();
+        let file = self.file;
+        for pattern in self.program.patterns.iter().filter(|pattern| pattern.span.file == file) {
+            let PatternKind::Annotated(inner, annotation) = &pattern.kind else { continue };
+            let Some(local) = self.program.bound_local(*inner) else { continue };
+            annotated.insert(self.program.locals[local].span);
+            let place = match &annotation.kind {
+                TypeKind::ByRef(target) | TypeKind::ArrayRef(target) => target.span,
+                _ => annotation.span,
+            };
+            let (written, inferred) = (self.checker.written_type(annotation), self.local_type(local));
+            let types = &self.checker.types;
+            let lent = |ty| types.argument_of(Con::ByRef, ty).or(types.argument_of(Con::ArrayRef, ty));
+            let is_mutable = |ty| types.says_mutable(lent(ty).unwrap_or(ty));
+            // A copy that is never assigned may still share its type variable with something mutable.
+            let matters = self.checker.locals[local].written || lent(inferred).is_some();
+            let has_more = matters && is_mutable(inferred) && !is_mutable(written);
+            // An abbreviation's parts lie where it is defined.
+            if has_more && encloses(annotation.span, place) {
+                labels.insert(place.start, "mutable".to_owned());
+            }
+        }
+        labels
+    }
+
+    fn unannotated_names(&mut self, annotated: &FxHashSet<Span>) -> Vec<(Span, TypeId)> {
+        let (file, mut found) = (self.file, Vec::new());
+        let is_lambda = |value: ExprId| matches!(self.program.exprs[value].kind, ExprKind::Lambda(_));
+        let functions: FxHashSet<ExprId> = self.program.exprs.indices().filter(|&id| is_lambda(id)).collect();
+        for (&span, entity) in
+            self.names.entities.iter().filter(|it| it.0.file == file && !annotated.contains(it.0))
+        {
+            match *entity {
+                Entity::Local(local)
+                    if self.checker.locals[local].stands_for.is_none_or(|it| !functions.contains(&it)) =>
+                {
+                    found.push((span, self.local_type(local)));
+                }
+                Entity::Definition(id) => {
+                    let definition = &self.program.definitions[id];
+                    let is_data = matches!(definition.body, Body::Expr(value) if !functions.contains(&value));
+                    if is_data && definition.annotations.is_empty() {
+                        found.extend(self.checker.scheme(id).map(|scheme| (span, scheme.ty)));
+                    }
+                }
+                _ => {}
+            }
+        }
+        found
+    }
+
+    /// The parenthesis after the parameters of each `def` that gives a value and doesn't say which.
+    fn unannotated_results(&self) -> Vec<(Span, TypeId)> {
+        let (text, tokens) = (self.text(), editing::token_ranges(self.text()));
+        let result = |id: ExprId| {
+            let expr = &self.program.exprs[id];
+            let ExprKind::Lambda(lambda) = &expr.kind else { return None };
+            (expr.span.file == self.file && lambda.result.is_none()).then_some(())?;
+            let before = |offset: u32| tokens.partition_point(|token| token.start < offset as usize);
+            let head =
+                tokens.get(before(expr.span.start)..before(self.program.exprs[lambda.body].span.start))?;
+            let spelt = |token: &std::ops::Range<usize>| &text[token.clone()];
+            head.first().filter(|first| spelt(first) != "lambda")?;
+            let close = &head.windows(2).rfind(|pair| spelt(&pair[0]) == ")" && spelt(&pair[1]) == "=")?[0];
+            let ty = self.checker.types.as_function(self.checker.expr_types[id])?.result;
+            let span = Span { file: self.file, start: close.start as u32, end: close.end as u32 };
+            (self.checker.types.core(ty) != Types::UNIT).then_some((span, ty))
+        };
+        self.program.exprs.indices().filter_map(result).collect()
+    }
+}

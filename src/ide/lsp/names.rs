@@ -1,0 +1,214 @@
+//! Every written name of a program, with what it means: the resolver's index, and what only the HIR and types tell.
+
+use rustc_hash::FxHashMap;
+
+use crate::base::source::{SourceMap, Span, Symbol};
+use crate::driver::editor::Resolved;
+use crate::hir::{
+    self, AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, LocalId, Measure, PatternKind, Role, TraitId,
+    TypeHead,
+};
+use crate::infer::{Checker, Con, Member, MemberKind, TypeId};
+use crate::resolve::index::Meaning;
+
+/// What the span of a `Meaning::Defined` belongs to. A `typedef` or an object's method is none of these.
+#[derive(Clone, Copy)]
+pub enum Entity {
+    Local(LocalId),
+    Definition(DefId),
+    Adt(AdtId),
+    Variant(AdtId, usize),
+    Field(AdtId, usize, usize),
+    Trait,
+    TraitMethod(TraitId, usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Occurrence {
+    pub span: Span,
+    pub meaning: Meaning,
+    pub is_declaration: bool,
+}
+
+#[derive(Default)]
+pub struct Names {
+    pub entities: FxHashMap<Span, Entity>,
+    /// In the order of the text. Where one name has several meanings, the chief one is first.
+    pub occurrences: Vec<Occurrence>,
+}
+
+impl Names {
+    pub fn new(resolved: &Resolved, checker: &mut Checker) -> Names {
+        let mut names = Names::default();
+        // Types come first, so that a default's name chiefly means its trait's method.
+        names.add_types(resolved);
+        names.add_definitions(resolved);
+        for &(span, meaning) in &resolved.index.declarations {
+            names.occurrences.push(Occurrence { span, meaning, is_declaration: true });
+        }
+        for &(span, meaning) in &resolved.index.mentions {
+            names.occurrences.push(Occurrence { span, meaning, is_declaration: false });
+        }
+        names.add_locals(resolved);
+        for id in resolved.program.exprs.indices() {
+            names.add_members(resolved, checker, id);
+        }
+        names.occurrences.sort_by_key(|it| it.span);
+        names.occurrences.dedup_by_key(|it| (it.span, it.meaning));
+        names
+    }
+
+    fn add_definitions(&mut self, Resolved { program, sources, .. }: &Resolved) {
+        for (id, definition) in program.definitions.iter_enumerated() {
+            let name = definition.name.rsplit('.').next().unwrap_or_default();
+            let span = name_span(sources, definition.span);
+            match definition.role {
+                _ if sources.text(span) != name || name.starts_with('(') => {}
+                Role::FieldDefault(..) => {}
+                Role::InstanceMethod(instance, index) => {
+                    self.mention(
+                        span,
+                        program.traits[program.instances[instance].head.of].methods[index].span,
+                    );
+                }
+                Role::Value | Role::Method(_) | Role::TraitDefault(..) => {
+                    self.define(sources, definition.span, Entity::Definition(id))
+                }
+            }
+        }
+    }
+
+    fn add_types(&mut self, Resolved { program, sources, .. }: &Resolved) {
+        for (id, adt) in program.adts.iter_enumerated() {
+            if adt.kind != AdtKind::Exception {
+                self.define(sources, adt.span, Entity::Adt(id));
+            }
+            for (variant, hir::Variant { span, fields, .. }) in adt.variants.iter().enumerate() {
+                self.define(sources, *span, Entity::Variant(id, variant));
+                for (index, hir::Field { info, .. }) in fields.iter().enumerate() {
+                    if matches!(info.role, FieldRole::Data | FieldRole::Discriminant(_)) {
+                        self.define(sources, info.span, Entity::Field(id, variant, index));
+                    }
+                }
+            }
+        }
+        for (id, declared) in program.traits.iter_enumerated() {
+            self.define(sources, declared.span, Entity::Trait);
+            for (index, method) in declared.methods.iter().enumerate() {
+                self.define(sources, method.span, Entity::TraitMethod(id, index));
+                if let Some(default) = method.default {
+                    self.mention(name_span(sources, program.definitions[default].span), method.span);
+                }
+            }
+        }
+    }
+
+    fn add_locals(&mut self, Resolved { program, sources, .. }: &Resolved) {
+        for (id, local) in program.locals.iter_enumerated().filter(|(_, local)| local.name.is_some()) {
+            self.define(sources, local.span, Entity::Local(id));
+        }
+        let used = program.exprs.iter().filter_map(|expr| match expr.kind {
+            ExprKind::Local(local) => Some((expr.span, local)),
+            _ => None,
+        });
+        let bound = program.patterns.iter().filter_map(|pattern| match pattern.kind {
+            PatternKind::Bind(local) => Some((pattern.span, local)),
+            _ => None,
+        });
+        for (span, local) in used.chain(bound) {
+            let local = &program.locals[local];
+            if let Some(span) = local.name.and_then(|name| written(sources, span, name)) {
+                self.mention(span, local.span);
+            }
+        }
+    }
+
+    fn add_members(&mut self, resolved: &Resolved, checker: &mut Checker, id: ExprId) {
+        let Resolved { program, sources, .. } = resolved;
+        let expr = &program.exprs[id];
+        match &expr.kind {
+            &ExprKind::Member { base, name } | &ExprKind::MethodCall { receiver: base, name, .. } => {
+                self.add_member(resolved, checker, checker.expr_types[base], name);
+            }
+            ExprKind::VariantField { adt, fields, .. } => {
+                for &(variant, field) in fields {
+                    let info = program.adts[*adt].variants[variant].fields[field].info;
+                    if let Some(span) = written(sources, expr.span, info.name) {
+                        self.mention(span, info.span);
+                    }
+                }
+            }
+            ExprKind::Measure(Measure::Offset(path), _) => {
+                let measured = checker.inner_types.get(&id).copied();
+                path.iter().fold(measured, |ty, &name| {
+                    let member = self.add_member(resolved, checker, ty?, name)?;
+                    let MemberKind::Field(adt, index) = member.kind else { return None };
+                    let arguments = checker.types.core_view(member.owner())?.1;
+                    Some(checker.member_types(adt, &arguments).0[0][index])
+                });
+            }
+            _ => {}
+        }
+    }
+
+    fn add_member(
+        &mut self,
+        resolved: &Resolved,
+        checker: &mut Checker,
+        base: TypeId,
+        name: hir::Name,
+    ) -> Option<Member> {
+        let span = written(&resolved.sources, name.span, name.symbol)?;
+        let member = checker.find_member(base, name.symbol).ok()?;
+        self.mention(span, member_span(resolved, checker, &member)?);
+        Some(member)
+    }
+
+    /// The first to claim a span keeps it, so a struct goes before its constructor, and a global before a pattern's local.
+    fn define(&mut self, sources: &SourceMap, span: Span, entity: Entity) {
+        self.entities.entry(span).or_insert(entity);
+        let meaning = Meaning::Defined(span);
+        self.occurrences.push(Occurrence { span: name_span(sources, span), meaning, is_declaration: true });
+    }
+
+    fn mention(&mut self, span: Span, defined: Span) {
+        self.occurrences.push(Occurrence { span, meaning: Meaning::Defined(defined), is_declaration: false });
+    }
+}
+
+/// Where a member is defined; `length` is defined nowhere.
+pub fn member_span(resolved: &Resolved, checker: &Checker, member: &Member) -> Option<Span> {
+    let program = &resolved.program;
+    match (member.kind, checker.types.core_con(member.owner())?) {
+        (MemberKind::Field(adt, index), _) => Some(program.adts[adt].variants[0].fields[index].info.span),
+        (MemberKind::Method(method), _) => Some(program.definitions[method].span),
+        (MemberKind::IsVariant(index), Con::Named(TypeHead::Adt(adt))) => {
+            Some(program.adts[adt].variants[index].span)
+        }
+        (MemberKind::ObjectMethod(adt, index), _) => {
+            let (object, name) = (program.adts[adt].span, program.adts[adt].methods[index].0);
+            let declared = resolved.index.declarations.iter().map(|declaration| declaration.0);
+            declared
+                .filter(|&span| {
+                    span.file == object.file && span > object && name == resolved.sources.text(span)
+                })
+                .min()
+        }
+        _ => None,
+    }
+}
+
+/// The last name of a definition's path, such as `Tile.area`.
+pub fn name_span(sources: &SourceMap, path: Span) -> Span {
+    let name = sources.text(path).rsplit('.').next().unwrap_or_default().trim_start();
+    Span { start: path.end - name.len() as u32, ..path }
+}
+
+/// The name at the end of `span`, inside any parentheses. Desugaring makes nodes whose text is something else.
+fn written(sources: &SourceMap, span: Span, name: Symbol) -> Option<Span> {
+    let text = sources.text(span).trim_end_matches([')', ' ']);
+    let start = span.start
+        + text.strip_suffix(name.as_str()).filter(|it| it.is_empty() || it.ends_with(['.', '(', ' ']))?.len()
+            as u32;
+    Some(Span { start, end: start + name.len() as u32, ..span })
+}

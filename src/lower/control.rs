@@ -1,0 +1,218 @@
+//! Expressions that branch, and blocks.
+
+use super::builder::{Builder, Cleanup, Label, truth};
+use super::matching::Failure;
+use crate::base::source::Span;
+use crate::hir::{self, ExprId, ExprKind, PatternKind};
+use crate::mir::*;
+
+impl Builder<'_, '_, '_> {
+    /// Gives a local that has no value the expression's. The caller decides who owns it.
+    pub fn evaluate_into(&mut self, destination: Local, id: ExprId) {
+        if !self.s.stopped {
+            self.at(self.expr(id).span, |builder| builder.evaluate_here(destination, id));
+        }
+    }
+
+    /// Evaluates an expression for its effects, and drops its value.
+    pub fn run(&mut self, id: ExprId) {
+        self.at(self.expr(id).span, |builder| builder.scoped(|builder| _ = builder.operand(id)));
+    }
+
+    /// Goes on if the condition holds.
+    pub fn branch(&mut self, id: ExprId, otherwise: BlockId) {
+        let then = self.new_block();
+        self.branch_to(id, then, otherwise);
+        self.block = then;
+    }
+
+    /// Runs `lower` in a scope, unless it makes a borrow, which needs its temporaries for as long as it lives.
+    pub fn scoped_for(&mut self, destination: Local, lower: impl FnOnce(&mut Self)) {
+        if self.types().is_borrow(self.function.locals[destination].ty) {
+            lower(self)
+        } else {
+            self.scoped(lower)
+        }
+    }
+
+    fn evaluate_here(&mut self, destination: Local, id: ExprId) {
+        let (wanted, own) = (self.function.locals[destination].ty, self.type_of(id));
+        if self.types().is_borrow(wanted) && !self.types().is_borrow(own) {
+            let borrow = self.borrow(id, wanted, false, false);
+            return self.assign(destination, Rvalue::Use(borrow));
+        }
+        match &self.expr(id).kind {
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) if !self.types().is_borrow(own) => {
+                self.evaluate_into(destination, *inner)
+            }
+            ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {
+                self.evaluate_into(destination, *result)
+            }
+            ExprKind::Block { statements, result: Some(result) } if self.types().is_borrow(wanted) => self
+                .scoped_around(
+                    |builder| statements.iter().for_each(|statement| builder.statement(statement)),
+                    |builder| builder.evaluate_into(destination, *result),
+                ),
+            ExprKind::Block { statements, result } => self.scoped(|builder| {
+                statements.iter().for_each(|statement| builder.statement(statement));
+                result.iter().for_each(|&result| builder.evaluate_into(destination, result));
+                // What dies here dies at the closing line.
+                builder.s.at.span = builder.last_character(builder.span());
+            }),
+            ExprKind::If { condition, then, otherwise } => {
+                self.conditional(destination, *condition, *then, *otherwise)
+            }
+            // The right operand gives the value, so a call there can be a tail call.
+            &(ExprKind::And(left, right) | ExprKind::Or(left, right)) => {
+                let is_and = matches!(self.expr(id).kind, ExprKind::And(..));
+                let (open, settled, end) = (self.new_block(), self.new_block(), self.new_block());
+                let (then, otherwise) = if is_and { (open, settled) } else { (settled, open) };
+                self.branch_to(left, then, otherwise);
+                self.block = open;
+                self.scoped(|builder| builder.evaluate_into(destination, right));
+                self.goto(end, settled);
+                self.assign(destination, Rvalue::Use(truth(!is_and)));
+                self.goto(end, end);
+            }
+            ExprKind::Loop(body) => {
+                let head = self.new_block();
+                self.goto(head, head);
+                self.run(*body);
+                self.diverge(TerminatorKind::Goto(head));
+            }
+            ExprKind::ForEach { pattern, items, body } => {
+                self.scoped(|builder| builder.for_each(*pattern, *items, *body))
+            }
+            ExprKind::Label(label, body) => {
+                let end = self.new_block();
+                self.labels.insert(*label, Label { destination, end, cleanups: self.cleanup_mark() });
+                self.scoped(|builder| builder.evaluate_into(destination, *body));
+                self.goto(end, end);
+            }
+            ExprKind::Exit(label, value) => {
+                let label = self.labels[label];
+                value.iter().for_each(|&value| {
+                    self.scoped(|builder| builder.evaluate_into(label.destination, value))
+                });
+                self.drop_down_to(label.cleanups);
+                self.diverge(TerminatorKind::Goto(label.end));
+            }
+            ExprKind::Return(value) => {
+                value
+                    .iter()
+                    .for_each(|&value| self.scoped(|builder| builder.evaluate_into(Function::RESULT, value)));
+                self.leave_function();
+            }
+            ExprKind::Match { scrutinee, arms } => self.scoped_for(destination, |builder| {
+                let subject = builder.subject(*scrutinee, arms.iter().any(|arm| arm.guard.is_some()));
+                builder.match_arms(destination, &subject, arms, Failure::Impossible);
+            }),
+            ExprKind::Try { body, arms } => self.try_catch(destination, *body, arms),
+            ExprKind::Throw(exception) => self.scoped(|builder| {
+                let exception = builder.operand(*exception);
+                builder.throw(exception);
+            }),
+            _ => {
+                let computed = self.evaluate(id);
+                self.store(destination, computed);
+            }
+        }
+    }
+
+    pub fn throw(&mut self, exception: Operand) {
+        self.s.raises = true;
+        self.passed(if let Operand::Move(local) = exception { vec![local] } else { Vec::new() });
+        let unwind = self.unwind();
+        self.diverge(TerminatorKind::Throw { exception, unwind });
+    }
+
+    pub fn last_character(&self, span: Span) -> Span {
+        let length = self.s.sources.text(span).chars().next_back().map_or(0, char::len_utf8);
+        Span { start: span.end - length as u32, ..span }
+    }
+
+    fn statement(&mut self, statement: &hir::Statement) {
+        match statement {
+            hir::Statement::Expr(expr) => self.run(*expr),
+            hir::Statement::Let(binding) => {
+                self.at(self.s.hir.patterns[binding.pattern].span, |builder| builder.binding(binding));
+                let block = self.span();
+                let start = self.expr(binding.value).span.end.clamp(block.start, block.end);
+                self.open_variables(Some(Span { start, ..block }));
+            }
+            // Each mention of a local function stands for its lambda.
+            hir::Statement::Recursive(group) => {
+                group.iter().for_each(|binding| self.check_local_function(binding))
+            }
+        }
+    }
+
+    fn conditional(
+        &mut self,
+        destination: Local,
+        condition: ExprId,
+        then: ExprId,
+        otherwise: Option<ExprId>,
+    ) {
+        let (yes, no, end) = (self.new_block(), self.new_block(), self.new_block());
+        let known = self.branch_to(condition, yes, no);
+        for (block, branch, when) in [(yes, Some(then), true), (no, otherwise, false)] {
+            self.block = block;
+            // The library leaves out code that the program's choices make dead. The program's own is all checked.
+            let is_dead = known == Some(!when) && self.s.sources.is_library(self.span());
+            if let Some(branch) = branch.filter(|_| !is_dead) {
+                self.scoped_for(destination, |builder| builder.evaluate_into(destination, branch));
+            }
+            self.goto(end, end);
+        }
+    }
+
+    /// Gives the condition's value, if it is a constant.
+    fn branch_to(&mut self, id: ExprId, then: BlockId, otherwise: BlockId) -> Option<bool> {
+        match self.expr(id).kind {
+            ExprKind::Not(inner) => self.branch_to(inner, otherwise, then).map(|known| !known),
+            ExprKind::And(left, right) | ExprKind::Or(left, right) => {
+                let (middle, is_and) = (self.new_block(), matches!(self.expr(id).kind, ExprKind::And(..)));
+                let first = if is_and {
+                    self.branch_to(left, middle, otherwise)
+                } else {
+                    self.branch_to(left, then, middle)
+                };
+                self.block = middle;
+                let second = self.branch_to(right, then, otherwise);
+                first.and_then(|first| if first == is_and { second } else { Some(first) })
+            }
+            _ => self.at(self.expr(id).span, |builder| {
+                let condition = builder.scoped(|builder| builder.operand(id));
+                let known = condition.as_int().map(|value| value != 0);
+                let jump = known.map(|known| TerminatorKind::Goto(if known { then } else { otherwise }));
+                builder.terminate(jump.unwrap_or(TerminatorKind::If { condition, then, otherwise }), then);
+                known
+            }),
+        }
+    }
+
+    fn try_catch(&mut self, destination: Local, body: ExprId, arms: &[hir::Arm]) {
+        let (dispatch, handler, end) = (self.new_block(), self.new_block(), self.new_block());
+        self.scoped(|builder| {
+            builder.defer(Cleanup::Catch(dispatch));
+            builder.evaluate_into(destination, body);
+        });
+        self.goto(end, dispatch);
+        let variant = |&pattern: &hir::PatternId| match *self.bare_pattern(pattern) {
+            PatternKind::Constructor { variant, .. } => Some(variant as u32),
+            _ => None,
+        };
+        let variants = arms.iter().flat_map(|arm| &arm.patterns).map(variant).collect();
+        let unwind = self.unwind();
+        self.terminate(TerminatorKind::Catch { variants, handler, unwind }, handler);
+        self.scoped(|builder| {
+            let caught =
+                builder.compute(builder.s.program.runtime.exception.unwrap_or(Types::UNIT), Rvalue::Caught);
+            builder.own(caught);
+            let subject = builder.subject_in(caught);
+            builder.match_arms(destination, &subject, arms, Failure::Rethrow(caught));
+        });
+        self.goto(end, end);
+    }
+}

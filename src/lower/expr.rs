@@ -1,0 +1,396 @@
+//! Expressions that compute a value without branching.
+
+use super::builder::{Builder, truth, unit, word};
+use super::codes;
+use super::place::Located;
+use crate::hir::{self, ExprId, ExprKind, Literal};
+use crate::infer::{MemberKind, TypeId};
+use crate::mir::*;
+
+/// A value that has not been put anywhere yet. It must be, before anything else is emitted.
+pub enum Computed {
+    Operand(Operand),
+    Rvalue(Rvalue),
+    Call(Callee, Vec<Operand>),
+}
+
+impl Builder<'_, '_, '_> {
+    /// The expression's value, which the operand's user takes over.
+    pub fn operand(&mut self, id: ExprId) -> Operand {
+        self.at(self.expr(id).span, |builder| {
+            let (computed, ty) = (builder.evaluate(id), builder.type_of(id));
+            builder.hold(computed, ty)
+        })
+    }
+
+    pub fn hold(&mut self, computed: Computed, ty: Ty) -> Operand {
+        if let Computed::Operand(operand) = computed {
+            return operand;
+        }
+        let local = self.temporary(ty);
+        self.store(local, computed);
+        self.pass_on(local)
+    }
+
+    pub fn store(&mut self, destination: Local, computed: Computed) {
+        match computed {
+            Computed::Operand(_) if self.function.locals[destination].ty == Types::UNIT => {}
+            Computed::Operand(operand) => self.assign(destination, Rvalue::Use(operand)),
+            Computed::Rvalue(value) => self.assign(destination, value),
+            Computed::Call(callee, arguments) => self.emit_call(destination, callee, arguments),
+        }
+    }
+
+    pub fn evaluate(&mut self, id: ExprId) -> Computed {
+        if self.s.stopped {
+            return Computed::Operand(unit());
+        }
+        let ty = self.type_of(id);
+        Computed::Operand(match &self.expr(id).kind {
+            _ if self.s.checker.is_projected(id) => match self.named_location(id, false) {
+                Some(block) => return self.project_block(block),
+                None => unit(),
+            },
+            ExprKind::Literal(literal) => Operand::Constant(self.s.literal(*literal, ty)),
+            ExprKind::Local(local) if self.s.checker.locals[*local].stands_for.is_some() => {
+                return self.generic_local(id, *local);
+            }
+            ExprKind::Global(definition) if !self.s.is_function(*definition) => match self.constant(id) {
+                Some(constant) => Operand::Constant(constant),
+                None => return self.read_expr(id),
+            },
+            ExprKind::Global(_) | ExprKind::TraitMethod(..) | ExprKind::Lambda(_) => {
+                let target = self.known_target(id);
+                return self.function_value(target, ty);
+            }
+            ExprKind::Member { base, name } => return self.member(id, *base, name.symbol),
+            ExprKind::Local(_)
+            | ExprKind::VariantField { .. }
+            | ExprKind::Index { .. }
+            | ExprKind::Deref(_) => return self.read_expr(id),
+            ExprKind::Slice { base, start, end } => {
+                return Computed::Rvalue(self.slice(id, *base, *start, *end));
+            }
+            ExprKind::Construct { adt, variant, fields } => {
+                return self.construct(ty, *adt, *variant, fields);
+            }
+            ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
+            ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
+            ExprKind::MethodCall { receiver, name, arguments } => {
+                return self.method_call(id, *receiver, name.symbol, arguments);
+            }
+            ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
+                let borrow = self.argument(*inner, self.s.checker.expr_types[id], false);
+                let borrow = self.keep(borrow);
+                Operand::Move(self.freeze_slice(borrow, self.s.checker.expr_types[id]))
+            }
+            ExprKind::Annotated(inner, _) if self.is_const_slice(self.s.checker.expr_types[id]) => {
+                let slice = self.operand(*inner);
+                let slice = self.keep(slice);
+                Operand::Move(self.freeze_slice(slice, self.s.checker.expr_types[id]))
+            }
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
+            ExprKind::Assign { place, value } => {
+                self.assignment(*place, *value);
+                unit()
+            }
+            ExprKind::Not(operand) => {
+                let operand = self.operand(*operand);
+                self.unary(UnaryOp::Not, operand)
+            }
+            ExprKind::Array(elements) => return Computed::Rvalue(Rvalue::Array(self.operands(elements))),
+            ExprKind::Vector(elements) => self.vector(ty, elements),
+            ExprKind::Measure(measure, _) => return Computed::Rvalue(self.measure(id, measure)),
+            ExprKind::AddressOf(place) => return self.address(*place),
+            ExprKind::Asm(asm) => self.asm(asm, ty),
+            ExprKind::Bytes(bytes) => Operand::constant(ty, Value::Bytes(bytes.clone())),
+            ExprKind::Error => unit(),
+            _ => {
+                let result = self.temporary(ty);
+                self.evaluate_into(result, id);
+                self.pass_on(result)
+            }
+        })
+    }
+
+    pub fn operands(&mut self, ids: &[ExprId]) -> Vec<Operand> {
+        ids.iter().map(|&id| self.operand(id)).collect()
+    }
+
+    /// A counted object with no contents yet, so that nothing may fail before it is given them.
+    pub fn allocate(&mut self, ty: Ty, length: Option<Operand>) -> Local {
+        self.s.allocates = true;
+        let contents = self.types().pointee(ty).or(self.types().element(ty)).unwrap_or(Types::UNIT);
+        if self.usage(contents).no_drop && !self.usage(ty).no_drop {
+            let fields = self.fields(contents, 0).into_iter().map(|field| field.ty);
+            let is_boxed_struct = self.types().adt(contents).is_some_and(|adt| adt.boxed);
+            let held = fields
+                .filter(|_| is_boxed_struct)
+                .find(|&field| self.usage(field).no_drop)
+                .unwrap_or(contents);
+            let (shared, usage) = (self.types().name(ty), self.usage(held).name());
+            let message = format!(
+                "`{shared}` is freely shared, so it can't hold `{}`, which is {usage}",
+                self.types().name(held)
+            );
+            let error = self
+                .error(codes::SHARED_RESOURCE, message)
+                .note("nobody in particular would have to use it up");
+            self.s.report(error.help("`bitc.own` has `own(T)`, a box with a single owner"));
+        }
+        let object = self.compute(ty, Rvalue::Allocate { length, storage: Storage::Heap });
+        let failed = self.compute(Types::BOOL, Rvalue::IsNull(Operand::copy(object)));
+        let succeeded = self.unary(UnaryOp::Not, Operand::Move(failed));
+        self.check(succeeded, Fault::OutOfMemory);
+        object
+    }
+
+    /// Puts a value in a new box of type `ty`.
+    pub fn boxed(&mut self, ty: Ty, contents: Rvalue) -> Operand {
+        let object = self.allocate(ty, None);
+        self.assign(Place::from(object).deref(), contents);
+        self.pass_on(object)
+    }
+
+    /// A struct or variant, from all of its fields.
+    pub fn aggregate(&mut self, ty: Ty, variant: usize, fields: Vec<Operand>) -> Computed {
+        let variant = variant as u32;
+        let Some(contents) = self.types().pointee(ty) else {
+            return Computed::Rvalue(Rvalue::Aggregate { variant, fields });
+        };
+        // With nothing in it that could change or die, one box serves every use.
+        let is_affine = self.types().adt(contents).is_some_and(|adt| adt.declared_usage == Usage::AFFINE);
+        let is_shared = fields.is_empty() && !(is_affine && self.types().properties(contents).finalised);
+        Computed::Operand(match is_shared {
+            true => Operand::constant(ty, Value::Boxed { variant, fields: Vec::new() }),
+            false => self.boxed(ty, Rvalue::Aggregate { variant, fields }),
+        })
+    }
+
+    /// The fields of a struct or variant, through its box.
+    pub fn fields(&self, ty: Ty, variant: usize) -> Vec<Field> {
+        let adt = self.types().adt(self.types().pointee(ty).unwrap_or(ty));
+        adt.and_then(|adt| adt.variants.get(variant))
+            .map(|variant| variant.fields.clone())
+            .unwrap_or_default()
+    }
+
+    fn construct(&mut self, ty: Ty, adt: hir::AdtId, variant: usize, given: &[(usize, ExprId)]) -> Computed {
+        let declared = self.fields(ty, variant);
+        let implied = |field: &Field| match field.info.role {
+            FieldRole::Reserved(value) | FieldRole::Discriminant(value) => Operand::int(field.ty, value),
+            FieldRole::Data | FieldRole::Fill => Operand::constant(field.ty, Value::Zero),
+        };
+        let mut fields: Vec<Operand> = declared.iter().map(implied).collect();
+        for &(index, value) in given.iter().filter(|given| given.0 < declared.len()) {
+            self.check_fits(value, declared[index]);
+            fields[index] = self.operand(value);
+            if !self.s.hir.adts[adt].hidden.is_empty() {
+                let operand = fields[index].clone();
+                fields[index] =
+                    self.at(self.expr(value).span, |builder| builder.hide_phantoms(operand, declared[index]));
+            }
+        }
+        self.aggregate(ty, variant, fields)
+    }
+
+    /// A run-time value is truncated to fit a bitfield, but a literal must fit.
+    fn check_fits(&mut self, value: ExprId, field: Field) {
+        let hir::Expr { kind: ExprKind::Literal(Literal::Int(literal)), span } =
+            *self.expr(self.s.hir.bare(value))
+        else {
+            return;
+        };
+        let (Some(width @ 1..=64), TyKind::Int(int)) = (field.info.width, self.kind(field.ty)) else {
+            return;
+        };
+        let range = IntRange::of_width(width, int.is_signed());
+        if !range.contains(literal) {
+            let message = format!(
+                "the literal {literal} doesn't fit `{}`, a bitfield of {width} bits",
+                field.info.name
+            );
+            let error = crate::base::diagnostics::Diagnostic::error(codes::LITERAL_TOO_WIDE, span, message);
+            self.s.report(error.label(field.info.span, format!("it holds {} to {}", range.min, range.max)));
+        }
+    }
+
+    fn assignment(&mut self, place: ExprId, value: ExprId) {
+        let lasting = !self.is_simple(value);
+        let located = self.locate(place, lasting);
+        located.field.into_iter().for_each(|field| self.check_fits(value, field));
+        self.check_writable(&located);
+        self.record_assignment(&located.place);
+        let is_block_copy =
+            matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
+        if is_block_copy && !located.is_register && self.s.checker.is_location(value) {
+            // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
+            let source = self.locate(value, false);
+            let source = self.out_of_register(source);
+            return self.assign(located.place, Rvalue::Use(Operand::Copy(source.place)));
+        }
+        let value = self.argument(value, self.s.checker.expr_types[place], false);
+        if located.is_register {
+            return self.write_register(located, value);
+        }
+        let old = match located.place.as_local() {
+            _ if self.is_plain(located.ty) => None,
+            // The local may have been consumed, in which case there is nothing to drop.
+            Some(local) => {
+                self.push(StatementKind::Drop(local));
+                None
+            }
+            // The old value's finaliser must not find the place without a value.
+            None => Some(self.compute(located.ty, Rvalue::Use(Operand::Copy(located.place.clone())))),
+        };
+        self.assign(located.place, Rvalue::Use(value));
+        old.into_iter().for_each(|old| self.push(StatementKind::Drop(old)));
+    }
+
+    fn member(&mut self, id: ExprId, base: ExprId, name: crate::base::source::Symbol) -> Computed {
+        let Some(member) = self.find_member(base, name) else { return Computed::Operand(unit()) };
+        match member.kind {
+            MemberKind::Field(..) => self.read_expr(id),
+            MemberKind::Length => {
+                let sequence = self.locate_through(base, member.path.len() - 1, false);
+                Computed::Operand(self.length(&sequence))
+            }
+            MemberKind::IsVariant(variant) => {
+                let located = self.locate_through(base, member.path.len() - 1, false);
+                let Located { place, .. } = self.out_of_register(located);
+                let (result, yes, end) = (
+                    self.compute(Types::BOOL, Rvalue::Use(truth(false))),
+                    self.new_block(),
+                    self.new_block(),
+                );
+                self.terminate(
+                    TerminatorKind::SwitchVariant {
+                        place,
+                        cases: vec![(variant as u32, yes)],
+                        otherwise: Some(end),
+                    },
+                    yes,
+                );
+                self.assign(result, Rvalue::Use(truth(true)));
+                self.goto(end, end);
+                Computed::Operand(Operand::Move(result))
+            }
+            MemberKind::Method(_) | MemberKind::ObjectMethod(..) => self.bound_method(id, base, name),
+        }
+    }
+
+    fn make_object(&mut self, id: ExprId, target: ExprId) -> Computed {
+        let (object, target_type) = (self.ground_of(id), self.ground_of(target));
+        let (implementation, erased) =
+            (self.s.implementation(object, target_type), self.s.erase(target_type));
+        if !matches!(self.kind(erased), TyKind::Boxed(_)) || self.usage(erased) != Usage::UNRESTRICTED {
+            let message = format!(
+                "an object wraps a boxed struct that is freely shared, and `{}` is not one",
+                self.types().name(erased)
+            );
+            self.s.report(self.error(codes::SHARED_RESOURCE, message));
+        }
+        Computed::Rvalue(Rvalue::Object(implementation, self.operand(target)))
+    }
+
+    fn vector(&mut self, ty: Ty, elements: &[ExprId]) -> Operand {
+        let elements = self.operands(elements);
+        let vector = self.allocate(ty, Some(word(elements.len() as u64)));
+        // Last to first, as that is the order in which the scope lets go of them.
+        for (index, element) in elements.into_iter().enumerate().rev() {
+            self.assign(
+                Place::from(vector).project(Projection::ConstantIndex(index as u64)),
+                Rvalue::Use(element),
+            );
+        }
+        self.pass_on(vector)
+    }
+
+    /// A boxed struct's fields have offsets in its box, but the type's size is a reference's.
+    fn measure(&mut self, id: ExprId, measure: &hir::Measure) -> Rvalue {
+        let mut ground: TypeId = self.ground(self.s.checker.inner_types[&id]);
+        let ty = self.s.erase(ground);
+        let path = match measure {
+            hir::Measure::Size => return Rvalue::Measure(Measure::Size, ty),
+            hir::Measure::BitSize => return Rvalue::Measure(Measure::BitSize, ty),
+            hir::Measure::Align => return Rvalue::Measure(Measure::Align, ty),
+            hir::Measure::Offset(path) => path,
+        };
+        let (mut outermost, mut fields) = (ty, Vec::new());
+        for name in path {
+            let Ok(member) = self.s.checker.find_member(ground, name.symbol) else { break };
+            let (MemberKind::Field(adt, field), Some((_, arguments))) =
+                (member.kind, self.s.checker.types.as_adt(member.owner()))
+            else {
+                break;
+            };
+            if fields.is_empty() {
+                outermost = self.s.erase(member.owner());
+            } else if member.path.len() > 1 {
+                let message = format!(
+                    "`{}` lies behind a reference, so it has no offset in `{}`",
+                    name.symbol,
+                    self.types().name(ty)
+                );
+                self.s.report(self.error(codes::INTRINSIC, message));
+                return Rvalue::Use(word(0));
+            }
+            fields.push(field as u32);
+            ground = self.s.checker.member_types(adt, &arguments).0[0][field];
+        }
+        Rvalue::Measure(Measure::Offset(fields), outermost)
+    }
+
+    fn address(&mut self, id: ExprId) -> Computed {
+        if let Some(address) = self.constant_address(id) {
+            return Computed::Operand(address);
+        }
+        if let ExprKind::Local(local) = self.expr(self.s.hir.bare(id)).kind
+            && self.s.checker.locals[local].stands_for.is_some()
+        {
+            let error = self.error(codes::INTRINSIC, "a local function has no address of its own");
+            self.s.report(error.help("define it at the top level"));
+        }
+        Computed::Rvalue(Rvalue::Address(self.locate(id, false).place))
+    }
+
+    pub fn constant_address(&mut self, id: ExprId) -> Option<Operand> {
+        let id = self.s.hir.bare(id);
+        let ExprKind::Global(definition) = self.expr(id).kind else { return None };
+        let specialisation = self.specialise(id, definition);
+        let item = match self.s.is_function(definition) {
+            true => Item::Function(self.s.function(specialisation, true)),
+            false => Item::Global(self.s.global(specialisation)),
+        };
+        Some(Operand::constant(Types::WORD, Value::Address(item)))
+    }
+
+    fn asm(&mut self, asm: &hir::Asm, ty: Ty) -> Operand {
+        let inputs = self.operands(&asm.inputs).into_iter().map(|input| self.lend(input)).collect();
+        let count = if asm.spec.options.no_return { 0 } else { asm.spec.outputs.len() };
+        // The result is a tuple: each type but the last is a pair of one output and the rest.
+        let nested: Vec<Ty> = std::iter::successors(Some(ty), |&pair| Some(self.fields(pair, 0).get(1)?.ty))
+            .take(count)
+            .collect();
+        let output_type = |index: usize| {
+            if index + 1 == count { nested[index] } else { self.fields(nested[index], 0)[0].ty }
+        };
+        let output_types: Vec<Ty> = (0..nested.len()).map(output_type).collect();
+        let outputs: Vec<Local> = output_types.into_iter().map(|ty| self.temporary(ty)).collect();
+        self.push(StatementKind::Asm { spec: Box::new(asm.spec.clone()), inputs, outputs: outputs.clone() });
+        if asm.spec.options.no_return {
+            self.diverge(TerminatorKind::Unreachable);
+            return Operand::constant(ty, Value::Undefined);
+        }
+        let mut parts = outputs.into_iter().zip(nested).rev();
+        let Some((last, _)) = parts.next() else { return unit() };
+        let pair = |rest, (first, ty)| {
+            self.compute(
+                ty,
+                Rvalue::Aggregate { variant: 0, fields: vec![Operand::Move(first), Operand::Move(rest)] },
+            )
+        };
+        let result = parts.fold(last, pair);
+        self.pass_on(result)
+    }
+}

@@ -1,0 +1,243 @@
+//! The library's `@intrinsic` functions.
+
+use super::builder::{Builder, truth, unit};
+use super::codes;
+use super::expr::Computed;
+use crate::base::diagnostics::Diagnostic;
+use crate::hir::{ExprId, ExprKind};
+use crate::mir::*;
+
+/// In the order of the prelude's `ordering`.
+const ORDERINGS: [Ordering; 5] = [
+    Ordering::Relaxed,
+    Ordering::Acquire,
+    Ordering::Release,
+    Ordering::AcquireRelease,
+    Ordering::SequentiallyConsistent,
+];
+
+impl Builder<'_, '_, '_> {
+    /// `written` is the arguments as they stand in the source, if they do.
+    pub fn intrinsic(
+        &mut self,
+        name: &str,
+        operands: Vec<Operand>,
+        result: Ty,
+        written: &[ExprId],
+    ) -> Computed {
+        if let Some(operation) = name.strip_prefix("atomic.") {
+            return self.atomic(operation, operands, result, written);
+        }
+        let count = operands.len();
+        let mut operands = operands.into_iter();
+        let [first, second, third] = [(); 3].map(|()| operands.next().unwrap_or_else(unit));
+        let first_type = self.operand_type(&first);
+        Computed::Operand(match name {
+            "dup" => self.boxed(result, Rvalue::Use(first)),
+            "MakeVector" => return self.make_vector(first, second, result),
+            "repeat" => return self.repeat(first, result),
+            "tabulate" => return self.tabulate(first, result),
+            "consume" => return self.consume(first, second),
+            "swap" => {
+                let location = Place::from(self.keep(first)).deref();
+                self.exchange(location, result, second)
+            }
+            "convert" => self.convert(first, result),
+            "SignExtend" | "ZeroExtend" | "Truncate" => self.resize(name, first, result),
+            "rotate_left" => self.binary(BinaryOp::RotateLeft, first, second),
+            "rotate_right" => self.binary(BinaryOp::RotateRight, first, second),
+            "add_overflows" => self.binary(BinaryOp::AddOverflows, first, second),
+            "subtract_overflows" => self.binary(BinaryOp::SubtractOverflows, first, second),
+            "multiply_overflows" => self.binary(BinaryOp::MultiplyOverflows, first, second),
+            "byte_swap" => self.unary(UnaryOp::ByteSwap, first),
+            "count_ones" => self.count_bits(UnaryOp::CountOnes, first, result),
+            "leading_zeros" => self.count_bits(UnaryOp::LeadingZeros, first, result),
+            "trailing_zeros" => self.count_bits(UnaryOp::TrailingZeros, first, result),
+            "to_bits" => return self.bits_of_value(first, result),
+            "ptr_at" | "ptr_address" | "mmio_at" | "reinterpret" | "atomic" => {
+                return Computed::Rvalue(Rvalue::Transmute(first));
+            }
+            "from_bits" => return self.value_of_bits(first, result),
+            "try_from_bits" => return self.try_value_of_bits(first, result),
+            "load" => return self.load(first, second, result),
+            "store" => return self.store_bytes(first, second, third),
+            "slice_at" => return Computed::Rvalue(Rvalue::SliceAt(first, second)),
+            "unreachable" => {
+                self.diverge(TerminatorKind::Unreachable);
+                Operand::constant(result, Value::Undefined)
+            }
+            "fence" => {
+                let ordering = (count == 1).then_some(first);
+                self.with_ordering(
+                    ordering,
+                    written.first(),
+                    |_| true,
+                    |builder, ordering| builder.push(StatementKind::Fence(ordering)),
+                );
+                unit()
+            }
+            "call_main" => self.call_main(),
+            "call_test" => self.call_test(first),
+            "call_test_runner" => return self.call_test_runner(first),
+            "has_panic_handler" => truth(self.panic_handler().is_some()),
+            "favours_size" => truth(self.s.favours_size),
+            "is_testing" => truth(self.s.hir.is_testing),
+            "measures_heap" => truth(self.s.measures_heap()),
+            "call_panic_handler" => return self.call_panic_handler(vec![first, second, third]),
+            "variant_name" => self.variant_name(first),
+            "is_signed" => truth(matches!(self.kind(first_type), TyKind::Int(int) if int.is_signed())),
+            "is_float" => truth(matches!(self.kind(first_type), TyKind::Float(_))),
+            _ => {
+                self.s
+                    .report(self.error(codes::INTRINSIC, format!("the compiler has no intrinsic `{name}`")));
+                Operand::constant(result, Value::Undefined)
+            }
+        })
+    }
+
+    fn count_bits(&mut self, operation: UnaryOp, operand: Operand, result: Ty) -> Operand {
+        let count = self.unary(operation, operand);
+        self.convert(count, result)
+    }
+
+    /// An extension says how the new bits are made, whatever the signedness of the types.
+    fn resize(&mut self, name: &str, mut operand: Operand, result: Ty) -> Operand {
+        let (TyKind::Int(from), TyKind::Int(to)) =
+            (self.kind(self.operand_type(&operand)), self.kind(result))
+        else {
+            return unit();
+        };
+        let bits = |int: IntType| int.bits(self.s.machine.word_size());
+        if if name == "Truncate" { bits(to) > bits(from) } else { bits(to) < bits(from) } {
+            let direction = if name == "Truncate" { "wider" } else { "narrower" };
+            let message =
+                format!("`{name}` can't go from `{}` to the {direction} `{}`", from.name(), to.name());
+            self.s
+                .report(self.error(codes::INTRINSIC, message).help("`convert` goes between any two numbers"));
+        }
+        let same_width = IntType::ALL.into_iter().find(|&int| {
+            int.bits(8) == from.bits(self.s.machine.word_size()) && int.is_signed() == (name == "SignExtend")
+        });
+        if let Some(int) = same_width.filter(|_| name != "Truncate") {
+            let ty = self.intern(TyKind::Int(int));
+            operand = self.convert(operand, ty);
+        }
+        self.convert(operand, result)
+    }
+
+    fn atomic(&mut self, name: &str, operands: Vec<Operand>, result: Ty, written: &[ExprId]) -> Computed {
+        let (operation, value_count) = match name {
+            "load" => (AtomicOp::Load, 0),
+            "store" => (AtomicOp::Store, 1),
+            "swap" => (AtomicOp::Swap, 1),
+            "fetch_add" => (AtomicOp::Add, 1),
+            "fetch_sub" => (AtomicOp::Subtract, 1),
+            "fetch_and" => (AtomicOp::And, 1),
+            "fetch_or" => (AtomicOp::Or, 1),
+            "fetch_xor" => (AtomicOp::Xor, 1),
+            "fetch_min" => (AtomicOp::Min, 1),
+            "fetch_max" => (AtomicOp::Max, 1),
+            _ => (AtomicOp::CompareExchange, 2),
+        };
+        let mut operands =
+            operands.into_iter().map(|operand| self.lend(operand)).collect::<Vec<_>>().into_iter();
+        let place = Place::from(self.keep(operands.next().unwrap_or_else(unit))).deref();
+        let values: Vec<Operand> = operands.by_ref().take(value_count).collect();
+        let old_type =
+            if operation == AtomicOp::CompareExchange { self.operand_type(&values[0]) } else { result };
+        let old = self.temporary(old_type);
+        let allows = |ordering| match operation {
+            AtomicOp::Load => !matches!(ordering, Ordering::Release | Ordering::AcquireRelease),
+            AtomicOp::Store => !matches!(ordering, Ordering::Acquire | Ordering::AcquireRelease),
+            _ => true,
+        };
+        self.with_ordering(operands.next(), written.get(value_count), allows, |builder, ordering| {
+            builder.assign(
+                old,
+                Rvalue::Atomic { operation, place: place.clone(), operands: values.clone(), ordering },
+            )
+        });
+        if operation != AtomicOp::CompareExchange {
+            return Computed::Operand(self.pass_on(old));
+        }
+        let [found, expected] =
+            [Operand::Move(old), values[0].clone()].map(|value| match self.kind(old_type) {
+                TyKind::Ptr(_) => Operand::Move(self.compute(Types::WORD, Rvalue::Transmute(value))),
+                _ => value,
+            });
+        Computed::Operand(self.binary(BinaryOp::Equal, found, expected))
+    }
+
+    /// Emits an operation at its ordering. One chosen at run time that the operation can't have counts as the strongest.
+    fn with_ordering(
+        &mut self,
+        value: Option<Operand>,
+        written: Option<&ExprId>,
+        allows: impl Fn(Ordering) -> bool,
+        emit: impl Fn(&mut Self, Ordering),
+    ) {
+        let Some(value) = value else { return emit(self, Ordering::SequentiallyConsistent) };
+        if let Some(expr) = written.map(|&id| self.expr(self.s.hir.bare(id)))
+            && let ExprKind::Construct { variant, .. } = expr.kind
+        {
+            if !allows(ORDERINGS[variant]) {
+                let error =
+                    Diagnostic::error(codes::INTRINSIC, expr.span, "this operation can't have this ordering");
+                self.s.report(error.note("a load can only acquire, and a store can only release"));
+            }
+            return emit(self, ORDERINGS[variant]);
+        }
+        let (place, end) = (Place::from(self.keep(value)), self.new_block());
+        let cases: Vec<(u32, BlockId)> = (0..4)
+            .filter(|&variant| allows(ORDERINGS[variant as usize]))
+            .map(|variant| (variant, self.new_block()))
+            .collect();
+        let strongest = self.new_block();
+        self.terminate(
+            TerminatorKind::SwitchVariant { place, cases: cases.clone(), otherwise: Some(strongest) },
+            end,
+        );
+        for (variant, block) in cases.into_iter().chain([(4, strongest)]) {
+            self.block = block;
+            emit(self, ORDERINGS[variant as usize]);
+            self.goto(end, end);
+        }
+    }
+
+    fn variant_name(&mut self, borrowed: Operand) -> Operand {
+        let mut ty = self.operand_type(&borrowed);
+        let mut place = Place::from(self.keep(borrowed));
+        while let Some(target) = self.types().pointee(ty) {
+            (ty, place) = (target, place.deref());
+        }
+        let names: Vec<_> =
+            self.types().adt(ty).iter().flat_map(|adt| &adt.variants).map(|variant| variant.name).collect();
+        let (result, unknown, end) = (self.temporary(Types::STRING), self.new_block(), self.new_block());
+        let cases: Vec<(u32, BlockId)> =
+            (0..names.len()).map(|variant| (variant as u32, self.new_block())).collect();
+        self.terminate(
+            TerminatorKind::SwitchVariant { place, cases: cases.clone(), otherwise: Some(unknown) },
+            end,
+        );
+        // C or `unsafe` code may make bits that are no variant.
+        for (block, name) in cases.into_iter().map(|case| case.1).zip(names).chain([(unknown, "?".into())]) {
+            self.block = block;
+            self.assign(result, Rvalue::Use(Operand::constant(Types::STRING, Value::String(name))));
+            self.goto(end, end);
+        }
+        self.pass_on(result)
+    }
+
+    /// The place of the bytes from `offset` on, once it is checked that a value of type `ty` fits there.
+    pub fn bytes_at(&mut self, bytes: Operand, offset: Operand, ty: Ty) -> Place {
+        let (bytes, offset) = (Place::from(self.keep(bytes)), self.keep(offset));
+        let length = Operand::copy(self.compute(Types::WORD, Rvalue::Length(bytes.clone())));
+        let size = Operand::copy(self.compute(Types::WORD, Rvalue::Measure(Measure::Size, ty)));
+        let starts_inside = self.binary(BinaryOp::LessOrEqual, Operand::copy(offset), length.clone());
+        self.check(starts_inside, Fault::IndexBounds);
+        let room = self.binary(BinaryOp::Subtract, length, Operand::copy(offset));
+        let fits = self.binary(BinaryOp::LessOrEqual, size, room);
+        self.check(fits, Fault::IndexBounds);
+        bytes.project(Projection::Index(offset))
+    }
+}

@@ -1,0 +1,408 @@
+//! `match`, compiled to decision trees: on each path, a part of the value is tested at most once.
+//! Paths that have the same tests left share a subtree, or independent cases would multiply its size.
+//!
+//! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
+//! and its failure starts the next.
+
+use super::builder::Builder;
+use super::place::{Home, Located};
+use crate::base::source::Symbol;
+use crate::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
+use crate::infer::TypeId;
+use crate::mir::*;
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+pub struct Subject {
+    located: Located,
+    /// The local that holds it, if it is a resource that the `match` consumes.
+    consumed: Option<Local>,
+    /// The types that say where it is `const`, if it stays where it lies.
+    types: Vec<TypeId>,
+}
+
+/// What happens when no case matches.
+#[derive(Clone, Copy)]
+pub enum Failure {
+    Impossible,
+    Rethrow(Local),
+}
+
+/// One pattern, as the tests that it has still to pass.
+#[derive(Clone)]
+struct Row {
+    tests: Vec<(Located, PatternId)>,
+    matched: BlockId,
+}
+
+impl Row {
+    /// A pattern is only ever matched against one place, so it names its test.
+    fn key(&self) -> (BlockId, Vec<PatternId>) {
+        (self.matched, self.tests.iter().map(|test| test.1).collect())
+    }
+}
+
+impl Builder<'_, '_, '_> {
+    /// A resource in a variable is consumed. One that lies in something else stays there, and is lent.
+    pub fn subject(&mut self, id: ExprId, has_guards: bool) -> Subject {
+        let ty = self.type_of(id);
+        let (usage, holds_resource) =
+            (self.usage(ty), self.types().pointee(ty).is_some_and(|it| self.usage(it).no_copy));
+        let located = self.locate(id, usage.no_copy || holds_resource);
+        let is_taken = usage != Usage::UNRESTRICTED && (located.place.as_local().is_some() || !usage.no_copy);
+        if is_taken || located.is_register || (has_guards && !located.is_stable && !usage.no_copy) {
+            let copy = self.at(self.expr(id).span, |builder| builder.copy_of(&located));
+            let consumed = copy.place.as_local().filter(|_| is_taken);
+            return Subject { consumed, located: copy, types: Vec::new() };
+        }
+        Subject { located, consumed: None, types: self.location_types(id, 0) }
+    }
+
+    pub fn subject_in(&self, local: Local) -> Subject {
+        let ty = self.function.locals[local].ty;
+        Subject {
+            located: Located::new(local, ty, true),
+            consumed: (self.usage(ty) != Usage::UNRESTRICTED).then_some(local),
+            types: Vec::new(),
+        }
+    }
+
+    pub fn match_arms(&mut self, destination: Local, subject: &Subject, arms: &[Arm], failure: Failure) {
+        let end = self.new_block();
+        let (mut start, mut rows, mut unguarded) = (self.block, Vec::new(), Vec::new());
+        for arm in arms {
+            let next_tree = arm.guard.map(|_| self.new_block());
+            // Alternatives that bind nothing share one body.
+            let shares =
+                subject.consumed.is_none() && !arm.patterns.iter().any(|&pattern| self.binds(pattern));
+            let mut shared = None;
+            for &pattern in &arm.patterns {
+                let matched = shared.unwrap_or_else(|| {
+                    self.block = self.new_block();
+                    let matched = self.block;
+                    self.scoped_for(destination, |builder| {
+                        builder.arm(destination, subject, arm, pattern, next_tree)
+                    });
+                    self.goto(end, end);
+                    matched
+                });
+                shared = shares.then_some(matched);
+                let row =
+                    self.row(Row { tests: Vec::new(), matched }, vec![(subject.located.clone(), pattern)]);
+                unguarded.extend(next_tree.is_none().then(|| row.clone()));
+                rows.push(row);
+            }
+            if let Some(next_tree) = next_tree {
+                self.decide(std::mem::replace(&mut start, next_tree), std::mem::take(&mut rows), next_tree);
+            }
+        }
+        let failed = self.new_block();
+        // Only all the unguarded cases together cover every value, whatever the guards did to it.
+        self.decide(start, unguarded, failed);
+        if let Failure::Rethrow(caught) = failure {
+            self.block = failed;
+            self.throw(Operand::Move(caught));
+        }
+        self.block = end;
+    }
+
+    fn arm(
+        &mut self,
+        destination: Local,
+        subject: &Subject,
+        arm: &Arm,
+        pattern: PatternId,
+        next_tree: Option<BlockId>,
+    ) {
+        let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
+        if lends_first {
+            let first = self.function.locals.len();
+            self.note_frozen_pattern(pattern, arm.binder, &subject.types);
+            if let Some(binder) = arm.binder {
+                self.bind_copy(binder, &subject.located);
+            }
+            self.bind_copies(pattern, &subject.located);
+            if subject.consumed.is_some() {
+                (first..self.function.locals.len()).for_each(|copy| self.mark_as_view(Local::new(copy)));
+            }
+        }
+        let body = self.expr(arm.body).span;
+        if let (Some(guard), Some(next_tree)) = (arm.guard, next_tree) {
+            let condition = self.expr(guard).span;
+            self.open_variables(Some(if subject.consumed.is_some() {
+                condition
+            } else {
+                condition.to(body)
+            }));
+            let refused = self.new_block();
+            self.branch(guard, refused);
+            let accepted = std::mem::replace(&mut self.block, refused);
+            self.drop_down_to(mark);
+            self.goto(next_tree, accepted);
+        }
+        match (subject.consumed, arm.binder) {
+            (Some(whole), Some(binder)) => {
+                let local = self.compute(subject.located.ty, Rvalue::Use(Operand::Move(whole)));
+                if !self.is_empty_variant(pattern) {
+                    self.own(local);
+                }
+                self.bind_copies(pattern, &Located::new(local, subject.located.ty, true));
+                self.declare(binder, local, Home::Own);
+            }
+            (Some(whole), None) => self.take_apart(pattern, whole),
+            (None, _) => {}
+        }
+        self.open_variables(Some(body));
+        self.evaluate_into(destination, arm.body);
+    }
+
+    /// Whether the pattern matches only a variant that holds nothing, and so needn't be used up or freed.
+    fn is_empty_variant(&self, pattern: PatternId) -> bool {
+        let PatternKind::Constructor { adt, variant, .. } = *self.bare_pattern(pattern) else { return false };
+        let declared = &self.s.hir.adts[adt];
+        declared.usage == Usage::UNRESTRICTED && declared.variants[variant].fields.is_empty()
+    }
+
+    fn binds(&self, pattern: PatternId) -> bool {
+        match self.bare_pattern(pattern) {
+            PatternKind::Bind(_) => true,
+            PatternKind::Constructor { fields, .. } => fields.iter().any(|field| self.binds(field.1)),
+            _ => false,
+        }
+    }
+
+    /// Adds these patterns' tests to the front of a row. A struct asks nothing itself, so its fields' tests stand for it.
+    fn row(&mut self, mut row: Row, mut patterns: Vec<(Located, PatternId)>) -> Row {
+        let mut tests = Vec::new();
+        patterns.reverse();
+        while let Some((located, pattern)) = patterns.pop() {
+            match *self.bare_pattern(pattern) {
+                PatternKind::Wildcard | PatternKind::Bind(_) | PatternKind::Literal(Literal::Unit) => {}
+                PatternKind::Constructor { adt, .. } => {
+                    let contents = match self.types().pointee(located.ty) {
+                        Some(target) => Located::new(located.place.deref(), target, false),
+                        None => located,
+                    };
+                    if self.s.hir.adts[adt].kind == crate::hir::AdtKind::Struct {
+                        patterns.extend(self.field_patterns(&contents, pattern).into_iter().rev());
+                    } else {
+                        tests.push((contents, pattern));
+                    }
+                }
+                _ => tests.push((located, pattern)),
+            }
+        }
+        row.tests.splice(0..0, tests);
+        row
+    }
+
+    fn field_patterns(&self, contents: &Located, pattern: PatternId) -> Vec<(Located, PatternId)> {
+        let PatternKind::Constructor { variant, fields, .. } = self.bare_pattern(pattern) else {
+            return Vec::new();
+        };
+        fields.iter().map(|&(index, field)| (self.field(contents, *variant, index), field)).collect()
+    }
+
+    /// Ends `block` with the tree that goes to the first row that matches.
+    fn decide(&mut self, block: BlockId, rows: Vec<Row>, failed: BlockId) {
+        let mut pending = vec![(block, rows)];
+        let mut subtrees = FxHashMap::default();
+        while let Some((block, mut rows)) = pending.pop() {
+            self.block = block;
+            rows.truncate(
+                rows.iter().position(|row| row.tests.is_empty()).map_or(rows.len(), |last| last + 1),
+            );
+            let Some((part, first)) = rows.first().and_then(|row| row.tests.first()).cloned() else {
+                self.goto(rows.first().map_or(failed, |row| row.matched), block);
+                continue;
+            };
+            let subtree = *subtrees.entry(rows.iter().map(Row::key).collect::<Vec<_>>()).or_insert(block);
+            if subtree != block {
+                self.goto(subtree, block);
+                continue;
+            }
+            // Each row, with what it asks of this part.
+            let mut take = |mut row: Row| {
+                (
+                    row.tests
+                        .iter()
+                        .position(|test| test.0.place == part.place)
+                        .map(|at| row.tests.remove(at).1),
+                    row,
+                )
+            };
+            let column: Vec<(Option<PatternId>, Row)> = rows.into_iter().map(&mut take).collect();
+            pending.extend(match *self.bare_pattern(first) {
+                PatternKind::Constructor { .. } => self.switch_variant(&part, &column),
+                PatternKind::Literal(Literal::String(_)) => self.compare_strings(&part, &column),
+                PatternKind::Literal(literal @ Literal::Float(_)) => {
+                    self.compare_float(&part, literal, column)
+                }
+                _ => self.switch_value(&part, &column),
+            });
+        }
+    }
+
+    fn switch_variant(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let variant_of = |builder: &Self, pattern: PatternId| match *builder.bare_pattern(pattern) {
+            PatternKind::Constructor { variant, .. } => variant,
+            _ => 0,
+        };
+        let mut branches: BTreeMap<usize, Vec<Row>> =
+            column.iter().filter_map(|it| Some((variant_of(self, it.0?), Vec::new()))).collect();
+        let mut others = Vec::new();
+        for (pattern, row) in column {
+            match *pattern {
+                Some(pattern) => {
+                    let row = self.row(row.clone(), self.field_patterns(part, pattern));
+                    branches.entry(variant_of(self, pattern)).or_default().push(row);
+                }
+                None => branches.values_mut().chain([&mut others]).for_each(|rows| rows.push(row.clone())),
+            }
+        }
+        let is_complete = self.types().adt(part.ty).is_some_and(|adt| adt.variants.len() == branches.len());
+        let (mut cases, mut pending) = (Vec::new(), Vec::new());
+        for (variant, rows) in branches {
+            pending.push((self.new_block(), rows));
+            cases.push((variant as u32, pending[pending.len() - 1].0));
+        }
+        // The last variant takes whatever is left, so bits that C made up can't lead nowhere.
+        let otherwise = if is_complete { cases.pop().map(|case| case.1) } else { Some(self.new_block()) };
+        pending.extend(otherwise.filter(|_| !is_complete).map(|block| (block, others)));
+        self.terminate(
+            TerminatorKind::SwitchVariant { place: part.place.clone(), cases, otherwise },
+            self.block,
+        );
+        pending
+    }
+
+    /// Integers, characters and truth values: a switch on the single values, then a comparison for each range.
+    fn switch_value(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let range_of = |pattern: PatternId| match *self.bare_pattern(pattern) {
+            PatternKind::Literal(literal) => {
+                literal.ordinal().map(|value| IntRange { min: value, max: value })
+            }
+            PatternKind::Range(start, end) => {
+                Some(IntRange { min: start.ordinal()?, max: end.ordinal()? - 1 })
+            }
+            _ => None,
+        };
+        let ranges: Vec<Option<IntRange>> =
+            column.iter().map(|(pattern, _)| pattern.and_then(range_of)).collect();
+        let cuts: BTreeSet<i128> =
+            ranges.iter().flatten().flat_map(|range| [range.min, range.max + 1]).collect();
+        // The rows that name each piece, by its least value. `untested` ones take every value.
+        let mut naming: BTreeMap<i128, Vec<usize>> = BTreeMap::new();
+        let mut untested = Vec::new();
+        for (row, range) in ranges.iter().enumerate() {
+            match range {
+                Some(range) => {
+                    let inside = cuts.range(range.min..).take_while(|&&min| min <= range.max);
+                    inside.for_each(|&min| naming.entry(min).or_default().push(row))
+                }
+                None => untested.push(row),
+            }
+        }
+        let rows_for = |piece: Option<i128>| -> Vec<Row> {
+            let mut rows = [piece.map_or(&[][..], |min| &naming[&min]), &untested[..]].concat();
+            rows.sort();
+            rows.into_iter().map(|row| column[row].1.clone()).collect()
+        };
+        let pieces = cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
+        let pieces = pieces.filter(|piece| naming.contains_key(&piece.min));
+        let pieces: Vec<(IntRange, BlockId)> = pieces.map(|piece| (piece, self.new_block())).collect();
+        let (value, rest) = (Operand::Copy(part.place.clone()), self.new_block());
+        let cases: Vec<_> = pieces
+            .iter()
+            .filter(|(piece, _)| piece.min == piece.max)
+            .map(|&(piece, block)| (piece.min, block))
+            .collect();
+        let terminator = if part.ty == Types::BOOL {
+            let block_of = |truth| cases.iter().find(|case| case.0 == truth).map_or(rest, |case| case.1);
+            TerminatorKind::If { condition: value.clone(), then: block_of(1), otherwise: block_of(0) }
+        } else {
+            TerminatorKind::Switch { value: value.clone(), cases, otherwise: rest }
+        };
+        self.terminate(terminator, rest);
+        for &(piece, block) in pieces.iter().filter(|(piece, _)| piece.min < piece.max) {
+            let next = self.new_block();
+            for (operation, bound) in
+                [(BinaryOp::GreaterOrEqual, piece.min), (BinaryOp::LessOrEqual, piece.max)]
+            {
+                self.require(operation, value.clone(), Operand::int(part.ty, bound), next);
+            }
+            self.goto(block, next);
+        }
+        let branches = pieces.into_iter().map(|(piece, block)| (block, rows_for(Some(piece.min))));
+        branches.chain([(self.block, rows_for(None))]).collect()
+    }
+
+    /// Tries each string of the column in turn.
+    fn compare_strings(
+        &mut self,
+        part: &Located,
+        column: &[(Option<PatternId>, Row)],
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let text_of = |pattern: Option<PatternId>| match *self.bare_pattern(pattern?) {
+            PatternKind::Literal(Literal::String(text)) => Some(text),
+            _ => None,
+        };
+        let mut branches: IndexMap<Symbol, Vec<Row>> =
+            column.iter().filter_map(|it| Some((text_of(it.0)?, Vec::new()))).collect();
+        let mut others = Vec::new();
+        for (pattern, row) in column {
+            match text_of(*pattern) {
+                Some(text) => branches[&text].push(row.clone()),
+                None => branches.values_mut().chain([&mut others]).for_each(|rows| rows.push(row.clone())),
+            }
+        }
+        let mut pending = Vec::new();
+        for (text, rows) in branches {
+            let (different, length) = (self.new_block(), self.length(part));
+            self.require(BinaryOp::Equal, length, super::builder::word(text.len() as u64), different);
+            for (index, byte) in text.bytes().enumerate() {
+                let element =
+                    Operand::Copy(self.element(part, Projection::ConstantIndex(index as u64)).place);
+                self.require(BinaryOp::Equal, element, Operand::int(Types::BYTE, byte.into()), different);
+            }
+            pending.push((std::mem::replace(&mut self.block, different), rows));
+        }
+        pending.push((self.block, others));
+        pending
+    }
+
+    fn compare_float(
+        &mut self,
+        part: &Located,
+        literal: Literal,
+        column: Vec<(Option<PatternId>, Row)>,
+    ) -> Vec<(BlockId, Vec<Row>)> {
+        let (different, constant) = (self.new_block(), self.s.literal(literal, part.ty));
+        self.require(
+            BinaryOp::Equal,
+            Operand::Copy(part.place.clone()),
+            Operand::Constant(constant),
+            different,
+        );
+        let (mut same, mut others) = (Vec::new(), Vec::new());
+        for (pattern, mut row) in column {
+            let is_this = pattern.is_some_and(
+                |pattern| matches!(*self.bare_pattern(pattern), PatternKind::Literal(own) if own == literal),
+            );
+            // Two spellings may be one float, so another literal is still to be tested.
+            row.tests.splice(0..0, pattern.filter(|_| !is_this).map(|pattern| (part.clone(), pattern)));
+            same.push(row.clone());
+            others.extend((!is_this).then_some(row));
+        }
+        vec![(self.block, same), (different, others)]
+    }
+}

@@ -1,0 +1,317 @@
+//! Specialisation: lowers each definition to high MIR once for each choice of types at which it is reached.
+
+mod bits;
+mod builder;
+mod call;
+mod closure;
+mod codes;
+mod constant;
+mod control;
+mod entry;
+mod expr;
+mod extent;
+mod foreign;
+mod frozen;
+mod intrinsic;
+mod items;
+mod locations;
+mod matching;
+mod pattern;
+mod phantoms;
+mod place;
+mod primitive;
+mod register;
+mod sequence;
+mod types;
+mod validity;
+mod vouching;
+
+use crate::arch::Machine;
+use crate::base::activity;
+use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::source::{SourceMap, Span};
+use crate::hir::{self, Body, DefId, LocalId, TraitId};
+use crate::infer::{Callable, Checker, Specialisation, TypeId, TypeList};
+use crate::mir::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
+use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// What the program is lowered for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Nothing will be linked, so a declaration needs no definition.
+    Check,
+    Build,
+    /// The reference interpreter checks mutability, so that is recorded, and tells specialisations apart.
+    Interpret,
+    /// As `Build`, but exceptions leave a trail for backtraces.
+    Trace,
+}
+
+/// Lowers what the output needs, and every definition of the program's own files that isn't generic.
+///
+/// `start` is the start of the root file. Errors go to `checker.diagnostics`.
+pub fn lower(
+    checker: &mut Checker,
+    sources: &SourceMap,
+    machine: &Machine,
+    purpose: Purpose,
+    favours_size: bool,
+    start: Span,
+) -> Program {
+    let mut specialiser = specialiser(checker, sources, machine, purpose, favours_size, start);
+    specialiser.request_roots();
+    specialiser.run();
+    specialiser.request_unused_guarantees();
+    specialiser.run();
+    if !specialiser.stopped {
+        specialiser.check_foreign_memory();
+    }
+    specialiser.finish()
+}
+
+/// A program that has only one type and its parts, for an editor to lay out. `None` if any of them has an error.
+pub fn lower_type(
+    checker: &mut Checker,
+    sources: &SourceMap,
+    machine: &Machine,
+    ty: TypeId,
+    span: Span,
+) -> Option<(Program, Ty)> {
+    let ty = checker.types.ground(ty, &mut Default::default());
+    let mut specialiser = specialiser(checker, sources, machine, Purpose::Check, false, span);
+    let erased = specialiser.erase(ty);
+    let is_sound = !specialiser.stopped && !specialiser.checker.types.has_error(&specialiser.erasure.met());
+    is_sound.then_some((
+        Program { types: specialiser.program.types, ..Program::new(machine.word_size()) },
+        erased,
+    ))
+}
+
+fn specialiser<'c, 'p>(
+    checker: &'c mut Checker<'p>,
+    sources: &'c SourceMap,
+    machine: &'c Machine,
+    purpose: Purpose,
+    favours_size: bool,
+    start: Span,
+) -> Specialiser<'c, 'p> {
+    let hir = checker.program;
+    let lambdas = hir.exprs.iter().filter_map(|expr| match &expr.kind {
+        hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
+        _ => None,
+    });
+    let unsafe_expressions = hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
+    Specialiser {
+        hir,
+        checker,
+        sources,
+        machine,
+        purpose,
+        favours_size,
+        start,
+        program: Program {
+            unsafe_code: unsafe_expressions.map(|expr| expr.span).collect(),
+            ..Program::new(machine.word_size())
+        },
+        jobs: Vec::new(),
+        at: Location { function: None, span: start },
+        captured: lambdas.flatten().copied().collect(),
+        erasure: types::Erasure::default(),
+        functions: FxHashMap::default(),
+        globals: FxHashMap::default(),
+        global_definitions: IndexVec::new(),
+        specialisation_counts: FxHashMap::default(),
+        closures: closure::Closures::default(),
+        implementations: FxHashMap::default(),
+        trait_methods: FxHashMap::default(),
+        methods: FxHashMap::default(),
+        constants: FxHashMap::default(),
+        location_types: FxHashMap::default(),
+        allocates: false,
+        raises: false,
+        stopped: false,
+        built: FxHashMap::default(),
+    }
+}
+
+struct Specialiser<'c, 'p> {
+    hir: &'p hir::Program,
+    checker: &'c mut Checker<'p>,
+    sources: &'c SourceMap,
+    machine: &'c Machine,
+    purpose: Purpose,
+    /// The library chooses its smaller routines over its faster ones.
+    favours_size: bool,
+    start: Span,
+    program: Program,
+    /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
+    jobs: Vec<(FunctionId, items::Job)>,
+    at: Location,
+    /// The locals that some lambda mentions from outside.
+    captured: FxHashSet<LocalId>,
+    erasure: types::Erasure,
+    /// The flag marks the copy that has the C convention.
+    functions: FxHashMap<(Specialisation, bool), FunctionId>,
+    specialisation_counts: FxHashMap<DefId, usize>,
+    /// For each function as written, how many versions have been built, and their statements in all.
+    built: FxHashMap<Span, (usize, usize)>,
+    globals: FxHashMap<Specialisation, GlobalId>,
+    global_definitions: IndexVec<GlobalId, DefId>,
+    closures: closure::Closures,
+    implementations: FxHashMap<(Ty, Ty), ImplementationId>,
+    trait_methods: FxHashMap<(TraitId, usize, TypeList, TypeId), Option<Callable>>,
+    methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
+    constants: FxHashMap<Specialisation, Option<Constant>>,
+    /// The flag marks a part of something mutable.
+    location_types: FxHashMap<(TypeId, bool), LocationTy>,
+    allocates: bool,
+    raises: bool,
+    /// Set by an error after which lowering can't go on.
+    stopped: bool,
+}
+
+/// What is being lowered.
+#[derive(Clone, Copy)]
+struct Location {
+    function: Option<FunctionId>,
+    span: Span,
+}
+
+impl Specialiser<'_, '_> {
+    fn request_roots(&mut self) {
+        let hir = self.hir;
+        let exception = self.checker.types.adt(hir.known.exception, &[]);
+        self.program.runtime.exception = Some(self.erase(exception));
+        for (id, adt) in hir.adts.iter_enumerated() {
+            if adt.parameters.is_empty() && !adt.variants.is_empty() && !self.sources.is_library(adt.span) {
+                self.at.span = adt.span;
+                let ty = self.checker.types.adt(id, &[]);
+                self.erase(ty);
+            }
+        }
+        let entry = hir.definitions.position(|definition| definition.attributes.entry);
+        for (id, definition) in hir.definitions.iter_enumerated() {
+            let attributes = &definition.attributes;
+            let is_root = match self.purpose {
+                _ if attributes.entry => true,
+                Purpose::Build | Purpose::Trace if attributes.builtin.is_some() => true,
+                _ => {
+                    attributes.export.or(attributes.section).is_some()
+                        || attributes.interrupt.is_some()
+                        || attributes.core
+                        || (entry.is_none() && hir.main == Some(id))
+                }
+            };
+            let is_own = !self.sources.is_library(definition.span);
+            if (is_root || is_own) && !matches!(definition.body, Body::Missing | Body::Intrinsic) {
+                self.at.span = definition.span;
+                let item = self.request_alone(id);
+                if let Some(item) = item.filter(|_| is_root && is_own) {
+                    self.check_powers(id, item);
+                }
+                self.program.roots.extend(item.filter(|_| is_root));
+            }
+        }
+    }
+
+    /// A generic definition is lowered only where it is used.
+    fn request_alone(&mut self, id: DefId) -> Option<Item> {
+        let specialisation = self.checker.specialise_alone(id)?;
+        Some(match self.is_function(id) {
+            true => Item::Function(self.function(specialisation, false)),
+            false => Item::Global(self.global(specialisation)),
+        })
+    }
+
+    /// A function that promises something is checked even if nothing chooses the types of its integer literals.
+    fn request_unused_guarantees(&mut self) {
+        let used: FxHashSet<DefId> = self.functions.keys().map(|key| key.0.definition).collect();
+        for (id, definition) in self.hir.definitions.iter_enumerated() {
+            let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = definition.attributes;
+            if (no_alloc || no_throw || no_fault)
+                && !(self.stopped || used.contains(&id) || self.sources.is_library(definition.span))
+                && self.checker.is_generic_only_in_integers(id)
+                && self.is_function(id)
+            {
+                self.at.span = definition.span;
+                let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+                self.function(specialisation, false);
+            }
+        }
+    }
+
+    fn run(&mut self) {
+        while !self.jobs.is_empty() {
+            while let Some((function, job)) = self.jobs.pop() {
+                if self.stopped {
+                    return;
+                }
+                self.at = Location { function: Some(function), span: self.program.functions[function].span };
+                let _subject = activity::work_on(&self.program.functions[function].name);
+                self.build(function, job);
+                self.weigh_specialisation(function);
+            }
+            self.at.function = None;
+            if self.allocates {
+                self.program.runtime.allocate = self.runtime_function("allocate");
+                self.program.runtime.free = self.runtime_function("free");
+            }
+            if self.raises {
+                self.program.runtime.uncaught = self.runtime_function("uncaught");
+                if self.purpose == Purpose::Trace {
+                    self.program.runtime.note_flight = self.runtime_function("note_flight");
+                }
+            }
+        }
+    }
+
+    fn finish(mut self) -> Program {
+        let copies = self.functions.iter().filter(|((_, is_copy), _)| *is_copy);
+        let with_original = |((key, _), &copy): (&(Specialisation, bool), &FunctionId)| {
+            Some((*self.functions.get(&(key.clone(), false))?, copy))
+        };
+        self.program.addressed_copies = copies.filter_map(with_original).collect();
+        let mut order: Vec<GlobalId> = self.program.globals.indices().collect();
+        order.sort_by_key(|&global| self.global_definitions[global]);
+        self.program.initialisation_order = order;
+        self.program.declared_types = self.erasure.declared_types();
+        self.program
+    }
+
+    /// Whether anything mentions `live_bytes`.
+    fn measures_heap(&self) -> bool {
+        let is_wanted = |it: &hir::Definition| it.name == "live_bytes" && self.sources.is_library(it.span);
+        let wanted = self.hir.definitions.position(is_wanted);
+        self.hir.exprs.iter().any(|expr| matches!(expr.kind, hir::ExprKind::Global(id) if Some(id) == wanted))
+    }
+
+    fn runtime_function(&mut self, name: &str) -> Option<FunctionId> {
+        let id = *self.hir.known.runtime.get(&name.into())?;
+        let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+        Some(self.function(specialisation, false))
+    }
+
+    /// Puts a question to inference, which may find errors in code that only now has its types.
+    fn ask<T>(&mut self, question: impl FnOnce(&mut Checker, Span) -> T) -> T {
+        let count = self.checker.diagnostics.len();
+        let answer = question(self.checker, self.at.span);
+        if self.checker.diagnostics.len() > count {
+            let found = self.checker.diagnostics.split_off(count);
+            self.stopped |= has_errors(&found);
+            found.into_iter().for_each(|diagnostic| self.report(diagnostic));
+        }
+        answer
+    }
+
+    fn report(&mut self, diagnostic: Diagnostic) {
+        let diagnostic = match self.at.function {
+            Some(function) => self.program.with_requests(function, diagnostic, self.sources),
+            None => diagnostic,
+        };
+        let is_repeat = |other: &Diagnostic| (other.span, other.code) == (diagnostic.span, diagnostic.code);
+        if !self.checker.diagnostics.iter().any(is_repeat) {
+            self.checker.diagnostics.push(diagnostic);
+        }
+    }
+}

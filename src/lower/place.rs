@@ -1,0 +1,515 @@
+//! Locations: finding them, reading them and borrowing them.
+
+use super::builder::{Builder, unit, word};
+use super::codes;
+use super::expr::Computed;
+use crate::base::planted::is_planted;
+use crate::base::source::Symbol;
+use crate::hir::{DefId, ExprId, ExprKind, LocalId};
+use crate::infer::{Con, Member, MemberKind, Specialisation, TypeId};
+use crate::mir::*;
+
+/// Where a source variable lives.
+#[derive(Clone, Copy)]
+pub struct Variable {
+    pub local: Local,
+    pub home: Home,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Home {
+    /// In the local.
+    Own,
+    /// In a box that it shares with the closures that capture it.
+    Cell,
+    /// Behind a `Ref`: it is a `ByRef`, or a part that `match` has lent.
+    Borrowed,
+    /// Behind a `Ref` only to save copying it at each call of the closure that holds it.
+    Bulky,
+}
+
+#[derive(Clone)]
+pub struct Located {
+    pub place: Place,
+    pub ty: Ty,
+    /// Nothing can change it while its scope lasts.
+    pub is_stable: bool,
+    pub is_register: bool,
+    /// It has no address of its own, or isn't stored as its type says.
+    pub is_encoded: bool,
+    may_be_misaligned: bool,
+    /// The `@write_only` field that it is, or lies in.
+    pub write_only: Option<FieldInfo>,
+    /// The innermost field that it is or lies in, leaving out the members of `@bits` types.
+    pub named_by: Option<Symbol>,
+    /// It holds only a copy of what the expression names, so it must not be written.
+    pub is_copy: bool,
+    /// Generic code took it for a copy that it could change, but at this type it is lent.
+    is_only_lent: bool,
+    /// The field that it is.
+    pub field: Option<Field>,
+    /// What a borrow of it must not change.
+    frozen: Frozen,
+}
+
+impl Located {
+    pub fn new(place: impl Into<Place>, ty: Ty, is_stable: bool) -> Located {
+        let place = place.into();
+        Located {
+            place,
+            ty,
+            is_stable,
+            is_register: false,
+            is_encoded: false,
+            may_be_misaligned: false,
+            write_only: None,
+            named_by: None,
+            is_copy: false,
+            is_only_lent: false,
+            field: None,
+            frozen: Frozen::NONE,
+        }
+    }
+
+    pub fn with_frozen(self, frozen: Frozen) -> Located {
+        Located { frozen, ..self }
+    }
+}
+
+impl Builder<'_, '_, '_> {
+    /// The location that an expression names; for any other expression, a temporary with its value.
+    ///
+    /// With `lasting`, the place stays valid and keeps its meaning while other code runs.
+    pub fn locate(&mut self, id: ExprId, lasting: bool) -> Located {
+        self.at(self.expr(id).span, |builder| builder.find_location(id, lasting)).unwrap_or_else(|| {
+            let value = self.operand(id);
+            let ty = self.operand_type(&value);
+            // A conversion may give its operand back, and the temporary must not be that variable.
+            let local = match value {
+                Operand::Copy(_) if self.is_plain(ty) => self.compute(ty, Rvalue::Use(value)),
+                _ => self.keep(value),
+            };
+            Located::new(local, ty, true)
+        })
+    }
+
+    /// The same, followed through this many references.
+    pub fn locate_through(&mut self, id: ExprId, references: usize, lasting: bool) -> Located {
+        // A box with a single owner lasts only as long as what it lies in.
+        let ty = self.type_of(id);
+        let located = self.locate(id, lasting && (references == 0 || self.usage(ty).no_copy));
+        self.follow(located, references, lasting)
+    }
+
+    pub fn follow(&mut self, located: Located, references: usize, lasting: bool) -> Located {
+        (1..=references).fold(located, |located, step| {
+            let holds_resource = self.types().pointee(located.ty).is_some_and(|it| self.usage(it).no_copy);
+            self.dereference(located, lasting && (step == references || holds_resource))
+        })
+    }
+
+    pub fn variable(&self, local: LocalId) -> Located {
+        let Variable { local: held, home } = self.variables[&local];
+        let ty = self.function.locals[held].ty;
+        match home {
+            Home::Own => Located::new(held, ty, !self.s.checker.locals[local].may_change),
+            _ => Located::new(
+                Place::from(held).deref(),
+                self.types().pointee(ty).unwrap_or(ty),
+                home == Home::Bulky,
+            ),
+        }
+    }
+
+    pub fn dereference(&mut self, reference: Located, lasting: bool) -> Located {
+        let reference = self.pinned(reference, lasting);
+        let is_register = matches!(self.kind(reference.ty), TyKind::Mmio(_));
+        let Some(target) = self.types().pointee(reference.ty) else { return reference };
+        Located { is_register, ..Located::new(reference.place.deref(), target, false) }
+    }
+
+    pub fn field(&self, whole: &Located, variant: usize, index: usize) -> Located {
+        let Some(adt) = self.types().adt(whole.ty) else { return whole.clone() };
+        let field = adt.variants[variant].fields[index];
+        Located {
+            place: whole.place.clone().field(variant, index),
+            ty: field.ty,
+            is_encoded: whole.is_encoded
+                || adt.attributes.bits.is_some()
+                || field.info.width.is_some()
+                || field.info.big_endian,
+            may_be_misaligned: whole.may_be_misaligned
+                || adt.attributes.packed
+                || field.info.offset.is_some(),
+            write_only: whole.write_only.or(field.info.write_only.then_some(field.info)),
+            named_by: if adt.attributes.bits.is_some() { whole.named_by } else { Some(field.info.name) },
+            is_only_lent: false,
+            field: Some(field),
+            frozen: Frozen::NONE,
+            ..*whole
+        }
+    }
+
+    pub fn element(&self, sequence: &Located, index: Projection) -> Located {
+        let (place, ty) =
+            (sequence.place.clone().project(index), self.types().element(sequence.ty).unwrap_or(Types::UNIT));
+        match self.kind(sequence.ty) {
+            TyKind::Array(..) => {
+                Located { place, ty, field: None, is_only_lent: false, frozen: Frozen::NONE, ..*sequence }
+            }
+            _ => Located::new(place, ty, false),
+        }
+    }
+
+    /// The array, vector, string or slice that indexing `id` reaches.
+    pub fn locate_sequence(&mut self, id: ExprId, lasting: bool) -> Located {
+        let (mut ty, mut references) = (self.type_of(id), 0);
+        while let Some(target) = self.types().pointee(ty) {
+            (ty, references) = (target, references + 1);
+        }
+        let is_array = matches!(self.kind(ty), TyKind::Array(..));
+        let located = self.locate_through(id, references, lasting && (is_array || self.usage(ty).no_copy));
+        if is_array { located } else { self.pinned(located, lasting) }
+    }
+
+    pub fn length(&mut self, sequence: &Located) -> Operand {
+        match self.kind(sequence.ty) {
+            TyKind::Array(_, length) => word(length),
+            _ => Operand::copy(self.compute(Types::WORD, Rvalue::Length(sequence.place.clone()))),
+        }
+    }
+
+    pub fn find_member(&mut self, base: ExprId, name: Symbol) -> Option<Member> {
+        let ty = self.ground_of(base);
+        self.s.checker.find_member(ty, name).ok()
+    }
+
+    pub fn specialise(&mut self, id: ExprId, definition: DefId) -> Specialisation {
+        let substitution = &mut self.scope.substitution;
+        self.s.ask(|checker, _| checker.specialise_mention(id, definition, substitution))
+    }
+
+    /// Whether evaluating an expression can neither change nor free anything.
+    pub fn is_simple(&mut self, id: ExprId) -> bool {
+        let ty = self.type_of(id);
+        !self.usage(ty).no_copy && self.has_no_effect(id, 6)
+    }
+
+    pub fn read_expr(&mut self, id: ExprId) -> Computed {
+        let located = self.locate(id, false);
+        self.read(&located)
+    }
+
+    /// The value in a location: a copy, or if the type allows none, the value itself.
+    pub fn read(&mut self, located: &Located) -> Computed {
+        let place = located.place.clone();
+        if located.is_register {
+            return self.read_register(located);
+        }
+        match place.as_local() {
+            _ if located.ty == Types::UNIT => Computed::Operand(unit()),
+            Some(_) if self.is_plain(located.ty) && located.is_stable => {
+                Computed::Operand(Operand::Copy(place))
+            }
+            _ if self.is_plain(located.ty) => Computed::Rvalue(Rvalue::Use(Operand::Copy(place))),
+            None if is_planted("uncounted-copy") && !self.usage(located.ty).no_copy => {
+                Computed::Rvalue(Rvalue::Use(Operand::Copy(place)))
+            }
+            _ if !self.usage(located.ty).no_copy => Computed::Rvalue(Rvalue::Duplicate(place)),
+            Some(local) => Computed::Rvalue(Rvalue::Use(Operand::Move(local))),
+            None => self.move_out(located),
+        }
+    }
+
+    /// A register's value, read once into a temporary; any other location as it is.
+    pub fn out_of_register(&mut self, located: Located) -> Located {
+        if located.is_register { self.copy_of(&located) } else { located }
+    }
+
+    /// A temporary that the scope owns, with the location's value.
+    pub fn copy_of(&mut self, located: &Located) -> Located {
+        let computed = self.read(located);
+        let value = self.hold(computed, located.ty);
+        Located::new(self.keep(value), located.ty, true)
+    }
+
+    /// An argument for a parameter, or a value for a location, of the type `parameter`.
+    ///
+    /// `for_printing` lets a read-only borrow be of a copy, so that registers and packed fields can be printed.
+    pub fn argument(&mut self, id: ExprId, parameter: TypeId, for_printing: bool) -> Operand {
+        let ty = self.erase(parameter);
+        match self.s.checker.types.core_view(parameter) {
+            _ if !self.types().is_borrow(ty) || self.type_of(id) == ty => self.operand(id),
+            view => {
+                let mutable = view.is_some_and(|(_, target)| self.s.checker.types.says_mutable(target[0]));
+                self.borrow(id, ty, mutable, for_printing)
+            }
+        }
+    }
+
+    /// A `Ref` or `Slice`, of type `ty`, to what an expression names.
+    pub fn borrow(&mut self, id: ExprId, ty: Ty, mutable: bool, for_printing: bool) -> Operand {
+        self.at(self.expr(id).span, |builder| {
+            let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
+            let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
+            let frozen = if is_slice { builder.frozen_elements(id) } else { builder.frozen_location(id, 0) };
+            builder.borrow_place(located.with_frozen(frozen), ty, mutable, for_printing)
+        })
+    }
+
+    pub fn borrow_place(
+        &mut self,
+        mut located: Located,
+        ty: Ty,
+        mutable: bool,
+        for_printing: bool,
+    ) -> Operand {
+        let is_awkward = located.is_register || located.may_be_misaligned;
+        if !mutable
+            && !self.usage(located.ty).no_copy
+            && if is_awkward { for_printing } else { located.is_encoded }
+        {
+            located = self.copy_of(&located);
+        }
+        self.check_not_register(&located);
+        if mutable {
+            self.check_writable(&located);
+        }
+        // Generic code can't tell whether its `ByRef 'a` is mutable. Inference knows which variables may change,
+        // but nothing of temporaries.
+        let is_temporary = |local: Local| self.function.locals[local].name.is_none();
+        let may_be_replaced = !self.usage(located.ty).no_copy
+            && located.place.as_local().is_some_and(|local| !located.is_stable || is_temporary(local));
+        let end = matches!(self.kind(ty), TyKind::Slice(_)).then(|| self.length(&located));
+        let Located { place, frozen, .. } = located;
+        let value = match end {
+            Some(end) => Rvalue::Slice { start: word(0), end, place, mutable, frozen },
+            None => Rvalue::Borrow { place, mutable: mutable || may_be_replaced, frozen },
+        };
+        Operand::Move(self.compute(ty, value))
+    }
+
+    pub fn slice(&mut self, id: ExprId, base: ExprId, start: Option<ExprId>, end: Option<ExprId>) -> Rvalue {
+        let sequence = self.locate_sequence(base, true);
+        self.check_not_register(&sequence);
+        let frozen = self.frozen_elements(base);
+        let mut bound =
+            |bound: Option<ExprId>| bound.map(|bound| self.operand(bound)).map(|bound| self.lend(bound));
+        let (start, given_end) = (bound(start), bound(end));
+        let length = self.length(&sequence);
+        let end = given_end.clone().unwrap_or(length.clone());
+        for (low, high) in [(given_end, length), (start.clone(), end.clone())] {
+            if let Some(low) = low.filter(|low| low.as_int() != Some(0)) {
+                let in_range = self.binary(BinaryOp::LessOrEqual, low, high);
+                self.check(in_range, Fault::IndexBounds);
+            }
+        }
+        let element = self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.expr_types[id]);
+        let mutable = element.is_some_and(|element| self.s.checker.types.says_mutable(element));
+        Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable, frozen }
+    }
+
+    pub fn check_writable(&mut self, located: &Located) {
+        if located.is_only_lent {
+            let message = "this changes what is only lent here, as at this type it can't be copied";
+            self.s.report(
+                self.error(codes::CANNOT_MOVE, message)
+                    .help("take it out with `swap`, and put it back afterwards"),
+            );
+        }
+        if located.is_copy {
+            let error = self.error(
+                codes::INTRINSIC,
+                "this field is laid out differently in the variants of this case, so it can only be read",
+            );
+            self.s.report(error.help("give each variant a `case` of its own"));
+        }
+    }
+
+    fn find_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
+        if self.s.checker.is_projected(id) { None } else { self.named_location(id, lasting) }
+    }
+
+    pub fn named_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
+        if self.s.stopped {
+            return None;
+        }
+        Some(match self.expr(id).kind {
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner)
+                if self.type_of(inner) == self.type_of(id) =>
+            {
+                self.locate(inner, lasting)
+            }
+            ExprKind::Block { ref statements, result: Some(inner) } if statements.is_empty() => {
+                self.locate(inner, lasting)
+            }
+            ExprKind::Local(local) if self.s.checker.locals[local].stands_for.is_none() => {
+                let source = &self.s.checker.locals[local];
+                let is_lent = source.is_offered
+                    && !source.by_reference
+                    && self.variables[&local].home == Home::Borrowed;
+                let ground = is_lent.then(|| self.ground_of(id));
+                let is_only_lent = ground.is_some_and(|ty| !self.s.checker.is_declared_mutable(ty, None));
+                Located { is_only_lent, ..self.variable(local) }
+            }
+            ExprKind::Global(definition) if !self.s.is_function(definition) => {
+                let specialisation = self.specialise(id, definition);
+                let global = self.s.global(specialisation);
+                let Global { ty, mutable, initialiser, .. } = self.s.program.globals[global];
+                Located::new(global, ty, !mutable && initialiser.is_some())
+            }
+            ExprKind::Deref(base) => {
+                let target = self.locate_through(base, 1, lasting);
+                if self.s.checker.sole_field(base).is_some() { self.field(&target, 0, 0) } else { target }
+            }
+            ExprKind::Member { base, name } => {
+                let Member { path, kind: MemberKind::Field(_, index) } =
+                    self.find_member(base, name.symbol)?
+                else {
+                    return None;
+                };
+                let whole = self.locate_through(base, path.len() - 1, lasting);
+                let is_only_lent =
+                    whole.is_only_lent && !self.s.checker.is_declared_mutable(path[0], Some(index));
+                Located { is_only_lent, ..self.field(&whole, 0, index) }
+            }
+            ExprKind::VariantField { base, adt, ref fields } => {
+                let whole = self.locate_through(base, self.s.hir.adts[adt].boxed.into(), lasting);
+                self.variant_field(whole, fields)
+            }
+            ExprKind::Index { base, index } => {
+                let lasting = lasting || !self.is_simple(index);
+                let sequence = self.locate_sequence(base, lasting);
+                let index = self.operand(index);
+                let (index, length) = (self.lend(index), self.length(&sequence));
+                let in_range = self.binary(BinaryOp::Less, index.clone(), length);
+                let is_known = in_range.as_int() == Some(1);
+                self.check(in_range, Fault::IndexBounds);
+                let projection = match index.as_int().filter(|_| is_known) {
+                    Some(index) => Projection::ConstantIndex(index as u64),
+                    None => Projection::Index(self.keep(index)),
+                };
+                self.element(&sequence, projection)
+            }
+            _ => return None,
+        })
+    }
+
+    /// A field that several variants have, at offsets that may differ.
+    fn variant_field(&mut self, whole: Located, fields: &[(usize, usize)]) -> Located {
+        let first = self.field(&whole, fields[0].0, fields[0].1);
+        // In a repr, a name has one offset.
+        if fields.len() == 1 || self.types().adt(whole.ty).is_some_and(|adt| adt.kind == AdtKind::Repr) {
+            return first;
+        }
+        let choices: Vec<Located> =
+            fields.iter().map(|&(variant, field)| self.field(&whole, variant, field)).collect();
+        let by_value = choices.iter().any(|choice| choice.is_encoded || choice.may_be_misaligned);
+        let ty = if by_value { first.ty } else { self.intern(TyKind::Ref(first.ty)) };
+        let (chosen, end) = (self.temporary(ty), self.new_block());
+        let cases: Vec<_> = fields.iter().map(|&(variant, _)| (variant as u32, self.new_block())).collect();
+        self.terminate(
+            TerminatorKind::SwitchVariant { place: whole.place, cases: cases.clone(), otherwise: None },
+            end,
+        );
+        for ((_, block), choice) in cases.into_iter().zip(choices) {
+            self.block = block;
+            let value = if by_value {
+                self.read(&choice)
+            } else {
+                Computed::Rvalue(Rvalue::Borrow { place: choice.place, mutable: false, frozen: Frozen::NONE })
+            };
+            self.store(chosen, value);
+            self.goto(end, end);
+        }
+        self.own(chosen);
+        if by_value {
+            Located { is_copy: true, ..Located::new(chosen, ty, true) }
+        } else {
+            Located::new(Place::from(chosen).deref(), first.ty, false)
+        }
+    }
+
+    /// A reference that will still point at the same live thing after other code has run.
+    fn pinned(&mut self, reference: Located, lasting: bool) -> Located {
+        // Even a resource that never changes may be consumed with all that it holds.
+        let may_go = !reference.is_stable
+            || matches!(reference.place.root, Root::Local(local) if self.usage(self.function.locals[local].ty).no_copy);
+        // A box with a single owner can't be copied. The resource checker sees to it that it stays put.
+        let needs_copy = lasting && may_go && !self.usage(reference.ty).no_copy;
+        if needs_copy || reference.is_register || reference.is_encoded {
+            let copy = self.copy_of(&reference);
+            copy.place.as_local().into_iter().for_each(|local| self.mark_as_view(local));
+            copy
+        } else {
+            reference
+        }
+    }
+
+    fn has_no_effect(&mut self, id: ExprId, depth: u32) -> bool {
+        let parts: Vec<ExprId> = match &self.expr(id).kind {
+            ExprKind::Literal(_) | ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Measure(..) => {
+                return true;
+            }
+            ExprKind::Annotated(part, _)
+            | ExprKind::Unsafe(part)
+            | ExprKind::Not(part)
+            | ExprKind::Deref(part) => vec![*part],
+            ExprKind::Member { base, .. } | ExprKind::VariantField { base, .. } => vec![*base],
+            ExprKind::Index { base, index } => vec![*base, *index],
+            ExprKind::Call { callee, arguments } if self.is_primitive(*callee) => arguments.clone(),
+            _ => return false,
+        };
+        depth > 0 && parts.into_iter().all(|part| self.has_no_effect(part, depth - 1))
+    }
+
+    /// Takes a resource out of a local by its fields, which ends the local and drops its other parts.
+    fn move_out(&mut self, located: &Located) -> Computed {
+        let Place { root, ref projections } = located.place;
+        let mut whole = Place { root, projections: Vec::new() };
+        let (mut others, mut obstacle) =
+            (Vec::new(), matches!(root, Root::Global(_)).then(|| "a global".to_string()));
+        for &projection in projections {
+            let ty = self.s.program.place_type(&self.function, &whole);
+            match (projection, self.types().adt(ty)) {
+                (Projection::Field { variant, field }, Some(adt))
+                    if adt.declared_usage == Usage::UNRESTRICTED =>
+                {
+                    let rest = (0..adt.variants[variant as usize].fields.len())
+                        .filter(|&other| other != field as usize);
+                    others.extend(rest.map(|other| whole.clone().field(variant as usize, other)));
+                }
+                (Projection::Field { .. }, _) => {
+                    _ = obstacle.get_or_insert(format!("`{}` but by a pattern", self.types().name(ty)))
+                }
+                (Projection::Deref, _) if self.types().is_borrow(ty) => obstacle = Some("a borrow".into()),
+                (Projection::Deref, _) => obstacle = Some("a reference".into()),
+                _ => obstacle = Some("an array or vector".into()),
+            }
+            whole = whole.project(projection);
+        }
+        let value = self.compute(located.ty, Rvalue::Use(Operand::Copy(whole)));
+        match (obstacle, root) {
+            (None, Root::Local(local)) => {
+                others.into_iter().rev().for_each(|other| self.discard(other));
+                self.push(StatementKind::Forget(local));
+            }
+            (obstacle, _) => {
+                let (name, usage) = (self.types().name(located.ty), self.usage(located.ty).name());
+                let text = self.s.sources.text(self.span());
+                let what = if text.len() <= 40 && !text.contains('\n') {
+                    format!("`{text}`")
+                } else {
+                    "this".into()
+                };
+                let message = format!(
+                    "{what} has the {usage} type `{name}`, so it can't be copied, nor moved out of {}",
+                    obstacle.unwrap_or_default()
+                );
+                let error = self.error(codes::CANNOT_MOVE, message);
+                self.s.report(error.help("lend it as a `ByRef`, or take it with `swap(location, new)`"));
+            }
+        }
+        Computed::Operand(self.pass_on(value))
+    }
+}

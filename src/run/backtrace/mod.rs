@@ -1,0 +1,126 @@
+//! Backtraces. They are taken from outside, as a debugger takes them, so a program carries no code for unwinding,
+//! and a broken stack can't break the report.
+
+mod flight;
+mod remote;
+mod report;
+mod stub;
+mod symbols;
+mod tracee;
+mod unwind;
+
+use std::cell::OnceCell;
+use std::io;
+
+pub use remote::read_until;
+pub use stub::StubWatcher;
+pub use tracee::{ask_to_be_traced, watch_child};
+
+use super::{CRASHED, TIMED_OUT};
+use crate::arch::Arch;
+use crate::base::source::SourceMap;
+use crate::link::Image;
+use crate::mir::FlightSite;
+use symbols::Symbols;
+use unwind::{Registers, Unwinder};
+
+/// The routines through which every panic, and every exception that nothing catches, passes.
+const PANIC_ROUTINES: [&str; 3] =
+    ["bitc.runtime.panic_text", "bitc.runtime.begin_panic", "bitc.runtime.end_panic"];
+const UNCAUGHT_ROUTINE: &str = "bitc.runtime.uncaught";
+
+/// All that is known of a program before it runs.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub arch: Arch,
+    pub sources: &'a SourceMap,
+    pub flight_sites: &'a [FlightSite],
+}
+
+/// The memory of a program that is stopped.
+trait Memory {
+    fn read(&mut self, address: u64, into: &mut [u8]) -> io::Result<()>;
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Event {
+    /// It may be panicking, or giving up on an exception. Its stack will tell.
+    Failure,
+    Trap,
+    TimeOut,
+}
+
+#[derive(Clone, PartialEq)]
+struct Frame {
+    function: String,
+    file: String,
+    /// 0 if there is none.
+    line: u32,
+}
+
+/// Keeps the backtrace of the latest thing to go wrong in one run.
+pub struct Recorder<'a> {
+    subject: Subject<'a>,
+    image: &'a Image,
+    /// Read only when something has gone wrong.
+    tables: OnceCell<Option<(Unwinder<'a>, Symbols<'a>)>>,
+    latest: Option<(Event, String)>,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(subject: Subject<'a>, image: &'a Image) -> Self {
+        Recorder { subject, image, tables: OnceCell::new(), latest: None }
+    }
+
+    /// The backtrace that explains this exit status, if there is one.
+    pub fn finish(self, status: u8) -> Option<String> {
+        let (event, text) = self.latest?;
+        let explains = match event {
+            Event::Failure => status != 0 && status != TIMED_OUT,
+            Event::Trap => status == CRASHED,
+            Event::TimeOut => status == TIMED_OUT,
+        };
+        explains.then_some(text)
+    }
+
+    fn record(&mut self, event: Event, registers: Registers, memory: &mut dyn Memory) {
+        let tables = self.tables.get_or_init(|| {
+            let file = object::File::parse(&*self.image.bytes).ok()?;
+            Some((Unwinder::new(&file, self.subject.arch), Symbols::new(&file, self.image)?))
+        });
+        let Some((unwinder, symbols)) = tables else { return };
+        let stack = unwinder.unwind(registers, memory);
+        let mut frames: Vec<(Frame, usize)> = Vec::new();
+        for calls in stack.chunk_by(u64::eq) {
+            match &symbols.frames_at(calls[0])[..] {
+                [only] => frames.push((only.clone(), calls.len())),
+                several => frames.extend(calls.iter().flat_map(|_| several).map(|frame| (frame.clone(), 1))),
+            }
+        }
+        let is_routine = |(frame, _): &(Frame, _)| {
+            frame.function == UNCAUGHT_ROUTINE || PANIC_ROUTINES.contains(&&*frame.function)
+        };
+        let title = match (event, frames.iter().position(is_routine)) {
+            (Event::Trap, _) => "the trap",
+            (Event::TimeOut, _) => "the time-out",
+            (Event::Failure, None) => return,
+            (Event::Failure, Some(routine)) => {
+                let is_uncaught = frames[routine].0.function == UNCAUGHT_ROUTINE;
+                frames.drain(..=routine);
+                if is_uncaught {
+                    flight::restore_frames(&mut frames, self.subject, self.image, memory);
+                }
+                if is_uncaught { "the exception" } else { "the panic" }
+            }
+        };
+        self.latest = Some((event, report::render(title, frames, self.subject.sources)));
+    }
+}
+
+fn word_size(arch: Arch) -> usize {
+    if arch == Arch::Riscv32 { 4 } else { 8 }
+}
+
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |higher, &byte| higher << 8 | u64::from(byte))
+}

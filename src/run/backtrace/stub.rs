@@ -1,0 +1,139 @@
+//! Watches a machine through QEMU's gdb stub, stopping it where a failure or an unhandled trap begins.
+//!
+//! QEMU runs all the code in a breakpoint's page one instruction at a time. So each such place gets, in our copy of
+//! the image, a jump to a decoy address where there is no code, and the breakpoint is on that.
+
+use std::io::{self, ErrorKind};
+use std::os::unix::net::UnixStream;
+
+use object::{Object, ObjectSymbol};
+
+use super::remote::Remote;
+use super::unwind::{Registers, stack_pointer};
+use super::{Event, Memory, PANIC_ROUTINES, Recorder, UNCAUGHT_ROUTINE, word_size};
+use crate::arch::Arch;
+
+/// Starts the name of a label that start-up code passes on a trap. There the second argument's register has the
+/// trap's program counter, and those that calls preserve are untouched; so is the stack pointer on RISC-V, while on
+/// x86-64 it points at the `cs` of the interrupt's frame.
+const TRAP_LABEL: &str = "bitc_trap";
+
+pub struct StubWatcher {
+    arch: Arch,
+    sites: Vec<Site>,
+}
+
+struct Site {
+    event: Event,
+    address: u64,
+    decoy: u64,
+    /// What the jump replaced.
+    original: Vec<u8>,
+}
+
+impl StubWatcher {
+    /// Also gives the image to boot.
+    pub fn prepare(recorder: &Recorder) -> (StubWatcher, Vec<u8>) {
+        let (image, arch) = (recorder.image, recorder.subject.arch);
+        let (mut bytes, mut sites) = (image.bytes.clone(), Vec::new());
+        let file = object::File::parse(&*image.bytes);
+        for symbol in file.iter().flat_map(|file| file.symbols()) {
+            let (Some(event), address) = (symbol.name().ok().and_then(event_at), symbol.address()) else {
+                continue;
+            };
+            let (decoy, jump) = decoy(arch, address, sites.len() as u32);
+            if let Some(range) = image.file_range(address, jump.len()) {
+                sites.push(Site { event, address, decoy, original: image.bytes[range.clone()].to_vec() });
+                bytes[range].copy_from_slice(&jump);
+            }
+        }
+        (StubWatcher { arch, sites }, bytes)
+    }
+
+    /// Starts the machine, and returns when it has ended or `give_up` says so.
+    pub fn watch(
+        &self,
+        stub: UnixStream,
+        recorder: &mut Recorder,
+        give_up: &dyn Fn() -> bool,
+    ) -> io::Result<()> {
+        let mut remote = Remote::new(stub);
+        for site in &self.sites {
+            // An accelerator has only a few breakpoints.
+            if !remote.set_breakpoint(site.decoy, true)? {
+                remote.write(site.address, &site.original)?;
+            }
+        }
+        let (mut resume, mut stepped_over) = ("c".to_owned(), None);
+        loop {
+            remote.send(&resume)?;
+            match remote.receive(give_up) {
+                Ok(stop) if stop.starts_with('T') => {}
+                Err(error) if error.kind() == ErrorKind::TimedOut => {
+                    remote.interrupt()?;
+                    recorder.record(Event::TimeOut, remote.registers(self.arch)?, &mut remote);
+                    return Ok(());
+                }
+                ended => return ended.map(drop),
+            }
+            if let Some(address) = stepped_over.take() {
+                // A program that outlives one failure may have another.
+                remote.set_breakpoint(address, true)?;
+            }
+            let registers = remote.registers(self.arch)?;
+            resume = "c".to_owned();
+            if let Some(site) =
+                self.sites.iter().find(|site| [site.decoy, site.address].contains(&registers.pc))
+            {
+                remote.write(site.address, &site.original)?;
+                remote.set_breakpoint(site.address, false)?;
+                let registers = self.registers_before(site, registers, &mut remote);
+                recorder.record(site.event, registers, &mut remote);
+                (resume, stepped_over) = (format!("s{:x}", site.address), Some(site.address));
+            }
+        }
+    }
+
+    /// The registers of the code that went wrong.
+    fn registers_before(&self, site: &Site, mut registers: Registers, memory: &mut dyn Memory) -> Registers {
+        match (site.event, self.arch) {
+            (Event::Trap, Arch::X86_64) => {
+                let (sp, mut saved) = (&mut registers.general[stack_pointer(self.arch)], [0; 8]);
+                // Without it, there is still the innermost frame to show.
+                _ = memory.read(sp.wrapping_add(16), &mut saved);
+                *sp = u64::from_le_bytes(saved);
+                registers.pc = registers.general[usize::from(gimli::X86_64::RSI.0)];
+            }
+            (Event::Trap, _) => registers.pc = registers.general[usize::from(gimli::RiscV::A1.0)],
+            _ => registers.pc = site.address,
+        }
+        registers
+    }
+}
+
+/// The optimiser's copies of a routine have suffixes.
+fn event_at(symbol: &str) -> Option<Event> {
+    let is_copy_of = |routine: &str| {
+        symbol.strip_prefix(routine).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+    };
+    if symbol.starts_with(TRAP_LABEL) {
+        return Some(Event::Trap);
+    }
+    (is_copy_of(UNCAUGHT_ROUTINE) || PANIC_ROUTINES.into_iter().any(is_copy_of)).then_some(Event::Failure)
+}
+
+/// A decoy for the site at `address`, and an instruction that jumps there and changes no register.
+fn decoy(arch: Arch, address: u64, number: u32) -> (u64, Vec<u8>) {
+    if arch == Arch::X86_64 {
+        // `jmp` to a little less than 1 GiB further on.
+        const DISTANCE: u32 = 0x3dec_0de5;
+        return (
+            address.wrapping_add(5 + u64::from(DISTANCE)),
+            [&[0xe9], &DISTANCE.to_le_bytes()[..]].concat(),
+        );
+    }
+    // `jalr zero, OFFSET(zero)`, to one of the last addresses of all.
+    let offset = -4 * (number as i32 + 1);
+    let decoy = i64::from(offset) as u64 & u64::MAX >> (64 - 8 * word_size(arch));
+    (decoy, (offset << 20 | 0x67).to_le_bytes().to_vec())
+}

@@ -1,7 +1,0 @@
-//! What can be wrong with the choice or the description of a target.
-
-crate::diagnostics::codes! {
-    UNKNOWN_TARGET = Target "unknown-target";
-    TARGET_FILE = Target "target-file";
-    NO_FPU = Target "no-fpu";
-}

@@ -1,0 +1,252 @@
+//! What a declaration implies for copying its values: which arguments may change mutability, and which restrict it.
+
+use super::{Con, SmallMap, TypeId, TypeList, Types};
+use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, Usage};
+use index_vec::IndexVec;
+use rustc_hash::FxHashSet;
+
+#[derive(Clone, Default, PartialEq)]
+pub struct AdtShape {
+    pub boxed: bool,
+    /// Whether a reference to it is as restricted as its contents.
+    owns_its_box: bool,
+    /// Whether a field, or an unboxed part of one, is declared `mutable` or is atomic.
+    declares_mutable: bool,
+    /// Its restriction when no argument has one.
+    usage: Usage,
+    parameters: Vec<Occurrence>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Occurrence {
+    in_place: bool,
+    behind_reference: bool,
+    restricts: bool,
+}
+
+/// How restricted a type is: `known`, joined with whatever these variables turn out to be.
+#[derive(Default)]
+pub struct Restriction {
+    pub known: Usage,
+    pub variables: Vec<TypeId>,
+    /// The declarations that contributed to `known`.
+    pub causes: Vec<AdtId>,
+}
+
+impl Types {
+    /// Whether a copy may change the mutability of this argument.
+    pub fn is_shallow(&self, con: Con, argument: usize) -> bool {
+        match con {
+            Con::Named(TypeHead::Array) => argument == 0,
+            Con::Named(TypeHead::Atomic) => true,
+            Con::Named(TypeHead::Adt(adt)) => {
+                let occurrence = self.adts[adt].parameters[argument];
+                occurrence.in_place && !occurrence.behind_reference
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether the constructor's shallow arguments are exactly its parts, so that `mutable` distributes over them.
+    pub fn is_structural(&self, con: Con) -> bool {
+        con == Con::Named(TypeHead::Array) || con == Con::Named(TypeHead::Adt(self.pair))
+    }
+
+    /// Whether `found` holds of the type or of a part that a copy copies, and that isn't `const`.
+    pub fn any_in_place(&self, ty: TypeId, found: &impl Fn(TypeId) -> bool) -> bool {
+        let mut stack = TypeList::from_slice(&[ty]);
+        let mut seen = SmallMap::default();
+        while let Some(ty) = stack.pop() {
+            if self.con(ty) == Some(Con::Const) || !seen.insert(ty, ()) {
+                continue;
+            }
+            if found(ty) {
+                return true;
+            }
+            if let Some((con, arguments)) = self.core_view(ty) {
+                let in_place = |index: usize| match con {
+                    Con::Named(TypeHead::Adt(adt)) => self.adts[adt].parameters[index].in_place,
+                    _ => self.is_shallow(con, index),
+                };
+                stack.extend(
+                    (0..arguments.len()).filter(|&index| in_place(index)).map(|index| arguments[index]),
+                );
+            }
+        }
+        false
+    }
+
+    /// Whether the type itself, or one of its arguments in place, says `mutable`.
+    pub fn says_mutable(&self, ty: TypeId) -> bool {
+        self.any_in_place(ty, &|part| self.con(part) == Some(Con::Mutable))
+    }
+
+    /// Whether its declaration lets part of any location of this type change.
+    pub fn declares_mutable(&self, ty: TypeId) -> bool {
+        self.any_in_place(ty, &|part| match self.core_con(part) {
+            Some(Con::Named(TypeHead::Adt(adt))) => self.adts[adt].declares_mutable,
+            con => con == Some(Con::Named(TypeHead::Atomic)),
+        })
+    }
+
+    /// Whether any part of a location of this type can change.
+    pub fn can_change(&self, ty: TypeId) -> bool {
+        // `const` can't freeze an atomic, so a declaration is heeded even under it.
+        self.says_mutable(ty) || self.declares_mutable(self.core(ty))
+    }
+
+    /// Whether this is a reference that is as restricted as what it points at.
+    pub fn owns_its_box(&self, ty: TypeId) -> bool {
+        self.as_adt(ty).is_some_and(|(adt, _)| self.adts[adt].owns_its_box)
+    }
+
+    pub fn restriction(&self, ty: TypeId) -> Restriction {
+        let mut restriction = Restriction::default();
+        let mut stack = TypeList::from_slice(&[ty]);
+        let mut seen = SmallMap::default();
+        while let Some(ty) = stack.pop() {
+            let core = self.core(ty);
+            if !seen.insert(core, ()) {
+                continue;
+            }
+            let Some((con, arguments)) = self.view(core) else {
+                restriction.variables.push(core);
+                continue;
+            };
+            match con {
+                Con::Usage(usage) => restriction.known = restriction.known.join(usage),
+                Con::Named(TypeHead::Atomic) => restriction.known = restriction.known.join(Usage::AFFINE),
+                Con::Named(TypeHead::Array) => stack.push(arguments[0]),
+                Con::Function => stack.extend(arguments.last().copied()),
+                Con::Join => stack.extend(arguments),
+                Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
+                Con::Named(TypeHead::Adt(adt)) => {
+                    let shape = &self.adts[adt];
+                    if shape.usage != Usage::UNRESTRICTED {
+                        restriction.known = restriction.known.join(shape.usage);
+                        restriction.causes.push(adt);
+                    }
+                    let restricting =
+                        arguments.iter().zip(&shape.parameters).filter(|(_, used)| used.restricts);
+                    stack.extend(restricting.map(|(&argument, _)| argument));
+                }
+                _ => {}
+            }
+        }
+        restriction
+    }
+}
+
+/// The least solution over all declarations, which may refer to each other.
+pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
+    let initial = |adt: &hir::Adt| AdtShape {
+        boxed: adt.boxed,
+        owns_its_box: adt.boxed && (adt.kind == AdtKind::Union || adt.usage != Usage::UNRESTRICTED),
+        declares_mutable: false,
+        usage: adt.usage,
+        parameters: vec![Occurrence::default(); adt.parameters.len()],
+    };
+    let mut shapes: IndexVec<AdtId, AdtShape> = program.adts.iter().map(initial).collect();
+    let mut users: IndexVec<AdtId, FxHashSet<AdtId>> =
+        program.adts.iter().map(|_| FxHashSet::default()).collect();
+    let mut pending: Vec<AdtId> = program.adts.indices().rev().collect();
+    while let Some(id) = pending.pop() {
+        let adt = &program.adts[id];
+        let mut survey = Survey { adt, shape: shapes[id].clone(), shapes: &shapes, mentioned: Vec::new() };
+        let in_place = Occurrence { in_place: true, behind_reference: false, restricts: true };
+        for field in adt.variants.iter().flat_map(|variant| &variant.fields) {
+            survey.visit(&field.ty, in_place);
+        }
+        let Survey { shape, mentioned, .. } = survey;
+        for other in mentioned {
+            users[other].insert(id);
+        }
+        if shape != shapes[id] {
+            shapes[id] = shape;
+            pending.extend(&users[id]);
+        }
+    }
+    shapes
+}
+
+struct Survey<'a> {
+    adt: &'a hir::Adt,
+    shape: AdtShape,
+    shapes: &'a IndexVec<AdtId, AdtShape>,
+    mentioned: Vec<AdtId>,
+}
+
+impl Survey<'_> {
+    const BEHIND_REFERENCE: Occurrence =
+        Occurrence { in_place: false, behind_reference: true, restricts: false };
+
+    fn visit(&mut self, ty: &hir::Type, at: Occurrence) {
+        match &ty.kind {
+            TypeKind::Variable(variable) => {
+                if let Some(index) = self.adt.parameters.iter().position(|parameter| parameter == variable) {
+                    let seen = &mut self.shape.parameters[index];
+                    seen.in_place |= at.in_place;
+                    seen.behind_reference |= at.behind_reference;
+                    seen.restricts |= at.restricts;
+                }
+            }
+            TypeKind::Mutable(inner) => {
+                self.shape.declares_mutable |= at.in_place;
+                self.visit(inner, at);
+            }
+            TypeKind::Const(inner) => self.visit(inner, at),
+            TypeKind::Unboxed(inner) => match &inner.kind {
+                TypeKind::Named(TypeHead::Adt(adt), arguments) => self.visit_unboxed(*adt, arguments, at),
+                _ => self.visit(inner, at),
+            },
+            TypeKind::Named(TypeHead::Adt(adt), arguments) => {
+                let shape = &self.shapes[*adt];
+                let boxed =
+                    Occurrence { restricts: at.restricts && shape.owns_its_box, ..Self::BEHIND_REFERENCE };
+                self.visit_unboxed(*adt, arguments, if shape.boxed { boxed } else { at });
+            }
+            TypeKind::Named(TypeHead::Array, arguments) => {
+                self.visit(&arguments[0], at);
+                self.visit(&arguments[1], Self::BEHIND_REFERENCE);
+            }
+            TypeKind::Named(TypeHead::Atomic, arguments) => {
+                self.shape.declares_mutable |= at.in_place;
+                self.restrict(Usage::AFFINE, at);
+                self.visit(&arguments[0], at);
+            }
+            TypeKind::Named(_, arguments) => {
+                arguments.iter().for_each(|argument| self.visit(argument, Self::BEHIND_REFERENCE))
+            }
+            TypeKind::Function { parameters, result, usage } => {
+                self.restrict(usage.unwrap_or_default(), at);
+                parameters
+                    .iter()
+                    .chain([&**result])
+                    .for_each(|part| self.visit(part, Self::BEHIND_REFERENCE));
+            }
+            TypeKind::ByRef(inner) | TypeKind::ArrayRef(inner) => self.visit(inner, Self::BEHIND_REFERENCE),
+            TypeKind::Length(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
+        }
+    }
+
+    fn visit_unboxed(&mut self, adt: AdtId, arguments: &[hir::Type], at: Occurrence) {
+        self.mentioned.push(adt);
+        let shape = &self.shapes[adt];
+        self.shape.declares_mutable |= at.in_place && shape.declares_mutable;
+        self.restrict(shape.usage, at);
+        for (argument, inner) in arguments.iter().zip(&shape.parameters) {
+            let at = Occurrence {
+                in_place: at.in_place && inner.in_place,
+                behind_reference: at.behind_reference || inner.behind_reference,
+                restricts: at.restricts && inner.restricts,
+            };
+            self.visit(argument, at);
+        }
+    }
+
+    fn restrict(&mut self, usage: Usage, at: Occurrence) {
+        if at.restricts {
+            self.shape.usage = self.shape.usage.join(usage);
+        }
+    }
+}
