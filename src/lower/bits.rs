@@ -1,13 +1,13 @@
 //! Making values from raw bits and bytes, which only plain data allows.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::codes;
 use super::expr::Computed;
 use super::place::Located;
 use super::validity::covers_every_pattern;
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// A device or `load` may have set the bits of the integer that a narrower type doesn't have.
     pub fn bits_of_value(&mut self, value: Operand, integer: Ty) -> Computed {
         let ty = self.operand_type(&value);
@@ -82,7 +82,7 @@ impl Builder<'_, '_, '_> {
         let Some(reason) = reason else { return true };
         let message =
             format!("`{operation}` works only on plain data, and `{}` is not that: {reason}", types.name(ty));
-        self.s.report(self.error(codes::NOT_PLAIN_DATA, message));
+        self.specialiser.report(self.error(codes::NOT_PLAIN_DATA, message));
         false
     }
 
@@ -127,7 +127,7 @@ impl Builder<'_, '_, '_> {
                 "`{operation}` needs a type in which all bits are a value, but in `{}` {culprit}",
                 types.name(ty)
             );
-            self.s.report(self.error(codes::NOT_PLAIN_DATA, message).help(help));
+            self.specialiser.report(self.error(codes::NOT_PLAIN_DATA, message).help(help));
         }
     }
 

@@ -13,8 +13,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use std::mem::take;
 
-pub struct Builder<'s, 'c, 'p> {
-    pub s: &'s mut Specialiser<'c, 'p>,
+pub struct BodyBuilder<'s, 'c, 'p> {
+    pub specialiser: &'s mut Specialiser<'c, 'p>,
     pub id: FunctionId,
     pub function: Function,
     pub block: BlockId,
@@ -86,12 +86,12 @@ struct Pending {
 /// Beyond this many, returns share their drops, whose number would otherwise be the square of the function's length.
 const MOST_DROPS_PER_RETURN: usize = 200;
 
-impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
-    pub fn new(s: &'s mut Specialiser<'c, 'p>, id: FunctionId, scope: Scope) -> Self {
-        let function = s.program.functions[id].clone();
+impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
+    pub fn new(specialiser: &'s mut Specialiser<'c, 'p>, id: FunctionId, scope: Scope) -> Self {
+        let function = specialiser.program.functions[id].clone();
         let (variables, labels, passing) = Default::default();
-        let mut builder = Builder {
-            s,
+        let mut builder = BodyBuilder {
+            specialiser,
             id,
             function,
             block: Function::ENTRY,
@@ -118,11 +118,11 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
         }
         self.function.blocks.raw = fitted(take(&mut self.function.blocks.raw));
         self.function.locals.raw = fitted(take(&mut self.function.locals.raw));
-        self.s.program.functions[self.id] = self.function;
+        self.specialiser.program.functions[self.id] = self.function;
     }
 
     pub fn types(&self) -> &Types {
-        &self.s.program.types
+        &self.specialiser.program.types
     }
 
     pub fn kind(&self, ty: Ty) -> TyKind {
@@ -130,7 +130,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     }
 
     pub fn intern(&mut self, kind: TyKind) -> Ty {
-        self.s.program.types.intern(kind)
+        self.specialiser.program.types.intern(kind)
     }
 
     pub fn usage(&self, ty: Ty) -> Usage {
@@ -142,39 +142,39 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
     }
 
     pub fn expr(&self, id: ExprId) -> &'p hir::Expr {
-        &self.s.hir.exprs[id]
+        &self.specialiser.hir.exprs[id]
     }
 
     pub fn ground(&mut self, ty: TypeId) -> TypeId {
-        self.s.checker.types.ground(ty, &mut self.scope.substitution)
+        self.specialiser.checker.types.ground(ty, &mut self.scope.substitution)
     }
 
     pub fn erase(&mut self, ty: TypeId) -> Ty {
         let ground = self.ground(ty);
-        self.s.erase(ground)
+        self.specialiser.erase(ground)
     }
 
     pub fn ground_of(&mut self, expr: ExprId) -> TypeId {
-        self.ground(self.s.checker.expr_types[expr])
+        self.ground(self.specialiser.checker.expr_types[expr])
     }
 
     pub fn type_of(&mut self, expr: ExprId) -> Ty {
-        self.erase(self.s.checker.expr_types[expr])
+        self.erase(self.specialiser.checker.expr_types[expr])
     }
 
     pub fn operand_type(&self, operand: &Operand) -> Ty {
-        self.s.program.operand_type(&self.function, operand)
+        self.specialiser.program.operand_type(&self.function, operand)
     }
 
     pub fn span(&self) -> Span {
-        self.s.at.span
+        self.specialiser.at.span
     }
 
     /// Runs `lower` with `span` as the source of what it emits.
     pub fn at<T>(&mut self, span: Span, lower: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.s.at.span, span);
+        let outer = std::mem::replace(&mut self.specialiser.at.span, span);
         let result = lower(self);
-        self.s.at.span = outer;
+        self.specialiser.at.span = outer;
         result
     }
 
@@ -234,7 +234,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
         if condition.as_int() == Some(1) {
             return;
         }
-        self.s.raises = true;
+        self.specialiser.raises = true;
         let (unwind, failed) = (self.unwind(), self.new_block());
         self.function.blocks[failed].terminator.kind = TerminatorKind::Fault { fault, unwind };
         self.continue_if(condition, failed);
@@ -445,7 +445,7 @@ impl<'s, 'c, 'p> Builder<'s, 'c, 'p> {
 
     /// Drops the value in a place whose owner is being taken apart.
     pub fn discard(&mut self, place: Place) {
-        let ty = self.s.program.place_type(&self.function, &place);
+        let ty = self.specialiser.program.place_type(&self.function, &place);
         if !self.is_plain(ty) {
             let value = self.compute(ty, Rvalue::Use(Operand::Copy(place)));
             self.push(StatementKind::Drop(value));

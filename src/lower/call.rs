@@ -1,7 +1,7 @@
 //! Calls: what a callee means in this specialisation, and passing its arguments.
 
 use super::Specialiser;
-use super::builder::{Builder, unit};
+use super::builder::{BodyBuilder, unit};
 use super::closure::Capture;
 use super::expr::Computed;
 use super::place::Located;
@@ -48,27 +48,27 @@ impl Specialiser<'_, '_> {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// `None` for an expression whose function value is known only at run time.
     pub fn known_target(&mut self, id: ExprId) -> Option<Target> {
-        let id = self.s.hir.bare(id);
+        let id = self.specialiser.hir.bare(id);
         match self.expr(id).kind {
-            ExprKind::Global(definition) if self.s.is_function(definition) => {
+            ExprKind::Global(definition) if self.specialiser.is_function(definition) => {
                 let specialisation = self.specialise(id, definition);
-                Some(self.s.target(specialisation))
+                Some(self.specialiser.target(specialisation))
             }
             ExprKind::TraitMethod(of, method) => {
-                match self.s.trait_method(id, of, method, &mut self.scope.substitution)? {
-                    Callable::Definition(specialisation) => Some(self.s.target(specialisation)),
+                match self.specialiser.trait_method(id, of, method, &mut self.scope.substitution)? {
+                    Callable::Definition(specialisation) => Some(self.specialiser.target(specialisation)),
                     Callable::Primitive => {
-                        Some(Target::Primitive(self.s.hir.traits[of].methods[method].name))
+                        Some(Target::Primitive(self.specialiser.hir.traits[of].methods[method].name))
                     }
                 }
             }
             ExprKind::Lambda(_) => Some(self.lift(id, "lambda")),
             ExprKind::Local(local) => {
-                let value = self.s.hir.bare(self.s.checker.locals[local].stands_for?);
-                let name = self.s.hir.locals[local].name.map_or("lambda", |name| name.as_str());
+                let value = self.specialiser.hir.bare(self.specialiser.checker.locals[local].stands_for?);
+                let name = self.specialiser.hir.locals[local].name.map_or("lambda", |name| name.as_str());
                 self.with_local_arguments(id, local, |builder| match builder.expr(value).kind {
                     ExprKind::Lambda(_) => Some(builder.lift(value, name)),
                     _ => builder.known_target(value),
@@ -83,14 +83,14 @@ impl Builder<'_, '_, '_> {
         match self.expr(callee).kind {
             ExprKind::TraitMethod(..) => matches!(self.known_target(callee), Some(Target::Primitive(_))),
             ExprKind::Global(id) => {
-                matches!(&self.s.hir.definitions[id], hir::Definition { body: hir::Body::Intrinsic, name, .. } if name == "convert")
+                matches!(&self.specialiser.hir.definitions[id], hir::Definition { body: hir::Body::Intrinsic, name, .. } if name == "convert")
             }
             _ => false,
         }
     }
 
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId], result: Ty) -> Computed {
-        let ty = self.s.checker.expr_types[callee];
+        let ty = self.specialiser.checker.expr_types[callee];
         match self.known_target(callee) {
             Some(Target::Intrinsic(name)) if name == "swap" => self.swap(arguments[0], arguments[1]),
             Some(target) => {
@@ -113,11 +113,12 @@ impl Builder<'_, '_, '_> {
         name: Symbol,
         arguments: &[ExprId],
     ) -> Computed {
-        let (ty, result) = (self.s.checker.inner_types[&id], self.type_of(id));
+        let (ty, result) = (self.specialiser.checker.inner_types[&id], self.type_of(id));
         let Some(member) = self.find_member(receiver, name) else { return Computed::Operand(unit()) };
         let ground = self.ground(ty);
         // A call in generic code may not have known which parameters would be borrows.
-        let was_known = self.s.checker.find_member(self.s.checker.expr_types[receiver], name).is_ok();
+        let was_known =
+            self.specialiser.checker.find_member(self.specialiser.checker.expr_types[receiver], name).is_ok();
         self.call_member(
             &member,
             (ground, result, arguments),
@@ -137,7 +138,7 @@ impl Builder<'_, '_, '_> {
 
     /// The body of a function that calls a member of its first argument with the others.
     pub fn forward_to_member(&mut self, receiver: TypeId, name: Symbol, ty: TypeId) {
-        let Ok(member) = self.s.checker.find_member(receiver, name) else { return };
+        let Ok(member) = self.specialiser.checker.find_member(receiver, name) else { return };
         let mut parameters = self.function.parameters();
         let Some(first) = parameters.next() else { return };
         self.own(first);
@@ -176,7 +177,7 @@ impl Builder<'_, '_, '_> {
         result: Ty,
         written: &[ExprId],
     ) -> Computed {
-        if self.s.stopped {
+        if self.specialiser.stopped {
             return Computed::Operand(unit());
         }
         match *target {
@@ -184,7 +185,7 @@ impl Builder<'_, '_, '_> {
                 self.call_function(function, operands)
             }
             Target::Global(global) => {
-                let Global { ty, .. } = self.s.program.globals[global];
+                let Global { ty, .. } = self.specialiser.program.globals[global];
                 let computed = self.read(&Located::new(global, ty, false));
                 let function = self.hold(computed, ty);
                 self.call_value(function, |_| operands)
@@ -195,7 +196,7 @@ impl Builder<'_, '_, '_> {
     }
 
     pub fn call_function(&mut self, function: FunctionId, mut operands: Vec<Operand>) -> Computed {
-        match self.s.program.functions[function].convention {
+        match self.specialiser.program.functions[function].convention {
             Convention::Internal => {}
             Convention::C => operands = operands.into_iter().map(|operand| self.lend_to_c(operand)).collect(),
             Convention::Interrupt(_) => self.refuse_handler_call(function),
@@ -255,7 +256,7 @@ impl Builder<'_, '_, '_> {
             } else {
                 owner
             };
-            let parameters = self.s.checker.member_parameters(member);
+            let parameters = self.specialiser.checker.member_parameters(member);
             let arguments = |builder: &mut Self| arguments(builder, &parameters);
             let computed = self.read(&holder);
             let value = self.hold(computed, holder.ty);
@@ -267,17 +268,21 @@ impl Builder<'_, '_, '_> {
                 _ => self.call_value(value, arguments),
             };
         };
-        let Some((specialisation, references)) = self.s.method(method, member, ty) else {
+        let Some((specialisation, references)) = self.specialiser.method(method, member, ty) else {
             return Computed::Operand(unit());
         };
-        let declared =
-            self.s.checker.scheme(method).and_then(|scheme| self.s.checker.types.as_function(scheme.ty));
-        let borrowed = declared
-            .and_then(|function| self.s.checker.types.argument_of(Con::ByRef, function.parameters[0]));
+        let declared = self
+            .specialiser
+            .checker
+            .scheme(method)
+            .and_then(|scheme| self.specialiser.checker.types.as_function(scheme.ty));
+        let borrowed = declared.and_then(|function| {
+            self.specialiser.checker.types.argument_of(Con::ByRef, function.parameters[0])
+        });
         let receiver = locate(self, references, borrowed.is_some());
         let first = match borrowed {
             Some(target) => {
-                let mutable = self.s.checker.types.says_mutable(target);
+                let mutable = self.specialiser.checker.types.says_mutable(target);
                 let ty = self.intern(TyKind::Ref(receiver.ty));
                 self.borrow_place(receiver, ty, mutable, false)
             }
@@ -286,20 +291,25 @@ impl Builder<'_, '_, '_> {
                 self.hold(computed, receiver.ty)
             }
         };
-        let own = self.s.definition_type(&specialisation);
-        let parameters =
-            self.s.checker.types.as_function(own).map(|it| it.parameters[1..].to_vec()).unwrap_or_default();
-        let target = self.s.target(specialisation);
+        let own = self.specialiser.definition_type(&specialisation);
+        let parameters = self
+            .specialiser
+            .checker
+            .types
+            .as_function(own)
+            .map(|it| it.parameters[1..].to_vec())
+            .unwrap_or_default();
+        let target = self.specialiser.target(specialisation);
         let operands = [first].into_iter().chain(arguments(self, &parameters)).collect();
         self.invoke(&target, operands, result, written)
     }
 
     fn arguments(&mut self, callee: TypeId, arguments: &[ExprId], for_printing: bool) -> Vec<Operand> {
         // A generic callee's type may be a variable here, for a function whose parameters are borrows.
-        let known = self.s.checker.types.as_function(callee);
+        let known = self.specialiser.checker.types.as_function(callee);
         let function = known.or_else(|| {
             let ground = self.ground(callee);
-            self.s.checker.types.as_function(ground)
+            self.specialiser.checker.types.as_function(ground)
         });
         let parameters = function.map(|function| function.parameters).unwrap_or_default();
         arguments
@@ -310,7 +320,7 @@ impl Builder<'_, '_, '_> {
     }
 
     fn is_formatting(&self, target: &Target) -> bool {
-        matches!(*target, Target::Function(function) if self.s.program.functions[function].name.starts_with("bitc.fmt."))
+        matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].name.starts_with("bitc.fmt."))
     }
 
     /// The one way to move a resource out of a location that stays: no borrow is made, so none can be misused.

@@ -1,7 +1,7 @@
 //! Lambdas. Each is lifted to a function that takes its captures first, so a local function is called directly,
 //! and has an environment only where it is used as a value.
 
-use super::builder::{Builder, unit, word};
+use super::builder::{BodyBuilder, unit, word};
 use super::call::Target;
 use super::expr::Computed;
 use super::items::Job;
@@ -86,57 +86,63 @@ impl Specialiser<'_, '_> {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn lift(&mut self, id: ExprId, name: &str) -> Target {
         let may_borrow = !self.may_call_back(id);
-        let captures: Rc<[Capture]> =
-            self.s.checker.captured_by(id).iter().map(|&local| self.capture(local, may_borrow)).collect();
+        let captures: Rc<[Capture]> = self
+            .specialiser
+            .checker
+            .captured_by(id)
+            .iter()
+            .map(|&local| self.capture(local, may_borrow))
+            .collect();
         let key = (
             id,
             self.scope.definition,
             self.scope.local_arguments.clone().into_iter().collect(),
             captures.clone(),
         );
-        if let Some(&known) = self.s.closures.lifted.get(&key) {
+        if let Some(&known) = self.specialiser.closures.lifted.get(&key) {
             return Target::Lifted(known, captures);
         }
         self.check_recursive_captures(id, name, &captures);
         let (ty, span) = (self.ground_of(id), self.expr(id).span);
-        let (own, result) = self.s.signature(ty, span);
+        let (own, result) = self.specialiser.signature(ty, span);
         let passed = |capture: &Capture| {
             if capture.home == Home::Bulky { self.intern(TyKind::Ref(capture.ty)) } else { capture.ty }
         };
         let parameters: Vec<Ty> = captures.iter().map(passed).chain(own).collect();
-        let outer = &self.s.program.functions[self.scope.definition];
+        let outer = &self.specialiser.program.functions[self.scope.definition];
         let (name, section, request) =
             (format!("{}.{name}", outer.name), outer.attributes.section, outer.requested_by);
-        let mut function = self.s.declaration(name, span, &parameters, result);
+        let mut function = self.specialiser.declaration(name, span, &parameters, result);
         function.attributes.section = section.filter(|section| section != ".text.entry");
         if self.scope.local_arguments.is_empty() {
             function.requested_by = request;
         }
-        let function = self.s.schedule(
+        let function = self.specialiser.schedule(
             function,
             Job::Lambda { expr: id, scope: self.scope.fork(), captures: captures.clone() },
         );
-        self.s.closures.lifted.insert(key, function);
+        self.specialiser.closures.lifted.insert(key, function);
         Target::Lifted(function, captures)
     }
 
     /// Lifts a local function that captures a resource, so that it is checked even if nothing mentions it.
     pub fn check_local_function(&mut self, binding: &Binding) {
-        let (Some(local), value) = (self.s.hir.bound_local(binding.pattern), self.s.hir.bare(binding.value))
+        let (Some(local), value) =
+            (self.specialiser.hir.bound_local(binding.pattern), self.specialiser.hir.bare(binding.value))
         else {
             return;
         };
         let is_restricted =
             |captured: &LocalId| self.usage(self.variable(*captured).ty) != Usage::UNRESTRICTED;
         if matches!(self.expr(value).kind, ExprKind::Lambda(_))
-            && self.s.checker.needs_no_instances(local)
-            && self.s.checker.captured_by(value).iter().any(is_restricted)
+            && self.specialiser.checker.needs_no_instances(local)
+            && self.specialiser.checker.captured_by(value).iter().any(is_restricted)
         {
-            let name = self.s.hir.locals[local].name.map_or("lambda", |name| name.as_str());
-            let chosen = self.s.checker.least_usages_of(local, &self.scope.substitution);
+            let name = self.specialiser.hir.locals[local].name.map_or("lambda", |name| name.as_str());
+            let chosen = self.specialiser.checker.least_usages_of(local, &self.scope.substitution);
             self.with_chosen(chosen, |builder| builder.lift(value, name));
         }
     }
@@ -146,9 +152,9 @@ impl Builder<'_, '_, '_> {
         self.function.provenance = Provenance::Written(self.expr(id).span.to(self.function.span));
         let substitution = &self.scope.substitution;
         // A lost write leaves the types sound, so lowering goes on and finds the others.
-        let was_stopped = self.s.stopped;
-        self.s.ask(|checker, _| checker.check_specialised_stores(id, substitution));
-        self.s.stopped = was_stopped;
+        let was_stopped = self.specialiser.stopped;
+        self.specialiser.ask(|checker, _| checker.check_specialised_stores(id, substitution));
+        self.specialiser.stopped = was_stopped;
         let mut parameters = self.function.parameters();
         for (capture, local) in captures.iter().zip(&mut parameters) {
             self.own(local);
@@ -163,11 +169,13 @@ impl Builder<'_, '_, '_> {
             .map(|(local, &pattern)| self.receive_as(local, pattern))
             .collect();
         for (local, &pattern) in received.into_iter().zip(&lambda.parameters) {
-            self.at(self.s.hir.patterns[pattern].span, |builder| builder.bind_owned(pattern, local));
+            self.at(self.specialiser.hir.patterns[pattern].span, |builder| {
+                builder.bind_owned(pattern, local)
+            });
         }
         self.open_variables(None);
         self.scoped(|builder| builder.evaluate_into(Function::RESULT, lambda.body));
-        self.s.at.span = self.last_character(self.expr(id).span);
+        self.specialiser.at.span = self.last_character(self.expr(id).span);
     }
 
     /// The captures, for a direct call.
@@ -200,12 +208,16 @@ impl Builder<'_, '_, '_> {
     /// `x.m` without a call: a closure over a copy of `x`.
     pub fn bound_method(&mut self, id: ExprId, base: ExprId, name: Symbol) -> Computed {
         let (receiver, ground, ty) = (self.ground_of(base), self.ground_of(id), self.type_of(id));
-        let capture = Capture { variable: None, home: Home::Own, ty: self.s.erase(receiver) };
-        let (parameters, result) = self.s.signature(ground, self.span());
+        let capture = Capture { variable: None, home: Home::Own, ty: self.specialiser.erase(receiver) };
+        let (parameters, result) = self.specialiser.signature(ground, self.span());
         let shown = format!("{}.{name}", self.types().name(capture.ty));
-        let function =
-            self.s.declaration(shown, self.span(), &[&[capture.ty], &parameters[..]].concat(), result);
-        let function = self.s.schedule(function, Job::Member { receiver, name, ty: ground });
+        let function = self.specialiser.declaration(
+            shown,
+            self.span(),
+            &[&[capture.ty], &parameters[..]].concat(),
+            result,
+        );
+        let function = self.specialiser.schedule(function, Job::Member { receiver, name, ty: ground });
         let value = self.operand(base);
         self.close(&Target::Lifted(function, [capture].into()), ty, &[capture], vec![value])
     }
@@ -216,7 +228,7 @@ impl Builder<'_, '_, '_> {
         if let Some(target) = self.known_target(id) {
             return self.function_value(Some(target), ty);
         }
-        let value = self.s.checker.locals[local].stands_for;
+        let value = self.specialiser.checker.locals[local].stands_for;
         self.with_local_arguments(id, local, |builder| {
             value.map_or(Computed::Operand(unit()), |value| builder.evaluate(value))
         })
@@ -229,7 +241,7 @@ impl Builder<'_, '_, '_> {
         local: LocalId,
         lower: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let chosen = self.s.checker.specialise_local(id, local, &mut self.scope.substitution);
+        let chosen = self.specialiser.checker.specialise_local(id, local, &mut self.scope.substitution);
         self.with_chosen(chosen, lower)
     }
 
@@ -298,14 +310,14 @@ impl Builder<'_, '_, '_> {
     fn check_recursive_captures(&mut self, lambda: ExprId, name: &str, captures: &[Capture]) {
         let restricted = captures.iter().find(|capture| self.usage(capture.ty) != Usage::UNRESTRICTED);
         if let Some(&Capture { variable: Some(variable), ty, .. }) = restricted
-            && self.s.checker.mentions_itself(lambda)
+            && self.specialiser.checker.mentions_itself(lambda)
         {
-            let (variable, usage) = (&self.s.hir.locals[variable], self.usage(ty).name());
+            let (variable, usage) = (&self.specialiser.hir.locals[variable], self.usage(ty).name());
             let (held, ty) = (variable.name.unwrap_or_default(), self.types().name(ty));
             let message =
                 format!("`{name}` is recursive, so it can't capture `{held}`, of the {usage} type `{ty}`");
             let error = Diagnostic::error(codes::RECURSIVE_CAPTURE, self.expr(lambda).span, message);
-            self.s.report(
+            self.specialiser.report(
                 error
                     .label(variable.span, format!("`{held}` is defined here"))
                     .help("pass it as an argument"),
@@ -316,7 +328,7 @@ impl Builder<'_, '_, '_> {
     /// Whether a lambda may lead back to the function that makes it, by tail calls that a borrow would forbid.
     fn may_call_back(&self, id: ExprId) -> bool {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return false };
-        let is_function = |&local: &LocalId| self.s.checker.locals[local].stands_for.is_some();
+        let is_function = |&local: &LocalId| self.specialiser.checker.locals[local].stands_for.is_some();
         self.scope.is_recursive || (self.id != self.scope.definition && lambda.free.iter().any(is_function))
     }
 
@@ -350,10 +362,10 @@ impl Builder<'_, '_, '_> {
     }
 
     fn close(&mut self, target: &Target, ty: Ty, captures: &[Capture], values: Vec<Operand>) -> Computed {
-        if self.s.stopped {
+        if self.specialiser.stopped {
             return Computed::Operand(unit());
         }
-        let closure = self.s.closure(target, ty, captures);
+        let closure = self.specialiser.closure(target, ty, captures);
         if captures.is_empty() {
             return Computed::Operand(Operand::constant(ty, Value::Closure(closure)));
         }
@@ -365,18 +377,20 @@ impl Builder<'_, '_, '_> {
         {
             let name = capture
                 .variable
-                .and_then(|local| self.s.hir.locals[local].name)
+                .and_then(|local| self.specialiser.hir.locals[local].name)
                 .map_or("a value".into(), |name| format!("`{name}`"));
             let (usage, held) = (self.usage(capture.ty).name(), self.types().name(capture.ty));
             let message = format!(
                 "this function holds {name}, of the {usage} type `{held}`, but is used as `{}`",
                 self.types().name(ty)
             );
-            self.s.report(self.error(codes::HIDDEN_RESOURCE, message));
+            self.specialiser.report(self.error(codes::HIDDEN_RESOURCE, message));
         }
         let fields = [word(closure.index() as u64)].into_iter().chain(values).collect();
-        let environment = self
-            .boxed(self.s.program.closures[closure].environment, Rvalue::Aggregate { variant: 0, fields });
+        let environment = self.boxed(
+            self.specialiser.program.closures[closure].environment,
+            Rvalue::Aggregate { variant: 0, fields },
+        );
         Computed::Rvalue(Rvalue::Closure(closure, environment))
     }
 }

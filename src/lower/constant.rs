@@ -1,15 +1,15 @@
 //! Literals, and arithmetic on constants, so that a named size or mask is as good as a literal to later stages.
 
 use super::Specialiser;
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::primitive::Primitive;
 use crate::hir::{Body, ExprId, ExprKind, Literal};
 use crate::infer::{Callable, Substitution};
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn constant(&mut self, id: ExprId) -> Option<Constant> {
-        self.s.fold(id, &mut self.scope.substitution)
+        self.specialiser.fold(id, &mut self.scope.substitution)
     }
 }
 

@@ -1,15 +1,15 @@
 //! Expressions that branch, and blocks.
 
-use super::builder::{Builder, Cleanup, Label, truth};
+use super::builder::{BodyBuilder, Cleanup, Label, truth};
 use super::matching::Failure;
 use crate::base::source::Span;
 use crate::hir::{self, ExprId, ExprKind, PatternKind};
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// Gives a local that has no value the expression's. The caller decides who owns it.
     pub fn evaluate_into(&mut self, destination: Local, id: ExprId) {
-        if !self.s.stopped {
+        if !self.specialiser.stopped {
             self.at(self.expr(id).span, |builder| builder.evaluate_here(destination, id));
         }
     }
@@ -57,7 +57,7 @@ impl Builder<'_, '_, '_> {
                 statements.iter().for_each(|statement| builder.statement(statement));
                 result.iter().for_each(|&result| builder.evaluate_into(destination, result));
                 // What dies here dies at the closing line.
-                builder.s.at.span = builder.last_character(builder.span());
+                builder.specialiser.at.span = builder.last_character(builder.span());
             }),
             ExprKind::If { condition, then, otherwise } => {
                 self.conditional(destination, *condition, *then, *otherwise)
@@ -120,14 +120,14 @@ impl Builder<'_, '_, '_> {
     }
 
     pub fn throw(&mut self, exception: Operand) {
-        self.s.raises = true;
+        self.specialiser.raises = true;
         self.passed(if let Operand::Move(local) = exception { vec![local] } else { Vec::new() });
         let unwind = self.unwind();
         self.diverge(TerminatorKind::Throw { exception, unwind });
     }
 
     pub fn last_character(&self, span: Span) -> Span {
-        let length = self.s.sources.text(span).chars().next_back().map_or(0, char::len_utf8);
+        let length = self.specialiser.sources.text(span).chars().next_back().map_or(0, char::len_utf8);
         Span { start: span.end - length as u32, ..span }
     }
 
@@ -135,7 +135,9 @@ impl Builder<'_, '_, '_> {
         match statement {
             hir::Statement::Expr(expr) => self.run(*expr),
             hir::Statement::Let(binding) => {
-                self.at(self.s.hir.patterns[binding.pattern].span, |builder| builder.binding(binding));
+                self.at(self.specialiser.hir.patterns[binding.pattern].span, |builder| {
+                    builder.binding(binding)
+                });
                 let block = self.span();
                 let start = self.expr(binding.value).span.end.clamp(block.start, block.end);
                 self.open_variables(Some(Span { start, ..block }));
@@ -159,7 +161,7 @@ impl Builder<'_, '_, '_> {
         for (block, branch, when) in [(yes, Some(then), true), (no, otherwise, false)] {
             self.block = block;
             // The library leaves out code that the program's choices make dead. The program's own is all checked.
-            let is_dead = known == Some(!when) && self.s.sources.is_library(self.span());
+            let is_dead = known == Some(!when) && self.specialiser.sources.is_library(self.span());
             if let Some(branch) = branch.filter(|_| !is_dead) {
                 self.scoped_for(destination, |builder| builder.evaluate_into(destination, branch));
             }
@@ -207,8 +209,10 @@ impl Builder<'_, '_, '_> {
         let unwind = self.unwind();
         self.terminate(TerminatorKind::Catch { variants, handler, unwind }, handler);
         self.scoped(|builder| {
-            let caught =
-                builder.compute(builder.s.program.runtime.exception.unwrap_or(Types::UNIT), Rvalue::Caught);
+            let caught = builder.compute(
+                builder.specialiser.program.runtime.exception.unwrap_or(Types::UNIT),
+                Rvalue::Caught,
+            );
             builder.own(caught);
             let subject = builder.subject_in(caught);
             builder.match_arms(destination, &subject, arms, Failure::Rethrow(caught));

@@ -1,6 +1,6 @@
 //! Where the outside world comes in: C, interrupts, naked functions, `main` and the panic handler.
 
-use super::builder::{Builder, unit};
+use super::builder::{BodyBuilder, unit};
 use super::expr::Computed;
 use super::{Specialiser, codes};
 use crate::arch::Arch;
@@ -66,9 +66,9 @@ impl Specialiser<'_, '_> {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn definition_body(&mut self, body: ExprId) {
-        let body = self.s.hir.bare(body);
+        let body = self.specialiser.hir.bare(body);
         match &self.expr(body).kind {
             ExprKind::Lambda(lambda) if self.function.attributes.naked => self.naked_body(lambda.body),
             ExprKind::Lambda(_) => self.lambda_body(body, &[]),
@@ -84,7 +84,7 @@ impl Builder<'_, '_, '_> {
 
     /// A local that the scope owns, with a parameter's value at the type that `pattern` expects.
     pub fn receive_as(&mut self, parameter: Local, pattern: PatternId) -> Local {
-        let wanted = self.erase(self.s.checker.pattern_types[pattern]);
+        let wanted = self.erase(self.specialiser.checker.pattern_types[pattern]);
         let frame = Place::from(parameter).deref();
         let local = match self.kind(wanted) {
             _ if !matches!(self.function.convention, Convention::Interrupt(_))
@@ -107,9 +107,9 @@ impl Builder<'_, '_, '_> {
     pub fn refuse_handler_call(&mut self, handler: FunctionId) {
         let message = format!(
             "`{}` is an interrupt handler, which only the CPU can call",
-            self.s.program.functions[handler].name
+            self.specialiser.program.functions[handler].name
         );
-        self.s.report(
+        self.specialiser.report(
             self.error(codes::INTERRUPT, message)
                 .help("move its work to an ordinary function, and call that from both places"),
         );
@@ -117,32 +117,39 @@ impl Builder<'_, '_, '_> {
 
     pub fn call_main(&mut self) -> Operand {
         let status = self.intern(TyKind::Int(IntType::Int32));
-        let Some(main) = self.s.hir.main.and_then(|main| self.s.checker.specialise_alone(main)) else {
+        let Some(main) =
+            self.specialiser.hir.main.and_then(|main| self.specialiser.checker.specialise_alone(main))
+        else {
             // A check gets here if the program imports a module that has an `@entry`.
-            if self.s.purpose != super::Purpose::Check {
-                let error = Diagnostic::error(codes::NO_MAIN, self.s.start, "the program has no `main`");
+            if self.specialiser.purpose != super::Purpose::Check {
+                let error =
+                    Diagnostic::error(codes::NO_MAIN, self.specialiser.start, "the program has no `main`");
                 let help = "add `def main() = ...`; or use `bitcc check`, or `--emit obj`, which need none";
-                self.s.report(error.help(help));
+                self.specialiser.report(error.help(help));
             }
             return Operand::int(status, 0);
         };
-        let main = self.s.callable(main);
+        let main = self.specialiser.callable(main);
         let mut arguments = Vec::new();
-        if self.s.program.functions[main].parameter_count == 1
-            && let Some(collect) = self.s.runtime_function("arguments")
+        if self.specialiser.program.functions[main].parameter_count == 1
+            && let Some(collect) = self.specialiser.runtime_function("arguments")
         {
             let call = self.call_function(collect, Vec::new());
-            arguments.push(self.hold(call, self.s.program.functions[collect].locals[Function::RESULT].ty));
+            arguments.push(
+                self.hold(call, self.specialiser.program.functions[collect].locals[Function::RESULT].ty),
+            );
         }
-        let (call, result) =
-            (self.call_function(main, arguments), self.s.program.functions[main].locals[Function::RESULT].ty);
+        let (call, result) = (
+            self.call_function(main, arguments),
+            self.specialiser.program.functions[main].locals[Function::RESULT].ty,
+        );
         let returned = self.hold(call, result);
         self.call_after_main();
         if result == status { returned } else { Operand::int(status, 0) }
     }
 
     pub fn call_test(&mut self, number: Operand) -> Operand {
-        let (hir, end) = (self.s.hir, self.new_block());
+        let (hir, end) = (self.specialiser.hir, self.new_block());
         let cases: Vec<(i128, BlockId)> =
             (0..).zip(hir.tests()).map(|(number, _)| (number, self.new_block())).collect();
         self.terminate(TerminatorKind::Switch { value: number, cases: cases.clone(), otherwise: end }, end);
@@ -156,7 +163,7 @@ impl Builder<'_, '_, '_> {
     }
 
     fn call_after_main(&mut self) {
-        let definitions = self.s.hir.definitions.iter_enumerated();
+        let definitions = self.specialiser.hir.definitions.iter_enumerated();
         for (id, _) in definitions.filter(|(_, definition)| definition.attributes.after_main) {
             self.call_for_effect(id, Vec::new());
         }
@@ -164,36 +171,37 @@ impl Builder<'_, '_, '_> {
 
     pub fn call_test_runner(&mut self, test: Operand) -> Computed {
         let mut runners =
-            self.s.hir.definitions.iter_enumerated().filter(|(_, it)| it.attributes.test_runner);
+            self.specialiser.hir.definitions.iter_enumerated().filter(|(_, it)| it.attributes.test_runner);
         let Some((runner, first)) = runners.next() else { return self.call_value(test, |_| Vec::new()) };
         if let Some((_, second)) = runners.next() {
             let error =
                 Diagnostic::error(codes::TEST_RUNNER, second.span, "a program has only one test runner");
-            self.s.report(error.label(first.span, "the other is here"));
+            self.specialiser.report(error.label(first.span, "the other is here"));
         }
         self.call_for_effect(runner, vec![test]);
         Computed::Operand(unit())
     }
 
     fn call_for_effect(&mut self, definition: DefId, arguments: Vec<Operand>) {
-        let Some(specialisation) = self.s.checker.specialise_alone(definition) else { return };
-        let function = self.s.callable(specialisation);
+        let Some(specialisation) = self.specialiser.checker.specialise_alone(definition) else { return };
+        let function = self.specialiser.callable(specialisation);
         let call = self.call_function(function, arguments);
-        self.hold(call, self.s.program.functions[function].locals[Function::RESULT].ty);
+        self.hold(call, self.specialiser.program.functions[function].locals[Function::RESULT].ty);
     }
 
     pub fn panic_handler(&self) -> Option<DefId> {
-        self.s.hir.definitions.position(|definition| definition.attributes.panic_handler)
+        self.specialiser.hir.definitions.position(|definition| definition.attributes.panic_handler)
     }
 
     /// The handler takes as many as it likes of the message, the file and the line.
     pub fn call_panic_handler(&mut self, mut operands: Vec<Operand>) -> Computed {
-        let Some(handler) = self.panic_handler().and_then(|handler| self.s.checker.specialise_alone(handler))
+        let Some(handler) =
+            self.panic_handler().and_then(|handler| self.specialiser.checker.specialise_alone(handler))
         else {
             return Computed::Operand(unit());
         };
-        let handler = self.s.callable(handler);
-        let function = &self.s.program.functions[handler];
+        let handler = self.specialiser.callable(handler);
+        let function = &self.specialiser.program.functions[handler];
         let (wanted, result) = (
             function.parameters().map(|it| function.locals[it].ty).collect::<Vec<_>>(),
             function.locals[Function::RESULT].ty,
@@ -201,7 +209,7 @@ impl Builder<'_, '_, '_> {
         let offered: Vec<Ty> = operands.iter().map(|operand| self.operand_type(operand)).collect();
         if !offered.starts_with(&wanted) {
             let message = "a `@panic_handler` takes the first few, or none, of `message : ArrayRef uint8, file : string, line : uint32`";
-            self.s.report(Diagnostic::error(codes::HANDLER, function.span, message));
+            self.specialiser.report(Diagnostic::error(codes::HANDLER, function.span, message));
             return Computed::Operand(unit());
         }
         operands.truncate(wanted.len());
@@ -227,14 +235,18 @@ impl Builder<'_, '_, '_> {
     fn naked_body(&mut self, mut body: ExprId) {
         self.function.provenance = Provenance::Written(self.function.span.to(self.expr(body).span));
         let asm = loop {
-            match &self.expr(self.s.hir.bare(body)).kind {
+            match &self.expr(self.specialiser.hir.bare(body)).kind {
                 ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {
                     body = *result
                 }
                 ExprKind::Asm(asm) if asm.spec.outputs.is_empty() => break asm,
                 _ => {
                     let message = "the body of a `@naked` function must be one `asm`, with no `out`";
-                    return self.s.report(Diagnostic::error(codes::NAKED, self.expr(body).span, message));
+                    return self.specialiser.report(Diagnostic::error(
+                        codes::NAKED,
+                        self.expr(body).span,
+                        message,
+                    ));
                 }
             }
         };
@@ -245,14 +257,14 @@ impl Builder<'_, '_, '_> {
     }
 
     fn naked_input(&mut self, id: ExprId) -> Option<Operand> {
-        let hir::Expr { kind, span } = self.expr(self.s.hir.bare(id));
+        let hir::Expr { kind, span } = self.expr(self.specialiser.hir.bare(id));
         let input = match *kind {
             ExprKind::AddressOf(item) => self.constant_address(item),
             _ => self.constant(id).map(Operand::Constant).filter(|constant| constant.as_int().is_some()),
         };
         if input.is_none() {
             let message = "a `@naked` function has no code to compute an input: it must be an integer constant, or `address_of` a top-level name";
-            self.s.report(Diagnostic::error(codes::NAKED, *span, message));
+            self.specialiser.report(Diagnostic::error(codes::NAKED, *span, message));
         }
         input
     }

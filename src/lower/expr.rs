@@ -1,6 +1,6 @@
 //! Expressions that compute a value without branching.
 
-use super::builder::{Builder, truth, unit, word};
+use super::builder::{BodyBuilder, truth, unit, word};
 use super::codes;
 use super::place::Located;
 use crate::hir::{self, ExprId, ExprKind, Literal};
@@ -14,7 +14,7 @@ pub enum Computed {
     Call(Callee, Vec<Operand>),
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// The expression's value, which the operand's user takes over.
     pub fn operand(&mut self, id: ExprId) -> Operand {
         self.at(self.expr(id).span, |builder| {
@@ -42,23 +42,25 @@ impl Builder<'_, '_, '_> {
     }
 
     pub fn evaluate(&mut self, id: ExprId) -> Computed {
-        if self.s.stopped {
+        if self.specialiser.stopped {
             return Computed::Operand(unit());
         }
         let ty = self.type_of(id);
         Computed::Operand(match &self.expr(id).kind {
-            _ if self.s.checker.is_projected(id) => match self.named_location(id, false) {
+            _ if self.specialiser.checker.is_projected(id) => match self.named_location(id, false) {
                 Some(block) => return self.project_block(block),
                 None => unit(),
             },
-            ExprKind::Literal(literal) => Operand::Constant(self.s.literal(*literal, ty)),
-            ExprKind::Local(local) if self.s.checker.locals[*local].stands_for.is_some() => {
+            ExprKind::Literal(literal) => Operand::Constant(self.specialiser.literal(*literal, ty)),
+            ExprKind::Local(local) if self.specialiser.checker.locals[*local].stands_for.is_some() => {
                 return self.generic_local(id, *local);
             }
-            ExprKind::Global(definition) if !self.s.is_function(*definition) => match self.constant(id) {
-                Some(constant) => Operand::Constant(constant),
-                None => return self.read_expr(id),
-            },
+            ExprKind::Global(definition) if !self.specialiser.is_function(*definition) => {
+                match self.constant(id) {
+                    Some(constant) => Operand::Constant(constant),
+                    None => return self.read_expr(id),
+                }
+            }
             ExprKind::Global(_) | ExprKind::TraitMethod(..) | ExprKind::Lambda(_) => {
                 let target = self.known_target(id);
                 return self.function_value(target, ty);
@@ -80,14 +82,14 @@ impl Builder<'_, '_, '_> {
                 return self.method_call(id, *receiver, name.symbol, arguments);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
-                let borrow = self.argument(*inner, self.s.checker.expr_types[id], false);
+                let borrow = self.argument(*inner, self.specialiser.checker.expr_types[id], false);
                 let borrow = self.keep(borrow);
-                Operand::Move(self.freeze_slice(borrow, self.s.checker.expr_types[id]))
+                Operand::Move(self.freeze_slice(borrow, self.specialiser.checker.expr_types[id]))
             }
-            ExprKind::Annotated(inner, _) if self.is_const_slice(self.s.checker.expr_types[id]) => {
+            ExprKind::Annotated(inner, _) if self.is_const_slice(self.specialiser.checker.expr_types[id]) => {
                 let slice = self.operand(*inner);
                 let slice = self.keep(slice);
-                Operand::Move(self.freeze_slice(slice, self.s.checker.expr_types[id]))
+                Operand::Move(self.freeze_slice(slice, self.specialiser.checker.expr_types[id]))
             }
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
             ExprKind::Assign { place, value } => {
@@ -119,7 +121,7 @@ impl Builder<'_, '_, '_> {
 
     /// A counted object with no contents yet, so that nothing may fail before it is given them.
     pub fn allocate(&mut self, ty: Ty, length: Option<Operand>) -> Local {
-        self.s.allocates = true;
+        self.specialiser.allocates = true;
         let contents = self.types().pointee(ty).or(self.types().element(ty)).unwrap_or(Types::UNIT);
         if self.usage(contents).no_drop && !self.usage(ty).no_drop {
             let fields = self.fields(contents, 0).into_iter().map(|field| field.ty);
@@ -136,7 +138,7 @@ impl Builder<'_, '_, '_> {
             let error = self
                 .error(codes::SHARED_RESOURCE, message)
                 .note("nobody in particular would have to use it up");
-            self.s.report(error.help("`bitc.own` has `own(T)`, a box with a single owner"));
+            self.specialiser.report(error.help("`bitc.own` has `own(T)`, a box with a single owner"));
         }
         let object = self.compute(ty, Rvalue::Allocate { length, storage: Storage::Heap });
         let failed = self.compute(Types::BOOL, Rvalue::IsNull(Operand::copy(object)));
@@ -185,7 +187,7 @@ impl Builder<'_, '_, '_> {
         for &(index, value) in given.iter().filter(|given| given.0 < declared.len()) {
             self.check_fits(value, declared[index]);
             fields[index] = self.operand(value);
-            if !self.s.hir.adts[adt].hidden.is_empty() {
+            if !self.specialiser.hir.adts[adt].hidden.is_empty() {
                 let operand = fields[index].clone();
                 fields[index] =
                     self.at(self.expr(value).span, |builder| builder.hide_phantoms(operand, declared[index]));
@@ -197,7 +199,7 @@ impl Builder<'_, '_, '_> {
     /// A run-time value is truncated to fit a bitfield, but a literal must fit.
     fn check_fits(&mut self, value: ExprId, field: Field) {
         let hir::Expr { kind: ExprKind::Literal(Literal::Int(literal)), span } =
-            *self.expr(self.s.hir.bare(value))
+            *self.expr(self.specialiser.hir.bare(value))
         else {
             return;
         };
@@ -211,7 +213,8 @@ impl Builder<'_, '_, '_> {
                 field.info.name
             );
             let error = crate::base::diagnostics::Diagnostic::error(codes::LITERAL_TOO_WIDE, span, message);
-            self.s.report(error.label(field.info.span, format!("it holds {} to {}", range.min, range.max)));
+            self.specialiser
+                .report(error.label(field.info.span, format!("it holds {} to {}", range.min, range.max)));
         }
     }
 
@@ -223,13 +226,13 @@ impl Builder<'_, '_, '_> {
         self.record_assignment(&located.place);
         let is_block_copy =
             matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
-        if is_block_copy && !located.is_register && self.s.checker.is_location(value) {
+        if is_block_copy && !located.is_register && self.specialiser.checker.is_location(value) {
             // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
             let source = self.locate(value, false);
             let source = self.out_of_register(source);
             return self.assign(located.place, Rvalue::Use(Operand::Copy(source.place)));
         }
-        let value = self.argument(value, self.s.checker.expr_types[place], false);
+        let value = self.argument(value, self.specialiser.checker.expr_types[place], false);
         if located.is_register {
             return self.write_register(located, value);
         }
@@ -282,13 +285,13 @@ impl Builder<'_, '_, '_> {
     fn make_object(&mut self, id: ExprId, target: ExprId) -> Computed {
         let (object, target_type) = (self.ground_of(id), self.ground_of(target));
         let (implementation, erased) =
-            (self.s.implementation(object, target_type), self.s.erase(target_type));
+            (self.specialiser.implementation(object, target_type), self.specialiser.erase(target_type));
         if !matches!(self.kind(erased), TyKind::Boxed(_)) || self.usage(erased) != Usage::UNRESTRICTED {
             let message = format!(
                 "an object wraps a boxed struct that is freely shared, and `{}` is not one",
                 self.types().name(erased)
             );
-            self.s.report(self.error(codes::SHARED_RESOURCE, message));
+            self.specialiser.report(self.error(codes::SHARED_RESOURCE, message));
         }
         Computed::Rvalue(Rvalue::Object(implementation, self.operand(target)))
     }
@@ -308,8 +311,8 @@ impl Builder<'_, '_, '_> {
 
     /// A boxed struct's fields have offsets in its box, but the type's size is a reference's.
     fn measure(&mut self, id: ExprId, measure: &hir::Measure) -> Rvalue {
-        let mut ground: TypeId = self.ground(self.s.checker.inner_types[&id]);
-        let ty = self.s.erase(ground);
+        let mut ground: TypeId = self.ground(self.specialiser.checker.inner_types[&id]);
+        let ty = self.specialiser.erase(ground);
         let path = match measure {
             hir::Measure::Size => return Rvalue::Measure(Measure::Size, ty),
             hir::Measure::BitSize => return Rvalue::Measure(Measure::BitSize, ty),
@@ -318,25 +321,25 @@ impl Builder<'_, '_, '_> {
         };
         let (mut outermost, mut fields) = (ty, Vec::new());
         for name in path {
-            let Ok(member) = self.s.checker.find_member(ground, name.symbol) else { break };
+            let Ok(member) = self.specialiser.checker.find_member(ground, name.symbol) else { break };
             let (MemberKind::Field(adt, field), Some((_, arguments))) =
-                (member.kind, self.s.checker.types.as_adt(member.owner()))
+                (member.kind, self.specialiser.checker.types.as_adt(member.owner()))
             else {
                 break;
             };
             if fields.is_empty() {
-                outermost = self.s.erase(member.owner());
+                outermost = self.specialiser.erase(member.owner());
             } else if member.path.len() > 1 {
                 let message = format!(
                     "`{}` lies behind a reference, so it has no offset in `{}`",
                     name.symbol,
                     self.types().name(ty)
                 );
-                self.s.report(self.error(codes::INTRINSIC, message));
+                self.specialiser.report(self.error(codes::INTRINSIC, message));
                 return Rvalue::Use(word(0));
             }
             fields.push(field as u32);
-            ground = self.s.checker.member_types(adt, &arguments).0[0][field];
+            ground = self.specialiser.checker.member_types(adt, &arguments).0[0][field];
         }
         Rvalue::Measure(Measure::Offset(fields), outermost)
     }
@@ -345,22 +348,22 @@ impl Builder<'_, '_, '_> {
         if let Some(address) = self.constant_address(id) {
             return Computed::Operand(address);
         }
-        if let ExprKind::Local(local) = self.expr(self.s.hir.bare(id)).kind
-            && self.s.checker.locals[local].stands_for.is_some()
+        if let ExprKind::Local(local) = self.expr(self.specialiser.hir.bare(id)).kind
+            && self.specialiser.checker.locals[local].stands_for.is_some()
         {
             let error = self.error(codes::INTRINSIC, "a local function has no address of its own");
-            self.s.report(error.help("define it at the top level"));
+            self.specialiser.report(error.help("define it at the top level"));
         }
         Computed::Rvalue(Rvalue::Address(self.locate(id, false).place))
     }
 
     pub fn constant_address(&mut self, id: ExprId) -> Option<Operand> {
-        let id = self.s.hir.bare(id);
+        let id = self.specialiser.hir.bare(id);
         let ExprKind::Global(definition) = self.expr(id).kind else { return None };
         let specialisation = self.specialise(id, definition);
-        let item = match self.s.is_function(definition) {
-            true => Item::Function(self.s.function(specialisation, true)),
-            false => Item::Global(self.s.global(specialisation)),
+        let item = match self.specialiser.is_function(definition) {
+            true => Item::Function(self.specialiser.function(specialisation, true)),
+            false => Item::Global(self.specialiser.global(specialisation)),
         };
         Some(Operand::constant(Types::WORD, Value::Address(item)))
     }

@@ -1,6 +1,6 @@
 //! The library's `@intrinsic` functions.
 
-use super::builder::{Builder, truth, unit};
+use super::builder::{BodyBuilder, truth, unit};
 use super::codes;
 use super::expr::Computed;
 use crate::base::diagnostics::Diagnostic;
@@ -16,7 +16,7 @@ const ORDERINGS: [Ordering; 5] = [
     Ordering::SequentiallyConsistent,
 ];
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// `written` is the arguments as they stand in the source, if they do.
     pub fn intrinsic(
         &mut self,
@@ -80,15 +80,15 @@ impl Builder<'_, '_, '_> {
             "call_test" => self.call_test(first),
             "call_test_runner" => return self.call_test_runner(first),
             "has_panic_handler" => truth(self.panic_handler().is_some()),
-            "favours_size" => truth(self.s.favours_size),
-            "is_testing" => truth(self.s.hir.is_testing),
-            "measures_heap" => truth(self.s.measures_heap()),
+            "favours_size" => truth(self.specialiser.favours_size),
+            "is_testing" => truth(self.specialiser.hir.is_testing),
+            "measures_heap" => truth(self.specialiser.measures_heap()),
             "call_panic_handler" => return self.call_panic_handler(vec![first, second, third]),
             "variant_name" => self.variant_name(first),
             "is_signed" => truth(matches!(self.kind(first_type), TyKind::Int(int) if int.is_signed())),
             "is_float" => truth(matches!(self.kind(first_type), TyKind::Float(_))),
             _ => {
-                self.s
+                self.specialiser
                     .report(self.error(codes::INTRINSIC, format!("the compiler has no intrinsic `{name}`")));
                 Operand::constant(result, Value::Undefined)
             }
@@ -107,16 +107,17 @@ impl Builder<'_, '_, '_> {
         else {
             return unit();
         };
-        let bits = |int: IntType| int.bits(self.s.machine.word_size());
+        let bits = |int: IntType| int.bits(self.specialiser.machine.word_size());
         if if name == "Truncate" { bits(to) > bits(from) } else { bits(to) < bits(from) } {
             let direction = if name == "Truncate" { "wider" } else { "narrower" };
             let message =
                 format!("`{name}` can't go from `{}` to the {direction} `{}`", from.name(), to.name());
-            self.s
+            self.specialiser
                 .report(self.error(codes::INTRINSIC, message).help("`convert` goes between any two numbers"));
         }
         let same_width = IntType::ALL.into_iter().find(|&int| {
-            int.bits(8) == from.bits(self.s.machine.word_size()) && int.is_signed() == (name == "SignExtend")
+            int.bits(8) == from.bits(self.specialiser.machine.word_size())
+                && int.is_signed() == (name == "SignExtend")
         });
         if let Some(int) = same_width.filter(|_| name != "Truncate") {
             let ty = self.intern(TyKind::Int(int));
@@ -177,13 +178,13 @@ impl Builder<'_, '_, '_> {
         emit: impl Fn(&mut Self, Ordering),
     ) {
         let Some(value) = value else { return emit(self, Ordering::SequentiallyConsistent) };
-        if let Some(expr) = written.map(|&id| self.expr(self.s.hir.bare(id)))
+        if let Some(expr) = written.map(|&id| self.expr(self.specialiser.hir.bare(id)))
             && let ExprKind::Construct { variant, .. } = expr.kind
         {
             if !allows(ORDERINGS[variant]) {
                 let error =
                     Diagnostic::error(codes::INTRINSIC, expr.span, "this operation can't have this ordering");
-                self.s.report(error.note("a load can only acquire, and a store can only release"));
+                self.specialiser.report(error.note("a load can only acquire, and a store can only release"));
             }
             return emit(self, ORDERINGS[variant]);
         }

@@ -1,6 +1,6 @@
 //! Declaring the functions and globals that are reached, and giving each its body in turn.
 
-use super::builder::{Builder, Scope};
+use super::builder::{BodyBuilder, Scope};
 use super::call::Target;
 use super::closure::Capture;
 use super::{Purpose, Specialiser, codes};
@@ -329,7 +329,7 @@ impl Specialiser<'_, '_> {
                 _ => None,
             };
         let body = if let Job::Definition(it) | Job::Initialiser(it) = &job { body_of(it) } else { None };
-        let mut builder = Builder::new(self, id, scope);
+        let mut builder = BodyBuilder::new(self, id, scope);
         match (job, body) {
             (Job::Definition(_), Some(body)) => builder.definition_body(body),
             (Job::Initialiser(_), Some(body)) => {

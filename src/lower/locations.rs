@@ -1,28 +1,29 @@
 //! Keeps the mutability of variables for the reference interpreter, before `types` erases it.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::place::Home;
 use super::{Purpose, Specialiser};
 use crate::hir::{AdtKind, FieldRole, LocalId, TypeHead, Variant};
 use crate::infer::{Con, TypeId};
 use crate::mir::{GlobalId, Local, LocationTy, LocationType, Place, Structure};
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn record_variable(&mut self, variable: LocalId, local: Local, home: Home) {
-        if self.s.purpose != Purpose::Interpret || !matches!(home, Home::Own | Home::Cell) {
+        if self.specialiser.purpose != Purpose::Interpret || !matches!(home, Home::Own | Home::Cell) {
             return;
         }
-        let ground = self.ground(self.s.checker.locals[variable].ty());
-        let mut ty = self.s.location_type(ground, self.s.checker.locals[variable].is_offered);
+        let ground = self.ground(self.specialiser.checker.locals[variable].ty());
+        let mut ty =
+            self.specialiser.location_type(ground, self.specialiser.checker.locals[variable].is_offered);
         if home == Home::Cell {
-            ty = self.s.add_location_type(ground, false, Structure::Reference(ty));
+            ty = self.specialiser.add_location_type(ground, false, Structure::Reference(ty));
         }
-        self.s.program.locations.locals.insert((self.id, local), ty);
+        self.specialiser.program.locations.locals.insert((self.id, local), ty);
     }
 
     pub fn record_assignment(&mut self, place: &Place) {
-        if let (Purpose::Interpret, Some(local)) = (self.s.purpose, place.as_local()) {
-            self.s.program.locations.assignments.insert((self.id, local, self.s.at.span));
+        if let (Purpose::Interpret, Some(local)) = (self.specialiser.purpose, place.as_local()) {
+            self.specialiser.program.locations.assignments.insert((self.id, local, self.specialiser.at.span));
         }
     }
 }

@@ -4,7 +4,7 @@
 //! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
 //! and its failure starts the next.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::place::{Home, Located};
 use crate::base::source::Symbol;
 use crate::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
@@ -43,7 +43,7 @@ impl Row {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// A resource in a variable is consumed. One that lies in something else stays there, and is lent.
     pub fn subject(&mut self, id: ExprId, has_guards: bool) -> Subject {
         let ty = self.type_of(id);
@@ -160,7 +160,7 @@ impl Builder<'_, '_, '_> {
     /// Whether the pattern matches only a variant that holds nothing, and so needn't be used up or freed.
     fn is_empty_variant(&self, pattern: PatternId) -> bool {
         let PatternKind::Constructor { adt, variant, .. } = *self.bare_pattern(pattern) else { return false };
-        let declared = &self.s.hir.adts[adt];
+        let declared = &self.specialiser.hir.adts[adt];
         declared.usage == Usage::UNRESTRICTED && declared.variants[variant].fields.is_empty()
     }
 
@@ -184,7 +184,7 @@ impl Builder<'_, '_, '_> {
                         Some(target) => Located::new(located.place.deref(), target, false),
                         None => located,
                     };
-                    if self.s.hir.adts[adt].kind == crate::hir::AdtKind::Struct {
+                    if self.specialiser.hir.adts[adt].kind == crate::hir::AdtKind::Struct {
                         patterns.extend(self.field_patterns(&contents, pattern).into_iter().rev());
                     } else {
                         tests.push((contents, pattern));
@@ -386,7 +386,7 @@ impl Builder<'_, '_, '_> {
         literal: Literal,
         column: Vec<(Option<PatternId>, Row)>,
     ) -> Vec<(BlockId, Vec<Row>)> {
-        let (different, constant) = (self.new_block(), self.s.literal(literal, part.ty));
+        let (different, constant) = (self.new_block(), self.specialiser.literal(literal, part.ty));
         self.require(
             BinaryOp::Equal,
             Operand::Copy(part.place.clone()),

@@ -115,7 +115,7 @@ fn specialiser<'c, 'p>(
             ..Program::new(machine.word_size())
         },
         jobs: Vec::new(),
-        at: Location { function: None, span: start },
+        at: CurrentCode { function: None, span: start },
         captured: lambdas.flatten().copied().collect(),
         erasure: types::Erasure::default(),
         functions: FxHashMap::default(),
@@ -147,7 +147,7 @@ struct Specialiser<'c, 'p> {
     program: Program,
     /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
     jobs: Vec<(FunctionId, items::Job)>,
-    at: Location,
+    at: CurrentCode,
     /// The locals that some lambda mentions from outside.
     captured: FxHashSet<LocalId>,
     erasure: types::Erasure,
@@ -173,7 +173,7 @@ struct Specialiser<'c, 'p> {
 
 /// What is being lowered.
 #[derive(Clone, Copy)]
-struct Location {
+struct CurrentCode {
     function: Option<FunctionId>,
     span: Span,
 }
@@ -247,7 +247,8 @@ impl Specialiser<'_, '_> {
                 if self.stopped {
                     return;
                 }
-                self.at = Location { function: Some(function), span: self.program.functions[function].span };
+                self.at =
+                    CurrentCode { function: Some(function), span: self.program.functions[function].span };
                 let _subject = activity::work_on(&self.program.functions[function].name);
                 self.build(function, job);
                 self.weigh_specialisation(function);

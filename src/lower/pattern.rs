@@ -1,6 +1,6 @@
 //! Binding the names of a pattern that is known to match.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::codes;
 use super::place::{Home, Located, Variable};
 use crate::base::diagnostics::Diagnostic;
@@ -9,26 +9,28 @@ use crate::base::source::Span;
 use crate::hir::{self, LocalId, PatternId, PatternKind};
 use crate::mir::*;
 
-impl<'p> Builder<'_, '_, 'p> {
+impl<'p> BodyBuilder<'_, '_, 'p> {
     pub fn bare_pattern(&self, mut id: PatternId) -> &'p PatternKind {
-        while let PatternKind::Annotated(inner, _) = self.s.hir.patterns[id].kind {
+        while let PatternKind::Annotated(inner, _) = self.specialiser.hir.patterns[id].kind {
             id = inner;
         }
-        &self.s.hir.patterns[id].kind
+        &self.specialiser.hir.patterns[id].kind
     }
 
     /// `def` or `let`.
     pub fn binding(&mut self, binding: &hir::Binding) {
-        let bound = self.s.hir.bound_local(binding.pattern);
-        if let Some(variable) = bound.filter(|&local| self.s.checker.locals[local].stands_for.is_some()) {
+        let bound = self.specialiser.hir.bound_local(binding.pattern);
+        if let Some(variable) =
+            bound.filter(|&local| self.specialiser.checker.locals[local].stands_for.is_some())
+        {
             self.show_number(variable, binding.value);
             return self.check_local_function(binding);
         }
         let substitution = &mut self.scope.substitution;
-        self.s.ask(|checker, _| {
+        self.specialiser.ask(|checker, _| {
             checker.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
         });
-        let declared = self.s.checker.pattern_types[binding.pattern];
+        let declared = self.specialiser.checker.pattern_types[binding.pattern];
         let ty = self.erase(declared);
         let local = self.temporary(ty);
         if self.types().is_borrow(ty) {
@@ -44,7 +46,9 @@ impl<'p> Builder<'_, '_, 'p> {
 
     /// Each use of a name for an integer literal has a type of its own, so only a debugger reads this local.
     fn show_number(&mut self, variable: LocalId, value: hir::ExprId) {
-        let hir::ExprKind::Literal(hir::Literal::Int(number)) = self.expr(self.s.hir.bare(value)).kind else {
+        let hir::ExprKind::Literal(hir::Literal::Int(number)) =
+            self.expr(self.specialiser.hir.bare(value)).kind
+        else {
             return;
         };
         let int = match number {
@@ -105,14 +109,14 @@ impl<'p> Builder<'_, '_, 'p> {
             self.own(local);
             return self.declare(variable, local, Home::Own);
         }
-        let source = &self.s.hir.locals[variable];
-        if self.s.checker.locals[variable].written {
+        let source = &self.specialiser.hir.locals[variable];
+        if self.specialiser.checker.locals[variable].written {
             let name = source.name.unwrap_or_default();
             let message = format!(
                 "`{name}` is only lent here, as `{}` can't be copied, so it can't be changed",
                 self.types().name(subject.ty)
             );
-            self.s.report(
+            self.specialiser.report(
                 Diagnostic::error(codes::CANNOT_MOVE, source.span, message)
                     .help("take it out with `swap`, and put it back afterwards"),
             );
@@ -130,11 +134,11 @@ impl<'p> Builder<'_, '_, 'p> {
         let mut pending = vec![(
             Some(pattern),
             Located::new(local, self.function.locals[local].ty, true),
-            self.s.hir.patterns[pattern].span,
+            self.specialiser.hir.patterns[pattern].span,
         )];
         while let Some((pattern, part, outer)) = pending.pop() {
             let (usage, is_boxed) = (self.usage(part.ty), self.types().pointee(part.ty).is_some());
-            let span = pattern.map_or(outer, |pattern| self.s.hir.patterns[pattern].span);
+            let span = pattern.map_or(outer, |pattern| self.specialiser.hir.patterns[pattern].span);
             match pattern.map(|pattern| self.bare_pattern(pattern)) {
                 Some(&PatternKind::Constructor { variant, ref fields, .. })
                     if usage.no_copy || (usage.no_drop && !is_boxed) =>
@@ -156,7 +160,9 @@ impl<'p> Builder<'_, '_, 'p> {
         }
         ignored.into_iter().rev().for_each(|(place, span)| self.at(span, |builder| builder.discard(place)));
         shells.into_iter().rev().for_each(|shell| self.push(StatementKind::Free(Operand::Copy(shell))));
-        self.at(self.s.hir.patterns[pattern].span, |builder| builder.push(StatementKind::Forget(local)));
+        self.at(self.specialiser.hir.patterns[pattern].span, |builder| {
+            builder.push(StatementKind::Forget(local))
+        });
         named.iter().for_each(|&(_, value)| self.own(value));
         for (pattern, value) in named {
             match *self.bare_pattern(pattern) {
@@ -164,7 +170,7 @@ impl<'p> Builder<'_, '_, 'p> {
                 PatternKind::Constructor { variant, ref fields, .. }
                     if self.usage(self.function.locals[value].ty).no_drop =>
                 {
-                    self.at(self.s.hir.patterns[pattern].span, |builder| {
+                    self.at(self.specialiser.hir.patterns[pattern].span, |builder| {
                         builder.open_relevant_box(value, variant, fields)
                     })
                 }
@@ -192,7 +198,8 @@ impl<'p> Builder<'_, '_, 'p> {
     }
 
     pub fn name_local(&mut self, local: Local, variable: LocalId, home: Home) {
-        let (declaration, source) = (&mut self.function.locals[local], &self.s.hir.locals[variable]);
+        let (declaration, source) =
+            (&mut self.function.locals[local], &self.specialiser.hir.locals[variable]);
         (declaration.name, declaration.span) = (source.name, source.span);
         declaration.variable.is_indirect = matches!(home, Home::Cell | Home::Bulky);
     }
@@ -211,18 +218,19 @@ impl<'p> Builder<'_, '_, 'p> {
     pub fn declare(&mut self, variable: LocalId, mut local: Local, mut home: Home) {
         let ty = self.function.locals[local].ty;
         if home == Home::Own {
-            let (declared, span) = (self.s.checker.locals[variable].ty(), self.s.hir.locals[variable].span);
+            let (declared, span) =
+                (self.specialiser.checker.locals[variable].ty(), self.specialiser.hir.locals[variable].span);
             local = self.at(span, |builder| builder.freeze_slice(local, declared));
         }
         if home == Home::Own
-            && self.s.checker.locals[variable].may_change
-            && self.s.captured.contains(&variable)
+            && self.specialiser.checker.locals[variable].may_change
+            && self.specialiser.captured.contains(&variable)
             && !is_planted("copied-capture")
             && !self.usage(ty).no_copy
         {
             let cell_type = self.intern(TyKind::Boxed(ty));
-            self.s.program.types.written_through.insert(cell_type);
-            let cell = self.at(self.s.hir.locals[variable].span, |builder| {
+            self.specialiser.program.types.written_through.insert(cell_type);
+            let cell = self.at(self.specialiser.hir.locals[variable].span, |builder| {
                 builder.boxed(cell_type, Rvalue::Use(Operand::Move(local)))
             });
             (local, home) = (self.keep(cell), Home::Cell);

@@ -1,18 +1,18 @@
 //! What `exists` hides is `()` from then on, so nothing about a value may depend on it.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::codes;
 use super::expr::Computed;
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// The value, at the type of a field that may hide part of its own.
     pub fn hide_phantoms(&mut self, value: Operand, field: Field) -> Operand {
         let own = self.operand_type(&value);
         if own == field.ty {
             return value;
         }
-        if !self.s.stopped && !self.s.program.are_alike(own, field.ty) {
+        if !self.specialiser.stopped && !self.specialiser.program.are_alike(own, field.ty) {
             let message = format!(
                 "`exists` hides only a phantom type, but this `{}` depends on the type that `{}` would hide",
                 self.types().name(own),
@@ -20,9 +20,9 @@ impl Builder<'_, '_, '_> {
             );
             let error =
                 self.error(codes::NOT_PHANTOM, message).label(field.info.span, "the field is declared here");
-            self.s.report(error.help("to hide the type of a value, use an `object` or a closure"));
+            self.specialiser.report(error.help("to hide the type of a value, use an `object` or a closure"));
         }
-        self.s.program.hiding.insert(self.span());
+        self.specialiser.program.hiding.insert(self.span());
         self.hold(Computed::Rvalue(Rvalue::Transmute(value)), field.ty)
     }
 }

@@ -1,6 +1,6 @@
 //! Locations: finding them, reading them and borrowing them.
 
-use super::builder::{Builder, unit, word};
+use super::builder::{BodyBuilder, unit, word};
 use super::codes;
 use super::expr::Computed;
 use crate::base::planted::is_planted;
@@ -76,7 +76,7 @@ impl Located {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// The location that an expression names; for any other expression, a temporary with its value.
     ///
     /// With `lasting`, the place stays valid and keeps its meaning while other code runs.
@@ -112,7 +112,7 @@ impl Builder<'_, '_, '_> {
         let Variable { local: held, home } = self.variables[&local];
         let ty = self.function.locals[held].ty;
         match home {
-            Home::Own => Located::new(held, ty, !self.s.checker.locals[local].may_change),
+            Home::Own => Located::new(held, ty, !self.specialiser.checker.locals[local].may_change),
             _ => Located::new(
                 Place::from(held).deref(),
                 self.types().pointee(ty).unwrap_or(ty),
@@ -181,12 +181,12 @@ impl Builder<'_, '_, '_> {
 
     pub fn find_member(&mut self, base: ExprId, name: Symbol) -> Option<Member> {
         let ty = self.ground_of(base);
-        self.s.checker.find_member(ty, name).ok()
+        self.specialiser.checker.find_member(ty, name).ok()
     }
 
     pub fn specialise(&mut self, id: ExprId, definition: DefId) -> Specialisation {
         let substitution = &mut self.scope.substitution;
-        self.s.ask(|checker, _| checker.specialise_mention(id, definition, substitution))
+        self.specialiser.ask(|checker, _| checker.specialise_mention(id, definition, substitution))
     }
 
     /// Whether evaluating an expression can neither change nor free anything.
@@ -238,10 +238,11 @@ impl Builder<'_, '_, '_> {
     /// `for_printing` lets a read-only borrow be of a copy, so that registers and packed fields can be printed.
     pub fn argument(&mut self, id: ExprId, parameter: TypeId, for_printing: bool) -> Operand {
         let ty = self.erase(parameter);
-        match self.s.checker.types.core_view(parameter) {
+        match self.specialiser.checker.types.core_view(parameter) {
             _ if !self.types().is_borrow(ty) || self.type_of(id) == ty => self.operand(id),
             view => {
-                let mutable = view.is_some_and(|(_, target)| self.s.checker.types.says_mutable(target[0]));
+                let mutable =
+                    view.is_some_and(|(_, target)| self.specialiser.checker.types.says_mutable(target[0]));
                 self.borrow(id, ty, mutable, for_printing)
             }
         }
@@ -304,15 +305,19 @@ impl Builder<'_, '_, '_> {
                 self.check(in_range, Fault::IndexBounds);
             }
         }
-        let element = self.s.checker.types.argument_of(Con::ArrayRef, self.s.checker.expr_types[id]);
-        let mutable = element.is_some_and(|element| self.s.checker.types.says_mutable(element));
+        let element = self
+            .specialiser
+            .checker
+            .types
+            .argument_of(Con::ArrayRef, self.specialiser.checker.expr_types[id]);
+        let mutable = element.is_some_and(|element| self.specialiser.checker.types.says_mutable(element));
         Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable, frozen }
     }
 
     pub fn check_writable(&mut self, located: &Located) {
         if located.is_only_lent {
             let message = "this changes what is only lent here, as at this type it can't be copied";
-            self.s.report(
+            self.specialiser.report(
                 self.error(codes::CANNOT_MOVE, message)
                     .help("take it out with `swap`, and put it back afterwards"),
             );
@@ -322,16 +327,16 @@ impl Builder<'_, '_, '_> {
                 codes::INTRINSIC,
                 "this field is laid out differently in the variants of this case, so it can only be read",
             );
-            self.s.report(error.help("give each variant a `case` of its own"));
+            self.specialiser.report(error.help("give each variant a `case` of its own"));
         }
     }
 
     fn find_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
-        if self.s.checker.is_projected(id) { None } else { self.named_location(id, lasting) }
+        if self.specialiser.checker.is_projected(id) { None } else { self.named_location(id, lasting) }
     }
 
     pub fn named_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
-        if self.s.stopped {
+        if self.specialiser.stopped {
             return None;
         }
         Some(match self.expr(id).kind {
@@ -343,24 +348,29 @@ impl Builder<'_, '_, '_> {
             ExprKind::Block { ref statements, result: Some(inner) } if statements.is_empty() => {
                 self.locate(inner, lasting)
             }
-            ExprKind::Local(local) if self.s.checker.locals[local].stands_for.is_none() => {
-                let source = &self.s.checker.locals[local];
+            ExprKind::Local(local) if self.specialiser.checker.locals[local].stands_for.is_none() => {
+                let source = &self.specialiser.checker.locals[local];
                 let is_lent = source.is_offered
                     && !source.by_reference
                     && self.variables[&local].home == Home::Borrowed;
                 let ground = is_lent.then(|| self.ground_of(id));
-                let is_only_lent = ground.is_some_and(|ty| !self.s.checker.is_declared_mutable(ty, None));
+                let is_only_lent =
+                    ground.is_some_and(|ty| !self.specialiser.checker.is_declared_mutable(ty, None));
                 Located { is_only_lent, ..self.variable(local) }
             }
-            ExprKind::Global(definition) if !self.s.is_function(definition) => {
+            ExprKind::Global(definition) if !self.specialiser.is_function(definition) => {
                 let specialisation = self.specialise(id, definition);
-                let global = self.s.global(specialisation);
-                let Global { ty, mutable, initialiser, .. } = self.s.program.globals[global];
+                let global = self.specialiser.global(specialisation);
+                let Global { ty, mutable, initialiser, .. } = self.specialiser.program.globals[global];
                 Located::new(global, ty, !mutable && initialiser.is_some())
             }
             ExprKind::Deref(base) => {
                 let target = self.locate_through(base, 1, lasting);
-                if self.s.checker.sole_field(base).is_some() { self.field(&target, 0, 0) } else { target }
+                if self.specialiser.checker.sole_field(base).is_some() {
+                    self.field(&target, 0, 0)
+                } else {
+                    target
+                }
             }
             ExprKind::Member { base, name } => {
                 let Member { path, kind: MemberKind::Field(_, index) } =
@@ -370,11 +380,11 @@ impl Builder<'_, '_, '_> {
                 };
                 let whole = self.locate_through(base, path.len() - 1, lasting);
                 let is_only_lent =
-                    whole.is_only_lent && !self.s.checker.is_declared_mutable(path[0], Some(index));
+                    whole.is_only_lent && !self.specialiser.checker.is_declared_mutable(path[0], Some(index));
                 Located { is_only_lent, ..self.field(&whole, 0, index) }
             }
             ExprKind::VariantField { base, adt, ref fields } => {
-                let whole = self.locate_through(base, self.s.hir.adts[adt].boxed.into(), lasting);
+                let whole = self.locate_through(base, self.specialiser.hir.adts[adt].boxed.into(), lasting);
                 self.variant_field(whole, fields)
             }
             ExprKind::Index { base, index } => {
@@ -470,7 +480,7 @@ impl Builder<'_, '_, '_> {
         let (mut others, mut obstacle) =
             (Vec::new(), matches!(root, Root::Global(_)).then(|| "a global".to_string()));
         for &projection in projections {
-            let ty = self.s.program.place_type(&self.function, &whole);
+            let ty = self.specialiser.program.place_type(&self.function, &whole);
             match (projection, self.types().adt(ty)) {
                 (Projection::Field { variant, field }, Some(adt))
                     if adt.declared_usage == Usage::UNRESTRICTED =>
@@ -496,7 +506,7 @@ impl Builder<'_, '_, '_> {
             }
             (obstacle, _) => {
                 let (name, usage) = (self.types().name(located.ty), self.usage(located.ty).name());
-                let text = self.s.sources.text(self.span());
+                let text = self.specialiser.sources.text(self.span());
                 let what = if text.len() <= 40 && !text.contains('\n') {
                     format!("`{text}`")
                 } else {
@@ -507,7 +517,8 @@ impl Builder<'_, '_, '_> {
                     obstacle.unwrap_or_default()
                 );
                 let error = self.error(codes::CANNOT_MOVE, message);
-                self.s.report(error.help("lend it as a `ByRef`, or take it with `swap(location, new)`"));
+                self.specialiser
+                    .report(error.help("lend it as a `ByRef`, or take it with `swap(location, new)`"));
             }
         }
         Computed::Operand(self.pass_on(value))

@@ -1,6 +1,6 @@
 //! The operators that the compiler supplies.
 
-use super::builder::{Builder, unit};
+use super::builder::{BodyBuilder, unit};
 use super::codes;
 use super::constant::{fold_binary, fold_conversion, fold_unary};
 use crate::mir::*;
@@ -56,7 +56,7 @@ impl BinaryOp {
     }
 }
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn primitive(&mut self, method: &str, operands: Vec<Operand>) -> Operand {
         let mut operands =
             operands.into_iter().map(|operand| self.as_number(operand)).collect::<Vec<_>>().into_iter();
@@ -65,7 +65,7 @@ impl Builder<'_, '_, '_> {
             (Some(Primitive::Binary(operation)), Some(left), Some(mut right)) => {
                 let ty = self.operand_type(&left);
                 if matches!(operation, BinaryOp::ShiftLeft | BinaryOp::ShiftRight) && ty == Types::BOOL {
-                    self.s.report(self.error(codes::INTRINSIC, "a `bool` can't be shifted"));
+                    self.specialiser.report(self.error(codes::INTRINSIC, "a `bool` can't be shifted"));
                 }
                 if matches!(operation, BinaryOp::Divide | BinaryOp::Remainder)
                     && matches!(self.kind(ty), TyKind::Int(_))

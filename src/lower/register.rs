@@ -1,13 +1,13 @@
 //! Device registers: reading and writing them, and the accesses that they don't allow.
 
-use super::builder::Builder;
+use super::builder::BodyBuilder;
 use super::codes;
 use super::expr::Computed;
 use super::place::Located;
 use crate::base::planted::is_planted;
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// A device may give any bits, so a value is checked before the program sees it.
     pub fn read_register(&mut self, register: &Located) -> Computed {
         self.check_readable(register);
@@ -30,7 +30,7 @@ impl Builder<'_, '_, '_> {
                 part.info.name, declared.name
             );
             let error = self.error(codes::REGISTER, message).label(declared.span, "declared here");
-            self.s.report(error.help("assign the whole register at once"));
+            self.specialiser.report(error.help("assign the whole register at once"));
         }
         self.push(StatementKind::WriteRegister(register.place, value));
     }
@@ -40,7 +40,7 @@ impl Builder<'_, '_, '_> {
         if let Some(declared) = block.write_only {
             let message = format!("`{}` is `@write_only`, but an `mmio` of it could be read", declared.name);
             let error = self.error(codes::REGISTER, message).label(declared.span, "declared here");
-            self.s.report(error.help("mark the registers in it `@write_only` instead"));
+            self.specialiser.report(error.help("mark the registers in it `@write_only` instead"));
         }
         Computed::Rvalue(Rvalue::Address(block.place))
     }
@@ -49,11 +49,11 @@ impl Builder<'_, '_, '_> {
         if located.is_register {
             let name = match located.named_by {
                 Some(name) => format!("`{name}`"),
-                None => format!("`{}`", self.s.sources.text(self.span())),
+                None => format!("`{}`", self.specialiser.sources.text(self.span())),
             };
             let error =
                 self.error(codes::REGISTER, format!("{name} is in a device, so it can't be borrowed"));
-            self.s.report(error.help("pass an `mmio`, or copy the register's value to a local"));
+            self.specialiser.report(error.help("pass an `mmio`, or copy the register's value to a local"));
         }
     }
 
@@ -65,7 +65,8 @@ impl Builder<'_, '_, '_> {
         });
         if let Some(declared) = write_only {
             let message = format!("this reads the register `{}`, which is `@write_only`", declared.name);
-            self.s.report(self.error(codes::REGISTER, message).label(declared.span, "declared here"));
+            self.specialiser
+                .report(self.error(codes::REGISTER, message).label(declared.span, "declared here"));
         }
     }
 }

@@ -1,12 +1,12 @@
 //! Loops over sequences: `for`, and the intrinsics that fill or empty an array or vector.
 
-use super::builder::{Builder, Cleanup, unit, word};
+use super::builder::{BodyBuilder, Cleanup, unit, word};
 use super::expr::Computed;
 use super::place::Located;
 use crate::hir::{ExprId, PatternId};
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     pub fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         let ty = self.type_of(items);
         if self.types().element(ty).is_none() {
@@ -15,7 +15,7 @@ impl Builder<'_, '_, '_> {
         let sequence = self.locate_sequence(items, true);
         let elements = self.element_types(items);
         self.note_frozen_pattern(pattern, None, &elements);
-        let bound = self.erase(self.s.checker.pattern_types[pattern]);
+        let bound = self.erase(self.specialiser.checker.pattern_types[pattern]);
         let is_projected = sequence.is_register
             && self.types().element(sequence.ty) != Some(bound)
             && matches!(self.kind(bound), TyKind::Mmio(_));

@@ -2,11 +2,11 @@
 //!
 //! Every `bool` in the bits must be 0 or 1 already.
 
-use super::builder::{Builder, truth, word};
+use super::builder::{BodyBuilder, truth, word};
 use super::place::Located;
 use crate::mir::*;
 
-impl Builder<'_, '_, '_> {
+impl BodyBuilder<'_, '_, '_> {
     /// Whether a value of this type has a part, other than a `bool`, in which some bits are no value.
     pub fn can_be_invalid(&self, ty: Ty) -> bool {
         let types = self.types();
