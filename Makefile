@@ -1,5 +1,5 @@
 CARGO ?= cargo
-SUITE = $(CARGO) test --locked --test suite --
+SUITE = $(CARGO) test --locked --features test-hooks --test suite --
 
 .PHONY: bench boot build kernel lint reference soak soak-cases soak-differential soak-fuzz soak-inference soak-mutation test test-install
 
@@ -22,13 +22,13 @@ build:
 # Writes docs/reference from the comments in lib.
 reference:
 	@scripts/install-packages build
-	$(CARGO) build --locked --profile test
+	$(CARGO) build --locked --features test-hooks --profile test
 	scripts/write-reference target/debug/bitcc docs/reference
 
 # Runs every test, or with ONLY=text those whose names contain it.
 test:
 	@scripts/install-packages test
-	$(CARGO) test --locked --profile dev --lib -- --quiet $(ONLY)
+	$(CARGO) test --locked --features test-hooks --profile dev --lib -- --quiet $(ONLY)
 	$(SUITE) --quiet $(ONLY)
 
 # Measures against clang and rustc. ONLY="time sha256" chooses parts and programs.
@@ -77,4 +77,5 @@ lint:
 	$(CARGO) fmt --check
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --all-targets --features test-hooks -- -D warnings
 	shellcheck scripts/* .ci/run

@@ -2,8 +2,8 @@
 
 use super::graphs::reachable;
 use super::known::{is_empty_environment, is_object};
-use crate::base::planted::is_planted;
 use crate::base::source::Span;
+use crate::base::test_hooks::is_planted;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

@@ -2,8 +2,8 @@
 
 pub mod activity;
 pub mod diagnostics;
-pub mod planted;
 pub mod process;
 pub mod source;
+pub mod test_hooks;
 pub mod timings;
 pub mod vectors;

@@ -9,8 +9,9 @@ use super::symbols::assign_sections;
 use super::unit::{Unit, empty_module};
 use super::{Format, Output, handlers, pools};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::timings;
+use crate::base::{test_hooks, timings};
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
+use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::module::Module;
 use inkwell::targets::{FileType, TargetMachine};
 use rustc_hash::FxHashSet;
@@ -86,7 +87,13 @@ fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&s
 }
 
 pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
-    let buffer = target.write_to_memory_buffer(module, kind);
+    let context = module.get_context();
+    let filtered = test_hooks::ir_filter().map(|filter| {
+        let text = [filter(module.print_to_string().to_bytes()), vec![0]].concat();
+        let text = MemoryBuffer::create_from_memory_range_copy(&text, "filtered");
+        context.create_module_from_ir(text).expect("the filter gives valid IR")
+    });
+    let buffer = target.write_to_memory_buffer(filtered.as_ref().unwrap_or(module), kind);
     let buffer = buffer.unwrap_or_else(|error| panic!("LLVM could not emit code: {error}"));
     // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.
     let size = unsafe { LLVMGetBufferSize(buffer.as_mut_ptr()) };

@@ -3,7 +3,6 @@
 use super::{Optimisation, codes, processor};
 use crate::arch::{Arch, CodeModel, Machine};
 use crate::base::diagnostics::{Diagnostic, Fallible};
-use crate::base::planted::is_planted;
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
 use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
@@ -103,7 +102,7 @@ pub(super) fn features(machine: &Machine) -> String {
     if machine.arch == Arch::X86_64 && !machine.hosted {
         features.extend(APX.map(|name| format!("-{name}")));
         // LLVM would take every handler for one of user interrupts, and return from it by `uiret`.
-        features.extend((!is_planted("uiret")).then(|| "-uintr".into()));
+        features.push("-uintr".into());
     }
     // LLVM would keep the vector length when the vectors go, and then refuse it.
     let features =

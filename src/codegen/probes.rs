@@ -8,7 +8,6 @@ use super::ir::Value;
 use super::messages::Messages;
 use super::unit::Unit;
 use crate::arch::Arch;
-use crate::base::planted::is_planted;
 use crate::mir::{Convention, FunctionId};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::targets::TargetData;
@@ -98,9 +97,7 @@ impl<'a, 'ctx> SmallFrames<'a, 'ctx> {
 
     fn protect(&self, id: FunctionId, function: FunctionValue<'ctx>) {
         let (unit, context) = (self.unit, self.unit.shapes.context);
-        if !is_planted("shrink-wrapped-probe") {
-            keep_prologue_first(unit, function);
-        }
+        keep_prologue_first(unit, function);
         let scratch = match unit.input.machine.arch {
             Arch::X86_64 => "~{r11}",
             Arch::Riscv64 | Arch::Riscv32 => {
@@ -113,7 +110,7 @@ impl<'a, 'ctx> SmallFrames<'a, 'ctx> {
                 "~{x5},~{x6},~{x7}"
             }
         };
-        if self.is_handler(id) && !is_planted("handler-probe") {
+        if self.is_handler(id) {
             unit.builder_at_start(function).assembly("", scratch, None, &[]);
         }
     }

@@ -11,7 +11,6 @@ pub use super::files::{Buffers, identity};
 pub use super::modules::library_files;
 use super::modules::{Embedded, ModuleFinder};
 pub use super::options::is_target_file;
-pub use super::pipeline::debugging;
 use super::{Failure, HOST, Optimisation, Options, Session};
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Diagnostic, has_errors};

@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use super::pipeline::{Compiled, debugging, go_on};
+use super::pipeline::{Compiled, go_on};
 use super::{Emit, Optimisation, Options};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
+use crate::base::test_hooks::debugging;
 use crate::base::timings;
 use crate::codegen::{self, Format, Product};
 use crate::layout::Layouts;

@@ -7,6 +7,7 @@ mod documenting;
 pub mod editor;
 mod files;
 mod formatting;
+#[cfg(feature = "test-hooks")]
 mod interpret;
 mod machine_code;
 mod modules;
@@ -103,7 +104,8 @@ impl Session {
     ) -> u8 {
         self.conclude(|session| {
             let (options, target) = &session.prepare(options)?;
-            if pipeline::debugging("interpret") {
+            #[cfg(feature = "test-hooks")]
+            if crate::base::test_hooks::debugging("interpret") {
                 return session.interpret(options, target);
             }
             let runner = session.runner(options, target, hardware, arguments)?;

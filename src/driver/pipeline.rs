@@ -7,6 +7,7 @@ use super::{Emit, Optimisation, Options};
 use crate::arch::Machine;
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
+use crate::base::test_hooks::debugging;
 use crate::base::timings;
 use crate::codegen::{self, Product};
 use crate::hir;
@@ -187,11 +188,6 @@ fn is_part(program: &hir::Program, sources: &SourceMap) -> bool {
     program.main.is_none()
         && !attributes.clone().any(|it| it.entry)
         && attributes.any(|it| it.export.or(it.section).is_some() || it.interrupt.is_some())
-}
-
-/// Whether `BITCC_DEBUG`, which is for work on the compiler itself, names this aid.
-pub fn debugging(aid: &str) -> bool {
-    std::env::var("BITCC_DEBUG").is_ok_and(|aids| aids.split(',').any(|named| named == aid))
 }
 
 fn dump(stage: &str, program: &mir::Program) {

@@ -3,7 +3,7 @@
 use super::failure::Outcome;
 use super::memory::{Memory, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::layout::Site;
 
 /// Bits that start in the byte at some address, and reach into at most eight more.

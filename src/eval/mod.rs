@@ -17,6 +17,7 @@ mod heap;
 mod machine;
 mod memory;
 mod padding;
+#[cfg(feature = "test-hooks")]
 mod reference;
 mod report;
 mod scalar;
@@ -31,6 +32,7 @@ use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
 use failure::{Failure, Limits};
 use machine::Machine;
+#[cfg(feature = "test-hooks")]
 pub use reference::{Run, Violation, interpret};
 use report::Reporter;
 

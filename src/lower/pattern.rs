@@ -4,8 +4,8 @@ use super::builder::BodyBuilder;
 use super::codes;
 use super::place::{Home, Located, Variable};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::planted::is_planted;
 use crate::base::source::Span;
+use crate::base::test_hooks::is_planted;
 use crate::hir::{self, LocalId, PatternId, PatternKind};
 use crate::mir::*;
 

@@ -3,8 +3,8 @@
 use super::builder::{BodyBuilder, unit, word};
 use super::codes;
 use super::expr::Computed;
-use crate::base::planted::is_planted;
 use crate::base::source::Symbol;
+use crate::base::test_hooks::is_planted;
 use crate::hir::{DefId, ExprId, ExprKind, LocalId};
 use crate::infer::{Con, Member, MemberKind, Specialisation, TypeId};
 use crate::mir::*;

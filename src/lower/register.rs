@@ -4,7 +4,7 @@ use super::builder::BodyBuilder;
 use super::codes;
 use super::expr::Computed;
 use super::place::Located;
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::mir::*;
 
 impl BodyBuilder<'_, '_, '_> {

@@ -3,7 +3,7 @@
 use super::intervals::{self, ANYTHING, TRUTHS, exactly, is_within};
 use super::linear::Linear;
 use super::values::{Term, Val, Values};
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::mir::{BinaryOp, IntRange, UnaryOp};
 
 impl Values {

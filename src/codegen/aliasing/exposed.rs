@@ -14,7 +14,7 @@
 
 use super::flows::{Holder, Source};
 use crate::analysis::addressed::last_pointer;
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::codegen::Input;
 use crate::codegen::survey::object_kind;
 use crate::mir::*;

@@ -8,7 +8,7 @@
 //! ```
 
 use super::flows::{Holder, Source};
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::codegen::Input;
 use crate::codegen::function::shared_slots;
 use crate::codegen::shape::Shapes;

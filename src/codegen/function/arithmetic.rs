@@ -2,7 +2,6 @@
 
 use super::instructions::result;
 use super::{Body, Built};
-use crate::base::planted::is_planted;
 use crate::codegen::shape::constant;
 use crate::mir::{BinaryOp, Operand, Ty, UnaryOp};
 use inkwell::types::BasicTypeEnum;
@@ -46,9 +45,6 @@ impl<'ctx> Body<'_, 'ctx> {
         let compare =
             |if_signed, if_unsigned| self.compare(if signed { if_signed } else { if_unsigned }, left, right);
         let result = match operator {
-            BinaryOp::Add if signed && is_planted("signed-overflow") => {
-                self.builder.build_int_nsw_add(left, right, "")
-            }
             BinaryOp::Add => self.builder.build_int_add(left, right, ""),
             BinaryOp::Subtract => self.builder.build_int_sub(left, right, ""),
             BinaryOp::Multiply => self.builder.build_int_mul(left, right, ""),

@@ -1,7 +1,7 @@
 //! Reading and writing ranges of bits.
 
 use super::{Body, Built, Location, Origin};
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::codegen::shape::constant;
 use crate::layout::BitRange;
 use inkwell::values::IntValue;

@@ -26,7 +26,7 @@ use super::shape::Shapes;
 use super::signature::Signature;
 use super::unit::Unit;
 use crate::base::activity;
-use crate::base::planted::crash_if_planted;
+use crate::base::test_hooks::crash_if_planted;
 use crate::layout::Site;
 use crate::mir::{BlockId, Function, FunctionId, Local, Ty};
 use debug_lines::Trail;

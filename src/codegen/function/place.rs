@@ -2,7 +2,6 @@
 
 use super::instructions::result;
 use super::{Body, Built, Held, Loaded, Location, Origin};
-use crate::base::planted::is_planted;
 use crate::codegen::Format;
 use crate::codegen::shape::{Shape, constant};
 use crate::layout::Site;
@@ -149,13 +148,6 @@ impl<'ctx> Body<'_, 'ctx> {
                     bits = self.swap_bytes(bits)?;
                 }
                 self.value_from(bits, from.ty)?
-            }
-            _ if is_planted("raw-register-bool")
-                && from.origin == Origin::Device
-                && shapes.is_bool(from.ty) =>
-            {
-                let byte = self.load_integer(1, from)?;
-                Loaded::Scalar(self.resize(byte, shapes.context.bool_type(), false)?.into())
             }
             Shape::Scalar(scalar) => Loaded::Scalar(self.read_scalar(scalar, from)?),
             Shape::Slice => Loaded::Slice {

@@ -11,7 +11,6 @@ use super::probes::keep_prologue_first;
 use super::unit::Unit;
 use super::{machine, processor};
 use crate::arch::Arch;
-use crate::base::planted::is_planted;
 use crate::mir::{Convention, FunctionId};
 use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValueEnum, FunctionValue};
@@ -29,14 +28,13 @@ pub fn complete<'ctx>(unit: &Unit<'ctx>, functions: &[(FunctionId, FunctionValue
             continue;
         }
         let handler = Handler { unit, value };
-        let keeps_floats = machine.fpu && !is_planted("lost-float-status");
-        let floats = if keeps_floats { FloatUse::from(value, machine.arch) } else { FloatUse::None };
+        let floats = if machine.fpu { FloatUse::from(value, machine.arch) } else { FloatUse::None };
         keep_prologue_first(unit, value);
         match machine.arch {
             Arch::X86_64 => {
                 // After an error code, LLVM misaligns either the calls or, with this, the variables. So such a handler
                 // has no variables of its own: see `transform::split_handlers`.
-                if function.parameter_count == 2 && !is_planted("misaligned-handler") {
+                if function.parameter_count == 2 {
                     handler.set_attribute("stackrealign", "");
                 }
                 handler.keep_x86_floats(floats);
@@ -62,7 +60,6 @@ fn must_clear_reservation(unit: &Unit) -> bool {
     let may_trap = machine.cpu.starts_with("sifive-e");
     !processor::present(machine, &["zalrsc"]).is_empty()
         && (!may_trap || reach::has_load_reserved(&unit.module))
-        && !is_planted("kept-reservation")
 }
 
 struct Handler<'a, 'ctx> {

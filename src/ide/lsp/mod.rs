@@ -28,7 +28,8 @@ use lsp_server::{ErrorCode, Message, Notification, Request};
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::driver::editor::{Buffers, debugging};
+use crate::base::test_hooks::debugging;
+use crate::driver::editor::Buffers;
 use diagnostics::Reporter;
 use protocol::{Answer, Refusal};
 use transport::Inbox;

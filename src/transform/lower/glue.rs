@@ -8,7 +8,7 @@ use super::Lowering;
 use crate::analysis::graphs::Components;
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{finaliser, is_dynamic, needs_drop};
-use crate::base::planted::is_planted;
+use crate::base::test_hooks::is_planted;
 use crate::check::Facts;
 use crate::mir::*;
 use crate::transform::builder::{Builder, boolean, declare, word};

@@ -9,7 +9,6 @@ use crate::{Verdict, ensure, trials};
 pub fn trials() -> Vec<Trial> {
     // A release build has no faults to plant.
     let planted = trials![crashes_are_reported].into_iter();
-    let planted = planted.map(|trial| trial.with_ignored_flag(!cfg!(debug_assertions)));
     planted.chain(trials![running_out_of_memory_is_an_error]).collect()
 }
 

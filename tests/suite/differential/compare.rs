@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::HOST;
+use super::planted::Planting;
 use crate::Verdict;
 use crate::programs::{self, EMULATOR_FLAGS, POISON, Processor, Program, Reach, Time};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
@@ -25,8 +26,8 @@ pub struct Bench {
     pub has_floats: bool,
     /// For `--cpu`, unless it is empty.
     pub cpu: &'static str,
-    /// For `BITCC_DEBUG`.
-    pub aids: &'static str,
+    /// What is planted in the compiler, and how.
+    pub fault: Option<(&'static str, Planting)>,
 }
 
 /// What a program must print.
@@ -76,7 +77,7 @@ impl Way {
 impl Bench {
     /// Only the host has floats without a flag.
     pub const fn on(target: &'static str) -> Bench {
-        Bench { target, has_floats: false, cpu: "", aids: "" }
+        Bench { target, has_floats: false, cpu: "", fault: None }
     }
 
     pub const fn with_floats(self) -> Bench {
@@ -162,7 +163,13 @@ impl Bench {
             self.target
         );
         let mut command = workspace.command(BITCC, &arguments);
-        let mut finished = finish(command.env("BITCC_DEBUG", format!("{aid},{}", self.aids)), "")?;
+        command.env("BITCC_DEBUG", aid);
+        match self.fault {
+            Some((_, Planting::Filter(script))) => _ = command.env("BITCC_FILTER_IR", script),
+            Some((name, Planting::Branch)) => _ = command.env("BITCC_DEBUG", format!("{aid},plant-{name}")),
+            None => {}
+        }
+        let mut finished = finish(&mut command, "")?;
         // Only the banner of OpenSBI ends its lines so.
         finished.stdout.drain(..finished.stdout.rfind("\r\n").map_or(0, |at| at + 2));
         Ok(finished)
