@@ -64,7 +64,7 @@ impl Session {
     ) -> Result<(FileId, Vec<doc::Inferred>), Failure> {
         let machine = target.machine(options.fpu).or_else(|_| target.machine(false))?;
         // No type depends on what the project's other programs hold, so they are not built.
-        let embedded: Embedded = self.project.programs.keys().map(|name| (name.clone(), [].into())).collect();
+        let embedded: Embedded = self.project.programs.keys().map(|name| (name.clone(), None)).collect();
         let mut finder = ModuleFinder::new(options, target, &mut self.files, &embedded);
         let name = module_name(&options.sources[0]);
         let mut roots =

@@ -6,9 +6,10 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::image_cache::hash;
 use super::{SOURCE_EXTENSIONS, codes};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, Standard, reason};
@@ -25,6 +26,8 @@ pub type Buffers = FxHashMap<PathBuf, Arc<str>>;
 #[derive(Default)]
 pub struct InputFiles {
     paths: IndexSet<PathBuf>,
+    /// A hash of what each file held when it was read, or `None` if it was looked for in vain.
+    observations: IndexMap<PathBuf, Option<u64>>,
     buffers: Buffers,
 }
 
@@ -33,8 +36,20 @@ impl InputFiles {
         InputFiles { buffers, ..InputFiles::default() }
     }
 
-    pub fn exists(&self, path: &Path) -> bool {
-        path.exists() || self.buffer(path).is_some()
+    pub fn exists(&mut self, path: &Path) -> bool {
+        let exists = path.exists() || self.buffer(path).is_some();
+        if !exists {
+            self.observations.insert(path.to_owned(), None);
+        }
+        exists
+    }
+
+    pub fn observations(&self) -> impl Iterator<Item = (PathBuf, Option<u64>)> {
+        self.observations.iter().map(|(path, &contents)| (path.clone(), contents))
+    }
+
+    pub fn forget_observations(&mut self) {
+        self.observations.clear();
     }
 
     /// Reads and decodes a file.
@@ -81,6 +96,8 @@ impl InputFiles {
     pub fn note_read<'a>(&mut self, paths: impl IntoIterator<Item = &'a PathBuf>) {
         let mut known: Option<FxHashSet<PathBuf>> = None;
         for path in paths.into_iter().filter(|path| path.is_file()) {
+            let contents = || fs::read(path).ok().map(|bytes| hash(&bytes));
+            self.observations.entry(path.clone()).or_insert_with(contents);
             if known.get_or_insert_with(|| self.paths().map(identity).collect()).insert(identity(path)) {
                 self.paths.insert(path.strip_prefix(".").unwrap_or(path).to_owned());
             }
@@ -115,15 +132,16 @@ impl InputFiles {
     }
 
     fn read(&mut self, path: &Path, limit: u64) -> Fallible<Vec<u8>> {
-        if let Some(text) = self.buffer(path).cloned() {
-            self.paths.insert(path.to_owned());
-            return Ok(text.as_bytes().to_vec());
-        }
         let mut bytes = Vec::new();
-        File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map_err(|error| {
-            let message = format!("cannot read `{}`: {}", path.display(), reason(&error));
-            Diagnostic::unlocated(codes::UNREADABLE_FILE, message)
-        })?;
+        if let Some(text) = self.buffer(path) {
+            bytes.extend(text.as_bytes());
+        } else {
+            File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map_err(|error| {
+                let message = format!("cannot read `{}`: {}", path.display(), reason(&error));
+                Diagnostic::unlocated(codes::UNREADABLE_FILE, message)
+            })?;
+        }
+        self.observations.insert(path.to_owned(), Some(hash(&bytes)));
         self.paths.insert(path.to_owned());
         Ok(bytes)
     }
@@ -149,6 +167,12 @@ pub fn identity(path: &Path) -> PathBuf {
         (Some(folder), Some(name)) => identity(folder).join(name),
         _ => path.to_owned(),
     })
+}
+
+/// The user's own folder for what bitcc can make again.
+pub fn cache_folder() -> Option<PathBuf> {
+    let folder = |name| std::env::var_os(name).map(PathBuf::from).filter(|folder| folder.is_absolute());
+    Some(folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")))?.join("bitcc"))
 }
 
 /// Whether a path has the extension of a BitC file.

@@ -7,6 +7,7 @@ mod documenting;
 pub mod editor;
 mod files;
 mod formatting;
+mod image_cache;
 #[cfg(feature = "test-hooks")]
 mod interpret;
 mod machine_code;
@@ -15,6 +16,7 @@ mod new_project;
 mod options;
 mod pipeline;
 mod processor;
+mod programs;
 mod project;
 mod scripts;
 
@@ -56,7 +58,9 @@ pub struct Session {
     sources: SourceMap,
     files: InputFiles,
     project: Project,
-    /// The images of the project's other programs.
+    /// The project's other programs, each with how it is built.
+    programs: Vec<(String, Options)>,
+    /// Their images.
     embedded: Embedded,
     /// Those not printed yet.
     diagnostics: Vec<Diagnostic>,
@@ -70,6 +74,7 @@ impl Session {
             sources: SourceMap::default(),
             files: InputFiles::default(),
             project: Project::default(),
+            programs: Vec::new(),
             embedded: Embedded::default(),
             diagnostics: Vec::new(),
         }
@@ -176,39 +181,18 @@ impl Session {
         let target = options.target.clone().or_else(|| project.target());
         let options = Options { target, fpu: options.fpu || project.fpu, ..options.clone() };
         let target = self.load_target(&options)?;
+        self.programs = programs::options_of_programs(&project, &options, &target);
         self.project = project;
         Ok((options, target))
     }
 
-    /// Applies `bitc.toml`, and builds the programs that it lists.
+    /// Applies `bitc.toml`, and checks or builds the programs that it lists.
     fn prepare(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
         if options.timings {
             timings::start("set up");
         }
         let (options, target) = self.configure(options)?;
-        let project = std::mem::take(&mut self.project);
-        for (name, part) in &project.programs {
-            let (root, own_target) = project.locate(part, target.arch);
-            let part = Options {
-                sources: vec![root],
-                objects: Vec::new(),
-                target: own_target.or_else(|| options.target.clone()),
-                optimisation: Optimisation::Size,
-                debug_info: false,
-                backtraces: false,
-                fpu: false,
-                cpu: None,
-                features: Vec::new(),
-                linker_script: None,
-                emit: Some(Emit::Elf),
-                testing: false,
-                ..options.clone()
-            };
-            let part_target = self.load_target(&part)?;
-            let (image, _) = self.build_image(&part, &part_target)?;
-            self.embedded.insert(name.clone(), image.bytes.into());
-        }
-        self.project = project;
+        self.prepare_programs(options.emit)?;
         Ok((options, target))
     }
 
@@ -256,6 +240,19 @@ impl Session {
     }
 
     fn compile(&mut self, options: &Options, target: &Target) -> Result<pipeline::Compiled, Failure> {
+        let reported = self.diagnostics.len();
+        let mut product = self.run_stages(options, target)?;
+        if self.may_have_read_absent_image(reported) {
+            self.diagnostics.truncate(reported);
+            self.build_programs()?;
+            // The check has given their warnings already.
+            self.diagnostics.truncate(reported);
+            product = self.run_stages(options, target)?;
+        }
+        self.unless_errors(product)
+    }
+
+    fn run_stages(&mut self, options: &Options, target: &Target) -> Fallible<Option<pipeline::Compiled>> {
         let machine = processor::machine(options, target)?;
         let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
@@ -271,7 +268,7 @@ impl Session {
             &mut self.diagnostics,
         );
         self.files.note_read(product.iter().flat_map(|product| &product.files_assembled));
-        self.unless_errors(product)
+        Ok(product)
     }
 
     fn build_image(

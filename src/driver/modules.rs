@@ -22,7 +22,7 @@ const PLATFORM: &str = "bitc.platform";
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
 
 /// The bytes of other programs, by name.
-pub type Embedded = FxHashMap<String, Rc<[u8]>>;
+pub type Embedded = FxHashMap<String, Option<Rc<[u8]>>>;
 
 pub struct ModuleFinder<'a> {
     folders: IndexSet<&'a Path>,
@@ -88,13 +88,13 @@ pub fn library_files() -> Vec<(&'static Path, &'static [u8])> {
 }
 
 impl Loader for ModuleFinder<'_> {
-    fn embed(&mut self, name: &str, from: &str) -> Result<Rc<[u8]>, String> {
+    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<[u8]>>, String> {
         match self.embedded.get(name) {
             Some(program) => Ok(program.clone()),
             None => self
                 .files
                 .read_bytes(&folder_of(Path::new(from)).join(name))
-                .map(Into::into)
+                .map(|bytes| Some(bytes.into()))
                 .map_err(|error| error.message),
         }
     }

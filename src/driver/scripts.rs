@@ -50,7 +50,7 @@ fn find(
     sources: &mut SourceMap,
 ) -> Fallible<FileId> {
     let on_disk = folder.filter(|_| !sources.is_library(name.span)).map(|folder| folder.join(&name.text));
-    if let Some(path) = on_disk.filter(|path| path.exists()) {
+    if let Some(path) = on_disk.filter(|path| files.exists(path)) {
         return files.read_settings(&path, Format::LINKER_SCRIPT, sources);
     }
     if let Some(text) = SCRIPTS.get_file(&name.text).and_then(|file| file.contents_utf8()) {

@@ -51,6 +51,11 @@ impl<'a> Constants<'a> {
                 return Ok(Scalar::plain(number(&self.program.types, ty).narrow(f64::from_bits(bits))));
             }
             Value::Address(item) => return Ok(memory.address_of(item)),
+            // This has a reference count and nothing else, so reading its length stops the evaluation.
+            Value::Bytes(None) => {
+                let header = self.layouts.counted(&self.program.types, ty).header;
+                memory.allocate(Owner::Constant(ty), header)?.plus(header)
+            }
             Value::String(_) | Value::Bytes(_) => {
                 self.bytes(memory, ty, constant.value.bytes().unwrap_or_default())?
             }

@@ -19,8 +19,8 @@ const _: () = assert!(size_of::<Expr>() <= 64);
 
 pub enum ExprKind {
     Literal(Literal),
-    /// What `embed` read: a static `uint8[]`.
-    Bytes(std::rc::Rc<[u8]>),
+    /// What `embed` read: a static `uint8[]`. `None` is the image of a program that has not been built.
+    Bytes(Option<std::rc::Rc<[u8]>>),
     Local(LocalId),
     Global(DefId),
     TraitMethod(TraitId, usize),

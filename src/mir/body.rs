@@ -94,8 +94,8 @@ pub enum Value {
     Undefined,
     /// A static string.
     String(Symbol),
-    /// A static `uint8[]`.
-    Bytes(std::rc::Rc<[u8]>),
+    /// A static `uint8[]`. In a check it may be `None`: the image of a program that has not been built.
+    Bytes(Option<std::rc::Rc<[u8]>>),
     /// A reference to a static, immutable `Adt` with these fields (all of them).
     Boxed { variant: u32, fields: Vec<Constant> },
     /// The function value whose static environment captures nothing.
@@ -448,7 +448,7 @@ impl Value {
     pub fn bytes(&self) -> Option<&[u8]> {
         match self {
             Value::String(text) => Some(text.as_bytes()),
-            Value::Bytes(bytes) => Some(bytes),
+            Value::Bytes(bytes) => bytes.as_deref(),
             _ => None,
         }
     }

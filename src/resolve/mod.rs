@@ -49,7 +49,8 @@ pub trait Loader {
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError>;
 
     /// The bytes that `embed(name)` means in the file called `from`, or why there are none.
-    fn embed(&mut self, name: &str, from: &str) -> Result<Rc<[u8]>, String>;
+    /// `None` stands for a program that has not been built.
+    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<[u8]>>, String>;
 }
 
 pub enum LoadError {

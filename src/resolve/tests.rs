@@ -13,7 +13,7 @@ struct Files<'a> {
 }
 
 impl Loader for Files<'_> {
-    fn embed(&mut self, name: &str, _: &str) -> Result<std::rc::Rc<[u8]>, String> {
+    fn embed(&mut self, name: &str, _: &str) -> Result<Option<std::rc::Rc<[u8]>>, String> {
         Err(format!("no `{name}`"))
     }
 

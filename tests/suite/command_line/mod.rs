@@ -4,6 +4,7 @@ mod bad_input;
 mod c_programs;
 mod daily_tools;
 mod documenting;
+mod embedded_programs;
 mod explanations;
 mod formatting;
 mod images;
@@ -33,6 +34,7 @@ pub fn trials() -> Vec<Trial> {
         formatting::trials(),
         lost_output::trials(),
         daily_tools::trials(),
+        embedded_programs::trials(),
         explanations::trials(),
         images::trials(),
         internal_errors::trials(),

@@ -25,8 +25,9 @@ use Planting::{Branch, Filter};
 
 const RAW_BOOL: Planting =
     Filter(r"sed -E '/load volatile i8/{n;s/icmp ne i8 (%[^,]*), 0/trunc i8 \1 to i1/}'");
-const SIGNED_OVERFLOW: Planting =
-    Filter("sed -E 's/= add i/= add nsw i/; s/ optnone//' | opt-22 -S --passes=sroa,instcombine,gvn");
+const SIGNED_OVERFLOW: Planting = Filter(
+    "sed -E 's/= add i/= add nsw i/; s/ optnone//' | opt-22 -S --passes='sroa,instcombine<no-verify-fixpoint>,gvn'",
+);
 const SHRINK_WRAPPED: Planting = Filter("sed 's/ sanitize_thread//'");
 const UNSAVED_SCRATCH: Planting = Filter(r#"sed -E '/"", "~[{](r11|x5[}],~[{]x6[}],~[{]x7)[}]"/d'"#);
 const MISALIGNED: Planting = Filter(r#"sed 's/ "stackrealign"//'"#);
