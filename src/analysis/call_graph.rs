@@ -4,13 +4,13 @@
 //! leads to a node that stands for all the targets of its type, which keeps the graph linear in the program's size.
 
 use super::escape::StackObjects;
-use super::graphs::{Components, Location};
 use super::known::KnownValues;
 use super::type_graph::{TypeGraph, finaliser, is_dynamic, needs_drop};
 use crate::base::source::Span;
+use crate::mir::cfg::Location;
+use crate::mir::dataflow::Dependencies;
 use crate::mir::*;
-use fixedbitset::FixedBitSet;
-use index_vec::{IndexVec, define_index_type, index_vec};
+use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -57,9 +57,8 @@ pub struct CallGraph {
     edges: IndexVec<NodeId, Vec<Edge>>,
     /// The node of each dynamic call.
     dynamic_calls: FxHashMap<(FunctionId, BlockId), NodeId>,
-    /// Along edges of the kind `Call`, as `recursion` is.
-    callers: IndexVec<NodeId, Vec<NodeId>>,
-    recursion: Components<NodeId>,
+    /// Along edges of the kind `Call`.
+    pub dependencies: Dependencies<NodeId>,
 }
 
 impl CallGraph {
@@ -68,8 +67,7 @@ impl CallGraph {
             nodes: program.functions.indices().map(Node::Function).collect(),
             edges: IndexVec::new(),
             dynamic_calls: FxHashMap::default(),
-            callers: IndexVec::new(),
-            recursion: Components::of(0, []),
+            dependencies: Dependencies::of(0, []),
         };
         while let Some(&node) = graph.nodes.get_index(graph.edges.len()) {
             let edges = match node {
@@ -85,9 +83,7 @@ impl CallGraph {
         }
         let calls: Vec<_> =
             graph.nodes().flat_map(|from| graph.calls(from).map(move |edge| (from, edge.target))).collect();
-        graph.callers = index_vec![Vec::new(); graph.edges.len()];
-        calls.iter().for_each(|&(from, to)| graph.callers[to].push(from));
-        graph.recursion = Components::of(graph.edges.len(), calls);
+        graph.dependencies = Dependencies::of(graph.edges.len(), calls);
         graph
     }
 
@@ -116,30 +112,18 @@ impl CallGraph {
     }
 
     pub fn is_recursive(&self, function: FunctionId) -> bool {
-        self.recursion.cycle_of(function.into()).is_some()
+        self.dependencies.components.cycle_of(function.into()).is_some()
     }
 
     /// Whether each of the two may call the other.
     pub fn are_mutually_recursive(&self, first: NodeId, second: NodeId) -> bool {
-        self.recursion.cycle_of(first) == Some(self.recursion.group_of(second))
+        let groups = &self.dependencies.components;
+        groups.cycle_of(first) == Some(groups.group_of(second))
     }
 
     /// Visits callees before callers, and a caller again whenever `update` says that a callee has changed.
-    pub fn solve_from_callees(&self, mut update: impl FnMut(NodeId) -> bool) {
-        let mut queued = FixedBitSet::with_capacity(self.edges.len());
-        queued.insert_range(..);
-        for (number, group) in self.recursion.groups.iter().enumerate() {
-            let mut pending: std::collections::VecDeque<NodeId> = group.iter().rev().copied().collect();
-            while let Some(node) = pending.pop_front() {
-                queued.remove(node.index());
-                if update(node) {
-                    let stale = self.callers[node]
-                        .iter()
-                        .filter(|&&caller| self.recursion.group_of(caller) == number);
-                    pending.extend(stale.filter(|caller| !queued.put(caller.index())));
-                }
-            }
-        }
+    pub fn solve_from_callees(&self, update: impl FnMut(NodeId) -> bool) {
+        self.dependencies.solve_from_callees(update)
     }
 
     /// Removes the calls that objects on the stack don't make: to the allocator, and to report its failure.

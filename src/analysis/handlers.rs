@@ -1,8 +1,8 @@
 //! Which `Catch`es lie ahead of each unwind edge, within one function.
 
-use crate::analysis::graphs::predecessors;
+use crate::mir::cfg::{predecessors, reverse_postorder};
+use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;
-use rustc_hash::FxHashMap;
 
 /// A set of faults.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -27,46 +27,53 @@ impl Faults {
     }
 }
 
+impl Lattice for Faults {
+    fn join(&mut self, other: &Faults) -> bool {
+        std::mem::replace(self, self.union(*other)) != *self
+    }
+}
+
 /// For each block from which an exception in flight comes to a `Catch`, the faults that would be caught.
 #[derive(Default)]
-pub struct Handlers(FxHashMap<BlockId, Faults>);
+pub struct Handlers(States<BlockId, Faults>);
 
 impl Handlers {
     pub fn of(function: &Function) -> Self {
-        let mut pending = Vec::new();
+        let mut catches = Vec::new();
         for (block, contents) in function.blocks.iter_enumerated() {
             if let TerminatorKind::Catch { variants, .. } = &contents.terminator.kind {
-                pending.push((block, Faults::accepted_by(variants.as_deref())));
+                catches.push((block, Faults::accepted_by(variants.as_deref())));
             }
         }
-        let mut handlers = Handlers::default();
-        if pending.is_empty() {
-            return handlers;
+        if catches.is_empty() {
+            return Handlers::default();
         }
-        let predecessors = predecessors(function);
-        while let Some((block, faults)) = pending.pop() {
-            let faults = faults.union(handlers.faults_caught(Some(block)));
-            if handlers.0.insert(block, faults) == Some(faults) {
-                continue;
-            }
-            let still_in_flight = |&&from: &&BlockId| match function.blocks[from].terminator.kind {
+        let (predecessors, mut order) = (predecessors(function), reverse_postorder(function));
+        order.reverse();
+        Handlers(dataflow::solve(function.blocks.len(), &order, catches, |block, faults, solver| {
+            let passes_it_on = |&&from: &&BlockId| match function.blocks[from].terminator.kind {
                 TerminatorKind::Call { .. } | TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => {
                     false
                 }
                 TerminatorKind::Catch { unwind, .. } => unwind == Some(block),
-                _ => true,
+                TerminatorKind::Goto(_)
+                | TerminatorKind::If { .. }
+                | TerminatorKind::Switch { .. }
+                | TerminatorKind::SwitchVariant { .. }
+                | TerminatorKind::Return
+                | TerminatorKind::Unreachable
+                | TerminatorKind::Resume => true,
             };
-            pending.extend(predecessors[block].iter().filter(still_in_flight).map(|&from| (from, faults)));
-        }
-        handlers
+            predecessors[block].iter().filter(passes_it_on).for_each(|&from| solver.send(from, &faults));
+        }))
     }
 
     pub fn is_inside_try(&self, unwind: Option<BlockId>) -> bool {
-        unwind.is_some_and(|block| self.0.contains_key(&block))
+        unwind.is_some_and(|block| self.0.get(block).is_some_and(Option::is_some))
     }
 
     pub fn faults_caught(&self, unwind: Option<BlockId>) -> Faults {
-        unwind.and_then(|block| self.0.get(&block).copied()).unwrap_or_default()
+        unwind.and_then(|block| *self.0.get(block)?).unwrap_or_default()
     }
 }
 
@@ -77,6 +84,12 @@ pub fn unwind_of(terminator: &Terminator) -> Option<BlockId> {
         | TerminatorKind::Throw { unwind, .. }
         | TerminatorKind::Fault { unwind, .. }
         | TerminatorKind::Catch { unwind, .. } => unwind,
-        _ => None,
+        TerminatorKind::Goto(_)
+        | TerminatorKind::If { .. }
+        | TerminatorKind::Switch { .. }
+        | TerminatorKind::SwitchVariant { .. }
+        | TerminatorKind::Return
+        | TerminatorKind::Unreachable
+        | TerminatorKind::Resume => None,
     }
 }

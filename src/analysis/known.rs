@@ -1,8 +1,9 @@
 //! Which closure or implementation a local holds, where the flow of values in one function settles it.
 
 use super::call_graph::{CallGraph, NodeId};
-use super::graphs::{reachable, reverse_postorder};
 use super::locals::{LocalUses, operand_local};
+use crate::base::graphs::reachable;
+use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;

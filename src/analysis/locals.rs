@@ -1,6 +1,6 @@
 //! How a function treats each of its locals, whatever the path.
 
-use super::graphs::Location;
+use crate::mir::cfg::Location;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 

@@ -1,15 +1,20 @@
 //! Which locals own a value at each point of a function.
+//!
+//! ```text
+//! b0: %1 = call open(); if %2 then b1 else b2       %1 surely owns a value
+//! b1: call close(move %1); goto b2                  %1 owns nothing
+//! b2: Drop(%1)                                      %1 may own a value, so this drop needs a flag
+//! ```
 
-use crate::analysis::graphs::reverse_postorder;
-use crate::analysis::sparse_set::SparseSet;
+use crate::base::sparse_set::SparseSet;
+use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
-use index_vec::{IndexVec, index_vec};
 
 pub struct Ownership {
     /// The locals whose types aren't plain. The others never own anything.
     tracked: FixedBitSet,
-    at_entry: IndexVec<BlockId, Option<Owned>>,
+    at_entry: States<BlockId, Owned>,
 }
 
 /// The owners at one point.
@@ -27,27 +32,22 @@ impl Ownership {
         for (local, declaration) in function.locals.iter_enumerated() {
             tracked.set(local.index(), !types.properties(declaration.ty).is_plain());
         }
-        let mut ownership = Ownership { tracked, at_entry: index_vec![None; function.blocks.len()] };
-        if function.is_external() {
-            return ownership;
-        }
+        let mut ownership = Ownership { tracked, at_entry: States::new() };
         let mut start = Owned::default();
         if function.convention == Convention::Internal {
             function.parameters().for_each(|parameter| ownership.acquire(&mut start, parameter));
         }
-        ownership.at_entry[Function::ENTRY] = Some(start);
-
-        let order = reverse_postorder(function);
-        let mut stale = FixedBitSet::with_capacity(function.blocks.len());
-        stale.insert(Function::ENTRY.index());
-        while !stale.is_clear() {
-            for &block in &order {
-                if stale.contains(block.index()) {
-                    stale.remove(block.index());
-                    ownership.pass_through(function, block, &mut stale);
-                }
+        ownership.at_entry = dataflow::forward(function, start, |block, owned, solver| {
+            let block = &function.blocks[block];
+            let mut owned = ownership.through(block, owned);
+            if let TerminatorKind::Call { destination, next, unwind, .. } = &block.terminator.kind {
+                unwind.iter().for_each(|&unwind| solver.send(unwind, &owned));
+                destination.as_local().into_iter().for_each(|local| ownership.acquire(&mut owned, local));
+                solver.send(*next, &owned);
+            } else {
+                block.terminator.successors(&mut |&next| solver.send(next, &owned));
             }
-        }
+        });
         ownership
     }
 
@@ -68,15 +68,17 @@ impl Ownership {
     /// The owners while the block's terminator runs: it has taken its operands, and not yet assigned anything.
     /// They are the owners on its `unwind` edge.
     pub fn during_terminator(&self, function: &Function, block: BlockId) -> Option<Owned> {
-        let mut owned = self.at_entry(block)?;
-        let block = &function.blocks[block];
+        Some(self.through(&function.blocks[block], self.at_entry(block)?))
+    }
+
+    fn through(&self, block: &Block, mut owned: Owned) -> Owned {
         block.statements.iter().for_each(|statement| self.step(&mut owned, statement));
         block.terminator.parts(&mut |part| {
             if let Some(Change::GiveUp(local)) = Change::of(&part) {
                 owned.give_up(local);
             }
         });
-        Some(owned)
+        owned
     }
 
     fn acquire(&self, owned: &mut Owned, local: Local) {
@@ -85,32 +87,11 @@ impl Ownership {
             owned.surely.insert(local);
         }
     }
+}
 
-    fn pass_through(&mut self, function: &Function, block: BlockId, stale: &mut FixedBitSet) {
-        let Some(mut owned) = self.during_terminator(function, block) else { return };
-        let terminator = &function.blocks[block].terminator;
-        if let TerminatorKind::Call { destination, next, unwind, .. } = &terminator.kind {
-            unwind.iter().for_each(|&unwind| self.join(unwind, &owned, stale));
-            destination.as_local().into_iter().for_each(|local| self.acquire(&mut owned, local));
-            self.join(*next, &owned, stale);
-        } else {
-            terminator.successors(&mut |&next| self.join(next, &owned, stale));
-        }
-    }
-
-    fn join(&mut self, block: BlockId, incoming: &Owned, stale: &mut FixedBitSet) {
-        let changed = match &mut self.at_entry[block] {
-            Some(owned) => {
-                owned.maybe.union_with(&incoming.maybe) | owned.surely.intersect_with(&incoming.surely)
-            }
-            unreached => {
-                *unreached = Some(incoming.clone());
-                true
-            }
-        };
-        if changed {
-            stale.insert(block.index());
-        }
+impl Lattice for Owned {
+    fn join(&mut self, other: &Owned) -> bool {
+        self.maybe.union_with(&other.maybe) | self.surely.intersect_with(&other.surely)
     }
 }
 
@@ -134,7 +115,9 @@ impl Change {
             Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some(Change::GiveUp(local)),
             Part::Assigned(place) => place.as_local().map(Change::Acquire),
             Part::Output(&local) => Some(Change::Acquire(local)),
-            _ => None,
+            Part::Operand(Operand::Copy(_) | Operand::Constant(_))
+            | Part::Inspected(_)
+            | Part::Borrowed(_) => None,
         }
     }
 }

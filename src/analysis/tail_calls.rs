@@ -4,11 +4,12 @@
 
 use super::call_graph::{CallGraph, Node, NodeId};
 use super::escape::Escapes;
-use super::graphs::{Components, reverse_postorder};
 use super::handlers::Handlers;
 use super::known::KnownValues;
 use super::ownership::Ownership;
 use super::type_graph::TypeGraph;
+use crate::base::graphs::Components;
+use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;

@@ -14,7 +14,7 @@
 //! A `@core` function or a handler is not a task here. It can run at any moment, which is the race check's concern.
 
 use super::call_graph::{CallGraph, EdgeKind, NodeId};
-use super::graphs::reachable;
+use crate::base::graphs::reachable;
 use crate::base::source::SourceMap;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;

@@ -1,7 +1,7 @@
 //! What the values of each type may own, through closures and objects too.
 
-use super::graphs::reachable;
 use super::known::{is_empty_environment, is_object};
+use crate::base::graphs::reachable;
 use crate::base::source::Span;
 use crate::base::test_hooks::is_planted;
 use crate::mir::*;

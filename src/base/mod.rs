@@ -2,8 +2,10 @@
 
 pub mod activity;
 pub mod diagnostics;
+pub mod graphs;
 pub mod process;
 pub mod source;
+pub mod sparse_set;
 pub mod test_hooks;
 pub mod timings;
 pub mod vectors;

@@ -17,7 +17,7 @@ pub fn check(
     let mut reported = FxHashSet::default();
     for adt in &program.types.adts {
         let Some(finaliser) = adt.finaliser else { continue };
-        let escaping = &exceptions.flight(finaliser).escaping;
+        let escaping = &exceptions.propagation(finaliser).escaping;
         let Some(variant) = escaping.iter().find(|&variant| !is_fault(variant)) else { continue };
         let chain = exceptions.trace(program, calls, finaliser, variant);
         let span = chain.first().map_or(program.functions[finaliser].span, |&(_, span)| span);

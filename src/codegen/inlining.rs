@@ -6,7 +6,7 @@
 
 use super::Input;
 use super::survey::calls;
-use crate::analysis::graphs::Components;
+use crate::base::graphs::Components;
 use crate::mir::{Function, FunctionId, Inline, Item};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;

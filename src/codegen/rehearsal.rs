@@ -102,7 +102,7 @@ fn stub(
         inputs: inputs.iter().map(stand_in).collect(),
         outputs: outputs.iter().map(|&output| locals.push(home.locals[output].clone())).collect(),
     };
-    let terminator = Terminator { kind: TerminatorKind::Unreachable, span };
+    let terminator = Terminator::new(TerminatorKind::Unreachable, span);
     Function {
         name: home.name.clone(),
         span,
@@ -113,6 +113,6 @@ fn stub(
         attributes: DefinitionAttributes { naked, ..DefinitionAttributes::default() },
         locals,
         parameter_count: 0,
-        blocks: index_vec![Block { statements: vec![Statement { kind, span }], terminator }],
+        blocks: index_vec![Block { statements: vec![Statement::new(kind, span)], terminator }],
     }
 }

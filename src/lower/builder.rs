@@ -185,12 +185,25 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     // Blocks and statements
 
     pub fn new_block(&mut self) -> BlockId {
-        let terminator = Terminator { kind: TerminatorKind::Unreachable, span: self.span() };
+        let terminator =
+            Terminator { kind: TerminatorKind::Unreachable, span: self.span(), flags: self.flags() };
         self.function.blocks.push(Block { statements: Vec::new(), terminator })
     }
 
+    /// The flags of whatever is emitted here.
+    pub fn flags(&self) -> SourceFlags {
+        SourceFlags {
+            is_unsafe: self.specialiser.unsafe_regions.contains(self.span()),
+            ..SourceFlags::default()
+        }
+    }
+
     pub fn push(&mut self, kind: StatementKind) {
-        let statement = Statement { kind, span: self.span() };
+        self.push_flagged(kind, self.flags());
+    }
+
+    pub fn push_flagged(&mut self, kind: StatementKind, flags: SourceFlags) {
+        let statement = Statement { kind, span: self.span(), flags };
         let mut moved = Vec::new();
         statement.parts(&mut |part| match part {
             Part::Operand(Operand::Move(local)) if self.passing.contains(local) => moved.push(*local),
@@ -207,7 +220,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
 
     /// Ends the current block, and goes on in `next`.
     pub fn terminate(&mut self, kind: TerminatorKind, next: BlockId) {
-        let terminator = Terminator { kind, span: self.span() };
+        let terminator = Terminator { kind, span: self.span(), flags: self.flags() };
         terminator.parts(&mut |part| extent::mention(part, &mut self.function));
         self.function.blocks[self.block].terminator = terminator;
         self.block = next;

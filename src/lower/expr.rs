@@ -223,14 +223,15 @@ impl BodyBuilder<'_, '_, '_> {
         let located = self.locate(place, lasting);
         located.field.into_iter().for_each(|field| self.check_fits(value, field));
         self.check_writable(&located);
-        self.record_assignment(&located.place);
+        let flags = SourceFlags { is_reassignment: true, ..self.flags() };
         let is_block_copy =
             matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
         if is_block_copy && !located.is_register && self.specialiser.checker.is_location(value) {
             // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
             let source = self.locate(value, false);
             let source = self.out_of_register(source);
-            return self.assign(located.place, Rvalue::Use(Operand::Copy(source.place)));
+            let copy = Rvalue::Use(Operand::Copy(source.place));
+            return self.push_flagged(StatementKind::Assign(located.place, copy), flags);
         }
         let value = self.argument(value, self.specialiser.checker.expr_types[place], false);
         if located.is_register {
@@ -246,7 +247,7 @@ impl BodyBuilder<'_, '_, '_> {
             // The old value's finaliser must not find the place without a value.
             None => Some(self.compute(located.ty, Rvalue::Use(Operand::Copy(located.place.clone())))),
         };
-        self.assign(located.place, Rvalue::Use(value));
+        self.push_flagged(StatementKind::Assign(located.place, Rvalue::Use(value)), flags);
         old.into_iter().for_each(|old| self.push(StatementKind::Drop(old)));
     }
 

@@ -5,7 +5,7 @@ use super::place::Home;
 use super::{Purpose, Specialiser};
 use crate::hir::{AdtKind, FieldRole, LocalId, TypeHead, Variant};
 use crate::infer::{Con, TypeId};
-use crate::mir::{GlobalId, Local, LocationTy, LocationType, Place, Structure};
+use crate::mir::{GlobalId, Local, LocationTy, LocationType, Structure};
 
 impl BodyBuilder<'_, '_, '_> {
     pub fn record_variable(&mut self, variable: LocalId, local: Local, home: Home) {
@@ -19,12 +19,6 @@ impl BodyBuilder<'_, '_, '_> {
             ty = self.specialiser.add_location_type(ground, false, Structure::Reference(ty));
         }
         self.specialiser.program.locations.locals.insert((self.id, local), ty);
-    }
-
-    pub fn record_assignment(&mut self, place: &Place) {
-        if let (Purpose::Interpret, Some(local)) = (self.specialiser.purpose, place.as_local()) {
-            self.specialiser.program.locations.assignments.insert((self.id, local, self.specialiser.at.span));
-        }
     }
 }
 

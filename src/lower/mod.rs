@@ -23,6 +23,7 @@ mod primitive;
 mod register;
 mod sequence;
 mod types;
+mod unsafe_regions;
 mod validity;
 mod vouching;
 
@@ -110,10 +111,8 @@ fn specialiser<'c, 'p>(
         purpose,
         favours_size,
         start,
-        program: Program {
-            unsafe_code: unsafe_expressions.map(|expr| expr.span).collect(),
-            ..Program::new(machine.word_size())
-        },
+        program: Program::new(machine.word_size()),
+        unsafe_regions: unsafe_expressions.map(|expr| expr.span).collect(),
         jobs: Vec::new(),
         at: CurrentCode { function: None, span: start },
         captured: lambdas.flatten().copied().collect(),
@@ -145,6 +144,7 @@ struct Specialiser<'c, 'p> {
     favours_size: bool,
     start: Span,
     program: Program,
+    unsafe_regions: unsafe_regions::UnsafeRegions,
     /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
     jobs: Vec<(FunctionId, items::Job)>,
     at: CurrentCode,

@@ -2,7 +2,6 @@
 
 use super::builder::BodyBuilder;
 use super::codes;
-use super::expr::Computed;
 use crate::mir::*;
 
 impl BodyBuilder<'_, '_, '_> {
@@ -22,7 +21,8 @@ impl BodyBuilder<'_, '_, '_> {
                 self.error(codes::NOT_PHANTOM, message).label(field.info.span, "the field is declared here");
             self.specialiser.report(error.help("to hide the type of a value, use an `object` or a closure"));
         }
-        self.specialiser.program.hiding.insert(self.span());
-        self.hold(Computed::Rvalue(Rvalue::Transmute(value)), field.ty)
+        let (hidden, flags) = (self.temporary(field.ty), SourceFlags { hides_phantom: true, ..self.flags() });
+        self.push_flagged(StatementKind::Assign(hidden.into(), Rvalue::Transmute(value)), flags);
+        self.pass_on(hidden)
     }
 }

@@ -6,10 +6,21 @@
 
 use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty};
 use crate::base::source::{Span, Symbol};
+use crate::base::sparse_set::Member;
 use index_vec::define_index_type;
 
 define_index_type! { pub struct Local = u32; }
 define_index_type! { pub struct BlockId = u32; }
+
+impl Member for Local {
+    fn number(self) -> u32 {
+        self.raw()
+    }
+
+    fn from_number(number: u32) -> Local {
+        Local::from_raw(number)
+    }
+}
 
 #[derive(Clone)]
 pub struct LocalDecl {
@@ -107,7 +118,26 @@ pub enum Value {
 #[derive(Clone)]
 pub struct Statement {
     pub kind: StatementKind,
+    /// For messages and debuggers. Many statements share a span, so nothing about one is looked up by it.
     pub span: Span,
+    pub flags: SourceFlags,
+}
+
+impl Statement {
+    pub fn new(kind: StatementKind, span: Span) -> Statement {
+        Statement { kind, span, flags: SourceFlags::default() }
+    }
+}
+
+/// What the source says of a statement or terminator, beyond what it does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SourceFlags {
+    /// It is inside `unsafe`.
+    pub is_unsafe: bool,
+    /// It is a `Transmute` by which `exists` hides a phantom type.
+    pub hides_phantom: bool,
+    /// It is a `:=`, and so doesn't give a variable its first value.
+    pub is_reassignment: bool,
 }
 
 #[derive(Clone)]
@@ -331,6 +361,13 @@ pub enum Ordering {
 pub struct Terminator {
     pub kind: TerminatorKind,
     pub span: Span,
+    pub flags: SourceFlags,
+}
+
+impl Terminator {
+    pub fn new(kind: TerminatorKind, span: Span) -> Terminator {
+        Terminator { kind, span, flags: SourceFlags::default() }
+    }
 }
 
 /// An `unwind` block is entered with an exception in flight. From there, blocks that only drop values lead to a

@@ -1,9 +1,8 @@
 //! The types of locations as the source has them, mutability included. Only the reference interpreter needs them.
 
 use super::{FunctionId, GlobalId, Local};
-use crate::base::source::Span;
 use index_vec::{IndexVec, define_index_type};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 define_index_type! { pub struct LocationTy = u32; }
 
@@ -14,8 +13,6 @@ pub struct Locations {
     /// The locals that are variables of the source, or that refer to the cells of such.
     pub locals: FxHashMap<(FunctionId, Local), LocationTy>,
     pub globals: FxHashMap<GlobalId, LocationTy>,
-    /// Where the source assigns the whole of a local with `:=`.
-    pub assignments: FxHashSet<(FunctionId, Local, Span)>,
 }
 
 #[derive(Clone)]

@@ -6,12 +6,13 @@
 
 mod blame;
 mod body;
+pub mod cfg;
 mod data;
+pub mod dataflow;
 mod locations;
 mod phantoms;
 mod print;
 mod types;
-mod unsafe_code;
 mod visit;
 
 pub use crate::hir::{
@@ -22,7 +23,6 @@ pub use body::*;
 pub use data::*;
 pub use locations::*;
 pub use types::*;
-pub use unsafe_code::UnsafeCode;
 pub use visit::*;
 
 use crate::base::source::{Span, Symbol};
@@ -49,10 +49,6 @@ pub struct Program {
     /// Each function whose address is taken, with the copy of it that has the C convention.
     pub addressed_copies: Vec<(FunctionId, FunctionId)>,
     pub runtime: Runtime,
-    /// A statement is inside `unsafe` if its span is.
-    pub unsafe_code: UnsafeCode,
-    /// The places where a `Transmute` hides a phantom type.
-    pub hiding: rustc_hash::FxHashSet<Span>,
     pub locations: Locations,
 }
 
@@ -70,8 +66,6 @@ impl Program {
             roots: Vec::new(),
             addressed_copies: Vec::new(),
             runtime: Runtime::default(),
-            unsafe_code: Default::default(),
-            hiding: Default::default(),
             locations: Locations::default(),
         }
     }

@@ -9,7 +9,9 @@ pub struct Builder {
     pub function: Function,
     /// The block that statements are added to.
     pub block: BlockId,
+    /// Those of the code that is being rewritten, which what replaces it inherits.
     pub span: Span,
+    pub flags: SourceFlags,
 }
 
 /// An `Internal` function without a body yet.
@@ -57,7 +59,8 @@ impl Builder {
         let signature = original.locals.raw[..=original.parameter_count].iter().cloned().collect();
         let locals = std::mem::replace(&mut original.locals, signature);
         let function = Function { blocks, locals, ..original.clone() };
-        let mut builder = Builder { span: function.span, function, block: Function::ENTRY };
+        let mut builder =
+            Builder { span: function.span, flags: SourceFlags::default(), function, block: Function::ENTRY };
         if builder.function.blocks.is_empty() {
             builder.new_block();
         }
@@ -78,7 +81,7 @@ impl Builder {
 
     /// It ends in `Unreachable` until it is terminated.
     pub fn new_block(&mut self) -> BlockId {
-        let terminator = Terminator { kind: TerminatorKind::Unreachable, span: self.span };
+        let terminator = Terminator::new(TerminatorKind::Unreachable, self.span);
         self.function.blocks.push(Block { statements: Vec::new(), terminator })
     }
 
@@ -101,20 +104,24 @@ impl Builder {
     /// Carries on at the end of a block, in place of the terminator that it gives.
     pub fn take_terminator(&mut self, block: BlockId) -> Terminator {
         let terminator = &mut self.function.blocks[block].terminator;
-        (self.block, self.span) = (block, terminator.span);
-        std::mem::replace(terminator, Terminator { kind: TerminatorKind::Unreachable, span: self.span })
+        (self.block, self.span, self.flags) = (block, terminator.span, terminator.flags);
+        std::mem::replace(terminator, Terminator::new(TerminatorKind::Unreachable, self.span))
     }
 
     /// Puts statements before all the others.
     pub fn prepend(&mut self, fill: impl FnOnce(&mut Builder)) {
         let rest = std::mem::take(&mut self.function.blocks[Function::ENTRY].statements);
-        (self.block, self.span) = (Function::ENTRY, self.function.span);
+        (self.block, self.span, self.flags) = (Function::ENTRY, self.function.span, SourceFlags::default());
         fill(self);
         self.function.blocks[Function::ENTRY].statements.extend(rest);
     }
 
     pub fn push(&mut self, kind: StatementKind) {
-        self.function.blocks[self.block].statements.push(Statement { kind, span: self.span });
+        self.function.blocks[self.block].statements.push(Statement {
+            kind,
+            span: self.span,
+            flags: self.flags,
+        });
     }
 
     pub fn assign(&mut self, place: impl Into<Place>, value: Rvalue) {
@@ -139,7 +146,7 @@ impl Builder {
     }
 
     pub fn terminate(&mut self, kind: TerminatorKind) {
-        self.function.blocks[self.block].terminator = Terminator { kind, span: self.span };
+        self.function.blocks[self.block].terminator = Terminator { kind, span: self.span, flags: self.flags };
     }
 
     pub fn goto(&mut self, block: BlockId) {

@@ -1,7 +1,7 @@
 //! Tidies a control-flow graph of either dialect: folds constant branches, and removes needless blocks.
 
-use crate::analysis::graphs::{control_edges, reverse_postorder};
 use crate::analysis::locals::operand_local;
+use crate::mir::cfg::{control_edges, reverse_postorder};
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 
@@ -66,7 +66,7 @@ fn merge_chains(function: &mut Function) {
             && entries[next] == 1
             && next != block
         {
-            let terminator = Terminator { kind: TerminatorKind::Unreachable, span: function.span };
+            let terminator = Terminator::new(TerminatorKind::Unreachable, function.span);
             let absorbed =
                 std::mem::replace(&mut function.blocks[next], Block { statements: Vec::new(), terminator });
             function.blocks[block].statements.extend(absorbed.statements);

@@ -1,7 +1,7 @@
 //! Cuts a program down to what runs in the compiler, for a check, which has no other use for low MIR.
 
 use crate::analysis::call_graph::{CallGraph, NodeId};
-use crate::analysis::graphs::reachable;
+use crate::base::graphs::reachable;
 use crate::mir::Program;
 
 /// Leaves every function that no initialiser can call without a body, as an `external` one is.

@@ -1,18 +1,17 @@
 //! Ends the path at each call that can't return, such as a panic, so that nothing is demanded of what would follow.
 
 use super::cleanup::clean_up;
-use crate::analysis::graphs::{Components, successors};
+use crate::mir::dataflow::{self, Dependencies, Reached};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
-use index_vec::{IndexVec, index_vec};
 
 pub fn end_paths_at_final_calls(program: &mut Program) {
-    let returning = returning_functions(program);
     let mut calls = Vec::new();
     for (caller, function) in program.functions.iter_enumerated() {
         calls.extend(function.blocks.iter().filter_map(|block| Some((caller, direct_call(block)?.0))));
     }
-    let recursion = Components::of(program.functions.len(), calls);
+    let calls = Dependencies::of(program.functions.len(), calls);
+    let (returning, recursion) = (returning_functions(program, &calls), &calls.components);
     for (caller, function) in program.functions.iter_mut_enumerated() {
         // Endless recursion keeps its shape, or its tail calls would start to grow the stack.
         let is_final = |callee: FunctionId| {
@@ -28,53 +27,42 @@ pub fn end_paths_at_final_calls(program: &mut Program) {
             }
         }
         if is_needed {
-            let terminator = Terminator { kind: TerminatorKind::Unreachable, span: function.span };
+            let terminator = Terminator::new(TerminatorKind::Unreachable, function.span);
             function.blocks.push(Block { statements: Vec::new(), terminator });
             clean_up(function);
         }
     }
 }
 
-/// Walks all the functions at once. What follows a call waits until its callee is seen to return.
-fn returning_functions(program: &Program) -> FixedBitSet {
+/// What follows a call is reached only once its callee is seen to return.
+fn returning_functions(program: &Program, calls: &Dependencies<FunctionId>) -> FixedBitSet {
     let mut returning = FixedBitSet::with_capacity(program.functions.len());
-    let mut waiting: IndexVec<FunctionId, Vec<(FunctionId, BlockId)>> =
-        index_vec![Vec::new(); program.functions.len()];
-    let mut seen: IndexVec<FunctionId, FixedBitSet> =
-        program.functions.iter().map(|function| FixedBitSet::with_capacity(function.blocks.len())).collect();
-    let mut pending = Vec::new();
-    for (id, function) in program.functions.iter_enumerated() {
-        if function.is_external() || function.attributes.naked {
-            returning.insert(id.index());
-        } else {
-            pending.push((id, Function::ENTRY));
+    calls.solve_from_callees(|id| {
+        if returning.contains(id.index()) {
+            return false;
         }
-    }
-    while let Some((id, block)) = pending.pop() {
-        if seen[id].put(block.index()) {
-            continue;
-        }
-        let block = &program.functions[id].blocks[block];
-        if matches!(block.terminator.kind, TerminatorKind::Return) {
-            returning.insert(id.index());
-            pending.append(&mut waiting[id]);
-        }
-        for successor in successors(&block.terminator) {
-            match direct_call(block) {
-                Some((callee, next)) if next == successor && !returning.contains(callee.index()) => {
-                    waiting[callee].push((id, next))
+        let function = &program.functions[id];
+        let mut returns = function.is_external() || function.attributes.naked;
+        dataflow::forward(function, Reached, |block, _, solver| {
+            let block = &function.blocks[block];
+            returns |= matches!(block.terminator.kind, TerminatorKind::Return);
+            let cut_off = direct_call(block).filter(|(callee, _)| !returning.contains(callee.index()));
+            block.terminator.successors(&mut |&next| {
+                if !returns && cut_off.is_none_or(|(_, after)| next != after) {
+                    solver.send(next, &Reached);
                 }
-                _ => pending.push((id, successor)),
-            }
-        }
-    }
+            });
+        });
+        returning.set(id.index(), returns);
+        returns
+    });
     returning
 }
 
 /// The callee, and the block to which it returns.
 fn direct_call(block: &Block) -> Option<(FunctionId, BlockId)> {
-    match block.terminator.kind {
-        TerminatorKind::Call { callee: Callee::Function(callee), next, .. } => Some((callee, next)),
-        _ => None,
-    }
+    let TerminatorKind::Call { callee: Callee::Function(callee), next, .. } = block.terminator.kind else {
+        return None;
+    };
+    Some((callee, next))
 }

@@ -1,9 +1,9 @@
 //! Removes the run-time checks and other branches that range proofs show are never taken.
 
 use super::cleanup::clean_up;
-use crate::analysis::graphs::successors;
 use crate::analysis::ranges::Ranges;
 use crate::arch::Arch;
+use crate::mir::cfg::successors;
 use crate::mir::*;
 
 /// With `traps_for`, which is for testing the proofs, each such branch stays and leads to an illegal instruction.
@@ -46,7 +46,7 @@ fn trap(arch: Arch, function: &Function) -> Block {
     });
     let kind = StatementKind::Asm { spec, inputs: Vec::new(), outputs: Vec::new() };
     Block {
-        statements: vec![Statement { kind, span }],
-        terminator: Terminator { kind: TerminatorKind::Unreachable, span },
+        statements: vec![Statement::new(kind, span)],
+        terminator: Terminator::new(TerminatorKind::Unreachable, span),
     }
 }

@@ -3,9 +3,9 @@
 use super::Escapes;
 use super::demand::Need;
 use super::flows::{Capture, Flows, Loan};
-use crate::analysis::graphs::reachable;
 use crate::analysis::locals::{LocalUses, copied_local, is_pointer, steps};
 use crate::base::diagnostics::Diagnostic;
+use crate::base::graphs::reachable;
 use crate::base::source::{SourceMap, Span, Symbol};
 use crate::check::codes::{DANGLING_BORROW, ESCAPING_BORROW};
 use crate::mir::*;

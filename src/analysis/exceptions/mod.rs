@@ -1,19 +1,30 @@
 //! Which exceptions can really be in flight, and where.
 //!
 //! Nearly every function can fault, so treating faults as exceptions everywhere would put a test after every call.
-//! A fault therefore flies only where a handler may be waiting for it, and elsewhere ends the program on the spot.
+//! A fault therefore unwinds only where a handler may be waiting for it, and elsewhere ends the program on the spot.
+//!
+//! ```text
+//! def third(v) = v[2]
+//! def share(a, b) = a / b
+//! def main() = { share(1, 2); try third(vector(1)) catch e case IndexBounds in 0 }
+//! ```
+//!
+//! One pass, from callers to callees, finds the faults that a caller may catch: `IndexBounds` in `third`, and none in
+//! `share`. A second, from callees to callers, finds what each function throws. So `third` throws `IndexBounds`, and
+//! `share` throws nothing: a division by zero there is reported at once.
 
-mod flight;
+mod propagation;
 mod thrown_values;
 
-pub use flight::Flight;
+pub use propagation::Propagation;
 
 use super::call_graph::{CallGraph, Node, NodeId};
 use super::escape::StackObjects;
-use super::graphs::successors;
 use super::handlers::{Faults, Handlers, unwind_of};
-use super::sparse_set::SparseSet;
 use crate::base::source::Span;
+use crate::base::sparse_set::SparseSet;
+use crate::mir::cfg::successors;
+use crate::mir::dataflow::Lattice;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -24,7 +35,7 @@ pub type Variants = SparseSet<u32>;
 
 pub struct Exceptions {
     thrown: IndexVec<NodeId, Variants>,
-    flights: IndexVec<FunctionId, Flight>,
+    propagations: IndexVec<FunctionId, Propagation>,
 }
 
 pub fn is_fault(variant: u32) -> bool {
@@ -36,12 +47,12 @@ impl Exceptions {
         let handlers: IndexVec<FunctionId, Handlers> = program.functions.iter().map(Handlers::of).collect();
         let catchable = catchable_faults(program, calls, &handlers);
         let mut thrown = index_vec![Variants::new(); calls.nodes().len()];
-        let mut flights: IndexVec<FunctionId, Flight> =
-            program.functions.iter().map(|_| Flight::default()).collect();
+        let mut propagations: IndexVec<FunctionId, Propagation> =
+            program.functions.iter().map(|_| Propagation::default()).collect();
         calls.solve_from_callees(|node| {
             let mut leaving = Variants::new();
             if let Node::Function(id) = calls.node(node) {
-                let surroundings = flight::Surroundings {
+                let context = propagation::CallContext {
                     program,
                     calls,
                     thrown: &thrown,
@@ -49,9 +60,9 @@ impl Exceptions {
                     catchable: catchable[node],
                     stack_objects: stack_objects.of_function(id),
                 };
-                flights[id] = Flight::of(id, &surroundings);
+                propagations[id] = Propagation::of(id, &context);
                 if program.functions[id].convention == Convention::Internal {
-                    leaving = flights[id].escaping.clone();
+                    leaving = propagations[id].escaping.clone();
                 }
             } else {
                 for edge in calls.calls(node) {
@@ -60,7 +71,7 @@ impl Exceptions {
             }
             thrown[node].union_with(&leaving)
         });
-        Exceptions { thrown, flights }
+        Exceptions { thrown, propagations }
     }
 
     /// What a call of the node can raise in its caller.
@@ -68,8 +79,8 @@ impl Exceptions {
         &self.thrown[node]
     }
 
-    pub fn flight(&self, function: FunctionId) -> &Flight {
-        &self.flights[function]
+    pub fn propagation(&self, function: FunctionId) -> &Propagation {
+        &self.propagations[function]
     }
 
     /// A shortest chain by which the variant escapes from the function: each function with its call of the next,
@@ -88,7 +99,7 @@ impl Exceptions {
             if let Node::Function(id) = calls.node(node) {
                 let function = &program.functions[id];
                 for (block, Block { terminator, .. }) in function.blocks.iter_enumerated() {
-                    if !self.flights[id].raised(block).contains(variant)
+                    if !self.propagations[id].raised(block).contains(variant)
                         || !escapes(function, unwind_of(terminator), variant)
                     {
                         continue;
@@ -138,7 +149,15 @@ pub fn escapes(function: &Function, unwind: Option<BlockId>, variant: u32) -> bo
                 pending.push(*unwind)
             }
             TerminatorKind::Catch { .. } => {}
-            _ => pending.extend(successors(terminator).into_iter().map(Some)),
+            TerminatorKind::Goto(_)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::Switch { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Return
+            | TerminatorKind::Unreachable => pending.extend(successors(terminator).into_iter().map(Some)),
         }
     }
     false
@@ -151,22 +170,18 @@ fn catchable_faults(
     handlers: &IndexVec<FunctionId, Handlers>,
 ) -> IndexVec<NodeId, Faults> {
     let mut catchable = index_vec![Faults::default(); calls.nodes().len()];
-    let mut pending: Vec<NodeId> = calls.nodes().collect();
-    while let Some(node) = pending.pop() {
-        for edge in calls.calls(node) {
-            if matches!(calls.node(edge.target), Node::Function(id) if program.functions[id].convention != Convention::Internal)
-            {
-                continue;
-            }
-            let mut faults = catchable[node].union(catchable[edge.target]);
-            if let (Node::Function(id), Some((location, _))) = (calls.node(node), edge.site) {
-                let unwind = unwind_of(&program.functions[id].blocks[location.block].terminator);
-                faults = faults.union(handlers[id].faults_caught(unwind));
-            }
-            if std::mem::replace(&mut catchable[edge.target], faults) != faults {
-                pending.push(edge.target);
-            }
+    // No exception passes out of a function with another convention.
+    let passes_faults = |node| !matches!(calls.node(node), Node::Function(id) if program.functions[id].convention != Convention::Internal);
+    for (id, function) in program.functions.iter_enumerated() {
+        for edge in calls.calls(id.into()).filter(|edge| passes_faults(edge.target)) {
+            let unwind = edge.site.and_then(|(at, _)| unwind_of(&function.blocks[at.block].terminator));
+            catchable[edge.target].join(&handlers[id].faults_caught(unwind));
         }
     }
+    calls.dependencies.solve_from_callers(|node| {
+        let callers = calls.dependencies.callers[node].iter().filter(|_| passes_faults(node));
+        let inherited = callers.fold(Faults::default(), |faults, &caller| faults.union(catchable[caller]));
+        catchable[node].join(&inherited)
+    });
     catchable
 }

@@ -1,12 +1,11 @@
 //! Which variants the operand of each `Throw` may hold.
 
 use super::Variants;
-use crate::analysis::graphs::{control_edges, petgraph_of, predecessors};
 use crate::analysis::locals::{LocalUses, copied_local, operand_local};
+use crate::base::graphs::Dominators;
+use crate::mir::cfg::{dominators, predecessors};
 use crate::mir::*;
 use index_vec::IndexVec;
-use petgraph::algo::dominators::{self, Dominators};
-use petgraph::graph::NodeIndex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]
@@ -119,15 +118,13 @@ fn sources(function: &Function, exception: Ty, uses: &LocalUses) -> FxHashMap<Lo
 
 /// Finds the tests of a variant that every path to a block has passed.
 struct Tests {
-    dominators: Dominators<NodeIndex>,
+    dominators: Dominators<BlockId>,
     predecessors: IndexVec<BlockId, Vec<BlockId>>,
 }
 
 impl Tests {
     fn of(function: &Function) -> Self {
-        let graph = petgraph_of(function.blocks.len(), control_edges(function));
-        let dominators = dominators::simple_fast(&graph, NodeIndex::new(Function::ENTRY.index()));
-        Tests { dominators, predecessors: predecessors(function) }
+        Tests { dominators: dominators(function), predecessors: predecessors(function) }
     }
 
     /// Keeps the variants of `local` with which control can get from the handler to the `Throw`.
@@ -143,8 +140,7 @@ impl Tests {
         if uses[origin].assignments != 1 || uses[origin].replaced_in_place {
             return;
         }
-        let dominators = self.dominators.dominators(NodeIndex::new(throw.index())).into_iter().flatten();
-        for block in dominators.map(|node| BlockId::new(node.index())).take_while(|&block| block != handler) {
+        for block in self.dominators.ancestors(throw).take_while(|&block| block != handler) {
             if let [test, others @ ..] = &self.predecessors[block][..]
                 && others.iter().all(|other| other == test)
                 && let TerminatorKind::SwitchVariant { place, cases, otherwise } =

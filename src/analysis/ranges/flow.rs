@@ -3,7 +3,7 @@
 //! Graph").
 
 use super::summaries::*;
-use crate::analysis::graphs::reachable;
+use crate::base::graphs::{Dominators, reachable, reverse_postorder};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, define_index_type, index_vec};
@@ -60,17 +60,10 @@ impl Flow {
     }
 
     fn find_dominators(&mut self) {
-        for node in self.nodes.indices().skip(1) {
-            // Latest first, so that a long run of early exits climbs the tree only once.
-            let forward = self.nodes[node].predecessors.iter().rev().copied().filter(|&from| from < node);
-            let common = forward.reduce(|mut first, mut second| {
-                while first != second {
-                    let later = if first > second { &mut first } else { &mut second };
-                    *later = self.nodes[*later].dominator;
-                }
-                first
-            });
-            let dominator = common.unwrap_or(Self::ENTRY);
+        let order = Vec::from_iter(self.nodes.indices());
+        let dominators = Dominators::of(order.len(), &order, |node| &self.nodes[node].predecessors);
+        for node in order {
+            let Some(dominator) = dominators.immediate(node) else { continue };
             self.nodes[node].dominator = dominator;
             self.nodes[dominator].children.push(node);
         }
@@ -205,17 +198,9 @@ fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<NodeId, Node> {
         points[from.index()].1 = onward;
     }
 
-    let (mut order, mut seen) = (Vec::new(), FixedBitSet::with_capacity(points.len()));
-    let mut pending = vec![(Function::ENTRY.index(), false)];
-    while let Some((point, finished)) = pending.pop() {
-        if finished {
-            order.push(point);
-        } else if !seen.put(point) {
-            pending.push((point, true));
-            pending.extend(points[point].1.iter().map(|&next| (next, false)));
-        }
-    }
-    order.reverse();
+    let order = reverse_postorder(points.len(), Function::ENTRY.index(), |point, visit| {
+        points[point].1.iter().for_each(|&next| visit(next))
+    });
     let mut numbers = vec![Flow::ENTRY; points.len()];
     order.iter().enumerate().for_each(|(number, &point)| numbers[point] = NodeId::new(number));
 

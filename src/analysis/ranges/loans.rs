@@ -4,8 +4,8 @@
 //! it, and the parts of an aggregate have mutability of their own. So this looks at what borrowers do.
 
 use super::summaries::{Summaries, direct_callee};
-use crate::analysis::graphs::reachable;
 use crate::analysis::locals::{is_in_root, operand_local};
+use crate::base::graphs::reachable;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

@@ -1,8 +1,9 @@
 //! What the proofs in one function need to know of the others, and which statements touch memory.
 
 use super::loans::Loans;
-use crate::analysis::graphs::{Components, reverse_postorder, successors};
 use crate::analysis::locals::{is_in_root, is_pointer, steps};
+use crate::base::graphs::Components;
+use crate::mir::cfg::{reverse_postorder, successors};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

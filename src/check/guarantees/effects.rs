@@ -2,11 +2,11 @@
 
 use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
 use crate::analysis::exceptions::is_fault;
-use crate::analysis::graphs::Location;
 use crate::analysis::ownership::Ownership;
 use crate::analysis::type_graph::is_dynamic;
 use crate::base::source::Span;
 use crate::check::Facts;
+use crate::mir::cfg::Location;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -128,10 +128,10 @@ impl<'a> Inference<'a> {
     }
 
     fn own_causes(&self, id: FunctionId) -> Vec<Cause> {
-        let (function, flight) = (&self.program.functions[id], self.facts.exceptions.flight(id));
+        let (function, propagation) = (&self.program.functions[id], self.facts.exceptions.propagation(id));
         let mut causes = Vec::new();
         for edge in self.facts.calls.edges(id.into()) {
-            if let Some((location, span)) = edge.site.filter(|site| flight.is_reached(site.0.block)) {
+            if let Some((location, span)) = edge.site.filter(|site| propagation.is_reached(site.0.block)) {
                 causes.extend(self.origin(id, edge, location).map(|origin| Cause::Own(origin, span)));
             }
         }
@@ -139,7 +139,7 @@ impl<'a> Inference<'a> {
         if matches!(self.effect, Effect::Throws | Effect::Faults)
             && function.convention != Convention::Internal
         {
-            let thrown = flight.escaping.iter().filter(|&variant| !is_fault(variant));
+            let thrown = propagation.escaping.iter().filter(|&variant| !is_fault(variant));
             causes.extend(thrown.map(|variant| Cause::Own(Origin::Throw(variant), function.span)));
         }
         causes
@@ -172,7 +172,7 @@ impl<'a> Inference<'a> {
                 _ => self
                     .facts
                     .exceptions
-                    .flight(id)
+                    .propagation(id)
                     .raised(at.block)
                     .iter()
                     .find(|&it| is_fault(it))
@@ -191,7 +191,7 @@ impl<'a> Inference<'a> {
         };
         let Some((location, _)) = edge.site else { return true };
         match edge.kind {
-            _ if !self.facts.exceptions.flight(id).is_reached(location.block) => false,
+            _ if !self.facts.exceptions.propagation(id).is_reached(location.block) => false,
             _ if self.origin(id, &edge, location).is_some() => false,
             // By then the program is ending, but its panic handler may still allocate.
             EdgeKind::Uncaught => self.effect == Effect::Allocates,

@@ -6,10 +6,10 @@ mod report;
 use super::Facts;
 use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
 use crate::analysis::exceptions::is_fault;
-use crate::analysis::graphs::reachable;
 use crate::analysis::known::can_be_known;
 use crate::analysis::tasks::Tasks;
 use crate::base::diagnostics::Diagnostic;
+use crate::base::graphs::reachable;
 use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
 use effects::{Calls, Cause, Effect, Inference, Origin};
@@ -118,7 +118,7 @@ fn used_nodes(program: &Program, facts: &Facts) -> FixedBitSet {
 }
 
 fn escaping_exceptions(program: &Program, facts: &Facts, id: FunctionId, calls: Calls) -> Vec<Breach> {
-    let thrown = facts.exceptions.flight(id).escaping.iter().filter(|&variant| !is_fault(variant));
+    let thrown = facts.exceptions.propagation(id).escaping.iter().filter(|&variant| !is_fault(variant));
     let breach = |variant| {
         let chain = thrown_chain(program, facts, id, variant);
         let counts =

@@ -3,9 +3,10 @@
 use super::Input;
 use super::trust::Trust;
 use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
-use crate::analysis::graphs::{Components, Location, control_edges, reachable};
 use crate::analysis::ownership::Ownership;
+use crate::base::graphs::{Components, reachable};
 use crate::base::source::Span;
+use crate::mir::cfg::{Location, control_edges};
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexMap;

@@ -2,9 +2,9 @@
 
 use super::Input;
 use super::contexts::{Contexts, Kind};
-use crate::analysis::graphs::reachable;
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{is_dynamic, mentioned};
+use crate::base::graphs::reachable;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;

@@ -15,9 +15,9 @@ pub enum Trust {
 }
 
 impl Trust {
-    pub fn at(Input { program, sources, .. }: Input, function: &Function, span: Span) -> Trust {
+    pub fn at(Input { sources, .. }: Input, function: &Function, span: Span, flags: SourceFlags) -> Trust {
         match () {
-            _ if !program.unsafe_code.contains(span) => Trust::None,
+            _ if !flags.is_unsafe => Trust::None,
             _ if function.attributes.synchronises => Trust::Lock,
             _ if sources.is_library(span) => Trust::OwnGlobals,
             _ if is_generic(function) => Trust::Lock,
@@ -31,7 +31,7 @@ impl Trust {
         let is_borrow = |argument| program.types.is_borrow(program.operand_type(function, argument));
         match &terminator.kind {
             TerminatorKind::Call { arguments, .. } if arguments.iter().any(is_borrow) => {
-                Trust::at(input, function, terminator.span)
+                Trust::at(input, function, terminator.span, terminator.flags)
             }
             _ => Trust::None,
         }

@@ -2,9 +2,9 @@
 
 use super::{Body, Surroundings};
 use crate::analysis::call_graph::NodeId;
-use crate::analysis::graphs::reachable;
 use crate::analysis::locals::{is_in_root, is_pointer, mentioned_local, passed_locals};
 use crate::analysis::type_graph::mentioned;
+use crate::base::graphs::reachable;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

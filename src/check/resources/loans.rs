@@ -4,11 +4,11 @@
 
 use super::Body;
 use super::carriers::{Carriers, allocated_locals};
-use crate::analysis::graphs::Location;
 use crate::analysis::known::environment;
 use crate::analysis::locals::steps;
 use crate::analysis::type_graph::mentioned;
 use crate::base::source::Span;
+use crate::mir::cfg::Location;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;

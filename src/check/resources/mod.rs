@@ -7,11 +7,11 @@
 mod borrows;
 mod carriers;
 mod loans;
+mod misuse;
 mod order;
 mod paths;
 mod replacements;
 mod storage;
-mod trail;
 mod usage;
 mod wording;
 

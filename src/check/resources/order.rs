@@ -9,24 +9,40 @@ use super::paths::Paths;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::check::codes::OUT_OF_ORDER;
+use crate::mir::dataflow::Lattice;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 
 /// The locals that may hold ordered values, oldest first. One that surely holds none, as `none` does, is absent.
-type Stack = Vec<Local>;
+#[derive(Clone, Default, PartialEq)]
+struct Stack(Vec<Local>);
+
+impl std::ops::Deref for Stack {
+    type Target = Vec<Local>;
+
+    fn deref(&self) -> &Vec<Local> {
+        &self.0
+    }
+}
+
+impl std::ops::DerefMut for Stack {
+    fn deref_mut(&mut self) -> &mut Vec<Local> {
+        &mut self.0
+    }
+}
 
 /// Gives the first mistake only, as the order is in doubt after it. `ordered` is the types that may hold such values.
 pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnostic> {
-    let checker = Checker { body, ordered };
+    let order = OrderCheck { body, ordered };
     body.function.locals.iter().find(|local| ordered.contains(local.ty.index()))?;
-    let receive = |stack: &mut Stack, local| checker.push(stack, local);
-    let mut start = Stack::new();
+    let receive = |stack: &mut Stack, local| order.push(stack, local);
+    let mut start = Stack::default();
     body.function.parameters().for_each(|parameter| receive(&mut start, parameter));
-    let at_entry = paths.solve(body, start, |stack, block| _ = checker.pass(stack, block), receive, merge);
+    let at_entry = paths.solve(body, start, |stack, block| _ = order.pass(stack, block), receive);
     for (id, point) in paths.points.iter_enumerated() {
         let mut stack = at_entry[id].clone();
-        if let Some(mistake) = checker.pass(&mut stack, point.block) {
-            return Some(checker.report(mistake));
+        if let Some(mistake) = order.pass(&mut stack, point.block) {
+            return Some(order.report(mistake));
         }
         for &next in &point.successors {
             let mut stack = stack.clone();
@@ -37,14 +53,14 @@ pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnos
             let place = |local| at_entry[next].iter().position(|&other| other == local);
             if let Some(pair) = stack.windows(2).find(|pair| place(pair[0]) > place(pair[1])) {
                 let span = body.function.blocks[point.block].terminator.span;
-                return Some(checker.report(Mistake { kind: Kind::Unsettled(pair[0], pair[1]), span }));
+                return Some(order.report(Mistake { kind: Kind::Unsettled(pair[0], pair[1]), span }));
             }
         }
     }
     None
 }
 
-struct Checker<'a> {
+struct OrderCheck<'a> {
     body: Body<'a>,
     ordered: &'a FixedBitSet,
 }
@@ -73,7 +89,7 @@ struct Extract<'a> {
     part: Local,
 }
 
-impl Checker<'_> {
+impl OrderCheck<'_> {
     /// Takes the stack through a block, up to the result of its call.
     fn pass(&self, stack: &mut Stack, block: BlockId) -> Option<Mistake> {
         let (block, mut extracts, mut first) = (&self.body.function.blocks[block], Vec::new(), None);
@@ -240,17 +256,19 @@ fn take(stack: &mut Stack, locals: &[Local], consumed: bool) -> (Option<usize>, 
     (Some(first), mistake)
 }
 
-/// Adds what only `other` has, each just after its predecessor there. Any disagreement is reported afterwards.
-fn merge(stack: &mut Stack, other: &Stack) -> bool {
-    let (before, mut next) = (stack.len(), 0);
-    if stack == other {
-        return false;
+impl Lattice for Stack {
+    /// Adds what only `other` has, each just after its predecessor there. Any disagreement is reported afterwards.
+    fn join(&mut self, other: &Stack) -> bool {
+        let (before, mut next) = (self.len(), 0);
+        if self == other {
+            return false;
+        }
+        for &local in other.iter() {
+            next = 1 + self.iter().position(|&known| known == local).unwrap_or_else(|| {
+                self.insert(next, local);
+                next
+            });
+        }
+        self.len() != before
     }
-    for &local in other {
-        next = 1 + stack.iter().position(|&known| known == local).unwrap_or_else(|| {
-            stack.insert(next, local);
-            next
-        });
-    }
-    stack.len() != before
 }

@@ -5,13 +5,14 @@
 
 use super::Body;
 use crate::analysis::exceptions::is_fault;
-use crate::analysis::graphs::successors;
 use crate::analysis::handlers::unwind_of;
+use crate::base::graphs::reverse_postorder;
+use crate::mir::cfg::successors;
+use crate::mir::dataflow::{self, Lattice};
 use crate::mir::*;
-use index_vec::{IndexVec, define_index_type, index_vec};
+use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use std::collections::BTreeSet;
 
 define_index_type! { pub struct PointId = u32; }
 
@@ -56,7 +57,8 @@ impl Paths {
                 paths.onward(body, block, mode).into_iter().map(|next| found.insert_full(next).0).collect();
             edges.push(onward.into_iter().collect());
         }
-        let order = reverse_postorder(&edges);
+        let order =
+            reverse_postorder(edges.len(), 0, |node, visit| edges[node].iter().for_each(|&next| visit(next)));
         let mut ids = vec![PointId::new(0); order.len()];
         order.iter().enumerate().for_each(|(rank, &node)| ids[node] = PointId::new(rank));
         for &node in &order {
@@ -86,40 +88,33 @@ impl Paths {
 
     /// Solves a forward dataflow problem, giving the state at the start of each point.
     ///
-    /// `through` passes a block, `receive` assigns a call's result, and `join` says whether its first state changed.
-    pub fn solve<State: Clone>(
+    /// `through` passes a block, and `receive` assigns a call's result.
+    pub fn solve<State: Lattice>(
         &self,
         body: Body,
         start: State,
         through: impl Fn(&mut State, BlockId),
         receive: impl Fn(&mut State, Local),
-        join: impl Fn(&mut State, &State) -> bool,
     ) -> IndexVec<PointId, State> {
-        let mut states: IndexVec<PointId, Option<State>> = index_vec![None; self.points.len()];
-        states[PointId::new(0)] = Some(start);
-        let mut stale = BTreeSet::from([PointId::new(0)]);
-        while let Some(point) = stale.pop_first() {
-            let Some(mut state) = states[point].clone() else { continue };
+        let order = Vec::from_iter(self.points.indices());
+        let states = dataflow::solve(order.len(), &order, [(order[0], start)], |point, mut state, solver| {
             through(&mut state, self.points[point].block);
             for &next in &self.points[point].successors {
                 let mut incoming = state.clone();
                 self.result_between(body, point, next)
                     .into_iter()
                     .for_each(|local| receive(&mut incoming, local));
-                let changed = match &mut states[next] {
-                    Some(known) => join(known, &incoming),
-                    unknown => unknown.replace(incoming).is_none(),
-                };
-                stale.extend(changed.then_some(next));
+                solver.send(next, &incoming);
             }
-        }
+        });
         states.into_iter().map(|state| state.expect("every point is reached from the entry")).collect()
     }
 
     fn onward(&self, body: Body, block: BlockId, mode: Mode) -> Vec<(BlockId, Mode)> {
-        let (contents, flight) = (&body.function.blocks[block], body.around.exceptions.flight(body.id));
+        let (contents, propagation) =
+            (&body.function.blocks[block], body.around.exceptions.propagation(body.id));
         let terminator = &contents.terminator;
-        let raised = flight
+        let raised = propagation
             .raised(block)
             .iter()
             .filter_map(|variant| Some((unwind_of(terminator)?, Mode::Unwinding(self.class_of(variant)))));
@@ -145,7 +140,7 @@ impl Paths {
             (_, Mode::Unwinding(_)) => successors(terminator).into_iter().map(|next| (next, mode)).collect(),
             _ => successors(terminator).into_iter().map(|next| (next, Mode::Normal)).collect(),
         };
-        onward.retain(|&(next, _)| flight.is_reached(next));
+        onward.retain(|&(next, _)| propagation.is_reached(next));
         onward
     }
 }
@@ -167,18 +162,4 @@ fn named_exceptions(block: &Block) -> Vec<u32> {
         }
         _ => Vec::new(),
     }
-}
-
-fn reverse_postorder(edges: &[Vec<usize>]) -> Vec<usize> {
-    let (mut order, mut seen, mut pending) = (Vec::new(), vec![false; edges.len()], vec![(0, false)]);
-    while let Some((node, finished)) = pending.pop() {
-        if finished {
-            order.push(node);
-        } else if !std::mem::replace(&mut seen[node], true) {
-            pending.push((node, true));
-            pending.extend(edges[node].iter().map(|&next| (next, false)));
-        }
-    }
-    order.reverse();
-    order
 }

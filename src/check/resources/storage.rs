@@ -37,7 +37,7 @@ pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
 pub fn check_transfers(body: Body, paths: &Paths) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
     for block in paths.points.iter().map(|point| &body.function.blocks[point.block]) {
-        for Statement { kind, span } in &block.statements {
+        for Statement { kind, span, .. } in &block.statements {
             let StatementKind::Assign(place, value) = kind else { continue };
             let ty = body.place_type(place);
             match value {

@@ -1,12 +1,13 @@
 //! What isn't `Copy` is used at most once, and what isn't `Drop` at least once.
 
 use super::Body;
+use super::misuse::Misuse;
 use super::paths::{Mode, Paths, PointId};
-use super::trail::Trail;
 use crate::analysis::locals::steps;
-use crate::analysis::sparse_set::SparseSet;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
+use crate::base::sparse_set::SparseSet;
+use crate::mir::dataflow::Lattice;
 use crate::mir::*;
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
@@ -55,16 +56,16 @@ pub fn check(body: Body, paths: &Paths) -> Vec<Diagnostic> {
     for (id, point) in paths.points.iter_enumerated() {
         let mut state = history.at_entry[id].clone();
         for (position, event) in history.events[point.block].iter().enumerate() {
-            let trail = Trail { history: &history, point: id, position, event: *event };
+            let misuse = Misuse { history: &history, point: id, position, event: *event };
             match (event.action, point.mode) {
                 (Action::Look | Action::Consume, _) if state.consumed.contains(event.local) => {
-                    reuses.push(trail)
+                    reuses.push(misuse)
                 }
                 (Action::Drop, _) if !state.unused.contains(event.local) => {}
                 // Such a fault is no error: it can't be caught from here on.
                 (Action::Drop, Mode::Unwinding(raised)) if raised.is_fault => {}
-                (Action::Drop, Mode::Unwinding(_)) => losses_in_flight.push(trail),
-                (Action::Drop, _) => losses.push(trail),
+                (Action::Drop, Mode::Unwinding(_)) => losses_in_flight.push(misuse),
+                (Action::Drop, _) => losses.push(misuse),
                 _ => {}
             }
             state.apply(body, event.action, event.local);
@@ -72,10 +73,10 @@ pub fn check(body: Body, paths: &Paths) -> Vec<Diagnostic> {
     }
     // What is wrong without exceptions is told first. A temporary is blamed as the variable that it came from.
     let mut blamed = FxHashSet::default();
-    let mut is_news = |trail: &&Trail| blamed.insert(body.source_variable(trail.event.local));
-    let mut errors: Vec<_> = reuses.iter().filter(&mut is_news).map(Trail::used_again).collect();
-    errors.extend(losses.iter().filter(&mut is_news).map(Trail::lost));
-    errors.extend(losses_in_flight.iter().filter(&mut is_news).map(Trail::lost_to_exception));
+    let mut is_news = |misuse: &&Misuse| blamed.insert(body.source_variable(misuse.event.local));
+    let mut errors: Vec<_> = reuses.iter().filter(&mut is_news).map(Misuse::used_again).collect();
+    errors.extend(losses.iter().filter(&mut is_news).map(Misuse::lost));
+    errors.extend(losses_in_flight.iter().filter(&mut is_news).map(Misuse::lost_to_exception));
     errors
 }
 
@@ -92,11 +93,14 @@ impl<'a> History<'a> {
                 events[block].iter().for_each(|event| state.apply(body, event.action, event.local))
             },
             |state, result| state.apply(body, Action::Assign, result),
-            |state, other| {
-                state.unused.union_with(&other.unused) | state.consumed.union_with(&other.consumed)
-            },
         );
         History { body, paths, events, at_entry }
+    }
+}
+
+impl Lattice for State {
+    fn join(&mut self, other: &State) -> bool {
+        self.unused.union_with(&other.unused) | self.consumed.union_with(&other.consumed)
     }
 }
 

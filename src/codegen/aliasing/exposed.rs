@@ -96,9 +96,7 @@ fn given_away(input: Input, id: FunctionId) -> Vec<Owner> {
     for statement in function.blocks.iter().flat_map(|block| &block.statements) {
         match &statement.kind {
             StatementKind::Assign(_, Rvalue::Address(place)) => found.extend(Owner::of(program, id, place)),
-            StatementKind::Assign(_, Rvalue::Transmute(operand))
-                if program.unsafe_code.contains(statement.span) =>
-            {
+            StatementKind::Assign(_, Rvalue::Transmute(operand)) if statement.flags.is_unsafe => {
                 found.extend(behind(operand))
             }
             StatementKind::Asm { inputs, .. } => found.extend(inputs.iter().filter_map(behind)),

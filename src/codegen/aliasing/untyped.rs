@@ -140,11 +140,9 @@ impl Search<'_> {
                 let types = &program.types;
                 let [from, to] = [program.operand_type(function, operand), program.place_type(function, to)];
                 let is_text = |ty| types.is_counted_reference(ty) && types.element(ty) == Some(Types::BYTE);
-                let is_reinterpreted = program.unsafe_code.contains(statement.span);
+                let is_reinterpreted = statement.flags.is_unsafe;
                 // `exists` hides a type in the same way.
-                if (is_reinterpreted || program.hiding.contains(&statement.span))
-                    && !(is_text(from) && is_text(to))
-                {
+                if (is_reinterpreted || statement.flags.hides_phantom) && !(is_text(from) && is_text(to)) {
                     self.distrust(to);
                     self.distrust_behind(from);
                 }

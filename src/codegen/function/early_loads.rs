@@ -5,9 +5,9 @@
 //! the later ones. A marker keeps it alive until the optimiser has seen those.
 
 use super::{Body, Built};
-use crate::analysis::graphs::reverse_postorder;
 use crate::codegen::aliasing::Class;
 use crate::codegen::optimise::{Marker, mark};
+use crate::mir::cfg::reverse_postorder;
 use crate::mir::{AdtKind, Function, Place, Provenance, TyKind};
 use index_vec::index_vec;
 

@@ -75,9 +75,9 @@ impl Case {
     ) {
         let Function { blocks, span, .. } = self.edit(id);
         let (last, span) = (blocks.last_idx(), *span);
-        let statements = body.into_iter().map(|kind| Statement { kind, span }).collect();
+        let statements = body.into_iter().map(|kind| Statement::new(kind, span)).collect();
         let next =
-            blocks.push(Block { statements, terminator: Terminator { kind: TerminatorKind::Return, span } });
+            blocks.push(Block { statements, terminator: Terminator::new(TerminatorKind::Return, span) });
         blocks[last].terminator.kind = end(next);
     }
 

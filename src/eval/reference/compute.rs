@@ -55,7 +55,7 @@ impl Interpreter<'_> {
             Some(local) => {
                 frame.owns.insert(local.index());
                 // A loop gives a variable its first value many times.
-                self.program.locations.assignments.contains(&(frame.id, local, self.span))
+                self.flags.is_reassignment
             }
             None => !matches!(self.peek(&at)?, Value::Undefined),
         };
@@ -89,7 +89,7 @@ impl Interpreter<'_> {
                 ) => address,
                 (Value::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => Value::Counted(at.cell),
                 (object @ Value::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => object,
-                (value, _) if program.hiding.contains(&self.span) => value,
+                (value, _) if self.flags.hides_phantom => value,
                 (value, _) => self.decode(&self.encode(&value, type_of(operand))?, ty)?,
             },
             Rvalue::Aggregate { variant, fields: operands } => {

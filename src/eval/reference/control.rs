@@ -4,7 +4,7 @@ use super::places::integer;
 use super::store::{CellId, Value};
 use super::{Interpreter, Step, Violation};
 use crate::base::source::Span;
-use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, TerminatorKind};
+use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, SourceFlags, TerminatorKind};
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 
@@ -95,10 +95,10 @@ impl Interpreter<'_> {
         let mut block = &frame.function.blocks[Function::ENTRY];
         loop {
             for statement in &block.statements {
-                self.span = statement.span;
+                (self.span, self.flags) = (statement.span, statement.flags);
                 self.statement(frame, &statement.kind)?;
             }
-            self.span = block.terminator.span;
+            (self.span, self.flags) = (block.terminator.span, block.terminator.flags);
             match self.terminator(frame, &block.terminator.kind)? {
                 Next::Block(next) => block = &frame.function.blocks[next],
                 Next::Leave(result) => return Ok(result),
@@ -129,6 +129,7 @@ impl Interpreter<'_> {
                 let function = self.target(frame, callee, &mut arguments)?;
                 match self.call(function, arguments)? {
                     Ok(result) => {
+                        self.flags = SourceFlags::default();
                         self.assign(frame, destination, result)?;
                         Next::Block(next)
                     }

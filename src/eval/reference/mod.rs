@@ -16,7 +16,7 @@ mod typing;
 
 use crate::base::source::{SourceMap, Span};
 use crate::layout::Layouts;
-use crate::mir::{Constant, FunctionId, GlobalId, Local, Program};
+use crate::mir::{Constant, FunctionId, GlobalId, Local, Program, SourceFlags};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 use std::fmt;
@@ -66,14 +66,18 @@ struct Interpreter<'a> {
     /// Whether initialisers are running, whose objects become static data.
     is_initialising: bool,
     depth: usize,
-    /// That of the statement that is running.
+    /// Those of the statement that is running.
     span: Span,
+    flags: SourceFlags,
+    /// Whether `exists` hides a phantom type anywhere in the program.
+    has_hidden_phantoms: bool,
     output: Vec<u8>,
     errors: Vec<u8>,
 }
 
 /// Runs the initialisers and then `main`. The program was lowered for `Purpose::Interpret`, and its `Measure`s folded.
 pub fn interpret(program: &Program, layouts: &Layouts, sources: &SourceMap, main: FunctionId) -> Run {
+    let blocks = program.functions.iter().flat_map(|function| &function.blocks);
     let mut interpreter = Interpreter {
         program,
         layouts,
@@ -84,6 +88,8 @@ pub fn interpret(program: &Program, layouts: &Layouts, sources: &SourceMap, main
         is_initialising: false,
         depth: 0,
         span: program.functions[main].span,
+        flags: SourceFlags::default(),
+        has_hidden_phantoms: blocks.flat_map(|block| &block.statements).any(|it| it.flags.hides_phantom),
         output: Vec::new(),
         errors: Vec::new(),
     };

@@ -212,7 +212,7 @@ impl Interpreter<'_> {
                 let mut parts = a.parameters.iter().zip(&b.parameters).chain([(&a.result, &b.result)]);
                 parts.try_for_each(|(&a, &b)| self.expect_type(a, b))
             }
-            _ if !self.program.hiding.is_empty() && self.program.are_alike(own, seen) => Ok(()),
+            _ if self.has_hidden_phantoms && self.program.are_alike(own, seen) => Ok(()),
             _ => Err(self.two_types(own, seen)),
         }
     }

@@ -229,13 +229,13 @@ impl Body<'_> {
     }
 
     pub fn block(&mut self) -> BlockId {
-        let terminator = Terminator { kind: TerminatorKind::Return, span: self.builder.span() };
+        let terminator = Terminator::new(TerminatorKind::Return, self.builder.span());
         self.blocks.push(Block { statements: Vec::new(), terminator })
     }
 
     pub fn statement(&mut self, kind: StatementKind) -> Span {
         let span = self.builder.span();
-        self.blocks[self.current].statements.push(Statement { kind, span });
+        self.blocks[self.current].statements.push(Statement::new(kind, span));
         span
     }
 

@@ -173,8 +173,8 @@ impl Fixture {
     /// Adds an exported function; the first type is its result.
     pub fn function(&mut self, name: &str, types: &[Ty], statements: Vec<StatementKind>) {
         let span = self.span();
-        let statements = statements.into_iter().map(|kind| Statement { kind, span }).collect();
-        let block = Block { statements, terminator: Terminator { kind: TerminatorKind::Return, span } };
+        let statements = statements.into_iter().map(|kind| Statement::new(kind, span)).collect();
+        let block = Block { statements, terminator: Terminator::new(TerminatorKind::Return, span) };
         self.program.functions.push(Function {
             name: name.into(),
             span,

@@ -7,7 +7,7 @@ use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
 use super::graph::{Edge, Graph, RoutineId, Unknown};
-use crate::analysis::graphs::Components;
+use crate::base::graphs::Components;
 
 pub struct Bounds {
     worst: IndexVec<RoutineId, Worst>,

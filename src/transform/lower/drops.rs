@@ -5,11 +5,11 @@
 
 use super::opening::Extraction;
 use super::{DeadEnds, Lowering};
-use crate::analysis::graphs::reverse_postorder;
 use crate::analysis::known::KnownValues;
 use crate::analysis::locals::{LocalUses, copied_local, operand_local};
 use crate::analysis::ownership::{Change, Ownership};
 use crate::analysis::type_graph::needs_drop;
+use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
 use crate::transform::builder::{Builder, boolean, word};
 use indexmap::IndexMap;
@@ -33,7 +33,7 @@ impl Lowering<'_> {
         builder: &mut Builder,
         dead_ends: &mut DeadEnds,
     ) {
-        let flight = self.facts.exceptions.flight(id);
+        let propagation = self.facts.exceptions.propagation(id);
         let known = KnownValues::of(self.program, &builder.function, &[]);
         let (endings, conditional) = self.find_endings(id, &builder.function, &known);
         let in_frame = references_to_frame(self.program, &builder.function);
@@ -57,7 +57,7 @@ impl Lowering<'_> {
                 }
             }
             for (index, statement) in statements.into_iter().enumerate() {
-                builder.span = statement.span;
+                (builder.span, builder.flags) = (statement.span, statement.flags);
                 let mut changes = Vec::new();
                 statement.parts(&mut |part| changes.extend(Change::of(&part)));
                 if let Some(extraction) = Extraction::of(&statement).filter(|_| cancelled.contains(&index)) {
@@ -69,7 +69,7 @@ impl Lowering<'_> {
                 {
                     let mut end = |builder: &mut Builder| {
                         if ending.abandons {
-                            dead_ends.push((builder.block, flight.in_flight(block).clone()));
+                            dead_ends.push((builder.block, propagation.in_flight(block).clone()));
                             builder.block = builder.new_block();
                         } else {
                             self.drop_local(builder, &known, local, in_frame.get(&local).copied());
@@ -81,7 +81,7 @@ impl Lowering<'_> {
                 }
                 changes.into_iter().for_each(|change| flags.record(builder, change));
             }
-            builder.span = terminator.span;
+            (builder.span, builder.flags) = (terminator.span, terminator.flags);
             flags.record_terminator(builder, &mut terminator);
             builder.terminate(terminator.kind);
         }
@@ -114,7 +114,7 @@ impl Lowering<'_> {
         let (mut endings, mut conditional) = (FxHashMap::default(), Vec::new());
         for (block, contents) in function.blocks.iter_enumerated() {
             let Some(mut owned) = ownership.at_entry(block) else { continue };
-            let is_unwinding = !self.facts.exceptions.flight(id).in_flight(block).is_empty();
+            let is_unwinding = !self.facts.exceptions.propagation(id).in_flight(block).is_empty();
             for (index, statement) in contents.statements.iter().enumerate() {
                 if let StatementKind::Drop(local) = statement.kind
                     && owned.maybe.contains(local)

@@ -49,7 +49,7 @@ impl Lowering<'_> {
         let slot = Slot(builder.temporary(self.program.types.intern(TyKind::Ref(slot_type))));
         let uses = LocalUses::of(self.program, &builder.function);
         let blocks = builder.function.blocks.indices();
-        builder.span = builder.function.span;
+        (builder.span, builder.flags) = (builder.function.span, SourceFlags::default());
         let top = builder.aside(|builder| {
             if throws {
                 let result = builder.function.locals[Function::RESULT].ty;
@@ -215,7 +215,7 @@ fn raise(builder: &mut Builder, slot: Slot, exception: Rvalue, [file, line]: [Op
 fn take_caught_from_slot(builder: &mut Builder, block: BlockId, slot: Slot, origins: &Origins) {
     builder.block = block;
     for statement in std::mem::take(&mut builder.function.blocks[block].statements) {
-        builder.span = statement.span;
+        (builder.span, builder.flags) = (statement.span, statement.flags);
         if let StatementKind::Assign(place, Rvalue::Caught) = statement.kind {
             if let Some(&[file, line]) = place.as_local().and_then(|local| origins.get(&local)) {
                 builder.set(file, Operand::Copy(slot.file()));

@@ -1,10 +1,10 @@
 //! Which locals may yet be read. A `Drop` doesn't read.
 
-use crate::analysis::graphs::{predecessors, reverse_postorder};
-use crate::analysis::sparse_set::SparseSet;
+use crate::base::sparse_set::SparseSet;
+use crate::mir::dataflow;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
-use index_vec::{IndexVec, index_vec};
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 
 /// What counts as reading a local.
@@ -22,25 +22,14 @@ pub struct Liveness {
 
 impl Liveness {
     pub fn of(function: &Function, reads: Reads) -> Self {
-        let mut liveness = Liveness { reads, at_entry: index_vec![SparseSet::new(); function.blocks.len()] };
-        let predecessors = predecessors(function);
-        let order = reverse_postorder(function);
-        let mut stale = FixedBitSet::with_capacity(function.blocks.len());
-        stale.insert_range(..);
-        while order.iter().any(|block| stale.contains(block.index())) {
-            for &block in order.iter().rev() {
-                if !stale.contains(block.index()) {
-                    continue;
-                }
-                stale.remove(block.index());
-                let Block { statements, terminator } = &function.blocks[block];
-                let mut live = liveness.before_terminator(terminator);
-                statements.iter().rev().for_each(|statement| liveness.step_back(&mut live, statement));
-                if liveness.at_entry[block].union_with(&live) {
-                    stale.extend(predecessors[block].iter().map(|block| block.index()));
-                }
-            }
-        }
+        let mut liveness = Liveness { reads, at_entry: IndexVec::new() };
+        liveness.at_entry = dataflow::backward(function, |block, at_entry| {
+            let Block { statements, terminator } = &function.blocks[block];
+            let mut live = live_after(terminator, at_entry);
+            terminator.parts(&mut |part| liveness.add_read(&mut live, part));
+            statements.iter().rev().for_each(|statement| liveness.step_back(&mut live, statement));
+            live
+        });
         liveness
     }
 
@@ -54,15 +43,7 @@ impl Liveness {
 
     /// The locals whose present values may be read once the terminator is done.
     pub fn across_terminator(&self, terminator: &Terminator) -> SparseSet<Local> {
-        let mut live = SparseSet::new();
-        if let TerminatorKind::Call { destination, next, unwind, .. } = &terminator.kind {
-            live = self.at_entry[*next].clone();
-            destination.as_local().into_iter().for_each(|local| live.remove(local));
-            unwind.iter().for_each(|&unwind| _ = live.union_with(&self.at_entry[unwind]));
-        } else {
-            terminator.successors(&mut |&next| _ = live.union_with(&self.at_entry[next]));
-        }
-        live
+        live_after(terminator, &self.at_entry)
     }
 
     pub fn before_terminator(&self, terminator: &Terminator) -> SparseSet<Local> {
@@ -77,7 +58,12 @@ impl Liveness {
             StatementKind::Assign(place, _) => {
                 place.as_local().into_iter().for_each(|local| live.remove(local))
             }
-            _ => {}
+            StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(_)
+            | StatementKind::Free(_)
+            | StatementKind::Forget(_)
+            | StatementKind::Retain(..) => {}
         }
         statement.parts(&mut |part| self.add_read(live, part));
     }
@@ -96,4 +82,16 @@ impl Liveness {
         let keepers = self.reads.keepers.get(&local).into_iter().flatten().copied();
         keepers.chain([local]).filter(|&local| self.tracks(local)).for_each(|local| live.insert(local));
     }
+}
+
+fn live_after(terminator: &Terminator, at_entry: &IndexVec<BlockId, SparseSet<Local>>) -> SparseSet<Local> {
+    let mut live = SparseSet::new();
+    if let TerminatorKind::Call { destination, next, unwind, .. } = &terminator.kind {
+        live = at_entry[*next].clone();
+        destination.as_local().into_iter().for_each(|local| live.remove(local));
+        unwind.iter().for_each(|&unwind| _ = live.union_with(&at_entry[unwind]));
+    } else {
+        terminator.successors(&mut |&next| _ = live.union_with(&at_entry[next]));
+    }
+    live
 }

@@ -109,7 +109,7 @@ impl Lowering<'_> {
         }
         self.delay_extractions(&mut builder.function, &plan.locals[id]);
         self.elaborate_drops(id, &mut builder, &mut dead_ends);
-        self.lower_exceptions(id, &mut builder, &self.facts.exceptions.flight(id).escaping, dead_ends);
+        self.lower_exceptions(id, &mut builder, &self.facts.exceptions.propagation(id).escaping, dead_ends);
         self.program.functions[id] = builder.function;
     }
 }

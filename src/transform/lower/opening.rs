@@ -7,11 +7,11 @@
 use super::Lowering;
 use super::counting::{Effects, Uncounted, lasting_locals};
 use super::liveness::{Liveness, Reads};
-use crate::analysis::graphs::{predecessors, successors};
 use crate::analysis::locals::LocalUses;
 use crate::analysis::ownership::Change;
-use crate::analysis::sparse_set::SparseSet;
 use crate::base::source::Span;
+use crate::base::sparse_set::SparseSet;
+use crate::mir::cfg::{predecessors, successors};
 use crate::mir::*;
 use crate::transform::builder::Builder;
 use fixedbitset::FixedBitSet;
@@ -73,9 +73,7 @@ impl Lowering<'_> {
             let mut statements = statements.into_iter();
             for (live, span) in live.iter().zip(spans) {
                 let dead = waiting.extract_if(.., |whole| !live.contains(*whole));
-                block
-                    .statements
-                    .extend(dead.map(|whole| Statement { kind: StatementKind::Drop(whole), span }));
+                block.statements.extend(dead.map(|whole| Statement::new(StatementKind::Drop(whole), span)));
                 let Some(statement) = statements.next() else { break };
                 if let Some(Extraction { whole, .. }) = Extraction::of(&statement) {
                     if liveness.tracks(whole) && uses[whole].dropped && !waiting.contains(&whole) {
@@ -141,7 +139,7 @@ impl Lowering<'_> {
                     StatementKind::Assign(extraction.copy.into(), copy),
                     StatementKind::Forget(extraction.copy),
                 ];
-                statements.extend(kinds.map(|kind| Statement { kind, span }));
+                statements.extend(kinds.map(|kind| Statement::new(kind, span)));
                 delayed.push(extraction);
             }
             let mut changes = Vec::new();
@@ -250,10 +248,7 @@ fn settle(delayed: &mut Vec<Extraction>, changes: &[Change], live: &SparseSet<Lo
 }
 
 fn count(extraction: Extraction, span: Span) -> Statement {
-    Statement {
-        kind: StatementKind::Assign(extraction.copy.into(), Rvalue::Duplicate(extraction.place())),
-        span,
-    }
+    Statement::new(StatementKind::Assign(extraction.copy.into(), Rvalue::Duplicate(extraction.place())), span)
 }
 
 /// What is live before each statement, and then before the terminator.

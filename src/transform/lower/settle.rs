@@ -2,7 +2,7 @@
 
 use super::{DeadEnds, Lowering};
 use crate::analysis::exceptions::Variants;
-use crate::analysis::graphs::successors;
+use crate::mir::cfg::successors;
 use crate::mir::*;
 use crate::transform::builder::Builder;
 
@@ -11,7 +11,7 @@ impl Lowering<'_> {
     /// `unwind` of `None` does reach the function's top.
     pub(super) fn settle(&mut self, id: FunctionId, builder: &mut Builder, dead_ends: &mut DeadEnds) {
         let facts = self.facts;
-        let flight = facts.exceptions.flight(id);
+        let propagation = facts.exceptions.propagation(id);
         let objects = facts.stack_objects.of_function(id);
         for site in objects.iter().flat_map(|objects| &objects.sites) {
             let statement = &mut builder.function.blocks[site.block].statements[site.index];
@@ -20,17 +20,18 @@ impl Lowering<'_> {
             }
         }
         for block in builder.function.blocks.indices() {
-            if !flight.is_reached(block) {
+            if !propagation.is_reached(block) {
                 builder.reopen(block);
                 continue;
             }
             let terminator = builder.take_terminator(block);
-            let raises = !flight.raised(block).is_empty();
+            let raises = !propagation.raised(block).is_empty();
             let kind = match terminator.kind {
                 TerminatorKind::If { then, otherwise, .. }
-                    if !flight.is_reached(then) || !flight.is_reached(otherwise) =>
+                    if !propagation.is_reached(then) || !propagation.is_reached(otherwise) =>
                 {
-                    let mut arms = successors(&terminator).into_iter().filter(|&arm| flight.is_reached(arm));
+                    let mut arms =
+                        successors(&terminator).into_iter().filter(|&arm| propagation.is_reached(arm));
                     arms.next().map_or(TerminatorKind::Unreachable, TerminatorKind::Goto)
                 }
                 TerminatorKind::Call { callee, mut arguments, destination, next, mut unwind } => {
@@ -62,7 +63,7 @@ impl Lowering<'_> {
                 }
                 TerminatorKind::Throw { .. } if !raises => TerminatorKind::Unreachable,
                 TerminatorKind::Catch { variants, handler, unwind } => {
-                    settled_catch(flight.in_flight(block), variants, handler, unwind)
+                    settled_catch(propagation.in_flight(block), variants, handler, unwind)
                 }
                 kind => kind,
             };

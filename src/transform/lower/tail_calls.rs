@@ -3,7 +3,7 @@
 //! A function that only calls itself jumps back to its start. The members of a larger cycle move into one function,
 //! whose first parameter selects where to start, and stay behind as wrappers of it.
 
-use crate::analysis::graphs::Components;
+use crate::base::graphs::Components;
 use crate::mir::*;
 use crate::transform::builder::{Builder, declare, parameter_types};
 use crate::transform::rename::for_each_local;

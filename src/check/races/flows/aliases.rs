@@ -2,8 +2,9 @@
 //!
 //! Passing a variable on is a copy even when nothing uses it again. Its only copy is as good as a move.
 
-use crate::analysis::graphs::{Components, control_edges};
 use crate::analysis::locals::is_in_root;
+use crate::base::graphs::Components;
+use crate::mir::cfg::control_edges;
 use crate::mir::*;
 use rustc_hash::FxHashMap;
 

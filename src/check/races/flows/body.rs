@@ -35,6 +35,7 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
         copies: (!contexts.surely_holds_lock(context, id)).then(|| Copies::of(program, function)),
         block: Function::ENTRY,
         span: function.span,
+        flags: SourceFlags::default(),
         marks: Marks::default(),
     };
     for (block, contents) in function.blocks.iter_enumerated() {
@@ -68,13 +69,14 @@ struct Body<'f, 'a> {
     /// Of the current statement.
     block: BlockId,
     span: Span,
+    flags: SourceFlags,
     /// What becomes of the references that it stores.
     marks: Marks,
 }
 
 impl Body<'_, '_> {
     fn statement(&mut self, statement: &Statement) {
-        (self.span, self.marks) = (statement.span, Marks::default());
+        (self.span, self.flags, self.marks) = (statement.span, statement.flags, Marks::default());
         let StatementKind::Assign(place, value) = &statement.kind else {
             return statement.parts(&mut |part| self.read_part(part));
         };
@@ -170,7 +172,7 @@ impl Body<'_, '_> {
     }
 
     fn terminator(&mut self, block: BlockId, terminator: &Terminator) {
-        (self.span, self.marks) = (terminator.span, Marks::default());
+        (self.span, self.flags, self.marks) = (terminator.span, terminator.flags, Marks::default());
         match &terminator.kind {
             TerminatorKind::Call { callee, arguments, destination, .. } => {
                 let node = self.flows.input.calls.target(self.id, block, callee);
@@ -262,7 +264,7 @@ impl Body<'_, '_> {
 
     /// How far the current statement vouches for this spot.
     fn trust(&self, spot: &Spot) -> Trust {
-        match (Trust::at(self.flows.input, self.function, self.span), spot) {
+        match (Trust::at(self.flows.input, self.function, self.span, self.flags), spot) {
             (Trust::OwnGlobals, Spot::Cell(_)) => Trust::Complete,
             (Trust::OwnGlobals, Spot::Behind(..)) => Trust::None,
             (trust, _) => trust,

@@ -4,9 +4,9 @@
 //! for another. Slots are told apart by the type of what they hold.
 
 use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
-use crate::analysis::graphs::{Components, reachable};
 use crate::analysis::known::is_object;
 use crate::analysis::locals::is_in_root;
+use crate::base::graphs::{Components, reachable};
 use crate::base::source::SourceMap;
 use crate::check::Facts;
 use crate::mir::*;

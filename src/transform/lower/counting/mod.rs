@@ -119,8 +119,8 @@ impl Lowering<'_> {
         let is_uncounted = |local: &Local| plan.locals[id].keepers.contains_key(local);
         for block in builder.function.blocks.indices() {
             let Block { statements, mut terminator } = builder.reopen(block);
-            for Statement { mut kind, span } in statements {
-                builder.span = span;
+            for Statement { mut kind, span, flags } in statements {
+                (builder.span, builder.flags) = (span, flags);
                 let mut assigned = None;
                 if let StatementKind::Assign(place, value) = &mut kind {
                     assigned = place.as_local().filter(is_uncounted);
@@ -131,7 +131,7 @@ impl Lowering<'_> {
                 builder.push(kind);
                 assigned.into_iter().for_each(|local| builder.push(StatementKind::Forget(local)));
             }
-            builder.span = terminator.span;
+            (builder.span, builder.flags) = (terminator.span, terminator.flags);
             if let TerminatorKind::Call {
                 callee: Callee::Function(callee), arguments, next, unwind, ..
             } = &mut terminator.kind

@@ -1,6 +1,5 @@
 //! Sets of small integers, for dataflow.
 
-use crate::mir::Local;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -32,16 +31,6 @@ impl Member for u32 {
 
     fn from_number(number: u32) -> u32 {
         number
-    }
-}
-
-impl Member for Local {
-    fn number(self) -> u32 {
-        self.raw()
-    }
-
-    fn from_number(number: u32) -> Local {
-        Local::from_raw(number)
     }
 }
 

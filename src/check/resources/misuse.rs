@@ -2,8 +2,8 @@
 
 use super::paths::{Mode, PointId};
 use super::usage::{Action, Event, History};
-use crate::analysis::graphs::reachable;
 use crate::base::diagnostics::Diagnostic;
+use crate::base::graphs::reachable;
 use crate::base::source::Span;
 use crate::check::codes::{LOST, LOST_TO_EXCEPTION, USED_AGAIN};
 use crate::mir::*;
@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
 /// An event that is a mistake.
-pub struct Trail<'a> {
+pub struct Misuse<'a> {
     pub history: &'a History<'a>,
     pub point: PointId,
     /// Among its block's events.
@@ -28,7 +28,7 @@ struct Route {
     edges: Vec<(PointId, PointId)>,
 }
 
-impl Trail<'_> {
+impl Misuse<'_> {
     pub fn used_again(&self) -> Diagnostic {
         let (body, Event { local, span, .. }) = (self.history.body, self.event);
         let (what, route) = (body.describe(local), self.route_from(Action::Consume));
@@ -193,7 +193,7 @@ impl Trail<'_> {
         let (block, Mode::Unwinding(raised)) = (paths.points[from].block, paths.points[to].mode) else {
             return None;
         };
-        let mut variants = body.around.exceptions.flight(body.id).raised(block).iter();
+        let mut variants = body.around.exceptions.propagation(body.id).raised(block).iter();
         let variant = variants.find(|&variant| paths.class_of(variant) == raised)?;
         let name = body.types().adt(body.around.program.runtime.exception?)?.variants[variant as usize].name;
         let terminator = &body.function.blocks[block].terminator;
