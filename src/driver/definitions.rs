@@ -1,9 +1,10 @@
 //! Describes the program's own definitions to the linker, which does not know the language.
 
 use crate::base::source::SourceMap;
-use crate::hir::{self, Body, ExprKind};
+use crate::hir::{self, Body, ExprKind, LangItem};
 use crate::link::{Contents, Definitions, Export, Placed};
 use crate::mir::{Program, StaticData};
+use crate::run::RuntimeSymbols;
 
 pub fn describe(
     hir: &hir::Program,
@@ -47,4 +48,14 @@ pub fn describe(
         }
     }
     found
+}
+
+pub fn runtime_symbols(hir: &hir::Program) -> RuntimeSymbols {
+    let symbol = |item| hir.known.definition(item).map(|id| hir.definitions[id].full_name());
+    let panic_routines = [LangItem::PanicText, LangItem::BeginPanic, LangItem::EndPanic];
+    RuntimeSymbols {
+        panic_routines: panic_routines.into_iter().filter_map(symbol).collect(),
+        uncaught_routine: symbol(LangItem::Uncaught).unwrap_or_default(),
+        flights: symbol(LangItem::Flights).unwrap_or_default(),
+    }
 }

@@ -223,7 +223,12 @@ impl Session {
         compiled: &'a pipeline::Compiled,
     ) -> Debugging<'a> {
         match options.backtraces {
-            true => Debugging::backtraces(target.arch, &self.sources, &compiled.flight_sites),
+            true => Debugging::backtraces(
+                target.arch,
+                &self.sources,
+                &compiled.flight_sites,
+                &compiled.runtime_symbols,
+            ),
             false => Debugging::None,
         }
     }

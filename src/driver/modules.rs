@@ -12,12 +12,10 @@ use super::{Options, codes};
 use crate::arch::{Located, Target};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap};
+use crate::hir::LibraryModule;
 use crate::resolve::{LoadError, Loader};
 
 pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
-
-/// Stands for the module that the target file names as its platform.
-const PLATFORM: &str = "bitc.platform";
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
 
@@ -88,6 +86,11 @@ pub fn library_files() -> Vec<(&'static Path, &'static [u8])> {
 }
 
 impl Loader for ModuleFinder<'_> {
+    fn library_modules(&self) -> Vec<String> {
+        let paths = library_files().into_iter().map(|(path, _)| path.with_extension(""));
+        paths.map(|path| path.to_string_lossy().replace('/', ".")).collect()
+    }
+
     fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<[u8]>>, String> {
         match self.embedded.get(name) {
             Some(program) => Ok(program.clone()),
@@ -101,7 +104,7 @@ impl Loader for ModuleFinder<'_> {
 
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError> {
         let Target { platform, start_up, .. } = self.target;
-        let path = if path == PLATFORM { &platform.text } else { path };
+        let path = if path == LibraryModule::Platform.name() { &platform.text } else { path };
         // Whoever imports one of the target's modules, it is the target file that says whose it is.
         let named_by_target = [platform, start_up].into_iter().find(|module| module.text == path);
         let library_only = named_by_target.map_or(library_only, |module| sources.is_library(module.span));

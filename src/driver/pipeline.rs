@@ -30,6 +30,7 @@ pub struct Compiled {
     /// In the order of their numbers.
     pub tests: Vec<Test>,
     pub flight_sites: Vec<mir::FlightSite>,
+    pub runtime_symbols: crate::run::RuntimeSymbols,
     /// What `asm` brings in with `.include` and `.incbin`.
     pub files_assembled: Vec<PathBuf>,
     pub definitions: Definitions,
@@ -142,6 +143,7 @@ pub fn compile(
         return Some(Compiled {
             tests: tests(&hir),
             flight_sites,
+            runtime_symbols: super::definitions::runtime_symbols(&hir),
             files_assembled,
             definitions: super::definitions::describe(&hir, &program, &data, sources),
             ..back_end.compile(program, diagnostics)?

@@ -5,7 +5,7 @@ use super::failure::{Failure, Limits};
 use super::machine::{Activation, Stop};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::{SourceMap, Span};
-use crate::mir::{GlobalId, Item, Program};
+use crate::mir::{GlobalId, Item, LibraryModule, Program};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
@@ -17,9 +17,6 @@ pub struct Reporter<'a> {
     /// One mistake may stop several initialisers, or one at several types.
     reported: FxHashSet<(Code, Span)>,
 }
-
-/// What stops inside these modules is an attempt at input or output.
-const INPUT_OUTPUT_MODULES: [&str; 4] = ["bitc.platform.", "bitc.fmt.", "bitc.io.", "bitc.stdio."];
 
 /// How many links at each end of a long chain are shown.
 const ENDS_SHOWN: usize = 4;
@@ -185,8 +182,8 @@ impl<'a> Reporter<'a> {
         // A platform module may be the program's own, so the innermost of its own functions counts too.
         let innermost_own = calls.iter().rposition(|call| self.is_own(call)).unwrap_or(0);
         calls[innermost_own..].iter().any(|call| {
-            let name = &self.program.functions[call.function].name;
-            INPUT_OUTPUT_MODULES.iter().any(|module| name.starts_with(module))
+            let module = self.program.functions[call.function].attributes.library_module;
+            module.is_some_and(LibraryModule::does_input_or_output)
         })
     }
 

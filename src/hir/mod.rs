@@ -3,10 +3,12 @@
 //! Where a mistake was reported, an `Error` node stands, so that later stages carry on without cascades.
 
 mod expr;
+mod lang;
 mod query;
 mod types;
 
 pub use expr::*;
+pub use lang::*;
 pub use types::*;
 
 use crate::base::source::{FileId, Span, Symbol};
@@ -63,17 +65,6 @@ pub enum UnusedKind {
     },
 }
 
-/// The library's items that the compiler itself relies on.
-pub struct Known {
-    pub pair: AdtId,
-    pub list: AdtId,
-    /// The type `exception`: a union with a variant for each exception in the program.
-    pub exception: AdtId,
-    pub ordering: AdtId,
-    /// The top-level values of `bitc.runtime`, private ones too.
-    pub runtime: FxHashMap<Symbol, DefId>,
-}
-
 /// A top-level value, a method, or a method of an instance.
 pub struct Definition {
     /// As the user wrote it: `area`, `Tile.area`.
@@ -103,8 +94,8 @@ pub enum Body {
     Expr(ExprId),
     /// A C function or linker symbol of this name.
     External(Symbol),
-    /// Implemented by the compiler, which knows it by the definition's name.
-    Intrinsic,
+    /// Implemented by the compiler.
+    Intrinsic(Intrinsic),
     /// Declared, and defined in none of the files; an error only if it is compiled.
     Missing,
 }
@@ -124,14 +115,18 @@ pub enum Role {
 
 #[derive(Clone, Debug, Default)]
 pub struct DefinitionAttributes {
+    /// What the compiler relies on it for. A program's replacement has this from the library's version.
+    pub lang: Option<LangItem>,
+    /// Set where the part of the library that it is in means something to the compiler.
+    pub library_module: Option<LibraryModule>,
     /// The C name given by `@export`.
     pub export: Option<Symbol>,
     /// The name by which LLVM may call this library routine.
     pub builtin: Option<Symbol>,
     /// The symbol by which all the objects of one image share this variable of the library's.
     pub common: Option<Symbol>,
-    /// This library function gives `()`, and its calls are left out unless the one with this full name is used.
-    pub prepares: Option<Symbol>,
+    /// This library function gives `()`, and its calls are left out unless this other one is used.
+    pub prepares: Option<LangItem>,
     pub section: Option<Symbol>,
     pub align: Option<u64>,
     pub inline: Inline,
@@ -217,6 +212,7 @@ pub struct Trait {
     pub closed: bool,
     pub private: bool,
     pub in_prelude: bool,
+    pub lang: Option<LangTrait>,
 }
 
 pub struct TraitMethod {
@@ -226,6 +222,7 @@ pub struct TraitMethod {
     pub ty: Type,
     /// `def Trait.method`, an ordinary generic definition that serves the instances which leave the method out.
     pub default: Option<DefId>,
+    pub lang: Option<LangItem>,
 }
 
 pub struct Instance {

@@ -182,7 +182,7 @@ impl Checker<'_> {
 
     fn is_dup(&self, callee: ExprId) -> bool {
         let ExprKind::Global(id) = self.expr(callee).kind else { return false };
-        matches!(self.definition(id).body, hir::Body::Intrinsic) && self.definition(id).name == "dup"
+        matches!(self.definition(id).body, hir::Body::Intrinsic(hir::Intrinsic::Dup))
     }
 
     /// I-Let.

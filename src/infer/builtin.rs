@@ -12,41 +12,9 @@ use crate::types::{Con, Restriction, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Builtin {
-    IntLit,
-    FloatLit,
-    Signed,
-    Unsigned,
-    RefTypes,
-    CopyCompat,
-    HasField,
-    Copy,
-    Drop,
-    Convert,
-    Bits,
-    Items,
-    Elements,
-    Eq,
-    Ord,
-    Arith,
-    IntArith,
-    Bitwise,
-    Show,
-    Finalize,
-}
+pub use crate::hir::LangTrait as Builtin;
 
 impl Builtin {
-    pub fn named(name: &str) -> Option<Builtin> {
-        use Builtin::*;
-        let closed = [
-            Elements, IntLit, FloatLit, Signed, Unsigned, RefTypes, CopyCompat, HasField, Copy, Drop,
-            Convert, Bits, Items, Elements,
-        ];
-        let open = [Eq, Ord, Arith, IntArith, Bitwise, Show, Finalize];
-        closed.into_iter().chain(open).find(|builtin| format!("{builtin:?}") == name)
-    }
-
     pub fn meaning(self) -> Option<&'static str> {
         Some(match self {
             Builtin::IntLit => "an integer type is needed",

@@ -105,7 +105,7 @@ impl Checker<'_> {
         parameters: &[TypeId],
         given: usize,
     ) -> bool {
-        callee.is_some_and(|id| matches!(self.definition(id).body, Body::Intrinsic))
+        callee.is_some_and(|id| matches!(self.definition(id).body, Body::Intrinsic(_)))
             && given + 1 == parameters.len()
             && parameters.last() == Some(&self.types.adt(self.program.known.ordering, &[]))
     }

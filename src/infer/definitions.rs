@@ -231,7 +231,7 @@ impl Checker<'_> {
 
     fn apply_annotation(&mut self, index: usize, annotation: &hir::Annotation, ty: TypeId) {
         // `slice_at` is the one function that gives a borrow.
-        if !matches!(self.definition(self.definitions.stack[index].id).body, Body::Intrinsic) {
+        if !matches!(self.definition(self.definitions.stack[index].id).body, Body::Intrinsic(_)) {
             self.check_borrows_in(&annotation.ty, false);
         }
         let annotated = self.converter().convert(&annotation.ty);
@@ -372,7 +372,7 @@ impl Checker<'_> {
             && match definition.body {
                 Body::Expr(body) => self.is_value(body) && (is_function || attributes.section.is_none()),
                 Body::External(_) => is_function,
-                Body::Intrinsic | Body::Missing => true,
+                Body::Intrinsic(_) | Body::Missing => true,
             }
     }
 
@@ -409,8 +409,8 @@ impl Checker<'_> {
         let runs_tests =
             function.as_ref().is_some_and(|it| it.parameters.len() == 1 && it.parameters.iter().all(is_test));
         let is_verdict = |result: TypeId| {
-            let adt = self.types.as_adt(result).map(|(id, _)| &self.program.adts[id]);
-            result == Types::BOOL || adt.is_some_and(|adt| matches!(adt.name.as_str(), "optional" | "result"))
+            let (adt, known) = (self.types.as_adt(result), &self.program.known);
+            result == Types::BOOL || adt.is_some_and(|(adt, _)| [known.optional, known.result].contains(&adt))
         };
         let gives_verdict = function.as_ref().is_some_and(|test| is_verdict(test.result));
         let has_untyped_parameter = self.has_parameter_by_default(id);

@@ -122,7 +122,7 @@ impl Checker<'_> {
     ) -> Option<Callable> {
         match self.select(of, arguments, &(0..arguments.len()).collect::<Vec<_>>()) {
             Selection::Primitive if self.traits.declared[of].builtin == Some(Builtin::Show) => {
-                let show = *self.program.known.runtime.get(&"show_variant".into())?;
+                let show = self.program.known.definition(crate::hir::LangItem::ShowVariant)?;
                 Some(Callable::Definition(
                     self.specialise(show, span, |checker, own| checker.fit(own, ty, span)),
                 ))

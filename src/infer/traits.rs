@@ -110,7 +110,7 @@ impl Checker<'_> {
                 Rc::new(Scheme { variables, predicates: vec![own.clone()], ty })
             });
             let methods = methods.collect();
-            let builtin = Builtin::named(&declared.name).filter(|_| self.sources.is_library(declared.span));
+            let builtin = declared.lang;
             self.traits.note_builtin(builtin, id);
             self.traits.declared.push(TraitTypes {
                 builtin,

@@ -3,13 +3,15 @@
 use super::codes;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
-use crate::hir::{DefId, ExprId, ExprKind, LabelId, Program, Statement};
+use crate::hir::{DefId, ExprId, ExprKind, LabelId, LangItem, Program, Statement};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 
 pub fn statements(program: &Program, sources: &SourceMap) -> Vec<Diagnostic> {
-    let runtime = |name: &str| program.known.runtime.get(&name.into()).copied();
-    let panics: Vec<DefId> = ["panic_text", "end_panic"].into_iter().filter_map(runtime).collect();
+    let panics: Vec<DefId> = [LangItem::PanicText, LangItem::EndPanic]
+        .into_iter()
+        .filter_map(|item| program.known.definition(item))
+        .collect();
     let mut exited: FxHashSet<LabelId> = FxHashSet::default();
     let mut diverging = FixedBitSet::with_capacity(program.exprs.len());
     let mut warnings = Vec::new();

@@ -19,9 +19,9 @@ pub enum Target {
     Lifted(FunctionId, Rc<[Capture]>),
     /// A global that holds a function value.
     Global(GlobalId),
-    Intrinsic(Symbol),
-    /// A trait's method of this name, at a type for which the compiler supplies it.
-    Primitive(Symbol),
+    Intrinsic(hir::Intrinsic),
+    /// A trait's method, at a type for which the compiler supplies it.
+    Primitive(LangItem),
 }
 
 impl Specialiser<'_, '_> {
@@ -61,7 +61,7 @@ impl BodyBuilder<'_, '_, '_> {
                 match self.specialiser.trait_method(id, of, method, &mut self.scope.substitution)? {
                     Callable::Definition(specialisation) => Some(self.specialiser.target(specialisation)),
                     Callable::Primitive => {
-                        Some(Target::Primitive(self.specialiser.hir.traits[of].methods[method].name))
+                        Some(Target::Primitive(self.specialiser.hir.traits[of].methods[method].lang?))
                     }
                 }
             }
@@ -83,7 +83,10 @@ impl BodyBuilder<'_, '_, '_> {
         match self.expr(callee).kind {
             ExprKind::TraitMethod(..) => matches!(self.known_target(callee), Some(Target::Primitive(_))),
             ExprKind::Global(id) => {
-                matches!(&self.specialiser.hir.definitions[id], hir::Definition { body: hir::Body::Intrinsic, name, .. } if name == "convert")
+                matches!(
+                    self.specialiser.hir.definitions[id].body,
+                    hir::Body::Intrinsic(hir::Intrinsic::Convert)
+                )
             }
             _ => false,
         }
@@ -92,7 +95,7 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId], result: Ty) -> Computed {
         let ty = self.specialiser.checker.expr_types[callee];
         match self.known_target(callee) {
-            Some(Target::Intrinsic(name)) if name == "swap" => self.swap(arguments[0], arguments[1]),
+            Some(Target::Intrinsic(hir::Intrinsic::Swap)) => self.swap(arguments[0], arguments[1]),
             Some(target) => {
                 // The callee is evaluated first, and a lambda's value is its captures.
                 let mut operands = self.leading_operands(&target);
@@ -190,8 +193,8 @@ impl BodyBuilder<'_, '_, '_> {
                 let function = self.hold(computed, ty);
                 self.call_value(function, |_| operands)
             }
-            Target::Intrinsic(name) => self.intrinsic(&name, operands, result, written),
-            Target::Primitive(name) => Computed::Operand(self.primitive(&name, operands)),
+            Target::Intrinsic(intrinsic) => self.intrinsic(intrinsic, operands, result, written),
+            Target::Primitive(method) => Computed::Operand(self.primitive(method, operands)),
         }
     }
 
@@ -320,7 +323,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn is_formatting(&self, target: &Target) -> bool {
-        matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].name.starts_with("bitc.fmt."))
+        matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].attributes.library_module == Some(LibraryModule::Formatting))
     }
 
     /// The one way to move a resource out of a location that stays: no borrow is made, so none can be misused.

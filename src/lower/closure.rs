@@ -54,7 +54,8 @@ impl Specialiser<'_, '_> {
                 (self.program.functions[id].name.clone(), self.program.functions[id].span)
             }
             Target::Global(id) => (self.program.globals[id].name.clone(), self.program.globals[id].span),
-            Target::Intrinsic(name) | Target::Primitive(name) => (name.to_string(), self.at.span),
+            Target::Intrinsic(intrinsic) => (intrinsic.name().to_owned(), self.at.span),
+            Target::Primitive(method) => (method.name().to_owned(), self.at.span),
         };
         let field = |capture: &Capture| {
             (capture.variable.and_then(|local| self.hir.locals[local].name).unwrap_or("_".into()), capture.ty)

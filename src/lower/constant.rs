@@ -3,7 +3,7 @@
 use super::Specialiser;
 use super::builder::BodyBuilder;
 use super::primitive::Primitive;
-use crate::hir::{Body, ExprId, ExprKind, Literal};
+use crate::hir::{Body, ExprId, ExprKind, Intrinsic, Literal};
 use crate::infer::{Callable, Substitution};
 use crate::mir::*;
 
@@ -81,11 +81,10 @@ impl Specialiser<'_, '_> {
             ExprKind::TraitMethod(of, method)
                 if matches!(self.trait_method(callee, of, method, around)?, Callable::Primitive) =>
             {
-                Primitive::named(&self.hir.traits[of].methods[method].name)
+                Primitive::of(self.hir.traits[of].methods[method].lang?)
             }
             ExprKind::Global(id)
-                if matches!(self.hir.definitions[id].body, Body::Intrinsic)
-                    && self.hir.definitions[id].name == "convert" =>
+                if matches!(self.hir.definitions[id].body, Body::Intrinsic(Intrinsic::Convert)) =>
             {
                 None
             }

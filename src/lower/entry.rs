@@ -132,7 +132,7 @@ impl BodyBuilder<'_, '_, '_> {
         let main = self.specialiser.callable(main);
         let mut arguments = Vec::new();
         if self.specialiser.program.functions[main].parameter_count == 1
-            && let Some(collect) = self.specialiser.runtime_function("arguments")
+            && let Some(collect) = self.specialiser.runtime_function(LangItem::Arguments)
         {
             let call = self.call_function(collect, Vec::new());
             arguments.push(

@@ -4,7 +4,7 @@ use super::builder::{BodyBuilder, truth, unit};
 use super::codes;
 use super::expr::Computed;
 use crate::base::diagnostics::Diagnostic;
-use crate::hir::{ExprId, ExprKind};
+use crate::hir::{ExprId, ExprKind, Intrinsic};
 use crate::mir::*;
 
 /// In the order of the prelude's `ordering`.
@@ -20,53 +20,58 @@ impl BodyBuilder<'_, '_, '_> {
     /// `written` is the arguments as they stand in the source, if they do.
     pub fn intrinsic(
         &mut self,
-        name: &str,
+        intrinsic: Intrinsic,
         operands: Vec<Operand>,
         result: Ty,
         written: &[ExprId],
     ) -> Computed {
-        if let Some(operation) = name.strip_prefix("atomic.") {
+        if let Some(operation) = atomic_operation(intrinsic) {
             return self.atomic(operation, operands, result, written);
         }
         let count = operands.len();
         let mut operands = operands.into_iter();
         let [first, second, third] = [(); 3].map(|()| operands.next().unwrap_or_else(unit));
-        let first_type = self.operand_type(&first);
-        Computed::Operand(match name {
-            "dup" => self.boxed(result, Rvalue::Use(first)),
-            "MakeVector" => return self.make_vector(first, second, result),
-            "repeat" => return self.repeat(first, result),
-            "tabulate" => return self.tabulate(first, result),
-            "consume" => return self.consume(first, second),
-            "swap" => {
+        Computed::Operand(match intrinsic {
+            Intrinsic::Dup => self.boxed(result, Rvalue::Use(first)),
+            Intrinsic::MakeVector => return self.make_vector(first, second, result),
+            Intrinsic::Repeat => return self.repeat(first, result),
+            Intrinsic::Tabulate => return self.tabulate(first, result),
+            Intrinsic::Consume => return self.consume(first, second),
+            Intrinsic::Swap => {
                 let location = Place::from(self.keep(first)).deref();
                 self.exchange(location, result, second)
             }
-            "convert" => self.convert(first, result),
-            "SignExtend" | "ZeroExtend" | "Truncate" => self.resize(name, first, result),
-            "rotate_left" => self.binary(BinaryOp::RotateLeft, first, second),
-            "rotate_right" => self.binary(BinaryOp::RotateRight, first, second),
-            "add_overflows" => self.binary(BinaryOp::AddOverflows, first, second),
-            "subtract_overflows" => self.binary(BinaryOp::SubtractOverflows, first, second),
-            "multiply_overflows" => self.binary(BinaryOp::MultiplyOverflows, first, second),
-            "byte_swap" => self.unary(UnaryOp::ByteSwap, first),
-            "count_ones" => self.count_bits(UnaryOp::CountOnes, first, result),
-            "leading_zeros" => self.count_bits(UnaryOp::LeadingZeros, first, result),
-            "trailing_zeros" => self.count_bits(UnaryOp::TrailingZeros, first, result),
-            "to_bits" => return self.bits_of_value(first, result),
-            "ptr_at" | "ptr_address" | "mmio_at" | "reinterpret" | "atomic" => {
+            Intrinsic::Convert => self.convert(first, result),
+            Intrinsic::SignExtend | Intrinsic::ZeroExtend | Intrinsic::Truncate => {
+                self.resize(intrinsic, first, result)
+            }
+            Intrinsic::RotateLeft => self.binary(BinaryOp::RotateLeft, first, second),
+            Intrinsic::RotateRight => self.binary(BinaryOp::RotateRight, first, second),
+            Intrinsic::AddOverflows => self.binary(BinaryOp::AddOverflows, first, second),
+            Intrinsic::SubtractOverflows => self.binary(BinaryOp::SubtractOverflows, first, second),
+            Intrinsic::MultiplyOverflows => self.binary(BinaryOp::MultiplyOverflows, first, second),
+            Intrinsic::ByteSwap => self.unary(UnaryOp::ByteSwap, first),
+            Intrinsic::CountOnes => self.count_bits(UnaryOp::CountOnes, first, result),
+            Intrinsic::LeadingZeros => self.count_bits(UnaryOp::LeadingZeros, first, result),
+            Intrinsic::TrailingZeros => self.count_bits(UnaryOp::TrailingZeros, first, result),
+            Intrinsic::ToBits => return self.bits_of_value(first, result),
+            Intrinsic::PtrAt
+            | Intrinsic::PtrAddress
+            | Intrinsic::MmioAt
+            | Intrinsic::Reinterpret
+            | Intrinsic::MakeAtomic => {
                 return Computed::Rvalue(Rvalue::Transmute(first));
             }
-            "from_bits" => return self.value_of_bits(first, result),
-            "try_from_bits" => return self.try_value_of_bits(first, result),
-            "load" => return self.load(first, second, result),
-            "store" => return self.store_bytes(first, second, third),
-            "slice_at" => return Computed::Rvalue(Rvalue::SliceAt(first, second)),
-            "unreachable" => {
+            Intrinsic::FromBits => return self.value_of_bits(first, result),
+            Intrinsic::TryFromBits => return self.try_value_of_bits(first, result),
+            Intrinsic::Load => return self.load(first, second, result),
+            Intrinsic::Store => return self.store_bytes(first, second, third),
+            Intrinsic::SliceAt => return Computed::Rvalue(Rvalue::SliceAt(first, second)),
+            Intrinsic::Unreachable => {
                 self.diverge(TerminatorKind::Unreachable);
                 Operand::constant(result, Value::Undefined)
             }
-            "fence" => {
+            Intrinsic::Fence => {
                 let ordering = (count == 1).then_some(first);
                 self.with_ordering(
                     ordering,
@@ -76,22 +81,16 @@ impl BodyBuilder<'_, '_, '_> {
                 );
                 unit()
             }
-            "call_main" => self.call_main(),
-            "call_test" => self.call_test(first),
-            "call_test_runner" => return self.call_test_runner(first),
-            "has_panic_handler" => truth(self.panic_handler().is_some()),
-            "favours_size" => truth(self.specialiser.favours_size),
-            "is_testing" => truth(self.specialiser.hir.is_testing),
-            "measures_heap" => truth(self.specialiser.measures_heap()),
-            "call_panic_handler" => return self.call_panic_handler(vec![first, second, third]),
-            "variant_name" => self.variant_name(first),
-            "is_signed" => truth(matches!(self.kind(first_type), TyKind::Int(int) if int.is_signed())),
-            "is_float" => truth(matches!(self.kind(first_type), TyKind::Float(_))),
-            _ => {
-                self.specialiser
-                    .report(self.error(codes::INTRINSIC, format!("the compiler has no intrinsic `{name}`")));
-                Operand::constant(result, Value::Undefined)
-            }
+            Intrinsic::CallMain => self.call_main(),
+            Intrinsic::CallTest => self.call_test(first),
+            Intrinsic::CallTestRunner => return self.call_test_runner(first),
+            Intrinsic::HasPanicHandler => truth(self.panic_handler().is_some()),
+            Intrinsic::FavoursSize => truth(self.specialiser.favours_size),
+            Intrinsic::IsTesting => truth(self.specialiser.hir.is_testing),
+            Intrinsic::MeasuresHeap => truth(self.specialiser.measures_heap()),
+            Intrinsic::CallPanicHandler => return self.call_panic_handler(vec![first, second, third]),
+            Intrinsic::VariantName => self.variant_name(first),
+            _ => unreachable!("`resolve` expands `{}`", intrinsic.name()),
         })
     }
 
@@ -101,44 +100,46 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// An extension says how the new bits are made, whatever the signedness of the types.
-    fn resize(&mut self, name: &str, mut operand: Operand, result: Ty) -> Operand {
+    fn resize(&mut self, how: Intrinsic, mut operand: Operand, result: Ty) -> Operand {
         let (TyKind::Int(from), TyKind::Int(to)) =
             (self.kind(self.operand_type(&operand)), self.kind(result))
         else {
             return unit();
         };
         let bits = |int: IntType| int.bits(self.specialiser.machine.word_size());
-        if if name == "Truncate" { bits(to) > bits(from) } else { bits(to) < bits(from) } {
-            let direction = if name == "Truncate" { "wider" } else { "narrower" };
-            let message =
-                format!("`{name}` can't go from `{}` to the {direction} `{}`", from.name(), to.name());
+        if if how == Intrinsic::Truncate { bits(to) > bits(from) } else { bits(to) < bits(from) } {
+            let direction = if how == Intrinsic::Truncate { "wider" } else { "narrower" };
+            let message = format!(
+                "`{}` can't go from `{}` to the {direction} `{}`",
+                how.name(),
+                from.name(),
+                to.name()
+            );
             self.specialiser
                 .report(self.error(codes::INTRINSIC, message).help("`convert` goes between any two numbers"));
         }
         let same_width = IntType::ALL.into_iter().find(|&int| {
             int.bits(8) == from.bits(self.specialiser.machine.word_size())
-                && int.is_signed() == (name == "SignExtend")
+                && int.is_signed() == (how == Intrinsic::SignExtend)
         });
-        if let Some(int) = same_width.filter(|_| name != "Truncate") {
+        if let Some(int) = same_width.filter(|_| how != Intrinsic::Truncate) {
             let ty = self.intern(TyKind::Int(int));
             operand = self.convert(operand, ty);
         }
         self.convert(operand, result)
     }
 
-    fn atomic(&mut self, name: &str, operands: Vec<Operand>, result: Ty, written: &[ExprId]) -> Computed {
-        let (operation, value_count) = match name {
-            "load" => (AtomicOp::Load, 0),
-            "store" => (AtomicOp::Store, 1),
-            "swap" => (AtomicOp::Swap, 1),
-            "fetch_add" => (AtomicOp::Add, 1),
-            "fetch_sub" => (AtomicOp::Subtract, 1),
-            "fetch_and" => (AtomicOp::And, 1),
-            "fetch_or" => (AtomicOp::Or, 1),
-            "fetch_xor" => (AtomicOp::Xor, 1),
-            "fetch_min" => (AtomicOp::Min, 1),
-            "fetch_max" => (AtomicOp::Max, 1),
-            _ => (AtomicOp::CompareExchange, 2),
+    fn atomic(
+        &mut self,
+        operation: AtomicOp,
+        operands: Vec<Operand>,
+        result: Ty,
+        written: &[ExprId],
+    ) -> Computed {
+        let value_count = match operation {
+            AtomicOp::Load => 0,
+            AtomicOp::CompareExchange => 2,
+            _ => 1,
         };
         let mut operands =
             operands.into_iter().map(|operand| self.lend(operand)).collect::<Vec<_>>().into_iter();
@@ -241,4 +242,21 @@ impl BodyBuilder<'_, '_, '_> {
         self.check(fits, Fault::IndexBounds);
         bytes.project(Projection::Index(offset))
     }
+}
+
+fn atomic_operation(intrinsic: Intrinsic) -> Option<AtomicOp> {
+    Some(match intrinsic {
+        Intrinsic::AtomicLoad => AtomicOp::Load,
+        Intrinsic::AtomicStore => AtomicOp::Store,
+        Intrinsic::AtomicSwap => AtomicOp::Swap,
+        Intrinsic::AtomicAdd => AtomicOp::Add,
+        Intrinsic::AtomicSubtract => AtomicOp::Subtract,
+        Intrinsic::AtomicAnd => AtomicOp::And,
+        Intrinsic::AtomicOr => AtomicOp::Or,
+        Intrinsic::AtomicXor => AtomicOp::Xor,
+        Intrinsic::AtomicMin => AtomicOp::Min,
+        Intrinsic::AtomicMax => AtomicOp::Max,
+        Intrinsic::AtomicCompareExchange => AtomicOp::CompareExchange,
+        _ => return None,
+    })
 }

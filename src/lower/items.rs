@@ -47,7 +47,7 @@ impl Specialiser<'_, '_> {
                 self.hir.exprs[self.hir.bare(body)].kind,
                 ExprKind::Lambda(_) | ExprKind::TraitMethod(..)
             ),
-            Body::External(_) | Body::Intrinsic | Body::Missing => true,
+            Body::External(_) | Body::Intrinsic(_) | Body::Missing => true,
         };
         let body = &self.hir.definitions[id].body;
         let is_alias = matches!(*body, Body::Expr(body) if matches!(self.hir.exprs[self.hir.bare(body)].kind,
@@ -137,7 +137,7 @@ impl Specialiser<'_, '_> {
         self.functions.insert(key, id);
         match definition.body {
             Body::Expr(_) => self.jobs.push((id, Job::Definition(specialisation))),
-            Body::Intrinsic => self.jobs.push((id, Job::Forward(Target::Intrinsic(definition.name)))),
+            Body::Intrinsic(intrinsic) => self.jobs.push((id, Job::Forward(Target::Intrinsic(intrinsic)))),
             Body::External(_) | Body::Missing => {}
         }
         id
@@ -164,7 +164,7 @@ impl Specialiser<'_, '_> {
                 )
             }
             Body::External(symbol) => (None, Some(symbol)),
-            Body::Intrinsic | Body::Missing => (None, Some(name.as_str().into())),
+            Body::Intrinsic(_) | Body::Missing => (None, Some(name.as_str().into())),
         };
         let mutable = self.checker.types.can_change(ground);
         let attributes = definition.attributes.clone();
@@ -187,7 +187,7 @@ impl Specialiser<'_, '_> {
     pub(super) fn target(&mut self, specialisation: Specialisation) -> Target {
         let definition = &self.hir.definitions[specialisation.definition];
         match definition.body {
-            Body::Intrinsic => Target::Intrinsic(definition.name),
+            Body::Intrinsic(intrinsic) => Target::Intrinsic(intrinsic),
             _ if self.is_function(specialisation.definition) => {
                 Target::Function(self.function(specialisation, false))
             }

@@ -31,7 +31,7 @@ use crate::arch::Machine;
 use crate::base::activity;
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
-use crate::hir::{self, Body, DefId, LocalId, TraitId};
+use crate::hir::{self, Body, DefId, LangItem, LocalId, TraitId};
 use crate::infer::{Callable, Checker, Specialisation, TypeId, TypeList};
 use crate::mir::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use index_vec::IndexVec;
@@ -204,7 +204,7 @@ impl Specialiser<'_, '_> {
                 }
             };
             let is_own = !self.sources.is_library(definition.span);
-            if (is_root || is_own) && !matches!(definition.body, Body::Missing | Body::Intrinsic) {
+            if (is_root || is_own) && !matches!(definition.body, Body::Missing | Body::Intrinsic(_)) {
                 self.at.span = definition.span;
                 let item = self.request_alone(id);
                 if let Some(item) = item.filter(|_| is_root && is_own) {
@@ -255,13 +255,13 @@ impl Specialiser<'_, '_> {
             }
             self.at.function = None;
             if self.allocates {
-                self.program.runtime.allocate = self.runtime_function("allocate");
-                self.program.runtime.free = self.runtime_function("free");
+                self.program.runtime.allocate = self.runtime_function(LangItem::AllocateObject);
+                self.program.runtime.free = self.runtime_function(LangItem::FreeObject);
             }
             if self.raises {
-                self.program.runtime.uncaught = self.runtime_function("uncaught");
+                self.program.runtime.uncaught = self.runtime_function(LangItem::Uncaught);
                 if self.purpose == Purpose::Trace {
-                    self.program.runtime.note_flight = self.runtime_function("note_flight");
+                    self.program.runtime.note_flight = self.runtime_function(LangItem::NoteFlight);
                 }
             }
         }
@@ -282,13 +282,12 @@ impl Specialiser<'_, '_> {
 
     /// Whether anything mentions `live_bytes`.
     fn measures_heap(&self) -> bool {
-        let is_wanted = |it: &hir::Definition| it.name == "live_bytes" && self.sources.is_library(it.span);
-        let wanted = self.hir.definitions.position(is_wanted);
+        let wanted = self.hir.known.definition(LangItem::LiveBytes);
         self.hir.exprs.iter().any(|expr| matches!(expr.kind, hir::ExprKind::Global(id) if Some(id) == wanted))
     }
 
-    fn runtime_function(&mut self, name: &str) -> Option<FunctionId> {
-        let id = *self.hir.known.runtime.get(&name.into())?;
+    fn runtime_function(&mut self, item: LangItem) -> Option<FunctionId> {
+        let id = self.hir.known.definition(item)?;
         let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
         Some(self.function(specialisation, false))
     }

@@ -12,26 +12,26 @@ pub enum Primitive {
 }
 
 impl Primitive {
-    pub fn named(method: &str) -> Option<Primitive> {
+    pub fn of(method: LangItem) -> Option<Primitive> {
         Some(Primitive::Binary(match method {
-            "negate" => return Some(Primitive::Unary(UnaryOp::Negate)),
-            "bit_not" => return Some(Primitive::Unary(UnaryOp::Not)),
-            "_==_" => BinaryOp::Equal,
-            "_!=_" => BinaryOp::NotEqual,
-            "_<_" => BinaryOp::Less,
-            "_<=_" => BinaryOp::LessOrEqual,
-            "_>_" => BinaryOp::Greater,
-            "_>=_" => BinaryOp::GreaterOrEqual,
-            "_+_" => BinaryOp::Add,
-            "_-_" => BinaryOp::Subtract,
-            "_*_" => BinaryOp::Multiply,
-            "_/_" => BinaryOp::Divide,
-            "_%_" => BinaryOp::Remainder,
-            "bit_and" => BinaryOp::And,
-            "bit_or" => BinaryOp::Or,
-            "bit_xor" => BinaryOp::Xor,
-            "_<<_" => BinaryOp::ShiftLeft,
-            "_>>_" => BinaryOp::ShiftRight,
+            LangItem::Negate => return Some(Primitive::Unary(UnaryOp::Negate)),
+            LangItem::BitNot => return Some(Primitive::Unary(UnaryOp::Not)),
+            LangItem::Equal => BinaryOp::Equal,
+            LangItem::NotEqual => BinaryOp::NotEqual,
+            LangItem::Less => BinaryOp::Less,
+            LangItem::LessOrEqual => BinaryOp::LessOrEqual,
+            LangItem::Greater => BinaryOp::Greater,
+            LangItem::GreaterOrEqual => BinaryOp::GreaterOrEqual,
+            LangItem::Add => BinaryOp::Add,
+            LangItem::Subtract => BinaryOp::Subtract,
+            LangItem::Multiply => BinaryOp::Multiply,
+            LangItem::Divide => BinaryOp::Divide,
+            LangItem::Remainder => BinaryOp::Remainder,
+            LangItem::BitAnd => BinaryOp::And,
+            LangItem::BitOr => BinaryOp::Or,
+            LangItem::BitXor => BinaryOp::Xor,
+            LangItem::ShiftLeft => BinaryOp::ShiftLeft,
+            LangItem::ShiftRight => BinaryOp::ShiftRight,
             _ => return None,
         }))
     }
@@ -57,10 +57,10 @@ impl BinaryOp {
 }
 
 impl BodyBuilder<'_, '_, '_> {
-    pub fn primitive(&mut self, method: &str, operands: Vec<Operand>) -> Operand {
+    pub fn primitive(&mut self, method: LangItem, operands: Vec<Operand>) -> Operand {
         let mut operands =
             operands.into_iter().map(|operand| self.as_number(operand)).collect::<Vec<_>>().into_iter();
-        match (Primitive::named(method), operands.next(), operands.next()) {
+        match (Primitive::of(method), operands.next(), operands.next()) {
             (Some(Primitive::Unary(operation)), Some(operand), None) => self.unary(operation, operand),
             (Some(Primitive::Binary(operation)), Some(left), Some(mut right)) => {
                 let ty = self.operand_type(&left);

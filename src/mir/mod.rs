@@ -17,7 +17,7 @@ mod visit;
 
 pub use crate::hir::{
     AsmOptions, AsmSpec, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline, IntRange, IntType,
-    Interrupt, LayoutAttributes, Need, Usage,
+    Interrupt, LangItem, LayoutAttributes, LibraryModule, Need, Usage,
 };
 pub use body::*;
 pub use data::*;

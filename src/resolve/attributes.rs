@@ -6,13 +6,17 @@ use crate::arch::{Arch, Machine};
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
-    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LayoutAttributes, Need,
-    TypeHead,
+    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LangItem, LayoutAttributes,
+    Need, TypeHead,
 };
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
 
 pub fn has(item: &ast::Item, name: &str) -> bool {
-    item.attributes.iter().any(|attribute| attribute.name.symbol == name)
+    find(item, name).is_some()
+}
+
+pub fn find<'a>(item: &'a ast::Item, name: &str) -> Option<&'a Attribute> {
+    item.attributes.iter().find(|attribute| attribute.name.symbol == name)
 }
 
 /// Whether an item is for this machine. Takes its `@target` attributes off it.
@@ -46,8 +50,9 @@ pub fn check_placement(item: &ast::Item, diagnostics: &mut Vec<Diagnostic>) {
         | ItemKind::Struct { .. }
         | ItemKind::Union { .. }
         | ItemKind::Repr { .. }
+        | ItemKind::Trait { .. }
         | ItemKind::Error { .. } => return,
-        ItemKind::Trait { .. } | ItemKind::Instance { .. } | ItemKind::Object { .. } => true,
+        ItemKind::Instance { .. } | ItemKind::Object { .. } => true,
         _ => false,
     };
     diagnostics.extend(item.attributes.iter().map(misplaced));
@@ -76,6 +81,7 @@ pub enum Place {
     Struct,
     Union,
     Repr,
+    Trait,
     Field,
     Item,
 }
@@ -131,11 +137,12 @@ static RULES: &[Rule] = {
         general("switches_tasks", &[Function]),
         general("synchronises", &[Function]),
         general("after_main", &[Function]),
+        general("lang(\"name\")", &[Function, Global, Struct, Union, Trait]),
         general("intrinsic", &[Function, Global]),
         general("builtin(\"memcpy\")", &[Function]),
         general("replaceable", &[Function, Global]),
         general("fresh_memory", &[Function]),
-        general("prepares(\"module.function\")", &[Function]),
+        general("prepares(\"lang_item\")", &[Function]),
         general("common(\"symbol\")", &[Global]),
         target("privilege(\"machine\")", &[Function]),
         target("lowers_privilege", &[Function]),
@@ -143,6 +150,7 @@ static RULES: &[Rule] = {
 };
 
 const LIBRARY_ONLY: &[&str] = &[
+    "lang",
     "intrinsic",
     "builtin",
     "replaceable",
@@ -175,13 +183,6 @@ impl Resolver<'_> {
     ) {
         for attribute in self.well_placed(written, place) {
             match attribute.name.symbol.as_str() {
-                word if LIBRARY_ONLY.contains(&word) && !self.sources.is_library(attribute.span) => {
-                    self.error(
-                        codes::ATTRIBUTE,
-                        attribute.span,
-                        format!("`@{word}` is for the library only"),
-                    );
-                }
                 "export" if attribute.arguments.is_empty() => {
                     into.export = Some(name.replace('.', "_").into());
                 }
@@ -192,7 +193,11 @@ impl Resolver<'_> {
                     }
                 }
                 "builtin" => into.builtin = self.text_argument(attribute),
-                "prepares" => into.prepares = self.text_argument(attribute),
+                "prepares" => {
+                    into.prepares = self
+                        .text_argument(attribute)
+                        .and_then(|word| self.expect_known(LangItem::named(&word), (word, attribute.span)));
+                }
                 "common" => into.common = self.text_argument(attribute),
                 "section" => into.section = self.text_argument(attribute),
                 "align" => into.align = self.alignment(attribute),
@@ -276,12 +281,21 @@ impl Resolver<'_> {
     }
 
     /// Reports and leaves out those that are misplaced, repeated, or given arguments that they don't take.
-    fn well_placed<'w>(&mut self, written: &'w [Attribute], place: Place) -> Vec<&'w Attribute> {
+    pub(super) fn well_placed<'w>(&mut self, written: &'w [Attribute], place: Place) -> Vec<&'w Attribute> {
         let mut accepted: Vec<&Attribute> = Vec::new();
         for attribute in written {
             let name = attribute.name.symbol;
             match rule(attribute).filter(|rule| rule.places.contains(&place)) {
                 None => self.report(misplaced(attribute)),
+                Some(_)
+                    if LIBRARY_ONLY.contains(&name.as_str()) && !self.sources.is_library(attribute.span) =>
+                {
+                    self.error(
+                        codes::ATTRIBUTE,
+                        attribute.span,
+                        format!("`@{name}` is for the library only"),
+                    );
+                }
                 Some(rule) if accepted.iter().any(|earlier| earlier.name.symbol == name) => {
                     self.error(rule.code, attribute.span, format!("`@{name}` is given twice"));
                 }
@@ -294,7 +308,7 @@ impl Resolver<'_> {
         accepted
     }
 
-    fn text_argument(&mut self, attribute: &Attribute) -> Option<Symbol> {
+    pub(super) fn text_argument(&mut self, attribute: &Attribute) -> Option<Symbol> {
         let is_name = |text: &&str| !text.is_empty() && !text.contains(char::is_control);
         let found = only_argument(attribute).and_then(text).filter(is_name);
         self.or_malformed(attribute, found).map(Symbol::from)
@@ -369,6 +383,7 @@ impl Place {
             Place::Struct => "a struct",
             Place::Union => "a union",
             Place::Repr => "a repr",
+            Place::Trait => "a trait",
             Place::Field => "a field",
             Place::Item => "a top-level definition or import",
         }

@@ -62,6 +62,7 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn new_definition(&mut self, name: Symbol, span: Span, role: Role) -> DefId {
+        let library_module = self.library_module();
         self.program.definitions.push(hir::Definition {
             name,
             module: self.modules.all[self.context.module].path,
@@ -71,7 +72,7 @@ impl<'a> Resolver<'a> {
             constraints: Vec::new(),
             body: hir::Body::Missing,
             role,
-            attributes: hir::DefinitionAttributes::default(),
+            attributes: hir::DefinitionAttributes { library_module, ..Default::default() },
         })
     }
 
@@ -149,6 +150,11 @@ impl<'a> Resolver<'a> {
             }
             _ => TypeItem::Adt(self.declare_adt(site, name, written)),
         };
+        match item {
+            TypeItem::Adt(adt) => self.note_lang_type(adt, site),
+            TypeItem::Trait(of) => self.note_lang_trait(of, site),
+            _ => {}
+        }
         self.define_own(site, name, item);
         let entry = self.defined_in::<TypeItem>(site.module, name.symbol).find(|entry| entry.item == item);
         if let Some(entry) = entry {
@@ -204,10 +210,11 @@ impl<'a> Resolver<'a> {
         }
         if attributes::has(site.item, "intrinsic")
             && self.sources.is_library(name.span)
-            && let Some(form) = Form::named(&self.modules.all[site.module].path, &name.symbol)
+            && let Some(form) = hir::Intrinsic::named(&name.symbol).and_then(Form::of)
         {
             self.forms.insert(id, form);
         }
+        self.note_lang_value(id, site);
         self.add_value_source(id, site, name.span)
     }
 

@@ -30,7 +30,9 @@ impl Resolver<'_> {
                 (Body::Expr(_), Some((symbol, _))) => definition.attributes.export = Some(symbol),
                 (_, Some((symbol, _))) => definition.body = Body::External(symbol),
                 (Body::Missing, None) if sources.declarations.iter().any(is_intrinsic) => {
-                    definition.body = Body::Intrinsic;
+                    let (name, span) = (definition.name, definition.span);
+                    let intrinsic = self.expect_known(hir::Intrinsic::named(&name), (name, span));
+                    self.program.definitions[id].body = intrinsic.map_or(Body::Missing, Body::Intrinsic);
                 }
                 _ => {}
             }
@@ -117,10 +119,11 @@ impl Resolver<'_> {
         self.program.definitions[whole].body = Body::Expr(tuple);
         for (index, &id) in names.iter().enumerate() {
             let span = self.program.definitions[id].span;
-            let steps = std::iter::repeat_n("snd", index).chain((index + 1 < names.len()).then_some("fst"));
+            let steps = std::iter::repeat_n(1, index).chain((index + 1 < names.len()).then_some(0));
             let start = self.add(ExprKind::Global(whole), span);
             let part = steps.fold(start, |base, field| {
-                self.add(ExprKind::Member { base, name: hir::Name { symbol: field.into(), span } }, span)
+                let symbol = self.program.adts[self.program.known.pair].variants[0].fields[field].info.name;
+                self.add(ExprKind::Member { base, name: hir::Name { symbol, span } }, span)
             });
             self.program.definitions[id].body = Body::Expr(part);
         }

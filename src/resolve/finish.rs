@@ -1,11 +1,11 @@
-//! What concerns the program as a whole: the library's known items, `main`, and the order of definitions.
+//! What concerns the program as a whole: `main`, the entry point, and the order of definitions.
 
 use super::adts::empty_adt;
-use super::scope::{TypeItem, Value};
+use super::scope::Value;
 use super::{Resolver, codes};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::{Span, Symbol};
-use crate::hir::{self, AdtId, AdtKind, DefId, Definition, ExprKind, FieldDefault};
+use crate::hir::{self, AdtId, AdtKind, DefId, Definition, ExprKind, FieldDefault, LangItem, LibraryModule};
 use crate::syntax::ast::Name;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
@@ -33,28 +33,20 @@ pub fn empty_program(span: Span) -> hir::Program {
             list: exception,
             exception,
             ordering: exception,
-            runtime: FxHashMap::default(),
+            optional: exception,
+            result: exception,
+            definitions: FxHashMap::default(),
         },
     }
 }
 
 impl Resolver<'_> {
-    pub(super) fn find_known_items(&mut self) {
-        let exception = self.program.known.exception;
-        if let Some(first) = self.program.adts[exception].variants.first() {
-            self.program.adts[exception].span = first.span;
+    /// The type `exception` is declared nowhere, so messages point at its first variant.
+    pub(super) fn place_exception_type(&mut self) {
+        let exception = &mut self.program.adts[self.program.known.exception];
+        if let Some(first) = exception.variants.first() {
+            exception.span = first.span;
         }
-        let [pair, list, ordering] =
-            ["pair", "list", "ordering"].map(|name| match self.library_item(self.modules.prelude, name) {
-                TypeItem::Adt(adt) => adt,
-                _ => exception,
-            });
-        let own = self.modules.runtime.iter().flat_map(|&module| &self.scopes[module].values.own);
-        let runtime = own.filter_map(|(&name, entries)| match entries[0].item {
-            Value::Definition(id) if !entries[0].imported => Some((name, id)),
-            _ => None,
-        });
-        self.program.known = hir::Known { pair, list, exception, ordering, runtime: runtime.collect() };
     }
 
     pub(super) fn finish(&mut self) {
@@ -67,8 +59,7 @@ impl Resolver<'_> {
         self.displace_start_up_entry();
         if self.modules.test.is_some() {
             self.program.is_testing = true;
-            self.program.main =
-                self.program.definitions.position(|it| it.module == "bitc.test" && it.name == "main");
+            self.program.main = self.program.known.definition(LangItem::TestMain);
         }
         self.check_unique(codes::TARGET_ATTRIBUTE, |it| {
             it.attributes.entry.then(|| "are `@entry`".to_owned())
@@ -89,7 +80,8 @@ impl Resolver<'_> {
             let Some(Value::Definition(main)) = entry.map(|entry| entry.item) else { continue };
             if self.values[&main].definition.is_none() {
                 continue;
-            } else if module.file == self.modules.command_line[0] || module.path == "bitc.main" {
+            } else if module.file == self.modules.command_line[0] || module.path == LibraryModule::Main.name()
+            {
                 preferred.push(main);
             } else if self.modules.command_line.contains(&module.file) {
                 others.push(main);
@@ -106,10 +98,12 @@ impl Resolver<'_> {
     /// The start-up module's entry becomes an ordinary function, and so is left out unless something uses it.
     fn displace_start_up_entry(&mut self) {
         // A program may import the module to go on into it, which loads it even when no image is being made.
-        let imported = self.modules.all.iter().filter(|module| module.path.starts_with("bitc.start."));
-        let files: Vec<_> = imported.map(|module| module.file).chain(self.modules.start_up).collect();
+        let is_start_up = |definition: &Definition| {
+            definition.attributes.library_module == Some(LibraryModule::StartUp)
+                || Some(definition.span.file) == self.modules.start_up
+        };
         let entries = self.program.definitions.iter_mut().filter(|definition| definition.attributes.entry);
-        let (start_up, own): (Vec<_>, Vec<_>) = entries.partition(|it| files.contains(&it.span.file));
+        let (start_up, own): (Vec<_>, Vec<_>) = entries.partition(|it| is_start_up(it));
         if !own.is_empty() {
             for definition in start_up {
                 definition.attributes.entry = false;
@@ -160,7 +154,7 @@ impl Resolver<'_> {
             )
             .chain(program.instances.iter_mut().flat_map(|instance| &mut instance.methods).flatten())
             .chain(program.methods.values_mut())
-            .chain(program.known.runtime.values_mut())
+            .chain(program.known.definitions.values_mut())
             .chain(&mut program.root_values)
             .chain(&mut program.main)
             .for_each(|id| *id = new_ids[*id]);

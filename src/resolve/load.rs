@@ -6,6 +6,7 @@ use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{FileId, SourceMap, Span, Symbol};
 use crate::base::timings;
+use crate::hir::LibraryModule;
 use crate::syntax::{self, ast};
 use index_vec::{IndexVec, define_index_type, index_vec};
 use indexmap::IndexSet;
@@ -77,9 +78,10 @@ pub fn load(
         loading.add_file(file, Symbol::from(stem.unwrap_or_default()));
     }
     let [prelude, runtime, formatting, builtins] =
-        ["bitc.prelude", "bitc.runtime", "bitc.fmt", "bitc.builtins"].map(|path| loading.require(path, true));
+        [LibraryModule::Prelude, LibraryModule::Runtime, LibraryModule::Formatting, LibraryModule::Builtins]
+            .map(|module| loading.require(module.name(), true));
     let start_up = inputs.start_up.and_then(|path| loading.require(path, false));
-    let test = inputs.testing.then(|| loading.require("bitc.test", true)).flatten();
+    let test = inputs.testing.then(|| loading.require(LibraryModule::Test.name(), true)).flatten();
     loading.follow_links();
     loading.report_cycles();
 
@@ -96,12 +98,10 @@ pub fn load(
         files.iter().filter_map(|file| loading.files.remove(file)).flat_map(|file| file.items).collect();
     let Loading { modules: all, command_line, .. } = loading;
     let mut library_links = runtime.into_iter().flat_map(|runtime| &all[runtime].links);
-    let platform = library_links.find(|link| link.path == PLATFORM).and_then(|link| link.target);
+    let platform =
+        library_links.find(|link| link.path == LibraryModule::Platform.name()).and_then(|link| link.target);
     Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, platform, test }
 }
-
-/// The target's own module, which may be a file of the user's under another name.
-const PLATFORM: &str = "bitc.platform";
 
 struct Loading<'a> {
     loader: &'a mut dyn Loader,
@@ -210,7 +210,7 @@ impl Loading<'_> {
                 Some(self.exported_module(file, path.into()))
             }
             Err(error) => {
-                self.diagnostics.push(load_failure(path, error));
+                self.diagnostics.push(load_failure(path, error, self.loader));
                 None
             }
         }
@@ -241,13 +241,18 @@ impl Loading<'_> {
             }
             return Some(interface);
         }
-        let file = match self.loader.load(&path, from_library && path != PLATFORM, self.sources) {
+        let file = match self.loader.load(
+            &path,
+            from_library && path != LibraryModule::Platform.name(),
+            self.sources,
+        ) {
             Ok(file) => file,
             Err(error) => {
                 let module =
                     nearby.iter().find_map(|file| self.files[file].named_modules.get(&path).copied());
                 if module.is_none() {
-                    self.diagnostics.push(Diagnostic { span: Some(span), ..load_failure(&path, error) });
+                    self.diagnostics
+                        .push(Diagnostic { span: Some(span), ..load_failure(&path, error, self.loader) });
                 }
                 return module;
             }
@@ -256,7 +261,7 @@ impl Loading<'_> {
         let module = self.exported_module(file, path);
         let misnamed =
             self.files[&file].interfaces.iter().find(|(name, (id, _))| *id == module && **name != path);
-        if let Some((name, &(_, declared))) = misnamed.filter(|_| path != PLATFORM) {
+        if let Some((name, &(_, declared))) = misnamed.filter(|_| path != LibraryModule::Platform.name()) {
             let message = format!("the file of `{path}` holds the interface `{name}` instead");
             self.diagnostics
                 .push(Diagnostic::error(codes::MODULE, span, message).label(declared, "named here"));
@@ -333,12 +338,12 @@ fn cycle_error(cycle: &[&Link]) -> Diagnostic {
     earlier.iter().fold(error, |error, link| error.label(link.span, "part of the cycle"))
 }
 
-fn load_failure(path: &str, error: LoadError) -> Diagnostic {
+fn load_failure(path: &str, error: LoadError, loader: &dyn Loader) -> Diagnostic {
     match error {
         LoadError::NotFound(places) => {
             let error = Diagnostic::unlocated(codes::MODULE, format!("there is no module `{path}`"));
             let error = places.iter().fold(error, |error, place| error.note(format!("looked in {place}")));
-            match super::suggest::library_module_like(path) {
+            match super::suggest::library_module_like(path, loader) {
                 Some(near) => error.help(format!("did you mean `{near}`?")),
                 None => error,
             }

@@ -15,6 +15,7 @@ mod finish;
 mod imports;
 pub mod index;
 mod kinds;
+mod lang;
 mod load;
 mod paths;
 mod scope;
@@ -47,6 +48,9 @@ pub trait Loader {
     ///
     /// With `library_only`, a program's own files can't stand in for the library's.
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError>;
+
+    /// The path of every module of the library. It is asked for only to explain an error.
+    fn library_modules(&self) -> Vec<String>;
 
     /// The bytes that `embed(name)` means in the file called `from`, or why there are none.
     /// `None` stands for a program that has not been built.
@@ -114,7 +118,7 @@ fn resolve_noting(
     let _ = resolver.program.exprs.raw.try_reserve(bytes / 2);
     resolver.collect_names();
     resolver.collect_docs();
-    resolver.find_known_items();
+    resolver.place_exception_type();
     resolver.resolve_aliases();
     resolver.resolve_adts();
     resolver.resolve_traits();
@@ -143,7 +147,7 @@ fn resolve_noting(
             }
         }
     }
-    suggest::suggest_imports(&unknown_names, loader, sources, &mut found);
+    suggest::suggest_imports(&unknown_names, loader, sources, machine, &mut found);
     // A constant is read both by the folder and as a definition, so its mistakes are met twice.
     let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
     found.sort_by_key(|diagnostic| diagnostic.span);
@@ -181,6 +185,7 @@ struct Resolver<'a> {
     field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
     constants: FxHashMap<DefId, constants::Folding>,
     kinds: kinds::Kinds,
+    lang: lang::LangItems,
     next_label: hir::LabelId,
     /// Only for an editor.
     notes: Option<index::Notes>,
@@ -234,6 +239,7 @@ impl<'a> Resolver<'a> {
             field_defaults: Vec::new(),
             constants: FxHashMap::default(),
             kinds: kinds::Kinds::default(),
+            lang: Default::default(),
             next_label: hir::LabelId::new(0),
             notes: None,
         }

@@ -3,19 +3,18 @@
 use super::index::Item;
 use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value};
-use super::{Resolver, codes, dotted};
-use crate::base::diagnostics::Diagnostic;
+use super::{Resolver, dotted};
 use crate::base::source::Symbol;
-use crate::hir::{AdtId, AdtKind, TraitId, TypeHead};
+use crate::hir::{AdtId, AdtKind, LangItem, TraitId, TypeHead};
 use crate::syntax::ast::{self, Name};
 
 /// The `Bitwise` method that an operator name stands for where the program doesn't define it.
-pub fn bitwise_method(operator: &str) -> Option<&'static str> {
+fn bitwise_method(operator: &str) -> Option<LangItem> {
     match operator {
-        "_&_" => Some("bit_and"),
-        "_|_" => Some("bit_or"),
-        "_^_" => Some("bit_xor"),
-        "_~_" => Some("bit_not"),
+        "_&_" => Some(LangItem::BitAnd),
+        "_|_" => Some(LangItem::BitOr),
+        "_^_" => Some(LangItem::BitXor),
+        "_~_" => Some(LangItem::BitNot),
         _ => None,
     }
 }
@@ -27,7 +26,7 @@ impl Resolver<'_> {
             return Some(value);
         }
         if let Some(method) = bitwise_method(&name.symbol) {
-            return Some(self.library_value(self.modules.prelude, method));
+            return Some(self.lang_value(method));
         }
         let item = self.find_type(name)?;
         self.type_as_value(item)
@@ -118,25 +117,11 @@ impl Resolver<'_> {
         }
     }
 
-    /// A value of the library that the compiler's own output refers to.
-    pub(super) fn library_value(&mut self, module: Option<ModuleId>, name: &str) -> Value {
-        self.library_item(module, name)
-    }
-
-    pub(super) fn library_item<T: Namespace>(&mut self, module: Option<ModuleId>, name: &str) -> T {
-        let Some(module) = module else { return T::ERROR };
-        let found = self.defined_in::<T>(module, name.into()).next();
-        found.map(|entry| entry.item).unwrap_or_else(|| {
-            let message = format!("the library module `{}` lacks `{name}`", self.modules.all[module].path);
-            self.report(Diagnostic::unlocated(codes::LIBRARY, message));
-            T::ERROR
-        })
-    }
-
     pub(super) fn trait_method_index(&self, of: TraitId, name: Symbol) -> Option<usize> {
-        let position =
-            |name: &str| self.program.traits[of].methods.iter().position(|method| method.name == name);
-        position(&name).or_else(|| position(bitwise_method(&name)?))
+        let (methods, operator) = (&self.program.traits[of].methods, bitwise_method(&name));
+        methods
+            .iter()
+            .position(|method| method.name == name || (operator.is_some() && method.lang == operator))
     }
 
     /// The union or repr that a value is a variant of.

@@ -72,9 +72,6 @@ pub trait Namespace: Copy + PartialEq + 'static {
     fn as_value(self) -> Option<Value>;
 }
 
-/// The names of `bitc.fmt` that every file sees.
-pub const FORMATTING_NAMES: [&str; 3] = ["Show", "show", "Formatter"];
-
 pub fn builtin_types() -> impl Iterator<Item = (&'static str, TypeHead)> {
     let others = [
         ("bool", TypeHead::Bool),
@@ -138,7 +135,8 @@ impl<'a> Resolver<'a> {
                 return found;
             }
         }
-        let formatting = self.modules.formatting.filter(|_| FORMATTING_NAMES.contains(&name.symbol.as_str()));
+        let formatting =
+            self.modules.formatting.filter(|_| self.lang.formatting_names.contains(&name.symbol));
         self.modules.prelude.into_iter().chain(formatting).flat_map(exported).collect()
     }
 

@@ -2,57 +2,67 @@
 
 use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value, builtin_types};
-use super::{Loader, Resolver, codes};
+use super::{Loader, Resolver, attributes, codes};
+use crate::arch::Machine;
 use crate::base::diagnostics::{Diagnostic, closest};
 use crate::base::source::{SourceMap, Symbol};
-use crate::hir::TypeHead;
+use crate::hir::{LibraryModule, TypeHead};
 use crate::syntax::ast::{self, Name};
+use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
-
-/// The library's modules that programs import, the likeliest first.
-const LIBRARY_MODULES: [&str; 12] = [
-    "bitc.io",
-    "bitc.list",
-    "bitc.string",
-    "bitc.vector",
-    "bitc.stdio",
-    "bitc.stdlib",
-    "bitc.heap",
-    "bitc.own",
-    "bitc.target.arch",
-    "bitc.sets.bit",
-    "bitc.main",
-    "bitc.platform",
-];
 
 const MOST_GUESSES: usize = 100;
 
-pub fn library_module_like(path: &str) -> Option<&'static str> {
-    let unprefixed = LIBRARY_MODULES.into_iter().find(|module| module.strip_prefix("bitc.") == Some(path));
-    unprefixed.or_else(|| closest(path, LIBRARY_MODULES))
+/// The most modules that one message offers to import.
+const MOST_IMPORTS: usize = 3;
+
+/// The library's modules that programs import. The nearer one is to the top, the more general it is, so those go first.
+fn public_modules(loader: &dyn Loader) -> Vec<String> {
+    let mut modules = loader.library_modules();
+    modules.retain(|path| LibraryModule::is_public(path));
+    modules.sort_by_cached_key(|path| (path.matches('.').count(), path.clone()));
+    // This stands for whichever module the target names, so it has no file of its own.
+    modules.push(LibraryModule::Platform.name().to_owned());
+    modules
 }
 
-/// Tells each unknown name's diagnostic, given by index, which library module has that name.
+pub fn library_module_like(path: &str, loader: &dyn Loader) -> Option<String> {
+    let modules = public_modules(loader);
+    let modules = modules.iter().map(String::as_str);
+    let is_tail = |module: &&str| module.strip_suffix(path).is_some_and(|head| head.ends_with('.'));
+    modules.clone().find(is_tail).or_else(|| closest(path, modules)).map(str::to_owned)
+}
+
+/// Tells each unknown name's diagnostic, given by index, which library modules have that name.
 pub fn suggest_imports(
     unknown: &[(usize, Symbol)],
     loader: &mut dyn Loader,
     sources: &mut SourceMap,
+    machine: &Machine,
     diagnostics: &mut [Diagnostic],
 ) {
     if unknown.is_empty() {
         return;
     }
-    let mut homes = FxHashMap::default();
-    for module in LIBRARY_MODULES.into_iter().filter(|&module| module != "bitc.main") {
-        if let Ok(file) = loader.load(module, true, sources) {
-            for item in crate::syntax::parse(sources, file, &mut Vec::new()).items {
-                homes.entry(public_name(&item)).or_insert(module);
+    let mut homes: FxHashMap<Symbol, IndexSet<String>> = FxHashMap::default();
+    for module in public_modules(loader) {
+        let Ok(file) = loader.load(&module, true, sources) else { continue };
+        // Searching a file is far cheaper than parsing it.
+        if !unknown.iter().any(|(_, name)| sources.file(file).text.contains(name.as_str())) {
+            continue;
+        }
+        for mut item in crate::syntax::parse(sources, file, &mut Vec::new()).items {
+            if let Some(name) = public_name(&item)
+                && attributes::is_kept(&mut item, machine, &mut Vec::new())
+            {
+                homes.entry(name).or_default().insert(format!("`import {module}`"));
             }
         }
     }
     for &(index, name) in unknown {
-        if let Some(module) = homes.get(&Some(name)) {
-            diagnostics[index].help = Some(format!("`{name}` is in the library: add `import {module}`"));
+        if let Some(imports) = homes.get(&name) {
+            let imports = Vec::from_iter(imports.iter().take(MOST_IMPORTS).cloned()).join(" or ");
+            diagnostics[index].help = Some(format!("`{name}` is in the library: add {imports}"));
         }
     }
 }

@@ -13,6 +13,10 @@ struct Files<'a> {
 }
 
 impl Loader for Files<'_> {
+    fn library_modules(&self) -> Vec<String> {
+        ["bitc.io", "bitc.list", "bitc.string"].map(String::from).into()
+    }
+
     fn embed(&mut self, name: &str, _: &str) -> Result<Option<std::rc::Rc<[u8]>>, String> {
         Err(format!("no `{name}`"))
     }

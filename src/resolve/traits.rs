@@ -14,6 +14,7 @@ impl<'a> Resolver<'a> {
             span: name.span,
             ty: Type { kind: TypeKind::Error, span: name.span },
             default: None,
+            lang: None,
         };
         let parameters = self.declare_type_variables(&written.parameters);
         self.traits.push(site);
@@ -27,6 +28,7 @@ impl<'a> Resolver<'a> {
             closed: matches!(site.item.kind, ItemKind::Trait { is_closed: true, .. }),
             private: site.item.is_private,
             in_prelude: Some(site.module) == self.modules.prelude,
+            lang: None,
         })
     }
 

@@ -124,7 +124,7 @@ impl Resolver<'_> {
             }
         };
         let definition = &self.program.traits[of];
-        let names_a_field = definition.in_prelude && definition.name == "HasField";
+        let names_a_field = definition.lang == Some(hir::LangTrait::HasField);
         let parameters = definition.parameters.clone();
         if !self.check_argument_count(path, parameters.len(), arguments.len(), *span) {
             return None;

@@ -2,11 +2,10 @@
 //!
 //! Only what a name shows is found here. Lowering adds what a type shows, and `link` what the linker script does.
 
-use super::scope::Value;
 use super::{Resolver, Sources, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
-use crate::hir::{Body, DefId, Definition, ExprKind, Literal};
+use crate::hir::{Body, DefId, Definition, ExprKind, LangItem, Literal};
 use crate::syntax::ast::{Item, ItemKind};
 use rustc_hash::FxHashSet;
 
@@ -79,18 +78,14 @@ impl Resolver<'_> {
 
     /// The functions of a program's own platform module that give the runtime an address, and what it does with that.
     fn trusted_platform_functions(&self) -> Vec<(DefId, &'static str)> {
-        let heap = Some(("more_memory", "the allocator writes to the memory that it gives"));
-        let arguments =
-            self.machine.hosted.then_some(("argument", "the runtime reads the address that it gives"));
-        let find = |(name, duty): (&str, _)| match self
-            .defined_in::<Value>(self.modules.platform?, name.into())
-            .next()?
-            .item
-        {
-            Value::Definition(id) if !self.sources.is_library(self.program.definitions[id].span) => {
-                Some((id, duty))
-            }
-            _ => None,
+        let heap = Some((LangItem::MoreMemory, "the allocator writes to the memory that it gives"));
+        let arguments = self
+            .machine
+            .hosted
+            .then_some((LangItem::Argument, "the runtime reads the address that it gives"));
+        let find = |(item, duty)| {
+            let id = self.program.known.definition(item)?;
+            (!self.sources.is_library(self.program.definitions[id].span)).then_some((id, duty))
         };
         heap.into_iter().chain(arguments).filter_map(find).collect()
     }

@@ -12,6 +12,7 @@ mod qemu;
 mod terminal;
 pub mod testing;
 
+pub use backtrace::RuntimeSymbols;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::Path;
@@ -60,8 +61,13 @@ pub enum Debugging<'a> {
 }
 
 impl<'a> Debugging<'a> {
-    pub fn backtraces(arch: Arch, sources: &'a SourceMap, flight_sites: &'a [FlightSite]) -> Self {
-        Debugging::Backtraces(Subject { arch, sources, flight_sites })
+    pub fn backtraces(
+        arch: Arch,
+        sources: &'a SourceMap,
+        flight_sites: &'a [FlightSite],
+        runtime: &'a RuntimeSymbols,
+    ) -> Self {
+        Debugging::Backtraces(Subject { arch, sources, flight_sites, runtime })
     }
 
     pub fn gdb(port: Option<u16>, sources: &'a SourceMap) -> Self {

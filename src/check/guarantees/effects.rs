@@ -63,9 +63,6 @@ pub struct Inference<'a> {
     idle_drops: FxHashMap<FunctionId, FxHashSet<Location>>,
 }
 
-const ALLOCATORS: [&str; 2] = ["bitc.heap.allocate", "bitc.heap.allocate_counted"];
-const PANICS: [&str; 2] = ["bitc.runtime.panic_text", "bitc.runtime.begin_panic"];
-
 impl Effect {
     pub const DENIABLE: [Effect; 3] = [Effect::Allocates, Effect::Throws, Effect::Faults];
 
@@ -158,7 +155,8 @@ impl<'a> Inference<'a> {
                 Some(Origin::External(target))
             }
             (Effect::Allocates, EdgeKind::Call) => {
-                ALLOCATORS.contains(&&*callee.name).then_some(Origin::Allocator)
+                matches!(callee.attributes.lang, Some(LangItem::Allocate | LangItem::AllocateCounted))
+                    .then_some(Origin::Allocator)
             }
             (Effect::Allocates, EdgeKind::Allocate) => match &block.statements[at.index].kind {
                 StatementKind::Assign(place, _) => {
@@ -166,7 +164,9 @@ impl<'a> Inference<'a> {
                 }
                 _ => Some(Origin::Allocator),
             },
-            (Effect::Faults, EdgeKind::Call) => PANICS.contains(&&*callee.name).then_some(Origin::Panic),
+            (Effect::Faults, EdgeKind::Call) => {
+                callee.attributes.lang.is_some_and(LangItem::begins_panic).then_some(Origin::Panic)
+            }
             (Effect::Faults, EdgeKind::Uncaught) => match block.terminator.kind {
                 TerminatorKind::Fault { fault, .. } => Some(Origin::Fault(fault, at.block)),
                 _ => self

@@ -8,6 +8,7 @@ use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::check::codes::DATA_RACE;
+use crate::mir::LibraryModule;
 use rustc_hash::FxHashSet;
 
 /// Gives one error for each global, and one for each module of the library whose globals race.
@@ -69,7 +70,7 @@ impl Reporter<'_> {
                 .note("each holds a lock, but more than one lock may lead to this object")
                 .help("give each lock an object of its own, or hand one from lock to lock as an `own`");
         }
-        error.help(if global.name.starts_with("bitc.heap.") {
+        error.help(if global.attributes.library_module == Some(LibraryModule::Heap) {
             "the built-in allocator serves one context: allocate and free in only one, or `provide bitc.heap allocate, free` with a lock"
         } else if self.input.sources.is_library(global.span) {
             "use this part of the library from only one of them"

@@ -5,7 +5,7 @@
 use super::describe::Describer;
 use super::text::{Node, Quoted, list};
 use crate::base::source::{Span, Symbol};
-use crate::mir::{Convention, DefinitionAttributes, Function, Inline, Local, Provenance, Types};
+use crate::mir::{Convention, DefinitionAttributes, Function, Inline, LangItem, Local, Provenance, Types};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
@@ -235,7 +235,7 @@ impl Describer<'_> {
             // It has its callee's name, and must not get its breakpoints.
             (_, Provenance::Forwarder) if function.symbol.is_none() => &format!("{name}.entry"),
             // BitC 0.11's way to say `main`.
-            ("bitc.main.main", _) => "main",
+            _ if function.attributes.lang == Some(LangItem::ProvidedMain) && name == function.name => "main",
             _ => name,
         };
         let result = function.locals[Function::RESULT].ty;

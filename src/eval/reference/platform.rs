@@ -3,35 +3,34 @@
 use super::control::Exception;
 use super::store::Value;
 use super::{Interpreter, Step, Stop, Violation};
-use crate::mir::{self, Constant, Function, Types};
+use crate::mir::{self, Constant, Function, LangItem, Types};
 
 impl Interpreter<'_> {
     /// The result of a function that isn't run from its MIR.
     pub(super) fn stand_in_for(&mut self, function: &Function, arguments: &[Value]) -> Step<Option<Value>> {
-        let name = function.name.as_str();
-        if name == "bitc.heap.live_bytes" {
+        let item = function.attributes.lang;
+        if item == Some(LangItem::LiveBytes) {
             return Ok(Some(Value::Scalar(self.live_bytes())));
         }
-        if let ("bitc.builtins.blocks.copy_block", [target, source, size]) = (name, arguments) {
+        if let (Some(LangItem::CopyBlock), [target, source, size]) = (item, arguments) {
             self.copy_block(target, source, size.bits()?)?;
             return Ok(Some(Value::UNIT));
         }
         if let (
-            "bitc.stdio.descriptor.write_some",
+            Some(LangItem::WriteToDescriptor),
             &[Value::Scalar(to @ (1 | 2)), Value::Slice(ref first, length)],
-        ) = (name, arguments)
+        ) = (item, arguments)
         {
             let bytes = self.bytes(first, length)?;
             if to == 1 { &mut self.output } else { &mut self.errors }.extend(bytes);
             return Ok(Some(Value::Scalar(length)));
         }
-        let service = name.strip_prefix("bitc.platform.").and_then(|rest| rest.rsplit('.').next());
-        match (service, arguments) {
-            (Some("exit"), [status]) => return Err(Stop::Exit(status.bits()? as u8)),
-            (Some("console_write"), [Value::Slice(first, length)]) => {
+        match (item, arguments) {
+            (Some(LangItem::Exit), [status]) => return Err(Stop::Exit(status.bits()? as u8)),
+            (Some(LangItem::ConsoleWrite), [Value::Slice(first, length)]) => {
                 self.output.extend(self.bytes(first, *length)?)
             }
-            (Some("error_write"), [Value::Slice(first, length)]) => {
+            (Some(LangItem::ErrorWrite), [Value::Slice(first, length)]) => {
                 self.errors.extend(self.bytes(first, *length)?)
             }
             _ if function.is_external() => return Err(Violation::Unsupported("an external function").into()),

@@ -128,12 +128,8 @@ fn panics_and_exceptions_show_their_text() {
     let line = || Operand::int(Types::UINT32, 12);
     let panic = |body: &mut Body| {
         let slice = body.builder.ty(TyKind::Slice(BYTE));
-        let panic = body.builder.function(
-            "bitc.runtime.panic_text",
-            WORD,
-            &[Types::STRING, Types::UINT32, slice],
-            |_| {},
-        );
+        let panic = body.builder.function("panic_text", WORD, &[Types::STRING, Types::UINT32, slice], |_| {});
+        body.builder.program.functions[panic].attributes.lang = Some(LangItem::PanicText);
         let place = at(body.value(Types::STRING, Rvalue::Use(string("<too\nbig>"))));
         let text = body.value(
             slice,
@@ -180,6 +176,7 @@ fn output_is_located_in_the_programs_own_code_and_reported_once() {
     let mut builder = Builder::new(8);
     builder.in_library = true;
     let print = builder.function("bitc.platform.console_write", WORD, &[], |body| _ = write_register(body));
+    builder.program.functions[print].attributes.library_module = Some(LibraryModule::Platform);
     builder.in_library = false;
     let (mut print_call, mut greet_call) = (None, None);
     let greet =

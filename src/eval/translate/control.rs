@@ -5,11 +5,9 @@ use super::{Translator, high_construct};
 use crate::eval::code::{Instruction, Passing, Register, Target};
 use crate::eval::constants::integer_bits;
 use crate::eval::failure::{Failure, Outcome};
-use crate::mir::{BlockId, Callee, Function, FunctionId, Item, Operand, Place, TerminatorKind, Types};
-
-/// The library's two ways into a panic. The first takes the file, the line and the text.
-const PANIC_WITH_TEXT: &str = "bitc.runtime.panic_text";
-const PANIC_WITH_ARGUMENTS: &str = "bitc.runtime.begin_panic";
+use crate::mir::{
+    BlockId, Callee, Function, FunctionId, Item, LangItem, Operand, Place, TerminatorKind, Types,
+};
 
 impl Translator<'_, '_> {
     /// The code of the block `following` comes next.
@@ -133,12 +131,12 @@ impl Translator<'_, '_> {
     /// What replaces a call of a function that ends evaluation.
     fn stop_for(&self, id: FunctionId, arguments: &[Register]) -> Option<Instruction> {
         let function = &self.program.functions[id];
-        Some(match (function.name.as_str(), arguments) {
+        Some(match (function.attributes.lang, arguments) {
             (_, &[name, file, line]) if self.program.runtime.uncaught == Some(id) => {
                 Instruction::Uncaught { name, file, line }
             }
-            (PANIC_WITH_TEXT, &[_, _, text]) => Instruction::Panic { text },
-            (PANIC_WITH_ARGUMENTS, _) => Instruction::Fail(Failure::Panic(None)),
+            (Some(LangItem::PanicText), &[_, _, text]) => Instruction::Panic { text },
+            (Some(LangItem::BeginPanic), _) => Instruction::Fail(Failure::Panic(None)),
             _ if function.is_external() => Instruction::Fail(Failure::External(Item::Function(id))),
             _ => return None,
         })

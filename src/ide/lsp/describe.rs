@@ -87,7 +87,7 @@ impl View<'_, '_> {
     }
 
     pub fn is_form(&mut self, id: DefId) -> bool {
-        matches!(self.program.definitions[id].body, Body::Intrinsic)
+        matches!(self.program.definitions[id].body, Body::Intrinsic(_))
             && self.checker.scheme(id).is_some_and(|scheme| self.checker.types.core(scheme.ty) == Types::UNIT)
     }
 

@@ -148,7 +148,7 @@ impl Walk<'_, '_> {
 
     fn is_intrinsic(&self, callee: Callee) -> bool {
         let Callee::Expr(callee) = callee else { return false };
-        matches!(self.checker.expr(callee).kind, ExprKind::Global(id) if matches!(self.checker.definition(id).body, Body::Intrinsic))
+        matches!(self.checker.expr(callee).kind, ExprKind::Global(id) if matches!(self.checker.definition(id).body, Body::Intrinsic(_)))
     }
 
     fn writes_of(&mut self, callee: Callee) -> Writes {

@@ -3,7 +3,7 @@
 use super::expressions::member_name;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{ExprId, ExprKind, Type, TypeHead, TypeKind};
+use crate::hir::{ExprId, ExprKind, Intrinsic, LangItem, Type, TypeHead, TypeKind};
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes};
 use crate::syntax::ast::{self, Argument};
@@ -25,21 +25,22 @@ pub enum Form {
 }
 
 impl Form {
-    pub fn named(module: &str, name: &str) -> Option<Form> {
-        Some(match (module, name) {
-            ("bitc.prelude", "array") => Form::Array,
-            ("bitc.prelude", "vector") => Form::Vector,
-            ("bitc.prelude", "deref") => Form::Deref,
-            ("bitc.prelude", "address_of") => Form::AddressOf,
-            ("bitc.prelude", "asm") => Form::Asm,
-            ("bitc.prelude", "panic") => Form::Panic,
-            ("bitc.prelude", "assert") => Form::Assert,
-            ("bitc.prelude", "assert_eq") => Form::AssertEqual,
-            ("bitc.prelude", "embed") => Form::Embed,
-            ("bitc.prelude", "write") => Form::Write,
-            ("bitc.io", "print" | "println" | "eprint" | "eprintln") => {
-                Form::Print { to_error: name.starts_with('e'), ends_line: name.ends_with("ln") }
-            }
+    pub fn of(intrinsic: Intrinsic) -> Option<Form> {
+        Some(match intrinsic {
+            Intrinsic::Array => Form::Array,
+            Intrinsic::Vector => Form::Vector,
+            Intrinsic::Deref => Form::Deref,
+            Intrinsic::AddressOf => Form::AddressOf,
+            Intrinsic::Asm => Form::Asm,
+            Intrinsic::Panic => Form::Panic,
+            Intrinsic::Assert => Form::Assert,
+            Intrinsic::AssertEqual => Form::AssertEqual,
+            Intrinsic::Embed => Form::Embed,
+            Intrinsic::Write => Form::Write,
+            Intrinsic::Print => Form::Print { to_error: false, ends_line: false },
+            Intrinsic::PrintLine => Form::Print { to_error: false, ends_line: true },
+            Intrinsic::PrintError => Form::Print { to_error: true, ends_line: false },
+            Intrinsic::PrintErrorLine => Form::Print { to_error: true, ends_line: true },
             _ => return None,
         })
     }
@@ -202,7 +203,7 @@ impl Resolver<'_> {
     }
 
     fn conversion(&mut self, to: TypeHead, value: ExprId, span: Span) -> ExprKind {
-        let converted = self.library_call(self.modules.prelude, "convert", vec![value], span);
+        let converted = self.library_call(LangItem::Convert, vec![value], span);
         ExprKind::Annotated(converted, Box::new(Type { kind: TypeKind::Named(to, Vec::new()), span }))
     }
 }

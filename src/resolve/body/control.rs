@@ -6,7 +6,7 @@
 use super::let_statement;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
-use crate::hir::{ExprId, ExprKind, LabelId, Literal, LocalId, Statement};
+use crate::hir::{ExprId, ExprKind, LabelId, LangItem, Literal, LocalId, Statement};
 use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes};
 use crate::syntax::ast::{self, Name};
@@ -63,7 +63,7 @@ impl Resolver<'_> {
         let setup = vec![let_statement(both, self.add(ends, range))];
 
         let operands = vec![self.use_local(counter, start.span), self.use_local(last, limit.span)];
-        let is_inside = self.library_call(self.modules.prelude, "_<_", operands, range);
+        let is_inside = self.library_call(LangItem::Less, operands, range);
         let mut round = vec![self.exit_unless(is_inside, end)];
         self.scoped(|this| {
             let variable = this.bind_patterns([pattern])[0];
@@ -71,7 +71,7 @@ impl Resolver<'_> {
             round.push(Statement::Expr(this.loop_body(body, end)));
         });
         let operands = vec![self.use_local(counter, start.span), self.literal(Literal::Int(1), range)];
-        let next = self.library_call(self.modules.prelude, "_+_", operands, range);
+        let next = self.library_call(LangItem::Add, operands, range);
         round.push(self.assign_hidden(counter, next));
         self.repeat(setup, round, end, span)
     }

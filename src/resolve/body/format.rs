@@ -4,7 +4,7 @@ use super::let_statement;
 use super::template::{self, Hole, Piece, Spec};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{ExprId, ExprKind, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
+use crate::hir::{ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
 use crate::resolve::{Resolver, codes, counted};
 use crate::syntax::ast::{self, Argument, Name};
 use std::ops::Range;
@@ -24,21 +24,25 @@ enum Part {
 
 /// The library's function for each kind of part.
 struct PartFunctions {
-    text: &'static str,
-    value: &'static str,
-    padded: &'static str,
-    integer: &'static str,
+    text: LangItem,
+    value: LangItem,
+    padded: LangItem,
+    integer: LangItem,
 }
 
 /// These take a `Formatter`.
-const PUT_PARTS: PartFunctions =
-    PartFunctions { text: "put_text", value: "put_value", padded: "put_padded", integer: "put_integer" };
+const PUT_PARTS: PartFunctions = PartFunctions {
+    text: LangItem::PutText,
+    value: LangItem::PutValue,
+    padded: LangItem::PutPadded,
+    integer: LangItem::PutInteger,
+};
 /// These take anything that has one to lend.
 const WRITE_PARTS: PartFunctions = PartFunctions {
-    text: "write_text",
-    value: "write_value",
-    padded: "write_padded",
-    integer: "write_integer",
+    text: LangItem::WriteText,
+    value: LangItem::WriteValue,
+    padded: LangItem::WritePadded,
+    integer: LangItem::WriteInteger,
 };
 
 impl Resolver<'_> {
@@ -60,16 +64,22 @@ impl Resolver<'_> {
         }
         if let Some(text) = message.plain_text().filter(|_| !to_error) {
             let text = self.text(text, span);
-            return only(self.formatting_call("print_text", vec![text], span));
+            return only(self.library_call(LangItem::PrintText, vec![text], span));
         }
         let mut statements = Vec::new();
         self.evaluate_arguments(&mut message, &mut statements);
-        let console =
-            self.formatting_call(if to_error { "error_console" } else { "console" }, Vec::new(), span);
+        let console = self.library_call(
+            if to_error { LangItem::ErrorConsole } else { LangItem::Console },
+            Vec::new(),
+            span,
+        );
         let out = self.bind_hidden(console, &mut statements);
         self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let out = self.use_local(out, span);
-        ExprKind::Block { statements, result: Some(self.formatting_call("finish", vec![out], span)) }
+        ExprKind::Block {
+            statements,
+            result: Some(self.library_call(LangItem::FinishFormatting, vec![out], span)),
+        }
     }
 
     pub(super) fn write(&mut self, arguments: &[Argument], span: Span) -> ExprKind {
@@ -100,22 +110,21 @@ impl Resolver<'_> {
             _ => self.message(arguments, span),
         };
         let Some(mut message) = message else { return ExprKind::Error };
-        let runtime = self.modules.runtime;
         if let Some(text) = message.plain_text() {
             let [file, line] = self.location(span);
             let text = self.text(text, span);
-            return only(self.library_call(runtime, "panic_text", vec![file, line, text], span));
+            return only(self.library_call(LangItem::PanicText, vec![file, line, text], span));
         }
         let mut statements = Vec::new();
         self.evaluate_arguments(&mut message, &mut statements);
         let location = self.location(span).to_vec();
-        let begin = self.library_call(runtime, "begin_panic", location, span);
+        let begin = self.library_call(LangItem::BeginPanic, location, span);
         let out = self.bind_hidden(begin, &mut statements);
         self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let (out, [file, line]) = (self.use_local(out, span), self.location(span));
         ExprKind::Block {
             statements,
-            result: Some(self.library_call(runtime, "end_panic", vec![out, file, line], span)),
+            result: Some(self.library_call(LangItem::EndPanic, vec![out, file, line], span)),
         }
     }
 
@@ -145,7 +154,7 @@ impl Resolver<'_> {
         let mut given = self.positional(arguments);
         given.push(self.text(&text.join(" == "), span));
         given.extend(self.location(span));
-        only(self.library_call(self.modules.runtime, "check_equal", given, span))
+        only(self.library_call(LangItem::CheckEqual, given, span))
     }
 
     /// Where a range of a literal's text is written; the whole literal if an escape comes first.
@@ -332,7 +341,7 @@ impl Resolver<'_> {
                     }
                 }
             };
-            statements.push(Statement::Expr(self.formatting_call(function, arguments, span)));
+            statements.push(Statement::Expr(self.library_call(function, arguments, span)));
         }
     }
 
@@ -342,7 +351,7 @@ impl Resolver<'_> {
         let flags = [spec.alternate, spec.zero, spec.plus].map(Literal::Bool);
         let arguments =
             numbers.into_iter().chain(characters).chain(flags).map(|it| self.literal(it, span)).collect();
-        self.formatting_call("spec", arguments, span)
+        self.library_call(LangItem::FormatSpec, arguments, span)
     }
 
     fn location(&mut self, span: Span) -> [ExprId; 2] {
@@ -352,10 +361,6 @@ impl Resolver<'_> {
 
     fn text(&mut self, text: &str, span: Span) -> ExprId {
         self.literal(Literal::String(text.into()), span)
-    }
-
-    fn formatting_call(&mut self, name: &str, arguments: Vec<ExprId>, span: Span) -> ExprId {
-        self.library_call(self.modules.formatting, name, arguments, span)
     }
 }
 

@@ -142,14 +142,8 @@ impl Resolver<'_> {
     }
 
     /// Calls a function of the library, whatever its name means in the current scope.
-    fn library_call(
-        &mut self,
-        module: Option<super::ModuleId>,
-        name: &str,
-        arguments: Vec<ExprId>,
-        span: Span,
-    ) -> ExprId {
-        let function = self.library_value(module, name);
+    fn library_call(&mut self, function: hir::LangItem, arguments: Vec<ExprId>, span: Span) -> ExprId {
+        let function = self.lang_value(function);
         let callee = self.value(function, span);
         self.add(ExprKind::Call { callee, arguments }, span)
     }

@@ -6,7 +6,7 @@ use crate::hir::{AdtId, FieldRole, TypeHead};
 use crate::resolve::Resolver;
 use crate::resolve::adts::is_named;
 use crate::resolve::load::ModuleId;
-use crate::resolve::scope::{FORMATTING_NAMES, Namespace, TypeItem, Value, builtin_types};
+use crate::resolve::scope::{Namespace, TypeItem, Value, builtin_types};
 use crate::syntax::ast::{Argument, ExprKind, Name};
 
 impl Resolver<'_> {
@@ -63,7 +63,8 @@ impl Resolver<'_> {
     }
 
     fn visible<T: Namespace>(&self, at: Name, wrap: fn(T) -> Item) -> impl Iterator<Item = (Symbol, Item)> {
-        let names = self.visible_names::<T>().into_iter().chain(FORMATTING_NAMES).map(Symbol::from);
+        let names =
+            self.visible_names::<T>().into_iter().map(Symbol::from).chain(self.lang.formatting_names.clone());
         names.filter_map(move |symbol| {
             Some((symbol, wrap(self.candidates::<T>(Name { symbol, ..at }).first()?.item)))
         })

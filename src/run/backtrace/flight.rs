@@ -4,8 +4,7 @@
 use super::{Frame, Memory, Subject, little_endian, word_size};
 use crate::link::Image;
 
-/// See `note_flight` in `bitc.runtime`. Its first word counts the notes; each is a slot's address and a site's number.
-const RING: &str = "bitc.runtime.flights";
+/// See `note_flight` in the runtime. The ring's first word counts the notes; each is a slot's address and a site's number.
 const RING_LENGTH: usize = 64;
 
 /// The generated function that hands `uncaught` an exception that has travelled.
@@ -34,7 +33,7 @@ pub fn restore_frames(
 fn read_flight(subject: Subject, image: &Image, memory: &mut dyn Memory) -> Option<Vec<Frame>> {
     let word = word_size(subject.arch);
     let mut bytes = vec![0; (1 + 2 * RING_LENGTH) * word];
-    memory.read(image.symbol(RING)?, &mut bytes).ok()?;
+    memory.read(image.symbol(&subject.runtime.flights)?, &mut bytes).ok()?;
     let words: Vec<u64> = bytes.chunks(word).map(little_endian).collect();
     let (&count, ring) = words.split_first()?;
     let note = |number: u64| &ring[2 * (number % RING_LENGTH as u64) as usize..][..2];

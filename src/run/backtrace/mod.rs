@@ -24,10 +24,22 @@ use crate::mir::FlightSite;
 use symbols::Symbols;
 use unwind::{Registers, Unwinder};
 
-/// The routines through which every panic, and every exception that nothing catches, passes.
-const PANIC_ROUTINES: [&str; 3] =
-    ["bitc.runtime.panic_text", "bitc.runtime.begin_panic", "bitc.runtime.end_panic"];
-const UNCAUGHT_ROUTINE: &str = "bitc.runtime.uncaught";
+/// What the image calls the parts of the runtime that a backtrace starts from.
+#[derive(Default)]
+pub struct RuntimeSymbols {
+    /// Every panic passes through one of these.
+    pub panic_routines: Vec<String>,
+    /// Every exception that nothing catches passes through this.
+    pub uncaught_routine: String,
+    /// The ring of the places that exceptions have passed.
+    pub flights: String,
+}
+
+impl RuntimeSymbols {
+    fn failure_routines(&self) -> impl Iterator<Item = &str> {
+        self.panic_routines.iter().chain([&self.uncaught_routine]).map(String::as_str)
+    }
+}
 
 /// All that is known of a program before it runs.
 #[derive(Clone, Copy)]
@@ -35,6 +47,7 @@ pub struct Subject<'a> {
     pub arch: Arch,
     pub sources: &'a SourceMap,
     pub flight_sites: &'a [FlightSite],
+    pub runtime: &'a RuntimeSymbols,
 }
 
 /// The memory of a program that is stopped.
@@ -98,14 +111,14 @@ impl<'a> Recorder<'a> {
             }
         }
         let is_routine = |(frame, _): &(Frame, _)| {
-            frame.function == UNCAUGHT_ROUTINE || PANIC_ROUTINES.contains(&&*frame.function)
+            self.subject.runtime.failure_routines().any(|routine| routine == frame.function)
         };
         let title = match (event, frames.iter().position(is_routine)) {
             (Event::Trap, _) => "the trap",
             (Event::TimeOut, _) => "the time-out",
             (Event::Failure, None) => return,
             (Event::Failure, Some(routine)) => {
-                let is_uncaught = frames[routine].0.function == UNCAUGHT_ROUTINE;
+                let is_uncaught = frames[routine].0.function == self.subject.runtime.uncaught_routine;
                 frames.drain(..=routine);
                 if is_uncaught {
                     flight::restore_frames(&mut frames, self.subject, self.image, memory);

@@ -10,7 +10,7 @@ use object::{Object, ObjectSymbol};
 
 use super::remote::Remote;
 use super::unwind::{Registers, stack_pointer};
-use super::{Event, Memory, PANIC_ROUTINES, Recorder, UNCAUGHT_ROUTINE, word_size};
+use super::{Event, Memory, Recorder, RuntimeSymbols, word_size};
 use crate::arch::Arch;
 
 /// Starts the name of a label that start-up code passes on a trap. There the second argument's register has the
@@ -38,7 +38,10 @@ impl StubWatcher {
         let (mut bytes, mut sites) = (image.bytes.clone(), Vec::new());
         let file = object::File::parse(&*image.bytes);
         for symbol in file.iter().flat_map(|file| file.symbols()) {
-            let (Some(event), address) = (symbol.name().ok().and_then(event_at), symbol.address()) else {
+            let (Some(event), address) = (
+                symbol.name().ok().and_then(|name| event_at(name, recorder.subject.runtime)),
+                symbol.address(),
+            ) else {
                 continue;
             };
             let (decoy, jump) = decoy(arch, address, sites.len() as u32);
@@ -112,14 +115,14 @@ impl StubWatcher {
 }
 
 /// The optimiser's copies of a routine have suffixes.
-fn event_at(symbol: &str) -> Option<Event> {
+fn event_at(symbol: &str, runtime: &RuntimeSymbols) -> Option<Event> {
     let is_copy_of = |routine: &str| {
         symbol.strip_prefix(routine).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
     if symbol.starts_with(TRAP_LABEL) {
         return Some(Event::Trap);
     }
-    (is_copy_of(UNCAUGHT_ROUTINE) || PANIC_ROUTINES.into_iter().any(is_copy_of)).then_some(Event::Failure)
+    runtime.failure_routines().any(is_copy_of).then_some(Event::Failure)
 }
 
 /// A decoy for the site at `address`, and an instruction that jumps there and changes no register.

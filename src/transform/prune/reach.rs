@@ -5,7 +5,7 @@
 
 use crate::analysis::known::{environment, is_object};
 use crate::analysis::locals::{operand_local, steps};
-use crate::base::source::{Span, Symbol};
+use crate::base::source::Span;
 use crate::mir::*;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -27,7 +27,7 @@ pub enum Fact {
     SomethingIsCounted,
     HeapIsUsed,
     /// The function that a `@prepares` names is used.
-    Prepared(Symbol),
+    Prepared(LangItem),
     Closure(ClosureId),
     Implementation(ImplementationId),
     /// The function's first argument may be this constant; with `None`, anything.
@@ -51,7 +51,6 @@ impl Reach {
             program,
             data,
             implementations,
-            prepared: program.functions.iter().filter_map(|function| function.attributes.prepares).collect(),
             reach: Reach::default(),
             objects: FxHashSet::default(),
             pending: VecDeque::new(),
@@ -115,8 +114,6 @@ struct Search<'a> {
     data: &'a StaticData,
     /// By their targets.
     implementations: FxHashMap<Ty, Vec<ImplementationId>>,
-    /// The names that `@prepares` gives.
-    prepared: Vec<Symbol>,
     reach: Reach,
     objects: FxHashSet<StaticObjectId>,
     pending: VecDeque<Task>,
@@ -133,9 +130,8 @@ impl Search<'_> {
                     Item::Function(id) if self.program.functions[id].is_external() => {}
                     Item::Function(id) => {
                         self.pending.push_back(Task::Block(id, Function::ENTRY));
-                        let name = self.program.functions[id].name.as_str();
-                        let prepared = self.prepared.iter().filter(|&&prepared| prepared == name);
-                        self.pending.extend(prepared.map(|&name| Task::Learn(Fact::Prepared(name))));
+                        let item = self.program.functions[id].attributes.lang;
+                        self.pending.extend(item.map(|item| Task::Learn(Fact::Prepared(item))));
                     }
                     Item::Global(id) => self.global(id),
                 }
@@ -233,8 +229,8 @@ impl Search<'_> {
                 let task = Task::Item(Item::Function(*callee), by);
                 if is_counting_call(program, contents) {
                     self.once(Fact::SomethingIsCounted, task);
-                } else if let Some(name) = program.functions[*callee].attributes.prepares {
-                    self.once(Fact::Prepared(name), task);
+                } else if let Some(item) = program.functions[*callee].attributes.prepares {
+                    self.once(Fact::Prepared(item), task);
                 } else {
                     self.pending.push_back(task);
                 }

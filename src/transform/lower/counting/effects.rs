@@ -79,8 +79,7 @@ impl Effects {
         let mut of_nodes = index_vec![Effect::default(); calls.nodes().len()];
         for (id, function) in program.functions.iter_enumerated() {
             let effect = &mut of_nodes[NodeId::from(id)];
-            let is_library = sources.is_library(function.span);
-            effect.measures_heap = is_library && function.name == "bitc.heap.live_bytes";
+            effect.measures_heap = function.attributes.lang == Some(LangItem::LiveBytes);
             if function.is_external() {
                 effect.overwrites = TypeSet::ALL;
             }
