@@ -10,7 +10,8 @@ use rustc_hash::FxHashMap;
 #[derive(Clone, Copy)]
 pub enum PossibleWrite {
     Assigned,
-    /// A part is assigned, or the local is sliced, bound to a read-only borrow, or has its address taken.
+    AssignedPart,
+    /// The local is sliced, bound to a read-only borrow, or has its address taken.
     Part,
     /// It, or a part of it, is bound to a mutable `ByRef`.
     Lent,
@@ -36,7 +37,7 @@ pub fn possible_writes(program: &hir::Program) -> FxHashMap<LocalId, Vec<Possibl
         match &expr.kind {
             ExprKind::Assign { place, .. } => {
                 let is_whole = matches!(program.exprs[program.bare(*place)].kind, ExprKind::Local(_));
-                note(*place, if is_whole { PossibleWrite::Assigned } else { PossibleWrite::Part });
+                note(*place, if is_whole { PossibleWrite::Assigned } else { PossibleWrite::AssignedPart });
             }
             ExprKind::Slice { base: place, .. } | ExprKind::AddressOf(place) => {
                 note(*place, PossibleWrite::Part)
@@ -82,7 +83,7 @@ impl Checker<'_> {
                 PossibleWrite::Argument { callee, index } => {
                     self.borrows_mutably(callee, index) == Some(true)
                 }
-                PossibleWrite::Part | PossibleWrite::Method { .. } => false,
+                PossibleWrite::AssignedPart | PossibleWrite::Part | PossibleWrite::Method { .. } => false,
             })
     }
 
@@ -92,13 +93,22 @@ impl Checker<'_> {
             .is_some_and(|writes| writes.iter().any(|it| matches!(it, PossibleWrite::Assigned)))
     }
 
+    pub(super) fn is_part_assigned(&self, local: LocalId) -> bool {
+        self.possible_writes
+            .get(&local)
+            .is_some_and(|writes| writes.iter().any(|it| matches!(it, PossibleWrite::AssignedPart)))
+    }
+
     /// Whether the rest of the scope may write to or through a name of the pattern. If so, the uses decide.
     pub(super) fn may_write_through(&mut self, pattern: PatternId) -> bool {
         match &self.program.patterns[pattern].kind {
             PatternKind::Bind(local) => {
                 let writes = self.possible_writes.get(local).cloned().unwrap_or_default();
                 writes.into_iter().any(|write| match write {
-                    PossibleWrite::Assigned | PossibleWrite::Part | PossibleWrite::Lent => true,
+                    PossibleWrite::Assigned
+                    | PossibleWrite::AssignedPart
+                    | PossibleWrite::Part
+                    | PossibleWrite::Lent => true,
                     PossibleWrite::Method { name, index } => index == 0 || name != "length",
                     PossibleWrite::Argument { callee, index } => {
                         self.borrows_mutably(callee, index).unwrap_or(true)

@@ -2,7 +2,7 @@
 
 use object::read::elf::{ElfFile, FileHeader, SectionHeader};
 use object::{Endianness, Object, ObjectSection, ObjectSymbol, elf};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Sections that a C library's start-up code runs, by name and not by type. Some add `.PRIORITY`.
 const CONSTRUCTOR_SECTIONS: [&str; 7] =
@@ -14,6 +14,8 @@ pub struct Objects {
     pub exports: FxHashSet<String>,
     /// Each object that has constructors or destructors, with their section.
     pub constructors: Vec<(String, String)>,
+    /// The least alignment that a section of this name and size asks for.
+    pub alignments: FxHashMap<(String, u64), u64>,
 }
 
 impl Objects {
@@ -33,6 +35,9 @@ impl Objects {
         }
         for section in file.sections().filter(|section| section.size() > 0) {
             let section_name = section.name().unwrap_or_default();
+            let alignment =
+                self.alignments.entry((section_name.to_owned(), section.size())).or_insert(u64::MAX);
+            *alignment = section.align().clamp(1, *alignment);
             let mut priorities = CONSTRUCTOR_SECTIONS.iter().filter_map(|it| section_name.strip_prefix(it));
             let is_priority = |rest: &str| rest.strip_prefix('.').is_some_and(|it| it.parse::<u32>().is_ok());
             let kind = section.elf_section_header().sh_type(file.endian());

@@ -13,6 +13,18 @@ pub enum Step {
     Field(Symbol),
     /// Any element.
     Element,
+    /// The element at a literal index.
+    ElementAt(i128),
+}
+
+impl Step {
+    fn may_coincide(self, other: Step) -> bool {
+        self == other
+            || matches!(
+                (self, other),
+                (Step::Element, Step::ElementAt(_)) | (Step::ElementAt(_), Step::Element)
+            )
+    }
 }
 
 /// The way from a variable to one of its unboxed parts.
@@ -59,7 +71,7 @@ impl Graph {
 
     /// The nodes after which a part of a variable may be read before it is overwritten. `None` stands for all.
     pub fn live_after(&self, local: LocalId, part: &[Step], uses: &Uses) -> Option<FxHashSet<NodeId>> {
-        let overlaps = |other: &[Step]| part.starts_with(other) || other.starts_with(part);
+        let overlaps = |other: &[Step]| part.iter().zip(other).all(|(&one, &other)| one.may_coincide(other));
         if uses.exposed.iter().any(|exposed| overlaps(exposed)) {
             return None;
         }

@@ -4,7 +4,7 @@ use super::Origin;
 use super::graph::{Effect, Step, Steps};
 use super::places::Place;
 use super::walk::Walk;
-use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name};
+use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
 use crate::infer::member::{Member, MemberKind, NoMember};
 use crate::infer::{Callable, Checker, Specialisation};
 use crate::types::{Con, Substitution, TypeId};
@@ -81,6 +81,7 @@ impl Walk<'_, '_> {
                 Some(Con::ByRef) => self.place(argument),
                 Some(Con::ArrayRef) => self.sequence(argument),
                 _ => {
+                    self.check_block_argument(callee, index, argument);
                     self.value(argument);
                     None
                 }
@@ -103,6 +104,27 @@ impl Walk<'_, '_> {
             if !parts.is_empty() {
                 self.write(place, Effect::Keeps, parts, arguments[*index], true);
             }
+        }
+    }
+
+    /// A parameter without an annotation expects no `mmio`, so it gets a copy of a block, which the device never sees.
+    fn check_block_argument(&mut self, callee: Callee, index: usize, argument: ExprId) {
+        let program = self.checker.program;
+        if !matches!(program.exprs[argument].kind, ExprKind::Member { .. } | ExprKind::Index { .. }) {
+            return;
+        }
+        let ty = self.type_of(argument);
+        if !self.checker.is_block(ty) || !self.checker.lies_in_device(argument, self.specialisation.as_mut())
+        {
+            return;
+        }
+        if let Some(ExprKind::Lambda(lambda)) = self.code_as_written(callee).map(|id| &program.exprs[id].kind)
+            && let Some(&parameter) = lambda.parameters.get(index)
+            && let PatternKind::Bind(local) = program.patterns[parameter].kind
+            && (self.checker.locals[local].written || self.checker.is_part_assigned(local))
+        {
+            let error = self.block_argument_error(argument, ty, local);
+            self.checker.diagnostics.push(error);
         }
     }
 
@@ -151,19 +173,27 @@ impl Walk<'_, '_> {
         matches!(self.checker.expr(callee).kind, ExprKind::Global(id) if matches!(self.checker.definition(id).body, Body::Intrinsic(_)))
     }
 
-    fn writes_of(&mut self, callee: Callee) -> Writes {
+    fn code_as_written(&mut self, callee: Callee) -> Option<ExprId> {
         let program = self.checker.program;
-        let as_written = match callee {
+        match callee {
             Callee::Method(_, method, _) => self.checker.code_of(method),
             Callee::Expr(callee) => match program.exprs[program.bare(callee)].kind {
                 ExprKind::Global(definition) => self.checker.code_of(definition),
                 ExprKind::Local(local) => self.checker.locals[local].stands_for.map(|it| program.bare(it)),
                 ExprKind::Lambda(_) => Some(program.bare(callee)),
-                ExprKind::TraitMethod(..) => return self.specialised_writes(Callee::Expr(callee)),
                 _ => None,
             },
             Callee::Unknown => None,
-        };
+        }
+    }
+
+    fn writes_of(&mut self, callee: Callee) -> Writes {
+        let program = self.checker.program;
+        if matches!(callee, Callee::Expr(id) if matches!(program.exprs[program.bare(id)].kind, ExprKind::TraitMethod(..)))
+        {
+            return self.specialised_writes(callee);
+        }
+        let as_written = self.code_as_written(callee);
         match self.checker.summarise(as_written, None, self.call_depth) {
             Writes::Known(summary) if summary.is_undecided => match self.specialised_writes(callee) {
                 Writes::Undecided => Writes::Known(summary),

@@ -3,7 +3,7 @@
 use super::graph::{Effect, Step, Steps};
 use super::walk::Walk;
 use super::{Origin, Write};
-use crate::hir::{ExprId, ExprKind, LocalId, TypeHead};
+use crate::hir::{ExprId, ExprKind, Literal, LocalId, TypeHead};
 use crate::infer::member::{Member, MemberKind, NoMember};
 use crate::types::Con;
 
@@ -60,7 +60,13 @@ impl Walk<'_, '_> {
             ExprKind::Index { base, index } => {
                 let array = self.sequence(base);
                 self.value(index);
-                array.map(|array| array.then(Step::Element))
+                // A slice's indices are not those of the array that it is cut from.
+                let step =
+                    match (&self.checker.expr(self.checker.program.bare(index)).kind, self.is_array(base)) {
+                        (&ExprKind::Literal(Literal::Int(position)), true) => Step::ElementAt(position),
+                        _ => Step::Element,
+                    };
+                array.map(|array| array.then(step))
             }
             _ => {
                 self.value(id);
@@ -134,7 +140,7 @@ impl Walk<'_, '_> {
         if self.checker.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
             return;
         }
-        let overwrites = !keeps_old_value && !place.steps.contains(&Step::Element);
+        let overwrites = !keeps_old_value && place.steps.iter().all(|step| matches!(step, Step::Field(_)));
         let effect =
             if overwrites { Effect::Overwrites(place.local, place.steps.clone()) } else { Effect::Keeps };
         self.write(&place, effect, vec![place.steps.clone()], location, false);
@@ -197,6 +203,11 @@ impl Walk<'_, '_> {
                 None => false,
             },
         }
+    }
+
+    fn is_array(&mut self, id: ExprId) -> bool {
+        let ty = self.type_of(id);
+        self.checker.types.core_con(ty) == Some(Con::Named(TypeHead::Array))
     }
 
     fn is_number(&mut self, id: ExprId) -> bool {

@@ -5,6 +5,7 @@ use super::walk::Walk;
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{ExprId, LocalId};
 use crate::infer::codes;
+use crate::types::TypeId;
 
 impl Walk<'_, '_> {
     pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {
@@ -72,6 +73,28 @@ impl Walk<'_, '_> {
         };
         let message = format!("{} {deed}, but `{name}` is only a copy, and {fate}", self.checker.quote(span));
         Diagnostic::error(codes::LOST_WRITE, span, message).label(declared.span, binding).help(help)
+    }
+
+    pub fn block_argument_error(
+        &mut self,
+        argument: ExprId,
+        block: TypeId,
+        parameter: LocalId,
+    ) -> Diagnostic {
+        let (span, declared) = (self.checker.expr(argument).span, &self.checker.program.locals[parameter]);
+        let (name, plain) = (declared.name.unwrap_or_default(), self.checker.types.plain(block));
+        let message = format!(
+            "{} is a block of registers, but `{name}` gets a copy of it, so the device never sees what is assigned to `{name}`",
+            self.checker.quote(span)
+        );
+        let help = format!(
+            "write `{name} : {}` to use the registers, or `{name} : {}` if a copy is meant",
+            self.checker.describe_projection(block),
+            self.checker.describe(plain)
+        );
+        Diagnostic::error(codes::LOST_WRITE, span, message)
+            .label(declared.span, "the parameter is here")
+            .help(help)
     }
 
     /// Whether a variable is a copy of the whole of this location.

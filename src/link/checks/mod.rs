@@ -38,6 +38,7 @@ impl Survey<'_> {
         let checks = [
             Self::needs_of_c_runtime,
             Self::unplaced_sections,
+            Self::misaligned_sections,
             Self::boot_errors,
             Self::start_up_symbol_errors,
             Self::sections_in_reserved_memory,
@@ -59,6 +60,24 @@ impl Survey<'_> {
             ))
         };
         unplaced.map(error).collect()
+    }
+
+    /// `SUBALIGN` overrides a section's alignment, even with a smaller one.
+    fn misaligned_sections(&self) -> Vec<Diagnostic> {
+        let error = |input: &InputSection| {
+            let Range { start, end } = input.addresses;
+            let &needed = self.objects.alignments.get(&(input.name.to_owned(), end - start))?;
+            (!start.is_multiple_of(needed)).then(|| {
+                let (name, object) = (input.name, input.shown_object());
+                let message = format!(
+                    "the section `{name}` of {object} must be aligned to {needed} bytes, but the linker script puts it at {start:#x}"
+                );
+                let span = self.placed_in(input).map(|placed| placed.span).next();
+                Diagnostic { span, ..Diagnostic::unlocated(codes::MISPLACED_SECTION, message) }
+                    .help(format!("remove the `SUBALIGN` of `{}`, or raise it", input.output))
+            })
+        };
+        self.inputs.iter().find_map(error).into_iter().collect()
     }
 
     /// The address of a symbol, if some object uses it.
