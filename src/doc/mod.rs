@@ -6,9 +6,9 @@ mod code;
 mod entries;
 mod markdown;
 
-use crate::base::source::{FileId, Symbol};
+use crate::base::source::Symbol;
 use crate::hir::Role;
-use crate::infer::{Checker, Signature};
+use crate::infer::{ModuleInterface, Signature};
 use crate::syntax::ast::{self, ItemKind};
 use entries::Entry;
 pub use markdown::{Page, index};
@@ -27,17 +27,11 @@ pub struct Inferred {
     signature: Signature,
 }
 
-/// Those that a file has for the checker's target.
-pub fn signatures(checker: &mut Checker, file: FileId) -> Vec<Inferred> {
-    let own = checker.program.definitions.iter_enumerated().filter(|(_, definition)| {
-        definition.span.file == file
-            && matches!(definition.role, Role::Value | Role::Method(_) | Role::TraitDefault(..))
-    });
-    own.filter_map(|(id, definition)| {
-        let signature = checker.signature_for_callers(id)?;
-        Some(Inferred { offset: definition.span.start, name: definition.name, signature })
-    })
-    .collect()
+/// Those of a module's values that a reference lists.
+pub fn signatures(interface: ModuleInterface) -> Vec<Inferred> {
+    let listed = (interface.values.into_iter())
+        .filter(|value| matches!(value.role, Role::Value | Role::Method(_) | Role::TraitDefault(..)));
+    listed.map(|it| Inferred { offset: it.span.start, name: it.name, signature: it.signature }).collect()
 }
 
 impl<'a> Module<'a> {

@@ -85,7 +85,7 @@ impl Session {
         let file = name.map_or(Ok(roots[0]), |name| finder.load(name, false, &mut self.sources));
         let signatures = file.ok().filter(|_| !has_errors(&found)).map(|file| {
             let mut checker = infer::infer(&program, &self.sources, machine.word_size());
-            let signatures = doc::signatures(&mut checker, file);
+            let signatures = doc::signatures(checker.module_interface(file));
             found.append(&mut checker.diagnostics);
             (file, signatures)
         });

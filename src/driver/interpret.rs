@@ -45,6 +45,9 @@ impl Session {
         let mut checker = infer::infer(hir, sources, machine.word_size());
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
+        checker.check_stores(|span| !sources.is_library(span));
+        diagnostics.append(&mut checker.diagnostics);
+        go_on(diagnostics)?;
         let mut program = lower::lower(&mut checker, sources, machine, Purpose::Interpret, false, start);
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;

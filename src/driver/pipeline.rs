@@ -70,6 +70,10 @@ pub fn compile(
         checker.check_files(|span| sources.is_library(span));
     }
     let names_resolved = !has_errors(diagnostics);
+    if names_resolved && !has_errors(&checker.diagnostics) {
+        let includes_library = debugging("library");
+        checker.check_stores(|span| includes_library || !sources.is_library(span));
+    }
     diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;

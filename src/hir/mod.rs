@@ -14,6 +14,7 @@ pub use types::*;
 use crate::base::source::{FileId, Span, Symbol};
 use index_vec::{IndexVec, define_index_type};
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 define_index_type! { pub struct DefId = u32; }
 define_index_type! { pub struct AdtId = u32; }
@@ -35,6 +36,8 @@ pub struct Program {
     pub locals: IndexVec<LocalId, Local>,
     pub exprs: IndexVec<ExprId, Expr>,
     pub patterns: IndexVec<PatternId, Pattern>,
+    /// The nodes of each definition's body.
+    pub bodies: Vec<BodyNodes>,
     /// What `def S.m` defined.
     pub methods: FxHashMap<(TypeHead, Symbol), DefId>,
     /// The root file's named top-level values, in source order.
@@ -48,6 +51,21 @@ pub struct Program {
     /// The `///` text of a definition, type, variant, field, trait or trait method, by the `span` that it has
     /// here. That of an instance goes by its head's span, and a `typedef`'s or a listed `method`'s by its name's.
     pub docs: FxHashMap<Span, String>,
+}
+
+/// The nodes of one body have consecutive ids. They include any that a mistake has left unattached.
+#[derive(Clone)]
+pub struct BodyNodes {
+    pub exprs: Range<ExprId>,
+    pub patterns: Range<PatternId>,
+    pub locals: Range<LocalId>,
+}
+
+impl BodyNodes {
+    pub fn single(id: ExprId) -> BodyNodes {
+        let (pattern, local) = (PatternId::new(0), LocalId::new(0));
+        BodyNodes { exprs: id..id + 1, patterns: pattern..pattern, locals: local..local }
+    }
 }
 
 /// A top-level name of the program's own that nothing mentions.

@@ -1,7 +1,7 @@
 //! From types as written to types, for annotations and for the declarations of structs and unions.
 
 use super::goals::{Predicate, Site};
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
 use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, TypeVariableId};
@@ -12,6 +12,8 @@ use std::rc::Rc;
 #[derive(Default)]
 pub struct Declarations {
     adts: FxHashMap<AdtId, Rc<AdtTypes>>,
+    /// What the type variables in each definition's annotations stand for.
+    pub named_variables: FxHashMap<hir::DefId, FxHashMap<TypeVariableId, TypeId>>,
 }
 
 /// The types of a declaration's members, over its generic variables.
@@ -88,11 +90,11 @@ impl Converter<'_> {
     }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// The converter for the annotations of the current definition.
     pub(super) fn converter(&mut self) -> Converter<'_> {
         Converter {
-            types: &mut self.types,
+            types: self.types,
             variables: &mut self.context.type_variables,
             level: self.context.level,
             usage_level: Some(self.level),
@@ -111,8 +113,7 @@ impl Checker<'_> {
         }
         let adt = &self.program.adts[id];
         let variables = &mut FxHashMap::default();
-        let mut converter =
-            Converter { types: &mut self.types, variables, level: GENERIC, usage_level: None };
+        let mut converter = Converter { types: self.types, variables, level: GENERIC, usage_level: None };
         let fields_of = |variant: &hir::Variant, converter: &mut Converter| {
             variant.fields.iter().map(|field| converter.convert(&field.ty)).collect()
         };
@@ -154,9 +155,9 @@ impl Checker<'_> {
             for (field, &ty) in variant.fields.iter().zip(field_types) {
                 self.check_borrows_in(&field.ty, false);
                 if let Some(hir::FieldDefault::Literal(literal)) = field.default {
-                    self.check_alone(|checker| {
-                        let wanted = checker.freshen(ty);
-                        checker.check_value(literal, wanted);
+                    self.check_alone(|inferrer| {
+                        let wanted = inferrer.freshen(ty);
+                        inferrer.check_value(literal, wanted);
                     });
                 }
             }
@@ -166,11 +167,11 @@ impl Checker<'_> {
             if adt.kind != AdtKind::Object && self.program.methods.contains_key(&(TypeHead::Adt(id), *name)) {
                 let receiver = self.types.adt(id, &types.parameters);
                 let both = self.types.function(&[receiver], declared, Types::UNRESTRICTED);
-                self.check_alone(|checker| {
-                    let both = checker.freshen(both);
-                    if let Some(both) = checker.types.as_function(both) {
+                self.check_alone(|inferrer| {
+                    let both = inferrer.freshen(both);
+                    if let Some(both) = inferrer.types.as_function(both) {
                         let site = Site { writable: true, in_unsafe: true, ..Site::at(written.span) };
-                        checker.require_member(both.parameters[0], *name, both.result, site);
+                        inferrer.require_member(both.parameters[0], *name, both.result, site);
                     }
                 });
             }

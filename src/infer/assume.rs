@@ -1,12 +1,12 @@
 //! What is assumed of a type that is still unknown when its definition ends.
 
-use super::Checker;
+use super::Inferrer;
 use super::generalise::Marks;
 use super::goals::{Goal, GoalKind, Site};
 use crate::hir::{ExprId, ExprKind, Name, TypeHead};
 use crate::types::{Con, GoalId, TypeId};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// Ends the wait of the operations on this binding's own variables, by assuming what their bases are.
     pub(super) fn force_operations(&mut self, marks: &Marks) {
         self.solve();
@@ -34,7 +34,7 @@ impl Checker<'_> {
 
     fn waiting_operation(&mut self, kind: &GoalKind) -> Option<(TypeId, u32)> {
         match *kind {
-            GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.expr_types[argument])?, 0)),
+            GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.tables[argument])?, 0)),
             GoalKind::Operation { expr, base } => {
                 let is_member =
                     matches!(self.expr(expr).kind, ExprKind::Member { .. } | ExprKind::MethodCall { .. });
@@ -83,13 +83,13 @@ impl Checker<'_> {
     }
 
     fn assume_member(&mut self, id: ExprId, base: ExprId, name: Name, in_unsafe: bool) {
-        let mut ty = self.expr_types[id];
+        let mut ty = self.tables[id];
         let local = match self.expr(base).kind {
-            ExprKind::Local(local) if !self.locals[local].by_reference => Some(local),
+            ExprKind::Local(local) if !self.tables[local].by_reference => Some(local),
             _ => None,
         };
-        let local = local.filter(|&local| self.types.con(self.locals[local].ty()) != Some(Con::Const));
-        local.into_iter().for_each(|local| self.locals[local].is_offered = true);
+        let local = local.filter(|&local| self.types.con(self.tables[local].ty()) != Some(Con::Const));
+        local.into_iter().for_each(|local| self.tables[local].is_offered = true);
         // Nothing is copied into a member that is read. Where it is copied to says nothing of its own mutability.
         self.types.forget_hints(ty);
         let mut call = None;
@@ -98,16 +98,16 @@ impl Checker<'_> {
                 (0..u64::BITS).zip(arguments).filter(|&(_, &argument)| self.offer_as_mutable(argument));
             call = Some(mutable.map(|(index, _)| 1 << index).sum());
             let result = std::mem::replace(&mut ty, self.fresh());
-            self.inner_types.insert(id, ty);
+            self.tables.set_inner_type(id, ty);
             let returned = self.apply_function(name.span, None, ty, arguments, true);
             let outcome = self.types.make_compatible(returned, result);
             self.check(outcome, name.span, returned, result);
             // The method may turn out to take its receiver as a mutable borrow.
             if let Some(local) = self.program.root_local(base) {
-                self.locals[local].may_change = true;
+                self.tables[local].may_change = true;
             }
         }
         let site = Site { in_unsafe, writable: local.is_some(), call, ..Site::at(name.span) };
-        self.require_member(self.expr_types[base], name.symbol, ty, site);
+        self.require_member(self.tables[base], name.symbol, ty, site);
     }
 }

@@ -1,14 +1,14 @@
 //! Blocks, local bindings and lambdas.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::{Checker, Deferred, Scheme, codes};
+use super::{Deferred, Inferrer, Scheme, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{self, Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
 use crate::types::{Con, TypeId, Types};
 use std::rc::Rc;
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn infer_block(
         &mut self,
         statements: &[Statement],
@@ -37,13 +37,13 @@ impl Checker<'_> {
 
     pub(super) fn mention_local(&mut self, id: ExprId, local: LocalId) -> TypeId {
         let span = self.expr(id).span;
-        match self.locals[local].scheme.clone() {
+        match self.tables[local].scheme.clone() {
             Some(scheme) => {
                 let (ty, chosen) = self.instantiate(&scheme, span);
-                self.record_instantiation(id, chosen);
+                self.tables.set_instantiation(id, chosen);
                 ty
             }
-            None => self.locals[local].ty(),
+            None => self.tables[local].ty(),
         }
     }
 
@@ -51,15 +51,15 @@ impl Checker<'_> {
     ///
     /// Writes to its parts, and loans of it, are noted as they are met.
     pub(super) fn bind_local(&mut self, local: LocalId, value: TypeId, span: Span) {
-        if let Some(earlier) = self.locals[local].ty {
+        if let Some(earlier) = self.tables[local].ty {
             let outcome = self.types.make_compatible(value, earlier);
             self.check(outcome, span, value, earlier);
             return;
         }
         let ty = if let Some(target) = self.types.argument_of(Con::ByRef, value) {
-            self.locals[local].by_reference = true;
+            self.tables[local].by_reference = true;
             target
-        } else if self.is_assigned(local) {
+        } else if self.tables[local].is_assigned {
             self.types.mutable(self.types.core(value))
         } else if let Some(unknown) = self.types.unknown(value) {
             // The variable may yet turn out to be `mutable`, which the local must not inherit.
@@ -67,7 +67,7 @@ impl Checker<'_> {
         } else {
             self.types.core(value)
         };
-        self.locals[local].ty = Some(ty);
+        self.tables[local].ty = Some(ty);
     }
 
     /// The type of a lambda, as far as its annotations, and `expected`, give it.
@@ -95,7 +95,7 @@ impl Checker<'_> {
     pub(super) fn check_lambda(&mut self, id: ExprId, signature: TypeId) {
         let hir::Expr { kind: ExprKind::Lambda(lambda), span } = self.expr(id) else { return };
         let Some(function) = self.types.as_function(signature) else { return };
-        self.expr_types[id] = signature;
+        self.tables[id] = signature;
         let level = self.level;
         for (&pattern, &ty) in lambda.parameters.iter().zip(&function.parameters) {
             self.check_binding_pattern(pattern, ty);
@@ -107,7 +107,7 @@ impl Checker<'_> {
         self.context.result = outer;
         self.level = level;
         for &captured in &lambda.free {
-            let local = &self.locals[captured];
+            let local = &self.tables[captured];
             if !local.by_reference && local.scheme.as_ref().is_none_or(|scheme| scheme.variables.is_empty()) {
                 self.require_captures(function.usage, local.ty(), *span);
             } else if let Some(generic) = self.types.as_function(local.ty()).filter(|_| !local.by_reference) {
@@ -126,7 +126,7 @@ impl Checker<'_> {
 
     pub(super) fn check_result(&mut self, id: ExprId) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
-        let Some(function) = self.types.as_function(self.expr_types[id]) else { return };
+        let Some(function) = self.types.as_function(self.tables[id]) else { return };
         if lambda.result.is_none() && self.types.core_con(function.result) == Some(Con::ArrayRef) {
             let error = Diagnostic::error(
                 codes::MISPLACED_BORROW,
@@ -141,22 +141,19 @@ impl Checker<'_> {
     pub(super) fn is_value(&self, id: ExprId) -> bool {
         match &self.expr(id).kind {
             ExprKind::Literal(_) | ExprKind::Lambda(_) | ExprKind::TraitMethod(..) => true,
-            ExprKind::Global(_) => !self.types.can_change(self.expr_types[id]),
-            ExprKind::Local(local) => self.locals[*local].stands_for.is_some(),
+            ExprKind::Global(_) => !self.types.can_change(self.tables[id]),
+            ExprKind::Local(local) => self.tables[*local].stands_for.is_some(),
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => self.is_value(*inner),
             ExprKind::Block { statements, result: Some(result) } => {
                 statements.is_empty() && self.is_value(*result)
             }
             ExprKind::Call { callee, arguments } if self.is_dup(*callee) => {
-                !self
-                    .types
-                    .pointee(self.expr_types[id])
-                    .is_none_or(|contents| self.types.can_change(contents))
+                !self.types.pointee(self.tables[id]).is_none_or(|contents| self.types.can_change(contents))
                     && arguments.iter().all(|&argument| self.is_value(argument))
             }
             ExprKind::Array(elements) => elements.iter().all(|&element| self.is_value(element)),
             ExprKind::Construct { adt, fields, .. } => {
-                let unboxed = self.types.pointee(self.expr_types[id]).filter(|_| !fields.is_empty());
+                let unboxed = self.types.pointee(self.tables[id]).filter(|_| !fields.is_empty());
                 self.program.adts[*adt].usage == Default::default()
                     && !unboxed.is_some_and(|contents| self.types.can_change(contents))
                     && fields.iter().all(|&(_, field)| self.is_value(field))
@@ -232,7 +229,7 @@ impl Checker<'_> {
             _ => self.check_binding_pattern(binding.pattern, ty),
         }
         if let Some(local) = local {
-            self.locals[local].initialiser = Some(binding.value);
+            self.tables[local].initialiser = Some(binding.value);
         }
     }
 
@@ -251,7 +248,7 @@ impl Checker<'_> {
             let mut annotations: Vec<TypeId> = annotated.into_iter().collect();
             let mut wrapper = binding.value;
             while wrapper != value {
-                self.expr_types[wrapper] = signature;
+                self.tables[wrapper] = signature;
                 if let ExprKind::Annotated(_, annotation) = &self.expr(wrapper).kind {
                     annotations.push(self.annotation(annotation));
                 }
@@ -293,7 +290,7 @@ impl Checker<'_> {
     }
 
     fn bind_value(&mut self, local: LocalId, value: ExprId, scheme: Rc<Scheme>) {
-        let state = &mut self.locals[local];
+        let state = &mut self.tables[local];
         state.ty = Some(scheme.ty);
         state.stands_for = Some(value);
         state.scheme = Some(scheme);
@@ -311,7 +308,7 @@ impl Checker<'_> {
     pub(super) fn pattern_annotation(&mut self, pattern: PatternId) -> Option<TypeId> {
         let PatternKind::Annotated(_, annotation) = &self.program.patterns[pattern].kind else { return None };
         let ty = self.annotation(annotation);
-        self.pattern_types[pattern] = ty;
+        self.tables[pattern] = ty;
         Some(ty)
     }
 }

@@ -9,7 +9,7 @@
 //! Where a `Channel` is expected, the block is read whole. A `def` expects neither, so it must say which is meant.
 
 use super::member::{Member, MemberKind};
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
 use crate::hir::{AdtKind, ExprId, ExprKind, PatternId, PatternKind, TypeHead, TypeKind};
@@ -17,27 +17,23 @@ use crate::types::{Con, Substitution, TypeId};
 
 const MMIO: Con = Con::Named(TypeHead::Mmio);
 
-impl Checker<'_> {
-    pub fn is_projected(&self, id: ExprId) -> bool {
-        self.projected.contains(&id)
-    }
-
+impl Inferrer<'_> {
     /// If `wanted` is an `mmio` and the expression is a block, makes it an `mmio` too.
     pub(super) fn project(&mut self, id: ExprId, wanted: TypeId) {
         if let Some(target) = self.types.argument_of(MMIO, wanted)
             && self.program.inside(id).is_none()
-            && self.is_struct_or_array(self.expr_types[id])
+            && self.is_struct_or_array(self.tables[id])
             && self.lies_in_device(id, None)
         {
-            self.expr_types[id] = self.mmio_of_block(self.expr_types[id], target);
-            self.projected.insert(id);
+            self.tables[id] = self.mmio_of_block(self.tables[id], target);
+            self.tables.set_projected(id);
         }
     }
 
     /// A method whose `self` is an `mmio` expects one of its receiver.
     pub(super) fn project_receiver(&mut self, receiver: ExprId, name: Symbol) {
         if let Ok(Member { kind: MemberKind::Method(method), .. }) =
-            self.find_member(self.expr_types[receiver], name)
+            self.find_member(self.tables[receiver], name)
             && self.lies_in_device(receiver, None)
             && let Some(function) = self.scheme(method).and_then(|scheme| self.types.as_function(scheme.ty))
             && let Some(&first) = function.parameters.first()
@@ -53,7 +49,7 @@ impl Checker<'_> {
         {
             return None;
         }
-        let own = self.type_of_element(self.expr_types[items]).filter(|&it| self.is_struct_or_array(it))?;
+        let own = self.type_of_element(self.tables[items]).filter(|&it| self.is_struct_or_array(it))?;
         let target =
             self.pattern_annotation(pattern).and_then(|wanted| self.types.argument_of(MMIO, wanted))?;
         Some(self.mmio_of_block(own, target))
@@ -90,7 +86,7 @@ impl Checker<'_> {
             if matches!(self.expr(result).kind, ExprKind::Member { .. } | ExprKind::Index { .. })
                 && self.lies_in_device(result, specialisation.as_deref_mut())
             {
-                let ty = self.type_under(self.expr_types[result], specialisation.as_deref_mut());
+                let ty = self.type_under(self.tables[result], specialisation.as_deref_mut());
                 if self.is_block(ty) {
                     return self.report_unannotated_block(result, ty);
                 }
@@ -118,15 +114,15 @@ impl Checker<'_> {
             else {
                 return false;
             };
-            let ty = self.type_under(self.expr_types[base], specialisation.as_deref_mut());
+            let ty = self.type_under(self.tables[base], specialisation.as_deref_mut());
             let path = match *kind {
-                _ if self.is_projected(id) => return false,
+                _ if self.tables.is_projected(id) => return false,
                 ExprKind::Deref(_) => return self.types.core_con(ty) == Some(MMIO),
                 ExprKind::Member { name, .. } => match self.find_member(ty, name.symbol) {
                     Ok(Member { path, kind: MemberKind::Field(..) }) => path,
                     _ => return false,
                 },
-                _ => self.path_to_elements(ty),
+                _ => self.types.path_to_elements(ty),
             };
             match path[..] {
                 [.., owner] if !self.is_struct_or_array(owner) => return false,

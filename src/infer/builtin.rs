@@ -4,7 +4,7 @@ use super::defaults::Need;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::traits::Traits;
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
@@ -49,7 +49,7 @@ impl Traits {
     }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn attempt_predicate(&mut self, predicate: &Predicate, goal: &Goal) -> Blockers {
         let (of, arguments, site) = match *predicate {
             Predicate::Holds { ty, values, site } => {
@@ -68,23 +68,25 @@ impl Checker<'_> {
                 self.check(outcome, goal.span, arguments[0], arguments[1]);
                 Blockers::new()
             }
-            Some(Builtin::Bits) => self.once_known(arguments[0], |checker| {
-                let integer = checker.bits_integer(arguments[0]);
-                if integer.is_none_or(|integer| checker.types.make_compatible(integer, arguments[1]).is_err())
+            Some(Builtin::Bits) => self.once_known(arguments[0], |inferrer| {
+                let integer = inferrer.bits_integer(arguments[0]);
+                if integer
+                    .is_none_or(|integer| inferrer.types.make_compatible(integer, arguments[1]).is_err())
                 {
-                    checker.report_no_instance(of, arguments, site, goal);
+                    inferrer.report_no_instance(of, arguments, site, goal);
                 }
             }),
-            Some(Builtin::Items) => self.once_known(arguments[0], |checker| {
-                let errors = checker.diagnostics.len();
-                checker.check_items(arguments[0], arguments[1], site.span);
-                checker.blame(errors, goal.span);
+            Some(Builtin::Items) => self.once_known(arguments[0], |inferrer| {
+                let errors = inferrer.diagnostics.len();
+                inferrer.check_items(arguments[0], arguments[1], site.span);
+                inferrer.blame(errors, goal.span);
             }),
-            Some(Builtin::Elements) => self.once_known(arguments[0], |checker| {
-                let element = checker.types.element(arguments[0]);
-                if element.is_none_or(|element| checker.types.make_compatible(element, arguments[1]).is_err())
+            Some(Builtin::Elements) => self.once_known(arguments[0], |inferrer| {
+                let element = inferrer.types.element(arguments[0]);
+                if element
+                    .is_none_or(|element| inferrer.types.make_compatible(element, arguments[1]).is_err())
                 {
-                    checker.report_no_instance(of, arguments, site, goal);
+                    inferrer.report_no_instance(of, arguments, site, goal);
                 }
             }),
             Some(Builtin::Convert) => {

@@ -2,13 +2,13 @@
 
 use super::goals::GoalKind;
 use super::writes::Loan;
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{Body, DefId, ExprId, ExprKind};
 use crate::types::{Con, TypeId, Types};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn infer_call(&mut self, span: Span, callee: ExprId, arguments: &[ExprId]) -> TypeId {
         let ty = self.infer(callee);
         let definition = match self.expr(callee).kind {
@@ -58,7 +58,7 @@ impl Checker<'_> {
     /// Passes an inferred expression to a location, or a borrow, of type `wanted`.
     pub(super) fn pass(&mut self, argument: ExprId, wanted: TypeId) {
         self.project(argument, wanted);
-        let mut found = self.expr_types[argument];
+        let mut found = self.tables[argument];
         let span = self.expr(argument).span;
         match self.types.core_view(wanted) {
             Some((Con::ByRef, target)) => {
@@ -89,7 +89,7 @@ impl Checker<'_> {
     fn call_unknown(&mut self, span: Span, ty: TypeId, arguments: &[ExprId], inferred: bool) -> TypeId {
         let mut parameters = Vec::new();
         for &argument in arguments {
-            let found = if inferred { self.expr_types[argument] } else { self.infer(argument) };
+            let found = if inferred { self.tables[argument] } else { self.infer(argument) };
             parameters.push(self.types.plain(found));
         }
         let (result, usage) = (self.fresh(), self.fresh_usage());

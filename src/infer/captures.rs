@@ -1,6 +1,13 @@
 //! How restricted a function value is, given what it captures.
+//!
+//! ```text
+//! def constant(x) = lambda () x
+//! ```
+//!
+//! Every function type has a *usage*, which says whether its values may be copied or dropped. The lambda holds `x`, so
+//! the scheme of `constant` gets the predicate `Captures(usage, 'a)`. Given a linear `x`, the lambda is linear too.
 
-use super::Checker;
+use super::Inferrer;
 use super::generalise::{Marks, Variables};
 use super::goals::Predicate;
 use crate::base::source::Span;
@@ -15,7 +22,7 @@ pub struct Mention {
     pub chosen: Vec<(TypeId, TypeId)>,
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// A declaration leaves out how restricted its functions are, so a recursive mention learns it from the body:
     /// its functions capture what the definition's do, at the mention's types. That may add to another definition's.
     pub(super) fn restrict_mentions(&mut self, marks: &Marks, mentions: &[Mention]) {
@@ -80,7 +87,9 @@ impl Checker<'_> {
                 continue;
             }
             found.extend(open.into_iter().chain([self.types.apply(Con::Usage(restriction.known), &[])]));
-            let uses = self.choices.iter().filter(|choice| generic.contains(&self.types.resolve(choice.0)));
+            let bodies = self.definitions.ids().filter_map(|id| self.initialiser_of(id));
+            let choices = bodies.flat_map(|body| self.tables.instantiations_around(body));
+            let uses = choices.filter(|choice| generic.contains(&self.types.resolve(choice.0)));
             pending.extend(uses.map(|choice| choice.1).filter(|&ty| seen.insert(ty)));
         }
         found
@@ -130,7 +139,7 @@ impl Checker<'_> {
 
     /// How restricted a generic local's functions must be, when no mention chooses.
     pub fn least_usages_of(&mut self, local: LocalId, outer: &Substitution) -> Vec<(TypeId, TypeId)> {
-        let scheme = self.locals[local].scheme.clone();
+        let scheme = self.tables[local].scheme.clone();
         let mut least: IndexMap<TypeId, Usage, FxBuildHasher> = IndexMap::default();
         let mut has_grown = true;
         while std::mem::take(&mut has_grown) {

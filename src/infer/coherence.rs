@@ -2,17 +2,17 @@
 
 use super::builtin::Builtin;
 use super::goals::{GoalKind, Predicate};
-use super::selection::Selection;
-use super::{Checker, codes};
+use super::instances::Selection;
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{InstanceId, TraitId, TypeHead, Usage};
 use crate::types::{Con, TypeId};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn check_instance(&mut self, id: InstanceId) {
         let head = &self.program.instances[id].head;
-        let arguments = self.traits.instances[id].head.clone();
+        let arguments = self.traits.instances.get(id).head.clone();
         if self.types.has_error(&arguments) {
             return;
         }
@@ -41,7 +41,7 @@ impl Checker<'_> {
             let Some((of, arguments)) = self.as_trait(predicate) else { continue };
             // What involves more than variables, or needs no choice of instance, is checked at each specialisation.
             let is_checked_later = !arguments.iter().all(|&argument| self.types.unknown(argument).is_some())
-                || self.traits.declared[of].by_head.contains_key(&None)
+                || self.traits.instances.has_blanket(of)
                 || matches!(
                     self.traits.declared[of].builtin,
                     Some(Builtin::Copy | Builtin::Drop | Builtin::Convert)
@@ -80,40 +80,27 @@ impl Checker<'_> {
         let head = &self.program.instances[id].head;
         let declared = &self.program.traits[head.of];
         let all: Vec<usize> = (0..head.arguments.len()).collect();
-        let by_head = &self.traits.declared[head.of].by_head;
-        let mut others: Vec<InstanceId> = match declared.dependencies.is_empty() {
-            true => {
-                by_head.values().filter(|group| group.binary_search(&id).is_ok()).flatten().copied().collect()
-            }
-            false => by_head.values().flatten().copied().collect(),
-        };
-        others.sort();
-        let in_library =
-            |instance: InstanceId| self.sources.is_library(self.program.instances[instance].head.span);
-        for other in others.into_iter().filter(|&other| other < id && in_library(other) == in_library(id)) {
-            let agree = |positions: &[usize]| {
-                self.specialises(id, other, positions) && self.specialises(other, id, positions)
-            };
-            let own = self.describe_trait(head.of, &self.traits.instances[id].head);
-            let message = if agree(&all) {
-                format!("there is already an instance `{own}`")
-            } else if declared
-                .dependencies
-                .iter()
-                .any(|(from, to)| agree(from) && !agree(&[&from[..], &[*to]].concat()))
-            {
-                format!(
-                    "`{own}` breaks the `tyfn` of `{}`: the same types would determine two",
-                    declared.name
-                )
-            } else {
-                continue;
-            };
-            let error = Diagnostic::error(codes::OVERLAP, head.span, message);
-            return self
-                .diagnostics
-                .push(error.label(self.program.instances[other].head.span, "the other is here"));
+        let (solver, types) = (&self.traits.instances, &*self.types);
+        let own = solver.get(id);
+        let mut rivals =
+            Vec::from_iter(solver.earlier_equals(types, id, &all).into_iter().map(|it| (it, true)));
+        for (from, to) in &declared.dependencies {
+            let both = [&from[..], &[*to]].concat();
+            let equals = solver.earlier_equals(types, id, from).into_iter();
+            rivals.extend(equals.filter(|&it| !solver.agree(types, id, it, &both)).map(|it| (it, false)));
         }
+        rivals.retain(|&(other, _)| solver.get(other).is_library == own.is_library);
+        let Some((other, is_repeat)) = rivals.into_iter().min_by_key(|rival| rival.0) else { return };
+        let own = self.describe_trait(head.of, &own.head);
+        let message = match is_repeat {
+            true => format!("there is already an instance `{own}`"),
+            false => format!(
+                "`{own}` breaks the `tyfn` of `{}`: the same types would determine two",
+                declared.name
+            ),
+        };
+        let error = Diagnostic::error(codes::OVERLAP, head.span, message);
+        self.diagnostics.push(error.label(self.program.instances[other].head.span, "the other is here"));
     }
 
     fn check_superclasses(&mut self, id: InstanceId) {
@@ -121,13 +108,13 @@ impl Checker<'_> {
         if self.traits.declared[head.of].superclasses.is_empty() {
             return;
         }
-        let types = self.traits.instances[id].clone();
+        let types = self.traits.instances.get(id);
         let marks = self.enter();
         let mut substitution = self.fresh_substitution(&types.variables);
         let arguments: Vec<TypeId> =
             types.head.iter().map(|&ty| self.types.instantiate(ty, &mut substitution)).collect();
         let context: Vec<Predicate> =
-            types.context.iter().map(|it| it.instantiate(&mut self.types, &mut substitution)).collect();
+            types.context.iter().map(|it| it.instantiate(self.types, &mut substitution)).collect();
         for superclass in self.superclasses(head.of, &arguments) {
             self.require(GoalKind::Predicate(superclass), head.span);
         }

@@ -1,6 +1,6 @@
 //! The types of literals, and of whatever else nothing decides.
 
-use super::Checker;
+use super::Inferrer;
 use super::generalise::{Marks, Variables};
 use super::goals::GoalKind;
 use crate::hir::{FloatType, IntRange, IntType, TypeHead};
@@ -33,7 +33,7 @@ impl Need {
     }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// Chooses types for constrained variables that won't be generalised: numbers first, as they may decide others.
     pub(super) fn apply_defaults(&mut self, marks: &Marks, quantified: &Variables) -> bool {
         let mut needs: IndexMap<TypeId, Need, FxBuildHasher> = IndexMap::default();

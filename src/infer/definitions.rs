@@ -2,38 +2,35 @@
 //!
 //! Which method a call means depends on types, so the recursive groups can't be known beforehand. They are found
 //! during inference, by Tarjan's algorithm: a definition that mentions an unfinished one waits to be generalised with it.
+//!
+//! ```text
+//! def is_even(n : word) = n == 0 or is_odd(n - 1)
+//! def is_odd(n : word) = n != 0 and is_even(n - 1)
+//! ```
+//!
+//! Inferring `is_even` stops at `is_odd`, to infer that first. `is_odd` mentions `is_even`, which is unfinished, so it
+//! uses that type as it is, and stays on the stack. When `is_even` ends, the two are generalised as one group.
 
 use super::annotation::Converter;
 use super::captures::Mention;
 use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
-use super::{Checker, Context, Deferred, Scheme, codes};
+use super::schedule::{GroupStart, State};
+use super::{Context, Deferred, Inferrer, Scheme, codes};
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
 use crate::types::{Con, GENERIC, TypeId, Types, VariableKind};
-use index_vec::{IndexVec, index_vec};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-pub struct Definitions {
-    states: IndexVec<DefId, State>,
-    /// The unfinished definitions, oldest first.
+#[derive(Default)]
+pub struct UnfinishedDefinitions {
+    /// Oldest first.
     stack: Vec<Unfinished>,
     /// The oldest entry of `stack` that the current definition leads to.
     lowest: usize,
-    recursive: FxHashSet<DefId>,
-    /// What the type variables in each definition's annotations stand for.
-    pub named_variables: FxHashMap<DefId, FxHashMap<hir::TypeVariableId, TypeId>>,
-}
-
-#[derive(Clone)]
-enum State {
-    Unvisited,
-    /// At this index of the stack.
-    Unfinished(usize),
-    Done(Rc<Scheme>),
 }
 
 struct Unfinished {
@@ -58,44 +55,20 @@ struct Promise {
     context: Option<Vec<Predicate>>,
 }
 
-impl Definitions {
-    pub fn new(program: &hir::Program) -> Self {
-        Definitions {
-            states: index_vec![State::Unvisited; program.definitions.len()],
-            stack: Vec::new(),
-            lowest: usize::MAX,
-            recursive: FxHashSet::default(),
-            named_variables: FxHashMap::default(),
-        }
+impl UnfinishedDefinitions {
+    pub fn ids(&self) -> impl Iterator<Item = DefId> {
+        self.stack.iter().map(|unfinished| unfinished.id)
     }
 }
 
-impl Checker<'_> {
-    /// The definition's type; `None` while it is part of the group being inferred.
-    pub fn scheme(&mut self, id: DefId) -> Option<Rc<Scheme>> {
-        if let State::Unvisited = self.definitions.states[id] {
-            // A chain of definitions may be as long as the program.
-            stacker::maybe_grow(32 << 20, 128 << 20, || self.infer_definition(id));
-        }
-        match &self.definitions.states[id] {
-            State::Done(scheme) => Some(scheme.clone()),
-            _ => None,
-        }
-    }
-
-    /// Whether a definition that has been inferred leads back to itself.
-    pub fn is_recursive(&self, id: DefId) -> bool {
-        self.definitions.recursive.contains(&id)
-    }
-
+impl Inferrer<'_> {
     /// The type of a mention of a definition, and what it puts for the generic variables.
     pub(super) fn mention(&mut self, id: DefId, span: Span) -> (TypeId, Vec<(TypeId, TypeId)>) {
         if let Some(scheme) = self.scheme(id) {
             return self.instantiate(&scheme, span);
         }
-        let State::Unfinished(index) = self.definitions.states[id] else { return (Types::ERROR, Vec::new()) };
+        let State::Unfinished(index) = self.schedule.state(id) else { return (Types::ERROR, Vec::new()) };
         self.definitions.lowest = self.definitions.lowest.min(index);
-        self.definitions.recursive.insert(id);
         let unfinished = &self.definitions.stack[index];
         match unfinished.declared.clone() {
             None => (unfinished.ty, Vec::new()),
@@ -113,7 +86,7 @@ impl Checker<'_> {
         }
     }
 
-    fn infer_definition(&mut self, id: DefId) {
+    pub(super) fn infer_definition(&mut self, id: DefId) {
         let _subject = activity::work_on(&self.definition(id).name);
         let marks = self.enter();
         let attributes = &self.definition(id).attributes;
@@ -134,7 +107,11 @@ impl Checker<'_> {
             promises: Vec::new(),
             floated: Some(Vec::new()),
         });
-        self.definitions.states[id] = State::Unfinished(index);
+        let start = self.begin_definition(id, index);
+        if let Some(body) = self.initialiser_of(id) {
+            self.tables.forget_body(body);
+            self.note_possible_writes(body);
+        }
         self.infer_body(id, index, ty);
         self.types.open.extend(self.definitions.stack[index].floated.take().unwrap_or_default());
         // Solving may reach methods, and through them older definitions.
@@ -145,7 +122,7 @@ impl Checker<'_> {
 
         let lowest = self.definitions.lowest;
         if lowest == index {
-            self.finish_group(index, &marks);
+            self.finish_group(index, &marks, start);
         } else {
             let level = self.definitions.stack[lowest].level;
             self.float_out(&marks, level);
@@ -156,7 +133,10 @@ impl Checker<'_> {
         self.types.woken.extend(outer_woken);
         self.level = marks.level;
         let named = std::mem::replace(&mut self.context, outer_context).type_variables;
-        self.definitions.named_variables.extend((!named.is_empty()).then_some((id, named)));
+        match named.is_empty() {
+            true => self.declarations.named_variables.remove(&id),
+            false => self.declarations.named_variables.insert(id, named),
+        };
         self.definitions.lowest = outer_lowest.min(if lowest == index { usize::MAX } else { lowest });
     }
 
@@ -242,9 +222,8 @@ impl Checker<'_> {
             return;
         }
         let variables = &mut FxHashMap::default();
-        let declared =
-            Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) }
-                .convert(&annotation.ty);
+        let declared = Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) }
+            .convert(&annotation.ty);
         if variables.is_empty() {
             return;
         }
@@ -304,12 +283,9 @@ impl Checker<'_> {
         }
     }
 
-    fn finish_group(&mut self, index: usize, marks: &Marks) {
+    fn finish_group(&mut self, index: usize, marks: &Marks, start: GroupStart) {
         let group: Vec<(DefId, TypeId)> =
             self.definitions.stack[index..].iter().map(|member| (member.id, member.ty)).collect();
-        if group.len() > 1 {
-            self.definitions.recursive.extend(group.iter().map(|member| member.0));
-        }
         let members = self.definitions.stack[index..].iter_mut();
         let mentions = Vec::from_iter(members.flat_map(|member| std::mem::take(&mut member.mentions)));
         self.restrict_mentions(marks, &mentions);
@@ -332,6 +308,7 @@ impl Checker<'_> {
             !allocates,
         );
 
+        let mut schemes = Vec::new();
         for member in self.definitions.stack.split_off(index) {
             let ty = self.bounded(member.ty, self.definition(member.id).span);
             let scheme = Scheme { variables: variables.clone(), predicates: predicates.clone(), ty };
@@ -339,12 +316,17 @@ impl Checker<'_> {
                 self.check_promise(member.id, promise, &scheme);
             }
             self.check_signature(member.id, ty);
-            self.definitions.states[member.id] = State::Done(Rc::new(scheme));
+            schemes.push((member.id, scheme));
         }
         let is_choice = |&variable: &TypeId| {
             !self.is_usage(variable) && !group.iter().any(|member| self.is_endless_result(variable, member.1))
         };
-        self.run_final_checks(marks, variables.iter().any(is_choice));
+        let is_generic = variables.iter().any(is_choice);
+        self.run_final_checks(marks, is_generic);
+        for body in Vec::from_iter(group.iter().filter_map(|member| self.initialiser_of(member.0))) {
+            self.forget_possible_writes(body);
+        }
+        self.record_group(start, schemes);
     }
 
     /// A field's default is generic in the arguments of its struct or union, though its own type may not show them.
@@ -455,7 +437,7 @@ impl Checker<'_> {
         self.annotation_span(id).is_none()
             && lambda.parameters.iter().any(|&parameter| {
                 matches!(self.program.patterns[parameter].kind, hir::PatternKind::Bind(_))
-                    && self.types.core(self.pattern_types[parameter]) == Types::UNIT
+                    && self.types.core(self.tables[parameter]) == Types::UNIT
             })
     }
 

@@ -1,12 +1,12 @@
 //! What an editor asks about types, of a program that may have any errors.
 
 use super::annotation::Converter;
-use super::{Checker, Member, MemberKind};
+use super::{Inferrer, Member, MemberKind};
 use crate::base::source::{FileId, Symbol};
 use crate::hir::{self, AdtKind, DefId, ExprId, FieldRole, LocalId, TypeHead};
 use crate::types::{Con, GENERIC, Printer, TypeId, Types};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// A definition's type with its constraints, unless it has an error.
     pub fn signature(&mut self, id: DefId) -> Option<String> {
         let scheme = self.scheme(id).filter(|scheme| scheme.ty != Types::ERROR)?;
@@ -15,14 +15,14 @@ impl Checker<'_> {
 
     /// The same for a local that is generic.
     pub fn local_signature(&mut self, local: LocalId) -> Option<String> {
-        let scheme = self.locals[local].scheme.clone().filter(|scheme| self.is_generic(scheme.ty))?;
+        let scheme = self.tables[local].scheme.clone().filter(|scheme| self.types.is_generic(scheme.ty))?;
         Some(self.describe_scheme(&scheme))
     }
 
     /// Names variables as the signature of the definition `within` does.
     pub fn describe_within(&mut self, within: Option<DefId>, types: &[TypeId]) -> Vec<String> {
         let scheme = within.and_then(|id| self.scheme(id));
-        let mut printer = Printer::new(&self.types, self.program);
+        let mut printer = Printer::new(self.types, self.program);
         scheme.inspect(|scheme| drop(printer.print(scheme.ty)));
         types.iter().map(|&ty| printer.print(ty)).collect()
     }
@@ -30,28 +30,32 @@ impl Checker<'_> {
     /// An annotation, taken alone.
     pub fn written_type(&mut self, ty: &hir::Type) -> TypeId {
         let variables = &mut Default::default();
-        Converter { types: &mut self.types, variables, level: GENERIC, usage_level: None }.convert(ty)
-    }
-
-    /// Whether more is open than mutability and the usage of functions.
-    pub fn is_generic(&self, ty: TypeId) -> bool {
-        let is_open = |&variable: &TypeId| self.types.unknown(variable).is_some() && !self.is_usage(variable);
-        self.types.variables(&[ty]).iter().any(is_open)
+        Converter { types: self.types, variables, level: GENERIC, usage_level: None }.convert(ty)
     }
 
     /// An expression's type, even if a mistake around it kept inference from reaching it.
     pub fn type_in_isolation(&mut self, id: ExprId) -> TypeId {
-        match self.expr_types[id] {
-            Types::ERROR => self.check_alone(|checker| checker.infer(id)),
-            known => known,
+        let nodes = self.tables.nodes_around(id).exprs.clone();
+        let is_owner =
+            |it: &hir::Definition| matches!(it.body, hir::Body::Expr(body) if nodes.contains(&body));
+        let Some(owner) = self.program.definitions.position(is_owner) else { return self.tables[id] };
+        self.scheme(owner);
+        if self.tables[id] != Types::ERROR {
+            return self.tables[id];
         }
+        self.note_possible_writes(id);
+        let ty = self.check_alone(|inferrer| inferrer.infer(id));
+        // That has written to the owner's table, and may have bound its variables.
+        self.schedule.spoil(owner);
+        self.scheme(owner);
+        ty
     }
 
     /// What may follow a value of this type and a dot, in the file `from`.
     pub fn members(&mut self, base: TypeId, from: FileId) -> Vec<(Symbol, Member)> {
         let program = self.program;
         let mut names = vec![Symbol::from("length")];
-        for owner in self.path_to_elements(base) {
+        for owner in self.types.path_to_elements(base) {
             let Some(Con::Named(head)) = self.types.core_con(owner) else { continue };
             if let TypeHead::Adt(adt) = head {
                 let adt = &program.adts[adt];

@@ -1,14 +1,14 @@
 //! Messages about types that don't agree, and about where a location got its mutability.
 
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, TypeHead};
 use crate::types::{Con, Mismatch, Printer, TypeId, Types};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub fn describe(&self, ty: TypeId) -> String {
-        Printer::new(&self.types, self.program).print(ty)
+        Printer::new(self.types, self.program).print(ty)
     }
 
     /// Reports a failed unification, and says whether it succeeded.
@@ -42,7 +42,7 @@ impl Checker<'_> {
         }
         let cores = (self.types.core(found), self.types.core(wanted));
         let (found, wanted) = if cores.0 == cores.1 { (found, wanted) } else { cores };
-        let mut printer = Printer::new(&self.types, self.program);
+        let mut printer = Printer::new(self.types, self.program);
         let (wanted_text, found_text) = (printer.print(wanted), printer.print(found));
         let plain = format!("expected `{wanted_text}`, found `{found_text}`");
         let error = match mismatch {
@@ -83,7 +83,7 @@ impl Checker<'_> {
     pub(super) fn explain_origin(&self, mut error: Diagnostic, place: ExprId) -> Diagnostic {
         let root = self.program.root_expr(place);
         let (span, annotation, initialiser) = match self.expr(root).kind {
-            ExprKind::Local(local) => (self.program.locals[local].span, None, self.locals[local].initialiser),
+            ExprKind::Local(local) => (self.program.locals[local].span, None, self.tables[local].initialiser),
             ExprKind::Global(id) => {
                 (self.definition(id).span, self.annotation_span(id), self.initialiser_of(id))
             }
@@ -92,14 +92,14 @@ impl Checker<'_> {
         if self.sources.is_library(span) {
             return error;
         }
-        let ty = self.describe(self.expr_types[root]);
+        let ty = self.describe(self.tables[root]);
         error = error.label(
             annotation.unwrap_or(span),
             format!("{} got the type `{ty}` here", self.quote(self.expr(root).span)),
         );
         if let Some(hint) = initialiser.filter(|_| annotation.is_none()).map(|value| self.hint_source(value))
         {
-            let is_mutable = self.types.con(self.expr_types[hint]) == Some(Con::Mutable);
+            let is_mutable = self.types.con(self.tables[hint]) == Some(Con::Mutable);
             let which = if is_mutable { "mutable" } else { "immutable" };
             error =
                 error.label(self.expr(hint).span, format!("its hint came from this value, which is {which}"));

@@ -3,7 +3,7 @@
 //! One search splits the values into classes that every pattern treats alike. A class that no row matches is a
 //! missing case; a row that is first for no class is unreachable.
 
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::hir::{
     self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
@@ -37,7 +37,7 @@ enum Test {
 }
 
 struct Search<'a, 'p> {
-    checker: &'a Checker<'p>,
+    inferrer: &'a Inferrer<'p>,
     reached: Vec<bool>,
     classes: usize,
     remembered: FxHashMap<Vec<Row>, Option<Witness>>,
@@ -46,7 +46,7 @@ struct Search<'a, 'p> {
 /// An unmatched value for each column, the next column last.
 type Witness = Vec<String>;
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn check_cases(&mut self, id: ExprId) {
         let (arms, scrutinee) = match &self.expr(id).kind {
             ExprKind::Match { scrutinee, arms } => (arms, Some(*scrutinee)),
@@ -58,7 +58,7 @@ impl Checker<'_> {
                 .enumerate()
                 .flat_map(|(index, arm)| arm.patterns.iter().map(move |&pattern| (index, pattern)))
         };
-        if patterns().any(|(_, pattern)| self.types.has_error(&[self.pattern_types[pattern]])) {
+        if patterns().any(|(_, pattern)| self.types.has_error(&[self.tables[pattern]])) {
             return;
         }
         let rows = patterns().map(|(arm, pattern)| Row {
@@ -67,7 +67,7 @@ impl Checker<'_> {
             guarded: arms[arm].guard.is_some(),
         });
         let mut search = Search {
-            checker: self,
+            inferrer: self,
             reached: vec![false; arms.len()],
             classes: 0,
             remembered: FxHashMap::default(),
@@ -108,7 +108,7 @@ impl Checker<'_> {
 
     pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
         let mut search =
-            Search { checker: self, reached: vec![false], classes: 0, remembered: FxHashMap::default() };
+            Search { inferrer: self, reached: vec![false], classes: 0, remembered: FxHashMap::default() };
         let missing = search.explore(vec![Row { columns: vec![Some(pattern)], arm: 0, guarded: false }], 1);
         if let Some(case) = missing.and_then(|mut witness| witness.pop()) {
             let error = Diagnostic::error(
@@ -165,7 +165,7 @@ impl Search<'_, '_> {
         match tests.iter().flatten().next() {
             None => vec![None],
             Some(&Test::Variant(adt, _)) => {
-                let declared = &self.checker.program.adts[adt];
+                let declared = &self.inferrer.program.adts[adt];
                 let named: BTreeSet<usize> = tests
                     .iter()
                     .filter_map(|it| if let Some(Test::Variant(_, index)) = it { Some(*index) } else { None })
@@ -205,7 +205,7 @@ impl Search<'_, '_> {
 
     fn column_head(&self, rows: &[Row]) -> Option<Con> {
         let pattern = rows.iter().find_map(|row| row.columns.last().copied().flatten())?;
-        let (types, ty) = (&self.checker.types, self.checker.pattern_types[pattern]);
+        let (types, ty) = (&self.inferrer.types, self.inferrer.tables[pattern]);
         types.core_con(types.argument_of(Con::ByRef, ty).unwrap_or(ty))
     }
 
@@ -213,16 +213,16 @@ impl Search<'_, '_> {
         match self.column_head(rows) {
             Some(Con::Named(TypeHead::Bool)) => IntRange { min: 0, max: 1 },
             Some(Con::Named(TypeHead::Char)) => IntRange { min: 0, max: char::MAX as i128 },
-            Some(Con::Named(TypeHead::Int(int))) => int.range(self.checker.word_size),
+            Some(Con::Named(TypeHead::Int(int))) => int.range(self.inferrer.word_size),
             _ => IntRange { min: i64::MIN.into(), max: u64::MAX.into() },
         }
     }
 
     fn bare(&self, mut pattern: PatternId) -> &hir::PatternKind {
-        while let PatternKind::Annotated(inner, _) = self.checker.program.patterns[pattern].kind {
+        while let PatternKind::Annotated(inner, _) = self.inferrer.program.patterns[pattern].kind {
             pattern = inner;
         }
-        &self.checker.program.patterns[pattern].kind
+        &self.inferrer.program.patterns[pattern].kind
     }
 
     fn test(&self, pattern: Option<PatternId>) -> Option<Test> {
@@ -242,7 +242,7 @@ impl Search<'_, '_> {
     fn arity(&self, class: Option<Test>) -> usize {
         match class {
             Some(Test::Variant(adt, variant)) => {
-                self.checker.program.adts[adt].variants[variant].fields.len()
+                self.inferrer.program.adts[adt].variants[variant].fields.len()
             }
             _ => 0,
         }
@@ -261,7 +261,7 @@ impl Search<'_, '_> {
     }
 
     fn show(&self, class: Option<Test>, rows: &[Row], fields: Vec<String>) -> String {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         match class {
             Some(Test::Variant(adt, _)) if adt == program.known.pair => format!("({})", fields.join(", ")),
             Some(Test::Variant(adt, _)) if adt == program.known.list => match &fields[..] {

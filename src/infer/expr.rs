@@ -1,13 +1,13 @@
 //! The rules for expressions: figure 6 of the inference paper, for the whole language.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::{Checker, Deferred, codes};
+use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{self, AdtId, Body, DefId, ExprId, ExprKind, IntRange, Literal, Measure, TypeHead};
 use crate::types::{Con, TypeId, Types};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// Infers an expression whose value is copied into a location of type `wanted`.
     pub(super) fn check_value(&mut self, id: ExprId, wanted: TypeId) {
         self.infer_expecting(id, Some(wanted));
@@ -117,9 +117,9 @@ impl Checker<'_> {
             ExprKind::Asm(asm) => self.infer_asm(asm),
             ExprKind::Error => Types::ERROR,
         };
-        self.expr_types[id] = ty;
+        self.tables[id] = ty;
         expected.into_iter().for_each(|wanted| self.project(id, wanted));
-        self.expr_types[id]
+        self.tables[id]
     }
 
     pub(super) fn literal_type(&mut self, literal: Literal, span: Span) -> TypeId {
@@ -146,18 +146,8 @@ impl Checker<'_> {
 
     pub(super) fn mention_global(&mut self, id: ExprId, definition: DefId) -> TypeId {
         let (ty, chosen) = self.mention(definition, self.expr(id).span);
-        self.record_instantiation(id, chosen);
+        self.tables.set_instantiation(id, chosen);
         ty
-    }
-
-    pub(super) fn record_instantiation(
-        &mut self,
-        id: ExprId,
-        chosen: impl IntoIterator<Item = (TypeId, TypeId)>,
-    ) {
-        let start = self.choices.len() as u32;
-        self.choices.extend(chosen);
-        self.instantiations[id] = start..self.choices.len() as u32;
     }
 
     pub(super) fn check_safe_to_use(&mut self, id: DefId, span: Span) {
@@ -214,9 +204,7 @@ impl Checker<'_> {
         let ExprKind::Call { callee, .. } = self.expr(value).kind else { return };
         let ExprKind::Global(default) = self.expr(callee).kind else { return };
         let own = self.default_arguments(default).to_vec();
-        let chosen = &self.instantiations[callee];
-        let chosen =
-            self.choices[chosen.start as usize..chosen.end as usize].iter().filter(|_| !own.is_empty());
+        let chosen = self.tables.instantiation(callee).iter().filter(|_| !own.is_empty());
         let mut substitution = chosen.copied().collect();
         for (own, &argument) in own.into_iter().zip(arguments) {
             let own = self.types.instantiate(own, &mut substitution);
@@ -305,7 +293,7 @@ impl Checker<'_> {
         self.infer(items);
         self.solve();
         let (element, level) = (self.fresh(), self.level);
-        self.require_trait(self.traits.items, vec![self.expr_types[items], element], self.expr(items).span);
+        self.require_trait(self.traits.items, vec![self.tables[items], element], self.expr(items).span);
         let bound = self.projected_element(pattern, items).unwrap_or(element);
         self.check_binding_pattern(pattern, bound);
         self.infer(body);
@@ -336,7 +324,7 @@ impl Checker<'_> {
             patterns_fit &= self.diagnostics.len() == before;
             if let Some(binder) = arm.binder {
                 self.bind_local(binder, subject, self.program.locals[binder].span);
-                self.locals[binder].is_narrowed = true;
+                self.tables[binder].is_narrowed = true;
             }
             if let Some(guard) = arm.guard {
                 self.check_value(guard, Types::BOOL);
@@ -361,7 +349,7 @@ impl Checker<'_> {
 
     fn infer_measure(&mut self, id: ExprId, measure: &Measure, written: &hir::Type) -> TypeId {
         let mut ty = self.annotation(written);
-        self.inner_types.insert(id, ty);
+        self.tables.set_inner_type(id, ty);
         for name in if let Measure::Offset(path) = measure { &path[..] } else { &[] } {
             ty = self.offset_step(ty, *name);
         }
@@ -370,13 +358,13 @@ impl Checker<'_> {
 
     fn infer_address(&mut self, place: ExprId) -> TypeId {
         if let ExprKind::Global(definition) = self.expr(place).kind {
-            self.expr_types[place] = self.mention_global(place, definition);
+            self.tables[place] = self.mention_global(place, definition);
         } else {
             self.infer(place);
             if let Some(local) = self.program.root_local(place) {
-                self.locals[local].may_change = true;
+                self.tables[local].may_change = true;
             }
-            if !self.is_location(place) && !self.types.has_error(&[self.expr_types[place]]) {
+            if !self.is_location(place) && !self.types.has_error(&[self.tables[place]]) {
                 let message =
                     "`address_of` needs a location or a top-level function, but this is a temporary value";
                 self.diagnostics.push(Diagnostic::error(

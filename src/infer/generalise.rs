@@ -1,10 +1,20 @@
 //! The `let` boundary: finishing what waits, taking hints, defaulting, and making and instantiating schemes.
+//!
+//! ```text
+//! def outer(y) =
+//!   def pair_with(x) = (x + 1, y)
+//!   pair_with(2)
+//! ```
+//!
+//! Each binding is inferred one *level* deeper than its surroundings. The type of `x` is made at the level of
+//! `pair_with`, so it is generalised there, and takes the goals `Arith` and `IntLit` into the scheme. The type of `y` is
+//! of an outer level, and stays open. A constrained variable that no scheme takes gets a default, such as `int32`.
 
 use super::goals::{Goal, GoalKind, Predicate};
-use super::{Checker, Deferred, Scheme, codes};
+use super::{Deferred, Inferrer, Scheme, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::types::{GENERIC, GoalId, SIZE_LIMIT, Substitution, TypeId, TypeList, Types, VariableKind};
+use crate::types::{GENERIC, GoalId, SIZE_LIMIT, Substitution, TypeId, TypeList, Types};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -18,7 +28,7 @@ pub struct Marks {
 
 pub type Variables = IndexSet<TypeId, FxBuildHasher>;
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// Starts on a binding's value.
     pub(super) fn enter(&mut self) -> Marks {
         self.level += 1;
@@ -96,7 +106,7 @@ impl Checker<'_> {
         }
         for variable in self.types.open.split_off(marks.open) {
             if self.types.is_deeper_than(variable, marks.level) {
-                self.make_generic(variable);
+                self.types.make_generic(variable);
             }
         }
         self.goals.pending.truncate(marks.goals);
@@ -113,7 +123,7 @@ impl Checker<'_> {
         self.propagate_restrictions(marks);
         let quantified = self.quantifiable(marks, types, with_constraints);
         let predicates = self.take_predicates(marks, &quantified);
-        quantified.iter().for_each(|&variable| self.make_generic(variable));
+        quantified.iter().for_each(|&variable| self.types.make_generic(variable));
         self.float_out(marks, marks.level);
         (quantified.into_iter().collect(), predicates)
     }
@@ -153,7 +163,7 @@ impl Checker<'_> {
         }
         let mut substitution = self.fresh_substitution(&scheme.variables);
         for predicate in &scheme.predicates {
-            let predicate = predicate.instantiate(&mut self.types, &mut substitution);
+            let predicate = predicate.instantiate(self.types, &mut substitution);
             self.require(GoalKind::Predicate(predicate), span);
         }
         let chosen: Vec<_> = scheme
@@ -196,7 +206,7 @@ impl Checker<'_> {
     }
 
     pub(super) fn is_usage(&self, variable: TypeId) -> bool {
-        self.types.as_variable(variable).is_some_and(|variable| variable.kind == VariableKind::Usage)
+        self.types.is_usage_variable(variable)
     }
 
     pub(super) fn predicates_since(&mut self, marks: &Marks) -> Vec<(GoalId, Predicate)> {
@@ -212,14 +222,10 @@ impl Checker<'_> {
             .collect()
     }
 
-    fn make_generic(&mut self, variable: TypeId) {
-        if let Some(variable) = self.types.as_variable_mut(variable) {
-            variable.level = GENERIC;
-        }
-    }
-
     /// What an outer variable will decide can't be generalised here.
     fn pin_to_outer_goals(&mut self, marks: &Marks) {
+        // A definition's type must not depend on whether another was being inferred when it was first needed.
+        let is_local = marks.level > 0 && marks.level >= self.context.level;
         for id in self.goals.since(marks.goals) {
             let decided = match self.goals.get(id).map(|goal| goal.kind.clone()) {
                 Some(GoalKind::Operation { expr, .. }) => self.operand_types(expr),
@@ -235,7 +241,7 @@ impl Checker<'_> {
                     };
                     let dependencies = self.dependencies(&predicate).into_iter();
                     dependencies
-                        .filter(|(from, _)| marks.level > 0 && !from.is_empty() && is_outer(from))
+                        .filter(|(from, _)| is_local && !from.is_empty() && is_outer(from))
                         .map(|it| it.1)
                         .collect()
                 }
@@ -249,9 +255,9 @@ impl Checker<'_> {
 
     /// The inner variables of `types`, and those that they determine.
     fn quantifiable(&mut self, marks: &Marks, types: &[TypeId], with_constraints: bool) -> Variables {
-        let inner = |checker: &Self, types: &[TypeId]| -> Vec<TypeId> {
-            let variables = checker.types.variables(types).into_iter();
-            variables.filter(|&variable| checker.types.is_deeper_than(variable, marks.level)).collect()
+        let inner = |inferrer: &Self, types: &[TypeId]| -> Vec<TypeId> {
+            let variables = inferrer.types.variables(types).into_iter();
+            variables.filter(|&variable| inferrer.types.is_deeper_than(variable, marks.level)).collect()
         };
         let mut quantified: Variables = inner(self, types).into_iter().collect();
         if quantified.is_empty() {

@@ -1,7 +1,14 @@
 //! What inference has still to decide. A goal that is stuck waits on a variable, and is retried when that changes.
+//!
+//! ```text
+//! def small : uint8 = 200 + 100
+//! ```
+//!
+//! `+` gives the goal `Arith('a)`, and each literal the goal that `'a` holds its value. All three wait on `'a`. The
+//! annotation makes `'a` a `uint8`, which wakes them, and `solve` then finds that each is met.
 
 use super::has_field::Trail;
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::source::Span;
 use crate::hir::{ExprId, IntRange, TraitId, Usage};
 use crate::types::{GoalId, Substitution, TypeId, TypeList, Types};
@@ -11,7 +18,7 @@ use smallvec::smallvec;
 use std::rc::Rc;
 
 /// A goal that can be part of a type.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub enum Predicate {
     Trait {
         of: TraitId,
@@ -33,7 +40,7 @@ pub enum Predicate {
 }
 
 /// Where a predicate first arose, and what was allowed there.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Site {
     pub span: Span,
     pub in_unsafe: bool,
@@ -77,6 +84,13 @@ impl Predicate {
         | Predicate::Holds { site, .. }
         | Predicate::Captures { site, .. }) = *self;
         site
+    }
+
+    pub fn move_spans(&mut self, moved: &dyn Fn(Span) -> Span) {
+        let (Predicate::Trait { site, .. }
+        | Predicate::Holds { site, .. }
+        | Predicate::Captures { site, .. }) = self;
+        (site.span, site.other) = (moved(site.span), site.other.map(moved));
     }
 
     pub fn map(&self, mut change: impl FnMut(TypeId) -> TypeId) -> Predicate {
@@ -139,11 +153,11 @@ pub struct Goals {
 
 impl Goals {
     pub fn get(&self, id: GoalId) -> Option<&Goal> {
-        self.all[id].as_deref()
+        self.all.get(id)?.as_deref()
     }
 
     pub fn take(&mut self, id: GoalId) -> Option<Box<Goal>> {
-        self.all[id].take()
+        self.all.get_mut(id)?.take()
     }
 
     /// The unsolved goals that arose since `pending` had the length `mark`.
@@ -158,7 +172,7 @@ impl Goals {
 /// The variables that a goal waits on; none if it is finished, well or badly.
 pub type Blockers = TypeList;
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn require(&mut self, kind: GoalKind, span: Span) {
         self.pursue(Goal {
             kind,
@@ -231,7 +245,7 @@ impl Checker<'_> {
                 }
             },
             GoalKind::Elements { argument, array_ref } => {
-                self.once_known(self.expr_types[argument], |checker| checker.pass(argument, array_ref))
+                self.once_known(self.tables[argument], |inferrer| inferrer.pass(argument, array_ref))
             }
             GoalKind::Write(place) => self.attempt_write(place, false),
             GoalKind::PreferWord(ty) | GoalKind::Endless(ty) => self.once_known(ty, |_| {}),
@@ -252,10 +266,10 @@ impl Checker<'_> {
 
     /// The uses of a waiting expression saw only a variable. They were copies, so compatibility is enough.
     fn replace_placeholder(&mut self, expr: ExprId, ty: TypeId) {
-        let placeholder = self.expr_types[expr];
-        self.expr_types[expr] = ty;
+        let placeholder = self.tables[expr];
+        self.tables[expr] = ty;
         self.project(expr, placeholder);
-        let ty = self.expr_types[expr];
+        let ty = self.tables[expr];
         let outcome = self.types.copy_into(ty, placeholder);
         self.check(outcome, self.expr(expr).span, ty, placeholder);
     }

@@ -2,7 +2,7 @@
 
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::member::NoMember;
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::Name;
@@ -23,7 +23,7 @@ pub struct Trail {
     start: Rc<(Span, Cell<u32>)>,
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn require_member(&mut self, record: TypeId, name: Symbol, ty: TypeId, site: Site) {
         let arguments = vec![record, self.types.apply(Con::FieldName(name), &[]), ty];
         self.require(

@@ -1,12 +1,12 @@
 //! The message for a write to a location that is immutable.
 
 use super::paths::{Path, Root, Step};
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{ExprId, FieldRole, Role, TypeHead};
 use crate::types::Con;
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn report_immutable(&mut self, place: ExprId, path: &Path, verb: &str) {
         let span = self.expr(place).span;
         if self.types.has_error(&[path.ty])
@@ -54,7 +54,7 @@ impl Checker<'_> {
                     .note("a global's mutability comes from its annotation or its hint, never from its uses");
                 format!("declare it as `def {} : {mended}`", self.definition(id).name)
             }
-            Root::Local(local) if self.locals[local].stands_for.is_some() => {
+            Root::Local(local) if self.tables[local].stands_for.is_some() => {
                 "annotate it as `mutable`".into()
             }
             Root::Behind(reference) => match self.types.core_con(reference) {

@@ -1,10 +1,19 @@
 //! The paper's `mut(x, e)`: whether, judging by syntax, a local's scope may write to it or through it.
+//!
+//! ```text
+//! def count = 0
+//! count := count + 1
+//! ```
+//!
+//! The type of `count` is settled at its `def`, before the assignment is inferred. Looking ahead finds the assignment,
+//! and so `count` is mutable, and is not generalised.
 
-use super::Checker;
+use super::Inferrer;
 use crate::base::source::Symbol;
 use crate::hir::{self, ExprId, ExprKind, LocalId, PatternId, PatternKind};
 use crate::types::Con;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// A use of a local that, judging by syntax alone, may write to it or through it.
 #[derive(Clone, Copy)]
@@ -26,14 +35,14 @@ pub enum PossibleWrite {
     },
 }
 
-pub fn possible_writes(program: &hir::Program) -> FxHashMap<LocalId, Vec<PossibleWrite>> {
+fn possible_writes(program: &hir::Program, exprs: Range<ExprId>) -> FxHashMap<LocalId, Vec<PossibleWrite>> {
     let mut writes: FxHashMap<LocalId, Vec<PossibleWrite>> = FxHashMap::default();
     let mut note = |place: ExprId, write: PossibleWrite| {
         if let Some(local) = program.root_local(place) {
             writes.entry(local).or_default().push(write);
         }
     };
-    for expr in &program.exprs {
+    for expr in &program.exprs[exprs] {
         match &expr.kind {
             ExprKind::Assign { place, .. } => {
                 let is_whole = matches!(program.exprs[program.bare(*place)].kind, ExprKind::Local(_));
@@ -73,7 +82,24 @@ fn is_mutable(ty: &hir::Type) -> bool {
     matches!(ty.kind, hir::TypeKind::Mutable(_))
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
+    /// Looks over a body before it is inferred.
+    pub(super) fn note_possible_writes(&mut self, body: ExprId) {
+        for (local, writes) in possible_writes(self.program, self.tables.nodes_around(body).exprs.clone()) {
+            self.tables[local].is_assigned = writes.iter().any(|it| matches!(it, PossibleWrite::Assigned));
+            self.tables[local].is_part_assigned =
+                writes.iter().any(|it| matches!(it, PossibleWrite::AssignedPart));
+            self.possible_writes.insert(local, writes);
+        }
+    }
+
+    pub(super) fn forget_possible_writes(&mut self, body: ExprId) {
+        let locals = self.tables.nodes_around(body).locals.clone();
+        for local in locals.start.index()..locals.end.index() {
+            self.possible_writes.remove(&LocalId::new(local));
+        }
+    }
+
     /// Whether a local that is bound to a lambda is known to be mutable, and so is no mere name for it.
     pub(super) fn must_be_variable(&mut self, pattern: PatternId, local: LocalId) -> bool {
         let writes = self.possible_writes.get(&local).cloned().unwrap_or_default();
@@ -85,18 +111,6 @@ impl Checker<'_> {
                 }
                 PossibleWrite::AssignedPart | PossibleWrite::Part | PossibleWrite::Method { .. } => false,
             })
-    }
-
-    pub(super) fn is_assigned(&self, local: LocalId) -> bool {
-        self.possible_writes
-            .get(&local)
-            .is_some_and(|writes| writes.iter().any(|it| matches!(it, PossibleWrite::Assigned)))
-    }
-
-    pub(super) fn is_part_assigned(&self, local: LocalId) -> bool {
-        self.possible_writes
-            .get(&local)
-            .is_some_and(|writes| writes.iter().any(|it| matches!(it, PossibleWrite::AssignedPart)))
     }
 
     /// Whether the rest of the scope may write to or through a name of the pattern. If so, the uses decide.
@@ -127,7 +141,7 @@ impl Checker<'_> {
     fn borrows_mutably(&mut self, callee: ExprId, index: usize) -> Option<bool> {
         let ty = match self.expr(callee).kind {
             ExprKind::Global(definition) => self.scheme(definition).map(|scheme| scheme.ty),
-            ExprKind::Local(local) => self.locals[local].ty,
+            ExprKind::Local(local) => self.tables[local].ty,
             _ => None,
         };
         let function = self.types.as_function(ty?)?;

@@ -1,8 +1,15 @@
 //! Operations that depend on the type of a base: fields, methods, indexing, slicing, dereferencing and `for`.
+//!
+//! ```text
+//! def size(tile) = tile.width * 2
+//! ```
+//!
+//! `tile.width` means nothing until the type of `tile` is known. So the expression gets a fresh variable for its type,
+//! and a goal waits for `tile`. If the definition ends first, `assume.rs` turns the goal into a `HasField` constraint.
 
 use super::goals::GoalKind;
 use super::writes::Loan;
-use super::{Checker, codes};
+use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, closest};
 use crate::base::source::{Span, Symbol};
 use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, Program, TypeHead};
@@ -36,17 +43,56 @@ pub enum NoMember {
     Missing,
 }
 
-impl Checker<'_> {
-    pub fn find_member(&mut self, base: TypeId, name: Symbol) -> Result<Member, NoMember> {
+/// What each name means in each declared type.
+pub struct Members(FxHashMap<(AdtId, Symbol), MemberKind>);
+
+impl Members {
+    pub fn find(
+        &self,
+        program: &Program,
+        types: &Types,
+        base: TypeId,
+        name: Symbol,
+    ) -> Result<Member, NoMember> {
         let mut path = vec![base];
         loop {
             let owner = path[path.len() - 1];
-            let (con, _) = self.types.core_view(owner).ok_or(NoMember::Waiting(self.types.core(owner)))?;
-            if let Some(kind) = self.own_member(con, name) {
+            let con = types.core_con(owner).ok_or(NoMember::Waiting(types.core(owner)))?;
+            if let Some(kind) = self.own_member(program, con, name) {
                 return Ok(Member { path, kind });
             }
-            path.push(self.types.pointee(owner).ok_or(NoMember::Missing)?);
+            path.push(types.pointee(owner).ok_or(NoMember::Missing)?);
         }
+    }
+
+    fn own_member(&self, program: &Program, con: Con, name: Symbol) -> Option<MemberKind> {
+        let head = match con {
+            Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef
+                if name == "length" =>
+            {
+                return Some(MemberKind::Length);
+            }
+            Con::Named(head) => head,
+            _ => return None,
+        };
+        let field = if let TypeHead::Adt(id) = head { self.0.get(&(id, name)).copied() } else { None };
+        field.or_else(|| program.methods.get(&(head, name)).map(|&method| MemberKind::Method(method)))
+    }
+}
+
+/// `e^` of a pointer such as `own(T)`, a box with one owner and one field, is that field.
+pub fn sole_field(program: &Program, types: &Types, ty: TypeId) -> Option<(AdtId, Symbol)> {
+    let (id, _) = types.as_adt(ty).filter(|_| types.owns_its_box(ty) && types.pointee(ty).is_some())?;
+    let adt = &program.adts[id];
+    match &adt.variants.first().filter(|_| adt.kind == AdtKind::Struct)?.fields[..] {
+        [field] if field.info.role == FieldRole::Data => Some((id, field.info.name)),
+        _ => None,
+    }
+}
+
+impl Inferrer<'_> {
+    pub(super) fn find_member(&self, base: TypeId, name: Symbol) -> Result<Member, NoMember> {
+        self.members.find(self.program, self.types, base, name)
     }
 
     /// Which of a member's `path` is the method's first argument.
@@ -56,23 +102,8 @@ impl Checker<'_> {
         member.path.iter().rposition(fits).unwrap_or(member.path.len() - 1)
     }
 
-    /// `e^` of a pointer such as `own(T)`, a box with one owner and one field, is that field.
-    pub fn sole_field(&self, reference: ExprId) -> Option<(AdtId, Symbol)> {
-        let ty = self.expr_types[reference];
-        let (id, _) = self
-            .types
-            .as_adt(ty)
-            .filter(|_| self.types.owns_its_box(ty) && self.types.pointee(ty).is_some())?;
-        let adt = &self.program.adts[id];
-        match &adt.variants.first().filter(|_| adt.kind == AdtKind::Struct)?.fields[..] {
-            [field] if field.info.role == FieldRole::Data => Some((id, field.info.name)),
-            _ => None,
-        }
-    }
-
-    /// The base's type, then each pointee down to one that has elements.
-    pub fn path_to_elements(&self, base: TypeId) -> Vec<TypeId> {
-        std::iter::successors(Some(base), |&ty| self.types.pointee(ty)).collect()
+    pub(super) fn sole_field(&self, reference: ExprId) -> Option<(AdtId, Symbol)> {
+        sole_field(self.program, self.types, self.tables[reference])
     }
 
     pub(super) fn start_operation(&mut self, id: ExprId, base: ExprId) -> TypeId {
@@ -93,14 +124,14 @@ impl Checker<'_> {
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
             arguments.iter().for_each(|&argument| _ = self.infer(argument));
         }
-        self.expr_types[id] = self.fresh();
+        self.tables[id] = self.fresh();
         self.require(GoalKind::Operation { expr: id, base }, self.expr(id).span);
-        self.expr_types[id]
+        self.tables[id]
     }
 
     /// The variable that must be known before the operation means anything.
     pub(super) fn operation_blocker(&mut self, id: ExprId, base: ExprId) -> Option<TypeId> {
-        let ty = self.expr_types[base];
+        let ty = self.tables[base];
         match self.expr(id).kind {
             ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
                 match self.find_member(ty, name.symbol) {
@@ -109,7 +140,7 @@ impl Checker<'_> {
                 }
             }
             ExprKind::Deref(_) => self.types.unknown(ty),
-            _ => self.path_to_elements(ty).last().and_then(|&owner| self.types.unknown(owner)),
+            _ => self.types.path_to_elements(ty).last().and_then(|&owner| self.types.unknown(owner)),
         }
     }
 
@@ -120,17 +151,17 @@ impl Checker<'_> {
         } else {
             &[]
         };
-        arguments.iter().chain([&id]).map(|&expr| self.expr_types[expr]).collect()
+        arguments.iter().chain([&id]).map(|&expr| self.tables[expr]).collect()
     }
 
     pub(super) fn finish_operation(&mut self, id: ExprId, waited: bool) -> TypeId {
         let span = self.expr(id).span;
         match self.expr(id).kind {
-            ExprKind::Member { base, name } => self.infer_member(Some(base), self.expr_types[base], name).0,
+            ExprKind::Member { base, name } => self.infer_member(Some(base), self.tables[base], name).0,
             ExprKind::MethodCall { receiver, name, ref arguments } => {
                 self.project_receiver(receiver, name.symbol);
-                let (ty, method) = self.infer_member(Some(receiver), self.expr_types[receiver], name);
-                self.inner_types.insert(id, ty);
+                let (ty, method) = self.infer_member(Some(receiver), self.tables[receiver], name);
+                self.tables.set_inner_type(id, ty);
                 self.apply_function(span, method, ty, arguments, waited)
             }
             ExprKind::Index { base, .. } => self.element_of(base, "indexed"),
@@ -142,15 +173,15 @@ impl Checker<'_> {
             }
             ExprKind::Deref(base) if self.sole_field(base).is_some() => {
                 let symbol = self.sole_field(base).map_or_else(Symbol::default, |(_, name)| name);
-                self.infer_member(Some(base), self.expr_types[base], Name { symbol, span }).0
+                self.infer_member(Some(base), self.tables[base], Name { symbol, span }).0
             }
-            ExprKind::Deref(base) => match self.types.pointee(self.expr_types[base]) {
+            ExprKind::Deref(base) => match self.types.pointee(self.tables[base]) {
                 Some(target) => {
-                    self.check_safe_to_follow(&[self.expr_types[base], target], span);
+                    self.check_safe_to_follow(&[self.tables[base], target], span);
                     target
                 }
                 None => self.wrong_operand(
-                    self.expr_types[base],
+                    self.tables[base],
                     span,
                     "dereferenced",
                     "only `boxed`, `ptr` and `mmio` values can",
@@ -209,20 +240,6 @@ impl Checker<'_> {
                 Types::ERROR
             }
         }
-    }
-
-    fn own_member(&self, con: Con, name: Symbol) -> Option<MemberKind> {
-        let head = match con {
-            Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef
-                if name == "length" =>
-            {
-                return Some(MemberKind::Length);
-            }
-            Con::Named(head) => head,
-            _ => return None,
-        };
-        let field = if let TypeHead::Adt(id) = head { self.members.get(&(id, name)).copied() } else { None };
-        field.or_else(|| self.program.methods.get(&(head, name)).map(|&method| MemberKind::Method(method)))
     }
 
     /// The member's type, and its definition if it is a method. A method's type leaves the receiver out.
@@ -320,7 +337,7 @@ impl Checker<'_> {
     }
 
     fn element_of(&mut self, base: ExprId, verb: &str) -> TypeId {
-        let path = self.path_to_elements(self.expr_types[base]);
+        let path = self.types.path_to_elements(self.tables[base]);
         let owner = path[path.len() - 1];
         self.check_safe_to_follow(&path, self.expr(base).span);
         match self.types.element(owner) {
@@ -374,7 +391,7 @@ impl Checker<'_> {
             return self.diagnostics.push(error.help("write `.length`, with no parentheses"));
         }
         let mut names = Vec::new();
-        for ty in self.path_to_elements(base) {
+        for ty in self.types.path_to_elements(base) {
             names.extend(self.types.element(ty).map(|_| "length"));
             let Some(Con::Named(head)) = self.types.core_con(ty) else { continue };
             names.extend(self.program.methods.keys().filter(|key| key.0 == head).map(|key| key.1.as_str()));
@@ -409,8 +426,8 @@ impl Checker<'_> {
     }
 }
 
-/// What each name means in each declared type. Of two members with one name, the first.
-pub fn declared_members(program: &Program) -> FxHashMap<(AdtId, Symbol), MemberKind> {
+/// Of two members with one name, the first counts.
+pub fn declared_members(program: &Program) -> Members {
     let mut members = FxHashMap::default();
     for (id, adt) in program.adts.iter_enumerated() {
         let mut add = |name: Symbol, kind| _ = members.entry((id, name)).or_insert(kind);
@@ -434,5 +451,5 @@ pub fn declared_members(program: &Program) -> FxHashMap<(AdtId, Symbol), MemberK
                 .for_each(|(index, it)| add(it.name, MemberKind::IsVariant(index))),
         }
     }
-    members
+    Members(members)
 }

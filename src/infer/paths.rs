@@ -1,6 +1,6 @@
 //! Locations as paths from a variable or a reference.
 
-use super::Checker;
+use super::Inferrer;
 use super::member::{Member, MemberKind, NoMember};
 use crate::hir::{AdtId, DefId, ExprId, ExprKind, FieldRole, LocalId, TypeHead};
 use crate::types::{Con, TypeId, Types};
@@ -35,29 +35,26 @@ impl Path {
     }
 }
 
-impl Checker<'_> {
-    pub fn is_location(&self, id: ExprId) -> bool {
-        let kind = &self.expr(self.program.bare(id)).kind;
-        use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
-        matches!(kind, Local(_) | Global(_) | Member { .. } | VariantField { .. } | Index { .. } | Deref(_))
-            && !self.is_projected(self.program.bare(id))
+impl Inferrer<'_> {
+    pub(super) fn is_location(&self, id: ExprId) -> bool {
+        self.tables.is_location(self.program, id)
     }
 
     /// `Err` gives the variable that must be known first.
     pub(super) fn path(&mut self, place: ExprId, force: bool) -> Result<Path, TypeId> {
         let place = self.program.bare(place);
         let start = |root, ty| Ok(Path { root, ty, steps: Vec::new() });
-        let own = self.expr_types[place];
+        let own = self.tables[place];
         match self.expr(place).kind {
-            _ if self.is_projected(place) => start(Root::Temporary, own),
-            ExprKind::Local(local) if self.locals[local].by_reference => {
-                let ty = self.locals[local].ty();
+            _ if self.tables.is_projected(place) => start(Root::Temporary, own),
+            ExprKind::Local(local) if self.tables[local].by_reference => {
+                let ty = self.tables[local].ty();
                 start(Root::Behind(self.types.apply(Con::ByRef, &[ty])), ty)
             }
-            ExprKind::Local(local) => start(Root::Local(local), self.locals[local].ty()),
+            ExprKind::Local(local) => start(Root::Local(local), self.tables[local].ty()),
             ExprKind::Global(definition) => start(Root::Global(definition), own),
             ExprKind::Deref(base) => {
-                let reference = self.expr_types[base];
+                let reference = self.tables[base];
                 match self.types.unknown(reference) {
                     Some(variable) => Err(variable),
                     None => {
@@ -74,7 +71,7 @@ impl Checker<'_> {
                     }
                 }
             }
-            ExprKind::Member { base, name } => match self.find_member(self.expr_types[base], name.symbol) {
+            ExprKind::Member { base, name } => match self.find_member(self.tables[base], name.symbol) {
                 Ok(Member { path: types, kind: MemberKind::Field(adt, field) }) => {
                     let path = self.base_path(base, &types, force)?;
                     Ok(path.then(Step::Field { adt, variant: 0, field }))
@@ -82,14 +79,14 @@ impl Checker<'_> {
                 Err(NoMember::Waiting(variable)) if !force => Err(variable),
                 Err(NoMember::Waiting(_)) => {
                     if let Some(local) = self.program.root_local(base) {
-                        self.locals[local].may_change = true;
+                        self.tables[local].may_change = true;
                     }
-                    start(Root::Behind(self.expr_types[base]), own)
+                    start(Root::Behind(self.tables[base]), own)
                 }
                 _ => start(Root::Temporary, own),
             },
             ExprKind::VariantField { base, adt, ref fields } => {
-                let mut types = self.path_to_elements(self.expr_types[base]);
+                let mut types = self.types.path_to_elements(self.tables[base]);
                 types.truncate(2);
                 let variants = &self.program.adts[adt].variants;
                 // Of the variants it may be, one that forbids the write decides.
@@ -103,7 +100,7 @@ impl Checker<'_> {
                 while let ExprKind::Slice { base: sliced, .. } = self.expr(self.program.bare(base)).kind {
                     base = sliced;
                 }
-                let types = self.path_to_elements(self.expr_types[base]);
+                let types = self.types.path_to_elements(self.tables[base]);
                 let owner = types[types.len() - 1];
                 let is_array = self.types.core_con(owner) == Some(Con::Named(TypeHead::Array));
                 let path = if is_array {

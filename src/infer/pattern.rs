@@ -1,12 +1,12 @@
 //! Patterns. Each name that one binds is a copy of the part it matches.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::{Checker, Deferred, codes};
+use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
 use crate::types::{Con, TypeId, Types};
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// A pattern outside `case`, which must match every value.
     pub(super) fn check_binding_pattern(&mut self, id: PatternId, subject: TypeId) {
         let errors = self.diagnostics.len();
@@ -19,7 +19,7 @@ impl Checker<'_> {
     /// A pattern that opens an `exists` raises the level, which the caller restores where the pattern's scope ends.
     pub(super) fn check_pattern(&mut self, id: PatternId, subject: TypeId) {
         let hir::Pattern { kind, span } = &self.program.patterns[id];
-        let known = std::mem::replace(&mut self.pattern_types[id], subject);
+        let known = std::mem::replace(&mut self.tables[id], subject);
         let value = self.types.argument_of(Con::ByRef, subject).unwrap_or(subject);
         match kind {
             PatternKind::Wildcard => {}
@@ -44,13 +44,13 @@ impl Checker<'_> {
                 }
                 self.check_matches(id, annotated, subject);
                 let is_new =
-                    self.program.bound_local(*inner).filter(|&local| self.locals[local].ty.is_none());
+                    self.program.bound_local(*inner).filter(|&local| self.tables[local].ty.is_none());
                 self.check_pattern(*inner, annotated);
                 // Mutability may be omitted, and then comes from uses; `mutable` and `const` are heeded.
                 if let Some(local) = is_new
                     && matches!(self.types.con(annotated), Some(Con::Mutable | Con::Const))
                 {
-                    self.locals[local].ty = Some(annotated);
+                    self.tables[local].ty = Some(annotated);
                 }
             }
         }

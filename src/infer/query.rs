@@ -1,10 +1,10 @@
 //! What specialisation asks of inference: which definition a name means at ground types, and at which arguments.
 
-use super::Checker;
+use super::Inferrer;
 use super::builtin::Builtin;
 use super::goals::Predicate;
+use super::instances::Selection;
 use super::member::{Member, MemberKind};
-use super::selection::Selection;
 use crate::base::source::Span;
 use crate::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
 use crate::types::{Con, Substitution, TypeId, TypeList, Types};
@@ -24,7 +24,7 @@ pub enum Callable {
     Primitive,
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// The global that `expr` mentions. Within a recursive group, the variables are the caller's own.
     pub fn specialise_mention(
         &mut self,
@@ -45,7 +45,7 @@ impl Checker<'_> {
         around: &mut Substitution,
     ) -> Vec<(TypeId, TypeId)> {
         let variables =
-            self.locals[local].scheme.as_ref().map(|scheme| scheme.variables.clone()).unwrap_or_default();
+            self.tables[local].scheme.as_ref().map(|scheme| scheme.variables.clone()).unwrap_or_default();
         let arguments = self.chosen(expr, &variables, around);
         variables.into_iter().zip(arguments).collect()
     }
@@ -91,15 +91,15 @@ impl Checker<'_> {
         let first =
             *self.scheme(method).and_then(|scheme| self.types.as_function(scheme.ty))?.parameters.first()?;
         let (index, function) = (self.receiver_index(member, first), self.types.as_function(ty)?);
-        let specialisation = self.specialise(method, span, |checker, own| {
-            let Some(own) = checker.types.as_function(own) else { return };
+        let specialisation = self.specialise(method, span, |inferrer, own| {
+            let Some(own) = inferrer.types.as_function(own) else { return };
             let receiver =
-                checker.types.argument_of(Con::ByRef, own.parameters[0]).unwrap_or(own.parameters[0]);
-            checker.fit(receiver, member.path[index], span);
-            let rest = checker.types.function(&own.parameters[1..], own.result, function.usage);
+                inferrer.types.argument_of(Con::ByRef, own.parameters[0]).unwrap_or(own.parameters[0]);
+            inferrer.fit(receiver, member.path[index], span);
+            let rest = inferrer.types.function(&own.parameters[1..], own.result, function.usage);
             // Inference has checked which arguments may be lent as mutable.
-            let call = checker.with_loans(ty, (Some(method), rest), u64::MAX, span);
-            checker.fit(rest, call, span);
+            let call = inferrer.with_loans(ty, (Some(method), rest), u64::MAX, span);
+            inferrer.fit(rest, call, span);
         });
         Some((specialisation, index))
     }
@@ -124,7 +124,7 @@ impl Checker<'_> {
             Selection::Primitive if self.traits.declared[of].builtin == Some(Builtin::Show) => {
                 let show = self.program.known.definition(crate::hir::LangItem::ShowVariant)?;
                 Some(Callable::Definition(
-                    self.specialise(show, span, |checker, own| checker.fit(own, ty, span)),
+                    self.specialise(show, span, |inferrer, own| inferrer.fit(own, ty, span)),
                 ))
             }
             Selection::Primitive => Some(Callable::Primitive),
@@ -132,7 +132,7 @@ impl Checker<'_> {
                 self.instance_method(instance, method, arguments, ty, span).map(Callable::Definition)
             }
             _ => {
-                self.check_alone(|checker| checker.require_trait(of, arguments.to_vec(), span));
+                self.check_alone(|inferrer| inferrer.require_trait(of, arguments.to_vec(), span));
                 None
             }
         }
@@ -232,13 +232,13 @@ impl Checker<'_> {
             instance.methods[method].or(self.program.traits[instance.head.of].methods[method].default)?;
         self.scheme(definition);
         let head = self.traits.owner_arguments.get(&definition).cloned().unwrap_or_default();
-        Some(self.specialise_with(definition, span, |checker, own, chosen| {
+        Some(self.specialise_with(definition, span, |inferrer, own, chosen| {
             let mut substitution: Substitution = chosen.iter().copied().collect();
             for (&head, &argument) in head.iter().zip(arguments) {
-                let head = checker.types.instantiate(head, &mut substitution);
-                checker.fit(head, argument, span);
+                let head = inferrer.types.instantiate(head, &mut substitution);
+                inferrer.fit(head, argument, span);
             }
-            checker.fit(own, ty, span);
+            inferrer.fit(own, ty, span);
         }))
     }
 
@@ -248,7 +248,7 @@ impl Checker<'_> {
         span: Span,
         constrain: impl FnOnce(&mut Self, TypeId),
     ) -> Specialisation {
-        self.specialise_with(definition, span, |checker, ty, _| constrain(checker, ty))
+        self.specialise_with(definition, span, |inferrer, ty, _| constrain(inferrer, ty))
     }
 
     /// Instantiates a definition, lets `constrain` say what is known, and solves for the rest.
@@ -258,9 +258,9 @@ impl Checker<'_> {
         span: Span,
         constrain: impl FnOnce(&mut Self, TypeId, &[(TypeId, TypeId)]),
     ) -> Specialisation {
-        let chosen = self.check_alone(|checker| {
-            let (ty, chosen) = checker.mention(definition, span);
-            constrain(checker, ty, &chosen);
+        let chosen = self.check_alone(|inferrer| {
+            let (ty, chosen) = inferrer.mention(definition, span);
+            constrain(inferrer, ty, &chosen);
             chosen
         });
         let nothing = &mut Substitution::default();
@@ -293,8 +293,7 @@ impl Checker<'_> {
     }
 
     fn chosen(&mut self, expr: ExprId, variables: &[TypeId], around: &mut Substitution) -> TypeList {
-        let range = &self.instantiations[expr];
-        let recorded = self.choices[range.start as usize..range.end as usize].iter();
+        let recorded = self.tables.instantiation(expr).iter();
         let recorded: Substitution =
             recorded.map(|&(variable, ty)| (self.types.resolve(variable), ty)).collect();
         variables

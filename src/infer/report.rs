@@ -1,8 +1,10 @@
 //! Types for people to read: `--emit types`, and the signatures of `bitcc doc`.
 
 use super::goals::Predicate;
-use super::{Checker, Scheme};
-use crate::hir::{DefId, TraitId};
+use super::interface::{ModuleInterface, ValueInterface};
+use super::{Inferrer, Scheme};
+use crate::base::source::FileId;
+use crate::hir::{DefId, Definition, TraitId};
 use crate::types::{Printer, TypeId};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -15,7 +17,15 @@ pub struct Signature {
     pub constraints: Vec<String>,
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
+    pub(super) fn module_interface(&mut self, file: FileId) -> ModuleInterface {
+        let own = self.program.definitions.iter_enumerated().filter(|(_, it)| it.span.file == file);
+        let values = own.filter_map(|(id, &Definition { name, span, role, .. })| {
+            Some(ValueInterface { name, span, role, signature: self.signature_for_callers(id)? })
+        });
+        ModuleInterface { values: values.collect() }
+    }
+
     /// A line for each top-level value of the root file.
     pub fn report(&mut self) -> String {
         let program = self.program;
@@ -31,20 +41,20 @@ impl Checker<'_> {
 
     pub(super) fn describe_scheme(&mut self, scheme: &Scheme) -> String {
         let constraints = self.all_constraints(scheme);
-        let mut printer = Printer::new(&self.types, self.program);
+        let mut printer = Printer::new(self.types, self.program);
         let ty = printer.print(scheme.ty);
         let texts = self.print_constraints(&mut printer, &constraints);
         if texts.is_empty() { ty } else { format!("{ty} where {}", texts.join(", ")) }
     }
 
     /// Type variables keep the names that the definition's annotations gave them.
-    pub fn signature_for_callers(&mut self, id: DefId) -> Option<Signature> {
+    fn signature_for_callers(&mut self, id: DefId) -> Option<Signature> {
         let scheme = self.scheme(id)?;
         let constraints = self.all_constraints(&scheme);
-        let mut named: Vec<_> = self.definitions.named_variables.get(&id).into_iter().flatten().collect();
+        let mut named: Vec<_> = self.declarations.named_variables.get(&id).into_iter().flatten().collect();
         named.sort();
         let names = named.into_iter().map(|(&written, &ty)| (ty, self.program.type_variables[written].name));
-        let mut printer = Printer::for_source(&self.types, self.program, names.collect());
+        let mut printer = Printer::for_source(self.types, self.program, names.collect());
         let ty = printer.print(scheme.ty);
         let function = self.types.as_function(scheme.ty).map(|function| {
             let parameters = function.parameters.iter().map(|&parameter| printer.print(parameter)).collect();

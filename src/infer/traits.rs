@@ -1,14 +1,22 @@
 //! Traits and instances, and what contexts, functional dependencies and superclasses imply.
+//!
+//! ```text
+//! where Weigh('a)
+//! instance Weigh(list('a))
+//! ```
+//!
+//! For the goal `Weigh(list(word))`, the instance solver chooses this instance. Its head is unified with the goal, which
+//! makes `'a` a `word`, and its context becomes the new goal `Weigh(word)`.
 
 use super::annotation::Converter;
 use super::builtin::Builtin;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
-use super::selection::Selection;
-use super::{Checker, Scheme, codes};
+use super::instances::{InstanceSolver, InstanceTypes, Selection};
+use super::{Inferrer, Scheme, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{DefId, ExprId, InstanceId, TraitId};
+use crate::hir::{DefId, ExprId, InstanceId, TraitId, TypeHead};
 use crate::types::{Con, GENERIC, Printer, SIZE_LIMIT, Substitution, TypeId, TypeList, Types};
 use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -22,7 +30,7 @@ const SEARCH_STEPS: u32 = 100_000;
 
 pub struct Traits {
     pub declared: IndexVec<TraitId, TraitTypes>,
-    pub instances: IndexVec<InstanceId, Rc<InstanceTypes>>,
+    pub instances: InstanceSolver,
     /// The arguments of each instance method's instance, or of each field default's type, over its own variables.
     pub owner_arguments: FxHashMap<DefId, Vec<TypeId>>,
     /// The goals without variables that have been met.
@@ -50,7 +58,7 @@ impl Default for Traits {
         let unset = TraitId::new(0);
         Traits {
             declared: IndexVec::new(),
-            instances: IndexVec::new(),
+            instances: InstanceSolver::default(),
             owner_arguments: FxHashMap::default(),
             met: FxHashSet::default(),
             abandoned: FxHashSet::default(),
@@ -76,22 +84,30 @@ pub struct TraitTypes {
     pub superclasses: Vec<Predicate>,
     /// The variables of each start with `parameters`.
     pub methods: Vec<Rc<Scheme>>,
-    /// The instances, by the constructor of their first argument; under `None` if that is a variable.
-    pub by_head: FxHashMap<Option<Con>, Vec<InstanceId>>,
 }
 
-pub struct InstanceTypes {
-    pub variables: Vec<TypeId>,
-    pub head: Vec<TypeId>,
-    pub context: Vec<Predicate>,
+impl Traits {
+    /// Lets a search that was given up be made, and reported, again.
+    pub fn forget_searches(&mut self) {
+        self.abandoned.clear();
+        self.endless.clear();
+    }
+
+    pub fn move_spans(&mut self, moved: &dyn Fn(Span) -> Span) {
+        for declared in &mut self.declared {
+            declared.superclasses.iter_mut().for_each(|predicate| predicate.move_spans(moved));
+            declared.methods.iter_mut().for_each(|scheme| Scheme::move_spans(scheme, moved));
+        }
+        self.instances.contexts_mut().for_each(|predicate| predicate.move_spans(moved));
+    }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn declare_traits(&mut self) {
         for (id, declared) in self.program.traits.iter_enumerated() {
             let variables = &mut FxHashMap::default();
             let mut converter =
-                Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+                Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
             let parameters: Vec<TypeId> =
                 declared.parameters.iter().map(|&variable| converter.variable(variable)).collect();
             let superclasses =
@@ -112,31 +128,45 @@ impl Checker<'_> {
             let methods = methods.collect();
             let builtin = declared.lang;
             self.traits.note_builtin(builtin, id);
-            self.traits.declared.push(TraitTypes {
-                builtin,
-                parameters,
-                superclasses,
-                methods,
-                by_head: FxHashMap::default(),
-            });
+            self.traits.declared.push(TraitTypes { builtin, parameters, superclasses, methods });
         }
-        for (id, instance) in self.program.instances.iter_enumerated() {
+        for instance in &self.program.instances {
             let variables = &mut FxHashMap::default();
             let mut converter =
-                Converter { types: &mut self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+                Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
             let head = converter.convert_all(&instance.head.arguments);
             let context: Vec<Predicate> =
                 instance.context.iter().map(|given| converter.predicate(given)).collect();
             let mentioned: Vec<TypeId> =
                 head.iter().copied().chain(context.iter().flat_map(Predicate::types)).collect();
-            let key = head.first().and_then(|&first| self.head_key(first));
-            self.traits.declared[instance.head.of].by_head.entry(key).or_default().push(id);
-            self.traits.instances.push(Rc::new(InstanceTypes {
-                variables: self.types.variables(&mentioned),
-                head,
-                context,
-            }));
+            let (variables, is_library) =
+                (self.types.variables(&mentioned), self.sources.is_library(instance.head.span));
+            let instance = InstanceTypes { of: instance.head.of, variables, head, context, is_library };
+            self.traits.instances.add(self.types, instance);
         }
+    }
+
+    /// The instance for the arguments at `positions`, be it written or the compiler's own.
+    pub(super) fn select(&self, of: TraitId, arguments: &[TypeId], positions: &[usize]) -> Selection {
+        let (builtin, solver) = (self.traits.declared[of].builtin, &self.traits.instances);
+        let mut is_primitive = false;
+        if let (Some(builtin), Some(&first)) = (builtin, arguments.first().filter(|_| positions.contains(&0)))
+        {
+            let Some(con) = self.types.core_con(first) else {
+                return Selection::Waiting(Blockers::from_slice(&[self.types.core(first)]));
+            };
+            is_primitive = self.is_primitive(builtin, first);
+            if is_primitive && matches!(con, Con::Named(TypeHead::Int(_) | TypeHead::Float(_))) {
+                return Selection::Primitive;
+            }
+        }
+        // Generic code may be checked without the modules that give its trait instances.
+        if builtin.is_none() && !solver.has_any(of) {
+            let variables = self.types.variables(arguments).into_iter();
+            let open: Blockers = variables.filter(|&it| self.types.is_deeper_than(it, 0)).collect();
+            return if open.is_empty() { Selection::Missing } else { Selection::Waiting(open) };
+        }
+        solver.select(self.types, of, (arguments, positions), is_primitive)
     }
 
     pub(super) fn mention_trait_method(&mut self, id: ExprId, of: TraitId, method: usize) -> TypeId {
@@ -146,7 +176,7 @@ impl Checker<'_> {
         let chosen: SmallVec<[_; 2]> =
             parameters.filter_map(|&variable| Some((variable, substitution.get(variable)?))).collect();
         self.require_trait(of, chosen.iter().map(|pair| pair.1), span);
-        self.record_instantiation(id, chosen);
+        self.tables.set_instantiation(id, chosen);
         self.types.instantiate(scheme.ty, &mut substitution)
     }
 
@@ -286,7 +316,7 @@ impl Checker<'_> {
         let declared = &self.traits.declared[of];
         let mut substitution: Substitution =
             declared.parameters.iter().copied().zip(arguments.iter().copied()).collect();
-        declared.superclasses.iter().map(|it| it.instantiate(&mut self.types, &mut substitution)).collect()
+        declared.superclasses.iter().map(|it| it.instantiate(self.types, &mut substitution)).collect()
     }
 
     /// The trait and the cores of its arguments.
@@ -301,7 +331,7 @@ impl Checker<'_> {
 
     pub(super) fn describe_trait(&self, of: TraitId, arguments: &[TypeId]) -> String {
         let cores: Vec<TypeId> = arguments.iter().map(|&argument| self.types.core(argument)).collect();
-        Printer::new(&self.types, self.program).print_applied(&self.program.traits[of].name, &cores)
+        Printer::new(self.types, self.program).print_applied(&self.program.traits[of].name, &cores)
     }
 
     pub(super) fn report_no_instance(&mut self, of: TraitId, arguments: &[TypeId], site: Site, goal: &Goal) {
@@ -346,9 +376,11 @@ impl Checker<'_> {
     ) {
         let cores: Vec<TypeId> = arguments.iter().map(|&argument| self.types.core(argument)).collect();
         let key = cores.iter().all(|&core| self.types.is_closed(core)).then_some((of, cores));
-        if key.as_ref().is_some_and(|key| self.traits.met.contains(key))
-            || self.traits.abandoned.contains(&goal.span)
-        {
+        if key.as_ref().is_some_and(|key| self.traits.met.contains(key)) {
+            return;
+        }
+        if self.traits.abandoned.contains(&goal.span) {
+            self.demand.abandoned_searches += 1;
             return;
         }
         self.traits.steps = if goal.depth == 0 { 0 } else { self.traits.steps + 1 };
@@ -357,6 +389,7 @@ impl Checker<'_> {
             || arguments.iter().any(|&argument| self.types.size(argument) > SIZE_LIMIT)
         {
             self.traits.abandoned.insert(goal.span);
+            self.demand.abandoned_searches += 1;
             if !self.traits.endless.insert(instance) {
                 return;
             }
@@ -368,8 +401,9 @@ impl Checker<'_> {
                 "this instance keeps asking for another",
             ));
         }
-        let errors = self.diagnostics.len();
-        let types = self.traits.instances[instance].clone();
+        let traces = |it: &Self| (it.diagnostics.len(), it.demand.reads.len(), it.demand.abandoned_searches);
+        let before = traces(self);
+        let types = self.traits.instances.get(instance);
         let mut substitution = self.fresh_substitution(&types.variables);
         for (&head, &argument) in types.head.iter().zip(arguments) {
             let head = self.types.instantiate(head, &mut substitution);
@@ -377,7 +411,7 @@ impl Checker<'_> {
             self.check(outcome, goal.span, argument, head);
         }
         for given in &types.context {
-            let mut needed = given.instantiate(&mut self.types, &mut substitution);
+            let mut needed = given.instantiate(self.types, &mut substitution);
             if let Predicate::Trait { site: own, .. } = &mut needed
                 && self.sources.is_library(own.span)
             {
@@ -386,7 +420,8 @@ impl Checker<'_> {
             self.pursue(Goal { kind: GoalKind::Predicate(needed), depth: goal.depth + 1, ..goal.clone() });
         }
         // Only now: an instance that needs itself must run into the limit.
-        if self.diagnostics.len() == errors {
+        // A search that read a method's type is not remembered, as each of its users must note that input.
+        if traces(self) == before {
             self.traits.met.extend(key);
         }
     }
@@ -396,7 +431,7 @@ impl Checker<'_> {
         let mut learned = false;
         for (from, to) in &self.program.traits[of].dependencies {
             let Selection::Instance(instance) = self.select(of, arguments, from) else { continue };
-            let types = self.traits.instances[instance].clone();
+            let types = self.traits.instances.get(instance);
             let mut substitution = self.fresh_substitution(&types.variables);
             for &index in from.iter().chain([to]) {
                 let head = self.types.instantiate(types.head[index], &mut substitution);

@@ -3,7 +3,7 @@
 use super::goals::{Blockers, GoalKind, Site};
 use super::member::{Member, MemberKind};
 use super::paths::{Path, Root, Step};
-use super::{Checker, Deferred, codes};
+use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, TypeHead};
@@ -32,7 +32,7 @@ impl Loan {
     }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     pub(super) fn write_blocker(&mut self, place: ExprId) -> Option<TypeId> {
         self.path(place, false).err()
     }
@@ -52,7 +52,7 @@ impl Checker<'_> {
         let found = self.types.plain(own);
         if let Err(mismatch) = self.types.copy_into(found, loan.target) {
             let (found, wanted) = match loan.elements {
-                true => (self.expr_types[loan.place], self.types.apply(Con::ArrayRef, &[loan.target])),
+                true => (self.tables[loan.place], self.types.apply(Con::ArrayRef, &[loan.target])),
                 false => (found, loan.target),
             };
             return self.report_mismatch(
@@ -87,7 +87,7 @@ impl Checker<'_> {
         if (is_open || self.types.can_change(loan.target))
             && let Ok(Path { root: Root::Local(local), .. }) = self.loan_path(loan)
         {
-            self.locals[local].may_change = true;
+            self.tables[local].may_change = true;
         }
     }
 
@@ -98,15 +98,15 @@ impl Checker<'_> {
         match path.root {
             Root::Local(local)
                 if path.steps.is_empty()
-                    && (self.locals[local].stands_for.is_some() || self.locals[local].is_narrowed) =>
+                    && (self.tables[local].stands_for.is_some() || self.tables[local].is_narrowed) =>
             {
                 false
             }
             Root::Local(local)
-                if !is_const && self.locals[local].stands_for.is_none() && !self.fixes_variant(&path) =>
+                if !is_const && self.tables[local].stands_for.is_none() && !self.fixes_variant(&path) =>
             {
-                self.locals[local].may_change = true;
-                self.locals[local].is_offered = true;
+                self.tables[local].may_change = true;
+                self.tables[local].is_offered = true;
                 true
             }
             Root::Global(_) | Root::Behind(_) => {
@@ -236,7 +236,7 @@ impl Checker<'_> {
         let is_covered = match path.root {
             Root::Temporary if !is_review => false,
             Root::Local(local) if self.covers(own, loan.target, false) => {
-                self.locals[local].may_change = true;
+                self.tables[local].may_change = true;
                 true
             }
             _ => self.covers(own, loan.target, false),
@@ -268,7 +268,7 @@ impl Checker<'_> {
             place = self.program.bare(base);
         }
         path = self.path(place, false)?;
-        let mut types = self.path_to_elements(self.expr_types[place]);
+        let mut types = self.types.path_to_elements(self.tables[place]);
         if !loan.elements {
             types.truncate(loan.derefs + 1);
         }
@@ -298,12 +298,12 @@ impl Checker<'_> {
             Root::Behind(_) => self.widen(path.ty, &path.steps, true),
             Root::Local(local) => {
                 let is_const = self.step_types(path).iter().any(|&ty| self.types.con(ty) == Some(Con::Const));
-                let state = &self.locals[local];
+                let state = &self.tables[local];
                 if is_const || state.stands_for.is_some() || (state.is_narrowed && path.steps.is_empty()) {
                     return false;
                 }
                 let ty = self.with_mutable_part(path.ty, &path.steps);
-                let state = &mut self.locals[local];
+                let state = &mut self.tables[local];
                 (state.ty, state.written, state.may_change) = (Some(ty), true, true);
                 true
             }

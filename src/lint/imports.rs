@@ -2,11 +2,11 @@
 
 use crate::base::source::{FileId, Span};
 use crate::hir::{Definition, TypeHead, TypeKind};
-use crate::infer::{Checker, Con, TypeId};
+use crate::infer::{Con, TypeId, TypedProgram};
 use rustc_hash::FxHashSet;
 
 /// Whether the files have an entry point or a test, or an instance or a method that others may be using.
-pub fn have_effect(files: &FxHashSet<FileId>, checker: &Checker) -> bool {
+pub fn have_effect(files: &FxHashSet<FileId>, checker: &TypedProgram) -> bool {
     if files.is_empty() {
         return false;
     }
@@ -36,9 +36,9 @@ fn is_root(definition: &Definition) -> bool {
     is_placed || it.entry || it.panic_handler || it.interrupt.is_some() || it.test.is_some()
 }
 
-fn occurs(head: TypeHead, checker: &Checker) -> bool {
+fn occurs(head: TypeHead, checker: &TypedProgram) -> bool {
     let mut found = false;
-    let types: &[TypeId] = checker.expr_types.as_raw_slice();
-    checker.types.walk(types, |ty| found |= checker.types.con(ty) == Some(Con::Named(head)));
+    let types: Vec<TypeId> = checker.expr_types().collect();
+    checker.types.walk(&types, |ty| found |= checker.types.con(ty) == Some(Con::Named(head)));
     found
 }

@@ -3,11 +3,11 @@
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::hir::{Body, Definition, ExprId, ExprKind, Role, Usage};
-use crate::infer::Checker;
+use crate::infer::TypedProgram;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-pub fn unused(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
+pub fn unused(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
     let program = checker.program;
     let functions: FxHashMap<ExprId, &Definition> = (program.definitions.iter())
         .filter_map(|definition| match definition.body {
@@ -35,7 +35,7 @@ pub fn unused(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
     idle.filter(|(_, local)| !sources.is_library(local.span))
         // Merely holding a guard or a capability is a use of it.
         .filter(|&(id, _)| {
-            let ty = checker.locals[id].ty();
+            let ty = checker.local(id).ty();
             checker.types.restriction(ty).known == Usage::UNRESTRICTED
         })
         .filter_map(|(_, local)| super::unused_name(local.name?, local.span))

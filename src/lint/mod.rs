@@ -9,10 +9,10 @@ mod unreachable;
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span, Symbol};
 use crate::hir::{Unused, UnusedKind};
-use crate::infer::{Checker, DeadStore};
+use crate::infer::{DeadStore, TypedProgram};
 
 /// The warnings for a well-typed program's own files, in order.
-pub fn lint(checker: &Checker, sources: &SourceMap) -> Vec<Diagnostic> {
+pub fn lint(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
     let mut warnings = locals::unused(checker, sources);
     warnings.extend(checker.program.unused.iter().filter_map(|unused| top_level(unused, checker)));
     warnings.extend(checker.dead_stores().iter().filter_map(|store| dead_store(store, checker, sources)));
@@ -37,7 +37,7 @@ pub fn withdraw_after_errors(diagnostics: &mut Vec<Diagnostic>) {
     }
 }
 
-fn top_level(unused: &Unused, checker: &Checker) -> Option<Diagnostic> {
+fn top_level(unused: &Unused, checker: &TypedProgram) -> Option<Diagnostic> {
     match &unused.kind {
         UnusedKind::Definition => unused_name(unused.name, unused.span),
         UnusedKind::Import { brings } => (!imports::have_effect(brings, checker)).then(|| {
@@ -47,7 +47,7 @@ fn top_level(unused: &Unused, checker: &Checker) -> Option<Diagnostic> {
     }
 }
 
-fn dead_store(store: &DeadStore, checker: &Checker, sources: &SourceMap) -> Option<Diagnostic> {
+fn dead_store(store: &DeadStore, checker: &TypedProgram, sources: &SourceMap) -> Option<Diagnostic> {
     let name = checker.program.locals[store.local].name?;
     (!name.starts_with('_') && !sources.is_library(store.place)).then(|| {
         let message = format!("nothing reads the value that this gives `{name}`");

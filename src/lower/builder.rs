@@ -155,11 +155,11 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     }
 
     pub fn ground_of(&mut self, expr: ExprId) -> TypeId {
-        self.ground(self.specialiser.checker.expr_types[expr])
+        self.ground(self.specialiser.checker.expr_type(expr))
     }
 
     pub fn type_of(&mut self, expr: ExprId) -> Ty {
-        self.erase(self.specialiser.checker.expr_types[expr])
+        self.erase(self.specialiser.checker.expr_type(expr))
     }
 
     pub fn operand_type(&self, operand: &Operand) -> Ty {

@@ -34,7 +34,7 @@ impl Specialiser<'_, '_> {
         around: &mut Substitution,
     ) -> Option<Callable> {
         let arguments = self.checker.trait_arguments(id, of, around);
-        let ty = self.checker.types.ground(self.checker.expr_types[id], around);
+        let ty = self.checker.types.ground(self.checker.expr_type(id), around);
         if !self.is_bounded(ty) {
             return None;
         }
@@ -67,7 +67,7 @@ impl BodyBuilder<'_, '_, '_> {
             }
             ExprKind::Lambda(_) => Some(self.lift(id, "lambda")),
             ExprKind::Local(local) => {
-                let value = self.specialiser.hir.bare(self.specialiser.checker.locals[local].stands_for?);
+                let value = self.specialiser.hir.bare(self.specialiser.checker.local(local).stands_for?);
                 let name = self.specialiser.hir.locals[local].name.map_or("lambda", |name| name.as_str());
                 self.with_local_arguments(id, local, |builder| match builder.expr(value).kind {
                     ExprKind::Lambda(_) => Some(builder.lift(value, name)),
@@ -93,7 +93,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId], result: Ty) -> Computed {
-        let ty = self.specialiser.checker.expr_types[callee];
+        let ty = self.specialiser.checker.expr_type(callee);
         match self.known_target(callee) {
             Some(Target::Intrinsic(hir::Intrinsic::Swap)) => self.swap(arguments[0], arguments[1]),
             Some(target) => {
@@ -116,12 +116,13 @@ impl BodyBuilder<'_, '_, '_> {
         name: Symbol,
         arguments: &[ExprId],
     ) -> Computed {
-        let (ty, result) = (self.specialiser.checker.inner_types[&id], self.type_of(id));
+        let (ty, result) =
+            (self.specialiser.checker.inner_type(id).expect("inference has noted it"), self.type_of(id));
         let Some(member) = self.find_member(receiver, name) else { return Computed::Operand(unit()) };
         let ground = self.ground(ty);
         // A call in generic code may not have known which parameters would be borrows.
         let was_known =
-            self.specialiser.checker.find_member(self.specialiser.checker.expr_types[receiver], name).is_ok();
+            self.specialiser.checker.find_member(self.specialiser.checker.expr_type(receiver), name).is_ok();
         self.call_member(
             &member,
             (ground, result, arguments),

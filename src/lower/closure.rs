@@ -229,7 +229,7 @@ impl BodyBuilder<'_, '_, '_> {
         if let Some(target) = self.known_target(id) {
             return self.function_value(Some(target), ty);
         }
-        let value = self.specialiser.checker.locals[local].stands_for;
+        let value = self.specialiser.checker.local(local).stands_for;
         self.with_local_arguments(id, local, |builder| {
             value.map_or(Computed::Operand(unit()), |value| builder.evaluate(value))
         })
@@ -329,7 +329,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// Whether a lambda may lead back to the function that makes it, by tail calls that a borrow would forbid.
     fn may_call_back(&self, id: ExprId) -> bool {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return false };
-        let is_function = |&local: &LocalId| self.specialiser.checker.locals[local].stands_for.is_some();
+        let is_function = |&local: &LocalId| self.specialiser.checker.local(local).stands_for.is_some();
         self.scope.is_recursive || (self.id != self.scope.definition && lambda.free.iter().any(is_function))
     }
 

@@ -38,7 +38,7 @@ impl Specialiser<'_, '_> {
 
     /// The value of an expression of literals, operators and immutable globals of such values.
     fn fold(&mut self, id: ExprId, around: &mut Substitution) -> Option<Constant> {
-        let ground = self.checker.types.ground(self.checker.expr_types[id], around);
+        let ground = self.checker.types.ground(self.checker.expr_type(id), around);
         let ty = self.erase(ground);
         match &self.hir.exprs[id].kind {
             ExprKind::Literal(literal) => Some(self.literal(*literal, ty)),

@@ -84,7 +84,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A local that the scope owns, with a parameter's value at the type that `pattern` expects.
     pub fn receive_as(&mut self, parameter: Local, pattern: PatternId) -> Local {
-        let wanted = self.erase(self.specialiser.checker.pattern_types[pattern]);
+        let wanted = self.erase(self.specialiser.checker.pattern_type(pattern));
         let frame = Place::from(parameter).deref();
         let local = match self.kind(wanted) {
             _ if !matches!(self.function.convention, Convention::Interrupt(_))

@@ -52,7 +52,7 @@ impl BodyBuilder<'_, '_, '_> {
                 None => unit(),
             },
             ExprKind::Literal(literal) => Operand::Constant(self.specialiser.literal(*literal, ty)),
-            ExprKind::Local(local) if self.specialiser.checker.locals[*local].stands_for.is_some() => {
+            ExprKind::Local(local) if self.specialiser.checker.local(*local).stands_for.is_some() => {
                 return self.generic_local(id, *local);
             }
             ExprKind::Global(definition) if !self.specialiser.is_function(*definition) => {
@@ -82,14 +82,14 @@ impl BodyBuilder<'_, '_, '_> {
                 return self.method_call(id, *receiver, name.symbol, arguments);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
-                let borrow = self.argument(*inner, self.specialiser.checker.expr_types[id], false);
+                let borrow = self.argument(*inner, self.specialiser.checker.expr_type(id), false);
                 let borrow = self.keep(borrow);
-                Operand::Move(self.freeze_slice(borrow, self.specialiser.checker.expr_types[id]))
+                Operand::Move(self.freeze_slice(borrow, self.specialiser.checker.expr_type(id)))
             }
-            ExprKind::Annotated(inner, _) if self.is_const_slice(self.specialiser.checker.expr_types[id]) => {
+            ExprKind::Annotated(inner, _) if self.is_const_slice(self.specialiser.checker.expr_type(id)) => {
                 let slice = self.operand(*inner);
                 let slice = self.keep(slice);
-                Operand::Move(self.freeze_slice(slice, self.specialiser.checker.expr_types[id]))
+                Operand::Move(self.freeze_slice(slice, self.specialiser.checker.expr_type(id)))
             }
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
             ExprKind::Assign { place, value } => {
@@ -233,7 +233,7 @@ impl BodyBuilder<'_, '_, '_> {
             let copy = Rvalue::Use(Operand::Copy(source.place));
             return self.push_flagged(StatementKind::Assign(located.place, copy), flags);
         }
-        let value = self.argument(value, self.specialiser.checker.expr_types[place], false);
+        let value = self.argument(value, self.specialiser.checker.expr_type(place), false);
         if located.is_register {
             return self.write_register(located, value);
         }
@@ -312,7 +312,8 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A boxed struct's fields have offsets in its box, but the type's size is a reference's.
     fn measure(&mut self, id: ExprId, measure: &hir::Measure) -> Rvalue {
-        let mut ground: TypeId = self.ground(self.specialiser.checker.inner_types[&id]);
+        let mut ground: TypeId =
+            self.ground(self.specialiser.checker.inner_type(id).expect("inference has noted it"));
         let ty = self.specialiser.erase(ground);
         let path = match measure {
             hir::Measure::Size => return Rvalue::Measure(Measure::Size, ty),
@@ -350,7 +351,7 @@ impl BodyBuilder<'_, '_, '_> {
             return Computed::Operand(address);
         }
         if let ExprKind::Local(local) = self.expr(self.specialiser.hir.bare(id)).kind
-            && self.specialiser.checker.locals[local].stands_for.is_some()
+            && self.specialiser.checker.local(local).stands_for.is_some()
         {
             let error = self.error(codes::INTRINSIC, "a local function has no address of its own");
             self.specialiser.report(error.help("define it at the top level"));

@@ -48,7 +48,7 @@ impl BodyBuilder<'_, '_, '_> {
         if !self.specialiser.checker.types.has_const {
             return;
         }
-        let own = self.ground(self.specialiser.checker.pattern_types[pattern]);
+        let own = self.ground(self.specialiser.checker.pattern_type(pattern));
         for &ty in types.iter().chain([&own]) {
             binder.into_iter().for_each(|binder| self.note_frozen_name(binder, ty));
             self.note_frozen_names(pattern, ty);
@@ -77,13 +77,13 @@ impl BodyBuilder<'_, '_, '_> {
         }
         let own = self.ground_of(id);
         if references > 0 {
-            let path = self.specialiser.checker.path_to_elements(own);
+            let path = self.specialiser.checker.types.path_to_elements(own);
             return vec![path[references.min(path.len() - 1)]];
         }
         if let Some(inner) = self.specialiser.hir.inside(id) {
             let mut types = self.location_types(inner, 0);
             types.extend(
-                (self.says_const(self.specialiser.checker.expr_types[id]) && !types.contains(&own))
+                (self.says_const(self.specialiser.checker.expr_type(id)) && !types.contains(&own))
                     .then_some(own),
             );
             return types;
@@ -114,7 +114,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn element_types(&mut self, sequence: ExprId) -> Vec<TypeId> {
         let own = self.ground_of(sequence);
-        let references = self.specialiser.checker.path_to_elements(own).len() - 1;
+        let references = self.specialiser.checker.types.path_to_elements(own).len() - 1;
         let owners = self.location_types(sequence, references).into_iter();
         owners.filter_map(|owner| self.specialiser.checker.type_of_element(owner)).collect()
     }
@@ -132,7 +132,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A generic local is free to change its own copy, though a type variable has brought `const` along with it.
     fn is_const_only_by_chance(&self, local: LocalId) -> bool {
-        let state = &self.specialiser.checker.locals[local];
+        let state = self.specialiser.checker.local(local);
         !state.by_reference
             && self.variables.get(&local).is_some_and(|variable| variable.home != Home::Borrowed)
             && !self.says_const(state.ty())

@@ -51,7 +51,7 @@ impl Specialiser<'_, '_> {
         };
         let body = &self.hir.definitions[id].body;
         let is_alias = matches!(*body, Body::Expr(body) if matches!(self.hir.exprs[self.hir.bare(body)].kind,
-            ExprKind::Global(other) if is_code(&self.hir.definitions[other].body) && !types.can_change(self.checker.expr_types[self.hir.bare(body)])));
+            ExprKind::Global(other) if is_code(&self.hir.definitions[other].body) && !types.can_change(self.checker.expr_type(self.hir.bare(body)))));
         types.as_function(scheme.ty).is_some() && !types.can_change(scheme.ty) && (is_code(body) || is_alias)
     }
 

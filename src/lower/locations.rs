@@ -12,9 +12,9 @@ impl BodyBuilder<'_, '_, '_> {
         if self.specialiser.purpose != Purpose::Interpret || !matches!(home, Home::Own | Home::Cell) {
             return;
         }
-        let ground = self.ground(self.specialiser.checker.locals[variable].ty());
+        let ground = self.ground(self.specialiser.checker.local(variable).ty());
         let mut ty =
-            self.specialiser.location_type(ground, self.specialiser.checker.locals[variable].is_offered);
+            self.specialiser.location_type(ground, self.specialiser.checker.local(variable).is_offered);
         if home == Home::Cell {
             ty = self.specialiser.add_location_type(ground, false, Structure::Reference(ty));
         }

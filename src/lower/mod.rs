@@ -32,7 +32,7 @@ use crate::base::activity;
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
 use crate::hir::{self, Body, DefId, LangItem, LocalId, TraitId};
-use crate::infer::{Callable, Checker, Specialisation, TypeId, TypeList};
+use crate::infer::{Callable, Specialisation, TypeId, TypeList, TypedProgram};
 use crate::mir::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -53,7 +53,7 @@ pub enum Purpose {
 ///
 /// `start` is the start of the root file. Errors go to `checker.diagnostics`.
 pub fn lower(
-    checker: &mut Checker,
+    checker: &mut TypedProgram,
     sources: &SourceMap,
     machine: &Machine,
     purpose: Purpose,
@@ -73,7 +73,7 @@ pub fn lower(
 
 /// A program that has only one type and its parts, for an editor to lay out. `None` if any of them has an error.
 pub fn lower_type(
-    checker: &mut Checker,
+    checker: &mut TypedProgram,
     sources: &SourceMap,
     machine: &Machine,
     ty: TypeId,
@@ -90,7 +90,7 @@ pub fn lower_type(
 }
 
 fn specialiser<'c, 'p>(
-    checker: &'c mut Checker<'p>,
+    checker: &'c mut TypedProgram<'p>,
     sources: &'c SourceMap,
     machine: &'c Machine,
     purpose: Purpose,
@@ -136,7 +136,7 @@ fn specialiser<'c, 'p>(
 
 struct Specialiser<'c, 'p> {
     hir: &'p hir::Program,
-    checker: &'c mut Checker<'p>,
+    checker: &'c mut TypedProgram<'p>,
     sources: &'c SourceMap,
     machine: &'c Machine,
     purpose: Purpose,
@@ -293,7 +293,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Puts a question to inference, which may find errors in code that only now has its types.
-    fn ask<T>(&mut self, question: impl FnOnce(&mut Checker, Span) -> T) -> T {
+    fn ask<T>(&mut self, question: impl FnOnce(&mut TypedProgram, Span) -> T) -> T {
         let count = self.checker.diagnostics.len();
         let answer = question(self.checker, self.at.span);
         if self.checker.diagnostics.len() > count {

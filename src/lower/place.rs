@@ -112,7 +112,7 @@ impl BodyBuilder<'_, '_, '_> {
         let Variable { local: held, home } = self.variables[&local];
         let ty = self.function.locals[held].ty;
         match home {
-            Home::Own => Located::new(held, ty, !self.specialiser.checker.locals[local].may_change),
+            Home::Own => Located::new(held, ty, !self.specialiser.checker.local(local).may_change),
             _ => Located::new(
                 Place::from(held).deref(),
                 self.types().pointee(ty).unwrap_or(ty),
@@ -305,11 +305,8 @@ impl BodyBuilder<'_, '_, '_> {
                 self.check(in_range, Fault::IndexBounds);
             }
         }
-        let element = self
-            .specialiser
-            .checker
-            .types
-            .argument_of(Con::ArrayRef, self.specialiser.checker.expr_types[id]);
+        let element =
+            self.specialiser.checker.types.argument_of(Con::ArrayRef, self.specialiser.checker.expr_type(id));
         let mutable = element.is_some_and(|element| self.specialiser.checker.types.says_mutable(element));
         Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable, frozen }
     }
@@ -348,8 +345,8 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Block { ref statements, result: Some(inner) } if statements.is_empty() => {
                 self.locate(inner, lasting)
             }
-            ExprKind::Local(local) if self.specialiser.checker.locals[local].stands_for.is_none() => {
-                let source = &self.specialiser.checker.locals[local];
+            ExprKind::Local(local) if self.specialiser.checker.local(local).stands_for.is_none() => {
+                let source = self.specialiser.checker.local(local);
                 let is_lent = source.is_offered
                     && !source.by_reference
                     && self.variables[&local].home == Home::Borrowed;

@@ -22,6 +22,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         locals: IndexVec::new(),
         exprs: IndexVec::new(),
         patterns: IndexVec::new(),
+        bodies: Vec::new(),
         methods: FxHashMap::default(),
         root_values: Vec::new(),
         main: None,

@@ -96,7 +96,13 @@ impl Resolver<'_> {
     /// Runs `work` on the whole body of a top-level definition, and then applies the merges.
     pub(super) fn in_top_level_body<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let starts: (ExprId, PatternId) = (self.program.exprs.next_idx(), self.program.patterns.next_idx());
+        let first_local = self.program.locals.next_idx();
         let result = work(self);
+        self.program.bodies.push(hir::BodyNodes {
+            exprs: starts.0..self.program.exprs.next_idx(),
+            patterns: starts.1..self.program.patterns.next_idx(),
+            locals: first_local..self.program.locals.next_idx(),
+        });
         let merged = std::mem::take(&mut self.context.type_variables.merged);
         if !merged.is_empty() {
             for expr in &mut self.program.exprs.raw[starts.0.index()..] {

@@ -4,6 +4,7 @@
 //! first reference. Following shapes, and skipping `mutable` and `const`, leads to a type's *core*.
 
 mod display;
+mod export;
 mod hints;
 mod shapes;
 mod small_map;
@@ -11,6 +12,7 @@ mod substitute;
 mod unify;
 
 pub use display::Printer;
+pub use export::ExportedTypes;
 pub use shapes::Restriction;
 pub use substitute::Substitution;
 pub use unify::Mismatch;
@@ -85,7 +87,7 @@ pub struct Variable {
     waiting: SmallVec<[GoalId; 4]>,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub enum VariableKind {
     #[default]
     Ordinary,
@@ -327,6 +329,11 @@ impl Types {
         }
     }
 
+    /// The type itself, then what each reference in turn points at.
+    pub fn path_to_elements(&self, base: TypeId) -> Vec<TypeId> {
+        std::iter::successors(Some(base), |&ty| self.pointee(ty)).collect()
+    }
+
     /// The type of the elements of an array, vector, string or `ArrayRef`.
     pub fn element(&self, ty: TypeId) -> Option<TypeId> {
         match self.core_view(ty)? {
@@ -359,6 +366,23 @@ impl Types {
 
     pub fn is_maybe(&self, ty: TypeId) -> bool {
         self.as_variable(ty).is_some_and(|variable| variable.shape.is_some())
+    }
+
+    pub fn is_usage_variable(&self, ty: TypeId) -> bool {
+        self.as_variable(ty).is_some_and(|variable| variable.kind == VariableKind::Usage)
+    }
+
+    /// Whether more is open than mutability and the usage of functions.
+    pub fn is_generic(&self, ty: TypeId) -> bool {
+        self.variables(&[ty]).into_iter().any(|it| self.unknown(it).is_some() && !self.is_usage_variable(it))
+    }
+
+    /// Nothing is learnt of a generalised variable, so no goal waits for it any more.
+    pub fn make_generic(&mut self, variable: TypeId) {
+        if let Some(variable) = self.as_variable_mut(variable) {
+            variable.level = GENERIC;
+            variable.waiting = SmallVec::new();
+        }
     }
 
     pub fn is_deeper_than(&self, variable: TypeId, level: u32) -> bool {

@@ -10,13 +10,13 @@ use super::{positions, uris};
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::driver::editor::{Buffers, Invocation, Resolved, identity};
 use crate::hir::{self, Body, DefId};
-use crate::infer::{self, Checker};
+use crate::infer::{self, TypedProgram};
 
 self_cell::self_cell!(
     struct Typed {
         owner: Resolved,
         #[not_covariant]
-        dependent: Checker,
+        dependent: TypedProgram,
     }
 );
 
@@ -32,7 +32,7 @@ pub struct View<'a, 'p> {
     pub resolved: &'p Resolved,
     pub program: &'p hir::Program,
     pub sources: &'p SourceMap,
-    pub checker: &'a mut Checker<'p>,
+    pub checker: &'a mut TypedProgram<'p>,
     pub names: &'a Names,
     pub file: FileId,
 }

@@ -93,7 +93,7 @@ impl View<'_, '_> {
 
     /// As an annotation would give it.
     pub fn local_type(&mut self, local: LocalId) -> TypeId {
-        let local = &self.checker.locals[local];
+        let local = self.checker.local(local);
         let (ty, by_reference) = (local.ty(), local.by_reference);
         if by_reference { self.checker.types.apply(Con::ByRef, &[ty]) } else { ty }
     }

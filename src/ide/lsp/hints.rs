@@ -68,7 +68,7 @@ impl View<'_, '_> {
     fn generic_value(&mut self, name: Span, ty: TypeId) -> Option<String> {
         match self.names.entities[&name] {
             Entity::Local(local) => self.checker.local_signature(local),
-            Entity::Definition(id) if self.checker.is_generic(ty) => self.checker.signature(id),
+            Entity::Definition(id) if self.checker.types.is_generic(ty) => self.checker.signature(id),
             _ => None,
         }
     }
@@ -90,7 +90,7 @@ impl View<'_, '_> {
             let lent = |ty| types.argument_of(Con::ByRef, ty).or(types.argument_of(Con::ArrayRef, ty));
             let is_mutable = |ty| types.says_mutable(lent(ty).unwrap_or(ty));
             // A copy that is never assigned may still share its type variable with something mutable.
-            let matters = self.checker.locals[local].written || lent(inferred).is_some();
+            let matters = self.checker.local(local).written || lent(inferred).is_some();
             let has_more = matters && is_mutable(inferred) && !is_mutable(written);
             // An abbreviation's parts lie where it is defined.
             if has_more && encloses(annotation.span, place) {
@@ -109,7 +109,7 @@ impl View<'_, '_> {
         {
             match *entity {
                 Entity::Local(local)
-                    if self.checker.locals[local].stands_for.is_none_or(|it| !functions.contains(&it)) =>
+                    if self.checker.local(local).stands_for.is_none_or(|it| !functions.contains(&it)) =>
                 {
                     found.push((span, self.local_type(local)));
                 }
@@ -139,7 +139,7 @@ impl View<'_, '_> {
             let spelt = |token: &std::ops::Range<usize>| &text[token.clone()];
             head.first().filter(|first| spelt(first) != "lambda")?;
             let close = &head.windows(2).rfind(|pair| spelt(&pair[0]) == ")" && spelt(&pair[1]) == "=")?[0];
-            let ty = self.checker.types.as_function(self.checker.expr_types[id])?.result;
+            let ty = self.checker.types.as_function(self.checker.expr_type(id))?.result;
             let span = Span { file: self.file, start: close.start as u32, end: close.end as u32 };
             (self.checker.types.core(ty) != Types::UNIT).then_some((span, ty))
         };

@@ -51,7 +51,7 @@ impl View<'_, '_> {
         };
         if heading.contains('\'')
             && let Some(ty) =
-                mention.map(|id| self.mentioned_type(id)).filter(|&ty| !self.checker.is_generic(ty))
+                mention.map(|id| self.mentioned_type(id)).filter(|&ty| !self.checker.types.is_generic(ty))
             && let Some(here) = self.show_type(ty, span)
         {
             heading += &format!("\n// here: {here}");
@@ -103,7 +103,7 @@ impl View<'_, '_> {
 
     /// As in a signature, a function's type hides the mutability of its parameters and result.
     fn mentioned_type(&mut self, id: ExprId) -> TypeId {
-        let ty = self.checker.inner_types.get(&id).copied().unwrap_or(self.checker.expr_types[id]);
+        let ty = self.checker.inner_type(id).unwrap_or(self.checker.expr_type(id));
         let types = &mut self.checker.types;
         let Some(function) = types.as_function(ty) else { return ty };
         let parameters: Vec<TypeId> = function.parameters.iter().map(|&it| types.core(it)).collect();
@@ -131,7 +131,7 @@ impl View<'_, '_> {
             Meaning::Builtin(_) | Meaning::Module(..) => return None,
         };
         let value = match self.names.entities.get(&span) {
-            Some(&Entity::Local(local)) => self.checker.locals[local].ty(),
+            Some(&Entity::Local(local)) => self.checker.local(local).ty(),
             Some(&Entity::Definition(id)) if self.is_form(id) => return None,
             Some(&Entity::Definition(id)) => self.checker.scheme(id)?.ty,
             Some(&(Entity::Adt(adt) | Entity::Variant(adt, _))) => {
@@ -161,16 +161,16 @@ impl View<'_, '_> {
     fn owner(&mut self, access: ExprId) -> Option<TypeId> {
         match self.program.exprs[access].kind {
             ExprKind::Member { base, name } => {
-                Some(self.checker.find_member(self.checker.expr_types[base], name.symbol).ok()?.owner())
+                Some(self.checker.find_member(self.checker.expr_type(base), name.symbol).ok()?.owner())
             }
-            ExprKind::VariantField { base, .. } => Some(self.checker.expr_types[base]),
+            ExprKind::VariantField { base, .. } => Some(self.checker.expr_type(base)),
             _ => None,
         }
     }
 
     fn layout(&mut self, ty: TypeId, extent: Extent, span: Span) -> Option<String> {
         let machine = &self.resolved.machine;
-        (!self.checker.is_generic(ty)).then_some(())?;
+        (!self.checker.types.is_generic(ty)).then_some(())?;
         let (program, mut ty) = crate::lower::lower_type(self.checker, self.sources, machine, ty, span)?;
         (!self.has_broken_declaration(&program)).then_some(())?;
         let (types, layouts) = (&program.types, Layouts::compute(&program, machine, &mut Vec::new()));

@@ -8,7 +8,7 @@ use crate::hir::{
     self, AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, LocalId, Measure, PatternKind, Role, TraitId,
     TypeHead,
 };
-use crate::infer::{Checker, Con, Member, MemberKind, TypeId};
+use crate::infer::{Con, Member, MemberKind, TypeId, TypedProgram};
 use crate::resolve::index::Meaning;
 
 /// What the span of a `Meaning::Defined` belongs to. A `typedef` or an object's method is none of these.
@@ -38,7 +38,7 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new(resolved: &Resolved, checker: &mut Checker) -> Names {
+    pub fn new(resolved: &Resolved, checker: &mut TypedProgram) -> Names {
         let mut names = Names::default();
         // Types come first, so that a default's name chiefly means its trait's method.
         names.add_types(resolved);
@@ -123,12 +123,12 @@ impl Names {
         }
     }
 
-    fn add_members(&mut self, resolved: &Resolved, checker: &mut Checker, id: ExprId) {
+    fn add_members(&mut self, resolved: &Resolved, checker: &mut TypedProgram, id: ExprId) {
         let Resolved { program, sources, .. } = resolved;
         let expr = &program.exprs[id];
         match &expr.kind {
             &ExprKind::Member { base, name } | &ExprKind::MethodCall { receiver: base, name, .. } => {
-                self.add_member(resolved, checker, checker.expr_types[base], name);
+                self.add_member(resolved, checker, checker.expr_type(base), name);
             }
             ExprKind::VariantField { adt, fields, .. } => {
                 for &(variant, field) in fields {
@@ -139,7 +139,7 @@ impl Names {
                 }
             }
             ExprKind::Measure(Measure::Offset(path), _) => {
-                let measured = checker.inner_types.get(&id).copied();
+                let measured = checker.inner_type(id);
                 path.iter().fold(measured, |ty, &name| {
                     let member = self.add_member(resolved, checker, ty?, name)?;
                     let MemberKind::Field(adt, index) = member.kind else { return None };
@@ -154,7 +154,7 @@ impl Names {
     fn add_member(
         &mut self,
         resolved: &Resolved,
-        checker: &mut Checker,
+        checker: &mut TypedProgram,
         base: TypeId,
         name: hir::Name,
     ) -> Option<Member> {
@@ -177,7 +177,7 @@ impl Names {
 }
 
 /// Where a member is defined; `length` is defined nowhere.
-pub fn member_span(resolved: &Resolved, checker: &Checker, member: &Member) -> Option<Span> {
+pub fn member_span(resolved: &Resolved, checker: &TypedProgram, member: &Member) -> Option<Span> {
     let program = &resolved.program;
     match (member.kind, checker.types.core_con(member.owner())?) {
         (MemberKind::Field(adt, index), _) => Some(program.adts[adt].variants[0].fields[index].info.span),

@@ -6,7 +6,7 @@ use super::places::Place;
 use super::walk::Walk;
 use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
 use crate::infer::member::{Member, MemberKind, NoMember};
-use crate::infer::{Callable, Checker, Specialisation};
+use crate::infer::{Callable, Inferrer, Specialisation};
 use crate::types::{Con, Substitution, TypeId};
 use rustc_hash::FxHashSet;
 use std::rc::Rc;
@@ -45,13 +45,13 @@ impl Walk<'_, '_> {
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId]) {
         self.value(callee);
         let ty = self.type_of(callee);
-        let parameters = self.checker.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
+        let parameters = self.inferrer.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
         self.pass(Callee::Expr(callee), arguments, &parameters);
     }
 
     pub fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Name, arguments: &[ExprId]) {
         let ty = self.type_of(receiver);
-        let member = match self.checker.find_member(ty, name.symbol) {
+        let member = match self.inferrer.find_member(ty, name.symbol) {
             Ok(member) => member,
             Err(NoMember::Waiting(_) | NoMember::Missing) => {
                 return [&receiver].into_iter().chain(arguments).for_each(|&it| self.use_somehow(it));
@@ -59,15 +59,15 @@ impl Walk<'_, '_> {
         };
         let MemberKind::Method(method) = member.kind else {
             self.value(receiver);
-            let parameters = self.checker.member_parameters(&member);
+            let parameters = self.inferrer.member_parameters(&member);
             return self.pass(Callee::Unknown, arguments, &parameters);
         };
         let function =
-            self.checker.scheme(method).and_then(|scheme| self.checker.types.as_function(scheme.ty));
+            self.inferrer.scheme(method).and_then(|scheme| self.inferrer.types.as_function(scheme.ty));
         let mut parameters = function.map(|it| it.parameters).unwrap_or_default();
         // A receiver that is reached through a reference is not lent itself.
         if let Some(first) =
-            parameters.first_mut().filter(|first| self.checker.receiver_index(&member, **first) > 0)
+            parameters.first_mut().filter(|first| self.inferrer.receiver_index(&member, **first) > 0)
         {
             *first = ty;
         }
@@ -77,7 +77,7 @@ impl Walk<'_, '_> {
     fn pass(&mut self, callee: Callee, arguments: &[ExprId], parameters: &[TypeId]) {
         let mut loans = Vec::new();
         for (index, &argument) in arguments.iter().enumerate() {
-            let place = match parameters.get(index).and_then(|&it| self.checker.types.core_con(it)) {
+            let place = match parameters.get(index).and_then(|&it| self.inferrer.types.core_con(it)) {
                 Some(Con::ByRef) => self.place(argument),
                 Some(Con::ArrayRef) => self.sequence(argument),
                 _ => {
@@ -109,22 +109,23 @@ impl Walk<'_, '_> {
 
     /// A parameter without an annotation expects no `mmio`, so it gets a copy of a block, which the device never sees.
     fn check_block_argument(&mut self, callee: Callee, index: usize, argument: ExprId) {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         if !matches!(program.exprs[argument].kind, ExprKind::Member { .. } | ExprKind::Index { .. }) {
             return;
         }
         let ty = self.type_of(argument);
-        if !self.checker.is_block(ty) || !self.checker.lies_in_device(argument, self.specialisation.as_mut())
+        if !self.inferrer.is_block(ty)
+            || !self.inferrer.lies_in_device(argument, self.specialisation.as_mut())
         {
             return;
         }
         if let Some(ExprKind::Lambda(lambda)) = self.code_as_written(callee).map(|id| &program.exprs[id].kind)
             && let Some(&parameter) = lambda.parameters.get(index)
             && let PatternKind::Bind(local) = program.patterns[parameter].kind
-            && (self.checker.locals[local].written || self.checker.is_part_assigned(local))
+            && (self.inferrer.tables[local].written || self.inferrer.tables[local].is_part_assigned)
         {
             let error = self.block_argument_error(argument, ty, local);
-            self.checker.diagnostics.push(error);
+            self.inferrer.diagnostics.push(error);
         }
     }
 
@@ -142,8 +143,8 @@ impl Walk<'_, '_> {
                 }
                 summary.written.iter().filter(|it| it.0 == index).map(|it| it.1.clone()).collect()
             }
-            Writes::Declared => match self.checker.types.core_view(parameter) {
-                Some((borrow, target)) if self.checker.types.says_mutable(target[0]) => {
+            Writes::Declared => match self.inferrer.types.core_view(parameter) {
+                Some((borrow, target)) if self.inferrer.types.says_mutable(target[0]) => {
                     vec![Steps::from_iter((borrow == Con::ArrayRef).then_some(Step::Element))]
                 }
                 _ => Vec::new(),
@@ -157,10 +158,10 @@ impl Walk<'_, '_> {
 
     /// Whether a variable is known to be a copy. A resource is the only one of its value, so changing it loses nothing.
     fn is_copy(&mut self, local: LocalId, callee: Callee) -> bool {
-        let ty = self.known(self.checker.locals[local].ty());
-        let restriction = self.checker.types.restriction(ty);
+        let ty = self.known(self.inferrer.tables[local].ty());
+        let restriction = self.inferrer.types.restriction(ty);
         // Generic code may be lent a resource in place of a copy, or take one out of its own value with `swap`.
-        let may_be_resource = !self.checker.locals[local].written || self.is_intrinsic(callee);
+        let may_be_resource = !self.inferrer.tables[local].written || self.is_intrinsic(callee);
         if may_be_resource && !restriction.variables.is_empty() {
             self.put_off(local);
             return false;
@@ -170,16 +171,16 @@ impl Walk<'_, '_> {
 
     fn is_intrinsic(&self, callee: Callee) -> bool {
         let Callee::Expr(callee) = callee else { return false };
-        matches!(self.checker.expr(callee).kind, ExprKind::Global(id) if matches!(self.checker.definition(id).body, Body::Intrinsic(_)))
+        matches!(self.inferrer.expr(callee).kind, ExprKind::Global(id) if matches!(self.inferrer.definition(id).body, Body::Intrinsic(_)))
     }
 
     fn code_as_written(&mut self, callee: Callee) -> Option<ExprId> {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         match callee {
-            Callee::Method(_, method, _) => self.checker.code_of(method),
+            Callee::Method(_, method, _) => self.inferrer.code_of(method),
             Callee::Expr(callee) => match program.exprs[program.bare(callee)].kind {
-                ExprKind::Global(definition) => self.checker.code_of(definition),
-                ExprKind::Local(local) => self.checker.locals[local].stands_for.map(|it| program.bare(it)),
+                ExprKind::Global(definition) => self.inferrer.code_of(definition),
+                ExprKind::Local(local) => self.inferrer.tables[local].stands_for.map(|it| program.bare(it)),
                 ExprKind::Lambda(_) => Some(program.bare(callee)),
                 _ => None,
             },
@@ -188,13 +189,13 @@ impl Walk<'_, '_> {
     }
 
     fn writes_of(&mut self, callee: Callee) -> Writes {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         if matches!(callee, Callee::Expr(id) if matches!(program.exprs[program.bare(id)].kind, ExprKind::TraitMethod(..)))
         {
             return self.specialised_writes(callee);
         }
         let as_written = self.code_as_written(callee);
-        match self.checker.summarise(as_written, None, self.call_depth) {
+        match self.inferrer.summarise(as_written, None, self.call_depth) {
             Writes::Known(summary) if summary.is_undecided => match self.specialised_writes(callee) {
                 Writes::Undecided => Writes::Known(summary),
                 writes => writes,
@@ -205,23 +206,25 @@ impl Walk<'_, '_> {
 
     fn specialised_writes(&mut self, callee: Callee) -> Writes {
         let Some(around) = &mut self.specialisation else { return Writes::Undecided };
-        let reported = self.checker.diagnostics.len();
-        let specialisation = self.checker.specialise_callee(callee, around);
+        let reported = self.inferrer.diagnostics.len();
+        let specialisation = self.inferrer.specialise_callee(callee, around);
         // Lowering meets the same mistakes, and knows better whom to blame.
-        self.checker.diagnostics.truncate(reported);
+        self.inferrer.diagnostics.truncate(reported);
         let Some(specialisation) = specialisation else { return Writes::Undecided };
-        let code = self.checker.code_of(specialisation.definition);
-        self.checker.summarise(code, Some(specialisation), self.call_depth)
+        let code = self.inferrer.code_of(specialisation.definition);
+        self.inferrer.summarise(code, Some(specialisation), self.call_depth)
     }
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// The value of a definition that never changes.
     fn code_of(&mut self, id: DefId) -> Option<ExprId> {
         let is_fixed = self.scheme(id).is_some_and(|scheme| !self.types.can_change(scheme.ty));
         let code = self.program.bare(self.initialiser_of(id).filter(|_| is_fixed)?);
         match self.expr(code).kind {
-            ExprKind::Global(other) if !self.is_recursive(id) && self.scheme(other)?.variables.is_empty() => {
+            ExprKind::Global(other)
+                if !self.schedule.is_recursive(id) && self.scheme(other)?.variables.is_empty() =>
+            {
                 self.code_of(other)
             }
             _ => Some(code),
@@ -231,7 +234,7 @@ impl Checker<'_> {
     fn specialise_callee(&mut self, callee: Callee, around: &mut Substitution) -> Option<Specialisation> {
         match callee {
             Callee::Method(call, method, member) => {
-                let ty = self.types.ground(*self.inner_types.get(&call)?, around);
+                let ty = self.types.ground(self.tables.inner_type(call)?, around);
                 Some(self.specialise_method(method, member, ty, self.expr(call).span)?.0)
             }
             Callee::Expr(callee) => {
@@ -240,7 +243,7 @@ impl Checker<'_> {
                     ExprKind::Global(definition) => Some(self.specialise_mention(callee, definition, around)),
                     ExprKind::TraitMethod(of, method) => {
                         let arguments = self.trait_arguments(callee, of, around);
-                        let ty = self.types.ground(self.expr_types[callee], around);
+                        let ty = self.types.ground(self.tables[callee], around);
                         match self.resolve_trait_method(of, method, &arguments, ty, self.expr(callee).span)? {
                             Callable::Definition(specialisation) => Some(specialisation),
                             Callable::Primitive => None,
@@ -277,9 +280,9 @@ impl Checker<'_> {
         let start = walk.step(Effect::Keeps);
         walk.lambdas.push((id, start));
         for (index, &pattern) in lambda.parameters.iter().enumerate() {
-            let ty = walk.known(walk.checker.pattern_types[pattern]);
-            if matches!(walk.checker.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef)) {
-                let local = walk.checker.program.bound_local(pattern);
+            let ty = walk.known(walk.inferrer.tables[pattern]);
+            if matches!(walk.inferrer.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef)) {
+                let local = walk.inferrer.program.bound_local(pattern);
                 local.into_iter().for_each(|local| walk.track(local, Origin::Lent(index)));
             }
         }

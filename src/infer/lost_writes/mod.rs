@@ -17,7 +17,7 @@ mod places;
 mod report;
 mod walk;
 
-use super::{Checker, Specialisation};
+use super::{Inferrer, Specialisation};
 use crate::base::source::Span;
 use crate::hir::{DefId, ExprId, LocalId, TypeHead};
 use crate::types::{Con, Substitution, TypeId};
@@ -32,7 +32,7 @@ const WARNING_EFFORT: usize = 200;
 
 #[derive(Default)]
 pub struct Stores {
-    dead: Vec<DeadStore>,
+    pub dead: Vec<DeadStore>,
     /// The lambdas whose writes can be judged only once their types are known.
     undecided: FxHashSet<ExprId>,
     /// For each lambda, as it is written or at some types.
@@ -86,11 +86,7 @@ impl Write {
     }
 }
 
-impl Checker<'_> {
-    pub fn dead_stores(&self) -> &[DeadStore] {
-        &self.stores.dead
-    }
-
+impl Inferrer<'_> {
     pub(super) fn check_stores(&mut self, definition: DefId) {
         let Some(body) = self.initialiser_of(definition) else { return };
         let mut walk = Walk::new(self, None);
@@ -133,7 +129,7 @@ impl Walk<'_, '_> {
         }
         for (local, place, is_loan, origin) in lost {
             let error = self.lost_write(local, place, is_loan, origin);
-            self.checker.diagnostics.push(error);
+            self.inferrer.diagnostics.push(error);
         }
     }
 
@@ -143,10 +139,10 @@ impl Walk<'_, '_> {
         let suspects = Vec::from_iter(self.writes.iter().filter(is_suspect));
         let are_read = self.find_read(&suspects, WARNING_EFFORT * self.graph.size());
         for (write, _) in suspects.into_iter().zip(are_read).filter(|(_, is_read)| !is_read) {
-            let place = self.checker.expr(write.place).span;
+            let place = self.inferrer.expr(write.place).span;
             // Assigning a reference lets go of the old one, which may be the purpose.
-            if !self.checker.may_be_reference(self.checker.expr_types[write.place]) {
-                self.checker.stores.dead.push(DeadStore { local: write.local, place });
+            if !self.inferrer.may_be_reference(self.inferrer.tables[write.place]) {
+                self.inferrer.stores.dead.push(DeadStore { local: write.local, place });
             }
         }
     }

@@ -30,15 +30,15 @@ impl Place {
 impl Walk<'_, '_> {
     /// Evaluates what it takes to find a location. `None` if that is in no variable that is tracked.
     pub fn place(&mut self, id: ExprId) -> Option<Place> {
-        let id = self.checker.program.bare(id);
-        match self.checker.expr(id).kind {
+        let id = self.inferrer.program.bare(id);
+        match self.inferrer.expr(id).kind {
             ExprKind::Local(local) => match self.aliases.get(&local) {
                 Some(place) => Some(place.clone()),
                 None => self.variables.contains_key(&local).then(|| Place::whole(local)),
             },
             ExprKind::Member { base, name } => {
                 let ty = self.type_of(base);
-                match self.checker.find_member(ty, name.symbol) {
+                match self.inferrer.find_member(ty, name.symbol) {
                     Ok(Member { kind: MemberKind::Field(..), path }) if path.len() == 1 => {
                         return self.field(base, Step::Field(name.symbol));
                     }
@@ -50,7 +50,7 @@ impl Walk<'_, '_> {
                 None
             }
             ExprKind::VariantField { base, adt, ref fields } => {
-                let (adt, (variant, field)) = (&self.checker.program.adts[adt], fields[0]);
+                let (adt, (variant, field)) = (&self.inferrer.program.adts[adt], fields[0]);
                 if adt.boxed {
                     self.value(base);
                     return None;
@@ -61,11 +61,13 @@ impl Walk<'_, '_> {
                 let array = self.sequence(base);
                 self.value(index);
                 // A slice's indices are not those of the array that it is cut from.
-                let step =
-                    match (&self.checker.expr(self.checker.program.bare(index)).kind, self.is_array(base)) {
-                        (&ExprKind::Literal(Literal::Int(position)), true) => Step::ElementAt(position),
-                        _ => Step::Element,
-                    };
+                let step = match (
+                    &self.inferrer.expr(self.inferrer.program.bare(index)).kind,
+                    self.is_array(base),
+                ) {
+                    (&ExprKind::Literal(Literal::Int(position)), true) => Step::ElementAt(position),
+                    _ => Step::Element,
+                };
                 array.map(|array| array.then(step))
             }
             _ => {
@@ -77,9 +79,9 @@ impl Walk<'_, '_> {
 
     /// The same for the array whose elements an array or an `ArrayRef` has.
     pub fn sequence(&mut self, id: ExprId) -> Option<Place> {
-        let id = self.checker.program.bare(id);
+        let id = self.inferrer.program.bare(id);
         let ty = self.type_of(id);
-        match (self.checker.types.core_con(ty), &self.checker.expr(id).kind) {
+        match (self.inferrer.types.core_con(ty), &self.inferrer.expr(id).kind) {
             (_, &ExprKind::Slice { base, start, end }) => {
                 let array = self.sequence(base);
                 start.into_iter().chain(end).for_each(|bound| self.value(bound));
@@ -124,7 +126,9 @@ impl Walk<'_, '_> {
     pub fn assignment(&mut self, location: ExprId, value: ExprId) {
         let (place, ty) = (self.place(location), self.type_of(location));
         let place = match place {
-            _ if self.checker.types.core_con(ty) == Some(Con::ArrayRef) => return self.borrowed_value(value),
+            _ if self.inferrer.types.core_con(ty) == Some(Con::ArrayRef) => {
+                return self.borrowed_value(value);
+            }
             None => return self.value(value),
             Some(place) => place,
         };
@@ -137,7 +141,7 @@ impl Walk<'_, '_> {
             variable.origin = Origin::Copied(source);
         }
         // A resource is read when it dies, or else must be used.
-        if self.checker.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
+        if self.inferrer.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
             return;
         }
         let overwrites = !keeps_old_value && place.steps.iter().all(|step| matches!(step, Step::Field(_)));
@@ -179,14 +183,14 @@ impl Walk<'_, '_> {
     fn field(&mut self, base: ExprId, step: Step) -> Option<Place> {
         let mut place = self.place(base)?.then(step);
         let whole = self.type_of(base);
-        place.is_finalised |= self.checker.may_have_finaliser(whole);
+        place.is_finalised |= self.inferrer.may_have_finaliser(whole);
         Some(place)
     }
 
     /// Evaluates what is assigned to a place, and says whether it is arithmetic on the old value, as in `n := n + 1`.
     /// That is not counted as a read, since the old value then matters only if the new one does.
     fn new_value(&mut self, id: ExprId, target: &Place) -> bool {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         match &program.exprs[program.bare(id)].kind {
             ExprKind::Call { callee, arguments }
                 if matches!(program.exprs[*callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude)
@@ -207,11 +211,11 @@ impl Walk<'_, '_> {
 
     fn is_array(&mut self, id: ExprId) -> bool {
         let ty = self.type_of(id);
-        self.checker.types.core_con(ty) == Some(Con::Named(TypeHead::Array))
+        self.inferrer.types.core_con(ty) == Some(Con::Named(TypeHead::Array))
     }
 
     fn is_number(&mut self, id: ExprId) -> bool {
         let ty = self.type_of(id);
-        matches!(self.checker.types.core_con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))))
+        matches!(self.inferrer.types.core_con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))))
     }
 }

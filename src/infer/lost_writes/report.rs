@@ -9,11 +9,11 @@ use crate::types::TypeId;
 
 impl Walk<'_, '_> {
     pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {
-        let declared = &self.checker.program.locals[local];
-        let (name, span) = (declared.name.unwrap_or_default(), self.checker.expr(place).span);
-        let own = self.known(self.checker.locals[local].ty());
-        let plain = self.checker.types.plain(own);
-        let ty = self.checker.describe(plain);
+        let declared = &self.inferrer.program.locals[local];
+        let (name, span) = (declared.name.unwrap_or_default(), self.inferrer.expr(place).span);
+        let own = self.known(self.inferrer.tables[local].ty());
+        let plain = self.inferrer.types.plain(own);
+        let ty = self.inferrer.describe(plain);
         let (binding, help) = match origin {
             Origin::Own | Origin::Lent(_) | Origin::Parameter => (
                 "a parameter is a copy of its argument".to_owned(),
@@ -28,7 +28,7 @@ impl Walk<'_, '_> {
                 let text = self.source_text(source, "location");
                 let is_whole = self.is_whole_of(source, local);
                 let help = match is_whole {
-                    true if self.checker.lies_in_device(source, self.specialisation.as_mut()) => {
+                    true if self.inferrer.lies_in_device(source, self.specialisation.as_mut()) => {
                         format!("assign to the registers of `{text}` themselves, or store the copy back with `{text} := {name}`")
                     }
                     true => format!(
@@ -40,7 +40,7 @@ impl Walk<'_, '_> {
             }
             Origin::Element(items) => {
                 let (text, sequence) = (self.source_text(items, "items"), self.type_of(items));
-                let help = match self.checker.types.as_adt(sequence) {
+                let help = match self.inferrer.types.as_adt(sequence) {
                     Some(_) => "a list's elements can't be changed in place, so build a new list".to_owned(),
                     None => format!("loop with `for i in 0 .. {text}.length`, and change `{text}[i]`"),
                 };
@@ -56,9 +56,9 @@ impl Walk<'_, '_> {
             Origin::Block(source) => {
                 let mut block = self.type_of(source);
                 if !self.is_whole_of(source, local) {
-                    block = self.checker.type_of_element(block).unwrap_or(block);
+                    block = self.inferrer.type_of_element(block).unwrap_or(block);
                 }
-                let registers = self.checker.describe_projection(block);
+                let registers = self.inferrer.describe_projection(block);
                 let help = match self.is_whole_of(source, local) {
                     true => format!("assign to the registers of `{}` themselves", self.source_text(source, "block")),
                     false => format!("write `({name} : {registers})` to use the registers, or `({name} : {ty})` if a copy is meant"),
@@ -71,7 +71,8 @@ impl Walk<'_, '_> {
             Origin::Block(_) => "the device never sees the new value",
             _ => "nothing reads the new value",
         };
-        let message = format!("{} {deed}, but `{name}` is only a copy, and {fate}", self.checker.quote(span));
+        let message =
+            format!("{} {deed}, but `{name}` is only a copy, and {fate}", self.inferrer.quote(span));
         Diagnostic::error(codes::LOST_WRITE, span, message).label(declared.span, binding).help(help)
     }
 
@@ -81,16 +82,16 @@ impl Walk<'_, '_> {
         block: TypeId,
         parameter: LocalId,
     ) -> Diagnostic {
-        let (span, declared) = (self.checker.expr(argument).span, &self.checker.program.locals[parameter]);
-        let (name, plain) = (declared.name.unwrap_or_default(), self.checker.types.plain(block));
+        let (span, declared) = (self.inferrer.expr(argument).span, &self.inferrer.program.locals[parameter]);
+        let (name, plain) = (declared.name.unwrap_or_default(), self.inferrer.types.plain(block));
         let message = format!(
             "{} is a block of registers, but `{name}` gets a copy of it, so the device never sees what is assigned to `{name}`",
-            self.checker.quote(span)
+            self.inferrer.quote(span)
         );
         let help = format!(
             "write `{name} : {}` to use the registers, or `{name} : {}` if a copy is meant",
-            self.checker.describe_projection(block),
-            self.checker.describe(plain)
+            self.inferrer.describe_projection(block),
+            self.inferrer.describe(plain)
         );
         Diagnostic::error(codes::LOST_WRITE, span, message)
             .label(declared.span, "the parameter is here")
@@ -99,15 +100,15 @@ impl Walk<'_, '_> {
 
     /// Whether a variable is a copy of the whole of this location.
     fn is_whole_of(&mut self, source: ExprId, local: LocalId) -> bool {
-        let [whole, own] = [self.checker.expr_types[source], self.checker.locals[local].ty()].map(|ty| {
+        let [whole, own] = [self.inferrer.tables[source], self.inferrer.tables[local].ty()].map(|ty| {
             let ty = self.known(ty);
-            self.checker.types.erase(ty)
+            self.inferrer.types.erase(ty)
         });
-        whole == own && self.checker.is_location(source)
+        whole == own && self.inferrer.is_location(source)
     }
 
     fn source_text(&self, id: ExprId, otherwise: &str) -> String {
-        let quoted = self.checker.quote(self.checker.expr(id).span);
+        let quoted = self.inferrer.quote(self.inferrer.expr(id).span);
         quoted.strip_prefix('`').and_then(|text| text.strip_suffix('`')).unwrap_or(otherwise).to_owned()
     }
 }

@@ -6,13 +6,13 @@ use super::{Origin, Write};
 use crate::hir::{
     Arm, Binding, ExprId, ExprKind, LabelId, Lambda, LocalId, PatternId, PatternKind, Statement,
 };
-use crate::infer::Checker;
+use crate::infer::Inferrer;
 use crate::types::{Con, Substitution, TypeId};
 use rustc_hash::FxHashMap;
 use std::mem::{replace, take};
 
 pub struct Walk<'c, 'p> {
-    pub checker: &'c mut Checker<'p>,
+    pub inferrer: &'c mut Inferrer<'p>,
     /// `None` while type variables are open.
     pub specialisation: Option<Substitution>,
     pub graph: Graph,
@@ -43,10 +43,10 @@ pub struct Variable {
 }
 
 impl<'c, 'p> Walk<'c, 'p> {
-    pub fn new(checker: &'c mut Checker<'p>, specialisation: Option<Substitution>) -> Self {
+    pub fn new(inferrer: &'c mut Inferrer<'p>, specialisation: Option<Substitution>) -> Self {
         let mut graph = Graph::default();
         Walk {
-            checker,
+            inferrer,
             specialisation,
             current: graph.add(Effect::Keeps),
             graph,
@@ -63,11 +63,11 @@ impl<'c, 'p> Walk<'c, 'p> {
     }
 
     pub fn known(&mut self, ty: TypeId) -> TypeId {
-        self.checker.type_under(ty, self.specialisation.as_mut())
+        self.inferrer.type_under(ty, self.specialisation.as_mut())
     }
 
     pub fn type_of(&mut self, id: ExprId) -> TypeId {
-        self.known(self.checker.expr_types[id])
+        self.known(self.inferrer.tables[id])
     }
 
     /// Adds a node after the current one. Inside a `try`, an exception may follow any.
@@ -82,7 +82,7 @@ impl<'c, 'p> Walk<'c, 'p> {
     }
 
     pub fn value(&mut self, id: ExprId) {
-        match &self.checker.expr(id).kind {
+        match &self.inferrer.expr(id).kind {
             ExprKind::Local(_)
             | ExprKind::Member { .. }
             | ExprKind::VariantField { .. }
@@ -130,7 +130,7 @@ impl<'c, 'p> Walk<'c, 'p> {
             ExprKind::Match { scrutinee, arms } => {
                 // The names of a case are lent the parts of a resource.
                 let ty = self.type_of(*scrutinee);
-                match self.checker.types.restriction(ty).known.no_copy {
+                match self.inferrer.types.restriction(ty).known.no_copy {
                     true => self.borrowed_value(*scrutinee),
                     false => self.value(*scrutinee),
                 }
@@ -205,7 +205,7 @@ impl<'c, 'p> Walk<'c, 'p> {
         let head = self.step(Effect::Keeps);
         array.into_iter().for_each(|array| self.read(&array));
         let ty = self.type_of(items);
-        let element = self.checker.types.element(ty);
+        let element = self.inferrer.types.element(ty);
         let origin = match element {
             Some(element) if self.is_block_in(items, pattern, element) => Origin::Block(items),
             _ if self.is_stored(items) => Origin::Element(items),
@@ -273,16 +273,16 @@ impl<'c, 'p> Walk<'c, 'p> {
 
     fn binding(&mut self, binding: &Binding) {
         let &Binding { pattern, value, .. } = binding;
-        let local = self.checker.program.bound_local(pattern);
-        if let Some(scheme) = local.and_then(|local| self.checker.locals[local].scheme.clone()) {
+        let local = self.inferrer.program.bound_local(pattern);
+        if let Some(scheme) = local.and_then(|local| self.inferrer.tables[local].scheme.clone()) {
             // The specialisation says nothing of a generic local's own variables.
             let outer = self.specialisation.take_if(|_| !scheme.variables.is_empty());
             self.value(value);
             self.specialisation = self.specialisation.take().or(outer);
             return;
         }
-        let ty = self.known(self.checker.pattern_types[pattern]);
-        let borrowed = match self.checker.types.core_con(ty) {
+        let ty = self.known(self.inferrer.tables[pattern]);
+        let borrowed = match self.inferrer.types.core_con(ty) {
             Some(Con::ByRef) => self.place(value),
             Some(Con::ArrayRef) => self.sequence(value),
             _ => {
@@ -291,8 +291,9 @@ impl<'c, 'p> Walk<'c, 'p> {
                 return self.bind(pattern, whole, Origin::Copied(value));
             }
         };
-        let is_fixed =
-            |&local: &LocalId| self.checker.locals[local].by_reference || !self.checker.is_assigned(local);
+        let is_fixed = |&local: &LocalId| {
+            self.inferrer.tables[local].by_reference || !self.inferrer.tables[local].is_assigned
+        };
         match (borrowed, local.filter(is_fixed)) {
             (Some(place), Some(local)) => _ = self.aliases.insert(local, place),
             (Some(place), None) => self.expose(&place),
@@ -303,7 +304,7 @@ impl<'c, 'p> Walk<'c, 'p> {
 
     /// `whole` is the origin of a name that is the whole pattern, and `part` that of any other.
     fn bind(&mut self, pattern: PatternId, whole: Origin, part: Origin) {
-        match &self.checker.program.patterns[pattern].kind {
+        match &self.inferrer.program.patterns[pattern].kind {
             PatternKind::Bind(local) => self.bind_name(*local, whole),
             PatternKind::Annotated(inner, _) => self.bind(*inner, whole, part),
             PatternKind::Constructor { fields, .. } => {
@@ -314,15 +315,15 @@ impl<'c, 'p> Walk<'c, 'p> {
     }
 
     fn bind_name(&mut self, local: LocalId, origin: Origin) {
-        let state = &self.checker.locals[local];
-        let may_change = state.may_change || state.is_offered || self.checker.is_assigned(local);
-        if !may_change || state.by_reference || self.checker.program.locals[local].name.is_none() {
+        let state = &self.inferrer.tables[local];
+        let may_change = state.may_change || state.is_offered || self.inferrer.tables[local].is_assigned;
+        if !may_change || state.by_reference || self.inferrer.program.locals[local].name.is_none() {
             return;
         }
         let ty = self.known(state.ty());
         let is_lent = matches!(origin, Origin::Element(_) | Origin::Case(_) | Origin::PartOfParameter)
-            && self.checker.types.restriction(ty).known.no_copy;
-        if !is_lent && self.checker.types.core_con(ty) != Some(Con::ArrayRef) {
+            && self.inferrer.types.restriction(ty).known.no_copy;
+        if !is_lent && self.inferrer.types.core_con(ty) != Some(Con::ArrayRef) {
             self.track(local, origin);
             self.step(Effect::Binds(local));
         }
@@ -330,34 +331,34 @@ impl<'c, 'p> Walk<'c, 'p> {
 
     /// Whether a pattern is a bare name for a block of type `ty` that lies in a location.
     fn is_block_in(&mut self, location: ExprId, pattern: PatternId, ty: TypeId) -> bool {
-        matches!(self.checker.program.patterns[pattern].kind, PatternKind::Bind(_))
-            && self.checker.is_block(ty)
-            && self.checker.lies_in_device(location, self.specialisation.as_mut())
+        matches!(self.inferrer.program.patterns[pattern].kind, PatternKind::Bind(_))
+            && self.inferrer.is_block(ty)
+            && self.inferrer.lies_in_device(location, self.specialisation.as_mut())
     }
 
     /// Whether what `for` or `match` takes apart outlasts it: a location, a slice, or a tuple that has one.
     fn is_stored(&self, id: ExprId) -> bool {
-        match &self.checker.expr(self.checker.program.bare(id)).kind {
+        match &self.inferrer.expr(self.inferrer.program.bare(id)).kind {
             ExprKind::Slice { .. } => true,
-            ExprKind::Construct { adt, fields, .. } if *adt == self.checker.program.known.pair => {
+            ExprKind::Construct { adt, fields, .. } if *adt == self.inferrer.program.known.pair => {
                 fields.iter().any(|field| self.is_stored(field.1))
             }
-            _ => self.checker.is_location(id),
+            _ => self.inferrer.is_location(id),
         }
     }
 
     /// The field, element, referent or register that an expression may give a copy of.
     pub fn copied_location(&self, id: ExprId) -> Option<ExprId> {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         program.results(id).into_iter().find_map(|result| match program.exprs[result].kind {
             ExprKind::Annotated(inner, _) => self.copied_location(inner),
-            ExprKind::Local(local) if self.checker.locals[local].by_reference => Some(result),
+            ExprKind::Local(local) if self.inferrer.tables[local].by_reference => Some(result),
             // `loop` passes its first values through locals of its own.
             ExprKind::Local(local) if program.locals[local].name.is_none() => {
-                self.copied_location(self.checker.locals[local].initialiser?)
+                self.copied_location(self.inferrer.tables[local].initialiser?)
             }
             ExprKind::Local(_) | ExprKind::Global(_) => None,
-            _ => self.checker.is_location(result).then_some(result),
+            _ => self.inferrer.is_location(result).then_some(result),
         })
     }
 }

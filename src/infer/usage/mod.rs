@@ -1,6 +1,14 @@
 //! Inferring `Copy` and `Drop`, as Morris's "The Best of Both Worlds: Linear Functional Programming without
 //! Compromise" infers `Un`: a value that is used while still needed must be `Copy`, and one that dies unused, `Drop`.
 //!
+//! ```text
+//! def twice(x) = (x, x)
+//! def first(x, y) = x
+//! ```
+//!
+//! The first `x` of `twice` is used while the second still needs it, so `twice` gets `Copy('a)`. In `first`, `y` dies
+//! unused, so its type gets `Drop('b)`.
+//!
 //! This gives generic code its principal type. It never asks for more than the code needs, and may ask for less,
 //! as on the paths that exceptions take: the check on specialised MIR is the authority.
 
@@ -8,7 +16,7 @@ mod places;
 mod state;
 
 use super::goals::{Goal, GoalKind, Predicate, Site};
-use super::{Checker, Deferred};
+use super::{Deferred, Inferrer};
 use crate::base::source::Span;
 use crate::hir::{self, Arm, Body, DefId, ExprId, ExprKind, LabelId, LocalId, PatternId, Statement, TraitId};
 use crate::types::{Con, TypeId};
@@ -17,7 +25,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;
 
 struct Walk<'a, 'p> {
-    checker: &'a mut Checker<'p>,
+    inferrer: &'a mut Inferrer<'p>,
     state: State,
     /// The restricted variables in scope, oldest first.
     owned: Vec<LocalId>,
@@ -31,14 +39,14 @@ struct Walk<'a, 'p> {
     demanded: FxHashSet<(TraitId, TypeId, Span)>,
 }
 
-impl Checker<'_> {
+impl Inferrer<'_> {
     /// Asks for what the body of a lambda needs. Its captures are its own, as its parameters are.
     pub(super) fn infer_usage(&mut self, id: ExprId) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         let captured = self.captured_by(id);
         let (exits, undecided, demanded, abandoned) = Default::default();
         let mut walk = Walk {
-            checker: self,
+            inferrer: self,
             state: State::start(),
             owned: Vec::new(),
             exits,
@@ -56,51 +64,8 @@ impl Checker<'_> {
         }
     }
 
-    /// The variables that a value captures. A local function stands for its value, so its captures count instead.
-    pub fn captured_by(&self, value: ExprId) -> Vec<LocalId> {
-        let found = self.mentioned_by(value, &self.known_captures.borrow());
-        let mut captured: Vec<LocalId> =
-            found.into_iter().filter(|&local| self.locals[local].stands_for.is_none()).collect();
-        // Oldest first, so that captured resources keep their order.
-        captured.sort();
-        self.known_captures.borrow_mut().insert(self.program.bare(value), captured.clone());
-        captured
-    }
-
-    /// Whether a local function mentions itself, directly or through others.
-    pub fn mentions_itself(&self, lambda: ExprId) -> bool {
-        let mentioned = self.mentioned_by(lambda, &FxHashMap::default());
-        let mut values = mentioned.into_iter().filter_map(|local| self.locals[local].stands_for);
-        values.any(|value| self.program.bare(value) == lambda)
-    }
-
-    /// Whether a local function's body means something at any types, and so can be checked with no use to choose them.
-    pub fn needs_no_instances(&self, local: LocalId) -> bool {
-        let is_about_usage = |predicate: &Predicate| match predicate {
-            Predicate::Trait { of, .. } => [self.traits.copy, self.traits.drop].contains(of),
-            predicate => matches!(predicate, Predicate::Captures { .. }),
-        };
-        self.locals[local].scheme.iter().flat_map(|scheme| &scheme.predicates).all(is_about_usage)
-    }
-
-    /// For a value in `shortcuts`, those locals stand for all that it mentions.
-    fn mentioned_by(&self, value: ExprId, shortcuts: &FxHashMap<ExprId, Vec<LocalId>>) -> FxHashSet<LocalId> {
-        let (mut found, mut pending) = (FxHashSet::default(), vec![value]);
-        while let Some(value) = pending.pop() {
-            let mut mentioned: &[LocalId] = &[];
-            let value = self.program.bare(value);
-            match &self.expr(value).kind {
-                _ if shortcuts.contains_key(&value) => mentioned = &shortcuts[&value],
-                ExprKind::Lambda(lambda) => mentioned = &lambda.free,
-                ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
-                ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
-                ExprKind::Array(parts) | ExprKind::Call { arguments: parts, .. } => pending.extend(parts),
-                _ => {}
-            }
-            let new = mentioned.iter().filter(|&&local| found.insert(local));
-            pending.extend(new.filter_map(|&local| self.locals[local].stands_for));
-        }
-        found
+    fn captured_by(&self, value: ExprId) -> Vec<LocalId> {
+        self.tables.captured_by(self.program, value)
     }
 
     /// A function whose result may be any type at all has no way to make one.
@@ -110,6 +75,9 @@ impl Checker<'_> {
             return true;
         }
         let Some(scheme) = self.scheme(id) else { return false };
+        if self.schedule.result(id).is_some_and(|result| result.never_returns) {
+            return true;
+        }
         let Some(function) = self.types.as_function(scheme.ty) else { return false };
         let Some(result) = self.types.unknown(function.result) else { return false };
         let sources: Vec<TypeId> = function
@@ -124,10 +92,10 @@ impl Checker<'_> {
 impl Walk<'_, '_> {
     /// An expression whose value is passed on.
     fn value(&mut self, id: ExprId) {
-        let hir::Expr { kind, span } = self.checker.expr(id);
+        let hir::Expr { kind, span } = self.inferrer.expr(id);
         match kind {
             _ if !self.state.is_reachable() => {}
-            ExprKind::Local(local) if self.checker.locals[*local].stands_for.is_some() => {
+            ExprKind::Local(local) if self.inferrer.tables[*local].stands_for.is_some() => {
                 self.capture(id, *span)
             }
             ExprKind::Lambda(_) => self.capture(id, *span),
@@ -139,7 +107,7 @@ impl Walk<'_, '_> {
             | ExprKind::Deref(_) => self.read(id),
             ExprKind::Slice { .. } => self.lend(id),
             ExprKind::AddressOf(place) => self.lend(*place),
-            ExprKind::Annotated(inner, _) => self.pass(*inner, self.checker.expr_types[id]),
+            ExprKind::Annotated(inner, _) => self.pass(*inner, self.inferrer.tables[id]),
             ExprKind::Unsafe(inner) | ExprKind::Not(inner) | ExprKind::MakeObject(_, inner) => {
                 self.value(*inner)
             }
@@ -153,8 +121,8 @@ impl Walk<'_, '_> {
             }
             ExprKind::Call { callee, arguments } => {
                 self.value(*callee);
-                self.arguments(self.checker.expr_types[*callee], arguments);
-                if matches!(self.checker.expr(*callee).kind, ExprKind::Global(callee) if self.checker.never_returns(callee))
+                self.arguments(self.inferrer.tables[*callee], arguments);
+                if matches!(self.inferrer.expr(*callee).kind, ExprKind::Global(callee) if self.inferrer.never_returns(callee))
                 {
                     self.state = State::unreachable();
                 }
@@ -174,11 +142,11 @@ impl Walk<'_, '_> {
                 self.state = State::unreachable();
             }
             ExprKind::ForEach { pattern, items, body } => {
-                let is_list = self.checker.types.as_adt(self.checker.expr_types[*items]).is_some();
-                match self.checker.types.unknown(self.checker.expr_types[*items]) {
+                let is_list = self.inferrer.types.as_adt(self.inferrer.tables[*items]).is_some();
+                match self.inferrer.types.unknown(self.inferrer.tables[*items]) {
                     Some(_) => {
                         self.use_somehow(*items);
-                        self.undecided.extend(self.checker.program.bound_local(*pattern));
+                        self.undecided.extend(self.inferrer.program.bound_local(*pattern));
                     }
                     None if is_list => self.value(*items),
                     None => self.lend(*items),
@@ -245,9 +213,9 @@ impl Walk<'_, '_> {
         match statement {
             Statement::Expr(expr) => self.discard(*expr),
             Statement::Let(binding) => {
-                let local = self.checker.program.bound_local(binding.pattern);
-                if local.is_none_or(|local| self.checker.locals[local].stands_for.is_none()) {
-                    self.pass(binding.value, self.checker.pattern_types[binding.pattern]);
+                let local = self.inferrer.program.bound_local(binding.pattern);
+                if local.is_none_or(|local| self.inferrer.tables[local].stands_for.is_none()) {
+                    self.pass(binding.value, self.inferrer.tables[binding.pattern]);
                     self.bind(binding.pattern, true);
                 }
             }
@@ -257,25 +225,25 @@ impl Walk<'_, '_> {
 
     /// A recursive function may run any number of times, so all that it captures must be unrestricted.
     fn recursive(&mut self, binding: &hir::Binding) {
-        let function = self.checker.program.patterns[binding.pattern].span;
-        for local in self.checker.captured_by(binding.value) {
-            let (ty, span) = (self.checker.locals[local].ty(), self.checker.program.locals[local].span);
+        let function = self.inferrer.program.patterns[binding.pattern].span;
+        for local in self.inferrer.captured_by(binding.value) {
+            let (ty, span) = (self.inferrer.tables[local].ty(), self.inferrer.program.locals[local].span);
             if self.owns(local) {
                 let site = Site { other: Some(function), ..Site::at(span) };
-                self.demand(self.checker.traits.copy, ty, site);
-                self.demand(self.checker.traits.drop, ty, site);
+                self.demand(self.inferrer.traits.copy, ty, site);
+                self.demand(self.inferrer.traits.drop, ty, site);
             }
         }
     }
 
     fn discard(&mut self, id: ExprId) {
         self.value(id);
-        self.drop(self.checker.expr_types[id], self.checker.value_span(id));
+        self.drop(self.inferrer.tables[id], self.inferrer.value_span(id));
     }
 
     fn arguments(&mut self, callee: TypeId, arguments: &[ExprId]) {
         let parameters =
-            self.checker.types.as_function(callee).map(|function| function.parameters).unwrap_or_default();
+            self.inferrer.types.as_function(callee).map(|function| function.parameters).unwrap_or_default();
         for (index, &argument) in arguments.iter().enumerate() {
             match parameters.get(index) {
                 Some(&parameter) => self.pass(argument, parameter),
@@ -285,7 +253,7 @@ impl Walk<'_, '_> {
     }
 
     fn pass(&mut self, id: ExprId, wanted: TypeId) {
-        if matches!(self.checker.types.core_con(wanted), Some(Con::ByRef | Con::ArrayRef)) {
+        if matches!(self.inferrer.types.core_con(wanted), Some(Con::ByRef | Con::ArrayRef)) {
             self.lend(id)
         } else {
             self.value(id)
@@ -294,7 +262,7 @@ impl Walk<'_, '_> {
 
     fn capture(&mut self, value: ExprId, span: Span) {
         for local in
-            self.checker.captured_by(value).into_iter().filter(|&it| self.owns(it)).collect::<Vec<_>>()
+            self.inferrer.captured_by(value).into_iter().filter(|&it| self.owns(it)).collect::<Vec<_>>()
         {
             self.consume(local, span);
         }
@@ -343,7 +311,7 @@ impl Walk<'_, '_> {
     }
 
     fn matches_no_payload(&self, arm: &Arm) -> bool {
-        let program = self.checker.program;
+        let program = self.inferrer.program;
         arm.patterns.iter().all(|&pattern| {
             matches!(program.patterns[pattern].kind, hir::PatternKind::Constructor { adt, variant, .. }
                 if program.adts[adt].variants[variant].fields.is_empty())
@@ -353,8 +321,8 @@ impl Walk<'_, '_> {
     /// The names of a pattern own their parts if the value is consumed, and the parts without a name are dropped.
     fn bind(&mut self, id: PatternId, is_consumed: bool) {
         let (hir::Pattern { kind, span }, ty) =
-            (&self.checker.program.patterns[id], self.checker.pattern_types[id]);
-        if !is_consumed || self.checker.types.core_con(ty) == Some(Con::ByRef) {
+            (&self.inferrer.program.patterns[id], self.inferrer.tables[id]);
+        if !is_consumed || self.inferrer.types.core_con(ty) == Some(Con::ByRef) {
             return;
         }
         match *kind {
@@ -381,11 +349,11 @@ impl Walk<'_, '_> {
     }
 
     fn drop(&mut self, ty: TypeId, span: Span) {
-        self.demand(self.checker.traits.drop, ty, Site::at(span));
+        self.demand(self.inferrer.traits.drop, ty, Site::at(span));
     }
 
     fn demand(&mut self, of: TraitId, ty: TypeId, site: Site) {
-        let core = self.checker.types.core(ty);
+        let core = self.inferrer.types.core(ty);
         if !self.state.is_reachable()
             || !self.may_be_restricted(core)
             || !self.demanded.insert((of, core, site.span))
@@ -396,18 +364,18 @@ impl Walk<'_, '_> {
             let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: [ty][..].into(), site });
             Goal { kind, span: site.span, in_unsafe: false, depth: 0, trail: None }
         };
-        let restriction = self.checker.types.restriction(core);
-        if if of == self.checker.traits.copy { restriction.known.no_copy } else { restriction.known.no_drop }
+        let restriction = self.inferrer.types.restriction(core);
+        if if of == self.inferrer.traits.copy { restriction.known.no_copy } else { restriction.known.no_drop }
         {
-            self.checker.deferred.push(Deferred::Misuse(goal(core)));
+            self.inferrer.deferred.push(Deferred::Misuse(goal(core)));
         } else {
-            restriction.variables.into_iter().for_each(|variable| self.checker.pursue(goal(variable)));
+            restriction.variables.into_iter().for_each(|variable| self.inferrer.pursue(goal(variable)));
         }
     }
 
     fn may_be_restricted(&self, ty: TypeId) -> bool {
-        let restriction = self.checker.types.restriction(ty);
+        let restriction = self.inferrer.types.restriction(ty);
         restriction.known != Default::default()
-            || restriction.variables.iter().any(|&variable| !self.checker.is_number(variable))
+            || restriction.variables.iter().any(|&variable| !self.inferrer.is_number(variable))
     }
 }

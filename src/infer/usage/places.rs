@@ -10,7 +10,7 @@ use crate::types::{Con, TypeId, Types};
 
 impl Walk<'_, '_> {
     pub(super) fn declare(&mut self, local: LocalId) {
-        let state = &self.checker.locals[local];
+        let state = &self.inferrer.tables[local];
         if !state.by_reference && self.state.get(local).is_none() && self.may_be_restricted(state.ty()) {
             self.owned.push(local);
             self.state.set(local, Fate { unused: true, ..Fate::default() });
@@ -23,16 +23,16 @@ impl Walk<'_, '_> {
 
     /// Whether an expression is a variable that this function owns, or a temporary.
     pub(super) fn is_owned(&self, id: ExprId) -> bool {
-        match self.checker.expr(self.checker.program.bare(id)).kind {
+        match self.inferrer.expr(self.inferrer.program.bare(id)).kind {
             ExprKind::Local(local) => self.owns(local),
-            _ => !self.checker.is_location(id),
+            _ => !self.inferrer.is_location(id),
         }
     }
 
     /// Ends the variables from the `mark`th on.
     pub(super) fn leave(&mut self, mark: usize) {
         for index in mark..self.owned.len() {
-            self.end(self.owned[index], self.checker.program.locals[self.owned[index]].span);
+            self.end(self.owned[index], self.inferrer.program.locals[self.owned[index]].span);
         }
     }
 
@@ -45,7 +45,7 @@ impl Walk<'_, '_> {
             if fate.unused {
                 self.abandoned.grow_and_insert(local.index());
             }
-            self.end(local, self.checker.program.locals[local].span);
+            self.end(local, self.inferrer.program.locals[local].span);
         }
     }
 
@@ -55,9 +55,9 @@ impl Walk<'_, '_> {
     }
 
     pub(super) fn read(&mut self, id: ExprId) {
-        let (ty, span) = (self.checker.expr_types[id], self.checker.expr(id).span);
-        let root = self.steps_from_whole(id).last().map_or(id, |step| self.checker.program.bare(step.0));
-        match self.checker.expr(root).kind {
+        let (ty, span) = (self.inferrer.tables[id], self.inferrer.expr(id).span);
+        let root = self.steps_from_whole(id).last().map_or(id, |step| self.inferrer.program.bare(step.0));
+        match self.inferrer.expr(root).kind {
             // Each use of a function gives a new value.
             ExprKind::Global(_) if root == id => {}
             ExprKind::Local(local) if self.undecided.contains(&local) => {}
@@ -67,26 +67,26 @@ impl Walk<'_, '_> {
                 self.need(local, span);
                 self.state.set(local, Fate { part_taken: Some(id), ..Fate::default() });
             }
-            _ if !self.checker.is_location(root) => {
+            _ if !self.inferrer.is_location(root) => {
                 self.value(root);
                 self.other_parts(id)
                     .into_iter()
-                    .for_each(|other| self.drop(other, self.checker.expr(root).span));
+                    .for_each(|other| self.drop(other, self.inferrer.expr(root).span));
             }
             ExprKind::Member { base, name } if !self.is_field(base, name.symbol) => self.use_somehow(base),
             _ => {
                 self.lend(id);
-                self.demand(self.checker.traits.copy, ty, Site::at(span));
+                self.demand(self.inferrer.traits.copy, ty, Site::at(span));
             }
         }
     }
 
     /// A location that is looked at but stays. A temporary dies afterwards.
     pub(super) fn lend(&mut self, id: ExprId) {
-        let id = self.checker.program.bare(id);
-        match self.checker.expr(id).kind {
-            ExprKind::Local(local) if self.checker.locals[local].stands_for.is_none() => {
-                self.need(local, self.checker.expr(id).span)
+        let id = self.inferrer.program.bare(id);
+        match self.inferrer.expr(id).kind {
+            ExprKind::Local(local) if self.inferrer.tables[local].stands_for.is_none() => {
+                self.need(local, self.inferrer.expr(id).span)
             }
             ExprKind::Global(_) => {}
             ExprKind::Member { base, .. } | ExprKind::VariantField { base, .. } | ExprKind::Deref(base) => {
@@ -95,7 +95,7 @@ impl Walk<'_, '_> {
             ExprKind::Index { base, .. } | ExprKind::Slice { base, .. } => self.lend(base),
             _ => return self.discard(id),
         }
-        match self.checker.expr(id).kind {
+        match self.inferrer.expr(id).kind {
             ExprKind::Index { index, .. } => self.value(index),
             ExprKind::Slice { start, end, .. } => {
                 start.into_iter().chain(end).for_each(|bound| self.value(bound))
@@ -106,18 +106,18 @@ impl Walk<'_, '_> {
 
     /// A use that only specialisation can tell to be a loan or a move.
     pub(super) fn use_somehow(&mut self, id: ExprId) {
-        if !self.checker.is_location(id) {
+        if !self.inferrer.is_location(id) {
             return self.value(id);
         }
         self.lend(id);
-        if let Some(local) = self.checker.program.root_local(id).filter(|&local| self.owns(local)) {
+        if let Some(local) = self.inferrer.program.root_local(id).filter(|&local| self.owns(local)) {
             self.state.set(local, Fate::default());
         }
     }
 
     pub(super) fn assign(&mut self, place: ExprId, value: ExprId) {
-        let (ty, span) = (self.checker.expr_types[place], self.checker.expr(place).span);
-        match self.checker.expr(self.checker.program.bare(place)).kind {
+        let (ty, span) = (self.inferrer.tables[place], self.inferrer.expr(place).span);
+        match self.inferrer.expr(self.inferrer.program.bare(place)).kind {
             ExprKind::Local(local) if self.owns(local) => {
                 self.value(value);
                 self.end(local, span);
@@ -132,70 +132,70 @@ impl Walk<'_, '_> {
     }
 
     pub(super) fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Symbol, arguments: &[ExprId]) {
-        let member = self.checker.find_member(self.checker.expr_types[receiver], name).ok();
+        let member = self.inferrer.find_member(self.inferrer.tables[receiver], name).ok();
         let is_known = member.is_some();
         let first = match member.as_ref().map(|member| member.kind) {
             Some(MemberKind::Method(method)) => {
-                self.checker.scheme(method).and_then(|scheme| self.checker.types.as_function(scheme.ty))
+                self.inferrer.scheme(method).and_then(|scheme| self.inferrer.types.as_function(scheme.ty))
             }
             _ => None,
         };
         match (member, first.and_then(|function| function.parameters.first().copied())) {
-            (Some(member), Some(first)) if self.checker.receiver_index(&member, first) == 0 => {
+            (Some(member), Some(first)) if self.inferrer.receiver_index(&member, first) == 0 => {
                 self.pass(receiver, first)
             }
             _ => self.use_somehow(receiver),
         }
-        let ty = self.checker.inner_types.get(&id).copied().filter(|_| is_known);
+        let ty = self.inferrer.tables.inner_type(id).filter(|_| is_known);
         self.arguments(ty.unwrap_or(Types::ERROR), arguments);
     }
 
     /// What a freely shared box or vector holds has no owner to use it up.
     pub(super) fn share(&mut self, made: ExprId) {
-        let ty = self.checker.expr_types[made];
+        let ty = self.inferrer.tables[made];
         let contents = self
-            .checker
+            .inferrer
             .types
             .pointee(ty)
-            .or(self.checker.types.argument_of(Con::Named(TypeHead::Vector), ty));
+            .or(self.inferrer.types.argument_of(Con::Named(TypeHead::Vector), ty));
         if let Some(contents) = contents.filter(|_| self.is_shared(ty)) {
-            self.drop(contents, self.checker.expr(made).span);
+            self.drop(contents, self.inferrer.expr(made).span);
         }
     }
 
     /// Whether a value of this type is a reference that doesn't own what it points at.
     pub(super) fn is_shared(&self, ty: TypeId) -> bool {
-        let types = &self.checker.types;
+        let types = &self.inferrer.types;
         matches!(types.core_con(ty), Some(Con::Named(TypeHead::Boxed | TypeHead::Vector)))
             && !types.owns_its_box(ty)
     }
 
     pub(super) fn field_types(&mut self, ty: TypeId, variant: usize) -> Vec<TypeId> {
-        let Some((adt, arguments)) = self.checker.types.as_adt(ty) else { return Vec::new() };
+        let Some((adt, arguments)) = self.inferrer.types.as_adt(ty) else { return Vec::new() };
         let count =
-            self.checker.program.adts[adt].variants.get(variant).map_or(0, |variant| variant.fields.len());
+            self.inferrer.program.adts[adt].variants.get(variant).map_or(0, |variant| variant.fields.len());
         // A brand restricts nothing, and isn't known here.
-        let hidden = vec![Types::UNIT; self.checker.program.adts[adt].hidden.len()];
+        let hidden = vec![Types::UNIT; self.inferrer.program.adts[adt].hidden.len()];
         let arguments = [&arguments[..], &hidden].concat();
-        (0..count).map(|field| self.checker.field_type(adt, &arguments, variant, field)).collect()
+        (0..count).map(|field| self.inferrer.field_type(adt, &arguments, variant, field)).collect()
     }
 
     /// The variable is needed here, so whatever used it before must have left it whole.
     fn need(&mut self, local: LocalId, span: Span) {
         let Some(fate) = self.state.get(local) else { return };
-        let copy = self.checker.traits.copy;
+        let copy = self.inferrer.traits.copy;
         if let Some(earlier) = fate.consumed {
             self.demand(
                 copy,
-                self.checker.locals[local].ty(),
+                self.inferrer.tables[local].ty(),
                 Site { other: Some(earlier), ..Site::at(span) },
             );
         }
         if let Some(part) = fate.part_taken {
             self.demand(
                 copy,
-                self.checker.expr_types[part],
-                Site { other: Some(self.checker.expr(part).span), ..Site::at(span) },
+                self.inferrer.tables[part],
+                Site { other: Some(self.inferrer.expr(part).span), ..Site::at(span) },
             );
             self.state.set(local, Fate { unused: true, part_taken: None, ..fate });
         }
@@ -206,8 +206,8 @@ impl Walk<'_, '_> {
         let Some(fate) = self.state.remove(local) else { return };
         if fate.unused {
             self.demand(
-                self.checker.traits.drop,
-                self.checker.locals[local].ty(),
+                self.inferrer.traits.drop,
+                self.inferrer.tables[local].ty(),
                 Site { other: fate.consumed, ..Site::at(span) },
             );
         }
@@ -217,7 +217,7 @@ impl Walk<'_, '_> {
     }
 
     fn is_field(&mut self, base: ExprId, name: Symbol) -> bool {
-        let member = self.checker.find_member(self.checker.expr_types[base], name);
+        let member = self.inferrer.find_member(self.inferrer.tables[base], name);
         matches!(member, Ok(Member { kind: MemberKind::Field(..), .. }))
     }
 
@@ -225,7 +225,7 @@ impl Walk<'_, '_> {
     fn other_parts(&mut self, id: ExprId) -> Vec<TypeId> {
         let mut others = Vec::new();
         for (base, variant, field) in self.steps_from_whole(id) {
-            let fields = self.field_types(self.checker.expr_types[base], variant).into_iter().enumerate();
+            let fields = self.field_types(self.inferrer.tables[base], variant).into_iter().enumerate();
             others.extend(fields.filter(|&(index, _)| index != field).map(|(_, ty)| ty));
         }
         others
@@ -235,22 +235,24 @@ impl Walk<'_, '_> {
     fn steps_from_whole(&mut self, mut id: ExprId) -> Vec<(ExprId, usize, usize)> {
         let mut steps = Vec::new();
         loop {
-            let (base, variant, field) = match self.checker.expr(id).kind {
+            let (base, variant, field) = match self.inferrer.expr(id).kind {
                 ExprKind::Member { base, name } => {
-                    match self.checker.find_member(self.checker.expr_types[base], name.symbol) {
+                    match self.inferrer.find_member(self.inferrer.tables[base], name.symbol) {
                         Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {
                             (base, 0, field)
                         }
                         _ => return steps,
                     }
                 }
-                ExprKind::VariantField { base, adt, ref fields } if !self.checker.program.adts[adt].boxed => {
+                ExprKind::VariantField { base, adt, ref fields }
+                    if !self.inferrer.program.adts[adt].boxed =>
+                {
                     (base, fields[0].0, fields[0].1)
                 }
                 _ => return steps,
             };
             steps.push((base, variant, field));
-            id = self.checker.program.bare(base);
+            id = self.inferrer.program.bare(base);
         }
     }
 }
