@@ -6,7 +6,6 @@ mod base;
 mod check;
 mod cli;
 mod codegen;
-mod doc;
 mod driver;
 mod eval;
 #[cfg(any(fuzzing, test))]

@@ -1,8 +1,11 @@
 //! What this thread is compiling, for the report of an internal error.
 //!
-//! A signal handler reads it, so it holds nothing on the heap.
+//! A signal handler reads it, so it holds nothing on the heap. A [cancelled](super::cancellation) compilation stops where
+//! it next says what it is doing.
 
 use std::cell::Cell;
+
+use super::cancellation::stop_if_requested;
 
 /// In bytes. A longer name is cut.
 const LONGEST_NAME: usize = 127;
@@ -24,11 +27,13 @@ pub struct Subject(Name);
 
 /// Gives the name of the stage before.
 pub fn set_stage(stage: &'static str) -> &'static str {
+    stop_if_requested();
     STAGE.replace(stage)
 }
 
 /// Says which file, definition or function the stage is working on.
 pub fn work_on(name: &str) -> Subject {
+    stop_if_requested();
     let length = (0..=LONGEST_NAME.min(name.len())).rfind(|&end| name.is_char_boundary(end)).unwrap_or(0);
     let mut bytes = [0; LONGEST_NAME];
     bytes[..length].copy_from_slice(&name.as_bytes()[..length]);

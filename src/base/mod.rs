@@ -1,6 +1,7 @@
 //! What every stage shares, and that knows nothing of the language.
 
 pub mod activity;
+pub mod cancellation;
 pub mod diagnostics;
 pub mod graphs;
 pub mod process;

@@ -12,6 +12,7 @@ use clap::Parser;
 
 use crate::base::process;
 use crate::driver::{Emit, Options, Session};
+use crate::ide;
 use crate::run::testing::Plan;
 use arguments::{Arguments, Command};
 
@@ -55,9 +56,11 @@ fn perform(command: Command) -> u8 {
             let plan = Plan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
             test.program.session().test(&options, &test.machine.hardware(), &plan, test.junit.as_deref())
         }
-        Command::Fmt(fmt) => Session::new(fmt.message_format.into()).format(&fmt.paths, fmt.check),
-        Command::Doc(doc) => doc.program.session().document(&doc.program.modules(), &doc.output),
-        Command::Lsp { .. } => crate::ide::lsp::serve(internal_error::STACK_SIZE),
+        Command::Fmt(fmt) => {
+            ide::formatting::format_files(Session::new(fmt.message_format.into()), &fmt.paths, fmt.check)
+        }
+        Command::Doc(doc) => ide::doc::document(doc.program.session(), &doc.program.modules(), &doc.output),
+        Command::Lsp { .. } => ide::lsp::serve(internal_error::STACK_SIZE),
         Command::New(new) => Session::new(Default::default()).start_project(
             &new.folder,
             new.target.as_deref(),

@@ -1,12 +1,10 @@
 //! Carries out a command: gathers the inputs, runs the stages, links, and delivers or runs the result.
 
-mod codes;
+pub mod codes;
 mod definitions;
 mod depfile;
-mod documenting;
 pub mod editor;
-mod files;
-mod formatting;
+pub mod files;
 mod image_cache;
 #[cfg(feature = "test-hooks")]
 mod interpret;
@@ -19,6 +17,7 @@ mod processor;
 mod programs;
 mod project;
 mod scripts;
+pub mod signatures;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -55,15 +54,15 @@ pub struct Destination {
 pub struct Session {
     format: MessageFormat,
     warnings: Warnings,
-    sources: SourceMap,
-    files: InputFiles,
+    pub sources: SourceMap,
+    pub files: InputFiles,
     project: Project,
     /// The project's other programs, each with how it is built.
     programs: Vec<(String, Options)>,
     /// Their images.
     embedded: Embedded,
     /// Those not printed yet.
-    diagnostics: Vec<Diagnostic>,
+    pub diagnostics: Vec<Diagnostic>,
 }
 
 impl Session {
@@ -166,7 +165,8 @@ impl Session {
         self.conclude(|_| Ok(files::write_output(Path::new("-"), text, false).map(|()| 0)?))
     }
 
-    fn conclude(mut self, work: impl FnOnce(&mut Session) -> Result<u8, Failure>) -> u8 {
+    /// Does a command's work, prints its diagnostics, and gives its exit status.
+    pub fn conclude(mut self, work: impl FnOnce(&mut Session) -> Result<u8, Failure>) -> u8 {
         let status = work(&mut self).unwrap_or_else(|Failure(last_error)| {
             self.diagnostics.extend(last_error.map(|error| *error));
             1
@@ -176,7 +176,7 @@ impl Session {
     }
 
     /// Applies `bitc.toml`.
-    fn configure(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
+    pub fn configure(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
         let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
         let target = options.target.clone().or_else(|| project.target());
         let options = Options { target, fpu: options.fpu || project.fpu, ..options.clone() };
@@ -340,7 +340,7 @@ impl Session {
     }
 
     /// And the timings, as compiling has ended by then.
-    fn print_diagnostics(&mut self) {
+    pub fn print_diagnostics(&mut self) {
         let colour =
             io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let first_error = self.diagnostics.iter().find(|it| it.is_error()).map(|error| error.code);
@@ -362,7 +362,7 @@ impl Session {
 }
 
 /// Ends a command, with an error unless the session already holds the reason.
-struct Failure(Option<Box<Diagnostic>>);
+pub struct Failure(pub Option<Box<Diagnostic>>);
 
 impl From<Box<Diagnostic>> for Failure {
     fn from(error: Box<Diagnostic>) -> Failure {

@@ -55,7 +55,7 @@ pub use lost_writes::DeadStore;
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};
 pub use report::Signature;
-pub use typed::{Inference, TypedProgram};
+pub use typed::{Inference, MemberDefinition, TypedProgram};
 
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};

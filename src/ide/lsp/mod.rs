@@ -1,50 +1,41 @@
 //! `bitcc lsp`, the language server. `docs/editors.md` is its manual.
 //!
-//! Errors come from a thread of their own, which runs the whole of `bitcc check`. Requests never wait for that: they
-//! are answered from names and types alone, which are found in text whose unfinished lines have been mended.
+//! This folder only translates: a message becomes a query of `ide/`, and the plain data that it gives becomes a reply.
 
-mod analysis;
-mod completion;
-mod describe;
-mod diagnostics;
-mod documents;
-mod formatting;
-mod hints;
-mod hover;
-mod names;
-mod navigation;
-mod outline;
-mod positions;
-mod projects;
-mod protocol;
-mod symbols;
+mod convert;
+mod initialize;
+mod publish;
+mod requests;
 mod transport;
 mod uris;
-mod workspace;
 
 use std::panic::{self, AssertUnwindSafe};
 
+use gen_lsp_types::{self as protocol, LspNotificationMethod as Notice, LspRequestMethod as Method};
 use lsp_server::{ErrorCode, Message, Notification, Request};
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use crate::base::test_hooks::debugging;
-use crate::driver::editor::Buffers;
-use diagnostics::Reporter;
-use protocol::{Answer, Refusal};
+use super::background::BackgroundChecks;
+use super::diagnostics::Snapshot;
+use super::workspace::Workspace;
+use publish::Publisher;
 use transport::Inbox;
-use workspace::Workspace;
+use uris::OpenUris;
 
 /// Serves one editor on standard input and output, and gives the exit status. Needs a stack of `stack_size` itself.
 pub fn serve(stack_size: usize) -> u8 {
-    let reporter = match Reporter::start(stack_size) {
-        Ok(reporter) => reporter,
+    let mut publisher = Publisher::default();
+    let checks = match BackgroundChecks::start(stack_size, move |uris, found| publisher.publish(&uris, found))
+    {
+        Ok(checks) => checks,
         Err(error) => {
             eprintln!("error: cannot start the thread that checks programs: {error}");
             return 1;
         }
     };
-    let mut server = Server { phase: Phase::New, workspace: Workspace::default(), reporter };
+    let (workspace, uris) = Default::default();
+    let mut server = Server { phase: Phase::New, nests_symbols: false, workspace, uris, checks };
     let mut inbox = Inbox::open();
     while let Some(message) = inbox.next() {
         match message {
@@ -52,19 +43,35 @@ pub fn serve(stack_size: usize) -> u8 {
                 transport::reply(id, Err(Refusal::new(ErrorCode::RequestCanceled, "cancelled")));
             }
             Message::Request(Request { id, method, params }) => {
-                transport::reply(id, server.guarded(|server| server.answer(&method, params)));
+                transport::reply(id, server.guarded(|server| server.answer(method.as_str().into(), &params)));
             }
-            Message::Notification(Notification { method, .. }) if method == "exit" => break,
-            Message::Notification(Notification { method, params }) if server.phase == Phase::Running => {
-                if let Err(refusal) = server.guarded(|server| server.heed(&method, params)) {
-                    transport::warn(&format!("{method}: {}", refusal.message));
-                }
-            }
-            Message::Notification(_) | Message::Response(_) => {}
+            Message::Notification(Notification { method, params }) => match method.as_str().into() {
+                Notice::Exit => break,
+                notice if server.phase == Phase::Running => server.heed(notice, &params),
+                _ => {}
+            },
+            Message::Response(_) => {}
         }
     }
-    server.reporter.stop();
+    server.checks.stop();
     (server.phase != Phase::ShutDown).into()
+}
+
+type Answer<T = Value> = Result<T, Refusal>;
+
+struct Refusal {
+    code: ErrorCode,
+    message: String,
+}
+
+impl Refusal {
+    fn new(code: ErrorCode, message: impl Into<String>) -> Refusal {
+        Refusal { code, message: message.into() }
+    }
+
+    fn not_open(uri: &protocol::Uri) -> Refusal {
+        Refusal::new(ErrorCode::InvalidParams, format!("`{uri}` is not open"))
+    }
 }
 
 #[derive(PartialEq)]
@@ -76,104 +83,118 @@ enum Phase {
 
 struct Server {
     phase: Phase,
+    /// Whether the editor takes a document's symbols as a tree.
+    nests_symbols: bool,
     workspace: Workspace,
-    reporter: Reporter,
+    uris: OpenUris,
+    checks: BackgroundChecks<OpenUris>,
 }
 
 impl Server {
-    fn answer(&mut self, method: &str, params: Value) -> Answer {
-        let workspace = &mut self.workspace;
+    fn answer(&mut self, method: Method, params: &Value) -> Answer {
+        let invalid = |message| Err(Refusal::new(ErrorCode::InvalidRequest, message));
         match (&self.phase, method) {
-            (Phase::New, "initialize") => self.initialize(params),
+            (Phase::New, Method::Initialize) => {
+                self.phase = Phase::Running;
+                result::<protocol::InitializeRequest>(self.initialize(params))
+            }
             (Phase::New, _) => {
                 Err(Refusal::new(ErrorCode::ServerNotInitialized, "`initialize` must come first"))
             }
-            (Phase::ShutDown, _) => {
-                Err(Refusal::new(ErrorCode::InvalidRequest, "the server has been shut down"))
-            }
-            (_, "initialize") => {
-                Err(Refusal::new(ErrorCode::InvalidRequest, "the server is already initialized"))
-            }
-            (_, "shutdown") => {
+            (Phase::ShutDown, _) => invalid("the server has been shut down"),
+            (Phase::Running, Method::Initialize) => invalid("the server is already initialized"),
+            (Phase::Running, Method::Shutdown) => {
                 self.phase = Phase::ShutDown;
-                Ok(Value::Null)
+                self.checks.cancel();
+                result::<protocol::ShutdownRequest>(())
             }
-            (_, "textDocument/completion") => completion::complete(workspace, parse(params)?),
-            (_, "textDocument/definition") => navigation::definition(workspace, parse(params)?),
-            (_, "textDocument/documentHighlight") => navigation::highlights(workspace, parse(params)?),
-            (_, "textDocument/documentSymbol") => symbols::in_document(workspace, parse(params)?),
-            (_, "textDocument/formatting") => formatting::format(workspace, parse(params)?),
-            (_, "textDocument/hover") => hover::hover(workspace, parse(params)?),
-            (_, "textDocument/inlayHint") => hints::hints(workspace, parse(params)?),
-            (_, "textDocument/references") => navigation::references(workspace, parse(params)?),
-            (_, "workspace/symbol") => symbols::in_workspace(workspace, parse(params)?),
-            _ => Err(Refusal::new(ErrorCode::MethodNotFound, format!("unknown method `{method}`"))),
+            (Phase::Running, _) => self.query(method, params),
         }
     }
 
-    fn heed(&mut self, method: &str, params: Value) -> Answer<()> {
-        let workspace = &mut self.workspace;
-        match method {
-            "textDocument/didOpen" => workspace.open(parse(params)?),
-            "textDocument/didChange" => workspace.change(parse(params)?)?,
-            "textDocument/didClose" => workspace.close(parse(params)?),
-            "textDocument/didSave" | "workspace/didChangeWatchedFiles" => workspace.forget(),
-            "workspace/didChangeWorkspaceFolders" => workspace.change_folders(&params["event"]),
-            "workspace/didChangeConfiguration" => workspace.configure(&params["settings"]["bitc"])?,
-            _ => return Ok(()),
+    /// Applies a notification that changes what is to be checked, and ignores any other.
+    fn heed(&mut self, notice: Notice, params: &Value) {
+        let apply: fn(&mut Server, &Value) -> Answer<()> = match notice {
+            Notice::TextDocumentDidOpen => Server::open,
+            Notice::TextDocumentDidChange => Server::change,
+            Notice::TextDocumentDidClose => Server::close,
+            Notice::TextDocumentDidSave | Notice::WorkspaceDidChangeWatchedFiles => Server::note_saved_files,
+            Notice::WorkspaceDidChangeWorkspaceFolders => Server::change_folders,
+            Notice::WorkspaceDidChangeConfiguration => {
+                |server, params| server.configure(&params["settings"]["bitc"])
+            }
+            _ => return,
+        };
+        self.checks.cancel();
+        let applied = self.guarded(|server| apply(server, params));
+        // Even if the message was refused, the check that it cancelled must be made again.
+        let snapshot = self.guarded(|server| Ok(Snapshot::of(&mut server.workspace)));
+        let submitted = snapshot.map(|snapshot| self.checks.submit(snapshot, self.uris.clone()));
+        if let Err(refusal) = applied.and(submitted) {
+            transport::warn(&format!("{notice}: {}", refusal.message));
         }
-        self.reporter.report(workspace);
+    }
+
+    fn open(&mut self, params: &Value) -> Answer<()> {
+        let protocol::TextDocumentItem { uri, version, text, .. } = parse(&params["textDocument"])?;
+        self.workspace.open(uris::path_of(&uri), &text);
+        self.uris.insert(uri, version);
         Ok(())
     }
 
-    /// Reads leniently, as clients differ in how they write what is absent or empty.
-    fn initialize(&mut self, params: Value) -> Answer {
-        let workspace = &mut self.workspace;
-        workspace.change_folders(&json!({ "added": params["workspaceFolders"] }));
-        workspace.change_folders(&json!({ "added": [{ "uri": params["rootUri"] }] }));
-        let symbols = &params["capabilities"]["textDocument"]["documentSymbol"];
-        workspace.nests_symbols = symbols["hierarchicalDocumentSymbolSupport"] == true;
-        if let Err(refusal) = workspace.configure(&params["initializationOptions"]) {
-            transport::warn(&refusal.message);
+    fn change(&mut self, params: &Value) -> Answer<()> {
+        let protocol::DidChangeTextDocumentParams { text_document, content_changes } = parse(params)?;
+        let uri = text_document.text_document_identifier.uri;
+        let edits = content_changes.into_iter().map(convert::edit).collect();
+        self.workspace.change(&uris::path_of(&uri), edits).ok_or_else(|| Refusal::not_open(&uri))?;
+        self.uris.insert(uri, text_document.version);
+        Ok(())
+    }
+
+    fn close(&mut self, params: &Value) -> Answer<()> {
+        let protocol::DidCloseTextDocumentParams { text_document } = parse(params)?;
+        self.workspace.close(&uris::path_of(&text_document.uri));
+        self.uris.remove(&text_document.uri);
+        Ok(())
+    }
+
+    fn note_saved_files(&mut self, _: &Value) -> Answer<()> {
+        self.workspace.forget();
+        Ok(())
+    }
+
+    fn change_folders(&mut self, params: &Value) -> Answer<()> {
+        let [added, removed] = ["added", "removed"].map(|key| uris::folders(&params["event"][key]));
+        self.workspace.change_folders(added, &removed);
+        Ok(())
+    }
+
+    fn configure(&mut self, settings: &Value) -> Answer<()> {
+        if settings.is_object() {
+            let ignored = |refusal: Refusal| Refusal {
+                message: format!("the settings are ignored: {}", refusal.message),
+                ..refusal
+            };
+            self.workspace.configure(parse(settings).map_err(ignored)?);
         }
-        self.phase = Phase::Running;
-        const WHOLE_TEXT: u8 = 1;
-        Ok(json!({
-            "serverInfo": { "name": "bitcc", "version": env!("CARGO_PKG_VERSION") },
-            "capabilities": {
-                "textDocumentSync": { "openClose": true, "change": WHOLE_TEXT, "save": true },
-                "completionProvider": { "triggerCharacters": [".", "@"] },
-                "definitionProvider": true,
-                "documentFormattingProvider": true,
-                "documentHighlightProvider": true,
-                "documentSymbolProvider": true,
-                "hoverProvider": true,
-                "inlayHintProvider": true,
-                "referencesProvider": true,
-                "workspaceSymbolProvider": true,
-                "workspace": { "workspaceFolders": { "supported": true, "changeNotifications": true } },
-            },
-        }))
+        Ok(())
     }
 
     /// A panic fails only this message. It has been described on standard error, which editors keep as a log.
     fn guarded<T>(&mut self, work: impl FnOnce(&mut Self) -> Answer<T>) -> Answer<T> {
         panic::catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or_else(|_| {
             self.workspace.forget();
-            Err(Refusal::new(ErrorCode::InternalError, INTERNAL_ERROR))
+            Err(Refusal::new(ErrorCode::InternalError, super::INTERNAL_ERROR))
         })
     }
 }
 
-const INTERNAL_ERROR: &str = "internal error in bitcc; the language server's log says what to report";
-
-fn parse<T: DeserializeOwned>(params: Value) -> Answer<T> {
-    serde_json::from_value(params).map_err(|error| Refusal::new(ErrorCode::InvalidParams, error.to_string()))
+/// Callers parse only the parts of a message that they use, as clients differ in how they write what is absent or empty.
+fn parse<T: DeserializeOwned>(part: &Value) -> Answer<T> {
+    T::deserialize(part).map_err(|error| Refusal::new(ErrorCode::InvalidParams, error.to_string()))
 }
 
-/// The aid `editor-panic`, with which recovery from a fault in the compiler can be tried.
-fn panic_if_asked(buffers: &Buffers) {
-    if debugging("editor-panic") && buffers.values().any(|text| text.contains("// panic")) {
-        panic!("asked for by BITCC_DEBUG");
-    }
+/// Holds a reply to the type that the protocol gives it.
+fn result<R: protocol::Request>(result: R::Result) -> Answer {
+    serde_json::to_value(result).map_err(|error| Refusal::new(ErrorCode::InternalError, error.to_string()))
 }

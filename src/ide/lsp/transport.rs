@@ -5,10 +5,11 @@ use std::io::{self, ErrorKind, Write};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 
+use gen_lsp_types::{self as protocol, LspNotificationMethod, MessageType, ShowMessageParams};
 use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::protocol::Answer;
+use super::{Answer, parse};
 
 /// Reads ahead, so that the editor never waits to write, and so that a cancellation can overtake its request.
 pub struct Inbox {
@@ -38,8 +39,12 @@ impl Inbox {
 
     pub fn is_cancelled(&mut self, id: &RequestId) -> bool {
         self.waiting.extend(self.incoming.try_iter());
-        self.waiting.iter().any(|message| {
-            matches!(message, Message::Notification(it) if it.method == "$/cancelRequest" && it.params["id"] == json!(id))
+        self.waiting.iter().any(|message| match message {
+            Message::Notification(Notification { method, params }) => {
+                method == LspNotificationMethod::CancelRequest.as_str()
+                    && parse(&params["id"]).is_ok_and(|cancelled: RequestId| cancelled == *id)
+            }
+            Message::Request(_) | Message::Response(_) => false,
         })
     }
 }
@@ -51,13 +56,13 @@ pub fn reply(id: RequestId, answer: Answer) {
     });
 }
 
-pub fn notify(method: &str, params: Value) {
-    send(Notification { method: method.to_owned(), params });
+pub fn notify<N: protocol::Notification>(params: N::Params) {
+    send(Notification::new(N::METHOD.into(), params));
 }
 
 pub fn warn(message: &str) {
-    const WARNING: u8 = 2;
-    notify("window/showMessage", json!({ "type": WARNING, "message": format!("bitcc: {message}") }));
+    let params = ShowMessageParams { kind: MessageType::Warning, message: format!("bitcc: {message}") };
+    notify::<protocol::ShowMessageNotification>(params);
 }
 
 /// If the editor has gone, the end of the input stops the server.

@@ -1,91 +1,67 @@
-//! Between the editor's URIs and paths, for the embedded library too.
+//! Between the editor's URIs and paths.
 
 use std::ffi::OsString;
-use std::hash::BuildHasher;
-use std::io::Write;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Component, Path, PathBuf};
-use std::sync::LazyLock;
-use std::{env, fs, io};
 
+use gen_lsp_types::{Location, Uri};
+use indexmap::IndexMap;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use serde_json::Value;
 
-use super::positions;
-use super::protocol::Location;
-use crate::base::source::{SourceFile, SourceMap, Span};
-use crate::driver::editor::{identity, library_files};
+use crate::driver::editor::identity;
+use crate::ide::library_copies;
+use crate::ide::positions::FileRange;
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
-static CACHE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = |name| env::var_os(name).map(PathBuf::from).filter(|folder| folder.is_absolute());
-    let cache = folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));
-    identity(&cache.unwrap_or_else(env::temp_dir).join("bitcc"))
-});
-
-/// Where library files are copied, as every editor can open a file. Each version of the library has its own folder.
-static LIBRARY: LazyLock<PathBuf> =
-    LazyLock::new(|| CACHE.join(format!("library-{:016x}", FxBuildHasher.hash_one(library_files()))));
-
 /// A document that is no file, such as `untitled:1`, gets a path that exists only among the buffers.
-pub fn path_of(uri: &str) -> PathBuf {
-    let Some(rest) = uri.strip_prefix("file:") else { return imaginary(uri) };
+pub fn path_of(Uri(uri): &Uri) -> PathBuf {
+    let Some(rest) = uri.strip_prefix("file:") else { return library_copies::imaginary_path(uri) };
     let path = rest.strip_prefix("//").map_or(rest, |rest| &rest[rest.find('/').unwrap_or(rest.len())..]);
     OsString::from_vec(percent_decode_str(path).collect()).into()
 }
 
-pub fn imaginary(name: &str) -> PathBuf {
-    CACHE.join("unsaved").join(format!("{}.bitc", percent_encode(name.as_bytes(), NON_ALPHANUMERIC)))
+/// The paths in a list of workspace folders. Some clients write an empty list as `{}` or `[{}]`.
+pub fn folders(list: &Value) -> Vec<PathBuf> {
+    let uris = list.as_array().into_iter().flatten().filter_map(|folder| folder["uri"].as_str());
+    uris.map(|uri| path_of(&uri.into())).collect()
 }
 
-/// The module that a copy of a library file holds.
-pub fn library_module(path: &Path) -> Option<String> {
-    Some(path.strip_prefix(&*LIBRARY).ok()?.with_extension("").to_str()?.replace('/', "."))
-}
+/// The editor's own spelling and version number of each open document, by its `identity`.
+#[derive(Clone, Default)]
+pub struct OpenUris(IndexMap<PathBuf, (Uri, i32)>);
 
-/// The `identity` of a source file, or of its copy.
-pub fn path_of_source(file: &SourceFile) -> PathBuf {
-    if file.is_library { LIBRARY.join(&file.name) } else { identity(Path::new(&file.name)) }
-}
+impl OpenUris {
+    pub fn insert(&mut self, uri: Uri, version: i32) {
+        self.0.insert(identity(&path_of(&uri)), (uri, version));
+    }
 
-/// The editor's own spelling of each open document, by its `identity`.
-#[derive(Default)]
-pub struct Uris(pub FxHashMap<PathBuf, String>);
+    pub fn remove(&mut self, uri: &Uri) {
+        self.0.shift_remove(&identity(&path_of(uri)));
+    }
 
-impl Uris {
-    pub fn of_path(&self, path: &Path) -> String {
+    pub fn all(&self) -> impl Iterator<Item = &Uri> {
+        self.0.values().map(|(uri, _)| uri)
+    }
+
+    pub fn version(&self, uri: &Uri) -> Option<i32> {
+        self.0.values().find(|(open, _)| open == uri).map(|&(_, version)| version)
+    }
+
+    pub fn of_path(&self, path: &Path) -> Uri {
         let identity = identity(path);
-        // Links are otherwise kept, as the editor may know the project by one.
-        let path = if path.components().any(|it| it == Component::ParentDir) { &identity } else { path };
-        let spelt = || format!("file://{}", percent_encode(path.as_os_str().as_bytes(), ESCAPED));
-        self.0.get(&identity).cloned().unwrap_or_else(spelt)
-    }
-
-    pub fn location(&self, sources: &SourceMap, span: Span) -> Location {
-        let file = sources.file(span.file);
-        let path = if file.is_library { LIBRARY.join(&file.name) } else { PathBuf::from(&file.name) };
-        if file.is_library
-            && let Err(error) = copy_out(&path, &file.text)
-        {
-            eprintln!("cannot write `{}`: {error}", path.display());
+        if let Some((uri, _)) = self.0.get(&identity) {
+            return uri.clone();
         }
-        Location { uri: self.of_path(&path), range: positions::range(sources, span) }
+        // Links are otherwise kept, as the editor may know the project by one.
+        let path = if path.components().any(|part| part == Component::ParentDir) { &identity } else { path };
+        format!("file://{}", percent_encode(path.as_os_str().as_bytes(), ESCAPED)).into()
     }
-}
 
-fn copy_out(path: &Path, text: &str) -> io::Result<()> {
-    if fs::read(path).is_ok_and(|bytes| bytes == text.as_bytes()) {
-        return Ok(());
+    pub fn location(&self, place: &FileRange) -> Location {
+        Location { uri: self.of_path(&place.path), range: place.range.into() }
     }
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    let mut file =
-        tempfile::Builder::new().permissions(fs::Permissions::from_mode(0o444)).tempfile_in(folder)?;
-    file.write_all(text.as_bytes())?;
-    file.persist(path)?;
-    Ok(())
 }
 
 #[cfg(test)]
@@ -95,10 +71,10 @@ mod tests {
     #[test]
     fn every_spelling_of_a_file_gives_its_path() {
         let path = Path::new("/a b/é#1.bitc");
-        let uri = Uris::default().of_path(path);
+        let Uri(uri) = OpenUris::default().of_path(path);
         assert_eq!(uri, "file:///a%20b/%C3%A9%231.bitc");
-        for uri in [&uri, "file://localhost/a%20b/%c3%a9%231.bitc", "file:/a b/é%231.bitc"] {
-            assert_eq!(path_of(uri), path);
+        for uri in [uri.as_str(), "file://localhost/a%20b/%c3%a9%231.bitc", "file:/a b/é%231.bitc"] {
+            assert_eq!(path_of(&uri.into()), path);
         }
     }
 }

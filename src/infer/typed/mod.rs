@@ -3,7 +3,10 @@
 //! They can read its tables, intern types of their own, and put `questions` to the solver. They can't change a table.
 //! A question may infer a library definition that nothing had needed so far, which adds a table and alters none.
 
+mod editor;
 mod questions;
+
+pub use editor::MemberDefinition;
 
 use super::annotation::Declarations;
 use super::goals::Predicate;

@@ -7,56 +7,54 @@ use std::path::{Path, PathBuf};
 
 use similar::TextDiff;
 
-use super::files::{self, folder_of};
-use super::{Failure, Session, codes};
 use crate::base::diagnostics::{Code, Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, reason};
 use crate::base::source::{self, SourceMap};
+use crate::driver::files::{self, folder_of};
+use crate::driver::{Failure, Session, codes};
 use crate::syntax;
 
 const STANDARD_STREAM: &str = "-";
 
-impl Session {
-    /// Carries on past a file that fails. With `check`, one that would change fails too.
-    pub fn format(self, paths: &[PathBuf], check: bool) -> u8 {
-        self.conclude(|session| {
-            let mut status = 0;
-            let mut found = Vec::new();
-            paths.iter().for_each(|path| find_sources(path, &mut found));
-            for path in found {
-                let outcome = path.map_err(Failure::from).and_then(|path| session.format_file(&path, check));
-                status |= outcome.unwrap_or_else(|Failure(error)| {
-                    session.diagnostics.extend(error.map(|error| *error));
-                    1
-                });
-                session.print_diagnostics();
-                session.sources = SourceMap::default();
-            }
-            Ok(status)
-        })
-    }
-
-    fn format_file(&mut self, path: &Path, check: bool) -> Result<u8, Failure> {
-        let is_stream = path == Path::new(STANDARD_STREAM);
-        let name = if is_stream { "<stdin>".to_owned() } else { path.display().to_string() };
-        let original = if is_stream { read_standard_input()? } else { self.files.read_bytes(path)? };
-        let text = source::decode(&original).map_err(|error| {
-            Box::new(Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{name}`: {error}")))
-        })?;
-        let file = self.sources.add(name.clone(), text, false);
-        let formatted = syntax::format(&self.sources, file, &mut self.diagnostics).ok_or(Failure(None))?;
-        let bytes = source::encode_like(&original, &formatted);
-        if check && bytes != original {
-            let report = differences(&name, &self.sources.file(file).text, &formatted);
-            files::write_output(Path::new(STANDARD_STREAM), report.as_bytes(), false)?;
-            return Ok(1);
-        } else if is_stream && !check {
-            files::write_output(path, &bytes, false)?;
-        } else if bytes != original {
-            rewrite(path, &bytes).map_err(|error| failed(codes::UNWRITABLE_FILE, "write", path, &error))?;
+/// Carries on past a file that fails. With `check`, one that would change fails too.
+pub fn format_files(session: Session, paths: &[PathBuf], check: bool) -> u8 {
+    session.conclude(|session| {
+        let mut status = 0;
+        let mut found = Vec::new();
+        paths.iter().for_each(|path| find_sources(path, &mut found));
+        for path in found {
+            let outcome = path.map_err(Failure::from).and_then(|path| format_file(session, &path, check));
+            status |= outcome.unwrap_or_else(|Failure(error)| {
+                session.diagnostics.extend(error.map(|error| *error));
+                1
+            });
+            session.print_diagnostics();
+            session.sources = SourceMap::default();
         }
-        Ok(0)
+        Ok(status)
+    })
+}
+
+fn format_file(session: &mut Session, path: &Path, check: bool) -> Result<u8, Failure> {
+    let is_stream = path == Path::new(STANDARD_STREAM);
+    let name = if is_stream { "<stdin>".to_owned() } else { path.display().to_string() };
+    let original = if is_stream { read_standard_input()? } else { session.files.read_bytes(path)? };
+    let text = source::decode(&original).map_err(|error| {
+        Box::new(Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{name}`: {error}")))
+    })?;
+    let file = session.sources.add(name.clone(), text, false);
+    let formatted = syntax::format(&session.sources, file, &mut session.diagnostics).ok_or(Failure(None))?;
+    let bytes = source::encode_like(&original, &formatted);
+    if check && bytes != original {
+        let report = differences(&name, &session.sources.file(file).text, &formatted);
+        files::write_output(Path::new(STANDARD_STREAM), report.as_bytes(), false)?;
+        return Ok(1);
+    } else if is_stream && !check {
+        files::write_output(path, &bytes, false)?;
+    } else if bytes != original {
+        rewrite(path, &bytes).map_err(|error| failed(codes::UNWRITABLE_FILE, "write", path, &error))?;
     }
+    Ok(0)
 }
 
 /// Adds a file, or the sources in a folder and those below it. Hidden names and links to folders are passed over.

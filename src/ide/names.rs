@@ -6,9 +6,8 @@ use crate::base::source::{SourceMap, Span, Symbol};
 use crate::driver::editor::Resolved;
 use crate::hir::{
     self, AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, LocalId, Measure, PatternKind, Role, TraitId,
-    TypeHead,
 };
-use crate::infer::{Con, Member, MemberKind, TypeId, TypedProgram};
+use crate::infer::{MemberDefinition, TypedProgram};
 use crate::resolve::index::Meaning;
 
 /// What the span of a `Meaning::Defined` belongs to. A `typedef` or an object's method is none of these.
@@ -38,7 +37,7 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new(resolved: &Resolved, checker: &mut TypedProgram) -> Names {
+    pub fn new(resolved: &Resolved, types: &mut TypedProgram) -> Names {
         let mut names = Names::default();
         // Types come first, so that a default's name chiefly means its trait's method.
         names.add_types(resolved);
@@ -51,7 +50,7 @@ impl Names {
         }
         names.add_locals(resolved);
         for id in resolved.program.exprs.indices() {
-            names.add_members(resolved, checker, id);
+            names.add_members(resolved, types, id);
         }
         names.occurrences.sort_by_key(|it| it.span);
         names.occurrences.dedup_by_key(|it| (it.span, it.meaning));
@@ -123,12 +122,12 @@ impl Names {
         }
     }
 
-    fn add_members(&mut self, resolved: &Resolved, checker: &mut TypedProgram, id: ExprId) {
+    fn add_members(&mut self, resolved: &Resolved, types: &mut TypedProgram, id: ExprId) {
         let Resolved { program, sources, .. } = resolved;
         let expr = &program.exprs[id];
         match &expr.kind {
             &ExprKind::Member { base, name } | &ExprKind::MethodCall { receiver: base, name, .. } => {
-                self.add_member(resolved, checker, checker.expr_type(base), name);
+                self.add_member(resolved, name, types.member(base, name.symbol));
             }
             ExprKind::VariantField { adt, fields, .. } => {
                 for &(variant, field) in fields {
@@ -139,29 +138,20 @@ impl Names {
                 }
             }
             ExprKind::Measure(Measure::Offset(path), _) => {
-                let measured = checker.inner_type(id);
-                path.iter().fold(measured, |ty, &name| {
-                    let member = self.add_member(resolved, checker, ty?, name)?;
-                    let MemberKind::Field(adt, index) = member.kind else { return None };
-                    let arguments = checker.types.core_view(member.owner())?.1;
-                    Some(checker.member_types(adt, &arguments).0[0][index])
-                });
+                for (&name, member) in path.iter().zip(types.members_along(id, path)) {
+                    self.add_member(resolved, name, Some(member));
+                }
             }
             _ => {}
         }
     }
 
-    fn add_member(
-        &mut self,
-        resolved: &Resolved,
-        checker: &mut TypedProgram,
-        base: TypeId,
-        name: hir::Name,
-    ) -> Option<Member> {
-        let span = written(&resolved.sources, name.span, name.symbol)?;
-        let member = checker.find_member(base, name.symbol).ok()?;
-        self.mention(span, member_span(resolved, checker, &member)?);
-        Some(member)
+    fn add_member(&mut self, resolved: &Resolved, name: hir::Name, member: Option<MemberDefinition>) {
+        if let Some(span) = written(&resolved.sources, name.span, name.symbol)
+            && let Some(defined) = member.and_then(|member| member_span(resolved, member))
+        {
+            self.mention(span, defined);
+        }
     }
 
     /// The first to claim a span keeps it, so a struct goes before its constructor, and a global before a pattern's local.
@@ -177,15 +167,13 @@ impl Names {
 }
 
 /// Where a member is defined; `length` is defined nowhere.
-pub fn member_span(resolved: &Resolved, checker: &TypedProgram, member: &Member) -> Option<Span> {
+pub fn member_span(resolved: &Resolved, member: MemberDefinition) -> Option<Span> {
     let program = &resolved.program;
-    match (member.kind, checker.types.core_con(member.owner())?) {
-        (MemberKind::Field(adt, index), _) => Some(program.adts[adt].variants[0].fields[index].info.span),
-        (MemberKind::Method(method), _) => Some(program.definitions[method].span),
-        (MemberKind::IsVariant(index), Con::Named(TypeHead::Adt(adt))) => {
-            Some(program.adts[adt].variants[index].span)
-        }
-        (MemberKind::ObjectMethod(adt, index), _) => {
+    match member {
+        MemberDefinition::Field(adt, index) => Some(program.adts[adt].variants[0].fields[index].info.span),
+        MemberDefinition::Method(method) => Some(program.definitions[method].span),
+        MemberDefinition::Variant(adt, index) => Some(program.adts[adt].variants[index].span),
+        MemberDefinition::ObjectMethod(adt, index) => {
             let (object, name) = (program.adts[adt].span, program.adts[adt].methods[index].0);
             let declared = resolved.index.declarations.iter().map(|declaration| declaration.0);
             declared
@@ -194,7 +182,7 @@ pub fn member_span(resolved: &Resolved, checker: &TypedProgram, member: &Member)
                 })
                 .min()
         }
-        _ => None,
+        MemberDefinition::BuiltIn => None,
     }
 }
 

@@ -1,19 +1,16 @@
-//! What the server knows: folders, settings, open documents, and the analyses that still hold.
+//! What the queries work on: folders, settings, open documents, and the analyses that still hold.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
-use lsp_server::ErrorCode;
 use rustc_hash::FxHashMap;
-use serde::Deserialize;
-use serde_json::Value;
 
-use super::analysis::Analysis;
-use super::documents::{Document, Documents};
+use super::analysis::{AnalysedFile, Analysis};
+use super::documents::{Document, Documents, Edit};
+use super::library_copies;
+use super::positions::ColumnUnit;
 use super::projects::{self, Projects, Settings};
-use super::protocol::{Answer, Changed, InDocument, Opened, Refusal};
-use super::uris;
 use crate::driver::editor::{Invocation, identity};
 
 /// Bounds the search of a workspace that is someone's whole home folder. The shallowest come first.
@@ -22,8 +19,8 @@ const MOST_FOLDERS: usize = 20_000;
 #[derive(Default)]
 pub struct Workspace {
     pub documents: Documents,
-    /// Whether the editor takes a document's symbols as a tree.
-    pub nests_symbols: bool,
+    /// What the columns of every query and answer count.
+    pub column_unit: ColumnUnit,
     folders: IndexSet<PathBuf>,
     settings: Settings,
     projects: Projects,
@@ -32,49 +29,37 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    pub fn configure(&mut self, settings: &Value) -> Answer<()> {
-        if settings.is_object() {
-            self.settings = Settings::deserialize(settings).map_err(|error| {
-                Refusal::new(ErrorCode::InvalidParams, format!("the settings are ignored: {error}"))
-            })?;
-            self.forget();
-        }
-        Ok(())
-    }
-
-    pub fn change_folders(&mut self, event: &Value) {
-        let paths = |key| {
-            let folders = event.get(key).and_then(Value::as_array).into_iter().flatten();
-            folders.filter_map(|folder| folder["uri"].as_str()).map(uris::path_of)
-        };
-        self.folders.retain(|folder| paths("removed").all(|removed| removed != *folder));
-        self.folders.extend(paths("added"));
+    pub fn configure(&mut self, settings: Settings) {
+        self.settings = settings;
         self.forget();
     }
 
-    pub fn open(&mut self, Opened { text_document: opened }: Opened) {
-        let document = Document::new(opened.uri, opened.version, &opened.text);
-        self.documents.0.insert(identity(&document.path), document);
+    pub fn change_folders(&mut self, added: Vec<PathBuf>, removed: &[PathBuf]) {
+        self.folders.retain(|folder| !removed.contains(folder));
+        self.folders.extend(added);
         self.forget();
     }
 
-    pub fn change(&mut self, changed: Changed) -> Answer<()> {
-        let uri = &changed.text_document.uri;
-        let document =
-            self.documents.0.get_mut(&identity(&uris::path_of(uri))).ok_or_else(|| not_open(uri))?;
+    pub fn open(&mut self, path: PathBuf, text: &str) {
+        self.documents.0.insert(identity(&path), Document::new(path, text));
+        self.forget();
+    }
+
+    /// Gives `None` if the document is not open.
+    pub fn change(&mut self, path: &Path, edits: Vec<Edit>) -> Option<()> {
+        let document = self.documents.0.get_mut(&identity(path))?;
         let before = document.text.clone();
-        document.version = changed.text_document.version;
-        changed.content_changes.into_iter().for_each(|change| document.apply(change));
+        edits.into_iter().for_each(|edit| document.apply(edit, self.column_unit));
         let is_import = |line: &&str| line.contains("import");
         if !before.lines().filter(is_import).eq(document.text.lines().filter(is_import)) {
             self.forget();
         }
         self.analyses.clear();
-        Ok(())
+        Some(())
     }
 
-    pub fn close(&mut self, closed: InDocument) {
-        self.documents.0.shift_remove(&identity(&uris::path_of(&closed.text_document.uri)));
+    pub fn close(&mut self, path: &Path) {
+        self.documents.0.shift_remove(&identity(path));
         self.forget();
     }
 
@@ -85,13 +70,19 @@ impl Workspace {
         self.analyses.clear();
     }
 
-    pub fn document(&self, uri: &str) -> Answer<&Document> {
-        self.documents.get(&uris::path_of(uri)).ok_or_else(|| not_open(uri))
+    /// Puts a question to the analysis of a program that has this file.
+    pub fn ask<T>(
+        &mut self,
+        file: &Path,
+        question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
+    ) -> Option<T> {
+        let unit = self.column_unit;
+        self.analysis(file)?.ask(file, unit, question)
     }
 
     /// The open documents, but for copies of the library.
     pub fn own_documents(&self) -> Vec<PathBuf> {
-        let own = self.documents.0.iter().filter(|(path, _)| uris::library_module(path).is_none());
+        let own = self.documents.0.iter().filter(|(path, _)| library_copies::library_module(path).is_none());
         own.map(|(_, document)| document.path.clone()).collect()
     }
 
@@ -113,7 +104,7 @@ impl Workspace {
 
     /// The analysis of a program that has this file.
     pub fn analysis(&mut self, file: &Path) -> Option<&mut Analysis> {
-        let Some(module) = uris::library_module(&identity(file)) else {
+        let Some(module) = library_copies::library_module(&identity(file)) else {
             let invocation = self.invocation(file);
             return self.analyse(invocation, None);
         };
@@ -122,8 +113,10 @@ impl Workspace {
         match own.find(|own| self.analysis(own).is_some_and(|analysis| analysis.file(file).is_some())) {
             Some(own) => self.analysis(&own),
             None => {
-                let invocation =
-                    Invocation { files: vec![uris::imaginary(&module)], ..Invocation::default() };
+                let invocation = Invocation {
+                    files: vec![library_copies::imaginary_path(&module)],
+                    ..Invocation::default()
+                };
                 self.analyse(invocation, Some(format!("import {module} as shown\n")))
             }
         }
@@ -167,8 +160,4 @@ impl Workspace {
         };
         self.analyses.entry(invocation).or_insert_with_key(analyse).as_mut()
     }
-}
-
-fn not_open(uri: &str) -> Refusal {
-    Refusal::new(ErrorCode::InvalidParams, format!("`{uri}` is not open"))
 }

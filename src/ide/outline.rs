@@ -1,13 +1,13 @@
 //! What a file defines, as a tree. It comes from the syntax alone, and so has the items of every target.
 
-use super::protocol::Kind;
+use super::describe::NameKind;
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::syntax::ast::{self, ExprKind, ItemKind, MemberKind, Name, TraitMember, TypeBody, ValueHead};
 use crate::{resolve, syntax};
 
 pub struct Entry {
     pub name: String,
-    pub kind: Kind,
+    pub kind: NameKind,
     pub name_span: Span,
     /// With its attributes.
     pub span: Span,
@@ -54,19 +54,19 @@ impl Outliner<'_> {
     fn item(&self, item: &ast::Item) -> Vec<Entry> {
         let span = item.attributes.iter().fold(item.span, |span, attribute| span.to(attribute.span));
         let leaves = |names: &[Name]| {
-            names.iter().map(|it| self.entry(it.span, Kind::Variable, span, Vec::new())).collect()
+            names.iter().map(|it| self.entry(it.span, NameKind::Variable, span, Vec::new())).collect()
         };
         let value = |path: &ast::Path, is_function: bool| match path.segments.len() {
-            _ if !is_function => Kind::Variable,
-            1 => Kind::Function,
-            _ => Kind::Method,
+            _ if !is_function => NameKind::Variable,
+            1 => NameKind::Function,
+            _ => NameKind::Method,
         };
         let (name, kind, children) = match &item.kind {
             ItemKind::Version | ItemKind::Import { .. } | ItemKind::Provide { .. } => return Vec::new(),
             ItemKind::Error { defines } => return leaves(defines),
             ItemKind::Module { path: None, items } => return self.items(items),
             ItemKind::Interface { path, items } | ItemKind::Module { path: Some(path), items } => {
-                (path.span, Kind::Module, self.items(items))
+                (path.span, NameKind::Module, self.items(items))
             }
             ItemKind::Value(definition) => match &definition.head {
                 ValueHead::Pattern(pattern) => return leaves(&resolve::bound_names(pattern)),
@@ -81,28 +81,30 @@ impl Outliner<'_> {
                 (path.span, value(path, matches!(ty.kind, ast::TypeKind::Function { .. })), Vec::new())
             }
             ItemKind::Struct { name, body, .. } => {
-                (name.path.span, Kind::Struct, self.members(defined(body)))
+                (name.path.span, NameKind::Struct, self.members(defined(body)))
             }
             ItemKind::Union { name, body, .. } | ItemKind::Repr { name, body, .. } => {
-                (name.path.span, Kind::Union, defined(body).iter().map(|it| self.variant(it)).collect())
+                (name.path.span, NameKind::Union, defined(body).iter().map(|it| self.variant(it)).collect())
             }
-            ItemKind::Object { name, members } => (name.path.span, Kind::Type, self.members(members)),
-            ItemKind::Exception { name, members, .. } => (name.span, Kind::Variant, self.members(members)),
-            ItemKind::Typedef { name, .. } => (name.path.span, Kind::Type, Vec::new()),
+            ItemKind::Object { name, members } => (name.path.span, NameKind::Type, self.members(members)),
+            ItemKind::Exception { name, members, .. } => {
+                (name.span, NameKind::Variant, self.members(members))
+            }
+            ItemKind::Typedef { name, .. } => (name.path.span, NameKind::Type, Vec::new()),
             ItemKind::Trait { name, members, .. } => {
                 let methods = members.iter().filter_map(|member| match member {
                     TraitMember::Method { name, ty, .. } => {
-                        Some(self.entry(name.span, Kind::Method, ty.span, Vec::new()))
+                        Some(self.entry(name.span, NameKind::Method, ty.span, Vec::new()))
                     }
                     TraitMember::Dependency { .. } => None,
                 });
-                (name.path.span, Kind::Trait, methods.collect())
+                (name.path.span, NameKind::Trait, methods.collect())
             }
             ItemKind::Instance { head, methods } => {
                 let methods = methods
                     .iter()
-                    .map(|it| self.entry(it.name.span, Kind::Method, it.value.span, Vec::new()));
-                (head.span, Kind::Instance, methods.collect())
+                    .map(|it| self.entry(it.name.span, NameKind::Method, it.value.span, Vec::new()));
+                (head.span, NameKind::Instance, methods.collect())
             }
         };
         vec![self.entry(name, kind, span, children)]
@@ -112,23 +114,23 @@ impl Outliner<'_> {
         let parts =
             variant.members.iter().map(|member| member.span).chain(variant.tag.as_ref().map(|tag| tag.span));
         let span = parts.fold(variant.name.span, Span::to);
-        self.entry(variant.name.span, Kind::Variant, span, self.members(&variant.members))
+        self.entry(variant.name.span, NameKind::Variant, span, self.members(&variant.members))
     }
 
     fn members(&self, members: &[ast::Member]) -> Vec<Entry> {
         let entry = |member: &ast::Member| match member.kind {
             MemberKind::Field { name, .. } => {
-                Some(self.entry(name.span, Kind::Field, member.span, Vec::new()))
+                Some(self.entry(name.span, NameKind::Field, member.span, Vec::new()))
             }
             MemberKind::Method { name, .. } => {
-                Some(self.entry(name.span, Kind::Method, member.span, Vec::new()))
+                Some(self.entry(name.span, NameKind::Method, member.span, Vec::new()))
             }
             _ => None,
         };
         members.iter().filter_map(entry).collect()
     }
 
-    fn entry(&self, name_span: Span, kind: Kind, span: Span, children: Vec<Entry>) -> Entry {
+    fn entry(&self, name_span: Span, kind: NameKind, span: Span, children: Vec<Entry>) -> Entry {
         let name = self.sources.text(name_span).split_whitespace().collect::<Vec<_>>().join(" ");
         Entry { name, kind, name_span, span: span.to(name_span), children }
     }

@@ -3,35 +3,22 @@
 //! The page follows the syntax tree, which still has the items of every target. Inference adds the signatures.
 
 mod code;
+mod command;
 mod entries;
 mod markdown;
 
-use crate::base::source::Symbol;
-use crate::hir::Role;
-use crate::infer::{ModuleInterface, Signature};
+use crate::driver::signatures::Inferred;
+use crate::infer::Signature;
 use crate::syntax::ast::{self, ItemKind};
+pub use command::document;
 use entries::Entry;
-pub use markdown::{Page, index};
+use markdown::{Page, index};
 
-pub struct Module<'a> {
+struct Module<'a> {
     text: &'a str,
     tree: &'a ast::File,
     entries: Vec<Entry<'a>>,
     inferred: Vec<Inferred>,
-}
-
-pub struct Inferred {
-    /// Of the definition's name.
-    offset: u32,
-    name: Symbol,
-    signature: Signature,
-}
-
-/// Those of a module's values that a reference lists.
-pub fn signatures(interface: ModuleInterface) -> Vec<Inferred> {
-    let listed = (interface.values.into_iter())
-        .filter(|value| matches!(value.role, Role::Value | Role::Method(_) | Role::TraitDefault(..)));
-    listed.map(|it| Inferred { offset: it.span.start, name: it.name, signature: it.signature }).collect()
 }
 
 impl<'a> Module<'a> {

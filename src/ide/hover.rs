@@ -1,23 +1,28 @@
 //! Hover: a name's type, documentation and layout, or an expression's type.
 
-use serde_json::{Value, json};
+use std::path::Path;
 
-use super::analysis::{View, encloses};
+use super::analysis::AnalysedFile;
 use super::names::{Entity, Occurrence};
 use super::outline;
-use super::protocol::{Answer, AtPosition, Position};
+use super::positions::{TextPosition, TextRange};
 use super::workspace::Workspace;
 use crate::base::source::Span;
 use crate::hir::{AdtId, AdtKind, ExprId, ExprKind, TypeHead};
-use crate::infer::TypeId;
 use crate::layout::{self, Layouts};
 use crate::mir::{self, Ty, TyKind};
 use crate::resolve::index::Meaning;
 use crate::syntax::editing;
+use crate::types::TypeId;
 
-pub fn hover(workspace: &mut Workspace, at: AtPosition) -> Answer {
-    let path = workspace.document(&at.text_document.uri)?.path.clone();
-    Ok(json!(workspace.analysis(&path).and_then(|it| it.ask(&path, |view| view.hover(at.position)))))
+pub struct Hover {
+    pub markdown: String,
+    /// The name or literal that it is about.
+    pub range: TextRange,
+}
+
+pub fn hover(workspace: &mut Workspace, path: &Path, position: TextPosition) -> Option<Hover> {
+    workspace.ask(path, |file| file.hover(position))
 }
 
 /// How much of a type's layout to show.
@@ -30,14 +35,14 @@ enum Extent {
     Field(usize, usize),
 }
 
-impl View<'_, '_> {
-    fn hover(&mut self, position: Position) -> Option<Value> {
+impl AnalysedFile<'_, '_> {
+    fn hover(&mut self, position: TextPosition) -> Option<Hover> {
         let (span, sections) = match self.occurrence(position) {
             Some(occurrence) => (occurrence.span, self.about_name(occurrence)),
             None => self.about_expression(self.point(position))?,
         };
-        let text = sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n");
-        Some(json!({ "contents": { "kind": "markdown", "value": text }, "range": self.range(span) }))
+        let markdown = sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n");
+        Some(Hover { markdown, range: self.lines.range(span) })
     }
 
     fn about_name(&mut self, Occurrence { span, meaning, .. }: Occurrence) -> [Option<String>; 3] {
@@ -51,7 +56,7 @@ impl View<'_, '_> {
         };
         if heading.contains('\'')
             && let Some(ty) =
-                mention.map(|id| self.mentioned_type(id)).filter(|&ty| !self.checker.types.is_generic(ty))
+                mention.map(|id| self.types.mentioned_type(id)).filter(|&ty| !self.types.is_generic(ty))
             && let Some(here) = self.show_type(ty, span)
         {
             heading += &format!("\n// here: {here}");
@@ -75,7 +80,7 @@ impl View<'_, '_> {
             })
         };
         let id = self.mention_at(span).or_else(literal)?;
-        let ty = self.mentioned_type(id);
+        let ty = self.types.mentioned_type(id);
         let heading = format!("{:.60} : {}", self.sources.text(span), self.show_type(ty, span)?);
         Some((span, [Some(fenced("bitc", &heading)), None, self.layout(ty, Extent::Size, span)]))
     }
@@ -89,7 +94,7 @@ impl View<'_, '_> {
             | ExprKind::Global(_)
             | ExprKind::TraitMethod(..)
             | ExprKind::VariantField { .. } => {
-                encloses(expr.span, span) && expr.span.end == span.end && self.is_path(expr.span)
+                expr.span.encloses(span) && expr.span.end == span.end && self.is_path(expr.span)
             }
             _ => false,
         })
@@ -99,15 +104,6 @@ impl View<'_, '_> {
     fn is_path(&self, span: Span) -> bool {
         let text = self.sources.text(span);
         !text.contains([' ', '(']) && !text.contains("..")
-    }
-
-    /// As in a signature, a function's type hides the mutability of its parameters and result.
-    fn mentioned_type(&mut self, id: ExprId) -> TypeId {
-        let ty = self.checker.inner_type(id).unwrap_or(self.checker.expr_type(id));
-        let types = &mut self.checker.types;
-        let Some(function) = types.as_function(ty) else { return ty };
-        let parameters: Vec<TypeId> = function.parameters.iter().map(|&it| types.core(it)).collect();
-        types.function(&parameters, types.core(function.result), function.usage)
     }
 
     /// The first line of a type, a trait or an object's method.
@@ -126,52 +122,41 @@ impl View<'_, '_> {
             Meaning::Builtin(
                 head @ (TypeHead::Bool | TypeHead::Char | TypeHead::Int(_) | TypeHead::Float(_)),
             ) => {
-                return Some((self.checker.types.named(head, &[]), Extent::Size));
+                return Some((self.types.named_type(head), Extent::Size));
             }
             Meaning::Builtin(_) | Meaning::Module(..) => return None,
         };
         let value = match self.names.entities.get(&span) {
-            Some(&Entity::Local(local)) => self.checker.local(local).ty(),
-            Some(&Entity::Definition(id)) if self.is_form(id) => return None,
-            Some(&Entity::Definition(id)) => self.checker.scheme(id)?.ty,
+            Some(&Entity::Local(local)) => self.types.type_of_local(local),
+            Some(&Entity::Definition(id)) if self.types.is_special_form(id) => return None,
+            Some(&Entity::Definition(id)) => self.types.type_of_definition(id)?,
             Some(&(Entity::Adt(adt) | Entity::Variant(adt, _))) => {
                 return Some((self.declared(adt)?, Extent::Table));
             }
             Some(&Entity::Field(adt, variant, field)) => {
-                let owner = self.declared(adt).or_else(|| self.owner(mention?))?;
+                let owner = self.declared(adt).or_else(|| self.types.owner_of_field(mention?))?;
                 return Some((owner, Extent::Field(variant, field)));
             }
             Some(Entity::Trait | Entity::TraitMethod(..)) => return None,
             None => {
                 let expansion = self.resolved.index.abbreviations.iter().find(|it| it.0 == span)?;
-                return Some((self.checker.written_type(&expansion.1), Extent::Table));
+                return Some((self.types.written_type(&expansion.1), Extent::Table));
             }
         };
-        self.checker.types.as_function(value).is_none().then_some((value, Extent::Size))
+        (!self.types.is_function(value)).then_some((value, Extent::Size))
     }
 
     /// A type that needs no arguments.
     fn declared(&mut self, id: AdtId) -> Option<TypeId> {
         let adt = &self.program.adts[id];
         let is_whole = adt.parameters.is_empty() && adt.kind != AdtKind::Exception;
-        is_whole.then(|| self.checker.types.adt(id, &[]))
-    }
-
-    /// The type that holds the field that an expression reads.
-    fn owner(&mut self, access: ExprId) -> Option<TypeId> {
-        match self.program.exprs[access].kind {
-            ExprKind::Member { base, name } => {
-                Some(self.checker.find_member(self.checker.expr_type(base), name.symbol).ok()?.owner())
-            }
-            ExprKind::VariantField { base, .. } => Some(self.checker.expr_type(base)),
-            _ => None,
-        }
+        is_whole.then(|| self.types.named_type(TypeHead::Adt(id)))
     }
 
     fn layout(&mut self, ty: TypeId, extent: Extent, span: Span) -> Option<String> {
         let machine = &self.resolved.machine;
-        (!self.checker.types.is_generic(ty)).then_some(())?;
-        let (program, mut ty) = crate::lower::lower_type(self.checker, self.sources, machine, ty, span)?;
+        (!self.types.is_generic(ty)).then_some(())?;
+        let (program, mut ty) = crate::lower::lower_type(self.types, self.sources, machine, ty, span)?;
         (!self.has_broken_declaration(&program)).then_some(())?;
         let (types, layouts) = (&program.types, Layouts::compute(&program, machine, &mut Vec::new()));
         let payload = |ty: Ty| match *types.kind(ty) {
@@ -201,7 +186,7 @@ impl View<'_, '_> {
             let entries = outline::flatten(&outline);
             let mut used = entries.iter().filter(|(entry, _)| declared().any(|span| span == entry.name_span));
             used.any(|(entry, _)| {
-                errors.iter().any(|&error| encloses(entry.span, Span { end: error.start, ..error }))
+                errors.iter().any(|&error| entry.span.encloses(Span { end: error.start, ..error }))
             })
         })
     }

@@ -1,29 +1,43 @@
 //! Inlay hints: the types and the mutability that inference found, where an annotation would stand.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use rustc_hash::FxHashSet;
-use serde_json::{Value, json};
 
-use super::analysis::{View, encloses};
+use super::analysis::AnalysedFile;
 use super::names::Entity;
-use super::protocol::{Answer, InDocument, Range};
+use super::positions::{TextPosition, TextRange};
 use super::workspace::Workspace;
 use crate::base::source::Span;
 use crate::hir::{Body, DefId, ExprId, ExprKind, PatternKind, TypeKind};
-use crate::infer::{Con, TypeId, Types};
 use crate::syntax::editing;
+use crate::types::TypeId;
 
 /// In characters. The rest of a type is left to hover.
 const LONGEST_LABEL: usize = 48;
 
-pub fn hints(workspace: &mut Workspace, asked: InDocument) -> Answer {
-    let path = workspace.document(&asked.text_document.uri)?.path.clone();
-    Ok(json!(workspace.analysis(&path).and_then(|it| it.ask(&path, |view| Some(view.hints(asked.range))))))
+pub struct Hint {
+    pub position: TextPosition,
+    pub label: String,
+    pub kind: HintKind,
 }
 
-impl View<'_, '_> {
-    fn hints(&mut self, range: Option<Range>) -> Vec<Value> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum HintKind {
+    /// `: T`, after a name or a list of parameters.
+    Annotation,
+    /// `mutable`, before a written type.
+    Mutability,
+}
+
+/// Those in `range`, or else in the whole file.
+pub fn hints(workspace: &mut Workspace, path: &Path, range: Option<TextRange>) -> Option<Vec<Hint>> {
+    workspace.ask(path, |file| Some(file.hints(range)))
+}
+
+impl AnalysedFile<'_, '_> {
+    fn hints(&mut self, range: Option<TextRange>) -> Vec<Hint> {
         let mut annotated = FxHashSet::default();
         let mut labels = self.omitted_mutability(&mut annotated);
         let mut types = self.unannotated_names(&annotated);
@@ -34,31 +48,26 @@ impl View<'_, '_> {
         types.extend(self.unannotated_results());
         types.sort_by_key(|&(span, _)| span);
         let mut by_definition: BTreeMap<Option<DefId>, (Vec<u32>, Vec<TypeId>)> = BTreeMap::new();
-        for (span, ty) in types.into_iter().filter(|&(_, ty)| !self.checker.types.has_error(&[ty])) {
+        for (span, ty) in types.into_iter().filter(|&(_, ty)| !self.types.has_error(ty)) {
             by_definition.entry(self.definition_around(span)).or_default().extend([(span.end, ty)]);
         }
         for (within, (offsets, types)) in by_definition {
-            let shown = self.checker.describe_within(within, &types).into_iter().map(|ty| format!(": {ty}"));
+            let shown = self.types.describe_within(within, &types).into_iter().map(|ty| format!(": {ty}"));
             labels.extend(offsets.into_iter().zip(shown));
         }
         labels.extend(generic_values);
         let hint = |(offset, label): (u32, String)| {
-            const TYPE: u8 = 1;
-            let position = self.range(Span { file: self.file, start: offset, end: offset }).start;
-            let is_type = label.starts_with(':');
+            let position = self.lines.position(offset as usize);
+            let kind = if label.starts_with(':') { HintKind::Annotation } else { HintKind::Mutability };
             let label = if label.chars().count() > LONGEST_LABEL {
                 format!("{label:.LONGEST_LABEL$}…")
             } else {
                 label
             };
-            range.is_none_or(|range| (range.start..=range.end).contains(&position)).then(|| {
-                json!({
-                    "position": position,
-                    "label": label,
-                    "kind": TYPE,
-                    "paddingLeft": is_type,
-                    "paddingRight": !is_type,
-                })
+            range.is_none_or(|range| (range.start..=range.end).contains(&position)).then_some(Hint {
+                position,
+                label,
+                kind,
             })
         };
         labels.into_iter().filter_map(hint).collect()
@@ -67,8 +76,8 @@ impl View<'_, '_> {
     /// The type of `def one = 1` says nothing without its constraints.
     fn generic_value(&mut self, name: Span, ty: TypeId) -> Option<String> {
         match self.names.entities[&name] {
-            Entity::Local(local) => self.checker.local_signature(local),
-            Entity::Definition(id) if self.checker.types.is_generic(ty) => self.checker.signature(id),
+            Entity::Local(local) => self.types.local_signature(local),
+            Entity::Definition(id) if self.types.is_generic(ty) => self.types.signature(id),
             _ => None,
         }
     }
@@ -85,15 +94,8 @@ impl View<'_, '_> {
                 TypeKind::ByRef(target) | TypeKind::ArrayRef(target) => target.span,
                 _ => annotation.span,
             };
-            let (written, inferred) = (self.checker.written_type(annotation), self.local_type(local));
-            let types = &self.checker.types;
-            let lent = |ty| types.argument_of(Con::ByRef, ty).or(types.argument_of(Con::ArrayRef, ty));
-            let is_mutable = |ty| types.says_mutable(lent(ty).unwrap_or(ty));
-            // A copy that is never assigned may still share its type variable with something mutable.
-            let matters = self.checker.local(local).written || lent(inferred).is_some();
-            let has_more = matters && is_mutable(inferred) && !is_mutable(written);
             // An abbreviation's parts lie where it is defined.
-            if has_more && encloses(annotation.span, place) {
+            if self.types.omits_mutability(local, annotation) && annotation.span.encloses(place) {
                 labels.insert(place.start, "mutable".to_owned());
             }
         }
@@ -109,15 +111,15 @@ impl View<'_, '_> {
         {
             match *entity {
                 Entity::Local(local)
-                    if self.checker.local(local).stands_for.is_none_or(|it| !functions.contains(&it)) =>
+                    if self.types.value_of_local(local).is_none_or(|it| !functions.contains(&it)) =>
                 {
-                    found.push((span, self.local_type(local)));
+                    found.push((span, self.types.annotation_of_local(local)));
                 }
                 Entity::Definition(id) => {
                     let definition = &self.program.definitions[id];
                     let is_data = matches!(definition.body, Body::Expr(value) if !functions.contains(&value));
                     if is_data && definition.annotations.is_empty() {
-                        found.extend(self.checker.scheme(id).map(|scheme| (span, scheme.ty)));
+                        found.extend(self.types.type_of_definition(id).map(|ty| (span, ty)));
                     }
                 }
                 _ => {}
@@ -139,9 +141,8 @@ impl View<'_, '_> {
             let spelt = |token: &std::ops::Range<usize>| &text[token.clone()];
             head.first().filter(|first| spelt(first) != "lambda")?;
             let close = &head.windows(2).rfind(|pair| spelt(&pair[0]) == ")" && spelt(&pair[1]) == "=")?[0];
-            let ty = self.checker.types.as_function(self.checker.expr_type(id))?.result;
             let span = Span { file: self.file, start: close.start as u32, end: close.end as u32 };
-            (self.checker.types.core(ty) != Types::UNIT).then_some((span, ty))
+            Some((span, self.types.result_unless_unit(id)?))
         };
         self.program.exprs.indices().filter_map(result).collect()
     }

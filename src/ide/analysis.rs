@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
+use super::library_copies;
 use super::names::{Names, Occurrence};
-use super::protocol::{Position, Range};
-use super::{positions, uris};
+use super::positions::{ColumnUnit, Lines, TextPosition};
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::driver::editor::{Buffers, Invocation, Resolved, identity};
 use crate::hir::{self, Body, DefId};
@@ -27,28 +27,29 @@ pub struct Analysis {
     files: FxHashMap<PathBuf, FileId>,
 }
 
-/// An analysis as a request sees it, from one of its files. Asking for a type may infer more of the library.
-pub struct View<'a, 'p> {
+/// An analysis as a query sees it, from one of its files. Asking for a type may infer more of the library.
+pub struct AnalysedFile<'a, 'p> {
     pub resolved: &'p Resolved,
     pub program: &'p hir::Program,
     pub sources: &'p SourceMap,
-    pub checker: &'a mut TypedProgram<'p>,
+    pub types: &'a mut TypedProgram<'p>,
     pub names: &'a Names,
     pub file: FileId,
+    pub lines: Lines<'p>,
 }
 
 impl Analysis {
     pub fn new(invocation: &Invocation, buffers: &Buffers) -> Option<Analysis> {
         super::panic_if_asked(buffers);
         let resolved = invocation.resolve(buffers)?;
-        let located = |&file: &FileId| (uris::path_of_source(resolved.sources.file(file)), file);
+        let located = |&file: &FileId| (library_copies::path_of_source(resolved.sources.file(file)), file);
         let files: FxHashMap<PathBuf, FileId> = resolved.index.files.iter().map(located).collect();
         let open: Vec<FileId> = buffers.keys().filter_map(|path| files.get(path).copied()).collect();
         let mut typed =
             Typed::new(resolved, |it| infer::infer(&it.program, &it.sources, it.machine.word_size()));
-        let names = typed.with_dependent_mut(|resolved, checker| {
-            checker.check_files(|span| resolved.sources.is_library(span) && open.contains(&span.file));
-            Names::new(resolved, checker)
+        let names = typed.with_dependent_mut(|resolved, types| {
+            types.check_files(|span| resolved.sources.is_library(span) && open.contains(&span.file));
+            Names::new(resolved, types)
         });
         Some(Analysis { typed, names, files })
     }
@@ -61,45 +62,44 @@ impl Analysis {
         self.files.keys()
     }
 
-    pub fn ask<T>(&mut self, path: &Path, question: impl FnOnce(&mut View) -> Option<T>) -> Option<T> {
+    pub fn ask<T>(
+        &mut self,
+        path: &Path,
+        unit: ColumnUnit,
+        question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
+    ) -> Option<T> {
         let (file, names) = (self.file(path)?, &self.names);
-        self.typed.with_dependent_mut(|resolved, checker| {
+        self.typed.with_dependent_mut(|resolved, types| {
+            let lines = Lines::new(&resolved.sources.file(file).text, unit);
             let (program, sources) = (&resolved.program, &resolved.sources);
-            question(&mut View { resolved, program, sources, checker, names, file })
+            question(&mut AnalysedFile { resolved, program, sources, types, names, file, lines })
         })
     }
 }
 
-impl<'p> View<'_, 'p> {
+impl<'p> AnalysedFile<'_, 'p> {
     pub fn text(&self) -> &'p str {
         &self.sources.file(self.file).text
     }
 
     /// An empty span.
-    pub fn point(&self, position: Position) -> Span {
-        let offset = positions::offset(self.text(), position) as u32;
+    pub fn point(&self, position: TextPosition) -> Span {
+        let offset = self.lines.offset(position) as u32;
         Span { file: self.file, start: offset, end: offset }
     }
 
-    pub fn range(&self, span: Span) -> Range {
-        positions::range(self.sources, span)
-    }
-
     /// The name under the cursor or, failing that, just before it. A word goes before an operator.
-    pub fn occurrence(&self, position: Position) -> Option<Occurrence> {
+    pub fn occurrence(&self, position: TextPosition) -> Option<Occurrence> {
         let point = self.point(position);
-        let touching = self.names.occurrences.iter().filter(|it| encloses(it.span, point));
+        let touching = self.names.occurrences.iter().filter(|it| it.span.encloses(point));
         let is_operator = |span| !self.sources.text(span).starts_with(unicode_ident::is_xid_continue);
         touching.min_by_key(|it| (it.span.end == point.end, is_operator(it.span))).copied()
     }
 
     /// The top-level definition whose value has this text.
     pub fn definition_around(&self, span: Span) -> Option<DefId> {
-        let holds = |body: &Body| matches!(*body, Body::Expr(value) if encloses(self.program.exprs[value].span, span));
+        let holds =
+            |body: &Body| matches!(*body, Body::Expr(value) if self.program.exprs[value].span.encloses(span));
         self.program.definitions.position(|definition| holds(&definition.body))
     }
-}
-
-pub fn encloses(outer: Span, inner: Span) -> bool {
-    outer.file == inner.file && outer.start <= inner.start && inner.end <= outer.end
 }

@@ -6,39 +6,40 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::positions;
-use super::protocol::Change;
-use super::uris::{self, Uris};
+use super::positions::{ColumnUnit, Lines, TextRange};
 use crate::base::source;
 use crate::driver::editor::{Buffers, identity};
 use crate::syntax::editing;
 
 pub struct Document {
-    pub uri: String,
     pub path: PathBuf,
-    pub version: Option<i64>,
     /// Its lines end in `\n`, as the compiler's do.
     pub text: Arc<str>,
     pub has_crlf: bool,
     mended: OnceCell<Arc<str>>,
 }
 
+pub struct Edit {
+    /// What `text` replaces. Absent for the whole document.
+    pub range: Option<TextRange>,
+    pub text: String,
+}
+
 impl Document {
-    pub fn new(uri: String, version: Option<i64>, text: &str) -> Document {
-        let (path, has_crlf) = (uris::path_of(&uri), text.contains("\r\n"));
-        Document { uri, path, version, text: with_newlines(text).into(), has_crlf, mended: OnceCell::new() }
+    pub fn new(path: PathBuf, text: &str) -> Document {
+        let has_crlf = text.contains("\r\n");
+        Document { path, text: with_newlines(text).into(), has_crlf, mended: OnceCell::new() }
     }
 
-    pub fn apply(&mut self, change: Change) {
-        let Some(range) = change.range else {
-            return *self = Document::new(self.uri.clone(), self.version, &change.text);
-        };
-        let [start, end] =
-            [range.start, range.end.max(range.start)].map(|it| positions::offset(&self.text, it));
-        self.text = [&self.text[..start], &with_newlines(&change.text), &self.text[end..]].concat().into();
+    pub fn apply(&mut self, edit: Edit, unit: ColumnUnit) {
+        let Some(range) = edit.range else { return *self = Document::new(self.path.clone(), &edit.text) };
+        let lines = Lines::new(&self.text, unit);
+        let (start, end) = (lines.offset(range.start), lines.offset(range.end.max(range.start)));
+        self.text = [&self.text[..start], &with_newlines(&edit.text), &self.text[end..]].concat().into();
         self.mended.take();
     }
 
+    /// The text with its unfinished lines completed, so that they parse.
     pub fn mended(&self) -> &Arc<str> {
         self.mended.get_or_init(|| editing::mend(&self.text, None).into())
     }
@@ -65,10 +66,6 @@ impl Documents {
 
     pub fn mended(&self) -> Buffers {
         self.0.iter().map(|(path, document)| (path.clone(), document.mended().clone())).collect()
-    }
-
-    pub fn uris(&self) -> Uris {
-        Uris(self.0.iter().map(|(path, document)| (path.clone(), document.uri.clone())).collect())
     }
 }
 

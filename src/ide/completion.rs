@@ -4,15 +4,14 @@ use std::ops::Range;
 use std::path::Path;
 
 use indexmap::IndexMap;
-use serde_json::{Value, json};
 use unicode_ident::is_xid_continue;
 
-use super::analysis::{Analysis, View};
-use super::describe::Description;
+use super::analysis::{AnalysedFile, Analysis};
+use super::describe::{Description, NameKind};
 use super::names::member_span;
-use super::protocol::{Answer, AtPosition, Kind};
+use super::positions::{Lines, TextPosition};
 use super::workspace::Workspace;
-use super::{positions, projects, uris};
+use super::{library_copies, projects};
 use crate::driver::editor::{Invocation, identity, is_target_file, library_files};
 use crate::hir::ExprKind;
 use crate::resolve::index::{self, CURSOR, Meaning};
@@ -21,33 +20,52 @@ use crate::syntax::editing::{self, KEYWORDS};
 /// By label; the first to offer one keeps it.
 type Offers = IndexMap<String, Description>;
 
-pub fn complete(workspace: &mut Workspace, at: AtPosition) -> Answer {
-    let document = workspace.document(&at.text_document.uri)?;
-    let path = document.path.clone();
-    let cursor = Cursor::new(&document.text, positions::offset(&document.text, at.position));
-    let Some(cursor) = cursor.filter(|_| uris::library_module(&identity(&path)).is_none()) else {
-        return Ok(json!([]));
+pub struct Completion {
+    pub label: String,
+    pub kind: NameKind,
+    /// A type, or an example of an attribute.
+    pub detail: Option<String>,
+    pub docs: Option<String>,
+}
+
+/// `follows_typed_dot` says that the editor asks unbidden, because a dot was just typed.
+pub fn complete(
+    workspace: &mut Workspace,
+    path: &Path,
+    position: TextPosition,
+    follows_typed_dot: bool,
+) -> Vec<Completion> {
+    let unit = workspace.column_unit;
+    let cursor = workspace
+        .documents
+        .get(path)
+        .and_then(|document| Cursor::new(&document.text, Lines::new(&document.text, unit).offset(position)));
+    let Some(cursor) = cursor.filter(|_| library_copies::library_module(&identity(path)).is_none()) else {
+        return Vec::new();
     };
     let before = cursor.words_before();
     let mut offers = Offers::new();
     match (before.last().copied(), import_path(&before)) {
         _ if cursor.is_attribute => {
             for (name, example) in index::attributes() {
-                offers.insert(name.to_owned(), plain(Kind::Keyword, Some(format!("@{example}"))));
+                offers.insert(name.to_owned(), plain(NameKind::Keyword, Some(format!("@{example}"))));
             }
         }
-        (Some(".."), _) if at.context["triggerCharacter"] == "." => {}
-        (_, Some(segments)) => offer_modules(&workspace.invocation(&path), &segments, &mut offers),
+        (Some(".."), _) if follows_typed_dot => {}
+        (_, Some(segments)) => offer_modules(&workspace.invocation(path), &segments, &mut offers),
         (previous, None) => {
             let mut buffers = workspace.documents.mended();
-            buffers.insert(identity(&path), cursor.parsable_text(previous == Some("case")).into());
-            if let Some(mut analysis) = Analysis::new(&workspace.invocation(&path), &buffers) {
-                analysis.ask(&path, |view| view.offer_names(&mut offers));
+            buffers.insert(identity(path), cursor.parsable_text(previous == Some("case")).into());
+            if let Some(mut analysis) = Analysis::new(&workspace.invocation(path), &buffers) {
+                analysis.ask(path, unit, |file| file.offer_names(&mut offers));
             }
             let keywords: &[&str] = match previous {
                 Some("case") => {
                     offers.retain(|_, it| {
-                        matches!(it.kind, Kind::Variant | Kind::Struct | Kind::Union | Kind::Module)
+                        matches!(
+                            it.kind,
+                            NameKind::Variant | NameKind::Struct | NameKind::Union | NameKind::Module
+                        )
                     });
                     &[]
                 }
@@ -61,10 +79,13 @@ pub fn complete(workspace: &mut Workspace, at: AtPosition) -> Answer {
                 }
                 _ => &KEYWORDS,
             };
-            offers.extend(keywords.iter().map(|&keyword| (keyword.to_owned(), plain(Kind::Keyword, None))));
+            offers
+                .extend(keywords.iter().map(|&keyword| (keyword.to_owned(), plain(NameKind::Keyword, None))));
         }
     }
-    Ok(offers.into_iter().map(item).collect())
+    let completion =
+        |(label, Description { kind, ty, docs, .. })| Completion { label, kind, detail: ty, docs };
+    offers.into_iter().map(completion).collect()
 }
 
 /// A document's text, with the marker in place of the word that is being typed.
@@ -101,7 +122,8 @@ impl Cursor {
 
     /// If the line can't be mended, only the marker and what it is a member of are kept.
     fn parsable_text(&self, is_pattern: bool) -> String {
-        let (mut text, line) = (self.text.clone(), positions::position(&self.text, self.marker.start).line);
+        let (mut text, line) =
+            (self.text.clone(), self.text[..self.marker.start].matches('\n').count() as u32);
         // Alone, it would be a new variable.
         if is_pattern && !text[self.marker.end..].starts_with(['(', '.']) {
             text.insert_str(self.marker.end, "()");
@@ -137,7 +159,7 @@ impl Cursor {
     }
 }
 
-impl View<'_, '_> {
+impl AnalysedFile<'_, '_> {
     fn offer_names(&mut self, offers: &mut Offers) -> Option<()> {
         let receiver = self.program.exprs.iter().find_map(|expr| match expr.kind {
             ExprKind::Member { base, name } | ExprKind::MethodCall { receiver: base, name, .. }
@@ -156,16 +178,15 @@ impl View<'_, '_> {
             .map(|&(name, it)| (name, Some(it)))
             .collect::<Vec<_>>();
         if let Some(receiver) = receiver {
-            let ty = self.checker.type_in_isolation(receiver);
-            let members = self.checker.members(ty, self.file);
-            let meaning = |member| member_span(self.resolved, self.checker, member).map(Meaning::Defined);
-            found = members.iter().map(|(name, member)| (*name, meaning(member))).collect();
+            let members = self.types.members_of(receiver, self.file).into_iter();
+            let meaning = |member| member_span(self.resolved, member).map(Meaning::Defined);
+            found = members.map(|(name, member)| (name, meaning(member))).collect();
         }
         let is_word = |name: &str| name.chars().all(is_xid_continue) && name != CURSOR;
         for (name, meaning) in found.into_iter().filter(|(name, _)| is_word(name)) {
             offers.entry(name.to_string()).or_insert_with(|| match meaning {
                 Some(meaning) => self.describe(meaning),
-                None => plain(Kind::Field, Some("word".to_owned())),
+                None => plain(NameKind::Field, Some("word".to_owned())),
             });
         }
         Some(())
@@ -192,22 +213,11 @@ fn offer_modules(invocation: &Invocation, segments: &[&str], offers: &mut Offers
     for path in own.chain(library) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         if name.chars().all(is_xid_continue) {
-            offers.insert(name.into_owned(), plain(Kind::Module, None));
+            offers.insert(name.into_owned(), plain(NameKind::Module, None));
         }
     }
 }
 
-fn plain(kind: Kind, detail: Option<String>) -> Description {
+fn plain(kind: NameKind, detail: Option<String>) -> Description {
     Description { kind, name: String::new(), ty: detail, docs: None }
-}
-
-fn item((label, Description { kind, ty, docs, .. }): (String, Description)) -> Value {
-    let mut item = json!({ "label": label, "kind": kind.numbers().1 });
-    if let Some(ty) = ty {
-        item["detail"] = ty.into();
-    }
-    if let Some(docs) = docs {
-        item["documentation"] = json!({ "kind": "markdown", "value": docs });
-    }
-    item
 }

@@ -1,0 +1,118 @@
+//! Errors and warnings, placed where an editor can show them.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use rustc_hash::FxHashMap;
+
+use super::positions::{ColumnUnit, FileRange, Locator, TextRange};
+use super::workspace::Workspace;
+use crate::base::cancellation::Cancellation;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span};
+use crate::driver::editor::{Buffers, Checked, Invocation};
+
+pub struct Problem {
+    pub place: FileRange,
+    pub is_error: bool,
+    /// Absent for an internal error.
+    pub code: Option<String>,
+    /// With its notes and help, one to a line.
+    pub message: String,
+    /// Other places that bear on it, each with its caption.
+    pub related: Vec<(FileRange, String)>,
+    /// Whether the code at `place` has no effect. Editors fade such code.
+    pub is_needless: bool,
+}
+
+/// All that checking the open programs needs, taken at one moment so that another thread can do it.
+pub struct Snapshot {
+    /// Each with one of its open documents, for the errors that have no place in the user's files.
+    programs: IndexMap<Invocation, PathBuf>,
+    buffers: Buffers,
+    column_unit: ColumnUnit,
+}
+
+/// The last finished check of each program. The next check reuses what still holds of it.
+pub type EarlierChecks = FxHashMap<Invocation, Checked>;
+
+impl Snapshot {
+    pub fn of(workspace: &mut Workspace) -> Snapshot {
+        let programs =
+            workspace.own_documents().into_iter().map(|path| (workspace.invocation(&path), path)).collect();
+        Snapshot { programs, buffers: workspace.documents.as_typed(), column_unit: workspace.column_unit }
+    }
+
+    /// What `bitcc check` reports for each program, or `None` if it was cancelled first.
+    pub fn check(&self, earlier: &mut EarlierChecks, cancellation: &Cancellation) -> Option<Vec<Problem>> {
+        earlier.retain(|program, _| self.programs.contains_key(program));
+        let mut problems = Vec::new();
+        for (program, document) in &self.programs {
+            let top = FileRange { path: document.clone(), range: TextRange::default() };
+            let check = || cancellation.run(|| self.check_program(program, earlier, &top));
+            match panic::catch_unwind(AssertUnwindSafe(check)) {
+                Ok(found) => problems.extend(found?),
+                Err(_) => {
+                    earlier.remove(program);
+                    problems.push(Problem::internal_error(top));
+                }
+            }
+        }
+        Some(problems)
+    }
+
+    fn check_program(
+        &self,
+        program: &Invocation,
+        earlier: &mut EarlierChecks,
+        top: &FileRange,
+    ) -> Vec<Problem> {
+        super::panic_if_asked(&self.buffers);
+        let checked = program.check(&self.buffers, earlier.get(program));
+        let mut problems = Vec::new();
+        for findings in checked.findings() {
+            let mut locator = Locator::new(&findings.sources, self.column_unit);
+            let place = |diagnostic| Problem::new(diagnostic, &findings.sources, &mut locator, top);
+            problems.extend(findings.diagnostics.iter().map(place));
+        }
+        earlier.insert(program.clone(), checked);
+        problems
+    }
+}
+
+impl Problem {
+    /// A diagnostic that lies in the library is shown at the first of its places that is the user's, or else at `top`.
+    fn new(diagnostic: &Diagnostic, sources: &SourceMap, locator: &mut Locator, top: &FileRange) -> Problem {
+        let mut places = diagnostic.span.into_iter().chain(diagnostic.labels.iter().map(|label| label.0));
+        let shown: Option<Span> = places.find(|&span| !sources.is_library(span));
+        let moved = diagnostic
+            .span
+            .filter(|&span| Some(span) != shown)
+            .map(|span| (span, "in the library, here".to_owned()));
+        let (captions, elsewhere): (Vec<_>, Vec<_>) =
+            moved.iter().chain(&diagnostic.labels).partition(|label| Some(label.0) == shown);
+        let lines = std::iter::once(diagnostic.message.clone())
+            .chain(captions.iter().map(|caption| caption.1.clone()))
+            .chain(diagnostic.notes.iter().map(|note| format!("note: {note}")))
+            .chain(diagnostic.help.iter().map(|help| format!("help: {help}")));
+        let names_needless_code =
+            ["unused", "unreachable", "needless"].iter().any(|word| diagnostic.code.name.starts_with(word));
+        Problem {
+            place: shown.map_or_else(|| top.clone(), |span| locator.locate(span)),
+            is_error: diagnostic.is_error(),
+            code: Some(diagnostic.code.to_string()),
+            message: Vec::from_iter(lines).join("\n"),
+            related: elsewhere
+                .iter()
+                .map(|(span, caption)| (locator.locate(*span), caption.clone()))
+                .collect(),
+            is_needless: names_needless_code && !diagnostic.is_error(),
+        }
+    }
+
+    fn internal_error(place: FileRange) -> Problem {
+        let message = super::INTERNAL_ERROR.to_owned();
+        Problem { place, is_error: true, code: None, message, related: Vec::new(), is_needless: false }
+    }
+}
