@@ -66,6 +66,19 @@ pub fn passes_without_proofs(program: &Program, sources: &SourceMap) -> Option<F
     found.is_empty().then_some(facts)
 }
 
+/// The checks that need no whole program, for generic code at abstract types.
+pub fn check_generic_code(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    let facts = analyse(program, |escapes| escapes.check_borrows(program, sources, diagnostics));
+    frozen::check(program, &facts, sources, diagnostics);
+    if diagnostics.is_empty() && has_resources(program) {
+        resources::check(program, &facts, sources, diagnostics);
+    }
+}
+
+pub fn check_generic_guarantees(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+    guarantees::check(program, &analyse(program, |_| {}), sources, diagnostics);
+}
+
 fn has_resources(program: &Program) -> bool {
     program.types.all().any(|ty| program.types.properties(ty).usage != Usage::UNRESTRICTED)
 }

@@ -48,7 +48,8 @@ impl Session {
         checker.check_stores(|span| !sources.is_library(span));
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
-        let mut program = lower::lower(&mut checker, sources, machine, Purpose::Interpret, false, start);
+        let mut program =
+            lower::lower(&mut checker, sources, machine, Purpose::Interpret, false, start).program;
         diagnostics.append(&mut checker.diagnostics);
         go_on(diagnostics)?;
         let layouts = Layouts::compute(&program, machine, diagnostics);

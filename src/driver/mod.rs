@@ -5,6 +5,7 @@ mod definitions;
 mod depfile;
 pub mod editor;
 pub mod files;
+mod generic;
 mod image_cache;
 #[cfg(feature = "test-hooks")]
 mod interpret;

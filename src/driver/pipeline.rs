@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::generic::{self, GenericChecks};
 use super::machine_code::BackEnd;
 use super::{Emit, Optimisation, Options};
 use crate::arch::Machine;
@@ -14,7 +15,7 @@ use crate::hir;
 use crate::layout::{self, Layouts};
 use crate::link::Definitions;
 use crate::link::stack::StackUse;
-use crate::lower::{self, Purpose};
+use crate::lower::{self, Lowered, Purpose};
 use crate::mir::{self, TyKind};
 use crate::resolve::{self, Inputs, Loader};
 use crate::run::testing::Test;
@@ -46,6 +47,22 @@ pub fn compile(
     sources: &mut SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Compiled> {
+    let mut generic_errors = Vec::new();
+    let compiled = run_stages(options, machine, inputs, loader, sources, diagnostics, &mut generic_errors);
+    generic::add_new_errors(diagnostics, generic_errors);
+    compiled
+}
+
+/// An error in generic code doesn't keep the specialised program from being checked, so those are kept apart.
+fn run_stages(
+    options: &Options,
+    machine: &Machine,
+    inputs: Inputs,
+    loader: &mut dyn Loader,
+    sources: &mut SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+    generic_errors: &mut Vec<Diagnostic>,
+) -> Option<Compiled> {
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
     let (without_start_up, reported) = (Inputs { start_up: None, ..inputs }, diagnostics.len());
     let mut product = if options.emit == Some(Emit::Obj) { Product::Object } else { Product::Executable };
@@ -66,13 +83,13 @@ pub fn compile(
 
     timings::begin("infer");
     let mut checker = infer::infer(&hir, sources, machine.word_size());
-    if debugging("library") {
+    let checks_library = debugging("library");
+    if checks_library {
         checker.check_files(|span| sources.is_library(span));
     }
     let names_resolved = !has_errors(diagnostics);
     if names_resolved && !has_errors(&checker.diagnostics) {
-        let includes_library = debugging("library");
-        checker.check_stores(|span| includes_library || !sources.is_library(span));
+        checker.check_stores(|span| checks_library || !sources.is_library(span));
     }
     diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
@@ -86,10 +103,19 @@ pub fn compile(
         (false, _) => Purpose::Check,
     };
     let favours_size = options.optimisation == Optimisation::Size;
+    timings::begin("check generics");
+    let generic_definitions =
+        lower::generic_definitions(&mut checker, |span| checks_library || !sources.is_library(span));
+    let mut generic = GenericChecks { sources, machine, start, errors: generic_errors };
+    generic.check_definitions(&mut checker, &generic_definitions, needs_machine_code);
+
     timings::begin("specialise");
-    let mut program = lower::lower(&mut checker, sources, machine, purpose, favours_size, start);
+    let Lowered { mut program, mut unused_guarantees } =
+        lower::lower(&mut checker, sources, machine, purpose, favours_size, start);
     diagnostics.append(&mut checker.diagnostics);
     go_on(diagnostics)?;
+    unused_guarantees.retain(|id| generic_definitions.binary_search(id).is_ok());
+    timings::during("check generics", || generic.check_guarantees(&mut checker, &unused_guarantees));
 
     let is_entered_by_start_up = product == Product::Executable && hir.main.is_some();
     check::check_privilege(&program, machine, is_entered_by_start_up, sources, diagnostics);
@@ -127,6 +153,7 @@ pub fn compile(
             Some(facts) => facts,
             None => prove_and_check(&mut program, machine, sources, diagnostics)?,
         };
+    go_on(generic_errors)?;
     timings::begin("transform");
     if !needs_run_time_code {
         transform::keep_only_initialisers(&mut program, &facts.calls);

@@ -140,10 +140,18 @@ impl Inferrer<'_> {
     /// How restricted a generic local's functions must be, when no mention chooses.
     pub fn least_usages_of(&mut self, local: LocalId, outer: &Substitution) -> Vec<(TypeId, TypeId)> {
         let scheme = self.tables[local].scheme.clone();
+        self.least_usages(scheme.as_ref().map_or(&[], |scheme| &scheme.predicates), outer)
+    }
+
+    pub(super) fn least_usages(
+        &mut self,
+        predicates: &[Predicate],
+        outer: &Substitution,
+    ) -> Vec<(TypeId, TypeId)> {
         let mut least: IndexMap<TypeId, Usage, FxBuildHasher> = IndexMap::default();
         let mut has_grown = true;
         while std::mem::take(&mut has_grown) {
-            for predicate in scheme.iter().flat_map(|scheme| &scheme.predicates) {
+            for predicate in predicates {
                 let Predicate::Captures { usage, ty, .. } = *predicate else { continue };
                 let restriction = self.types.restriction(ty);
                 let before = least.get(&usage).copied().unwrap_or_default();

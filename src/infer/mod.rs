@@ -14,6 +14,7 @@
 //! The result is a `TypedProgram`, which later stages read. The `Inferrer` that does the work is private to this
 //! module, and lasts for one request.
 
+mod abstraction;
 mod annotation;
 mod assume;
 mod binding;

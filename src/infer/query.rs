@@ -53,10 +53,9 @@ impl Inferrer<'_> {
     /// A definition that needs no choice of types; `None` if it is generic in more than the usage of functions
     /// and the result of an endless loop.
     pub fn specialise_alone(&mut self, definition: DefId) -> Option<Specialisation> {
-        let scheme = self.scheme(definition)?;
-        let types = [&[scheme.ty], self.default_arguments(definition)].concat();
-        let is_generic = self.types.variables(&types).into_iter().any(|it| self.needs_choice(it, scheme.ty));
-        (!is_generic).then(|| self.specialise_by_default(definition, self.definition(definition).span))
+        self.scheme(definition)?;
+        (!self.needs_choice_of_types(definition))
+            .then(|| self.specialise_by_default(definition, self.definition(definition).span))
     }
 
     /// Whether every variable of a definition, but the usage of functions, is an integer type, and so has a default.
@@ -71,7 +70,7 @@ impl Inferrer<'_> {
             .all(|variable| !self.needs_choice(variable, scheme.ty) || integers.contains(&variable))
     }
 
-    fn needs_choice(&self, variable: TypeId, ty: TypeId) -> bool {
+    pub(super) fn needs_choice(&self, variable: TypeId, ty: TypeId) -> bool {
         !self.is_usage(variable) && !self.is_endless_result(variable, ty)
     }
 

@@ -255,8 +255,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
 
     /// Runs `body` for each value of `index` from its present one up to `end`.
     pub fn count(&mut self, index: Local, end: Operand, body: impl FnOnce(&mut Self)) {
-        let (head, done) = (self.new_block(), self.new_block());
-        self.goto(head, head);
+        let (head, done) = (self.start_loop(), self.new_block());
         let more = self.binary(BinaryOp::Less, Operand::copy(index), end);
         self.continue_if(more, done);
         body(self);

@@ -22,6 +22,8 @@ pub enum Target {
     Intrinsic(hir::Intrinsic),
     /// A trait's method, at a type for which the compiler supplies it.
     Primitive(LangItem),
+    /// The function of this name, at abstract types that don't say which it is.
+    Opaque(Symbol),
 }
 
 impl Specialiser<'_, '_> {
@@ -49,6 +51,15 @@ impl Specialiser<'_, '_> {
 }
 
 impl BodyBuilder<'_, '_, '_> {
+    /// Whether abstract types would choose the instance for the trait's method that `id` mentions.
+    fn needs_abstract_instance(&mut self, id: ExprId, of: TraitId) -> bool {
+        self.specialiser.purpose.is_abstract() && {
+            let mut types = self.specialiser.checker.trait_arguments(id, of, &mut self.scope.substitution);
+            types.push(self.ground_of(id));
+            self.specialiser.mentions_abstract(&types)
+        }
+    }
+
     /// `None` for an expression whose function value is known only at run time.
     pub fn known_target(&mut self, id: ExprId) -> Option<Target> {
         let id = self.specialiser.hir.bare(id);
@@ -56,6 +67,9 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Global(definition) if self.specialiser.is_function(definition) => {
                 let specialisation = self.specialise(id, definition);
                 Some(self.specialiser.target(specialisation))
+            }
+            ExprKind::TraitMethod(of, method) if self.needs_abstract_instance(id, of) => {
+                Some(Target::Opaque(self.specialiser.hir.traits[of].methods[method].name))
             }
             ExprKind::TraitMethod(of, method) => {
                 match self.specialiser.trait_method(id, of, method, &mut self.scope.substitution)? {
@@ -118,8 +132,10 @@ impl BodyBuilder<'_, '_, '_> {
     ) -> Computed {
         let (ty, result) =
             (self.specialiser.checker.inner_type(id).expect("inference has noted it"), self.type_of(id));
-        let Some(member) = self.find_member(receiver, name) else { return Computed::Operand(unit()) };
-        let ground = self.ground(ty);
+        let (member, ground) = (self.find_member(receiver, name), self.ground(ty));
+        let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ground)) else {
+            return self.call_opaque_member(name, receiver, arguments, result);
+        };
         // A call in generic code may not have known which parameters would be borrows.
         let was_known =
             self.specialiser.checker.find_member(self.specialiser.checker.expr_type(receiver), name).is_ok();
@@ -142,7 +158,10 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// The body of a function that calls a member of its first argument with the others.
     pub fn forward_to_member(&mut self, receiver: TypeId, name: Symbol, ty: TypeId) {
-        let Ok(member) = self.specialiser.checker.find_member(receiver, name) else { return };
+        let member = self.specialiser.checker.find_member(receiver, name).ok();
+        let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ty)) else {
+            return self.opaque_body();
+        };
         let mut parameters = self.function.parameters();
         let Some(first) = parameters.next() else { return };
         self.own(first);
@@ -194,7 +213,11 @@ impl BodyBuilder<'_, '_, '_> {
                 let function = self.hold(computed, ty);
                 self.call_value(function, |_| operands)
             }
-            Target::Intrinsic(intrinsic) => self.intrinsic(intrinsic, operands, result, written),
+            Target::Intrinsic(intrinsic) => match self.opaque_intrinsic(intrinsic, &operands, result) {
+                Some(unknown) => Computed::Operand(unknown),
+                None => self.intrinsic(intrinsic, operands, result, written),
+            },
+            Target::Opaque(name) => self.call_opaque(name, operands, result),
             Target::Primitive(method) => Computed::Operand(self.primitive(method, operands)),
         }
     }
@@ -323,8 +346,10 @@ impl BodyBuilder<'_, '_, '_> {
             .collect()
     }
 
+    /// An opaque function may turn out to be one that prints.
     fn is_formatting(&self, target: &Target) -> bool {
-        matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].attributes.library_module == Some(LibraryModule::Formatting))
+        matches!(target, Target::Opaque(_))
+            || matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].attributes.library_module == Some(LibraryModule::Formatting))
     }
 
     /// The one way to move a resource out of a location that stays: no borrow is made, so none can be misused.

@@ -53,6 +53,7 @@ impl Specialiser<'_, '_> {
             Target::Function(id) | Target::Lifted(id, _) => {
                 (self.program.functions[id].name.clone(), self.program.functions[id].span)
             }
+            Target::Opaque(name) => (name.to_string(), self.at.span),
             Target::Global(id) => (self.program.globals[id].name.clone(), self.program.globals[id].span),
             Target::Intrinsic(intrinsic) => (intrinsic.name().to_owned(), self.at.span),
             Target::Primitive(method) => (method.name().to_owned(), self.at.span),
@@ -154,7 +155,9 @@ impl BodyBuilder<'_, '_, '_> {
         let substitution = &self.scope.substitution;
         // A lost write leaves the types sound, so lowering goes on and finds the others.
         let was_stopped = self.specialiser.stopped;
-        self.specialiser.ask(|checker, _| checker.check_specialised_stores(id, substitution));
+        if !self.specialiser.purpose.is_abstract() {
+            self.specialiser.ask(|checker, _| checker.check_specialised_stores(id, substitution));
+        }
         self.specialiser.stopped = was_stopped;
         let mut parameters = self.function.parameters();
         for (capture, local) in captures.iter().zip(&mut parameters) {

@@ -75,8 +75,7 @@ impl BodyBuilder<'_, '_, '_> {
                 self.goto(end, end);
             }
             ExprKind::Loop(body) => {
-                let head = self.new_block();
-                self.goto(head, head);
+                let head = self.start_loop();
                 self.run(*body);
                 self.diverge(TerminatorKind::Goto(head));
             }

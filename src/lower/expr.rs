@@ -51,6 +51,10 @@ impl BodyBuilder<'_, '_, '_> {
                 Some(block) => return self.project_block(block),
                 None => unit(),
             },
+            ExprKind::Literal(_) if self.specialiser.is_abstract(ty) => self.unknown_constant(ty),
+            ExprKind::Global(definition) if self.is_opaque_global(id, *definition) => {
+                return self.read_expr(id);
+            }
             ExprKind::Literal(literal) => Operand::Constant(self.specialiser.literal(*literal, ty)),
             ExprKind::Local(local) if self.specialiser.checker.local(*local).stands_for.is_some() => {
                 return self.generic_local(id, *local);
@@ -237,6 +241,9 @@ impl BodyBuilder<'_, '_, '_> {
         if located.is_register {
             return self.write_register(located, value);
         }
+        if self.is_opaque(&located.place) {
+            return self.assign_opaque(value);
+        }
         let old = match located.place.as_local() {
             _ if self.is_plain(located.ty) => None,
             // The local may have been consumed, in which case there is nothing to drop.
@@ -252,7 +259,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn member(&mut self, id: ExprId, base: ExprId, name: crate::base::source::Symbol) -> Computed {
-        let Some(member) = self.find_member(base, name) else { return Computed::Operand(unit()) };
+        let Some(member) = self.find_member(base, name) else { return self.read_expr(id) };
         match member.kind {
             MemberKind::Field(..) => self.read_expr(id),
             MemberKind::Length => {
@@ -285,6 +292,11 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn make_object(&mut self, id: ExprId, target: ExprId) -> Computed {
         let (object, target_type) = (self.ground_of(id), self.ground_of(target));
+        let (result, wrapped) = (self.type_of(id), self.type_of(target));
+        if self.specialiser.is_abstract(self.types().pointee(wrapped).unwrap_or(wrapped)) {
+            let reference = self.operand(target);
+            return self.call_opaque(self.types().name(result).as_str().into(), vec![reference], result);
+        }
         let (implementation, erased) =
             (self.specialiser.implementation(object, target_type), self.specialiser.erase(target_type));
         if !matches!(self.kind(erased), TyKind::Boxed(_)) || self.usage(erased) != Usage::UNRESTRICTED {

@@ -7,7 +7,7 @@ use super::{Purpose, Specialiser, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role};
-use crate::infer::{Member, Specialisation, Substitution, TypeId};
+use crate::infer::{Member, MemberKind, Specialisation, Substitution, TypeId};
 use crate::mir::*;
 use index_vec::IndexVec;
 use std::rc::Rc;
@@ -24,6 +24,8 @@ pub enum Job {
     },
     /// Passes its arguments on.
     Forward(Target),
+    /// Stands for a function that only a specialisation could choose.
+    Opaque,
     /// The `entry` of a closure.
     Entry {
         target: Target,
@@ -188,9 +190,11 @@ impl Specialiser<'_, '_> {
         let definition = &self.hir.definitions[specialisation.definition];
         match definition.body {
             Body::Intrinsic(intrinsic) => Target::Intrinsic(intrinsic),
+            _ if !self.is_worth_following(&specialisation) => Target::Opaque(definition.name),
             _ if self.is_function(specialisation.definition) => {
                 Target::Function(self.function(specialisation, false))
             }
+            _ if self.mentions_abstract(&specialisation.arguments) => Target::Opaque(definition.name),
             _ => Target::Global(self.global(specialisation)),
         }
     }
@@ -222,10 +226,21 @@ impl Specialiser<'_, '_> {
     ) -> Option<(Specialisation, usize)> {
         let key = (id, member.path[0], ty);
         if !self.methods.contains_key(&key) {
-            let found = self.ask(|checker, span| checker.specialise_method(id, member, ty, span));
+            let found = match self.mentions_abstract(&[member.path[0], ty]) {
+                true => self.ask(|checker, _| checker.specialise_method_abstractly(id, member, ty)),
+                false => self.ask(|checker, span| checker.specialise_method(id, member, ty, span)),
+            };
             self.methods.insert(key, found);
         }
         self.methods[&key].clone()
+    }
+
+    /// Whether a member can be called at the ground type `ty`. At abstract types, a method may need an instance first.
+    pub(super) fn is_resolved(&mut self, member: &Member, ty: TypeId) -> bool {
+        match member.kind {
+            MemberKind::Method(id) if self.purpose.is_abstract() => self.method(id, member, ty).is_some(),
+            _ => true,
+        }
     }
 
     /// How a boxed struct serves as an object. Both types are ground.
@@ -336,6 +351,7 @@ impl Specialiser<'_, '_> {
                 builder.scoped(|builder| builder.evaluate_into(Function::RESULT, body))
             }
             (Job::Lambda { expr, captures, .. }, _) => builder.lambda_body(expr, &captures),
+            (Job::Opaque, _) => builder.opaque_body(),
             (Job::Forward(target), _) => builder.forward(target),
             (Job::Entry { target, environment }, _) => builder.closure_entry(target, environment),
             (Job::Member { receiver, name, ty }, _) => builder.forward_to_member(receiver, name, ty),
@@ -358,6 +374,7 @@ impl Specialiser<'_, '_> {
     fn check_defined(&mut self, id: DefId) {
         let definition = &self.hir.definitions[id];
         if matches!(definition.body, Body::Missing)
+            && !self.purpose.is_abstract()
             && (matches!(self.purpose, Purpose::Build | Purpose::Trace) || definition.module.is_empty())
         {
             let error = Diagnostic::error(

@@ -233,6 +233,9 @@ impl BodyBuilder<'_, '_, '_> {
                 )
             };
             let column: Vec<(Option<PatternId>, Row)> = rows.into_iter().map(&mut take).collect();
+            let is_float = matches!(self.bare_pattern(first), PatternKind::Literal(Literal::Float(_)));
+            let part =
+                if self.specialiser.is_abstract(part.ty) { self.opaque_number(is_float) } else { part };
             pending.extend(match *self.bare_pattern(first) {
                 PatternKind::Constructor { .. } => self.switch_variant(&part, &column),
                 PatternKind::Literal(Literal::String(_)) => self.compare_strings(&part, &column),

@@ -12,6 +12,7 @@ mod expr;
 mod extent;
 mod foreign;
 mod frozen;
+mod generic;
 mod intrinsic;
 mod items;
 mod locations;
@@ -26,6 +27,8 @@ mod types;
 mod unsafe_regions;
 mod validity;
 mod vouching;
+
+pub use generic::{assembly_alone, generic_definitions, lower_abstractly};
 
 use crate::arch::Machine;
 use crate::base::activity;
@@ -47,6 +50,22 @@ pub enum Purpose {
     Interpret,
     /// As `Build`, but exceptions leave a trail for backtraces.
     Trace,
+    /// Types are abstract. The checks of borrows and resources need nothing of the runtime, so it is left out.
+    CheckGeneric,
+    /// Types are abstract, and what would keep a guarantee only at some types is left out.
+    CheckGenericGuarantees,
+}
+
+impl Purpose {
+    fn is_abstract(self) -> bool {
+        matches!(self, Purpose::CheckGeneric | Purpose::CheckGenericGuarantees)
+    }
+}
+
+pub struct Lowered {
+    pub program: Program,
+    /// The functions that promise a guarantee but have no specialisation, the library's too.
+    pub unused_guarantees: Vec<DefId>,
 }
 
 /// Lowers what the output needs, and every definition of the program's own files that isn't generic.
@@ -59,16 +78,17 @@ pub fn lower(
     purpose: Purpose,
     favours_size: bool,
     start: Span,
-) -> Program {
+) -> Lowered {
     let mut specialiser = specialiser(checker, sources, machine, purpose, favours_size, start);
     specialiser.request_roots();
     specialiser.run();
     specialiser.request_unused_guarantees();
     specialiser.run();
+    let unused_guarantees = specialiser.unused_guarantees();
     if !specialiser.stopped {
         specialiser.check_foreign_memory();
     }
-    specialiser.finish()
+    Lowered { program: specialiser.finish(), unused_guarantees }
 }
 
 /// A program that has only one type and its parts, for an editor to lay out. `None` if any of them has an error.
@@ -127,6 +147,7 @@ fn specialiser<'c, 'p>(
         methods: FxHashMap::default(),
         constants: FxHashMap::default(),
         location_types: FxHashMap::default(),
+        abstraction: generic::Abstraction::default(),
         allocates: false,
         raises: false,
         stopped: false,
@@ -165,6 +186,7 @@ struct Specialiser<'c, 'p> {
     constants: FxHashMap<Specialisation, Option<Constant>>,
     /// The flag marks a part of something mutable.
     location_types: FxHashMap<(TypeId, bool), LocationTy>,
+    abstraction: generic::Abstraction,
     allocates: bool,
     raises: bool,
     /// Set by an error after which lowering can't go on.
@@ -179,10 +201,15 @@ struct CurrentCode {
 }
 
 impl Specialiser<'_, '_> {
-    fn request_roots(&mut self) {
+    fn declare_exception_type(&mut self) {
         let hir = self.hir;
         let exception = self.checker.types.adt(hir.known.exception, &[]);
         self.program.runtime.exception = Some(self.erase(exception));
+    }
+
+    fn request_roots(&mut self) {
+        let hir = self.hir;
+        self.declare_exception_type();
         for (id, adt) in hir.adts.iter_enumerated() {
             if adt.parameters.is_empty() && !adt.variants.is_empty() && !self.sources.is_library(adt.span) {
                 self.at.span = adt.span;
@@ -215,26 +242,37 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// A generic definition is lowered only where it is used.
+    /// `None` for a generic definition, which is lowered where it is used.
     fn request_alone(&mut self, id: DefId) -> Option<Item> {
         let specialisation = self.checker.specialise_alone(id)?;
-        Some(match self.is_function(id) {
-            true => Item::Function(self.function(specialisation, false)),
-            false => Item::Global(self.global(specialisation)),
-        })
+        Some(self.request(specialisation))
     }
 
-    /// A function that promises something is checked even if nothing chooses the types of its integer literals.
-    fn request_unused_guarantees(&mut self) {
-        let used: FxHashSet<DefId> = self.functions.keys().map(|key| key.0.definition).collect();
-        for (id, definition) in self.hir.definitions.iter_enumerated() {
+    fn request(&mut self, specialisation: Specialisation) -> Item {
+        match self.is_function(specialisation.definition) {
+            true => Item::Function(self.function(specialisation, false)),
+            false => Item::Global(self.global(specialisation)),
+        }
+    }
+
+    fn unused_guarantees(&self) -> Vec<DefId> {
+        let promises = |definition: &hir::Definition| {
             let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = definition.attributes;
-            if (no_alloc || no_throw || no_fault)
-                && !(self.stopped || used.contains(&id) || self.sources.is_library(definition.span))
+            no_alloc || no_throw || no_fault
+        };
+        let promising = self.hir.definitions.iter_enumerated().filter(|(_, it)| promises(it));
+        promising.map(|(id, _)| id).filter(|id| !self.specialisation_counts.contains_key(id)).collect()
+    }
+
+    /// Arithmetic means nothing at an abstract type, so an unused function's integers are taken at their defaults.
+    fn request_unused_guarantees(&mut self) {
+        for id in self.unused_guarantees() {
+            let span = self.hir.definitions[id].span;
+            if !(self.stopped || self.sources.is_library(span))
                 && self.checker.is_generic_only_in_integers(id)
                 && self.is_function(id)
             {
-                self.at.span = definition.span;
+                self.at.span = span;
                 let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
                 self.function(specialisation, false);
             }
@@ -254,6 +292,9 @@ impl Specialiser<'_, '_> {
                 self.weigh_specialisation(function);
             }
             self.at.function = None;
+            if self.purpose == Purpose::CheckGeneric {
+                return;
+            }
             if self.allocates {
                 self.program.runtime.allocate = self.runtime_function(LangItem::AllocateObject);
                 self.program.runtime.free = self.runtime_function(LangItem::FreeObject);

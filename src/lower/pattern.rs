@@ -27,9 +27,11 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             return self.check_local_function(binding);
         }
         let substitution = &mut self.scope.substitution;
-        self.specialiser.ask(|checker, _| {
-            checker.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
-        });
+        if !self.specialiser.purpose.is_abstract() {
+            self.specialiser.ask(|checker, _| {
+                checker.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
+            });
+        }
         let declared = self.specialiser.checker.pattern_type(binding.pattern);
         let ty = self.erase(declared);
         let local = self.temporary(ty);

@@ -11,7 +11,8 @@ impl BodyBuilder<'_, '_, '_> {
         if own == field.ty {
             return value;
         }
-        if !self.specialiser.stopped && !self.specialiser.program.are_alike(own, field.ty) {
+        let is_decided = !self.specialiser.stopped && !self.specialiser.purpose.is_abstract();
+        if is_decided && !self.specialiser.program.are_alike(own, field.ty) {
             let message = format!(
                 "`exists` hides only a phantom type, but this `{}` depends on the type that `{}` would hide",
                 self.types().name(own),

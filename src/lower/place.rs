@@ -3,6 +3,7 @@
 use super::builder::{BodyBuilder, unit, word};
 use super::codes;
 use super::expr::Computed;
+use super::generic::Dependence;
 use crate::base::source::Symbol;
 use crate::base::test_hooks::is_planted;
 use crate::hir::{DefId, ExprId, ExprKind, LocalId};
@@ -174,11 +175,15 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn length(&mut self, sequence: &Located) -> Operand {
         match self.kind(sequence.ty) {
+            TyKind::Array(_, Types::ABSTRACT_LENGTH) => {
+                Operand::copy(self.unknown(Types::WORD, Dependence::Constant))
+            }
             TyKind::Array(_, length) => word(length),
             _ => Operand::copy(self.compute(Types::WORD, Rvalue::Length(sequence.place.clone()))),
         }
     }
 
+    /// `None` if the member belongs to an abstract type.
     pub fn find_member(&mut self, base: ExprId, name: Symbol) -> Option<Member> {
         let ty = self.ground_of(base);
         self.specialiser.checker.find_member(ty, name).ok()
@@ -217,6 +222,7 @@ impl BodyBuilder<'_, '_, '_> {
             }
             _ if !self.usage(located.ty).no_copy => Computed::Rvalue(Rvalue::Duplicate(place)),
             Some(local) => Computed::Rvalue(Rvalue::Use(Operand::Move(local))),
+            None if self.is_opaque(&place) => Computed::Rvalue(Rvalue::Use(Operand::Copy(place))),
             None => self.move_out(located),
         }
     }
@@ -253,6 +259,9 @@ impl BodyBuilder<'_, '_, '_> {
         self.at(self.expr(id).span, |builder| {
             let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
             let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
+            if is_slice && builder.specialiser.is_abstract(located.ty) {
+                return Operand::Move(builder.unknown(ty, Dependence::Constant));
+            }
             let frozen = if is_slice { builder.frozen_elements(id) } else { builder.frozen_location(id, 0) };
             builder.borrow_place(located.with_frozen(frozen), ty, mutable, for_printing)
         })
@@ -355,6 +364,10 @@ impl BodyBuilder<'_, '_, '_> {
                     ground.is_some_and(|ty| !self.specialiser.checker.is_declared_mutable(ty, None));
                 Located { is_only_lent, ..self.variable(local) }
             }
+            ExprKind::Global(definition) if self.is_opaque_global(id, definition) => {
+                let ty = self.type_of(id);
+                self.opaque_place(None, ty)
+            }
             ExprKind::Global(definition) if !self.specialiser.is_function(definition) => {
                 let specialisation = self.specialise(id, definition);
                 let global = self.specialiser.global(specialisation);
@@ -370,11 +383,11 @@ impl BodyBuilder<'_, '_, '_> {
                 }
             }
             ExprKind::Member { base, name } => {
-                let Member { path, kind: MemberKind::Field(_, index) } =
-                    self.find_member(base, name.symbol)?
-                else {
-                    return None;
+                let Some(member) = self.find_member(base, name.symbol) else {
+                    let ty = self.type_of(id);
+                    return Some(self.opaque_place(Some(base), ty));
                 };
+                let Member { path, kind: MemberKind::Field(_, index) } = member else { return None };
                 let whole = self.locate_through(base, path.len() - 1, lasting);
                 let is_only_lent =
                     whole.is_only_lent && !self.specialiser.checker.is_declared_mutable(path[0], Some(index));

@@ -9,6 +9,9 @@ use crate::mir::*;
 impl BodyBuilder<'_, '_, '_> {
     pub fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         let ty = self.type_of(items);
+        if self.specialiser.is_abstract(ty) {
+            return self.for_each_opaque(pattern, items, body);
+        }
         if self.types().element(ty).is_none() {
             return self.for_each_in_list(pattern, items, body);
         }

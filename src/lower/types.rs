@@ -51,6 +51,11 @@ impl Specialiser<'_, '_> {
         };
         let kind = match con {
             Con::Named(TypeHead::Adt(adt)) => return self.erase_adt(ty, adt, &parts),
+            Con::Abstract(_) => {
+                let erased = self.erase_abstract(ty);
+                self.erasure.done.insert(ty, erased);
+                return erased;
+            }
             Con::Named(TypeHead::Bool) => TyKind::Bool,
             Con::Named(TypeHead::Char) => TyKind::Char,
             Con::Named(TypeHead::Int(int)) => TyKind::Int(int),
@@ -118,8 +123,10 @@ impl Specialiser<'_, '_> {
     }
 
     fn array_length(&mut self, length: TypeId) -> u64 {
-        if let Some(Con::Length(length)) = self.checker.types.core_con(length) {
-            return length;
+        match self.checker.types.core_con(length) {
+            Some(Con::Length(length)) => return length,
+            Some(Con::Abstract(_)) => return Types::ABSTRACT_LENGTH,
+            _ => {}
         }
         let error =
             Diagnostic::error(codes::UNKNOWN_LENGTH, self.at.span, "nothing says how long this array is");
@@ -144,7 +151,10 @@ impl Specialiser<'_, '_> {
         self.erasure.instances = (!arguments.is_empty()).then_some(instances);
         let erased = known.unwrap_or_else(|| self.begin_adt(key, id));
         self.erasure.done.insert(ty, erased);
-        if self.hir.adts[id].usage == Usage::AFFINE {
+        // Which finaliser an open type has, if any, is known only at real types.
+        let may_have_finaliser =
+            !self.note_if_open(erased, arguments) && self.hir.adts[id].usage == Usage::AFFINE;
+        if may_have_finaliser {
             self.check_finaliser_ignores_brands(id, arguments);
         }
         self.erasure.depth += 1;
@@ -156,6 +166,11 @@ impl Specialiser<'_, '_> {
             .collect();
         if let (None, &TyKind::Adt(adt)) = (known, self.program.types.kind(erased)) {
             self.complete_adt(adt, id, arguments, field_types);
+            if may_have_finaliser {
+                let ty = self.checker.types.adt(id, arguments);
+                let finaliser = self.ask(|checker, span| checker.finaliser(ty, span));
+                self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
+            }
         }
         if outer.is_none() || arguments.is_empty() {
             self.erasure.instances = outer;
@@ -225,11 +240,6 @@ impl Specialiser<'_, '_> {
             self.program.types.adts[adt].hidden_arguments = erased;
         }
         self.program.types.adts[adt].variants = variants;
-        if declared.usage == Usage::AFFINE {
-            let ty = self.checker.types.adt(id, arguments);
-            let finaliser = self.ask(|checker, span| checker.finaliser(ty, span));
-            self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
-        }
     }
 
     /// The least solution, as types may hold each other through boxes.

@@ -146,6 +146,9 @@ impl Types {
     pub const UINT32: Ty = Ty::from_raw_unchecked(4);
     pub const STRING: Ty = Ty::from_raw_unchecked(5);
 
+    /// The length of an array in a generic definition that is being checked, if a type variable gives it.
+    pub const ABSTRACT_LENGTH: u64 = u64::MAX;
+
     pub fn new(word_size: u64) -> Self {
         let [word, byte, uint32] = [IntType::Word, IntType::Uint8, IntType::Uint32].map(TyKind::Int);
         Types {
@@ -271,6 +274,7 @@ impl Types {
             TyKind::Int(int) => int.name().into(),
             TyKind::Float(FloatType::Float) => "float".into(),
             TyKind::Float(FloatType::Double) => "double".into(),
+            TyKind::Array(element, Self::ABSTRACT_LENGTH) => format!("{}['n]", self.name(element)),
             TyKind::Array(element, length) => format!("{}[{length}]", self.name(element)),
             TyKind::Adt(id) => self.adts[id].name.clone(),
             TyKind::Boxed(to) if self.adt(to).is_some_and(|adt| adt.boxed) => self.name(to),

@@ -70,6 +70,7 @@ impl<'a> Printer<'a> {
             Con::Brand { name, .. } | Con::Opened { name, .. } => {
                 let _ = write!(out, "'{name}#{}", self.index_of(ty) + 1);
             }
+            Con::Abstract(position) => out.push_str(&format!("'{}", nth_name(position as usize))),
             Con::Error => out.push('?'),
         }
     }

@@ -69,6 +69,8 @@ pub enum Con {
         name: Symbol,
         generation: u32,
     },
+    /// What a generic definition's type variable of this position stands for, while the definition itself is checked.
+    Abstract(u32),
     /// Stands where a mistake was reported, and is compatible with everything.
     Error,
 }

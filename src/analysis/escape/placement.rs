@@ -208,6 +208,7 @@ impl Sizes<'_> {
             TyKind::Bool => 1,
             TyKind::Int(int) => u64::from(int.bits(types.word_size) / 8),
             TyKind::Slice(_) => 16,
+            TyKind::Array(_, Types::ABSTRACT_LENGTH) => 0,
             TyKind::Array(element, length) => self.at_most(element).saturating_mul(length),
             TyKind::Adt(id) => {
                 let adt = &types.adts[id];

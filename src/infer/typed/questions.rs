@@ -25,6 +25,9 @@ questions! {
     fn is_generic_only_in_integers(definition: DefId) -> bool;
     fn specialise_by_default(definition: DefId, span: Span) -> Specialisation;
     fn specialise_method(method: DefId, member: &Member, ty: TypeId, span: Span) -> Option<(Specialisation, usize)>;
+    fn needs_choice_of_types(definition: DefId) -> bool;
+    fn specialise_abstractly(definition: DefId) -> Option<Specialisation>;
+    fn specialise_method_abstractly(method: DefId, member: &Member, ty: TypeId) -> Option<(Specialisation, usize)>;
     fn trait_arguments(expr: ExprId, of: TraitId, around: &mut Substitution) -> TypeList;
     fn resolve_trait_method(of: TraitId, method: usize, arguments: &[TypeId], ty: TypeId, span: Span) -> Option<Callable>;
     fn finaliser(ty: TypeId, span: Span) -> Option<Specialisation>;
