@@ -2,6 +2,7 @@
 //!
 //! No analysis sees such a use, so these objects must live as long as the source says, and not only to their last use.
 
+use super::memory::{BodyModel, Event};
 use super::type_graph::TypeGraph;
 use crate::base::source::SourceMap;
 use crate::mir::*;
@@ -15,13 +16,13 @@ pub fn addressed_types(program: &Program, graph: &TypeGraph, sources: &SourceMap
     let types = &program.types;
     let mut pointers = FxHashSet::default();
     for function in &program.functions {
-        for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-            if let StatementKind::Assign(_, Rvalue::Address(place)) = &statement.kind
-                && !sources.is_library(statement.span)
+        BodyModel { program, function }.events(|operation, event| {
+            if let Event::Address { place, .. } = event
+                && !sources.is_library(operation.span)
             {
-                pointers.extend(last_pointer(program, function, place).map(|(_, ty)| ty));
+                pointers.extend(place.last_pointer().map(|step| step.whole));
             }
-        }
+        });
     }
     if pointers.is_empty() {
         return FixedBitSet::new();
@@ -36,16 +37,4 @@ pub fn addressed_types(program: &Program, graph: &TypeGraph, sources: &SourceMap
             && (pointers.contains(&ty) || contents(ty).is_some_and(has_borrowed_part))
     };
     graph.holding(program, |_| true, is_addressed)
-}
-
-/// The pointer through which a place is reached, if any: after how many projections it comes, and its type.
-pub fn last_pointer(program: &Program, function: &Function, place: &Place) -> Option<(usize, Ty)> {
-    let (mut ty, mut found) = (program.root_type(function, place.root), None);
-    for (position, &projection) in place.projections.iter().enumerate() {
-        if !matches!(program.types.kind(ty), TyKind::Adt(_) | TyKind::Array(..)) {
-            found = Some((position, ty));
-        }
-        ty = program.types.projected(ty, projection);
-    }
-    found
 }

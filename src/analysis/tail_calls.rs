@@ -80,7 +80,8 @@ fn candidates(
     let handlers = Handlers::of(function);
     let ownership = Ownership::of(&program.types, function);
     let known = KnownValues::of(program, function, &[]);
-    let frame_borrows = escapes.frame_borrows(program, id);
+    let lifetimes = escapes.lifetimes(program, id);
+    let frame_borrows = lifetimes.frame_borrows();
     let must_wait = |local: Local| {
         let usage = program.types.properties(function.locals[local].ty).usage;
         local != Function::RESULT
@@ -89,7 +90,7 @@ fn candidates(
     };
     found.retain(|&(block, _, unwind)| {
         !handlers.is_inside_try(unwind)
-            && !frame_borrows.are_passed_by(&function.blocks[block].terminator)
+            && lifetimes.body.terminator(block).call().is_some_and(|call| !frame_borrows.are_passed_by(call))
             && ownership
                 .during_terminator(function, block)
                 .is_some_and(|owned| !owned.maybe.iter().any(must_wait))

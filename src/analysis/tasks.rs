@@ -14,6 +14,7 @@
 //! A `@core` function or a handler is not a task here. It can run at any moment, which is the race check's concern.
 
 use super::call_graph::{CallGraph, EdgeKind, NodeId};
+use super::memory::{BodyModel, SideEffect};
 use crate::base::graphs::reachable;
 use crate::base::source::SourceMap;
 use crate::mir::*;
@@ -56,7 +57,9 @@ impl Tasks {
 
         let (mut given_away, mut jumped_to) = (Vec::new(), Vec::new());
         for (id, function) in program.functions.iter_enumerated() {
-            for (target, is_in_assembly) in addresses(function).filter(|it| is_task_code(program, it.0)) {
+            for (target, is_in_assembly) in
+                addresses(BodyModel { program, function }).filter(|it| is_task_code(program, it.0))
+            {
                 // Start-up code and stubs go on to the functions that their assembly names.
                 if is_in_assembly && (function.attributes.naked || is_library(id)) {
                     callees[NodeId::from(id)].push(target.into());
@@ -102,21 +105,14 @@ fn is_task_code(program: &Program, id: FunctionId) -> bool {
 }
 
 /// The functions whose addresses this one takes, each with whether it is as an input of an `asm`.
-fn addresses(function: &Function) -> impl Iterator<Item = (FunctionId, bool)> {
+fn addresses(body: BodyModel) -> impl Iterator<Item = (FunctionId, bool)> {
     let mut found = Vec::new();
-    let mut note = |part: Part, is_in_assembly: bool| {
-        if let Part::Operand(Operand::Constant(constant)) = part {
-            constant.for_each_address(&mut |item| match item {
-                Item::Function(id) => found.push((id, is_in_assembly)),
-                Item::Global(_) => {}
-            });
-        }
-    };
-    for block in &function.blocks {
-        for statement in &block.statements {
-            statement.parts(&mut |part| note(part, matches!(statement.kind, StatementKind::Asm { .. })));
-        }
-        block.terminator.parts(&mut |part| note(part, false));
+    for operation in body.operations() {
+        let is_in_assembly = matches!(operation.side_effect(), SideEffect::RunsAssembly { .. });
+        operation.constant_addresses(|item| match item {
+            Item::Function(id) => found.push((id, is_in_assembly)),
+            Item::Global(_) => {}
+        });
     }
     found.into_iter()
 }

@@ -193,7 +193,7 @@ fn prove_and_check(
     machine: &Machine,
     sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<check::Facts> {
+) -> Option<crate::analysis::facts::Facts> {
     check::check_resources(program, sources, diagnostics);
     if has_errors(diagnostics) {
         dump("high-mir", program);

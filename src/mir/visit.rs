@@ -175,21 +175,5 @@ macro_rules! walks {
     };
 }
 
-impl Part<'_> {
-    /// The global in which the place lies that it mentions.
-    pub fn global(&self) -> Option<GlobalId> {
-        match *self {
-            Part::Operand(Operand::Copy(place))
-            | Part::Inspected(place)
-            | Part::Borrowed(place)
-            | Part::Assigned(place) => match place.root {
-                Root::Global(global) => Some(global),
-                Root::Local(_) => None,
-            },
-            Part::Operand(Operand::Move(_) | Operand::Constant(_)) | Part::Output(_) | Part::Ended(_) => None,
-        }
-    }
-}
-
 walks!(Part, parts, successors);
 walks!(PartMut, parts_mut, successors_mut, mut);

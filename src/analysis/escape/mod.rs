@@ -11,11 +11,13 @@
 //! Within a struct or union the analysis doesn't tell fields apart. So it runs twice, once for boxes, and once for
 //! closures and borrows with every type ignored that can't hold one: no closure escapes because a list beside it does.
 
-mod borrows;
 mod demand;
 mod flows;
+mod lifetimes;
 mod placement;
 
+pub use flows::{Capture, FrameLoan};
+pub use lifetimes::{Exit, Lifetimes};
 pub use placement::{FrameObjects, StackObjects};
 
 use super::call_graph::{CallGraph, Node, NodeId};

@@ -5,7 +5,8 @@ use super::demand::Need;
 use super::flows::Flows;
 use crate::analysis::call_graph::CallGraph;
 use crate::analysis::known::environment;
-use crate::analysis::locals::{LocalUses, operand_local};
+use crate::analysis::locals::LocalUses;
+use crate::analysis::memory::{BodyModel, Event, Source};
 use crate::analysis::ownership::Ownership;
 use crate::analysis::tail_calls::TailCalls;
 use crate::analysis::type_graph::finaliser;
@@ -54,12 +55,13 @@ impl Escapes {
         let mut sizes = Sizes { types: &program.types, known: FxHashMap::default() };
         let mut placed = IndexMap::default();
         for (id, function) in program.functions.iter_enumerated() {
-            let mut sites = boxed_allocations(program, function);
+            let body = BodyModel { program, function };
+            let mut sites = boxed_allocations(body);
             if sites.is_empty() {
                 continue;
             }
             for flows in [&mut self.boxes[id], &mut self.closures_and_borrows[id]] {
-                demand_past_tail_calls(flows, function, tail_calls.in_function(id));
+                demand_past_tail_calls(flows, body, tail_calls.in_function(id));
             }
             // Which of the two runs speaks for an object: the second for an environment.
             let for_site =
@@ -93,9 +95,7 @@ impl Escapes {
                 }
                 room -= charge;
                 objects.sites.insert(site);
-                objects
-                    .dead_faults
-                    .extend(failure_of(function, site, local).filter(|block| entries[block] == 1));
+                objects.dead_faults.extend(failure_of(body, site, local).filter(|block| entries[block] == 1));
             }
             placed.insert(id, objects);
         }
@@ -103,45 +103,34 @@ impl Escapes {
     }
 }
 
-fn boxed_allocations(program: &Program, function: &Function) -> Vec<(Location, Local)> {
-    let mut sites = Vec::new();
-    for (block, contents) in function.blocks.iter_enumerated() {
-        for (index, statement) in contents.statements.iter().enumerate() {
-            // A finaliser may copy the reference, which does no harm only while the dead count reads as static.
-            if let StatementKind::Assign(place, Rvalue::Allocate { length: None, .. }) = &statement.kind
-                && let Some(local) = place.as_local()
-                && finaliser(&program.types, function.locals[local].ty).is_none()
-            {
-                sites.push((Location { block, index }, local));
-            }
-        }
-    }
-    sites
+fn boxed_allocations(body: BodyModel) -> Vec<(Location, Local)> {
+    let types = body.types();
+    // A finaliser may copy the reference. That is harmless only while a dead object's reference count reads as static.
+    let fits_a_frame = |ty| matches!(types.kind(ty), TyKind::Boxed(_)) && finaliser(types, ty).is_none();
+    let sites = body.operations().filter_map(|it| Some((it.location, it.allocation()?.as_local()?)));
+    sites.filter(|&(_, local)| fits_a_frame(body.type_of(local))).collect()
 }
 
-fn demand_past_tail_calls(flows: &mut Flows, function: &Function, tail_calls: &[BlockId]) {
+fn demand_past_tail_calls(flows: &mut Flows, body: BodyModel, tail_calls: &[BlockId]) {
     if flows.is_empty() {
         return;
     }
-    let mut passed = Vec::new();
-    for &block in tail_calls {
-        function.blocks[block].terminator.parts(&mut |part| match part {
-            Part::Ended(&local) | Part::Operand(&Operand::Move(local)) => passed.push(local),
-            // What isn't moved is plain, and of the plain values only a borrow can lead to an object.
-            Part::Operand(operand) => passed.extend(operand_local(operand)),
-            _ => {}
-        });
-    }
+    let calls = tail_calls.iter().filter_map(|&block| body.terminator(block).call());
+    // What isn't moved is plain, and of the plain values only a borrow can lead to an object.
+    let mut passed: Vec<Local> =
+        calls.flat_map(|call| call.arguments()).filter_map(Source::as_local).collect();
     passed.retain(|&local| flows.demands[local].add(&[], Need::PASSED_ON));
     flows.propagate(passed);
 }
 
 /// The block that runs if the allocation fails.
-fn failure_of(function: &Function, site: Location, object: Local) -> Option<BlockId> {
+fn failure_of(body: BodyModel, site: Location, object: Local) -> Option<BlockId> {
+    let (function, mut is_tested) = (body.function, false);
     let block = &function.blocks[site.block];
-    let is_tested = block.statements[site.index..].iter().any(|statement| {
-        matches!(&statement.kind, StatementKind::Assign(_, Rvalue::IsNull(tested)) if operand_local(tested) == Some(object))
-    });
+    for statement in body.statements(site.block).skip(site.index) {
+        statement
+            .events(|event| is_tested |= matches!(event, Event::Read(it) if it.as_local() == Some(object)));
+    }
     let is_failure = |&next: &BlockId| {
         matches!(
             function.blocks[next].terminator.kind,

@@ -1,7 +1,7 @@
 //! What the proofs in one function need to know of the others, and which statements touch memory.
 
-use super::loans::Loans;
-use crate::analysis::locals::{is_in_root, is_pointer, steps};
+use super::lent_locals::LentLocals;
+use crate::analysis::memory::{Access, BodyModel, SideEffect};
 use crate::base::graphs::Components;
 use crate::mir::cfg::{reverse_postorder, successors};
 use crate::mir::*;
@@ -12,7 +12,7 @@ pub type Summaries = IndexVec<FunctionId, Summary>;
 
 #[derive(Clone)]
 pub struct Summary {
-    pub loans: Loans,
+    pub loans: LentLocals,
     pub returns: bool,
     pub reads: bool,
     pub writes: bool,
@@ -24,7 +24,8 @@ const HIGHEST_COST: usize = 96;
 
 pub fn summarise(program: &Program) -> Summaries {
     // A function in a cycle sees this of those that come after it.
-    let worst = Summary { loans: Loans::default(), returns: true, reads: true, writes: true, cost: None };
+    let worst =
+        Summary { loans: LentLocals::default(), returns: true, reads: true, writes: true, cost: None };
     let mut summaries = index_vec![worst; program.functions.len()];
     let calls = program.functions.iter_enumerated().flat_map(|(caller, function)| {
         function.blocks.iter().filter_map(move |block| Some((caller, direct_callee(&block.terminator)?)))
@@ -40,7 +41,7 @@ pub fn summarise(program: &Program) -> Summaries {
 
 impl Summary {
     fn of(program: &Program, function: &Function, summaries: &Summaries) -> Summary {
-        let loans = Loans::of(program, function, summaries);
+        let loans = LentLocals::of(program, function, summaries);
         let mut summary = Summary { loans, returns: false, reads: false, writes: false, cost: None };
         let mut costs: IndexVec<BlockId, Option<usize>> = index_vec![None; function.blocks.len()];
         // The header of a loop comes after its body here, so a loop has no cost.
@@ -66,7 +67,7 @@ impl Summary {
             if !seen.put(id.index()) {
                 pending.extend(possible_successors(&block.terminator, summaries));
                 summary.returns |= matches!(block.terminator.kind, TerminatorKind::Return);
-                summary.note_accesses(program, function, block, summaries);
+                summary.note_accesses(BodyModel { program, function }, id, summaries);
             }
         }
         summary.cost =
@@ -76,30 +77,25 @@ impl Summary {
 
     /// The local that holds the place in a way that only assignments to it can change.
     pub fn variable_of(&self, program: &Program, function: &Function, place: &Place) -> Option<Local> {
-        let Root::Local(local) = place.root else { return None };
-        (!self.loans.lent.contains(local.index()) && is_in_root(program, function, place)).then_some(local)
+        let local = BodyModel { program, function }.place(place).within_local()?;
+        (!self.loans.lent.contains(local.index())).then_some(local)
     }
 
-    fn note_accesses(
-        &mut self,
-        program: &Program,
-        function: &Function,
-        block: &Block,
-        summaries: &Summaries,
-    ) {
+    fn note_accesses(&mut self, body: BodyModel, id: BlockId, summaries: &Summaries) {
+        let block = &body.function.blocks[id];
         self.writes |=
             block.statements.iter().any(disturbs_memory) || call_writes(&block.terminator, summaries);
         self.reads |= direct_callee(&block.terminator).is_some_and(|callee| summaries[callee].reads);
-        let is_own =
-            |place: &Place| matches!(place.root, Root::Local(_)) && is_in_root(program, function, place);
-        block.parts(&mut |part| match part {
-            Part::Assigned(place) => self.writes |= !is_own(place),
-            Part::Operand(Operand::Copy(place)) | Part::Inspected(place) | Part::Borrowed(place) => {
-                self.reads |= matches!(place.root, Root::Global(global) if program.globals[global].mutable)
-                    || steps(program, function, place).any(|(ty, _)| is_pointer(&program.types, ty))
-            }
-            _ => {}
-        });
+        for operation in body.statements(id).chain([body.terminator(id)]) {
+            operation.accesses(|place, access| match access {
+                Access::Assign => self.writes |= place.within_local().is_none(),
+                Access::Read | Access::Update(_) | Access::Borrow { .. } | Access::Address => {
+                    self.reads |= place.is_behind_pointer()
+                        || place.root_global().is_some_and(|global| body.program.globals[global].mutable)
+                }
+                Access::Move | Access::Drop | Access::Forget => {}
+            });
+        }
         self.reads |= self.writes;
     }
 }
@@ -107,17 +103,7 @@ impl Summary {
 /// Whether anything in memory may be different afterwards, besides the place that is assigned. A drop may run a
 /// finaliser, an allocation runs the allocator, and the rest may let a device or another core get ahead.
 pub fn disturbs_memory(statement: &Statement) -> bool {
-    match &statement.kind {
-        StatementKind::Assign(_, value) => matches!(
-            value,
-            Rvalue::StoreBytes(..)
-                | Rvalue::ReadRegister(_)
-                | Rvalue::Atomic { .. }
-                | Rvalue::Allocate { .. }
-        ),
-        StatementKind::Forget(_) => false,
-        _ => true,
-    }
+    SideEffect::of_statement(statement) != SideEffect::None
 }
 
 pub fn call_writes(terminator: &Terminator, summaries: &Summaries) -> bool {

@@ -1,22 +1,28 @@
 //! While a borrow may still be used, the resource that it points into stays where it is.
 //!
-//! This is memory safety: no count pins a box that has a single owner, and a lent payload must keep its variant.
+//! This is memory safety: no reference count pins a box that has a single owner, and a lent payload must keep its variant.
+//!
+//! ```text
+//! match slot
+//! case some(page) in
+//!   slot := none        // error: `page` holds a loan of a part of `slot`, and is live here
+//!   look(page)
+//! ```
 
 use super::Body;
-use super::loans::{Area, LoanId, Loans, Target};
 use super::paths::{Paths, PointId};
-use super::replacements::{Replacement, Replacements};
-use crate::analysis::call_graph::{Edge, EdgeKind, NodeId};
-use crate::analysis::locals::{mentioned_local, passed_locals};
+use crate::analysis::call_graph::NodeId;
+use crate::analysis::loans::{Area, LoanId, Replacement, Replacements, ResourceLoans, Target};
+use crate::analysis::memory::{Access, Operation, SideEffect};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
 use crate::check::codes::{BORROWED, OVERLAPPING_BORROWS, SHARED_MUTABLE_BORROW};
 use crate::mir::cfg::Location;
+use crate::mir::dataflow::{self, Reached};
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::BTreeSet;
 
 /// The locals whose loans may yet be used.
 type Live = SparseSet<Local>;
@@ -24,28 +30,31 @@ type Live = SparseSet<Local>;
 const ALLOCATOR: &str = "the allocator";
 
 /// Gives at most one error for each borrow in the source.
-pub fn check(body: Body, paths: &Paths, loans: &Loans, replacements: &Replacements) -> Vec<Diagnostic> {
+pub fn check(
+    body: Body,
+    paths: &Paths,
+    loans: &ResourceLoans,
+    replacements: &Replacements,
+) -> Vec<Diagnostic> {
     if loans.is_empty() {
         return Vec::new();
     }
-    let edges = body.around.calls.edges(body.id.into());
-    let hidden_calls = edges.iter().filter_map(|edge| Some((edge.site?.0, *edge))).collect();
-    let drops_references = edges.iter().any(|edge| edge.kind == EdgeKind::Drop);
-    let free = body.around.program.runtime.free.filter(|_| drops_references).map(NodeId::from);
-    let free = free.filter(|&free| replacements.may_replace_any(free, body));
-    let mut checker = Checker { body, loans, replacements, hidden_calls, free, errors: Vec::new() };
+    let (model, may_run) = (body.model(), body.around.may_run);
+    let free = may_run.at_any_point(body.id).filter(|&free| replacements.may_replace_any(body.id, free));
+    let entered = may_run.entered_at(body.id);
+    let mut checker = LoanChecker { body, loans, replacements, entered, free, errors: Vec::new() };
     for id in loans.all.indices().filter(|&id| loans.all[id].is_exclusive && loans.all[id].target.is_shared())
     {
         checker.refuse_shared(id, None);
     }
     let at_entry = checker.liveness(paths);
     for (id, point) in paths.points.iter_enumerated() {
-        let (block, mut live) = (&body.function.blocks[point.block], live_after(body, paths, &at_entry, id));
-        checker.check_call(point.block, &live);
-        block.terminator.parts(&mut |part| checker.note_use(&mut live, &part));
-        for (index, statement) in block.statements.iter().enumerate().rev() {
-            checker.check_statement(statement, Location { block: point.block, index }, &live);
-            checker.step_back(&mut live, statement);
+        let (terminator, mut live) = (model.terminator(point.block), live_after(body, paths, &at_entry, id));
+        checker.check_call(&terminator, &live);
+        checker.step_back(&mut live, &terminator);
+        for statement in model.statements(point.block).rev() {
+            checker.check_statement(&statement, &live);
+            checker.step_back(&mut live, &statement);
         }
     }
     let (mut errors, mut blamed) = (checker.errors, FxHashSet::default());
@@ -57,83 +66,69 @@ pub fn check(body: Body, paths: &Paths, loans: &Loans, replacements: &Replacemen
         .collect()
 }
 
-struct Checker<'a> {
+struct LoanChecker<'a> {
     body: Body<'a>,
-    loans: &'a Loans,
-    replacements: &'a Replacements,
-    /// What each statement calls: a finaliser or the allocator.
-    hidden_calls: FxHashMap<Location, Edge>,
-    /// The allocator's `free`, if it can replace a resource. It may run at any point of a function that drops
-    /// values, since one that is no longer read is released early.
+    loans: &'a ResourceLoans<'a>,
+    replacements: &'a Replacements<'a>,
+    /// What each operation runs: a callee, a finaliser or the allocator.
+    entered: FxHashMap<Location, NodeId>,
+    /// The allocator's `free`, if it may run at any point and can replace a resource.
     free: Option<NodeId>,
     errors: Vec<(LoanId, Diagnostic)>,
 }
 
-impl Checker<'_> {
+impl LoanChecker<'_> {
     fn liveness(&self, paths: &Paths) -> IndexVec<PointId, Live> {
         let mut at_entry = index_vec![Live::new(); paths.points.len()];
-        let mut stale: BTreeSet<PointId> = paths.points.indices().collect();
-        while let Some(id) = stale.pop_last() {
-            let block = &self.body.function.blocks[paths.points[id].block];
+        let order = Vec::from_iter(paths.points.indices().rev());
+        dataflow::solve(order.len(), &order, order.iter().map(|&id| (id, Reached)), |id, _, solver| {
+            let (model, block) = (self.body.model(), paths.points[id].block);
             let mut live = live_after(self.body, paths, &at_entry, id);
-            block.terminator.parts(&mut |part| self.note_use(&mut live, &part));
-            block.statements.iter().rev().for_each(|statement| self.step_back(&mut live, statement));
+            self.step_back(&mut live, &model.terminator(block));
+            model.statements(block).rev().for_each(|statement| self.step_back(&mut live, &statement));
             if at_entry[id].union_with(&live) {
-                stale.extend(&paths.points[id].predecessors);
+                paths.points[id].predecessors.iter().for_each(|&before| solver.revisit(before));
             }
-        }
+        });
         at_entry
     }
 
-    fn step_back(&self, live: &mut Live, statement: &Statement) {
-        match &statement.kind {
-            // Only a finaliser could call a closure that dies.
-            &StatementKind::Drop(local)
-                if !self.body.types().properties(self.body.type_of(local)).finalised =>
-            {
-                return;
+    /// A call's result is assigned on one of its edges only, which `live_after` sees to.
+    fn step_back(&self, live: &mut Live, operation: &Operation) {
+        let is_statement = operation.statement().is_some();
+        operation.accesses(|place, access| {
+            let Some(local) = place.root_local() else { return };
+            match access {
+                Access::Assign if place.depth() == 0 && is_statement => live.remove(local),
+                Access::Assign if place.depth() == 0 => {}
+                // Only a finaliser could call a closure that dies.
+                Access::Drop if !self.body.types().properties(place.ty).finalised => {}
+                _ if self.loans.held_by(local).next().is_some() => live.insert(local),
+                _ => {}
             }
-            StatementKind::Assign(place, _) => {
-                place.as_local().into_iter().for_each(|local| live.remove(local))
-            }
-            _ => {}
-        }
-        statement.parts(&mut |part| self.note_use(live, &part));
+        });
     }
 
-    fn note_use(&self, live: &mut Live, part: &Part) {
-        let is_overwritten = matches!(part, Part::Assigned(place) if place.projections.is_empty());
-        if let Some(local) = mentioned_local(part).filter(|&local| self.loans.held_by(local).next().is_some())
-            && !is_overwritten
-        {
-            live.insert(local);
-        }
-    }
-
-    fn check_statement(&mut self, statement: &Statement, location: Location, live: &Live) {
+    fn check_statement(&mut self, statement: &Operation, live: &Live) {
         if live.is_empty() {
             return;
         }
         let (body, span) = (self.body, statement.span);
-        if let Some(&Edge { target, .. }) = self.hidden_calls.get(&location) {
-            let name = match statement.kind {
-                StatementKind::Drop(local) => format!("the end of {}", body.describe(local)),
+        if let Some(&entered) = self.entered.get(&statement.location) {
+            let name = match statement.side_effect() {
+                SideEffect::Drops(local) => format!("the end of {}", body.describe(local)),
                 _ => ALLOCATOR.to_owned(),
             };
-            self.check_shared(target, &name, span, live.iter());
+            self.check_shared(entered, &name, span, live.iter());
         }
         if let Some(free) = self.free {
             self.check_shared(free, ALLOCATOR, span, live.iter());
         }
-        // That no borrow outlasts a scope is checked with the other escapes.
-        if let StatementKind::Drop(_) = statement.kind {
-            return;
-        }
-        statement.parts(&mut |part| self.check_move(&part, span, live.iter()));
-        if let Some(place) = self.loans.replaced_place(body, statement) {
-            for target in self.loans.targets(body, place) {
+        self.check_moves(statement, || live.iter());
+        if let Some(place) = self.loans.replaced_place(statement) {
+            for target in self.loans.targets(place) {
                 if let Some((holder, loan)) = self.conflict(&target, target.through, live.iter()) {
-                    let ty = body.place_type(place);
+                    let ty = place.ty;
                     let subject = format!("{}, of {},", body.describe_place(place), body.around.the_type(ty));
                     self.refuse(
                         loan,
@@ -147,32 +142,35 @@ impl Checker<'_> {
         }
     }
 
-    fn check_move(&mut self, part: &Part, span: Span, holders: impl Iterator<Item = Local>) {
-        let (Part::Operand(&Operand::Move(local)) | Part::Ended(&local)) = *part else { return };
-        let ty = self.body.type_of(local);
-        if self.body.usage(ty).no_copy
-            && let Some((holder, loan)) = self.conflict(&Target::whole(Area::Local(local), ty), None, holders)
-        {
-            let message = format!("{} is consumed while it is borrowed", self.body.introduce(local));
-            self.refuse(loan, holder, span, message, ty);
-        }
+    /// A drop is left out, since escape analysis sees to it that no borrow outlasts a scope.
+    fn check_moves<I: Iterator<Item = Local>>(&mut self, operation: &Operation, holders: impl Fn() -> I) {
+        operation.accesses(|place, access| {
+            if let (Access::Move | Access::Forget, Some(local)) = (access, place.as_local())
+                && self.body.usage(place.ty).no_copy
+                && let Some((holder, loan)) =
+                    self.conflict(&Target::whole(Area::Local(local), place.ty), None, holders())
+            {
+                let message = format!("{} is consumed while it is borrowed", self.body.introduce(local));
+                self.refuse(loan, holder, operation.span, message, place.ty);
+            }
+        });
     }
 
     /// `live` is what is used after the call.
-    fn check_call(&mut self, block: BlockId, live: &Live) {
-        let (body, loans) = (self.body, self.loans);
-        let call = &body.function.blocks[block].terminator;
-        let TerminatorKind::Call { callee, .. } = &call.kind else { return };
-        let (node, passed) = (body.around.calls.target(body.id, block, callee), passed_locals(call));
+    fn check_call(&mut self, operation: &Operation, live: &Live) {
+        let (body, loans, span) = (self.body, self.loans, operation.span);
+        let Some(call) = operation.call() else { return };
+        let node = body.around.calls.target(body.id, operation.location.block, call.callee);
+        let passed = call.argument_roots();
         let holders = || passed.iter().flatten().copied().chain(live.iter());
         if holders().all(|holder| loans.held_by(holder).next().is_none()) {
             return;
         }
-        let name = body.describe_callee(callee);
-        call.parts(&mut |part| self.check_move(&part, call.span, holders()));
-        self.check_shared(node, &name, call.span, holders());
+        let name = body.describe_callee(call.callee);
+        self.check_moves(operation, holders);
+        self.check_shared(node, &name, span, holders());
         if let Some(free) = self.free {
-            self.check_shared(free, ALLOCATOR, call.span, holders());
+            self.check_shared(free, ALLOCATOR, span, holders());
         }
         let mut changed = Vec::new();
         for (position, &argument) in passed.iter().enumerate() {
@@ -199,13 +197,15 @@ impl Checker<'_> {
                 (0..passed.len()).filter(|&other| other != position).filter_map(|other| passed[other]);
             let siblings = loans.held_by(argument).filter(|&other| is_bundle && other != id);
             let mut others = others.flat_map(|other| loans.held_by(other)).chain(siblings);
-            if let Some(other) = others.find(|&other| loans.all[other].target.overlaps(body, target)) {
-                self.refuse_overlap(id, other, &name, call.span);
+            if let Some(other) = others
+                .find(|&other| loans.all[other].target.overlaps(body.types(), body.around.types, target))
+            {
+                self.refuse_overlap(id, other, &name, span);
                 return;
             }
             if let Some((holder, loan)) = self.conflict(target, Some(id), live.iter()) {
                 let message = format!("{name} may replace {} while it is borrowed", self.introduce(id));
-                self.refuse(loan, holder, call.span, message, target.ty());
+                self.refuse(loan, holder, span, message, target.ty());
             }
         }
     }
@@ -214,8 +214,9 @@ impl Checker<'_> {
         let (body, loans) = (self.body, self.loans);
         for (holder, id) in holders.flat_map(|holder| loans.held_by(holder).map(move |loan| (holder, loan))) {
             let target = &loans.all[id].target;
-            let kinds = if target.is_shared() { target.kinds(body) } else { Vec::new() };
-            let replaced = |kind| Some((kind, self.replacements.replaces_shared(body, callee, kind)?));
+            let kinds =
+                if target.is_shared() { target.kinds(body.types(), body.around.types) } else { Vec::new() };
+            let replaced = |kind| Some((kind, self.replacements.replaces_shared(body.id, callee, kind)?));
             if let Some(((_, ty), Replacement { site, is_by_other_task })) =
                 kinds.into_iter().find_map(replaced)
             {
@@ -240,7 +241,7 @@ impl Checker<'_> {
     ) -> Option<(Local, LoanId)> {
         let mut held = holders.flat_map(|holder| self.loans.held_by(holder).map(move |loan| (holder, loan)));
         held.find(|&(_, loan)| {
-            self.loans.all[loan].target.overlaps(self.body, target)
+            self.loans.all[loan].target.overlaps(self.body.types(), self.body.around.types, target)
                 && self.loans.lineage(through).all(|own| own != loan)
         })
     }
@@ -248,12 +249,9 @@ impl Checker<'_> {
     /// As in "`log`, of the linear type `File`,".
     fn introduce(&self, loan: LoanId) -> String {
         let (body, loan) = (self.body, &self.loans.all[loan]);
-        let statement = loan.site.map(|site| &body.function.blocks[site.block].statements[site.index].kind);
-        let what = match statement {
-            Some(StatementKind::Assign(_, Rvalue::Borrow { place, .. } | Rvalue::Slice { place, .. })) => {
-                body.describe_place(place)
-            }
-            _ => body.describe(loan.holder),
+        let what = match loan.site.and_then(|site| body.model().at(site).loan()) {
+            Some(made) => body.describe_place(made.place),
+            None => body.describe(loan.holder),
         };
         format!("{what}, of {},", body.around.the_type(loan.target.ty()))
     }

@@ -5,12 +5,9 @@
 //! borrow (`borrows`).
 
 mod borrows;
-mod carriers;
-mod loans;
 mod misuse;
 mod order;
 mod paths;
-mod replacements;
 mod storage;
 mod usage;
 mod wording;
@@ -19,22 +16,21 @@ use super::Facts;
 use crate::analysis::call_graph::{CallGraph, Node};
 use crate::analysis::exceptions::Exceptions;
 use crate::analysis::known::functions_in_use;
-use crate::analysis::tasks::Tasks;
+use crate::analysis::loans::{Carriers, Replacements, ResourceLoans};
+use crate::analysis::memory::{BodyModel, MayRun};
 use crate::analysis::type_graph::TypeGraph;
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::mir::*;
 use index_vec::IndexVec;
-use loans::Loans;
 use paths::Paths;
-use replacements::Replacements;
 use rustc_hash::FxHashSet;
 
 pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
     let Facts { types, calls, exceptions, .. } = facts;
-    let tasks = &Tasks::of(program, calls, sources);
-    let around = Surroundings { program, sources, types, calls, exceptions, tasks };
+    let may_run = &MayRun::of(program, calls, sources);
+    let around = Surroundings { program, sources, types, calls, exceptions, may_run };
     let mut errors = storage::check_exceptions(around);
     // Every handler would echo that mistake.
     if errors.is_empty() {
@@ -65,7 +61,7 @@ struct Surroundings<'a> {
     types: &'a TypeGraph,
     calls: &'a CallGraph,
     exceptions: &'a Exceptions,
-    tasks: &'a Tasks,
+    may_run: &'a MayRun<'a>,
 }
 
 /// An error, and the function whose specialisation it is in.
@@ -80,6 +76,10 @@ struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
+    fn model(&self) -> BodyModel<'a> {
+        BodyModel { program: self.around.program, function: self.function }
+    }
+
     fn types(&self) -> &'a Types {
         &self.around.program.types
     }
@@ -98,15 +98,15 @@ impl<'a> Body<'a> {
 }
 
 fn check_functions(around: Surroundings) -> Vec<Finding> {
-    let Surroundings { program, .. } = around;
+    let Surroundings { program, types, calls, may_run, .. } = around;
     let body = |id| Body { around, id, function: &program.functions[id] };
-    let carriers = carriers::Carriers::of(around);
+    let carriers = Carriers::of(program, types, calls);
     let is_linear =
         |ty| program.types.properties(ty).usage.join(Usage::LINEAR) == program.types.properties(ty).usage;
     let ordered = around.types.holding(program, is_linear, |ty| program.types.properties(ty).usage.ordered);
-    let loans: IndexVec<FunctionId, Loans> =
-        program.functions.indices().map(|id| Loans::of(body(id), &carriers)).collect();
-    let replacements = Replacements::of(around, &loans);
+    let loans: IndexVec<FunctionId, ResourceLoans> =
+        program.functions.indices().map(|id| ResourceLoans::of(program, id, &carriers)).collect();
+    let replacements = Replacements::of(program, types, calls, may_run, &loans);
     let in_use = functions_in_use(program, around.calls);
 
     let mut findings = Vec::new();

@@ -2,6 +2,7 @@
 
 use super::paths::Paths;
 use super::{Body, Finding, Surroundings};
+use crate::analysis::memory::{Call, Event, Flow, FlowKind, Origin, Source, TypedPlace};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::check::codes::{COPIED, IN_EXCEPTION, RESTRICTION_LOST};
@@ -35,58 +36,59 @@ pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
 
 /// No statement copies what isn't `Copy`, or passes a value to a location of a less restricted type.
 pub fn check_transfers(body: Body, paths: &Paths) -> Vec<Diagnostic> {
-    let mut errors = Vec::new();
-    for block in paths.points.iter().map(|point| &body.function.blocks[point.block]) {
-        for Statement { kind, span, .. } in &block.statements {
-            let StatementKind::Assign(place, value) = kind else { continue };
-            let ty = body.place_type(place);
-            match value {
-                Rvalue::Duplicate(_) | Rvalue::ReadRegister(_) | Rvalue::LoadBytes(_)
-                    if body.usage(ty).no_copy =>
-                {
-                    errors.push(copied(body, value, ty, *span))
+    let (model, mut errors) = (body.model(), Vec::new());
+    for block in paths.points.iter().map(|point| point.block) {
+        for operation in model.statements(block).chain([model.terminator(block)]) {
+            let span = operation.span;
+            operation.events(|event| match event {
+                Event::Flow(flow) => errors.extend(check_flow(body, flow, span)),
+                Event::Assign(place, Origin::RawBytes) if body.usage(place.ty).no_copy => {
+                    errors.push(copied(body, None, place.ty, span))
                 }
-                Rvalue::Use(operand) => errors.extend(transfer(body, operand, ty, *span)),
-                Rvalue::Closure(closure, _) => errors.extend(capture(body, *closure, ty, *span)),
-                Rvalue::Aggregate { variant, fields } => {
-                    let declared = body
-                        .types()
-                        .adt(ty)
-                        .into_iter()
-                        .flat_map(|adt| &adt.variants[*variant as usize].fields);
-                    errors.extend(
-                        fields.iter().zip(declared).filter_map(|(it, to)| transfer(body, it, to.ty, *span)),
-                    );
+                Event::Call(call) => {
+                    errors.extend(result_transfer(body, call, span));
+                    let parameters = call.arguments().zip(parameter_types(body, call.callee));
+                    errors.extend(parameters.filter_map(|(argument, to)| transfer(body, argument, to, span)));
                 }
-                Rvalue::Array(elements) => {
-                    let element = body.types().element(ty).unwrap_or(ty);
-                    errors.extend(elements.iter().filter_map(|it| transfer(body, it, element, *span)));
-                }
-                _ => {}
-            }
-        }
-        if let TerminatorKind::Call { callee, arguments, destination, .. } = &block.terminator.kind {
-            errors.extend(result_transfer(body, callee, body.place_type(destination), block.terminator.span));
-            let parameters = arguments.iter().zip(parameter_types(body, callee));
-            errors.extend(parameters.filter_map(|(it, to)| transfer(body, it, to, block.terminator.span)));
+                Event::Assign(..)
+                | Event::Update(..)
+                | Event::Read(_)
+                | Event::Inspect(..)
+                | Event::Loan(_)
+                | Event::Address { .. }
+                | Event::Expose(_)
+                | Event::Throw(_)
+                | Event::Return(_)
+                | Event::Drop(_)
+                | Event::Forget(_) => {}
+            });
         }
     }
     errors
 }
 
-fn copied(body: Body, value: &Rvalue, ty: Ty, span: Span) -> Diagnostic {
-    let what = match value {
-        Rvalue::Duplicate(place) => {
-            place.as_local().map_or(body.describe_place(place), |it| body.describe(it))
+fn check_flow(body: Body, flow: Flow, span: Span) -> Option<Diagnostic> {
+    let ty = flow.target().ty;
+    match (flow.kind, flow.from) {
+        (_, Source::Duplicate(place)) => body.usage(ty).no_copy.then(|| copied(body, Some(place), ty, span)),
+        (FlowKind::Whole | FlowKind::Part(_) | FlowKind::Repeated, source) => {
+            transfer(body, source, ty, span)
         }
-        _ => "a value".into(),
-    };
+        (FlowKind::Closure(closure), _) => capture(body, closure, ty, span),
+        (FlowKind::Object | FlowKind::Transmuted(_), _) => None,
+    }
+}
+
+fn copied(body: Body, original: Option<TypedPlace>, ty: Ty, span: Span) -> Diagnostic {
+    let what = original.map_or("a value".into(), |place| {
+        place.as_local().map_or(body.describe_place(place), |it| body.describe(it))
+    });
     let message = format!("this would copy {what}, of {}", body.around.the_type(ty));
     body.explain(Diagnostic::error(COPIED, span, message), ty, Usage::AFFINE)
 }
 
-fn transfer(body: Body, operand: &Operand, to: Ty, span: Span) -> Option<Diagnostic> {
-    let Operand::Move(local) = *operand else { return None };
+fn transfer(body: Body, source: Source, to: Ty, span: Span) -> Option<Diagnostic> {
+    let local = source.moved_local()?;
     // A function's type need not say that it holds something `ordered`: that is followed by its captures.
     let (usage, allowed) = (Usage { ordered: false, ..body.usage(body.type_of(local)) }, body.usage(to));
     (usage.join(allowed) != allowed).then(|| {
@@ -109,18 +111,19 @@ fn capture(body: Body, closure: ClosureId, to: Ty, span: Span) -> Option<Diagnos
 }
 
 /// Inference can't always see how restricted a function is that comes of a recursive call, or of a trait's method.
-fn result_transfer(body: Body, callee: &Callee, to: Ty, span: Span) -> Option<Diagnostic> {
-    let Callee::Function(id) = *callee else { return None };
+fn result_transfer(body: Body, call: Call, span: Span) -> Option<Diagnostic> {
+    let (id, to) = (call.direct_callee()?, call.destination.ty);
     let ty = body.around.program.functions[id].locals[Function::RESULT].ty;
     let (usage, allowed) = (Usage { ordered: false, ..body.usage(ty) }, body.usage(to));
     (usage.join(allowed) != allowed).then(|| {
-        let (callee, own) = (body.describe_callee(callee), body.around.the_type(ty));
+        let (callee, own) = (body.describe_callee(call.callee), body.around.the_type(ty));
         let message =
             format!("the result of {callee}, of {own}, can't be used as `{}`", body.types().name(to));
         body.explain(Diagnostic::error(RESTRICTION_LOST, span, message), ty, essence(usage))
     })
 }
 
+/// One for each of a call's arguments, as far as they are known.
 fn parameter_types(body: Body, callee: &Callee) -> Vec<Ty> {
     match *callee {
         Callee::Function(id) => {
@@ -128,7 +131,7 @@ fn parameter_types(body: Body, callee: &Callee) -> Vec<Ty> {
             callee.parameters().map(|parameter| callee.locals[parameter].ty).collect()
         }
         Callee::Closure(local) => match body.types().kind(body.type_of(local)) {
-            TyKind::Function(signature) => signature.parameters.clone(),
+            TyKind::Function(signature) => [&[body.type_of(local)], &signature.parameters[..]].concat(),
             _ => Vec::new(),
         },
         Callee::Method { .. } => Vec::new(),

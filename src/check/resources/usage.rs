@@ -3,7 +3,7 @@
 use super::Body;
 use super::misuse::Misuse;
 use super::paths::{Mode, Paths, PointId};
-use crate::analysis::locals::steps;
+use crate::analysis::memory::PlaceStep;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
@@ -172,18 +172,18 @@ fn action_of(part: &Part) -> Option<(Action, Local)> {
 fn used_by_copying(body: Body, statement: &StatementKind) -> Option<Local> {
     let StatementKind::Assign(copy, Rvalue::Duplicate(place)) = statement else { return None };
     let Root::Local(local) = place.root else { return None };
-    let leaves_nothing_behind = |(ty, projection): (Ty, Projection)| match (projection, body.types().adt(ty))
-    {
-        (Projection::Field { variant, field }, Some(adt)) => {
-            let mut fields = (0..).zip(&adt.variants[variant as usize].fields);
-            !adt.declared_usage.no_drop
-                && fields.all(|(index, other)| index == field || !body.usage(other.ty).no_drop)
-        }
-        (projection, _) => projection == Projection::Deref,
-    };
+    let leaves_nothing_behind =
+        |PlaceStep { whole: ty, projection, .. }| match (projection, body.types().adt(ty)) {
+            (Projection::Field { variant, field }, Some(adt)) => {
+                let mut fields = (0..).zip(&adt.variants[variant as usize].fields);
+                !adt.declared_usage.no_drop
+                    && fields.all(|(index, other)| index == field || !body.usage(other.ty).no_drop)
+            }
+            (projection, _) => projection == Projection::Deref,
+        };
     let counts = body.usage(body.place_type(place)).no_drop
         && !body.usage(body.type_of(local)).no_copy
         && !copy.as_local().is_some_and(|copy| body.function.locals[copy].is_view)
-        && steps(body.around.program, body.function, place).all(leaves_nothing_behind);
+        && body.model().place(place).steps().all(leaves_nothing_behind);
     counts.then_some(local)
 }

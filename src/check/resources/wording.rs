@@ -1,7 +1,8 @@
 //! How messages speak of values, and of why their types are restricted.
 
 use super::{Body, Surroundings};
-use crate::analysis::locals::{copied_local, steps};
+use crate::analysis::locals::copied_local;
+use crate::analysis::memory::{PlaceStep, TypedPlace};
 use crate::analysis::type_graph::mentioned;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
@@ -33,7 +34,7 @@ impl Body<'_> {
         let span = self.function.locals[local].span;
         match self.value_of(local) {
             Some(Rvalue::Use(Operand::Copy(place))) if !place.projections.is_empty() => {
-                self.describe_place(place)
+                self.describe_place(self.model().place(place))
             }
             _ if self.around.sources.text(span) == "_" => "the value that `_` ignores".into(),
             _ if local.index() <= self.function.parameter_count => "an argument".into(),
@@ -46,7 +47,7 @@ impl Body<'_> {
         format!("{}, of {},", self.describe(local), self.around.the_type(self.type_of(local)))
     }
 
-    pub fn describe_place(&self, place: &Place) -> String {
+    pub fn describe_place(&self, place: TypedPlace) -> String {
         let root = match place.root {
             Root::Global(global) => Some(self.around.program.globals[global].name.clone()),
             Root::Local(local) => {
@@ -54,7 +55,7 @@ impl Body<'_> {
             }
         };
         let mut path = String::new();
-        for (ty, projection) in steps(self.around.program, self.function, place) {
+        for PlaceStep { whole: ty, projection, .. } in place.steps() {
             match (projection, self.types().adt(ty)) {
                 (Projection::Field { variant, field }, Some(adt)) => {
                     path += &format!(".{}", adt.variants[variant as usize].fields[field as usize].info.name)

@@ -12,8 +12,8 @@
 //! So a slot whose address may ever be taken, in its own function or through a borrow, escapes as soon as it exists.
 //! Globals and the heap need nothing: LLVM never takes them for private once their address is used.
 
-use super::flows::{Holder, Source};
-use crate::analysis::addressed::last_pointer;
+use super::flows::{Holder, Referent};
+use crate::analysis::memory::{BodyModel, Event, Flow, FlowKind, Source, Transmutation, TypedPlace};
 use crate::base::test_hooks::is_planted;
 use crate::codegen::Input;
 use crate::codegen::survey::object_kind;
@@ -37,17 +37,17 @@ enum Owner {
 }
 
 impl Exposed {
-    pub(super) fn find(input: Input, functions: &[FunctionId], flows: &[(Source, Holder)]) -> Exposed {
+    pub(super) fn find(input: Input, functions: &[FunctionId], flows: &[(Referent, Holder)]) -> Exposed {
         if is_planted("private-buffer") {
             return Exposed::default();
         }
         let program = input.program;
         let mut sources: FxHashMap<Owner, Vec<Owner>> = FxHashMap::default();
-        for (source, to) in flows {
-            let owner = match *source {
-                Source::Place(id, ref place) => Owner::of(program, id, place),
-                Source::Like(holder) => Some(Owner::Behind(holder)),
-                Source::Foreign => None,
+        for (referent, to) in flows {
+            let owner = match *referent {
+                Referent::Place(id, place) => Owner::of(&program.types, id, place),
+                Referent::Like(holder) => Some(Owner::Behind(holder)),
+                Referent::Foreign => None,
             };
             sources.entry(Owner::Behind(*to)).or_default().extend(owner);
         }
@@ -74,58 +74,53 @@ impl Exposed {
 
 impl Owner {
     /// `None` for a global.
-    fn of(program: &Program, id: FunctionId, place: &Place) -> Option<Owner> {
-        match (last_pointer(program, &program.functions[id], place), place.root) {
-            (Some((position, ty)), root) => {
-                Some(Owner::Behind(Holder::of(&program.types, id, root, position, ty)))
-            }
-            (None, Root::Local(local)) => Some(Owner::Local(id, local)),
-            (None, Root::Global(_)) => None,
+    fn of(types: &Types, id: FunctionId, place: TypedPlace) -> Option<Owner> {
+        match place.last_pointer() {
+            Some(step) => Some(Owner::Behind(Holder::of(types, id, place.root, step.position, step.whole))),
+            None => place.root_local().map(|local| Owner::Local(id, local)),
         }
     }
 }
 
 /// The memory whose address this function turns into a number, or passes to assembly or C.
 fn given_away(input: Input, id: FunctionId) -> Vec<Owner> {
-    let (program, function) = (input.program, &input.program.functions[id]);
-    let behind = |operand: &Operand| Holder::of_operand(program, id, operand).map(Owner::Behind);
+    let body = BodyModel::of(input.program, id);
+    let behind = |source: Source| Holder::of_place(body.types(), id, source.place()?).map(Owner::Behind);
     let mut found = Vec::new();
-    if function.is_external() || function.attributes.naked {
-        found.extend(function.parameters().filter_map(|parameter| behind(&Operand::Move(parameter))));
+    if body.is_opaque() {
+        found.extend(body.function.parameters().filter_map(|it| behind(Source::Move(body.local(it)))));
     }
-    for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-        match &statement.kind {
-            StatementKind::Assign(_, Rvalue::Address(place)) => found.extend(Owner::of(program, id, place)),
-            StatementKind::Assign(_, Rvalue::Transmute(operand)) if statement.flags.is_unsafe => {
-                found.extend(behind(operand))
-            }
-            StatementKind::Asm { inputs, .. } => found.extend(inputs.iter().filter_map(behind)),
-            _ => {}
+    body.events(|_, event| match event {
+        Event::Address { place, .. } => found.extend(Owner::of(body.types(), id, place)),
+        Event::Expose(source)
+        | Event::Flow(Flow { from: source, kind: FlowKind::Transmuted(Transmutation::Unsafe), .. }) => {
+            found.extend(behind(source))
         }
-    }
+        Event::Assign(..)
+        | Event::Update(..)
+        | Event::Read(_)
+        | Event::Inspect(..)
+        | Event::Flow(_)
+        | Event::Loan(_)
+        | Event::Call(_)
+        | Event::Throw(_)
+        | Event::Return(_)
+        | Event::Drop(_)
+        | Event::Forget(_) => {}
+    });
     found
 }
 
 fn with_barrier(program: &Program, functions: &[FunctionId]) -> FxHashSet<FunctionId> {
-    let is_barrier = |statement: &Statement| match &statement.kind {
-        StatementKind::Asm { spec, .. } => !spec.options.no_memory,
-        StatementKind::Fence(_) | StatementKind::Assign(_, Rvalue::Atomic { .. }) => true,
-        _ => false,
-    };
     let (mut direct, mut callers) = (Vec::new(), FxHashMap::<_, Vec<_>>::default());
     for &id in functions {
-        let function = &program.functions[id];
-        if function.is_external()
-            || function.blocks.iter().flat_map(|block| &block.statements).any(is_barrier)
-        {
+        let body = BodyModel::of(program, id);
+        if body.function.is_external() || body.operations().any(|it| it.side_effect().is_barrier()) {
             direct.push(id);
         }
-        for block in &function.blocks {
-            if let TerminatorKind::Call { callee: Callee::Function(callee), .. } = block.terminator.kind
-                && Some(callee) != program.runtime.uncaught
-            {
-                callers.entry(callee).or_default().push(id);
-            }
+        let callees = body.calls().filter_map(|(_, call)| call.direct_callee());
+        for callee in callees.filter(|&callee| Some(callee) != program.runtime.uncaught) {
+            callers.entry(callee).or_default().push(id);
         }
     }
     closure(direct, callers)

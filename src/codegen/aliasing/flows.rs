@@ -1,5 +1,12 @@
 //! Where each borrow may come from, over the whole program.
+//!
+//! ```text
+//! def bump(n : ByRef mutable word) = n := n + 1
+//! bump(stats.hits)       // `n` gets a borrow of the place `stats.hits`
+//! bump(other)            // and, if `other` is a `ByRef` itself, whatever that points at
+//! ```
 
+use crate::analysis::memory::{BodyModel, Event, FlowKind, Origin, Source, TypedPlace};
 use crate::mir::*;
 
 /// Something that holds a pointer.
@@ -20,119 +27,98 @@ impl Holder {
         }
     }
 
-    /// Of an operand that is a safe reference.
-    pub fn of_operand(program: &Program, id: FunctionId, operand: &Operand) -> Option<Holder> {
-        let (root, projections) = match operand {
-            Operand::Copy(place) => (place.root, place.projections.len()),
-            Operand::Move(local) => (Root::Local(*local), 0),
-            Operand::Constant(_) => return None,
-        };
-        let (types, ty) = (&program.types, program.operand_type(&program.functions[id], operand));
-        types.is_safe_reference(ty).then(|| Holder::of(types, id, root, projections, ty))
+    /// Of a place that holds a safe reference.
+    pub fn of_place(types: &Types, function: FunctionId, place: TypedPlace) -> Option<Holder> {
+        types
+            .is_safe_reference(place.ty)
+            .then(|| Holder::of(types, function, place.root, place.depth(), place.ty))
     }
 }
 
-pub enum Source {
-    /// A borrow of this place of this function.
-    Place(FunctionId, Place),
+/// What a borrow points at.
+pub enum Referent<'a> {
+    /// This place of this function.
+    Place(FunctionId, TypedPlace<'a>),
+    /// The same as another does.
     Like(Holder),
-    /// Unsafe code, C, assembly or the processor.
+    /// Whatever unsafe code, C, assembly or the processor chose.
     Foreign,
 }
 
-/// Each source with a holder that gets its pointer.
-pub fn find(program: &Program, functions: &[FunctionId]) -> Vec<(Source, Holder)> {
-    let mut flows = Flows { program, found: Vec::new() };
-    functions.iter().for_each(|&id| flows.function(id));
-    flows.found
-}
-
-/// Whether code that the compiler doesn't see is on the other side of a call of this function.
-fn is_boundary(function: &Function) -> bool {
-    function.convention != Convention::Internal || function.is_external() || function.attributes.naked
-}
-
-struct Flows<'a> {
-    program: &'a Program,
-    found: Vec<(Source, Holder)>,
-}
-
-impl Flows<'_> {
-    fn function(&mut self, id: FunctionId) {
-        let function = &self.program.functions[id];
-        if is_boundary(function) {
-            let ends = function.parameters().chain([Function::RESULT]);
-            ends.for_each(|local| self.flow(Some(Source::Foreign), id, &local.into()));
+/// Each referent with a holder that points at it.
+pub fn find<'a>(program: &'a Program, functions: &[FunctionId]) -> Vec<(Referent<'a>, Holder)> {
+    let mut found = Vec::new();
+    for &id in functions {
+        let body = BodyModel::of(program, id);
+        let mut finder = FlowFinder { id, body, found: &mut found };
+        // Code that the compiler doesn't see is on the other side of a call of such a function.
+        if body.function.convention != Convention::Internal || body.is_opaque() {
+            let ends = body.function.parameters().chain([Function::RESULT]);
+            ends.for_each(|local| finder.flow(Some(Referent::Foreign), id, body.local(local)));
         }
-        for block in &function.blocks {
-            for statement in &block.statements {
-                match &statement.kind {
-                    StatementKind::Assign(place, value) => self.assignment(id, place, value),
-                    StatementKind::Asm { outputs, .. } => outputs
-                        .iter()
-                        .for_each(|&output| self.flow(Some(Source::Foreign), id, &output.into())),
-                    StatementKind::WriteRegister(..)
-                    | StatementKind::Fence(_)
-                    | StatementKind::Free(_)
-                    | StatementKind::Drop(_)
-                    | StatementKind::Forget(_)
-                    | StatementKind::Retain(..) => {}
-                }
-            }
-            if let TerminatorKind::Call { callee: Callee::Function(callee), arguments, destination, .. } =
-                &block.terminator.kind
-            {
-                for (argument, parameter) in
-                    arguments.iter().zip(self.program.functions[*callee].parameters())
-                {
-                    self.flow(self.operand(id, argument), *callee, &parameter.into());
-                }
-                self.flow(Some(Source::Like(Holder::Local(*callee, Function::RESULT))), id, destination);
-            }
-        }
+        body.events(|_, event| finder.event(event));
     }
+    found
+}
 
-    fn assignment(&mut self, id: FunctionId, to: &Place, value: &Rvalue) {
-        let function = &self.program.functions[id];
-        let source = match value {
-            Rvalue::Use(operand) => self.operand(id, operand),
-            Rvalue::Borrow { place, .. } => {
+struct FlowFinder<'a, 'f> {
+    id: FunctionId,
+    body: BodyModel<'a>,
+    found: &'f mut Vec<(Referent<'a>, Holder)>,
+}
+
+impl<'a> FlowFinder<'a, '_> {
+    fn event(&mut self, event: Event<'a>) {
+        let id = self.id;
+        match event {
+            Event::Assign(_, Origin::Flows | Origin::Loan) => {}
+            Event::Assign(place, _) => self.flow(Some(Referent::Foreign), id, place),
+            Event::Flow(flow) => {
+                let is_transmuted = matches!(flow.kind, FlowKind::Transmuted(_));
+                let referent =
+                    if is_transmuted { Some(Referent::Foreign) } else { self.referent_of(flow.from) };
+                self.flow(referent, id, flow.target());
+            }
+            Event::Loan(loan) => {
                 // A borrowed borrow is read and assigned through its borrower.
-                if let Some(holder @ Holder::Local(..)) = self.borrow_in(id, place) {
-                    let stored = Holder::Any(self.program.place_type(function, place));
-                    self.found.extend([(Source::Like(holder), stored), (Source::Like(stored), holder)]);
+                if let Some(holder @ Holder::Local(..)) = self.borrow_in(id, loan.referent()) {
+                    let stored = Holder::Any(loan.place.ty);
+                    self.found.extend([(Referent::Like(holder), stored), (Referent::Like(stored), holder)]);
                 }
-                Some(Source::Place(id, place.clone()))
+                self.flow(Some(Referent::Place(id, loan.referent())), id, loan.holder);
             }
-            Rvalue::Slice { place, .. } => {
-                Some(Source::Place(id, place.clone().project(Projection::ConstantIndex(0))))
-            }
-            Rvalue::Aggregate { fields, .. } | Rvalue::Array(fields) => {
-                for field in fields {
-                    let stored = Holder::Any(self.program.operand_type(function, field));
-                    let flow = self.operand(id, field).map(|source| (source, stored));
-                    self.found.extend(flow);
+            Event::Call(call) => {
+                let id_of_callee = call.direct_callee().expect("low MIR has only direct calls");
+                let callee = BodyModel::of(self.body.program, id_of_callee);
+                for (argument, parameter) in call.arguments().zip(callee.function.parameters()) {
+                    self.flow(self.referent_of(argument), id_of_callee, callee.local(parameter));
                 }
-                return;
+                let result = Holder::Local(id_of_callee, Function::RESULT);
+                self.flow(Some(Referent::Like(result)), id, call.destination);
             }
-            _ => Some(Source::Foreign),
-        };
-        self.flow(source, id, to);
+            Event::Update(..)
+            | Event::Read(_)
+            | Event::Inspect(..)
+            | Event::Address { .. }
+            | Event::Expose(_)
+            | Event::Throw(_)
+            | Event::Return(_)
+            | Event::Drop(_)
+            | Event::Forget(_) => {}
+        }
     }
 
-    fn operand(&self, id: FunctionId, operand: &Operand) -> Option<Source> {
-        let is_borrow =
-            self.program.types.is_borrow(self.program.operand_type(&self.program.functions[id], operand));
-        Holder::of_operand(self.program, id, operand).filter(|_| is_borrow).map(Source::Like)
+    fn referent_of(&self, source: Source) -> Option<Referent<'a>> {
+        self.borrow_in(self.id, source.place()?).map(Referent::Like)
     }
 
-    fn borrow_in(&self, id: FunctionId, place: &Place) -> Option<Holder> {
-        let (types, ty) = (&self.program.types, self.program.place_type(&self.program.functions[id], place));
-        types.is_borrow(ty).then(|| Holder::of(types, id, place.root, place.projections.len(), ty))
+    fn borrow_in(&self, id: FunctionId, place: TypedPlace) -> Option<Holder> {
+        let types = self.body.types();
+        types.is_borrow(place.ty).then(|| Holder::of_place(types, id, place))?
     }
 
-    fn flow(&mut self, source: Option<Source>, id: FunctionId, to: &Place) {
-        let flow = source.zip(self.borrow_in(id, to));
+    fn flow(&mut self, referent: Option<Referent<'a>>, id: FunctionId, to: TypedPlace) {
+        let flow = referent.zip(self.borrow_in(id, to));
         self.found.extend(flow);
     }
 }

@@ -7,7 +7,10 @@
 //! def b : B = unsafe (ptr_at(address_of(a)) : ptr(B))^
 //! ```
 
-use super::flows::{Holder, Source};
+use super::flows::{Holder, Referent};
+use crate::analysis::memory::{
+    BodyModel, Event, Flow, FlowKind, Origin, PointerKind, Transmutation, TypedPlace,
+};
 use crate::base::test_hooks::is_planted;
 use crate::codegen::Input;
 use crate::codegen::function::shared_slots;
@@ -27,7 +30,7 @@ impl Untyped {
         input: Input,
         shapes: Shapes,
         functions: &[FunctionId],
-        flows: &[(Source, Holder)],
+        flows: &[(Referent, Holder)],
     ) -> Untyped {
         let program = input.program;
         let mut search = Search {
@@ -47,11 +50,11 @@ impl Untyped {
         functions.iter().for_each(|&id| search.function(id, shapes));
         // From each holder to those that get its pointer, or one derived from that.
         let mut edges: FxHashMap<Holder, Vec<Holder>> = FxHashMap::default();
-        for (source, to) in flows {
-            let memory = match *source {
-                Source::Place(id, ref place) => search.memory(id, place),
-                Source::Like(from) => Memory::Like(from),
-                Source::Foreign => Memory::Untyped,
+        for (referent, to) in flows {
+            let memory = match *referent {
+                Referent::Place(id, place) => search.memory(id, place),
+                Referent::Like(from) => Memory::Like(from),
+                Referent::Foreign => Memory::Untyped,
             };
             match memory {
                 Memory::Typed => {}
@@ -95,10 +98,10 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn function(&mut self, id: FunctionId, shapes: Shapes) {
-        let function = &self.program.functions[id];
-        let type_of = |local: Local| function.locals[local].ty;
+        let body = BodyModel::of(self.program, id);
+        let (function, type_of) = (body.function, |local| body.type_of(local));
         // An export's parameters keep their types, as a counted reference is opaque to C, which only hands it back.
-        if function.is_external() || function.attributes.naked {
+        if body.is_opaque() {
             self.distrust(type_of(Function::RESULT));
             function.parameters().for_each(|parameter| self.distrust_behind(type_of(parameter)));
         }
@@ -107,51 +110,54 @@ impl Search<'_> {
                 self.overlaid.extend(slot.users.into_iter().map(|user| (id, user)));
             }
         }
-        for block in &function.blocks {
-            block.statements.iter().for_each(|statement| self.statement(function, statement));
-            block.parts(&mut |part| match part {
-                Part::Operand(Operand::Constant(Constant { value, .. })) => {
-                    if let Value::Address(Item::Global(global)) = *value {
-                        self.expose_global(global);
-                    }
-                }
-                Part::Operand(Operand::Copy(place))
-                | Part::Inspected(place)
-                | Part::Borrowed(place)
-                | Part::Assigned(place) => self.raw_steps(function, place),
-                Part::Operand(Operand::Move(_)) | Part::Output(_) | Part::Ended(_) => {}
+        for operation in body.operations() {
+            operation.events(|event| {
+                self.event(event);
+                event.accesses(|place, _| self.raw_steps(place));
+            });
+            operation.constant_addresses(|item| match item {
+                Item::Global(global) => self.expose_global(global),
+                Item::Function(_) => {}
             });
         }
     }
 
-    fn statement(&mut self, function: &Function, statement: &Statement) {
-        let program = self.program;
-        match &statement.kind {
-            StatementKind::Assign(_, Rvalue::Address(place)) => {
-                if let Root::Global(global) = place.root {
-                    self.expose_global(global);
-                }
-                self.distrust_raw(program.place_type(function, place));
+    fn event(&mut self, event: Event) {
+        let types = &self.program.types;
+        match event {
+            Event::Address { place, .. } => {
+                place.root_global().into_iter().for_each(|global| self.expose_global(global));
+                self.distrust_raw(place.ty);
             }
-            StatementKind::Assign(to, Rvalue::SliceAt(..)) => {
-                self.distrust_behind(program.place_type(function, to))
-            }
-            StatementKind::Assign(to, Rvalue::Transmute(operand)) => {
-                let types = &program.types;
-                let [from, to] = [program.operand_type(function, operand), program.place_type(function, to)];
+            Event::Assign(place, origin) => match origin {
+                Origin::RawSlice => self.distrust_behind(place.ty),
+                Origin::Assembly => self.distrust(place.ty),
+                // A type that can be made from bytes holds no reference.
+                Origin::RawBytes => {}
+                Origin::Flows | Origin::Loan | Origin::Computed | Origin::Allocation | Origin::Exception => {}
+            },
+            Event::Flow(Flow {
+                from,
+                to,
+                kind: FlowKind::Transmuted(Transmutation::Unsafe | Transmutation::Hiding),
+            }) => {
                 let is_text = |ty| types.is_counted_reference(ty) && types.element(ty) == Some(Types::BYTE);
-                let is_reinterpreted = statement.flags.is_unsafe;
-                // `exists` hides a type in the same way.
-                if (is_reinterpreted || statement.flags.hides_phantom) && !(is_text(from) && is_text(to)) {
-                    self.distrust(to);
-                    self.distrust_behind(from);
+                if !(is_text(from.ty()) && is_text(to.ty)) {
+                    self.distrust(to.ty);
+                    self.distrust_behind(from.ty());
                 }
             }
-            StatementKind::Asm { inputs, outputs, .. } => {
-                inputs.iter().for_each(|input| self.distrust_behind(program.operand_type(function, input)));
-                outputs.iter().for_each(|&output| self.distrust(function.locals[output].ty));
-            }
-            _ => {}
+            Event::Expose(source) => self.distrust_behind(source.ty()),
+            Event::Update(..)
+            | Event::Read(_)
+            | Event::Inspect(..)
+            | Event::Flow(_)
+            | Event::Loan(_)
+            | Event::Call(_)
+            | Event::Throw(_)
+            | Event::Return(_)
+            | Event::Drop(_)
+            | Event::Forget(_) => {}
         }
     }
 
@@ -160,16 +166,9 @@ impl Search<'_> {
         self.distrust_raw(self.program.globals[global].ty);
     }
 
-    fn raw_steps(&mut self, function: &Function, place: &Place) {
-        let types = &self.program.types;
-        let mut ty = self.program.root_type(function, place.root);
-        for &projection in &place.projections {
-            let is_raw = matches!(types.kind(ty), TyKind::Ptr(_) | TyKind::Mmio(_));
-            ty = types.projected(ty, projection);
-            if is_raw {
-                self.distrust_raw(ty);
-            }
-        }
+    fn raw_steps(&mut self, place: TypedPlace) {
+        let raw = place.steps().filter(|step| step.pointer.is_some_and(PointerKind::is_unchecked));
+        raw.for_each(|step| self.distrust_raw(step.part));
     }
 
     /// A value of this type lies in memory that a `ptr` can reach.
@@ -204,22 +203,22 @@ impl Search<'_> {
         }
     }
 
-    fn memory(&self, id: FunctionId, place: &Place) -> Memory {
+    fn memory(&self, id: FunctionId, place: TypedPlace) -> Memory {
         let types = &self.program.types;
         let mut memory = match place.root {
             root if self.untyped.includes_root(root) => return Memory::Untyped,
             Root::Local(local) if self.overlaid.contains(&(id, local)) => Memory::Untyped,
             _ => Memory::Typed,
         };
-        let mut ty = self.program.root_type(&self.program.functions[id], place.root);
-        for (position, &projection) in place.projections.iter().enumerate() {
-            memory = match *types.kind(ty) {
-                TyKind::Adt(adt) if types.adts[adt].has_variants() => Memory::Untyped,
-                TyKind::Adt(_) | TyKind::Array(..) => memory,
-                TyKind::Ptr(_) | TyKind::Mmio(_) => Memory::Untyped,
-                _ => Memory::Like(Holder::of(types, id, place.root, position, ty)),
+        for step in place.steps() {
+            memory = match step.pointer {
+                None if types.adt(step.whole).is_some_and(Adt::has_variants) => Memory::Untyped,
+                None => memory,
+                Some(PointerKind::Raw | PointerKind::Device) => Memory::Untyped,
+                Some(PointerKind::Borrow | PointerKind::Counted) => {
+                    Memory::Like(Holder::of(types, id, place.root, step.position, step.whole))
+                }
             };
-            ty = types.projected(ty, projection);
         }
         memory
     }

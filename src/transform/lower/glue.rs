@@ -5,11 +5,11 @@
 //! counts, and one loop empties all the group's lists. So any shape is freed in constant space.
 
 use super::Lowering;
+use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{finaliser, is_dynamic, needs_drop};
 use crate::base::graphs::Components;
 use crate::base::test_hooks::is_planted;
-use crate::check::Facts;
 use crate::mir::*;
 use crate::transform::builder::{Builder, boolean, declare, word};
 use rustc_hash::FxHashMap;

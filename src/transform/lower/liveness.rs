@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 pub struct Reads {
     pub tracked: FixedBitSet,
     /// To read one of these is to read the locals that keep its value alive.
-    pub keepers: FxHashMap<Local, Vec<Local>>,
+    pub kept_alive_by: FxHashMap<Local, Vec<Local>>,
 }
 
 pub struct Liveness {
@@ -79,8 +79,8 @@ impl Liveness {
             | Part::Assigned(place) => place.root,
         };
         let Root::Local(local) = root else { return };
-        let keepers = self.reads.keepers.get(&local).into_iter().flatten().copied();
-        keepers.chain([local]).filter(|&local| self.tracks(local)).for_each(|local| live.insert(local));
+        let owners = self.reads.kept_alive_by.get(&local).into_iter().flatten().copied();
+        owners.chain([local]).filter(|&local| self.tracks(local)).for_each(|local| live.insert(local));
     }
 }
 

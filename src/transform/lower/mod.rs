@@ -20,17 +20,18 @@ use super::cleanup::clean_up;
 use super::rename::remove_unused_locals;
 use crate::analysis::call_graph::NodeId;
 use crate::analysis::exceptions::Variants;
+use crate::analysis::facts::Facts;
+use crate::analysis::memory::HeapEffects;
 use crate::base::activity;
 use crate::base::source::SourceMap;
-use crate::check::Facts;
 use crate::mir::*;
-use counting::{Effects, Plan};
+use counting::Plan;
 use rustc_hash::FxHashMap;
 
 /// Adds functions and types, and may replace the runtime's routines, initialisers and roots with wrappers.
 pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
     let originals = program.functions.indices();
-    let effects = Effects::of(program, facts, sources);
+    let effects = HeapEffects::of(program, facts, sources);
     let mut lowering = Lowering {
         glue: glue::Glue::new(facts),
         throwing: (originals.clone().map(|id| (id, facts.exceptions.thrown(id.into()).clone())))
@@ -84,7 +85,7 @@ type DeadEnds = Vec<(BlockId, Variants)>;
 
 impl Lowering<'_> {
     /// `None` for a function that has nothing to lower.
-    fn settle_function(&mut self, id: FunctionId, effects: &Effects) -> Option<DeadEnds> {
+    fn settle_function(&mut self, id: FunctionId, effects: &HeapEffects) -> Option<DeadEnds> {
         let _subject = activity::work_on(&self.program.functions[id].name);
         if self.program.functions[id].is_external() || self.program.functions[id].attributes.naked {
             return None;

@@ -12,7 +12,8 @@ pub fn move_last_uses(program: &Program, function: &mut Function, uncounted: &Un
     if movable.is_clear() {
         return;
     }
-    let liveness = Liveness::of(function, Reads { tracked: movable, keepers: uncounted.keepers.clone() });
+    let liveness =
+        Liveness::of(function, Reads { tracked: movable, kept_alive_by: uncounted.kept_alive_by.clone() });
     let ownership = Ownership::of(&program.types, function);
     for block in function.blocks.indices() {
         let Some(mut owned) = ownership.at_entry(block) else { continue };
@@ -61,8 +62,8 @@ fn movable_locals(program: &Program, function: &Function, uncounted: &Uncounted)
         }
     }
     for local in uncounted.lasting.ones().map(Local::new) {
-        let keepers = uncounted.keepers.get(&local).into_iter().flatten();
-        keepers.chain([&local]).for_each(|local| movable.remove(local.index()));
+        let owners = uncounted.kept_alive_by.get(&local).into_iter().flatten();
+        owners.chain([&local]).for_each(|local| movable.remove(local.index()));
     }
     movable
 }

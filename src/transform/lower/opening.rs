@@ -5,9 +5,10 @@
 //! *Perceus: Garbage Free Reference Counting with Reuse*.
 
 use super::Lowering;
-use super::counting::{Effects, Uncounted, lasting_locals};
+use super::counting::{Uncounted, lasting_locals};
 use super::liveness::{Liveness, Reads};
 use crate::analysis::locals::LocalUses;
+use crate::analysis::memory::HeapEffects;
 use crate::analysis::ownership::Change;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
@@ -54,7 +55,7 @@ impl Lowering<'_> {
     }
 
     /// Where boxes of a type are made, drops each that has been opened as soon as it is no longer read.
-    pub(super) fn drop_opened_boxes(&self, id: FunctionId, function: &mut Function, effects: &Effects) {
+    pub(super) fn drop_opened_boxes(&self, id: FunctionId, function: &mut Function, effects: &HeapEffects) {
         let effect = effects.of_function(id);
         let mut opened = self.opened_boxes(function, |it| {
             !effect.measures_heap && effect.allocates.meets(effects.boxes(function.locals[it.whole].ty))
@@ -93,7 +94,7 @@ impl Lowering<'_> {
     pub(super) fn delay_extractions(&self, function: &mut Function, uncounted: &Uncounted) {
         let is_delayed = |it: Extraction| {
             it.copy != Function::RESULT
-                && !uncounted.keepers.contains_key(&it.whole)
+                && !uncounted.kept_alive_by.contains_key(&it.whole)
                 && self.can_take_apart(function.locals[it.whole].ty)
         };
         let statements = || function.blocks.iter().flat_map(|block| &block.statements);
@@ -103,13 +104,15 @@ impl Lowering<'_> {
         let mut pinned = uncounted.lasting.clone();
         pinned.grow(function.locals.len());
         for local in uncounted.lasting.ones().map(Local::new) {
-            pinned.extend(uncounted.keepers.get(&local).into_iter().flatten().map(|keeper| keeper.index()));
+            pinned
+                .extend(uncounted.kept_alive_by.get(&local).into_iter().flatten().map(|owner| owner.index()));
         }
         let boxes = self.opened_boxes(function, is_delayed);
         let mut tracked = pinned.clone();
         tracked.toggle_range(..);
         tracked.remove(Function::RESULT.index());
-        let liveness = Liveness::of(function, Reads { tracked, keepers: uncounted.keepers.clone() });
+        let liveness =
+            Liveness::of(function, Reads { tracked, kept_alive_by: uncounted.kept_alive_by.clone() });
 
         follow_branches(function, |block, mut delayed: Vec<Extraction>, joins| {
             let live = live_before_each(&liveness, block);

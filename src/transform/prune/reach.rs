@@ -4,7 +4,8 @@
 //! only if something is allocated. It waits until that `Fact` is known, which may be never.
 
 use crate::analysis::known::{environment, is_object};
-use crate::analysis::locals::{operand_local, steps};
+use crate::analysis::locals::operand_local;
+use crate::analysis::memory::{BodyModel, PlaceStep};
 use crate::base::source::Span;
 use crate::mir::*;
 use indexmap::IndexMap;
@@ -99,7 +100,8 @@ fn case_conditions(program: &Program, id: FunctionId, block: BlockId, value: i12
     if is_first_argument && block == Function::ENTRY && contents.statements.is_empty() {
         return vec![Fact::FirstArgument(id, Some(value)), Fact::FirstArgument(id, None)];
     }
-    let Some((whole, Projection::Field { field, .. })) = steps(program, function, place).last() else {
+    let last = BodyModel { program, function }.place(place).steps().last();
+    let Some(PlaceStep { whole, projection: Projection::Field { field, .. }, .. }) = last else {
         return Vec::new();
     };
     match (program.types.adt(whole).map(|adt| adt.kind), field) {

@@ -1,10 +1,13 @@
-//! Turns statements and calls into flows.
+//! Turns the events of the memory model into the edges along which demands travel.
 
-use super::{Capture, Flow, Flows, Loan, Position};
+use super::{Capture, Flows, FrameLoan, Inflow, Position};
 use crate::analysis::escape::demand::{Demand, Need, Step};
 use crate::analysis::escape::{Analysis, Subject};
-use crate::analysis::known::environment;
-use crate::analysis::locals::{LocalUses, is_in_root, is_pointer, operand_local, steps};
+use crate::analysis::known::{environment, is_object};
+use crate::analysis::locals::LocalUses;
+use crate::analysis::memory::{
+    BodyModel, Call, Event, Flow, FlowKind, Loan, Operation, Origin, PointerKind, Source, TypedPlace,
+};
 use crate::base::source::Span;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
@@ -42,36 +45,20 @@ pub fn build(analysis: &Analysis, id: FunctionId) -> (Flows, Vec<Variable>) {
         }
     }
     let uses = LocalUses::of(program, function);
-    let mut builder =
-        Builder { analysis, program, function, uses, flows, variables: Vec::new(), span: function.span };
-    for (block, contents) in function.blocks.iter_enumerated() {
-        for statement in &contents.statements {
-            builder.span = statement.span;
-            builder.statement(&statement.kind);
-        }
-        builder.span = contents.terminator.span;
-        match &contents.terminator.kind {
-            TerminatorKind::Throw { exception, .. } => {
-                builder.flow(builder.read(exception), builder.stored())
-            }
-            TerminatorKind::Call { callee, arguments, destination, .. } => {
-                let summary = &analysis.summaries[analysis.calls.target(id, block, callee)];
-                builder.call(callee, arguments, destination, summary);
-            }
-            _ => {}
-        }
-    }
+    let body = BodyModel { program, function };
+    let mut builder = Builder { analysis, id, body, uses, flows, variables: Vec::new(), span: function.span };
+    body.events(|operation, event| builder.event(operation, event));
     (builder.flows, builder.variables)
 }
 
 /// A local, and the way from it to a value. `None` stands for a value of no interest.
-type Source = Option<(Local, Vec<Step>)>;
+type Start = Option<(Local, Vec<Step>)>;
 type Sink = Option<(Local, Position)>;
 
 struct Builder<'a> {
     analysis: &'a Analysis<'a>,
-    program: &'a Program,
-    function: &'a Function,
+    id: FunctionId,
+    body: BodyModel<'a>,
     uses: LocalUses,
     flows: Flows,
     variables: Vec<Variable>,
@@ -79,63 +66,65 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn statement(&mut self, statement: &StatementKind) {
-        match statement {
-            StatementKind::Assign(place, value) => self.assignment(place, value),
-            StatementKind::Asm { inputs, .. } => {
-                inputs.iter().for_each(|input| self.lose_sight_of(self.read(input)))
+    fn event(&mut self, operation: &Operation, event: Event) {
+        let (analysis, types) = (self.analysis, self.body.types());
+        self.span = operation.span;
+        match event {
+            Event::Flow(flow) => self.value(flow),
+            Event::Loan(loan) if analysis.tracks(loan.holder.ty) => self.borrow(loan),
+            Event::Address { place, .. } if analysis.tracks(place.ty) => {
+                self.lose_sight_of(self.locate(place))
             }
-            _ => {}
-        }
-    }
-
-    fn assignment(&mut self, place: &Place, value: &Rvalue) {
-        let types = &self.program.types;
-        let ty = self.program.place_type(self.function, place);
-        match value {
-            Rvalue::Address(of) if self.analysis.tracks(self.program.place_type(self.function, of)) => {
-                self.lose_sight_of(self.locate(of))
+            Event::Expose(source) => self.lose_sight_of(self.read(source)),
+            Event::Throw(exception) => self.flow(self.read(exception), self.stored()),
+            Event::Call(call) => {
+                let callee = analysis.calls.target(self.id, operation.location.block, call.callee);
+                self.call(call, &analysis.summaries[callee]);
             }
-            Rvalue::Transmute(operand) if !self.analysis.tracks(ty) => {
-                match types.kind(self.program.operand_type(self.function, operand)) {
-                    TyKind::Function(_) => self.flow(self.read(operand), self.stored()),
-                    _ => self.lose_sight_of(self.read(operand)),
-                }
-            }
-            _ if !self.analysis.tracks(ty) => {}
-            Rvalue::Borrow { place: of, .. } => self.borrow(place, of, false),
-            Rvalue::Slice { place: of, .. } => self.borrow(place, of, true),
-            Rvalue::Allocate { .. } => {
-                if let Some(cell) = place.as_local()
-                    && types.pointee(ty).is_some_and(|contents| types.is_borrow(contents))
+            Event::Assign(place, Origin::Allocation) => {
+                if let Some(cell) = place.as_local().filter(|_| analysis.tracks(place.ty))
+                    && types.pointee(place.ty).is_some_and(|contents| types.is_borrow(contents))
                 {
                     self.variables.push(Variable { reference: cell, contents: cell });
                 }
             }
-            Rvalue::Aggregate { variant, fields } => {
-                for (index, field) in fields.iter().enumerate() {
-                    if self.analysis.tracks(self.program.operand_type(self.function, field)) {
-                        self.store(&place.clone().field(*variant as usize, index), field);
-                    }
-                }
-            }
-            Rvalue::Array(elements) => elements.iter().for_each(|element| self.store(place, element)),
-            Rvalue::Use(operand)
-            | Rvalue::Transmute(operand)
-            | Rvalue::Repeat(operand)
-            | Rvalue::Closure(_, operand)
-            | Rvalue::Object(_, operand) => self.store(place, operand),
-            Rvalue::Duplicate(of) => {
-                let sink = self.sink(place);
-                self.flow(self.locate(of), sink);
-            }
-            _ => {}
+            // The result has its demand from the start.
+            Event::Return(_) => {}
+            Event::Loan(_)
+            | Event::Address { .. }
+            | Event::Assign(..)
+            | Event::Update(..)
+            | Event::Read(_)
+            | Event::Inspect(..)
+            | Event::Drop(_)
+            | Event::Forget(_) => {}
         }
     }
 
-    fn store(&mut self, place: &Place, operand: &Operand) {
-        let is_borrow = self.program.types.is_borrow(self.program.operand_type(self.function, operand));
-        let borrow = operand_local(operand);
+    fn value(&mut self, flow: Flow) {
+        let is_tracked = self.analysis.tracks(flow.to.ty);
+        match flow.kind {
+            FlowKind::Transmuted(_) if !is_tracked => match self.body.types().kind(flow.from.ty()) {
+                TyKind::Function(_) => self.flow(self.read(flow.from), self.stored()),
+                _ => self.lose_sight_of(self.read(flow.from)),
+            },
+            FlowKind::Part(_) if !self.analysis.tracks(flow.from.ty()) => {}
+            FlowKind::Whole
+            | FlowKind::Part(_)
+            | FlowKind::Repeated
+            | FlowKind::Closure(_)
+            | FlowKind::Object
+            | FlowKind::Transmuted(_) => {
+                if is_tracked {
+                    self.store(flow.target(), flow.from);
+                }
+            }
+        }
+    }
+
+    fn store(&mut self, place: TypedPlace, source: Source) {
+        let is_borrow = self.body.types().is_borrow(source.ty());
+        let borrow = source.as_local();
         if is_borrow && borrow.is_some_and(|borrow| self.comes_from(borrow, place)) {
             return;
         }
@@ -143,74 +132,63 @@ impl Builder<'_> {
         if let (true, Some((holder, Position::Behind(_)))) = (is_borrow, sink) {
             self.flows.captures.push(Capture { holder, borrow, span: self.span });
         }
-        self.flow(self.read(operand), sink);
+        self.flow(self.read(source), sink);
     }
 
     /// Whether the borrow is a part of what the place holds already, as in `rest := rest[1 .. n]`.
-    fn comes_from(&self, borrow: Local, place: &Place) -> bool {
-        let value = |local| self.uses.value(self.function, self.uses.origin(self.function, local));
-        let is_the_place = |other: &Place| match (other.root, place.root) {
-            (Root::Local(first), Root::Local(second)) => {
-                other.projections == place.projections
-                    && self.uses.is_fixed(first)
-                    && self.uses.origin(self.function, first) == self.uses.origin(self.function, second)
-            }
-            _ => false,
+    fn comes_from(&self, borrow: Local, place: TypedPlace) -> bool {
+        let origin = |local| self.uses.origin(self.body.function, local);
+        let definition = |local| self.uses.definition(origin(local)).map(|at| self.body.at(at));
+        let is_the_place = |other: TypedPlace| {
+            other.root_local().zip(place.root_local()).is_some_and(|(first, second)| {
+                other.has_same_steps(place) && self.uses.is_fixed(first) && origin(first) == origin(second)
+            })
         };
-        let reads_the_place =
-            |local| matches!(value(local), Some(Rvalue::Use(Operand::Copy(other))) if is_the_place(other));
-        !place.projections.is_empty()
+        let reads_the_place = |local| {
+            let source = definition(local).and_then(|it| it.plain_flow()).map(|flow| flow.from);
+            matches!(source, Some(Source::Copy(other)) if is_the_place(other))
+        };
+        place.depth() > 0
             && self.uses.is_fixed(borrow)
-            && matches!(value(borrow), Some(Rvalue::Slice { place: whole, .. })
-                if is_the_place(whole) || whole.as_local().is_some_and(reads_the_place))
+            && definition(borrow).and_then(|it| it.loan()).is_some_and(
+                |Loan { place: whole, is_slice, .. }| {
+                    is_slice && (is_the_place(whole) || whole.as_local().is_some_and(reads_the_place))
+                },
+            )
     }
 
-    fn borrow(&mut self, destination: &Place, place: &Place, elements: bool) {
-        let place_type = self.program.place_type(self.function, place);
-        let sink = self.sink(destination);
-        if let (Some(lender), Some((borrow, _))) = (self.lender(place, elements), sink) {
-            self.flows.loans.push(Loan { borrow, lender, span: self.span });
+    fn borrow(&mut self, loan: Loan) {
+        let types = self.body.types();
+        let sink = self.sink(loan.holder);
+        if let (Some(lender), Some((borrow, _))) = (self.lender(loan.referent()), sink) {
+            self.flows.loans.push(FrameLoan { borrow, lender, span: self.span });
         }
-        let Some((root, mut path)) = self.locate(place) else { return };
+        let Some((root, mut path)) = self.locate(loan.place) else { return };
         // The borrow points at the same memory as the last reference on the way to the place.
-        if (elements && is_pointer(&self.program.types, place_type)) || path.pop().is_some() {
+        if (loan.is_slice && PointerKind::of(types, loan.place.ty).is_some()) || path.pop().is_some() {
             return self.flow(Some((root, path)), sink);
         }
         let Some((reference, position)) = sink else { return };
-        if self.program.types.is_borrow(place_type) {
+        if types.is_borrow(loan.place.ty) {
             self.variables.push(Variable { reference, contents: root });
         }
         let position = match position {
             Position::Itself => Position::Behind(Step::Anywhere),
-            _ => Position::Unknown,
+            Position::Behind(_) | Position::Unknown => Position::Unknown,
         };
         self.flow(Some((root, path)), Some((reference, position)));
     }
 
-    /// The local with which the place, or its `elements`, may die; `None` if that is another borrow's affair, or never.
-    fn lender(&self, place: &Place, elements: bool) -> Option<Local> {
-        let Root::Local(root) = place.root else { return None };
-        let types = &self.program.types;
-        let last = elements.then(|| self.program.place_type(self.function, place));
-        let passed = steps(self.program, self.function, place).map(|(ty, _)| ty).chain(last);
-        let pointers: Vec<Ty> = passed.filter(|&ty| is_pointer(types, ty)).collect();
-        match pointers[..] {
-            [] => Some(root),
-            _ if pointers.iter().all(|&ty| types.is_counted_reference(ty)) => {
-                self.uses.keeper(self.program, self.function, root)
-            }
-            _ => None,
-        }
+    /// The local with which the place may die; `None` if that is another borrow's affair, or never.
+    fn lender(&self, place: TypedPlace) -> Option<Local> {
+        let root = place.root_local().filter(|_| place.crosses_only(PointerKind::Counted))?;
+        if place.is_behind_pointer() { self.uses.longest_lived_owner(self.body, root) } else { Some(root) }
     }
 
-    fn call(&mut self, callee: &Callee, arguments: &[Operand], destination: &Place, summary: &[Demand]) {
-        let receiver = match *callee {
-            Callee::Function(_) => None,
-            Callee::Closure(local) | Callee::Method { object: local, .. } => Some(Operand::Move(local)),
-        };
-        let gives_subject = self.analysis.tracks(self.program.place_type(self.function, destination));
-        let result = if gives_subject { self.sink(destination) } else { None };
-        for (argument, demand) in receiver.iter().chain(arguments).zip(summary) {
+    fn call(&mut self, call: Call, summary: &[Demand]) {
+        let result =
+            if self.analysis.tracks(call.destination.ty) { self.sink(call.destination) } else { None };
+        for (argument, demand) in call.arguments().zip(summary) {
             let Some((root, start)) = self.read(argument) else { continue };
             for (rest, need) in demand.entries() {
                 let path = [&start[..], rest].concat();
@@ -229,60 +207,49 @@ impl Builder<'_> {
         }
     }
 
-    fn read(&self, operand: &Operand) -> Source {
-        match operand {
-            Operand::Move(local) => self.locate(&(*local).into()),
-            Operand::Copy(place) => {
-                // An object keeps its reference in a raw pointer.
-                let ty = self.program.place_type(self.function, place);
-                let holds_subject = self.analysis.tracks(ty)
-                    || steps(self.program, self.function, place).last().is_some_and(|(whole, _)| {
-                        crate::analysis::known::is_object(&self.program.types, whole)
-                    });
-                self.locate(place).filter(|_| holds_subject)
-            }
-            Operand::Constant(_) => None,
-        }
+    fn read(&self, source: Source) -> Start {
+        let place = source.place()?;
+        // An object keeps its reference in a raw pointer.
+        let holds_subject = self.analysis.tracks(place.ty)
+            || place.steps().last().is_some_and(|step| is_object(self.body.types(), step.whole));
+        holds_subject.then(|| self.locate(place))?
     }
 
-    fn locate(&self, place: &Place) -> Source {
-        let Root::Local(root) = place.root else { return None };
-        if !self.analysis.tracks(self.function.locals[root].ty) {
-            return None;
-        }
-        let types = &self.program.types;
+    fn locate(&self, place: TypedPlace) -> Start {
+        let root = place.root_local().filter(|_| self.analysis.tracks(place.root_type))?;
         let mut path = Vec::new();
-        for (index, (ty, _)) in steps(self.program, self.function, place).enumerate() {
-            match (types.kind(ty), place.projections.get(index + 1)) {
-                (TyKind::Ptr(_) | TyKind::Mmio(_), _) => return None,
-                (_, Some(&Projection::Field { field, .. })) if environment(types, ty).is_some() => {
-                    path.push(Step::Capture(ty, field))
+        for step in place.pointers() {
+            path.push(match place.projections().nth(step.position + 1) {
+                _ if step.pointer.is_some_and(PointerKind::is_unchecked) => return None,
+                Some(Projection::Field { field, .. })
+                    if environment(self.body.types(), step.whole).is_some() =>
+                {
+                    Step::Capture(step.whole, field)
                 }
-                _ if is_pointer(types, ty) => path.push(Step::Anywhere),
-                _ => {}
-            }
+                _ => Step::Anywhere,
+            });
         }
         Some((root, path))
     }
 
-    fn sink(&mut self, place: &Place) -> Sink {
-        let types = &self.program.types;
-        // A finaliser may do anything with the fields.
-        let is_finalised = |(ty, _)| types.adt(ty).is_some_and(|adt| adt.finaliser.is_some());
+    fn sink(&mut self, place: TypedPlace) -> Sink {
+        let types = self.body.types();
         let Some((root, mut path)) = self.locate(place) else { return self.stored() };
-        if steps(self.program, self.function, place).any(is_finalised) {
+        // A finaliser may do anything with the fields.
+        if place.steps().any(|step| types.adt(step.whole).is_some_and(|adt| adt.finaliser.is_some())) {
             return self.stored();
         }
-        if is_in_root(self.program, self.function, place) {
+        if !place.is_behind_pointer() {
             return Some((root, Position::Itself));
         }
         // Every other reference to an object that is made here flows from this one, and so hands its demand back.
-        let origin = self.uses.origin(self.function, root);
-        if let (&[step], Some(Rvalue::Allocate { .. })) = (&path[..], self.uses.value(self.function, origin))
+        let origin = self.uses.origin(self.body.function, root);
+        if let &[step] = &path[..]
+            && self.uses.definition(origin).is_some_and(|at| self.body.at(at).allocation().is_some())
         {
             return Some((origin, Position::Behind(step)));
         }
-        if !types.is_borrow(self.program.place_type(self.function, place)) {
+        if !types.is_borrow(place.ty) {
             return self.stored();
         }
         path.pop();
@@ -295,15 +262,15 @@ impl Builder<'_> {
     }
 
     /// For what only `unsafe` code can get at again. That code answers for its borrows, but can't know what is on the stack.
-    fn lose_sight_of(&mut self, source: Source) {
+    fn lose_sight_of(&mut self, start: Start) {
         if self.analysis.subject == Subject::Boxes {
-            self.flow(source, self.stored());
+            self.flow(start, self.stored());
         }
     }
 
-    fn flow(&mut self, source: Source, sink: Sink) {
-        if let (Some((source, path)), Some((destination, position))) = (source, sink) {
-            self.flows.inflows[destination].push(Flow { source, path, position, span: self.span });
+    fn flow(&mut self, start: Start, sink: Sink) {
+        if let (Some((source, path)), Some((destination, position))) = (start, sink) {
+            self.flows.inflows[destination].push(Inflow { source, path, position, span: self.span });
         }
     }
 }

@@ -13,10 +13,10 @@ use index_vec::{IndexVec, index_vec};
 #[derive(Default)]
 pub struct Flows {
     /// What goes into each node.
-    pub inflows: IndexVec<Local, Vec<Flow>>,
+    pub inflows: IndexVec<Local, Vec<Inflow>>,
     pub demands: IndexVec<Local, Demand>,
     /// The borrows that are made of the frame, or of what only the frame keeps alive.
-    pub loans: Vec<Loan>,
+    pub loans: Vec<FrameLoan>,
     /// The borrows that are put in an environment or a cell.
     pub captures: Vec<Capture>,
     /// The locals that are slices.
@@ -24,7 +24,7 @@ pub struct Flows {
 }
 
 #[derive(Clone)]
-pub struct Flow {
+pub struct Inflow {
     pub source: Local,
     /// From the source to what flows.
     pub path: Vec<Step>,
@@ -40,7 +40,7 @@ pub enum Position {
     Unknown,
 }
 
-pub struct Loan {
+pub struct FrameLoan {
     pub borrow: Local,
     pub lender: Local,
     pub span: Span,
@@ -72,7 +72,7 @@ impl Flows {
             variables = others;
             for variable in assigned {
                 let span = function.locals[variable.contents].span;
-                let flow = Flow { source: all, path: Vec::new(), position: Position::Unknown, span };
+                let flow = Inflow { source: all, path: Vec::new(), position: Position::Unknown, span };
                 flows.inflows[variable.contents].push(flow);
                 changed.push(variable.contents);
             }

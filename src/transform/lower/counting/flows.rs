@@ -1,11 +1,13 @@
-//! Where the locals of one function get their references, and which of them can't do without a count.
+//! Where the locals of one function get their references, and which of them must be owners whatever the others are.
 
 use super::Context;
-use super::effects::{Effect, TypeSet};
+use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
-use crate::analysis::locals::{LocalUses, is_in_root, is_pointer, steps};
+use crate::analysis::locals::LocalUses;
+use crate::analysis::memory::{
+    BodyModel, Event, Flow, FlowKind, HeapEffect, Origin, PointerKind, Source, TypeSet, TypedPlace,
+};
 use crate::analysis::ownership::Ownership;
-use crate::check::Facts;
 use crate::mir::*;
 use crate::transform::lower::liveness::{Liveness, Reads};
 use fixedbitset::FixedBitSet;
@@ -13,7 +15,7 @@ use index_vec::{IndexVec, index_vec};
 
 /// A local gets a value that can be reached from another, or from a global.
 #[derive(Clone, Copy)]
-pub struct Source {
+pub struct Derivation {
     pub from: Option<Local>,
     /// The slots on the way that can be overwritten.
     pub slots: TypeSet,
@@ -22,24 +24,24 @@ pub struct Source {
 }
 
 pub struct Flows {
-    /// The locals that hold counts whatever the others do.
+    /// The locals that change reference counts whatever the others do.
     pub owners: FixedBitSet,
     /// The borrows and bare copies of which it is not known what keeps them valid.
     pub unknown: FixedBitSet,
-    pub sources: IndexVec<Local, Vec<Source>>,
-    /// If the first holds a count, so does the second.
+    pub sources: IndexVec<Local, Vec<Derivation>>,
+    /// If the first is an owner, so is the second.
     pub implications: Vec<(Local, Local)>,
     /// See `lasting_locals`.
     pub lasting: FixedBitSet,
     /// Of the counted locals.
     pub liveness: Liveness,
-    /// As if all had counts; only for the sake of `lasting`.
+    /// As if all were owners; only for the sake of `lasting`.
     pub ownership: Option<Ownership>,
 }
 
 struct Finder<'a> {
     context: Context<'a>,
-    function: &'a Function,
+    body: BodyModel<'a>,
     uses: LocalUses,
     flows: Flows,
     /// The locals out of whose objects references are copied.
@@ -80,8 +82,9 @@ impl Flows {
             liveness,
             ownership,
         };
-        let mut finder = Finder { context, function, uses, flows, opened: empty };
-        function.blocks.iter().for_each(|block| finder.block(block));
+        let body = BodyModel { program, function };
+        let mut finder = Finder { context, body, uses, flows, opened: empty };
+        body.events(|_, event| finder.event(event));
         finder.prefer_owning(context.effects.of_function(id));
         Some(finder.flows)
     }
@@ -98,6 +101,7 @@ pub fn lasting_locals(
     function: &Function,
     uses: &LocalUses,
 ) -> FixedBitSet {
+    let body = BodyModel { program, function };
     let mut lasting = FixedBitSet::with_capacity(function.locals.len());
     for (local, &LocalDecl { ty, .. }) in function.locals.iter_enumerated() {
         if !program.types.properties(ty).counted {
@@ -109,184 +113,179 @@ pub fn lasting_locals(
         if uses[local].lent {
             // A borrow may outlive this local, if the checks found a longer-lived one to keep it valid.
             lasting
-                .extend(uses.keeper(program, function, local).into_iter().chain([local]).map(Local::index));
+                .extend(uses.longest_lived_owner(body, local).into_iter().chain([local]).map(Local::index));
         }
     }
-    for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-        lasting.extend(kept_for_bare_copy(program, function, uses, statement).map(Local::index));
-    }
+    body.events(|_, event| {
+        if let Event::Flow(flow) = event {
+            lasting.extend(kept_for_bare_copy(body, uses, flow).map(Local::index));
+        }
+    });
     lasting
 }
 
-/// A copy that nothing drops lives off its source's count. Gives that source.
-fn kept_for_bare_copy(
-    program: &Program,
-    function: &Function,
-    uses: &LocalUses,
-    statement: &Statement,
-) -> Option<Local> {
-    let StatementKind::Assign(
-        place,
-        Rvalue::Use(Operand::Copy(source)) | Rvalue::Transmute(Operand::Copy(source)),
-    ) = &statement.kind
-    else {
+/// A copy that nothing drops is kept alive by its source. Gives that source.
+fn kept_for_bare_copy(body: BodyModel, uses: &LocalUses, flow: Flow) -> Option<Local> {
+    let (Source::Copy(source), FlowKind::Whole | FlowKind::Transmuted(_)) = (flow.from, flow.kind) else {
         return None;
     };
-    let (copy, Root::Local(source)) = (place.as_local()?, source.root) else { return None };
-    let is_bare = !uses[copy].dropped && !uses[copy].moved;
-    (is_bare && program.types.properties(function.locals[copy].ty).counted).then_some(source)
+    let copy = flow.to.as_local()?;
+    source.root_local().filter(|_| is_bare(uses, copy) && body.types().properties(flow.to.ty).counted)
+}
+
+/// Whether nothing ever takes the local's value over or drops it.
+fn is_bare(uses: &LocalUses, local: Local) -> bool {
+    !uses[local].dropped && !uses[local].moved
 }
 
 impl Finder<'_> {
-    fn block(&mut self, block: &Block) {
-        for statement in &block.statements {
-            match &statement.kind {
-                StatementKind::Assign(place, value) => match place.as_local() {
-                    Some(local) if self.is_counted(local) => self.counted_value(local, value),
-                    Some(local) if self.is_borrow(local) => self.borrowed_value(local, value),
-                    _ => statement.parts(&mut |part| self.taken(part)),
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Assign(place, origin) => match (place.as_local(), origin) {
+                (None, _) | (_, Origin::Flows | Origin::Loan) => {}
+                (Some(local), Origin::Allocation | Origin::Assembly) => self.own(local),
+                (Some(local), Origin::Computed | Origin::Exception | Origin::RawSlice | Origin::RawBytes) => {
+                    self.lose_track(local)
+                }
+            },
+            Event::Flow(flow) => match flow.to.as_local() {
+                Some(local) if self.is_counted(local) => self.counted_value(local, flow),
+                Some(local) if self.is_borrow(local) => match flow.from.place() {
+                    Some(place) if flow.kind == FlowKind::Whole && place.as_local().is_some() => {
+                        self.reach(local, place)
+                    }
+                    _ => {
+                        self.lose_track(local);
+                        self.taken(flow.from);
+                    }
                 },
-                _ => statement.parts(&mut |part| self.taken(part)),
+                _ => self.taken(flow.from),
+            },
+            Event::Loan(loan) => {
+                loan.holder.as_local().into_iter().for_each(|local| self.reach(local, loan.place))
             }
-        }
-        if let TerminatorKind::Call { destination, .. } = &block.terminator.kind {
-            destination.as_local().into_iter().for_each(|local| self.own(local));
-        } else {
-            block.terminator.parts(&mut |part| self.taken(part));
+            Event::Read(source) | Event::Expose(source) | Event::Throw(source) => self.taken(source),
+            // The solver decides which arguments are handed over.
+            Event::Call(call) => call.destination.as_local().into_iter().for_each(|local| self.own(local)),
+            // The result is an owner from the start, and `lasting_locals` sees to what has its address taken.
+            Event::Return(_) | Event::Address { .. } => {}
+            Event::Update(..) | Event::Inspect(..) | Event::Drop(_) | Event::Forget(_) => {}
         }
     }
 
-    fn counted_value(&mut self, local: Local, value: &Rvalue) {
-        let (program, function) = (self.context.program, self.function);
-        let operands = match value {
-            Rvalue::Duplicate(place) => return self.reach(local, place),
+    fn counted_value(&mut self, local: Local, Flow { from, kind, .. }: Flow) {
+        let types = self.body.types();
+        let is_transmuted = matches!(kind, FlowKind::Transmuted(_));
+        let is_counted = types.properties(from.ty()).counted;
+        match (from, from.root_local()) {
+            (Source::Duplicate(place), _) => self.reach(local, place),
             // The reference is taken out of an object, which is then forgotten.
-            Rvalue::Transmute(Operand::Copy(Place { root: Root::Local(object), projections }))
-                if projections.len() == 1 && is_object(&program.types, function.locals[*object].ty) =>
+            (Source::Copy(place), Some(object))
+                if is_transmuted && place.depth() == 1 && is_object(types, place.root_type) =>
             {
-                return self.pass(*object, local);
+                self.pass(object, local)
             }
-            Rvalue::Transmute(operand) if !self.is_counted_operand(operand) => None,
-            Rvalue::Use(operand)
-            | Rvalue::Transmute(operand)
-            | Rvalue::Closure(_, operand)
-            | Rvalue::Object(_, operand) => Some(std::slice::from_ref(operand)),
-            Rvalue::Aggregate { fields, .. } | Rvalue::Array(fields) => Some(&fields[..]),
-            _ => None,
-        };
-        let is_copied =
-            |operand: &Operand| matches!(operand, Operand::Copy(_)) && self.is_counted_operand(operand);
-        let Some(operands) = operands.filter(|operands| !operands.iter().any(is_copied)) else {
-            if !self.uses[local].dropped
-                && !self.uses[local].moved
-                && !matches!(value, Rvalue::Allocate { .. })
+            _ if kind == FlowKind::Repeated
+                || (is_transmuted && !is_counted)
+                || (is_counted && matches!(from, Source::Copy(_))) =>
             {
-                self.flows.unknown.insert(local.index());
+                self.lose_track(local);
+                self.taken(from);
             }
-            self.own(local);
-            return value.parts(&mut |part| self.taken(part));
-        };
-        for operand in operands {
-            match *operand {
-                Operand::Move(source) if self.is_counted(source) => self.pass(source, local),
-                _ => {}
-            }
+            (Source::Move(_), Some(source)) if is_counted => self.pass(source, local),
+            (Source::Move(_) | Source::Copy(_) | Source::Constant(_), _) => {}
         }
     }
 
-    fn borrowed_value(&mut self, local: Local, value: &Rvalue) {
-        match value {
-            Rvalue::Borrow { place, .. } | Rvalue::Slice { place, .. } => self.reach(local, place),
-            &Rvalue::Use(Operand::Move(source)) => self.reach(local, &source.into()),
-            Rvalue::Use(Operand::Copy(place)) if place.as_local().is_some() => self.reach(local, place),
-            _ => self.flows.unknown.insert(local.index()),
+    /// The local gets a value of which it is not known what else keeps it alive.
+    fn lose_track(&mut self, local: Local) {
+        if is_bare(&self.uses, local) {
+            self.flows.unknown.insert(local.index());
         }
+        self.own(local);
     }
 
     /// Ownership passes between two locals, so either both have it or neither.
     fn pass(&mut self, from: Local, to: Local) {
-        self.flows.sources[to].push(Source { from: Some(from), slots: TypeSet::default(), is_part: false });
+        self.flows.sources[to].push(Derivation {
+            from: Some(from),
+            slots: TypeSet::default(),
+            is_part: false,
+        });
         self.flows.implications.extend([(from, to), (to, from)]);
     }
 
-    fn reach(&mut self, local: Local, place: &Place) {
+    fn reach(&mut self, local: Local, place: TypedPlace) {
         let Context { program, effects, .. } = self.context;
         let (from, mut can_change) = match place.root {
             Root::Local(root) => (Some(root), self.uses[root].changed_in_place),
             Root::Global(global) => (None, program.globals[global].mutable),
         };
         let mut slots = TypeSet::default();
-        for (ty, _) in steps(program, self.function, place).filter(|step| is_pointer(&program.types, step.0))
-        {
+        for step in place.pointers() {
             if can_change {
-                slots |= effects.slots(ty);
+                slots |= effects.slots(step.whole);
             }
-            can_change = program.types.is_borrow(ty) || program.types.written_through.contains(&ty);
-            let is_inner_borrow =
-                program.types.is_borrow(ty) && ty != program.root_type(self.function, place.root);
-            if is_inner_borrow || !(program.types.is_borrow(ty) || program.types.is_counted_reference(ty)) {
+            let is_borrow = step.pointer == Some(PointerKind::Borrow);
+            can_change = is_borrow || program.types.written_through.contains(&step.whole);
+            // Nothing is known of a borrow that is read from memory.
+            if (is_borrow && step.position > 0) || step.pointer.is_some_and(PointerKind::is_unchecked) {
                 self.own(local);
             }
         }
         if can_change {
-            slots |= effects.slots(program.place_type(self.function, place));
+            slots |= effects.slots(place.ty);
         }
         if slots.meets(effects.unsteady) {
             self.own(local);
         }
-        let is_part = !place.projections.is_empty();
+        let is_part = place.depth() > 0;
         if is_part && self.is_counted(local) {
             self.opened.extend(from.map(Local::index));
         }
-        self.flows.sources[local].push(Source { from, slots, is_part });
+        self.flows.sources[local].push(Derivation { from, slots, is_part });
     }
 
     /// Whatever else gets a local's references may keep them.
-    fn taken(&mut self, part: Part) {
-        match part {
-            Part::Operand(&Operand::Move(local)) if self.is_counted(local) => self.own(local),
-            Part::Operand(operand @ Operand::Copy(place @ Place { root: Root::Local(local), .. }))
-                if self.is_counted(*local)
-                    && self.is_counted_operand(operand)
-                    && is_in_root(self.context.program, self.function, place) =>
-            {
-                self.own(*local)
-            }
-            Part::Output(&local) => self.own(local),
-            _ => {}
+    fn taken(&mut self, source: Source) {
+        if let Source::Move(place) | Source::Copy(place) = source
+            && let Some(local) = place.within_local()
+            && self.body.types().properties(place.ty).counted
+        {
+            self.own(local);
         }
     }
 
-    /// Adds the counts that aren't needed, but save work or free memory sooner.
-    fn prefer_owning(&mut self, effect: Effect) {
+    /// Adds the owners that aren't needed, but save work or free memory sooner.
+    fn prefer_owning(&mut self, effect: HeapEffect) {
         let Context { program, effects, .. } = self.context;
         if effect.allocates.is_empty() && effect.overwrites.is_empty() && !effect.measures_heap {
-            // A function that only reads counts at most its result.
+            // A function that only reads changes no reference count but that of its result.
             return;
         }
         // A box that is taken apart while others of its type are made had best die as early as it can.
         let is_recycled = |this: &Self, local: Local| {
-            let ty = this.function.locals[local].ty;
+            let ty = this.body.type_of(local);
             this.opened.contains(local.index())
                 && (effect.measures_heap
                     || effect.allocates.meets(effects.boxes(ty))
                         && matches!(program.types.kind(ty), TyKind::Boxed(_))
                         && !program.types.written_through.contains(&ty))
         };
-        for parameter in self.function.parameters() {
+        for parameter in self.body.function.parameters() {
             if self.is_counted(parameter) && (effect.measures_heap || is_recycled(self, parameter)) {
                 self.own(parameter);
             }
         }
-        for block in &self.function.blocks {
+        for (id, block) in self.body.function.blocks.iter_enumerated() {
             let mut live = self.flows.liveness.before_terminator(&block.terminator);
-            for statement in block.statements.iter().rev() {
-                if let StatementKind::Assign(place, Rvalue::Duplicate(source)) = &statement.kind
+            for (operation, statement) in self.body.statements(id).rev().zip(block.statements.iter().rev()) {
+                if let Some(Flow { from: Source::Duplicate(source), to: place, .. }) = operation.plain_flow()
                     && let (Some(to), Some(from)) = (place.as_local(), source.as_local())
                     && self.is_counted(from)
                     && !live.contains(from)
                 {
-                    // This last use can be a move, if there is a count to move.
+                    // This last use can be a move, if its source is an owner.
                     if !self.flows.sources[from].iter().any(|source| source.is_part) {
                         self.flows.implications.push((to, from));
                     }
@@ -310,11 +309,6 @@ impl Finder<'_> {
     }
 
     fn is_borrow(&self, local: Local) -> bool {
-        self.context.program.types.is_borrow(self.function.locals[local].ty)
-    }
-
-    fn is_counted_operand(&self, operand: &Operand) -> bool {
-        let program = self.context.program;
-        program.types.properties(program.operand_type(self.function, operand)).counted
+        self.body.types().is_borrow(self.body.type_of(local))
     }
 }

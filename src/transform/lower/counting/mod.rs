@@ -1,21 +1,27 @@
-//! Finds the locals and parameters that need no count of their own, because something else keeps their values alive.
+//! Finds the locals and parameters that need not change a reference count, because something else keeps their values alive.
 //!
-//! At first no local has a count. One is given to each that takes over a value, hands it on for good, or might
-//! outlive what keeps it alive, until nothing changes in the whole program. A parameter without a count is *lent*:
-//! its caller keeps the argument until the call returns.
+//! ```text
+//! def second(list : Node) =      // `list` is lent: the caller keeps it alive until the call returns
+//!   def next = list.next         // uncounted: it is alive while `list` is and no `Node` field is overwritten
+//!   next.value
+//! ```
+//!
+//! If `second` called something that assigns a `Node` field before it reads `next.value`, then `next` would have to be
+//! an *owner*, which increments the reference count and later decrements it.
+//!
+//! At first every local is uncounted. A local becomes an owner if it takes over a value, hands it on for good, or
+//! might outlive what keeps it alive. This repeats until nothing changes in the whole program.
 
-mod effects;
 mod flows;
 mod validity;
 
 use super::Lowering;
 use crate::analysis::call_graph::NodeId;
+use crate::analysis::facts::Facts;
+use crate::analysis::memory::{BodyModel, Call, HeapEffect, HeapEffects};
 use crate::base::source::SourceMap;
-use crate::check::Facts;
 use crate::mir::*;
 use crate::transform::builder::Builder;
-use effects::Effect;
-pub use effects::Effects;
 use fixedbitset::FixedBitSet;
 use flows::Flows;
 pub use flows::lasting_locals;
@@ -24,7 +30,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use validity::Inspection;
 
-/// For so many rounds a local waits to see whether its source's new count is enough for both.
+/// For so many rounds a local waits to see whether it is enough that its source becomes an owner.
 const PATIENT_ROUNDS: usize = 4;
 
 #[derive(Clone, Copy)]
@@ -32,13 +38,13 @@ struct Context<'a> {
     program: &'a Program,
     facts: &'a Facts,
     sources: &'a SourceMap,
-    effects: &'a Effects,
+    effects: &'a HeapEffects,
     /// The calls that each dispatcher makes.
     dispatched: &'a FxHashMap<FunctionId, NodeId>,
 }
 
 impl Context<'_> {
-    fn effect_of(&self, function: FunctionId) -> Effect {
+    fn effect_of(&self, function: FunctionId) -> HeapEffect {
         match self.dispatched.get(&function) {
             Some(&node) => self.effects.of_node(node),
             None => self.effects.of_function(function),
@@ -46,11 +52,11 @@ impl Context<'_> {
     }
 }
 
-/// What one function does without counts.
+/// The locals of one function that change no reference count.
 #[derive(Default)]
 pub struct Uncounted {
-    /// Each such local, with those whose counts keep its value alive.
-    pub keepers: FxHashMap<Local, Vec<Local>>,
+    /// Each such local, with the owners that keep its value alive.
+    pub kept_alive_by: FxHashMap<Local, Vec<Local>>,
     /// The locals that must stay valid until they are dropped.
     pub lasting: FixedBitSet,
 }
@@ -73,7 +79,7 @@ struct Solver<'a> {
 
 impl Lowering<'_> {
     /// The first `count` functions are settled high MIR. Any other but a dispatcher hands its arguments on for good.
-    pub(super) fn plan_counts(&self, effects: &Effects, count: usize) -> Plan {
+    pub(super) fn plan_counts(&self, effects: &HeapEffects, count: usize) -> Plan {
         let program = &*self.program;
         let dispatched = self.dispatchers.iter().map(|(&node, &id)| (id, node)).collect();
         let context =
@@ -90,7 +96,7 @@ impl Lowering<'_> {
         };
         let mut exposed = called_from_outside(program);
         for (id, function) in program.functions.iter_enumerated() {
-            for (_, callee, _) in calls(function) {
+            for (_, callee, _) in calls(BodyModel { program, function }) {
                 if id.index() < count {
                     solver.callers[callee].push(id);
                 } else if dispatched.contains_key(&id) {
@@ -116,7 +122,7 @@ impl Lowering<'_> {
 
     /// An uncounted local is assigned a plain copy and owns nothing, so its `Drop`s come to nothing.
     pub(super) fn remove_counts(&self, id: FunctionId, builder: &mut Builder, plan: &Plan) {
-        let is_uncounted = |local: &Local| plan.locals[id].keepers.contains_key(local);
+        let is_uncounted = |local: &Local| plan.locals[id].kept_alive_by.contains_key(local);
         for block in builder.function.blocks.indices() {
             let Block { statements, mut terminator } = builder.reopen(block);
             for Statement { mut kind, span, flags } in statements {
@@ -169,13 +175,13 @@ impl Solver<'_> {
     fn solve(&mut self, id: FunctionId) {
         let Some(mut flows) = self.flows[id].take() else { return };
         let context = self.context;
-        let function = &context.program.functions[id];
+        let body = BodyModel::of(context.program, id);
+        let function = body.function;
         let mut implied: FxHashMap<Local, Vec<Local>> = FxHashMap::default();
         flows.implications.iter().for_each(|&(first, second)| implied.entry(first).or_default().push(second));
         for round in 0.. {
             let parameters = function.parameters().enumerate();
-            let arguments = calls(function)
-                .flat_map(|(_, callee, arguments)| moved(arguments).map(move |it| (callee, it)));
+            let arguments = calls(body).flat_map(|(_, callee, call)| moved(call).map(move |it| (callee, it)));
             let handed_over = (parameters.map(|parameter| (id, parameter)).chain(arguments)).filter(
                 |&(callee, (position, local))| {
                     flows.liveness.tracks(local) && !self.lent[callee].contains(position)
@@ -190,7 +196,7 @@ impl Solver<'_> {
                 }
             }
 
-            let supports = validity::supports(&flows);
+            let conditions = validity::conditions(&flows);
             let mut has_changed = false;
             for (position, parameter) in function.parameters().enumerate() {
                 has_changed |= flows.owners.contains(parameter.index()) && self.lent[id].contains(position);
@@ -200,10 +206,10 @@ impl Solver<'_> {
             }
             // A tail call leaves no frame behind to keep anything alive.
             let tail_calls = context.facts.tail_calls.in_function(id);
-            for (_, callee, arguments) in calls(function).filter(|call| tail_calls.contains(&call.0)) {
-                for (position, local) in moved(arguments) {
+            for (_, callee, call) in calls(body).filter(|call| tail_calls.contains(&call.0)) {
+                for (position, local) in moved(call) {
                     let needs_frame =
-                        flows.owners.contains(local.index()) || !supports[local].keepers.is_empty();
+                        flows.owners.contains(local.index()) || !conditions[local].owners.is_empty();
                     if needs_frame && self.lent[callee].contains(position) {
                         self.take_over(callee, position);
                         has_changed = true;
@@ -215,13 +221,13 @@ impl Solver<'_> {
             }
 
             let endangered =
-                Inspection { context, function, flows: &flows, supports: &supports, lent: &self.lent }
+                Inspection { context, body, flows: &flows, conditions: &conditions, lent: &self.lent }
                     .endangered();
             if endangered.is_clear() {
                 break;
             }
             let may_wait = |local: usize| {
-                let mut sources = flows.sources.raw[local].iter().filter_map(|source| source.from);
+                let mut sources = flows.sources.raw[local].iter().filter_map(|it| it.from);
                 round < PATIENT_ROUNDS
                     && sources.any(|from| from.index() < local && endangered.contains(from.index()))
             };
@@ -277,12 +283,8 @@ fn lendable(Context { program, facts, .. }: Context, function: &Function) -> Fix
 fn called_from_outside(program: &Program) -> Vec<FunctionId> {
     let Runtime { allocate, free, uncaught, .. } = program.runtime;
     let mut items = program.roots.clone();
-    for block in program.functions.iter().flat_map(|function| &function.blocks) {
-        block.parts(&mut |part| {
-            if let Part::Operand(&Operand::Constant(Constant { value: Value::Address(item), .. })) = part {
-                items.push(item);
-            }
-        });
+    for operation in program.functions.indices().flat_map(|id| BodyModel::of(program, id).operations()) {
+        operation.constant_addresses(|item| items.push(item));
     }
     let functions = items.into_iter().map(|item| if let Item::Function(id) = item { Some(id) } else { None });
     functions.chain([allocate, free, uncaught]).flatten().collect()
@@ -290,26 +292,19 @@ fn called_from_outside(program: &Program) -> Vec<FunctionId> {
 
 fn uncounted(flows: Option<Flows>) -> Uncounted {
     let Some(flows) = flows else { return Uncounted::default() };
-    let supports = validity::supports(&flows).into_iter_enumerated();
-    let keepers = supports.filter(|(local, _)| flows.is_uncounted(*local));
+    let conditions = validity::conditions(&flows).into_iter_enumerated();
+    let uncounted = conditions.filter(|(local, _)| flows.is_uncounted(*local));
     Uncounted {
-        keepers: keepers.map(|(local, support)| (local, support.keepers)).collect(),
+        kept_alive_by: uncounted.map(|(local, conditions)| (local, conditions.owners)).collect(),
         lasting: flows.lasting,
     }
 }
 
-fn calls(function: &Function) -> impl Iterator<Item = (BlockId, FunctionId, &[Operand])> {
-    function.blocks.iter_enumerated().filter_map(|(block, contents)| match &contents.terminator.kind {
-        TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
-            Some((block, *callee, &arguments[..]))
-        }
-        _ => None,
-    })
+fn calls(body: BodyModel<'_>) -> impl Iterator<Item = (BlockId, FunctionId, Call<'_>)> {
+    body.calls().filter_map(|(block, call)| Some((block, call.direct_callee()?, call)))
 }
 
-fn moved(arguments: &[Operand]) -> impl Iterator<Item = (usize, Local)> {
-    arguments.iter().enumerate().filter_map(|(position, argument)| match *argument {
-        Operand::Move(local) => Some((position, local)),
-        _ => None,
-    })
+/// The locals that a call takes over, with their positions.
+fn moved(call: Call) -> impl Iterator<Item = (usize, Local)> {
+    call.arguments().enumerate().filter_map(|(position, argument)| Some((position, argument.moved_local()?)))
 }

@@ -1,121 +1,125 @@
-//! Whether a local without a count stays valid for as long as it is used.
+//! Whether an uncounted local stays valid for as long as it is used.
 //!
-//! Its value was reached from locals that have counts, its *keepers*, along slots in memory. It is valid until a
-//! keeper gives its value up or one of the slots is overwritten. A lent parameter has neither: its caller sees to it.
+//! Its value was reached from some owners, along slots in memory. It is valid until one of those owners gives its
+//! value up, or one of those slots is overwritten. A lent parameter has no such conditions: its caller sees to it.
+//!
+//! ```text
+//! def queue = make_queue()      // an owner
+//! def first = queue.first       // valid while `queue` lives, and no slot of the type `Node` is overwritten
+//! clear(queue)                  // overwrites such a slot
+//! look(first)                   // so `first` must be an owner too
+//! ```
 
-use super::effects::{TypeSet, emptied_slot, may_switch_tasks};
 use super::flows::Flows;
 use super::{Context, moved};
-use crate::analysis::locals::is_in_root;
+use crate::analysis::memory::{
+    Access, BodyModel, HeapEffects, Operation, SideEffect, Source, TypeSet, TypedPlace,
+};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 
 /// Bounds the work for a local that gets its value from very many others.
-const MOST_KEEPERS: usize = 16;
+const MOST_OWNERS: usize = 16;
 
-/// What a local without a count relies on.
+/// What an uncounted local relies on.
 #[derive(Clone, Default, PartialEq)]
-pub struct Support {
-    pub keepers: Vec<Local>,
+pub struct ValidityConditions {
+    pub owners: Vec<Local>,
     slots: TypeSet,
     is_unknown: bool,
 }
 
-pub type Supports = IndexVec<Local, Support>;
-
-pub fn supports(flows: &Flows) -> Supports {
+pub fn conditions(flows: &Flows) -> IndexVec<Local, ValidityConditions> {
     let count = flows.sources.len();
-    let mut supports = index_vec![Support::default(); count];
+    let mut conditions = index_vec![ValidityConditions::default(); count];
     let mut dependants: IndexVec<Local, Vec<Local>> = index_vec![Vec::new(); count];
     let mut pending = Vec::new();
     for (local, sources) in flows.sources.iter_enumerated().rev() {
-        supports[local].is_unknown = flows.unknown.contains(local.index());
+        conditions[local].is_unknown = flows.unknown.contains(local.index());
         if !flows.owners.contains(local.index()) && !sources.is_empty() {
             sources.iter().filter_map(|source| source.from).for_each(|from| dependants[from].push(local));
             pending.push(local);
         }
     }
     while let Some(local) = pending.pop() {
-        let mut support = supports[local].clone();
+        let mut relied_on = conditions[local].clone();
         for source in &flows.sources[local] {
-            support.slots |= source.slots;
+            relied_on.slots |= source.slots;
             let Some(from) = source.from else { continue };
-            support.is_unknown |= supports[from].is_unknown;
+            relied_on.is_unknown |= conditions[from].is_unknown;
             if flows.owners.contains(from.index()) {
-                support.keepers.push(from);
+                relied_on.owners.push(from);
             } else {
-                support.keepers.extend(&supports[from].keepers);
-                support.slots |= supports[from].slots;
+                relied_on.owners.extend(&conditions[from].owners);
+                relied_on.slots |= conditions[from].slots;
             }
         }
-        support.keepers.sort_unstable();
-        support.keepers.dedup();
-        if support.is_unknown || support.keepers.len() > MOST_KEEPERS {
-            support = Support { is_unknown: true, ..Support::default() };
+        relied_on.owners.sort_unstable();
+        relied_on.owners.dedup();
+        if relied_on.is_unknown || relied_on.owners.len() > MOST_OWNERS {
+            relied_on = ValidityConditions { is_unknown: true, ..ValidityConditions::default() };
         }
-        if support != supports[local] {
-            supports[local] = support;
+        if relied_on != conditions[local] {
+            conditions[local] = relied_on;
             pending.extend(&dependants[local]);
         }
     }
-    supports
+    conditions
 }
 
 /// Something that may end values.
 #[derive(Default)]
-struct Event {
+struct Hazard {
     /// The owners that give theirs up.
     ended: Vec<Local>,
     overwritten: TypeSet,
 }
 
-/// Finds the locals that have no count, and may be used after their values have died.
+/// Finds the uncounted locals that may be used after their values have died.
 pub struct Inspection<'a> {
     pub context: Context<'a>,
-    pub function: &'a Function,
+    pub body: BodyModel<'a>,
     pub flows: &'a Flows,
-    pub supports: &'a Supports,
+    pub conditions: &'a IndexVec<Local, ValidityConditions>,
     /// For each function, the positions of its lent parameters.
     pub lent: &'a IndexVec<FunctionId, FixedBitSet>,
 }
 
 impl Inspection<'_> {
     pub fn endangered(&self) -> FixedBitSet {
-        let mut found = FixedBitSet::with_capacity(self.function.locals.len());
-        let uncounted = || self.function.locals.indices().filter(|&local| self.flows.is_uncounted(local));
-        found.extend(uncounted().filter(|&local| self.supports[local].is_unknown).map(Local::index));
-        if uncounted().any(|local| self.supports[local] != Support::default()) {
-            self.function.blocks.indices().for_each(|block| self.block(block, &mut found));
+        let mut found = FixedBitSet::with_capacity(self.body.function.locals.len());
+        let uncounted =
+            || self.body.function.locals.indices().filter(|&local| self.flows.is_uncounted(local));
+        found.extend(uncounted().filter(|&local| self.conditions[local].is_unknown).map(Local::index));
+        if uncounted().any(|local| self.conditions[local] != ValidityConditions::default()) {
+            self.body.function.blocks.indices().for_each(|block| self.block(block, &mut found));
         }
         found
     }
 
     fn block(&self, block: BlockId, found: &mut FixedBitSet) {
         let Flows { liveness, ownership, lasting, .. } = self.flows;
-        let Block { statements, terminator } = &self.function.blocks[block];
-        let events: Vec<Event> =
-            (0..statements.len()).map(|index| self.statement(statements, index)).collect();
-        let mut last = Event::default();
-        terminator.parts(&mut |part| last.ended.extend(self.ended_by(part)));
-        if let TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } = &terminator.kind {
-            last.overwritten = self.context.effect_of(*callee).overwrites;
-            // What is lent must last through the call, as it does if its keeper is lent too.
-            let handed_over =
-                moved(arguments).filter(|&(position, _)| !self.lent[*callee].contains(position));
-            let during =
-                Event { ended: handed_over.map(|(_, local)| local).collect(), overwritten: last.overwritten };
-            let lent = arguments.iter().filter_map(|argument| match *argument {
-                Operand::Move(local) | Operand::Copy(Place { root: Root::Local(local), .. }) => Some(local),
-                _ => None,
-            });
-            self.strike(&during, lent, found);
+        let Block { statements, terminator } = &self.body.function.blocks[block];
+        let hazards: Vec<Hazard> = self.statements(block);
+        let end = self.body.terminator(block);
+        let mut last = Hazard { ended: self.ended_by(&end), overwritten: TypeSet::default() };
+        if let Some(call) = end.call() {
+            let callee = call.direct_callee().expect("every call has been made direct");
+            last.overwritten = self.context.effect_of(callee).overwrites;
+            // What is lent must last through the call, as it does if its owner is lent too.
+            let handed_over = moved(call).filter(|&(position, _)| !self.lent[callee].contains(position));
+            let during = Hazard {
+                ended: handed_over.map(|(_, local)| local).collect(),
+                overwritten: last.overwritten,
+            };
+            self.strike(&during, call.arguments().filter_map(Source::root_local), found);
         }
 
         self.strike(&last, liveness.across_terminator(terminator).iter(), found);
         let mut live = liveness.before_terminator(terminator);
-        for (statement, event) in statements.iter().zip(&events).rev() {
-            self.strike(event, live.iter(), found);
+        for (statement, hazard) in statements.iter().zip(&hazards).rev() {
+            self.strike(hazard, live.iter(), found);
             liveness.step_back(&mut live, statement);
         }
 
@@ -124,61 +128,62 @@ impl Inspection<'_> {
             return;
         };
         let is_lasting = |local: &Local| lasting.contains(local.index());
-        for (statement, event) in statements.iter().zip(&events) {
+        for (statement, hazard) in statements.iter().zip(&hazards) {
             ownership.step(&mut owned, statement);
-            self.strike(event, owned.maybe.iter().filter(is_lasting), found);
+            self.strike(hazard, owned.maybe.iter().filter(is_lasting), found);
         }
         self.strike(&last, owned.maybe.iter().filter(is_lasting), found);
     }
 
-    fn strike(&self, event: &Event, needed: impl Iterator<Item = Local>, found: &mut FixedBitSet) {
-        if event.ended.is_empty() && event.overwritten.is_empty() {
+    fn strike(&self, hazard: &Hazard, needed: impl Iterator<Item = Local>, found: &mut FixedBitSet) {
+        if hazard.ended.is_empty() && hazard.overwritten.is_empty() {
             return;
         }
         let is_hit = |&local: &Local| {
-            let Support { keepers, slots, .. } = &self.supports[local];
-            slots.meets(event.overwritten) || event.ended.iter().any(|owner| keepers.contains(owner))
+            let ValidityConditions { owners, slots, .. } = &self.conditions[local];
+            slots.meets(hazard.overwritten) || hazard.ended.iter().any(|owner| owners.contains(owner))
         };
         found.extend(needed.filter(|&local| self.flows.is_uncounted(local)).filter(is_hit).map(Local::index));
     }
 
-    fn statement(&self, statements: &[Statement], index: usize) -> Event {
-        let Context { program, effects, facts, sources, .. } = self.context;
-        let mut event = Event::default();
-        statements[index].parts(&mut |part| event.ended.extend(self.ended_by(part)));
-        let emptied = |index: usize| emptied_slot(program, self.function, &statements[index]);
-        let is_refilled = |index: usize, slot: &Place| {
-            let next = statements.get(index + 1).map(|next| &next.kind);
-            matches!(next, Some(StatementKind::Assign(place, _)) if place == slot)
-        };
-        // The old value lives until the new one is in its place, so the way there may still be followed.
-        let refilled =
-            index.checked_sub(1).and_then(|last| emptied(last).filter(|slot| is_refilled(last, slot)));
-        let slot = refilled.or_else(|| emptied(index).filter(|slot| !is_refilled(index, slot)));
-        event.overwritten = match statements[index].kind {
-            StatementKind::Asm { .. } if may_switch_tasks(self.function, sources) => TypeSet::ALL,
-            StatementKind::Drop(local)
-                if !self.flows.is_uncounted(local)
-                    && facts.types.can_finalise(self.function.locals[local].ty) =>
+    /// One for each statement of the block.
+    fn statements(&self, block: BlockId) -> Vec<Hazard> {
+        let Context { effects, facts, sources, .. } = self.context;
+        let mut hazards: Vec<Hazard> = Vec::new();
+        let mut emptied: Option<TypedPlace> = None;
+        for statement in self.body.statements(block) {
+            let mut hazard = Hazard { ended: self.ended_by(&statement), overwritten: TypeSet::default() };
+            // The old value lives until the new one is in its place, so the way there may still be followed.
+            if let Some(slot) = emptied
+                && let Some(previous) = hazards.last_mut()
             {
-                TypeSet::ALL
+                let is_refilled = statement.assignment().is_some_and(|(place, _)| place == slot);
+                let overwriter = if is_refilled { &mut hazard } else { previous };
+                overwriter.overwritten |= effects.slots(slot.ty);
             }
-            _ => slot.map(|slot| effects.slots(program.place_type(self.function, slot))).unwrap_or_default(),
-        };
-        event
+            emptied = statement.emptied_slot();
+            // The drop of an uncounted local does nothing.
+            if !matches!(statement.side_effect(), SideEffect::Drops(local) if self.flows.is_uncounted(local))
+            {
+                hazard.overwritten |= HeapEffects::overwritten_during(&statement, facts, sources);
+            }
+            hazards.push(hazard);
+        }
+        if let (Some(slot), Some(last)) = (emptied, hazards.last_mut()) {
+            last.overwritten |= effects.slots(slot.ty);
+        }
+        hazards
     }
 
-    /// The owner that loses its references, or some of them.
-    fn ended_by(&self, part: Part) -> Option<Local> {
-        let program = self.context.program;
-        let is_owner = |local: Local| self.flows.owners.contains(local.index());
-        match part {
-            Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => is_owner(local).then_some(local),
-            Part::Assigned(place @ &Place { root: Root::Local(local), .. }) => (is_owner(local)
-                && is_in_root(program, self.function, place)
-                && program.types.properties(program.place_type(self.function, place)).counted)
-                .then_some(local),
-            _ => None,
-        }
+    /// The owners that lose their references, or some of them.
+    fn ended_by(&self, operation: &Operation) -> Vec<Local> {
+        let mut ended = Vec::new();
+        operation.accesses(|place, access| {
+            let is_overwritten = access == Access::Assign && self.body.types().properties(place.ty).counted;
+            if access.ends_ownership() || is_overwritten {
+                ended.extend(place.within_local().filter(|local| self.flows.owners.contains(local.index())));
+            }
+        });
+        ended
     }
 }

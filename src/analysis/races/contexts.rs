@@ -3,6 +3,7 @@
 use super::Input;
 use super::trust::Trust;
 use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::analysis::memory::{BodyModel, Operation, SideEffect};
 use crate::analysis::ownership::Ownership;
 use crate::base::graphs::{Components, reachable};
 use crate::base::source::Span;
@@ -23,7 +24,7 @@ pub struct Contexts<'a> {
 }
 
 pub struct Context {
-    pub kind: Kind,
+    pub kind: ContextKind,
     pub roots: Vec<FunctionId>,
     /// In order of distance from the roots.
     pub reached: IndexMap<NodeId, Option<Arrival>, FxBuildHasher>,
@@ -41,7 +42,7 @@ pub struct Site {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum ContextKind {
     Main,
     Handler(FunctionId),
     Core(FunctionId),
@@ -107,18 +108,18 @@ impl<'a> Contexts<'a> {
             program.functions[id].convention == Convention::C
                 && !input.sources.is_library(program.functions[id].span)
         }));
-        contexts.add(Kind::Main, main);
+        contexts.add(ContextKind::Main, main);
         contexts.add_initialisers();
         Some(contexts)
     }
 
     pub fn at_run_time(&self) -> impl Iterator<Item = (ContextId, &Context)> {
-        self.all.iter_enumerated().filter(|(_, context)| !matches!(context.kind, Kind::Initialiser(_)))
+        self.all.iter_enumerated().filter(|(_, context)| !matches!(context.kind, ContextKind::Initialiser(_)))
     }
 
     /// Whether one may run in the middle of the other. With several cores, a handler may run on each at once.
     pub fn can_overlap(&self, first: ContextId, second: ContextId) -> bool {
-        first != second || (self.has_cores && self.all[first].kind != Kind::Main)
+        first != second || (self.has_cores && self.all[first].kind != ContextKind::Main)
     }
 
     pub fn may_hold_lock(&self, context: ContextId, function: FunctionId) -> bool {
@@ -154,7 +155,7 @@ impl<'a> Contexts<'a> {
                 (&[(Node::Function(caller), Some(at))], false) => (function, block) = (caller, at),
                 ([], true) => {
                     let starts = body.attributes.entry || body.convention == Convention::Internal;
-                    return starts && matches!(kind, Kind::Main | Kind::Initialiser(_));
+                    return starts && matches!(kind, ContextKind::Main | ContextKind::Initialiser(_));
                 }
                 _ => return false,
             }
@@ -199,28 +200,24 @@ impl<'a> Contexts<'a> {
         let Input { program, types, .. } = self.input;
         let mut made = FxHashSet::default();
         for id in self.functions(context.reached.keys()) {
-            let function = &program.functions[id];
             let allocations = self.edges(id.into()).filter(|edge| edge.kind == EdgeKind::Allocate);
-            for (at, _) in allocations.filter_map(|edge| edge.site) {
-                if let StatementKind::Assign(place, _) = &function.blocks[at.block].statements[at.index].kind
-                {
-                    let ty = program.place_type(function, place);
-                    made.insert(types.representative(ty));
-                    // A string starts as a vector of bytes.
-                    made.extend((program.types.element(ty) == Some(Types::BYTE)).then_some(Types::STRING));
-                }
+            for object in
+                allocations.filter_map(|edge| BodyModel::of(program, id).at(edge.site?.0).allocation())
+            {
+                made.insert(types.representative(object.ty));
+                // A string starts as a vector of bytes.
+                made.extend((program.types.element(object.ty) == Some(Types::BYTE)).then_some(Types::STRING));
             }
         }
         made
     }
 
-    fn add(&mut self, kind: Kind, roots: Vec<FunctionId>) {
+    fn add(&mut self, kind: ContextKind, roots: Vec<FunctionId>) {
         let reached = self.reach(&roots, |_, _| true);
         let takes_lock = |from: NodeId, edge: &Edge| match (self.input.calls.node(from), edge.kind, edge.site)
         {
             (Node::Function(id), EdgeKind::Call, Some((at, _))) => {
-                let function = &self.input.program.functions[id];
-                Trust::of_loan(self.input, function, &function.blocks[at.block].terminator) == Trust::Lock
+                Trust::of_loan(self.input, &BodyModel::of(self.input.program, id).at(at)) == Trust::Lock
             }
             _ => false,
         };
@@ -247,7 +244,7 @@ impl<'a> Contexts<'a> {
             if let Some(root) =
                 global.initialiser.filter(|root| holds_references(id) || users.contains(root.index()))
             {
-                self.add(Kind::Initialiser(id), vec![root]);
+                self.add(ContextKind::Initialiser(id), vec![root]);
             }
         }
     }
@@ -283,43 +280,39 @@ impl Mentions {
     fn of(program: &Program, function: &Function) -> Mentions {
         let mut mentions = Mentions::default();
         let ownership = Ownership::of(&program.types, function);
+        let body = BodyModel { program, function };
         for (block, contents) in function.blocks.iter_enumerated() {
             let mut owned = ownership.at_entry(block).unwrap_or_default();
-            for (index, statement) in contents.statements.iter().enumerate() {
-                if matches!(statement.kind, StatementKind::Drop(local) if !owned.maybe.contains(local)) {
-                    mentions.idle_drops.insert(Location { block, index });
+            for (operation, statement) in body.statements(block).zip(&contents.statements) {
+                if matches!(operation.side_effect(), SideEffect::Drops(local) if !owned.maybe.contains(local))
+                {
+                    mentions.idle_drops.insert(operation.location);
                 }
                 ownership.step(&mut owned, statement);
-                statement.parts(&mut |part| mentions.add(program, part, statement.span));
+                mentions.add(program, &operation);
             }
-            contents.terminator.parts(&mut |part| mentions.add(program, part, contents.terminator.span));
+            mentions.add(program, &body.terminator(block));
         }
         mentions
     }
 
-    fn add(&mut self, program: &Program, part: Part, span: Span) {
-        self.globals.extend(part.global());
-        if let Part::Operand(Operand::Constant(constant)) = part {
-            self.add_constant(program, constant, span);
-        }
-    }
-
-    fn add_constant(&mut self, program: &Program, constant: &Constant, span: Span) {
-        constant.for_each_address(&mut |item| match item {
+    fn add(&mut self, program: &Program, operation: &Operation) {
+        operation.accesses(|place, _| self.globals.extend(place.root_global()));
+        operation.constant_addresses(|item| match item {
             Item::Global(global) => self.globals.push(global),
             Item::Function(id) => {
                 if own_context(program, id).is_none() && !program.functions[id].attributes.entry {
-                    self.addresses.push((id, span))
+                    self.addresses.push((id, operation.span))
                 }
             }
         });
     }
 }
 
-fn own_context(program: &Program, id: FunctionId) -> Option<Kind> {
+fn own_context(program: &Program, id: FunctionId) -> Option<ContextKind> {
     let function = &program.functions[id];
     match function.convention {
-        Convention::Interrupt(_) => Some(Kind::Handler(id)),
-        Convention::Internal | Convention::C => function.attributes.core.then_some(Kind::Core(id)),
+        Convention::Interrupt(_) => Some(ContextKind::Handler(id)),
+        Convention::Internal | Convention::C => function.attributes.core.then_some(ContextKind::Core(id)),
     }
 }

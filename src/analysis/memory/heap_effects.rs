@@ -1,14 +1,22 @@
 //! What running each function may do to the heap.
 //!
-//! A reference in memory is released only when its container dies, or when it is taken out of its slot to make way
+//! A reference in memory is released only when its container dies, or when it is taken out of its *slot* to make way
 //! for another. Slots are told apart by the type of what they hold.
+//!
+//! ```text
+//! def clear(queue : Queue) = queue.first := none      // overwrites slots of the type `Node`
+//! def label(task : Task) = task.name := "idle"        // overwrites slots of the type `string`
+//! ```
+//!
+//! So a `Node` that was read from any field stays alive during a call of `label`, but not during one of `clear`.
 
-use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use super::{BodyModel, MayRun, Operation, SideEffect};
+use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
-use crate::analysis::locals::is_in_root;
-use crate::base::graphs::{Components, reachable};
+use crate::base::graphs::reachable;
 use crate::base::source::SourceMap;
-use crate::check::Facts;
+use crate::mir::dataflow::Dependencies;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -35,8 +43,8 @@ impl std::ops::BitOrAssign for TypeSet {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Effect {
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct HeapEffect {
     /// The slots that may lose their references.
     pub overwrites: TypeSet,
     /// The boxes that may be made.
@@ -45,8 +53,8 @@ pub struct Effect {
     pub measures_heap: bool,
 }
 
-pub struct Effects {
-    of_nodes: IndexVec<NodeId, Effect>,
+pub struct HeapEffects {
+    of_nodes: IndexVec<NodeId, HeapEffect>,
     function_count: usize,
     /// For each type, its references of the types that something overwrites.
     slots: IndexVec<Ty, TypeSet>,
@@ -71,46 +79,42 @@ impl Numbering {
     }
 }
 
-impl Effects {
-    pub fn of(program: &Program, facts: &Facts, sources: &SourceMap) -> Effects {
+impl HeapEffects {
+    pub fn of(program: &Program, facts: &Facts, sources: &SourceMap) -> HeapEffects {
         let (types, calls) = (&program.types, &facts.calls);
+        let may_run = MayRun::of(program, calls, sources);
         let (mut slots, mut boxes) = (Numbering::default(), Numbering::default());
         let mut unsteady = TypeSet::default();
-        let mut of_nodes = index_vec![Effect::default(); calls.nodes().len()];
+        let mut of_nodes = index_vec![HeapEffect::default(); calls.nodes().len()];
         for (id, function) in program.functions.iter_enumerated() {
-            let effect = &mut of_nodes[NodeId::from(id)];
+            let (body, effect) = (BodyModel { program, function }, &mut of_nodes[NodeId::from(id)]);
             effect.measures_heap = function.attributes.lang == Some(LangItem::LiveBytes);
-            if function.is_external() {
+            if MayRun::is_unseen_code(body) {
                 effect.overwrites = TypeSet::ALL;
             }
-            for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-                if let Some(place) = emptied_slot(program, function, statement) {
-                    for_each_reference(types, program.place_type(function, place), |ty| {
+            for operation in body.operations() {
+                if let Some(place) = operation.emptied_slot() {
+                    for_each_reference(types, place.ty, |ty| {
                         let slot = slots.add(facts.types.representative(ty));
                         effect.overwrites |= slot;
-                        if facts.shared_types.counting(ty) == Counting::Atomic {
+                        if MayRun::is_seen_by_other_contexts(&facts.shared_types, ty) {
                             unsteady |= slot;
                         }
                     });
                 }
-                match &statement.kind {
-                    StatementKind::Assign(place, Rvalue::Allocate { .. }) => {
-                        effect.allocates |= boxes.add(program.place_type(function, place))
-                    }
-                    StatementKind::Asm { .. } if may_switch_tasks(function, sources) => {
-                        effect.overwrites = TypeSet::ALL
-                    }
-                    _ => {}
+                if let Some(object) = operation.allocation() {
+                    effect.allocates |= boxes.add(object.ty);
+                }
+                if MayRun::runs_unseen_code(&operation, sources) {
+                    effect.overwrites = TypeSet::ALL;
                 }
             }
         }
-        include_callees(facts, &mut of_nodes);
-        for routine in [program.runtime.allocate, program.runtime.free].into_iter().flatten() {
-            unsteady |= of_nodes[NodeId::from(routine)].overwrites;
-        }
+        include_callees(facts, &may_run, &mut of_nodes);
+        may_run.allocator().for_each(|routine| unsteady |= of_nodes[routine].overwrites);
         let frees_are_seen = program.runtime.free.is_some_and(|free| {
             !of_nodes[NodeId::from(free)].overwrites.is_empty()
-                || free_shares_a_global(program, facts, sources)
+                || free_shares_a_global(program, facts, &may_run, sources)
         });
         let slots_in = |ty| {
             let mut set = TypeSet::default();
@@ -119,7 +123,7 @@ impl Effects {
             }
             set
         };
-        Effects {
+        HeapEffects {
             of_nodes,
             function_count: program.functions.len(),
             slots: types.all().map(slots_in).collect(),
@@ -129,14 +133,34 @@ impl Effects {
         }
     }
 
-    pub fn of_node(&self, node: NodeId) -> Effect {
+    pub fn of_node(&self, node: NodeId) -> HeapEffect {
         self.of_nodes[node]
     }
 
     /// Nothing is known of a function that is newer than the checks.
-    pub fn of_function(&self, id: FunctionId) -> Effect {
-        let unknown = Effect { overwrites: TypeSet::ALL, allocates: TypeSet::ALL, measures_heap: true };
+    pub fn of_function(&self, id: FunctionId) -> HeapEffect {
+        let unknown = HeapEffect { overwrites: TypeSet::ALL, allocates: TypeSet::ALL, measures_heap: true };
         if id.index() < self.function_count { self.of_node(id.into()) } else { unknown }
+    }
+
+    /// The slots that the code which a statement runs may overwrite, apart from the allocator's `unsteady` ones.
+    ///
+    /// The statement may be newer than the call graph, so all finalisers are taken alike.
+    pub fn overwritten_during(statement: &Operation, facts: &Facts, sources: &SourceMap) -> TypeSet {
+        let is_unbounded = match statement.side_effect() {
+            SideEffect::RunsAssembly { .. } => MayRun::runs_unseen_code(statement, sources),
+            SideEffect::Drops(local) => facts.types.can_finalise(statement.body().type_of(local)),
+            SideEffect::Calls => true,
+            SideEffect::None
+            | SideEffect::WritesBytes
+            | SideEffect::UsesDevice
+            | SideEffect::Synchronises
+            | SideEffect::Allocates(_)
+            | SideEffect::Frees
+            | SideEffect::ChangesReferenceCount
+            | SideEffect::Raises => false,
+        };
+        if is_unbounded { TypeSet::ALL } else { TypeSet::default() }
     }
 
     /// The slots that a value of this type takes up.
@@ -149,31 +173,10 @@ impl Effects {
     }
 }
 
-/// The place in shared memory whose references the statement takes over, as an assignment or a `swap` does first.
-pub fn emptied_slot<'a>(
-    program: &Program,
-    function: &Function,
-    statement: &'a Statement,
-) -> Option<&'a Place> {
-    let StatementKind::Assign(_, Rvalue::Use(Operand::Copy(place))) = &statement.kind else { return None };
-    let is_private = matches!(place.root, Root::Local(_)) && is_in_root(program, function, place);
-    if is_private {
-        return None;
-    }
-    let properties = program.types.properties(program.place_type(function, place));
-    properties.counted.then_some(place)
-}
-
-/// Assembly may run any of the program before it is done, but the library's says where it does.
-pub fn may_switch_tasks(function: &Function, sources: &SourceMap) -> bool {
-    function.attributes.switches_tasks || !sources.is_library(function.span)
-}
-
 /// Whether the program's own `free` mentions a global through which other code may see what it does.
-fn free_shares_a_global(program: &Program, facts: &Facts, sources: &SourceMap) -> bool {
-    let Runtime { allocate, free, .. } = program.runtime;
-    let is_outside = |&node: &NodeId| [allocate, free].iter().all(|it| it.map(NodeId::from) != Some(node));
-    let callees = |node| facts.calls.edges(node).iter().map(|edge| edge.target).filter(is_outside).collect();
+fn free_shares_a_global(program: &Program, facts: &Facts, may_run: &MayRun, sources: &SourceMap) -> bool {
+    let is_outside = |&node: &NodeId| may_run.allocator().all(|routine| routine != node);
+    let callees = |node| may_run.callees(node).filter(is_outside).collect();
     let callees: IndexVec<NodeId, Vec<NodeId>> = facts.calls.nodes().map(callees).collect();
     let globals_from = |starts: Vec<NodeId>| {
         let (reached, mut globals) = (reachable(&callees, starts), FxHashSet::default());
@@ -181,16 +184,16 @@ fn free_shares_a_global(program: &Program, facts: &Facts, sources: &SourceMap) -
             .functions
             .iter_enumerated()
             .filter(|(id, function)| reached.contains(id.index()) && !sources.is_library(function.span));
-        for block in own.flat_map(|(_, function)| &function.blocks) {
-            block.parts(&mut |part| globals.extend(part.global()));
+        for operation in own.flat_map(|(id, _)| BodyModel::of(program, id).operations()) {
+            operation.accesses(|place, _| globals.extend(place.root_global()));
         }
         globals
     };
-    let mentioned = globals_from(free.into_iter().map(NodeId::from).collect());
+    let mentioned = globals_from(program.runtime.free.into_iter().map(NodeId::from).collect());
     if mentioned.is_empty() {
         return false;
     }
-    let in_allocator = reachable(&callees, [allocate, free].into_iter().flatten().map(NodeId::from));
+    let in_allocator = reachable(&callees, may_run.allocator());
     let elsewhere =
         globals_from(facts.calls.nodes().filter(|node| !in_allocator.contains(node.index())).collect());
     mentioned.into_iter().any(|id| {
@@ -210,20 +213,18 @@ fn for_each_reference(types: &Types, ty: Ty, mut visit: impl FnMut(Ty)) {
     }
 }
 
-fn include_callees(facts: &Facts, effects: &mut IndexVec<NodeId, Effect>) {
+fn include_callees(facts: &Facts, may_run: &MayRun, effects: &mut IndexVec<NodeId, HeapEffect>) {
     let calls = &facts.calls;
-    // Nothing is used after an uncaught exception but what the report itself holds.
-    let callees = |node| calls.edges(node).iter().filter(|edge| edge.kind != EdgeKind::Uncaught);
-    let edges = calls.nodes().flat_map(|node| callees(node).map(move |edge| (node, edge.target)));
-    for group in Components::of(effects.len(), edges).groups {
-        let mut sum = Effect::default();
-        for node in group.iter().flat_map(|&node| callees(node).map(|edge| edge.target).chain([node])) {
-            sum.overwrites |= effects[node].overwrites;
-            sum.measures_heap |= effects[node].measures_heap;
-            if !matches!(calls.node(node), Node::Drop(_)) {
-                sum.allocates |= effects[node].allocates;
+    let edges = calls.nodes().flat_map(|node| may_run.callees(node).map(move |callee| (node, callee)));
+    Dependencies::of(effects.len(), edges).solve_from_callees(|node| {
+        let mut sum = effects[node];
+        for callee in may_run.callees(node) {
+            sum.overwrites |= effects[callee].overwrites;
+            sum.measures_heap |= effects[callee].measures_heap;
+            if !matches!(calls.node(callee), Node::Drop(_)) {
+                sum.allocates |= effects[callee].allocates;
             }
         }
-        group.into_iter().for_each(|node| effects[node] = sum);
-    }
+        std::mem::replace(&mut effects[node], sum) != sum
+    });
 }

@@ -1,18 +1,17 @@
 //! Words a race: the memory, and how each side gets to it.
 
-use super::Input;
-use super::conflicts::{Access, Accesses, Race};
-use super::contexts::{Arrival, Contexts, Kind};
-use super::locks::Protection;
+use super::codes::DATA_RACE;
 use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use crate::analysis::races::{
+    Accesses, Arrival, ContextKind, Contexts, Input, Protection, Race, Races, SharedAccess,
+};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::check::codes::DATA_RACE;
 use crate::mir::LibraryModule;
 use rustc_hash::FxHashSet;
 
 /// Gives one error for each global, and one for each module of the library whose globals race.
-pub fn report(input: Input, contexts: &Contexts, accesses: &Accesses, diagnostics: &mut Vec<Diagnostic>) {
+pub fn report(&Races { input, ref contexts, ref accesses }: &Races, diagnostics: &mut Vec<Diagnostic>) {
     let reporter = Reporter { input, contexts, accesses };
     let (mut reported, mut errors) = (FxHashSet::default(), Vec::new());
     for race in accesses.races(contexts) {
@@ -79,7 +78,7 @@ impl Reporter<'_> {
         })
     }
 
-    fn side(&self, access: Access) -> Side {
+    fn side(&self, access: SharedAccess) -> Side {
         let Input { program, calls, sources, .. } = self.input;
         let is_own = |span: Span| !sources.is_library(span);
         // The shortest way into the library is not always the one by which it was lent this memory.
@@ -121,16 +120,16 @@ impl Reporter<'_> {
         Side { span, caption, chain: names.join(" -> ") }
     }
 
-    fn who(&self, access: Access) -> String {
+    fn who(&self, access: SharedAccess) -> String {
         let functions = &self.input.program.functions;
         match self.contexts.all[access.context].kind {
-            Kind::Handler(id) => format!("the handler `{}`", functions[id].name),
-            Kind::Core(id) => format!("the `@core` function `{}`", functions[id].name),
-            Kind::Main | Kind::Initialiser(_) => "the main program".to_owned(),
+            ContextKind::Handler(id) => format!("the handler `{}`", functions[id].name),
+            ContextKind::Core(id) => format!("the `@core` function `{}`", functions[id].name),
+            ContextKind::Main | ContextKind::Initialiser(_) => "the main program".to_owned(),
         }
     }
 }
 
-fn verb(access: Access) -> &'static str {
+fn verb(access: SharedAccess) -> &'static str {
     if access.writes { "writes" } else { "reads" }
 }

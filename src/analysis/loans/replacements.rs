@@ -1,9 +1,14 @@
 //! Which resources a call may overwrite or swap that are not its own: those lent to it, and those that are shared.
+//!
+//! ```text
+//! def refill(slot : ByRef mutable optional(Page)) = slot := none      // through its first parameter
+//! def flush() = cache.page := none                                    // an `optional(Page)` in the global `cache`
+//! ```
 
-use super::loans::{Area, Loans, SharedKind};
-use super::{Body, Surroundings};
-use crate::analysis::call_graph::{Node, NodeId};
-use crate::analysis::locals::passed_locals;
+use super::{Area, ResourceLoans, SharedKind};
+use crate::analysis::call_graph::{CallGraph, Node, NodeId};
+use crate::analysis::memory::{BodyModel, MayRun};
+use crate::analysis::type_graph::TypeGraph;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
 use crate::mir::*;
@@ -11,7 +16,8 @@ use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-pub struct Replacements {
+pub struct Replacements<'a> {
+    may_run: &'a MayRun<'a>,
     /// The positions of the parameters through which each node may replace a resource.
     lent: IndexVec<NodeId, SparseSet<u32>>,
     kinds: IndexSet<SharedKind, FxBuildHasher>,
@@ -24,37 +30,38 @@ pub struct Replacement {
     pub is_by_other_task: bool,
 }
 
-impl Replacements {
-    pub fn of(around: Surroundings, loans: &IndexVec<FunctionId, Loans>) -> Self {
-        let Surroundings { program, calls, .. } = around;
+impl<'a> Replacements<'a> {
+    pub fn of(
+        program: &Program,
+        types: &TypeGraph,
+        calls: &CallGraph,
+        may_run: &'a MayRun<'a>,
+        loans: &IndexVec<FunctionId, ResourceLoans>,
+    ) -> Self {
         let mut found = Replacements {
+            may_run,
             lent: index_vec![SparseSet::new(); calls.nodes().len()],
             kinds: IndexSet::default(),
             shared: FxHashMap::default(),
         };
         let mut pending = Vec::new();
-        for (id, function) in program.functions.iter_enumerated() {
-            let body = Body { around, id, function };
-            for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-                for target in loans[id]
-                    .replaced_place(body, statement)
-                    .iter()
-                    .flat_map(|place| loans[id].targets(body, place))
-                {
+        for (id, loans) in loans.iter_enumerated() {
+            for operation in BodyModel::of(program, id).operations() {
+                for target in loans.replaced_place(&operation).into_iter().flat_map(|it| loans.targets(it)) {
                     if target.is_shared() {
                         pending.push((
                             id.into(),
-                            found.kinds.insert_full(target.kind(body)).0,
-                            statement.span,
+                            found.kinds.insert_full(target.kind(types)).0,
+                            operation.span,
                         ));
                     }
                     position(target.area).into_iter().for_each(|it| found.lent[NodeId::from(id)].insert(it));
                 }
             }
         }
-        found.spread_shared(around, pending);
+        found.spread_shared(pending);
         calls.solve_from_callees(|node| {
-            let passed_on = found.passed_on(around, loans, node);
+            let passed_on = found.passed_on(program, calls, loans, node);
             found.lent[node].union_with(&passed_on)
         });
         found
@@ -64,34 +71,31 @@ impl Replacements {
         self.lent[callee].contains(position as u32)
     }
 
-    /// Where a shared resource of this kind may be replaced while the body waits for the callee.
-    pub fn replaces_shared(&self, body: Body, callee: NodeId, kind: SharedKind) -> Option<Replacement> {
-        let (kind, tasks) = (self.kinds.get_index_of(&kind)?, body.around.tasks);
-        let site = |node: NodeId| self.shared.get(&(node, kind)).copied();
-        if let Some(site) = site(callee) {
-            return Some(Replacement { site, is_by_other_task: false });
-        }
-        let mut others = tasks.may_switch(callee).then(|| tasks.others(body.id)).into_iter().flatten();
-        Some(Replacement { site: others.find_map(|entry| site(entry.into()))?, is_by_other_task: true })
+    /// Where a shared resource of this kind may be replaced while the function waits for the callee.
+    pub fn replaces_shared(
+        &self,
+        function: FunctionId,
+        callee: NodeId,
+        kind: SharedKind,
+    ) -> Option<Replacement> {
+        let kind = self.kinds.get_index_of(&kind)?;
+        self.may_run.during(function, callee).find_map(|runner| {
+            Some(Replacement {
+                site: *self.shared.get(&(runner.node, kind))?,
+                is_by_other_task: runner.is_other_task,
+            })
+        })
     }
 
-    pub fn may_replace_any(&self, callee: NodeId, body: Body) -> bool {
-        self.kinds.iter().any(|&kind| self.replaces_shared(body, callee, kind).is_some())
+    pub fn may_replace_any(&self, function: FunctionId, callee: NodeId) -> bool {
+        self.kinds.iter().any(|&kind| self.replaces_shared(function, callee, kind).is_some())
     }
 
-    /// Along every kind of edge, as a finaliser may do it too.
-    fn spread_shared(
-        &mut self,
-        Surroundings { calls, .. }: Surroundings,
-        mut pending: Vec<(NodeId, usize, Span)>,
-    ) {
+    fn spread_shared(&mut self, mut pending: Vec<(NodeId, usize, Span)>) {
         if pending.is_empty() {
             return;
         }
-        let mut callers: IndexVec<NodeId, Vec<NodeId>> = index_vec![Vec::new(); calls.nodes().len()];
-        for node in calls.nodes() {
-            calls.edges(node).iter().for_each(|edge| callers[edge.target].push(node));
-        }
+        let callers = self.may_run.callers();
         while let Some((node, kind, span)) = pending.pop() {
             self.shared.entry((node, kind)).or_insert_with(|| {
                 pending.extend(callers[node].iter().map(|&caller| (caller, kind, span)));
@@ -103,17 +107,19 @@ impl Replacements {
     /// The node's parameters that it hands to one that replaces something through them.
     fn passed_on(
         &self,
-        around: Surroundings,
-        loans: &IndexVec<FunctionId, Loans>,
+        program: &Program,
+        calls: &CallGraph,
+        loans: &IndexVec<FunctionId, ResourceLoans>,
         node: NodeId,
     ) -> SparseSet<u32> {
         let mut positions = SparseSet::new();
-        for edge in around.calls.calls(node).filter(|edge| !self.lent[edge.target].is_empty()) {
-            let (Node::Function(id), Some((site, _))) = (around.calls.node(node), edge.site) else {
+        for edge in calls.calls(node).filter(|edge| !self.lent[edge.target].is_empty()) {
+            let (Node::Function(id), Some((site, _))) = (calls.node(node), edge.site) else {
                 positions.union_with(&self.lent[edge.target]);
                 continue;
             };
-            let passed = passed_locals(&around.program.functions[id].blocks[site.block].terminator);
+            let passed =
+                BodyModel::of(program, id).at(site).call().map_or(Vec::new(), |it| it.argument_roots());
             let replaced =
                 self.lent[edge.target].iter().filter_map(|position| *passed.get(position as usize)?);
             for loan in replaced.flat_map(|local| loans[id].held_by(local)) {
@@ -127,6 +133,6 @@ impl Replacements {
 fn position(area: Area) -> Option<u32> {
     match area {
         Area::Lent(parameter) | Area::Captured(parameter) => Some(parameter.raw() - 1),
-        _ => None,
+        Area::Local(_) | Area::Global(_) | Area::Heap => None,
     }
 }

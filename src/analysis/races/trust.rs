@@ -1,7 +1,7 @@
 //! How much an `unsafe` expression vouches for, as far as races go.
 
 use super::Input;
-use crate::base::source::Span;
+use crate::analysis::memory::Operation;
 use crate::mir::*;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,26 +15,22 @@ pub enum Trust {
 }
 
 impl Trust {
-    pub fn at(Input { sources, .. }: Input, function: &Function, span: Span, flags: SourceFlags) -> Trust {
+    pub fn at(Input { sources, .. }: Input, operation: &Operation) -> Trust {
+        let function = operation.body().function;
         match () {
-            _ if !flags.is_unsafe => Trust::None,
+            _ if !operation.flags().is_unsafe => Trust::None,
             _ if function.attributes.synchronises => Trust::Lock,
-            _ if sources.is_library(span) => Trust::OwnGlobals,
+            _ if sources.is_library(operation.span) => Trust::OwnGlobals,
             _ if is_generic(function) => Trust::Lock,
             _ => Trust::Complete,
         }
     }
 
     /// That of a call which lends something. The callee runs under whatever the caller holds, and the result outlives it.
-    pub fn of_loan(input: Input, function: &Function, terminator: &Terminator) -> Trust {
-        let program = input.program;
-        let is_borrow = |argument| program.types.is_borrow(program.operand_type(function, argument));
-        match &terminator.kind {
-            TerminatorKind::Call { arguments, .. } if arguments.iter().any(is_borrow) => {
-                Trust::at(input, function, terminator.span, terminator.flags)
-            }
-            _ => Trust::None,
-        }
+    pub fn of_loan(input: Input, operation: &Operation) -> Trust {
+        let mut arguments = operation.call().into_iter().flat_map(|call| call.arguments());
+        let lends = arguments.any(|argument| input.program.types.is_borrow(argument.ty()));
+        if lends { Trust::at(input, operation) } else { Trust::None }
     }
 }
 

@@ -13,7 +13,7 @@
 //! made at one place, so the analysis can't tell them apart, and their accesses race.
 
 use super::contexts::Contexts;
-use super::memory::{CellId, Guard, Memory, Owner};
+use super::points_to::{CellId, Guard, Memory, Owner};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What keeps other contexts away during an access.

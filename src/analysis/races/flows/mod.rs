@@ -9,8 +9,8 @@ mod body;
 mod raw;
 
 use super::Input;
-use super::contexts::{ContextId, Contexts, Fate, Kind};
-use super::memory::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
+use super::contexts::{ContextId, ContextKind, Contexts, Fate};
+use super::points_to::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
 use super::sharing::{SharedTypes, held_types};
 use crate::analysis::call_graph::{Node, NodeId};
 use crate::analysis::known::is_object;
@@ -95,7 +95,7 @@ impl<'a> Flows<'a> {
                     Node::Drop(ty) => flows.drop_parts(id, ty),
                 }
             }
-            if let Kind::Initialiser(global) = context.kind {
+            if let ContextKind::Initialiser(global) = context.kind {
                 let (to, from) = (flows.global(global), flows.local(id, context.roots[0], Function::RESULT));
                 flows.assign(&Spot::Cell(to), &Spot::Cell(from), input.program.globals[global].ty);
             }

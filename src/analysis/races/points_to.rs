@@ -1,6 +1,12 @@
 //! An abstract memory, and the solver that finds what each reference in it may point at.
 //!
 //! The analysis is by inclusion, and ignores the order of statements. Fields are told apart, elements are not.
+//!
+//! ```text
+//! def node = Node(none)      // the cell of `node` points at the cell of this allocation
+//! list.first := node         // a `Store` rule on `list`: `first`, in each target of `list`, points where `node` does
+//! def other = list.first     // a `Load` rule on `list`: `other` points where those fields do
+//! ```
 
 use super::Input;
 use super::contexts::{ContextId, Site};
@@ -55,6 +61,16 @@ pub enum Step {
     Field { variant: u32, field: u32 },
     Element,
     Tag,
+}
+
+impl Step {
+    /// For a projection that follows no pointer.
+    pub fn to_part(projection: Projection) -> Step {
+        match projection {
+            Projection::Field { variant, field } => Step::Field { variant, field },
+            Projection::Index(_) | Projection::ConstantIndex(_) | Projection::Deref => Step::Element,
+        }
+    }
 }
 
 pub type Path = Rc<[Step]>;

@@ -3,8 +3,8 @@
 //! Such code vouches for its pointers, but it can't know what its callers' values point to. So those are followed.
 
 use super::{Flows, Spot, Variable, unboxed_parts};
+use crate::analysis::races::points_to::{CellId, Marks, Owner, Rule, Step};
 use crate::analysis::type_graph::mentioned;
-use crate::check::races::memory::{CellId, Marks, Owner, Rule, Step};
 use crate::mir::*;
 use rustc_hash::FxHashMap;
 

@@ -3,7 +3,7 @@
 use super::contexts::{ContextId, Contexts};
 use super::flows::{Action, Flows, Spot};
 use super::locks::{Locks, Protection};
-use super::memory::{CellId, Marks, Memory, Owner, Target};
+use super::points_to::{CellId, Marks, Memory, Owner, Target};
 use crate::analysis::call_graph::NodeId;
 use crate::base::source::Span;
 use crate::mir::{FunctionId, GlobalId};
@@ -15,13 +15,13 @@ pub struct Accesses<'a> {
     /// For each variable or object that a global is or leads to, the nearest such global.
     globals: FxHashMap<CellId, GlobalId>,
     /// The first of each kind that each context makes to each cell.
-    accesses: Vec<Access>,
+    accesses: Vec<SharedAccess>,
     /// Where each context borrows each cell outside `unsafe`.
     loans: FxHashMap<(ContextId, CellId), Vec<(FunctionId, Span)>>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Access {
+pub struct SharedAccess {
     pub context: ContextId,
     pub function: FunctionId,
     pub span: Span,
@@ -35,15 +35,15 @@ pub struct Race {
     /// Whether the memory is something that the global points to, rather than the global itself.
     pub is_behind: bool,
     /// This one is not protected well enough.
-    pub plain: Access,
-    pub other: Access,
+    pub plain: SharedAccess,
+    pub other: SharedAccess,
 }
 
 /// Enough of the accesses to some memory to find a rival for any other: for each protection, those of two contexts.
 #[derive(Default)]
 struct Rivals {
-    all: Vec<Access>,
-    writes: Vec<Access>,
+    all: Vec<SharedAccess>,
+    writes: Vec<SharedAccess>,
 }
 
 impl<'a> Accesses<'a> {
@@ -80,7 +80,7 @@ impl<'a> Accesses<'a> {
                         .or_default()
                         .extend((protection != Protection::Complete).then_some((function, span)));
                 } else if seen.insert((context, cell, writes, protection)) {
-                    accesses.push(Access { context, function, span, cell, writes, protection });
+                    accesses.push(SharedAccess { context, function, span, cell, writes, protection });
                 }
             }
         }
@@ -95,7 +95,7 @@ impl<'a> Accesses<'a> {
             of_whole.entry(access.cell).or_default().add(access);
             self.enclosing(access.cell).for_each(|cell| of_any_part.entry(cell).or_default().add(access));
         }
-        let race = |&plain: &Access| {
+        let race = |&plain: &SharedAccess| {
             let overlapping = self.enclosing(plain.cell).filter_map(|cell| of_whole.get(&cell));
             let overlapping = overlapping.chain(of_any_part.get(&plain.cell));
             let rivals =
@@ -117,7 +117,7 @@ impl<'a> Accesses<'a> {
     }
 
     /// The places at which the access's context borrows its memory.
-    pub fn loans(&self, access: Access) -> impl Iterator<Item = (FunctionId, Span)> {
+    pub fn loans(&self, access: SharedAccess) -> impl Iterator<Item = (FunctionId, Span)> {
         self.enclosing(access.cell)
             .filter_map(move |cell| self.loans.get(&(access.context, cell)))
             .flatten()
@@ -131,7 +131,7 @@ impl<'a> Accesses<'a> {
 }
 
 impl Rivals {
-    fn add(&mut self, access: Access) {
+    fn add(&mut self, access: SharedAccess) {
         for kept in [Some(&mut self.all), access.writes.then_some(&mut self.writes)].into_iter().flatten() {
             let mut alike = kept.iter().filter(|other| other.protection == access.protection);
             if alike.clone().count() < 2 && alike.all(|other| other.context != access.context) {

@@ -1,7 +1,7 @@
-//! The types of which two contexts may hold the same value, and whose counts must so be atomic.
+//! The types of which two contexts may hold the same value, and whose reference counts must so be atomic.
 
 use super::Input;
-use super::contexts::{Contexts, Kind};
+use super::contexts::{ContextKind, Contexts};
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{is_dynamic, mentioned};
 use crate::base::graphs::reachable;
@@ -39,7 +39,7 @@ impl SharedTypes {
                 let locals = program.functions[function].locals.iter().map(|local| local.ty);
                 sources.extend(locals.filter(|&ty| matches!(program.types.kind(ty), TyKind::Ptr(_))));
             }
-            if let Kind::Core(root) = context.kind {
+            if let ContextKind::Core(root) = context.kind {
                 let root = &program.functions[root];
                 sources.extend(root.parameters().map(|parameter| root.locals[parameter].ty));
             }
@@ -47,7 +47,7 @@ impl SharedTypes {
             shared.extend(visible.ones().filter(|&ty| seen.contains(ty) || contexts.can_overlap(id, id)));
             seen.union_with(&visible);
         }
-        // One count serves both a reference and any object or function value that is made of it.
+        // One reference count serves both a reference and any object or function value that is made of it.
         let is_shared = |ty: Ty| shared.contains(types.representative(ty).index());
         let counts_shared = |&ty: &Ty| {
             is_shared(ty) || (is_dynamic(&program.types, ty) && held[ty].iter().any(|&part| is_shared(part)))

@@ -1,0 +1,363 @@
+//! The flows and touches of one function in one context.
+
+use super::aliases::Copies;
+use super::{Action, Flows, Spot, Touch, Variable};
+use crate::analysis::call_graph::{EdgeKind, Node};
+use crate::analysis::memory::{
+    Aspect, BodyModel, Call, Event, Flow, FlowKind, NewObjects, Operation, Origin, PointerKind, SideEffect,
+    Source, TypedPlace, Update,
+};
+use crate::analysis::races::contexts::{ContextId, ContextKind, Contexts, Site};
+use crate::analysis::races::points_to::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
+use crate::analysis::races::trust::{Trust, is_generic};
+use crate::mir::*;
+use rustc_hash::FxHashMap;
+
+pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: FunctionId) {
+    let (program, calls) = (flows.input.program, flows.input.calls);
+    let body = BodyModel::of(program, id);
+    let Some(operation) = body.operations().next() else { return };
+    let mut reader = BodyReader {
+        flows,
+        program,
+        context,
+        at_run_time: !matches!(contexts.all[context].kind, ContextKind::Initialiser(_)),
+        id,
+        function: body.function,
+        new_objects: NewObjects::of(body),
+        addresses: FxHashMap::default(),
+        copies: (!contexts.surely_holds_lock(context, id)).then(|| Copies::of(body)),
+        operation,
+        assigned: None,
+        marks: Marks::default(),
+    };
+    for operation in body.operations() {
+        (reader.operation, reader.marks) = (operation, Marks::default());
+        operation.events(|event| reader.event(event));
+    }
+    for edge in contexts.edges(id.into()).filter(|edge| edge.kind == EdgeKind::Drop) {
+        if let (Node::Drop(ty), Some((at, _))) = (calls.node(edge.target), edge.site)
+            && let SideEffect::Drops(local) = body.at(at).side_effect()
+        {
+            let (to, from) = (flows.dropped(context, ty), flows.local(context, id, local));
+            flows.assign(&Spot::Cell(to), &Spot::Cell(from), ty);
+        }
+    }
+}
+
+struct BodyReader<'f, 'a> {
+    flows: &'f mut Flows<'a>,
+    program: &'a Program,
+    context: ContextId,
+    at_run_time: bool,
+    id: FunctionId,
+    function: &'a Function,
+    new_objects: NewObjects,
+    /// The words and raw pointers that hold an address which this function took, as a lock's does.
+    addresses: FxHashMap<Local, CellId>,
+    /// Absent if it runs only under a lock, where all the copies of a reference stay under that lock.
+    copies: Option<Copies<'a>>,
+    /// The one that is being read.
+    operation: Operation<'a>,
+    /// The place that it assigns.
+    assigned: Option<Spot>,
+    /// What becomes of the references that it stores.
+    marks: Marks,
+}
+
+impl BodyReader<'_, '_> {
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Assign(place, origin) => self.assignment(place, origin),
+            Event::Flow(flow) => self.flow(flow),
+            Event::Loan(loan) => {
+                let (to, lent) = (self.assigned.take(), self.locate(loan.referent()));
+                self.lend(to, loan.holder.ty, lent, loan.is_slice && loan.is_mutable);
+            }
+            Event::Address { place, to } => self.take_address(place, to),
+            Event::Read(source) | Event::Expose(source) => _ = self.source(source),
+            Event::Inspect(place, Aspect::Tag) => self.read_tag(place),
+            Event::Inspect(place, Aspect::Length | Aspect::Bytes) => _ = self.read(place),
+            Event::Update(place, Update::Bytes | Update::Register) => {
+                let written = self.locate(place);
+                self.touch(&written, Action::Write);
+            }
+            // Only a plain write of what holds the atomic can race with this.
+            Event::Update(place, Update::Atomic) => {
+                let atomic = self.locate(place);
+                self.record(&atomic, Action::Read, true);
+            }
+            Event::Call(call) => self.call(call),
+            Event::Throw(exception) => {
+                let in_flight = self.exception(exception.ty());
+                self.marks = Marks::LEFT;
+                self.put(&in_flight, &[], exception, exception.ty());
+            }
+            // The caller reads the result, and the call graph says which drops do anything.
+            Event::Return(_) | Event::Drop(_) | Event::Forget(_) => {}
+        }
+    }
+
+    fn assignment(&mut self, place: TypedPlace, origin: Origin) {
+        let to = self.locate(place);
+        if !self.new_objects.are_filled_by(&self.operation, place) {
+            self.touch(&to, Action::Write);
+            self.marks.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
+        }
+        match origin {
+            Origin::Flows | Origin::Loan => self.assigned = to,
+            Origin::Allocation => self.allocate(to, place.ty),
+            Origin::Exception => {
+                let from = self.exception(place.ty);
+                self.assign(&to, &from, place.ty);
+            }
+            Origin::Computed | Origin::RawSlice | Origin::RawBytes | Origin::Assembly => {}
+        }
+    }
+
+    fn flow(&mut self, Flow { from, to: place, kind }: Flow) {
+        let to = self.assigned.clone();
+        match kind {
+            FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object => self.put(&to, &[], from, place.ty),
+            FlowKind::Transmuted(_) => self.transmute(to, place.ty, from),
+            FlowKind::Part(projection) => self.put(&to, &[Step::to_part(projection)], from, from.ty()),
+            FlowKind::Repeated => {
+                self.marks.is_aliased = true;
+                self.put(&to, &[Step::Element], from, from.ty())
+            }
+        }
+        if let (FlowKind::Whole | FlowKind::Transmuted(_), Some(local)) = (kind, place.as_local())
+            && let Some(&pointer) = from.as_local().and_then(|source| self.addresses.get(&source))
+        {
+            self.addresses.insert(local, pointer);
+        }
+    }
+
+    fn point(&mut self, pointer: CellId, at: Spot, marks: Marks) {
+        match at {
+            Spot::Cell(cell) => self.flows.memory.point(pointer, Target { cell, marks }),
+            Spot::Behind(base, path) => {
+                self.flows.memory.add_rule(base, Rule::Point { path, to: pointer, marks })
+            }
+        }
+    }
+
+    fn call(&mut self, call: Call) {
+        let (context, input) = (self.context, self.flows.input);
+        let node = input.calls.target(self.id, self.operation.location.block, call.callee);
+        let of_callee = |reader: &mut Self, index: usize, ty| {
+            Some(Spot::Cell(reader.flows.variable(Variable::Local(context, node, Local::new(index)), ty)))
+        };
+        for (index, argument) in (1..).zip(call.arguments()) {
+            let parameter = of_callee(self, index, argument.ty());
+            self.put(&parameter, &[], argument, argument.ty());
+        }
+        let (to, ty) = (self.locate(call.destination), call.destination.ty);
+        self.touch(&to, Action::Write);
+        // This is how a lock lends its value, and the result outlives the loan.
+        if Trust::of_loan(input, &self.operation) != Trust::None {
+            self.marks = Marks::LEFT;
+        }
+        let result = of_callee(self, 0, ty);
+        self.assign(&to, &result, ty);
+    }
+
+    fn transmute(&mut self, to: Option<Spot>, ty: Ty, source: Source) {
+        self.put(&to, &[], source, ty);
+        let from_type = source.ty();
+        match [from_type, ty].map(|ty| is_generic(self.function) && self.flows.followed.contains(ty.index()))
+        {
+            [true, false] => {
+                let raw = Some(self.flows.raw(from_type));
+                self.put(&raw, &[], source, from_type);
+            }
+            [false, true] => {
+                let raw = Some(self.flows.raw(ty));
+                self.assign(&to, &raw, ty);
+            }
+            _ => {}
+        }
+    }
+
+    fn allocate(&mut self, to: Option<Spot>, ty: Ty) {
+        let types = &self.program.types;
+        let Some(to) = to.filter(|_| self.flows.followed.contains(ty.index())) else { return };
+        let contents = types.pointee(ty).or(types.element(ty)).unwrap_or(Types::UNIT);
+        let owner = if self.at_run_time { Owner::Counted(self.context) } else { Owner::Static };
+        let (reference, cell) = (self.flows.sink(to, ty), self.flows.memory.add(contents, owner));
+        self.flows.memory.cells[cell].is_element = types.element(ty).is_some();
+        self.flows.memory.sites.insert(
+            cell,
+            Site { context: self.context, function: self.id, block: self.operation.location.block },
+        );
+        self.flows.memory.point(reference, Target { cell, marks: Marks::default() });
+    }
+
+    /// Makes `to`, of the type `ty`, a borrow of `lent`, which is a place or its elements.
+    fn lend(&mut self, to: Option<Spot>, ty: Ty, lent: Option<Spot>, writable: bool) {
+        self.touch(&lent, Action::Lend);
+        let (Some(to), Some(lent)) = (to, lent) else { return };
+        let to = self.flows.sink(to, ty);
+        match (self.trust(&lent), lent) {
+            (Trust::Lock, Spot::Cell(cell)) => self.flows.memory.lock(to, cell, writable),
+            (Trust::Lock, Spot::Behind(base, path)) => {
+                self.flows.memory.add_rule(base, Rule::Lock { path, to, writable })
+            }
+            (trust, lent) => {
+                let guard = (trust == Trust::Complete).then_some(Guard::Vouched);
+                self.point(to, lent, Marks { guard, writable, is_aliased: false });
+            }
+        }
+    }
+
+    /// How far the current statement vouches for this spot.
+    fn trust(&self, spot: &Spot) -> Trust {
+        match (Trust::at(self.flows.input, &self.operation), spot) {
+            (Trust::OwnGlobals, Spot::Cell(_)) => Trust::Complete,
+            (Trust::OwnGlobals, Spot::Behind(..)) => Trust::None,
+            (trust, _) => trust,
+        }
+    }
+
+    fn take_address(&mut self, place: TypedPlace, to: TypedPlace) {
+        let (spot, ty) = (self.locate(place), place.ty);
+        // Generic code may come back to this place through a pointer. The library's are followed more closely.
+        if is_generic(self.function) && !self.flows.input.sources.is_library(self.operation.span) {
+            let raw = Some(self.flows.raw(ty));
+            self.assign(&raw, &spot, ty);
+            self.assign(&spot, &raw, ty);
+        }
+        let is_slice = matches!(self.program.types.kind(place.root_type), TyKind::Slice(_));
+        // The library's `unsafe` answers for its pointers, not for the races of its callers.
+        if is_slice && place.depth() > 0 && self.flows.input.sources.is_library(self.operation.span) {
+            self.record(&spot, Action::Expose, false);
+        }
+        if let (Some(local), Some(spot)) = (to.as_local(), spot) {
+            let pointer = self.flows.memory.add(Types::WORD, Owner::Frame);
+            self.point(pointer, spot, Marks::default());
+            self.addresses.insert(local, pointer);
+        }
+    }
+
+    /// Where a `ptr` to this type leads, if it comes from elsewhere.
+    fn behind_pointer(&mut self, ty: Ty) -> Option<Spot> {
+        if !is_generic(self.function) {
+            return None;
+        }
+        // A container of the library keeps its values in the objects that it owns.
+        if self.flows.input.sources.is_library(self.operation.span) {
+            let parameters = self.function.parameters().map(|local| (local, self.function.locals[local].ty));
+            let borrows = parameters.filter(|&(_, ty)| self.program.types.is_borrow(ty));
+            let borrows =
+                borrows.map(|(local, ty)| (self.flows.local(self.context, self.id, local), ty)).collect();
+            if let Some(pointer) = self.flows.stored_behind(borrows, ty) {
+                return Some(Spot::Behind(pointer, Path::default()));
+            }
+        }
+        self.flows.followed.contains(ty.index()).then(|| self.flows.raw(ty))
+    }
+
+    fn exception(&mut self, ty: Ty) -> Option<Spot> {
+        Some(Spot::Cell(self.flows.variable(Variable::Exception(self.context), ty)))
+    }
+
+    fn put(&mut self, to: &Option<Spot>, path: &[Step], source: Source, ty: Ty) {
+        let from = self.source(source);
+        if self.flows.followed.contains(ty.index()) {
+            let (to, marks) = (to.as_ref().map(|to| self.flows.within(to, path)), self.marks);
+            if let (Source::Copy(place) | Source::Duplicate(place), Some(copies)) = (source, &self.copies) {
+                self.marks.is_aliased |= copies.is_copied_again(place);
+            }
+            self.assign(&to, &from, ty);
+            self.marks = marks;
+        }
+    }
+
+    fn assign(&mut self, to: &Option<Spot>, from: &Option<Spot>, ty: Ty) {
+        if let (Some(to), Some(from)) = (to, from) {
+            self.flows.assign_as(to, from, ty, self.marks);
+        }
+    }
+
+    fn read_tag(&mut self, place: TypedPlace) {
+        let tag = self.locate(place).map(|spot| self.flows.within(&spot, &[Step::Tag]));
+        self.touch(&tag, Action::Read);
+    }
+
+    /// A constant is nowhere: it refers to nothing that can change.
+    fn source(&mut self, source: Source) -> Option<Spot> {
+        self.read(source.place()?)
+    }
+
+    fn read(&mut self, place: TypedPlace) -> Option<Spot> {
+        let spot = self.locate(place);
+        self.touch(&spot, Action::Read);
+        spot
+    }
+
+    /// Reads each reference on the way to the place. Gives `None` for a place that is not followed: one behind most
+    /// raw pointers from elsewhere, a device register, or a local that holds no reference.
+    fn locate(&mut self, place: TypedPlace) -> Option<Spot> {
+        let types = &self.program.types;
+        let mut steps = place.steps().peekable();
+        let taken_address = place.root_local().and_then(|local| self.addresses.get(&local).copied());
+        let is_raw = PointerKind::of(types, place.root_type) == Some(PointerKind::Raw);
+        let mut spot = match place.root {
+            Root::Global(global) => Spot::Cell(self.flows.global(global)),
+            Root::Local(local) => match steps.next_if(|_| taken_address.is_some() || is_raw) {
+                Some(first) => match taken_address {
+                    Some(pointer) => Spot::Behind(pointer, Path::default()),
+                    None => self.behind_pointer(first.part)?,
+                },
+                None if !self.flows.followed.contains(place.root_type.index()) => return None,
+                None => Spot::Cell(self.flows.local(self.context, self.id, local)),
+            },
+        };
+        for step in steps {
+            let Some(kind) = step.pointer else {
+                spot = self.flows.within(&spot, &[Step::to_part(step.projection)]);
+                continue;
+            };
+            self.touch(&Some(spot.clone()), Action::Read);
+            spot = match kind {
+                PointerKind::Device => return None,
+                PointerKind::Raw => self.behind_pointer(step.part)?,
+                PointerKind::Borrow | PointerKind::Counted => {
+                    let is_variable = matches!(spot, Spot::Cell(_)) && self.is_named(place.root);
+                    let mut pointer = self.flows.source(spot, step.whole);
+                    if is_variable
+                        && kind == PointerKind::Counted
+                        && types.properties(step.whole).usage.no_copy
+                    {
+                        pointer = self.exclusive(pointer, step.whole);
+                    }
+                    Spot::Behind(pointer, Path::default())
+                }
+            };
+        }
+        Some(spot)
+    }
+
+    fn is_named(&self, root: Root) -> bool {
+        matches!(root, Root::Local(local) if self.function.locals[local].name.is_some())
+    }
+
+    /// Whoever holds the only reference to an object may use it, as if under a lock.
+    fn exclusive(&mut self, pointer: CellId, ty: Ty) -> CellId {
+        let held = self.flows.memory.add(ty, Owner::Frame);
+        self.flows.memory.copy(held, pointer, Marks { guard: Some(Guard::Owned), ..Marks::default() });
+        held
+    }
+
+    fn touch(&mut self, spot: &Option<Spot>, action: Action) {
+        self.record(spot, action, spot.as_ref().is_some_and(|spot| self.trust(spot) != Trust::None));
+    }
+
+    fn record(&mut self, spot: &Option<Spot>, action: Action, is_vouched: bool) {
+        let is_in_frame = |spot: &&Spot| matches!(spot, Spot::Cell(cell) if self.flows.memory.cells[*cell].owner == Owner::Frame);
+        if let Some(spot) = spot.as_ref().filter(|spot| self.at_run_time && !is_in_frame(spot)).cloned() {
+            let (context, function, span) = (self.context, self.id, self.operation.span);
+            self.flows.touches.push(Touch { context, function, span, spot, action, is_vouched });
+        }
+    }
+}
