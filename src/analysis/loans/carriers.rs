@@ -117,7 +117,7 @@ impl CarrierFinder<'_> {
         let passed =
             Vec::from_iter(call.arguments().filter_map(Source::root_local).filter(|&it| self.holds(it)));
         if let Some(result) = call.destination.root_local().filter(|&result| self.holds(result)) {
-            // A closure that is returned can't capture the callee's own borrows. Only a borrow by value can be one.
+            // A returned closure can't capture a borrow that the callee was given, but a returned borrow may be one.
             let gives_borrow = types.any_part(call.destination.ty, |part, _| types.is_borrow(part));
             for &from in &passed {
                 let ty = self.body.type_of(from);
