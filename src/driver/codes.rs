@@ -1,4 +1,4 @@
-//! What can go wrong with the files that a command names.
+//! What can go wrong with the files that a command names, and with the order of constants.
 
 crate::base::diagnostics::codes! {
     UNREADABLE_FILE = Name "unreadable-file";
@@ -11,4 +11,6 @@ crate::base::diagnostics::codes! {
     NEEDS_EMULATOR = Target "needs-emulator";
     MISSING_MODULE = Target "missing-module";
     PROCESSOR = Target "processor";
+    CONSTANT_CYCLE = Const "cycle";
+    CONSTANT_LIMIT = Const "limit";
 }

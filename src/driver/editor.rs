@@ -18,6 +18,9 @@ use crate::base::source::{FileId, SourceMap};
 use crate::hir;
 use crate::resolve::{self, Inputs, index::Index};
 
+/// The budget of a constant, for answers. A half-typed loop may be endless, and must not hold them up.
+const STEPS_WHILE_TYPING: u64 = crate::eval::STEP_BUDGET / 100;
+
 /// The arguments of a `bitcc check`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Invocation {
@@ -85,10 +88,11 @@ impl Invocation {
     /// `None` only if the root can't be read.
     pub fn resolve(&self, buffers: &Buffers) -> Option<Resolved> {
         let mut diagnostics = Vec::new();
-        let (sources, machine, (program, index)) =
+        let (sources, machine, (mut program, index)) =
             self.load(buffers, |inputs, finder, sources, machine| {
                 resolve::resolve_for_editor(inputs, finder, sources, machine, &mut diagnostics)
             })?;
+        super::constants::evaluate(&mut program, &sources, &machine, STEPS_WHILE_TYPING, &mut diagnostics);
         Some(Resolved { sources, machine, program, index, diagnostics })
     }
 

@@ -26,7 +26,15 @@ impl Session {
         let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
         let files = finder.read_roots(&options.sources, &mut self.sources)?;
         let inputs = Inputs { files: &files, start_up: None, testing: false };
-        let hir = resolve::resolve(inputs, &mut finder, &mut self.sources, &machine, &mut self.diagnostics);
+        let mut hir =
+            resolve::resolve(inputs, &mut finder, &mut self.sources, &machine, &mut self.diagnostics);
+        super::constants::evaluate(
+            &mut hir,
+            &self.sources,
+            &machine,
+            eval::STEP_BUDGET,
+            &mut self.diagnostics,
+        );
         let run = self.evaluate(&hir, &machine, Span { file: files[0], start: 0, end: 0 });
         let Run { output, errors, end } = self.unless_errors(run)?;
         self.print_diagnostics();

@@ -1,6 +1,7 @@
 //! Carries out a command: gathers the inputs, runs the stages, links, and delivers or runs the result.
 
 pub mod codes;
+mod constants;
 mod definitions;
 mod depfile;
 pub mod editor;

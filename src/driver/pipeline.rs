@@ -82,6 +82,7 @@ fn run_stages(
     }
 
     timings::begin("infer");
+    super::constants::evaluate(&mut hir, sources, machine, eval::STEP_BUDGET, diagnostics);
     let mut checker = infer::infer(&hir, sources, machine.word_size());
     let checks_library = debugging("library");
     if checks_library {
@@ -92,6 +93,7 @@ fn run_stages(
         checker.check_stores(|span| checks_library || !sources.is_library(span));
     }
     diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
+    super::constants::remove_repeated_errors(diagnostics);
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;
     diagnostics.extend(lint::lint(&checker, sources));
@@ -186,6 +188,27 @@ fn run_stages(
         go_on(diagnostics)?;
     }
     Some(Compiled { bytes: report.into_bytes(), ..Compiled::default() })
+}
+
+/// Takes the small program of one constant from high MIR to low, with every check that the whole program will have.
+pub fn prepare_to_run(
+    program: &mut mir::Program,
+    machine: &Machine,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Layouts> {
+    let layouts = Layouts::compute(program, machine, diagnostics);
+    go_on(diagnostics)?;
+    layout::check_accesses(program, &layouts, diagnostics);
+    go_on(diagnostics)?;
+    layout::fold_measures(program, &layouts);
+    transform::specialise_on_functions(program);
+    transform::end_paths_at_final_calls(program);
+    let facts = check::passes_without_proofs(program, sources)
+        .or_else(|| prove_and_check(program, machine, sources, diagnostics))?;
+    transform::lower(program, &facts, sources);
+    let layouts = Layouts::compute(program, machine, diagnostics);
+    go_on(diagnostics).map(|()| layouts)
 }
 
 fn prove_and_check(

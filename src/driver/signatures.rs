@@ -41,7 +41,14 @@ impl Session {
         }
         let mut found = Vec::new();
         let inputs = Inputs { files: &roots, start_up: None, testing: false };
-        let program = resolve::resolve(inputs, &mut finder, &mut self.sources, &machine, &mut found);
+        let mut program = resolve::resolve(inputs, &mut finder, &mut self.sources, &machine, &mut found);
+        super::constants::evaluate(
+            &mut program,
+            &self.sources,
+            &machine,
+            crate::eval::STEP_BUDGET,
+            &mut found,
+        );
         if found.iter().any(|it| it.is_error() && it.code.class == Class::Syntax) {
             found.retain(|it| it.code.class == Class::Syntax);
         }

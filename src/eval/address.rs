@@ -2,8 +2,9 @@
 
 use super::failure::{Failure, Outcome};
 use super::memory::{Access, Memory, Owner};
-use super::scalar::{Integer, Number, Scalar, compare};
+use super::scalar::Scalar;
 use crate::mir::BinaryOp;
+use crate::mir::arithmetic::{Integer, Number, compare};
 
 /// At least one operand is an address, so both are as wide as a word.
 pub fn binary(memory: &Memory, operator: BinaryOp, left: Scalar, right: Scalar) -> Outcome<Scalar> {

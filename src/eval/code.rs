@@ -5,9 +5,10 @@
 
 use super::bits::Bits;
 use super::failure::Failure;
-use super::scalar::{Number, Scalar};
+use super::scalar::Scalar;
 use crate::base::source::Span;
 use crate::layout::Counted;
+use crate::mir::arithmetic::Number;
 use crate::mir::{BinaryOp, FunctionId, Ty, UnaryOp};
 
 pub struct Code {

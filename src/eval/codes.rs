@@ -7,6 +7,7 @@ crate::base::diagnostics::codes! {
     INPUT_OUTPUT = Const "input-output";
     INVALID = Const "invalid-operation";
     LIMIT = Const "limit";
+    NOT_CONSTANT = Const "not-constant";
     PANIC = Const "panic";
     RUN_TIME_ONLY = Const "run-time-only";
 }

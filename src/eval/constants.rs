@@ -3,29 +3,16 @@
 use super::bits::Bits;
 use super::failure::Outcome;
 use super::memory::{Access, Memory, Owner};
-use super::scalar::{Integer, Number, Scalar};
+use super::scalar::Scalar;
 use crate::layout::{Layouts, Site};
-use crate::mir::{Constant, FloatType, Program, Projection, Ty, TyKind, Types, UnaryOp, Value};
+use crate::mir::arithmetic::{Integer, Number};
+use crate::mir::{Constant, Program, Projection, Ty, Types, UnaryOp, Value};
 use rustc_hash::FxHashMap;
 
 pub struct Constants<'a> {
     pub program: &'a Program,
     pub layouts: &'a Layouts,
     objects: FxHashMap<Constant, Scalar>,
-}
-
-/// How the bits of a scalar type are read.
-pub fn number(types: &Types, ty: Ty) -> Number {
-    let integer = |width: u32, signed| Number::Integer(Integer { width: width as u8, signed });
-    match *types.kind(ty) {
-        TyKind::Bool => integer(1, false),
-        TyKind::Char => integer(32, false),
-        TyKind::Int(int) => integer(int.bits(types.word_size), int.is_signed()),
-        TyKind::Float(FloatType::Float) => Number::Float,
-        TyKind::Float(FloatType::Double) => Number::Double,
-        TyKind::Atomic(contents) => number(types, contents),
-        _ => integer(types.word_size as u32 * 8, false),
-    }
 }
 
 /// The bits of an integer in a scalar of `size` bytes.
@@ -48,7 +35,7 @@ impl<'a> Constants<'a> {
             Value::Zero | Value::Undefined => return Ok(Scalar::ZERO),
             Value::Int(value) => return Ok(Scalar::plain(integer_bits(value, self.layouts.size(ty)))),
             Value::Float(bits) => {
-                return Ok(Scalar::plain(number(&self.program.types, ty).narrow(f64::from_bits(bits))));
+                return Ok(Scalar::plain(Number::of(&self.program.types, ty).narrow(f64::from_bits(bits))));
             }
             Value::Address(item) => return Ok(memory.address_of(item)),
             // This has a reference count and nothing else, so reading its length stops the evaluation.
@@ -98,7 +85,7 @@ impl<'a> Constants<'a> {
             let site = layouts.field(ty, variant, index);
             let mut value = self.value(memory, field)?;
             if site.big_endian {
-                value = Scalar::plain(number(types, field.ty).unary(UnaryOp::ByteSwap, value.known()?));
+                value = Scalar::plain(Number::of(types, field.ty).unary(UnaryOp::ByteSwap, value.known()?));
             }
             if value != Scalar::ZERO {
                 store(memory, site, layouts.size(field.ty), value)?;

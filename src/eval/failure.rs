@@ -1,6 +1,7 @@
 //! Why evaluation stops, and the limits that make it stop.
 
 use crate::base::source::Symbol;
+use crate::mir::arithmetic::DivisionByZero;
 use crate::mir::{GlobalId, Item};
 
 pub type Outcome<T = ()> = Result<T, Failure>;
@@ -45,6 +46,9 @@ pub enum Failure {
     Memory,
 }
 
+/// A fuzzer makes endless loops all the time.
+pub const STEP_BUDGET: u64 = if cfg!(fuzzing) { 1_000_000 } else { 250_000_000 };
+
 #[derive(Clone, Copy)]
 pub struct Limits {
     /// For each initialiser. A step is one simple operation; work that grows with a size counts by that size.
@@ -57,8 +61,12 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        // A fuzzer makes endless loops all the time.
-        let steps = if cfg!(fuzzing) { 1_000_000 } else { 250_000_000 };
-        Limits { steps, depth: 1_000_000, memory: 1 << 30 }
+        Limits { steps: STEP_BUDGET, depth: 1_000_000, memory: 1 << 30 }
+    }
+}
+
+impl From<DivisionByZero> for Failure {
+    fn from(_: DivisionByZero) -> Failure {
+        Failure::DivisionByZero
     }
 }

@@ -4,7 +4,8 @@
 
 use super::contents::Contents;
 use super::failure::{Failure, Outcome};
-use super::scalar::{Integer, Origin, Scalar};
+use super::scalar::{Origin, Scalar};
+use crate::mir::arithmetic::Integer;
 use crate::mir::{FunctionId, GlobalId, Item, Ty};
 
 pub struct Memory {

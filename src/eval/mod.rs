@@ -16,6 +16,7 @@ mod failure;
 mod heap;
 mod machine;
 mod memory;
+mod on_demand;
 mod padding;
 #[cfg(feature = "test-hooks")]
 mod reference;
@@ -30,8 +31,10 @@ use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
+pub use failure::STEP_BUDGET;
 use failure::{Failure, Limits};
 use machine::Machine;
+pub use on_demand::evaluate_constant;
 #[cfg(feature = "test-hooks")]
 pub use reference::{Run, Violation, interpret};
 use report::Reporter;

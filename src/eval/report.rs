@@ -11,6 +11,8 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 pub struct Reporter<'a> {
     pub diagnostics: Vec<Diagnostic>,
+    /// The global that stands for a constant of a type or an attribute, if one is being evaluated.
+    pub constant: Option<GlobalId>,
     program: &'a Program,
     sources: &'a SourceMap,
     limits: Limits,
@@ -27,7 +29,14 @@ const DO_IT_LATER: &str = "do this in a function that `main` calls";
 
 impl<'a> Reporter<'a> {
     pub fn new(program: &'a Program, sources: &'a SourceMap, limits: Limits) -> Self {
-        Reporter { diagnostics: Vec::new(), program, sources, limits, reported: FxHashSet::default() }
+        Reporter {
+            diagnostics: Vec::new(),
+            constant: None,
+            program,
+            sources,
+            limits,
+            reported: FxHashSet::default(),
+        }
     }
 
     pub fn stopped(&mut self, stop: &Stop) {
@@ -46,9 +55,22 @@ impl<'a> Reporter<'a> {
 
         let mut diagnostic = self.describe(stop.failure, global, calls, span);
         self.add_chain(&mut diagnostic, calls, span);
-        if span != definition {
+        if span != definition
+            && !(self.constant == Some(global)
+                && definition.file == span.file
+                && definition.to(span) == definition)
+        {
             diagnostic = diagnostic.label(definition, format!("while computing `{}`", self.name(global)));
         }
+        if let Some(constant) = self.constant.filter(|&constant| constant != global) {
+            diagnostic = diagnostic.label(self.program.globals[constant].span, "needed as a constant here");
+        }
+        self.report(diagnostic, span);
+    }
+
+    pub fn constant_is_an_address(&mut self, constant: GlobalId) {
+        let span = self.program.globals[constant].span;
+        let diagnostic = self.describe(Failure::AddressArithmetic, constant, &[], span);
         self.report(diagnostic, span);
     }
 
@@ -70,8 +92,8 @@ impl<'a> Reporter<'a> {
 
     fn describe(&self, failure: Failure, global: GlobalId, calls: &[Activation], span: Span) -> Diagnostic {
         let name = self.name(global);
-        let error =
-            |code, what: &str| Diagnostic::error(code, span, format!("the initialiser of `{name}` {what}"));
+        let subject = if self.constant == Some(global) { "the constant" } else { "the initialiser of" };
+        let error = |code, what: &str| Diagnostic::error(code, span, format!("{subject} `{name}` {what}"));
         let run_time_only = |what: &str| {
             let diagnostic = match self.is_input_or_output(calls) {
                 true => error(codes::INPUT_OUTPUT, "does input or output"),
@@ -94,6 +116,13 @@ impl<'a> Reporter<'a> {
             Failure::DeviceRegister => run_time_only("uses a device register"),
             Failure::PlainAddress(at) => run_time_only(&format!("uses the memory at address {at:#x}")),
             Failure::FunctionAsData => run_time_only("uses the machine code of a function as data"),
+            Failure::External(Item::Global(other)) if self.program.globals[other].initialiser.is_some() => {
+                let message =
+                    format!("a constant is needed, but this uses `{}`, which may change", self.name(other));
+                Diagnostic::error(codes::NOT_CONSTANT, span, message)
+                    .label(self.program.globals[other].span, "defined here")
+                    .note("a constant can't use a global that is mutable, leads to mutable data, or has a `@section`")
+            }
             Failure::External(Item::Global(external)) => {
                 run_time_only(&format!("uses the value of `{}`, which is `external`", self.name(external)))
             }

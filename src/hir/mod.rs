@@ -2,11 +2,13 @@
 //!
 //! Where a mistake was reported, an `Error` node stands, so that later stages carry on without cascades.
 
+mod constants;
 mod expr;
 mod lang;
 mod query;
 mod types;
 
+pub use constants::*;
 pub use expr::*;
 pub use lang::*;
 pub use types::*;
@@ -38,6 +40,7 @@ pub struct Program {
     pub patterns: IndexVec<PatternId, Pattern>,
     /// The nodes of each definition's body.
     pub bodies: Vec<BodyNodes>,
+    pub constants: IndexVec<ConstantId, ConstantExpression>,
     /// What `def S.m` defined.
     pub methods: FxHashMap<(TypeHead, Symbol), DefId>,
     /// The root file's named top-level values, in source order.
@@ -129,6 +132,8 @@ pub enum Role {
     TraitDefault(TraitId, usize),
     /// A function without parameters that gives the default of this variant's field.
     FieldDefault(AdtId, usize, usize),
+    /// A function without parameters that gives a `ConstantExpression`.
+    Constant,
 }
 
 #[derive(Clone, Debug, Default)]

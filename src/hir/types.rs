@@ -1,6 +1,6 @@
 //! Types as written, and the declarations of structs and unions.
 
-use super::{AdtId, DefId, ExprId, TypeVariableId};
+use super::{AdtId, ConstantId, DefId, ExprId, TypeVariableId};
 use crate::base::source::{Span, Symbol};
 
 /// The size of the largest type, written out.
@@ -32,6 +32,7 @@ pub enum TypeKind {
     Unboxed(Box<Type>),
     /// The second argument of `array`, unless that is a variable.
     Length(u64),
+    ComputedLength(ConstantId),
     FieldName(Symbol),
     Error,
 }
@@ -179,6 +180,7 @@ pub struct TypeVariable {
 }
 
 /// A struct, union, repr or object, or the type `exception`.
+#[derive(Clone)]
 pub struct Adt {
     pub name: Symbol,
     pub span: Span,
@@ -194,6 +196,8 @@ pub struct Adt {
     /// The members declared with `method`, as function types without the receiver.
     pub methods: Vec<(Symbol, Type)>,
     pub attributes: LayoutAttributes,
+    /// Its widths, offsets, tags and the like that are still to be computed. Their places are empty until then.
+    pub constants: Vec<ConstantId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -214,6 +218,7 @@ pub struct LayoutAttributes {
     pub tag: Option<IntType>,
 }
 
+#[derive(Clone)]
 pub struct Variant {
     pub name: Symbol,
     pub span: Span,
@@ -222,11 +227,14 @@ pub struct Variant {
     pub fields: Vec<Field>,
 }
 
+#[derive(Clone)]
 pub struct Field {
     /// For a bitfield, the type without its width.
     pub ty: Type,
     pub default: Option<FieldDefault>,
     pub info: FieldInfo,
+    /// Where the value of a `reserved` field or of a discriminant is written.
+    pub fixed_value_span: Option<Span>,
 }
 
 #[derive(Clone, Copy)]

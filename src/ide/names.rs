@@ -63,7 +63,7 @@ impl Names {
             let span = name_span(sources, definition.span);
             match definition.role {
                 _ if sources.text(span) != name || name.starts_with('(') => {}
-                Role::FieldDefault(..) => {}
+                Role::FieldDefault(..) | Role::Constant => {}
                 Role::InstanceMethod(instance, index) => {
                     self.mention(
                         span,

@@ -1,5 +1,6 @@
 //! From types as written to types, for annotations and for the declarations of structs and unions.
 
+use super::constants::ConstantSource;
 use super::goals::{Predicate, Site};
 use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
@@ -27,6 +28,7 @@ pub struct AdtTypes {
 /// Converts written types, making each variable when it is first met.
 pub struct Converter<'a> {
     pub types: &'a mut Types,
+    pub constants: &'a ConstantSource<'a>,
     pub variables: &'a mut FxHashMap<TypeVariableId, TypeId>,
     /// The level of those variables.
     pub level: u32,
@@ -72,6 +74,10 @@ impl Converter<'_> {
                 self.types.argument_of(Con::Named(TypeHead::Boxed), inner).unwrap_or(inner)
             }
             TypeKind::Length(length) => self.types.apply(Con::Length(*length), &[]),
+            TypeKind::ComputedLength(id) => self
+                .constants
+                .length(*id)
+                .map_or(Types::ERROR, |length| self.types.apply(Con::Length(length), &[])),
             TypeKind::FieldName(name) => self.types.apply(Con::FieldName(*name), &[]),
             TypeKind::Error => Types::ERROR,
         }
@@ -95,6 +101,7 @@ impl Inferrer<'_> {
     pub(super) fn converter(&mut self) -> Converter<'_> {
         Converter {
             types: self.types,
+            constants: self.constants,
             variables: &mut self.context.type_variables,
             level: self.context.level,
             usage_level: Some(self.level),
@@ -113,7 +120,13 @@ impl Inferrer<'_> {
         }
         let adt = &self.program.adts[id];
         let variables = &mut FxHashMap::default();
-        let mut converter = Converter { types: self.types, variables, level: GENERIC, usage_level: None };
+        let mut converter = Converter {
+            types: self.types,
+            constants: self.constants,
+            variables,
+            level: GENERIC,
+            usage_level: None,
+        };
         let fields_of = |variant: &hir::Variant, converter: &mut Converter| {
             variant.fields.iter().map(|field| converter.convert(&field.ty)).collect()
         };
@@ -212,7 +225,11 @@ impl Inferrer<'_> {
                 parameters.iter().for_each(|parameter| self.check_borrows_in(parameter, true));
                 self.check_borrows_in(result, false);
             }
-            TypeKind::Variable(_) | TypeKind::Length(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
+            TypeKind::Variable(_)
+            | TypeKind::Length(_)
+            | TypeKind::ComputedLength(_)
+            | TypeKind::FieldName(_)
+            | TypeKind::Error => {}
         }
     }
 }

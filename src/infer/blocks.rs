@@ -97,7 +97,7 @@ impl Inferrer<'_> {
     /// Whether this type, inside an `mmio`, is several registers. A `@bits` struct is only one.
     pub(super) fn is_block(&self, ty: TypeId) -> bool {
         self.is_struct_or_array(ty)
-            && self.types.as_adt(ty).is_none_or(|(adt, _)| self.program.adts[adt].attributes.bits.is_none())
+            && self.types.as_adt(ty).is_none_or(|(adt, _)| self.constants.bits(adt).is_none())
     }
 
     /// Whether the last reference on the way to a location is an `mmio`.

@@ -334,7 +334,7 @@ impl Inferrer<'_> {
 
     fn bits_integer(&mut self, ty: TypeId) -> Option<TypeId> {
         let Con::Named(TypeHead::Adt(adt)) = self.types.core_con(ty)? else { return None };
-        let int = match self.program.adts[adt].attributes.bits? {
+        let int = match self.constants.bits(adt)? {
             ..=8 => IntType::Uint8,
             9..=16 => IntType::Uint16,
             17..=32 => IntType::Uint32,

@@ -204,7 +204,7 @@ impl Inferrer<'_> {
                 let arguments = self.fresh_list(self.traits.declared[of].parameters.len());
                 self.trait_method_type(of, method, &arguments).0
             }
-            Role::Value | Role::Method(_) => return,
+            Role::Value | Role::Method(_) | Role::Constant => return,
         };
         self.types.link(ty, given);
     }
@@ -222,8 +222,14 @@ impl Inferrer<'_> {
             return;
         }
         let variables = &mut FxHashMap::default();
-        let declared = Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) }
-            .convert(&annotation.ty);
+        let declared = Converter {
+            types: self.types,
+            constants: self.constants,
+            variables,
+            level: GENERIC,
+            usage_level: Some(GENERIC),
+        }
+        .convert(&annotation.ty);
         if variables.is_empty() {
             return;
         }

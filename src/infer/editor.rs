@@ -30,7 +30,14 @@ impl Inferrer<'_> {
     /// An annotation, taken alone.
     pub fn written_type(&mut self, ty: &hir::Type) -> TypeId {
         let variables = &mut Default::default();
-        Converter { types: self.types, variables, level: GENERIC, usage_level: None }.convert(ty)
+        Converter {
+            types: self.types,
+            constants: self.constants,
+            variables,
+            level: GENERIC,
+            usage_level: None,
+        }
+        .convert(ty)
     }
 
     /// An expression's type, even if a mistake around it kept inference from reaching it.

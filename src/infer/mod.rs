@@ -24,6 +24,7 @@ mod call;
 mod captures;
 mod codes;
 mod coherence;
+mod constants;
 mod defaults;
 mod definitions;
 mod editor;
@@ -51,6 +52,7 @@ mod usage;
 mod writes;
 
 pub use crate::types::{Con, Substitution, TypeId, TypeList, Types};
+pub use constants::ConstantEvaluator;
 pub use interface::ModuleInterface;
 pub use lost_writes::DeadStore;
 pub use member::{Member, MemberKind};
@@ -78,6 +80,7 @@ struct Inferrer<'p> {
     program: &'p hir::Program,
     sources: &'p SourceMap,
     word_size: u64,
+    constants: &'p constants::ConstantSource<'p>,
     types: &'p mut Types,
     tables: &'p mut tables::Tables,
     schedule: &'p mut schedule::Schedule,

@@ -79,6 +79,17 @@ impl Inferrer<'_> {
         self.specialise(definition, span, |_, _| {})
     }
 
+    /// A constant's function, with its default type if any integer type would do.
+    pub fn specialise_constant(&mut self, constant: &crate::hir::ConstantExpression) -> Specialisation {
+        self.specialise(constant.definition, constant.span, |checker, own| {
+            let result = checker.types.as_function(own).map(|function| function.result);
+            if let Some(result) = result.filter(|&result| checker.types.unknown(result).is_some()) {
+                let default = checker.types.named(crate::hir::TypeHead::Int(constant.default_type), &[]);
+                checker.fit(result, default, constant.span);
+            }
+        })
+    }
+
     /// The method that `member` found, given its ground type without the receiver, and which of the path it receives.
     pub fn specialise_method(
         &mut self,

@@ -106,8 +106,13 @@ impl Inferrer<'_> {
     pub(super) fn declare_traits(&mut self) {
         for (id, declared) in self.program.traits.iter_enumerated() {
             let variables = &mut FxHashMap::default();
-            let mut converter =
-                Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+            let mut converter = Converter {
+                types: self.types,
+                constants: self.constants,
+                variables,
+                level: GENERIC,
+                usage_level: Some(GENERIC),
+            };
             let parameters: Vec<TypeId> =
                 declared.parameters.iter().map(|&variable| converter.variable(variable)).collect();
             let superclasses =
@@ -132,8 +137,13 @@ impl Inferrer<'_> {
         }
         for instance in &self.program.instances {
             let variables = &mut FxHashMap::default();
-            let mut converter =
-                Converter { types: self.types, variables, level: GENERIC, usage_level: Some(GENERIC) };
+            let mut converter = Converter {
+                types: self.types,
+                constants: self.constants,
+                variables,
+                level: GENERIC,
+                usage_level: Some(GENERIC),
+            };
             let head = converter.convert_all(&instance.head.arguments);
             let context: Vec<Predicate> =
                 instance.context.iter().map(|given| converter.predicate(given)).collect();

@@ -193,7 +193,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     /// The flags of whatever is emitted here.
     pub fn flags(&self) -> SourceFlags {
         SourceFlags {
-            is_unsafe: self.specialiser.unsafe_regions.contains(self.span()),
+            is_unsafe: self.specialiser.survey.unsafe_regions.contains(self.span()),
             ..SourceFlags::default()
         }
     }

@@ -1,15 +1,58 @@
-//! Literals, and arithmetic on constants, so that a named size or mask is as good as a literal to later stages.
+//! Literals, and the globals that are as good as literals to later stages, such as a named size or mask.
+//!
+//! ```text
+//! def SLOTS : word = 16
+//! def MASK = SLOTS - 1
+//! def at(i : word) = table[i & MASK]
+//! ```
+//!
+//! The builder emits no code for an operator on two constants. So `MASK`'s initialiser, lowered aside, leaves no code
+//! and gives the operand 15. `at` uses that in place of a load, and the range proofs see it.
 
-use super::Specialiser;
-use super::builder::BodyBuilder;
-use super::primitive::Primitive;
-use crate::hir::{Body, ExprId, ExprKind, Intrinsic, Literal};
-use crate::infer::{Callable, Substitution};
+use super::builder::{BodyBuilder, Scope};
+use super::{Specialiser, codes};
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
+use crate::hir::{self, Body, DefId, ExprId, ExprKind, Intrinsic, Literal};
+use crate::infer::Specialisation;
 use crate::mir::*;
+use rustc_hash::FxHashMap;
+
+#[derive(Default)]
+pub struct NamedConstants {
+    /// `None` for a global that has to be loaded.
+    pub values: FxHashMap<Specialisation, Option<Value>>,
+    /// The first operation on constants whose exact result didn't fit its type.
+    pub first_wrap: Option<(Span, Ty)>,
+}
 
 impl BodyBuilder<'_, '_, '_> {
+    /// The value of an expression that needs no code.
     pub fn constant(&mut self, id: ExprId) -> Option<Constant> {
-        self.specialiser.fold(id, &mut self.scope.substitution)
+        self.specialiser.lower_aside(id, self.id, self.scope.fork())
+    }
+
+    /// The value of the global that `id` mentions, if it never changes and its initialiser needs no code.
+    pub fn named_constant(&mut self, id: ExprId, definition: DefId) -> Option<Constant> {
+        let (ty, written) = (self.type_of(id), &self.specialiser.hir.definitions[definition]);
+        let Body::Expr(body) = written.body else { return None };
+        let scheme = self.specialiser.ask(|checker, _| checker.scheme(definition))?;
+        // What has a section may be changed from outside, as a boot loader does.
+        if self.specialiser.checker.types.can_change(scheme.ty) || written.attributes.section.is_some() {
+            return None;
+        }
+        let specialisation = self.specialise(id, definition);
+        if let Some(known) = self.specialiser.constants.values.get(&specialisation) {
+            return known.clone().map(|value| Constant { ty, value });
+        }
+        // A cycle finds this, and is left for the initialisers to report.
+        self.specialiser.constants.values.insert(specialisation.clone(), None);
+        let scope = self.specialiser.scope_of(self.id, &specialisation);
+        let constant =
+            stacker::maybe_grow(32 << 20, 128 << 20, || self.specialiser.lower_aside(body, self.id, scope));
+        let constant = constant.filter(|constant| constant.ty == ty);
+        self.specialiser.constants.values.insert(specialisation, constant.clone().map(|it| it.value));
+        constant
     }
 }
 
@@ -23,11 +66,7 @@ impl Specialiser<'_, '_> {
                     .unwrap_or_default();
                 if value.is_infinite() {
                     let message = format!("the literal {text} doesn't fit `{}`", self.program.types.name(ty));
-                    self.report(crate::base::diagnostics::Diagnostic::error(
-                        super::codes::LITERAL_TOO_WIDE,
-                        self.at.span,
-                        message,
-                    ));
+                    self.report(Diagnostic::error(codes::LITERAL_TOO_WIDE, self.at.span, message));
                 }
                 Value::Float(value.to_bits())
             }
@@ -36,114 +75,43 @@ impl Specialiser<'_, '_> {
         Constant { ty, value }
     }
 
-    /// The value of an expression of literals, operators and immutable globals of such values.
-    fn fold(&mut self, id: ExprId, around: &mut Substitution) -> Option<Constant> {
-        let ground = self.checker.types.ground(self.checker.expr_type(id), around);
-        let ty = self.erase(ground);
-        match &self.hir.exprs[id].kind {
-            ExprKind::Literal(literal) => Some(self.literal(*literal, ty)),
-            ExprKind::Annotated(inner, _) => self.fold(*inner, around).filter(|constant| constant.ty == ty),
-            ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {
-                self.fold(*result, around)
-            }
-            &ExprKind::Global(definition) => {
-                let Body::Expr(body) = self.hir.definitions[definition].body else { return None };
-                let scheme = self.ask(|checker, _| checker.scheme(definition))?;
-                // What has a section may be changed from outside, as a boot loader does.
-                let attributes = &self.hir.definitions[definition].attributes;
-                if self.checker.types.can_change(scheme.ty) || attributes.section.is_some() || self.stopped {
-                    return None;
-                }
-                let specialisation = self.checker.specialise_mention(id, definition, around);
-                if let Some(known) = self.constants.get(&specialisation) {
-                    return known.clone();
-                }
-                // A cycle finds this, and is left for the initialisers to report.
-                self.constants.insert(specialisation.clone(), None);
-                let substitution = &mut self.checker.substitution(&specialisation);
-                let constant = stacker::maybe_grow(32 << 20, 128 << 20, || self.fold(body, substitution));
-                self.constants.insert(specialisation, constant.clone());
-                constant
-            }
-            ExprKind::Call { callee, arguments } => self.fold_call(*callee, arguments, ty, around),
-            _ => None,
+    /// Lowers an expression into a scratch copy of the function `host`, and gives its value if that took no code.
+    pub(super) fn lower_aside(&mut self, id: ExprId, host: FunctionId, scope: Scope) -> Option<Constant> {
+        let id = self.hir.bare(id);
+        if !has_only_operators(self.hir, id) {
+            return None;
         }
+        let mut scratch = BodyBuilder::new(self, host, scope);
+        let Operand::Constant(constant) = scratch.operand(id) else { return None };
+        let has_no_code = matches!(&scratch.function.blocks.raw[..], [only] if only.statements.is_empty());
+        (has_no_code && !self.stopped).then_some(constant)
     }
 
-    fn fold_call(
-        &mut self,
-        callee: ExprId,
-        arguments: &[ExprId],
-        result: Ty,
-        around: &mut Substitution,
-    ) -> Option<Constant> {
-        let primitive = match self.hir.exprs[callee].kind {
-            ExprKind::TraitMethod(of, method)
-                if matches!(self.trait_method(callee, of, method, around)?, Callable::Primitive) =>
-            {
-                Primitive::of(self.hir.traits[of].methods[method].lang?)
-            }
-            ExprKind::Global(id)
-                if matches!(self.hir.definitions[id].body, Body::Intrinsic(Intrinsic::Convert)) =>
-            {
-                None
-            }
-            _ => return None,
-        };
-        let mut integer = |&argument: &ExprId| match self.fold(argument, around)? {
-            Constant { ty, value: Value::Int(value) } => Some((ty, value)),
-            _ => None,
-        };
-        let operands: Vec<(Ty, i128)> = arguments.iter().map(&mut integer).collect::<Option<_>>()?;
-        match (primitive, &operands[..]) {
-            (None, &[(_, value)]) => fold_conversion(&self.program.types, value, result),
-            (Some(Primitive::Unary(operation)), &[(ty, value)]) => {
-                fold_unary(&self.program.types, operation, ty, value)
-            }
-            (Some(Primitive::Binary(operation)), &[(ty, left), (_, right)]) => {
-                fold_binary(&self.program.types, operation, ty, left, right)
-            }
-            _ => None,
+    pub(super) fn scope_of(&mut self, function: FunctionId, specialisation: &Specialisation) -> Scope {
+        Scope {
+            definition: function,
+            is_recursive: self.checker.is_recursive(specialisation.definition),
+            local_arguments: Default::default(),
+            substitution: self.checker.substitution(specialisation),
         }
     }
 }
 
-pub fn fold_conversion(types: &Types, value: i128, ty: Ty) -> Option<Constant> {
-    let TyKind::Int(int) = *types.kind(ty) else { return None };
-    Some(Constant { ty, value: Value::Int(int.range(types.word_size).wrap(value)) })
-}
-
-pub fn fold_unary(types: &Types, operation: UnaryOp, ty: Ty, value: i128) -> Option<Constant> {
-    match operation {
-        UnaryOp::Not if ty == Types::BOOL => Some(Constant { ty, value: Value::Int(1 - value) }),
-        UnaryOp::Not => fold_conversion(types, !value, ty),
-        UnaryOp::Negate => fold_conversion(types, -value, ty),
-        _ => None,
-    }
-}
-
-pub fn fold_binary(types: &Types, operation: BinaryOp, ty: Ty, left: i128, right: i128) -> Option<Constant> {
-    let truth = |holds: bool| Some(Constant { ty: Types::BOOL, value: Value::Int(holds.into()) });
-    // No integer is wider than 64 bits, so a longer shift does no more.
-    let count = right.clamp(0, 64) as u32;
-    let exact = match operation {
-        BinaryOp::Equal => return truth(left == right),
-        BinaryOp::NotEqual => return truth(left != right),
-        BinaryOp::Less => return truth(left < right),
-        BinaryOp::LessOrEqual => return truth(left <= right),
-        BinaryOp::Greater => return truth(left > right),
-        BinaryOp::GreaterOrEqual => return truth(left >= right),
-        BinaryOp::Add => left + right,
-        BinaryOp::Subtract => left - right,
-        BinaryOp::Multiply => left.wrapping_mul(right),
-        BinaryOp::Divide => left.checked_div(right)?,
-        BinaryOp::Remainder => left.checked_rem(right)?,
-        BinaryOp::And => left & right,
-        BinaryOp::Or => left | right,
-        BinaryOp::Xor => left ^ right,
-        BinaryOp::ShiftLeft => left << count,
-        BinaryOp::ShiftRight => left >> count,
-        _ => return None,
+/// Lowering anything else aside would be wasted, and could leave a second copy of a lambda behind.
+fn has_only_operators(program: &hir::Program, id: ExprId) -> bool {
+    let is_operator = |callee: ExprId| match program.exprs[callee].kind {
+        ExprKind::TraitMethod(of, method) => program.traits[of].methods[method].lang.is_some(),
+        ExprKind::Global(id) => matches!(program.definitions[id].body, Body::Intrinsic(Intrinsic::Convert)),
+        _ => false,
     };
-    fold_conversion(types, exact, ty)
+    let mut pending = vec![id];
+    while let Some(id) = pending.pop() {
+        match &program.exprs[id].kind {
+            ExprKind::Literal(_) | ExprKind::Global(_) => {}
+            ExprKind::Annotated(inner, _) | ExprKind::Not(inner) => pending.push(*inner),
+            ExprKind::Call { callee, arguments } if is_operator(*callee) => pending.extend(arguments),
+            _ => return false,
+        }
+    }
+    true
 }

@@ -208,10 +208,8 @@ impl BodyBuilder<'_, '_, '_> {
         let unwind = self.unwind();
         self.terminate(TerminatorKind::Catch { variants, handler, unwind }, handler);
         self.scoped(|builder| {
-            let caught = builder.compute(
-                builder.specialiser.program.runtime.exception.unwrap_or(Types::UNIT),
-                Rvalue::Caught,
-            );
+            let exception = builder.specialiser.declare_exception_type();
+            let caught = builder.compute(exception, Rvalue::Caught);
             builder.own(caught);
             let subject = builder.subject_in(caught);
             builder.match_arms(destination, &subject, arms, Failure::Rethrow(caught));

@@ -60,7 +60,7 @@ impl BodyBuilder<'_, '_, '_> {
                 return self.generic_local(id, *local);
             }
             ExprKind::Global(definition) if !self.specialiser.is_function(*definition) => {
-                match self.constant(id) {
+                match self.named_constant(id, *definition) {
                     Some(constant) => Operand::Constant(constant),
                     None => return self.read_expr(id),
                 }

@@ -320,15 +320,9 @@ impl Specialiser<'_, '_> {
     }
 
     pub(super) fn build(&mut self, id: FunctionId, job: Job) {
-        let scope_of = |specialiser: &mut Self, specialisation: &Specialisation| Scope {
-            definition: id,
-            is_recursive: specialiser.checker.is_recursive(specialisation.definition),
-            local_arguments: Default::default(),
-            substitution: specialiser.checker.substitution(specialisation),
-        };
         let scope = match &job {
             Job::Definition(specialisation) | Job::Initialiser(specialisation) => {
-                scope_of(self, specialisation)
+                self.scope_of(id, specialisation)
             }
             Job::Lambda { scope, .. } => scope.fork(),
             _ => Scope {

@@ -10,6 +10,7 @@ mod control;
 mod entry;
 mod expr;
 mod extent;
+mod for_evaluation;
 mod foreign;
 mod frozen;
 mod generic;
@@ -28,6 +29,7 @@ mod unsafe_regions;
 mod validity;
 mod vouching;
 
+pub use for_evaluation::{ConstantLowering, LoweredConstant};
 pub use generic::{assembly_alone, generic_definitions, lower_abstractly};
 
 use crate::arch::Machine;
@@ -36,7 +38,7 @@ use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
 use crate::hir::{self, Body, DefId, LangItem, LocalId, TraitId};
 use crate::infer::{Callable, Specialisation, TypeId, TypeList, TypedProgram};
-use crate::mir::{Constant, FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
+use crate::mir::{FunctionId, GlobalId, ImplementationId, Item, LocationTy, Program, Ty};
 use index_vec::IndexVec;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -50,6 +52,8 @@ pub enum Purpose {
     Interpret,
     /// As `Build`, but exceptions leave a trail for backtraces.
     Trace,
+    /// One constant of a type or an attribute is to be evaluated. The rest of the program may not be sound yet.
+    Evaluate,
     /// Types are abstract. The checks of borrows and resources need nothing of the runtime, so it is left out.
     CheckGeneric,
     /// Types are abstract, and what would keep a guarantee only at some types is left out.
@@ -68,6 +72,28 @@ pub struct Lowered {
     pub unused_guarantees: Vec<DefId>,
 }
 
+/// What lowering needs from a pass over every expression.
+struct ProgramSurvey {
+    /// The locals that some lambda mentions from outside.
+    captured: FxHashSet<LocalId>,
+    unsafe_regions: unsafe_regions::UnsafeRegions,
+}
+
+impl ProgramSurvey {
+    fn of(hir: &hir::Program) -> Self {
+        let lambdas = hir.exprs.iter().filter_map(|expr| match &expr.kind {
+            hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
+            _ => None,
+        });
+        let unsafe_expressions =
+            hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
+        ProgramSurvey {
+            captured: lambdas.flatten().copied().collect(),
+            unsafe_regions: unsafe_expressions.map(|expr| expr.span).collect(),
+        }
+    }
+}
+
 /// Lowers what the output needs, and every definition of the program's own files that isn't generic.
 ///
 /// `start` is the start of the root file. Errors go to `checker.diagnostics`.
@@ -79,7 +105,8 @@ pub fn lower(
     favours_size: bool,
     start: Span,
 ) -> Lowered {
-    let mut specialiser = specialiser(checker, sources, machine, purpose, favours_size, start);
+    let survey = ProgramSurvey::of(checker.program);
+    let mut specialiser = specialiser(checker, sources, machine, &survey, purpose, favours_size, start);
     specialiser.request_roots();
     specialiser.run();
     specialiser.request_unused_guarantees();
@@ -100,7 +127,8 @@ pub fn lower_type(
     span: Span,
 ) -> Option<(Program, Ty)> {
     let ty = checker.types.ground(ty, &mut Default::default());
-    let mut specialiser = specialiser(checker, sources, machine, Purpose::Check, false, span);
+    let survey = ProgramSurvey::of(checker.program);
+    let mut specialiser = specialiser(checker, sources, machine, &survey, Purpose::Check, false, span);
     let erased = specialiser.erase(ty);
     let is_sound = !specialiser.stopped && !specialiser.checker.types.has_error(&specialiser.erasure.met());
     is_sound.then_some((
@@ -113,16 +141,12 @@ fn specialiser<'c, 'p>(
     checker: &'c mut TypedProgram<'p>,
     sources: &'c SourceMap,
     machine: &'c Machine,
+    survey: &'c ProgramSurvey,
     purpose: Purpose,
     favours_size: bool,
     start: Span,
 ) -> Specialiser<'c, 'p> {
     let hir = checker.program;
-    let lambdas = hir.exprs.iter().filter_map(|expr| match &expr.kind {
-        hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
-        _ => None,
-    });
-    let unsafe_expressions = hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
     Specialiser {
         hir,
         checker,
@@ -132,10 +156,9 @@ fn specialiser<'c, 'p>(
         favours_size,
         start,
         program: Program::new(machine.word_size()),
-        unsafe_regions: unsafe_expressions.map(|expr| expr.span).collect(),
         jobs: Vec::new(),
         at: CurrentCode { function: None, span: start },
-        captured: lambdas.flatten().copied().collect(),
+        survey,
         erasure: types::Erasure::default(),
         functions: FxHashMap::default(),
         globals: FxHashMap::default(),
@@ -145,7 +168,7 @@ fn specialiser<'c, 'p>(
         implementations: FxHashMap::default(),
         trait_methods: FxHashMap::default(),
         methods: FxHashMap::default(),
-        constants: FxHashMap::default(),
+        constants: Default::default(),
         location_types: FxHashMap::default(),
         abstraction: generic::Abstraction::default(),
         allocates: false,
@@ -165,12 +188,10 @@ struct Specialiser<'c, 'p> {
     favours_size: bool,
     start: Span,
     program: Program,
-    unsafe_regions: unsafe_regions::UnsafeRegions,
     /// The functions that are declared but have no body yet. Newest first, so that endless growth shows soon.
     jobs: Vec<(FunctionId, items::Job)>,
     at: CurrentCode,
-    /// The locals that some lambda mentions from outside.
-    captured: FxHashSet<LocalId>,
+    survey: &'c ProgramSurvey,
     erasure: types::Erasure,
     /// The flag marks the copy that has the C convention.
     functions: FxHashMap<(Specialisation, bool), FunctionId>,
@@ -183,7 +204,7 @@ struct Specialiser<'c, 'p> {
     implementations: FxHashMap<(Ty, Ty), ImplementationId>,
     trait_methods: FxHashMap<(TraitId, usize, TypeList, TypeId), Option<Callable>>,
     methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
-    constants: FxHashMap<Specialisation, Option<Constant>>,
+    constants: constant::NamedConstants,
     /// The flag marks a part of something mutable.
     location_types: FxHashMap<(TypeId, bool), LocationTy>,
     abstraction: generic::Abstraction,
@@ -201,10 +222,10 @@ struct CurrentCode {
 }
 
 impl Specialiser<'_, '_> {
-    fn declare_exception_type(&mut self) {
-        let hir = self.hir;
-        let exception = self.checker.types.adt(hir.known.exception, &[]);
-        self.program.runtime.exception = Some(self.erase(exception));
+    fn declare_exception_type(&mut self) -> Ty {
+        let exception = self.checker.types.adt(self.hir.known.exception, &[]);
+        let erased = self.erase(exception);
+        *self.program.runtime.exception.insert(erased)
     }
 
     fn request_roots(&mut self) {
@@ -284,6 +305,9 @@ impl Specialiser<'_, '_> {
             while let Some((function, job)) = self.jobs.pop() {
                 if self.stopped {
                     return;
+                }
+                if self.purpose == Purpose::Evaluate && self.leave_to_evaluator(function) {
+                    continue;
                 }
                 self.at =
                     CurrentCode { function: Some(function), span: self.program.functions[function].span };

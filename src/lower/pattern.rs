@@ -226,7 +226,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         }
         if home == Home::Own
             && self.specialiser.checker.local(variable).may_change
-            && self.specialiser.captured.contains(&variable)
+            && self.specialiser.survey.captured.contains(&variable)
             && !is_planted("copied-capture")
             && !self.usage(ty).no_copy
         {

@@ -2,17 +2,17 @@
 
 use super::builder::{BodyBuilder, unit};
 use super::codes;
-use super::constant::{fold_binary, fold_conversion, fold_unary};
+use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::*;
 
 /// The operation that a trait's method is, on numbers.
-pub enum Primitive {
+enum Primitive {
     Unary(UnaryOp),
     Binary(BinaryOp),
 }
 
 impl Primitive {
-    pub fn of(method: LangItem) -> Option<Primitive> {
+    fn of(method: LangItem) -> Option<Primitive> {
         Some(Primitive::Binary(match method {
             LangItem::Negate => return Some(Primitive::Unary(UnaryOp::Negate)),
             LangItem::BitNot => return Some(Primitive::Unary(UnaryOp::Not)),
@@ -82,34 +82,54 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn unary(&mut self, operation: UnaryOp, operand: Operand) -> Operand {
         let ty = self.operand_type(&operand);
-        match operand.as_int().and_then(|value| fold_unary(self.types(), operation, ty, value)) {
-            Some(constant) => Operand::Constant(constant),
-            None => Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand))),
+        let Some((integer, bits)) = self.integer_bits(&operand) else {
+            return Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand)));
+        };
+        let result = integer.value(Number::Integer(integer).unary(operation, bits));
+        if operation == UnaryOp::Negate && result != -integer.value(bits) {
+            self.note_wrap(ty);
         }
+        Operand::int(ty, result)
     }
 
     pub fn binary(&mut self, operation: BinaryOp, left: Operand, right: Operand) -> Operand {
-        let ty = self.operand_type(&left);
-        match left
-            .as_int()
-            .zip(right.as_int())
-            .and_then(|(left, right)| fold_binary(self.types(), operation, ty, left, right))
+        let ty = if operation.is_test() { Types::BOOL } else { self.operand_type(&left) };
+        if let (Some((integer, first)), Some((other, second))) =
+            (self.integer_bits(&left), self.integer_bits(&right))
+            && let Ok(bits) = Number::Integer(integer).binary(operation, first, second)
         {
-            Some(constant) => Operand::Constant(constant),
-            None => Operand::Move(self.compute(
-                if operation.is_test() { Types::BOOL } else { ty },
-                Rvalue::Binary(operation, left, right),
-            )),
+            let result = if operation.is_test() { bits.into() } else { integer.value(bits) };
+            if has_wrapped(operation, integer.value(first), other.value(second), result) {
+                self.note_wrap(ty);
+            }
+            return Operand::int(ty, result);
         }
+        Operand::Move(self.compute(ty, Rvalue::Binary(operation, left, right)))
     }
 
     pub fn convert(&mut self, operand: Operand, to: Ty) -> Operand {
         let operand = self.as_number(operand);
-        match operand.as_int().and_then(|value| fold_conversion(self.types(), value, to)) {
-            Some(constant) => Operand::Constant(constant),
-            None if self.operand_type(&operand) == to => operand,
-            None => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
+        match (operand.as_int(), self.kind(to)) {
+            (Some(value), TyKind::Int(int)) => {
+                Operand::int(to, int.range(self.types().word_size).wrap(value))
+            }
+            _ if self.operand_type(&operand) == to => operand,
+            _ => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
         }
+    }
+
+    /// The bits of a constant integer, `bool` or `char`, and how to read them.
+    fn integer_bits(&self, operand: &Operand) -> Option<(Integer, u64)> {
+        let value = operand.as_int()?;
+        let Number::Integer(integer) = Number::of(self.types(), self.operand_type(operand)) else {
+            return None;
+        };
+        Some((integer, integer.wrap(value as u64)))
+    }
+
+    fn note_wrap(&mut self, ty: Ty) {
+        let span = self.span();
+        self.specialiser.constants.first_wrap.get_or_insert((span, ty));
     }
 
     /// The tag of a union without payloads; any other operand as it is.
@@ -127,4 +147,16 @@ impl BodyBuilder<'_, '_, '_> {
         let (place, tag) = (Place::from(self.keep(operand)), self.intern(TyKind::Int(int)));
         Operand::Move(self.compute(tag, Rvalue::Tag(if contents == ty { place } else { place.deref() })))
     }
+}
+
+fn has_wrapped(operation: BinaryOp, left: i128, right: i128, result: i128) -> bool {
+    let exact = match operation {
+        BinaryOp::Add => left.checked_add(right),
+        BinaryOp::Subtract => left.checked_sub(right),
+        BinaryOp::Multiply => left.checked_mul(right),
+        // No integer is wider than 64 bits, so a longer shift does no more.
+        BinaryOp::ShiftLeft => left.checked_mul(1 << right.clamp(0, 64)),
+        _ => return false,
+    };
+    exact != Some(result)
 }

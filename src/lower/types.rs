@@ -1,6 +1,6 @@
 //! From inference's ground types to MIR's, which have no mutability.
 
-use super::{Specialiser, codes};
+use super::{Purpose, Specialiser, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{self, TypeHead};
@@ -46,6 +46,7 @@ impl Specialiser<'_, '_> {
         if let Some(&done) = self.erasure.done.get(&ty) {
             return done;
         }
+        self.stopped |= self.purpose == Purpose::Evaluate && self.checker.types.has_error(&[ty]);
         let Some((con, parts)) = self.checker.types.view(ty).filter(|_| self.is_bounded(ty)) else {
             return Types::UNIT;
         };
@@ -136,6 +137,10 @@ impl Specialiser<'_, '_> {
     }
 
     fn erase_adt(&mut self, ty: TypeId, id: hir::AdtId, arguments: &[TypeId]) -> Ty {
+        let Some(declared) = self.checker.constants.declaration(id) else {
+            self.stopped = true;
+            return Types::UNIT;
+        };
         let key = self.checker.types.erase(ty);
         let known = self.erasure.adts.get(&key).copied();
         let outer = self.erasure.instances;
@@ -149,7 +154,7 @@ impl Specialiser<'_, '_> {
             return Types::UNIT;
         }
         self.erasure.instances = (!arguments.is_empty()).then_some(instances);
-        let erased = known.unwrap_or_else(|| self.begin_adt(key, id));
+        let erased = known.unwrap_or_else(|| self.begin_adt(key, &declared));
         self.erasure.done.insert(ty, erased);
         // Which finaliser an open type has, if any, is known only at real types.
         let may_have_finaliser =
@@ -165,7 +170,7 @@ impl Specialiser<'_, '_> {
             .map(|types| types.iter().map(|&field| self.erase_stored(field)).collect())
             .collect();
         if let (None, &TyKind::Adt(adt)) = (known, self.program.types.kind(erased)) {
-            self.complete_adt(adt, id, arguments, field_types);
+            self.complete_adt(adt, &declared, arguments, field_types);
             if may_have_finaliser {
                 let ty = self.checker.types.adt(id, arguments);
                 let finaliser = self.ask(|checker, span| checker.finaliser(ty, span));
@@ -193,8 +198,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    fn begin_adt(&mut self, key: TypeId, id: hir::AdtId) -> Ty {
-        let declared = &self.hir.adts[id];
+    fn begin_adt(&mut self, key: TypeId, declared: &hir::Adt) -> Ty {
         let shown = if declared.boxed { self.checker.types.named(TypeHead::Boxed, &[key]) } else { key };
         let erased = self.program.types.add_adt(Adt {
             name: self.checker.describe(shown),
@@ -221,8 +225,13 @@ impl Specialiser<'_, '_> {
         erased
     }
 
-    fn complete_adt(&mut self, adt: AdtId, id: hir::AdtId, arguments: &[TypeId], field_types: Vec<Vec<Ty>>) {
-        let declared = &self.hir.adts[id];
+    fn complete_adt(
+        &mut self,
+        adt: AdtId,
+        declared: &hir::Adt,
+        arguments: &[TypeId],
+        field_types: Vec<Vec<Ty>>,
+    ) {
         let mut variants: Vec<Variant> = Vec::new();
         for (variant, types) in declared.variants.iter().zip(field_types) {
             // As in C, a variant without a tag of its own follows the one before it.

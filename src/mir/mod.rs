@@ -4,6 +4,7 @@
 //! calls, and which `check` reads. `transform` rewrites it to *low* MIR, which `eval` and `codegen` read.
 //! A construct that belongs to one dialect says so.
 
+pub mod arithmetic;
 mod blame;
 mod body;
 pub mod cfg;

@@ -2,14 +2,14 @@
 
 use super::attributes::{self, Place};
 use super::body::literal_of;
-use super::constants::literal_value;
+use super::slots::unqualified;
 use super::suggest::with_nearest;
 use super::{Resolver, Site, codes, counted, types};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::{Span, Symbol};
+use crate::base::source::Symbol;
 use crate::hir::{
-    self, Adt, AdtId, AdtKind, Field, FieldDefault, FieldInfo, FieldRole, IntRange, Role, Type, TypeHead,
-    TypeKind, Usage, Variant,
+    self, Adt, AdtId, AdtKind, Field, FieldDefault, FieldInfo, FieldRole, FieldSlot, NumberSlot, Role, Type,
+    TypeHead, TypeKind, TypeSlot, Usage, Variant,
 };
 use crate::syntax::ast::{self, ItemKind, MemberKind, Name, Storage, TypeBody};
 use rustc_hash::FxHashMap;
@@ -26,6 +26,7 @@ pub fn empty_adt(name: Name, kind: AdtKind) -> Adt {
         variants: Vec::new(),
         methods: Vec::new(),
         attributes: hir::LayoutAttributes::default(),
+        constants: Vec::new(),
     }
 }
 
@@ -121,11 +122,7 @@ impl<'a> Resolver<'a> {
                     AdtKind::Repr => Place::Repr,
                     AdtKind::Object | AdtKind::Exception => continue,
                 };
-                let mut attributes = self.program.adts[adt].attributes;
-                self.within(site.module, |this| {
-                    this.layout_attributes(&site.item.attributes, place, &mut attributes)
-                });
-                self.program.adts[adt].attributes = attributes;
+                self.within(site.module, |this| this.layout_attributes(&site.item.attributes, place, adt));
             }
             if let Some(site) = sources.definition {
                 self.within(site.module, |this| this.resolve_adt(adt, site.item, is_opaque));
@@ -173,8 +170,9 @@ impl<'a> Resolver<'a> {
             }
             Body::Variants(variants) => {
                 for (variant, written) in variants.iter().enumerate() {
-                    let tag = written.tag.as_ref().and_then(|tag| self.constant_integer(tag));
-                    self.program.adts[adt].variants[variant].tag = tag;
+                    if let Some(tag) = &written.tag {
+                        self.number_for(NumberSlot::OfType(adt, TypeSlot::Tag { variant }), tag);
+                    }
                     self.resolve_members(Owner { adt, variant, is_opaque }, &written.members);
                 }
             }
@@ -265,26 +263,31 @@ impl<'a> Resolver<'a> {
             _ => return None,
         };
         let (ty, width) = self.field_type(written);
+        let slot = |part| {
+            NumberSlot::OfType(owner.adt, TypeSlot::Field { variant: owner.variant, field: index, part })
+        };
+        if let Some(width) = width {
+            self.number_for(slot(FieldSlot::Width), &width);
+        }
         let info = FieldInfo {
             name: name.symbol,
             span: name.span,
             role,
-            width: width.and_then(|width| self.checked_width(&ty, width, role)),
+            width: None,
             offset: None,
             big_endian: false,
             write_only: false,
             private: is_private || owner.is_opaque,
         };
-        let mut field = Field { ty, default: None, info };
-        self.field_attributes(&member.attributes, &mut field.info);
+        let mut field = Field { ty, default: None, info, fixed_value_span: None };
+        self.field_attributes(&member.attributes, slot(FieldSlot::Offset), &mut field.info);
         match &member.kind {
             MemberKind::Field { default: Some(value), .. } => {
                 field.default = Some(self.field_default(owner, index, name, value));
             }
             MemberKind::Reserved { value, .. } => {
-                let number =
-                    self.constant_integer(value).filter(|&number| self.holds(&field, number, value.span));
-                field.info.role = FieldRole::Reserved(number.unwrap_or(0));
+                field.fixed_value_span = Some(value.span);
+                self.number_for(slot(FieldSlot::Reserved), value);
             }
             _ => {}
         }
@@ -308,20 +311,6 @@ impl<'a> Resolver<'a> {
         FieldDefault::Computed(id)
     }
 
-    fn checked_width(&mut self, ty: &Type, width: u64, role: FieldRole) -> Option<u32> {
-        let (name, limit) = match unqualified(ty) {
-            TypeKind::Named(TypeHead::Int(int), _) => (int.name(), int.bits(self.machine.word_size())),
-            _ => ("bool", 8),
-        };
-        let message = match u32::try_from(width) {
-            Ok(0) if role != FieldRole::Fill => "only `fill` can be 0 bits wide".to_owned(),
-            Ok(width) if width <= limit => return Some(width),
-            _ => format!("this bitfield is {width} bits wide, but `{name}` has only {limit}"),
-        };
-        self.error(codes::BITFIELD, ty.span, message);
-        None
-    }
-
     fn mark_discriminant(&mut self, fields: &mut [Field], written: &ast::Discriminant) {
         let Name { symbol, span } = written.field;
         let Some(index) = fields.iter().position(|field| field.info.name == symbol) else {
@@ -343,9 +332,9 @@ impl<'a> Resolver<'a> {
             (TypeKind::Named(TypeHead::Char, _), literal) => matches!(literal, ast::Literal::Char(_)),
             _ => true,
         };
-        let value = literal_value(&written.value).filter(|_| suits);
+        let value = ordinal(&written.value).filter(|_| suits);
         match value {
-            Some(value) => _ = self.holds(field, value, written.value_span),
+            Some(_) => field.fixed_value_span = Some(written.value_span),
             None => self.error(
                 codes::LITERAL,
                 written.value_span,
@@ -354,33 +343,6 @@ impl<'a> Resolver<'a> {
         }
         field.info.role = FieldRole::Discriminant(value.unwrap_or(0));
     }
-
-    /// Whether a field can be given this fixed value; reports it if not.
-    fn holds(&mut self, field: &Field, value: i128, span: Span) -> bool {
-        let range = match (unqualified(&field.ty), field.info.width) {
-            (TypeKind::Named(TypeHead::Int(int), _), Some(width)) => {
-                IntRange::of_width(width, int.is_signed())
-            }
-            (TypeKind::Named(TypeHead::Int(int), _), None) => int.range(self.machine.word_size()),
-            (TypeKind::Named(TypeHead::Bool, _), _) => IntRange { min: 0, max: 1 },
-            (TypeKind::Named(TypeHead::Char, _), _) => IntRange { min: 0, max: u32::from(char::MAX).into() },
-            (TypeKind::Error, _) => return false,
-            _ => {
-                let message = "a field with a fixed value must be an integer, a `bool` or a `char`";
-                self.error(codes::MEMBER, field.ty.span, message);
-                return false;
-            }
-        };
-        if !range.contains(value) {
-            let IntRange { min, max } = range;
-            self.error(
-                codes::LITERAL,
-                span,
-                format!("{value} doesn't fit this field, which holds {min} to {max}"),
-            );
-        }
-        range.contains(value)
-    }
 }
 
 /// Whether an expression can name the field.
@@ -388,11 +350,14 @@ pub fn is_named(field: &FieldInfo) -> bool {
     matches!(field.role, FieldRole::Data | FieldRole::Discriminant(_))
 }
 
-fn unqualified(mut ty: &Type) -> &TypeKind {
-    while let TypeKind::Mutable(inner) | TypeKind::Const(inner) = &ty.kind {
-        ty = inner;
+/// An integer, a character's code, or 0 or 1 for a `bool`.
+fn ordinal(literal: &ast::Literal) -> Option<i128> {
+    match *literal {
+        ast::Literal::Integer(value) => value.try_into().ok(),
+        ast::Literal::Char(character) => Some(u32::from(character).into()),
+        ast::Literal::Bool(truth) => Some(truth.into()),
+        ast::Literal::Float(_) | ast::Literal::String(_) => None,
     }
-    &ty.kind
 }
 
 fn shape(item: &ast::Item) -> Shape<'_> {

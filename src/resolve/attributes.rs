@@ -6,8 +6,8 @@ use crate::arch::{Arch, Machine};
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
-    DefinitionAttributes, Expectation, FieldInfo, Inline, IntType, Interrupt, LangItem, LayoutAttributes,
-    Need, TypeHead,
+    AdtId, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType, Interrupt,
+    LangItem, Need, NumberSlot, TypeHead, TypeSlot,
 };
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
 
@@ -169,18 +169,16 @@ pub fn attributes() -> impl Iterator<Item = (&'static str, &'static str)> {
     public.map(|rule| (rule.name(), rule.example))
 }
 
-/// LLVM's limit on the alignment of a global.
-const MAX_ALIGNMENT: u64 = 1 << 32;
-
 impl Resolver<'_> {
-    /// Adds an item's attributes to those that other declarations of the value `name` gave.
+    /// Adds an item's attributes to those that other declarations of the value `id` gave.
     pub(super) fn definition_attributes(
         &mut self,
         written: &[Attribute],
         place: Place,
-        name: Symbol,
+        id: DefId,
         into: &mut DefinitionAttributes,
     ) {
+        let (name, slot) = (self.program.definitions[id].name, |slot| NumberSlot::OfDefinition(id, slot));
         for attribute in self.well_placed(written, place) {
             match attribute.name.symbol.as_str() {
                 "export" if attribute.arguments.is_empty() => {
@@ -200,11 +198,10 @@ impl Resolver<'_> {
                 }
                 "common" => into.common = self.text_argument(attribute),
                 "section" => into.section = self.text_argument(attribute),
-                "align" => into.align = self.alignment(attribute),
-                "stack" => into.stack = self.number_argument(attribute),
+                "align" => self.number_argument(attribute, slot(DefinitionSlot::Alignment)),
+                "stack" => self.number_argument(attribute, slot(DefinitionSlot::Stack)),
                 "stack_with_handlers" => {
-                    into.stack_with_handlers = self.number_argument(attribute);
-                    into.stack = into.stack.or(into.stack_with_handlers);
+                    self.number_argument(attribute, slot(DefinitionSlot::StackWithHandlers))
                 }
                 "switches_tasks" => into.switches_tasks = true,
                 "synchronises" => into.synchronises = true,
@@ -251,28 +248,28 @@ impl Resolver<'_> {
         }
     }
 
-    pub(super) fn layout_attributes(
-        &mut self,
-        written: &[Attribute],
-        place: Place,
-        into: &mut LayoutAttributes,
-    ) {
+    pub(super) fn layout_attributes(&mut self, written: &[Attribute], place: Place, adt: AdtId) {
         for attribute in self.well_placed(written, place) {
             match attribute.name.symbol.as_str() {
-                "bits" => into.bits = self.number_argument(attribute),
-                "size" => into.size = self.number_argument(attribute),
-                "align" => into.align = self.alignment(attribute),
-                "packed" => into.packed = true,
-                "tag" => into.tag = self.tag_type(attribute),
+                "bits" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Bits)),
+                "size" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Size)),
+                "align" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Alignment)),
+                "packed" => self.program.adts[adt].attributes.packed = true,
+                "tag" => self.program.adts[adt].attributes.tag = self.tag_type(attribute),
                 _ => {}
             }
         }
     }
 
-    pub(super) fn field_attributes(&mut self, written: &[Attribute], into: &mut FieldInfo) {
+    pub(super) fn field_attributes(
+        &mut self,
+        written: &[Attribute],
+        offset: NumberSlot,
+        into: &mut FieldInfo,
+    ) {
         for attribute in self.well_placed(written, Place::Field) {
             match attribute.name.symbol.as_str() {
-                "offset" => into.offset = self.number_argument(attribute),
+                "offset" => self.number_argument(attribute, offset),
                 "big_endian" => into.big_endian = true,
                 "write_only" => into.write_only = true,
                 _ => {}
@@ -314,21 +311,11 @@ impl Resolver<'_> {
         self.or_malformed(attribute, found).map(Symbol::from)
     }
 
-    fn number_argument(&mut self, attribute: &Attribute) -> Option<u64> {
+    fn number_argument(&mut self, attribute: &Attribute, slot: NumberSlot) {
         let argument = only_argument(attribute).filter(|argument| text(argument).is_none());
-        let argument = self.or_malformed(attribute, argument)?;
-        self.constant_count(&argument.value)
-    }
-
-    fn alignment(&mut self, attribute: &Attribute) -> Option<u64> {
-        let bytes = self.number_argument(attribute)?;
-        if !bytes.is_power_of_two() || bytes > MAX_ALIGNMENT {
-            let message =
-                format!("an alignment must be a power of two up to {MAX_ALIGNMENT}, and {bytes} is not");
-            self.error(codes::LAYOUT_ATTRIBUTE, attribute.span, message);
-            return None;
+        if let Some(argument) = self.or_malformed(attribute, argument) {
+            self.number_for(slot, &argument.value);
         }
-        Some(bytes)
     }
 
     fn tag_type(&mut self, attribute: &Attribute) -> Option<IntType> {

@@ -140,7 +140,7 @@ impl Resolver<'_> {
             _ => definition.annotations.iter().any(may_be_function),
         };
         let place = if is_function { Place::Function } else { Place::Global };
-        let (name, mut attributes) = (definition.name, definition.attributes.clone());
+        let mut attributes = definition.attributes.clone();
         for site in sources.declarations.iter().chain(&sources.definition) {
             if !matches!(
                 site.item.kind,
@@ -148,7 +148,7 @@ impl Resolver<'_> {
             ) {
                 let written = &site.item.attributes;
                 self.within(site.module, |this| {
-                    this.definition_attributes(written, place, name, &mut attributes)
+                    this.definition_attributes(written, place, id, &mut attributes)
                 });
             }
         }

@@ -23,6 +23,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         exprs: IndexVec::new(),
         patterns: IndexVec::new(),
         bodies: Vec::new(),
+        constants: IndexVec::new(),
         methods: FxHashMap::default(),
         root_values: Vec::new(),
         main: None,
@@ -144,7 +145,13 @@ impl Resolver<'_> {
             Some(FieldDefault::Computed(id)) => Some(id),
             _ => None,
         });
+        let constants = program.constants.iter_mut().flat_map(|constant| {
+            let owner =
+                if let hir::NumberSlot::OfDefinition(id, _) = &mut constant.slot { Some(id) } else { None };
+            owner.into_iter().chain([&mut constant.definition])
+        });
         globals
+            .chain(constants)
             .chain(field_defaults)
             .chain(
                 program

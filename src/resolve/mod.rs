@@ -8,7 +8,6 @@ mod attributes;
 mod body;
 mod codes;
 mod collect;
-mod constants;
 mod definitions;
 mod docs;
 mod finish;
@@ -17,8 +16,10 @@ pub mod index;
 mod kinds;
 mod lang;
 mod load;
+mod numbers;
 mod paths;
 mod scope;
+mod slots;
 mod suggest;
 #[cfg(test)]
 mod tests;
@@ -40,6 +41,7 @@ use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 pub use body::bound_names;
+pub use slots::{declaration_with_constants, store_constants};
 pub use suggest::with_nearest;
 
 /// Finds imported files, so that this stage never touches the file system.
@@ -125,6 +127,7 @@ fn resolve_noting(
     resolver.resolve_field_defaults();
     resolver.resolve_instances();
     resolver.resolve_values();
+    resolver.resolve_numbers();
     resolver.check_kinds();
     resolver.check_vouching();
     let index = resolver.take_index().unwrap_or_default();
@@ -148,7 +151,7 @@ fn resolve_noting(
         }
     }
     suggest::suggest_imports(&unknown_names, loader, sources, machine, &mut found);
-    // A constant is read both by the folder and as a definition, so its mistakes are met twice.
+    // Some text is read twice, such as the annotation of a literal that serves as a length.
     let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
     found.sort_by_key(|diagnostic| diagnostic.span);
     diagnostics.append(&mut found);
@@ -183,7 +186,7 @@ struct Resolver<'a> {
     sealed: FxHashMap<AdtId, (Option<Symbol>, Span)>,
     forms: FxHashMap<DefId, body::Form>,
     field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
-    constants: FxHashMap<DefId, constants::Folding>,
+    numbers: numbers::PendingNumbers,
     kinds: kinds::Kinds,
     lang: lang::LangItems,
     next_label: hir::LabelId,
@@ -237,7 +240,7 @@ impl<'a> Resolver<'a> {
             sealed: FxHashMap::default(),
             forms: FxHashMap::default(),
             field_defaults: Vec::new(),
-            constants: FxHashMap::default(),
+            numbers: Default::default(),
             kinds: kinds::Kinds::default(),
             lang: Default::default(),
             next_label: hir::LabelId::new(0),

@@ -146,12 +146,13 @@ fn a_provider_completes_an_interface() {
 }
 
 #[test]
-fn constants_give_lengths_and_fixed_fields() {
+fn literals_and_their_names_need_no_evaluation() {
     let program = accepted(
-        "def SHIFT : word = 2 * 6\ndef PAGE = word(1) << SHIFT\nunboxed repr R is\n  A is\n    op : uint8(SHIFT2)\n    \
-         reserved : uint8(4) = ~(0xf0 : uint8)\n    data : uint8[PAGE]\n    where op == 3\ndef SHIFT2 = 4\n",
+        "def PAGE : word = 4096\nunboxed repr R is\n  A is\n    op : uint8(WIDTH)\n    \
+         reserved : uint8(4) = 15\n    data : uint8[PAGE]\n    where op == 3\ndef WIDTH = 4\n",
         &[],
     );
+    assert!(program.constants.is_empty());
     let fields = &program.adts.iter().find(|adt| adt.name == "R").unwrap().variants[0].fields;
     let roles: Vec<_> = fields.iter().map(|field| (field.info.role, field.info.width)).collect();
     assert_eq!(
@@ -164,9 +165,6 @@ fn constants_give_lengths_and_fixed_fields() {
     rejected(
         &[],
         &[
-            ("def N : uint8 = 200 + 100\ntypedef T = bool[N]\n", "300, which doesn't fit in `uint8`"),
-            ("def N : mutable word = 1\ntypedef T = bool[N]\n", "mutable"),
-            ("def N = N + 1\ntypedef T = bool[N]\n", "depends on itself"),
             ("def N = M\ntypedef T = bool[N]\n", "unknown name `M`"),
             ("def N = 1\ndef f(N) = repeat(true) : bool[N]\n", "constant is needed"),
         ],

@@ -142,7 +142,11 @@ pub fn rewrite_type(ty: &mut Type, visit: &mut impl FnMut(&mut Type)) {
         | TypeKind::ByRef(inner)
         | TypeKind::ArrayRef(inner)
         | TypeKind::Unboxed(inner) => rewrite_type(inner, visit),
-        TypeKind::Variable(_) | TypeKind::Length(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
+        TypeKind::Variable(_)
+        | TypeKind::Length(_)
+        | TypeKind::ComputedLength(_)
+        | TypeKind::FieldName(_)
+        | TypeKind::Error => {}
     });
     visit(ty);
 }

@@ -1,6 +1,7 @@
 //! Types and constraints as they are written, and the abbreviations that `typedef` makes.
 
 use super::kinds::{Kind, wrong_kind};
+use super::numbers::as_expression;
 use super::scope::TypeItem;
 use super::type_variables::rewrite_type;
 use super::{Resolver, Site, codes, counted, dotted, with_room};
@@ -76,7 +77,7 @@ impl Resolver<'_> {
     }
 
     /// A field's type, and its width if it is a bitfield.
-    pub(super) fn field_type(&mut self, written: &ast::Type) -> (Type, Option<u64>) {
+    pub(super) fn field_type(&mut self, written: &ast::Type) -> (Type, Option<ast::Expr>) {
         let span = written.span;
         let (wrap, inner): (fn(Box<Type>) -> TypeKind, _) = match &written.kind {
             ast::TypeKind::Mutable(inner) => (TypeKind::Mutable, inner),
@@ -84,20 +85,14 @@ impl Resolver<'_> {
             ast::TypeKind::Named { path, arguments } if arguments.len() == 1 => {
                 let item = self.type_path(&path.segments, "type");
                 let Some(head) = self.bitfield_head(item) else { return (self.ty(written), None) };
-                return match self.length(&arguments[0]).kind {
-                    TypeKind::Length(width) => {
-                        (Type { kind: TypeKind::Named(head, Vec::new()), span }, Some(width))
-                    }
-                    TypeKind::Error => (Type { kind: TypeKind::Error, span }, None),
-                    _ => {
-                        self.error(
-                            codes::BITFIELD,
-                            arguments[0].span,
-                            "a bitfield's width must be a constant",
-                        );
-                        (Type { kind: TypeKind::Error, span }, None)
-                    }
-                };
+                let width = as_expression(&arguments[0]);
+                if width.is_some() {
+                    return (Type { kind: TypeKind::Named(head, Vec::new()), span }, width);
+                }
+                if !matches!(self.length(&arguments[0]).kind, TypeKind::Error) {
+                    self.error(codes::BITFIELD, arguments[0].span, "a bitfield's width must be a constant");
+                }
+                return (Type { kind: TypeKind::Error, span }, None);
             }
             _ => return (self.ty(written), None),
         };
@@ -155,7 +150,7 @@ impl Resolver<'_> {
         match &written.kind {
             ast::TypeKind::Named { path, arguments } => self.named_type(path, arguments, written.span),
             ast::TypeKind::Variable(name) => self.variable_of_kind(*name, Kind::Type),
-            ast::TypeKind::Integer(_) => {
+            ast::TypeKind::Integer(_) | ast::TypeKind::Computed(_) => {
                 self.report(wrong_kind(Kind::Type, written.span));
                 TypeKind::Error
             }
@@ -377,19 +372,15 @@ impl Resolver<'_> {
 
     fn length(&mut self, written: &ast::Type) -> Type {
         let span = written.span;
-        let length = match &written.kind {
-            ast::TypeKind::Variable(name) => {
-                return Type { kind: self.variable_of_kind(*name, Kind::Length), span };
-            }
-            ast::TypeKind::Integer(value) => self.as_count(*value, span),
-            ast::TypeKind::Named { path, arguments } if arguments.is_empty() => self.named_count(path),
-            ast::TypeKind::Error => None,
-            _ => {
+        let kind = match (&written.kind, as_expression(written)) {
+            (ast::TypeKind::Variable(name), _) => self.variable_of_kind(*name, Kind::Length),
+            (_, Some(length)) => self.length_from(&length),
+            (_, None) => {
                 self.report(wrong_kind(Kind::Length, span));
-                None
+                TypeKind::Error
             }
         };
-        Type { kind: length.map_or(TypeKind::Error, TypeKind::Length), span }
+        Type { kind, span }
     }
 
     fn variable_of_kind(&mut self, name: Name, kind: Kind) -> TypeKind {

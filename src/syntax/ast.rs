@@ -291,9 +291,11 @@ pub enum TypeKind {
     Variable(Name),
     /// Only as an argument or as an array's length.
     Integer(u128),
+    /// An array's length that is more than a number.
+    Computed(Box<Expr>),
     /// `()` when empty; never of one element.
     Tuple(Vec<Type>),
-    /// `T[n]`; the length is an `Integer`, a `Variable`, or `Named` without arguments.
+    /// `T[n]`; the length is an `Integer`, a `Variable`, or `Computed`.
     Array {
         element: Box<Type>,
         length: Box<Type>,
@@ -313,6 +315,15 @@ pub enum TypeKind {
     Unboxed(Box<Type>),
     Exception,
     Error,
+}
+
+impl TypeKind {
+    pub fn length(written: Expr) -> TypeKind {
+        match written.kind {
+            ExprKind::Literal(Literal::Integer(value)) => TypeKind::Integer(value),
+            _ => TypeKind::Computed(Box::new(written)),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -225,7 +225,7 @@ impl Survey<'_> {
                     .for_each(|part| self.visit(part, Self::BEHIND_REFERENCE));
             }
             TypeKind::ByRef(inner) | TypeKind::ArrayRef(inner) => self.visit(inner, Self::BEHIND_REFERENCE),
-            TypeKind::Length(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
+            TypeKind::Length(_) | TypeKind::ComputedLength(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
         }
     }
 

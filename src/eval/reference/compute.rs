@@ -4,7 +4,7 @@ use super::control::Frame;
 use super::places::{fields, fitted, integer};
 use super::store::{Location, Owner, Value};
 use super::{Interpreter, Step, Violation};
-use crate::eval::constants::number;
+use crate::mir::arithmetic::Number;
 use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind, Usage};
 
 /// Allocating a vector of more elements than this fails, as if memory had run out.
@@ -72,7 +72,7 @@ impl Interpreter<'_> {
                 self.operand(frame, operand)?
             }
             Rvalue::Unary(operator, operand) => {
-                Value::Scalar(number(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?))
+                Value::Scalar(Number::of(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?))
             }
             Rvalue::Binary(operator, left, right) => {
                 let (a, b) = (self.operand(frame, left)?, self.operand(frame, right)?);
@@ -80,7 +80,9 @@ impl Interpreter<'_> {
             }
             Rvalue::Convert(operand) => match (self.operand(frame, operand)?, type_of(operand)) {
                 (value, from) if from == ty => value,
-                (value, from) => Value::Scalar(number(types, from).convert(value.bits()?, number(types, ty))),
+                (value, from) => {
+                    Value::Scalar(Number::of(types, from).convert(value.bits()?, Number::of(types, ty)))
+                }
             },
             Rvalue::Transmute(operand) => match (self.operand(frame, operand)?, types.kind(ty)) {
                 (
@@ -196,7 +198,9 @@ impl Interpreter<'_> {
 
     fn binary(&self, operator: BinaryOp, ty: Ty, left: Value, right: Value) -> Step<Value> {
         let apply = |left, right| {
-            number(&self.program.types, ty).binary(operator, left, right).or(Err(Violation::DivisionByZero))
+            Number::of(&self.program.types, ty)
+                .binary(operator, left, right)
+                .or(Err(Violation::DivisionByZero))
         };
         Ok(match (left, operator) {
             (Value::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {

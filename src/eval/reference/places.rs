@@ -3,8 +3,7 @@
 use super::control::Frame;
 use super::store::{CellId, Location, Owner, Part, Value};
 use super::{Interpreter, Step, Stop, Violation};
-use crate::eval::constants::number;
-use crate::eval::scalar::{Integer, Number};
+use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
     self, AdtKind, Constant, Field, Local, Operand, Place, Projection, Root, Ty, TyKind, Types,
 };
@@ -173,7 +172,7 @@ impl Interpreter<'_> {
         let object = match constant.value {
             mir::Value::Int(value) => return Ok(integer(types, ty, value)),
             mir::Value::Float(bits) => {
-                return Ok(Value::Scalar(number(types, ty).narrow(f64::from_bits(bits))));
+                return Ok(Value::Scalar(Number::of(types, ty).narrow(f64::from_bits(bits))));
             }
             mir::Value::Zero => return self.zero(ty),
             mir::Value::Undefined => return Ok(Value::Undefined),
@@ -231,7 +230,7 @@ pub fn fields(types: &Types, ty: Ty, variant: u32) -> &[Field] {
 }
 
 pub fn integer(types: &Types, ty: Ty, value: i128) -> Value {
-    match number(types, ty) {
+    match Number::of(types, ty) {
         Number::Integer(integer) => Value::Scalar(integer.wrap(value as u64)),
         _ => unreachable!("`{}` is no integer", types.name(ty)),
     }

@@ -1,6 +1,5 @@
 use super::builder::*;
-use crate::eval::failure::Failure;
-use crate::eval::scalar::{Integer, Number};
+use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{BinaryOp::*, *};
 
 /// Checks every operator against Rust's own, on the edges of a type and on random values.
@@ -52,7 +51,7 @@ macro_rules! agrees_with_rust {
             for float in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.9, 127.9, 255.5, 3e9, -3e9, 1e19, 1e300] {
                 assert_eq!(Number::Double.convert(float.to_bits(), number), bits(float as $int));
             }
-            assert_eq!(number.binary(Divide, 1, 0), Err(Failure::DivisionByZero));
+            assert_eq!(number.binary(Divide, 1, 0), Err(crate::mir::arithmetic::DivisionByZero));
         }
     )*};
 }

@@ -6,12 +6,13 @@ mod place;
 mod statement;
 
 use super::code::{Code, Instruction, Passing, Register, Slot, Target};
-use super::constants::{self, Constants};
+use super::constants::Constants;
 use super::failure::Outcome;
 use super::memory::Memory;
-use super::scalar::{Number, Scalar};
+use super::scalar::Scalar;
 use crate::base::source::Span;
 use crate::layout::Layouts;
+use crate::mir::arithmetic::Number;
 use crate::mir::{Function, FunctionId, Local, Operand, Program, Ty, TyKind};
 use index_vec::IndexVec;
 use place::Location;
@@ -121,7 +122,7 @@ impl Translator<'_, '_> {
     }
 
     fn number(&self, ty: Ty) -> Number {
-        constants::number(&self.program.types, ty)
+        Number::of(&self.program.types, ty)
     }
 
     fn type_of(&self, operand: &Operand) -> Ty {

@@ -4,8 +4,9 @@ use super::Translator;
 use crate::eval::bits::Bits;
 use crate::eval::code::{Address, Instruction, Passing, Register};
 use crate::eval::failure::Outcome;
-use crate::eval::scalar::{Integer, Number, Scalar};
+use crate::eval::scalar::Scalar;
 use crate::layout::Site;
+use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{Item, Operand, Place, Projection, Root, Ty, TyKind, Types, UnaryOp, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

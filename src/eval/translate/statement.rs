@@ -5,8 +5,9 @@ use super::{Translator, high_construct};
 use crate::eval::code::{Address, Instruction, Register};
 use crate::eval::constants::integer_bits;
 use crate::eval::failure::{Failure, Outcome};
-use crate::eval::scalar::{Integer, Number, Scalar};
+use crate::eval::scalar::Scalar;
 use crate::layout::Site;
+use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
     AtomicOp, BinaryOp, Count, Operand, Place, Rvalue, StatementKind, Storage, Ty, TyKind, Types,
 };

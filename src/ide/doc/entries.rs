@@ -111,7 +111,11 @@ impl<'a> Entry<'a> {
                 | TypeKind::Const(inner)
                 | TypeKind::Boxed(inner)
                 | TypeKind::Unboxed(inner) => waiting.push(inner),
-                TypeKind::Variable(_) | TypeKind::Integer(_) | TypeKind::Exception | TypeKind::Error => {}
+                TypeKind::Variable(_)
+                | TypeKind::Integer(_)
+                | TypeKind::Computed(_)
+                | TypeKind::Exception
+                | TypeKind::Error => {}
             }
         }
         names

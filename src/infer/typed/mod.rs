@@ -9,6 +9,7 @@ mod questions;
 pub use editor::MemberDefinition;
 
 use super::annotation::Declarations;
+use super::constants::{ConstantEvaluator, ConstantSource};
 use super::goals::Predicate;
 use super::lost_writes::{DeadStore, Stores};
 use super::member::{self, Member, Members, NoMember};
@@ -25,6 +26,7 @@ use std::rc::Rc;
 
 pub struct TypedProgram<'p> {
     pub program: &'p hir::Program,
+    pub constants: ConstantSource<'p>,
     pub types: Types,
     /// What inference and the questions have found, until the caller takes it.
     pub diagnostics: Vec<Diagnostic>,
@@ -52,6 +54,16 @@ struct Results {
 impl Inference {
     /// Reads the program's types, traits and instances, and infers nothing yet.
     pub fn new(program: &hir::Program, sources: &SourceMap, word_size: u64) -> Inference {
+        Inference::start(program, sources, word_size, None).detach()
+    }
+
+    /// The same, attached. With an `evaluator`, the program's constants need not have their values yet.
+    pub fn start<'p>(
+        program: &'p hir::Program,
+        sources: &'p SourceMap,
+        word_size: u64,
+        evaluator: Option<Rc<dyn ConstantEvaluator + 'p>>,
+    ) -> TypedProgram<'p> {
         let mut results = Results {
             word_size,
             tables: Tables::default(),
@@ -64,12 +76,21 @@ impl Inference {
         };
         results.tables.add_new_bodies(program);
         let mut typed = Inference { types: Types::new(program), results }.attach(program, sources);
+        typed.constants.evaluator = evaluator;
         typed.ask(|inferrer| inferrer.declare_traits());
-        typed.detach()
+        typed
     }
 
     pub fn attach<'p>(self, program: &'p hir::Program, sources: &'p SourceMap) -> TypedProgram<'p> {
-        TypedProgram { program, sources, types: self.types, results: self.results, diagnostics: Vec::new() }
+        let constants = ConstantSource { program, evaluator: None };
+        TypedProgram {
+            program,
+            constants,
+            sources,
+            types: self.types,
+            results: self.results,
+            diagnostics: Vec::new(),
+        }
     }
 
     /// Takes note that the `edited` definitions have new signatures and bodies, and that the text has `moved`.
@@ -204,6 +225,7 @@ impl TypedProgram<'_> {
         self.types.woken.clear();
         let mut inferrer = Inferrer {
             program: self.program,
+            constants: &self.constants,
             sources: self.sources,
             word_size: *word_size,
             types: &mut self.types,

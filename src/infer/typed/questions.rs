@@ -24,6 +24,7 @@ questions! {
     fn specialise_alone(definition: DefId) -> Option<Specialisation>;
     fn is_generic_only_in_integers(definition: DefId) -> bool;
     fn specialise_by_default(definition: DefId, span: Span) -> Specialisation;
+    fn specialise_constant(constant: &crate::hir::ConstantExpression) -> Specialisation;
     fn specialise_method(method: DefId, member: &Member, ty: TypeId, span: Span) -> Option<(Specialisation, usize)>;
     fn needs_choice_of_types(definition: DefId) -> bool;
     fn specialise_abstractly(definition: DefId) -> Option<Specialisation>;

@@ -65,7 +65,8 @@ pub fn lower_abstractly(
     definitions: &[DefId],
     start: Span,
 ) -> Program {
-    let mut specialiser = specialiser(checker, sources, machine, purpose, false, start);
+    let survey = super::ProgramSurvey::of(checker.program);
+    let mut specialiser = specialiser(checker, sources, machine, &survey, purpose, false, start);
     specialiser.declare_exception_type();
     for &id in definitions {
         specialiser.at.span = specialiser.hir.definitions[id].span;

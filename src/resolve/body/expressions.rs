@@ -40,7 +40,7 @@ pub fn literal_of(expr: &ast::Expr) -> Option<(&ast::Literal, bool)> {
 }
 
 /// The function that an operator calls, unless it is built in.
-pub fn operator_name(operator: BinaryOperator) -> Option<&'static str> {
+fn operator_name(operator: BinaryOperator) -> Option<&'static str> {
     use BinaryOperator::*;
     Some(match operator {
         Or | And | Cons => return None,

@@ -3,6 +3,7 @@
 mod asm;
 mod bindings;
 mod calls;
+mod constant;
 mod constructors;
 mod control;
 mod expressions;
@@ -11,7 +12,7 @@ mod patterns;
 mod template;
 
 pub use calls::Form;
-pub use expressions::{literal_of, operator_name, path_of};
+pub use expressions::{literal_of, path_of};
 pub use patterns::bound_names;
 
 use super::Resolver;

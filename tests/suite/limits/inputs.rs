@@ -41,6 +41,14 @@ pub const INPUTS: &[Input] = &[
         let body = each(20_000, |n| format!("  def f{}(a : int32) = f{n}(a)\n", n + 1));
         format!("def f() =\n  def f0(a : int32) = a\n{body}  f20000(1)\n")
     }),
+    accepted("named-lengths", || {
+        let links = each(2_000, |n| format!("def n{} = next(n{n})\ntypedef T{n} = uint8[n{n} + 1]\n", n + 1));
+        format!("def next(n : word) = n + 1\ndef n0 : word = 0\n{links}")
+    }),
+    refused("waiting-lengths", "const/limit", || {
+        each(100, |n| format!("unboxed struct S{n} is\n  bytes : uint8[sizeof(S{})]\n", n + 1))
+            + "typedef S100 = word\n"
+    }),
     accepted("table", || {
         format!("def table : uint32[100000] = array({}0)\n", each(99_999, |n| format!("{n}, ")))
     }),

@@ -1,0 +1,79 @@
+//! Evaluates one constant of a type or an attribute, before the rest of the program can be compiled.
+//!
+//! It must agree with what the initialisers later give. They may change one another's mutable data, in an order of
+//! their own, so a constant may not touch any.
+
+use super::failure::{Failure, Limits};
+use super::machine::Machine;
+use super::memory::Access;
+use super::report::Reporter;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::SourceMap;
+use crate::layout::Layouts;
+use crate::mir::arithmetic::Number;
+use crate::mir::{Global, GlobalId, Item, Program, TyKind, Types};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Runs the initialiser of `result`, in low MIR. Gives its value, and that of each other number that it needed.
+///
+/// `steps` is the budget. It is cut once it has been used up, so that many endless constants don't add up to a long wait.
+pub fn evaluate_constant(
+    program: &Program,
+    layouts: &Layouts,
+    result: GlobalId,
+    steps: &mut u64,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<FxHashMap<GlobalId, i128>> {
+    let limits = Limits { steps: *steps, ..Limits::default() };
+    let mut machine = Machine::new(program, layouts, limits);
+    for (id, _) in program.globals.iter_enumerated().filter(|(_, global)| may_change(global, &program.types))
+    {
+        machine.memory.global_mut(id).access = Access::Opaque;
+    }
+    let mut reporter = Reporter::new(program, sources, limits);
+    reporter.constant = Some(result);
+    if let Err(stop) = machine.initialise(result) {
+        if matches!(stop.failure, Failure::Steps | Failure::Memory) {
+            *steps = (*steps).min(Limits::default().steps / 1000);
+        }
+        reporter.stopped(&stop);
+        diagnostics.append(&mut reporter.diagnostics);
+        return None;
+    }
+    let mut values = FxHashMap::default();
+    for (id, global) in program.globals.iter_enumerated() {
+        if matches!(program.types.kind(global.ty), TyKind::Int(_) | TyKind::Bool | TyKind::Char)
+            && let Number::Integer(integer) = Number::of(&program.types, global.ty)
+            && let Ok(value) =
+                machine.memory.load(machine.memory.address_of(Item::Global(id)), layouts.size(global.ty))
+            && let Ok(bits) = value.known()
+        {
+            values.insert(id, integer.value(bits));
+        }
+    }
+    if !values.contains_key(&result) {
+        reporter.constant_is_an_address(result);
+        diagnostics.append(&mut reporter.diagnostics);
+        return None;
+    }
+    Some(values)
+}
+
+/// Whether a global, or anything that it leads to, may differ from what its initialiser left.
+fn may_change(global: &Global, types: &Types) -> bool {
+    let (mut pending, mut seen) = (vec![global.ty], FxHashSet::default());
+    let mut changes = global.mutable || global.attributes.section.is_some();
+    while let Some(ty) = pending.pop() {
+        changes |= types.any_part(ty, |part, _| {
+            if let TyKind::Boxed(inner) | TyKind::Vector(inner) = *types.kind(part) {
+                pending.extend(seen.insert(inner).then_some(inner));
+            }
+            // A closure or an object may hide mutable data.
+            let is_opaque = matches!(types.kind(part), TyKind::Function(_))
+                || types.adt(part).is_some_and(|adt| adt.kind == crate::mir::AdtKind::Object);
+            is_opaque || types.written_through.contains(&part)
+        });
+    }
+    changes
+}

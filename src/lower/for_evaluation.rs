@@ -1,0 +1,144 @@
+//! Lowers one constant of a type or an attribute, with only what it uses, so that `eval` can run it.
+
+use super::constant::NamedConstants;
+use super::{ProgramSurvey, Purpose, Specialiser, codes, specialiser};
+use crate::arch::Machine;
+use crate::base::diagnostics::Diagnostic;
+use crate::base::source::{SourceMap, Span};
+use crate::hir;
+use crate::infer::{Specialisation, TypedProgram};
+use crate::mir::*;
+use rustc_hash::FxHashMap;
+
+/// Lowers constants one after another. It remembers the globals' values, so a chain of them is followed only once.
+pub struct ConstantLowering<'p> {
+    sources: &'p SourceMap,
+    machine: &'p Machine,
+    survey: ProgramSurvey,
+    known: FxHashMap<Specialisation, Option<Value>>,
+    /// The globals of the latest program.
+    globals: FxHashMap<Specialisation, GlobalId>,
+}
+
+pub enum LoweredConstant {
+    /// It needed no code.
+    Value(i128),
+    /// Its value is that of this global.
+    Program(Box<Program>, GlobalId),
+}
+
+impl<'p> ConstantLowering<'p> {
+    pub fn new(hir: &hir::Program, sources: &'p SourceMap, machine: &'p Machine) -> Self {
+        let (known, globals) = Default::default();
+        ConstantLowering { sources, machine, survey: ProgramSurvey::of(hir), known, globals }
+    }
+
+    /// Always use the same checker, whose diagnostics get the errors. Function bodies are lowered only `with_code`.
+    pub fn lower(
+        &mut self,
+        checker: &mut TypedProgram,
+        constant: &hir::ConstantExpression,
+        with_code: bool,
+    ) -> Option<LoweredConstant> {
+        let (sources, machine) = (self.sources, self.machine);
+        let mut specialiser =
+            specialiser(checker, sources, machine, &self.survey, Purpose::Evaluate, false, constant.span);
+        specialiser.constants = NamedConstants { values: std::mem::take(&mut self.known), first_wrap: None };
+        let started = specialiser.begin_constant(constant);
+        let result = match started {
+            Some((function, None)) if with_code => specialiser.lower_as_initialiser(function),
+            _ => None,
+        };
+        self.known = std::mem::take(&mut specialiser.constants.values);
+        self.globals = std::mem::take(&mut specialiser.globals);
+        match result {
+            Some(global) => Some(LoweredConstant::Program(Box::new(specialiser.program), global)),
+            None => started?.1.map(LoweredConstant::Value),
+        }
+    }
+
+    /// Takes note of what running the latest program gave for its globals.
+    pub fn remember(&mut self, values: &FxHashMap<GlobalId, i128>) {
+        for (specialisation, global) in self.globals.drain() {
+            self.known.extend(values.get(&global).map(|&value| (specialisation, Some(Value::Int(value)))));
+        }
+    }
+}
+
+impl Specialiser<'_, '_> {
+    /// Declares the constant's function, and gives its value too if that needs no code.
+    fn begin_constant(&mut self, constant: &hir::ConstantExpression) -> Option<(FunctionId, Option<i128>)> {
+        let hir::Body::Expr(body) = self.hir.definitions[constant.definition].body else { return None };
+        let hir::ExprKind::Lambda(lambda) = &self.hir.exprs[body].kind else { return None };
+        let specialisation = self.ask(|checker, _| checker.specialise_constant(constant));
+        let function = self.function(specialisation.clone(), false);
+        if self.stopped {
+            return None;
+        }
+        let ty = self.program.functions[function].locals[Function::RESULT].ty;
+        match self.program.types.kind(ty) {
+            TyKind::Int(_) => {}
+            TyKind::Bool | TyKind::Char if constant.slot.takes_any_ordinal() => {}
+            _ => {
+                let message =
+                    format!("an integer constant is needed, but this is a `{}`", self.program.types.name(ty));
+                self.report(Diagnostic::error(codes::NOT_CONSTANT, constant.span, message));
+                return None;
+            }
+        }
+        let scope = self.scope_of(function, &specialisation);
+        let value = self.lower_aside(lambda.body, function, scope);
+        if let Some((span, ty)) = self.constants.first_wrap {
+            self.report_wrap(span, ty, constant.span);
+            return None;
+        }
+        Some((function, value.and_then(|value| Operand::Constant(value).as_int())))
+    }
+
+    /// A size that has wrapped is never what was meant.
+    fn report_wrap(&mut self, span: Span, ty: Ty, needed_at: Span) {
+        let message = format!("this constant doesn't fit in `{}`", self.program.types.name(ty));
+        let mut error = Diagnostic::error(codes::CONSTANT_RANGE, span, message)
+            .help("annotate it with a type that holds it");
+        if needed_at.file != span.file || needed_at.to(span) != needed_at {
+            error = error.label(needed_at, "needed as a constant here");
+        }
+        self.report(error);
+    }
+
+    fn lower_as_initialiser(&mut self, function: FunctionId) -> Option<GlobalId> {
+        self.run();
+        if self.raises || self.allocates {
+            self.declare_exception_type();
+            self.run();
+        }
+        let Function { name, span, locals, .. } = &self.program.functions[function];
+        let global = Global {
+            name: name.clone(),
+            span: *span,
+            ty: locals[Function::RESULT].ty,
+            initialiser: Some(function),
+            mutable: false,
+            symbol: None,
+            attributes: DefinitionAttributes::default(),
+        };
+        (!self.stopped).then(|| self.program.globals.push(global))
+    }
+
+    /// Gives an empty body to a routine that `eval` stands in for, and says whether this is one.
+    ///
+    /// The real one leads to the program's panic handler or allocator, whose types may need the very constant.
+    pub(super) fn leave_to_evaluator(&mut self, id: FunctionId) -> bool {
+        use LangItem::*;
+        let function = &mut self.program.functions[id];
+        let is_left = matches!(
+            function.attributes.lang,
+            Some(PanicText | BeginPanic | EndPanic | Uncaught | AllocateObject | FreeObject)
+        );
+        if is_left {
+            let terminator = Terminator::new(TerminatorKind::Unreachable, function.span);
+            function.blocks.push(Block { statements: Vec::new(), terminator });
+        }
+        is_left
+    }
+}
