@@ -18,8 +18,8 @@ pub struct Code {
     pub spans: Vec<Span>,
     /// What the registers hold on entry. The arguments go in the first ones.
     pub registers: Vec<Scalar>,
-    pub slots: Vec<Slot>,
-    pub result: Passing,
+    pub slots: Vec<FrameSlot>,
+    pub result: RegisterPassing,
 }
 
 /// The index of a register in its frame.
@@ -29,7 +29,7 @@ pub type Register = u32;
 pub type Target = u32;
 
 /// Memory that lasts for one call.
-pub struct Slot {
+pub struct FrameSlot {
     /// Holds its address throughout.
     pub register: Register,
     pub size: u64,
@@ -37,7 +37,7 @@ pub struct Slot {
 
 /// How a value of some type travels in a register, and its size.
 #[derive(Clone, Copy)]
-pub enum Passing {
+pub enum RegisterPassing {
     Nothing,
     Scalar(u64),
     Address(u64),

@@ -1,6 +1,6 @@
 //! The stack of frames: calls, returns, and initialisers that run because another needs their value.
 
-use super::code::{Code, Passing, Register, Target};
+use super::code::{Code, Register, RegisterPassing, Target};
 use super::constants::Constants;
 use super::execute::{self, Transfer};
 use super::failure::{Failure, Limits, Outcome};
@@ -13,14 +13,14 @@ use crate::mir::{FunctionId, GlobalId, Item, Program};
 use index_vec::{IndexVec, index_vec};
 use std::rc::Rc;
 
-pub struct Machine<'a> {
+pub struct Executor<'a> {
     pub limits: Limits,
     pub memory: Memory,
     program: &'a Program,
     layouts: &'a Layouts,
     constants: Constants<'a>,
     code: IndexVec<FunctionId, Option<Rc<Code>>>,
-    frames: Vec<Frame>,
+    frames: Vec<CallFrame>,
     /// Those of all the frames.
     registers: Vec<Scalar>,
 }
@@ -43,16 +43,16 @@ pub struct Activation {
     pub initialises: Option<GlobalId>,
 }
 
-struct Frame {
+struct CallFrame {
     code: Rc<Code>,
     /// The instruction that is running, or waiting for a later frame.
     position: Target,
     first_register: usize,
-    purpose: Purpose,
+    purpose: FramePurpose,
 }
 
 #[derive(Clone, Copy)]
-enum Purpose {
+enum FramePurpose {
     /// `destination` is a register of the caller.
     Call { destination: Register },
     /// Each initialiser has its own budget, so that what fits doesn't depend on who needs it first.
@@ -64,13 +64,13 @@ const STEPS_PER_CALL: u64 = 4;
 /// Running out of memory this deep in calls is put down to the depth.
 const SUSPICIOUS_DEPTH: usize = 10_000;
 
-impl<'a> Machine<'a> {
+impl<'a> Executor<'a> {
     pub fn new(program: &'a Program, layouts: &'a Layouts, limits: Limits) -> Self {
         let globals = program.globals.iter().map(|global| match global.initialiser {
             Some(_) => (layouts.size(global.ty), Access::Pending),
             None => (0, Access::Opaque),
         });
-        Machine {
+        Executor {
             limits,
             memory: Memory::new(program.types.word_size, limits.memory, globals, program.functions.len()),
             program,
@@ -110,7 +110,7 @@ impl<'a> Machine<'a> {
         match execute::run(&code.instructions, &mut frame.position, registers, &mut self.memory, context)? {
             Transfer::Call { function, arguments, destination } => {
                 let first_parameter = self.registers.len();
-                self.push(function, Purpose::Call { destination })?;
+                self.push(function, FramePurpose::Call { destination })?;
                 for (parameter, &argument) in (first_parameter..).zip(arguments) {
                     self.registers[parameter] = self.registers[first_register + argument as usize];
                 }
@@ -123,13 +123,13 @@ impl<'a> Machine<'a> {
     fn start_initialiser(&mut self, global: GlobalId) -> Outcome {
         let function = self.program.globals[global].initialiser.expect("only an external global has none");
         let outer_steps = std::mem::replace(&mut self.memory.steps_left, self.limits.steps);
-        let outcome = self.push(function, Purpose::Initialiser { global, outer_steps });
+        let outcome = self.push(function, FramePurpose::Initialiser { global, outer_steps });
         self.memory.global_mut(global).access =
             if outcome.is_ok() { Access::Initialising } else { Access::Failed };
         outcome
     }
 
-    fn push(&mut self, function: FunctionId, purpose: Purpose) -> Outcome {
+    fn push(&mut self, function: FunctionId, purpose: FramePurpose) -> Outcome {
         if self.frames.len() >= self.limits.depth {
             return Err(Failure::Depth);
         }
@@ -146,7 +146,7 @@ impl<'a> Machine<'a> {
             self.registers.reserve_exact(most.saturating_sub(first_register));
         }
         self.registers.extend_from_slice(&code.registers);
-        self.frames.push(Frame { code: Rc::clone(code), position: 0, first_register, purpose });
+        self.frames.push(CallFrame { code: Rc::clone(code), position: 0, first_register, purpose });
         for slot in &code.slots {
             self.registers[first_register + slot.register as usize] =
                 self.memory.allocate(Owner::Frame, slot.size)?;
@@ -154,26 +154,26 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    fn finish(&mut self, value: Scalar, passing: Passing) -> Outcome {
+    fn finish(&mut self, value: Scalar, passing: RegisterPassing) -> Outcome {
         let innermost = self.frames.len() - 1;
         match self.frames[innermost].purpose {
-            Purpose::Call { destination } => {
+            FramePurpose::Call { destination } => {
                 let caller = &mut self.frames[innermost - 1];
                 let destination = &mut self.registers[caller.first_register + destination as usize];
                 match passing {
-                    Passing::Nothing => {}
-                    Passing::Scalar(_) => *destination = value,
-                    Passing::Address(size) => self.memory.copy(*destination, value, size)?,
+                    RegisterPassing::Nothing => {}
+                    RegisterPassing::Scalar(_) => *destination = value,
+                    RegisterPassing::Address(size) => self.memory.copy(*destination, value, size)?,
                 }
                 caller.position += 1;
             }
-            Purpose::Initialiser { global, outer_steps } => {
+            FramePurpose::Initialiser { global, outer_steps } => {
                 let destination = self.memory.address_of(Item::Global(global));
                 self.memory.global_mut(global).access = Access::Write;
                 match passing {
-                    Passing::Nothing => {}
-                    Passing::Scalar(size) => self.memory.store(destination, size, value)?,
-                    Passing::Address(size) => self.memory.copy(destination, value, size)?,
+                    RegisterPassing::Nothing => {}
+                    RegisterPassing::Scalar(size) => self.memory.store(destination, size, value)?,
+                    RegisterPassing::Address(size) => self.memory.copy(destination, value, size)?,
                 }
                 if !self.program.globals[global].mutable {
                     self.memory.global_mut(global).access = Access::Read;
@@ -199,7 +199,7 @@ impl<'a> Machine<'a> {
     }
 
     fn abandon(&mut self, failure: Failure, global: GlobalId) -> Stop {
-        let calls: Vec<_> = self.frames.iter().map(Frame::activation).collect();
+        let calls: Vec<_> = self.frames.iter().map(CallFrame::activation).collect();
         for call in calls.iter().rev() {
             self.pop();
             if let Some(waiting) = call.initialises {
@@ -211,11 +211,11 @@ impl<'a> Machine<'a> {
     }
 }
 
-impl Frame {
+impl CallFrame {
     fn activation(&self) -> Activation {
         let initialises = match self.purpose {
-            Purpose::Initialiser { global, .. } => Some(global),
-            Purpose::Call { .. } => None,
+            FramePurpose::Initialiser { global, .. } => Some(global),
+            FramePurpose::Call { .. } => None,
         };
         Activation {
             function: self.code.function,
@@ -226,5 +226,5 @@ impl Frame {
 }
 
 fn footprint(code: &Code) -> u64 {
-    (size_of::<Frame>() + size_of_val(code.registers.as_slice())) as u64
+    (size_of::<CallFrame>() + size_of_val(code.registers.as_slice())) as u64
 }

@@ -1,6 +1,9 @@
 //! The interpreter's memory: separate allocations, with every access checked.
 //!
 //! An operation that fails with `Failure::Needs` has changed nothing, so it can be tried again.
+//!
+//! An address is an allocation's name and an offset, never a number. With `def table : uint8[4]`, `address_of(table) + 3`
+//! is (`table`, 3), and a one-byte load there succeeds. At offset 4 it is `OutOfBounds`, whatever the linker will put next.
 
 use super::contents::Contents;
 use super::failure::{Failure, Outcome};

@@ -3,6 +3,14 @@
 //! `translate` turns each function, when it is first called, into the register `code` that `execute` runs. `machine`
 //! keeps the frames, `memory` holds values in the target's layout, and `export` reads the final state out of it.
 //! `reference` is another interpreter, of high MIR, against which tests compare compiled programs.
+//!
+//! ```text
+//! def total : word = base + 1
+//! def base : word = 41
+//! ```
+//!
+//! `total` starts first. Its load of `base` fails with `Failure::Needs`, so the machine pushes a frame for `base`'s
+//! initialiser, and tries the load again when that returns. `on_demand` runs a constant of a type in the same way.
 
 mod address;
 mod bits;
@@ -33,11 +41,11 @@ use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
 pub use failure::STEP_BUDGET;
 use failure::{Failure, Limits};
-use machine::Machine;
+use machine::Executor;
 pub use on_demand::evaluate_constant;
 #[cfg(feature = "test-hooks")]
 pub use reference::{Run, Violation, interpret};
-use report::Reporter;
+use report::FailureReporter;
 
 /// Runs every initialiser of a program in low MIR, whose `Measure`s have been folded.
 pub fn initialise(
@@ -56,8 +64,8 @@ fn initialise_within(
     sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> StaticData {
-    let mut machine = Machine::new(program, layouts, limits);
-    let mut reporter = Reporter::new(program, sources, limits);
+    let mut machine = Executor::new(program, layouts, limits);
+    let mut reporter = FailureReporter::new(program, sources, limits);
     let mut exhausted = false;
     // Globals that the compiler adds have no place in the order.
     for global in program.initialisation_order.iter().copied().chain(program.globals.indices()) {

@@ -4,9 +4,9 @@
 //! their own, so a constant may not touch any.
 
 use super::failure::{Failure, Limits};
-use super::machine::Machine;
+use super::machine::Executor;
 use super::memory::Access;
-use super::report::Reporter;
+use super::report::FailureReporter;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::layout::Layouts;
@@ -26,12 +26,12 @@ pub fn evaluate_constant(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<FxHashMap<GlobalId, i128>> {
     let limits = Limits { steps: *steps, ..Limits::default() };
-    let mut machine = Machine::new(program, layouts, limits);
+    let mut machine = Executor::new(program, layouts, limits);
     for (id, _) in program.globals.iter_enumerated().filter(|(_, global)| may_change(global, &program.types))
     {
         machine.memory.global_mut(id).access = Access::Opaque;
     }
-    let mut reporter = Reporter::new(program, sources, limits);
+    let mut reporter = FailureReporter::new(program, sources, limits);
     reporter.constant = Some(result);
     if let Err(stop) = machine.initialise(result) {
         if matches!(stop.failure, Failure::Steps | Failure::Memory) {

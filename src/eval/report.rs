@@ -9,7 +9,7 @@ use crate::mir::{GlobalId, Item, LibraryModule, Program};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-pub struct Reporter<'a> {
+pub struct FailureReporter<'a> {
     pub diagnostics: Vec<Diagnostic>,
     /// The global that stands for a constant of a type or an attribute, if one is being evaluated.
     pub constant: Option<GlobalId>,
@@ -27,9 +27,9 @@ const RUNS_IN_COMPILER: &str =
     "top-level initialisers run in the compiler, and their results are data in the image";
 const DO_IT_LATER: &str = "do this in a function that `main` calls";
 
-impl<'a> Reporter<'a> {
+impl<'a> FailureReporter<'a> {
     pub fn new(program: &'a Program, sources: &'a SourceMap, limits: Limits) -> Self {
-        Reporter {
+        FailureReporter {
             diagnostics: Vec::new(),
             constant: None,
             program,

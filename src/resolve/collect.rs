@@ -1,4 +1,14 @@
 //! Gives every top-level name its item, and joins declarations to the definitions that complete them.
+//!
+//! ```text
+//! interface shapes { def area : fn(word) -> word }
+//! module is
+//!   provide shapes area
+//!   def area(side) = side * side
+//! ```
+//!
+//! The declaration makes the one `DefId` of `area`. The definition can't join it until the names of `shapes` are known,
+//! so it waits for a second pass.
 
 use super::body::{Form, bound_names};
 use super::load::ModuleId;

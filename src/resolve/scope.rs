@@ -1,4 +1,13 @@
 //! The top-level names of each module, and the order in which scopes are searched for one.
+//!
+//! ```text
+//! import bitc.list
+//! def map(x) = x
+//! def f() = map(length([1]))
+//! ```
+//!
+//! The search goes by rank: the module's own names, its plain imports, the same for each module around it, and last
+//! the prelude. So `map` is the file's own, though `bitc.list` has one. Two candidates of one rank are ambiguous.
 
 use super::load::ModuleId;
 use super::types::AliasId;

@@ -2,6 +2,14 @@
 //!
 //! A variable belongs to the outermost function that mentions it. An outer function may mention one only
 //! after an inner function has, so the inner one's is then merged into it when the definition is finished.
+//!
+//! ```text
+//! def outer(x) =
+//!   def inner(y : 'a) = y
+//!   inner(x) : 'a
+//! ```
+//!
+//! When `inner` is resolved, `'a` seems to be its own. The last line shows that it is `outer`'s, so `inner` is not generic.
 
 use super::suggest::with_nearest;
 use super::{Resolver, codes, with_room};

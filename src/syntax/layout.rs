@@ -14,8 +14,8 @@ use super::token::{Kind, Token};
 /// The written brackets must be paired. The result starts with `{`, and its braces are paired too.
 pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
     let margin = written.first().map_or(0, |first| first.column);
-    let file = Context {
-        shape: Shape::File,
+    let file = LayoutContext {
+        shape: ContextShape::File,
         column: Some(margin),
         margin,
         chain_margin: margin,
@@ -27,7 +27,7 @@ pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
         lambda: 0,
     };
     let output = Vec::with_capacity(written.len() * 3 / 2);
-    let mut layout = Layout { output, stack: vec![file], awaits_body: false };
+    let mut layout = LayoutPass { output, stack: vec![file], awaits_body: false };
     let is_braced = written.first().is_some_and(|first| first.kind == Kind::OpenBrace);
     if !is_braced {
         layout.insert(Kind::OpenBrace);
@@ -36,7 +36,7 @@ pub fn insert_tokens(written: &[Token]) -> Vec<Token> {
     for token in written {
         layout.apply_indentation(token, opener);
         let ends_lambda_head =
-            token.kind.is_closer() && layout.stack[layout.top().bracket].shape == Shape::Parameters;
+            token.kind.is_closer() && layout.stack[layout.top().bracket].shape == ContextShape::Parameters;
         layout.close_what_ends_at(token.kind);
         let follows_lambda = layout.previous() == Some(Kind::Lambda);
         layout.output.push(*token);
@@ -103,7 +103,7 @@ fn ends_operand(kind: Kind) -> bool {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Shape {
+enum ContextShape {
     File,
     /// A block made by indentation.
     Indented,
@@ -123,8 +123,8 @@ enum Shape {
 /// Something still open. The indices name the innermost context of some shape, at or below this one
 /// in the stack, so that no token has to search for it.
 #[derive(Clone, Copy)]
-struct Context {
-    shape: Shape,
+struct LayoutContext {
+    shape: ContextShape,
     /// Where a block's lines start; for written braces, unknown until the next token.
     column: Option<u32>,
     /// The column of the innermost block that is not in the middle of a line.
@@ -144,7 +144,7 @@ struct Context {
     lambda: usize,
 }
 
-impl Context {
+impl LayoutContext {
     fn all_awaited(&self) -> Keywords {
         Keywords(self.awaits.0 | self.awaited_below.0)
     }
@@ -190,15 +190,15 @@ impl Keywords {
     }
 }
 
-struct Layout {
+struct LayoutPass {
     output: Vec<Token>,
     /// Never empty: the file is at the bottom.
-    stack: Vec<Context>,
+    stack: Vec<LayoutContext>,
     /// The line so far is the head of a type, a trait, an instance or a module.
     awaits_body: bool,
 }
 
-impl Layout {
+impl LayoutPass {
     /// `opener` is the previous token, if a block may follow it.
     fn apply_indentation(&mut self, token: &Token, opener: Option<Kind>) {
         let line_runs_on = match opener {
@@ -206,7 +206,7 @@ impl Layout {
             Some(opener) => self.open_block(token, opener),
             None => false,
         };
-        if self.top().shape == Shape::Braces && self.top().column.is_none() {
+        if self.top().shape == ContextShape::Braces && self.top().column.is_none() {
             let (top, column) = (self.top_mut(), token.column);
             (top.column, top.margin, top.chain_margin) = (Some(column), column, column);
         } else if token.starts_line && !line_runs_on && !self.continues_line(token) {
@@ -224,9 +224,9 @@ impl Layout {
         }
         let shape = match opener {
             Lambda if Some(token.column) > self.enclosing().column => {
-                Shape::LambdaBody { has_statements: token.kind == Def }
+                ContextShape::LambdaBody { has_statements: token.kind == Def }
             }
-            _ => Shape::Indented,
+            _ => ContextShape::Indented,
         };
         self.push(shape, Some(token.column), Keywords::within_block_after(Some(opener)));
         if token.starts_line && !is_indented {
@@ -236,10 +236,10 @@ impl Layout {
         }
         self.insert_at(OpenBrace, token.start);
         let top = self.top_mut();
-        if shape == Shape::Indented && token.starts_line {
+        if shape == ContextShape::Indented && token.starts_line {
             top.margin = token.column;
         }
-        if shape == Shape::Indented && (token.starts_line || (opener, token.kind) != (Else, If)) {
+        if shape == ContextShape::Indented && (token.starts_line || (opener, token.kind) != (Else, If)) {
             top.chain_margin = token.column;
         }
         true
@@ -259,7 +259,7 @@ impl Layout {
         use Kind::*;
         let (top, Some(previous)) = (self.top(), self.previous()) else { return false };
         let awaits_function_body =
-            top.shape == Shape::Construct(Def) && top.awaits.contains(In) && previous != CloseBrace;
+            top.shape == ContextShape::Construct(Def) && top.awaits.contains(In) && previous != CloseBrace;
         match (previous, token.kind) {
             (Comma | OpenParenthesis | OpenBracket, _) => true,
             (_, OpenBrace) if self.awaits_body || awaits_function_body => true,
@@ -275,7 +275,7 @@ impl Layout {
 
     fn start_line(&mut self, token: &Token) {
         use Kind::*;
-        while self.enclosing().shape == Shape::Indented
+        while self.enclosing().shape == ContextShape::Indented
             && Some(token.column) < self.enclosing().column
             && !self.reaches_into_block(token)
         {
@@ -291,7 +291,7 @@ impl Layout {
             self.insert(Semicolon);
         } else if let Some(body) = self.lambda_body_continued_by(token) {
             self.close_above(body);
-            self.top_mut().shape = Shape::LambdaBody { has_statements: true };
+            self.top_mut().shape = ContextShape::LambdaBody { has_statements: true };
             self.insert(Semicolon);
         }
     }
@@ -316,7 +316,7 @@ impl Layout {
         if body <= self.top().enclosing || self.stack[body].column != Some(token.column) {
             return None;
         }
-        let has_statements = self.stack[body].shape == Shape::LambdaBody { has_statements: true };
+        let has_statements = self.stack[body].shape == ContextShape::LambdaBody { has_statements: true };
         let could_run_on = !ends_operand(previous.kind)
             || (matches!(token.kind, OpenParenthesis | OpenBracket | Minus) && !previous.is_inserted());
         let starts_statement = starts_operand(token.kind)
@@ -330,18 +330,20 @@ impl Layout {
         match kind {
             Kind::Semicolon => {
                 let has_statements =
-                    self.stack[top.lambda].shape == Shape::LambdaBody { has_statements: true };
-                let stays_in_lambda = has_statements || self.enclosing().shape == Shape::Brackets;
+                    self.stack[top.lambda].shape == ContextShape::LambdaBody { has_statements: true };
+                let stays_in_lambda = has_statements || self.enclosing().shape == ContextShape::Brackets;
                 self.close_above(if stays_in_lambda { top.lambda.max(top.enclosing) } else { top.enclosing })
             }
             // A construct that awaits only `in` has commas of its own, as in `case A, B in`.
             Kind::Comma
-                if matches!(self.stack[top.bracket].shape, Shape::Brackets | Shape::Parameters)
-                    && top.awaits != Keywords::of(&[Kind::In]) =>
+                if matches!(
+                    self.stack[top.bracket].shape,
+                    ContextShape::Brackets | ContextShape::Parameters
+                ) && top.awaits != Keywords::of(&[Kind::In]) =>
             {
                 self.close_above(top.bracket)
             }
-            Kind::Equals if top.shape == Shape::Construct(Kind::Def) => {
+            Kind::Equals if top.shape == ContextShape::Construct(Kind::Def) => {
                 self.top_mut().awaits = Keywords::NONE
             }
             _ if kind.is_closer() => {
@@ -361,9 +363,11 @@ impl Layout {
         let top = self.top_mut();
         top.awaits = match (keyword, top.shape) {
             (Case, _) => Keywords::of(&[In]),
-            (Catch, _) | (In, Shape::Construct(Switch | Match | Try)) => Keywords::of(&[Case, Otherwise]),
+            (Catch, _) | (In, ContextShape::Construct(Switch | Match | Try)) => {
+                Keywords::of(&[Case, Otherwise])
+            }
             (Otherwise | Else, _) => Keywords::NONE,
-            (_, Shape::Indented | Shape::Braces) => top.awaits,
+            (_, ContextShape::Indented | ContextShape::Braces) => top.awaits,
             _ => top.awaits.without(keyword),
         };
     }
@@ -383,36 +387,39 @@ impl Layout {
         }
         if kind.closer().is_some() {
             let shape = match kind {
-                OpenBrace => Shape::Braces,
-                OpenParenthesis if follows_lambda => Shape::Parameters,
-                _ => Shape::Brackets,
+                OpenBrace => ContextShape::Braces,
+                OpenParenthesis if follows_lambda => ContextShape::Parameters,
+                _ => ContextShape::Brackets,
             };
             self.push(shape, None, Keywords::within_block_after(opener));
         } else if let Some(awaits) = Keywords::continuing(kind) {
-            self.push(Shape::Construct(kind), None, awaits);
+            self.push(ContextShape::Construct(kind), None, awaits);
         }
         let opens_block = match kind {
             Let | Letrec | Loop | Is | Do | Try | Then | Else | Otherwise => true,
-            In => self.top().shape != Shape::Construct(For),
-            Equals => matches!(self.top().shape, Shape::Construct(Def) | Shape::Indented | Shape::Braces),
+            In => self.top().shape != ContextShape::Construct(For),
+            Equals => matches!(
+                self.top().shape,
+                ContextShape::Construct(Def) | ContextShape::Indented | ContextShape::Braces
+            ),
             _ => false,
         };
         opens_block.then_some(kind)
     }
 
-    fn push(&mut self, shape: Shape, column: Option<u32>, awaits: Keywords) {
+    fn push(&mut self, shape: ContextShape, column: Option<u32>, awaits: Keywords) {
         let here = self.stack.len();
         let awaited_below = self.top().all_awaited();
-        let mut context = Context { shape, column, awaits, awaited_below, ..*self.top() };
-        if matches!(shape, Shape::Indented | Shape::Braces) {
+        let mut context = LayoutContext { shape, column, awaits, awaited_below, ..*self.top() };
+        if matches!(shape, ContextShape::Indented | ContextShape::Braces) {
             context.block = here;
         }
-        if matches!(shape, Shape::Braces | Shape::Brackets | Shape::Parameters) {
+        if matches!(shape, ContextShape::Braces | ContextShape::Brackets | ContextShape::Parameters) {
             (context.bracket, context.awaited_below) = (here, Keywords::NONE);
         }
         match shape {
-            Shape::Construct(_) => {}
-            Shape::LambdaBody { .. } => context.lambda = here,
+            ContextShape::Construct(_) => {}
+            ContextShape::LambdaBody { .. } => context.lambda = here,
             _ => context.enclosing = here,
         }
         self.stack.push(context);
@@ -425,7 +432,7 @@ impl Layout {
     }
 
     fn close(&mut self) {
-        self.insert(if matches!(self.top().shape, Shape::Construct(_)) {
+        self.insert(if matches!(self.top().shape, ContextShape::Construct(_)) {
             Kind::End
         } else {
             Kind::CloseBrace
@@ -446,15 +453,15 @@ impl Layout {
         self.output.last().map(|token| token.kind)
     }
 
-    fn enclosing(&self) -> &Context {
+    fn enclosing(&self) -> &LayoutContext {
         &self.stack[self.top().enclosing]
     }
 
-    fn top(&self) -> &Context {
+    fn top(&self) -> &LayoutContext {
         &self.stack[self.stack.len() - 1]
     }
 
-    fn top_mut(&mut self) -> &mut Context {
+    fn top_mut(&mut self) -> &mut LayoutContext {
         self.stack.last_mut().expect("the file is never closed")
     }
 }

@@ -1,14 +1,17 @@
 //! Groups a run of binary operators by precedence.
 //!
 //! A rule of the grammar for each level would do the same, but would pass every operand up through all of them.
+//!
+//! In `a + b * c - d`, the chain holds `a +` and `b *` when `-` arrives. Neither binds more loosely than `-`, so both are
+//! finished, innermost first, and the chain becomes `(a + (b * c)) -`.
 
 use super::ast::{BinaryOperator, Expr, ExprKind};
 use super::builder::Builder;
 
 /// The operators whose right operands are unfinished, from the loosest to the tightest.
-pub type Chain = Vec<Link>;
+pub type Chain = Vec<OperatorLink>;
 
-pub struct Link {
+pub struct OperatorLink {
     /// Where `left` starts.
     from: usize,
     left: Box<Expr>,
@@ -29,7 +32,7 @@ impl Builder<'_> {
         let groups_to_the_right = operator == BinaryOperator::Cons;
         let loosest = level(operator) + u8::from(groups_to_the_right);
         let (from, left) = self.finish_links(&mut chain, loosest, from, operand, at);
-        chain.push(Link { from, left: Box::new(left), at, operator });
+        chain.push(OperatorLink { from, left: Box::new(left), at, operator });
         chain
     }
 
@@ -47,7 +50,7 @@ impl Builder<'_> {
         to: usize,
     ) -> (usize, Expr) {
         while let Some(link) = chain.pop_if(|link| level(link.operator) >= loosest) {
-            let Link { left, at, operator, .. } = link;
+            let OperatorLink { left, at, operator, .. } = link;
             let operator_span = self.span(at, at + 1);
             from = link.from;
             right = self.expr(

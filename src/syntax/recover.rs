@@ -3,6 +3,14 @@
 //! Layout has already marked where every statement, member and item ends. So when the grammar refuses a
 //! token, the line that holds it is replaced by one `Broken` token and the item is parsed again: the parser
 //! never has to guess where to resume. Where the grammar has no place for `Broken`, the enclosing line goes.
+//!
+//! ```text
+//! def f() =                 def f() = {
+//!   g(1 2)                    Broken ;
+//!   h()                       h() }
+//! ```
+//!
+//! The mistake is reported once, and `h()` is still resolved and type-checked.
 
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! Terminators.
 
-use super::place::Location;
+use super::place::ValueLocation;
 use super::{Translator, high_construct};
-use crate::eval::code::{Instruction, Passing, Register, Target};
+use crate::eval::code::{Instruction, Register, RegisterPassing, Target};
 use crate::eval::constants::integer_bits;
 use crate::eval::failure::{Failure, Outcome};
 use crate::mir::{
@@ -116,9 +116,9 @@ impl Translator<'_, '_> {
         let call = |destination| Instruction::Call { function, arguments: arguments.into(), destination };
         let (to, ty) = self.place(destination);
         match self.passing(ty) {
-            Passing::Nothing => self.produce(Location::Zeros, ty, call),
-            Passing::Scalar(_) => self.produce(to, ty, call),
-            Passing::Address(_) => {
+            RegisterPassing::Nothing => self.produce(ValueLocation::Zeros, ty, call),
+            RegisterPassing::Scalar(_) => self.produce(to, ty, call),
+            RegisterPassing::Address(_) => {
                 let result = self.ordinary_memory(to, ty);
                 let address = self.passed(result, ty);
                 self.emit(call(address));

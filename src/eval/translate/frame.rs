@@ -1,8 +1,8 @@
 //! Gives out a frame's registers and memory.
 
 use super::Translator;
-use super::place::Location;
-use crate::eval::code::{Address, Passing, Register, Slot};
+use super::place::ValueLocation;
+use crate::eval::code::{Address, FrameSlot, Register, RegisterPassing};
 use crate::eval::memory::SMALL;
 use crate::eval::scalar::Scalar;
 use crate::mir::{Local, Part, Place, Projection, Root, Rvalue, StatementKind, TyKind};
@@ -19,15 +19,17 @@ impl Translator<'_, '_> {
             let home = match self.passing(ty) {
                 // With an allocation to itself, a pointer that strays from it is caught.
                 _ if exposed.contains(local.index()) => self.own_slot(size).into(),
-                Passing::Nothing => Location::Zeros,
-                Passing::Scalar(_) => {
-                    Location::Register(argument.unwrap_or_else(|| self.new_register(Scalar::ZERO)))
+                RegisterPassing::Nothing => ValueLocation::Zeros,
+                RegisterPassing::Scalar(_) => {
+                    ValueLocation::Register(argument.unwrap_or_else(|| self.new_register(Scalar::ZERO)))
                 }
-                Passing::Address(_) => self.scratch(size).into(),
+                RegisterPassing::Address(_) => self.scratch(size).into(),
             };
             self.homes.push(home);
             match argument {
-                Some(register) if self.is_scalar(ty) => self.copy(home, Location::Register(register), ty),
+                Some(register) if self.is_scalar(ty) => {
+                    self.copy(home, ValueLocation::Register(register), ty)
+                }
                 Some(register) => self.copy(home, Address::from(register).into(), ty),
                 None => {}
             }
@@ -54,7 +56,7 @@ impl Translator<'_, '_> {
 
     pub(super) fn own_slot(&mut self, size: u64) -> Address {
         let register = self.new_register(Scalar::ZERO);
-        self.slots.push(Slot { register, size });
+        self.slots.push(FrameSlot { register, size });
         register.into()
     }
 

@@ -1,11 +1,14 @@
 //! Translates a function of low MIR into `Code`. All that is asked of types and layouts is asked here, once.
+//!
+//! For `x = point.y + 1`, where `y` is a `uint32` at offset 4, the instructions are a four-byte load from the address
+//! in `point`'s register plus 4, and a 32-bit addition of that and a register which holds 1 from the start.
 
 mod control;
 mod frame;
 mod place;
 mod statement;
 
-use super::code::{Code, Instruction, Passing, Register, Slot, Target};
+use super::code::{Code, FrameSlot, Instruction, Register, RegisterPassing, Target};
 use super::constants::Constants;
 use super::failure::Outcome;
 use super::memory::Memory;
@@ -15,7 +18,7 @@ use crate::layout::Layouts;
 use crate::mir::arithmetic::Number;
 use crate::mir::{Function, FunctionId, Local, Operand, Program, Ty, TyKind};
 use index_vec::IndexVec;
-use place::Location;
+use place::ValueLocation;
 use rustc_hash::FxHashMap;
 
 /// Fails only if the function's constants reach a limit.
@@ -76,10 +79,10 @@ struct Translator<'t, 'p> {
     /// Each statement uses these afresh.
     temporaries: Vec<Register>,
     temporaries_in_use: usize,
-    slots: Vec<Slot>,
+    slots: Vec<FrameSlot>,
     /// The index of the slot that takes small values whose addresses the program never sees.
     shared_slot: Option<usize>,
-    homes: IndexVec<Local, Location>,
+    homes: IndexVec<Local, ValueLocation>,
 }
 
 impl Translator<'_, '_> {
@@ -109,16 +112,16 @@ impl Translator<'_, '_> {
         self.labels[label as usize] = self.instructions.len() as Target;
     }
 
-    fn passing(&self, ty: Ty) -> Passing {
+    fn passing(&self, ty: Ty) -> RegisterPassing {
         match (self.layouts.size(ty), self.program.types.kind(ty)) {
-            (0, _) => Passing::Nothing,
-            (size, TyKind::Array(..) | TyKind::Adt(_) | TyKind::Slice(_)) => Passing::Address(size),
-            (size, _) => Passing::Scalar(size),
+            (0, _) => RegisterPassing::Nothing,
+            (size, TyKind::Array(..) | TyKind::Adt(_) | TyKind::Slice(_)) => RegisterPassing::Address(size),
+            (size, _) => RegisterPassing::Scalar(size),
         }
     }
 
     fn is_scalar(&self, ty: Ty) -> bool {
-        matches!(self.passing(ty), Passing::Scalar(_))
+        matches!(self.passing(ty), RegisterPassing::Scalar(_))
     }
 
     fn number(&self, ty: Ty) -> Number {

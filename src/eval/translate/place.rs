@@ -2,7 +2,7 @@
 
 use super::Translator;
 use crate::eval::bits::Bits;
-use crate::eval::code::{Address, Instruction, Passing, Register};
+use crate::eval::code::{Address, Instruction, Register, RegisterPassing};
 use crate::eval::failure::Outcome;
 use crate::eval::scalar::Scalar;
 use crate::layout::Site;
@@ -10,7 +10,7 @@ use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{Item, Operand, Place, Projection, Root, Ty, TyKind, Types, UnaryOp, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Location {
+pub(super) enum ValueLocation {
     /// A constant that is all zeros, or a local that has no size.
     Zeros,
     Register(Register),
@@ -18,33 +18,35 @@ pub(super) enum Location {
     Memory(Register, Site),
 }
 
-impl From<Address> for Location {
-    fn from(address: Address) -> Location {
-        Location::Memory(address.base, Site::at(address.offset))
+impl From<Address> for ValueLocation {
+    fn from(address: Address) -> ValueLocation {
+        ValueLocation::Memory(address.base, Site::at(address.offset))
     }
 }
 
-impl Location {
+impl ValueLocation {
     /// Of a part of the aggregate that lies here.
-    pub(super) fn then(self, inner: Site) -> Location {
+    pub(super) fn then(self, inner: Site) -> ValueLocation {
         match self {
-            Location::Memory(base, site) => Location::Memory(base, site.then(inner)),
-            Location::Zeros => Location::Zeros,
-            Location::Register(_) => unreachable!("only scalars live in registers"),
+            ValueLocation::Memory(base, site) => ValueLocation::Memory(base, site.then(inner)),
+            ValueLocation::Zeros => ValueLocation::Zeros,
+            ValueLocation::Register(_) => unreachable!("only scalars live in registers"),
         }
     }
 
     /// Present if the value is stored in memory in the ordinary way.
     pub(super) fn address(self) -> Option<Address> {
         match self {
-            Location::Memory(base, site) if site.is_plain() => Some(Address { base, offset: site.offset }),
+            ValueLocation::Memory(base, site) if site.is_plain() => {
+                Some(Address { base, offset: site.offset })
+            }
             _ => None,
         }
     }
 }
 
 impl Translator<'_, '_> {
-    pub(super) fn place(&mut self, place: &Place) -> (Location, Ty) {
+    pub(super) fn place(&mut self, place: &Place) -> (ValueLocation, Ty) {
         let mut ty = self.program.root_type(self.function, place.root);
         let mut location = match place.root {
             Root::Local(local) => self.homes[local],
@@ -74,19 +76,19 @@ impl Translator<'_, '_> {
     pub(super) fn address(&mut self, place: &Place) -> Address {
         match self.place(place).0 {
             // A big-endian field has an address too.
-            Location::Memory(base, site) => Address { base, offset: Bits::of(site, 0).0 },
+            ValueLocation::Memory(base, site) => Address { base, offset: Bits::of(site, 0).0 },
             _ => unreachable!("a borrowed local lives in memory"),
         }
     }
 
     /// The address of an element of an array, vector, string or slice.
-    pub(super) fn element(&mut self, sequence: Location, ty: Ty, index: Register) -> Register {
+    pub(super) fn element(&mut self, sequence: ValueLocation, ty: Ty, index: Register) -> Register {
         let first = self.first_element(sequence, ty);
         let stride = self.layouts.size(self.program.types.projected(ty, Projection::ConstantIndex(0)));
         self.compute(|to| Instruction::Element { to, first, index, stride })
     }
 
-    fn first_element(&mut self, sequence: Location, ty: Ty) -> Address {
+    fn first_element(&mut self, sequence: ValueLocation, ty: Ty) -> Address {
         match self.program.types.kind(ty) {
             TyKind::Array(..) => self.in_memory(sequence, ty),
             TyKind::Slice(_) => self.read(sequence, Types::WORD).into(),
@@ -97,7 +99,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    pub(super) fn operand(&mut self, operand: &Operand) -> Outcome<(Location, Ty)> {
+    pub(super) fn operand(&mut self, operand: &Operand) -> Outcome<(ValueLocation, Ty)> {
         Ok(match operand {
             Operand::Copy(place) => {
                 let (location, ty) = self.place(place);
@@ -112,11 +114,11 @@ impl Translator<'_, '_> {
             }
             Operand::Move(local) => (self.homes[*local], self.function.locals[*local].ty),
             Operand::Constant(constant) if matches!(constant.value, Value::Zero | Value::Undefined) => {
-                (Location::Zeros, constant.ty)
+                (ValueLocation::Zeros, constant.ty)
             }
             Operand::Constant(constant) => {
                 let value = self.constants.value(self.memory, constant)?;
-                (Location::Register(self.constant(value)), constant.ty)
+                (ValueLocation::Register(self.constant(value)), constant.ty)
             }
         })
     }
@@ -127,11 +129,11 @@ impl Translator<'_, '_> {
     }
 
     /// The register with which a value is passed or returned.
-    pub(super) fn passed(&mut self, location: Location, ty: Ty) -> Register {
+    pub(super) fn passed(&mut self, location: ValueLocation, ty: Ty) -> Register {
         match self.passing(ty) {
-            Passing::Nothing => self.constant(Scalar::ZERO),
-            Passing::Scalar(_) => self.read(location, ty),
-            Passing::Address(_) => {
+            RegisterPassing::Nothing => self.constant(Scalar::ZERO),
+            RegisterPassing::Scalar(_) => self.read(location, ty),
+            RegisterPassing::Address(_) => {
                 let address = self.in_memory(location, ty);
                 self.address_in_register(address)
             }
@@ -147,7 +149,7 @@ impl Translator<'_, '_> {
     }
 
     /// The address of the value, or else of a copy.
-    fn in_memory(&mut self, location: Location, ty: Ty) -> Address {
+    fn in_memory(&mut self, location: ValueLocation, ty: Ty) -> Address {
         location.address().unwrap_or_else(|| {
             let copy = self.scratch(self.layouts.size(ty));
             self.copy(copy.into(), location, ty);
@@ -155,20 +157,24 @@ impl Translator<'_, '_> {
         })
     }
 
-    pub(super) fn copy(&mut self, to: Location, from: Location, ty: Ty) {
+    pub(super) fn copy(&mut self, to: ValueLocation, from: ValueLocation, ty: Ty) {
         self.reinterpret((to, ty), (from, ty));
     }
 
     /// Copies between types of one size.
-    pub(super) fn reinterpret(&mut self, (to, to_type): (Location, Ty), (from, from_type): (Location, Ty)) {
+    pub(super) fn reinterpret(
+        &mut self,
+        (to, to_type): (ValueLocation, Ty),
+        (from, from_type): (ValueLocation, Ty),
+    ) {
         let size = self.layouts.size(to_type);
         match (to.address(), from.address()) {
             _ if size == 0 || to == from => {}
             (Some(to), Some(from)) if !self.is_scalar(to_type) => {
                 self.emit(Instruction::Copy { to, from, size })
             }
-            (Some(to), None) if from == Location::Zeros => self.emit(Instruction::Zero { to, size }),
-            (None, Some(from)) if matches!(to, Location::Register(_)) => {
+            (Some(to), None) if from == ValueLocation::Zeros => self.emit(Instruction::Zero { to, size }),
+            (None, Some(from)) if matches!(to, ValueLocation::Register(_)) => {
                 self.produce(to, to_type, |to| Instruction::Load { to, from, size })
             }
             _ => {
@@ -181,11 +187,11 @@ impl Translator<'_, '_> {
     /// Emits an instruction whose result is the value for a location.
     pub(super) fn produce(
         &mut self,
-        to: Location,
+        to: ValueLocation,
         ty: Ty,
         instruction: impl FnOnce(Register) -> Instruction,
     ) {
-        if let Location::Register(register) = to {
+        if let ValueLocation::Register(register) = to {
             self.emit(instruction(register));
         } else {
             let value = self.compute(instruction);
@@ -194,11 +200,11 @@ impl Translator<'_, '_> {
     }
 
     /// A register that holds a value of at most eight bytes. It may be a local's own, so it must not be changed.
-    pub(super) fn read(&mut self, location: Location, ty: Ty) -> Register {
+    pub(super) fn read(&mut self, location: ValueLocation, ty: Ty) -> Register {
         let (base, site) = match location {
-            Location::Zeros => return self.constant(Scalar::ZERO),
-            Location::Register(register) => return register,
-            Location::Memory(base, site) => (base, site),
+            ValueLocation::Zeros => return self.constant(Scalar::ZERO),
+            ValueLocation::Register(register) => return register,
+            ValueLocation::Memory(base, site) => (base, site),
         };
         let (offset, bits) = Bits::of(site, self.layouts.size(ty));
         let from = Address { base, offset };
@@ -214,11 +220,11 @@ impl Translator<'_, '_> {
         if site.big_endian { self.swap_bytes(value, ty) } else { value }
     }
 
-    pub(super) fn write(&mut self, location: Location, ty: Ty, value: Register) {
+    pub(super) fn write(&mut self, location: ValueLocation, ty: Ty, value: Register) {
         match location {
-            Location::Zeros => {}
-            Location::Register(to) => self.emit(Instruction::Move { to, from: value }),
-            Location::Memory(base, site) => {
+            ValueLocation::Zeros => {}
+            ValueLocation::Register(to) => self.emit(Instruction::Move { to, from: value }),
+            ValueLocation::Memory(base, site) => {
                 let from = if site.big_endian { self.swap_bytes(value, ty) } else { value };
                 let (offset, bits) = Bits::of(site, self.layouts.size(ty));
                 let to = Address { base, offset };

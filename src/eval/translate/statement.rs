@@ -1,6 +1,6 @@
 //! Statements, and the values that they assign.
 
-use super::place::Location;
+use super::place::ValueLocation;
 use super::{Translator, high_construct};
 use crate::eval::code::{Address, Instruction, Register};
 use crate::eval::constants::integer_bits;
@@ -34,7 +34,7 @@ impl Translator<'_, '_> {
         Ok(())
     }
 
-    fn assign(&mut self, to: Location, ty: Ty, value: &Rvalue) -> Outcome {
+    fn assign(&mut self, to: ValueLocation, ty: Ty, value: &Rvalue) -> Outcome {
         match *value {
             Rvalue::Use(ref operand) | Rvalue::Transmute(ref operand) => {
                 let from = self.operand(operand)?;
@@ -144,18 +144,19 @@ impl Translator<'_, '_> {
     }
 
     /// Finds them all before any is written, as the way to one may lead through the destination.
-    fn operands(&mut self, operands: &[Operand]) -> Outcome<Vec<(Location, Ty)>> {
+    fn operands(&mut self, operands: &[Operand]) -> Outcome<Vec<(ValueLocation, Ty)>> {
         operands.iter().map(|operand| self.operand(operand)).collect()
     }
 
-    fn aggregate(&mut self, to: Location, ty: Ty, variant: u32, fields: &[Operand]) -> Outcome {
+    fn aggregate(&mut self, to: ValueLocation, ty: Ty, variant: u32, fields: &[Operand]) -> Outcome {
         let fields = self.operands(fields)?;
         if self.layouts.size(ty) == 0 {
             return Ok(());
         }
         let value = self.ordinary_memory(to, ty);
-        self.copy(value, Location::Zeros, ty);
-        for (index, (from, field)) in (0..).zip(fields).filter(|(_, (from, _))| *from != Location::Zeros) {
+        self.copy(value, ValueLocation::Zeros, ty);
+        for (index, (from, field)) in (0..).zip(fields).filter(|(_, (from, _))| *from != ValueLocation::Zeros)
+        {
             self.copy(value.then(self.layouts.field(ty, variant, index)), from, field);
         }
         for mark in self.layouts.variants(ty).marks[variant as usize].iter().filter(|mark| mark.pattern != 0)
@@ -168,11 +169,11 @@ impl Translator<'_, '_> {
     }
 
     /// Where to build an aggregate: in place, unless that is a range of bits.
-    pub(super) fn ordinary_memory(&mut self, to: Location, ty: Ty) -> Location {
+    pub(super) fn ordinary_memory(&mut self, to: ValueLocation, ty: Ty) -> ValueLocation {
         to.address().unwrap_or_else(|| self.scratch(self.layouts.size(ty))).into()
     }
 
-    fn tag(&mut self, to: Location, ty: Ty, place: &Place) {
+    fn tag(&mut self, to: ValueLocation, ty: Ty, place: &Place) {
         let (union, union_type) = self.place(place);
         let variants = self.layouts.variants(union_type);
         let Some(selector) = variants.selector else {
@@ -186,12 +187,12 @@ impl Translator<'_, '_> {
         self.produce(to, ty, |to| Instruction::Convert { to, from, source, target });
     }
 
-    fn slice(&mut self, to: Location, first: Register, length: Register) {
+    fn slice(&mut self, to: ValueLocation, first: Register, length: Register) {
         self.write(to, Types::WORD, first);
         self.write(to.then(Site::at(self.word())), Types::WORD, length);
     }
 
-    fn copy_without_padding(&mut self, to: Location, from: Location, ty: Ty) {
+    fn copy_without_padding(&mut self, to: ValueLocation, from: ValueLocation, ty: Ty) {
         self.copy(to, from, ty);
         if let Some(value) = to.address().filter(|_| self.layouts.has_padding(ty)) {
             self.emit(Instruction::ClearPadding { value, ty });
@@ -199,7 +200,13 @@ impl Translator<'_, '_> {
     }
 
     /// Nothing else runs meanwhile, so these are ordinary reads and writes.
-    fn atomic(&mut self, to: Location, operation: AtomicOp, place: &Place, operands: &[Operand]) -> Outcome {
+    fn atomic(
+        &mut self,
+        to: ValueLocation,
+        operation: AtomicOp,
+        place: &Place,
+        operands: &[Operand],
+    ) -> Outcome {
         let operands = operands.iter().map(|operand| self.scalar(operand)).collect::<Outcome<Vec<_>>>()?;
         let (cell, ty) = self.place(place);
         let old = self.read(cell, ty);
@@ -229,7 +236,7 @@ impl Translator<'_, '_> {
         Ok(())
     }
 
-    fn allocate_on_stack(&mut self, to: Location, ty: Ty) {
+    fn allocate_on_stack(&mut self, to: ValueLocation, ty: Ty) {
         let counted = self.layouts.counted(&self.program.types, ty);
         let address = self.own_slot(counted.size).plus(counted.header);
         let count = self.constant(Scalar::plain(Count::ONE | Count::ON_STACK));
@@ -237,7 +244,7 @@ impl Translator<'_, '_> {
         self.produce(to, ty, |to| Instruction::Offset { to, address });
     }
 
-    fn count(&self, object: Address) -> Location {
+    fn count(&self, object: Address) -> ValueLocation {
         object.plus(self.word().wrapping_neg()).into()
     }
 

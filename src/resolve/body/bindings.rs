@@ -1,7 +1,17 @@
 //! Blocks, functions, and the local `def`, `let` and `letrec`.
+//!
+//! ```text
+//! letrec even(n) = n == 0 or odd(n - 1)
+//!        odd(n) = n != 0 and even(n - 1)
+//!        answer = even(10)
+//! in answer
+//! ```
+//!
+//! The bindings are sorted by what they mention. `even` and `odd` form one `Statement::Recursive`, and `answer` is a
+//! plain `Let` after it.
 
 use super::let_statement;
-use super::patterns::{Bound, bound_names};
+use super::patterns::{BoundNames, bound_names};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
@@ -13,7 +23,7 @@ use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 /// A binding that may refer to its neighbours.
-struct Member {
+struct GroupMember {
     binding: Binding,
     defines: Vec<LocalId>,
     /// Where in `BodyScope::mentions` its value's are.
@@ -91,7 +101,7 @@ impl Resolver<'_> {
         body: &ast::Expr,
     ) -> ExprKind {
         self.scoped(|this| {
-            let mut bound = Bound::default();
+            let mut bound = BoundNames::default();
             if is_recursive {
                 for name in bindings.iter().flat_map(|binding| bound_names(&binding.pattern)) {
                     let local = this.prepare(name, &mut bound);
@@ -135,9 +145,9 @@ impl Resolver<'_> {
 
     /// Consecutive functions see the later ones too, unless that would change what a name already means.
     fn local_functions(&mut self, functions: &[(Name, &ValueDefinition)]) -> Vec<Statement> {
-        let mut bounds: Vec<Bound> = Vec::new();
+        let mut bounds: Vec<BoundNames> = Vec::new();
         for &(name, _) in functions {
-            let mut bound = Bound::default();
+            let mut bound = BoundNames::default();
             let local = self.prepare(name, &mut bound);
             if name.symbol != "_"
                 && !self.context.body.has_local(name.symbol)
@@ -166,7 +176,7 @@ impl Resolver<'_> {
     }
 
     fn local_value(&mut self, definition: &ValueDefinition) -> Statement {
-        let mut bound = Bound::default();
+        let mut bound = BoundNames::default();
         let pattern = match &definition.head {
             ValueHead::Pattern(pattern) => self.pattern(pattern, &mut bound),
             ValueHead::Name(path) => {
@@ -196,23 +206,23 @@ impl Resolver<'_> {
         self.add_pattern(kind, self.program.patterns[pattern].span.to(annotation.span))
     }
 
-    fn prepare(&mut self, name: Name, bound: &mut Bound) -> LocalId {
+    fn prepare(&mut self, name: Name, bound: &mut BoundNames) -> LocalId {
         *bound.prepared.entry(name.symbol).or_insert_with(|| self.new_local(Some(name.symbol), name.span))
     }
 
     fn member(
         &mut self,
         is_function: bool,
-        bound: &mut Bound,
-        work: impl FnOnce(&mut Self, &mut Bound) -> (PatternId, ExprId),
-    ) -> Member {
+        bound: &mut BoundNames,
+        work: impl FnOnce(&mut Self, &mut BoundNames) -> (PatternId, ExprId),
+    ) -> GroupMember {
         let (first_name, first_mention) = (bound.names.len(), self.context.body.mentions.len());
         let ((pattern, value), type_variables) = if is_function {
             self.in_local_function(|this| work(this, bound))
         } else {
             (work(self, bound), Vec::new())
         };
-        Member {
+        GroupMember {
             binding: Binding { pattern, value, type_variables },
             defines: bound.names[first_name..].values().filter_map(|&(_, local)| local).collect(),
             mentions: first_mention..self.context.body.mentions.len(),
@@ -220,7 +230,7 @@ impl Resolver<'_> {
     }
 
     /// Splits bindings into the smallest recursive groups, each after those it needs and otherwise in order.
-    fn in_dependency_order(&mut self, members: Vec<Member>) -> Vec<Statement> {
+    fn in_dependency_order(&mut self, members: Vec<GroupMember>) -> Vec<Statement> {
         let mut graph = DiGraph::<(), ()>::new();
         let mut owners = FxHashMap::default();
         for member in &members {

@@ -2,6 +2,15 @@
 //!
 //! A loop keeps its state in hidden locals and binds the user's variables afresh in each round, so that
 //! those stay immutable and a closure captures the round's own value.
+//!
+//! ```text
+//! for i in a .. b do f(i)       def (counter, last) = (a, b)
+//!                               label end: loop
+//!                                 unless counter < last do exit end
+//!                                 def i = counter
+//!                                 f(i)
+//!                                 counter := counter + 1
+//! ```
 
 use super::let_statement;
 use crate::base::diagnostics::Diagnostic;
@@ -14,19 +23,19 @@ use crate::syntax::ast::{self, Name};
 /// The labels and loops around a point, innermost last.
 #[derive(Default)]
 pub struct JumpTargets {
-    labels: Vec<(Symbol, Target)>,
+    labels: Vec<(Symbol, JumpTarget)>,
     loops: Vec<LoopTargets>,
 }
 
 #[derive(Clone, Copy)]
-struct Target {
+struct JumpTarget {
     label: LabelId,
     /// How many lambdas are around it.
     depth: usize,
 }
 
 struct LoopTargets {
-    end: Target,
+    end: JumpTarget,
     /// Made by the first `continue`.
     next_round: Option<LabelId>,
 }
@@ -176,7 +185,7 @@ impl Resolver<'_> {
         let Some(innermost) = self.context.body.jumps.loops.last_mut() else {
             return self.outside_loop("continue", span);
         };
-        let target = Target { label: *innermost.next_round.get_or_insert(unused), ..innermost.end };
+        let target = JumpTarget { label: *innermost.next_round.get_or_insert(unused), ..innermost.end };
         self.exit(target, None, "continue", span)
     }
 
@@ -186,12 +195,12 @@ impl Resolver<'_> {
         ExprKind::If { condition, then, otherwise: Some(self.discarding(body)) }
     }
 
-    fn new_target(&mut self) -> Target {
+    fn new_target(&mut self) -> JumpTarget {
         self.next_label += 1;
-        Target { label: self.next_label - 1, depth: self.context.body.lambdas.len() }
+        JumpTarget { label: self.next_label - 1, depth: self.context.body.lambdas.len() }
     }
 
-    fn exit(&mut self, target: Target, value: Option<ExprId>, keyword: &str, span: Span) -> ExprKind {
+    fn exit(&mut self, target: JumpTarget, value: Option<ExprId>, keyword: &str, span: Span) -> ExprKind {
         if target.depth != self.context.body.lambdas.len() {
             self.error(
                 codes::JUMP,
@@ -208,7 +217,7 @@ impl Resolver<'_> {
         ExprKind::Error
     }
 
-    fn exit_unless(&mut self, condition: ExprId, end: Target) -> Statement {
+    fn exit_unless(&mut self, condition: ExprId, end: JumpTarget) -> Statement {
         let span = self.span_of(condition);
         let exit = self.add(ExprKind::Exit(end.label, None), span);
         let test = ExprKind::If { condition, then: self.literal(Literal::Unit, span), otherwise: Some(exit) };
@@ -216,7 +225,7 @@ impl Resolver<'_> {
     }
 
     /// The body with its value discarded, inside the label that `continue` leaves.
-    fn loop_body(&mut self, body: &ast::Expr, end: Target) -> ExprId {
+    fn loop_body(&mut self, body: &ast::Expr, end: JumpTarget) -> ExprId {
         self.context.body.jumps.loops.push(LoopTargets { end, next_round: None });
         let value = self.expr(body);
         let round = self.discarding(value);
@@ -232,7 +241,13 @@ impl Resolver<'_> {
         Statement::Expr(self.add(ExprKind::Assign { place, value }, span))
     }
 
-    fn repeat(&mut self, setup: Vec<Statement>, round: Vec<Statement>, end: Target, span: Span) -> ExprKind {
+    fn repeat(
+        &mut self,
+        setup: Vec<Statement>,
+        round: Vec<Statement>,
+        end: JumpTarget,
+        span: Span,
+    ) -> ExprKind {
         let round = self.add(ExprKind::Block { statements: round, result: None }, span);
         let rounds = self.add(ExprKind::Loop(round), span);
         let result = Some(self.add(ExprKind::Label(end.label, rounds), span));

@@ -1,4 +1,14 @@
 //! Checks formats, and turns `print`, `write`, `panic` and `assert` into calls of the library.
+//!
+//! ```text
+//! println("{} left", count())   def value = count()
+//!                               def out = console()
+//!                               put_value(out, value)
+//!                               put_text(out, " left\n")
+//!                               finish(out)
+//! ```
+//!
+//! The arguments are evaluated before any text is written, so an argument that prints or throws leaves no half line.
 
 use super::let_statement;
 use super::template::{self, Hole, Piece, Spec};
@@ -12,11 +22,11 @@ use std::ops::Range;
 /// A checked format and its arguments.
 #[derive(Default)]
 struct Message {
-    parts: Vec<Part>,
+    parts: Vec<MessagePart>,
     arguments: Vec<ExprId>,
 }
 
-enum Part {
+enum MessagePart {
     Text(String),
     /// By index in `Message::arguments`.
     Value(usize, Spec),
@@ -106,7 +116,7 @@ impl Resolver<'_> {
     /// `default` is the message when there are no arguments.
     pub(super) fn panic(&mut self, arguments: &[Argument], default: &str, span: Span) -> ExprKind {
         let message = match arguments {
-            [] => Some(Message { parts: vec![Part::Text(default.to_owned())], arguments: Vec::new() }),
+            [] => Some(Message { parts: vec![MessagePart::Text(default.to_owned())], arguments: Vec::new() }),
             _ => self.message(arguments, span),
         };
         let Some(mut message) = message else { return ExprKind::Error };
@@ -215,7 +225,9 @@ impl Resolver<'_> {
             } else {
                 message.arguments.push(self.captured(name, span)?);
             }
-            message.parts.push(Part::Value(position.unwrap_or_else(|| message.arguments.len() - 1), spec));
+            message
+                .parts
+                .push(MessagePart::Value(position.unwrap_or_else(|| message.arguments.len() - 1), spec));
         }
         if needed != given.len() {
             let text =
@@ -257,7 +269,7 @@ impl Resolver<'_> {
     fn evaluate_arguments(&mut self, message: &mut Message, statements: &mut Vec<Statement>) {
         let mut uses = vec![0_usize; message.arguments.len()];
         for part in &message.parts {
-            if let Part::Value(index, _) = part {
+            if let MessagePart::Value(index, _) = part {
                 uses[*index] += 1;
             }
         }
@@ -325,11 +337,11 @@ impl Resolver<'_> {
         for part in message.parts {
             let mut arguments = vec![self.use_local(out, call)];
             let (function, span) = match part {
-                Part::Text(text) => {
+                MessagePart::Text(text) => {
                     arguments.push(self.text(&text, call));
                     (functions.text, call)
                 }
-                Part::Value(index, spec) => {
+                MessagePart::Value(index, spec) => {
                     let value = message.arguments[index];
                     let span = self.span_of(value);
                     arguments.push(self.copy_of_leaf(value).map_or(value, |copy| self.add(copy, span)));
@@ -367,15 +379,15 @@ impl Resolver<'_> {
 impl Message {
     fn push_text(&mut self, text: &str) {
         match self.parts.last_mut() {
-            Some(Part::Text(last)) => last.push_str(text),
-            _ => self.parts.push(Part::Text(text.to_owned())),
+            Some(MessagePart::Text(last)) => last.push_str(text),
+            _ => self.parts.push(MessagePart::Text(text.to_owned())),
         }
     }
 
     fn plain_text(&self) -> Option<&str> {
         match &self.parts[..] {
             [] => Some(""),
-            [Part::Text(text)] => Some(text),
+            [MessagePart::Text(text)] => Some(text),
             _ => None,
         }
     }

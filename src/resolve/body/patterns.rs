@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 
 /// The names that one or more patterns bind, before they come into scope.
 #[derive(Default)]
-pub struct Bound {
+pub struct BoundNames {
     /// A name has no local if the pattern around it has a mistake.
     pub names: IndexMap<Symbol, (Span, Option<LocalId>)>,
     /// Locals that were made beforehand, by an earlier alternative or for recursion.
@@ -45,12 +45,12 @@ pub fn bound_names(pattern: &ast::Pattern) -> Vec<Name> {
 }
 
 impl Resolver<'_> {
-    pub(super) fn pattern(&mut self, pattern: &ast::Pattern, bound: &mut Bound) -> PatternId {
+    pub(super) fn pattern(&mut self, pattern: &ast::Pattern, bound: &mut BoundNames) -> PatternId {
         let kind = with_room(|| self.pattern_kind(pattern, bound));
         self.add_pattern(kind, pattern.span)
     }
 
-    pub(super) fn bring_into_scope(&mut self, bound: &Bound) {
+    pub(super) fn bring_into_scope(&mut self, bound: &BoundNames) {
         for (&name, &(_, local)) in &bound.names {
             self.context.body.bind(name, local);
         }
@@ -61,13 +61,13 @@ impl Resolver<'_> {
         &mut self,
         patterns: impl IntoIterator<Item = &'w ast::Pattern>,
     ) -> Vec<PatternId> {
-        let mut bound = Bound::default();
+        let mut bound = BoundNames::default();
         let patterns = patterns.into_iter().map(|pattern| self.pattern(pattern, &mut bound)).collect();
         self.bring_into_scope(&bound);
         patterns
     }
 
-    pub(super) fn bind_name(&mut self, name: Name, bound: &mut Bound) -> PatternKind {
+    pub(super) fn bind_name(&mut self, name: Name, bound: &mut BoundNames) -> PatternKind {
         if name.symbol == "_" {
             return PatternKind::Wildcard;
         }
@@ -114,12 +114,12 @@ impl Resolver<'_> {
     }
 
     fn arm(&mut self, binder_name: Option<Name>, arm: &ast::Arm) -> Arm {
-        let mut all = Bound::default();
+        let mut all = BoundNames::default();
         let mut patterns = Vec::new();
         let reported = self.diagnostics.len();
         for (index, written) in arm.patterns.iter().enumerate() {
             let prepared = all.names.iter().filter_map(|(&name, &(_, local))| Some((name, local?))).collect();
-            let mut bound = Bound { prepared, in_case: true, ..Bound::default() };
+            let mut bound = BoundNames { prepared, in_case: true, ..BoundNames::default() };
             patterns.push(match &written.kind {
                 // The binder already names the whole value, so a bare name here can only mean a constructor.
                 Written::Path(path) if binder_name.is_some() && path.segments[0].symbol != "_" => {
@@ -154,8 +154,8 @@ impl Resolver<'_> {
         Some(local)
     }
 
-    fn join_alternative(&mut self, all: &mut Bound, next: Bound, span: Span) {
-        let only_in = |one: &Bound, other: &Bound| -> Vec<_> {
+    fn join_alternative(&mut self, all: &mut BoundNames, next: BoundNames, span: Span) {
+        let only_in = |one: &BoundNames, other: &BoundNames| -> Vec<_> {
             one.names
                 .iter()
                 .filter(|(name, _)| !other.names.contains_key(*name))
@@ -193,7 +193,7 @@ impl Resolver<'_> {
         Some((union?, variants))
     }
 
-    fn pattern_kind(&mut self, pattern: &ast::Pattern, bound: &mut Bound) -> PatternKind {
+    fn pattern_kind(&mut self, pattern: &ast::Pattern, bound: &mut BoundNames) -> PatternKind {
         let span = pattern.span;
         match &pattern.kind {
             Written::Path(path) => match path.segments[..] {
@@ -257,7 +257,7 @@ impl Resolver<'_> {
         path: &ast::Path,
         fields: &[(Option<Name>, &ast::Pattern)],
         span: Span,
-        bound: &mut Bound,
+        bound: &mut BoundNames,
     ) -> PatternKind {
         let earlier = bound.names.len();
         let parts: Vec<PatternId> = fields.iter().map(|(_, pattern)| self.pattern(pattern, bound)).collect();

@@ -12,6 +12,7 @@ pub fn trials() -> Vec<Trial> {
     trials![
         hover_gives_type_documentation_and_layout,
         no_layout_is_guessed_for_a_broken_type,
+        computed_lengths_are_known,
         definitions_are_found_across_files,
         the_library_can_be_read_and_followed,
         references_are_found_across_files_and_programs,
@@ -267,6 +268,21 @@ fn a_broken_file_still_answers() -> Verdict {
         has(&hover(&mut editor, "main.bitc", "|println(\"é")?, &["println\n"])?;
         has(&hover(&mut editor, "main.bitc", "status.|level")?, &["bits 3:1"])?;
         same(names(&editor.about("documentSymbol", "main.bitc")?), "same size run")?;
+    }
+    Ok(())
+}
+
+fn computed_lengths_are_known() -> Verdict {
+    let mut editor = with_shapes()?;
+    let program = |size: u32| {
+        format!(
+            "def twice(n : word) = 2 * n\ndef f() =\n  def bytes : uint8[twice({size})] = repeat(0)\n  bytes\n"
+        )
+    };
+    for (size, expected) in [(3, "uint8[6]"), (5, "uint8[10]")] {
+        editor.open("main.bitc", &program(size))?;
+        let shown = hover(&mut editor, "main.bitc", "def |bytes")?;
+        ensure!(shown.contains(expected), "the hover should show {expected}: {shown}");
     }
     Ok(())
 }
