@@ -49,7 +49,7 @@ pub fn passes_without_proofs(program: &Program, sources: &SourceMap) -> Option<F
 
 /// The checks that need no whole program, for generic code at abstract types.
 pub fn check_generic_code(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    let facts = analyse(program, |escapes| escapes.check_borrows(program, sources, diagnostics));
+    let facts = Facts::of(program, |escapes| borrows::check(program, escapes, sources, diagnostics));
     frozen::check(program, &facts, sources, diagnostics);
     if diagnostics.is_empty() && has_resources(program) {
         resources::check(program, &facts, sources, diagnostics);
@@ -57,7 +57,7 @@ pub fn check_generic_code(program: &Program, sources: &SourceMap, diagnostics: &
 }
 
 pub fn check_generic_guarantees(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    guarantees::check(program, &analyse(program, |_| {}), sources, diagnostics);
+    guarantees::check(program, &Facts::of(program, |_| {}), sources, diagnostics);
 }
 
 fn has_resources(program: &Program) -> bool {
