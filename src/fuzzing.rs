@@ -17,14 +17,14 @@ pub fn read_and_format(bytes: &[u8]) {
         show(&diagnostics, &sources);
         formatted
     };
-    if let Some(once) = source::decode(bytes).ok().and_then(format) {
+    if let Some(once) = format(source::decode(bytes).text) {
         assert_eq!(format(once.clone()), Some(once), "formatting is idempotent");
     }
 }
 
 /// Does what `bitcc check` does, and gives the number of errors. The text's length chooses the target.
 pub fn check(bytes: &[u8]) -> usize {
-    let Ok(text) = source::decode(bytes) else { return 1 };
+    let text = source::decode(bytes).text;
     let target = ["x86_64-linux", "riscv32", "x86_64"][text.len() % 3];
     // The folder doesn't exist, so nothing on the disk bears on the result.
     let root = PathBuf::from("/nonexistent/fuzzed.bitc");

@@ -16,8 +16,8 @@ use crate::base::process::{DeferredSignals, Standard, reason};
 use crate::base::source::{self, FileId, SourceMap};
 use crate::syntax::settings::Format;
 
-/// Enough for `source::decode` to see that a file is too large, should it never end.
-pub const READ_LIMIT: u64 = (1 << 29) + 1;
+/// The most bytes that an input may have. Decoding at most triples them, so every offset fits a `Span`.
+const LARGEST_INPUT: u64 = 1 << 29;
 
 /// An editor's text, which stands in for the file of this `identity`.
 pub type Buffers = FxHashMap<PathBuf, Arc<str>>;
@@ -54,9 +54,7 @@ impl InputFiles {
 
     /// Reads and decodes a file.
     pub fn read_text(&mut self, path: &Path, sources: &mut SourceMap) -> Fallible<FileId> {
-        let text = source::decode(&self.read(path, READ_LIMIT)?).map_err(|error| {
-            Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{}`: {error}", path.display()))
-        })?;
+        let text = source::decode(&self.read_bytes(path)?).text;
         Ok(sources.add(path.display().to_string(), text, false))
     }
 
@@ -72,13 +70,7 @@ impl InputFiles {
     }
 
     pub fn read_bytes(&mut self, path: &Path) -> Fallible<Vec<u8>> {
-        let bytes = self.read(path, READ_LIMIT)?;
-        if bytes.len() as u64 == READ_LIMIT {
-            let message =
-                format!("cannot read `{}`: it is larger than {} MiB", path.display(), READ_LIMIT >> 20);
-            return Err(Diagnostic::unlocated(codes::UNREADABLE_FILE, message).into());
-        }
-        Ok(bytes)
+        within_limit(self.read(path, LARGEST_INPUT + 1)?, &format!("`{}`", path.display()))
     }
 
     /// The linker would take anything else for a script.
@@ -145,6 +137,25 @@ impl InputFiles {
         self.paths.insert(path.to_owned());
         Ok(bytes)
     }
+}
+
+pub fn read_standard_input() -> Fallible<Vec<u8>> {
+    let mut bytes = Vec::new();
+    io::stdin().lock().take(LARGEST_INPUT + 1).read_to_end(&mut bytes).map_err(|error| {
+        Diagnostic::unlocated(
+            codes::UNREADABLE_FILE,
+            format!("cannot read standard input: {}", reason(&error)),
+        )
+    })?;
+    within_limit(bytes, "standard input")
+}
+
+fn within_limit(bytes: Vec<u8>, name: &str) -> Fallible<Vec<u8>> {
+    if bytes.len() as u64 > LARGEST_INPUT {
+        let message = format!("cannot read {name}: it is larger than {} MiB", LARGEST_INPUT >> 20);
+        return Err(Diagnostic::unlocated(codes::UNREADABLE_FILE, message).into());
+    }
+    Ok(bytes)
 }
 
 /// Writes to `path`, or to standard output for `-`. A failure leaves an older file as it was.

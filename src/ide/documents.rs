@@ -56,7 +56,7 @@ impl Documents {
 
     /// From the disk unless it is open.
     pub fn mended_text(&self, path: &Path) -> Option<Arc<str>> {
-        let saved = || Some(source::decode(&std::fs::read(path).ok()?).ok()?.into());
+        let saved = || Some(source::decode(&std::fs::read(path).ok()?).text.into());
         self.get(path).map(|document| document.mended().clone()).or_else(saved)
     }
 

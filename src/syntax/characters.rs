@@ -2,12 +2,17 @@
 
 use super::codes;
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::{Span, stray_byte};
+use crate::base::source::Span;
 
 /// These can make a line look unlike what it means, so they are refused even in comments and strings.
 pub fn changes_direction(character: char) -> bool {
     let is_mark = matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}');
     is_mark || matches!(character, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// Whether decoding may have put this in place of bytes that were not valid. It is allowed only in comments.
+pub fn is_undecoded(character: char) -> bool {
+    character == char::REPLACEMENT_CHARACTER
 }
 
 /// Whether the reader sees a gap or nothing at all, so that lexing can go on as after a space.
@@ -41,8 +46,9 @@ pub fn note_pasted(error: Diagnostic, text: &str) -> Diagnostic {
 
 pub fn refuse(character: char, span: Span) -> Diagnostic {
     let code = format!("U+{:04X}", u32::from(character));
-    if let Some(byte) = stray_byte(character) {
-        return Diagnostic::error(codes::ENCODING, span, format!("the byte {byte:#04x} is not valid UTF-8"))
+    if is_undecoded(character) {
+        return Diagnostic::error(codes::ENCODING, span, "the file is not valid UTF-8 here")
+            .note(format!("bytes that can't be decoded are read as {code}; to put that in a string, write `\\{{{code}}}`"))
             .help("the file may be in Latin-1 or Windows-1252; save it as UTF-8");
     }
     if changes_direction(character) {
@@ -56,6 +62,10 @@ pub fn refuse(character: char, span: Span) -> Diagnostic {
         '“' | '”' | '„' => ("curly quote", Some("use a straight quote, `\"`")),
         '‘' | '’' => ("curly quote", Some("use a straight quote, `'`")),
         '\u{2010}'..='\u{2015}' | '\u{2212}' => ("typographic dash", Some("use `-`")),
+        '\0' => (
+            "null character",
+            Some("the file may be UTF-32, or UTF-16 without a byte-order mark; save it as UTF-8"),
+        ),
         '×' => ("multiplication sign", Some("use `*`")),
         '#' => (
             "character",

@@ -9,7 +9,7 @@ use unicode_ident::{is_xid_continue, is_xid_start};
 use super::token::{Kind, Token};
 use super::{characters, codes, literal};
 use crate::base::diagnostics::{Code, Diagnostic};
-use crate::base::source::{FileId, Span, stray_byte};
+use crate::base::source::{FileId, Span};
 
 const TAB_STOP: u32 = 8;
 
@@ -33,7 +33,7 @@ pub fn lex(text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
             continue;
         }
         if !pending_docs.is_empty() {
-            docs.insert(start as u32, pending_docs.join("\n").replace(is_stray_byte, "\u{fffd}"));
+            docs.insert(start as u32, pending_docs.join("\n"));
             pending_docs.clear();
         }
         let starts_line = std::mem::take(&mut cursor.starts_line);
@@ -222,7 +222,7 @@ impl Lexer<'_> {
     }
 
     fn check_quoted(&mut self, kind: Kind, mistake: Option<literal::Mistake>) -> Kind {
-        if self.refuse_first(self.scanner.span(), is_stray_byte) {
+        if self.refuse_first(self.scanner.span(), characters::is_undecoded) {
             return Kind::Invalid;
         }
         self.check(kind, codes::ESCAPE, mistake)
@@ -253,10 +253,6 @@ impl Lexer<'_> {
     fn span(&self, range: Range<usize>) -> Span {
         Span { file: self.file, start: range.start as u32, end: range.end as u32 }
     }
-}
-
-fn is_stray_byte(character: char) -> bool {
-    stray_byte(character).is_some()
 }
 
 /// A row of four or more slashes is a rule, not documentation.

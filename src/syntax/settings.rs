@@ -1,7 +1,7 @@
 //! Pasted characters in the files that other parsers read, whose own messages wouldn't name them.
 
 pub use super::characters::note_pasted;
-use super::characters::{changes_direction, is_typographic, refuse};
+use super::characters::{changes_direction, is_typographic, is_undecoded, refuse};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap, Span};
 
@@ -13,12 +13,17 @@ impl Format {
         Format(&[("#", "\n"), ("\"\"\"", "\"\"\""), ("'''", "'''"), ("\"", "\""), ("'", "'")]);
     pub const LINKER_SCRIPT: Format = Format(&[("/*", "*/"), ("#", "\n"), ("\"", "\"")]);
 
-    /// A change of direction is refused anywhere, and a typographic character outside comments and strings.
+    /// A change of direction is refused anywhere, and bytes that didn't decode anywhere but in a comment. A typographic
+    /// or null character is refused outside comments and strings.
     pub fn check_characters(&self, sources: &SourceMap, file: FileId) -> Fallible<()> {
         let text = &sources.file(file).text;
         let (mut closing, mut resume) = (None, 0);
         for (at, character) in text.char_indices() {
-            if changes_direction(character) || (is_typographic(character) && closing.is_none()) {
+            let is_in_comment = matches!(closing, Some("\n" | "*/"));
+            if changes_direction(character)
+                || (is_undecoded(character) && !is_in_comment)
+                || ((is_typographic(character) || character == '\0') && closing.is_none())
+            {
                 let span = Span { file, start: at as u32, end: (at + character.len_utf8()) as u32 };
                 return Err(refuse(character, span).into());
             }

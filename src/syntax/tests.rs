@@ -5,7 +5,7 @@ use crate::base::source::Span;
 
 fn parse_bytes(bytes: &[u8]) -> (File, Vec<String>) {
     let mut sources = SourceMap::default();
-    let file = sources.add("t".into(), crate::base::source::decode(bytes).unwrap(), false);
+    let file = sources.add("t".into(), crate::base::source::decode(bytes).text, false);
     let mut diagnostics = Vec::new();
     let tree = parse(&sources, file, &mut diagnostics);
     (tree, diagnostics.iter().map(|error| render(error, &sources, MessageFormat::Short, false)).collect())

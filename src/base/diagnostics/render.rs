@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Diagnostic, Severity, human};
-use crate::base::source::{SourceMap, Span, stray_byte};
+use crate::base::source::{SourceMap, Span};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum MessageFormat {
@@ -15,12 +15,11 @@ pub enum MessageFormat {
 
 /// The text to print, ending in a newline. Only the human form uses `colour`.
 pub fn render(diagnostic: &Diagnostic, sources: &SourceMap, format: MessageFormat, colour: bool) -> String {
-    let text = match format {
+    match format {
         MessageFormat::Human => human::render(diagnostic, sources, colour),
         MessageFormat::Short => short(diagnostic, sources),
         MessageFormat::Json => json(diagnostic, sources),
-    };
-    text.replace(|character| stray_byte(character).is_some(), "\u{fffd}")
+    }
 }
 
 fn short(diagnostic: &Diagnostic, sources: &SourceMap) -> String {

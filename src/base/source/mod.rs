@@ -1,10 +1,8 @@
 //! Source files, positions in them, and interned names.
 
 mod decode;
-mod encode;
 
-pub use decode::{decode, stray_byte};
-pub use encode::encode_like;
+pub use decode::{Decoded, decode};
 
 /// An interned name: cheap to copy, compare and hash.
 pub type Symbol = ustr::Ustr;

@@ -77,6 +77,5 @@ fn opening_comment(text: &str) -> Option<String> {
     };
     let lines: Vec<&str> =
         lines.iter().map(|line| line.strip_prefix(' ').unwrap_or(line).trim_end()).collect();
-    let comment = lines.join("\n").replace(|it| crate::base::source::stray_byte(it).is_some(), "\u{fffd}");
-    Some(comment.trim().to_owned()).filter(|comment| !comment.is_empty())
+    Some(lines.join("\n").trim().to_owned()).filter(|comment| !comment.is_empty())
 }

@@ -1,7 +1,7 @@
 //! `bitcc fmt`: finds the files, and rewrites those that change or shows how they would.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
@@ -9,7 +9,7 @@ use similar::TextDiff;
 
 use crate::base::diagnostics::{Code, Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, reason};
-use crate::base::source::{self, SourceMap};
+use crate::base::source::{self, Decoded, FileId, SourceMap, Span};
 use crate::driver::files::{self, folder_of};
 use crate::driver::{Failure, Session, codes};
 use crate::syntax;
@@ -38,15 +38,17 @@ pub fn format_files(session: Session, paths: &[PathBuf], check: bool) -> u8 {
 fn format_file(session: &mut Session, path: &Path, check: bool) -> Result<u8, Failure> {
     let is_stream = path == Path::new(STANDARD_STREAM);
     let name = if is_stream { "<stdin>".to_owned() } else { path.display().to_string() };
-    let original = if is_stream { read_standard_input()? } else { session.files.read_bytes(path)? };
-    let text = source::decode(&original).map_err(|error| {
-        Box::new(Diagnostic::unlocated(codes::FILE_ENCODING, format!("cannot read `{name}`: {error}")))
-    })?;
+    let original = if is_stream { files::read_standard_input()? } else { session.files.read_bytes(path)? };
+    let Decoded { text, line_end, is_clean } = source::decode(&original);
     let file = session.sources.add(name.clone(), text, false);
     let formatted = syntax::format(&session.sources, file, &mut session.diagnostics).ok_or(Failure(None))?;
-    let bytes = source::encode_like(&original, &formatted);
+    let bytes = match is_clean {
+        true => encode(&formatted, line_end, &original),
+        false if formatted == session.sources.file(file).text => original.clone(),
+        false => return Err(refuse_undecoded(&session.sources, file).into()),
+    };
     if check && bytes != original {
-        let report = differences(&name, &session.sources.file(file).text, &formatted);
+        let report = differences(&name, &original, &session.sources.file(file).text, &formatted);
         files::write_output(Path::new(STANDARD_STREAM), report.as_bytes(), false)?;
         return Ok(1);
     } else if is_stream && !check {
@@ -77,20 +79,31 @@ fn find_sources(path: &Path, found: &mut Vec<Fallible<PathBuf>>) {
     }
 }
 
-fn read_standard_input() -> Fallible<Vec<u8>> {
-    let mut bytes = Vec::new();
-    io::stdin().lock().take(files::READ_LIMIT).read_to_end(&mut bytes).map_err(|error| {
-        Diagnostic::unlocated(
-            codes::UNREADABLE_FILE,
-            format!("cannot read standard input: {}", reason(&error)),
-        )
-    })?;
-    Ok(bytes)
+/// The line ends and any UTF-8 byte-order mark are kept, as the editor that saved the file would put them back.
+fn encode(text: &str, line_end: &str, original: &[u8]) -> Vec<u8> {
+    const MARK: &str = "\u{feff}";
+    let mark = if original.starts_with(MARK.as_bytes()) { MARK } else { "" };
+    [mark, &text.replace('\n', line_end)].concat().into_bytes()
 }
 
-fn differences(name: &str, text: &str, formatted: &str) -> String {
+/// Writing the text back would replace the bytes that didn't decode, and so lose what they said.
+fn refuse_undecoded(sources: &SourceMap, file: FileId) -> Box<Diagnostic> {
+    let start = sources.file(file).text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0) as u32;
+    let span = Span { file, start, end: start + char::REPLACEMENT_CHARACTER.len_utf8() as u32 };
+    Diagnostic::error(codes::FILE_ENCODING, span, "this file is not valid UTF-8, so it was not formatted")
+        .note("formatting would lose the bytes that can't be decoded")
+        .help("the file may be in Latin-1 or Windows-1252; save it as UTF-8")
+        .into()
+}
+
+fn differences(name: &str, original: &[u8], text: &str, formatted: &str) -> String {
     if text == formatted {
-        return format!("{name}: its lines end in different ways\n");
+        let reason = if str::from_utf8(original).is_ok() {
+            "its lines end in different ways"
+        } else {
+            "it is not UTF-8"
+        };
+        return format!("{name}: {reason}\n");
     }
     TextDiff::from_lines(text, formatted).unified_diff().header(name, name).to_string()
 }

@@ -49,10 +49,8 @@ fn usage_errors() -> Verdict {
 fn unreadable_files() -> Verdict {
     let workspace = with_hello()?;
     workspace.write("folder.bitc/inside", "")?;
-    workspace.write("wide.bitc", b"\xff\xfe\0\0a\0\0\0")?;
     one_error(workspace.bitcc("absent.bitc")?, &["cannot read `absent.bitc`", "no such file"])?;
     one_error(workspace.bitcc("folder.bitc")?, &["cannot read `folder.bitc`", "directory"])?;
-    one_error(workspace.bitcc("wide.bitc")?, &["wide.bitc", "UTF-32"])?;
     one_error(workspace.bitcc("hello.bitc absent.o")?, &["cannot read `absent.o`"])?;
     one_error(workspace.bitcc("hello.bitc -T absent.ld")?, &["cannot read `absent.ld`"])?;
     one_error(workspace.bitcc("hello.bitc --target absent.toml")?, &["cannot read `absent.toml`"])

@@ -20,7 +20,8 @@ pub fn trials() -> Vec<Trial> {
         check_shows_and_changes_nothing,
         standard_input_goes_to_standard_output,
         files_keep_their_links_and_permissions,
-        files_keep_their_encodings,
+        files_become_utf8_and_keep_their_line_ends,
+        a_file_that_does_not_decode_is_left_alone,
     ]
 }
 
@@ -91,19 +92,29 @@ fn files_keep_their_links_and_permissions() -> Verdict {
     Ok(())
 }
 
-fn files_keep_their_encodings() -> Verdict {
-    let ways: [fn(&str) -> Vec<u8>; 3] = [
-        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
-        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        |text| text.chars().map(|latin_1| latin_1 as u8).collect(),
-    ];
-    for save in ways {
-        let workspace = Workspace::new(&[("a.bitc", save(UNTIDY))])?;
+fn files_become_utf8_and_keep_their_line_ends() -> Verdict {
+    let crlf = |text: &str| text.replace('\n', "\r\n");
+    let marked = |text| format!("\u{feff}{}", crlf(text));
+    let utf16 = |text| Vec::from_iter(marked(text).encode_utf16().flat_map(u16::to_le_bytes));
+    for (saved, formatted) in
+        [(marked(UNTIDY).into(), marked(TIDY)), (utf16(UNTIDY), crlf(TIDY)), (utf16(TIDY), crlf(TIDY))]
+    {
+        let workspace = Workspace::new(&[("a.bitc", saved)])?;
+        workspace.bitcc("fmt --check a.bitc")?.exits(1)?;
         workspace.bitcc("fmt a.bitc")?.exits(0)?;
-        holds(&workspace, "a.bitc", &save(TIDY))?;
+        holds(&workspace, "a.bitc", formatted.as_bytes())?;
         workspace.bitcc("fmt --check a.bitc")?.exits(0)?;
     }
     Ok(())
+}
+
+fn a_file_that_does_not_decode_is_left_alone() -> Verdict {
+    let [untidy, tidy] = [UNTIDY, TIDY].map(|text| Vec::from_iter(text.chars().map(|latin_1| latin_1 as u8)));
+    let workspace = Workspace::new(&[("untidy.bitc", &untidy), ("tidy.bitc", &tidy)])?;
+    workspace.bitcc("fmt untidy.bitc")?.exits(1)?.says(&["syntax/file-encoding", "Latin-1"])?;
+    workspace.bitcc("fmt tidy.bitc")?.exits(0)?;
+    holds(&workspace, "untidy.bitc", &untidy)?;
+    holds(&workspace, "tidy.bitc", &tidy)
 }
 
 fn holds(workspace: &Workspace, name: &str, wanted: &[u8]) -> Verdict {

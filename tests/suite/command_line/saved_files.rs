@@ -76,6 +76,13 @@ fn other_encodings_are_named() -> Verdict {
     let workspace = Workspace::new(&[("a.bitc", latin1), ("b.bitc", unmarked), ("part.bitc", PART.into())])?;
     workspace.bitcc("check a.bitc")?.exits(1)?.says(&["a.bitc:6:", "Latin-1"])?;
     workspace.bitcc("check b.bitc")?.exits(1)?.says(&["b.bitc", "UTF-16"])?;
+    workspace.write(
+        "c.bitc",
+        Vec::from_iter(format!("\u{feff}{MAIN}").chars().flat_map(|it| u32::from(it).to_le_bytes())),
+    )?;
+    workspace.bitcc("check c.bitc")?.exits(1)?.says(&["c.bitc", "UTF-32"])?;
+    workspace.write("d.toml", b"# caf\xe9\ninherits = 'riscv64'\ndescription = 'caf\xe9'\n")?;
+    workspace.bitcc("check part.bitc --target d.toml")?.exits(1)?.says(&["d.toml:3:19", "Latin-1"])?;
     Ok(())
 }
 

@@ -10,7 +10,7 @@ use fastrand::Rng;
 
 use super::try_format;
 use crate::base::diagnostics::has_errors;
-use crate::base::source::{FileId, SourceMap, decode, encode_like};
+use crate::base::source::{FileId, SourceMap, decode};
 use crate::syntax::token::{Kind, Token};
 use crate::syntax::{layout, lexer, parse};
 
@@ -23,17 +23,9 @@ const RESPACINGS: [Variation; 2] = [respace, reindent];
 const REWRITES: [Variation; 5] = [write_braces, lengthen_names, add_breaks, add_comments, join_lines];
 
 #[test]
-fn every_program_keeps_its_tree_and_comments_in_every_encoding() {
-    let mut rng = Rng::with_seed(1);
+fn every_program_keeps_its_tree_and_comments() {
     for text in programs() {
-        let formatted = check(&text);
-        let (text, formatted) = (format!("// ¤\n\n{text}"), format!("// ¤\n\n{formatted}"));
-        let save = SAVINGS[rng.usize(..SAVINGS.len())];
-        let bytes = save(&text);
-        assert!(
-            encode_like(&bytes, &try_format(&decode(&bytes).unwrap()).unwrap()) == save(&formatted),
-            "{text}"
-        );
+        check(&text);
     }
 }
 
@@ -65,16 +57,6 @@ fn variants_keep_their_trees_and_comments() {
     assert!(checked > 1000 && 2 * checked > tried, "only {checked} of {tried} variants parse");
 }
 
-const SAVINGS: [fn(&str) -> Vec<u8>; 5] = [
-    |text| text.replace('\n', "\r\n").into(),
-    |text| format!("\u{feff}{text}").into(),
-    |text| {
-        format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect()
-    },
-    |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
-    |text| [&b"// \xa4"[..], text.trim_start_matches("// ¤").as_bytes()].concat(),
-];
-
 /// Formats a text that parses, and checks the result by other means than the formatter's own.
 fn check(text: &str) -> String {
     let formatted = try_format(text).unwrap_or_else(|code| panic!("{code}:\n{text}"));
@@ -96,7 +78,7 @@ fn programs() -> Vec<String> {
             paths.extend(fs::read_dir(path).unwrap().map(|entry| entry.unwrap().path()));
             paths.sort();
         } else if path.extension().is_some_and(|extension| extension == "bitc") {
-            texts.push(decode(&fs::read(path).unwrap()).unwrap());
+            texts.push(decode(&fs::read(path).unwrap()).text);
         }
     }
     texts.retain(|text| tree(text).is_some() && !tokens(text).is_empty());
