@@ -1,42 +1,28 @@
 //! Test results in the JUnit XML that CI systems read.
 
+use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
+
 use super::Verdict;
 
-pub fn junit(suite: &str, verdicts: &[Verdict]) -> String {
-    let (suite, tests) = (escape(suite), verdicts.len());
-    let failures = verdicts.iter().filter(|verdict| verdict.failure.is_some()).count();
-    let time: f64 = verdicts.iter().map(|verdict| verdict.time.as_secs_f64()).sum();
-    let totals = format!(r#"tests="{tests}" failures="{failures}" errors="0" time="{time:.3}""#);
-    let mut xml = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  <testsuite name=\"{suite}\" {totals}>\n"
-    );
-    for Verdict { name, failure, output, time, .. } in verdicts {
-        xml += &format!(
-            "    <testcase classname=\"{suite}\" name=\"{}\" time=\"{:.3}\">\n",
-            escape(name),
-            time.as_secs_f64()
-        );
-        if let Some(reason) = failure {
-            xml += &format!("      <failure message=\"{}\">{}</failure>\n", escape(reason), escape(output));
-        } else if !output.is_empty() {
-            xml += &format!("      <system-out>{}</system-out>\n", escape(output));
-        }
-        xml += "    </testcase>\n";
-    }
-    xml + "  </testsuite>\n</testsuites>\n"
+pub fn junit(name: &str, verdicts: &[Verdict]) -> String {
+    let time = verdicts.iter().map(|verdict| verdict.time).sum();
+    let mut suite = TestSuite::new(name);
+    suite.set_time(time).add_test_cases(verdicts.iter().map(|verdict| test_case(name, verdict)));
+    let mut report = Report::new(name);
+    report.set_time(time).add_test_suite(suite);
+    report.to_string().expect("writing to a string can't fail")
 }
 
-fn escape(text: &str) -> String {
-    let escape = |character| match character {
-        '&' => "&amp;".into(),
-        '<' => "&lt;".into(),
-        '>' => "&gt;".into(),
-        '"' => "&quot;".into(),
-        // XML can't hold these at all.
-        '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}' => {
-            char::REPLACEMENT_CHARACTER.to_string()
-        }
-        other => other.to_string(),
-    };
-    text.chars().map(escape).collect()
+fn test_case(suite: &str, Verdict { name, failure, output, time, .. }: &Verdict) -> TestCase {
+    let mut case = TestCase::new(name, TestCaseStatus::success());
+    case.set_classname(suite).set_time(*time);
+    // The library lets through these two, which XML can't hold, and drops tabs, which would join words.
+    let allowed = |text: &str| text.replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}").replace('\t', "    ");
+    if let Some(reason) = failure {
+        case.status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+        case.status.set_message(allowed(reason)).set_description(allowed(output));
+    } else if !output.is_empty() {
+        case.set_system_out(allowed(output));
+    }
+    case
 }

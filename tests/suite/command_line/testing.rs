@@ -60,7 +60,10 @@ fn failures_are_named_and_the_rest_still_run() -> Verdict {
         ensure!(finished.stdout.ends_with("\n4 passed, 4 failed\n"), "the totals come last");
         ensure!(!finished.stdout.contains("never shown"), "a passing test's output is hidden");
         let xml = String::from_utf8(workspace.read("out.xml")?)?;
-        ensure!(xml.contains(r#"tests="8" failures="4""#) && xml.contains("looked &lt;here&gt;"), "{xml}");
+        ensure!(
+            [r#"tests="8""#, r#"failures="4""#, "looked &lt;here&gt;"].iter().all(|part| xml.contains(part)),
+            "{xml}"
+        );
     }
     Ok(())
 }
