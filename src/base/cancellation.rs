@@ -1,6 +1,6 @@
 //! Lets one thread stop the compilation that another is doing.
 //!
-//! The stages don't test for it. They already tell `activity` when they turn to another stage or definition, and it
+//! Most stages don't test for it. They already tell `activity` when they turn to another stage or definition, and it
 //! unwinds from there. So whatever the work was changing must be thrown away, as after a panic.
 
 use std::cell::RefCell;
@@ -41,7 +41,8 @@ impl Cancellation {
     }
 }
 
-pub(super) fn stop_if_requested() {
+/// Work that can run long within one definition calls this itself, now and then.
+pub fn stop_if_requested() {
     if CURRENT.with_borrow(|current| current.as_ref().is_some_and(Cancellation::is_requested)) {
         // Unlike `panic!`, this reports no internal error.
         panic::resume_unwind(Box::new(Cancelled));

@@ -65,6 +65,8 @@ pub const SMALL: u64 = 256;
 // What work costs, in proportion to the time that it takes.
 const BYTES_COPIED_PER_STEP: u64 = 32;
 const BYTES_ADDED_PER_STEP: u64 = 8;
+/// A power of two, so that passing a multiple of it changes a bit at least this high.
+const STEPS_BETWEEN_CANCELLATIONS: u64 = 1 << 16;
 const STEPS_PER_ALLOCATION: u64 = 4;
 const STEPS_PER_COPY: u64 = 3;
 /// For an instruction that both reads and writes memory.
@@ -132,7 +134,12 @@ impl Memory {
 
     #[inline]
     pub fn spend(&mut self, steps: u64) -> Outcome {
-        self.steps_left = self.steps_left.checked_sub(steps).ok_or(Failure::Steps)?;
+        let left = self.steps_left.checked_sub(steps).ok_or(Failure::Steps)?;
+        // A half-typed initialiser may never end, and an editor's next check shouldn't wait for it.
+        if (left ^ self.steps_left) >= STEPS_BETWEEN_CANCELLATIONS {
+            crate::base::cancellation::stop_if_requested();
+        }
+        self.steps_left = left;
         Ok(())
     }
 

@@ -22,6 +22,7 @@ mod background;
 mod completion;
 mod describe;
 mod diagnostics;
+mod disk;
 pub mod doc;
 mod documents;
 pub mod formatting;

@@ -7,6 +7,7 @@ use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
 use super::analysis::{AnalysedFile, Analysis};
+use super::disk::DiskStamps;
 use super::documents::{Document, Documents, Edit};
 use super::library_copies;
 use super::positions::ColumnUnit;
@@ -26,6 +27,8 @@ pub struct Workspace {
     projects: Projects,
     invocations: FxHashMap<PathBuf, Invocation>,
     analyses: FxHashMap<Invocation, Option<Analysis>>,
+    /// Of the files that the analyses read from the disk.
+    stamps: DiskStamps,
 }
 
 impl Workspace {
@@ -68,6 +71,14 @@ impl Workspace {
         self.projects = Projects::default();
         self.invocations.clear();
         self.analyses.clear();
+        self.stamps = DiskStamps::default();
+    }
+
+    /// Call it before a query, so that no answer comes from an earlier version of a file that isn't open.
+    pub fn notice_changes_on_disk(&mut self) {
+        if self.stamps.any_changed() {
+            self.forget();
+        }
     }
 
     /// Puts a question to the analysis of a program that has this file.
@@ -156,7 +167,12 @@ impl Workspace {
         let analyse = |invocation: &Invocation| {
             let mut buffers = self.documents.mended();
             buffers.extend(root_text.map(|text| (identity(&invocation.files[0]), text.into())));
-            Analysis::new(invocation, &buffers)
+            let analysis = Analysis::new(invocation, &buffers)?;
+            let is_on_disk = |path: &&PathBuf| {
+                !buffers.contains_key(*path) && library_copies::library_module(path).is_none()
+            };
+            analysis.paths().filter(is_on_disk).for_each(|path| self.stamps.note(path));
+            Some(analysis)
         };
         self.analyses.entry(invocation).or_insert_with_key(analyse).as_mut()
     }

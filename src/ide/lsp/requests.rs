@@ -13,6 +13,7 @@ use crate::ide::{completion, formatting, hints, hover, navigation, symbols};
 
 impl Server {
     pub(super) fn query(&mut self, method: Method, params: &Value) -> Answer {
+        self.workspace.notice_changes_on_disk();
         match method {
             Method::TextDocumentCompletion => self.complete(params),
             Method::TextDocumentDefinition => self.definition(params),

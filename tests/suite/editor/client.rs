@@ -27,6 +27,8 @@ pub struct Editor {
     open: HashMap<String, (String, i32)>,
     /// The last `publishDiagnostics` for each URI.
     published: HashMap<String, Value>,
+    /// Every `publishDiagnostics` so far.
+    pub publications: Vec<Value>,
     pub warnings: Vec<String>,
 }
 
@@ -50,7 +52,16 @@ impl Editor {
             std::iter::from_fn(|| read_message(&mut output)).try_for_each(|it| sender.send(it))
         });
         let (open, published) = Default::default();
-        Ok(Editor { workspace, server, incoming, count: 0, open, published, warnings: Vec::new() })
+        Ok(Editor {
+            workspace,
+            server,
+            incoming,
+            count: 0,
+            open,
+            published,
+            publications: Vec::new(),
+            warnings: Vec::new(),
+        })
     }
 
     pub fn initialize(&mut self, settings: Value) -> Verdict {
@@ -115,9 +126,7 @@ impl Editor {
         let text = &self.open[&uri].0;
         let head =
             &text[..text.find(&format!("{before}{after}")).ok_or(format!("no `{place}`"))? + before.len()];
-        let column = head.rsplit('\n').next().unwrap_or_default().encode_utf16().count();
-        let position = json!({ "line": head.matches('\n').count(), "character": column });
-        Ok(json!({ "textDocument": { "uri": uri }, "position": position }))
+        Ok(json!({ "textDocument": { "uri": uri }, "position": position_after(head) }))
     }
 
     /// Opens a document with this text, or replaces its text.
@@ -132,6 +141,23 @@ impl Editor {
         self.notify("textDocument/didOpen", json!({ "textDocument": document }))
     }
 
+    /// Replaces these bytes of an open document, and sends only that change.
+    pub fn replace(&mut self, name: &str, bytes: std::ops::Range<usize>, typed: &str) -> Verdict {
+        self.count += 1;
+        let uri = self.uri(name);
+        let (text, version) = self.open.get_mut(&uri).ok_or("it is not open")?;
+        let range = json!({ "start": position_after(&text[..bytes.start]), "end": position_after(&text[..bytes.end]) });
+        text.replace_range(bytes, typed);
+        *version = self.count;
+        let (document, change) =
+            (json!({ "uri": uri, "version": self.count }), json!({ "range": range, "text": typed }));
+        self.notify("textDocument/didChange", json!({ "textDocument": document, "contentChanges": [change] }))
+    }
+
+    pub fn version(&self, name: &str) -> i32 {
+        self.open[&self.uri(name)].1
+    }
+
     pub fn close(&mut self, name: &str) -> Verdict {
         self.open.remove(&self.uri(name));
         self.notify("textDocument/didClose", json!({ "textDocument": { "uri": self.uri(name) } }))
@@ -139,7 +165,7 @@ impl Editor {
 
     /// What is published for an open document's present text.
     pub fn diagnostics(&mut self, name: &str) -> Verdict<Vec<Value>> {
-        let version = self.open[&self.uri(name)].1;
+        let version = self.version(name);
         self.published_when(name, |params| params["version"] == version)
     }
 
@@ -191,6 +217,7 @@ impl Editor {
         match message["method"].as_str() {
             Some("textDocument/publishDiagnostics") => {
                 self.published.insert(decoded(params["uri"].as_str().unwrap_or_default()), params.clone());
+                self.publications.push(params.clone());
             }
             Some("window/showMessage") => self.warnings.push(params["message"].to_string()),
             _ => {}
@@ -203,6 +230,11 @@ impl Drop for Editor {
     fn drop(&mut self) {
         let _ = self.status();
     }
+}
+
+fn position_after(head: &str) -> Value {
+    let column = head.rsplit('\n').next().unwrap_or_default().encode_utf16().count();
+    json!({ "line": head.matches('\n').count(), "character": column })
 }
 
 pub fn list(value: &Value) -> Vec<Value> {

@@ -13,6 +13,7 @@ pub fn trials() -> Vec<Trial> {
         they_are_those_of_check,
         unsaved_text_reaches_importers,
         positions_count_utf16_whatever_ends_lines,
+        positions_count_utf8_if_the_editor_offers_it,
         the_project_gives_root_and_target,
         settings_give_root_and_target,
     ]
@@ -106,6 +107,22 @@ fn positions_count_utf16_whatever_ends_lines() -> Verdict {
     let change = json!({ "textDocument": document, "contentChanges": [{ "range": range, "text": "größe" }] });
     editor.notify("textDocument/didChange", change)?;
     same(editor.published_when("é 1.bitc", |params| params["version"] == 99)?.len(), 0)
+}
+
+fn positions_count_utf8_if_the_editor_offers_it() -> Verdict {
+    let mut editor = Editor::spawn(&[], "")?;
+    let capabilities = json!({ "general": { "positionEncodings": ["utf-32", "utf-8", "utf-16"] } });
+    let reply = editor.request("initialize", json!({ "capabilities": capabilities }))?;
+    same(&reply["capabilities"]["positionEncoding"], "utf-8")?;
+    let line = "def pair = (\"𝒳é\", größe, missing)";
+    editor.open("a.bitc", &format!("def größe = true\r{line}\r"))?;
+    let at = |word| json!({ "line": 1, "character": line.find(word) });
+    same(&editor.diagnostics("a.bitc")?[0]["range"]["start"], &at("missing"))?;
+    let cursor = json!({ "textDocument": { "uri": editor.uri("a.bitc") }, "position": at("ße") });
+    same(
+        &editor.request("textDocument/hover", cursor)?["range"],
+        &json!({ "start": at("größe"), "end": at(", missing") }),
+    )
 }
 
 const TOO_WIDE: &str = "import common\ndef wide : word = 0x1_0000_0000\ndef shared = common\n";

@@ -6,6 +6,7 @@ mod diagnostics;
 mod neovim;
 mod protocol;
 mod queries;
+mod staleness;
 
 use libtest_mimic::Trial;
 
@@ -65,10 +66,17 @@ def run(status : Status, page : ByRef Page) =
 ";
 
 pub fn trials() -> Vec<Trial> {
-    [completion::trials(), diagnostics::trials(), neovim::trials(), protocol::trials(), queries::trials()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        completion::trials(),
+        diagnostics::trials(),
+        neovim::trials(),
+        protocol::trials(),
+        queries::trials(),
+        staleness::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// Has `main.bitc` open.
