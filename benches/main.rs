@@ -23,6 +23,8 @@ struct Bench {
     programs: Vec<&'static Program>,
     /// How many times each timed command runs.
     runs: usize,
+    /// How many modules `app` has, in place of each part's own number.
+    modules: Option<usize>,
 }
 
 type Part = fn(&Bench) -> Fallible<()>;
@@ -34,6 +36,9 @@ const PARTS: &[(&str, Part)] = &[
     ("check", compiler::report_check),
     ("build", compiler::report_build),
     ("growth", compiler::report_growth),
+    ("app", compiler::report_app),
+    ("editor", compiler::editor::report),
+    ("kernel", compiler::kernel::report),
     ("hello", compiler::report_hello),
     ("limits", limits::report),
 ];
@@ -55,13 +60,21 @@ fn run() -> Fallible<()> {
     if let Some(word) = words.iter().find(|word| !names.contains(&word.as_str())) {
         return Err(format!("`{word}` is no part or program; there are: {}", names.join(", ")).into());
     }
-    let runs = match std::env::var("BITCC_BENCH_RUNS") {
-        Ok(text) => text.parse().ok().filter(|&runs| runs > 0).ok_or("BITCC_BENCH_RUNS must be 1 or more")?,
-        Err(_) => 9,
+    let runs = setting("BITCC_BENCH_RUNS", 1)?.unwrap_or(9);
+    let modules = setting("BITCC_BENCH_MODULES", 10)?;
+    let bench = Bench {
+        toolchain: Toolchain::new()?,
+        programs: chosen(PROGRAMS, |it| it.name, &words),
+        runs,
+        modules,
     };
-    let bench =
-        Bench { toolchain: Toolchain::new()?, programs: chosen(PROGRAMS, |it| it.name, &words), runs };
     chosen(PARTS, |part| part.0, &words).iter().try_for_each(|(_, part)| part(&bench))
+}
+
+fn setting(variable: &str, least: usize) -> Fallible<Option<usize>> {
+    let Ok(text) = std::env::var(variable) else { return Ok(None) };
+    let number = text.parse().ok().filter(|&number| number >= least);
+    Ok(Some(number.ok_or_else(|| format!("{variable} must be {least} or more"))?))
 }
 
 fn chosen<'a, T>(all: &'a [T], name: impl Fn(&T) -> &str, words: &[String]) -> Vec<&'a T> {

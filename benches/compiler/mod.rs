@@ -1,6 +1,9 @@
 //! The compiler's own time and memory.
 
+mod app;
+pub mod editor;
 mod generate;
+pub mod kernel;
 
 use std::path::Path;
 use std::process::Command;
@@ -14,6 +17,9 @@ const CHECKED_LINES: usize = 100_000;
 const BUILT_LINES: usize = 20_000;
 /// Fewer again: on `generic`, `clang -O2` takes over five minutes for 20,000.
 const OPTIMISED_LINES: usize = 5_000;
+
+/// About 190,000 lines.
+const APP_MODULES: usize = 1000;
 
 /// These commands take seconds, so they run less often than the others.
 const MOST_RUNS: usize = 3;
@@ -67,6 +73,19 @@ pub fn report_growth(bench: &Bench) -> Fallible<()> {
     Ok(())
 }
 
+pub fn report_app(bench: &Bench) -> Fallible<()> {
+    let fewer = bench.modules.unwrap_or(APP_MODULES) / 10;
+    let (large, small) = (application(bench, 10 * fewer)?, application(bench, fewer)?);
+    let title = format!("`bitcc check` on {} modules ({} lines) / on {fewer}", 10 * fewer, large.lines);
+    print_heading(&title, &[&["shape", "smaller, ms"], &COLUMNS[2..]].concat());
+    compare(
+        "app",
+        check_quietly(bench, &large.root),
+        check_quietly(bench, &small.root),
+        bench.runs.min(MOST_RUNS),
+    )
+}
+
 pub fn report_hello(bench: &Bench) -> Fallible<()> {
     let mut ours = bitcc(bench, "-O2", &source("../../examples/hello.bitc"));
     ours.args(["--target", "riscv64"]);
@@ -80,6 +99,17 @@ pub fn report_hello(bench: &Bench) -> Fallible<()> {
 
 fn twins(bench: &Bench, shape: &str, lines: usize) -> Fallible<Twins> {
     generate::generate(shape, lines, &bench.toolchain.scratch(&format!("{shape}-{lines}")))
+}
+
+fn application(bench: &Bench, modules: usize) -> Fallible<app::App> {
+    app::generate(modules, &bench.toolchain.scratch(&format!("app-{modules}")))
+}
+
+/// A module of `app` may import one that it never calls, which would warn.
+fn check_quietly(bench: &Bench, root: &Path) -> Command {
+    let mut command = bitcc(bench, "check", root);
+    command.arg("--no-warnings");
+    command
 }
 
 /// `mode` is `check`, or a level at which to build.
