@@ -1,10 +1,13 @@
 //! Every code has an explanation, whose wrong example gives that code and whose mended one gives no message.
 //!
 //! In an example, `// file:` starts another file than `main.bitc`, and `$` a command in place of `bitcc check`.
+//!
+//! What the wrong examples print is compared with the snapshots in `snapshots/`, one for each class of code.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::env;
 use std::path::Path;
+use std::sync::{LazyLock, OnceLock};
 
 use libtest_mimic::Trial;
 
@@ -12,10 +15,17 @@ use crate::discover::{ROOT, files_under, read};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, trials};
 
+/// What each code's wrong example prints. Whichever test needs it first runs the example.
+static MESSAGES: LazyLock<BTreeMap<String, OnceLock<Verdict<String>>>> =
+    LazyLock::new(|| declared_codes().into_iter().map(|code| (code, OnceLock::new())).collect());
+
 pub fn trials() -> Vec<Trial> {
     let example = |code: String| Trial::test(format!("explain/{code}"), move || has_true_examples(&code));
     let mut trials = trials![nothing_else_is_explained, names_may_be_short_or_pasted];
-    trials.extend(declared_codes().into_iter().map(example));
+    trials.extend(MESSAGES.keys().cloned().map(example));
+    let classes: BTreeSet<&str> = MESSAGES.keys().filter_map(|code| code.split('/').next()).collect();
+    let snapshot = |class| Trial::test(format!("snapshots/{class}"), move || matches_snapshot(class));
+    trials.extend(classes.into_iter().map(snapshot));
     trials
 }
 
@@ -51,16 +61,74 @@ fn names_may_be_short_or_pasted() -> Verdict {
     explain("missmatch")?.exits(2)?.says(&["did you mean `mismatch`?"]).map(drop)
 }
 
-fn has_true_examples(code: &str) -> Verdict {
+/// The wrong one, and the mended one.
+fn examples(code: &str) -> Verdict<(String, String)> {
     let text = explain(code)?.exits(0)?.stdout;
     let examples = text.split_once("\nWrong:\n").and_then(|(_, rest)| rest.split_once("\nMended:\n"));
     let (wrong, mended) = examples.ok_or("there are no examples")?;
-    run_example(wrong)?.expect(|finished| {
-        let first = finished.stderr.split(['[', ']']).nth(1);
-        ensure!(first == Some(code), "the wrong example should give {code}");
-        Ok(())
-    })?;
-    run_example(mended)?.exits(0)?.expect(|finished| {
+    Ok((wrong.to_owned(), mended.to_owned()))
+}
+
+fn message_of_wrong_example(code: &str) -> Verdict<String> {
+    let run = || {
+        let finished = run_example(&examples(code)?.0)?.expect(|finished| {
+            let first = finished.stderr.split(['[', ']']).nth(1);
+            ensure!(first == Some(code), "the wrong example should give {code}");
+            Ok(())
+        })?;
+        Ok(finished.stderr)
+    };
+    MESSAGES[code].get_or_init(run).clone()
+}
+
+fn matches_snapshot(class: &str) -> Verdict {
+    let mut messages = String::new();
+    for code in MESSAGES.keys().filter(|code| code.split('/').next() == Some(class)) {
+        messages += &format!("=== {code}\n{}\n", without_incidentals(code, message_of_wrong_example(code)?));
+    }
+    insta::with_settings!({ prepend_module_to_snapshot => false, omit_expression => true }, {
+        insta::assert_snapshot!(class, messages);
+    });
+    Ok(())
+}
+
+/// These quote sizes or addresses of machine code, which any change to the library or to LLVM may move.
+const MEASURED_IN_THE_IMAGE: [&str; 7] = [
+    "guarantee/stack-exceeded",
+    "guarantee/stack-too-small",
+    "target/boot-header",
+    "target/out-of-reach",
+    "target/overlapping-sections",
+    "target/region-overflow",
+    "target/sparse-binary",
+];
+
+/// Hides those figures, and the folders in which this machine keeps its tools.
+fn without_incidentals(code: &str, mut message: String) -> String {
+    for folder in env::split_paths(&env::var_os("PATH").unwrap_or_default()) {
+        message = message.replace(&format!("`{}/", folder.display()), "`");
+    }
+    if !MEASURED_IN_THE_IMAGE.contains(&code) {
+        return message;
+    }
+    let is_separator = |character: char| !character.is_alphanumeric();
+    let mut hidden = String::new();
+    for line in message.split_inclusive('\n') {
+        let is_prose = line.starts_with("error") || line.trim_start().starts_with('=');
+        for word in line.split_inclusive(is_separator) {
+            if is_prose && word.starts_with(|first: char| first.is_ascii_digit()) {
+                hidden.extend(["N", word.trim_start_matches(char::is_alphanumeric)]);
+            } else {
+                hidden += word;
+            }
+        }
+    }
+    hidden
+}
+
+fn has_true_examples(code: &str) -> Verdict {
+    message_of_wrong_example(code)?;
+    run_example(&examples(code)?.1)?.exits(0)?.expect(|finished| {
         ensure!(finished.stderr.is_empty(), "the mended example should give no message");
         Ok(())
     })?;
@@ -86,5 +154,7 @@ fn run_example(example: &str) -> Verdict<Finished> {
     let folders = Path::new(BITCC).parent().map(Path::to_owned).into_iter();
     let path = env::join_paths(folders.chain(env::split_paths(&env::var_os("PATH").unwrap_or_default())))?;
     let workspace = Workspace::new(&files)?;
-    finish(workspace.command("sh", "-ec").arg(script).env("PATH", path), "")
+    let mut finished = finish(workspace.command("sh", "-ec").arg(script).env("PATH", path), "")?;
+    finished.stderr = finished.stderr.replace(&*workspace.path("").to_string_lossy(), "");
+    Ok(finished)
 }
