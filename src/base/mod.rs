@@ -4,6 +4,7 @@ pub mod activity;
 pub mod cancellation;
 pub mod diagnostics;
 pub mod graphs;
+pub mod memory;
 pub mod process;
 pub mod source;
 pub mod sparse_set;

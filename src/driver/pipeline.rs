@@ -9,7 +9,7 @@ use crate::arch::Machine;
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
 use crate::base::test_hooks::debugging;
-use crate::base::timings;
+use crate::base::{memory, timings};
 use crate::codegen::{self, Product};
 use crate::hir;
 use crate::layout::{self, Layouts};
@@ -81,6 +81,7 @@ fn run_stages(
         return None;
     }
 
+    memory::release_freed();
     timings::begin("infer");
     super::constants::evaluate(&mut hir, sources, machine, eval::STEP_BUDGET, diagnostics);
     let mut checker = infer::infer(&hir, sources, machine.word_size());
@@ -97,6 +98,8 @@ fn run_stages(
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;
     diagnostics.extend(lint::lint(&checker, sources));
+    checker.types.merge_equal_types();
+    memory::release_freed();
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
     let purpose = match (needs_machine_code, options.backtraces) {
@@ -110,6 +113,7 @@ fn run_stages(
         lower::generic_definitions(&mut checker, |span| checks_library || !sources.is_library(span));
     let mut generic = GenericChecks { sources, machine, start, errors: generic_errors };
     generic.check_definitions(&mut checker, &generic_definitions, needs_machine_code);
+    memory::release_freed();
 
     timings::begin("specialise");
     let Lowered { mut program, mut unused_guarantees } =
@@ -140,6 +144,9 @@ fn run_stages(
         _ => String::new(),
     };
     drop(checker);
+    // Only the back end reads the HIR again.
+    let hir = needs_machine_code.then_some(hir);
+    memory::release_freed();
 
     timings::begin("specialise");
     transform::specialise_on_functions(&mut program);
@@ -167,7 +174,7 @@ fn run_stages(
     timings::begin("initialise");
     let data = eval::initialise(&program, &layouts, sources, diagnostics);
     go_on(diagnostics)?;
-    if needs_machine_code {
+    if let Some(hir) = hir {
         transform::call_addressed_copies(&mut program);
         transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };

@@ -33,7 +33,7 @@ impl<'a> Constants<'a> {
         let ty = constant.ty;
         let object = match constant.value {
             Value::Zero | Value::Undefined => return Ok(Scalar::ZERO),
-            Value::Int(value) => return Ok(Scalar::plain(integer_bits(value, self.layouts.size(ty)))),
+            Value::Int(value) => return Ok(Scalar::plain(integer_bits(value.get(), self.layouts.size(ty)))),
             Value::Float(bits) => {
                 return Ok(Scalar::plain(Number::of(&self.program.types, ty).narrow(f64::from_bits(bits))));
             }
@@ -48,7 +48,7 @@ impl<'a> Constants<'a> {
             }
             Value::Boxed { variant, ref fields } => self.boxed(memory, ty, variant, fields)?,
             Value::Closure(closure) => {
-                let index = Constant { ty: Types::WORD, value: Value::Int(closure.raw().into()) };
+                let index = Constant { ty: Types::WORD, value: Value::int(closure.raw().into()) };
                 self.boxed(memory, self.program.closures[closure].environment, 0, &[index])?
             }
         };

@@ -112,13 +112,22 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     pub fn finish(mut self) {
         if !self.function.attributes.naked {
             self.leave_function();
-        }
-        for block in &mut self.function.blocks {
-            block.statements = fitted(take(&mut block.statements));
+            // Nothing leads to the block that follows the last return.
+            self.function.blocks.pop();
         }
         self.function.blocks.raw = fitted(take(&mut self.function.blocks.raw));
         self.function.locals.raw = fitted(take(&mut self.function.locals.raw));
         self.specialiser.program.functions[self.id] = self.function;
+    }
+
+    /// Growing the tables of a very long function would copy them. Room that is never touched costs nothing.
+    pub fn reserve_for(&mut self, body: Span) {
+        const LONG: usize = 50_000;
+        let bytes = (body.end - body.start) as usize;
+        if bytes > LONG {
+            let _ = self.function.locals.raw.try_reserve(bytes / 2);
+            let _ = self.function.blocks.raw.try_reserve(bytes / 8);
+        }
     }
 
     pub fn types(&self) -> &Types {
@@ -222,7 +231,8 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     pub fn terminate(&mut self, kind: TerminatorKind, next: BlockId) {
         let terminator = Terminator { kind, span: self.span(), flags: self.flags() };
         terminator.parts(&mut |part| extent::mention(part, &mut self.function));
-        self.function.blocks[self.block].terminator = terminator;
+        let block = &mut self.function.blocks[self.block];
+        (block.statements, block.terminator) = (fitted(take(&mut block.statements)), terminator);
         self.block = next;
     }
 

@@ -152,6 +152,7 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn lambda_body(&mut self, id: ExprId, captures: &[Capture]) {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         self.function.provenance = Provenance::Written(self.expr(id).span.to(self.function.span));
+        self.reserve_for(self.expr(id).span);
         let substitution = &self.scope.substitution;
         // A lost write leaves the types sound, so lowering goes on and finds the others.
         let was_stopped = self.specialiser.stopped;

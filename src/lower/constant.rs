@@ -70,7 +70,7 @@ impl Specialiser<'_, '_> {
                 }
                 Value::Float(value.to_bits())
             }
-            _ => literal.ordinal().map_or(Value::Zero, Value::Int),
+            _ => literal.ordinal().map_or(Value::Zero, Value::int),
         };
         Constant { ty, value }
     }

@@ -168,7 +168,7 @@ impl BodyBuilder<'_, '_, '_> {
         let is_affine = self.types().adt(contents).is_some_and(|adt| adt.declared_usage == Usage::AFFINE);
         let is_shared = fields.is_empty() && !(is_affine && self.types().properties(contents).finalised);
         Computed::Operand(match is_shared {
-            true => Operand::constant(ty, Value::Boxed { variant, fields: Vec::new() }),
+            true => Operand::constant(ty, Value::Boxed { variant, fields: Default::default() }),
             false => self.boxed(ty, Rvalue::Aggregate { variant, fields }),
         })
     }

@@ -60,7 +60,7 @@ impl<'p> ConstantLowering<'p> {
     /// Takes note of what running the latest program gave for its globals.
     pub fn remember(&mut self, values: &FxHashMap<GlobalId, i128>) {
         for (specialisation, global) in self.globals.drain() {
-            self.known.extend(values.get(&global).map(|&value| (specialisation, Some(Value::Int(value)))));
+            self.known.extend(values.get(&global).map(|&value| (specialisation, Some(Value::int(value)))));
         }
     }
 }

@@ -40,7 +40,16 @@ impl BodyBuilder<'_, '_, '_> {
         let (ty, ground) = (self.function.locals[slice].ty, self.ground(written));
         let frozen = self.frozen_in(self.specialiser.checker.types.element(ground).as_slice());
         let end = self.length(&Located::new(slice, ty, true));
-        self.compute(ty, Rvalue::Slice { place: slice.into(), start: word(0), end, mutable: false, frozen })
+        self.compute(
+            ty,
+            Rvalue::Slice {
+                place: slice.into(),
+                start: word(0).into(),
+                end: end.into(),
+                mutable: false,
+                frozen,
+            },
+        )
     }
 
     /// Any name of a pattern may be lent its part of a location that has these types, and the pattern's own.

@@ -293,7 +293,7 @@ impl BodyBuilder<'_, '_, '_> {
         let end = matches!(self.kind(ty), TyKind::Slice(_)).then(|| self.length(&located));
         let Located { place, frozen, .. } = located;
         let value = match end {
-            Some(end) => Rvalue::Slice { start: word(0), end, place, mutable, frozen },
+            Some(end) => Rvalue::Slice { start: word(0).into(), end: end.into(), place, mutable, frozen },
             None => Rvalue::Borrow { place, mutable: mutable || may_be_replaced, frozen },
         };
         Operand::Move(self.compute(ty, value))
@@ -317,7 +317,13 @@ impl BodyBuilder<'_, '_, '_> {
         let element =
             self.specialiser.checker.types.argument_of(Con::ArrayRef, self.specialiser.checker.expr_type(id));
         let mutable = element.is_some_and(|element| self.specialiser.checker.types.says_mutable(element));
-        Rvalue::Slice { place: sequence.place, start: start.unwrap_or(word(0)), end, mutable, frozen }
+        Rvalue::Slice {
+            place: sequence.place,
+            start: start.unwrap_or(word(0)).into(),
+            end: end.into(),
+            mutable,
+            frozen,
+        }
     }
 
     pub fn check_writable(&mut self, located: &Located) {
@@ -486,7 +492,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// Takes a resource out of a local by its fields, which ends the local and drops its other parts.
     fn move_out(&mut self, located: &Located) -> Computed {
         let Place { root, ref projections } = located.place;
-        let mut whole = Place { root, projections: Vec::new() };
+        let mut whole = Place { root, projections: Default::default() };
         let (mut others, mut obstacle) =
             (Vec::new(), matches!(root, Root::Global(_)).then(|| "a global".to_string()));
         for &projection in projections {

@@ -8,6 +8,7 @@ use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty
 use crate::base::source::{Span, Symbol};
 use crate::base::sparse_set::Member;
 use index_vec::define_index_type;
+use thin_vec::ThinVec;
 
 define_index_type! { pub struct Local = u32; }
 define_index_type! { pub struct BlockId = u32; }
@@ -56,7 +57,8 @@ pub struct Block {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Place {
     pub root: Root,
-    pub projections: Vec<Projection>,
+    /// Most places have none, and this takes only a word.
+    pub projections: ThinVec<Projection>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -96,7 +98,7 @@ pub struct Constant {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
     /// An integer within its type's range, a `bool` or a `char`.
-    Int(i128),
+    Int(WideInt),
     /// The bits of an `f64`, which a `float` holds exactly.
     Float(u64),
     /// Every byte zero; also `()`.
@@ -108,12 +110,26 @@ pub enum Value {
     /// A static `uint8[]`. In a check it may be `None`: the image of a program that has not been built.
     Bytes(Option<std::rc::Rc<[u8]>>),
     /// A reference to a static, immutable `Adt` with these fields (all of them).
-    Boxed { variant: u32, fields: Vec<Constant> },
+    Boxed { variant: u32, fields: ThinVec<Constant> },
     /// The function value whose static environment captures nothing.
     Closure(ClosureId),
     /// A `word`.
     Address(Item),
 }
+
+/// An `i128` without its alignment, which would add a third to the size of every operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(Rust, packed(8))]
+pub struct WideInt(i128);
+
+impl WideInt {
+    pub fn get(self) -> i128 {
+        self.0
+    }
+}
+
+// A large program has millions.
+const _: () = assert!(size_of::<Statement>() <= 104 && size_of::<Block>() <= 112);
 
 #[derive(Clone)]
 pub struct Statement {
@@ -194,8 +210,8 @@ pub enum Rvalue {
     /// The elements from `start` up to `end`, which are in range, of an array, vector, string or `Slice`.
     Slice {
         place: Place,
-        start: Operand,
-        end: Operand,
+        start: Box<Operand>,
+        end: Box<Operand>,
         mutable: bool,
         frozen: Frozen,
     },
@@ -470,17 +486,21 @@ impl Place {
 
 impl From<Local> for Place {
     fn from(local: Local) -> Place {
-        Place { root: Root::Local(local), projections: Vec::new() }
+        Place { root: Root::Local(local), projections: ThinVec::new() }
     }
 }
 
 impl From<GlobalId> for Place {
     fn from(global: GlobalId) -> Place {
-        Place { root: Root::Global(global), projections: Vec::new() }
+        Place { root: Root::Global(global), projections: ThinVec::new() }
     }
 }
 
 impl Value {
+    pub fn int(value: i128) -> Value {
+        Value::Int(WideInt(value))
+    }
+
     /// The elements of a static string or vector.
     pub fn bytes(&self) -> Option<&[u8]> {
         match self {
@@ -518,12 +538,12 @@ impl Operand {
     }
 
     pub fn int(ty: Ty, value: i128) -> Operand {
-        Operand::constant(ty, Value::Int(value))
+        Operand::constant(ty, Value::int(value))
     }
 
     pub fn as_int(&self) -> Option<i128> {
         match *self {
-            Operand::Constant(Constant { value: Value::Int(value), .. }) => Some(value),
+            Operand::Constant(Constant { value: Value::Int(value), .. }) => Some(value.get()),
             _ => None,
         }
     }

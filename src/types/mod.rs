@@ -205,6 +205,26 @@ impl Types {
         self.interned.extend(kept);
     }
 
+    /// Frees the copies of each type. Inference makes one for every mention of a generic function, over fresh variables.
+    /// Once those are bound, most are the same few types. Every id stays valid.
+    pub fn merge_equal_types(&mut self) {
+        for id in self.nodes.indices() {
+            let Node::Applied(applied) = self.nodes[id] else { continue };
+            let Applied { con, ref arguments, .. } = self.applied[applied];
+            if arguments.iter().any(|&argument| self.resolve(argument) != argument) {
+                self.nodes[id] = Node::Link(self.apply(con, &arguments.clone()));
+            }
+        }
+        let mut all = std::mem::take(&mut self.applied);
+        for node in &mut self.nodes {
+            if let Node::Applied(id) = node {
+                let arguments = std::mem::take(&mut all[*id].arguments);
+                *id = self.applied.push(Applied { arguments, ..all[*id] });
+            }
+        }
+        self.forget_unreachable_keys();
+    }
+
     fn as_applied(&self, ty: TypeId) -> Option<&Applied> {
         match self.nodes[self.resolve(ty)] {
             Node::Applied(id) => Some(&self.applied[id]),

@@ -125,7 +125,7 @@ impl<'a> Executor<'a> {
             Operand::Copy(place) => self.read(frame, place),
             Operand::Move(local) => self.read(frame, &(*local).into()),
             Operand::Constant(Constant { ty, value }) => match value {
-                Value::Int(value) => self.values.constant(*value),
+                Value::Int(value) => self.values.constant(value.get()),
                 Value::Zero if self.limits(*ty) != ANYTHING => self.values.constant(0),
                 Value::String(text) => {
                     let length = self.values.constant(text.len() as i128);

@@ -115,5 +115,5 @@ fn as_constant(operand: &Operand) -> Option<&Constant> {
 }
 
 fn is_zero(operand: &Operand) -> bool {
-    as_constant(operand).is_some_and(|it| matches!(it.value, Value::Zero | Value::Int(0) | Value::Float(0)))
+    as_constant(operand).is_some_and(|it| [Value::Zero, Value::int(0), Value::Float(0)].contains(&it.value))
 }

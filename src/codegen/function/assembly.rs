@@ -72,7 +72,7 @@ impl<'ctx> Body<'_, 'ctx> {
         self.mark_outermost_frame()?;
         let mut symbols = Vec::new();
         let mut stand_in = |input: &Operand| match *input {
-            Operand::Constant(Constant { value: Value::Int(value), .. }) => NakedInput::Integer(value),
+            Operand::Constant(Constant { value: Value::Int(value), .. }) => NakedInput::Integer(value.get()),
             Operand::Constant(Constant { value: Value::Address(item), .. }) => {
                 symbols.push(self.unit.address(item).into());
                 NakedInput::Symbol

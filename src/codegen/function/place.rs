@@ -305,7 +305,9 @@ impl<'ctx> Body<'_, 'ctx> {
                 BasicTypeEnum::FloatType(ty) => ty.get_undef().into(),
                 _ => shapes.pointer().get_undef().into(),
             },
-            (Shape::Scalar(BasicTypeEnum::IntType(ty)), Value::Int(value)) => constant(ty, *value).into(),
+            (Shape::Scalar(BasicTypeEnum::IntType(ty)), Value::Int(value)) => {
+                constant(ty, value.get()).into()
+            }
             (Shape::Scalar(BasicTypeEnum::FloatType(ty)), Value::Float(bits)) => {
                 ty.const_float(f64::from_bits(*bits)).into()
             }

@@ -273,8 +273,8 @@ fn constant_boxes_and_arrays_hold_their_values() {
     let [int32, uint16, array] = ["int32", "uint16", "uint16[20]"].map(|ty| case.ty(ty));
     let boxed = case.fixture.intern(TyKind::Boxed(union));
     let fields = [
-        (int32, Value::Int(-3)),
-        (uint16, Value::Int(0x1234)),
+        (int32, Value::int(-3)),
+        (uint16, Value::int(0x1234)),
         (Types::STRING, Value::String("seven!!".into())),
     ];
     let fields = fields.map(|(ty, value)| Constant { ty, value }).into();

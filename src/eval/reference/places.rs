@@ -170,7 +170,7 @@ impl Interpreter<'_> {
     pub(super) fn constant(&mut self, constant: &Constant) -> Step<Value> {
         let (ty, types) = (constant.ty, &self.program.types);
         let object = match constant.value {
-            mir::Value::Int(value) => return Ok(integer(types, ty, value)),
+            mir::Value::Int(value) => return Ok(integer(types, ty, value.get())),
             mir::Value::Float(bits) => {
                 return Ok(Value::Scalar(Number::of(types, ty).narrow(f64::from_bits(bits))));
             }

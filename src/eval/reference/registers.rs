@@ -58,7 +58,7 @@ impl Interpreter<'_> {
         let Some(last) = place.projections.iter().rposition(|&step| step == Projection::Deref) else {
             return Ok(None);
         };
-        let device = Place { root: place.root, projections: place.projections[..last].to_vec() };
+        let device = Place { root: place.root, projections: place.projections[..last].into() };
         let TyKind::Mmio(mut ty) = *types.kind(self.program.place_type(frame.function, &device)) else {
             return Ok(None);
         };

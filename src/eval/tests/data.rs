@@ -209,8 +209,8 @@ fn a_sieve_of_a_million_fits_an_eighth_of_the_budget() {
             slice,
             Rvalue::Slice {
                 place: at(flags),
-                start: word(0),
-                end: word(1_000_000),
+                start: word(0).into(),
+                end: word(1_000_000).into(),
                 mutable: true,
                 frozen: Default::default(),
             },

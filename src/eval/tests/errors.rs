@@ -133,7 +133,13 @@ fn panics_and_exceptions_show_their_text() {
         let place = at(body.value(Types::STRING, Rvalue::Use(string("<too\nbig>"))));
         let text = body.value(
             slice,
-            Rvalue::Slice { place, start: word(1), end: word(8), mutable: false, frozen: Default::default() },
+            Rvalue::Slice {
+                place,
+                start: word(1).into(),
+                end: word(8).into(),
+                mutable: false,
+                frozen: Default::default(),
+            },
         );
         body.call(RESULT, panic, vec![string("main.bitc"), line(), get(text)]);
     };

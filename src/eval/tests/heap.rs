@@ -80,11 +80,11 @@ fn constant_boxes_and_closures_are_objects() {
     let entry = builder.function("lambda", WORD, &[environment], |_| {});
     let [_, closure] =
         [(); 2].map(|()| builder.program.closures.push(Closure { entry, environment, signature }));
-    let fields = vec![Constant { ty: BYTE, value: Value::Int(7) }];
+    let fields = vec![Constant { ty: BYTE, value: Value::int(7) }];
     builder.global_of(
         "some",
         boxed,
-        Rvalue::Use(Operand::constant(boxed, Value::Boxed { variant: 1, fields })),
+        Rvalue::Use(Operand::constant(boxed, Value::Boxed { variant: 1, fields: fields.into() })),
     );
     builder.global_of(
         "function",

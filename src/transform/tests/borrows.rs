@@ -23,8 +23,8 @@ fn slice(body: &mut Body, place: impl Into<Place>) -> Operand {
         ty,
         Rvalue::Slice {
             place: place.into(),
-            start: word(0),
-            end: word(1),
+            start: word(0).into(),
+            end: word(1).into(),
             mutable: false,
             frozen: Frozen::NONE,
         },

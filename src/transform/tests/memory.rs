@@ -21,7 +21,7 @@ fn a_tree_of_any_depth_is_freed_without_recursion() {
     let node = test.adt(AdtKind::Union, &[&[], &[WORD, WORD]]);
     let tree = test.ty(TyKind::Boxed(node));
     test.change_adt(node, |adt| adt.variants[1].fields.iter_mut().for_each(|field| field.ty = tree));
-    let leaf = Operand::constant(tree, Value::Boxed { variant: 0, fields: Vec::new() });
+    let leaf = Operand::constant(tree, Value::Boxed { variant: 0, fields: Default::default() });
     let run = test.run(|body| {
         let root = body.variable("root", leaf.clone());
         body.repeat(500, |body, _| {
