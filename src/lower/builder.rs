@@ -1,4 +1,14 @@
 //! The function under construction: its blocks, its locals, and what must happen on each way out of a scope.
+//!
+//! ```text
+//! def name = read_name()      cleanups: [Drop(name)]
+//! def copy = name             cleanups: [Drop(name), Drop(copy)]
+//! greet(copy)                 unwinds to: drop copy; drop name; resume
+//! ```
+//!
+//! Each value that needs dropping pushes a `Cleanup`. The end of a scope, a `break` and a `return` emit the drops in line,
+//! newest first. A call that may throw gets a chain of blocks that do the same. The chain is built when it is first
+//! needed, and later calls share it.
 
 use super::Specialiser;
 use super::extent::{self, Extents};

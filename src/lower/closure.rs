@@ -1,5 +1,15 @@
 //! Lambdas. Each is lifted to a function that takes its captures first, so a local function is called directly,
 //! and has an environment only where it is used as a value.
+//!
+//! ```text
+//! def scale(factor : word) = lambda (x) x * factor
+//!
+//! scale.lambda(factor, x) = x * factor                            the lifted function
+//! entry(environment, x) = scale.lambda(environment.factor, x)     what a call of the value runs
+//! scale(factor) = a new box of (the closure's number, factor)     the environment
+//! ```
+//!
+//! A captured variable that changes lives in a reference-counted cell, and the cell is what is captured.
 
 use super::builder::{BodyBuilder, unit, word};
 use super::call::Target;

@@ -2,6 +2,13 @@
 //!
 //! An expression's own type doesn't tell: an annotation may leave `const` out, and generic code doesn't see that a
 //! member lies in something `const`. So a location's types are worked out afresh from its root.
+//!
+//! ```text
+//! def look(device : ByRef const Device) = show(device.counter)
+//! ```
+//!
+//! `device.counter` has the type `Counter`. Its root is a `const Device`, so the field is a `const Counter`, and the borrow
+//! that is passed to `show` records that.
 
 use super::builder::{BodyBuilder, word};
 use super::place::{Home, Located};

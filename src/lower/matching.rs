@@ -3,6 +3,17 @@
 //!
 //! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
 //! and its failure starts the next.
+//!
+//! ```text
+//! match pair                      switch on pair.fst
+//! case (none, _) in a               none: a
+//! case (some(_), 0) in b            some: switch on pair.snd
+//! otherwise c                               0: b
+//!                                           otherwise: c
+//! ```
+//!
+//! Each case is a `Row` of tests. The first test of the first row chooses the part to switch on. Each branch goes on with
+//! the rows that agree with it, without that test. A row with no tests left has matched.
 
 use super::builder::BodyBuilder;
 use super::place::{Home, Located};

@@ -1,5 +1,18 @@
 //! Specialisation: lowers each definition to high MIR once for each choice of types at which it is reached.
+//!
+//! ```text
+//! def twice(x) = x + x
+//! def main() = twice(21)
+//! ```
+//!
+//! `main` is a root, so it is declared and gets a job. Building its body meets `twice` at `int32`. That specialisation is
+//! declared in turn, and gets a job of its own. There, inference is asked what `+` means at `int32`, and answers that the
+//! compiler supplies it. Lowering ends when no job is left.
+//!
+//! The `Specialiser` holds the program so far and the jobs. A `BodyBuilder` builds one function. `generic` lowers each
+//! generic definition once more, at abstract types, only to have it checked.
 
+mod access;
 mod bits;
 mod builder;
 mod call;
