@@ -177,6 +177,31 @@ pub struct TypeVariable {
     /// Without the quote.
     pub name: Symbol,
     pub span: Span,
+    pub kind: Kind,
+}
+
+/// What a type variable, or a constructor with some of its arguments, stands for.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Type,
+    Length,
+    /// It takes an argument of the first kind, and is then of the second.
+    Arrow(std::rc::Rc<(Kind, Kind)>),
+}
+
+impl Kind {
+    /// That of a constructor of types with these parameters.
+    pub fn taking(parameters: Vec<Kind>) -> Kind {
+        parameters.into_iter().rfold(Kind::Type, |result, parameter| Kind::Arrow((parameter, result).into()))
+    }
+
+    /// The kind after one more argument.
+    pub fn result(self) -> Kind {
+        match self {
+            Kind::Arrow(arrow) => arrow.1.clone(),
+            Kind::Type | Kind::Length => self,
+        }
+    }
 }
 
 /// A struct, union, repr or object, or the type `exception`.

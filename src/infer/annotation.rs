@@ -6,7 +6,7 @@ use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
 use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, TypeVariableId};
-use crate::types::{Con, GENERIC, Substitution, TypeId, Types, VariableKind};
+use crate::types::{Con, GENERIC, Substitution, TypeId, Types, VariableRole};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -38,8 +38,8 @@ pub struct Converter<'a> {
 
 impl Converter<'_> {
     pub fn variable(&mut self, variable: TypeVariableId) -> TypeId {
-        let kind = if self.level == GENERIC { VariableKind::Ordinary } else { VariableKind::Named };
-        *self.variables.entry(variable).or_insert_with(|| self.types.variable(self.level, kind))
+        let role = if self.level == GENERIC { VariableRole::Ordinary } else { VariableRole::Named };
+        *self.variables.entry(variable).or_insert_with(|| self.types.variable(self.level, role))
     }
 
     pub fn convert(&mut self, ty: &hir::Type) -> TypeId {
@@ -63,7 +63,7 @@ impl Converter<'_> {
             TypeKind::Function { parameters, result, usage } => {
                 let (parameters, result) = (self.convert_all(parameters), self.convert(result));
                 let usage = match (usage, self.usage_level) {
-                    (None, Some(level)) => self.types.variable(level, VariableKind::Usage),
+                    (None, Some(level)) => self.types.variable(level, VariableRole::Usage),
                     _ => self.types.apply(Con::Usage(usage.unwrap_or_default()), &[]),
                 };
                 let function = self.types.function(&parameters, result, usage);

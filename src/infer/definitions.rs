@@ -21,7 +21,7 @@ use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
-use crate::types::{Con, GENERIC, TypeId, Types, VariableKind};
+use crate::types::{Con, GENERIC, TypeId, Types, VariableRole};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -181,7 +181,7 @@ impl Inferrer<'_> {
                 let mut variables = self.types.variables(&arguments);
                 variables.extend(own_variables);
                 variables.retain(|&variable| {
-                    !self.types.as_variable(variable).is_some_and(|it| it.kind == VariableKind::Usage)
+                    !self.types.as_variable(variable).is_some_and(|it| it.role == VariableRole::Usage)
                 });
                 for given in &context {
                     self.assume(given.clone(), written.head.span);
@@ -283,7 +283,7 @@ impl Inferrer<'_> {
                 if self.types.is_maybe(argument)
                     && let Some(variable) = self.types.as_variable_mut(argument)
                 {
-                    variable.kind = VariableKind::Polymorphic;
+                    variable.role = VariableRole::Polymorphic;
                 }
             }
         }

@@ -2,6 +2,16 @@
 //!
 //! One search splits the values into classes that every pattern treats alike. A class that no row matches is a
 //! missing case; a row that is first for no class is unreachable.
+//!
+//! ```text
+//! match x                     x : optional(uint8)
+//! case some(0 .. 10) in a
+//! case some(5) in b
+//! case none in c
+//! ```
+//!
+//! The classes are `none`, and `some` of `0 .. 5`, of `5`, of `6 .. 10` and of `10 .. 256`. No row matches the last, so
+//! `some(10)` is missing. The first row also takes `some(5)`, so the second is unreachable.
 
 use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, has_errors};

@@ -14,7 +14,7 @@ use super::goals::{Goal, GoalKind, Predicate};
 use super::{Deferred, Inferrer, Scheme, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::types::{GENERIC, GoalId, SIZE_LIMIT, Substitution, TypeId, TypeList, Types};
+use crate::types::{GENERIC, GoalId, SIZE_LIMIT, Substitution, TypeId, TypeList, Types, VariableRole};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -184,7 +184,8 @@ impl Inferrer<'_> {
         let (maybes, plain): (TypeList, TypeList) =
             variables.iter().copied().partition(|&variable| self.types.is_maybe(variable));
         for variable in plain {
-            let fresh = if self.is_usage(variable) { self.fresh_usage() } else { self.fresh() };
+            let role = if self.is_usage(variable) { VariableRole::Usage } else { VariableRole::Ordinary };
+            let fresh = self.types.variable_of_kind(self.level, role, self.types.kind_of(variable));
             substitution.insert(variable, fresh);
         }
         for variable in maybes {

@@ -63,7 +63,7 @@ pub use typed::{Inference, MemberDefinition, TypedProgram};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
 use crate::hir::{self, DefId, ExprId, LabelId, LocalId, PatternId, TypeVariableId};
-use crate::types::VariableKind;
+use crate::types::VariableRole;
 use goals::{Goal, Goals, Predicate};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -175,11 +175,11 @@ impl<'p> Inferrer<'p> {
     }
 
     fn fresh(&mut self) -> TypeId {
-        self.types.variable(self.level, VariableKind::Ordinary)
+        self.types.variable(self.level, VariableRole::Ordinary)
     }
 
     fn fresh_usage(&mut self) -> TypeId {
-        self.types.variable(self.level, VariableKind::Usage)
+        self.types.variable(self.level, VariableRole::Usage)
     }
 
     fn fresh_list(&mut self, count: usize) -> Vec<TypeId> {

@@ -1,4 +1,13 @@
 //! Mutability from uses: assignments and mutable loans, followed along the path to the location.
+//!
+//! ```text
+//! def point = (0, 0)
+//! point.fst := 1
+//! ```
+//!
+//! The path of the assignment starts at the local `point`, and takes one step, to a field. A local's type follows its
+//! uses, so it becomes `(mutable int32, int32)`. Behind a reference, a type that is already decided can't change, and
+//! the same assignment would be an error.
 
 use super::goals::{Blockers, GoalKind, Site};
 use super::member::{Member, MemberKind};
@@ -7,7 +16,7 @@ use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, TypeHead};
-use crate::types::{Con, TypeId, Types, VariableKind};
+use crate::types::{Con, TypeId, Types, VariableRole};
 
 /// A location, or its elements, passed as a `ByRef` or `ArrayRef` of `target`.
 #[derive(Clone, Copy)]
@@ -349,7 +358,7 @@ impl Inferrer<'_> {
                 return true;
             }
             None if !may_bind
-                || self.types.as_variable(ty).is_some_and(|it| it.kind == VariableKind::Polymorphic) =>
+                || self.types.as_variable(ty).is_some_and(|it| it.role == VariableRole::Polymorphic) =>
             {
                 return false;
             }

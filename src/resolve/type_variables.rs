@@ -126,7 +126,7 @@ impl Resolver<'_> {
     }
 
     fn new_type_variable(&mut self, name: Symbol, span: Span) -> TypeVariableId {
-        self.program.type_variables.push(hir::TypeVariable { name, span })
+        self.program.type_variables.push(hir::TypeVariable { name, span, kind: hir::Kind::Type })
     }
 }
 

@@ -1,6 +1,6 @@
 //! Types as people read them.
 
-use super::{Con, TypeId, Types, VariableKind};
+use super::{Con, TypeId, Types, VariableRole};
 use crate::base::source::Symbol;
 use crate::hir::{self, FloatType, TypeHead, Usage};
 use std::fmt::Write;
@@ -49,6 +49,14 @@ impl<'a> Printer<'a> {
         let Some((con, parts)) = self.types.view(ty) else { return self.write_variable(out, ty) };
         match con {
             Con::Named(head) => self.write_named(out, ty, head, &parts),
+            Con::Partial(TypeHead::Adt(adt)) => self.write_applied(out, &self.program.adts[adt].name, &parts),
+            Con::Partial(TypeHead::Array) => self.write_applied(out, "array", &parts),
+            Con::Partial(TypeHead::Vector) => out.push_str("vector"),
+            Con::Partial(head) => self.write_named(out, ty, head, &parts),
+            Con::Apply => {
+                self.write(out, parts[0]);
+                self.write_list(out, &parts[1..]);
+            }
             Con::Function => {
                 let (usage, result) = (parts[parts.len() - 1], parts[parts.len() - 2]);
                 let usage = self.types.restriction(usage).known;
@@ -119,7 +127,7 @@ impl<'a> Printer<'a> {
     fn write_variable(&mut self, out: &mut String, ty: TypeId) {
         let Some(variable) = self.types.as_variable(ty) else { return };
         if let Some(shape) = variable.shape
-            && variable.kind != VariableKind::Polymorphic
+            && variable.role != VariableRole::Polymorphic
         {
             return self.write(out, self.types.core(shape));
         }

@@ -1,6 +1,7 @@
 //! Copies types out of the store, into plain data that can be compared.
 
-use super::{Con, TypeId, TypeList, Types, VariableKind};
+use super::{Con, TypeId, TypeList, Types, VariableRole};
+use crate::hir::Kind;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -12,7 +13,7 @@ pub struct ExportedTypes(Vec<ExportedType>);
 #[derive(PartialEq, Eq, Hash)]
 enum ExportedType {
     Applied(Con, TypeList),
-    Variable { number: usize, kind: VariableKind, shape: Option<TypeId> },
+    Variable { number: usize, role: VariableRole, kind: Kind, shape: Option<TypeId> },
 }
 
 pub struct Exporter<'a> {
@@ -37,7 +38,12 @@ impl Exporter<'_> {
         let part = match self.types.as_variable(ty) {
             Some(variable) => {
                 let shape = variable.shape.map(|_| self.export(self.types.core(ty)));
-                ExportedType::Variable { number: self.parts.len(), kind: variable.kind, shape }
+                ExportedType::Variable {
+                    number: self.parts.len(),
+                    role: variable.role,
+                    kind: self.types.kind_of(ty),
+                    shape,
+                }
             }
             None => {
                 let (con, arguments) = self.types.view(ty).expect("it is not a variable");

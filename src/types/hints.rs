@@ -1,6 +1,13 @@
 //! Resolving maybe types by their hints, at a `let` boundary: figure 8 of the inference paper.
+//!
+//! ```text
+//! def cell = dup(total)        total : mutable word
+//! ```
+//!
+//! `dup` copies, so the box holds α↓word, which may or may not be mutable. The value that was copied into α is its
+//! *hint*. If no use decides α, the `def` makes it `mutable word`, like `total`. Of several hints, the least mutable wins.
 
-use super::{Con, SmallMap, TypeId, Types, VariableKind};
+use super::{Con, SmallMap, TypeId, Types, VariableRole};
 
 impl Types {
     /// Sol-Ct-Var: each maybe type in `ty` that is deeper than `level` takes its hint.
@@ -29,7 +36,7 @@ impl Types {
 
     /// A maybe type whose only hint is `hint`.
     pub fn maybe(&mut self, hint: TypeId, level: u32) -> TypeId {
-        let variable = self.variable(level, VariableKind::Ordinary);
+        let variable = self.variable(level, VariableRole::Ordinary);
         let core = self.core(hint);
         if let Some(open) = self.as_variable_mut(variable) {
             open.shape = Some(core);
@@ -118,7 +125,7 @@ impl Types {
 
     fn is_open_to_hints(&self, ty: TypeId) -> bool {
         self.as_variable(ty)
-            .is_some_and(|open| open.shape.is_some() && open.kind != VariableKind::Polymorphic)
+            .is_some_and(|open| open.shape.is_some() && open.role != VariableRole::Polymorphic)
     }
 
     /// Of conflicting hints, the most immutable. A hint that leads back to the variable says nothing.

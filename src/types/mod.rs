@@ -2,10 +2,18 @@
 //!
 //! A variable with a `shape` is the paper's *maybe type* α↓τ: all is known of it but its mutability, down to the
 //! first reference. Following shapes, and skipping `mutable` and `const`, leads to a type's *core*.
+//!
+//! ```text
+//! def cell = dup(true)        cell : boxed(α↓bool)
+//! ```
+//!
+//! The box holds a `bool` or a `mutable bool`. The core of α is `bool` either way, so `cell^` can be tested before
+//! anything has decided which.
 
 mod display;
 mod export;
 mod hints;
+mod kinds;
 mod shapes;
 mod small_map;
 mod substitute;
@@ -45,6 +53,10 @@ pub const SIZE_LIMIT: u32 = crate::hir::MOST_TYPE_PARTS;
 pub enum Con {
     /// A boxed struct or union is `Boxed` around its `Adt`.
     Named(TypeHead),
+    /// A constructor that lacks its last arguments. It is a type only once it is applied to them.
+    Partial(TypeHead),
+    /// Takes a variable that stands for a constructor, and then that one's arguments.
+    Apply,
     /// Takes the parameters, the result and the usage.
     Function,
     Mutable,
@@ -82,7 +94,7 @@ pub struct Variable {
     shape: Option<TypeId>,
     /// The types of the values copied into it.
     hints: TypeList,
-    pub kind: VariableKind,
+    pub role: VariableRole,
     /// How many other variables lead to it.
     followers: u32,
     /// The goals to retry when more is known of it.
@@ -90,7 +102,7 @@ pub struct Variable {
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub enum VariableKind {
+pub enum VariableRole {
     #[default]
     Ordinary,
     /// Written in an annotation, so copies into it leave no hint.
@@ -138,6 +150,9 @@ pub struct Types {
     pub woken: Vec<GoalId>,
     /// Whether any type says `const`, as few programs do.
     pub has_const: bool,
+    constructor_variables: FxHashMap<TypeId, kinds::ConstructorVariable>,
+    /// Whether anything has an arrow kind. Until then, no kinds need to be compared.
+    has_constructors: bool,
     /// Bounds the work of one unification, which sharing could make exponential.
     fuel: u32,
 }
@@ -165,6 +180,8 @@ impl Types {
             open: Vec::new(),
             woken: Vec::new(),
             has_const: false,
+            constructor_variables: FxHashMap::default(),
+            has_constructors: false,
             fuel: 0,
         };
         types.apply(Con::Error, &[]);
@@ -180,6 +197,11 @@ impl Types {
 
     pub fn apply(&mut self, con: Con, arguments: &[TypeId]) -> TypeId {
         let arguments: TypeList = arguments.iter().map(|&argument| self.resolve(argument)).collect();
+        if con == Con::Apply
+            && let Some(reduced) = self.reduce(arguments[0], &arguments[1..])
+        {
+            return reduced;
+        }
         let key = (con, arguments);
         if let Some(&known) = self.interned.get(&key) {
             return known;
@@ -190,6 +212,9 @@ impl Types {
         let size = key.1.iter().fold(1u32, |sum, &argument| sum.saturating_add(self.size(argument)));
         let id = self.applied.push(Applied { con, arguments: key.1.clone(), closed, size });
         let id = self.nodes.push(Node::Applied(id));
+        if con == Con::Apply {
+            self.note_application(key.1[0], id);
+        }
         if self.interned.len() == self.interned.capacity() {
             self.forget_unreachable_keys();
         }
@@ -250,8 +275,8 @@ impl Types {
         if self.con(ty) == Some(Con::Mutable) { ty } else { self.apply(Con::Mutable, &[ty]) }
     }
 
-    pub fn variable(&mut self, level: u32, kind: VariableKind) -> TypeId {
-        let id = self.nodes.push(Node::Variable(Box::new(Variable { level, kind, ..Variable::default() })));
+    pub fn variable(&mut self, level: u32, role: VariableRole) -> TypeId {
+        let id = self.nodes.push(Node::Variable(Box::new(Variable { level, role, ..Variable::default() })));
         if level != GENERIC {
             self.open.push(id);
         }
@@ -391,7 +416,7 @@ impl Types {
     }
 
     pub fn is_usage_variable(&self, ty: TypeId) -> bool {
-        self.as_variable(ty).is_some_and(|variable| variable.kind == VariableKind::Usage)
+        self.as_variable(ty).is_some_and(|variable| variable.role == VariableRole::Usage)
     }
 
     /// Whether more is open than mutability and the usage of functions.

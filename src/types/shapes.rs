@@ -1,4 +1,13 @@
 //! What a declaration implies for copying its values: which arguments may change mutability, and which restrict it.
+//!
+//! ```text
+//! unboxed struct Entry('k, 'v) is
+//!   key : 'k
+//!   value : boxed('v)
+//! ```
+//!
+//! A copy of an `Entry` has a key of its own, so `'k` is *shallow*: it may be `mutable` in the copy alone. Both copies
+//! share the box, so `'v` must be the same in both. Likewise, a linear `'k` makes the `Entry` linear.
 
 use super::{Con, SmallMap, TypeId, TypeList, Types};
 use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, Usage};
@@ -8,6 +17,7 @@ use rustc_hash::FxHashSet;
 #[derive(Clone, Default, PartialEq)]
 pub struct AdtShape {
     pub boxed: bool,
+    pub parameter_kinds: Vec<hir::Kind>,
     /// Whether a reference to it is as restricted as its contents.
     owns_its_box: bool,
     /// Whether a field, or an unboxed part of one, is declared `mutable` or is atomic.
@@ -119,6 +129,8 @@ impl Types {
                 Con::Named(TypeHead::Array) => stack.push(arguments[0]),
                 Con::Function => stack.extend(arguments.last().copied()),
                 Con::Join => stack.extend(arguments),
+                // The constructor may turn out to be any, so nothing may be assumed.
+                Con::Apply => restriction.known = restriction.known.join(Usage::LINEAR),
                 Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
                 Con::Named(TypeHead::Adt(adt)) => {
                     let shape = &self.adts[adt];
@@ -141,6 +153,7 @@ impl Types {
 pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
     let initial = |adt: &hir::Adt| AdtShape {
         boxed: adt.boxed,
+        parameter_kinds: adt.parameters.iter().map(|&it| program.type_variables[it].kind.clone()).collect(),
         owns_its_box: adt.boxed && (adt.kind == AdtKind::Union || adt.usage != Usage::UNRESTRICTED),
         declares_mutable: false,
         usage: adt.usage,

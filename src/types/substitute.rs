@@ -1,6 +1,6 @@
 //! Instantiating generic types, and bringing types to a normal form.
 
-use super::{Con, SmallMap, TypeId, TypeList, Types, VariableKind};
+use super::{Con, SmallMap, TypeId, TypeList, Types, VariableRole};
 use crate::hir::TypeHead;
 use rustc_hash::FxHashMap;
 
@@ -135,7 +135,7 @@ impl Types {
         match self.as_variable(variable) {
             _ if mode != Mode::Ground => variable,
             Some(open) if open.shape.is_some() => self.rebuild(self.core(variable), substitution, mode),
-            Some(open) if open.kind == VariableKind::Usage => Self::UNRESTRICTED,
+            Some(open) if open.role == VariableRole::Usage => Self::UNRESTRICTED,
             _ => Self::UNIT,
         }
     }

@@ -1,7 +1,15 @@
 //! Equality and copy compatibility: figure 7 of "Heuristic Type Inference in BitC".
+//!
+//! ```text
+//! def copy : word = total              total : mutable word
+//! def alias : boxed(word) = cell       cell : boxed(mutable word)
+//! ```
+//!
+//! The first line copies, so `make_compatible` ignores the `mutable`. The second copies only the reference. Both names
+//! would reach one location, so behind the box the types must be equal, and `unify` refuses them.
 
 use super::shapes::Restriction;
-use super::{Applied, Con, GENERIC, Node, SmallMap, TypeId, TypeList, Types, VariableKind};
+use super::{Applied, Con, GENERIC, Node, SmallMap, TypeId, TypeList, Types, VariableRole};
 use crate::hir::TypeHead;
 use rustc_hash::FxHashSet;
 
@@ -16,10 +24,12 @@ pub enum Mismatch {
     Borrow,
     /// A brand would outlive the pattern that opened it.
     Brand,
+    /// A constructor would stand for a type, or for one that takes other arguments.
+    Kind,
     TooLarge,
 }
 
-type Outcome = Result<(), Mismatch>;
+pub(super) type Outcome = Result<(), Mismatch>;
 
 const FUEL: u32 = 1_000_000;
 
@@ -77,6 +87,9 @@ impl Types {
         let variable = self.resolve(variable);
         if let Node::Variable(old) = std::mem::replace(&mut self.nodes[variable], Node::Link(to)) {
             self.woken.extend(old.waiting);
+            if self.has_constructors {
+                self.reduce_applications_of(variable);
+            }
         }
     }
 
@@ -85,7 +98,7 @@ impl Types {
         Ok(())
     }
 
-    fn equal(&mut self, a: TypeId, b: TypeId) -> Outcome {
+    pub(super) fn equal(&mut self, a: TypeId, b: TypeId) -> Outcome {
         let (a, b) = (self.resolve(a), self.resolve(b));
         if a == b {
             return Ok(());
@@ -103,6 +116,7 @@ impl Types {
             (Con::Mutable, Con::Mutable) | (Con::Const, Con::Const) => self.compatible(a, b),
             (Con::Mutable | Con::Const, _) => self.qualified_equals(con_a, a, b),
             (_, Con::Mutable | Con::Const) => self.qualified_equals(con_b, b, a),
+            (Con::Apply, _) | (_, Con::Apply) => self.unify_application(a, b),
             (Con::Function, _) | (Con::Named(TypeHead::Atomic), _) => self.compatible(a, b),
             _ if con_a != con_b || parts_a.len() != parts_b.len() => Err(Mismatch::Different),
             _ => parts_a.iter().zip(parts_b.iter()).try_for_each(|(&a, &b)| self.equal(a, b)),
@@ -155,8 +169,8 @@ impl Types {
         } else if let Some(qualifier) = qualifier
             && self.core(ty) == variable
         {
-            let kind = self.as_variable(variable).map_or(VariableKind::Ordinary, |variable| variable.kind);
-            let inner = self.variable(level, kind);
+            let role = self.as_variable(variable).map_or(VariableRole::Ordinary, |variable| variable.role);
+            let inner = self.variable(level, role);
             ty = self.apply(qualifier, &[inner]);
         } else {
             self.check_may_hold(variable, ty)?;
@@ -168,6 +182,7 @@ impl Types {
 
     /// U-Mb-Mb. The hints of both are kept.
     fn merge(&mut self, a: TypeId, b: TypeId) -> Outcome {
+        self.check_same_kind(a, b)?;
         let (mut keep, mut lose) = if self.is_better_root(a, b) { (a, b) } else { (b, a) };
         match (self.is_maybe(keep), self.is_maybe(lose)) {
             (true, true) => self.compatible(keep, lose)?,
@@ -184,12 +199,12 @@ impl Types {
         }
         let core = self.core(keep);
         let Some(lost) = self.as_variable_mut(lose) else { return Ok(()) };
-        let (level, kind, mut hints) = (lost.level, lost.kind, std::mem::take(&mut lost.hints));
+        let (level, role, mut hints) = (lost.level, lost.role, std::mem::take(&mut lost.hints));
         let Some(kept) = self.as_variable_mut(keep) else { return Ok(()) };
         let kept_level = kept.level;
-        if kept.kind == VariableKind::Ordinary || (kind == VariableKind::Polymorphic && kept.shape.is_some())
+        if kept.role == VariableRole::Ordinary || (role == VariableRole::Polymorphic && kept.shape.is_some())
         {
-            kept.kind = kind;
+            kept.role = role;
         }
         if kept.shape.is_some() {
             kept.shape = Some(core);
@@ -206,7 +221,7 @@ impl Types {
 
     /// A named variable should stay as general as it can. Otherwise the larger tree wins, which keeps paths short.
     fn is_better_root(&self, a: TypeId, b: TypeId) -> bool {
-        let rank = |ty| self.as_variable(ty).map(|it| (it.kind == VariableKind::Named, it.followers));
+        let rank = |ty| self.as_variable(ty).map(|it| (it.role == VariableRole::Named, it.followers));
         (rank(a), b) > (rank(b), a)
     }
 
@@ -219,6 +234,7 @@ impl Types {
         if self.core_con(ty) == Some(Con::ByRef) {
             return Err(Mismatch::Borrow);
         }
+        self.check_same_kind(variable, ty)?;
         let core = self.core(ty);
         let mut occurs = false;
         if !self.is_closed(core) && self.con(core).is_some() {
@@ -233,6 +249,10 @@ impl Types {
         if core == Self::ERROR {
             self.link(variable, core);
             return Ok(());
+        }
+        // A constructor has no mutability to leave open.
+        if self.is_constructor(variable) {
+            return self.equal(variable, core);
         }
         self.check_may_hold(variable, hint)?;
         let level = self.as_variable(variable).map_or(0, |variable| variable.level);
@@ -265,6 +285,9 @@ impl Types {
                 .chain(parts_b.iter())
                 .try_for_each(|&part| self.compatible(part, Self::ERROR));
         }
+        if con == Con::Apply || other == Con::Apply {
+            return self.unify_application(a, b);
+        }
         if con != other || parts_a.len() != parts_b.len() {
             return Err(Mismatch::Different);
         }
@@ -286,7 +309,7 @@ impl Types {
         }
         self.spend()?;
         match self.as_variable(location) {
-            Some(variable) if variable.kind != VariableKind::Ordinary => self.compatible(value, location),
+            Some(variable) if variable.role != VariableRole::Ordinary => self.compatible(value, location),
             Some(variable) if variable.shape.is_some() => {
                 let level = variable.level;
                 self.compatible(value, location)?;
@@ -311,7 +334,9 @@ impl Types {
                     }
                     Ok(())
                 }
-                (Some((con, parts)), Some((other, targets))) if con == other && con != Con::Function => {
+                (Some((con, parts)), Some((other, targets)))
+                    if con == other && !matches!(con, Con::Function | Con::Apply) =>
+                {
                     for (index, (&part, &target)) in parts.iter().zip(targets.iter()).enumerate() {
                         if self.is_shallow(con, index) {
                             self.copy(part, target)?

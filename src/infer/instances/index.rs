@@ -87,7 +87,7 @@ impl InstanceIndex {
 fn key(types: &Types, ty: TypeId) -> impl Iterator<Item = Step> {
     let mut pending = TypeList::from_slice(&[ty]);
     let next = move || {
-        let (con, mut arguments) = types.core_view(pending.pop()?)?;
+        let (con, mut arguments) = types.core_view(pending.pop()?).filter(|view| view.0 != Con::Apply)?;
         if con == Con::Function {
             arguments.pop();
         }

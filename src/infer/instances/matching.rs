@@ -51,6 +51,10 @@ impl Matcher<'_> {
                 self.is_waiting = true;
                 true
             }
+            (_, Some((Con::Apply, _))) => {
+                self.is_waiting = true;
+                true
+            }
             (Some((con, mut patterns)), Some((other, subjects))) => {
                 if con != other || patterns.len() != subjects.len() {
                     return false;
