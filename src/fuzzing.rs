@@ -31,7 +31,7 @@ pub fn check(bytes: &[u8]) -> usize {
     let buffers = Buffers::from_iter([(identity(&root), text.into())]);
     let invocation = Invocation { files: vec![root], target: Some(target.into()), ..Invocation::default() };
     stacker::grow(crate::cli::internal_error::STACK_SIZE, || {
-        let checked = invocation.check(&buffers, None);
+        let checked = invocation.check(&buffers, None, None);
         checked.findings().for_each(|found| show(&found.diagnostics, &found.sources));
         checked.findings().flat_map(|found| &found.diagnostics).filter(|it| it.is_error()).count()
     })

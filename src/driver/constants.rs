@@ -18,6 +18,7 @@ use std::rc::Rc;
 
 use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
+use rustc_hash::FxHashSet;
 
 use super::{codes, pipeline};
 use crate::arch::Machine;
@@ -36,15 +37,17 @@ const MOST_WAITING: usize = 64;
 const MOST_FAILED_INFERENCES: usize = 20;
 
 /// Evaluates the program's constants, each within a budget of `steps`, and stores their values in it.
+///
+/// Gives the definitions that the values were computed from.
 pub fn evaluate(
     program: &mut hir::Program,
     sources: &SourceMap,
     machine: &Machine,
     steps: u64,
     diagnostics: &mut Vec<Diagnostic>,
-) {
+) -> FxHashSet<hir::DefId> {
     if program.constants.is_empty() {
-        return;
+        return FxHashSet::default();
     }
     let evaluator = Rc::new(Evaluator {
         program,
@@ -58,10 +61,12 @@ pub fn evaluate(
         asked_while_starting: RefCell::default(),
         failed_inferences: Cell::new(0),
         errors: RefCell::default(),
+        read: RefCell::default(),
     });
     let values = evaluator.evaluate_all();
     // The workers refer back to the evaluator.
-    evaluator.idle.take();
+    evaluator.retire_workers();
+    let read = evaluator.read.take();
     diagnostics.extend(evaluator.errors.take());
     drop(evaluator);
     resolve::store_constants(program, &values, machine.word_size(), diagnostics);
@@ -69,6 +74,7 @@ pub fn evaluate(
         let message = "this constant needs an instance whose own type has a computed length";
         diagnostics.push(Diagnostic::error(codes::CONSTANT_CYCLE, program.constants[unknown].span, message));
     }
+    read
 }
 
 /// A mistake in what a constant uses is found here, and again when the whole program is inferred.
@@ -91,6 +97,8 @@ struct Evaluator<'p> {
     asked_while_starting: RefCell<Option<Vec<ConstantId>>>,
     failed_inferences: Cell<usize>,
     errors: RefCell<IndexSet<Diagnostic>>,
+    /// The definitions that the workers which have been retired had inferred.
+    read: RefCell<FxHashSet<hir::DefId>>,
 }
 
 #[derive(Clone, Copy)]
@@ -142,13 +150,19 @@ impl<'p> Evaluator<'p> {
         self.idle.borrow_mut().push(worker);
         if !lacking.is_empty() {
             lacking.into_iter().for_each(|id| _ = self.clone().value(id));
-            self.idle.take();
+            self.retire_workers();
         }
         // In the order of the source, a constant seldom has to wait for another.
         let mut order = Vec::from_iter(self.program.constants.indices());
         order.sort_by_key(|&id| self.program.constants[id].definition);
         order.into_iter().for_each(|id| _ = self.clone().value(id));
         self.program.constants.indices().map(|id| self.clone().value(id)).collect()
+    }
+
+    fn retire_workers(&self) {
+        for worker in self.idle.take() {
+            self.read.borrow_mut().extend(worker.checker.inferred_definitions());
+        }
     }
 
     fn start_worker(self: &Rc<Self>) -> (Worker<'p>, Vec<ConstantId>) {

@@ -15,11 +15,8 @@ use super::{Failure, HOST, Optimisation, Options, Session};
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{FileId, SourceMap};
-use crate::hir;
-use crate::resolve::{self, Inputs, index::Index};
-
-/// The budget of a constant, for answers. A half-typed loop may be endless, and must not hold them up.
-const STEPS_WHILE_TYPING: u64 = crate::eval::STEP_BUDGET / 100;
+pub use crate::resolve::Resolved;
+use crate::resolve::{self, Inputs};
 
 /// The arguments of a `bitcc check`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -45,13 +42,13 @@ pub struct Checked {
     program: Option<Rc<Findings>>,
 }
 
-/// A program whose names are resolved, whatever errors it has.
-pub struct Resolved {
-    pub sources: SourceMap,
-    pub machine: Machine,
-    pub program: hir::Program,
-    pub index: Index,
-    pub diagnostics: Vec<Diagnostic>,
+/// Where a program's files come from.
+pub(super) struct Setting {
+    pub options: Options,
+    pub target: Target,
+    pub embedded: Embedded,
+    /// A hash of each file that was read, or `None` for one that was looked for in vain.
+    pub inputs: Vec<(PathBuf, Option<u64>)>,
 }
 
 /// How a program uses a file.
@@ -64,7 +61,9 @@ pub enum Membership {
 
 impl Invocation {
     /// Does what `bitcc check` does, but for what still holds of an `earlier` result.
-    pub fn check(&self, buffers: &Buffers, earlier: Option<&Checked>) -> Checked {
+    ///
+    /// If the program's `errors` are known already, only its settings and the project's other programs are checked.
+    pub fn check(&self, buffers: &Buffers, earlier: Option<&Checked>, errors: Option<Findings>) -> Checked {
         let earlier = earlier.filter(|earlier| earlier.parts.0.still_hold(buffers));
         let parts = earlier.map(|earlier| earlier.parts.clone()).unwrap_or_else(|| {
             let mut session = session(buffers);
@@ -75,8 +74,8 @@ impl Invocation {
         if has_errors(&parts.0.diagnostics) {
             return Checked { parts, program: None };
         }
-        let kept = earlier.and_then(|earlier| earlier.program.clone()).filter(|it| it.still_hold(buffers));
-        let program = kept.unwrap_or_else(|| {
+        let kept = || earlier.and_then(|earlier| earlier.program.clone()).filter(|it| it.still_hold(buffers));
+        let program = errors.map(Rc::new).or_else(kept).unwrap_or_else(|| {
             let mut session = Session { embedded: parts.1.clone(), ..session(buffers) };
             let configured = session.configure(&self.options());
             let outcome = configured.and_then(|(options, target)| session.compile(&options, &target));
@@ -85,20 +84,13 @@ impl Invocation {
         Checked { parts, program: Some(program) }
     }
 
-    /// `None` only if the root can't be read.
-    pub fn resolve(&self, buffers: &Buffers) -> Option<Resolved> {
-        let mut diagnostics = Vec::new();
-        let (sources, machine, (mut program, index)) =
-            self.load(buffers, |inputs, finder, sources, machine| {
-                resolve::resolve_for_editor(inputs, finder, sources, machine, &mut diagnostics)
-            })?;
-        super::constants::evaluate(&mut program, &sources, &machine, STEPS_WHILE_TYPING, &mut diagnostics);
-        Some(Resolved { sources, machine, program, index, diagnostics })
-    }
-
     /// The `identity` of each of the program's own files.
     pub fn members(&self, buffers: &Buffers) -> Vec<(PathBuf, Membership)> {
-        let Some((sources, _, modules)) = self.load(buffers, resolve::files) else { return Vec::new() };
+        let found = self.load(buffers, |inputs, loader, mut sources, machine| {
+            let modules = resolve::files(inputs, loader, &mut sources, &machine);
+            (sources, modules)
+        });
+        let Some((_, (sources, modules))) = found else { return Vec::new() };
         let last = modules.iter().max().map_or(0, |file| file.index());
         let own = (0..=last).map(FileId::new).filter(|&file| !sources.file(file).is_library);
         let membership =
@@ -121,22 +113,23 @@ impl Invocation {
     }
 
     /// A mistake in the project's settings leaves the default target in force.
-    fn load<T>(
+    pub(super) fn load<T>(
         &self,
         buffers: &Buffers,
-        work: impl FnOnce(Inputs, &mut dyn resolve::Loader, &mut SourceMap, &Machine) -> T,
-    ) -> Option<(SourceMap, Machine, T)> {
+        work: impl FnOnce(Inputs, &mut dyn resolve::Loader, SourceMap, Machine) -> T,
+    ) -> Option<(Setting, T)> {
         let mut session = session(buffers);
         let (options, target) = match session.configure(&self.options()) {
             Ok(configured) => configured,
             Err(_) => (self.options(), Target::built_in(HOST, &mut session.sources).ok()?),
         };
         let machine = target.machine(options.fpu).or_else(|_| target.machine(false)).ok()?;
-        let mut finder = ModuleFinder::new(&options, &target, &mut session.files, &session.embedded);
+        let embedded: Embedded = session.programs.iter().map(|(name, _)| (name.clone(), None)).collect();
+        let mut finder = ModuleFinder::new(&options, &target, &mut session.files, &embedded);
         let roots = finder.read_roots(&options.sources, &mut session.sources).ok()?;
         let inputs = Inputs { files: &roots, start_up: None, testing: false };
-        let result = work(inputs, &mut finder, &mut session.sources, &machine);
-        Some((session.sources, machine, result))
+        let result = work(inputs, &mut finder, session.sources, machine);
+        Some((Setting { options, target, embedded, inputs: session.files.observations().collect() }, result))
     }
 
     fn options(&self) -> Options {
@@ -166,6 +159,10 @@ impl Checked {
 }
 
 impl Findings {
+    pub(super) fn of_errors(sources: SourceMap, diagnostics: Vec<Diagnostic>) -> Findings {
+        Findings { sources, diagnostics, inputs: Vec::new() }
+    }
+
     fn new(mut session: Session, failure: Option<Failure>, buffers: &Buffers) -> Findings {
         session.diagnostics.extend(failure.and_then(|failure| failure.0).map(|error| *error));
         let inputs =

@@ -129,6 +129,7 @@ impl InputFiles {
             bytes.extend(text.as_bytes());
         } else {
             File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map_err(|error| {
+                self.observations.insert(path.to_owned(), None);
                 let message = format!("cannot read `{}`: {}", path.display(), reason(&error));
                 Diagnostic::unlocated(codes::UNREADABLE_FILE, message)
             })?;

@@ -8,6 +8,7 @@ pub mod editor;
 pub mod files;
 mod generic;
 mod image_cache;
+pub mod incremental;
 #[cfg(feature = "test-hooks")]
 mod interpret;
 mod machine_code;

@@ -43,7 +43,7 @@ impl Project {
     pub fn beside(root: &Path, files: &mut InputFiles, sources: &mut SourceMap) -> Fallible<Project> {
         let folder = folder_of(root).to_owned();
         let path = folder.join("bitc.toml");
-        if !path.exists() {
+        if !files.exists(&path) {
             return Ok(Project::default());
         }
         let file = files.read_settings(&path, Format::TOML, sources)?;

@@ -3,6 +3,7 @@
 //! Where a mistake was reported, an `Error` node stands, so that later stages carry on without cascades.
 
 mod constants;
+mod editing;
 mod expr;
 mod lang;
 mod query;

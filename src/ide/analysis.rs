@@ -1,4 +1,7 @@
-//! A program's names and types, kept from one request to the next.
+//! A program's names and types, kept from one request to the next, and across edits.
+
+#[cfg(test)]
+mod tests;
 
 use std::path::{Path, PathBuf};
 
@@ -9,25 +12,27 @@ use super::names::{Names, Occurrence};
 use super::positions::{ColumnUnit, Lines, TextPosition};
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::driver::editor::{Buffers, Invocation, Resolved, identity};
+use crate::driver::incremental::LiveProgram;
 use crate::hir::{self, Body, DefId};
-use crate::infer::{self, TypedProgram};
-
-self_cell::self_cell!(
-    struct Typed {
-        owner: Resolved,
-        #[not_covariant]
-        dependent: TypedProgram,
-    }
-);
+use crate::infer::TypedProgram;
 
 pub struct Analysis {
-    typed: Typed,
-    names: Names,
+    program: LiveProgram,
+    /// Those of the last question, until the next edit.
+    names: Option<(Reach, Names)>,
     /// By `identity`.
     files: FxHashMap<PathBuf, FileId>,
 }
 
-/// An analysis as a query sees it, from one of its files. Asking for a type may infer more of the library.
+/// Which files a question needs the types and the names of.
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    File(FileId),
+    /// All of the user's, and this one even if it is the library's.
+    Program(FileId),
+}
+
+/// An analysis as a query sees it, from one of its files. Asking for a type may infer more of the program.
 pub struct AnalysedFile<'a, 'p> {
     pub resolved: &'p Resolved,
     pub program: &'p hir::Program,
@@ -39,19 +44,18 @@ pub struct AnalysedFile<'a, 'p> {
 }
 
 impl Analysis {
-    pub fn new(invocation: &Invocation, buffers: &Buffers) -> Option<Analysis> {
+    /// Reuses what still holds of an `earlier` analysis of the same program.
+    pub fn new(invocation: &Invocation, buffers: &Buffers, earlier: Option<Analysis>) -> Option<Analysis> {
         super::panic_if_asked(buffers);
-        let resolved = invocation.resolve(buffers)?;
-        let located = |&file: &FileId| (library_copies::path_of_source(resolved.sources.file(file)), file);
-        let files: FxHashMap<PathBuf, FileId> = resolved.index.files.iter().map(located).collect();
-        let open: Vec<FileId> = buffers.keys().filter_map(|path| files.get(path).copied()).collect();
-        let mut typed =
-            Typed::new(resolved, |it| infer::infer(&it.program, &it.sources, it.machine.word_size()));
-        let names = typed.with_dependent_mut(|resolved, types| {
-            types.check_files(|span| resolved.sources.is_library(span) && open.contains(&span.file));
-            Names::new(resolved, types)
-        });
-        Some(Analysis { typed, names, files })
+        if let Some(Analysis { program, files, .. }) = earlier
+            && let Some(program) = program.update(buffers)
+        {
+            return Some(Analysis { program, names: None, files });
+        }
+        let program = LiveProgram::new(invocation, buffers)?;
+        let Resolved { sources, index, .. } = program.resolved();
+        let located = |&file: &FileId| (library_copies::path_of_source(sources.file(file)), file);
+        Some(Analysis { files: index.files.iter().map(located).collect(), program, names: None })
     }
 
     pub fn file(&self, path: &Path) -> Option<FileId> {
@@ -62,18 +66,45 @@ impl Analysis {
         self.files.keys()
     }
 
+    /// The question sees the names and the types of this one file.
     pub fn ask<T>(
         &mut self,
         path: &Path,
         unit: ColumnUnit,
         question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
     ) -> Option<T> {
-        let (file, names) = (self.file(path)?, &self.names);
-        self.typed.with_dependent_mut(|resolved, types| {
-            let lines = Lines::new(&resolved.sources.file(file).text, unit);
+        self.ask_within(Reach::File(self.file(path)?), unit, question)
+    }
+
+    /// The question sees those of every file, so all of the program is inferred.
+    pub fn ask_of_program<T>(
+        &mut self,
+        path: &Path,
+        unit: ColumnUnit,
+        question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
+    ) -> Option<T> {
+        self.ask_within(Reach::Program(self.file(path)?), unit, question)
+    }
+
+    fn ask_within<T>(
+        &mut self,
+        reach: Reach,
+        unit: ColumnUnit,
+        question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
+    ) -> Option<T> {
+        let (Reach::File(file) | Reach::Program(file)) = reach;
+        self.names.take_if(|(known, _)| *known != reach);
+        self.program.ask(|resolved, types| {
             let (program, sources) = (&resolved.program, &resolved.sources);
+            let (_, names) = self.names.get_or_insert_with(|| {
+                let is_whole = reach == Reach::Program(file);
+                let is_wanted = |span: Span| span.file == file || (is_whole && !sources.is_library(span));
+                types.check_files(is_wanted);
+                (reach, Names::new(resolved, types, is_wanted))
+            });
+            let lines = Lines::new(&sources.file(file).text, unit);
             question(&mut AnalysedFile { resolved, program, sources, types, names, file, lines })
-        })
+        })?
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use indexmap::IndexMap;
 use unicode_ident::is_xid_continue;
 
-use super::analysis::{AnalysedFile, Analysis};
+use super::analysis::AnalysedFile;
 use super::describe::{Description, NameKind};
 use super::names::member_span;
 use super::positions::{Lines, TextPosition};
@@ -54,11 +54,8 @@ pub fn complete(
         (Some(".."), _) if follows_typed_dot => {}
         (_, Some(segments)) => offer_modules(&workspace.invocation(path), &segments, &mut offers),
         (previous, None) => {
-            let mut buffers = workspace.documents.mended();
-            buffers.insert(identity(path), cursor.parsable_text(previous == Some("case")).into());
-            if let Some(mut analysis) = Analysis::new(&workspace.invocation(path), &buffers) {
-                analysis.ask(path, unit, |file| file.offer_names(&mut offers));
-            }
+            let text = cursor.parsable_text(previous == Some("case"));
+            workspace.ask_with_text(path, text, |file| file.offer_names(&mut offers));
             let keywords: &[&str] = match previous {
                 Some("case") => {
                     offers.retain(|_, it| {

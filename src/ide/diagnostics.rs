@@ -11,7 +11,8 @@ use super::workspace::Workspace;
 use crate::base::cancellation::Cancellation;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
-use crate::driver::editor::{Buffers, Checked, Invocation};
+use crate::driver::editor::{Buffers, Checked, Findings, Invocation};
+use crate::driver::incremental::LiveProgram;
 
 pub struct Problem {
     pub place: FileRange,
@@ -34,8 +35,16 @@ pub struct Snapshot {
     column_unit: ColumnUnit,
 }
 
-/// The last finished check of each program. The next check reuses what still holds of it.
-pub type EarlierChecks = FxHashMap<Invocation, Checked>;
+/// What is left of each program's checks. The next check reuses what still holds of it.
+pub type EarlierChecks = FxHashMap<Invocation, EarlierCheck>;
+
+#[derive(Default)]
+pub struct EarlierCheck {
+    /// The last that finished.
+    whole: Option<Checked>,
+    /// Made at the second check, as many programs are only looked at.
+    live: Option<LiveProgram>,
+}
 
 impl Snapshot {
     pub fn of(workspace: &mut Workspace) -> Snapshot {
@@ -50,7 +59,12 @@ impl Snapshot {
         let mut problems = Vec::new();
         for (program, document) in &self.programs {
             let top = FileRange { path: document.clone(), range: TextRange::default() };
-            let check = || cancellation.run(|| self.check_program(program, earlier, &top));
+            let check = || {
+                // This part can't be cancelled, since its results serve the next edit too.
+                let errors = earlier.get_mut(program).and_then(|it| self.early_errors(program, it));
+                let earlier = earlier.entry(program.clone()).or_default();
+                cancellation.run(|| self.check_program(program, earlier, errors, &top))
+            };
             match panic::catch_unwind(AssertUnwindSafe(check)) {
                 Ok(found) => problems.extend(found?),
                 Err(_) => {
@@ -62,21 +76,29 @@ impl Snapshot {
         Some(problems)
     }
 
+    /// The mistakes of syntax, names and types, for which only what has changed is checked again.
+    fn early_errors(&self, program: &Invocation, earlier: &mut EarlierCheck) -> Option<Findings> {
+        let updated = earlier.live.take().and_then(|live| live.update(&self.buffers));
+        earlier.live = updated.or_else(|| LiveProgram::new(program, &self.buffers));
+        earlier.live.as_mut()?.errors()
+    }
+
     fn check_program(
         &self,
         program: &Invocation,
-        earlier: &mut EarlierChecks,
+        earlier: &mut EarlierCheck,
+        errors: Option<Findings>,
         top: &FileRange,
     ) -> Vec<Problem> {
         super::panic_if_asked(&self.buffers);
-        let checked = program.check(&self.buffers, earlier.get(program));
+        let checked = program.check(&self.buffers, earlier.whole.as_ref(), errors);
         let mut problems = Vec::new();
         for findings in checked.findings() {
             let mut locator = Locator::new(&findings.sources, self.column_unit);
             let place = |diagnostic| Problem::new(diagnostic, &findings.sources, &mut locator, top);
             problems.extend(findings.diagnostics.iter().map(place));
         }
-        earlier.insert(program.clone(), checked);
+        earlier.whole = Some(checked);
         problems
     }
 }

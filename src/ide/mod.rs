@@ -11,7 +11,7 @@
 //!
 //! 1. `documents` mends the unfinished line, so that it parses. Every token keeps its line and column.
 //! 2. `projects` finds the program that the file is part of, and so the root and the target.
-//! 3. `analysis` resolves that program's names and infers its types, unless it still has them.
+//! 3. `analysis` resolves that program's names and infers the file's types. It reuses all that no edit has touched.
 //! 4. `names` says what `point` means, and `hover` describes it as `point : Point`.
 //!
 //! Errors and warnings need every stage of `bitcc check`. `background` runs those stages on a thread of its own, so

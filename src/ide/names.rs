@@ -37,7 +37,8 @@ pub struct Names {
 }
 
 impl Names {
-    pub fn new(resolved: &Resolved, types: &mut TypedProgram) -> Names {
+    /// Has every top-level entity, but only the locals and the mentions that lie at a `wanted` place.
+    pub fn new(resolved: &Resolved, types: &mut TypedProgram, wanted: impl Fn(Span) -> bool + Copy) -> Names {
         let mut names = Names::default();
         // Types come first, so that a default's name chiefly means its trait's method.
         names.add_types(resolved);
@@ -45,11 +46,11 @@ impl Names {
         for &(span, meaning) in &resolved.index.declarations {
             names.occurrences.push(Occurrence { span, meaning, is_declaration: true });
         }
-        for &(span, meaning) in &resolved.index.mentions {
+        for &(span, meaning) in resolved.index.mentions.iter().filter(|mention| wanted(mention.0)) {
             names.occurrences.push(Occurrence { span, meaning, is_declaration: false });
         }
-        names.add_locals(resolved);
-        for id in resolved.program.exprs.indices() {
+        names.add_locals(resolved, wanted);
+        for (id, _) in resolved.program.exprs.iter_enumerated().filter(|(_, expr)| wanted(expr.span)) {
             names.add_members(resolved, types, id);
         }
         names.occurrences.sort_by_key(|it| it.span);
@@ -102,8 +103,10 @@ impl Names {
         }
     }
 
-    fn add_locals(&mut self, Resolved { program, sources, .. }: &Resolved) {
-        for (id, local) in program.locals.iter_enumerated().filter(|(_, local)| local.name.is_some()) {
+    fn add_locals(&mut self, Resolved { program, sources, .. }: &Resolved, wanted: impl Fn(Span) -> bool) {
+        for (id, local) in
+            program.locals.iter_enumerated().filter(|(_, it)| it.name.is_some() && wanted(it.span))
+        {
             self.define(sources, local.span, Entity::Local(id));
         }
         let used = program.exprs.iter().filter_map(|expr| match expr.kind {
@@ -114,7 +117,7 @@ impl Names {
             PatternKind::Bind(local) => Some((pattern.span, local)),
             _ => None,
         });
-        for (span, local) in used.chain(bound) {
+        for (span, local) in used.chain(bound).filter(|&(span, _)| wanted(span)) {
             let local = &program.locals[local];
             if let Some(span) = local.name.and_then(|name| written(sources, span, name)) {
                 self.mention(span, local.span);

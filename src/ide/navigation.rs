@@ -41,7 +41,7 @@ pub fn references(
     let mut search = Search { unit, with_declarations, found: BTreeMap::new() };
     let Some(analysis) = workspace.analysis(path) else { return Vec::new() };
     let mut searched: FxHashSet<PathBuf> = analysis.paths().cloned().collect();
-    let Some(home) = analysis.ask(path, unit, |file| search.collect(file, position)) else {
+    let Some(home) = analysis.ask_of_program(path, unit, |file| search.collect(file, position)) else {
         return search.found.into_values().collect();
     };
     // Other programs may share the defining file. For the library that is all of them, so only open ones count.
@@ -54,7 +54,7 @@ pub fn references(
             && let Some(analysis) = workspace.analysis(&file)
         {
             searched.extend(analysis.paths().cloned());
-            analysis.ask(&home.path, unit, |analysed| search.collect(analysed, home.position));
+            analysis.ask_of_program(&home.path, unit, |analysed| search.collect(analysed, home.position));
         }
     }
     search.found.into_values().collect()

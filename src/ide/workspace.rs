@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::analysis::{AnalysedFile, Analysis};
 use super::disk::DiskStamps;
@@ -26,7 +26,9 @@ pub struct Workspace {
     settings: Settings,
     projects: Projects,
     invocations: FxHashMap<PathBuf, Invocation>,
-    analyses: FxHashMap<Invocation, Option<Analysis>>,
+    analyses: FxHashMap<Invocation, Analysis>,
+    /// The programs whose analyses have been brought up to date since the last change.
+    current: FxHashSet<Invocation>,
     /// Of the files that the analyses read from the disk.
     stamps: DiskStamps,
 }
@@ -57,7 +59,7 @@ impl Workspace {
         if !before.lines().filter(is_import).eq(document.text.lines().filter(is_import)) {
             self.forget();
         }
-        self.analyses.clear();
+        self.current.clear();
         Some(())
     }
 
@@ -69,8 +71,12 @@ impl Workspace {
     /// For when any file may have changed, or moved to another program.
     pub fn forget(&mut self) {
         self.projects = Projects::default();
-        self.invocations.clear();
-        self.analyses.clear();
+        // An analysis finds out for itself what has changed, so only those that may have no more use are dropped.
+        let used: FxHashSet<Invocation> = (self.invocations.drain())
+            .filter_map(|(file, invocation)| self.documents.get(&file).map(|_| invocation))
+            .collect();
+        self.analyses.retain(|invocation, _| used.contains(invocation));
+        self.current.clear();
         self.stamps = DiskStamps::default();
     }
 
@@ -89,6 +95,20 @@ impl Workspace {
     ) -> Option<T> {
         let unit = self.column_unit;
         self.analysis(file)?.ask(file, unit, question)
+    }
+
+    /// The same, as if the file, which must be the user's, had this text.
+    pub fn ask_with_text<T>(
+        &mut self,
+        file: &Path,
+        text: String,
+        question: impl FnOnce(&mut AnalysedFile) -> Option<T>,
+    ) -> Option<T> {
+        let (invocation, unit) = (self.invocation(file), self.column_unit);
+        self.current.remove(&invocation);
+        self.analyse(invocation.clone(), Some((file, text)))?;
+        self.current.remove(&invocation);
+        self.analyses.get_mut(&invocation)?.ask(file, unit, question)
     }
 
     /// The open documents, but for copies of the library.
@@ -124,11 +144,9 @@ impl Workspace {
         match own.find(|own| self.analysis(own).is_some_and(|analysis| analysis.file(file).is_some())) {
             Some(own) => self.analysis(&own),
             None => {
-                let invocation = Invocation {
-                    files: vec![library_copies::imaginary_path(&module)],
-                    ..Invocation::default()
-                };
-                self.analyse(invocation, Some(format!("import {module} as shown\n")))
+                let root = library_copies::imaginary_path(&module);
+                let invocation = Invocation { files: vec![root.clone()], ..Invocation::default() };
+                self.analyse(invocation, Some((&root, format!("import {module} as shown\n"))))
             }
         }
     }
@@ -163,17 +181,23 @@ impl Workspace {
         files
     }
 
-    fn analyse(&mut self, invocation: Invocation, root_text: Option<String>) -> Option<&mut Analysis> {
-        let analyse = |invocation: &Invocation| {
+    /// `stand_in` is the text to assume for one file.
+    fn analyse(
+        &mut self,
+        invocation: Invocation,
+        stand_in: Option<(&Path, String)>,
+    ) -> Option<&mut Analysis> {
+        if !self.current.contains(&invocation) {
             let mut buffers = self.documents.mended();
-            buffers.extend(root_text.map(|text| (identity(&invocation.files[0]), text.into())));
-            let analysis = Analysis::new(invocation, &buffers)?;
+            buffers.extend(stand_in.map(|(file, text)| (identity(file), text.into())));
+            let analysis = Analysis::new(&invocation, &buffers, self.analyses.remove(&invocation))?;
             let is_on_disk = |path: &&PathBuf| {
                 !buffers.contains_key(*path) && library_copies::library_module(path).is_none()
             };
             analysis.paths().filter(is_on_disk).for_each(|path| self.stamps.note(path));
-            Some(analysis)
-        };
-        self.analyses.entry(invocation).or_insert_with_key(analyse).as_mut()
+            self.analyses.insert(invocation.clone(), analysis);
+            self.current.insert(invocation.clone());
+        }
+        self.analyses.get_mut(&invocation)
     }
 }

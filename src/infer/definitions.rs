@@ -15,7 +15,7 @@ use super::annotation::Converter;
 use super::captures::Mention;
 use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
-use super::schedule::{GroupStart, State};
+use super::schedule::{GroupStart, Progress};
 use super::{Context, Deferred, Inferrer, Scheme, codes};
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
@@ -67,7 +67,7 @@ impl Inferrer<'_> {
         if let Some(scheme) = self.scheme(id) {
             return self.instantiate(&scheme, span);
         }
-        let State::Unfinished(index) = self.schedule.state(id) else { return (Types::ERROR, Vec::new()) };
+        let Progress::Unfinished(index) = self.schedule.state(id) else { return (Types::ERROR, Vec::new()) };
         self.definitions.lowest = self.definitions.lowest.min(index);
         let unfinished = &self.definitions.stack[index];
         match unfinished.declared.clone() {

@@ -46,7 +46,7 @@ enum Test {
     Other(Literal),
 }
 
-struct Search<'a, 'p> {
+struct CaseSearch<'a, 'p> {
     inferrer: &'a Inferrer<'p>,
     reached: Vec<bool>,
     classes: usize,
@@ -76,14 +76,14 @@ impl Inferrer<'_> {
             arm,
             guarded: arms[arm].guard.is_some(),
         });
-        let mut search = Search {
+        let mut search = CaseSearch {
             inferrer: self,
             reached: vec![false; arms.len()],
             classes: 0,
             remembered: FxHashMap::default(),
         };
         let missing = search.explore(rows.collect(), 1);
-        let Search { reached, classes, .. } = search;
+        let CaseSearch { reached, classes, .. } = search;
         let span = self.expr(scrutinee.unwrap_or(id)).span;
         if classes > CLASS_LIMIT {
             let error =
@@ -118,7 +118,7 @@ impl Inferrer<'_> {
 
     pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
         let mut search =
-            Search { inferrer: self, reached: vec![false], classes: 0, remembered: FxHashMap::default() };
+            CaseSearch { inferrer: self, reached: vec![false], classes: 0, remembered: FxHashMap::default() };
         let missing = search.explore(vec![Row { columns: vec![Some(pattern)], arm: 0, guarded: false }], 1);
         if let Some(case) = missing.and_then(|mut witness| witness.pop()) {
             let error = Diagnostic::error(
@@ -132,7 +132,7 @@ impl Inferrer<'_> {
     }
 }
 
-impl Search<'_, '_> {
+impl CaseSearch<'_, '_> {
     fn explore(&mut self, mut rows: Vec<Row>, width: usize) -> Option<Witness> {
         self.classes += 1;
         // The rows below one that matches anything can't matter.

@@ -25,7 +25,7 @@ use std::rc::Rc;
 
 /// The result of each definition that has been inferred.
 pub struct Schedule {
-    states: IndexVec<DefId, State>,
+    states: IndexVec<DefId, Progress>,
     /// A discarded result stays here, to be compared with the next.
     results: IndexVec<DefId, Option<DefinitionResult>>,
     /// Every definition that has been inferred, in order and with repeats.
@@ -34,7 +34,7 @@ pub struct Schedule {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum State {
+pub enum Progress {
     /// It must be inferred.
     Unvisited,
     /// At this index of the inferrer's stack.
@@ -91,20 +91,20 @@ pub struct GroupStart {
 impl Schedule {
     pub fn new(program: &hir::Program) -> Self {
         Schedule {
-            states: index_vec![State::Unvisited; program.definitions.len()],
+            states: index_vec![Progress::Unvisited; program.definitions.len()],
             results: program.definitions.iter().map(|_| None).collect(),
             #[cfg(test)]
             inferred: Vec::new(),
         }
     }
 
-    pub fn state(&self, id: DefId) -> State {
+    pub fn state(&self, id: DefId) -> Progress {
         self.states[id]
     }
 
     /// The result, if it is known to hold.
     pub fn result(&self, id: DefId) -> Option<&DefinitionResult> {
-        self.results[id].as_ref().filter(|_| self.states[id] == State::Done)
+        self.results[id].as_ref().filter(|_| self.states[id] == Progress::Done)
     }
 
     /// Whether a definition that has been inferred leads back to itself.
@@ -123,28 +123,28 @@ impl Schedule {
         for (state, result) in self.states.iter_mut().zip(&mut self.results) {
             let Some(result) = result else { continue };
             Scheme::move_spans(&mut result.scheme, moved);
-            if *state == State::Done {
-                *state = if result.group.is_reusable { State::Suspect } else { State::Unvisited };
+            if *state == Progress::Done {
+                *state = if result.group.is_reusable { Progress::Suspect } else { Progress::Unvisited };
             }
         }
-        edited.iter().for_each(|&id| self.set_group_state(id, State::Unvisited));
+        edited.iter().for_each(|&id| self.set_group_state(id, Progress::Unvisited));
     }
 
     /// Discards a result whose types may have been changed, so that its users are inferred again as well.
     pub fn spoil(&mut self, id: DefId) {
-        self.set_group_state(id, State::Unvisited);
+        self.set_group_state(id, Progress::Unvisited);
         for member in self.results[id].as_ref().map(|it| it.group.members.clone()).unwrap_or_default() {
             self.results[member].iter_mut().for_each(|result| result.version += 1);
         }
     }
 
     /// A member that has been inferred again since has left the group.
-    fn set_group_state(&mut self, id: DefId, state: State) {
+    fn set_group_state(&mut self, id: DefId, state: Progress) {
         let Some(DefinitionResult { group, .. }) = &self.results[id] else { return };
         for &member in &group.members {
             let is_still_member =
                 self.results[member].as_ref().is_some_and(|it| Rc::ptr_eq(&it.group, group));
-            if is_still_member && !matches!(self.states[member], State::Unfinished(_)) {
+            if is_still_member && !matches!(self.states[member], Progress::Unfinished(_)) {
                 self.states[member] = state;
             }
         }
@@ -160,7 +160,7 @@ impl Inferrer<'_> {
     }
 
     pub(super) fn begin_definition(&mut self, id: DefId, index_in_stack: usize) -> GroupStart {
-        self.schedule.states[id] = State::Unfinished(index_in_stack);
+        self.schedule.states[id] = Progress::Unfinished(index_in_stack);
         #[cfg(test)]
         self.schedule.inferred.push(id);
         GroupStart {
@@ -192,13 +192,13 @@ impl Inferrer<'_> {
                 result.version = previous.version + u32::from(interface(previous) != interface(&result));
             }
             self.schedule.results[id] = Some(result);
-            self.schedule.states[id] = State::Done;
+            self.schedule.states[id] = Progress::Done;
             self.demand.settled.push(id);
         }
     }
 
     fn bring_up_to_date(&mut self, id: DefId) {
-        if matches!(self.schedule.states[id], State::Done | State::Unfinished(_)) {
+        if matches!(self.schedule.states[id], Progress::Done | Progress::Unfinished(_)) {
             return;
         }
         self.demand.depth += 1;
@@ -207,7 +207,8 @@ impl Inferrer<'_> {
         if self.demand.depth == 1 && std::mem::take(&mut self.demand.entered_out_of_order) {
             for done in std::mem::take(&mut self.demand.settled) {
                 let is_recursive = self.schedule.is_recursive(done);
-                self.schedule.states[done] = if is_recursive { State::Unvisited } else { State::Suspect };
+                self.schedule.states[done] =
+                    if is_recursive { Progress::Unvisited } else { Progress::Suspect };
             }
             self.traits.forget_searches();
             self.settle(id);
@@ -223,14 +224,14 @@ impl Inferrer<'_> {
         // A chain of definitions may be as long as the program.
         stacker::maybe_grow(32 << 20, 128 << 20, || {
             match self.schedule.states[id] {
-                State::Suspect => self.validate(id),
-                State::Validating => {
+                Progress::Suspect => self.validate(id),
+                Progress::Validating => {
                     self.demand.entered_out_of_order = true;
-                    self.schedule.set_group_state(id, State::Unvisited);
+                    self.schedule.set_group_state(id, Progress::Unvisited);
                 }
-                State::Unvisited | State::Unfinished(_) | State::Done => {}
+                Progress::Unvisited | Progress::Unfinished(_) | Progress::Done => {}
             }
-            if self.schedule.states[id] == State::Unvisited {
+            if self.schedule.states[id] == Progress::Unvisited {
                 self.infer_definition(id);
             }
         });
@@ -241,17 +242,17 @@ impl Inferrer<'_> {
         let Some(group) = self.schedule.results[id].as_ref().map(|result| result.group.clone()) else {
             return;
         };
-        self.schedule.set_group_state(id, State::Validating);
+        self.schedule.set_group_state(id, Progress::Validating);
         let holds = group.is_reusable
             && group.members[0] == id
             && group.inputs.iter().all(|&(input, version)| {
                 self.bring_up_to_date(input);
                 let current = self.schedule.result(input).map(|result| result.version);
                 self.demand.entered_out_of_order |= current.is_none();
-                current == Some(version) && self.schedule.states[id] == State::Validating
+                current == Some(version) && self.schedule.states[id] == Progress::Validating
             });
-        if self.schedule.states[id] == State::Validating {
-            self.schedule.set_group_state(id, if holds { State::Done } else { State::Unvisited });
+        if self.schedule.states[id] == Progress::Validating {
+            self.schedule.set_group_state(id, if holds { Progress::Done } else { Progress::Unvisited });
             self.demand.settled.extend(group.members.iter().filter(|_| holds));
         }
     }

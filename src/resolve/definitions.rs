@@ -78,7 +78,7 @@ impl Resolver<'_> {
         self.add_signature(id, replaced, Some(Annotation { ty, is_declaration: true }));
     }
 
-    fn definition(&mut self, id: DefId, item: &ast::Item) {
+    pub(super) fn definition(&mut self, id: DefId, item: &ast::Item) {
         let ItemKind::Value(ast::ValueDefinition { head, annotation, body, span }) = &item.kind else {
             return;
         };

@@ -51,13 +51,14 @@ impl Resolver<'_> {
         }
     }
 
-    pub(super) fn finish(&mut self) {
+    /// Gives the new id of each definition.
+    pub(super) fn finish(&mut self) -> IndexVec<DefId, DefId> {
         let root = self.modules.command_line[0];
         let is_in_root = |id: &DefId| self.program.definitions[*id].span.file == root;
         let named = self.values.keys().copied().filter(|&id| self.program.definitions[id].name != "_");
         self.program.root_values = named.filter(is_in_root).collect();
         self.find_main();
-        self.sort_definitions();
+        let new_ids = self.sort_definitions();
         self.displace_start_up_entry();
         if self.modules.test.is_some() {
             self.program.is_testing = true;
@@ -72,6 +73,7 @@ impl Resolver<'_> {
         self.check_unique(codes::DUPLICATE, |it| {
             it.attributes.export.map(|name| format!("are exported as `{name}`"))
         });
+        new_ids
     }
 
     /// The root file's or the provided `bitc.main`'s; failing both, that of another file of the command line.
@@ -128,7 +130,7 @@ impl Resolver<'_> {
     }
 
     /// Definitions were made as they were needed; later stages rely on their being in source order.
-    fn sort_definitions(&mut self) {
+    fn sort_definitions(&mut self) -> IndexVec<DefId, DefId> {
         let program = &mut self.program;
         let mut sorted: Vec<_> = std::mem::take(&mut program.definitions).into_iter_enumerated().collect();
         sorted.sort_by_cached_key(|(_, it)| (self.modules.files.get_index_of(&it.span.file), it.span.start));
@@ -167,5 +169,6 @@ impl Resolver<'_> {
             .chain(&mut program.main)
             .for_each(|id| *id = new_ids[*id]);
         program.root_values.sort();
+        new_ids
     }
 }

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 #[derive(Default)]
 pub struct LangItems {
-    values: FxHashMap<LangItem, Value>,
+    pub values: FxHashMap<LangItem, Value>,
     /// The names of the formatting module that every file sees, as it does the prelude's.
     pub formatting_names: Vec<Symbol>,
 }

@@ -12,6 +12,7 @@ mod definitions;
 mod docs;
 mod finish;
 mod imports;
+mod incremental;
 pub mod index;
 mod kinds;
 mod lang;
@@ -41,6 +42,7 @@ use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 pub use body::bound_names;
+pub use incremental::Resolved;
 pub use slots::{declaration_with_constants, store_constants};
 pub use suggest::with_nearest;
 
@@ -82,17 +84,37 @@ pub fn resolve(
     machine: &Machine,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> hir::Program {
-    resolve_noting(None, inputs, loader, sources, machine, diagnostics).0
+    let modules = load::load(&inputs, loader, sources, machine, diagnostics);
+    let mut resolver = Resolver::new(&modules, sources, machine);
+    resolver.resolve_everything();
+    resolver.finish();
+    // In a cycle, every import brings in all the others.
+    if diagnostics.iter().all(|it| it.code != codes::IMPORT_CYCLE) {
+        resolver.find_unused();
+    }
+    let (leftovers, mut program) = (resolver.take_leftovers(), resolver.program);
+    diagnostics.extend(leftovers.settle(&mut program, loader, sources, machine));
+    program
 }
 
+/// Also notes what each name means, and keeps what later edits need. It doesn't look for unused names.
 pub fn resolve_for_editor(
     inputs: Inputs,
     loader: &mut dyn Loader,
-    sources: &mut SourceMap,
-    machine: &Machine,
-    diagnostics: &mut Vec<Diagnostic>,
-) -> (hir::Program, index::Index) {
-    resolve_noting(Some(Default::default()), inputs, loader, sources, machine, diagnostics)
+    mut sources: SourceMap,
+    machine: Machine,
+) -> Resolved {
+    let mut diagnostics = Vec::new();
+    let modules = load::load(&inputs, loader, &mut sources, &machine, &mut diagnostics);
+    let mut resolver =
+        Resolver { notes: Some(Default::default()), ..Resolver::new(&modules, &sources, &machine) };
+    resolver.resolve_everything();
+    let index = resolver.take_index();
+    let new_ids = resolver.finish();
+    let retained = incremental::Retained::take(&mut resolver, &new_ids);
+    let (leftovers, mut program) = (resolver.take_leftovers(), resolver.program);
+    diagnostics.extend(leftovers.settle(&mut program, loader, &mut sources, &machine));
+    Resolved { sources, machine, program, index, diagnostics, modules, retained }
 }
 
 /// Only finds the program's files.
@@ -105,57 +127,41 @@ pub fn files(
     load::load(&inputs, loader, sources, machine, &mut Vec::new()).files
 }
 
-fn resolve_noting(
-    notes: Option<index::Notes>,
-    inputs: Inputs,
-    loader: &mut dyn Loader,
-    sources: &mut SourceMap,
-    machine: &Machine,
-    diagnostics: &mut Vec<Diagnostic>,
-) -> (hir::Program, index::Index) {
-    let modules = load::load(&inputs, loader, sources, machine, diagnostics);
-    let mut resolver = Resolver { notes, ..Resolver::new(&modules, sources, machine) };
-    // Room that is never touched costs nothing, and growing would copy the largest table there is.
-    let bytes: usize = modules.files.iter().map(|&file| sources.file(file).text.len()).sum();
-    let _ = resolver.program.exprs.raw.try_reserve(bytes / 2);
-    resolver.collect_names();
-    resolver.collect_docs();
-    resolver.place_exception_type();
-    resolver.resolve_aliases();
-    resolver.resolve_adts();
-    resolver.resolve_traits();
-    resolver.resolve_field_defaults();
-    resolver.resolve_instances();
-    resolver.resolve_values();
-    resolver.resolve_numbers();
-    resolver.check_kinds();
-    resolver.check_vouching();
-    let index = resolver.take_index().unwrap_or_default();
-    resolver.finish();
-    // In a cycle, every import brings in all the others.
-    if diagnostics.iter().all(|it| it.code != codes::IMPORT_CYCLE) {
-        resolver.find_unused();
-    }
+/// What needs the loader, which may add to the sources, and so has to wait until the resolver has gone.
+struct Leftovers {
+    diagnostics: Vec<Diagnostic>,
+    unknown_names: Vec<(usize, Symbol)>,
+    embeds: Vec<(hir::ExprId, Symbol)>,
+}
 
-    let Resolver { mut program, diagnostics: mut found, unknown_names, embeds, .. } = resolver;
-    for (id, name) in embeds {
-        let expr = &mut program.exprs[id];
-        match loader.embed(&name, &sources.file(expr.span.file).name) {
-            Ok(bytes) => expr.kind = hir::ExprKind::Bytes(bytes),
-            Err(reason) => {
-                let error = Diagnostic::error(codes::EMBED, expr.span, reason);
-                found.push(error.note(
-                    "`embed` takes a program that `bitc.toml` names, or the path of a file from this one",
-                ));
+impl Leftovers {
+    /// Reads the embedded files, and gives the finished diagnostics.
+    fn settle(
+        self,
+        program: &mut hir::Program,
+        loader: &mut dyn Loader,
+        sources: &mut SourceMap,
+        machine: &Machine,
+    ) -> Vec<Diagnostic> {
+        let Leftovers { diagnostics: mut found, unknown_names, embeds } = self;
+        for (id, name) in embeds {
+            let expr = &mut program.exprs[id];
+            match loader.embed(&name, &sources.file(expr.span.file).name) {
+                Ok(bytes) => expr.kind = hir::ExprKind::Bytes(bytes),
+                Err(reason) => {
+                    let error = Diagnostic::error(codes::EMBED, expr.span, reason);
+                    found.push(error.note(
+                        "`embed` takes a program that `bitc.toml` names, or the path of a file from this one",
+                    ));
+                }
             }
         }
+        suggest::suggest_imports(&unknown_names, loader, sources, machine, &mut found);
+        // Some text is read twice, such as the annotation of a literal that serves as a length.
+        let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
+        found.sort_by_key(|diagnostic| diagnostic.span);
+        found
     }
-    suggest::suggest_imports(&unknown_names, loader, sources, machine, &mut found);
-    // Some text is read twice, such as the annotation of a literal that serves as a length.
-    let mut found: Vec<Diagnostic> = found.into_iter().collect::<IndexSet<_>>().into_iter().collect();
-    found.sort_by_key(|diagnostic| diagnostic.span);
-    diagnostics.append(&mut found);
-    (program, index)
 }
 
 struct Resolver<'a> {
@@ -187,6 +193,8 @@ struct Resolver<'a> {
     forms: FxHashMap<DefId, body::Form>,
     field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
     numbers: numbers::PendingNumbers,
+    /// The named type variables of each generic instance, which its methods may mention.
+    instance_variables: FxHashMap<hir::InstanceId, Vec<hir::TypeVariableId>>,
     kinds: kinds::Kinds,
     lang: lang::LangItems,
     next_label: hir::LabelId,
@@ -241,6 +249,7 @@ impl<'a> Resolver<'a> {
             forms: FxHashMap::default(),
             field_defaults: Vec::new(),
             numbers: Default::default(),
+            instance_variables: FxHashMap::default(),
             kinds: kinds::Kinds::default(),
             lang: Default::default(),
             next_label: hir::LabelId::new(0),
@@ -250,6 +259,33 @@ impl<'a> Resolver<'a> {
 
     fn sites(&self) -> impl Iterator<Item = Site<'a>> + use<'a> {
         self.modules.items.iter().map(|(module, item)| Site { module: *module, item })
+    }
+
+    fn resolve_everything(&mut self) {
+        // Room that is never touched costs nothing, and growing would copy the largest table there is.
+        let bytes: usize = self.modules.files.iter().map(|&file| self.sources.file(file).text.len()).sum();
+        let _ = self.program.exprs.raw.try_reserve(bytes / 2);
+        self.collect_names();
+        self.collect_docs();
+        self.place_exception_type();
+        self.resolve_aliases();
+        self.resolve_adts();
+        self.resolve_traits();
+        self.resolve_field_defaults();
+        self.resolve_instances();
+        self.resolve_values();
+        self.resolve_numbers();
+        self.check_kinds();
+        self.check_vouching();
+    }
+
+    fn take_leftovers(&mut self) -> Leftovers {
+        use std::mem::take;
+        Leftovers {
+            diagnostics: take(&mut self.diagnostics),
+            unknown_names: take(&mut self.unknown_names),
+            embeds: take(&mut self.embeds),
+        }
     }
 
     /// Runs `work` at the top level of a module, with no local or type variable in scope.

@@ -111,7 +111,8 @@ impl<'a> Resolver<'a> {
             return self
                 .report(Diagnostic::error(codes::INSTANCE, head.span, message).label(span, "declared here"));
         }
-        let id = self.program.instances.next_idx();
+        let (id, variables) = (self.program.instances.next_idx(), self.mentioned_type_variables());
+        self.instance_variables.extend((!variables.is_empty()).then_some((id, variables)));
         let mut methods: Vec<Option<DefId>> = vec![None; self.program.traits[head.of].methods.len()];
         let mut all_known = true;
         for binding in bindings {
@@ -149,13 +150,18 @@ impl<'a> Resolver<'a> {
             binding.name.span,
             Role::InstanceMethod(instance, index),
         );
-        let variables = self.mentioned_type_variables();
+        self.instance_method_body(id, &binding.value);
+        id
+    }
+
+    pub(super) fn instance_method_body(&mut self, id: DefId, written: &ast::Expr) {
+        let Role::InstanceMethod(instance, _) = self.program.definitions[id].role else { return };
+        let variables = self.instance_variables.get(&instance).cloned().unwrap_or_default();
         let value = self.within(self.context.module, |this| {
             this.bind_type_variables(&variables);
-            this.in_top_level_body(|this| this.expr(&binding.value))
+            this.in_top_level_body(|this| this.expr(written))
         });
         self.program.definitions[id].body = hir::Body::Expr(value);
-        id
     }
 
     /// Returns the trait's names for the methods that have neither a definition nor a default.

@@ -13,11 +13,11 @@ use crate::syntax::ast::{self, Name};
 index_vec::define_index_type! { pub struct AliasId = u32; }
 
 pub struct Alias<'a> {
-    site: Site<'a>,
+    pub site: Site<'a>,
     pub name: Name,
     written_parameters: &'a [Name],
     written: &'a ast::Type,
-    is_started: bool,
+    pub is_started: bool,
     pub expansion: Option<(Vec<TypeVariableId>, Type)>,
 }
 

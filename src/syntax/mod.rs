@@ -3,6 +3,7 @@
 pub mod ast;
 mod brackets;
 mod builder;
+pub mod changes;
 mod characters;
 pub mod codes;
 pub mod editing;

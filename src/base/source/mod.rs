@@ -1,8 +1,10 @@
 //! Source files, positions in them, and interned names.
 
 mod decode;
+mod moves;
 
 pub use decode::{Decoded, decode};
+pub use moves::SpanMoves;
 
 /// An interned name: cheap to copy, compare and hash.
 pub type Symbol = ustr::Ustr;
@@ -28,6 +30,7 @@ impl Span {
     }
 }
 
+#[derive(Clone)]
 pub struct SourceFile {
     /// The path as messages show it.
     pub name: String,
@@ -47,16 +50,21 @@ pub struct Position {
     pub column: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct SourceMap {
     files: index_vec::IndexVec<FileId, SourceFile>,
 }
 
 impl SourceMap {
     pub fn add(&mut self, name: String, text: String, is_library: bool) -> FileId {
-        let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
-        let line_starts = std::iter::once(0).chain(after_newlines).collect();
+        let line_starts = line_starts(&text);
         self.files.push(SourceFile { short_name: name.clone(), name, text, is_library, line_starts })
+    }
+
+    /// Gives the old text. The spans of the file must then be moved.
+    pub fn replace_text(&mut self, file: FileId, text: String) -> String {
+        self.files[file].line_starts = line_starts(&text);
+        std::mem::replace(&mut self.files[file].text, text)
     }
 
     pub fn set_short_name(&mut self, file: FileId, name: String) {
@@ -91,4 +99,9 @@ impl SourceMap {
         let before = &file.text[file.line_starts[line as usize - 1] as usize..span.start as usize];
         Position { line, column: before.chars().count() as u32 + 1 }
     }
+}
+
+fn line_starts(text: &str) -> Vec<u32> {
+    let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+    std::iter::once(0).chain(after_newlines).collect()
 }

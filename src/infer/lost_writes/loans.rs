@@ -3,7 +3,7 @@
 use super::Origin;
 use super::graph::{Effect, Step, Steps};
 use super::places::Place;
-use super::walk::Walk;
+use super::walk::StoreWalk;
 use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
 use crate::infer::member::{Member, MemberKind, NoMember};
 use crate::infer::{Callable, Inferrer, Specialisation};
@@ -41,7 +41,7 @@ enum Writes {
     Undecided,
 }
 
-impl Walk<'_, '_> {
+impl StoreWalk<'_, '_> {
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId]) {
         self.value(callee);
         let ty = self.type_of(callee);
@@ -275,7 +275,7 @@ impl Inferrer<'_> {
         // A recursive call adds nothing to what the function writes.
         self.stores.summaries.insert(key.clone(), Rc::default());
         let substitution = key.1.as_ref().map(|specialisation| self.substitution(specialisation));
-        let mut walk = Walk::new(self, substitution);
+        let mut walk = StoreWalk::new(self, substitution);
         walk.call_depth = depth + 1;
         let start = walk.step(Effect::Keeps);
         walk.lambdas.push((id, start));

@@ -25,7 +25,7 @@ use graph::{NodeId, Steps};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::rc::Rc;
-use walk::Walk;
+use walk::StoreWalk;
 
 /// How many nodes the search for mere warnings may visit, for each node of a definition.
 const WARNING_EFFORT: usize = 200;
@@ -89,7 +89,7 @@ impl Write {
 impl Inferrer<'_> {
     pub(super) fn check_stores(&mut self, definition: DefId) {
         let Some(body) = self.initialiser_of(definition) else { return };
-        let mut walk = Walk::new(self, None);
+        let mut walk = StoreWalk::new(self, None);
         walk.value(body);
         walk.report_lost_writes();
         walk.note_dead_stores();
@@ -107,14 +107,14 @@ impl Inferrer<'_> {
     /// Decides what the generic code of a lambda left open.
     pub fn check_specialised_stores(&mut self, lambda: ExprId, substitution: &Substitution) {
         if self.stores.undecided.contains(&lambda) {
-            let mut walk = Walk::new(self, Some(substitution.fork()));
+            let mut walk = StoreWalk::new(self, Some(substitution.fork()));
             walk.value(lambda);
             walk.report_lost_writes();
         }
     }
 }
 
-impl Walk<'_, '_> {
+impl StoreWalk<'_, '_> {
     /// Reports the first of each variable.
     fn report_lost_writes(&mut self) {
         let origin = |write: &Write| self.variables[&write.local].origin;

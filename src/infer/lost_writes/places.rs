@@ -1,7 +1,7 @@
 //! The parts of variables that expressions read and assign.
 
 use super::graph::{Effect, Step, Steps};
-use super::walk::Walk;
+use super::walk::StoreWalk;
 use super::{Origin, Write};
 use crate::hir::{ExprId, ExprKind, Literal, LocalId, TypeHead};
 use crate::infer::member::{Member, MemberKind, NoMember};
@@ -27,7 +27,7 @@ impl Place {
     }
 }
 
-impl Walk<'_, '_> {
+impl StoreWalk<'_, '_> {
     /// Evaluates what it takes to find a location. `None` if that is in no variable that is tracked.
     pub fn place(&mut self, id: ExprId) -> Option<Place> {
         let id = self.inferrer.program.bare(id);

@@ -1,13 +1,13 @@
 //! The message for a lost write.
 
 use super::Origin;
-use super::walk::Walk;
+use super::walk::StoreWalk;
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{ExprId, LocalId};
 use crate::infer::codes;
 use crate::types::TypeId;
 
-impl Walk<'_, '_> {
+impl StoreWalk<'_, '_> {
     pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {
         let declared = &self.inferrer.program.locals[local];
         let (name, span) = (declared.name.unwrap_or_default(), self.inferrer.expr(place).span);

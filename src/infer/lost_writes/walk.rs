@@ -11,7 +11,7 @@ use crate::types::{Con, Substitution, TypeId};
 use rustc_hash::FxHashMap;
 use std::mem::{replace, take};
 
-pub struct Walk<'c, 'p> {
+pub struct StoreWalk<'c, 'p> {
     pub inferrer: &'c mut Inferrer<'p>,
     /// `None` while type variables are open.
     pub specialisation: Option<Substitution>,
@@ -42,10 +42,10 @@ pub struct Variable {
     pub uses: Uses,
 }
 
-impl<'c, 'p> Walk<'c, 'p> {
+impl<'c, 'p> StoreWalk<'c, 'p> {
     pub fn new(inferrer: &'c mut Inferrer<'p>, specialisation: Option<Substitution>) -> Self {
         let mut graph = Graph::default();
-        Walk {
+        StoreWalk {
             inferrer,
             specialisation,
             current: graph.add(Effect::Keeps),

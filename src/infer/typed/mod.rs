@@ -94,7 +94,6 @@ impl Inference {
     }
 
     /// Takes note that the `edited` definitions have new signatures and bodies, and that the text has `moved`.
-    #[expect(dead_code, reason = "the editor does not keep results yet")]
     pub fn invalidate(&mut self, program: &hir::Program, edited: &[DefId], moved: &dyn Fn(Span) -> Span) {
         let results = &mut self.results;
         results.tables.add_new_bodies(program);
@@ -106,7 +105,6 @@ impl Inference {
 
     /// The definitions that have been inferred since the last call.
     #[cfg(test)]
-    #[expect(dead_code, reason = "the editor does not keep results yet")]
     pub fn take_inferred(&mut self) -> Vec<DefId> {
         std::mem::take(&mut self.results.schedule.inferred)
     }
@@ -123,7 +121,6 @@ impl TypedProgram<'_> {
     }
 
     /// Checks the same, and gives every diagnostic, even of the definitions that were not inferred again.
-    #[expect(dead_code, reason = "the editor does not keep results yet")]
     pub fn all_diagnostics(&mut self, wanted: impl Fn(Span) -> bool) -> Vec<Diagnostic> {
         let of_declarations = self.ask(|inferrer| {
             inferrer.check_files(wanted);
@@ -194,6 +191,10 @@ impl TypedProgram<'_> {
             predicate => matches!(predicate, Predicate::Captures { .. }),
         };
         self.local(local).scheme.iter().flat_map(|scheme| &scheme.predicates).all(is_about_usage)
+    }
+
+    pub fn inferred_definitions(&self) -> impl Iterator<Item = DefId> {
+        self.program.definitions.indices().filter(|&id| self.results.schedule.result(id).is_some())
     }
 
     /// Whether a definition that has been inferred leads back to itself.

@@ -24,7 +24,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;
 
-struct Walk<'a, 'p> {
+struct UsageWalk<'a, 'p> {
     inferrer: &'a mut Inferrer<'p>,
     state: State,
     /// The restricted variables in scope, oldest first.
@@ -45,7 +45,7 @@ impl Inferrer<'_> {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
         let captured = self.captured_by(id);
         let (exits, undecided, demanded, abandoned) = Default::default();
-        let mut walk = Walk {
+        let mut walk = UsageWalk {
             inferrer: self,
             state: State::start(),
             owned: Vec::new(),
@@ -89,7 +89,7 @@ impl Inferrer<'_> {
     }
 }
 
-impl Walk<'_, '_> {
+impl UsageWalk<'_, '_> {
     /// An expression whose value is passed on.
     fn value(&mut self, id: ExprId) {
         let hir::Expr { kind, span } = self.inferrer.expr(id);

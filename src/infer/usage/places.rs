@@ -1,6 +1,6 @@
 //! How reading, lending and assigning a location uses the variable at its root.
 
-use super::Walk;
+use super::UsageWalk;
 use super::state::Fate;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{ExprId, ExprKind, LocalId, TypeHead};
@@ -8,7 +8,7 @@ use crate::infer::goals::Site;
 use crate::infer::member::{Member, MemberKind};
 use crate::types::{Con, TypeId, Types};
 
-impl Walk<'_, '_> {
+impl UsageWalk<'_, '_> {
     pub(super) fn declare(&mut self, local: LocalId) {
         let state = &self.inferrer.tables[local];
         if !state.by_reference && self.state.get(local).is_none() && self.may_be_restricted(state.ty()) {

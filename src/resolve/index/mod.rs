@@ -8,7 +8,7 @@ use super::collect::{type_name, value_path};
 use super::load::{LinkKind, ModuleId};
 use super::scope::{TypeItem, Value};
 use super::{Resolver, Site};
-use crate::base::source::{FileId, Span, Symbol};
+use crate::base::source::{FileId, Span, SpanMoves, Symbol};
 use crate::hir::{self, AdtId, TypeHead};
 use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
 
@@ -38,6 +38,21 @@ pub struct Index {
     pub abbreviations: Vec<(Span, hir::Type)>,
     /// What could replace `CURSOR`, nearest scope first; `None` if it was never looked up.
     pub offers: Option<Vec<(Symbol, Meaning)>>,
+}
+
+impl Index {
+    pub(super) fn move_spans(&mut self, moves: &SpanMoves) {
+        for (span, meaning) in self.mentions.iter_mut().chain(&mut self.declarations) {
+            *span = moves.moved(*span);
+            if let Meaning::Defined(defined) = meaning {
+                *defined = moves.moved(*defined);
+            }
+        }
+        for (span, expansion) in &mut self.abbreviations {
+            *span = moves.moved(*span);
+            expansion.move_spans(moves);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -74,8 +89,7 @@ impl Resolver<'_> {
     }
 
     /// Must come before definitions are renumbered.
-    pub(super) fn take_index(&mut self) -> Option<Index> {
-        self.notes.as_ref()?;
+    pub(super) fn take_index(&mut self) -> Index {
         self.note_links();
         let mut declarations = Vec::new();
         for site in self.sites() {
@@ -86,16 +100,21 @@ impl Resolver<'_> {
             let names = sites.filter_map(|site| value_path(&site.item.kind)?.segments.last());
             declarations.extend(names.map(|name| (name.span, Item::Value(Value::Definition(id)))));
         }
-        let Notes { mentions, offers } = self.notes.take()?;
-        Some(Index {
+        Index {
             files: self.modules.files.iter().copied().collect(),
-            mentions: self.meanings(mentions),
             declarations: self.meanings(declarations),
             abbreviations: (self.aliases.iter())
                 .filter_map(|alias| Some((alias.name.span, alias.expansion.as_ref()?.1.clone())))
                 .collect(),
-            offers: offers.map(|offers| self.meanings(offers)),
-        })
+            ..self.take_notes()
+        }
+    }
+
+    /// An index of only the mentions and offers that have been noted.
+    pub(super) fn take_notes(&mut self) -> Index {
+        let Notes { mentions, offers } = self.notes.take().unwrap_or_default();
+        let offers = offers.map(|offers| self.meanings(offers));
+        Index { mentions: self.meanings(mentions), offers, ..Index::default() }
     }
 
     #[cold]
