@@ -29,11 +29,11 @@ impl Target {
         if names.contains(&wanted) {
             return load(wanted, sources);
         }
-        if let Ok(kind) = file::classify_triple(wanted) {
+        if let Ok((arch, hosted)) = file::classify_triple(wanted) {
             // A variant's name extends that of the plain target, so the plain one sorts first.
             for name in &names {
                 let target = load(name, sources)?;
-                if (target.arch, target.hosted) == kind {
+                if target.arch.name == arch.name && target.hosted == hosted {
                     return Ok(target);
                 }
             }

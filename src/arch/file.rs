@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use serde::Deserialize;
-use target_lexicon::{Architecture, BinaryFormat, Environment, OperatingSystem, Triple};
+use target_lexicon::{BinaryFormat, OperatingSystem, Triple};
 use toml::Spanned;
 
-use super::{Arch, CodeModel, Emulator, Located, Privilege, Target, codes};
+use super::{Arch, Architecture, CodeModel, Emulator, Located, Privilege, Target, codes};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap, Span};
 
@@ -48,11 +48,9 @@ pub(super) fn classify_triple(text: &str) -> Result<(Arch, bool), String> {
         .parse()
         .or_else(|error| text.replacen('-', "-unknown-", 1).parse().map_err(|_| error))
         .map_err(|error| format!("`{text}` is not a target triple: {error}"))?;
-    let arch = match triple.architecture {
-        Architecture::X86_64 if triple.environment != Environment::Gnux32 => Arch::X86_64,
-        Architecture::Riscv64(_) => Arch::Riscv64,
-        Architecture::Riscv32(_) => Arch::Riscv32,
-        _ => return Err(format!("`{text}` is not for x86_64, riscv64 or riscv32")),
+    let Some(arch) = Architecture::all().find(|arch| (arch.targets.accepts_triple)(&triple)) else {
+        let names: Vec<_> = Architecture::all().map(|arch| arch.name).collect();
+        return Err(format!("`{text}` is for none of these architectures: {}", names.join(", ")));
     };
     match (triple.operating_system, triple.binary_format) {
         (OperatingSystem::Linux, _) => Ok((arch, true)),
@@ -102,7 +100,7 @@ impl Reader {
         let features = self.features(keys.features)?.or_else(|| base.map(|base| base.features.clone()));
         let fpu_features = self.features(keys.fpu_features)?.or_else(|| base?.fpu_features.clone());
         let abi = self.abi(keys.abi, arch, false)?.or_else(|| base.map(|base| base.abi.clone()));
-        let abi = abi.unwrap_or_else(|| abi_names(arch).first().copied().unwrap_or_default().to_owned());
+        let abi = abi.unwrap_or_else(|| arch.targets.abis.first().copied().unwrap_or_default().to_owned());
         let fpu_abi = self.abi(keys.fpu_abi, arch, true)?.or_else(|| base.map(|base| base.fpu_abi.clone()));
         let code_model = self.code_model(keys.code_model, arch)?.or(base.map(|base| base.code_model));
         // Other start-up code may be entered in another mode.
@@ -119,7 +117,7 @@ impl Reader {
             fpu_features: fpu_features.filter(|features| !features.is_empty()),
             fpu_abi: fpu_abi.unwrap_or_else(|| abi.clone()),
             abi,
-            code_model: code_model.unwrap_or(code_models(arch)[0].1),
+            code_model: code_model.unwrap_or(arch.targets.code_models[0].1),
             red_zone: keys.red_zone.or(base.map(|base| base.red_zone)).unwrap_or(false),
             privilege,
             platform: self.required("platform", keys.platform, base.map(|base| &base.platform))?,
@@ -139,7 +137,7 @@ impl Reader {
         let (arch, hosted) = classify_triple(&written.text)
             .map_err(|message| Diagnostic::error(codes::TARGET_FILE, written.span, message))?;
         let system = if hosted { "linux-gnu" } else { "none-elf" };
-        Ok((format!("{}-unknown-{system}", arch.name()), (arch, hosted)))
+        Ok((format!("{}-unknown-{system}", arch.name), (arch, hosted)))
     }
 
     fn required(&self, key: &str, own: Option<Text>, inherited: Option<&Located>) -> Fallible<Located> {
@@ -159,8 +157,12 @@ impl Reader {
 
     fn abi(&self, written: Option<Text>, arch: Arch, with_fpu: bool) -> Fallible<Option<String>> {
         let Some(written) = written else { return Ok(None) };
-        let names = match abi_names(arch) {
-            [] => return Err(self.error(written.span(), "x86-64 has one ABI; leave this key out")),
+        let names = match arch.targets.abis {
+            [] => {
+                return Err(
+                    self.error(written.span(), format!("{} has one ABI; leave this key out", arch.title))
+                );
+            }
             names if with_fpu => names,
             names => &names[..1],
         };
@@ -170,23 +172,14 @@ impl Reader {
 
     fn code_model(&self, written: Option<Text>, arch: Arch) -> Fallible<Option<CodeModel>> {
         let Some(written) = written else { return Ok(None) };
-        let models = code_models(arch);
+        let models = arch.targets.code_models;
         Ok(Some(models[self.choice(&written, models.iter().map(|model| model.0))?].1))
     }
 
     fn privilege(&self, written: Option<Text>, arch: Arch, hosted: bool) -> Fallible<Option<Privilege>> {
-        let all = [
-            ("machine", Privilege::Machine),
-            ("supervisor", Privilege::Supervisor),
-            ("user", Privilege::User),
-        ];
-        let modes = match arch {
-            _ if hosted => &all[2..],
-            Arch::X86_64 => &all[1..],
-            Arch::Riscv64 | Arch::Riscv32 => &all[..],
-        };
+        let modes = if hosted { &[Privilege::User] } else { arch.targets.modes };
         let Some(written) = written else { return Ok(hosted.then_some(Privilege::User)) };
-        Ok(Some(modes[self.choice(&written, modes.iter().map(|mode| mode.0))?].1))
+        Ok(Some(modes[self.choice(&written, modes.iter().map(|mode| mode.name()))?]))
     }
 
     /// The position of `written` among `names`.
@@ -208,24 +201,5 @@ impl Reader {
 
     fn error(&self, range: Range<usize>, message: impl Into<String>) -> Box<Diagnostic> {
         Diagnostic::error(codes::TARGET_FILE, self.span(range), message).into()
-    }
-}
-
-/// The first passes floats in integer registers.
-fn abi_names(arch: Arch) -> &'static [&'static str] {
-    match arch {
-        Arch::X86_64 => &[],
-        Arch::Riscv64 => &["lp64", "lp64f", "lp64d"],
-        Arch::Riscv32 => &["ilp32", "ilp32f", "ilp32d"],
-    }
-}
-
-/// The first is the default.
-fn code_models(arch: Arch) -> &'static [(&'static str, CodeModel)] {
-    match arch {
-        Arch::X86_64 => {
-            &[("small", CodeModel::Small), ("kernel", CodeModel::Kernel), ("large", CodeModel::Large)]
-        }
-        Arch::Riscv64 | Arch::Riscv32 => &[("medium", CodeModel::Medium), ("small", CodeModel::Small)],
     }
 }

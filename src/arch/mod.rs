@@ -1,87 +1,75 @@
-//! Descriptions of the machines we compile for.
+//! The architectures that we compile for, and the target files that describe machines of them.
+//!
+//! Everything that differs between architectures is a field of [`Architecture`], whose parts `interface/` defines.
+//! Each architecture's folder fills them all in. The stages ask for a fact, and never for which architecture it is:
+//!
+//! ```text
+//! let pushed = machine.arch.stack.return_address_size;    // 8 on x86-64, and 0 on RISC-V
+//! ```
+//!
+//! The folders are private and the type has no `==`, so no stage can compare architectures.
 
 mod built_in;
 mod codes;
 mod description;
 mod file;
+mod interface;
+mod machine;
+mod riscv;
+mod x86_64;
+
+use std::fmt;
 
 pub use description::{Emulator, Located, StatusChannel, Target};
+pub use interface::*;
+pub use machine::{CodeModel, Machine, Privilege};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Arch {
-    X86_64,
-    Riscv64,
-    Riscv32,
-}
+static ARCHITECTURES: [Arch; 3] = [&x86_64::X86_64, &riscv::RISCV64, &riscv::RISCV32];
 
-/// What the compiler's stages need to know of a target, with the command's flags applied.
-#[derive(Clone, Debug)]
-pub struct Machine {
-    /// The target's name, as `@target` matches it.
-    pub name: String,
-    pub arch: Arch,
-    /// Whether an operating system runs underneath.
-    pub hosted: bool,
-    /// Whether floating-point and vector registers may be used.
-    pub fpu: bool,
-    pub llvm_triple: String,
-    pub cpu: String,
-    /// LLVM features, each with its sign: `+m`, `-sse`.
-    pub features: Vec<String>,
-    /// RISC-V's ABI name, such as `lp64d`; empty on x86-64.
-    pub abi: String,
-    pub code_model: CodeModel,
-    pub red_zone: bool,
-    /// The mode in which the program is entered, if the target says.
-    pub privilege: Option<Privilege>,
-}
+pub type Arch = &'static Architecture;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Privilege {
-    Machine,
-    /// On x86-64, ring 0.
-    Supervisor,
-    User,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum CodeModel {
-    Small,
-    /// RISC-V's `medany`.
-    Medium,
-    Kernel,
-    Large,
-}
-
-impl Arch {
-    pub fn name(self) -> &'static str {
-        match self {
-            Arch::X86_64 => "x86_64",
-            Arch::Riscv64 => "riscv64",
-            Arch::Riscv32 => "riscv32",
-        }
-    }
-}
-
-impl Machine {
+pub struct Architecture {
+    /// As a triple and `@target` spell it.
+    pub name: &'static str,
+    /// What `@target` calls it and its other word sizes. Its library modules are in `lib/bitc/FAMILY/`.
+    pub family: &'static str,
+    /// As prose spells it.
+    pub title: &'static str,
     /// The size of `word` and of a pointer, in bytes.
-    pub fn word_size(&self) -> u64 {
-        match self.arch {
-            Arch::X86_64 | Arch::Riscv64 => 8,
-            Arch::Riscv32 => 4,
-        }
+    pub word_size: u64,
+    pub targets: TargetRules,
+    pub processors: Processors,
+    /// How a C function with these parameters and this result receives and returns them.
+    pub c_signature: fn(&Machine, &[&CValue], &CValue) -> CSignature,
+    pub assembly: AssemblyRules,
+    pub handlers: HandlerRules,
+    pub stack: StackRules,
+    pub linking: LinkRules,
+    pub debugging: DebugRules,
+}
+
+impl Architecture {
+    pub fn all() -> impl Iterator<Item = Arch> {
+        ARCHITECTURES.into_iter()
     }
 
-    /// Whether a definition marked `@target(selector)` is kept.
-    pub fn matches(&self, selector: &str) -> bool {
-        let arch_names: &[&str] = match self.arch {
-            Arch::X86_64 => &["x86", "x86_64"],
-            Arch::Riscv64 => &["riscv", "riscv64"],
-            Arch::Riscv32 => &["riscv", "riscv32"],
-        };
-        selector == self.name
-            || arch_names.contains(&selector)
-            || selector == if self.hosted { "hosted" } else { "bare-metal" }
-            || selector == if self.fpu { "fpu" } else { "no-fpu" }
+    /// Whether the compiler itself runs on it.
+    pub fn is_host(&self) -> bool {
+        self.name == std::env::consts::ARCH
+    }
+
+    pub fn last_address(&self) -> u64 {
+        u64::MAX >> (64 - 8 * self.word_size)
+    }
+
+    /// The module that `bitc.arch` stands for: what the portable library needs of the architecture.
+    pub fn library_module(&self) -> String {
+        format!("bitc.{}.primitives", self.family)
+    }
+}
+
+impl fmt::Debug for Architecture {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(self.name)
     }
 }

@@ -7,7 +7,7 @@
 //! The order of statements is ignored. A use of machine mode after leaving it compiles, and traps.
 
 use super::codes::PRIVILEGE;
-use crate::arch::{Arch, Machine, Privilege};
+use crate::arch::{Machine, Privilege};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
@@ -26,7 +26,7 @@ pub fn check_privilege(
     if !program.functions.iter().any(is_concerned) {
         return;
     }
-    let may_leave_machine_mode = !is_entered_by_start_up || may_leave_machine_mode(program, sources);
+    let may_leave_machine_mode = !is_entered_by_start_up || may_leave_machine_mode(program, machine, sources);
     let check = Check { program, machine, sources, uses: uses(program), may_leave_machine_mode };
     let mut errors: Vec<_> = program.functions.iter().filter_map(|it| check.handler(it)).collect();
     for need in [Need::Machine, Need::Supervisor, Need::Kernel] {
@@ -69,10 +69,10 @@ impl Check<'_> {
     }
 
     fn mode_of_handler(&self, function: &Function) -> Option<Need> {
-        Some(match (self.machine.arch, function.attributes.interrupt?) {
-            (Arch::X86_64, _) => Need::Kernel,
-            (Arch::Riscv64 | Arch::Riscv32, Interrupt::Machine) => Need::Machine,
-            (Arch::Riscv64 | Arch::Riscv32, Interrupt::Supervisor) => Need::Supervisor,
+        Some(match function.attributes.interrupt? {
+            _ if !self.machine.arch.handlers.has_modes() => Need::Kernel,
+            Interrupt::Machine => Need::Machine,
+            Interrupt::Supervisor => Need::Supervisor,
         })
     }
 
@@ -160,15 +160,8 @@ impl Check<'_> {
     }
 
     fn advice(&self) -> &'static str {
-        match self.machine.privilege {
-            Some(Privilege::Machine) => {
-                "use `bitc.interrupts` and `bitc.riscv.clint`, or build for `riscv64-sbi`, which has firmware"
-            }
-            Some(Privilege::Supervisor) => {
-                "use `bitc.interrupts.supervisor`, `bitc.riscv.sbi`, and the registers whose names start with `s`"
-            }
-            Some(Privilege::User) | None => "build for a bare-metal target, or leave this out with `@target`",
-        }
+        let advice = self.machine.privilege.and_then(self.machine.arch.targets.mode_advice);
+        advice.unwrap_or("build for a bare-metal target, or leave this out with `@target`")
     }
 }
 
@@ -181,10 +174,10 @@ fn describe(need: Need) -> &'static str {
 }
 
 /// When in doubt, it may: the program's own assembly and C can do anything.
-fn may_leave_machine_mode(program: &Program, sources: &SourceMap) -> bool {
+fn may_leave_machine_mode(program: &Program, machine: &Machine, sources: &SourceMap) -> bool {
     let changes_mode = |statement: &Statement| {
         matches!(&statement.kind, StatementKind::Asm { spec, .. }
-            if ["mret", "mstatus"].iter().any(|word| spec.template.to_lowercase().contains(word)))
+            if machine.arch.targets.mode_changing_words.iter().any(|word| spec.template.to_lowercase().contains(word)))
     };
     program.functions.iter().any(|function| match sources.is_library(function.span) {
         true => function.attributes.lowers_privilege,

@@ -4,8 +4,8 @@ use super::signature::{Passing, Signature};
 use super::survey::{calls, has_loop};
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
-use super::{Format, Optimisation, Product, codes, machine, probes};
-use crate::arch::Arch;
+use super::{Optimisation, Product, codes, probes};
+use crate::arch::{HandlerMarking, Privilege};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::mir::{
@@ -13,7 +13,6 @@ use crate::mir::{
     TerminatorKind, Ty, TyKind,
 };
 use inkwell::attributes::{Attribute, AttributeLoc};
-use inkwell::llvm_sys::LLVMCallConv;
 use inkwell::module::Linkage;
 use inkwell::values::{FunctionValue, GlobalValue};
 use rustc_hash::FxHashMap;
@@ -80,7 +79,8 @@ impl<'ctx> Unit<'ctx> {
         if self.is_external(item) {
             return;
         }
-        let is_idle = |symbol: Symbol| machine::has_instruction_for(self.input.machine, &symbol);
+        let machine = self.input.machine;
+        let is_idle = |symbol: Symbol| (machine.arch.processors.has_instruction_for)(machine, &symbol);
         let attributes = self.describe(item).2;
         value.set_linkage(match (has_symbol, self.is_builtin(item), self.input.product) {
             // The optimiser drops this before it has spent any time on it.
@@ -173,10 +173,6 @@ impl<'ctx> Unit<'ctx> {
         attributes.extend(probes::attributes(self));
         // The routines that the optimiser would call in place of a loop, but that the runtime doesn't have.
         attributes.extend(["no-builtin-strlen", "no-builtin-wcslen"].map(|key| text(key, "")));
-        if self.input.format != Format::LlvmIr {
-            // Every frame is then warned of, with its size.
-            attributes.push(text("warn-stack-size", "0"));
-        }
         let flags = [
             (!machine.red_zone, "noredzone"),
             (!machine.fpu, "noimplicitfloat"),
@@ -221,12 +217,14 @@ impl<'ctx> Unit<'ctx> {
             // There they would also keep the linker from dropping a routine.
             attributes.push(text("no-jump-tables", "true"));
         }
-        match (function.convention, self.input.machine.arch) {
-            (Convention::Internal | Convention::C, _) | (_, Arch::X86_64) => {}
-            (Convention::Interrupt(Interrupt::Machine), _) => attributes.push(text("interrupt", "machine")),
-            (Convention::Interrupt(Interrupt::Supervisor), _) => {
-                attributes.push(text("interrupt", "supervisor"))
-            }
+        if let Convention::Interrupt(kind) = function.convention
+            && let HandlerMarking::ModeAttribute(key) = self.input.machine.arch.handlers.marking
+        {
+            let mode = match kind {
+                Interrupt::Machine => Privilege::Machine,
+                Interrupt::Supervisor => Privilege::Supervisor,
+            };
+            attributes.push(text(key, mode.name()));
         }
         attributes
     }
@@ -234,17 +232,14 @@ impl<'ctx> Unit<'ctx> {
     /// Sets the calling convention and the alignment.
     fn set_entry(&self, function: &Function, value: FunctionValue) {
         let is_handler = matches!(function.convention, Convention::Interrupt(_));
-        let mut align = function.attributes.align;
-        match self.input.machine.arch {
-            Arch::X86_64 if is_handler && !function.attributes.naked => {
-                value.set_call_conventions(LLVMCallConv::LLVMX86INTRCallConv as u32)
-            }
-            // The low two bits of a trap vector give its mode.
-            Arch::Riscv64 | Arch::Riscv32 if is_handler || function.attributes.naked => {
-                align = align.max(Some(4))
-            }
-            _ => {}
+        let (rules, is_naked) = (&self.input.machine.arch.handlers, function.attributes.naked);
+        if let HandlerMarking::Convention(number) = rules.marking
+            && is_handler
+            && !is_naked
+        {
+            value.set_call_conventions(number);
         }
+        let align = function.attributes.align.max(rules.vector_alignment.filter(|_| is_handler || is_naked));
         if let Some(align) = align {
             value.as_global_value().set_alignment(align as u32);
         }

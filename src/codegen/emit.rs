@@ -5,9 +5,10 @@ use super::messages::Listener;
 use super::optimise::optimise;
 use super::parts::Parts;
 use super::probes::SmallFrames;
+use super::stack_sizes::StackSizes;
 use super::symbols::assign_sections;
 use super::unit::{Unit, empty_module};
-use super::{Format, Output, handlers, pools};
+use super::{Format, Output, handlers, pools, shim};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::{test_hooks, timings};
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
@@ -35,40 +36,49 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     timings::begin("machine code");
     let functions: Vec<_> =
         names.iter().filter_map(|(id, name)| Some((*id, module.get_function(name)?))).collect();
-    handlers::complete(&unit, &functions);
+    handlers::complete(&unit, target, &functions);
     let mut small_frames = SmallFrames::after_estimate(&unit, &functions, &target.get_target_data());
     assign_sections(module, &target.get_target_data());
-    // Only the making of an object finds every mistake in assembly.
-    if input.format != Format::Object && !unit.assemblies.is_empty() {
-        machine_code(&module.clone(), target, FileType::Object);
+    if input.format == Format::LlvmIr {
+        // Only the making of an object finds every mistake in assembly.
+        if !unit.assemblies.is_empty() {
+            machine_code(&module.clone(), target, FileType::Object);
+        }
         listener.take().check(&unit.assemblies)?;
+        let bytes = module.print_to_string().to_bytes().to_vec();
+        return Ok(Output { bytes, further_objects: Vec::new(), frames: Vec::new() });
     }
     // Unoptimised code is made about as fast as a module is copied, and each part would describe every variable.
     let part_size = unit.share.part_size.filter(|_| unit.is_optimised() && !input.debug_info);
     let sections = pools::named_sections(&unit, functions.iter().map(|&(id, _)| id));
     let parts = part_size.filter(|_| sections.is_empty()).and_then(|size| Parts::of(module, size));
-    loop {
-        let (mut outputs, said): (Vec<_>, Vec<_>) = match (&parts, input.format) {
-            (Some(parts), _) => {
-                parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip()
-            }
-            (None, Format::Object) => (vec![machine_code(module, target, FileType::Object)], Vec::new()),
-            (None, Format::Assembly) => (vec![machine_code(module, target, FileType::Assembly)], Vec::new()),
-            (None, Format::LlvmIr) => (vec![module.print_to_string().to_bytes().to_vec()], Vec::new()),
+    let is_text = input.format == Format::Assembly;
+    let (mut outputs, sizes) = loop {
+        // Text has no sizes of frames, so an object is made for it too. That changes the module, and so takes a copy.
+        let (mut outputs, said): (Vec<_>, Vec<_>) = match &parts {
+            Some(parts) => parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip(),
+            None if is_text => (vec![machine_code(&module.clone(), target, FileType::Object)], Vec::new()),
+            None => (vec![machine_code(module, target, FileType::Object)], Vec::new()),
         };
         let mut messages = listener.take();
         said.into_iter().for_each(|more| messages.add(more));
         messages.check(&unit.assemblies)?;
-        if small_frames.protect_measured(&messages) {
-            continue;
+        let sizes = StackSizes::take_from(&mut outputs);
+        if is_text {
+            outputs = vec![machine_code(module, target, FileType::Assembly)];
         }
-        if input.format == Format::LlvmIr {
-            return Ok(Output { bytes: outputs.remove(0), further_objects: outputs, frames: Vec::new() });
+        if !small_frames.protect_measured(&sizes) {
+            break (outputs, sizes);
         }
-        let bytes = with_pools_moved(&unit, target, &sections).unwrap_or(outputs.remove(0));
-        listener.take().check(&unit.assemblies)?;
-        return Ok(Output { bytes, further_objects: outputs, frames: frames(&unit, names, &messages) });
-    }
+    };
+    let bytes = with_pools_moved(&unit, target, &sections).unwrap_or(outputs.remove(0));
+    listener.take().check(&unit.assemblies)?;
+    let frames = if is_text || unit.share.is_rehearsal {
+        Vec::new()
+    } else {
+        frames(&unit, target, &functions, &sizes)
+    };
+    Ok(Output { bytes, further_objects: outputs, frames })
 }
 
 /// The output made anew, if a function in one of these sections has a constant pool.
@@ -87,6 +97,7 @@ fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&s
 }
 
 pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
+    shim::emit_stack_sizes(target, kind == FileType::Object);
     let context = module.get_context();
     let filtered = test_hooks::ir_filter().map(|filter| {
         let text = [filter(module.print_to_string().to_bytes()), vec![0]].concat();

@@ -60,16 +60,36 @@ impl<'ctx> Value<'ctx> {
         })
     }
 
-    /// The text and then the constraints of the assembly that this runs, in lower case.
-    pub fn assembly(self) -> Option<String> {
+    /// The assembly that this runs, if it is a call of some.
+    pub fn called_assembly(self) -> Option<Value<'ctx>> {
         self.opcode().filter(|&opcode| opcode == LLVMCall)?;
-        let code = Value::new(unsafe { LLVMIsAInlineAsm(LLVMGetCalledValue(self.0)) })?;
-        let parts = [LLVMGetInlineAsmAsmString, LLVMGetInlineAsmConstraintString].map(|get| unsafe {
-            let mut length = 0;
-            let start = get(code.0, &mut length);
-            String::from_utf8_lossy(std::slice::from_raw_parts(start.cast(), length)).to_lowercase()
-        });
-        Some(parts.join("\n"))
+        Value::new(unsafe { LLVMIsAInlineAsm(LLVMGetCalledValue(self.0)) })
+    }
+
+    /// Of assembly. `$0` and `${0:k}` are operands in it.
+    pub fn assembly_text(self) -> String {
+        self.assembly_string(LLVMGetInlineAsmAsmString)
+    }
+
+    /// Of assembly.
+    pub fn assembly_constraints(self) -> String {
+        self.assembly_string(LLVMGetInlineAsmConstraintString)
+    }
+
+    /// Of assembly.
+    pub fn assembly_type(self) -> inkwell::types::FunctionType<'ctx> {
+        unsafe { inkwell::types::FunctionType::new(LLVMGetInlineAsmFunctionType(self.0)) }
+    }
+
+    fn assembly_string(
+        self,
+        get: unsafe extern "C" fn(LLVMValueRef, *mut usize) -> *const std::ffi::c_char,
+    ) -> String {
+        let mut length = 0;
+        unsafe {
+            let start = get(self.0, &mut length);
+            String::from_utf8_lossy(std::slice::from_raw_parts(start.cast(), length)).into_owned()
+        }
     }
 
     /// Takes an instruction out of its block, to where the builder is.

@@ -1,4 +1,4 @@
-//! What LLVM says while it works: the sizes of frames, and mistakes in assembly.
+//! What LLVM says while it works: mistakes in assembly.
 //!
 //! The C interface gives a message only as text.
 
@@ -13,7 +13,6 @@ use inkwell::llvm_sys::core::{
     LLVMContextSetDiagnosticHandler, LLVMDisposeMessage, LLVMGetDiagInfoDescription, LLVMGetDiagInfoSeverity,
 };
 use inkwell::llvm_sys::prelude::LLVMDiagnosticInfoRef;
-use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::ffi::{CStr, c_void};
 
@@ -29,7 +28,6 @@ pub struct Listener<'ctx> {
 
 #[derive(Default)]
 pub struct Messages {
-    frame_sizes: FxHashMap<String, u64>,
     errors: IndexSet<String>,
 }
 
@@ -57,13 +55,11 @@ impl Drop for Listener<'_> {
 
 impl Messages {
     pub fn add(&mut self, more: Messages) {
-        self.frame_sizes.extend(more.frame_sizes);
         self.errors.extend(more.errors);
     }
 
-    /// Nothing is said of an empty frame.
-    pub fn frame_size(&self, function: &str) -> u64 {
-        self.frame_sizes.get(function).copied().unwrap_or(0)
+    pub fn is_empty(&self) -> bool {
+        self.errors.is_empty()
     }
 
     /// Fails with the errors, at most one for each line of an `asm`, which may have been copied many times.
@@ -75,9 +71,7 @@ impl Messages {
     }
 
     fn record(&mut self, text: &str, is_error: bool) {
-        if let Some((function, size)) = parse_frame_size(text).filter(|_| !is_error) {
-            self.frame_sizes.insert(function.to_owned(), size);
-        } else if is_error || text.contains("inline asm") {
+        if is_error || text.contains("inline asm") {
             // A warning about assembly, as of a reserved register, means that it won't do what it says.
             self.errors.insert(text.to_owned());
         }
@@ -95,13 +89,6 @@ extern "C" fn receive(message: LLVMDiagnosticInfoRef, messages: *mut c_void) {
             LLVMDisposeMessage(text);
         }
     }
-}
-
-/// From `stack frame size (24) exceeds limit (0) in function 'main'`.
-fn parse_frame_size(text: &str) -> Option<(&str, u64)> {
-    let (size, rest) = text.split_once("stack frame size (")?.1.split_once(')')?;
-    let function = rest.split_once(" in function '")?.1.trim_end().strip_suffix('\'')?;
-    Some((function, size.parse().ok()?))
 }
 
 /// The assembler writes `PLACE: error: MESSAGE` above the line; the code generator, `MESSAGE at line SRCLOC`.

@@ -6,6 +6,7 @@ mod atomics;
 mod codes;
 mod debug;
 mod declare;
+mod disassembly;
 mod emit;
 mod fatal;
 mod frames;
@@ -25,7 +26,9 @@ pub mod processor;
 mod rehearsal;
 mod routines;
 mod shape;
+mod shim;
 mod signature;
+mod stack_sizes;
 mod statics;
 mod survey;
 mod symbols;
@@ -33,17 +36,14 @@ mod symbols;
 mod tests;
 mod unit;
 
-pub use debug::GENERATED_FILE;
-pub use frames::Frame;
-
 pub use rehearsal::{check_assembly, files_assembled};
 
-use crate::arch::Machine;
+use crate::arch::{Frame, Machine};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::base::timings;
 use crate::layout::Layouts;
-use crate::mir::{Item, Program, StaticData};
+use crate::mir::{FunctionId, Item, Program, StaticData};
 use inkwell::context::Context;
 use unit::{Share, Unit};
 
@@ -93,8 +93,8 @@ pub struct Output {
     pub bytes: Vec<u8>,
     /// To be linked after `bytes`. Only `compile_image` makes any.
     pub further_objects: Vec<Vec<u8>>,
-    /// One for each function that is left after optimisation; none for `Format::LlvmIr`.
-    pub frames: Vec<Frame>,
+    /// One for each function that is left after optimisation; none unless the format is `Format::Object`.
+    pub frames: Vec<(FunctionId, Frame)>,
 }
 
 impl Output {

@@ -1,30 +1,30 @@
 //! Makes LLVM's stack probes safe for large frames.
 //!
 //! A probe touches each part of a new frame in turn, so that an overflow hits the guard below the stack. LLVM's probing
-//! loop overwrites `t1` and `t2`, or `r11`, without asking whether they are in use. They are free only at the first
+//! loop overwrites scratch registers without asking whether they are in use. They are free only at the first
 //! instruction of a function that was called. So a large frame is always set up there, and a handler saves them first.
+//!
+//! For example, a function returns early for small inputs, and otherwise fills a buffer of 64 KiB. LLVM would move the
+//! prologue past the test, to where RISC-V's `t1` may already hold a value. `SmallFrames::after_estimate` sees the
+//! buffer and forbids that. A frame that only spills make large shows once there is machine code, which is then made again.
 
+use super::frames::symbol;
 use super::ir::Value;
-use super::messages::Messages;
+use super::stack_sizes::StackSizes;
 use super::unit::Unit;
-use crate::arch::Arch;
+use crate::arch::ProbeRules;
 use crate::mir::{Convention, FunctionId};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::targets::TargetData;
 use inkwell::values::FunctionValue;
 
-/// How far apart RISC-V's probes are. A call there touches no stack, so three such spans can lie between two accesses:
-/// before and after a function saves its registers, and in a leaf that it calls. The smallest guard is 4 KiB.
-const RISCV_STEP: u64 = 1024;
-
 /// What asks LLVM to probe.
 pub fn attributes(unit: &Unit) -> Vec<Attribute> {
     let text = |key, value: &str| unit.shapes.context.create_string_attribute(key, value);
     let mut attributes = vec![text("probe-stack", "inline-asm")];
-    match unit.input.machine.arch {
-        Arch::X86_64 => {}
-        Arch::Riscv64 | Arch::Riscv32 => attributes.push(text("stack-probe-size", &RISCV_STEP.to_string())),
-    }
+    attributes.extend(
+        unit.input.machine.arch.stack.probes.step.map(|step| text("stack-probe-size", &step.to_string())),
+    );
     attributes
 }
 
@@ -48,19 +48,23 @@ impl<'a, 'ctx> SmallFrames<'a, 'ctx> {
         target: &TargetData,
     ) -> Self {
         let mut frames = SmallFrames { unit, functions: Vec::new() };
-        let is_riscv = matches!(unit.input.machine.arch, Arch::Riscv64 | Arch::Riscv32);
         for &(id, function) in functions {
             if unit.input.program.functions[id].attributes.naked {
                 continue;
             }
             let slots = Value::instructions_of(function).filter_map(|it| it.slot(target));
             let (size, align) = slots.fold((0, 1), |all, slot| (all.0 + slot.0, all.1.max(slot.1)));
-            if is_riscv && align >= RISCV_STEP {
-                frames.probe_riscv_padding(function, align);
+            if let Some(probe) = (frames.rules().probe_padding)(align) {
+                unit.builder_at_start(function).assembly(
+                    &probe,
+                    "=&r,~{memory}",
+                    Some(unit.shapes.word_type()),
+                    &[],
+                );
             }
-            if size + align >= frames.large() / 2 {
+            if size + align >= frames.rules().large_frame / 2 {
                 frames.protect(id, function);
-            } else if unit.has_riscv_vectors() {
+            } else if unit.has_scalable_vectors() {
                 // Spilled vectors are probed by a loop of their own, and are missing from the size of a frame.
                 keep_prologue_first(unit, function);
                 frames.functions.push((id, function));
@@ -72,23 +76,18 @@ impl<'a, 'ctx> SmallFrames<'a, 'ctx> {
     }
 
     /// Protects those whose frames turned out large, as by spills. If there are any, the code must be made again.
-    pub fn protect_measured(&mut self, messages: &Messages) -> bool {
-        let limit = self.large();
+    pub fn protect_measured(&mut self, sizes: &StackSizes) -> bool {
+        let limit = self.rules().large_frame;
         let is_large = |(_, function): &mut (FunctionId, FunctionValue)| {
-            messages.frame_size(&function.get_name().to_string_lossy()) >= limit
+            sizes.of(&symbol(*function)).is_none_or(|size| size >= limit)
         };
         let large: Vec<_> = self.functions.extract_if(.., is_large).collect();
         large.iter().for_each(|&(id, function)| self.protect(id, function));
         !large.is_empty()
     }
 
-    /// A prologue needs no scratch register for a frame of fewer bytes.
-    fn large(&self) -> u64 {
-        match self.unit.input.machine.arch {
-            Arch::X86_64 => 4096,
-            // Just within the reach of an `addi`.
-            Arch::Riscv64 | Arch::Riscv32 => 2000,
-        }
+    fn rules(&self) -> &'static ProbeRules {
+        &self.unit.input.machine.arch.stack.probes
     }
 
     fn is_handler(&self, id: FunctionId) -> bool {
@@ -98,29 +97,14 @@ impl<'a, 'ctx> SmallFrames<'a, 'ctx> {
     fn protect(&self, id: FunctionId, function: FunctionValue<'ctx>) {
         let (unit, context) = (self.unit, self.unit.shapes.context);
         keep_prologue_first(unit, function);
-        let scratch = match unit.input.machine.arch {
-            Arch::X86_64 => "~{r11}",
-            Arch::Riscv64 | Arch::Riscv32 => {
-                if unit.input.debug_info {
-                    // After a probe, LLVM's unwinding information is right only if it goes by a frame pointer.
-                    let attribute = context.create_string_attribute("frame-pointer", "all");
-                    function.add_attribute(AttributeLoc::Function, attribute);
-                }
-                // The loop's two, and one for the size of the frame.
-                "~{x5},~{x6},~{x7}"
-            }
-        };
-        if self.is_handler(id) {
-            unit.builder_at_start(function).assembly("", scratch, None, &[]);
+        if unit.input.debug_info && self.rules().unwinding_needs_frame_pointer {
+            function.add_attribute(
+                AttributeLoc::Function,
+                context.create_string_attribute("frame-pointer", "all"),
+            );
         }
-    }
-
-    /// LLVM rounds RISC-V's stack pointer down without a probe of the bytes that it skips.
-    fn probe_riscv_padding(&self, function: FunctionValue<'ctx>, align: u64) {
-        let text = format!(
-            "li $0, {align}\nadd $0, $0, sp\n1: addi $0, $0, -{RISCV_STEP}\nlb zero, 0($0)\nbne $0, sp, 1b"
-        );
-        let word = self.unit.shapes.word_type();
-        self.unit.builder_at_start(function).assembly(&text, "=&r,~{memory}", Some(word), &[]);
+        if self.is_handler(id) {
+            unit.builder_at_start(function).assembly("", self.rules().scratch_clobbers, None, &[]);
+        }
     }
 }

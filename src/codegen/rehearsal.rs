@@ -2,6 +2,7 @@
 //!
 //! Each goes into a function of its own, with stand-ins for the operands that are not constants.
 
+use super::unit::Share;
 use super::{Format, Input, Optimisation, Product, generate};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
@@ -49,8 +50,8 @@ pub fn check_assembly(
         debug_info: false,
         directory: "",
     };
-    let assemble =
-        |items| generate(Input { items, ..input }, &Default::default(), true).err().unwrap_or_default();
+    let share = Share { is_rehearsal: true, ..Share::default() };
+    let assemble = |items| generate(Input { items, ..input }, &share, true).err().unwrap_or_default();
     let mut errors = assemble(&items);
     // The assembler gives no line for what it misses at the end, such as an `.endif`. One `asm` alone shows whose it is.
     for error in errors.iter_mut().filter(|error| error.span.is_none()) {

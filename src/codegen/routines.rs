@@ -5,7 +5,7 @@
 
 use super::survey::calls;
 use super::unit::Share;
-use super::{Input, Output, compile_share, machine};
+use super::{Input, Output, compile_share};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Constant, Function, FunctionId, Item, Operand, Part, Root, Value};
 use indexmap::IndexSet;
@@ -29,8 +29,8 @@ pub fn compile(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>
         let items: Vec<Item> = with_callees(input, &wanted).into_iter().map(Item::Function).collect();
         let share = Share {
             elsewhere: all.iter().copied().filter(|id| !wanted.contains(id)).collect(),
-            taken_names: output.frames.iter().map(|frame| frame.symbol.clone()).collect(),
-            part_size: None,
+            taken_names: output.frames.iter().map(|(_, frame)| frame.symbol.clone()).collect(),
+            ..Share::default()
         };
         let routines = compile_share(Input { items: &items, ..input }, &share, diagnostics)?;
         imported = imports(&routines.bytes).collect();
@@ -48,7 +48,7 @@ fn separable_routines(input: Input) -> Option<Vec<FunctionId>> {
         functions[id]
             .attributes
             .builtin
-            .is_some_and(|name| !machine::has_instruction_for(input.machine, &name))
+            .is_some_and(|name| !(input.machine.arch.processors.has_instruction_for)(input.machine, &name))
     });
     let defined = others.iter().map(|&id| &functions[id]).filter(|function| !function.is_external());
     let globals = input.program.globals.iter().filter_map(|global| global.symbol);

@@ -1,8 +1,8 @@
 //! How a function's arguments and result travel, in each convention.
 
 use super::shape::{Shape, Shapes};
-use crate::arch::{Arch, Machine};
-use crate::layout::{self, Extension, LeafKind, PieceKind};
+use crate::arch::{self, Extension, Machine, PieceKind};
+use crate::layout::{self, LeafKind};
 use crate::mir::{Convention, FieldRole, FloatType, Function, Ty, TyKind};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
@@ -94,16 +94,16 @@ impl<'ctx> Signature<'ctx> {
         Signature { ty, parameters, result, attributes }
     }
 
-    /// On x86-64 the frame is always a parameter, and an error code is always a word, whatever was declared.
+    /// A frame that the processor pushes is always a parameter, and an error code is always a word, whatever was declared.
     fn of_handler(function: &Function, shapes: Shapes<'ctx>, machine: &Machine) -> Self {
-        /// The instruction pointer, code segment, flags, stack pointer and stack segment.
-        const FRAME_SIZE: u64 = 5 * 8;
         let mut llvm_parameters: Vec<BasicMetadataTypeEnum> = Vec::new();
         let mut attributes = Vec::new();
-        if machine.arch == Arch::X86_64 && !function.attributes.naked {
+        if let Some(frame) =
+            machine.arch.handlers.pushed_frame.as_ref().filter(|_| !function.attributes.naked)
+        {
             llvm_parameters.push(shapes.pointer().into());
-            attributes.push((AttributeLoc::Param(0), shapes.memory_attribute("byval", FRAME_SIZE)));
-            attributes.push((AttributeLoc::Param(0), shapes.attribute("align", 8)));
+            attributes.push((AttributeLoc::Param(0), shapes.memory_attribute("byval", frame.size)));
+            attributes.push((AttributeLoc::Param(0), shapes.attribute("align", frame.align)));
             if function.parameter_count == 2 {
                 llvm_parameters.push(shapes.word_type().into());
             }
@@ -193,8 +193,8 @@ fn has_fill(ty: Ty, shapes: Shapes) -> bool {
     }
 }
 
-fn c_passing<'ctx>(passing: &layout::Passing, shapes: Shapes<'ctx>) -> Passing<'ctx> {
-    let piece = |piece: &layout::Piece| {
+fn c_passing<'ctx>(passing: &arch::Passing, shapes: Shapes<'ctx>) -> Passing<'ctx> {
+    let piece = |piece: &arch::Piece| {
         let ty = match piece.kind {
             PieceKind::Integer { size } => shapes.integer(size).into(),
             PieceKind::Float => shapes.float(FloatType::Float),
@@ -204,11 +204,11 @@ fn c_passing<'ctx>(passing: &layout::Passing, shapes: Shapes<'ctx>) -> Passing<'
         Piece { offset: piece.offset, size: piece.kind.size(), ty, extension: piece.extension }
     };
     match passing {
-        layout::Passing::Ignored => Passing::Ignored,
-        layout::Passing::Scalar(extension) => Passing::Scalar(*extension),
-        layout::Passing::Pieces(pieces) => Passing::Pieces(pieces.iter().map(piece).collect()),
-        layout::Passing::OnStack { align } => Passing::OnStack { align: *align },
-        layout::Passing::Indirect => Passing::Indirect,
+        arch::Passing::Ignored => Passing::Ignored,
+        arch::Passing::Scalar(extension) => Passing::Scalar(*extension),
+        arch::Passing::Pieces(pieces) => Passing::Pieces(pieces.iter().map(piece).collect()),
+        arch::Passing::OnStack { align } => Passing::OnStack { align: *align },
+        arch::Passing::Indirect => Passing::Indirect,
     }
 }
 

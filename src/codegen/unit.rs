@@ -8,17 +8,15 @@ use super::signature::Signature;
 use super::statics::Statics;
 use super::survey::Survey;
 use super::symbols::Names;
-use super::{Input, Optimisation, atomics, machine, processor};
+use super::{Input, Optimisation, atomics, handlers, processor};
+use crate::arch::{Features, ModuleFlag};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{AsmSpec, FunctionId, Item};
-
-use crate::arch::Arch;
 use inkwell::context::Context;
 use inkwell::module::{FlagBehavior, Linkage, Module};
 use inkwell::targets::TargetMachine;
 use inkwell::values::{FunctionValue, PointerValue};
 use rustc_hash::{FxHashMap, FxHashSet};
-use std::cell::OnceCell;
 use std::rc::Rc;
 
 /// How a module stands to the others of its program. The default is for the only one.
@@ -29,6 +27,8 @@ pub struct Share {
     pub taken_names: Vec<String>,
     /// The fewest instructions in a part, if its machine code may be made in parts.
     pub part_size: Option<usize>,
+    /// Whether the code is made only to find its errors, so that its frames are not wanted.
+    pub is_rehearsal: bool,
 }
 
 pub struct Unit<'ctx> {
@@ -53,7 +53,7 @@ pub struct Unit<'ctx> {
     pub assemblies: Vec<&'ctx AsmSpec>,
     /// Whether each line of an `asm` ends in a comment that gives its number.
     pub mark_assembly: bool,
-    has_riscv_vectors: OnceCell<bool>,
+    pub features: Features,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -86,13 +86,13 @@ impl<'ctx> Unit<'ctx> {
             statics: Statics::default(),
             assemblies: Vec::new(),
             mark_assembly,
-            has_riscv_vectors: OnceCell::new(),
+            features: processor::enabled_features(input.machine),
             diagnostics: Vec::new(),
         };
-        if !machine::updates_atomically(target) {
+        if !(input.machine.arch.processors.atomics)(input.machine, &unit.features).can_update {
             unit.diagnostics = atomics::refuse_updates(input);
         }
-        unit.diagnostics.extend(processor::refuse_handlers_with_vectors(input));
+        unit.diagnostics.extend(handlers::refuse_with_scalable_vectors(input, &unit.features));
         unit.declare_items(&target.get_feature_string().to_string_lossy());
         unit.initialise_globals();
         for (id, value) in unit.definitions.clone() {
@@ -132,8 +132,13 @@ impl<'ctx> Unit<'ctx> {
         self.input.optimisation != Optimisation::O0
     }
 
-    pub fn has_riscv_vectors(&self) -> bool {
-        *self.has_riscv_vectors.get_or_init(|| processor::has_riscv_vectors(self.input.machine))
+    pub fn has_scalable_vectors(&self) -> bool {
+        self.input
+            .machine
+            .arch
+            .processors
+            .scalable_vectors
+            .is_some_and(|feature| self.features.contains(feature))
     }
 
     fn keep_roots(&self) {
@@ -156,14 +161,17 @@ pub fn empty_module<'ctx>(context: &'ctx Context, target: &TargetMachine, input:
     let module = context.create_module("bitc");
     module.set_triple(&target.get_triple());
     module.set_data_layout(&target.get_target_data().get_data_layout());
-    if input.machine.arch != Arch::X86_64 {
-        module.add_metadata_flag(
-            "target-abi",
-            FlagBehavior::Error,
-            context.metadata_string(&input.machine.abi),
-        );
-        // No `.sdata` and its kin, which only code that keeps `gp` gains by.
-        module.add_basic_value_flag("SmallDataLimit", FlagBehavior::Error, context.i32_type().const_zero());
+    for (key, flag) in (input.machine.arch.processors.module_flags)(input.machine) {
+        match flag {
+            ModuleFlag::Text(text) => {
+                module.add_metadata_flag(key, FlagBehavior::Error, context.metadata_string(&text))
+            }
+            ModuleFlag::Number(number) => module.add_basic_value_flag(
+                key,
+                FlagBehavior::Error,
+                context.i32_type().const_int(number.into(), false),
+            ),
+        }
     }
     module
 }

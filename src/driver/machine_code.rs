@@ -3,6 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::pipeline::{Compiled, go_on};
+use super::stack_input::{self, demands_bound};
 use super::{Emit, Optimisation, Options};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
@@ -11,7 +12,7 @@ use crate::base::test_hooks::debugging;
 use crate::base::timings;
 use crate::codegen::{self, Format, Product};
 use crate::layout::Layouts;
-use crate::link::stack::{self, StackUse};
+use crate::link::stack::StackUse;
 use crate::mir::{FunctionId, Item, Program, StaticData};
 use crate::transform;
 
@@ -28,7 +29,7 @@ impl BackEnd<'_> {
     /// Gives `None` only after reporting an error.
     pub fn compile(&self, mut program: Program, diagnostics: &mut Vec<Diagnostic>) -> Option<Compiled> {
         transform::split_handlers(&mut program);
-        let has_demands = program.functions.iter().any(|function| stack::demand(function).is_some());
+        let has_demands = program.functions.iter().any(demands_bound);
         let unpruned = has_demands.then(|| program.clone());
         let items = self.prune(&mut program, diagnostics)?;
         let format = match self.options.emit {
@@ -71,7 +72,7 @@ impl BackEnd<'_> {
         used: &[Item],
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Option<()> {
-        let demands = |id: &FunctionId| stack::demand(&program.functions[*id]).is_some();
+        let demands = |id: &FunctionId| demands_bound(&program.functions[*id]);
         let used =
             used.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
         let checked: FxHashSet<_> = used.filter(demands).map(|id| program.functions[id].span).collect();
@@ -83,7 +84,8 @@ impl BackEnd<'_> {
         program.roots.extend(unused.iter().copied().map(Item::Function));
         let items = self.prune(&mut program, diagnostics)?;
         let code = self.generate(&program, &items, Format::Object, diagnostics)?;
-        self.measure(&program, &code).check_demands(|id| unused.binary_search(&id).is_ok(), diagnostics);
+        let is_unused = |index: usize| unused.binary_search(&code.frames[index].0).is_ok();
+        self.measure(&program, &code).check_demands(is_unused, diagnostics);
         Some(())
     }
 
@@ -128,7 +130,7 @@ impl BackEnd<'_> {
     fn measure(&self, program: &Program, code: &codegen::Output) -> StackUse {
         let &BackEnd { options, machine, sources, .. } = self;
         timings::begin("stack bounds");
-        StackUse::of(&stack::Input { program, code, objects: &options.objects, machine, sources })
+        StackUse::of(&stack_input::describe(program, code, &options.objects, machine, sources))
     }
 }
 

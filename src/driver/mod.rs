@@ -21,6 +21,7 @@ mod programs;
 mod project;
 mod scripts;
 pub mod signatures;
+mod stack_input;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -229,7 +230,7 @@ impl Session {
             true => Debugging::backtraces(
                 target.arch,
                 &self.sources,
-                &compiled.flight_sites,
+                &compiled.exception_sites,
                 &compiled.runtime_symbols,
             ),
             false => Debugging::None,

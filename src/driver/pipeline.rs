@@ -18,7 +18,8 @@ use crate::link::stack::StackUse;
 use crate::lower::{self, Lowered, Purpose};
 use crate::mir::{self, TyKind};
 use crate::resolve::{self, Inputs, Loader};
-use crate::run::testing::Test;
+use crate::run::ExceptionSite;
+use crate::run::testing::{ExpectedEnding, Test};
 use crate::{check, eval, infer, lint, transform};
 
 #[derive(Default)]
@@ -30,7 +31,7 @@ pub struct Compiled {
     pub stack_use: Option<StackUse>,
     /// In the order of their numbers.
     pub tests: Vec<Test>,
-    pub flight_sites: Vec<mir::FlightSite>,
+    pub exception_sites: Vec<ExceptionSite>,
     pub runtime_symbols: crate::run::RuntimeSymbols,
     /// What `asm` brings in with `.include` and `.incbin`.
     pub files_assembled: Vec<PathBuf>,
@@ -130,7 +131,7 @@ fn run_stages(
     timings::begin("layout");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
-    layout::check_accesses(&program, &layouts, diagnostics);
+    layout::check_accesses(&program, &layouts, machine, diagnostics);
     layout::fold_measures(&mut program, &layouts);
     if needs_machine_code {
         codegen::check_assembly(&program, &layouts, machine, sources, diagnostics);
@@ -179,10 +180,10 @@ fn run_stages(
         transform::share_fault_reports(&mut program);
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         let files_assembled = codegen::files_assembled(&program);
-        let flight_sites = std::mem::take(&mut program.runtime.flight_sites);
+        let exception_sites = program.runtime.flight_sites.drain(..).map(exception_site).collect();
         return Some(Compiled {
             tests: tests(&hir),
-            flight_sites,
+            exception_sites,
             runtime_symbols: super::definitions::runtime_symbols(&hir),
             files_assembled,
             definitions: super::definitions::describe(&hir, &program, &data, sources),
@@ -240,8 +241,24 @@ fn prove_and_check(
 fn tests(program: &hir::Program) -> Vec<Test> {
     program
         .tests()
-        .map(|(id, expectation)| Test { name: program.definitions[id].full_name(), expectation })
+        .map(|(id, expectation)| Test {
+            name: program.definitions[id].full_name(),
+            expectation: expected_ending(expectation),
+        })
         .collect()
+}
+
+fn expected_ending(expectation: hir::Expectation) -> ExpectedEnding {
+    match expectation {
+        hir::Expectation::Returns => ExpectedEnding::Returns,
+        hir::Expectation::Panics => ExpectedEnding::Panics,
+        hir::Expectation::Faults => ExpectedEnding::Faults,
+        hir::Expectation::Traps => ExpectedEnding::Traps,
+    }
+}
+
+fn exception_site(site: mir::FlightSite) -> ExceptionSite {
+    ExceptionSite { function: site.function, span: site.span, raises: site.is_start }
 }
 
 /// Whether this is a part of another program: it has nowhere to start, but has something to be called by.

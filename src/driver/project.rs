@@ -72,7 +72,7 @@ impl Project {
     /// A part's root file, and its target if it names one.
     pub fn locate(&self, part: &Part, arch: Arch) -> (PathBuf, Option<PathBuf>) {
         let target =
-            part.target.as_ref().map(|target| self.locate_target(&target.replace("{arch}", arch.name())));
+            part.target.as_ref().map(|target| self.locate_target(&target.replace("{arch}", arch.name)));
         (self.folder.join(&part.source), target)
     }
 

@@ -3,6 +3,7 @@
 
 use super::builder::Errors;
 use super::{Layouts, Site, codes};
+use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::Span;
 use crate::mir::{
@@ -12,14 +13,19 @@ use crate::mir::{
 use rustc_hash::FxHashSet;
 
 /// Checks every function of high MIR.
-pub fn check_accesses(program: &Program, layouts: &Layouts, diagnostics: &mut Vec<Diagnostic>) {
+pub fn check_accesses(
+    program: &Program,
+    layouts: &Layouts,
+    machine: &Machine,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
     let mut errors = Errors::new(diagnostics);
     for function in &program.functions {
-        if let Some(error) = interrupt_frame(program, layouts, function) {
+        if let Some(error) = interrupt_frame(program, layouts, machine, function) {
             errors.report(error);
         }
         for statement in function.blocks.iter().flat_map(|block| &block.statements) {
-            let checker = Checker { program, layouts, function, span: statement.span };
+            let checker = AccessChecker { program, layouts, function, span: statement.span };
             if let Some(error) = checker.statement(statement) {
                 errors.report(match function.requested_by {
                     Some((_, request)) => error.label(request, format!("`{}` is used here", function.name)),
@@ -30,26 +36,32 @@ pub fn check_accesses(program: &Program, layouts: &Layouts, diagnostics: &mut Ve
     }
 }
 
-/// An x86-64 handler's frame is on the stack of the code that it interrupted, so a longer one would reach into that.
-fn interrupt_frame(program: &Program, layouts: &Layouts, function: &Function) -> Option<Diagnostic> {
-    const SIZE: u64 = 40;
-    const ALIGN: u64 = 8;
+/// A handler's frame is on the stack of the code that it interrupted, so a longer one would reach into that.
+fn interrupt_frame(
+    program: &Program,
+    layouts: &Layouts,
+    machine: &Machine,
+    function: &Function,
+) -> Option<Diagnostic> {
+    let pushed = machine.arch.handlers.pushed_frame.as_ref()?;
     let is_handler = matches!(function.convention, Convention::Interrupt(_));
     let parameter = function.parameters().next().filter(|_| is_handler)?;
     let frame = program.types.pointee(function.locals[parameter].ty)?;
     let (name, size, align) = (program.types.name(frame), layouts.size(frame), layouts.align(frame));
-    let message = if size > SIZE {
-        format!("`{name}` has {size} bytes, but the frame that the CPU pushes has {SIZE}")
-    } else if align > ALIGN {
-        format!("`{name}` must be aligned to {align} bytes, but the CPU aligns its frame only to {ALIGN}")
+    let message = if size > pushed.size {
+        format!("`{name}` has {size} bytes, but the frame that the CPU pushes has {}", pushed.size)
+    } else if align > pushed.align {
+        format!(
+            "`{name}` must be aligned to {align} bytes, but the CPU aligns its frame only to {}",
+            pushed.align
+        )
     } else {
         return None;
     };
-    let note = "the frame is five words: rip, cs, rflags, rsp and ss; an error code is a second parameter";
-    Some(Diagnostic::error(codes::INTERRUPT_FRAME, function.span, message).note(note))
+    Some(Diagnostic::error(codes::INTERRUPT_FRAME, function.span, message).note(pushed.contents))
 }
 
-struct Checker<'a> {
+struct AccessChecker<'a> {
     program: &'a Program,
     layouts: &'a Layouts,
     function: &'a Function,
@@ -58,7 +70,7 @@ struct Checker<'a> {
 
 /// What is known of where a place lies.
 #[derive(Clone, Copy)]
-struct Location<'a> {
+struct PlaceLayout<'a> {
     ty: Ty,
     /// Relative to the last pointer or index on the way.
     site: Site,
@@ -75,7 +87,7 @@ struct Location<'a> {
     refused: bool,
 }
 
-impl Location<'_> {
+impl PlaceLayout<'_> {
     fn align(&self) -> u64 {
         self.site.align(self.base_align)
     }
@@ -93,7 +105,7 @@ impl Location<'_> {
     }
 }
 
-impl<'a> Checker<'a> {
+impl<'a> AccessChecker<'a> {
     fn statement(&self, statement: &Statement) -> Option<Diagnostic> {
         match &statement.kind {
             StatementKind::WriteRegister(place, _)
@@ -103,7 +115,7 @@ impl<'a> Checker<'a> {
             }
             // Only an array's elements lie in the place itself.
             StatementKind::Assign(_, Rvalue::Slice { place, .. }) => {
-                let is_array = |at: &Location| matches!(self.program.types.kind(at.ty), TyKind::Array(..));
+                let is_array = |at: &PlaceLayout| matches!(self.program.types.kind(at.ty), TyKind::Array(..));
                 self.borrow(self.locate(place).filter(is_array)?)
             }
             StatementKind::Assign(to, Rvalue::Address(place)) => {
@@ -123,7 +135,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn borrow(&self, location: Location) -> Option<Diagnostic> {
+    fn borrow(&self, location: PlaceLayout) -> Option<Diagnostic> {
         let (needed, actual) = (self.layouts.align(location.ty), location.align());
         let (code, reason) = if location.site.bits.is_some() {
             (codes::NO_ADDRESS, "it is a bitfield, and has no address".into())
@@ -143,7 +155,7 @@ impl<'a> Checker<'a> {
     }
 
     /// An `mmio` is taken to be aligned for its type and for each of its registers.
-    fn projection(&self, block: Location) -> Option<Diagnostic> {
+    fn projection(&self, block: PlaceLayout) -> Option<Diagnostic> {
         let types = &self.program.types;
         let (mut needed, mut pending) = (self.layouts.align(block.ty), vec![block.ty]);
         let mut seen = FxHashSet::default();
@@ -181,7 +193,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Checks each register in the place, but only two elements of an array: no later one is worse aligned.
-    fn registers(&self, whole: Location<'a>) -> Option<Diagnostic> {
+    fn registers(&self, whole: PlaceLayout<'a>) -> Option<Diagnostic> {
         let types = &self.program.types;
         let mut pending = vec![whole];
         let mut seen = FxHashSet::default();
@@ -224,7 +236,7 @@ impl<'a> Checker<'a> {
         None
     }
 
-    fn reference_in_register(&self, location: Location) -> Diagnostic {
+    fn reference_in_register(&self, location: PlaceLayout) -> Diagnostic {
         let message = format!(
             "the register {} can't hold `{}`, a reference: a device may put any bits there",
             location.register_name(),
@@ -233,7 +245,7 @@ impl<'a> Checker<'a> {
         self.error(codes::REGISTER, location, message).help("declare it as a `word` or a `ptr`")
     }
 
-    fn register(&self, location: Location, size: u64) -> Option<Diagnostic> {
+    fn register(&self, location: PlaceLayout, size: u64) -> Option<Diagnostic> {
         let (name, word, align) = (location.register_name(), self.layouts.word_size, location.align());
         let error = |message| self.error(codes::REGISTER, location, message);
         if location.narrowed {
@@ -261,7 +273,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn error(&self, code: Code, location: Location, message: String) -> Diagnostic {
+    fn error(&self, code: Code, location: PlaceLayout, message: String) -> Diagnostic {
         let error = Diagnostic::error(code, self.span, message);
         match location.field {
             Some(field) => error.label(field.info.span, "declared here"),
@@ -270,7 +282,7 @@ impl<'a> Checker<'a> {
     }
 
     /// `None` if a layout on the way was refused.
-    fn locate(&self, place: &Place) -> Option<Location<'a>> {
+    fn locate(&self, place: &Place) -> Option<PlaceLayout<'a>> {
         let root = self.whole(self.program.root_type(self.function, place.root), 1);
         let location = place.projections.iter().fold(root, |location, &step| self.project(location, step));
         let pointer = match place.root {
@@ -278,14 +290,14 @@ impl<'a> Checker<'a> {
             Root::Local(local) => self.function.locals[local].name.map(|name| name.as_str()),
             Root::Global(global) => Some(&*self.program.globals[global].name),
         };
-        (!location.refused).then_some(Location { pointer, ..location })
+        (!location.refused).then_some(PlaceLayout { pointer, ..location })
     }
 
     /// A value of its own, aligned as its type is, or to `at_least`.
-    fn whole(&self, ty: Ty, at_least: u64) -> Location<'a> {
+    fn whole(&self, ty: Ty, at_least: u64) -> PlaceLayout<'a> {
         let layout = &self.layouts.types[ty];
         let base_align = layout.align.max(at_least);
-        Location {
+        PlaceLayout {
             ty,
             site: Site::default(),
             base_align,
@@ -297,7 +309,7 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn project(&self, from: Location<'a>, step: Projection) -> Location<'a> {
+    fn project(&self, from: PlaceLayout<'a>, step: Projection) -> PlaceLayout<'a> {
         let types = &self.program.types;
         let ty = types.projected(from.ty, step);
         match (types.kind(from.ty), step) {
@@ -306,7 +318,7 @@ impl<'a> Checker<'a> {
                 let placed = self.layouts.types[from.ty].records[variant].fields[field];
                 let field = Some(&types.adts[id].variants[variant].fields[field]);
                 let register = if self.layouts.bits(from.ty).is_some() { from.register } else { field };
-                Location {
+                PlaceLayout {
                     ty,
                     site: from.site.then(placed.site),
                     field,
@@ -316,11 +328,11 @@ impl<'a> Checker<'a> {
                 }
             }
             (TyKind::Array(..), Projection::ConstantIndex(index)) => {
-                Location { ty, site: from.site.then(Site::at(index * self.layouts.size(ty))), ..from }
+                PlaceLayout { ty, site: from.site.then(Site::at(index * self.layouts.size(ty))), ..from }
             }
             (TyKind::Array(..), _) => {
                 let base_align = Site::at(self.layouts.size(ty)).align(from.align());
-                Location { ty, site: Site::default(), base_align, ..from }
+                PlaceLayout { ty, site: Site::default(), base_align, ..from }
             }
             // Whoever wrote `mmio_at` vouches for the device's address, so only offsets can misalign a register.
             (TyKind::Mmio(_), _) => self.whole(ty, self.layouts.word_size),

@@ -2,7 +2,7 @@
 
 use super::Layouts;
 use super::record::Record;
-use crate::mir::{Adt, AdtKind, Field, FieldRole, FloatType, IntType, Ty, TyKind, Types, Variant};
+use crate::mir::{Adt, AdtKind, Field, FieldRole, IntType, Ty, TyKind, Types, Variant};
 
 #[derive(Clone, Copy)]
 pub(super) struct CView<'a> {
@@ -13,7 +13,7 @@ pub(super) struct CView<'a> {
 pub(super) enum CType<'a> {
     Bool,
     Integer(IntType),
-    Float(FloatType),
+    Float,
     Pointer,
     Array(Ty, u64),
     Record(CRecord<'a>),
@@ -61,7 +61,7 @@ impl<'a> CView<'a> {
             TyKind::Bool => CType::Bool,
             TyKind::Char => CType::Integer(IntType::Uint32),
             TyKind::Int(int) => CType::Integer(int),
-            TyKind::Float(float) => CType::Float(float),
+            TyKind::Float(_) => CType::Float,
             TyKind::Array(element, length) => CType::Array(element, length),
             TyKind::Atomic(contents) => self.resolve(contents),
             TyKind::Boxed(_)

@@ -1,4 +1,4 @@
-//! Sizes, offsets, bit ranges, tags and the C calling conventions. No other stage computes one.
+//! Sizes, offsets, bit ranges and tags. No other stage computes one.
 //!
 //! `docs/layout.md` states the rules. Every target is little-endian.
 
@@ -23,7 +23,7 @@ pub(crate) mod tests;
 mod uses;
 
 pub use accesses::check_accesses;
-pub use convention::{Extension, Passing, Piece, PieceKind, c_signature};
+pub use convention::c_signature;
 pub use header::header;
 pub use leaves::LeafKind;
 pub use measure::fold_measures;

@@ -118,18 +118,9 @@ fn out_of_reach(text: &str, linker: &Linker) -> Diagnostic {
         text.split_once("references '").and_then(|(_, rest)| rest.split('\'').next()).unwrap_or_default();
     let error =
         Diagnostic::unlocated(codes::OUT_OF_REACH, "an address is beyond the code's reach").note(text);
-    match kind {
-        "R_X86_64_32" if is_start_up_symbol(symbol) && !linker.is_hosted => error.help(
-            "start-up code begins in 32-bit mode, and maps only the first 4 GiB; \
-             an image that runs higher needs an `@entry` function of its own, in any `code-model`",
-        ),
-        "R_X86_64_32" | "R_X86_64_32S" | "R_X86_64_PC32" | "R_X86_64_PLT32" => error.help(
-            "place code and data in the first 2 GiB; or give a target file `code-model = \"kernel\"` for the last 2 GiB, \
-             or `code-model = \"large\"` for anywhere, which does not change assembly or C",
-        ),
-        "R_RISCV_HI20" => error.help("give the target file `code-model = \"medium\"`, and compile C with `-mcmodel=medany`"),
-        "R_RISCV_PCREL_HI20" | "R_RISCV_CALL" | "R_RISCV_CALL_PLT" => error.help("place code and data within 2 GiB of each other"),
-        _ => Diagnostic { span: linker.definitions.reference_to(symbol), ..error }
+    match (linker.arch.linking.out_of_reach_advice)(kind, is_start_up_symbol(symbol) && !linker.is_hosted) {
+        Some(advice) => error.help(advice),
+        None => Diagnostic { span: linker.definitions.reference_to(symbol), ..error }
             .help("some assembly has an instruction whose operand is too narrow for it"),
     }
 }

@@ -136,19 +136,22 @@ impl Linker<'_> {
     }
 
     fn command(&self, program: &Path, script: &Path, objects: &[PathBuf]) -> Command {
-        let emulation = match self.arch {
-            Arch::X86_64 => "elf_x86_64",
-            Arch::Riscv64 => "elf64lriscv",
-            Arch::Riscv32 => "elf32lriscv",
-        };
         let mut command = Command::new(program);
-        command.args(["-m", emulation, "--static", "--gc-sections", "--orphan-handling=warn"]);
+        command.args([
+            "-m",
+            self.arch.linking.emulation,
+            "--static",
+            "--gc-sections",
+            "--orphan-handling=warn",
+        ]);
         command.args(["-z", "max-page-size=4096", "-z", "norelro", "--build-id=none"]);
         // In DWARF 5 this address marks a function that was dropped. The default, 0, is a real one on some boards.
         for section in ["addr", "line", "frame"] {
             command.args(["-z", &format!("dead-reloc-in-nonalloc=.debug_{section}={:#x}", u64::MAX)]);
         }
         command.args(["--error-limit=0", "--color-diagnostics=never"]);
+        // An object keeps the assembler's own labels if relocations name them, as those of `.stack_sizes` do.
+        command.arg("--discard-locals");
         // A full disk under a mapped file is a signal, with no message.
         command.arg("--no-mmap-output-file");
         command.arg("-T").arg(script).args(objects);

@@ -3,7 +3,6 @@
 use super::builder::{BodyBuilder, unit};
 use super::expr::Computed;
 use super::{Specialiser, codes};
-use crate::arch::Arch;
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{self, DefId, ExprId, ExprKind, PatternId};
 use crate::mir::*;
@@ -25,7 +24,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// Checks a handler's signature. On x86-64 its frame, however the source takes it, arrives as a `Ref`.
+    /// Checks a handler's signature. A frame that the processor pushes, however the source takes it, arrives as a `Ref`.
     pub(super) fn adapt_handler(&mut self, function: &mut Function) {
         let types = &mut self.program.types;
         let parameters: Vec<Ty> =
@@ -37,25 +36,21 @@ impl Specialiser<'_, '_> {
             matches!(types.kind(ty), TyKind::Adt(_) | TyKind::Array(..)) && types.properties(ty).is_plain()
         };
         let is_code = |&ty: &Ty| matches!(*types.kind(ty), TyKind::Int(int) if int.bits(8) == 64);
-        let rule = match self.machine.arch {
+        let handlers = &self.machine.arch.handlers;
+        let rule = match frame {
             _ if self.machine.hosted => "a hosted program has no interrupts",
             _ if function.locals[Function::RESULT].ty != Types::UNIT => "an interrupt handler must give `()`",
-            Arch::Riscv64 | Arch::Riscv32 if !parameters.is_empty() => {
-                "on RISC-V an interrupt handler takes no parameters"
+            None if handlers.pushed_frame.is_none() || function.attributes.naked => return,
+            Some(frame)
+                if handlers.pushed_frame.is_some()
+                    && is_frame(frame)
+                    && parameters.len() <= 2
+                    && parameters[1..].iter().all(is_code) =>
+            {
+                function.locals[Local::new(1)].ty = types.intern(TyKind::Ref(frame));
+                return;
             }
-            Arch::Riscv64 | Arch::Riscv32 => return,
-            Arch::X86_64 if function.attributes.naked && parameters.is_empty() => return,
-            Arch::X86_64 => match frame {
-                Some(frame)
-                    if is_frame(frame) && parameters.len() <= 2 && parameters[1..].iter().all(is_code) =>
-                {
-                    function.locals[Local::new(1)].ty = types.intern(TyKind::Ref(frame));
-                    return;
-                }
-                _ => {
-                    "on x86-64 an interrupt handler takes the frame, a `ByRef` to an unboxed struct, and maybe the error code, a `uint64`"
-                }
-            },
+            _ => handlers.parameter_rule,
         };
         self.report(Diagnostic::error(
             codes::INTERRUPT,

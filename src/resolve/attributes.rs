@@ -1,8 +1,10 @@
 //! Which attributes exist, where each may stand, and what its arguments mean.
 
+use std::sync::LazyLock;
+
 use super::suggest::with_nearest;
 use super::{Resolver, codes};
-use crate::arch::{Arch, Machine};
+use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
@@ -30,8 +32,8 @@ pub fn is_kept(item: &mut ast::Item, machine: &Machine, diagnostics: &mut Vec<Di
         };
         kept &= selectors.iter().any(|selector| machine.matches(selector));
         // Any other word may be the name of someone's own target, so a near miss is only a warning.
-        for selector in selectors.into_iter().filter(|it| !SELECTORS.contains(it) && !machine.matches(it)) {
-            if let Some(near) = closest(selector, SELECTORS) {
+        for selector in selectors.into_iter().filter(|it| !machine.matches(it) && !SELECTORS.contains(it)) {
+            if let Some(near) = closest(selector, SELECTORS.iter().copied()) {
                 let message = format!("no built-in target or architecture is called `{selector}`");
                 let warning = Diagnostic::warning(codes::TARGET_ATTRIBUTE, attribute.span, message);
                 diagnostics.push(warning.help(format!("did you mean `{near}`?")));
@@ -86,8 +88,7 @@ pub enum Place {
     Item,
 }
 
-const SELECTORS: [&str; 10] =
-    ["x86", "x86_64", "x86_64-linux", "riscv", "riscv32", "riscv64", "hosted", "bare-metal", "fpu", "no-fpu"];
+static SELECTORS: LazyLock<Vec<&str>> = LazyLock::new(Machine::built_in_selectors);
 
 struct Rule {
     /// A correct use, without the `@`.
@@ -334,11 +335,12 @@ impl Resolver<'_> {
         if attribute.arguments.is_empty() {
             return Some(Interrupt::Machine);
         }
-        let message = match (self.text_argument(attribute)?.as_str(), self.machine.arch) {
-            (_, Arch::X86_64) => "on x86-64, `@interrupt` takes no arguments".to_owned(),
-            ("machine", _) => return Some(Interrupt::Machine),
-            ("supervisor", _) => return Some(Interrupt::Supervisor),
-            (other, _) => format!("a handler's mode is \"machine\" or \"supervisor\", not \"{other}\""),
+        let arch = self.machine.arch;
+        let message = match self.text_argument(attribute)?.as_str() {
+            _ if !arch.handlers.has_modes() => format!("on {}, `@interrupt` takes no arguments", arch.title),
+            "machine" => return Some(Interrupt::Machine),
+            "supervisor" => return Some(Interrupt::Supervisor),
+            other => format!("a handler's mode is \"machine\" or \"supervisor\", not \"{other}\""),
         };
         self.error(codes::TARGET_ATTRIBUTE, attribute.span, message);
         None

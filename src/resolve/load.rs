@@ -230,6 +230,11 @@ impl Loading<'_> {
     /// The module that `path`, written at `span`, stands for.
     fn find(&mut self, path: Symbol, span: Span) -> Option<ModuleId> {
         let from_library = self.sources.is_library(span);
+        let path = if from_library && path == ARCHITECTURE {
+            self.machine.arch.library_module().into()
+        } else {
+            path
+        };
         let mut nearby = vec![span.file];
         if !from_library {
             nearby.extend(self.command_line.iter().filter(|&&file| file != span.file));

@@ -1,7 +1,7 @@
 //! Resolves small programs against the real library, with their files in memory.
 
 use super::{Inputs, LoadError, Loader, resolve};
-use crate::arch::{Arch, CodeModel, Machine};
+use crate::arch::{Architecture, CodeModel, Machine};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{FileId, SourceMap};
 use crate::hir::{Body, ExprKind, FieldRole, Program, Statement, TypeKind};
@@ -42,7 +42,7 @@ impl Loader for Files<'_> {
 fn resolve_with(root: &str, own: &[(&str, &str)]) -> (Program, Vec<String>) {
     let machine = Machine {
         name: "x86_64-linux".into(),
-        arch: Arch::X86_64,
+        arch: Architecture::all().find(|arch| arch.name == "x86_64").unwrap(),
         hosted: true,
         fpu: true,
         llvm_triple: String::new(),

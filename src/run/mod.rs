@@ -24,7 +24,7 @@ use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, Process, Scratch};
 use crate::base::source::SourceMap;
 use crate::link::Image;
-use crate::mir::FlightSite;
+pub use backtrace::ExceptionSite;
 use backtrace::{Recorder, Subject};
 use console::Console;
 pub use hardware::{Drive, Hardware, Size};
@@ -64,10 +64,10 @@ impl<'a> Debugging<'a> {
     pub fn backtraces(
         arch: Arch,
         sources: &'a SourceMap,
-        flight_sites: &'a [FlightSite],
+        exception_sites: &'a [ExceptionSite],
         runtime: &'a RuntimeSymbols,
     ) -> Self {
-        Debugging::Backtraces(Subject { arch, sources, flight_sites, runtime })
+        Debugging::Backtraces(Subject { arch, sources, exception_sites, runtime })
     }
 
     pub fn gdb(port: Option<u16>, sources: &'a SourceMap) -> Self {

@@ -36,7 +36,7 @@ pub fn remove_proved_checks(program: &mut Program, traps_for: Option<Arch>) {
 fn trap(arch: Arch, function: &Function) -> Block {
     let span = function.span;
     let spec = Box::new(AsmSpec {
-        template: if arch == Arch::X86_64 { "ud2" } else { "unimp" }.into(),
+        template: arch.assembly.trap.into(),
         lines: vec![span],
         inputs: Vec::new(),
         outputs: Vec::new(),

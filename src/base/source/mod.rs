@@ -9,6 +9,9 @@ pub use moves::SpanMoves;
 /// An interned name: cheap to copy, compare and hash.
 pub type Symbol = ustr::Ustr;
 
+/// The file to which code that has no source is ascribed.
+pub const GENERATED_FILE: &str = "<generated>";
+
 index_vec::define_index_type! { pub struct FileId = u32; }
 
 /// A range of bytes in a file's decoded text.

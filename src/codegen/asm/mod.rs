@@ -1,14 +1,21 @@
 //! From an `asm` as it is written to LLVM's template and constraints, checking its registers and operands.
+//!
+//! LLVM numbers the outputs first, and an input that shares an output's register names that output:
+//!
+//! ```text
+//! asm("addl {n}, %eax", eax = a, n = b, out = "eax", clobber = "rdx")     on x86-64, with 32-bit operands
+//!
+//! template       addl ${2:k}, %eax
+//! constraints    =&{rax},0,r,~{rdx},~{memory},~{dirflag},~{fpsr},~{flags}
+//! ```
 
-mod registers;
 mod template;
 
 use super::codes;
-use crate::arch::{Arch, Machine};
+use crate::arch::{Machine, PartModifier, Register, RegisterKind};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::Symbol;
 use crate::mir::AsmSpec;
-use registers::{Kind, Register};
 use template::Segment;
 
 pub struct OperandType {
@@ -43,9 +50,6 @@ pub enum NakedInput {
     Integer(i128),
     Symbol,
 }
-
-/// x86's modifiers, with the size of the part of a register that each prints.
-const MODIFIERS: [(&str, u64); 5] = [("b", 1), ("w", 2), ("k", 4), ("q", 8), ("h", 2)];
 
 pub fn plan(
     spec: &AsmSpec,
@@ -104,10 +108,9 @@ pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> F
                 };
                 match inputs[index] {
                     NakedInput::Integer(value) => value.to_string(),
-                    NakedInput::Symbol if machine.arch == Arch::X86_64 => {
-                        format!("${{{}:c}}", symbols(&inputs[..index]))
+                    NakedInput::Symbol => {
+                        operand_text(symbols(&inputs[..index]), machine.arch.assembly.symbol_modifier)
                     }
-                    NakedInput::Symbol => format!("${{{}}}", symbols(&inputs[..index])),
                 }
             }
         };
@@ -157,12 +160,13 @@ impl Planner<'_> {
     }
 
     fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Fallible<Slot> {
-        let is_x86 = self.machine.arch == Arch::X86_64;
-        let register = Register::named(&name, self.machine).filter(|register| register.kind != Kind::Other);
+        let rules = &self.machine.arch.assembly;
+        let has_parts = !rules.part_modifiers.is_empty();
+        let register = self.register(&name).filter(|register| register.kind != RegisterKind::Other);
         let modifiers: Vec<_> = self.uses(name).collect();
         match &register {
-            Some(Register { kind: Kind::HighByte, whole, .. }) => {
-                let help = format!("use `{}`, with the value in its high byte", &whole[1..]);
+            Some(Register { kind: RegisterKind::HighByteOf(part), .. }) => {
+                let help = format!("use `{part}`, with the value in its high byte");
                 return Err(self.register_error(format!("`{name}` can't hold an operand")).help(help).into());
             }
             Some(register) => self.check_not_reserved(name, register)?,
@@ -176,7 +180,7 @@ impl Planner<'_> {
             None => {}
         }
 
-        let is_float = register.as_ref().map_or(ty.is_float, |register| register.kind == Kind::Float);
+        let is_float = register.as_ref().map_or(ty.is_float, |register| register.kind == RegisterKind::Float);
         if is_float && !self.machine.fpu {
             let message =
                 format!("`{name}` needs a floating-point register, and none is used without `--fpu`");
@@ -185,34 +189,29 @@ impl Planner<'_> {
         let size = match &register {
             _ if is_float => ty.size.max(4),
             Some(register) => register.size,
-            None if is_x86 => ty.size,
+            None if has_parts => ty.size,
             None => self.machine.word_size(),
         };
         let fits = |value: i128| (-(1 << (size * 8 - 1))..1 << (size * 8)).contains(&value);
-        // An output may be wider than the part of an x86 register that it is read from.
-        let is_extended = !is_input && is_x86 && !ty.is_float;
+        // An output may be wider than the part of a register that it is read from.
+        let is_extended = !is_input && has_parts && !ty.is_float;
         if ty.size > size && !is_extended && !ty.known.is_some_and(fits) {
             let message = format!("`{name}` has {} bits, too few for this `{}`", size * 8, ty.name);
             return Err(operand_error(self.spec, message).into());
         }
 
         let mut carrier = Carrier { is_float, size };
-        for modifier in modifiers.iter().flatten() {
-            let is_sizeable = is_x86 && !is_float;
-            let Some(&(_, printed)) =
-                MODIFIERS.iter().find(|(known, _)| known == modifier).filter(|_| is_sizeable)
-            else {
-                let error =
-                    operand_error(self.spec, format!("`{name}` can't have the modifier `{modifier}`"));
-                return Err(error.note("x86-64's integer operands take `b`, `h`, `w`, `k` and `q`").into());
-            };
-            carrier.size = carrier.size.max(printed);
+        let mut narrowest = None;
+        for &letter in modifiers.iter().flatten() {
+            let modifier = self.modifiers(is_float).iter().find(|known| known.letter == letter);
+            let modifier = modifier.ok_or_else(|| self.unknown_modifier(name, letter))?;
+            carrier.size = carrier.size.max(modifier.size);
+            narrowest = narrowest.or(modifier.constraint);
         }
         let constraint = match &register {
             Some(register) => format!("{{{}}}", register.whole),
-            None if is_float => if is_x86 { "x" } else { "f" }.into(),
-            None if modifiers.contains(&Some("h")) => "Q".into(),
-            None => "r".into(),
+            None if is_float => rules.float_constraint.into(),
+            None => narrowest.unwrap_or("r").into(),
         };
         Ok(Slot { name, register, constraint, size, carrier })
     }
@@ -235,12 +234,13 @@ impl Planner<'_> {
                 "memory" => memory = true,
                 "cc" | "flags" => flags = true,
                 _ => {
-                    let Some(register) = Register::named(&name, self.machine) else {
+                    let Some(register) = self.register(&name) else {
                         let message = format!("`{name}` is clobbered, but is not a register of this machine");
                         return Err(self.register_error(message).into());
                     };
                     self.check_not_reserved(name, &register)?;
-                    let is_unused = !self.machine.fpu && matches!(register.kind, Kind::Float | Kind::Other);
+                    let is_unused = !self.machine.fpu
+                        && matches!(register.kind, RegisterKind::Float | RegisterKind::Other);
                     if is_unused || outputs.iter().any(|output| output.is_in(&register)) {
                         continue;
                     }
@@ -250,11 +250,7 @@ impl Planner<'_> {
                             constraint: input.constraint.clone(),
                             ..*input
                         }),
-                        // The x87's registers are a stack, which LLVM can give up only as a whole.
-                        None if register.whole == "st" => {
-                            constraints.extend((0..8).map(|it| format!("~{{st({it})}}")))
-                        }
-                        None => constraints.push(format!("~{{{}}}", register.whole)),
+                        None => constraints.push((self.machine.arch.assembly.clobber)(&register)),
                     }
                 }
             }
@@ -262,9 +258,7 @@ impl Planner<'_> {
         if memory {
             constraints.push("~{memory}".into());
         }
-        if flags && self.machine.arch == Arch::X86_64 {
-            constraints.push("~{dirflag},~{fpsr},~{flags}".into());
-        }
+        constraints.extend(self.machine.arch.assembly.flags_clobber.filter(|_| flags).map(String::from));
         Ok(constraints)
     }
 
@@ -273,13 +267,8 @@ impl Planner<'_> {
         let operand = |name: &str, modifier: Option<&str>| {
             let found = slots.clone().enumerate().find(|(_, slot)| slot.name == name);
             let (number, slot) = found.expect("the template's names were checked");
-            let is_sizeable = self.machine.arch == Arch::X86_64 && !slot.carrier.is_float;
-            let own =
-                MODIFIERS.iter().find(|&&(_, size)| is_sizeable && size == slot.size).map(|&(own, _)| own);
-            match modifier.or(own) {
-                Some(modifier) => format!("${{{number}:{modifier}}}"),
-                None => format!("${{{number}}}"),
-            }
+            let own = self.modifiers(slot.carrier.is_float).iter().find(|it| it.size == slot.size);
+            operand_text(number, modifier.or(own.map(|it| it.letter)))
         };
         let text = |segment: &Segment| match *segment {
             Segment::Text(ref text) => text.clone(),
@@ -288,8 +277,29 @@ impl Planner<'_> {
         self.segments.iter().map(text).collect()
     }
 
+    fn register(&self, name: &str) -> Option<Register> {
+        (self.machine.arch.assembly.register)(name, self.machine.word_size())
+    }
+
+    /// The modifiers that an operand may have.
+    fn modifiers(&self, is_float: bool) -> &'static [PartModifier] {
+        if is_float { &[] } else { self.machine.arch.assembly.part_modifiers }
+    }
+
+    fn unknown_modifier(&self, name: Symbol, modifier: &str) -> Diagnostic {
+        let title = self.machine.arch.title;
+        let letters: Vec<_> = self.modifiers(false).iter().map(|it| format!("`{}`", it.letter)).collect();
+        let note = match letters.split_last() {
+            Some((last, others)) => {
+                format!("{title}'s integer operands take {} and {last}", others.join(", "))
+            }
+            None => format!("{title}'s operands take no modifier"),
+        };
+        operand_error(self.spec, format!("`{name}` can't have the modifier `{modifier}`")).note(note)
+    }
+
     fn check_not_reserved(&self, name: Symbol, register: &Register) -> Fallible<()> {
-        if register.kind != Kind::Reserved {
+        if register.kind != RegisterKind::Reserved {
             return Ok(());
         }
         let error = self.register_error(format!(
@@ -300,6 +310,13 @@ impl Planner<'_> {
 
     fn register_error(&self, message: String) -> Diagnostic {
         Diagnostic::error(codes::ASM_REGISTER, self.spec.span, message)
+    }
+}
+
+fn operand_text(number: usize, modifier: Option<&str>) -> String {
+    match modifier {
+        Some(modifier) => format!("${{{number}:{modifier}}}"),
+        None => format!("${{{number}}}"),
     }
 }
 

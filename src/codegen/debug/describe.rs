@@ -1,8 +1,8 @@
 //! Describes a program's files and globals, and drives the description of all else.
 
-use super::GENERATED_FILE;
 use super::scopes::Scopes;
 use super::text::{Node, Quoted, Text, list};
+use crate::base::source::GENERATED_FILE;
 use crate::base::source::{FileId, Span};
 use crate::codegen::{Input, Optimisation};
 use crate::mir::{FunctionId, GlobalId, Item, Ty};

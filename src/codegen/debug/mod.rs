@@ -10,7 +10,6 @@ pub use scopes::{Scope, Scopes, Variable};
 
 use super::shape::Shapes;
 use super::{Input, Optimisation};
-use crate::arch::Arch;
 use crate::base::source::Position;
 use crate::mir::{FunctionId, GlobalId, Item};
 use index_vec::IndexVec;
@@ -33,9 +32,6 @@ use rustc_hash::FxHashMap;
 use text::Node;
 
 const DWARF_VERSION: u32 = 5;
-
-/// The file to which code that has no source is ascribed.
-pub const GENERATED_FILE: &str = "<generated>";
 
 /// The line of code that belongs to none.
 pub const NO_POSITION: Position = Position { line: 0, column: 0 };
@@ -82,7 +78,9 @@ impl<'ctx> DebugInfo<'ctx> {
     pub fn begin_function(&mut self, id: FunctionId, value: FunctionValue<'ctx>) -> Option<Scopes> {
         let scopes = self.functions.remove(&id);
         let is_naked = self.input.program.functions[id].attributes.naked;
-        if self.input.optimisation == Optimisation::O0 && self.input.machine.arch == Arch::X86_64 && !is_naked
+        if self.input.optimisation == Optimisation::O0
+            && self.input.machine.arch.debugging.stepping_needs_frame_pointer
+            && !is_naked
         {
             // Without one, gdb's `step` doesn't recognise the prologue, and stops before the parameters have values.
             value.add_attribute(

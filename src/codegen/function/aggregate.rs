@@ -1,6 +1,6 @@
 //! Building structs, unions and arrays in place.
 
-use super::{Body, Built, Held, Loaded, Location, Origin};
+use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
 use crate::codegen::shape::constant;
 use crate::codegen::survey::is_undefined;
 use crate::layout::Site;
@@ -8,7 +8,7 @@ use crate::mir::{Constant, Operand, Projection, TyKind, Value};
 use rustc_hash::FxHashSet;
 
 impl<'ctx> Body<'_, 'ctx> {
-    pub(super) fn aggregate(&mut self, to: Location<'ctx>, variant: u32, fields: &[Operand]) -> Built {
+    pub(super) fn aggregate(&mut self, to: MemoryPlace<'ctx>, variant: u32, fields: &[Operand]) -> Built {
         let (shapes, layouts) = (self.shapes, self.shapes.layouts);
         let site = |index: usize| layouts.field(to.ty, variant, index as u32);
         let marks = &layouts.variants(to.ty).marks[variant as usize];
@@ -36,7 +36,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn array(&mut self, to: Location<'ctx>, elements: &[Operand]) -> Built {
+    pub(super) fn array(&mut self, to: MemoryPlace<'ctx>, elements: &[Operand]) -> Built {
         /// Up to here, a store for each element is no worse than a copy.
         const FEW_ELEMENTS: usize = 8;
         let layouts = self.shapes.layouts;
@@ -49,7 +49,7 @@ impl<'ctx> Body<'_, 'ctx> {
             let original = self.unit.constant_array(to.ty, &constants, self.function.attributes.section);
             return self.copy_bytes(
                 to,
-                Location::new(to.ty, original, layouts.align(to.ty), Origin::Safe),
+                MemoryPlace::new(to.ty, original, layouts.align(to.ty), Origin::Safe),
                 size,
             );
         }
@@ -60,7 +60,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn repeat(&mut self, to: Location<'ctx>, element: &Operand) -> Built {
+    pub(super) fn repeat(&mut self, to: MemoryPlace<'ctx>, element: &Operand) -> Built {
         let size = self.shapes.layouts.size(to.ty);
         if is_zero(element) || is_undefined(element) {
             return self.clear_bytes(to, size);
@@ -79,7 +79,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Zeroes the bytes of a value that belong to no field, at any depth.
-    pub(super) fn clear_padding(&mut self, value: Location<'ctx>) -> Built {
+    pub(super) fn clear_padding(&mut self, value: MemoryPlace<'ctx>) -> Built {
         let (types, layouts) = (self.shapes.types, self.shapes.layouts);
         if !layouts.has_padding(value.ty) || !value.site.is_plain() || layouts.size(value.ty) == 0 {
             return Ok(());

@@ -1,6 +1,6 @@
 //! Reading and writing ranges of bits.
 
-use super::{Body, Built, Location, Origin};
+use super::{Body, Built, MemoryPlace, Origin};
 use crate::base::test_hooks::is_planted;
 use crate::codegen::shape::constant;
 use crate::layout::BitRange;
@@ -8,7 +8,7 @@ use inkwell::values::IntValue;
 
 impl<'ctx> Body<'_, 'ctx> {
     /// Gives an integer of exactly the range's width.
-    pub(super) fn read_bits(&self, from: Location<'ctx>) -> Built<IntValue<'ctx>> {
+    pub(super) fn read_bits(&self, from: MemoryPlace<'ctx>) -> Built<IntValue<'ctx>> {
         let (unit, range) = accessed_unit(from);
         let mut bits = self.load_integer(range.unit, unit)?;
         if range.start > 0 {
@@ -23,7 +23,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Writes the low bits of `value`.
-    pub(super) fn write_bits(&self, to: Location<'ctx>, value: IntValue<'ctx>) -> Built {
+    pub(super) fn write_bits(&self, to: MemoryPlace<'ctx>, value: IntValue<'ctx>) -> Built {
         if to.site.bits.is_some_and(|range| range.width == 0) {
             return Ok(());
         }
@@ -47,7 +47,7 @@ impl<'ctx> Body<'_, 'ctx> {
 ///
 /// A device's register is accessed whole, and so is a unit in the frame, which can then live in one CPU register.
 /// Elsewhere the neighbouring bytes may be another core's business, so only those that hold the range are touched.
-fn accessed_unit(location: Location<'_>) -> (Location<'_>, BitRange) {
+fn accessed_unit(location: MemoryPlace<'_>) -> (MemoryPlace<'_>, BitRange) {
     let range = location.site.bits.expect("the site has bits");
     if matches!(location.origin, Origin::Device | Origin::Frame) {
         return (location.at(0), range);

@@ -1,7 +1,7 @@
 //! Both sides of a call: passing arguments and receiving them, returning a result and taking it.
 
 use super::instructions::result;
-use super::{Body, Built, Held, Loaded, Location, Origin};
+use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
 use crate::codegen::shape::Shape;
 use crate::codegen::signature::{Passing, Piece, Signature};
 use crate::mir::{Convention, Function, FunctionId, Item, Operand, Place, Projection, Root, Ty};
@@ -16,7 +16,7 @@ impl<'ctx> Body<'_, 'ctx> {
         }
         let (function, signature, shapes) = (self.function, self.signature.clone(), self.shapes);
         let own_memory = |ty, address: BasicValueEnum<'ctx>| {
-            Held::Memory(Location::new(
+            Held::Memory(MemoryPlace::new(
                 ty,
                 address.into_pointer_value(),
                 shapes.layouts.align(ty),
@@ -161,7 +161,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// The destination's memory, if the callee has no other way to it and so may build its result there.
-    fn private_memory(&mut self, destination: &Place) -> Built<Option<Location<'ctx>>> {
+    fn private_memory(&mut self, destination: &Place) -> Built<Option<MemoryPlace<'ctx>>> {
         let Root::Local(local) = destination.root else { return Ok(None) };
         let usage = self.usage.locals[local];
         // Before its only assignment, a local can't have been borrowed.
@@ -263,7 +263,7 @@ impl<'ctx> Body<'_, 'ctx> {
         self.assign(place, value)
     }
 
-    /// x86-64's frame and error code.
+    /// The frame that the processor pushed, and the error code.
     fn receive_interrupt(&mut self) -> Built {
         for (local, parameter) in self.function.parameters().zip(self.value.get_params()) {
             let value = match parameter {

@@ -1,6 +1,6 @@
 //! Tells the optimiser which class of memory each access is in, and what a counted reference leads to.
 
-use super::{Body, Built, Held, Location, Origin};
+use super::{Body, Built, Held, MemoryPlace, Origin};
 use crate::codegen::aliasing::{Class, Holder, Home};
 use crate::codegen::optimise::{Marker, mark};
 use crate::codegen::survey::object_kind;
@@ -61,8 +61,8 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Of a copy between these, or of a fill of one. What is in the frame agrees with the class of its own type.
-    pub(super) fn class_of_transfer(&self, ends: &[Location]) -> Class {
-        let is_typed = |end: &Location| end.class != Class::Unknown || end.origin == Origin::Frame;
+    pub(super) fn class_of_transfer(&self, ends: &[MemoryPlace]) -> Class {
+        let is_typed = |end: &MemoryPlace| end.class != Class::Unknown || end.origin == Origin::Frame;
         match ends.iter().all(is_typed) {
             true => Class::of_copy(ends[0].ty, self.shapes),
             false => Class::Unknown,

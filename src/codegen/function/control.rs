@@ -1,6 +1,6 @@
 //! Terminators, and telling variants apart.
 
-use super::{Body, Built, Location};
+use super::{Body, Built, MemoryPlace};
 use crate::codegen::shape::constant;
 use crate::layout::Mark;
 use crate::mir::{BlockId, Callee, Terminator, TerminatorKind};
@@ -53,7 +53,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(None)
     }
 
-    pub(super) fn holds_variant(&self, union: Location<'ctx>, variant: u32) -> Built<IntValue<'ctx>> {
+    pub(super) fn holds_variant(&self, union: MemoryPlace<'ctx>, variant: u32) -> Built<IntValue<'ctx>> {
         let variants = self.shapes.layouts.variants(union.ty);
         let tests: Vec<_> = if variants.fallback == Some(variant) {
             let others = (0..variants.marks.len() as u32).filter(|&other| other != variant);
@@ -66,7 +66,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Such a mark is accessed as a pointer, so that the optimiser never has to make the reference from an integer.
-    pub(super) fn is_null_mark(&self, union: Location, mark: &Mark) -> bool {
+    pub(super) fn is_null_mark(&self, union: MemoryPlace, mark: &Mark) -> bool {
         self.shapes.layouts.variants(union.ty).fallback.is_some()
             && mark.pattern == 0
             && mark
@@ -75,7 +75,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 .is_some_and(|range| range.is_whole_unit() && range.unit == self.shapes.word_size())
     }
 
-    fn has_mark(&self, union: Location<'ctx>, mark: &Mark) -> Built<IntValue<'ctx>> {
+    fn has_mark(&self, union: MemoryPlace<'ctx>, mark: &Mark) -> Built<IntValue<'ctx>> {
         let at = union.part(union.ty, mark.site);
         if self.is_null_mark(union, mark) {
             return self
@@ -88,7 +88,7 @@ impl<'ctx> Body<'_, 'ctx> {
 
     fn switch_variant(
         &mut self,
-        union: Location<'ctx>,
+        union: MemoryPlace<'ctx>,
         cases: &[(u32, BlockId)],
         otherwise: Option<BlockId>,
     ) -> Built {

@@ -1,7 +1,7 @@
 //! Counted objects: allocating, counting and freeing.
 
 use super::instructions::{instruction, result};
-use super::{Body, Built, Location, Origin};
+use super::{Body, Built, MemoryPlace, Origin};
 use crate::codegen::aliasing::Class;
 use crate::codegen::survey::object_kind;
 use crate::layout::Counted;
@@ -169,7 +169,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Where an object's count is, and what it is now.
-    fn count(&self, object: PointerValue<'ctx>) -> Built<(Location<'ctx>, IntValue<'ctx>)> {
+    fn count(&self, object: PointerValue<'ctx>) -> Built<(MemoryPlace<'ctx>, IntValue<'ctx>)> {
         let word_size = self.shapes.word_size();
         let before = self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, Origin::Safe)?;
         let location = self.word_at(before).in_class(Class::Count);
@@ -181,7 +181,7 @@ impl<'ctx> Body<'_, 'ctx> {
         &self,
         object: PointerValue<'ctx>,
         counting: Counting,
-    ) -> Built<(Location<'ctx>, IntValue<'ctx>)> {
+    ) -> Built<(MemoryPlace<'ctx>, IntValue<'ctx>)> {
         let (location, count) = self.count(object)?;
         if counting == Counting::Atomic {
             instruction(count).set_atomic_ordering(AtomicOrdering::Monotonic).expect("a load can be atomic");
@@ -209,7 +209,7 @@ impl<'ctx> Body<'_, 'ctx> {
         self.shapes.layouts.counted(self.shapes.types, ty)
     }
 
-    fn word_at(&self, address: PointerValue<'ctx>) -> Location<'ctx> {
-        Location::new(Types::WORD, address, self.shapes.word_size(), Origin::Safe)
+    fn word_at(&self, address: PointerValue<'ctx>) -> MemoryPlace<'ctx> {
+        MemoryPlace::new(Types::WORD, address, self.shapes.word_size(), Origin::Safe)
     }
 }

@@ -3,7 +3,6 @@
 //! Unoptimised, every variable has a slot in the frame. Optimised, none gets one for the debugger's sake.
 
 use super::{Body, Built, Held, Loaded};
-use crate::arch::Arch;
 use crate::codegen::debug::{Binding, Variable};
 use crate::codegen::shape::Shape;
 use crate::mir::{Convention, Local};
@@ -78,16 +77,16 @@ impl<'ctx> Body<'_, 'ctx> {
         if self.scopes.is_none() || !(is_handler || self.function.attributes.entry) {
             return Ok(());
         }
-        let register = if self.unit.input.machine.arch == Arch::X86_64 { "%rip" } else { "ra" };
+        let register = self.unit.input.machine.arch.debugging.return_address_name;
         self.bare_assembly(&format!(".cfi_undefined {register}"), "")
     }
 
-    /// Precedes a call that never returns. For that alone, LLVM would not save RISC-V's return address.
+    /// Precedes a call that never returns. For that alone, LLVM would not save a return address that is in a register.
     pub(super) fn keep_return_address(&self) -> Built {
-        if self.unit.debug.is_none() || self.unit.input.machine.arch == Arch::X86_64 {
-            return Ok(());
+        match self.unit.input.machine.arch.debugging.return_address_clobber {
+            Some(clobber) if self.unit.debug.is_some() => self.bare_assembly("", clobber),
+            _ => Ok(()),
         }
-        self.bare_assembly("", "~{x1}")
     }
 
     pub(super) fn bare_assembly(&self, text: &str, constraints: &str) -> Built {

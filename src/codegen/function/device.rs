@@ -1,7 +1,7 @@
 //! Accesses that others can see: device registers, atomics and fences.
 
 use super::instructions::instruction;
-use super::{Body, Built, Loaded, Location, Origin};
+use super::{Body, Built, Loaded, MemoryPlace, Origin};
 use crate::codegen::shape::Shape;
 use crate::layout::Site;
 use crate::mir::{AtomicOp, FieldRole, Operand, Ordering, Place, Ty, TyKind, Types};
@@ -9,8 +9,8 @@ use inkwell::values::InstructionValue;
 use inkwell::{AtomicOrdering, AtomicRMWBinOp};
 
 impl<'ctx> Body<'_, 'ctx> {
-    pub(super) fn read_registers(&mut self, device: Location<'ctx>) -> Built<Loaded<'ctx>> {
-        let device = Location { origin: Origin::Device, ..device };
+    pub(super) fn read_registers(&mut self, device: MemoryPlace<'ctx>) -> Built<Loaded<'ctx>> {
+        let device = MemoryPlace { origin: Origin::Device, ..device };
         if !self.is_block_of_registers(device) {
             return self.read(device);
         }
@@ -22,8 +22,8 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(Loaded::Memory(copy))
     }
 
-    pub(super) fn write_registers(&mut self, device: Location<'ctx>, value: Loaded<'ctx>) -> Built {
-        let device = Location { origin: Origin::Device, ..device };
+    pub(super) fn write_registers(&mut self, device: MemoryPlace<'ctx>, value: Loaded<'ctx>) -> Built {
+        let device = MemoryPlace { origin: Origin::Device, ..device };
         match value {
             Loaded::Memory(source) if self.is_block_of_registers(device) => {
                 self.copy_registers(device, source)
@@ -59,7 +59,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let found = self.location(place)?;
         let (ty, address) = (found.ty, self.address(found)?);
         let size = self.shapes.layouts.size(ty);
-        let location = Location::new(ty, address, size, found.origin);
+        let location = MemoryPlace::new(ty, address, size, found.origin);
         let order = |access: InstructionValue| {
             access.set_atomic_ordering(llvm_ordering(ordering)).expect("the ordering suits the access")
         };
@@ -98,12 +98,12 @@ impl<'ctx> Body<'_, 'ctx> {
         self.value_from(old, ty)
     }
 
-    fn is_block_of_registers(&self, device: Location) -> bool {
+    fn is_block_of_registers(&self, device: MemoryPlace) -> bool {
         self.shapes.of(device.ty) == Shape::Memory && device.site.is_plain()
     }
 
     /// Makes each `bool` in a device's bytes 0 or 1, as LLVM is told that those in ordinary memory are.
-    fn normalise_truths(&mut self, value: Location<'ctx>) -> Built {
+    fn normalise_truths(&mut self, value: MemoryPlace<'ctx>) -> Built {
         let (types, layouts) = (self.shapes.types, self.shapes.layouts);
         if !self.has_bytes_of_truth(value.ty) || !value.site.is_plain() {
             return Ok(());
@@ -141,7 +141,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// One side is a device.
-    fn copy_registers(&mut self, to: Location<'ctx>, from: Location<'ctx>) -> Built {
+    fn copy_registers(&mut self, to: MemoryPlace<'ctx>, from: MemoryPlace<'ctx>) -> Built {
         if let TyKind::Array(element, length) = *self.shapes.types.kind(to.ty) {
             let [to, from] = [to, from].map(|array| array.part(element, Site::default()));
             return self.for_each_index(length, |body, index| {

@@ -1,6 +1,6 @@
 //! The small steps from which the rest is built: slots, accesses, casts, intrinsics and loops.
 
-use super::{Body, Built, Location, Origin};
+use super::{Body, Built, MemoryPlace, Origin};
 use crate::mir::Ty;
 use inkwell::IntPredicate;
 use inkwell::attributes::AttributeLoc;
@@ -24,12 +24,12 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Memory for a value of type `ty`, until the end of the statement.
-    pub(super) fn temporary(&mut self, ty: Ty) -> Built<Location<'ctx>> {
+    pub(super) fn temporary(&mut self, ty: Ty) -> Built<MemoryPlace<'ctx>> {
         self.roomy_temporary(ty, 0, 1)
     }
 
     /// A temporary with at least this size and alignment.
-    pub(super) fn roomy_temporary(&mut self, ty: Ty, size: u64, align: u64) -> Built<Location<'ctx>> {
+    pub(super) fn roomy_temporary(&mut self, ty: Ty, size: u64, align: u64) -> Built<MemoryPlace<'ctx>> {
         let (size, align) =
             (size.max(self.shapes.layouts.size(ty)), align.max(self.shapes.layouts.align(ty)));
         let slot = self.alloca(self.shapes.bytes(size), align, "")?;
@@ -38,7 +38,7 @@ impl<'ctx> Body<'_, 'ctx> {
             self.intrinsic("llvm.lifetime.start", &[slot.get_type().into()], &[slot.into()])?;
             self.temporaries.push(slot);
         }
-        Ok(Location::new(ty, slot, align, Origin::Frame))
+        Ok(MemoryPlace::new(ty, slot, align, Origin::Frame))
     }
 
     pub(super) fn end_temporaries(&mut self) -> Built {
@@ -48,7 +48,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn address(&self, location: Location<'ctx>) -> Built<PointerValue<'ctx>> {
+    pub(super) fn address(&self, location: MemoryPlace<'ctx>) -> Built<PointerValue<'ctx>> {
         match location.site.offset {
             0 => Ok(location.base),
             offset => self.advance(location.base, self.shapes.word(offset), 1, location.origin),
@@ -77,19 +77,23 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Loads from the location's first byte on, whatever its type and bits are.
-    pub(super) fn load(&self, ty: impl BasicType<'ctx>, from: Location<'ctx>) -> Built<BasicValueEnum<'ctx>> {
+    pub(super) fn load(
+        &self,
+        ty: impl BasicType<'ctx>,
+        from: MemoryPlace<'ctx>,
+    ) -> Built<BasicValueEnum<'ctx>> {
         let value = self.builder.build_load(ty, self.address(from)?, "")?;
         self.describe_access(instruction(value), value.get_type(), from);
         Ok(value)
     }
 
-    pub(super) fn load_integer(&self, size: u64, from: Location<'ctx>) -> Built<IntValue<'ctx>> {
+    pub(super) fn load_integer(&self, size: u64, from: MemoryPlace<'ctx>) -> Built<IntValue<'ctx>> {
         Ok(self.load(self.shapes.integer(size), from)?.into_int_value())
     }
 
     pub(super) fn store(
         &self,
-        to: Location<'ctx>,
+        to: MemoryPlace<'ctx>,
         value: impl BasicValue<'ctx>,
     ) -> Built<InstructionValue<'ctx>> {
         let value = value.as_basic_value_enum();
@@ -98,7 +102,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(store)
     }
 
-    fn describe_access(&self, access: InstructionValue, ty: BasicTypeEnum<'ctx>, location: Location) {
+    fn describe_access(&self, access: InstructionValue, ty: BasicTypeEnum<'ctx>, location: MemoryPlace) {
         if location.origin == Origin::Device {
             access.set_volatile(true).expect("a load or store can be volatile");
             // With any less, RISC-V would go byte by byte.
@@ -110,7 +114,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Copies `size` bytes between places that are the same or apart; if either is raw, they may also overlap.
-    pub(super) fn copy_bytes(&self, to: Location<'ctx>, from: Location<'ctx>, size: u64) -> Built {
+    pub(super) fn copy_bytes(&self, to: MemoryPlace<'ctx>, from: MemoryPlace<'ctx>, size: u64) -> Built {
         let origins = [to.origin, from.origin];
         let name = match origins.contains(&Origin::Raw) && !origins.contains(&Origin::Frame) {
             true => "llvm.memmove",
@@ -127,7 +131,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn fill_bytes(&self, to: Location<'ctx>, byte: IntValue<'ctx>, size: u64) -> Built {
+    pub(super) fn fill_bytes(&self, to: MemoryPlace<'ctx>, byte: IntValue<'ctx>, size: u64) -> Built {
         let name = if self.must_expand(size) { "llvm.memset.inline" } else { "llvm.memset" };
         let arguments =
             [self.address(to)?.into(), byte.into(), self.shapes.word(size).into(), self.truth(false).into()];
@@ -141,7 +145,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn clear_bytes(&self, to: Location<'ctx>, size: u64) -> Built {
+    pub(super) fn clear_bytes(&self, to: MemoryPlace<'ctx>, size: u64) -> Built {
         self.fill_bytes(to, self.shapes.integer(1).const_zero(), size)
     }
 

@@ -133,18 +133,18 @@ enum Loaded<'ctx> {
         length: IntValue<'ctx>,
     },
     /// Still where it was found, at a plain site; so it must be used before anything is written there.
-    Memory(Location<'ctx>),
+    Memory(MemoryPlace<'ctx>),
 }
 
 /// Where a place's value is.
 #[derive(Clone, Copy)]
 enum Held<'ctx> {
     Register(Loaded<'ctx>),
-    Memory(Location<'ctx>),
+    Memory(MemoryPlace<'ctx>),
 }
 
 #[derive(Clone, Copy)]
-struct Location<'ctx> {
+struct MemoryPlace<'ctx> {
     ty: Ty,
     base: PointerValue<'ctx>,
     /// Of `base`.
@@ -221,23 +221,23 @@ impl<'ctx> Loaded<'ctx> {
     }
 }
 
-impl<'ctx> Location<'ctx> {
+impl<'ctx> MemoryPlace<'ctx> {
     fn new(ty: Ty, base: PointerValue<'ctx>, align: u64, origin: Origin) -> Self {
-        Location { ty, base, align, site: Site::default(), origin, class: Class::Unknown }
+        MemoryPlace { ty, base, align, site: Site::default(), origin, class: Class::Unknown }
     }
 
     fn in_class(self, class: Class) -> Self {
-        Location { class, ..self }
+        MemoryPlace { class, ..self }
     }
 
     /// The part of type `ty` at this site.
     fn part(self, ty: Ty, site: Site) -> Self {
-        Location { ty, site: self.site.then(site), ..self }
+        MemoryPlace { ty, site: self.site.then(site), ..self }
     }
 
     /// For an access whose type is given separately.
     fn at(self, offset: u64) -> Self {
-        Location { site: Site::at(self.site.offset + offset), ..self }
+        MemoryPlace { site: Site::at(self.site.offset + offset), ..self }
     }
 
     fn alignment(self) -> u64 {

@@ -1,7 +1,7 @@
 //! Places and operands: finding them, reading them and writing them.
 
 use super::instructions::result;
-use super::{Body, Built, Held, Loaded, Location, Origin};
+use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
 use crate::codegen::Format;
 use crate::codegen::shape::{Shape, constant};
 use crate::layout::Site;
@@ -48,14 +48,14 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// The memory of a place. One that has none, and so is only read, gets a copy.
-    pub(super) fn location(&mut self, place: &Place) -> Built<Location<'ctx>> {
+    pub(super) fn location(&mut self, place: &Place) -> Built<MemoryPlace<'ctx>> {
         match self.find(place)? {
             Held::Memory(location) => Ok(location),
             Held::Register(value) => self.in_memory(value, self.place_type(place)),
         }
     }
 
-    pub(super) fn in_memory(&mut self, value: Loaded<'ctx>, ty: Ty) -> Built<Location<'ctx>> {
+    pub(super) fn in_memory(&mut self, value: Loaded<'ctx>, ty: Ty) -> Built<MemoryPlace<'ctx>> {
         if let Loaded::Memory(location) = value {
             return Ok(location);
         }
@@ -99,7 +99,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Of an array, vector, string or slice of type `ty`.
-    pub(super) fn first_element(&mut self, held: Held<'ctx>, ty: Ty) -> Built<Location<'ctx>> {
+    pub(super) fn first_element(&mut self, held: Held<'ctx>, ty: Ty) -> Built<MemoryPlace<'ctx>> {
         let (types, layouts) = (self.shapes.types, self.shapes.layouts);
         let element = types.element(ty).expect("only a sequence has elements");
         if let (TyKind::Array(..), Held::Memory(array)) = (types.kind(ty), held) {
@@ -112,13 +112,17 @@ impl<'ctx> Body<'_, 'ctx> {
                 self.advance(vector.scalar().into_pointer_value(), offset, 1, Origin::Safe)?
             }
         };
-        Ok(Location::new(element, first, layouts.align(element), Origin::Safe))
+        Ok(MemoryPlace::new(element, first, layouts.align(element), Origin::Safe))
     }
 
-    pub(super) fn element(&self, first: Location<'ctx>, index: IntValue<'ctx>) -> Built<Location<'ctx>> {
+    pub(super) fn element(
+        &self,
+        first: MemoryPlace<'ctx>,
+        index: IntValue<'ctx>,
+    ) -> Built<MemoryPlace<'ctx>> {
         let stride = self.shapes.layouts.size(first.ty);
         let base = self.advance(self.address(first)?, index, stride, first.origin)?;
-        Ok(Location {
+        Ok(MemoryPlace {
             base,
             align: Site::at(stride).align(first.alignment()),
             site: Site::default(),
@@ -133,7 +137,7 @@ impl<'ctx> Body<'_, 'ctx> {
         }
     }
 
-    pub(super) fn read(&mut self, from: Location<'ctx>) -> Built<Loaded<'ctx>> {
+    pub(super) fn read(&mut self, from: MemoryPlace<'ctx>) -> Built<Loaded<'ctx>> {
         let (shapes, size) = (self.shapes, self.shapes.layouts.size(from.ty));
         Ok(match shapes.of(from.ty) {
             Shape::Empty => Loaded::Empty,
@@ -158,7 +162,7 @@ impl<'ctx> Body<'_, 'ctx> {
         })
     }
 
-    pub(super) fn write(&mut self, to: Location<'ctx>, value: Loaded<'ctx>) -> Built {
+    pub(super) fn write(&mut self, to: MemoryPlace<'ctx>, value: Loaded<'ctx>) -> Built {
         match value {
             Loaded::Empty => {}
             _ if !to.site.is_plain() => {
@@ -225,15 +229,15 @@ impl<'ctx> Body<'_, 'ctx> {
             Shape::Scalar(scalar) if !shapes.is_bool(ty) => self.alloca(scalar, align, name)?,
             _ => self.alloca(shapes.bytes(shapes.layouts.size(ty)), align, name)?,
         };
-        Ok(*self.locals[local].insert(Held::Memory(Location::new(ty, slot, align, Origin::Frame))))
+        Ok(*self.locals[local].insert(Held::Memory(MemoryPlace::new(ty, slot, align, Origin::Frame))))
     }
 
-    fn global(&mut self, id: GlobalId) -> Built<Location<'ctx>> {
+    fn global(&mut self, id: GlobalId) -> Built<MemoryPlace<'ctx>> {
         let (item, ty) = (Item::Global(id), self.unit.input.program.globals[id].ty);
         let address = self.item_address(item)?;
         Ok(match self.unit.is_external(item) {
             true => self.raw(address, ty),
-            false => Location::new(ty, address, self.shapes.layouts.align(ty), Origin::Safe),
+            false => MemoryPlace::new(ty, address, self.shapes.layouts.align(ty), Origin::Safe),
         })
     }
 
@@ -242,27 +246,31 @@ impl<'ctx> Body<'_, 'ctx> {
             return Ok(self.unit.address(item));
         }
         let word = self.unit.external_address(item, self.function.attributes.section);
-        let word = Location::new(Types::WORD, word, self.shapes.word_size(), Origin::Safe);
+        let word = MemoryPlace::new(Types::WORD, word, self.shapes.word_size(), Origin::Safe);
         Ok(self.load(self.shapes.pointer(), word)?.into_pointer_value())
     }
 
     /// The value of type `ty` that a pointer of type `pointer_type` points at.
-    fn behind(&self, pointer: PointerValue<'ctx>, pointer_type: Ty, ty: Ty) -> Location<'ctx> {
+    fn behind(&self, pointer: PointerValue<'ctx>, pointer_type: Ty, ty: Ty) -> MemoryPlace<'ctx> {
         let align = self.shapes.layouts.align(ty);
         match self.shapes.types.kind(pointer_type) {
             TyKind::Ptr(_) => self.raw(pointer, ty),
-            TyKind::Mmio(_) => Location::new(ty, pointer, align, Origin::Device),
-            _ => Location::new(ty, pointer, align, Origin::Safe),
+            TyKind::Mmio(_) => MemoryPlace::new(ty, pointer, align, Origin::Device),
+            _ => MemoryPlace::new(ty, pointer, align, Origin::Safe),
         }
     }
 
     /// A scalar here is one ordinary access, as in C, and the hardware decides what a misaligned one does.
     /// Alignment beyond a word is not assumed, since that would allow vector instructions that fault without it.
-    fn raw(&self, pointer: PointerValue<'ctx>, ty: Ty) -> Location<'ctx> {
-        Location::new(ty, pointer, self.shapes.layouts.align(ty).min(8), Origin::Raw)
+    fn raw(&self, pointer: PointerValue<'ctx>, ty: Ty) -> MemoryPlace<'ctx> {
+        MemoryPlace::new(ty, pointer, self.shapes.layouts.align(ty).min(8), Origin::Raw)
     }
 
-    fn read_scalar(&self, scalar: BasicTypeEnum<'ctx>, from: Location<'ctx>) -> Built<BasicValueEnum<'ctx>> {
+    fn read_scalar(
+        &self,
+        scalar: BasicTypeEnum<'ctx>,
+        from: MemoryPlace<'ctx>,
+    ) -> Built<BasicValueEnum<'ctx>> {
         let is_valid = from.origin == Origin::Safe;
         if self.shapes.is_bool(from.ty) {
             let byte = self.load_integer(1, from)?;

@@ -2,7 +2,7 @@
 //!
 //! Small ones keep their own: the optimiser can move a slot into registers only if none of its users needs an address.
 
-use super::{Body, Built, Held, Location, Origin};
+use super::{Body, Built, Held, MemoryPlace, Origin};
 use crate::codegen::optimise::{Marker, mark};
 use crate::codegen::shape::{Shape, Shapes};
 use crate::mir::{Function, Local};
@@ -34,7 +34,8 @@ impl Body<'_, '_> {
                 mark(Marker::KeepWhole, &self.unit.module, &self.frame, address)?;
             }
             for local in users {
-                let location = Location::new(self.function.locals[local].ty, address, align, Origin::Frame);
+                let location =
+                    MemoryPlace::new(self.function.locals[local].ty, address, align, Origin::Frame);
                 self.locals[local] = Some(Held::Memory(location));
             }
         }

@@ -1,6 +1,6 @@
 //! Statements, and the values that they assign.
 
-use super::{Body, Built, Held, Loaded, Location, Origin};
+use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
 use crate::codegen::shape::{Shape, constant};
 use crate::codegen::survey::is_undefined;
 use crate::mir::{Constant, Operand, Place, Rvalue, Statement, StatementKind, Ty, Types, Value};
@@ -25,7 +25,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Writes an operand, without first building a constant aggregate elsewhere.
-    pub(super) fn write_operand(&mut self, to: Location<'ctx>, operand: &Operand) -> Built {
+    pub(super) fn write_operand(&mut self, to: MemoryPlace<'ctx>, operand: &Operand) -> Built {
         match (operand, self.shapes.of(to.ty)) {
             _ if is_undefined(operand) => Ok(()),
             (Operand::Constant(Constant { value: Value::Zero, .. }), Shape::Memory) if to.site.is_plain() => {
@@ -88,7 +88,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 if let Held::Register(Loaded::Scalar(BasicValueEnum::PointerValue(reference))) = sequence
                     && let Some(text) = self.unit.bare_text(reference)
                 {
-                    first = Location::new(Types::BYTE, text, 1, Origin::Safe);
+                    first = MemoryPlace::new(Types::BYTE, text, 1, Origin::Safe);
                 }
                 let elements = self.element(first, start)?.base;
                 Ok(Loaded::Slice { elements, length: self.builder.build_int_nuw_sub(end, start, "")? })
@@ -120,7 +120,7 @@ impl<'ctx> Body<'_, 'ctx> {
     fn build_in_place(
         &mut self,
         place: &Place,
-        build: impl FnOnce(&mut Self, Location<'ctx>) -> Built,
+        build: impl FnOnce(&mut Self, MemoryPlace<'ctx>) -> Built,
     ) -> Built {
         let to = self.location(place)?;
         if self.shapes.of(to.ty) == Shape::Empty {
@@ -146,14 +146,14 @@ impl<'ctx> Body<'_, 'ctx> {
             _ => {
                 let bytes = self.in_memory(value, self.operand_type(operand))?;
                 let origin = if bytes.origin == Origin::Safe { Origin::Raw } else { bytes.origin };
-                self.read(Location { ty, origin, ..bytes })
+                self.read(MemoryPlace { ty, origin, ..bytes })
             }
         }
     }
 
     /// The bytes from `first` on, which may hold anything, seen as a value of type `ty`.
-    fn bytes_as(&mut self, first: &Place, ty: Ty) -> Built<Location<'ctx>> {
-        Ok(Location { ty, origin: Origin::Raw, ..self.location(first)? })
+    fn bytes_as(&mut self, first: &Place, ty: Ty) -> Built<MemoryPlace<'ctx>> {
+        Ok(MemoryPlace { ty, origin: Origin::Raw, ..self.location(first)? })
     }
 
     fn address_of(&mut self, place: &Place, ty: Ty) -> Built<BasicValueEnum<'ctx>> {

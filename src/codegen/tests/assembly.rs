@@ -120,7 +120,7 @@ fn a_naked_function_is_exactly_its_assembly() {
                 *inputs = constants;
             }
             case.assert_has(Format::Assembly, &[&format!("f2: {expected}")], &[]);
-            assert_eq!(case.compile(Format::Object).unwrap().frames[0].size, None);
+            assert_eq!(case.compile(Format::Object).unwrap().frames[0].1.size, FrameSize::Naked);
         }
     }
 }

@@ -74,7 +74,7 @@ fn internal_names_give_way_to_symbols() {
     case.edit(external).blocks.clear();
     case.function("shared", &[Types::UNIT], 0, vec![]);
     let symbols: Vec<_> =
-        case.compile(Format::Object).unwrap().frames.into_iter().map(|it| it.symbol).collect();
+        case.compile(Format::Object).unwrap().frames.into_iter().map(|(_, it)| it.symbol).collect();
     assert_eq!(symbols, ["shared.1", "shared.2", "memcpy.1", "entry.1", "local.llvm.trap", "shared"]);
     case.assert_has(Format::Assembly, &[".text.shared.1,\"axR\""], &["PLT"]);
 
@@ -153,8 +153,8 @@ fn frames_are_measured_and_probed() {
         case.function("large", &[Types::UNIT, buffer], 0, vec![fill]);
         case.function("empty", &[Types::UNIT], 0, vec![]);
         let frames = case.compile(Format::Object).unwrap().frames;
-        assert!((100_000..100_100).contains(&frames[0].size.unwrap()), "{frames:?}");
-        assert_eq!(frames[1].size, Some(0));
+        assert!(matches!(frames[0].1.size, FrameSize::Fixed(100_000..100_100)), "{frames:?}");
+        assert_eq!(frames[1].1.size, FrameSize::Fixed(0));
         let probe = match target {
             "x86_64" => "movq $0, (%rsp)",
             _ => "zero, 0(sp)",

@@ -5,6 +5,7 @@ mod linkage;
 mod values;
 
 use super::*;
+use crate::arch::FrameSize;
 use crate::layout::tests::Fixture;
 use crate::mir::*;
 
@@ -160,11 +161,12 @@ fn call(callee: FunctionId, arguments: Vec<Operand>, to: usize) -> impl FnOnce(B
 fn unknown_processors_and_features_are_found() {
     for target in TARGETS {
         let mut machine = Case::new(target).fixture.machine;
-        assert!(processor::is_known_cpu(&machine) && processor::unknown_features(&machine).is_empty());
+        let known = processor::KnownNames::of(&machine);
+        assert!(known.has_cpu(&machine) && known.unknown_features(&machine).is_empty());
         machine.cpu = "abacus".into();
         machine.features.extend(["+telepathy".into(), "m".into()]);
-        assert!(!processor::is_known_cpu(&machine));
-        assert_eq!(processor::unknown_features(&machine), ["+telepathy", "m"]);
+        assert!(!known.has_cpu(&machine));
+        assert_eq!(known.unknown_features(&machine), ["+telepathy", "m"]);
     }
 }
 

@@ -1,4 +1,5 @@
 use super::*;
+use crate::arch::{Passing, Piece, PieceKind};
 
 /// Describes how a function's result and parameters travel. `types` names them, the result first.
 fn describe(fixture: &mut Fixture, types: &str) -> String {

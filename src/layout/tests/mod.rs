@@ -6,7 +6,7 @@ mod output;
 mod types;
 
 use super::*;
-use crate::arch::{Arch, CodeModel};
+use crate::arch::{Architecture, CodeModel};
 use crate::base::source::{FileId, Span};
 use crate::mir::*;
 
@@ -20,11 +20,8 @@ pub(crate) struct Fixture {
 impl Fixture {
     /// `abi` is RISC-V's name for one, or empty for x86-64.
     pub fn new(abi: &str) -> Fixture {
-        let arch = match abi {
-            "" => Arch::X86_64,
-            _ if abi.starts_with("lp64") => Arch::Riscv64,
-            _ => Arch::Riscv32,
-        };
+        let has_abi = |abis: &[&str]| abis.contains(&abi) || (abis.is_empty() && abi.is_empty());
+        let arch = Architecture::all().find(|arch| has_abi(arch.targets.abis)).unwrap();
         let machine = Machine {
             name: "test".into(),
             arch,
@@ -209,7 +206,7 @@ impl Fixture {
     fn errors(&self) -> Vec<String> {
         let mut diagnostics = Vec::new();
         let layouts = Layouts::compute(&self.program, &self.machine, &mut diagnostics);
-        check_accesses(&self.program, &layouts, &mut diagnostics);
+        check_accesses(&self.program, &layouts, &self.machine, &mut diagnostics);
         assert!(diagnostics.iter().all(|error| error.span.is_some()));
         diagnostics.iter().map(|error| format!("{}: {}", error.code.name, error.message)).collect()
     }

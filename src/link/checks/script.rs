@@ -34,19 +34,15 @@ pub fn check_script(script: &Script, arch: Arch, definitions: &Definitions) -> V
 }
 
 fn wrong_format(script: &Script, (offset, format): Word, arch: Arch) -> Option<Diagnostic> {
-    let own = match arch {
-        Arch::X86_64 => "elf64-x86-64",
-        Arch::Riscv64 => "elf64-littleriscv",
-        Arch::Riscv32 => "elf32-littleriscv",
-    };
+    let own = arch.linking.output_format;
     if format.starts_with(own) {
         return None;
     }
     let message = format!("`OUTPUT_FORMAT` asks for `{format}`, but an image for this target is `{own}`");
-    let help = match format {
-        "binary" => "remove it, and build with `--emit bin`",
-        "elf32-i386" => "remove it; a Multiboot loader needs no 32-bit file from `--target x86_64-multiboot`",
-        _ => "remove it: `--target` and `--emit` choose the format",
+    let help = match arch.linking.format_advice.iter().find(|&&(other, _)| other == format) {
+        Some(&(_, advice)) => advice,
+        None if format == "binary" => "remove it, and build with `--emit bin`",
+        None => "remove it: `--target` and `--emit` choose the format",
     };
     Some(
         Diagnostic { span: script.origin_of(offset), ..Diagnostic::unlocated(codes::LINKER_SCRIPT, message) }

@@ -3,15 +3,13 @@
 use std::ops::Range;
 
 use super::{Survey, covers, overlap, shown, usual_name};
-use crate::arch::Arch;
+use crate::arch::SymbolAlignment;
 use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::image::Section;
 
 /// A large frame touches the stack this often, so it could step over a smaller guard.
 const SMALLEST_GUARD: u64 = 4096;
-const PAGE: u64 = 4096;
-const LARGE_PAGE: u64 = 2 << 20;
 
 /// Memory that the program writes, or forbids, without regard to sections.
 struct Reserved {
@@ -33,14 +31,10 @@ impl Survey<'_> {
         Some(self.in_whole_units(self.used("__bss_start")?..self.used("__bss_end")?))
     }
 
-    /// RISC-V's start-up code goes on to the end of a unit.
+    /// Start-up code may go on to the end of a unit.
     fn in_whole_units(&self, range: Range<u64>) -> Range<u64> {
-        match self.linker.arch {
-            Arch::Riscv64 | Arch::Riscv32 if !range.is_empty() => {
-                range.start..range.end.saturating_add(3) & !3
-            }
-            Arch::Riscv64 | Arch::Riscv32 | Arch::X86_64 => range,
-        }
+        let unit = self.linker.arch.linking.start_up_rounding;
+        if range.is_empty() { range } else { range.start..range.end.saturating_add(unit - 1) / unit * unit }
     }
 
     pub(super) fn start_up_symbol_errors(&self) -> Vec<Diagnostic> {
@@ -75,7 +69,7 @@ impl Survey<'_> {
         }
         let guard = self.used("__stack_guard").zip(self.used("__stack_bottom"));
         if let Some((guard, bottom)) = guard.filter(|(guard, bottom)| guard <= bottom) {
-            let is_pc = self.linker.arch == Arch::X86_64 && !self.linker.is_hosted;
+            let page = self.linker.arch.linking.guard_page.filter(|_| !self.linker.is_hosted);
             let help =
                 "`stack-and-heap.ld` makes a guard of `__stack_guard_size`, a power of two from 4K to 2M";
             if bottom - guard < SMALLEST_GUARD {
@@ -83,9 +77,10 @@ impl Survey<'_> {
                 let message =
                     format!("the guard at `__stack_guard` has {size} bytes, so a frame could step over it");
                 errors.push(error(message).help(help));
-            } else if is_pc && guard / LARGE_PAGE != (bottom - 1) / LARGE_PAGE {
+            } else if let Some(page) = page.filter(|page| guard / page != (bottom - 1) / page) {
                 errors.push(
-                    error("the guard at `__stack_guard` is not within one 2 MiB page".to_owned()).help(help),
+                    error(format!("the guard at `__stack_guard` is not within one {} MiB page", page >> 20))
+                        .help(help),
                 );
             }
         }
@@ -94,29 +89,12 @@ impl Survey<'_> {
 
     /// Each symbol that must be aligned, to what, and why.
     fn alignments(&self) -> Vec<(&'static str, u64, &'static str)> {
-        let mut rules = vec![("__stack_top", 16, "compiled code relies on that")];
-        let mut require = |names: &[&'static str], unit, reason| {
-            rules.extend(names.iter().map(|&name| (name, unit, reason)))
-        };
-        let guard = ["__stack_guard", "__stack_bottom"];
-        let (copies, zeroes) = ("start-up code copies in such units", "start-up code zeroes in such units");
+        let arch = self.linker.arch;
+        let mut rules = vec![("__stack_top", arch.stack.alignment, "compiled code relies on that")];
+        let copies = self.copied().is_some_and(|(data, _)| !data.is_empty());
         let zeroed = self.zeroed().filter(|zeroed| !zeroed.is_empty());
-        match self.linker.arch {
-            Arch::X86_64 => {
-                require(&guard, PAGE, "the guard is whole pages");
-                if zeroed.is_some_and(|zeroed| (zeroed.end - zeroed.start) % 4 != 0) {
-                    require(&["__bss_start", "__bss_end"], 4, zeroes);
-                }
-            }
-            Arch::Riscv64 | Arch::Riscv32 => {
-                require(&guard, 4, "memory is protected in such units");
-                if self.copied().is_some_and(|(data, _)| !data.is_empty()) {
-                    require(&["__data_load", "__data_start"], 4, copies);
-                }
-                if zeroed.is_some() {
-                    require(&["__bss_start"], 4, zeroes);
-                }
-            }
+        for SymbolAlignment { symbols, unit, reason } in (arch.linking.start_up_alignments)(copies, zeroed) {
+            rules.extend(symbols.iter().map(|&name| (name, unit, reason)));
         }
         rules
     }

@@ -61,11 +61,7 @@ impl Script {
     /// What is added to the text for the linker.
     pub(super) fn ending(&self, arch: Arch) -> String {
         // A built-in script puts nothing after the heap, so that may take whatever memory the machine has.
-        let heap_limit = match arch {
-            _ if !self.is_built_in => 0,
-            Arch::Riscv32 => u32::MAX.into(),
-            Arch::Riscv64 | Arch::X86_64 => u64::MAX,
-        };
+        let heap_limit = if self.is_built_in { arch.last_address() } else { 0 };
         let mut text = format!("PROVIDE(__heap_limit = {heap_limit:#x});\n");
         for (name, _) in self.memories_to_check() {
             text +=

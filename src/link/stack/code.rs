@@ -1,14 +1,14 @@
-//! Reads from an object which functions transfer control to which, and what their prologues do.
+//! Reads from an object which functions transfer control to which.
 
 use std::ops::Range;
 
 use object::{
     Object, ObjectSection, ObjectSymbol, Relocation, RelocationFlags, RelocationTarget, SectionIndex,
-    SectionKind, SymbolKind, elf,
+    SectionKind, SymbolKind,
 };
 use rustc_hash::FxHashMap;
 
-use crate::arch::{Arch, Machine};
+use crate::arch::{Arch, Machine, Transfer};
 
 pub struct Code<'a> {
     file: object::File<'a>,
@@ -21,17 +21,9 @@ pub struct Code<'a> {
 pub struct Body<'a> {
     /// With the number of its object. The assembler settles a call within one section itself, and leaves no relocation.
     pub section: (usize, SectionIndex),
-    bytes: &'a [u8],
+    pub bytes: &'a [u8],
     /// The symbols outside it that its instructions name.
     pub references: Vec<(Transfer, &'a str)>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Transfer {
-    Call,
-    Jump,
-    /// Only the address is taken.
-    None,
 }
 
 impl<'a> Code<'a> {
@@ -101,8 +93,7 @@ impl<'a> Code<'a> {
     fn target(&self, relocation: &Relocation, transfer: Transfer) -> Option<&'a str> {
         let RelocationTarget::Symbol(index) = relocation.target() else { return None };
         let symbol = self.file.symbol_by_index(index).ok()?;
-        // An x86 displacement counts from the end of its instruction.
-        let bias = if self.arch == Arch::X86_64 && transfer != Transfer::None { 4 } else { 0 };
+        let bias = if transfer == Transfer::None { 0 } else { self.arch.linking.transfer_bias };
         let offset = symbol.address().wrapping_add_signed(relocation.addend().wrapping_add(bias));
         match symbol.section_index().map(|section| self.function_from(section, offset)) {
             Some((function, true)) => function,
@@ -122,43 +113,6 @@ impl<'a> Code<'a> {
 
     fn transfer(&self, contents: &[u8], offset: usize, relocation: &Relocation) -> Transfer {
         let RelocationFlags::Elf { r_type } = relocation.flags() else { return Transfer::None };
-        let half = |at: usize| contents.get(at..at + 2).map_or(0, |it| u16::from_le_bytes([it[0], it[1]]));
-        // A RISC-V jump is a call that puts its return address in the register `zero`.
-        let by_link_register = |at| if half(at) >> 7 & 31 == 0 { Transfer::Jump } else { Transfer::Call };
-        match (self.arch, r_type) {
-            // Before the displacement of an operand in memory comes a ModR/M byte, which is never one of these.
-            (Arch::X86_64, elf::R_X86_64_PLT32 | elf::R_X86_64_PC32) => match contents.get(..offset) {
-                Some([.., 0xe8]) => Transfer::Call,
-                Some([.., 0xe9] | [.., 0x0f, 0x80..=0x8f]) => Transfer::Jump,
-                _ => Transfer::None,
-            },
-            (Arch::X86_64, _) => Transfer::None,
-            (_, elf::R_RISCV_CALL | elf::R_RISCV_CALL_PLT) => by_link_register(offset + 4),
-            (_, elf::R_RISCV_JAL) => by_link_register(offset),
-            // This is `c.jal`.
-            (_, elf::R_RISCV_RVC_JUMP) if half(offset) >> 13 == 1 => Transfer::Call,
-            (_, elf::R_RISCV_RVC_JUMP | elf::R_RISCV_BRANCH | elf::R_RISCV_RVC_BRANCH) => Transfer::Jump,
-            _ => Transfer::None,
-        }
-    }
-}
-
-// These look for an instruction's bytes without decoding the others. A chance match only loosens a bound.
-impl Body<'_> {
-    /// The most to which x86 code aligns the stack pointer by `and $-N, %rsp` with N up to 128, as it does in a
-    /// handler or to save wide registers.
-    pub fn x86_realignment(&self) -> Option<u64> {
-        let masks = self.bytes.windows(4).filter_map(|bytes| match *bytes {
-            [0x48, 0x83, 0xe4, mask] => Some(256 - u64::from(mask)),
-            _ => None,
-        });
-        masks.max()
-    }
-
-    /// Whether RISC-V code reads `vlenb`, as it does to make room for vector registers.
-    pub fn reads_riscv_vector_length(&self) -> bool {
-        let mut words =
-            self.bytes.windows(4).step_by(2).map(|it| u32::from_le_bytes([it[0], it[1], it[2], it[3]]));
-        words.any(|word| word & 0xffff_f07f == 0xc220_2073)
+        (self.arch.linking.transfer)(contents, offset, r_type)
     }
 }

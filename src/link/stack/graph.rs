@@ -4,23 +4,16 @@ use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use super::code::{Body, Code, Transfer};
+use super::code::{Body, Code};
 use super::foreign::ForeignSymbols;
-use super::{Input, assembly};
-use crate::arch::{Arch, CodeModel};
+use super::{CompiledFunction, Entrance, ExternalFunction, Input, assembly};
+use crate::arch::{CodeModel, Control, Frame, FrameSize, InlineAssembly, StackRules, Transfer};
 use crate::base::source::Span;
-use crate::codegen::Frame;
-use crate::mir::{Convention, Function};
-
-/// What x86-64 code that calls nothing may use below the stack pointer, where the target allows it.
-const RED_ZONE: u64 = 128;
-/// What the stack pointer is a multiple of at a call, on every architecture.
-const STACK_ALIGNMENT: u64 = 16;
 
 define_index_type! { pub struct RoutineId = u32; }
 
 pub struct Graph {
-    /// First one for each of the code's frames, in their order, and then what is defined elsewhere.
+    /// First one for each of the input's functions, in their order, and then what is defined elsewhere.
     pub routines: IndexVec<RoutineId, Routine>,
 }
 
@@ -50,20 +43,22 @@ pub enum Unknown {
     Undeclared,
     Replaced,
     Naked,
-    Assembly { instruction: String, span: Option<Span> },
+    /// Without a mnemonic, it has bytes or text that can't be read as instructions.
+    Assembly {
+        mnemonic: Option<String>,
+        span: Option<Span>,
+    },
     IndirectCall,
     VariableFrame,
 }
 
 impl Graph {
     pub fn of(input: &Input, code: &Code) -> Graph {
-        let frames = &input.code.frames;
-        let mut externals: FxHashMap<&str, &Function> = FxHashMap::default();
-        for function in input.program.functions.iter().filter(|function| function.is_external()) {
-            let Some(symbol) = function.symbol else { continue };
+        let mut externals: FxHashMap<&str, &ExternalFunction> = FxHashMap::default();
+        for function in &input.externals {
             // Of several declarations of one symbol, the one that states the most counts.
-            let known = externals.entry(symbol.as_str()).or_insert(function);
-            if function.attributes.stack > known.attributes.stack {
+            let known = externals.entry(function.symbol).or_insert(function);
+            if function.stated_use > known.stated_use {
                 *known = function;
             }
         }
@@ -71,13 +66,18 @@ impl Graph {
             input,
             code,
             externals,
-            foreign: ForeignSymbols::of(input.objects),
-            symbols: frames.iter().map(|frame| (frame.symbol.as_str(), Some(frame))).collect(),
+            foreign: ForeignSymbols::of(input.foreign_objects),
+            rules: &input.machine.arch.stack,
+            symbols: input
+                .functions
+                .iter()
+                .map(|function| (function.frame.symbol.as_str(), Some(function)))
+                .collect(),
         };
         let mut routines = IndexVec::new();
-        while let Some((&symbol, &frame)) = builder.symbols.get_index(routines.len()) {
-            routines.push(match frame {
-                Some(frame) => builder.defined(frame),
+        while let Some((&symbol, &function)) = builder.symbols.get_index(routines.len()) {
+            routines.push(match function {
+                Some(function) => builder.defined(function),
                 None => builder.defined_elsewhere(symbol, Unknown::Undeclared),
             });
         }
@@ -88,22 +88,24 @@ impl Graph {
 struct Builder<'a> {
     input: &'a Input<'a>,
     code: &'a Code<'a>,
-    externals: FxHashMap<&'a str, &'a Function>,
+    externals: FxHashMap<&'a str, &'a ExternalFunction<'a>>,
+    rules: &'static StackRules,
     foreign: ForeignSymbols,
     /// One for each routine.
-    symbols: IndexMap<&'a str, Option<&'a Frame>>,
+    symbols: IndexMap<&'a str, Option<&'a CompiledFunction<'a>>>,
 }
 
 impl<'a> Builder<'a> {
-    fn defined(&mut self, frame: &'a Frame) -> Routine {
-        let function = &self.input.program.functions[frame.function];
-        if function.attributes.builtin.is_some() && self.foreign.may_define(&frame.symbol) {
+    fn defined(&mut self, function: &'a CompiledFunction) -> Routine {
+        let frame = function.frame;
+        if function.is_builtin && self.foreign.may_define(&frame.symbol) {
             return self.defined_elsewhere(&frame.symbol, Unknown::Replaced);
         }
         let body = self.code.body(&frame.symbol).expect("a function with a frame has a symbol");
         let size = match frame.size {
-            Some(size) => self.frame_size(size, frame, body),
-            None => function.attributes.stack.ok_or(Unknown::Naked),
+            FrameSize::Fixed(size) => self.frame_size(size, frame, body),
+            FrameSize::Unknown => Err(Unknown::VariableFrame),
+            FrameSize::Naked => function.stack.ok_or(Unknown::Naked),
         };
         let lowered = *size.as_ref().unwrap_or(&0);
         let mut edges = Vec::new();
@@ -112,19 +114,18 @@ impl<'a> Builder<'a> {
             let to = RoutineId::new(entry.index());
             entry.or_insert(None);
             // Nothing says that assembly has given its frame up before it jumps.
-            let is_tail = transfer == Transfer::Jump && (frame.size.is_some() || lowered == 0);
-            let pushed = if transfer == Transfer::Call { self.return_address() } else { 0 };
+            let is_tail = transfer == Transfer::Jump && (frame.size != FrameSize::Naked || lowered == 0);
+            let pushed = if transfer == Transfer::Call { self.rules.return_address_size } else { 0 };
             edges.push(Edge { to, bytes: if is_tail { 0 } else { lowered.saturating_add(pushed) }, is_tail });
         }
         let has_red_zone = self.input.machine.red_zone
-            && self.input.machine.arch == Arch::X86_64
-            && function.attributes.stack.is_none()
+            && function.stack.is_none()
             && !body.references.iter().any(|&(transfer, _)| transfer == Transfer::Call);
         Routine {
-            name: function.name.clone(),
+            name: function.name.to_owned(),
             span: Some(function.span),
             arrival: self.arrival(function),
-            own: size.map(|size| size + if has_red_zone { RED_ZONE } else { 0 }),
+            own: size.map(|size| size + if has_red_zone { self.rules.red_zone } else { 0 }),
             edges,
         }
     }
@@ -132,40 +133,46 @@ impl<'a> Builder<'a> {
     fn defined_elsewhere(&self, symbol: &str, if_undeclared: Unknown) -> Routine {
         let declaration = self.externals.get(symbol);
         Routine {
-            name: declaration.map_or(symbol, |function| &function.name).to_owned(),
+            name: declaration.map_or(symbol, |function| function.name).to_owned(),
             span: declaration.map(|function| function.span),
-            arrival: self.return_address(),
-            own: declaration.map_or(Err(if_undeclared), |it| it.attributes.stack.ok_or(Unknown::External)),
+            arrival: self.rules.return_address_size,
+            own: declaration.map_or(Err(if_undeclared), |it| it.stated_use.ok_or(Unknown::External)),
             edges: Vec::new(),
         }
     }
 
-    /// `size` is what LLVM reports.
+    /// `size` is what LLVM records.
     fn frame_size(&self, size: u64, frame: &Frame, body: &Body) -> Result<u64, Unknown> {
-        let arch = self.input.machine.arch;
         if frame.calls_indirectly {
             return Err(Unknown::IndirectCall);
         }
-        if frame.grows || (arch != Arch::X86_64 && body.reads_riscv_vector_length()) {
+        if (self.rules.has_scalable_frame)(body.bytes) {
             return Err(Unknown::VariableFrame);
         }
         let mut pushed = 0;
         for assembly in &frame.assemblies {
-            let unknown = |instruction| Unknown::Assembly { instruction, span: assembly.span };
-            pushed = pushed.max(assembly::stack_use(&assembly.text, arch).map_err(unknown)?);
+            pushed = pushed.max(self.pushed_by(assembly)?);
         }
-        let align = Some(frame.align).filter(|&align| align > STACK_ALIGNMENT);
-        let padding = match arch {
-            // The prologue rounds the stack pointer down, and then the rest of the frame up.
-            Arch::X86_64 => align.max(body.x86_realignment()).map_or(0, |align| 2 * align.saturating_sub(8)),
-            Arch::Riscv64 | Arch::Riscv32 => align.map_or(0, |align| align - STACK_ALIGNMENT),
+        let align = Some(frame.align).filter(|&align| align > self.rules.alignment);
+        Ok(size + (self.rules.realignment_padding)(align, body.bytes) + pushed)
+    }
+
+    fn pushed_by(&self, assembly: &InlineAssembly) -> Result<u64, Unknown> {
+        let unknown = |mnemonic: Option<&str>| Unknown::Assembly {
+            mnemonic: mnemonic.map(String::from),
+            span: assembly.span,
         };
-        Ok(size + padding + pushed)
+        let instructions = assembly.instructions.as_deref().ok_or_else(|| unknown(None))?;
+        assembly::stack_use(instructions, self.rules).map_err(|culprit| match culprit.control {
+            // The user wrote this, where the disassembler says `callq` or `jalr`.
+            Control::Call => unknown(Some("call")),
+            _ => unknown(culprit.words().next()),
+        })
     }
 
     /// The calls and jumps that relocations show, and those of the IR that they can't show.
     fn transfers(&self, frame: &'a Frame, body: &Body<'a>) -> Vec<(Transfer, &'a str)> {
-        let is_naked = frame.size.is_none();
+        let is_naked = frame.size == FrameSize::Naked;
         let mut transfers: IndexMap<&str, Transfer> = IndexMap::new();
         for &(transfer, symbol) in &body.references {
             match transfer {
@@ -192,35 +199,18 @@ impl<'a> Builder<'a> {
 
     /// In the large code model every call goes through a register, so to name a support routine is to call it.
     fn is_called_by_address(&self, symbol: &str) -> bool {
-        let program = self.input.program;
         self.input.machine.code_model == CodeModel::Large
             && match self.symbols.get(symbol) {
-                Some(Some(frame)) => {
-                    let attributes = &program.functions[frame.function].attributes;
-                    attributes.builtin.or(attributes.export).is_some()
-                }
-                _ => !program.globals.iter().any(|global| global.symbol.is_some_and(|it| it == symbol)),
+                Some(Some(function)) => function.is_builtin || function.is_exported,
+                _ => !self.input.variables.contains(symbol),
             }
     }
 
-    fn arrival(&self, function: &Function) -> u64 {
-        match (self.input.machine.arch, function.convention) {
-            _ if function.attributes.entry => 0,
-            // The processor aligns the stack pointer, which a leaf may have lowered by any number of bytes.
-            // Then it pushes five words, and maybe an error code. LLVM pads that with a word that it doesn't report.
-            (Arch::X86_64, Convention::Interrupt(_)) => {
-                let error_code = match function.attributes.naked {
-                    true => 8,
-                    false if function.parameter_count > 1 => 16,
-                    false => 0,
-                };
-                STACK_ALIGNMENT + 5 * 8 + error_code
-            }
-            _ => self.return_address(),
+    fn arrival(&self, function: &CompiledFunction) -> u64 {
+        match function.handler {
+            _ if function.entrance == Some(Entrance::Entry) => 0,
+            Some(entry) => (self.rules.handler_arrival)(entry),
+            None => self.rules.return_address_size,
         }
-    }
-
-    fn return_address(&self) -> u64 {
-        if self.input.machine.arch == Arch::X86_64 { 8 } else { 0 }
     }
 }

@@ -1,6 +1,15 @@
 //! Bounds on the use of the stack, from the frames and the calls of the machine code.
 //!
 //! Whatever can't be measured is unknown, and leaves all that reach it without a bound.
+//!
+//! `graph.rs` gives each routine its own use and its calls, and `bounds.rs` finds the deepest path from each. On x86-64,
+//! where a call pushes 8 bytes:
+//!
+//! ```text
+//! main     frame 24, calls parse, tail-calls report     8 + max(24 + 8 + 40, 0 + 104) = 112
+//! parse    frame 40                                     8 + 40
+//! report   frame 104                                    8 + 104
+//! ```
 
 mod assembly;
 mod bounds;
@@ -12,24 +21,46 @@ mod report;
 
 use std::path::PathBuf;
 
-use crate::arch::Machine;
+use rustc_hash::FxHashSet;
+
+use crate::arch::{Frame, FrameSize, HandlerEntry, Machine};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::SourceMap;
-use crate::codegen;
-use crate::mir::{Convention, Function, FunctionId, Program};
+use crate::base::source::Span;
 use bounds::Bounds;
 use graph::{Graph, RoutineId};
 
 use super::Image;
 
 pub struct Input<'a> {
-    pub program: &'a Program,
-    /// The program as objects.
-    pub code: &'a codegen::Output,
+    pub functions: Vec<CompiledFunction<'a>>,
+    pub externals: Vec<ExternalFunction<'a>>,
+    /// The symbols of the variables that the program exports, or declares `external`.
+    pub variables: FxHashSet<&'a str>,
+    /// The program's own, of which there is at least one.
+    pub objects: Vec<&'a [u8]>,
     /// The user's objects and archives, which may replace built-in routines.
-    pub objects: &'a [PathBuf],
+    pub foreign_objects: &'a [PathBuf],
     pub machine: &'a Machine,
-    pub sources: &'a SourceMap,
+}
+
+pub struct CompiledFunction<'a> {
+    pub frame: &'a Frame,
+    pub name: &'a str,
+    pub span: Span,
+    pub entrance: Option<Entrance>,
+    pub handler: Option<HandlerEntry>,
+    /// Its `@stack`. That demands a bound, but on a `@naked` function it states a fact.
+    pub stack: Option<u64>,
+    pub stack_with_handlers: Option<u64>,
+    pub is_builtin: bool,
+    pub is_exported: bool,
+}
+
+pub struct ExternalFunction<'a> {
+    pub symbol: &'a str,
+    pub name: &'a str,
+    pub span: Span,
+    pub stated_use: Option<u64>,
 }
 
 /// The worst-case stack use of every function of a program.
@@ -45,7 +76,6 @@ pub struct StackUse {
 
 /// A function that demands a bound.
 struct Demand {
-    function: FunctionId,
     routine: RoutineId,
     limit: u64,
     /// The most that it allows with every handler on top.
@@ -53,7 +83,7 @@ struct Demand {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Entrance {
+pub enum Entrance {
     Entry,
     Core,
     Handler,
@@ -62,43 +92,32 @@ enum Entrance {
     Callback,
 }
 
-/// The bound that a function demands. On an `external` or `@naked` one, `@stack` states a fact instead.
-pub fn demand(function: &Function) -> Option<u64> {
-    function.attributes.stack.filter(|_| !function.is_external() && !function.attributes.naked)
-}
-
 impl StackUse {
     pub fn of(input: &Input) -> StackUse {
-        let mut code = code::Code::parse(&input.code.bytes, input.machine);
+        let mut code = code::Code::parse(input.objects[0], input.machine);
         let mut uses_image_stack = code.imports("__stack_top");
-        for (index, object) in input.code.further_objects.iter().enumerate() {
+        for (index, object) in input.objects.iter().enumerate().skip(1) {
             let further = code::Code::parse(object, input.machine);
             uses_image_stack |= further.imports("__stack_top");
-            code.add_bodies(further, index + 1);
+            code.add_bodies(further, index);
         }
         let graph = Graph::of(input, &code);
         let (mut entrances, mut demands) = (Vec::new(), Vec::new());
-        for (index, frame) in input.code.frames.iter().enumerate() {
-            let (routine, function) = (RoutineId::new(index), &input.program.functions[frame.function]);
-            entrances.extend(Entrance::of(function, input.sources).map(|entrance| (entrance, routine)));
-            let limit_with_handlers = function.attributes.stack_with_handlers;
-            let limit = demand(function);
-            demands.extend(limit.map(|limit| Demand {
-                function: frame.function,
-                routine,
-                limit,
-                limit_with_handlers,
-            }));
+        for (index, function) in input.functions.iter().enumerate() {
+            let (routine, limit_with_handlers) = (RoutineId::new(index), function.stack_with_handlers);
+            entrances.extend(function.entrance.map(|entrance| (entrance, routine)));
+            let limit = function.stack.filter(|_| function.frame.size != FrameSize::Naked);
+            demands.extend(limit.map(|limit| Demand { routine, limit, limit_with_handlers }));
         }
         entrances.sort_by_key(|&(entrance, routine)| (entrance, graph.routines[routine].span));
         demands.sort_by_key(|demand| graph.routines[demand.routine].span);
         StackUse { bounds: Bounds::of(&graph), graph, entrances, demands, uses_image_stack }
     }
 
-    /// Checks the `@stack` of each function that is `wanted`, and reports at most one copy of a definition.
-    pub fn check_demands(&self, wanted: impl Fn(FunctionId) -> bool, diagnostics: &mut Vec<Diagnostic>) {
-        let demands = self.demands.iter().filter(|demand| wanted(demand.function));
-        let unmet = |&Demand { routine, limit, limit_with_handlers, .. }: &Demand| {
+    /// Checks the `@stack` of each function whose index in the input is `wanted`. Reports at most one copy of a definition.
+    pub fn check_demands(&self, wanted: impl Fn(usize) -> bool, diagnostics: &mut Vec<Diagnostic>) {
+        let demands = self.demands.iter().filter(|demand| wanted(demand.routine.index()));
+        let unmet = |&Demand { routine, limit, limit_with_handlers }: &Demand| {
             self.unmet_demand(routine, limit)
                 .or_else(|| self.no_room_for_handlers(routine, limit_with_handlers?))
         };
@@ -125,19 +144,5 @@ impl StackUse {
 
     fn entered_as(&self, wanted: Entrance) -> impl Iterator<Item = RoutineId> {
         self.entrances.iter().filter(move |&&(entrance, _)| entrance == wanted).map(|&(_, routine)| routine)
-    }
-}
-
-impl Entrance {
-    fn of(function: &Function, sources: &SourceMap) -> Option<Entrance> {
-        let attributes = &function.attributes;
-        match function.convention {
-            _ if attributes.entry => Some(Entrance::Entry),
-            _ if attributes.core => Some(Entrance::Core),
-            Convention::Interrupt(_) => Some(Entrance::Handler),
-            _ if attributes.export.is_some() => Some(Entrance::Export),
-            Convention::C if !sources.is_library(function.span) => Some(Entrance::Callback),
-            Convention::C | Convention::Internal => None,
-        }
     }
 }

@@ -164,9 +164,11 @@ impl StackUse {
             End::Unknown(Unknown::Undeclared) => format!("`{name}` is no function of this program"),
             End::Unknown(Unknown::Replaced) => format!("another object may replace `{name}`"),
             End::Unknown(Unknown::Naked) => format!("`{name}` is `@naked` and has no `@stack`"),
-            End::Unknown(Unknown::Assembly { instruction, .. }) => {
-                let mnemonic = instruction.split_whitespace().next().unwrap_or_default();
+            End::Unknown(Unknown::Assembly { mnemonic: Some(mnemonic), .. }) => {
                 format!("the `{mnemonic}` of an `asm` in `{name}` may call or move the stack pointer")
+            }
+            End::Unknown(Unknown::Assembly { mnemonic: None, .. }) => {
+                format!("an `asm` in `{name}` holds something that is no known instruction")
             }
             End::Unknown(Unknown::IndirectCall) => format!("`{name}` calls through a register"),
             End::Unknown(Unknown::VariableFrame) => {

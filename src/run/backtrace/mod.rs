@@ -1,7 +1,11 @@
 //! Backtraces. They are taken from outside, as a debugger takes them, so a program carries no code for unwinding,
 //! and a broken stack can't break the report.
+//!
+//! For example, a program under QEMU panics. `stub.rs` has stopped the machine at the runtime's panic routine, and
+//! `remote.rs` fetches its registers and memory. `unwind.rs` turns those into return addresses, and `symbols.rs` each
+//! address into functions and lines. The machine then runs on, and the backtrace is shown only if it exits with a failure.
 
-mod flight;
+mod exception_path;
 mod remote;
 mod report;
 mod stub;
@@ -18,9 +22,8 @@ pub use tracee::{ask_to_be_traced, watch_child};
 
 use super::{CRASHED, TIMED_OUT};
 use crate::arch::Arch;
-use crate::base::source::SourceMap;
+use crate::base::source::{SourceMap, Span};
 use crate::link::Image;
-use crate::mir::FlightSite;
 use symbols::Symbols;
 use unwind::{Registers, Unwinder};
 
@@ -46,8 +49,16 @@ impl RuntimeSymbols {
 pub struct Subject<'a> {
     pub arch: Arch,
     pub sources: &'a SourceMap,
-    pub flight_sites: &'a [FlightSite],
+    /// By the numbers that the program notes as an exception passes them.
+    pub exception_sites: &'a [ExceptionSite],
     pub runtime: &'a RuntimeSymbols,
+}
+
+/// A place where an exception is raised, or comes out of a call.
+pub struct ExceptionSite {
+    pub function: String,
+    pub span: Span,
+    pub raises: bool,
 }
 
 /// The memory of a program that is stopped.
@@ -121,17 +132,13 @@ impl<'a> Recorder<'a> {
                 let is_uncaught = frames[routine].0.function == self.subject.runtime.uncaught_routine;
                 frames.drain(..=routine);
                 if is_uncaught {
-                    flight::restore_frames(&mut frames, self.subject, self.image, memory);
+                    exception_path::restore_frames(&mut frames, self.subject, self.image, memory);
                 }
                 if is_uncaught { "the exception" } else { "the panic" }
             }
         };
         self.latest = Some((event, report::render(title, frames, self.subject.sources)));
     }
-}
-
-fn word_size(arch: Arch) -> usize {
-    if arch == Arch::Riscv32 { 4 } else { 8 }
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {

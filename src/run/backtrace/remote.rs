@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use super::unwind::Registers;
-use super::{Memory, little_endian, word_size};
+use super::{Memory, little_endian};
 use crate::arch::Arch;
 
 /// How long a stopped machine may take to answer.
@@ -13,9 +13,6 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 /// The most bytes that are asked for at once; QEMU's packets hold 2048.
 const LONGEST_READ: usize = 1024;
-
-/// DWARF's number for each of the first registers that the protocol gives; the other eight agree.
-const X86_NUMBERS: [usize; 8] = [0, 3, 2, 1, 4, 5, 6, 7];
 
 pub struct Remote(BufReader<UnixStream>);
 
@@ -71,15 +68,9 @@ impl Remote {
 
     /// Those of the core that stopped the machine.
     pub fn registers(&mut self, arch: Arch) -> io::Result<Registers> {
-        let values: Vec<u64> = decode(&self.ask("g")?)?.chunks(word_size(arch)).map(little_endian).collect();
-        let count = if arch == Arch::X86_64 { 16 } else { 32 };
-        let mut registers =
-            Registers { pc: *values.get(count).ok_or(ErrorKind::InvalidData)?, general: [0; 32] };
-        for (index, &value) in values[..count].iter().enumerate() {
-            let number = X86_NUMBERS.get(index).filter(|_| arch == Arch::X86_64);
-            registers.general[*number.unwrap_or(&index)] = value;
-        }
-        Ok(registers)
+        let values: Vec<u64> =
+            decode(&self.ask("g")?)?.chunks(arch.word_size as usize).map(little_endian).collect();
+        Registers::from_words(&values, &arch.debugging.gdb_registers).ok_or(ErrorKind::InvalidData.into())
     }
 
     pub fn write(&mut self, address: u64, bytes: &[u8]) -> io::Result<()> {

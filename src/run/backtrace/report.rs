@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use super::Frame;
+use crate::base::source::GENERATED_FILE;
 use crate::base::source::SourceMap;
-use crate::codegen::GENERATED_FILE;
 
 /// How many lines are kept at the start and the end of a long backtrace.
 const INNERMOST: usize = 40;

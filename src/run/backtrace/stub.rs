@@ -9,13 +9,12 @@ use std::os::unix::net::UnixStream;
 use object::{Object, ObjectSymbol};
 
 use super::remote::Remote;
-use super::unwind::{Registers, stack_pointer};
-use super::{Event, Memory, Recorder, RuntimeSymbols, word_size};
+use super::unwind::Registers;
+use super::{Event, Memory, Recorder, RuntimeSymbols, little_endian};
 use crate::arch::Arch;
 
-/// Starts the name of a label that start-up code passes on a trap. There the second argument's register has the
-/// trap's program counter, and those that calls preserve are untouched; so is the stack pointer on RISC-V, while on
-/// x86-64 it points at the `cs` of the interrupt's frame.
+/// Starts the name of a label that start-up code passes on a trap. There the registers that calls preserve are
+/// untouched, and the architecture says where the trap's program counter and stack pointer are.
 const TRAP_LABEL: &str = "bitc_trap";
 
 pub struct StubWatcher {
@@ -44,7 +43,7 @@ impl StubWatcher {
             ) else {
                 continue;
             };
-            let (decoy, jump) = decoy(arch, address, sites.len() as u32);
+            let (decoy, jump) = (arch.debugging.decoy)(address, sites.len() as u32);
             if let Some(range) = image.file_range(address, jump.len()) {
                 sites.push(Site { event, address, decoy, original: image.bytes[range.clone()].to_vec() });
                 bytes[range].copy_from_slice(&jump);
@@ -99,17 +98,18 @@ impl StubWatcher {
 
     /// The registers of the code that went wrong.
     fn registers_before(&self, site: &Site, mut registers: Registers, memory: &mut dyn Memory) -> Registers {
-        match (site.event, self.arch) {
-            (Event::Trap, Arch::X86_64) => {
-                let (sp, mut saved) = (&mut registers.general[stack_pointer(self.arch)], [0; 8]);
-                // Without it, there is still the innermost frame to show.
-                _ = memory.read(sp.wrapping_add(16), &mut saved);
-                *sp = u64::from_le_bytes(saved);
-                registers.pc = registers.general[usize::from(gimli::X86_64::RSI.0)];
-            }
-            (Event::Trap, _) => registers.pc = registers.general[usize::from(gimli::RiscV::A1.0)],
-            _ => registers.pc = site.address,
+        let rules = &self.arch.debugging;
+        if site.event != Event::Trap {
+            return Registers { pc: site.address, ..registers };
         }
+        if let Some(offset) = rules.trap_stack_pointer_offset {
+            let (sp, mut saved) =
+                (&mut registers.general[rules.stack_pointer], vec![0; self.arch.word_size as usize]);
+            // Without it, there is still the innermost frame to show.
+            _ = memory.read(sp.wrapping_add(offset), &mut saved);
+            *sp = little_endian(&saved);
+        }
+        registers.pc = registers.general[rules.trap_address];
         registers
     }
 }
@@ -123,20 +123,4 @@ fn event_at(symbol: &str, runtime: &RuntimeSymbols) -> Option<Event> {
         return Some(Event::Trap);
     }
     runtime.failure_routines().any(is_copy_of).then_some(Event::Failure)
-}
-
-/// A decoy for the site at `address`, and an instruction that jumps there and changes no register.
-fn decoy(arch: Arch, address: u64, number: u32) -> (u64, Vec<u8>) {
-    if arch == Arch::X86_64 {
-        // `jmp` to a little less than 1 GiB further on.
-        const DISTANCE: u32 = 0x3dec_0de5;
-        return (
-            address.wrapping_add(5 + u64::from(DISTANCE)),
-            [&[0xe9], &DISTANCE.to_le_bytes()[..]].concat(),
-        );
-    }
-    // `jalr zero, OFFSET(zero)`, to one of the last addresses of all.
-    let offset = -4 * (number as i32 + 1);
-    let decoy = i64::from(offset) as u64 & u64::MAX >> (64 - 8 * word_size(arch));
-    (decoy, (offset << 20 | 0x67).to_le_bytes().to_vec())
 }

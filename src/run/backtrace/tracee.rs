@@ -12,6 +12,7 @@ use libc::{c_int, c_long, pid_t};
 
 use super::unwind::Registers;
 use super::{Event, Memory, Recorder};
+use crate::arch::Arch;
 
 const TRAPS: [c_int; 5] = [libc::SIGILL, libc::SIGTRAP, libc::SIGBUS, libc::SIGFPE, libc::SIGSEGV];
 
@@ -96,7 +97,7 @@ impl Tracee {
 
     fn record(&self, event: Event, recorder: &mut Recorder) {
         if let (Some(mut registers), Ok(mut memory)) =
-            (self.registers(), File::open(format!("/proc/{}/mem", self.0)))
+            (self.registers(recorder.subject.arch), File::open(format!("/proc/{}/mem", self.0)))
         {
             if event == Event::Failure {
                 // It has passed the system call that exits, which may be the last instruction of its function.
@@ -106,25 +107,16 @@ impl Tracee {
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    fn registers(&self) -> Option<Registers> {
-        // SAFETY: the struct is all integers.
-        let mut all: libc::user_regs_struct = unsafe { std::mem::zeroed() };
-        if self.request(libc::PTRACE_GETREGS as _, &raw mut all as usize) != 0 {
-            return None;
-        }
-        let mut general = [0; 32];
-        general[..8]
-            .copy_from_slice(&[all.rax, all.rdx, all.rcx, all.rbx, all.rsi, all.rdi, all.rbp, all.rsp]);
-        general[8..16]
-            .copy_from_slice(&[all.r8, all.r9, all.r10, all.r11, all.r12, all.r13, all.r14, all.r15]);
-        Some(Registers { pc: all.rip, general })
-    }
-
-    /// The hosted target is x86-64, so on another machine the child is an emulator.
-    #[cfg(not(target_arch = "x86_64"))]
-    fn registers(&self) -> Option<Registers> {
-        None
+    /// `None` on a host of another architecture, where the child is an emulator.
+    fn registers(&self, arch: Arch) -> Option<Registers> {
+        let mut words = [0_usize; 64];
+        let mut room = libc::iovec { iov_base: words.as_mut_ptr().cast(), iov_len: size_of_val(&words) };
+        // SAFETY: the kernel writes no more than there is room for.
+        let status = unsafe {
+            libc::ptrace(libc::PTRACE_GETREGSET as _, self.0, libc::NT_PRSTATUS as usize, &raw mut room)
+        };
+        let words = (status == 0 && arch.is_host()).then(|| words.map(|word| word as u64))?;
+        Registers::from_words(&words, &arch.debugging.ptrace_registers)
     }
 }
 

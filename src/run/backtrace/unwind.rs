@@ -7,8 +7,8 @@ use gimli::{
 use rustc_hash::FxHashMap;
 
 use super::symbols::{Reader, section};
-use super::{Memory, little_endian, word_size};
-use crate::arch::Arch;
+use super::{Memory, little_endian};
+use crate::arch::{Arch, RegisterOrder};
 
 /// More than the default stacks can hold.
 const MOST_FRAMES: usize = 1 << 20;
@@ -19,7 +19,7 @@ const PIECE: u64 = 1024;
 #[derive(Clone, Copy)]
 pub struct Registers {
     pub pc: u64,
-    /// By their numbers in DWARF. On x86-64, number 16 is for the return address.
+    /// By their numbers in DWARF. That of the return address may be no real register's.
     pub general: [u64; 32],
 }
 
@@ -35,19 +35,22 @@ struct Stack<'m> {
     word: usize,
 }
 
-pub fn stack_pointer(arch: Arch) -> usize {
-    usize::from(if arch == Arch::X86_64 { gimli::X86_64::RSP } else { gimli::RiscV::SP }.0)
-}
-
-fn return_address(arch: Arch) -> Register {
-    if arch == Arch::X86_64 { gimli::X86_64::RA } else { gimli::RiscV::RA }
+impl Registers {
+    /// From the words that a debugging interface gives, unless there are too few.
+    pub fn from_words(words: &[u64], order: &RegisterOrder) -> Option<Registers> {
+        let mut general = [0; 32];
+        for (register, &position) in general.iter_mut().zip(order.general) {
+            *register = *words.get(position)?;
+        }
+        Some(Registers { pc: *words.get(order.program_counter)?, general })
+    }
 }
 
 impl<'a> Unwinder<'a> {
     pub fn new(file: &object::File<'a>, arch: Arch) -> Self {
         let (mut section, bases) =
             (DebugFrame::from(section(file, ".debug_frame")), BaseAddresses::default());
-        section.set_address_size(word_size(arch) as u8);
+        section.set_address_size(arch.word_size as u8);
         let (mut entries, mut functions) = (section.entries(&bases), Vec::new());
         while let Ok(Some(entry)) = entries.next() {
             if let CieOrFde::Fde(function) = entry {
@@ -55,21 +58,21 @@ impl<'a> Unwinder<'a> {
             }
         }
         // The linker leaves the rules of the functions that it drops, at the last address of all.
-        let dropped = u64::MAX >> (64 - 8 * word_size(arch));
+        let dropped = arch.last_address();
         functions.retain(|function: &FrameDescriptionEntry<_>| function.initial_address() != dropped);
         Unwinder { arch, section, functions }
     }
 
     /// An address within the current instruction of each frame, innermost first.
     pub fn unwind(&self, mut registers: Registers, memory: &mut dyn Memory) -> Vec<u64> {
-        let mut stack = Stack { memory, pieces: FxHashMap::default(), word: word_size(self.arch) };
+        let mut stack = Stack { memory, pieces: FxHashMap::default(), word: self.arch.word_size as usize };
         let (mut rows, mut addresses) = (FxHashMap::default(), Vec::new());
-        let (mut address, sp) = (registers.pc, stack_pointer(self.arch));
+        let (mut address, sp) = (registers.pc, self.arch.debugging.stack_pointer);
         while addresses.len() < MOST_FRAMES {
             let is_innermost = addresses.is_empty();
             let caller = match rows.entry(address).or_insert_with(|| self.row(address)) {
                 // It has made a call without saving its own return address, as assembly may.
-                Some(row) if !is_innermost && row.register(return_address(self.arch)).is_none() => None,
+                Some(row) if !is_innermost && row.register(self.return_address()).is_none() => None,
                 Some(row) => self.step(row, registers, &mut stack),
                 None if is_innermost => self.undo_call(registers, &mut stack),
                 None => break,
@@ -82,6 +85,10 @@ impl<'a> Unwinder<'a> {
             (address, registers) = (caller.pc.wrapping_sub(1), caller);
         }
         addresses
+    }
+
+    fn return_address(&self) -> Register {
+        Register(self.arch.debugging.return_address as u16)
     }
 
     fn row(&self, address: u64) -> Option<UnwindTableRow<usize>> {
@@ -100,21 +107,22 @@ impl<'a> Unwinder<'a> {
                 RegisterRule::Offset(offset) => *restored = stack.word(frame.wrapping_add_signed(offset))?,
                 RegisterRule::Register(other) => *restored = value(other)?,
                 RegisterRule::SameValue => {}
-                _ if *register == return_address(self.arch) => return None,
+                _ if *register == self.return_address() => return None,
                 _ => {}
             }
         }
-        general[stack_pointer(self.arch)] = frame;
-        Some(Registers { pc: general[usize::from(return_address(self.arch).0)], general })
+        general[self.arch.debugging.stack_pointer] = frame;
+        Some(Registers { pc: general[self.arch.debugging.return_address], general })
     }
 
     /// For code without rules, such as that at a wild address: supposes that it has only just been called.
     fn undo_call(&self, mut registers: Registers, stack: &mut Stack) -> Option<Registers> {
-        if self.arch == Arch::X86_64 {
-            let sp = &mut registers.general[stack_pointer(self.arch)];
-            (registers.pc, *sp) = (stack.word(*sp)?, sp.wrapping_add(8));
+        let pushed = self.arch.stack.return_address_size;
+        if pushed != 0 {
+            let sp = &mut registers.general[self.arch.debugging.stack_pointer];
+            (registers.pc, *sp) = (stack.word(*sp)?, sp.wrapping_add(pushed));
         } else {
-            registers.pc = registers.general[usize::from(return_address(self.arch).0)];
+            registers.pc = registers.general[self.arch.debugging.return_address];
         }
         Some(registers)
     }

@@ -10,7 +10,6 @@ use std::time::{Duration, Instant};
 use super::{Debugging, Outcome, Runner, Streams, codes};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, Standard, tell};
-use crate::hir::Expectation;
 use crate::link::Image;
 pub use junit::junit;
 use protocol::{Request, Stage};
@@ -22,7 +21,16 @@ const RUNS_WITHOUT_MARKS: usize = 3;
 
 pub struct Test {
     pub name: String,
-    pub expectation: Expectation,
+    pub expectation: ExpectedEnding,
+}
+
+#[derive(Clone, Copy)]
+pub enum ExpectedEnding {
+    Returns,
+    Panics,
+    /// With a fault, or any other exception, that nothing catches.
+    Faults,
+    Traps,
 }
 
 /// Which tests to run, and how.

@@ -7,7 +7,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
-use crate::hir::Expectation;
+use super::ExpectedEnding;
 
 /// The variable of `bitc.test` that holds the request.
 pub const SYMBOL: &str = "bitc_selected_test";
@@ -31,12 +31,12 @@ pub enum Stage {
 impl Stage {
     const ALL: [Stage; 5] = [Stage::Began, Stage::Returned, Stage::Panicked, Stage::Faulted, Stage::Trapped];
 
-    pub fn ending_for(expectation: Expectation) -> Stage {
+    pub fn ending_for(expectation: ExpectedEnding) -> Stage {
         match expectation {
-            Expectation::Returns => Stage::Returned,
-            Expectation::Panics => Stage::Panicked,
-            Expectation::Faults => Stage::Faulted,
-            Expectation::Traps => Stage::Trapped,
+            ExpectedEnding::Returns => Stage::Returned,
+            ExpectedEnding::Panics => Stage::Panicked,
+            ExpectedEnding::Faults => Stage::Faulted,
+            ExpectedEnding::Traps => Stage::Trapped,
         }
     }
 }

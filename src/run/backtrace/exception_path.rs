@@ -1,7 +1,7 @@
 //! The frames that an exception has left. They are gone by the time that it is known to be uncaught, so the runtime
 //! keeps a ring of the places that exceptions pass.
 
-use super::{Frame, Memory, Subject, little_endian, word_size};
+use super::{Frame, Memory, Subject, little_endian};
 use crate::link::Image;
 
 /// See `note_flight` in the runtime. The ring's first word counts the notes; each is a slot's address and a site's number.
@@ -20,8 +20,8 @@ pub fn restore_frames(
     if frames.first().is_none_or(|(frame, _)| frame.function != REPORTER) {
         return;
     }
-    let left = read_flight(subject, image, memory).unwrap_or_default();
-    // The function that gave up is in both, and the flight has the line at which the exception reached it.
+    let left = read_path(subject, image, memory).unwrap_or_default();
+    // The function that gave up is in both, and the ring has the line at which the exception reached it.
     let repeats =
         frames.get(1).zip(left.last()).is_some_and(|((live, _), last)| live.function == last.function);
     if repeats {
@@ -30,8 +30,8 @@ pub fn restore_frames(
     frames.splice(..1, left.into_iter().map(|frame| (frame, 1)));
 }
 
-fn read_flight(subject: Subject, image: &Image, memory: &mut dyn Memory) -> Option<Vec<Frame>> {
-    let word = word_size(subject.arch);
+fn read_path(subject: Subject, image: &Image, memory: &mut dyn Memory) -> Option<Vec<Frame>> {
+    let word = subject.arch.word_size as usize;
     let mut bytes = vec![0; (1 + 2 * RING_LENGTH) * word];
     memory.read(image.symbol(&subject.runtime.flights)?, &mut bytes).ok()?;
     let words: Vec<u64> = bytes.chunks(word).map(little_endian).collect();
@@ -42,11 +42,11 @@ fn read_flight(subject: Subject, image: &Image, memory: &mut dyn Memory) -> Opti
     let slot = note(count.checked_sub(1)?)[0];
     let mut frames = Vec::new();
     for note in latest_first.filter(|note| note[0] == slot) {
-        let site = subject.flight_sites.get(note[1] as usize)?;
+        let site = subject.exception_sites.get(note[1] as usize)?;
         let (file, line) =
             (subject.sources.file(site.span.file).name.clone(), subject.sources.line(site.span));
         frames.push(Frame { function: site.function.clone(), file, line });
-        if site.is_start {
+        if site.raises {
             break;
         }
     }

@@ -1,12 +1,39 @@
 //! How the platform's C convention passes values, in the terms of the LLVM IR that clang emits.
 
-mod riscv;
-mod x86_64;
+use std::rc::Rc;
 
-use super::Layouts;
-use super::c_type::{CType, CView};
-use crate::arch::{Arch, Machine};
-use crate::mir::{IntType, Ty, Types};
+/// A type as C sees it, with its layout.
+pub struct CValue {
+    pub size: u64,
+    pub align: u64,
+    pub shape: CShape,
+}
+
+pub enum CShape {
+    Bool,
+    /// `is_composite` if BitC keeps it in memory: a `@bits` value, or a union without payloads.
+    Integer {
+        is_signed: bool,
+        is_composite: bool,
+    },
+    Float,
+    Pointer,
+    Array(Rc<CValue>, u64),
+    Record {
+        is_union: bool,
+        members: Vec<CMember>,
+    },
+}
+
+pub struct CMember {
+    /// False for a bitfield that is only padding.
+    pub is_named: bool,
+    /// Counted from the start of the record that holds it.
+    pub first_bit: u128,
+    /// Of a bitfield.
+    pub width: Option<u32>,
+    pub value: Rc<CValue>,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CSignature {
@@ -61,18 +88,34 @@ pub enum PieceKind {
     FloatPair,
 }
 
-/// How a C function with these parameters and this result receives and returns them.
-pub fn c_signature(
-    layouts: &Layouts,
-    types: &Types,
-    machine: &Machine,
-    parameters: &[Ty],
-    result: Ty,
-) -> CSignature {
-    let view = CView { layouts, types };
-    match machine.arch {
-        Arch::X86_64 => x86_64::signature(view, machine, parameters, result),
-        Arch::Riscv64 | Arch::Riscv32 => riscv::signature(view, machine, parameters, result),
+impl CValue {
+    /// How it travels if C sees a scalar in it. `extension` is the rule for an integer of a size and signedness.
+    pub(in crate::arch) fn as_scalar(&self, extension: impl Fn(u64, bool) -> Extension) -> Option<Passing> {
+        match self.shape {
+            CShape::Bool => Some(Passing::Scalar(Extension::Zero)),
+            CShape::Integer { is_signed, is_composite } => {
+                let extension = extension(self.size, is_signed);
+                Some(match is_composite {
+                    true => Passing::Pieces(vec![Piece { extension, ..Piece::integer(0, self.size) }]),
+                    false => Passing::Scalar(extension),
+                })
+            }
+            CShape::Float | CShape::Pointer => Some(Passing::Scalar(Extension::None)),
+            CShape::Array(..) | CShape::Record { .. } => None,
+        }
+    }
+}
+
+impl CMember {
+    /// The byte in which it starts.
+    pub fn offset(&self) -> u64 {
+        (self.first_bit / 8) as u64
+    }
+}
+
+impl Extension {
+    pub(in crate::arch) fn by_sign(is_signed: bool) -> Extension {
+        if is_signed { Extension::Sign } else { Extension::Zero }
     }
 }
 
@@ -87,29 +130,11 @@ impl PieceKind {
 }
 
 impl Piece {
-    fn new(offset: u64, kind: PieceKind) -> Piece {
+    pub(in crate::arch) fn new(offset: u64, kind: PieceKind) -> Piece {
         Piece { offset, kind, extension: Extension::None }
     }
 
-    fn integer(offset: u64, size: u64) -> Piece {
+    pub(in crate::arch) fn integer(offset: u64, size: u64) -> Piece {
         Piece::new(offset, PieceKind::Integer { size })
     }
-}
-
-/// How a value travels if C sees a scalar in it. `extension` is the target's rule for integers.
-fn scalar(view: CView, ty: Ty, extension: impl Fn(IntType) -> Extension) -> Option<Passing> {
-    match view.resolve(ty) {
-        CType::Bool => Some(Passing::Scalar(Extension::Zero)),
-        CType::Integer(int) if view.types.adt(ty).is_some() => {
-            let piece = Piece::integer(0, view.layouts.size(ty));
-            Some(Passing::Pieces(vec![Piece { extension: extension(int), ..piece }]))
-        }
-        CType::Integer(int) => Some(Passing::Scalar(extension(int))),
-        CType::Float(_) | CType::Pointer => Some(Passing::Scalar(Extension::None)),
-        CType::Array(..) | CType::Record(_) => None,
-    }
-}
-
-fn extension_by_sign(int: IntType) -> Extension {
-    if int.is_signed() { Extension::Sign } else { Extension::Zero }
 }

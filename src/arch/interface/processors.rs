@@ -1,0 +1,62 @@
+//! What a target file may say, and what follows from a processor's features.
+
+use rustc_hash::FxHashSet;
+use target_lexicon::Triple;
+
+use crate::arch::{CodeModel, Machine, Privilege};
+
+/// LLVM's names for all that a processor has, whether it was asked for or is implied.
+pub type Features = FxHashSet<String>;
+
+pub struct TargetRules {
+    pub accepts_triple: fn(&Triple) -> bool,
+    /// The first is the default, and the only one without an FPU. Empty if there is no choice.
+    pub abis: &'static [&'static str],
+    /// The first is the default.
+    pub code_models: &'static [(&'static str, CodeModel)],
+    /// The modes in which a bare-metal program can be entered.
+    pub modes: &'static [Privilege],
+    /// What to suggest to a program in this mode that uses a function of another.
+    pub mode_advice: fn(Privilege) -> Option<&'static str>,
+    /// Assembly that mentions none of these can't leave machine mode.
+    pub mode_changing_words: &'static [&'static str],
+}
+
+pub struct Processors {
+    /// The machine's features, followed by those that its other facts imply, which so prevail over the processor's.
+    pub complete_features: fn(&Machine) -> Vec<String>,
+    /// The features that bring floating-point or vector registers.
+    pub fpu_features: &'static [&'static str],
+    /// Whether this feature, with its sign, would undo what the target's word size or calling convention rests on,
+    /// or needs state that the target doesn't keep.
+    pub contradicts_target: fn(&Machine, &str) -> bool,
+    /// Whether the features must add up to a valid ISA string, such as `rv64imac`.
+    pub has_isa_string: bool,
+    pub atomics: fn(&Machine, &Features) -> Atomics,
+    /// Whether the machine itself does the work of this support routine, so that no code calls it.
+    pub has_instruction_for: fn(&Machine, &str) -> bool,
+    /// The feature, if any, that brings vector registers whose size is known only at run time.
+    pub scalable_vectors: Option<&'static str>,
+    /// Whether this feature names instructions that assembly may turn on for itself, and the disassembler must be told of.
+    pub is_optional_instruction_set: fn(&str) -> bool,
+    /// Command-line options for LLVM's back end.
+    pub llvm_options: &'static [&'static str],
+    pub module_flags: fn(&Machine) -> Vec<(&'static str, ModuleFlag)>,
+    /// The extensions that code is generated for unasked, apart from those of QEMU's plain processor.
+    /// Spaces separate them. Each is LLVM's name, and then a colon and QEMU's name if that differs.
+    pub emulated_extensions: &'static str,
+    /// QEMU's `-cpu`, given a list such as `,avx=on,fma=on`.
+    pub emulator_cpu: fn(&Features, &str) -> String,
+}
+
+pub struct Atomics {
+    /// Whether the processor can read and write a location in one indivisible step.
+    pub can_update: bool,
+    /// A further feature that LLVM needs before it will compile atomic operations.
+    pub llvm_feature: Option<&'static str>,
+}
+
+pub enum ModuleFlag {
+    Text(String),
+    Number(u32),
+}
