@@ -254,6 +254,8 @@ spelt_enum! {
         /// Stands for the module that the target file names, which may be the program's own.
         Platform = "bitc.platform",
         StartUp = "bitc.start",
+        /// In the library, this stands for the `primitives` module of the architecture's folder.
+        Architecture = "bitc.arch",
         /// The interface that a BitC 0.11 program provides.
         Main = "bitc.main",
         Heap = "bitc.heap",
@@ -273,7 +275,7 @@ impl LibraryModule {
     /// Whether the library's module `path` is meant for programs to import.
     pub fn is_public(path: &str) -> bool {
         match LibraryModule::containing(path) {
-            None => true,
+            None => !path.ends_with(".primitives"),
             Some(
                 Self::Prelude | Self::Runtime | Self::Builtins | Self::Test | Self::StartUp | Self::Math,
             ) => false,

@@ -230,7 +230,7 @@ impl Loading<'_> {
     /// The module that `path`, written at `span`, stands for.
     fn find(&mut self, path: Symbol, span: Span) -> Option<ModuleId> {
         let from_library = self.sources.is_library(span);
-        let path = if from_library && path == ARCHITECTURE {
+        let path = if from_library && path == LibraryModule::Architecture.name() {
             self.machine.arch.library_module().into()
         } else {
             path
