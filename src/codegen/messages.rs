@@ -5,7 +5,6 @@
 use super::codes;
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::AsmSpec;
-use crate::syntax::settings::note_pasted;
 use indexmap::IndexSet;
 use inkwell::context::Context;
 use inkwell::llvm_sys::LLVMDiagnosticSeverity::{LLVMDSError, LLVMDSWarning};
@@ -126,9 +125,7 @@ fn diagnostic(text: &str, assemblies: &[&AsmSpec]) -> Diagnostic {
     let span = line.parse::<usize>().ok().and_then(|line| spec.lines.get(line)).unwrap_or(&spec.span);
     let error = Diagnostic::error(codes::ASSEMBLY, *span, format!("this assembly is not valid: {message}"));
     match marked_line {
-        Some((line, _)) => {
-            note_pasted(error.note(format!("the assembler was given `{}`", line.trim())), line)
-        }
+        Some((line, _)) => error.note(format!("the assembler was given `{}`", line.trim())),
         None => error,
     }
 }

@@ -8,7 +8,7 @@ use crate::infer::TypedProgram;
 use crate::layout::Layouts;
 use crate::lower::{self, Purpose};
 use crate::mir::Program;
-use crate::{check, codegen, transform};
+use crate::{check, transform};
 
 pub struct GenericChecks<'a> {
     pub sources: &'a SourceMap,
@@ -25,7 +25,7 @@ impl GenericChecks<'_> {
         if assembles {
             let assembly = lower::assembly_alone(&program);
             let layouts = Layouts::compute(&assembly, self.machine, self.errors);
-            codegen::check_assembly(&assembly, &layouts, self.machine, self.sources, self.errors);
+            super::machine_code::check_assembly(&assembly, &layouts, self.machine, self.sources, self.errors);
         }
         let mut found = Vec::new();
         check::check_generic_code(&program, self.sources, &mut found);

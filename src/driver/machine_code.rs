@@ -14,6 +14,7 @@ use crate::codegen::{self, Format, Product};
 use crate::layout::Layouts;
 use crate::link::stack::StackUse;
 use crate::mir::{FunctionId, Item, Program, StaticData};
+use crate::syntax::settings::note_pasted;
 use crate::transform;
 
 pub struct BackEnd<'a> {
@@ -132,6 +133,23 @@ impl BackEnd<'_> {
         timings::begin("stack bounds");
         StackUse::of(&stack_input::describe(program, code, &options.objects, machine, sources))
     }
+}
+
+/// Assembles every `asm` of the program's own files. An error names any pasted character that may be its cause.
+pub fn check_assembly(
+    program: &Program,
+    layouts: &Layouts,
+    machine: &Machine,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
+    let mut errors = Vec::new();
+    codegen::check_assembly(program, layouts, machine, sources, &mut errors);
+    diagnostics.extend(errors.into_iter().map(|error| {
+        let written =
+            error.span.and_then(|it| sources.file(it.file).text.get(it.start as usize..it.end as usize));
+        note_pasted(error, written.unwrap_or_default())
+    }));
 }
 
 impl From<Optimisation> for codegen::Optimisation {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::generic::{self, GenericChecks};
-use super::machine_code::BackEnd;
+use super::machine_code::{BackEnd, check_assembly};
 use super::{Emit, Optimisation, Options};
 use crate::arch::Machine;
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
@@ -134,7 +134,7 @@ fn run_stages(
     layout::check_accesses(&program, &layouts, machine, diagnostics);
     layout::fold_measures(&mut program, &layouts);
     if needs_machine_code {
-        codegen::check_assembly(&program, &layouts, machine, sources, diagnostics);
+        check_assembly(&program, &layouts, machine, sources, diagnostics);
     }
     let report = match options.emit {
         Some(Emit::Types) => checker.report(),
