@@ -207,7 +207,7 @@ pub fn prepare_to_run(
 ) -> Option<Layouts> {
     let layouts = Layouts::compute(program, machine, diagnostics);
     go_on(diagnostics)?;
-    layout::check_accesses(program, &layouts, diagnostics);
+    layout::check_accesses(program, &layouts, machine, diagnostics);
     go_on(diagnostics)?;
     layout::fold_measures(program, &layouts);
     transform::specialise_on_functions(program);
