@@ -1,11 +1,23 @@
 //! Who may call whom, including the calls that the compiler adds.
 //!
-//! A dynamic call whose target the flow of values settles has been made direct before the checks. Each of the others
-//! leads to a node that stands for all the targets of its type, which keeps the graph linear in the program's size.
+//! ```text
+//! def handle(irq) = { irq.run(); dup(1); () }
+//!
+//! handle --Call--> Closures({tick, key}) --Call--> tick, key
+//!        --Allocate--> the allocator
+//!        --Drop--> Drop(boxed(int32)) --Free--> the allocator's `free`
+//! ```
+//!
+//! A dynamic call leads to a node for the set of targets that `value_flow` finds. Calls with equal sets share a node,
+//! which keeps the graph linear in the program's size.
+
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use super::escape::StackObjects;
 use super::known::KnownValues;
+use super::memory::SideEffect;
 use super::type_graph::{TypeGraph, finaliser, is_dynamic, needs_drop};
+use super::value_flow::{Target, TargetsId, ValueFlow};
 use crate::base::source::Span;
 use crate::mir::cfg::Location;
 use crate::mir::dataflow::Dependencies;
@@ -19,12 +31,13 @@ define_index_type! { pub struct NodeId = u32; }
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     Function(FunctionId),
-    /// Calls any closure of this function type, which is a representative.
-    Closures(Ty),
-    /// Calls this method of any implementation of the object type, which is a representative.
+    /// Calls one of these closures. The function type is a representative.
+    Closures(Ty, TargetsId),
+    /// Calls this method of one of these implementations. The object type is a representative.
     Method {
         object: Ty,
         method: u32,
+        targets: TargetsId,
     },
     /// Ends a value of this type.
     Drop(Ty),
@@ -55,6 +68,7 @@ pub enum EdgeKind {
 pub struct CallGraph {
     nodes: IndexSet<Node, FxBuildHasher>,
     edges: IndexVec<NodeId, Vec<Edge>>,
+    values: ValueFlow,
     /// The node of each dynamic call.
     dynamic_calls: FxHashMap<(FunctionId, BlockId), NodeId>,
     /// Along edges of the kind `Call`.
@@ -66,14 +80,15 @@ impl CallGraph {
         let mut graph = CallGraph {
             nodes: program.functions.indices().map(Node::Function).collect(),
             edges: IndexVec::new(),
+            values: ValueFlow::of(program, types),
             dynamic_calls: FxHashMap::default(),
             dependencies: Dependencies::of(0, []),
         };
         while let Some(&node) = graph.nodes.get_index(graph.edges.len()) {
             let edges = match node {
                 Node::Function(id) => graph.edges_of_function(program, types, id),
-                _ => {
-                    let targets = implied_targets(program, types, node).into_iter();
+                Node::Closures(..) | Node::Method { .. } | Node::Drop(_) => {
+                    let targets = implied_targets(program, types, &graph.values, node).into_iter();
                     targets
                         .map(|(target, kind)| Edge { target: graph.intern(target), kind, site: None })
                         .collect()
@@ -107,8 +122,12 @@ impl CallGraph {
     pub fn target(&self, function: FunctionId, block: BlockId, callee: &Callee) -> NodeId {
         match callee {
             Callee::Function(id) => (*id).into(),
-            _ => self.dynamic_calls[&(function, block)],
+            Callee::Closure(_) | Callee::Method { .. } => self.dynamic_calls[&(function, block)],
         }
+    }
+
+    pub fn targets(&self, set: TargetsId) -> &[Target] {
+        self.values.targets(set)
     }
 
     pub fn is_recursive(&self, function: FunctionId) -> bool {
@@ -150,15 +169,24 @@ impl CallGraph {
         let mut edges = Vec::new();
         for (block, contents) in function.blocks.iter_enumerated() {
             for (index, statement) in contents.statements.iter().enumerate() {
-                let target = match statement.kind {
-                    StatementKind::Assign(_, Rvalue::Allocate { storage: Storage::Heap, .. }) => {
+                let target = match SideEffect::of_statement(statement) {
+                    SideEffect::Allocates(Storage::Heap) => {
                         runtime(program.runtime.allocate, EdgeKind::Allocate)
                     }
-                    StatementKind::Free(_) => runtime(program.runtime.free, EdgeKind::Free),
-                    StatementKind::Drop(local) => Some(known.dropped_type(program, function, local))
+                    SideEffect::Frees => runtime(program.runtime.free, EdgeKind::Free),
+                    SideEffect::Drops(local) => Some(known.dropped_type(program, function, local))
                         .filter(|&ty| needs_drop(&program.types, ty))
                         .map(|ty| (Node::Drop(ty), EdgeKind::Drop)),
-                    _ => None,
+                    SideEffect::Calls | SideEffect::Raises => {
+                        unreachable!("only a terminator calls or raises")
+                    }
+                    SideEffect::None
+                    | SideEffect::WritesBytes
+                    | SideEffect::UsesDevice
+                    | SideEffect::Synchronises
+                    | SideEffect::RunsAssembly { .. }
+                    | SideEffect::Allocates(Storage::Stack)
+                    | SideEffect::ChangesReferenceCount => None,
                 };
                 let site = Some((Location { block, index }, statement.span));
                 edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
@@ -167,8 +195,14 @@ impl CallGraph {
                 TerminatorKind::Call { callee, .. } => {
                     let node = match *callee {
                         Callee::Function(callee) => Node::Function(callee),
-                        Callee::Closure(local) => Node::Closures(type_of(local)),
-                        Callee::Method { object, method } => Node::Method { object: type_of(object), method },
+                        Callee::Closure(local) => {
+                            Node::Closures(type_of(local), self.values.of_call(id, block))
+                        }
+                        Callee::Method { object, method } => Node::Method {
+                            object: type_of(object),
+                            method,
+                            targets: self.values.of_call(id, block),
+                        },
                     };
                     if !matches!(node, Node::Function(_)) {
                         let target = self.intern(node);
@@ -179,7 +213,14 @@ impl CallGraph {
                 TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => {
                     runtime(program.runtime.uncaught, EdgeKind::Uncaught)
                 }
-                _ => None,
+                TerminatorKind::Goto(..)
+                | TerminatorKind::If { .. }
+                | TerminatorKind::Switch { .. }
+                | TerminatorKind::SwitchVariant { .. }
+                | TerminatorKind::Return
+                | TerminatorKind::Unreachable
+                | TerminatorKind::Catch { .. }
+                | TerminatorKind::Resume => None,
             };
             let site = Some((Location { block, index: contents.statements.len() }, contents.terminator.span));
             edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
@@ -195,15 +236,20 @@ impl From<FunctionId> for NodeId {
     }
 }
 
-fn implied_targets(program: &Program, types: &TypeGraph, node: Node) -> Vec<(Node, EdgeKind)> {
-    let call = |function| (Node::Function(function), EdgeKind::Call);
+fn implied_targets(
+    program: &Program,
+    types: &TypeGraph,
+    values: &ValueFlow,
+    node: Node,
+) -> Vec<(Node, EdgeKind)> {
+    let calls = |targets, method: u32| {
+        let functions = values.targets(targets).iter().map(|it| it.functions(program)[method as usize]);
+        functions.map(|function| (Node::Function(function), EdgeKind::Call)).collect()
+    };
     match node {
         Node::Function(_) => Vec::new(),
-        Node::Closures(ty) => types.closures(ty).iter().map(|&id| call(program.closures[id].entry)).collect(),
-        Node::Method { object, method } => {
-            let implementations = types.implementations(object).iter();
-            implementations.map(|&id| call(program.implementations[id].methods[method as usize])).collect()
-        }
+        Node::Closures(_, targets) => calls(targets, 0),
+        Node::Method { method, targets, .. } => calls(targets, method),
         Node::Drop(ty) => {
             let finalise = finaliser(&program.types, ty).map(|id| (Node::Function(id), EdgeKind::Finalise));
             let parts = types.owned[ty].iter().map(|&part| (Node::Drop(part), EdgeKind::Drop));

@@ -1,5 +1,7 @@
 //! Which `Catch`es lie ahead of each unwind edge, within one function.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::mir::cfg::{predecessors, reverse_postorder};
 use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;

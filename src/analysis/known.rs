@@ -151,13 +151,11 @@ const DEEPEST_CAPTURE: usize = 3;
 
 /// All but the functions that have given way everywhere to copies that know their function arguments.
 ///
-/// Such a function never runs, and would be blamed for whatever any closure of the right type can do.
+/// Such a function never runs, and would be blamed for what its copies put in the environments that they share.
 pub fn functions_in_use(program: &Program, calls: &CallGraph) -> FixedBitSet {
-    let mut versions: FxHashMap<_, usize> = FxHashMap::default();
-    program.functions.iter().for_each(|function| *versions.entry(function.span).or_default() += 1);
     let may_be_replaced = |function: &Function| {
         function.convention == Convention::Internal
-            && versions[&function.span] > 1
+            && (function.has_copies || function.requested_by.is_some())
             && function.parameters().any(|local| can_be_known(&program.types, function.locals[local].ty))
     };
     let edges: IndexVec<NodeId, Vec<NodeId>> =

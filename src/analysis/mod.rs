@@ -16,3 +16,4 @@ pub mod ranges;
 pub mod tail_calls;
 pub mod tasks;
 pub mod type_graph;
+pub mod value_flow;

@@ -6,6 +6,8 @@
 //! b2: Drop(%1)                                      %1 may own a value, so this drop needs a flag
 //! ```
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::base::sparse_set::SparseSet;
 use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;

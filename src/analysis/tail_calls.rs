@@ -1,6 +1,12 @@
 //! The calls that must not grow the stack.
 //!
 //! Only a cycle of tail calls can repeat without bound, so only the calls on such a cycle are chosen.
+//!
+//! ```text
+//! def even(n) = if n == 0 then true else odd(n - 1)        chosen
+//! def odd(n) = if n == 0 then false else even(n - 1)       chosen
+//! def main() = even(10)                                    in tail position, but on no cycle
+//! ```
 
 use super::call_graph::{CallGraph, Node, NodeId};
 use super::escape::Escapes;
@@ -99,6 +105,7 @@ fn candidates(
 }
 
 /// For each block from which the function does nothing but drop values and return, the local that it returns.
+#[deny(clippy::wildcard_enum_match_arm)]
 fn returned_locals(function: &Function) -> IndexVec<BlockId, Option<Local>> {
     let mut returned = index_vec![None; function.blocks.len()];
     for block in reverse_postorder(function).into_iter().rev() {
@@ -106,7 +113,15 @@ fn returned_locals(function: &Function) -> IndexVec<BlockId, Option<Local>> {
         let at_end = match terminator.kind {
             TerminatorKind::Return => Some(Function::RESULT),
             TerminatorKind::Goto(next) => returned[next],
-            _ => None,
+            TerminatorKind::If { .. }
+            | TerminatorKind::Switch { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => None,
         };
         returned[block] = at_end.and_then(|at_end| {
             statements.iter().rev().try_fold(at_end, |local, statement| match &statement.kind {
@@ -118,7 +133,11 @@ fn returned_locals(function: &Function) -> IndexVec<BlockId, Option<Local>> {
                     assigned if assigned == local => super::locals::copied_local(value),
                     _ => None,
                 },
-                _ => None,
+                StatementKind::WriteRegister(..)
+                | StatementKind::Asm { .. }
+                | StatementKind::Fence(..)
+                | StatementKind::Free(..)
+                | StatementKind::Retain(..) => None,
             })
         });
     }

@@ -4,7 +4,7 @@ use super::codes::THROWING_FINALISER;
 use crate::analysis::call_graph::CallGraph;
 use crate::analysis::exceptions::{Exceptions, is_fault};
 use crate::base::diagnostics::Diagnostic;
-use crate::mir::Program;
+use crate::mir::{BlockId, FunctionId, Program};
 use rustc_hash::FxHashSet;
 
 pub fn check(
@@ -19,7 +19,10 @@ pub fn check(
         let Some(finaliser) = adt.finaliser else { continue };
         let escaping = &exceptions.propagation(finaliser).escaping;
         let Some(variant) = escaping.iter().find(|&variant| !is_fault(variant)) else { continue };
-        let chain = exceptions.trace(program, calls, finaliser, variant);
+        let site =
+            |(id, block): (FunctionId, BlockId)| (id, program.functions[id].blocks[block].terminator.span);
+        let chain =
+            Vec::from_iter(exceptions.trace(program, calls, finaliser, variant).into_iter().map(site));
         let span = chain.first().map_or(program.functions[finaliser].span, |&(_, span)| span);
         if !reported.insert(span) {
             continue;

@@ -7,6 +7,7 @@
 //! The order of statements is ignored. A use of machine mode after leaving it compiles, and traps.
 
 use super::codes::PRIVILEGE;
+use crate::analysis::memory::{BodyModel, Event, Flow, FlowKind, Source};
 use crate::arch::{Machine, Privilege};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
@@ -27,7 +28,7 @@ pub fn check_privilege(
         return;
     }
     let may_leave_machine_mode = !is_entered_by_start_up || may_leave_machine_mode(program, machine, sources);
-    let check = Check { program, machine, sources, uses: uses(program), may_leave_machine_mode };
+    let check = PrivilegeCheck { program, machine, sources, uses: uses(program), may_leave_machine_mode };
     let mut errors: Vec<_> = program.functions.iter().filter_map(|it| check.handler(it)).collect();
     for need in [Need::Machine, Need::Supervisor, Need::Kernel] {
         check.uses_that_need(need, &mut errors);
@@ -49,7 +50,7 @@ struct Use {
     is_address: bool,
 }
 
-struct Check<'a> {
+struct PrivilegeCheck<'a> {
     program: &'a Program,
     machine: &'a Machine,
     sources: &'a SourceMap,
@@ -57,7 +58,7 @@ struct Check<'a> {
     may_leave_machine_mode: bool,
 }
 
-impl Check<'_> {
+impl PrivilegeCheck<'_> {
     fn allows(&self, need: Need) -> bool {
         match (self.machine.privilege, need) {
             (None, _) => true,
@@ -195,26 +196,29 @@ fn uses(program: &Program) -> IndexVec<FunctionId, Vec<Use>> {
     for (user, function) in program.functions.iter_enumerated() {
         let mut found = Vec::new();
         let mut add = |(used, is_address), span| found.push(Use { user, used, span, is_address });
-        let named = |part: Part| match part {
-            Part::Operand(Operand::Constant(Constant { value, .. })) => match *value {
-                Value::Address(Item::Function(id)) => Some((id, true)),
-                Value::Closure(id) => Some((program.closures[id].entry, false)),
-                _ => None,
-            },
-            _ => None,
-        };
-        for Block { statements, terminator } in &function.blocks {
-            for statement in statements {
-                statement.parts(&mut |part| named(part).into_iter().for_each(|it| add(it, statement.span)));
-                if let StatementKind::Assign(_, Rvalue::Closure(id, _)) = statement.kind {
-                    add((program.closures[id].entry, false), statement.span);
+        BodyModel { program, function }.events(|operation, event| {
+            event.sources(|source| {
+                let Source::Constant(constant) = source else { return };
+                match constant.value {
+                    Value::Address(Item::Function(id)) => add((id, true), operation.span),
+                    Value::Closure(id) => add((program.closures[id].entry, false), operation.span),
+                    Value::Address(Item::Global(_))
+                    | Value::Int(_)
+                    | Value::Float(_)
+                    | Value::Zero
+                    | Value::Undefined
+                    | Value::String(_)
+                    | Value::Bytes(_)
+                    | Value::Boxed { .. } => {}
                 }
+            });
+            if let Event::Flow(Flow { kind: FlowKind::Closure(id), .. }) = event {
+                add((program.closures[id].entry, false), operation.span);
             }
-            terminator.parts(&mut |part| named(part).into_iter().for_each(|it| add(it, terminator.span)));
-            if let TerminatorKind::Call { callee: Callee::Function(id), .. } = terminator.kind {
-                add((id, false), terminator.span);
+            if let Event::Call(call) = event {
+                call.direct_callee().into_iter().for_each(|id| add((id, false), operation.span));
             }
-        }
+        });
         uses.push(found);
     }
     uses

@@ -98,7 +98,7 @@ impl Reporter<'_> {
             .filter_map(|&node| match node {
                 Node::Function(id) => Some(format!("`{}`", program.functions[id].name)),
                 Node::Drop(ty) => Some(format!("the end of a `{}`", program.types.name(ty))),
-                Node::Closures(_) | Node::Method { .. } => None,
+                Node::Closures(_, _) | Node::Method { .. } => None,
             })
             .collect();
         names.dedup();

@@ -108,6 +108,7 @@ fn stub(
         name: home.name.clone(),
         span,
         requested_by: None,
+        has_copies: false,
         provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,

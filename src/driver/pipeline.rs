@@ -16,6 +16,7 @@ use crate::layout::{self, Layouts};
 use crate::link::Definitions;
 use crate::link::stack::StackUse;
 use crate::lower::{self, Lowered, Purpose};
+use crate::mir::verify::{Dialect, assert_well_formed};
 use crate::mir::{self, TyKind};
 use crate::resolve::{self, Inputs, Loader};
 use crate::run::ExceptionSite;
@@ -128,6 +129,7 @@ fn run_stages(
     check::check_privilege(&program, machine, is_entered_by_start_up, sources, diagnostics);
     go_on(diagnostics)?;
 
+    assert_well_formed(&program, Dialect::High, "lowering");
     timings::begin("layout");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
@@ -152,6 +154,7 @@ fn run_stages(
     timings::begin("specialise");
     transform::specialise_on_functions(&mut program);
     transform::end_paths_at_final_calls(&mut program);
+    assert_well_formed(&program, Dialect::High, "specialising on closures");
     // Only a float without an FPU is found by pruning.
     let needs_run_time_code = needs_machine_code
         || (!machine.fpu && program.types.all().any(|ty| matches!(program.types.kind(ty), TyKind::Float(_))))
@@ -170,6 +173,7 @@ fn run_stages(
     }
     transform::lower(&mut program, &facts, sources);
     dump("low-mir", &program);
+    assert_well_formed(&program, Dialect::Low, "the transforms");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
     timings::begin("initialise");
@@ -178,6 +182,7 @@ fn run_stages(
     if let Some(hir) = hir {
         transform::call_addressed_copies(&mut program);
         transform::share_fault_reports(&mut program);
+        assert_well_formed(&program, Dialect::Low, "sharing fault reports");
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         let files_assembled = codegen::files_assembled(&program);
         let exception_sites = program.runtime.flight_sites.drain(..).map(exception_site).collect();
@@ -234,6 +239,7 @@ fn prove_and_check(
         transform::remove_proved_checks(program, debugging("trap-proved").then_some(machine.arch))
     });
     dump("high-mir", program);
+    assert_well_formed(program, Dialect::High, "range proofs");
     let facts = check::check(program, sources, diagnostics);
     go_on(diagnostics).map(|()| facts)
 }

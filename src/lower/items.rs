@@ -303,6 +303,7 @@ impl Specialiser<'_, '_> {
             name,
             span,
             requested_by: self.at.function.map(|function| (function, self.at.span)),
+            has_copies: false,
             provenance: Provenance::Forwarder,
             convention: Convention::Internal,
             symbol: None,

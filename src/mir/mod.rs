@@ -14,6 +14,7 @@ mod locations;
 mod phantoms;
 mod print;
 mod types;
+pub mod verify;
 mod visit;
 
 pub use crate::hir::{
@@ -109,6 +110,8 @@ pub struct Function {
     pub span: Span,
     /// The function and place whose use first caused this specialisation; `None` unless it is generic.
     pub requested_by: Option<(FunctionId, Span)>,
+    /// Some call of it has been given a copy that knows its closures. It may have no other calls.
+    pub has_copies: bool,
     pub provenance: Provenance,
     pub convention: Convention,
     /// The exact symbol, for an `external`, `@export`, `@builtin` or `@entry` function.

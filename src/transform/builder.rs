@@ -29,6 +29,7 @@ pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Funct
         name,
         span,
         requested_by: None,
+        has_copies: false,
         provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,

@@ -1,5 +1,7 @@
 //! Ends the path at each call that can't return, such as a panic, so that nothing is demanded of what would follow.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::cleanup::clean_up;
 use crate::mir::dataflow::{self, Dependencies, Reached};
 use crate::mir::*;

@@ -1,6 +1,11 @@
 //! Specialises functions on the closures and objects that they are passed, and makes calls of known ones direct.
 //!
 //! Besides being faster, this keeps one caller's closure from tainting what is proved about another caller.
+//!
+//! ```text
+//! def twice(f) = { f(); f() }           def twice'(f) = { tick(); tick() }      a copy that knows `f`
+//! def main() = twice(tick)              def main() = twice'(tick)
+//! ```
 
 use super::builder::Builder;
 use super::cleanup::clean_up;
@@ -24,7 +29,7 @@ pub fn specialise_on_functions(program: &mut Program) {
     program.functions.iter_mut().for_each(clean_up);
     let size: usize = program.functions.iter().map(|function| function.blocks.len()).sum();
     let templates = program.functions.iter_enumerated();
-    let mut specialiser = Specialiser {
+    let mut specialiser = ClosureSpecialiser {
         templates: templates
             .filter_map(|(id, function)| Some((id, Template::of(program, function)?)))
             .collect(),
@@ -36,11 +41,12 @@ pub fn specialise_on_functions(program: &mut Program) {
     while let Some((id, parameters)) = specialiser.pending.pop_front() {
         specialiser.rewrite(program, id, &parameters);
     }
+    specialiser.originals.values().for_each(|&original| program.functions[original].has_copies = true);
 }
 
 type Arguments = Vec<Option<Known>>;
 
-struct Specialiser {
+struct ClosureSpecialiser {
     templates: FxHashMap<FunctionId, Template>,
     copies: FxHashMap<(FunctionId, Arguments), FunctionId>,
     /// What each copy is a copy of.
@@ -79,7 +85,7 @@ impl Template {
     }
 }
 
-impl Specialiser {
+impl ClosureSpecialiser {
     fn rewrite(&mut self, program: &mut Program, id: FunctionId, parameters: &[Option<Known>]) {
         if program.functions[id].is_external() {
             return;

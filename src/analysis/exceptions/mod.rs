@@ -21,7 +21,6 @@ pub use propagation::Propagation;
 use super::call_graph::{CallGraph, Node, NodeId};
 use super::escape::StackObjects;
 use super::handlers::{Faults, Handlers, unwind_of};
-use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
 use crate::mir::cfg::successors;
 use crate::mir::dataflow::Lattice;
@@ -83,16 +82,16 @@ impl Exceptions {
         &self.propagations[function]
     }
 
-    /// A shortest chain by which the variant escapes from the function: each function with its call of the next,
-    /// and the last with its `throw` or fault. Empty if the variant doesn't escape.
+    /// A shortest chain by which the variant escapes from the function: each function with the block that calls the
+    /// next, and the last with that of its `throw` or fault. Empty if the variant doesn't escape.
     pub fn trace(
         &self,
         program: &Program,
         calls: &CallGraph,
         from: FunctionId,
         variant: u32,
-    ) -> Vec<(FunctionId, Span)> {
-        let mut reached_by: FxHashMap<NodeId, (NodeId, Option<(FunctionId, Span)>)> = FxHashMap::default();
+    ) -> Vec<(FunctionId, BlockId)> {
+        let mut reached_by: FxHashMap<NodeId, (NodeId, Option<(FunctionId, BlockId)>)> = FxHashMap::default();
         let mut pending = VecDeque::from([NodeId::from(from)]);
         while let Some(node) = pending.pop_front() {
             let mut onward = Vec::new();
@@ -105,12 +104,12 @@ impl Exceptions {
                         continue;
                     }
                     if let TerminatorKind::Call { callee, .. } = &terminator.kind {
-                        onward.push((calls.target(id, block, callee), Some((id, terminator.span))));
+                        onward.push((calls.target(id, block, callee), Some((id, block))));
                         continue;
                     }
                     let links =
                         std::iter::successors(reached_by.get(&node), |(caller, _)| reached_by.get(caller));
-                    let mut chain = vec![(id, terminator.span)];
+                    let mut chain = vec![(id, block)];
                     chain.extend(links.filter_map(|&(_, call)| call));
                     chain.reverse();
                     return chain;
@@ -132,6 +131,7 @@ impl Exceptions {
 }
 
 /// Whether the variant leaves the function, once it is on this unwind edge.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn escapes(function: &Function, unwind: Option<BlockId>, variant: u32) -> bool {
     let mut seen = FxHashSet::default();
     let mut pending = vec![unwind];

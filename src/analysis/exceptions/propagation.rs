@@ -1,5 +1,7 @@
 //! How exceptions propagate through one function.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::thrown_values::ThrownValues;
 use super::{Variants, is_fault};
 use crate::analysis::call_graph::{CallGraph, NodeId};

@@ -106,7 +106,7 @@ pub enum FlowKind {
     /// It is the environment of the function value that is made.
     Closure(ClosureId),
     /// It is the reference in the object that is made.
-    Object,
+    Object(ImplementationId),
     Transmuted(Transmutation),
 }
 
@@ -240,7 +240,7 @@ impl<'a> Flow<'a> {
         match self.kind {
             FlowKind::Part(projection) => self.to.part(projection),
             FlowKind::Repeated => self.to.part(Projection::ConstantIndex(0)),
-            FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object | FlowKind::Transmuted(_) => self.to,
+            FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object(_) | FlowKind::Transmuted(_) => self.to,
         }
     }
 }

@@ -78,7 +78,7 @@ impl<'a> Operation<'a> {
             })),
             Rvalue::Transmute(operand) => visit(flow(operand, FlowKind::Transmuted(self.transmutation()))),
             Rvalue::Closure(closure, environment) => visit(flow(environment, FlowKind::Closure(*closure))),
-            Rvalue::Object(_, reference) => visit(flow(reference, FlowKind::Object)),
+            Rvalue::Object(id, reference) => visit(flow(reference, FlowKind::Object(*id))),
             Rvalue::Repeat(element) => visit(flow(element, FlowKind::Repeated)),
             Rvalue::Aggregate { variant, fields } => {
                 for (field, operand) in (0..).zip(fields) {

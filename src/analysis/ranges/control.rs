@@ -18,6 +18,7 @@ type Returns = Vec<(Vec<Val>, Val)>;
 
 impl Executor<'_> {
     /// For successors of a branch, conditions that are true on the way there.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn conditions(&mut self, frame: &Frame, terminator: &Terminator) -> FxHashMap<BlockId, Vec<Val>> {
         let mut conditions = FxHashMap::default();
         match &terminator.kind {
@@ -51,7 +52,16 @@ impl Executor<'_> {
                     }
                 }
             }
-            _ => {}
+            TerminatorKind::Goto(..)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Return
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => {}
         }
         conditions
     }
@@ -125,6 +135,7 @@ impl Executor<'_> {
     }
 
     /// The function's `cost` bounds the depth of this recursion.
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn follow(&mut self, frame: &mut Frame, block: BlockId, guard: &[Val], returns: &mut Returns) {
         let Block { statements, terminator } = &frame.function.blocks[block];
         statements.iter().for_each(|statement| self.run(frame, statement));
@@ -137,7 +148,16 @@ impl Executor<'_> {
                 .call(frame, terminator)
                 .into_iter()
                 .for_each(|result| self.assign(frame, destination, result)),
-            _ => {}
+            TerminatorKind::Goto(..)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::Switch { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => {}
         }
         let conditions = self.conditions(frame, terminator);
         for next in onward {

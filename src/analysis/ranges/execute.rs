@@ -82,12 +82,19 @@ impl<'a> Executor<'a> {
         frame
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn run(&mut self, frame: &mut Frame, statement: &Statement) {
         let assigned = match &statement.kind {
             StatementKind::Assign(place, value) => {
                 Some((place, self.rvalue(frame, value, self.program.place_type(frame.function, place))))
             }
-            _ => None,
+            StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(..)
+            | StatementKind::Free(..)
+            | StatementKind::Drop(..)
+            | StatementKind::Forget(..)
+            | StatementKind::Retain(..) => None,
         };
         if disturbs_memory(statement) {
             self.forget_memory(frame);
@@ -222,7 +229,25 @@ impl<'a> Executor<'a> {
                 let limits = self.locate(frame, place).2;
                 self.values.unknown(limits)
             }
-            _ => self.unknown(ty),
+            Rvalue::Unary(..)
+            | Rvalue::Binary(..)
+            | Rvalue::Convert(..)
+            | Rvalue::Transmute(..)
+            | Rvalue::Array(..)
+            | Rvalue::Repeat(..)
+            | Rvalue::Address(..)
+            | Rvalue::LoadBytes(..)
+            | Rvalue::StoreBytes(..)
+            | Rvalue::Atomic { .. }
+            | Rvalue::Allocate { length: None, .. }
+            | Rvalue::IsNull(..)
+            | Rvalue::Measure(..)
+            | Rvalue::Closure(..)
+            | Rvalue::Object(..)
+            | Rvalue::Caught
+            | Rvalue::Release(..)
+            | Rvalue::LinkDead { .. }
+            | Rvalue::NextDead(..) => self.unknown(ty),
         }
     }
 

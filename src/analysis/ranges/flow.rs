@@ -115,7 +115,7 @@ impl Flow {
                         statement.parts(&mut |part| match part {
                             Part::Assigned(place) => assign(variable(place)),
                             Part::Output(&local) => assign(variable(&local.into())),
-                            _ => {}
+                            Part::Operand(_) | Part::Inspected(_) | Part::Borrowed(_) | Part::Ended(_) => {}
                         });
                     }
                     if statements.iter().any(disturbs_memory) || call_writes(terminator, summaries) {

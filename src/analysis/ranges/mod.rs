@@ -2,6 +2,14 @@
 //!
 //! `walk` runs a function once on symbolic `values`, and records the `facts` that each branch teaches. `prove` then
 //! answers each question by a bounded search, so the work is linear in the size of the function.
+//!
+//! ```text
+//! for i in 0 .. v.length do     `i` merges 0 and `i + 1` at the loop's header; the test teaches `i < v.length`
+//!   total := total + v[i]       the bounds check asks whether `i < v.length`, and that fact dominates it
+//! ```
+//!
+//! A value stands for what was computed, not for a variable. If the body assigned `v`, or called something that may,
+//! the second `v.length` would be another value, and the check would stay.
 
 mod arithmetic;
 mod bounds;

@@ -119,13 +119,21 @@ pub fn direct_callee(terminator: &Terminator) -> Option<FunctionId> {
 }
 
 /// The distinct blocks that can follow if nothing is raised.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn normal_successors(terminator: &Terminator, summaries: &Summaries) -> Vec<BlockId> {
     match terminator.kind {
         TerminatorKind::Call { next, .. } => Vec::from_iter(
             direct_callee(terminator).is_none_or(|callee| summaries[callee].returns).then_some(next),
         ),
         TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => Vec::new(),
-        _ => {
+        TerminatorKind::Goto(..)
+        | TerminatorKind::If { .. }
+        | TerminatorKind::Switch { .. }
+        | TerminatorKind::SwitchVariant { .. }
+        | TerminatorKind::Return
+        | TerminatorKind::Unreachable
+        | TerminatorKind::Catch { .. }
+        | TerminatorKind::Resume => {
             let mut blocks = successors(terminator);
             blocks.sort_unstable();
             blocks.dedup();
@@ -135,12 +143,20 @@ pub fn normal_successors(terminator: &Terminator, summaries: &Summaries) -> Vec<
 }
 
 /// Where an exception goes that arises at the terminator.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub fn raising_successor(terminator: &Terminator) -> Option<BlockId> {
     match terminator.kind {
         TerminatorKind::Call { unwind, .. }
         | TerminatorKind::Throw { unwind, .. }
         | TerminatorKind::Fault { unwind, .. } => unwind,
-        _ => None,
+        TerminatorKind::Goto(..)
+        | TerminatorKind::If { .. }
+        | TerminatorKind::Switch { .. }
+        | TerminatorKind::SwitchVariant { .. }
+        | TerminatorKind::Return
+        | TerminatorKind::Unreachable
+        | TerminatorKind::Catch { .. }
+        | TerminatorKind::Resume => None,
     }
 }
 

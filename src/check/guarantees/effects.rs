@@ -42,6 +42,8 @@ pub enum Origin {
 #[derive(Clone, Copy)]
 pub enum Cause {
     Own(Origin, Span),
+    /// This variant of `exception` reaches the top of a function that C or the CPU calls.
+    Uncaught(u32),
     Through(Edge),
 }
 
@@ -137,7 +139,7 @@ impl<'a> Inference<'a> {
             && function.convention != Convention::Internal
         {
             let thrown = propagation.escaping.iter().filter(|&variant| !is_fault(variant));
-            causes.extend(thrown.map(|variant| Cause::Own(Origin::Throw(variant), function.span)));
+            causes.extend(thrown.map(Cause::Uncaught));
         }
         causes
     }
@@ -178,7 +180,9 @@ impl<'a> Inference<'a> {
                     .find(|&it| is_fault(it))
                     .map(Origin::Throw),
             },
-            _ => None,
+            (Effect::Allocates | Effect::Faults, EdgeKind::Drop | EdgeKind::Finalise | EdgeKind::Free)
+            | (Effect::Allocates, EdgeKind::Uncaught)
+            | (Effect::Faults, EdgeKind::Allocate) => None,
         }
     }
 
@@ -198,7 +202,7 @@ impl<'a> Inference<'a> {
             EdgeKind::Drop => {
                 !self.idle_drops.entry(id).or_insert_with(|| idle_drops(self.program, id)).contains(&location)
             }
-            _ => true,
+            EdgeKind::Call | EdgeKind::Finalise | EdgeKind::Allocate | EdgeKind::Free => true,
         }
     }
 }

@@ -1,4 +1,13 @@
 //! Checks `@no_alloc`, `@no_throw` and `@no_fault`.
+//!
+//! ```text
+//! def third(bytes) = bytes[2]
+//! @no_fault def kind(packet) = third(packet)
+//! ```
+//!
+//! `effects` searches the call graph backwards from every place where an effect arises, here the bounds check in `third`.
+//! It leaves at each function the first step of a shortest way there. `kind` denies the effect and yet has such a step,
+//! so `follow` collects the steps, and `report` shows them.
 
 mod effects;
 mod report;
@@ -129,9 +138,12 @@ fn escaping_exceptions(program: &Program, facts: &Facts, id: FunctionId, calls: 
 }
 
 fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) -> Vec<Link> {
-    let link = |(function, span): (FunctionId, Span)| {
-        let call =
-            facts.calls.calls(function.into()).find(|edge| edge.site.is_some_and(|site| site.1 == span));
+    let link = |(function, block): (FunctionId, BlockId)| {
+        let span = program.functions[function].blocks[block].terminator.span;
+        let call = facts
+            .calls
+            .calls(function.into())
+            .find(|edge| edge.site.is_some_and(|site| site.0.block == block));
         let through =
             call.map(|edge| facts.calls.node(edge.target)).filter(|node| !matches!(node, Node::Function(_)));
         Link { function, span, kind: EdgeKind::Call, through, is_switch: false }
@@ -151,20 +163,16 @@ fn follow(
     loop {
         match cause {
             Cause::Own(origin, span) => {
-                let is_boundary = span == program.functions[function].span;
-                match origin {
-                    Origin::Throw(variant) if is_boundary => {
-                        chain.extend(thrown_chain(program, facts, function, variant))
-                    }
-                    _ => chain.push(Link {
-                        function,
-                        span,
-                        kind: EdgeKind::Call,
-                        through: None,
-                        is_switch: false,
-                    }),
-                }
-                return (!chain.is_empty()).then_some(Breach { effect, chain, origin });
+                chain.push(Link { function, span, kind: EdgeKind::Call, through: None, is_switch: false });
+                return Some(Breach { effect, chain, origin });
+            }
+            Cause::Uncaught(variant) => {
+                chain.extend(thrown_chain(program, facts, function, variant));
+                return (!chain.is_empty()).then_some(Breach {
+                    effect,
+                    chain,
+                    origin: Origin::Throw(variant),
+                });
             }
             Cause::Through(edge) => {
                 let target = facts.calls.node(edge.target);

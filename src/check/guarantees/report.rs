@@ -106,7 +106,7 @@ impl<'a> Reporter<'a> {
         let type_name = |ty| self.program.types.name(ty);
         match (link.through, link.kind) {
             _ if link.is_switch => format!("{caller} switches to another task, which may be in {callee}"),
-            (Some(Node::Closures(ty)), _) => {
+            (Some(Node::Closures(ty, _)), _) => {
                 format!("{caller} calls a `{}`, which may be {callee}", type_name(ty))
             }
             (Some(Node::Method { object, .. }), _) => {

@@ -202,10 +202,7 @@ impl Misuse<'_> {
                 format!("{} may raise the fault `{name}`", body.describe_callee(callee))
             }
             TerminatorKind::Call { callee: callee @ Callee::Closure(_), .. } => {
-                format!(
-                    "{} may be any function of its type, and one can throw `{name}`",
-                    body.describe_callee(callee)
-                )
+                format!("{} may be a function that can throw `{name}`", body.describe_callee(callee))
             }
             TerminatorKind::Call { callee, .. } => {
                 format!("{} can throw `{name}`", body.describe_callee(callee))

@@ -3,6 +3,14 @@
 //! They form a stack, as in Walker's "Substructural Type Systems". A move between locals keeps a value's place on it.
 //! Wherever several travel together (as arguments, captures, fields or elements) they are neighbours on the stack
 //! and stand oldest first. So each function can be checked alone: its parameters are the top of the stack.
+//!
+//! ```text
+//! def outer = disable()       [outer]
+//! def inner = disable()       [outer, inner]
+//! restore(outer)              an error: `inner` is newer
+//! ```
+
+#![deny(clippy::wildcard_enum_match_arm)]
 
 use super::Body;
 use super::paths::Paths;
@@ -151,7 +159,11 @@ impl OrderCheck<'_> {
                 }
                 mistake
             }
-            _ => None,
+            StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(..)
+            | StatementKind::Free(..)
+            | StatementKind::Retain(..) => None,
         }
     }
 
@@ -235,7 +247,11 @@ impl OrderCheck<'_> {
 fn taken_local(part: &Part) -> Option<Local> {
     match *part {
         Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some(local),
-        _ => None,
+        Part::Operand(Operand::Copy(_) | Operand::Constant(_))
+        | Part::Inspected(_)
+        | Part::Borrowed(_)
+        | Part::Assigned(_)
+        | Part::Output(_) => None,
     }
 }
 

@@ -137,8 +137,20 @@ impl Paths {
                 let case = cases.iter().find(|case| Some(case.0) == raised.variant).map(|case| case.1);
                 case.or(*otherwise).map(|next| (next, Mode::Normal)).into_iter().collect()
             }
-            (_, Mode::Unwinding(_)) => successors(terminator).into_iter().map(|next| (next, mode)).collect(),
-            _ => successors(terminator).into_iter().map(|next| (next, Mode::Normal)).collect(),
+            (
+                TerminatorKind::Goto(..)
+                | TerminatorKind::If { .. }
+                | TerminatorKind::Switch { .. }
+                | TerminatorKind::SwitchVariant { .. }
+                | TerminatorKind::Return
+                | TerminatorKind::Unreachable
+                | TerminatorKind::Catch { .. }
+                | TerminatorKind::Resume,
+                _,
+            ) => {
+                let mode = if matches!(mode, Mode::Unwinding(_)) { mode } else { Mode::Normal };
+                successors(terminator).into_iter().map(|next| (next, mode)).collect()
+            }
         };
         onward.retain(|&(next, _)| propagation.is_reached(next));
         onward

@@ -75,7 +75,7 @@ fn check_flow(body: Body, flow: Flow, span: Span) -> Option<Diagnostic> {
             transfer(body, source, ty, span)
         }
         (FlowKind::Closure(closure), _) => capture(body, closure, ty, span),
-        (FlowKind::Object | FlowKind::Transmuted(_), _) => None,
+        (FlowKind::Object(_) | FlowKind::Transmuted(_), _) => None,
     }
 }
 

@@ -1,4 +1,11 @@
 //! What isn't `Copy` is used at most once, and what isn't `Drop` at least once.
+//!
+//! ```text
+//! def file = open()                 unused: {file}
+//! when done do close(file)          after the join, unused: {file}, and consumed: {file}
+//! read(file)                        an error, as it may have been consumed
+//!                                   an error at the end of the scope, as it may be unused
+//! ```
 
 use super::Body;
 use super::misuse::Misuse;
@@ -127,6 +134,7 @@ impl State {
 }
 
 /// A call's result is not among them, as only one of the call's edges assigns it.
+#[deny(clippy::wildcard_enum_match_arm)]
 fn events_of(body: Body, block: &Block) -> Vec<Event> {
     let mut events = Vec::new();
     let mut record = |action, local, span, index| {
@@ -138,7 +146,13 @@ fn events_of(body: Body, block: &Block) -> Vec<Event> {
         let mut record = |(action, local)| record(action, local, statement.span, index);
         match &statement.kind {
             &StatementKind::Drop(local) => record((Action::Drop, local)),
-            kind => {
+            kind @ (StatementKind::Assign(..)
+            | StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(..)
+            | StatementKind::Free(..)
+            | StatementKind::Forget(..)
+            | StatementKind::Retain(..)) => {
                 used_by_copying(body, kind).into_iter().for_each(|local| record((Action::Consume, local)));
                 statement.parts(&mut |part| action_of(&part).into_iter().for_each(&mut record));
             }

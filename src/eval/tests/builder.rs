@@ -137,6 +137,7 @@ impl Builder {
             name: name.into(),
             span,
             requested_by: None,
+            has_copies: false,
             provenance: crate::mir::Provenance::Support,
             convention: Convention::Internal,
             symbol: None,

@@ -176,6 +176,7 @@ impl Fixture {
             name: name.into(),
             span,
             requested_by: None,
+            has_copies: false,
             provenance: crate::mir::Provenance::Written(span),
             convention: Convention::C,
             symbol: Some(name.into()),

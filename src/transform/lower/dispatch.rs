@@ -4,6 +4,7 @@ use super::Lowering;
 use crate::analysis::call_graph::{Node, NodeId};
 use crate::analysis::exceptions::Variants;
 use crate::analysis::known::is_object;
+use crate::analysis::value_flow::Target;
 use crate::base::source::{Span, Symbol};
 use crate::mir::*;
 use crate::transform::builder::{Builder, declare};
@@ -20,12 +21,13 @@ impl Lowering<'_> {
         if let Some(&id) = self.dispatchers.get(&node) {
             return id;
         }
-        let (ty, name) = match self.facts.calls.node(node) {
-            Node::Closures(ty) => (ty, format!("call({})", self.program.types.name(ty))),
-            Node::Method { object, method } => {
-                (object, format!("call({}.{method})", self.program.types.name(object)))
+        let calls = &self.facts.calls;
+        let (ty, method, targets, name) = match calls.node(node) {
+            Node::Closures(ty, targets) => (ty, 0, targets, format!("call({})", self.program.types.name(ty))),
+            Node::Method { object, method, targets } => {
+                (object, method, targets, format!("call({}.{method})", self.program.types.name(object)))
             }
-            other => unreachable!("{other:?} is no dynamic call"),
+            other @ (Node::Function(_) | Node::Drop(_)) => unreachable!("{other:?} is no dynamic call"),
         };
         let parameters: Vec<Ty> =
             arguments.iter().map(|argument| self.program.operand_type(&caller.function, argument)).collect();
@@ -40,24 +42,25 @@ impl Lowering<'_> {
 
         let mut builder = Builder::take(self.program, id);
         let done = builder.aside(|builder| builder.terminate(TerminatorKind::Return));
-        self.switch_on_contents(&mut builder, Local::new(1), ty, |this, builder, index, reference| {
-            let callee = match this.facts.calls.node(node) {
-                Node::Method { method, .. } => {
-                    this.program.implementations.raw[index].methods[method as usize]
-                }
-                _ => this.program.closures.raw[index].entry,
-            };
-            let arguments = std::iter::once(reference).chain(builder.function.parameters().skip(1));
-            builder.call_then(callee, arguments.map(Operand::Move).collect(), Function::RESULT, done);
-        });
+        self.switch_on_contents(
+            &mut builder,
+            Local::new(1),
+            ty,
+            calls.targets(targets),
+            |this, builder, target, reference| {
+                let callee = target.functions(this.program)[method as usize];
+                let arguments = std::iter::once(reference).chain(builder.function.parameters().skip(1));
+                builder.call_then(callee, arguments.map(Operand::Move).collect(), Function::RESULT, done);
+            },
+        );
         self.tail_returns.insert(id, done);
         self.lower_exceptions(id, &mut builder, &Variants::new(), Vec::new());
         self.program.functions[id] = builder.function;
         id
     }
 
-    /// Switches on which closure or implementation a value is. `case` gets its index and the reference, at its
-    /// real type, and must terminate its block.
+    /// Switches on which closure or implementation a value is, of the `possible` ones. `case` gets that and the
+    /// reference, at its real type, and must terminate its block.
     ///
     /// `prune` knows these switches by the field that they read.
     pub(super) fn switch_on_contents(
@@ -65,27 +68,26 @@ impl Lowering<'_> {
         builder: &mut Builder,
         value: Local,
         ty: Ty,
-        mut case: impl FnMut(&mut Self, &mut Builder, usize, Local),
+        possible: &[Target],
+        mut case: impl FnMut(&mut Self, &mut Builder, Target, Local),
     ) {
-        let (index, pointer, possible): (_, _, Vec<(usize, Ty)>) = if is_object(&self.program.types, ty) {
-            let implementations = self.facts.types.implementations(ty).iter();
-            let targets = implementations.map(|&id| (id.index(), self.program.implementations[id].target));
-            (Place::from(value).field(0, 1), Place::from(value).field(0, 0), targets.collect())
+        let (index, pointer) = if is_object(&self.program.types, ty) {
+            (Place::from(value).field(0, 1), Place::from(value).field(0, 0))
         } else {
             let header = self.header_pointer(builder.span);
             let header = builder.evaluate(header, Rvalue::Transmute(Operand::copy(value)));
-            let closures = self.facts.types.closures(ty).iter();
-            let environments = closures.map(|&id| (id.index(), self.program.closures[id].environment));
-            (Place::from(header).deref().field(0, 0), value.into(), environments.collect())
+            (Place::from(header).deref().field(0, 0), value.into())
         };
         let mut cases = Vec::new();
-        for (number, reference) in possible {
+        for &target in possible {
             let block = builder.aside(|builder| {
-                let reference =
-                    builder.evaluate(reference, Rvalue::Transmute(Operand::Copy(pointer.clone())));
-                case(self, builder, number, reference);
+                let reference = builder.evaluate(
+                    target.receiver(self.program),
+                    Rvalue::Transmute(Operand::Copy(pointer.clone())),
+                );
+                case(self, builder, target, reference);
             });
-            cases.push((number as i128, block));
+            cases.push((target.index() as i128, block));
         }
         let otherwise = builder.new_block();
         builder.terminate(TerminatorKind::Switch { value: Operand::Copy(index), cases, otherwise });

@@ -2,6 +2,12 @@
 //!
 //! A `Drop` becomes nothing where its local owns no value on any path, and is tested against a flag where the paths
 //! disagree. Only the locals with such a `Drop` have flags.
+//!
+//! ```text
+//! %1 = call open()                      %1 = call open(); flag = true
+//! if c then call close(move %1)         if c then { flag = false; call close(move %1) }
+//! Drop(%1)                              if flag then call drop(&%1)
+//! ```
 
 use super::opening::Extraction;
 use super::{DeadEnds, Lowering};
@@ -154,6 +160,7 @@ impl Lowering<'_> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn lower_statement(&mut self, builder: &mut Builder, known: &KnownValues, statement: StatementKind) {
         match statement {
             StatementKind::Drop(_) | StatementKind::Forget(_) => {}
@@ -193,7 +200,38 @@ impl Lowering<'_> {
                 let is_last = builder.evaluate(Types::BOOL, release);
                 builder.when(is_last, |builder| builder.push(StatementKind::Free(Operand::copy(reference))));
             }
-            other => builder.push(other),
+            other @ (StatementKind::Assign(
+                _,
+                Rvalue::Use(..)
+                | Rvalue::Unary(..)
+                | Rvalue::Binary(..)
+                | Rvalue::Convert(..)
+                | Rvalue::Transmute(..)
+                | Rvalue::Aggregate { .. }
+                | Rvalue::Array(..)
+                | Rvalue::Repeat(..)
+                | Rvalue::Tag(..)
+                | Rvalue::Length(..)
+                | Rvalue::Borrow { .. }
+                | Rvalue::Slice { .. }
+                | Rvalue::SliceAt(..)
+                | Rvalue::Address(..)
+                | Rvalue::LoadBytes(..)
+                | Rvalue::StoreBytes(..)
+                | Rvalue::ReadRegister(..)
+                | Rvalue::Atomic { .. }
+                | Rvalue::Allocate { .. }
+                | Rvalue::IsNull(..)
+                | Rvalue::Measure(..)
+                | Rvalue::Caught
+                | Rvalue::Release(..)
+                | Rvalue::LinkDead { .. }
+                | Rvalue::NextDead(..),
+            )
+            | StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(..)
+            | StatementKind::Retain(..)) => builder.push(other),
         }
     }
 }

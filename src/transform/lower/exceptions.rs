@@ -104,7 +104,7 @@ impl Lowering<'_> {
                     if throws
                         && returns
                         && unwind.is_none()
-                        && (!self.notes_flights(&builder.function)
+                        && (!self.records_backtraces(&builder.function)
                             || self.tail_returns.get(&id) == Some(&next))
                         && destination.as_local() == Some(Function::RESULT)
                     {
@@ -173,12 +173,22 @@ impl Lowering<'_> {
         [Operand::constant(Types::STRING, file), Operand::int(Types::UINT32, self.sources.line(span).into())]
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn can_raise(&self, terminator: &Terminator) -> bool {
         match &terminator.kind {
             TerminatorKind::Call { callee: Callee::Function(callee), .. } => {
                 self.throwing.contains_key(callee)
             }
-            kind => matches!(kind, TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. }),
+            TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => true,
+            TerminatorKind::Goto(..)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::Switch { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Return
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => false,
         }
     }
 }

@@ -8,6 +8,7 @@ use super::Lowering;
 use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{finaliser, is_dynamic, needs_drop};
+use crate::analysis::value_flow::Target;
 use crate::base::graphs::Components;
 use crate::base::test_hooks::is_planted;
 use crate::mir::*;
@@ -208,7 +209,8 @@ impl Lowering<'_> {
     fn define_destroy(&mut self, builder: &mut Builder, value: Local, ty: Ty, lists: Option<Lists>) {
         if is_dynamic(&self.program.types, ty) {
             let done = builder.new_block();
-            self.switch_on_contents(builder, value, ty, |this, builder, _, reference| {
+            let possible = Target::all_of(&self.facts.types, ty);
+            self.switch_on_contents(builder, value, ty, &possible, |this, builder, _, reference| {
                 let ty = builder.function.locals[reference].ty;
                 if needs_drop(&this.program.types, ty) {
                     this.destroy(builder, reference, ty, lists);

@@ -1,5 +1,7 @@
 //! Which locals may yet be read. A `Drop` doesn't read.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use crate::base::sparse_set::SparseSet;
 use crate::mir::dataflow;
 use crate::mir::*;

@@ -2,11 +2,11 @@
 //!
 //! The passes over one function only ever append blocks, so the facts about its first blocks hold throughout.
 
+mod backtraces;
 mod counting;
 mod dispatch;
 mod drops;
 mod exceptions;
-mod flight;
 mod glue;
 mod liveness;
 mod moves;
@@ -35,7 +35,8 @@ pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
     let mut lowering = Lowering {
         glue: glue::Glue::new(facts),
         throwing: (originals.clone().map(|id| (id, facts.exceptions.thrown(id.into()).clone())))
-            .filter(|(_, thrown)| !thrown.is_empty())
+            // A function whose body `keep_only_initialisers` has removed gets no slot, so no wrapper may pass one.
+            .filter(|(id, thrown)| !thrown.is_empty() && !program.functions[*id].is_external())
             .collect(),
         program,
         facts,

@@ -1,5 +1,7 @@
 //! Writes into a function what the checks found: where objects live, what is called, and what can't happen.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use super::{DeadEnds, Lowering};
 use crate::analysis::exceptions::Variants;
 use crate::mir::cfg::successors;
@@ -65,7 +67,15 @@ impl Lowering<'_> {
                 TerminatorKind::Catch { variants, handler, unwind } => {
                     settled_catch(propagation.in_flight(block), variants, handler, unwind)
                 }
-                kind => kind,
+                kind @ (TerminatorKind::Goto(..)
+                | TerminatorKind::If { .. }
+                | TerminatorKind::Switch { .. }
+                | TerminatorKind::SwitchVariant { .. }
+                | TerminatorKind::Return
+                | TerminatorKind::Unreachable
+                | TerminatorKind::Throw { .. }
+                | TerminatorKind::Fault { .. }
+                | TerminatorKind::Resume) => kind,
             };
             builder.terminate(kind);
         }

@@ -85,7 +85,12 @@ fn strip(program: &mut Program, id: FunctionId, reach: &Reach) {
                 *value = Rvalue::Use(boolean(false));
                 true
             }
-            _ => true,
+            StatementKind::Assign(..)
+            | StatementKind::WriteRegister(..)
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(..)
+            | StatementKind::Drop(..)
+            | StatementKind::Forget(..) => true,
         });
     }
     clean_up(&mut program.functions[id]);

@@ -169,6 +169,7 @@ impl Search<'_> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn block(&mut self, id: FunctionId, block: BlockId) {
         let program = self.program;
         let function = &program.functions[id];
@@ -204,7 +205,41 @@ impl Search<'_> {
                         self.once(Fact::HeapIsUsed, Task::Learn(Fact::FirstArgument(free, None)));
                     }
                 }
-                _ => {}
+                StatementKind::Assign(
+                    _,
+                    Rvalue::Use(..)
+                    | Rvalue::Unary(..)
+                    | Rvalue::Binary(..)
+                    | Rvalue::Convert(..)
+                    | Rvalue::Transmute(..)
+                    | Rvalue::Array(..)
+                    | Rvalue::Repeat(..)
+                    | Rvalue::Tag(..)
+                    | Rvalue::Length(..)
+                    | Rvalue::Borrow { .. }
+                    | Rvalue::Slice { .. }
+                    | Rvalue::SliceAt(..)
+                    | Rvalue::Address(..)
+                    | Rvalue::LoadBytes(..)
+                    | Rvalue::StoreBytes(..)
+                    | Rvalue::ReadRegister(..)
+                    | Rvalue::Atomic { .. }
+                    | Rvalue::IsNull(..)
+                    | Rvalue::Measure(..)
+                    | Rvalue::Duplicate(..)
+                    | Rvalue::Closure(..)
+                    | Rvalue::Object(..)
+                    | Rvalue::Caught
+                    | Rvalue::Release(..)
+                    | Rvalue::LinkDead { .. }
+                    | Rvalue::NextDead(..),
+                )
+                | StatementKind::WriteRegister(..)
+                | StatementKind::Asm { .. }
+                | StatementKind::Fence(..)
+                | StatementKind::Drop(..)
+                | StatementKind::Forget(..)
+                | StatementKind::Retain(..) => {}
             }
         }
 
@@ -237,7 +272,16 @@ impl Search<'_> {
                     self.pending.push_back(task);
                 }
             }
-            _ => {}
+            TerminatorKind::Goto(..)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Call { .. }
+            | TerminatorKind::Return
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => {}
         }
         terminator.successors(&mut |&next| self.pending.push_back(Task::Block(id, next)));
     }
@@ -257,12 +301,18 @@ impl Search<'_> {
         }
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn constant(&mut self, constant: &Constant, by: Option<(Item, Span)>) {
         match &constant.value {
             Value::Address(item) => self.expose(*item, by),
             Value::Closure(id) => self.learn(Fact::Closure(*id)),
             Value::Boxed { fields, .. } => fields.iter().for_each(|field| self.constant(field, by)),
-            _ => {}
+            Value::Int(_)
+            | Value::Float(_)
+            | Value::Zero
+            | Value::Undefined
+            | Value::String(_)
+            | Value::Bytes(_) => {}
         }
     }
 

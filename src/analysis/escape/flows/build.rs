@@ -113,7 +113,7 @@ impl Builder<'_> {
             | FlowKind::Part(_)
             | FlowKind::Repeated
             | FlowKind::Closure(_)
-            | FlowKind::Object
+            | FlowKind::Object(_)
             | FlowKind::Transmuted(_) => {
                 if is_tracked {
                     self.store(flow.target(), flow.from);

@@ -118,7 +118,9 @@ impl BodyReader<'_, '_> {
     fn flow(&mut self, Flow { from, to: place, kind }: Flow) {
         let to = self.assigned.clone();
         match kind {
-            FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object => self.put(&to, &[], from, place.ty),
+            FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object(_) => {
+                self.put(&to, &[], from, place.ty)
+            }
             FlowKind::Transmuted(_) => self.transmute(to, place.ty, from),
             FlowKind::Part(projection) => self.put(&to, &[Step::to_part(projection)], from, from.ty()),
             FlowKind::Repeated => {

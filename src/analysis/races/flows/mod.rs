@@ -89,7 +89,7 @@ impl<'a> Flows<'a> {
             for &node in context.reached.keys() {
                 match input.calls.node(node) {
                     Node::Function(function) => body::read(&mut flows, contexts, id, function),
-                    Node::Closures(receiver) | Node::Method { object: receiver, .. } => {
+                    Node::Closures(receiver, _) | Node::Method { object: receiver, .. } => {
                         flows.dispatch(id, node, receiver)
                     }
                     Node::Drop(ty) => flows.drop_parts(id, ty),

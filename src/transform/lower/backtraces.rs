@@ -6,7 +6,7 @@ use crate::mir::*;
 use crate::transform::builder::{Builder, word};
 
 impl Lowering<'_> {
-    pub(super) fn notes_flights(&self, function: &Function) -> bool {
+    pub(super) fn records_backtraces(&self, function: &Function) -> bool {
         self.program.runtime.note_flight.is_some() && matches!(function.provenance, Provenance::Written(_))
     }
 
@@ -19,7 +19,7 @@ impl Lowering<'_> {
         unwind: BlockId,
     ) -> BlockId {
         let Some(routine) =
-            self.program.runtime.note_flight.filter(|_| self.notes_flights(&builder.function))
+            self.program.runtime.note_flight.filter(|_| self.records_backtraces(&builder.function))
         else {
             return unwind;
         };

@@ -1,0 +1,91 @@
+//! A local that is read has a value on at least one path.
+//!
+//! It need not have one on every path, since a drop flag or an exception's slot may rule some paths out.
+//! In high MIR a moved local keeps its value, as to use it again is the program's mistake and not the compiler's.
+
+use super::{Code, Dialect, Located, Verdict, check_block, require};
+use crate::base::sparse_set::SparseSet;
+use crate::mir::*;
+
+pub fn check(program: &Program, function: &Function, dialect: Dialect) -> Located {
+    if function.attributes.naked {
+        return Ok(());
+    }
+    let rules = Initialisation { program, function, dialect };
+    let states =
+        dataflow::forward(function, function.parameters().collect(), |block, mut assigned, solver| {
+            _ = check_block(function, block, |code| rules.step(code, &mut assigned, false));
+            function.blocks[block].terminator.successors(&mut |&next| solver.send(next, &assigned));
+        });
+    for (block, state) in states.into_iter_enumerated() {
+        let Some(mut assigned) = state else { continue };
+        check_block(function, block, |code| rules.step(code, &mut assigned, true))?;
+    }
+    Ok(())
+}
+
+struct Initialisation<'a> {
+    program: &'a Program,
+    function: &'a Function,
+    dialect: Dialect,
+}
+
+impl Initialisation<'_> {
+    /// `assigned` is the locals that may have a value. Nothing is refused until that `is_final`.
+    fn step(&self, code: Code, assigned: &mut SparseSet<Local>, is_final: bool) -> Verdict {
+        let read = |local: Local, assigned: &SparseSet<Local>| {
+            let has_value =
+                !is_final || assigned.contains(local) || self.function.locals[local].ty == Types::UNIT;
+            require(has_value, || format!("%{} has no value on any path", local.index()))
+        };
+        let read_place = |place: &Place, reads_root: bool, assigned: &SparseSet<Local>| {
+            if let (Root::Local(local), true) = (place.root, reads_root) {
+                read(local, assigned)?;
+            }
+            place.projections.iter().try_for_each(|projection| {
+                if let Projection::Index(index) = projection { read(*index, assigned) } else { Ok(()) }
+            })
+        };
+        if let Code::Statement(Statement {
+            kind: StatementKind::Drop(_) | StatementKind::Forget(_), ..
+        }) = code
+        {
+            return Ok(());
+        }
+        if let Code::Terminator(Terminator { kind: TerminatorKind::Return, .. }) = code {
+            return read(Function::RESULT, assigned);
+        }
+        code.try_parts(|part| {
+            match part {
+                Part::Operand(Operand::Constant(_)) => {}
+                Part::Operand(Operand::Copy(place)) | Part::Inspected(place) => {
+                    read_place(place, true, assigned)?
+                }
+                Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => {
+                    read(local, assigned)?;
+                    if self.dialect == Dialect::Low {
+                        assigned.remove(local);
+                    }
+                }
+                Part::Output(&local) => assigned.insert(local),
+                // An aggregate may be filled part by part, or through a borrow.
+                Part::Assigned(place) | Part::Borrowed(place) => {
+                    let filled = self.enclosing_local(place);
+                    read_place(place, filled.is_none(), assigned)?;
+                    filled.into_iter().for_each(|local| assigned.insert(local));
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The local in whose own memory the place lies.
+    fn enclosing_local(&self, place: &Place) -> Option<Local> {
+        let (Root::Local(local), types) = (place.root, &self.program.types) else { return None };
+        let within = |ty, &projection| {
+            matches!(types.kind(ty), TyKind::Adt(_) | TyKind::Array(..))
+                .then(|| types.projected(ty, projection))
+        };
+        place.projections.iter().try_fold(self.function.locals[local].ty, within).map(|_| local)
+    }
+}
