@@ -10,6 +10,7 @@ mod editor;
 mod inference_properties;
 mod judge;
 mod kernel;
+mod layers;
 mod library;
 mod limits;
 mod messages;
@@ -79,6 +80,7 @@ fn main() -> ExitCode {
     trials.extend(differential::trials());
     trials.extend(inference_properties::trials());
     trials.extend(kernel::trials());
+    trials.extend(layers::trials());
     trials.extend(limits::trials());
     trials.extend(mutation::trials());
     trials.extend(library::trials());
