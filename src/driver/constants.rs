@@ -110,7 +110,7 @@ enum EvaluationState {
 
 /// What compiles one constant at a time.
 struct Worker<'p> {
-    checker: TypedProgram<'p>,
+    typed: TypedProgram<'p>,
     lowering: ConstantLowering<'p>,
 }
 
@@ -161,16 +161,16 @@ impl<'p> Evaluator<'p> {
 
     fn retire_workers(&self) {
         for worker in self.idle.take() {
-            self.read.borrow_mut().extend(worker.checker.inferred_definitions());
+            self.read.borrow_mut().extend(worker.typed.inferred_definitions());
         }
     }
 
     fn start_worker(self: &Rc<Self>) -> (Worker<'p>, Vec<ConstantId>) {
         self.asked_while_starting.replace(Some(Vec::new()));
-        let checker =
+        let typed =
             Inference::start(self.program, self.sources, self.machine.word_size(), Some(self.clone()));
         let lowering = ConstantLowering::new(self.program, self.sources, self.machine);
-        (Worker { checker, lowering }, self.asked_while_starting.take().unwrap_or_default())
+        (Worker { typed, lowering }, self.asked_while_starting.take().unwrap_or_default())
     }
 
     fn compute(self: &Rc<Self>, id: ConstantId) -> Option<i128> {
@@ -190,8 +190,8 @@ impl<'p> Evaluator<'p> {
         }
         let idle = self.idle.borrow_mut().pop();
         let mut worker = idle.unwrap_or_else(|| self.start_worker().0);
-        let lowered = worker.lowering.lower(&mut worker.checker, constant, !self.has_mistakes);
-        let mut found = std::mem::take(&mut worker.checker.diagnostics);
+        let lowered = worker.lowering.lower(&mut worker.typed, constant, !self.has_mistakes);
+        let mut found = std::mem::take(&mut worker.typed.diagnostics);
         // Inference reports a mistake once, so this worker would take the same definition for sound next time.
         let is_spoilt = has_errors(&found);
         let value =

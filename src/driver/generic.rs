@@ -20,8 +20,8 @@ pub struct GenericChecks<'a> {
 
 impl GenericChecks<'_> {
     /// Checks borrows, resources and `const`; and assembly too, if the command has the assembler run.
-    pub fn check_definitions(&mut self, checker: &mut TypedProgram, definitions: &[DefId], assembles: bool) {
-        let Some(mut program) = self.lower(checker, definitions, Purpose::CheckGeneric) else { return };
+    pub fn check_definitions(&mut self, typed: &mut TypedProgram, definitions: &[DefId], assembles: bool) {
+        let Some(mut program) = self.lower(typed, definitions, Purpose::CheckGeneric) else { return };
         if assembles {
             let assembly = lower::assembly_alone(&program);
             let layouts = Layouts::compute(&assembly, self.machine, self.errors);
@@ -42,9 +42,9 @@ impl GenericChecks<'_> {
     }
 
     /// Checks what definitions promise that have no specialisation in which to check it.
-    pub fn check_guarantees(&mut self, checker: &mut TypedProgram, unused: &[DefId]) {
+    pub fn check_guarantees(&mut self, typed: &mut TypedProgram, unused: &[DefId]) {
         if self.errors.is_empty()
-            && let Some(mut program) = self.lower(checker, unused, Purpose::CheckGenericGuarantees)
+            && let Some(mut program) = self.lower(typed, unused, Purpose::CheckGenericGuarantees)
         {
             transform::remove_proved_checks(&mut program, None);
             check::check_generic_guarantees(&program, self.sources, self.errors);
@@ -54,7 +54,7 @@ impl GenericChecks<'_> {
     /// `None` if there is nothing to check, or after an error.
     fn lower(
         &mut self,
-        checker: &mut TypedProgram,
+        typed: &mut TypedProgram,
         definitions: &[DefId],
         purpose: Purpose,
     ) -> Option<Program> {
@@ -62,9 +62,9 @@ impl GenericChecks<'_> {
             return None;
         }
         let mut program =
-            lower::lower_abstractly(checker, self.sources, self.machine, purpose, definitions, self.start);
-        let has_failed = has_errors(&checker.diagnostics);
-        self.errors.append(&mut checker.diagnostics);
+            lower::lower_abstractly(typed, self.sources, self.machine, purpose, definitions, self.start);
+        let has_failed = has_errors(&typed.diagnostics);
+        self.errors.append(&mut typed.diagnostics);
         if has_failed {
             return None;
         }

@@ -50,15 +50,15 @@ impl Session {
     fn evaluate(&mut self, hir: &hir::Program, machine: &Machine, start: Span) -> Option<Run> {
         let (sources, diagnostics) = (&self.sources, &mut self.diagnostics);
         go_on(diagnostics)?;
-        let mut checker = infer::infer(hir, sources, machine.word_size());
-        diagnostics.append(&mut checker.diagnostics);
+        let mut typed = infer::infer(hir, sources, machine.word_size());
+        diagnostics.append(&mut typed.diagnostics);
         go_on(diagnostics)?;
-        checker.check_stores(|span| !sources.is_library(span));
-        diagnostics.append(&mut checker.diagnostics);
+        typed.check_stores(|span| !sources.is_library(span));
+        diagnostics.append(&mut typed.diagnostics);
         go_on(diagnostics)?;
         let mut program =
-            lower::lower(&mut checker, sources, machine, Purpose::Interpret, false, start).program;
-        diagnostics.append(&mut checker.diagnostics);
+            lower::lower(&mut typed, sources, machine, Purpose::Interpret, false, start).program;
+        diagnostics.append(&mut typed.diagnostics);
         go_on(diagnostics)?;
         let layouts = Layouts::compute(&program, machine, diagnostics);
         go_on(diagnostics)?;

@@ -86,21 +86,21 @@ fn run_stages(
     memory::release_freed();
     timings::begin("infer");
     super::constants::evaluate(&mut hir, sources, machine, eval::STEP_BUDGET, diagnostics);
-    let mut checker = infer::infer(&hir, sources, machine.word_size());
+    let mut typed = infer::infer(&hir, sources, machine.word_size());
     let checks_library = debugging("library");
     if checks_library {
-        checker.check_files(|span| sources.is_library(span));
+        typed.check_files(|span| sources.is_library(span));
     }
     let names_resolved = !has_errors(diagnostics);
-    if names_resolved && !has_errors(&checker.diagnostics) {
-        checker.check_stores(|span| checks_library || !sources.is_library(span));
+    if names_resolved && !has_errors(&typed.diagnostics) {
+        typed.check_stores(|span| checks_library || !sources.is_library(span));
     }
-    diagnostics.extend(checker.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
+    diagnostics.extend(typed.diagnostics.drain(..).filter(|it| names_resolved || it.is_error()));
     super::constants::remove_repeated_errors(diagnostics);
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;
-    diagnostics.extend(lint::lint(&checker, sources));
-    checker.types.merge_equal_types();
+    diagnostics.extend(lint::lint(&typed, sources));
+    typed.types.merge_equal_types();
     memory::release_freed();
 
     let needs_machine_code = options.emit.is_some_and(Emit::needs_machine_code);
@@ -112,18 +112,18 @@ fn run_stages(
     let favours_size = options.optimisation == Optimisation::Size;
     timings::begin("check generics");
     let generic_definitions =
-        lower::generic_definitions(&mut checker, |span| checks_library || !sources.is_library(span));
+        lower::generic_definitions(&mut typed, |span| checks_library || !sources.is_library(span));
     let mut generic = GenericChecks { sources, machine, start, errors: generic_errors };
-    generic.check_definitions(&mut checker, &generic_definitions, needs_machine_code);
+    generic.check_definitions(&mut typed, &generic_definitions, needs_machine_code);
     memory::release_freed();
 
     timings::begin("specialise");
     let Lowered { mut program, mut unused_guarantees } =
-        lower::lower(&mut checker, sources, machine, purpose, favours_size, start);
-    diagnostics.append(&mut checker.diagnostics);
+        lower::lower(&mut typed, sources, machine, purpose, favours_size, start);
+    diagnostics.append(&mut typed.diagnostics);
     go_on(diagnostics)?;
     unused_guarantees.retain(|id| generic_definitions.binary_search(id).is_ok());
-    timings::during("check generics", || generic.check_guarantees(&mut checker, &unused_guarantees));
+    timings::during("check generics", || generic.check_guarantees(&mut typed, &unused_guarantees));
 
     let is_entered_by_start_up = product == Product::Executable && hir.main.is_some();
     check::check_privilege(&program, machine, is_entered_by_start_up, sources, diagnostics);
@@ -139,14 +139,14 @@ fn run_stages(
         check_assembly(&program, &layouts, machine, sources, diagnostics);
     }
     let report = match options.emit {
-        Some(Emit::Types) => checker.report(),
+        Some(Emit::Types) => typed.report(),
         Some(Emit::Layout) => layout::report(&program, &layouts),
         Some(Emit::Header) => {
             layout::header(&program, &layouts, machine, &super::root_name(options).to_string_lossy())
         }
         _ => String::new(),
     };
-    drop(checker);
+    drop(typed);
     // Only the back end reads the HIR again.
     let hir = needs_machine_code.then_some(hir);
     memory::release_freed();

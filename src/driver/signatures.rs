@@ -54,9 +54,9 @@ impl Session {
         }
         let file = name.map_or(Ok(roots[0]), |name| finder.load(name, false, &mut self.sources));
         let signatures = file.ok().filter(|_| !has_errors(&found)).map(|file| {
-            let mut checker = infer::infer(&program, &self.sources, machine.word_size());
-            let signatures = signatures(checker.module_interface(file));
-            found.append(&mut checker.diagnostics);
+            let mut typed = infer::infer(&program, &self.sources, machine.word_size());
+            let signatures = signatures(typed.module_interface(file));
+            found.append(&mut typed.diagnostics);
             (file, signatures)
         });
         self.diagnostics.extend(found.into_iter().filter(Diagnostic::is_error));

@@ -12,38 +12,38 @@ use crate::types::{Con, Restriction, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
 
-pub use crate::hir::LangTrait as Builtin;
+use crate::hir::LangTrait;
 
-impl Builtin {
+impl LangTrait {
     pub fn meaning(self) -> Option<&'static str> {
         Some(match self {
-            Builtin::IntLit => "an integer type is needed",
-            Builtin::Signed => "a signed integer type is needed",
-            Builtin::Unsigned => "an unsigned integer type is needed",
-            Builtin::RefTypes => "a reference is needed; an object, for one, wraps only a boxed struct",
-            Builtin::Convert => {
+            LangTrait::IntLit => "an integer type is needed",
+            LangTrait::Signed => "a signed integer type is needed",
+            LangTrait::Unsigned => "an unsigned integer type is needed",
+            LangTrait::RefTypes => "a reference is needed; an object, for one, wraps only a boxed struct",
+            LangTrait::Convert => {
                 "a conversion goes between numbers, or from `char`, `bool` or a union without payloads to an integer"
             }
-            Builtin::Elements => "an array, vector or string of these elements is needed",
-            Builtin::Bits => "only a `@bits` type has an integer, the smallest unsigned one that holds it",
+            LangTrait::Elements => "an array, vector or string of these elements is needed",
+            LangTrait::Bits => "only a `@bits` type has an integer, the smallest unsigned one that holds it",
             _ => return None,
         })
     }
 }
 
 impl Traits {
-    pub fn note_builtin(&mut self, builtin: Option<Builtin>, id: TraitId) {
+    pub fn note_builtin(&mut self, builtin: Option<LangTrait>, id: TraitId) {
         *match builtin {
-            Some(Builtin::IntLit) => &mut self.int_lit,
-            Some(Builtin::FloatLit) => &mut self.float_lit,
-            Some(Builtin::RefTypes) => &mut self.ref_types,
-            Some(Builtin::CopyCompat) => &mut self.copy_compat,
-            Some(Builtin::HasField) => &mut self.has_field,
-            Some(Builtin::Copy) => &mut self.copy,
-            Some(Builtin::Drop) => &mut self.drop,
-            Some(Builtin::Finalize) => &mut self.finalize,
-            Some(Builtin::Items) => &mut self.items,
-            Some(Builtin::Elements) => &mut self.elements,
+            Some(LangTrait::IntLit) => &mut self.int_lit,
+            Some(LangTrait::FloatLit) => &mut self.float_lit,
+            Some(LangTrait::RefTypes) => &mut self.ref_types,
+            Some(LangTrait::CopyCompat) => &mut self.copy_compat,
+            Some(LangTrait::HasField) => &mut self.has_field,
+            Some(LangTrait::Copy) => &mut self.copy,
+            Some(LangTrait::Drop) => &mut self.drop,
+            Some(LangTrait::Finalize) => &mut self.finalize,
+            Some(LangTrait::Items) => &mut self.items,
+            Some(LangTrait::Elements) => &mut self.elements,
             _ => return,
         } = id;
     }
@@ -61,14 +61,14 @@ impl Inferrer<'_> {
             Predicate::Trait { of, ref arguments, site } => (of, &arguments[..], site),
         };
         match self.traits.declared[of].builtin {
-            Some(Builtin::HasField) => self.attempt_has_field(arguments, site, goal),
-            Some(Builtin::Copy | Builtin::Drop) => self.attempt_usage(of, arguments[0], site, goal),
-            Some(Builtin::CopyCompat) => {
+            Some(LangTrait::HasField) => self.attempt_has_field(arguments, site, goal),
+            Some(LangTrait::Copy | LangTrait::Drop) => self.attempt_usage(of, arguments[0], site, goal),
+            Some(LangTrait::CopyCompat) => {
                 let outcome = self.types.make_compatible(arguments[0], arguments[1]);
                 self.check(outcome, goal.span, arguments[0], arguments[1]);
                 Blockers::new()
             }
-            Some(Builtin::Bits) => self.once_known(arguments[0], |inferrer| {
+            Some(LangTrait::Bits) => self.once_known(arguments[0], |inferrer| {
                 let integer = inferrer.bits_integer(arguments[0]);
                 if integer
                     .is_none_or(|integer| inferrer.types.make_compatible(integer, arguments[1]).is_err())
@@ -76,12 +76,12 @@ impl Inferrer<'_> {
                     inferrer.report_no_instance(of, arguments, site, goal);
                 }
             }),
-            Some(Builtin::Items) => self.once_known(arguments[0], |inferrer| {
+            Some(LangTrait::Items) => self.once_known(arguments[0], |inferrer| {
                 let errors = inferrer.diagnostics.len();
                 inferrer.check_items(arguments[0], arguments[1], site.span);
                 inferrer.blame(errors, goal.span);
             }),
-            Some(Builtin::Elements) => self.once_known(arguments[0], |inferrer| {
+            Some(LangTrait::Elements) => self.once_known(arguments[0], |inferrer| {
                 let element = inferrer.types.element(arguments[0]);
                 if element
                     .is_none_or(|element| inferrer.types.make_compatible(element, arguments[1]).is_err())
@@ -89,7 +89,7 @@ impl Inferrer<'_> {
                     inferrer.report_no_instance(of, arguments, site, goal);
                 }
             }),
-            Some(Builtin::Convert) => {
+            Some(LangTrait::Convert) => {
                 let blockers: Blockers = arguments.iter().filter_map(|&ty| self.types.unknown(ty)).collect();
                 if blockers.is_empty() && !self.converts(arguments[0], arguments[1]) {
                     self.report_no_instance(of, arguments, site, goal);
@@ -101,8 +101,8 @@ impl Inferrer<'_> {
     }
 
     /// Whether the compiler has an instance for this type.
-    pub(super) fn is_primitive(&self, builtin: Builtin, ty: TypeId) -> bool {
-        use Builtin::*;
+    pub(super) fn is_primitive(&self, builtin: LangTrait, ty: TypeId) -> bool {
+        use LangTrait::*;
         match self.types.core_con(ty) {
             Some(Con::Named(TypeHead::Int(int))) => {
                 matches!(builtin, IntLit | Eq | Ord | Arith | IntArith | Bitwise)
@@ -139,15 +139,15 @@ impl Inferrer<'_> {
             Predicate::Holds { values, .. } => Need::Integer(values, false),
             Predicate::Captures { .. } => Need::Nothing,
             Predicate::Trait { of, .. } => match self.traits.declared[of].builtin {
-                Some(Builtin::FloatLit) => Need::Float,
-                Some(Builtin::Unsigned) => Need::Integer(any, true),
+                Some(LangTrait::FloatLit) => Need::Float,
+                Some(LangTrait::Unsigned) => Need::Integer(any, true),
                 Some(
-                    Builtin::IntLit
-                    | Builtin::Signed
-                    | Builtin::Convert
-                    | Builtin::Arith
-                    | Builtin::IntArith
-                    | Builtin::Bitwise,
+                    LangTrait::IntLit
+                    | LangTrait::Signed
+                    | LangTrait::Convert
+                    | LangTrait::Arith
+                    | LangTrait::IntArith
+                    | LangTrait::Bitwise,
                 ) => Need::Integer(any, false),
                 _ => Need::Nothing,
             },

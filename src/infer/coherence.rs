@@ -1,6 +1,6 @@
 //! The rules that instances must obey, over the whole program.
 
-use super::builtin::Builtin;
+use crate::hir::LangTrait;
 use super::goals::{GoalKind, Predicate};
 use super::instances::Selection;
 use super::{Inferrer, codes};
@@ -27,7 +27,7 @@ impl Inferrer<'_> {
             let message = format!("the instance `{}` is built in", self.describe_trait(head.of, &arguments));
             return self.diagnostics.push(Diagnostic::error(codes::OVERLAP, head.span, message));
         }
-        if builtin == Some(Builtin::Finalize) {
+        if builtin == Some(LangTrait::Finalize) {
             self.check_finaliser(arguments[0], head.span);
         }
         self.check_rivals(id);
@@ -44,7 +44,7 @@ impl Inferrer<'_> {
                 || self.traits.instances.has_blanket(of)
                 || matches!(
                     self.traits.declared[of].builtin,
-                    Some(Builtin::Copy | Builtin::Drop | Builtin::Convert)
+                    Some(LangTrait::Copy | LangTrait::Drop | LangTrait::Convert)
                 );
             if !is_checked_later && !self.entails(&given, of, &arguments) {
                 let name = self.program.traits[of].name;
@@ -65,7 +65,7 @@ impl Inferrer<'_> {
     }
 
     fn entails(&self, given: &[(TraitId, Vec<TypeId>)], of: TraitId, arguments: &[TypeId]) -> bool {
-        use Builtin::*;
+        use LangTrait::*;
         let wanted = self.traits.declared[of].builtin;
         given.iter().filter(|(_, own)| own == arguments).any(|&(held, _)| {
             held == of

@@ -1,7 +1,7 @@
 //! What specialisation asks of inference: which definition a name means at ground types, and at which arguments.
 
 use super::Inferrer;
-use super::builtin::Builtin;
+use crate::hir::LangTrait;
 use super::goals::Predicate;
 use super::instances::Selection;
 use super::member::{Member, MemberKind};
@@ -131,7 +131,7 @@ impl Inferrer<'_> {
         span: Span,
     ) -> Option<Callable> {
         match self.select(of, arguments, &(0..arguments.len()).collect::<Vec<_>>()) {
-            Selection::Primitive if self.traits.declared[of].builtin == Some(Builtin::Show) => {
+            Selection::Primitive if self.traits.declared[of].builtin == Some(LangTrait::Show) => {
                 let show = self.program.known.definition(crate::hir::LangItem::ShowVariant)?;
                 Some(Callable::Definition(
                     self.specialise(show, span, |inferrer, own| inferrer.fit(own, ty, span)),

@@ -9,7 +9,7 @@
 //! makes `'a` a `word`, and its context becomes the new goal `Weigh(word)`.
 
 use super::annotation::Converter;
-use super::builtin::Builtin;
+use crate::hir::LangTrait;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::instances::{InstanceSolver, InstanceTypes, Selection};
@@ -79,7 +79,7 @@ impl Default for Traits {
 }
 
 pub struct TraitTypes {
-    pub builtin: Option<Builtin>,
+    pub builtin: Option<LangTrait>,
     pub parameters: Vec<TypeId>,
     pub superclasses: Vec<Predicate>,
     /// The variables of each start with `parameters`.
@@ -362,7 +362,7 @@ impl Inferrer<'_> {
         if site.span != goal.span && !self.sources.is_library(site.span) {
             error = error.label(site.span, "it is needed here");
         }
-        match self.traits.declared[of].builtin.and_then(Builtin::meaning) {
+        match self.traits.declared[of].builtin.and_then(LangTrait::meaning) {
             Some(meaning) => error = error.note(meaning),
             // A program can neither name such a trait nor look it up.
             None if declared.private && self.sources.is_library(declared.span) => {

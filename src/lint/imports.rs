@@ -6,14 +6,14 @@ use crate::infer::{Con, TypeId, TypedProgram};
 use rustc_hash::FxHashSet;
 
 /// Whether the files have an entry point or a test, or an instance or a method that others may be using.
-pub fn have_effect(files: &FxHashSet<FileId>, checker: &TypedProgram) -> bool {
+pub fn have_effect(files: &FxHashSet<FileId>, typed: &TypedProgram) -> bool {
     if files.is_empty() {
         return false;
     }
-    let program = checker.program;
+    let program = typed.program;
     let is_theirs = |span: Span| files.contains(&span.file);
     let is_used_elsewhere = |head: TypeHead| match head {
-        TypeHead::Adt(adt) => !is_theirs(program.adts[adt].span) && occurs(head, checker),
+        TypeHead::Adt(adt) => !is_theirs(program.adts[adt].span) && occurs(head, typed),
         _ => true,
     };
     let mut instances = program.instances.iter().map(|instance| &instance.head);
@@ -36,9 +36,9 @@ fn is_root(definition: &Definition) -> bool {
     is_placed || it.entry || it.panic_handler || it.interrupt.is_some() || it.test.is_some()
 }
 
-fn occurs(head: TypeHead, checker: &TypedProgram) -> bool {
+fn occurs(head: TypeHead, typed: &TypedProgram) -> bool {
     let mut found = false;
-    let types: Vec<TypeId> = checker.expr_types().collect();
-    checker.types.walk(&types, |ty| found |= checker.types.con(ty) == Some(Con::Named(head)));
+    let types: Vec<TypeId> = typed.expr_types().collect();
+    typed.types.walk(&types, |ty| found |= typed.types.con(ty) == Some(Con::Named(head)));
     found
 }

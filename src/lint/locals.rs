@@ -7,8 +7,8 @@ use crate::infer::TypedProgram;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-pub fn unused(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
-    let program = checker.program;
+pub fn unused(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
+    let program = typed.program;
     let functions: FxHashMap<ExprId, &Definition> = (program.definitions.iter())
         .filter_map(|definition| match definition.body {
             Body::Expr(body) => Some((body, definition)),
@@ -35,8 +35,8 @@ pub fn unused(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
     idle.filter(|(_, local)| !sources.is_library(local.span))
         // Merely holding a guard or a capability is a use of it.
         .filter(|&(id, _)| {
-            let ty = checker.local(id).ty();
-            checker.types.restriction(ty).known == Usage::UNRESTRICTED
+            let ty = typed.local(id).ty();
+            typed.types.restriction(ty).known == Usage::UNRESTRICTED
         })
         .filter_map(|(_, local)| super::unused_name(local.name?, local.span))
         .collect()

@@ -12,12 +12,12 @@ use crate::hir::{Unused, UnusedKind};
 use crate::infer::{DeadStore, TypedProgram};
 
 /// The warnings for a well-typed program's own files, in order.
-pub fn lint(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
-    let mut warnings = locals::unused(checker, sources);
-    warnings.extend(checker.program.unused.iter().filter_map(|unused| top_level(unused, checker)));
-    warnings.extend(checker.dead_stores().iter().filter_map(|store| dead_store(store, checker, sources)));
-    warnings.extend(unreachable::statements(checker.program, sources));
-    warnings.extend(needless_unsafe::expressions(checker, sources));
+pub fn lint(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
+    let mut warnings = locals::unused(typed, sources);
+    warnings.extend(typed.program.unused.iter().filter_map(|unused| top_level(unused, typed)));
+    warnings.extend(typed.dead_stores().iter().filter_map(|store| dead_store(store, typed, sources)));
+    warnings.extend(unreachable::statements(typed.program, sources));
+    warnings.extend(needless_unsafe::expressions(typed, sources));
     warnings.sort_by_key(|warning| warning.span);
     warnings.dedup();
     warnings
@@ -37,18 +37,18 @@ pub fn withdraw_after_errors(diagnostics: &mut Vec<Diagnostic>) {
     }
 }
 
-fn top_level(unused: &Unused, checker: &TypedProgram) -> Option<Diagnostic> {
+fn top_level(unused: &Unused, typed: &TypedProgram) -> Option<Diagnostic> {
     match &unused.kind {
         UnusedKind::Definition => unused_name(unused.name, unused.span),
-        UnusedKind::Import { brings } => (!imports::have_effect(brings, checker)).then(|| {
+        UnusedKind::Import { brings } => (!imports::have_effect(brings, typed)).then(|| {
             let message = format!("the import of `{}` is unused", unused.name);
             Diagnostic::warning(codes::UNUSED_IMPORT, unused.span, message).help("remove it")
         }),
     }
 }
 
-fn dead_store(store: &DeadStore, checker: &TypedProgram, sources: &SourceMap) -> Option<Diagnostic> {
-    let name = checker.program.locals[store.local].name?;
+fn dead_store(store: &DeadStore, typed: &TypedProgram, sources: &SourceMap) -> Option<Diagnostic> {
+    let name = typed.program.locals[store.local].name?;
     (!name.starts_with('_') && !sources.is_library(store.place)).then(|| {
         let message = format!("nothing reads the value that this gives `{name}`");
         Diagnostic::warning(codes::DEAD_STORE, store.place, message)

@@ -8,8 +8,8 @@ use crate::infer::{Con, TypedProgram};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 
-pub fn expressions(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
-    let own = checker.program.exprs.iter_enumerated().filter(|(_, expr)| !sources.is_library(expr.span));
+pub fn expressions(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
+    let own = typed.program.exprs.iter_enumerated().filter(|(_, expr)| !sources.is_library(expr.span));
     let marked = own.clone().filter(|(_, expr)| matches!(expr.kind, ExprKind::Unsafe(_)));
     let mut marked: Vec<Span> = marked.map(|(_, expr)| expr.span).collect();
     if marked.is_empty() {
@@ -29,7 +29,7 @@ pub fn expressions(checker: &TypedProgram, sources: &SourceMap) -> Vec<Diagnosti
         }
     }
 
-    let reasons = Reasons::new(checker);
+    let reasons = Reasons::new(typed);
     let mut is_needed = vec![false; outermost.len()];
     for (id, expr) in own {
         let before = outermost.partition_point(|it| (it.file, it.start) <= (expr.span.file, expr.span.start));
@@ -47,21 +47,21 @@ fn contains(outer: Span, inner: Span) -> bool {
 }
 
 struct Reasons<'a> {
-    checker: &'a TypedProgram<'a>,
+    typed: &'a TypedProgram<'a>,
     unsafe_methods: FxHashSet<Symbol>,
     captured: FxHashSet<LocalId>,
 }
 
 impl<'a> Reasons<'a> {
-    fn new(checker: &'a TypedProgram<'a>) -> Self {
-        let program = checker.program;
+    fn new(typed: &'a TypedProgram<'a>) -> Self {
+        let program = typed.program;
         let methods = program.methods.iter().filter(|(_, id)| program.definitions[**id].attributes.is_unsafe);
         let captured = program.exprs.iter().flat_map(|expr| match &expr.kind {
             ExprKind::Lambda(lambda) => &lambda.free[..],
             _ => &[],
         });
         Reasons {
-            checker,
+            typed,
             unsafe_methods: methods.map(|(&(_, name), _)| name).collect(),
             captured: captured.copied().collect(),
         }
@@ -70,8 +70,8 @@ impl<'a> Reasons<'a> {
     /// `unsafe` also vouches against races, which only the whole program shows. So whatever another core
     /// or a handler could reach counts as a reason.
     fn may_need_unsafe(&self, id: ExprId) -> bool {
-        let TypedProgram { program, types, .. } = self.checker;
-        let ty = self.checker.expr_type(id);
+        let TypedProgram { program, types, .. } = self.typed;
+        let ty = self.typed.expr_type(id);
         let may_refer = match types.core_con(ty) {
             Some(Con::Named(head)) => matches!(head, TypeHead::Ptr | TypeHead::Boxed | TypeHead::Vector),
             Some(con) => matches!(con, Con::ByRef | Con::ArrayRef),
@@ -88,7 +88,7 @@ impl<'a> Reasons<'a> {
             ExprKind::Local(local) => {
                 let is_shared = self.captured.contains(local) && types.can_change(ty);
                 let is_written_in_source = program.locals[*local].name.is_some();
-                is_written_in_source && (may_refer || is_shared || self.checker.local(*local).by_reference)
+                is_written_in_source && (may_refer || is_shared || self.typed.local(*local).by_reference)
             }
             ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
                 may_refer || self.unsafe_methods.contains(&name.symbol)

@@ -55,11 +55,11 @@ impl BodyBuilder<'_, '_, '_> {
     /// `for_printing` lets a read-only borrow be of a copy, so that registers and packed fields can be printed.
     pub fn argument(&mut self, id: ExprId, parameter: TypeId, for_printing: bool) -> Operand {
         let ty = self.erase(parameter);
-        match self.specialiser.checker.types.core_view(parameter) {
+        match self.specialiser.typed.types.core_view(parameter) {
             _ if !self.types().is_borrow(ty) || self.type_of(id) == ty => self.operand(id),
             view => {
                 let mutable =
-                    view.is_some_and(|(_, target)| self.specialiser.checker.types.says_mutable(target[0]));
+                    view.is_some_and(|(_, target)| self.specialiser.typed.types.says_mutable(target[0]));
                 self.borrow(id, ty, mutable, for_printing)
             }
         }
@@ -126,8 +126,8 @@ impl BodyBuilder<'_, '_, '_> {
             }
         }
         let element =
-            self.specialiser.checker.types.argument_of(Con::ArrayRef, self.specialiser.checker.expr_type(id));
-        let mutable = element.is_some_and(|element| self.specialiser.checker.types.says_mutable(element));
+            self.specialiser.typed.types.argument_of(Con::ArrayRef, self.specialiser.typed.expr_type(id));
+        let mutable = element.is_some_and(|element| self.specialiser.typed.types.says_mutable(element));
         Rvalue::Slice {
             place: sequence.place,
             start: start.unwrap_or(word(0)).into(),

@@ -165,7 +165,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     }
 
     pub fn ground(&mut self, ty: TypeId) -> TypeId {
-        self.specialiser.checker.types.ground(ty, &mut self.scope.substitution)
+        self.specialiser.typed.types.ground(ty, &mut self.scope.substitution)
     }
 
     pub fn erase(&mut self, ty: TypeId) -> Ty {
@@ -174,11 +174,11 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     }
 
     pub fn ground_of(&mut self, expr: ExprId) -> TypeId {
-        self.ground(self.specialiser.checker.expr_type(expr))
+        self.ground(self.specialiser.typed.expr_type(expr))
     }
 
     pub fn type_of(&mut self, expr: ExprId) -> Ty {
-        self.erase(self.specialiser.checker.expr_type(expr))
+        self.erase(self.specialiser.typed.expr_type(expr))
     }
 
     pub fn operand_type(&self, operand: &Operand) -> Ty {

@@ -35,8 +35,8 @@ impl Specialiser<'_, '_> {
         method: usize,
         around: &mut Substitution,
     ) -> Option<Callable> {
-        let arguments = self.checker.trait_arguments(id, of, around);
-        let ty = self.checker.types.ground(self.checker.expr_type(id), around);
+        let arguments = self.typed.trait_arguments(id, of, around);
+        let ty = self.typed.types.ground(self.typed.expr_type(id), around);
         if !self.is_bounded(ty) {
             return None;
         }
@@ -44,7 +44,7 @@ impl Specialiser<'_, '_> {
         if let Some(known) = self.trait_methods.get(&key) {
             return known.clone();
         }
-        let found = self.ask(|checker, span| checker.resolve_trait_method(of, method, &key.2, ty, span));
+        let found = self.ask(|typed, span| typed.resolve_trait_method(of, method, &key.2, ty, span));
         self.trait_methods.insert(key, found.clone());
         found
     }
@@ -54,7 +54,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// Whether abstract types would choose the instance for the trait's method that `id` mentions.
     fn needs_abstract_instance(&mut self, id: ExprId, of: TraitId) -> bool {
         self.specialiser.purpose.is_abstract() && {
-            let mut types = self.specialiser.checker.trait_arguments(id, of, &mut self.scope.substitution);
+            let mut types = self.specialiser.typed.trait_arguments(id, of, &mut self.scope.substitution);
             types.push(self.ground_of(id));
             self.specialiser.mentions_abstract(&types)
         }
@@ -81,7 +81,7 @@ impl BodyBuilder<'_, '_, '_> {
             }
             ExprKind::Lambda(_) => Some(self.lift(id, "lambda")),
             ExprKind::Local(local) => {
-                let value = self.specialiser.hir.bare(self.specialiser.checker.local(local).stands_for?);
+                let value = self.specialiser.hir.bare(self.specialiser.typed.local(local).stands_for?);
                 let name = self.specialiser.hir.locals[local].name.map_or("lambda", |name| name.as_str());
                 self.with_local_arguments(id, local, |builder| match builder.expr(value).kind {
                     ExprKind::Lambda(_) => Some(builder.lift(value, name)),
@@ -107,7 +107,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId], result: Ty) -> Computed {
-        let ty = self.specialiser.checker.expr_type(callee);
+        let ty = self.specialiser.typed.expr_type(callee);
         match self.known_target(callee) {
             Some(Target::Intrinsic(hir::Intrinsic::Swap)) => self.swap(arguments[0], arguments[1]),
             Some(target) => {
@@ -131,14 +131,14 @@ impl BodyBuilder<'_, '_, '_> {
         arguments: &[ExprId],
     ) -> Computed {
         let (ty, result) =
-            (self.specialiser.checker.inner_type(id).expect("inference has noted it"), self.type_of(id));
+            (self.specialiser.typed.inner_type(id).expect("inference has noted it"), self.type_of(id));
         let (member, ground) = (self.find_member(receiver, name), self.ground(ty));
         let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ground)) else {
             return self.call_opaque_member(name, receiver, arguments, result);
         };
         // A call in generic code may not have known which parameters would be borrows.
         let was_known =
-            self.specialiser.checker.find_member(self.specialiser.checker.expr_type(receiver), name).is_ok();
+            self.specialiser.typed.find_member(self.specialiser.typed.expr_type(receiver), name).is_ok();
         self.call_member(
             &member,
             (ground, result, arguments),
@@ -158,7 +158,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// The body of a function that calls a member of its first argument with the others.
     pub fn forward_to_member(&mut self, receiver: TypeId, name: Symbol, ty: TypeId) {
-        let member = self.specialiser.checker.find_member(receiver, name).ok();
+        let member = self.specialiser.typed.find_member(receiver, name).ok();
         let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ty)) else {
             return self.opaque_body();
         };
@@ -283,7 +283,7 @@ impl BodyBuilder<'_, '_, '_> {
             } else {
                 owner
             };
-            let parameters = self.specialiser.checker.member_parameters(member);
+            let parameters = self.specialiser.typed.member_parameters(member);
             let arguments = |builder: &mut Self| arguments(builder, &parameters);
             let computed = self.read(&holder);
             let value = self.hold(computed, holder.ty);
@@ -300,16 +300,16 @@ impl BodyBuilder<'_, '_, '_> {
         };
         let declared = self
             .specialiser
-            .checker
+            .typed
             .scheme(method)
-            .and_then(|scheme| self.specialiser.checker.types.as_function(scheme.ty));
+            .and_then(|scheme| self.specialiser.typed.types.as_function(scheme.ty));
         let borrowed = declared.and_then(|function| {
-            self.specialiser.checker.types.argument_of(Con::ByRef, function.parameters[0])
+            self.specialiser.typed.types.argument_of(Con::ByRef, function.parameters[0])
         });
         let receiver = locate(self, references, borrowed.is_some());
         let first = match borrowed {
             Some(target) => {
-                let mutable = self.specialiser.checker.types.says_mutable(target);
+                let mutable = self.specialiser.typed.types.says_mutable(target);
                 let ty = self.intern(TyKind::Ref(receiver.ty));
                 self.borrow_place(receiver, ty, mutable, false)
             }
@@ -321,7 +321,7 @@ impl BodyBuilder<'_, '_, '_> {
         let own = self.specialiser.definition_type(&specialisation);
         let parameters = self
             .specialiser
-            .checker
+            .typed
             .types
             .as_function(own)
             .map(|it| it.parameters[1..].to_vec())
@@ -333,10 +333,10 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn arguments(&mut self, callee: TypeId, arguments: &[ExprId], for_printing: bool) -> Vec<Operand> {
         // A generic callee's type may be a variable here, for a function whose parameters are borrows.
-        let known = self.specialiser.checker.types.as_function(callee);
+        let known = self.specialiser.typed.types.as_function(callee);
         let function = known.or_else(|| {
             let ground = self.ground(callee);
-            self.specialiser.checker.types.as_function(ground)
+            self.specialiser.typed.types.as_function(ground)
         });
         let parameters = function.map(|function| function.parameters).unwrap_or_default();
         arguments

@@ -103,7 +103,7 @@ impl BodyBuilder<'_, '_, '_> {
         let may_borrow = !self.may_call_back(id);
         let captures: Rc<[Capture]> = self
             .specialiser
-            .checker
+            .typed
             .captured_by(id)
             .iter()
             .map(|&local| self.capture(local, may_borrow))
@@ -150,11 +150,11 @@ impl BodyBuilder<'_, '_, '_> {
         let is_restricted =
             |captured: &LocalId| self.usage(self.variable(*captured).ty) != Usage::UNRESTRICTED;
         if matches!(self.expr(value).kind, ExprKind::Lambda(_))
-            && self.specialiser.checker.needs_no_instances(local)
-            && self.specialiser.checker.captured_by(value).iter().any(is_restricted)
+            && self.specialiser.typed.needs_no_instances(local)
+            && self.specialiser.typed.captured_by(value).iter().any(is_restricted)
         {
             let name = self.specialiser.hir.locals[local].name.map_or("lambda", |name| name.as_str());
-            let chosen = self.specialiser.checker.least_usages_of(local, &self.scope.substitution);
+            let chosen = self.specialiser.typed.least_usages_of(local, &self.scope.substitution);
             self.with_chosen(chosen, |builder| builder.lift(value, name));
         }
     }
@@ -167,7 +167,7 @@ impl BodyBuilder<'_, '_, '_> {
         // A lost write leaves the types sound, so lowering goes on and finds the others.
         let was_stopped = self.specialiser.stopped;
         if !self.specialiser.purpose.is_abstract() {
-            self.specialiser.ask(|checker, _| checker.check_specialised_stores(id, substitution));
+            self.specialiser.ask(|typed, _| typed.check_specialised_stores(id, substitution));
         }
         self.specialiser.stopped = was_stopped;
         let mut parameters = self.function.parameters();
@@ -243,7 +243,7 @@ impl BodyBuilder<'_, '_, '_> {
         if let Some(target) = self.known_target(id) {
             return self.function_value(Some(target), ty);
         }
-        let value = self.specialiser.checker.local(local).stands_for;
+        let value = self.specialiser.typed.local(local).stands_for;
         self.with_local_arguments(id, local, |builder| {
             value.map_or(Computed::Operand(unit()), |value| builder.evaluate(value))
         })
@@ -256,7 +256,7 @@ impl BodyBuilder<'_, '_, '_> {
         local: LocalId,
         lower: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let chosen = self.specialiser.checker.specialise_local(id, local, &mut self.scope.substitution);
+        let chosen = self.specialiser.typed.specialise_local(id, local, &mut self.scope.substitution);
         self.with_chosen(chosen, lower)
     }
 
@@ -325,7 +325,7 @@ impl BodyBuilder<'_, '_, '_> {
     fn check_recursive_captures(&mut self, lambda: ExprId, name: &str, captures: &[Capture]) {
         let restricted = captures.iter().find(|capture| self.usage(capture.ty) != Usage::UNRESTRICTED);
         if let Some(&Capture { variable: Some(variable), ty, .. }) = restricted
-            && self.specialiser.checker.mentions_itself(lambda)
+            && self.specialiser.typed.mentions_itself(lambda)
         {
             let (variable, usage) = (&self.specialiser.hir.locals[variable], self.usage(ty).name());
             let (held, ty) = (variable.name.unwrap_or_default(), self.types().name(ty));
@@ -343,7 +343,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// Whether a lambda may lead back to the function that makes it, by tail calls that a borrow would forbid.
     fn may_call_back(&self, id: ExprId) -> bool {
         let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return false };
-        let is_function = |&local: &LocalId| self.specialiser.checker.local(local).stands_for.is_some();
+        let is_function = |&local: &LocalId| self.specialiser.typed.local(local).stands_for.is_some();
         self.scope.is_recursive || (self.id != self.scope.definition && lambda.free.iter().any(is_function))
     }
 

@@ -36,9 +36,9 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn named_constant(&mut self, id: ExprId, definition: DefId) -> Option<Constant> {
         let (ty, written) = (self.type_of(id), &self.specialiser.hir.definitions[definition]);
         let Body::Expr(body) = written.body else { return None };
-        let scheme = self.specialiser.ask(|checker, _| checker.scheme(definition))?;
+        let scheme = self.specialiser.ask(|typed, _| typed.scheme(definition))?;
         // What has a section may be changed from outside, as a boot loader does.
-        if self.specialiser.checker.types.can_change(scheme.ty) || written.attributes.section.is_some() {
+        if self.specialiser.typed.types.can_change(scheme.ty) || written.attributes.section.is_some() {
             return None;
         }
         let specialisation = self.specialise(id, definition);
@@ -90,9 +90,9 @@ impl Specialiser<'_, '_> {
     pub(super) fn scope_of(&mut self, function: FunctionId, specialisation: &Specialisation) -> Scope {
         Scope {
             definition: function,
-            is_recursive: self.checker.is_recursive(specialisation.definition),
+            is_recursive: self.typed.is_recursive(specialisation.definition),
             local_arguments: Default::default(),
-            substitution: self.checker.substitution(specialisation),
+            substitution: self.typed.substitution(specialisation),
         }
     }
 }

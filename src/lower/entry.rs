@@ -79,7 +79,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A local that the scope owns, with a parameter's value at the type that `pattern` expects.
     pub fn receive_as(&mut self, parameter: Local, pattern: PatternId) -> Local {
-        let wanted = self.erase(self.specialiser.checker.pattern_type(pattern));
+        let wanted = self.erase(self.specialiser.typed.pattern_type(pattern));
         let frame = Place::from(parameter).deref();
         let local = match self.kind(wanted) {
             _ if !matches!(self.function.convention, Convention::Interrupt(_))
@@ -113,7 +113,7 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn call_main(&mut self) -> Operand {
         let status = self.intern(TyKind::Int(IntType::Int32));
         let Some(main) =
-            self.specialiser.hir.main.and_then(|main| self.specialiser.checker.specialise_alone(main))
+            self.specialiser.hir.main.and_then(|main| self.specialiser.typed.specialise_alone(main))
         else {
             // A check gets here if the program imports a module that has an `@entry`.
             if self.specialiser.purpose != super::Purpose::Check {
@@ -178,7 +178,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn call_for_effect(&mut self, definition: DefId, arguments: Vec<Operand>) {
-        let Some(specialisation) = self.specialiser.checker.specialise_alone(definition) else { return };
+        let Some(specialisation) = self.specialiser.typed.specialise_alone(definition) else { return };
         let function = self.specialiser.callable(specialisation);
         let call = self.call_function(function, arguments);
         self.hold(call, self.specialiser.program.functions[function].locals[Function::RESULT].ty);
@@ -191,7 +191,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// The handler takes as many as it likes of the message, the file and the line.
     pub fn call_panic_handler(&mut self, mut operands: Vec<Operand>) -> Computed {
         let Some(handler) =
-            self.panic_handler().and_then(|handler| self.specialiser.checker.specialise_alone(handler))
+            self.panic_handler().and_then(|handler| self.specialiser.typed.specialise_alone(handler))
         else {
             return Computed::Operand(unit());
         };

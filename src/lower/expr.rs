@@ -47,7 +47,7 @@ impl BodyBuilder<'_, '_, '_> {
         }
         let ty = self.type_of(id);
         Computed::Operand(match &self.expr(id).kind {
-            _ if self.specialiser.checker.is_projected(id) => match self.named_location(id, false) {
+            _ if self.specialiser.typed.is_projected(id) => match self.named_location(id, false) {
                 Some(block) => return self.project_block(block),
                 None => unit(),
             },
@@ -56,7 +56,7 @@ impl BodyBuilder<'_, '_, '_> {
                 return self.read_expr(id);
             }
             ExprKind::Literal(literal) => Operand::Constant(self.specialiser.literal(*literal, ty)),
-            ExprKind::Local(local) if self.specialiser.checker.local(*local).stands_for.is_some() => {
+            ExprKind::Local(local) if self.specialiser.typed.local(*local).stands_for.is_some() => {
                 return self.generic_local(id, *local);
             }
             ExprKind::Global(definition) if !self.specialiser.is_function(*definition) => {
@@ -86,14 +86,14 @@ impl BodyBuilder<'_, '_, '_> {
                 return self.method_call(id, *receiver, name.symbol, arguments);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
-                let borrow = self.argument(*inner, self.specialiser.checker.expr_type(id), false);
+                let borrow = self.argument(*inner, self.specialiser.typed.expr_type(id), false);
                 let borrow = self.keep(borrow);
-                Operand::Move(self.freeze_slice(borrow, self.specialiser.checker.expr_type(id)))
+                Operand::Move(self.freeze_slice(borrow, self.specialiser.typed.expr_type(id)))
             }
-            ExprKind::Annotated(inner, _) if self.is_const_slice(self.specialiser.checker.expr_type(id)) => {
+            ExprKind::Annotated(inner, _) if self.is_const_slice(self.specialiser.typed.expr_type(id)) => {
                 let slice = self.operand(*inner);
                 let slice = self.keep(slice);
-                Operand::Move(self.freeze_slice(slice, self.specialiser.checker.expr_type(id)))
+                Operand::Move(self.freeze_slice(slice, self.specialiser.typed.expr_type(id)))
             }
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
             ExprKind::Assign { place, value } => {
@@ -230,14 +230,14 @@ impl BodyBuilder<'_, '_, '_> {
         let flags = SourceFlags { is_reassignment: true, ..self.flags() };
         let is_block_copy =
             matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
-        if is_block_copy && !located.is_register && self.specialiser.checker.is_location(value) {
+        if is_block_copy && !located.is_register && self.specialiser.typed.is_location(value) {
             // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
             let source = self.locate(value, false);
             let source = self.out_of_register(source);
             let copy = Rvalue::Use(Operand::Copy(source.place));
             return self.push_flagged(StatementKind::Assign(located.place, copy), flags);
         }
-        let value = self.argument(value, self.specialiser.checker.expr_type(place), false);
+        let value = self.argument(value, self.specialiser.typed.expr_type(place), false);
         if located.is_register {
             return self.write_register(located, value);
         }
@@ -325,7 +325,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// A boxed struct's fields have offsets in its box, but the type's size is a reference's.
     fn measure(&mut self, id: ExprId, measure: &hir::Measure) -> Rvalue {
         let mut ground: TypeId =
-            self.ground(self.specialiser.checker.inner_type(id).expect("inference has noted it"));
+            self.ground(self.specialiser.typed.inner_type(id).expect("inference has noted it"));
         let ty = self.specialiser.erase(ground);
         let path = match measure {
             hir::Measure::Size => return Rvalue::Measure(Measure::Size, ty),
@@ -335,9 +335,9 @@ impl BodyBuilder<'_, '_, '_> {
         };
         let (mut outermost, mut fields) = (ty, Vec::new());
         for name in path {
-            let Ok(member) = self.specialiser.checker.find_member(ground, name.symbol) else { break };
+            let Ok(member) = self.specialiser.typed.find_member(ground, name.symbol) else { break };
             let (MemberKind::Field(adt, field), Some((_, arguments))) =
-                (member.kind, self.specialiser.checker.types.as_adt(member.owner()))
+                (member.kind, self.specialiser.typed.types.as_adt(member.owner()))
             else {
                 break;
             };
@@ -353,7 +353,7 @@ impl BodyBuilder<'_, '_, '_> {
                 return Rvalue::Use(word(0));
             }
             fields.push(field as u32);
-            ground = self.specialiser.checker.member_types(adt, &arguments).0[0][field];
+            ground = self.specialiser.typed.member_types(adt, &arguments).0[0][field];
         }
         Rvalue::Measure(Measure::Offset(fields), outermost)
     }
@@ -363,7 +363,7 @@ impl BodyBuilder<'_, '_, '_> {
             return Computed::Operand(address);
         }
         if let ExprKind::Local(local) = self.expr(self.specialiser.hir.bare(id)).kind
-            && self.specialiser.checker.local(local).stands_for.is_some()
+            && self.specialiser.typed.local(local).stands_for.is_some()
         {
             let error = self.error(codes::INTRINSIC, "a local function has no address of its own");
             self.specialiser.report(error.help("define it at the top level"));

@@ -33,16 +33,16 @@ impl<'p> ConstantLowering<'p> {
         ConstantLowering { sources, machine, survey: ProgramSurvey::of(hir), known, globals }
     }
 
-    /// Always use the same checker, whose diagnostics get the errors. Function bodies are lowered only `with_code`.
+    /// Always use the same typed program, whose diagnostics get the errors. Function bodies are lowered only `with_code`.
     pub fn lower(
         &mut self,
-        checker: &mut TypedProgram,
+        typed: &mut TypedProgram,
         constant: &hir::ConstantExpression,
         with_code: bool,
     ) -> Option<LoweredConstant> {
         let (sources, machine) = (self.sources, self.machine);
         let mut specialiser =
-            specialiser(checker, sources, machine, &self.survey, Purpose::Evaluate, false, constant.span);
+            specialiser(typed, sources, machine, &self.survey, Purpose::Evaluate, false, constant.span);
         specialiser.constants = NamedConstants { values: std::mem::take(&mut self.known), first_wrap: None };
         let started = specialiser.begin_constant(constant);
         let result = match started {
@@ -70,7 +70,7 @@ impl Specialiser<'_, '_> {
     fn begin_constant(&mut self, constant: &hir::ConstantExpression) -> Option<(FunctionId, Option<i128>)> {
         let hir::Body::Expr(body) = self.hir.definitions[constant.definition].body else { return None };
         let hir::ExprKind::Lambda(lambda) = &self.hir.exprs[body].kind else { return None };
-        let specialisation = self.ask(|checker, _| checker.specialise_constant(constant));
+        let specialisation = self.ask(|typed, _| typed.specialise_constant(constant));
         let function = self.function(specialisation.clone(), false);
         if self.stopped {
             return None;

@@ -35,7 +35,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn is_const_slice(&self, written: TypeId) -> bool {
-        let types = &self.specialiser.checker.types;
+        let types = &self.specialiser.typed.types;
         types.has_const && types.argument_of(Con::ArrayRef, written).is_some_and(|it| self.says_const(it))
     }
 
@@ -45,7 +45,7 @@ impl BodyBuilder<'_, '_, '_> {
             return slice;
         }
         let (ty, ground) = (self.function.locals[slice].ty, self.ground(written));
-        let frozen = self.frozen_in(self.specialiser.checker.types.element(ground).as_slice());
+        let frozen = self.frozen_in(self.specialiser.typed.types.element(ground).as_slice());
         let end = self.length(&Located::new(slice, ty, true));
         self.compute(
             ty,
@@ -61,10 +61,10 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// Any name of a pattern may be lent its part of a location that has these types, and the pattern's own.
     pub fn note_frozen_pattern(&mut self, pattern: PatternId, binder: Option<LocalId>, types: &[TypeId]) {
-        if !self.specialiser.checker.types.has_const {
+        if !self.specialiser.typed.types.has_const {
             return;
         }
-        let own = self.ground(self.specialiser.checker.pattern_type(pattern));
+        let own = self.ground(self.specialiser.typed.pattern_type(pattern));
         for &ty in types.iter().chain([&own]) {
             binder.into_iter().for_each(|binder| self.note_frozen_name(binder, ty));
             self.note_frozen_names(pattern, ty);
@@ -75,10 +75,10 @@ impl BodyBuilder<'_, '_, '_> {
         match *self.bare_pattern(pattern) {
             PatternKind::Bind(variable) => self.note_frozen_name(variable, ty),
             PatternKind::Constructor { variant, ref fields, .. } => {
-                let value = self.specialiser.checker.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
-                let whole = self.specialiser.checker.types.pointee(value).unwrap_or(value);
+                let value = self.specialiser.typed.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
+                let whole = self.specialiser.typed.types.pointee(value).unwrap_or(value);
                 for &(index, field) in fields {
-                    let part = self.specialiser.checker.type_of_field(whole, variant, index);
+                    let part = self.specialiser.typed.type_of_field(whole, variant, index);
                     self.note_frozen_names(field, part);
                 }
             }
@@ -88,25 +88,25 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// The types of what lies this many references from an expression. There are none if no type says `const`.
     pub fn location_types(&mut self, id: ExprId, references: usize) -> Vec<TypeId> {
-        if !self.specialiser.checker.types.has_const {
+        if !self.specialiser.typed.types.has_const {
             return Vec::new();
         }
         let own = self.ground_of(id);
         if references > 0 {
-            let path = self.specialiser.checker.types.path_to_elements(own);
+            let path = self.specialiser.typed.types.path_to_elements(own);
             return vec![path[references.min(path.len() - 1)]];
         }
         if let Some(inner) = self.specialiser.hir.inside(id) {
             let mut types = self.location_types(inner, 0);
             types.extend(
-                (self.says_const(self.specialiser.checker.expr_type(id)) && !types.contains(&own))
+                (self.says_const(self.specialiser.typed.expr_type(id)) && !types.contains(&own))
                     .then_some(own),
             );
             return types;
         }
         match self.expr(id).kind {
             ExprKind::Local(local) if self.is_const_only_by_chance(local) => {
-                vec![self.specialiser.checker.types.plain(own)]
+                vec![self.specialiser.typed.types.plain(own)]
             }
             ExprKind::Member { base, name } => match self.find_member(base, name.symbol) {
                 Some(Member { path, kind: MemberKind::Field(_, field) }) => {
@@ -121,7 +121,7 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Slice { base, .. } => {
                 let elements = self.element_types(base).into_iter();
                 elements
-                    .map(|element| self.specialiser.checker.types.apply(Con::ArrayRef, &[element]))
+                    .map(|element| self.specialiser.typed.types.apply(Con::ArrayRef, &[element]))
                     .collect()
             }
             _ => vec![own],
@@ -130,16 +130,16 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn element_types(&mut self, sequence: ExprId) -> Vec<TypeId> {
         let own = self.ground_of(sequence);
-        let references = self.specialiser.checker.types.path_to_elements(own).len() - 1;
+        let references = self.specialiser.typed.types.path_to_elements(own).len() - 1;
         let owners = self.location_types(sequence, references).into_iter();
-        owners.filter_map(|owner| self.specialiser.checker.type_of_element(owner)).collect()
+        owners.filter_map(|owner| self.specialiser.typed.type_of_element(owner)).collect()
     }
 
     fn field_types(&mut self, base: ExprId, references: usize, fields: &[(usize, usize)]) -> Vec<TypeId> {
         let mut types = Vec::new();
         for whole in self.location_types(base, references) {
             for &(variant, field) in fields {
-                let part = self.specialiser.checker.type_of_field(whole, variant, field);
+                let part = self.specialiser.typed.type_of_field(whole, variant, field);
                 types.extend((!types.contains(&part)).then_some(part));
             }
         }
@@ -148,14 +148,14 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A generic local is free to change its own copy, though a type variable has brought `const` along with it.
     fn is_const_only_by_chance(&self, local: LocalId) -> bool {
-        let state = self.specialiser.checker.local(local);
+        let state = self.specialiser.typed.local(local);
         !state.by_reference
             && self.variables.get(&local).is_some_and(|variable| variable.home != Home::Borrowed)
             && !self.says_const(state.ty())
     }
 
     fn says_const(&self, ty: TypeId) -> bool {
-        self.specialiser.checker.types.mentions(ty, |con| con == Con::Const)
+        self.specialiser.typed.types.mentions(ty, |con| con == Con::Const)
     }
 
     fn note_frozen_name(&mut self, variable: LocalId, ground: TypeId) {
@@ -171,7 +171,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn add_frozen(&mut self, ground: TypeId, frozen: &mut Vec<Ty>) {
-        let types = &self.specialiser.checker.types;
+        let types = &self.specialiser.typed.types;
         if types.con(ground) == Some(Con::Const) {
             let ty = self.erase(ground);
             frozen.extend((!frozen.contains(&ty)).then_some(ty));

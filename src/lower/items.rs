@@ -42,8 +42,8 @@ pub enum Job {
 impl Specialiser<'_, '_> {
     /// Whether a definition is code, rather than a global that may hold a function value.
     pub(super) fn is_function(&mut self, id: DefId) -> bool {
-        let Some(scheme) = self.ask(|checker, _| checker.scheme(id)) else { return false };
-        let types = &self.checker.types;
+        let Some(scheme) = self.ask(|typed, _| typed.scheme(id)) else { return false };
+        let types = &self.typed.types;
         let is_code = |body: &Body| match *body {
             Body::Expr(body) => matches!(
                 self.hir.exprs[self.hir.bare(body)].kind,
@@ -53,7 +53,7 @@ impl Specialiser<'_, '_> {
         };
         let body = &self.hir.definitions[id].body;
         let is_alias = matches!(*body, Body::Expr(body) if matches!(self.hir.exprs[self.hir.bare(body)].kind,
-            ExprKind::Global(other) if is_code(&self.hir.definitions[other].body) && !types.can_change(self.checker.expr_type(self.hir.bare(body)))));
+            ExprKind::Global(other) if is_code(&self.hir.definitions[other].body) && !types.can_change(self.typed.expr_type(self.hir.bare(body)))));
         types.as_function(scheme.ty).is_some() && !types.can_change(scheme.ty) && (is_code(body) || is_alias)
     }
 
@@ -99,7 +99,7 @@ impl Specialiser<'_, '_> {
         let is_copy = for_outsiders && !is_foreign;
         let key = match self.purpose {
             Purpose::Interpret => (specialisation.clone(), is_copy),
-            _ => (self.checker.key(&specialisation), is_copy),
+            _ => (self.typed.key(&specialisation), is_copy),
         };
         if let Some(&known) = self.functions.get(&key) {
             return known;
@@ -168,7 +168,7 @@ impl Specialiser<'_, '_> {
             Body::External(symbol) => (None, Some(symbol)),
             Body::Intrinsic(_) | Body::Missing => (None, Some(name.as_str().into())),
         };
-        let mutable = self.checker.types.can_change(ground);
+        let mutable = self.typed.types.can_change(ground);
         let attributes = definition.attributes.clone();
         let id = self.program.globals.push(Global {
             name,
@@ -227,8 +227,8 @@ impl Specialiser<'_, '_> {
         let key = (id, member.path[0], ty);
         if !self.methods.contains_key(&key) {
             let found = match self.mentions_abstract(&[member.path[0], ty]) {
-                true => self.ask(|checker, _| checker.specialise_method_abstractly(id, member, ty)),
-                false => self.ask(|checker, span| checker.specialise_method(id, member, ty, span)),
+                true => self.ask(|typed, _| typed.specialise_method_abstractly(id, member, ty)),
+                false => self.ask(|typed, span| typed.specialise_method(id, member, ty, span)),
             };
             self.methods.insert(key, found);
         }
@@ -250,9 +250,9 @@ impl Specialiser<'_, '_> {
             return known;
         }
         let mut methods = Vec::new();
-        if let Some((adt, arguments)) = self.checker.types.as_adt(object) {
+        if let Some((adt, arguments)) = self.typed.types.as_adt(object) {
             for (&(name, _), ty) in
-                self.hir.adts[adt].methods.iter().zip(self.checker.member_types(adt, &arguments).1)
+                self.hir.adts[adt].methods.iter().zip(self.typed.member_types(adt, &arguments).1)
             {
                 let (mut parameters, result) = self.signature(ty, self.at.span);
                 parameters.insert(0, key.1);
@@ -268,14 +268,14 @@ impl Specialiser<'_, '_> {
 
     pub(super) fn definition_type(&mut self, specialisation: &Specialisation) -> TypeId {
         specialisation.arguments.iter().for_each(|&argument| _ = self.is_bounded(argument));
-        let scheme = self.ask(|checker, _| checker.scheme(specialisation.definition));
-        let substitution = &mut self.checker.substitution(specialisation);
-        scheme.map_or(crate::infer::Types::ERROR, |scheme| self.checker.types.ground(scheme.ty, substitution))
+        let scheme = self.ask(|typed, _| typed.scheme(specialisation.definition));
+        let substitution = &mut self.typed.substitution(specialisation);
+        scheme.map_or(crate::infer::Types::ERROR, |scheme| self.typed.types.ground(scheme.ty, substitution))
     }
 
     /// The parameters and result of a ground function type, which was written at `span`.
     pub(super) fn signature(&mut self, ty: TypeId, span: Span) -> (Vec<Ty>, Ty) {
-        let Some(function) = self.checker.types.as_function(ty) else { return (Vec::new(), Types::UNIT) };
+        let Some(function) = self.typed.types.as_function(ty) else { return (Vec::new(), Types::UNIT) };
         let use_site = self.at.span;
         if self.at.function.is_none() {
             self.at.span = span;

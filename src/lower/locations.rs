@@ -12,9 +12,9 @@ impl BodyBuilder<'_, '_, '_> {
         if self.specialiser.purpose != Purpose::Interpret || !matches!(home, Home::Own | Home::Cell) {
             return;
         }
-        let ground = self.ground(self.specialiser.checker.local(variable).ty());
+        let ground = self.ground(self.specialiser.typed.local(variable).ty());
         let mut ty =
-            self.specialiser.location_type(ground, self.specialiser.checker.local(variable).is_offered);
+            self.specialiser.location_type(ground, self.specialiser.typed.local(variable).is_offered);
         if home == Home::Cell {
             ty = self.specialiser.add_location_type(ground, false, Structure::Reference(ty));
         }
@@ -31,13 +31,13 @@ impl Specialiser<'_, '_> {
     }
 
     fn location_type(&mut self, ty: TypeId, in_mutable: bool) -> LocationTy {
-        let is_mutable = in_mutable || self.checker.types.con(ty) == Some(Con::Mutable);
+        let is_mutable = in_mutable || self.typed.types.con(ty) == Some(Con::Mutable);
         if let Some(&known) = self.location_types.get(&(ty, is_mutable)) {
             return known;
         }
         let id = self.add_location_type(ty, is_mutable, Structure::Opaque);
         self.location_types.insert((ty, is_mutable), id);
-        let Some((Con::Named(head), parts)) = self.checker.types.core_view(ty) else { return id };
+        let Some((Con::Named(head), parts)) = self.typed.types.core_view(ty) else { return id };
         self.program.locations.types[id].structure = match head {
             TypeHead::Boxed => Structure::Reference(self.location_type(parts[0], false)),
             TypeHead::Array => Structure::Elements(self.location_type(parts[0], is_mutable)),
@@ -46,7 +46,7 @@ impl Specialiser<'_, '_> {
                 Structure::Reference(self.add_location_type(ty, false, elements))
             }
             TypeHead::Adt(adt) if self.hir.adts[adt].kind != AdtKind::Object => {
-                let variants = self.checker.member_types(adt, &parts).0;
+                let variants = self.typed.member_types(adt, &parts).0;
                 let declared = &self.hir.adts[adt].variants;
                 // Padding can't change, so it doesn't keep the whole from being assigned.
                 let fields = |(types, variant): (&Vec<TypeId>, &Variant)| {
@@ -64,7 +64,7 @@ impl Specialiser<'_, '_> {
     }
 
     fn add_location_type(&mut self, ty: TypeId, is_mutable: bool, structure: Structure) -> LocationTy {
-        let name = self.checker.describe(ty);
+        let name = self.typed.describe(ty);
         self.program.locations.types.push(LocationType { name, is_mutable, structure })
     }
 }

@@ -109,17 +109,17 @@ impl ProgramSurvey {
 
 /// Lowers what the output needs, and every definition of the program's own files that isn't generic.
 ///
-/// `start` is the start of the root file. Errors go to `checker.diagnostics`.
+/// `start` is the start of the root file. Errors go to `typed.diagnostics`.
 pub fn lower(
-    checker: &mut TypedProgram,
+    typed: &mut TypedProgram,
     sources: &SourceMap,
     machine: &Machine,
     purpose: Purpose,
     favours_size: bool,
     start: Span,
 ) -> Lowered {
-    let survey = ProgramSurvey::of(checker.program);
-    let mut specialiser = specialiser(checker, sources, machine, &survey, purpose, favours_size, start);
+    let survey = ProgramSurvey::of(typed.program);
+    let mut specialiser = specialiser(typed, sources, machine, &survey, purpose, favours_size, start);
     specialiser.request_roots();
     specialiser.run();
     specialiser.request_unused_guarantees();
@@ -133,17 +133,17 @@ pub fn lower(
 
 /// A program that has only one type and its parts, for an editor to lay out. `None` if any of them has an error.
 pub fn lower_type(
-    checker: &mut TypedProgram,
+    typed: &mut TypedProgram,
     sources: &SourceMap,
     machine: &Machine,
     ty: TypeId,
     span: Span,
 ) -> Option<(Program, Ty)> {
-    let ty = checker.types.ground(ty, &mut Default::default());
-    let survey = ProgramSurvey::of(checker.program);
-    let mut specialiser = specialiser(checker, sources, machine, &survey, Purpose::Check, false, span);
+    let ty = typed.types.ground(ty, &mut Default::default());
+    let survey = ProgramSurvey::of(typed.program);
+    let mut specialiser = specialiser(typed, sources, machine, &survey, Purpose::Check, false, span);
     let erased = specialiser.erase(ty);
-    let is_sound = !specialiser.stopped && !specialiser.checker.types.has_error(&specialiser.erasure.met());
+    let is_sound = !specialiser.stopped && !specialiser.typed.types.has_error(&specialiser.erasure.met());
     is_sound.then_some((
         Program { types: specialiser.program.types, ..Program::new(machine.word_size()) },
         erased,
@@ -151,7 +151,7 @@ pub fn lower_type(
 }
 
 fn specialiser<'c, 'p>(
-    checker: &'c mut TypedProgram<'p>,
+    typed: &'c mut TypedProgram<'p>,
     sources: &'c SourceMap,
     machine: &'c Machine,
     survey: &'c ProgramSurvey,
@@ -159,10 +159,10 @@ fn specialiser<'c, 'p>(
     favours_size: bool,
     start: Span,
 ) -> Specialiser<'c, 'p> {
-    let hir = checker.program;
+    let hir = typed.program;
     Specialiser {
         hir,
-        checker,
+        typed,
         sources,
         machine,
         purpose,
@@ -193,7 +193,7 @@ fn specialiser<'c, 'p>(
 
 struct Specialiser<'c, 'p> {
     hir: &'p hir::Program,
-    checker: &'c mut TypedProgram<'p>,
+    typed: &'c mut TypedProgram<'p>,
     sources: &'c SourceMap,
     machine: &'c Machine,
     purpose: Purpose,
@@ -236,7 +236,7 @@ struct CurrentCode {
 
 impl Specialiser<'_, '_> {
     fn declare_exception_type(&mut self) -> Ty {
-        let exception = self.checker.types.adt(self.hir.known.exception, &[]);
+        let exception = self.typed.types.adt(self.hir.known.exception, &[]);
         let erased = self.erase(exception);
         *self.program.runtime.exception.insert(erased)
     }
@@ -247,7 +247,7 @@ impl Specialiser<'_, '_> {
         for (id, adt) in hir.adts.iter_enumerated() {
             if adt.parameters.is_empty() && !adt.variants.is_empty() && !self.sources.is_library(adt.span) {
                 self.at.span = adt.span;
-                let ty = self.checker.types.adt(id, &[]);
+                let ty = self.typed.types.adt(id, &[]);
                 self.erase(ty);
             }
         }
@@ -278,7 +278,7 @@ impl Specialiser<'_, '_> {
 
     /// `None` for a generic definition, which is lowered where it is used.
     fn request_alone(&mut self, id: DefId) -> Option<Item> {
-        let specialisation = self.checker.specialise_alone(id)?;
+        let specialisation = self.typed.specialise_alone(id)?;
         Some(self.request(specialisation))
     }
 
@@ -303,11 +303,11 @@ impl Specialiser<'_, '_> {
         for id in self.unused_guarantees() {
             let span = self.hir.definitions[id].span;
             if !(self.stopped || self.sources.is_library(span))
-                && self.checker.is_generic_only_in_integers(id)
+                && self.typed.is_generic_only_in_integers(id)
                 && self.is_function(id)
             {
                 self.at.span = span;
-                let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+                let specialisation = self.ask(|typed, span| typed.specialise_by_default(id, span));
                 self.function(specialisation, false);
             }
         }
@@ -366,16 +366,16 @@ impl Specialiser<'_, '_> {
 
     fn runtime_function(&mut self, item: LangItem) -> Option<FunctionId> {
         let id = self.hir.known.definition(item)?;
-        let specialisation = self.ask(|checker, span| checker.specialise_by_default(id, span));
+        let specialisation = self.ask(|typed, span| typed.specialise_by_default(id, span));
         Some(self.function(specialisation, false))
     }
 
     /// Puts a question to inference, which may find errors in code that only now has its types.
     fn ask<T>(&mut self, question: impl FnOnce(&mut TypedProgram, Span) -> T) -> T {
-        let count = self.checker.diagnostics.len();
-        let answer = question(self.checker, self.at.span);
-        if self.checker.diagnostics.len() > count {
-            let found = self.checker.diagnostics.split_off(count);
+        let count = self.typed.diagnostics.len();
+        let answer = question(self.typed, self.at.span);
+        if self.typed.diagnostics.len() > count {
+            let found = self.typed.diagnostics.split_off(count);
             self.stopped |= has_errors(&found);
             found.into_iter().for_each(|diagnostic| self.report(diagnostic));
         }
@@ -388,8 +388,8 @@ impl Specialiser<'_, '_> {
             None => diagnostic,
         };
         let is_repeat = |other: &Diagnostic| (other.span, other.code) == (diagnostic.span, diagnostic.code);
-        if !self.checker.diagnostics.iter().any(is_repeat) {
-            self.checker.diagnostics.push(diagnostic);
+        if !self.typed.diagnostics.iter().any(is_repeat) {
+            self.typed.diagnostics.push(diagnostic);
         }
     }
 }

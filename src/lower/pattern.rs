@@ -21,18 +21,18 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
     pub fn binding(&mut self, binding: &hir::Binding) {
         let bound = self.specialiser.hir.bound_local(binding.pattern);
         if let Some(variable) =
-            bound.filter(|&local| self.specialiser.checker.local(local).stands_for.is_some())
+            bound.filter(|&local| self.specialiser.typed.local(local).stands_for.is_some())
         {
             self.show_number(variable, binding.value);
             return self.check_local_function(binding);
         }
         let substitution = &mut self.scope.substitution;
         if !self.specialiser.purpose.is_abstract() {
-            self.specialiser.ask(|checker, _| {
-                checker.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
+            self.specialiser.ask(|typed, _| {
+                typed.check_binding_of_block(Some(binding.pattern), binding.value, Some(substitution))
             });
         }
-        let declared = self.specialiser.checker.pattern_type(binding.pattern);
+        let declared = self.specialiser.typed.pattern_type(binding.pattern);
         let ty = self.erase(declared);
         let local = self.temporary(ty);
         if self.types().is_borrow(ty) {
@@ -112,7 +112,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             return self.declare(variable, local, Home::Own);
         }
         let source = &self.specialiser.hir.locals[variable];
-        if self.specialiser.checker.local(variable).written {
+        if self.specialiser.typed.local(variable).written {
             let name = source.name.unwrap_or_default();
             let message = format!(
                 "`{name}` is only lent here, as `{}` can't be copied, so it can't be changed",
@@ -221,11 +221,11 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         let ty = self.function.locals[local].ty;
         if home == Home::Own {
             let (declared, span) =
-                (self.specialiser.checker.local(variable).ty(), self.specialiser.hir.locals[variable].span);
+                (self.specialiser.typed.local(variable).ty(), self.specialiser.hir.locals[variable].span);
             local = self.at(span, |builder| builder.freeze_slice(local, declared));
         }
         if home == Home::Own
-            && self.specialiser.checker.local(variable).may_change
+            && self.specialiser.typed.local(variable).may_change
             && self.specialiser.survey.captured.contains(&variable)
             && !is_planted("copied-capture")
             && !self.usage(ty).no_copy

@@ -119,7 +119,7 @@ impl BodyBuilder<'_, '_, '_> {
         let Variable { local: held, home } = self.variables[&local];
         let ty = self.function.locals[held].ty;
         match home {
-            Home::Own => Located::new(held, ty, !self.specialiser.checker.local(local).may_change),
+            Home::Own => Located::new(held, ty, !self.specialiser.typed.local(local).may_change),
             _ => Located::new(
                 Place::from(held).deref(),
                 self.types().pointee(ty).unwrap_or(ty),
@@ -192,12 +192,12 @@ impl BodyBuilder<'_, '_, '_> {
     /// `None` if the member belongs to an abstract type.
     pub fn find_member(&mut self, base: ExprId, name: Symbol) -> Option<Member> {
         let ty = self.ground_of(base);
-        self.specialiser.checker.find_member(ty, name).ok()
+        self.specialiser.typed.find_member(ty, name).ok()
     }
 
     pub fn specialise(&mut self, id: ExprId, definition: DefId) -> Specialisation {
         let substitution = &mut self.scope.substitution;
-        self.specialiser.ask(|checker, _| checker.specialise_mention(id, definition, substitution))
+        self.specialiser.ask(|typed, _| typed.specialise_mention(id, definition, substitution))
     }
 
     /// Whether evaluating an expression can neither change nor free anything.
@@ -207,7 +207,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn find_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
-        if self.specialiser.checker.is_projected(id) { None } else { self.named_location(id, lasting) }
+        if self.specialiser.typed.is_projected(id) { None } else { self.named_location(id, lasting) }
     }
 
     pub fn named_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
@@ -223,14 +223,14 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Block { ref statements, result: Some(inner) } if statements.is_empty() => {
                 self.locate(inner, lasting)
             }
-            ExprKind::Local(local) if self.specialiser.checker.local(local).stands_for.is_none() => {
-                let source = self.specialiser.checker.local(local);
+            ExprKind::Local(local) if self.specialiser.typed.local(local).stands_for.is_none() => {
+                let source = self.specialiser.typed.local(local);
                 let is_lent = source.is_offered
                     && !source.by_reference
                     && self.variables[&local].home == Home::Borrowed;
                 let ground = is_lent.then(|| self.ground_of(id));
                 let is_only_lent =
-                    ground.is_some_and(|ty| !self.specialiser.checker.is_declared_mutable(ty, None));
+                    ground.is_some_and(|ty| !self.specialiser.typed.is_declared_mutable(ty, None));
                 Located { is_only_lent, ..self.variable(local) }
             }
             ExprKind::Global(definition) if self.is_opaque_global(id, definition) => {
@@ -245,7 +245,7 @@ impl BodyBuilder<'_, '_, '_> {
             }
             ExprKind::Deref(base) => {
                 let target = self.locate_through(base, 1, lasting);
-                if self.specialiser.checker.sole_field(base).is_some() {
+                if self.specialiser.typed.sole_field(base).is_some() {
                     self.field(&target, 0, 0)
                 } else {
                     target
@@ -259,7 +259,7 @@ impl BodyBuilder<'_, '_, '_> {
                 let Member { path, kind: MemberKind::Field(_, index) } = member else { return None };
                 let whole = self.locate_through(base, path.len() - 1, lasting);
                 let is_only_lent =
-                    whole.is_only_lent && !self.specialiser.checker.is_declared_mutable(path[0], Some(index));
+                    whole.is_only_lent && !self.specialiser.typed.is_declared_mutable(path[0], Some(index));
                 Located { is_only_lent, ..self.field(&whole, 0, index) }
             }
             ExprKind::VariantField { base, adt, ref fields } => {
@@ -324,7 +324,7 @@ impl BodyBuilder<'_, '_, '_> {
         // Even a resource that never changes may be consumed with all that it holds.
         let may_go = !reference.is_stable
             || matches!(reference.place.root, Root::Local(local) if self.usage(self.function.locals[local].ty).no_copy);
-        // A box with a single owner can't be copied. The resource checker sees to it that it stays put.
+        // A box with a single owner can't be copied. The resource check sees to it that it stays put.
         let needs_copy = lasting && may_go && !self.usage(reference.ty).no_copy;
         if needs_copy || reference.is_register || reference.is_encoded {
             let copy = self.copy_of(&reference);

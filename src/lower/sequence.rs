@@ -18,7 +18,7 @@ impl BodyBuilder<'_, '_, '_> {
         let sequence = self.locate_sequence(items, true);
         let elements = self.element_types(items);
         self.note_frozen_pattern(pattern, None, &elements);
-        let bound = self.erase(self.specialiser.checker.pattern_type(pattern));
+        let bound = self.erase(self.specialiser.typed.pattern_type(pattern));
         let is_projected = sequence.is_register
             && self.types().element(sequence.ty) != Some(bound)
             && matches!(self.kind(bound), TyKind::Mmio(_));

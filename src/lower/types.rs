@@ -42,12 +42,12 @@ impl Erasure {
 
 impl Specialiser<'_, '_> {
     pub(super) fn erase(&mut self, ty: TypeId) -> Ty {
-        let ty = self.checker.types.core(ty);
+        let ty = self.typed.types.core(ty);
         if let Some(&done) = self.erasure.done.get(&ty) {
             return done;
         }
-        self.stopped |= self.purpose == Purpose::Evaluate && self.checker.types.has_error(&[ty]);
-        let Some((con, parts)) = self.checker.types.view(ty).filter(|_| self.is_bounded(ty)) else {
+        self.stopped |= self.purpose == Purpose::Evaluate && self.typed.types.has_error(&[ty]);
+        let Some((con, parts)) = self.typed.types.view(ty).filter(|_| self.is_bounded(ty)) else {
             return Types::UNIT;
         };
         let kind = match con {
@@ -77,13 +77,13 @@ impl Specialiser<'_, '_> {
                 TyKind::Function(Signature {
                     parameters: parameters.iter().map(|&parameter| self.erase(parameter)).collect(),
                     result: self.erase(rest[0]),
-                    usage: self.checker.types.restriction(rest[1]).known,
+                    usage: self.typed.types.restriction(rest[1]).known,
                 })
             }
             _ => TyKind::Unit,
         };
         let is_written =
-            matches!(kind, TyKind::Boxed(_) | TyKind::Vector(_)) && self.checker.types.can_change(parts[0]);
+            matches!(kind, TyKind::Boxed(_) | TyKind::Vector(_)) && self.typed.types.can_change(parts[0]);
         let erased = self.program.types.intern(kind);
         if is_written {
             self.program.types.written_through.insert(erased);
@@ -106,7 +106,7 @@ impl Specialiser<'_, '_> {
     }
 
     pub(super) fn is_bounded(&mut self, ty: TypeId) -> bool {
-        if self.checker.types.size(ty) > GROWTH_LIMIT && !std::mem::replace(&mut self.stopped, true) {
+        if self.typed.types.size(ty) > GROWTH_LIMIT && !std::mem::replace(&mut self.stopped, true) {
             let message =
                 "this would be specialised for ever, or at too large a type: its type keeps growing";
             let error = Diagnostic::error(codes::ENDLESS_SPECIALISATION, self.at.span, message);
@@ -117,14 +117,14 @@ impl Specialiser<'_, '_> {
 
     /// A length stands as an array that has it.
     fn erase_argument(&mut self, argument: TypeId) -> Ty {
-        match self.checker.types.core_con(argument) {
+        match self.typed.types.core_con(argument) {
             Some(Con::Length(length)) => self.program.types.intern(TyKind::Array(Types::UNIT, length)),
             _ => self.erase(argument),
         }
     }
 
     fn array_length(&mut self, length: TypeId) -> u64 {
-        match self.checker.types.core_con(length) {
+        match self.typed.types.core_con(length) {
             Some(Con::Length(length)) => return length,
             Some(Con::Abstract(_)) => return Types::ABSTRACT_LENGTH,
             _ => {}
@@ -137,11 +137,11 @@ impl Specialiser<'_, '_> {
     }
 
     fn erase_adt(&mut self, ty: TypeId, id: hir::AdtId, arguments: &[TypeId]) -> Ty {
-        let Some(declared) = self.checker.constants.declaration(id) else {
+        let Some(declared) = self.typed.constants.declaration(id) else {
             self.stopped = true;
             return Types::UNIT;
         };
-        let key = self.checker.types.erase(ty);
+        let key = self.typed.types.erase(ty);
         let known = self.erasure.adts.get(&key).copied();
         let outer = self.erasure.instances;
         let instances = outer.unwrap_or(0) + usize::from(known.is_none());
@@ -164,7 +164,7 @@ impl Specialiser<'_, '_> {
         }
         self.erasure.depth += 1;
         // Also for a type seen at another mutability, to note which references are written through.
-        let field_types = self.checker.member_types(id, arguments).0;
+        let field_types = self.typed.member_types(id, arguments).0;
         let field_types: Vec<Vec<Ty>> = field_types
             .iter()
             .map(|types| types.iter().map(|&field| self.erase_stored(field)).collect())
@@ -172,8 +172,8 @@ impl Specialiser<'_, '_> {
         if let (None, &TyKind::Adt(adt)) = (known, self.program.types.kind(erased)) {
             self.complete_adt(adt, &declared, arguments, field_types);
             if may_have_finaliser {
-                let ty = self.checker.types.adt(id, arguments);
-                let finaliser = self.ask(|checker, span| checker.finaliser(ty, span));
+                let ty = self.typed.types.adt(id, arguments);
+                let finaliser = self.ask(|typed, span| typed.finaliser(ty, span));
                 self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
             }
         }
@@ -188,20 +188,20 @@ impl Specialiser<'_, '_> {
     }
 
     fn check_finaliser_ignores_brands(&mut self, id: hir::AdtId, arguments: &[TypeId]) {
-        let ty = self.checker.types.adt(id, arguments);
-        if self.checker.finaliser_depends_on_brand(ty) {
+        let ty = self.typed.types.adt(id, arguments);
+        if self.typed.finaliser_depends_on_brand(ty) {
             let message = format!(
                 "the finaliser of `{}` would depend on a type that `exists` hides",
-                self.checker.describe(ty)
+                self.typed.describe(ty)
             );
             self.report(Diagnostic::error(codes::NOT_PHANTOM, self.at.span, message));
         }
     }
 
     fn begin_adt(&mut self, key: TypeId, declared: &hir::Adt) -> Ty {
-        let shown = if declared.boxed { self.checker.types.named(TypeHead::Boxed, &[key]) } else { key };
+        let shown = if declared.boxed { self.typed.types.named(TypeHead::Boxed, &[key]) } else { key };
         let erased = self.program.types.add_adt(Adt {
-            name: self.checker.describe(shown),
+            name: self.typed.describe(shown),
             span: declared.span,
             kind: match declared.kind {
                 hir::AdtKind::Struct => AdtKind::Struct,

@@ -64,7 +64,7 @@ impl Specialiser<'_, '_> {
     fn unfit_routine(&mut self, definition: &Definition, item: Item) -> Option<Diagnostic> {
         let symbol = definition.attributes.export.filter(|_| !definition.attributes.naked)?;
         let builtin = self.hir.definitions.position(|it| it.attributes.builtin == Some(symbol))?;
-        let builtin = self.checker.specialise_alone(builtin)?;
+        let builtin = self.typed.specialise_alone(builtin)?;
         let ty = self.definition_type(&builtin);
         let (parameters, result) = self.signature(ty, definition.span);
         if let Item::Function(id) = item {

@@ -48,29 +48,29 @@ pub struct Abstraction {
 }
 
 /// The generic definitions that are declared at a `wanted` place, and have code to check.
-pub fn generic_definitions(checker: &mut TypedProgram, wanted: impl Fn(Span) -> bool) -> Vec<DefId> {
-    let hir = checker.program;
+pub fn generic_definitions(typed: &mut TypedProgram, wanted: impl Fn(Span) -> bool) -> Vec<DefId> {
+    let hir = typed.program;
     let has_code = |body: &Body| matches!(*body, Body::Expr(body) if !matches!(hir.exprs[hir.bare(body)].kind, ExprKind::Literal(_)));
     let candidates =
         hir.definitions.iter_enumerated().filter(|(_, it)| wanted(it.span) && has_code(&it.body));
-    candidates.map(|(id, _)| id).filter(|&id| checker.needs_choice_of_types(id)).collect()
+    candidates.map(|(id, _)| id).filter(|&id| typed.needs_choice_of_types(id)).collect()
 }
 
-/// Lowers these generic definitions, and all that they call. Errors go to `checker.diagnostics`.
+/// Lowers these generic definitions, and all that they call. Errors go to `typed.diagnostics`.
 pub fn lower_abstractly(
-    checker: &mut TypedProgram,
+    typed: &mut TypedProgram,
     sources: &SourceMap,
     machine: &Machine,
     purpose: Purpose,
     definitions: &[DefId],
     start: Span,
 ) -> Program {
-    let survey = super::ProgramSurvey::of(checker.program);
-    let mut specialiser = specialiser(checker, sources, machine, &survey, purpose, false, start);
+    let survey = super::ProgramSurvey::of(typed.program);
+    let mut specialiser = specialiser(typed, sources, machine, &survey, purpose, false, start);
     specialiser.declare_exception_type();
     for &id in definitions {
         specialiser.at.span = specialiser.hir.definitions[id].span;
-        if let Some(specialisation) = specialiser.checker.specialise_abstractly(id) {
+        if let Some(specialisation) = specialiser.typed.specialise_abstractly(id) {
             specialiser.request(specialisation);
         }
     }
@@ -85,7 +85,7 @@ impl Specialiser<'_, '_> {
     /// Whether any of these ground types has an abstract part.
     pub(super) fn mentions_abstract(&self, types: &[TypeId]) -> bool {
         self.purpose.is_abstract()
-            && types.iter().any(|&ty| self.checker.types.mentions(ty, |con| matches!(con, Con::Abstract(_))))
+            && types.iter().any(|&ty| self.typed.types.mentions(ty, |con| matches!(con, Con::Abstract(_))))
     }
 
     pub(super) fn is_abstract(&self, ty: Ty) -> bool {
@@ -102,7 +102,7 @@ impl Specialiser<'_, '_> {
     }
 
     pub(super) fn erase_abstract(&mut self, variable: TypeId) -> Ty {
-        let (name, span) = (self.checker.describe(variable), self.at.span);
+        let (name, span) = (self.typed.describe(variable), self.at.span);
         let erased = self.program.types.add_adt(Adt {
             variants: vec![plain_variant(name.as_str().into(), span, [])],
             name,
@@ -134,13 +134,13 @@ impl Specialiser<'_, '_> {
         const SMALL_PARAMETERS: u32 = 8;
         const LARGEST_PARAMETERS: u32 = 500;
         const MOST_LARGE_SIGNATURES: usize = 64;
-        let is_small = |&argument: &TypeId| self.checker.types.size(argument) <= SMALL_ARGUMENT;
+        let is_small = |&argument: &TypeId| self.typed.types.size(argument) <= SMALL_ARGUMENT;
         if !self.purpose.is_abstract() || specialisation.arguments.iter().all(is_small) {
             return true;
         }
         let ty = self.definition_type(specialisation);
-        let parameters = self.checker.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
-        match parameters.iter().map(|&parameter| self.checker.types.size(parameter)).sum() {
+        let parameters = self.typed.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
+        match parameters.iter().map(|&parameter| self.typed.types.size(parameter)).sum() {
             ..=SMALL_PARAMETERS => true,
             ..=LARGEST_PARAMETERS => {
                 let followed =

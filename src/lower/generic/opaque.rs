@@ -63,7 +63,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// After this, a resource in a variable may be used again, but need not be.
     fn lend_or_move(&mut self, id: ExprId) -> Operand {
         let ty = self.type_of(id);
-        if !self.usage(ty).no_copy || !self.specialiser.checker.is_location(id) {
+        if !self.usage(ty).no_copy || !self.specialiser.typed.is_location(id) {
             return self.operand(id);
         }
         if let Root::Local(owner) = self.locate(id, false).place.root {
@@ -134,7 +134,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// `for` over an abstract type. Its items may be lent or owned, so the body may use one up, but need not.
     pub fn for_each_opaque(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         self.locate(items, false);
-        let ty = self.erase(self.specialiser.checker.pattern_type(pattern));
+        let ty = self.erase(self.specialiser.typed.pattern_type(pattern));
         let (head, done) = (self.start_loop(), self.new_block());
         let has_more = self.unknown(Types::BOOL, Dependence::Instance);
         self.continue_if(Operand::Move(has_more), done);
