@@ -122,7 +122,7 @@ fn broken_target_files() -> Verdict {
     for (text, phrase) in [
         ("", "has no `triple`"),
         ("inherits = 'riscv46'", "did you mean `riscv64`"),
-        ("triple = 'avr-unknown-unknown'", "not for x86_64"),
+        ("triple = 'avr-unknown-unknown'", "for none of these architectures"),
     ] {
         workspace.write("board.toml", text)?;
         one_error(workspace.bitcc("hello.bitc --target board.toml")?, &["board.toml:1", phrase])?;
