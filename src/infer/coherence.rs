@@ -1,11 +1,11 @@
 //! The rules that instances must obey, over the whole program.
 
-use crate::hir::LangTrait;
 use super::goals::{GoalKind, Predicate};
 use super::instances::Selection;
 use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
+use crate::hir::LangTrait;
 use crate::hir::{InstanceId, TraitId, TypeHead, Usage};
 use crate::types::{Con, TypeId};
 

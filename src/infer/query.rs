@@ -1,11 +1,11 @@
 //! What specialisation asks of inference: which definition a name means at ground types, and at which arguments.
 
 use super::Inferrer;
-use crate::hir::LangTrait;
 use super::goals::Predicate;
 use super::instances::Selection;
 use super::member::{Member, MemberKind};
 use crate::base::source::Span;
+use crate::hir::LangTrait;
 use crate::hir::{AdtId, DefId, ExprId, InstanceId, LocalId, TraitId};
 use crate::types::{Con, Substitution, TypeId, TypeList, Types};
 

@@ -9,13 +9,13 @@
 //! makes `'a` a `word`, and its context becomes the new goal `Weigh(word)`.
 
 use super::annotation::Converter;
-use crate::hir::LangTrait;
 use super::generalise::Marks;
 use super::goals::{Blockers, Goal, GoalKind, Predicate, Site};
 use super::instances::{InstanceSolver, InstanceTypes, Selection};
 use super::{Inferrer, Scheme, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
+use crate::hir::LangTrait;
 use crate::hir::{DefId, ExprId, InstanceId, TraitId, TypeHead};
 use crate::types::{Con, GENERIC, Printer, SIZE_LIMIT, Substitution, TypeId, TypeList, Types};
 use index_vec::IndexVec;

@@ -21,7 +21,9 @@ fn table() -> Verdict<Vec<(String, BTreeSet<String>)>> {
     let page = fs::read_to_string(Path::new(ROOT).join("docs/architecture.md"))?;
     let rows = page.lines().skip_while(|line| !line.starts_with("| folder |")).skip(2);
     let names = |cell: &str| {
-        BTreeSet::from_iter(cell.split('`').skip(1).step_by(2).map(|name| name.trim_end_matches('/').to_owned()))
+        BTreeSet::from_iter(
+            cell.split('`').skip(1).step_by(2).map(|name| name.trim_end_matches('/').to_owned()),
+        )
     };
     let row = |line: &str| match line.split('|').collect::<Vec<_>>()[..] {
         [_, folder, _job, uses, _] => Ok((names(folder).pop_first().ok_or(line)?, names(uses))),
@@ -54,7 +56,9 @@ fn imported_folders(code: &str) -> BTreeSet<String> {
 }
 
 fn imports_are_found() -> Verdict {
-    let found = imported_folders("use crate::a::{x, y};\n// crate::no\nuse crate::{b::{z, w},\n c};\ncrate::d::f(p, q)");
+    let found = imported_folders(
+        "use crate::a::{x, y};\n// crate::no\nuse crate::{b::{z, w},\n c};\ncrate::d::f(p, q)",
+    );
     ensure!(found.iter().eq(["a", "b", "c", "d"]), "it finds {found:?}");
     Ok(())
 }

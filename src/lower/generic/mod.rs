@@ -140,8 +140,8 @@ impl Specialiser<'_, '_> {
         }
         let ty = self.definition_type(specialisation);
         let parameters = self.typed.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
-        match parameters.iter().map(|&parameter| self.typed.types.size(parameter)).sum() {
-            ..=SMALL_PARAMETERS => true,
+        match parameters.iter().map(|&parameter| self.typed.types.size(parameter)).sum::<u32>() {
+            size if size <= SMALL_PARAMETERS => true,
             ..=LARGEST_PARAMETERS => {
                 let followed =
                     self.abstraction.large_signatures.entry(specialisation.definition).or_default();

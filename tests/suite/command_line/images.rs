@@ -308,7 +308,8 @@ def main() =
 }
 
 fn the_large_code_model_reaches_everything() -> Verdict {
-    let script = "SECTIONS { .far 0x500000000 : { KEEP(*(.far)) } }";
+    // `AT` starts a segment. Otherwise the file would hold every byte of the gap.
+    let script = "SECTIONS { .far 0x500000000 : AT(0x500000000) { KEEP(*(.far)) } }";
     let workspace = Workspace::new(&[
         ("main.bitc", "@section(\".far\") def far : mutable int32 = 7\ndef main() = far\n"),
         ("far.ld", &format!("__stack_size = 2100M;\nINCLUDE linux.ld\n{script}\n")),
