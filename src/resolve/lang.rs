@@ -86,7 +86,8 @@ impl Resolver<'_> {
     }
 
     pub(super) fn expect_known<T>(&mut self, found: Option<T>, (name, span): (Symbol, Span)) -> Option<T> {
-        if found.is_none() {
+        // Outside the library, the attribute itself has been refused.
+        if found.is_none() && self.sources.is_library(span) {
             self.error(codes::ATTRIBUTE, span, format!("the compiler knows no such item as `{name}`"));
         }
         found

@@ -4,6 +4,7 @@
 //! bits, and is accessed through its bytes.
 
 use super::control::Frame;
+use super::places::{fields, fitted};
 use super::store::{Location, Value};
 use super::{Interpreter, Step, Violation};
 use crate::layout::Site;
@@ -14,19 +15,25 @@ struct Overlay {
     memory: Location,
     site: Site,
     ty: Ty,
+    /// The field that they are, as its owner, variant and position.
+    field: Option<(Ty, u32, u32)>,
 }
 
 impl Interpreter<'_> {
     pub(super) fn read_register(&mut self, frame: &mut Frame, place: &Place) -> Step<Value> {
-        let Some(Overlay { memory, site, ty }) = self.overlay(frame, place)? else {
+        let Some(Overlay { memory, site, ty, field }) = self.overlay(frame, place)? else {
             let at = self.locate(frame, place)?;
             return self.read(&at);
         };
-        self.decode_part(&self.encode(&self.read(&memory)?, memory.ty)?, site, ty)
+        let value = self.decode_part(&self.encode(&self.read(&memory)?, memory.ty)?, site, ty)?;
+        let Some((owner, variant, position)) = field else { return Ok(value) };
+        let types = &self.program.types;
+        // A signed bitfield needs its sign extended.
+        Ok(fitted(types, &fields(types, owner, variant)[position as usize], value))
     }
 
     pub(super) fn write_register(&mut self, frame: &mut Frame, place: &Place, value: Value) -> Step {
-        let Some(Overlay { memory, site, ty }) = self.overlay(frame, place)? else {
+        let Some(Overlay { memory, site, ty, .. }) = self.overlay(frame, place)? else {
             let at = self.locate(frame, place)?;
             return self.write(&at, value, true);
         };
@@ -72,7 +79,13 @@ impl Interpreter<'_> {
         if site.offset.saturating_add(self.layouts.size(ty)) > self.layouts.size(memory.ty) {
             return Err(Violation::Unsupported("an address outside its location").into());
         }
+        let mut field = None;
         for &step in &place.projections[last + 1..] {
+            field = if let Projection::Field { variant, field } = step {
+                Some((ty, variant, field))
+            } else {
+                None
+            };
             let part = types.projected(ty, step);
             site = site.then(match step {
                 Projection::Field { variant, field } => self.layouts.field(ty, variant, field),
@@ -85,6 +98,6 @@ impl Interpreter<'_> {
             });
             ty = part;
         }
-        Ok(Some(Overlay { memory, site, ty }))
+        Ok(Some(Overlay { memory, site, ty, field }))
     }
 }

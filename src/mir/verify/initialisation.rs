@@ -34,8 +34,10 @@ impl Initialisation<'_> {
     /// `assigned` is the locals that may have a value. Nothing is refused until that `is_final`.
     fn step(&self, code: Code, assigned: &mut SparseSet<Local>, is_final: bool) -> Verdict {
         let read = |local: Local, assigned: &SparseSet<Local>| {
-            let has_value =
-                !is_final || assigned.contains(local) || self.function.locals[local].ty == Types::UNIT;
+            // The loop that fills an array has an exit, even if its body never finishes.
+            let ty = self.function.locals[local].ty;
+            let is_exempt = ty == Types::UNIT || matches!(self.program.types.kind(ty), TyKind::Array(..));
+            let has_value = !is_final || assigned.contains(local) || is_exempt;
             require(has_value, || format!("%{} has no value on any path", local.index()))
         };
         let read_place = |place: &Place, reads_root: bool, assigned: &SparseSet<Local>| {
@@ -63,7 +65,9 @@ impl Initialisation<'_> {
                 }
                 Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => {
                     read(local, assigned)?;
-                    if self.dialect == Dialect::Low {
+                    // A local that needs a drop may be read again, behind a drop flag that is now false.
+                    let is_plain = self.program.types.properties(self.function.locals[local].ty).is_plain();
+                    if self.dialect == Dialect::Low && is_plain {
                         assigned.remove(local);
                     }
                 }
