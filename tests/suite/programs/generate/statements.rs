@@ -289,6 +289,10 @@ impl Generator {
     }
 
     fn observe_by_calling(&mut self, value: Expr, depth: u32) -> Option<Expr> {
+        // A handler can't call the program's methods, which may allocate and share its variables.
+        if self.handler_start.is_some() {
+            return None;
+        }
         let (op, method) = match value.ty {
             Type::Function(..) => (Op::CallValue, None),
             Type::Object(index) => (Op::CallObject(index), Some(self.program.objects[index].method.clone())),
