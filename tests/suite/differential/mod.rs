@@ -14,7 +14,7 @@ use libtest_mimic::Trial;
 
 use crate::programs::Program;
 use crate::{Verdict, setting};
-use compare::{Bench, Way};
+use compare::{Bench, Failure, Symptom, Way};
 
 const HOST: &str = "x86_64-linux";
 const HOSTED: Bench = Bench::on(HOST).with_floats();
@@ -77,6 +77,13 @@ fn agree(bench: &Bench, seeds: Range<u64>, ways: &[Way]) -> Verdict {
     let programs: Vec<Program> = seeds.clone().map(|seed| Program::generate(seed, bench.reach())).collect();
     match bench.compare(&programs.iter().collect::<Vec<_>>(), ways)? {
         None => Ok(()),
+        // Every program's handler counts towards the image's stack, so many large frames may not fit together.
+        Some(Failure { symptom: Symptom::Refused(code), .. })
+            if code == "guarantee/stack-too-small" && programs.len() > 1 =>
+        {
+            let middle = seeds.start.midpoint(seeds.end);
+            agree(bench, seeds.start..middle, ways).and_then(|()| agree(bench, middle..seeds.end, ways))
+        }
         Some(failure) => Err(report::shrink_and_save(bench, seeds.start, &programs, failure)?.into()),
     }
 }
