@@ -1,4 +1,5 @@
 //! The types of locations as the source has them, mutability included. Only the reference interpreter needs them.
+#![cfg_attr(not(feature = "test-hooks"), expect(dead_code, reason = "the interpreter is left out"))]
 
 use super::{FunctionId, GlobalId, Local};
 use index_vec::{IndexVec, define_index_type};
