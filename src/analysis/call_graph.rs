@@ -17,7 +17,7 @@ use super::escape::StackObjects;
 use super::known::KnownValues;
 use super::memory::SideEffect;
 use super::type_graph::{TypeGraph, finaliser, is_dynamic, needs_drop};
-use super::value_flow::{Target, TargetsId, ValueFlow};
+use super::value_flow::{DynamicCallee, TargetsId, ValueFlow};
 use crate::base::source::Span;
 use crate::mir::cfg::Location;
 use crate::mir::dataflow::Dependencies;
@@ -29,7 +29,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 define_index_type! { pub struct NodeId = u32; }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Node {
+pub enum CallNode {
     Function(FunctionId),
     /// Calls one of these closures. The function type is a representative.
     Closures(Ty, TargetsId),
@@ -44,7 +44,7 @@ pub enum Node {
 }
 
 #[derive(Clone, Copy)]
-pub struct Edge {
+pub struct CallEdge {
     pub target: NodeId,
     pub kind: EdgeKind,
     /// Present exactly if the edge leaves a function.
@@ -55,7 +55,7 @@ pub struct Edge {
 pub enum EdgeKind {
     /// The only kind along which an exception comes back.
     Call,
-    /// To a `Node::Drop`. The local may own nothing by then: ask `Ownership`.
+    /// To a `CallNode::Drop`. The local may own nothing by then: ask `Ownership`.
     Drop,
     Finalise,
     /// For an object on the heap.
@@ -66,8 +66,8 @@ pub enum EdgeKind {
 }
 
 pub struct CallGraph {
-    nodes: IndexSet<Node, FxBuildHasher>,
-    edges: IndexVec<NodeId, Vec<Edge>>,
+    nodes: IndexSet<CallNode, FxBuildHasher>,
+    edges: IndexVec<NodeId, Vec<CallEdge>>,
     values: ValueFlow,
     /// The node of each dynamic call.
     dynamic_calls: FxHashMap<(FunctionId, BlockId), NodeId>,
@@ -78,7 +78,7 @@ pub struct CallGraph {
 impl CallGraph {
     pub fn of(program: &Program, types: &TypeGraph) -> Self {
         let mut graph = CallGraph {
-            nodes: program.functions.indices().map(Node::Function).collect(),
+            nodes: program.functions.indices().map(CallNode::Function).collect(),
             edges: IndexVec::new(),
             values: ValueFlow::of(program, types),
             dynamic_calls: FxHashMap::default(),
@@ -86,11 +86,11 @@ impl CallGraph {
         };
         while let Some(&node) = graph.nodes.get_index(graph.edges.len()) {
             let edges = match node {
-                Node::Function(id) => graph.edges_of_function(program, types, id),
-                Node::Closures(..) | Node::Method { .. } | Node::Drop(_) => {
+                CallNode::Function(id) => graph.edges_of_function(program, types, id),
+                CallNode::Closures(..) | CallNode::Method { .. } | CallNode::Drop(_) => {
                     let targets = implied_targets(program, types, &graph.values, node).into_iter();
                     targets
-                        .map(|(target, kind)| Edge { target: graph.intern(target), kind, site: None })
+                        .map(|(target, kind)| CallEdge { target: graph.intern(target), kind, site: None })
                         .collect()
                 }
             };
@@ -106,15 +106,15 @@ impl CallGraph {
         (0..self.edges.len()).map(NodeId::new)
     }
 
-    pub fn node(&self, id: NodeId) -> Node {
+    pub fn node(&self, id: NodeId) -> CallNode {
         self.nodes[id.index()]
     }
 
-    pub fn edges(&self, from: NodeId) -> &[Edge] {
+    pub fn edges(&self, from: NodeId) -> &[CallEdge] {
         &self.edges[from]
     }
 
-    pub fn calls(&self, from: NodeId) -> impl Iterator<Item = &Edge> {
+    pub fn calls(&self, from: NodeId) -> impl Iterator<Item = &CallEdge> {
         self.edges(from).iter().filter(|edge| edge.kind == EdgeKind::Call)
     }
 
@@ -126,7 +126,7 @@ impl CallGraph {
         }
     }
 
-    pub fn targets(&self, set: TargetsId) -> &[Target] {
+    pub fn targets(&self, set: TargetsId) -> &[DynamicCallee] {
         self.values.targets(set)
     }
 
@@ -156,15 +156,15 @@ impl CallGraph {
         }
     }
 
-    fn intern(&mut self, node: Node) -> NodeId {
+    fn intern(&mut self, node: CallNode) -> NodeId {
         NodeId::new(self.nodes.insert_full(node).0)
     }
 
-    fn edges_of_function(&mut self, program: &Program, types: &TypeGraph, id: FunctionId) -> Vec<Edge> {
+    fn edges_of_function(&mut self, program: &Program, types: &TypeGraph, id: FunctionId) -> Vec<CallEdge> {
         let function = &program.functions[id];
         let known = KnownValues::of(program, function, &[]);
         let runtime =
-            |routine: Option<FunctionId>, kind| routine.map(|routine| (Node::Function(routine), kind));
+            |routine: Option<FunctionId>, kind| routine.map(|routine| (CallNode::Function(routine), kind));
         let type_of = |local: Local| types.representative(function.locals[local].ty);
         let mut edges = Vec::new();
         for (block, contents) in function.blocks.iter_enumerated() {
@@ -176,7 +176,7 @@ impl CallGraph {
                     SideEffect::Frees => runtime(program.runtime.free, EdgeKind::Free),
                     SideEffect::Drops(local) => Some(known.dropped_type(program, function, local))
                         .filter(|&ty| needs_drop(&program.types, ty))
-                        .map(|ty| (Node::Drop(ty), EdgeKind::Drop)),
+                        .map(|ty| (CallNode::Drop(ty), EdgeKind::Drop)),
                     SideEffect::Calls | SideEffect::Raises => {
                         unreachable!("only a terminator calls or raises")
                     }
@@ -189,22 +189,26 @@ impl CallGraph {
                     | SideEffect::ChangesReferenceCount => None,
                 };
                 let site = Some((Location { block, index }, statement.span));
-                edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
+                edges.extend(target.map(|(target, kind)| CallEdge {
+                    target: self.intern(target),
+                    kind,
+                    site,
+                }));
             }
             let target = match &contents.terminator.kind {
                 TerminatorKind::Call { callee, .. } => {
                     let node = match *callee {
-                        Callee::Function(callee) => Node::Function(callee),
+                        Callee::Function(callee) => CallNode::Function(callee),
                         Callee::Closure(local) => {
-                            Node::Closures(type_of(local), self.values.of_call(id, block))
+                            CallNode::Closures(type_of(local), self.values.of_call(id, block))
                         }
-                        Callee::Method { object, method } => Node::Method {
+                        Callee::Method { object, method } => CallNode::Method {
                             object: type_of(object),
                             method,
                             targets: self.values.of_call(id, block),
                         },
                     };
-                    if !matches!(node, Node::Function(_)) {
+                    if !matches!(node, CallNode::Function(_)) {
                         let target = self.intern(node);
                         self.dynamic_calls.insert((id, block), target);
                     }
@@ -223,7 +227,7 @@ impl CallGraph {
                 | TerminatorKind::Resume => None,
             };
             let site = Some((Location { block, index: contents.statements.len() }, contents.terminator.span));
-            edges.extend(target.map(|(target, kind)| Edge { target: self.intern(target), kind, site }));
+            edges.extend(target.map(|(target, kind)| CallEdge { target: self.intern(target), kind, site }));
         }
         edges
     }
@@ -240,22 +244,26 @@ fn implied_targets(
     program: &Program,
     types: &TypeGraph,
     values: &ValueFlow,
-    node: Node,
-) -> Vec<(Node, EdgeKind)> {
+    node: CallNode,
+) -> Vec<(CallNode, EdgeKind)> {
     let calls = |targets, method: u32| {
         let functions = values.targets(targets).iter().map(|it| it.functions(program)[method as usize]);
-        functions.map(|function| (Node::Function(function), EdgeKind::Call)).collect()
+        functions.map(|function| (CallNode::Function(function), EdgeKind::Call)).collect()
     };
     match node {
-        Node::Function(_) => Vec::new(),
-        Node::Closures(_, targets) => calls(targets, 0),
-        Node::Method { method, targets, .. } => calls(targets, method),
-        Node::Drop(ty) => {
-            let finalise = finaliser(&program.types, ty).map(|id| (Node::Function(id), EdgeKind::Finalise));
-            let parts = types.owned[ty].iter().map(|&part| (Node::Drop(part), EdgeKind::Drop));
+        CallNode::Function(_) => Vec::new(),
+        CallNode::Closures(_, targets) => calls(targets, 0),
+        CallNode::Method { method, targets, .. } => calls(targets, method),
+        CallNode::Drop(ty) => {
+            let finalise =
+                finaliser(&program.types, ty).map(|id| (CallNode::Function(id), EdgeKind::Finalise));
+            let parts = types.owned[ty].iter().map(|&part| (CallNode::Drop(part), EdgeKind::Drop));
             let has_memory = program.types.is_counted_reference(ty) && !is_dynamic(&program.types, ty);
-            let free =
-                program.runtime.free.filter(|_| has_memory).map(|id| (Node::Function(id), EdgeKind::Free));
+            let free = program
+                .runtime
+                .free
+                .filter(|_| has_memory)
+                .map(|id| (CallNode::Function(id), EdgeKind::Free));
             finalise.into_iter().chain(parts).chain(free).collect()
         }
     }

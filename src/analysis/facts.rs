@@ -47,7 +47,7 @@ impl Facts {
 
     /// Finds the types that handlers, other cores or devices may share. `inspect` is shown the races, if any can be.
     pub fn add_sharing(&mut self, program: &Program, sources: &SourceMap, inspect: impl FnOnce(&Races)) {
-        let input = races::Input { program, types: &self.types, calls: &self.calls, sources };
+        let input = races::RaceInput { program, types: &self.types, calls: &self.calls, sources };
         self.shared_types = races::analyse(input, inspect);
         self.addressed_types = addressed_types(program, &self.types, sources);
     }

@@ -8,7 +8,7 @@
 //! def main() = even(10)                                    in tail position, but on no cycle
 //! ```
 
-use super::call_graph::{CallGraph, Node, NodeId};
+use super::call_graph::{CallGraph, CallNode, NodeId};
 use super::escape::Escapes;
 use super::handlers::Handlers;
 use super::known::KnownValues;
@@ -30,13 +30,13 @@ impl TailCalls {
         let mut edges = Vec::new();
         for node in calls.nodes() {
             match calls.node(node) {
-                Node::Function(id) if calls.is_recursive(id) => {
+                CallNode::Function(id) if calls.is_recursive(id) => {
                     for (block, target) in candidates(program, types, calls, escapes, id) {
                         sites.push((id, block, target));
                         edges.push((node, target));
                     }
                 }
-                Node::Function(_) => {}
+                CallNode::Function(_) => {}
                 _ => edges.extend(calls.calls(node).map(|edge| (node, edge.target))),
             }
         }

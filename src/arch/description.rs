@@ -14,25 +14,25 @@ pub struct Target {
     pub arch: Arch,
     pub hosted: bool,
     pub triple: String,
-    pub cpu: Located,
-    pub features: Vec<Located>,
+    pub cpu: LocatedString,
+    pub features: Vec<LocatedString>,
     /// Replaces `features` under `--fpu`; absent if the machine has no such unit.
-    pub fpu_features: Option<Vec<Located>>,
+    pub fpu_features: Option<Vec<LocatedString>>,
     pub abi: String,
     pub fpu_abi: String,
     pub code_model: CodeModel,
     pub red_zone: bool,
     pub privilege: Option<Privilege>,
     /// The module that `bitc.platform` stands for.
-    pub platform: Located,
-    pub start_up: Located,
-    pub linker_script: Located,
+    pub platform: LocatedString,
+    pub start_up: LocatedString,
+    pub linker_script: LocatedString,
     pub emulator: Option<Emulator>,
 }
 
 /// A string of a target file, and where it was written.
 #[derive(Clone, Debug)]
-pub struct Located {
+pub struct LocatedString {
     pub text: String,
     pub span: Span,
 }
@@ -93,7 +93,8 @@ impl Target {
     /// Refuses, at its line, the first of the features in use that `contradicts` the rest of the target.
     pub fn check_features(&self, fpu: bool, contradicts: impl Fn(&str) -> bool) -> Fallible<()> {
         let features = self.fpu_features.as_ref().filter(|_| fpu).unwrap_or(&self.features);
-        let Some(Located { text, span }) = features.iter().find(|feature| contradicts(&feature.text)) else {
+        let Some(LocatedString { text, span }) = features.iter().find(|feature| contradicts(&feature.text))
+        else {
             return Ok(());
         };
         Err(Diagnostic::error(codes::TARGET_FILE, *span, Target::contradiction(&self.name, text)).into())
@@ -110,9 +111,10 @@ impl Target {
         fn name(feature: &str) -> &str {
             feature.trim_start_matches(['+', '-'])
         }
-        let is_unknown =
-            |feature: &&Located| unknown_features.iter().any(|unknown| name(unknown) == name(&feature.text));
-        let (what, Located { text, span }) =
+        let is_unknown = |feature: &&LocatedString| {
+            unknown_features.iter().any(|unknown| name(unknown) == name(&feature.text))
+        };
+        let (what, LocatedString { text, span }) =
             match self.features.iter().chain(self.fpu_features.iter().flatten()).find(is_unknown) {
                 _ if !is_known_cpu => ("CPU", &self.cpu),
                 Some(feature) => ("CPU feature", feature),

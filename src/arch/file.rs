@@ -6,14 +6,14 @@ use serde::Deserialize;
 use target_lexicon::{BinaryFormat, OperatingSystem, Triple};
 use toml::Spanned;
 
-use super::{Arch, Architecture, CodeModel, Emulator, Located, Privilege, Target, codes};
+use super::{Arch, Architecture, CodeModel, Emulator, LocatedString, Privilege, Target, codes};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap, Span};
 
 impl Target {
     /// The target that `file` describes.
     pub fn parse(name: &str, file: FileId, sources: &mut SourceMap) -> Fallible<Target> {
-        let reader = Reader { file };
+        let reader = TargetFileReader { file };
         let keys: Keys = toml::from_str(&sources.file(file).text).map_err(|error| {
             let message = error.message().trim_end().replace(" field ", " key ");
             reader.error(error.span().unwrap_or(0..0), message)
@@ -61,34 +61,34 @@ pub(super) fn classify_triple(text: &str) -> Result<(Arch, bool), String> {
     }
 }
 
-type Text = Spanned<String>;
+type SpannedText = Spanned<String>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Keys {
-    inherits: Option<Text>,
+    inherits: Option<SpannedText>,
     #[serde(default)]
     description: String,
-    triple: Option<Text>,
-    cpu: Option<Text>,
-    features: Option<Vec<Text>>,
-    fpu_features: Option<Vec<Text>>,
-    abi: Option<Text>,
-    fpu_abi: Option<Text>,
-    code_model: Option<Text>,
+    triple: Option<SpannedText>,
+    cpu: Option<SpannedText>,
+    features: Option<Vec<SpannedText>>,
+    fpu_features: Option<Vec<SpannedText>>,
+    abi: Option<SpannedText>,
+    fpu_abi: Option<SpannedText>,
+    code_model: Option<SpannedText>,
     red_zone: Option<bool>,
-    privilege: Option<Text>,
-    platform: Option<Text>,
-    start_up: Option<Text>,
-    linker_script: Option<Text>,
+    privilege: Option<SpannedText>,
+    platform: Option<SpannedText>,
+    start_up: Option<SpannedText>,
+    linker_script: Option<SpannedText>,
     emulator: Option<Emulator>,
 }
 
-struct Reader {
+struct TargetFileReader {
     file: FileId,
 }
 
-impl Reader {
+impl TargetFileReader {
     fn combine(&self, name: &str, keys: Keys, base: Option<&Target>) -> Fallible<Target> {
         if let (Some(triple), Some(_)) = (&keys.triple, base) {
             return Err(self.error(triple.span(), "a target that inherits keeps its base's triple"));
@@ -132,7 +132,7 @@ impl Reader {
     }
 
     /// The triple as LLVM spells it, which leaves extensions such as `gc` to the features.
-    fn triple(&self, written: Option<Text>) -> Fallible<(String, (Arch, bool))> {
+    fn triple(&self, written: Option<SpannedText>) -> Fallible<(String, (Arch, bool))> {
         let written = self.required("triple", written, None)?;
         let (arch, hosted) = classify_triple(&written.text)
             .map_err(|message| Diagnostic::error(codes::TARGET_FILE, written.span, message))?;
@@ -140,22 +140,27 @@ impl Reader {
         Ok((format!("{}-unknown-{system}", arch.name), (arch, hosted)))
     }
 
-    fn required(&self, key: &str, own: Option<Text>, inherited: Option<&Located>) -> Fallible<Located> {
+    fn required(
+        &self,
+        key: &str,
+        own: Option<SpannedText>,
+        inherited: Option<&LocatedString>,
+    ) -> Fallible<LocatedString> {
         own.map(|text| self.locate(text)).or_else(|| inherited.cloned()).ok_or_else(|| {
             let error = self.error(0..0, format!("the target file has no `{key}`"));
             error.help("add it, or start from a built-in target, as in `inherits = \"riscv64\"`").into()
         })
     }
 
-    fn features(&self, written: Option<Vec<Text>>) -> Fallible<Option<Vec<Located>>> {
-        let check = |feature: Text| match feature.get_ref().strip_prefix(['+', '-']) {
+    fn features(&self, written: Option<Vec<SpannedText>>) -> Fallible<Option<Vec<LocatedString>>> {
+        let check = |feature: SpannedText| match feature.get_ref().strip_prefix(['+', '-']) {
             Some(name) if !name.is_empty() && !name.contains([',', ' ', '\0']) => Ok(self.locate(feature)),
             _ => Err(self.error(feature.span(), "a feature is `+` or `-` and one name, such as `+m`")),
         };
         written.map(|features| features.into_iter().map(check).collect()).transpose()
     }
 
-    fn abi(&self, written: Option<Text>, arch: Arch, with_fpu: bool) -> Fallible<Option<String>> {
+    fn abi(&self, written: Option<SpannedText>, arch: Arch, with_fpu: bool) -> Fallible<Option<String>> {
         let Some(written) = written else { return Ok(None) };
         let names = match arch.targets.abis {
             [] => {
@@ -170,20 +175,25 @@ impl Reader {
         Ok(Some(written.into_inner()))
     }
 
-    fn code_model(&self, written: Option<Text>, arch: Arch) -> Fallible<Option<CodeModel>> {
+    fn code_model(&self, written: Option<SpannedText>, arch: Arch) -> Fallible<Option<CodeModel>> {
         let Some(written) = written else { return Ok(None) };
         let models = arch.targets.code_models;
         Ok(Some(models[self.choice(&written, models.iter().map(|model| model.0))?].1))
     }
 
-    fn privilege(&self, written: Option<Text>, arch: Arch, hosted: bool) -> Fallible<Option<Privilege>> {
+    fn privilege(
+        &self,
+        written: Option<SpannedText>,
+        arch: Arch,
+        hosted: bool,
+    ) -> Fallible<Option<Privilege>> {
         let modes = if hosted { &[Privilege::User] } else { arch.targets.modes };
         let Some(written) = written else { return Ok(hosted.then_some(Privilege::User)) };
         Ok(Some(modes[self.choice(&written, modes.iter().map(|mode| mode.name()))?]))
     }
 
     /// The position of `written` among `names`.
-    fn choice<'a>(&self, written: &Text, names: impl Iterator<Item = &'a str>) -> Fallible<usize> {
+    fn choice<'a>(&self, written: &SpannedText, names: impl Iterator<Item = &'a str>) -> Fallible<usize> {
         let names: Vec<_> = names.collect();
         names.iter().position(|name| name == written.get_ref()).ok_or_else(|| {
             let message = format!("expected `{}` here, found `{}`", names.join("` or `"), written.get_ref());
@@ -191,8 +201,8 @@ impl Reader {
         })
     }
 
-    fn locate(&self, text: Text) -> Located {
-        Located { span: self.span(text.span()), text: text.into_inner() }
+    fn locate(&self, text: SpannedText) -> LocatedString {
+        LocatedString { span: self.span(text.span()), text: text.into_inner() }
     }
 
     fn span(&self, range: Range<usize>) -> Span {

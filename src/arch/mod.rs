@@ -20,7 +20,7 @@ mod x86_64;
 
 use std::fmt;
 
-pub use description::{Emulator, Located, StatusChannel, Target};
+pub use description::{Emulator, LocatedString, StatusChannel, Target};
 pub use interface::*;
 pub use machine::{CodeModel, Machine, Privilege};
 

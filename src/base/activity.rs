@@ -12,18 +12,18 @@ const LONGEST_NAME: usize = 127;
 
 thread_local! {
     static STAGE: Cell<&'static str> = const { Cell::new("") };
-    static SUBJECT: Cell<Name> = const { Cell::new(Name { bytes: [0; LONGEST_NAME], length: 0 }) };
+    static SUBJECT: Cell<SubjectName> = const { Cell::new(SubjectName { bytes: [0; LONGEST_NAME], length: 0 }) };
 }
 
 #[derive(Clone, Copy)]
-struct Name {
+struct SubjectName {
     bytes: [u8; LONGEST_NAME],
     length: u8,
 }
 
 /// When dropped, goes back to the subject before it.
 #[must_use]
-pub struct Subject(Name);
+pub struct Subject(SubjectName);
 
 /// Gives the name of the stage before.
 pub fn set_stage(stage: &'static str) -> &'static str {
@@ -37,12 +37,12 @@ pub fn work_on(name: &str) -> Subject {
     let length = (0..=LONGEST_NAME.min(name.len())).rfind(|&end| name.is_char_boundary(end)).unwrap_or(0);
     let mut bytes = [0; LONGEST_NAME];
     bytes[..length].copy_from_slice(&name.as_bytes()[..length]);
-    Subject(SUBJECT.replace(Name { bytes, length: length as u8 }))
+    Subject(SUBJECT.replace(SubjectName { bytes, length: length as u8 }))
 }
 
 /// Gives `write` the pieces of a line that says what is going on, if anything is.
 pub fn describe(mut write: impl FnMut(&[u8])) {
-    let (stage, Name { bytes, length }) = (STAGE.get(), SUBJECT.get());
+    let (stage, SubjectName { bytes, length }) = (STAGE.get(), SUBJECT.get());
     if stage.is_empty() {
         return;
     }

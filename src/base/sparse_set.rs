@@ -19,12 +19,12 @@ type Chunk = [u64; 32];
 const CHUNK_BITS: u32 = size_of::<Chunk>() as u32 * 8;
 
 /// What a set can hold.
-pub trait Member: Copy {
+pub trait SetMember: Copy {
     fn number(self) -> u32;
     fn from_number(number: u32) -> Self;
 }
 
-impl Member for u32 {
+impl SetMember for u32 {
     fn number(self) -> u32 {
         self
     }
@@ -34,7 +34,7 @@ impl Member for u32 {
     }
 }
 
-impl<I: Member> SparseSet<I> {
+impl<I: SetMember> SparseSet<I> {
     pub const fn new() -> Self {
         SparseSet { chunks: Vec::new(), members: PhantomData }
     }
@@ -121,13 +121,13 @@ impl<I: Member> SparseSet<I> {
     }
 }
 
-impl<I: Member> Default for SparseSet<I> {
+impl<I: SetMember> Default for SparseSet<I> {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl<I: Member> FromIterator<I> for SparseSet<I> {
+impl<I: SetMember> FromIterator<I> for SparseSet<I> {
     fn from_iter<T: IntoIterator<Item = I>>(members: T) -> Self {
         let mut set = Self::new();
         members.into_iter().for_each(|member| set.insert(member));
@@ -136,7 +136,7 @@ impl<I: Member> FromIterator<I> for SparseSet<I> {
 }
 
 /// The position of the member's chunk, its word in that, and its bit.
-fn split(member: impl Member) -> (u32, usize, u64) {
+fn split(member: impl SetMember) -> (u32, usize, u64) {
     let number = member.number();
     (number / CHUNK_BITS, (number % CHUNK_BITS / 64) as usize, 1 << (number % 64))
 }

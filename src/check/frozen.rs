@@ -9,7 +9,7 @@
 //! ```
 
 use super::codes::FROZEN;
-use crate::analysis::call_graph::{CallGraph, Node};
+use crate::analysis::call_graph::{CallGraph, CallNode};
 use crate::analysis::facts::Facts;
 use crate::analysis::known::functions_in_use;
 use crate::analysis::loans::{Carriers, LoanFlows};
@@ -140,11 +140,11 @@ impl WriteSearch<'_> {
             (1..).zip(call.arguments()).filter(|(_, it)| it.root_local() == Some(borrow.local))
         {
             let targets = match self.calls.node(node) {
-                Node::Function(_) => vec![node],
+                CallNode::Function(_) => vec![node],
                 _ => self.calls.calls(node).map(|edge| edge.target).collect(),
             };
             for target in targets {
-                if let Node::Function(function) = self.calls.node(target) {
+                if let CallNode::Function(function) = self.calls.node(target) {
                     pending.push(FrozenBorrow { function, local: Local::new(position), ..borrow });
                 }
             }

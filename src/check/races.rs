@@ -1,9 +1,9 @@
 //! Words a race: the memory, and how each side gets to it.
 
 use super::codes::DATA_RACE;
-use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use crate::analysis::call_graph::{CallNode, EdgeKind, NodeId};
 use crate::analysis::races::{
-    Accesses, Arrival, ContextKind, Contexts, Input, Protection, Race, Races, SharedAccess,
+    Accesses, ContextKind, Contexts, FirstArrival, Protection, Race, RaceInput, Races, SharedAccess,
 };
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 /// Gives one error for each global, and one for each module of the library whose globals race.
 pub fn report(&Races { input, ref contexts, ref accesses }: &Races, diagnostics: &mut Vec<Diagnostic>) {
-    let reporter = Reporter { input, contexts, accesses };
+    let reporter = RaceReporter { input, contexts, accesses };
     let (mut reported, mut errors) = (FxHashSet::default(), Vec::new());
     for race in accesses.races(contexts) {
         let span = input.program.globals[race.global].span;
@@ -25,8 +25,8 @@ pub fn report(&Races { input, ref contexts, ref accesses }: &Races, diagnostics:
     diagnostics.extend(errors);
 }
 
-struct Reporter<'a> {
-    input: Input<'a>,
+struct RaceReporter<'a> {
+    input: RaceInput<'a>,
     contexts: &'a Contexts<'a>,
     accesses: &'a Accesses<'a>,
 }
@@ -39,7 +39,7 @@ struct Side {
     chain: String,
 }
 
-impl Reporter<'_> {
+impl RaceReporter<'_> {
     fn error(&self, race: &Race) -> Diagnostic {
         let global = &self.input.program.globals[race.global];
         let memory = match race.is_behind {
@@ -79,26 +79,26 @@ impl Reporter<'_> {
     }
 
     fn side(&self, access: SharedAccess) -> Side {
-        let Input { program, calls, sources, .. } = self.input;
+        let RaceInput { program, calls, sources, .. } = self.input;
         let is_own = |span: Span| !sources.is_library(span);
         // The shortest way into the library is not always the one by which it was lent this memory.
         let loan = self.accesses.loans(access).find(|&(_, span)| is_own(span) && !is_own(access.span));
         let (function, span) = loan.unwrap_or((access.function, access.span));
         let reached = &self.contexts.all[access.context].reached;
         let last = NodeId::from(function);
-        let arrivals: Vec<Arrival> =
+        let arrivals: Vec<FirstArrival> =
             std::iter::successors(reached[&last], |arrival| reached[&arrival.from]).collect();
 
         let mut nodes: Vec<_> = arrivals.iter().rev().map(|arrival| calls.node(arrival.from)).collect();
-        nodes.push(Node::Function(function));
+        nodes.push(CallNode::Function(function));
         let is_start_up =
-            |node: &Node| !matches!(*node, Node::Function(id) if is_own(program.functions[id].span));
+            |node: &CallNode| !matches!(*node, CallNode::Function(id) if is_own(program.functions[id].span));
         let start = nodes.iter().position(|node| !is_start_up(node)).unwrap_or(0);
         let mut names: Vec<_> = (nodes[start..].iter())
             .filter_map(|&node| match node {
-                Node::Function(id) => Some(format!("`{}`", program.functions[id].name)),
-                Node::Drop(ty) => Some(format!("the end of a `{}`", program.types.name(ty))),
-                Node::Closures(_, _) | Node::Method { .. } => None,
+                CallNode::Function(id) => Some(format!("`{}`", program.functions[id].name)),
+                CallNode::Drop(ty) => Some(format!("the end of a `{}`", program.types.name(ty))),
+                CallNode::Closures(_, _) | CallNode::Method { .. } => None,
             })
             .collect();
         names.dedup();

@@ -45,9 +45,9 @@ pub enum Command {
     #[command(
         after_help = "The exit status is the program's; 124 after a time-out, 125 after a trap or reset."
     )]
-    Run(Run),
+    Run(RunOptions),
     /// Run the program's `@test` functions, each on a fresh machine
-    Test(Test),
+    Test(TestOptions),
     /// Report errors without generating code; needs no `main`
     Check(Check),
     /// Put source files in the standard style
@@ -82,24 +82,24 @@ pub enum Command {
 #[derive(Args)]
 pub struct Build {
     #[command(flatten)]
-    pub program: Program,
+    pub program: ProgramOptions,
     #[command(flatten)]
-    pub code: Code,
+    pub code: CodeOptions,
     /// What to produce
     #[arg(long, value_name = "KIND", default_value = "elf")]
     pub emit: Emit,
     #[command(flatten)]
-    pub output: Output,
+    pub output: OutputOptions,
 }
 
 #[derive(Args)]
-pub struct Run {
+pub struct RunOptions {
     #[command(flatten)]
-    pub program: Program,
+    pub program: ProgramOptions,
     #[command(flatten)]
-    pub code: Code,
+    pub code: CodeOptions,
     #[command(flatten)]
-    pub machine: Machine,
+    pub machine: EmulatorOptions,
     /// Stop the program after this long; 0 never does [default: 60 in QEMU without a terminal, else 0]
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     pub timeout: Option<Duration>,
@@ -113,13 +113,13 @@ pub struct Run {
 
 #[derive(Args)]
 #[command(mut_arg("files", |files| files.help("The files, as for `build`; then any texts, of which a test's name must contain one")))]
-pub struct Test {
+pub struct TestOptions {
     #[command(flatten)]
-    pub program: Program,
+    pub program: ProgramOptions,
     #[command(flatten)]
-    pub code: Code,
+    pub code: CodeOptions,
     #[command(flatten)]
-    pub machine: Machine,
+    pub machine: EmulatorOptions,
     /// Run only the tests whose names contain this
     #[arg(long, value_name = "TEXT")]
     pub filter: Vec<String>,
@@ -148,7 +148,7 @@ pub struct New {
 }
 
 #[derive(Args)]
-pub struct Machine {
+pub struct EmulatorOptions {
     /// How many cores the emulated machine has
     #[arg(long, value_name = "N")]
     smp: Option<NonZeroU16>,
@@ -163,7 +163,7 @@ pub struct Machine {
     qemu: Vec<OsString>,
 }
 
-impl Machine {
+impl EmulatorOptions {
     pub fn hardware(self) -> Hardware {
         Hardware {
             cores: self.smp,
@@ -177,12 +177,12 @@ impl Machine {
 #[derive(Args)]
 pub struct Check {
     #[command(flatten)]
-    pub program: Program,
+    pub program: ProgramOptions,
     /// A report to print
     #[arg(long, value_name = "KIND", value_parser = report_parser())]
     pub emit: Option<Emit>,
     #[command(flatten)]
-    pub output: Output,
+    pub output: OutputOptions,
 }
 
 #[derive(Args)]
@@ -195,7 +195,7 @@ pub struct Fmt {
     pub check: bool,
     /// How to print errors
     #[arg(long, value_name = "FORMAT", default_value = "human")]
-    pub message_format: Format,
+    pub message_format: MessageStyle,
 }
 
 #[derive(Args)]
@@ -203,14 +203,14 @@ pub struct Fmt {
 #[command(mut_args(|it| if matches!(it.get_id().as_str(), "timings" | "deny_warnings" | "no_warnings") { it.hide(true) } else { it }))]
 pub struct Doc {
     #[command(flatten)]
-    pub program: Program,
+    pub program: ProgramOptions,
     /// A file; or a folder, which gets a page for each module and an index. With several modules it is a folder
     #[arg(short = 'o', long = "output", value_name = "OUT", default_value = "-")]
     pub output: PathBuf,
 }
 
 #[derive(Args)]
-pub struct Program {
+pub struct ProgramOptions {
     /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
@@ -231,7 +231,7 @@ pub struct Program {
     features: Vec<String>,
     /// How to print errors
     #[arg(long, value_name = "FORMAT", default_value = "human")]
-    message_format: Format,
+    message_format: MessageStyle,
     /// Print each stage's share of the time on standard error
     #[arg(long)]
     timings: bool,
@@ -244,7 +244,7 @@ pub struct Program {
 }
 
 #[derive(Args)]
-pub struct Code {
+pub struct CodeOptions {
     /// How much to optimise; `s` is for size
     #[arg(short = 'O', value_name = "LEVEL", default_value = "2")]
     optimisation: Optimisation,
@@ -257,7 +257,7 @@ pub struct Code {
 }
 
 #[derive(Args)]
-pub struct Output {
+pub struct OutputOptions {
     /// Where to write; `-` is standard output [default: named after the root file; `-` for reports]
     #[arg(short = 'o', long = "output", value_name = "OUT")]
     path: Option<PathBuf>,
@@ -267,25 +267,25 @@ pub struct Output {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
+pub enum MessageStyle {
     Human,
     Short,
     Json,
 }
 
-impl From<Format> for MessageFormat {
-    fn from(format: Format) -> MessageFormat {
+impl From<MessageStyle> for MessageFormat {
+    fn from(format: MessageStyle) -> MessageFormat {
         match format {
-            Format::Human => MessageFormat::Human,
-            Format::Short => MessageFormat::Short,
-            Format::Json => MessageFormat::Json,
+            MessageStyle::Human => MessageFormat::Human,
+            MessageStyle::Short => MessageFormat::Short,
+            MessageStyle::Json => MessageFormat::Json,
         }
     }
 }
 
-impl Program {
+impl ProgramOptions {
     /// Without `code`, the options of a check. Exits with a usage error if the files don't suit.
-    pub fn options(&self, code: Option<Code>, emit: Option<Emit>) -> Options {
+    pub fn options(&self, code: Option<CodeOptions>, emit: Option<Emit>) -> Options {
         let (sources, objects): (Vec<_>, Vec<_>) =
             self.files.iter().cloned().partition(|file| has_extension(file, &SOURCE_EXTENSIONS));
         if let Some(file) = objects.iter().find(|file| !has_extension(file, &["o", "a"])) {
@@ -323,7 +323,7 @@ impl Program {
         &self,
         sources: Vec<PathBuf>,
         objects: Vec<PathBuf>,
-        code: Option<Code>,
+        code: Option<CodeOptions>,
         emit: Option<Emit>,
     ) -> Options {
         Options {
@@ -362,7 +362,7 @@ impl Program {
     }
 }
 
-impl Output {
+impl OutputOptions {
     pub fn destination(self) -> Destination {
         Destination { path: self.path, depfile: self.depfile }
     }

@@ -13,7 +13,7 @@ use clap::Parser;
 use crate::base::process;
 use crate::driver::{Emit, Options, Session};
 use crate::ide;
-use crate::run::testing::Plan;
+use crate::run::testing::TestPlan;
 use arguments::{Arguments, Command};
 
 /// Does what the process's arguments ask, and gives the status to exit with.
@@ -53,7 +53,8 @@ fn perform(command: Command) -> u8 {
             test.filter.extend(test.program.take_words());
             let options = test.program.options(Some(test.code), Some(Emit::Elf));
             let options = Options { testing: true, backtraces: options.debug_info, ..options };
-            let plan = Plan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
+            let plan =
+                TestPlan { filters: test.filter, timeout: test.timeout, show_output: test.show_output };
             test.program.session().test(&options, &test.machine.hardware(), &plan, test.junit.as_deref())
         }
         Command::Fmt(fmt) => {

@@ -1,11 +1,11 @@
 //! Refuses the atomic operations that a processor has no instructions for.
 
-use super::{Input, codes};
+use super::{CodegenInput, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{AtomicOp, Counting, Item, Rvalue, StatementKind};
 
 /// An error for each operation in the output that both reads and writes.
-pub fn refuse_updates(input: Input) -> Vec<Diagnostic> {
+pub fn refuse_updates(input: CodegenInput) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
     for &item in input.items {
         let Item::Function(id) = item else { continue };

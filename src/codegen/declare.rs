@@ -1,6 +1,6 @@
 //! Declaring functions and globals: their symbols, linkage and attributes.
 
-use super::signature::{Passing, Signature};
+use super::signature::{LlvmPassing, LlvmSignature};
 use super::survey::{calls, has_loop};
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
@@ -28,7 +28,8 @@ impl<'ctx> Unit<'ctx> {
         for item in items {
             if let Item::Function(id) = item {
                 let function = &self.input.program.functions[id];
-                self.signatures.insert(id, Rc::new(Signature::of(function, self.shapes, self.input.machine)));
+                self.signatures
+                    .insert(id, Rc::new(LlvmSignature::of(function, self.shapes, self.input.machine)));
             }
             let (mut symbol, span, _) = self.describe(item);
             if let Some(wanted) = symbol {
@@ -256,13 +257,13 @@ impl<'ctx> Unit<'ctx> {
             attributes.into_iter().for_each(|it| value.add_attribute(AttributeLoc::Param(next), it));
             next += registers as u32;
         };
-        if let Passing::Indirect = signature.result {
+        if let LlvmPassing::Indirect = signature.result {
             describe(self.owned_memory(function.locals[Function::RESULT].ty), 1);
         }
         for (position, (local, passing)) in function.parameters().zip(&signature.parameters).enumerate() {
             let ty = function.locals[local].ty;
             let attributes = match passing {
-                Passing::Indirect => self.owned_memory(ty),
+                LlvmPassing::Indirect => self.owned_memory(ty),
                 _ if self.survey.undefined_arguments.contains(&(id, position)) => Vec::new(),
                 _ => self.promises(ty),
             };

@@ -31,7 +31,7 @@ use super::emit::machine_code;
 use super::ir::Value;
 use super::messages::Listener;
 use super::processor::{KnownNames, subtarget};
-use super::shim::{self, Decoded};
+use super::shim::{self, DecodedInstruction};
 use super::unit::Unit;
 use crate::arch::{Control, Instruction, Machine};
 
@@ -183,14 +183,14 @@ fn relocated_targets(
     relocations.filter_map(target).collect()
 }
 
-fn instruction(offset: u64, decoded: Decoded, local_target: Option<u64>) -> Instruction {
-    let Decoded { size, control, opcode, text, written, read, .. } = decoded;
+fn instruction(offset: u64, decoded: DecodedInstruction, local_target: Option<u64>) -> Instruction {
+    let DecodedInstruction { size, control, opcode, text, written, read, .. } = decoded;
     let control = match control {
-        shim::Control::Next => Control::Next,
-        shim::Control::Call => Control::Call,
-        shim::Control::Return => Control::Return,
-        shim::Control::IndirectJump => Control::JumpOut,
-        shim::Control::Jump => local_target.map_or(Control::JumpOut, Control::LocalJump),
+        shim::DecodedControl::Next => Control::Next,
+        shim::DecodedControl::Call => Control::Call,
+        shim::DecodedControl::Return => Control::Return,
+        shim::DecodedControl::IndirectJump => Control::JumpOut,
+        shim::DecodedControl::Jump => local_target.map_or(Control::JumpOut, Control::LocalJump),
     };
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
     Instruction { offset, size, opcode, text, written, read, control }

@@ -8,7 +8,7 @@ use super::probes::SmallFrames;
 use super::stack_sizes::StackSizes;
 use super::symbols::assign_sections;
 use super::unit::{Unit, empty_module};
-use super::{Format, Output, handlers, pools, shim};
+use super::{CodegenOutput, OutputFormat, handlers, pools, shim};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::{test_hooks, timings};
 use inkwell::llvm_sys::core::LLVMGetBufferSize;
@@ -17,7 +17,7 @@ use inkwell::module::Module;
 use inkwell::targets::{FileType, TargetMachine};
 use rustc_hash::FxHashSet;
 
-pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic>> {
+pub fn emit(unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Diagnostic>> {
     let (module, input) = (&unit.module, unit.input);
     if !unit.diagnostics.is_empty() {
         return Err(unit.diagnostics);
@@ -39,20 +39,20 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     handlers::complete(&unit, target, &functions);
     let mut small_frames = SmallFrames::after_estimate(&unit, &functions, &target.get_target_data());
     assign_sections(module, &target.get_target_data());
-    if input.format == Format::LlvmIr {
+    if input.format == OutputFormat::LlvmIr {
         // Only the making of an object finds every mistake in assembly.
         if !unit.assemblies.is_empty() {
             machine_code(&module.clone(), target, FileType::Object);
         }
         listener.take().check(&unit.assemblies)?;
         let bytes = module.print_to_string().to_bytes().to_vec();
-        return Ok(Output { bytes, further_objects: Vec::new(), frames: Vec::new() });
+        return Ok(CodegenOutput { bytes, further_objects: Vec::new(), frames: Vec::new() });
     }
     // Unoptimised code is made about as fast as a module is copied, and each part would describe every variable.
     let part_size = unit.share.part_size.filter(|_| unit.is_optimised() && !input.debug_info);
     let sections = pools::named_sections(&unit, functions.iter().map(|&(id, _)| id));
     let parts = part_size.filter(|_| sections.is_empty()).and_then(|size| Parts::of(module, size));
-    let is_text = input.format == Format::Assembly;
+    let is_text = input.format == OutputFormat::Assembly;
     let (mut outputs, sizes) = loop {
         // Text has no sizes of frames, so an object is made for it too. That changes the module, and so takes a copy.
         let (mut outputs, said): (Vec<_>, Vec<_>) = match &parts {
@@ -78,7 +78,7 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<Output, Vec<Diagnostic
     } else {
         frames(&unit, target, &functions, &sizes)
     };
-    Ok(Output { bytes, further_objects: outputs, frames })
+    Ok(CodegenOutput { bytes, further_objects: outputs, frames })
 }
 
 /// The output made anew, if a function in one of these sections has a constant pool.
@@ -88,7 +88,7 @@ fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&s
     }
     let assembly = machine_code(&unit.module, target, FileType::Assembly);
     let assembly = pools::move_pools(&String::from_utf8_lossy(&assembly), sections)?;
-    if unit.input.format == Format::Assembly {
+    if unit.input.format == OutputFormat::Assembly {
         return Some(assembly.into_bytes());
     }
     let module = empty_module(unit.shapes.context, target, unit.input);

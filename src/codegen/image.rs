@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// The contents of a static variable. The zeros at its end are never materialised.
-pub struct Image<'ctx> {
+pub struct StaticImage<'ctx> {
     size: u64,
     prefix: Vec<u8>,
     addresses: BTreeMap<u64, PointerValue<'ctx>>,
@@ -24,17 +24,17 @@ pub fn image_type(
 ) -> StructType<'_> {
     let field = |run| -> BasicTypeEnum {
         match run {
-            Run::Bytes(range) | Run::Zeros(range) => shapes.bytes(range.end - range.start).into(),
-            Run::Address(_) => shapes.pointer().into(),
+            ImageRun::Bytes(range) | ImageRun::Zeros(range) => shapes.bytes(range.end - range.start).into(),
+            ImageRun::Address(_) => shapes.pointer().into(),
         }
     };
     let fields: Vec<_> = runs(size, prefix, addresses, shapes.word_size()).into_iter().map(field).collect();
     shapes.context.struct_type(&fields, true)
 }
 
-impl<'ctx> Image<'ctx> {
+impl<'ctx> StaticImage<'ctx> {
     pub fn from_prefix(size: u64, prefix: Vec<u8>) -> Self {
-        Image { size, prefix, addresses: BTreeMap::new(), is_hidden: false }
+        StaticImage { size, prefix, addresses: BTreeMap::new(), is_hidden: false }
     }
 
     /// Keeps the optimiser from replacing a load by what it would read.
@@ -70,11 +70,11 @@ impl<'ctx> Image<'ctx> {
     pub fn initialise(self, variable: GlobalValue<'ctx>, shapes: Shapes<'ctx>) {
         let field = |run| -> BasicValueEnum {
             match run {
-                Run::Bytes(Range { start, end }) => {
+                ImageRun::Bytes(Range { start, end }) => {
                     shapes.context.const_string(&self.prefix[start as usize..end as usize], false).into()
                 }
-                Run::Zeros(range) => shapes.bytes(range.end - range.start).const_zero().into(),
-                Run::Address(offset) => self.addresses[&offset].into(),
+                ImageRun::Zeros(range) => shapes.bytes(range.end - range.start).const_zero().into(),
+                ImageRun::Address(offset) => self.addresses[&offset].into(),
             }
         };
         let runs =
@@ -85,25 +85,25 @@ impl<'ctx> Image<'ctx> {
     }
 }
 
-enum Run {
+enum ImageRun {
     Bytes(Range<u64>),
     Zeros(Range<u64>),
     Address(u64),
 }
 
-fn runs(size: u64, prefix: u64, addresses: impl Iterator<Item = u64>, word_size: u64) -> Vec<Run> {
+fn runs(size: u64, prefix: u64, addresses: impl Iterator<Item = u64>, word_size: u64) -> Vec<ImageRun> {
     let mut runs = Vec::new();
     let mut start = 0;
     for address in addresses.map(Some).chain([None]) {
         let end = address.unwrap_or(size);
         let zeros = prefix.clamp(start, end);
         if start < zeros {
-            runs.push(Run::Bytes(start..zeros));
+            runs.push(ImageRun::Bytes(start..zeros));
         }
         if zeros < end {
-            runs.push(Run::Zeros(zeros..end));
+            runs.push(ImageRun::Zeros(zeros..end));
         }
-        runs.extend(address.map(Run::Address));
+        runs.extend(address.map(ImageRun::Address));
         start = end + word_size;
     }
     runs

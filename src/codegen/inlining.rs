@@ -4,7 +4,7 @@
 //! a chain of such calls the same code is optimised once for each link, and a function that makes thousands of them
 //! grows past the size that LLVM's passes suit. In such a program, and no other, some functions are kept apart.
 
-use super::Input;
+use super::CodegenInput;
 use super::survey::calls;
 use crate::base::graphs::Components;
 use crate::mir::{Function, FunctionId, Inline, Item};
@@ -20,7 +20,7 @@ const MOST_ROUNDS: u64 = 3;
 const SPARE_WORK: u64 = 50_000;
 
 #[derive(Clone, Copy, Default)]
-struct Cost {
+struct InliningCost {
     /// With the functions inlined that have no other caller.
     size: u64,
     /// The sum of the sizes of this function and of each of those.
@@ -28,14 +28,14 @@ struct Cost {
 }
 
 /// The functions that must not be inlined.
-pub fn kept_apart(input: Input) -> FxHashSet<FunctionId> {
+pub fn kept_apart(input: CodegenInput) -> FxHashSet<FunctionId> {
     let (functions, edges) = (&input.program.functions, edges(input));
     let mut callers: IndexVec<FunctionId, Vec<FunctionId>> = index_vec![Vec::new(); functions.len()];
     edges.iter().for_each(|&(caller, callee)| callers[callee].push(caller));
     let callees_first = Components::of(functions.len(), edges).groups.concat();
 
-    let mut costs: IndexVec<FunctionId, Cost> =
-        functions.iter().map(|function| Cost { size: size(function), work: 0 }).collect();
+    let mut costs: IndexVec<FunctionId, InliningCost> =
+        functions.iter().map(|function| InliningCost { size: size(function), work: 0 }).collect();
     let mut unlimited: IndexVec<FunctionId, u64> = costs.iter().map(|cost| cost.size).collect();
     let allowed = SPARE_WORK + MOST_ROUNDS * unlimited.iter().sum::<u64>();
     let mut apart = FxHashSet::default();
@@ -59,7 +59,7 @@ pub fn kept_apart(input: Input) -> FxHashSet<FunctionId> {
 }
 
 /// The `@inline` functions that grow huge by those that they call, as each of a chain may be twice the last.
-pub fn too_large_to_inline(input: Input) -> FxHashSet<FunctionId> {
+pub fn too_large_to_inline(input: CodegenInput) -> FxHashSet<FunctionId> {
     let (functions, mut edges) = (&input.program.functions, edges(input));
     let is_inline = |id: FunctionId| functions[id].attributes.inline == Inline::Always;
     edges.retain(|&(caller, callee)| is_inline(caller) && is_inline(callee));
@@ -74,7 +74,7 @@ pub fn too_large_to_inline(input: Input) -> FxHashSet<FunctionId> {
     too_large
 }
 
-fn edges(input: Input) -> Vec<(FunctionId, FunctionId)> {
+fn edges(input: CodegenInput) -> Vec<(FunctionId, FunctionId)> {
     let ids =
         input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
     ids.flat_map(|id| calls(&input.program.functions[id]).map(move |(callee, _)| (id, callee))).collect()

@@ -22,17 +22,17 @@ pub const ASSEMBLY_MARK: &str = " # bitc asm ";
 /// Receives a context's messages, which would otherwise be printed, and end the process if they are errors.
 pub struct Listener<'ctx> {
     context: &'ctx Context,
-    messages: Box<RefCell<Messages>>,
+    messages: Box<RefCell<LlvmMessages>>,
 }
 
 #[derive(Default)]
-pub struct Messages {
+pub struct LlvmMessages {
     errors: IndexSet<String>,
 }
 
 impl<'ctx> Listener<'ctx> {
     pub fn new(context: &'ctx Context) -> Self {
-        let messages = Box::<RefCell<Messages>>::default();
+        let messages = Box::<RefCell<LlvmMessages>>::default();
         let shared = std::ptr::from_ref(&*messages).cast_mut().cast();
         // SAFETY: the box outlives the handler, which `drop` removes.
         unsafe { LLVMContextSetDiagnosticHandler(context.raw(), Some(receive), shared) };
@@ -40,7 +40,7 @@ impl<'ctx> Listener<'ctx> {
     }
 
     /// What has been said since the last time.
-    pub fn take(&self) -> Messages {
+    pub fn take(&self) -> LlvmMessages {
         self.messages.take()
     }
 }
@@ -52,8 +52,8 @@ impl Drop for Listener<'_> {
     }
 }
 
-impl Messages {
-    pub fn add(&mut self, more: Messages) {
+impl LlvmMessages {
+    pub fn add(&mut self, more: LlvmMessages) {
         self.errors.extend(more.errors);
     }
 
@@ -83,7 +83,7 @@ extern "C" fn receive(message: LLVMDiagnosticInfoRef, messages: *mut c_void) {
         let severity = LLVMGetDiagInfoSeverity(message);
         if matches!(severity, LLVMDSError | LLVMDSWarning) {
             let text = LLVMGetDiagInfoDescription(message);
-            let mut messages = (*messages.cast::<RefCell<Messages>>()).borrow_mut();
+            let mut messages = (*messages.cast::<RefCell<LlvmMessages>>()).borrow_mut();
             messages.record(&CStr::from_ptr(text).to_string_lossy(), matches!(severity, LLVMDSError));
             LLVMDisposeMessage(text);
         }

@@ -48,7 +48,7 @@ use inkwell::context::Context;
 use unit::{Share, Unit};
 
 #[derive(Clone, Copy)]
-pub struct Input<'a> {
+pub struct CodegenInput<'a> {
     pub program: &'a Program,
     /// Exactly the functions and globals to emit, with the externals and runtime routines that they use.
     pub items: &'a [Item],
@@ -58,7 +58,7 @@ pub struct Input<'a> {
     pub machine: &'a Machine,
     pub sources: &'a SourceMap,
     pub optimisation: Optimisation,
-    pub format: Format,
+    pub format: OutputFormat,
     pub product: Product,
     pub debug_info: bool,
     /// The folder from which debug information's relative file names start.
@@ -75,7 +75,7 @@ pub enum Optimisation {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
+pub enum OutputFormat {
     Object,
     Assembly,
     LlvmIr,
@@ -89,15 +89,15 @@ pub enum Product {
     Object,
 }
 
-pub struct Output {
+pub struct CodegenOutput {
     pub bytes: Vec<u8>,
     /// To be linked after `bytes`. Only `compile_image` makes any.
     pub further_objects: Vec<Vec<u8>>,
-    /// One for each function that is left after optimisation; none unless the format is `Format::Object`.
+    /// One for each function that is left after optimisation; none unless the format is `OutputFormat::Object`.
     pub frames: Vec<(FunctionId, Frame)>,
 }
 
-impl Output {
+impl CodegenOutput {
     pub fn objects(&self) -> impl Iterator<Item = &[u8]> {
         std::iter::once(&self.bytes).chain(&self.further_objects).map(Vec::as_slice)
     }
@@ -107,16 +107,24 @@ impl Output {
 pub const PART_SIZE: usize = 20_000;
 
 /// Gives `None` if it reported an error.
-pub fn compile(input: Input, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+pub fn compile(input: CodegenInput, diagnostics: &mut Vec<Diagnostic>) -> Option<CodegenOutput> {
     compile_share(input, &Share::default(), diagnostics)
 }
 
 /// The same but quicker, as several objects, of an image in which nothing else defines or uses a symbol.
-pub fn compile_image(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+pub fn compile_image(
+    input: CodegenInput,
+    part_size: usize,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<CodegenOutput> {
     routines::compile(input, part_size, diagnostics)
 }
 
-fn compile_share(input: Input, share: &Share, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+fn compile_share(
+    input: CodegenInput,
+    share: &Share,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<CodegenOutput> {
     let outcome = generate(input, share, false).or_else(|errors| {
         // Marks tell which `asm` the assembler refused. They would show in text and keep equal code from merging,
         // so only a second attempt has them.
@@ -129,7 +137,11 @@ fn compile_share(input: Input, share: &Share, diagnostics: &mut Vec<Diagnostic>)
     outcome.map_err(|errors| diagnostics.extend(errors)).ok()
 }
 
-fn generate(input: Input, share: &Share, mark_assembly: bool) -> Result<Output, Vec<Diagnostic>> {
+fn generate(
+    input: CodegenInput,
+    share: &Share,
+    mark_assembly: bool,
+) -> Result<CodegenOutput, Vec<Diagnostic>> {
     timings::begin("LLVM IR");
     let target = machine::target_machine(input.machine, input.optimisation).map_err(|error| vec![*error])?;
     let context = Context::create();

@@ -4,7 +4,7 @@
 //! the same however many threads there are.
 
 use super::emit::machine_code;
-use super::messages::{Listener, Messages};
+use super::messages::{Listener, LlvmMessages};
 use super::symbols::symbol_of;
 use super::{Optimisation, machine};
 use crate::arch::Machine;
@@ -57,7 +57,7 @@ impl Parts {
         module: &Module,
         machine: &Machine,
         level: Optimisation,
-    ) -> Vec<(Vec<u8>, Messages)> {
+    ) -> Vec<(Vec<u8>, LlvmMessages)> {
         share_symbols(module);
         let buffer = module.write_bitcode_to_memory();
         let bitcode = buffer.as_slice();
@@ -86,7 +86,7 @@ impl Parts {
         bitcode: &[u8],
         machine: &Machine,
         level: Optimisation,
-    ) -> (Vec<u8>, Messages) {
+    ) -> (Vec<u8>, LlvmMessages) {
         let target = machine::target_machine(machine, level).expect("the module was made for this machine");
         let context = Context::create();
         let buffer = MemoryBuffer::create_from_memory_range(bitcode, "program");

@@ -22,7 +22,7 @@ pub fn named_sections(unit: &Unit, functions: impl Iterator<Item = FunctionId>) 
 /// so that a function which comes first in its section still does.
 pub fn move_pools(assembly: &str, sections: &FxHashSet<&str>) -> Option<String> {
     let (mut kept, mut moved, mut pools) = (String::new(), String::new(), Vec::new());
-    for Run { section, directive, lines } in runs(assembly) {
+    for SectionRun { section, directive, lines } in runs(assembly) {
         let first = lines.lines().find(|line| !line.starts_with("\t.p2align"));
         let is_data = [".rodata", ".srodata", ".sdata"].iter().any(|it| section.starts_with(it));
         // A function's pools come just before it.
@@ -43,13 +43,13 @@ pub fn move_pools(assembly: &str, sections: &FxHashSet<&str>) -> Option<String> 
 }
 
 /// The lines from one change of section to the next.
-struct Run<'a> {
+struct SectionRun<'a> {
     section: &'a str,
     directive: &'a str,
     lines: &'a str,
 }
 
-fn runs(assembly: &str) -> Vec<Run<'_>> {
+fn runs(assembly: &str) -> Vec<SectionRun<'_>> {
     let mut starts = vec![(0, 0, "")];
     let mut offset = 0;
     for line in assembly.split_inclusive('\n') {
@@ -63,7 +63,7 @@ fn runs(assembly: &str) -> Vec<Run<'_>> {
         offset += line.len();
     }
     let ends = starts.iter().skip(1).map(|&(start, ..)| start).chain([assembly.len()]);
-    let run = |(&(start, middle, section), end)| Run {
+    let run = |(&(start, middle, section), end)| SectionRun {
         section,
         directive: &assembly[start..middle],
         lines: &assembly[middle..end],

@@ -3,7 +3,7 @@
 //! Each goes into a function of its own, with stand-ins for the operands that are not constants.
 
 use super::unit::Share;
-use super::{Format, Input, Optimisation, Product, generate};
+use super::{CodegenInput, Optimisation, OutputFormat, Product, generate};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
@@ -37,7 +37,7 @@ pub fn check_assembly(
         return;
     }
     let items: Vec<Item> = stubs.indices().map(Item::Function).collect();
-    let input = Input {
+    let input = CodegenInput {
         program: &Program { functions: stubs, roots: items.clone(), ..program.clone() },
         items: &items,
         data: &StaticData::default(),
@@ -45,13 +45,13 @@ pub fn check_assembly(
         machine,
         sources,
         optimisation: Optimisation::O0,
-        format: Format::Object,
+        format: OutputFormat::Object,
         product: Product::Object,
         debug_info: false,
         directory: "",
     };
     let share = Share { is_rehearsal: true, ..Share::default() };
-    let assemble = |items| generate(Input { items, ..input }, &share, true).err().unwrap_or_default();
+    let assemble = |items| generate(CodegenInput { items, ..input }, &share, true).err().unwrap_or_default();
     let mut errors = assemble(&items);
     // The assembler gives no line for what it misses at the end, such as an `.endif`. One `asm` alone shows whose it is.
     for error in errors.iter_mut().filter(|error| error.span.is_none()) {

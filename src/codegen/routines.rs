@@ -5,14 +5,18 @@
 
 use super::survey::calls;
 use super::unit::Share;
-use super::{Input, Output, compile_share};
+use super::{CodegenInput, CodegenOutput, compile_share};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Constant, Function, FunctionId, Item, Operand, Part, Root, Value};
 use indexmap::IndexSet;
 use object::{Object, ObjectSymbol};
 use rustc_hash::FxHashSet;
 
-pub fn compile(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>) -> Option<Output> {
+pub fn compile(
+    input: CodegenInput,
+    part_size: usize,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<CodegenOutput> {
     let functions = &input.program.functions;
     let mut waiting = separable_routines(input).unwrap_or_default();
     let all: FxHashSet<FunctionId> = waiting.iter().copied().collect();
@@ -32,7 +36,7 @@ pub fn compile(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>
             taken_names: output.frames.iter().map(|(_, frame)| frame.symbol.clone()).collect(),
             ..Share::default()
         };
-        let routines = compile_share(Input { items: &items, ..input }, &share, diagnostics)?;
+        let routines = compile_share(CodegenInput { items: &items, ..input }, &share, diagnostics)?;
         imported = imports(&routines.bytes).collect();
         output.further_objects.push(routines.bytes);
         output.frames.extend(routines.frames);
@@ -40,7 +44,7 @@ pub fn compile(input: Input, part_size: usize, diagnostics: &mut Vec<Diagnostic>
 }
 
 /// All the routines that the machine may need, unless one shares a symbol or a variable with the rest of the program.
-fn separable_routines(input: Input) -> Option<Vec<FunctionId>> {
+fn separable_routines(input: CodegenInput) -> Option<Vec<FunctionId>> {
     let functions = &input.program.functions;
     let ids =
         input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
@@ -61,7 +65,7 @@ fn separable_routines(input: Input) -> Option<Vec<FunctionId>> {
 }
 
 /// The routines that these call are listed, but not what those call in turn.
-fn with_callees(input: Input, routines: &[FunctionId]) -> IndexSet<FunctionId> {
+fn with_callees(input: CodegenInput, routines: &[FunctionId]) -> IndexSet<FunctionId> {
     let mut found: IndexSet<FunctionId> = routines.iter().copied().collect();
     let mut next = 0;
     while let Some(&id) = found.get_index(next) {

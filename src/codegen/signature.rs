@@ -7,21 +7,21 @@ use crate::mir::{Convention, FieldRole, FloatType, Function, Ty, TyKind};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
 
-pub struct Signature<'ctx> {
+pub struct LlvmSignature<'ctx> {
     pub ty: FunctionType<'ctx>,
-    pub parameters: Vec<Passing<'ctx>>,
-    pub result: Passing<'ctx>,
+    pub parameters: Vec<LlvmPassing<'ctx>>,
+    pub result: LlvmPassing<'ctx>,
     /// Those on which caller and callee must agree. Each call repeats them.
     pub attributes: Vec<(AttributeLoc, Attribute)>,
 }
 
 #[derive(Clone)]
-pub enum Passing<'ctx> {
+pub enum LlvmPassing<'ctx> {
     Ignored,
     Scalar(Extension),
     Slice,
     /// Parts of the value's memory, each in a register.
-    Pieces(Vec<Piece<'ctx>>),
+    Pieces(Vec<LlvmPiece<'ctx>>),
     /// Copied to the stack by the call.
     OnStack {
         align: u64,
@@ -31,7 +31,7 @@ pub enum Passing<'ctx> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Piece<'ctx> {
+pub struct LlvmPiece<'ctx> {
     pub offset: u64,
     /// In C's convention, this may reach past the value's end.
     pub size: u64,
@@ -39,7 +39,7 @@ pub struct Piece<'ctx> {
     pub extension: Extension,
 }
 
-impl<'ctx> Signature<'ctx> {
+impl<'ctx> LlvmSignature<'ctx> {
     pub fn of(function: &Function, shapes: Shapes<'ctx>, machine: &Machine) -> Self {
         let result_type = function.locals[Function::RESULT].ty;
         let types: Vec<Ty> = function.parameters().map(|local| function.locals[local].ty).collect();
@@ -59,7 +59,7 @@ impl<'ctx> Signature<'ctx> {
 
         let mut attributes = Vec::new();
         let mut llvm_parameters: Vec<BasicMetadataTypeEnum> = Vec::new();
-        if let Passing::Indirect = result {
+        if let LlvmPassing::Indirect = result {
             let sret = shapes.memory_attribute("sret", shapes.layouts.size(result_type));
             attributes.push((AttributeLoc::Param(0), sret));
             llvm_parameters.push(shapes.pointer().into());
@@ -68,7 +68,7 @@ impl<'ctx> Signature<'ctx> {
             for (llvm_type, extension) in passing.registers(ty, shapes) {
                 let position = AttributeLoc::Param(llvm_parameters.len() as u32);
                 attributes.extend(extension_attribute(extension, shapes).map(|it| (position, it)));
-                if let Passing::OnStack { align } = *passing {
+                if let LlvmPassing::OnStack { align } = *passing {
                     attributes.push((position, shapes.memory_attribute("byval", shapes.layouts.size(ty))));
                     attributes.push((position, shapes.attribute("align", align)));
                 }
@@ -76,7 +76,7 @@ impl<'ctx> Signature<'ctx> {
             }
         }
         let returned = match result {
-            Passing::Indirect => Vec::new(),
+            LlvmPassing::Indirect => Vec::new(),
             _ => result.registers(result_type, shapes),
         };
         let ty = match returned[..] {
@@ -91,7 +91,7 @@ impl<'ctx> Signature<'ctx> {
                 shapes.context.struct_type(&fields, false).fn_type(&llvm_parameters, false)
             }
         };
-        Signature { ty, parameters, result, attributes }
+        LlvmSignature { ty, parameters, result, attributes }
     }
 
     /// A frame that the processor pushes is always a parameter, and an error code is always a word, whatever was declared.
@@ -109,38 +109,38 @@ impl<'ctx> Signature<'ctx> {
             }
         }
         let ty = shapes.context.void_type().fn_type(&llvm_parameters, false);
-        Signature { ty, parameters: Vec::new(), result: Passing::Ignored, attributes }
+        LlvmSignature { ty, parameters: Vec::new(), result: LlvmPassing::Ignored, attributes }
     }
 }
 
-impl<'ctx> Passing<'ctx> {
+impl<'ctx> LlvmPassing<'ctx> {
     /// The LLVM parameters that carry a value of type `ty`.
     pub fn registers(&self, ty: Ty, shapes: Shapes<'ctx>) -> Vec<(BasicTypeEnum<'ctx>, Extension)> {
         let pointer = (shapes.pointer().into(), Extension::None);
         match self {
-            Passing::Ignored => Vec::new(),
-            Passing::Scalar(extension) => vec![(shapes.scalar(ty), *extension)],
-            Passing::Slice => vec![pointer, (shapes.word_type().into(), Extension::None)],
-            Passing::Pieces(pieces) => pieces.iter().map(|piece| (piece.ty, piece.extension)).collect(),
-            Passing::OnStack { .. } | Passing::Indirect => vec![pointer],
+            LlvmPassing::Ignored => Vec::new(),
+            LlvmPassing::Scalar(extension) => vec![(shapes.scalar(ty), *extension)],
+            LlvmPassing::Slice => vec![pointer, (shapes.word_type().into(), Extension::None)],
+            LlvmPassing::Pieces(pieces) => pieces.iter().map(|piece| (piece.ty, piece.extension)).collect(),
+            LlvmPassing::OnStack { .. } | LlvmPassing::Indirect => vec![pointer],
         }
     }
 }
 
-fn internal_passing<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> Passing<'ctx> {
+fn internal_passing<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> LlvmPassing<'ctx> {
     match shapes.of(ty) {
-        Shape::Empty => Passing::Ignored,
-        Shape::Scalar(_) if *shapes.types.kind(ty) == TyKind::Bool => Passing::Scalar(Extension::Zero),
-        Shape::Scalar(_) => Passing::Scalar(Extension::None),
-        Shape::Slice => Passing::Slice,
-        Shape::Memory if shapes.layouts.size(ty) > 2 * shapes.word_size() => Passing::Indirect,
-        Shape::Memory => Passing::Pieces(internal_pieces(ty, shapes, machine)),
+        Shape::Empty => LlvmPassing::Ignored,
+        Shape::Scalar(_) if *shapes.types.kind(ty) == TyKind::Bool => LlvmPassing::Scalar(Extension::Zero),
+        Shape::Scalar(_) => LlvmPassing::Scalar(Extension::None),
+        Shape::Slice => LlvmPassing::Slice,
+        Shape::Memory if shapes.layouts.size(ty) > 2 * shapes.word_size() => LlvmPassing::Indirect,
+        Shape::Memory => LlvmPassing::Pieces(internal_pieces(ty, shapes, machine)),
     }
 }
 
 /// A value of one or two parts (a tag and a payload, say) travels as those, so that neither side packs or
 /// unpacks it, and pointers stay pointers. Any other travels as words.
-fn internal_pieces<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> Vec<Piece<'ctx>> {
+fn internal_pieces<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> Vec<LlvmPiece<'ctx>> {
     let (size, word_size) = (shapes.layouts.size(ty), shapes.word_size());
     let piece = |offset, size, kind| {
         let ty = match kind {
@@ -148,7 +148,7 @@ fn internal_pieces<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> Vec
             LeafKind::Float(float) if machine.fpu => shapes.float(float),
             LeafKind::Float(_) | LeafKind::Integer => shapes.integer(size).into(),
         };
-        Piece { offset, size, ty, extension: Extension::None }
+        LlvmPiece { offset, size, ty, extension: Extension::None }
     };
 
     let leaves = shapes.layouts.leaves(shapes.types, ty).into_iter();
@@ -193,7 +193,7 @@ fn has_fill(ty: Ty, shapes: Shapes) -> bool {
     }
 }
 
-fn c_passing<'ctx>(passing: &arch::Passing, shapes: Shapes<'ctx>) -> Passing<'ctx> {
+fn c_passing<'ctx>(passing: &arch::Passing, shapes: Shapes<'ctx>) -> LlvmPassing<'ctx> {
     let piece = |piece: &arch::Piece| {
         let ty = match piece.kind {
             PieceKind::Integer { size } => shapes.integer(size).into(),
@@ -201,14 +201,14 @@ fn c_passing<'ctx>(passing: &arch::Passing, shapes: Shapes<'ctx>) -> Passing<'ct
             PieceKind::Double => shapes.float(FloatType::Double),
             PieceKind::FloatPair => shapes.context.f32_type().vec_type(2).into(),
         };
-        Piece { offset: piece.offset, size: piece.kind.size(), ty, extension: piece.extension }
+        LlvmPiece { offset: piece.offset, size: piece.kind.size(), ty, extension: piece.extension }
     };
     match passing {
-        arch::Passing::Ignored => Passing::Ignored,
-        arch::Passing::Scalar(extension) => Passing::Scalar(*extension),
-        arch::Passing::Pieces(pieces) => Passing::Pieces(pieces.iter().map(piece).collect()),
-        arch::Passing::OnStack { align } => Passing::OnStack { align: *align },
-        arch::Passing::Indirect => Passing::Indirect,
+        arch::Passing::Ignored => LlvmPassing::Ignored,
+        arch::Passing::Scalar(extension) => LlvmPassing::Scalar(*extension),
+        arch::Passing::Pieces(pieces) => LlvmPassing::Pieces(pieces.iter().map(piece).collect()),
+        arch::Passing::OnStack { align } => LlvmPassing::OnStack { align: *align },
+        arch::Passing::Indirect => LlvmPassing::Indirect,
     }
 }
 

@@ -1,7 +1,7 @@
 //! Static data: globals, the objects that they reach, and the constants that live in memory.
 
 use super::codes;
-use super::image::{Image, image_type};
+use super::image::{StaticImage, image_type};
 use super::unit::Unit;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
@@ -51,7 +51,7 @@ impl<'ctx> Unit<'ctx> {
 
     pub fn initialise_globals(&mut self) {
         while let Some((variable, bytes)) = self.statics.pending.pop() {
-            let mut image = Image::from_prefix(bytes.size, bytes.prefix.clone());
+            let mut image = StaticImage::from_prefix(bytes.size, bytes.prefix.clone());
             for relocation in &bytes.relocations {
                 let base = match relocation.target {
                     RelocationTarget::Item(item) => self.address_in(&mut image, item),
@@ -76,7 +76,7 @@ impl<'ctx> Unit<'ctx> {
         };
         let word_size = self.shapes.word_size();
         let counted = self.shapes.layouts.counted(self.shapes.types, ty);
-        let mut image = Image::from_prefix(counted.size, Vec::new());
+        let mut image = StaticImage::from_prefix(counted.size, Vec::new());
         let payload = Site::at(counted.header);
         match &constant.value {
             Value::String(_) | Value::Bytes(_) => {
@@ -112,7 +112,7 @@ impl<'ctx> Unit<'ctx> {
         let (value, known) = self.statics.texts.get(&reference)?.clone();
         let bare = known.or_else(|| {
             let text = value.bytes().filter(|text| !text.is_empty())?;
-            Some(self.read_only("text", Image::from_prefix(text.len() as u64, text.to_vec()), 1))
+            Some(self.read_only("text", StaticImage::from_prefix(text.len() as u64, text.to_vec()), 1))
         });
         self.statics.texts.insert(reference, (value, bare));
         bare
@@ -126,7 +126,7 @@ impl<'ctx> Unit<'ctx> {
         section: Option<Symbol>,
     ) -> PointerValue<'ctx> {
         let layouts = self.shapes.layouts;
-        let mut image = Image::from_prefix(layouts.size(ty), Vec::new());
+        let mut image = StaticImage::from_prefix(layouts.size(ty), Vec::new());
         for (index, element) in elements.iter().enumerate() {
             self.put_constant(&mut image, Site::at(index as u64 * layouts.size(element.ty)), element);
         }
@@ -142,7 +142,7 @@ impl<'ctx> Unit<'ctx> {
         if let Some(&word) = self.statics.external_addresses.get(&(symbol, section)) {
             return word;
         }
-        let mut image = Image::from_prefix(self.shapes.word_size(), Vec::new());
+        let mut image = StaticImage::from_prefix(self.shapes.word_size(), Vec::new());
         image.put_address(0, symbol);
         image.hide_from_optimiser();
         let word = self.read_only_in(section, "address", image, self.shapes.word_size());
@@ -150,7 +150,7 @@ impl<'ctx> Unit<'ctx> {
         word
     }
 
-    fn put_constant(&mut self, image: &mut Image<'ctx>, site: Site, constant: &Constant) {
+    fn put_constant(&mut self, image: &mut StaticImage<'ctx>, site: Site, constant: &Constant) {
         let size = self.shapes.layouts.size(constant.ty);
         match constant.value {
             Value::Zero | Value::Undefined => {}
@@ -170,7 +170,7 @@ impl<'ctx> Unit<'ctx> {
         }
     }
 
-    fn address_in(&self, image: &mut Image, item: Item) -> PointerValue<'ctx> {
+    fn address_in(&self, image: &mut StaticImage, item: Item) -> PointerValue<'ctx> {
         if self.is_external(item) {
             image.hide_from_optimiser();
         }
@@ -205,7 +205,7 @@ impl<'ctx> Unit<'ctx> {
         variable
     }
 
-    fn read_only(&mut self, kind: &str, image: Image<'ctx>, align: u64) -> PointerValue<'ctx> {
+    fn read_only(&mut self, kind: &str, image: StaticImage<'ctx>, align: u64) -> PointerValue<'ctx> {
         self.read_only_in(None, kind, image, align)
     }
 
@@ -213,7 +213,7 @@ impl<'ctx> Unit<'ctx> {
         &mut self,
         section: Option<Symbol>,
         kind: &str,
-        image: Image<'ctx>,
+        image: StaticImage<'ctx>,
         align: u64,
     ) -> PointerValue<'ctx> {
         let name = self.names.unique(&format!("static.{kind}"));

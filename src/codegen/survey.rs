@@ -1,6 +1,6 @@
 //! Facts about the whole program that shape the code of single functions.
 
-use super::{Input, Optimisation, inlining};
+use super::{CodegenInput, Optimisation, inlining};
 use crate::analysis::known::environment;
 use crate::mir::{
     Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
@@ -24,7 +24,7 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn of(input: Input) -> Survey {
+    pub fn of(input: CodegenInput) -> Survey {
         let mut survey = Survey { kept_apart: inlining::too_large_to_inline(input), ..Survey::default() };
         if input.optimisation != Optimisation::O0 {
             survey.kept_apart.extend(inlining::kept_apart(input));
@@ -62,7 +62,7 @@ impl Survey {
 }
 
 /// One box may go by several types, but they agree on its size, and on whether it is a closure's environment.
-pub fn object_kind(input: Input, reference: Ty) -> (u64, bool) {
+pub fn object_kind(input: CodegenInput, reference: Ty) -> (u64, bool) {
     let types = &input.program.types;
     (input.layouts.counted(types, reference).size, environment(types, reference).is_some())
 }

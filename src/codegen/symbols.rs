@@ -37,19 +37,19 @@ fn is_among(section: &str, families: &[&str]) -> bool {
 }
 
 /// Gives out the symbols that the program leaves to us.
-pub struct Names {
+pub struct SymbolNames {
     /// Each name that is taken, with the last suffix that was tried on it.
     taken: FxHashMap<String, u32>,
 }
 
-impl Names {
-    pub fn new(program: &Program, others: &[String]) -> Names {
+impl SymbolNames {
+    pub fn new(program: &Program, others: &[String]) -> SymbolNames {
         let functions = program.functions.iter().filter_map(|function| function.symbol);
         let exact = functions.chain(program.globals.iter().filter_map(|global| global.symbol));
         // A function called `entry` would get the entry point's section.
         let reserved = MEMORY_ROUTINES.into_iter().chain(["entry"]);
         let taken = exact.map(|symbol| symbol.as_str()).chain(reserved);
-        Names {
+        SymbolNames {
             taken: taken.map(str::to_owned).chain(others.iter().cloned()).map(|name| (name, 0)).collect(),
         }
     }

@@ -4,11 +4,11 @@ use super::aliasing::{self, Exposed, Tags, Untyped};
 use super::debug::DebugInfo;
 use super::function::define;
 use super::shape::Shapes;
-use super::signature::Signature;
+use super::signature::LlvmSignature;
 use super::statics::Statics;
 use super::survey::Survey;
-use super::symbols::Names;
-use super::{Input, Optimisation, atomics, handlers, processor};
+use super::symbols::SymbolNames;
+use super::{CodegenInput, Optimisation, atomics, handlers, processor};
 use crate::arch::{Features, ModuleFlag};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{AsmSpec, FunctionId, Item};
@@ -32,7 +32,7 @@ pub struct Share {
 }
 
 pub struct Unit<'ctx> {
-    pub input: Input<'ctx>,
+    pub input: CodegenInput<'ctx>,
     pub share: &'ctx Share,
     pub shapes: Shapes<'ctx>,
     pub survey: Survey,
@@ -41,9 +41,9 @@ pub struct Unit<'ctx> {
     pub tags: Tags<'ctx>,
     pub debug: Option<DebugInfo<'ctx>>,
     pub module: Module<'ctx>,
-    pub names: Names,
+    pub names: SymbolNames,
     pub addresses: FxHashMap<Item, PointerValue<'ctx>>,
-    pub signatures: FxHashMap<FunctionId, Rc<Signature<'ctx>>>,
+    pub signatures: FxHashMap<FunctionId, Rc<LlvmSignature<'ctx>>>,
     /// The functions that have bodies.
     pub definitions: Vec<(FunctionId, FunctionValue<'ctx>)>,
     /// What the optimiser must keep, though the linker need not.
@@ -61,7 +61,7 @@ impl<'ctx> Unit<'ctx> {
     pub fn build(
         context: &'ctx Context,
         target: &TargetMachine,
-        input: Input<'ctx>,
+        input: CodegenInput<'ctx>,
         share: &'ctx Share,
         mark_assembly: bool,
     ) -> Unit<'ctx> {
@@ -78,7 +78,7 @@ impl<'ctx> Unit<'ctx> {
             tags: Tags::default(),
             debug: input.debug_info.then(|| DebugInfo::new(context, &module, input)),
             module,
-            names: Names::new(input.program, &share.taken_names),
+            names: SymbolNames::new(input.program, &share.taken_names),
             addresses: FxHashMap::default(),
             signatures: FxHashMap::default(),
             definitions: Vec::new(),
@@ -157,7 +157,11 @@ impl<'ctx> Unit<'ctx> {
     }
 }
 
-pub fn empty_module<'ctx>(context: &'ctx Context, target: &TargetMachine, input: Input) -> Module<'ctx> {
+pub fn empty_module<'ctx>(
+    context: &'ctx Context,
+    target: &TargetMachine,
+    input: CodegenInput,
+) -> Module<'ctx> {
     let module = context.create_module("bitc");
     module.set_triple(&target.get_triple());
     module.set_data_layout(&target.get_target_data().get_data_layout());

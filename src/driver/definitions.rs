@@ -2,7 +2,7 @@
 
 use crate::base::source::SourceMap;
 use crate::hir::{self, Body, ExprKind, LangItem};
-use crate::link::{Contents, Definitions, Export, Placed};
+use crate::link::{Definitions, Export, PlacedDefinition, SectionContents};
 use crate::mir::{Program, StaticData};
 use crate::run::RuntimeSymbols;
 
@@ -26,11 +26,11 @@ pub fn describe(
         }));
         if let Some(section) = definition.attributes.section {
             let contents =
-                program.globals.position(|global| global.span == span).map_or(Contents::Code, |id| {
+                program.globals.position(|global| global.span == span).map_or(SectionContents::Code, |id| {
                     let is_zero = data.globals[id].as_ref().is_some_and(|bytes| bytes.is_zero());
-                    Contents::Data { can_change: program.globals[id].mutable, is_zero }
+                    SectionContents::Data { can_change: program.globals[id].mutable, is_zero }
                 });
-            found.placed.push(Placed {
+            found.placed.push(PlacedDefinition {
                 name: definition.name.to_string(),
                 span,
                 section,
@@ -56,6 +56,6 @@ pub fn runtime_symbols(hir: &hir::Program) -> RuntimeSymbols {
     RuntimeSymbols {
         panic_routines: panic_routines.into_iter().filter_map(symbol).collect(),
         uncaught_routine: symbol(LangItem::Uncaught).unwrap_or_default(),
-        flights: symbol(LangItem::Flights).unwrap_or_default(),
+        unwind_trace: symbol(LangItem::UnwindTrace).unwrap_or_default(),
     }
 }

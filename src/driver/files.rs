@@ -14,7 +14,7 @@ use super::{SOURCE_EXTENSIONS, codes};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, Standard, reason};
 use crate::base::source::{self, FileId, SourceMap};
-use crate::syntax::settings::Format;
+use crate::syntax::settings::Delimiters;
 
 /// The most bytes that an input may have. Decoding at most triples them, so every offset fits a `Span`.
 const LARGEST_INPUT: u64 = 1 << 29;
@@ -62,7 +62,7 @@ impl InputFiles {
     pub fn read_settings(
         &mut self,
         path: &Path,
-        format: Format,
+        format: Delimiters,
         sources: &mut SourceMap,
     ) -> Fallible<FileId> {
         let file = self.read_text(path, sources)?;

@@ -21,7 +21,7 @@ pub struct ImageCache {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Entry {
+struct CachedImage {
     circumstances: u64,
     inputs: Vec<(PathBuf, Option<u64>)>,
     image: Vec<u8>,
@@ -48,7 +48,7 @@ impl ImageCache {
 
     /// Reads the entry's inputs through `files`, so that they count as inputs of this build.
     pub fn load(&self, files: &mut InputFiles) -> Option<Vec<u8>> {
-        let entry: Entry = serde_json::from_slice(&fs::read(&self.path).ok()?).ok()?;
+        let entry: CachedImage = serde_json::from_slice(&fs::read(&self.path).ok()?).ok()?;
         let is_unchanged = |(path, contents): &(PathBuf, Option<u64>)| {
             files.read_bytes(path).ok().map(|bytes| hash(&bytes)) == *contents
         };
@@ -60,7 +60,8 @@ impl ImageCache {
 
     pub fn store(&self, image: &[u8], files: &InputFiles) {
         let (inputs, image_hash) = (files.observations().collect(), hash(image));
-        let entry = Entry { circumstances: self.circumstances, inputs, image: image.to_vec(), image_hash };
+        let entry =
+            CachedImage { circumstances: self.circumstances, inputs, image: image.to_vec(), image_hash };
         if let (Ok(text), Ok(())) =
             (serde_json::to_vec(&entry), fs::create_dir_all(files::folder_of(&self.path)))
         {

@@ -6,7 +6,7 @@ use super::{Failure, Options, Session, files};
 use crate::arch::{Machine, Target};
 use crate::base::process::tell;
 use crate::base::source::Span;
-use crate::eval::{self, Run, Violation};
+use crate::eval::{self, ReferenceRun, Violation};
 use crate::hir;
 use crate::infer;
 use crate::layout::{self, Layouts};
@@ -36,7 +36,7 @@ impl Session {
             &mut self.diagnostics,
         );
         let run = self.evaluate(&hir, &machine, Span { file: files[0], start: 0, end: 0 });
-        let Run { output, errors, end } = self.unless_errors(run)?;
+        let ReferenceRun { output, errors, end } = self.unless_errors(run)?;
         self.print_diagnostics();
         files::write_output(Path::new("-"), &output, false)?;
         tell(errors);
@@ -47,7 +47,7 @@ impl Session {
         }))
     }
 
-    fn evaluate(&mut self, hir: &hir::Program, machine: &Machine, start: Span) -> Option<Run> {
+    fn evaluate(&mut self, hir: &hir::Program, machine: &Machine, start: Span) -> Option<ReferenceRun> {
         let (sources, diagnostics) = (&self.sources, &mut self.diagnostics);
         go_on(diagnostics)?;
         let mut typed = infer::infer(hir, sources, machine.word_size());
@@ -72,7 +72,7 @@ impl Session {
             Some(main) => eval::interpret(&program, &layouts, sources, main),
             None => {
                 let end = Err((Violation::Unsupported("a program that doesn't start at `main`"), start));
-                Run { output: Vec::new(), errors: Vec::new(), end }
+                ReferenceRun { output: Vec::new(), errors: Vec::new(), end }
             }
         })
     }

@@ -10,7 +10,7 @@ use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::base::test_hooks::debugging;
 use crate::base::timings;
-use crate::codegen::{self, Format, Product};
+use crate::codegen::{self, OutputFormat, Product};
 use crate::layout::Layouts;
 use crate::link::stack::StackUse;
 use crate::mir::{FunctionId, Item, Program, StaticData};
@@ -34,15 +34,15 @@ impl BackEnd<'_> {
         let unpruned = has_demands.then(|| program.clone());
         let items = self.prune(&mut program, diagnostics)?;
         let format = match self.options.emit {
-            Some(Emit::Asm) => Format::Assembly,
-            Some(Emit::LlvmIr) => Format::LlvmIr,
-            _ => Format::Object,
+            Some(Emit::Asm) => OutputFormat::Assembly,
+            Some(Emit::LlvmIr) => OutputFormat::LlvmIr,
+            _ => OutputFormat::Object,
         };
         let code = self.generate(&program, &items, format, diagnostics)?;
         let stack_use = match format {
-            Format::Object => self.measure(&program, &code),
+            OutputFormat::Object => self.measure(&program, &code),
             _ if has_demands => {
-                self.measure(&program, &self.generate(&program, &items, Format::Object, diagnostics)?)
+                self.measure(&program, &self.generate(&program, &items, OutputFormat::Object, diagnostics)?)
             }
             _ => return Some(Compiled { bytes: code.bytes, ..Compiled::default() }),
         };
@@ -84,7 +84,7 @@ impl BackEnd<'_> {
         }
         program.roots.extend(unused.iter().copied().map(Item::Function));
         let items = self.prune(&mut program, diagnostics)?;
-        let code = self.generate(&program, &items, Format::Object, diagnostics)?;
+        let code = self.generate(&program, &items, OutputFormat::Object, diagnostics)?;
         let is_unused = |index: usize| unused.binary_search(&code.frames[index].0).is_ok();
         self.measure(&program, &code).check_demands(is_unused, diagnostics);
         Some(())
@@ -100,11 +100,11 @@ impl BackEnd<'_> {
         &self,
         program: &Program,
         items: &[Item],
-        format: Format,
+        format: OutputFormat,
         diagnostics: &mut Vec<Diagnostic>,
-    ) -> Option<codegen::Output> {
+    ) -> Option<codegen::CodegenOutput> {
         let &BackEnd { options, machine, sources, layouts, data, product } = self;
-        let input = codegen::Input {
+        let input = codegen::CodegenInput {
             program,
             items,
             data,
@@ -128,7 +128,7 @@ impl BackEnd<'_> {
         codegen::compile(input, diagnostics)
     }
 
-    fn measure(&self, program: &Program, code: &codegen::Output) -> StackUse {
+    fn measure(&self, program: &Program, code: &codegen::CodegenOutput) -> StackUse {
         let &BackEnd { options, machine, sources, .. } = self;
         timings::begin("stack bounds");
         StackUse::of(&stack_input::describe(program, code, &options.objects, machine, sources))

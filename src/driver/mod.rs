@@ -36,9 +36,9 @@ use crate::base::timings;
 use crate::link::{Image, Linker};
 use crate::lint;
 use crate::resolve::Inputs;
-use crate::run::testing::{self, Plan};
+use crate::run::testing::{self, TestPlan};
 use crate::run::{Debugging, Hardware, Runner, Streams};
-use crate::syntax::settings::{Format, note_pasted_in_line};
+use crate::syntax::settings::{Delimiters, note_pasted_in_line};
 use files::InputFiles;
 pub use modules::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
@@ -134,7 +134,7 @@ impl Session {
         })
     }
 
-    pub fn test(self, options: &Options, hardware: &Hardware, plan: &Plan, junit: Option<&Path>) -> u8 {
+    pub fn test(self, options: &Options, hardware: &Hardware, plan: &TestPlan, junit: Option<&Path>) -> u8 {
         self.conclude(|session| {
             let (options, target) = &session.prepare(options)?;
             let runner = session.runner(options, target, hardware, &[])?;
@@ -242,7 +242,7 @@ impl Session {
             let name = options.target.as_ref().map_or(HOST.into(), |name| name.to_string_lossy());
             return Target::built_in(&name, &mut self.sources);
         };
-        let file = self.files.read_settings(path, Format::TOML, &mut self.sources)?;
+        let file = self.files.read_settings(path, Delimiters::TOML, &mut self.sources)?;
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         Target::parse(&name, file, &mut self.sources)
             .map_err(|error| note_pasted_in_line(*error, &self.sources).into())

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::files::{InputFiles, folder_of};
 use super::{Options, codes};
-use crate::arch::{Located, Target};
+use crate::arch::{LocatedString, Target};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap};
 use crate::hir::LibraryModule;
@@ -47,7 +47,7 @@ impl<'a> ModuleFinder<'a> {
     /// Reads the files of the command line, each once, and checks that the target's modules exist.
     pub fn read_roots(&mut self, paths: &[PathBuf], sources: &mut SourceMap) -> Fallible<Vec<FileId>> {
         let roots = paths.iter().map(|path| self.read(path, sources)).collect::<Fallible<IndexSet<_>>>()?;
-        for Located { text, span } in [&self.target.platform, &self.target.start_up] {
+        for LocatedString { text, span } in [&self.target.platform, &self.target.start_up] {
             if let Err(LoadError::NotFound(places)) = self.load(text, false, sources) {
                 let error = Diagnostic::error(
                     codes::MISSING_MODULE,

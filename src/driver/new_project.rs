@@ -15,7 +15,7 @@ const README: &str = include_str!("../../template/README.md");
 const SUGGESTED_TARGET: &str = "riscv64";
 
 /// A name within the project's folder, and its text.
-type Entry = (String, String);
+type TemplateFile = (String, String);
 
 impl Session {
     /// `target` names a built-in one, which becomes the project's default.
@@ -46,7 +46,7 @@ impl Session {
 }
 
 /// The copies get other names than the originals, which `--target` would go on finding.
-fn board_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<Entry>> {
+fn board_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<TemplateFile>> {
     let mut entries = scripts::embedded_files(target, sources)?;
     let original = std::mem::replace(&mut entries[0].0, "board.ld".to_owned());
     let description = Target::built_in_text(&target.name).replace(&format!("\"{original}\""), "\"board.ld\"");
@@ -55,7 +55,7 @@ fn board_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<Entry>>
 }
 
 /// Writes all the files or none.
-fn write_all(folder: &Path, entries: &[Entry]) -> Fallible<()> {
+fn write_all(folder: &Path, entries: &[TemplateFile]) -> Fallible<()> {
     let paths: Vec<_> = entries.iter().map(|(name, _)| folder.join(name)).collect();
     if let Some(taken) = paths.iter().find(|path| path.symlink_metadata().is_ok()) {
         let error =

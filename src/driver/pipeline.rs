@@ -185,7 +185,7 @@ fn run_stages(
         assert_well_formed(&program, Dialect::Low, "sharing fault reports");
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };
         let files_assembled = codegen::files_assembled(&program);
-        let exception_sites = program.runtime.flight_sites.drain(..).map(exception_site).collect();
+        let exception_sites = program.runtime.unwind_sites.drain(..).map(exception_site).collect();
         return Some(Compiled {
             tests: tests(&hir),
             exception_sites,
@@ -263,7 +263,7 @@ fn expected_ending(expectation: hir::Expectation) -> ExpectedEnding {
     }
 }
 
-fn exception_site(site: mir::FlightSite) -> ExceptionSite {
+fn exception_site(site: mir::UnwindSite) -> ExceptionSite {
     ExceptionSite { function: site.function, span: site.span, raises: site.is_start }
 }
 

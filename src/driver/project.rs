@@ -11,7 +11,7 @@ use crate::arch::Arch;
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{SourceMap, Span};
 use crate::run::{Drive, Hardware, Size};
-use crate::syntax::settings::{Format, note_pasted_in_line};
+use crate::syntax::settings::{Delimiters, note_pasted_in_line};
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case", default)]
@@ -24,7 +24,7 @@ pub struct Project {
     scratch_drive: Option<Size>,
     qemu: Vec<String>,
     /// What `embed` can name.
-    pub programs: IndexMap<String, Part>,
+    pub programs: IndexMap<String, EmbeddedProgram>,
     /// What the paths above start from.
     #[serde(skip)]
     folder: PathBuf,
@@ -33,7 +33,7 @@ pub struct Project {
 /// Another program, built first.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Part {
+pub struct EmbeddedProgram {
     source: PathBuf,
     /// The main program's if absent.
     target: Option<String>,
@@ -46,7 +46,7 @@ impl Project {
         if !files.exists(&path) {
             return Ok(Project::default());
         }
-        let file = files.read_settings(&path, Format::TOML, sources)?;
+        let file = files.read_settings(&path, Delimiters::TOML, sources)?;
         let project: Project = toml::from_str(&sources.file(file).text).map_err(|error| {
             let range = error.span().unwrap_or(0..0);
             let span = Span { file, start: range.start as u32, end: range.end as u32 };
@@ -70,7 +70,7 @@ impl Project {
     }
 
     /// A part's root file, and its target if it names one.
-    pub fn locate(&self, part: &Part, arch: Arch) -> (PathBuf, Option<PathBuf>) {
+    pub fn locate(&self, part: &EmbeddedProgram, arch: Arch) -> (PathBuf, Option<PathBuf>) {
         let target =
             part.target.as_ref().map(|target| self.locate_target(&target.replace("{arch}", arch.name)));
         (self.folder.join(&part.source), target)

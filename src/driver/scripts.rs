@@ -6,11 +6,11 @@ use include_dir::{Dir, include_dir};
 
 use super::codes;
 use super::files::{InputFiles, folder_of};
-use crate::arch::{Located, Target};
+use crate::arch::{LocatedString, Target};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap};
 use crate::link::Script;
-use crate::syntax::settings::Format;
+use crate::syntax::settings::Delimiters;
 
 static SCRIPTS: Dir = include_dir!("$CARGO_MANIFEST_DIR/linker-scripts");
 
@@ -24,7 +24,7 @@ pub fn load(
 ) -> Fallible<Script> {
     let folder = chosen.or(target_file).map(folder_of);
     let root = match chosen {
-        Some(path) => files.read_settings(path, Format::LINKER_SCRIPT, sources)?,
+        Some(path) => files.read_settings(path, Delimiters::LINKER_SCRIPT, sources)?,
         None => find(&target.linker_script, folder, files, sources)?,
     };
     Script::expand(root, sources, &mut |name, sources| find(name, folder, files, sources))
@@ -33,7 +33,7 @@ pub fn load(
 /// The names and texts of a built-in target's script and of all that it includes, its own first.
 pub fn embedded_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<(String, String)>> {
     let mut found = Vec::new();
-    let mut record = |name: &Located, sources: &mut SourceMap| {
+    let mut record = |name: &LocatedString, sources: &mut SourceMap| {
         let file = find(name, None, &mut InputFiles::default(), sources)?;
         found.push((name.text.clone(), sources.file(file).text.clone()));
         Ok(file)
@@ -44,14 +44,14 @@ pub fn embedded_files(target: &Target, sources: &mut SourceMap) -> Fallible<Vec<
 
 /// A name written in an embedded file always means an embedded script.
 fn find(
-    name: &Located,
+    name: &LocatedString,
     folder: Option<&Path>,
     files: &mut InputFiles,
     sources: &mut SourceMap,
 ) -> Fallible<FileId> {
     let on_disk = folder.filter(|_| !sources.is_library(name.span)).map(|folder| folder.join(&name.text));
     if let Some(path) = on_disk.filter(|path| files.exists(path)) {
-        return files.read_settings(&path, Format::LINKER_SCRIPT, sources);
+        return files.read_settings(&path, Delimiters::LINKER_SCRIPT, sources);
     }
     if let Some(text) = SCRIPTS.get_file(&name.text).and_then(|file| file.contents_utf8()) {
         return Ok(sources.add(format!("linker-scripts/{}", name.text), text.to_owned(), true));

@@ -5,17 +5,17 @@ use std::path::PathBuf;
 use crate::arch::{Frame, HandlerEntry, Machine};
 use crate::base::source::SourceMap;
 use crate::codegen;
-use crate::link::stack::{CompiledFunction, Entrance, ExternalFunction, Input};
+use crate::link::stack::{CompiledFunction, Entrance, ExternalFunction, StackInput};
 use crate::mir::{Convention, Function, Program};
 
 /// The functions are in the order of the code's frames.
 pub fn describe<'a>(
     program: &'a Program,
-    code: &'a codegen::Output,
+    code: &'a codegen::CodegenOutput,
     foreign_objects: &'a [PathBuf],
     machine: &'a Machine,
     sources: &SourceMap,
-) -> Input<'a> {
+) -> StackInput<'a> {
     let external = |function: &'a Function| {
         Some(ExternalFunction {
             symbol: function.symbol.filter(|_| function.is_external())?.as_str(),
@@ -24,7 +24,7 @@ pub fn describe<'a>(
             stated_use: function.attributes.stack,
         })
     };
-    Input {
+    StackInput {
         functions: code
             .frames
             .iter()

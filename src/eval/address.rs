@@ -1,6 +1,6 @@
 //! Arithmetic on addresses: just what has one answer wherever the linker puts things.
 
-use super::failure::{Failure, Outcome};
+use super::failure::{EvaluationFailure, Outcome};
 use super::memory::{Access, Memory, Owner};
 use super::scalar::Scalar;
 use crate::mir::BinaryOp;
@@ -23,7 +23,7 @@ pub fn binary(memory: &Memory, operator: BinaryOp, left: Scalar, right: Scalar) 
         BinaryOp::Less | BinaryOp::LessOrEqual | BinaryOp::Greater | BinaryOp::GreaterOrEqual if related => {
             truth(compare(operator, word.sign_extend(difference), 0))
         }
-        _ => return Err(Failure::AddressArithmetic),
+        _ => return Err(EvaluationFailure::AddressArithmetic),
     })
 }
 
@@ -31,7 +31,7 @@ pub fn binary(memory: &Memory, operator: BinaryOp, left: Scalar, right: Scalar) 
 pub fn convert(address: Scalar, from: Number, to: Number) -> Outcome<Scalar> {
     match (from, to) {
         (Number::Integer(from), Number::Integer(Integer { width, .. })) if from.width == width => Ok(address),
-        _ => Err(Failure::AddressArithmetic),
+        _ => Err(EvaluationFailure::AddressArithmetic),
     }
 }
 
@@ -44,7 +44,11 @@ pub fn equal(memory: &Memory, left: Scalar, right: Scalar) -> Outcome<bool> {
         return Ok(false);
     }
     let is_distinct = |value| value == Scalar::ZERO || is_within_its_origin(memory, value);
-    if is_distinct(left) && is_distinct(right) { Ok(false) } else { Err(Failure::AddressArithmetic) }
+    if is_distinct(left) && is_distinct(right) {
+        Ok(false)
+    } else {
+        Err(EvaluationFailure::AddressArithmetic)
+    }
 }
 
 /// A union without a tag uses these for its variants without payloads.

@@ -4,14 +4,14 @@
 //! Other locals live in the frame's slots. An aggregate is passed and returned as its address, and copied.
 
 use super::bits::Bits;
-use super::failure::Failure;
+use super::failure::EvaluationFailure;
 use super::scalar::Scalar;
 use crate::base::source::Span;
 use crate::layout::Counted;
 use crate::mir::arithmetic::Number;
 use crate::mir::{BinaryOp, FunctionId, Ty, UnaryOp};
 
-pub struct Code {
+pub struct CompiledBody {
     pub function: FunctionId,
     pub instructions: Vec<Instruction>,
     /// One for each instruction.
@@ -23,15 +23,15 @@ pub struct Code {
 }
 
 /// The index of a register in its frame.
-pub type Register = u32;
+pub type FrameRegister = u32;
 
 /// The index of an instruction.
-pub type Target = u32;
+pub type InstructionIndex = u32;
 
 /// Memory that lasts for one call.
 pub struct FrameSlot {
     /// Holds its address throughout.
-    pub register: Register,
+    pub register: FrameRegister,
     pub size: u64,
 }
 
@@ -45,50 +45,50 @@ pub enum RegisterPassing {
 
 #[derive(Clone, Copy)]
 pub struct Address {
-    pub base: Register,
+    pub base: FrameRegister,
     pub offset: u64,
 }
 
 /// None has any effect before it has found all the globals that it needs ready.
 #[rustfmt::skip]
 pub enum Instruction {
-    Move { to: Register, from: Register },
-    Select { to: Register, condition: Register, then: Register, otherwise: Register },
-    Unary { to: Register, operator: UnaryOp, number: Number, operand: Register },
-    Binary { to: Register, operator: BinaryOp, number: Number, left: Register, right: Register },
-    Convert { to: Register, from: Register, source: Number, target: Number },
+    Move { to: FrameRegister, from: FrameRegister },
+    Select { to: FrameRegister, condition: FrameRegister, then: FrameRegister, otherwise: FrameRegister },
+    Unary { to: FrameRegister, operator: UnaryOp, number: Number, operand: FrameRegister },
+    Binary { to: FrameRegister, operator: BinaryOp, number: Number, left: FrameRegister, right: FrameRegister },
+    Convert { to: FrameRegister, from: FrameRegister, source: Number, target: Number },
     /// The address itself.
-    Offset { to: Register, address: Address },
-    Element { to: Register, first: Address, index: Register, stride: u64 },
+    Offset { to: FrameRegister, address: Address },
+    Element { to: FrameRegister, first: Address, index: FrameRegister, stride: u64 },
 
-    Load { to: Register, from: Address, size: u64 },
-    Store { to: Address, from: Register, size: u64 },
-    LoadBits { to: Register, from: Address, bits: Bits },
-    StoreBits { to: Address, from: Register, bits: Bits },
+    Load { to: FrameRegister, from: Address, size: u64 },
+    Store { to: Address, from: FrameRegister, size: u64 },
+    LoadBits { to: FrameRegister, from: Address, bits: Bits },
+    StoreBits { to: Address, from: FrameRegister, bits: Bits },
     Copy { to: Address, from: Address, size: u64 },
     Zero { to: Address, size: u64 },
     /// Fills an array with copies of its first element.
     Replicate { array: Address, stride: u64, size: u64 },
     ClearPadding { value: Address, ty: Ty },
 
-    Allocate { to: Register, ty: Ty, counted: Box<Counted>, length: Option<Register> },
-    Free { object: Register, header: u64 },
-    Retain { object: Register },
-    Release { to: Register, object: Register },
+    Allocate { to: FrameRegister, ty: Ty, counted: Box<Counted>, length: Option<FrameRegister> },
+    Free { object: FrameRegister, header: u64 },
+    Retain { object: FrameRegister },
+    Release { to: FrameRegister, object: FrameRegister },
 
-    Jump(Target),
-    Branch { condition: Register, then: Target, otherwise: Target },
+    Jump(InstructionIndex),
+    Branch { condition: FrameRegister, then: InstructionIndex, otherwise: InstructionIndex },
     /// The cases are sorted.
-    Switch { value: Register, cases: Box<[(u64, Target)]>, otherwise: Target },
+    Switch { value: FrameRegister, cases: Box<[(u64, InstructionIndex)]>, otherwise: InstructionIndex },
     /// `destination` takes a scalar result, or holds the address for any other.
-    Call { function: FunctionId, arguments: Box<[Register]>, destination: Register },
-    Return(Register),
+    Call { function: FunctionId, arguments: Box<[FrameRegister]>, destination: FrameRegister },
+    Return(FrameRegister),
 
-    Fail(Failure),
+    Fail(EvaluationFailure),
     /// The first two are strings.
-    Uncaught { name: Register, file: Register, line: Register },
+    Uncaught { name: FrameRegister, file: FrameRegister, line: FrameRegister },
     /// Takes the address of a slice of bytes.
-    Panic { text: Register },
+    Panic { text: FrameRegister },
 }
 
 impl Address {
@@ -97,14 +97,14 @@ impl Address {
     }
 }
 
-impl From<Register> for Address {
-    fn from(base: Register) -> Address {
+impl From<FrameRegister> for Address {
+    fn from(base: FrameRegister) -> Address {
         Address { base, offset: 0 }
     }
 }
 
 impl Instruction {
-    pub fn targets_mut(&mut self, mut visit: impl FnMut(&mut Target)) {
+    pub fn targets_mut(&mut self, mut visit: impl FnMut(&mut InstructionIndex)) {
         match self {
             Instruction::Jump(target) => visit(target),
             Instruction::Branch { then, otherwise, .. } => [then, otherwise].into_iter().for_each(visit),

@@ -1,6 +1,6 @@
 //! The bytes of one allocation, and which of them hold addresses.
 
-use super::failure::{Failure, Outcome};
+use super::failure::{EvaluationFailure, Outcome};
 use super::scalar::Origin;
 use std::ops::Range;
 
@@ -12,27 +12,28 @@ pub struct Contents {
     /// An address is stored here as its offset from its origin.
     pub bytes: Vec<u8>,
     /// One for each aligned word, in which at most one address can start.
-    marks: Vec<Mark>,
+    marks: Vec<PointerMark>,
 }
 
 #[derive(Clone, Copy)]
-struct Mark {
+struct PointerMark {
     origin: Origin,
     /// How far into the word the address starts.
     skew: u8,
 }
 
-const UNMARKED: Mark = Mark { origin: Origin::NONE, skew: 0 };
+const UNMARKED: PointerMark = PointerMark { origin: Origin::NONE, skew: 0 };
 
 impl Contents {
     /// How much of the compiler's memory the tables take.
     pub fn footprint(&self) -> u64 {
-        (self.bytes.len() + self.marks.len() * size_of::<Mark>()) as u64
+        (self.bytes.len() + self.marks.len() * size_of::<PointerMark>()) as u64
     }
 
     /// What `footprint` would gain if an address were stored at `offset`, beside its bytes.
     pub fn cost_of_mark(&self, offset: u64, word: u64) -> u64 {
-        (word_index(offset, word) + 1).saturating_sub(self.marks.len()) as u64 * size_of::<Mark>() as u64
+        (word_index(offset, word) + 1).saturating_sub(self.marks.len()) as u64
+            * size_of::<PointerMark>() as u64
     }
 
     /// Forgets everything, but keeps small buffers for the next allocation.
@@ -83,7 +84,7 @@ impl Contents {
         match self.addresses(offset, size, word).next() {
             None => Ok(Origin::NONE),
             Some((start, origin)) if start == offset && size == word => Ok(origin),
-            Some(_) => Err(Failure::SplitAddress),
+            Some(_) => Err(EvaluationFailure::SplitAddress),
         }
     }
 
@@ -99,7 +100,7 @@ impl Contents {
         if self.marks.len() <= index {
             self.marks.resize(index + 1, UNMARKED);
         }
-        self.marks[index] = Mark { origin, skew: (offset & (word - 1)) as u8 };
+        self.marks[index] = PointerMark { origin, skew: (offset & (word - 1)) as u8 };
     }
 
     /// Forgets the addresses in bytes that are about to be overwritten.
@@ -108,7 +109,7 @@ impl Contents {
         for index in self.marks_near(offset, size, word) {
             if let Some((start, _)) = self.overlapping(index, offset, size, word) {
                 if start < offset || start + word > offset + size {
-                    return Err(Failure::SplitAddress);
+                    return Err(EvaluationFailure::SplitAddress);
                 }
                 self.marks[index] = UNMARKED;
             }
@@ -128,7 +129,7 @@ impl Contents {
 
     #[inline]
     fn overlapping(&self, index: usize, offset: u64, size: u64, word: u64) -> Option<(u64, Origin)> {
-        let Mark { origin, skew } = self.marks[index];
+        let PointerMark { origin, skew } = self.marks[index];
         let start = index as u64 * word + u64::from(skew);
         (origin != Origin::NONE && start < offset + size && offset < start + word).then_some((start, origin))
     }

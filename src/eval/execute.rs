@@ -1,7 +1,7 @@
 //! Runs the instructions of one frame.
 
-use super::code::{Address, Instruction, Register, Target};
-use super::failure::{Failure, Outcome};
+use super::code::{Address, FrameRegister, Instruction, InstructionIndex};
+use super::failure::{EvaluationFailure, Outcome};
 use super::memory::Memory;
 use super::scalar::Scalar;
 use super::{address, heap, padding};
@@ -10,19 +10,19 @@ use crate::layout::Layouts;
 use crate::mir::{FunctionId, Types};
 
 /// Why control leaves a frame.
-pub enum Transfer<'code> {
-    Call { function: FunctionId, arguments: &'code [Register], destination: Register },
+pub enum FrameExit<'code> {
+    Call { function: FunctionId, arguments: &'code [FrameRegister], destination: FrameRegister },
     Return(Scalar),
 }
 
 /// Runs from the instruction at `position`, and leaves it at the one that transfers control or fails.
 pub fn run<'code>(
     instructions: &'code [Instruction],
-    position: &mut Target,
+    position: &mut InstructionIndex,
     registers: &mut [Scalar],
     memory: &mut Memory,
     (types, layouts): (&Types, &Layouts),
-) -> Outcome<Transfer<'code>> {
+) -> Outcome<FrameExit<'code>> {
     let mut registers = Registers(registers);
     let word = memory.word_type();
     let mut next = *position;
@@ -104,21 +104,25 @@ pub fn run<'code>(
                 next = choose(memory, registers.get(value), cases)?.unwrap_or(otherwise);
             }
             Instruction::Call { function, ref arguments, destination } => {
-                return Ok(Transfer::Call { function, arguments, destination });
+                return Ok(FrameExit::Call { function, arguments, destination });
             }
-            Instruction::Return(result) => return Ok(Transfer::Return(registers.get(result))),
+            Instruction::Return(result) => return Ok(FrameExit::Return(registers.get(result))),
 
             Instruction::Fail(failure) => return Err(failure),
             Instruction::Uncaught { name, file, line } => {
                 let elements = layouts.counted(types, Types::STRING).elements;
                 let string = |string: Scalar| text(memory, string.plus(elements), string);
                 let (name, file) = (string(registers.get(name))?, string(registers.get(file))?);
-                return Err(Failure::Uncaught { name, file, line: registers.get(line).bits as u32 });
+                return Err(EvaluationFailure::Uncaught {
+                    name,
+                    file,
+                    line: registers.get(line).bits as u32,
+                });
             }
             Instruction::Panic { text: slice } => {
                 let slice = registers.get(slice);
                 let message = text(memory, memory.load(slice, memory.word)?, slice.plus(memory.word));
-                return Err(Failure::Panic(message.ok()));
+                return Err(EvaluationFailure::Panic(message.ok()));
             }
         }
     }
@@ -128,12 +132,12 @@ struct Registers<'a>(&'a mut [Scalar]);
 
 impl Registers<'_> {
     #[inline]
-    fn get(&self, register: Register) -> Scalar {
+    fn get(&self, register: FrameRegister) -> Scalar {
         self.0[register as usize]
     }
 
     #[inline]
-    fn set(&mut self, register: Register, value: Scalar) {
+    fn set(&mut self, register: FrameRegister, value: Scalar) {
         self.0[register as usize] = value;
     }
 
@@ -143,7 +147,11 @@ impl Registers<'_> {
     }
 }
 
-fn choose(memory: &Memory, value: Scalar, cases: &[(u64, Target)]) -> Outcome<Option<Target>> {
+fn choose(
+    memory: &Memory,
+    value: Scalar,
+    cases: &[(u64, InstructionIndex)],
+) -> Outcome<Option<InstructionIndex>> {
     if value.is_address() {
         // No case can be known to match, but null and odd numbers can be known not to.
         for &(case, _) in cases {

@@ -4,10 +4,10 @@ use crate::base::source::Symbol;
 use crate::mir::arithmetic::DivisionByZero;
 use crate::mir::{GlobalId, Item};
 
-pub type Outcome<T = ()> = Result<T, Failure>;
+pub type Outcome<T = ()> = Result<T, EvaluationFailure>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Failure {
+pub enum EvaluationFailure {
     /// No error: the instruction is tried again once this global's initialiser has run.
     Needs(GlobalId),
     /// The global's value is needed while its initialiser runs.
@@ -65,8 +65,8 @@ impl Default for Limits {
     }
 }
 
-impl From<DivisionByZero> for Failure {
-    fn from(_: DivisionByZero) -> Failure {
-        Failure::DivisionByZero
+impl From<DivisionByZero> for EvaluationFailure {
+    fn from(_: DivisionByZero) -> EvaluationFailure {
+        EvaluationFailure::DivisionByZero
     }
 }

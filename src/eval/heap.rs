@@ -1,6 +1,6 @@
 //! Counted objects.
 
-use super::failure::{Failure, Outcome};
+use super::failure::{EvaluationFailure, Outcome};
 use super::memory::{Memory, Owner, STEPS_PER_UPDATE};
 use super::scalar::Scalar;
 use crate::layout::Counted;
@@ -21,10 +21,10 @@ pub fn allocate(memory: &mut Memory, ty: Ty, counted: &Counted, length: Option<u
 }
 
 pub fn free(memory: &mut Memory, object: Scalar, header: u64) -> Outcome {
-    match memory.allocation(object.origin).ok_or(Failure::DoubleFree)?.owner {
+    match memory.allocation(object.origin).ok_or(EvaluationFailure::DoubleFree)?.owner {
         Owner::Heap(_) if object.bits == header => memory.free(object.origin),
         Owner::Frame => {}
-        _ => return Err(Failure::InvalidFree),
+        _ => return Err(EvaluationFailure::InvalidFree),
     }
     Ok(())
 }
@@ -42,7 +42,7 @@ pub fn release(memory: &mut Memory, object: Scalar) -> Outcome<bool> {
     if count == Count::STATIC {
         return Ok(false);
     }
-    let left = count.checked_sub(Count::ONE).ok_or(Failure::UseAfterFree)?;
+    let left = count.checked_sub(Count::ONE).ok_or(EvaluationFailure::UseAfterFree)?;
     memory.store(count_of(memory, object), memory.word, Scalar::plain(left))?;
     Ok(left < Count::ONE)
 }
@@ -50,7 +50,7 @@ pub fn release(memory: &mut Memory, object: Scalar) -> Outcome<bool> {
 fn count(memory: &mut Memory, object: Scalar) -> Outcome<u64> {
     memory.spend(STEPS_PER_UPDATE)?;
     // An address there is the link of a dead object.
-    memory.load(count_of(memory, object), memory.word)?.known().or(Err(Failure::UseAfterFree))
+    memory.load(count_of(memory, object), memory.word)?.known().or(Err(EvaluationFailure::UseAfterFree))
 }
 
 fn count_of(memory: &Memory, object: Scalar) -> Scalar {

@@ -1,9 +1,9 @@
 //! The stack of frames: calls, returns, and initialisers that run because another needs their value.
 
-use super::code::{Code, Register, RegisterPassing, Target};
+use super::code::{CompiledBody, FrameRegister, InstructionIndex, RegisterPassing};
 use super::constants::Constants;
-use super::execute::{self, Transfer};
-use super::failure::{Failure, Limits, Outcome};
+use super::execute::{self, FrameExit};
+use super::failure::{EvaluationFailure, Limits, Outcome};
 use super::memory::{Access, Memory, Owner};
 use super::scalar::Scalar;
 use super::translate::translate;
@@ -19,7 +19,7 @@ pub struct Executor<'a> {
     program: &'a Program,
     layouts: &'a Layouts,
     constants: Constants<'a>,
-    code: IndexVec<FunctionId, Option<Rc<Code>>>,
+    code: IndexVec<FunctionId, Option<Rc<CompiledBody>>>,
     frames: Vec<CallFrame>,
     /// Those of all the frames.
     registers: Vec<Scalar>,
@@ -27,7 +27,7 @@ pub struct Executor<'a> {
 
 /// A failure, with what was running.
 pub struct Stop {
-    pub failure: Failure,
+    pub failure: EvaluationFailure,
     /// The global at which evaluation began.
     pub global: GlobalId,
     /// Outermost first.
@@ -44,9 +44,9 @@ pub struct Activation {
 }
 
 struct CallFrame {
-    code: Rc<Code>,
+    code: Rc<CompiledBody>,
     /// The instruction that is running, or waiting for a later frame.
-    position: Target,
+    position: InstructionIndex,
     first_register: usize,
     purpose: FramePurpose,
 }
@@ -54,7 +54,7 @@ struct CallFrame {
 #[derive(Clone, Copy)]
 enum FramePurpose {
     /// `destination` is a register of the caller.
-    Call { destination: Register },
+    Call { destination: FrameRegister },
     /// Each initialiser has its own budget, so that what fits doesn't depend on who needs it first.
     Initialiser { global: GlobalId, outer_steps: u64 },
 }
@@ -94,7 +94,7 @@ impl<'a> Executor<'a> {
     fn run(&mut self) -> Outcome {
         while !self.frames.is_empty() {
             match self.advance() {
-                Err(Failure::Needs(global)) => self.start_initialiser(global)?,
+                Err(EvaluationFailure::Needs(global)) => self.start_initialiser(global)?,
                 outcome => outcome?,
             }
         }
@@ -108,7 +108,7 @@ impl<'a> Executor<'a> {
         let registers = &mut self.registers[first_register..];
         let context = (&self.program.types, self.layouts);
         match execute::run(&code.instructions, &mut frame.position, registers, &mut self.memory, context)? {
-            Transfer::Call { function, arguments, destination } => {
+            FrameExit::Call { function, arguments, destination } => {
                 let first_parameter = self.registers.len();
                 self.push(function, FramePurpose::Call { destination })?;
                 for (parameter, &argument) in (first_parameter..).zip(arguments) {
@@ -116,7 +116,7 @@ impl<'a> Executor<'a> {
                 }
                 Ok(())
             }
-            Transfer::Return(value) => self.finish(value, code.result),
+            FrameExit::Return(value) => self.finish(value, code.result),
         }
     }
 
@@ -131,7 +131,7 @@ impl<'a> Executor<'a> {
 
     fn push(&mut self, function: FunctionId, purpose: FramePurpose) -> Outcome {
         if self.frames.len() >= self.limits.depth {
-            return Err(Failure::Depth);
+            return Err(EvaluationFailure::Depth);
         }
         let code = match &mut self.code[function] {
             Some(code) => code,
@@ -198,7 +198,7 @@ impl<'a> Executor<'a> {
         self.memory.give_back(footprint(&frame.code));
     }
 
-    fn abandon(&mut self, failure: Failure, global: GlobalId) -> Stop {
+    fn abandon(&mut self, failure: EvaluationFailure, global: GlobalId) -> Stop {
         let calls: Vec<_> = self.frames.iter().map(CallFrame::activation).collect();
         for call in calls.iter().rev() {
             self.pop();
@@ -206,8 +206,8 @@ impl<'a> Executor<'a> {
                 self.memory.global_mut(waiting).access = Access::Failed;
             }
         }
-        let too_deep = failure == Failure::Memory && calls.len() >= SUSPICIOUS_DEPTH;
-        Stop { failure: if too_deep { Failure::Depth } else { failure }, global, calls }
+        let too_deep = failure == EvaluationFailure::Memory && calls.len() >= SUSPICIOUS_DEPTH;
+        Stop { failure: if too_deep { EvaluationFailure::Depth } else { failure }, global, calls }
     }
 }
 
@@ -225,6 +225,6 @@ impl CallFrame {
     }
 }
 
-fn footprint(code: &Code) -> u64 {
+fn footprint(code: &CompiledBody) -> u64 {
     (size_of::<CallFrame>() + size_of_val(code.registers.as_slice())) as u64
 }

@@ -1,12 +1,12 @@
 //! The interpreter's memory: separate allocations, with every access checked.
 //!
-//! An operation that fails with `Failure::Needs` has changed nothing, so it can be tried again.
+//! An operation that fails with `EvaluationFailure::Needs` has changed nothing, so it can be tried again.
 //!
 //! An address is an allocation's name and an offset, never a number. With `def table : uint8[4]`, `address_of(table) + 3`
 //! is (`table`, 3), and a one-byte load there succeeds. At offset 4 it is `OutOfBounds`, whatever the linker will put next.
 
 use super::contents::Contents;
-use super::failure::{Failure, Outcome};
+use super::failure::{EvaluationFailure, Outcome};
 use super::scalar::{Origin, Scalar};
 use crate::mir::arithmetic::Integer;
 use crate::mir::{FunctionId, GlobalId, Item, Ty};
@@ -134,7 +134,7 @@ impl Memory {
 
     #[inline]
     pub fn spend(&mut self, steps: u64) -> Outcome {
-        let left = self.steps_left.checked_sub(steps).ok_or(Failure::Steps)?;
+        let left = self.steps_left.checked_sub(steps).ok_or(EvaluationFailure::Steps)?;
         // A half-typed initialiser may never end, and an editor's next check shouldn't wait for it.
         if (left ^ self.steps_left) >= STEPS_BETWEEN_CANCELLATIONS {
             crate::base::cancellation::stop_if_requested();
@@ -145,7 +145,7 @@ impl Memory {
 
     /// Counts some of the compiler's memory against the limit.
     pub fn claim(&mut self, bytes: u64) -> Outcome {
-        let bytes_left = self.bytes_left.checked_sub(bytes).ok_or(Failure::Memory)?;
+        let bytes_left = self.bytes_left.checked_sub(bytes).ok_or(EvaluationFailure::Memory)?;
         self.spend(bytes / BYTES_COPIED_PER_STEP)?;
         self.bytes_left = bytes_left;
         Ok(())
@@ -209,7 +209,7 @@ impl Memory {
         match value.is_address() {
             false => Ok(()),
             true if size == self.word => self.mark(index, offset, value.origin),
-            true => Err(Failure::SplitAddress),
+            true => Err(EvaluationFailure::SplitAddress),
         }
     }
 
@@ -243,7 +243,7 @@ impl Memory {
         self.in_transit.clear();
         for (start, origin) in contents.addresses(source_offset, size, self.word) {
             if start < source_offset || start + self.word > source_offset + size {
-                return Err(Failure::SplitAddress);
+                return Err(EvaluationFailure::SplitAddress);
             }
             self.in_transit.push((start - source_offset, origin));
         }
@@ -303,17 +303,17 @@ impl Memory {
     }
 
     #[cold]
-    fn refusal(&self, origin: Origin, offset: u64, inside: bool) -> Failure {
-        let Some(allocation) = self.allocation(origin) else { return Failure::UseAfterFree };
+    fn refusal(&self, origin: Origin, offset: u64, inside: bool) -> EvaluationFailure {
+        let Some(allocation) = self.allocation(origin) else { return EvaluationFailure::UseAfterFree };
         match (allocation.owner, allocation.access) {
-            (Owner::Nobody, _) => Failure::PlainAddress(offset),
-            (Owner::Function(_), _) => Failure::FunctionAsData,
-            (Owner::Global(global), Access::Opaque) => Failure::External(Item::Global(global)),
-            _ if !inside => Failure::OutOfBounds,
-            (Owner::Global(global), Access::Pending) => Failure::Needs(global),
-            (Owner::Global(global), Access::Initialising) => Failure::Cycle(global),
-            (_, Access::Failed) => Failure::AlreadyReported,
-            _ => Failure::Immutable,
+            (Owner::Nobody, _) => EvaluationFailure::PlainAddress(offset),
+            (Owner::Function(_), _) => EvaluationFailure::FunctionAsData,
+            (Owner::Global(global), Access::Opaque) => EvaluationFailure::External(Item::Global(global)),
+            _ if !inside => EvaluationFailure::OutOfBounds,
+            (Owner::Global(global), Access::Pending) => EvaluationFailure::Needs(global),
+            (Owner::Global(global), Access::Initialising) => EvaluationFailure::Cycle(global),
+            (_, Access::Failed) => EvaluationFailure::AlreadyReported,
+            _ => EvaluationFailure::Immutable,
         }
     }
 

@@ -9,7 +9,7 @@
 //! def base : word = 41
 //! ```
 //!
-//! `total` starts first. Its load of `base` fails with `Failure::Needs`, so the machine pushes a frame for `base`'s
+//! `total` starts first. Its load of `base` fails with `EvaluationFailure::Needs`, so the machine pushes a frame for `base`'s
 //! initialiser, and tries the load again when that returns. `on_demand` runs a constant of a type in the same way.
 
 mod address;
@@ -40,11 +40,11 @@ use crate::base::source::SourceMap;
 use crate::layout::Layouts;
 use crate::mir::{Program, StaticData};
 pub use failure::STEP_BUDGET;
-use failure::{Failure, Limits};
+use failure::{EvaluationFailure, Limits};
 use machine::Executor;
 pub use on_demand::evaluate_constant;
 #[cfg(feature = "test-hooks")]
-pub use reference::{Run, Violation, interpret};
+pub use reference::{ReferenceRun, Violation, interpret};
 use report::FailureReporter;
 
 /// Runs every initialiser of a program in low MIR, whose `Measure`s have been folded.
@@ -71,7 +71,7 @@ fn initialise_within(
     for global in program.initialisation_order.iter().copied().chain(program.globals.indices()) {
         let _subject = activity::work_on(&program.globals[global].name);
         let Err(stop) = machine.initialise(global) else { continue };
-        let exhausts = matches!(stop.failure, Failure::Steps | Failure::Memory);
+        let exhausts = matches!(stop.failure, EvaluationFailure::Steps | EvaluationFailure::Memory);
         if !(exhausts && exhausted) {
             reporter.stopped(&stop);
         }

@@ -3,7 +3,7 @@
 //! It must agree with what the initialisers later give. They may change one another's mutable data, in an order of
 //! their own, so a constant may not touch any.
 
-use super::failure::{Failure, Limits};
+use super::failure::{EvaluationFailure, Limits};
 use super::machine::Executor;
 use super::memory::Access;
 use super::report::FailureReporter;
@@ -34,7 +34,7 @@ pub fn evaluate_constant(
     let mut reporter = FailureReporter::new(program, sources, limits);
     reporter.constant = Some(result);
     if let Err(stop) = machine.initialise(result) {
-        if matches!(stop.failure, Failure::Steps | Failure::Memory) {
+        if matches!(stop.failure, EvaluationFailure::Steps | EvaluationFailure::Memory) {
             *steps = (*steps).min(Limits::default().steps / 1000);
         }
         reporter.stopped(&stop);

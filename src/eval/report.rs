@@ -1,7 +1,7 @@
 //! Explains why an initialiser stopped, in terms of the program's own files.
 
 use super::codes;
-use super::failure::{Failure, Limits};
+use super::failure::{EvaluationFailure, Limits};
 use super::machine::{Activation, Stop};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::{SourceMap, Span};
@@ -40,12 +40,12 @@ impl<'a> FailureReporter<'a> {
     }
 
     pub fn stopped(&mut self, stop: &Stop) {
-        if stop.failure == Failure::AlreadyReported {
+        if stop.failure == EvaluationFailure::AlreadyReported {
             return;
         }
         // Those that wait for the innermost initialiser matter only in a cycle, or if it is the library's.
         let starts_chain = |call: &Activation| match stop.failure {
-            Failure::Cycle(global) => call.initialises == Some(global),
+            EvaluationFailure::Cycle(global) => call.initialises == Some(global),
             _ => call.initialises.is_some() && self.is_own(call),
         };
         let calls = &stop.calls[stop.calls.iter().rposition(starts_chain).unwrap_or(0)..];
@@ -70,7 +70,7 @@ impl<'a> FailureReporter<'a> {
 
     pub fn constant_is_an_address(&mut self, constant: GlobalId) {
         let span = self.program.globals[constant].span;
-        let diagnostic = self.describe(Failure::AddressArithmetic, constant, &[], span);
+        let diagnostic = self.describe(EvaluationFailure::AddressArithmetic, constant, &[], span);
         self.report(diagnostic, span);
     }
 
@@ -90,7 +90,13 @@ impl<'a> FailureReporter<'a> {
         }
     }
 
-    fn describe(&self, failure: Failure, global: GlobalId, calls: &[Activation], span: Span) -> Diagnostic {
+    fn describe(
+        &self,
+        failure: EvaluationFailure,
+        global: GlobalId,
+        calls: &[Activation],
+        span: Span,
+    ) -> Diagnostic {
         let name = self.name(global);
         let subject = if self.constant == Some(global) { "the constant" } else { "the initialiser of" };
         let error = |code, what: &str| Diagnostic::error(code, span, format!("{subject} `{name}` {what}"));
@@ -109,59 +115,65 @@ impl<'a> FailureReporter<'a> {
         let invalid = |what| error(codes::INVALID, what);
         let limit = |what: String| error(codes::LIMIT, &what).note(RUNS_IN_COMPILER);
         match failure {
-            Failure::Needs(_) | Failure::AlreadyReported => unreachable!("{failure:?} is no error"),
-            Failure::Cycle(_) => self.cycle(global, calls, span),
+            EvaluationFailure::Needs(_) | EvaluationFailure::AlreadyReported => {
+                unreachable!("{failure:?} is no error")
+            }
+            EvaluationFailure::Cycle(_) => self.cycle(global, calls, span),
 
-            Failure::Assembly => run_time_only("runs `asm`"),
-            Failure::DeviceRegister => run_time_only("uses a device register"),
-            Failure::PlainAddress(at) => run_time_only(&format!("uses the memory at address {at:#x}")),
-            Failure::FunctionAsData => run_time_only("uses the machine code of a function as data"),
-            Failure::External(Item::Global(other)) if self.program.globals[other].initialiser.is_some() => {
+            EvaluationFailure::Assembly => run_time_only("runs `asm`"),
+            EvaluationFailure::DeviceRegister => run_time_only("uses a device register"),
+            EvaluationFailure::PlainAddress(at) => {
+                run_time_only(&format!("uses the memory at address {at:#x}"))
+            }
+            EvaluationFailure::FunctionAsData => run_time_only("uses the machine code of a function as data"),
+            EvaluationFailure::External(Item::Global(other))
+                if self.program.globals[other].initialiser.is_some() =>
+            {
                 let message =
                     format!("a constant is needed, but this uses `{}`, which may change", self.name(other));
                 Diagnostic::error(codes::NOT_CONSTANT, span, message)
                     .label(self.program.globals[other].span, "defined here")
                     .note("a constant can't use a global that is mutable, leads to mutable data, or has a `@section`")
             }
-            Failure::External(Item::Global(external)) => {
+            EvaluationFailure::External(Item::Global(external)) => {
                 run_time_only(&format!("uses the value of `{}`, which is `external`", self.name(external)))
             }
-            Failure::External(Item::Function(external)) => run_time_only(&format!(
+            EvaluationFailure::External(Item::Function(external)) => run_time_only(&format!(
                 "calls `{}`, which is `external`",
                 self.program.functions[external].name
             )),
 
-            Failure::AddressArithmetic => address("needs the number of an address"),
-            Failure::SplitAddress => address("uses only some of the bytes of an address"),
+            EvaluationFailure::AddressArithmetic => address("needs the number of an address"),
+            EvaluationFailure::SplitAddress => address("uses only some of the bytes of an address"),
 
-            Failure::UseAfterFree => invalid("uses memory that has been freed"),
-            Failure::DoubleFree => invalid("frees the same memory twice"),
-            Failure::InvalidFree => invalid("frees memory that is not from the heap"),
-            Failure::OutOfBounds => invalid("reaches outside the value that a pointer points into"),
-            Failure::Immutable => invalid("writes to a value that is not mutable"),
-            Failure::DivisionByZero => invalid("divides by zero"),
-            Failure::Unreachable => invalid("reaches code that should be unreachable"),
+            EvaluationFailure::UseAfterFree => invalid("uses memory that has been freed"),
+            EvaluationFailure::DoubleFree => invalid("frees the same memory twice"),
+            EvaluationFailure::InvalidFree => invalid("frees memory that is not from the heap"),
+            EvaluationFailure::OutOfBounds => invalid("reaches outside the value that a pointer points into"),
+            EvaluationFailure::Immutable => invalid("writes to a value that is not mutable"),
+            EvaluationFailure::DivisionByZero => invalid("divides by zero"),
+            EvaluationFailure::Unreachable => invalid("reaches code that should be unreachable"),
 
-            Failure::Uncaught { name, file, line } => {
+            EvaluationFailure::Uncaught { name, file, line } => {
                 let diagnostic = error(codes::EXCEPTION, &format!("raises `{name}`, and nothing catches it"));
                 let is_here = self.sources.file(span.file).short_name == file.as_str()
                     && self.sources.line(span) == line;
                 if is_here { diagnostic } else { diagnostic.note(format!("it was raised at {file}:{line}")) }
             }
-            Failure::Panic(Some(text)) if !text.is_empty() => {
+            EvaluationFailure::Panic(Some(text)) if !text.is_empty() => {
                 let shown: String = text.chars().flat_map(printable).collect();
                 error(codes::PANIC, &format!("panics: {shown}"))
             }
-            Failure::Panic(_) => error(codes::PANIC, "panics"),
+            EvaluationFailure::Panic(_) => error(codes::PANIC, "panics"),
 
-            Failure::Steps => {
+            EvaluationFailure::Steps => {
                 limit(format!("has not finished within its budget of {} steps", self.limits.steps))
                     .help(format!("if it does end, {DO_IT_LATER}"))
             }
-            Failure::Depth => {
+            EvaluationFailure::Depth => {
                 limit("nests calls too deeply".into()).help("if the recursion does end, write it as a loop")
             }
-            Failure::Memory => limit(format!(
+            EvaluationFailure::Memory => limit(format!(
                 "needs more than the {} MiB of memory that initialisers may use",
                 self.limits.memory >> 20
             ))

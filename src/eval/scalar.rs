@@ -1,6 +1,6 @@
 //! Values that fit in a register.
 
-use super::failure::{Failure, Outcome};
+use super::failure::{EvaluationFailure, Outcome};
 
 /// A number or an address.
 ///
@@ -37,7 +37,7 @@ impl Scalar {
 
     /// The bits, which must not depend on the linker.
     pub fn known(self) -> Outcome<u64> {
-        if self.is_address() { Err(Failure::AddressArithmetic) } else { Ok(self.bits) }
+        if self.is_address() { Err(EvaluationFailure::AddressArithmetic) } else { Ok(self.bits) }
     }
 
     pub fn plus(self, offset: u64) -> Scalar {

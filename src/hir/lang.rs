@@ -91,9 +91,9 @@ spelt_enum! {
         CheckEqual = "check_equal",
         Uncaught = "uncaught",
         /// Notes a place that an exception passes, for a backtrace.
-        NoteFlight = "note_flight",
+        RecordUnwindSite = "record_unwind_site",
         /// The global that holds those notes.
-        Flights = "flights",
+        UnwindTrace = "unwind_trace",
 
         // The heap.
         /// What generated code calls for the memory of a box.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 
 use super::library_copies;
-use super::names::{Names, Occurrence};
+use super::names::{FileNames, Occurrence};
 use super::positions::{ColumnUnit, Lines, TextPosition};
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::driver::editor::{Buffers, Invocation, Resolved, identity};
@@ -19,7 +19,7 @@ use crate::infer::TypedProgram;
 pub struct Analysis {
     program: LiveProgram,
     /// Those of the last question, until the next edit.
-    names: Option<(Reach, Names)>,
+    names: Option<(Reach, FileNames)>,
     /// By `identity`.
     files: FxHashMap<PathBuf, FileId>,
 }
@@ -38,7 +38,7 @@ pub struct AnalysedFile<'a, 'p> {
     pub program: &'p hir::Program,
     pub sources: &'p SourceMap,
     pub types: &'a mut TypedProgram<'p>,
-    pub names: &'a Names,
+    pub names: &'a FileNames,
     pub file: FileId,
     pub lines: Lines<'p>,
 }
@@ -100,7 +100,7 @@ impl Analysis {
                 let is_whole = reach == Reach::Program(file);
                 let is_wanted = |span: Span| span.file == file || (is_whole && !sources.is_library(span));
                 types.check_files(is_wanted);
-                (reach, Names::new(resolved, types, is_wanted))
+                (reach, FileNames::new(resolved, types, is_wanted))
             });
             let lines = Lines::new(&sources.file(file).text, unit);
             question(&mut AnalysedFile { resolved, program, sources, types, names, file, lines })

@@ -26,14 +26,14 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// A `Label` is submitted with each snapshot, and is handed back with its problems.
 pub struct BackgroundChecks<Label> {
-    jobs: Sender<Job<Label>>,
+    jobs: Sender<BackgroundJob<Label>>,
     newest: Cancellation,
     publishing: Arc<Mutex<()>>,
     /// Disconnects when the thread ends.
     running: Receiver<()>,
 }
 
-struct Job<Label> {
+struct BackgroundJob<Label> {
     snapshot: Snapshot,
     label: Label,
     cancellation: Cancellation,
@@ -44,7 +44,7 @@ impl<Label: Send + 'static> BackgroundChecks<Label> {
         stack_size: usize,
         mut publish: impl FnMut(Label, Vec<Problem>) + Send + 'static,
     ) -> io::Result<Self> {
-        let ((jobs, incoming), (alive, running)) = (mpsc::channel::<Job<Label>>(), mpsc::channel());
+        let ((jobs, incoming), (alive, running)) = (mpsc::channel::<BackgroundJob<Label>>(), mpsc::channel());
         let publishing = Arc::new(Mutex::new(()));
         let checks = BackgroundChecks {
             jobs,
@@ -54,7 +54,7 @@ impl<Label: Send + 'static> BackgroundChecks<Label> {
         };
         thread::Builder::new().stack_size(stack_size).spawn(move || {
             let mut earlier = EarlierChecks::default();
-            while let Some(Job { snapshot, label, cancellation }) = last_before_a_pause(&incoming) {
+            while let Some(BackgroundJob { snapshot, label, cancellation }) = last_before_a_pause(&incoming) {
                 let Some(problems) = snapshot.check(&mut earlier, &cancellation) else { continue };
                 let _publishing = publishing.lock();
                 if !cancellation.is_requested() {
@@ -76,7 +76,7 @@ impl<Label: Send + 'static> BackgroundChecks<Label> {
     pub fn submit(&mut self, snapshot: Snapshot, label: Label) {
         self.cancel();
         self.newest = Cancellation::default();
-        let _ = self.jobs.send(Job { snapshot, label, cancellation: self.newest.clone() });
+        let _ = self.jobs.send(BackgroundJob { snapshot, label, cancellation: self.newest.clone() });
     }
 
     pub fn stop(self) {

@@ -36,10 +36,9 @@ pub fn complete(
     follows_typed_dot: bool,
 ) -> Vec<Completion> {
     let unit = workspace.column_unit;
-    let cursor = workspace
-        .documents
-        .get(path)
-        .and_then(|document| Cursor::new(&document.text, Lines::new(&document.text, unit).offset(position)));
+    let cursor = workspace.documents.get(path).and_then(|document| {
+        CompletionCursor::new(&document.text, Lines::new(&document.text, unit).offset(position))
+    });
     let Some(cursor) = cursor.filter(|_| library_copies::library_module(&identity(path)).is_none()) else {
         return Vec::new();
     };
@@ -86,7 +85,7 @@ pub fn complete(
 }
 
 /// A document's text, with the marker in place of the word that is being typed.
-struct Cursor {
+struct CompletionCursor {
     text: String,
     marker: Range<usize>,
     line: Range<usize>,
@@ -95,9 +94,9 @@ struct Cursor {
     is_attribute: bool,
 }
 
-impl Cursor {
+impl CompletionCursor {
     /// `None` inside a comment, a literal or a type variable.
-    fn new(text: &str, offset: usize) -> Option<Cursor> {
+    fn new(text: &str, offset: usize) -> Option<CompletionCursor> {
         let (head, tail) = (
             text[..offset].trim_end_matches(is_xid_continue),
             text[offset..].trim_start_matches(is_xid_continue),
@@ -110,7 +109,7 @@ impl Cursor {
         let index =
             tokens.iter().position(|token| token.start == marker.start - usize::from(is_attribute))?;
         let before = tokens[..index].iter().filter(|token| token.start >= line.start).cloned().collect();
-        Some(Cursor { text, marker, line, before, is_attribute })
+        Some(CompletionCursor { text, marker, line, before, is_attribute })
     }
 
     fn words_before(&self) -> Vec<&str> {

@@ -30,16 +30,20 @@ pub struct Occurrence {
 }
 
 #[derive(Default)]
-pub struct Names {
+pub struct FileNames {
     pub entities: FxHashMap<Span, Entity>,
     /// In the order of the text. Where one name has several meanings, the chief one is first.
     pub occurrences: Vec<Occurrence>,
 }
 
-impl Names {
+impl FileNames {
     /// Has every top-level entity, but only the locals and the mentions that lie at a `wanted` place.
-    pub fn new(resolved: &Resolved, types: &mut TypedProgram, wanted: impl Fn(Span) -> bool + Copy) -> Names {
-        let mut names = Names::default();
+    pub fn new(
+        resolved: &Resolved,
+        types: &mut TypedProgram,
+        wanted: impl Fn(Span) -> bool + Copy,
+    ) -> FileNames {
+        let mut names = FileNames::default();
         // Types come first, so that a default's name chiefly means its trait's method.
         names.add_types(resolved);
         names.add_definitions(resolved);

@@ -38,7 +38,7 @@ pub fn references(
     with_declarations: bool,
 ) -> Vec<FileRange> {
     let unit = workspace.column_unit;
-    let mut search = Search { unit, with_declarations, found: BTreeMap::new() };
+    let mut search = ReferenceSearch { unit, with_declarations, found: BTreeMap::new() };
     let Some(analysis) = workspace.analysis(path) else { return Vec::new() };
     let mut searched: FxHashSet<PathBuf> = analysis.paths().cloned().collect();
     let Some(home) = analysis.ask_of_program(path, unit, |file| search.collect(file, position)) else {
@@ -60,7 +60,7 @@ pub fn references(
     search.found.into_values().collect()
 }
 
-struct Search {
+struct ReferenceSearch {
     unit: ColumnUnit,
     with_declarations: bool,
     /// By `identity`, as two programs may spell one file differently.
@@ -68,15 +68,15 @@ struct Search {
 }
 
 /// A definition, in terms that hold for every program.
-struct Home {
+struct DefinitionHome {
     path: PathBuf,
     position: TextPosition,
     name: String,
 }
 
-impl Search {
+impl ReferenceSearch {
     /// Adds one program's references to the name at `position`. Gives its home, if other programs could name it too.
-    fn collect(&mut self, analysed: &AnalysedFile, position: TextPosition) -> Option<Home> {
+    fn collect(&mut self, analysed: &AnalysedFile, position: TextPosition) -> Option<DefinitionHome> {
         let meaning = analysed.occurrence(position)?.meaning;
         let home = analysed.home(meaning);
         // The library's inner workings are of interest only in the file that is being read.
@@ -94,7 +94,7 @@ impl Search {
         let path = library_copies::path_of_source(analysed.sources.file(home.file));
         // An operator is written without its underscores.
         let name = analysed.sources.text(home).trim_matches('_').to_owned();
-        Some(Home { path, position: locator.locate(home).range.start, name })
+        Some(DefinitionHome { path, position: locator.locate(home).range.start, name })
     }
 }
 

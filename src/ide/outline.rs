@@ -5,22 +5,22 @@ use crate::base::source::{FileId, SourceMap, Span};
 use crate::syntax::ast::{self, ExprKind, ItemKind, MemberKind, Name, TraitMember, TypeBody, ValueHead};
 use crate::{resolve, syntax};
 
-pub struct Entry {
+pub struct OutlineEntry {
     pub name: String,
     pub kind: NameKind,
     pub name_span: Span,
     /// With its attributes.
     pub span: Span,
-    pub children: Vec<Entry>,
+    pub children: Vec<OutlineEntry>,
 }
 
-pub fn of_file(sources: &SourceMap, file: FileId) -> Vec<Entry> {
+pub fn of_file(sources: &SourceMap, file: FileId) -> Vec<OutlineEntry> {
     Outliner { sources }.items(&syntax::parse(sources, file, &mut Vec::new()).items)
 }
 
 /// Each entry at any depth, with its parent.
-pub fn flatten(entries: &[Entry]) -> Vec<(&Entry, Option<&Entry>)> {
-    let mut pending: Vec<(&Entry, _)> = entries.iter().rev().map(|entry| (entry, None)).collect();
+pub fn flatten(entries: &[OutlineEntry]) -> Vec<(&OutlineEntry, Option<&OutlineEntry>)> {
+    let mut pending: Vec<(&OutlineEntry, _)> = entries.iter().rev().map(|entry| (entry, None)).collect();
     let mut all = Vec::new();
     while let Some((entry, parent)) = pending.pop() {
         all.push((entry, parent));
@@ -29,7 +29,7 @@ pub fn flatten(entries: &[Entry]) -> Vec<(&Entry, Option<&Entry>)> {
     all
 }
 
-impl Entry {
+impl OutlineEntry {
     /// Its text, up to its members.
     pub fn heading(&self, sources: &SourceMap) -> String {
         let text = sources.text(self.span);
@@ -47,11 +47,11 @@ struct Outliner<'a> {
 }
 
 impl Outliner<'_> {
-    fn items(&self, items: &[ast::Item]) -> Vec<Entry> {
+    fn items(&self, items: &[ast::Item]) -> Vec<OutlineEntry> {
         items.iter().flat_map(|item| self.item(item)).collect()
     }
 
-    fn item(&self, item: &ast::Item) -> Vec<Entry> {
+    fn item(&self, item: &ast::Item) -> Vec<OutlineEntry> {
         let span = item.attributes.iter().fold(item.span, |span, attribute| span.to(attribute.span));
         let leaves = |names: &[Name]| {
             names.iter().map(|it| self.entry(it.span, NameKind::Variable, span, Vec::new())).collect()
@@ -110,14 +110,14 @@ impl Outliner<'_> {
         vec![self.entry(name, kind, span, children)]
     }
 
-    fn variant(&self, variant: &ast::Variant) -> Entry {
+    fn variant(&self, variant: &ast::Variant) -> OutlineEntry {
         let parts =
             variant.members.iter().map(|member| member.span).chain(variant.tag.as_ref().map(|tag| tag.span));
         let span = parts.fold(variant.name.span, Span::to);
         self.entry(variant.name.span, NameKind::Variant, span, self.members(&variant.members))
     }
 
-    fn members(&self, members: &[ast::Member]) -> Vec<Entry> {
+    fn members(&self, members: &[ast::Member]) -> Vec<OutlineEntry> {
         let entry = |member: &ast::Member| match member.kind {
             MemberKind::Field { name, .. } => {
                 Some(self.entry(name.span, NameKind::Field, member.span, Vec::new()))
@@ -130,9 +130,15 @@ impl Outliner<'_> {
         members.iter().filter_map(entry).collect()
     }
 
-    fn entry(&self, name_span: Span, kind: NameKind, span: Span, children: Vec<Entry>) -> Entry {
+    fn entry(
+        &self,
+        name_span: Span,
+        kind: NameKind,
+        span: Span,
+        children: Vec<OutlineEntry>,
+    ) -> OutlineEntry {
         let name = self.sources.text(name_span).split_whitespace().collect::<Vec<_>>().join(" ");
-        Entry { name, kind, name_span, span: span.to(name_span), children }
+        OutlineEntry { name, kind, name_span, span: span.to(name_span), children }
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::describe::NameKind;
 use super::documents::Document;
-use super::outline::{self, Entry};
+use super::outline::{self, OutlineEntry};
 use super::positions::{ColumnUnit, FileRange, Lines, TextRange};
 use super::workspace::Workspace;
 use crate::base::source::SourceMap;
@@ -57,14 +57,14 @@ fn rank(name: &str, query: &str) -> Option<(bool, usize)> {
     query.chars().all(|wanted| rest.any(|found| found == wanted)).then(|| (!name.contains(query), name.len()))
 }
 
-fn outline_of(text: &str) -> Vec<Entry> {
+fn outline_of(text: &str) -> Vec<OutlineEntry> {
     let mut sources = SourceMap::default();
     let file = sources.add(String::new(), text.to_owned(), false);
     outline::of_file(&sources, file)
 }
 
-fn nest(entries: Vec<Entry>, lines: &Lines) -> Vec<SymbolTree> {
-    let tree = |Entry { name, kind, name_span, span, children }| SymbolTree {
+fn nest(entries: Vec<OutlineEntry>, lines: &Lines) -> Vec<SymbolTree> {
+    let tree = |OutlineEntry { name, kind, name_span, span, children }| SymbolTree {
         name,
         kind,
         range: lines.range(span),
@@ -76,7 +76,7 @@ fn nest(entries: Vec<Entry>, lines: &Lines) -> Vec<SymbolTree> {
 
 fn list(path: PathBuf, text: &str, unit: ColumnUnit) -> Vec<ListedSymbol> {
     let (entries, lines) = (outline_of(text), Lines::new(text, unit));
-    let listed = |(entry, parent): (&Entry, Option<&Entry>)| ListedSymbol {
+    let listed = |(entry, parent): (&OutlineEntry, Option<&OutlineEntry>)| ListedSymbol {
         name: entry.name.clone(),
         kind: entry.kind,
         place: FileRange { path: path.clone(), range: lines.range(entry.name_span) },

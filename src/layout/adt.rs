@@ -1,13 +1,13 @@
 //! Lays out a struct, union or repr: chooses its tag, and lays its variants over one another.
 
-use super::builder::{Builder, Refused};
+use super::builder::{LayoutBuilder, Refused};
 use super::record::Record;
-use super::{BitRange, Layout, Mark, Site, Variants, codes};
+use super::{BitRange, Layout, Site, VariantMark, Variants, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, AdtKind, IntRange, IntType, Ty, Types, Variant};
 use rustc_hash::FxHashMap;
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     pub(super) fn lay_out_adt(&mut self, ty: Ty, adt: &Adt) -> Result<Layout, Refused> {
         if adt.variants.is_empty() {
             return Err(Refused);
@@ -51,7 +51,8 @@ impl Builder<'_> {
             return Err(self.errors.report(Diagnostic::error(codes::VALUE_RANGE, variant.span, message)));
         }
         let site = Site { bits: Some(bits), ..Site::default() };
-        let mark = |variant: &Variant| vec![Mark { site, pattern: variant.tag as u64 & bits.mask() as u64 }];
+        let mark =
+            |variant: &Variant| vec![VariantMark { site, pattern: variant.tag as u64 & bits.mask() as u64 }];
         Ok(Variants {
             marks: adt.variants.iter().map(mark).collect(),
             fallback: None,
@@ -138,7 +139,7 @@ impl Builder<'_> {
             Site { bits: Some(BitRange { unit, start: 0, width: unit as u32 * 8 }), ..Site::default() };
         let patterns = std::iter::once(0).chain((1..).step_by(2));
         let mut marks: Vec<_> =
-            patterns.take(count - 1).map(|pattern| vec![Mark { site, pattern }]).collect();
+            patterns.take(count - 1).map(|pattern| vec![VariantMark { site, pattern }]).collect();
         marks.insert(holder, Vec::new());
         Variants { marks, fallback: Some(holder as u32), selector: Some(site), signed: false }
     }

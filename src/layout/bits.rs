@@ -1,12 +1,12 @@
 //! Lays out a `@bits` type: an integer, filled from its least significant bit.
 
-use super::builder::{Builder, Refused};
+use super::builder::{LayoutBuilder, Refused};
 use super::record::{Placed, Record};
 use super::{BitRange, Layout, Site, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, AdtKind, Field, Variant};
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     pub(super) fn lay_out_bits(&mut self, adt: &Adt, bits: u64) -> Result<Layout, Refused> {
         if let Some(message) = self.attribute_conflict(adt, bits) {
             return Err(self.errors.report(Diagnostic::error(codes::ATTRIBUTE, adt.span, message)));

@@ -9,7 +9,7 @@ use crate::mir::{FloatType, Ty, TyKind, Types};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashSet;
 
-pub(super) struct Builder<'a> {
+pub(super) struct LayoutBuilder<'a> {
     pub types: &'a Types,
     pub layouts: Layouts,
     pub errors: Errors<'a>,
@@ -46,11 +46,11 @@ impl<'a> Errors<'a> {
     }
 }
 
-impl<'a> Builder<'a> {
+impl<'a> LayoutBuilder<'a> {
     pub fn new(types: &'a Types, machine: &Machine, diagnostics: &'a mut Vec<Diagnostic>) -> Self {
         let unfinished = types.all().map(|ty| placeholder(types, ty)).collect();
         let layouts = Layouts { types: unfinished, word_size: machine.word_size() };
-        Builder { types, layouts, errors: Errors::new(diagnostics) }
+        LayoutBuilder { types, layouts, errors: Errors::new(diagnostics) }
     }
 
     pub fn lay_out_all(&mut self) {

@@ -30,7 +30,7 @@ pub(super) struct CRecord<'a> {
 pub(super) struct Member<'a> {
     /// `None` for a bitfield that is `fill`.
     pub name: Option<&'a str>,
-    pub kind: MemberKind<'a>,
+    pub kind: CMemberKind<'a>,
     /// Counted from the start of the record that holds it.
     pub first_bit: u128,
     pub width: Option<u32>,
@@ -39,7 +39,7 @@ pub(super) struct Member<'a> {
     pub field: Option<&'a Field>,
 }
 
-pub(super) enum MemberKind<'a> {
+pub(super) enum CMemberKind<'a> {
     Value(Ty),
     Tag(IntType),
     /// The address in an `ArrayRef` of these elements.
@@ -74,8 +74,8 @@ impl<'a> CView<'a> {
             TyKind::Slice(element) => {
                 let word = self.layouts.word_size;
                 let members = vec![
-                    member("elements", MemberKind::PointerTo(element), 0),
-                    member("length", MemberKind::Value(Types::WORD), word),
+                    member("elements", CMemberKind::PointerTo(element), 0),
+                    member("length", CMemberKind::Value(Types::WORD), word),
                 ];
                 CType::Record(CRecord { is_union: false, packed: false, align: word, members })
             }
@@ -100,11 +100,11 @@ impl<'a> CView<'a> {
     /// The alignment of the member's own type.
     pub fn member_align(self, member: &Member) -> u64 {
         match member.kind {
-            MemberKind::Value(ty) => self.layouts.align(ty),
-            MemberKind::Tag(int) => self.layouts.integer_size(int),
-            MemberKind::PointerTo(_) => self.layouts.word_size,
-            MemberKind::Bytes { .. } => 1,
-            MemberKind::Record(ref record) => record.align,
+            CMemberKind::Value(ty) => self.layouts.align(ty),
+            CMemberKind::Tag(int) => self.layouts.integer_size(int),
+            CMemberKind::PointerTo(_) => self.layouts.word_size,
+            CMemberKind::Bytes { .. } => 1,
+            CMemberKind::Record(ref record) => record.align,
         }
     }
 
@@ -121,15 +121,15 @@ impl<'a> CView<'a> {
         let payload = |(variant, record): (&'a Variant, &Record)| {
             let members = self.members(variant, record);
             let fields = CRecord { is_union: false, packed, align: record.align, members };
-            member(variant.name.as_str(), MemberKind::Record(fields), 0)
+            member(variant.name.as_str(), CMemberKind::Record(fields), 0)
         };
         let mut union =
             CRecord { is_union: true, packed, align: layout.align, members: payloads.map(payload).collect() };
         let Some(tag) = layout.tag else { return union };
-        let mut members = vec![member("tag", MemberKind::Tag(tag), 0)];
+        let mut members = vec![member("tag", CMemberKind::Tag(tag), 0)];
         if !union.members.is_empty() {
             union.align = layout.records.iter().map(|record| record.align).fold(1, u64::max);
-            members.push(member("as", MemberKind::Record(union), layout.records[0].start));
+            members.push(member("as", CMemberKind::Record(union), layout.records[0].start));
         }
         CRecord { is_union: false, packed, align: layout.align, members }
     }
@@ -141,17 +141,17 @@ impl<'a> CView<'a> {
             if let Some(count) = placed.skipped {
                 members.push(member(
                     "padding",
-                    MemberKind::Bytes { count, align: 1 },
+                    CMemberKind::Bytes { count, align: 1 },
                     (first_bit / 8) as u64 - count,
                 ));
             }
-            let mut kind = MemberKind::Value(field.ty);
+            let mut kind = CMemberKind::Value(field.ty);
             if self.layouts.size(field.ty) == 0 {
                 let align = if placed.packed { 1 } else { self.layouts.align(field.ty) };
                 if align == 1 && members.last().is_none_or(|last| last.width.is_none()) {
                     continue;
                 }
-                kind = MemberKind::Bytes { count: 0, align };
+                kind = CMemberKind::Bytes { count: 0, align };
             }
             let width = field.info.width;
             let name =
@@ -169,7 +169,7 @@ impl Member<'_> {
     }
 }
 
-fn member<'a>(name: &'a str, kind: MemberKind<'a>, offset: u64) -> Member<'a> {
+fn member<'a>(name: &'a str, kind: CMemberKind<'a>, offset: u64) -> Member<'a> {
     Member {
         name: Some(name),
         kind,

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Layouts;
-use super::c_type::{CRecord, CType, CView, Member, MemberKind};
+use super::c_type::{CMemberKind, CRecord, CType, CView, Member};
 use crate::arch::{CMember, CShape, CSignature, CValue, Machine};
 use crate::mir::{Ty, Types};
 
@@ -65,13 +65,13 @@ impl CValues<'_> {
     fn of_member(&mut self, member: &Member) -> Rc<CValue> {
         let align = self.view.member_align(member);
         let (size, shape) = match member.kind {
-            MemberKind::Value(ty) => return self.of(ty),
-            MemberKind::Tag(int) => {
+            CMemberKind::Value(ty) => return self.of(ty),
+            CMemberKind::Tag(int) => {
                 (align, CShape::Integer { is_signed: int.is_signed(), is_composite: false })
             }
-            MemberKind::PointerTo(_) => (align, CShape::Pointer),
-            MemberKind::Bytes { count, .. } => (count, CShape::Array(self.of(Types::BYTE), count)),
-            MemberKind::Record(ref record) => {
+            CMemberKind::PointerTo(_) => (align, CShape::Pointer),
+            CMemberKind::Bytes { count, .. } => (count, CShape::Array(self.of(Types::BYTE), count)),
+            CMemberKind::Record(ref record) => {
                 let members = self.members(record);
                 let end = |member: &CMember| match member.width {
                     Some(width) => (member.first_bit + u128::from(width)).div_ceil(8) as u64,

@@ -1,6 +1,6 @@
 //! The rules that a type's attributes and each of its fields must meet, wherever they lie.
 
-use super::builder::{Builder, Refused};
+use super::builder::{LayoutBuilder, Refused};
 use super::codes;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
@@ -9,7 +9,7 @@ use crate::mir::{Adt, AdtKind, Field, FieldRole, IntRange, Ty, TyKind};
 /// The most that GCC accepts for an ELF target.
 const LARGEST_ALIGNMENT: u64 = 1 << 28;
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     pub(super) fn check_declaration(&mut self, adt: &Adt) -> Result<(), Refused> {
         let mut errors = Vec::new();
         errors.extend(adt.attributes.align.and_then(|align| alignment_error(align, adt.span)));

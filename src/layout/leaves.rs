@@ -22,7 +22,7 @@ pub enum LeafKind {
 
 /// What one volatile access reads or writes. It is aligned to its size, even in a `@packed` type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Register {
+pub struct DeviceRegister {
     pub offset: u64,
     /// 1, 2, 4 or 8 bytes.
     pub size: u64,
@@ -41,8 +41,8 @@ impl Layouts {
     /// Bitfields that share a unit share a register; `fill` and padding have none.
     ///
     /// A place whose site has `bits` is instead the one register of `BitRange::unit` bytes.
-    pub fn registers(&self, types: &Types, ty: Ty) -> Vec<Register> {
-        let register = |leaf: Leaf| Register {
+    pub fn registers(&self, types: &Types, ty: Ty) -> Vec<DeviceRegister> {
+        let register = |leaf: Leaf| DeviceRegister {
             offset: leaf.site.offset,
             size: leaf.site.bits.map_or(leaf.size, |bits| bits.unit),
         };

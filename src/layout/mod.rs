@@ -28,7 +28,7 @@ pub use header::header;
 pub use leaves::LeafKind;
 pub use measure::fold_measures;
 pub use report::report;
-pub use site::{BitRange, Mark, Site};
+pub use site::{BitRange, Site, VariantMark};
 pub use summary::{field_line, size_line, type_table};
 
 use crate::arch::Machine;
@@ -50,7 +50,7 @@ pub struct Layouts {
 #[derive(Clone, Debug, Default)]
 pub struct Variants {
     /// For each variant. A separate tag or a null reference gives one mark, and a repr one for each discriminant.
-    pub marks: Vec<Vec<Mark>>,
+    pub marks: Vec<Vec<VariantMark>>,
     /// The variant that has no marks, and is held when no other is: the only one, or the one whose reference
     /// stands in for the tag.
     pub fallback: Option<u32>,
@@ -78,7 +78,7 @@ pub struct Counted {
 impl Layouts {
     /// Lays out every type in `program.types`. One that is refused still gets a layout, which means nothing.
     pub fn compute(program: &Program, machine: &Machine, diagnostics: &mut Vec<Diagnostic>) -> Layouts {
-        let mut builder = builder::Builder::new(&program.types, machine, diagnostics);
+        let mut builder = builder::LayoutBuilder::new(&program.types, machine, diagnostics);
         builder.lay_out_all();
         builder.check_uses(program);
         builder.layouts

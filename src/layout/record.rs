@@ -2,7 +2,7 @@
 //!
 //! The System V ABIs of x86-64 and RISC-V agree on all of it. A `fill` with a width is C's unnamed bitfield.
 
-use super::builder::{Builder, Refused};
+use super::builder::{LayoutBuilder, Refused};
 use super::{BitRange, Site, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Field, FieldRole, Ty, Variant};
@@ -30,7 +30,7 @@ pub(super) struct Placed {
     pub narrowed: bool,
 }
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     /// The alignment of the C struct of these fields.
     pub(super) fn record_align(&self, variant: &Variant, packed: bool) -> u64 {
         let counts = |field: &&Field| {

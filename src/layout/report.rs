@@ -22,12 +22,12 @@ pub(super) fn declared_types(program: &Program) -> impl Iterator<Item = Ty> {
     program.declared_types.iter().filter_map(move |id| by_id.get(id).copied())
 }
 
-enum Line {
+enum ReportLine {
     Heading(String),
-    Row(Row),
+    Row(ReportRow),
 }
 
-struct Row {
+struct ReportRow {
     /// The offset, the size, and the bits within those bytes.
     numbers: [String; 3],
     text: String,
@@ -38,19 +38,19 @@ pub(super) fn table(types: &Types, layouts: &Layouts, ty: Ty) -> String {
     let layout = &layouts.types[ty];
     let mut lines = Vec::new();
     if let Some(tag) = layout.tag {
-        lines.push(Line::Row(row(
+        lines.push(ReportLine::Row(row(
             Site::default(),
             layouts.integer_size(tag),
             format!("tag : {}", tag.name()),
         )));
     } else if let Some(site) = layout.variants.selector.filter(|_| adt.is_payload_free_union()) {
-        lines.push(Line::Row(row(site, layout.size, "tag".into())));
+        lines.push(ReportLine::Row(row(site, layout.size, "tag".into())));
     }
     for index in 0..adt.variants.len() {
         if adt.has_variants() {
-            lines.push(Line::Heading(variant_heading(layouts, ty, adt, index)));
+            lines.push(ReportLine::Heading(variant_heading(layouts, ty, adt, index)));
         }
-        lines.extend(variant_rows(types, layouts, ty, adt, index).into_iter().map(Line::Row));
+        lines.extend(variant_rows(types, layouts, ty, adt, index).into_iter().map(ReportLine::Row));
     }
     format!("{}\n{}", title(layouts, ty, adt), align_columns(&lines))
 }
@@ -78,7 +78,7 @@ fn variant_heading(layouts: &Layouts, ty: Ty, adt: &Adt, index: usize) -> String
     format!("{}{condition}", variant.name)
 }
 
-fn variant_rows(types: &Types, layouts: &Layouts, ty: Ty, adt: &Adt, index: usize) -> Vec<Row> {
+fn variant_rows(types: &Types, layouts: &Layouts, ty: Ty, adt: &Adt, index: usize) -> Vec<ReportRow> {
     let (layout, fields) = (&layouts.types[ty], &adt.variants[index].fields);
     let record = &layout.records[index];
     if fields.is_empty() && adt.has_variants() {
@@ -101,9 +101,12 @@ fn variant_rows(types: &Types, layouts: &Layouts, ty: Ty, adt: &Adt, index: usiz
 }
 
 /// Padding from one bit up to another: what is left of a byte, and then whole bytes.
-fn push_padding(from: u128, to: u128, rows: &mut Vec<Row>) {
+fn push_padding(from: u128, to: u128, rows: &mut Vec<ReportRow>) {
     let mut push = |offset: u128, size: u128, bits| {
-        rows.push(Row { numbers: [offset.to_string(), size.to_string(), bits], text: "(padding)".into() });
+        rows.push(ReportRow {
+            numbers: [offset.to_string(), size.to_string(), bits],
+            text: "(padding)".into(),
+        });
     };
     let boundary = from.next_multiple_of(8).min(to);
     if from < boundary {
@@ -114,10 +117,10 @@ fn push_padding(from: u128, to: u128, rows: &mut Vec<Row>) {
     }
 }
 
-fn row(site: Site, size: u64, text: String) -> Row {
+fn row(site: Site, size: u64, text: String) -> ReportRow {
     let (size, bits) =
         site.bits.map_or((size, String::new()), |bits| (bits.unit, bit_range(bits.start, bits.width)));
-    Row { numbers: [site.offset.to_string(), size.to_string(), bits], text }
+    ReportRow { numbers: [site.offset.to_string(), size.to_string(), bits], text }
 }
 
 /// The most significant bit first, as in `7:4`.
@@ -135,19 +138,20 @@ fn field_text(types: &Types, field: &Field) -> String {
     format!("{} : {access}{}{value}", field.info.name, field_type_name(types, field))
 }
 
-fn align_columns(lines: &[Line]) -> String {
-    let header = Row { numbers: ["offset", "size", "bits"].map(String::from), text: "field".into() };
-    let rows = || lines.iter().filter_map(|line| if let Line::Row(row) = line { Some(row) } else { None });
+fn align_columns(lines: &[ReportLine]) -> String {
+    let header = ReportRow { numbers: ["offset", "size", "bits"].map(String::from), text: "field".into() };
+    let rows =
+        || lines.iter().filter_map(|line| if let ReportLine::Row(row) = line { Some(row) } else { None });
     let widths = [0, 1, 2]
         .map(|column| rows().chain([&header]).map(|row| row.numbers[column].len()).fold(0, usize::max));
-    let draw = |row: &Row| {
+    let draw = |row: &ReportRow| {
         let numbers = row.numbers.iter().zip(widths).map(|(number, width)| format!("{number:>width$}  "));
         format!("    {}{}\n", numbers.collect::<String>(), row.text)
     };
     let mut text = if rows().next().is_some() { draw(&header) } else { String::new() };
     text.extend(lines.iter().map(|line| match line {
-        Line::Heading(heading) => format!("  {heading}\n"),
-        Line::Row(row) => draw(row),
+        ReportLine::Heading(heading) => format!("  {heading}\n"),
+        ReportLine::Row(row) => draw(row),
     }));
     text
 }

@@ -4,9 +4,9 @@
 //! own data overlaps its discriminants, so whatever is constructed or assigned then matches just one variant.
 
 use super::adt::only_variant;
-use super::builder::{Builder, Refused};
+use super::builder::{LayoutBuilder, Refused};
 use super::record::Record;
-use super::{BitRange, Mark, Site, Variants, codes};
+use super::{BitRange, Site, VariantMark, Variants, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, Field, FieldRole, Types};
 use rustc_hash::FxHashMap;
@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 /// The bits that a variant's discriminants fix, by their number in the whole value.
 type FixedBits = BTreeMap<u128, bool>;
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     pub(super) fn repr_variants(&mut self, adt: &Adt, records: &[Record]) -> Result<Variants, Refused> {
         let marks: Vec<Vec<_>> = (adt.variants.iter().zip(records))
             .map(|(variant, record)| {
@@ -42,14 +42,14 @@ impl Builder<'_> {
         Ok(Variants { marks, fallback: None, selector: one_switch.then_some(site), signed: false })
     }
 
-    fn mark(&self, field: &Field, site: Site) -> Option<Mark> {
+    fn mark(&self, field: &Field, site: Site) -> Option<VariantMark> {
         let FieldRole::Discriminant(value) = field.info.role else { return None };
         let unit = self.layouts.size(field.ty);
         let bits = site.bits.unwrap_or(BitRange { unit, start: 0, width: unit as u32 * 8 });
         let unused = 64 - bits.width;
         let pattern =
             if site.big_endian { (value as u64).swap_bytes() } else { (value as u64) << unused } >> unused;
-        Some(Mark { site: Site { offset: site.offset, bits: Some(bits), big_endian: false }, pattern })
+        Some(VariantMark { site: Site { offset: site.offset, bits: Some(bits), big_endian: false }, pattern })
     }
 
     fn conflicting_fields(&self, adt: &Adt, records: &[Record]) -> Vec<Diagnostic> {
@@ -92,7 +92,7 @@ impl Builder<'_> {
         &self,
         adt: &Adt,
         records: &[Record],
-        marks: &[Vec<Mark>],
+        marks: &[Vec<VariantMark>],
     ) -> Vec<Diagnostic> {
         let mut tested_bytes = BTreeMap::new();
         for (variant, marks) in adt.variants.iter().zip(marks) {
@@ -129,7 +129,7 @@ pub(super) fn field_type_name(types: &Types, field: &Field) -> String {
     format!("{order}{}{width}", types.name(field.ty))
 }
 
-fn fixed_bits(marks: &[Mark]) -> FixedBits {
+fn fixed_bits(marks: &[VariantMark]) -> FixedBits {
     let mut fixed = FixedBits::new();
     for mark in marks {
         for bit in 0..mark.site.bits.map_or(0, |bits| bits.width) {

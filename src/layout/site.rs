@@ -31,7 +31,7 @@ pub struct BitRange {
 
 /// Bits that have a fixed value in one variant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Mark {
+pub struct VariantMark {
     /// Always has `bits`, and is never big-endian.
     pub site: Site,
     /// The bits as they are stored, extended with zeros.

@@ -1,7 +1,7 @@
 //! Reports the mistakes that lie not in a declaration but in a use: an array that is too large, an impossible
 //! `atomic`, a value of a type that was never defined. Each is reported at the first use that the user wrote.
 
-use super::builder::Builder;
+use super::builder::LayoutBuilder;
 use super::{codes, fields};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
@@ -14,7 +14,7 @@ struct Seen {
     at_all: FixedBitSet,
 }
 
-impl Builder<'_> {
+impl LayoutBuilder<'_> {
     pub(super) fn check_uses(&mut self, program: &Program) {
         let none = FixedBitSet::with_capacity(self.layouts.types.len());
         let seen = &mut Seen { by_value: none.clone(), at_all: none };

@@ -4,24 +4,24 @@ use crate::base::source::{Span, Symbol};
 
 #[derive(Default)]
 pub struct Definitions {
-    pub placed: Vec<Placed>,
+    pub placed: Vec<PlacedDefinition>,
     pub exports: Vec<Export>,
     /// The symbol of each `external`, and the text of each `asm`.
     pub references: Vec<(String, Span)>,
 }
 
 /// A definition with a `@section`.
-pub struct Placed {
+pub struct PlacedDefinition {
     pub name: String,
     pub span: Span,
     pub section: Symbol,
-    pub contents: Contents,
+    pub contents: SectionContents,
     /// With `@unsafe`, its author answers for what the section does to it.
     pub is_vouched_for: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Contents {
+pub enum SectionContents {
     Code,
     Data { can_change: bool, is_zero: bool },
 }

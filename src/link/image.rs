@@ -45,9 +45,9 @@ pub(super) struct Segment {
     pub is_writable: bool,
 }
 
-pub(super) type Symbols<'a> = FxHashMap<&'a str, Symbol>;
+pub(super) type Symbols<'a> = FxHashMap<&'a str, ImageSymbol>;
 
-pub(super) struct Symbol {
+pub(super) struct ImageSymbol {
     pub address: u64,
     pub section: Option<SectionIndex>,
     /// Its address is that of a function which chooses the real one.
@@ -195,7 +195,7 @@ fn symbols<'a, Header: FileHeader<Endian = Endianness>>(file: &ElfFile<'a, Heade
         let is_indirect = symbol.elf_symbol().st_type() == elf::STT_GNU_IFUNC;
         Some((
             symbol.name().ok()?,
-            Symbol { address: symbol.address(), section: symbol.section_index(), is_indirect },
+            ImageSymbol { address: symbol.address(), section: symbol.section_index(), is_indirect },
         ))
     };
     file.symbols().filter(|symbol| !symbol.is_undefined()).filter_map(describe).collect()

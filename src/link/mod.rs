@@ -19,8 +19,8 @@ use std::process::{Command, Stdio};
 use crate::arch::Arch;
 use crate::base::diagnostics::{Diagnostic, Fallible, has_errors};
 use crate::base::process::{self, Collector, Process, Scratch, Tool};
-use checks::Survey;
-pub use definitions::{Contents, Definitions, Export, Placed};
+use checks::FinishedLink;
+pub use definitions::{Definitions, Export, PlacedDefinition, SectionContents};
 pub use image::Image;
 use messages::Messages;
 use objects::Objects;
@@ -129,7 +129,8 @@ impl Linker<'_> {
             let (inputs, memories) = (map::input_sections(&map), self.script.memories(&symbols));
             let unplaced = messages.unplaced_sections;
             diagnostics.extend(
-                Survey { linker: self, image: &image, symbols, inputs, objects, memories, unplaced }.check(),
+                FinishedLink { linker: self, image: &image, symbols, inputs, objects, memories, unplaced }
+                    .check(),
             );
         }
         Ok(Some(Linked { image, files_read: inputs::with_thin_members(files) }))

@@ -339,7 +339,8 @@ impl Specialiser<'_, '_> {
             if self.raises {
                 self.program.runtime.uncaught = self.runtime_function(LangItem::Uncaught);
                 if self.purpose == Purpose::Trace {
-                    self.program.runtime.note_flight = self.runtime_function(LangItem::NoteFlight);
+                    self.program.runtime.record_unwind_site =
+                        self.runtime_function(LangItem::RecordUnwindSite);
                 }
             }
         }

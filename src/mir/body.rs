@@ -6,14 +6,14 @@
 
 use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty};
 use crate::base::source::{Span, Symbol};
-use crate::base::sparse_set::Member;
+use crate::base::sparse_set::SetMember;
 use index_vec::define_index_type;
 use thin_vec::ThinVec;
 
 define_index_type! { pub struct Local = u32; }
 define_index_type! { pub struct BlockId = u32; }
 
-impl Member for Local {
+impl SetMember for Local {
     fn number(self) -> u32 {
         self.raw()
     }
@@ -249,7 +249,7 @@ pub enum Rvalue {
     Closure(ClosureId, Operand),
     /// High. An object that takes over its reference.
     Object(ImplementationId, Operand),
-    /// High. Takes over the exception in flight, which ends its flight.
+    /// High. Takes over the exception in flight, which is then no longer in flight.
     Caught,
     /// Low. Takes a reference from a counted object, unless it is static, and gives true if that was the last.
     /// The count of an object that died is left with no references in it, and may be reused but for `ON_STACK`.

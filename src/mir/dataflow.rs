@@ -22,7 +22,7 @@
 use super::cfg::{predecessors, reverse_postorder};
 use super::{BlockId, Function};
 use crate::base::graphs::Components;
-use crate::base::sparse_set::{Member, SparseSet};
+use crate::base::sparse_set::{SetMember, SparseSet};
 use fixedbitset::FixedBitSet;
 use index_vec::{Idx, IndexVec, index_vec};
 use std::collections::VecDeque;
@@ -34,7 +34,7 @@ pub trait Lattice: Clone {
 }
 
 /// What holds on some path.
-impl<I: Member> Lattice for SparseSet<I> {
+impl<I: SetMember> Lattice for SparseSet<I> {
     fn join(&mut self, other: &Self) -> bool {
         self.union_with(other)
     }

@@ -88,16 +88,16 @@ pub struct Runtime {
     pub free: Option<FunctionId>,
     /// `fn(name : string, file : string, line : uint32) -> ()`, which never returns.
     pub uncaught: Option<FunctionId>,
-    /// `fn(slot : word, site : word) -> ()`, which takes an index of `flight_sites`. Only `Purpose::Trace` has it.
-    pub note_flight: Option<FunctionId>,
-    pub flight_sites: Vec<FlightSite>,
+    /// `fn(slot : word, site : word) -> ()`, which takes an index of `unwind_sites`. Only `Purpose::Trace` has it.
+    pub record_unwind_site: Option<FunctionId>,
+    pub unwind_sites: Vec<UnwindSite>,
     /// The type `exception`. Its first variants are the faults, in the order of `Fault`.
     pub exception: Option<Ty>,
 }
 
 /// A place where an exception is raised, or comes out of a call.
 #[derive(Clone)]
-pub struct FlightSite {
+pub struct UnwindSite {
     pub function: String,
     pub span: Span,
     pub is_start: bool,

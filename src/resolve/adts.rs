@@ -1,6 +1,6 @@
 //! Structs, unions, reprs, objects and exceptions.
 
-use super::attributes::{self, Place};
+use super::attributes::{self, AttributePlace};
 use super::body::literal_of;
 use super::slots::unqualified;
 use super::suggest::with_nearest;
@@ -35,15 +35,15 @@ pub fn empty_variant(name: Name) -> Variant {
 }
 
 /// What the four kinds of item that give a type have in common.
-struct Shape<'a> {
+struct AdtItem<'a> {
     kind: AdtKind,
     storage: Storage,
     usage: Usage,
-    body: Body<'a>,
+    body: AdtBody<'a>,
 }
 
 #[derive(Clone, Copy)]
-enum Body<'a> {
+enum AdtBody<'a> {
     Declared,
     Members(&'a [ast::Member]),
     Variants(&'a [ast::Variant]),
@@ -51,7 +51,7 @@ enum Body<'a> {
 
 /// The variant whose members are being read.
 #[derive(Clone, Copy)]
-struct Owner {
+struct OwningVariant {
     adt: AdtId,
     variant: usize,
     is_opaque: bool,
@@ -72,7 +72,7 @@ impl<'a> Resolver<'a> {
         let shape = shape(site.item);
         let sources = self.adts.entry(id).or_default();
         let (is_declaration, is_first) =
-            (matches!(shape.body, Body::Declared), sources.declarations.is_empty());
+            (matches!(shape.body, AdtBody::Declared), sources.declarations.is_empty());
         let adt = &self.program.adts[id];
         if !is_declaration && sources.definition.is_some() {
             return self.report_duplicate(name.symbol, adt.span, name.span);
@@ -97,10 +97,10 @@ impl<'a> Resolver<'a> {
             self.program.adts[id].parameters = self.declare_type_variables(&written.parameters);
         }
         match shape.body {
-            Body::Members(_) if shape.kind == AdtKind::Struct => {
+            AdtBody::Members(_) if shape.kind == AdtKind::Struct => {
                 self.program.adts[id].variants.push(empty_variant(name))
             }
-            Body::Variants(variants) => {
+            AdtBody::Variants(variants) => {
                 for (index, variant) in variants.iter().enumerate() {
                     self.variant_indices.entry((id, variant.name.symbol)).or_insert(index);
                     self.program.adts[id].variants.push(empty_variant(variant.name));
@@ -117,9 +117,9 @@ impl<'a> Resolver<'a> {
                 let shape = shape(site.item);
                 is_opaque |= shape.storage == Storage::Opaque;
                 let place = match shape.kind {
-                    AdtKind::Struct => Place::Struct,
-                    AdtKind::Union => Place::Union,
-                    AdtKind::Repr => Place::Repr,
+                    AdtKind::Struct => AttributePlace::Struct,
+                    AdtKind::Union => AttributePlace::Union,
+                    AdtKind::Repr => AttributePlace::Repr,
                     AdtKind::Object | AdtKind::Exception => continue,
                 };
                 self.within(site.module, |this| this.layout_attributes(&site.item.attributes, place, adt));
@@ -130,7 +130,7 @@ impl<'a> Resolver<'a> {
         }
         for (variant, site) in std::mem::take(&mut self.exceptions).into_iter().enumerate() {
             let ItemKind::Exception { storage, name, members } = &site.item.kind else { continue };
-            let owner = Owner {
+            let owner = OwningVariant {
                 adt: self.program.known.exception,
                 variant,
                 is_opaque: *storage == Some(Storage::Opaque),
@@ -161,19 +161,19 @@ impl<'a> Resolver<'a> {
         self.within(self.context.module, |this| this.constraints(&item.constraints));
         self.context.type_variables.closed_by = Some(name);
         match shape(item).body {
-            Body::Declared => {}
-            Body::Members(members) => {
+            AdtBody::Declared => {}
+            AdtBody::Members(members) => {
                 if kind == AdtKind::Struct {
                     self.declare_hidden_variables(adt, members);
                 }
-                self.resolve_members(Owner { adt, variant: 0, is_opaque }, members);
+                self.resolve_members(OwningVariant { adt, variant: 0, is_opaque }, members);
             }
-            Body::Variants(variants) => {
+            AdtBody::Variants(variants) => {
                 for (variant, written) in variants.iter().enumerate() {
                     if let Some(tag) = &written.tag {
                         self.number_for(NumberSlot::OfType(adt, TypeSlot::Tag { variant }), tag);
                     }
-                    self.resolve_members(Owner { adt, variant, is_opaque }, &written.members);
+                    self.resolve_members(OwningVariant { adt, variant, is_opaque }, &written.members);
                 }
             }
         }
@@ -200,7 +200,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn resolve_members(&mut self, owner: Owner, members: &'a [ast::Member]) {
+    fn resolve_members(&mut self, owner: OwningVariant, members: &'a [ast::Member]) {
         let kind = self.program.adts[owner.adt].kind;
         let mut fields = Vec::new();
         let mut names = FxHashMap::default();
@@ -254,7 +254,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    fn field(&mut self, owner: Owner, index: usize, member: &'a ast::Member) -> Option<Field> {
+    fn field(&mut self, owner: OwningVariant, index: usize, member: &'a ast::Member) -> Option<Field> {
         let unnamed = |word: &str| Name { symbol: word.into(), span: member.span };
         let (name, written, role, is_private) = match &member.kind {
             MemberKind::Field { name, ty, is_private, .. } => (*name, ty, FieldRole::Data, *is_private),
@@ -296,7 +296,7 @@ impl<'a> Resolver<'a> {
 
     fn field_default(
         &mut self,
-        owner: Owner,
+        owner: OwningVariant,
         index: usize,
         field: Name,
         value: &'a ast::Expr,
@@ -360,27 +360,29 @@ fn ordinal(literal: &ast::Literal) -> Option<i128> {
     }
 }
 
-fn shape(item: &ast::Item) -> Shape<'_> {
-    fn body<'a, T>(written: &'a TypeBody<T>, defined: fn(&'a [T]) -> Body<'a>) -> Body<'a> {
+fn shape(item: &ast::Item) -> AdtItem<'_> {
+    fn body<'a, T>(written: &'a TypeBody<T>, defined: fn(&'a [T]) -> AdtBody<'a>) -> AdtBody<'a> {
         match written {
             TypeBody::Defined(parts) => defined(parts),
-            TypeBody::Declared | TypeBody::External => Body::Declared,
+            TypeBody::Declared | TypeBody::External => AdtBody::Declared,
         }
     }
     let (kind, storage, usage, body) = match &item.kind {
         ItemKind::Struct { usage, storage, body: it, .. } => {
-            (AdtKind::Struct, *storage, *usage, body(it, Body::Members))
+            (AdtKind::Struct, *storage, *usage, body(it, AdtBody::Members))
         }
         ItemKind::Union { usage, storage, body: it, .. } => {
-            (AdtKind::Union, *storage, *usage, body(it, Body::Variants))
+            (AdtKind::Union, *storage, *usage, body(it, AdtBody::Variants))
         }
         ItemKind::Repr { usage, storage, body: it, .. } => {
-            (AdtKind::Repr, *storage, *usage, body(it, Body::Variants))
+            (AdtKind::Repr, *storage, *usage, body(it, AdtBody::Variants))
         }
-        ItemKind::Object { members, .. } => (AdtKind::Object, Storage::Unboxed, None, Body::Members(members)),
+        ItemKind::Object { members, .. } => {
+            (AdtKind::Object, Storage::Unboxed, None, AdtBody::Members(members))
+        }
         _ => unreachable!("only the items that give a type are collected as types"),
     };
-    Shape { kind, storage, usage: usage.map(types::usage).unwrap_or_default(), body }
+    AdtItem { kind, storage, usage: usage.map(types::usage).unwrap_or_default(), body }
 }
 
 /// All that a declaration and its definition must agree on.

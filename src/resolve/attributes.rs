@@ -70,14 +70,14 @@ pub fn misplaced(attribute: &Attribute) -> Diagnostic {
     let Some(rule) = rule(attribute) else {
         let error =
             Diagnostic::error(codes::ATTRIBUTE, attribute.span, format!("unknown attribute `@{name}`"));
-        return with_nearest(error, &name, RULES.iter().map(Rule::name));
+        return with_nearest(error, &name, RULES.iter().map(AttributeRule::name));
     };
     let places: Vec<&str> = rule.places.iter().map(|place| place.description()).collect();
     Diagnostic::error(rule.code, attribute.span, format!("`@{name}` goes only on {}", places.join(" or ")))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Place {
+pub enum AttributePlace {
     Function,
     Global,
     Struct,
@@ -90,23 +90,23 @@ pub enum Place {
 
 static SELECTORS: LazyLock<Vec<&str>> = LazyLock::new(Machine::built_in_selectors);
 
-struct Rule {
+struct AttributeRule {
     /// A correct use, without the `@`.
     example: &'static str,
-    places: &'static [Place],
+    places: &'static [AttributePlace],
     code: Code,
 }
 
-static RULES: &[Rule] = {
-    use Place::*;
-    const fn general(example: &'static str, places: &'static [Place]) -> Rule {
-        Rule { example, places, code: codes::ATTRIBUTE }
+static RULES: &[AttributeRule] = {
+    use AttributePlace::*;
+    const fn general(example: &'static str, places: &'static [AttributePlace]) -> AttributeRule {
+        AttributeRule { example, places, code: codes::ATTRIBUTE }
     }
-    const fn layout(example: &'static str, places: &'static [Place]) -> Rule {
-        Rule { example, places, code: codes::LAYOUT_ATTRIBUTE }
+    const fn layout(example: &'static str, places: &'static [AttributePlace]) -> AttributeRule {
+        AttributeRule { example, places, code: codes::LAYOUT_ATTRIBUTE }
     }
-    const fn target(example: &'static str, places: &'static [Place]) -> Rule {
-        Rule { example, places, code: codes::TARGET_ATTRIBUTE }
+    const fn target(example: &'static str, places: &'static [AttributePlace]) -> AttributeRule {
+        AttributeRule { example, places, code: codes::TARGET_ATTRIBUTE }
     }
     &[
         layout("bits(32)", &[Struct, Union, Repr]),
@@ -175,7 +175,7 @@ impl Resolver<'_> {
     pub(super) fn definition_attributes(
         &mut self,
         written: &[Attribute],
-        place: Place,
+        place: AttributePlace,
         id: DefId,
         into: &mut DefinitionAttributes,
     ) {
@@ -249,7 +249,7 @@ impl Resolver<'_> {
         }
     }
 
-    pub(super) fn layout_attributes(&mut self, written: &[Attribute], place: Place, adt: AdtId) {
+    pub(super) fn layout_attributes(&mut self, written: &[Attribute], place: AttributePlace, adt: AdtId) {
         for attribute in self.well_placed(written, place) {
             match attribute.name.symbol.as_str() {
                 "bits" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Bits)),
@@ -268,7 +268,7 @@ impl Resolver<'_> {
         offset: NumberSlot,
         into: &mut FieldInfo,
     ) {
-        for attribute in self.well_placed(written, Place::Field) {
+        for attribute in self.well_placed(written, AttributePlace::Field) {
             match attribute.name.symbol.as_str() {
                 "offset" => self.number_argument(attribute, offset),
                 "big_endian" => into.big_endian = true,
@@ -279,7 +279,11 @@ impl Resolver<'_> {
     }
 
     /// Reports and leaves out those that are misplaced, repeated, or given arguments that they don't take.
-    pub(super) fn well_placed<'w>(&mut self, written: &'w [Attribute], place: Place) -> Vec<&'w Attribute> {
+    pub(super) fn well_placed<'w>(
+        &mut self,
+        written: &'w [Attribute],
+        place: AttributePlace,
+    ) -> Vec<&'w Attribute> {
         let mut accepted: Vec<&Attribute> = Vec::new();
         for attribute in written {
             let name = attribute.name.symbol;
@@ -364,28 +368,28 @@ impl Resolver<'_> {
     }
 }
 
-impl Place {
+impl AttributePlace {
     fn description(self) -> &'static str {
         match self {
-            Place::Function => "a function",
-            Place::Global => "a global with one name",
-            Place::Struct => "a struct",
-            Place::Union => "a union",
-            Place::Repr => "a repr",
-            Place::Trait => "a trait",
-            Place::Field => "a field",
-            Place::Item => "a top-level definition or import",
+            AttributePlace::Function => "a function",
+            AttributePlace::Global => "a global with one name",
+            AttributePlace::Struct => "a struct",
+            AttributePlace::Union => "a union",
+            AttributePlace::Repr => "a repr",
+            AttributePlace::Trait => "a trait",
+            AttributePlace::Field => "a field",
+            AttributePlace::Item => "a top-level definition or import",
         }
     }
 }
 
-impl Rule {
+impl AttributeRule {
     fn name(&self) -> &'static str {
         self.example.split_once('(').map_or(self.example, |(name, _)| name)
     }
 }
 
-fn rule(attribute: &Attribute) -> Option<&'static Rule> {
+fn rule(attribute: &Attribute) -> Option<&'static AttributeRule> {
     RULES.iter().find(|rule| attribute.name.symbol == rule.name())
 }
 

@@ -10,7 +10,7 @@
 //! The declaration makes the one `DefId` of `area`. The definition can't join it until the names of `shapes` are known,
 //! so it waits for a second pass.
 
-use super::body::{Form, bound_names};
+use super::body::{SpecialForm, bound_names};
 use super::load::ModuleId;
 use super::scope::{Entry, Namespace, TypeItem, Value};
 use super::types::Alias;
@@ -220,7 +220,7 @@ impl<'a> Resolver<'a> {
         }
         if attributes::has(site.item, "intrinsic")
             && self.sources.is_library(name.span)
-            && let Some(form) = hir::Intrinsic::named(&name.symbol).and_then(Form::of)
+            && let Some(form) = hir::Intrinsic::named(&name.symbol).and_then(SpecialForm::of)
         {
             self.forms.insert(id, form);
         }

@@ -1,6 +1,6 @@
 //! Top-level values: their declarations, bodies and attributes.
 
-use super::attributes::{self, Place};
+use super::attributes::{self, AttributePlace};
 use super::{Resolver, Site, Sources, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
@@ -139,7 +139,7 @@ impl Resolver<'_> {
             }
             _ => definition.annotations.iter().any(may_be_function),
         };
-        let place = if is_function { Place::Function } else { Place::Global };
+        let place = if is_function { AttributePlace::Function } else { AttributePlace::Global };
         let mut attributes = definition.attributes.clone();
         for site in sources.declarations.iter().chain(&sources.definition) {
             if !matches!(

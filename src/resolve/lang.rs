@@ -1,6 +1,6 @@
 //! Reads the library's `@lang` marks, and finds the marked items for the code that desugaring makes.
 
-use super::attributes::{self, Place};
+use super::attributes::{self, AttributePlace};
 use super::scope::Value;
 use super::{Resolver, Site, codes};
 use crate::base::diagnostics::Diagnostic;
@@ -63,7 +63,7 @@ impl Resolver<'_> {
     }
 
     pub(super) fn note_lang_trait(&mut self, id: TraitId, site: Site) {
-        self.well_placed(&site.item.attributes, Place::Trait);
+        self.well_placed(&site.item.attributes, AttributePlace::Trait);
         let Some(mark) = self.lang_mark(site) else { return };
         let marked = &mut self.program.traits[id];
         marked.lang = LangTrait::named(&mark.0);

@@ -190,7 +190,7 @@ struct Resolver<'a> {
     variant_indices: FxHashMap<(AdtId, Symbol), usize>,
     /// The types that only their own file may construct or take apart, each with a field that makes it so.
     sealed: FxHashMap<AdtId, (Option<Symbol>, Span)>,
-    forms: FxHashMap<DefId, body::Form>,
+    forms: FxHashMap<DefId, body::SpecialForm>,
     field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
     numbers: numbers::PendingNumbers,
     /// The named type variables of each generic instance, which its methods may mention.

@@ -25,7 +25,7 @@ use crate::base::process::{DeferredSignals, Process, Scratch};
 use crate::base::source::SourceMap;
 use crate::link::Image;
 pub use backtrace::ExceptionSite;
-use backtrace::{Recorder, Subject};
+use backtrace::{BacktraceRecorder, TracedProgram};
 use console::Console;
 pub use hardware::{Drive, Hardware, Size};
 use native::Native;
@@ -56,7 +56,7 @@ pub enum Streams<'a> {
 #[derive(Clone, Copy)]
 pub enum Debugging<'a> {
     None,
-    Backtraces(Subject<'a>),
+    Backtraces(TracedProgram<'a>),
     Gdb(gdb::Request<'a>),
 }
 
@@ -67,7 +67,7 @@ impl<'a> Debugging<'a> {
         exception_sites: &'a [ExceptionSite],
         runtime: &'a RuntimeSymbols,
     ) -> Self {
-        Debugging::Backtraces(Subject { arch, sources, exception_sites, runtime })
+        Debugging::Backtraces(TracedProgram { arch, sources, exception_sites, runtime })
     }
 
     pub fn gdb(port: Option<u16>, sources: &'a SourceMap) -> Self {
@@ -82,7 +82,7 @@ struct Launch<'a, 'r> {
     timeout: Option<Duration>,
     streams: Streams<'a>,
     /// At most one of these two is present.
-    recorder: Option<&'a mut Recorder<'r>>,
+    recorder: Option<&'a mut BacktraceRecorder<'r>>,
     gdb: Option<gdb::Request<'a>>,
 }
 
@@ -123,7 +123,7 @@ impl<'a> Runner<'a> {
     ) -> Fallible<Outcome> {
         let (mut recorder, gdb) = match debugging {
             Debugging::None => (None, None),
-            Debugging::Backtraces(subject) => (Some(Recorder::new(subject, image)), None),
+            Debugging::Backtraces(subject) => (Some(BacktraceRecorder::new(subject, image)), None),
             Debugging::Gdb(request) => (None, Some(request)),
         };
         let is_unattended = matches!(self, Runner::Qemu(_)) && !io::stdin().is_terminal() && gdb.is_none();

@@ -13,7 +13,7 @@ use std::thread;
 
 use serde_json::Value;
 
-use super::backtrace::{Recorder, StubWatcher, read_until};
+use super::backtrace::{BacktraceRecorder, StubWatcher, read_until};
 use super::gdb::{self, Invitation};
 use super::notice::WithoutNotice;
 use super::terminal::TerminalSettings;
@@ -180,7 +180,7 @@ impl<'a> Qemu<'a> {
 
 /// Who has QEMU's gdb stub.
 enum Stub<'a, 'r> {
-    Ours(StubWatcher, UnixStream, &'a mut Recorder<'r>),
+    Ours(StubWatcher, UnixStream, &'a mut BacktraceRecorder<'r>),
     /// To a debugger, on this port.
     Offered(Invitation, u16),
 }

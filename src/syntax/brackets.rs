@@ -8,11 +8,11 @@ use crate::base::source::FileId;
 /// Reports each bracket that has no partner and makes it `Invalid`. Returns their indices, in order.
 pub fn pair(tokens: &mut [Token], text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> Vec<usize> {
     let mut pairing = Pairing { tokens, text, file, diagnostics, open: Vec::new(), unpaired: Vec::new() };
-    let mut line = Line { start: 0, indentation: 0 };
+    let mut line = TokenLine { start: 0, indentation: 0 };
     let mut last_invalid = None;
     for (index, token) in pairing.tokens.iter().enumerate() {
         if token.starts_line {
-            line = Line { start: index, indentation: token.column };
+            line = TokenLine { start: index, indentation: token.column };
         }
         if token.kind == Kind::Invalid {
             last_invalid = Some(index);
@@ -38,7 +38,7 @@ pub fn pair(tokens: &mut [Token], text: &str, file: FileId, diagnostics: &mut Ve
 const LOOK_BACK: usize = 8;
 
 #[derive(Clone, Copy)]
-struct Line {
+struct TokenLine {
     /// The index of its first token.
     start: usize,
     indentation: u32,
@@ -48,7 +48,7 @@ struct Line {
 struct Open {
     index: usize,
     closer: Kind,
-    line: Line,
+    line: TokenLine,
     /// An unterminated string or comment may have swallowed the partner.
     is_excused: bool,
 }
@@ -63,7 +63,7 @@ struct Pairing<'a> {
 }
 
 impl Pairing<'_> {
-    fn excuse_open_brackets(&mut self, line: Line) {
+    fn excuse_open_brackets(&mut self, line: TokenLine) {
         let encloses =
             |open: &Open| open.line.start == line.start || open.line.indentation < line.indentation;
         for open in self.open.iter_mut().rev().take_while(|open| !open.is_excused && encloses(open)) {
@@ -71,7 +71,7 @@ impl Pairing<'_> {
         }
     }
 
-    fn close(&mut self, index: usize, line: Line, is_excused: bool) {
+    fn close(&mut self, index: usize, line: TokenLine, is_excused: bool) {
         let token = self.tokens[index];
         let partner = self.open.iter().rev().take(LOOK_BACK).position(|open| open.closer == token.kind);
         if let Some(skipped) = partner {

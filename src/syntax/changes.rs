@@ -40,7 +40,7 @@ pub struct EditedDefinition {
 }
 
 /// An item, and the text from its first attribute or `where` line up to the next item's.
-struct Piece<'a> {
+struct ItemText<'a> {
     item: &'a Item,
     depth: usize,
     range: Range<u32>,
@@ -84,7 +84,7 @@ pub fn compare<'a>(file: FileId, old: &FileVersion<'a>, new: &FileVersion<'a>) -
     // The same text may parse differently after a mistake elsewhere, such as an unclosed bracket.
     let moves = SpanMoves::new(file, replacements);
     let items = Vec::from_iter(old_pieces.iter().zip(&new_pieces).map(|(a, b)| (a.item, b.item)));
-    let parses_alike = |&(before, after): &(&Piece, &Piece)| {
+    let parses_alike = |&(before, after): &(&ItemText, &ItemText)| {
         let (old_errors, new_errors) =
             (errors_in(before, old.diagnostics), errors_in(after, new.diagnostics));
         (children(before.item).is_some() || moves.moved(before.item.span) == after.item.span)
@@ -98,8 +98,8 @@ pub fn compare<'a>(file: FileId, old: &FileVersion<'a>, new: &FileVersion<'a>) -
     is_confined.then_some(FileChanges { moves, items, edited })
 }
 
-fn pieces<'a>(version: &FileVersion<'a>) -> Option<Vec<Piece<'a>>> {
-    let mut pieces: Vec<Piece> = Vec::new();
+fn pieces<'a>(version: &FileVersion<'a>) -> Option<Vec<ItemText<'a>>> {
+    let mut pieces: Vec<ItemText> = Vec::new();
     let mut pending = Vec::from_iter(version.tree.items.iter().rev().map(|item| (item, 0)));
     while let Some((item, depth)) = pending.pop() {
         let above = item.attributes.iter().map(|it| it.span).chain(item.constraints.iter().map(|it| it.span));
@@ -108,7 +108,7 @@ fn pieces<'a>(version: &FileVersion<'a>) -> Option<Vec<Piece<'a>>> {
             (previous.range.start <= start).then_some(())?;
             previous.range.end = start;
         }
-        pieces.push(Piece { item, depth, range: start..version.text.len() as u32 });
+        pieces.push(ItemText { item, depth, range: start..version.text.len() as u32 });
         pending.extend(children(item).unwrap_or_default().iter().rev().map(|child| (child, depth + 1)));
     }
     Some(pieces)
@@ -143,7 +143,7 @@ fn defined_names(item: &Item) -> Vec<Span> {
 }
 
 /// The text between two names of the piece that has all of `range`, and the first name's index if it is a method's.
-fn definition_around(piece: &Piece, range: &Range<u32>) -> Option<(Option<usize>, Span)> {
+fn definition_around(piece: &ItemText, range: &Range<u32>) -> Option<(Option<usize>, Span)> {
     let names = defined_names(piece.item);
     let index = names.iter().rposition(|name| name.end <= range.start)?;
     let end = names.get(index + 1).map_or(piece.range.end, |next| next.start);
@@ -152,7 +152,7 @@ fn definition_around(piece: &Piece, range: &Range<u32>) -> Option<(Option<usize>
 }
 
 /// An error at an item's first token belongs to the item before, which was unfinished.
-fn errors_in(piece: &Piece, diagnostics: &[Diagnostic]) -> impl Iterator<Item = Span> {
+fn errors_in(piece: &ItemText, diagnostics: &[Diagnostic]) -> impl Iterator<Item = Span> {
     let inside = piece.item.span.start + 1..piece.range.end.min(piece.item.span.end);
     diagnostics.iter().filter_map(|it| it.span).filter(move |span| inside.contains(&span.start))
 }

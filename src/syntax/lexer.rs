@@ -221,15 +221,15 @@ impl Lexer<'_> {
         self.scanner.remainder().split('\n').next().unwrap_or_default()
     }
 
-    fn check_quoted(&mut self, kind: Kind, mistake: Option<literal::Mistake>) -> Kind {
+    fn check_quoted(&mut self, kind: Kind, mistake: Option<literal::LiteralMistake>) -> Kind {
         if self.refuse_first(self.scanner.span(), characters::is_undecoded) {
             return Kind::Invalid;
         }
         self.check(kind, codes::ESCAPE, mistake)
     }
 
-    fn check(&mut self, kind: Kind, code: Code, mistake: Option<literal::Mistake>) -> Kind {
-        let Some(literal::Mistake { at, message, help }) = mistake else { return kind };
+    fn check(&mut self, kind: Kind, code: Code, mistake: Option<literal::LiteralMistake>) -> Kind {
+        let Some(literal::LiteralMistake { at, message, help }) = mistake else { return kind };
         let start = self.scanner.span().start;
         let span = self.span(start + at.start..start + at.end);
         self.diagnostics.push(Diagnostic { help, ..Diagnostic::error(code, span, message) });

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 /// What is wrong with a literal, and in which of its bytes.
 #[derive(Debug, PartialEq, Eq)]
-pub struct Mistake {
+pub struct LiteralMistake {
     pub at: Range<usize>,
     pub message: String,
     pub help: Option<String>,
 }
 
-pub fn integer(text: &str) -> Result<u128, Mistake> {
+pub fn integer(text: &str) -> Result<u128, LiteralMistake> {
     let (radix, prefix, base) = match text.as_bytes() {
         [b'0', b'x' | b'X', ..] => (16, 2, "a hexadecimal"),
         [b'0', b'o' | b'O', ..] => (8, 2, "an octal"),
@@ -18,7 +18,7 @@ pub fn integer(text: &str) -> Result<u128, Mistake> {
         [b'0', b'0'..=b'9' | b'_', ..] => (8, 0, "an octal"),
         _ => (10, 0, "a decimal"),
     };
-    let whole = |message: String| Mistake { at: 0..text.len(), message, help: None };
+    let whole = |message: String| LiteralMistake { at: 0..text.len(), message, help: None };
     let mut value = None;
     for (at, character) in text.char_indices().skip(prefix).filter(|&(_, character)| character != '_') {
         let Some(digit) = character.to_digit(radix) else {
@@ -28,7 +28,7 @@ pub fn integer(text: &str) -> Result<u128, Mistake> {
                 'u' | 'U' | 'i' | 'l' | 'L' => Some("numbers take no suffix; give a type as in `1 : uint32`"),
                 _ => None,
             };
-            return Err(Mistake {
+            return Err(LiteralMistake {
                 at: at..at + character.len_utf8(),
                 message: format!("`{character}` is not {base} digit"),
                 help: help.map(String::from),
@@ -41,14 +41,14 @@ pub fn integer(text: &str) -> Result<u128, Mistake> {
 }
 
 /// `text` includes the quotes.
-pub fn character(text: &str) -> Result<char, Mistake> {
+pub fn character(text: &str) -> Result<char, LiteralMistake> {
     let inside = &text[1..text.len() - 1];
     let Some(name) = inside.strip_prefix('\\') else { return Ok(inside.chars().next().unwrap_or_default()) };
     escape(name).map_err(|reason| reason.mistake(name, 1..text.len() - 1, |code| format!("'\\{code}'")))
 }
 
 /// `text` includes the quotes.
-pub fn string(text: &str) -> Result<String, Mistake> {
+pub fn string(text: &str) -> Result<String, LiteralMistake> {
     let end = text.len() - 1;
     let mut value = String::with_capacity(end);
     let mut at = 1;
@@ -60,7 +60,7 @@ pub fn string(text: &str) -> Result<String, Mistake> {
             Some(Some((name, _))) => (name, name.len() + 2),
             Some(None) => {
                 let message = "this escape has no closing `}`".into();
-                return Err(Mistake { at: start..start + 2, message, help: None });
+                return Err(LiteralMistake { at: start..start + 2, message, help: None });
             }
             None => {
                 let length = rest.chars().next().map_or(0, char::len_utf8);
@@ -83,7 +83,7 @@ enum BadEscape {
 }
 
 impl BadEscape {
-    fn mistake(self, name: &str, at: Range<usize>, spell: fn(&str) -> String) -> Mistake {
+    fn mistake(self, name: &str, at: Range<usize>, spell: fn(&str) -> String) -> LiteralMistake {
         let (message, help) = match self {
             Self::Unknown => (
                 format!("unknown escape `\\{name}`"),
@@ -97,7 +97,7 @@ impl BadEscape {
                 "codes go up to U+10FFFF, leaving out U+D800 to U+DFFF".into(),
             ),
         };
-        Mistake { at, message, help: Some(help) }
+        LiteralMistake { at, message, help: Some(help) }
     }
 }
 

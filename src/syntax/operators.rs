@@ -9,7 +9,7 @@ use super::ast::{BinaryOperator, Expr, ExprKind};
 use super::builder::Builder;
 
 /// The operators whose right operands are unfinished, from the loosest to the tightest.
-pub type Chain = Vec<OperatorLink>;
+pub type OperatorChain = Vec<OperatorLink>;
 
 pub struct OperatorLink {
     /// Where `left` starts.
@@ -23,12 +23,12 @@ impl Builder<'_> {
     /// Adds an operand, which starts at `from`, and the operator that follows it.
     pub fn extend_chain(
         &mut self,
-        mut chain: Chain,
+        mut chain: OperatorChain,
         from: usize,
         operand: Expr,
         at: usize,
         operator: BinaryOperator,
-    ) -> Chain {
+    ) -> OperatorChain {
         let groups_to_the_right = operator == BinaryOperator::Cons;
         let loosest = level(operator) + u8::from(groups_to_the_right);
         let (from, left) = self.finish_links(&mut chain, loosest, from, operand, at);
@@ -36,14 +36,14 @@ impl Builder<'_> {
         chain
     }
 
-    pub fn end_chain(&mut self, mut chain: Chain, from: usize, last: Expr, to: usize) -> Expr {
+    pub fn end_chain(&mut self, mut chain: OperatorChain, from: usize, last: Expr, to: usize) -> Expr {
         self.finish_links(&mut chain, 0, from, last, to).1
     }
 
     /// Makes nodes of the operators from the level `loosest` up. Gives the outermost, and where it starts.
     fn finish_links(
         &mut self,
-        chain: &mut Chain,
+        chain: &mut OperatorChain,
         loosest: u8,
         mut from: usize,
         mut right: Expr,

@@ -6,12 +6,12 @@ use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap, Span};
 
 /// What opens and what closes each kind of comment and string, the longer openings first.
-pub struct Format(&'static [(&'static str, &'static str)]);
+pub struct Delimiters(&'static [(&'static str, &'static str)]);
 
-impl Format {
-    pub const TOML: Format =
-        Format(&[("#", "\n"), ("\"\"\"", "\"\"\""), ("'''", "'''"), ("\"", "\""), ("'", "'")]);
-    pub const LINKER_SCRIPT: Format = Format(&[("/*", "*/"), ("#", "\n"), ("\"", "\"")]);
+impl Delimiters {
+    pub const TOML: Delimiters =
+        Delimiters(&[("#", "\n"), ("\"\"\"", "\"\"\""), ("'''", "'''"), ("\"", "\""), ("'", "'")]);
+    pub const LINKER_SCRIPT: Delimiters = Delimiters(&[("/*", "*/"), ("#", "\n"), ("\"", "\"")]);
 
     /// A change of direction is refused anywhere, and bytes that didn't decode anywhere but in a comment. A typographic
     /// or null character is refused outside comments and strings.

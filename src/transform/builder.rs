@@ -5,7 +5,7 @@ use crate::mir::*;
 use index_vec::IndexVec;
 
 /// Holds a function apart from the program, so that types and other functions can be added meanwhile.
-pub struct Builder {
+pub struct FunctionEditor {
     pub function: Function,
     /// The block that statements are added to.
     pub block: BlockId,
@@ -52,16 +52,20 @@ pub fn boolean(value: bool) -> Operand {
     Operand::int(Types::BOOL, value.into())
 }
 
-impl Builder {
+impl FunctionEditor {
     /// Takes the body out of the program, where the signature stays. An empty body gets its first block.
-    pub fn take(program: &mut Program, id: FunctionId) -> Builder {
+    pub fn take(program: &mut Program, id: FunctionId) -> FunctionEditor {
         let original = &mut program.functions[id];
         let blocks = std::mem::take(&mut original.blocks);
         let signature = original.locals.raw[..=original.parameter_count].iter().cloned().collect();
         let locals = std::mem::replace(&mut original.locals, signature);
         let function = Function { blocks, locals, ..original.clone() };
-        let mut builder =
-            Builder { span: function.span, flags: SourceFlags::default(), function, block: Function::ENTRY };
+        let mut builder = FunctionEditor {
+            span: function.span,
+            flags: SourceFlags::default(),
+            function,
+            block: Function::ENTRY,
+        };
         if builder.function.blocks.is_empty() {
             builder.new_block();
         }
@@ -87,7 +91,7 @@ impl Builder {
     }
 
     /// Fills a new block, and then carries on where it was.
-    pub fn aside(&mut self, fill: impl FnOnce(&mut Builder)) -> BlockId {
+    pub fn aside(&mut self, fill: impl FnOnce(&mut FunctionEditor)) -> BlockId {
         let block = self.new_block();
         let current = std::mem::replace(&mut self.block, block);
         fill(self);
@@ -110,7 +114,7 @@ impl Builder {
     }
 
     /// Puts statements before all the others.
-    pub fn prepend(&mut self, fill: impl FnOnce(&mut Builder)) {
+    pub fn prepend(&mut self, fill: impl FnOnce(&mut FunctionEditor)) {
         let rest = std::mem::take(&mut self.function.blocks[Function::ENTRY].statements);
         (self.block, self.span, self.flags) = (Function::ENTRY, self.function.span, SourceFlags::default());
         fill(self);
@@ -173,7 +177,7 @@ impl Builder {
         self.block = next;
     }
 
-    pub fn when(&mut self, condition: Local, body: impl FnOnce(&mut Builder)) {
+    pub fn when(&mut self, condition: Local, body: impl FnOnce(&mut FunctionEditor)) {
         let (then, otherwise) = (self.new_block(), self.new_block());
         self.terminate(TerminatorKind::If { condition: Operand::copy(condition), then, otherwise });
         self.block = then;
@@ -183,7 +187,7 @@ impl Builder {
     }
 
     /// Runs `body` for as long as the place, a `word`, isn't zero.
-    pub fn while_not_zero(&mut self, place: Place, body: impl FnOnce(&mut Builder)) {
+    pub fn while_not_zero(&mut self, place: Place, body: impl FnOnce(&mut FunctionEditor)) {
         let (test, then, otherwise) = (self.new_block(), self.new_block(), self.new_block());
         self.goto(test);
         self.block = test;

@@ -1,7 +1,7 @@
 //! Shrinks the code at each run-time check, of which there are many, to a line number and a call.
 
 use crate::mir::*;
-use crate::transform::builder::{Builder, declare};
+use crate::transform::builder::{FunctionEditor, declare};
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
@@ -43,7 +43,7 @@ fn define_reporter(program: &mut Program, uncaught: FunctionId, names: [Constant
     function.attributes.cold = true;
     function.attributes.inline = Inline::Never;
     let id = program.functions.push(function);
-    let mut builder = Builder::take(program, id);
+    let mut builder = FunctionEditor::take(program, id);
     let arguments = names.map(Operand::Constant).into_iter().chain([Operand::copy(Local::new(1))]).collect();
     let never = builder.new_block();
     builder.call_then(uncaught, arguments, Function::RESULT, never);

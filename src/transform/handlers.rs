@@ -2,7 +2,7 @@
 //!
 //! In such a handler, LLVM can align the stack for its calls or for its variables, but not for both.
 
-use super::builder::{Builder, declare, parameter_types};
+use super::builder::{FunctionEditor, declare, parameter_types};
 use crate::mir::*;
 
 pub fn split_handlers(program: &mut Program) {
@@ -27,7 +27,7 @@ pub fn split_handlers(program: &mut Program) {
         body.attributes = DefinitionAttributes { section, cold, inline: Inline::Never, ..Default::default() };
         let body = program.functions.push(body);
 
-        let mut builder = Builder::take(program, id);
+        let mut builder = FunctionEditor::take(program, id);
         let done = builder.aside(|builder| builder.terminate(TerminatorKind::Return));
         let arguments = builder.function.parameters().map(Operand::Move).collect();
         builder.call_then(body, arguments, Function::RESULT, done);

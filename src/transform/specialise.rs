@@ -7,7 +7,7 @@
 //! def main() = twice(tick)              def main() = twice'(tick)
 //! ```
 
-use super::builder::Builder;
+use super::builder::FunctionEditor;
 use super::cleanup::clean_up;
 use super::rename::rename;
 use crate::analysis::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
@@ -44,14 +44,14 @@ pub fn specialise_on_functions(program: &mut Program) {
     specialiser.originals.values().for_each(|&original| program.functions[original].has_copies = true);
 }
 
-type Arguments = Vec<Option<Known>>;
+type KnownArguments = Vec<Option<Known>>;
 
 struct ClosureSpecialiser {
     templates: FxHashMap<FunctionId, Template>,
-    copies: FxHashMap<(FunctionId, Arguments), FunctionId>,
+    copies: FxHashMap<(FunctionId, KnownArguments), FunctionId>,
     /// What each copy is a copy of.
     originals: FxHashMap<FunctionId, FunctionId>,
-    pending: VecDeque<(FunctionId, Arguments)>,
+    pending: VecDeque<(FunctionId, KnownArguments)>,
     budget: usize,
 }
 
@@ -91,11 +91,11 @@ impl ClosureSpecialiser {
             return;
         }
         let known = KnownValues::of(program, &program.functions[id], parameters);
-        let mut builder = Builder::take(program, id);
+        let mut builder = FunctionEditor::take(program, id);
         for block in builder.function.blocks.indices() {
             let mut terminator = builder.take_terminator(block);
             if let TerminatorKind::Call { callee, arguments, .. } = &mut terminator.kind {
-                let mut values: Arguments =
+                let mut values: KnownArguments =
                     arguments.iter().map(|argument| known.operand(argument)).collect();
                 if let Callee::Closure(local) | Callee::Method { object: local, .. } = *callee
                     && let Some(value) = known.local(local)
@@ -125,7 +125,7 @@ impl ClosureSpecialiser {
         &mut self,
         program: &mut Program,
         original: FunctionId,
-        mut arguments: Arguments,
+        mut arguments: KnownArguments,
         request: (FunctionId, Span),
     ) -> FunctionId {
         let Some(template) = self.templates.get(&original) else { return original };
@@ -160,7 +160,7 @@ impl ClosureSpecialiser {
 }
 
 /// Takes the environment out of a known closure, or the reference out of a known object.
-fn unwrap(program: &Program, builder: &mut Builder, local: Local, value: &Known) -> Local {
+fn unwrap(program: &Program, builder: &mut FunctionEditor, local: Local, value: &Known) -> Local {
     let inner = match *value {
         Known::Closure(id, _) => {
             builder.evaluate(program.closures[id].environment, Rvalue::Transmute(Operand::Move(local)))
@@ -177,7 +177,7 @@ fn unwrap(program: &Program, builder: &mut Builder, local: Local, value: &Known)
 }
 
 /// Builds each known argument anew on entry, so that later passes see in the copy's own code what it is.
-fn restate_parameters(program: &Program, builder: &mut Builder, parameters: &[Option<Known>]) {
+fn restate_parameters(program: &Program, builder: &mut FunctionEditor, parameters: &[Option<Known>]) {
     for (parameter, value) in builder.function.parameters().zip(parameters) {
         let declaration = builder.function.locals[parameter].clone();
         let Some(value) = value.as_ref().filter(|_| environment(&program.types, declaration.ty).is_none())

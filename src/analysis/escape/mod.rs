@@ -20,7 +20,7 @@ pub use flows::{Capture, FrameLoan};
 pub use lifetimes::{Exit, Lifetimes};
 pub use placement::{FrameObjects, StackObjects};
 
-use super::call_graph::{CallGraph, Node, NodeId};
+use super::call_graph::{CallGraph, CallNode, NodeId};
 use super::type_graph::{is_dynamic, mentioned, types_reaching};
 use crate::mir::*;
 use demand::Demand;
@@ -69,7 +69,7 @@ impl Analysis<'_> {
         calls.solve_from_callees(|node| {
             let mut summary = analysis.summaries[node].clone();
             let mut grew = false;
-            if let Node::Function(id) = calls.node(node) {
+            if let CallNode::Function(id) = calls.node(node) {
                 flows[id] = Flows::of(&analysis, id);
                 grew = add_to_summary(&mut summary, &flows[id].summary(&program.functions[id]));
             } else {

@@ -18,7 +18,7 @@ mod thrown_values;
 
 pub use propagation::Propagation;
 
-use super::call_graph::{CallGraph, Node, NodeId};
+use super::call_graph::{CallGraph, CallNode, NodeId};
 use super::escape::StackObjects;
 use super::handlers::{Faults, Handlers, unwind_of};
 use crate::base::sparse_set::SparseSet;
@@ -50,7 +50,7 @@ impl Exceptions {
             program.functions.iter().map(|_| Propagation::default()).collect();
         calls.solve_from_callees(|node| {
             let mut leaving = Variants::new();
-            if let Node::Function(id) = calls.node(node) {
+            if let CallNode::Function(id) = calls.node(node) {
                 let context = propagation::CallContext {
                     program,
                     calls,
@@ -95,7 +95,7 @@ impl Exceptions {
         let mut pending = VecDeque::from([NodeId::from(from)]);
         while let Some(node) = pending.pop_front() {
             let mut onward = Vec::new();
-            if let Node::Function(id) = calls.node(node) {
+            if let CallNode::Function(id) = calls.node(node) {
                 let function = &program.functions[id];
                 for (block, Block { terminator, .. }) in function.blocks.iter_enumerated() {
                     if !self.propagations[id].raised(block).contains(variant)
@@ -171,7 +171,7 @@ fn catchable_faults(
 ) -> IndexVec<NodeId, Faults> {
     let mut catchable = index_vec![Faults::default(); calls.nodes().len()];
     // No exception passes out of a function with another convention.
-    let passes_faults = |node| !matches!(calls.node(node), Node::Function(id) if program.functions[id].convention != Convention::Internal);
+    let passes_faults = |node| !matches!(calls.node(node), CallNode::Function(id) if program.functions[id].convention != Convention::Internal);
     for (id, function) in program.functions.iter_enumerated() {
         for edge in calls.calls(id.into()).filter(|edge| passes_faults(edge.target)) {
             let unwind = edge.site.and_then(|(at, _)| unwind_of(&function.blocks[at.block].terminator));

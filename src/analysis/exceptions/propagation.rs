@@ -62,7 +62,7 @@ impl Propagation {
             ..Propagation::default()
         };
         let values = ThrownValues::of(context.program, function);
-        let mut transfer = Transfer { id, context, values, result: propagation };
+        let mut transfer = ExceptionTransfer { id, context, values, result: propagation };
         let states = dataflow::forward(function, Variants::new(), |block, in_flight, solver| {
             transfer.leave(block, &function.blocks[block].terminator, &in_flight, solver)
         });
@@ -78,14 +78,14 @@ impl Propagation {
 /// The state of a block is what may be in flight at its start.
 type Blocks = Solver<BlockId, Variants>;
 
-struct Transfer<'a> {
+struct ExceptionTransfer<'a> {
     id: FunctionId,
     context: &'a CallContext<'a>,
     values: ThrownValues,
     result: Propagation,
 }
 
-impl Transfer<'_> {
+impl ExceptionTransfer<'_> {
     fn leave(&mut self, block: BlockId, terminator: &Terminator, in_flight: &Variants, solver: &mut Blocks) {
         let context = self.context;
         match &terminator.kind {

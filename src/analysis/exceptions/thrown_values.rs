@@ -24,7 +24,7 @@ struct Thrown {
 }
 
 /// One assignment to a local of the type `exception`.
-enum Source {
+enum ExceptionSource {
     Variant(u32),
     Local(Local),
     Handler(BlockId),
@@ -49,18 +49,18 @@ impl ThrownValues {
         let mut tests = None;
         for (block, operand) in throws {
             let mut thrown = Thrown { made: Variants::new(), handlers: Vec::new(), possible: every.clone() };
-            let start = [operand_local(operand).map_or(Source::Unknown, Source::Local)];
-            let mut pending: Vec<&Source> = start.iter().collect();
+            let start = [operand_local(operand).map_or(ExceptionSource::Unknown, ExceptionSource::Local)];
+            let mut pending: Vec<&ExceptionSource> = start.iter().collect();
             let mut seen = FxHashSet::default();
             while let Some(source) = pending.pop() {
                 match *source {
-                    Source::Variant(variant) => thrown.made.insert(variant),
-                    Source::Local(local) if seen.insert(local) => {
+                    ExceptionSource::Variant(variant) => thrown.made.insert(variant),
+                    ExceptionSource::Local(local) if seen.insert(local) => {
                         pending.extend(sources.get(&local).into_iter().flatten())
                     }
-                    Source::Local(_) => {}
-                    Source::Handler(handler) => thrown.handlers.push(handler),
-                    Source::Unknown => thrown.made = every.clone(),
+                    ExceptionSource::Local(_) => {}
+                    ExceptionSource::Handler(handler) => thrown.handlers.push(handler),
+                    ExceptionSource::Unknown => thrown.made = every.clone(),
                 }
             }
             if let (&[handler], Some(local)) = (&thrown.handlers[..], operand_local(operand)) {
@@ -92,17 +92,17 @@ impl ThrownValues {
     }
 }
 
-fn sources(function: &Function, exception: Ty, uses: &LocalUses) -> FxHashMap<Local, Vec<Source>> {
-    let mut sources: FxHashMap<Local, Vec<Source>> = FxHashMap::default();
+fn sources(function: &Function, exception: Ty, uses: &LocalUses) -> FxHashMap<Local, Vec<ExceptionSource>> {
+    let mut sources: FxHashMap<Local, Vec<ExceptionSource>> = FxHashMap::default();
     for (block, contents) in function.blocks.iter_enumerated() {
         for statement in &contents.statements {
             if let StatementKind::Assign(place, value) = &statement.kind
                 && let Some(local) = place.as_local().filter(|&local| function.locals[local].ty == exception)
             {
                 sources.entry(local).or_default().push(match *value {
-                    Rvalue::Aggregate { variant, .. } => Source::Variant(variant),
-                    Rvalue::Caught => Source::Handler(block),
-                    _ => copied_local(value).map_or(Source::Unknown, Source::Local),
+                    Rvalue::Aggregate { variant, .. } => ExceptionSource::Variant(variant),
+                    Rvalue::Caught => ExceptionSource::Handler(block),
+                    _ => copied_local(value).map_or(ExceptionSource::Unknown, ExceptionSource::Local),
                 });
             }
         }
@@ -110,7 +110,7 @@ fn sources(function: &Function, exception: Ty, uses: &LocalUses) -> FxHashMap<Lo
     for (local, _) in function.locals.iter_enumerated().filter(|(_, local)| local.ty == exception) {
         let found = sources.entry(local).or_default();
         if found.len() != uses[local].assignments as usize || uses[local].replaced_in_place {
-            found.push(Source::Unknown);
+            found.push(ExceptionSource::Unknown);
         }
     }
     sources

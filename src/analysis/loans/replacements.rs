@@ -6,7 +6,7 @@
 //! ```
 
 use super::{Area, ResourceLoans, SharedKind};
-use crate::analysis::call_graph::{CallGraph, Node, NodeId};
+use crate::analysis::call_graph::{CallGraph, CallNode, NodeId};
 use crate::analysis::memory::{BodyModel, MayRun};
 use crate::analysis::type_graph::TypeGraph;
 use crate::base::source::Span;
@@ -114,7 +114,7 @@ impl<'a> Replacements<'a> {
     ) -> SparseSet<u32> {
         let mut positions = SparseSet::new();
         for edge in calls.calls(node).filter(|edge| !self.lent[edge.target].is_empty()) {
-            let (Node::Function(id), Some((site, _))) = (calls.node(node), edge.site) else {
+            let (CallNode::Function(id), Some((site, _))) = (calls.node(node), edge.site) else {
                 positions.union_with(&self.lent[edge.target]);
                 continue;
             };

@@ -4,14 +4,14 @@
 //! for another. Slots are told apart by the type of what they hold.
 //!
 //! ```text
-//! def clear(queue : Queue) = queue.first := none      // overwrites slots of the type `Node`
+//! def clear(queue : Queue) = queue.first := none      // overwrites slots of the type `CallNode`
 //! def label(task : Task) = task.name := "idle"        // overwrites slots of the type `string`
 //! ```
 //!
-//! So a `Node` that was read from any field stays alive during a call of `label`, but not during one of `clear`.
+//! So a `CallNode` that was read from any field stays alive during a call of `label`, but not during one of `clear`.
 
 use super::{BodyModel, MayRun, Operation, SideEffect};
-use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::call_graph::{CallNode, NodeId};
 use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
 use crate::base::graphs::reachable;
@@ -221,7 +221,7 @@ fn include_callees(facts: &Facts, may_run: &MayRun, effects: &mut IndexVec<NodeI
         for callee in may_run.callees(node) {
             sum.overwrites |= effects[callee].overwrites;
             sum.measures_heap |= effects[callee].measures_heap;
-            if !matches!(calls.node(callee), Node::Drop(_)) {
+            if !matches!(calls.node(callee), CallNode::Drop(_)) {
                 sum.allocates |= effects[callee].allocates;
             }
         }

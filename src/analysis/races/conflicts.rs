@@ -1,9 +1,9 @@
 //! The accesses to memory that globals can reach, and the pairs of them that race.
 
 use super::contexts::{ContextId, Contexts};
-use super::flows::{Action, Flows, Spot};
+use super::flows::{MemoryAction, ReferenceFlows, Spot};
 use super::locks::{Locks, Protection};
-use super::points_to::{CellId, Marks, Memory, Owner, Target};
+use super::points_to::{CellId, CellOwner, Pointee, PointsTo, ReferenceMarks};
 use crate::analysis::call_graph::NodeId;
 use crate::base::source::Span;
 use crate::mir::{FunctionId, GlobalId};
@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
 pub struct Accesses<'a> {
-    memory: Memory<'a>,
+    memory: PointsTo<'a>,
     /// For each variable or object that a global is or leads to, the nearest such global.
     globals: FxHashMap<CellId, GlobalId>,
     /// The first of each kind that each context makes to each cell.
@@ -47,8 +47,8 @@ struct Rivals {
 }
 
 impl<'a> Accesses<'a> {
-    pub fn of(flows: Flows<'a>, contexts: &Contexts) -> Self {
-        let Flows { mut memory, touches, .. } = flows;
+    pub fn of(flows: ReferenceFlows<'a>, contexts: &Contexts) -> Self {
+        let ReferenceFlows { mut memory, touches, .. } = flows;
         let (globals, locks) = (nearest_globals(&memory), Locks::of(&memory, contexts));
         let (mut accesses, mut loans, mut seen) =
             (Vec::new(), FxHashMap::<_, Vec<_>>::default(), FxHashSet::default());
@@ -58,12 +58,14 @@ impl<'a> Accesses<'a> {
                 continue;
             }
             let (targets, path) = match &touch.spot {
-                Spot::Cell(cell) => (vec![Target { cell: *cell, marks: Marks::default() }], &[][..]),
+                Spot::Cell(cell) => {
+                    (vec![Pointee { cell: *cell, marks: ReferenceMarks::default() }], &[][..])
+                }
                 Spot::Behind(pointer, path) => {
                     (Vec::from_iter(memory.cells[*pointer].targets.clone()), &path[..])
                 }
             };
-            for Target { cell, marks } in targets {
+            for Pointee { cell, marks } in targets {
                 if !globals.contains_key(&memory.cells[cell].whole) {
                     continue;
                 }
@@ -72,9 +74,9 @@ impl<'a> Accesses<'a> {
                     false => locks.protection(marks.guard, memory.cells[cell].whole),
                 };
                 let cell = memory.part(cell, path);
-                let writes =
-                    touch.action == Action::Write || (touch.action == Action::Expose && marks.writable);
-                if touch.action == Action::Lend {
+                let writes = touch.action == MemoryAction::Write
+                    || (touch.action == MemoryAction::Expose && marks.writable);
+                if touch.action == MemoryAction::Lend {
                     loans
                         .entry((context, cell))
                         .or_default()
@@ -106,7 +108,7 @@ impl<'a> Accesses<'a> {
             });
             let other = *rivals.min_by_key(|other| other.context == plain.context)?;
             let cell = &self.memory.cells[plain.cell];
-            let is_behind = !matches!(cell.owner, Owner::Global(_));
+            let is_behind = !matches!(cell.owner, CellOwner::Global(_));
             Some(Race { global: self.globals[&cell.whole], is_behind, plain, other })
         };
         self.accesses
@@ -141,17 +143,19 @@ impl Rivals {
     }
 }
 
-fn nearest_globals(memory: &Memory) -> FxHashMap<CellId, GlobalId> {
+fn nearest_globals(memory: &PointsTo) -> FxHashMap<CellId, GlobalId> {
     let (mut pending, mut nearest) = (VecDeque::new(), FxHashMap::default());
     let mut pointees: FxHashMap<CellId, Vec<CellId>> = FxHashMap::default();
-    for (id, cell) in
-        memory.cells.iter_enumerated().filter(|(_, cell)| !matches!(cell.owner, Owner::Frame | Owner::Raw))
+    for (id, cell) in memory
+        .cells
+        .iter_enumerated()
+        .filter(|(_, cell)| !matches!(cell.owner, CellOwner::Frame | CellOwner::Raw))
     {
         pointees
             .entry(cell.whole)
             .or_default()
             .extend(cell.targets.iter().map(|it| memory.cells[it.cell].whole));
-        if let (Owner::Global(global), None) = (cell.owner, cell.parent) {
+        if let (CellOwner::Global(global), None) = (cell.owner, cell.parent) {
             pending.push_back((id, global));
         }
     }

@@ -1,8 +1,8 @@
 //! The contexts in which code runs, and the code that each reaches.
 
-use super::Input;
+use super::RaceInput;
 use super::trust::Trust;
-use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::analysis::call_graph::{CallEdge, CallNode, EdgeKind, NodeId};
 use crate::analysis::memory::{BodyModel, Operation, SideEffect};
 use crate::analysis::ownership::Ownership;
 use crate::base::graphs::{Components, reachable};
@@ -16,18 +16,18 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 define_index_type! { pub struct ContextId = u32; }
 
 pub struct Contexts<'a> {
-    input: Input<'a>,
+    input: RaceInput<'a>,
     /// The main program is the last of those that run at run time.
-    pub all: IndexVec<ContextId, Context>,
-    pub mentions: IndexVec<FunctionId, Mentions>,
+    pub all: IndexVec<ContextId, ThreadContext>,
+    pub mentions: IndexVec<FunctionId, MentionedItems>,
     has_cores: bool,
 }
 
-pub struct Context {
+pub struct ThreadContext {
     pub kind: ContextKind,
     pub roots: Vec<FunctionId>,
     /// In order of distance from the roots.
-    pub reached: IndexMap<NodeId, Option<Arrival>, FxBuildHasher>,
+    pub reached: IndexMap<NodeId, Option<FirstArrival>, FxBuildHasher>,
     /// The nodes that it may run with no lock held, and those that it may run with one.
     unlocked: FxHashSet<NodeId>,
     locked: FxHashSet<NodeId>,
@@ -35,7 +35,7 @@ pub struct Context {
 
 /// A block, as one context runs it.
 #[derive(Clone, Copy)]
-pub struct Site {
+pub struct ContextBlock {
     pub context: ContextId,
     pub function: FunctionId,
     pub block: BlockId,
@@ -52,7 +52,7 @@ pub enum ContextKind {
 
 /// How a node was first reached.
 #[derive(Clone, Copy)]
-pub struct Arrival {
+pub struct FirstArrival {
     pub from: NodeId,
     /// `None` if a function's address is taken, which counts as calling it.
     pub kind: Option<EdgeKind>,
@@ -61,7 +61,7 @@ pub struct Arrival {
 }
 
 #[derive(Default)]
-pub struct Mentions {
+pub struct MentionedItems {
     pub globals: Vec<GlobalId>,
     /// The functions whose addresses it takes, but for those that start a context of their own.
     addresses: Vec<(FunctionId, Span)>,
@@ -71,7 +71,7 @@ pub struct Mentions {
 
 /// What can become of the objects of one counted type that a context drops.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fate {
+pub enum ObjectFate {
     /// All are static.
     Immortal,
     /// Only those that the context makes itself can die.
@@ -82,7 +82,7 @@ pub enum Fate {
 
 impl<'a> Contexts<'a> {
     /// `None` if there is only the main program.
-    pub fn of(input: Input<'a>) -> Option<Self> {
+    pub fn of(input: RaceInput<'a>) -> Option<Self> {
         let program = input.program;
         let roots = program
             .roots
@@ -95,7 +95,11 @@ impl<'a> Contexts<'a> {
         let mut contexts = Contexts {
             input,
             all: IndexVec::new(),
-            mentions: program.functions.iter().map(|function| Mentions::of(program, function)).collect(),
+            mentions: program
+                .functions
+                .iter()
+                .map(|function| MentionedItems::of(program, function))
+                .collect(),
             has_cores: others.iter().any(|&id| program.functions[id].attributes.core),
         };
         for root in others {
@@ -113,7 +117,7 @@ impl<'a> Contexts<'a> {
         Some(contexts)
     }
 
-    pub fn at_run_time(&self) -> impl Iterator<Item = (ContextId, &Context)> {
+    pub fn at_run_time(&self) -> impl Iterator<Item = (ContextId, &ThreadContext)> {
         self.all.iter_enumerated().filter(|(_, context)| !matches!(context.kind, ContextKind::Initialiser(_)))
     }
 
@@ -131,9 +135,9 @@ impl<'a> Contexts<'a> {
     }
 
     /// Whether the block runs at most once: a single chain of calls leads to it, and none of them is in a loop.
-    pub fn runs_once(&self, Site { context, mut function, mut block }: Site) -> bool {
-        let Input { program, calls, .. } = self.input;
-        let Context { kind, roots, reached, .. } = &self.all[context];
+    pub fn runs_once(&self, ContextBlock { context, mut function, mut block }: ContextBlock) -> bool {
+        let RaceInput { program, calls, .. } = self.input;
+        let ThreadContext { kind, roots, reached, .. } = &self.all[context];
         for _ in 0..reached.len() {
             let body = &program.functions[function];
             if Components::of(body.blocks.len(), control_edges(body)).cycle_of(block).is_some() {
@@ -148,11 +152,12 @@ impl<'a> Contexts<'a> {
                 // Start-up code jumps to the addresses that it names. Any other may be called again and again.
                 let is_jump = program.functions[from].attributes.naked;
                 let addresses = self.mentions[from].addresses.iter().filter(|it| it.0 == function);
-                arrivals
-                    .extend(addresses.map(|_| (Node::Function(from), is_jump.then_some(Function::ENTRY))));
+                arrivals.extend(
+                    addresses.map(|_| (CallNode::Function(from), is_jump.then_some(Function::ENTRY))),
+                );
             }
             match (&arrivals[..], roots.contains(&function)) {
-                (&[(Node::Function(caller), Some(at))], false) => (function, block) = (caller, at),
+                (&[(CallNode::Function(caller), Some(at))], false) => (function, block) = (caller, at),
                 ([], true) => {
                     let starts = body.attributes.entry || body.convention == Convention::Internal;
                     return starts && matches!(kind, ContextKind::Main | ContextKind::Initialiser(_));
@@ -164,31 +169,33 @@ impl<'a> Contexts<'a> {
     }
 
     pub fn functions<'n>(&self, nodes: impl Iterator<Item = &'n NodeId>) -> impl Iterator<Item = FunctionId> {
-        nodes.filter_map(
-            |&node| if let Node::Function(id) = self.input.calls.node(node) { Some(id) } else { None },
-        )
+        nodes.filter_map(|&node| {
+            if let CallNode::Function(id) = self.input.calls.node(node) { Some(id) } else { None }
+        })
     }
 
     /// The node's edges in the call graph, without the drops that do nothing.
-    pub fn edges(&self, from: NodeId) -> impl Iterator<Item = &'a Edge> {
+    pub fn edges(&self, from: NodeId) -> impl Iterator<Item = &'a CallEdge> {
         let mentions = self.mentions.raw.get(from.index());
-        let is_idle = move |edge: &Edge| {
+        let is_idle = move |edge: &CallEdge| {
             mentions.zip(edge.site).is_some_and(|(it, (at, _))| it.idle_drops.contains(&at))
         };
         self.input.calls.edges(from).iter().filter(move |edge| !is_idle(edge))
     }
 
     /// Takes out of each context the finalisers, and the freeing, that only an object which can't die there leads to.
-    pub fn forget_impossible_drops(&mut self, fate: impl Fn(ContextId, Ty) -> Fate) {
-        let Input { program, types, calls, .. } = self.input;
+    pub fn forget_impossible_drops(&mut self, fate: impl Fn(ContextId, Ty) -> ObjectFate) {
+        let RaceInput { program, types, calls, .. } = self.input;
         for id in self.at_run_time().map(|(id, _)| id).collect::<Vec<_>>() {
             let context = &self.all[id];
             let made = self.heap_types(context);
             self.all[id].reached = self.reach(&context.roots, |from, edge| match calls.node(from) {
-                Node::Drop(ty) if program.types.is_counted_reference(ty) => match fate(id, ty) {
-                    Fate::Immortal => false,
-                    Fate::Private => edge.kind != EdgeKind::Free || made.contains(&types.representative(ty)),
-                    Fate::Foreign => true,
+                CallNode::Drop(ty) if program.types.is_counted_reference(ty) => match fate(id, ty) {
+                    ObjectFate::Immortal => false,
+                    ObjectFate::Private => {
+                        edge.kind != EdgeKind::Free || made.contains(&types.representative(ty))
+                    }
+                    ObjectFate::Foreign => true,
                 },
                 _ => true,
             });
@@ -196,8 +203,8 @@ impl<'a> Contexts<'a> {
     }
 
     /// The representatives of the types of what the context puts on the heap.
-    fn heap_types(&self, context: &Context) -> FxHashSet<Ty> {
-        let Input { program, types, .. } = self.input;
+    fn heap_types(&self, context: &ThreadContext) -> FxHashSet<Ty> {
+        let RaceInput { program, types, .. } = self.input;
         let mut made = FxHashSet::default();
         for id in self.functions(context.reached.keys()) {
             let allocations = self.edges(id.into()).filter(|edge| edge.kind == EdgeKind::Allocate);
@@ -214,24 +221,24 @@ impl<'a> Contexts<'a> {
 
     fn add(&mut self, kind: ContextKind, roots: Vec<FunctionId>) {
         let reached = self.reach(&roots, |_, _| true);
-        let takes_lock = |from: NodeId, edge: &Edge| match (self.input.calls.node(from), edge.kind, edge.site)
-        {
-            (Node::Function(id), EdgeKind::Call, Some((at, _))) => {
-                Trust::of_loan(self.input, &BodyModel::of(self.input.program, id).at(at)) == Trust::Lock
-            }
-            _ => false,
-        };
+        let takes_lock =
+            |from: NodeId, edge: &CallEdge| match (self.input.calls.node(from), edge.kind, edge.site) {
+                (CallNode::Function(id), EdgeKind::Call, Some((at, _))) => {
+                    Trust::of_loan(self.input, &BodyModel::of(self.input.program, id).at(at)) == Trust::Lock
+                }
+                _ => false,
+            };
         let locking =
             reached.keys().flat_map(|&from| self.edges(from).filter(move |it| takes_lock(from, it)));
         let borrowers: Vec<NodeId> = locking.map(|edge| edge.target).collect();
         let locked = self.reach(&borrowers, |_, _| true).into_keys().collect();
         let unlocked = self.reach(&roots, |from, edge| !takes_lock(from, edge)).into_keys().collect();
-        self.all.push(Context { kind, roots, reached, unlocked, locked });
+        self.all.push(ThreadContext { kind, roots, reached, unlocked, locked });
     }
 
     /// Adds those that can give a reference to a global, their own or another.
     fn add_initialisers(&mut self) {
-        let Input { program, calls, .. } = self.input;
+        let RaceInput { program, calls, .. } = self.input;
         let holds_references = |id: GlobalId| program.types.properties(program.globals[id].ty).counted;
         let mut callers = index_vec![Vec::new(); calls.nodes().len()];
         calls.nodes().for_each(|from| self.edges(from).for_each(|edge| callers[edge.target].push(from)));
@@ -252,20 +259,21 @@ impl<'a> Contexts<'a> {
     fn reach(
         &self,
         roots: &[impl Into<NodeId> + Copy],
-        is_possible: impl Fn(NodeId, &Edge) -> bool,
-    ) -> IndexMap<NodeId, Option<Arrival>, FxBuildHasher> {
+        is_possible: impl Fn(NodeId, &CallEdge) -> bool,
+    ) -> IndexMap<NodeId, Option<FirstArrival>, FxBuildHasher> {
         let mut reached: IndexMap<_, _, _> = roots.iter().map(|&root| (root.into(), None)).collect();
         let mut next = 0;
         while let Some((&from, _)) = reached.get_index(next) {
             next += 1;
             for edge in self.edges(from).filter(|edge| is_possible(from, edge)) {
-                let arrival = Arrival { from, kind: Some(edge.kind), span: edge.site.map(|(_, span)| span) };
+                let arrival =
+                    FirstArrival { from, kind: Some(edge.kind), span: edge.site.map(|(_, span)| span) };
                 reached.entry(edge.target).or_insert(Some(arrival));
             }
             for &(function, span) in
                 self.mentions.raw.get(from.index()).into_iter().flat_map(|it| &it.addresses)
             {
-                reached.entry(function.into()).or_insert(Some(Arrival {
+                reached.entry(function.into()).or_insert(Some(FirstArrival {
                     from,
                     kind: None,
                     span: Some(span),
@@ -276,9 +284,9 @@ impl<'a> Contexts<'a> {
     }
 }
 
-impl Mentions {
-    fn of(program: &Program, function: &Function) -> Mentions {
-        let mut mentions = Mentions::default();
+impl MentionedItems {
+    fn of(program: &Program, function: &Function) -> MentionedItems {
+        let mut mentions = MentionedItems::default();
         let ownership = Ownership::of(&program.types, function);
         let body = BodyModel { program, function };
         for (block, contents) in function.blocks.iter_enumerated() {

@@ -13,7 +13,7 @@
 //! made at one place, so the analysis can't tell them apart, and their accesses race.
 
 use super::contexts::Contexts;
-use super::points_to::{CellId, Guard, Memory, Owner};
+use super::points_to::{AccessGuard, CellId, CellOwner, PointsTo};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What keeps other contexts away during an access.
@@ -36,7 +36,7 @@ pub struct Locks {
 }
 
 impl Locks {
-    pub fn of(memory: &Memory, contexts: &Contexts) -> Locks {
+    pub fn of(memory: &PointsTo, contexts: &Contexts) -> Locks {
         let mut parts: FxHashMap<CellId, Vec<CellId>> = FxHashMap::default();
         for (id, cell) in memory.cells.iter_enumerated().filter(|(id, _)| !memory.locks.contains(id)) {
             cell.parent.into_iter().for_each(|parent| parts.entry(parent).or_default().push(id));
@@ -59,7 +59,7 @@ impl Locks {
         }
         let is_single = |&lock: &CellId| match (memory.cells[lock].owner, site(lock)) {
             _ if memory.cells[lock].is_element => false,
-            (Owner::Global(_), _) => true,
+            (CellOwner::Global(_), _) => true,
             (_, Some(site)) => contexts.runs_once(*site),
             (_, None) => false,
         };
@@ -68,13 +68,13 @@ impl Locks {
     }
 
     /// For an access to a part of `object` through a reference with this guard.
-    pub fn protection(&self, guard: Option<Guard>, object: CellId) -> Protection {
+    pub fn protection(&self, guard: Option<AccessGuard>, object: CellId) -> Protection {
         match guard {
-            None | Some(Guard::Left) => Protection::None,
-            Some(Guard::Vouched | Guard::Held(_) | Guard::Owned) => Protection::Complete,
-            Some(Guard::Behind(_)) if !self.exposed.contains(&object) => Protection::Complete,
-            Some(Guard::Behind(lock)) if self.single.contains(&lock) => Protection::Lock(lock),
-            Some(Guard::Behind(_)) => Protection::SomeLock,
+            None | Some(AccessGuard::Left) => Protection::None,
+            Some(AccessGuard::Vouched | AccessGuard::Held(_) | AccessGuard::Owned) => Protection::Complete,
+            Some(AccessGuard::Behind(_)) if !self.exposed.contains(&object) => Protection::Complete,
+            Some(AccessGuard::Behind(lock)) if self.single.contains(&lock) => Protection::Lock(lock),
+            Some(AccessGuard::Behind(_)) => Protection::SomeLock,
         }
     }
 }

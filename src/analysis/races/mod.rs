@@ -22,7 +22,7 @@ mod sharing;
 mod trust;
 
 pub use conflicts::{Accesses, Race, SharedAccess};
-pub use contexts::{Arrival, ContextKind, Contexts};
+pub use contexts::{ContextKind, Contexts, FirstArrival};
 pub use locks::Protection;
 pub use sharing::SharedTypes;
 
@@ -32,7 +32,7 @@ use crate::base::source::SourceMap;
 use crate::mir::Program;
 
 #[derive(Clone, Copy)]
-pub struct Input<'a> {
+pub struct RaceInput<'a> {
     pub program: &'a Program,
     pub types: &'a TypeGraph,
     pub calls: &'a CallGraph,
@@ -41,16 +41,16 @@ pub struct Input<'a> {
 
 /// What each context does to the memory that globals lead to.
 pub struct Races<'a> {
-    pub input: Input<'a>,
+    pub input: RaceInput<'a>,
     pub contexts: Contexts<'a>,
     pub accesses: Accesses<'a>,
 }
 
 /// Shows the accesses to `inspect`, unless there is only one context.
-pub fn analyse(input: Input, inspect: impl FnOnce(&Races)) -> SharedTypes {
+pub fn analyse(input: RaceInput, inspect: impl FnOnce(&Races)) -> SharedTypes {
     let Some(mut contexts) = Contexts::of(input) else { return SharedTypes::default() };
     let shared = SharedTypes::of(input, &contexts);
-    let flows = flows::Flows::of(input, &contexts, &shared);
+    let flows = flows::ReferenceFlows::of(input, &contexts, &shared);
     contexts.forget_impossible_drops(|context, ty| flows.fate(context, ty));
     let accesses = Accesses::of(flows, &contexts);
     inspect(&Races { input, contexts, accesses });

@@ -8,8 +8,8 @@
 //! def other = list.first     // a `Load` rule on `list`: `other` points where those fields do
 //! ```
 
-use super::Input;
-use super::contexts::{ContextId, Site};
+use super::RaceInput;
+use super::contexts::{ContextBlock, ContextId};
 use crate::analysis::known::is_object;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type};
@@ -19,33 +19,33 @@ use std::rc::Rc;
 
 define_index_type! { pub struct CellId = u32; }
 
-pub struct Memory<'a> {
-    input: Input<'a>,
-    pub cells: IndexVec<CellId, Cell>,
+pub struct PointsTo<'a> {
+    input: RaceInput<'a>,
+    pub cells: IndexVec<CellId, MemoryCell>,
     /// The cells that are lent as a lock lends its value.
     pub locks: IndexSet<CellId, FxBuildHasher>,
     /// Where each object is made.
-    pub sites: FxHashMap<CellId, Site>,
-    parts: FxHashMap<(CellId, Step), CellId>,
-    known_rules: FxHashSet<(CellId, Rule)>,
-    pending: Vec<(Rule, Target)>,
+    pub sites: FxHashMap<CellId, ContextBlock>,
+    parts: FxHashMap<(CellId, PathStep), CellId>,
+    known_rules: FxHashSet<(CellId, PointsToRule)>,
+    pending: Vec<(PointsToRule, Pointee)>,
 }
 
 /// A variable, all the objects that one context makes at one place, or a part of either.
-pub struct Cell {
+pub struct MemoryCell {
     ty: Ty,
-    pub owner: Owner,
+    pub owner: CellOwner,
     /// The variable or object that it is a part of, or itself.
     pub whole: CellId,
     pub parent: Option<CellId>,
     /// It lies in an element of an array or a vector, and so stands for several places.
     pub is_element: bool,
-    pub targets: IndexSet<Target, FxBuildHasher>,
-    rules: Vec<Rule>,
+    pub targets: IndexSet<Pointee, FxBuildHasher>,
+    rules: Vec<PointsToRule>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Owner {
+pub enum CellOwner {
     Global(GlobalId),
     Frame,
     /// Made by an initialiser.
@@ -57,48 +57,49 @@ pub enum Owner {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Step {
+pub enum PathStep {
     Field { variant: u32, field: u32 },
     Element,
     Tag,
 }
 
-impl Step {
+impl PathStep {
     /// For a projection that follows no pointer.
-    pub fn to_part(projection: Projection) -> Step {
+    pub fn to_part(projection: Projection) -> PathStep {
         match projection {
-            Projection::Field { variant, field } => Step::Field { variant, field },
-            Projection::Index(_) | Projection::ConstantIndex(_) | Projection::Deref => Step::Element,
+            Projection::Field { variant, field } => PathStep::Field { variant, field },
+            Projection::Index(_) | Projection::ConstantIndex(_) | Projection::Deref => PathStep::Element,
         }
     }
 }
 
-pub type Path = Rc<[Step]>;
+pub type FieldPath = Rc<[PathStep]>;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Target {
+pub struct Pointee {
     pub cell: CellId,
-    pub marks: Marks,
+    pub marks: ReferenceMarks,
 }
 
 /// What is known of how a reference was come by.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Marks {
-    pub guard: Option<Guard>,
+pub struct ReferenceMarks {
+    pub guard: Option<AccessGuard>,
     /// As a slice that may be written to.
     pub writable: bool,
     /// Another reference to the object may exist, that is not under the same lock.
     pub is_aliased: bool,
 }
 
-impl Marks {
+impl ReferenceMarks {
     /// Of a reference that is put where no lock guards it.
-    pub const LEFT: Marks = Marks { guard: Some(Guard::Left), writable: false, is_aliased: true };
-    pub const ALIASED: Marks = Marks { guard: None, writable: false, is_aliased: true };
+    pub const LEFT: ReferenceMarks =
+        ReferenceMarks { guard: Some(AccessGuard::Left), writable: false, is_aliased: true };
+    pub const ALIASED: ReferenceMarks = ReferenceMarks { guard: None, writable: false, is_aliased: true };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Guard {
+pub enum AccessGuard {
     /// Through a borrow made inside an `unsafe` that vouches for all that it leads to.
     Vouched,
     /// To the value of this lock, or to what only that value owns.
@@ -113,22 +114,22 @@ pub enum Guard {
 
 /// What follows from each target of a cell.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Rule {
+pub enum PointsToRule {
     /// `to` points at this part of the target, with these marks in place of older ones.
-    Point { path: Path, to: CellId, marks: Marks },
+    Point { path: FieldPath, to: CellId, marks: ReferenceMarks },
     /// `to` points at this part of the target, which is lent as a lock's value.
-    Lock { path: Path, to: CellId, writable: bool },
+    Lock { path: FieldPath, to: CellId, writable: bool },
     /// `to` points at the target, unless that is static.
     Mortal { to: CellId },
     /// `to` points wherever this part of the target does.
-    Load { path: Path, to: CellId },
+    Load { path: FieldPath, to: CellId },
     /// This part of the target points wherever `from` does.
-    Store { path: Path, from: CellId },
+    Store { path: FieldPath, from: CellId },
 }
 
-impl<'a> Memory<'a> {
-    pub fn new(input: Input<'a>) -> Self {
-        Memory {
+impl<'a> PointsTo<'a> {
+    pub fn new(input: RaceInput<'a>) -> Self {
+        PointsTo {
             input,
             cells: IndexVec::new(),
             locks: IndexSet::default(),
@@ -139,9 +140,9 @@ impl<'a> Memory<'a> {
         }
     }
 
-    pub fn add(&mut self, ty: Ty, owner: Owner) -> CellId {
+    pub fn add(&mut self, ty: Ty, owner: CellOwner) -> CellId {
         let whole = self.cells.next_idx();
-        self.cells.push(Cell {
+        self.cells.push(MemoryCell {
             ty,
             owner,
             whole,
@@ -152,20 +153,28 @@ impl<'a> Memory<'a> {
         })
     }
 
-    pub fn part(&mut self, cell: CellId, path: &[Step]) -> CellId {
+    pub fn part(&mut self, cell: CellId, path: &[PathStep]) -> CellId {
         path.iter().fold(cell, |parent, &step| {
-            let Cell { ty, owner, whole, is_element, .. } = self.cells[parent];
-            let is_element = is_element || step == Step::Element;
+            let MemoryCell { ty, owner, whole, is_element, .. } = self.cells[parent];
+            let is_element = is_element || step == PathStep::Element;
             let Some(ty) = separate_part(&self.input.program.types, ty, step) else { return parent };
             *self.parts.entry((parent, step)).or_insert_with(|| {
                 let (targets, rules) = Default::default();
-                self.cells.push(Cell { ty, owner, whole, parent: Some(parent), is_element, targets, rules })
+                self.cells.push(MemoryCell {
+                    ty,
+                    owner,
+                    whole,
+                    parent: Some(parent),
+                    is_element,
+                    targets,
+                    rules,
+                })
             })
         })
     }
 
-    pub fn point(&mut self, pointer: CellId, mut target: Target) {
-        let Input { program, types, .. } = self.input;
+    pub fn point(&mut self, pointer: CellId, mut target: Pointee) {
+        let RaceInput { program, types, .. } = self.input;
         let cell = &self.cells[pointer];
         // A function value or an object hands each implementation all that it may be.
         if let TyKind::Boxed(contents) = *program.types.kind(cell.ty)
@@ -173,10 +182,10 @@ impl<'a> Memory<'a> {
         {
             return;
         }
-        if matches!(cell.owner, Owner::Global(_) | Owner::Static | Owner::Raw) {
-            target.marks.guard = Some(Guard::Left);
+        if matches!(cell.owner, CellOwner::Global(_) | CellOwner::Static | CellOwner::Raw) {
+            target.marks.guard = Some(AccessGuard::Left);
         }
-        target.marks.is_aliased |= cell.owner == Owner::Raw;
+        target.marks.is_aliased |= cell.owner == CellOwner::Raw;
         let cell = &mut self.cells[pointer];
         if cell.targets.insert(target) {
             self.pending.extend(cell.rules.iter().map(|rule| (rule.clone(), target)));
@@ -186,17 +195,17 @@ impl<'a> Memory<'a> {
     /// Makes `pointer` a borrow of a cell, under the lock whose value that is.
     pub fn lock(&mut self, pointer: CellId, cell: CellId, writable: bool) {
         // No other context can lend what lies in a frame, so that is no lock.
-        let is_lock = self.cells[cell].owner != Owner::Frame;
+        let is_lock = self.cells[cell].owner != CellOwner::Frame;
         self.locks.extend(is_lock.then_some(cell));
-        let guard = Some(if is_lock { Guard::Held(cell) } else { Guard::Vouched });
-        self.point(pointer, Target { cell, marks: Marks { guard, writable, is_aliased: false } });
+        let guard = Some(if is_lock { AccessGuard::Held(cell) } else { AccessGuard::Vouched });
+        self.point(pointer, Pointee { cell, marks: ReferenceMarks { guard, writable, is_aliased: false } });
     }
 
-    pub fn copy(&mut self, to: CellId, from: CellId, marks: Marks) {
-        self.add_rule(from, Rule::Point { path: Path::default(), to, marks });
+    pub fn copy(&mut self, to: CellId, from: CellId, marks: ReferenceMarks) {
+        self.add_rule(from, PointsToRule::Point { path: FieldPath::default(), to, marks });
     }
 
-    pub fn add_rule(&mut self, pointer: CellId, rule: Rule) {
+    pub fn add_rule(&mut self, pointer: CellId, rule: PointsToRule) {
         if self.known_rules.insert((pointer, rule.clone())) {
             let cell = &mut self.cells[pointer];
             self.pending.extend(cell.targets.iter().map(|&target| (rule.clone(), target)));
@@ -208,43 +217,52 @@ impl<'a> Memory<'a> {
     pub fn solve(&mut self) {
         while let Some((rule, target)) = self.pending.pop() {
             match rule {
-                Rule::Point { path, to, marks } => {
+                PointsToRule::Point { path, to, marks } => {
                     // A borrow never outlives the call that it is lent to.
                     let is_borrow = self.input.program.types.is_borrow(self.cells[to].ty);
-                    let guard = marks
-                        .guard
-                        .filter(|guard| !(is_borrow && matches!(guard, Guard::Owned | Guard::Left)));
-                    let marks = Marks {
+                    let guard = marks.guard.filter(|guard| {
+                        !(is_borrow && matches!(guard, AccessGuard::Owned | AccessGuard::Left))
+                    });
+                    let marks = ReferenceMarks {
                         guard: guard.or(target.marks.guard),
                         writable: marks.writable || target.marks.writable,
                         is_aliased: marks.is_aliased || target.marks.is_aliased,
                     };
                     let cell = self.part(target.cell, &path);
-                    self.point(to, Target { cell, marks });
+                    self.point(to, Pointee { cell, marks });
                 }
-                Rule::Lock { path, to, writable } => {
+                PointsToRule::Lock { path, to, writable } => {
                     let cell = self.part(target.cell, &path);
                     self.lock(to, cell, writable || target.marks.writable);
                 }
-                Rule::Mortal { to } if self.cells[target.cell].owner != Owner::Static => {
+                PointsToRule::Mortal { to } if self.cells[target.cell].owner != CellOwner::Static => {
                     self.point(to, target)
                 }
-                Rule::Mortal { .. } => {}
-                Rule::Load { path, to } => {
+                PointsToRule::Mortal { .. } => {}
+                PointsToRule::Load { path, to } => {
                     let from = self.part(target.cell, &path);
                     let guard = target.marks.guard.map(|guard| match guard {
-                        Guard::Owned => Guard::Left,
-                        Guard::Held(lock) if !self.is_unique(self.cells[to].ty) => Guard::Behind(lock),
-                        Guard::Vouched | Guard::Held(_) | Guard::Behind(_) | Guard::Left => guard,
+                        AccessGuard::Owned => AccessGuard::Left,
+                        AccessGuard::Held(lock) if !self.is_unique(self.cells[to].ty) => {
+                            AccessGuard::Behind(lock)
+                        }
+                        AccessGuard::Vouched
+                        | AccessGuard::Held(_)
+                        | AccessGuard::Behind(_)
+                        | AccessGuard::Left => guard,
                     });
-                    let is_locked = matches!(guard, Some(Guard::Held(_) | Guard::Behind(_)));
+                    let is_locked = matches!(guard, Some(AccessGuard::Held(_) | AccessGuard::Behind(_)));
                     let is_aliased = target.marks.is_aliased || !is_locked;
-                    self.copy(to, from, Marks { guard, writable: false, is_aliased });
+                    self.copy(to, from, ReferenceMarks { guard, writable: false, is_aliased });
                 }
-                Rule::Store { path, from } => {
+                PointsToRule::Store { path, from } => {
                     let to = self.part(target.cell, &path);
                     // A borrow that came through memory may be of another lock than the innermost.
-                    self.copy(to, from, Marks { is_aliased: target.marks.is_aliased, ..Marks::default() });
+                    self.copy(
+                        to,
+                        from,
+                        ReferenceMarks { is_aliased: target.marks.is_aliased, ..ReferenceMarks::default() },
+                    );
                 }
             }
         }
@@ -258,14 +276,14 @@ impl<'a> Memory<'a> {
 }
 
 /// The type of the part, if it can be written without touching the others.
-fn separate_part(types: &Types, ty: Ty, step: Step) -> Option<Ty> {
+fn separate_part(types: &Types, ty: Ty, step: PathStep) -> Option<Ty> {
     let adt = types.adt(ty).filter(|adt| adt.kind != AdtKind::Repr && adt.attributes.bits.is_none());
     match (step, types.kind(ty)) {
         _ if is_object(types, ty) => None,
-        (Step::Element, &TyKind::Array(element, _)) => Some(element),
-        (Step::Element, _) => None,
-        (Step::Tag, _) => adt.map(|_| Types::UNIT),
-        (Step::Field { variant, field }, _) => {
+        (PathStep::Element, &TyKind::Array(element, _)) => Some(element),
+        (PathStep::Element, _) => None,
+        (PathStep::Tag, _) => adt.map(|_| Types::UNIT),
+        (PathStep::Field { variant, field }, _) => {
             let field = adt?.variants.get(variant as usize)?.fields.get(field as usize)?;
             field.info.width.is_none().then_some(field.ty)
         }

@@ -1,6 +1,6 @@
 //! The types of which two contexts may hold the same value, and whose reference counts must so be atomic.
 
-use super::Input;
+use super::RaceInput;
 use super::contexts::{ContextKind, Contexts};
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{is_dynamic, mentioned};
@@ -22,8 +22,8 @@ impl SharedTypes {
     }
 
     /// A context gets values from others through globals, raw pointers and its own arguments.
-    pub(super) fn of(input: Input, contexts: &Contexts) -> SharedTypes {
-        let Input { program, types, .. } = input;
+    pub(super) fn of(input: RaceInput, contexts: &Contexts) -> SharedTypes {
+        let RaceInput { program, types, .. } = input;
         let held: IndexVec<Ty, Vec<Ty>> = (program.types.all())
             .map(|ty| held_types(input, ty).into_iter().map(|part| types.representative(part)).collect())
             .collect();
@@ -57,7 +57,7 @@ impl SharedTypes {
 }
 
 /// The types of the values that a value of this type holds or points at directly.
-pub fn held_types(Input { program, types, .. }: Input, ty: Ty) -> Vec<Ty> {
+pub fn held_types(RaceInput { program, types, .. }: RaceInput, ty: Ty) -> Vec<Ty> {
     match program.types.kind(ty) {
         TyKind::Function(_) => {
             types.closures(ty).iter().map(|&id| program.closures[id].environment).collect()

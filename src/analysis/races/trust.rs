@@ -1,6 +1,6 @@
 //! How much an `unsafe` expression vouches for, as far as races go.
 
-use super::Input;
+use super::RaceInput;
 use crate::analysis::memory::Operation;
 use crate::mir::*;
 
@@ -15,7 +15,7 @@ pub enum Trust {
 }
 
 impl Trust {
-    pub fn at(Input { sources, .. }: Input, operation: &Operation) -> Trust {
+    pub fn at(RaceInput { sources, .. }: RaceInput, operation: &Operation) -> Trust {
         let function = operation.body().function;
         match () {
             _ if !operation.flags().is_unsafe => Trust::None,
@@ -27,7 +27,7 @@ impl Trust {
     }
 
     /// That of a call which lends something. The callee runs under whatever the caller holds, and the result outlives it.
-    pub fn of_loan(input: Input, operation: &Operation) -> Trust {
+    pub fn of_loan(input: RaceInput, operation: &Operation) -> Trust {
         let mut arguments = operation.call().into_iter().flat_map(|call| call.arguments());
         let lends = arguments.any(|argument| input.program.types.is_borrow(argument.ty()));
         if lends { Trust::at(input, operation) } else { Trust::None }

@@ -1,10 +1,10 @@
 //! The conditions of branches, and the results of calls. A small function is followed along each of its paths, so
 //! `min`, `checked_add` and a program's own predicates mean what their code says.
 
-use super::execute::{Executor, Frame};
+use super::execute::{SymbolicExecutor, SymbolicFrame};
 use super::intervals::{ANYTHING, TRUTHS};
 use super::summaries::{call_writes, direct_callee, normal_successors};
-use super::values::{Fork, Step, Term, Val};
+use super::values::{FieldStep, Fork, Term, Val};
 use crate::mir::*;
 use rustc_hash::FxHashMap;
 
@@ -16,10 +16,14 @@ const MOST_EXCLUSIONS: usize = 4;
 /// The ways by which a function returns: the conditions on each, and the result.
 type Returns = Vec<(Vec<Val>, Val)>;
 
-impl Executor<'_> {
+impl SymbolicExecutor<'_> {
     /// For successors of a branch, conditions that are true on the way there.
     #[deny(clippy::wildcard_enum_match_arm)]
-    pub fn conditions(&mut self, frame: &Frame, terminator: &Terminator) -> FxHashMap<BlockId, Vec<Val>> {
+    pub fn conditions(
+        &mut self,
+        frame: &SymbolicFrame,
+        terminator: &Terminator,
+    ) -> FxHashMap<BlockId, Vec<Val>> {
         let mut conditions = FxHashMap::default();
         match &terminator.kind {
             TerminatorKind::If { condition, then, otherwise } if then != otherwise => {
@@ -43,7 +47,7 @@ impl Executor<'_> {
             TerminatorKind::SwitchVariant { place, cases, otherwise } if cases.len() <= MOST_EXCLUSIONS => {
                 let whole = self.read(frame, place);
                 for &(variant, target) in cases.iter().filter(|case| Some(case.1) != *otherwise) {
-                    let holds = self.values.part(whole, Step::IsVariant(variant), TRUTHS);
+                    let holds = self.values.part(whole, FieldStep::IsVariant(variant), TRUTHS);
                     if cases.iter().filter(|case| case.1 == target).count() == 1 {
                         conditions.insert(target, vec![holds]);
                     }
@@ -71,7 +75,7 @@ impl Executor<'_> {
     }
 
     /// Makes the call, if the terminator is one, and gives the result that is yet to be assigned.
-    pub fn call(&mut self, frame: &mut Frame, terminator: &Terminator) -> Option<Val> {
+    pub fn call(&mut self, frame: &mut SymbolicFrame, terminator: &Terminator) -> Option<Val> {
         let TerminatorKind::Call { arguments, destination, .. } = &terminator.kind else { return None };
         let ty = self.program.place_type(frame.function, destination);
         let callee =
@@ -136,7 +140,7 @@ impl Executor<'_> {
 
     /// The function's `cost` bounds the depth of this recursion.
     #[deny(clippy::wildcard_enum_match_arm)]
-    fn follow(&mut self, frame: &mut Frame, block: BlockId, guard: &[Val], returns: &mut Returns) {
+    fn follow(&mut self, frame: &mut SymbolicFrame, block: BlockId, guard: &[Val], returns: &mut Returns) {
         let Block { statements, terminator } = &frame.function.blocks[block];
         statements.iter().for_each(|statement| self.run(frame, statement));
         let onward = normal_successors(terminator, self.summaries);

@@ -2,13 +2,13 @@
 
 use super::intervals::{ANYTHING, TRUTHS};
 use super::summaries::{Summaries, Summary, disturbs_memory};
-use super::values::{Content, Step, Term, Val, Values};
+use super::values::{Content, FieldStep, Term, Val, Values};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-pub struct Executor<'a> {
+pub struct SymbolicExecutor<'a> {
     pub program: &'a Program,
     pub summaries: &'a Summaries,
     pub values: Values,
@@ -20,7 +20,7 @@ pub struct Executor<'a> {
 }
 
 /// What the variables of a function hold on the path being followed.
-pub struct Frame<'a> {
+pub struct SymbolicFrame<'a> {
     pub function: &'a Function,
     pub summary: &'a Summary,
     /// The variable that holds the state of memory. It comes after the locals.
@@ -33,7 +33,7 @@ pub struct Frame<'a> {
 
 /// Where a place leads.
 #[derive(Clone, Copy)]
-enum Located {
+enum LocatedPlace {
     Value(Val),
     Memory {
         address: Val,
@@ -43,7 +43,7 @@ enum Located {
     Volatile,
 }
 
-impl Frame<'_> {
+impl SymbolicFrame<'_> {
     pub fn get(&self, variable: Local) -> Option<Val> {
         self.variables[variable].filter(|_| !self.ignored.contains(variable.index()))
     }
@@ -61,15 +61,15 @@ impl Frame<'_> {
     }
 }
 
-impl<'a> Executor<'a> {
+impl<'a> SymbolicExecutor<'a> {
     pub fn new(program: &'a Program, summaries: &'a Summaries) -> Self {
         let (values, calls, globals) = Default::default();
-        Executor { program, summaries, values, calls, globals, nesting: 0 }
+        SymbolicExecutor { program, summaries, values, calls, globals, nesting: 0 }
     }
 
-    pub fn enter(&mut self, id: FunctionId, arguments: &[Val], memory: Val) -> Frame<'a> {
+    pub fn enter(&mut self, id: FunctionId, arguments: &[Val], memory: Val) -> SymbolicFrame<'a> {
         let function = &self.program.functions[id];
-        let mut frame = Frame {
+        let mut frame = SymbolicFrame {
             function,
             summary: &self.summaries[id],
             memory: function.locals.next_idx(),
@@ -83,7 +83,7 @@ impl<'a> Executor<'a> {
     }
 
     #[deny(clippy::wildcard_enum_match_arm)]
-    pub fn run(&mut self, frame: &mut Frame, statement: &Statement) {
+    pub fn run(&mut self, frame: &mut SymbolicFrame, statement: &Statement) {
         let assigned = match &statement.kind {
             StatementKind::Assign(place, value) => {
                 Some((place, self.rvalue(frame, value, self.program.place_type(frame.function, place))))
@@ -110,24 +110,24 @@ impl<'a> Executor<'a> {
         }
     }
 
-    pub fn forget_memory(&mut self, frame: &mut Frame) {
+    pub fn forget_memory(&mut self, frame: &mut SymbolicFrame) {
         frame.set(frame.memory, self.values.unknown(ANYTHING));
     }
 
-    pub fn assign(&mut self, frame: &mut Frame, place: &Place, value: Val) {
+    pub fn assign(&mut self, frame: &mut SymbolicFrame, place: &Place, value: Val) {
         if let Some(local) = frame.summary.variable_of(self.program, frame.function, place) {
             let whole =
                 self.updated(frame.get(local), frame.function.locals[local].ty, &place.projections, value);
             return frame.set(local, whole);
         }
-        let (Located::Memory { address, .. }, ty, _) = self.locate(frame, place) else {
+        let (LocatedPlace::Memory { address, .. }, ty, _) = self.locate(frame, place) else {
             return self.forget_memory(frame);
         };
         let stored = Term::Stored { memory: self.memory(frame), address, content: self.content(ty), value };
         frame.set(frame.memory, self.values.opaque(stored, ANYTHING));
     }
 
-    pub fn operand(&mut self, frame: &Frame, operand: &Operand) -> Val {
+    pub fn operand(&mut self, frame: &SymbolicFrame, operand: &Operand) -> Val {
         match operand {
             Operand::Copy(place) => self.read(frame, place),
             Operand::Move(local) => self.read(frame, &(*local).into()),
@@ -143,12 +143,12 @@ impl<'a> Executor<'a> {
         }
     }
 
-    pub fn read(&mut self, frame: &Frame, place: &Place) -> Val {
+    pub fn read(&mut self, frame: &SymbolicFrame, place: &Place) -> Val {
         let (located, ty, limits) = self.locate(frame, place);
         self.fetch(frame, located, ty, limits)
     }
 
-    pub fn memory(&mut self, frame: &Frame) -> Val {
+    pub fn memory(&mut self, frame: &SymbolicFrame) -> Val {
         frame.get(frame.memory).unwrap_or_else(|| self.values.unknown(ANYTHING))
     }
 
@@ -165,7 +165,7 @@ impl<'a> Executor<'a> {
         }
     }
 
-    fn rvalue(&mut self, frame: &Frame, value: &Rvalue, ty: Ty) -> Val {
+    fn rvalue(&mut self, frame: &SymbolicFrame, value: &Rvalue, ty: Ty) -> Val {
         let (limits, word) = (self.limits(ty), self.limits(Types::WORD));
         let operand_limits = match value {
             Rvalue::Unary(_, operand) | Rvalue::Binary(_, operand, _) | Rvalue::Convert(operand) => {
@@ -198,7 +198,7 @@ impl<'a> Executor<'a> {
             // C or `unsafe` code may make bits that are no variant, so only its type limits a tag.
             Rvalue::Tag(place) => {
                 let whole = self.read(frame, place);
-                self.values.part(whole, Step::Tag, limits)
+                self.values.part(whole, FieldStep::Tag, limits)
             }
             Rvalue::Length(place) => {
                 let types = &self.program.types;
@@ -207,7 +207,7 @@ impl<'a> Executor<'a> {
                 let max =
                     if element.is_some_and(|it| takes_space(types, it)) { word.max / 2 } else { word.max };
                 let sequence = self.read(frame, place);
-                self.values.part(sequence, Step::Length, IntRange { min: 0, max })
+                self.values.part(sequence, FieldStep::Length, IntRange { min: 0, max })
             }
             Rvalue::Slice { start, end, .. } => {
                 let (start, end) = (self.operand(frame, start), self.operand(frame, end));
@@ -219,8 +219,8 @@ impl<'a> Executor<'a> {
                 self.sequence(length)
             }
             Rvalue::Borrow { place, .. } => match self.locate(frame, place).0 {
-                Located::Memory { address, .. } => address,
-                Located::Value(value) if is_fixed(place.root) => {
+                LocatedPlace::Memory { address, .. } => address,
+                LocatedPlace::Value(value) if is_fixed(place.root) => {
                     self.values.opaque(Term::Holder(value), ANYTHING)
                 }
                 _ => self.unknown(ty),
@@ -257,17 +257,17 @@ impl<'a> Executor<'a> {
     }
 
     /// Also gives the place's type, and the limits of what it can hold.
-    fn locate(&mut self, frame: &Frame, place: &Place) -> (Located, Ty, IntRange) {
+    fn locate(&mut self, frame: &SymbolicFrame, place: &Place) -> (LocatedPlace, Ty, IntRange) {
         let types = &self.program.types;
         let mut ty = self.program.root_type(frame.function, place.root);
         let mut limits = self.limits(ty);
         let mut located = match place.root {
             Root::Local(local) if !frame.summary.loans.lent.contains(local.index()) => {
-                Located::Value(frame.get(local).unwrap_or_else(|| self.unknown(ty)))
+                LocatedPlace::Value(frame.get(local).unwrap_or_else(|| self.unknown(ty)))
             }
-            Root::Global(id) if is_set_from_outside(&self.program.globals[id]) => Located::Volatile,
-            Root::Global(id) if !self.program.globals[id].mutable => Located::Value(self.global(id)),
-            root => Located::Memory {
+            Root::Global(id) if is_set_from_outside(&self.program.globals[id]) => LocatedPlace::Volatile,
+            Root::Global(id) if !self.program.globals[id].mutable => LocatedPlace::Value(self.global(id)),
+            root => LocatedPlace::Memory {
                 address: self.values.opaque(Term::Address(root), ANYTHING),
                 can_change: true,
             },
@@ -275,30 +275,34 @@ impl<'a> Executor<'a> {
         for &projection in &place.projections {
             located = match types.kind(ty) {
                 TyKind::Adt(_) | TyKind::Array(..) => located,
-                TyKind::Ptr(_) | TyKind::Mmio(_) => Located::Volatile,
+                TyKind::Ptr(_) | TyKind::Mmio(_) => LocatedPlace::Volatile,
                 _ => {
                     let address = self.fetch(frame, located, ty, limits);
                     let can_change = types.is_borrow(ty) || types.written_through.contains(&ty);
                     match *self.values.term(address) {
-                        Term::Holder(value) => Located::Value(value),
-                        _ => Located::Memory { address, can_change },
+                        Term::Holder(value) => LocatedPlace::Value(value),
+                        _ => LocatedPlace::Memory { address, can_change },
                     }
                 }
             };
             let step = match projection {
                 Projection::Deref => None,
                 Projection::Field { variant, field } => Some(match types.adt(ty).map(|adt| adt.kind) {
-                    Some(AdtKind::Union) => Step::Payload { variant, field },
-                    Some(AdtKind::Repr) => Step::Overlay { variant, field },
-                    _ => Step::Member(field),
+                    Some(AdtKind::Union) => FieldStep::Payload { variant, field },
+                    Some(AdtKind::Repr) => FieldStep::Overlay { variant, field },
+                    _ => FieldStep::Member(field),
                 }),
-                Projection::Index(index) => Some(Step::Element(self.read(frame, &index.into()))),
-                Projection::ConstantIndex(index) => Some(Step::Element(self.values.constant(index.into()))),
+                Projection::Index(index) => Some(FieldStep::Element(self.read(frame, &index.into()))),
+                Projection::ConstantIndex(index) => {
+                    Some(FieldStep::Element(self.values.constant(index.into())))
+                }
             };
             (limits, ty) = (self.limits_of_part(ty, projection), types.projected(ty, projection));
             located = match (located, step) {
-                (Located::Value(whole), Some(step)) => Located::Value(self.values.part(whole, step, limits)),
-                (Located::Memory { address, can_change }, Some(step)) => Located::Memory {
+                (LocatedPlace::Value(whole), Some(step)) => {
+                    LocatedPlace::Value(self.values.part(whole, step, limits))
+                }
+                (LocatedPlace::Memory { address, can_change }, Some(step)) => LocatedPlace::Memory {
                     address: self.values.opaque(Term::Inside(address, step), ANYTHING),
                     can_change,
                 },
@@ -308,14 +312,14 @@ impl<'a> Executor<'a> {
         (located, ty, limits)
     }
 
-    fn fetch(&mut self, frame: &Frame, located: Located, ty: Ty, limits: IntRange) -> Val {
+    fn fetch(&mut self, frame: &SymbolicFrame, located: LocatedPlace, ty: Ty, limits: IntRange) -> Val {
         match located {
-            Located::Value(value) => value,
-            Located::Memory { address, can_change } => {
+            LocatedPlace::Value(value) => value,
+            LocatedPlace::Memory { address, can_change } => {
                 let memory = if can_change { self.memory(frame) } else { self.values.constant_memory() };
                 self.values.load(memory, address, self.content(ty), limits)
             }
-            Located::Volatile => self.values.unknown(limits),
+            LocatedPlace::Volatile => self.values.unknown(limits),
         }
     }
 
@@ -327,7 +331,8 @@ impl<'a> Executor<'a> {
             (&[projection @ Projection::Field { field, .. }, ref rest @ ..], Some(whole))
                 if types.adt(ty).is_some_and(|adt| !adt.has_variants()) =>
             {
-                let old = self.values.part(whole, Step::Member(field), self.limits_of_part(ty, projection));
+                let old =
+                    self.values.part(whole, FieldStep::Member(field), self.limits_of_part(ty, projection));
                 let new = self.updated(Some(old), types.projected(ty, projection), rest, part);
                 self.values.opaque(Term::Updated(whole, field, new), ANYTHING)
             }

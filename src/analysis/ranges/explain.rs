@@ -3,7 +3,7 @@
 use super::linear::Linear;
 use super::prove::Prover;
 use super::values::Val;
-use super::walk::{Branch, Position};
+use super::walk::{Branch, WalkPosition};
 use crate::mir::{BinaryOp, IntRange};
 
 pub struct Explanation {
@@ -45,7 +45,7 @@ pub(super) fn explain(prover: &mut Prover, branch: &Branch) -> Option<Explanatio
     })
 }
 
-fn proved_range(prover: &mut Prover, value: Val, at: Position) -> IntRange {
+fn proved_range(prover: &mut Prover, value: Val, at: WalkPosition) -> IntRange {
     let (sum, IntRange { min, max }) = (prover.values.linear(value), prover.values.range(value));
     let mut greatest_floor = |sum: Linear, mut low: i128, mut high: i128| {
         while low < high {

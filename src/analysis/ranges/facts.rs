@@ -8,42 +8,42 @@ use crate::mir::IntRange;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]
-pub struct Facts {
+pub struct PathFacts {
     /// In order of time. Each entry holds until the next.
-    history: FxHashMap<Val, Vec<(Time, Known)>>,
-    undo: Vec<(Val, Known)>,
-    links: Vec<Link>,
+    history: FxHashMap<Val, Vec<(Time, KnownRange)>>,
+    undo: Vec<(Val, KnownRange)>,
+    links: Vec<BoundLink>,
     /// The checks that other facts imply, and that would only crowd those out.
     pub redundant: FxHashSet<Time>,
 }
 
 #[derive(Clone, Copy)]
-struct Known {
+struct KnownRange {
     range: IntRange,
-    /// The newest link of each `Source`.
+    /// The newest link of each `FactSource`.
     newest: [Option<usize>; 2],
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Source {
+pub enum FactSource {
     /// A condition that the program states.
     Test,
     /// A run-time check that has passed.
     Check,
 }
 
-struct Link {
+struct BoundLink {
     bound: Bound,
     since: Time,
     older: Option<usize>,
 }
 
-/// How many of the nearest bounds on a value are considered, for each `Source`.
+/// How many of the nearest bounds on a value are considered, for each `FactSource`.
 const NEAREST: [usize; 2] = [48, 8];
 
-impl Facts {
+impl PathFacts {
     /// Records that the condition holds from now until `rewind`.
-    pub fn assume(&mut self, values: &Values, condition: Val, source: Source) {
+    pub fn assume(&mut self, values: &Values, condition: Val, source: FactSource) {
         let (bounds, now) = (values.consequences(condition), values.now);
         for (defined, bound) in values.links(&bounds) {
             bound
@@ -93,19 +93,19 @@ impl Facts {
             .map(|link| &link.bound)
     }
 
-    fn known(&self, value: Val, time: Time) -> Known {
+    fn known(&self, value: Val, time: Time) -> KnownRange {
         let history = self.history.get(&value).map_or(&[][..], Vec::as_slice);
         let latest = history[..history.partition_point(|entry| entry.0 <= time)].last();
-        latest.map_or(Known { range: ANYTHING, newest: [None; 2] }, |entry| entry.1)
+        latest.map_or(KnownRange { range: ANYTHING, newest: [None; 2] }, |entry| entry.1)
     }
 
-    fn link(&mut self, value: Val, bound: &Bound, source: Source, now: Time) {
+    fn link(&mut self, value: Val, bound: &Bound, source: FactSource, now: Time) {
         let (link, older) = (self.links.len(), self.known(value, now).newest[source as usize]);
-        self.links.push(Link { bound: bound.clone(), since: now, older });
+        self.links.push(BoundLink { bound: bound.clone(), since: now, older });
         self.update(value, now, |known| known.newest[source as usize] = Some(link));
     }
 
-    fn update(&mut self, value: Val, now: Time, change: impl FnOnce(&mut Known)) {
+    fn update(&mut self, value: Val, now: Time, change: impl FnOnce(&mut KnownRange)) {
         let mut known = self.known(value, now);
         self.undo.push((value, known));
         change(&mut known);

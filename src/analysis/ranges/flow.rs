@@ -10,28 +10,28 @@ use index_vec::{IndexVec, define_index_type, index_vec};
 
 define_index_type! {
     /// In reverse postorder, so an edge that doesn't go to a greater number closes a loop.
-    pub struct NodeId = u32;
+    pub struct FlowNodeId = u32;
 }
 
 #[derive(Clone, Copy)]
-pub enum Point {
+pub enum FlowPoint {
     Block(BlockId),
     /// Taking a branch, or returning from a call.
     Edge(BlockId, BlockId),
 }
 
-pub struct Node {
-    pub point: Point,
-    pub successors: Vec<NodeId>,
-    pub predecessors: Vec<NodeId>,
-    pub dominator: NodeId,
+pub struct FlowNode {
+    pub point: FlowPoint,
+    pub successors: Vec<FlowNodeId>,
+    pub predecessors: Vec<FlowNodeId>,
+    pub dominator: FlowNodeId,
     /// The nodes whose `dominator` this is, in order.
-    pub children: Vec<NodeId>,
+    pub children: Vec<FlowNodeId>,
     pub merged: Vec<Local>,
 }
 
-pub struct Flow {
-    pub nodes: IndexVec<NodeId, Node>,
+pub struct FlowGraph {
+    pub nodes: IndexVec<FlowNodeId, FlowNode>,
     /// The variables whose merges are missing, because there would be too many.
     pub ignored: FixedBitSet,
 }
@@ -39,14 +39,14 @@ pub struct Flow {
 /// For each node and statement, how much work may go into merges.
 const EFFORT: usize = 64;
 
-impl Flow {
-    pub const ENTRY: NodeId = NodeId::from_raw_unchecked(0);
+impl FlowGraph {
+    pub const ENTRY: FlowNodeId = FlowNodeId::from_raw_unchecked(0);
 
     /// `None` if a loop has two ways in, which no source program's has, or the nesting is extreme.
-    pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<Flow> {
+    pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<FlowGraph> {
         let function = &program.functions[id];
         let ignored = FixedBitSet::with_capacity(function.locals.len() + 1);
-        let mut flow = Flow { nodes: nodes(function, summaries), ignored };
+        let mut flow = FlowGraph { nodes: nodes(function, summaries), ignored };
         let statements: usize = function.blocks.iter().map(|block| block.statements.len()).sum();
         let mut effort = EFFORT * (flow.nodes.len() + statements);
         flow.find_dominators();
@@ -55,7 +55,7 @@ impl Flow {
         Some(flow)
     }
 
-    pub fn is_loop_header(&self, node: NodeId) -> bool {
+    pub fn is_loop_header(&self, node: FlowNodeId) -> bool {
         self.nodes[node].predecessors.last().is_some_and(|&last| last >= node)
     }
 
@@ -69,7 +69,7 @@ impl Flow {
         }
     }
 
-    fn frontiers(&self, effort: &mut usize) -> Option<IndexVec<NodeId, Vec<NodeId>>> {
+    fn frontiers(&self, effort: &mut usize) -> Option<IndexVec<FlowNodeId, Vec<FlowNodeId>>> {
         let mut frontiers = index_vec![Vec::new(); self.nodes.len()];
         for (join, node) in self.nodes.iter_enumerated().filter(|(_, node)| node.predecessors.len() > 1) {
             // Latest first, so that the ways back of a loop meet no marks but each other's.
@@ -95,7 +95,7 @@ impl Flow {
         program: &Program,
         summaries: &Summaries,
         id: FunctionId,
-    ) -> IndexVec<Local, Vec<NodeId>> {
+    ) -> IndexVec<Local, Vec<FlowNodeId>> {
         let function = &program.functions[id];
         let memory = function.locals.next_idx();
         let variable = |place: &Place| summaries[id].variable_of(program, function, place).unwrap_or(memory);
@@ -109,7 +109,7 @@ impl Flow {
                 }
             };
             match contents.point {
-                Point::Block(block) => {
+                FlowPoint::Block(block) => {
                     let Block { statements, terminator } = &function.blocks[block];
                     for statement in statements {
                         statement.parts(&mut |part| match part {
@@ -122,7 +122,7 @@ impl Flow {
                         assign(memory);
                     }
                 }
-                Point::Edge(from, _) => {
+                FlowPoint::Edge(from, _) => {
                     if let TerminatorKind::Call { destination, .. } = &function.blocks[from].terminator.kind {
                         assign(variable(destination));
                     }
@@ -134,8 +134,8 @@ impl Flow {
 
     fn place_merges(
         &mut self,
-        frontiers: &IndexVec<NodeId, Vec<NodeId>>,
-        assignments: IndexVec<Local, Vec<NodeId>>,
+        frontiers: &IndexVec<FlowNodeId, Vec<FlowNodeId>>,
+        assignments: IndexVec<Local, Vec<FlowNodeId>>,
         mut effort: usize,
     ) {
         // What one node assigns has no value where that node doesn't dominate.
@@ -146,7 +146,7 @@ impl Flow {
                     break;
                 }
                 for &join in &frontiers[node] {
-                    let Node { merged, predecessors, .. } = &mut self.nodes[join];
+                    let FlowNode { merged, predecessors, .. } = &mut self.nodes[join];
                     effort = effort.saturating_sub(1);
                     if merged.last() != Some(&variable) {
                         effort = effort.saturating_sub(predecessors.len());
@@ -180,17 +180,17 @@ pub fn blocks_leading_to(
 }
 
 /// Leaves out the blocks after which nothing is decided, as most of those that unwind are.
-fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<NodeId, Node> {
+fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<FlowNodeId, FlowNode> {
     let matters = blocks_leading_to(function, summaries, is_branch);
     let kept = |block: BlockId| matters.contains(block.index()).then_some(block.index());
     let mut points: Vec<_> =
-        function.blocks.indices().map(|block| (Point::Block(block), Vec::new())).collect();
+        function.blocks.indices().map(|block| (FlowPoint::Block(block), Vec::new())).collect();
     for (from, Block { terminator, .. }) in function.blocks.iter_enumerated() {
         let mut onward = Vec::from_iter(raising_successor(terminator).and_then(kept));
         for to in normal_successors(terminator, summaries) {
             if is_branch(terminator) || matches!(terminator.kind, TerminatorKind::Call { .. }) {
                 onward.push(points.len());
-                points.push((Point::Edge(from, to), Vec::from_iter(kept(to))));
+                points.push((FlowPoint::Edge(from, to), Vec::from_iter(kept(to))));
             } else {
                 onward.extend(kept(to));
             }
@@ -201,18 +201,18 @@ fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<NodeId, Node> {
     let order = reverse_postorder(points.len(), Function::ENTRY.index(), |point, visit| {
         points[point].1.iter().for_each(|&next| visit(next))
     });
-    let mut numbers = vec![Flow::ENTRY; points.len()];
-    order.iter().enumerate().for_each(|(number, &point)| numbers[point] = NodeId::new(number));
+    let mut numbers = vec![FlowGraph::ENTRY; points.len()];
+    order.iter().enumerate().for_each(|(number, &point)| numbers[point] = FlowNodeId::new(number));
 
-    let node = |&point: &usize| Node {
+    let node = |&point: &usize| FlowNode {
         point: points[point].0,
         successors: points[point].1.iter().map(|&next| numbers[next]).collect(),
         predecessors: Vec::new(),
-        dominator: Flow::ENTRY,
+        dominator: FlowGraph::ENTRY,
         children: Vec::new(),
         merged: Vec::new(),
     };
-    let mut nodes: IndexVec<NodeId, Node> = order.iter().map(node).collect();
+    let mut nodes: IndexVec<FlowNodeId, FlowNode> = order.iter().map(node).collect();
     for from in nodes.indices() {
         nodes[from].successors.clone().into_iter().for_each(|to| nodes[to].predecessors.push(from));
     }

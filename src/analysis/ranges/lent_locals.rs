@@ -26,7 +26,7 @@ pub struct LentLocals {
     only_read: FixedBitSet,
 }
 
-struct Survey<'a> {
+struct LoanSurvey<'a> {
     body: BodyModel<'a>,
     /// For each borrow, the borrows that it is derived from.
     sources: IndexVec<Local, Vec<Local>>,
@@ -42,7 +42,7 @@ struct Survey<'a> {
 impl LentLocals {
     pub fn of(program: &Program, function: &Function, summaries: &Summaries) -> LentLocals {
         let (body, count) = (BodyModel { program, function }, function.locals.len());
-        let mut survey = Survey {
+        let mut survey = LoanSurvey {
             body,
             sources: index_vec![Vec::new(); count],
             exposed: Vec::new(),
@@ -66,7 +66,7 @@ impl LentLocals {
     }
 }
 
-impl Survey<'_> {
+impl LoanSurvey<'_> {
     fn event(&mut self, event: Event, summaries: &Summaries) {
         match event {
             Event::Assign(place, _) => self.assign(place),

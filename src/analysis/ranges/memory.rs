@@ -4,7 +4,7 @@
 //! stores that surely went elsewhere.
 
 use super::intervals::{ANYTHING, is_within};
-use super::values::{Content, Step, Term, Val, Values};
+use super::values::{Content, FieldStep, Term, Val, Values};
 use crate::mir::IntRange;
 
 /// How many stores or updates a read looks past.
@@ -14,7 +14,7 @@ const DEEPEST_CHOICE: usize = 3;
 
 impl Values {
     /// `limits` are the part's, which are narrower than its type's if it is a bitfield.
-    pub fn part(&mut self, whole: Val, step: Step, limits: IntRange) -> Val {
+    pub fn part(&mut self, whole: Val, step: FieldStep, limits: IntRange) -> Val {
         self.part_within(whole, step, limits, DEEPEST_CHOICE)
     }
 
@@ -22,33 +22,33 @@ impl Values {
         self.load_within(memory, address, content, limits, DEEPEST_CHOICE)
     }
 
-    fn part_within(&mut self, whole: Val, step: Step, limits: IntRange, depth: usize) -> Val {
+    fn part_within(&mut self, whole: Val, step: FieldStep, limits: IntRange, depth: usize) -> Val {
         if let Some(&known) = self.parts.get(&(whole, step, limits)) {
             return known;
         }
         let mut source = whole;
         for _ in 0..LOOK_BACK {
             match *self.term(source) {
-                Term::Updated(before, member, _) if matches!(step, Step::Member(other) if other != member) => {
+                Term::Updated(before, member, _) if matches!(step, FieldStep::Member(other) if other != member) => {
                     source = before
                 }
                 _ => break,
             }
         }
         let found = match (self.term(source), step) {
-            (&Term::Updated(_, member, value), Step::Member(wanted)) if member == wanted => Some(value),
-            (Term::Aggregate(_, fields), Step::Member(field)) => fields.get(field as usize).copied(),
-            (Term::Aggregate(held, fields), Step::Payload { variant, field }) if *held == variant => {
+            (&Term::Updated(_, member, value), FieldStep::Member(wanted)) if member == wanted => Some(value),
+            (Term::Aggregate(_, fields), FieldStep::Member(field)) => fields.get(field as usize).copied(),
+            (Term::Aggregate(held, fields), FieldStep::Payload { variant, field }) if *held == variant => {
                 fields.get(field as usize).copied()
             }
-            (Term::Aggregate(..), Step::Payload { .. }) | (Term::Absent, _) => {
+            (Term::Aggregate(..), FieldStep::Payload { .. }) | (Term::Absent, _) => {
                 Some(self.opaque(Term::Absent, limits))
             }
-            (&Term::Aggregate(held, _), Step::IsVariant(variant)) => {
+            (&Term::Aggregate(held, _), FieldStep::IsVariant(variant)) => {
                 Some(self.constant((held == variant).into()))
             }
-            (&Term::Sequence { length, .. }, Step::Length) => Some(length),
-            (&Term::Choice(fork, ref options), _) if depth > 0 && !matches!(step, Step::Element(_)) => {
+            (&Term::Sequence { length, .. }, FieldStep::Length) => Some(length),
+            (&Term::Choice(fork, ref options), _) if depth > 0 && !matches!(step, FieldStep::Element(_)) => {
                 let options = options.clone().into_iter();
                 let parts = options.map(|option| self.part_within(option, step, limits, depth - 1)).collect();
                 Some(self.choice(fork, parts))
@@ -56,7 +56,7 @@ impl Values {
             _ => None,
         };
         // A bitfield truncates what it is given.
-        let found = found.filter(|&value| step == Step::Length || is_within(self.range(value), limits));
+        let found = found.filter(|&value| step == FieldStep::Length || is_within(self.range(value), limits));
         let value = found.unwrap_or_else(|| self.opaque(Term::Part(source, step), limits));
         self.parts.insert((whole, step, limits), value);
         value
@@ -90,7 +90,7 @@ impl Values {
                 Some(value).filter(|_| stored == content)
             }
             Term::Stored { address: target, value, .. } => match *self.term(address) {
-                Term::Inside(whole, step @ Step::Member(_)) if whole == target => {
+                Term::Inside(whole, step @ FieldStep::Member(_)) if whole == target => {
                     Some(self.part(value, step, limits))
                 }
                 _ => None,
@@ -116,7 +116,7 @@ impl Values {
     }
 
     /// The address from which this one is reached without a load, and the steps from there.
-    fn path(&self, mut address: Val) -> (Val, Vec<Step>) {
+    fn path(&self, mut address: Val) -> (Val, Vec<FieldStep>) {
         let mut steps = Vec::new();
         while let Term::Inside(whole, step) = *self.term(address) {
             steps.push(step);
@@ -126,14 +126,14 @@ impl Values {
         (address, steps)
     }
 
-    fn are_apart(&self, first: &(Val, Vec<Step>), second: &(Val, Vec<Step>)) -> bool {
+    fn are_apart(&self, first: &(Val, Vec<FieldStep>), second: &(Val, Vec<FieldStep>)) -> bool {
         if first.0 != second.0 {
             return matches!((self.term(first.0), self.term(second.0)), (Term::Address(_), Term::Address(_)));
         }
-        let may_coincide = |steps: &(&Step, &Step)| {
-            steps.0 == steps.1 || matches!(steps, (Step::Element(_), Step::Element(_)))
+        let may_coincide = |steps: &(&FieldStep, &FieldStep)| {
+            steps.0 == steps.1 || matches!(steps, (FieldStep::Element(_), FieldStep::Element(_)))
         };
         let parting = first.1.iter().zip(&second.1).find(|steps| !may_coincide(steps));
-        matches!(parting, Some((Step::Member(_), Step::Member(_))))
+        matches!(parting, Some((FieldStep::Member(_), FieldStep::Member(_))))
     }
 }

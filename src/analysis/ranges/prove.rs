@@ -4,17 +4,17 @@
 //! takes each way of a choice in turn, or goes by induction over the rounds of a loop.
 
 use super::bounds::Bound;
-use super::facts::{Facts, as_range};
+use super::facts::{PathFacts, as_range};
 use super::intervals::{self, narrowed};
 use super::linear::Linear;
-use super::values::{ForkId, Step, Term, Time, Val, Values};
-use super::walk::{Arrival, Position};
+use super::values::{FieldStep, ForkId, Term, Time, Val, Values};
+use super::walk::{Arrival, WalkPosition};
 use crate::mir::IntRange;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Prover<'a> {
     pub values: &'a mut Values,
-    pub facts: &'a mut Facts,
+    pub facts: &'a mut PathFacts,
     loops: &'a FxHashMap<Time, Vec<Arrival>>,
     /// The sums that are proved not to be negative at the start of any round of their loop.
     invariants: FxHashSet<Linear>,
@@ -22,11 +22,11 @@ pub struct Prover<'a> {
     savings: usize,
     steps_left: usize,
     was_cut_short: bool,
-    context: Context,
+    context: ProofContext,
 }
 
 #[derive(Default)]
-struct Context {
+struct ProofContext {
     time: Time,
     /// What the cases being considered add to the facts.
     assumed: Vec<Bound>,
@@ -52,7 +52,7 @@ const STEPS_EARNED: usize = 32;
 impl<'a> Prover<'a> {
     pub fn new(
         values: &'a mut Values,
-        facts: &'a mut Facts,
+        facts: &'a mut PathFacts,
         loops: &'a FxHashMap<Time, Vec<Arrival>>,
     ) -> Self {
         let (invariants, context) = Default::default();
@@ -69,18 +69,19 @@ impl<'a> Prover<'a> {
     }
 
     /// Whether the conditions can't all be true.
-    pub fn refutes(&mut self, conditions: &[Val], at: Position, effort: Effort) -> bool {
+    pub fn refutes(&mut self, conditions: &[Val], at: WalkPosition, effort: Effort) -> bool {
         self.ask(at, effort, |prover, depth| prover.refute(conditions, depth + 1))
     }
 
-    pub fn proves(&mut self, goal: &Linear, at: Position) -> bool {
+    pub fn proves(&mut self, goal: &Linear, at: WalkPosition) -> bool {
         self.ask(at, Effort::Full, |prover, depth| prover.prove(goal.clone(), depth))
     }
 
-    fn ask(&mut self, at: Position, effort: Effort, attempt: impl Fn(&mut Self, usize) -> bool) -> bool {
+    fn ask(&mut self, at: WalkPosition, effort: Effort, attempt: impl Fn(&mut Self, usize) -> bool) -> bool {
         self.savings += STEPS_EARNED;
         let allowance = self.savings.min(effort as usize);
-        (self.steps_left, self.context) = (allowance, Context { time: at.time, ..Context::default() });
+        (self.steps_left, self.context) =
+            (allowance, ProofContext { time: at.time, ..ProofContext::default() });
         let mut is_proved = false;
         for depth in DEPTHS {
             self.was_cut_short = false;
@@ -227,7 +228,7 @@ impl<'a> Prover<'a> {
                 inductions.push((header, goal.clone()));
             }
             let assumed = inductions.iter().map(|it| Bound::plain(it.1.clone())).collect();
-            self.context = Context { time: arrival.from, assumed, inductions, goals: Vec::new() };
+            self.context = ProofContext { time: arrival.from, assumed, inductions, goals: Vec::new() };
             case.is_some_and(|case| self.prove(case, depth))
         });
         if is_proved && outer.inductions.is_empty() {
@@ -257,7 +258,7 @@ impl<'a> Prover<'a> {
         match *self.values.term(value) {
             Term::Carried { header: own, position } if own == header => Some(arrival.values[position]),
             // A union's field may have no value in some rounds, so nothing can be assumed of it.
-            Term::Part(whole, step @ (Step::Member(_) | Step::Length)) => {
+            Term::Part(whole, step @ (FieldStep::Member(_) | FieldStep::Length)) => {
                 let whole = self.on_arrival(whole, header, arrival)?;
                 Some(self.values.part(whole, step, limits))
             }

@@ -42,13 +42,13 @@ pub enum Term {
         identity: Val,
         length: Val,
     },
-    Part(Val, Step),
+    Part(Val, FieldStep),
     /// The address of a variable. A reference is the address of what it refers to.
     Address(Root),
     /// The address of something that holds this value and never changes.
     Holder(Val),
     /// The address of a part of what is at an address.
-    Inside(Val, Step),
+    Inside(Val, FieldStep),
     Load {
         memory: Val,
         address: Val,
@@ -64,7 +64,7 @@ pub enum Term {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Step {
+pub enum FieldStep {
     /// Of a struct.
     Member(u32),
     /// Of a union.
@@ -105,7 +105,7 @@ pub struct Values {
     pub forks: IndexVec<ForkId, Fork>,
     pub unknowns: u32,
     pub now: Time,
-    pub(super) parts: FxHashMap<(Val, Step, IntRange), Val>,
+    pub(super) parts: FxHashMap<(Val, FieldStep, IntRange), Val>,
     pub(super) loads: FxHashMap<(Val, Val, Content), Val>,
 }
 
@@ -208,8 +208,8 @@ impl Values {
             Term::Binary(_, first, second)
             | Term::Updated(first, _, second)
             | Term::Sequence { identity: first, length: second }
-            | Term::Part(first, Step::Element(second))
-            | Term::Inside(first, Step::Element(second))
+            | Term::Part(first, FieldStep::Element(second))
+            | Term::Inside(first, FieldStep::Element(second))
             | Term::Load { memory: first, address: second, .. } => latest(&[first, second]),
             Term::Part(whole, _) | Term::Inside(whole, _) | Term::Holder(whole) => self.born(whole),
             Term::Stored { memory, address, value, .. } => latest(&[memory, address, value]),

@@ -1,8 +1,8 @@
 //! Runs a function once on symbolic values, down its dominator tree, and records what holds where.
 
-use super::execute::{Executor, Frame};
-use super::facts::{Facts, Source};
-use super::flow::{Flow, NodeId, Point};
+use super::execute::{SymbolicExecutor, SymbolicFrame};
+use super::facts::{FactSource, PathFacts};
+use super::flow::{FlowGraph, FlowNodeId, FlowPoint};
 use super::intervals::ANYTHING;
 use super::summaries::Summaries;
 use super::values::{Fork, ForkId, MOST_WAYS, Term, Time, Val, Values};
@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 /// All that is known of one function.
 pub struct Knowledge {
     pub values: Values,
-    pub facts: Facts,
+    pub facts: PathFacts,
     /// The ways to the header of each loop.
     pub loops: FxHashMap<Time, Vec<Arrival>>,
     /// Each comes after those that dominate it.
@@ -31,14 +31,14 @@ pub struct Branch {
     pub from: BlockId,
     pub to: BlockId,
     pub conditions: Vec<Val>,
-    pub before: Position,
+    pub before: WalkPosition,
     /// The comparison of a run-time check, with its operands.
     pub compared: Option<(BinaryOp, Val, Val)>,
     pub taken: Time,
 }
 
 #[derive(Clone, Copy, Default)]
-pub struct Position {
+pub struct WalkPosition {
     pub time: Time,
     /// The latest point before it where ways met, each with conditions of its own.
     pub fork: Option<ForkId>,
@@ -47,31 +47,31 @@ pub struct Position {
 /// How many of the conditions on one way to a merge are kept.
 const LONGEST_GUARD: usize = 8;
 
-struct Walk<'a> {
-    executor: Executor<'a>,
-    frame: Frame<'a>,
-    flow: &'a Flow,
-    facts: Facts,
-    visits: IndexVec<NodeId, Visit>,
+struct RangeWalk<'a> {
+    executor: SymbolicExecutor<'a>,
+    frame: SymbolicFrame<'a>,
+    flow: &'a FlowGraph,
+    facts: PathFacts,
+    visits: IndexVec<FlowNodeId, Visit>,
     branches: Vec<Branch>,
 }
 
 #[derive(Default)]
 struct Visit {
-    position: Position,
-    arrivals: Vec<(NodeId, Vec<Val>)>,
+    position: WalkPosition,
+    arrivals: Vec<(FlowNodeId, Vec<Val>)>,
     /// Of an edge.
     conditions: Vec<Val>,
     /// Of a call, on the edge by which it returns.
     result: Option<Val>,
     /// The nearest edge that is or dominates this node, and whose conditions the program states.
-    test: Option<NodeId>,
+    test: Option<FlowNodeId>,
 }
 
 impl Knowledge {
     pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<Knowledge> {
-        let (function, flow) = (&program.functions[id], Flow::of(program, summaries, id)?);
-        let mut executor = Executor::new(program, summaries);
+        let (function, flow) = (&program.functions[id], FlowGraph::of(program, summaries, id)?);
+        let mut executor = SymbolicExecutor::new(program, summaries);
         let arguments: Vec<Val> =
             function.parameters().map(|it| executor.unknown(function.locals[it].ty)).collect();
         let memory = executor.values.unknown(ANYTHING);
@@ -79,12 +79,18 @@ impl Knowledge {
         frame.ignored = flow.ignored.clone();
         let mut visits = index_vec![];
         visits.resize_with(flow.nodes.len(), Visit::default);
-        let mut walk =
-            Walk { executor, frame, flow: &flow, facts: Facts::default(), visits, branches: Vec::new() };
+        let mut walk = RangeWalk {
+            executor,
+            frame,
+            flow: &flow,
+            facts: PathFacts::default(),
+            visits,
+            branches: Vec::new(),
+        };
         walk.run();
 
-        let Walk { executor, facts, visits, branches, .. } = walk;
-        let arrival = |(from, values): &(NodeId, Vec<Val>)| Arrival {
+        let RangeWalk { executor, facts, visits, branches, .. } = walk;
+        let arrival = |(from, values): &(FlowNodeId, Vec<Val>)| Arrival {
             from: visits[*from].position.time,
             values: values.clone(),
         };
@@ -102,14 +108,14 @@ pub fn failure_of_check(function: &Function, block: BlockId) -> Option<BlockId> 
     matches!(function.blocks[otherwise].terminator.kind, TerminatorKind::Fault { .. }).then_some(otherwise)
 }
 
-impl Walk<'_> {
+impl RangeWalk<'_> {
     fn run(&mut self) {
-        let mut pending = vec![(Flow::ENTRY, None)];
+        let mut pending = vec![(FlowGraph::ENTRY, None)];
         while let Some((node, marks)) = pending.pop() {
             if let Some((variables, facts)) = marks {
                 self.frame.rewind(variables);
                 self.facts.rewind(facts, self.executor.values.now + 1);
-            } else if node == Flow::ENTRY || !self.visits[node].arrivals.is_empty() {
+            } else if node == FlowGraph::ENTRY || !self.visits[node].arrivals.is_empty() {
                 pending.push((node, Some((self.frame.mark(), self.facts.mark()))));
                 self.visit(node);
                 pending.extend(self.flow.nodes[node].children.iter().rev().map(|&child| (child, None)));
@@ -117,16 +123,16 @@ impl Walk<'_> {
         }
     }
 
-    fn visit(&mut self, node: NodeId) {
+    fn visit(&mut self, node: FlowNodeId) {
         self.executor.values.now += 1;
         let Visit { position, test, .. } = self.visits[self.flow.nodes[node].dominator];
-        self.visits[node].position = Position { time: self.executor.values.now, ..position };
+        self.visits[node].position = WalkPosition { time: self.executor.values.now, ..position };
         self.visits[node].test = test;
         self.merge(node);
         match self.flow.nodes[node].point {
-            Point::Block(block) => self.run_block(node, block),
-            Point::Edge(from, to) if !self.take_edge(node, from, to) => return,
-            Point::Edge(..) => {}
+            FlowPoint::Block(block) => self.run_block(node, block),
+            FlowPoint::Edge(from, to) if !self.take_edge(node, from, to) => return,
+            FlowPoint::Edge(..) => {}
         }
         for &next in &self.flow.nodes[node].successors {
             let values =
@@ -135,7 +141,7 @@ impl Walk<'_> {
         }
     }
 
-    fn merge(&mut self, node: NodeId) {
+    fn merge(&mut self, node: FlowNodeId) {
         let (merged, now) = (&self.flow.nodes[node].merged, self.executor.values.now);
         if self.flow.is_loop_header(node) {
             for (position, &variable) in merged.iter().enumerate() {
@@ -158,7 +164,7 @@ impl Walk<'_> {
     }
 
     /// The conditions that hold at `from` but not at the join that it leads to.
-    fn guard(&self, from: NodeId, join: NodeId) -> Vec<Val> {
+    fn guard(&self, from: FlowNodeId, join: FlowNodeId) -> Vec<Val> {
         let shared = self.flow.nodes[join].dominator;
         let tests = std::iter::successors(self.visits[from].test, |&test| {
             self.visits[self.flow.nodes[test].dominator].test
@@ -167,13 +173,13 @@ impl Walk<'_> {
         own.flat_map(|test| self.visits[test].conditions.iter().copied()).take(LONGEST_GUARD).collect()
     }
 
-    fn run_block(&mut self, node: NodeId, block: BlockId) {
+    fn run_block(&mut self, node: FlowNodeId, block: BlockId) {
         let Block { statements, terminator } = &self.frame.function.blocks[block];
         statements.iter().for_each(|statement| self.executor.run(&mut self.frame, statement));
         let mut conditions = self.executor.conditions(&self.frame, terminator);
         let result = self.executor.call(&mut self.frame, terminator);
         for &next in &self.flow.nodes[node].successors {
-            if let Point::Edge(_, to) = self.flow.nodes[next].point {
+            if let FlowPoint::Edge(_, to) = self.flow.nodes[next].point {
                 self.visits[next].conditions = conditions.remove(&to).unwrap_or_default();
                 self.visits[next].result = result;
             }
@@ -181,7 +187,7 @@ impl Walk<'_> {
     }
 
     /// Says whether the edge may be taken.
-    fn take_edge(&mut self, node: NodeId, from: BlockId, to: BlockId) -> bool {
+    fn take_edge(&mut self, node: FlowNodeId, from: BlockId, to: BlockId) -> bool {
         let function = self.frame.function;
         let kind = &function.blocks[from].terminator.kind;
         if let (TerminatorKind::Call { destination, .. }, Some(result)) = (kind, self.visits[node].result) {
@@ -194,9 +200,9 @@ impl Walk<'_> {
         let is_possible =
             !self.executor.is_impossible(&conditions) || check.is_some_and(|failure| failure != to);
         if is_possible && !self.flow.nodes[node].successors.is_empty() {
-            let source = if check.is_some() { Source::Check } else { Source::Test };
+            let source = if check.is_some() { FactSource::Check } else { FactSource::Test };
             conditions.iter().for_each(|&it| self.facts.assume(&self.executor.values, it, source));
-            if source == Source::Test {
+            if source == FactSource::Test {
                 self.visits[node].test = Some(node);
             }
         }

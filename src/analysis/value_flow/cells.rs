@@ -1,7 +1,7 @@
 //! The graph of cells, and its solution. It knows nothing of MIR's statements.
 
-use super::Target;
-use crate::base::sparse_set::{Member, SparseSet};
+use super::DynamicCallee;
+use crate::base::sparse_set::{SetMember, SparseSet};
 use crate::mir::dataflow::Dependencies;
 use crate::mir::{ClosureId, ImplementationId, Local, Ty};
 use index_vec::{IndexVec, define_index_type, index_vec};
@@ -38,7 +38,7 @@ pub struct Cells {
     children: IndexVec<CellId, FxHashMap<Child, CellId>>,
     /// Each is a destination and a source.
     edges: Vec<(CellId, CellId)>,
-    seeds: Vec<(CellId, Target)>,
+    seeds: Vec<(CellId, DynamicCallee)>,
 }
 
 impl Cells {
@@ -98,7 +98,7 @@ impl Cells {
         self.merge(from, to);
     }
 
-    pub fn add_target(&mut self, cell: CellId, target: Target) {
+    pub fn add_target(&mut self, cell: CellId, target: DynamicCallee) {
         self.seeds.push((cell, target));
     }
 
@@ -141,7 +141,7 @@ impl Cells {
 
 pub struct Solution {
     of_cell: IndexVec<CellId, SetId>,
-    sets: IndexSet<SparseSet<Target>, FxBuildHasher>,
+    sets: IndexSet<SparseSet<DynamicCallee>, FxBuildHasher>,
 }
 
 impl Solution {
@@ -149,23 +149,23 @@ impl Solution {
         self.of_cell[cell]
     }
 
-    pub fn targets(&self, set: SetId) -> impl Iterator<Item = Target> {
+    pub fn targets(&self, set: SetId) -> impl Iterator<Item = DynamicCallee> {
         self.sets[set.index()].iter()
     }
 }
 
-impl Member for Target {
+impl SetMember for DynamicCallee {
     fn number(self) -> u32 {
         match self {
-            Target::Closure(id) => 2 * id.raw(),
-            Target::Implementation(id) => 2 * id.raw() + 1,
+            DynamicCallee::Closure(id) => 2 * id.raw(),
+            DynamicCallee::Implementation(id) => 2 * id.raw() + 1,
         }
     }
 
-    fn from_number(number: u32) -> Target {
+    fn from_number(number: u32) -> DynamicCallee {
         match number % 2 {
-            0 => Target::Closure(ClosureId::from_raw(number / 2)),
-            _ => Target::Implementation(ImplementationId::from_raw(number / 2)),
+            0 => DynamicCallee::Closure(ClosureId::from_raw(number / 2)),
+            _ => DynamicCallee::Implementation(ImplementationId::from_raw(number / 2)),
         }
     }
 }

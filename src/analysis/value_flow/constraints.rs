@@ -1,6 +1,6 @@
 //! Turns the events of every function into edges and merges of cells.
 
-use super::Target;
+use super::DynamicCallee;
 use super::cells::{CellId, Cells, Child};
 use crate::analysis::known::{environment, is_object};
 use crate::analysis::memory::{
@@ -20,7 +20,7 @@ pub struct DynamicCall {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Variable {
+enum ValueHolder {
     Local(FunctionId, Local),
     Global(GlobalId),
     /// Every value of a type for which `shares_one_cell` holds.
@@ -36,7 +36,7 @@ struct Constraints<'a> {
     /// The types that can lead to a function value or an object. No other has cells.
     tracked: FixedBitSet,
     cells: Cells,
-    variables: FxHashMap<Variable, CellId>,
+    variables: FxHashMap<ValueHolder, CellId>,
     /// The representatives of the types of which some value has escaped.
     escaped_types: FxHashSet<Ty>,
     /// The borrowed places that are parts of a tracked aggregate.
@@ -75,9 +75,9 @@ impl<'a> Constraints<'a> {
         if !self.tracks(global.ty) {
             return;
         }
-        let cell = self.variable(Variable::Global(id));
+        let cell = self.variable(ValueHolder::Global(id));
         if let Some(initialiser) = global.initialiser {
-            let result = self.variable(Variable::Local(initialiser, Function::RESULT));
+            let result = self.variable(ValueHolder::Local(initialiser, Function::RESULT));
             self.copy(result, cell, global.ty);
         }
         // A linker script can give out the address of anything in a section.
@@ -104,7 +104,7 @@ impl<'a> Constraints<'a> {
             let Source::Constant(constant) = source else { return };
             constant.for_each_address(&mut |item| {
                 if let Item::Global(global) = item {
-                    let cell = self.variable(Variable::Global(global));
+                    let cell = self.variable(ValueHolder::Global(global));
                     self.escape(cell, self.program.globals[global].ty);
                 }
             })
@@ -166,11 +166,11 @@ impl<'a> Constraints<'a> {
             }
             FlowKind::Closure(closure) => {
                 let cell = self.place(id, to);
-                self.add_target(cell, Target::Closure(closure));
+                self.add_target(cell, DynamicCallee::Closure(closure));
             }
             FlowKind::Object(implementation) => {
                 let cell = self.place(id, to);
-                self.add_target(cell, Target::Implementation(implementation));
+                self.add_target(cell, DynamicCallee::Implementation(implementation));
                 if self.tracks(from.ty()) {
                     let (reference, receiver) = (self.source(id, from), self.receiver(cell, from.ty()));
                     self.cells.merge(reference, receiver);
@@ -197,7 +197,7 @@ impl<'a> Constraints<'a> {
 
     fn call(&mut self, id: FunctionId, block: BlockId, call: Call<'a>) {
         let dynamic = |this: &mut Self, local: Local, method: u32| {
-            let cell = this.variable(Variable::Local(id, local));
+            let cell = this.variable(ValueHolder::Local(id, local));
             let ty = this.program.functions[id].locals[local].ty;
             this.calls.push(DynamicCall { function: id, block, cell, ty });
             Interface::Dynamic(cell, method)
@@ -220,7 +220,7 @@ impl<'a> Constraints<'a> {
     }
 
     /// Puts a closure or an implementation in a cell, and connects its functions to the calls of that cell.
-    fn add_target(&mut self, cell: CellId, target: Target) {
+    fn add_target(&mut self, cell: CellId, target: DynamicCallee) {
         self.cells.add_target(cell, target);
         let program = self.program;
         for (method, &id) in (0..).zip(target.functions(program)) {
@@ -230,7 +230,7 @@ impl<'a> Constraints<'a> {
                 if !self.tracks(ty) {
                     continue;
                 }
-                let inner = self.variable(Variable::Local(id, local));
+                let inner = self.variable(ValueHolder::Local(id, local));
                 let outer = match local.index() {
                     1 => self.receiver(cell, ty),
                     _ => self.passed(Interface::Dynamic(cell, method), local),
@@ -243,7 +243,7 @@ impl<'a> Constraints<'a> {
 
     fn passed(&mut self, interface: Interface, local: Local) -> CellId {
         match interface {
-            Interface::Direct(function) => self.variable(Variable::Local(function, local)),
+            Interface::Direct(function) => self.variable(ValueHolder::Local(function, local)),
             Interface::Dynamic(cell, method) => {
                 let interface = self.cells.child(cell, Child::Interface);
                 self.cells.child(interface, Child::Passed { method, local })
@@ -309,7 +309,7 @@ impl<'a> Constraints<'a> {
 
     fn constant(&mut self, cell: CellId, constant: &Constant) {
         match &constant.value {
-            Value::Closure(closure) => self.add_target(cell, Target::Closure(*closure)),
+            Value::Closure(closure) => self.add_target(cell, DynamicCallee::Closure(*closure)),
             Value::Boxed { variant, fields } => {
                 let contents = self.project(cell, constant.ty, Projection::Deref);
                 let ty = self.program.types.projected(constant.ty, Projection::Deref);
@@ -335,8 +335,8 @@ impl<'a> Constraints<'a> {
     /// The cell and the type that the first `depth` steps of a place lead to.
     fn prefix(&mut self, id: FunctionId, place: TypedPlace, depth: usize) -> (CellId, Ty) {
         let root = self.variable(match place.root {
-            Root::Local(local) => Variable::Local(id, local),
-            Root::Global(global) => Variable::Global(global),
+            Root::Local(local) => ValueHolder::Local(id, local),
+            Root::Global(global) => ValueHolder::Global(global),
         });
         place.steps().take(depth).fold((root, place.root_type), |(cell, _), step| {
             if step.pointer.is_some_and(PointerKind::is_unchecked) {
@@ -349,7 +349,7 @@ impl<'a> Constraints<'a> {
 
     fn project(&mut self, mut cell: CellId, whole: Ty, projection: Projection) -> CellId {
         if self.shares_one_cell(whole) {
-            cell = self.variable(Variable::AllOfType(self.types.representative(whole)));
+            cell = self.variable(ValueHolder::AllOfType(self.types.representative(whole)));
         }
         let child = match projection {
             Projection::Field { variant, field } => Child::Field { variant, field },
@@ -358,7 +358,7 @@ impl<'a> Constraints<'a> {
         self.cells.child(cell, child)
     }
 
-    fn variable(&mut self, variable: Variable) -> CellId {
+    fn variable(&mut self, variable: ValueHolder) -> CellId {
         *self.variables.entry(variable).or_insert_with(|| self.cells.add())
     }
 
@@ -392,7 +392,7 @@ impl<'a> Constraints<'a> {
             let representative = self.types.representative(ty);
             if self.tracks(ty) && self.escaped_types.insert(representative) {
                 if self.shares_one_cell(ty) {
-                    let all = self.variable(Variable::AllOfType(representative));
+                    let all = self.variable(ValueHolder::AllOfType(representative));
                     self.cells.merge(all, Cells::ESCAPED);
                 }
                 pending.extend(parts(&self.program.types, ty));

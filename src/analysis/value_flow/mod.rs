@@ -39,13 +39,13 @@ define_index_type! {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Target {
+pub enum DynamicCallee {
     Closure(ClosureId),
     Implementation(ImplementationId),
 }
 
 pub struct ValueFlow {
-    sets: IndexSet<Vec<Target>, FxBuildHasher>,
+    sets: IndexSet<Vec<DynamicCallee>, FxBuildHasher>,
     /// By the block that the call ends.
     calls: FxHashMap<(FunctionId, BlockId), TargetsId>,
 }
@@ -67,7 +67,7 @@ impl ValueFlow {
             let (ty, set) = (types.representative(call.ty), solution.set_of(call.cell));
             let targets = *exact.entry((set, ty)).or_insert_with(|| {
                 // What has escaped is of many types.
-                let is_of_type = |target: &Target| types.representative(target.ty(program)) == ty;
+                let is_of_type = |target: &DynamicCallee| types.representative(target.ty(program)) == ty;
                 let limit = budget.max(SMALL_SET);
                 let found = Vec::from_iter(solution.targets(set).filter(is_of_type).take(limit + 1));
                 if found.len() > SMALL_SET {
@@ -75,7 +75,9 @@ impl ValueFlow {
                 }
                 match found.len() <= limit {
                     true => flow.intern(found),
-                    false => *widened.entry(ty).or_insert_with(|| flow.intern(Target::all_of(types, ty))),
+                    false => {
+                        *widened.entry(ty).or_insert_with(|| flow.intern(DynamicCallee::all_of(types, ty)))
+                    }
                 }
             });
             flow.calls.insert((call.function, call.block), targets);
@@ -88,50 +90,52 @@ impl ValueFlow {
         self.calls[&(function, block)]
     }
 
-    pub fn targets(&self, id: TargetsId) -> &[Target] {
+    pub fn targets(&self, id: TargetsId) -> &[DynamicCallee] {
         &self.sets[id.index()]
     }
 
-    fn intern(&mut self, targets: Vec<Target>) -> TargetsId {
+    fn intern(&mut self, targets: Vec<DynamicCallee>) -> TargetsId {
         TargetsId::new(self.sets.insert_full(targets).0)
     }
 }
 
-impl Target {
+impl DynamicCallee {
     /// Everything that a value of this function or object type could be.
-    pub fn all_of(types: &TypeGraph, ty: Ty) -> Vec<Target> {
-        let closures = types.closures(ty).iter().map(|&id| Target::Closure(id));
-        closures.chain(types.implementations(ty).iter().map(|&id| Target::Implementation(id))).collect()
+    pub fn all_of(types: &TypeGraph, ty: Ty) -> Vec<DynamicCallee> {
+        let closures = types.closures(ty).iter().map(|&id| DynamicCallee::Closure(id));
+        closures
+            .chain(types.implementations(ty).iter().map(|&id| DynamicCallee::Implementation(id)))
+            .collect()
     }
 
     /// The functions that it can run, by the number of the method. A closure has one.
     pub fn functions(self, program: &Program) -> &[FunctionId] {
         match self {
-            Target::Closure(id) => std::slice::from_ref(&program.closures[id].entry),
-            Target::Implementation(id) => &program.implementations[id].methods,
+            DynamicCallee::Closure(id) => std::slice::from_ref(&program.closures[id].entry),
+            DynamicCallee::Implementation(id) => &program.implementations[id].methods,
         }
     }
 
     /// The type of the reference that those functions take first.
     pub fn receiver(self, program: &Program) -> Ty {
         match self {
-            Target::Closure(id) => program.closures[id].environment,
-            Target::Implementation(id) => program.implementations[id].target,
+            DynamicCallee::Closure(id) => program.closures[id].environment,
+            DynamicCallee::Implementation(id) => program.implementations[id].target,
         }
     }
 
     /// The number by which a value says, at run time, that it is this target.
     pub fn index(self) -> usize {
         match self {
-            Target::Closure(id) => id.index(),
-            Target::Implementation(id) => id.index(),
+            DynamicCallee::Closure(id) => id.index(),
+            DynamicCallee::Implementation(id) => id.index(),
         }
     }
 
     fn ty(self, program: &Program) -> Ty {
         match self {
-            Target::Closure(id) => program.closures[id].signature,
-            Target::Implementation(id) => program.implementations[id].object,
+            DynamicCallee::Closure(id) => program.closures[id].signature,
+            DynamicCallee::Implementation(id) => program.implementations[id].object,
         }
     }
 }

@@ -12,7 +12,7 @@ pub fn signature(machine: &Machine, parameters: &[&CValue], result: &CValue) -> 
         Some('f') => 4,
         _ => 0,
     };
-    let convention = Convention { word: machine.word_size(), float_size };
+    let convention = RiscvConvention { word: machine.word_size(), float_size };
     // A result travels as a first parameter would.
     let result = convention.pass(result, &mut FreeRegisters { integer: 2, float: 2 });
     let mut free = FreeRegisters { integer: if result == Passing::Indirect { 7 } else { 8 }, float: 8 };
@@ -22,7 +22,7 @@ pub fn signature(machine: &Machine, parameters: &[&CValue], result: &CValue) -> 
     }
 }
 
-struct Convention {
+struct RiscvConvention {
     /// XLEN, in bytes.
     word: u64,
     /// The ABI's FLEN, in bytes.
@@ -34,7 +34,7 @@ struct FreeRegisters {
     float: usize,
 }
 
-impl Convention {
+impl RiscvConvention {
     fn pass(&self, value: &CValue, free: &mut FreeRegisters) -> Passing {
         let (size, word) = (value.size, self.word);
         if size == 0 {

@@ -24,7 +24,7 @@ struct FreeRegisters {
 
 /// What an eightbyte holds. Where several things share one, the greatest decides.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Class {
+enum EightbyteClass {
     Padding,
     LowFloat,
     HighFloat,
@@ -34,7 +34,7 @@ enum Class {
 
 struct Classifier {
     fpu: bool,
-    eightbytes: [Class; 2],
+    eightbytes: [EightbyteClass; 2],
     misaligned: bool,
 }
 
@@ -71,14 +71,15 @@ fn pieces(machine: &Machine, value: &CValue) -> Option<Vec<Piece>> {
     if value.size > 16 {
         return None;
     }
-    let mut classifier = Classifier { fpu: machine.fpu, eightbytes: [Class::Padding; 2], misaligned: false };
+    let mut classifier =
+        Classifier { fpu: machine.fpu, eightbytes: [EightbyteClass::Padding; 2], misaligned: false };
     classifier.value(value, 0);
     let piece = |(offset, class)| match class {
-        Class::Padding => None,
-        Class::LowFloat => Some(Piece::new(offset, PieceKind::Float)),
-        Class::HighFloat => Some(Piece::new(offset, PieceKind::FloatPair)),
-        Class::Double => Some(Piece::new(offset, PieceKind::Double)),
-        Class::Integer => Some(Piece::integer(offset, (value.size - offset).min(8))),
+        EightbyteClass::Padding => None,
+        EightbyteClass::LowFloat => Some(Piece::new(offset, PieceKind::Float)),
+        EightbyteClass::HighFloat => Some(Piece::new(offset, PieceKind::FloatPair)),
+        EightbyteClass::Double => Some(Piece::new(offset, PieceKind::Double)),
+        EightbyteClass::Integer => Some(Piece::integer(offset, (value.size - offset).min(8))),
     };
     (!classifier.misaligned)
         .then(|| [0, 8].into_iter().zip(classifier.eightbytes).filter_map(piece).collect())
@@ -88,10 +89,12 @@ impl Classifier {
     fn value(&mut self, value: &CValue, offset: u64) {
         let class = match &value.shape {
             _ if value.size == 0 => return,
-            CShape::Float if self.fpu && value.size == 8 => Class::Double,
-            CShape::Float if self.fpu && offset.is_multiple_of(8) => Class::LowFloat,
-            CShape::Float if self.fpu => Class::HighFloat,
-            CShape::Bool | CShape::Integer { .. } | CShape::Float | CShape::Pointer => Class::Integer,
+            CShape::Float if self.fpu && value.size == 8 => EightbyteClass::Double,
+            CShape::Float if self.fpu && offset.is_multiple_of(8) => EightbyteClass::LowFloat,
+            CShape::Float if self.fpu => EightbyteClass::HighFloat,
+            CShape::Bool | CShape::Integer { .. } | CShape::Float | CShape::Pointer => {
+                EightbyteClass::Integer
+            }
             CShape::Array(element, length) => {
                 return (0..*length).for_each(|index| self.value(element, offset + index * element.size));
             }
@@ -105,7 +108,7 @@ impl Classifier {
             let offset = start + member.offset();
             if let Some(width) = member.width {
                 let size = (member.first_bit as u64 % 8 + u64::from(width)).div_ceil(8);
-                self.merge(offset, size, Class::Integer);
+                self.merge(offset, size, EightbyteClass::Integer);
             } else {
                 self.misaligned |= !offset.is_multiple_of(member.value.align);
                 self.value(&member.value, offset);
@@ -113,7 +116,7 @@ impl Classifier {
         }
     }
 
-    fn merge(&mut self, offset: u64, size: u64, class: Class) {
+    fn merge(&mut self, offset: u64, size: u64, class: EightbyteClass) {
         for byte in offset..offset + size {
             let eightbyte = &mut self.eightbytes[byte as usize / 8];
             *eightbyte = class.max(*eightbyte);

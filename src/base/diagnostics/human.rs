@@ -15,7 +15,7 @@ const WIDTH: usize = 140;
 const LONGEST_LINE: usize = 2 * WIDTH;
 const LONGEST_MARK: usize = WIDTH / 2;
 
-struct Mark<'a> {
+struct SourceMark<'a> {
     span: Span,
     kind: AnnotationKind,
     text: Option<&'a str>,
@@ -38,7 +38,7 @@ pub fn render(diagnostic: &Diagnostic, sources: &SourceMap, colour: bool) -> Str
 }
 
 /// The file at fault comes first.
-fn marks_by_file(diagnostic: &Diagnostic) -> IndexMap<FileId, Vec<Mark<'_>>> {
+fn marks_by_file(diagnostic: &Diagnostic) -> IndexMap<FileId, Vec<SourceMark<'_>>> {
     let is_captioned = |span: &Span| diagnostic.labels.iter().any(|(labelled, _)| labelled == span);
     let bare = diagnostic.span.filter(|span| !is_captioned(span)).map(|span| (span, None));
     let labels = diagnostic.labels.iter().map(|(span, text)| (*span, Some(text.as_str())));
@@ -46,7 +46,7 @@ fn marks_by_file(diagnostic: &Diagnostic) -> IndexMap<FileId, Vec<Mark<'_>>> {
     for (span, text) in bare.into_iter().chain(labels) {
         let kind =
             if diagnostic.span == Some(span) { AnnotationKind::Primary } else { AnnotationKind::Context };
-        files.entry(span.file).or_default().push(Mark { span, kind, text });
+        files.entry(span.file).or_default().push(SourceMark { span, kind, text });
     }
     files
 }
@@ -55,11 +55,11 @@ fn marks_by_file(diagnostic: &Diagnostic) -> IndexMap<FileId, Vec<Mark<'_>>> {
 fn snippets<'a>(
     sources: &'a SourceMap,
     file: FileId,
-    mut marks: Vec<Mark<'a>>,
+    mut marks: Vec<SourceMark<'a>>,
 ) -> Vec<Snippet<'a, Annotation<'a>>> {
     let text = &sources.file(file).text;
     let is_on_long_line =
-        |mark: &Mark| text[lines_around(text, mark.span)].lines().any(|line| line.len() > LONGEST_LINE);
+        |mark: &SourceMark| text[lines_around(text, mark.span)].lines().any(|line| line.len() > LONGEST_LINE);
     if !marks.iter().any(is_on_long_line) {
         return vec![snippet(sources, file, &marks)];
     }
@@ -72,7 +72,11 @@ fn snippets<'a>(
 }
 
 /// Takes only the lines from the first mark to the last, so that the cost doesn't grow with the file.
-fn snippet<'a>(sources: &'a SourceMap, file: FileId, marks: &[Mark<'a>]) -> Snippet<'a, Annotation<'a>> {
+fn snippet<'a>(
+    sources: &'a SourceMap,
+    file: FileId,
+    marks: &[SourceMark<'a>],
+) -> Snippet<'a, Annotation<'a>> {
     let source = sources.file(file);
     let whole = marks.iter().fold(marks[0].span, |whole, mark| whole.to(mark.span));
     let lines = lines_around(&source.text, whole);

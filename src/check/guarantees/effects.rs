@@ -1,6 +1,6 @@
 //! Infers one effect for every function, with a shortest chain of calls to where it arises.
 
-use crate::analysis::call_graph::{Edge, EdgeKind, Node, NodeId};
+use crate::analysis::call_graph::{CallEdge, CallNode, EdgeKind, NodeId};
 use crate::analysis::exceptions::is_fault;
 use crate::analysis::ownership::Ownership;
 use crate::analysis::type_graph::is_dynamic;
@@ -23,7 +23,7 @@ pub enum Effect {
 
 /// How an effect arises.
 #[derive(Clone, Copy)]
-pub enum Origin {
+pub enum EffectOrigin {
     /// Of a value of this type.
     Allocation(Ty),
     /// A call of the allocator itself.
@@ -41,10 +41,10 @@ pub enum Origin {
 /// Why a node has the effect.
 #[derive(Clone, Copy)]
 pub enum Cause {
-    Own(Origin, Span),
+    Own(EffectOrigin, Span),
     /// This variant of `exception` reaches the top of a function that C or the CPU calls.
     Uncaught(u32),
-    Through(Edge),
+    Through(CallEdge),
 }
 
 /// Whether the targets of calls through unknown closures and objects count.
@@ -54,7 +54,7 @@ pub enum Calls {
     Direct,
 }
 
-pub struct Inference<'a> {
+pub struct EffectInference<'a> {
     program: &'a Program,
     facts: &'a Facts,
     effect: Effect,
@@ -83,13 +83,14 @@ impl Effect {
     }
 }
 
-impl<'a> Inference<'a> {
+impl<'a> EffectInference<'a> {
     pub fn of(program: &'a Program, facts: &'a Facts, effect: Effect, calls: Calls) -> Self {
         let graph = &facts.calls;
         let nearest = index_vec![None; graph.nodes().len()];
         let mut inference =
-            Inference { program, facts, effect, calls, nearest, idle_drops: FxHashMap::default() };
-        let mut callers: IndexVec<NodeId, Vec<(NodeId, Edge)>> = index_vec![Vec::new(); graph.nodes().len()];
+            EffectInference { program, facts, effect, calls, nearest, idle_drops: FxHashMap::default() };
+        let mut callers: IndexVec<NodeId, Vec<(NodeId, CallEdge)>> =
+            index_vec![Vec::new(); graph.nodes().len()];
         for from in graph.nodes() {
             graph.edges(from).iter().for_each(|&edge| callers[edge.target].push((from, edge)));
         }
@@ -145,32 +146,32 @@ impl<'a> Inference<'a> {
     }
 
     /// What an edge does in itself, whatever its target goes on to do.
-    fn origin(&self, id: FunctionId, edge: &Edge, at: Location) -> Option<Origin> {
+    fn origin(&self, id: FunctionId, edge: &CallEdge, at: Location) -> Option<EffectOrigin> {
         let function = &self.program.functions[id];
         let block = &function.blocks[at.block];
-        let Node::Function(target) = self.facts.calls.node(edge.target) else { return None };
+        let CallNode::Function(target) = self.facts.calls.node(edge.target) else { return None };
         let callee = &self.program.functions[target];
         match (self.effect, edge.kind) {
             (Effect::Throws, _) => None,
-            (Effect::SwitchesTasks, _) => callee.attributes.switches_tasks.then_some(Origin::Switch),
+            (Effect::SwitchesTasks, _) => callee.attributes.switches_tasks.then_some(EffectOrigin::Switch),
             (_, EdgeKind::Call) if callee.is_external() && !self.effect.is_denied_by(&callee.attributes) => {
-                Some(Origin::External(target))
+                Some(EffectOrigin::External(target))
             }
             (Effect::Allocates, EdgeKind::Call) => {
                 matches!(callee.attributes.lang, Some(LangItem::Allocate | LangItem::AllocateCounted))
-                    .then_some(Origin::Allocator)
+                    .then_some(EffectOrigin::Allocator)
             }
             (Effect::Allocates, EdgeKind::Allocate) => match &block.statements[at.index].kind {
                 StatementKind::Assign(place, _) => {
-                    Some(Origin::Allocation(self.program.place_type(function, place)))
+                    Some(EffectOrigin::Allocation(self.program.place_type(function, place)))
                 }
-                _ => Some(Origin::Allocator),
+                _ => Some(EffectOrigin::Allocator),
             },
             (Effect::Faults, EdgeKind::Call) => {
-                callee.attributes.lang.is_some_and(LangItem::begins_panic).then_some(Origin::Panic)
+                callee.attributes.lang.is_some_and(LangItem::begins_panic).then_some(EffectOrigin::Panic)
             }
             (Effect::Faults, EdgeKind::Uncaught) => match block.terminator.kind {
-                TerminatorKind::Fault { fault, .. } => Some(Origin::Fault(fault, at.block)),
+                TerminatorKind::Fault { fault, .. } => Some(EffectOrigin::Fault(fault, at.block)),
                 _ => self
                     .facts
                     .exceptions
@@ -178,7 +179,7 @@ impl<'a> Inference<'a> {
                     .raised(at.block)
                     .iter()
                     .find(|&it| is_fault(it))
-                    .map(Origin::Throw),
+                    .map(EffectOrigin::Throw),
             },
             (Effect::Allocates | Effect::Faults, EdgeKind::Drop | EdgeKind::Finalise | EdgeKind::Free)
             | (Effect::Allocates, EdgeKind::Uncaught)
@@ -187,10 +188,10 @@ impl<'a> Inference<'a> {
     }
 
     /// Whether the effect of an edge's target is an effect of its source, for a reason besides the edge's own.
-    fn carries(&mut self, from: NodeId, edge: Edge) -> bool {
+    fn carries(&mut self, from: NodeId, edge: CallEdge) -> bool {
         let id = match self.facts.calls.node(from) {
-            Node::Function(id) => id,
-            Node::Drop(ty) if !is_dynamic(&self.program.types, ty) => return true,
+            CallNode::Function(id) => id,
+            CallNode::Drop(ty) if !is_dynamic(&self.program.types, ty) => return true,
             _ => return self.calls == Calls::All,
         };
         let Some((location, _)) = edge.site else { return true };

@@ -13,7 +13,7 @@ mod effects;
 mod report;
 
 use super::Facts;
-use crate::analysis::call_graph::{EdgeKind, Node, NodeId};
+use crate::analysis::call_graph::{CallNode, EdgeKind, NodeId};
 use crate::analysis::exceptions::is_fault;
 use crate::analysis::known::can_be_known;
 use crate::analysis::tasks::Tasks;
@@ -21,28 +21,28 @@ use crate::base::diagnostics::Diagnostic;
 use crate::base::graphs::reachable;
 use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
-use effects::{Calls, Cause, Effect, Inference, Origin};
+use effects::{Calls, Cause, Effect, EffectInference, EffectOrigin};
 use fixedbitset::FixedBitSet;
-use report::Reporter;
+use report::GuaranteeReporter;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How a function comes to have an effect that it denies.
 struct Breach {
     effect: Effect,
     /// From that function on.
-    chain: Vec<Link>,
-    origin: Origin,
+    chain: Vec<BlameLink>,
+    origin: EffectOrigin,
 }
 
 /// A place in a function that leads to the next link or, in the last, is the origin.
 #[derive(Clone, Copy)]
-struct Link {
+struct BlameLink {
     function: FunctionId,
     span: Span,
     /// How the next link's function comes to run.
     kind: EdgeKind,
     /// What stands between the two: a call of an unknown closure or object, or a drop.
-    through: Option<Node>,
+    through: Option<CallNode>,
     /// The next link's function is where another task starts.
     is_switch: bool,
 }
@@ -66,7 +66,7 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let promised: Vec<Effect> = Effect::DENIABLE.into_iter().filter(is_promised).collect();
     let (mut inferences, mut used, mut tasks) = (FxHashMap::default(), None, None);
     let has_switches = program.functions.iter().any(|function| function.attributes.switches_tasks);
-    let (mut reporter, mut reported) = (Reporter::new(program, sources), FxHashSet::default());
+    let (mut reporter, mut reported) = (GuaranteeReporter::new(program, sources), FxHashSet::default());
     for (id, function) in program.functions.iter_enumerated().filter(|(_, function)| !function.is_external())
     {
         // Code generation may put a call of a `@builtin` routine into any function.
@@ -78,13 +78,14 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
             let calls = if is_used { Calls::All } else { Calls::Direct };
             let switch = (has_switches && is_used).then(|| {
                 let key = (Effect::SwitchesTasks, calls);
-                let switches =
-                    inferences.entry(key).or_insert_with(|| Inference::of(program, facts, key.0, calls));
+                let switches = inferences
+                    .entry(key)
+                    .or_insert_with(|| EffectInference::of(program, facts, key.0, calls));
                 follow(program, facts, switches, effect, id, switches.nearest_cause(id.into())?)
             });
             let inference = inferences
                 .entry((effect, calls))
-                .or_insert_with(|| Inference::of(program, facts, effect, calls));
+                .or_insert_with(|| EffectInference::of(program, facts, effect, calls));
             let mut breaches = match effect {
                 Effect::Throws => escaping_exceptions(program, facts, id, calls),
                 _ => Vec::new(),
@@ -100,7 +101,8 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
                 breaches.extend(by_other.map(|breach| breach.after(switch)));
             }
             // A callee that makes the same promise gets the error itself.
-            let promises = |link: &Link| effect.is_denied_by(&program.functions[link.function].attributes);
+            let promises =
+                |link: &BlameLink| effect.is_denied_by(&program.functions[link.function].attributes);
             breaches.retain(|breach| !breach.chain[1..].iter().any(promises));
             breaches.sort_by_key(|breach| breach.chain[0].span);
             let new = breaches
@@ -132,21 +134,22 @@ fn escaping_exceptions(program: &Program, facts: &Facts, id: FunctionId, calls: 
         let chain = thrown_chain(program, facts, id, variant);
         let counts =
             !chain.is_empty() && (calls == Calls::All || chain.iter().all(|link| link.through.is_none()));
-        counts.then_some(Breach { effect: Effect::Throws, chain, origin: Origin::Throw(variant) })
+        counts.then_some(Breach { effect: Effect::Throws, chain, origin: EffectOrigin::Throw(variant) })
     };
     thrown.filter_map(breach).collect()
 }
 
-fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) -> Vec<Link> {
+fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) -> Vec<BlameLink> {
     let link = |(function, block): (FunctionId, BlockId)| {
         let span = program.functions[function].blocks[block].terminator.span;
         let call = facts
             .calls
             .calls(function.into())
             .find(|edge| edge.site.is_some_and(|site| site.0.block == block));
-        let through =
-            call.map(|edge| facts.calls.node(edge.target)).filter(|node| !matches!(node, Node::Function(_)));
-        Link { function, span, kind: EdgeKind::Call, through, is_switch: false }
+        let through = call
+            .map(|edge| facts.calls.node(edge.target))
+            .filter(|node| !matches!(node, CallNode::Function(_)));
+        BlameLink { function, span, kind: EdgeKind::Call, through, is_switch: false }
     };
     facts.exceptions.trace(program, &facts.calls, id, variant).into_iter().map(link).collect()
 }
@@ -154,16 +157,22 @@ fn thrown_chain(program: &Program, facts: &Facts, id: FunctionId, variant: u32) 
 fn follow(
     program: &Program,
     facts: &Facts,
-    inference: &Inference,
+    inference: &EffectInference,
     effect: Effect,
     mut function: FunctionId,
     mut cause: Cause,
 ) -> Option<Breach> {
-    let mut chain: Vec<Link> = Vec::new();
+    let mut chain: Vec<BlameLink> = Vec::new();
     loop {
         match cause {
             Cause::Own(origin, span) => {
-                chain.push(Link { function, span, kind: EdgeKind::Call, through: None, is_switch: false });
+                chain.push(BlameLink {
+                    function,
+                    span,
+                    kind: EdgeKind::Call,
+                    through: None,
+                    is_switch: false,
+                });
                 return Some(Breach { effect, chain, origin });
             }
             Cause::Uncaught(variant) => {
@@ -171,20 +180,20 @@ fn follow(
                 return (!chain.is_empty()).then_some(Breach {
                     effect,
                     chain,
-                    origin: Origin::Throw(variant),
+                    origin: EffectOrigin::Throw(variant),
                 });
             }
             Cause::Through(edge) => {
                 let target = facts.calls.node(edge.target);
-                let through = Some(target).filter(|node| !matches!(node, Node::Function(_)));
-                chain.extend(edge.site.map(|(_, span)| Link {
+                let through = Some(target).filter(|node| !matches!(node, CallNode::Function(_)));
+                chain.extend(edge.site.map(|(_, span)| BlameLink {
                     function,
                     span,
                     kind: edge.kind,
                     through,
                     is_switch: false,
                 }));
-                if let Node::Function(next) = target {
+                if let CallNode::Function(next) = target {
                     function = next;
                 }
                 cause = inference.nearest_cause(edge.target)?;

@@ -1,8 +1,8 @@
 //! The message for a broken guarantee.
 
-use super::effects::{Effect, Origin};
-use super::{Breach, Link};
-use crate::analysis::call_graph::{EdgeKind, Node};
+use super::effects::{Effect, EffectOrigin};
+use super::{BlameLink, Breach};
+use crate::analysis::call_graph::{CallNode, EdgeKind};
 use crate::analysis::known::environment;
 use crate::analysis::ranges::Ranges;
 use crate::base::diagnostics::Diagnostic;
@@ -10,15 +10,15 @@ use crate::base::source::SourceMap;
 use crate::check::codes::{MAY_ALLOCATE, MAY_FAULT, MAY_THROW};
 use crate::mir::*;
 
-pub struct Reporter<'a> {
+pub struct GuaranteeReporter<'a> {
     program: &'a Program,
     sources: &'a SourceMap,
     ranges: Option<Ranges<'a>>,
 }
 
-impl<'a> Reporter<'a> {
+impl<'a> GuaranteeReporter<'a> {
     pub fn new(program: &'a Program, sources: &'a SourceMap) -> Self {
-        Reporter { program, sources, ranges: None }
+        GuaranteeReporter { program, sources, ranges: None }
     }
 
     pub fn report(&mut self, Breach { effect, chain, origin }: &Breach) -> Diagnostic {
@@ -50,10 +50,10 @@ impl<'a> Reporter<'a> {
         }
         error = error.label(last.span, format!("{} {deed}", self.name(last.function)));
         error = match *origin {
-            Origin::Fault(Fault::OutOfMemory, _) => error.note("any allocation on the heap may fail"),
-            Origin::Fault(Fault::InvalidValue, _) => error
+            EffectOrigin::Fault(Fault::OutOfMemory, _) => error.note("any allocation on the heap may fail"),
+            EffectOrigin::Fault(Fault::InvalidValue, _) => error
                 .help("declare the register as an integer, and decode it with `try_from_bits` or `match`"),
-            Origin::Fault(_, block) => {
+            EffectOrigin::Fault(_, block) => {
                 match self
                     .ranges
                     .get_or_insert_with(|| Ranges::of(self.program))
@@ -63,10 +63,13 @@ impl<'a> Reporter<'a> {
                     None => error.note("it fails whenever it is reached"),
                 }
             }
-            Origin::External(id) => error.label(self.program.functions[id].span, "it is declared here").help(
-                format!("if you can vouch for it, mark the declaration of {} {attribute}", self.name(id)),
-            ),
-            Origin::Throw(_) if chain.iter().any(|link| self.is_foreign(link)) => {
+            EffectOrigin::External(id) => {
+                error.label(self.program.functions[id].span, "it is declared here").help(format!(
+                    "if you can vouch for it, mark the declaration of {} {attribute}",
+                    self.name(id)
+                ))
+            }
+            EffectOrigin::Throw(_) if chain.iter().any(|link| self.is_foreign(link)) => {
                 error.note("an exception that reaches an `@export` function or a handler ends the program")
             }
             _ => error,
@@ -74,45 +77,45 @@ impl<'a> Reporter<'a> {
         self.program.with_requests(first.function, error, self.sources)
     }
 
-    fn deed(&self, origin: Origin) -> String {
+    fn deed(&self, origin: EffectOrigin) -> String {
         let types = &self.program.types;
         match origin {
-            Origin::Allocation(ty) if environment(types, ty).is_some() => {
+            EffectOrigin::Allocation(ty) if environment(types, ty).is_some() => {
                 "allocates a closure that escapes".into()
             }
-            Origin::Allocation(ty) => format!("allocates a `{}`", types.name(ty)),
-            Origin::Allocator => "calls the allocator".into(),
-            Origin::Fault(Fault::IndexBounds, _) => "may go out of bounds".into(),
-            Origin::Fault(Fault::DivideByZero, _) => "may divide by zero".into(),
-            Origin::Fault(Fault::OutOfMemory, _) => "may run out of memory".into(),
-            Origin::Fault(Fault::InvalidValue, _) => "may read an invalid value from a register".into(),
-            Origin::Switch => "switches tasks".into(),
-            Origin::Panic => "may panic".into(),
-            Origin::Throw(variant) => {
+            EffectOrigin::Allocation(ty) => format!("allocates a `{}`", types.name(ty)),
+            EffectOrigin::Allocator => "calls the allocator".into(),
+            EffectOrigin::Fault(Fault::IndexBounds, _) => "may go out of bounds".into(),
+            EffectOrigin::Fault(Fault::DivideByZero, _) => "may divide by zero".into(),
+            EffectOrigin::Fault(Fault::OutOfMemory, _) => "may run out of memory".into(),
+            EffectOrigin::Fault(Fault::InvalidValue, _) => "may read an invalid value from a register".into(),
+            EffectOrigin::Switch => "switches tasks".into(),
+            EffectOrigin::Panic => "may panic".into(),
+            EffectOrigin::Throw(variant) => {
                 let exception = self.program.runtime.exception.and_then(|ty| types.adt(ty));
                 format!(
                     "may throw `{}`",
                     exception.map_or("", |adt| adt.variants[variant as usize].name.as_str())
                 )
             }
-            Origin::External(id) => {
+            EffectOrigin::External(id) => {
                 format!("calls the external {}, of which that isn't known", self.name(id))
             }
         }
     }
 
-    fn step(&self, link: Link, next: FunctionId) -> String {
+    fn step(&self, link: BlameLink, next: FunctionId) -> String {
         let (caller, callee) = (self.name(link.function), self.name(next));
         let type_name = |ty| self.program.types.name(ty);
         match (link.through, link.kind) {
             _ if link.is_switch => format!("{caller} switches to another task, which may be in {callee}"),
-            (Some(Node::Closures(ty, _)), _) => {
+            (Some(CallNode::Closures(ty, _)), _) => {
                 format!("{caller} calls a `{}`, which may be {callee}", type_name(ty))
             }
-            (Some(Node::Method { object, .. }), _) => {
+            (Some(CallNode::Method { object, .. }), _) => {
                 format!("{caller} calls a method of a `{}`, which may be {callee}", type_name(object))
             }
-            (Some(Node::Drop(ty)), _) => {
+            (Some(CallNode::Drop(ty)), _) => {
                 format!("{caller} lets go of a `{}`, which may run {callee}", type_name(ty))
             }
             (_, EdgeKind::Uncaught) => format!("{caller} may end the program here, through {callee}"),
@@ -120,7 +123,7 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    fn is_foreign(&self, link: &Link) -> bool {
+    fn is_foreign(&self, link: &BlameLink) -> bool {
         self.program.functions[link.function].convention != Convention::Internal
     }
 

@@ -1,7 +1,7 @@
 //! Explains a resource that is used again or lost, by following its path back.
 
 use super::paths::{Mode, PointId};
-use super::usage::{Action, Event, History};
+use super::usage::{History, LocalAction, LocalEvent};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::graphs::reachable;
 use crate::base::source::Span;
@@ -17,21 +17,21 @@ pub struct Misuse<'a> {
     pub point: PointId,
     /// Among its block's events.
     pub position: usize,
-    pub event: Event,
+    pub event: LocalEvent,
 }
 
 /// A shortest path to a mistake.
 struct Route {
     /// The event at which it starts, unless that is a call's result or the function's entry.
-    start: Option<Event>,
+    start: Option<LocalEvent>,
     /// Its edges, last first.
     edges: Vec<(PointId, PointId)>,
 }
 
 impl Misuse<'_> {
     pub fn used_again(&self) -> Diagnostic {
-        let (body, Event { local, span, .. }) = (self.history.body, self.event);
-        let (what, route) = (body.describe(local), self.route_from(Action::Consume));
+        let (body, LocalEvent { local, span, .. }) = (self.history.body, self.event);
+        let (what, route) = (body.describe(local), self.route_from(LocalAction::Consume));
         let message = format!("{} is used after it has been consumed", body.introduce(local));
         let mut error = Diagnostic::error(USED_AGAIN, span, message);
         let goes_round = route.edges.iter().any(|(from, to)| to <= from);
@@ -65,9 +65,9 @@ impl Misuse<'_> {
     }
 
     pub fn lost(&self) -> Diagnostic {
-        let (body, Event { local, span, .. }) = (self.history.body, self.event);
+        let (body, LocalEvent { local, span, .. }) = (self.history.body, self.event);
         let (what, declaration) = (body.describe(local), &body.function.locals[local]);
-        let (subject, route) = (body.introduce(local), self.route_from(Action::Assign));
+        let (subject, route) = (body.introduce(local), self.route_from(LocalAction::Assign));
         let turn = self.wrong_turn(&route);
         let mut error = if self.is_overwrite() {
             Diagnostic::error(LOST, span, format!("{subject} is overwritten before it has been consumed"))
@@ -93,8 +93,8 @@ impl Misuse<'_> {
     }
 
     pub fn lost_to_exception(&self) -> Diagnostic {
-        let (body, Event { local, span, .. }) = (self.history.body, self.event);
-        let raise = self.raise_on(&self.route_from(Action::Assign)).or_else(|| self.nearest_raise());
+        let (body, LocalEvent { local, span, .. }) = (self.history.body, self.event);
+        let raise = self.raise_on(&self.route_from(LocalAction::Assign)).or_else(|| self.nearest_raise());
         let (site, cause) = raise.unwrap_or((span, "an exception passes".into()));
         let message = format!("{} would be lost, as {cause}", body.introduce(local));
         let mut error = Diagnostic::error(LOST_TO_EXCEPTION, site, message);
@@ -125,15 +125,15 @@ impl Misuse<'_> {
     }
 
     /// The way here from the local's last event of this kind, on which nothing else has changed its state.
-    fn route_from(&self, wanted: Action) -> Route {
+    fn route_from(&self, wanted: LocalAction) -> Route {
         let History { body, paths, events, at_entry } = self.history;
         let local = self.event.local;
-        let changes = |event: &&Event| {
+        let changes = |event: &&LocalEvent| {
             event.local == local
-                && (event.action == Action::Drop && wanted == Action::Assign
-                    || matches!(event.action, Action::Assign | Action::Consume))
+                && (event.action == LocalAction::Drop && wanted == LocalAction::Assign
+                    || matches!(event.action, LocalAction::Assign | LocalAction::Consume))
         };
-        let last_change = |events: &[Event]| events.iter().rfind(changes).copied();
+        let last_change = |events: &[LocalEvent]| events.iter().rfind(changes).copied();
         if let Some(start) = last_change(&events[paths.points[self.point].block][..self.position]) {
             return Route { start: Some(start), edges: Vec::new() };
         }
@@ -153,8 +153,8 @@ impl Misuse<'_> {
                 let is_result = paths.result_between(*body, before, point) == Some(local);
                 let change = last_change(&events[paths.points[before].block]).filter(|_| !is_result);
                 let state = &at_entry[before];
-                let holds = if wanted == Action::Assign { &state.unused } else { &state.consumed };
-                match change.map(|event| event.action).or(is_result.then_some(Action::Assign)) {
+                let holds = if wanted == LocalAction::Assign { &state.unused } else { &state.consumed };
+                match change.map(|event| event.action).or(is_result.then_some(LocalAction::Assign)) {
                     Some(action) if action == wanted => return route(change, Some(before), point, &leads_to),
                     None if holds.contains(local)
                         && before != self.point
@@ -220,14 +220,15 @@ impl Misuse<'_> {
         let first_change = |point: PointId| {
             let mut events = events[paths.points[point].block].iter();
             events
-                .find(|event| event.local == local && event.action != Action::Look)
+                .find(|event| event.local == local && event.action != LocalAction::Look)
                 .map(|event| event.action)
         };
         let passing = |point: &super::paths::Point| {
             point.predecessors.iter().copied().filter(|&before| first_change(before).is_none()).collect()
         };
         let backward: IndexVec<PointId, Vec<PointId>> = paths.points.iter().map(passing).collect();
-        let consumers = paths.points.indices().filter(|&point| first_change(point) == Some(Action::Consume));
+        let consumers =
+            paths.points.indices().filter(|&point| first_change(point) == Some(LocalAction::Consume));
         let hopeful = reachable(&backward, consumers);
         let &(from, to) = route.edges.iter().find(|&&(from, to)| {
             !matches!(paths.points[from].mode, Mode::Unwinding(_) | Mode::Handling(_))

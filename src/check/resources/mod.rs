@@ -13,7 +13,7 @@ mod usage;
 mod wording;
 
 use super::Facts;
-use crate::analysis::call_graph::{CallGraph, Node};
+use crate::analysis::call_graph::{CallGraph, CallNode};
 use crate::analysis::exceptions::Exceptions;
 use crate::analysis::known::functions_in_use;
 use crate::analysis::loans::{Carriers, Replacements, ResourceLoans};
@@ -114,7 +114,7 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
         let body = body(id);
         let _subject = activity::work_on(&body.function.name);
         let results = around.calls.calls(id.into()).filter_map(|edge| match around.calls.node(edge.target) {
-            Node::Function(callee) => Some(&program.functions[callee].locals[Function::RESULT]),
+            CallNode::Function(callee) => Some(&program.functions[callee].locals[Function::RESULT]),
             _ => None,
         });
         let has_resources = body

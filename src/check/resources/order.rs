@@ -23,9 +23,9 @@ use fixedbitset::FixedBitSet;
 
 /// The locals that may hold ordered values, oldest first. One that surely holds none, as `none` does, is absent.
 #[derive(Clone, Default, PartialEq)]
-struct Stack(Vec<Local>);
+struct OrderedLocals(Vec<Local>);
 
-impl std::ops::Deref for Stack {
+impl std::ops::Deref for OrderedLocals {
     type Target = Vec<Local>;
 
     fn deref(&self) -> &Vec<Local> {
@@ -33,7 +33,7 @@ impl std::ops::Deref for Stack {
     }
 }
 
-impl std::ops::DerefMut for Stack {
+impl std::ops::DerefMut for OrderedLocals {
     fn deref_mut(&mut self) -> &mut Vec<Local> {
         &mut self.0
     }
@@ -43,8 +43,8 @@ impl std::ops::DerefMut for Stack {
 pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnostic> {
     let order = OrderCheck { body, ordered };
     body.function.locals.iter().find(|local| ordered.contains(local.ty.index()))?;
-    let receive = |stack: &mut Stack, local| order.push(stack, local);
-    let mut start = Stack::default();
+    let receive = |stack: &mut OrderedLocals, local| order.push(stack, local);
+    let mut start = OrderedLocals::default();
     body.function.parameters().for_each(|parameter| receive(&mut start, parameter));
     let at_entry = paths.solve(body, start, |stack, block| _ = order.pass(stack, block), receive);
     for (id, point) in paths.points.iter_enumerated() {
@@ -61,7 +61,9 @@ pub fn check(body: Body, paths: &Paths, ordered: &FixedBitSet) -> Option<Diagnos
             let place = |local| at_entry[next].iter().position(|&other| other == local);
             if let Some(pair) = stack.windows(2).find(|pair| place(pair[0]) > place(pair[1])) {
                 let span = body.function.blocks[point.block].terminator.span;
-                return Some(order.report(Mistake { kind: Kind::Unsettled(pair[0], pair[1]), span }));
+                return Some(
+                    order.report(OrderMistake { kind: MistakeKind::Unsettled(pair[0], pair[1]), span }),
+                );
             }
         }
     }
@@ -73,13 +75,13 @@ struct OrderCheck<'a> {
     ordered: &'a FixedBitSet,
 }
 
-struct Mistake {
-    kind: Kind,
+struct OrderMistake {
+    kind: MistakeKind,
     span: Span,
 }
 
 /// Of two locals, the older is first.
-enum Kind {
+enum MistakeKind {
     Early(Local, Local),
     Reversed(Local, Local),
     /// The second lies between the first and what the first is grouped with.
@@ -99,24 +101,24 @@ struct Extract<'a> {
 
 impl OrderCheck<'_> {
     /// Takes the stack through a block, up to the result of its call.
-    fn pass(&self, stack: &mut Stack, block: BlockId) -> Option<Mistake> {
+    fn pass(&self, stack: &mut OrderedLocals, block: BlockId) -> Option<OrderMistake> {
         let (block, mut extracts, mut first) = (&self.body.function.blocks[block], Vec::new(), None);
         for statement in &block.statements {
             let mistake = self.step(stack, &mut extracts, statement);
-            first = first.or(mistake.map(|kind| Mistake { kind, span: statement.span }));
+            first = first.or(mistake.map(|kind| OrderMistake { kind, span: statement.span }));
         }
         let mut taken = Vec::new();
         block.terminator.parts(&mut |part| taken.extend(taken_local(&part)));
         let (_, mistake) = take(stack, &taken, true);
-        first.or(mistake.map(|kind| Mistake { kind, span: block.terminator.span }))
+        first.or(mistake.map(|kind| OrderMistake { kind, span: block.terminator.span }))
     }
 
     fn step<'s>(
         &self,
-        stack: &mut Stack,
+        stack: &mut OrderedLocals,
         extracts: &mut Vec<Extract<'s>>,
         statement: &'s Statement,
-    ) -> Option<Kind> {
+    ) -> Option<MistakeKind> {
         match &statement.kind {
             &StatementKind::Drop(local) => {
                 stack.retain(|&other| other != local);
@@ -134,7 +136,7 @@ impl OrderCheck<'_> {
                 extracts.push(Extract { whole, path: &from.projections, part });
                 let is_element = matches!(from.projections[..], [Projection::Index(_)]);
                 let is_handed_out = self.body.function.locals[whole].name.is_none() && stack.contains(&whole);
-                (is_element && is_handed_out).then_some(Kind::Elements(whole))
+                (is_element && is_handed_out).then_some(MistakeKind::Elements(whole))
             }
             StatementKind::Assign(place, value) => {
                 let mut taken = Vec::new();
@@ -150,7 +152,7 @@ impl OrderCheck<'_> {
                 let (position, mistake) = take(stack, &taken, is_new || !self.is_ordered(ty));
                 match holder {
                     _ if !self.is_ordered(ty) => {}
-                    None => return taken.first().map(|&local| Kind::Stored(local)),
+                    None => return taken.first().map(|&local| MistakeKind::Stored(local)),
                     Some(local) if is_new => self.push(stack, local),
                     Some(local) if !stack.contains(&local) => {
                         position.into_iter().for_each(|at| stack.insert(at, local))
@@ -171,7 +173,7 @@ impl OrderCheck<'_> {
         self.ordered.contains(ty.index())
     }
 
-    fn push(&self, stack: &mut Stack, local: Local) {
+    fn push(&self, stack: &mut OrderedLocals, local: Local) {
         if self.is_ordered(self.body.type_of(local)) {
             stack.retain(|&other| other != local);
             stack.push(local);
@@ -179,7 +181,12 @@ impl OrderCheck<'_> {
     }
 
     /// The extracted parts take the place of the whole. What else is ordered in it ends here, so must be newest.
-    fn take_apart(&self, stack: &mut Stack, whole: Local, extracts: &[Extract]) -> Option<Kind> {
+    fn take_apart(
+        &self,
+        stack: &mut OrderedLocals,
+        whole: Local,
+        extracts: &[Extract],
+    ) -> Option<MistakeKind> {
         let position = stack.iter().position(|&local| local == whole)?;
         let mut pieces = Vec::new();
         self.list_pieces(self.body.type_of(whole), &extracts.iter().collect::<Vec<_>>(), 0, &mut pieces);
@@ -188,7 +195,7 @@ impl OrderCheck<'_> {
         stack.retain(|local| *local == whole || !pieces.contains(&Some(*local)));
         let position = stack.iter().position(|&local| local == whole)?;
         stack.splice(position..=position, pieces.into_iter().flatten());
-        survivor.map(|newer| Kind::Early(whole, newer))
+        survivor.map(|newer| MistakeKind::Early(whole, newer))
     }
 
     /// Lists, oldest first, the ordered parts of a value: each as the local that gets it, or `None` if it ends.
@@ -210,28 +217,28 @@ impl OrderCheck<'_> {
         }
     }
 
-    fn report(&self, Mistake { kind, span }: Mistake) -> Diagnostic {
+    fn report(&self, OrderMistake { kind, span }: OrderMistake) -> Diagnostic {
         let body = self.body;
         let (local, other, complaint) = match kind {
-            Kind::Early(older, newer) => {
+            MistakeKind::Early(older, newer) => {
                 (older, Some(newer), format!("is consumed before {}, which is newer", body.describe(newer)))
             }
-            Kind::Reversed(older, newer) => {
+            MistakeKind::Reversed(older, newer) => {
                 (older, Some(newer), format!("must come before {}, which is newer", body.describe(newer)))
             }
-            Kind::Parted(older, between) => {
+            MistakeKind::Parted(older, between) => {
                 let between_name = body.describe(between);
                 (older, Some(between), format!("is grouped with a value that is newer than {between_name}"))
             }
-            Kind::Unsettled(older, newer) => (
+            MistakeKind::Unsettled(older, newer) => (
                 older,
                 Some(newer),
                 format!("is older than {} on one path, and newer on another", body.describe(newer)),
             ),
-            Kind::Stored(local) => {
+            MistakeKind::Stored(local) => {
                 (local, None, "can't be put into part of something, where its turn is unknown".into())
             }
-            Kind::Elements(local) => (local, None, "would give up its oldest element first".into()),
+            MistakeKind::Elements(local) => (local, None, "would give up its oldest element first".into()),
         };
         let mut error =
             Diagnostic::error(OUT_OF_ORDER, span, format!("{} {complaint}", body.introduce(local)));
@@ -256,25 +263,27 @@ fn taken_local(part: &Part) -> Option<Local> {
 }
 
 /// Removes locals that go together, and gives the position of the first. If they are `consumed`, nothing may be newer.
-fn take(stack: &mut Stack, locals: &[Local], consumed: bool) -> (Option<usize>, Option<Kind>) {
+fn take(stack: &mut OrderedLocals, locals: &[Local], consumed: bool) -> (Option<usize>, Option<MistakeKind>) {
     let positions: Vec<usize> =
         locals.iter().filter_map(|local| stack.iter().rposition(|it| it == local)).collect();
     let Some(&first) = positions.iter().min() else { return (None, None) };
     let reversed = positions.windows(2).find(|pair| pair[0] > pair[1]);
     let stranger = (first..stack.len()).find(|position| !positions.contains(position));
     let mistake = match (reversed, stranger) {
-        (Some(pair), _) => Some(Kind::Reversed(stack[pair[1]], stack[pair[0]])),
-        (_, Some(newer)) if consumed => Some(Kind::Early(stack[first], stack[newer])),
-        (_, Some(newer)) if newer < first + positions.len() => Some(Kind::Parted(stack[first], stack[newer])),
+        (Some(pair), _) => Some(MistakeKind::Reversed(stack[pair[1]], stack[pair[0]])),
+        (_, Some(newer)) if consumed => Some(MistakeKind::Early(stack[first], stack[newer])),
+        (_, Some(newer)) if newer < first + positions.len() => {
+            Some(MistakeKind::Parted(stack[first], stack[newer]))
+        }
         _ => None,
     };
     stack.retain(|local| !locals.contains(local));
     (Some(first), mistake)
 }
 
-impl Lattice for Stack {
+impl Lattice for OrderedLocals {
     /// Adds what only `other` has, each just after its predecessor there. Any disagreement is reported afterwards.
-    fn join(&mut self, other: &Stack) -> bool {
+    fn join(&mut self, other: &OrderedLocals) -> bool {
         let (before, mut next) = (self.len(), 0);
         if self == other {
             return false;

@@ -21,8 +21,8 @@ use rustc_hash::FxHashSet;
 
 /// Something that happens to a restricted local.
 #[derive(Clone, Copy)]
-pub struct Event {
-    pub action: Action,
+pub struct LocalEvent {
+    pub action: LocalAction,
     pub local: Local,
     pub span: Span,
     /// Of the statement in its block.
@@ -30,7 +30,7 @@ pub struct Event {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Action {
+pub enum LocalAction {
     Assign,
     /// It is read, lent or changed in part, and stays.
     Look,
@@ -41,7 +41,7 @@ pub enum Action {
 
 /// What is so on some path to a point.
 #[derive(Clone, Default)]
-pub struct State {
+pub struct UsageState {
     /// These can't be dropped, and have a value that has yet to be used.
     pub unused: SparseSet<Local>,
     /// These can't be copied, and their value has gone.
@@ -52,8 +52,8 @@ pub struct State {
 pub struct History<'a> {
     pub body: Body<'a>,
     pub paths: &'a Paths,
-    pub events: IndexVec<BlockId, Vec<Event>>,
-    pub at_entry: IndexVec<PointId, State>,
+    pub events: IndexVec<BlockId, Vec<LocalEvent>>,
+    pub at_entry: IndexVec<PointId, UsageState>,
 }
 
 /// Gives at most one error for each local.
@@ -65,14 +65,14 @@ pub fn check(body: Body, paths: &Paths) -> Vec<Diagnostic> {
         for (position, event) in history.events[point.block].iter().enumerate() {
             let misuse = Misuse { history: &history, point: id, position, event: *event };
             match (event.action, point.mode) {
-                (Action::Look | Action::Consume, _) if state.consumed.contains(event.local) => {
+                (LocalAction::Look | LocalAction::Consume, _) if state.consumed.contains(event.local) => {
                     reuses.push(misuse)
                 }
-                (Action::Drop, _) if !state.unused.contains(event.local) => {}
+                (LocalAction::Drop, _) if !state.unused.contains(event.local) => {}
                 // Such a fault is no error: it can't be caught from here on.
-                (Action::Drop, Mode::Unwinding(raised)) if raised.is_fault => {}
-                (Action::Drop, Mode::Unwinding(_)) => losses_in_flight.push(misuse),
-                (Action::Drop, _) => losses.push(misuse),
+                (LocalAction::Drop, Mode::Unwinding(raised)) if raised.is_fault => {}
+                (LocalAction::Drop, Mode::Unwinding(_)) => losses_in_flight.push(misuse),
+                (LocalAction::Drop, _) => losses.push(misuse),
                 _ => {}
             }
             state.apply(body, event.action, event.local);
@@ -91,61 +91,61 @@ impl<'a> History<'a> {
     fn of(body: Body<'a>, paths: &'a Paths) -> Self {
         let events: IndexVec<BlockId, _> =
             body.function.blocks.iter().map(|block| events_of(body, block)).collect();
-        let mut start = State::default();
-        body.function.parameters().for_each(|parameter| start.apply(body, Action::Assign, parameter));
+        let mut start = UsageState::default();
+        body.function.parameters().for_each(|parameter| start.apply(body, LocalAction::Assign, parameter));
         let at_entry = paths.solve(
             body,
             start,
             |state, block| {
                 events[block].iter().for_each(|event| state.apply(body, event.action, event.local))
             },
-            |state, result| state.apply(body, Action::Assign, result),
+            |state, result| state.apply(body, LocalAction::Assign, result),
         );
         History { body, paths, events, at_entry }
     }
 }
 
-impl Lattice for State {
-    fn join(&mut self, other: &State) -> bool {
+impl Lattice for UsageState {
+    fn join(&mut self, other: &UsageState) -> bool {
         self.unused.union_with(&other.unused) | self.consumed.union_with(&other.consumed)
     }
 }
 
-impl State {
-    fn apply(&mut self, body: Body, action: Action, local: Local) {
+impl UsageState {
+    fn apply(&mut self, body: Body, action: LocalAction, local: Local) {
         let usage = body.usage(body.type_of(local));
         match action {
-            Action::Assign => {
+            LocalAction::Assign => {
                 self.consumed.remove(local);
                 if usage.no_drop && !body.function.locals[local].is_view {
                     self.unused.insert(local);
                 }
             }
-            Action::Look => {}
-            Action::Consume => {
+            LocalAction::Look => {}
+            LocalAction::Consume => {
                 self.unused.remove(local);
                 if usage.no_copy {
                     self.consumed.insert(local);
                 }
             }
-            Action::Drop => self.unused.remove(local),
+            LocalAction::Drop => self.unused.remove(local),
         }
     }
 }
 
 /// A call's result is not among them, as only one of the call's edges assigns it.
 #[deny(clippy::wildcard_enum_match_arm)]
-fn events_of(body: Body, block: &Block) -> Vec<Event> {
+fn events_of(body: Body, block: &Block) -> Vec<LocalEvent> {
     let mut events = Vec::new();
     let mut record = |action, local, span, index| {
         if body.usage(body.type_of(local)) != Usage::UNRESTRICTED {
-            events.push(Event { action, local, span, index });
+            events.push(LocalEvent { action, local, span, index });
         }
     };
     for (index, statement) in block.statements.iter().enumerate() {
         let mut record = |(action, local)| record(action, local, statement.span, index);
         match &statement.kind {
-            &StatementKind::Drop(local) => record((Action::Drop, local)),
+            &StatementKind::Drop(local) => record((LocalAction::Drop, local)),
             kind @ (StatementKind::Assign(..)
             | StatementKind::WriteRegister(..)
             | StatementKind::Asm { .. }
@@ -153,29 +153,33 @@ fn events_of(body: Body, block: &Block) -> Vec<Event> {
             | StatementKind::Free(..)
             | StatementKind::Forget(..)
             | StatementKind::Retain(..)) => {
-                used_by_copying(body, kind).into_iter().for_each(|local| record((Action::Consume, local)));
+                used_by_copying(body, kind)
+                    .into_iter()
+                    .for_each(|local| record((LocalAction::Consume, local)));
                 statement.parts(&mut |part| action_of(&part).into_iter().for_each(&mut record));
             }
         }
     }
     block.terminator.parts(&mut |part| {
-        if let Some((action, local)) = action_of(&part).filter(|&(action, _)| action != Action::Assign) {
+        if let Some((action, local)) = action_of(&part).filter(|&(action, _)| action != LocalAction::Assign) {
             record(action, local, block.terminator.span, block.statements.len());
         }
     });
     events
 }
 
-fn action_of(part: &Part) -> Option<(Action, Local)> {
+fn action_of(part: &Part) -> Option<(LocalAction, Local)> {
     match *part {
-        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some((Action::Consume, local)),
-        Part::Output(&local) => Some((Action::Assign, local)),
-        Part::Assigned(place) if place.projections.is_empty() => Some((Action::Assign, place.as_local()?)),
+        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some((LocalAction::Consume, local)),
+        Part::Output(&local) => Some((LocalAction::Assign, local)),
+        Part::Assigned(place) if place.projections.is_empty() => {
+            Some((LocalAction::Assign, place.as_local()?))
+        }
         Part::Operand(Operand::Copy(place))
         | Part::Inspected(place)
         | Part::Borrowed(place)
         | Part::Assigned(place) => match place.root {
-            Root::Local(local) => Some((Action::Look, local)),
+            Root::Local(local) => Some((LocalAction::Look, local)),
             Root::Global(_) => None,
         },
         Part::Operand(Operand::Constant(_)) => None,

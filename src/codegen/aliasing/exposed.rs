@@ -15,14 +15,14 @@
 use super::flows::{Holder, Referent};
 use crate::analysis::memory::{BodyModel, Event, Flow, FlowKind, Source, Transmutation, TypedPlace};
 use crate::base::test_hooks::is_planted;
-use crate::codegen::Input;
+use crate::codegen::CodegenInput;
 use crate::codegen::survey::object_kind;
 use crate::mir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]
 pub struct Exposed {
-    owners: FxHashSet<Owner>,
+    owners: FxHashSet<LocationOwner>,
     /// The `object_kind`s of the boxes.
     objects: FxHashSet<(u64, bool)>,
     /// The functions that may run a barrier and go on. In the others, no device can have a turn at the frame.
@@ -31,29 +31,33 @@ pub struct Exposed {
 
 /// What a location is a part of.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Owner {
+enum LocationOwner {
     Local(FunctionId, Local),
     Behind(Holder),
 }
 
 impl Exposed {
-    pub(super) fn find(input: Input, functions: &[FunctionId], flows: &[(Referent, Holder)]) -> Exposed {
+    pub(super) fn find(
+        input: CodegenInput,
+        functions: &[FunctionId],
+        flows: &[(Referent, Holder)],
+    ) -> Exposed {
         if is_planted("private-buffer") {
             return Exposed::default();
         }
         let program = input.program;
-        let mut sources: FxHashMap<Owner, Vec<Owner>> = FxHashMap::default();
+        let mut sources: FxHashMap<LocationOwner, Vec<LocationOwner>> = FxHashMap::default();
         for (referent, to) in flows {
             let owner = match *referent {
-                Referent::Place(id, place) => Owner::of(&program.types, id, place),
-                Referent::Like(holder) => Some(Owner::Behind(holder)),
+                Referent::Place(id, place) => LocationOwner::of(&program.types, id, place),
+                Referent::Like(holder) => Some(LocationOwner::Behind(holder)),
                 Referent::Foreign => None,
             };
-            sources.entry(Owner::Behind(*to)).or_default().extend(owner);
+            sources.entry(LocationOwner::Behind(*to)).or_default().extend(owner);
         }
         let owners = closure(functions.iter().flat_map(|&id| given_away(input, id)).collect(), sources);
-        let object = |owner: &Owner| match *owner {
-            Owner::Behind(Holder::Any(ty)) if matches!(program.types.kind(ty), TyKind::Boxed(_)) => {
+        let object = |owner: &LocationOwner| match *owner {
+            LocationOwner::Behind(Holder::Any(ty)) if matches!(program.types.kind(ty), TyKind::Boxed(_)) => {
                 Some(object_kind(input, ty))
             }
             _ => None,
@@ -63,7 +67,7 @@ impl Exposed {
     }
 
     pub fn includes_local(&self, function: FunctionId, local: Local) -> bool {
-        self.with_barrier.contains(&function) && self.owners.contains(&Owner::Local(function, local))
+        self.with_barrier.contains(&function) && self.owners.contains(&LocationOwner::Local(function, local))
     }
 
     /// Of a box in this function's frame.
@@ -72,26 +76,29 @@ impl Exposed {
     }
 }
 
-impl Owner {
+impl LocationOwner {
     /// `None` for a global.
-    fn of(types: &Types, id: FunctionId, place: TypedPlace) -> Option<Owner> {
+    fn of(types: &Types, id: FunctionId, place: TypedPlace) -> Option<LocationOwner> {
         match place.last_pointer() {
-            Some(step) => Some(Owner::Behind(Holder::of(types, id, place.root, step.position, step.whole))),
-            None => place.root_local().map(|local| Owner::Local(id, local)),
+            Some(step) => {
+                Some(LocationOwner::Behind(Holder::of(types, id, place.root, step.position, step.whole)))
+            }
+            None => place.root_local().map(|local| LocationOwner::Local(id, local)),
         }
     }
 }
 
 /// The memory whose address this function turns into a number, or passes to assembly or C.
-fn given_away(input: Input, id: FunctionId) -> Vec<Owner> {
+fn given_away(input: CodegenInput, id: FunctionId) -> Vec<LocationOwner> {
     let body = BodyModel::of(input.program, id);
-    let behind = |source: Source| Holder::of_place(body.types(), id, source.place()?).map(Owner::Behind);
+    let behind =
+        |source: Source| Holder::of_place(body.types(), id, source.place()?).map(LocationOwner::Behind);
     let mut found = Vec::new();
     if body.is_opaque() {
         found.extend(body.function.parameters().filter_map(|it| behind(Source::Move(body.local(it)))));
     }
     body.events(|_, event| match event {
-        Event::Address { place, .. } => found.extend(Owner::of(body.types(), id, place)),
+        Event::Address { place, .. } => found.extend(LocationOwner::of(body.types(), id, place)),
         Event::Expose(source)
         | Event::Flow(Flow { from: source, kind: FlowKind::Transmuted(Transmutation::Unsafe), .. }) => {
             found.extend(behind(source))

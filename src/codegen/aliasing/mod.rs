@@ -22,7 +22,7 @@ pub use flows::Holder;
 pub use untyped::Untyped;
 
 use super::shape::Shapes;
-use super::{Input, Optimisation};
+use super::{CodegenInput, Optimisation};
 use crate::base::source::Symbol;
 use crate::mir::{AdtKind, Item, Projection, Ty, TyKind};
 use inkwell::context::Context;
@@ -31,7 +31,7 @@ use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 
 /// What the optimiser may not assume of the program's pointers and frames.
-pub fn analyse(input: Input, shapes: Shapes) -> (Untyped, Exposed) {
+pub fn analyse(input: CodegenInput, shapes: Shapes) -> (Untyped, Exposed) {
     if input.optimisation == Optimisation::O0 {
         return Default::default();
     }
@@ -43,28 +43,28 @@ pub fn analyse(input: Input, shapes: Shapes) -> (Untyped, Exposed) {
 
 /// What may be said of every byte of a location.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Class {
+pub enum AliasClass {
     Unknown,
     Count,
     Length,
     /// A struct or an array, whose parts have classes below this.
-    Whole(Contents),
+    Whole(ContentsKind),
     /// A part of a union.
-    Overlaid(Contents),
+    Overlaid(ContentsKind),
     /// Bitfields share bytes, so they share a class.
     Bits,
-    Scalar(&'static str, Home),
+    Scalar(&'static str, ScalarHome),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Contents {
+pub enum ContentsKind {
     Plain,
     Counted,
 }
 
 /// Where a scalar lives.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Home {
+pub enum ScalarHome {
     /// It is borrowed.
     Anywhere,
     Element,
@@ -79,11 +79,11 @@ pub enum Home {
 
 const REFERENCE: &str = "reference";
 
-impl Class {
-    pub fn of(ty: Ty, home: Home, shapes: Shapes) -> Class {
+impl AliasClass {
+    pub fn of(ty: Ty, home: ScalarHome, shapes: Shapes) -> AliasClass {
         let scalar = match *shapes.types.kind(ty) {
-            TyKind::Array(..) | TyKind::Adt(_) => return Class::Whole(Contents::of(ty, shapes)),
-            TyKind::Unit | TyKind::Atomic(_) => return Class::Unknown,
+            TyKind::Array(..) | TyKind::Adt(_) => return AliasClass::Whole(ContentsKind::of(ty, shapes)),
+            TyKind::Unit | TyKind::Atomic(_) => return AliasClass::Unknown,
             TyKind::Bool => "bool",
             TyKind::Char => "char",
             TyKind::Int(int) => int.name(),
@@ -91,82 +91,87 @@ impl Class {
             TyKind::Ref(_) | TyKind::Slice(_) | TyKind::Ptr(_) | TyKind::Mmio(_) => "address",
             TyKind::Boxed(_) | TyKind::Vector(_) | TyKind::String | TyKind::Function(_) => REFERENCE,
         };
-        Class::Scalar(scalar, home)
+        AliasClass::Scalar(scalar, home)
     }
 
     /// Of what a pointer of type `ty`, to memory that keeps its type, leads to.
-    pub fn behind(ty: Ty, projection: Projection, shapes: Shapes) -> Class {
+    pub fn behind(ty: Ty, projection: Projection, shapes: Shapes) -> AliasClass {
         let home = match shapes.types.kind(ty) {
-            TyKind::Ref(_) => Home::Anywhere,
-            TyKind::Boxed(_) => Home::Alone,
-            _ => Home::Element,
+            TyKind::Ref(_) => ScalarHome::Anywhere,
+            TyKind::Boxed(_) => ScalarHome::Alone,
+            _ => ScalarHome::Element,
         };
-        Class::of(shapes.types.projected(ty, projection), home, shapes)
+        AliasClass::of(shapes.types.projected(ty, projection), home, shapes)
     }
 
     /// Of a field or an element of a location of this class and of type `ty`.
-    pub fn part(self, ty: Ty, projection: Projection, shapes: Shapes) -> Class {
-        let Class::Whole(contents) = self else { return self };
+    pub fn part(self, ty: Ty, projection: Projection, shapes: Shapes) -> AliasClass {
+        let AliasClass::Whole(contents) = self else { return self };
         let part = shapes.types.projected(ty, projection);
         let (Projection::Field { variant, field }, Some(adt)) = (projection, shapes.types.adt(ty)) else {
-            return Class::of(part, Home::Element, shapes);
+            return AliasClass::of(part, ScalarHome::Element, shapes);
         };
         if adt.has_variants() {
-            return Class::Overlaid(contents);
+            return AliasClass::Overlaid(contents);
         }
         if shapes.layouts.field(ty, variant, field).bits.is_some() {
-            return Class::Bits;
+            return AliasClass::Bits;
         }
         let only = &adt.variants[0];
         let home = match adt.kind {
-            AdtKind::Struct => Home::Field { owner: only.name, name: only.fields[field as usize].info.name },
-            _ => Home::Anywhere,
+            AdtKind::Struct => {
+                ScalarHome::Field { owner: only.name, name: only.fields[field as usize].info.name }
+            }
+            _ => ScalarHome::Anywhere,
         };
-        Class::of(part, home, shapes)
+        AliasClass::of(part, home, shapes)
     }
 
     /// Of a copy of a whole value of type `ty`, which has one class for both its ends.
-    pub fn of_copy(ty: Ty, shapes: Shapes) -> Class {
-        Class::Whole(Contents::of(ty, shapes))
+    pub fn of_copy(ty: Ty, shapes: Shapes) -> AliasClass {
+        AliasClass::Whole(ContentsKind::of(ty, shapes))
     }
 
-    fn name_and_parent(self) -> (String, Option<Class>) {
-        let (data, plain) = (Class::Whole(Contents::Counted), Class::Whole(Contents::Plain));
+    fn name_and_parent(self) -> (String, Option<AliasClass>) {
+        let (data, plain) =
+            (AliasClass::Whole(ContentsKind::Counted), AliasClass::Whole(ContentsKind::Plain));
         match self {
-            Class::Unknown => ("memory".into(), None),
-            Class::Count => ("count".into(), Some(Class::Unknown)),
-            Class::Length => ("length".into(), Some(Class::Unknown)),
-            Class::Whole(Contents::Counted) | Class::Overlaid(Contents::Counted) => {
-                ("data".into(), Some(Class::Unknown))
+            AliasClass::Unknown => ("memory".into(), None),
+            AliasClass::Count => ("count".into(), Some(AliasClass::Unknown)),
+            AliasClass::Length => ("length".into(), Some(AliasClass::Unknown)),
+            AliasClass::Whole(ContentsKind::Counted) | AliasClass::Overlaid(ContentsKind::Counted) => {
+                ("data".into(), Some(AliasClass::Unknown))
             }
-            Class::Whole(Contents::Plain) | Class::Overlaid(Contents::Plain) => ("plain".into(), Some(data)),
-            Class::Bits => ("bits".into(), Some(plain)),
-            Class::Scalar(REFERENCE, Home::Anywhere) => (REFERENCE.into(), Some(data)),
-            Class::Scalar(scalar, home) => {
+            AliasClass::Whole(ContentsKind::Plain) | AliasClass::Overlaid(ContentsKind::Plain) => {
+                ("plain".into(), Some(data))
+            }
+            AliasClass::Bits => ("bits".into(), Some(plain)),
+            AliasClass::Scalar(REFERENCE, ScalarHome::Anywhere) => (REFERENCE.into(), Some(data)),
+            AliasClass::Scalar(scalar, home) => {
                 let name = match home {
-                    Home::Anywhere => return (scalar.into(), Some(plain)),
-                    Home::Element => "element".into(),
-                    Home::Alone => "alone".into(),
-                    Home::Field { owner, name } => format!("{owner}.{name}"),
+                    ScalarHome::Anywhere => return (scalar.into(), Some(plain)),
+                    ScalarHome::Element => "element".into(),
+                    ScalarHome::Alone => "alone".into(),
+                    ScalarHome::Field { owner, name } => format!("{owner}.{name}"),
                 };
-                (name, Some(Class::Scalar(scalar, Home::Anywhere)))
+                (name, Some(AliasClass::Scalar(scalar, ScalarHome::Anywhere)))
             }
         }
     }
 }
 
-impl Contents {
-    fn of(ty: Ty, shapes: Shapes) -> Contents {
-        if shapes.types.properties(ty).counted { Contents::Counted } else { Contents::Plain }
+impl ContentsKind {
+    fn of(ty: Ty, shapes: Shapes) -> ContentsKind {
+        if shapes.types.properties(ty).counted { ContentsKind::Counted } else { ContentsKind::Plain }
     }
 }
 
 /// The `!tbaa` metadata of each class.
 #[derive(Default)]
-pub struct Tags<'ctx>(RefCell<FxHashMap<Class, MetadataValue<'ctx>>>);
+pub struct Tags<'ctx>(RefCell<FxHashMap<AliasClass, MetadataValue<'ctx>>>);
 
 impl<'ctx> Tags<'ctx> {
-    pub fn of(&self, class: Class, context: &'ctx Context) -> MetadataValue<'ctx> {
+    pub fn of(&self, class: AliasClass, context: &'ctx Context) -> MetadataValue<'ctx> {
         *self.0.borrow_mut().entry(class).or_insert_with(|| {
             let node = tree_node(class, context).into();
             context.metadata_node(&[node, node, context.i64_type().const_zero().into()])
@@ -174,7 +179,7 @@ impl<'ctx> Tags<'ctx> {
     }
 }
 
-fn tree_node(class: Class, context: &Context) -> MetadataValue<'_> {
+fn tree_node(class: AliasClass, context: &Context) -> MetadataValue<'_> {
     let (name, parent) = class.name_and_parent();
     let name = context.metadata_string(&name).into();
     let Some(parent) = parent else { return context.metadata_node(&[name]) };

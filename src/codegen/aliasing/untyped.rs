@@ -12,7 +12,7 @@ use crate::analysis::memory::{
     BodyModel, Event, Flow, FlowKind, Origin, PointerKind, Transmutation, TypedPlace,
 };
 use crate::base::test_hooks::is_planted;
-use crate::codegen::Input;
+use crate::codegen::CodegenInput;
 use crate::codegen::function::shared_slots;
 use crate::codegen::shape::Shapes;
 use crate::mir::*;
@@ -27,13 +27,13 @@ pub struct Untyped {
 
 impl Untyped {
     pub(super) fn find(
-        input: Input,
+        input: CodegenInput,
         shapes: Shapes,
         functions: &[FunctionId],
         flows: &[(Referent, Holder)],
     ) -> Untyped {
         let program = input.program;
-        let mut search = Search {
+        let mut search = UntypedSearch {
             program,
             untyped: Untyped::default(),
             seeds: Vec::new(),
@@ -53,13 +53,13 @@ impl Untyped {
         for (referent, to) in flows {
             let memory = match *referent {
                 Referent::Place(id, place) => search.memory(id, place),
-                Referent::Like(from) => Memory::Like(from),
-                Referent::Foreign => Memory::Untyped,
+                Referent::Like(from) => PointedMemory::Like(from),
+                Referent::Foreign => PointedMemory::Untyped,
             };
             match memory {
-                Memory::Typed => {}
-                Memory::Untyped => search.seeds.push(*to),
-                Memory::Like(from) => edges.entry(from).or_default().push(*to),
+                PointedMemory::Typed => {}
+                PointedMemory::Untyped => search.seeds.push(*to),
+                PointedMemory::Like(from) => edges.entry(from).or_default().push(*to),
             }
         }
         while let Some(holder) = search.seeds.pop() {
@@ -81,13 +81,13 @@ impl Untyped {
 }
 
 /// What a pointer leads to.
-enum Memory {
+enum PointedMemory {
     Typed,
     Untyped,
     Like(Holder),
 }
 
-struct Search<'a> {
+struct UntypedSearch<'a> {
     program: &'a Program,
     untyped: Untyped,
     seeds: Vec<Holder>,
@@ -96,7 +96,7 @@ struct Search<'a> {
     overlaid: FxHashSet<(FunctionId, Local)>,
 }
 
-impl Search<'_> {
+impl UntypedSearch<'_> {
     fn function(&mut self, id: FunctionId, shapes: Shapes) {
         let body = BodyModel::of(self.program, id);
         let (function, type_of) = (body.function, |local| body.type_of(local));
@@ -203,20 +203,20 @@ impl Search<'_> {
         }
     }
 
-    fn memory(&self, id: FunctionId, place: TypedPlace) -> Memory {
+    fn memory(&self, id: FunctionId, place: TypedPlace) -> PointedMemory {
         let types = &self.program.types;
         let mut memory = match place.root {
-            root if self.untyped.includes_root(root) => return Memory::Untyped,
-            Root::Local(local) if self.overlaid.contains(&(id, local)) => Memory::Untyped,
-            _ => Memory::Typed,
+            root if self.untyped.includes_root(root) => return PointedMemory::Untyped,
+            Root::Local(local) if self.overlaid.contains(&(id, local)) => PointedMemory::Untyped,
+            _ => PointedMemory::Typed,
         };
         for step in place.steps() {
             memory = match step.pointer {
-                None if types.adt(step.whole).is_some_and(Adt::has_variants) => Memory::Untyped,
+                None if types.adt(step.whole).is_some_and(Adt::has_variants) => PointedMemory::Untyped,
                 None => memory,
-                Some(PointerKind::Raw | PointerKind::Device) => Memory::Untyped,
+                Some(PointerKind::Raw | PointerKind::Device) => PointedMemory::Untyped,
                 Some(PointerKind::Borrow | PointerKind::Counted) => {
-                    Memory::Like(Holder::of(types, id, place.root, step.position, step.whole))
+                    PointedMemory::Like(Holder::of(types, id, place.root, step.position, step.whole))
                 }
             };
         }

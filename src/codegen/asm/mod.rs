@@ -27,13 +27,13 @@ pub struct OperandType {
     pub known: Option<i128>,
 }
 
-pub struct Text {
+pub struct AsmText {
     pub template: String,
     pub constraints: String,
 }
 
-pub struct Plan {
-    pub text: Text,
+pub struct AsmPlan {
+    pub text: AsmText,
     pub inputs: Vec<Carrier>,
     /// Each with the number of its low bytes that hold the result. Those beyond the `asm`'s own are ignored.
     pub outputs: Vec<(Carrier, u64)>,
@@ -56,7 +56,7 @@ pub fn plan(
     inputs: &[OperandType],
     outputs: &[OperandType],
     machine: &Machine,
-) -> Fallible<Plan> {
+) -> Fallible<AsmPlan> {
     let segments = template::parse(spec)?;
     let planner = Planner { spec, segments: &segments, machine };
     let mut inputs = planner.slots(&spec.inputs, inputs, true)?;
@@ -84,15 +84,15 @@ pub fn plan(
     let constraints =
         output_constraints.chain(input_constraints).chain(clobbers).collect::<Vec<_>>().join(",");
 
-    Ok(Plan {
-        text: Text { template: planner.template(outputs.iter().chain(&inputs)), constraints },
+    Ok(AsmPlan {
+        text: AsmText { template: planner.template(outputs.iter().chain(&inputs)), constraints },
         inputs: inputs.iter().map(|input| input.carrier).collect(),
         outputs: outputs.iter().map(|output| (output.carrier, output.size)).collect(),
     })
 }
 
 /// The operands of a naked function's `asm` are its symbols, in order.
-pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> Fallible<Text> {
+pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> Fallible<AsmText> {
     let symbols =
         |inputs: &[NakedInput]| inputs.iter().filter(|input| matches!(input, NakedInput::Symbol)).count();
     let mut template = String::new();
@@ -115,11 +115,11 @@ pub fn naked_text(spec: &AsmSpec, inputs: &[NakedInput], machine: &Machine) -> F
             }
         };
     }
-    Ok(Text { template, constraints: vec!["s"; symbols(inputs)].join(",") })
+    Ok(AsmText { template, constraints: vec!["s"; symbols(inputs)].join(",") })
 }
 
 /// An input or an output.
-struct Slot {
+struct AsmOperand {
     name: Symbol,
     register: Option<Register>,
     constraint: String,
@@ -128,8 +128,8 @@ struct Slot {
     carrier: Carrier,
 }
 
-impl Slot {
-    fn is_same(&self, other: &Slot) -> bool {
+impl AsmOperand {
+    fn is_same(&self, other: &AsmOperand) -> bool {
         self.name == other.name || other.register.as_ref().is_some_and(|register| self.is_in(register))
     }
 
@@ -145,8 +145,8 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn slots(&self, names: &[Symbol], types: &[OperandType], is_input: bool) -> Fallible<Vec<Slot>> {
-        let mut slots: Vec<Slot> = Vec::new();
+    fn slots(&self, names: &[Symbol], types: &[OperandType], is_input: bool) -> Fallible<Vec<AsmOperand>> {
+        let mut slots: Vec<AsmOperand> = Vec::new();
         for (&name, ty) in names.iter().zip(types) {
             let slot = self.slot(name, ty, is_input)?;
             if let Some(other) = slots.iter().find(|other| other.is_same(&slot)) {
@@ -159,7 +159,7 @@ impl Planner<'_> {
         Ok(slots)
     }
 
-    fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Fallible<Slot> {
+    fn slot(&self, name: Symbol, ty: &OperandType, is_input: bool) -> Fallible<AsmOperand> {
         let rules = &self.machine.arch.assembly;
         let has_parts = !rules.part_modifiers.is_empty();
         let register = self.register(&name).filter(|register| register.kind != RegisterKind::Other);
@@ -213,7 +213,7 @@ impl Planner<'_> {
             None if is_float => rules.float_constraint.into(),
             None => narrowest.unwrap_or("r").into(),
         };
-        Ok(Slot { name, register, constraint, size, carrier })
+        Ok(AsmOperand { name, register, constraint, size, carrier })
     }
 
     /// The modifier of each `{name}`.
@@ -225,7 +225,7 @@ impl Planner<'_> {
     }
 
     /// The constraints of what is clobbered. An input's register can't be among them, so it becomes an output.
-    fn clobbers(&self, inputs: &[Slot], outputs: &mut Vec<Slot>) -> Fallible<Vec<String>> {
+    fn clobbers(&self, inputs: &[AsmOperand], outputs: &mut Vec<AsmOperand>) -> Fallible<Vec<String>> {
         let options = self.spec.options;
         let (mut memory, mut flags) = (!options.no_memory, !options.preserves_flags);
         let mut constraints = Vec::new();
@@ -245,7 +245,7 @@ impl Planner<'_> {
                         continue;
                     }
                     match inputs.iter().find(|input| input.is_in(&register)) {
-                        Some(input) => outputs.push(Slot {
+                        Some(input) => outputs.push(AsmOperand {
                             register: Some(register),
                             constraint: input.constraint.clone(),
                             ..*input
@@ -263,7 +263,7 @@ impl Planner<'_> {
     }
 
     /// `slots` are in the order of LLVM's operands.
-    fn template<'s>(&self, slots: impl Iterator<Item = &'s Slot> + Clone) -> String {
+    fn template<'s>(&self, slots: impl Iterator<Item = &'s AsmOperand> + Clone) -> String {
         let operand = |name: &str, modifier: Option<&str>| {
             let found = slots.clone().enumerate().find(|(_, slot)| slot.name == name);
             let (number, slot) = found.expect("the template's names were checked");

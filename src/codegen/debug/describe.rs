@@ -1,36 +1,36 @@
 //! Describes a program's files and globals, and drives the description of all else.
 
 use super::scopes::Scopes;
-use super::text::{Node, Quoted, Text, list};
+use super::text::{MetadataNode, MetadataText, Quoted, list};
 use crate::base::source::GENERATED_FILE;
 use crate::base::source::{FileId, Span};
-use crate::codegen::{Input, Optimisation};
+use crate::codegen::{CodegenInput, Optimisation};
 use crate::mir::{FunctionId, GlobalId, Item, Ty};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Describer<'a> {
-    pub input: Input<'a>,
-    pub text: Text,
-    pub types: FxHashMap<Ty, Node>,
+    pub input: CodegenInput<'a>,
+    pub text: MetadataText,
+    pub types: FxHashMap<Ty, MetadataNode>,
     /// The types that are mentioned but not defined yet.
     pub pending_types: Vec<Ty>,
-    pub generated_file: Node,
-    files: FxHashMap<FileId, Node>,
+    pub generated_file: MetadataNode,
+    files: FxHashMap<FileId, MetadataNode>,
     /// Each file is a unit, so that a debugger looks for a global's name in the current file first.
-    units: IndexMap<FileId, (Node, Vec<Node>)>,
+    units: IndexMap<FileId, (MetadataNode, Vec<MetadataNode>)>,
 }
 
 pub struct Description {
-    pub text: Text,
-    pub units: Vec<Node>,
+    pub text: MetadataText,
+    pub units: Vec<MetadataNode>,
     pub functions: FxHashMap<FunctionId, Scopes>,
     /// Those that are known by their address.
-    pub globals: Vec<(GlobalId, Node)>,
+    pub globals: Vec<(GlobalId, MetadataNode)>,
 }
 
-pub fn describe(input: Input) -> Description {
-    let mut text = Text::default();
+pub fn describe(input: CodegenInput) -> Description {
+    let mut text = MetadataText::default();
     let generated_file = text.add(format_args!("!DIFile(filename: \"{GENERATED_FILE}\", directory: \"\")"));
     let (types, pending_types, files, units) = Default::default();
     let mut describer = Describer { input, text, types, pending_types, generated_file, files, units };
@@ -55,7 +55,7 @@ impl Describer<'_> {
         self.input.optimisation != Optimisation::O0
     }
 
-    pub fn file(&mut self, id: FileId) -> Node {
+    pub fn file(&mut self, id: FileId) -> MetadataNode {
         let (name, directory) = (Quoted(&self.input.sources.file(id).name), Quoted(self.input.directory));
         let add = || self.text.add(format_args!("!DIFile(filename: {name}, directory: {directory})"));
         *self.files.entry(id).or_insert_with(add)
@@ -66,12 +66,12 @@ impl Describer<'_> {
         format!("file: {}, line: {}", self.file(span.file), self.input.sources.line(span))
     }
 
-    pub fn unit(&mut self, file: FileId) -> Node {
+    pub fn unit(&mut self, file: FileId) -> MetadataNode {
         self.units.entry(file).or_insert_with(|| (self.text.reserve(), Vec::new())).0
     }
 
     /// Gives the node for the global's variable to carry, if it needs one.
-    fn global(&mut self, id: GlobalId, is_emitted: bool) -> Option<Node> {
+    fn global(&mut self, id: GlobalId, is_emitted: bool) -> Option<MetadataNode> {
         let global = &self.input.program.globals[id];
         // The optimiser is sure to fold a small constant away, so its value is described rather than its address.
         let value = self.constant_value(id).filter(|_| self.is_optimised() || !is_emitted);
@@ -100,9 +100,9 @@ impl Describer<'_> {
             .then(|| bytes.prefix.iter().rfold(0, |higher, &byte| higher << 8 | u64::from(byte)))
     }
 
-    fn define_units(&mut self) -> Vec<Node> {
+    fn define_units(&mut self) -> Vec<MetadataNode> {
         let units = std::mem::take(&mut self.units);
-        let define = |(file, (node, globals)): (FileId, (Node, Vec<Node>))| {
+        let define = |(file, (node, globals)): (FileId, (MetadataNode, Vec<MetadataNode>))| {
             let (file, globals, optimised) = (self.file(file), list(globals), self.is_optimised());
             let producer = concat!("bitcc ", env!("CARGO_PKG_VERSION"));
             // DWARF has no code for BitC. Debuggers evaluate C's expressions, which are near enough.

@@ -6,10 +6,10 @@ mod text;
 mod types;
 mod variants;
 
-pub use scopes::{Scope, Scopes, Variable};
+pub use scopes::{DebugScope, DebugVariable, Scopes};
 
 use super::shape::Shapes;
-use super::{Input, Optimisation};
+use super::{CodegenInput, Optimisation};
 use crate::base::source::Position;
 use crate::mir::{FunctionId, GlobalId, Item};
 use index_vec::IndexVec;
@@ -29,7 +29,7 @@ use inkwell::llvm_sys::prelude::{LLVMDIBuilderRef, LLVMMetadataRef};
 use inkwell::module::{FlagBehavior, Module};
 use inkwell::values::{AsValueRef, BasicValueEnum, FunctionValue, PointerValue};
 use rustc_hash::FxHashMap;
-use text::Node;
+use text::MetadataNode;
 
 const DWARF_VERSION: u32 = 5;
 
@@ -38,16 +38,16 @@ pub const NO_POSITION: Position = Position { line: 0, column: 0 };
 
 pub struct DebugInfo<'ctx> {
     context: &'ctx Context,
-    input: Input<'ctx>,
+    input: CodegenInput<'ctx>,
     builder: LLVMDIBuilderRef,
-    nodes: IndexVec<Node, LLVMMetadataRef>,
+    nodes: IndexVec<MetadataNode, LLVMMetadataRef>,
     functions: FxHashMap<FunctionId, Scopes>,
-    globals: Vec<(GlobalId, Node)>,
+    globals: Vec<(GlobalId, MetadataNode)>,
 }
 
 /// What a value has to do with a variable.
 #[derive(Clone, Copy)]
-pub enum Binding {
+pub enum VariableBinding {
     /// It is the variable's address for all its life.
     Address,
     /// It is the variable's value from here on.
@@ -55,7 +55,7 @@ pub enum Binding {
 }
 
 impl<'ctx> DebugInfo<'ctx> {
-    pub fn new(context: &'ctx Context, module: &Module<'ctx>, input: Input<'ctx>) -> Self {
+    pub fn new(context: &'ctx Context, module: &Module<'ctx>, input: CodegenInput<'ctx>) -> Self {
         for (key, version) in
             [("Debug Info Version", debug_metadata_version()), ("Dwarf Version", DWARF_VERSION)]
         {
@@ -101,7 +101,7 @@ impl<'ctx> DebugInfo<'ctx> {
     }
 
     /// Ascribes what the builder makes next to this position.
-    pub fn move_to(&self, builder: &Builder<'ctx>, scope: Scope, position: Position) {
+    pub fn move_to(&self, builder: &Builder<'ctx>, scope: DebugScope, position: Position) {
         // SAFETY: the builder is alive.
         unsafe { LLVMSetCurrentDebugLocation2(builder.as_mut_ptr(), self.location(scope, position)) }
     }
@@ -110,14 +110,14 @@ impl<'ctx> DebugInfo<'ctx> {
     pub fn bind(
         &self,
         builder: &Builder<'ctx>,
-        variable: Variable,
-        binding: Binding,
+        variable: DebugVariable,
+        binding: VariableBinding,
         value: BasicValueEnum<'ctx>,
         mut operations: Vec<u64>,
     ) {
         let insert = match binding {
-            Binding::Address => LLVMDIBuilderInsertDeclareRecordAtEnd,
-            Binding::Value => LLVMDIBuilderInsertDbgValueRecordAtEnd,
+            VariableBinding::Address => LLVMDIBuilderInsertDeclareRecordAtEnd,
+            VariableBinding::Value => LLVMDIBuilderInsertDbgValueRecordAtEnd,
         };
         let block = builder.get_insert_block().expect("the builder has a position").as_mut_ptr();
         let (node, location) = (self.nodes[variable.node], self.location(variable.scope, NO_POSITION));
@@ -139,7 +139,7 @@ impl<'ctx> DebugInfo<'ctx> {
         }
     }
 
-    fn location(&self, scope: Scope, Position { line, column }: Position) -> LLVMMetadataRef {
+    fn location(&self, scope: DebugScope, Position { line, column }: Position) -> LLVMMetadataRef {
         let inlined_at = scope.inlined_at.map_or(std::ptr::null_mut(), |call| self.nodes[call]);
         // SAFETY: the nodes are a scope and a location.
         unsafe {

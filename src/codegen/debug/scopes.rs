@@ -3,7 +3,7 @@
 //! A statement's scope is found from its span, so no transform of MIR has to keep track of scopes.
 
 use super::describe::Describer;
-use super::text::{Node, Quoted, list};
+use super::text::{MetadataNode, Quoted, list};
 use crate::base::source::{Span, Symbol};
 use crate::mir::{Convention, DefinitionAttributes, Function, Inline, LangItem, Local, Provenance, Types};
 use indexmap::IndexMap;
@@ -11,26 +11,26 @@ use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 
 pub struct Scopes {
-    pub subprogram: Node,
+    pub subprogram: MetadataNode,
     /// For code that has no source.
-    pub nowhere: Scope,
+    pub nowhere: DebugScope,
     /// In order of their starts, outer ones first.
     regions: Vec<Region>,
-    pub variables: FxHashMap<Local, Variable>,
+    pub variables: FxHashMap<Local, DebugVariable>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Scope {
-    pub node: Node,
+pub struct DebugScope {
+    pub node: MetadataNode,
     /// Present in a member of a merged function, which is shown as if it had been inlined.
-    pub inlined_at: Option<Node>,
+    pub inlined_at: Option<MetadataNode>,
 }
 
 struct Region {
     span: Span,
     /// One for each time that it was lowered: the body of a `case` is, once for each of its patterns.
     /// A breakpoint on a line stops only once in a scope, so the copies can't share one.
-    copies: Vec<Scope>,
+    copies: Vec<DebugScope>,
     /// The copy whose code is being built.
     current: usize,
     parent: Option<usize>,
@@ -39,24 +39,24 @@ struct Region {
 }
 
 #[derive(Clone, Copy)]
-pub struct Variable {
-    pub node: Node,
-    pub scope: Scope,
+pub struct DebugVariable {
+    pub node: MetadataNode,
+    pub scope: DebugScope,
     region: usize,
     copy: usize,
 }
 
 struct Subprogram<'a> {
-    node: Node,
+    node: MetadataNode,
     name: &'a str,
     /// `None` if it is the compiler's work.
     heading: Option<Span>,
-    variables: Vec<Node>,
+    variables: Vec<MetadataNode>,
     parameters: u16,
 }
 
 impl Scopes {
-    pub fn scope_of(&self, span: Span) -> Option<Scope> {
+    pub fn scope_of(&self, span: Span) -> Option<DebugScope> {
         let region = &self.regions[innermost(&self.regions, span)?];
         Some(region.copies[region.current])
     }
@@ -124,13 +124,13 @@ impl Describer<'_> {
         let mut spans = Vec::new();
         match &function.provenance {
             Provenance::Written(source) => {
-                spans.push((*source, Some((Scope { node: subprogram, inlined_at: None }, 0))))
+                spans.push((*source, Some((DebugScope { node: subprogram, inlined_at: None }, 0))))
             }
             Provenance::Merged(members) => {
                 for (name, source) in members {
                     let call = self.text.add(format_args!("distinct !DILocation(line: 0, scope: {nowhere})"));
                     let node = self.text.reserve();
-                    spans.push((*source, Some((Scope { node, inlined_at: Some(call) }, owners.len()))));
+                    spans.push((*source, Some((DebugScope { node, inlined_at: Some(call) }, owners.len()))));
                     owners.push(Subprogram {
                         node,
                         name,
@@ -152,12 +152,17 @@ impl Describer<'_> {
         let regions = self.regions(spans, &copies);
         let variables = self.variables(function, homes, &regions, &mut owners);
         owners.into_iter().for_each(|owner| self.define_subprogram(function, owner));
-        Some(Scopes { subprogram, nowhere: Scope { node: nowhere, inlined_at: None }, regions, variables })
+        Some(Scopes {
+            subprogram,
+            nowhere: DebugScope { node: nowhere, inlined_at: None },
+            regions,
+            variables,
+        })
     }
 
     fn regions(
         &mut self,
-        mut spans: Vec<(Span, Option<(Scope, usize)>)>,
+        mut spans: Vec<(Span, Option<(DebugScope, usize)>)>,
         counts: &FxHashMap<Span, usize>,
     ) -> Vec<Region> {
         spans.sort_by_key(|(span, _)| (span.file, span.start, Reverse(span.end)));
@@ -174,7 +179,7 @@ impl Describer<'_> {
                         let node = self
                             .text
                             .add(format_args!("distinct !DILexicalBlock(scope: {}, {place})", outer.node));
-                        Scope { node, ..outer }
+                        DebugScope { node, ..outer }
                     };
                     ((0..count).map(block).collect(), parent.owner)
                 }
@@ -192,7 +197,7 @@ impl Describer<'_> {
         homes: Homes,
         regions: &[Region],
         owners: &mut [Subprogram],
-    ) -> FxHashMap<Local, Variable> {
+    ) -> FxHashMap<Local, DebugVariable> {
         let mut variables = FxHashMap::default();
         for ((name, span, scope), locals) in homes {
             // Two specialisations that are merged have one subprogram, which can't say whose parameter is meant.
@@ -216,7 +221,7 @@ impl Describer<'_> {
                     scope.node
                 ));
                 owner.variables.push(node);
-                variables.insert(local, Variable { node, scope, region, copy });
+                variables.insert(local, DebugVariable { node, scope, region, copy });
             }
         }
         variables

@@ -11,36 +11,36 @@ use inkwell::values::AsValueRef;
 use std::fmt::{self, Display, Write};
 
 define_index_type! {
-    pub struct Node = u32;
+    pub struct MetadataNode = u32;
     DISPLAY_FORMAT = "!{}";
 }
 
 #[derive(Default)]
-pub struct Text {
+pub struct MetadataText {
     definitions: String,
     count: usize,
 }
 
-impl Text {
+impl MetadataText {
     /// A node that others can mention before it is defined.
-    pub fn reserve(&mut self) -> Node {
+    pub fn reserve(&mut self) -> MetadataNode {
         self.count += 1;
-        Node::new(self.count - 1)
+        MetadataNode::new(self.count - 1)
     }
 
-    pub fn define(&mut self, node: Node, contents: impl Display) {
+    pub fn define(&mut self, node: MetadataNode, contents: impl Display) {
         writeln!(self.definitions, "{node} = {contents}").expect("a string can grow");
     }
 
-    pub fn add(&mut self, contents: impl Display) -> Node {
+    pub fn add(&mut self, contents: impl Display) -> MetadataNode {
         let node = self.reserve();
         self.define(node, contents);
         node
     }
 
     /// The nodes belong to the context, and so outlive the module that they are parsed into.
-    pub fn parse(self, context: &Context) -> IndexVec<Node, LLVMMetadataRef> {
-        let text = format!("{}!all = {}\n\0", self.definitions, list((0..self.count).map(Node::new)));
+    pub fn parse(self, context: &Context) -> IndexVec<MetadataNode, LLVMMetadataRef> {
+        let text = format!("{}!all = {}\n\0", self.definitions, list((0..self.count).map(MetadataNode::new)));
         let buffer = MemoryBuffer::create_from_memory_range_copy(text.as_bytes(), "debug information");
         let module = context.create_module_from_ir(buffer);
         let module = module.unwrap_or_else(|error| panic!("the debug information is not valid: {error}"));
@@ -50,7 +50,7 @@ impl Text {
     }
 }
 
-pub fn list(nodes: impl IntoIterator<Item = Node>) -> String {
+pub fn list(nodes: impl IntoIterator<Item = MetadataNode>) -> String {
     let nodes: Vec<_> = nodes.into_iter().map(|node| node.to_string()).collect();
     format!("!{{{}}}", nodes.join(", "))
 }

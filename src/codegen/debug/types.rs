@@ -1,12 +1,12 @@
 //! Types, under the names that the source gives them.
 
 use super::describe::Describer;
-use super::text::{Node, Quoted, list};
+use super::text::{MetadataNode, Quoted, list};
 use crate::layout::Site;
 use crate::mir::{Field, FieldRole, Ty, TyKind, Types};
 
 impl Describer<'_> {
-    pub fn ty(&mut self, ty: Ty) -> Node {
+    pub fn ty(&mut self, ty: Ty) -> MetadataNode {
         *self.types.entry(ty).or_insert_with(|| {
             self.pending_types.push(ty);
             self.text.reserve()
@@ -68,13 +68,13 @@ impl Describer<'_> {
         basic(&types.name(ty), self.bit_size(ty), if is_signed { "signed" } else { "unsigned" }, flags)
     }
 
-    fn pointer(&self, kind: &str, to: Node) -> String {
+    fn pointer(&self, kind: &str, to: MetadataNode) -> String {
         let size = self.bit_size(Types::WORD);
         format!("!DIDerivedType(tag: DW_TAG_{kind}_type, baseType: {to}, size: {size})")
     }
 
     /// What a vector or string points at: a length, and that many elements.
-    fn vector_contents(&mut self, ty: Ty, name: &str) -> Node {
+    fn vector_contents(&mut self, ty: Ty, name: &str) -> MetadataNode {
         let types = &self.input.program.types;
         let offset = self.input.layouts.counted(types, ty).elements;
         let (element, word) =
@@ -88,7 +88,7 @@ impl Describer<'_> {
     }
 
     /// The fields of one variant, where they lie in the whole value.
-    pub fn members(&mut self, ty: Ty, variant: u32) -> Vec<Node> {
+    pub fn members(&mut self, ty: Ty, variant: u32) -> Vec<MetadataNode> {
         let adt = self.input.program.types.adt(ty).expect("only a declared type has variants");
         let fields = (0..).zip(&adt.variants[variant as usize].fields);
         let named =
@@ -96,7 +96,7 @@ impl Describer<'_> {
         named.map(|(index, field)| self.field(field, self.input.layouts.field(ty, variant, index))).collect()
     }
 
-    fn field(&mut self, field: &Field, site: Site) -> Node {
+    fn field(&mut self, field: &Field, site: Site) -> MetadataNode {
         let ty = match site.big_endian {
             true => self.text.add(self.integer(field.ty, ", flags: DIFlagBigEndian")),
             false => self.ty(field.ty),
@@ -104,12 +104,12 @@ impl Describer<'_> {
         self.member_at(&field.info.name, ty, site, "0")
     }
 
-    pub fn member(&mut self, name: &str, ty: Node, offset: u64) -> Node {
+    pub fn member(&mut self, name: &str, ty: MetadataNode, offset: u64) -> MetadataNode {
         self.member_at(name, ty, Site::at(offset), "0")
     }
 
     /// No two types may share a member: LLVM would emit a discriminant for only one of them.
-    pub fn member_at(&mut self, name: &str, ty: Node, site: Site, flags: &str) -> Node {
+    pub fn member_at(&mut self, name: &str, ty: MetadataNode, site: Site, flags: &str) -> MetadataNode {
         let (name, offset) = (Quoted(name), u64::try_from(site.first_bit()).unwrap_or(u64::MAX));
         let bits = site.bits.map_or(String::new(), |bits| {
             let unit = site.offset.saturating_mul(8);
@@ -125,21 +125,26 @@ pub fn basic(name: &str, size: u64, encoding: &str, flags: &str) -> String {
     format!("!DIBasicType(name: {}, size: {size}, encoding: DW_ATE_{encoding}{flags})", Quoted(name))
 }
 
-pub fn structure(name: &str, size: u64, members: impl IntoIterator<Item = Node>) -> String {
+pub fn structure(name: &str, size: u64, members: impl IntoIterator<Item = MetadataNode>) -> String {
     composite("structure", &format!("name: {}", Quoted(name)), size, members)
 }
 
 /// `fields` are any further ones.
-pub fn composite(kind: &str, fields: &str, size: u64, members: impl IntoIterator<Item = Node>) -> String {
+pub fn composite(
+    kind: &str,
+    fields: &str,
+    size: u64,
+    members: impl IntoIterator<Item = MetadataNode>,
+) -> String {
     let members = list(members);
     format!("distinct !DICompositeType(tag: DW_TAG_{kind}_type, {fields}, size: {size}, elements: {members})")
 }
 
-fn alias(name: &str, ty: Node) -> String {
+fn alias(name: &str, ty: MetadataNode) -> String {
     format!("!DIDerivedType(tag: DW_TAG_typedef, name: {}, baseType: {ty})", Quoted(name))
 }
 
-fn array(element: Node, length: &str, size: u64) -> String {
+fn array(element: MetadataNode, length: &str, size: u64) -> String {
     format!(
         "!DICompositeType(tag: DW_TAG_array_type, baseType: {element}, size: {size}, elements: !{{!DISubrange(count: {length})}})"
     )

@@ -1,9 +1,9 @@
 //! Structs, unions, reprs and closures. A variant part lets a debugger show just the variant that a value holds.
 
 use super::describe::Describer;
-use super::text::{Node, Quoted, list};
+use super::text::{MetadataNode, Quoted, list};
 use super::types::{basic, composite, structure};
-use crate::layout::{BitRange, Mark, Site};
+use crate::layout::{BitRange, Site, VariantMark};
 use crate::mir::{Signature, Ty, TyKind, Types};
 use indexmap::IndexMap;
 
@@ -11,9 +11,9 @@ use indexmap::IndexMap;
 struct Case {
     name: String,
     /// A struct as large as the whole value.
-    contents: Node,
+    contents: MetadataNode,
     /// Those that have not been tested yet. A case without any is held when no other is.
-    marks: Vec<Mark>,
+    marks: Vec<VariantMark>,
 }
 
 impl Describer<'_> {
@@ -42,7 +42,7 @@ impl Describer<'_> {
     }
 
     /// What a function value points at: one of the program's closures of its type, with its captures.
-    pub fn environment(&mut self, signature: &Signature) -> Node {
+    pub fn environment(&mut self, signature: &Signature) -> MetadataNode {
         let program = self.input.program;
         let word = program.types.word_size;
         let site =
@@ -57,7 +57,11 @@ impl Describer<'_> {
                     (program.functions[closure.entry].name.clone(), self.bit_size(environment));
                 let captures = self.members(environment, 0).into_iter().skip(1);
                 let contents = self.text.add(structure(&format!("the closure `{name}`"), own_size, captures));
-                cases.push(Case { name, contents, marks: vec![Mark { site, pattern: id.index() as u64 }] });
+                cases.push(Case {
+                    name,
+                    contents,
+                    marks: vec![VariantMark { site, pattern: id.index() as u64 }],
+                });
                 size = size.max(own_size);
             }
         }
@@ -66,7 +70,7 @@ impl Describer<'_> {
     }
 
     /// The members of a struct that holds one of `cases`.
-    fn choice(&mut self, cases: Vec<Case>, size: u64) -> Vec<Node> {
+    fn choice(&mut self, cases: Vec<Case>, size: u64) -> Vec<MetadataNode> {
         let decides = |site: &Site| {
             cases.iter().all(|case| case.marks.is_empty() || case.marks.iter().any(|mark| mark.site == *site))
         };
@@ -102,7 +106,7 @@ impl Describer<'_> {
         ))]
     }
 
-    fn discriminant(&mut self, mut site: Site) -> Node {
+    fn discriminant(&mut self, mut site: Site) -> MetadataNode {
         let bits = site.bits.expect("a mark is a range of bits");
         let size = u64::from(bits.width).next_power_of_two().max(8);
         site.bits.take_if(|_| bits.start == 0 && u64::from(bits.width) == size);

@@ -1,13 +1,13 @@
 //! Building structs, unions and arrays in place.
 
-use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, Held, Loaded, MemoryOrigin, MemoryPlace};
 use crate::codegen::shape::constant;
 use crate::codegen::survey::is_undefined;
 use crate::layout::Site;
 use crate::mir::{Constant, Operand, Projection, TyKind, Value};
 use rustc_hash::FxHashSet;
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn aggregate(&mut self, to: MemoryPlace<'ctx>, variant: u32, fields: &[Operand]) -> Built {
         let (shapes, layouts) = (self.shapes, self.shapes.layouts);
         let site = |index: usize| layouts.field(to.ty, variant, index as u32);
@@ -49,7 +49,7 @@ impl<'ctx> Body<'_, 'ctx> {
             let original = self.unit.constant_array(to.ty, &constants, self.function.attributes.section);
             return self.copy_bytes(
                 to,
-                MemoryPlace::new(to.ty, original, layouts.align(to.ty), Origin::Safe),
+                MemoryPlace::new(to.ty, original, layouts.align(to.ty), MemoryOrigin::Safe),
                 size,
             );
         }

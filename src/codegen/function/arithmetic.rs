@@ -1,14 +1,14 @@
 //! Operators and conversions. Each has a result for every operand, where LLVM's own often has none.
 
 use super::instructions::result;
-use super::{Body, Built};
+use super::{Built, FunctionEmitter};
 use crate::codegen::shape::constant;
 use crate::mir::{BinaryOp, Operand, Ty, UnaryOp};
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicValueEnum, FloatValue, IntValue};
 use inkwell::{FloatPredicate, IntPredicate};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn unary(&mut self, operator: UnaryOp, operand: &Operand) -> Built<BasicValueEnum<'ctx>> {
         let value = match self.operand(operand)?.scalar() {
             BasicValueEnum::FloatValue(float) if operator == UnaryOp::Negate => {

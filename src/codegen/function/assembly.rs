@@ -1,9 +1,9 @@
 //! `asm` statements and naked functions. `codegen::asm` decides where the operands go.
 
-use super::{Body, Built, Loaded};
+use super::{Built, FunctionEmitter, Loaded};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::Symbol;
-use crate::codegen::asm::{self, Carrier, NakedInput, OperandType, Text};
+use crate::codegen::asm::{self, AsmText, Carrier, NakedInput, OperandType};
 use crate::codegen::codes;
 use crate::codegen::messages::ASSEMBLY_MARK;
 use crate::codegen::shape::Shape;
@@ -15,7 +15,7 @@ use inkwell::llvm_sys::core::LLVMSetMetadata;
 use inkwell::types::{BasicType, BasicTypeEnum};
 use inkwell::values::{AsValueRef, BasicValueEnum, CallSiteValue};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn assembly(&mut self, spec: &'ctx AsmSpec, inputs: &[Operand], outputs: &[Local]) -> Built {
         let mut values = Vec::new();
         for input in inputs {
@@ -105,7 +105,7 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(call)
     }
 
-    fn plan(&self, spec: &AsmSpec, inputs: &[(Loaded, Ty)], outputs: &[Ty]) -> Fallible<asm::Plan> {
+    fn plan(&self, spec: &AsmSpec, inputs: &[(Loaded, Ty)], outputs: &[Ty]) -> Fallible<asm::AsmPlan> {
         let input = |(&name, &(value, ty)): (&Symbol, &(Loaded, Ty))| {
             let known = match value {
                 Loaded::Scalar(BasicValueEnum::IntValue(value)) => match self.shapes.is_signed(ty) {
@@ -150,7 +150,7 @@ impl<'ctx> Body<'_, 'ctx> {
     fn written_assembly(
         &mut self,
         spec: &'ctx AsmSpec,
-        text: Text,
+        text: AsmText,
         arguments: &[BasicValueEnum<'ctx>],
         results: &[BasicTypeEnum<'ctx>],
     ) -> Built<CallSiteValue<'ctx>> {

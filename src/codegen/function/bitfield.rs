@@ -1,12 +1,12 @@
 //! Reading and writing ranges of bits.
 
-use super::{Body, Built, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, MemoryOrigin, MemoryPlace};
 use crate::base::test_hooks::is_planted;
 use crate::codegen::shape::constant;
 use crate::layout::BitRange;
 use inkwell::values::IntValue;
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     /// Gives an integer of exactly the range's width.
     pub(super) fn read_bits(&self, from: MemoryPlace<'ctx>) -> Built<IntValue<'ctx>> {
         let (unit, range) = accessed_unit(from);
@@ -49,7 +49,7 @@ impl<'ctx> Body<'_, 'ctx> {
 /// Elsewhere the neighbouring bytes may be another core's business, so only those that hold the range are touched.
 fn accessed_unit(location: MemoryPlace<'_>) -> (MemoryPlace<'_>, BitRange) {
     let range = location.site.bits.expect("the site has bits");
-    if matches!(location.origin, Origin::Device | Origin::Frame) {
+    if matches!(location.origin, MemoryOrigin::Device | MemoryOrigin::Frame) {
         return (location.at(0), range);
     }
     let start = range.start % 8;

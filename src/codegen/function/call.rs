@@ -1,15 +1,15 @@
 //! Both sides of a call: passing arguments and receiving them, returning a result and taking it.
 
 use super::instructions::result;
-use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, Held, Loaded, MemoryOrigin, MemoryPlace};
 use crate::codegen::shape::Shape;
-use crate::codegen::signature::{Passing, Piece, Signature};
+use crate::codegen::signature::{LlvmPassing, LlvmPiece, LlvmSignature};
 use crate::mir::{Convention, Function, FunctionId, Item, Operand, Place, Projection, Root, Ty};
 use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValueEnum, CallSiteValue, IntValue, PointerValue};
 use std::rc::Rc;
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn receive_parameters(&mut self) -> Built {
         if let Convention::Interrupt(_) = self.function.convention {
             return self.receive_interrupt();
@@ -20,12 +20,12 @@ impl<'ctx> Body<'_, 'ctx> {
                 ty,
                 address.into_pointer_value(),
                 shapes.layouts.align(ty),
-                Origin::Frame,
+                MemoryOrigin::Frame,
             ))
         };
         let all = self.value.get_params();
         let mut rest = &all[..];
-        if let Passing::Indirect = signature.result {
+        if let LlvmPassing::Indirect = signature.result {
             self.locals[Function::RESULT] = Some(own_memory(function.locals[Function::RESULT].ty, rest[0]));
             rest = &rest[1..];
         }
@@ -34,10 +34,12 @@ impl<'ctx> Body<'_, 'ctx> {
             let registers;
             (registers, rest) = rest.split_at(passing.registers(ty, shapes).len());
             match passing {
-                Passing::OnStack { .. } | Passing::Indirect if self.usage.locals[local].needs_memory() => {
+                LlvmPassing::OnStack { .. } | LlvmPassing::Indirect
+                    if self.usage.locals[local].needs_memory() =>
+                {
                     self.locals[local] = Some(own_memory(ty, registers[0]))
                 }
-                Passing::OnStack { .. } | Passing::Indirect => {
+                LlvmPassing::OnStack { .. } | LlvmPassing::Indirect => {
                     let value = self.value_of(own_memory(ty, registers[0]))?;
                     self.assign(&local.into(), value)?
                 }
@@ -50,7 +52,7 @@ impl<'ctx> Body<'_, 'ctx> {
     pub(super) fn return_result(&mut self) -> Built {
         let (signature, ty) = (self.signature.clone(), self.function.locals[Function::RESULT].ty);
         let mut registers = Vec::new();
-        if !matches!(signature.result, Passing::Ignored | Passing::Indirect) {
+        if !matches!(signature.result, LlvmPassing::Ignored | LlvmPassing::Indirect) {
             let value = self.operand(&Operand::Move(Function::RESULT))?;
             self.push_registers(value, ty, &signature.result, &mut registers)?;
         }
@@ -72,7 +74,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let signature = self.signature_of(callee);
         let mut registers = Vec::new();
         let mut result_copy = None;
-        if let Passing::Indirect = signature.result {
+        if let LlvmPassing::Indirect = signature.result {
             let target = match self.private_memory(destination)? {
                 Some(location) => location,
                 None => *result_copy.insert(self.temporary(self.place_type(destination))?),
@@ -82,8 +84,10 @@ impl<'ctx> Body<'_, 'ctx> {
         assert_eq!(arguments.len(), signature.parameters.len(), "a call has an argument for each parameter");
         for (argument, passing) in arguments.iter().zip(&signature.parameters) {
             match *passing {
-                Passing::Indirect => registers.push(self.memory_to_give(argument)?.into()),
-                Passing::OnStack { align } => registers.push(self.memory_to_copy(argument, align)?.into()),
+                LlvmPassing::Indirect => registers.push(self.memory_to_give(argument)?.into()),
+                LlvmPassing::OnStack { align } => {
+                    registers.push(self.memory_to_copy(argument, align)?.into())
+                }
                 _ => {
                     let value = self.operand(argument)?;
                     self.push_registers(value, self.operand_type(argument), passing, &mut registers)?
@@ -108,7 +112,7 @@ impl<'ctx> Body<'_, 'ctx> {
             return self.assign(destination, value);
         }
         match signature.result {
-            Passing::Ignored | Passing::Indirect => Ok(()),
+            LlvmPassing::Ignored | LlvmPassing::Indirect => Ok(()),
             _ => self.assign_registers(destination, &signature.result, &self.results(call)?),
         }
     }
@@ -132,7 +136,7 @@ impl<'ctx> Body<'_, 'ctx> {
         }
     }
 
-    fn signature_of(&self, callee: FunctionId) -> Rc<Signature<'ctx>> {
+    fn signature_of(&self, callee: FunctionId) -> Rc<LlvmSignature<'ctx>> {
         let name = self.unit.name(Item::Function(callee));
         self.unit
             .signatures
@@ -174,7 +178,8 @@ impl<'ctx> Body<'_, 'ctx> {
         }
         let location = self.location(destination)?;
         let is_aligned = location.alignment() >= self.shapes.layouts.align(location.ty);
-        Ok((location.origin == Origin::Frame && location.site.is_plain() && is_aligned).then_some(location))
+        Ok((location.origin == MemoryOrigin::Frame && location.site.is_plain() && is_aligned)
+            .then_some(location))
     }
 
     fn memory_to_give(&mut self, argument: &Operand) -> Built<PointerValue<'ctx>> {
@@ -202,12 +207,12 @@ impl<'ctx> Body<'_, 'ctx> {
         &mut self,
         value: Loaded<'ctx>,
         ty: Ty,
-        passing: &Passing<'ctx>,
+        passing: &LlvmPassing<'ctx>,
         registers: &mut Vec<BasicValueEnum<'ctx>>,
     ) -> Built {
         match (passing, value) {
-            (Passing::Ignored, _) => {}
-            (Passing::Pieces(pieces), _) => {
+            (LlvmPassing::Ignored, _) => {}
+            (LlvmPassing::Pieces(pieces), _) => {
                 let source = match value {
                     Loaded::Memory(location) if extent(pieces) <= self.shapes.layouts.size(ty) => location,
                     _ => {
@@ -231,16 +236,16 @@ impl<'ctx> Body<'_, 'ctx> {
     fn assign_registers(
         &mut self,
         place: &Place,
-        passing: &Passing<'ctx>,
+        passing: &LlvmPassing<'ctx>,
         registers: &[BasicValueEnum<'ctx>],
     ) -> Built {
         let value = match passing {
-            Passing::Ignored => return Ok(()),
-            Passing::Slice => Loaded::Slice {
+            LlvmPassing::Ignored => return Ok(()),
+            LlvmPassing::Slice => Loaded::Slice {
                 elements: registers[0].into_pointer_value(),
                 length: registers[1].into_int_value(),
             },
-            Passing::Pieces(pieces) => {
+            LlvmPassing::Pieces(pieces) => {
                 let ty = self.place_type(place);
                 let fits =
                     self.shapes.of(ty) == Shape::Memory && extent(pieces) <= self.shapes.layouts.size(ty);
@@ -281,6 +286,6 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 }
 
-fn extent(pieces: &[Piece]) -> u64 {
+fn extent(pieces: &[LlvmPiece]) -> u64 {
     pieces.iter().map(|piece| piece.offset + piece.size).max().unwrap_or(0)
 }

@@ -1,34 +1,34 @@
 //! Tells the optimiser which class of memory each access is in, and what a counted reference leads to.
 
-use super::{Body, Built, Held, MemoryPlace, Origin};
-use crate::codegen::aliasing::{Class, Holder, Home};
+use super::{Built, FunctionEmitter, Held, MemoryOrigin, MemoryPlace};
+use crate::codegen::aliasing::{AliasClass, Holder, ScalarHome};
 use crate::codegen::optimise::{Marker, mark};
 use crate::codegen::survey::object_kind;
 use crate::mir::{Place, Root, Ty, TyKind};
 use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValueEnum, InstructionValue, PointerValue};
 
-impl<'ctx> Body<'_, 'ctx> {
-    pub(super) fn class_of_global(&self, root: Root, ty: Ty) -> Class {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
+    pub(super) fn class_of_global(&self, root: Root, ty: Ty) -> AliasClass {
         match self.unit.untyped.includes_root(root) {
-            true => Class::Unknown,
-            false => Class::of(ty, Home::Alone, self.shapes),
+            true => AliasClass::Unknown,
+            false => AliasClass::of(ty, ScalarHome::Alone, self.shapes),
         }
     }
 
     /// Of what the place's projection at `position` gives, when applied to `whole`, of type `ty`.
-    pub(super) fn class_of_step(&self, place: &Place, position: usize, whole: Held, ty: Ty) -> Class {
+    pub(super) fn class_of_step(&self, place: &Place, position: usize, whole: Held, ty: Ty) -> AliasClass {
         let (untyped, projection) = (&self.unit.untyped, place.projections[position]);
         match (self.shapes.types.kind(ty), whole) {
             (TyKind::Adt(_) | TyKind::Array(..), Held::Memory(whole)) => {
                 whole.class.part(ty, projection, self.shapes)
             }
-            (TyKind::Ptr(_) | TyKind::Mmio(_), _) => Class::Unknown,
-            _ if untyped.includes_root(place.root) => Class::Unknown,
+            (TyKind::Ptr(_) | TyKind::Mmio(_), _) => AliasClass::Unknown,
+            _ if untyped.includes_root(place.root) => AliasClass::Unknown,
             _ if untyped.includes(Holder::of(self.shapes.types, self.id, place.root, position, ty)) => {
-                Class::Unknown
+                AliasClass::Unknown
             }
-            _ => Class::behind(ty, projection, self.shapes),
+            _ => AliasClass::behind(ty, projection, self.shapes),
         }
     }
 
@@ -52,8 +52,8 @@ impl<'ctx> Body<'_, 'ctx> {
         Ok(())
     }
 
-    pub(super) fn classify(&self, access: InstructionValue, class: Class) {
-        if class != Class::Unknown && self.unit.is_optimised() {
+    pub(super) fn classify(&self, access: InstructionValue, class: AliasClass) {
+        if class != AliasClass::Unknown && self.unit.is_optimised() {
             let context = self.shapes.context;
             let tagged = access.set_metadata(self.unit.tags.of(class, context), context.get_kind_id("tbaa"));
             tagged.expect("a tag is a node");
@@ -61,11 +61,12 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Of a copy between these, or of a fill of one. What is in the frame agrees with the class of its own type.
-    pub(super) fn class_of_transfer(&self, ends: &[MemoryPlace]) -> Class {
-        let is_typed = |end: &MemoryPlace| end.class != Class::Unknown || end.origin == Origin::Frame;
+    pub(super) fn class_of_transfer(&self, ends: &[MemoryPlace]) -> AliasClass {
+        let is_typed =
+            |end: &MemoryPlace| end.class != AliasClass::Unknown || end.origin == MemoryOrigin::Frame;
         match ends.iter().all(is_typed) {
-            true => Class::of_copy(ends[0].ty, self.shapes),
-            false => Class::Unknown,
+            true => AliasClass::of_copy(ends[0].ty, self.shapes),
+            false => AliasClass::Unknown,
         }
     }
 

@@ -1,15 +1,15 @@
 //! Terminators, and telling variants apart.
 
-use super::{Body, Built, MemoryPlace};
+use super::{Built, FunctionEmitter, MemoryPlace};
 use crate::codegen::shape::constant;
-use crate::layout::Mark;
+use crate::layout::VariantMark;
 use crate::mir::{BlockId, Callee, Terminator, TerminatorKind};
 use inkwell::IntPredicate;
 use inkwell::basic_block::BasicBlock;
 use inkwell::values::IntValue;
 use rustc_hash::FxHashMap;
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     /// Gives the block that follows, if there is just one; the jump to it is then left to the caller.
     pub(super) fn terminator(&mut self, terminator: &Terminator) -> Built<Option<BlockId>> {
         match &terminator.kind {
@@ -66,7 +66,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// Such a mark is accessed as a pointer, so that the optimiser never has to make the reference from an integer.
-    pub(super) fn is_null_mark(&self, union: MemoryPlace, mark: &Mark) -> bool {
+    pub(super) fn is_null_mark(&self, union: MemoryPlace, mark: &VariantMark) -> bool {
         self.shapes.layouts.variants(union.ty).fallback.is_some()
             && mark.pattern == 0
             && mark
@@ -75,7 +75,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 .is_some_and(|range| range.is_whole_unit() && range.unit == self.shapes.word_size())
     }
 
-    fn has_mark(&self, union: MemoryPlace<'ctx>, mark: &Mark) -> Built<IntValue<'ctx>> {
+    fn has_mark(&self, union: MemoryPlace<'ctx>, mark: &VariantMark) -> Built<IntValue<'ctx>> {
         let at = union.part(union.ty, mark.site);
         if self.is_null_mark(union, mark) {
             return self

@@ -1,15 +1,15 @@
 //! Counted objects: allocating, counting and freeing.
 
 use super::instructions::{instruction, result};
-use super::{Body, Built, MemoryPlace, Origin};
-use crate::codegen::aliasing::Class;
+use super::{Built, FunctionEmitter, MemoryOrigin, MemoryPlace};
+use crate::codegen::aliasing::AliasClass;
 use crate::codegen::survey::object_kind;
 use crate::layout::Counted;
 use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, TyKind, Types};
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use inkwell::{AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn allocate(
         &mut self,
         ty: Ty,
@@ -43,7 +43,8 @@ impl<'ctx> Body<'_, 'ctx> {
         let give_back = |body: &mut Self| {
             let length = if is_vector { Some(body.vector_length(object, ty)?) } else { None };
             body.end_object(object)?;
-            let start = body.advance(object, shapes.word(counted.header.wrapping_neg()), 1, Origin::Safe)?;
+            let start =
+                body.advance(object, shapes.word(counted.header.wrapping_neg()), 1, MemoryOrigin::Safe)?;
             let words =
                 [body.bits_of(start.into())?, body.object_size(counted, length)?, shapes.word(counted.align)];
             body.call_runtime(routine, &words).map(drop)
@@ -116,7 +117,7 @@ impl<'ctx> Body<'_, 'ctx> {
 
     pub(super) fn vector_length(&self, vector: PointerValue<'ctx>, ty: Ty) -> Built<IntValue<'ctx>> {
         let length =
-            self.load_integer(self.shapes.word_size(), self.word_at(vector).in_class(Class::Length))?;
+            self.load_integer(self.shapes.word_size(), self.word_at(vector).in_class(AliasClass::Length))?;
         if let Some(longest) = self.longest(self.counted(ty)) {
             self.promise_below(length, longest + 1);
         }
@@ -148,11 +149,11 @@ impl<'ctx> Body<'_, 'ctx> {
     ) -> Built<BasicValueEnum<'ctx>> {
         let start = self.word_at(start);
         self.store(
-            start.at(counted.header - self.shapes.word_size()).in_class(Class::Count),
+            start.at(counted.header - self.shapes.word_size()).in_class(AliasClass::Count),
             self.shapes.word(count),
         )?;
         if let Some(length) = length {
-            self.store(start.at(counted.header).in_class(Class::Length), length)?;
+            self.store(start.at(counted.header).in_class(AliasClass::Length), length)?;
         }
         Ok(self.address(start.at(counted.header))?.into())
     }
@@ -171,8 +172,9 @@ impl<'ctx> Body<'_, 'ctx> {
     /// Where an object's count is, and what it is now.
     fn count(&self, object: PointerValue<'ctx>) -> Built<(MemoryPlace<'ctx>, IntValue<'ctx>)> {
         let word_size = self.shapes.word_size();
-        let before = self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, Origin::Safe)?;
-        let location = self.word_at(before).in_class(Class::Count);
+        let before =
+            self.advance(object, self.shapes.word(word_size.wrapping_neg()), 1, MemoryOrigin::Safe)?;
+        let location = self.word_at(before).in_class(AliasClass::Count);
         Ok((location, self.load_integer(word_size, location)?))
     }
 
@@ -210,6 +212,6 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     fn word_at(&self, address: PointerValue<'ctx>) -> MemoryPlace<'ctx> {
-        MemoryPlace::new(Types::WORD, address, self.shapes.word_size(), Origin::Safe)
+        MemoryPlace::new(Types::WORD, address, self.shapes.word_size(), MemoryOrigin::Safe)
     }
 }

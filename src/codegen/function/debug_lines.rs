@@ -3,7 +3,7 @@
 //! What a construct does after its parts, such as a jump to the end of an `if` or the drops at the end of a `case`,
 //! has the span of the whole. A step would go back to its first line, so such code gets no line of its own.
 
-use super::Body;
+use super::FunctionEmitter;
 use crate::base::source::Span;
 use crate::codegen::debug::{NO_POSITION, Scopes};
 use crate::mir::{BlockId, Callee, Provenance, Rvalue, Statement, StatementKind, Terminator, TerminatorKind};
@@ -31,7 +31,7 @@ enum Work {
     Other,
 }
 
-impl Body<'_, '_> {
+impl FunctionEmitter<'_, '_> {
     /// The prologue has no location at all, so that a debugger stops only when the parameters are in their slots.
     pub(super) fn end_prologue(&mut self) {
         self.show(None);

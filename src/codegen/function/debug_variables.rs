@@ -2,8 +2,8 @@
 //!
 //! Unoptimised, every variable has a slot in the frame. Optimised, none gets one for the debugger's sake.
 
-use super::{Body, Built, Held, Loaded};
-use crate::codegen::debug::{Binding, Variable};
+use super::{Built, FunctionEmitter, Held, Loaded};
+use crate::codegen::debug::{DebugVariable, VariableBinding};
 use crate::codegen::shape::Shape;
 use crate::mir::{Convention, Local};
 use inkwell::attributes::AttributeLoc;
@@ -13,7 +13,7 @@ const DW_OP_DEREF: u64 = 0x06;
 /// LLVM's own operation, which takes the offset and size of a part in bits.
 const FRAGMENT: u64 = 0x1000;
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn keep_variables_in_memory(&mut self) {
         if let Some(scopes) = self.scopes.as_ref().filter(|_| !self.unit.is_optimised()) {
             scopes.variables.keys().for_each(|&local| self.usage.locals[local].is_watched = true);
@@ -34,7 +34,7 @@ impl<'ctx> Body<'_, 'ctx> {
         };
         if let Some(debug) = &self.unit.debug {
             for (part, operations) in parts {
-                debug.bind(&self.builder, variable, Binding::Value, part, operations);
+                debug.bind(&self.builder, variable, VariableBinding::Value, part, operations);
             }
         }
     }
@@ -65,7 +65,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 address = pointer;
             }
             if let Some(debug) = &self.unit.debug {
-                debug.bind(&self.frame, variable, Binding::Address, address.into(), operations);
+                debug.bind(&self.frame, variable, VariableBinding::Address, address.into(), operations);
             }
         }
         Ok(())
@@ -100,7 +100,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     /// With the operations that lead from the local's value to the variable's.
-    fn variable(&self, local: Local) -> Option<(Variable, Vec<u64>)> {
+    fn variable(&self, local: Local) -> Option<(DebugVariable, Vec<u64>)> {
         let variable = *self.scopes.as_ref()?.variables.get(&local)?;
         let is_indirect = self.function.locals[local].variable.is_indirect;
         Some((variable, Vec::from_iter(is_indirect.then_some(DW_OP_DEREF))))

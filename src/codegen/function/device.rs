@@ -1,16 +1,16 @@
 //! Accesses that others can see: device registers, atomics and fences.
 
 use super::instructions::instruction;
-use super::{Body, Built, Loaded, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, Loaded, MemoryOrigin, MemoryPlace};
 use crate::codegen::shape::Shape;
 use crate::layout::Site;
 use crate::mir::{AtomicOp, FieldRole, Operand, Ordering, Place, Ty, TyKind, Types};
 use inkwell::values::InstructionValue;
 use inkwell::{AtomicOrdering, AtomicRMWBinOp};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn read_registers(&mut self, device: MemoryPlace<'ctx>) -> Built<Loaded<'ctx>> {
-        let device = MemoryPlace { origin: Origin::Device, ..device };
+        let device = MemoryPlace { origin: MemoryOrigin::Device, ..device };
         if !self.is_block_of_registers(device) {
             return self.read(device);
         }
@@ -23,7 +23,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     pub(super) fn write_registers(&mut self, device: MemoryPlace<'ctx>, value: Loaded<'ctx>) -> Built {
-        let device = MemoryPlace { origin: Origin::Device, ..device };
+        let device = MemoryPlace { origin: MemoryOrigin::Device, ..device };
         match value {
             Loaded::Memory(source) if self.is_block_of_registers(device) => {
                 self.copy_registers(device, source)

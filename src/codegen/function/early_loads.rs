@@ -4,8 +4,8 @@
 //! `grid.cells` would be read, and checked, in every turn. A load that is there from the start keeps both, and replaces
 //! the later ones. A marker keeps it alive until the optimiser has seen those.
 
-use super::{Body, Built};
-use crate::codegen::aliasing::Class;
+use super::{Built, FunctionEmitter};
+use crate::codegen::aliasing::AliasClass;
 use crate::codegen::optimise::{Marker, mark};
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::{AdtKind, Function, Place, Provenance, TyKind};
@@ -14,7 +14,7 @@ use index_vec::index_vec;
 /// Each that a loop uses may take a register.
 const MOST_FIELDS: usize = 8;
 
-impl Body<'_, '_> {
+impl FunctionEmitter<'_, '_> {
     pub(super) fn load_vectors_early(&mut self) -> Built {
         let (function, types) = (self.function, self.shapes.types);
         // Glue sees objects whose fields are already dead.
@@ -40,7 +40,7 @@ impl Body<'_, '_> {
         for place in places.iter().take(MOST_FIELDS) {
             let location = self.location(place)?;
             // Without a class, it may be raw memory that holds no value yet.
-            if location.class != Class::Unknown {
+            if location.class != AliasClass::Unknown {
                 let vector = self.read(location)?.scalar();
                 mark(Marker::KeepAlive, &self.unit.module, &self.builder, vector.into_pointer_value())?;
             }

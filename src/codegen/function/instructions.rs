@@ -1,6 +1,6 @@
 //! The small steps from which the rest is built: slots, accesses, casts, intrinsics and loops.
 
-use super::{Body, Built, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, MemoryOrigin, MemoryPlace};
 use crate::mir::Ty;
 use inkwell::IntPredicate;
 use inkwell::attributes::AttributeLoc;
@@ -11,7 +11,7 @@ use inkwell::values::{
     PointerValue,
 };
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn alloca(
         &self,
         ty: impl BasicType<'ctx>,
@@ -38,7 +38,7 @@ impl<'ctx> Body<'_, 'ctx> {
             self.intrinsic("llvm.lifetime.start", &[slot.get_type().into()], &[slot.into()])?;
             self.temporaries.push(slot);
         }
-        Ok(MemoryPlace::new(ty, slot, align, Origin::Frame))
+        Ok(MemoryPlace::new(ty, slot, align, MemoryOrigin::Frame))
     }
 
     pub(super) fn end_temporaries(&mut self) -> Built {
@@ -61,7 +61,7 @@ impl<'ctx> Body<'_, 'ctx> {
         base: PointerValue<'ctx>,
         index: IntValue<'ctx>,
         stride: u64,
-        origin: Origin,
+        origin: MemoryOrigin,
     ) -> Built<PointerValue<'ctx>> {
         let step: BasicTypeEnum = match stride {
             1 => self.shapes.integer(1).into(),
@@ -70,8 +70,10 @@ impl<'ctx> Body<'_, 'ctx> {
         // SAFETY: any one index suits any sized type.
         unsafe {
             match origin {
-                Origin::Frame | Origin::Safe => self.builder.build_in_bounds_gep(step, base, &[index], ""),
-                Origin::Raw | Origin::Device => self.builder.build_gep(step, base, &[index], ""),
+                MemoryOrigin::Frame | MemoryOrigin::Safe => {
+                    self.builder.build_in_bounds_gep(step, base, &[index], "")
+                }
+                MemoryOrigin::Raw | MemoryOrigin::Device => self.builder.build_gep(step, base, &[index], ""),
             }
         }
     }
@@ -103,7 +105,7 @@ impl<'ctx> Body<'_, 'ctx> {
     }
 
     fn describe_access(&self, access: InstructionValue, ty: BasicTypeEnum<'ctx>, location: MemoryPlace) {
-        if location.origin == Origin::Device {
+        if location.origin == MemoryOrigin::Device {
             access.set_volatile(true).expect("a load or store can be volatile");
             // With any less, RISC-V would go byte by byte.
             set_alignment(access, u64::from(self.same_width(ty).get_bit_width() / 8));
@@ -116,7 +118,7 @@ impl<'ctx> Body<'_, 'ctx> {
     /// Copies `size` bytes between places that are the same or apart; if either is raw, they may also overlap.
     pub(super) fn copy_bytes(&self, to: MemoryPlace<'ctx>, from: MemoryPlace<'ctx>, size: u64) -> Built {
         let origins = [to.origin, from.origin];
-        let name = match origins.contains(&Origin::Raw) && !origins.contains(&Origin::Frame) {
+        let name = match origins.contains(&MemoryOrigin::Raw) && !origins.contains(&MemoryOrigin::Frame) {
             true => "llvm.memmove",
             false if self.must_expand(size) => "llvm.memcpy.inline",
             false => "llvm.memcpy",

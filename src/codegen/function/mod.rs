@@ -20,10 +20,10 @@ mod statement;
 
 pub use slots::shared_slots;
 
-use super::aliasing::Class;
+use super::aliasing::AliasClass;
 use super::debug::Scopes;
 use super::shape::Shapes;
-use super::signature::Signature;
+use super::signature::LlvmSignature;
 use super::unit::Unit;
 use crate::base::activity;
 use crate::base::test_hooks::crash_if_planted;
@@ -48,7 +48,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         crash_if_planted();
     }
     let context = unit.shapes.context;
-    let mut body = Body {
+    let mut body = FunctionEmitter {
         shapes: unit.shapes,
         id,
         function,
@@ -100,13 +100,13 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
     Ok(())
 }
 
-struct Body<'unit, 'ctx> {
+struct FunctionEmitter<'unit, 'ctx> {
     unit: &'unit mut Unit<'ctx>,
     shapes: Shapes<'ctx>,
     id: FunctionId,
     function: &'ctx Function,
     value: FunctionValue<'ctx>,
-    signature: Rc<Signature<'ctx>>,
+    signature: Rc<LlvmSignature<'ctx>>,
     builder: Builder<'ctx>,
     /// Builds in the first block, which holds the `alloca`s.
     frame: Builder<'ctx>,
@@ -150,13 +150,13 @@ struct MemoryPlace<'ctx> {
     /// Of `base`.
     align: u64,
     site: Site,
-    origin: Origin,
-    class: Class,
+    origin: MemoryOrigin,
+    class: AliasClass,
 }
 
 /// What is known of the memory that a location is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Origin {
+enum MemoryOrigin {
     /// A local or temporary, which may not have a value yet.
     Frame,
     /// Reached through safe references only, so it holds a value of its type.
@@ -167,7 +167,7 @@ enum Origin {
     Device,
 }
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     /// Builds a block, and straight after it those that can only follow it.
     fn chain(&mut self, first: BlockId) -> Built {
         let mut current = Some(first);
@@ -222,11 +222,11 @@ impl<'ctx> Loaded<'ctx> {
 }
 
 impl<'ctx> MemoryPlace<'ctx> {
-    fn new(ty: Ty, base: PointerValue<'ctx>, align: u64, origin: Origin) -> Self {
-        MemoryPlace { ty, base, align, site: Site::default(), origin, class: Class::Unknown }
+    fn new(ty: Ty, base: PointerValue<'ctx>, align: u64, origin: MemoryOrigin) -> Self {
+        MemoryPlace { ty, base, align, site: Site::default(), origin, class: AliasClass::Unknown }
     }
 
-    fn in_class(self, class: Class) -> Self {
+    fn in_class(self, class: AliasClass) -> Self {
         MemoryPlace { class, ..self }
     }
 

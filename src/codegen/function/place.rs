@@ -1,8 +1,8 @@
 //! Places and operands: finding them, reading them and writing them.
 
 use super::instructions::result;
-use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
-use crate::codegen::Format;
+use super::{Built, FunctionEmitter, Held, Loaded, MemoryOrigin, MemoryPlace};
+use crate::codegen::OutputFormat;
 use crate::codegen::shape::{Shape, constant};
 use crate::layout::Site;
 use crate::mir::{
@@ -11,7 +11,7 @@ use crate::mir::{
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn place_type(&self, place: &Place) -> Ty {
         self.unit.input.program.place_type(self.function, place)
     }
@@ -109,10 +109,10 @@ impl<'ctx> Body<'_, 'ctx> {
             Loaded::Slice { elements, .. } => elements,
             vector => {
                 let offset = self.shapes.word(layouts.counted(types, ty).elements);
-                self.advance(vector.scalar().into_pointer_value(), offset, 1, Origin::Safe)?
+                self.advance(vector.scalar().into_pointer_value(), offset, 1, MemoryOrigin::Safe)?
             }
         };
-        Ok(MemoryPlace::new(element, first, layouts.align(element), Origin::Safe))
+        Ok(MemoryPlace::new(element, first, layouts.align(element), MemoryOrigin::Safe))
     }
 
     pub(super) fn element(
@@ -222,14 +222,14 @@ impl<'ctx> Body<'_, 'ctx> {
         assert!(self.usage.locals[local].needs_memory(), "a register is assigned before it is used");
         let (shapes, declaration) = (self.shapes, &self.function.locals[local]);
         let (ty, align) = (declaration.ty, shapes.layouts.align(declaration.ty));
-        let name = declaration.name.filter(|_| self.unit.input.format == Format::LlvmIr);
+        let name = declaration.name.filter(|_| self.unit.input.format == OutputFormat::LlvmIr);
         let name = name.map_or("", |name| name.as_str());
         let slot = match shapes.of(ty) {
             Shape::Empty => shapes.word(align).const_to_pointer(shapes.pointer()),
             Shape::Scalar(scalar) if !shapes.is_bool(ty) => self.alloca(scalar, align, name)?,
             _ => self.alloca(shapes.bytes(shapes.layouts.size(ty)), align, name)?,
         };
-        Ok(*self.locals[local].insert(Held::Memory(MemoryPlace::new(ty, slot, align, Origin::Frame))))
+        Ok(*self.locals[local].insert(Held::Memory(MemoryPlace::new(ty, slot, align, MemoryOrigin::Frame))))
     }
 
     fn global(&mut self, id: GlobalId) -> Built<MemoryPlace<'ctx>> {
@@ -237,7 +237,7 @@ impl<'ctx> Body<'_, 'ctx> {
         let address = self.item_address(item)?;
         Ok(match self.unit.is_external(item) {
             true => self.raw(address, ty),
-            false => MemoryPlace::new(ty, address, self.shapes.layouts.align(ty), Origin::Safe),
+            false => MemoryPlace::new(ty, address, self.shapes.layouts.align(ty), MemoryOrigin::Safe),
         })
     }
 
@@ -246,7 +246,7 @@ impl<'ctx> Body<'_, 'ctx> {
             return Ok(self.unit.address(item));
         }
         let word = self.unit.external_address(item, self.function.attributes.section);
-        let word = MemoryPlace::new(Types::WORD, word, self.shapes.word_size(), Origin::Safe);
+        let word = MemoryPlace::new(Types::WORD, word, self.shapes.word_size(), MemoryOrigin::Safe);
         Ok(self.load(self.shapes.pointer(), word)?.into_pointer_value())
     }
 
@@ -255,15 +255,15 @@ impl<'ctx> Body<'_, 'ctx> {
         let align = self.shapes.layouts.align(ty);
         match self.shapes.types.kind(pointer_type) {
             TyKind::Ptr(_) => self.raw(pointer, ty),
-            TyKind::Mmio(_) => MemoryPlace::new(ty, pointer, align, Origin::Device),
-            _ => MemoryPlace::new(ty, pointer, align, Origin::Safe),
+            TyKind::Mmio(_) => MemoryPlace::new(ty, pointer, align, MemoryOrigin::Device),
+            _ => MemoryPlace::new(ty, pointer, align, MemoryOrigin::Safe),
         }
     }
 
     /// A scalar here is one ordinary access, as in C, and the hardware decides what a misaligned one does.
     /// Alignment beyond a word is not assumed, since that would allow vector instructions that fault without it.
     fn raw(&self, pointer: PointerValue<'ctx>, ty: Ty) -> MemoryPlace<'ctx> {
-        MemoryPlace::new(ty, pointer, self.shapes.layouts.align(ty).min(8), Origin::Raw)
+        MemoryPlace::new(ty, pointer, self.shapes.layouts.align(ty).min(8), MemoryOrigin::Raw)
     }
 
     fn read_scalar(
@@ -271,7 +271,7 @@ impl<'ctx> Body<'_, 'ctx> {
         scalar: BasicTypeEnum<'ctx>,
         from: MemoryPlace<'ctx>,
     ) -> Built<BasicValueEnum<'ctx>> {
-        let is_valid = from.origin == Origin::Safe;
+        let is_valid = from.origin == MemoryOrigin::Safe;
         if self.shapes.is_bool(from.ty) {
             let byte = self.load_integer(1, from)?;
             if is_valid {

@@ -2,7 +2,7 @@
 //!
 //! Small ones keep their own: the optimiser can move a slot into registers only if none of its users needs an address.
 
-use super::{Body, Built, Held, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, Held, MemoryOrigin, MemoryPlace};
 use crate::codegen::optimise::{Marker, mark};
 use crate::codegen::shape::{Shape, Shapes};
 use crate::mir::{Function, Local};
@@ -17,16 +17,16 @@ const SMALLEST_SHARED: u64 = 65;
 const LARGEST_CUT: u64 = 512;
 
 #[derive(Default)]
-pub struct Slot {
+pub struct StackSlot {
     size: u64,
     align: u64,
     pub users: Vec<Local>,
 }
 
-impl Body<'_, '_> {
+impl FunctionEmitter<'_, '_> {
     /// Gives memory to the locals that share it. The others get theirs when they are first needed.
     pub(super) fn share_slots(&mut self) -> Built {
-        for Slot { size, align, users } in shared_slots(self.function, self.shapes) {
+        for StackSlot { size, align, users } in shared_slots(self.function, self.shapes) {
             let address = self.alloca(self.shapes.bytes(size), align, "")?;
             let type_of = |&local: &Local| self.function.locals[local].ty;
             let is_mixed = users.iter().any(|user| type_of(user) != type_of(&users[0]));
@@ -35,7 +35,7 @@ impl Body<'_, '_> {
             }
             for local in users {
                 let location =
-                    MemoryPlace::new(self.function.locals[local].ty, address, align, Origin::Frame);
+                    MemoryPlace::new(self.function.locals[local].ty, address, align, MemoryOrigin::Frame);
                 self.locals[local] = Some(Held::Memory(location));
             }
         }
@@ -44,7 +44,7 @@ impl Body<'_, '_> {
 }
 
 /// Colours the graph of extents, once for each power of two, so that no slot is twice what a user needs.
-pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<Slot> {
+pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<StackSlot> {
     let layouts = shapes.layouts;
     let large = function.locals.iter_enumerated().filter(|(_, local)| {
         shapes.of(local.ty) == Shape::Memory && layouts.size(local.ty) >= SMALLEST_SHARED
@@ -52,7 +52,7 @@ pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<Slot> {
     let mut bounded: Vec<_> = large.filter_map(|(id, local)| Some((local.extent?, id, local.ty))).collect();
     bounded.sort_by_key(|&(extent, id, _)| (extent, id));
 
-    let mut slots: Vec<Slot> = Vec::new();
+    let mut slots: Vec<StackSlot> = Vec::new();
     // For each class of size, its slots, and the time after which each is free.
     let mut classes: BTreeMap<u64, BinaryHeap<Reverse<(u32, usize)>>> = BTreeMap::new();
     for ((opens, closes), local, ty) in bounded {
@@ -63,7 +63,7 @@ pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<Slot> {
                 index
             }
             _ => {
-                slots.push(Slot::default());
+                slots.push(StackSlot::default());
                 slots.len() - 1
             }
         };

@@ -1,12 +1,12 @@
 //! Statements, and the values that they assign.
 
-use super::{Body, Built, Held, Loaded, MemoryPlace, Origin};
+use super::{Built, FunctionEmitter, Held, Loaded, MemoryOrigin, MemoryPlace};
 use crate::codegen::shape::{Shape, constant};
 use crate::codegen::survey::is_undefined;
 use crate::mir::{Constant, Operand, Place, Rvalue, Statement, StatementKind, Ty, Types, Value};
 use inkwell::values::{BasicValueEnum, IntValue};
 
-impl<'ctx> Body<'_, 'ctx> {
+impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn statement(&mut self, statement: &'ctx Statement) -> Built {
         match &statement.kind {
             StatementKind::Assign(place, value) => self.assignment(place, value),
@@ -88,7 +88,7 @@ impl<'ctx> Body<'_, 'ctx> {
                 if let Held::Register(Loaded::Scalar(BasicValueEnum::PointerValue(reference))) = sequence
                     && let Some(text) = self.unit.bare_text(reference)
                 {
-                    first = MemoryPlace::new(Types::BYTE, text, 1, Origin::Safe);
+                    first = MemoryPlace::new(Types::BYTE, text, 1, MemoryOrigin::Safe);
                 }
                 let elements = self.element(first, start)?.base;
                 Ok(Loaded::Slice { elements, length: self.builder.build_int_nuw_sub(end, start, "")? })
@@ -145,7 +145,8 @@ impl<'ctx> Body<'_, 'ctx> {
             }
             _ => {
                 let bytes = self.in_memory(value, self.operand_type(operand))?;
-                let origin = if bytes.origin == Origin::Safe { Origin::Raw } else { bytes.origin };
+                let origin =
+                    if bytes.origin == MemoryOrigin::Safe { MemoryOrigin::Raw } else { bytes.origin };
                 self.read(MemoryPlace { ty, origin, ..bytes })
             }
         }
@@ -153,7 +154,7 @@ impl<'ctx> Body<'_, 'ctx> {
 
     /// The bytes from `first` on, which may hold anything, seen as a value of type `ty`.
     fn bytes_as(&mut self, first: &Place, ty: Ty) -> Built<MemoryPlace<'ctx>> {
-        Ok(MemoryPlace { ty, origin: Origin::Raw, ..self.location(first)? })
+        Ok(MemoryPlace { ty, origin: MemoryOrigin::Raw, ..self.location(first)? })
     }
 
     fn address_of(&mut self, place: &Place, ty: Ty) -> Built<BasicValueEnum<'ctx>> {

@@ -18,7 +18,7 @@ use super::disassembly::Disassembly;
 use super::ir::{LLVMRet, Value};
 use super::probes::keep_prologue_first;
 use super::unit::Unit;
-use super::{Input, codes};
+use super::{CodegenInput, codes};
 use crate::arch::{Features, FloatUse, HandlerFacts, Save};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Convention, Function, FunctionId, Item};
@@ -63,7 +63,7 @@ pub fn complete<'ctx>(
 }
 
 /// LLVM's handlers don't save the vector length and type, which any function may set.
-pub fn refuse_with_scalable_vectors(input: Input, features: &Features) -> Vec<Diagnostic> {
+pub fn refuse_with_scalable_vectors(input: CodegenInput, features: &Features) -> Vec<Diagnostic> {
     let arch = input.machine.arch;
     let Some(feature) = arch.processors.scalable_vectors.filter(|&it| features.contains(it)) else {
         return Vec::new();

@@ -3,7 +3,7 @@
 //! Arithmetic wraps, so each claim about a value over many turns includes the claim that it does not.
 
 use super::ir::*;
-use super::progress::{Comparison, Progressions, Step};
+use super::progress::{Comparison, Progressions, Stride};
 use inkwell::IntPredicate::{self, *};
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::context::ContextRef;
@@ -15,7 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub type Built<T = ()> = Result<T, BuilderError>;
 
-pub struct Guard<'a, 'ctx> {
+pub struct LoopGuard<'a, 'ctx> {
     module: &'a Module<'ctx>,
     progressions: &'a Progressions<'a, 'ctx>,
     builder: Builder<'ctx>,
@@ -28,7 +28,7 @@ pub struct Guard<'a, 'ctx> {
     pub widened: Vec<(Value<'ctx>, IntValue<'ctx>, IntValue<'ctx>)>,
 }
 
-impl<'a, 'ctx> Guard<'a, 'ctx> {
+impl<'a, 'ctx> LoopGuard<'a, 'ctx> {
     pub fn new(
         module: &'a Module<'ctx>,
         progressions: &'a Progressions<'a, 'ctx>,
@@ -38,7 +38,7 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
         let builder = module.get_context().create_builder();
         builder.position_at_end(start.basic());
         let (firsts, steps, unwrapped, widened) = Default::default();
-        Guard { module, progressions, builder, otherwise, firsts, steps, unwrapped, widened }
+        LoopGuard { module, progressions, builder, otherwise, firsts, steps, unwrapped, widened }
     }
 
     /// Goes to `next` if every requirement holds.
@@ -51,7 +51,7 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
         if comparison.progress.is_extended || comparison.shift > 0 {
             return false;
         }
-        let Step::Known(step) = comparison.progress.step else {
+        let Stride::Known(step) = comparison.progress.step else {
             return matches!(comparison.predicate, ULT | ULE | SLT | SLE);
         };
         match comparison.predicate {
@@ -66,7 +66,7 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
     pub fn can_require(comparison: Comparison) -> bool {
         match comparison.predicate {
             EQ => false,
-            NE => matches!(comparison.progress.step, Step::Known(_)),
+            NE => matches!(comparison.progress.step, Stride::Known(_)),
             _ => true,
         }
     }
@@ -200,7 +200,7 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
     }
 
     fn falls(&self, value: Value<'ctx>) -> bool {
-        self.progressions.of(value).is_some_and(|progress| matches!(progress.step, Step::Known(..0)))
+        self.progressions.of(value).is_some_and(|progress| matches!(progress.step, Stride::Known(..0)))
     }
 
     /// The first value and the limit, as unsigned numbers in the comparison's order.
@@ -246,7 +246,7 @@ impl<'a, 'ctx> Guard<'a, 'ctx> {
 
     fn step(&mut self, value: Value<'ctx>) -> Built<IntValue<'ctx>> {
         let (ty, progress) = (value.integer().get_type(), self.progressions.of(value));
-        if let Step::Known(step) = progress.expect("the value advances steadily").step {
+        if let Stride::Known(step) = progress.expect("the value advances steadily").step {
             return Ok(ty.const_int(step as u64, true));
         }
         if let Some(&step) = self.steps.get(&value) {

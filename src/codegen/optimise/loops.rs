@@ -23,14 +23,14 @@ pub struct Loop<'ctx> {
 
 /// A condition that must have the value `stays` for the loop to go on.
 #[derive(Clone, Copy)]
-pub struct Test<'ctx> {
+pub struct LoopTest<'ctx> {
     /// The condition is this operand of this instruction.
     pub user: Value<'ctx>,
     pub operand: u32,
     pub stays: bool,
 }
 
-impl<'ctx> Test<'ctx> {
+impl<'ctx> LoopTest<'ctx> {
     pub fn condition(self) -> Value<'ctx> {
         self.user.operand(self.operand)
     }
@@ -62,18 +62,18 @@ impl<'ctx> Loop<'ctx> {
     }
 
     /// The tests that a block's branch out of the loop is made of: it stays only if all of them do.
-    pub fn tests(&self, block: Block<'ctx>) -> Vec<Test<'ctx>> {
+    pub fn tests(&self, block: Block<'ctx>) -> Vec<LoopTest<'ctx>> {
         let branch = block.terminator();
         let inside: Vec<bool> = block.successors().map(|next| self.position(next).is_some()).collect();
         let (Some(LLVMBr), &[stays, otherwise]) = (branch.opcode(), &inside[..]) else { return Vec::new() };
         let mut tests = Vec::new();
         if stays != otherwise {
-            self.split(Test { user: branch, operand: 0, stays }, 0, &mut tests);
+            self.split(LoopTest { user: branch, operand: 0, stays }, 0, &mut tests);
         }
         tests
     }
 
-    fn split(&self, test: Test<'ctx>, depth: u32, tests: &mut Vec<Test<'ctx>>) {
+    fn split(&self, test: LoopTest<'ctx>, depth: u32, tests: &mut Vec<LoopTest<'ctx>>) {
         const DEEPEST: u32 = 4;
         let whole = test.condition();
         let is = |operand, truth: bool| whole.operand(operand).constant() == Some(-i64::from(truth));
@@ -84,7 +84,7 @@ impl<'ctx> Loop<'ctx> {
             _ => return tests.push(test),
         };
         for operand in parts {
-            self.split(Test { user: whole, operand, ..test }, depth + 1, tests);
+            self.split(LoopTest { user: whole, operand, ..test }, depth + 1, tests);
         }
     }
 }

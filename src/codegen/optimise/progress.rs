@@ -1,13 +1,13 @@
 //! How the values of a loop change from one turn to the next.
 
 use super::ir::*;
-use super::loops::{Loop, Test};
+use super::loops::{Loop, LoopTest};
 use inkwell::IntPredicate::{self, *};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What each turn adds to a value, modulo its width.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Step {
+pub enum Stride {
     Known(i64),
     /// The same each time.
     Unknown,
@@ -15,12 +15,12 @@ pub enum Step {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Progress {
-    pub step: Step,
+    pub step: Stride,
     /// It holds only if some narrower value, which this is an extension of, does not wrap.
     pub is_extended: bool,
 }
 
-const STILL: Progress = Progress { step: Step::Known(0), is_extended: false };
+const STILL: Progress = Progress { step: Stride::Known(0), is_extended: false };
 
 /// A test in the form `moving PREDICATE limit`, which is true while the loop goes on.
 #[derive(Clone, Copy)]
@@ -101,7 +101,7 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
         self.steady_conditions.contains(&condition) || self.of(condition).is_some()
     }
 
-    pub fn comparison(&self, test: Test<'ctx>) -> Option<Comparison<'ctx>> {
+    pub fn comparison(&self, test: LoopTest<'ctx>) -> Option<Comparison<'ctx>> {
         let condition = test.condition();
         let mut predicate =
             if test.stays { condition.predicate()? } else { opposite(condition.predicate()?) };
@@ -145,7 +145,7 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
         }
         let width = instruction.width().filter(|width| (8..=64).contains(width))?;
         let step_of = |index| Some(self.of(instruction.operand(index))?.step);
-        let size_of = |factor: Value| factor.constant().map_or(Step::Unknown, Step::Known);
+        let size_of = |factor: Value| factor.constant().map_or(Stride::Unknown, Stride::Known);
         let step = match opcode {
             LLVMPHI if instruction.block() == Some(self.within.header()) => {
                 return Some(Progress { step: size_of(self.increment(instruction)?), is_extended: false });
@@ -154,7 +154,7 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
             LLVMOr if instruction.is_disjoint() => step_of(0)?.with(step_of(1)?, i64::wrapping_add),
             LLVMSub => step_of(0)?.with(step_of(1)?, i64::wrapping_sub),
             LLVMXor if instruction.operand(1).constant() == Some(-1) => {
-                Step::Known(0).with(step_of(0)?, i64::wrapping_sub)
+                Stride::Known(0).with(step_of(0)?, i64::wrapping_sub)
             }
             LLVMMul => {
                 let still = (0..2).find(|&index| self.is_still(instruction.operand(index)))?;
@@ -162,16 +162,16 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
             }
             LLVMShl => {
                 let count = instruction.operand(1).constant().filter(|count| (0..64).contains(count))?;
-                step_of(0)?.with(Step::Known(1 << count), i64::wrapping_mul)
+                step_of(0)?.with(Stride::Known(1 << count), i64::wrapping_mul)
             }
             LLVMTrunc | LLVMZExt | LLVMSExt => step_of(0)?,
             _ => return None,
         };
-        let step = step.with(Step::Known(64 - i64::from(width)), |step, spare| step << spare >> spare);
+        let step = step.with(Stride::Known(64 - i64::from(width)), |step, spare| step << spare >> spare);
         let is_extended = matches!(opcode, LLVMZExt | LLVMSExt)
             || instruction.operands().any(|operand| self.of(operand).is_some_and(|it| it.is_extended));
         // Steps that cancel are left to LLVM, so that only what has still operands is still.
-        (step != Step::Known(0)).then_some(Progress { step, is_extended })
+        (step != Stride::Known(0)).then_some(Progress { step, is_extended })
     }
 
     fn is_unchanged(&self, load: Value<'ctx>) -> bool {
@@ -183,11 +183,11 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
     }
 }
 
-impl Step {
-    fn with(self, other: Step, operator: fn(i64, i64) -> i64) -> Step {
+impl Stride {
+    fn with(self, other: Stride, operator: fn(i64, i64) -> i64) -> Stride {
         match (self, other) {
-            (Step::Known(left), Step::Known(right)) => Step::Known(operator(left, right)),
-            _ => Step::Unknown,
+            (Stride::Known(left), Stride::Known(right)) => Stride::Known(operator(left, right)),
+            _ => Stride::Unknown,
         }
     }
 }

@@ -5,9 +5,9 @@
 //! same turn, after the same effects.
 
 use super::clone::copy_loop;
-use super::guard::{Built, Guard};
+use super::guard::{Built, LoopGuard};
 use super::ir::*;
-use super::loops::{Loop, Test, innermost_loops, is_dead_end};
+use super::loops::{Loop, LoopTest, innermost_loops, is_dead_end};
 use super::progress::{Comparison, Progressions};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::module::Module;
@@ -25,10 +25,10 @@ pub fn version_loops<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>)
     }
     let mut changed = false;
     for mut each in innermost_loops(function) {
-        if Plan::of(&each).is_some() {
+        if VersioningPlan::of(&each).is_some() {
             let start = each.preheader;
             each.preheader = start.split_off_terminator(module.get_context());
-            let plan = Plan::of(&each).expect("the loop is as it was");
+            let plan = VersioningPlan::of(&each).expect("the loop is as it was");
             plan.carry_out(module, start).unwrap_or_else(|error| panic!("no guard could be built: {error}"));
             changed = true;
         }
@@ -36,15 +36,15 @@ pub fn version_loops<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>)
     changed
 }
 
-struct Plan<'a, 'ctx> {
+struct VersioningPlan<'a, 'ctx> {
     progressions: Progressions<'a, 'ctx>,
     /// What ends the loop at the latest, and the position of its block.
     counter: (Comparison<'ctx>, usize),
     /// In the loop's order, each with its comparison unless it is the same in every turn.
-    checks: Vec<(Test<'ctx>, Option<Comparison<'ctx>>)>,
+    checks: Vec<(LoopTest<'ctx>, Option<Comparison<'ctx>>)>,
 }
 
-impl<'a, 'ctx> Plan<'a, 'ctx> {
+impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
     fn of(within: &'a Loop<'ctx>) -> Option<Self> {
         let size = within.instructions().count();
         // Assembly may define a label.
@@ -72,7 +72,7 @@ impl<'a, 'ctx> Plan<'a, 'ctx> {
             if within.exits(block).all(is_dead_end) {
                 let before = checks.len();
                 checks.extend(tests.iter().filter_map(|&test| {
-                    let comparison = progressions.comparison(test).filter(|&it| Guard::can_require(it));
+                    let comparison = progressions.comparison(test).filter(|&it| LoopGuard::can_require(it));
                     (comparison.is_some() || progressions.is_still(test.condition()))
                         .then_some((test, comparison))
                 }));
@@ -83,14 +83,14 @@ impl<'a, 'ctx> Plan<'a, 'ctx> {
                     let mut counters = tests.iter().filter_map(|&test| progressions.comparison(test));
                     // The count is needed before any check, so it must do without the loads that those protect.
                     let is_usable = |it: &Comparison<'ctx>| {
-                        Guard::can_count(*it)
+                        LoopGuard::can_count(*it)
                             && ![it.moving, it.limit].iter().any(|&end| progressions.needs_load(end))
                     };
                     counter = counters.find(is_usable).map(|comparison| (comparison, position)).or(counter);
                 }
             }
         }
-        (checks.len() * INSTRUCTIONS_PER_CHECK >= size).then_some(Plan {
+        (checks.len() * INSTRUCTIONS_PER_CHECK >= size).then_some(VersioningPlan {
             progressions,
             counter: counter?,
             checks,
@@ -100,7 +100,7 @@ impl<'a, 'ctx> Plan<'a, 'ctx> {
     /// `start` is the open block before the preheader.
     fn carry_out(&self, module: &Module<'ctx>, start: Block<'ctx>) -> Built {
         let (within, context) = (self.progressions.within, module.get_context());
-        let mut guard = Guard::new(module, &self.progressions, start, copy_loop(within, context));
+        let mut guard = LoopGuard::new(module, &self.progressions, start, copy_loop(within, context));
         let (counter, counter_position) = self.counter;
         let last = guard.last_turn(counter)?;
         let last_whole = guard.previous(last)?;

@@ -16,10 +16,10 @@ pub struct Subtarget {
 
 pub struct Disassembler(*mut c_void);
 
-pub struct Decoded {
+pub struct DecodedInstruction {
     pub size: u64,
-    pub control: Control,
-    /// Of a `Control::Jump`.
+    pub control: DecodedControl,
+    /// Of a `DecodedControl::Jump`.
     pub target: u64,
     pub opcode: String,
     pub text: String,
@@ -30,7 +30,7 @@ pub struct Decoded {
 #[repr(u32)]
 #[derive(Clone, Copy)]
 #[expect(dead_code, reason = "the shim makes the values")]
-pub enum Control {
+pub enum DecodedControl {
     Next,
     Call,
     Return,
@@ -42,7 +42,7 @@ pub enum Control {
 struct RawDecoded {
     size: u64,
     target: u64,
-    control: Control,
+    control: DecodedControl,
 }
 
 /// Lets the shim add to a list, which must outlive the call.
@@ -147,8 +147,8 @@ impl Subtarget {
 
 impl Disassembler {
     /// The instruction that starts these bytes, which lie at `address`, or how many bytes to skip if it is unknown.
-    pub fn decode(&self, bytes: &[u8], address: u64) -> Result<Decoded, u64> {
-        let mut raw = RawDecoded { size: 0, target: 0, control: Control::Next };
+    pub fn decode(&self, bytes: &[u8], address: u64) -> Result<DecodedInstruction, u64> {
+        let mut raw = RawDecoded { size: 0, target: 0, control: DecodedControl::Next };
         let (mut names, mut written, mut read) = (Vec::new(), Vec::new(), Vec::new());
         // SAFETY: the disassembler is alive, the bytes come with their length, and the lists outlive the call.
         let is_known = unsafe {
@@ -157,7 +157,15 @@ impl Disassembler {
         };
         let [opcode, text] =
             <[String; 2]>::try_from(names).ok().filter(|_| is_known).ok_or(raw.size.max(1))?;
-        Ok(Decoded { size: raw.size, control: raw.control, target: raw.target, opcode, text, written, read })
+        Ok(DecodedInstruction {
+            size: raw.size,
+            control: raw.control,
+            target: raw.target,
+            opcode,
+            text,
+            written,
+            read,
+        })
     }
 }
 

@@ -47,7 +47,7 @@ fn operands_go_where_they_are_named() {
             let mut case = Case { optimisation, ..Case::with_fpu(target, true) };
             add(&mut case, template, inputs, outputs, clobbers);
             let expected = if optimisation == Optimisation::O0 { "#APP" } else { expected };
-            case.assert_has(Format::Assembly, &[expected], &[]);
+            case.assert_has(OutputFormat::Assembly, &[expected], &[]);
         }
     }
 }
@@ -81,7 +81,7 @@ fn a_mistake_is_an_error_at_its_own_asm() {
         ("x86_64", &uses, &operands, "", "registers"),
     ];
     for (target, template, inputs, clobbers, expected) in cases {
-        for format in [Format::Object, Format::Assembly, Format::LlvmIr] {
+        for format in [OutputFormat::Object, OutputFormat::Assembly, OutputFormat::LlvmIr] {
             let mut case = Case::new(target);
             add(&mut case, "nop", "", "", "");
             let id = add(&mut case, template, inputs, "", clobbers);
@@ -119,8 +119,8 @@ fn a_naked_function_is_exactly_its_assembly() {
             {
                 *inputs = constants;
             }
-            case.assert_has(Format::Assembly, &[&format!("f2: {expected}")], &[]);
-            assert_eq!(case.compile(Format::Object).unwrap().frames[0].1.size, FrameSize::Naked);
+            case.assert_has(OutputFormat::Assembly, &[&format!("f2: {expected}")], &[]);
+            assert_eq!(case.compile(OutputFormat::Object).unwrap().frames[0].1.size, FrameSize::Naked);
         }
     }
 }
@@ -141,6 +141,6 @@ fn options_say_what_memory_is_touched() {
         {
             spec.options = options;
         }
-        case.assert_has(Format::LlvmIr, &[expected], &[]);
+        case.assert_has(OutputFormat::LlvmIr, &[expected], &[]);
     }
 }

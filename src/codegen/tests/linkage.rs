@@ -10,7 +10,7 @@ fn a_large_zero_array_takes_no_bytes() {
         let ty = case.ty("uint8[16777216]");
         case.global("pool", ty, Some(Bytes { size: 1 << 24, ..Bytes::default() }));
         case.global("small", Types::BYTE, Some(Bytes { size: 1, prefix: vec![1], relocations: Vec::new() }));
-        let bytes = case.compile(Format::Object).unwrap().bytes;
+        let bytes = case.compile(OutputFormat::Object).unwrap().bytes;
         let file = object::File::parse(&bytes[..]).unwrap();
         assert!(bytes.len() < 4096);
         assert_eq!(file.section_by_name(".bss.pool").unwrap().size(), 1 << 24);
@@ -37,7 +37,7 @@ fn static_objects_may_form_cycles_and_need_to_be_reached() {
     }
     case.global("ring", Types::WORD, Some(pointing(8, 0)));
     case.assert_has(
-        Format::Assembly,
+        OutputFormat::Assembly,
         &[".rodata.static.object,", ".zero 8 .quad .Lstatic.object+8"],
         &["object.1"],
     );
@@ -57,8 +57,8 @@ fn nothing_is_assumed_of_an_external_address() {
                 vec![set(0, Rvalue::Binary(BinaryOp::Equal, address(start), other))],
             );
         }
-        assert_eq!(case.text(Format::LlvmIr).matches("= icmp eq").count(), 2);
-        case.assert_has(Format::Assembly, &[], &["GOT", "got_pcrel"]);
+        assert_eq!(case.text(OutputFormat::LlvmIr).matches("= icmp eq").count(), 2);
+        case.assert_has(OutputFormat::Assembly, &[], &["GOT", "got_pcrel"]);
     }
 }
 
@@ -74,12 +74,12 @@ fn internal_names_give_way_to_symbols() {
     case.edit(external).blocks.clear();
     case.function("shared", &[Types::UNIT], 0, vec![]);
     let symbols: Vec<_> =
-        case.compile(Format::Object).unwrap().frames.into_iter().map(|(_, it)| it.symbol).collect();
+        case.compile(OutputFormat::Object).unwrap().frames.into_iter().map(|(_, it)| it.symbol).collect();
     assert_eq!(symbols, ["shared.1", "shared.2", "memcpy.1", "entry.1", "local.llvm.trap", "shared"]);
-    case.assert_has(Format::Assembly, &[".text.shared.1,\"axR\""], &["PLT"]);
+    case.assert_has(OutputFormat::Assembly, &[".text.shared.1,\"axR\""], &["PLT"]);
 
     case.function("shared", &[Types::UNIT], 0, vec![]);
-    assert_eq!(case.compile(Format::Object).err().unwrap()[0].code, codes::DUPLICATE_SYMBOL);
+    assert_eq!(case.compile(OutputFormat::Object).err().unwrap()[0].code, codes::DUPLICATE_SYMBOL);
 }
 
 #[test]
@@ -107,9 +107,9 @@ fn a_builtin_is_weak_or_local_and_never_calls_itself() {
         );
         case.edit(id).attributes.builtin = Some("memset".into());
         case.fixture.program.roots.push(Item::Function(id));
-        case.assert_has(Format::Assembly, &[".text.memset,\"ax\"", " sb "], &["call", "tail"]);
+        case.assert_has(OutputFormat::Assembly, &[".text.memset,\"ax\"", " sb "], &["call", "tail"]);
 
-        let bytes = case.compile(Format::Object).unwrap().bytes;
+        let bytes = case.compile(OutputFormat::Object).unwrap().bytes;
         let file = object::File::parse(&bytes[..]).unwrap();
         let symbol = file.symbol_by_name("memset").unwrap();
         assert!(if product == Product::Object { symbol.is_local() } else { symbol.is_weak() });
@@ -122,7 +122,7 @@ fn a_builtin_that_nothing_can_call_is_left_out() {
         let mut case = Case::new(target);
         let id = case.function("__udivdi3", &[Types::UNIT], 0, vec![]);
         case.edit(id).attributes.builtin = Some("__udivdi3".into());
-        assert_eq!(case.text(Format::Assembly).contains("__udivdi3"), is_needed);
+        assert_eq!(case.text(OutputFormat::Assembly).contains("__udivdi3"), is_needed);
     }
 }
 
@@ -133,14 +133,14 @@ fn a_handler_changes_its_frame_and_returns_as_it_must() {
     let resume = StatementKind::Assign(local(1).deref(), Rvalue::Use(copy(2)));
     let id = case.function("handler", &[Types::UNIT, frame, Types::WORD], 2, vec![resume]);
     case.edit(id).convention = Convention::Interrupt(Interrupt::Machine);
-    case.assert_has(Format::LlvmIr, &["store i64"], &[]);
-    case.assert_has(Format::Assembly, &["iretq"], &["xmm"]);
+    case.assert_has(OutputFormat::LlvmIr, &["store i64"], &[]);
+    case.assert_has(OutputFormat::Assembly, &["iretq"], &["xmm"]);
 
     for (mode, instruction) in [(Interrupt::Machine, "mret"), (Interrupt::Supervisor, "sret")] {
         let mut case = Case::new("riscv64");
         let id = case.function("handler", &[Types::UNIT], 0, vec![]);
         case.edit(id).convention = Convention::Interrupt(mode);
-        case.assert_has(Format::Assembly, &[".p2align 2", instruction], &[]);
+        case.assert_has(OutputFormat::Assembly, &[".p2align 2", instruction], &[]);
     }
 }
 
@@ -152,13 +152,13 @@ fn frames_are_measured_and_probed() {
         let fill = set(1, Rvalue::Repeat(case.int("uint32", 7)));
         case.function("large", &[Types::UNIT, buffer], 0, vec![fill]);
         case.function("empty", &[Types::UNIT], 0, vec![]);
-        let frames = case.compile(Format::Object).unwrap().frames;
+        let frames = case.compile(OutputFormat::Object).unwrap().frames;
         assert!(matches!(frames[0].1.size, FrameSize::Fixed(100_000..100_100)), "{frames:?}");
         assert_eq!(frames[1].1.size, FrameSize::Fixed(0));
         let probe = match target {
             "x86_64" => "movq $0, (%rsp)",
             _ => "zero, 0(sp)",
         };
-        case.assert_has(Format::Assembly, &[probe], &[]);
+        case.assert_has(OutputFormat::Assembly, &[probe], &[]);
     }
 }

@@ -97,11 +97,11 @@ impl Case {
         self.fixture.program.globals.push(global)
     }
 
-    fn compile(&self, format: Format) -> Result<Output, Vec<Diagnostic>> {
+    fn compile(&self, format: OutputFormat) -> Result<CodegenOutput, Vec<Diagnostic>> {
         let program = &self.fixture.program;
         let functions = program.functions.indices().map(Item::Function);
         let items: Vec<_> = functions.chain(program.globals.indices().map(Item::Global)).collect();
-        let input = Input {
+        let input = CodegenInput {
             program,
             items: &items,
             data: &self.data,
@@ -119,13 +119,13 @@ impl Case {
     }
 
     /// With each run of white space as one space.
-    fn text(&self, format: Format) -> String {
+    fn text(&self, format: OutputFormat) -> String {
         let bytes = self.compile(format).unwrap_or_else(|errors| panic!("{errors:?}")).bytes;
         String::from_utf8(bytes).unwrap().split_whitespace().collect::<Vec<_>>().join(" ")
     }
 
     #[track_caller]
-    fn assert_has(&self, format: Format, present: &[&str], absent: &[&str]) {
+    fn assert_has(&self, format: OutputFormat, present: &[&str], absent: &[&str]) {
         let text = self.text(format);
         for part in present {
             assert!(text.contains(part), "no `{part}` in: {text}");
@@ -177,5 +177,5 @@ fn bad_ir_is_an_internal_error() {
     let mut case = Case::new("riscv64");
     // The result is a `word`, but is given a byte.
     case.function("f", &[Types::WORD, Types::BYTE], 1, vec![get(0, local(1))]);
-    case.text(Format::Assembly);
+    case.text(OutputFormat::Assembly);
 }

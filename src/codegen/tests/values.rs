@@ -22,7 +22,7 @@ fn every_operand_has_a_result() {
             let value = Rvalue::Binary(operator, case.int(ty, left), case.int(right_type, right));
             let ty = case.ty(ty);
             case.function("f", &[ty], 0, vec![set(0, value)]);
-            case.assert_has(Format::LlvmIr, &[expected], &[]);
+            case.assert_has(OutputFormat::LlvmIr, &[expected], &[]);
         }
     }
 }
@@ -34,7 +34,7 @@ fn floats_saturate() {
         let (double, int8) = (case.ty("double"), case.ty("int8"));
         let operand = Operand::constant(double, Value::Float(f64::to_bits(value)));
         case.function("f", &[int8], 0, vec![set(0, Rvalue::Convert(operand))]);
-        case.assert_has(Format::LlvmIr, &[expected], &[]);
+        case.assert_has(OutputFormat::LlvmIr, &[expected], &[]);
     }
 }
 
@@ -53,7 +53,7 @@ fn bitfields_are_built_truncated_and_extended() {
         0,
         vec![build, set(2, Rvalue::Transmute(copy(1))), set(0, masked)],
     );
-    case.assert_has(Format::LlvmIr, &["ret i32 -2", &format!("ret i32 {}", 0x3412_00f2)], &[]);
+    case.assert_has(OutputFormat::LlvmIr, &["ret i32 -2", &format!("ret i32 {}", 0x3412_00f2)], &[]);
 }
 
 #[test]
@@ -65,13 +65,13 @@ fn a_bitfield_write_touches_its_bytes_or_its_register() {
         let (field, five) = (local(1).deref().field(0, 1), case.int("uint32", 5));
         let write = StatementKind::WriteRegister(field.clone(), five.clone());
         let id = case.function("f", &[Types::UNIT, device], 1, vec![write]);
-        let text = case.text(Format::Assembly);
+        let text = case.text(OutputFormat::Assembly);
         assert_eq!([" lw", " sw ", " sb "].map(|access| text.matches(access).count()), [1, 1, 0], "{text}");
 
         case.edit(id).locals[Local::new(1)].ty = memory;
         case.edit(id).blocks[Function::ENTRY].statements[0].kind =
             StatementKind::Assign(field, Rvalue::Use(five));
-        case.assert_has(Format::Assembly, &[" sb ", "1(a"], &[" sw "]);
+        case.assert_has(OutputFormat::Assembly, &[" sb ", "1(a"], &[" sw "]);
     }
 }
 
@@ -81,7 +81,7 @@ fn a_packed_field_has_its_true_alignment() {
     let record = case.fixture.define("struct S packed { a:uint8 b:uint32 }");
     let reference = case.fixture.intern(TyKind::Ref(record));
     case.function("f", &[Types::UINT32, reference], 1, vec![get(0, local(1).deref().field(0, 1))]);
-    case.assert_has(Format::LlvmIr, &["align 1 ret"], &[]);
+    case.assert_has(OutputFormat::LlvmIr, &["align 1 ret"], &[]);
 }
 
 #[test]
@@ -93,7 +93,7 @@ fn a_store_to_address_zero_happens() {
         StatementKind::Assign(local(1).deref(), Rvalue::Use(seven)),
     ];
     case.function("f", &[Types::UNIT, pointer], 0, body);
-    case.assert_has(Format::Assembly, &["0(zero) ret"], &[]);
+    case.assert_has(OutputFormat::Assembly, &["0(zero) ret"], &[]);
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn an_empty_loop_spins() {
     let id = case.function("f", &[Types::UNIT], 0, vec![]);
     case.extend(id, TerminatorKind::Goto, vec![]);
     case.extend(id, |_| TerminatorKind::Goto(BlockId::new(1)), vec![]);
-    case.assert_has(Format::Assembly, &["j .LBB"], &[]);
+    case.assert_has(OutputFormat::Assembly, &["j .LBB"], &[]);
 }
 
 #[test]
@@ -128,9 +128,9 @@ fn aggregates_pass_through_both_conventions() {
             let build = set(1, Rvalue::Aggregate { variant: 0, fields });
             let id = case.function("f", &[Types::UINT32, record, record], 0, vec![build]);
             case.extend(id, call(identity, vec![copy(1)], 2), vec![get(0, local(2).field(0, 1))]);
-            case.assert_has(Format::LlvmIr, &["ret i32 300"], &[]);
+            case.assert_has(OutputFormat::LlvmIr, &["ret i32 300"], &[]);
             (case.optimisation, case.debug_info) = (Optimisation::O0, true);
-            case.assert_has(Format::Assembly, &["identity", ".loc ", ".debug_info"], &[".eh_frame"]);
+            case.assert_has(OutputFormat::Assembly, &["identity", ".loc ", ".debug_info"], &[".eh_frame"]);
         }
     }
 }
@@ -164,7 +164,7 @@ fn variants_are_told_apart() {
             };
             case.extend(id, switch, answer(1));
             case.extend(id, |_| TerminatorKind::Return, answer(0));
-            case.assert_has(Format::LlvmIr, &[&format!("ret i32 {}", u8::from(built == listed))], &[]);
+            case.assert_has(OutputFormat::LlvmIr, &[&format!("ret i32 {}", u8::from(built == listed))], &[]);
         }
     }
 }
@@ -178,7 +178,7 @@ fn only_the_last_release_of_a_counted_object_is_true() {
         body.extend(vec![StatementKind::Retain(copy(1), Counting::Plain); retains]);
         body.push(set(0, Rvalue::Release(copy(1), Counting::Plain)));
         case.function("f", &[Types::BOOL, boxed], 0, body);
-        case.assert_has(Format::LlvmIr, &[expected], &[]);
+        case.assert_has(OutputFormat::LlvmIr, &[expected], &[]);
     }
     let mut case = Case::new("x86_64");
     let text = Operand::constant(Types::STRING, Value::String("text".into()));
@@ -191,7 +191,7 @@ fn only_the_last_release_of_a_counted_object_is_true() {
             set(0, Rvalue::Release(text, Counting::Plain)),
         ],
     );
-    case.assert_has(Format::LlvmIr, &["ret i1 false"], &["store"]);
+    case.assert_has(OutputFormat::LlvmIr, &["ret i1 false"], &["store"]);
 }
 
 #[test]
@@ -204,7 +204,7 @@ fn a_vector_that_is_too_long_is_never_asked_for() {
         case.fixture.program.runtime.allocate = Some(allocate);
         let value = Rvalue::Allocate { length: Some(case.int("word", length)), storage: Storage::Heap };
         case.function("f", &[Types::BOOL, vector], 0, vec![set(1, value), set(0, Rvalue::IsNull(copy(1)))]);
-        case.assert_has(Format::LlvmIr, &[asked], &[]);
+        case.assert_has(OutputFormat::LlvmIr, &[asked], &[]);
     }
 }
 
@@ -230,7 +230,7 @@ fn atomics_have_their_orderings() {
     case.function("f", &[Types::BOOL, reference, Types::UNIT], 1, body);
     let expected =
         ["load atomic i8", "atomicrmw xchg", "singlethread", "acq_rel acquire", " release, align 1"];
-    case.assert_has(Format::LlvmIr, &expected, &[]);
+    case.assert_has(OutputFormat::LlvmIr, &expected, &[]);
 }
 
 #[test]
@@ -246,7 +246,7 @@ fn stored_bytes_have_zeros_for_padding() {
         set(0, Rvalue::LoadBytes(first)),
     ];
     case.function("f", &[Types::UINT32, record, bytes, Types::UNIT], 0, body);
-    case.assert_has(Format::LlvmIr, &[&format!("ret i32 {}", 0x0403_0001)], &[]);
+    case.assert_has(OutputFormat::LlvmIr, &[&format!("ret i32 {}", 0x0403_0001)], &[]);
 }
 
 #[test]
@@ -260,7 +260,7 @@ fn a_block_of_registers_is_read_and_written_one_by_one() {
         StatementKind::WriteRegister(registers, copy(2)),
     ];
     case.function("f", &[Types::UNIT, device, block], 1, body);
-    let text = case.text(Format::LlvmIr);
+    let text = case.text(OutputFormat::LlvmIr);
     let widths: Vec<_> =
         text.split(" volatile ").skip(1).flat_map(|rest| rest.split([' ', ',']).next()).collect();
     assert_eq!(widths, ["i8", "i16", "i32", "i8", "i16", "i32"]);
@@ -286,5 +286,5 @@ fn constant_boxes_and_arrays_hold_their_values() {
     let squares = Rvalue::Array((0..20).map(|index| Operand::int(uint16, index * index)).collect());
     let last = local(1).project(Projection::ConstantIndex(19));
     case.function("d", &[uint16, array], 0, vec![set(1, squares), get(0, last)]);
-    case.assert_has(Format::LlvmIr, &["ret i32 -3", "ret i16 4660", "ret i32 7", "ret i16 361"], &[]);
+    case.assert_has(OutputFormat::LlvmIr, &["ret i32 -3", "ret i16 4660", "ret i32 7", "ret i16 361"], &[]);
 }

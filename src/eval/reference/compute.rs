@@ -2,8 +2,8 @@
 
 use super::control::Frame;
 use super::places::{fields, fitted, integer};
-use super::store::{Location, Owner, Value};
-use super::{Interpreter, Step, Violation};
+use super::store::{CellLocation, StoreOwner, StoredValue};
+use super::{Interpreter, StepResult, Violation};
 use crate::mir::arithmetic::Number;
 use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind, Usage};
 
@@ -11,7 +11,7 @@ use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, 
 const LONGEST_VECTOR: u64 = 1 << 24;
 
 impl Interpreter<'_> {
-    pub(super) fn statement(&mut self, frame: &mut Frame, statement: &StatementKind) -> Step {
+    pub(super) fn statement(&mut self, frame: &mut Frame, statement: &StatementKind) -> StepResult {
         match statement {
             StatementKind::Assign(place, Rvalue::Caught) => {
                 let exception = frame.catch(place.as_local());
@@ -49,7 +49,7 @@ impl Interpreter<'_> {
         }
     }
 
-    pub(super) fn assign(&mut self, frame: &mut Frame, place: &Place, value: Value) -> Step {
+    pub(super) fn assign(&mut self, frame: &mut Frame, place: &Place, value: StoredValue) -> StepResult {
         let at = self.locate(frame, place)?;
         let is_update = match place.as_local() {
             Some(local) => {
@@ -57,12 +57,12 @@ impl Interpreter<'_> {
                 // A loop gives a variable its first value many times.
                 self.flags.is_reassignment
             }
-            None => !matches!(self.peek(&at)?, Value::Undefined),
+            None => !matches!(self.peek(&at)?, StoredValue::Undefined),
         };
         self.write(&at, value, is_update)
     }
 
-    fn rvalue(&mut self, frame: &mut Frame, rvalue: &Rvalue, ty: Ty) -> Step<Value> {
+    fn rvalue(&mut self, frame: &mut Frame, rvalue: &Rvalue, ty: Ty) -> StepResult<StoredValue> {
         let (program, function) = (self.program, frame.function);
         let types = &program.types;
         let type_of = |operand: &Operand| program.operand_type(function, operand);
@@ -71,9 +71,9 @@ impl Interpreter<'_> {
                 self.expect_type(type_of(operand), ty)?;
                 self.operand(frame, operand)?
             }
-            Rvalue::Unary(operator, operand) => {
-                Value::Scalar(Number::of(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?))
-            }
+            Rvalue::Unary(operator, operand) => StoredValue::Scalar(
+                Number::of(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?),
+            ),
             Rvalue::Binary(operator, left, right) => {
                 let (a, b) = (self.operand(frame, left)?, self.operand(frame, right)?);
                 self.binary(*operator, type_of(left), a, b)?
@@ -81,16 +81,20 @@ impl Interpreter<'_> {
             Rvalue::Convert(operand) => match (self.operand(frame, operand)?, type_of(operand)) {
                 (value, from) if from == ty => value,
                 (value, from) => {
-                    Value::Scalar(Number::of(types, from).convert(value.bits()?, Number::of(types, ty)))
+                    StoredValue::Scalar(Number::of(types, from).convert(value.bits()?, Number::of(types, ty)))
                 }
             },
             Rvalue::Transmute(operand) => match (self.operand(frame, operand)?, types.kind(ty)) {
                 (
-                    address @ Value::Address(..),
+                    address @ StoredValue::Address(..),
                     TyKind::Ptr(_) | TyKind::Mmio(_) | TyKind::Int(_) | TyKind::Atomic(_),
                 ) => address,
-                (Value::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => Value::Counted(at.cell),
-                (object @ Value::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => object,
+                (StoredValue::Address(at, 0), TyKind::Boxed(_)) if at.path.is_empty() => {
+                    StoredValue::Counted(at.cell)
+                }
+                (object @ StoredValue::Counted(_), TyKind::Boxed(_) | TyKind::String | TyKind::Vector(_)) => {
+                    object
+                }
                 (value, _) if self.flags.hides_phantom => value,
                 (value, _) => self.decode(&self.encode(&value, type_of(operand))?, ty)?,
             },
@@ -100,12 +104,12 @@ impl Interpreter<'_> {
                     self.expect_type(type_of(operand), field.ty)?;
                     parts.push(fitted(types, field, self.operand(frame, operand)?));
                 }
-                Value::Parts(*variant, parts)
+                StoredValue::Parts(*variant, parts)
             }
-            Rvalue::Array(operands) => Value::array(self.operands(frame, operands)?),
+            Rvalue::Array(operands) => StoredValue::array(self.operands(frame, operands)?),
             Rvalue::Repeat(operand) => match *types.kind(ty) {
                 TyKind::Array(_, length @ ..=LONGEST_VECTOR) => {
-                    Value::array(vec![self.operand(frame, operand)?; length as usize])
+                    StoredValue::array(vec![self.operand(frame, operand)?; length as usize])
                 }
                 _ => return Err(Violation::Unsupported("so large an array").into()),
             },
@@ -115,8 +119,8 @@ impl Interpreter<'_> {
                 let variant = union.variants.get(self.variant(&at)? as usize).ok_or(Violation::Undefined)?;
                 integer(types, ty, variant.tag)
             }
-            Rvalue::Length(place) => Value::Scalar(self.sequence(frame, place)?.1),
-            Rvalue::Borrow { place, .. } => Value::Borrow(Box::new(self.locate(frame, place)?)),
+            Rvalue::Length(place) => StoredValue::Scalar(self.sequence(frame, place)?.1),
+            Rvalue::Borrow { place, .. } => StoredValue::Borrow(Box::new(self.locate(frame, place)?)),
             Rvalue::Address(place) => self.address_of(frame, place)?,
             Rvalue::Slice { place, start, end, .. } => {
                 let (start, end) = (self.operand(frame, start)?.bits()?, self.operand(frame, end)?.bits()?);
@@ -124,16 +128,19 @@ impl Interpreter<'_> {
                 if start > end || end > length {
                     return Err(Violation::OutOfBounds.into());
                 }
-                Value::Slice(Box::new(first.advanced(start)?), end - start)
+                StoredValue::Slice(Box::new(first.advanced(start)?), end - start)
             }
             Rvalue::SliceAt(pointer, length) => {
                 let element = types.element(ty).expect("a slice has elements");
                 let pointer = self.operand(frame, pointer)?;
-                Value::Slice(Box::new(self.follow(&pointer, element)?), self.operand(frame, length)?.bits()?)
+                StoredValue::Slice(
+                    Box::new(self.follow(&pointer, element)?),
+                    self.operand(frame, length)?.bits()?,
+                )
             }
             // No bytes may lie just past the end.
             Rvalue::LoadBytes(_) if self.layouts.size(ty) == 0 => self.zero(ty)?,
-            Rvalue::StoreBytes(_, operand) if self.layouts.size(type_of(operand)) == 0 => Value::UNIT,
+            Rvalue::StoreBytes(_, operand) if self.layouts.size(type_of(operand)) == 0 => StoredValue::UNIT,
             Rvalue::LoadBytes(place) => {
                 let first = self.locate(frame, place)?;
                 self.decode(&self.bytes(&first, self.layouts.size(ty))?, ty)?
@@ -141,9 +148,9 @@ impl Interpreter<'_> {
             Rvalue::StoreBytes(place, operand) => {
                 let (value, first) = (self.operand(frame, operand)?, self.locate(frame, place)?);
                 for (index, byte) in (0..).zip(self.encode(&value, type_of(operand))?) {
-                    self.write(&first.clone().advanced(index)?, Value::Scalar(byte.into()), true)?;
+                    self.write(&first.clone().advanced(index)?, StoredValue::Scalar(byte.into()), true)?;
                 }
-                Value::UNIT
+                StoredValue::UNIT
             }
             Rvalue::ReadRegister(place) => self.read_register(frame, place)?,
             Rvalue::Atomic { operation, place, operands, .. } => {
@@ -151,27 +158,29 @@ impl Interpreter<'_> {
                 self.atomic(*operation, &at, &operands)?
             }
             Rvalue::Allocate { length: None, .. } => {
-                Value::Counted(self.store.add(ty, Value::Undefined, Owner::Heap(1)))
+                StoredValue::Counted(self.store.add(ty, StoredValue::Undefined, StoreOwner::Heap(1)))
             }
             Rvalue::Allocate { length: Some(length), .. } => match self.operand(frame, length)?.bits()? {
                 length @ ..=LONGEST_VECTOR => {
-                    let elements = Value::array(vec![Value::Undefined; length as usize]);
-                    Value::Counted(self.store.add(ty, elements, Owner::Heap(1)))
+                    let elements = StoredValue::array(vec![StoredValue::Undefined; length as usize]);
+                    StoredValue::Counted(self.store.add(ty, elements, StoreOwner::Heap(1)))
                 }
-                _ => Value::Scalar(0),
+                _ => StoredValue::Scalar(0),
             },
-            Rvalue::IsNull(object) => Value::Scalar(self.operand(frame, object)?.object().is_none().into()),
+            Rvalue::IsNull(object) => {
+                StoredValue::Scalar(self.operand(frame, object)?.object().is_none().into())
+            }
             Rvalue::Duplicate(place) => {
                 let at = self.locate(frame, place)?;
                 let value = self.read(&at)?;
                 self.retain(&value)?;
                 value
             }
-            Rvalue::Closure(closure, environment) => Value::Function(
+            Rvalue::Closure(closure, environment) => StoredValue::Function(
                 *closure,
                 self.operand(frame, environment)?.object().ok_or(Violation::Undefined)?,
             ),
-            Rvalue::Object(implementation, target) => Value::Object(
+            Rvalue::Object(implementation, target) => StoredValue::Object(
                 *implementation,
                 self.operand(frame, target)?.object().ok_or(Violation::Undefined)?,
             ),
@@ -179,42 +188,53 @@ impl Interpreter<'_> {
         })
     }
 
-    fn sequence(&mut self, frame: &mut Frame, place: &Place) -> Step<(Location, u64)> {
+    fn sequence(&mut self, frame: &mut Frame, place: &Place) -> StepResult<(CellLocation, u64)> {
         let at = self.locate(frame, place)?;
         self.elements(at)
     }
 
-    pub(super) fn bytes(&self, first: &Location, count: u64) -> Step<Vec<u8>> {
+    pub(super) fn bytes(&self, first: &CellLocation, count: u64) -> StepResult<Vec<u8>> {
         (0..count).map(|index| Ok(self.peek(&first.clone().advanced(index)?)?.bits()? as u8)).collect()
     }
 
-    pub(super) fn variant(&self, at: &Location) -> Step<u32> {
+    pub(super) fn variant(&self, at: &CellLocation) -> StepResult<u32> {
         match self.peek(at)? {
-            Value::Parts(variant, _) => Ok(*variant),
-            Value::Undefined if self.layouts.size(at.ty) == 0 => Ok(0),
+            StoredValue::Parts(variant, _) => Ok(*variant),
+            StoredValue::Undefined if self.layouts.size(at.ty) == 0 => Ok(0),
             other => Err(other.mistaken_for("a union")),
         }
     }
 
-    fn binary(&self, operator: BinaryOp, ty: Ty, left: Value, right: Value) -> Step<Value> {
+    fn binary(
+        &self,
+        operator: BinaryOp,
+        ty: Ty,
+        left: StoredValue,
+        right: StoredValue,
+    ) -> StepResult<StoredValue> {
         let apply = |left, right| {
             Number::of(&self.program.types, ty)
                 .binary(operator, left, right)
                 .or(Err(Violation::DivisionByZero))
         };
         Ok(match (left, operator) {
-            (Value::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {
-                Value::Address(start, apply(offset, right.bits()?)?)
+            (StoredValue::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {
+                StoredValue::Address(start, apply(offset, right.bits()?)?)
             }
-            (left, _) => Value::Scalar(apply(left.bits()?, right.bits()?)?),
+            (left, _) => StoredValue::Scalar(apply(left.bits()?, right.bits()?)?),
         })
     }
 
     /// Nothing else runs meanwhile, so these are ordinary reads and writes.
-    fn atomic(&mut self, operation: AtomicOp, at: &Location, operands: &[Value]) -> Step<Value> {
+    fn atomic(
+        &mut self,
+        operation: AtomicOp,
+        at: &CellLocation,
+        operands: &[StoredValue],
+    ) -> StepResult<StoredValue> {
         let old = self.read(at)?;
         let combine = |operator| self.binary(operator, at.ty, old.clone(), operands[0].clone());
-        let replace_if = |comparison, new: &Value| -> Step<Value> {
+        let replace_if = |comparison, new: &StoredValue| -> StepResult<StoredValue> {
             Ok(if combine(comparison)?.bits()? != 0 { new.clone() } else { old.clone() })
         };
         let new = match operation {
@@ -230,6 +250,6 @@ impl Interpreter<'_> {
             AtomicOp::CompareExchange => replace_if(BinaryOp::Equal, &operands[1])?,
         };
         self.put(at, new)?;
-        Ok(if operation == AtomicOp::Store { Value::UNIT } else { old })
+        Ok(if operation == AtomicOp::Store { StoredValue::UNIT } else { old })
     }
 }

@@ -1,8 +1,8 @@
 //! Calls, jumps and exceptions.
 
 use super::places::integer;
-use super::store::{CellId, Value};
-use super::{Interpreter, Step, Violation};
+use super::store::{CellId, StoredValue};
+use super::{Interpreter, StepResult, Violation};
 use crate::base::source::Span;
 use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, SourceFlags, TerminatorKind};
 use fixedbitset::FixedBitSet;
@@ -24,18 +24,18 @@ pub struct Frame<'a> {
 }
 
 pub struct Exception {
-    pub value: Value,
+    pub value: StoredValue,
     pub origin: Span,
 }
 
 /// Where control goes from the end of a block.
 enum Next {
     Block(BlockId),
-    Leave(Result<Value, Exception>),
+    Leave(Result<StoredValue, Exception>),
 }
 
 impl Frame<'_> {
-    pub fn catch(&mut self, into: Option<Local>) -> Value {
+    pub fn catch(&mut self, into: Option<Local>) -> StoredValue {
         let exception = self.in_flight.take().expect("a handler is entered with an exception");
         self.caught = into.map(|local| (local, exception.origin));
         exception.value
@@ -55,18 +55,26 @@ impl Frame<'_> {
 
 impl Exception {
     pub fn variant(&self) -> u32 {
-        let Value::Parts(variant, _) = self.value else { unreachable!("an exception is a union") };
+        let StoredValue::Parts(variant, _) = self.value else { unreachable!("an exception is a union") };
         variant
     }
 }
 
 impl Interpreter<'_> {
     /// A call from which no exception travels on.
-    pub(super) fn call_at_boundary(&mut self, id: FunctionId, arguments: Vec<Value>) -> Step<Value> {
+    pub(super) fn call_at_boundary(
+        &mut self,
+        id: FunctionId,
+        arguments: Vec<StoredValue>,
+    ) -> StepResult<StoredValue> {
         self.call(id, arguments)?.or_else(|exception| self.report_uncaught(exception))
     }
 
-    fn call(&mut self, id: FunctionId, arguments: Vec<Value>) -> Step<Result<Value, Exception>> {
+    fn call(
+        &mut self,
+        id: FunctionId,
+        arguments: Vec<StoredValue>,
+    ) -> StepResult<Result<StoredValue, Exception>> {
         let function = &self.program.functions[id];
         if let Some(result) = self.stand_in_for(function, &arguments)? {
             return Ok(Ok(result));
@@ -91,7 +99,7 @@ impl Interpreter<'_> {
         Ok(result)
     }
 
-    fn run(&mut self, frame: &mut Frame) -> Step<Result<Value, Exception>> {
+    fn run(&mut self, frame: &mut Frame) -> StepResult<Result<StoredValue, Exception>> {
         let mut block = &frame.function.blocks[Function::ENTRY];
         loop {
             for statement in &block.statements {
@@ -106,7 +114,7 @@ impl Interpreter<'_> {
         }
     }
 
-    fn terminator(&mut self, frame: &mut Frame, terminator: &TerminatorKind) -> Step<Next> {
+    fn terminator(&mut self, frame: &mut Frame, terminator: &TerminatorKind) -> StepResult<Next> {
         Ok(match *terminator {
             TerminatorKind::Goto(next) => Next::Block(next),
             TerminatorKind::If { ref condition, then, otherwise } => {
@@ -115,7 +123,7 @@ impl Interpreter<'_> {
             TerminatorKind::Switch { ref value, ref cases, otherwise } => {
                 let ty = self.program.operand_type(frame.function, value);
                 let value = self.operand(frame, value)?.bits()?;
-                let fits = |case| matches!(integer(&self.program.types, ty, case), Value::Scalar(bits) if bits == value);
+                let fits = |case| matches!(integer(&self.program.types, ty, case), StoredValue::Scalar(bits) if bits == value);
                 Next::Block(cases.iter().find(|case| fits(case.0)).map_or(otherwise, |case| case.1))
             }
             TerminatorKind::SwitchVariant { ref place, ref cases, otherwise } => {
@@ -145,7 +153,7 @@ impl Interpreter<'_> {
                 frame.raise(Exception { value, origin }, unwind)
             }
             TerminatorKind::Fault { fault, unwind } => frame.raise(
-                Exception { value: Value::Parts(fault as u32, Vec::new()), origin: self.span },
+                Exception { value: StoredValue::Parts(fault as u32, Vec::new()), origin: self.span },
                 unwind,
             ),
             TerminatorKind::Catch { ref variants, handler, unwind } => {
@@ -160,20 +168,25 @@ impl Interpreter<'_> {
     }
 
     /// The function that is called. That of a closure or an object gets its reference as a first argument.
-    fn target(&mut self, frame: &mut Frame, callee: &Callee, arguments: &mut Vec<Value>) -> Step<FunctionId> {
+    fn target(
+        &mut self,
+        frame: &mut Frame,
+        callee: &Callee,
+        arguments: &mut Vec<StoredValue>,
+    ) -> StepResult<FunctionId> {
         let (local, method) = match *callee {
             Callee::Function(function) => return Ok(function),
             Callee::Closure(local) => (local, 0),
             Callee::Method { object, method } => (object, method as usize),
         };
         let (function, cell) = match self.operand(frame, &Operand::Move(local))? {
-            Value::Function(closure, cell) => (self.program.closures[closure].entry, cell),
-            Value::Object(implementation, cell) => {
+            StoredValue::Function(closure, cell) => (self.program.closures[closure].entry, cell),
+            StoredValue::Object(implementation, cell) => {
                 (self.program.implementations[implementation].methods[method], cell)
             }
             other => return Err(other.mistaken_for("a function")),
         };
-        arguments.insert(0, Value::Counted(cell));
+        arguments.insert(0, StoredValue::Counted(cell));
         Ok(function)
     }
 }

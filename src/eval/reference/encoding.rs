@@ -1,9 +1,9 @@
 //! Plain data as bytes, for the few operations that show its representation.
 
 use super::places::{fields, fitted};
-use super::store::{NO_VARIANT, Value};
-use super::{Interpreter, Step, Violation};
-use crate::layout::{Mark, Site};
+use super::store::{NO_VARIANT, StoredValue};
+use super::{Interpreter, StepResult, Violation};
+use crate::layout::{Site, VariantMark};
 use crate::mir::{Ty, TyKind};
 
 /// A run of bits, counted from the least significant of the first byte.
@@ -15,40 +15,46 @@ struct Extent {
 }
 
 impl Interpreter<'_> {
-    pub(super) fn zero(&self, ty: Ty) -> Step<Value> {
+    pub(super) fn zero(&self, ty: Ty) -> StepResult<StoredValue> {
         self.decode(&[], ty)
     }
 
-    pub(super) fn encode(&self, value: &Value, ty: Ty) -> Step<Vec<u8>> {
+    pub(super) fn encode(&self, value: &StoredValue, ty: Ty) -> StepResult<Vec<u8>> {
         let mut bytes = vec![0; self.layouts.size(ty) as usize];
         self.encode_at(&mut bytes, self.extent(0, Site::default(), ty), value, ty)?;
         Ok(bytes)
     }
 
     /// Bytes that are missing count as zero.
-    pub(super) fn decode(&self, bytes: &[u8], ty: Ty) -> Step<Value> {
+    pub(super) fn decode(&self, bytes: &[u8], ty: Ty) -> StepResult<StoredValue> {
         self.decode_at(bytes, self.extent(0, Site::default(), ty), ty)
     }
 
     /// The part of type `ty` that lies at a site in these bytes.
-    pub(super) fn decode_part(&self, bytes: &[u8], site: Site, ty: Ty) -> Step<Value> {
+    pub(super) fn decode_part(&self, bytes: &[u8], site: Site, ty: Ty) -> StepResult<StoredValue> {
         self.decode_at(bytes, self.extent(0, site, ty), ty)
     }
 
     /// Replaces that part.
-    pub(super) fn encode_part(&self, bytes: &mut [u8], site: Site, value: &Value, ty: Ty) -> Step {
+    pub(super) fn encode_part(
+        &self,
+        bytes: &mut [u8],
+        site: Site,
+        value: &StoredValue,
+        ty: Ty,
+    ) -> StepResult {
         let at = self.extent(0, site, ty);
         (at.start..at.start + at.width).for_each(|bit| bytes[bit as usize / 8] &= !(1 << (bit % 8)));
         self.encode_at(bytes, at, value, ty)
     }
 
-    fn encode_at(&self, bytes: &mut [u8], at: Extent, value: &Value, ty: Ty) -> Step {
+    fn encode_at(&self, bytes: &mut [u8], at: Extent, value: &StoredValue, ty: Ty) -> StepResult {
         let (variant, parts) = match value {
-            Value::Scalar(bits) => {
+            StoredValue::Scalar(bits) => {
                 at.write(bytes, *bits);
                 return Ok(());
             }
-            Value::Parts(variant, parts) if *variant != NO_VARIANT => (*variant, parts),
+            StoredValue::Parts(variant, parts) if *variant != NO_VARIANT => (*variant, parts),
             _ => return Err(Violation::Unsupported("the bytes of a reference").into()),
         };
         for (part, (extent, ty)) in parts.iter().zip(self.parts(at, ty, variant)) {
@@ -61,25 +67,26 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn decode_at(&self, bytes: &[u8], at: Extent, ty: Ty) -> Step<Value> {
+    fn decode_at(&self, bytes: &[u8], at: Extent, ty: Ty) -> StepResult<StoredValue> {
         let types = &self.program.types;
         let variant = match types.kind(ty) {
             TyKind::Array(..) => 0,
             TyKind::Adt(_) => {
                 let variants = self.layouts.variants(ty);
-                let is_set = |mark: &Mark| self.extent(at.start, mark.site, ty).read(bytes) == mark.pattern;
+                let is_set =
+                    |mark: &VariantMark| self.extent(at.start, mark.site, ty).read(bytes) == mark.pattern;
                 let mut marked = (0..).zip(&variants.marks).filter(|(id, _)| variants.fallback != Some(*id));
                 let found = marked.find(|(_, marks)| marks.iter().all(is_set)).map(|(id, _)| id);
                 let Some(variant) = found.or(variants.fallback) else {
-                    return Ok(Value::Parts(NO_VARIANT, Vec::new()));
+                    return Ok(StoredValue::Parts(NO_VARIANT, Vec::new()));
                 };
                 variant
             }
             _ if types.is_counted_reference(ty) || types.is_borrow(ty) => {
                 return Err(Violation::Unsupported("a reference made of bytes").into());
             }
-            TyKind::Bool => return Ok(Value::Scalar((at.read(bytes) != 0).into())),
-            _ => return Ok(Value::Scalar(at.read(bytes))),
+            TyKind::Bool => return Ok(StoredValue::Scalar((at.read(bytes) != 0).into())),
+            _ => return Ok(StoredValue::Scalar(at.read(bytes))),
         };
         let mut parts = Vec::new();
         for (index, (extent, part)) in self.parts(at, ty, variant).into_iter().enumerate() {
@@ -91,7 +98,7 @@ impl Interpreter<'_> {
                 value
             });
         }
-        Ok(Value::Parts(variant, parts))
+        Ok(StoredValue::Parts(variant, parts))
     }
 
     fn parts(&self, whole: Extent, ty: Ty, variant: u32) -> Vec<(Extent, Ty)> {

@@ -20,10 +20,10 @@ use crate::mir::{Constant, FunctionId, GlobalId, Local, Program, SourceFlags};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 use std::fmt;
-use store::{CellId, Store, Value};
+use store::{CellId, Store, StoredValue};
 
 /// What a program did.
-pub struct Run {
+pub struct ReferenceRun {
     pub output: Vec<u8>,
     pub errors: Vec<u8>,
     pub end: Result<u8, (Violation, Span)>,
@@ -49,12 +49,12 @@ pub enum Violation {
 }
 
 /// Why evaluation doesn't go on to the next statement.
-enum Stop {
+enum Interruption {
     Exit(u8),
     Violation(Violation),
 }
 
-type Step<T = ()> = Result<T, Stop>;
+type StepResult<T = ()> = Result<T, Interruption>;
 
 struct Interpreter<'a> {
     program: &'a Program,
@@ -62,7 +62,7 @@ struct Interpreter<'a> {
     sources: &'a SourceMap,
     store: Store,
     globals: IndexVec<GlobalId, Option<CellId>>,
-    constants: FxHashMap<Constant, Value>,
+    constants: FxHashMap<Constant, StoredValue>,
     /// Whether initialisers are running, whose objects become static data.
     is_initialising: bool,
     depth: usize,
@@ -76,7 +76,12 @@ struct Interpreter<'a> {
 }
 
 /// Runs the initialisers and then `main`. The program was lowered for `Purpose::Interpret`, and its `Measure`s folded.
-pub fn interpret(program: &Program, layouts: &Layouts, sources: &SourceMap, main: FunctionId) -> Run {
+pub fn interpret(
+    program: &Program,
+    layouts: &Layouts,
+    sources: &SourceMap,
+    main: FunctionId,
+) -> ReferenceRun {
     let blocks = program.functions.iter().flat_map(|function| &function.blocks);
     let mut interpreter = Interpreter {
         program,
@@ -94,14 +99,14 @@ pub fn interpret(program: &Program, layouts: &Layouts, sources: &SourceMap, main
         errors: Vec::new(),
     };
     let end = match interpreter.run_main(main) {
-        Ok(status) | Err(Stop::Exit(status)) => Ok(status),
-        Err(Stop::Violation(violation)) => Err((violation, interpreter.span)),
+        Ok(status) | Err(Interruption::Exit(status)) => Ok(status),
+        Err(Interruption::Violation(violation)) => Err((violation, interpreter.span)),
     };
-    Run { output: interpreter.output, errors: interpreter.errors, end }
+    ReferenceRun { output: interpreter.output, errors: interpreter.errors, end }
 }
 
 impl Interpreter<'_> {
-    fn run_main(&mut self, main: FunctionId) -> Step<u8> {
+    fn run_main(&mut self, main: FunctionId) -> StepResult<u8> {
         let program = self.program;
         // The library's globals wait until they are needed: most serve the allocator, which never runs.
         self.initialising(|this| {
@@ -113,17 +118,17 @@ impl Interpreter<'_> {
         })?;
         let no_arguments = |parameter: Local| {
             let ty = program.functions[main].locals[parameter].ty;
-            Value::Counted(self.store.add_static(ty, Value::array(Vec::new())))
+            StoredValue::Counted(self.store.add_static(ty, StoredValue::array(Vec::new())))
         };
         let arguments = program.functions[main].parameters().map(no_arguments).collect();
         let result = self.call_at_boundary(main, arguments)?;
         self.span = program.functions[main].span;
         self.check_for_leaks()?;
-        Ok(if let Value::Scalar(status) = result { status as u8 } else { 0 })
+        Ok(if let StoredValue::Scalar(status) = result { status as u8 } else { 0 })
     }
 
     /// The cell of a global, whose initialiser has run.
-    fn global(&mut self, id: GlobalId) -> Step<CellId> {
+    fn global(&mut self, id: GlobalId) -> StepResult<CellId> {
         if let Some(cell) = self.globals[id] {
             return Ok(cell);
         }
@@ -138,7 +143,7 @@ impl Interpreter<'_> {
         Ok(cell)
     }
 
-    fn initialising(&mut self, work: impl FnOnce(&mut Self) -> Step) -> Step {
+    fn initialising(&mut self, work: impl FnOnce(&mut Self) -> StepResult) -> StepResult {
         if std::mem::replace(&mut self.is_initialising, true) {
             return work(self);
         }
@@ -152,9 +157,9 @@ impl Interpreter<'_> {
     }
 }
 
-impl From<Violation> for Stop {
-    fn from(violation: Violation) -> Stop {
-        Stop::Violation(violation)
+impl From<Violation> for Interruption {
+    fn from(violation: Violation) -> Interruption {
+        Interruption::Violation(violation)
     }
 }
 

@@ -1,8 +1,8 @@
 //! Counting references, ending values, and finding what is never freed.
 
 use super::places::fields;
-use super::store::{CellId, Location, Owner, Part, Value};
-use super::{Interpreter, Step, Violation};
+use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart};
+use super::{Interpreter, StepResult, Violation};
 use crate::mir::{FunctionId, Ty, TyKind};
 use rustc_hash::FxHashSet;
 
@@ -13,11 +13,11 @@ struct Dying {
 }
 
 impl Interpreter<'_> {
-    pub(super) fn retain(&mut self, value: &Value) -> Step {
+    pub(super) fn retain(&mut self, value: &StoredValue) -> StepResult {
         let mut objects = Vec::new();
         value.each_object(&mut |object| objects.push(object));
         for object in objects {
-            if let Owner::Heap(count) = &mut self.store.get_mut(object)?.owner {
+            if let StoreOwner::Heap(count) = &mut self.store.get_mut(object)?.owner {
                 *count += 1;
             }
         }
@@ -25,20 +25,20 @@ impl Interpreter<'_> {
     }
 
     /// Ends the value in a local.
-    pub(super) fn end(&mut self, at: &Location) -> Step {
+    pub(super) fn end(&mut self, at: &CellLocation) -> StepResult {
         self.end_within(at, &mut Dying { ty: None, objects: Vec::new() })?;
-        self.put(at, Value::Undefined)
+        self.put(at, StoredValue::Undefined)
     }
 
-    pub(super) fn free(&mut self, object: CellId) -> Step {
+    pub(super) fn free(&mut self, object: CellId) -> StepResult {
         match self.store.get(object).or(Err(Violation::DoubleFree))?.owner {
-            Owner::Heap(2..) => Err(Violation::UseAfterFree.into()),
-            Owner::Heap(_) => self.store.free(object),
+            StoreOwner::Heap(2..) => Err(Violation::UseAfterFree.into()),
+            StoreOwner::Heap(_) => self.store.free(object),
             _ => Ok(()),
         }
     }
 
-    fn end_within(&mut self, at: &Location, dying: &mut Dying) -> Step {
+    fn end_within(&mut self, at: &CellLocation, dying: &mut Dying) -> StepResult {
         let properties = self.program.types.properties(at.ty);
         if !properties.counted && !properties.finalised {
             return Ok(());
@@ -51,18 +51,18 @@ impl Interpreter<'_> {
     }
 
     /// Ends the fields or elements, last to first.
-    fn end_parts(&mut self, at: &Location, dying: &mut Dying) -> Step {
+    fn end_parts(&mut self, at: &CellLocation, dying: &mut Dying) -> StepResult {
         let types = &self.program.types;
         let (variant, count) = match self.read(at)? {
-            Value::Parts(variant, parts) => (variant, parts.len()),
+            StoredValue::Parts(variant, parts) => (variant, parts.len()),
             other => return Err(other.mistaken_for("parts")),
         };
         for index in (0..count).rev() {
             let part = match types.element(at.ty) {
-                Some(element) => at.clone().then(Part::Element(index as u64), element),
+                Some(element) => at.clone().then(ValuePart::Element(index as u64), element),
                 None => {
                     let ty = fields(types, at.ty, variant)[index].ty;
-                    at.clone().then(Part::Field { of: at.ty, variant, field: index as u32 }, ty)
+                    at.clone().then(ValuePart::Field { of: at.ty, variant, field: index as u32 }, ty)
                 }
             };
             self.end_within(&part, dying)?;
@@ -70,9 +70,9 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    fn release(&mut self, reference: &Location, object: CellId, dying: &mut Dying) -> Step {
+    fn release(&mut self, reference: &CellLocation, object: CellId, dying: &mut Dying) -> StepResult {
         let cell = self.store.get_mut(object).or(Err(Violation::DoubleFree))?;
-        let (ty, Owner::Heap(count)) = (cell.ty, &mut cell.owner) else { return Ok(()) };
+        let (ty, StoreOwner::Heap(count)) = (cell.ty, &mut cell.owner) else { return Ok(()) };
         *count = count.checked_sub(1).ok_or(Violation::DoubleFree)?;
         if *count > 0 {
             return Ok(());
@@ -88,22 +88,22 @@ impl Interpreter<'_> {
         while let Some(object) = dying.objects.pop() {
             stacker::maybe_grow(1 << 17, 1 << 22, || match *types.kind(ty) {
                 TyKind::Boxed(contents) if declared.is_none() => {
-                    self.end_within(&Location::of(object, contents), &mut dying)
+                    self.end_within(&CellLocation::of(object, contents), &mut dying)
                 }
-                TyKind::Boxed(contents) => self.end_parts(&Location::of(object, contents), &mut dying),
-                _ => self.end_parts(&Location::of(object, ty), &mut dying),
+                TyKind::Boxed(contents) => self.end_parts(&CellLocation::of(object, contents), &mut dying),
+                _ => self.end_parts(&CellLocation::of(object, ty), &mut dying),
             })?;
             self.store.free(object)?;
         }
         Ok(())
     }
 
-    fn finalise(&mut self, finaliser: Option<FunctionId>, at: &Location) -> Step {
+    fn finalise(&mut self, finaliser: Option<FunctionId>, at: &CellLocation) -> StepResult {
         let Some(finaliser) = finaliser else { return Ok(()) };
-        self.call_at_boundary(finaliser, vec![Value::Borrow(Box::new(at.clone()))]).map(drop)
+        self.call_at_boundary(finaliser, vec![StoredValue::Borrow(Box::new(at.clone()))]).map(drop)
     }
 
-    pub(super) fn reached_by_globals(&self) -> Step<FxHashSet<CellId>> {
+    pub(super) fn reached_by_globals(&self) -> StepResult<FxHashSet<CellId>> {
         let mut pending: Vec<CellId> = self.globals.iter().flatten().copied().collect();
         let mut reached = FxHashSet::default();
         while let Some(cell) = pending.pop() {
@@ -114,7 +114,7 @@ impl Interpreter<'_> {
         Ok(reached)
     }
 
-    pub(super) fn check_for_leaks(&self) -> Step {
+    pub(super) fn check_for_leaks(&self) -> StepResult {
         let reached = self.reached_by_globals()?;
         let leaked: Vec<_> = self.store.heap().filter(|(id, _)| !reached.contains(id)).collect();
         match leaked.first() {

@@ -1,26 +1,26 @@
 //! Finding places, and reading and writing what they hold.
 
 use super::control::Frame;
-use super::store::{CellId, Location, Owner, Part, Value};
-use super::{Interpreter, Step, Stop, Violation};
+use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart};
+use super::{Interpreter, Interruption, StepResult, Violation};
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
     self, AdtKind, Constant, Field, Local, Operand, Place, Projection, Root, Ty, TyKind, Types,
 };
 
 impl Interpreter<'_> {
-    pub(super) fn local(&mut self, frame: &mut Frame, local: Local) -> Location {
+    pub(super) fn local(&mut self, frame: &mut Frame, local: Local) -> CellLocation {
         let ty = frame.function.locals[local].ty;
         let seen_as = || self.program.locations.locals.get(&(frame.id, local)).copied();
         let cell = frame.cells[local].unwrap_or_else(|| self.store.add_variable(ty, seen_as()));
         frame.cells[local] = Some(cell);
-        Location::of(cell, ty)
+        CellLocation::of(cell, ty)
     }
 
-    pub(super) fn locate(&mut self, frame: &mut Frame, place: &Place) -> Step<Location> {
+    pub(super) fn locate(&mut self, frame: &mut Frame, place: &Place) -> StepResult<CellLocation> {
         let mut at = match place.root {
             Root::Local(local) => self.local(frame, local),
-            Root::Global(global) => Location::of(self.global(global)?, self.program.globals[global].ty),
+            Root::Global(global) => CellLocation::of(self.global(global)?, self.program.globals[global].ty),
         };
         for &projection in &place.projections {
             let (of, ty) = (at.ty, self.program.types.projected(at.ty, projection));
@@ -30,7 +30,7 @@ impl Interpreter<'_> {
                     continue;
                 }
                 Projection::Field { variant, field } => {
-                    at = at.then(Part::Field { of, variant, field }, ty);
+                    at = at.then(ValuePart::Field { of, variant, field }, ty);
                     continue;
                 }
                 Projection::ConstantIndex(index) => index,
@@ -49,18 +49,18 @@ impl Interpreter<'_> {
     }
 
     /// The location, of type `ty`, behind a box, borrow or raw pointer.
-    pub(super) fn follow(&self, reference: &Value, ty: Ty) -> Step<Location> {
+    pub(super) fn follow(&self, reference: &StoredValue, ty: Ty) -> StepResult<CellLocation> {
         let types = &self.program.types;
         let target = match reference {
-            &Value::Counted(cell) => {
+            &StoredValue::Counted(cell) => {
                 let own = self.store.get(cell)?.ty;
-                Location::of(cell, types.pointee(own).unwrap_or(own))
+                CellLocation::of(cell, types.pointee(own).unwrap_or(own))
             }
-            Value::Borrow(target) => (**target).clone(),
-            Value::Address(start, offset) => {
+            StoredValue::Borrow(target) => (**target).clone(),
+            StoredValue::Address(start, offset) => {
                 let mut at = (**start).clone();
                 while let (true, &TyKind::Array(element, _)) = (at.ty != ty, types.kind(at.ty)) {
-                    at = at.then(Part::Element(0), element);
+                    at = at.then(ValuePart::Element(0), element);
                 }
                 let size = self.layouts.size(ty).max(1);
                 if at.ty != ty || offset % size != 0 {
@@ -68,7 +68,7 @@ impl Interpreter<'_> {
                 }
                 at.advanced(offset / size)?
             }
-            Value::Scalar(_) => return Err(Violation::Unsupported("memory at a fixed address").into()),
+            StoredValue::Scalar(_) => return Err(Violation::Unsupported("memory at a fixed address").into()),
             other => return Err(other.mistaken_for("a reference")),
         };
         self.expect_type(target.ty, ty)?;
@@ -76,20 +76,21 @@ impl Interpreter<'_> {
     }
 
     /// The first element and the length of an array, vector, string or slice.
-    pub(super) fn elements(&self, sequence: Location) -> Step<(Location, u64)> {
+    pub(super) fn elements(&self, sequence: CellLocation) -> StepResult<(CellLocation, u64)> {
         let types = &self.program.types;
         let element = types.projected(sequence.ty, Projection::ConstantIndex(0));
         if let TyKind::Array(_, length) = *types.kind(sequence.ty) {
-            return Ok((sequence.then(Part::Element(0), element), length));
+            return Ok((sequence.then(ValuePart::Element(0), element), length));
         }
         let (first, length) = match self.peek(&sequence)? {
-            Value::Slice(first, length) => ((**first).clone(), *length),
-            &Value::Counted(id) => {
+            StoredValue::Slice(first, length) => ((**first).clone(), *length),
+            &StoredValue::Counted(id) => {
                 let cell = self.store.get(id)?;
-                let (Some(own), Value::Parts(_, elements)) = (types.element(cell.ty), &cell.value) else {
+                let (Some(own), StoredValue::Parts(_, elements)) = (types.element(cell.ty), &cell.value)
+                else {
                     return Err(self.two_types(cell.ty, sequence.ty));
                 };
-                (Location::of(id, cell.ty).then(Part::Element(0), own), elements.len() as u64)
+                (CellLocation::of(id, cell.ty).then(ValuePart::Element(0), own), elements.len() as u64)
             }
             other => return Err(other.mistaken_for("a sequence")),
         };
@@ -97,11 +98,11 @@ impl Interpreter<'_> {
         Ok((first, length))
     }
 
-    pub(super) fn peek(&self, at: &Location) -> Step<&Value> {
+    pub(super) fn peek(&self, at: &CellLocation) -> StepResult<&StoredValue> {
         let mut value = &self.store.get(at.cell)?.value;
         for &part in &at.path {
-            let Value::Parts(variant, parts) = value else {
-                return if let Value::Undefined = value {
+            let StoredValue::Parts(variant, parts) = value else {
+                return if let StoredValue::Undefined = value {
                     Ok(value)
                 } else {
                     Err(value.mistaken_for("parts"))
@@ -113,40 +114,40 @@ impl Interpreter<'_> {
         Ok(value)
     }
 
-    pub(super) fn read(&self, at: &Location) -> Step<Value> {
+    pub(super) fn read(&self, at: &CellLocation) -> StepResult<StoredValue> {
         match self.peek(at)? {
-            Value::Undefined if self.layouts.size(at.ty) == 0 => self.zero(at.ty),
-            Value::Undefined => Err(Violation::Undefined.into()),
+            StoredValue::Undefined if self.layouts.size(at.ty) == 0 => self.zero(at.ty),
+            StoredValue::Undefined => Err(Violation::Undefined.into()),
             value => Ok(value.clone()),
         }
     }
 
     /// Stores a value, with no regard for mutability.
-    pub(super) fn put(&mut self, at: &Location, mut new: Value) -> Step {
+    pub(super) fn put(&mut self, at: &CellLocation, mut new: StoredValue) -> StepResult {
         let types = &self.program.types;
-        if let Some(&Part::Field { of, variant, field }) = at.path.last() {
+        if let Some(&ValuePart::Field { of, variant, field }) = at.path.last() {
             new = fitted(types, &fields(types, of, variant)[field as usize], new);
         }
         let cell = self.store.get_mut(at.cell)?;
-        if cell.owner == Owner::Constant {
+        if cell.owner == StoreOwner::Constant {
             return Err(Violation::Immutable(types.name(cell.ty)).into());
         }
         // Only a local array is given its elements one at a time.
-        if let (Value::Undefined, &TyKind::Array(_, length), [_, ..]) =
+        if let (StoredValue::Undefined, &TyKind::Array(_, length), [_, ..]) =
             (&cell.value, types.kind(cell.ty), &at.path[..])
         {
-            cell.value = Value::array(vec![Value::Undefined; length as usize]);
+            cell.value = StoredValue::array(vec![StoredValue::Undefined; length as usize]);
         }
         let mut value = &mut cell.value;
         for &part in &at.path {
-            let Value::Parts(variant, parts) = value else { return Err(value.mistaken_for("parts")) };
+            let StoredValue::Parts(variant, parts) = value else { return Err(value.mistaken_for("parts")) };
             value = parts.get_mut(position(types, *variant, part)?).ok_or(Violation::OutOfBounds)?;
         }
         *value = new;
         Ok(())
     }
 
-    pub(super) fn operand(&mut self, frame: &mut Frame, operand: &Operand) -> Step<Value> {
+    pub(super) fn operand(&mut self, frame: &mut Frame, operand: &Operand) -> StepResult<StoredValue> {
         match operand {
             Operand::Copy(place) => {
                 let at = self.locate(frame, place)?;
@@ -156,47 +157,51 @@ impl Interpreter<'_> {
                 let at = self.local(frame, *local);
                 let value = self.read(&at)?;
                 frame.owns.remove(local.index());
-                self.put(&at, Value::Undefined)?;
+                self.put(&at, StoredValue::Undefined)?;
                 Ok(value)
             }
             Operand::Constant(constant) => self.constant(constant),
         }
     }
 
-    pub(super) fn operands(&mut self, frame: &mut Frame, operands: &[Operand]) -> Step<Vec<Value>> {
+    pub(super) fn operands(
+        &mut self,
+        frame: &mut Frame,
+        operands: &[Operand],
+    ) -> StepResult<Vec<StoredValue>> {
         operands.iter().map(|operand| self.operand(frame, operand)).collect()
     }
 
-    pub(super) fn constant(&mut self, constant: &Constant) -> Step<Value> {
+    pub(super) fn constant(&mut self, constant: &Constant) -> StepResult<StoredValue> {
         let (ty, types) = (constant.ty, &self.program.types);
         let object = match constant.value {
             mir::Value::Int(value) => return Ok(integer(types, ty, value.get())),
             mir::Value::Float(bits) => {
-                return Ok(Value::Scalar(Number::of(types, ty).narrow(f64::from_bits(bits))));
+                return Ok(StoredValue::Scalar(Number::of(types, ty).narrow(f64::from_bits(bits))));
             }
             mir::Value::Zero => return self.zero(ty),
-            mir::Value::Undefined => return Ok(Value::Undefined),
+            mir::Value::Undefined => return Ok(StoredValue::Undefined),
             mir::Value::Address(mir::Item::Function(_)) => {
                 return Err(Violation::Unsupported("the address of a function").into());
             }
             mir::Value::Address(mir::Item::Global(global)) => {
-                let at = Location::of(self.global(global)?, self.program.globals[global].ty);
-                return Ok(Value::Address(Box::new(at), 0));
+                let at = CellLocation::of(self.global(global)?, self.program.globals[global].ty);
+                return Ok(StoredValue::Address(Box::new(at), 0));
             }
             _ if self.constants.contains_key(constant) => return Ok(self.constants[constant].clone()),
             mir::Value::String(_) | mir::Value::Bytes(_) => {
                 let bytes = constant.value.bytes().unwrap_or_default().iter();
-                let bytes = bytes.map(|&byte| Value::Scalar(byte.into())).collect();
-                Value::Counted(self.store.add_static(ty, Value::array(bytes)))
+                let bytes = bytes.map(|&byte| StoredValue::Scalar(byte.into())).collect();
+                StoredValue::Counted(self.store.add_static(ty, StoredValue::array(bytes)))
             }
             mir::Value::Boxed { variant, ref fields } => {
-                let fields = fields.iter().map(|field| self.constant(field)).collect::<Step<_>>()?;
-                Value::Counted(self.store.add_static(ty, Value::Parts(variant, fields)))
+                let fields = fields.iter().map(|field| self.constant(field)).collect::<StepResult<_>>()?;
+                StoredValue::Counted(self.store.add_static(ty, StoredValue::Parts(variant, fields)))
             }
             mir::Value::Closure(closure) => {
-                let environment = Value::Parts(0, vec![Value::Scalar(closure.raw().into())]);
+                let environment = StoredValue::Parts(0, vec![StoredValue::Scalar(closure.raw().into())]);
                 let ty = self.program.closures[closure].environment;
-                Value::Function(closure, self.store.add_static(ty, environment))
+                StoredValue::Function(closure, self.store.add_static(ty, environment))
             }
         };
         self.constants.insert(constant.clone(), object.clone());
@@ -204,7 +209,7 @@ impl Interpreter<'_> {
     }
 
     /// Types have the same values if they differ only in a function's usage, or in a phantom that `exists` may hide.
-    pub(super) fn expect_type(&self, own: Ty, seen: Ty) -> Step {
+    pub(super) fn expect_type(&self, own: Ty, seen: Ty) -> StepResult {
         match (self.program.types.kind(own), self.program.types.kind(seen)) {
             _ if own == seen => Ok(()),
             (TyKind::Function(a), TyKind::Function(b)) if a.parameters.len() == b.parameters.len() => {
@@ -216,11 +221,11 @@ impl Interpreter<'_> {
         }
     }
 
-    fn two_types(&self, own: Ty, seen: Ty) -> Stop {
+    fn two_types(&self, own: Ty, seen: Ty) -> Interruption {
         Violation::TwoTypes(self.program.types.name(own), self.program.types.name(seen)).into()
     }
 
-    pub(super) fn contents(&self, cell: CellId) -> Step<&Value> {
+    pub(super) fn contents(&self, cell: CellId) -> StepResult<&StoredValue> {
         Ok(&self.store.get(cell)?.value)
     }
 }
@@ -229,17 +234,17 @@ pub fn fields(types: &Types, ty: Ty, variant: u32) -> &[Field] {
     &types.adt(ty).expect("only an `Adt` has fields").variants[variant as usize].fields
 }
 
-pub fn integer(types: &Types, ty: Ty, value: i128) -> Value {
+pub fn integer(types: &Types, ty: Ty, value: i128) -> StoredValue {
     match Number::of(types, ty) {
-        Number::Integer(integer) => Value::Scalar(integer.wrap(value as u64)),
+        Number::Integer(integer) => StoredValue::Scalar(integer.wrap(value as u64)),
         _ => unreachable!("`{}` is no integer", types.name(ty)),
     }
 }
 
 /// What a field holds once it is given a value: a bitfield truncates it.
-pub fn fitted(types: &Types, field: &Field, value: Value) -> Value {
+pub fn fitted(types: &Types, field: &Field, value: StoredValue) -> StoredValue {
     match (&value, field.info.width, types.kind(field.ty)) {
-        (&Value::Scalar(bits), Some(width @ 1..), TyKind::Int(int)) => {
+        (&StoredValue::Scalar(bits), Some(width @ 1..), TyKind::Int(int)) => {
             let narrow = Integer { width: width as u8, signed: int.is_signed() };
             integer(types, field.ty, narrow.value(narrow.wrap(bits)))
         }
@@ -248,11 +253,11 @@ pub fn fitted(types: &Types, field: &Field, value: Value) -> Value {
 }
 
 /// Where a part is among those of a value that holds `actual`.
-fn position(types: &Types, actual: u32, part: Part) -> Step<usize> {
+fn position(types: &Types, actual: u32, part: ValuePart) -> StepResult<usize> {
     let (of, variant, field) = match part {
-        Part::Element(index) => return Ok(index as usize),
-        Part::Field { variant, field, .. } if variant == actual => return Ok(field as usize),
-        Part::Field { of, variant, field } => (of, variant as usize, field as usize),
+        ValuePart::Element(index) => return Ok(index as usize),
+        ValuePart::Field { variant, field, .. } if variant == actual => return Ok(field as usize),
+        ValuePart::Field { of, variant, field } => (of, variant as usize, field as usize),
     };
     // In a repr, a name means the same bits in every variant.
     let adt = types.adt(of).expect("only an `Adt` has fields");

@@ -1,45 +1,49 @@
 //! What stands in for the machine: the console, the end of the program, block copies, and the heap's statistic.
 
 use super::control::Exception;
-use super::store::Value;
-use super::{Interpreter, Step, Stop, Violation};
+use super::store::StoredValue;
+use super::{Interpreter, Interruption, StepResult, Violation};
 use crate::mir::{self, Constant, Function, LangItem, Types};
 
 impl Interpreter<'_> {
     /// The result of a function that isn't run from its MIR.
-    pub(super) fn stand_in_for(&mut self, function: &Function, arguments: &[Value]) -> Step<Option<Value>> {
+    pub(super) fn stand_in_for(
+        &mut self,
+        function: &Function,
+        arguments: &[StoredValue],
+    ) -> StepResult<Option<StoredValue>> {
         let item = function.attributes.lang;
         if item == Some(LangItem::LiveBytes) {
-            return Ok(Some(Value::Scalar(self.live_bytes())));
+            return Ok(Some(StoredValue::Scalar(self.live_bytes())));
         }
         if let (Some(LangItem::CopyBlock), [target, source, size]) = (item, arguments) {
             self.copy_block(target, source, size.bits()?)?;
-            return Ok(Some(Value::UNIT));
+            return Ok(Some(StoredValue::UNIT));
         }
         if let (
             Some(LangItem::WriteToDescriptor),
-            &[Value::Scalar(to @ (1 | 2)), Value::Slice(ref first, length)],
+            &[StoredValue::Scalar(to @ (1 | 2)), StoredValue::Slice(ref first, length)],
         ) = (item, arguments)
         {
             let bytes = self.bytes(first, length)?;
             if to == 1 { &mut self.output } else { &mut self.errors }.extend(bytes);
-            return Ok(Some(Value::Scalar(length)));
+            return Ok(Some(StoredValue::Scalar(length)));
         }
         match (item, arguments) {
-            (Some(LangItem::Exit), [status]) => return Err(Stop::Exit(status.bits()? as u8)),
-            (Some(LangItem::ConsoleWrite), [Value::Slice(first, length)]) => {
+            (Some(LangItem::Exit), [status]) => return Err(Interruption::Exit(status.bits()? as u8)),
+            (Some(LangItem::ConsoleWrite), [StoredValue::Slice(first, length)]) => {
                 self.output.extend(self.bytes(first, *length)?)
             }
-            (Some(LangItem::ErrorWrite), [Value::Slice(first, length)]) => {
+            (Some(LangItem::ErrorWrite), [StoredValue::Slice(first, length)]) => {
                 self.errors.extend(self.bytes(first, *length)?)
             }
             _ if function.is_external() => return Err(Violation::Unsupported("an external function").into()),
             _ => return Ok(None),
         }
-        Ok(Some(Value::UNIT))
+        Ok(Some(StoredValue::UNIT))
     }
 
-    pub(super) fn report_uncaught(&mut self, exception: Exception) -> Step<Value> {
+    pub(super) fn report_uncaught(&mut self, exception: Exception) -> StepResult<StoredValue> {
         let (runtime, types) = (&self.program.runtime, &self.program.types);
         let union = runtime.exception.and_then(|ty| types.adt(ty)).expect("`exception` is a union");
         let (file, line) = (
@@ -50,15 +54,15 @@ impl Interpreter<'_> {
         for text in [union.variants[exception.variant() as usize].name, file] {
             arguments.push(self.constant(&Constant { ty: Types::STRING, value: mir::Value::String(text) })?);
         }
-        arguments.push(Value::Scalar(line.into()));
+        arguments.push(StoredValue::Scalar(line.into()));
         self.call_at_boundary(runtime.uncaught.expect("a program that can throw has `uncaught`"), arguments)
     }
 
     /// The library's routine moves whole words, which the interpreter can't see in bytes.
-    fn copy_block(&mut self, target: &Value, source: &Value, size: u64) -> Step {
+    fn copy_block(&mut self, target: &StoredValue, source: &StoredValue, size: u64) -> StepResult {
         let (target, source) = (self.follow(target, Types::BYTE)?, self.follow(source, Types::BYTE)?);
         for (index, byte) in (0..).zip(self.bytes(&source, size)?) {
-            self.write(&target.clone().advanced(index)?, Value::Scalar(byte.into()), true)?;
+            self.write(&target.clone().advanced(index)?, StoredValue::Scalar(byte.into()), true)?;
         }
         Ok(())
     }
@@ -67,7 +71,7 @@ impl Interpreter<'_> {
     fn live_bytes(&self) -> u64 {
         let sizes = self.store.heap().map(|(_, cell)| {
             let counted = self.layouts.counted(&self.program.types, cell.ty);
-            let length = if let Value::Parts(_, parts) = &cell.value { parts.len() as u64 } else { 0 };
+            let length = if let StoredValue::Parts(_, parts) = &cell.value { parts.len() as u64 } else { 0 };
             counted.size + counted.stride * length
         });
         sizes.sum()

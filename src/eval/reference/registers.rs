@@ -5,14 +5,14 @@
 
 use super::control::Frame;
 use super::places::{fields, fitted};
-use super::store::{Location, Value};
-use super::{Interpreter, Step, Violation};
+use super::store::{CellLocation, StoredValue};
+use super::{Interpreter, StepResult, Violation};
 use crate::layout::Site;
 use crate::mir::{Place, Projection, Ty, TyKind};
 
 /// Registers of type `ty`, laid over the bytes of `memory`.
 struct Overlay {
-    memory: Location,
+    memory: CellLocation,
     site: Site,
     ty: Ty,
     /// The field that they are, as its owner, variant and position.
@@ -20,7 +20,7 @@ struct Overlay {
 }
 
 impl Interpreter<'_> {
-    pub(super) fn read_register(&mut self, frame: &mut Frame, place: &Place) -> Step<Value> {
+    pub(super) fn read_register(&mut self, frame: &mut Frame, place: &Place) -> StepResult<StoredValue> {
         let Some(Overlay { memory, site, ty, field }) = self.overlay(frame, place)? else {
             let at = self.locate(frame, place)?;
             return self.read(&at);
@@ -32,7 +32,12 @@ impl Interpreter<'_> {
         Ok(fitted(types, &fields(types, owner, variant)[position as usize], value))
     }
 
-    pub(super) fn write_register(&mut self, frame: &mut Frame, place: &Place, value: Value) -> Step {
+    pub(super) fn write_register(
+        &mut self,
+        frame: &mut Frame,
+        place: &Place,
+        value: StoredValue,
+    ) -> StepResult {
         let Some(Overlay { memory, site, ty, .. }) = self.overlay(frame, place)? else {
             let at = self.locate(frame, place)?;
             return self.write(&at, value, true);
@@ -52,15 +57,15 @@ impl Interpreter<'_> {
         self.write(&memory, changed, true)
     }
 
-    pub(super) fn address_of(&mut self, frame: &mut Frame, place: &Place) -> Step<Value> {
+    pub(super) fn address_of(&mut self, frame: &mut Frame, place: &Place) -> StepResult<StoredValue> {
         Ok(match self.overlay(frame, place)? {
-            Some(Overlay { memory, site, .. }) => Value::Address(Box::new(memory), site.offset),
-            None => Value::Address(Box::new(self.locate(frame, place)?), 0),
+            Some(Overlay { memory, site, .. }) => StoredValue::Address(Box::new(memory), site.offset),
+            None => StoredValue::Address(Box::new(self.locate(frame, place)?), 0),
         })
     }
 
     /// `None` unless the place is behind an `mmio` that points into memory of another type.
-    fn overlay(&mut self, frame: &mut Frame, place: &Place) -> Step<Option<Overlay>> {
+    fn overlay(&mut self, frame: &mut Frame, place: &Place) -> StepResult<Option<Overlay>> {
         let types = &self.program.types;
         let Some(last) = place.projections.iter().rposition(|&step| step == Projection::Deref) else {
             return Ok(None);
@@ -71,7 +76,7 @@ impl Interpreter<'_> {
         };
         let device = self.locate(frame, &device)?;
         let (memory, mut site) = match self.peek(&device)? {
-            address @ Value::Address(start, offset) if self.follow(address, ty).is_err() => {
+            address @ StoredValue::Address(start, offset) if self.follow(address, ty).is_err() => {
                 ((**start).clone(), Site::at(*offset))
             }
             _ => return Ok(None),

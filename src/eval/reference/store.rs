@@ -1,40 +1,40 @@
 //! Values, and the cells that hold them: one for each variable and each counted object.
 
-use super::{Step, Violation};
+use super::{StepResult, Violation};
 use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty, Types};
 
 #[derive(Clone, Debug, Default)]
-pub enum Value {
+pub enum StoredValue {
     /// Never assigned, or moved away, or dropped.
     #[default]
     Undefined,
     /// The bits of a number, `bool`, `char` or `()`, zero above its width. Also a failed allocation.
     Scalar(u64),
     /// A variant and its fields, or 0 and the elements of an array or vector.
-    Parts(u32, Vec<Value>),
+    Parts(u32, Vec<StoredValue>),
     /// A box, vector or string.
     Counted(CellId),
     Function(ClosureId, CellId),
     Object(ImplementationId, CellId),
-    Borrow(Box<Location>),
+    Borrow(Box<CellLocation>),
     /// The first element, which need not exist, and the length.
-    Slice(Box<Location>, u64),
+    Slice(Box<CellLocation>, u64),
     /// A `word` or `ptr`, so many bytes past the start of a location.
-    Address(Box<Location>, u64),
+    Address(Box<CellLocation>, u64),
 }
 
 /// The variant of bits that are no variant.
 pub const NO_VARIANT: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
-pub struct Location {
+pub struct CellLocation {
     pub cell: CellId,
-    pub path: Vec<Part>,
+    pub path: Vec<ValuePart>,
     pub ty: Ty,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Part {
+pub enum ValuePart {
     Field { of: Ty, variant: u32, field: u32 },
     Element(u64),
 }
@@ -46,11 +46,11 @@ pub struct CellId {
     generation: u32,
 }
 
-pub struct Cell {
+pub struct StoreCell {
     /// That of a variable, or of the references to an object.
     pub ty: Ty,
-    pub value: Value,
-    pub owner: Owner,
+    pub value: StoredValue,
+    pub owner: StoreOwner,
     /// Its type in the source, mutability included, once a variable of the source has led to it.
     pub seen_as: Option<LocationTy>,
     is_in_image: bool,
@@ -58,7 +58,7 @@ pub struct Cell {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Owner {
+pub enum StoreOwner {
     Variable,
     /// So many references.
     Heap(u64),
@@ -71,21 +71,21 @@ pub enum Owner {
 
 #[derive(Default)]
 pub struct Store {
-    cells: Vec<Cell>,
+    cells: Vec<StoreCell>,
     vacant: Vec<u32>,
 }
 
-impl Value {
-    pub const UNIT: Value = Value::Scalar(0);
+impl StoredValue {
+    pub const UNIT: StoredValue = StoredValue::Scalar(0);
 
-    pub fn array(elements: Vec<Value>) -> Value {
-        Value::Parts(0, elements)
+    pub fn array(elements: Vec<StoredValue>) -> StoredValue {
+        StoredValue::Parts(0, elements)
     }
 
-    pub fn bits(&self) -> Step<u64> {
+    pub fn bits(&self) -> StepResult<u64> {
         match *self {
-            Value::Scalar(bits) => Ok(bits),
-            Value::Address(..) => Err(Violation::Unsupported("the number of an address").into()),
+            StoredValue::Scalar(bits) => Ok(bits),
+            StoredValue::Address(..) => Err(Violation::Unsupported("the number of an address").into()),
             ref other => Err(other.mistaken_for("a number")),
         }
     }
@@ -93,7 +93,9 @@ impl Value {
     /// The object that this keeps alive.
     pub fn object(&self) -> Option<CellId> {
         match *self {
-            Value::Counted(cell) | Value::Function(_, cell) | Value::Object(_, cell) => Some(cell),
+            StoredValue::Counted(cell) | StoredValue::Function(_, cell) | StoredValue::Object(_, cell) => {
+                Some(cell)
+            }
             _ => None,
         }
     }
@@ -101,33 +103,33 @@ impl Value {
     /// Visits the objects that this and its parts keep alive.
     pub fn each_object(&self, visit: &mut impl FnMut(CellId)) {
         match self {
-            Value::Parts(_, parts) => parts.iter().for_each(|part| part.each_object(visit)),
+            StoredValue::Parts(_, parts) => parts.iter().for_each(|part| part.each_object(visit)),
             _ => self.object().into_iter().for_each(visit),
         }
     }
 
-    pub fn mistaken_for(&self, wanted: &str) -> super::Stop {
+    pub fn mistaken_for(&self, wanted: &str) -> super::Interruption {
         match self {
-            Value::Undefined => Violation::Undefined.into(),
+            StoredValue::Undefined => Violation::Undefined.into(),
             _ => Violation::TwoTypes(format!("{self:?}"), wanted.to_owned()).into(),
         }
     }
 }
 
-impl Location {
-    pub fn of(cell: CellId, ty: Ty) -> Location {
-        Location { cell, path: Vec::new(), ty }
+impl CellLocation {
+    pub fn of(cell: CellId, ty: Ty) -> CellLocation {
+        CellLocation { cell, path: Vec::new(), ty }
     }
 
-    pub fn then(mut self, part: Part, ty: Ty) -> Location {
+    pub fn then(mut self, part: ValuePart, ty: Ty) -> CellLocation {
         self.path.push(part);
-        Location { ty, ..self }
+        CellLocation { ty, ..self }
     }
 
     /// The element so many places after this one.
-    pub fn advanced(mut self, by: u64) -> Step<Location> {
+    pub fn advanced(mut self, by: u64) -> StepResult<CellLocation> {
         match self.path.last_mut() {
-            Some(Part::Element(index)) => *index = index.wrapping_add(by),
+            Some(ValuePart::Element(index)) => *index = index.wrapping_add(by),
             _ if by == 0 => {}
             _ => return Err(Violation::Unsupported("an address outside its location").into()),
         }
@@ -136,10 +138,10 @@ impl Location {
 }
 
 impl Store {
-    pub fn add(&mut self, ty: Ty, value: Value, owner: Owner) -> CellId {
+    pub fn add(&mut self, ty: Ty, value: StoredValue, owner: StoreOwner) -> CellId {
         let index = self.vacant.pop().unwrap_or(self.cells.len() as u32);
         let generation = self.cells.get(index as usize).map_or(0, |old| old.generation);
-        let cell = Cell { ty, value, owner, seen_as: None, is_in_image: false, generation };
+        let cell = StoreCell { ty, value, owner, seen_as: None, is_in_image: false, generation };
         match self.cells.get_mut(index as usize) {
             Some(old) => *old = cell,
             None => self.cells.push(cell),
@@ -148,46 +150,47 @@ impl Store {
     }
 
     pub fn add_variable(&mut self, ty: Ty, seen_as: Option<LocationTy>) -> CellId {
-        let id = self.add(ty, Value::Undefined, Owner::Variable);
+        let id = self.add(ty, StoredValue::Undefined, StoreOwner::Variable);
         self.cells[id.index as usize].seen_as = seen_as;
         id
     }
 
-    pub fn add_static(&mut self, ty: Ty, value: Value) -> CellId {
-        self.add(ty, value, Owner::Constant)
+    pub fn add_static(&mut self, ty: Ty, value: StoredValue) -> CellId {
+        self.add(ty, value, StoreOwner::Constant)
     }
 
     /// An object with one owner still ends with that.
-    pub fn make_static(&mut self, id: CellId, types: &Types) -> Step {
+    pub fn make_static(&mut self, id: CellId, types: &Types) -> StepResult {
         let cell = self.get_mut(id)?;
         cell.is_in_image = true;
-        if matches!(cell.owner, Owner::Heap(_)) && !types.properties(cell.ty).usage.no_copy {
-            cell.owner = Owner::Static;
+        if matches!(cell.owner, StoreOwner::Heap(_)) && !types.properties(cell.ty).usage.no_copy {
+            cell.owner = StoreOwner::Static;
         }
         Ok(())
     }
 
-    pub fn get(&self, id: CellId) -> Step<&Cell> {
+    pub fn get(&self, id: CellId) -> StepResult<&StoreCell> {
         let cell = &self.cells[id.index as usize];
         if cell.generation == id.generation { Ok(cell) } else { Err(Violation::UseAfterFree.into()) }
     }
 
-    pub fn get_mut(&mut self, id: CellId) -> Step<&mut Cell> {
+    pub fn get_mut(&mut self, id: CellId) -> StepResult<&mut StoreCell> {
         let cell = &mut self.cells[id.index as usize];
         if cell.generation == id.generation { Ok(cell) } else { Err(Violation::UseAfterFree.into()) }
     }
 
-    pub fn free(&mut self, id: CellId) -> Step {
+    pub fn free(&mut self, id: CellId) -> StepResult {
         let cell = self.get_mut(id).or(Err(Violation::DoubleFree))?;
-        (cell.value, cell.owner, cell.generation) = (Value::Undefined, Owner::Nobody, id.generation + 1);
+        (cell.value, cell.owner, cell.generation) =
+            (StoredValue::Undefined, StoreOwner::Nobody, id.generation + 1);
         self.vacant.push(id.index);
         Ok(())
     }
 
-    pub fn heap(&self) -> impl Iterator<Item = (CellId, &Cell)> {
+    pub fn heap(&self) -> impl Iterator<Item = (CellId, &StoreCell)> {
         let cells = (0..)
             .zip(&self.cells)
-            .filter(|(_, cell)| matches!(cell.owner, Owner::Heap(_)) && !cell.is_in_image);
+            .filter(|(_, cell)| matches!(cell.owner, StoreOwner::Heap(_)) && !cell.is_in_image);
         cells.map(|(index, cell)| (CellId { index, generation: cell.generation }, cell))
     }
 }

@@ -4,18 +4,18 @@
 //! A variable's cell has the type that inference gave it. An object takes its type from the first typed location that
 //! refers to it, and every later one must agree.
 
-use super::store::{CellId, Location, Owner, Part, Value};
-use super::{Interpreter, Step, Violation};
+use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart};
+use super::{Interpreter, StepResult, Violation};
 use crate::mir::{LocationTy, Locations, Structure};
 
 impl Interpreter<'_> {
     /// Stores a value. Unless `is_update`, it is the location's first.
-    pub(super) fn write(&mut self, at: &Location, value: Value, is_update: bool) -> Step {
+    pub(super) fn write(&mut self, at: &CellLocation, value: StoredValue, is_update: bool) -> StepResult {
         let locations = &self.program.locations;
         let whole = self.store.get(at.cell)?.seen_as;
-        let part = |ty: LocationTy, &part: &Part| match (&locations.types[ty].structure, part) {
-            (Structure::Elements(element), Part::Element(_)) => Some(*element),
-            (Structure::Variants(variants), Part::Field { variant, field, .. }) => {
+        let part = |ty: LocationTy, &part: &ValuePart| match (&locations.types[ty].structure, part) {
+            (Structure::Elements(element), ValuePart::Element(_)) => Some(*element),
+            (Structure::Variants(variants), ValuePart::Field { variant, field, .. }) => {
                 Some(variants[variant as usize][field as usize])
             }
             _ => None,
@@ -32,13 +32,13 @@ impl Interpreter<'_> {
     }
 
     /// Notes that a cell, and so all that it reaches, is seen at a type.
-    pub(super) fn see(&mut self, cell: CellId, ty: LocationTy) -> Step {
+    pub(super) fn see(&mut self, cell: CellId, ty: LocationTy) -> StepResult {
         let locations = &self.program.locations;
         let mut pending = vec![(cell, ty)];
         while let Some((cell, ty)) = pending.pop() {
             let cell = self.store.get_mut(cell)?;
             match cell.seen_as {
-                _ if cell.owner == Owner::Constant => {}
+                _ if cell.owner == StoreOwner::Constant => {}
                 Some(own) if is_as_mutable(locations, own, ty) => {}
                 Some(own) => {
                     let [own, seen] = [own, ty].map(|ty| locations.types[ty].name.clone());
@@ -55,13 +55,18 @@ impl Interpreter<'_> {
 }
 
 /// Adds the objects that a value refers to, each with the type that it should have.
-fn references(locations: &Locations, value: &Value, ty: LocationTy, found: &mut Vec<(CellId, LocationTy)>) {
+fn references(
+    locations: &Locations,
+    value: &StoredValue,
+    ty: LocationTy,
+    found: &mut Vec<(CellId, LocationTy)>,
+) {
     match (&locations.types[ty].structure, value) {
-        (Structure::Reference(target), Value::Counted(object)) => found.push((*object, *target)),
-        (Structure::Elements(element), Value::Parts(_, parts)) => {
+        (Structure::Reference(target), StoredValue::Counted(object)) => found.push((*object, *target)),
+        (Structure::Elements(element), StoredValue::Parts(_, parts)) => {
             parts.iter().for_each(|part| references(locations, part, *element, found))
         }
-        (Structure::Variants(variants), Value::Parts(variant, parts)) => {
+        (Structure::Variants(variants), StoredValue::Parts(variant, parts)) => {
             let fields = variants.get(*variant as usize).into_iter().flatten();
             parts.iter().zip(fields).for_each(|(part, &field)| references(locations, part, field, found))
         }

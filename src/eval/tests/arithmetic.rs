@@ -93,7 +93,7 @@ fn only_not_equal_holds_of_a_nan() {
 #[test]
 fn a_word_has_the_width_of_the_target() {
     for (word_size, expected) in [(4, 0xffff_ffff), (8, u64::MAX)] {
-        let mut builder = Builder::new(word_size);
+        let mut builder = TestProgram::new(word_size);
         let all = builder.global_of("all", WORD, Rvalue::Binary(Subtract, word(0), word(1)));
         let not =
             builder.global_of("not", Types::BOOL, Rvalue::Unary(UnaryOp::Not, Operand::int(Types::BOOL, 0)));
@@ -109,7 +109,7 @@ fn atomics_give_the_old_value() {
     for (operation, operands, left) in
         cases.into_iter().chain([(CompareExchange, &[-2, 7][..], 7), (CompareExchange, &[1, 7], -2)])
     {
-        let mut builder = Builder::new(8);
+        let mut builder = TestProgram::new(8);
         let int = builder.ty(TyKind::Int(IntType::Int8));
         let atomic = builder.ty(TyKind::Atomic(int));
         let cell = builder.global_of("cell", atomic, Rvalue::Transmute(Operand::int(int, -2)));

@@ -11,7 +11,7 @@ use index_vec::{IndexVec, index_vec};
 pub const WORD: Ty = Types::WORD;
 pub const BYTE: Ty = Types::BYTE;
 
-pub struct Builder {
+pub struct TestProgram {
     pub program: Program,
     pub limits: Limits,
     /// Whether what is built next belongs to the library.
@@ -19,8 +19,8 @@ pub struct Builder {
     spans_made: u32,
 }
 
-pub struct Body<'a> {
-    pub builder: &'a mut Builder,
+pub struct TestFunction<'a> {
+    pub builder: &'a mut TestProgram,
     locals: IndexVec<Local, LocalDecl>,
     blocks: IndexVec<BlockId, Block>,
     current: BlockId,
@@ -64,10 +64,10 @@ pub fn relocations(bytes: &Bytes) -> Vec<(u64, RelocationTarget, i64)> {
     bytes.relocations.iter().map(|each| (each.offset, each.target, each.addend)).collect()
 }
 
-impl Builder {
-    pub fn new(word_size: u64) -> Builder {
+impl TestProgram {
+    pub fn new(word_size: u64) -> TestProgram {
         let program = Program::new(word_size);
-        Builder { program, limits: Limits::default(), in_library: false, spans_made: 0 }
+        TestProgram { program, limits: Limits::default(), in_library: false, spans_made: 0 }
     }
 
     pub fn ty(&mut self, kind: TyKind) -> Ty {
@@ -122,16 +122,20 @@ impl Builder {
         name: &str,
         result: Ty,
         parameters: &[Ty],
-        build: impl FnOnce(&mut Body),
+        build: impl FnOnce(&mut TestFunction),
     ) -> FunctionId {
-        let mut body =
-            Body { builder: self, locals: IndexVec::new(), blocks: index_vec![], current: Function::ENTRY };
+        let mut body = TestFunction {
+            builder: self,
+            locals: IndexVec::new(),
+            blocks: index_vec![],
+            current: Function::ENTRY,
+        };
         for &ty in [result].iter().chain(parameters) {
             body.local(ty);
         }
         body.block();
         build(&mut body);
-        let Body { locals, blocks, .. } = body;
+        let TestFunction { locals, blocks, .. } = body;
         let span = self.span();
         self.program.functions.push(Function {
             name: name.into(),
@@ -165,12 +169,12 @@ impl Builder {
         id
     }
 
-    pub fn define(&mut self, global: GlobalId, build: impl FnOnce(&mut Body)) {
+    pub fn define(&mut self, global: GlobalId, build: impl FnOnce(&mut TestFunction)) {
         let Global { name, ty, .. } = self.program.globals[global].clone();
         self.program.globals[global].initialiser = Some(self.function(&name, ty, &[], build));
     }
 
-    pub fn global(&mut self, name: &str, ty: Ty, build: impl FnOnce(&mut Body)) -> GlobalId {
+    pub fn global(&mut self, name: &str, ty: Ty, build: impl FnOnce(&mut TestFunction)) -> GlobalId {
         let global = self.declare(name, ty);
         self.define(global, build);
         global
@@ -216,7 +220,7 @@ impl Builder {
     }
 }
 
-impl Body<'_> {
+impl TestFunction<'_> {
     pub fn local(&mut self, ty: Ty) -> Local {
         self.locals.push(LocalDecl {
             ty,

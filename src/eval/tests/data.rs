@@ -11,7 +11,7 @@ fn aggregate(variant: u32, fields: Vec<Operand>) -> Rvalue {
 
 #[test]
 fn a_needed_global_runs_first_and_once() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let [first, through_pointer, runs] = ["first", "second", "runs"].map(|name| builder.declare(name, WORD));
     builder.define(first, |body| {
         let second = body.pointer(WORD, address(through_pointer));
@@ -28,7 +28,7 @@ fn a_needed_global_runs_first_and_once() {
 
 #[test]
 fn a_long_chain_of_globals_needs_no_recursion() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let chain: Vec<_> = (0..20_000).map(|_| builder.declare("link", WORD)).collect();
     for (index, &link) in chain.iter().enumerate() {
         let next = chain.get(index + 1).map_or(word(0), |&next| get(next));
@@ -39,7 +39,7 @@ fn a_long_chain_of_globals_needs_no_recursion() {
 
 #[test]
 fn a_callee_gets_a_copy_and_may_return_into_a_pending_global() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let pair = builder.structure(&[BYTE, BYTE]);
     let bump = builder.function("bump", pair, &[pair], |body| {
         body.store(at(Local::new(1)).field(0, 0), byte(9));
@@ -58,7 +58,7 @@ fn a_callee_gets_a_copy_and_may_return_into_a_pending_global() {
 #[test]
 fn addresses_become_relocations_at_any_alignment() {
     for word_size in [4, 8] {
-        let mut builder = Builder::new(word_size);
+        let mut builder = TestProgram::new(word_size);
         let fields = [BYTE, WORD, WORD].map(|ty| builder.field(ty, None)).into();
         let packed = builder.adt(
             AdtKind::Struct,
@@ -86,7 +86,7 @@ fn addresses_become_relocations_at_any_alignment() {
 
 #[test]
 fn bitfields_truncate_extend_and_spare_their_neighbours() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let int = builder.ty(TyKind::Int(IntType::Int16));
     let bits = |bits| LayoutAttributes { bits: Some(bits), ..Default::default() };
     let colour = builder.adt(AdtKind::Union, bits(2), vec![vec![]; 3]);
@@ -110,7 +110,7 @@ fn bitfields_truncate_extend_and_spare_their_neighbours() {
 
 #[test]
 fn a_bitfield_may_span_nine_bytes() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let fields = vec![builder.field(BYTE, Some(4)), builder.field(WORD, Some(64))];
     let packed =
         builder.adt(AdtKind::Struct, LayoutAttributes { packed: true, ..Default::default() }, vec![fields]);
@@ -124,7 +124,7 @@ fn a_bitfield_may_span_nine_bytes() {
 #[test]
 fn a_repr_is_told_apart_by_all_its_discriminants() {
     for (first, second, expected) in [(1, 1, 0), (1, 2, 1), (2, 1, 99)] {
-        let mut builder = Builder::new(8);
+        let mut builder = TestProgram::new(8);
         let fields = [(); 2].map(|()| builder.field(BYTE, None));
         let variant = |values: [i128; 2]| {
             let fixed = |(field, value): (Field, i128)| Field {
@@ -148,7 +148,7 @@ fn a_repr_is_told_apart_by_all_its_discriminants() {
 
 #[test]
 fn padding_and_stale_payloads_come_out_as_zero() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let mut wide = builder.field(Types::UINT32, None);
     wide.info.big_endian = true;
     let narrow = builder.field(BYTE, None);
@@ -176,7 +176,7 @@ fn padding_and_stale_payloads_come_out_as_zero() {
 
 #[test]
 fn a_gibibyte_of_zeros_takes_no_steps_and_no_memory() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     (builder.limits.steps, builder.limits.memory) = (1000, 1 << 16);
     let page = builder.ty(TyKind::Array(BYTE, 4096));
     let pages = builder.ty(TyKind::Array(page, 1 << 18));
@@ -191,7 +191,7 @@ fn a_gibibyte_of_zeros_takes_no_steps_and_no_memory() {
 
 #[test]
 fn a_table_of_many_literals() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let array = builder.ty(TyKind::Array(WORD, 100_000));
     let table = builder.global_of("table", array, Rvalue::Array((0..100_000).map(word).collect()));
     assert!(bytes(&builder.data(), table).into_iter().eq((0..100_000).flat_map(u32::to_le_bytes)));
@@ -199,7 +199,7 @@ fn a_table_of_many_literals() {
 
 #[test]
 fn a_sieve_of_a_million_fits_an_eighth_of_the_budget() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     builder.limits.steps /= 8;
     let [array, slice] =
         [TyKind::Array(Types::BOOL, 1_000_000), TyKind::Slice(Types::BOOL)].map(|kind| builder.ty(kind));

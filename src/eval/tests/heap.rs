@@ -7,7 +7,7 @@ fn object(index: usize) -> RelocationTarget {
 
 #[test]
 fn a_long_ring_keeps_its_sharing() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let cell = builder.ty(TyKind::Boxed(WORD));
     let ring = builder.global("ring", cell, |body| {
         let last = body.allocate(cell, None);
@@ -32,7 +32,7 @@ fn a_long_ring_keeps_its_sharing() {
 
 #[test]
 fn an_object_is_mutable_if_written_through_or_atomic() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let atomic = builder.ty(TyKind::Atomic(WORD));
     let holder = builder.structure(&[BYTE, atomic]);
     let references = [WORD, BYTE, holder].map(|payload| builder.ty(TyKind::Boxed(payload)));
@@ -45,7 +45,7 @@ fn an_object_is_mutable_if_written_through_or_atomic() {
 
 #[test]
 fn vectors_and_strings_start_with_their_length() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let vector = builder.ty(TyKind::Vector(BYTE));
     let text = builder.global_of("text", Types::STRING, Rvalue::Use(string("hi")));
     builder.global_of("again", Types::STRING, Rvalue::Use(string("hi")));
@@ -67,7 +67,7 @@ fn vectors_and_strings_start_with_their_length() {
 
 #[test]
 fn constant_boxes_and_closures_are_objects() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     let payload = vec![builder.field(BYTE, None)];
     let union = builder.adt(AdtKind::Union, LayoutAttributes::default(), vec![vec![], payload]);
     let environment = builder.structure(&[WORD]);
@@ -99,7 +99,7 @@ fn constant_boxes_and_closures_are_objects() {
 #[test]
 fn a_reference_stands_in_for_the_tag() {
     for (variant, fields) in [(0, vec![]), (1, vec![string("")])] {
-        let mut builder = Builder::new(8);
+        let mut builder = TestProgram::new(8);
         let payload = vec![builder.field(Types::STRING, None)];
         let optional = builder.adt(AdtKind::Union, LayoutAttributes::default(), vec![vec![], payload]);
         let value = builder.global_of("value", optional, Rvalue::Aggregate { variant, fields });
@@ -116,7 +116,7 @@ fn a_reference_stands_in_for_the_tag() {
 
 #[test]
 fn only_the_last_release_says_so() {
-    let mut builder = Builder::new(8);
+    let mut builder = TestProgram::new(8);
     let [cell, answers] = [TyKind::Boxed(WORD), TyKind::Array(Types::BOOL, 5)].map(|kind| builder.ty(kind));
     let last = builder.global("last", answers, |body| {
         let mut objects = vec![string("static")];
@@ -136,7 +136,7 @@ fn only_the_last_release_says_so() {
 
 #[test]
 fn freeing_a_list_of_dead_objects_returns_their_memory() {
-    let mut builder = Builder::new(4);
+    let mut builder = TestProgram::new(4);
     builder.limits.memory = 1 << 14;
     let cell = builder.ty(TyKind::Boxed(WORD));
     let freed = builder.global("freed", WORD, |body| {

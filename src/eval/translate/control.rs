@@ -2,9 +2,9 @@
 
 use super::place::ValueLocation;
 use super::{Translator, high_construct};
-use crate::eval::code::{Instruction, Register, RegisterPassing, Target};
+use crate::eval::code::{FrameRegister, Instruction, InstructionIndex, RegisterPassing};
 use crate::eval::constants::integer_bits;
-use crate::eval::failure::{Failure, Outcome};
+use crate::eval::failure::{EvaluationFailure, Outcome};
 use crate::mir::{
     BlockId, Callee, Function, FunctionId, Item, LangItem, Operand, Place, TerminatorKind, Types,
 };
@@ -43,7 +43,7 @@ impl Translator<'_, '_> {
                     self.passed(self.homes[Function::RESULT], self.function.locals[Function::RESULT].ty);
                 self.emit(Instruction::Return(result));
             }
-            TerminatorKind::Unreachable => self.emit(Instruction::Fail(Failure::Unreachable)),
+            TerminatorKind::Unreachable => self.emit(Instruction::Fail(EvaluationFailure::Unreachable)),
             TerminatorKind::Call { .. }
             | TerminatorKind::Throw { .. }
             | TerminatorKind::Fault { .. }
@@ -60,7 +60,12 @@ impl Translator<'_, '_> {
     }
 
     /// Of equal cases, the first wins.
-    fn switch(&mut self, value: Register, mut cases: Vec<(u64, Target)>, otherwise: Target) {
+    fn switch(
+        &mut self,
+        value: FrameRegister,
+        mut cases: Vec<(u64, InstructionIndex)>,
+        otherwise: InstructionIndex,
+    ) {
         cases.sort_by_key(|&(case, _)| case);
         cases.dedup_by_key(|&mut (case, _)| case);
         self.emit(Instruction::Switch { value, cases: cases.into(), otherwise });
@@ -95,13 +100,13 @@ impl Translator<'_, '_> {
         }
         if otherwise.is_none() {
             self.place_label(unlisted);
-            self.emit(Instruction::Fail(Failure::Unreachable));
+            self.emit(Instruction::Fail(EvaluationFailure::Unreachable));
         }
     }
 
     fn call(&mut self, function: FunctionId, operands: &[Operand], destination: &Place) -> Outcome {
         // Only run time has backtraces, and the note would keep the address of a frame.
-        if self.program.runtime.note_flight == Some(function) {
+        if self.program.runtime.record_unwind_site == Some(function) {
             return Ok(());
         }
         let mut arguments = Vec::with_capacity(operands.len());
@@ -129,15 +134,15 @@ impl Translator<'_, '_> {
     }
 
     /// What replaces a call of a function that ends evaluation.
-    fn stop_for(&self, id: FunctionId, arguments: &[Register]) -> Option<Instruction> {
+    fn stop_for(&self, id: FunctionId, arguments: &[FrameRegister]) -> Option<Instruction> {
         let function = &self.program.functions[id];
         Some(match (function.attributes.lang, arguments) {
             (_, &[name, file, line]) if self.program.runtime.uncaught == Some(id) => {
                 Instruction::Uncaught { name, file, line }
             }
             (Some(LangItem::PanicText), &[_, _, text]) => Instruction::Panic { text },
-            (Some(LangItem::BeginPanic), _) => Instruction::Fail(Failure::Panic(None)),
-            _ if function.is_external() => Instruction::Fail(Failure::External(Item::Function(id))),
+            (Some(LangItem::BeginPanic), _) => Instruction::Fail(EvaluationFailure::Panic(None)),
+            _ if function.is_external() => Instruction::Fail(EvaluationFailure::External(Item::Function(id))),
             _ => return None,
         })
     }

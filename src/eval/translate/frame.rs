@@ -2,7 +2,7 @@
 
 use super::Translator;
 use super::place::ValueLocation;
-use crate::eval::code::{Address, FrameSlot, Register, RegisterPassing};
+use crate::eval::code::{Address, FrameRegister, FrameSlot, RegisterPassing};
 use crate::eval::memory::SMALL;
 use crate::eval::scalar::Scalar;
 use crate::mir::{Local, Part, Place, Projection, Root, Rvalue, StatementKind, TyKind};
@@ -36,7 +36,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    pub(super) fn temporary(&mut self) -> Register {
+    pub(super) fn temporary(&mut self) -> FrameRegister {
         if self.temporaries_in_use == self.temporaries.len() {
             let register = self.new_register(Scalar::ZERO);
             self.temporaries.push(register);
@@ -45,7 +45,7 @@ impl Translator<'_, '_> {
         self.temporaries[self.temporaries_in_use - 1]
     }
 
-    pub(super) fn constant(&mut self, value: Scalar) -> Register {
+    pub(super) fn constant(&mut self, value: Scalar) -> FrameRegister {
         if let Some(&register) = self.constant_registers.get(&value) {
             return register;
         }
@@ -77,9 +77,9 @@ impl Translator<'_, '_> {
         Address { base: slot.register, offset }
     }
 
-    fn new_register(&mut self, value: Scalar) -> Register {
+    fn new_register(&mut self, value: Scalar) -> FrameRegister {
         self.registers.push(value);
-        self.registers.len() as Register - 1
+        self.registers.len() as FrameRegister - 1
     }
 
     /// The locals whose addresses are taken.

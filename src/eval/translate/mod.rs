@@ -1,4 +1,4 @@
-//! Translates a function of low MIR into `Code`. All that is asked of types and layouts is asked here, once.
+//! Translates a function of low MIR into `CompiledBody`. All that is asked of types and layouts is asked here, once.
 //!
 //! For `x = point.y + 1`, where `y` is a `uint32` at offset 4, the instructions are a four-byte load from the address
 //! in `point`'s register plus 4, and a 32-bit addition of that and a register which holds 1 from the start.
@@ -8,7 +8,7 @@ mod frame;
 mod place;
 mod statement;
 
-use super::code::{Code, FrameSlot, Instruction, Register, RegisterPassing, Target};
+use super::code::{CompiledBody, FrameRegister, FrameSlot, Instruction, InstructionIndex, RegisterPassing};
 use super::constants::Constants;
 use super::failure::Outcome;
 use super::memory::Memory;
@@ -22,7 +22,7 @@ use place::ValueLocation;
 use rustc_hash::FxHashMap;
 
 /// Fails only if the function's constants reach a limit.
-pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory) -> Outcome<Code> {
+pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory) -> Outcome<CompiledBody> {
     let function = &constants.program.functions[id];
     let mut translator = Translator {
         program: constants.program,
@@ -57,7 +57,7 @@ pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory)
     for instruction in &mut instructions {
         instruction.targets_mut(|target| *target = labels[*target as usize]);
     }
-    Ok(Code { function: id, instructions, spans, registers, slots, result })
+    Ok(CompiledBody { function: id, instructions, spans, registers, slots, result })
 }
 
 struct Translator<'t, 'p> {
@@ -71,13 +71,13 @@ struct Translator<'t, 'p> {
     spans: Vec<Span>,
     /// That of the statement being translated.
     span: Span,
-    /// Until the end, a `Target` is an index into this. The blocks come first.
-    labels: Vec<Target>,
+    /// Until the end, a `InstructionIndex` is an index into this. The blocks come first.
+    labels: Vec<InstructionIndex>,
 
     registers: Vec<Scalar>,
-    constant_registers: FxHashMap<Scalar, Register>,
+    constant_registers: FxHashMap<Scalar, FrameRegister>,
     /// Each statement uses these afresh.
-    temporaries: Vec<Register>,
+    temporaries: Vec<FrameRegister>,
     temporaries_in_use: usize,
     slots: Vec<FrameSlot>,
     /// The index of the slot that takes small values whose addresses the program never sees.
@@ -97,19 +97,19 @@ impl Translator<'_, '_> {
     }
 
     /// Emits an instruction whose result goes to a temporary.
-    fn compute(&mut self, instruction: impl FnOnce(Register) -> Instruction) -> Register {
+    fn compute(&mut self, instruction: impl FnOnce(FrameRegister) -> Instruction) -> FrameRegister {
         let result = self.temporary();
         self.emit(instruction(result));
         result
     }
 
-    fn new_label(&mut self) -> Target {
+    fn new_label(&mut self) -> InstructionIndex {
         self.labels.push(0);
-        self.labels.len() as Target - 1
+        self.labels.len() as InstructionIndex - 1
     }
 
-    fn place_label(&mut self, label: Target) {
-        self.labels[label as usize] = self.instructions.len() as Target;
+    fn place_label(&mut self, label: InstructionIndex) {
+        self.labels[label as usize] = self.instructions.len() as InstructionIndex;
     }
 
     fn passing(&self, ty: Ty) -> RegisterPassing {

@@ -2,7 +2,7 @@
 
 use super::Translator;
 use crate::eval::bits::Bits;
-use crate::eval::code::{Address, Instruction, Register, RegisterPassing};
+use crate::eval::code::{Address, FrameRegister, Instruction, RegisterPassing};
 use crate::eval::failure::Outcome;
 use crate::eval::scalar::Scalar;
 use crate::layout::Site;
@@ -13,9 +13,9 @@ use crate::mir::{Item, Operand, Place, Projection, Root, Ty, TyKind, Types, Unar
 pub(super) enum ValueLocation {
     /// A constant that is all zeros, or a local that has no size.
     Zeros,
-    Register(Register),
+    Register(FrameRegister),
     /// Relative to the address in the register.
-    Memory(Register, Site),
+    Memory(FrameRegister, Site),
 }
 
 impl From<Address> for ValueLocation {
@@ -82,7 +82,7 @@ impl Translator<'_, '_> {
     }
 
     /// The address of an element of an array, vector, string or slice.
-    pub(super) fn element(&mut self, sequence: ValueLocation, ty: Ty, index: Register) -> Register {
+    pub(super) fn element(&mut self, sequence: ValueLocation, ty: Ty, index: FrameRegister) -> FrameRegister {
         let first = self.first_element(sequence, ty);
         let stride = self.layouts.size(self.program.types.projected(ty, Projection::ConstantIndex(0)));
         self.compute(|to| Instruction::Element { to, first, index, stride })
@@ -123,13 +123,13 @@ impl Translator<'_, '_> {
         })
     }
 
-    pub(super) fn scalar(&mut self, operand: &Operand) -> Outcome<Register> {
+    pub(super) fn scalar(&mut self, operand: &Operand) -> Outcome<FrameRegister> {
         let (location, ty) = self.operand(operand)?;
         Ok(self.read(location, ty))
     }
 
     /// The register with which a value is passed or returned.
-    pub(super) fn passed(&mut self, location: ValueLocation, ty: Ty) -> Register {
+    pub(super) fn passed(&mut self, location: ValueLocation, ty: Ty) -> FrameRegister {
         match self.passing(ty) {
             RegisterPassing::Nothing => self.constant(Scalar::ZERO),
             RegisterPassing::Scalar(_) => self.read(location, ty),
@@ -140,7 +140,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    pub(super) fn address_in_register(&mut self, address: Address) -> Register {
+    pub(super) fn address_in_register(&mut self, address: Address) -> FrameRegister {
         if address.offset == 0 {
             address.base
         } else {
@@ -189,7 +189,7 @@ impl Translator<'_, '_> {
         &mut self,
         to: ValueLocation,
         ty: Ty,
-        instruction: impl FnOnce(Register) -> Instruction,
+        instruction: impl FnOnce(FrameRegister) -> Instruction,
     ) {
         if let ValueLocation::Register(register) = to {
             self.emit(instruction(register));
@@ -200,7 +200,7 @@ impl Translator<'_, '_> {
     }
 
     /// A register that holds a value of at most eight bytes. It may be a local's own, so it must not be changed.
-    pub(super) fn read(&mut self, location: ValueLocation, ty: Ty) -> Register {
+    pub(super) fn read(&mut self, location: ValueLocation, ty: Ty) -> FrameRegister {
         let (base, site) = match location {
             ValueLocation::Zeros => return self.constant(Scalar::ZERO),
             ValueLocation::Register(register) => return register,
@@ -220,7 +220,7 @@ impl Translator<'_, '_> {
         if site.big_endian { self.swap_bytes(value, ty) } else { value }
     }
 
-    pub(super) fn write(&mut self, location: ValueLocation, ty: Ty, value: Register) {
+    pub(super) fn write(&mut self, location: ValueLocation, ty: Ty, value: FrameRegister) {
         match location {
             ValueLocation::Zeros => {}
             ValueLocation::Register(to) => self.emit(Instruction::Move { to, from: value }),
@@ -236,7 +236,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn swap_bytes(&mut self, operand: Register, ty: Ty) -> Register {
+    fn swap_bytes(&mut self, operand: FrameRegister, ty: Ty) -> FrameRegister {
         let number = self.number(ty);
         self.compute(|to| Instruction::Unary { to, operator: UnaryOp::ByteSwap, number, operand })
     }

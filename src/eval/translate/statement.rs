@@ -2,9 +2,9 @@
 
 use super::place::ValueLocation;
 use super::{Translator, high_construct};
-use crate::eval::code::{Address, Instruction, Register};
+use crate::eval::code::{Address, FrameRegister, Instruction};
 use crate::eval::constants::integer_bits;
-use crate::eval::failure::{Failure, Outcome};
+use crate::eval::failure::{EvaluationFailure, Outcome};
 use crate::eval::scalar::Scalar;
 use crate::layout::Site;
 use crate::mir::arithmetic::{Integer, Number};
@@ -20,8 +20,8 @@ impl Translator<'_, '_> {
                 return self.assign(to, ty, value);
             }
             StatementKind::Fence(_) => return Ok(()),
-            StatementKind::WriteRegister(..) => Instruction::Fail(Failure::DeviceRegister),
-            StatementKind::Asm { .. } => Instruction::Fail(Failure::Assembly),
+            StatementKind::WriteRegister(..) => Instruction::Fail(EvaluationFailure::DeviceRegister),
+            StatementKind::Asm { .. } => Instruction::Fail(EvaluationFailure::Assembly),
             // Nothing runs beside an initialiser, so every change of a count is atomic.
             StatementKind::Retain(object, _) => Instruction::Retain { object: self.scalar(object)? },
             StatementKind::Free(object) => {
@@ -103,7 +103,7 @@ impl Translator<'_, '_> {
                 let bytes = self.address(place);
                 self.copy_without_padding(bytes.into(), from, ty);
             }
-            Rvalue::ReadRegister(_) => self.emit(Instruction::Fail(Failure::DeviceRegister)),
+            Rvalue::ReadRegister(_) => self.emit(Instruction::Fail(EvaluationFailure::DeviceRegister)),
             Rvalue::Atomic { operation, ref place, ref operands, .. } => {
                 self.atomic(to, operation, place, operands)?
             }
@@ -187,7 +187,7 @@ impl Translator<'_, '_> {
         self.produce(to, ty, |to| Instruction::Convert { to, from, source, target });
     }
 
-    fn slice(&mut self, to: ValueLocation, first: Register, length: Register) {
+    fn slice(&mut self, to: ValueLocation, first: FrameRegister, length: FrameRegister) {
         self.write(to, Types::WORD, first);
         self.write(to.then(Site::at(self.word())), Types::WORD, length);
     }
@@ -248,7 +248,13 @@ impl Translator<'_, '_> {
         object.plus(self.word().wrapping_neg()).into()
     }
 
-    fn binary(&mut self, operator: BinaryOp, ty: Ty, left: Register, right: Register) -> Register {
+    fn binary(
+        &mut self,
+        operator: BinaryOp,
+        ty: Ty,
+        left: FrameRegister,
+        right: FrameRegister,
+    ) -> FrameRegister {
         let number = self.number(ty);
         self.compute(|to| Instruction::Binary { to, operator, number, left, right })
     }

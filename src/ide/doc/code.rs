@@ -2,8 +2,8 @@
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::Module;
-use super::entries::{Entry, Kind, has_attribute, is_private};
+use super::DocumentedModule;
+use super::entries::{DocEntry, EntryKind, has_attribute, is_private};
 use crate::base::source::{SourceMap, Span};
 use crate::infer::Signature;
 use crate::syntax::ast::{
@@ -23,20 +23,20 @@ const NO_BODY: &str = " = ()";
 
 /// How an entry looks for some targets.
 #[derive(PartialEq, Eq, Hash)]
-struct Form {
+struct EntryForm {
     constraints: Vec<String>,
     /// The arguments of each `@target` but the first, all of which must hold too.
     further_targets: Vec<String>,
     text: String,
 }
 
-impl Module<'_> {
+impl DocumentedModule<'_> {
     /// Targets that have the same form of the entry share its lines.
-    pub(super) fn code(&self, entry: &Entry) -> String {
+    pub(super) fn code(&self, entry: &DocEntry) -> String {
         let (definitions, declarations): (Vec<&Item>, Vec<&Item>) =
             entry.items.iter().partition(|item| is_definition(item));
         let is_target = |attribute: &&Attribute| attribute.name.symbol == "target";
-        let mut forms: IndexMap<Form, IndexSet<Option<String>>> = IndexMap::new();
+        let mut forms: IndexMap<EntryForm, IndexSet<Option<String>>> = IndexMap::new();
         for item in if definitions.is_empty() { &declarations } else { &definitions } {
             let Some((constraints, text)) = self.item(entry, item) else { continue };
             let attributes = declarations.iter().chain([item]).flat_map(|item| &item.attributes);
@@ -47,7 +47,7 @@ impl Module<'_> {
             });
             let first = targets.next();
             forms
-                .entry(Form { constraints, further_targets: targets.collect(), text })
+                .entry(EntryForm { constraints, further_targets: targets.collect(), text })
                 .or_default()
                 .insert(first);
         }
@@ -55,7 +55,7 @@ impl Module<'_> {
     }
 
     /// The `where` line's constraints, and the rest but for attributes.
-    fn item(&self, entry: &Entry, item: &Item) -> Option<(Vec<String>, String)> {
+    fn item(&self, entry: &DocEntry, item: &Item) -> Option<(Vec<String>, String)> {
         let is_opaque = entry.is_opaque();
         let head = |end: Span| self.written(Span { end: end.end, ..item.span });
         let type_head = |name: &ast::TypeName| match name.parameters.last() {
@@ -95,7 +95,7 @@ impl Module<'_> {
         Some((item.constraints.iter().map(|constraint| self.written(constraint.span)).collect(), text))
     }
 
-    fn value(&self, entry: &Entry, value: &ValueDefinition, signature: &Signature) -> String {
+    fn value(&self, entry: &DocEntry, value: &ValueDefinition, signature: &Signature) -> String {
         let name = &entry.name;
         let patterns = match (&value.head, &value.body.kind) {
             (ValueHead::Function { parameters, .. }, _) | (_, ExprKind::Lambda { parameters, .. }) => {
@@ -122,7 +122,7 @@ impl Module<'_> {
     }
 
     /// For a definition that no target keeps, so that nothing is inferred of it.
-    fn written_head(&self, entry: &Entry, value: &ValueDefinition) -> String {
+    fn written_head(&self, entry: &DocEntry, value: &ValueDefinition) -> String {
         let mut head = format!("def {}", entry.name);
         if let ValueHead::Function { parameters, .. } = &value.head {
             let parameters: Vec<String> =
@@ -154,11 +154,12 @@ impl Module<'_> {
         }
     }
 
-    fn trait_member(&self, of: &Entry, member: &TraitMember) -> String {
+    fn trait_member(&self, of: &DocEntry, member: &TraitMember) -> String {
         match member {
             TraitMember::Method { name, ty, .. } => {
                 let default = format!("{}.{}", of.name, name.symbol);
-                let has_default = self.entries.iter().any(|it| it.kind == Kind::Value && it.name == default);
+                let has_default =
+                    self.entries.iter().any(|it| it.kind == EntryKind::Value && it.name == default);
                 let remark = if has_default { " // has a default" } else { "" };
                 format!("{} : {}{remark}", name.symbol, self.written(ty.span))
             }
@@ -181,7 +182,7 @@ impl Module<'_> {
     }
 }
 
-impl Form {
+impl EntryForm {
     /// With no `targets`, it is for all.
     fn code(self, targets: Option<Vec<String>>) -> String {
         let mut code = String::new();

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Component, Path};
 
-use super::{Module, Page};
+use super::{DocumentedModule, Page};
 use crate::arch::Target;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::process::reason;
@@ -37,7 +37,7 @@ fn page(session: &mut Session, options: &Options) -> Result<Page, Failure> {
     let (file, signatures) = session.infer_module(options, target)?;
     let tree = syntax::parse(&session.sources, file, &mut Vec::new());
     let text = session.sources.file(file).text.clone();
-    let mut module = Module::new(&text, &tree, signatures);
+    let mut module = DocumentedModule::new(&text, &tree, signatures);
     for name in Target::built_in_names().into_iter().filter(|&name| name != target.name) {
         if !module.lacks_signatures() {
             break;

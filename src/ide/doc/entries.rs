@@ -11,15 +11,15 @@ use crate::syntax::ast::{
 };
 
 /// A name with its declarations, and its definition for each target.
-pub struct Entry<'a> {
-    pub kind: Kind,
+pub struct DocEntry<'a> {
+    pub kind: EntryKind,
     /// `Ring.push` for a method; the trait's for an instance.
     pub name: String,
     pub items: Vec<&'a Item>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Kind {
+pub enum EntryKind {
     Type,
     Exception,
     Trait,
@@ -27,7 +27,7 @@ pub enum Kind {
     Value,
 }
 
-impl<'a> Entry<'a> {
+impl<'a> DocEntry<'a> {
     /// As for the compiler, a declaration's comes first.
     pub fn docs(&self) -> Option<&str> {
         let declared = self.items.iter().filter(|item| matches!(item.kind, ItemKind::Declaration { .. }));
@@ -85,7 +85,7 @@ impl<'a> Entry<'a> {
 
     /// The type that this is a method of, or the trait for which it is a default.
     pub fn owner(&self) -> Option<&str> {
-        self.name.rsplit_once('.').filter(|_| self.kind == Kind::Value).map(|(owner, _)| owner)
+        self.name.rsplit_once('.').filter(|_| self.kind == EntryKind::Value).map(|(owner, _)| owner)
     }
 
     /// The named types in an instance's head, outermost first.
@@ -123,7 +123,7 @@ impl<'a> Entry<'a> {
 }
 
 /// In source order. Leaves out tests, what is provided to other modules, and whatever involves a private name.
-pub fn public(items: &[Item]) -> Vec<Entry<'_>> {
+pub fn public(items: &[Item]) -> Vec<DocEntry<'_>> {
     let mut entries = Vec::new();
     let mut scopes = vec![items];
     while let Some(scope) = scopes.pop() {
@@ -138,8 +138,8 @@ pub fn public(items: &[Item]) -> Vec<Entry<'_>> {
     entries
 }
 
-fn public_in_scope(items: &[Item]) -> Vec<Entry<'_>> {
-    let mut groups: IndexMap<(Kind, String, u32), Vec<&Item>> = IndexMap::new();
+fn public_in_scope(items: &[Item]) -> Vec<DocEntry<'_>> {
+    let mut groups: IndexMap<(EntryKind, String, u32), Vec<&Item>> = IndexMap::new();
     let (mut provided, mut modules) = (FxHashSet::default(), FxHashSet::default());
     for item in items {
         match &item.kind {
@@ -150,20 +150,20 @@ fn public_in_scope(items: &[Item]) -> Vec<Entry<'_>> {
             _ => {}
         }
         for (kind, name) in names(item) {
-            let instance = if kind == Kind::Instance { item.span.start } else { 0 };
+            let instance = if kind == EntryKind::Instance { item.span.start } else { 0 };
             groups.entry((kind, name, instance)).or_default().push(item);
         }
     }
-    let entries = groups.into_iter().map(|((kind, name, _), items)| Entry { kind, name, items });
+    let entries = groups.into_iter().map(|((kind, name, _), items)| DocEntry { kind, name, items });
     let is_hidden = |item: &&Item| item.is_private || has_attribute(item, "test");
     let (hidden, mut entries): (Vec<_>, Vec<_>) =
         entries.partition(|entry| entry.items.iter().any(is_hidden));
-    let hidden_types = hidden.iter().filter(|entry| matches!(entry.kind, Kind::Type | Kind::Trait));
+    let hidden_types = hidden.iter().filter(|entry| matches!(entry.kind, EntryKind::Type | EntryKind::Trait));
     let hidden_types: FxHashSet<&str> = hidden_types.map(|entry| entry.name.as_str()).collect();
     entries.retain(|entry| {
         let (qualifier, last) = entry.name.rsplit_once('.').unwrap_or(("", &entry.name));
         match entry.kind {
-            Kind::Instance => {
+            EntryKind::Instance => {
                 !hidden_types.contains(entry.name.as_str())
                     && !entry.instance_types().iter().any(|name| hidden_types.contains(name.as_str()))
             }
@@ -177,23 +177,25 @@ fn public_in_scope(items: &[Item]) -> Vec<Entry<'_>> {
     entries
 }
 
-fn names(item: &Item) -> Vec<(Kind, String)> {
+fn names(item: &Item) -> Vec<(EntryKind, String)> {
     let (kind, path) = match &item.kind {
         ItemKind::Struct { name, .. }
         | ItemKind::Union { name, .. }
         | ItemKind::Repr { name, .. }
         | ItemKind::Object { name, .. }
-        | ItemKind::Typedef { name, .. } => (Kind::Type, &name.path.segments[..]),
-        ItemKind::Exception { name, .. } => (Kind::Exception, std::slice::from_ref(name)),
-        ItemKind::Trait { name, .. } => (Kind::Trait, &name.path.segments[..]),
-        ItemKind::Instance { head, .. } => (Kind::Instance, &head.path.segments[..]),
-        ItemKind::Declaration { path, .. } => (Kind::Value, &path.segments[..]),
+        | ItemKind::Typedef { name, .. } => (EntryKind::Type, &name.path.segments[..]),
+        ItemKind::Exception { name, .. } => (EntryKind::Exception, std::slice::from_ref(name)),
+        ItemKind::Trait { name, .. } => (EntryKind::Trait, &name.path.segments[..]),
+        ItemKind::Instance { head, .. } => (EntryKind::Instance, &head.path.segments[..]),
+        ItemKind::Declaration { path, .. } => (EntryKind::Value, &path.segments[..]),
         ItemKind::Value(value) => match &value.head {
-            ValueHead::Name(path) | ValueHead::Function { path, .. } => (Kind::Value, &path.segments[..]),
+            ValueHead::Name(path) | ValueHead::Function { path, .. } => {
+                (EntryKind::Value, &path.segments[..])
+            }
             ValueHead::Pattern(pattern) => {
                 return bound_names(pattern)
                     .iter()
-                    .map(|name| (Kind::Value, name.symbol.to_string()))
+                    .map(|name| (EntryKind::Value, name.symbol.to_string()))
                     .collect();
             }
         },

@@ -11,20 +11,20 @@ use crate::driver::signatures::Inferred;
 use crate::infer::Signature;
 use crate::syntax::ast::{self, ItemKind};
 pub use command::document;
-use entries::Entry;
+use entries::DocEntry;
 use markdown::{Page, index};
 
-struct Module<'a> {
+struct DocumentedModule<'a> {
     text: &'a str,
     tree: &'a ast::File,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<DocEntry<'a>>,
     inferred: Vec<Inferred>,
 }
 
-impl<'a> Module<'a> {
+impl<'a> DocumentedModule<'a> {
     /// `tree` is what `text` parses to, without errors.
-    pub fn new(text: &'a str, tree: &'a ast::File, inferred: Vec<Inferred>) -> Module<'a> {
-        Module { text, tree, entries: entries::public(&tree.items), inferred }
+    pub fn new(text: &'a str, tree: &'a ast::File, inferred: Vec<Inferred>) -> DocumentedModule<'a> {
+        DocumentedModule { text, tree, entries: entries::public(&tree.items), inferred }
     }
 
     /// Adds those of another target, which count only where there was none.
@@ -51,7 +51,7 @@ impl<'a> Module<'a> {
         markdown::page(self, title, &introduction)
     }
 
-    fn signature(&self, entry: &Entry, item: &ast::Item) -> Option<&Signature> {
+    fn signature(&self, entry: &DocEntry, item: &ast::Item) -> Option<&Signature> {
         let is_it = |it: &&Inferred| {
             (item.span.start..item.span.end).contains(&it.offset) && it.name == entry.name.as_str()
         };

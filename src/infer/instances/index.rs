@@ -26,15 +26,15 @@ const ROOT: NodeId = NodeId::from_raw_unchecked(0);
 const LONGEST_KEY: usize = 24;
 
 /// A constructor, and the number of its arguments.
-type Step = (Con, usize);
+type TrieStep = (Con, usize);
 
 pub struct InstanceIndex {
-    nodes: IndexVec<NodeId, Node>,
-    edges: FxHashMap<(NodeId, Step), NodeId>,
+    nodes: IndexVec<NodeId, TrieNode>,
+    edges: FxHashMap<(NodeId, TrieStep), NodeId>,
 }
 
 #[derive(Default)]
-struct Node {
+struct TrieNode {
     /// The instances whose keys end here.
     here: Vec<InstanceId>,
     /// The instances whose keys go on.
@@ -50,7 +50,7 @@ pub struct Candidates<'a> {
 
 impl Default for InstanceIndex {
     fn default() -> Self {
-        InstanceIndex { nodes: index_vec![Node::default()], edges: FxHashMap::default() }
+        InstanceIndex { nodes: index_vec![TrieNode::default()], edges: FxHashMap::default() }
     }
 }
 
@@ -59,7 +59,7 @@ impl InstanceIndex {
         let mut node = ROOT;
         for step in key(types, argument) {
             self.nodes[node].beyond.push(instance);
-            node = *self.edges.entry((node, step)).or_insert_with(|| self.nodes.push(Node::default()));
+            node = *self.edges.entry((node, step)).or_insert_with(|| self.nodes.push(TrieNode::default()));
         }
         self.nodes[node].here.push(instance);
     }
@@ -84,7 +84,7 @@ impl InstanceIndex {
 }
 
 /// A key has no mutability and no usage of a function, which the matcher judges.
-fn key(types: &Types, ty: TypeId) -> impl Iterator<Item = Step> {
+fn key(types: &Types, ty: TypeId) -> impl Iterator<Item = TrieStep> {
     let mut pending = TypeList::from_slice(&[ty]);
     let next = move || {
         let (con, mut arguments) = types.core_view(pending.pop()?).filter(|view| view.0 != Con::Apply)?;

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 define_index_type! { pub struct NodeId = u32; }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Step {
+pub enum WriteStep {
     Field(Symbol),
     /// Any element.
     Element,
@@ -17,18 +17,18 @@ pub enum Step {
     ElementAt(i128),
 }
 
-impl Step {
-    fn may_coincide(self, other: Step) -> bool {
+impl WriteStep {
+    fn may_coincide(self, other: WriteStep) -> bool {
         self == other
             || matches!(
                 (self, other),
-                (Step::Element, Step::ElementAt(_)) | (Step::ElementAt(_), Step::Element)
+                (WriteStep::Element, WriteStep::ElementAt(_)) | (WriteStep::ElementAt(_), WriteStep::Element)
             )
     }
 }
 
 /// The way from a variable to one of its unboxed parts.
-pub type Steps = SmallVec<[Step; 2]>;
+pub type Steps = SmallVec<[WriteStep; 2]>;
 
 /// What a node does to the value that a variable had.
 pub enum Effect {
@@ -46,14 +46,14 @@ pub struct Uses {
     pub is_shared: bool,
 }
 
-struct Node {
+struct WriteNode {
     effect: Effect,
     predecessors: SmallVec<[NodeId; 2]>,
 }
 
 #[derive(Default)]
 pub struct Graph {
-    nodes: IndexVec<NodeId, Node>,
+    nodes: IndexVec<NodeId, WriteNode>,
 }
 
 impl Graph {
@@ -62,7 +62,7 @@ impl Graph {
     }
 
     pub fn add(&mut self, effect: Effect) -> NodeId {
-        self.nodes.push(Node { effect, predecessors: SmallVec::new() })
+        self.nodes.push(WriteNode { effect, predecessors: SmallVec::new() })
     }
 
     pub fn connect(&mut self, from: NodeId, to: NodeId) {
@@ -70,8 +70,9 @@ impl Graph {
     }
 
     /// The nodes after which a part of a variable may be read before it is overwritten. `None` stands for all.
-    pub fn live_after(&self, local: LocalId, part: &[Step], uses: &Uses) -> Option<FxHashSet<NodeId>> {
-        let overlaps = |other: &[Step]| part.iter().zip(other).all(|(&one, &other)| one.may_coincide(other));
+    pub fn live_after(&self, local: LocalId, part: &[WriteStep], uses: &Uses) -> Option<FxHashSet<NodeId>> {
+        let overlaps =
+            |other: &[WriteStep]| part.iter().zip(other).all(|(&one, &other)| one.may_coincide(other));
         if uses.exposed.iter().any(|exposed| overlaps(exposed)) {
             return None;
         }

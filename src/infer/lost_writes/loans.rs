@@ -1,7 +1,7 @@
 //! Calls, and what they write through the borrows that they are given.
 
 use super::Origin;
-use super::graph::{Effect, Step, Steps};
+use super::graph::{Effect, Steps, WriteStep};
 use super::places::Place;
 use super::walk::StoreWalk;
 use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
@@ -145,7 +145,7 @@ impl StoreWalk<'_, '_> {
             }
             Writes::Declared => match self.inferrer.types.core_view(parameter) {
                 Some((borrow, target)) if self.inferrer.types.says_mutable(target[0]) => {
-                    vec![Steps::from_iter((borrow == Con::ArrayRef).then_some(Step::Element))]
+                    vec![Steps::from_iter((borrow == Con::ArrayRef).then_some(WriteStep::Element))]
                 }
                 _ => Vec::new(),
             },

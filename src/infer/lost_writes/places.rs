@@ -1,6 +1,6 @@
 //! The parts of variables that expressions read and assign.
 
-use super::graph::{Effect, Step, Steps};
+use super::graph::{Effect, Steps, WriteStep};
 use super::walk::StoreWalk;
 use super::{Origin, Write};
 use crate::hir::{ExprId, ExprKind, Literal, LocalId, TypeHead};
@@ -21,7 +21,7 @@ impl Place {
         Place { local, steps: Steps::new(), is_finalised: false }
     }
 
-    fn then(mut self, step: Step) -> Place {
+    fn then(mut self, step: WriteStep) -> Place {
         self.steps.push(step);
         self
     }
@@ -40,7 +40,7 @@ impl StoreWalk<'_, '_> {
                 let ty = self.type_of(base);
                 match self.inferrer.find_member(ty, name.symbol) {
                     Ok(Member { kind: MemberKind::Field(..), path }) if path.len() == 1 => {
-                        return self.field(base, Step::Field(name.symbol));
+                        return self.field(base, WriteStep::Field(name.symbol));
                     }
                     Ok(Member { kind: MemberKind::Length, .. }) => _ = self.sequence(base),
                     Ok(Member { kind: MemberKind::Method(_), .. }) => self.borrowed_value(base),
@@ -55,7 +55,7 @@ impl StoreWalk<'_, '_> {
                     self.value(base);
                     return None;
                 }
-                self.field(base, Step::Field(adt.variants[variant].fields[field].info.name))
+                self.field(base, WriteStep::Field(adt.variants[variant].fields[field].info.name))
             }
             ExprKind::Index { base, index } => {
                 let array = self.sequence(base);
@@ -65,8 +65,8 @@ impl StoreWalk<'_, '_> {
                     &self.inferrer.expr(self.inferrer.program.bare(index)).kind,
                     self.is_array(base),
                 ) {
-                    (&ExprKind::Literal(Literal::Int(position)), true) => Step::ElementAt(position),
-                    _ => Step::Element,
+                    (&ExprKind::Literal(Literal::Int(position)), true) => WriteStep::ElementAt(position),
+                    _ => WriteStep::Element,
                 };
                 array.map(|array| array.then(step))
             }
@@ -144,7 +144,8 @@ impl StoreWalk<'_, '_> {
         if self.inferrer.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
             return;
         }
-        let overwrites = !keeps_old_value && place.steps.iter().all(|step| matches!(step, Step::Field(_)));
+        let overwrites =
+            !keeps_old_value && place.steps.iter().all(|step| matches!(step, WriteStep::Field(_)));
         let effect =
             if overwrites { Effect::Overwrites(place.local, place.steps.clone()) } else { Effect::Keeps };
         self.write(&place, effect, vec![place.steps.clone()], location, false);
@@ -180,7 +181,7 @@ impl StoreWalk<'_, '_> {
         self.variables[&local].depth < self.lambdas.len()
     }
 
-    fn field(&mut self, base: ExprId, step: Step) -> Option<Place> {
+    fn field(&mut self, base: ExprId, step: WriteStep) -> Option<Place> {
         let mut place = self.place(base)?.then(step);
         let whole = self.type_of(base);
         place.is_finalised |= self.inferrer.may_have_finaliser(whole);

@@ -10,8 +10,8 @@ use crate::arch::Machine;
 use crate::base::source::Symbol;
 use crate::mir::{Convention, Function, Global, Program, Ty, TyKind};
 use indexmap::IndexMap;
-use names::Scope;
-use types::Definitions;
+use names::IdentifierScope;
+use types::HeaderDefinitions;
 
 const OPENING: &str = "#include <stdbool.h>
 #include <stddef.h>
@@ -49,10 +49,10 @@ pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, name: &st
         program.globals.iter().filter_map(|global| Some((global.attributes.export?, global))).collect();
 
     // A symbol can't be renamed, so it has the first claim on its name.
-    let mut file = Scope::default();
+    let mut file = IdentifierScope::default();
     let symbols = functions.keys().chain(globals.keys());
     symbols.filter(|symbol| names::is_usable_symbol(symbol)).for_each(|symbol| file.reserve(symbol));
-    let mut definitions = Definitions::new(CView { layouts, types: &program.types }, file);
+    let mut definitions = HeaderDefinitions::new(CView { layouts, types: &program.types }, file);
     let guard = definitions.claim_macro(&format!("BITC {} H", name.to_uppercase()));
 
     let is_for_c = |&ty: &Ty| {
@@ -95,7 +95,7 @@ fn signature_types(function: &Function) -> impl Iterator<Item = Ty> {
     function.locals.iter().take(count).map(|local| local.ty)
 }
 
-fn declare_global(definitions: &mut Definitions, symbol: &str, global: &Global) -> String {
+fn declare_global(definitions: &mut HeaderDefinitions, symbol: &str, global: &Global) -> String {
     let (name, label) = c_name(definitions, symbol);
     let CView { layouts, types } = definitions.view;
     let qualifier = if global.mutable || layouts.types[global.ty].has_atomic { "" } else { "const " };
@@ -107,10 +107,10 @@ fn declare_global(definitions: &mut Definitions, symbol: &str, global: &Global) 
     format!("extern {declaration}{label};\n")
 }
 
-fn declare_function(definitions: &mut Definitions, symbol: &str, function: &Function) -> String {
+fn declare_function(definitions: &mut HeaderDefinitions, symbol: &str, function: &Function) -> String {
     let (name, label) = c_name(definitions, symbol);
     let is_present = |ty| definitions.view.layouts.size(ty) > 0;
-    let mut scope = Scope::default();
+    let mut scope = IdentifierScope::default();
     let parameters: Vec<_> = (signature_types(function).zip(&function.locals).skip(1))
         .filter(|&(ty, _)| is_present(ty))
         .map(|(ty, local)| {
@@ -128,7 +128,7 @@ fn declare_function(definitions: &mut Definitions, symbol: &str, function: &Func
 }
 
 /// The symbol's identifier, and the assembler label that it needs if the two differ.
-fn c_name(definitions: &mut Definitions, symbol: &str) -> (String, String) {
+fn c_name(definitions: &mut HeaderDefinitions, symbol: &str) -> (String, String) {
     if names::is_usable_symbol(symbol) {
         return (symbol.into(), String::new());
     }

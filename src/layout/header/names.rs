@@ -14,15 +14,15 @@ const TAKEN: &str = "alignas alignof and and_eq asm auto bitand bitor bool break
 
 /// The identifiers in use in one scope.
 #[derive(Default)]
-pub(super) struct Scope {
+pub(super) struct IdentifierScope {
     used: FxHashSet<String>,
     /// How many identifiers have been made from each stem.
     counts: FxHashMap<String, u32>,
 }
 
-impl Scope {
+impl IdentifierScope {
     /// Takes an identifier as like `name` as is possible, which `outer` doesn't use either.
-    pub fn claim_within(&mut self, name: &str, outer: &Scope) -> String {
+    pub fn claim_within(&mut self, name: &str, outer: &IdentifierScope) -> String {
         let stem = sanitise(name);
         let count = self.counts.entry(stem.clone()).or_default();
         loop {
@@ -36,7 +36,7 @@ impl Scope {
     }
 
     pub fn claim(&mut self, name: &str) -> String {
-        self.claim_within(name, &Scope::default())
+        self.claim_within(name, &IdentifierScope::default())
     }
 
     /// Takes exactly this identifier.

@@ -1,35 +1,35 @@
 //! The C definitions of types, each after those that it holds.
 
-use super::names::Scope;
-use crate::layout::c_type::{CRecord, CType, CView, Member, MemberKind};
+use super::names::IdentifierScope;
+use crate::layout::c_type::{CMemberKind, CRecord, CType, CView, Member};
 use crate::mir::{Adt, AdtKind, FieldRole, FloatType, IntType, Ty, TyKind};
 use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
-pub(super) struct Definitions<'a> {
+pub(super) struct HeaderDefinitions<'a> {
     pub view: CView<'a>,
     /// Every identifier at file scope.
-    file: Scope,
+    file: IdentifierScope,
     /// The macros and integer typedefs, which a member or parameter must not be named after.
-    unshadowable: Scope,
+    unshadowable: IdentifierScope,
     /// The types that have a definition, in its order.
-    defined: IndexMap<Ty, Name>,
+    defined: IndexMap<Ty, CName>,
     visited: FxHashSet<Ty>,
     /// The `#define`s for tags and bit ranges.
     constants: IndexMap<Ty, String>,
 }
 
 #[derive(Clone)]
-struct Name {
+struct CName {
     /// `struct` or `union`; `None` for an integer. Records are always named with it, so no member can hide them.
     keyword: Option<&'static str>,
     identifier: String,
 }
 
-impl<'a> Definitions<'a> {
-    pub fn new(view: CView<'a>, file: Scope) -> Self {
+impl<'a> HeaderDefinitions<'a> {
+    pub fn new(view: CView<'a>, file: IdentifierScope) -> Self {
         let (unshadowable, defined, visited, constants) = Default::default();
-        Definitions { view, file, unshadowable, defined, visited, constants }
+        HeaderDefinitions { view, file, unshadowable, defined, visited, constants }
     }
 
     /// Defines the type, and all that it holds or points at.
@@ -85,14 +85,14 @@ impl<'a> Definitions<'a> {
         identifier
     }
 
-    pub fn claim_local(&self, scope: &mut Scope, name: &str) -> String {
+    pub fn claim_local(&self, scope: &mut IdentifierScope, name: &str) -> String {
         scope.claim_within(name, &self.unshadowable)
     }
 
     /// The paragraphs of the header that define the types.
     pub fn sections(&self) -> Vec<String> {
         let (mut integers, mut declarations, mut records) = (Vec::new(), String::new(), Vec::new());
-        for (&ty, name @ Name { keyword, identifier }) in &self.defined {
+        for (&ty, name @ CName { keyword, identifier }) in &self.defined {
             let constants = self.constants.get(&ty).map_or("", String::as_str);
             if let Some(int) = self.view.integer_of_adt(ty) {
                 let assertions = self.size_assertions(ty, name);
@@ -138,10 +138,10 @@ impl<'a> Definitions<'a> {
 
     fn define(&mut self, ty: Ty, name: &str) {
         let name = if self.view.integer_of_adt(ty).is_some() {
-            Name { keyword: None, identifier: self.claim_macro(name) }
+            CName { keyword: None, identifier: self.claim_macro(name) }
         } else {
             let is_union = matches!(self.view.resolve(ty), CType::Record(CRecord { is_union: true, .. }));
-            Name {
+            CName {
                 keyword: Some(if is_union { "union" } else { "struct" }),
                 identifier: self.file.claim(name),
             }
@@ -226,7 +226,7 @@ impl<'a> Definitions<'a> {
         format!("{}{qualifier}*", self.specifier(ty))
     }
 
-    fn record_definition(&self, ty: Ty, name: &Name) -> String {
+    fn record_definition(&self, ty: Ty, name: &CName) -> String {
         let mut offsets = Vec::new();
         let body = match self.view.resolve(ty) {
             CType::Record(record) => self.record_body(&record, 0, ("", 0), &mut offsets),
@@ -240,7 +240,7 @@ impl<'a> Definitions<'a> {
         text
     }
 
-    fn size_assertions(&self, ty: Ty, name: &Name) -> String {
+    fn size_assertions(&self, ty: Ty, name: &CName) -> String {
         let (name, size, align) = (name.spelling(), self.view.layouts.size(ty), self.view.layouts.align(ty));
         format!("BITC_ASSERT(sizeof({name}) == {size});\nBITC_ASSERT(BITC_ALIGNOF({name}) == {align});\n")
     }
@@ -255,7 +255,7 @@ impl<'a> Definitions<'a> {
         offsets: &mut Vec<(String, u64)>,
     ) -> String {
         let indent = "    ".repeat(depth);
-        let mut scope = Scope::default();
+        let mut scope = IdentifierScope::default();
         let mut text = String::from("{\n");
         let mut natural_align = 1;
         for member in &record.members {
@@ -265,15 +265,15 @@ impl<'a> Definitions<'a> {
                 offsets.push((path.clone(), offset));
             }
             let declaration = match member.kind {
-                MemberKind::Value(ty) => self.declaration(ty, "", &name),
-                MemberKind::Tag(int) => format!("{} {name}", integer_name(int)),
-                MemberKind::PointerTo(element) => format!("{}{name}", self.pointer_to(element, "")),
-                MemberKind::Bytes { count: 0, align: 1 } => format!("__extension__ uint8_t {name}[0]"),
-                MemberKind::Bytes { count: 0, align } => {
+                CMemberKind::Value(ty) => self.declaration(ty, "", &name),
+                CMemberKind::Tag(int) => format!("{} {name}", integer_name(int)),
+                CMemberKind::PointerTo(element) => format!("{}{name}", self.pointer_to(element, "")),
+                CMemberKind::Bytes { count: 0, align: 1 } => format!("__extension__ uint8_t {name}[0]"),
+                CMemberKind::Bytes { count: 0, align } => {
                     format!("__extension__ uint8_t {name}[0] __attribute__((aligned({align})))")
                 }
-                MemberKind::Bytes { count, .. } => format!("uint8_t {name}[{count}]"),
-                MemberKind::Record(ref inner) => {
+                CMemberKind::Bytes { count, .. } => format!("uint8_t {name}[{count}]"),
+                CMemberKind::Record(ref inner) => {
                     let body = self.record_body(inner, depth + 1, (&format!("{path}."), offset), offsets);
                     format!("{} {body} {name}", if inner.is_union { "union" } else { "struct" })
                 }
@@ -312,7 +312,7 @@ impl<'a> Definitions<'a> {
     }
 }
 
-impl Name {
+impl CName {
     fn spelling(&self) -> String {
         self.keyword.map_or(self.identifier.clone(), |keyword| format!("{keyword} {}", self.identifier))
     }

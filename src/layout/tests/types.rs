@@ -1,5 +1,5 @@
 use super::*;
-use crate::layout::leaves::Register;
+use crate::layout::leaves::DeviceRegister;
 
 /// The size, the alignment, and the first bit of every field of the last definition.
 #[track_caller]
@@ -113,7 +113,7 @@ fn registers_skip_fill_and_merge_bitfields() {
     let (fixture, ty) =
         defining("", "struct S { a:uint32/3 b:uint32/4 fill:uint32/25 fill:uint32 c:uint16[2] }");
     let registers = fixture.layouts().registers(&fixture.program.types, ty);
-    assert_eq!(registers, [(0, 4), (8, 2), (10, 2)].map(|(offset, size)| Register { offset, size }));
+    assert_eq!(registers, [(0, 4), (8, 2), (10, 2)].map(|(offset, size)| DeviceRegister { offset, size }));
 }
 
 #[test]

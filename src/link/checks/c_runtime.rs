@@ -2,12 +2,12 @@
 //!
 //! A program may do either itself. It is taken to, if it uses symbols of the linker script that mark the section.
 
-use super::Survey;
+use super::FinishedLink;
 use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::map::InputSection;
 
-impl Survey<'_> {
+impl FinishedLink<'_> {
     pub(super) fn needs_of_c_runtime(&self) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
         for (object, name) in &self.objects.constructors {

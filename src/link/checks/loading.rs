@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Survey, covers, shown, usual_name};
+use super::{FinishedLink, covers, shown, usual_name};
 use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
 use crate::link::image::Section;
@@ -23,7 +23,7 @@ struct MultibootRun {
     reserved_end: u64,
 }
 
-impl Survey<'_> {
+impl FinishedLink<'_> {
     pub(super) fn boot_errors(&self) -> Vec<Diagnostic> {
         let mut errors = Vec::new();
         if let Some(end) =

@@ -14,25 +14,25 @@ use super::image::{Section, Symbols};
 use super::map::InputSection;
 use super::messages::is_start_up_symbol;
 use super::objects::Objects;
-use super::script::Memory;
-use super::{Image, Linker, Placed, codes};
+use super::script::MemoryRegion;
+use super::{Image, Linker, PlacedDefinition, codes};
 use crate::base::diagnostics::{Code, Diagnostic};
 pub use c_runtime::thread_local_error;
 pub use script::check_script;
 
 /// A finished link.
-pub struct Survey<'a> {
+pub struct FinishedLink<'a> {
     pub linker: &'a Linker<'a>,
     pub image: &'a Image,
     pub symbols: Symbols<'a>,
     pub inputs: Vec<InputSection<'a>>,
     pub objects: Objects,
-    pub memories: Vec<Memory<'a>>,
+    pub memories: Vec<MemoryRegion<'a>>,
     /// The sections that the script does not mention.
     pub unplaced: IndexSet<String>,
 }
 
-impl Survey<'_> {
+impl FinishedLink<'_> {
     /// Stops after the first kind of mistake that it finds, as the later ones may only follow from it.
     pub fn check(&self) -> Vec<Diagnostic> {
         let checks = [
@@ -99,7 +99,7 @@ impl Survey<'_> {
             .filter_map(|name| self.address(name))
     }
 
-    fn placed_in(&self, input: &InputSection) -> impl Iterator<Item = &Placed> {
+    fn placed_in(&self, input: &InputSection) -> impl Iterator<Item = &PlacedDefinition> {
         self.linker.definitions.placed.iter().filter(|placed| input.is_ours() && placed.section == input.name)
     }
 

@@ -2,21 +2,21 @@
 
 use indexmap::IndexMap;
 
-use super::{Survey, covers, overlap};
+use super::{FinishedLink, covers, overlap};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::link::image::Section;
 use crate::link::map::InputSection;
-use crate::link::{Contents, Placed, codes};
+use crate::link::{PlacedDefinition, SectionContents, codes};
 
 /// What compilers put in these sections, and in those that add `.name` to them.
-const USUAL_SECTIONS: [(&[&str], Contents); 4] = [
-    (&[".text", ".ltext"], Contents::Code),
+const USUAL_SECTIONS: [(&[&str], SectionContents); 4] = [
+    (&[".text", ".ltext"], SectionContents::Code),
     (
         &[".rodata", ".srodata", ".lrodata", ".data.rel.ro", ".got"],
-        Contents::Data { can_change: false, is_zero: false },
+        SectionContents::Data { can_change: false, is_zero: false },
     ),
-    (&[".data", ".sdata", ".ldata"], Contents::Data { can_change: true, is_zero: false }),
-    (&[".bss", ".sbss", ".lbss", "COMMON"], Contents::Data { can_change: true, is_zero: true }),
+    (&[".data", ".sdata", ".ldata"], SectionContents::Data { can_change: true, is_zero: false }),
+    (&[".bss", ".sbss", ".lbss", "COMMON"], SectionContents::Data { can_change: true, is_zero: true }),
 ];
 
 /// Why a section can't serve what is in it.
@@ -30,14 +30,14 @@ struct Flaw {
 const MOVE_TO_DATA: &str =
     "place it in `.data`, as the built-in scripts do with a name that begins with `.data.`";
 
-impl Survey<'_> {
+impl FinishedLink<'_> {
     pub(super) fn unserved_contents(&self) -> Vec<Diagnostic> {
         // One error for each definition that the program placed, and one for the rest of each section of the image.
         let mut errors = IndexMap::new();
         for input in &self.inputs {
             let mut expectations = self.expectations(input);
             if expectations.is_empty() && !input.is_ours() && self.holds_foreign_bytes(input) {
-                expectations.push((Contents::Data { can_change: false, is_zero: false }, None));
+                expectations.push((SectionContents::Data { can_change: false, is_zero: false }, None));
             }
             for (contents, placed) in expectations {
                 if let Some(flaw) = self.flaw(input, contents) {
@@ -50,7 +50,10 @@ impl Survey<'_> {
     }
 
     /// What the section holds that nobody has vouched for, each with its definition if the program placed it.
-    pub(super) fn expectations(&self, input: &InputSection) -> Vec<(Contents, Option<&Placed>)> {
+    pub(super) fn expectations(
+        &self,
+        input: &InputSection,
+    ) -> Vec<(SectionContents, Option<&PlacedDefinition>)> {
         let mut placed = self.placed_in(input).peekable();
         if placed.peek().is_some() {
             return placed.filter(|it| !it.is_vouched_for).map(|it| (it.contents, Some(it))).collect();
@@ -69,7 +72,7 @@ impl Survey<'_> {
         })
     }
 
-    fn flaw(&self, input: &InputSection, contents: Contents) -> Option<Flaw> {
+    fn flaw(&self, input: &InputSection, contents: SectionContents) -> Option<Flaw> {
         let Some(section) = self.image.section_of(input) else {
             return Some(Flaw::misplaced("takes no memory", "place it in a section that does"));
         };
@@ -81,10 +84,10 @@ impl Survey<'_> {
         &self,
         input: &InputSection,
         section: &Section,
-        contents: Contents,
+        contents: SectionContents,
     ) -> Option<Flaw> {
         let (addresses, is_zero) =
-            (&input.addresses, matches!(contents, Contents::Data { is_zero: true, .. }));
+            (&input.addresses, matches!(contents, SectionContents::Data { is_zero: true, .. }));
         let (zeroed, copied) = (self.zeroed(), self.copied());
         if let Some(zeroed) = zeroed.as_ref().filter(|zeroed| overlap(zeroed, addresses)) {
             if !is_zero {
@@ -138,15 +141,20 @@ impl Survey<'_> {
         starts_from_flash.then(|| Flaw::misplaced(&cause, MOVE_TO_DATA))
     }
 
-    fn flaw_in_access(&self, input: &InputSection, section: &Section, contents: Contents) -> Option<Flaw> {
+    fn flaw_in_access(
+        &self,
+        input: &InputSection,
+        section: &Section,
+        contents: SectionContents,
+    ) -> Option<Flaw> {
         let allows = |wanted: fn(&_) -> bool| {
             !self.linker.is_hosted || self.image.pages_allow(&input.addresses, wanted)
         };
         let (cause, remedy) = match contents {
-            Contents::Code if !allows(|segment| segment.is_code) => {
+            SectionContents::Code if !allows(|segment| segment.is_code) => {
                 ("can't be executed".to_owned(), "use a section whose name begins with `.text.`")
             }
-            Contents::Data { can_change: true, .. } => {
+            SectionContents::Data { can_change: true, .. } => {
                 match self.read_only_memory_at(section.addresses.start) {
                     Some(memory) => (format!("can't be written, as it is in `{memory}`"), MOVE_TO_DATA),
                     None if !allows(|segment| segment.is_writable) => {
@@ -155,7 +163,7 @@ impl Survey<'_> {
                     None => return None,
                 }
             }
-            Contents::Code | Contents::Data { can_change: false, .. } => return None,
+            SectionContents::Code | SectionContents::Data { can_change: false, .. } => return None,
         };
         Some(Flaw { code: codes::UNSAFE_DEFINITION, cause, remedy })
     }
@@ -174,7 +182,7 @@ impl Flaw {
         Flaw { code: codes::MISPLACED_SECTION, cause: cause.to_owned(), remedy }
     }
 
-    fn diagnostic(&self, input: &InputSection, placed: Option<&Placed>) -> Diagnostic {
+    fn diagnostic(&self, input: &InputSection, placed: Option<&PlacedDefinition>) -> Diagnostic {
         let Flaw { code, cause, remedy } = self;
         let InputSection { name, output, .. } = input;
         let Some(placed) = placed else {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Survey, covers, overlap, shown, usual_name};
+use super::{FinishedLink, covers, overlap, shown, usual_name};
 use crate::arch::SymbolAlignment;
 use crate::base::diagnostics::Diagnostic;
 use crate::link::codes;
@@ -18,7 +18,7 @@ struct Reserved {
     addresses: Range<u64>,
 }
 
-impl Survey<'_> {
+impl FinishedLink<'_> {
     /// What start-up code copies, and from where.
     pub(super) fn copied(&self) -> Option<(Range<u64>, u64)> {
         Some((

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::codes;
 use super::image::Symbols;
-use crate::arch::{Arch, Located};
+use crate::arch::{Arch, LocatedString};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap, Span};
 use statements::Statements;
@@ -18,7 +18,7 @@ pub(super) use statements::Word;
 const DEEPEST_INCLUDE: usize = 16;
 
 /// Finds the script that an `INCLUDE` names.
-pub type FindInclude<'a> = dyn FnMut(&Located, &mut SourceMap) -> Fallible<FileId> + 'a;
+pub type FindInclude<'a> = dyn FnMut(&LocatedString, &mut SourceMap) -> Fallible<FileId> + 'a;
 
 #[derive(Default)]
 pub struct Script {
@@ -30,7 +30,7 @@ pub struct Script {
 }
 
 /// A `MEMORY` that has attributes.
-pub(super) struct Memory<'a> {
+pub(super) struct MemoryRegion<'a> {
     pub name: &'a str,
     pub addresses: Range<u64>,
     pub is_writable: bool,
@@ -71,11 +71,11 @@ impl Script {
     }
 
     /// From the symbols that `ending` defines, since only the linker can work out a memory's addresses.
-    pub(super) fn memories(&self, symbols: &Symbols) -> Vec<Memory<'_>> {
+    pub(super) fn memories(&self, symbols: &Symbols) -> Vec<MemoryRegion<'_>> {
         let measure = |(name, is_writable)| {
             let value = |what| Some(symbols.get(&*format!("__memory_{what}.{name}"))?.address);
             let start = value("start")?;
-            Some(Memory { name, addresses: start..start.saturating_add(value("size")?), is_writable })
+            Some(MemoryRegion { name, addresses: start..start.saturating_add(value("size")?), is_writable })
         };
         self.memories_to_check().into_iter().filter_map(measure).collect()
     }
@@ -106,7 +106,7 @@ impl Script {
             }
             let Some((name_start, name)) = tokens.next() else { break };
             let span = Span { file, start: name_start as u32, end: (name_start + name.len()) as u32 };
-            let included = find(&Located { text: name.trim_matches('"').to_owned(), span }, sources)?;
+            let included = find(&LocatedString { text: name.trim_matches('"').to_owned(), span }, sources)?;
             let is_same = |&other: &FileId| sources.file(other).name == sources.file(included).name;
             if includers.len() > DEEPEST_INCLUDE || includers.iter().any(is_same) {
                 let message = "this linker script includes itself";
@@ -166,7 +166,7 @@ mod tests {
         let inner = sources.add("inner".into(), "b = 2;".into(), false);
         let root =
             sources.add("root".into(), "/* INCLUDE no */\nINCLUDE \"in ner\"\n  c = 3;\n".into(), false);
-        let mut find = |name: &Located, _: &mut SourceMap| {
+        let mut find = |name: &LocatedString, _: &mut SourceMap| {
             assert_eq!(name.text, "in ner");
             Ok(inner)
         };

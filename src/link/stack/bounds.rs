@@ -6,7 +6,7 @@ use std::collections::hash_map::Entry;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
-use super::graph::{Edge, Graph, RoutineId, Unknown};
+use super::graph::{RoutineCall, RoutineGraph, RoutineId, Unknown};
 use crate::base::graphs::Components;
 
 pub struct Bounds {
@@ -15,7 +15,7 @@ pub struct Bounds {
 }
 
 /// The path that settles a routine's bound.
-pub struct Chain<'a> {
+pub struct CallChain<'a> {
     /// Each routine, with the bytes that it holds while the next runs.
     pub steps: Vec<(RoutineId, u64)>,
     pub end: End<'a>,
@@ -33,18 +33,18 @@ pub enum End<'a> {
 struct Worst {
     /// `None` if there is no bound.
     depth: Option<u64>,
-    next: Option<Edge>,
+    next: Option<RoutineCall>,
 }
 
 impl Bounds {
-    pub fn of(graph: &Graph) -> Bounds {
+    pub fn of(graph: &RoutineGraph) -> Bounds {
         let routines = graph.routines.iter_enumerated();
         let edges =
             routines.flat_map(|(from, routine)| routine.edges.iter().map(move |edge| (from, edge.to)));
         let cycles = Components::of(graph.routines.len(), edges);
         let mut worst = index_vec![Worst::default(); graph.routines.len()];
         for (number, group) in cycles.groups.iter().enumerate() {
-            let is_inside = |edge: &Edge| cycles.group_of(edge.to) == number;
+            let is_inside = |edge: &RoutineCall| cycles.group_of(edge.to) == number;
             let mut edges = group.iter().flat_map(|&member| &graph.routines[member].edges);
             if edges.any(|edge| is_inside(edge) && !edge.is_tail) {
                 continue;
@@ -64,7 +64,7 @@ impl Bounds {
             };
             let (deepest, found) =
                 group.iter().map(alone).max_by_key(|(_, found)| found.rank()).expect("a group has a member");
-            let next = Some(Edge { to: deepest, bytes: 0, is_tail: true });
+            let next = Some(RoutineCall { to: deepest, bytes: 0, is_tail: true });
             group.iter().for_each(|&member| worst[member] = Worst { next, ..found });
             worst[deepest] = found;
         }
@@ -76,7 +76,7 @@ impl Bounds {
         self.worst[routine].depth
     }
 
-    pub fn chain<'a>(&self, graph: &'a Graph, start: RoutineId) -> Chain<'a> {
+    pub fn chain<'a>(&self, graph: &'a RoutineGraph, start: RoutineId) -> CallChain<'a> {
         let (mut steps, mut at) = (Vec::new(), start);
         while let Some(edge) = self.worst[at].next {
             steps.push((at, edge.bytes));
@@ -89,10 +89,10 @@ impl Bounds {
             Ok(_) if self.depth(at).is_some() => End::Bounded,
             Ok(_) => End::Recursion(self.shortest_cycle(graph, at)),
         };
-        Chain { steps, end }
+        CallChain { steps, end }
     }
 
-    fn shortest_cycle(&self, graph: &Graph, start: RoutineId) -> Vec<RoutineId> {
+    fn shortest_cycle(&self, graph: &RoutineGraph, start: RoutineId) -> Vec<RoutineId> {
         let (mut callers, mut pending) = (FxHashMap::default(), VecDeque::from([start]));
         while let Some(from) = pending.pop_front().filter(|_| !callers.contains_key(&start)) {
             for edge in &graph.routines[from].edges {

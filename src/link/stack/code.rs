@@ -10,15 +10,15 @@ use rustc_hash::FxHashMap;
 
 use crate::arch::{Arch, Machine, Transfer};
 
-pub struct Code<'a> {
+pub struct ImageCode<'a> {
     file: object::File<'a>,
     arch: Arch,
     /// The functions of each section, in order of address.
     sections: FxHashMap<SectionIndex, Vec<(Range<u64>, &'a str)>>,
-    bodies: FxHashMap<&'a str, Body<'a>>,
+    bodies: FxHashMap<&'a str, FunctionCode<'a>>,
 }
 
-pub struct Body<'a> {
+pub struct FunctionCode<'a> {
     /// With the number of its object. The assembler settles a call within one section itself, and leaves no relocation.
     pub section: (usize, SectionIndex),
     pub bytes: &'a [u8],
@@ -26,8 +26,8 @@ pub struct Body<'a> {
     pub references: Vec<(Transfer, &'a str)>,
 }
 
-impl<'a> Code<'a> {
-    pub fn parse(bytes: &'a [u8], machine: &Machine) -> Code<'a> {
+impl<'a> ImageCode<'a> {
+    pub fn parse(bytes: &'a [u8], machine: &Machine) -> ImageCode<'a> {
         let file = object::File::parse(bytes).expect("LLVM writes valid objects");
         let (mut sections, mut bodies) = (FxHashMap::<_, Vec<_>>::default(), FxHashMap::default());
         for symbol in file.symbols().filter(|symbol| symbol.kind() == SymbolKind::Text) {
@@ -37,14 +37,14 @@ impl<'a> Code<'a> {
             let range = symbol.address()..symbol.address().saturating_add(symbol.size());
             let bytes = contents.get(range.start as usize..range.end as usize).unwrap_or_default();
             sections.entry(section).or_default().push((range, name));
-            bodies.insert(name, Body { section: (0, section), bytes, references: Vec::new() });
+            bodies.insert(name, FunctionCode { section: (0, section), bytes, references: Vec::new() });
         }
         for functions in sections.values_mut() {
             // A label that assembly declares to be a function has no size, and is part of what is around it.
             functions.retain(|(range, _)| !range.is_empty());
             functions.sort_by_key(|(range, _)| range.start);
         }
-        let mut code = Code { file, arch: machine.arch, sections, bodies };
+        let mut code = ImageCode { file, arch: machine.arch, sections, bodies };
         for (from, reference) in code.references() {
             code.bodies.entry(from).and_modify(|body| body.references.push(reference));
         }
@@ -52,13 +52,13 @@ impl<'a> Code<'a> {
     }
 
     /// Takes in the functions of the program's object of this number.
-    pub fn add_bodies(&mut self, other: Code<'a>, object: usize) {
+    pub fn add_bodies(&mut self, other: ImageCode<'a>, object: usize) {
         for (name, body) in other.bodies {
-            self.bodies.entry(name).or_insert(Body { section: (object, body.section.1), ..body });
+            self.bodies.entry(name).or_insert(FunctionCode { section: (object, body.section.1), ..body });
         }
     }
 
-    pub fn body(&self, symbol: &str) -> Option<&Body<'a>> {
+    pub fn body(&self, symbol: &str) -> Option<&FunctionCode<'a>> {
         self.bodies.get(symbol)
     }
 

@@ -4,15 +4,15 @@ use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
-use super::code::{Body, Code};
+use super::code::{FunctionCode, ImageCode};
 use super::foreign::ForeignSymbols;
-use super::{CompiledFunction, Entrance, ExternalFunction, Input, assembly};
+use super::{CompiledFunction, Entrance, ExternalFunction, StackInput, assembly};
 use crate::arch::{CodeModel, Control, Frame, FrameSize, InlineAssembly, StackRules, Transfer};
 use crate::base::source::Span;
 
 define_index_type! { pub struct RoutineId = u32; }
 
-pub struct Graph {
+pub struct RoutineGraph {
     /// First one for each of the input's functions, in their order, and then what is defined elsewhere.
     pub routines: IndexVec<RoutineId, Routine>,
 }
@@ -25,11 +25,11 @@ pub struct Routine {
     pub arrival: u64,
     /// The most that it uses below that, apart from its calls.
     pub own: Result<u64, Unknown>,
-    pub edges: Vec<Edge>,
+    pub edges: Vec<RoutineCall>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Edge {
+pub struct RoutineCall {
     pub to: RoutineId,
     /// How far the stack pointer at the start of `to` is below that at the start of this routine.
     pub bytes: u64,
@@ -52,8 +52,8 @@ pub enum Unknown {
     VariableFrame,
 }
 
-impl Graph {
-    pub fn of(input: &Input, code: &Code) -> Graph {
+impl RoutineGraph {
+    pub fn of(input: &StackInput, code: &ImageCode) -> RoutineGraph {
         let mut externals: FxHashMap<&str, &ExternalFunction> = FxHashMap::default();
         for function in &input.externals {
             // Of several declarations of one symbol, the one that states the most counts.
@@ -62,7 +62,7 @@ impl Graph {
                 *known = function;
             }
         }
-        let mut builder = Builder {
+        let mut builder = RoutineGraphBuilder {
             input,
             code,
             externals,
@@ -81,13 +81,13 @@ impl Graph {
                 None => builder.defined_elsewhere(symbol, Unknown::Undeclared),
             });
         }
-        Graph { routines }
+        RoutineGraph { routines }
     }
 }
 
-struct Builder<'a> {
-    input: &'a Input<'a>,
-    code: &'a Code<'a>,
+struct RoutineGraphBuilder<'a> {
+    input: &'a StackInput<'a>,
+    code: &'a ImageCode<'a>,
     externals: FxHashMap<&'a str, &'a ExternalFunction<'a>>,
     rules: &'static StackRules,
     foreign: ForeignSymbols,
@@ -95,7 +95,7 @@ struct Builder<'a> {
     symbols: IndexMap<&'a str, Option<&'a CompiledFunction<'a>>>,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> RoutineGraphBuilder<'a> {
     fn defined(&mut self, function: &'a CompiledFunction) -> Routine {
         let frame = function.frame;
         if function.is_builtin && self.foreign.may_define(&frame.symbol) {
@@ -116,7 +116,11 @@ impl<'a> Builder<'a> {
             // Nothing says that assembly has given its frame up before it jumps.
             let is_tail = transfer == Transfer::Jump && (frame.size != FrameSize::Naked || lowered == 0);
             let pushed = if transfer == Transfer::Call { self.rules.return_address_size } else { 0 };
-            edges.push(Edge { to, bytes: if is_tail { 0 } else { lowered.saturating_add(pushed) }, is_tail });
+            edges.push(RoutineCall {
+                to,
+                bytes: if is_tail { 0 } else { lowered.saturating_add(pushed) },
+                is_tail,
+            });
         }
         let has_red_zone = self.input.machine.red_zone
             && function.stack.is_none()
@@ -142,7 +146,7 @@ impl<'a> Builder<'a> {
     }
 
     /// `size` is what LLVM records.
-    fn frame_size(&self, size: u64, frame: &Frame, body: &Body) -> Result<u64, Unknown> {
+    fn frame_size(&self, size: u64, frame: &Frame, body: &FunctionCode) -> Result<u64, Unknown> {
         if frame.calls_indirectly {
             return Err(Unknown::IndirectCall);
         }
@@ -171,7 +175,7 @@ impl<'a> Builder<'a> {
     }
 
     /// The calls and jumps that relocations show, and those of the IR that they can't show.
-    fn transfers(&self, frame: &'a Frame, body: &Body<'a>) -> Vec<(Transfer, &'a str)> {
+    fn transfers(&self, frame: &'a Frame, body: &FunctionCode<'a>) -> Vec<(Transfer, &'a str)> {
         let is_naked = frame.size == FrameSize::Naked;
         let mut transfers: IndexMap<&str, Transfer> = IndexMap::new();
         for &(transfer, symbol) in &body.references {

@@ -27,11 +27,11 @@ use crate::arch::{Frame, FrameSize, HandlerEntry, Machine};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use bounds::Bounds;
-use graph::{Graph, RoutineId};
+use graph::{RoutineGraph, RoutineId};
 
 use super::Image;
 
-pub struct Input<'a> {
+pub struct StackInput<'a> {
     pub functions: Vec<CompiledFunction<'a>>,
     pub externals: Vec<ExternalFunction<'a>>,
     /// The symbols of the variables that the program exports, or declares `external`.
@@ -65,17 +65,17 @@ pub struct ExternalFunction<'a> {
 
 /// The worst-case stack use of every function of a program.
 pub struct StackUse {
-    graph: Graph,
+    graph: RoutineGraph,
     bounds: Bounds,
     /// Where the program is entered from outside, in the order of the report.
     entrances: Vec<(Entrance, RoutineId)>,
-    demands: Vec<Demand>,
+    demands: Vec<StackDemand>,
     /// Whether the code refers to the stack that the linker script sets aside.
     uses_image_stack: bool,
 }
 
 /// A function that demands a bound.
-struct Demand {
+struct StackDemand {
     routine: RoutineId,
     limit: u64,
     /// The most that it allows with every handler on top.
@@ -93,21 +93,21 @@ pub enum Entrance {
 }
 
 impl StackUse {
-    pub fn of(input: &Input) -> StackUse {
-        let mut code = code::Code::parse(input.objects[0], input.machine);
+    pub fn of(input: &StackInput) -> StackUse {
+        let mut code = code::ImageCode::parse(input.objects[0], input.machine);
         let mut uses_image_stack = code.imports("__stack_top");
         for (index, object) in input.objects.iter().enumerate().skip(1) {
-            let further = code::Code::parse(object, input.machine);
+            let further = code::ImageCode::parse(object, input.machine);
             uses_image_stack |= further.imports("__stack_top");
             code.add_bodies(further, index);
         }
-        let graph = Graph::of(input, &code);
+        let graph = RoutineGraph::of(input, &code);
         let (mut entrances, mut demands) = (Vec::new(), Vec::new());
         for (index, function) in input.functions.iter().enumerate() {
             let (routine, limit_with_handlers) = (RoutineId::new(index), function.stack_with_handlers);
             entrances.extend(function.entrance.map(|entrance| (entrance, routine)));
             let limit = function.stack.filter(|_| function.frame.size != FrameSize::Naked);
-            demands.extend(limit.map(|limit| Demand { routine, limit, limit_with_handlers }));
+            demands.extend(limit.map(|limit| StackDemand { routine, limit, limit_with_handlers }));
         }
         entrances.sort_by_key(|&(entrance, routine)| (entrance, graph.routines[routine].span));
         demands.sort_by_key(|demand| graph.routines[demand.routine].span);
@@ -117,7 +117,7 @@ impl StackUse {
     /// Checks the `@stack` of each function whose index in the input is `wanted`. Reports at most one copy of a definition.
     pub fn check_demands(&self, wanted: impl Fn(usize) -> bool, diagnostics: &mut Vec<Diagnostic>) {
         let demands = self.demands.iter().filter(|demand| wanted(demand.routine.index()));
-        let unmet = |&Demand { routine, limit, limit_with_handlers }: &Demand| {
+        let unmet = |&StackDemand { routine, limit, limit_with_handlers }: &StackDemand| {
             self.unmet_demand(routine, limit)
                 .or_else(|| self.no_room_for_handlers(routine, limit_with_handlers?))
         };

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::bounds::{Chain, End};
+use super::bounds::{CallChain, End};
 use super::graph::{Routine, RoutineId, Unknown};
 use super::{Entrance, StackUse, codes};
 use crate::base::diagnostics::Diagnostic;
@@ -143,7 +143,7 @@ impl StackUse {
         &self.graph.routines[routine].name
     }
 
-    fn in_words(&self, chain: &Chain) -> String {
+    fn in_words(&self, chain: &CallChain) -> String {
         let step = |&(routine, bytes): &(RoutineId, u64)| match chain.end {
             End::Bounded => format!("`{}` ({bytes})", self.name(routine)),
             _ => format!("`{}`", self.name(routine)),
@@ -152,7 +152,7 @@ impl StackUse {
     }
 
     /// Why the chain has no bound, if it has none.
-    fn reason(&self, chain: &Chain) -> Option<String> {
+    fn reason(&self, chain: &CallChain) -> Option<String> {
         let name = self.name(chain.steps.last()?.0);
         Some(match &chain.end {
             End::Bounded => return None,

@@ -3,11 +3,11 @@
 //! It need not have one on every path, since a drop flag or an exception's slot may rule some paths out.
 //! In high MIR a moved local keeps its value, as to use it again is the program's mistake and not the compiler's.
 
-use super::{Code, Dialect, Located, Verdict, check_block, require};
+use super::{Dialect, LocatedComplaint, Verdict, VerifiedCode, check_block, require};
 use crate::base::sparse_set::SparseSet;
 use crate::mir::*;
 
-pub fn check(program: &Program, function: &Function, dialect: Dialect) -> Located {
+pub fn check(program: &Program, function: &Function, dialect: Dialect) -> LocatedComplaint {
     if function.attributes.naked {
         return Ok(());
     }
@@ -32,7 +32,7 @@ struct Initialisation<'a> {
 
 impl Initialisation<'_> {
     /// `assigned` is the locals that may have a value. Nothing is refused until that `is_final`.
-    fn step(&self, code: Code, assigned: &mut SparseSet<Local>, is_final: bool) -> Verdict {
+    fn step(&self, code: VerifiedCode, assigned: &mut SparseSet<Local>, is_final: bool) -> Verdict {
         let read = |local: Local, assigned: &SparseSet<Local>| {
             // The loop that fills an array has an exit, even if its body never finishes.
             let ty = self.function.locals[local].ty;
@@ -48,13 +48,14 @@ impl Initialisation<'_> {
                 if let Projection::Index(index) = projection { read(*index, assigned) } else { Ok(()) }
             })
         };
-        if let Code::Statement(Statement {
-            kind: StatementKind::Drop(_) | StatementKind::Forget(_), ..
+        if let VerifiedCode::Statement(Statement {
+            kind: StatementKind::Drop(_) | StatementKind::Forget(_),
+            ..
         }) = code
         {
             return Ok(());
         }
-        if let Code::Terminator(Terminator { kind: TerminatorKind::Return, .. }) = code {
+        if let VerifiedCode::Terminator(Terminator { kind: TerminatorKind::Return, .. }) = code {
             return read(Function::RESULT, assigned);
         }
         code.try_parts(|part| {

@@ -38,7 +38,7 @@ pub struct Malformed {
 
 type Verdict<T = ()> = Result<T, String>;
 /// A complaint, with where it applies.
-type Located = Result<(), (Option<Location>, String)>;
+type LocatedComplaint = Result<(), (Option<Location>, String)>;
 
 pub fn verify(program: &Program, dialect: Dialect) -> Result<(), Malformed> {
     let malformed = |function| move |(location, complaint)| Malformed { function, location, complaint };
@@ -76,23 +76,26 @@ fn require(holds: bool, complaint: impl FnOnce() -> String) -> Verdict {
 fn check_block(
     function: &Function,
     block: super::BlockId,
-    mut check: impl FnMut(Code) -> Verdict,
-) -> Located {
+    mut check: impl FnMut(VerifiedCode) -> Verdict,
+) -> LocatedComplaint {
     let contents = &function.blocks[block];
-    let code =
-        contents.statements.iter().map(Code::Statement).chain([Code::Terminator(&contents.terminator)]);
+    let code = contents
+        .statements
+        .iter()
+        .map(VerifiedCode::Statement)
+        .chain([VerifiedCode::Terminator(&contents.terminator)]);
     code.enumerate().try_for_each(|(index, code)| {
         check(code).map_err(|complaint| (Some(Location { block, index }), complaint))
     })
 }
 
 #[derive(Clone, Copy)]
-enum Code<'a> {
+enum VerifiedCode<'a> {
     Statement(&'a super::Statement),
     Terminator(&'a super::Terminator),
 }
 
-impl<'a> Code<'a> {
+impl<'a> VerifiedCode<'a> {
     /// Stops at the first complaint.
     fn try_parts(self, mut check: impl FnMut(super::Part<'a>) -> Verdict) -> Verdict {
         let mut verdict = Ok(());
@@ -102,8 +105,8 @@ impl<'a> Code<'a> {
             }
         };
         match self {
-            Code::Statement(statement) => statement.parts(&mut visit),
-            Code::Terminator(terminator) => terminator.parts(&mut visit),
+            VerifiedCode::Statement(statement) => statement.parts(&mut visit),
+            VerifiedCode::Terminator(terminator) => terminator.parts(&mut visit),
         }
         verdict
     }

@@ -1,10 +1,10 @@
 //! Every index names something, every place can be projected, and every construct belongs to the dialect.
 
-use super::{Code, Dialect, Located, Verdict, check_block, require};
+use super::{Dialect, LocatedComplaint, Verdict, VerifiedCode, check_block, require};
 use crate::mir::cfg::successors;
 use crate::mir::*;
 
-pub fn check(program: &Program, function: &Function, dialect: Dialect) -> Located {
+pub fn check(program: &Program, function: &Function, dialect: Dialect) -> LocatedComplaint {
     require(function.locals.len() > function.parameter_count, || {
         "the result or a parameter has no local".into()
     })
@@ -14,8 +14,8 @@ pub fn check(program: &Program, function: &Function, dialect: Dialect) -> Locate
         check_block(function, block, |code| {
             code.try_parts(|part| structure.part(part))?;
             let only_in = match code {
-                Code::Statement(statement) => structure.statement(&statement.kind)?,
-                Code::Terminator(terminator) => structure.terminator(terminator)?,
+                VerifiedCode::Statement(statement) => structure.statement(&statement.kind)?,
+                VerifiedCode::Terminator(terminator) => structure.terminator(terminator)?,
             };
             require(only_in.is_none_or(|it| it == dialect), || {
                 format!("this has no place in {dialect:?} MIR")

@@ -2,7 +2,7 @@
 //!
 //! Only the blocks that can be reached are checked. After a `return`, lowering stands `()` in for any value.
 
-use super::{Code, Located, Verdict, check_block, require};
+use super::{LocatedComplaint, Verdict, VerifiedCode, check_block, require};
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
 use rustc_hash::FxHashSet;
@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 /// The pairs of distinct types that have been found to have the same values.
 pub type AlikeTypes = FxHashSet<(Ty, Ty)>;
 
-pub fn check(program: &Program, function: &Function, alike: &mut AlikeTypes) -> Located {
+pub fn check(program: &Program, function: &Function, alike: &mut AlikeTypes) -> LocatedComplaint {
     let mut typing = Typing { program, types: &program.types, function, alike };
     reverse_postorder(function).into_iter().try_for_each(|block| {
         check_block(function, block, |code| {
@@ -22,8 +22,8 @@ pub fn check(program: &Program, function: &Function, alike: &mut AlikeTypes) -> 
                 }
             })?;
             match code {
-                Code::Statement(statement) => typing.statement(&statement.kind),
-                Code::Terminator(terminator) => typing.terminator(&terminator.kind),
+                VerifiedCode::Statement(statement) => typing.statement(&statement.kind),
+                VerifiedCode::Terminator(terminator) => typing.terminator(&terminator.kind),
             }
         })
     })

@@ -1,6 +1,6 @@
 //! Reads the arguments of `asm`. Registers and instructions are the code generator's to check.
 
-use super::template::{self, Piece};
+use super::template::{self, TemplatePiece};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{Asm, AsmOptions, AsmSpec, ExprKind};
@@ -70,7 +70,7 @@ impl Resolver<'_> {
         });
         let operands = || spec.inputs.iter().chain(&spec.outputs).map(Symbol::as_str);
         for piece in pieces {
-            if let Piece::Hole(hole) = piece
+            if let TemplatePiece::Hole(hole) = piece
                 && !operands().any(|operand| operand == hole.name)
             {
                 let message = format!("`{{{}}}` is neither an input nor a result of this `asm`", hole.name);

@@ -10,7 +10,7 @@ use crate::syntax::ast::{self, Argument};
 
 /// The library's names that look like functions but take locations or any number of arguments.
 #[derive(Clone, Copy)]
-pub enum Form {
+pub enum SpecialForm {
     Array,
     Vector,
     Deref,
@@ -24,23 +24,23 @@ pub enum Form {
     Print { to_error: bool, ends_line: bool },
 }
 
-impl Form {
-    pub fn of(intrinsic: Intrinsic) -> Option<Form> {
+impl SpecialForm {
+    pub fn of(intrinsic: Intrinsic) -> Option<SpecialForm> {
         Some(match intrinsic {
-            Intrinsic::Array => Form::Array,
-            Intrinsic::Vector => Form::Vector,
-            Intrinsic::Deref => Form::Deref,
-            Intrinsic::AddressOf => Form::AddressOf,
-            Intrinsic::Asm => Form::Asm,
-            Intrinsic::Panic => Form::Panic,
-            Intrinsic::Assert => Form::Assert,
-            Intrinsic::AssertEqual => Form::AssertEqual,
-            Intrinsic::Embed => Form::Embed,
-            Intrinsic::Write => Form::Write,
-            Intrinsic::Print => Form::Print { to_error: false, ends_line: false },
-            Intrinsic::PrintLine => Form::Print { to_error: false, ends_line: true },
-            Intrinsic::PrintError => Form::Print { to_error: true, ends_line: false },
-            Intrinsic::PrintErrorLine => Form::Print { to_error: true, ends_line: true },
+            Intrinsic::Array => SpecialForm::Array,
+            Intrinsic::Vector => SpecialForm::Vector,
+            Intrinsic::Deref => SpecialForm::Deref,
+            Intrinsic::AddressOf => SpecialForm::AddressOf,
+            Intrinsic::Asm => SpecialForm::Asm,
+            Intrinsic::Panic => SpecialForm::Panic,
+            Intrinsic::Assert => SpecialForm::Assert,
+            Intrinsic::AssertEqual => SpecialForm::AssertEqual,
+            Intrinsic::Embed => SpecialForm::Embed,
+            Intrinsic::Write => SpecialForm::Write,
+            Intrinsic::Print => SpecialForm::Print { to_error: false, ends_line: false },
+            Intrinsic::PrintLine => SpecialForm::Print { to_error: false, ends_line: true },
+            Intrinsic::PrintError => SpecialForm::Print { to_error: true, ends_line: false },
+            Intrinsic::PrintErrorLine => SpecialForm::Print { to_error: true, ends_line: true },
             _ => return None,
         })
     }
@@ -150,19 +150,27 @@ impl Resolver<'_> {
         }
     }
 
-    fn form(&mut self, form: Form, callee: &ast::Expr, arguments: &[Argument], span: Span) -> ExprKind {
+    fn form(
+        &mut self,
+        form: SpecialForm,
+        callee: &ast::Expr,
+        arguments: &[Argument],
+        span: Span,
+    ) -> ExprKind {
         match form {
-            Form::Array => ExprKind::Array(self.positional(arguments)),
-            Form::Vector => ExprKind::Vector(self.positional(arguments)),
-            Form::Deref => self.with_one(callee, arguments, span, |_, inner| ExprKind::Deref(inner)),
-            Form::AddressOf => self.with_one(callee, arguments, span, |_, inner| ExprKind::AddressOf(inner)),
-            Form::Asm => self.asm(arguments, span),
-            Form::Panic => self.panic(arguments, "explicit panic", span),
-            Form::Assert => self.assert(arguments, span),
-            Form::AssertEqual => self.assert_equal(arguments, span),
-            Form::Embed => self.embed(arguments, span),
-            Form::Write => self.write(arguments, span),
-            Form::Print { to_error, ends_line } => self.print(arguments, to_error, ends_line, span),
+            SpecialForm::Array => ExprKind::Array(self.positional(arguments)),
+            SpecialForm::Vector => ExprKind::Vector(self.positional(arguments)),
+            SpecialForm::Deref => self.with_one(callee, arguments, span, |_, inner| ExprKind::Deref(inner)),
+            SpecialForm::AddressOf => {
+                self.with_one(callee, arguments, span, |_, inner| ExprKind::AddressOf(inner))
+            }
+            SpecialForm::Asm => self.asm(arguments, span),
+            SpecialForm::Panic => self.panic(arguments, "explicit panic", span),
+            SpecialForm::Assert => self.assert(arguments, span),
+            SpecialForm::AssertEqual => self.assert_equal(arguments, span),
+            SpecialForm::Embed => self.embed(arguments, span),
+            SpecialForm::Write => self.write(arguments, span),
+            SpecialForm::Print { to_error, ends_line } => self.print(arguments, to_error, ends_line, span),
         }
     }
 

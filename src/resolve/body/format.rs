@@ -11,7 +11,7 @@
 //! The arguments are evaluated before any text is written, so an argument that prints or throws leaves no half line.
 
 use super::let_statement;
-use super::template::{self, Hole, Piece, Spec};
+use super::template::{self, Hole, Spec, TemplatePiece};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
@@ -204,8 +204,8 @@ impl Resolver<'_> {
         let mut is_used = vec![false; given.len()];
         for piece in pieces.ok()? {
             let Hole { name, options, range } = match piece {
-                Piece::Hole(hole) => hole,
-                Piece::Text(text) => {
+                TemplatePiece::Hole(hole) => hole,
+                TemplatePiece::Text(text) => {
                     message.push_text(&text);
                     continue;
                 }

@@ -11,7 +11,7 @@ mod format;
 mod patterns;
 mod template;
 
-pub use calls::Form;
+pub use calls::SpecialForm;
 pub use expressions::{literal_of, path_of};
 pub use patterns::bound_names;
 

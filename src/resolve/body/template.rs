@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 #[derive(Debug, PartialEq)]
-pub enum Piece<'a> {
+pub enum TemplatePiece<'a> {
     /// With `{{` and `}}` made single.
     Text(String),
     Hole(Hole<'a>),
@@ -18,7 +18,7 @@ pub struct Hole<'a> {
 }
 
 #[derive(Debug, PartialEq)]
-pub struct Mistake {
+pub struct TemplateMistake {
     pub message: String,
     pub range: Range<usize>,
 }
@@ -80,7 +80,7 @@ impl Spec {
     }
 }
 
-pub fn split(template: &str) -> Result<Vec<Piece<'_>>, Mistake> {
+pub fn split(template: &str) -> Result<Vec<TemplatePiece<'_>>, TemplateMistake> {
     let mut pieces = Vec::new();
     let mut text = String::new();
     let mut at = 0;
@@ -98,15 +98,15 @@ pub fn split(template: &str) -> Result<Vec<Piece<'_>>, Mistake> {
         else {
             let message =
                 format!("this `{brace}` has no partner; write `{brace}{brace}` for the brace itself");
-            return Err(Mistake { message, range: start..start + 1 });
+            return Err(TemplateMistake { message, range: start..start + 1 });
         };
         at = start + length + 2;
         let (name, options) = after[..length].split_once(':').unwrap_or((&after[..length], ""));
-        pieces.extend((!text.is_empty()).then(|| Piece::Text(std::mem::take(&mut text))));
-        pieces.push(Piece::Hole(Hole { name: name.trim(), options, range: start..at }));
+        pieces.extend((!text.is_empty()).then(|| TemplatePiece::Text(std::mem::take(&mut text))));
+        pieces.push(TemplatePiece::Hole(Hole { name: name.trim(), options, range: start..at }));
     }
     text.push_str(&template[at..]);
-    pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
+    pieces.extend((!text.is_empty()).then_some(TemplatePiece::Text(text)));
     Ok(pieces)
 }
 
@@ -127,8 +127,11 @@ mod tests {
 
     #[test]
     fn doubled_braces_are_text() {
-        let hole = Piece::Hole(Hole { name: "n", options: "x", range: 2..7 });
-        assert_eq!(split("{{{n:x}}}é"), Ok(vec![Piece::Text("{".into()), hole, Piece::Text("}é".into())]));
+        let hole = TemplatePiece::Hole(Hole { name: "n", options: "x", range: 2..7 });
+        assert_eq!(
+            split("{{{n:x}}}é"),
+            Ok(vec![TemplatePiece::Text("{".into()), hole, TemplatePiece::Text("}é".into())])
+        );
     }
 
     #[test]

@@ -45,7 +45,7 @@ pub struct AppliedEdit {
 }
 
 /// An edited definition, and where it is written.
-struct Target<'a> {
+struct BodyToResolve<'a> {
     id: DefId,
     /// An index of the modules' items.
     item: usize,
@@ -97,7 +97,7 @@ impl Resolved {
         edit: &'a EditedDefinition,
         items: &[(&ast::Item, &ast::Item)],
         indices: &FxHashMap<Span, usize>,
-    ) -> Option<Target<'a>> {
+    ) -> Option<BodyToResolve<'a>> {
         let (old, new) = items[edit.item];
         let item = *indices.get(&old.span)?;
         let id = match (&old.kind, edit.method) {
@@ -118,11 +118,11 @@ impl Resolved {
             || self.retained.kinds.has_mistakes
             || self.program.constants.iter().any(|constant| edit.old_text.encloses(constant.span))
             || self.diagnostics.iter().filter_map(|it| it.span).any(straddles);
-        (!is_entangled).then_some(Target { id, item, edit })
+        (!is_entangled).then_some(BodyToResolve { id, item, edit })
     }
 
     /// Removes all that came of a definition's old text.
-    fn erase(&mut self, target: &Target, old: &ast::Item) {
+    fn erase(&mut self, target: &BodyToResolve, old: &ast::Item) {
         let text = target.edit.old_text;
         let definition = &mut self.program.definitions[target.id];
         if target.edit.method.is_none() {
@@ -146,7 +146,7 @@ impl Resolved {
         }
     }
 
-    fn resolve_again(&mut self, targets: &[Target], loader: &mut dyn Loader) -> Option<()> {
+    fn resolve_again(&mut self, targets: &[BodyToResolve], loader: &mut dyn Loader) -> Option<()> {
         let count = self.program.definitions.len();
         let inputs = (&self.modules, &self.sources, &self.machine);
         let (index, leftovers) = self.retained.resume(inputs, &mut self.program, |resolver| {
@@ -171,7 +171,7 @@ impl Resolved {
 }
 
 impl Resolver<'_> {
-    fn resolve_target(&mut self, target: &Target) {
+    fn resolve_target(&mut self, target: &BodyToResolve) {
         let (module, item) = &self.modules.items[target.item];
         self.within(*module, |this| match (&item.kind, target.edit.method) {
             (ItemKind::Instance { methods, .. }, Some(method)) => {

@@ -19,7 +19,7 @@ pub struct Retained {
     aliases: Vec<RetainedAlias>,
     variant_indices: FxHashMap<(AdtId, Symbol), usize>,
     sealed: FxHashMap<AdtId, (Option<Symbol>, Span)>,
-    forms: FxHashMap<DefId, body::Form>,
+    forms: FxHashMap<DefId, body::SpecialForm>,
     instance_variables: FxHashMap<InstanceId, Vec<TypeVariableId>>,
     pub kinds: kinds::Kinds,
     lang: lang::LangItems,

@@ -24,7 +24,7 @@ use super::{CRASHED, TIMED_OUT};
 use crate::arch::Arch;
 use crate::base::source::{SourceMap, Span};
 use crate::link::Image;
-use symbols::Symbols;
+use symbols::DebugSymbols;
 use unwind::{Registers, Unwinder};
 
 /// What the image calls the parts of the runtime that a backtrace starts from.
@@ -35,7 +35,7 @@ pub struct RuntimeSymbols {
     /// Every exception that nothing catches passes through this.
     pub uncaught_routine: String,
     /// The ring of the places that exceptions have passed.
-    pub flights: String,
+    pub unwind_trace: String,
 }
 
 impl RuntimeSymbols {
@@ -46,7 +46,7 @@ impl RuntimeSymbols {
 
 /// All that is known of a program before it runs.
 #[derive(Clone, Copy)]
-pub struct Subject<'a> {
+pub struct TracedProgram<'a> {
     pub arch: Arch,
     pub sources: &'a SourceMap,
     /// By the numbers that the program notes as an exception passes them.
@@ -62,12 +62,12 @@ pub struct ExceptionSite {
 }
 
 /// The memory of a program that is stopped.
-trait Memory {
+trait StoppedMemory {
     fn read(&mut self, address: u64, into: &mut [u8]) -> io::Result<()>;
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Event {
+enum StopEvent {
     /// It may be panicking, or giving up on an exception. Its stack will tell.
     Failure,
     Trap,
@@ -75,7 +75,7 @@ enum Event {
 }
 
 #[derive(Clone, PartialEq)]
-struct Frame {
+struct BacktraceFrame {
     function: String,
     file: String,
     /// 0 if there is none.
@@ -83,52 +83,52 @@ struct Frame {
 }
 
 /// Keeps the backtrace of the latest thing to go wrong in one run.
-pub struct Recorder<'a> {
-    subject: Subject<'a>,
+pub struct BacktraceRecorder<'a> {
+    subject: TracedProgram<'a>,
     image: &'a Image,
     /// Read only when something has gone wrong.
-    tables: OnceCell<Option<(Unwinder<'a>, Symbols<'a>)>>,
-    latest: Option<(Event, String)>,
+    tables: OnceCell<Option<(Unwinder<'a>, DebugSymbols<'a>)>>,
+    latest: Option<(StopEvent, String)>,
 }
 
-impl<'a> Recorder<'a> {
-    pub fn new(subject: Subject<'a>, image: &'a Image) -> Self {
-        Recorder { subject, image, tables: OnceCell::new(), latest: None }
+impl<'a> BacktraceRecorder<'a> {
+    pub fn new(subject: TracedProgram<'a>, image: &'a Image) -> Self {
+        BacktraceRecorder { subject, image, tables: OnceCell::new(), latest: None }
     }
 
     /// The backtrace that explains this exit status, if there is one.
     pub fn finish(self, status: u8) -> Option<String> {
         let (event, text) = self.latest?;
         let explains = match event {
-            Event::Failure => status != 0 && status != TIMED_OUT,
-            Event::Trap => status == CRASHED,
-            Event::TimeOut => status == TIMED_OUT,
+            StopEvent::Failure => status != 0 && status != TIMED_OUT,
+            StopEvent::Trap => status == CRASHED,
+            StopEvent::TimeOut => status == TIMED_OUT,
         };
         explains.then_some(text)
     }
 
-    fn record(&mut self, event: Event, registers: Registers, memory: &mut dyn Memory) {
+    fn record(&mut self, event: StopEvent, registers: Registers, memory: &mut dyn StoppedMemory) {
         let tables = self.tables.get_or_init(|| {
             let file = object::File::parse(&*self.image.bytes).ok()?;
-            Some((Unwinder::new(&file, self.subject.arch), Symbols::new(&file, self.image)?))
+            Some((Unwinder::new(&file, self.subject.arch), DebugSymbols::new(&file, self.image)?))
         });
         let Some((unwinder, symbols)) = tables else { return };
         let stack = unwinder.unwind(registers, memory);
-        let mut frames: Vec<(Frame, usize)> = Vec::new();
+        let mut frames: Vec<(BacktraceFrame, usize)> = Vec::new();
         for calls in stack.chunk_by(u64::eq) {
             match &symbols.frames_at(calls[0])[..] {
                 [only] => frames.push((only.clone(), calls.len())),
                 several => frames.extend(calls.iter().flat_map(|_| several).map(|frame| (frame.clone(), 1))),
             }
         }
-        let is_routine = |(frame, _): &(Frame, _)| {
+        let is_routine = |(frame, _): &(BacktraceFrame, _)| {
             self.subject.runtime.failure_routines().any(|routine| routine == frame.function)
         };
         let title = match (event, frames.iter().position(is_routine)) {
-            (Event::Trap, _) => "the trap",
-            (Event::TimeOut, _) => "the time-out",
-            (Event::Failure, None) => return,
-            (Event::Failure, Some(routine)) => {
+            (StopEvent::Trap, _) => "the trap",
+            (StopEvent::TimeOut, _) => "the time-out",
+            (StopEvent::Failure, None) => return,
+            (StopEvent::Failure, Some(routine)) => {
                 let is_uncaught = frames[routine].0.function == self.subject.runtime.uncaught_routine;
                 frames.drain(..=routine);
                 if is_uncaught {

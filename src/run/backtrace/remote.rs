@@ -5,7 +5,7 @@ use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use super::unwind::Registers;
-use super::{Memory, little_endian};
+use super::{StoppedMemory, little_endian};
 use crate::arch::Arch;
 
 /// How long a stopped machine may take to answer.
@@ -89,7 +89,7 @@ impl Remote {
     }
 }
 
-impl Memory for Remote {
+impl StoppedMemory for Remote {
     fn read(&mut self, mut address: u64, into: &mut [u8]) -> io::Result<()> {
         for part in into.chunks_mut(LONGEST_READ) {
             let bytes = decode(&self.ask(&format!("m{address:x},{:x}", part.len()))?)?;

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::Frame;
+use super::BacktraceFrame;
 use crate::base::source::GENERATED_FILE;
 use crate::base::source::SourceMap;
 
@@ -11,9 +11,10 @@ const INNERMOST: usize = 40;
 const OUTERMOST: usize = 10;
 
 /// `frames` are innermost first, each with the number of times that it repeats.
-pub fn render(title: &str, mut frames: Vec<(Frame, usize)>, sources: &SourceMap) -> String {
+pub fn render(title: &str, mut frames: Vec<(BacktraceFrame, usize)>, sources: &SourceMap) -> String {
     frames.retain(|(frame, count)| frame.file != GENERATED_FILE && *count > 0);
-    let is_library = |frame: &Frame| sources.files().any(|file| file.is_library && file.name == frame.file);
+    let is_library =
+        |frame: &BacktraceFrame| sources.files().any(|file| file.is_library && file.name == frame.file);
     // Outside the program's outermost function is only start-up code.
     if let Some(outermost) =
         frames.iter().rposition(|(frame, _)| !frame.file.is_empty() && !is_library(frame))
@@ -21,11 +22,12 @@ pub fn render(title: &str, mut frames: Vec<(Frame, usize)>, sources: &SourceMap)
         frames.truncate(outermost + 1);
     }
     let runs = frames.chunk_by(|one, other| one.0 == other.0);
-    let runs: Vec<(&Frame, usize)> = runs.map(|run| (&run[0].0, run.iter().map(|it| it.1).sum())).collect();
+    let runs: Vec<(&BacktraceFrame, usize)> =
+        runs.map(|run| (&run[0].0, run.iter().map(|it| it.1).sum())).collect();
     let left_out = if runs.len() > INNERMOST + OUTERMOST { INNERMOST..runs.len() - OUTERMOST } else { 0..0 };
 
     let mut text = format!("backtrace of {title}:\n");
-    for (index, (Frame { function, file, line }, count)) in runs.iter().enumerate() {
+    for (index, (BacktraceFrame { function, file, line }, count)) in runs.iter().enumerate() {
         if left_out.contains(&index) {
             if index == left_out.start {
                 let count: usize = runs[left_out.clone()].iter().map(|run| run.1).sum();

@@ -10,7 +10,7 @@ use object::{Object, ObjectSymbol};
 
 use super::remote::Remote;
 use super::unwind::Registers;
-use super::{Event, Memory, Recorder, RuntimeSymbols, little_endian};
+use super::{BacktraceRecorder, RuntimeSymbols, StopEvent, StoppedMemory, little_endian};
 use crate::arch::Arch;
 
 /// Starts the name of a label that start-up code passes on a trap. There the registers that calls preserve are
@@ -19,11 +19,11 @@ const TRAP_LABEL: &str = "bitc_trap";
 
 pub struct StubWatcher {
     arch: Arch,
-    sites: Vec<Site>,
+    sites: Vec<BreakpointSite>,
 }
 
-struct Site {
-    event: Event,
+struct BreakpointSite {
+    event: StopEvent,
     address: u64,
     decoy: u64,
     /// What the jump replaced.
@@ -32,7 +32,7 @@ struct Site {
 
 impl StubWatcher {
     /// Also gives the image to boot.
-    pub fn prepare(recorder: &Recorder) -> (StubWatcher, Vec<u8>) {
+    pub fn prepare(recorder: &BacktraceRecorder) -> (StubWatcher, Vec<u8>) {
         let (image, arch) = (recorder.image, recorder.subject.arch);
         let (mut bytes, mut sites) = (image.bytes.clone(), Vec::new());
         let file = object::File::parse(&*image.bytes);
@@ -45,7 +45,12 @@ impl StubWatcher {
             };
             let (decoy, jump) = (arch.debugging.decoy)(address, sites.len() as u32);
             if let Some(range) = image.file_range(address, jump.len()) {
-                sites.push(Site { event, address, decoy, original: image.bytes[range.clone()].to_vec() });
+                sites.push(BreakpointSite {
+                    event,
+                    address,
+                    decoy,
+                    original: image.bytes[range.clone()].to_vec(),
+                });
                 bytes[range].copy_from_slice(&jump);
             }
         }
@@ -56,7 +61,7 @@ impl StubWatcher {
     pub fn watch(
         &self,
         stub: UnixStream,
-        recorder: &mut Recorder,
+        recorder: &mut BacktraceRecorder,
         give_up: &dyn Fn() -> bool,
     ) -> io::Result<()> {
         let mut remote = Remote::new(stub);
@@ -73,7 +78,7 @@ impl StubWatcher {
                 Ok(stop) if stop.starts_with('T') => {}
                 Err(error) if error.kind() == ErrorKind::TimedOut => {
                     remote.interrupt()?;
-                    recorder.record(Event::TimeOut, remote.registers(self.arch)?, &mut remote);
+                    recorder.record(StopEvent::TimeOut, remote.registers(self.arch)?, &mut remote);
                     return Ok(());
                 }
                 ended => return ended.map(drop),
@@ -97,9 +102,14 @@ impl StubWatcher {
     }
 
     /// The registers of the code that went wrong.
-    fn registers_before(&self, site: &Site, mut registers: Registers, memory: &mut dyn Memory) -> Registers {
+    fn registers_before(
+        &self,
+        site: &BreakpointSite,
+        mut registers: Registers,
+        memory: &mut dyn StoppedMemory,
+    ) -> Registers {
         let rules = &self.arch.debugging;
-        if site.event != Event::Trap {
+        if site.event != StopEvent::Trap {
             return Registers { pc: site.address, ..registers };
         }
         if let Some(offset) = rules.trap_stack_pointer_offset {
@@ -115,12 +125,12 @@ impl StubWatcher {
 }
 
 /// The optimiser's copies of a routine have suffixes.
-fn event_at(symbol: &str, runtime: &RuntimeSymbols) -> Option<Event> {
+fn event_at(symbol: &str, runtime: &RuntimeSymbols) -> Option<StopEvent> {
     let is_copy_of = |routine: &str| {
         symbol.strip_prefix(routine).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
     };
     if symbol.starts_with(TRAP_LABEL) {
-        return Some(Event::Trap);
+        return Some(StopEvent::Trap);
     }
-    runtime.failure_routines().any(is_copy_of).then_some(Event::Failure)
+    runtime.failure_routines().any(is_copy_of).then_some(StopEvent::Failure)
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use libc::{c_int, c_long, pid_t};
 
 use super::unwind::Registers;
-use super::{Event, Memory, Recorder};
+use super::{BacktraceRecorder, StopEvent, StoppedMemory};
 use crate::arch::Arch;
 
 const TRAPS: [c_int; 5] = [libc::SIGILL, libc::SIGTRAP, libc::SIGBUS, libc::SIGFPE, libc::SIGSEGV];
@@ -28,7 +28,7 @@ pub fn ask_to_be_traced(command: &mut Command) {
 }
 
 /// Returns when the child has ended, or `give_up` says so. It is then no longer traced, and has not been waited for.
-pub fn watch_child(child: &Child, recorder: &mut Recorder, give_up: &dyn Fn() -> bool) {
+pub fn watch_child(child: &Child, recorder: &mut BacktraceRecorder, give_up: &dyn Fn() -> bool) {
     let tracee = Tracee(child.id() as pid_t);
     if tracee.next_stop(&|| false).is_none() {
         return;
@@ -43,13 +43,13 @@ pub fn watch_child(child: &Child, recorder: &mut Recorder, give_up: &dyn Fn() ->
         let Some(stop) = tracee.next_stop(give_up) else { break };
         signal = stop & 0xff;
         match stop >> 8 {
-            0 if TRAPS.contains(&signal) => tracee.record(Event::Trap, recorder),
+            0 if TRAPS.contains(&signal) => tracee.record(StopEvent::Trap, recorder),
             0 => {}
             event => {
                 let mut status: libc::c_ulong = 0;
                 tracee.request(libc::PTRACE_GETEVENTMSG as _, &raw mut status as usize);
                 if event == libc::PTRACE_EVENT_EXIT && status != 0 {
-                    tracee.record(Event::Failure, recorder);
+                    tracee.record(StopEvent::Failure, recorder);
                 }
                 tracee.request(libc::PTRACE_DETACH as _, 0);
                 return;
@@ -59,7 +59,7 @@ pub fn watch_child(child: &Child, recorder: &mut Recorder, give_up: &dyn Fn() ->
     // SAFETY: the child has not been waited for, so its id is still its own.
     unsafe { libc::kill(tracee.0, libc::SIGSTOP) };
     if tracee.next_stop(&|| false).is_some() {
-        tracee.record(Event::TimeOut, recorder);
+        tracee.record(StopEvent::TimeOut, recorder);
         tracee.request(libc::PTRACE_DETACH as _, 0);
     }
 }
@@ -95,11 +95,11 @@ impl Tracee {
         }
     }
 
-    fn record(&self, event: Event, recorder: &mut Recorder) {
+    fn record(&self, event: StopEvent, recorder: &mut BacktraceRecorder) {
         if let (Some(mut registers), Ok(mut memory)) =
             (self.registers(recorder.subject.arch), File::open(format!("/proc/{}/mem", self.0)))
         {
-            if event == Event::Failure {
+            if event == StopEvent::Failure {
                 // It has passed the system call that exits, which may be the last instruction of its function.
                 registers.pc = registers.pc.wrapping_sub(1);
             }
@@ -120,7 +120,7 @@ impl Tracee {
     }
 }
 
-impl Memory for File {
+impl StoppedMemory for File {
     fn read(&mut self, address: u64, into: &mut [u8]) -> io::Result<()> {
         self.read_exact_at(into, address)
     }

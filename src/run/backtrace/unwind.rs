@@ -6,8 +6,8 @@ use gimli::{
 };
 use rustc_hash::FxHashMap;
 
-use super::symbols::{Reader, section};
-use super::{Memory, little_endian};
+use super::symbols::{DwarfReader, section};
+use super::{StoppedMemory, little_endian};
 use crate::arch::{Arch, RegisterOrder};
 
 /// More than the default stacks can hold.
@@ -25,12 +25,12 @@ pub struct Registers {
 
 pub struct Unwinder<'a> {
     arch: Arch,
-    section: DebugFrame<Reader<'a>>,
-    functions: Vec<FrameDescriptionEntry<Reader<'a>>>,
+    section: DebugFrame<DwarfReader<'a>>,
+    functions: Vec<FrameDescriptionEntry<DwarfReader<'a>>>,
 }
 
 struct Stack<'m> {
-    memory: &'m mut dyn Memory,
+    memory: &'m mut dyn StoppedMemory,
     pieces: FxHashMap<u64, Vec<u8>>,
     word: usize,
 }
@@ -64,7 +64,7 @@ impl<'a> Unwinder<'a> {
     }
 
     /// An address within the current instruction of each frame, innermost first.
-    pub fn unwind(&self, mut registers: Registers, memory: &mut dyn Memory) -> Vec<u64> {
+    pub fn unwind(&self, mut registers: Registers, memory: &mut dyn StoppedMemory) -> Vec<u64> {
         let mut stack = Stack { memory, pieces: FxHashMap::default(), word: self.arch.word_size as usize };
         let (mut rows, mut addresses) = (FxHashMap::default(), Vec::new());
         let (mut address, sp) = (registers.pc, self.arch.debugging.stack_pointer);

@@ -2,9 +2,9 @@
 
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
-use super::Verdict;
+use super::TestVerdict;
 
-pub fn junit(name: &str, verdicts: &[Verdict]) -> String {
+pub fn junit(name: &str, verdicts: &[TestVerdict]) -> String {
     let time = verdicts.iter().map(|verdict| verdict.time).sum();
     let mut suite = TestSuite::new(name);
     suite.set_time(time).add_test_cases(verdicts.iter().map(|verdict| test_case(name, verdict)));
@@ -13,7 +13,7 @@ pub fn junit(name: &str, verdicts: &[Verdict]) -> String {
     report.to_string().expect("writing to a string can't fail")
 }
 
-fn test_case(suite: &str, Verdict { name, failure, output, time, .. }: &Verdict) -> TestCase {
+fn test_case(suite: &str, TestVerdict { name, failure, output, time, .. }: &TestVerdict) -> TestCase {
     let mut case = TestCase::new(name, TestCaseStatus::success());
     case.set_classname(suite).set_time(*time);
     // The library lets through these two, which XML can't hold, and drops tabs, which would join words.

@@ -34,7 +34,7 @@ pub enum ExpectedEnding {
 }
 
 /// Which tests to run, and how.
-pub struct Plan {
+pub struct TestPlan {
     /// A test runs if its name contains one of these, or there are none.
     pub filters: Vec<String>,
     pub timeout: Duration,
@@ -42,7 +42,7 @@ pub struct Plan {
     pub show_output: bool,
 }
 
-pub struct Verdict {
+pub struct TestVerdict {
     name: String,
     /// Why it failed.
     pub failure: Option<String>,
@@ -56,9 +56,9 @@ pub fn run(
     runner: &Runner,
     image: &mut Image,
     tests: &[Test],
-    plan: &Plan,
+    plan: &TestPlan,
     debugging: Debugging,
-) -> Fallible<Vec<Verdict>> {
+) -> Fallible<Vec<TestVerdict>> {
     let is_chosen =
         |test: &Test| plan.filters.is_empty() || plan.filters.iter().any(|filter| test.name.contains(filter));
     let chosen: Vec<(u32, &Test)> = (0..).zip(tests).filter(|(_, test)| is_chosen(test)).collect();
@@ -72,7 +72,7 @@ pub fn run(
         let start = Instant::now();
         let mut request = Request::new(number, Stage::ending_for(test.expectation));
         let mut runs = 0;
-        let Run { outcome, stages, output } = loop {
+        let TestRun { outcome, stages, output } = loop {
             let run = run_once(runner, image, &request, plan.timeout, debugging)?;
             runs += 1;
             let is_unconfirmed = run.outcome.status == request.status && first_ending(&run.stages).is_none();
@@ -84,13 +84,13 @@ pub fn run(
         let failure = judge(&request, &stages, &outcome);
         say(&format!("test {} ... {}", test.name, if failure.is_some() { "FAILED" } else { "ok" }))?;
         let (name, backtrace) = (test.name.clone(), outcome.backtrace);
-        verdicts.push(Verdict { name, failure, output, backtrace, time: start.elapsed() });
+        verdicts.push(TestVerdict { name, failure, output, backtrace, time: start.elapsed() });
     }
     summarise(&verdicts, plan.show_output)?;
     Ok(verdicts)
 }
 
-struct Run {
+struct TestRun {
     outcome: Outcome,
     stages: Vec<Stage>,
     output: String,
@@ -102,7 +102,7 @@ fn run_once(
     request: &Request,
     timeout: Duration,
     debugging: Debugging,
-) -> Fallible<Run> {
+) -> Fallible<TestRun> {
     image.patch(protocol::SYMBOL, &request.bytes()).ok_or_else(|| {
         Diagnostic::unlocated(
             codes::CANNOT_RUN,
@@ -111,7 +111,7 @@ fn run_once(
     })?;
     let transcript = Transcript::new(request.sieve());
     let outcome = runner.run(image, Some(timeout), Streams::Captured(&transcript), debugging)?;
-    Ok(Run { outcome, stages: transcript.stages(), output: transcript.text() })
+    Ok(TestRun { outcome, stages: transcript.stages(), output: transcript.text() })
 }
 
 fn first_ending(stages: &[Stage]) -> Option<Stage> {
@@ -151,8 +151,8 @@ fn judge(request: &Request, stages: &[Stage], outcome: &Outcome) -> Option<Strin
     Some(reasons.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }
 
-fn summarise(verdicts: &[Verdict], show_output: bool) -> Fallible<()> {
-    for Verdict { name, failure, output, backtrace, .. } in verdicts {
+fn summarise(verdicts: &[TestVerdict], show_output: bool) -> Fallible<()> {
+    for TestVerdict { name, failure, output, backtrace, .. } in verdicts {
         if failure.is_some() || (show_output && !output.is_empty()) {
             let parts = [Some(output.trim_end()), failure.as_deref()]
                 .into_iter()

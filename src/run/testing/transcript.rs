@@ -10,20 +10,20 @@ use super::protocol::{Sieve, Stage};
 const KEPT_BYTES: usize = 64 << 10;
 
 #[derive(Clone)]
-pub struct Transcript(Arc<Mutex<Contents>>);
+pub struct Transcript(Arc<Mutex<TranscriptContents>>);
 
-struct Contents {
+struct TranscriptContents {
     end_of_output: VecDeque<u8>,
     sieve: Sieve,
 }
 
 impl Transcript {
     pub(super) fn new(sieve: Sieve) -> Transcript {
-        Transcript(Arc::new(Mutex::new(Contents { end_of_output: VecDeque::new(), sieve })))
+        Transcript(Arc::new(Mutex::new(TranscriptContents { end_of_output: VecDeque::new(), sieve })))
     }
 
     pub(super) fn text(&self) -> String {
-        let Contents { end_of_output, sieve } = &mut *self.contents();
+        let TranscriptContents { end_of_output, sieve } = &mut *self.contents();
         let cut = if end_of_output.len() == KEPT_BYTES { "[...]" } else { "" };
         let bytes = [end_of_output.make_contiguous(), sieve.held_back()].concat();
         format!("{cut}{}", String::from_utf8_lossy(&bytes))
@@ -38,14 +38,14 @@ impl Transcript {
         self.contents().sieve.sift(bytes)
     }
 
-    fn contents(&self) -> MutexGuard<'_, Contents> {
+    fn contents(&self) -> MutexGuard<'_, TranscriptContents> {
         self.0.lock().expect("writing does not panic")
     }
 }
 
 impl Write for Transcript {
     fn write(&mut self, more: &[u8]) -> io::Result<usize> {
-        let Contents { end_of_output, sieve } = &mut *self.contents();
+        let TranscriptContents { end_of_output, sieve } = &mut *self.contents();
         end_of_output.extend(sieve.sift(more));
         end_of_output.drain(..end_of_output.len().saturating_sub(KEPT_BYTES));
         Ok(more.len())

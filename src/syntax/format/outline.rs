@@ -6,23 +6,23 @@ use super::with_room;
 use crate::syntax::layout::{continues_construct, starts_construct};
 use crate::syntax::token::{Kind, Token};
 
-pub struct Node {
+pub struct OutlineNode {
     /// Indices of words; never empty, unless the file is.
     pub words: Range<usize>,
-    pub shape: Shape,
+    pub shape: NodeShape,
 }
 
-pub enum Shape {
+pub enum NodeShape {
     Word,
     /// Parentheses or square brackets, by their items. Each item ends with its comma.
-    Brackets(Vec<Vec<Node>>),
+    Brackets(Vec<Vec<OutlineNode>>),
     /// From `if`, `match`, `def` or the like to the end of what it began.
-    Construct(Vec<Node>),
-    Block(Form, Vec<Statement>),
+    Construct(Vec<OutlineNode>),
+    Block(BlockForm, Vec<OutlineStatement>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Form {
+pub enum BlockForm {
     Braces,
     Indented,
     /// The indented block after `let`, `letrec` or `loop`, whose lines may line up after that keyword.
@@ -34,37 +34,38 @@ pub enum Form {
 }
 
 /// Also an item, a member or a binding.
-pub struct Statement {
+pub struct OutlineStatement {
     pub words: Range<usize>,
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<OutlineNode>,
     /// A written `;`, which is the last of `words`.
     pub semicolon: Option<usize>,
 }
 
-impl Node {
+impl OutlineNode {
     pub fn start(&self) -> usize {
         self.words.start
     }
 
     /// Whether this is a block without written braces.
     pub fn is_bare_block(&self) -> bool {
-        matches!(self.shape, Shape::Block(form, _) if form != Form::Braces)
+        matches!(self.shape, NodeShape::Block(form, _) if form != BlockForm::Braces)
     }
 
     /// The statement of a block that is only one construct, as after the `else` of `else if`.
-    pub fn lone_construct(&self) -> Option<&Statement> {
-        let Shape::Block(Form::Indented, statements) = &self.shape else { return None };
+    pub fn lone_construct(&self) -> Option<&OutlineStatement> {
+        let NodeShape::Block(BlockForm::Indented, statements) = &self.shape else { return None };
         let [statement] = &statements[..] else { return None };
-        matches!(statement.nodes[..], [Node { shape: Shape::Construct(_), .. }]).then_some(statement)
+        matches!(statement.nodes[..], [OutlineNode { shape: NodeShape::Construct(_), .. }])
+            .then_some(statement)
     }
 }
 
 /// `tokens` is a file that parses, after layout. The result is its outermost block.
-pub fn read(tokens: &[Token]) -> Node {
-    Reader { tokens, at: 0, next_word: 0 }.node()
+pub fn read(tokens: &[Token]) -> OutlineNode {
+    OutlineReader { tokens, at: 0, next_word: 0 }.node()
 }
 
-struct Reader<'a> {
+struct OutlineReader<'a> {
     tokens: &'a [Token],
     at: usize,
     next_word: usize,
@@ -72,17 +73,17 @@ struct Reader<'a> {
 
 /// What a run of nodes lies directly in.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Holder {
+enum NodeHolder {
     Block,
     Brackets,
     Construct(Kind),
     Value,
 }
 
-impl Reader<'_> {
-    fn nodes(&mut self, holder: Holder) -> Vec<Node> {
+impl OutlineReader<'_> {
+    fn nodes(&mut self, holder: NodeHolder) -> Vec<OutlineNode> {
         let mut nodes = Vec::new();
-        let mut equals_gives_value = matches!(holder, Holder::Block | Holder::Construct(Kind::Def));
+        let mut equals_gives_value = matches!(holder, NodeHolder::Block | NodeHolder::Construct(Kind::Def));
         let mut previous = None;
         while !self.ends(holder) {
             let first = self.peek();
@@ -102,62 +103,65 @@ impl Reader<'_> {
         nodes
     }
 
-    fn ends(&self, holder: Holder) -> bool {
+    fn ends(&self, holder: NodeHolder) -> bool {
         match self.peek() {
             Kind::End | Kind::Semicolon => true,
-            Kind::Comma => matches!(holder, Holder::Brackets | Holder::Value),
-            kind => kind.is_closer() || (holder == Holder::Value && continues_construct(kind)),
+            Kind::Comma => matches!(holder, NodeHolder::Brackets | NodeHolder::Value),
+            kind => kind.is_closer() || (holder == NodeHolder::Value && continues_construct(kind)),
         }
     }
 
-    fn node(&mut self) -> Node {
+    fn node(&mut self) -> OutlineNode {
         let start = self.next_word;
         let before = self.at.checked_sub(1).map(|before| self.tokens[before].kind);
         let first = self.take();
         let shape = match first.kind {
             Kind::OpenBrace => {
                 let form = match before {
-                    _ if !first.is_inserted() => Form::Braces,
-                    Some(Kind::Let | Kind::Letrec | Kind::Loop) => Form::Bindings,
-                    _ => Form::Indented,
+                    _ if !first.is_inserted() => BlockForm::Braces,
+                    Some(Kind::Let | Kind::Letrec | Kind::Loop) => BlockForm::Bindings,
+                    _ => BlockForm::Indented,
                 };
-                Shape::Block(form, self.statements())
+                NodeShape::Block(form, self.statements())
             }
-            kind if kind.closer().is_some() => Shape::Brackets(self.items()),
+            kind if kind.closer().is_some() => NodeShape::Brackets(self.items()),
             kind if starts_construct(kind) => {
-                let mut nodes = vec![Node { words: start..start + 1, shape: Shape::Word }];
-                nodes.extend(self.nodes(Holder::Construct(kind)));
-                Shape::Construct(nodes)
+                let mut nodes = vec![OutlineNode { words: start..start + 1, shape: NodeShape::Word }];
+                nodes.extend(self.nodes(NodeHolder::Construct(kind)));
+                NodeShape::Construct(nodes)
             }
-            _ => return Node { words: start..self.next_word, shape: Shape::Word },
+            _ => return OutlineNode { words: start..self.next_word, shape: NodeShape::Word },
         };
         self.take();
-        Node { words: start..self.next_word, shape }
+        OutlineNode { words: start..self.next_word, shape }
     }
 
-    fn value(&mut self, after: Kind) -> Node {
+    fn value(&mut self, after: Kind) -> OutlineNode {
         let start = self.next_word;
-        let nodes = self.nodes(Holder::Value);
+        let nodes = self.nodes(NodeHolder::Value);
         let next = self.tokens[self.at..].iter().find(|token| token.kind != Kind::End);
         let before_semicolon = next.is_some_and(|next| next.kind == Kind::Semicolon && !next.is_inserted());
-        let form =
-            if before_semicolon && after != Kind::ColonEquals { Form::AttachedValue } else { Form::Value };
+        let form = if before_semicolon && after != Kind::ColonEquals {
+            BlockForm::AttachedValue
+        } else {
+            BlockForm::Value
+        };
         let words = start..self.next_word;
-        Node {
+        OutlineNode {
             words: words.clone(),
-            shape: Shape::Block(form, vec![Statement { words, nodes, semicolon: None }]),
+            shape: NodeShape::Block(form, vec![OutlineStatement { words, nodes, semicolon: None }]),
         }
     }
 
-    fn statements(&mut self) -> Vec<Statement> {
+    fn statements(&mut self) -> Vec<OutlineStatement> {
         let mut statements = Vec::new();
         while self.peek() != Kind::CloseBrace {
             let start = self.next_word;
-            let nodes = self.nodes(Holder::Block);
+            let nodes = self.nodes(NodeHolder::Block);
             let end = self.next_word;
             let is_written = self.peek() == Kind::Semicolon && !self.take().is_inserted();
             if start < self.next_word {
-                statements.push(Statement {
+                statements.push(OutlineStatement {
                     words: start..self.next_word,
                     nodes,
                     semicolon: is_written.then_some(end),
@@ -167,10 +171,10 @@ impl Reader<'_> {
         statements
     }
 
-    fn items(&mut self) -> Vec<Vec<Node>> {
+    fn items(&mut self) -> Vec<Vec<OutlineNode>> {
         let mut items = Vec::new();
         while !self.peek().is_closer() {
-            let mut item = self.nodes(Holder::Brackets);
+            let mut item = self.nodes(NodeHolder::Brackets);
             if !self.peek().is_closer() {
                 item.push(self.node());
             }

@@ -1,8 +1,8 @@
 //! Fills lines with the operands of operators and the items of brackets.
 
-use super::outline::{Node, Shape};
+use super::outline::{NodeShape, OutlineNode};
 use super::page::Role;
-use super::printer::{Place, Printer};
+use super::printer::{Columns, Printer};
 use super::{STEP, WIDTH};
 use crate::syntax::token::Kind;
 
@@ -11,7 +11,7 @@ const FURTHEST_ALIGNED: usize = WIDTH / 2;
 
 impl Printer<'_> {
     /// Nodes with no bare block among them. `place` follows the lines that they start.
-    pub fn phrase(&mut self, nodes: &[Node], place: &mut Place, until: usize) {
+    pub fn phrase(&mut self, nodes: &[OutlineNode], place: &mut Columns, until: usize) {
         let Some(loosest) = (1..nodes.len()).filter_map(|at| self.tightness(nodes, at)).min() else {
             return self.operand(nodes, place, until);
         };
@@ -20,7 +20,7 @@ impl Printer<'_> {
         ends.push(nodes.len());
         let mut from = 0;
         for to in ends {
-            let part_until = nodes.get(to).map_or(until, Node::start);
+            let part_until = nodes.get(to).map_or(until, OutlineNode::start);
             if from > 0 {
                 self.fill(&nodes[from..to], place.hang, part_until, to == nodes.len());
             }
@@ -29,7 +29,7 @@ impl Printer<'_> {
         }
     }
 
-    pub fn brackets(&mut self, node: &Node, items: &[Vec<Node>], place: Place, until: usize) {
+    pub fn brackets(&mut self, node: &OutlineNode, items: &[Vec<OutlineNode>], place: Columns, until: usize) {
         let (open, close) = (node.start(), node.words.end - 1);
         self.word(open, place.hang);
         let (aligned, hanging) = (self.column_of(open + 1), place.line + place.inset);
@@ -49,30 +49,30 @@ impl Printer<'_> {
                 line = column;
             }
             let hang = if items.len() == 1 && column == aligned { column } else { column + STEP };
-            self.sequence(item, Place { hang, ..Place::at(line) }, until_of(index));
+            self.sequence(item, Columns { hang, ..Columns::at(line) }, until_of(index));
         }
         self.close(close, place.line, column);
     }
 
     /// Whether a value that is too long for a line of its own is a call or a table that can open on this one.
-    pub fn hugs(&self, nodes: &[Node], column: usize, until: usize) -> bool {
-        let [.., last @ Node { shape: Shape::Brackets(items), .. }] = nodes else { return false };
+    pub fn hugs(&self, nodes: &[OutlineNode], column: usize, until: usize) -> bool {
+        let [.., last @ OutlineNode { shape: NodeShape::Brackets(items), .. }] = nodes else { return false };
         items.len() > 1
             && (1..nodes.len()).all(|at| self.tightness(nodes, at).is_none())
             && !self.fits_at(column, nodes[0].start(), until)
             && self.fits(nodes[0].start(), last.start() + 1)
     }
 
-    fn operand(&mut self, nodes: &[Node], place: &mut Place, until: usize) {
+    fn operand(&mut self, nodes: &[OutlineNode], place: &mut Columns, until: usize) {
         for (index, node) in nodes.iter().enumerate() {
             if self.starts_line_next(node.start()) {
                 self.place(node.start(), place.hang, Role::Close);
-                *place = Place { line: place.hang, body: place.hang + STEP, inset: STEP, ..*place };
+                *place = Columns { line: place.hang, body: place.hang + STEP, inset: STEP, ..*place };
             }
-            let rest = if matches!(node.shape, Shape::Word) { &[] } else { &nodes[index + 1..] };
+            let rest = if matches!(node.shape, NodeShape::Word) { &[] } else { &nodes[index + 1..] };
             // In `table[i](a, b, c)` it is the longer list that should break.
-            let is_longer = |later: &&Node| {
-                matches!(later.shape, Shape::Brackets(_)) && later.words.len() > node.words.len()
+            let is_longer = |later: &&OutlineNode| {
+                matches!(later.shape, NodeShape::Brackets(_)) && later.words.len() > node.words.len()
             };
             let longer = rest
                 .iter()
@@ -85,7 +85,7 @@ impl Printer<'_> {
     }
 
     /// Starts a new line for a part that doesn't fit. The last part stays if it would have to break anyway.
-    fn fill(&mut self, part: &[Node], column: usize, until: usize, is_last: bool) {
+    fn fill(&mut self, part: &[OutlineNode], column: usize, until: usize, is_last: bool) {
         let start = part[0].start();
         let would_fit = || self.words[start].kind != Kind::Lambda && self.fits_at(column, start, until);
         if !self.fits(start, until)
@@ -96,11 +96,11 @@ impl Printer<'_> {
     }
 
     /// Whether items should start on the line after their bracket, rather than line up after it.
-    fn should_hang(&self, open: usize, items: &[Vec<Node>], hanging: usize, until: usize) -> bool {
+    fn should_hang(&self, open: usize, items: &[Vec<OutlineNode>], hanging: usize, until: usize) -> bool {
         let (Some(first), Some(last)) = (items.first(), items.last()) else { return false };
         let aligned = self.column_of(open + 1);
         let ends = items[1..].iter().map(|next| next[0].start()).chain([until]);
-        let needs_room = |(item, end): (&Vec<Node>, usize)| {
+        let needs_room = |(item, end): (&Vec<OutlineNode>, usize)| {
             !self.fits_at(aligned, item[0].start(), end) && self.fits_at(hanging, item[0].start(), end)
         };
         let mut spans = items.iter().zip(ends);
@@ -119,16 +119,17 @@ impl Printer<'_> {
     }
 
     /// The first word at which a part could break inside itself.
-    fn opening(&self, part: &[Node], until: usize) -> usize {
+    fn opening(&self, part: &[OutlineNode], until: usize) -> usize {
         if self.words[part[0].start()].kind == Kind::Lambda {
             return self.first_break(part, until);
         }
-        let is_list = |node: &&Node| matches!(&node.shape, Shape::Brackets(items) if !items.is_empty());
+        let is_list =
+            |node: &&OutlineNode| matches!(&node.shape, NodeShape::Brackets(items) if !items.is_empty());
         part.iter().find(is_list).map_or(until, |list| list.start() + 1).min(self.first_break(part, until))
     }
 
     /// If a line may break before `nodes[at]`, how tightly that point binds.
-    fn tightness(&self, nodes: &[Node], at: usize) -> Option<u8> {
+    fn tightness(&self, nodes: &[OutlineNode], at: usize) -> Option<u8> {
         use Kind::*;
         let (previous, word) = (&self.words[nodes[at].start() - 1], &self.words[nodes[at].start()]);
         Some(match word.kind {

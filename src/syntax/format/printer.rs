@@ -3,7 +3,7 @@
 //! Each function takes `until`, the next word at which an enclosing part could break the line. What does not
 //! fit as far as that breaks itself, so lines break at their outermost structure first.
 
-use super::outline::{Form, Node, Shape, Statement};
+use super::outline::{BlockForm, NodeShape, OutlineNode, OutlineStatement};
 use super::page::{Margin, Page, Role};
 use super::tidy::{is_link, starts_branch};
 use super::words::Word;
@@ -14,12 +14,14 @@ use crate::syntax::token::Kind;
 /// A break that would leave a line indented further than this gains too little.
 const DEEPEST: usize = 80;
 
-pub fn print(root: &Node, words: Vec<Word>) -> String {
+pub fn print(root: &OutlineNode, words: Vec<Word>) -> String {
     let end = words.len() - 1;
     let mut printer = Printer { words, page: Page::default(), next_to_place: 0 };
     match &root.shape {
-        Shape::Block(Form::Indented, statements) => printer.statements(statements, Place::at(0), end),
-        _ => printer.node(root, Place { hang: 0, ..Place::at(0) }, end),
+        NodeShape::Block(BlockForm::Indented, statements) => {
+            printer.statements(statements, Columns::at(0), end)
+        }
+        _ => printer.node(root, Columns { hang: 0, ..Columns::at(0) }, end),
     }
     printer.place(end, 0, Role::Last);
     printer.page.finish()
@@ -34,7 +36,7 @@ pub struct Printer<'a> {
 
 /// The columns for what starts a line inside some part. Each is right of the block that the part must stay in.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct Columns {
     /// That of the line on which the part is; its brackets and braces close here.
     pub line: usize,
     /// For the rest of the part, when it is broken.
@@ -45,57 +47,57 @@ pub struct Place {
     pub inset: usize,
 }
 
-impl Place {
+impl Columns {
     /// For what starts its line at this column.
-    pub fn at(column: usize) -> Place {
-        Place { line: column, hang: column + STEP, body: column + STEP, inset: STEP }
+    pub fn at(column: usize) -> Columns {
+        Columns { line: column, hang: column + STEP, body: column + STEP, inset: STEP }
     }
 
     /// For the head of a block, which must not look like the block's first line.
-    fn head(self) -> Place {
-        Place { hang: self.hang.max(self.body + STEP), inset: 2 * STEP, ..self }
+    fn head(self) -> Columns {
+        Columns { hang: self.hang.max(self.body + STEP), inset: 2 * STEP, ..self }
     }
 }
 
 /// What the links of an `else if` chain share.
 #[derive(Clone, Copy)]
-struct Chain {
+struct IfChain {
     column: usize,
     is_spread: bool,
 }
 
 impl Printer<'_> {
-    pub fn node(&mut self, node: &Node, place: Place, until: usize) {
+    pub fn node(&mut self, node: &OutlineNode, place: Columns, until: usize) {
         with_room(|| match &node.shape {
-            Shape::Word => self.word(node.start(), place.hang),
-            Shape::Brackets(items) => self.brackets(node, items, place, until),
-            Shape::Construct(nodes) => self.construct(nodes, place, until, None),
-            Shape::Block(Form::Braces, statements) => self.braces(node, statements, place, until),
-            Shape::Block(form, statements) => self.bare_block(node, *form, statements, place, until),
+            NodeShape::Word => self.word(node.start(), place.hang),
+            NodeShape::Brackets(items) => self.brackets(node, items, place, until),
+            NodeShape::Construct(nodes) => self.construct(nodes, place, until, None),
+            NodeShape::Block(BlockForm::Braces, statements) => self.braces(node, statements, place, until),
+            NodeShape::Block(form, statements) => self.bare_block(node, *form, statements, place, until),
         })
     }
 
     /// A statement, an item in brackets or a clause of a construct: phrases, and the blocks that they open.
-    pub fn sequence(&mut self, nodes: &[Node], mut place: Place, until: usize) {
+    pub fn sequence(&mut self, nodes: &[OutlineNode], mut place: Columns, until: usize) {
         let mut rest = nodes;
-        while let Some(at) = rest.iter().position(Node::is_bare_block) {
+        while let Some(at) = rest.iter().position(OutlineNode::is_bare_block) {
             let (head, block, after) = (&rest[..at], &rest[at], &rest[at + 1..]);
             let mut head_place = if rest.len() == nodes.len() { place.head() } else { place };
             self.phrase(head, &mut head_place, self.first_break(&rest[at..], until));
             if head_place.line != place.line && self.words[block.start() - 1].kind != Kind::Equals {
-                place = Place { hang: place.hang, ..Place::at(head_place.line) };
+                place = Columns { hang: place.hang, ..Columns::at(head_place.line) };
             }
             // Whatever carries on after a block must be left of it.
             let is_carried_on =
                 after.first().is_some_and(|next| self.words[next.start()].kind != Kind::Comma);
             let body = if is_carried_on { place.body.max(place.hang + STEP) } else { place.body };
-            self.node(block, Place { body, ..place }, self.first_break(after, until));
+            self.node(block, Columns { body, ..place }, self.first_break(after, until));
             rest = after;
         }
         self.phrase(rest, &mut place, until);
     }
 
-    fn construct(&mut self, nodes: &[Node], place: Place, until: usize, chain: Option<Chain>) {
+    fn construct(&mut self, nodes: &[OutlineNode], place: Columns, until: usize, chain: Option<IfChain>) {
         let start = nodes[0].start();
         self.place(start, place.hang, Role::Close);
         let first = self.words[start].kind;
@@ -103,8 +105,8 @@ impl Printer<'_> {
         let column = chain.map_or(own_column, |chain| chain.column);
         let is_spread = chain.is_some_and(|chain| chain.is_spread) || !self.fits(start, until);
         let has_bindings = matches!(first, Kind::Let | Kind::Letrec | Kind::Loop);
-        let is_keyword = |node: &Node| {
-            matches!(node.shape, Shape::Word) && continues_construct(self.words[node.start()].kind)
+        let is_keyword = |node: &OutlineNode| {
+            matches!(node.shape, NodeShape::Word) && continues_construct(self.words[node.start()].kind)
         };
         let mut ends: Vec<usize> = (1..nodes.len()).filter(|&at| is_keyword(&nodes[at])).collect();
         ends.push(nodes.len());
@@ -128,7 +130,7 @@ impl Printer<'_> {
             let after_keyword = self.page.column() + self.words[keyword].text.len() + 1;
             let clause_place = match kind {
                 Kind::Def => place,
-                _ => Place {
+                _ => Columns {
                     line,
                     hang: after_keyword.max(column + 2 * STEP),
                     body: column + STEP,
@@ -138,7 +140,7 @@ impl Printer<'_> {
             match clause {
                 [_, block] if is_link(block, &self.words) => {
                     self.word(keyword, column);
-                    self.link(block, clause_place, clause_until, Chain { column, is_spread });
+                    self.link(block, clause_place, clause_until, IfChain { column, is_spread });
                 }
                 _ => self.sequence(clause, clause_place, clause_until),
             }
@@ -146,15 +148,15 @@ impl Printer<'_> {
         }
     }
 
-    fn link(&mut self, block: &Node, place: Place, until: usize, chain: Chain) {
-        let Some(Statement { nodes, semicolon, .. }) = block.lone_construct() else { return };
-        let Shape::Construct(parts) = &nodes[0].shape else { return };
+    fn link(&mut self, block: &OutlineNode, place: Columns, until: usize, chain: IfChain) {
+        let Some(OutlineStatement { nodes, semicolon, .. }) = block.lone_construct() else { return };
+        let NodeShape::Construct(parts) = &nodes[0].shape else { return };
         let column = self.column_of(block.start());
         with_room(|| self.construct(parts, place, until, Some(chain)));
         semicolon.iter().for_each(|&semicolon| self.word(semicolon, column));
     }
 
-    fn braces(&mut self, node: &Node, statements: &[Statement], place: Place, until: usize) {
+    fn braces(&mut self, node: &OutlineNode, statements: &[OutlineStatement], place: Columns, until: usize) {
         let (open, close) = (node.start(), node.words.end - 1);
         self.word(open, place.hang);
         let column = place.line + STEP;
@@ -162,34 +164,43 @@ impl Printer<'_> {
             self.words[close].starts_line = true;
         }
         let inner = if self.words[open + 1].starts_line { column } else { self.column_of(open + 1) };
-        self.statements(statements, Place::at(inner), close);
+        self.statements(statements, Columns::at(inner), close);
         self.close(close, place.line, column);
     }
 
-    fn bare_block(&mut self, node: &Node, form: Form, statements: &[Statement], place: Place, until: usize) {
+    fn bare_block(
+        &mut self,
+        node: &OutlineNode,
+        form: BlockForm,
+        statements: &[OutlineStatement],
+        place: Columns,
+        until: usize,
+    ) {
         let start = node.start();
         let should_move = match form {
-            Form::Indented => !self.fits(start, until),
-            Form::Value => !self.fits(start, until) && !self.hugs(&statements[0].nodes, place.body, until),
+            BlockForm::Indented => !self.fits(start, until),
+            BlockForm::Value => {
+                !self.fits(start, until) && !self.hugs(&statements[0].nodes, place.body, until)
+            }
             _ => false,
         };
         if should_move {
             self.break_before(start, place.body);
         }
         if self.words[start].starts_line {
-            self.statements(statements, Place::at(place.body), until);
+            self.statements(statements, Columns::at(place.body), until);
             return self.comments_that_end(node, place.body);
         }
-        let here = Place::at(self.column_of(start));
+        let here = Columns::at(self.column_of(start));
         match form {
-            Form::Bindings => self.statements(statements, here, until),
-            Form::Indented => self.statements(statements, Place { line: place.line, ..here }, until),
+            BlockForm::Bindings => self.statements(statements, here, until),
+            BlockForm::Indented => self.statements(statements, Columns { line: place.line, ..here }, until),
             _ => self.sequence(&statements[0].nodes, place, until),
         }
     }
 
     /// `place` is that of a statement on the block's first line, and its `hang` one step right of the block.
-    fn statements(&mut self, statements: &[Statement], mut place: Place, until: usize) {
+    fn statements(&mut self, statements: &[OutlineStatement], mut place: Columns, until: usize) {
         let column = place.hang - STEP;
         let mut is_spread = false;
         for (index, statement) in statements.iter().enumerate() {
@@ -199,7 +210,7 @@ impl Printer<'_> {
             }
             self.place(start, column, if index == 0 { Role::Close } else { Role::Apart });
             if self.words[start].starts_line {
-                place = Place::at(column);
+                place = Columns::at(column);
             }
             if index == 0 || self.words[start].starts_line {
                 is_spread = !self.fits(start, until);
@@ -211,7 +222,7 @@ impl Printer<'_> {
     }
 
     /// The comments below a block belong to it, if the author indented them as far.
-    fn comments_that_end(&mut self, block: &Node, column: usize) {
+    fn comments_that_end(&mut self, block: &OutlineNode, column: usize) {
         let written_column = self.words[block.start()].column;
         let next = &mut self.words[block.words.end];
         let own = next.comments.iter().take_while(|comment| {
@@ -286,11 +297,11 @@ impl Printer<'_> {
     }
 
     /// The first word of these nodes at which a block or a branch could start a line.
-    pub fn first_break(&self, nodes: &[Node], until: usize) -> usize {
-        let at = |node: &Node| match node.shape {
-            Shape::Block(Form::Braces | Form::AttachedValue, _) => Some(node.start() + 1),
-            Shape::Block(..) => Some(node.start()),
-            Shape::Word if starts_branch(self.words[node.start()].kind) => Some(node.start()),
+    pub fn first_break(&self, nodes: &[OutlineNode], until: usize) -> usize {
+        let at = |node: &OutlineNode| match node.shape {
+            NodeShape::Block(BlockForm::Braces | BlockForm::AttachedValue, _) => Some(node.start() + 1),
+            NodeShape::Block(..) => Some(node.start()),
+            NodeShape::Word if starts_branch(self.words[node.start()].kind) => Some(node.start()),
             _ => None,
         };
         nodes.iter().find_map(at).unwrap_or(until)

@@ -3,12 +3,12 @@
 //! Something is *tall* if it has a line break outside its own brackets and braces. A tall block starts on a
 //! line of its own, so that its indentation never depends on the length of the line that opens it.
 
-use super::outline::{Form, Node, Shape, Statement};
+use super::outline::{BlockForm, NodeShape, OutlineNode, OutlineStatement};
 use super::with_room;
 use super::words::Word;
 use crate::syntax::token::Kind;
 
-pub fn tidy(root: &Node, words: &mut [Word]) {
+pub fn tidy(root: &OutlineNode, words: &mut [Word]) {
     node(root, words);
 }
 
@@ -18,7 +18,7 @@ pub fn starts_branch(kind: Kind) -> bool {
 }
 
 /// Whether the block is the `if` of an `else if`.
-pub fn is_link(block: &Node, words: &[Word]) -> bool {
+pub fn is_link(block: &OutlineNode, words: &[Word]) -> bool {
     let first = &words[block.start()];
     block.lone_construct().is_some()
         && first.kind == Kind::If
@@ -27,10 +27,10 @@ pub fn is_link(block: &Node, words: &[Word]) -> bool {
 }
 
 /// Like the other functions here, returns whether what it tidied is tall.
-fn node(node: &Node, words: &mut [Word]) -> bool {
+fn node(node: &OutlineNode, words: &mut [Word]) -> bool {
     with_room(|| match &node.shape {
-        Shape::Word => false,
-        Shape::Brackets(items) => {
+        NodeShape::Word => false,
+        NodeShape::Brackets(items) => {
             for item in items {
                 sequence(item, words);
             }
@@ -39,12 +39,12 @@ fn node(node: &Node, words: &mut [Word]) -> bool {
             }
             false
         }
-        Shape::Construct(nodes) => construct(nodes, words),
-        Shape::Block(form, statements) => block(node, *form, statements, words),
+        NodeShape::Construct(nodes) => construct(nodes, words),
+        NodeShape::Block(form, statements) => block(node, *form, statements, words),
     })
 }
 
-fn sequence(nodes: &[Node], words: &mut [Word]) -> bool {
+fn sequence(nodes: &[OutlineNode], words: &mut [Word]) -> bool {
     let mut is_tall = false;
     for (index, part) in nodes.iter().enumerate() {
         is_tall |= node(part, words);
@@ -60,21 +60,22 @@ fn sequence(nodes: &[Node], words: &mut [Word]) -> bool {
     is_tall
 }
 
-fn construct(nodes: &[Node], words: &mut [Word]) -> bool {
+fn construct(nodes: &[OutlineNode], words: &mut [Word]) -> bool {
     let is_tall = sequence(nodes, words);
-    for (before, part) in nodes.iter().zip(&nodes[1..]).filter(|(_, part)| matches!(part.shape, Shape::Word))
+    for (before, part) in
+        nodes.iter().zip(&nodes[1..]).filter(|(_, part)| matches!(part.shape, NodeShape::Word))
     {
         let (kind, previous) = (words[part.start()].kind, &words[part.start() - 1]);
         let follows_brace = previous.kind == Kind::CloseBrace && previous.starts_line;
         let is_cuddled = follows_brace && matches!(kind, Kind::Else | Kind::Catch);
-        let follows_lines = matches!(before.shape, Shape::Block(Form::Bindings, _))
+        let follows_lines = matches!(before.shape, NodeShape::Block(BlockForm::Bindings, _))
             && words[before.words.clone()].iter().any(|word| word.starts_line);
         words[part.start()].starts_line |= is_tall && (follows_lines || (starts_branch(kind) && !is_cuddled));
     }
     is_tall
 }
 
-fn block(block: &Node, form: Form, statements: &[Statement], words: &mut [Word]) -> bool {
+fn block(block: &OutlineNode, form: BlockForm, statements: &[OutlineStatement], words: &mut [Word]) -> bool {
     let (mut is_tall, mut previous_is_tall) = (false, false);
     for (index, statement) in statements.iter().enumerate() {
         let this_is_tall = sequence(&statement.nodes, words);
@@ -94,33 +95,35 @@ fn block(block: &Node, form: Form, statements: &[Statement], words: &mut [Word])
     }
     let (start, end) = (block.start(), block.words.end);
     match form {
-        Form::Braces if statements.is_empty() => _ = join(end - 1, words),
-        Form::Braces if words[start + 1..end].iter().any(|word| word.starts_line) => {
+        BlockForm::Braces if statements.is_empty() => _ = join(end - 1, words),
+        BlockForm::Braces if words[start + 1..end].iter().any(|word| word.starts_line) => {
             (words[start + 1].starts_line, words[end - 1].starts_line) = (true, true);
         }
-        Form::Indented if is_tall && !is_link(block, words) => words[start].starts_line = true,
-        Form::Value => {
+        BlockForm::Indented if is_tall && !is_link(block, words) => words[start].starts_line = true,
+        BlockForm::Value => {
             let last = statements[0].nodes.last();
             words[start].starts_line |=
-                is_tall && last.is_some_and(|last| matches!(last.shape, Shape::Construct(_)));
+                is_tall && last.is_some_and(|last| matches!(last.shape, NodeShape::Construct(_)));
         }
-        Form::AttachedValue => {
+        BlockForm::AttachedValue => {
             join(start, words);
             // A comment keeps the value on a line of its own, so the `;` must leave that line.
             words[end].starts_line |= words[start].starts_line;
         }
         _ => {}
     }
-    is_tall && form != Form::Braces
+    is_tall && form != BlockForm::Braces
 }
 
 /// Whether a `;` on the same line would belong to a block inside this.
-fn ends_in_bare_block(mut node: &Node, words: &[Word]) -> bool {
+fn ends_in_bare_block(mut node: &OutlineNode, words: &[Word]) -> bool {
     loop {
         let inner = match &node.shape {
-            Shape::Construct(nodes) => nodes.last(),
-            Shape::Block(Form::AttachedValue, _) if words[node.start()].starts_line => None,
-            Shape::Block(Form::Value | Form::AttachedValue, statements) => statements[0].nodes.last(),
+            NodeShape::Construct(nodes) => nodes.last(),
+            NodeShape::Block(BlockForm::AttachedValue, _) if words[node.start()].starts_line => None,
+            NodeShape::Block(BlockForm::Value | BlockForm::AttachedValue, statements) => {
+                statements[0].nodes.last()
+            }
             _ => None,
         };
         let Some(inner) = inner else { return node.is_bare_block() };

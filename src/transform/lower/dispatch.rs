@@ -1,20 +1,20 @@
 //! Dynamic calls, as switches over direct calls.
 
 use super::Lowering;
-use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::call_graph::{CallNode, NodeId};
 use crate::analysis::exceptions::Variants;
 use crate::analysis::known::is_object;
-use crate::analysis::value_flow::Target;
+use crate::analysis::value_flow::DynamicCallee;
 use crate::base::source::{Span, Symbol};
 use crate::mir::*;
-use crate::transform::builder::{Builder, declare};
+use crate::transform::builder::{FunctionEditor, declare};
 
 impl Lowering<'_> {
     /// The function that makes the node's calls. The first call that needs it shows the signature.
     pub(super) fn dispatcher(
         &mut self,
         node: NodeId,
-        caller: &Builder,
+        caller: &FunctionEditor,
         arguments: &[Operand],
         destination: &Place,
     ) -> FunctionId {
@@ -23,11 +23,15 @@ impl Lowering<'_> {
         }
         let calls = &self.facts.calls;
         let (ty, method, targets, name) = match calls.node(node) {
-            Node::Closures(ty, targets) => (ty, 0, targets, format!("call({})", self.program.types.name(ty))),
-            Node::Method { object, method, targets } => {
+            CallNode::Closures(ty, targets) => {
+                (ty, 0, targets, format!("call({})", self.program.types.name(ty)))
+            }
+            CallNode::Method { object, method, targets } => {
                 (object, method, targets, format!("call({}.{method})", self.program.types.name(object)))
             }
-            other @ (Node::Function(_) | Node::Drop(_)) => unreachable!("{other:?} is no dynamic call"),
+            other @ (CallNode::Function(_) | CallNode::Drop(_)) => {
+                unreachable!("{other:?} is no dynamic call")
+            }
         };
         let parameters: Vec<Ty> =
             arguments.iter().map(|argument| self.program.operand_type(&caller.function, argument)).collect();
@@ -40,7 +44,7 @@ impl Lowering<'_> {
             self.throwing.insert(id, thrown.clone());
         }
 
-        let mut builder = Builder::take(self.program, id);
+        let mut builder = FunctionEditor::take(self.program, id);
         let done = builder.aside(|builder| builder.terminate(TerminatorKind::Return));
         self.switch_on_contents(
             &mut builder,
@@ -65,11 +69,11 @@ impl Lowering<'_> {
     /// `prune` knows these switches by the field that they read.
     pub(super) fn switch_on_contents(
         &mut self,
-        builder: &mut Builder,
+        builder: &mut FunctionEditor,
         value: Local,
         ty: Ty,
-        possible: &[Target],
-        mut case: impl FnMut(&mut Self, &mut Builder, Target, Local),
+        possible: &[DynamicCallee],
+        mut case: impl FnMut(&mut Self, &mut FunctionEditor, DynamicCallee, Local),
     ) {
         let (index, pointer) = if is_object(&self.program.types, ty) {
             (Place::from(value).field(0, 1), Place::from(value).field(0, 0))

@@ -17,7 +17,7 @@ use crate::analysis::ownership::{Change, Ownership};
 use crate::analysis::type_graph::needs_drop;
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
-use crate::transform::builder::{Builder, boolean, word};
+use crate::transform::builder::{FunctionEditor, boolean, word};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -36,7 +36,7 @@ impl Lowering<'_> {
     pub(super) fn elaborate_drops(
         &mut self,
         id: FunctionId,
-        builder: &mut Builder,
+        builder: &mut FunctionEditor,
         dead_ends: &mut DeadEnds,
     ) {
         let propagation = self.facts.exceptions.propagation(id);
@@ -73,7 +73,7 @@ impl Lowering<'_> {
                 } else if let (&StatementKind::Drop(local), Some(ending)) =
                     (&statement.kind, endings.get(&(block, index)))
                 {
-                    let mut end = |builder: &mut Builder| {
+                    let mut end = |builder: &mut FunctionEditor| {
                         if ending.abandons {
                             dead_ends.push((builder.block, propagation.in_flight(block).clone()));
                             builder.block = builder.new_block();
@@ -143,7 +143,13 @@ impl Lowering<'_> {
     }
 
     /// `in_frame` is the type of the box in this frame that the local refers to, if it is known to.
-    fn drop_local(&mut self, builder: &mut Builder, known: &KnownValues, local: Local, in_frame: Option<Ty>) {
+    fn drop_local(
+        &mut self,
+        builder: &mut FunctionEditor,
+        known: &KnownValues,
+        local: Local,
+        in_frame: Option<Ty>,
+    ) {
         let ty = known.dropped_type(self.program, &builder.function, local);
         let declared = builder.function.locals[local].ty;
         let value = match self.program.types.kind(declared) {
@@ -161,7 +167,12 @@ impl Lowering<'_> {
     }
 
     #[deny(clippy::wildcard_enum_match_arm)]
-    fn lower_statement(&mut self, builder: &mut Builder, known: &KnownValues, statement: StatementKind) {
+    fn lower_statement(
+        &mut self,
+        builder: &mut FunctionEditor,
+        known: &KnownValues,
+        statement: StatementKind,
+    ) {
         match statement {
             StatementKind::Drop(_) | StatementKind::Forget(_) => {}
             StatementKind::Assign(destination, Rvalue::Duplicate(source)) => {
@@ -262,14 +273,14 @@ fn references_to_frame(program: &Program, function: &Function) -> FxHashMap<Loca
 }
 
 impl Flags {
-    fn record(&self, builder: &mut Builder, change: Change) {
+    fn record(&self, builder: &mut FunctionEditor, change: Change) {
         let (Change::Acquire(local) | Change::GiveUp(local)) = change;
         if let Some(&flag) = self.0.get(&local) {
             builder.set(flag, boolean(matches!(change, Change::Acquire(_))));
         }
     }
 
-    fn record_terminator(&self, builder: &mut Builder, terminator: &mut Terminator) {
+    fn record_terminator(&self, builder: &mut FunctionEditor, terminator: &mut Terminator) {
         terminator.parts(&mut |part| {
             if let Some(change @ Change::GiveUp(_)) = Change::of(&part) {
                 self.record(builder, change);

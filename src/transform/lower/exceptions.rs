@@ -10,15 +10,15 @@ use crate::analysis::exceptions::Variants;
 use crate::analysis::locals::{LocalUses, operand_local};
 use crate::base::source::{Span, Symbol};
 use crate::mir::*;
-use crate::transform::builder::Builder;
+use crate::transform::builder::FunctionEditor;
 use crate::transform::rename::make_parameter;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A local that is a `Ref` to a slot.
 #[derive(Clone, Copy)]
-pub struct Slot(pub Local);
+pub struct ExceptionSlot(pub Local);
 
-impl Slot {
+impl ExceptionSlot {
     pub fn line(self) -> Place {
         Place::from(self.0).deref().field(0, 0)
     }
@@ -37,7 +37,7 @@ impl Lowering<'_> {
     pub(super) fn lower_exceptions(
         &mut self,
         id: FunctionId,
-        builder: &mut Builder,
+        builder: &mut FunctionEditor,
         escaping: &Variants,
         dead_ends: DeadEnds,
     ) {
@@ -46,7 +46,7 @@ impl Lowering<'_> {
             return;
         }
         let slot_type = self.slot_type();
-        let slot = Slot(builder.temporary(self.program.types.intern(TyKind::Ref(slot_type))));
+        let slot = ExceptionSlot(builder.temporary(self.program.types.intern(TyKind::Ref(slot_type))));
         let uses = LocalUses::of(self.program, &builder.function);
         let blocks = builder.function.blocks.indices();
         (builder.span, builder.flags) = (builder.function.span, SourceFlags::default());
@@ -196,7 +196,7 @@ impl Lowering<'_> {
 /// For the local of each caught exception that may travel on, those that keep its file and line meanwhile.
 type Origins = FxHashMap<Local, [Local; 2]>;
 
-fn origins_of_rethrown(builder: &mut Builder) -> Origins {
+fn origins_of_rethrown(builder: &mut FunctionEditor) -> Origins {
     let statements = builder.function.blocks.iter().flat_map(|block| &block.statements);
     let caught: FxHashSet<Local> = statements
         .filter_map(|statement| match &statement.kind {
@@ -215,14 +215,25 @@ fn origins_of_rethrown(builder: &mut Builder) -> Origins {
     locals.into_iter().map(origin).collect()
 }
 
-fn raise(builder: &mut Builder, slot: Slot, exception: Rvalue, [file, line]: [Operand; 2], unwind: BlockId) {
+fn raise(
+    builder: &mut FunctionEditor,
+    slot: ExceptionSlot,
+    exception: Rvalue,
+    [file, line]: [Operand; 2],
+    unwind: BlockId,
+) {
     builder.assign(slot.exception(), exception);
     builder.set(slot.file(), file);
     builder.set(slot.line(), line);
     builder.goto(unwind);
 }
 
-fn take_caught_from_slot(builder: &mut Builder, block: BlockId, slot: Slot, origins: &Origins) {
+fn take_caught_from_slot(
+    builder: &mut FunctionEditor,
+    block: BlockId,
+    slot: ExceptionSlot,
+    origins: &Origins,
+) {
     builder.block = block;
     for statement in std::mem::take(&mut builder.function.blocks[block].statements) {
         (builder.span, builder.flags) = (statement.span, statement.flags);

@@ -8,24 +8,24 @@ use super::Lowering;
 use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{finaliser, is_dynamic, needs_drop};
-use crate::analysis::value_flow::Target;
+use crate::analysis::value_flow::DynamicCallee;
 use crate::base::graphs::Components;
 use crate::base::test_hooks::is_planted;
 use crate::mir::*;
-use crate::transform::builder::{Builder, boolean, declare, word};
+use crate::transform::builder::{FunctionEditor, boolean, declare, word};
 use rustc_hash::FxHashMap;
 
 pub struct Glue {
     groups: Components<Ty>,
     /// For each group that has been needed, its types that have memory of their own, in the order of their lists.
     members: FxHashMap<usize, Vec<Ty>>,
-    functions: FxHashMap<Routine, FunctionId>,
-    undefined: Vec<(Routine, FunctionId)>,
+    functions: FxHashMap<GlueRoutine, FunctionId>,
+    undefined: Vec<(GlueRoutine, FunctionId)>,
 }
 
 /// With `deferring`, a routine takes a `Ref` to the lists of its type's group as well.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Routine {
+enum GlueRoutine {
     /// Counts the references in the aggregate behind a `Ref`.
     Retain(Ty),
     /// Ends the aggregate behind a `Ref`.
@@ -38,7 +38,7 @@ enum Routine {
 
 /// What to do with each part of a value.
 #[derive(Clone, Copy)]
-enum Action {
+enum GlueAction {
     Retain,
     Drop(Option<Lists>),
 }
@@ -64,17 +64,17 @@ impl Glue {
 }
 
 impl Lowering<'_> {
-    pub(super) fn emit_retain(&mut self, builder: &mut Builder, place: Place, ty: Ty) {
-        self.act(builder, Action::Retain, place, ty);
+    pub(super) fn emit_retain(&mut self, builder: &mut FunctionEditor, place: Place, ty: Ty) {
+        self.act(builder, GlueAction::Retain, place, ty);
     }
 
-    pub(super) fn emit_drop(&mut self, builder: &mut Builder, place: Place, ty: Ty) {
-        self.act(builder, Action::Drop(None), place, ty);
+    pub(super) fn emit_drop(&mut self, builder: &mut FunctionEditor, place: Place, ty: Ty) {
+        self.act(builder, GlueAction::Drop(None), place, ty);
     }
 
     /// Drops a reference to a box that is known to lie in this frame, and runs no finaliser. Its address goes nowhere, so
     /// that the optimiser may keep it in registers.
-    pub(super) fn emit_drop_in_frame(&mut self, builder: &mut Builder, reference: Local, ty: Ty) {
+    pub(super) fn emit_drop_in_frame(&mut self, builder: &mut FunctionEditor, reference: Local, ty: Ty) {
         let release = Rvalue::Release(Operand::copy(reference), self.facts.shared_types.counting(ty));
         let is_last = builder.evaluate(Types::BOOL, release);
         builder.when(is_last, |builder| self.empty(builder, reference, ty, None));
@@ -83,27 +83,27 @@ impl Lowering<'_> {
     /// Gives a body to every routine that has been called.
     pub(super) fn define_glue(&mut self) {
         while let Some((routine, id)) = self.glue.undefined.pop() {
-            let mut builder = Builder::take(self.program, id);
+            let mut builder = FunctionEditor::take(self.program, id);
             let (first, second) = (Local::new(1), Local::new(2));
             let lists = |ty, deferring: bool| {
                 deferring.then(|| Lists { group: self.glue.groups.group_of(ty), heads: second })
             };
             match routine {
-                Routine::Retain(ty) => {
-                    self.act_on_parts(&mut builder, Action::Retain, Place::from(first).deref(), ty)
+                GlueRoutine::Retain(ty) => {
+                    self.act_on_parts(&mut builder, GlueAction::Retain, Place::from(first).deref(), ty)
                 }
-                Routine::Drop { ty, deferring } => {
-                    let action = Action::Drop(lists(ty, deferring));
+                GlueRoutine::Drop { ty, deferring } => {
+                    let action = GlueAction::Drop(lists(ty, deferring));
                     if let Some(finaliser) = finaliser(&self.program.types, ty) {
                         builder.call(finaliser, vec![Operand::copy(first)]);
                     }
                     self.act_on_parts(&mut builder, action, Place::from(first).deref(), ty);
                 }
-                Routine::Destroy { ty, deferring } => {
+                GlueRoutine::Destroy { ty, deferring } => {
                     let lists = lists(ty, deferring);
                     self.define_destroy(&mut builder, first, ty, lists)
                 }
-                Routine::Drain(ty) => self
+                GlueRoutine::Drain(ty) => self
                     .define_drain(&mut builder, Lists { group: self.glue.groups.group_of(ty), heads: first }),
             }
             builder.set(Function::RESULT, Operand::constant(Types::UNIT, Value::Zero));
@@ -112,7 +112,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn act(&mut self, builder: &mut Builder, action: Action, place: Place, ty: Ty) {
+    fn act(&mut self, builder: &mut FunctionEditor, action: GlueAction, place: Place, ty: Ty) {
         let types = &mut self.program.types;
         if !needs_drop(types, ty) {
             return;
@@ -120,10 +120,10 @@ impl Lowering<'_> {
         if !types.is_counted_reference(ty) && !is_object(types, ty) {
             let reference = Operand::copy(builder.borrow(types, place, ty));
             let (routine, lists) = match action {
-                Action::Retain => (Routine::Retain(ty), None),
-                Action::Drop(lists) => {
+                GlueAction::Retain => (GlueRoutine::Retain(ty), None),
+                GlueAction::Drop(lists) => {
                     let lists = self.lists_for(ty, lists);
-                    (Routine::Drop { ty, deferring: lists.is_some() }, lists)
+                    (GlueRoutine::Drop { ty, deferring: lists.is_some() }, lists)
                 }
             };
             return self.call_routine(builder, routine, reference, lists);
@@ -138,8 +138,8 @@ impl Lowering<'_> {
         }
         let counting = self.facts.shared_types.counting(ty);
         match action {
-            Action::Retain => builder.push(StatementKind::Retain(Operand::copy(counted), counting)),
-            Action::Drop(lists) => {
+            GlueAction::Retain => builder.push(StatementKind::Retain(Operand::copy(counted), counting)),
+            GlueAction::Drop(lists) => {
                 let is_last =
                     builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(counted), counting));
                 builder.when(is_last, |builder| self.destroy(builder, value, ty, lists));
@@ -148,7 +148,7 @@ impl Lowering<'_> {
     }
 
     /// Acts on the fields or elements, last to first.
-    fn act_on_parts(&mut self, builder: &mut Builder, action: Action, place: Place, ty: Ty) {
+    fn act_on_parts(&mut self, builder: &mut FunctionEditor, action: GlueAction, place: Place, ty: Ty) {
         let types = &self.program.types;
         if let Some(element) = types.element(ty) {
             if !needs_drop(types, element) || is_planted("uncounted-elements") {
@@ -185,7 +185,7 @@ impl Lowering<'_> {
     }
 
     /// Ends, now or in the loop that owns `lists`, what a dead reference, function value or object refers to.
-    fn destroy(&mut self, builder: &mut Builder, value: Local, ty: Ty, lists: Option<Lists>) {
+    fn destroy(&mut self, builder: &mut FunctionEditor, value: Local, ty: Ty, lists: Option<Lists>) {
         let is_dynamic = is_dynamic(&self.program.types, ty);
         let ty = if is_dynamic { self.facts.types.representative(ty) } else { ty };
         match self.lists_for(ty, lists) {
@@ -200,16 +200,16 @@ impl Lowering<'_> {
                 builder.set(head, Operand::copy(link));
             }
             lists => {
-                let routine = Routine::Destroy { ty, deferring: lists.is_some() };
+                let routine = GlueRoutine::Destroy { ty, deferring: lists.is_some() };
                 self.call_routine(builder, routine, Operand::copy(value), lists)
             }
         }
     }
 
-    fn define_destroy(&mut self, builder: &mut Builder, value: Local, ty: Ty, lists: Option<Lists>) {
+    fn define_destroy(&mut self, builder: &mut FunctionEditor, value: Local, ty: Ty, lists: Option<Lists>) {
         if is_dynamic(&self.program.types, ty) {
             let done = builder.new_block();
-            let possible = Target::all_of(&self.facts.types, ty);
+            let possible = DynamicCallee::all_of(&self.facts.types, ty);
             self.switch_on_contents(builder, value, ty, &possible, |this, builder, _, reference| {
                 let ty = builder.function.locals[reference].ty;
                 if needs_drop(&this.program.types, ty) {
@@ -223,7 +223,7 @@ impl Lowering<'_> {
             let empty = builder.evaluate(array, Rvalue::Use(Operand::constant(array, Value::Zero)));
             let heads = builder.borrow(&mut self.program.types, empty.into(), array);
             self.destroy(builder, value, ty, Some(Lists { group, heads }));
-            let drain = Routine::Drain(self.members(group)[0]);
+            let drain = GlueRoutine::Drain(self.members(group)[0]);
             self.call_routine(builder, drain, Operand::copy(heads), None);
         } else {
             self.finalise_box(builder, value, ty);
@@ -231,7 +231,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn define_drain(&mut self, builder: &mut Builder, lists: Lists) {
+    fn define_drain(&mut self, builder: &mut FunctionEditor, lists: Lists) {
         let members = self.members(lists.group).to_vec();
         let (sweep, done, found) = (builder.new_block(), builder.new_block(), builder.temporary(Types::BOOL));
         builder.goto(sweep);
@@ -258,14 +258,20 @@ impl Lowering<'_> {
         builder.block = done;
     }
 
-    fn empty_and_free(&mut self, builder: &mut Builder, reference: Local, ty: Ty, lists: Option<Lists>) {
+    fn empty_and_free(
+        &mut self,
+        builder: &mut FunctionEditor,
+        reference: Local,
+        ty: Ty,
+        lists: Option<Lists>,
+    ) {
         self.empty(builder, reference, ty, lists);
         builder.push(StatementKind::Free(Operand::copy(reference)));
     }
 
-    fn empty(&mut self, builder: &mut Builder, reference: Local, ty: Ty, lists: Option<Lists>) {
+    fn empty(&mut self, builder: &mut FunctionEditor, reference: Local, ty: Ty, lists: Option<Lists>) {
         let types = &self.program.types;
-        let action = Action::Drop(lists);
+        let action = GlueAction::Drop(lists);
         match types.pointee(ty) {
             Some(payload) if types.adt(payload).is_some_and(|adt| adt.boxed) => {
                 self.act_on_parts(builder, action, Place::from(reference).deref(), payload)
@@ -276,7 +282,7 @@ impl Lowering<'_> {
     }
 
     /// Runs before the object goes on a list, while its count still reads as that of static data.
-    fn finalise_box(&mut self, builder: &mut Builder, reference: Local, ty: Ty) {
+    fn finalise_box(&mut self, builder: &mut FunctionEditor, reference: Local, ty: Ty) {
         if let Some(finaliser) = finaliser(&self.program.types, ty) {
             let borrow = builder.borrow(&mut self.program.types, reference.into(), ty);
             builder.call(finaliser, vec![Operand::copy(borrow)]);
@@ -305,8 +311,8 @@ impl Lowering<'_> {
 
     fn call_routine(
         &mut self,
-        builder: &mut Builder,
-        routine: Routine,
+        builder: &mut FunctionEditor,
+        routine: GlueRoutine,
         argument: Operand,
         lists: Option<Lists>,
     ) {
@@ -314,10 +320,10 @@ impl Lowering<'_> {
             std::iter::once(argument).chain(lists.map(|lists| Operand::copy(lists.heads))).collect();
         let id = *self.glue.functions.entry(routine).or_insert_with(|| {
             let (verb, ty) = match routine {
-                Routine::Retain(ty) => ("retain", ty),
-                Routine::Drop { ty, .. } => ("drop", ty),
-                Routine::Destroy { ty, .. } => ("destroy", ty),
-                Routine::Drain(ty) => ("destroy_all", ty),
+                GlueRoutine::Retain(ty) => ("retain", ty),
+                GlueRoutine::Drop { ty, .. } => ("drop", ty),
+                GlueRoutine::Destroy { ty, .. } => ("destroy", ty),
+                GlueRoutine::Drain(ty) => ("destroy_all", ty),
             };
             let name = format!("{verb}({})", self.program.types.name(ty));
             let parameters: Vec<Ty> = arguments
@@ -327,7 +333,7 @@ impl Lowering<'_> {
             let mut function = declare(name, builder.span, &parameters, Types::UNIT);
             function.attributes.only_counts = !self.program.types.properties(ty).finalised;
             // With the loop kept out of them, the tests of a count stay small enough to inline.
-            if matches!(routine, Routine::Destroy { deferring: false, .. })
+            if matches!(routine, GlueRoutine::Destroy { deferring: false, .. })
                 && self.glue.groups.cycle_of(ty).is_some()
             {
                 function.attributes.inline = Inline::Never;

@@ -15,7 +15,7 @@ mod settle;
 mod tail_calls;
 mod uncaught;
 
-use super::builder::Builder;
+use super::builder::FunctionEditor;
 use super::cleanup::clean_up;
 use super::rename::remove_unused_locals;
 use crate::analysis::call_graph::NodeId;
@@ -25,7 +25,7 @@ use crate::analysis::memory::HeapEffects;
 use crate::base::activity;
 use crate::base::source::SourceMap;
 use crate::mir::*;
-use counting::Plan;
+use counting::CountingPlan;
 use rustc_hash::FxHashMap;
 
 /// Adds functions and types, and may replace the runtime's routines, initialisers and roots with wrappers.
@@ -91,7 +91,7 @@ impl Lowering<'_> {
         if self.program.functions[id].is_external() || self.program.functions[id].attributes.naked {
             return None;
         }
-        let mut builder = Builder::take(self.program, id);
+        let mut builder = FunctionEditor::take(self.program, id);
         let mut dead_ends = DeadEnds::new();
         self.settle(id, &mut builder, &mut dead_ends);
         self.drop_opened_boxes(id, &mut builder.function, effects);
@@ -99,9 +99,9 @@ impl Lowering<'_> {
         Some(dead_ends)
     }
 
-    fn lower_function(&mut self, id: FunctionId, mut dead_ends: DeadEnds, plan: &Plan) {
+    fn lower_function(&mut self, id: FunctionId, mut dead_ends: DeadEnds, plan: &CountingPlan) {
         let _subject = activity::work_on(&self.program.functions[id].name);
-        let mut builder = Builder::take(self.program, id);
+        let mut builder = FunctionEditor::take(self.program, id);
         self.remove_counts(id, &mut builder, plan);
         moves::move_last_uses(self.program, &mut builder.function, &plan.locals[id]);
         if let Some(block) =

@@ -14,7 +14,7 @@ use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
 use crate::mir::cfg::{predecessors, successors};
 use crate::mir::*;
-use crate::transform::builder::Builder;
+use crate::transform::builder::FunctionEditor;
 use fixedbitset::FixedBitSet;
 
 /// A statement that copies a field of a box to a local.
@@ -181,7 +181,7 @@ impl Lowering<'_> {
     }
 
     /// Lets go of a box whose fields have just been copied without counting. If it dies, the copies take them over.
-    pub(super) fn take_apart(&mut self, builder: &mut Builder, extractions: &[Extraction]) {
+    pub(super) fn take_apart(&mut self, builder: &mut FunctionEditor, extractions: &[Extraction]) {
         let Extraction { whole, variant, .. } = extractions[0];
         let types = &self.program.types;
         let contents =

@@ -6,12 +6,12 @@ use super::{DeadEnds, Lowering};
 use crate::analysis::exceptions::Variants;
 use crate::mir::cfg::successors;
 use crate::mir::*;
-use crate::transform::builder::Builder;
+use crate::transform::builder::FunctionEditor;
 
 impl Lowering<'_> {
     /// Afterwards every call is direct, every unwind edge can be taken, and an exception that travels on to an
     /// `unwind` of `None` does reach the function's top.
-    pub(super) fn settle(&mut self, id: FunctionId, builder: &mut Builder, dead_ends: &mut DeadEnds) {
+    pub(super) fn settle(&mut self, id: FunctionId, builder: &mut FunctionEditor, dead_ends: &mut DeadEnds) {
         let facts = self.facts;
         let propagation = facts.exceptions.propagation(id);
         let objects = facts.stack_objects.of_function(id);

@@ -5,12 +5,12 @@
 
 use crate::base::graphs::Components;
 use crate::mir::*;
-use crate::transform::builder::{Builder, declare, parameter_types};
+use crate::transform::builder::{FunctionEditor, declare, parameter_types};
 use crate::transform::rename::for_each_local;
 use rustc_hash::FxHashMap;
 
 /// Moves all that follows each of these calls before it. Gives the new block, a bare `Return`, that they lead to.
-pub fn drop_first(program: &Program, builder: &mut Builder, calls: &[BlockId]) -> Option<BlockId> {
+pub fn drop_first(program: &Program, builder: &mut FunctionEditor, calls: &[BlockId]) -> Option<BlockId> {
     let mut done = None;
     for &block in calls {
         let terminator = builder.take_terminator(block);
@@ -73,17 +73,17 @@ fn tail_callee(block: &Block, done: BlockId) -> Option<FunctionId> {
 }
 
 /// Where a tail call jumps to, and the locals in which it leaves its arguments.
-struct Target {
+struct TailCallEntry {
     start: BlockId,
     parameters: Vec<Local>,
 }
 
 fn loop_on_itself(program: &mut Program, id: FunctionId, done: BlockId) {
-    let mut builder = Builder::take(program, id);
+    let mut builder = FunctionEditor::take(program, id);
     let start = builder.new_block();
     builder.function.blocks.swap(Function::ENTRY, start);
     builder.goto(start);
-    let target = Target { start, parameters: builder.function.parameters().collect() };
+    let target = TailCallEntry { start, parameters: builder.function.parameters().collect() };
     for block in builder.function.blocks.indices() {
         if tail_callee(&builder.function.blocks[block], done) == Some(id) {
             jump(&mut builder, block, &target);
@@ -105,13 +105,13 @@ fn merge(program: &mut Program, members: &[FunctionId], returns: &FxHashMap<Func
     function.provenance = Provenance::Merged(members.iter().filter_map(source).collect());
     function.attributes.section = members.iter().find_map(|&id| program.functions[id].attributes.section);
     let merged = program.functions.push(function);
-    let mut builder = Builder::take(program, merged);
+    let mut builder = FunctionEditor::take(program, merged);
 
     let mut targets = FxHashMap::default();
     let mut tail_calls = Vec::new();
     let mut cases = Vec::new();
     for (selector, (&id, positions)) in members.iter().zip(&positions).enumerate() {
-        let mut member = Builder::take(program, id).function;
+        let mut member = FunctionEditor::take(program, id).function;
         if let Provenance::Written(source) = member.provenance {
             member.locals.iter_mut().for_each(|local| _ = local.variable.scope.get_or_insert(source));
         }
@@ -134,7 +134,7 @@ fn merge(program: &mut Program, members: &[FunctionId], returns: &FxHashMap<Func
             builder.goto(start);
         });
         cases.push((selector as i128, case));
-        targets.insert(id, Target { start, parameters });
+        targets.insert(id, TailCallEntry { start, parameters });
         define_wrapper(program, id, merged, selector, &shared, positions);
     }
     // `prune` removes the cases that no call selects.
@@ -175,7 +175,7 @@ fn define_wrapper(
     shared: &[Ty],
     positions: &[usize],
 ) {
-    let mut builder = Builder::take(program, id);
+    let mut builder = FunctionEditor::take(program, id);
     builder.function.provenance = Provenance::Forwarder;
     let mut arguments: Vec<Operand> =
         shared.iter().map(|&ty| Operand::constant(ty, Value::Undefined)).collect();
@@ -189,7 +189,7 @@ fn define_wrapper(
 }
 
 /// No argument is read from another's parameter: each is a constant or was staged, or is the slot for exceptions.
-fn jump(builder: &mut Builder, block: BlockId, target: &Target) {
+fn jump(builder: &mut FunctionEditor, block: BlockId, target: &TailCallEntry) {
     let TerminatorKind::Call { arguments, .. } = builder.take_terminator(block).kind else {
         unreachable!("a tail call is a call")
     };

@@ -1,10 +1,10 @@
 //! Where exceptions end when nothing catches them.
 
 use super::Lowering;
-use super::exceptions::Slot;
+use super::exceptions::ExceptionSlot;
 use crate::analysis::exceptions::Variants;
 use crate::mir::*;
-use crate::transform::builder::{Builder, declare, parameter_types};
+use crate::transform::builder::{FunctionEditor, declare, parameter_types};
 use rustc_hash::FxHashMap;
 
 impl Lowering<'_> {
@@ -42,7 +42,7 @@ impl Lowering<'_> {
             }
         }
         for (wrapper, inner) in unfinished {
-            let mut builder = Builder::take(self.program, wrapper);
+            let mut builder = FunctionEditor::take(self.program, wrapper);
             let done = builder.aside(|builder| builder.terminate(TerminatorKind::Return));
             builder.call_then(
                 inner,
@@ -56,13 +56,18 @@ impl Lowering<'_> {
     }
 
     /// Ends the block with the report of a fault that no handler can be waiting for.
-    pub(super) fn report_fault(&mut self, builder: &mut Builder, fault: Fault) {
+    pub(super) fn report_fault(&mut self, builder: &mut FunctionEditor, fault: Fault) {
         let position = self.position(builder.span);
         self.call_uncaught(builder, self.variant_name(fault as u32), position);
     }
 
     /// Ends the block with the report of the exception in the slot, which is one of `variants`.
-    pub(super) fn report_uncaught(&mut self, builder: &mut Builder, slot: Slot, variants: &Variants) {
+    pub(super) fn report_uncaught(
+        &mut self,
+        builder: &mut FunctionEditor,
+        slot: ExceptionSlot,
+        variants: &Variants,
+    ) {
         let reporter = match self.reporters.get(variants) {
             Some(&reporter) => reporter,
             None => self.define_reporter(builder, slot, variants),
@@ -71,16 +76,21 @@ impl Lowering<'_> {
     }
 
     /// Each set has a reporter of its own, so that an image holds only the names that it can print.
-    fn define_reporter(&mut self, caller: &Builder, slot: Slot, variants: &Variants) -> FunctionId {
+    fn define_reporter(
+        &mut self,
+        caller: &FunctionEditor,
+        slot: ExceptionSlot,
+        variants: &Variants,
+    ) -> FunctionId {
         let parameter = caller.function.locals[slot.0].ty;
         let mut function = declare("report_uncaught".to_owned(), caller.span, &[parameter], Types::UNIT);
         function.attributes.cold = true;
         let id = self.program.functions.push(function);
         self.reporters.insert(variants.clone(), id);
 
-        let mut builder = Builder::take(self.program, id);
+        let mut builder = FunctionEditor::take(self.program, id);
         let (slot, name, report) =
-            (Slot(Local::new(1)), builder.temporary(Types::STRING), builder.new_block());
+            (ExceptionSlot(Local::new(1)), builder.temporary(Types::STRING), builder.new_block());
         let name_it = |variant| {
             let block = builder.aside(|builder| {
                 builder.set(name, self.variant_name(variant));
@@ -99,7 +109,7 @@ impl Lowering<'_> {
         id
     }
 
-    fn call_uncaught(&self, builder: &mut Builder, name: Operand, [file, line]: [Operand; 2]) {
+    fn call_uncaught(&self, builder: &mut FunctionEditor, name: Operand, [file, line]: [Operand; 2]) {
         let uncaught =
             self.program.runtime.uncaught.expect("a program that can throw or fault has `uncaught`");
         let result = builder.temporary(self.program.functions[uncaught].locals[Function::RESULT].ty);

@@ -1,6 +1,6 @@
 //! Refuses floating point in code that must leave those registers alone.
 
-use super::reach::Reached;
+use super::reach::ReachedItems;
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
@@ -10,7 +10,7 @@ use crate::transform::codes::FLOAT_WITHOUT_FPU;
 /// One error, in the program's own files if it can be.
 pub fn find_float(
     program: &Program,
-    reached: &Reached,
+    reached: &ReachedItems,
     machine: &Machine,
     sources: &SourceMap,
 ) -> Option<Diagnostic> {

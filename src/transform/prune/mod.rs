@@ -10,7 +10,7 @@ use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::mir::*;
-use reach::{Fact, Reach, is_counting_call, release_test};
+use reach::{Fact, Reachability, is_counting_call, release_test};
 
 /// Gives the items that `program.roots` reach through code and data: globals and functions, each in order of id.
 ///
@@ -22,7 +22,7 @@ pub fn prune(
     sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Vec<Item> {
-    let reach = Reach::of(program, data);
+    let reach = Reachability::of(program, data);
     let functions = program.functions.indices().map(Item::Function);
     let items: Vec<Item> = (program.globals.indices().map(Item::Global).chain(functions))
         .filter(|item| reach.items.contains_key(item))
@@ -42,7 +42,7 @@ pub fn prune(
     items
 }
 
-fn strip(program: &mut Program, id: FunctionId, reach: &Reach) {
+fn strip(program: &mut Program, id: FunctionId, reach: &Reachability) {
     let (counts, frees) = (reach.knows(Fact::SomethingIsCounted), reach.knows(Fact::HeapIsUsed));
     for block in program.functions[id].blocks.indices() {
         let function = &program.functions[id];

@@ -13,11 +13,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
 /// Each item, in the order found, with the item and the place that first reached it.
-pub type Reached = IndexMap<Item, Option<(Item, Span)>, FxBuildHasher>;
+pub type ReachedItems = IndexMap<Item, Option<(Item, Span)>, FxBuildHasher>;
 
 #[derive(Default)]
-pub struct Reach {
-    pub items: Reached,
+pub struct Reachability {
+    pub items: ReachedItems,
     pub blocks: FxHashSet<(FunctionId, BlockId)>,
     facts: FxHashSet<Fact>,
 }
@@ -42,17 +42,17 @@ enum Task {
     Learn(Fact),
 }
 
-impl Reach {
-    pub fn of(program: &Program, data: &StaticData) -> Reach {
+impl Reachability {
+    pub fn of(program: &Program, data: &StaticData) -> Reachability {
         let mut implementations: FxHashMap<Ty, Vec<ImplementationId>> = FxHashMap::default();
         for (id, implementation) in program.implementations.iter_enumerated() {
             implementations.entry(implementation.target).or_default().push(id);
         }
-        let mut search = Search {
+        let mut search = ReachabilitySearch {
             program,
             data,
             implementations,
-            reach: Reach::default(),
+            reach: Reachability::default(),
             objects: FxHashSet::default(),
             pending: VecDeque::new(),
             waiting: FxHashMap::default(),
@@ -111,18 +111,18 @@ fn case_conditions(program: &Program, id: FunctionId, block: BlockId, value: i12
     }
 }
 
-struct Search<'a> {
+struct ReachabilitySearch<'a> {
     program: &'a Program,
     data: &'a StaticData,
     /// By their targets.
     implementations: FxHashMap<Ty, Vec<ImplementationId>>,
-    reach: Reach,
+    reach: Reachability,
     objects: FxHashSet<StaticObjectId>,
     pending: VecDeque<Task>,
     waiting: FxHashMap<Fact, Vec<Task>>,
 }
 
-impl Search<'_> {
+impl ReachabilitySearch<'_> {
     fn perform(&mut self, task: Task) {
         match task {
             Task::Item(item, _) if self.reach.items.contains_key(&item) => {}

@@ -12,12 +12,12 @@ fn peek(test: &mut Test) -> ClosureId {
     test.closure(lifted, 1)
 }
 
-fn array(body: &mut Body, name: &str) -> Local {
+fn array(body: &mut TestFunction, name: &str) -> Local {
     let ty = body.test.ty(TyKind::Array(WORD, 2));
     body.variable(name, Operand::constant(ty, Value::Zero))
 }
 
-fn slice(body: &mut Body, place: impl Into<Place>) -> Operand {
+fn slice(body: &mut TestFunction, place: impl Into<Place>) -> Operand {
     let ty = body.test.ty(TyKind::Slice(WORD));
     body.value(
         ty,

@@ -3,14 +3,14 @@
 use super::harness::Test;
 use crate::base::source::Span;
 use crate::mir::*;
-use crate::transform::builder::{Builder, word};
+use crate::transform::builder::{FunctionEditor, word};
 
 pub const WORD: Ty = Types::WORD;
 pub const UNIT: Ty = Types::UNIT;
 
-pub struct Body<'a> {
+pub struct TestFunction<'a> {
     pub test: &'a mut Test,
-    pub code: Builder,
+    pub code: FunctionEditor,
     /// What an exception would meet, innermost last: each with its block, and the local if it is a `Drop`.
     pending: Vec<(BlockId, Option<Local>)>,
     depth: u32,
@@ -25,9 +25,9 @@ pub fn unit() -> Operand {
 }
 
 impl Test {
-    pub fn define(&mut self, id: FunctionId, build: impl FnOnce(&mut Body) -> Operand) -> FunctionId {
-        let code = Builder::take(&mut self.program, id);
-        let mut body = Body { test: self, code, pending: Vec::new(), depth: 1 };
+    pub fn define(&mut self, id: FunctionId, build: impl FnOnce(&mut TestFunction) -> Operand) -> FunctionId {
+        let code = FunctionEditor::take(&mut self.program, id);
+        let mut body = TestFunction { test: self, code, pending: Vec::new(), depth: 1 };
         body.code.function.parameters().for_each(|parameter| body.own(parameter));
         body.scope(|body| {
             let value = build(body);
@@ -43,7 +43,7 @@ impl Test {
         &mut self,
         parameters: &[Ty],
         result: Ty,
-        build: impl FnOnce(&mut Body) -> Operand,
+        build: impl FnOnce(&mut TestFunction) -> Operand,
     ) -> FunctionId {
         let id = self.declare(parameters, result);
         self.define(id, build)
@@ -69,7 +69,7 @@ impl Test {
     }
 }
 
-impl Body<'_> {
+impl TestFunction<'_> {
     pub fn type_of(&self, operand: &Operand) -> Ty {
         self.test.program.operand_type(&self.code.function, operand)
     }

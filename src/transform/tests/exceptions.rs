@@ -64,7 +64,7 @@ fn a_call_that_throws_leaves_its_destination_alone() {
     let run = test.run(|body| {
         let kept = body.variable("kept", word(5));
         body.repeat(2, |body, index| {
-            let call_into_kept = |body: &mut Body| {
+            let call_into_kept = |body: &mut TestFunction| {
                 let block = body.code.block;
                 body.call(risky, vec![Operand::copy(index)]);
                 if let TerminatorKind::Call { destination, .. } =
@@ -173,7 +173,7 @@ fn a_fault_that_would_lose_a_linear_value_is_uncaught() {
     test.change_adt(file, |adt| adt.declared_usage = Usage::LINEAR);
     let error = test.error(|body| {
         for closes in [true, false] {
-            let open_and_fault = |body: &mut Body| {
+            let open_and_fault = |body: &mut TestFunction| {
                 let opened = body.value(file, record(vec![word(1)]));
                 let opened = body.variable("opened", opened);
                 if closes {

@@ -1,12 +1,12 @@
 //! Takes a program through the stages, and measures its run.
 
-use super::builder::{Body, UNIT, WORD, parameter, unit};
+use super::builder::{TestFunction, UNIT, WORD, parameter, unit};
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{FileId, SourceMap, Span};
 use crate::layout::Layouts;
 use crate::mir::*;
-use crate::transform::builder::{Builder, declare, word};
+use crate::transform::builder::{FunctionEditor, declare, word};
 
 /// Two of the exceptions that follow the faults. The second holds a `boxed(word)`.
 pub const PLAIN: u32 = 4;
@@ -111,7 +111,7 @@ impl Test {
     }
 
     /// An affine struct of a `word`, whose finaliser does `also` and then logs that.
-    pub fn ticket(&mut self, also: impl FnOnce(&mut Body)) -> Ty {
+    pub fn ticket(&mut self, also: impl FnOnce(&mut TestFunction)) -> Ty {
         let ticket = self.adt(AdtKind::Struct, &[&[WORD]]);
         let borrow = self.ty(TyKind::Ref(ticket));
         let finaliser = self.function(&[borrow], UNIT, |body| {
@@ -128,7 +128,7 @@ impl Test {
         self.program.functions.push(function)
     }
 
-    pub fn global(&mut self, ty: Ty, build: impl FnOnce(&mut Body) -> Operand) -> GlobalId {
+    pub fn global(&mut self, ty: Ty, build: impl FnOnce(&mut TestFunction) -> Operand) -> GlobalId {
         let (initialiser, span) = (Some(self.function(&[], ty, build)), self.span());
         let attributes = DefinitionAttributes::default();
         let global =
@@ -153,15 +153,15 @@ impl Test {
     }
 
     /// Runs `main`, and checks that it frees every object that it makes.
-    pub fn run(&mut self, main: impl FnOnce(&mut Body) -> Operand) -> Run {
+    pub fn run(&mut self, main: impl FnOnce(&mut TestFunction) -> Operand) -> Run {
         self.try_run(main).unwrap_or_else(|error| panic!("{error:#?}\n{}", self.program.print()))
     }
 
-    pub fn error(&mut self, main: impl FnOnce(&mut Body) -> Operand) -> Diagnostic {
+    pub fn error(&mut self, main: impl FnOnce(&mut TestFunction) -> Operand) -> Diagnostic {
         *self.try_run(main).expect_err("the program has a mistake")
     }
 
-    fn try_run(&mut self, main: impl FnOnce(&mut Body) -> Operand) -> Result<Run, Box<Diagnostic>> {
+    fn try_run(&mut self, main: impl FnOnce(&mut TestFunction) -> Operand) -> Result<Run, Box<Diagnostic>> {
         let counters = [(); 5].map(|()| self.global(WORD, |_| word(0)));
         let result = self.global(WORD, main);
         let mut diagnostics = self.lower();
@@ -186,11 +186,11 @@ impl Test {
     fn instrument(&mut self, [live, heap_objects, freed, depth, deepest]: [GlobalId; 5], main: GlobalId) {
         let others = self.program.globals.iter_enumerated().filter(|&(id, _)| id != main);
         let skipped: Vec<_> = others.filter_map(|(_, global)| global.initialiser).collect();
-        let step = |code: &mut Builder, operation, counter: GlobalId| {
+        let step = |code: &mut FunctionEditor, operation, counter: GlobalId| {
             code.assign(counter, Rvalue::Binary(operation, Operand::copy(counter), word(1)))
         };
         for id in self.program.functions.indices().filter(|id| !skipped.contains(id)) {
-            let mut code = Builder::take(&mut self.program, id);
+            let mut code = FunctionEditor::take(&mut self.program, id);
             for block in code.function.blocks.indices() {
                 let Block { statements, terminator } = code.reopen(block);
                 for statement in statements {

@@ -24,7 +24,7 @@ pub fn pruned_text(test: &mut Test) -> String {
     items.into_iter().map(text).collect()
 }
 
-fn lower_with_root(test: &mut Test, main: impl FnOnce(&mut Body) -> Operand) {
+fn lower_with_root(test: &mut Test, main: impl FnOnce(&mut TestFunction) -> Operand) {
     let main = test.function(&[], WORD, main);
     test.program.roots.push(Item::Function(main));
     assert_eq!(test.lower(), []);
@@ -62,7 +62,7 @@ fn a_dynamic_call_keeps_only_the_closures_that_code_or_data_makes() {
     let mut test = Test::new();
     let thunk = test.signature(&[], WORD);
     let [unmade, in_data, in_code] = [(); 3].map(|()| reader(&mut test));
-    let make = |body: &mut Body, id| {
+    let make = |body: &mut TestFunction, id| {
         let cell = body.boxed(word(1));
         body.closure(id, vec![cell])
     };

@@ -44,7 +44,7 @@ fn mutual_calls_may_throw_and_differ_in_their_parameters() {
     });
     let run = test.run(|body| {
         for start in [ROUNDS - 1, ROUNDS] {
-            let log_answer = |body: &mut Body| {
+            let log_answer = |body: &mut TestFunction| {
                 let answer = body.call(even, vec![word(start)]);
                 body.log(answer);
             };

@@ -1,19 +1,21 @@
 //! The flows and touches of one function in one context.
 
 use super::aliases::Copies;
-use super::{Action, Flows, Spot, Touch, Variable};
-use crate::analysis::call_graph::{EdgeKind, Node};
+use super::{FlowVariable, MemoryAction, ReferenceFlows, Spot, Touch};
+use crate::analysis::call_graph::{CallNode, EdgeKind};
 use crate::analysis::memory::{
     Aspect, BodyModel, Call, Event, Flow, FlowKind, NewObjects, Operation, Origin, PointerKind, SideEffect,
     Source, TypedPlace, Update,
 };
-use crate::analysis::races::contexts::{ContextId, ContextKind, Contexts, Site};
-use crate::analysis::races::points_to::{CellId, Guard, Marks, Owner, Path, Rule, Step, Target};
+use crate::analysis::races::contexts::{ContextBlock, ContextId, ContextKind, Contexts};
+use crate::analysis::races::points_to::{
+    AccessGuard, CellId, CellOwner, FieldPath, PathStep, Pointee, PointsToRule, ReferenceMarks,
+};
 use crate::analysis::races::trust::{Trust, is_generic};
 use crate::mir::*;
 use rustc_hash::FxHashMap;
 
-pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: FunctionId) {
+pub fn read(flows: &mut ReferenceFlows, contexts: &Contexts, context: ContextId, id: FunctionId) {
     let (program, calls) = (flows.input.program, flows.input.calls);
     let body = BodyModel::of(program, id);
     let Some(operation) = body.operations().next() else { return };
@@ -29,14 +31,14 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
         copies: (!contexts.surely_holds_lock(context, id)).then(|| Copies::of(body)),
         operation,
         assigned: None,
-        marks: Marks::default(),
+        marks: ReferenceMarks::default(),
     };
     for operation in body.operations() {
-        (reader.operation, reader.marks) = (operation, Marks::default());
+        (reader.operation, reader.marks) = (operation, ReferenceMarks::default());
         operation.events(|event| reader.event(event));
     }
     for edge in contexts.edges(id.into()).filter(|edge| edge.kind == EdgeKind::Drop) {
-        if let (Node::Drop(ty), Some((at, _))) = (calls.node(edge.target), edge.site)
+        if let (CallNode::Drop(ty), Some((at, _))) = (calls.node(edge.target), edge.site)
             && let SideEffect::Drops(local) = body.at(at).side_effect()
         {
             let (to, from) = (flows.dropped(context, ty), flows.local(context, id, local));
@@ -46,7 +48,7 @@ pub fn read(flows: &mut Flows, contexts: &Contexts, context: ContextId, id: Func
 }
 
 struct BodyReader<'f, 'a> {
-    flows: &'f mut Flows<'a>,
+    flows: &'f mut ReferenceFlows<'a>,
     program: &'a Program,
     context: ContextId,
     at_run_time: bool,
@@ -62,7 +64,7 @@ struct BodyReader<'f, 'a> {
     /// The place that it assigns.
     assigned: Option<Spot>,
     /// What becomes of the references that it stores.
-    marks: Marks,
+    marks: ReferenceMarks,
 }
 
 impl BodyReader<'_, '_> {
@@ -80,17 +82,17 @@ impl BodyReader<'_, '_> {
             Event::Inspect(place, Aspect::Length | Aspect::Bytes) => _ = self.read(place),
             Event::Update(place, Update::Bytes | Update::Register) => {
                 let written = self.locate(place);
-                self.touch(&written, Action::Write);
+                self.touch(&written, MemoryAction::Write);
             }
             // Only a plain write of what holds the atomic can race with this.
             Event::Update(place, Update::Atomic) => {
                 let atomic = self.locate(place);
-                self.record(&atomic, Action::Read, true);
+                self.record(&atomic, MemoryAction::Read, true);
             }
             Event::Call(call) => self.call(call),
             Event::Throw(exception) => {
                 let in_flight = self.exception(exception.ty());
-                self.marks = Marks::LEFT;
+                self.marks = ReferenceMarks::LEFT;
                 self.put(&in_flight, &[], exception, exception.ty());
             }
             // The caller reads the result, and the call graph says which drops do anything.
@@ -101,8 +103,8 @@ impl BodyReader<'_, '_> {
     fn assignment(&mut self, place: TypedPlace, origin: Origin) {
         let to = self.locate(place);
         if !self.new_objects.are_filled_by(&self.operation, place) {
-            self.touch(&to, Action::Write);
-            self.marks.guard = matches!(to, Some(Spot::Behind(..))).then_some(Guard::Left);
+            self.touch(&to, MemoryAction::Write);
+            self.marks.guard = matches!(to, Some(Spot::Behind(..))).then_some(AccessGuard::Left);
         }
         match origin {
             Origin::Flows | Origin::Loan => self.assigned = to,
@@ -122,10 +124,10 @@ impl BodyReader<'_, '_> {
                 self.put(&to, &[], from, place.ty)
             }
             FlowKind::Transmuted(_) => self.transmute(to, place.ty, from),
-            FlowKind::Part(projection) => self.put(&to, &[Step::to_part(projection)], from, from.ty()),
+            FlowKind::Part(projection) => self.put(&to, &[PathStep::to_part(projection)], from, from.ty()),
             FlowKind::Repeated => {
                 self.marks.is_aliased = true;
-                self.put(&to, &[Step::Element], from, from.ty())
+                self.put(&to, &[PathStep::Element], from, from.ty())
             }
         }
         if let (FlowKind::Whole | FlowKind::Transmuted(_), Some(local)) = (kind, place.as_local())
@@ -135,11 +137,11 @@ impl BodyReader<'_, '_> {
         }
     }
 
-    fn point(&mut self, pointer: CellId, at: Spot, marks: Marks) {
+    fn point(&mut self, pointer: CellId, at: Spot, marks: ReferenceMarks) {
         match at {
-            Spot::Cell(cell) => self.flows.memory.point(pointer, Target { cell, marks }),
+            Spot::Cell(cell) => self.flows.memory.point(pointer, Pointee { cell, marks }),
             Spot::Behind(base, path) => {
-                self.flows.memory.add_rule(base, Rule::Point { path, to: pointer, marks })
+                self.flows.memory.add_rule(base, PointsToRule::Point { path, to: pointer, marks })
             }
         }
     }
@@ -148,17 +150,17 @@ impl BodyReader<'_, '_> {
         let (context, input) = (self.context, self.flows.input);
         let node = input.calls.target(self.id, self.operation.location.block, call.callee);
         let of_callee = |reader: &mut Self, index: usize, ty| {
-            Some(Spot::Cell(reader.flows.variable(Variable::Local(context, node, Local::new(index)), ty)))
+            Some(Spot::Cell(reader.flows.variable(FlowVariable::Local(context, node, Local::new(index)), ty)))
         };
         for (index, argument) in (1..).zip(call.arguments()) {
             let parameter = of_callee(self, index, argument.ty());
             self.put(&parameter, &[], argument, argument.ty());
         }
         let (to, ty) = (self.locate(call.destination), call.destination.ty);
-        self.touch(&to, Action::Write);
+        self.touch(&to, MemoryAction::Write);
         // This is how a lock lends its value, and the result outlives the loan.
         if Trust::of_loan(input, &self.operation) != Trust::None {
-            self.marks = Marks::LEFT;
+            self.marks = ReferenceMarks::LEFT;
         }
         let result = of_callee(self, 0, ty);
         self.assign(&to, &result, ty);
@@ -185,29 +187,29 @@ impl BodyReader<'_, '_> {
         let types = &self.program.types;
         let Some(to) = to.filter(|_| self.flows.followed.contains(ty.index())) else { return };
         let contents = types.pointee(ty).or(types.element(ty)).unwrap_or(Types::UNIT);
-        let owner = if self.at_run_time { Owner::Counted(self.context) } else { Owner::Static };
+        let owner = if self.at_run_time { CellOwner::Counted(self.context) } else { CellOwner::Static };
         let (reference, cell) = (self.flows.sink(to, ty), self.flows.memory.add(contents, owner));
         self.flows.memory.cells[cell].is_element = types.element(ty).is_some();
         self.flows.memory.sites.insert(
             cell,
-            Site { context: self.context, function: self.id, block: self.operation.location.block },
+            ContextBlock { context: self.context, function: self.id, block: self.operation.location.block },
         );
-        self.flows.memory.point(reference, Target { cell, marks: Marks::default() });
+        self.flows.memory.point(reference, Pointee { cell, marks: ReferenceMarks::default() });
     }
 
     /// Makes `to`, of the type `ty`, a borrow of `lent`, which is a place or its elements.
     fn lend(&mut self, to: Option<Spot>, ty: Ty, lent: Option<Spot>, writable: bool) {
-        self.touch(&lent, Action::Lend);
+        self.touch(&lent, MemoryAction::Lend);
         let (Some(to), Some(lent)) = (to, lent) else { return };
         let to = self.flows.sink(to, ty);
         match (self.trust(&lent), lent) {
             (Trust::Lock, Spot::Cell(cell)) => self.flows.memory.lock(to, cell, writable),
             (Trust::Lock, Spot::Behind(base, path)) => {
-                self.flows.memory.add_rule(base, Rule::Lock { path, to, writable })
+                self.flows.memory.add_rule(base, PointsToRule::Lock { path, to, writable })
             }
             (trust, lent) => {
-                let guard = (trust == Trust::Complete).then_some(Guard::Vouched);
-                self.point(to, lent, Marks { guard, writable, is_aliased: false });
+                let guard = (trust == Trust::Complete).then_some(AccessGuard::Vouched);
+                self.point(to, lent, ReferenceMarks { guard, writable, is_aliased: false });
             }
         }
     }
@@ -232,11 +234,11 @@ impl BodyReader<'_, '_> {
         let is_slice = matches!(self.program.types.kind(place.root_type), TyKind::Slice(_));
         // The library's `unsafe` answers for its pointers, not for the races of its callers.
         if is_slice && place.depth() > 0 && self.flows.input.sources.is_library(self.operation.span) {
-            self.record(&spot, Action::Expose, false);
+            self.record(&spot, MemoryAction::Expose, false);
         }
         if let (Some(local), Some(spot)) = (to.as_local(), spot) {
-            let pointer = self.flows.memory.add(Types::WORD, Owner::Frame);
-            self.point(pointer, spot, Marks::default());
+            let pointer = self.flows.memory.add(Types::WORD, CellOwner::Frame);
+            self.point(pointer, spot, ReferenceMarks::default());
             self.addresses.insert(local, pointer);
         }
     }
@@ -253,17 +255,17 @@ impl BodyReader<'_, '_> {
             let borrows =
                 borrows.map(|(local, ty)| (self.flows.local(self.context, self.id, local), ty)).collect();
             if let Some(pointer) = self.flows.stored_behind(borrows, ty) {
-                return Some(Spot::Behind(pointer, Path::default()));
+                return Some(Spot::Behind(pointer, FieldPath::default()));
             }
         }
         self.flows.followed.contains(ty.index()).then(|| self.flows.raw(ty))
     }
 
     fn exception(&mut self, ty: Ty) -> Option<Spot> {
-        Some(Spot::Cell(self.flows.variable(Variable::Exception(self.context), ty)))
+        Some(Spot::Cell(self.flows.variable(FlowVariable::Exception(self.context), ty)))
     }
 
-    fn put(&mut self, to: &Option<Spot>, path: &[Step], source: Source, ty: Ty) {
+    fn put(&mut self, to: &Option<Spot>, path: &[PathStep], source: Source, ty: Ty) {
         let from = self.source(source);
         if self.flows.followed.contains(ty.index()) {
             let (to, marks) = (to.as_ref().map(|to| self.flows.within(to, path)), self.marks);
@@ -282,8 +284,8 @@ impl BodyReader<'_, '_> {
     }
 
     fn read_tag(&mut self, place: TypedPlace) {
-        let tag = self.locate(place).map(|spot| self.flows.within(&spot, &[Step::Tag]));
-        self.touch(&tag, Action::Read);
+        let tag = self.locate(place).map(|spot| self.flows.within(&spot, &[PathStep::Tag]));
+        self.touch(&tag, MemoryAction::Read);
     }
 
     /// A constant is nowhere: it refers to nothing that can change.
@@ -293,7 +295,7 @@ impl BodyReader<'_, '_> {
 
     fn read(&mut self, place: TypedPlace) -> Option<Spot> {
         let spot = self.locate(place);
-        self.touch(&spot, Action::Read);
+        self.touch(&spot, MemoryAction::Read);
         spot
     }
 
@@ -308,7 +310,7 @@ impl BodyReader<'_, '_> {
             Root::Global(global) => Spot::Cell(self.flows.global(global)),
             Root::Local(local) => match steps.next_if(|_| taken_address.is_some() || is_raw) {
                 Some(first) => match taken_address {
-                    Some(pointer) => Spot::Behind(pointer, Path::default()),
+                    Some(pointer) => Spot::Behind(pointer, FieldPath::default()),
                     None => self.behind_pointer(first.part)?,
                 },
                 None if !self.flows.followed.contains(place.root_type.index()) => return None,
@@ -317,10 +319,10 @@ impl BodyReader<'_, '_> {
         };
         for step in steps {
             let Some(kind) = step.pointer else {
-                spot = self.flows.within(&spot, &[Step::to_part(step.projection)]);
+                spot = self.flows.within(&spot, &[PathStep::to_part(step.projection)]);
                 continue;
             };
-            self.touch(&Some(spot.clone()), Action::Read);
+            self.touch(&Some(spot.clone()), MemoryAction::Read);
             spot = match kind {
                 PointerKind::Device => return None,
                 PointerKind::Raw => self.behind_pointer(step.part)?,
@@ -333,7 +335,7 @@ impl BodyReader<'_, '_> {
                     {
                         pointer = self.exclusive(pointer, step.whole);
                     }
-                    Spot::Behind(pointer, Path::default())
+                    Spot::Behind(pointer, FieldPath::default())
                 }
             };
         }
@@ -346,17 +348,21 @@ impl BodyReader<'_, '_> {
 
     /// Whoever holds the only reference to an object may use it, as if under a lock.
     fn exclusive(&mut self, pointer: CellId, ty: Ty) -> CellId {
-        let held = self.flows.memory.add(ty, Owner::Frame);
-        self.flows.memory.copy(held, pointer, Marks { guard: Some(Guard::Owned), ..Marks::default() });
+        let held = self.flows.memory.add(ty, CellOwner::Frame);
+        self.flows.memory.copy(
+            held,
+            pointer,
+            ReferenceMarks { guard: Some(AccessGuard::Owned), ..ReferenceMarks::default() },
+        );
         held
     }
 
-    fn touch(&mut self, spot: &Option<Spot>, action: Action) {
+    fn touch(&mut self, spot: &Option<Spot>, action: MemoryAction) {
         self.record(spot, action, spot.as_ref().is_some_and(|spot| self.trust(spot) != Trust::None));
     }
 
-    fn record(&mut self, spot: &Option<Spot>, action: Action, is_vouched: bool) {
-        let is_in_frame = |spot: &&Spot| matches!(spot, Spot::Cell(cell) if self.flows.memory.cells[*cell].owner == Owner::Frame);
+    fn record(&mut self, spot: &Option<Spot>, action: MemoryAction, is_vouched: bool) {
+        let is_in_frame = |spot: &&Spot| matches!(spot, Spot::Cell(cell) if self.flows.memory.cells[*cell].owner == CellOwner::Frame);
         if let Some(spot) = spot.as_ref().filter(|spot| self.at_run_time && !is_in_frame(spot)).cloned() {
             let (context, function, span) = (self.context, self.id, self.operation.span);
             self.flows.touches.push(Touch { context, function, span, spot, action, is_vouched });

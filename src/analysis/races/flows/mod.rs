@@ -8,11 +8,13 @@ mod aliases;
 mod body;
 mod raw;
 
-use super::Input;
-use super::contexts::{ContextId, ContextKind, Contexts, Fate};
-use super::points_to::{CellId, Marks, Memory, Owner, Path, Rule, Step, Target};
+use super::RaceInput;
+use super::contexts::{ContextId, ContextKind, Contexts, ObjectFate};
+use super::points_to::{
+    CellId, CellOwner, FieldPath, PathStep, Pointee, PointsTo, PointsToRule, ReferenceMarks,
+};
 use super::sharing::{SharedTypes, held_types};
-use crate::analysis::call_graph::{Node, NodeId};
+use crate::analysis::call_graph::{CallNode, NodeId};
 use crate::analysis::known::is_object;
 use crate::analysis::type_graph::{finaliser, is_dynamic, types_reaching};
 use crate::base::source::Span;
@@ -21,14 +23,14 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-pub struct Flows<'a> {
-    input: Input<'a>,
-    pub memory: Memory<'a>,
+pub struct ReferenceFlows<'a> {
+    input: RaceInput<'a>,
+    pub memory: PointsTo<'a>,
     pub touches: Vec<Touch>,
-    variables: FxHashMap<Variable, CellId>,
+    variables: FxHashMap<FlowVariable, CellId>,
     /// The types that can lead to a borrow or to a shared type. No other reference is followed.
     followed: FixedBitSet,
-    references: FxHashMap<Ty, Rc<[(Path, Ty)]>>,
+    references: FxHashMap<Ty, Rc<[(FieldPath, Ty)]>>,
 }
 
 /// A use of memory by one statement.
@@ -37,12 +39,12 @@ pub struct Touch {
     pub function: FunctionId,
     pub span: Span,
     pub spot: Spot,
-    pub action: Action,
+    pub action: MemoryAction,
     pub is_vouched: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Action {
+pub enum MemoryAction {
     Read,
     Write,
     /// The library takes the address of a slice's elements, to do with them all that the slice allows.
@@ -56,11 +58,11 @@ pub enum Action {
 pub enum Spot {
     Cell(CellId),
     /// This part of whatever the cell points at.
-    Behind(CellId, Path),
+    Behind(CellId, FieldPath),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Variable {
+enum FlowVariable {
     Global(GlobalId),
     /// Of a function; or the result, receiver or an argument of a node for dynamic calls.
     Local(ContextId, NodeId, Local),
@@ -70,12 +72,12 @@ enum Variable {
     Raw(Ty),
 }
 
-impl<'a> Flows<'a> {
-    pub fn of(input: Input<'a>, contexts: &Contexts, shared: &SharedTypes) -> Self {
+impl<'a> ReferenceFlows<'a> {
+    pub fn of(input: RaceInput<'a>, contexts: &Contexts, shared: &SharedTypes) -> Self {
         let types = &input.program.types;
-        let mut flows = Flows {
+        let mut flows = ReferenceFlows {
             input,
-            memory: Memory::new(input),
+            memory: PointsTo::new(input),
             touches: Vec::new(),
             variables: FxHashMap::default(),
             followed: types_reaching(
@@ -88,11 +90,11 @@ impl<'a> Flows<'a> {
         for (id, context) in contexts.all.iter_enumerated() {
             for &node in context.reached.keys() {
                 match input.calls.node(node) {
-                    Node::Function(function) => body::read(&mut flows, contexts, id, function),
-                    Node::Closures(receiver, _) | Node::Method { object: receiver, .. } => {
+                    CallNode::Function(function) => body::read(&mut flows, contexts, id, function),
+                    CallNode::Closures(receiver, _) | CallNode::Method { object: receiver, .. } => {
                         flows.dispatch(id, node, receiver)
                     }
-                    Node::Drop(ty) => flows.drop_parts(id, ty),
+                    CallNode::Drop(ty) => flows.drop_parts(id, ty),
                 }
             }
             if let ContextKind::Initialiser(global) = context.kind {
@@ -104,29 +106,30 @@ impl<'a> Flows<'a> {
         flows
     }
 
-    pub fn fate(&self, context: ContextId, ty: Ty) -> Fate {
-        let Some(&dropped) = self.variables.get(&Variable::Dropped(context, ty)) else {
-            return Fate::Private;
+    pub fn fate(&self, context: ContextId, ty: Ty) -> ObjectFate {
+        let Some(&dropped) = self.variables.get(&FlowVariable::Dropped(context, ty)) else {
+            return ObjectFate::Private;
         };
-        let fate = |target: &Target| match self.memory.cells[target.cell].owner {
-            Owner::Counted(maker) if maker == context => Fate::Private,
-            Owner::Counted(_) => Fate::Foreign,
-            _ => Fate::Immortal,
+        let fate = |target: &Pointee| match self.memory.cells[target.cell].owner {
+            CellOwner::Counted(maker) if maker == context => ObjectFate::Private,
+            CellOwner::Counted(_) => ObjectFate::Foreign,
+            _ => ObjectFate::Immortal,
         };
-        let otherwise = if self.followed.contains(ty.index()) { Fate::Immortal } else { Fate::Private };
+        let otherwise =
+            if self.followed.contains(ty.index()) { ObjectFate::Immortal } else { ObjectFate::Private };
         self.memory.cells[dropped].targets.iter().map(fate).max().unwrap_or(otherwise)
     }
 
     /// Passes the arguments of all the dynamic calls of one type on to each function that they may call.
     fn dispatch(&mut self, context: ContextId, node: NodeId, receiver: Ty) {
-        let Input { program, calls, .. } = self.input;
+        let RaceInput { program, calls, .. } = self.input;
         for edge in calls.calls(node) {
-            let Node::Function(id) = calls.node(edge.target) else { continue };
+            let CallNode::Function(id) = calls.node(edge.target) else { continue };
             let function = &program.functions[id];
             for local in function.parameters().chain([Function::RESULT]) {
                 let ty = function.locals[local].ty;
                 let outer_type = if local == 1 { receiver } else { ty };
-                let outer = Spot::Cell(self.variable(Variable::Local(context, node, local), outer_type));
+                let outer = Spot::Cell(self.variable(FlowVariable::Local(context, node, local), outer_type));
                 let inner = Spot::Cell(self.local(context, id, local));
                 let (to, from) = if local == Function::RESULT { (outer, inner) } else { (inner, outer) };
                 self.assign(&to, &from, ty);
@@ -139,18 +142,20 @@ impl<'a> Flows<'a> {
         let (types, whole) = (&self.input.program.types, self.dropped(context, ty));
         let mut dying = whole;
         if types.is_counted_reference(ty) {
-            dying = self.memory.add(ty, Owner::Frame);
-            self.memory.add_rule(whole, Rule::Mortal { to: dying });
+            dying = self.memory.add(ty, CellOwner::Frame);
+            self.memory.add_rule(whole, PointsToRule::Mortal { to: dying });
         }
         if let Some(function) = finaliser(types, ty) {
             let parameter = self.local(context, function, Local::new(1));
-            self.memory.point(parameter, Target { cell: dying, marks: Marks::default() });
+            self.memory.point(parameter, Pointee { cell: dying, marks: ReferenceMarks::default() });
         }
         let parts = match *types.kind(ty) {
             _ if is_dynamic(types, ty) => {
                 self.input.types.owned[ty].iter().map(|&part| (Spot::Cell(dying), part)).collect()
             }
-            TyKind::Boxed(part) | TyKind::Vector(part) => vec![(Spot::Behind(dying, Path::default()), part)],
+            TyKind::Boxed(part) | TyKind::Vector(part) => {
+                vec![(Spot::Behind(dying, FieldPath::default()), part)]
+            }
             _ => (unboxed_parts(types, ty).into_iter())
                 .map(|(step, part)| (self.within(&Spot::Cell(dying), &[step]), part))
                 .collect(),
@@ -163,10 +168,10 @@ impl<'a> Flows<'a> {
 
     /// Copies each reference in a value.
     fn assign(&mut self, to: &Spot, from: &Spot, ty: Ty) {
-        self.assign_as(to, from, ty, Marks::default());
+        self.assign_as(to, from, ty, ReferenceMarks::default());
     }
 
-    fn assign_as(&mut self, to: &Spot, from: &Spot, ty: Ty, marks: Marks) {
+    fn assign_as(&mut self, to: &Spot, from: &Spot, ty: Ty, marks: ReferenceMarks) {
         for (path, reference) in self.references_in(ty).iter() {
             let (to, from) = (self.within(to, path), self.within(from, path));
             let (to, from) = (self.sink(to, *reference), self.source(from, *reference));
@@ -177,16 +182,16 @@ impl<'a> Flows<'a> {
     /// A cell that points wherever the reference in this spot does.
     fn source(&mut self, spot: Spot, ty: Ty) -> CellId {
         match spot {
-            Spot::Cell(cell) if self.memory.cells[cell].owner == Owner::Frame => cell,
+            Spot::Cell(cell) if self.memory.cells[cell].owner == CellOwner::Frame => cell,
             // A global keeps its own reference.
             Spot::Cell(cell) => {
-                let to = self.memory.add(ty, Owner::Frame);
-                self.memory.copy(to, cell, Marks::ALIASED);
+                let to = self.memory.add(ty, CellOwner::Frame);
+                self.memory.copy(to, cell, ReferenceMarks::ALIASED);
                 to
             }
             Spot::Behind(pointer, path) => {
-                let to = self.memory.add(ty, Owner::Frame);
-                self.memory.add_rule(pointer, Rule::Load { path, to });
+                let to = self.memory.add(ty, CellOwner::Frame);
+                self.memory.add_rule(pointer, PointsToRule::Load { path, to });
                 to
             }
         }
@@ -197,14 +202,14 @@ impl<'a> Flows<'a> {
         match spot {
             Spot::Cell(cell) => cell,
             Spot::Behind(pointer, path) => {
-                let from = self.memory.add(ty, Owner::Frame);
-                self.memory.add_rule(pointer, Rule::Store { path, from });
+                let from = self.memory.add(ty, CellOwner::Frame);
+                self.memory.add_rule(pointer, PointsToRule::Store { path, from });
                 from
             }
         }
     }
 
-    fn within(&mut self, spot: &Spot, steps: &[Step]) -> Spot {
+    fn within(&mut self, spot: &Spot, steps: &[PathStep]) -> Spot {
         match spot {
             Spot::Cell(cell) => Spot::Cell(self.memory.part(*cell, steps)),
             Spot::Behind(pointer, path) => {
@@ -214,7 +219,7 @@ impl<'a> Flows<'a> {
     }
 
     /// Where in a value the references are that are followed, and their types.
-    fn references_in(&mut self, ty: Ty) -> Rc<[(Path, Ty)]> {
+    fn references_in(&mut self, ty: Ty) -> Rc<[(FieldPath, Ty)]> {
         let (types, followed) = (&self.input.program.types, &self.followed);
         let find = || {
             let (mut found, mut pending) = (Vec::new(), vec![(Vec::new(), ty)]);
@@ -235,34 +240,36 @@ impl<'a> Flows<'a> {
     }
 
     fn global(&mut self, id: GlobalId) -> CellId {
-        self.variable(Variable::Global(id), self.input.program.globals[id].ty)
+        self.variable(FlowVariable::Global(id), self.input.program.globals[id].ty)
     }
 
     fn local(&mut self, context: ContextId, function: FunctionId, local: Local) -> CellId {
         let ty = self.input.program.functions[function].locals[local].ty;
-        self.variable(Variable::Local(context, function.into(), local), ty)
+        self.variable(FlowVariable::Local(context, function.into(), local), ty)
     }
 
     fn dropped(&mut self, context: ContextId, ty: Ty) -> CellId {
-        self.variable(Variable::Dropped(context, ty), ty)
+        self.variable(FlowVariable::Dropped(context, ty), ty)
     }
 
-    fn variable(&mut self, variable: Variable, ty: Ty) -> CellId {
+    fn variable(&mut self, variable: FlowVariable, ty: Ty) -> CellId {
         let owner = match variable {
-            Variable::Global(id) => Owner::Global(id),
-            Variable::Raw(_) => Owner::Raw,
-            Variable::Local(..) | Variable::Exception(_) | Variable::Dropped(..) => Owner::Frame,
+            FlowVariable::Global(id) => CellOwner::Global(id),
+            FlowVariable::Raw(_) => CellOwner::Raw,
+            FlowVariable::Local(..) | FlowVariable::Exception(_) | FlowVariable::Dropped(..) => {
+                CellOwner::Frame
+            }
         };
         *self.variables.entry(variable).or_insert_with(|| self.memory.add(ty, owner))
     }
 }
 
-fn unboxed_parts(types: &Types, ty: Ty) -> Vec<(Step, Ty)> {
+fn unboxed_parts(types: &Types, ty: Ty) -> Vec<(PathStep, Ty)> {
     if let TyKind::Array(element, _) = *types.kind(ty) {
-        return vec![(Step::Element, element)];
+        return vec![(PathStep::Element, element)];
     }
     let variants = types.adt(ty).into_iter().flat_map(|adt| (0..).zip(&adt.variants));
     let fields = variants
         .flat_map(|(variant, it)| (0..).zip(&it.fields).map(move |(field, it)| (variant, field, it.ty)));
-    fields.map(|(variant, field, ty)| (Step::Field { variant, field }, ty)).collect()
+    fields.map(|(variant, field, ty)| (PathStep::Field { variant, field }, ty)).collect()
 }

@@ -1,6 +1,6 @@
 //! Where the locals of one function get their references, and which of them must be owners whatever the others are.
 
-use super::Context;
+use super::CountingContext;
 use crate::analysis::facts::Facts;
 use crate::analysis::known::is_object;
 use crate::analysis::locals::LocalUses;
@@ -23,7 +23,7 @@ pub struct Derivation {
     pub is_part: bool,
 }
 
-pub struct Flows {
+pub struct CountedFlows {
     /// The locals that change reference counts whatever the others do.
     pub owners: FixedBitSet,
     /// The borrows and bare copies of which it is not known what keeps them valid.
@@ -40,17 +40,17 @@ pub struct Flows {
 }
 
 struct Finder<'a> {
-    context: Context<'a>,
+    context: CountingContext<'a>,
     body: BodyModel<'a>,
     uses: LocalUses,
-    flows: Flows,
+    flows: CountedFlows,
     /// The locals out of whose objects references are copied.
     opened: FixedBitSet,
 }
 
-impl Flows {
+impl CountedFlows {
     /// `None` if the function has no counted local.
-    pub fn of(context: Context, id: FunctionId) -> Option<Flows> {
+    pub fn of(context: CountingContext, id: FunctionId) -> Option<CountedFlows> {
         let (program, types) = (context.program, &context.program.types);
         let function = &program.functions[id];
         let empty = FixedBitSet::with_capacity(function.locals.len());
@@ -73,7 +73,7 @@ impl Flows {
         let liveness = Liveness::of(function, Reads { tracked: counted, ..Reads::default() });
         let sources = index_vec![Vec::new(); function.locals.len()];
         let ownership = lasting.difference(&owners).next().map(|_| Ownership::of(types, function));
-        let flows = Flows {
+        let flows = CountedFlows {
             owners,
             unknown: empty.clone(),
             sources,
@@ -216,7 +216,7 @@ impl Finder<'_> {
     }
 
     fn reach(&mut self, local: Local, place: TypedPlace) {
-        let Context { program, effects, .. } = self.context;
+        let CountingContext { program, effects, .. } = self.context;
         let (from, mut can_change) = match place.root {
             Root::Local(root) => (Some(root), self.uses[root].changed_in_place),
             Root::Global(global) => (None, program.globals[global].mutable),
@@ -258,7 +258,7 @@ impl Finder<'_> {
 
     /// Adds the owners that aren't needed, but save work or free memory sooner.
     fn prefer_owning(&mut self, effect: HeapEffect) {
-        let Context { program, effects, .. } = self.context;
+        let CountingContext { program, effects, .. } = self.context;
         if effect.allocates.is_empty() && effect.overwrites.is_empty() && !effect.measures_heap {
             // A function that only reads changes no reference count but that of its result.
             return;

@@ -21,9 +21,9 @@ use crate::analysis::facts::Facts;
 use crate::analysis::memory::{BodyModel, Call, HeapEffect, HeapEffects};
 use crate::base::source::SourceMap;
 use crate::mir::*;
-use crate::transform::builder::Builder;
+use crate::transform::builder::FunctionEditor;
 use fixedbitset::FixedBitSet;
-use flows::Flows;
+use flows::CountedFlows;
 pub use flows::lasting_locals;
 use index_vec::{IndexVec, index_vec};
 use indexmap::IndexSet;
@@ -34,7 +34,7 @@ use validity::Inspection;
 const PATIENT_ROUNDS: usize = 4;
 
 #[derive(Clone, Copy)]
-struct Context<'a> {
+struct CountingContext<'a> {
     program: &'a Program,
     facts: &'a Facts,
     sources: &'a SourceMap,
@@ -43,7 +43,7 @@ struct Context<'a> {
     dispatched: &'a FxHashMap<FunctionId, NodeId>,
 }
 
-impl Context<'_> {
+impl CountingContext<'_> {
     fn effect_of(&self, function: FunctionId) -> HeapEffect {
         match self.dispatched.get(&function) {
             Some(&node) => self.effects.of_node(node),
@@ -61,15 +61,15 @@ pub struct Uncounted {
     pub lasting: FixedBitSet,
 }
 
-pub struct Plan {
+pub struct CountingPlan {
     pub locals: IndexVec<FunctionId, Uncounted>,
     /// For each function, the positions of its lent parameters.
     lent: IndexVec<FunctionId, FixedBitSet>,
 }
 
-struct Solver<'a> {
-    context: Context<'a>,
-    flows: IndexVec<FunctionId, Option<Flows>>,
+struct CountingSolver<'a> {
+    context: CountingContext<'a>,
+    flows: IndexVec<FunctionId, Option<CountedFlows>>,
     lent: IndexVec<FunctionId, FixedBitSet>,
     callers: IndexVec<FunctionId, Vec<FunctionId>>,
     /// A dispatcher and its targets must agree on what is lent.
@@ -79,15 +79,22 @@ struct Solver<'a> {
 
 impl Lowering<'_> {
     /// The first `count` functions are settled high MIR. Any other but a dispatcher hands its arguments on for good.
-    pub(super) fn plan_counts(&self, effects: &HeapEffects, count: usize) -> Plan {
+    pub(super) fn plan_counts(&self, effects: &HeapEffects, count: usize) -> CountingPlan {
         let program = &*self.program;
         let dispatched = self.dispatchers.iter().map(|(&node, &id)| (id, node)).collect();
-        let context =
-            Context { program, facts: self.facts, sources: self.sources, effects, dispatched: &dispatched };
-        let mut solver = Solver {
+        let context = CountingContext {
+            program,
+            facts: self.facts,
+            sources: self.sources,
+            effects,
+            dispatched: &dispatched,
+        };
+        let mut solver = CountingSolver {
             context,
             flows: (program.functions.iter_enumerated())
-                .map(|(id, it)| (id.index() < count && !it.is_external()).then(|| Flows::of(context, id))?)
+                .map(|(id, it)| {
+                    (id.index() < count && !it.is_external()).then(|| CountedFlows::of(context, id))?
+                })
                 .collect(),
             lent: program.functions.iter().map(|function| lendable(context, function)).collect(),
             callers: index_vec![Vec::new(); program.functions.len()],
@@ -117,11 +124,11 @@ impl Lowering<'_> {
         while let Some(id) = solver.pending.pop() {
             solver.solve(id);
         }
-        Plan { locals: solver.flows.into_iter().map(uncounted).collect(), lent: solver.lent }
+        CountingPlan { locals: solver.flows.into_iter().map(uncounted).collect(), lent: solver.lent }
     }
 
     /// An uncounted local is assigned a plain copy and owns nothing, so its `Drop`s come to nothing.
-    pub(super) fn remove_counts(&self, id: FunctionId, builder: &mut Builder, plan: &Plan) {
+    pub(super) fn remove_counts(&self, id: FunctionId, builder: &mut FunctionEditor, plan: &CountingPlan) {
         let is_uncounted = |local: &Local| plan.locals[id].kept_alive_by.contains_key(local);
         for block in builder.function.blocks.indices() {
             let Block { statements, mut terminator } = builder.reopen(block);
@@ -171,7 +178,7 @@ impl Lowering<'_> {
     }
 }
 
-impl Solver<'_> {
+impl CountingSolver<'_> {
     fn solve(&mut self, id: FunctionId) {
         let Some(mut flows) = self.flows[id].take() else { return };
         let context = self.context;
@@ -262,7 +269,7 @@ impl Solver<'_> {
 }
 
 /// A value with a finaliser must die where the source says, which is in the callee.
-fn lendable(Context { program, facts, .. }: Context, function: &Function) -> FixedBitSet {
+fn lendable(CountingContext { program, facts, .. }: CountingContext, function: &Function) -> FixedBitSet {
     let mut positions = FixedBitSet::with_capacity(function.parameter_count);
     if function.convention == Convention::Internal
         && function.symbol.is_none()
@@ -290,7 +297,7 @@ fn called_from_outside(program: &Program) -> Vec<FunctionId> {
     functions.chain([allocate, free, uncaught]).flatten().collect()
 }
 
-fn uncounted(flows: Option<Flows>) -> Uncounted {
+fn uncounted(flows: Option<CountedFlows>) -> Uncounted {
     let Some(flows) = flows else { return Uncounted::default() };
     let conditions = validity::conditions(&flows).into_iter_enumerated();
     let uncounted = conditions.filter(|(local, _)| flows.is_uncounted(*local));

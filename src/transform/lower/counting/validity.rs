@@ -10,8 +10,8 @@
 //! look(first)                   // so `first` must be an owner too
 //! ```
 
-use super::flows::Flows;
-use super::{Context, moved};
+use super::flows::CountedFlows;
+use super::{CountingContext, moved};
 use crate::analysis::memory::{
     Access, BodyModel, HeapEffects, Operation, SideEffect, Source, TypeSet, TypedPlace,
 };
@@ -30,7 +30,7 @@ pub struct ValidityConditions {
     is_unknown: bool,
 }
 
-pub fn conditions(flows: &Flows) -> IndexVec<Local, ValidityConditions> {
+pub fn conditions(flows: &CountedFlows) -> IndexVec<Local, ValidityConditions> {
     let count = flows.sources.len();
     let mut conditions = index_vec![ValidityConditions::default(); count];
     let mut dependants: IndexVec<Local, Vec<Local>> = index_vec![Vec::new(); count];
@@ -78,9 +78,9 @@ struct Hazard {
 
 /// Finds the uncounted locals that may be used after their values have died.
 pub struct Inspection<'a> {
-    pub context: Context<'a>,
+    pub context: CountingContext<'a>,
     pub body: BodyModel<'a>,
-    pub flows: &'a Flows,
+    pub flows: &'a CountedFlows,
     pub conditions: &'a IndexVec<Local, ValidityConditions>,
     /// For each function, the positions of its lent parameters.
     pub lent: &'a IndexVec<FunctionId, FixedBitSet>,
@@ -99,7 +99,7 @@ impl Inspection<'_> {
     }
 
     fn block(&self, block: BlockId, found: &mut FixedBitSet) {
-        let Flows { liveness, ownership, lasting, .. } = self.flows;
+        let CountedFlows { liveness, ownership, lasting, .. } = self.flows;
         let Block { statements, terminator } = &self.body.function.blocks[block];
         let hazards: Vec<Hazard> = self.statements(block);
         let end = self.body.terminator(block);
@@ -148,7 +148,7 @@ impl Inspection<'_> {
 
     /// One for each statement of the block.
     fn statements(&self, block: BlockId) -> Vec<Hazard> {
-        let Context { effects, facts, sources, .. } = self.context;
+        let CountingContext { effects, facts, sources, .. } = self.context;
         let mut hazards: Vec<Hazard> = Vec::new();
         let mut emptied: Option<TypedPlace> = None;
         for statement in self.body.statements(block) {
