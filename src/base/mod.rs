@@ -11,3 +11,4 @@ pub mod sparse_set;
 pub mod test_hooks;
 pub mod timings;
 pub mod vectors;
+pub mod wide_int;

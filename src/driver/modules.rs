@@ -20,7 +20,7 @@ pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
 
 /// The bytes of other programs, by name.
-pub type Embedded = FxHashMap<String, Option<Rc<[u8]>>>;
+pub type Embedded = FxHashMap<String, Option<Rc<Vec<u8>>>>;
 
 pub struct ModuleFinder<'a> {
     folders: IndexSet<&'a Path>,
@@ -91,7 +91,7 @@ impl Loader for ModuleFinder<'_> {
         paths.map(|path| path.to_string_lossy().replace('/', ".")).collect()
     }
 
-    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<[u8]>>, String> {
+    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<Vec<u8>>>, String> {
         match self.embedded.get(name) {
             Some(program) => Ok(program.clone()),
             None => self

@@ -42,7 +42,7 @@ impl Session {
         Ok(())
     }
 
-    fn image_of(&mut self, program: &Options) -> Result<Rc<[u8]>, Failure> {
+    fn image_of(&mut self, program: &Options) -> Result<Rc<Vec<u8>>, Failure> {
         let cache = ImageCache::of(program, &self.embedded);
         if let Some(image) = cache.as_ref().and_then(|cache| cache.load(&mut self.files)) {
             return Ok(image.into());

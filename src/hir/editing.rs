@@ -76,7 +76,7 @@ impl Expr {
             ExprKind::Lambda(lambda) => lambda.result.iter_mut().for_each(|ty| ty.move_spans(moves)),
             ExprKind::Measure(measure, ty) => {
                 ty.move_spans(moves);
-                if let Measure::Offset(path) = measure {
+                if let Measure::Offset(path) = &mut **measure {
                     path.iter_mut().for_each(|name| span(&mut name.span));
                 }
             }

@@ -2,6 +2,8 @@
 
 use super::{AdtId, DefId, ExprId, LabelId, LocalId, PatternId, TraitId, Type, TypeVariableId};
 use crate::base::source::{Span, Symbol};
+use crate::base::wide_int::WideInt;
+use thin_vec::ThinVec;
 
 pub struct Local {
     /// `None` for one that desugaring introduced.
@@ -14,13 +16,13 @@ pub struct Expr {
     pub span: Span,
 }
 
-// A large program has millions.
-const _: () = assert!(size_of::<Expr>() <= 64);
+// A large program has millions, so what is large or rare is boxed.
+const _: () = assert!(size_of::<Expr>() <= 40);
 
 pub enum ExprKind {
     Literal(Literal),
     /// What `embed` read: a static `uint8[]`. `None` is the image of a program that has not been built.
-    Bytes(Option<std::rc::Rc<[u8]>>),
+    Bytes(Option<std::rc::Rc<Vec<u8>>>),
     Local(LocalId),
     Global(DefId),
     TraitMethod(TraitId, usize),
@@ -30,32 +32,32 @@ pub enum ExprKind {
     Construct {
         adt: AdtId,
         variant: usize,
-        fields: Vec<(usize, ExprId)>,
+        fields: ThinVec<(usize, ExprId)>,
     },
     /// `O(s)` for an object type `O`.
     MakeObject(AdtId, ExprId),
     /// Operators are calls too, of the name in scope (`_+_`), but for `and`, `or` and `not`.
     Call {
         callee: ExprId,
-        arguments: Vec<ExprId>,
+        arguments: Box<[ExprId]>,
     },
     /// `receiver.name(arguments)`: a method, or a field that holds a function. A final `order =` is just the last argument.
     MethodCall {
         receiver: ExprId,
-        name: Name,
-        arguments: Box<[ExprId]>,
+        name: Box<Name>,
+        arguments: ThinVec<ExprId>,
     },
     /// A field, a test for a variant, a `length`, or a method bound to `base`.
     Member {
         base: ExprId,
-        name: Name,
+        name: Box<Name>,
     },
     /// `x.field` where `switch` or `catch` bound `x` (the `Local` in `base`) to one of these variants.
     /// Each entry is a variant's index and the field's index in it.
     VariantField {
         base: ExprId,
         adt: AdtId,
-        fields: Vec<(usize, usize)>,
+        fields: ThinVec<(usize, usize)>,
     },
     Index {
         base: ExprId,
@@ -76,7 +78,7 @@ pub enum ExprKind {
     Lambda(Box<Lambda>),
     /// Without a result its value is `()`.
     Block {
-        statements: Vec<Statement>,
+        statements: ThinVec<Statement>,
         result: Option<ExprId>,
     },
     If {
@@ -102,18 +104,18 @@ pub enum ExprKind {
     /// `match` and `switch`; `otherwise` is an arm with a wildcard.
     Match {
         scrutinee: ExprId,
-        arms: Vec<Arm>,
+        arms: Box<[Arm]>,
     },
     /// The arms' patterns match an `exception`; what none matches travels on.
     Try {
         body: ExprId,
-        arms: Vec<Arm>,
+        arms: Box<[Arm]>,
     },
     Throw(ExprId),
     Unsafe(ExprId),
-    Array(Vec<ExprId>),
-    Vector(Vec<ExprId>),
-    Measure(Measure, Box<Type>),
+    Array(Box<[ExprId]>),
+    Vector(Box<[ExprId]>),
+    Measure(Box<Measure>, Box<Type>),
     AddressOf(ExprId),
     Asm(Box<Asm>),
     Error,
@@ -131,10 +133,16 @@ pub enum Literal {
     Bool(bool),
     Char(char),
     /// With its sign: `-1` is one literal.
-    Int(i128),
+    Int(WideInt),
     /// Text that Rust can parse, with its sign, so that it is rounded once, to its final type.
     Float(Symbol),
     String(Symbol),
+}
+
+impl Literal {
+    pub fn int(value: i64) -> Literal {
+        Literal::Int(WideInt::new(value.into()).expect("it has room for 64 bits"))
+    }
 }
 
 pub struct Lambda {

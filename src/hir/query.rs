@@ -107,7 +107,7 @@ impl Literal {
     /// The number of an integer, character or truth value.
     pub fn ordinal(self) -> Option<i128> {
         match self {
-            Literal::Int(value) => Some(value),
+            Literal::Int(value) => Some(value.get()),
             Literal::Char(character) => Some(u32::from(character).into()),
             Literal::Bool(truth) => Some(truth.into()),
             Literal::Unit | Literal::Float(_) | Literal::String(_) => None,

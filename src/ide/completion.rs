@@ -158,7 +158,7 @@ impl CompletionCursor {
 impl AnalysedFile<'_, '_> {
     fn offer_names(&mut self, offers: &mut Offers) -> Option<()> {
         let receiver = self.program.exprs.iter().find_map(|expr| match expr.kind {
-            ExprKind::Member { base, name } | ExprKind::MethodCall { receiver: base, name, .. }
+            ExprKind::Member { base, ref name } | ExprKind::MethodCall { receiver: base, ref name, .. }
                 if name.symbol == CURSOR =>
             {
                 Some(base)

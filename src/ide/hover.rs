@@ -88,7 +88,7 @@ impl AnalysedFile<'_, '_> {
     /// The expression that the name at `span` makes.
     fn mention_at(&self, span: Span) -> Option<ExprId> {
         self.program.exprs.position(|expr| match expr.kind {
-            ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => name.span == span,
+            ExprKind::Member { ref name, .. } | ExprKind::MethodCall { ref name, .. } => name.span == span,
             ExprKind::Local(local) if self.program.locals[local].name.is_none() => false,
             ExprKind::Local(_)
             | ExprKind::Global(_)

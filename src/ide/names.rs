@@ -133,8 +133,8 @@ impl FileNames {
         let Resolved { program, sources, .. } = resolved;
         let expr = &program.exprs[id];
         match &expr.kind {
-            &ExprKind::Member { base, name } | &ExprKind::MethodCall { receiver: base, name, .. } => {
-                self.add_member(resolved, name, types.member(base, name.symbol));
+            ExprKind::Member { base, name } | ExprKind::MethodCall { receiver: base, name, .. } => {
+                self.add_member(resolved, **name, types.member(*base, name.symbol));
             }
             ExprKind::VariantField { adt, fields, .. } => {
                 for &(variant, field) in fields {
@@ -144,7 +144,8 @@ impl FileNames {
                     }
                 }
             }
-            ExprKind::Measure(Measure::Offset(path), _) => {
+            ExprKind::Measure(measure, _) => {
+                let Measure::Offset(path) = &**measure else { return };
                 for (&name, member) in path.iter().zip(types.members_along(id, path)) {
                     self.add_member(resolved, name, Some(member));
                 }

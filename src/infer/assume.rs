@@ -67,9 +67,9 @@ impl Inferrer<'_> {
                 return self.require_trait(self.traits.elements, arguments, goal.span);
             }
             GoalKind::Operation { expr, base } => match self.expr(expr).kind {
-                ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
+                ExprKind::Member { ref name, .. } | ExprKind::MethodCall { ref name, .. } => {
                     self.goals.take(id);
-                    return self.assume_member(expr, base, name, goal.in_unsafe);
+                    return self.assume_member(expr, base, **name, goal.in_unsafe);
                 }
                 ExprKind::Deref(_) => TypeHead::Boxed,
                 _ => TypeHead::Vector,

@@ -118,7 +118,7 @@ impl Inferrer<'_> {
             let path = match *kind {
                 _ if self.tables.is_projected(id) => return false,
                 ExprKind::Deref(_) => return self.types.core_con(ty) == Some(MMIO),
-                ExprKind::Member { name, .. } => match self.find_member(ty, name.symbol) {
+                ExprKind::Member { ref name, .. } => match self.find_member(ty, name.symbol) {
                     Ok(Member { path, kind: MemberKind::Field(..) }) => path,
                     _ => return false,
                 },

@@ -129,7 +129,7 @@ impl Inferrer<'_> {
             Literal::Char(_) => Types::CHAR,
             Literal::String(_) => Types::STRING,
             Literal::Int(value) => {
-                let (ty, values) = (self.fresh(), IntRange { min: value, max: value });
+                let (ty, values) = (self.fresh(), IntRange { min: value.get(), max: value.get() });
                 self.require(
                     GoalKind::Predicate(Predicate::Holds { ty, values, site: Site::at(span) }),
                     span,

@@ -133,7 +133,7 @@ impl Inferrer<'_> {
     pub(super) fn operation_blocker(&mut self, id: ExprId, base: ExprId) -> Option<TypeId> {
         let ty = self.tables[base];
         match self.expr(id).kind {
-            ExprKind::Member { name, .. } | ExprKind::MethodCall { name, .. } => {
+            ExprKind::Member { ref name, .. } | ExprKind::MethodCall { ref name, .. } => {
                 match self.find_member(ty, name.symbol) {
                     Err(NoMember::Waiting(variable)) => Some(variable),
                     _ => None,
@@ -157,10 +157,10 @@ impl Inferrer<'_> {
     pub(super) fn finish_operation(&mut self, id: ExprId, waited: bool) -> TypeId {
         let span = self.expr(id).span;
         match self.expr(id).kind {
-            ExprKind::Member { base, name } => self.infer_member(Some(base), self.tables[base], name).0,
-            ExprKind::MethodCall { receiver, name, ref arguments } => {
+            ExprKind::Member { base, ref name } => self.infer_member(Some(base), self.tables[base], **name).0,
+            ExprKind::MethodCall { receiver, ref name, ref arguments } => {
                 self.project_receiver(receiver, name.symbol);
-                let (ty, method) = self.infer_member(Some(receiver), self.tables[receiver], name);
+                let (ty, method) = self.infer_member(Some(receiver), self.tables[receiver], **name);
                 self.tables.set_inner_type(id, ty);
                 self.apply_function(span, method, ty, arguments, waited)
             }

@@ -66,7 +66,7 @@ impl Inferrer<'_> {
         let is_empty = match (start, end) {
             (Literal::Int(min), Literal::Int(end)) => {
                 // The end is not included, so it may be one past the type's greatest value.
-                for value in [min, (end - 1).max(min)] {
+                for value in [min.get(), (end.get() - 1).max(min.get())] {
                     let holds = Predicate::Holds {
                         ty: subject,
                         values: IntRange { min: value, max: value },

@@ -41,8 +41,12 @@ struct BodyTypes {
     locals: Box<[LocalType]>,
     /// For a method call, the method's type without the receiver; for `sizeof` and its kin, the type measured.
     inner_types: FxHashMap<ExprId, TypeId>,
-    /// What each mention of something generic put for its variables, as a range of `choices`.
-    instantiations: FxHashMap<ExprId, Range<u32>>,
+    /// For each expression that mentions something generic, its position in `choice_ends`, counted from 1.
+    /// Empty until there is one.
+    mentions: Box<[u32]>,
+    /// Where each mention's part of `choices` ends. It starts where that of the one before ends.
+    choice_ends: Vec<u32>,
+    /// What the mentions put for the variables.
     choices: Vec<(TypeId, TypeId)>,
     /// The register blocks that stand for an `mmio` of themselves, which is their type in `exprs`.
     projected: FxHashSet<ExprId>,
@@ -130,8 +134,13 @@ impl Tables {
 
     /// Each variable of the generic thing that `id` mentions, with the type that the mention puts for it.
     pub fn instantiation(&self, id: ExprId) -> &[(TypeId, TypeId)] {
-        let found = self.around(id).and_then(|body| Some((body, body.instantiations.get(&id)?)));
-        found.map_or(&[], |(body, range)| &body.choices[range.start as usize..range.end as usize])
+        let (nodes, Some(body)) = &self.bodies[self.expr_bodies[id]] else { return &[] };
+        let mention = body.mentions.get(id.index() - nodes.exprs.start.index()).copied().unwrap_or(0);
+        match body.choice_ends[..mention as usize] {
+            [] => &[],
+            [end] => &body.choices[..end as usize],
+            [.., start, end] => &body.choices[start as usize..end as usize],
+        }
     }
 
     /// Those of all the mentions in the body that has this expression.
@@ -140,11 +149,15 @@ impl Tables {
     }
 
     pub fn set_instantiation(&mut self, id: ExprId, chosen: impl IntoIterator<Item = (TypeId, TypeId)>) {
-        let body = self.around_mut(id);
-        let start = body.choices.len() as u32;
+        let (nodes, body) = self.body_mut(self.expr_bodies[id]);
+        let start = body.choices.len();
         body.choices.extend(chosen);
-        if body.choices.len() as u32 > start {
-            body.instantiations.insert(id, start..body.choices.len() as u32);
+        if body.choices.len() > start {
+            if body.mentions.is_empty() {
+                body.mentions = vec![0; body.exprs.len()].into();
+            }
+            body.choice_ends.push(body.choices.len() as u32);
+            body.mentions[id.index() - nodes.exprs.start.index()] = body.choice_ends.len() as u32;
         }
     }
 
@@ -168,6 +181,9 @@ impl Tables {
     pub fn captured_by(&self, program: &hir::Program, value: ExprId) -> Vec<LocalId> {
         let Some(body) = self.around(value) else { return Vec::new() };
         let found = self.mentioned_by(program, value, &body.known_captures.borrow());
+        if found.is_empty() {
+            return Vec::new();
+        }
         let mut captured =
             Vec::from_iter(found.into_iter().filter(|&local| self[local].stands_for.is_none()));
         // Oldest first, so that captured resources keep their order.

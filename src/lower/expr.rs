@@ -211,9 +211,9 @@ impl BodyBuilder<'_, '_, '_> {
             return;
         };
         let range = IntRange::of_width(width, int.is_signed());
-        if !range.contains(literal) {
+        if !range.contains(literal.get()) {
             let message = format!(
-                "the literal {literal} doesn't fit `{}`, a bitfield of {width} bits",
+                "the literal {literal:?} doesn't fit `{}`, a bitfield of {width} bits",
                 field.info.name
             );
             let error = crate::base::diagnostics::Diagnostic::error(codes::LITERAL_TOO_WIDE, span, message);

@@ -1,6 +1,7 @@
 //! Works out each local's `extent`, which lets locals of separate scopes share memory.
 
 use crate::mir::{Function, Local, Operand, Part, Root};
+use std::num::NonZeroU32;
 
 #[derive(Default)]
 pub struct Extents {
@@ -29,7 +30,7 @@ impl Extents {
     pub fn close(&mut self, opening: Opening, function: &mut Function) {
         self.clock += 1;
         for local in self.open.drain(opening.outer_locals..) {
-            function.locals[local].extent = Some((opening.time, self.clock));
+            function.locals[local].extent = NonZeroU32::new(opening.time).zip(NonZeroU32::new(self.clock));
         }
     }
 }

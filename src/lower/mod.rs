@@ -120,6 +120,8 @@ pub fn lower(
 ) -> Lowered {
     let survey = ProgramSurvey::of(typed.program);
     let mut specialiser = specialiser(typed, sources, machine, &survey, purpose, favours_size, start);
+    // Most definitions give a function, if only an initialiser. Growing the table would copy it.
+    specialiser.program.functions.reserve(specialiser.hir.definitions.len());
     specialiser.request_roots();
     specialiser.run();
     specialiser.request_unused_guarantees();

@@ -53,6 +53,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         else {
             return;
         };
+        let number = number.get();
         let int = match number {
             _ if i32::try_from(number).is_ok() => IntType::Int32,
             _ if i64::try_from(number).is_ok() => IntType::Int64,
@@ -203,13 +204,13 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         let (declaration, source) =
             (&mut self.function.locals[local], &self.specialiser.hir.locals[variable]);
         (declaration.name, declaration.span) = (source.name, source.span);
-        declaration.variable.is_indirect = matches!(home, Home::Cell | Home::Bulky);
+        declaration.variable_mut().is_indirect = matches!(home, Home::Cell | Home::Bulky);
     }
 
     /// Says where the variables that have just been declared can be seen.
     pub fn open_variables(&mut self, scope: Option<Span>) {
         for local in self.newly_declared.drain(..) {
-            self.function.locals[local].variable.scope = scope;
+            self.function.locals[local].variable_mut().scope = scope;
         }
     }
 

@@ -251,7 +251,7 @@ impl BodyBuilder<'_, '_, '_> {
                     target
                 }
             }
-            ExprKind::Member { base, name } => {
+            ExprKind::Member { base, ref name } => {
                 let Some(member) = self.find_member(base, name.symbol) else {
                     let ty = self.type_of(id);
                     return Some(self.opaque_place(Some(base), ty));
@@ -346,7 +346,7 @@ impl BodyBuilder<'_, '_, '_> {
             | ExprKind::Deref(part) => vec![*part],
             ExprKind::Member { base, .. } | ExprKind::VariantField { base, .. } => vec![*base],
             ExprKind::Index { base, index } => vec![*base, *index],
-            ExprKind::Call { callee, arguments } if self.is_primitive(*callee) => arguments.clone(),
+            ExprKind::Call { callee, arguments } if self.is_primitive(*callee) => arguments.to_vec(),
             _ => return false,
         };
         depth > 0 && parts.into_iter().all(|part| self.has_no_effect(part, depth - 1))

@@ -7,7 +7,9 @@
 use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty};
 use crate::base::source::{Span, Symbol};
 use crate::base::sparse_set::SetMember;
+use crate::base::wide_int::WideInt;
 use index_vec::define_index_type;
+use std::num::NonZeroU32;
 use thin_vec::ThinVec;
 
 define_index_type! { pub struct Local = u32; }
@@ -35,8 +37,19 @@ pub struct LocalDecl {
     pub is_view: bool,
     /// When its scope opens and closes, counting such events in the function. Locals whose extents don't meet are
     /// never in use at once, not even through a borrow or an address. `None` stands for the whole function.
-    pub extent: Option<(u32, u32)>,
-    pub variable: VariableInfo,
+    pub extent: Option<(NonZeroU32, NonZeroU32)>,
+    /// Most locals are temporaries, which have none.
+    pub variable: Option<Box<VariableInfo>>,
+}
+
+impl LocalDecl {
+    pub fn variable(&self) -> VariableInfo {
+        self.variable.as_deref().copied().unwrap_or_default()
+    }
+
+    pub fn variable_mut(&mut self) -> &mut VariableInfo {
+        self.variable.get_or_insert_default()
+    }
 }
 
 /// What a debugger must know of a local that has a name.
@@ -108,7 +121,7 @@ pub enum Value {
     /// A static string.
     String(Symbol),
     /// A static `uint8[]`. In a check it may be `None`: the image of a program that has not been built.
-    Bytes(Option<std::rc::Rc<[u8]>>),
+    Bytes(Option<std::rc::Rc<Vec<u8>>>),
     /// A reference to a static, immutable `Adt` with these fields (all of them).
     Boxed { variant: u32, fields: ThinVec<Constant> },
     /// The function value whose static environment captures nothing.
@@ -117,19 +130,9 @@ pub enum Value {
     Address(Item),
 }
 
-/// An `i128` without its alignment, which would add a third to the size of every operand.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[repr(Rust, packed(8))]
-pub struct WideInt(i128);
-
-impl WideInt {
-    pub fn get(self) -> i128 {
-        self.0
-    }
-}
-
 // A large program has millions.
-const _: () = assert!(size_of::<Statement>() <= 104 && size_of::<Block>() <= 112);
+const _: () =
+    assert!(size_of::<Statement>() <= 88 && size_of::<Block>() <= 104 && size_of::<LocalDecl>() <= 48);
 
 #[derive(Clone)]
 pub struct Statement {
@@ -498,14 +501,14 @@ impl From<GlobalId> for Place {
 
 impl Value {
     pub fn int(value: i128) -> Value {
-        Value::Int(WideInt(value))
+        Value::Int(WideInt::new(value).expect("a constant is within its type's range"))
     }
 
     /// The elements of a static string or vector.
     pub fn bytes(&self) -> Option<&[u8]> {
         match self {
             Value::String(text) => Some(text.as_bytes()),
-            Value::Bytes(bytes) => bytes.as_deref(),
+            Value::Bytes(bytes) => bytes.as_deref().map(Vec::as_slice),
             _ => None,
         }
     }

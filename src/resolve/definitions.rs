@@ -101,6 +101,8 @@ impl Resolver<'_> {
     fn add_signature(&mut self, id: DefId, item: &ast::Item, annotation: Option<Annotation>) {
         let constraints = self.constraints(&item.constraints);
         let definition = &mut self.program.definitions[id];
+        // Nearly every definition has at most one, and a vector would make room for four.
+        definition.annotations.reserve_exact(usize::from(annotation.is_some()));
         definition.annotations.extend(annotation);
         definition.constraints.extend(constraints);
     }
@@ -123,7 +125,7 @@ impl Resolver<'_> {
             let start = self.add(ExprKind::Global(whole), span);
             let part = steps.fold(start, |base, field| {
                 let symbol = self.program.adts[self.program.known.pair].variants[0].fields[field].info.name;
-                self.add(ExprKind::Member { base, name: hir::Name { symbol, span } }, span)
+                self.add(ExprKind::Member { base, name: Box::new(hir::Name { symbol, span }) }, span)
             });
             self.program.definitions[id].body = Body::Expr(part);
         }

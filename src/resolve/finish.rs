@@ -132,11 +132,23 @@ impl Resolver<'_> {
     /// Definitions were made as they were needed; later stages rely on their being in source order.
     fn sort_definitions(&mut self) -> IndexVec<DefId, DefId> {
         let program = &mut self.program;
-        let mut sorted: Vec<_> = std::mem::take(&mut program.definitions).into_iter_enumerated().collect();
-        sorted.sort_by_cached_key(|(_, it)| (self.modules.files.get_index_of(&it.span.file), it.span.start));
+        let mut sorted = Vec::from_iter(program.definitions.indices());
+        sorted.sort_by_cached_key(|&id| {
+            let span = program.definitions[id].span;
+            (self.modules.files.get_index_of(&span.file), span.start)
+        });
         let mut new_ids: IndexVec<DefId, DefId> = index_vec![DefId::new(0); sorted.len()];
-        for (old, definition) in sorted {
-            new_ids[old] = program.definitions.push(definition);
+        for (new, old) in sorted.into_iter().enumerate() {
+            new_ids[old] = DefId::new(new);
+        }
+        // They move in place, as a copy would add to the peak of memory.
+        let mut destinations = new_ids.clone();
+        for id in new_ids.indices() {
+            while destinations[id] != id {
+                let destination = destinations[id];
+                program.definitions.swap(id, destination);
+                destinations.swap(id, destination);
+            }
         }
         let globals = program.exprs.iter_mut().filter_map(|expr| match &mut expr.kind {
             ExprKind::Global(id) => Some(id),

@@ -32,6 +32,7 @@ mod vouching;
 
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
+use crate::base::memory;
 use crate::base::source::{FileId, SourceMap, Span, Symbol};
 use crate::hir::{self, AdtId, DefId, TraitId};
 use crate::syntax::ast;
@@ -58,7 +59,7 @@ pub trait Loader {
 
     /// The bytes that `embed(name)` means in the file called `from`, or why there are none.
     /// `None` stands for a program that has not been built.
-    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<[u8]>>, String>;
+    fn embed(&mut self, name: &str, from: &str) -> Result<Option<Rc<Vec<u8>>>, String>;
 }
 
 pub enum LoadError {
@@ -85,6 +86,7 @@ pub fn resolve(
     diagnostics: &mut Vec<Diagnostic>,
 ) -> hir::Program {
     let modules = load::load(&inputs, loader, sources, machine, diagnostics);
+    memory::release_freed();
     let mut resolver = Resolver::new(&modules, sources, machine);
     resolver.resolve_everything();
     resolver.finish();

@@ -199,7 +199,10 @@ impl<'a> Resolver<'a> {
         }
         match existing.iter().find(|other| !self.may_share_name(other.item, entry.item)).copied() {
             Some(other) => self.report_duplicate(symbol, other.span, entry.span),
-            None => T::names_mut(&mut self.scopes[module]).own.entry(symbol).or_default().push(entry),
+            None => {
+                let own = &mut T::names_mut(&mut self.scopes[module]).own;
+                own.entry(symbol).or_insert_with(|| Vec::with_capacity(1)).push(entry)
+            }
         }
     }
 

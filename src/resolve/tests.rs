@@ -17,7 +17,7 @@ impl Loader for Files<'_> {
         ["bitc.io", "bitc.list", "bitc.string"].map(String::from).into()
     }
 
-    fn embed(&mut self, name: &str, _: &str) -> Result<Option<std::rc::Rc<[u8]>>, String> {
+    fn embed(&mut self, name: &str, _: &str) -> Result<Option<std::rc::Rc<Vec<u8>>>, String> {
         Err(format!("no `{name}`"))
     }
 

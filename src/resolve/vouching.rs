@@ -99,9 +99,11 @@ impl Resolver<'_> {
         match kind(lambda.body) {
             ExprKind::Call { callee, .. } => matches!(*kind(*callee), ExprKind::Global(callee)
                 if program.definitions[callee].attributes.gives_fresh_memory),
-            ExprKind::Construct { adt, fields, .. } if *adt == program.known.pair => fields
-                .last()
-                .is_some_and(|&(_, size)| matches!(kind(size), ExprKind::Literal(Literal::Int(0)))),
+            ExprKind::Construct { adt, fields, .. } if *adt == program.known.pair => {
+                fields.last().is_some_and(
+                    |&(_, size)| matches!(kind(size), ExprKind::Literal(it) if *it == Literal::int(0)),
+                )
+            }
             _ => false,
         }
     }

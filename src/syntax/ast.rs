@@ -342,8 +342,8 @@ pub enum PatternKind {
     },
     Literal(SignedLiteral),
     Range {
-        start: SignedLiteral,
-        end: SignedLiteral,
+        start: Box<SignedLiteral>,
+        end: Box<SignedLiteral>,
     },
     /// `()` when empty; never of one element.
     Tuple(Vec<Pattern>),
@@ -389,6 +389,9 @@ pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
+
+// A large program has millions.
+const _: () = assert!(size_of::<Expr>() <= 64);
 
 /// The bodies of compound constructs (`if`, `while`, `case` and so on) are always `Block`s.
 #[derive(Clone, Debug, PartialEq)]
@@ -444,7 +447,7 @@ pub enum ExprKind {
     },
     OffsetOf {
         ty: Box<Type>,
-        field: Path,
+        field: Box<Path>,
     },
     Lambda {
         parameters: Vec<Pattern>,
@@ -505,20 +508,20 @@ pub enum ExprKind {
         body: Box<Expr>,
     },
     Switch {
-        binder: Name,
+        binder: Box<Name>,
         scrutinee: Box<Expr>,
-        arms: Vec<Arm>,
+        arms: Box<[Arm]>,
         otherwise: Option<Box<Expr>>,
     },
     Match {
         scrutinee: Box<Expr>,
-        arms: Vec<Arm>,
+        arms: Box<[Arm]>,
         otherwise: Option<Box<Expr>>,
     },
     Try {
         body: Box<Expr>,
-        binder: Name,
-        arms: Vec<Arm>,
+        binder: Box<Name>,
+        arms: Box<[Arm]>,
         otherwise: Option<Box<Expr>>,
     },
     Error,

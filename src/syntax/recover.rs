@@ -12,6 +12,7 @@
 //!
 //! The mistake is reported once, and `h()` is still resolved and type-checked.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use lalrpop_util::ParseError;
@@ -41,7 +42,7 @@ pub fn parse_items(tokens: &[Token], input: Input, reports: &mut Reports) -> Vec
             let (original, following) = tokens[start..].split_at(end - start);
             let salvaged = Salvaged::default();
             let mut item =
-                ItemParser { input, original, following, tokens: original.to_vec(), salvaged, repairs: 0 };
+                ItemParser { input, original, following, tokens: original.into(), salvaged, repairs: 0 };
             lines.push(item.parse(follows_mistake, reports));
             follows_mistake = item.repairs > 0;
         }
@@ -63,7 +64,7 @@ struct ItemParser<'a> {
     /// The rest of the file.
     following: &'a [Token],
     /// The item, with the repairs made so far.
-    tokens: Vec<Token>,
+    tokens: Cow<'a, [Token]>,
     salvaged: Salvaged,
     repairs: usize,
 }
@@ -118,7 +119,7 @@ impl ItemParser<'_> {
     /// Replaces the body of a `def` whose head is sound, and otherwise the whole line.
     fn repair(&mut self, line: Range<usize>, at: usize) {
         let names = defined_names(self.before_repairs(&line), self.input);
-        let tokens = &mut self.tokens;
+        let tokens = self.tokens.to_mut();
         let body = definition_body(tokens, line.clone()).filter(|body| body.start <= at && names.len() <= 1);
         let (kind, range) = match body {
             Some(body) if body.len() > 1 || tokens[body.start].kind != Kind::Invalid => (Kind::Invalid, body),

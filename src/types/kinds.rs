@@ -12,7 +12,7 @@
 //! unbound variable for its head, and no other code has to reduce one.
 
 use super::unify::{Mismatch, Outcome};
-use super::{Con, Node, TypeId, TypeList, Types, VariableRole};
+use super::{Con, TypeId, TypeList, Types, VariableRole};
 use crate::hir::{Kind, TypeHead};
 
 /// A variable whose kind is an arrow.
@@ -82,7 +82,7 @@ impl Types {
         {
             let Some((_, parts)) = self.view(application) else { continue };
             let result = self.apply(Con::Apply, &parts);
-            self.nodes[application] = Node::Link(result);
+            self.store.link(application, result);
         }
     }
 

@@ -16,6 +16,7 @@ mod hints;
 mod kinds;
 mod shapes;
 mod small_map;
+mod store;
 mod substitute;
 mod unify;
 
@@ -32,16 +33,26 @@ use rustc_hash::FxHashMap;
 use shapes::AdtShape;
 use small_map::SmallMap;
 use smallvec::SmallVec;
+use store::{Node, TypeStore};
 
 define_index_type! { pub struct TypeId = u32; }
 define_index_type! {
     /// Something that waits for a variable to be decided. Only inference knows what.
     pub struct GoalId = u32;
 }
-define_index_type! { struct AppliedId = u32; }
 
 /// Nearly every list of types is short enough to need no allocation.
 pub type TypeList = SmallVec<[TypeId; 4]>;
+
+/// `TypeList::from_slice` would call `memcpy`, which costs more than the few moves that nearly every list takes.
+#[inline]
+fn type_list(types: &[TypeId]) -> TypeList {
+    if types.len() > 4 {
+        return TypeList::from_slice(types);
+    }
+    let padded = std::array::from_fn(|index| types.get(index).copied().unwrap_or(Types::ERROR));
+    TypeList::from_buf_and_len(padded, types.len())
+}
 
 /// The level of a variable that has been generalised.
 pub const GENERIC: u32 = u32::MAX;
@@ -113,12 +124,6 @@ pub enum VariableRole {
     Usage,
 }
 
-enum Node {
-    Applied(AppliedId),
-    Variable(Box<Variable>),
-    Link(TypeId),
-}
-
 struct Applied {
     con: Con,
     arguments: TypeList,
@@ -135,9 +140,7 @@ pub struct FunctionType {
 }
 
 pub struct Types {
-    nodes: IndexVec<TypeId, Node>,
-    applied: IndexVec<AppliedId, Applied>,
-    interned: FxHashMap<(Con, TypeList), TypeId>,
+    store: TypeStore,
     /// The normal form of each closed type that has been asked for.
     normal_forms: FxHashMap<TypeId, TypeId>,
     /// The same, without any mutability.
@@ -170,9 +173,7 @@ impl Types {
 
     pub fn new(program: &hir::Program) -> Self {
         let mut types = Types {
-            nodes: IndexVec::with_capacity(2 * program.exprs.len()),
-            applied: IndexVec::with_capacity(program.exprs.len() / 2),
-            interned: FxHashMap::default(),
+            store: TypeStore::for_expressions(program.exprs.len()),
             normal_forms: FxHashMap::default(),
             erased: FxHashMap::default(),
             adts: shapes::adt_shapes(program),
@@ -202,57 +203,39 @@ impl Types {
         {
             return reduced;
         }
-        let key = (con, arguments);
-        if let Some(&known) = self.interned.get(&key) {
+        if let Some(known) = self.store.find_applied(con, &arguments) {
             return known;
         }
         self.has_const |= con == Con::Const;
         let closed =
-            !matches!(con, Con::Brand { .. }) && key.1.iter().all(|&argument| self.is_closed(argument));
-        let size = key.1.iter().fold(1u32, |sum, &argument| sum.saturating_add(self.size(argument)));
-        let id = self.applied.push(Applied { con, arguments: key.1.clone(), closed, size });
-        let id = self.nodes.push(Node::Applied(id));
-        if con == Con::Apply {
-            self.note_application(key.1[0], id);
+            !matches!(con, Con::Brand { .. }) && arguments.iter().all(|&argument| self.is_closed(argument));
+        let size = arguments.iter().fold(1u32, |sum, &argument| sum.saturating_add(self.size(argument)));
+        let head = (con == Con::Apply).then(|| arguments[0]);
+        let id = self.store.add_applied(Applied { con, arguments, closed, size });
+        if let Some(head) = head {
+            self.note_application(head, id);
         }
-        if self.interned.len() == self.interned.capacity() {
-            self.forget_unreachable_keys();
-        }
-        self.interned.insert(key, id);
         id
-    }
-
-    /// Arguments are resolved before they are looked up, so a key with a bound variable can't be met again.
-    fn forget_unreachable_keys(&mut self) {
-        let mut kept = std::mem::take(&mut self.interned);
-        kept.retain(|(_, arguments), _| arguments.iter().all(|&argument| self.resolve(argument) == argument));
-        self.interned.reserve(2 * kept.len() + 256);
-        self.interned.extend(kept);
     }
 
     /// Frees the copies of each type. Inference makes one for every mention of a generic function, over fresh variables.
     /// Once those are bound, most are the same few types. Every id stays valid.
     pub fn merge_equal_types(&mut self) {
-        for id in self.nodes.indices() {
-            let Node::Applied(applied) = self.nodes[id] else { continue };
-            let Applied { con, ref arguments, .. } = self.applied[applied];
-            if arguments.iter().any(|&argument| self.resolve(argument) != argument) {
-                self.nodes[id] = Node::Link(self.apply(con, &arguments.clone()));
+        for id in self.store.ids() {
+            if let Node::Applied(applied) = self.store.node(id)
+                && self.store.has_links(&applied.arguments)
+            {
+                let merged = self.apply(applied.con, &type_list(&applied.arguments));
+                self.store.link(id, merged);
             }
         }
-        let mut all = std::mem::take(&mut self.applied);
-        for node in &mut self.nodes {
-            if let Node::Applied(id) = node {
-                let arguments = std::mem::take(&mut all[*id].arguments);
-                *id = self.applied.push(Applied { arguments, ..all[*id] });
-            }
-        }
-        self.forget_unreachable_keys();
+        self.store.compact();
     }
 
+    #[inline]
     fn as_applied(&self, ty: TypeId) -> Option<&Applied> {
-        match self.nodes[self.resolve(ty)] {
-            Node::Applied(id) => Some(&self.applied[id]),
+        match self.store.node(self.resolve(ty)) {
+            Node::Applied(applied) => Some(applied),
             _ => None,
         }
     }
@@ -276,7 +259,7 @@ impl Types {
     }
 
     pub fn variable(&mut self, level: u32, role: VariableRole) -> TypeId {
-        let id = self.nodes.push(Node::Variable(Box::new(Variable { level, role, ..Variable::default() })));
+        let id = self.store.add_variable(Variable { level, role, ..Variable::default() });
         if level != GENERIC {
             self.open.push(id);
         }
@@ -284,26 +267,22 @@ impl Types {
     }
 
     /// Follows links to a constructor or an unbound variable.
-    pub fn resolve(&self, mut ty: TypeId) -> TypeId {
-        while let Node::Link(next) = self.nodes[ty] {
-            ty = next;
-        }
-        ty
+    #[inline]
+    pub fn resolve(&self, ty: TypeId) -> TypeId {
+        self.store.resolve(ty)
     }
 
     /// The type without its outermost mutability: a constructor, or a variable of which nothing is known.
     pub fn core(&self, mut ty: TypeId) -> TypeId {
         loop {
-            ty = match &self.nodes[ty] {
-                Node::Link(next) => *next,
+            ty = match self.store.node(ty) {
+                Node::Link(next) => next,
                 Node::Variable(variable) => match variable.shape {
                     Some(shape) => shape,
                     None => return ty,
                 },
-                &Node::Applied(id) => match &self.applied[id] {
-                    Applied { con: Con::Mutable | Con::Const, arguments, .. } => arguments[0],
-                    _ => return ty,
-                },
+                Node::Applied(Applied { con: Con::Mutable | Con::Const, arguments, .. }) => arguments[0],
+                Node::Applied(_) => return ty,
             }
         }
     }
@@ -312,8 +291,8 @@ impl Types {
     pub fn last_variable(&self, mut ty: TypeId) -> Option<TypeId> {
         let mut last = None;
         loop {
-            let next = match &self.nodes[ty] {
-                Node::Link(next) => Some(*next),
+            let next = match self.store.node(ty) {
+                Node::Link(next) => Some(next),
                 Node::Variable(variable) => variable.shape,
                 Node::Applied(_) => return last,
             };
@@ -328,7 +307,7 @@ impl Types {
     }
 
     pub fn view(&self, ty: TypeId) -> Option<(Con, TypeList)> {
-        self.as_applied(ty).map(|it| (it.con, TypeList::from_slice(&it.arguments)))
+        self.as_applied(ty).map(|it| (it.con, type_list(&it.arguments)))
     }
 
     pub fn core_con(&self, ty: TypeId) -> Option<Con> {
@@ -341,14 +320,14 @@ impl Types {
 
     /// The first argument of the type's core, if that has this constructor.
     pub fn argument_of(&self, con: Con, ty: TypeId) -> Option<TypeId> {
-        self.core_view(ty).filter(|view| view.0 == con).map(|view| view.1[0])
+        self.as_applied(self.core(ty)).filter(|it| it.con == con).map(|it| it.arguments[0])
     }
 
     pub fn as_function(&self, ty: TypeId) -> Option<FunctionType> {
-        match self.core_view(ty)? {
-            (Con::Function, arguments) => match *arguments {
+        match self.as_applied(self.core(ty))? {
+            Applied { con: Con::Function, arguments, .. } => match **arguments {
                 [ref parameters @ .., result, usage] => {
-                    Some(FunctionType { parameters: TypeList::from_slice(parameters), result, usage })
+                    Some(FunctionType { parameters: type_list(parameters), result, usage })
                 }
                 _ => None,
             },
@@ -391,18 +370,14 @@ impl Types {
     }
 
     pub fn as_variable(&self, ty: TypeId) -> Option<&Variable> {
-        match &self.nodes[self.resolve(ty)] {
+        match self.store.node(self.resolve(ty)) {
             Node::Variable(variable) => Some(variable),
             _ => None,
         }
     }
 
     pub fn as_variable_mut(&mut self, ty: TypeId) -> Option<&mut Variable> {
-        let ty = self.resolve(ty);
-        match &mut self.nodes[ty] {
-            Node::Variable(variable) => Some(variable),
-            _ => None,
-        }
+        self.store.variable_mut(self.resolve(ty))
     }
 
     /// The type's core, if that is a variable.
@@ -466,8 +441,8 @@ impl Types {
                 continue;
             }
             visit(ty);
-            match &self.nodes[ty] {
-                &Node::Applied(id) => stack.extend(self.applied[id].arguments.iter().rev().copied()),
+            match self.store.node(ty) {
+                Node::Applied(applied) => stack.extend(applied.arguments.iter().rev().copied()),
                 Node::Variable(variable) => stack.extend(variable.shape),
                 Node::Link(_) => {}
             }

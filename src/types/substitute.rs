@@ -1,6 +1,6 @@
 //! Instantiating generic types, and bringing types to a normal form.
 
-use super::{Con, SmallMap, TypeId, TypeList, Types, VariableRole};
+use super::{Con, SmallMap, TypeId, TypeList, Types, VariableRole, type_list};
 use crate::hir::TypeHead;
 use rustc_hash::FxHashMap;
 
@@ -93,7 +93,7 @@ impl Types {
         if let Some(&result) = if closed { &self.normal_forms } else { &substitution.results }.get(&ty) {
             return result;
         }
-        let mut parts = TypeList::from_slice(&applied.arguments);
+        let mut parts = type_list(&applied.arguments);
         parts.iter_mut().for_each(|part| *part = self.rebuild(*part, substitution, mode));
         let result = match con {
             _ if mode == Mode::Instantiate => self.apply(con, &parts),

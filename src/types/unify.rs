@@ -61,21 +61,21 @@ impl Types {
         let mut stack = TypeList::from_slice(&[ty]);
         let mut seen = SmallMap::default();
         while let Some(ty) = stack.pop() {
-            match &mut self.nodes[ty] {
-                Node::Link(next) => stack.push(*next),
-                Node::Variable(variable) if variable.level > level && variable.level != GENERIC => {
-                    variable.level = level;
-                    stack.extend(variable.shape.iter().chain(&variable.hints).copied());
+            if let Some(variable) = self.store.variable_mut(ty)
+                && variable.level > level
+                && variable.level != GENERIC
+            {
+                variable.level = level;
+                stack.extend(variable.shape.iter().chain(&variable.hints).copied());
+            }
+            match self.store.node(ty) {
+                Node::Link(next) => stack.push(next),
+                Node::Applied(&Applied { con: Con::Brand { level: opened, .. }, .. }) if opened > level => {
+                    outcome = Err(Mismatch::Brand)
                 }
-                &mut Node::Applied(id) => match self.applied[id] {
-                    Applied { con: Con::Brand { level: opened, .. }, .. } if opened > level => {
-                        outcome = Err(Mismatch::Brand)
-                    }
-                    Applied { closed: false, ref arguments, .. } if seen.insert(ty, ()) => {
-                        stack.extend_from_slice(arguments)
-                    }
-                    _ => {}
-                },
+                Node::Applied(Applied { closed: false, arguments, .. }) if seen.insert(ty, ()) => {
+                    stack.extend(arguments.iter().copied())
+                }
                 _ => {}
             }
         }
@@ -85,7 +85,7 @@ impl Types {
     /// Binds an unbound variable, without any check.
     pub fn link(&mut self, variable: TypeId, to: TypeId) {
         let variable = self.resolve(variable);
-        if let Node::Variable(old) = std::mem::replace(&mut self.nodes[variable], Node::Link(to)) {
+        if let Some(old) = self.store.link(variable, to) {
             self.woken.extend(old.waiting);
             if self.has_constructors {
                 self.reduce_applications_of(variable);

@@ -161,6 +161,7 @@ pub enum Access {
 
 impl<'a> Event<'a> {
     /// Visits each value that it takes.
+    #[inline]
     pub fn sources(self, mut visit: impl FnMut(Source<'a>)) {
         match self {
             Event::Read(source)
@@ -180,6 +181,7 @@ impl<'a> Event<'a> {
     }
 
     /// Visits each place that it mentions.
+    #[inline]
     pub fn accesses(self, mut visit: impl FnMut(TypedPlace<'a>, Access)) {
         self.sources(|source| match source {
             Source::Constant(_) => {}

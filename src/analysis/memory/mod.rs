@@ -80,15 +80,18 @@ impl<'a> BodyModel<'a> {
         self.function.locals[local].ty
     }
 
+    #[inline]
     pub fn place(self, place: &'a Place) -> TypedPlace<'a> {
         let root_type = self.program.root_type(self.function, place.root);
         TypedPlace::new(self.types(), place.root, root_type, &place.projections)
     }
 
+    #[inline]
     pub fn local(self, local: Local) -> TypedPlace<'a> {
         TypedPlace::new(self.types(), Root::Local(local), self.type_of(local), &[])
     }
 
+    #[inline]
     pub fn at(self, location: Location) -> Operation<'a> {
         let block = &self.function.blocks[location.block];
         let (code, span) = match block.statements.get(location.index) {
@@ -116,9 +119,7 @@ impl<'a> BodyModel<'a> {
 
     /// Visits every event, with the operation that it belongs to.
     pub fn events(self, mut visit: impl FnMut(&Operation<'a>, Event<'a>)) {
-        for operation in self.operations() {
-            operation.events(|event| visit(&operation, event));
-        }
+        self.operations().for_each(|operation| operation.events(|event| visit(&operation, event)));
     }
 
     /// Every call, with the block that it ends.
@@ -163,11 +164,6 @@ impl<'a> Operation<'a> {
         });
     }
 
-    /// The place that a statement assigns, with where the value comes from.
-    pub fn assignment(&self) -> Option<(TypedPlace<'a>, Origin)> {
-        self.find(|event| if let Event::Assign(place, origin) = event { Some((place, origin)) } else { None })
-    }
-
     /// The flow, if the operation only puts one value in a place as it is.
     pub fn plain_flow(&self) -> Option<Flow<'a>> {
         self.find(|event| match event {
@@ -177,6 +173,9 @@ impl<'a> Operation<'a> {
     }
 
     pub fn loan(&self) -> Option<Loan<'a>> {
+        if self.has_origin_other_than(Origin::Loan) {
+            return None;
+        }
         self.find(|event| if let Event::Loan(loan) = event { Some(loan) } else { None })
     }
 
@@ -197,7 +196,13 @@ impl<'a> Operation<'a> {
 
     fn find<T>(&self, select: impl Fn(Event<'a>) -> Option<T>) -> Option<T> {
         let mut found = None;
-        self.events(|event| found = found.take().or_else(|| select(event)));
+        self.events(|event| {
+            if found.is_none()
+                && let Some(selected) = select(event)
+            {
+                found = Some(selected);
+            }
+        });
         found
     }
 }

@@ -82,6 +82,7 @@ pub struct TypedPlace<'a> {
 }
 
 impl<'a> TypedPlace<'a> {
+    #[inline]
     pub(super) fn new(types: &'a Types, root: Root, root_type: Ty, projections: &'a [Projection]) -> Self {
         let mut place =
             TypedPlace { types, projections, implied: None, pointers: 0, root, root_type, ty: root_type };

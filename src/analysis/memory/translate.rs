@@ -7,6 +7,7 @@ use super::{BodyModel, Code, Operation, TypedPlace};
 use crate::mir::*;
 
 impl<'a> BodyModel<'a> {
+    #[inline]
     pub(super) fn source(self, operand: &'a Operand) -> Source<'a> {
         match operand {
             Operand::Copy(place) => Source::Copy(self.place(place)),
@@ -24,6 +25,35 @@ impl<'a> Operation<'a> {
         }
     }
 
+    /// The place that a statement assigns, with where the value comes from.
+    #[inline]
+    pub fn assignment(&self) -> Option<(TypedPlace<'a>, Origin)> {
+        match self.assigned_value() {
+            Some((place, value)) => Some((self.body.place(place), origin(value))),
+            None => {
+                self.find(
+                    |event| {
+                        if let Event::Assign(place, origin) = event { Some((place, origin)) } else { None }
+                    },
+                )
+            }
+        }
+    }
+
+    /// Whether it assigns a value that comes from elsewhere. That is quicker to tell than its events are to make.
+    #[inline]
+    pub(super) fn has_origin_other_than(&self, wanted: Origin) -> bool {
+        self.assigned_value().is_some_and(|(_, value)| origin(value) != wanted)
+    }
+
+    fn assigned_value(&self) -> Option<(&'a Place, &'a Rvalue)> {
+        if let StatementKind::Assign(place, value) = &self.statement()?.kind {
+            Some((place, value))
+        } else {
+            None
+        }
+    }
+
     pub fn flags(&self) -> SourceFlags {
         match self.code {
             Code::Statement(statement) => statement.flags,
@@ -31,7 +61,8 @@ impl<'a> Operation<'a> {
         }
     }
 
-    fn statement_events(&self, statement: &'a Statement, visit: &mut dyn FnMut(Event<'a>)) {
+    #[inline]
+    fn statement_events(&self, statement: &'a Statement, visit: &mut impl FnMut(Event<'a>)) {
         let body = self.body;
         match &statement.kind {
             StatementKind::Assign(place, value) => {
@@ -56,7 +87,8 @@ impl<'a> Operation<'a> {
         }
     }
 
-    fn value_events(&self, to: TypedPlace<'a>, value: &'a Rvalue, visit: &mut dyn FnMut(Event<'a>)) {
+    #[inline]
+    fn value_events(&self, to: TypedPlace<'a>, value: &'a Rvalue, visit: &mut impl FnMut(Event<'a>)) {
         let body = self.body;
         let read = |operand| Event::Read(body.source(operand));
         let flow = |operand, kind| Event::Flow(Flow { from: body.source(operand), to, kind });
@@ -126,7 +158,8 @@ impl<'a> Operation<'a> {
         }
     }
 
-    fn terminator_events(&self, terminator: &'a Terminator, visit: &mut dyn FnMut(Event<'a>)) {
+    #[inline]
+    fn terminator_events(&self, terminator: &'a Terminator, visit: &mut impl FnMut(Event<'a>)) {
         let body = self.body;
         match &terminator.kind {
             TerminatorKind::If { condition: operand, .. } | TerminatorKind::Switch { value: operand, .. } => {

@@ -88,7 +88,7 @@ fn homes(function: &Function) -> Homes {
     let whole = if let Provenance::Written(source) = function.provenance { Some(source) } else { None };
     let mut homes = Homes::default();
     for (id, local) in function.locals.iter_enumerated() {
-        if let (Some(name), Some(scope)) = (local.name, local.variable.scope.or(whole)) {
+        if let (Some(name), Some(scope)) = (local.name, local.variable().scope.or(whole)) {
             homes.entry((name, local.span, scope)).or_default().push(id);
         }
     }
@@ -213,7 +213,8 @@ impl Describer<'_> {
                 owner.parameters += u16::from(is_parameter);
                 let position = if is_parameter { owner.parameters } else { 0 };
                 let home = &function.locals[local];
-                let pointee = self.input.program.types.pointee(home.ty).filter(|_| home.variable.is_indirect);
+                let pointee =
+                    self.input.program.types.pointee(home.ty).filter(|_| home.variable().is_indirect);
                 let (name, place, ty) =
                     (Quoted(&name), self.place(span), self.ty(pointee.unwrap_or(home.ty)));
                 let node = self.text.add(format_args!(

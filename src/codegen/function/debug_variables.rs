@@ -102,7 +102,7 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
     /// With the operations that lead from the local's value to the variable's.
     fn variable(&self, local: Local) -> Option<(DebugVariable, Vec<u64>)> {
         let variable = *self.scopes.as_ref()?.variables.get(&local)?;
-        let is_indirect = self.function.locals[local].variable.is_indirect;
+        let is_indirect = self.function.locals[local].variable().is_indirect;
         Some((variable, Vec::from_iter(is_indirect.then_some(DW_OP_DEREF))))
     }
 }

@@ -58,7 +58,7 @@ pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<StackSlot> {
     for ((opens, closes), local, ty) in bounded {
         let class = classes.entry(layouts.size(ty).next_power_of_two()).or_default();
         let index = match class.peek() {
-            Some(&Reverse((busy_until, index))) if busy_until < opens => {
+            Some(&Reverse((busy_until, index))) if busy_until < opens.get() => {
                 class.pop();
                 index
             }
@@ -67,7 +67,7 @@ pub fn shared_slots(function: &Function, shapes: Shapes) -> Vec<StackSlot> {
                 slots.len() - 1
             }
         };
-        class.push(Reverse((closes, index)));
+        class.push(Reverse((closes.get(), index)));
         let slot = &mut slots[index];
         (slot.size, slot.align) = (slot.size.max(layouts.size(ty)), slot.align.max(layouts.align(ty)));
         slot.users.push(local);

@@ -36,7 +36,7 @@ impl StoreWalk<'_, '_> {
                 Some(place) => Some(place.clone()),
                 None => self.variables.contains_key(&local).then(|| Place::whole(local)),
             },
-            ExprKind::Member { base, name } => {
+            ExprKind::Member { base, ref name } => {
                 let ty = self.type_of(base);
                 match self.inferrer.find_member(ty, name.symbol) {
                     Ok(Member { kind: MemberKind::Field(..), path }) if path.len() == 1 => {
@@ -65,7 +65,9 @@ impl StoreWalk<'_, '_> {
                     &self.inferrer.expr(self.inferrer.program.bare(index)).kind,
                     self.is_array(base),
                 ) {
-                    (&ExprKind::Literal(Literal::Int(position)), true) => WriteStep::ElementAt(position),
+                    (&ExprKind::Literal(Literal::Int(position)), true) => {
+                        WriteStep::ElementAt(position.get())
+                    }
                     _ => WriteStep::Element,
                 };
                 array.map(|array| array.then(step))

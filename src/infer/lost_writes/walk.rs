@@ -94,7 +94,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             ExprKind::Assign { place, value } => self.assignment(*place, *value),
             ExprKind::Call { callee, arguments } => self.call(*callee, arguments),
             ExprKind::MethodCall { receiver, name, arguments } => {
-                self.method_call(id, *receiver, *name, arguments)
+                self.method_call(id, *receiver, **name, arguments)
             }
             ExprKind::Lambda(lambda) => self.lambda(id, lambda),
             ExprKind::Block { statements, result } => {

@@ -91,7 +91,7 @@ impl TypedProgram<'_> {
     /// The type that holds the field that an expression reads.
     pub fn owner_of_field(&mut self, access: ExprId) -> Option<TypeId> {
         match self.program.exprs[access].kind {
-            ExprKind::Member { base, name } => {
+            ExprKind::Member { base, ref name } => {
                 Some(self.find_member(self.expr_type(base), name.symbol).ok()?.owner())
             }
             ExprKind::VariantField { base, .. } => Some(self.expr_type(base)),

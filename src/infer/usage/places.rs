@@ -73,7 +73,9 @@ impl UsageWalk<'_, '_> {
                     .into_iter()
                     .for_each(|other| self.drop(other, self.inferrer.expr(root).span));
             }
-            ExprKind::Member { base, name } if !self.is_field(base, name.symbol) => self.use_somehow(base),
+            ExprKind::Member { base, ref name } if !self.is_field(base, name.symbol) => {
+                self.use_somehow(base)
+            }
             _ => {
                 self.lend(id);
                 self.demand(self.inferrer.traits.copy, ty, Site::at(span));
@@ -236,7 +238,7 @@ impl UsageWalk<'_, '_> {
         let mut steps = Vec::new();
         loop {
             let (base, variant, field) = match self.inferrer.expr(id).kind {
-                ExprKind::Member { base, name } => {
+                ExprKind::Member { base, ref name } => {
                     match self.inferrer.find_member(self.inferrer.tables[base], name.symbol) {
                         Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {
                             (base, 0, field)

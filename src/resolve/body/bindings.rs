@@ -21,6 +21,7 @@ use crate::syntax::ast::{self, Name, ValueDefinition, ValueHead};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 use std::ops::Range;
+use thin_vec::thin_vec;
 
 /// A binding that may refer to its neighbours.
 struct GroupMember {
@@ -58,7 +59,7 @@ impl Resolver<'_> {
         let parts = parts.collect();
         let tuple = self.tuple(parts);
         let result = Some(self.add(tuple, pattern.span));
-        self.add(ExprKind::Block { statements: vec![let_statement(bound, value)], result }, written.span)
+        self.add(ExprKind::Block { statements: thin_vec![let_statement(bound, value)], result }, written.span)
     }
 
     pub(super) fn function_kind(
@@ -90,7 +91,7 @@ impl Resolver<'_> {
                     }
                 }
             }
-            ExprKind::Block { statements, result }
+            ExprKind::Block { statements: statements.into(), result }
         })
     }
 
@@ -117,7 +118,7 @@ impl Resolver<'_> {
             let members = members.collect();
             let statements = this.in_dependency_order(members);
             this.bring_into_scope(&bound);
-            ExprKind::Block { statements, result: Some(this.expr(body)) }
+            ExprKind::Block { statements: statements.into(), result: Some(this.expr(body)) }
         })
     }
 

@@ -7,6 +7,7 @@ use crate::hir::{ExprId, ExprKind, Intrinsic, LangItem, Type, TypeHead, TypeKind
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes};
 use crate::syntax::ast::{self, Argument};
+use thin_vec::thin_vec;
 
 /// The library's names that look like functions but take locations or any number of arguments.
 #[derive(Clone, Copy)]
@@ -116,14 +117,14 @@ impl Resolver<'_> {
                     let receiver = self.expr(base);
                     return ExprKind::MethodCall {
                         receiver,
-                        name: member_name(*name),
+                        name: Box::new(member_name(*name)),
                         arguments: self.ordered(arguments).into(),
                     };
                 }
             },
             (None, _) => self.expr(callee),
         };
-        ExprKind::Call { callee: function, arguments: self.ordered(arguments) }
+        ExprKind::Call { callee: function, arguments: self.ordered(arguments).into() }
     }
 
     pub(super) fn positional(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
@@ -158,8 +159,8 @@ impl Resolver<'_> {
         span: Span,
     ) -> ExprKind {
         match form {
-            SpecialForm::Array => ExprKind::Array(self.positional(arguments)),
-            SpecialForm::Vector => ExprKind::Vector(self.positional(arguments)),
+            SpecialForm::Array => ExprKind::Array(self.positional(arguments).into()),
+            SpecialForm::Vector => ExprKind::Vector(self.positional(arguments).into()),
             SpecialForm::Deref => self.with_one(callee, arguments, span, |_, inner| ExprKind::Deref(inner)),
             SpecialForm::AddressOf => {
                 self.with_one(callee, arguments, span, |_, inner| ExprKind::AddressOf(inner))
@@ -188,7 +189,7 @@ impl Resolver<'_> {
         };
         let bytes = self.add(ExprKind::Error, span);
         self.embeds.push((bytes, name.as_str().into()));
-        ExprKind::Block { statements: Vec::new(), result: Some(bytes) }
+        ExprKind::Block { statements: thin_vec![], result: Some(bytes) }
     }
 
     fn with_one(

@@ -7,6 +7,7 @@ use crate::resolve::suggest::with_nearest;
 use crate::resolve::{Resolver, codes, counted, listed};
 use crate::syntax::ast::{Argument, Name};
 use rustc_hash::FxHashSet;
+use thin_vec::thin_vec;
 
 /// The prelude's `list` has these variants.
 pub const NIL: usize = 0;
@@ -41,7 +42,7 @@ impl Resolver<'_> {
             self.report_missing_fields(adt, variant, &missing, span);
             return ExprKind::Error;
         }
-        ExprKind::Construct { adt, variant, fields }
+        ExprKind::Construct { adt, variant, fields: fields.into() }
     }
 
     /// A constructor without parentheses: the value if it takes nothing, and otherwise a function.
@@ -51,7 +52,7 @@ impl Resolver<'_> {
         }
         let indices = self.data_fields(adt, variant);
         if indices.is_empty() {
-            return ExprKind::Construct { adt, variant, fields: Vec::new() };
+            return ExprKind::Construct { adt, variant, fields: thin_vec![] };
         }
         self.wrapper(indices.len(), span, |_, values| ExprKind::Construct {
             adt,
@@ -149,10 +150,11 @@ impl Resolver<'_> {
 
     pub(super) fn tuple(&mut self, elements: Vec<ExprId>) -> ExprKind {
         let adt = self.program.known.pair;
-        let pair = |first, rest| ExprKind::Construct { adt, variant: 0, fields: vec![(0, first), (1, rest)] };
+        let pair =
+            |first, rest| ExprKind::Construct { adt, variant: 0, fields: thin_vec![(0, first), (1, rest)] };
         match elements[..] {
             [] => ExprKind::Literal(Literal::Unit),
-            [only] => ExprKind::Block { statements: Vec::new(), result: Some(only) },
+            [only] => ExprKind::Block { statements: thin_vec![], result: Some(only) },
             [first, ref middle @ .., last] => {
                 let rest = middle.iter().rfold(last, |rest, &element| {
                     self.add(pair(element, rest), self.span_of(element).to(self.span_of(rest)))
@@ -163,7 +165,7 @@ impl Resolver<'_> {
     }
 
     pub(super) fn list(&mut self, elements: Vec<ExprId>, span: Span) -> ExprKind {
-        let nil = ExprKind::Construct { adt: self.program.known.list, variant: NIL, fields: Vec::new() };
+        let nil = ExprKind::Construct { adt: self.program.known.list, variant: NIL, fields: thin_vec![] };
         elements.into_iter().rfold(nil, |rest, element| {
             let rest = self.add(rest, Span { start: self.span_of(element).end, ..span });
             self.cons(element, rest)
@@ -174,7 +176,7 @@ impl Resolver<'_> {
         ExprKind::Construct {
             adt: self.program.known.list,
             variant: CONS,
-            fields: vec![(0, head), (1, tail)],
+            fields: thin_vec![(0, head), (1, tail)],
         }
     }
 
@@ -191,7 +193,7 @@ impl Resolver<'_> {
             },
             FieldDefault::Computed(function) => {
                 let callee = self.add(ExprKind::Global(function), span);
-                self.add(ExprKind::Call { callee, arguments: Vec::new() }, span)
+                self.add(ExprKind::Call { callee, arguments: Box::new([]) }, span)
             }
         }
     }

@@ -79,7 +79,7 @@ impl Resolver<'_> {
             round.push(let_statement(variable, this.use_local(counter, range)));
             round.push(Statement::Expr(this.loop_body(body, end)));
         });
-        let operands = vec![self.use_local(counter, start.span), self.literal(Literal::Int(1), range)];
+        let operands = vec![self.use_local(counter, start.span), self.literal(Literal::int(1), range)];
         let next = self.library_call(LangItem::Add, operands, range);
         round.push(self.assign_hidden(counter, next));
         self.repeat(setup, round, end, span)
@@ -248,9 +248,9 @@ impl Resolver<'_> {
         end: JumpTarget,
         span: Span,
     ) -> ExprKind {
-        let round = self.add(ExprKind::Block { statements: round, result: None }, span);
+        let round = self.add(ExprKind::Block { statements: round.into(), result: None }, span);
         let rounds = self.add(ExprKind::Loop(round), span);
         let result = Some(self.add(ExprKind::Label(end.label, rounds), span));
-        ExprKind::Block { statements: setup, result }
+        ExprKind::Block { statements: setup.into(), result }
     }
 }

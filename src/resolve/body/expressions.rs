@@ -2,6 +2,7 @@
 
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
+use crate::base::wide_int::WideInt;
 use crate::hir::{self, ExprId, ExprKind, Literal, LocalId, TypeHead};
 use crate::resolve::adts::is_named;
 use crate::resolve::scope::{Namespace, Value};
@@ -78,11 +79,12 @@ impl Resolver<'_> {
     ) -> Option<Literal> {
         Some(match (literal, is_negative) {
             (&ast::Literal::Integer(magnitude), _) => {
-                let Ok(value) = i128::try_from(magnitude) else {
+                let signed = i128::try_from(magnitude).map(|value| if is_negative { -value } else { value });
+                let Some(value) = signed.ok().and_then(WideInt::new) else {
                     self.error(codes::LITERAL, span, format!("{magnitude} doesn't fit in any integer type"));
                     return None;
                 };
-                Literal::Int(if is_negative { -value } else { value })
+                Literal::Int(value)
             }
             (ast::Literal::Float(text), true) => Literal::Float(format!("-{text}").into()),
             (ast::Literal::Float(text), false) => Literal::Float(*text),
@@ -142,7 +144,7 @@ impl Resolver<'_> {
             }
             fields.push((variant, index));
         }
-        Some(ExprKind::VariantField { base: self.use_local(binder, base.span), adt, fields })
+        Some(ExprKind::VariantField { base: self.use_local(binder, base.span), adt, fields: fields.into() })
     }
 
     fn expr_kind(&mut self, expr: &ast::Expr) -> ExprKind {
@@ -175,8 +177,10 @@ impl Resolver<'_> {
             },
             Written::Field { base, name } => match self.named_value(expr) {
                 Some(value) => self.value_kind(value, span),
-                None => (self.variant_field(base, *name))
-                    .unwrap_or_else(|| ExprKind::Member { base: self.expr(base), name: member_name(*name) }),
+                None => (self.variant_field(base, *name)).unwrap_or_else(|| ExprKind::Member {
+                    base: self.expr(base),
+                    name: Box::new(member_name(*name)),
+                }),
             },
             Written::Deref(reference) => ExprKind::Deref(self.expr(reference)),
             Written::Unary { operator, operator_span, operand } => {
@@ -193,11 +197,11 @@ impl Resolver<'_> {
                     ast::Measure::BitSizeOf => hir::Measure::BitSize,
                     ast::Measure::AlignOf => hir::Measure::Align,
                 };
-                ExprKind::Measure(measure, Box::new(self.ty(ty)))
+                ExprKind::Measure(Box::new(measure), Box::new(self.ty(ty)))
             }
             Written::OffsetOf { ty, field } => {
                 let path = field.segments.iter().copied().map(member_name).collect();
-                ExprKind::Measure(hir::Measure::Offset(path), Box::new(self.ty(ty)))
+                ExprKind::Measure(Box::new(hir::Measure::Offset(path)), Box::new(self.ty(ty)))
             }
             Written::Lambda { parameters, body } => self.function_kind(parameters, None, body),
             Written::Throw(exception) => ExprKind::Throw(self.expr(exception)),
@@ -229,15 +233,15 @@ impl Resolver<'_> {
             Written::Label { label, body } => self.labelled(*label, body),
             Written::Switch { binder, scrutinee, arms, otherwise } => ExprKind::Match {
                 scrutinee: self.expr(scrutinee),
-                arms: self.arms(Some(*binder), arms, otherwise.as_deref()),
+                arms: self.arms(Some(**binder), arms, otherwise.as_deref()).into(),
             },
             Written::Match { scrutinee, arms, otherwise } => ExprKind::Match {
                 scrutinee: self.expr(scrutinee),
-                arms: self.arms(None, arms, otherwise.as_deref()),
+                arms: self.arms(None, arms, otherwise.as_deref()).into(),
             },
             Written::Try { body, binder, arms, otherwise } => ExprKind::Try {
                 body: self.expr(body),
-                arms: self.arms(Some(*binder), arms, otherwise.as_deref()),
+                arms: self.arms(Some(**binder), arms, otherwise.as_deref()).into(),
             },
             Written::Literal(_) | Written::Error => ExprKind::Error,
         }
@@ -255,7 +259,7 @@ impl Resolver<'_> {
         };
         // Locals are passed over, so that a flag called `negate` doesn't change what a minus sign means.
         let function = self.find_value(name).unwrap_or(Value::ERROR);
-        ExprKind::Call { callee: self.value(function, span), arguments: vec![self.expr(operand)] }
+        ExprKind::Call { callee: self.value(function, span), arguments: Box::new([self.expr(operand)]) }
     }
 
     fn binary(
@@ -269,7 +273,7 @@ impl Resolver<'_> {
         match (operator, operator_name(operator)) {
             (_, Some(name)) => {
                 let function = self.name(Name { symbol: name.into(), span });
-                ExprKind::Call { callee: self.add(function, span), arguments: vec![left, right] }
+                ExprKind::Call { callee: self.add(function, span), arguments: Box::new([left, right]) }
             }
             (BinaryOperator::And, _) => ExprKind::And(left, right),
             (BinaryOperator::Or, _) => ExprKind::Or(left, right),

@@ -18,6 +18,7 @@ use crate::hir::{ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Stat
 use crate::resolve::{Resolver, codes, counted};
 use crate::syntax::ast::{self, Argument, Name};
 use std::ops::Range;
+use thin_vec::thin_vec;
 
 /// A checked format and its arguments.
 #[derive(Default)]
@@ -87,7 +88,7 @@ impl Resolver<'_> {
         self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let out = self.use_local(out, span);
         ExprKind::Block {
-            statements,
+            statements: statements.into(),
             result: Some(self.library_call(LangItem::FinishFormatting, vec![out], span)),
         }
     }
@@ -110,7 +111,7 @@ impl Resolver<'_> {
         let out = self.lend_formatter(out, &mut statements);
         self.evaluate_arguments(&mut message, &mut statements);
         self.put_parts(message, WRITE_PARTS, out, span, &mut statements);
-        ExprKind::Block { statements, result: None }
+        ExprKind::Block { statements: statements.into(), result: None }
     }
 
     /// `default` is the message when there are no arguments.
@@ -133,7 +134,7 @@ impl Resolver<'_> {
         self.put_parts(message, PUT_PARTS, out, span, &mut statements);
         let (out, [file, line]) = (self.use_local(out, span), self.location(span));
         ExprKind::Block {
-            statements,
+            statements: statements.into(),
             result: Some(self.library_call(LangItem::EndPanic, vec![out, file, line], span)),
         }
     }
@@ -358,7 +359,7 @@ impl Resolver<'_> {
     }
 
     fn spec(&mut self, spec: Spec, span: Span) -> ExprId {
-        let numbers = [spec.width.into(), spec.precision.into()].map(Literal::Int);
+        let numbers = [spec.width.into(), spec.precision.into()].map(Literal::int);
         let characters = [spec.fill, spec.align, spec.style].map(Literal::Char);
         let flags = [spec.alternate, spec.zero, spec.plus].map(Literal::Bool);
         let arguments =
@@ -368,7 +369,7 @@ impl Resolver<'_> {
 
     fn location(&mut self, span: Span) -> [ExprId; 2] {
         let file = Literal::String(self.sources.file(span.file).short_name.as_str().into());
-        [file, Literal::Int(self.sources.line(span).into())].map(|literal| self.literal(literal, span))
+        [file, Literal::int(self.sources.line(span).into())].map(|literal| self.literal(literal, span))
     }
 
     fn text(&mut self, text: &str, span: Span) -> ExprId {
@@ -394,5 +395,5 @@ impl Message {
 }
 
 fn only(result: ExprId) -> ExprKind {
-    ExprKind::Block { statements: Vec::new(), result: Some(result) }
+    ExprKind::Block { statements: thin_vec![], result: Some(result) }
 }

@@ -20,6 +20,7 @@ use crate::base::source::{Span, Symbol};
 use crate::hir::{self, AdtId, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
+use thin_vec::thin_vec;
 
 /// The locals and labels in scope at one point of a definition.
 #[derive(Default)]
@@ -137,7 +138,7 @@ impl Resolver<'_> {
     /// Evaluates `expr` for its effect, and gives `()`.
     fn discarding(&mut self, expr: ExprId) -> ExprId {
         self.add(
-            ExprKind::Block { statements: vec![Statement::Expr(expr)], result: None },
+            ExprKind::Block { statements: thin_vec![Statement::Expr(expr)], result: None },
             self.span_of(expr),
         )
     }
@@ -146,7 +147,7 @@ impl Resolver<'_> {
     fn library_call(&mut self, function: hir::LangItem, arguments: Vec<ExprId>, span: Span) -> ExprId {
         let function = self.lang_value(function);
         let callee = self.value(function, span);
-        self.add(ExprKind::Call { callee, arguments }, span)
+        self.add(ExprKind::Call { callee, arguments: arguments.into() }, span)
     }
 }
 

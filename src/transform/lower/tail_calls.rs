@@ -113,7 +113,7 @@ fn merge(program: &mut Program, members: &[FunctionId], returns: &FxHashMap<Func
     for (selector, (&id, positions)) in members.iter().zip(&positions).enumerate() {
         let mut member = FunctionEditor::take(program, id).function;
         if let Provenance::Written(source) = member.provenance {
-            member.locals.iter_mut().for_each(|local| _ = local.variable.scope.get_or_insert(source));
+            member.locals.iter_mut().for_each(|local| _ = local.variable_mut().scope.get_or_insert(source));
         }
         let (first_local, start) = (builder.function.locals.len() - 1, builder.function.blocks.next_idx());
         let moved = |local: Local| if local == Function::RESULT { local } else { local + first_local };

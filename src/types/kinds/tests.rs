@@ -21,7 +21,7 @@ impl Loader for NoLibrary {
         Err(LoadError::Unreadable(String::new()))
     }
 
-    fn embed(&mut self, _: &str, _: &str) -> Result<Option<std::rc::Rc<[u8]>>, String> {
+    fn embed(&mut self, _: &str, _: &str) -> Result<Option<std::rc::Rc<Vec<u8>>>, String> {
         Err(String::new())
     }
 
