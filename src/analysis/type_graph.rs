@@ -2,7 +2,7 @@
 
 use super::known::{is_empty_environment, is_object};
 use crate::base::graphs::reachable;
-use crate::base::source::Span;
+use crate::mir::AdtDeclaration;
 use crate::base::test_hooks::is_planted;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
@@ -155,7 +155,7 @@ pub fn types_reaching(
 enum Head {
     Leaf(Ty),
     Array(u64),
-    Declared(Span, usize),
+    Declared(AdtDeclaration),
     Other(std::mem::Discriminant<TyKind>),
 }
 
@@ -168,7 +168,10 @@ fn representatives(types: &Types) -> IndexVec<Ty, Ty> {
     let mut classes = classify(types.all(), |ty| match *types.kind(ty) {
         TyKind::Int(_) | TyKind::Float(_) => Head::Leaf(ty),
         TyKind::Array(_, length) => Head::Array(length),
-        TyKind::Adt(id) => Head::Declared(types.adts[id].span, types.adts[id].kind as usize),
+        TyKind::Adt(id) => match types.adts[id].declaration {
+            Some(declaration) => Head::Declared(AdtDeclaration { finaliser: None, ..declaration }),
+            None => Head::Leaf(ty),
+        },
         ref kind => Head::Other(std::mem::discriminant(kind)),
     });
     loop {

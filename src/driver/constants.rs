@@ -71,7 +71,7 @@ pub fn evaluate(
     drop(evaluator);
     resolve::store_constants(program, &values, machine.word_size(), diagnostics);
     if let Some(unknown) = values.position(Option::is_none).filter(|_| !has_errors(diagnostics)) {
-        let message = "this constant needs an instance whose own type has a computed length";
+        let message = "this constant needs an instance or an exception whose own type has a computed length";
         diagnostics.push(Diagnostic::error(codes::CONSTANT_CYCLE, program.constants[unknown].span, message));
     }
     read
@@ -93,7 +93,7 @@ struct Evaluator<'p> {
     /// The constants being evaluated, each of which needs the next.
     waiting: RefCell<Vec<ConstantId>>,
     idle: RefCell<Vec<Worker<'p>>>,
-    /// Present while a worker starts, and so reads the types of traits and instances: the constants that those lack.
+    /// Present while a worker starts, and so reads the types of traits, instances and exceptions: the constants that those lack.
     asked_while_starting: RefCell<Option<Vec<ConstantId>>>,
     failed_inferences: Cell<usize>,
     errors: RefCell<IndexSet<Diagnostic>>,
@@ -145,7 +145,7 @@ impl ConstantEvaluator for Evaluator<'_> {
 
 impl<'p> Evaluator<'p> {
     fn evaluate_all(self: &Rc<Self>) -> IndexVec<ConstantId, Option<i128>> {
-        // Every worker needs the lengths in instances. Those come first, from workers that do without them.
+        // Every worker needs the lengths in instances and exceptions. Those come first, from workers that do without them.
         let (worker, lacking) = self.start_worker();
         self.idle.borrow_mut().push(worker);
         if !lacking.is_empty() {
@@ -167,8 +167,10 @@ impl<'p> Evaluator<'p> {
 
     fn start_worker(self: &Rc<Self>) -> (Worker<'p>, Vec<ConstantId>) {
         self.asked_while_starting.replace(Some(Vec::new()));
-        let typed =
+        let mut typed =
             Inference::start(self.program, self.sources, self.machine.word_size(), Some(self.clone()));
+        // Any code may need this type, so the lengths in its fields can't wait until some code does.
+        typed.member_types(self.program.known.exception, &[]);
         let lowering = ConstantLowering::new(self.program, self.sources, self.machine);
         (Worker { typed, lowering }, self.asked_while_starting.take().unwrap_or_default())
     }

@@ -8,8 +8,8 @@ use super::failure::EvaluationFailure;
 use super::scalar::Scalar;
 use crate::base::source::Span;
 use crate::layout::Counted;
-use crate::mir::arithmetic::Number;
-use crate::mir::{BinaryOp, FunctionId, Ty, UnaryOp};
+use crate::mir::arithmetic::{Integer, Number};
+use crate::mir::{BinaryOp, FunctionId, IntType, Ty, UnaryOp};
 
 pub struct CompiledBody {
     pub function: FunctionId,
@@ -56,6 +56,8 @@ pub enum Instruction {
     Select { to: FrameRegister, condition: FrameRegister, then: FrameRegister, otherwise: FrameRegister },
     Unary { to: FrameRegister, operator: UnaryOp, number: Number, operand: FrameRegister },
     Binary { to: FrameRegister, operator: BinaryOp, number: Number, left: FrameRegister, right: FrameRegister },
+    /// Fails if the operator would wrap.
+    CheckOverflow { operator: BinaryOp, int: IntType, integer: Integer, left: FrameRegister, right: FrameRegister },
     Convert { to: FrameRegister, from: FrameRegister, source: Number, target: Number },
     /// The address itself.
     Offset { to: FrameRegister, address: Address },

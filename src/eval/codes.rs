@@ -9,5 +9,6 @@ crate::base::diagnostics::codes! {
     LIMIT = Const "limit";
     NOT_CONSTANT = Const "not-constant";
     PANIC = Const "panic";
+    RANGE = Const "range";
     RUN_TIME_ONLY = Const "run-time-only";
 }

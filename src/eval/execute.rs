@@ -48,6 +48,12 @@ pub fn run<'code>(
                     registers.set(to, Scalar::plain(number.binary(operator, left.bits, right.bits)?));
                 }
             }
+            Instruction::CheckOverflow { operator, int, integer, left, right } => {
+                let (left, right) = (registers.get(left), registers.get(right));
+                if !left.is_address() && !right.is_address() && integer.overflows(operator, left.bits, right.bits) {
+                    return Err(EvaluationFailure::Overflow(int));
+                }
+            }
             Instruction::Convert { to, from, source, target } => {
                 let value = registers.get(from);
                 if value.is_address() {

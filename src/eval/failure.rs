@@ -2,7 +2,7 @@
 
 use crate::base::source::Symbol;
 use crate::mir::arithmetic::DivisionByZero;
-use crate::mir::{GlobalId, Item};
+use crate::mir::{GlobalId, IntType, Item};
 
 pub type Outcome<T = ()> = Result<T, EvaluationFailure>;
 
@@ -32,6 +32,8 @@ pub enum EvaluationFailure {
     OutOfBounds,
     Immutable,
     DivisionByZero,
+    /// Only in a constant of a type or an attribute. An initialiser wraps, as the program would.
+    Overflow(IntType),
     Unreachable,
 
     Uncaught {

@@ -16,6 +16,7 @@ use std::rc::Rc;
 pub struct Executor<'a> {
     pub limits: Limits,
     pub memory: Memory,
+    pub refuses_overflow: bool,
     program: &'a Program,
     layouts: &'a Layouts,
     constants: Constants<'a>,
@@ -73,6 +74,7 @@ impl<'a> Executor<'a> {
         Executor {
             limits,
             memory: Memory::new(program.types.word_size, limits.memory, globals, program.functions.len()),
+            refuses_overflow: false,
             program,
             layouts,
             constants: Constants::new(program, layouts),
@@ -135,7 +137,7 @@ impl<'a> Executor<'a> {
         }
         let code = match &mut self.code[function] {
             Some(code) => code,
-            absent => absent.insert(Rc::new(translate(function, &mut self.constants, &mut self.memory)?)),
+            absent => absent.insert(Rc::new(translate(function, &mut self.constants, &mut self.memory, self.refuses_overflow)?)),
         };
         self.memory.spend(STEPS_PER_CALL)?;
         self.memory.claim(footprint(code))?;

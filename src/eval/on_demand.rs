@@ -27,6 +27,7 @@ pub fn evaluate_constant(
 ) -> Option<FxHashMap<GlobalId, i128>> {
     let limits = Limits { steps: *steps, ..Limits::default() };
     let mut machine = Executor::new(program, layouts, limits);
+    machine.refuses_overflow = true;
     for (id, _) in program.globals.iter_enumerated().filter(|(_, global)| may_change(global, &program.types))
     {
         machine.memory.global_mut(id).access = Access::Opaque;

@@ -152,6 +152,9 @@ impl<'a> FailureReporter<'a> {
             EvaluationFailure::OutOfBounds => invalid("reaches outside the value that a pointer points into"),
             EvaluationFailure::Immutable => invalid("writes to a value that is not mutable"),
             EvaluationFailure::DivisionByZero => invalid("divides by zero"),
+            EvaluationFailure::Overflow(int) => error(codes::RANGE, &format!("overflows `{}`", int.name()))
+                .note("arithmetic never wraps in a length, a tag or the argument of an attribute")
+                .help("use a type that holds the result"),
             EvaluationFailure::Unreachable => invalid("reaches code that should be unreachable"),
 
             EvaluationFailure::Uncaught { name, file, line } => {

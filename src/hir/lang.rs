@@ -63,6 +63,7 @@ spelt_enum! {
         BitNot = "Bitwise.bit_not",
         ShiftLeft = "Bitwise._<<_",
         ShiftRight = "Bitwise._>>_",
+        Power = "Power._**_",
         /// What `uint8(x)` and its kin call.
         Convert = "convert",
 

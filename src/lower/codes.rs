@@ -18,7 +18,6 @@ crate::base::diagnostics::codes! {
     HIDDEN_RESOURCE = Resource "not-copy";
     UNSAFE_DEFINITION = Unsafe "unsafe-definition";
     NOT_CONSTANT = Const "not-constant";
-    CONSTANT_RANGE = Const "range";
     C_SIGNATURE = Target "c-signature";
     INTERRUPT = Target "interrupt";
     NAKED = Target "naked";

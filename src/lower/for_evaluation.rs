@@ -1,10 +1,11 @@
 //! Lowers one constant of a type or an attribute, with only what it uses, so that `eval` can run it.
 
 use super::constant::NamedConstants;
+use super::payloads::ExceptionPayloads;
 use super::{ProgramSurvey, Purpose, Specialiser, codes, specialiser};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::{SourceMap, Span};
+use crate::base::source::SourceMap;
 use crate::hir;
 use crate::infer::{Specialisation, TypedProgram};
 use crate::mir::*;
@@ -15,7 +16,7 @@ pub struct ConstantLowering<'p> {
     sources: &'p SourceMap,
     machine: &'p Machine,
     survey: ProgramSurvey,
-    known: FxHashMap<Specialisation, Option<Value>>,
+    known: NamedConstants,
     /// The globals of the latest program.
     globals: FxHashMap<Specialisation, GlobalId>,
 }
@@ -41,19 +42,28 @@ impl<'p> ConstantLowering<'p> {
         with_code: bool,
     ) -> Option<LoweredConstant> {
         let (sources, machine) = (self.sources, self.machine);
-        let mut specialiser =
-            specialiser(typed, sources, machine, &self.survey, Purpose::Evaluate, false, constant.span);
-        specialiser.constants = NamedConstants { values: std::mem::take(&mut self.known), first_wrap: None };
-        let started = specialiser.begin_constant(constant);
-        let result = match started {
-            Some((function, None)) if with_code => specialiser.lower_as_initialiser(function),
-            _ => None,
-        };
-        self.known = std::mem::take(&mut specialiser.constants.values);
-        self.globals = std::mem::take(&mut specialiser.globals);
-        match result {
-            Some(global) => Some(LoweredConstant::Program(Box::new(specialiser.program), global)),
-            None => started?.1.map(LoweredConstant::Value),
+        let mut payloads = ExceptionPayloads::default();
+        loop {
+            let mut specialiser =
+                specialiser(typed, sources, machine, &self.survey, Purpose::Evaluate, false, constant.span);
+            specialiser.constants = std::mem::take(&mut self.known);
+            specialiser.payloads = Some(payloads);
+            let started = specialiser.begin_constant(constant);
+            let result = match started {
+                Some((function, None)) if with_code => specialiser.lower_as_initialiser(function),
+                _ => None,
+            };
+            self.known = std::mem::take(&mut specialiser.constants);
+            self.globals = std::mem::take(&mut specialiser.globals);
+            payloads = specialiser.payloads.take().unwrap_or_default();
+            if std::mem::take(&mut payloads.came_too_late) {
+                payloads.left_out.clear();
+                continue;
+            }
+            return match result {
+                Some(global) => Some(LoweredConstant::Program(Box::new(specialiser.program), global)),
+                None => started?.1.map(LoweredConstant::Value),
+            };
         }
     }
 
@@ -88,22 +98,7 @@ impl Specialiser<'_, '_> {
         }
         let scope = self.scope_of(function, &specialisation);
         let value = self.lower_aside(lambda.body, function, scope);
-        if let Some((span, ty)) = self.constants.first_wrap {
-            self.report_wrap(span, ty, constant.span);
-            return None;
-        }
         Some((function, value.and_then(|value| Operand::Constant(value).as_int())))
-    }
-
-    /// A size that has wrapped is never what was meant.
-    fn report_wrap(&mut self, span: Span, ty: Ty, needed_at: Span) {
-        let message = format!("this constant doesn't fit in `{}`", self.program.types.name(ty));
-        let mut error = Diagnostic::error(codes::CONSTANT_RANGE, span, message)
-            .help("annotate it with a type that holds it");
-        if needed_at.file != span.file || needed_at.to(span) != needed_at {
-            error = error.label(needed_at, "needed as a constant here");
-        }
-        self.report(error);
     }
 
     fn lower_as_initialiser(&mut self, function: FunctionId) -> Option<GlobalId> {
@@ -112,6 +107,7 @@ impl Specialiser<'_, '_> {
             self.declare_exception_type();
             self.run();
         }
+        self.need_measured_payloads();
         let Function { name, span, locals, .. } = &self.program.functions[function];
         let global = Global {
             name: name.clone(),

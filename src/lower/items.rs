@@ -339,6 +339,12 @@ impl Specialiser<'_, '_> {
                 _ => None,
             };
         let body = if let Job::Definition(it) | Job::Initialiser(it) = &job { body_of(it) } else { None };
+        if let Some(body) = body {
+            self.need_payloads_of(body);
+            if self.stopped {
+                return;
+            }
+        }
         let mut builder = BodyBuilder::new(self, id, scope);
         match (job, body) {
             (Job::Definition(_), Some(body)) => builder.definition_body(body),

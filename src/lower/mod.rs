@@ -32,6 +32,7 @@ mod items;
 mod locations;
 mod matching;
 mod pattern;
+mod payloads;
 mod phantoms;
 mod place;
 mod primitive;
@@ -184,6 +185,7 @@ fn specialiser<'c, 'p>(
         trait_methods: FxHashMap::default(),
         methods: FxHashMap::default(),
         constants: Default::default(),
+        payloads: None,
         location_types: FxHashMap::default(),
         abstraction: generic::Abstraction::default(),
         allocates: false,
@@ -220,6 +222,8 @@ struct Specialiser<'c, 'p> {
     trait_methods: FxHashMap<(TraitId, usize, TypeList, TypeId), Option<Callable>>,
     methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
     constants: constant::NamedConstants,
+    /// Only for `Purpose::Evaluate`.
+    payloads: Option<payloads::ExceptionPayloads>,
     /// The flag marks a part of something mutable.
     location_types: FxHashMap<(TypeId, bool), LocationTy>,
     abstraction: generic::Abstraction,

@@ -1,18 +1,18 @@
 //! The operators that the compiler supplies.
 
 use super::builder::{BodyBuilder, unit};
-use super::codes;
+use super::{Purpose, codes};
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::*;
 
 /// The operation that a trait's method is, on numbers.
-enum Primitive {
+pub enum Primitive {
     Unary(UnaryOp),
     Binary(BinaryOp),
 }
 
 impl Primitive {
-    fn of(method: LangItem) -> Option<Primitive> {
+    pub fn of(method: LangItem) -> Option<Primitive> {
         Some(Primitive::Binary(match method {
             LangItem::Negate => return Some(Primitive::Unary(UnaryOp::Negate)),
             LangItem::BitNot => return Some(Primitive::Unary(UnaryOp::Not)),
@@ -82,37 +82,29 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn unary(&mut self, operation: UnaryOp, operand: Operand) -> Operand {
         let ty = self.operand_type(&operand);
-        let Some((integer, bits)) = self.integer_bits(&operand) else {
-            return Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand)));
-        };
-        let result = integer.value(Number::Integer(integer).unary(operation, bits));
-        if operation == UnaryOp::Negate && result != -integer.value(bits) {
-            self.note_wrap(ty);
+        if let Some((integer, bits)) = self.integer_bits(&operand)
+            && !(operation == UnaryOp::Negate && self.is_refused(integer, BinaryOp::Subtract, 0, bits))
+        {
+            return Operand::int(ty, integer.value(Number::Integer(integer).unary(operation, bits)));
         }
-        Operand::int(ty, result)
+        Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand)))
     }
 
     pub fn binary(&mut self, operation: BinaryOp, left: Operand, right: Operand) -> Operand {
         let ty = if operation.is_test() { Types::BOOL } else { self.operand_type(&left) };
-        if let (Some((integer, first)), Some((other, second))) =
-            (self.integer_bits(&left), self.integer_bits(&right))
+        if let (Some((integer, first)), Some((_, second))) = (self.integer_bits(&left), self.integer_bits(&right))
+            && !self.is_refused(integer, operation, first, second)
             && let Ok(bits) = Number::Integer(integer).binary(operation, first, second)
         {
-            let result = if operation.is_test() { bits.into() } else { integer.value(bits) };
-            if has_wrapped(operation, integer.value(first), other.value(second), result) {
-                self.note_wrap(ty);
-            }
-            return Operand::int(ty, result);
+            return Operand::int(ty, if operation.is_test() { bits.into() } else { integer.value(bits) });
         }
         Operand::Move(self.compute(ty, Rvalue::Binary(operation, left, right)))
     }
 
     pub fn convert(&mut self, operand: Operand, to: Ty) -> Operand {
         let operand = self.as_number(operand);
-        match (operand.as_int(), self.kind(to)) {
-            (Some(value), TyKind::Int(int)) => {
-                Operand::int(to, int.range(self.types().word_size).wrap(value))
-            }
+        match (operand.as_int(), self.kind(to), Number::of(self.types(), to)) {
+            (Some(value), TyKind::Int(_), Number::Integer(integer)) => Operand::int(to, integer.truncate(value)),
             _ if self.operand_type(&operand) == to => operand,
             _ => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
         }
@@ -127,9 +119,9 @@ impl BodyBuilder<'_, '_, '_> {
         Some((integer, integer.wrap(value as u64)))
     }
 
-    fn note_wrap(&mut self, ty: Ty) {
-        let span = self.span();
-        self.specialiser.constants.first_wrap.get_or_insert((span, ty));
+    /// A length must not wrap. So the operation stays in the code, and `eval` reports it if it runs.
+    fn is_refused(&self, integer: Integer, operation: BinaryOp, left: u64, right: u64) -> bool {
+        self.specialiser.purpose == Purpose::Evaluate && integer.overflows(operation, left, right)
     }
 
     /// The tag of a union without payloads; any other operand as it is.
@@ -147,16 +139,4 @@ impl BodyBuilder<'_, '_, '_> {
         let (place, tag) = (Place::from(self.keep(operand)), self.intern(TyKind::Int(int)));
         Operand::Move(self.compute(tag, Rvalue::Tag(if contents == ty { place } else { place.deref() })))
     }
-}
-
-fn has_wrapped(operation: BinaryOp, left: i128, right: i128, result: i128) -> bool {
-    let exact = match operation {
-        BinaryOp::Add => left.checked_add(right),
-        BinaryOp::Subtract => left.checked_sub(right),
-        BinaryOp::Multiply => left.checked_mul(right),
-        // No integer is wider than 64 bits, so a longer shift does no more.
-        BinaryOp::ShiftLeft => left.checked_mul(1 << right.clamp(0, 64)),
-        _ => return false,
-    };
-    exact != Some(result)
 }

@@ -6,7 +6,7 @@ use crate::base::source::{Span, Symbol};
 use crate::hir::{self, TypeHead};
 use crate::infer::{Con, TypeId};
 use crate::mir::{
-    Adt, AdtId, AdtKind, Field, FieldInfo, FieldRole, Properties, Signature, Ty, TyKind, Types, Usage,
+    Adt, AdtDeclaration, AdtId, AdtKind, Field, FieldInfo, FieldRole, Properties, Signature, Ty, TyKind, Types, Usage,
     Variant,
 };
 use rustc_hash::FxHashMap;
@@ -154,7 +154,7 @@ impl Specialiser<'_, '_> {
             return Types::UNIT;
         }
         self.erasure.instances = (!arguments.is_empty()).then_some(instances);
-        let erased = known.unwrap_or_else(|| self.begin_adt(key, &declared));
+        let erased = known.unwrap_or_else(|| self.begin_adt(key, id, &declared));
         self.erasure.done.insert(ty, erased);
         // Which finaliser an open type has, if any, is known only at real types.
         let may_have_finaliser =
@@ -164,7 +164,8 @@ impl Specialiser<'_, '_> {
         }
         self.erasure.depth += 1;
         // Also for a type seen at another mutability, to note which references are written through.
-        let field_types = self.typed.member_types(id, arguments).0;
+        let mut field_types = self.typed.member_types(id, arguments).0;
+        self.leave_out_payloads(id, &mut field_types);
         let field_types: Vec<Vec<Ty>> = field_types
             .iter()
             .map(|types| types.iter().map(|&field| self.erase_stored(field)).collect())
@@ -174,6 +175,8 @@ impl Specialiser<'_, '_> {
             if may_have_finaliser {
                 let ty = self.typed.types.adt(id, arguments);
                 let finaliser = self.ask(|typed, span| typed.finaliser(ty, span));
+                let declaration = AdtDeclaration { adt: id, finaliser: finaliser.as_ref().map(|it| it.definition) };
+                self.program.types.adts[adt].declaration = Some(declaration);
                 self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
             }
         }
@@ -198,11 +201,12 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    fn begin_adt(&mut self, key: TypeId, declared: &hir::Adt) -> Ty {
+    fn begin_adt(&mut self, key: TypeId, id: hir::AdtId, declared: &hir::Adt) -> Ty {
         let shown = if declared.boxed { self.typed.types.named(TypeHead::Boxed, &[key]) } else { key };
         let erased = self.program.types.add_adt(Adt {
             name: self.typed.describe(shown),
             span: declared.span,
+            declaration: Some(AdtDeclaration { adt: id, finaliser: None }),
             kind: match declared.kind {
                 hir::AdtKind::Struct => AdtKind::Struct,
                 hir::AdtKind::Union | hir::AdtKind::Exception => AdtKind::Union,

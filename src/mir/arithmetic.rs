@@ -1,6 +1,7 @@
 //! What each operator computes. Lowering folds constants with this, and `eval` runs initialisers with it.
 //!
 //! A value is its bits, which are zero above the width of its type: as an `int8`, -1 is `0xff`.
+//! As `int8`s, `100 + 100` has the bits `0xc8`, which are -56. Its `exact` result is 200, so it overflows.
 
 use super::{BinaryOp, FloatType, Ty, TyKind, Types, UnaryOp};
 
@@ -113,6 +114,27 @@ impl Integer {
         if self.signed { self.sign_extend(bits).into() } else { bits.into() }
     }
 
+    pub fn holds(self, value: i128) -> bool {
+        (self.min()..=self.max()).contains(&value)
+    }
+
+    /// What converting any integer to this type gives.
+    pub fn truncate(self, value: i128) -> i128 {
+        self.value(self.wrap(value as u64))
+    }
+
+    /// Whether the operator's result differs from the exact one.
+    pub fn overflows(self, operator: BinaryOp, left: u64, right: u64) -> bool {
+        let right = match operator {
+            BinaryOp::Add | BinaryOp::Subtract | BinaryOp::Multiply => self.value(right),
+            BinaryOp::Divide if right != 0 => self.value(right),
+            // The count is a `word`.
+            BinaryOp::ShiftLeft => right.into(),
+            _ => return false,
+        };
+        !exact(operator, self.value(left), right).is_some_and(|result| self.holds(result))
+    }
+
     fn min(self) -> i128 {
         if self.signed { -(1 << (self.width - 1)) } else { 0 }
     }
@@ -137,10 +159,6 @@ impl Integer {
     fn binary(self, operator: BinaryOp, left: u64, right: u64) -> Result<u64, DivisionByZero> {
         let width = u64::from(self.width);
         let signed = |bits| self.sign_extend(bits);
-        let exactly = |operation: fn(i128, i128) -> Option<i128>| {
-            let exact = operation(self.value(left), self.value(right));
-            u64::from(exact.is_none_or(|exact| exact != self.value(self.wrap(exact as u64))))
-        };
         let rotate_left = |by: u64| if by == 0 { left } else { (left << by) | (left >> (width - by)) };
         Ok(self.wrap(match operator {
             BinaryOp::Add => left.wrapping_add(right),
@@ -160,9 +178,9 @@ impl Integer {
             BinaryOp::ShiftRight => left >> right,
             BinaryOp::RotateLeft => rotate_left(right % width),
             BinaryOp::RotateRight => rotate_left((width - right % width) % width),
-            BinaryOp::AddOverflows => exactly(i128::checked_add),
-            BinaryOp::SubtractOverflows => exactly(i128::checked_sub),
-            BinaryOp::MultiplyOverflows => exactly(i128::checked_mul),
+            BinaryOp::AddOverflows => self.overflows(BinaryOp::Add, left, right).into(),
+            BinaryOp::SubtractOverflows => self.overflows(BinaryOp::Subtract, left, right).into(),
+            BinaryOp::MultiplyOverflows => self.overflows(BinaryOp::Multiply, left, right).into(),
             BinaryOp::Equal => (left == right).into(),
             BinaryOp::NotEqual => (left != right).into(),
             BinaryOp::Less | BinaryOp::LessOrEqual | BinaryOp::Greater | BinaryOp::GreaterOrEqual => {
@@ -170,6 +188,32 @@ impl Integer {
             }
         }))
     }
+}
+
+/// An operator's result on integers of no particular width. `None` if there is none, or if it needs over 128 bits.
+pub fn exact(operator: BinaryOp, left: i128, right: i128) -> Option<i128> {
+    use BinaryOp::*;
+    match operator {
+        Add => left.checked_add(right),
+        Subtract => left.checked_sub(right),
+        Multiply => left.checked_mul(right),
+        Divide => left.checked_div(right),
+        Remainder => left.checked_rem(right),
+        And => Some(left & right),
+        Or => Some(left | right),
+        Xor => Some(left ^ right),
+        ShiftLeft if left == 0 => Some(0),
+        ShiftLeft => left.checked_mul(exact_power(2, right)?),
+        ShiftRight => (right >= 0).then(|| left >> right.min(127)),
+        Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual => {
+            Some(compare(operator, left, right).into())
+        }
+        RotateLeft | RotateRight | AddOverflows | SubtractOverflows | MultiplyOverflows => None,
+    }
+}
+
+pub fn exact_power(base: i128, exponent: i128) -> Option<i128> {
+    base.checked_pow(exponent.try_into().ok()?)
 }
 
 #[inline]

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 impl Program {
     /// Whether two types differ only in arguments that neither a field nor a finaliser depends on.
     pub fn are_alike(&self, a: Ty, b: Ty) -> bool {
-        let (types, functions) = (&self.types, &self.functions);
+        let types = &self.types;
         let (mut pending, mut seen) = (vec![(a, b)], FxHashSet::default());
         while let Some((a, b)) = pending.pop() {
             if a == b || !seen.insert((a, b)) {
@@ -29,8 +29,7 @@ impl Program {
                 }
                 (&TyKind::Adt(a), &TyKind::Adt(b)) => {
                     let [a, b] = [a, b].map(|id| &types.adts[id]);
-                    let source = |adt: &Adt| (adt.span, adt.finaliser.map(|id| functions[id].span));
-                    if source(a) != source(b) {
+                    if a.declaration.is_none() || a.declaration != b.declaration {
                         return false;
                     }
                     let parts = |adt: &Adt| {

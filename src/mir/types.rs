@@ -2,6 +2,7 @@
 
 use super::{FieldInfo, FloatType, FunctionId, IntType, LayoutAttributes, Usage};
 use crate::base::source::{Span, Symbol};
+use crate::hir;
 use index_vec::{IndexVec, define_index_type};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -62,6 +63,8 @@ pub struct Adt {
     /// As the user would write it: `optional(uint8)`.
     pub name: String,
     pub span: Span,
+    /// `None` for a type that the compiler made.
+    pub declaration: Option<AdtDeclaration>,
     pub kind: AdtKind,
     /// Whether it was declared `boxed`.
     pub boxed: bool,
@@ -73,6 +76,13 @@ pub struct Adt {
     pub finaliser: Option<FunctionId>,
     /// An object's type arguments, which decide the types of its methods but show in no field.
     pub hidden_arguments: Vec<Ty>,
+}
+
+/// The definitions in the source that a type is a specialisation of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct AdtDeclaration {
+    pub adt: hir::AdtId,
+    pub finaliser: Option<hir::DefId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -22,7 +22,7 @@ use place::ValueLocation;
 use rustc_hash::FxHashMap;
 
 /// Fails only if the function's constants reach a limit.
-pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory) -> Outcome<CompiledBody> {
+pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory, refuses_overflow: bool) -> Outcome<CompiledBody> {
     let function = &constants.program.functions[id];
     let mut translator = Translator {
         program: constants.program,
@@ -30,6 +30,7 @@ pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory)
         function,
         constants,
         memory,
+        refuses_overflow,
         instructions: Vec::new(),
         spans: Vec::new(),
         span: function.span,
@@ -66,12 +67,13 @@ struct Translator<'t, 'p> {
     function: &'p Function,
     constants: &'t mut Constants<'p>,
     memory: &'t mut Memory,
+    refuses_overflow: bool,
 
     instructions: Vec<Instruction>,
     spans: Vec<Span>,
     /// That of the statement being translated.
     span: Span,
-    /// Until the end, a `InstructionIndex` is an index into this. The blocks come first.
+    /// Until the end, an `InstructionIndex` is an index into this. The blocks come first.
     labels: Vec<InstructionIndex>,
 
     registers: Vec<Scalar>,

@@ -9,7 +9,7 @@ use crate::eval::scalar::Scalar;
 use crate::layout::Site;
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
-    AtomicOp, BinaryOp, Count, Operand, Place, Rvalue, StatementKind, Storage, Ty, TyKind, Types,
+    AtomicOp, BinaryOp, Count, Operand, Place, Rvalue, StatementKind, Storage, Ty, TyKind, Types, UnaryOp,
 };
 
 impl Translator<'_, '_> {
@@ -42,11 +42,16 @@ impl Translator<'_, '_> {
             }
             Rvalue::Unary(operator, ref operand) => {
                 let (number, operand) = (self.number(ty), self.scalar(operand)?);
+                if operator == UnaryOp::Negate {
+                    let zero = self.constant(Scalar::ZERO);
+                    self.check_overflow(BinaryOp::Subtract, ty, zero, operand);
+                }
                 self.produce(to, ty, |to| Instruction::Unary { to, operator, number, operand });
             }
             Rvalue::Binary(operator, ref left, ref right) => {
                 let number = self.number(self.type_of(left));
                 let (left, right) = (self.scalar(left)?, self.scalar(right)?);
+                self.check_overflow(operator, ty, left, right);
                 self.produce(to, ty, |to| Instruction::Binary { to, operator, number, left, right });
             }
             Rvalue::Convert(ref operand) => {
@@ -246,6 +251,14 @@ impl Translator<'_, '_> {
 
     fn count(&self, object: Address) -> ValueLocation {
         object.plus(self.word().wrapping_neg()).into()
+    }
+
+    fn check_overflow(&mut self, operator: BinaryOp, result: Ty, left: FrameRegister, right: FrameRegister) {
+        if self.refuses_overflow
+            && let (&TyKind::Int(int), Number::Integer(integer)) = (self.program.types.kind(result), self.number(result))
+        {
+            self.emit(Instruction::CheckOverflow { operator, int, integer, left, right });
+        }
     }
 
     fn binary(
