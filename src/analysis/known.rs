@@ -1,7 +1,8 @@
 //! Which closure or implementation a local holds, where the flow of values in one function settles it.
 
 use super::call_graph::{CallGraph, NodeId};
-use super::locals::{LocalUses, operand_local};
+use super::locals::LocalUses;
+use super::memory::{BodyModel, Event, Flow, FlowKind, Source, TypedPlace};
 use crate::base::graphs::reachable;
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
@@ -35,32 +36,24 @@ impl KnownValues {
             }
         }
         let mut captures: FxHashMap<Local, Rc<[Option<Known>]>> = FxHashMap::default();
-        let blocks = reverse_postorder(function);
-        for statement in blocks.iter().flat_map(|&block| &function.blocks[block].statements) {
-            let StatementKind::Assign(place, value) = &statement.kind else { continue };
-            let Root::Local(local) = place.root else { continue };
-            if !uses.is_fixed(local) || !can_be_known(&program.types, function.locals[local].ty) {
+        let body = BodyModel { program, function };
+        for operation in reverse_postorder(function).into_iter().flat_map(|block| body.statements(block)) {
+            let Some((place, _)) = operation.assignment() else { continue };
+            let Some(local) = place.root_local() else { continue };
+            if !can_be_known(&program.types, place.root_type) || !uses.is_fixed(local) {
                 continue;
             }
-            match (&place.projections[..], value) {
-                ([Projection::Deref], Rvalue::Aggregate { fields, .. }) => {
-                    let field = |field| known.operand(field).map(|value| value.truncated(DEEPEST_CAPTURE));
-                    captures.insert(local, fields.iter().map(field).collect());
-                }
-                ([], value) => {
-                    let value = match value {
-                        Rvalue::Use(operand) | Rvalue::Transmute(operand) => known.operand(operand),
-                        Rvalue::Duplicate(place) => known.place(place),
-                        Rvalue::Closure(id, environment) => known.operand(environment).or_else(|| {
-                            let fields = operand_local(environment).and_then(|local| captures.get(&local));
-                            Some(Known::closure(*id, fields.cloned().unwrap_or_default()))
-                        }),
-                        Rvalue::Object(id, _) => Some(Known::Object(*id)),
-                        _ => None,
-                    };
-                    known.0.extend(value.map(|value| (local, value)));
-                }
-                _ => {}
+            if place.depth() == 0 {
+                operation.events(|event| {
+                    let Event::Flow(flow) = event else { return };
+                    known.0.extend(known.after(flow, &captures).map(|value| (local, value)));
+                });
+            } else if place.projections().eq([Projection::Deref]) && operation.builds_adt() {
+                let mut fields = Vec::new();
+                operation.sources(|field| {
+                    fields.push(known.source(field).map(|it| it.truncated(DEEPEST_CAPTURE)))
+                });
+                captures.insert(local, fields.into());
             }
         }
         known
@@ -70,14 +63,13 @@ impl KnownValues {
         self.0.get(&local)
     }
 
-    pub fn operand(&self, operand: &Operand) -> Option<Known> {
-        match operand {
-            Operand::Move(local) => self.local(*local).cloned(),
-            Operand::Copy(place) => self.place(place),
-            Operand::Constant(Constant { value: Value::Closure(id), .. }) => {
+    pub fn source(&self, source: Source) -> Option<Known> {
+        match source {
+            Source::Copy(place) | Source::Duplicate(place) | Source::Move(place) => self.place(place),
+            Source::Constant(Constant { value: Value::Closure(id), .. }) => {
                 Some(Known::closure(*id, Rc::default()))
             }
-            Operand::Constant(_) => None,
+            Source::Constant(_) => None,
         }
     }
 
@@ -90,13 +82,27 @@ impl KnownValues {
         }
     }
 
-    fn place(&self, place: &Place) -> Option<Known> {
-        let Root::Local(local) = place.root else { return None };
-        match (self.local(local)?, &place.projections[..]) {
-            (value, []) => Some(value.clone()),
-            (Known::Closure(_, fields), [Projection::Deref, Projection::Field { field, .. }]) => {
-                fields.get(*field as usize)?.clone()
-            }
+    /// What is known of the place that a flow assigns. `captures` has the contents of each new environment.
+    fn after(&self, flow: Flow, captures: &FxHashMap<Local, Rc<[Option<Known>]>>) -> Option<Known> {
+        match flow.kind {
+            FlowKind::Whole | FlowKind::Transmuted(_) => self.source(flow.from),
+            FlowKind::Closure(id) => self.source(flow.from).or_else(|| {
+                let fields = flow.from.as_local().and_then(|local| captures.get(&local));
+                Some(Known::closure(id, fields.cloned().unwrap_or_default()))
+            }),
+            FlowKind::Object(id) => Some(Known::Object(id)),
+            FlowKind::Part(_) | FlowKind::Repeated => None,
+        }
+    }
+
+    fn place(&self, place: TypedPlace) -> Option<Known> {
+        let (value, mut steps) = (self.local(place.root_local()?)?, place.projections());
+        match (value, [steps.next(), steps.next(), steps.next()]) {
+            (_, [None, ..]) => Some(value.clone()),
+            (
+                Known::Closure(_, fields),
+                [Some(Projection::Deref), Some(Projection::Field { field, .. }), None],
+            ) => fields.get(field as usize)?.clone(),
             _ => None,
         }
     }

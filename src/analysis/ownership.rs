@@ -6,8 +6,7 @@
 //! b2: Drop(%1)                                      %1 may own a value, so this drop needs a flag
 //! ```
 
-#![deny(clippy::wildcard_enum_match_arm)]
-
+use super::memory::OwnershipChange;
 use crate::base::sparse_set::SparseSet;
 use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;
@@ -41,14 +40,16 @@ impl Ownership {
         }
         ownership.at_entry = dataflow::forward(function, start, |block, owned, solver| {
             let block = &function.blocks[block];
-            let mut owned = ownership.through(block, owned);
-            if let TerminatorKind::Call { destination, next, unwind, .. } = &block.terminator.kind {
-                unwind.iter().for_each(|&unwind| solver.send(unwind, &owned));
-                destination.as_local().into_iter().for_each(|local| ownership.acquire(&mut owned, local));
-                solver.send(*next, &owned);
-            } else {
-                block.terminator.successors(&mut |&next| solver.send(next, &owned));
-            }
+            let owned = ownership.through(block, owned);
+            let mut acquired = OwnershipChange::acquired_after(&block.terminator);
+            block.terminator.successors(&mut |&next| match acquired.take_if(|(_, edge)| *edge == next) {
+                Some((result, _)) => {
+                    let mut owned = owned.clone();
+                    ownership.acquire(&mut owned, result);
+                    solver.send(next, &owned);
+                }
+                None => solver.send(next, &owned),
+            });
         });
         ownership
     }
@@ -60,10 +61,9 @@ impl Ownership {
 
     /// Moves `owned` from before the statement to after it.
     pub fn step(&self, owned: &mut Owned, statement: &Statement) {
-        statement.parts(&mut |part| match Change::of(&part) {
-            Some(Change::Acquire(local)) => self.acquire(owned, local),
-            Some(Change::GiveUp(local)) => owned.give_up(local),
-            None => {}
+        OwnershipChange::in_statement(statement, |change| match change {
+            OwnershipChange::Acquire(local) => self.acquire(owned, local),
+            OwnershipChange::GiveUp(local) => owned.give_up(local),
         });
     }
 
@@ -75,11 +75,7 @@ impl Ownership {
 
     fn through(&self, block: &Block, mut owned: Owned) -> Owned {
         block.statements.iter().for_each(|statement| self.step(&mut owned, statement));
-        block.terminator.parts(&mut |part| {
-            if let Some(Change::GiveUp(local)) = Change::of(&part) {
-                owned.give_up(local);
-            }
-        });
+        OwnershipChange::given_up_by(&block.terminator, |local| owned.give_up(local));
         owned
     }
 
@@ -101,25 +97,5 @@ impl Owned {
     fn give_up(&mut self, local: Local) {
         self.maybe.remove(local);
         self.surely.remove(local);
-    }
-}
-
-/// What a part of a statement does to ownership.
-#[derive(Clone, Copy)]
-pub enum Change {
-    Acquire(Local),
-    GiveUp(Local),
-}
-
-impl Change {
-    pub fn of(part: &Part) -> Option<Change> {
-        match *part {
-            Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some(Change::GiveUp(local)),
-            Part::Assigned(place) => place.as_local().map(Change::Acquire),
-            Part::Output(&local) => Some(Change::Acquire(local)),
-            Part::Operand(Operand::Copy(_) | Operand::Constant(_))
-            | Part::Inspected(_)
-            | Part::Borrowed(_) => None,
-        }
     }
 }

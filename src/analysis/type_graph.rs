@@ -2,8 +2,8 @@
 
 use super::known::{is_empty_environment, is_object};
 use crate::base::graphs::reachable;
-use crate::mir::AdtDeclaration;
 use crate::base::test_hooks::is_planted;
+use crate::mir::AdtDeclaration;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};

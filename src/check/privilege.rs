@@ -178,7 +178,7 @@ fn describe(need: Need) -> &'static str {
 fn may_leave_machine_mode(program: &Program, machine: &Machine, sources: &SourceMap) -> bool {
     let changes_mode = |statement: &Statement| {
         matches!(&statement.kind, StatementKind::Asm { spec, .. }
-            if machine.arch.targets.mode_changing_words.iter().any(|word| spec.template.to_lowercase().contains(word)))
+            if (machine.arch.targets.may_leave_machine_mode)(&spec.template))
     };
     program.functions.iter().any(|function| match sources.is_library(function.span) {
         true => function.attributes.lowers_privilege,

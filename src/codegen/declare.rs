@@ -1,7 +1,7 @@
 //! Declaring functions and globals: their symbols, linkage and attributes.
 
 use super::signature::{LlvmPassing, LlvmSignature};
-use super::survey::{calls, has_loop};
+use super::survey::has_loop;
 use super::symbols::{ENTRY_SECTION, bind_locally, exact_name, holds_only_zeros, is_thread_local};
 use super::unit::Unit;
 use super::{Optimisation, Product, codes, probes};
@@ -147,7 +147,7 @@ impl<'ctx> Unit<'ctx> {
         else {
             return;
         };
-        for (callee, _) in calls(function) {
+        for (callee, _) in function.direct_calls() {
             let callee = &self.input.program.functions[callee];
             if let (Provenance::Merged(_), Some(other)) = (&callee.provenance, callee.attributes.section)
                 && other != own

@@ -27,8 +27,8 @@ use inkwell::values::FunctionValue;
 use object::{Object, ObjectSection, ObjectSymbol, RelocationTarget, SectionIndex};
 use rustc_hash::FxHashMap;
 
-use super::emit::machine_code;
 use super::ir::Value;
+use super::machine::machine_code;
 use super::messages::Listener;
 use super::processor::{KnownNames, subtarget};
 use super::shim::{self, DecodedInstruction};

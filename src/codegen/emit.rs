@@ -1,6 +1,7 @@
 //! From a finished module to bytes.
 
 use super::frames::frames;
+use super::machine::machine_code;
 use super::messages::Listener;
 use super::optimise::optimise;
 use super::parts::Parts;
@@ -8,12 +9,9 @@ use super::probes::SmallFrames;
 use super::stack_sizes::StackSizes;
 use super::symbols::assign_sections;
 use super::unit::{Unit, empty_module};
-use super::{CodegenOutput, OutputFormat, handlers, pools, shim};
+use super::{CodegenOutput, OutputFormat, handlers, pools};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::{test_hooks, timings};
-use inkwell::llvm_sys::core::LLVMGetBufferSize;
-use inkwell::memory_buffer::MemoryBuffer;
-use inkwell::module::Module;
+use crate::base::timings;
 use inkwell::targets::{FileType, TargetMachine};
 use rustc_hash::FxHashSet;
 
@@ -94,19 +92,4 @@ fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&s
     let module = empty_module(unit.shapes.context, target, unit.input);
     module.set_inline_assembly(&assembly);
     Some(machine_code(&module, target, FileType::Object))
-}
-
-pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
-    shim::emit_stack_sizes(target, kind == FileType::Object);
-    let context = module.get_context();
-    let filtered = test_hooks::ir_filter().map(|filter| {
-        let text = [filter(module.print_to_string().to_bytes()), vec![0]].concat();
-        let text = MemoryBuffer::create_from_memory_range_copy(&text, "filtered");
-        context.create_module_from_ir(text).expect("the filter gives valid IR")
-    });
-    let buffer = target.write_to_memory_buffer(filtered.as_ref().unwrap_or(module), kind);
-    let buffer = buffer.unwrap_or_else(|error| panic!("LLVM could not emit code: {error}"));
-    // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.
-    let size = unsafe { LLVMGetBufferSize(buffer.as_mut_ptr()) };
-    buffer.as_slice()[..size].to_vec()
 }

@@ -5,7 +5,6 @@
 //! grows past the size that LLVM's passes suit. In such a program, and no other, some functions are kept apart.
 
 use super::CodegenInput;
-use super::survey::calls;
 use crate::base::graphs::Components;
 use crate::mir::{Function, FunctionId, Inline, Item};
 use index_vec::{IndexVec, index_vec};
@@ -66,7 +65,7 @@ pub fn too_large_to_inline(input: CodegenInput) -> FxHashSet<FunctionId> {
     let mut sizes: IndexVec<FunctionId, u64> = index_vec![0; functions.len()];
     let mut too_large = FxHashSet::default();
     for id in Components::of(functions.len(), edges).groups.concat().into_iter().filter(|&id| is_inline(id)) {
-        match calls(&functions[id]).map(|(callee, _)| sizes[callee]).sum::<u64>() {
+        match functions[id].direct_calls().map(|(callee, _)| sizes[callee]).sum::<u64>() {
             growth if growth > HUGE => _ = too_large.insert(id),
             growth => sizes[id] = size(&functions[id]) + growth,
         }
@@ -77,7 +76,8 @@ pub fn too_large_to_inline(input: CodegenInput) -> FxHashSet<FunctionId> {
 fn edges(input: CodegenInput) -> Vec<(FunctionId, FunctionId)> {
     let ids =
         input.items.iter().filter_map(|&item| if let Item::Function(id) = item { Some(id) } else { None });
-    ids.flat_map(|id| calls(&input.program.functions[id]).map(move |(callee, _)| (id, callee))).collect()
+    ids.flat_map(|id| input.program.functions[id].direct_calls().map(move |(callee, _)| (id, callee)))
+        .collect()
 }
 
 fn size(function: &Function) -> u64 {

@@ -1,15 +1,16 @@
-//! LLVM's description of a machine.
+//! LLVM's description of a machine, and the code that it makes for one.
 
-use super::{Optimisation, codes, processor};
-use crate::arch::{Architecture, CodeModel, Machine};
+use super::initialise::initialise;
+use super::{Optimisation, codes, processor, shim};
+use crate::arch::{CodeModel, Machine};
 use crate::base::diagnostics::{Diagnostic, Fallible};
-use indexmap::IndexSet;
+use crate::base::test_hooks;
 use inkwell::OptimizationLevel;
-use inkwell::llvm_sys::support::LLVMParseCommandLineOptions;
-use inkwell::targets::{self, InitializationConfig, RelocMode, Target, TargetMachine};
+use inkwell::llvm_sys::core::LLVMGetBufferSize;
+use inkwell::memory_buffer::MemoryBuffer;
+use inkwell::module::Module;
+use inkwell::targets::{self, FileType, RelocMode, Target, TargetMachine};
 use inkwell::targets::{TargetMachineOptions, TargetTriple};
-use std::ffi::CString;
-use std::sync::Once;
 
 pub(super) fn target_machine(machine: &Machine, optimisation: Optimisation) -> Fallible<TargetMachine> {
     check_abi(machine)?;
@@ -63,21 +64,17 @@ fn check_abi(machine: &Machine) -> Fallible<()> {
     ))
 }
 
-/// Registers LLVM's back ends. Each that is named here is linked into the compiler.
-pub(super) fn initialise() {
-    static ONCE: Once = Once::new();
-    ONCE.call_once(|| {
-        Target::initialize_x86(&InitializationConfig::default());
-        Target::initialize_riscv(&InitializationConfig::default());
-        let options: IndexSet<_> =
-            Architecture::all().flat_map(|arch| arch.processors.llvm_options).collect();
-        let words = std::iter::once(&"bitcc").chain(options);
-        let words: Vec<_> = words.map(|&word| CString::new(word).expect("an option has no NUL")).collect();
-        let words: Vec<_> = words.leak().iter().map(|word| word.as_ptr()).collect();
-        // SAFETY: the strings are never freed, and no other thread uses LLVM before this has returned.
-        unsafe {
-            inkwell::support::error_handling::install_fatal_error_handler(super::fatal::on_fatal_error);
-            LLVMParseCommandLineOptions(words.len() as i32, words.as_ptr(), c"".as_ptr());
-        }
+pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
+    shim::emit_stack_sizes(target, kind == FileType::Object);
+    let context = module.get_context();
+    let filtered = test_hooks::ir_filter().map(|filter| {
+        let text = [filter(module.print_to_string().to_bytes()), vec![0]].concat();
+        let text = MemoryBuffer::create_from_memory_range_copy(&text, "filtered");
+        context.create_module_from_ir(text).expect("the filter gives valid IR")
     });
+    let buffer = target.write_to_memory_buffer(filtered.as_ref().unwrap_or(module), kind);
+    let buffer = buffer.unwrap_or_else(|error| panic!("LLVM could not emit code: {error}"));
+    // SAFETY: the buffer is alive. inkwell's slice has a terminator after these bytes.
+    let size = unsafe { LLVMGetBufferSize(buffer.as_mut_ptr()) };
+    buffer.as_slice()[..size].to_vec()
 }

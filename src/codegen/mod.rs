@@ -13,6 +13,7 @@ mod frames;
 mod function;
 mod handlers;
 mod image;
+mod initialise;
 mod inlining;
 mod insertion;
 mod ir;

@@ -3,7 +3,7 @@
 //! The module has been optimised whole, so its code is as good. It alone decides where it is cut, so the objects are
 //! the same however many threads there are.
 
-use super::emit::machine_code;
+use super::machine::machine_code;
 use super::messages::{Listener, LlvmMessages};
 use super::symbols::symbol_of;
 use super::{Optimisation, machine};

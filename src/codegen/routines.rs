@@ -3,7 +3,6 @@
 //! Their callers appear while machine code is made, so the program is compiled without them, and then the routines
 //! that its objects import go into a further one.
 
-use super::survey::calls;
 use super::unit::Share;
 use super::{CodegenInput, CodegenOutput, compile_share};
 use crate::base::diagnostics::Diagnostic;
@@ -71,7 +70,7 @@ fn with_callees(input: CodegenInput, routines: &[FunctionId]) -> IndexSet<Functi
     while let Some(&id) = found.get_index(next) {
         let function = &input.program.functions[id];
         if next < routines.len() || function.attributes.builtin.is_none() {
-            found.extend(calls(function).map(|(callee, _)| callee));
+            found.extend(function.direct_calls().map(|(callee, _)| callee));
         }
         next += 1;
     }

@@ -2,10 +2,7 @@
 
 use super::{CodegenInput, Optimisation, inlining};
 use crate::analysis::known::environment;
-use crate::mir::{
-    Callee, Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, TerminatorKind,
-    Ty, Value,
-};
+use crate::mir::{Constant, Function, FunctionId, Item, Operand, Rvalue, StatementKind, Storage, Ty, Value};
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashSet;
 
@@ -38,7 +35,7 @@ impl Survey {
             if function.symbol.is_some_and(|symbol| MEMORY_ROUTINES.contains(&symbol.as_str())) {
                 pending.push(id);
             }
-            for (callee, arguments) in calls(function) {
+            for (callee, arguments) in function.direct_calls() {
                 let undefined = arguments.iter().enumerate().filter(|(_, argument)| is_undefined(argument));
                 survey.undefined_arguments.extend(undefined.map(|(position, _)| (callee, position)));
             }
@@ -54,7 +51,7 @@ impl Survey {
         }
         while let Some(id) = pending.pop() {
             if survey.below_memory_routines.insert(id) {
-                pending.extend(calls(&input.program.functions[id]).map(|(callee, _)| callee));
+                pending.extend(input.program.functions[id].direct_calls().map(|(callee, _)| callee));
             }
         }
         survey
@@ -77,13 +74,4 @@ pub fn has_loop(function: &Function) -> bool {
         block.terminator.successors(&mut |next| edges.push((id.raw(), next.raw())));
     }
     petgraph::algo::is_cyclic_directed(&DiGraph::<(), ()>::from_edges(edges))
-}
-
-pub fn calls(function: &Function) -> impl Iterator<Item = (FunctionId, &[Operand])> {
-    function.blocks.iter().filter_map(|block| match &block.terminator.kind {
-        TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
-            Some((*callee, &arguments[..]))
-        }
-        _ => None,
-    })
 }

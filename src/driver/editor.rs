@@ -1,13 +1,10 @@
 //! The stages as an editor runs them: on unsaved text, and with results in place of output.
 
-use std::hash::BuildHasher;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use rustc_hash::FxBuildHasher;
-
 use super::files::InputFiles;
-pub use super::files::{Buffers, identity};
+pub use super::files::{Buffers, cache_folder, identity};
 pub use super::modules::library_files;
 use super::modules::{Embedded, ModuleFinder};
 pub use super::options::is_target_file;
@@ -32,7 +29,7 @@ pub struct Invocation {
 pub struct Findings {
     pub sources: SourceMap,
     pub diagnostics: Vec<Diagnostic>,
-    /// Each with a hash of its contents.
+    /// As in a `Setting`.
     inputs: Vec<(PathBuf, Option<u64>)>,
 }
 
@@ -69,7 +66,7 @@ impl Invocation {
             let mut session = session(buffers);
             let outcome = session.prepare(&self.options());
             let embedded = std::mem::take(&mut session.embedded);
-            Rc::new((Findings::new(session, outcome.err(), buffers), embedded))
+            Rc::new((Findings::new(session, outcome.err()), embedded))
         });
         if has_errors(&parts.0.diagnostics) {
             return Checked { parts, program: None };
@@ -79,7 +76,7 @@ impl Invocation {
             let mut session = Session { embedded: parts.1.clone(), ..session(buffers) };
             let configured = session.configure(&self.options());
             let outcome = configured.and_then(|(options, target)| session.compile(&options, &target));
-            Rc::new(Findings::new(session, outcome.err(), buffers))
+            Rc::new(Findings::new(session, outcome.err()))
         });
         Checked { parts, program: Some(program) }
     }
@@ -163,22 +160,17 @@ impl Findings {
         Findings { sources, diagnostics, inputs: Vec::new() }
     }
 
-    fn new(mut session: Session, failure: Option<Failure>, buffers: &Buffers) -> Findings {
+    fn new(mut session: Session, failure: Option<Failure>) -> Findings {
         session.diagnostics.extend(failure.and_then(|failure| failure.0).map(|error| *error));
-        let inputs =
-            session.files.paths().map(|path| (path.to_owned(), fingerprint(path, buffers))).collect();
+        let inputs = session.files.observations().collect();
         Findings { sources: session.sources, diagnostics: session.diagnostics, inputs }
     }
 
     /// An error may come from a file that was missing, so it is always looked for again.
     fn still_hold(&self, buffers: &Buffers) -> bool {
         !has_errors(&self.diagnostics)
-            && self.inputs.iter().all(|(path, hash)| fingerprint(path, buffers) == *hash)
+            && InputFiles::with_buffers(buffers.clone()).are_unchanged(&self.inputs)
     }
-}
-
-fn fingerprint(path: &std::path::Path, buffers: &Buffers) -> Option<u64> {
-    InputFiles::with_buffers(buffers.clone()).read_bytes(path).ok().map(|bytes| FxBuildHasher.hash_one(bytes))
 }
 
 fn session(buffers: &Buffers) -> Session {

@@ -1,6 +1,7 @@
 //! Reads inputs, remembering which, and writes outputs whole or not at all.
 
 use std::fs::{self, File, Permissions};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -9,12 +10,13 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::image_cache::hash;
-use super::{SOURCE_EXTENSIONS, codes};
+use super::codes;
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::{DeferredSignals, Standard, reason};
 use crate::base::source::{self, FileId, SourceMap};
 use crate::syntax::settings::Delimiters;
+
+pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
 
 /// The most bytes that an input may have. Decoding at most triples them, so every offset fits a `Span`.
 const LARGEST_INPUT: u64 = 1 << 29;
@@ -48,8 +50,20 @@ impl InputFiles {
         self.observations.iter().map(|(path, &contents)| (path.clone(), contents))
     }
 
-    pub fn forget_observations(&mut self) {
-        self.observations.clear();
+    /// Whether each file is still as some `observations` found it. This reads them again.
+    pub fn are_unchanged(&mut self, observations: &[(PathBuf, Option<u64>)]) -> bool {
+        observations
+            .iter()
+            .all(|(path, contents)| self.read_bytes(path).ok().map(|bytes| hash(&bytes)) == *contents)
+    }
+
+    /// Starts the observations afresh, for one part of a build. `restore_observations` puts these back.
+    pub fn set_observations_aside(&mut self) -> Vec<(PathBuf, Option<u64>)> {
+        self.observations.drain(..).collect()
+    }
+
+    pub fn restore_observations(&mut self, earlier: Vec<(PathBuf, Option<u64>)>) {
+        self.observations.extend(earlier);
     }
 
     /// Reads and decodes a file.
@@ -76,6 +90,8 @@ impl InputFiles {
     /// The linker would take anything else for a script.
     pub fn expect_object(&mut self, path: &Path) -> Fallible<()> {
         let start = self.read(path, 8)?;
+        // A hash of its start would never match the whole file. The link notes it.
+        self.observations.shift_remove(path);
         let magic_numbers: [&[u8]; 4] = [b"\x7fELF", b"!<arch>\n", b"!<thin>\n", b"BC\xc0\xde"];
         if magic_numbers.iter().any(|magic| start.starts_with(magic)) {
             return Ok(());
@@ -219,4 +235,10 @@ fn replace(path: &Path, bytes: &[u8], executable: bool) -> io::Result<()> {
     file.write_all(bytes)?;
     file.persist(&behind_links)?;
     Ok(())
+}
+
+pub fn hash(value: &(impl Hash + ?Sized)) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
 }

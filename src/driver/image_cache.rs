@@ -4,14 +4,13 @@
 //! The cache only saves time, so an entry that can't be read or written is no error.
 
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::PathBuf;
 use std::{env, fs};
 
 use serde::{Deserialize, Serialize};
 
 use super::Options;
-use super::files::{self, InputFiles};
+use super::files::{self, InputFiles, hash};
 use super::modules::Embedded;
 
 pub struct ImageCache {
@@ -49,12 +48,9 @@ impl ImageCache {
     /// Reads the entry's inputs through `files`, so that they count as inputs of this build.
     pub fn load(&self, files: &mut InputFiles) -> Option<Vec<u8>> {
         let entry: CachedImage = serde_json::from_slice(&fs::read(&self.path).ok()?).ok()?;
-        let is_unchanged = |(path, contents): &(PathBuf, Option<u64>)| {
-            files.read_bytes(path).ok().map(|bytes| hash(&bytes)) == *contents
-        };
         let is_valid = entry.circumstances == self.circumstances
             && entry.image_hash == hash(&entry.image)
-            && entry.inputs.iter().all(is_unchanged);
+            && files.are_unchanged(&entry.inputs);
         is_valid.then_some(entry.image)
     }
 
@@ -68,10 +64,4 @@ impl ImageCache {
             _ = files::write_output(&self.path, &text, false);
         }
     }
-}
-
-pub fn hash(value: &(impl Hash + ?Sized)) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
 }

@@ -8,8 +8,7 @@ use std::path::Path;
 use rustc_hash::FxHashSet;
 
 use super::editor::{Buffers, Findings, Invocation, Setting};
-use super::files::InputFiles;
-use super::image_cache::hash;
+use super::files::{InputFiles, hash};
 use super::modules::ModuleFinder;
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
 use crate::base::source;

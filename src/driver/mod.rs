@@ -40,7 +40,7 @@ use crate::run::testing::{self, TestPlan};
 use crate::run::{Debugging, Hardware, Runner, Streams};
 use crate::syntax::settings::{Delimiters, note_pasted_in_line};
 use files::InputFiles;
-pub use modules::SOURCE_EXTENSIONS;
+pub use files::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
 pub use options::{Emit, Optimisation, Options};
 use project::Project;

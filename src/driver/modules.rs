@@ -7,15 +7,13 @@ use include_dir::{Dir, include_dir};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use super::files::{InputFiles, folder_of};
+use super::files::{InputFiles, SOURCE_EXTENSIONS, folder_of};
 use super::{Options, codes};
 use crate::arch::{LocatedString, Target};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap};
 use crate::hir::LibraryModule;
 use crate::resolve::{LoadError, Loader};
-
-pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/lib");
 

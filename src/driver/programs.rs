@@ -48,13 +48,14 @@ impl Session {
             return Ok(image.into());
         }
         let reported = self.diagnostics.len();
-        self.files.forget_observations();
+        let earlier = self.files.set_observations_aside();
         let target = self.load_target(program)?;
         let (image, _) = self.build_image(program, &target)?;
         // The cache keeps no warnings, and the next build must give them too.
         if let Some(cache) = cache.filter(|_| self.diagnostics.len() == reported) {
             cache.store(&image.bytes, &self.files);
         }
+        self.files.restore_observations(earlier);
         Ok(image.bytes.into())
     }
 }

@@ -50,7 +50,10 @@ pub fn run<'code>(
             }
             Instruction::CheckOverflow { operator, int, integer, left, right } => {
                 let (left, right) = (registers.get(left), registers.get(right));
-                if !left.is_address() && !right.is_address() && integer.overflows(operator, left.bits, right.bits) {
+                if !left.is_address()
+                    && !right.is_address()
+                    && integer.overflows(operator, left.bits, right.bits)
+                {
                     return Err(EvaluationFailure::Overflow(int));
                 }
             }

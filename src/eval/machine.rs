@@ -137,7 +137,12 @@ impl<'a> Executor<'a> {
         }
         let code = match &mut self.code[function] {
             Some(code) => code,
-            absent => absent.insert(Rc::new(translate(function, &mut self.constants, &mut self.memory, self.refuses_overflow)?)),
+            absent => absent.insert(Rc::new(translate(
+                function,
+                &mut self.constants,
+                &mut self.memory,
+                self.refuses_overflow,
+            )?)),
         };
         self.memory.spend(STEPS_PER_CALL)?;
         self.memory.claim(footprint(code))?;

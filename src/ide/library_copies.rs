@@ -11,13 +11,10 @@ use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rustc_hash::FxBuildHasher;
 
 use crate::base::source::SourceFile;
-use crate::driver::editor::{identity, library_files};
+use crate::driver::editor::{cache_folder, identity, library_files};
 
-static CACHE: LazyLock<PathBuf> = LazyLock::new(|| {
-    let folder = |name| env::var_os(name).map(PathBuf::from).filter(|folder| folder.is_absolute());
-    let cache = folder("XDG_CACHE_HOME").or_else(|| Some(folder("HOME")?.join(".cache")));
-    identity(&cache.unwrap_or_else(env::temp_dir).join("bitcc"))
-});
+static CACHE: LazyLock<PathBuf> =
+    LazyLock::new(|| identity(&cache_folder().unwrap_or_else(|| env::temp_dir().join("bitcc"))));
 
 /// Where library files are copied, as every editor can open a file. Each version of the library has its own folder.
 static LIBRARY: LazyLock<PathBuf> =

@@ -131,7 +131,37 @@ impl<'a> AccessChecker<'a> {
                 self.program.operand_type(self.function, operand),
                 self.program.place_type(self.function, place),
             ),
-            _ => None,
+            StatementKind::Assign(
+                _,
+                Rvalue::Use(_)
+                | Rvalue::Unary(..)
+                | Rvalue::Binary(..)
+                | Rvalue::Convert(_)
+                | Rvalue::Aggregate { .. }
+                | Rvalue::Array(_)
+                | Rvalue::Repeat(_)
+                | Rvalue::Tag(_)
+                | Rvalue::Length(_)
+                | Rvalue::SliceAt(..)
+                | Rvalue::LoadBytes(_)
+                | Rvalue::StoreBytes(..)
+                | Rvalue::Allocate { .. }
+                | Rvalue::IsNull(_)
+                | Rvalue::Measure(..)
+                | Rvalue::Duplicate(_)
+                | Rvalue::Closure(..)
+                | Rvalue::Object(..)
+                | Rvalue::Caught
+                | Rvalue::Release(..)
+                | Rvalue::LinkDead { .. }
+                | Rvalue::NextDead(_),
+            )
+            | StatementKind::Asm { .. }
+            | StatementKind::Fence(_)
+            | StatementKind::Free(_)
+            | StatementKind::Drop(_)
+            | StatementKind::Forget(_)
+            | StatementKind::Retain(..) => None,
         }
     }
 

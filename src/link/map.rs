@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::messages::OUR_OBJECT;
+/// Stands for the temporary path of the compiler's object.
+pub const OUR_OBJECT: &str = "the BitC program";
 
 /// A section of one object, as it lies in the image.
 pub struct InputSection<'a> {

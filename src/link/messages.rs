@@ -6,9 +6,6 @@ use super::checks::thread_local_error;
 use super::{Definitions, Linker, codes};
 use crate::base::diagnostics::{Diagnostic, Severity};
 
-/// Stands for the temporary path of the compiler's object.
-pub const OUR_OBJECT: &str = "the BitC program";
-
 /// Stands between an input section that the script does not mention and where it goes.
 pub const PLACED: &str = " is being placed in ";
 

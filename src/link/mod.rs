@@ -98,7 +98,7 @@ impl Linker<'_> {
         let name_ours = |text: String| {
             object_paths
                 .iter()
-                .fold(text, |text, path| text.replace(&*path.to_string_lossy(), messages::OUR_OBJECT))
+                .fold(text, |text, path| text.replace(&*path.to_string_lossy(), map::OUR_OBJECT))
         };
         let said = name_ours(said.text());
         let messages = Messages::parse(&said, &script_path.to_string_lossy(), self);
@@ -122,7 +122,7 @@ impl Linker<'_> {
             let map = name_ours(read_report(&map_path)?);
             let mut objects = Objects::default();
             for object in std::iter::once(first).chain(further.iter().map(Vec::as_slice)) {
-                objects.add(messages::OUR_OBJECT, object);
+                objects.add(map::OUR_OBJECT, object);
             }
             inputs::read_objects(&files, &read_report(&extractions_path)?, &mut objects);
             let symbols = image.symbols();

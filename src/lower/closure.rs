@@ -75,7 +75,7 @@ impl Specialiser<'_, '_> {
         let contents = Adt {
             name: format!("the closure `{name}`"),
             span,
-declaration: None,
+            declaration: None,
             kind: AdtKind::Environment,
             boxed: true,
             declared_usage: Usage::UNRESTRICTED,

@@ -73,7 +73,11 @@ impl BodyBuilder<'_, '_, '_> {
         let operand = match *kind {
             _ if self.specialiser.typed.is_projected(id) => return None,
             ExprKind::Global(definition) if !self.specialiser.is_function(definition) => {
-                return if self.is_opaque_global(id, definition) { None } else { self.fold_global(id, definition) };
+                return if self.is_opaque_global(id, definition) {
+                    None
+                } else {
+                    self.fold_global(id, definition)
+                };
             }
             ExprKind::Literal(_) | ExprKind::Global(_) => self.operand(id),
             ExprKind::Annotated(inner, _) => return self.fold(inner).filter(|constant| self.fits(constant)),
@@ -127,9 +131,13 @@ impl BodyBuilder<'_, '_, '_> {
         let Number::Integer(integer) = Number::of(self.types(), ty) else { return None };
         let is_int = |operand| matches!(self.kind(self.operand_type(operand)), TyKind::Int(_));
         let value = match (Primitive::of(operator), &values[..]) {
-            (Some(Primitive::Binary(operation)), &[left, right]) => arithmetic::exact(operation, left, right)?,
+            (Some(Primitive::Binary(operation)), &[left, right]) => {
+                arithmetic::exact(operation, left, right)?
+            }
             (Some(Primitive::Unary(UnaryOp::Negate)), &[value]) => value.checked_neg()?,
-            (Some(Primitive::Unary(UnaryOp::Not)), &[value]) if integer.holds(value) => integer.truncate(!value),
+            (Some(Primitive::Unary(UnaryOp::Not)), &[value]) if integer.holds(value) => {
+                integer.truncate(!value)
+            }
             (Some(Primitive::Unary(UnaryOp::Not)), &[value]) if integer.signed => !value,
             (None, &[base, exponent]) if operator == LangItem::Power && operands.iter().all(is_int) => {
                 arithmetic::exact_power(base, exponent)?

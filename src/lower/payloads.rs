@@ -28,7 +28,9 @@ pub struct ExceptionPayloads {
 impl Specialiser<'_, '_> {
     /// Empties the variants of `exception` that nothing has needed.
     pub(super) fn leave_out_payloads(&mut self, adt: AdtId, variants: &mut [Vec<TypeId>]) {
-        let Some(payloads) = self.payloads.as_mut().filter(|_| adt == self.hir.known.exception) else { return };
+        let Some(payloads) = self.payloads.as_mut().filter(|_| adt == self.hir.known.exception) else {
+            return;
+        };
         for (variant, fields) in variants.iter_mut().enumerate() {
             if !fields.is_empty() && !payloads.needed.contains(&variant) {
                 payloads.left_out.insert(variant);
@@ -56,7 +58,8 @@ impl Specialiser<'_, '_> {
     /// The size of whatever holds an exception depends on every variant.
     pub(super) fn need_measured_payloads(&mut self) {
         let (types, exception) = (&self.program.types, self.hir.known.exception);
-        let is_exception = |ty| types.adt(ty).and_then(|adt| adt.declaration).is_some_and(|it| it.adt == exception);
+        let is_exception =
+            |ty| types.adt(ty).and_then(|adt| adt.declaration).is_some_and(|it| it.adt == exception);
         let blocks = self.program.functions.iter().flat_map(|function| &function.blocks);
         let is_measured = blocks.flat_map(|block| &block.statements).any(|statement| {
             matches!(statement.kind, StatementKind::Assign(_, Rvalue::Measure(_, ty))

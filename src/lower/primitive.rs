@@ -92,7 +92,8 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn binary(&mut self, operation: BinaryOp, left: Operand, right: Operand) -> Operand {
         let ty = if operation.is_test() { Types::BOOL } else { self.operand_type(&left) };
-        if let (Some((integer, first)), Some((_, second))) = (self.integer_bits(&left), self.integer_bits(&right))
+        if let (Some((integer, first)), Some((_, second))) =
+            (self.integer_bits(&left), self.integer_bits(&right))
             && !self.is_refused(integer, operation, first, second)
             && let Ok(bits) = Number::Integer(integer).binary(operation, first, second)
         {
@@ -104,7 +105,9 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn convert(&mut self, operand: Operand, to: Ty) -> Operand {
         let operand = self.as_number(operand);
         match (operand.as_int(), self.kind(to), Number::of(self.types(), to)) {
-            (Some(value), TyKind::Int(_), Number::Integer(integer)) => Operand::int(to, integer.truncate(value)),
+            (Some(value), TyKind::Int(_), Number::Integer(integer)) => {
+                Operand::int(to, integer.truncate(value))
+            }
             _ if self.operand_type(&operand) == to => operand,
             _ => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
         }

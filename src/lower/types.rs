@@ -6,8 +6,8 @@ use crate::base::source::{Span, Symbol};
 use crate::hir::{self, TypeHead};
 use crate::infer::{Con, TypeId};
 use crate::mir::{
-    Adt, AdtDeclaration, AdtId, AdtKind, Field, FieldInfo, FieldRole, Properties, Signature, Ty, TyKind, Types, Usage,
-    Variant,
+    Adt, AdtDeclaration, AdtId, AdtKind, Field, FieldInfo, FieldRole, Properties, Signature, Ty, TyKind,
+    Types, Usage, Variant,
 };
 use rustc_hash::FxHashMap;
 
@@ -175,7 +175,8 @@ impl Specialiser<'_, '_> {
             if may_have_finaliser {
                 let ty = self.typed.types.adt(id, arguments);
                 let finaliser = self.ask(|typed, span| typed.finaliser(ty, span));
-                let declaration = AdtDeclaration { adt: id, finaliser: finaliser.as_ref().map(|it| it.definition) };
+                let declaration =
+                    AdtDeclaration { adt: id, finaliser: finaliser.as_ref().map(|it| it.definition) };
                 self.program.types.adts[adt].declaration = Some(declaration);
                 self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
             }

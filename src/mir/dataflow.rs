@@ -18,6 +18,10 @@
 //! | backward, over a function's blocks | `backward` |
 //! | in either direction, over any other graph of points | `solve` |
 //! | for a summary of each function | `Dependencies`, which `CallGraph` has ready |
+//!
+//! Three analyses don't fit, and have work lists of their own. `analysis/races/points_to.rs` makes its graph as it
+//! solves. `check/frozen.rs` is a search that stops at the first write. The planner in `transform/lower/counting/`
+//! chooses among solutions, of which none is least.
 
 use super::cfg::{predecessors, reverse_postorder};
 use super::{BlockId, Function};

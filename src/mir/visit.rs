@@ -24,6 +24,28 @@ impl Program {
     }
 }
 
+impl Function {
+    /// The callee and the arguments of each direct call.
+    pub fn direct_calls(&self) -> impl Iterator<Item = (FunctionId, &[Operand])> {
+        self.blocks.iter().filter_map(|block| match &block.terminator.kind {
+            TerminatorKind::Call { callee: Callee::Function(callee), arguments, .. } => {
+                Some((*callee, &arguments[..]))
+            }
+            TerminatorKind::Call { .. }
+            | TerminatorKind::Goto(_)
+            | TerminatorKind::If { .. }
+            | TerminatorKind::Switch { .. }
+            | TerminatorKind::SwitchVariant { .. }
+            | TerminatorKind::Return
+            | TerminatorKind::Unreachable
+            | TerminatorKind::Throw { .. }
+            | TerminatorKind::Fault { .. }
+            | TerminatorKind::Catch { .. }
+            | TerminatorKind::Resume => None,
+        })
+    }
+}
+
 impl Types {
     pub fn projected(&self, ty: Ty, projection: Projection) -> Ty {
         let part = match projection {
@@ -138,7 +160,12 @@ macro_rules! walks {
                         arguments.into_iter().map($part::Operand).for_each(&mut *visit);
                         visit($part::Assigned(destination));
                     }
-                    _ => {}
+                    TerminatorKind::Goto(_)
+                    | TerminatorKind::Return
+                    | TerminatorKind::Unreachable
+                    | TerminatorKind::Fault { .. }
+                    | TerminatorKind::Catch { .. }
+                    | TerminatorKind::Resume => {}
                 }
             }
 

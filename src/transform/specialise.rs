@@ -12,6 +12,7 @@ use super::cleanup::clean_up;
 use super::rename::rename;
 use crate::analysis::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
 use crate::analysis::locals::LocalUses;
+use crate::analysis::memory::{BodyModel, Call};
 use crate::base::source::Span;
 use crate::mir::*;
 use rustc_hash::FxHashMap;
@@ -91,12 +92,17 @@ impl ClosureSpecialiser {
             return;
         }
         let known = KnownValues::of(program, &program.functions[id], parameters);
+        let of_arguments = |(block, call): (BlockId, Call)| {
+            let written = call.arguments().skip(usize::from(call.direct_callee().is_none()));
+            (block, written.map(|argument| known.source(argument)).collect())
+        };
+        let mut passed: FxHashMap<BlockId, KnownArguments> =
+            BodyModel::of(program, id).calls().map(of_arguments).collect();
         let mut builder = FunctionEditor::take(program, id);
         for block in builder.function.blocks.indices() {
             let mut terminator = builder.take_terminator(block);
             if let TerminatorKind::Call { callee, arguments, .. } = &mut terminator.kind {
-                let mut values: KnownArguments =
-                    arguments.iter().map(|argument| known.operand(argument)).collect();
+                let mut values = passed.remove(&block).unwrap_or_default();
                 if let Callee::Closure(local) | Callee::Method { object: local, .. } = *callee
                     && let Some(value) = known.local(local)
                 {

@@ -1,8 +1,7 @@
 //! The one model of memory: what each statement does with places and references, and what else it may run.
 //!
-//! Every analysis that asks where a reference points reads this model, and not MIR. Only `translate.rs` and
-//! `side_effects.rs` match on statements, and they name every kind. So a new kind of statement doesn't compile until
-//! it is described there, and then all the analyses know of it.
+//! Every analysis that asks where a reference points reads this model, and not MIR. Its matches name every kind of
+//! statement. So a new kind doesn't compile until it is described here, and then all the analyses know of it.
 //!
 //! An [`Operation`] is a statement or a terminator. It is described by a few [`Event`]s over [`TypedPlace`]s:
 //!
@@ -21,6 +20,7 @@
 //! |---|---|
 //! | `places` | Which pointers and fields does a place go through? |
 //! | `events` | What is copied, moved, borrowed, stored, passed, returned, thrown, exposed or ended? |
+//! | `ownership_changes` | Which locals gain or lose a value? |
 //! | `side_effects` | What does one operation do besides, such as allocate or run a finaliser? |
 //! | `may_run` | Which code may run meanwhile: a callee, a finaliser, the allocator, another task, a handler? |
 //! | `heap_effects` | Which references may that code overwrite, and what may it allocate? |
@@ -30,13 +30,17 @@
 mod events;
 mod heap_effects;
 mod may_run;
+mod ownership_changes;
 mod places;
 mod side_effects;
+#[cfg(test)]
+mod tests;
 mod translate;
 
 pub use events::*;
 pub use heap_effects::{HeapEffect, HeapEffects, TypeSet};
 pub use may_run::MayRun;
+pub use ownership_changes::OwnershipChange;
 pub use places::{PlaceStep, PointerKind, TypedPlace};
 pub use side_effects::SideEffect;
 
@@ -170,6 +174,14 @@ impl<'a> Operation<'a> {
             Event::Flow(flow @ Flow { kind: FlowKind::Whole, .. }) => Some(flow),
             _ => None,
         })
+    }
+
+    /// Whether it assigns a struct or a variant that it makes of its fields, of which there may be none.
+    pub fn builds_adt(&self) -> bool {
+        let is_other = |event| matches!(event, Event::Flow(flow) if !matches!(flow.kind, FlowKind::Part(_)));
+        self.assignment()
+            .is_some_and(|(to, origin)| origin == Origin::Flows && self.body.types().adt(to.ty).is_some())
+            && self.find(|event| is_other(event).then_some(())).is_none()
     }
 
     pub fn loan(&self) -> Option<Loan<'a>> {

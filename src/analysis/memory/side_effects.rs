@@ -104,7 +104,7 @@ impl SideEffect {
         }
     }
 
-    fn of_terminator(terminator: &Terminator) -> SideEffect {
+    pub fn of_terminator(terminator: &Terminator) -> SideEffect {
         match terminator.kind {
             TerminatorKind::Call { .. } => SideEffect::Calls,
             TerminatorKind::Throw { .. } | TerminatorKind::Fault { .. } => SideEffect::Raises,

@@ -141,8 +141,8 @@ impl SymbolicExecutor<'_> {
     /// The function's `cost` bounds the depth of this recursion.
     #[deny(clippy::wildcard_enum_match_arm)]
     fn follow(&mut self, frame: &mut SymbolicFrame, block: BlockId, guard: &[Val], returns: &mut Returns) {
-        let Block { statements, terminator } = &frame.function.blocks[block];
-        statements.iter().for_each(|statement| self.run(frame, statement));
+        let terminator = &frame.function.blocks[block].terminator;
+        self.run(frame, block);
         let onward = normal_successors(terminator, self.summaries);
         match &terminator.kind {
             TerminatorKind::Return => {

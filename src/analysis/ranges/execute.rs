@@ -1,8 +1,12 @@
 //! Runs statements on symbolic values.
+//!
+//! The model of memory says which places a statement assigns, which pointers lead there, and what else may change.
+//! This file adds only the number that each kind of value has.
 
 use super::intervals::{ANYTHING, TRUTHS};
 use super::summaries::{Summaries, Summary, disturbs_memory};
 use super::values::{Content, FieldStep, Term, Val, Values};
+use crate::analysis::memory::{Access, BodyModel, PlaceStep, PointerKind, TypedPlace};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
@@ -82,32 +86,35 @@ impl<'a> SymbolicExecutor<'a> {
         frame
     }
 
-    #[deny(clippy::wildcard_enum_match_arm)]
-    pub fn run(&mut self, frame: &mut SymbolicFrame, statement: &Statement) {
-        let assigned = match &statement.kind {
-            StatementKind::Assign(place, value) => {
-                Some((place, self.rvalue(frame, value, self.program.place_type(frame.function, place))))
+    /// Runs all of a block but its terminator.
+    pub fn run(&mut self, frame: &mut SymbolicFrame, block: BlockId) {
+        for (operation, statement) in
+            self.body(frame).statements(block).zip(&frame.function.blocks[block].statements)
+        {
+            let value = operation.assignment().and_then(|(place, _)| {
+                let StatementKind::Assign(_, value) = &statement.kind else { return None };
+                Some(self.rvalue(frame, value, place.ty))
+            });
+            if disturbs_memory(statement) {
+                self.forget_memory(frame);
             }
-            StatementKind::WriteRegister(..)
-            | StatementKind::Asm { .. }
-            | StatementKind::Fence(..)
-            | StatementKind::Free(..)
-            | StatementKind::Drop(..)
-            | StatementKind::Forget(..)
-            | StatementKind::Retain(..) => None,
-        };
-        if disturbs_memory(statement) {
-            self.forget_memory(frame);
+            operation.accesses(|place, access| match access {
+                Access::Assign => {
+                    let value = value.unwrap_or_else(|| self.unknown(place.ty));
+                    self.assign_typed(frame, place, value)
+                }
+                // Each update is also a side effect, and a local that is lent counts as memory.
+                Access::Update(_) | Access::Borrow { .. } | Access::Address => {}
+                Access::Read | Access::Move | Access::Drop | Access::Forget => {}
+            });
         }
-        if let Some((place, value)) = assigned {
-            self.assign(frame, place, value);
-        }
-        if let StatementKind::Asm { outputs, .. } = &statement.kind {
-            for &output in outputs {
-                let value = self.unknown(frame.function.locals[output].ty);
-                self.assign(frame, &output.into(), value);
-            }
-        }
+    }
+
+    fn body<'f>(&self, frame: &SymbolicFrame<'f>) -> BodyModel<'f>
+    where
+        'a: 'f,
+    {
+        BodyModel { program: self.program, function: frame.function }
     }
 
     pub fn forget_memory(&mut self, frame: &mut SymbolicFrame) {
@@ -115,9 +122,13 @@ impl<'a> SymbolicExecutor<'a> {
     }
 
     pub fn assign(&mut self, frame: &mut SymbolicFrame, place: &Place, value: Val) {
-        if let Some(local) = frame.summary.variable_of(self.program, frame.function, place) {
+        self.assign_typed(frame, self.body(frame).place(place), value)
+    }
+
+    fn assign_typed(&mut self, frame: &mut SymbolicFrame, place: TypedPlace, value: Val) {
+        if let Some(local) = frame.summary.variable_of(place) {
             let whole =
-                self.updated(frame.get(local), frame.function.locals[local].ty, &place.projections, value);
+                self.updated(frame.get(local), place.root_type, &Vec::from_iter(place.projections()), value);
             return frame.set(local, whole);
         }
         let (LocatedPlace::Memory { address, .. }, ty, _) = self.locate(frame, place) else {
@@ -144,7 +155,7 @@ impl<'a> SymbolicExecutor<'a> {
     }
 
     pub fn read(&mut self, frame: &SymbolicFrame, place: &Place) -> Val {
-        let (located, ty, limits) = self.locate(frame, place);
+        let (located, ty, limits) = self.locate(frame, self.body(frame).place(place));
         self.fetch(frame, located, ty, limits)
     }
 
@@ -218,7 +229,7 @@ impl<'a> SymbolicExecutor<'a> {
                 let length = self.operand(frame, length);
                 self.sequence(length)
             }
-            Rvalue::Borrow { place, .. } => match self.locate(frame, place).0 {
+            Rvalue::Borrow { place, .. } => match self.locate(frame, self.body(frame).place(place)).0 {
                 LocatedPlace::Memory { address, .. } => address,
                 LocatedPlace::Value(value) if is_fixed(place.root) => {
                     self.values.opaque(Term::Holder(value), ANYTHING)
@@ -226,7 +237,7 @@ impl<'a> SymbolicExecutor<'a> {
                 _ => self.unknown(ty),
             },
             Rvalue::ReadRegister(place) => {
-                let limits = self.locate(frame, place).2;
+                let limits = self.locate(frame, self.body(frame).place(place)).2;
                 self.values.unknown(limits)
             }
             Rvalue::Unary(..)
@@ -257,13 +268,12 @@ impl<'a> SymbolicExecutor<'a> {
     }
 
     /// Also gives the place's type, and the limits of what it can hold.
-    fn locate(&mut self, frame: &SymbolicFrame, place: &Place) -> (LocatedPlace, Ty, IntRange) {
+    fn locate(&mut self, frame: &SymbolicFrame, place: TypedPlace) -> (LocatedPlace, Ty, IntRange) {
         let types = &self.program.types;
-        let mut ty = self.program.root_type(frame.function, place.root);
-        let mut limits = self.limits(ty);
+        let mut limits = self.limits(place.root_type);
         let mut located = match place.root {
             Root::Local(local) if !frame.summary.loans.lent.contains(local.index()) => {
-                LocatedPlace::Value(frame.get(local).unwrap_or_else(|| self.unknown(ty)))
+                LocatedPlace::Value(frame.get(local).unwrap_or_else(|| self.unknown(place.root_type)))
             }
             Root::Global(id) if is_set_from_outside(&self.program.globals[id]) => LocatedPlace::Volatile,
             Root::Global(id) if !self.program.globals[id].mutable => LocatedPlace::Value(self.global(id)),
@@ -272,13 +282,13 @@ impl<'a> SymbolicExecutor<'a> {
                 can_change: true,
             },
         };
-        for &projection in &place.projections {
-            located = match types.kind(ty) {
-                TyKind::Adt(_) | TyKind::Array(..) => located,
-                TyKind::Ptr(_) | TyKind::Mmio(_) => LocatedPlace::Volatile,
-                _ => {
+        for PlaceStep { projection, whole: ty, pointer, .. } in place.steps() {
+            located = match pointer {
+                None => located,
+                Some(PointerKind::Raw | PointerKind::Device) => LocatedPlace::Volatile,
+                Some(kind @ (PointerKind::Borrow | PointerKind::Counted)) => {
                     let address = self.fetch(frame, located, ty, limits);
-                    let can_change = types.is_borrow(ty) || types.written_through.contains(&ty);
+                    let can_change = kind == PointerKind::Borrow || types.written_through.contains(&ty);
                     match *self.values.term(address) {
                         Term::Holder(value) => LocatedPlace::Value(value),
                         _ => LocatedPlace::Memory { address, can_change },
@@ -297,7 +307,7 @@ impl<'a> SymbolicExecutor<'a> {
                     Some(FieldStep::Element(self.values.constant(index.into())))
                 }
             };
-            (limits, ty) = (self.limits_of_part(ty, projection), types.projected(ty, projection));
+            limits = self.limits_of_part(ty, projection);
             located = match (located, step) {
                 (LocatedPlace::Value(whole), Some(step)) => {
                     LocatedPlace::Value(self.values.part(whole, step, limits))
@@ -309,7 +319,7 @@ impl<'a> SymbolicExecutor<'a> {
                 _ => located,
             };
         }
-        (located, ty, limits)
+        (located, place.ty, limits)
     }
 
     fn fetch(&mut self, frame: &SymbolicFrame, located: LocatedPlace, ty: Ty, limits: IntRange) -> Val {

@@ -3,6 +3,7 @@
 //! Graph").
 
 use super::summaries::*;
+use crate::analysis::memory::{Access, BodyModel, TypedPlace};
 use crate::base::graphs::{Dominators, reachable, reverse_postorder};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
@@ -98,7 +99,8 @@ impl FlowGraph {
     ) -> IndexVec<Local, Vec<FlowNodeId>> {
         let function = &program.functions[id];
         let memory = function.locals.next_idx();
-        let variable = |place: &Place| summaries[id].variable_of(program, function, place).unwrap_or(memory);
+        let body = BodyModel { program, function };
+        let variable = |place: TypedPlace| summaries[id].variable_of(place).unwrap_or(memory);
         let mut sites = index_vec![Vec::new(); function.locals.len() + 1];
         function.parameters().chain([memory]).for_each(|given| sites[given].push(Self::ENTRY));
         for (node, contents) in self.nodes.iter_enumerated() {
@@ -111,11 +113,11 @@ impl FlowGraph {
             match contents.point {
                 FlowPoint::Block(block) => {
                     let Block { statements, terminator } = &function.blocks[block];
-                    for statement in statements {
-                        statement.parts(&mut |part| match part {
-                            Part::Assigned(place) => assign(variable(place)),
-                            Part::Output(&local) => assign(variable(&local.into())),
-                            Part::Operand(_) | Part::Inspected(_) | Part::Borrowed(_) | Part::Ended(_) => {}
+                    for operation in body.statements(block) {
+                        operation.accesses(|place, access| {
+                            if access == Access::Assign {
+                                assign(variable(place))
+                            }
                         });
                     }
                     if statements.iter().any(disturbs_memory) || call_writes(terminator, summaries) {
@@ -123,8 +125,8 @@ impl FlowGraph {
                     }
                 }
                 FlowPoint::Edge(from, _) => {
-                    if let TerminatorKind::Call { destination, .. } = &function.blocks[from].terminator.kind {
-                        assign(variable(destination));
+                    if let Some(call) = body.terminator(from).call() {
+                        assign(variable(call.destination));
                     }
                 }
             }

@@ -1,7 +1,7 @@
 //! What the proofs in one function need to know of the others, and which statements touch memory.
 
 use super::lent_locals::LentLocals;
-use crate::analysis::memory::{Access, BodyModel, SideEffect};
+use crate::analysis::memory::{Access, BodyModel, SideEffect, TypedPlace};
 use crate::base::graphs::Components;
 use crate::mir::cfg::{reverse_postorder, successors};
 use crate::mir::*;
@@ -76,8 +76,8 @@ impl Summary {
     }
 
     /// The local that holds the place in a way that only assignments to it can change.
-    pub fn variable_of(&self, program: &Program, function: &Function, place: &Place) -> Option<Local> {
-        let local = BodyModel { program, function }.place(place).within_local()?;
+    pub fn variable_of(&self, place: TypedPlace) -> Option<Local> {
+        let local = place.within_local()?;
         (!self.loans.lent.contains(local.index())).then_some(local)
     }
 
@@ -107,7 +107,8 @@ pub fn disturbs_memory(statement: &Statement) -> bool {
 }
 
 pub fn call_writes(terminator: &Terminator, summaries: &Summaries) -> bool {
-    matches!(terminator.kind, TerminatorKind::Call { .. })
+    // What runs when nothing catches an exception never returns.
+    !matches!(SideEffect::of_terminator(terminator), SideEffect::None | SideEffect::Raises)
         && direct_callee(terminator).is_none_or(|callee| summaries[callee].writes)
 }
 

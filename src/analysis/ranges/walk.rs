@@ -174,8 +174,8 @@ impl RangeWalk<'_> {
     }
 
     fn run_block(&mut self, node: FlowNodeId, block: BlockId) {
-        let Block { statements, terminator } = &self.frame.function.blocks[block];
-        statements.iter().for_each(|statement| self.executor.run(&mut self.frame, statement));
+        let terminator = &self.frame.function.blocks[block].terminator;
+        self.executor.run(&mut self.frame, block);
         let mut conditions = self.executor.conditions(&self.frame, terminator);
         let result = self.executor.call(&mut self.frame, terminator);
         for &next in &self.flow.nodes[node].successors {

@@ -18,8 +18,8 @@ pub struct TargetRules {
     pub modes: &'static [Privilege],
     /// What to suggest to a program in this mode that uses a function of another.
     pub mode_advice: fn(Privilege) -> Option<&'static str>,
-    /// Assembly that mentions none of these can't leave machine mode.
-    pub mode_changing_words: &'static [&'static str],
+    /// Judges the text of an `asm`, as `check` assembles nothing. In doubt it says yes, which only withholds an error.
+    pub may_leave_machine_mode: fn(&str) -> bool,
 }
 
 pub struct Processors {

@@ -30,7 +30,7 @@ pub const fn targets<const WORD_SIZE: u64>() -> TargetRules {
         code_models: &[("medium", CodeModel::Medium), ("small", CodeModel::Small)],
         modes: &[Privilege::Machine, Privilege::Supervisor, Privilege::User],
         mode_advice,
-        mode_changing_words: &["mret", "mstatus"],
+        may_leave_machine_mode,
     }
 }
 
@@ -164,4 +164,12 @@ fn is_asked_for(features: &[String], name: &str) -> bool {
 
 fn parts_of(name: &str) -> &'static [&'static str] {
     COMPOSITES.iter().find(|&&(whole, _)| whole == name).map_or(&[], |&(_, parts)| parts)
+}
+
+/// Directives that give raw bytes, or text from elsewhere, may stand for any instruction.
+fn may_leave_machine_mode(assembly: &str) -> bool {
+    const WORDS: &str = "mret mstatus .insn .byte .2byte .4byte .8byte .half .short .word .int .long .dword .quad .fill \
+                         .ascii .asciz .string .include .incbin";
+    let assembly = assembly.to_lowercase();
+    WORDS.split(' ').any(|word| assembly.contains(word))
 }

@@ -12,7 +12,7 @@ pub const TARGETS: TargetRules = TargetRules {
     code_models: &[("small", CodeModel::Small), ("kernel", CodeModel::Kernel), ("large", CodeModel::Large)],
     modes: &[Privilege::Supervisor, Privilege::User],
     mode_advice: |_| None,
-    mode_changing_words: &[],
+    may_leave_machine_mode: |_| false,
 };
 
 pub const PROCESSORS: Processors = Processors {

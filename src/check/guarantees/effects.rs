@@ -2,6 +2,7 @@
 
 use crate::analysis::call_graph::{CallEdge, CallNode, EdgeKind, NodeId};
 use crate::analysis::exceptions::is_fault;
+use crate::analysis::memory::SideEffect;
 use crate::analysis::ownership::Ownership;
 use crate::analysis::type_graph::is_dynamic;
 use crate::base::source::Span;
@@ -214,7 +215,8 @@ fn idle_drops(program: &Program, id: FunctionId) -> FxHashSet<Location> {
     for (block, contents) in function.blocks.iter_enumerated() {
         let mut owned = ownership.at_entry(block).unwrap_or_default();
         for (index, statement) in contents.statements.iter().enumerate() {
-            if matches!(statement.kind, StatementKind::Drop(local) if !owned.maybe.contains(local)) {
+            if matches!(SideEffect::of_statement(statement), SideEffect::Drops(local) if !owned.maybe.contains(local))
+            {
                 idle.insert(Location { block, index });
             }
             ownership.step(&mut owned, statement);

@@ -14,6 +14,7 @@
 
 use super::Body;
 use super::paths::Paths;
+use crate::analysis::memory::{Event, Flow, FlowKind, Operation, Origin, Source, TypedPlace};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::check::codes::OUT_OF_ORDER;
@@ -93,80 +94,101 @@ enum MistakeKind {
 }
 
 /// A part that has been copied out of a local that is being taken apart.
-struct Extract<'a> {
+struct Extract {
     whole: Local,
-    path: &'a [Projection],
+    path: Vec<Projection>,
     part: Local,
 }
 
 impl OrderCheck<'_> {
     /// Takes the stack through a block, up to the result of its call.
     fn pass(&self, stack: &mut OrderedLocals, block: BlockId) -> Option<OrderMistake> {
-        let (block, mut extracts, mut first) = (&self.body.function.blocks[block], Vec::new(), None);
-        for statement in &block.statements {
-            let mistake = self.step(stack, &mut extracts, statement);
-            first = first.or(mistake.map(|kind| OrderMistake { kind, span: statement.span }));
+        let (model, mut extracts, mut first) = (self.body.model(), Vec::new(), None);
+        for operation in model.statements(block).chain([model.terminator(block)]) {
+            let mistake = self.step(stack, &mut extracts, &operation);
+            first = first.or(mistake.map(|kind| OrderMistake { kind, span: operation.span }));
         }
-        let mut taken = Vec::new();
-        block.terminator.parts(&mut |part| taken.extend(taken_local(&part)));
-        let (_, mistake) = take(stack, &taken, true);
-        first.or(mistake.map(|kind| OrderMistake { kind, span: block.terminator.span }))
+        first
     }
 
-    fn step<'s>(
+    fn step(
         &self,
         stack: &mut OrderedLocals,
-        extracts: &mut Vec<Extract<'s>>,
-        statement: &'s Statement,
+        extracts: &mut Vec<Extract>,
+        operation: &Operation,
     ) -> Option<MistakeKind> {
-        match &statement.kind {
-            &StatementKind::Drop(local) => {
-                stack.retain(|&other| other != local);
-                None
-            }
-            &StatementKind::Forget(whole) => {
+        let (mut taken, mut assigned, mut mistake) = (Vec::new(), None, None);
+        operation.sources(|source| taken.extend(source.moved_local()));
+        operation.events(|event| match event {
+            Event::Drop(place) => stack.retain(|&other| Some(other) != place.as_local()),
+            Event::Forget(place) => {
+                let Some(whole) = place.as_local() else { return };
                 let parts: Vec<_> = extracts.extract_if(.., |extract| extract.whole == whole).collect();
-                self.take_apart(stack, whole, &parts)
+                mistake = self.take_apart(stack, whole, &parts);
             }
-            StatementKind::Assign(to, Rvalue::Use(Operand::Copy(from))) => {
-                let (Root::Local(whole), Some(part)) = (from.root, to.as_local()) else { return None };
-                if !self.is_ordered(self.body.type_of(part)) {
-                    return None;
-                }
-                extracts.push(Extract { whole, path: &from.projections, part });
-                let is_element = matches!(from.projections[..], [Projection::Index(_)]);
-                let is_handed_out = self.body.function.locals[whole].name.is_none() && stack.contains(&whole);
-                (is_element && is_handed_out).then_some(MistakeKind::Elements(whole))
+            Event::Flow(Flow { from: Source::Copy(from), to, kind: FlowKind::Whole }) => {
+                mistake = self.extract(stack, extracts, from, to);
+                assigned = None;
             }
-            StatementKind::Assign(place, value) => {
-                let mut taken = Vec::new();
-                value.parts(&mut |part| taken.extend(taken_local(&part)));
-                let (ty, is_built) = (self.body.place_type(place), matches!(value, Rvalue::Aggregate { .. }));
-                let is_new =
-                    is_built && self.body.types().adt(ty).is_some_and(|adt| adt.declared_usage.ordered);
-                let holder = match (place.root, &place.projections[..]) {
-                    (Root::Local(local), []) => Some(local),
-                    (Root::Local(local), [Projection::Deref]) if is_built => Some(local),
-                    _ => None,
-                };
-                let (position, mistake) = take(stack, &taken, is_new || !self.is_ordered(ty));
-                match holder {
-                    _ if !self.is_ordered(ty) => {}
-                    None => return taken.first().map(|&local| MistakeKind::Stored(local)),
-                    Some(local) if is_new => self.push(stack, local),
-                    Some(local) if !stack.contains(&local) => {
-                        position.into_iter().for_each(|at| stack.insert(at, local))
-                    }
-                    Some(_) => {}
-                }
-                mistake
-            }
-            StatementKind::WriteRegister(..)
-            | StatementKind::Asm { .. }
-            | StatementKind::Fence(..)
-            | StatementKind::Free(..)
-            | StatementKind::Retain(..) => None,
+            // Assembly makes only numbers.
+            Event::Assign(_, Origin::Assembly) => {}
+            Event::Assign(place, _) => assigned = Some(place),
+            Event::Flow(_)
+            | Event::Update(..)
+            | Event::Read(_)
+            | Event::Inspect(..)
+            | Event::Loan(_)
+            | Event::Address { .. }
+            | Event::Expose(_)
+            | Event::Call(_)
+            | Event::Throw(_)
+            | Event::Return(_) => {}
+        });
+        match assigned {
+            Some(place) => self.assign(stack, place, &taken, operation.builds_adt()),
+            None => mistake.or(take(stack, &taken, true).1),
         }
+    }
+
+    /// The bits of a part are copied out, and the whole will be forgotten.
+    fn extract(
+        &self,
+        stack: &OrderedLocals,
+        extracts: &mut Vec<Extract>,
+        from: TypedPlace,
+        to: TypedPlace,
+    ) -> Option<MistakeKind> {
+        let (whole, part) = (from.root_local()?, to.as_local().filter(|_| self.is_ordered(to.ty))?);
+        let path = Vec::from_iter(from.projections());
+        let is_element = matches!(path[..], [Projection::Index(_)]);
+        extracts.push(Extract { whole, path, part });
+        let is_handed_out = self.body.function.locals[whole].name.is_none() && stack.contains(&whole);
+        (is_element && is_handed_out).then_some(MistakeKind::Elements(whole))
+    }
+
+    /// The place gets a value that is made of the `taken` locals.
+    fn assign(
+        &self,
+        stack: &mut OrderedLocals,
+        place: TypedPlace,
+        taken: &[Local],
+        is_built: bool,
+    ) -> Option<MistakeKind> {
+        let is_new =
+            is_built && self.body.types().adt(place.ty).is_some_and(|adt| adt.declared_usage.ordered);
+        let fills_box = is_built && place.projections().eq([Projection::Deref]);
+        let holder = place.root_local().filter(|_| place.depth() == 0 || fills_box);
+        let (position, mistake) = take(stack, taken, is_new || !self.is_ordered(place.ty));
+        match holder {
+            _ if !self.is_ordered(place.ty) => {}
+            None => return taken.first().map(|&local| MistakeKind::Stored(local)),
+            Some(local) if is_new => self.push(stack, local),
+            Some(local) if !stack.contains(&local) => {
+                position.into_iter().for_each(|at| stack.insert(at, local))
+            }
+            Some(_) => {}
+        }
+        mistake
     }
 
     fn is_ordered(&self, ty: Ty) -> bool {
@@ -248,17 +270,6 @@ impl OrderCheck<'_> {
         }
         body.explain(error, body.type_of(local), Usage::ORDERED)
             .note("ordered values that travel together, as arguments or fields, stand oldest first")
-    }
-}
-
-fn taken_local(part: &Part) -> Option<Local> {
-    match *part {
-        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some(local),
-        Part::Operand(Operand::Copy(_) | Operand::Constant(_))
-        | Part::Inspected(_)
-        | Part::Borrowed(_)
-        | Part::Assigned(_)
-        | Part::Output(_) => None,
     }
 }
 

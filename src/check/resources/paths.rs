@@ -6,6 +6,7 @@
 use super::Body;
 use crate::analysis::exceptions::is_fault;
 use crate::analysis::handlers::unwind_of;
+use crate::analysis::memory::OwnershipChange;
 use crate::base::graphs::reverse_postorder;
 use crate::mir::cfg::successors;
 use crate::mir::dataflow::{self, Lattice};
@@ -78,12 +79,9 @@ impl Paths {
 
     /// The local that gets a call's result on the way between these points.
     pub fn result_between(&self, body: Body, from: PointId, to: PointId) -> Option<Local> {
-        match &body.function.blocks[self.points[from].block].terminator.kind {
-            TerminatorKind::Call { destination, .. } if self.points[to].mode == Mode::Normal => {
-                destination.as_local()
-            }
-            _ => None,
-        }
+        let (result, _) =
+            OwnershipChange::acquired_after(&body.function.blocks[self.points[from].block].terminator)?;
+        (self.points[to].mode == Mode::Normal).then_some(result)
     }
 
     /// Solves a forward dataflow problem, giving the state at the start of each point.

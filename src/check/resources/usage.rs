@@ -10,7 +10,7 @@
 use super::Body;
 use super::misuse::Misuse;
 use super::paths::{Mode, Paths, PointId};
-use crate::analysis::memory::PlaceStep;
+use crate::analysis::memory::{Access, Event, Flow, Operation, PlaceStep, Source};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
@@ -18,6 +18,7 @@ use crate::mir::dataflow::Lattice;
 use crate::mir::*;
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 /// Something that happens to a restricted local.
 #[derive(Clone, Copy)]
@@ -90,7 +91,7 @@ pub fn check(body: Body, paths: &Paths) -> Vec<Diagnostic> {
 impl<'a> History<'a> {
     fn of(body: Body<'a>, paths: &'a Paths) -> Self {
         let events: IndexVec<BlockId, _> =
-            body.function.blocks.iter().map(|block| events_of(body, block)).collect();
+            body.function.blocks.indices().map(|block| events_of(body, block)).collect();
         let mut start = UsageState::default();
         body.function.parameters().for_each(|parameter| start.apply(body, LocalAction::Assign, parameter));
         let at_entry = paths.solve(
@@ -134,62 +135,47 @@ impl UsageState {
 }
 
 /// A call's result is not among them, as only one of the call's edges assigns it.
-#[deny(clippy::wildcard_enum_match_arm)]
-fn events_of(body: Body, block: &Block) -> Vec<LocalEvent> {
-    let mut events = Vec::new();
-    let mut record = |action, local, span, index| {
-        if body.usage(body.type_of(local)) != Usage::UNRESTRICTED {
-            events.push(LocalEvent { action, local, span, index });
-        }
-    };
-    for (index, statement) in block.statements.iter().enumerate() {
-        let mut record = |(action, local)| record(action, local, statement.span, index);
-        match &statement.kind {
-            &StatementKind::Drop(local) => record((LocalAction::Drop, local)),
-            kind @ (StatementKind::Assign(..)
-            | StatementKind::WriteRegister(..)
-            | StatementKind::Asm { .. }
-            | StatementKind::Fence(..)
-            | StatementKind::Free(..)
-            | StatementKind::Forget(..)
-            | StatementKind::Retain(..)) => {
-                used_by_copying(body, kind)
-                    .into_iter()
-                    .for_each(|local| record((LocalAction::Consume, local)));
-                statement.parts(&mut |part| action_of(&part).into_iter().for_each(&mut record));
+fn events_of(body: Body, block: BlockId) -> Vec<LocalEvent> {
+    let (model, mut events) = (body.model(), Vec::new());
+    for operation in model.statements(block).chain([model.terminator(block)]) {
+        let mut record = |action, local| {
+            if body.usage(body.type_of(local)) != Usage::UNRESTRICTED {
+                events.push(LocalEvent {
+                    action,
+                    local,
+                    span: operation.span,
+                    index: operation.location.index,
+                });
             }
-        }
+        };
+        used_by_copying(body, &operation).into_iter().for_each(|local| record(LocalAction::Consume, local));
+        // The model lists an assignment first, but it happens last.
+        let mut assigned = SmallVec::<[_; 1]>::new();
+        operation.events(|event| {
+            event.accesses(|place, access| match (place.root_local(), access) {
+                (None, _) => {}
+                (Some(_), Access::Read) if matches!(event, Event::Return(_)) => {}
+                (Some(_), Access::Assign) if matches!(event, Event::Call(_)) && place.depth() == 0 => {}
+                (Some(local), Access::Assign) if place.depth() == 0 => {
+                    assigned.push((LocalAction::Assign, local))
+                }
+                (Some(local), Access::Assign) => assigned.push((LocalAction::Look, local)),
+                (Some(local), Access::Move | Access::Forget) => record(LocalAction::Consume, local),
+                (Some(local), Access::Drop) => record(LocalAction::Drop, local),
+                (Some(local), Access::Read | Access::Update(_) | Access::Borrow { .. } | Access::Address) => {
+                    record(LocalAction::Look, local)
+                }
+            })
+        });
+        assigned.into_iter().for_each(|(action, local)| record(action, local));
     }
-    block.terminator.parts(&mut |part| {
-        if let Some((action, local)) = action_of(&part).filter(|&(action, _)| action != LocalAction::Assign) {
-            record(action, local, block.terminator.span, block.statements.len());
-        }
-    });
     events
 }
 
-fn action_of(part: &Part) -> Option<(LocalAction, Local)> {
-    match *part {
-        Part::Operand(&Operand::Move(local)) | Part::Ended(&local) => Some((LocalAction::Consume, local)),
-        Part::Output(&local) => Some((LocalAction::Assign, local)),
-        Part::Assigned(place) if place.projections.is_empty() => {
-            Some((LocalAction::Assign, place.as_local()?))
-        }
-        Part::Operand(Operand::Copy(place))
-        | Part::Inspected(place)
-        | Part::Borrowed(place)
-        | Part::Assigned(place) => match place.root {
-            Root::Local(local) => Some((LocalAction::Look, local)),
-            Root::Global(_) => None,
-        },
-        Part::Operand(Operand::Constant(_)) => None,
-    }
-}
-
-/// The local of which the statement copies all that is `relevant`.
-fn used_by_copying(body: Body, statement: &StatementKind) -> Option<Local> {
-    let StatementKind::Assign(copy, Rvalue::Duplicate(place)) = statement else { return None };
-    let Root::Local(local) = place.root else { return None };
+/// The local of which the operation copies all that is `relevant`.
+fn used_by_copying(body: Body, operation: &Operation) -> Option<Local> {
+    let Flow { from: Source::Duplicate(place), to: copy, .. } = operation.plain_flow()? else { return None };
+    let local = place.root_local()?;
     let leaves_nothing_behind =
         |PlaceStep { whole: ty, projection, .. }| match (projection, body.types().adt(ty)) {
             (Projection::Field { variant, field }, Some(adt)) => {
@@ -199,9 +185,9 @@ fn used_by_copying(body: Body, statement: &StatementKind) -> Option<Local> {
             }
             (projection, _) => projection == Projection::Deref,
         };
-    let counts = body.usage(body.place_type(place)).no_drop
+    let counts = body.usage(place.ty).no_drop
         && !body.usage(body.type_of(local)).no_copy
         && !copy.as_local().is_some_and(|copy| body.function.locals[copy].is_view)
-        && body.model().place(place).steps().all(leaves_nothing_behind);
+        && place.steps().all(leaves_nothing_behind);
     counts.then_some(local)
 }

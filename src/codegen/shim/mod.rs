@@ -5,7 +5,7 @@ use std::ffi::{CString, c_char, c_void};
 use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;
 use inkwell::targets::TargetMachine;
 
-use super::machine::initialise;
+use super::initialise::initialise;
 
 /// A processor as LLVM is told of it. LLVM prints a warning for each name that it doesn't know.
 pub struct Subtarget {

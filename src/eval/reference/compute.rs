@@ -1,8 +1,8 @@
 //! Statements, and the values that they assign.
 
 use super::control::Frame;
-use super::places::{fields, fitted, integer};
-use super::store::{CellLocation, StoreOwner, StoredValue};
+use super::places::{fields, fitted};
+use super::store::{CellLocation, StoreOwner, StoredValue, integer};
 use super::{Interpreter, StepResult, Violation};
 use crate::mir::arithmetic::Number;
 use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind, Usage};

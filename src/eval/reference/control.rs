@@ -1,7 +1,6 @@
 //! Calls, jumps and exceptions.
 
-use super::places::integer;
-use super::store::{CellId, StoredValue};
+use super::store::{CellId, StoredValue, integer};
 use super::{Interpreter, StepResult, Violation};
 use crate::base::source::Span;
 use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, SourceFlags, TerminatorKind};

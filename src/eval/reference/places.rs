@@ -1,7 +1,7 @@
 //! Finding places, and reading and writing what they hold.
 
 use super::control::Frame;
-use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart};
+use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart, integer};
 use super::{Interpreter, Interruption, StepResult, Violation};
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
@@ -232,13 +232,6 @@ impl Interpreter<'_> {
 
 pub fn fields(types: &Types, ty: Ty, variant: u32) -> &[Field] {
     &types.adt(ty).expect("only an `Adt` has fields").variants[variant as usize].fields
-}
-
-pub fn integer(types: &Types, ty: Ty, value: i128) -> StoredValue {
-    match Number::of(types, ty) {
-        Number::Integer(integer) => StoredValue::Scalar(integer.wrap(value as u64)),
-        _ => unreachable!("`{}` is no integer", types.name(ty)),
-    }
 }
 
 /// What a field holds once it is given a value: a bitfield truncates it.

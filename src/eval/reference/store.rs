@@ -1,6 +1,7 @@
 //! Values, and the cells that hold them: one for each variable and each counted object.
 
 use super::{StepResult, Violation};
+use crate::mir::arithmetic::Number;
 use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty, Types};
 
 #[derive(Clone, Debug, Default)]
@@ -192,5 +193,12 @@ impl Store {
             .zip(&self.cells)
             .filter(|(_, cell)| matches!(cell.owner, StoreOwner::Heap(_)) && !cell.is_in_image);
         cells.map(|(index, cell)| (CellId { index, generation: cell.generation }, cell))
+    }
+}
+
+pub fn integer(types: &Types, ty: Ty, value: i128) -> StoredValue {
+    match Number::of(types, ty) {
+        Number::Integer(integer) => StoredValue::Scalar(integer.wrap(value as u64)),
+        _ => unreachable!("`{}` is no integer", types.name(ty)),
     }
 }

@@ -101,7 +101,7 @@ impl TestProgram {
         self.program.types.add_adt(Adt {
             name,
             span,
-declaration: None,
+            declaration: None,
             kind,
             boxed: false,
             declared_usage,

@@ -22,7 +22,12 @@ use place::ValueLocation;
 use rustc_hash::FxHashMap;
 
 /// Fails only if the function's constants reach a limit.
-pub fn translate(id: FunctionId, constants: &mut Constants, memory: &mut Memory, refuses_overflow: bool) -> Outcome<CompiledBody> {
+pub fn translate(
+    id: FunctionId,
+    constants: &mut Constants,
+    memory: &mut Memory,
+    refuses_overflow: bool,
+) -> Outcome<CompiledBody> {
     let function = &constants.program.functions[id];
     let mut translator = Translator {
         program: constants.program,

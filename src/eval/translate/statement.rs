@@ -255,7 +255,8 @@ impl Translator<'_, '_> {
 
     fn check_overflow(&mut self, operator: BinaryOp, result: Ty, left: FrameRegister, right: FrameRegister) {
         if self.refuses_overflow
-            && let (&TyKind::Int(int), Number::Integer(integer)) = (self.program.types.kind(result), self.number(result))
+            && let (&TyKind::Int(int), Number::Integer(integer)) =
+                (self.program.types.kind(result), self.number(result))
         {
             self.emit(Instruction::CheckOverflow { operator, int, integer, left, right });
         }

@@ -89,7 +89,7 @@ impl Fixture {
         let adt = Adt {
             name: name.into(),
             span: self.span(),
-declaration: None,
+            declaration: None,
             kind: AdtKind::Struct,
             boxed: false,
             declared_usage: Usage::UNRESTRICTED,

@@ -107,7 +107,7 @@ impl Specialiser<'_, '_> {
             variants: vec![plain_variant(name.as_str().into(), span, [])],
             name,
             span,
-declaration: None,
+            declaration: None,
             kind: AdtKind::Struct,
             boxed: false,
             declared_usage: Usage::UNRESTRICTED,

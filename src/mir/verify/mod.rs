@@ -16,7 +16,7 @@
 mod initialisation;
 mod structure;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod typing;
 
 use super::cfg::Location;

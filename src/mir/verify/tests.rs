@@ -36,7 +36,7 @@ fn call(arguments: Vec<Operand>, destination: usize, unwind: Option<BlockId>) ->
 /// `fn(%1 : word, %2 : bool) -> word`, with the further local `%3 : word`.
 ///
 /// The first block is given. The second assigns `%3` and goes on to the third, which returns `%1`.
-fn program(statements: Vec<StatementKind>, terminator: TerminatorKind) -> Program {
+pub fn program(statements: Vec<StatementKind>, terminator: TerminatorKind) -> Program {
     let declare = |ty| LocalDecl {
         ty,
         name: None,

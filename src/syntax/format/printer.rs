@@ -216,9 +216,49 @@ impl Printer<'_> {
                 is_spread = !self.fits(start, until);
             }
             let is_last = index + 1 == statements.len();
-            self.sequence(&statement.nodes, place, if is_last { until } else { statement.words.end });
+            let until = if is_last { until } else { statement.words.end };
+            let rest = self.attributes_above(&statement.nodes, column, until);
+            self.sequence(rest, place, until);
             statement.semicolon.iter().for_each(|&semicolon| self.word(semicolon, column));
         }
+    }
+
+    /// Puts each leading attribute on a line of its own, if they make a head too long. Gives the nodes left to write.
+    fn attributes_above<'n>(
+        &mut self,
+        nodes: &'n [OutlineNode],
+        column: usize,
+        until: usize,
+    ) -> &'n [OutlineNode] {
+        let is_attribute = |node: &&OutlineNode| {
+            matches!(self.words[node.start()].kind, Kind::Attribute | Kind::AttributeOpen)
+        };
+        let count = nodes.iter().take_while(is_attribute).count();
+        if count == 0 || self.page.column() != column {
+            return nodes;
+        }
+        let (attributes, rest) = nodes.split_at(count);
+        let head = rest.iter().find_map(|node| match &node.shape {
+            NodeShape::Construct(parts) => Some(&parts[..]),
+            _ => None,
+        });
+        if self.fits(nodes[0].start(), self.first_break(head.unwrap_or(rest), until)) {
+            return nodes;
+        }
+        for (index, attribute) in attributes.iter().enumerate() {
+            let (start, end) = (attribute.start(), attribute.words.end);
+            // A line without a head may have only one.
+            if index > 0 {
+                self.break_before(start, column);
+            }
+            self.place(start, column, Role::Apart);
+            self.node(attribute, Columns::at(column), end);
+        }
+        if let Some(first) = rest.first() {
+            self.break_before(first.start(), column);
+            self.place(first.start(), column, Role::Apart);
+        }
+        rest
     }
 
     /// The comments below a block belong to it, if the author indented them as far.

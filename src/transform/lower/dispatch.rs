@@ -124,7 +124,7 @@ pub fn add_struct(types: &mut Types, name: &str, kind: AdtKind, span: Span, fiel
     types.add_adt(Adt {
         name: name.to_owned(),
         span,
-declaration: None,
+        declaration: None,
         kind,
         boxed: false,
         declared_usage: Usage::UNRESTRICTED,

@@ -13,7 +13,8 @@ use super::opening::Extraction;
 use super::{DeadEnds, Lowering};
 use crate::analysis::known::KnownValues;
 use crate::analysis::locals::{LocalUses, copied_local, operand_local};
-use crate::analysis::ownership::{Change, Ownership};
+use crate::analysis::memory::OwnershipChange;
+use crate::analysis::ownership::Ownership;
 use crate::analysis::type_graph::needs_drop;
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
@@ -65,7 +66,7 @@ impl Lowering<'_> {
             for (index, statement) in statements.into_iter().enumerate() {
                 (builder.span, builder.flags) = (statement.span, statement.flags);
                 let mut changes = Vec::new();
-                statement.parts(&mut |part| changes.extend(Change::of(&part)));
+                OwnershipChange::in_statement(&statement, |change| changes.push(change));
                 if let Some(extraction) = Extraction::of(&statement).filter(|_| cancelled.contains(&index)) {
                     builder.set(extraction.copy, Operand::Copy(extraction.place()));
                 } else if let Some(extractions) = openings.get(&index) {
@@ -273,27 +274,26 @@ fn references_to_frame(program: &Program, function: &Function) -> FxHashMap<Loca
 }
 
 impl Flags {
-    fn record(&self, builder: &mut FunctionEditor, change: Change) {
-        let (Change::Acquire(local) | Change::GiveUp(local)) = change;
+    fn record(&self, builder: &mut FunctionEditor, change: OwnershipChange) {
+        let (OwnershipChange::Acquire(local) | OwnershipChange::GiveUp(local)) = change;
         if let Some(&flag) = self.0.get(&local) {
-            builder.set(flag, boolean(matches!(change, Change::Acquire(_))));
+            builder.set(flag, boolean(matches!(change, OwnershipChange::Acquire(_))));
         }
     }
 
     fn record_terminator(&self, builder: &mut FunctionEditor, terminator: &mut Terminator) {
-        terminator.parts(&mut |part| {
-            if let Some(change @ Change::GiveUp(_)) = Change::of(&part) {
-                self.record(builder, change);
-            }
+        OwnershipChange::given_up_by(terminator, |local| {
+            self.record(builder, OwnershipChange::GiveUp(local))
         });
-        if let TerminatorKind::Call { destination, next, .. } = &mut terminator.kind
-            && let Some(result) = destination.as_local().filter(|result| self.0.contains_key(result))
+        if let Some((result, after)) =
+            OwnershipChange::acquired_after(terminator).filter(|it| self.0.contains_key(&it.0))
         {
-            let after = *next;
-            *next = builder.aside(|builder| {
-                self.record(builder, Change::Acquire(result));
+            let mut recording = Some(builder.aside(|builder| {
+                self.record(builder, OwnershipChange::Acquire(result));
                 builder.goto(after);
-            });
+            }));
+            terminator
+                .successors_mut(&mut |next| *next = recording.take_if(|_| *next == after).unwrap_or(*next));
         }
     }
 }

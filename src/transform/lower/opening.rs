@@ -9,7 +9,7 @@ use super::counting::{Uncounted, lasting_locals};
 use super::liveness::{Liveness, Reads};
 use crate::analysis::locals::LocalUses;
 use crate::analysis::memory::HeapEffects;
-use crate::analysis::ownership::Change;
+use crate::analysis::memory::OwnershipChange;
 use crate::base::source::Span;
 use crate::base::sparse_set::SparseSet;
 use crate::mir::cfg::{predecessors, successors};
@@ -120,7 +120,7 @@ impl Lowering<'_> {
             for (statement, live) in std::mem::take(&mut block.statements).into_iter().zip(&live) {
                 let span = statement.span;
                 let mut changes = Vec::new();
-                statement.parts(&mut |part| changes.extend(Change::of(&part)));
+                OwnershipChange::in_statement(&statement, |change| changes.push(change));
                 let extraction = Extraction::of(&statement)
                     .filter(|it| boxes.contains(it.whole.index()) && liveness.tracks(it.whole))
                     .or_else(|| moved_on(&statement, &delayed))
@@ -131,7 +131,7 @@ impl Lowering<'_> {
                     statements.push(statement);
                     continue;
                 };
-                if let [Change::GiveUp(source), _] = changes[..] {
+                if let [OwnershipChange::GiveUp(source), _] = changes[..] {
                     // The delay passes on with the value.
                     delayed.retain(|it| it.copy != source);
                 }
@@ -146,7 +146,13 @@ impl Lowering<'_> {
                 delayed.push(extraction);
             }
             let mut changes = Vec::new();
-            block.terminator.parts(&mut |part| changes.extend(Change::of(&part)));
+            OwnershipChange::given_up_by(&block.terminator, |local| {
+                changes.push(OwnershipChange::GiveUp(local))
+            });
+            changes.extend(
+                OwnershipChange::acquired_after(&block.terminator)
+                    .map(|(result, _)| OwnershipChange::Acquire(result)),
+            );
             let mut counted = settle(&mut delayed, &changes, &live[live.len() - 1]);
             counted
                 .extend(delayed.extract_if(.., |it| {
@@ -233,9 +239,13 @@ fn moved_on(statement: &Statement, delayed: &[Extraction]) -> Option<Extraction>
 }
 
 /// Ends the delays that these changes cut short, and gives the copies among them that are still needed.
-fn settle(delayed: &mut Vec<Extraction>, changes: &[Change], live: &SparseSet<Local>) -> Vec<Extraction> {
+fn settle(
+    delayed: &mut Vec<Extraction>,
+    changes: &[OwnershipChange],
+    live: &SparseSet<Local>,
+) -> Vec<Extraction> {
     let mut ended: Vec<Local> =
-        changes.iter().map(|&(Change::Acquire(it) | Change::GiveUp(it))| it).collect();
+        changes.iter().map(|&(OwnershipChange::Acquire(it) | OwnershipChange::GiveUp(it))| it).collect();
     let mut counted = Vec::new();
     // Outer boxes come first. A copy that is never counted can't keep its own fields alive.
     delayed.retain(|it| {

@@ -93,7 +93,7 @@ impl Test {
         self.program.types.add_adt(Adt {
             name: format!("T{}", span.start),
             span,
-declaration: None,
+            declaration: None,
             kind,
             boxed: false,
             declared_usage: Usage::UNRESTRICTED,

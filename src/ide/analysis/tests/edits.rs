@@ -1,6 +1,9 @@
 //! Random edits to the sample project: some that a programmer would make, and some that only break the text.
 
 use super::TEXTS;
+use crate::base::diagnostics::has_errors;
+use crate::base::source::{SourceMap, Span};
+use crate::syntax::ast::{ItemKind, ValueHead};
 use crate::syntax::editing::token_ranges;
 use fastrand::Rng;
 
@@ -87,4 +90,30 @@ fn swap(texts: &mut [String; 3], random: &mut Rng) -> Option<usize> {
 fn restore(texts: &mut [String; 3], file: usize) -> usize {
     texts[file] = TEXTS[file].to_owned();
     file
+}
+
+/// Whether both texts parse, and differ only in the body of one function or of one method of an instance.
+pub fn is_inside_a_body(old: &str, new: &str) -> bool {
+    let (Some(before), Some(after)) = (bodies(old), bodies(new)) else { return false };
+    let outside = |text: &str, body: &Span| {
+        [&text[..body.start as usize], &text[body.end as usize..]].map(String::from)
+    };
+    old != new && before.iter().zip(&after).any(|(before, after)| outside(old, before) == outside(new, after))
+}
+
+fn bodies(text: &str) -> Option<Vec<Span>> {
+    let (mut sources, mut diagnostics, mut bodies) = (SourceMap::default(), Vec::new(), Vec::new());
+    let file = sources.add("edited.bitc".into(), text.into(), false);
+    for item in crate::syntax::parse(&sources, file, &mut diagnostics).items {
+        match item.kind {
+            ItemKind::Value(value) if matches!(value.head, ValueHead::Function { .. }) => {
+                bodies.push(value.body.span)
+            }
+            ItemKind::Instance { methods, .. } => {
+                bodies.extend(methods.iter().map(|method| method.value.span))
+            }
+            _ => {}
+        }
+    }
+    (!has_errors(&diagnostics)).then_some(bodies)
 }

@@ -106,18 +106,21 @@ fn assert_same(kept: &[String], fresh: &[String], project: &Project, step: &str)
     );
 }
 
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |number| number.parse().unwrap())
+}
+
 /// `BITCC_EDIT_SEEDS=100` tries more, starting at `BITCC_FIRST_EDIT_SEED`.
 #[test]
 fn random_edits_give_the_answers_of_a_fresh_check() {
     const STEPS: usize = 15;
-    let setting = |name, default| std::env::var(name).map_or(default, |number| number.parse().unwrap());
     let (first, seeds) = (setting("BITCC_FIRST_EDIT_SEED", 0), setting("BITCC_EDIT_SEEDS", 3));
     let (mut kept, mut rebuilt, mut sound) = (0, 0, 0);
     for seed in first..first + seeds {
         let (mut project, mut random) = (Project::new(), fastrand::Rng::with_seed(seed));
         let (mut workspace, mut live) = (project.workspace(), project.live_program());
         for step in 0..STEPS {
-            let (mut file, step) = (0, format!("seed {seed}, step {step}"));
+            let (mut file, step, before) = (0, format!("seed {seed}, step {step}"), project.texts.clone());
             for _ in 0..random.usize(1..=2) {
                 file = edits::apply_one(&mut project.texts, &mut random);
                 workspace.change(
@@ -127,6 +130,7 @@ fn random_edits_give_the_answers_of_a_fresh_check() {
             }
 
             let updated = live.update(&project.buffers());
+            assert_incremental(&before, &project, updated.is_some(), &step);
             *if updated.is_some() { &mut kept } else { &mut rebuilt } += 1;
             live = updated.unwrap_or_else(|| project.live_program());
             if let Some(errors) = live.errors() {
@@ -150,6 +154,40 @@ fn random_edits_give_the_answers_of_a_fresh_check() {
         }
     }
     assert!(kept > seeds && rebuilt > 0 && sound > 0, "{kept} kept, {rebuilt} rebuilt, {sound} sound");
+}
+
+/// Says whether the rule applied.
+#[track_caller]
+fn assert_incremental(before: &[String; 3], project: &Project, was_kept: bool, step: &str) -> bool {
+    let mut changed = before.iter().zip(&project.texts).filter(|(old, new)| old != new).peekable();
+    let is_in_bodies =
+        changed.peek().is_some() && changed.all(|(old, new)| edits::is_inside_a_body(old, new));
+    let (old, new) = (before.join("----\n"), project.texts.join("----\n"));
+    assert!(was_kept || !is_in_bodies, "{step} was not incremental:\n{old}\nbecame\n{new}");
+    is_in_bodies
+}
+
+#[test]
+fn every_edit_inside_a_body_is_incremental() {
+    let (mut project, mut random) =
+        (Project::new(), fastrand::Rng::with_seed(setting("BITCC_FIRST_EDIT_SEED", 0)));
+    let (mut live, mut count) = (project.live_program(), 0);
+    while count < 40 * setting("BITCC_EDIT_SEEDS", 3) {
+        let before = project.texts.clone();
+        let file = edits::apply_one(&mut project.texts, &mut random);
+        if !edits::is_inside_a_body(&before[file], &project.texts[file]) {
+            // Now and then a broken body is mended, so that later edits still find what they replace.
+            project.texts = before;
+            if random.u8(..40) == 0 {
+                project.texts = TEXTS.map(String::from);
+                live = live.update(&project.buffers()).unwrap_or_else(|| project.live_program());
+            }
+            continue;
+        }
+        let updated = live.update(&project.buffers());
+        assert!(assert_incremental(&before, &project, updated.is_some(), &format!("edit {count}")));
+        (live, count) = (updated.unwrap(), count + 1);
+    }
 }
 
 #[test]

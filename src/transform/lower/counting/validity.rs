@@ -15,6 +15,7 @@ use super::{CountingContext, moved};
 use crate::analysis::memory::{
     Access, BodyModel, HeapEffects, Operation, SideEffect, Source, TypeSet, TypedPlace,
 };
+use crate::mir::dataflow::{self, Lattice};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
@@ -30,42 +31,38 @@ pub struct ValidityConditions {
     is_unknown: bool,
 }
 
+impl Lattice for ValidityConditions {
+    fn join(&mut self, other: &ValidityConditions) -> bool {
+        let mut joined = self.clone();
+        joined.slots |= other.slots;
+        joined.owners.extend(&other.owners);
+        joined.owners.sort_unstable();
+        joined.owners.dedup();
+        if joined.is_unknown || other.is_unknown || joined.owners.len() > MOST_OWNERS {
+            joined = ValidityConditions { is_unknown: true, ..ValidityConditions::default() };
+        }
+        std::mem::replace(self, joined) != *self
+    }
+}
+
+/// An uncounted local relies on the way to each of its sources, and on whatever those rely on.
 pub fn conditions(flows: &CountedFlows) -> IndexVec<Local, ValidityConditions> {
-    let count = flows.sources.len();
-    let mut conditions = index_vec![ValidityConditions::default(); count];
-    let mut dependants: IndexVec<Local, Vec<Local>> = index_vec![Vec::new(); count];
-    let mut pending = Vec::new();
-    for (local, sources) in flows.sources.iter_enumerated().rev() {
-        conditions[local].is_unknown = flows.unknown.contains(local.index());
-        if !flows.owners.contains(local.index()) && !sources.is_empty() {
-            sources.iter().filter_map(|source| source.from).for_each(|from| dependants[from].push(local));
-            pending.push(local);
+    let is_owner = |local: Local| flows.owners.contains(local.index());
+    let mut dependants: IndexVec<Local, Vec<Local>> = index_vec![Vec::new(); flows.sources.len()];
+    let unknown = ValidityConditions { is_unknown: true, ..ValidityConditions::default() };
+    let mut starts = Vec::from_iter(flows.unknown.ones().map(|local| (Local::new(local), unknown.clone())));
+    for (local, sources) in flows.sources.iter_enumerated().filter(|&(local, _)| !is_owner(local)) {
+        for source in sources {
+            source.from.into_iter().for_each(|from| dependants[from].push(local));
+            let owners = Vec::from_iter(source.from.filter(|&from| is_owner(from)));
+            starts.push((local, ValidityConditions { owners, slots: source.slots, is_unknown: false }));
         }
     }
-    while let Some(local) = pending.pop() {
-        let mut relied_on = conditions[local].clone();
-        for source in &flows.sources[local] {
-            relied_on.slots |= source.slots;
-            let Some(from) = source.from else { continue };
-            relied_on.is_unknown |= conditions[from].is_unknown;
-            if flows.owners.contains(from.index()) {
-                relied_on.owners.push(from);
-            } else {
-                relied_on.owners.extend(&conditions[from].owners);
-                relied_on.slots |= conditions[from].slots;
-            }
-        }
-        relied_on.owners.sort_unstable();
-        relied_on.owners.dedup();
-        if relied_on.is_unknown || relied_on.owners.len() > MOST_OWNERS {
-            relied_on = ValidityConditions { is_unknown: true, ..ValidityConditions::default() };
-        }
-        if relied_on != conditions[local] {
-            conditions[local] = relied_on;
-            pending.extend(&dependants[local]);
-        }
-    }
-    conditions
+    let order = Vec::from_iter(dependants.indices());
+    let states = dataflow::solve(order.len(), &order, starts, |local, conditions, solver| {
+        dependants[local].iter().for_each(|&dependant| solver.send(dependant, &conditions));
+    });
+    states.into_iter().map(Option::unwrap_or_default).collect()
 }
 
 /// Something that may end values.
