@@ -11,7 +11,7 @@ impl Program {
         let nodes = self.bodies.iter().rfind(|nodes| nodes.exprs.contains(&root)).cloned();
         let Some(BodyNodes { exprs, patterns, locals }) = nodes else { return };
         let span = Span { start: 0, end: 0, ..self.exprs[root].span };
-        self.exprs[exprs].raw.fill_with(|| Expr { kind: ExprKind::Error, span });
+        self.exprs[exprs].raw.fill_with(|| Expr { kind: ExprKind::Error, span, is_unsafe: false });
         self.patterns[patterns].raw.fill_with(|| Pattern { kind: PatternKind::Wildcard, span });
         self.locals[locals].raw.fill_with(|| super::Local { name: None, span });
     }

@@ -14,6 +14,8 @@ pub struct Local {
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
+    /// It is an `unsafe` expression, or a part of one.
+    pub is_unsafe: bool,
 }
 
 // A large program has millions, so what is large or rare is boxed.

@@ -93,7 +93,7 @@ impl Inferrer<'_> {
 
     /// I-Lambda. The signature hides the mutability of the parameters and the result.
     pub(super) fn check_lambda(&mut self, id: ExprId, signature: TypeId) {
-        let hir::Expr { kind: ExprKind::Lambda(lambda), span } = self.expr(id) else { return };
+        let hir::Expr { kind: ExprKind::Lambda(lambda), span, .. } = self.expr(id) else { return };
         let Some(function) = self.types.as_function(signature) else { return };
         self.tables[id] = signature;
         let level = self.level;

@@ -20,7 +20,7 @@ impl Inferrer<'_> {
 
     /// `expected` only helps a lambda with the parameters that it doesn't annotate, and makes a register block an `mmio`.
     pub(super) fn infer_expecting(&mut self, id: ExprId, expected: Option<TypeId>) -> TypeId {
-        let hir::Expr { kind, span } = self.expr(id);
+        let hir::Expr { kind, span, .. } = self.expr(id);
         let ty = match kind {
             ExprKind::Literal(literal) => self.literal_type(*literal, *span),
             ExprKind::Bytes(_) => self.types.named(TypeHead::Vector, &[Types::BYTE]),

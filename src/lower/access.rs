@@ -67,7 +67,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A `Ref` or `Slice`, of type `ty`, to what an expression names.
     pub fn borrow(&mut self, id: ExprId, ty: Ty, mutable: bool, for_printing: bool) -> Operand {
-        self.at(self.expr(id).span, |builder| {
+        self.at_expr(id, |builder| {
             let is_slice = matches!(builder.kind(ty), TyKind::Slice(_));
             let located = if is_slice { builder.locate_sequence(id, true) } else { builder.locate(id, true) };
             if is_slice && builder.specialiser.is_abstract(located.ty) {

@@ -197,6 +197,15 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
         result
     }
 
+    /// Runs `lower` with an expression as the source of what it emits, which is `unsafe` if that is.
+    pub fn at_expr<T>(&mut self, id: ExprId, lower: impl FnOnce(&mut Self) -> T) -> T {
+        let expr = self.expr(id);
+        let outer = std::mem::replace(&mut self.specialiser.at.is_unsafe, expr.is_unsafe);
+        let result = self.at(expr.span, lower);
+        self.specialiser.at.is_unsafe = outer;
+        result
+    }
+
     pub fn error(&self, code: Code, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error(code, self.span(), message)
     }
@@ -211,10 +220,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
 
     /// The flags of whatever is emitted here.
     pub fn flags(&self) -> SourceFlags {
-        SourceFlags {
-            is_unsafe: self.specialiser.survey.unsafe_regions.contains(self.span()),
-            ..SourceFlags::default()
-        }
+        SourceFlags { is_unsafe: self.specialiser.at.is_unsafe, ..SourceFlags::default() }
     }
 
     pub fn push(&mut self, kind: StatementKind) {

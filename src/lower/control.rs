@@ -10,13 +10,13 @@ impl BodyBuilder<'_, '_, '_> {
     /// Gives a local that has no value the expression's. The caller decides who owns it.
     pub fn evaluate_into(&mut self, destination: Local, id: ExprId) {
         if !self.specialiser.stopped {
-            self.at(self.expr(id).span, |builder| builder.evaluate_here(destination, id));
+            self.at_expr(id, |builder| builder.evaluate_here(destination, id));
         }
     }
 
     /// Evaluates an expression for its effects, and drops its value.
     pub fn run(&mut self, id: ExprId) {
-        self.at(self.expr(id).span, |builder| builder.scoped(|builder| _ = builder.operand(id)));
+        self.at_expr(id, |builder| builder.scoped(|builder| _ = builder.operand(id)));
     }
 
     /// Goes on if the condition holds.
@@ -183,7 +183,7 @@ impl BodyBuilder<'_, '_, '_> {
                 let second = self.branch_to(right, then, otherwise);
                 first.and_then(|first| if first == is_and { second } else { Some(first) })
             }
-            _ => self.at(self.expr(id).span, |builder| {
+            _ => self.at_expr(id, |builder| {
                 let condition = builder.scoped(|builder| builder.operand(id));
                 let known = condition.as_int().map(|value| value != 0);
                 let jump = known.map(|known| TerminatorKind::Goto(if known { then } else { otherwise }));

@@ -252,7 +252,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn naked_input(&mut self, id: ExprId) -> Option<Operand> {
-        let hir::Expr { kind, span } = self.expr(self.specialiser.hir.bare(id));
+        let hir::Expr { kind, span, .. } = self.expr(self.specialiser.hir.bare(id));
         let input = match *kind {
             ExprKind::AddressOf(item) => self.constant_address(item),
             _ => self.constant(id).map(Operand::Constant).filter(|constant| constant.as_int().is_some()),

@@ -17,7 +17,7 @@ pub enum Computed {
 impl BodyBuilder<'_, '_, '_> {
     /// The expression's value, which the operand's user takes over.
     pub fn operand(&mut self, id: ExprId) -> Operand {
-        self.at(self.expr(id).span, |builder| {
+        self.at_expr(id, |builder| {
             let (computed, ty) = (builder.evaluate(id), builder.type_of(id));
             builder.hold(computed, ty)
         })
@@ -194,7 +194,7 @@ impl BodyBuilder<'_, '_, '_> {
             if !self.specialiser.hir.adts[adt].hidden.is_empty() {
                 let operand = fields[index].clone();
                 fields[index] =
-                    self.at(self.expr(value).span, |builder| builder.hide_phantoms(operand, declared[index]));
+                    self.at_expr(value, |builder| builder.hide_phantoms(operand, declared[index]));
             }
         }
         self.aggregate(ty, variant, fields)
@@ -202,7 +202,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A run-time value is truncated to fit a bitfield, but a literal must fit.
     fn check_fits(&mut self, value: ExprId, field: Field) {
-        let hir::Expr { kind: ExprKind::Literal(Literal::Int(literal)), span } =
+        let hir::Expr { kind: ExprKind::Literal(Literal::Int(literal)), span, .. } =
             *self.expr(self.specialiser.hir.bare(value))
         else {
             return;

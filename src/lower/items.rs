@@ -320,6 +320,19 @@ impl Specialiser<'_, '_> {
         id
     }
 
+    /// Whether all of a function is `unsafe`: a lambda that is written there, or a stand-in for an `@unsafe` intrinsic.
+    pub(super) fn is_unsafe(&self, job: &Job) -> bool {
+        match *job {
+            Job::Lambda { expr, .. } => self.hir.exprs[expr].is_unsafe,
+            Job::Forward(Target::Intrinsic(intrinsic))
+            | Job::Entry { target: Target::Intrinsic(intrinsic), .. } => {
+                let mut marked = self.hir.definitions.iter().filter(|it| it.attributes.is_unsafe);
+                marked.any(|it| matches!(it.body, Body::Intrinsic(other) if other == intrinsic))
+            }
+            _ => false,
+        }
+    }
+
     pub(super) fn build(&mut self, id: FunctionId, job: Job) {
         let scope = match &job {
             Job::Definition(specialisation) | Job::Initialiser(specialisation) => {

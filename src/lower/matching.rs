@@ -63,7 +63,7 @@ impl BodyBuilder<'_, '_, '_> {
         let located = self.locate(id, usage.no_copy || holds_resource);
         let is_taken = usage != Usage::UNRESTRICTED && (located.place.as_local().is_some() || !usage.no_copy);
         if is_taken || located.is_register || (has_guards && !located.is_stable && !usage.no_copy) {
-            let copy = self.at(self.expr(id).span, |builder| builder.copy_of(&located));
+            let copy = self.at_expr(id, |builder| builder.copy_of(&located));
             let consumed = copy.place.as_local().filter(|_| is_taken);
             return Subject { consumed, located: copy, types: Vec::new() };
         }

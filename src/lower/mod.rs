@@ -39,7 +39,6 @@ mod primitive;
 mod register;
 mod sequence;
 mod types;
-mod unsafe_regions;
 mod validity;
 mod vouching;
 
@@ -90,7 +89,6 @@ pub struct Lowered {
 struct ProgramSurvey {
     /// The locals that some lambda mentions from outside.
     captured: FxHashSet<LocalId>,
-    unsafe_regions: unsafe_regions::UnsafeRegions,
 }
 
 impl ProgramSurvey {
@@ -99,12 +97,7 @@ impl ProgramSurvey {
             hir::ExprKind::Lambda(lambda) => Some(&lambda.free),
             _ => None,
         });
-        let unsafe_expressions =
-            hir.exprs.iter().filter(|expr| matches!(expr.kind, hir::ExprKind::Unsafe(_)));
-        ProgramSurvey {
-            captured: lambdas.flatten().copied().collect(),
-            unsafe_regions: unsafe_expressions.map(|expr| expr.span).collect(),
-        }
+        ProgramSurvey { captured: lambdas.flatten().copied().collect() }
     }
 }
 
@@ -173,7 +166,7 @@ fn specialiser<'c, 'p>(
         start,
         program: Program::new(machine.word_size()),
         jobs: Vec::new(),
-        at: CurrentCode { function: None, span: start },
+        at: CurrentCode { function: None, span: start, is_unsafe: false },
         survey,
         erasure: types::Erasure::default(),
         functions: FxHashMap::default(),
@@ -238,6 +231,7 @@ struct Specialiser<'c, 'p> {
 struct CurrentCode {
     function: Option<FunctionId>,
     span: Span,
+    is_unsafe: bool,
 }
 
 impl Specialiser<'_, '_> {
@@ -328,8 +322,11 @@ impl Specialiser<'_, '_> {
                 if self.purpose == Purpose::Evaluate && self.leave_to_evaluator(function) {
                     continue;
                 }
-                self.at =
-                    CurrentCode { function: Some(function), span: self.program.functions[function].span };
+                self.at = CurrentCode {
+                    function: Some(function),
+                    span: self.program.functions[function].span,
+                    is_unsafe: self.is_unsafe(&job),
+                };
                 let _subject = activity::work_on(&self.program.functions[function].name);
                 self.build(function, job);
                 self.weigh_specialisation(function);

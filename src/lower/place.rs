@@ -88,7 +88,7 @@ impl BodyBuilder<'_, '_, '_> {
     ///
     /// With `lasting`, the place stays valid and keeps its meaning while other code runs.
     pub fn locate(&mut self, id: ExprId, lasting: bool) -> Located {
-        self.at(self.expr(id).span, |builder| builder.find_location(id, lasting)).unwrap_or_else(|| {
+        self.at_expr(id, |builder| builder.find_location(id, lasting)).unwrap_or_else(|| {
             let value = self.operand(id);
             let ty = self.operand_type(&value);
             // A conversion may give its operand back, and the temporary must not be that variable.

@@ -130,7 +130,7 @@ impl BodyBuilder<'_, '_, '_> {
     fn for_each_in_list(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         const CONS: usize = 1;
         let ty = self.type_of(items);
-        let rest = self.at(self.expr(items).span, |builder| builder.temporary(ty));
+        let rest = self.at_expr(items, |builder| builder.temporary(ty));
         self.scoped(|builder| builder.evaluate_into(rest, items));
         self.own(rest);
         let (head, more, done) = (self.new_block(), self.new_block(), self.new_block());

@@ -92,7 +92,7 @@ impl Inferrer<'_> {
 impl UsageWalk<'_, '_> {
     /// An expression whose value is passed on.
     fn value(&mut self, id: ExprId) {
-        let hir::Expr { kind, span } = self.inferrer.expr(id);
+        let hir::Expr { kind, span, .. } = self.inferrer.expr(id);
         match kind {
             _ if !self.state.is_reachable() => {}
             ExprKind::Local(local) if self.inferrer.tables[*local].stands_for.is_some() => {

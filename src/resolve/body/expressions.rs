@@ -205,7 +205,12 @@ impl Resolver<'_> {
             }
             Written::Lambda { parameters, body } => self.function_kind(parameters, None, body),
             Written::Throw(exception) => ExprKind::Throw(self.expr(exception)),
-            Written::Unsafe(inner) => ExprKind::Unsafe(self.expr(inner)),
+            Written::Unsafe(inner) => {
+                let first = self.program.exprs.len();
+                let inner = self.expr(inner);
+                self.program.exprs.raw[first..].iter_mut().for_each(|part| part.is_unsafe = true);
+                ExprKind::Unsafe(inner)
+            }
             Written::Return(value) => self.return_from_function(value.as_deref(), span),
             Written::ReturnFrom { label, value } => self.return_from_label(*label, value),
             Written::Break => self.break_loop(span),

@@ -63,7 +63,8 @@ impl BodyScope {
 
 impl Resolver<'_> {
     pub(super) fn add(&mut self, kind: ExprKind, span: Span) -> ExprId {
-        self.program.exprs.push(hir::Expr { kind, span })
+        let is_unsafe = matches!(kind, ExprKind::Unsafe(_));
+        self.program.exprs.push(hir::Expr { kind, span, is_unsafe })
     }
 
     fn add_pattern(&mut self, kind: PatternKind, span: Span) -> PatternId {
