@@ -42,7 +42,9 @@ impl Specialiser<'_, '_> {
     /// Notes the variants that a definition's body builds or opens. This must come before the body is lowered.
     pub(super) fn need_payloads_of(&mut self, body: ExprId) {
         let (hir, Some(_)) = (self.hir, &self.payloads) else { return };
-        let Some(nodes) = hir.bodies.iter().rfind(|nodes| nodes.exprs.contains(&body)) else { return };
+        // The bodies are in the order of their ends.
+        let nodes = hir.bodies.get(hir.bodies.partition_point(|nodes| nodes.exprs.end <= body));
+        let Some(nodes) = nodes.filter(|nodes| nodes.exprs.contains(&body)) else { return };
         let built = hir.exprs[nodes.exprs.clone()].iter().filter_map(|expr| match expr.kind {
             ExprKind::Construct { adt, variant, .. } => Some((adt, variant)),
             _ => None,
