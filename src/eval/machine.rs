@@ -10,13 +10,15 @@ use super::translate::translate;
 use crate::base::source::Span;
 use crate::layout::Layouts;
 use crate::mir::{FunctionId, GlobalId, Item, Program};
+use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 use std::rc::Rc;
 
 pub struct Executor<'a> {
     pub limits: Limits,
     pub memory: Memory,
-    pub refuses_overflow: bool,
+    /// The functions in which an overflow is an error.
+    pub refuses_overflow: FixedBitSet,
     program: &'a Program,
     layouts: &'a Layouts,
     constants: Constants<'a>,
@@ -74,7 +76,7 @@ impl<'a> Executor<'a> {
         Executor {
             limits,
             memory: Memory::new(program.types.word_size, limits.memory, globals, program.functions.len()),
-            refuses_overflow: false,
+            refuses_overflow: FixedBitSet::new(),
             program,
             layouts,
             constants: Constants::new(program, layouts),
@@ -141,7 +143,7 @@ impl<'a> Executor<'a> {
                 function,
                 &mut self.constants,
                 &mut self.memory,
-                self.refuses_overflow,
+                self.refuses_overflow.contains(function.index()),
             )?)),
         };
         self.memory.spend(STEPS_PER_CALL)?;

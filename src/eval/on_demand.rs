@@ -11,7 +11,7 @@ use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::layout::Layouts;
 use crate::mir::arithmetic::Number;
-use crate::mir::{Global, GlobalId, Item, Program, TyKind, Types};
+use crate::mir::{Function, Global, GlobalId, Item, LibraryModule, Program, TyKind, Types};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Runs the initialiser of `result`, in low MIR. Gives its value, and that of each other number that it needed.
@@ -27,7 +27,8 @@ pub fn evaluate_constant(
 ) -> Option<FxHashMap<GlobalId, i128>> {
     let limits = Limits { steps: *steps, ..Limits::default() };
     let mut machine = Executor::new(program, layouts, limits);
-    machine.refuses_overflow = true;
+    let checked = program.functions.iter_enumerated().filter(|(_, function)| !may_wrap(function, sources));
+    machine.refuses_overflow = checked.map(|(id, _)| id.index()).collect();
     for (id, _) in program.globals.iter_enumerated().filter(|(_, global)| may_change(global, &program.types))
     {
         machine.memory.global_mut(id).access = Access::Opaque;
@@ -59,6 +60,16 @@ pub fn evaluate_constant(
         return None;
     }
     Some(values)
+}
+
+/// The library wraps on purpose to format and to hash. Its arithmetic and its generic code compute the program's numbers.
+fn may_wrap(function: &Function, sources: &SourceMap) -> bool {
+    sources.is_library(function.span)
+        && match function.attributes.library_module {
+            Some(LibraryModule::Formatting) => true,
+            Some(LibraryModule::Prelude | LibraryModule::Math) => false,
+            _ => function.requested_by.is_none(),
+        }
 }
 
 /// Whether a global, or anything that it leads to, may differ from what its initialiser left.
