@@ -19,6 +19,7 @@ use super::memory::SideEffect;
 use super::type_graph::{TypeGraph, finaliser, is_dynamic, needs_drop};
 use super::value_flow::{DynamicCallee, TargetsId, ValueFlow};
 use crate::base::source::Span;
+use crate::base::vectors::fitted;
 use crate::mir::cfg::Location;
 use crate::mir::dataflow::Dependencies;
 use crate::mir::*;
@@ -229,7 +230,7 @@ impl CallGraph {
             let site = Some((Location { block, index: contents.statements.len() }, contents.terminator.span));
             edges.extend(target.map(|(target, kind)| CallEdge { target: self.intern(target), kind, site }));
         }
-        edges
+        fitted(edges)
     }
 }
 

@@ -119,6 +119,8 @@ impl Types {
             Some(qualifier @ (Con::Mutable | Con::Const)) => self.apply(qualifier, &[self.core(value)]),
             _ => value,
         };
+        // Nothing asks for a bound variable's value, and a long function would fill the map with them.
+        values.remove(self.resolve(ty));
         self.link(ty, value);
         Some(value)
     }

@@ -29,11 +29,18 @@ impl<V: Copy> SmallMap<V> {
         if let Some(entry) = self.first.iter_mut().find(|entry| entry.0 == key) {
             entry.1 = value;
             false
-        } else if self.first.len() < FEW {
+        } else if self.first.len() < FEW && self.rest.is_empty() {
             self.first.push((key, value));
             true
         } else {
             self.rest.insert(key, value).is_none()
+        }
+    }
+
+    pub fn remove(&mut self, key: TypeId) {
+        match self.first.iter().position(|entry| entry.0 == key) {
+            Some(position) => _ = self.first.swap_remove(position),
+            None => _ = self.rest.remove(&key),
         }
     }
 }
@@ -49,5 +56,15 @@ mod tests {
         assert!((0..3 * FEW).all(|key| !map.insert(TypeId::new(key), key)));
         assert!((0..3 * FEW).all(|key| map.get(TypeId::new(key)) == Some(key)));
         assert_eq!(map.get(TypeId::new(3 * FEW)), None);
+    }
+
+    #[test]
+    fn a_removal_leaves_no_room_for_a_second_entry_with_one_key() {
+        let mut map = SmallMap::default();
+        (0..=FEW).for_each(|key| _ = map.insert(TypeId::new(key), 0));
+        map.remove(TypeId::new(0));
+        assert!(!map.insert(TypeId::new(FEW), 1));
+        map.remove(TypeId::new(FEW));
+        assert_eq!([0, 1, FEW].map(|key| map.get(TypeId::new(key))), [None, Some(0), None]);
     }
 }

@@ -116,8 +116,15 @@ impl<'a> BodyModel<'a> {
 
     /// Every operation, block by block.
     pub fn operations(self) -> impl Iterator<Item = Operation<'a>> {
-        self.function.blocks.iter_enumerated().flat_map(move |(block, contents)| {
-            (0..=contents.statements.len()).map(move |index| self.at(Location { block, index }))
+        // Every analysis loops over these, and `flat_map` would make each step several times as slow.
+        let mut next = Location { block: Function::ENTRY, index: 0 };
+        std::iter::from_fn(move || {
+            let (location, block) = (next, self.function.blocks.get(next.block)?);
+            next = match location.index < block.statements.len() {
+                true => Location { index: location.index + 1, ..location },
+                false => Location { block: location.block + 1, index: 0 },
+            };
+            Some(self.at(location))
         })
     }
 
