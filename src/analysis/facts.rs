@@ -7,9 +7,11 @@ use super::exceptions::Exceptions;
 use super::races::{self, Races, SharedTypes};
 use super::tail_calls::TailCalls;
 use super::type_graph::TypeGraph;
+use super::views::{ViewContext, Views};
 use crate::base::source::SourceMap;
-use crate::mir::Program;
+use crate::mir::{FunctionId, Local, Program};
 use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
 
 /// What the analyses found. It names blocks and statements, so it holds only until the program changes.
 pub struct Facts {
@@ -21,17 +23,22 @@ pub struct Facts {
     pub shared_types: SharedTypes,
     /// See `addressed::addressed_types`.
     pub addressed_types: FixedBitSet,
+    /// Empty once they have been checked, when only the `anchors` still matter.
+    views: Views,
+    pub anchors: Anchors,
 }
 
+/// For each function, the locals that must live until they are dropped, because a view points into their objects.
+pub type Anchors = FxHashMap<FunctionId, Vec<Local>>;
+
 impl Facts {
-    /// All but what `add_sharing` adds. The escape analysis is too large to keep, so it is only shown to `inspect`.
-    pub fn of(program: &Program, inspect: impl FnOnce(&Escapes)) -> Facts {
+    /// All but what `add_sharing` and `keep_only_anchors` add.
+    pub fn of(program: &Program) -> Facts {
         let types = TypeGraph::of(program);
         let mut calls = CallGraph::of(program, &types);
-        let escapes = Escapes::of(program, &calls);
-        inspect(&escapes);
-        let tail_calls = TailCalls::of(program, &types, &calls, &escapes);
-        let stack_objects = escapes.place_objects(program, &calls, &tail_calls);
+        let views = Views::of(program, &types, &calls);
+        let tail_calls = TailCalls::of(ViewContext { program, types: &types, calls: &calls, views: &views });
+        let stack_objects = Escapes::of(program, &calls).place_objects(program, &calls, &tail_calls);
         calls.forget_allocations(&stack_objects);
         let exceptions = Exceptions::of(program, &calls, &stack_objects);
         Facts {
@@ -42,7 +49,18 @@ impl Facts {
             exceptions,
             shared_types: SharedTypes::default(),
             addressed_types: FixedBitSet::new(),
+            views,
+            anchors: Anchors::default(),
         }
+    }
+
+    pub fn view_context<'a>(&'a self, program: &'a Program) -> ViewContext<'a> {
+        ViewContext { program, types: &self.types, calls: &self.calls, views: &self.views }
+    }
+
+    /// Frees what is known of views, which is large.
+    pub fn keep_only_anchors(&mut self, anchors: Anchors) {
+        (self.views, self.anchors) = (Views::default(), anchors);
     }
 
     /// Finds the types that handlers, other cores or devices may share. `inspect` is shown the races, if any can be.

@@ -1,11 +1,16 @@
 //! How a function treats each of its locals, whatever the path.
 
-use super::memory::{Access, BodyModel, PointerKind, Source, TypedPlace, Update};
+use super::memory::{Access, BodyModel, TypedPlace, Update};
 use crate::mir::cfg::Location;
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
 
-pub struct LocalUses(IndexVec<Local, Uses>);
+pub struct LocalUses {
+    of_locals: IndexVec<Local, Uses>,
+    /// Every assignment of each local that has several.
+    repeated: FxHashMap<Local, Vec<Location>>,
+}
 
 #[derive(Clone, Default)]
 pub struct Uses {
@@ -27,8 +32,11 @@ pub struct Uses {
 
 impl LocalUses {
     pub fn of(program: &Program, function: &Function) -> Self {
-        let mut uses = LocalUses(index_vec![Uses::default(); function.locals.len()]);
-        function.parameters().for_each(|parameter| uses.0[parameter].assignments = 1);
+        let mut uses = LocalUses {
+            of_locals: index_vec![Uses::default(); function.locals.len()],
+            repeated: FxHashMap::default(),
+        };
+        function.parameters().for_each(|parameter| uses.of_locals[parameter].assignments = 1);
         for operation in (BodyModel { program, function }).operations() {
             operation
                 .accesses(|place, access| uses.record(&program.types, place, access, operation.location));
@@ -44,6 +52,11 @@ impl LocalUses {
     /// Where a fixed local is assigned, unless it is a parameter.
     pub fn definition(&self, local: Local) -> Option<Location> {
         self[local].definition.filter(|_| self.is_fixed(local))
+    }
+
+    /// Every operation that assigns the whole of it.
+    pub fn definitions(&self, local: Local) -> &[Location] {
+        self.repeated.get(&local).map_or(self[local].definition.as_slice(), Vec::as_slice)
     }
 
     /// What a fixed local is assigned, unless it is a parameter or the result of a call.
@@ -66,34 +79,9 @@ impl LocalUses {
         local
     }
 
-    /// The longest-lived local that surely keeps alive what this one refers to; `None` if that is static data.
-    pub fn longest_lived_owner(&self, body: BodyModel, mut local: Local) -> Option<Local> {
-        let BodyModel { program, function } = body;
-        for _ in 0..LONGEST_CHAIN {
-            match self.definition(local).and_then(|at| body.at(at).plain_flow()).map(|flow| flow.from) {
-                Some(Source::Constant(_)) => return None,
-                Some(Source::Duplicate(place)) if follows_only_fixed_references(&program.types, place) => {
-                    match place.root {
-                        Root::Global(global) if !program.globals[global].mutable => return None,
-                        Root::Local(source)
-                            if self.is_fixed(source)
-                                && !self[source].moved
-                                && function.locals[source].depth <= function.locals[local].depth =>
-                        {
-                            local = source
-                        }
-                        _ => break,
-                    }
-                }
-                _ => break,
-            }
-        }
-        Some(local)
-    }
-
     fn record(&mut self, types: &Types, place: TypedPlace, access: Access, at: Location) {
         let Some(local) = place.root_local() else { return };
-        let uses = &mut self.0[local];
+        let uses = &mut self.of_locals[local];
         let mut lend = |may_replace: bool| {
             let ty = place.root_type;
             // Generic code may replace a resource through a borrow that isn't `mutable`.
@@ -109,7 +97,9 @@ impl LocalUses {
             Access::Address | Access::Update(Update::Bytes | Update::Atomic) => lend(true),
             Access::Assign if place.depth() == 0 => {
                 uses.assignments += 1;
-                uses.definition = Some(at);
+                if let Some(earlier) = uses.definition.replace(at) {
+                    self.repeated.entry(local).or_insert_with(|| vec![earlier]).push(at);
+                }
             }
             Access::Assign => {
                 uses.assigned_in_part |= !place.is_behind_pointer();
@@ -126,7 +116,7 @@ impl std::ops::Index<Local> for LocalUses {
     type Output = Uses;
 
     fn index(&self, local: Local) -> &Uses {
-        &self.0[local]
+        &self.of_locals[local]
     }
 }
 
@@ -150,8 +140,3 @@ pub fn copied_local(value: &Rvalue) -> Option<Local> {
 
 /// Bounds the walks along copies, which would otherwise take quadratic time over a long chain.
 const LONGEST_CHAIN: usize = 16;
-
-fn follows_only_fixed_references(types: &Types, place: TypedPlace) -> bool {
-    place.crosses_only(PointerKind::Counted)
-        && place.pointers().all(|step| !types.written_through.contains(&step.whole))
-}

@@ -8,12 +8,12 @@
 //! def main() = even(10)                                    in tail position, but on no cycle
 //! ```
 
-use super::call_graph::{CallGraph, CallNode, NodeId};
-use super::escape::Escapes;
+use super::call_graph::{CallNode, NodeId};
 use super::handlers::Handlers;
 use super::known::KnownValues;
+use super::memory::{Event, PointerKind};
 use super::ownership::Ownership;
-use super::type_graph::TypeGraph;
+use super::views::ViewContext;
 use crate::base::graphs::Components;
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
@@ -25,13 +25,14 @@ use rustc_hash::FxHashMap;
 pub struct TailCalls(FxHashMap<FunctionId, Vec<BlockId>>);
 
 impl TailCalls {
-    pub fn of(program: &Program, types: &TypeGraph, calls: &CallGraph, escapes: &Escapes) -> Self {
+    pub fn of(context: ViewContext) -> Self {
+        let calls = context.calls;
         let mut sites = Vec::new();
         let mut edges = Vec::new();
         for node in calls.nodes() {
             match calls.node(node) {
                 CallNode::Function(id) if calls.is_recursive(id) => {
-                    for (block, target) in candidates(program, types, calls, escapes, id) {
+                    for (block, target) in candidates(context, id) {
                         sites.push((id, block, target));
                         edges.push((node, target));
                     }
@@ -55,13 +56,8 @@ impl TailCalls {
     }
 }
 
-fn candidates(
-    program: &Program,
-    types: &TypeGraph,
-    calls: &CallGraph,
-    escapes: &Escapes,
-    id: FunctionId,
-) -> Vec<(BlockId, NodeId)> {
+fn candidates(context: ViewContext, id: FunctionId) -> Vec<(BlockId, NodeId)> {
+    let ViewContext { program, types, calls, .. } = context;
     let function = &program.functions[id];
     // Lent arguments would need someone to drop them after the call.
     let is_lent = |parameter: Local| !program.types.properties(function.locals[parameter].ty).is_plain();
@@ -86,8 +82,13 @@ fn candidates(
     let handlers = Handlers::of(function);
     let ownership = Ownership::of(&program.types, function);
     let known = KnownValues::of(program, function, &[]);
-    let lifetimes = escapes.lifetimes(program, id);
-    let frame_borrows = lifetimes.frame_borrows();
+    let views = context.body(id);
+    // Any argument may be a raw address in the frame, once one has been taken.
+    let mut is_frame_exposed = false;
+    views.body.events(|_, event| {
+        is_frame_exposed |= matches!(event, Event::Address { place, .. }
+            if place.root_local().is_some() && place.crosses_only(PointerKind::Counted));
+    });
     let must_wait = |local: Local| {
         let usage = program.types.properties(function.locals[local].ty).usage;
         local != Function::RESULT
@@ -96,7 +97,8 @@ fn candidates(
     };
     found.retain(|&(block, _, unwind)| {
         !handlers.is_inside_try(unwind)
-            && lifetimes.body.terminator(block).call().is_some_and(|call| !frame_borrows.are_passed_by(call))
+            && !is_frame_exposed
+            && views.body.terminator(block).call().is_some_and(|call| !views.passes_frame_borrow(call))
             && ownership
                 .during_terminator(function, block)
                 .is_some_and(|owned| !owned.maybe.iter().any(must_wait))

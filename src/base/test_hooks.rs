@@ -24,6 +24,13 @@ pub fn is_planted(fault: &str) -> bool {
     ARE_BUILT_IN && aids().any(|aid| aid.strip_prefix("plant-") == Some(fault))
 }
 
+/// The text of a library file from the folder that `BITCC_LIBRARY` names, so that it can be edited with no rebuild.
+#[inline]
+pub fn edited_library_file(name: &std::path::Path) -> Option<&'static str> {
+    let folder = ARE_BUILT_IN.then(|| std::env::var_os("BITCC_LIBRARY"))??;
+    Some(std::fs::read_to_string(std::path::Path::new(&folder).join(name)).ok()?.leak())
+}
+
 /// The shell command in `BITCC_FILTER_IR`, as a function that edits a module's text before its machine code is made.
 #[inline]
 pub fn ir_filter() -> Option<impl FnOnce(&[u8]) -> Vec<u8>> {

@@ -17,6 +17,7 @@ codes! {
     OVERLAPPING_BORROWS = Resource "overlapping-borrows";
     SHARED_MUTABLE_BORROW = Resource "shared-mutable-borrow";
     FROZEN = Type "immutable";
+    BORROWS_MORE = Guarantee "borrows-more";
     MAY_ALLOCATE = Guarantee "may-allocate";
     MAY_THROW = Guarantee "may-throw";
     MAY_FAULT = Guarantee "may-fault";

@@ -1,6 +1,5 @@
 //! Verdicts on high MIR, drawn from the facts in `analysis`. Nothing here changes the program.
 
-mod borrows;
 pub mod codes;
 mod finalisers;
 mod frozen;
@@ -15,17 +14,20 @@ use crate::analysis::facts::Facts;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::mir::{Program, Usage};
+use resources::Borrows;
 
 /// Comes before range proofs remove any branch, so that whether a program is legal doesn't hang on them.
 pub fn check_resources(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
     if has_resources(program) {
-        resources::check(program, &Facts::of(program, |_| {}), sources, diagnostics);
+        resources::check(program, &Facts::of(program), Borrows::OfResources, sources, diagnostics);
     }
 }
 
 pub fn check(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) -> Facts {
-    let mut facts = Facts::of(program, |escapes| borrows::check(program, escapes, sources, diagnostics));
+    let mut facts = Facts::of(program);
+    let anchors = resources::check_views(program, &facts, sources, diagnostics);
     frozen::check(program, &facts, sources, diagnostics);
+    facts.keep_only_anchors(anchors);
     finalisers::check(program, &facts.calls, &facts.exceptions, diagnostics);
     facts.add_sharing(program, sources, |found| races::report(found, diagnostics));
     guarantees::check(program, &facts, sources, diagnostics);
@@ -42,22 +44,23 @@ pub fn passes_without_proofs(program: &Program, sources: &SourceMap) -> Option<F
     let mut found = Vec::new();
     let facts = check(program, sources, &mut found);
     if found.is_empty() && has_resources(program) {
-        resources::check(program, &facts, sources, &mut found);
+        resources::check(program, &facts, Borrows::Checked, sources, &mut found);
     }
     found.is_empty().then_some(facts)
 }
 
 /// The checks that need no whole program, for generic code at abstract types.
 pub fn check_generic_code(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    let facts = Facts::of(program, |escapes| borrows::check(program, escapes, sources, diagnostics));
+    let facts = Facts::of(program);
+    resources::check_views(program, &facts, sources, diagnostics);
     frozen::check(program, &facts, sources, diagnostics);
     if diagnostics.is_empty() && has_resources(program) {
-        resources::check(program, &facts, sources, diagnostics);
+        resources::check(program, &facts, Borrows::Checked, sources, diagnostics);
     }
 }
 
 pub fn check_generic_guarantees(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
-    guarantees::check(program, &Facts::of(program, |_| {}), sources, diagnostics);
+    guarantees::check(program, &Facts::of(program), sources, diagnostics);
 }
 
 fn has_resources(program: &Program) -> bool {

@@ -12,6 +12,7 @@ use super::{Options, codes};
 use crate::arch::{LocatedString, Target};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::{FileId, SourceMap};
+use crate::base::test_hooks::edited_library_file;
 use crate::hir::LibraryModule;
 use crate::resolve::{LoadError, Loader};
 
@@ -113,7 +114,8 @@ impl Loader for ModuleFinder<'_> {
         if let Some(found) = on_disk.find(|candidate| self.files.exists(candidate)) {
             return self.read(&found, sources).map_err(|error| LoadError::Unreadable(error.message));
         }
-        let Some(text) = LIBRARY.get_file(&names[0]).and_then(|file| file.contents_utf8()) else {
+        let embedded = || LIBRARY.get_file(&names[0])?.contents_utf8();
+        let Some(text) = edited_library_file(names[0].as_ref()).or_else(embedded) else {
             let places = folders().map(|folder| folder.join(&names[0]).display().to_string());
             return Err(LoadError::NotFound(places.chain(["the built-in library".to_owned()]).collect()));
         };

@@ -13,7 +13,7 @@ impl Program {
         let span = Span { start: 0, end: 0, ..self.exprs[root].span };
         self.exprs[exprs].raw.fill_with(|| Expr { kind: ExprKind::Error, span, is_unsafe: false });
         self.patterns[patterns].raw.fill_with(|| Pattern { kind: PatternKind::Wildcard, span });
-        self.locals[locals].raw.fill_with(|| super::Local { name: None, span });
+        self.locals[locals].raw.fill_with(|| super::Local { name: None, span, is_borrowed: false });
     }
 
     pub fn move_spans(&mut self, moves: &SpanMoves) {

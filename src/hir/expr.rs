@@ -9,6 +9,8 @@ pub struct Local {
     /// `None` for one that desugaring introduced.
     pub name: Option<Symbol>,
     pub span: Span,
+    /// It is bound by `ByRef name`, so it borrows what it matches.
+    pub is_borrowed: bool,
 }
 
 pub struct Expr {

@@ -177,6 +177,8 @@ pub struct DefinitionAttributes {
     pub no_alloc: bool,
     pub no_throw: bool,
     pub no_fault: bool,
+    /// The positions of the parameters that `@borrows` names.
+    pub borrows: Option<Vec<u32>>,
     pub stack: Option<u64>,
     /// The most stack that it may use with every interrupt handler on top.
     pub stack_with_handlers: Option<u64>,

@@ -1,7 +1,7 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId,
+    Arm, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId,
     PatternKind, Program, TypeHead,
 };
 use crate::base::source::{FileId, Symbol};
@@ -77,6 +77,25 @@ impl Program {
             ExprKind::Local(local) => Some(local),
             _ => None,
         }
+    }
+
+    /// Whether any name of the pattern is a `ByRef name`.
+    pub fn borrows(&self, pattern: PatternId) -> bool {
+        let mut pending = smallvec::SmallVec::<[PatternId; 8]>::from_slice(&[pattern]);
+        while let Some(pattern) = pending.pop() {
+            match &self.patterns[pattern].kind {
+                PatternKind::Bind(local) if self.locals[*local].is_borrowed => return true,
+                PatternKind::Annotated(inner, _) => pending.push(*inner),
+                PatternKind::Constructor { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
+                _ => {}
+            }
+        }
+        false
+    }
+
+    /// Whether a `match` with these cases borrows its subject, and so doesn't consume it.
+    pub fn any_case_borrows(&self, arms: &[Arm]) -> bool {
+        arms.iter().flat_map(|arm| &arm.patterns).any(|&pattern| self.borrows(pattern))
     }
 
     /// The local, if the pattern is only a name, maybe annotated.

@@ -108,9 +108,9 @@ impl Inferrer<'_> {
         }
     }
 
-    /// The type of a parameter or local, which may be a borrow.
+    /// A type that is written in the current definition.
     pub(super) fn annotation(&mut self, ty: &hir::Type) -> TypeId {
-        self.check_borrows_in(ty, true);
+        self.check_borrows_in(ty);
         self.converter().convert(ty)
     }
 
@@ -166,7 +166,7 @@ impl Inferrer<'_> {
         let types = self.adt_types(id);
         for (variant, field_types) in adt.variants.iter().zip(&types.fields) {
             for (field, &ty) in variant.fields.iter().zip(field_types) {
-                self.check_borrows_in(&field.ty, false);
+                self.check_borrows_in(&field.ty);
                 if let Some(hir::FieldDefault::Literal(literal)) = field.default {
                     self.check_alone(|inferrer| {
                         let wanted = inferrer.freshen(ty);
@@ -176,7 +176,7 @@ impl Inferrer<'_> {
             }
         }
         for ((name, written), &(_, declared)) in adt.methods.iter().zip(&types.methods) {
-            self.check_borrows_in(written, false);
+            self.check_borrows_in(written);
             if adt.kind != AdtKind::Object && self.program.methods.contains_key(&(TypeHead::Adt(id), *name)) {
                 let receiver = self.types.adt(id, &types.parameters);
                 let both = self.types.function(&[receiver], declared, Types::UNRESTRICTED);
@@ -198,32 +198,28 @@ impl Inferrer<'_> {
         self.types.instantiate(ty, &mut substitution)
     }
 
-    /// A borrow may be the whole type of a parameter or local, and nothing else.
-    pub(super) fn check_borrows_in(&mut self, ty: &hir::Type, may_borrow: bool) {
+    /// Assigning to a `ByRef` writes through it, so the borrow itself can't be `mutable`.
+    pub(super) fn check_borrows_in(&mut self, ty: &hir::Type) {
         match &ty.kind {
-            TypeKind::ByRef(inner) | TypeKind::ArrayRef(inner) => {
-                if !may_borrow {
-                    let name =
-                        if matches!(ty.kind, TypeKind::ByRef(_)) { "a `ByRef`" } else { "an `ArrayRef`" };
-                    let error = Diagnostic::error(
-                        codes::MISPLACED_BORROW,
-                        ty.span,
-                        format!("{name} can't be stored or returned"),
-                    );
-                    self.diagnostics.push(error.note("a borrow is only for parameters and locals"));
-                }
-                self.check_borrows_in(inner, false);
+            TypeKind::Mutable(inner) | TypeKind::Const(inner) if matches!(inner.kind, TypeKind::ByRef(_)) => {
+                let error = Diagnostic::error(
+                    codes::MISPLACED_BORROW,
+                    ty.span,
+                    "a `ByRef` always names one location",
+                );
+                self.diagnostics
+                    .push(error.help("to say whether that location can change, write `ByRef mutable T`"));
             }
-            TypeKind::Mutable(inner) | TypeKind::Const(inner) => {
-                self.check_borrows_in(inner, may_borrow && !matches!(inner.kind, TypeKind::ByRef(_)))
-            }
-            TypeKind::Unboxed(inner) => self.check_borrows_in(inner, false),
+            TypeKind::ByRef(inner)
+            | TypeKind::ArrayRef(inner)
+            | TypeKind::Mutable(inner)
+            | TypeKind::Const(inner)
+            | TypeKind::Unboxed(inner) => self.check_borrows_in(inner),
             TypeKind::Named(_, arguments) => {
-                arguments.iter().for_each(|argument| self.check_borrows_in(argument, false))
+                arguments.iter().for_each(|argument| self.check_borrows_in(argument))
             }
             TypeKind::Function { parameters, result, .. } => {
-                parameters.iter().for_each(|parameter| self.check_borrows_in(parameter, true));
-                self.check_borrows_in(result, false);
+                parameters.iter().chain([&**result]).for_each(|part| self.check_borrows_in(part))
             }
             TypeKind::Variable(_)
             | TypeKind::Length(_)

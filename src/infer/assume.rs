@@ -59,8 +59,11 @@ impl Inferrer<'_> {
                 self.check(outcome, goal.span, variable, array_ref);
                 return;
             }
+            // `Elements` ignores mutability, which a slice that is returned may yet be given.
             GoalKind::Elements { array_ref, .. }
-                if !self.types.element(array_ref).is_some_and(|it| self.types.says_mutable(it)) =>
+                if !self.types.element(array_ref).is_some_and(|it| self.types.says_mutable(it))
+                    && (self.types.is_closed(array_ref)
+                        || self.view_results(self.definitions.innermost_type()).is_empty()) =>
             {
                 self.goals.take(id);
                 let arguments = [variable].into_iter().chain(self.types.element(array_ref));

@@ -1,8 +1,8 @@
 //! Blocks, local bindings and lambdas.
 
 use super::goals::{GoalKind, Predicate, Site};
-use super::{Deferred, Inferrer, Scheme, codes};
-use crate::base::diagnostics::Diagnostic;
+use super::views::Matched;
+use super::{Deferred, Inferrer, Scheme};
 use crate::base::source::Span;
 use crate::hir::{self, Binding, ExprId, ExprKind, LocalId, PatternId, PatternKind, Statement};
 use crate::types::{Con, TypeId, Types};
@@ -24,7 +24,17 @@ impl Inferrer<'_> {
                 Statement::Recursive(bindings) => self.check_functions(bindings),
             }
         }
-        let ty = result.map_or(Types::UNIT, |result| self.infer_expecting(result, expected));
+        let mut ty = result.map_or(Types::UNIT, |result| self.infer_expecting(result, expected));
+        // The last expression is lent where it lies. Elsewhere than in a result, a slice may be of a copy of it.
+        let borrow = expected.filter(|&ty| match self.types.core_con(ty) {
+            _ if statements.is_empty() => false,
+            Some(Con::ArrayRef) => self.context.result == Some(ty),
+            con => con == Some(Con::ByRef),
+        });
+        if let Some((result, borrow)) = result.zip(borrow) {
+            self.pass(result, borrow);
+            ty = borrow;
+        }
         // A pattern that opened a brand has raised the level for the rest of the block.
         if std::mem::replace(&mut self.level, level) > level {
             let outcome = self.types.lower(ty, level);
@@ -59,6 +69,10 @@ impl Inferrer<'_> {
         let ty = if let Some(target) = self.types.argument_of(Con::ByRef, value) {
             self.tables[local].by_reference = true;
             target
+        } else if self.program.locals[local].is_borrowed {
+            self.tables[local].by_reference = true;
+            let plain = self.types.plain(value);
+            self.types.maybe(plain, self.level)
         } else if self.tables[local].is_assigned {
             self.types.mutable(self.types.core(value))
         } else if let Some(unknown) = self.types.unknown(value) {
@@ -73,18 +87,26 @@ impl Inferrer<'_> {
     /// The type of a lambda, as far as its annotations, and `expected`, give it.
     pub(super) fn lambda_signature(&mut self, lambda: &hir::Lambda, expected: Option<TypeId>) -> TypeId {
         let expected = expected.and_then(|ty| self.types.as_function(ty));
+        // A parameter is an alias if it is given a `ByRef`, so learn what can be learnt of that first.
+        if expected.iter().flat_map(|it| &it.parameters).any(|&ty| self.types.unknown(ty).is_some()) {
+            self.solve();
+        }
         let expected = expected.filter(|function| function.parameters.len() == lambda.parameters.len());
         let mut parameters = Vec::new();
         for (index, &pattern) in lambda.parameters.iter().enumerate() {
             let given = expected.as_ref().map(|function| function.parameters[index]);
-            parameters.push(self.pattern_annotation(pattern).or(given).unwrap_or_else(|| self.fresh()));
+            let is_given_a_borrow = given.is_some_and(|ty| self.types.core_con(ty) == Some(Con::ByRef));
+            let own = match self.program.patterns[pattern].kind {
+                PatternKind::Bind(_) if is_given_a_borrow => None,
+                _ => self.pattern_annotation(pattern),
+            };
+            parameters.push(own.or(given).unwrap_or_else(|| self.fresh()));
         }
         let result = match &lambda.result {
-            Some(annotation) => {
-                self.check_borrows_in(annotation, false);
-                self.converter().convert(annotation)
+            Some(annotation) => self.annotation(annotation),
+            None => {
+                self.expected_view(expected.map(|function| function.result)).unwrap_or_else(|| self.fresh())
             }
-            None => self.fresh(),
         };
         let usage = self.fresh_usage();
         let signature = self.types.function(&parameters, result, usage);
@@ -98,7 +120,7 @@ impl Inferrer<'_> {
         self.tables[id] = signature;
         let level = self.level;
         for (&pattern, &ty) in lambda.parameters.iter().zip(&function.parameters) {
-            self.check_binding_pattern(pattern, ty);
+            self.check_binding_pattern(pattern, ty, Matched::Temporary);
         }
         // Copying into a `mutable` leaves no hint.
         let result = self.types.mutable(function.result);
@@ -124,22 +146,10 @@ impl Inferrer<'_> {
         }
     }
 
-    pub(super) fn check_result(&mut self, id: ExprId) {
-        let ExprKind::Lambda(lambda) = &self.expr(id).kind else { return };
-        let Some(function) = self.types.as_function(self.tables[id]) else { return };
-        if lambda.result.is_none() && self.types.core_con(function.result) == Some(Con::ArrayRef) {
-            let error = Diagnostic::error(
-                codes::MISPLACED_BORROW,
-                self.value_span(lambda.body),
-                "an `ArrayRef` can't be returned",
-            );
-            self.diagnostics.push(error.note("a borrow is only for parameters and locals"));
-        }
-    }
-
     /// A syntactic value: evaluating it again changes nothing, and makes no mutable location.
     pub(super) fn is_value(&self, id: ExprId) -> bool {
         match &self.expr(id).kind {
+            _ if self.tables.lent_as(id).is_some() || self.tables.is_dereferenced(id) => false,
             ExprKind::Literal(_) | ExprKind::Lambda(_) | ExprKind::TraitMethod(..) => true,
             ExprKind::Global(_) => !self.types.can_change(self.tables[id]),
             ExprKind::Local(local) => self.tables[*local].stands_for.is_some(),
@@ -187,14 +197,21 @@ impl Inferrer<'_> {
         let local = self.program.bound_local(binding.pattern);
         let value = self.program.bare(binding.value);
         let is_function = matches!(self.expr(value).kind, ExprKind::Lambda(_));
-        if is_function && local.is_some_and(|local| !self.must_be_variable(binding.pattern, local)) {
+        let is_borrowing = self.program.borrows(binding.pattern);
+        if is_function
+            && !is_borrowing
+            && local.is_some_and(|local| !self.must_be_variable(binding.pattern, local))
+        {
             return self.check_functions(std::slice::from_ref(binding));
         }
         let marks = self.enter();
         self.open_type_variables(binding);
         let ty = match self.pattern_annotation(binding.pattern) {
             Some(annotated) => {
-                self.check_value(binding.value, annotated);
+                let expected =
+                    if is_borrowing { Some(annotated) } else { self.expected_of_argument(annotated) };
+                self.infer_expecting(binding.value, expected);
+                self.pass(binding.value, annotated);
                 annotated
             }
             None => {
@@ -203,7 +220,11 @@ impl Inferrer<'_> {
             }
         };
         self.solve();
-        let may_be_written = self.may_write_through(binding.pattern);
+        // A slice in an aggregate may be written through a name that a later pattern gives it.
+        let holds_borrow = self.types.element(ty).is_none()
+            && self.types.pointee(ty).is_none()
+            && self.types.shows_borrow(ty);
+        let may_be_written = holds_borrow || self.may_write_through(binding.pattern);
         let mut scheme = None;
         if !may_be_written && !self.types.is_closed(ty) {
             self.types.settle(ty, marks.level);
@@ -226,7 +247,7 @@ impl Inferrer<'_> {
         let ty = self.bounded(ty, span);
         match (local, scheme) {
             (Some(local), Some(scheme)) => self.bind_value(local, binding.value, scheme),
-            _ => self.check_binding_pattern(binding.pattern, ty),
+            _ => self.check_binding_pattern(binding.pattern, ty, Matched::Value(binding.value)),
         }
         if let Some(local) = local {
             self.tables[local].initialiser = Some(binding.value);
@@ -306,8 +327,11 @@ impl Inferrer<'_> {
     }
 
     pub(super) fn pattern_annotation(&mut self, pattern: PatternId) -> Option<TypeId> {
-        let PatternKind::Annotated(_, annotation) = &self.program.patterns[pattern].kind else { return None };
-        let ty = self.annotation(annotation);
+        let written = match &self.program.patterns[pattern].kind {
+            PatternKind::Annotated(_, annotation) => Some(self.annotation(annotation)),
+            _ => None,
+        };
+        let ty = self.borrow_for_pattern(pattern, written)?;
         self.tables[pattern] = ty;
         Some(ty)
     }

@@ -257,6 +257,9 @@ impl Inferrer<'_> {
         let is_copy = of == self.traits.copy;
         let forbids = |usage: Usage| if is_copy { usage.no_copy } else { usage.no_drop };
         if !forbids(restriction.known) {
+            if is_copy && restriction.holds_borrow {
+                self.refuse_copy_of_exclusive_view(ty, site, goal.span);
+            }
             for variable in restriction.variables {
                 let part = Predicate::Trait { of, arguments: smallvec![variable], site };
                 self.pursue(Goal { kind: GoalKind::Predicate(part), ..goal.clone() });

@@ -45,24 +45,39 @@ impl Inferrer<'_> {
         };
         let function = function
             .filter(|function| self.check_count(span, definition, &function.parameters, arguments.len()));
+        let is_kept = function.as_ref().is_some_and(|function| self.types.shows_borrow(function.result));
         for (index, &argument) in arguments.iter().enumerate() {
             let parameter = function.as_ref().map_or(Types::ERROR, |function| function.parameters[index]);
             if !inferred {
-                self.infer_expecting(argument, Some(parameter));
+                self.infer_expecting(argument, self.expected_of_argument(parameter));
             }
-            self.pass(argument, parameter);
+            self.pass_or_lend(argument, parameter, is_kept);
         }
         function.map_or(Types::ERROR, |function| function.result)
     }
 
     /// Passes an inferred expression to a location, or a borrow, of type `wanted`.
-    pub(super) fn pass(&mut self, argument: ExprId, wanted: TypeId) {
+    pub(super) fn pass(&mut self, value: ExprId, wanted: TypeId) {
+        match self.types.core_view(wanted) {
+            Some((Con::ByRef, target)) if self.diverges(value) => {
+                let outcome = self.types.make_compatible(self.tables[value], target[0]);
+                self.check(outcome, self.expr(value).span, self.tables[value], target[0]);
+                return;
+            }
+            Some((Con::ByRef | Con::ArrayRef, target)) => self.tables.set_lent_as(value, target[0]),
+            _ => {}
+        }
+        self.pass_or_lend(value, wanted, true);
+    }
+
+    /// `is_kept` says that a borrow may outlast the call that it is made for.
+    fn pass_or_lend(&mut self, argument: ExprId, wanted: TypeId, is_kept: bool) {
         self.project(argument, wanted);
         let mut found = self.tables[argument];
         let span = self.expr(argument).span;
         match self.types.core_view(wanted) {
             Some((Con::ByRef, target)) => {
-                self.lend(Loan::whole(argument, target[0]), found);
+                self.lend(Loan { is_kept, ..Loan::whole(argument, target[0]) }, found);
                 return;
             }
             Some((Con::ArrayRef, element)) => {
@@ -71,7 +86,7 @@ impl Inferrer<'_> {
                     return self.require(GoalKind::Elements { argument, array_ref: wanted }, span);
                 }
                 if let Some(own) = self.types.element(found) {
-                    self.lend(Loan::elements(argument, element[0]), own);
+                    self.lend(Loan { is_kept, ..Loan::elements(argument, element[0]) }, own);
                     return;
                 }
             }

@@ -59,6 +59,11 @@ impl UnfinishedDefinitions {
     pub fn ids(&self) -> impl Iterator<Item = DefId> {
         self.stack.iter().map(|unfinished| unfinished.id)
     }
+
+    /// The type of the one whose body is being inferred.
+    pub fn innermost_type(&self) -> Option<TypeId> {
+        self.stack.last().map(|unfinished| unfinished.ty)
+    }
 }
 
 impl Inferrer<'_> {
@@ -210,10 +215,7 @@ impl Inferrer<'_> {
     }
 
     fn apply_annotation(&mut self, index: usize, annotation: &hir::Annotation, ty: TypeId) {
-        // `slice_at` is the one function that gives a borrow.
-        if !matches!(self.definition(self.definitions.stack[index].id).body, Body::Intrinsic(_)) {
-            self.check_borrows_in(&annotation.ty, false);
-        }
+        self.check_borrows_in(&annotation.ty);
         let annotated = self.converter().convert(&annotation.ty);
         let own_usages = self.usages_of(annotated);
         let outcome = self.types.unify(annotated, ty);
@@ -328,7 +330,8 @@ impl Inferrer<'_> {
             !self.is_usage(variable) && !group.iter().any(|member| self.is_endless_result(variable, member.1))
         };
         let is_generic = variables.iter().any(is_choice);
-        self.run_final_checks(marks, is_generic);
+        let view_results = self.view_results(group.iter().map(|member| member.1));
+        self.run_final_checks(marks, is_generic, &view_results);
         for body in Vec::from_iter(group.iter().filter_map(|member| self.initialiser_of(member.0))) {
             self.forget_possible_writes(body);
         }

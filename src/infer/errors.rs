@@ -52,8 +52,6 @@ impl Inferrer<'_> {
                 format!("this type would contain itself: {plain}"),
             )
             .note("a recursive type must be declared, and go through a reference"),
-            Mismatch::Borrow => Diagnostic::error(codes::MISPLACED_BORROW, span, plain)
-                .note("a parameter is a `ByRef` only where its annotation says so"),
             Mismatch::Brand => {
                 let message = format!("a brand in `{found_text}` would escape the pattern that opened it");
                 Diagnostic::error(codes::BRAND_ESCAPES, span, message)

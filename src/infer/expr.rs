@@ -1,6 +1,7 @@
 //! The rules for expressions: figure 6 of the inference paper, for the whole language.
 
 use super::goals::{GoalKind, Predicate, Site};
+use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
@@ -18,7 +19,7 @@ impl Inferrer<'_> {
         self.infer_expecting(id, None)
     }
 
-    /// `expected` only helps a lambda with the parameters that it doesn't annotate, and makes a register block an `mmio`.
+    /// `expected` only helps a lambda with what it doesn't annotate, says where to borrow, and makes a register block an `mmio`.
     pub(super) fn infer_expecting(&mut self, id: ExprId, expected: Option<TypeId>) -> TypeId {
         let hir::Expr { kind, span, .. } = self.expr(id);
         let ty = match kind {
@@ -71,7 +72,7 @@ impl Inferrer<'_> {
             }
             ExprKind::ForEach { pattern, items, body } => self.infer_for_each(*pattern, *items, *body),
             ExprKind::Label(label, body) => {
-                let ty = self.expected_mmio(expected).unwrap_or_else(|| self.fresh());
+                let ty = self.result_like(expected);
                 self.labels.insert(*label, ty);
                 self.check_value(*body, ty);
                 ty
@@ -85,7 +86,7 @@ impl Inferrer<'_> {
             }
             ExprKind::Try { body, arms } => {
                 let exception = self.types.adt(self.program.known.exception, &[]);
-                let result = self.expected_mmio(expected).unwrap_or_else(|| self.fresh());
+                let result = self.result_like(expected);
                 self.check_value(*body, result);
                 self.check_arms(id, exception, arms, result);
                 result
@@ -117,7 +118,7 @@ impl Inferrer<'_> {
             ExprKind::Asm(asm) => self.infer_asm(asm),
             ExprKind::Error => Types::ERROR,
         };
-        self.tables[id] = ty;
+        self.tables[id] = self.dereference_borrow(id, ty);
         expected.into_iter().for_each(|wanted| self.project(id, wanted));
         self.tables[id]
     }
@@ -187,7 +188,10 @@ impl Inferrer<'_> {
         let expected = expected
             .and_then(|ty| self.types.as_adt(ty))
             .filter(|it| it.0 == adt && declared.hidden.is_empty());
-        let arguments = self.fresh_list(declared.parameters.len() + declared.hidden.len());
+        let mut arguments = self.fresh_list(declared.parameters.len() + declared.hidden.len());
+        for (argument, &wanted) in arguments.iter_mut().zip(expected.iter().flat_map(|it| &it.1)) {
+            *argument = self.expected_view(Some(wanted)).unwrap_or(*argument);
+        }
         for &(field, value) in fields {
             let ty = self.field_type(adt, &arguments, variant, field);
             let wanted =
@@ -277,10 +281,9 @@ impl Inferrer<'_> {
         result
     }
 
-    /// Where an `ArrayRef` or an `mmio` is wanted, each branch converts to it on its own.
+    /// Where a view or an `mmio` is wanted, each branch converts to it on its own.
     fn result_like(&mut self, expected: Option<TypeId>) -> TypeId {
-        let array_ref = expected.filter(|&ty| self.types.core_con(ty) == Some(Con::ArrayRef));
-        array_ref.or(self.expected_mmio(expected)).unwrap_or_else(|| self.fresh())
+        self.expected_view(expected).or(self.expected_mmio(expected)).unwrap_or_else(|| self.fresh())
     }
 
     fn expected_mmio(&self, expected: Option<TypeId>) -> Option<TypeId> {
@@ -295,7 +298,7 @@ impl Inferrer<'_> {
         let (element, level) = (self.fresh(), self.level);
         self.require_trait(self.traits.items, vec![self.tables[items], element], self.expr(items).span);
         let bound = self.projected_element(pattern, items).unwrap_or(element);
-        self.check_binding_pattern(pattern, bound);
+        self.check_binding_pattern(pattern, bound, Matched::Items(items));
         self.infer(body);
         self.level = level;
         Types::UNIT
@@ -316,10 +319,15 @@ impl Inferrer<'_> {
     fn check_arms(&mut self, id: ExprId, subject: TypeId, arms: &[hir::Arm], result: TypeId) {
         let level = self.level;
         let mut patterns_fit = true;
+        let matched = match self.expr(id).kind {
+            ExprKind::Match { scrutinee, .. } => Matched::Value(scrutinee),
+            _ => Matched::Temporary,
+        };
         for arm in arms {
             let before = self.diagnostics.len();
             for &pattern in &arm.patterns {
                 self.check_pattern(pattern, subject);
+                self.lend_to_pattern(pattern, matched);
             }
             patterns_fit &= self.diagnostics.len() == before;
             if let Some(binder) = arm.binder {
@@ -338,8 +346,9 @@ impl Inferrer<'_> {
     }
 
     fn common_type(&mut self, elements: &[ExprId], sequence: Option<TypeId>) -> TypeId {
-        let ty = self.fresh();
-        let wanted = self.expecting_mmio(sequence.and_then(|it| self.types.element(it))).unwrap_or(ty);
+        let expected = sequence.and_then(|it| self.types.element(it));
+        let ty = self.expected_view(expected).unwrap_or_else(|| self.fresh());
+        let wanted = self.expecting_mmio(expected).unwrap_or(ty);
         for &element in elements {
             self.infer_expecting(element, Some(wanted));
             self.pass(element, ty);

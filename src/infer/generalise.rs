@@ -57,15 +57,11 @@ impl Inferrer<'_> {
     pub(super) fn conclude(&mut self, marks: &Marks) {
         self.force_operations(marks);
         self.pin_to_outer_goals(marks);
-        for index in marks.deferred..self.deferred.len() {
-            if let Deferred::Loan(loan) = self.deferred[index] {
-                self.review_loan(loan);
-            }
-        }
+        self.review_loans(marks.deferred);
         self.improve(marks);
         for index in marks.deferred..self.deferred.len() {
             if let Deferred::NewLambda(lambda) = self.deferred[index] {
-                self.deferred[index] = Deferred::Lambda(lambda);
+                self.deferred[index] = Deferred::Lambda;
                 self.infer_usage(lambda);
             }
         }
@@ -136,22 +132,27 @@ impl Inferrer<'_> {
         let result = check(self);
         self.conclude(&marks);
         self.generalise_definitions(&marks, &[], &[], false);
-        self.run_final_checks(&marks, false);
+        self.run_final_checks(&marks, false, &[]);
         self.context = context;
         self.level = marks.level;
         result
     }
 
-    pub(super) fn run_final_checks(&mut self, marks: &Marks, is_generic: bool) {
+    /// `view_results` are the results of the group's functions that hold borrows.
+    pub(super) fn run_final_checks(&mut self, marks: &Marks, is_generic: bool, view_results: &[TypeId]) {
+        let result_variables = self.types.variables(view_results);
         for deferred in self.deferred.split_off(marks.deferred) {
             match deferred {
-                Deferred::Loan(loan) => self.note_possible_change(loan),
+                Deferred::Loan(loan) => {
+                    self.note_possible_change(loan);
+                    self.check_mutability_passes_through(loan, &result_variables);
+                }
+                Deferred::PatternLoan(loan) => self.note_change_through_pattern(&loan),
                 Deferred::Cases(expr) => self.check_cases(expr),
                 Deferred::Binding(pattern, value) => self.check_binding_of_block(pattern, value, None),
                 Deferred::Irrefutable(pattern) => self.check_irrefutable(pattern),
-                Deferred::Lambda(expr) | Deferred::NewLambda(expr) => self.check_result(expr),
                 Deferred::Misuse(goal) if is_generic => self.pursue(goal),
-                Deferred::Misuse(_) => {}
+                Deferred::Misuse(_) | Deferred::Lambda | Deferred::NewLambda(_) => {}
             }
         }
     }

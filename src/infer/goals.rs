@@ -267,7 +267,7 @@ impl Inferrer<'_> {
     /// The uses of a waiting expression saw only a variable. They were copies, so compatibility is enough.
     fn replace_placeholder(&mut self, expr: ExprId, ty: TypeId) {
         let placeholder = self.tables[expr];
-        self.tables[expr] = ty;
+        self.tables[expr] = self.dereference_borrow(expr, ty);
         self.project(expr, placeholder);
         let ty = self.tables[expr];
         let outcome = self.types.copy_into(ty, placeholder);

@@ -50,6 +50,8 @@ impl Inferrer<'_> {
         let outer = self.context.trail.replace(trail);
         let (ty, method) = self.infer_member(None, record, Name { symbol, span: site.span });
         self.context.trail = outer;
+        let is_borrow_wanted = self.types.core_con(wanted) == Some(Con::ByRef);
+        let ty = self.types.argument_of(Con::ByRef, ty).filter(|_| !is_borrow_wanted).unwrap_or(ty);
         let is_written = self.types.con(wanted) == Some(Con::Mutable);
         let wanted =
             site.call.map_or(wanted, |mutable| self.with_loans(wanted, (method, ty), mutable, site.span));

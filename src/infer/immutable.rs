@@ -25,7 +25,12 @@ impl Inferrer<'_> {
         self.diagnostics.push(error);
     }
 
-    fn explain_immutable(&mut self, mut error: Diagnostic, place: ExprId, path: &Path) -> Diagnostic {
+    pub(super) fn explain_immutable(
+        &mut self,
+        mut error: Diagnostic,
+        place: ExprId,
+        path: &Path,
+    ) -> Diagnostic {
         let whole = self.types.mutable(self.types.core(path.ty));
         let mended = if path.steps.is_empty() { whole } else { self.with_mutable_part(path.ty, &path.steps) };
         let mended = self.describe(mended);

@@ -61,8 +61,36 @@ fn possible_writes(program: &hir::Program, exprs: Range<ExprId>) -> FxHashMap<Lo
                     note(argument, PossibleWrite::Method { name: name.symbol, index });
                 }
             }
+            ExprKind::Construct { adt, variant, fields } => {
+                for &(field, value) in fields {
+                    match program.adts[*adt]
+                        .variants
+                        .get(*variant)
+                        .and_then(|it| it.fields.get(field))
+                        .map(|it| &it.ty.kind)
+                    {
+                        Some(hir::TypeKind::ByRef(_)) => note(value, PossibleWrite::Lent),
+                        Some(hir::TypeKind::ArrayRef(_)) => note(value, PossibleWrite::Part),
+                        _ => {}
+                    }
+                }
+            }
+            ExprKind::Match { scrutinee, arms } if program.any_case_borrows(arms) => {
+                note(*scrutinee, PossibleWrite::Part)
+            }
+            ExprKind::ForEach { pattern, items, .. } if program.borrows(*pattern) => {
+                note(*items, PossibleWrite::Part)
+            }
             ExprKind::Block { statements, .. } => {
                 for statement in statements {
+                    if let hir::Statement::Let(binding) = statement
+                        && program.borrows(binding.pattern)
+                    {
+                        program
+                            .results(binding.value)
+                            .into_iter()
+                            .for_each(|it| note(it, PossibleWrite::Lent));
+                    }
                     if let hir::Statement::Let(binding) = statement
                         && let PatternKind::Annotated(_, ty) = &program.patterns[binding.pattern].kind
                         && matches!(ty.kind, hir::TypeKind::ByRef(_) | hir::TypeKind::ArrayRef(_))
@@ -146,8 +174,8 @@ impl Inferrer<'_> {
         };
         let function = self.types.as_function(ty?)?;
         let borrowed = function.parameters.get(index).and_then(|&parameter| self.types.core_view(parameter));
-        Some(
-            matches!(borrowed, Some((Con::ByRef | Con::ArrayRef, target)) if self.types.can_change(target[0])),
-        )
+        // A view that is returned may be written through, if a type variable carries its mutability.
+        Some(matches!(borrowed, Some((Con::ByRef | Con::ArrayRef, target))
+            if self.types.can_change(target[0]) || self.types.is_view(function.result)))
     }
 }

@@ -325,7 +325,10 @@ impl Inferrer<'_> {
         }
         self.check_safe_to_follow(&member.path[..=derefs], span);
         match (base, self.types.argument_of(Con::ByRef, parameter)) {
-            (Some(base), Some(target)) => self.lend(Loan::through(base, derefs, target), receiver),
+            (Some(base), Some(target)) => {
+                let is_kept = self.types.shows_borrow(function.result);
+                self.lend(Loan { is_kept, ..Loan::through(base, derefs, target) }, receiver)
+            }
             (_, target) => {
                 let (found, wanted) = (self.types.plain(receiver), target.unwrap_or(parameter));
                 let outcome = self.types.copy_into(found, wanted);

@@ -49,6 +49,7 @@ mod tables;
 mod traits;
 mod typed;
 mod usage;
+mod views;
 mod writes;
 
 pub use crate::types::{Con, Substitution, TypeId, TypeList, Types};
@@ -140,6 +141,7 @@ struct Context {
 
 enum Deferred {
     Loan(writes::Loan),
+    PatternLoan(Rc<views::PatternLoan>),
     /// A `match` or `try`.
     Cases(ExprId),
     Irrefutable(PatternId),
@@ -147,7 +149,8 @@ enum Deferred {
     Binding(Option<PatternId>, ExprId),
     /// A lambda whose usage is still to be inferred.
     NewLambda(ExprId),
-    Lambda(ExprId),
+    /// One whose usage has been.
+    Lambda,
     /// A `Copy` or `Drop` that is known to fail. Code that isn't generic is left to the check on MIR, which knows more.
     Misuse(Goal),
 }

@@ -47,6 +47,9 @@ impl Inferrer<'_> {
         let own = self.tables[place];
         match self.expr(place).kind {
             _ if self.tables.is_projected(place) => start(Root::Temporary, own),
+            _ if self.tables.is_dereferenced(place) => {
+                start(Root::Behind(self.types.apply(Con::ByRef, &[own])), own)
+            }
             ExprKind::Local(local) if self.tables[local].by_reference => {
                 let ty = self.tables[local].ty();
                 start(Root::Behind(self.types.apply(Con::ByRef, &[ty])), ty)

@@ -1,6 +1,7 @@
-//! Patterns. Each name that one binds is a copy of the part it matches.
+//! Patterns. Each name that one binds is a copy of the part it matches, unless it is a `ByRef name`.
 
 use super::goals::{GoalKind, Predicate, Site};
+use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
@@ -8,9 +9,10 @@ use crate::types::{Con, TypeId, Types};
 
 impl Inferrer<'_> {
     /// A pattern outside `case`, which must match every value.
-    pub(super) fn check_binding_pattern(&mut self, id: PatternId, subject: TypeId) {
+    pub(super) fn check_binding_pattern(&mut self, id: PatternId, subject: TypeId, matched: Matched) {
         let errors = self.diagnostics.len();
         self.check_pattern(id, subject);
+        self.lend_to_pattern(id, matched);
         if self.program.bound_local(id).is_none() && self.diagnostics.len() == errors {
             self.deferred.push(Deferred::Irrefutable(id));
         }
@@ -33,21 +35,24 @@ impl Inferrer<'_> {
                 let arguments = self.open_constructor(id, *adt, value);
                 for &(field, pattern) in fields {
                     let ty = self.field_type(*adt, &arguments, *variant, field);
+                    // A name is an alias if its part is a `ByRef`, so learn what can be learnt of that first.
+                    if self.types.unknown(ty).is_some() {
+                        self.solve();
+                    }
                     self.check_pattern(pattern, ty);
                 }
             }
             PatternKind::Annotated(inner, annotation) => {
                 // The annotation of a parameter or `def` was converted before its value was known.
                 let annotated = if known == Types::ERROR { self.annotation(annotation) } else { known };
-                if known == Types::ERROR {
-                    self.check_borrows_in(annotation, self.types.core_con(subject) == Some(Con::ArrayRef));
-                }
-                self.check_matches(id, annotated, subject);
+                let is_borrow = self.types.core_con(annotated) == Some(Con::ByRef);
+                self.check_matches(id, annotated, if is_borrow { subject } else { value });
                 let is_new =
                     self.program.bound_local(*inner).filter(|&local| self.tables[local].ty.is_none());
-                self.check_pattern(*inner, annotated);
+                self.check_pattern(*inner, if is_borrow || value == subject { annotated } else { subject });
                 // Mutability may be omitted, and then comes from uses; `mutable` and `const` are heeded.
                 if let Some(local) = is_new
+                    && value == subject
                     && matches!(self.types.con(annotated), Some(Con::Mutable | Con::Const))
                 {
                     self.tables[local].ty = Some(annotated);

@@ -195,9 +195,14 @@ impl Inferrer<'_> {
         let (bare, nested): (Vec<TypeId>, Vec<TypeId>) =
             choices.iter().partition(|&&ty| self.types.unknown(ty).is_some());
         let (bare, nested) = (self.types.variables(&bare), self.types.variables(&nested));
+        // An instance may be asked for a view that is more mutable than the one it gives.
+        let returned = self.types.variables(&self.view_results([scheme.ty]));
         for (variable, argument) in scheme.variables.iter().zip(&mut key.arguments) {
             let is_const = self.types.has_const && self.types.mentions(*argument, |con| con == Con::Const);
-            if !nested.contains(variable) && !is_const {
+            if !(nested.contains(variable)
+                || is_const
+                || (bare.contains(variable) && returned.contains(variable)))
+            {
                 *argument = if bare.contains(variable) {
                     self.types.plain(*argument)
                 } else {

@@ -50,6 +50,10 @@ struct BodyTypes {
     choices: Vec<(TypeId, TypeId)>,
     /// The register blocks that stand for an `mmio` of themselves, which is their type in `exprs`.
     projected: FxHashSet<ExprId>,
+    /// The expressions that give a `ByRef`, and so stand for the location behind it, whose type is in `exprs`.
+    dereferenced: FxHashSet<ExprId>,
+    /// The locations that are lent to a result, a field or a branch, each with the target type of that borrow.
+    lent: FxHashMap<ExprId, TypeId>,
     /// What `captured_by` has found, so that a chain of local functions is not followed again from each link.
     known_captures: RefCell<FxHashMap<ExprId, Vec<LocalId>>>,
 }
@@ -169,12 +173,29 @@ impl Tables {
         self.around_mut(id).projected.insert(id);
     }
 
+    pub fn is_dereferenced(&self, id: ExprId) -> bool {
+        self.around(id).is_some_and(|body| body.dereferenced.contains(&id))
+    }
+
+    pub fn set_dereferenced(&mut self, id: ExprId) {
+        self.around_mut(id).dereferenced.insert(id);
+    }
+
+    pub fn lent_as(&self, id: ExprId) -> Option<TypeId> {
+        self.around(id)?.lent.get(&id).copied()
+    }
+
+    pub fn set_lent_as(&mut self, id: ExprId, target: TypeId) {
+        self.around_mut(id).lent.insert(id, target);
+    }
+
     pub fn is_location(&self, program: &hir::Program, id: ExprId) -> bool {
         use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
         let id = program.bare(id);
         let kind = &program.exprs[id].kind;
         matches!(kind, Local(_) | Global(_) | Member { .. } | VariantField { .. } | Index { .. } | Deref(_))
             && !self.is_projected(id)
+            || self.is_dereferenced(id)
     }
 
     /// The variables that a value captures. A local function stands for its value, so its captures count instead.

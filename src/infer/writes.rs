@@ -21,10 +21,12 @@ use crate::types::{Con, TypeId, Types, VariableRole};
 /// A location, or its elements, passed as a `ByRef` or `ArrayRef` of `target`.
 #[derive(Clone, Copy)]
 pub struct Loan {
-    place: ExprId,
-    derefs: usize,
-    elements: bool,
-    target: TypeId,
+    pub place: ExprId,
+    pub derefs: usize,
+    pub elements: bool,
+    pub target: TypeId,
+    /// The borrow may end up in the function's result.
+    pub is_kept: bool,
 }
 
 impl Loan {
@@ -33,11 +35,11 @@ impl Loan {
     }
 
     pub fn through(place: ExprId, derefs: usize, target: TypeId) -> Loan {
-        Loan { place, derefs, elements: false, target }
+        Loan { place, derefs, elements: false, target, is_kept: true }
     }
 
     pub fn elements(place: ExprId, target: TypeId) -> Loan {
-        Loan { place, derefs: 0, elements: true, target }
+        Loan { place, derefs: 0, elements: true, target, is_kept: true }
     }
 }
 
@@ -83,21 +85,47 @@ impl Inferrer<'_> {
         self.deferred.push(Deferred::Loan(loan));
     }
 
-    /// A loan's target may have become `mutable` since it was made.
-    pub(super) fn review_loan(&mut self, loan: Loan) {
-        if self.types.says_mutable(loan.target) {
-            self.check_mutable_loan(loan, true);
+    /// A loan's target may have become `mutable` since it was made, and so may that of the loan which it is made through.
+    pub(super) fn review_loans(&mut self, first: usize) {
+        let is_loan =
+            |&index: &usize| matches!(self.deferred[index], Deferred::Loan(_) | Deferred::PatternLoan(_));
+        let mut read_only = Vec::from_iter((first..self.deferred.len()).rev().filter(is_loan));
+        loop {
+            let count = read_only.len();
+            read_only.retain(|&index| match &self.deferred[index] {
+                &Deferred::Loan(loan) if self.types.says_mutable(loan.target) => {
+                    self.check_mutable_loan(loan, true);
+                    false
+                }
+                Deferred::PatternLoan(loan) => !self.review_pattern_loan(&loan.clone()),
+                _ => true,
+            });
+            if read_only.len() == count {
+                return;
+            }
         }
     }
 
     /// A borrower may write to a field that is declared `mutable`, or to whatever a variable stands for.
     pub(super) fn note_possible_change(&mut self, loan: Loan) {
-        let is_open = self.types.any_in_place(loan.target, &|part| self.types.unknown(part).is_some());
-        if (is_open || self.types.can_change(loan.target))
-            && let Ok(Path { root: Root::Local(local), .. }) = self.loan_path(loan)
+        if self.may_be_changed_through(loan.target)
+            && let Ok(path) = self.loan_path(loan)
+        {
+            self.note_change_at(loan.target, &path);
+        }
+    }
+
+    pub(super) fn note_change_at(&mut self, target: TypeId, path: &Path) {
+        if let Root::Local(local) = path.root
+            && self.may_be_changed_through(target)
         {
             self.tables[local].may_change = true;
         }
+    }
+
+    fn may_be_changed_through(&self, target: TypeId) -> bool {
+        self.types.any_in_place(target, &|part| self.types.unknown(part).is_some())
+            || self.types.can_change(target)
     }
 
     /// Whether an argument of a method not yet known could be lent to it as mutable. If so, it may change.
@@ -172,6 +200,14 @@ impl Inferrer<'_> {
                 self.diagnostics.push(Diagnostic::error(codes::IMMUTABLE, span, message));
             }
             *argument = parameter;
+        }
+        // Generic code takes a copy of the location that a method gives.
+        if let Some(target) = self.types.argument_of(Con::ByRef, own.result).filter(|_| method.is_some())
+            && self.types.core_con(called.result) != Some(Con::ByRef)
+        {
+            let outcome = self.types.make_compatible(target, called.result);
+            self.check(outcome, span, target, called.result);
+            called.result = own.result;
         }
         self.types.function(&called.parameters, called.result, called.usage)
     }
@@ -269,7 +305,7 @@ impl Inferrer<'_> {
         })
     }
 
-    fn loan_path(&mut self, loan: Loan) -> Result<Path, TypeId> {
+    pub(super) fn loan_path(&mut self, loan: Loan) -> Result<Path, TypeId> {
         let (mut place, mut path);
         place = self.program.bare(loan.place);
         // Writing through a slice writes to what was sliced.
@@ -295,7 +331,7 @@ impl Inferrer<'_> {
         })
     }
 
-    fn make_writable(&mut self, path: &Path) -> bool {
+    pub(super) fn make_writable(&mut self, path: &Path) -> bool {
         if self.fixes_variant(path) {
             return false;
         }

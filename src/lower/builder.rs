@@ -12,6 +12,7 @@
 
 use super::Specialiser;
 use super::extent::{self, Extents};
+use super::lenders::Lenders;
 use super::place::Variable;
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::Span;
@@ -37,7 +38,7 @@ pub struct BodyBuilder<'s, 'c, 'p> {
     pub frozen_names: FxHashMap<LocalId, Vec<Ty>>,
     /// What leaving the open scopes takes, oldest first.
     cleanups: Vec<Pending>,
-    depth: u32,
+    pub lenders: Lenders,
     extents: Extents,
     /// The temporaries that are moved exactly once, which ends their need for a `Drop`.
     passing: FxHashSet<Local>,
@@ -111,7 +112,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
             labels,
             frozen_names: FxHashMap::default(),
             cleanups: Vec::new(),
-            depth: 1,
+            lenders: Lenders::default(),
             extents: Extents::default(),
             passing,
         };
@@ -235,6 +236,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
             _ => {}
         });
         self.passed(moved);
+        self.note_lender(&statement);
         statement.parts(&mut |part| extent::mention(part, &mut self.function));
         self.function.blocks[self.block].statements.push(statement);
     }
@@ -296,8 +298,8 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
             ty,
             name: None,
             span: self.span(),
-            depth: self.depth,
-            is_view: false,
+            is_added: false,
+            is_only_held: false,
             extent: None,
             variable: Default::default(),
         });
@@ -312,8 +314,8 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     }
 
     /// Frees a local from the duty to use a `relevant` value, which lies elsewhere.
-    pub fn mark_as_view(&mut self, local: Local) {
-        self.function.locals[local].is_view = !self.usage(self.function.locals[local].ty).no_copy;
+    pub fn mark_as_only_held(&mut self, local: Local) {
+        self.function.locals[local].is_only_held = !self.usage(self.function.locals[local].ty).no_copy;
     }
 
     /// Makes the current scope drop a local that has just been given its value.
@@ -346,14 +348,7 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
             Operand::Copy(Place { root: Root::Local(local), ref projections }) if projections.is_empty() => {
                 local
             }
-            _ => {
-                let is_static = matches!(operand, Operand::Constant(_));
-                let local = self.compute(self.operand_type(&operand), Rvalue::Use(operand));
-                if is_static && self.types().is_counted_reference(self.function.locals[local].ty) {
-                    self.function.locals[local].depth = 0;
-                }
-                local
-            }
+            _ => self.compute(self.operand_type(&operand), Rvalue::Use(operand)),
         }
     }
 
@@ -382,12 +377,11 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     pub fn scoped<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         // A temporary of the outer scope is never passed on from within, so the mark stays put.
         let mark = self.cleanups.len();
-        let opening = self.extents.open();
-        self.depth += 1;
+        let (opening, start) = (self.extents.open(), self.lenders.open(self.function.locals.len()));
         let result = lower(self);
-        self.depth -= 1;
         self.drop_down_to(mark);
         self.cleanups.truncate(mark);
+        self.end_lenders(start, self.function.locals.len());
         self.extents.close(opening, &mut self.function);
         result
     }
@@ -396,20 +390,15 @@ impl<'s, 'c, 'p> BodyBuilder<'s, 'c, 'p> {
     /// points into, so they belong to the outer scope.
     pub fn scoped_around(&mut self, declare: impl FnOnce(&mut Self), borrow: impl FnOnce(&mut Self)) {
         let mark = self.cleanups.len();
-        self.depth += 1;
+        let start = self.lenders.open(self.function.locals.len());
         declare(self);
-        let declared = self.cleanups.len();
+        let (declared, variables) = (self.cleanups.len(), self.function.locals.len());
         borrow(self);
-        self.depth -= 1;
         let temporaries = self.cleanups.split_off(declared);
         self.drop_down_to(mark);
         self.cleanups.truncate(mark);
-        for Pending { cleanup, .. } in temporaries {
-            if let Cleanup::Drop(local) = cleanup {
-                self.function.locals[local].depth = self.depth;
-            }
-            self.defer(cleanup);
-        }
+        self.end_lenders(start, variables);
+        temporaries.into_iter().for_each(|pending| self.defer(pending.cleanup));
     }
 
     pub fn defer(&mut self, cleanup: Cleanup) {

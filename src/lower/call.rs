@@ -129,9 +129,9 @@ impl BodyBuilder<'_, '_, '_> {
         receiver: ExprId,
         name: Symbol,
         arguments: &[ExprId],
+        result: Ty,
     ) -> Computed {
-        let (ty, result) =
-            (self.specialiser.typed.inner_type(id).expect("inference has noted it"), self.type_of(id));
+        let ty = self.specialiser.typed.inner_type(id).expect("inference has noted it");
         let (member, ground) = (self.find_member(receiver, name), self.ground(ty));
         let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ground)) else {
             return self.call_opaque_member(name, receiver, arguments, result);
@@ -176,6 +176,7 @@ impl BodyBuilder<'_, '_, '_> {
             |builder, references, lasting| builder.follow(whole, references, lasting),
             |_, _| arguments,
         );
+        let computed = self.copy_if_location(computed, result);
         self.store(Function::RESULT, computed);
     }
 

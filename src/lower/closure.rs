@@ -285,7 +285,7 @@ impl BodyBuilder<'_, '_, '_> {
         let contents = self.dereference(Located::new(environment, environment_type, true), false);
         // A closure that holds a resource is called once, and gives up what it holds.
         let is_single_use = self.usage(environment_type).no_copy;
-        self.mark_as_view(environment);
+        self.mark_as_only_held(environment);
         let mut operands = Vec::new();
         for (index, capture) in captures.iter().enumerate() {
             let mut field = self.field(&contents, 0, index + 1);

@@ -5,7 +5,6 @@ crate::base::diagnostics::codes! {
     TOO_LARGE = Type "too-large";
     ENDLESS_SPECIALISATION = Type "endless-specialisation";
     UNKNOWN_LENGTH = Type "unknown-length";
-    STORED_BORROW = Type "stored-borrow";
     LITERAL_TOO_WIDE = Type "literal-too-wide";
     NOT_PHANTOM = Type "not-phantom";
     REGISTER = Type "register";

@@ -37,12 +37,26 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn evaluate_here(&mut self, destination: Local, id: ExprId) {
         let (wanted, own) = (self.function.locals[destination].ty, self.type_of(id));
-        if self.types().is_borrow(wanted) && !self.types().is_borrow(own) {
-            let borrow = self.borrow(id, wanted, false, false);
-            return self.assign(destination, Rvalue::Use(borrow));
+        let is_dereferenced = self.specialiser.typed.is_dereferenced(id);
+        if self.is_lent_to(wanted, own) {
+            // A borrow that is computed is passed on as it is, so a call that gives one can be a tail call.
+            let bare = self.specialiser.hir.bare(id);
+            if !(self.gives_borrow(bare) && self.kind(wanted) == TyKind::Ref(own)) {
+                let borrow = self.value_as(id, wanted);
+                return self.assign(destination, Rvalue::Use(borrow));
+            } else if bare == id
+                && let Some(call) = self.call_for(id, wanted)
+            {
+                return self.store(destination, call);
+            }
+        } else if is_dereferenced {
+            let copy = self.read_expr(id);
+            return self.store(destination, copy);
         }
         match &self.expr(id).kind {
-            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) if !self.types().is_borrow(own) => {
+            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner)
+                if !self.types().is_borrow(own) || wanted != own =>
+            {
                 self.evaluate_into(destination, *inner)
             }
             ExprKind::Block { statements, result: Some(result) } if statements.is_empty() => {
@@ -85,8 +99,10 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Label(label, body) => {
                 let end = self.new_block();
                 self.labels.insert(*label, Label { destination, end, cleanups: self.cleanup_mark() });
+                let mark = self.lenders.mark();
                 self.scoped(|builder| builder.evaluate_into(destination, *body));
                 self.goto(end, end);
+                self.end_lenders_jumped_over(mark);
             }
             ExprKind::Exit(label, value) => {
                 let label = self.labels[label];
@@ -94,6 +110,7 @@ impl BodyBuilder<'_, '_, '_> {
                     self.scoped(|builder| builder.evaluate_into(label.destination, value))
                 });
                 self.drop_down_to(label.cleanups);
+                self.lenders.note_jump();
                 self.diverge(TerminatorKind::Goto(label.end));
             }
             ExprKind::Return(value) => {
@@ -103,7 +120,7 @@ impl BodyBuilder<'_, '_, '_> {
                 self.leave_function();
             }
             ExprKind::Match { scrutinee, arms } => self.scoped_for(destination, |builder| {
-                let subject = builder.subject(*scrutinee, arms.iter().any(|arm| arm.guard.is_some()));
+                let subject = builder.subject(*scrutinee, arms);
                 builder.match_arms(destination, &subject, arms, Failure::Impossible);
             }),
             ExprKind::Try { body, arms } => self.try_catch(destination, *body, arms),
@@ -195,6 +212,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn try_catch(&mut self, destination: Local, body: ExprId, arms: &[hir::Arm]) {
         let (dispatch, handler, end) = (self.new_block(), self.new_block(), self.new_block());
+        let mark = self.lenders.mark();
         self.scoped(|builder| {
             builder.defer(Cleanup::Catch(dispatch));
             builder.evaluate_into(destination, body);
@@ -210,6 +228,7 @@ impl BodyBuilder<'_, '_, '_> {
         self.scoped(|builder| {
             let exception = builder.specialiser.declare_exception_type();
             let caught = builder.compute(exception, Rvalue::Caught);
+            builder.end_lenders_unwound(mark);
             builder.own(caught);
             let subject = builder.subject_in(caught);
             builder.match_arms(destination, &subject, arms, Failure::Rethrow(caught));

@@ -51,6 +51,7 @@ impl BodyBuilder<'_, '_, '_> {
                 Some(block) => return self.project_block(block),
                 None => unit(),
             },
+            _ if self.specialiser.typed.is_dereferenced(id) => return self.read_expr(id),
             ExprKind::Literal(_) if self.specialiser.is_abstract(ty) => self.unknown_constant(ty),
             ExprKind::Global(definition) if self.is_opaque_global(id, *definition) => {
                 return self.read_expr(id);
@@ -83,7 +84,8 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
             ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
             ExprKind::MethodCall { receiver, name, arguments } => {
-                return self.method_call(id, *receiver, name.symbol, arguments);
+                let call = self.method_call(id, *receiver, name.symbol, arguments, ty);
+                return self.copy_if_location(call, ty);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
                 let borrow = self.argument(*inner, self.specialiser.typed.expr_type(id), false);
@@ -104,7 +106,7 @@ impl BodyBuilder<'_, '_, '_> {
                 let operand = self.operand(*operand);
                 self.unary(UnaryOp::Not, operand)
             }
-            ExprKind::Array(elements) => return Computed::Rvalue(Rvalue::Array(self.operands(elements))),
+            ExprKind::Array(elements) => return Computed::Rvalue(Rvalue::Array(self.elements(ty, elements))),
             ExprKind::Vector(elements) => self.vector(ty, elements),
             ExprKind::Measure(measure, _) => return Computed::Rvalue(self.measure(id, measure)),
             ExprKind::AddressOf(place) => return self.address(*place),
@@ -121,6 +123,11 @@ impl BodyBuilder<'_, '_, '_> {
 
     pub fn operands(&mut self, ids: &[ExprId]) -> Vec<Operand> {
         ids.iter().map(|&id| self.operand(id)).collect()
+    }
+
+    fn elements(&mut self, sequence: Ty, ids: &[ExprId]) -> Vec<Operand> {
+        let element = self.types().element(sequence).unwrap_or(Types::UNIT);
+        ids.iter().map(|&id| self.value_as(id, element)).collect()
     }
 
     /// A counted object with no contents yet, so that nothing may fail before it is given them.
@@ -190,7 +197,7 @@ impl BodyBuilder<'_, '_, '_> {
         let mut fields: Vec<Operand> = declared.iter().map(implied).collect();
         for &(index, value) in given.iter().filter(|given| given.0 < declared.len()) {
             self.check_fits(value, declared[index]);
-            fields[index] = self.operand(value);
+            fields[index] = self.value_as(value, declared[index].ty);
             if !self.specialiser.hir.adts[adt].hidden.is_empty() {
                 let operand = fields[index].clone();
                 fields[index] =
@@ -310,7 +317,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     fn vector(&mut self, ty: Ty, elements: &[ExprId]) -> Operand {
-        let elements = self.operands(elements);
+        let elements = self.elements(ty, elements);
         let vector = self.allocate(ty, Some(word(elements.len() as u64)));
         // Last to first, as that is the order in which the scope lets go of them.
         for (index, element) in elements.into_iter().enumerate().rev() {

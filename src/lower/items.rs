@@ -153,7 +153,7 @@ impl Specialiser<'_, '_> {
         let definition = &self.hir.definitions[specialisation.definition];
         let ground = self.definition_type(&specialisation);
         let use_site = std::mem::replace(&mut self.at.span, definition.span);
-        let (ty, name) = (self.erase_stored(ground), self.qualified_name(specialisation.definition));
+        let (ty, name) = (self.erase(ground), self.qualified_name(specialisation.definition));
         self.at.span = use_site;
         let (initialiser, symbol) = match definition.body {
             Body::Expr(_) => {
@@ -282,7 +282,7 @@ impl Specialiser<'_, '_> {
         }
         let signature = (
             function.parameters.iter().map(|&parameter| self.erase(parameter)).collect(),
-            self.erase_stored(function.result),
+            self.erase(function.result),
         );
         self.at.span = use_site;
         signature
@@ -290,12 +290,12 @@ impl Specialiser<'_, '_> {
 
     /// A function with no body yet, requested by what is being lowered.
     pub(super) fn declaration(&self, name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-        let local = |(index, ty): (usize, Ty)| LocalDecl {
+        let local = |ty| LocalDecl {
             ty,
             name: None,
             span,
-            depth: index.min(1) as u32,
-            is_view: false,
+            is_added: false,
+            is_only_held: false,
             extent: None,
             variable: Default::default(),
         };
@@ -308,7 +308,7 @@ impl Specialiser<'_, '_> {
             convention: Convention::Internal,
             symbol: None,
             attributes: DefinitionAttributes::default(),
-            locals: [result].into_iter().chain(parameters.iter().copied()).enumerate().map(local).collect(),
+            locals: [result].into_iter().chain(parameters.iter().copied()).map(local).collect(),
             parameter_count: parameters.len(),
             blocks: IndexVec::new(),
         }

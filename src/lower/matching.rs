@@ -56,7 +56,13 @@ impl Row {
 
 impl BodyBuilder<'_, '_, '_> {
     /// A resource in a variable is consumed. One that lies in something else stays there, and is lent.
-    pub fn subject(&mut self, id: ExprId, has_guards: bool) -> Subject {
+    pub fn subject(&mut self, id: ExprId, arms: &[Arm]) -> Subject {
+        if self.specialiser.hir.any_case_borrows(arms) {
+            let located = self.locate(id, true);
+            self.at_expr(id, |builder| builder.check_not_register(&located));
+            return Subject { located, consumed: None, types: self.location_types(id, 0) };
+        }
+        let has_guards = arms.iter().any(|arm| arm.guard.is_some());
         let ty = self.type_of(id);
         let (usage, holds_resource) =
             (self.usage(ty), self.types().pointee(ty).is_some_and(|it| self.usage(it).no_copy));
@@ -127,15 +133,15 @@ impl BodyBuilder<'_, '_, '_> {
         next_tree: Option<BlockId>,
     ) {
         let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
+        let first = self.function.locals.len();
         if lends_first {
-            let first = self.function.locals.len();
             self.note_frozen_pattern(pattern, arm.binder, &subject.types);
             if let Some(binder) = arm.binder {
                 self.bind_copy(binder, &subject.located);
             }
             self.bind_copies(pattern, &subject.located);
             if subject.consumed.is_some() {
-                (first..self.function.locals.len()).for_each(|copy| self.mark_as_view(Local::new(copy)));
+                (first..self.function.locals.len()).for_each(|copy| self.mark_as_only_held(Local::new(copy)));
             }
         }
         let body = self.expr(arm.body).span;
@@ -150,6 +156,7 @@ impl BodyBuilder<'_, '_, '_> {
             self.branch(guard, refused);
             let accepted = std::mem::replace(&mut self.block, refused);
             self.drop_down_to(mark);
+            self.end_open_lenders(first);
             self.goto(next_tree, accepted);
         }
         match (subject.consumed, arm.binder) {
@@ -188,6 +195,7 @@ impl BodyBuilder<'_, '_, '_> {
         let mut tests = Vec::new();
         patterns.reverse();
         while let Some((located, pattern)) = patterns.pop() {
+            let located = self.behind_borrows(located);
             match *self.bare_pattern(pattern) {
                 PatternKind::Wildcard | PatternKind::Bind(_) | PatternKind::Literal(Literal::Unit) => {}
                 PatternKind::Constructor { adt, .. } => {

@@ -29,6 +29,7 @@ mod frozen;
 mod generic;
 mod intrinsic;
 mod items;
+mod lenders;
 mod locations;
 mod matching;
 mod pattern;
@@ -40,6 +41,7 @@ mod register;
 mod sequence;
 mod types;
 mod validity;
+mod views;
 mod vouching;
 
 pub use for_evaluation::{ConstantLowering, LoweredConstant};

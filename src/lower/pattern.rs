@@ -34,8 +34,18 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         }
         let declared = self.specialiser.typed.pattern_type(binding.pattern);
         let ty = self.erase(declared);
+        if bound.is_none() && !self.types().is_borrow(ty) && self.specialiser.hir.borrows(binding.pattern) {
+            let (located, types) = (self.locate(binding.value, true), self.location_types(binding.value, 0));
+            self.note_frozen_pattern(binding.pattern, None, &types);
+            return self.bind_copies(binding.pattern, &located);
+        }
         let local = self.temporary(ty);
-        if self.types().is_borrow(ty) {
+        if self.types().is_borrow(ty) && self.is_view_from_call(binding.value) {
+            self.scoped(|builder| {
+                let borrow = builder.argument(binding.value, declared, false);
+                builder.assign(local, Rvalue::Use(borrow));
+            });
+        } else if self.types().is_borrow(ty) {
             // Its temporaries, which keep alive what it points into, last as long as it does.
             let borrow = self.argument(binding.value, declared, false);
             self.assign(local, Rvalue::Use(borrow));
@@ -69,12 +79,11 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
     pub fn bind_owned(&mut self, pattern: PatternId, local: Local) {
         let ty = self.function.locals[local].ty;
         match (self.bare_pattern(pattern), self.kind(ty)) {
-            (&PatternKind::Bind(variable), TyKind::Ref(_)) => self.declare(variable, local, Home::Borrowed),
             (&PatternKind::Bind(variable), _) => self.declare(variable, local, Home::Own),
             (_, TyKind::Ref(target)) => {
                 self.bind_copies(pattern, &Located::new(Place::from(local).deref(), target, false))
             }
-            _ if self.usage(ty) == Usage::UNRESTRICTED => {
+            _ if self.usage(ty) == Usage::UNRESTRICTED || self.specialiser.hir.borrows(pattern) => {
                 self.bind_copies(pattern, &Located::new(local, ty, true))
             }
             _ => self.take_apart(pattern, local),
@@ -87,7 +96,9 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         match *self.bare_pattern(pattern) {
             PatternKind::Bind(variable) => self.bind_copy(variable, subject),
             PatternKind::Constructor { variant, ref fields, .. } => {
+                let subject = &self.behind_borrows(subject.clone());
                 let lends = self.usage(subject.ty).no_copy
+                    || self.specialiser.hir.borrows(pattern)
                     || self.types().pointee(subject.ty).is_some_and(|it| self.usage(it).no_copy);
                 let contents = if self.types().pointee(subject.ty).is_some() {
                     self.dereference(subject.clone(), lends)
@@ -105,6 +116,13 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
     }
 
     pub fn bind_copy(&mut self, variable: LocalId, subject: &Located) {
+        let (source, target) =
+            (&self.specialiser.hir.locals[variable], self.specialiser.typed.local(variable).ty());
+        if source.is_borrowed {
+            let is_borrow = self.kind(subject.ty) == TyKind::Ref(self.erase(target));
+            let lent = if is_borrow { self.dereference(subject.clone(), true) } else { subject.clone() };
+            return self.bind_borrow(variable, lent, self.specialiser.typed.types.says_mutable(target));
+        }
         if !self.usage(subject.ty).no_copy {
             let local = self.temporary(subject.ty);
             let computed = self.read(subject);
@@ -112,7 +130,6 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             self.own(local);
             return self.declare(variable, local, Home::Own);
         }
-        let source = &self.specialiser.hir.locals[variable];
         if self.specialiser.typed.local(variable).written {
             let name = source.name.unwrap_or_default();
             let message = format!(
@@ -121,12 +138,16 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             );
             self.specialiser.report(
                 Diagnostic::error(codes::CANNOT_MOVE, source.span, message)
-                    .help("take it out with `swap`, and put it back afterwards"),
+                    .help(format!("bind it as `ByRef {name}`, to change it where it lies")),
             );
         }
-        let ty = self.intern(TyKind::Ref(subject.ty));
-        let lent = subject.clone().with_frozen(self.frozen_name(variable));
-        let borrow = self.at(source.span, |builder| builder.borrow_place(lent, ty, false, false));
+        self.bind_borrow(variable, subject.clone(), false);
+    }
+
+    fn bind_borrow(&mut self, variable: LocalId, subject: Located, mutable: bool) {
+        let (ty, span) = (self.intern(TyKind::Ref(subject.ty)), self.specialiser.hir.locals[variable].span);
+        let lent = subject.with_frozen(self.frozen_name(variable));
+        let borrow = self.at(span, |builder| builder.borrow_place(lent, ty, mutable, false));
         let local = self.keep(borrow);
         self.declare(variable, local, Home::Borrowed);
     }
@@ -184,7 +205,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
 
     /// Others may share the box, so it stays. The duty to use it passes to copies of its fields.
     fn open_relevant_box(&mut self, reference: Local, variant: usize, patterns: &[(usize, PatternId)]) {
-        self.mark_as_view(reference);
+        self.mark_as_only_held(reference);
         let contents =
             self.dereference(Located::new(reference, self.function.locals[reference].ty, true), false);
         for index in 0..self.fields(contents.ty, variant).len() {
@@ -220,6 +241,9 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
     /// shared: it moves into the closure.
     pub fn declare(&mut self, variable: LocalId, mut local: Local, mut home: Home) {
         let ty = self.function.locals[local].ty;
+        if self.specialiser.typed.local(variable).by_reference {
+            home = Home::Borrowed;
+        }
         if home == Home::Own {
             let (declared, span) =
                 (self.specialiser.typed.local(variable).ty(), self.specialiser.hir.locals[variable].span);

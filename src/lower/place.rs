@@ -214,6 +214,23 @@ impl BodyBuilder<'_, '_, '_> {
         if self.specialiser.stopped {
             return None;
         }
+        let is_dereferenced = self.specialiser.typed.is_dereferenced(id);
+        let located = match self.path_location(id, lasting && !is_dereferenced) {
+            Some(located) => located,
+            None if is_dereferenced => self.computed_borrow(id),
+            None => return None,
+        };
+        // Generic code can't tell that a member is a `ByRef`, so the types decide.
+        Some(match self.kind(located.ty) {
+            TyKind::Ref(target) if is_dereferenced || target == self.type_of(id) => {
+                self.dereference(located, lasting)
+            }
+            _ => located,
+        })
+    }
+
+    /// The location that a variable, a field, an element or a dereference names.
+    fn path_location(&mut self, id: ExprId, lasting: bool) -> Option<Located> {
         Some(match self.expr(id).kind {
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner)
                 if self.type_of(inner) == self.type_of(id) =>
@@ -328,7 +345,7 @@ impl BodyBuilder<'_, '_, '_> {
         let needs_copy = lasting && may_go && !self.usage(reference.ty).no_copy;
         if needs_copy || reference.is_register || reference.is_encoded {
             let copy = self.copy_of(&reference);
-            copy.place.as_local().into_iter().for_each(|local| self.mark_as_view(local));
+            copy.place.as_local().into_iter().for_each(|local| self.mark_as_only_held(local));
             copy
         } else {
             reference

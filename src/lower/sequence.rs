@@ -6,11 +6,17 @@ use super::place::Located;
 use crate::hir::{ExprId, PatternId};
 use crate::mir::*;
 
+/// The variant of a list that has an item, and the rest.
+const CONS: usize = 1;
+
 impl BodyBuilder<'_, '_, '_> {
     pub fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         let ty = self.type_of(items);
         if self.specialiser.is_abstract(ty) {
             return self.for_each_opaque(pattern, items, body);
+        }
+        if self.types().element(ty).is_none() && self.specialiser.hir.borrows(pattern) {
+            return self.for_each_in_borrowed_list(pattern, items, body);
         }
         if self.types().element(ty).is_none() {
             return self.for_each_in_list(pattern, items, body);
@@ -30,6 +36,8 @@ impl BodyBuilder<'_, '_, '_> {
                     let address = builder.project_block(element);
                     let device = builder.hold(address, bound);
                     Located::new(builder.keep(device), bound, true)
+                } else if builder.specialiser.hir.borrows(pattern) {
+                    element
                 } else {
                     builder.out_of_register(element)
                 };
@@ -126,9 +134,32 @@ impl BodyBuilder<'_, '_, '_> {
         }
     }
 
+    /// Follows a list by a borrow of each link, so that the pattern can borrow the items where they lie.
+    fn for_each_in_borrowed_list(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
+        let list = self.locate(items, true);
+        let list = if self.usage(list.ty).no_copy { list } else { self.copy_of(&list) };
+        let (ty, link_type) = (list.ty, self.intern(TyKind::Ref(list.ty)));
+        let first = self.borrow_place(list, link_type, false, false);
+        let link = self.compute(link_type, Rvalue::Use(first));
+        let (head, more, done) = (self.start_loop(), self.new_block(), self.new_block());
+        let cell = self.dereference(Located::new(Place::from(link).deref(), ty, true), false);
+        let cases = vec![(CONS as u32, more)];
+        self.terminate(
+            TerminatorKind::SwitchVariant { place: cell.place.clone(), cases, otherwise: Some(done) },
+            more,
+        );
+        self.scoped(|builder| {
+            builder.bind_copies(pattern, &builder.field(&cell, CONS, 0));
+            builder.open_variables(Some(builder.expr(body).span));
+            builder.run(body);
+        });
+        let next = self.borrow_place(self.field(&cell, CONS, 1), link_type, false, false);
+        self.assign(link, Rvalue::Use(next));
+        self.goto(head, done);
+    }
+
     /// A list of resources is used up as the loop goes; any other stays as it is.
     fn for_each_in_list(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
-        const CONS: usize = 1;
         let ty = self.type_of(items);
         let rest = self.at_expr(items, |builder| builder.temporary(ty));
         self.scoped(|builder| builder.evaluate_into(rest, items));
@@ -163,7 +194,7 @@ impl BodyBuilder<'_, '_, '_> {
                 builder.push(StatementKind::Forget(rest));
             } else if builder.usage(ty).no_drop {
                 let shell = builder.compute(ty, Rvalue::Use(Operand::Move(rest)));
-                builder.mark_as_view(shell);
+                builder.mark_as_only_held(shell);
                 builder.push(StatementKind::Drop(shell));
             } else {
                 builder.push(StatementKind::Drop(rest));

@@ -62,16 +62,14 @@ impl Specialiser<'_, '_> {
             Con::Named(TypeHead::Int(int)) => TyKind::Int(int),
             Con::Named(TypeHead::Float(float)) => TyKind::Float(float),
             Con::Named(TypeHead::String) => TyKind::String,
-            Con::Named(TypeHead::Array) => {
-                TyKind::Array(self.erase_stored(parts[0]), self.array_length(parts[1]))
-            }
-            Con::Named(TypeHead::Vector) => TyKind::Vector(self.erase_stored(parts[0])),
-            Con::Named(TypeHead::Boxed) => TyKind::Boxed(self.erase_stored(parts[0])),
-            Con::Named(TypeHead::Ptr) => TyKind::Ptr(self.erase_stored(parts[0])),
-            Con::Named(TypeHead::Mmio) => TyKind::Mmio(self.erase_stored(parts[0])),
-            Con::Named(TypeHead::Atomic) => TyKind::Atomic(self.erase_stored(parts[0])),
+            Con::Named(TypeHead::Array) => TyKind::Array(self.erase(parts[0]), self.array_length(parts[1])),
+            Con::Named(TypeHead::Vector) => TyKind::Vector(self.erase(parts[0])),
+            Con::Named(TypeHead::Boxed) => TyKind::Boxed(self.erase(parts[0])),
+            Con::Named(TypeHead::Ptr) => TyKind::Ptr(self.erase(parts[0])),
+            Con::Named(TypeHead::Mmio) => TyKind::Mmio(self.erase(parts[0])),
+            Con::Named(TypeHead::Atomic) => TyKind::Atomic(self.erase(parts[0])),
             Con::ByRef => TyKind::Ref(self.erase(parts[0])),
-            Con::ArrayRef => TyKind::Slice(self.erase_stored(parts[0])),
+            Con::ArrayRef => TyKind::Slice(self.erase(parts[0])),
             Con::Function => {
                 let (parameters, rest) = parts.split_at(parts.len() - 2);
                 TyKind::Function(Signature {
@@ -89,19 +87,6 @@ impl Specialiser<'_, '_> {
             self.program.types.written_through.insert(erased);
         }
         self.erasure.done.insert(ty, erased);
-        erased
-    }
-
-    /// The type of something that is stored or returned, which a borrow can't be.
-    pub(super) fn erase_stored(&mut self, ty: TypeId) -> Ty {
-        let erased = self.erase(ty);
-        if self.program.types.is_borrow(erased) {
-            let message = format!("an `{}` can't be stored or returned", self.program.types.name(erased));
-            self.report(
-                Diagnostic::error(codes::STORED_BORROW, self.at.span, message)
-                    .note("a borrow is only for parameters and locals"),
-            );
-        }
         erased
     }
 
@@ -166,10 +151,8 @@ impl Specialiser<'_, '_> {
         // Also for a type seen at another mutability, to note which references are written through.
         let mut field_types = self.typed.member_types(id, arguments).0;
         self.leave_out_payloads(id, &mut field_types);
-        let field_types: Vec<Vec<Ty>> = field_types
-            .iter()
-            .map(|types| types.iter().map(|&field| self.erase_stored(field)).collect())
-            .collect();
+        let field_types: Vec<Vec<Ty>> =
+            field_types.iter().map(|types| types.iter().map(|&field| self.erase(field)).collect()).collect();
         if let (None, &TyKind::Adt(adt)) = (known, self.program.types.kind(erased)) {
             self.complete_adt(adt, &declared, arguments, field_types);
             if may_have_finaliser {

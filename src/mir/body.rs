@@ -2,7 +2,8 @@
 //!
 //! Ownership is explicit in high MIR. A local *owns* its value from an assignment to the whole of it (or from the
 //! start, for a parameter of an `Internal` function) until a `Move`, `Forget` or `Drop`. `Copy` reads bits and
-//! changes no count. Every local whose type isn't plain gets a `Drop` on each path out of its scope.
+//! changes no count. Every local whose type isn't plain gets a `Drop` on each path out of its scope. A plain local
+//! gets one only if it is borrowed, to show where its memory ends.
 
 use super::{AsmSpec, ClosureId, FunctionId, GlobalId, ImplementationId, Item, Ty};
 use crate::base::source::{Span, Symbol};
@@ -31,10 +32,10 @@ pub struct LocalDecl {
     /// `None` for a temporary.
     pub name: Option<Symbol>,
     pub span: Span,
-    /// How many scopes enclose it: 0 for the result, 1 for parameters. A deeper local dies sooner.
-    pub depth: u32,
+    /// A transform has added it, so the source says nothing of it.
+    pub is_added: bool,
     /// It holds a `relevant` value only to look at it or keep it alive: it need not be used, and is no use of its source.
-    pub is_view: bool,
+    pub is_only_held: bool,
     /// When its scope opens and closes, counting such events in the function. Locals whose extents don't meet are
     /// never in use at once, not even through a borrow or an address. `None` stands for the whole function.
     pub extent: Option<(NonZeroU32, NonZeroU32)>,

@@ -8,8 +8,8 @@ use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
-    AdtId, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType, Interrupt,
-    LangItem, Need, NumberSlot, TypeHead, TypeSlot,
+    self, AdtId, Body, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType,
+    Interrupt, LangItem, Need, NumberSlot, TypeHead, TypeSlot,
 };
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
 
@@ -133,6 +133,7 @@ static RULES: &[AttributeRule] = {
         general("no_alloc", &[Function]),
         general("no_throw", &[Function]),
         general("no_fault", &[Function]),
+        general("borrows(input)", &[Function]),
         general("stack(512)", &[Function]),
         general("stack_with_handlers(8192)", &[Function]),
         general("switches_tasks", &[Function]),
@@ -244,6 +245,7 @@ impl Resolver<'_> {
                 "no_alloc" => into.no_alloc = true,
                 "no_throw" => into.no_throw = true,
                 "no_fault" => into.no_fault = true,
+                "borrows" => into.borrows = Some(self.parameter_arguments(attribute, id)),
                 _ => {}
             }
         }
@@ -314,6 +316,39 @@ impl Resolver<'_> {
         let is_name = |text: &&str| !text.is_empty() && !text.contains(char::is_control);
         let found = only_argument(attribute).and_then(text).filter(is_name);
         self.or_malformed(attribute, found).map(Symbol::from)
+    }
+
+    /// The positions of the parameters that the arguments name.
+    fn parameter_arguments(&mut self, attribute: &Attribute, id: DefId) -> Vec<u32> {
+        let program = &self.program;
+        let parameters = match program.definitions[id].body {
+            Body::Expr(body) => match &program.exprs[program.bare(body)].kind {
+                hir::ExprKind::Lambda(lambda) => &lambda.parameters[..],
+                _ => &[],
+            },
+            _ => &[],
+        };
+        let names =
+            Vec::from_iter(parameters.iter().map(|&it| program.locals[program.bound_local(it)?].name));
+        let mut positions = Vec::new();
+        for argument in &attribute.arguments {
+            let path =
+                super::body::path_of(&argument.value).filter(|it| it.len() == 1 && argument.name.is_none());
+            let Some(name) = self.or_malformed(attribute, path).map(|path| path[0]) else { continue };
+            match names.iter().position(|&parameter| parameter == Some(name.symbol)) {
+                Some(position) => positions.push(position as u32),
+                None => {
+                    let message = format!("this function has no parameter `{}`", name.symbol);
+                    let error = Diagnostic::error(codes::ATTRIBUTE, name.span, message);
+                    self.report(with_nearest(
+                        error,
+                        &name.symbol,
+                        names.iter().flatten().map(|it| it.as_str()),
+                    ));
+                }
+            }
+        }
+        positions
     }
 
     fn number_argument(&mut self, attribute: &Attribute, slot: NumberSlot) {

@@ -336,6 +336,8 @@ pub struct Pattern {
 pub enum PatternKind {
     /// A variable, `_`, or a constructor without parentheses.
     Path(Path),
+    /// `ByRef name`.
+    Borrow(Name),
     Constructor {
         path: Path,
         fields: Vec<FieldPattern>,

@@ -16,12 +16,12 @@ pub struct FunctionEditor {
 
 /// An `Internal` function without a body yet.
 pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Function {
-    let local = |ty, depth| LocalDecl {
+    let local = |ty| LocalDecl {
         ty,
         name: None,
         span,
-        depth,
-        is_view: false,
+        is_added: false,
+        is_only_held: false,
         extent: None,
         variable: Default::default(),
     };
@@ -34,7 +34,7 @@ pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Funct
         convention: Convention::Internal,
         symbol: None,
         attributes: DefinitionAttributes::default(),
-        locals: std::iter::once(local(result, 0)).chain(parameters.iter().map(|&ty| local(ty, 1))).collect(),
+        locals: std::iter::once(local(result)).chain(parameters.iter().map(|&ty| local(ty))).collect(),
         parameter_count: parameters.len(),
         blocks: IndexVec::new(),
     }
@@ -77,8 +77,8 @@ impl FunctionEditor {
             ty,
             name: None,
             span: self.span,
-            depth: u32::MAX,
-            is_view: false,
+            is_added: true,
+            is_only_held: false,
             extent: None,
             variable: Default::default(),
         })

@@ -167,7 +167,7 @@ impl ClosureSpecialiser {
 
 /// Takes the environment out of a known closure, or the reference out of a known object.
 fn unwrap(program: &Program, builder: &mut FunctionEditor, local: Local, value: &Known) -> Local {
-    let inner = match *value {
+    match *value {
         Known::Closure(id, _) => {
             builder.evaluate(program.closures[id].environment, Rvalue::Transmute(Operand::Move(local)))
         }
@@ -177,9 +177,7 @@ fn unwrap(program: &Program, builder: &mut FunctionEditor, local: Local, value: 
             builder.push(StatementKind::Forget(local));
             reference
         }
-    };
-    builder.function.locals[inner].depth = builder.function.locals[local].depth;
-    inner
+    }
 }
 
 /// Builds each known argument anew on entry, so that later passes see in the copy's own code what it is.

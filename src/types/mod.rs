@@ -347,10 +347,12 @@ impl Types {
         }
     }
 
-    /// What `e^` gives for an `e` of this type.
+    /// What a reference, a pointer or a `ByRef` points at.
     pub fn pointee(&self, ty: TypeId) -> Option<TypeId> {
         match self.core_view(ty)? {
-            (Con::Named(TypeHead::Boxed | TypeHead::Ptr | TypeHead::Mmio), arguments) => Some(arguments[0]),
+            (Con::Named(TypeHead::Boxed | TypeHead::Ptr | TypeHead::Mmio) | Con::ByRef, arguments) => {
+                Some(arguments[0])
+            }
             _ => None,
         }
     }

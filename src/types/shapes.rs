@@ -22,6 +22,8 @@ pub struct AdtShape {
     owns_its_box: bool,
     /// Whether a field, or an unboxed part of one, is declared `mutable` or is atomic.
     declares_mutable: bool,
+    /// Whether a field, or an unboxed part of one, is declared as a borrow.
+    declares_borrow: bool,
     /// Its restriction when no argument has one.
     usage: Usage,
     parameters: Vec<Occurrence>,
@@ -41,6 +43,8 @@ pub struct Restriction {
     pub variables: Vec<TypeId>,
     /// The declarations that contributed to `known`.
     pub causes: Vec<AdtId>,
+    /// It is an aggregate that holds a borrow, which may restrict it further.
+    pub holds_borrow: bool,
 }
 
 impl Types {
@@ -105,13 +109,26 @@ impl Types {
         self.says_mutable(ty) || self.declares_mutable(self.core(ty))
     }
 
+    /// Whether the type is a borrow, or has one among the arguments that lie in place.
+    pub fn shows_borrow(&self, ty: TypeId) -> bool {
+        self.any_in_place(ty, &|part| matches!(self.core_con(part), Some(Con::ByRef | Con::ArrayRef)))
+    }
+
+    /// Whether the type is a borrow, or holds one in any unboxed part.
+    pub fn is_view(&self, ty: TypeId) -> bool {
+        self.any_in_place(self.core(ty), &|part| match self.core_con(part) {
+            Some(Con::Named(TypeHead::Adt(adt))) => self.adts[adt].declares_borrow,
+            con => matches!(con, Some(Con::ByRef | Con::ArrayRef)),
+        })
+    }
+
     /// Whether this is a reference that is as restricted as what it points at.
     pub fn owns_its_box(&self, ty: TypeId) -> bool {
         self.as_adt(ty).is_some_and(|(adt, _)| self.adts[adt].owns_its_box)
     }
 
     pub fn restriction(&self, ty: TypeId) -> Restriction {
-        let mut restriction = Restriction::default();
+        let (mut restriction, whole) = (Restriction::default(), self.core(ty));
         let mut stack = TypeList::from_slice(&[ty]);
         let mut seen = SmallMap::default();
         while let Some(ty) = stack.pop() {
@@ -129,11 +146,13 @@ impl Types {
                 Con::Named(TypeHead::Array) => stack.push(arguments[0]),
                 Con::Function => stack.extend(arguments.last().copied()),
                 Con::Join => stack.extend(arguments),
+                Con::ByRef | Con::ArrayRef => restriction.holds_borrow |= core != whole,
                 // The constructor may turn out to be any, so nothing may be assumed.
                 Con::Apply => restriction.known = restriction.known.join(Usage::LINEAR),
                 Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
                 Con::Named(TypeHead::Adt(adt)) => {
                     let shape = &self.adts[adt];
+                    restriction.holds_borrow |= shape.declares_borrow;
                     if shape.usage != Usage::UNRESTRICTED {
                         restriction.known = restriction.known.join(shape.usage);
                         restriction.causes.push(adt);
@@ -156,6 +175,7 @@ pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
         parameter_kinds: adt.parameters.iter().map(|&it| program.type_variables[it].kind.clone()).collect(),
         owns_its_box: adt.boxed && (adt.kind == AdtKind::Union || adt.usage != Usage::UNRESTRICTED),
         declares_mutable: false,
+        declares_borrow: false,
         usage: adt.usage,
         parameters: vec![Occurrence::default(); adt.parameters.len()],
     };
@@ -237,7 +257,10 @@ impl Survey<'_> {
                     .chain([&**result])
                     .for_each(|part| self.visit(part, Self::BEHIND_REFERENCE));
             }
-            TypeKind::ByRef(inner) | TypeKind::ArrayRef(inner) => self.visit(inner, Self::BEHIND_REFERENCE),
+            TypeKind::ByRef(inner) | TypeKind::ArrayRef(inner) => {
+                self.shape.declares_borrow |= at.in_place;
+                self.visit(inner, Self::BEHIND_REFERENCE)
+            }
             TypeKind::Length(_) | TypeKind::ComputedLength(_) | TypeKind::FieldName(_) | TypeKind::Error => {}
         }
     }
@@ -246,6 +269,7 @@ impl Survey<'_> {
         self.mentioned.push(adt);
         let shape = &self.shapes[adt];
         self.shape.declares_mutable |= at.in_place && shape.declares_mutable;
+        self.shape.declares_borrow |= at.in_place && shape.declares_borrow;
         self.restrict(shape.usage, at);
         for (argument, inner) in arguments.iter().zip(&shape.parameters) {
             let at = Occurrence {

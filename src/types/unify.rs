@@ -20,8 +20,6 @@ pub enum Mismatch {
     Mutability,
     /// A type would contain itself.
     Infinite,
-    /// A variable would stand for a `ByRef`.
-    Borrow,
     /// A brand would outlive the pattern that opened it.
     Brand,
     /// A constructor would stand for a type, or for one that takes other arguments.
@@ -231,9 +229,6 @@ impl Types {
     }
 
     fn check_may_hold(&self, variable: TypeId, ty: TypeId) -> Outcome {
-        if self.core_con(ty) == Some(Con::ByRef) {
-            return Err(Mismatch::Borrow);
-        }
         self.check_same_kind(variable, ty)?;
         let core = self.core(ty);
         let mut occurs = false;

@@ -10,51 +10,25 @@ pub enum Step {
     Capture(Ty, u32),
 }
 
-/// How long something must live.
+/// The reasons for which something must outlive the frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Need {
-    /// The least `LocalDecl::depth` of a local that holds it.
-    pub depth: u32,
-    reasons: u8,
-}
+pub struct Need(u8);
 
 impl Need {
-    pub const NOTHING: Need = Need::because(0);
-    pub const RETURNED: Need = Need::because(1);
+    pub const NOTHING: Need = Need(0);
+    pub const RETURNED: Need = Need(1);
     /// It is put where the analysis can't follow.
-    pub const STORED: Need = Need::because(2);
-    /// It is a borrow that is assigned to a variable of some caller.
-    pub const ASSIGNED_OUTSIDE: Need = Need::because(4);
-    /// It may be such a variable. This says nothing of lifetimes, but travels the same way.
-    pub const TAKES_BORROWS: Need = Need::because(8);
-    /// It is passed to a tail call, which outlives the frame.
-    pub const PASSED_ON: Need = Need::because(16);
-    pub const OUTLIVES_FRAME: Need = Need::because(1 | 2 | 4 | 16);
-
-    pub fn held_at(depth: u32) -> Need {
-        Need { depth, reasons: 0 }
-    }
+    pub const STORED: Need = Need(2);
+    /// It is passed to a tail call.
+    pub const PASSED_ON: Need = Need(4);
 
     pub fn join(self, other: Need) -> Need {
-        Need { depth: self.depth.min(other.depth), reasons: self.reasons | other.reasons }
+        Need(self.0 | other.0)
     }
 
     /// Whether it has any of the other's reasons.
     pub fn has(self, other: Need) -> bool {
-        self.reasons & other.reasons != 0
-    }
-
-    pub fn without(self, other: Need) -> Need {
-        Need { depth: self.depth, reasons: self.reasons & !other.reasons }
-    }
-
-    /// The part that means something in another function.
-    pub fn without_depth(self) -> Need {
-        Need::because(self.reasons)
-    }
-
-    const fn because(reasons: u8) -> Need {
-        Need { depth: u32::MAX, reasons }
+        self.0 & other.0 != 0
     }
 }
 
@@ -77,7 +51,7 @@ impl Demand {
     }
 
     /// The greatest need of anything that the value leads to.
-    pub fn total(&self) -> Need {
+    fn total(&self) -> Need {
         self.entries().fold(Need::NOTHING, |sum, (_, need)| sum.join(need))
     }
 

@@ -1,4 +1,4 @@
-//! How long each value must live, which decides what goes on the stack and which borrows would dangle.
+//! How long each value must live, which decides what goes on the stack.
 //!
 //! The analysis runs backwards, from where a value ends up to where it came from, and ignores the order of statements.
 //! Each local gets a `Demand`; that of a parameter is the function's summary, which its callers apply.
@@ -9,15 +9,12 @@
 //! ```
 //!
 //! Within a struct or union the analysis doesn't tell fields apart. So it runs twice, once for boxes, and once for
-//! closures and borrows with every type ignored that can't hold one: no closure escapes because a list beside it does.
+//! closures with every type ignored that can't hold one: no closure escapes because a list beside it does.
 
 mod demand;
 mod flows;
-mod lifetimes;
 mod placement;
 
-pub use flows::{Capture, FrameLoan};
-pub use lifetimes::{Exit, Lifetimes};
 pub use placement::{FrameObjects, StackObjects};
 
 use super::call_graph::{CallGraph, CallNode, NodeId};
@@ -30,13 +27,13 @@ use index_vec::{IndexVec, index_vec};
 
 pub struct Escapes {
     boxes: IndexVec<FunctionId, Flows>,
-    closures_and_borrows: IndexVec<FunctionId, Flows>,
+    closures: IndexVec<FunctionId, Flows>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Subject {
     Boxes,
-    ClosuresAndBorrows,
+    Closures,
 }
 
 /// One run of the analysis over the program.
@@ -54,7 +51,7 @@ impl Escapes {
     pub fn of(program: &Program, calls: &CallGraph) -> Self {
         Escapes {
             boxes: Analysis::run(program, calls, Subject::Boxes),
-            closures_and_borrows: Analysis::run(program, calls, Subject::ClosuresAndBorrows),
+            closures: Analysis::run(program, calls, Subject::Closures),
         }
     }
 }
@@ -103,9 +100,7 @@ fn tracked_types(program: &Program, subject: Subject) -> FixedBitSet {
         is_dynamic(types, ty)
             || match subject {
                 Subject::Boxes => matches!(types.kind(ty), TyKind::Boxed(_)),
-                Subject::ClosuresAndBorrows => {
-                    types.is_borrow(ty) || super::known::environment(types, ty).is_some()
-                }
+                Subject::Closures => super::known::environment(types, ty).is_some(),
             }
     })
 }

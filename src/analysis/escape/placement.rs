@@ -60,15 +60,14 @@ impl Escapes {
             if sites.is_empty() {
                 continue;
             }
-            for flows in [&mut self.boxes[id], &mut self.closures_and_borrows[id]] {
+            for flows in [&mut self.boxes[id], &mut self.closures[id]] {
                 demand_past_tail_calls(flows, body, tail_calls.in_function(id));
             }
             // Which of the two runs speaks for an object: the second for an environment.
             let for_site =
                 |local: Local| environment(&program.types, function.locals[local].ty).is_some() as usize;
-            let flows = [&self.boxes[id], &self.closures_and_borrows[id]];
-            sites
-                .retain(|&(_, local)| !flows[for_site(local)].demands[local].own().has(Need::OUTLIVES_FRAME));
+            let flows = [&self.boxes[id], &self.closures[id]];
+            sites.retain(|&(_, local)| flows[for_site(local)].demands[local].own() == Need::NOTHING);
             if sites.is_empty() {
                 continue;
             }

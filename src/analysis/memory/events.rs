@@ -267,11 +267,6 @@ impl<'a> Call<'a> {
         receiver.into_iter().chain(self.operands.iter().map(move |operand| body.source(operand)))
     }
 
-    /// For each argument, the local that it is reached from.
-    pub fn argument_roots(self) -> Vec<Option<Local>> {
-        self.arguments().map(Source::root_local).collect()
-    }
-
     /// The function that it calls, unless that is chosen at run time.
     pub fn direct_callee(self) -> Option<FunctionId> {
         match *self.callee {

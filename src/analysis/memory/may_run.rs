@@ -26,7 +26,6 @@ use crate::analysis::tasks::Tasks;
 use crate::base::source::SourceMap;
 use crate::mir::cfg::Location;
 use crate::mir::*;
-use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 
 pub struct MayRun<'a> {
@@ -50,15 +49,6 @@ impl<'a> MayRun<'a> {
     /// What a node runs and then goes on from: functions, finalisers and the allocator.
     pub fn callees(&self, node: NodeId) -> impl Iterator<Item = NodeId> + use<'a> {
         self.calls.edges(node).iter().filter(|edge| comes_back(edge.kind)).map(|edge| edge.target)
-    }
-
-    /// The inverse of `callees`.
-    pub fn callers(&self) -> IndexVec<NodeId, Vec<NodeId>> {
-        let mut callers = index_vec![Vec::new(); self.calls.nodes().len()];
-        for node in self.calls.nodes() {
-            self.callees(node).for_each(|callee| callers[callee].push(node));
-        }
-        callers
     }
 
     /// The `callees` of a function, by the operation that enters each.

@@ -164,12 +164,6 @@ impl<'a> TypedPlace<'a> {
         self.pointers().last()
     }
 
-    /// Whether it is, or is an unboxed part of, a value of this type.
-    pub fn lies_in(self, ty: Ty) -> bool {
-        let enclosed = |is_inside, step: PlaceStep| step.pointer.is_none() && (is_inside || step.whole == ty);
-        self.ty == ty || self.steps().fold(false, enclosed)
-    }
-
     /// Whether the two take the same steps, from whatever roots.
     pub fn has_same_steps(self, other: TypedPlace) -> bool {
         self.projections().eq(other.projections())

@@ -2,9 +2,10 @@
 //!
 //! Lowering has made every move, copy and drop explicit, whatever the type. It remains to see that the types allow
 //! them (`usage`, `storage`), that `ordered` values end in turn (`order`), and that nothing is taken from under a
-//! borrow (`borrows`).
+//! view (`borrows`, `lifetimes`).
 
 mod borrows;
+mod lifetimes;
 mod misuse;
 mod order;
 mod paths;
@@ -15,27 +16,76 @@ mod wording;
 use super::Facts;
 use crate::analysis::call_graph::{CallGraph, CallNode};
 use crate::analysis::exceptions::Exceptions;
+use crate::analysis::facts::Anchors;
 use crate::analysis::known::functions_in_use;
-use crate::analysis::loans::{Carriers, Replacements, ResourceLoans};
 use crate::analysis::memory::{BodyModel, MayRun};
 use crate::analysis::type_graph::TypeGraph;
+use crate::analysis::views::conflicts::ConflictSearch;
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::SourceMap;
 use crate::mir::*;
-use index_vec::IndexVec;
+use borrows::ViewErrors;
 use paths::Paths;
 use rustc_hash::FxHashSet;
 
-pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+/// Which borrows `check` must look at too.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Borrows {
+    /// None, as `check_views` has accepted them all.
+    Checked,
+    OfResources,
+}
+
+pub fn check(
+    program: &Program,
+    facts: &Facts,
+    borrows: Borrows,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) {
     let Facts { types, calls, exceptions, .. } = facts;
-    let may_run = &MayRun::of(program, calls, sources);
-    let around = Surroundings { program, sources, types, calls, exceptions, may_run };
+    let around = Surroundings { program, sources, types, calls, exceptions };
     let mut errors = storage::check_exceptions(around);
     // Every handler would echo that mistake.
     if errors.is_empty() {
-        errors = check_functions(around);
+        errors = check_functions(around, facts, borrows);
     }
+    report(around, errors, diagnostics);
+}
+
+/// Checks that no view is used after its target has gone or changed. Gives the locals that this relies on.
+pub fn check_views(
+    program: &Program,
+    facts: &Facts,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Anchors {
+    let Facts { types, calls, exceptions, .. } = facts;
+    let around = Surroundings { program, sources, types, calls, exceptions };
+    let (context, may_run) = (facts.view_context(program), MayRun::of(program, calls, sources));
+    let search = ConflictSearch::new(context, exceptions, &may_run, sources);
+    let (mut anchors, mut errors) = (Anchors::default(), Vec::new());
+    for id in functions_in_use(program, calls)
+        .ones()
+        .filter(|&id| id < program.functions.len())
+        .map(FunctionId::new)
+    {
+        let function = &program.functions[id];
+        let _subject = activity::work_on(&function.name);
+        let (found, wording) = (
+            search.in_function(id),
+            ViewErrors { body: Body { around, id, function }, views: context.body(id) },
+        );
+        let own = wording.report(&found.conflicts).into_iter().chain(wording.exceeded_bounds());
+        errors.extend(own.map(|error| (error, Some(id))));
+        anchors.extend((!found.anchors.is_empty()).then_some((id, found.anchors)));
+    }
+    report(around, errors, diagnostics);
+    anchors
+}
+
+fn report(around: Surroundings, mut errors: Vec<Finding>, diagnostics: &mut Vec<Diagnostic>) {
     errors.sort_by_key(|(error, _)| error.span);
     // The specialisations of one function would repeat its mistake, each for a use of its own.
     let (mut causes, mut places) = (FxHashSet::default(), FxHashSet::default());
@@ -44,7 +94,7 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
         let in_library = error.span.is_some_and(|span| around.sources.is_library(span));
         if causes.insert((error.span, error.code, in_library.then(|| error.message.clone()))) {
             located.push(match function {
-                Some(function) => program.with_requests(function, error, around.sources),
+                Some(function) => around.program.with_requests(function, error, around.sources),
                 None => error,
             });
         }
@@ -61,7 +111,6 @@ struct Surroundings<'a> {
     types: &'a TypeGraph,
     calls: &'a CallGraph,
     exceptions: &'a Exceptions,
-    may_run: &'a MayRun<'a>,
 }
 
 /// An error, and the function whose specialisation it is in.
@@ -97,16 +146,14 @@ impl<'a> Body<'a> {
     }
 }
 
-fn check_functions(around: Surroundings) -> Vec<Finding> {
-    let Surroundings { program, types, calls, may_run, .. } = around;
+fn check_functions(around: Surroundings, facts: &Facts, borrows: Borrows) -> Vec<Finding> {
+    let program = around.program;
     let body = |id| Body { around, id, function: &program.functions[id] };
-    let carriers = Carriers::of(program, types, calls);
+    let (context, may_run) = (facts.view_context(program), MayRun::of(program, around.calls, around.sources));
+    let search = ConflictSearch::new(context, around.exceptions, &may_run, around.sources);
     let is_linear =
         |ty| program.types.properties(ty).usage.join(Usage::LINEAR) == program.types.properties(ty).usage;
     let ordered = around.types.holding(program, is_linear, |ty| program.types.properties(ty).usage.ordered);
-    let loans: IndexVec<FunctionId, ResourceLoans> =
-        program.functions.indices().map(|id| ResourceLoans::of(program, id, &carriers)).collect();
-    let replacements = Replacements::of(program, types, calls, may_run, &loans);
     let in_use = functions_in_use(program, around.calls);
 
     let mut findings = Vec::new();
@@ -123,18 +170,19 @@ fn check_functions(around: Surroundings) -> Vec<Finding> {
             .iter()
             .chain(results)
             .any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
-        if body.function.is_external() || (!has_resources && loans[id].is_empty()) {
-            continue;
-        }
-        let paths = Paths::of(body);
         // Each check takes for granted what those before it establish.
-        let mut errors = storage::check_transfers(body, &paths);
+        let paths = (has_resources && !body.function.is_external()).then(|| Paths::of(body));
+        let mut errors = Vec::from_iter(paths.iter().flat_map(|paths| storage::check_transfers(body, paths)));
         if errors.is_empty() {
-            errors = usage::check(body, &paths);
+            errors.extend(paths.iter().flat_map(|paths| usage::check(body, paths)));
         }
         if errors.is_empty() {
-            errors = borrows::check(body, &paths, &loans[id], &replacements);
-            errors.extend(order::check(body, &paths, &ordered));
+            if borrows == Borrows::OfResources {
+                let mut conflicts = search.in_function(id).conflicts;
+                conflicts.retain(borrows::is_about_resource);
+                errors = ViewErrors { body, views: context.body(id) }.report(&conflicts);
+            }
+            errors.extend(paths.and_then(|paths| order::check(body, &paths, &ordered)));
         }
         findings.extend(errors.into_iter().map(|error| (error, Some(id))));
     }

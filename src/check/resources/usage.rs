@@ -118,7 +118,7 @@ impl UsageState {
         match action {
             LocalAction::Assign => {
                 self.consumed.remove(local);
-                if usage.no_drop && !body.function.locals[local].is_view {
+                if usage.no_drop && !body.function.locals[local].is_only_held {
                     self.unused.insert(local);
                 }
             }
@@ -187,7 +187,7 @@ fn used_by_copying(body: Body, operation: &Operation) -> Option<Local> {
         };
     let counts = body.usage(place.ty).no_drop
         && !body.usage(body.type_of(local)).no_copy
-        && !copy.as_local().is_some_and(|copy| body.function.locals[copy].is_view)
+        && !copy.as_local().is_some_and(|copy| body.function.locals[copy].is_only_held)
         && place.steps().all(leaves_nothing_behind);
     counts.then_some(local)
 }

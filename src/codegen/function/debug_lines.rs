@@ -49,8 +49,7 @@ impl FunctionEmitter<'_, '_> {
         let work = match &statement.kind {
             StatementKind::Assign(place, Rvalue::Use(_)) => {
                 // What looks like a copy may be the setting of a drop flag, which the transforms add.
-                let is_added =
-                    place.as_local().is_some_and(|local| self.function.locals[local].depth == u32::MAX);
+                let is_added = place.as_local().is_some_and(|local| self.function.locals[local].is_added);
                 if is_added { Work::Other } else { Work::Copy }
             }
             _ => Work::Other,

@@ -227,8 +227,8 @@ impl TestFunction<'_> {
             ty,
             name: None,
             span: self.builder.span(),
-            depth: 1,
-            is_view: false,
+            is_added: false,
+            is_only_held: false,
             extent: None,
             variable: Default::default(),
         })

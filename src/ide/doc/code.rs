@@ -209,6 +209,7 @@ fn is_definition(item: &Item) -> bool {
 fn parameter_name(pattern: &Pattern) -> Option<&'static str> {
     match &pattern.kind {
         PatternKind::Annotated { pattern, .. } => parameter_name(pattern),
+        PatternKind::Borrow(name) => Some(name.symbol.as_str()),
         PatternKind::Path(path) => Some(path.segments[0].symbol.as_str()),
         _ => None,
     }

@@ -7,7 +7,7 @@ use super::walk::StoreWalk;
 use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
 use crate::infer::member::{Member, MemberKind, NoMember};
 use crate::infer::{Callable, Inferrer, Specialisation};
-use crate::types::{Con, Substitution, TypeId};
+use crate::types::{Con, Substitution, TypeId, Types};
 use rustc_hash::FxHashSet;
 use std::rc::Rc;
 
@@ -29,8 +29,8 @@ enum Callee<'m> {
     Expr(ExprId),
     /// The method that a `MethodCall` names.
     Method(ExprId, DefId, &'m Member),
-    /// A function in a field, or an object's method.
-    Unknown,
+    /// A function in a field, or an object's method, with the type of its result.
+    Unknown(TypeId),
 }
 
 /// What is known of the writes of one call.
@@ -49,6 +49,21 @@ impl StoreWalk<'_, '_> {
         self.pass(Callee::Expr(callee), arguments, &parameters);
     }
 
+    /// Whether the callee could keep a borrow that it is given: in its result, or behind another parameter.
+    fn may_keep_borrows(&mut self, callee: Callee, parameters: &[TypeId]) -> bool {
+        let function = match callee {
+            Callee::Expr(callee) => self.type_of(callee),
+            Callee::Method(call, ..) => {
+                self.known(self.inferrer.tables.inner_type(call).unwrap_or(Types::ERROR))
+            }
+            Callee::Unknown(result) => return self.inferrer.types.is_view(result),
+        };
+        let types = &self.inferrer.types;
+        let targets = parameters.iter().filter_map(|&it| types.argument_of(Con::ByRef, it));
+        types.as_function(function).is_some_and(|function| types.is_view(function.result))
+            || (parameters.len() > 1 && targets.into_iter().any(|target| types.is_view(target)))
+    }
+
     pub fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Name, arguments: &[ExprId]) {
         let ty = self.type_of(receiver);
         let member = match self.inferrer.find_member(ty, name.symbol) {
@@ -60,7 +75,10 @@ impl StoreWalk<'_, '_> {
         let MemberKind::Method(method) = member.kind else {
             self.value(receiver);
             let parameters = self.inferrer.member_parameters(&member);
-            return self.pass(Callee::Unknown, arguments, &parameters);
+            let function =
+                self.inferrer.tables.inner_type(id).and_then(|ty| self.inferrer.types.as_function(ty));
+            let result = function.map_or(Types::ERROR, |function| function.result);
+            return self.pass(Callee::Unknown(result), arguments, &parameters);
         };
         let function =
             self.inferrer.scheme(method).and_then(|scheme| self.inferrer.types.as_function(scheme.ty));
@@ -91,7 +109,8 @@ impl StoreWalk<'_, '_> {
         if loans.is_empty() {
             return;
         }
-        loans.iter().for_each(|(_, place)| self.read(place));
+        let is_kept = self.may_keep_borrows(callee, parameters);
+        loans.iter().for_each(|(_, place)| if is_kept { self.expose(place) } else { self.read(place) });
         let writes = self.writes_of(callee);
         for (index, place) in &loans {
             // The callee may read through one borrow what it wrote through another.
@@ -184,7 +203,7 @@ impl StoreWalk<'_, '_> {
                 ExprKind::Lambda(_) => Some(program.bare(callee)),
                 _ => None,
             },
-            Callee::Unknown => None,
+            Callee::Unknown(_) => None,
         }
     }
 
@@ -252,7 +271,7 @@ impl Inferrer<'_> {
                     _ => None,
                 }
             }
-            Callee::Unknown => None,
+            Callee::Unknown(_) => None,
         }
     }
 

@@ -31,6 +31,15 @@ impl StoreWalk<'_, '_> {
     /// Evaluates what it takes to find a location. `None` if that is in no variable that is tracked.
     pub fn place(&mut self, id: ExprId) -> Option<Place> {
         let id = self.inferrer.program.bare(id);
+        let place = self.named_place(id);
+        if !self.inferrer.tables.is_dereferenced(id) {
+            return place;
+        }
+        place.into_iter().for_each(|borrow| self.read(&borrow));
+        None
+    }
+
+    fn named_place(&mut self, id: ExprId) -> Option<Place> {
         match self.inferrer.expr(id).kind {
             ExprKind::Local(local) => match self.aliases.get(&local) {
                 Some(place) => Some(place.clone()),
@@ -73,7 +82,7 @@ impl StoreWalk<'_, '_> {
                 array.map(|array| array.then(step))
             }
             _ => {
-                self.value(id);
+                self.evaluate(id);
                 None
             }
         }

@@ -17,11 +17,11 @@ impl StoreWalk<'_, '_> {
         let (binding, help) = match origin {
             Origin::Own | Origin::Lent(_) | Origin::Parameter => (
                 "a parameter is a copy of its argument".to_owned(),
-                format!("take it as `{name} : ByRef mutable {ty}`, or return the changed value"),
+                format!("take it as `ByRef {name}`, or return the changed value"),
             ),
             Origin::PartOfParameter => (
                 "this is a copy of a part of the argument".to_owned(),
-                "take the whole parameter as a `ByRef mutable` and assign to its field, or return the changed value"
+                "take the whole parameter as a `ByRef` and assign to its field, or return the changed value"
                     .to_owned(),
             ),
             Origin::Copied(source) => {
@@ -29,12 +29,16 @@ impl StoreWalk<'_, '_> {
                 let is_whole = self.is_whole_of(source, local);
                 let help = match is_whole {
                     true if self.inferrer.lies_in_device(source, self.specialisation.as_mut()) => {
-                        format!("assign to the registers of `{text}` themselves, or store the copy back with `{text} := {name}`")
+                        format!(
+                            "assign to the registers of `{text}` themselves, or store the copy back with `{text} := {name}`"
+                        )
                     }
                     true => format!(
-                        "borrow it with `def {name} : ByRef mutable {ty} = {text}`, or store the copy back with `{text} := {name}`"
+                        "borrow it with `def ByRef {name} = {text}`, or store the copy back with `{text} := {name}`"
                     ),
-                    false => format!("assign to the original, or store `{name}` back in its place afterwards"),
+                    false => {
+                        format!("bind it as `ByRef {name}`, or store `{name}` back in its place afterwards")
+                    }
                 };
                 (format!("this is a copy of {}`{text}`", if is_whole { "" } else { "a part of " }), help)
             }
@@ -42,14 +46,14 @@ impl StoreWalk<'_, '_> {
                 let (text, sequence) = (self.source_text(items, "items"), self.type_of(items));
                 let help = match self.inferrer.types.as_adt(sequence) {
                     Some(_) => "a list's elements can't be changed in place, so build a new list".to_owned(),
-                    None => format!("loop with `for i in 0 .. {text}.length`, and change `{text}[i]`"),
+                    None => format!("bind it as `ByRef {name}`, to change the elements of `{text}` in place"),
                 };
                 ("`for` binds a copy of each element".to_owned(), help)
             }
             Origin::Case(scrutinee) => (
                 "`case` binds a copy".to_owned(),
                 format!(
-                    "store the changed value back afterwards, with `{} := ...`",
+                    "bind it as `ByRef {name}`, or store the changed value back with `{} := ...`",
                     self.source_text(scrutinee, "location")
                 ),
             ),
@@ -60,8 +64,13 @@ impl StoreWalk<'_, '_> {
                 }
                 let registers = self.inferrer.describe_projection(block);
                 let help = match self.is_whole_of(source, local) {
-                    true => format!("assign to the registers of `{}` themselves", self.source_text(source, "block")),
-                    false => format!("write `({name} : {registers})` to use the registers, or `({name} : {ty})` if a copy is meant"),
+                    true => format!(
+                        "assign to the registers of `{}` themselves",
+                        self.source_text(source, "block")
+                    ),
+                    false => format!(
+                        "write `({name} : {registers})` to use the registers, or `({name} : {ty})` if a copy is meant"
+                    ),
                 };
                 ("this is a copy of a block of registers".to_owned(), help)
             }

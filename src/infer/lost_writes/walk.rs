@@ -82,6 +82,13 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
     }
 
     pub fn value(&mut self, id: ExprId) {
+        let was_borrowing = self.is_borrowing;
+        self.is_borrowing |= self.inferrer.tables.lent_as(id).is_some();
+        self.evaluate(id);
+        self.is_borrowing = was_borrowing;
+    }
+
+    pub fn evaluate(&mut self, id: ExprId) {
         match &self.inferrer.expr(id).kind {
             ExprKind::Local(_)
             | ExprKind::Member { .. }
@@ -130,7 +137,9 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             ExprKind::Match { scrutinee, arms } => {
                 // The names of a case are lent the parts of a resource.
                 let ty = self.type_of(*scrutinee);
-                match self.inferrer.types.restriction(ty).known.no_copy {
+                match self.inferrer.types.restriction(ty).known.no_copy
+                    || self.inferrer.program.any_case_borrows(arms)
+                {
                     true => self.borrowed_value(*scrutinee),
                     false => self.value(*scrutinee),
                 }
@@ -203,7 +212,8 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
     fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         let array = self.sequence(items);
         let head = self.step(Effect::Keeps);
-        array.into_iter().for_each(|array| self.read(&array));
+        let is_borrowed = self.inferrer.program.borrows(pattern);
+        array.into_iter().for_each(|array| if is_borrowed { self.expose(&array) } else { self.read(&array) });
         let ty = self.type_of(items);
         let element = self.inferrer.types.element(ty);
         let origin = match element {
@@ -285,6 +295,10 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
         let borrowed = match self.inferrer.types.core_con(ty) {
             Some(Con::ByRef) => self.place(value),
             Some(Con::ArrayRef) => self.sequence(value),
+            _ if self.inferrer.program.borrows(pattern) => {
+                self.borrowed_value(value);
+                None
+            }
             _ => {
                 self.value(value);
                 let whole = self.copied_location(value).map_or(Origin::Own, Origin::Copied);

@@ -169,6 +169,16 @@ impl TypedProgram<'_> {
         self.results.tables.is_projected(id)
     }
 
+    /// Whether an expression gives a `ByRef`, and stands for the location behind it.
+    pub fn is_dereferenced(&self, id: ExprId) -> bool {
+        self.results.tables.is_dereferenced(id)
+    }
+
+    /// Whether a location that becomes a result, a field or a branch is lent as mutable.
+    pub fn is_lent_as_mutable(&self, id: ExprId) -> bool {
+        self.results.tables.lent_as(id).is_some_and(|target| self.types.says_mutable(target))
+    }
+
     pub fn is_location(&self, id: ExprId) -> bool {
         self.results.tables.is_location(self.program, id)
     }

@@ -92,6 +92,23 @@ impl Inferrer<'_> {
 impl UsageWalk<'_, '_> {
     /// An expression whose value is passed on.
     fn value(&mut self, id: ExprId) {
+        let tables = &self.inferrer.tables;
+        if tables.lent_as(id).is_some() && self.inferrer.is_location(id) {
+            self.lend(id);
+        } else if tables.is_dereferenced(id) {
+            self.lend(id);
+            self.demand(
+                self.inferrer.traits.copy,
+                self.inferrer.tables[id],
+                Site::at(self.inferrer.expr(id).span),
+            );
+        } else {
+            self.evaluate(id);
+        }
+    }
+
+    /// The same, without regard to whether the value is a borrow.
+    fn evaluate(&mut self, id: ExprId) {
         let hir::Expr { kind, span, .. } = self.inferrer.expr(id);
         match kind {
             _ if !self.state.is_reachable() => {}
@@ -142,7 +159,8 @@ impl UsageWalk<'_, '_> {
                 self.state = State::unreachable();
             }
             ExprKind::ForEach { pattern, items, body } => {
-                let is_list = self.inferrer.types.as_adt(self.inferrer.tables[*items]).is_some();
+                let is_list = self.inferrer.types.as_adt(self.inferrer.tables[*items]).is_some()
+                    && !self.inferrer.program.borrows(*pattern);
                 match self.inferrer.types.unknown(self.inferrer.tables[*items]) {
                     Some(_) => {
                         self.use_somehow(*items);
@@ -175,7 +193,7 @@ impl UsageWalk<'_, '_> {
                 self.returns |= std::mem::replace(&mut self.state, State::unreachable()).is_reachable();
             }
             ExprKind::Match { scrutinee, arms } => {
-                let is_consumed = self.is_owned(*scrutinee);
+                let is_consumed = self.is_owned(*scrutinee) && !self.inferrer.program.any_case_borrows(arms);
                 if is_consumed {
                     self.value(*scrutinee)
                 } else {
@@ -214,7 +232,9 @@ impl UsageWalk<'_, '_> {
             Statement::Expr(expr) => self.discard(*expr),
             Statement::Let(binding) => {
                 let local = self.inferrer.program.bound_local(binding.pattern);
-                if local.is_none_or(|local| self.inferrer.tables[local].stands_for.is_none()) {
+                if local.is_none() && self.inferrer.program.borrows(binding.pattern) {
+                    self.lend(binding.value);
+                } else if local.is_none_or(|local| self.inferrer.tables[local].stands_for.is_none()) {
                     self.pass(binding.value, self.inferrer.tables[binding.pattern]);
                     self.bind(binding.pattern, true);
                 }
@@ -369,6 +389,9 @@ impl UsageWalk<'_, '_> {
         {
             self.inferrer.deferred.push(Deferred::Misuse(goal(core)));
         } else {
+            if of == self.inferrer.traits.copy && restriction.holds_borrow {
+                self.inferrer.refuse_copy_of_exclusive_view(core, site, site.span);
+            }
             restriction.variables.into_iter().for_each(|variable| self.inferrer.pursue(goal(variable)));
         }
     }
@@ -376,6 +399,7 @@ impl UsageWalk<'_, '_> {
     fn may_be_restricted(&self, ty: TypeId) -> bool {
         let restriction = self.inferrer.types.restriction(ty);
         restriction.known != Default::default()
+            || restriction.holds_borrow
             || restriction.variables.iter().any(|&variable| !self.inferrer.is_number(variable))
     }
 }

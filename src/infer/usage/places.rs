@@ -24,7 +24,7 @@ impl UsageWalk<'_, '_> {
     /// Whether an expression is a variable that this function owns, or a temporary.
     pub(super) fn is_owned(&self, id: ExprId) -> bool {
         match self.inferrer.expr(self.inferrer.program.bare(id)).kind {
-            ExprKind::Local(local) => self.owns(local),
+            ExprKind::Local(local) => self.owns(local) && !self.inferrer.tables.is_dereferenced(id),
             _ => !self.inferrer.is_location(id),
         }
     }
@@ -95,7 +95,13 @@ impl UsageWalk<'_, '_> {
                 self.lend(base)
             }
             ExprKind::Index { base, .. } | ExprKind::Slice { base, .. } => self.lend(base),
-            _ => return self.discard(id),
+            _ => {
+                self.evaluate(id);
+                if !self.inferrer.tables.is_dereferenced(id) {
+                    self.drop(self.inferrer.tables[id], self.inferrer.value_span(id));
+                }
+                return;
+            }
         }
         match self.inferrer.expr(id).kind {
             ExprKind::Index { index, .. } => self.value(index),
@@ -120,7 +126,7 @@ impl UsageWalk<'_, '_> {
     pub(super) fn assign(&mut self, place: ExprId, value: ExprId) {
         let (ty, span) = (self.inferrer.tables[place], self.inferrer.expr(place).span);
         match self.inferrer.expr(self.inferrer.program.bare(place)).kind {
-            ExprKind::Local(local) if self.owns(local) => {
+            ExprKind::Local(local) if self.owns(local) && !self.inferrer.tables.is_dereferenced(place) => {
                 self.value(value);
                 self.end(local, span);
                 self.state.set(local, Fate { unused: true, ..Fate::default() });
@@ -238,6 +244,7 @@ impl UsageWalk<'_, '_> {
         let mut steps = Vec::new();
         loop {
             let (base, variant, field) = match self.inferrer.expr(id).kind {
+                _ if self.inferrer.tables.is_dereferenced(id) => return steps,
                 ExprKind::Member { base, ref name } => {
                     match self.inferrer.find_member(self.inferrer.tables[base], name.symbol) {
                         Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {

@@ -188,8 +188,8 @@ impl Fixture {
                     ty,
                     name: None,
                     span,
-                    depth: 1,
-                    is_view: false,
+                    is_added: false,
+                    is_only_held: false,
                     extent: None,
                     variable: Default::default(),
                 })

@@ -67,7 +67,7 @@ impl BodyBuilder<'_, '_, '_> {
             return self.operand(id);
         }
         if let Root::Local(owner) = self.locate(id, false).place.root {
-            self.function.locals[owner].is_view = true;
+            self.function.locals[owner].is_only_held = true;
         }
         unit()
     }
@@ -135,6 +135,11 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn for_each_opaque(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
         self.locate(items, false);
         let ty = self.erase(self.specialiser.typed.pattern_type(pattern));
+        let ty = if self.specialiser.hir.borrows(pattern) && !self.types().is_borrow(ty) {
+            self.intern(TyKind::Ref(ty))
+        } else {
+            ty
+        };
         let (head, done) = (self.start_loop(), self.new_block());
         let has_more = self.unknown(Types::BOOL, Dependence::Instance);
         self.continue_if(Operand::Move(has_more), done);
@@ -142,7 +147,7 @@ impl BodyBuilder<'_, '_, '_> {
             let item = builder.unknown(ty, Dependence::Instance);
             builder.own(item);
             builder.bind_owned(pattern, item);
-            builder.function.locals.iter_mut().skip(item.index()).for_each(|local| local.is_view = true);
+            builder.function.locals.iter_mut().skip(item.index()).for_each(|local| local.is_only_held = true);
             builder.open_variables(Some(builder.expr(body).span));
             builder.run(body);
         });

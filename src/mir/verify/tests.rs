@@ -41,8 +41,8 @@ pub fn program(statements: Vec<StatementKind>, terminator: TerminatorKind) -> Pr
         ty,
         name: None,
         span: span(),
-        depth: 1,
-        is_view: false,
+        is_added: false,
+        is_only_held: false,
         extent: None,
         variable: Default::default(),
     };

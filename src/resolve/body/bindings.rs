@@ -51,6 +51,11 @@ impl Resolver<'_> {
     ) -> ExprId {
         let value = self.expr(&written.body);
         let bound = self.bind_patterns([pattern])[0];
+        if self.program.borrows(bound) {
+            let error =
+                Diagnostic::error(codes::MISUSED, pattern.span, "a `ByRef` pattern can't define a global");
+            self.report(error.help("annotate the global instead, as in `def name : ByRef T = location`"));
+        }
         let bound = self.annotated_pattern(bound, written.annotation.as_ref());
         let parts = bound_names(pattern).into_iter().map(|name| {
             let part = self.name(name);

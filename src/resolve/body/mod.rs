@@ -83,7 +83,7 @@ impl Resolver<'_> {
     }
 
     fn new_local(&mut self, name: Option<Symbol>, span: Span) -> LocalId {
-        let local = self.program.locals.push(hir::Local { name, span });
+        let local = self.program.locals.push(hir::Local { name, span, is_borrowed: false });
         self.context.body.depths.insert(local, self.context.body.lambdas.len());
         local
     }

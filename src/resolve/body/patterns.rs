@@ -32,13 +32,14 @@ pub fn bound_names(pattern: &ast::Pattern) -> Vec<Name> {
                     names.entry(name.symbol).or_insert(name);
                 }
             }
+            Written::Borrow(name) if name.symbol != "_" => _ = names.entry(name.symbol).or_insert(*name),
             Written::Constructor { fields, .. } => {
                 pending.extend(fields.iter().rev().map(|field| &field.pattern))
             }
             Written::Tuple(parts) | Written::List(parts) => pending.extend(parts.iter().rev()),
             Written::Cons { head, tail } => pending.extend([&**tail, &**head]),
             Written::Annotated { pattern, .. } => pending.push(pattern),
-            Written::Literal(_) | Written::Range { .. } | Written::Error => {}
+            Written::Borrow(_) | Written::Literal(_) | Written::Range { .. } | Written::Error => {}
         }
     }
     names.into_values().collect()
@@ -84,6 +85,24 @@ impl Resolver<'_> {
         let local = prepared.unwrap_or_else(|| self.new_local(Some(name.symbol), name.span));
         bound.names.insert(name.symbol, (name.span, Some(local)));
         PatternKind::Bind(local)
+    }
+
+    /// The alternatives of a case share their locals, so they must bind each in the same way.
+    fn bind_copy_or_borrow(&mut self, name: Name, is_borrowed: bool, bound: &mut BoundNames) -> PatternKind {
+        let is_repeated = bound.in_case && bound.prepared.contains_key(&name.symbol);
+        let kind = self.bind_name(name, bound);
+        if let PatternKind::Bind(local) = kind {
+            let declared = &mut self.program.locals[local];
+            if !is_repeated {
+                declared.is_borrowed = is_borrowed;
+            } else if declared.is_borrowed != is_borrowed {
+                let message = format!("`{}` is `ByRef` in only some of this case's patterns", name.symbol);
+                let error = Diagnostic::error(codes::PATTERN_NAMES, name.span, message);
+                let error = error.label(declared.span, "first bound here");
+                self.report(error);
+            }
+        }
+        kind
     }
 
     pub(super) fn arms(
@@ -197,9 +216,12 @@ impl Resolver<'_> {
         let span = pattern.span;
         match &pattern.kind {
             Written::Path(path) => match path.segments[..] {
-                [name] if !(bound.in_case && self.names_a_constructor(name)) => self.bind_name(name, bound),
+                [name] if !(bound.in_case && self.names_a_constructor(name)) => {
+                    self.bind_copy_or_borrow(name, false, bound)
+                }
                 _ => self.any_payload(path),
             },
+            Written::Borrow(name) => self.bind_copy_or_borrow(*name, true, bound),
             Written::Constructor { path, fields } => {
                 let fields: Vec<_> = fields.iter().map(|field| (field.name, &field.pattern)).collect();
                 self.constructor_pattern(path, &fields, span, bound)

@@ -129,7 +129,7 @@ impl Lowering<'_> {
                     let usage = types.properties(function.locals[local].ty).usage;
                     let abandons = is_unwinding
                         && usage.no_drop
-                        && !function.locals[local].is_view
+                        && !function.locals[local].is_only_held
                         && (usage.no_copy || !copied.contains(&Root::Local(local)));
                     if abandons || needs_drop(types, known.dropped_type(self.program, function, local)) {
                         let is_conditional = !owned.surely.contains(local);

@@ -64,7 +64,7 @@ impl Lowering<'_> {
             return;
         }
         let uses = LocalUses::of(self.program, function);
-        opened.difference_with(&lasting_locals(self.program, self.facts, function, &uses));
+        opened.difference_with(&lasting_locals(self.program, self.facts, id, function, &uses));
         let liveness = Liveness::of(function, Reads { tracked: opened, ..Reads::default() });
         follow_branches(function, |block, mut waiting: Vec<Local>, _| {
             let live = live_before_each(&liveness, block);

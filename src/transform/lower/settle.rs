@@ -21,6 +21,12 @@ impl Lowering<'_> {
                 *storage = Storage::Stack;
             }
         }
+        // A plain local is dropped only to show the checks where its scope ends.
+        let Function { blocks, locals, .. } = &mut builder.function;
+        let is_plain = |local: Local| self.program.types.properties(locals[local].ty).is_plain();
+        for block in blocks {
+            block.statements.retain(|it| !matches!(it.kind, StatementKind::Drop(local) if is_plain(local)));
+        }
         for block in builder.function.blocks.indices() {
             if !propagation.is_reached(block) {
                 builder.reopen(block);

@@ -13,7 +13,6 @@ pub struct TestFunction<'a> {
     pub code: FunctionEditor,
     /// What an exception would meet, innermost last: each with its block, and the local if it is a `Drop`.
     pending: Vec<(BlockId, Option<Local>)>,
-    depth: u32,
 }
 
 pub fn parameter(position: usize) -> Local {
@@ -27,7 +26,7 @@ pub fn unit() -> Operand {
 impl Test {
     pub fn define(&mut self, id: FunctionId, build: impl FnOnce(&mut TestFunction) -> Operand) -> FunctionId {
         let code = FunctionEditor::take(&mut self.program, id);
-        let mut body = TestFunction { test: self, code, pending: Vec::new(), depth: 1 };
+        let mut body = TestFunction { test: self, code, pending: Vec::new() };
         body.code.function.parameters().for_each(|parameter| body.own(parameter));
         body.scope(|body| {
             let value = build(body);
@@ -77,7 +76,6 @@ impl TestFunction<'_> {
     pub fn local(&mut self, ty: Ty) -> Local {
         self.code.span = self.test.span();
         let local = self.code.temporary(ty);
-        self.code.function.locals[local].depth = self.depth;
         self.own(local);
         local
     }
@@ -229,9 +227,7 @@ impl TestFunction<'_> {
 
     pub fn scope(&mut self, body: impl FnOnce(&mut Self)) {
         let start = self.pending.len();
-        self.depth += 1;
         body(self);
-        self.depth -= 1;
         self.drop_down_to(start);
         self.pending.truncate(start);
     }

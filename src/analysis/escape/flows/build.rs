@@ -1,54 +1,35 @@
 //! Turns the events of the memory model into the edges along which demands travel.
 
-use super::{Capture, Flows, FrameLoan, Inflow, Position};
+use super::{Flows, Inflow, Position};
 use crate::analysis::escape::demand::{Demand, Need, Step};
 use crate::analysis::escape::{Analysis, Subject};
 use crate::analysis::known::{environment, is_object};
 use crate::analysis::locals::LocalUses;
 use crate::analysis::memory::{
-    BodyModel, Call, Event, Flow, FlowKind, Loan, Operation, Origin, PointerKind, Source, TypedPlace,
+    BodyModel, Call, Event, Flow, FlowKind, Loan, Operation, PointerKind, Source, TypedPlace,
 };
-use crate::base::source::Span;
 use crate::mir::*;
-use fixedbitset::FixedBitSet;
 use index_vec::index_vec;
 
-/// A variable that holds a borrow, and that others can reach.
-pub struct Variable {
-    pub reference: Local,
-    /// The node whose demand says how long its contents must live.
-    pub contents: Local,
-}
-
-pub fn build(analysis: &Analysis, id: FunctionId) -> (Flows, Vec<Variable>) {
+pub fn build(analysis: &Analysis, id: FunctionId) -> Flows {
     let program = analysis.program;
     let function = &program.functions[id];
-    let nodes = function.locals.len() + 2;
-    let mut flows = Flows {
-        inflows: index_vec![Vec::new(); nodes],
-        demands: index_vec![Demand::default(); nodes],
-        slices: FixedBitSet::with_capacity(nodes),
-        ..Flows::default()
-    };
+    let nodes = function.locals.len() + 1;
+    let mut flows =
+        Flows { inflows: index_vec![Vec::new(); nodes], demands: index_vec![Demand::default(); nodes] };
     let stored = flows.stored();
     flows.demands[stored].add(&[], Need::STORED);
-    for (local, declaration) in
-        function.locals.iter_enumerated().filter(|(_, local)| analysis.tracks(local.ty))
-    {
-        flows.slices.set(local.index(), matches!(program.types.kind(declaration.ty), TyKind::Slice(_)));
+    for local in function.locals.indices().filter(|&local| analysis.tracks(function.locals[local].ty)) {
         if local == Function::RESULT {
             flows.demands[local].add(&[], Need::RETURNED);
         } else if function.is_external() && analysis.subject == Subject::Boxes {
             flows.demands[local].add(&[], Need::STORED);
-        } else if analysis.subject == Subject::ClosuresAndBorrows {
-            flows.demands[local].add(&[], Need::held_at(declaration.depth));
         }
     }
-    let uses = LocalUses::of(program, function);
     let body = BodyModel { program, function };
-    let mut builder = Builder { analysis, id, body, uses, flows, variables: Vec::new(), span: function.span };
+    let mut builder = Builder { analysis, id, body, uses: LocalUses::of(program, function), flows };
     body.events(|operation, event| builder.event(operation, event));
-    (builder.flows, builder.variables)
+    builder.flows
 }
 
 /// A local, and the way from it to a value. `None` stands for a value of no interest.
@@ -61,14 +42,11 @@ struct Builder<'a> {
     body: BodyModel<'a>,
     uses: LocalUses,
     flows: Flows,
-    variables: Vec<Variable>,
-    span: Span,
 }
 
 impl Builder<'_> {
     fn event(&mut self, operation: &Operation, event: Event) {
-        let (analysis, types) = (self.analysis, self.body.types());
-        self.span = operation.span;
+        let analysis = self.analysis;
         match event {
             Event::Flow(flow) => self.value(flow),
             Event::Loan(loan) if analysis.tracks(loan.holder.ty) => self.borrow(loan),
@@ -80,13 +58,6 @@ impl Builder<'_> {
             Event::Call(call) => {
                 let callee = analysis.calls.target(self.id, operation.location.block, call.callee);
                 self.call(call, &analysis.summaries[callee]);
-            }
-            Event::Assign(place, Origin::Allocation) => {
-                if let Some(cell) = place.as_local().filter(|_| analysis.tracks(place.ty))
-                    && types.pointee(place.ty).is_some_and(|contents| types.is_borrow(contents))
-                {
-                    self.variables.push(Variable { reference: cell, contents: cell });
-                }
             }
             // The result has its demand from the start.
             Event::Return(_) => {}
@@ -129,9 +100,6 @@ impl Builder<'_> {
             return;
         }
         let sink = self.sink(place);
-        if let (true, Some((holder, Position::Behind(_)))) = (is_borrow, sink) {
-            self.flows.captures.push(Capture { holder, borrow, span: self.span });
-        }
         self.flow(self.read(source), sink);
     }
 
@@ -160,29 +128,17 @@ impl Builder<'_> {
     fn borrow(&mut self, loan: Loan) {
         let types = self.body.types();
         let sink = self.sink(loan.holder);
-        if let (Some(lender), Some((borrow, _))) = (self.lender(loan.referent()), sink) {
-            self.flows.loans.push(FrameLoan { borrow, lender, span: self.span });
-        }
         let Some((root, mut path)) = self.locate(loan.place) else { return };
         // The borrow points at the same memory as the last reference on the way to the place.
         if (loan.is_slice && PointerKind::of(types, loan.place.ty).is_some()) || path.pop().is_some() {
             return self.flow(Some((root, path)), sink);
         }
         let Some((reference, position)) = sink else { return };
-        if types.is_borrow(loan.place.ty) {
-            self.variables.push(Variable { reference, contents: root });
-        }
         let position = match position {
             Position::Itself => Position::Behind(Step::Anywhere),
             Position::Behind(_) | Position::Unknown => Position::Unknown,
         };
         self.flow(Some((root, path)), Some((reference, position)));
-    }
-
-    /// The local with which the place may die; `None` if that is another borrow's affair, or never.
-    fn lender(&self, place: TypedPlace) -> Option<Local> {
-        let root = place.root_local().filter(|_| place.crosses_only(PointerKind::Counted))?;
-        if place.is_behind_pointer() { self.uses.longest_lived_owner(self.body, root) } else { Some(root) }
     }
 
     fn call(&mut self, call: Call, summary: &[Demand]) {
@@ -192,12 +148,8 @@ impl Builder<'_> {
             let Some((root, start)) = self.read(argument) else { continue };
             for (rest, need) in demand.entries() {
                 let path = [&start[..], rest].concat();
-                if need.has(Need::TAKES_BORROWS) {
-                    self.flows.demands[root].add(&path, Need::TAKES_BORROWS);
-                }
                 let sinks = [
                     (Need::STORED, Some(self.flows.stored())),
-                    (Need::ASSIGNED_OUTSIDE, Some(self.flows.variables())),
                     (Need::RETURNED, result.map(|(node, _)| node)),
                 ];
                 for (_, node) in sinks.into_iter().filter(|&(reason, _)| need.has(reason)) {
@@ -232,9 +184,9 @@ impl Builder<'_> {
         Some((root, path))
     }
 
-    fn sink(&mut self, place: TypedPlace) -> Sink {
+    fn sink(&self, place: TypedPlace) -> Sink {
         let types = self.body.types();
-        let Some((root, mut path)) = self.locate(place) else { return self.stored() };
+        let Some((root, path)) = self.locate(place) else { return self.stored() };
         // A finaliser may do anything with the fields.
         if place.steps().any(|step| types.adt(step.whole).is_some_and(|adt| adt.finaliser.is_some())) {
             return self.stored();
@@ -249,12 +201,7 @@ impl Builder<'_> {
         {
             return Some((origin, Position::Behind(step)));
         }
-        if !types.is_borrow(place.ty) {
-            return self.stored();
-        }
-        path.pop();
-        self.flows.demands[root].add(&path, Need::TAKES_BORROWS);
-        Some((self.flows.variables(), Position::Unknown))
+        self.stored()
     }
 
     fn stored(&self) -> Sink {
@@ -270,7 +217,7 @@ impl Builder<'_> {
 
     fn flow(&mut self, start: Start, sink: Sink) {
         if let (Some((source, path)), Some((destination, position))) = (start, sink) {
-            self.flows.inflows[destination].push(Inflow { source, path, position, span: self.span });
+            self.flows.inflows[destination].push(Inflow { source, path, position });
         }
     }
 }

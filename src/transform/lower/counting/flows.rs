@@ -69,7 +69,7 @@ impl CountedFlows {
             owners
                 .set(local.index(), local == Function::RESULT || is_resource || uses[local].changed_in_place);
         }
-        let lasting = lasting_locals(program, context.facts, function, &uses);
+        let lasting = lasting_locals(program, context.facts, id, function, &uses);
         let liveness = Liveness::of(function, Reads { tracked: counted, ..Reads::default() });
         let sources = index_vec![Vec::new(); function.locals.len()];
         let ownership = lasting.difference(&owners).next().map(|_| Ownership::of(types, function));
@@ -98,6 +98,7 @@ impl CountedFlows {
 pub fn lasting_locals(
     program: &Program,
     facts: &Facts,
+    id: FunctionId,
     function: &Function,
     uses: &LocalUses,
 ) -> FixedBitSet {
@@ -107,15 +108,14 @@ pub fn lasting_locals(
         if !program.types.properties(ty).counted {
             continue;
         }
-        if facts.types.can_finalise(ty) || facts.addressed_types.contains(ty.index()) {
+        if uses[local].lent || facts.types.can_finalise(ty) || facts.addressed_types.contains(ty.index()) {
             lasting.insert(local.index());
         }
-        if uses[local].lent {
-            // A borrow may outlive this local, if the checks found a longer-lived one to keep it valid.
-            lasting
-                .extend(uses.longest_lived_owner(body, local).into_iter().chain([local]).map(Local::index));
-        }
     }
+    let anchors = facts.anchors.get(&id).into_iter().flatten();
+    lasting.extend(
+        anchors.filter(|&&it| program.types.properties(function.locals[it].ty).counted).map(|it| it.index()),
+    );
     body.events(|_, event| {
         if let Event::Flow(flow) = event {
             lasting.extend(kept_for_bare_copy(body, uses, flow).map(Local::index));

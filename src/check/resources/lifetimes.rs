@@ -1,0 +1,122 @@
+//! The errors about views that would outlive what they point into, or the bound that `@borrows` states.
+
+use super::borrows::ViewErrors;
+use crate::analysis::views::conflicts::LaterUse;
+use crate::analysis::views::{Capture, LoanId, Pointer, Sink, SinkKind};
+use crate::base::diagnostics::Diagnostic;
+use crate::check::codes::{BORROWS_MORE, DANGLING_BORROW, ESCAPING_BORROW};
+use crate::mir::cfg::Location;
+use crate::mir::*;
+use rustc_hash::FxHashSet;
+
+impl ViewErrors<'_> {
+    pub fn dangling(self, id: LoanId, owner: Local, end: Location, later: LaterUse) -> Diagnostic {
+        let (body, loan) = (self.body, &self.views.loans()[id]);
+        let (declared, end) = (&body.function.locals[owner], body.model().at(end).span);
+        let variable = &body.function.locals[body.source_variable(owner)];
+        let error = match variable.name {
+            Some(name) => {
+                let message = format!("this borrow of `{name}` may be used after `{name}` is gone");
+                let is_parameter = body.source_variable(owner).index() <= body.function.parameter_count;
+                let error = Diagnostic::error(DANGLING_BORROW, loan.span, message);
+                match is_parameter {
+                    true => error
+                        .label(
+                            variable.span,
+                            format!("`{name}` is the function's own copy, which ends when it returns"),
+                        )
+                        .help(format!("take it as `ByRef {name}`, so that it is the caller's")),
+                    false => error
+                        .label(variable.span, format!("`{name}` lives only to the end of its scope"))
+                        .help(format!("define `{name}` further out, or have the caller lend it")),
+                }
+            }
+            None => {
+                let error = Diagnostic::error(
+                    DANGLING_BORROW,
+                    loan.span,
+                    "this borrow may be used after its value is gone",
+                );
+                let what = body.quote(declared.span).unwrap_or("this".into());
+                let error = match declared.span == loan.span && end == loan.span {
+                    true => {
+                        error.note(format!("{what} is a temporary, which lives to the end of its statement"))
+                    }
+                    false => error.label(
+                        declared.span,
+                        format!("{what} is a temporary, which lives to the end of its statement"),
+                    ),
+                };
+                error.help("give the value a variable of its own")
+            }
+        };
+        self.with_later_use(self.with_origin(error, id), later)
+    }
+
+    /// `owner` is the local that it points into, if there is one.
+    pub fn not_static(self, id: LoanId, sink: Sink, owner: Option<Local>) -> Diagnostic {
+        let place = match sink.kind {
+            SinkKind::Global => "a global",
+            SinkKind::Box => "a box",
+            SinkKind::Exception => "an exception",
+        };
+        let variable =
+            owner.and_then(|local| self.body.function.locals[self.body.source_variable(local)].name);
+        let what = variable.map_or_else(|| self.describe_loan(Pointer::Loan(id)), |name| format!("`{name}`"));
+        let message =
+            format!("a view of {what} is kept in {place}, which may hold only a view of static data");
+        let mut error = self.with_origin(Diagnostic::error(ESCAPING_BORROW, sink.span, message), id);
+        let store = sink.in_callee.filter(|&span| !self.body.around.sources.is_library(span));
+        error.labels.extend(store.map(|span| (span, "the callee stores it here".to_owned())));
+        error
+            .note("static data is a literal, or a global that nothing can free or move")
+            .help("store a copy of what it points at, such as a vector")
+    }
+
+    pub fn escaping_capture(self, capture: Capture, exit: LaterUse) -> Diagnostic {
+        let mut captured = None;
+        self.body.model().at(capture.site).sources(|source| {
+            let is_it = source.place().is_some_and(|place| self.views.may_hold(place, capture.borrow));
+            captured = captured.or(source.root_local().filter(|_| is_it));
+        });
+        let name =
+            captured.and_then(|local| self.body.function.locals[self.body.source_variable(local)].name);
+        let borrow = name.map_or("a borrow".to_owned(), |name| format!("the borrow `{name}`"));
+        let error = Diagnostic::error(
+            ESCAPING_BORROW,
+            capture.span,
+            format!("a closure that captures {borrow} escapes"),
+        );
+        let error = match exit {
+            LaterUse::Returned(span) => error.label(span, "the closure is returned here"),
+            LaterUse::Stored(span) => error.label(span, "the closure is stored here"),
+            LaterUse::Used { .. } | LaterUse::Finalised { .. } | LaterUse::Meanwhile => error,
+        };
+        error
+            .note("a closure that outlives its function is a box, which may hold only a view of static data")
+            .help("copy what the closure needs into a variable first, and capture that")
+    }
+
+    /// One error for each parameter that a view depends on, and that `@borrows` leaves out.
+    pub fn exceeded_bounds(self) -> Vec<Diagnostic> {
+        let function = self.body.function;
+        let Some(bound) = &function.attributes.borrows else { return Vec::new() };
+        let (mut dependences, mut reported) = (self.views.dependences(), FxHashSet::default());
+        dependences.retain(|it| {
+            it.stored_in != Some(it.position) && !bound.contains(&it.position) && reported.insert(it.position)
+        });
+        let errors = dependences.into_iter().map(|dependence| {
+            let whole = self.body.describe(Local::from_raw(dependence.position + 1));
+            let parameter =
+                dependence.fields.last().map_or(whole.clone(), |field| format!("the `{field}` of {whole}"));
+            let verb = if dependence.stored_in.is_some() { "store" } else { "return" };
+            let message = format!(
+                "`{}` may {verb} a view of {parameter}, which its `@borrows` leaves out",
+                function.name
+            );
+            Diagnostic::error(BORROWS_MORE, dependence.span, message)
+                .label(function.span, "the bound is stated here")
+        });
+        errors.collect()
+    }
+}
