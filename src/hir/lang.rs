@@ -154,6 +154,7 @@ spelt_enum! {
         Bits = "Bits",
         Items = "Items",
         Elements = "Elements",
+        Iterator = "Iterator",
         Eq = "Eq",
         Ord = "Ord",
         Arith = "Arith",
@@ -249,6 +250,8 @@ spelt_enum! {
         Prelude = "bitc.prelude",
         Runtime = "bitc.runtime",
         Formatting = "bitc.fmt",
+        /// The methods of arrays, vectors, strings and slices, which need no import.
+        Slices = "bitc.slice",
         /// The routines that LLVM may call.
         Builtins = "bitc.builtins",
         Test = "bitc.test",

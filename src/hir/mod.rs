@@ -43,7 +43,7 @@ pub struct Program {
     pub bodies: Vec<BodyNodes>,
     pub constants: IndexVec<ConstantId, ConstantExpression>,
     /// What `def S.m` defined.
-    pub methods: FxHashMap<(TypeHead, Symbol), DefId>,
+    pub methods: FxHashMap<(MethodOwner, Symbol), DefId>,
     /// The root file's named top-level values, in source order.
     pub root_values: Vec<DefId>,
     /// `main`, in either form.
@@ -126,7 +126,7 @@ pub enum Body {
 pub enum Role {
     Value,
     /// `def S.m`.
-    Method(TypeHead),
+    Method(MethodOwner),
     /// The instance's version of its trait's method of this index.
     InstanceMethod(InstanceId, usize),
     /// `def Trait.m`, for the trait's method of this index.
@@ -135,6 +135,14 @@ pub enum Role {
     FieldDefault(AdtId, usize, usize),
     /// A function without parameters that gives a `ConstantExpression`.
     Constant,
+}
+
+/// The `S` of `def S.m`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum MethodOwner {
+    Type(TypeHead),
+    /// Each type that has an instance of this trait. The method is an extension method: the trait doesn't declare it.
+    Trait(TraitId),
 }
 
 #[derive(Clone, Debug, Default)]

@@ -1,8 +1,8 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    Arm, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId, PatternId,
-    PatternKind, Program, TypeHead,
+    Arm, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
+    MethodOwner, PatternId, PatternKind, Program, TypeHead,
 };
 use crate::base::source::{FileId, Symbol};
 
@@ -18,7 +18,8 @@ impl Program {
     pub fn visible_methods(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, DefId)> {
         self.methods.iter().filter_map(move |(&(of, name), &id)| {
             let method = &self.definitions[id];
-            (of == head && (!method.private || method.span.file == from)).then_some((name, id))
+            (of == MethodOwner::Type(head) && (!method.private || method.span.file == from))
+                .then_some((name, id))
         })
     }
 

@@ -5,7 +5,7 @@ use super::goals::{Predicate, Site};
 use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
-use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, TypeVariableId};
+use crate::hir::{self, AdtId, AdtKind, MethodOwner, TypeHead, TypeKind, TypeVariableId};
 use crate::types::{Con, GENERIC, Substitution, TypeId, Types, VariableRole};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -177,7 +177,9 @@ impl Inferrer<'_> {
         }
         for ((name, written), &(_, declared)) in adt.methods.iter().zip(&types.methods) {
             self.check_borrows_in(written);
-            if adt.kind != AdtKind::Object && self.program.methods.contains_key(&(TypeHead::Adt(id), *name)) {
+            if adt.kind != AdtKind::Object
+                && self.program.methods.contains_key(&(MethodOwner::Type(TypeHead::Adt(id)), *name))
+            {
                 let receiver = self.types.adt(id, &types.parameters);
                 let both = self.types.function(&[receiver], declared, Types::UNRESTRICTED);
                 self.check_alone(|inferrer| {

@@ -44,6 +44,7 @@ impl Traits {
             Some(LangTrait::Finalize) => &mut self.finalize,
             Some(LangTrait::Items) => &mut self.items,
             Some(LangTrait::Elements) => &mut self.elements,
+            Some(LangTrait::Iterator) => self.iterator.insert(id),
             _ => return,
         } = id;
     }

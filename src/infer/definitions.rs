@@ -20,7 +20,7 @@ use super::{Context, Deferred, Inferrer, Scheme, codes};
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role, TypeHead, TypeKind};
+use crate::hir::{self, Body, DefId, ExprId, ExprKind, MethodOwner, Role, TypeHead, TypeKind};
 use crate::types::{Con, GENERIC, TypeId, Types, VariableRole};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -264,7 +264,14 @@ impl Inferrer<'_> {
         let first = self.types.argument_of(Con::ByRef, first).unwrap_or(first);
         let implied = match self.definition(id).role {
             _ if self.types.unknown(first).is_none() => return,
-            Role::Method(TypeHead::Adt(adt)) => {
+            Role::Method(MethodOwner::Trait(of)) => {
+                if self.definition(id).constraints.iter().all(|stated| stated.of != of) {
+                    let others = self.fresh_list(self.program.traits[of].parameters.len().saturating_sub(1));
+                    self.require_trait(of, [first].into_iter().chain(others), self.definition(id).span);
+                }
+                return;
+            }
+            Role::Method(MethodOwner::Type(TypeHead::Adt(adt))) => {
                 let arguments = self.fresh_list(self.program.adts[adt].parameters.len());
                 self.types.adt(adt, &arguments)
             }

@@ -63,6 +63,7 @@ impl Inferrer<'_> {
         let program = self.program;
         let mut names = vec![Symbol::from("length")];
         for owner in self.types.path_to_elements(base) {
+            names.extend(self.members.of_traits.names(program, self.types, owner));
             let Some(Con::Named(head)) = self.types.core_con(owner) else { continue };
             if let TypeHead::Adt(adt) = head {
                 let adt = &program.adts[adt];
@@ -81,6 +82,7 @@ impl Inferrer<'_> {
         let mut members = Vec::new();
         for name in names {
             if let Ok(member) = self.find_member(base, name)
+                && members.iter().all(|&(earlier, _)| earlier != name)
                 && self.takes_receiver(&member)
             {
                 members.push((name, member));
@@ -95,10 +97,7 @@ impl Inferrer<'_> {
         let Some(function) = self.scheme(method).and_then(|scheme| self.types.as_function(scheme.ty)) else {
             return true;
         };
-        function.parameters.first().is_some_and(|&first| {
-            let wanted = self.types.core_con(self.types.argument_of(Con::ByRef, first).unwrap_or(first));
-            wanted.is_none_or(|con| con == Con::Error)
-                || member.path.iter().any(|&ty| self.types.core_con(ty) == wanted)
-        })
+        let first = function.parameters.first();
+        first.is_some_and(|&first| member.path.iter().any(|&ty| self.can_receive(ty, first)))
     }
 }

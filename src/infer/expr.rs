@@ -70,7 +70,7 @@ impl Inferrer<'_> {
                 self.require(GoalKind::Endless(ty), *span);
                 ty
             }
-            ExprKind::ForEach { pattern, items, body } => self.infer_for_each(*pattern, *items, *body),
+            ExprKind::ForEach { pattern, items, body } => self.infer_for_each(id, *pattern, *items, *body),
             ExprKind::Label(label, body) => {
                 let ty = self.result_like(expected);
                 self.labels.insert(*label, ty);
@@ -290,18 +290,6 @@ impl Inferrer<'_> {
         expected
             .map(|ty| self.types.core(ty))
             .filter(|&ty| self.types.con(ty) == Some(Con::Named(TypeHead::Mmio)))
-    }
-
-    fn infer_for_each(&mut self, pattern: hir::PatternId, items: ExprId, body: ExprId) -> TypeId {
-        self.infer(items);
-        self.solve();
-        let (element, level) = (self.fresh(), self.level);
-        self.require_trait(self.traits.items, vec![self.tables[items], element], self.expr(items).span);
-        let bound = self.projected_element(pattern, items).unwrap_or(element);
-        self.check_binding_pattern(pattern, bound, Matched::Items(items));
-        self.infer(body);
-        self.level = level;
-        Types::UNIT
     }
 
     fn infer_jump(&mut self, target: Option<TypeId>, value: Option<ExprId>, span: Span) -> TypeId {

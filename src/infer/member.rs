@@ -1,4 +1,4 @@
-//! Operations that depend on the type of a base: fields, methods, indexing, slicing, dereferencing and `for`.
+//! Operations that depend on the type of a base: fields, methods, indexing, slicing and dereferencing.
 //!
 //! ```text
 //! def size(tile) = tile.width * 2
@@ -8,11 +8,12 @@
 //! and a goal waits for `tile`. If the definition ends first, `assume.rs` turns the goal into a `HasField` constraint.
 
 use super::goals::GoalKind;
+use super::trait_members::TraitMembers;
 use super::writes::Loan;
 use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, closest};
 use crate::base::source::{Span, Symbol};
-use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, Name, Program, TypeHead};
+use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, MethodOwner, Name, Program, TypeHead};
 use crate::types::{Con, TypeId, Types};
 use rustc_hash::FxHashMap;
 
@@ -44,7 +45,10 @@ pub enum NoMember {
 }
 
 /// What each name means in each declared type.
-pub struct Members(FxHashMap<(AdtId, Symbol), MemberKind>);
+pub struct Members {
+    declared: FxHashMap<(AdtId, Symbol), MemberKind>,
+    pub of_traits: TraitMembers,
+}
 
 impl Members {
     pub fn find(
@@ -61,8 +65,16 @@ impl Members {
             if let Some(kind) = self.own_member(program, con, name) {
                 return Ok(Member { path, kind });
             }
-            path.push(types.pointee(owner).ok_or(NoMember::Missing)?);
+            let Some(target) = types.pointee(owner) else { break };
+            path.push(target);
         }
+        for index in 0..path.len() {
+            if let [method] = self.of_traits.find(program, types, path[index], name)[..] {
+                path.truncate(index + 1);
+                return Ok(Member { path, kind: MemberKind::Method(method) });
+            }
+        }
+        Err(NoMember::Missing)
     }
 
     fn own_member(&self, program: &Program, con: Con, name: Symbol) -> Option<MemberKind> {
@@ -75,8 +87,10 @@ impl Members {
             Con::Named(head) => head,
             _ => return None,
         };
-        let field = if let TypeHead::Adt(id) = head { self.0.get(&(id, name)).copied() } else { None };
-        field.or_else(|| program.methods.get(&(head, name)).map(|&method| MemberKind::Method(method)))
+        let field = if let TypeHead::Adt(id) = head { self.declared.get(&(id, name)).copied() } else { None };
+        field.or_else(|| {
+            program.methods.get(&(MethodOwner::Type(head), name)).copied().map(MemberKind::Method)
+        })
     }
 }
 
@@ -100,6 +114,24 @@ impl Inferrer<'_> {
         let wanted = self.types.argument_of(Con::ByRef, parameter).unwrap_or(parameter);
         let fits = |&ty: &TypeId| self.types.core_con(ty) == self.types.core_con(wanted);
         member.path.iter().rposition(fits).unwrap_or(member.path.len() - 1)
+    }
+
+    /// Whether a value of this type may be the argument of a method's first parameter.
+    pub(super) fn can_receive(&self, receiver: TypeId, parameter: TypeId) -> bool {
+        match self.types.core_con(self.types.argument_of(Con::ByRef, parameter).unwrap_or(parameter)) {
+            None | Some(Con::Error) => true,
+            Some(Con::ArrayRef) => self.types.element(receiver).is_some(),
+            wanted => wanted == self.types.core_con(receiver),
+        }
+    }
+
+    /// If a method borrows its receiver or the elements of that, their type, and the type at which it borrows them.
+    pub(super) fn lent_part(&self, receiver: TypeId, parameter: TypeId) -> Option<(TypeId, TypeId)> {
+        match self.types.core_view(parameter)? {
+            (Con::ByRef, target) => Some((receiver, target[0])),
+            (Con::ArrayRef, target) => Some((self.types.element(receiver)?, target[0])),
+            _ => None,
+        }
     }
 
     pub(super) fn sole_field(&self, reference: ExprId) -> Option<(AdtId, Symbol)> {
@@ -189,17 +221,6 @@ impl Inferrer<'_> {
             },
             _ => Types::ERROR,
         }
-    }
-
-    pub(super) fn check_items(&mut self, items: TypeId, element: TypeId, span: Span) {
-        let own = match self.types.as_adt(items) {
-            Some((adt, arguments)) if adt == self.program.known.list => Some(arguments[0]),
-            _ => self.types.element(items),
-        };
-        let note = "`for` takes a range, an array, a vector, an `ArrayRef`, a list or a string";
-        let own = own.unwrap_or_else(|| self.wrong_operand(items, span, "looped over", note));
-        let outcome = self.types.make_compatible(own, element);
-        self.check(outcome, span, own, element);
     }
 
     pub(super) fn infer_variant_field(
@@ -310,9 +331,7 @@ impl Inferrer<'_> {
         let parameter = function.parameters[0];
         let derefs = self.receiver_index(member, parameter);
         let receiver = member.path[derefs];
-        let wanted = self.types.core_con(self.types.argument_of(Con::ByRef, parameter).unwrap_or(parameter));
-        if wanted.is_some_and(|wanted| wanted != Con::Error && Some(wanted) != self.types.core_con(receiver))
-        {
+        if !self.can_receive(receiver, parameter) {
             let (name, own) = (definition.name, self.describe(self.types.core(member.path[0])));
             let message = format!(
                 "the first parameter of `{name}` is `{}`, so a `{own}` can't be its receiver",
@@ -324,13 +343,16 @@ impl Inferrer<'_> {
             return Types::ERROR;
         }
         self.check_safe_to_follow(&member.path[..=derefs], span);
-        match (base, self.types.argument_of(Con::ByRef, parameter)) {
-            (Some(base), Some(target)) => {
+        let (lent, target) = self.lent_part(receiver, parameter).unzip();
+        match (base, lent.zip(target)) {
+            (Some(base), Some((lent, target))) => {
                 let is_kept = self.types.shows_borrow(function.result);
-                self.lend(Loan { is_kept, ..Loan::through(base, derefs, target) }, receiver)
+                let elements = self.types.core_con(parameter) == Some(Con::ArrayRef);
+                self.lend(Loan { is_kept, elements, ..Loan::through(base, derefs, target) }, lent)
             }
-            (_, target) => {
-                let (found, wanted) = (self.types.plain(receiver), target.unwrap_or(parameter));
+            _ => {
+                let (found, wanted) =
+                    (self.types.plain(lent.unwrap_or(receiver)), target.unwrap_or(parameter));
                 let outcome = self.types.copy_into(found, wanted);
                 self.check(outcome, span, found, wanted);
             }
@@ -375,7 +397,7 @@ impl Inferrer<'_> {
         }
     }
 
-    fn wrong_operand(&mut self, ty: TypeId, span: Span, verb: &str, note: &str) -> TypeId {
+    pub(super) fn wrong_operand(&mut self, ty: TypeId, span: Span, verb: &str, note: &str) -> TypeId {
         if !self.types.has_error(&[ty]) {
             let message = format!("a value of type `{}` can't be {verb}", self.describe(self.types.core(ty)));
             self.diagnostics.push(Diagnostic::error(codes::WRONG_OPERAND, span, message).note(note));
@@ -396,8 +418,15 @@ impl Inferrer<'_> {
         let mut names = Vec::new();
         for ty in self.types.path_to_elements(base) {
             names.extend(self.types.element(ty).map(|_| "length"));
+            let of_traits = &self.members.of_traits;
+            for rival in of_traits.find(self.program, self.types, ty, name.symbol) {
+                error = error
+                    .label(self.definition(rival).span, "several traits have one, and this is one of them");
+            }
+            names.extend(of_traits.names(self.program, self.types, ty).iter().map(|name| name.as_str()));
             let Some(Con::Named(head)) = self.types.core_con(ty) else { continue };
-            names.extend(self.program.methods.keys().filter(|key| key.0 == head).map(|key| key.1.as_str()));
+            let methods = self.program.methods.keys().filter(|key| key.0 == MethodOwner::Type(head));
+            names.extend(methods.map(|key| key.1.as_str()));
             let TypeHead::Adt(adt) = head else { continue };
             let adt = &self.program.adts[adt];
             let fields =
@@ -422,6 +451,7 @@ impl Inferrer<'_> {
                 );
             }
         }
+        names.retain(|&other| name.symbol != other);
         if let Some(near) = closest(&name.symbol, names) {
             error = error.help(format!("did you mean `{near}`?"));
         }
@@ -454,5 +484,5 @@ pub fn declared_members(program: &Program) -> Members {
                 .for_each(|(index, it)| add(it.name, MemberKind::IsVariant(index))),
         }
     }
-    Members(members)
+    Members { declared: members, of_traits: TraitMembers::of(program) }
 }

@@ -103,9 +103,9 @@ impl Inferrer<'_> {
         let (index, function) = (self.receiver_index(member, first), self.types.as_function(ty)?);
         let specialisation = self.specialise(method, span, |inferrer, own| {
             let Some(own) = inferrer.types.as_function(own) else { return };
-            let receiver =
-                inferrer.types.argument_of(Con::ByRef, own.parameters[0]).unwrap_or(own.parameters[0]);
-            inferrer.fit(receiver, member.path[index], span);
+            let whole = (member.path[index], own.parameters[0]);
+            let (given, receiver) = inferrer.lent_part(whole.0, whole.1).unwrap_or(whole);
+            inferrer.fit(receiver, given, span);
             let rest = inferrer.types.function(&own.parameters[1..], own.result, function.usage);
             // Inference has checked which arguments may be lent as mutable.
             let call = inferrer.with_loans(ty, (Some(method), rest), u64::MAX, span);

@@ -39,7 +39,8 @@ struct BodyTypes {
     exprs: Box<[TypeId]>,
     patterns: Box<[TypeId]>,
     locals: Box<[LocalType]>,
-    /// For a method call, the method's type without the receiver; for `sizeof` and its kin, the type measured.
+    /// For a method call, the method's type without the receiver; for `sizeof` and its kin, the type measured;
+    /// for a `for` that is known to be over an iterator, the type of its items.
     inner_types: FxHashMap<ExprId, TypeId>,
     /// For each expression that mentions something generic, its position in `choice_ends`, counted from 1.
     /// Empty until there is one.

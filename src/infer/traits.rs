@@ -51,6 +51,8 @@ pub struct Traits {
     pub finalize: TraitId,
     pub items: TraitId,
     pub elements: TraitId,
+    /// `None` unless its module is loaded.
+    pub iterator: Option<TraitId>,
 }
 
 impl Default for Traits {
@@ -74,6 +76,7 @@ impl Default for Traits {
             finalize: unset,
             items: unset,
             elements: unset,
+            iterator: None,
         }
     }
 }

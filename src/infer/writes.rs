@@ -228,8 +228,15 @@ impl Inferrer<'_> {
                     return;
                 };
                 let depth = self.receiver_index(member, receiver);
-                let target = self.types.argument_of(Con::ByRef, receiver);
-                (target.filter(|&target| self.types.says_mutable(target)).map(|_| member.path[depth]), depth)
+                let lent = self.lent_part(member.path[depth], receiver);
+                // Only an array's elements lie in it.
+                let is_behind = self.types.core_con(receiver) == Some(Con::ArrayRef)
+                    && self.types.core_con(member.path[depth]) != Some(Con::Named(TypeHead::Array));
+                let written = lent.filter(|&(_, target)| self.types.says_mutable(target));
+                let is_in_mutable_array =
+                    !is_behind && self.types.con(member.path[depth]) == Some(Con::Mutable);
+                let part = |(part, _)| if is_in_mutable_array { member.path[depth] } else { part };
+                (written.map(part), depth + usize::from(is_behind))
             }
             (None, written) => (written, member.path.len() - 1),
         };

@@ -1,7 +1,7 @@
 //! Whether a file matters to a program that mentions none of its names.
 
 use crate::base::source::{FileId, Span};
-use crate::hir::{Definition, TypeHead, TypeKind};
+use crate::hir::{Definition, MethodOwner, TypeHead, TypeKind};
 use crate::infer::{Con, TypeId, TypedProgram};
 use rustc_hash::FxHashSet;
 
@@ -17,9 +17,15 @@ pub fn have_effect(files: &FxHashSet<FileId>, typed: &TypedProgram) -> bool {
         _ => true,
     };
     let mut instances = program.instances.iter().map(|instance| &instance.head);
-    let mut methods = program.methods.iter().map(|(&(head, _), &id)| (head, &program.definitions[id]));
+    let mut methods = program.methods.iter().map(|(&(owner, _), &id)| (owner, &program.definitions[id]));
     program.definitions.iter().any(|definition| is_theirs(definition.span) && is_root(definition))
-        || methods.any(|(head, method)| is_theirs(method.span) && is_used_elsewhere(head))
+        || methods.any(|(owner, method)| {
+            is_theirs(method.span)
+                && match owner {
+                    MethodOwner::Type(head) => is_used_elsewhere(head),
+                    MethodOwner::Trait(of) => !is_theirs(program.traits[of].span),
+                }
+        })
         || instances.any(|head| {
             is_theirs(head.span)
                 && !is_theirs(program.traits[head.of].span)

@@ -78,6 +78,17 @@ impl BodyBuilder<'_, '_, '_> {
         })
     }
 
+    /// A `Slice` of all of a sequence, whose ground type is `written`.
+    pub fn borrow_elements(&mut self, mut sequence: Located, written: TypeId, mutable: bool) -> Operand {
+        if !matches!(self.kind(sequence.ty), TyKind::Array(..)) {
+            sequence = self.pinned(sequence, true).with_frozen(Frozen::NONE);
+        }
+        let element = self.types().element(sequence.ty).unwrap_or(Types::UNIT);
+        let ty = self.intern(TyKind::Slice(element));
+        let frozen = self.frozen_elements_in(&sequence, written);
+        self.borrow_place(sequence.with_frozen(frozen), ty, mutable, false)
+    }
+
     pub fn borrow_place(
         &mut self,
         mut located: Located,

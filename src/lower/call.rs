@@ -304,15 +304,19 @@ impl BodyBuilder<'_, '_, '_> {
             .typed
             .scheme(method)
             .and_then(|scheme| self.specialiser.typed.types.as_function(scheme.ty));
-        let borrowed = declared.and_then(|function| {
-            self.specialiser.typed.types.argument_of(Con::ByRef, function.parameters[0])
-        });
+        let borrowed = declared
+            .and_then(|function| self.specialiser.typed.types.core_view(function.parameters[0]))
+            .filter(|(con, _)| matches!(con, Con::ByRef | Con::ArrayRef));
         let receiver = locate(self, references, borrowed.is_some());
         let first = match borrowed {
-            Some(target) => {
-                let mutable = self.specialiser.typed.types.says_mutable(target);
-                let ty = self.intern(TyKind::Ref(receiver.ty));
-                self.borrow_place(receiver, ty, mutable, false)
+            Some((con, target)) => {
+                let mutable = self.specialiser.typed.types.says_mutable(target[0]);
+                if con == Con::ArrayRef {
+                    self.borrow_elements(receiver, member.path[references], mutable)
+                } else {
+                    let ty = self.intern(TyKind::Ref(receiver.ty));
+                    self.borrow_place(receiver, ty, mutable, false)
+                }
             }
             None => {
                 let computed = self.read(&receiver);

@@ -94,7 +94,7 @@ impl BodyBuilder<'_, '_, '_> {
                 self.diverge(TerminatorKind::Goto(head));
             }
             ExprKind::ForEach { pattern, items, body } => {
-                self.scoped(|builder| builder.for_each(*pattern, *items, *body))
+                self.scoped(|builder| builder.for_each(id, *pattern, *items, *body))
             }
             ExprKind::Label(label, body) => {
                 let end = self.new_block();

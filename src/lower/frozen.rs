@@ -29,6 +29,19 @@ impl BodyBuilder<'_, '_, '_> {
         self.frozen_in(&types)
     }
 
+    /// The same for a sequence that has been located, and has the ground type `written`.
+    pub fn frozen_elements_in(&mut self, sequence: &Located, written: TypeId) -> Frozen {
+        let element = self.types().element(sequence.ty);
+        let mut frozen = sequence.frozen.types().to_vec();
+        for ty in frozen.iter_mut().filter(|ty| **ty == sequence.ty) {
+            *ty = element.unwrap_or(*ty);
+        }
+        if let Some(own) = self.specialiser.typed.type_of_element(written) {
+            self.add_frozen(own, &mut frozen);
+        }
+        Frozen::new(frozen)
+    }
+
     /// The same for the part that a name of a pattern is lent.
     pub fn frozen_name(&self, variable: LocalId) -> Frozen {
         Frozen::new(self.frozen_names.get(&variable).cloned().unwrap_or_default())

@@ -29,6 +29,7 @@ mod frozen;
 mod generic;
 mod intrinsic;
 mod items;
+mod iterator;
 mod lenders;
 mod locations;
 mod matching;

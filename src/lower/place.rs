@@ -337,7 +337,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// A reference that will still point at the same live thing after other code has run.
-    fn pinned(&mut self, reference: Located, lasting: bool) -> Located {
+    pub fn pinned(&mut self, reference: Located, lasting: bool) -> Located {
         // Even a resource that never changes may be consumed with all that it holds.
         let may_go = !reference.is_stable
             || matches!(reference.place.root, Root::Local(local) if self.usage(self.function.locals[local].ty).no_copy);

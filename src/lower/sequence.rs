@@ -10,15 +10,18 @@ use crate::mir::*;
 const CONS: usize = 1;
 
 impl BodyBuilder<'_, '_, '_> {
-    pub fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
-        let ty = self.type_of(items);
-        if self.specialiser.is_abstract(ty) {
-            return self.for_each_opaque(pattern, items, body);
+    pub fn for_each(&mut self, id: ExprId, pattern: PatternId, items: ExprId, body: ExprId) {
+        let (ty, ground) = (self.type_of(items), self.ground_of(items));
+        let typed = &self.specialiser.typed;
+        let is_list = typed.types.as_adt(ground).is_some_and(|(adt, _)| adt == typed.program.known.list);
+        let known_item = typed.inner_type(id);
+        if known_item.is_some() || (!is_list && self.types().element(ty).is_none()) {
+            return self.for_each_in_iterator(pattern, items, body, known_item);
         }
-        if self.types().element(ty).is_none() && self.specialiser.hir.borrows(pattern) {
+        if is_list && self.specialiser.hir.borrows(pattern) {
             return self.for_each_in_borrowed_list(pattern, items, body);
         }
-        if self.types().element(ty).is_none() {
+        if is_list {
             return self.for_each_in_list(pattern, items, body);
         }
         let sequence = self.locate_sequence(items, true);

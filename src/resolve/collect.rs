@@ -17,7 +17,7 @@ use super::types::Alias;
 use super::{Resolver, Site, attributes, codes, dotted};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
-use crate::hir::{self, AdtId, DefId, Role, TypeHead};
+use crate::hir::{self, AdtId, DefId, LangTrait, MethodOwner, Role, TypeHead};
 use crate::syntax::ast::{self, ItemKind, Name, ValueHead};
 
 /// The name of a struct, union, repr, object, abbreviation or trait.
@@ -42,6 +42,15 @@ pub fn value_path(kind: &ItemKind) -> Option<&ast::Path> {
         },
         _ => None,
     }
+}
+
+/// Whether a function's first parameter is named `self`. That tells an extension method from a misspelt default.
+fn takes_self(kind: &ItemKind) -> bool {
+    let ItemKind::Value(ast::ValueDefinition { head: ValueHead::Function { parameters, .. }, .. }) = kind
+    else {
+        return false;
+    };
+    parameters.first().is_some_and(|first| matches!(bound_names(first)[..], [name] if name.symbol == "self"))
 }
 
 impl<'a> Resolver<'a> {
@@ -239,7 +248,7 @@ impl<'a> Resolver<'a> {
         let is_method = matches!(qualifier, [owner] if self.provided_to(name.symbol).is_none()
             && !self.candidates::<TypeItem>(*owner).is_empty());
         let id = match module.filter(|_| !is_method) {
-            None => self.method_definition(path),
+            None => self.method_definition(site, path),
             Some(home) => {
                 let home = home.filter(|&home| self.check_provides(home, name));
                 let declared = home.and_then(|home| self.defined_in::<Value>(home, name.symbol).next());
@@ -262,13 +271,21 @@ impl<'a> Resolver<'a> {
     }
 
     /// The definition that `S.m` or `Trait.method` names, made at its first mention.
-    fn method_definition(&mut self, path: &ast::Path) -> Option<DefId> {
+    fn method_definition(&mut self, site: Site, path: &ast::Path) -> Option<DefId> {
         let (&name, qualifier) = path.segments.split_last()?;
         let owner = *qualifier.last()?;
         let full_name = dotted(&[owner, name]);
         let item = self.type_path(qualifier, "type");
         if let TypeItem::Trait(of) = item {
             let Some(index) = self.trait_method_index(of, name.symbol) else {
+                // The compiler's own instances of its other traits can't be listed by type.
+                let can_be_extended = matches!(
+                    self.program.traits[of].lang,
+                    None | Some(LangTrait::Elements | LangTrait::Iterator)
+                );
+                if can_be_extended && takes_self(&site.item.kind) {
+                    return Some(self.method_of_owner(MethodOwner::Trait(of), name, full_name, path.span));
+                }
                 self.report_not_in_type(owner, item, name);
                 return None;
             };
@@ -294,10 +311,14 @@ impl<'a> Resolver<'a> {
             self.report_duplicate(full_name, self.program.adts[adt].variants[variant].span, path.span);
             return None;
         }
-        let earlier = self.program.methods.get(&(head, name.symbol)).copied();
-        let id = earlier.unwrap_or_else(|| self.new_definition(full_name, path.span, Role::Method(head)));
-        self.program.methods.insert((head, name.symbol), id);
-        Some(id)
+        Some(self.method_of_owner(MethodOwner::Type(head), name, full_name, path.span))
+    }
+
+    fn method_of_owner(&mut self, owner: MethodOwner, name: Name, full_name: Symbol, span: Span) -> DefId {
+        let earlier = self.program.methods.get(&(owner, name.symbol)).copied();
+        let id = earlier.unwrap_or_else(|| self.new_definition(full_name, span, Role::Method(owner)));
+        self.program.methods.insert((owner, name.symbol), id);
+        id
     }
 
     /// Returns the definition that the item went to: `id`, or after a mistake one that nothing refers to.

@@ -80,6 +80,7 @@ pub fn load(
     let [prelude, runtime, formatting, builtins] =
         [LibraryModule::Prelude, LibraryModule::Runtime, LibraryModule::Formatting, LibraryModule::Builtins]
             .map(|module| loading.require(module.name(), true));
+    let slices = loading.require(LibraryModule::Slices.name(), true);
     let start_up = inputs.start_up.and_then(|path| loading.require(path, false));
     let test = inputs.testing.then(|| loading.require(LibraryModule::Test.name(), true)).flatten();
     loading.follow_links();
@@ -87,7 +88,7 @@ pub fn load(
 
     let file_of = |module: ModuleId| loading.modules[module].file;
     let implicit =
-        [prelude, runtime, formatting, builtins, start_up, test].into_iter().flatten().map(file_of);
+        [prelude, runtime, formatting, builtins, slices, start_up, test].into_iter().flatten().map(file_of);
     let mut files: IndexSet<FileId> = prelude.map(file_of).into_iter().collect();
     let mut seen = FxHashSet::default();
     for file in implicit.chain(loading.command_line.iter().copied()) {

@@ -5,7 +5,7 @@ use super::load::ModuleId;
 use super::scope::{Namespace, TypeItem, Value};
 use super::{Resolver, dotted};
 use crate::base::source::Symbol;
-use crate::hir::{AdtId, AdtKind, LangItem, TraitId, TypeHead};
+use crate::hir::{AdtId, AdtKind, LangItem, MethodOwner, TraitId, TypeHead};
 use crate::syntax::ast::{self, Name};
 
 /// The `Bitwise` method that an operator name stands for where the program doesn't define it.
@@ -190,9 +190,10 @@ impl Resolver<'_> {
         }
         let member = match (item, head) {
             (TypeItem::Error, _) => Some(Value::Error),
-            (TypeItem::Trait(of), _) => {
-                self.trait_method_index(of, name.symbol).map(|at| Value::TraitMethod(of, at))
-            }
+            (TypeItem::Trait(of), _) => match self.trait_method_index(of, name.symbol) {
+                Some(index) => Some(Value::TraitMethod(of, index)),
+                None => self.method_of(MethodOwner::Trait(of), name),
+            },
             (_, Some(head)) => self.variant_or_method(head, name),
             (_, None) => None,
         };
@@ -209,7 +210,11 @@ impl Resolver<'_> {
         {
             return Some(Value::Constructor(adt, variant));
         }
-        let method = *self.program.methods.get(&(head, name.symbol))?;
+        self.method_of(MethodOwner::Type(head), name)
+    }
+
+    fn method_of(&mut self, owner: MethodOwner, name: Name) -> Option<Value> {
+        let method = *self.program.methods.get(&(owner, name.symbol))?;
         let definition = &self.program.definitions[method];
         if definition.private && definition.span.file != name.span.file {
             self.report_private(name, definition.span);

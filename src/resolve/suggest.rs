@@ -6,7 +6,7 @@ use super::{Loader, Resolver, attributes, codes};
 use crate::arch::Machine;
 use crate::base::diagnostics::{Diagnostic, closest};
 use crate::base::source::{SourceMap, Symbol};
-use crate::hir::{LibraryModule, TypeHead};
+use crate::hir::{LibraryModule, MethodOwner, TypeHead};
 use crate::syntax::ast::{self, Name};
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -122,7 +122,12 @@ impl Resolver<'_> {
 
     pub(super) fn report_not_in_type(&mut self, owner: Name, item: TypeItem, name: Name) {
         let head = self.head_of(item);
-        let methods = self.program.methods.keys().filter(|(of, _)| Some(*of) == head);
+        let own = if let TypeItem::Trait(of) = item {
+            Some(MethodOwner::Trait(of))
+        } else {
+            head.map(MethodOwner::Type)
+        };
+        let methods = self.program.methods.keys().filter(|(of, _)| Some(*of) == own);
         let mut members: Vec<Symbol> = methods.map(|&(_, method)| method).collect();
         let mut noun = "method";
         match (item, head) {

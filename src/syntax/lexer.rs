@@ -36,6 +36,10 @@ pub fn lex(text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
             docs.insert(start as u32, pending_docs.join("\n"));
             pending_docs.clear();
         }
+        // Straight after a dot, a keyword is the name of a member.
+        let follows_dot =
+            tokens.last().is_some_and(|it: &Token| it.kind == Kind::Dot && it.end == start as u32);
+        let kind = if follows_dot && kind.is_keyword() { Kind::Identifier } else { kind };
         let starts_line = std::mem::take(&mut cursor.starts_line);
         tokens.push(Token { kind, start: start as u32, end: end as u32, column: cursor.column, starts_line });
     }

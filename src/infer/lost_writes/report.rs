@@ -45,6 +45,10 @@ impl StoreWalk<'_, '_> {
             Origin::Element(items) => {
                 let (text, sequence) = (self.source_text(items, "items"), self.type_of(items));
                 let help = match self.inferrer.types.as_adt(sequence) {
+                    Some(_) if self.inferrer.built_in_element(sequence).is_none() => {
+                        "loop over an iterator of `ByRef`s, such as `locations(...)`, to change them in place"
+                            .to_owned()
+                    }
                     Some(_) => "a list's elements can't be changed in place, so build a new list".to_owned(),
                     None => format!("bind it as `ByRef {name}`, to change the elements of `{text}` in place"),
                 };

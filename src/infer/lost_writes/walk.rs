@@ -115,7 +115,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
                 self.value(*body);
                 self.leave_for(Some(head));
             }
-            ExprKind::ForEach { pattern, items, body } => self.for_each(*pattern, *items, *body),
+            ExprKind::ForEach { pattern, items, body } => self.for_each(id, *pattern, *items, *body),
             ExprKind::Label(label, body) => {
                 let end = self.graph.add(Effect::Keeps);
                 self.labels.insert(*label, end);
@@ -209,8 +209,12 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
         self.lambdas.pop();
     }
 
-    fn for_each(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
-        let array = self.sequence(items);
+    fn for_each(&mut self, id: ExprId, pattern: PatternId, items: ExprId, body: ExprId) {
+        let is_iterator = self.inferrer.tables.inner_type(id).is_some();
+        if is_iterator {
+            self.value(items);
+        }
+        let array = if is_iterator { None } else { self.sequence(items) };
         let head = self.step(Effect::Keeps);
         let is_borrowed = self.inferrer.program.borrows(pattern);
         array.into_iter().for_each(|array| if is_borrowed { self.expose(&array) } else { self.read(&array) });
@@ -218,7 +222,14 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
         let element = self.inferrer.types.element(ty);
         let origin = match element {
             Some(element) if self.is_block_in(items, pattern, element) => Origin::Block(items),
-            _ if self.is_stored(items) => Origin::Element(items),
+            // An iterator that refers to nothing makes its items up.
+            _ if is_iterator
+                && !self.inferrer.types.is_view(ty)
+                && self.inferrer.types.pointee(ty).is_none() =>
+            {
+                Origin::Own
+            }
+            _ if is_iterator || self.is_stored(items) => Origin::Element(items),
             _ => Origin::Copied(items),
         };
         self.bind(

@@ -159,19 +159,22 @@ impl UsageWalk<'_, '_> {
                 self.state = State::unreachable();
             }
             ExprKind::ForEach { pattern, items, body } => {
-                let is_list = self.inferrer.types.as_adt(self.inferrer.tables[*items]).is_some()
-                    && !self.inferrer.program.borrows(*pattern);
-                match self.inferrer.types.unknown(self.inferrer.tables[*items]) {
-                    Some(_) => {
-                        self.use_somehow(*items);
-                        self.undecided.extend(self.inferrer.program.bound_local(*pattern));
-                    }
-                    None if is_list => self.value(*items),
-                    None => self.lend(*items),
+                let ty = self.inferrer.tables[*items];
+                let is_built_in = self.inferrer.built_in_element(ty).is_some();
+                let is_list = is_built_in && self.inferrer.types.element(ty).is_none();
+                let is_consumed = self.inferrer.tables.inner_type(id).is_some()
+                    || (is_list && !self.inferrer.program.borrows(*pattern));
+                if is_consumed {
+                    self.value(*items)
+                } else if is_built_in {
+                    self.lend(*items)
+                } else {
+                    self.use_somehow(*items);
+                    self.undecided.extend(self.inferrer.program.bound_local(*pattern));
                 }
                 self.repeat(|walk| {
                     walk.scoped(|walk| {
-                        walk.bind(*pattern, is_list);
+                        walk.bind(*pattern, is_consumed);
                         walk.discard(*body);
                     })
                 });

@@ -3,7 +3,7 @@
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::base::wide_int::WideInt;
-use crate::hir::{self, ExprId, ExprKind, Literal, LocalId, TypeHead};
+use crate::hir::{self, ExprId, ExprKind, Literal, LocalId, MethodOwner, TypeHead};
 use crate::resolve::adts::is_named;
 use crate::resolve::scope::{Namespace, Value};
 use crate::resolve::suggest::with_nearest;
@@ -127,7 +127,12 @@ impl Resolver<'_> {
             let Some((index, field)) = named.clone().find(|(_, field)| field.info.name == name.symbol) else {
                 let is_test =
                     self.program.adts[adt].variants.iter().any(|variant| variant.name == name.symbol);
-                if is_test || self.program.methods.contains_key(&(TypeHead::Adt(adt), name.symbol)) {
+                if is_test
+                    || self
+                        .program
+                        .methods
+                        .contains_key(&(MethodOwner::Type(TypeHead::Adt(adt)), name.symbol))
+                {
                     return None;
                 }
                 let message = format!("`{}` has no field `{}`", definition.name, name.symbol);

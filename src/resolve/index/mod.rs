@@ -9,7 +9,7 @@ use super::load::{LinkKind, ModuleId};
 use super::scope::{TypeItem, Value};
 use super::{Resolver, Site};
 use crate::base::source::{FileId, Span, SpanMoves, Symbol};
-use crate::hir::{self, AdtId, TypeHead};
+use crate::hir::{self, AdtId, MethodOwner, TypeHead};
 use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
 
 pub use super::attributes::attributes;
@@ -202,7 +202,8 @@ impl Resolver<'_> {
             for member in members {
                 match &member.kind {
                     MemberKind::Method { name, .. } => {
-                        let defined = self.program.methods.get(&(TypeHead::Adt(adt), name.symbol));
+                        let defined =
+                            self.program.methods.get(&(MethodOwner::Type(TypeHead::Adt(adt)), name.symbol));
                         let item =
                             defined.map_or(Item::At(name.span), |&id| Item::Value(Value::Definition(id)));
                         declarations.push((name.span, item));

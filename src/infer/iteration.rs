@@ -1,0 +1,107 @@
+//! `for`, over the sequences that the compiler knows and over any type with an `Iterator` instance.
+//!
+//! ```text
+//! for n in Countdown(3) do ...          Iterator(Countdown, 'e), so `n` is an `int32`
+//! def total(xs) = for x in xs do ...    Items('a, 'e), which waits for `'a`
+//! ```
+//!
+//! A loop that is known to be over an iterator binds each item as it is, so a `ByRef` item gives an alias. The type
+//! of the item is then the loop's inner type in the tables. A loop that must wait treats a `ByRef` item as it would
+//! an element of an array: it binds a copy.
+
+use super::Inferrer;
+use super::goals::{GoalKind, Predicate};
+use super::instances::Selection;
+use super::query::Callable;
+use super::views::Matched;
+use crate::base::source::Span;
+use crate::hir::{ExprId, PatternId};
+use crate::types::{Con, Substitution, TypeId, Types};
+
+impl Inferrer<'_> {
+    pub(super) fn infer_for_each(
+        &mut self,
+        id: ExprId,
+        pattern: PatternId,
+        items: ExprId,
+        body: ExprId,
+    ) -> TypeId {
+        self.infer(items);
+        self.solve();
+        let (ty, level, span) = (self.tables[items], self.level, self.expr(items).span);
+        if let Some(item) = self.item_of_iterator(ty, span) {
+            self.tables.set_inner_type(id, item);
+            self.check_binding_pattern(pattern, item, Matched::Temporary);
+        } else {
+            let element = self.fresh();
+            self.require_trait(self.traits.items, vec![ty, element], span);
+            let bound = self.projected_element(pattern, items).unwrap_or(element);
+            self.check_binding_pattern(pattern, bound, Matched::Items(items));
+        }
+        self.infer(body);
+        self.level = level;
+        Types::UNIT
+    }
+
+    /// The constraint `Items`, once the type of the items is known.
+    pub(super) fn check_items(&mut self, items: TypeId, element: TypeId, span: Span) {
+        let own = self.built_in_element(items).or_else(|| {
+            let item = self.item_of_iterator(items, span)?;
+            let is_copied = self.types.core_con(element) != Some(Con::ByRef);
+            Some(self.types.argument_of(Con::ByRef, item).filter(|_| is_copied).unwrap_or(item))
+        });
+        let note =
+            "`for` takes a range, an array, a vector, an `ArrayRef`, a list, a string or an `Iterator`";
+        let own = own.unwrap_or_else(|| self.wrong_operand(items, span, "looped over", note));
+        let outcome = self.types.make_compatible(own, element);
+        self.check(outcome, span, own, element);
+    }
+
+    /// The type of the elements, if this is a sequence that `for` takes with no instance.
+    pub(super) fn built_in_element(&self, ty: TypeId) -> Option<TypeId> {
+        match self.types.as_adt(ty) {
+            Some((adt, arguments)) if adt == self.program.known.list => Some(arguments[0]),
+            _ => self.types.element(ty),
+        }
+    }
+
+    /// The `next` of a ground iterator, and the type of its items. `None` follows an error.
+    pub fn resolve_next(&mut self, iterator: TypeId, span: Span) -> Option<(Callable, TypeId)> {
+        let (of, iterator) = (self.traits.iterator?, self.types.plain(iterator));
+        let item = self.check_alone(|inferrer| {
+            let item = inferrer.fresh();
+            inferrer.require_trait(of, [iterator, item], span);
+            item
+        });
+        let item = self.types.ground(item, &mut Substitution::default());
+        let arguments = [iterator, self.types.plain(item)];
+        let (ty, _) = self.trait_method_type(of, 0, &arguments);
+        Some((self.resolve_trait_method(of, 0, &arguments, ty, span)?, item))
+    }
+
+    /// The type of the items, if an instance or a constraint says that this type is an iterator.
+    fn item_of_iterator(&mut self, ty: TypeId, span: Span) -> Option<TypeId> {
+        let of = self.traits.iterator.filter(|_| self.built_in_element(ty).is_none())?;
+        if let Some(variable) = self.types.unknown(ty) {
+            let mut goals = self.types.waiting_on(variable).iter().filter_map(|&id| self.goals.get(id));
+            return goals.find_map(|goal| match &goal.kind {
+                GoalKind::Predicate(Predicate::Trait { of: required, arguments, .. })
+                    if *required == of && self.types.unknown(arguments[0]) == Some(variable) =>
+                {
+                    Some(arguments[1])
+                }
+                _ => None,
+            });
+        }
+        let item = self.fresh();
+        if self.types.has_error(&[ty])
+            || !self.traits.instances.has_any(of)
+            || matches!(self.select(of, &[ty, item], &[0]), Selection::Missing)
+        {
+            return None;
+        }
+        self.require_trait(of, [ty, item], span);
+        self.solve();
+        Some(item)
+    }
+}
