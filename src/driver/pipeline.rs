@@ -133,7 +133,7 @@ fn run_stages(
     timings::begin("layout");
     let layouts = Layouts::compute(&program, machine, diagnostics);
     go_on(diagnostics)?;
-    layout::check_accesses(&program, &layouts, machine, diagnostics);
+    layout::check_accesses(&program, &layouts, machine, sources, diagnostics);
     layout::fold_measures(&mut program, &layouts);
     if needs_machine_code {
         check_assembly(&program, &layouts, machine, sources, diagnostics);
@@ -212,7 +212,7 @@ pub fn prepare_to_run(
 ) -> Option<Layouts> {
     let layouts = Layouts::compute(program, machine, diagnostics);
     go_on(diagnostics)?;
-    layout::check_accesses(program, &layouts, machine, diagnostics);
+    layout::check_accesses(program, &layouts, machine, sources, diagnostics);
     go_on(diagnostics)?;
     layout::fold_measures(program, &layouts);
     transform::specialise_on_functions(program);

@@ -3,8 +3,12 @@
 use super::failure::{EvaluationFailure, Outcome};
 use super::memory::{Access, Memory, Owner};
 use super::scalar::Scalar;
-use crate::mir::BinaryOp;
+use crate::layout::Layouts;
 use crate::mir::arithmetic::{Integer, Number, compare};
+use crate::mir::{BinaryOp, Types};
+
+/// The linker never places a frame, so each of its slots may as well suit the largest `@align`.
+const FRAME_ALIGNMENT: u64 = 1 << 28;
 
 /// At least one operand is an address, so both are as wide as a word.
 pub fn binary(memory: &Memory, operator: BinaryOp, left: Scalar, right: Scalar) -> Outcome<Scalar> {
@@ -33,6 +37,22 @@ pub fn convert(address: Scalar, from: Number, to: Number) -> Outcome<Scalar> {
         (Number::Integer(from), Number::Integer(Integer { width, .. })) if from.width == width => Ok(address),
         _ => Err(EvaluationFailure::AddressArithmetic),
     }
+}
+
+/// The bits of an address that lie below the alignment of its allocation, which are the same wherever that is put.
+pub fn low_bits(
+    memory: &Memory,
+    (types, layouts): (&Types, &Layouts),
+    address: Scalar,
+    mask: u64,
+) -> Outcome<Scalar> {
+    let alignment = match memory.allocation(address.origin).map(|allocation| allocation.owner) {
+        Some(Owner::Global(global)) => memory.global_alignments[global],
+        Some(Owner::Heap(reference) | Owner::Constant(reference)) => layouts.counted(types, reference).align,
+        Some(Owner::Frame) => FRAME_ALIGNMENT,
+        Some(Owner::Nobody | Owner::Function(_)) | None => 1,
+    };
+    (mask < alignment).then(|| Scalar::plain(address.bits & mask)).ok_or(EvaluationFailure::AddressArithmetic)
 }
 
 pub fn equal(memory: &Memory, left: Scalar, right: Scalar) -> Outcome<bool> {

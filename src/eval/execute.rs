@@ -7,7 +7,7 @@ use super::scalar::Scalar;
 use super::{address, heap, padding};
 use crate::base::source::Symbol;
 use crate::layout::Layouts;
-use crate::mir::{FunctionId, Types};
+use crate::mir::{BinaryOp, FunctionId, Types};
 
 /// Why control leaves a frame.
 pub enum FrameExit<'code> {
@@ -43,7 +43,12 @@ pub fn run<'code>(
             Instruction::Binary { to, operator, number, left, right } => {
                 let (left, right) = (registers.get(left), registers.get(right));
                 if left.is_address() || right.is_address() {
-                    registers.set(to, address::binary(memory, operator, left, right)?);
+                    let value = if operator == BinaryOp::And && !right.is_address() {
+                        address::low_bits(memory, (types, layouts), left, right.bits)
+                    } else {
+                        address::binary(memory, operator, left, right)
+                    };
+                    registers.set(to, value?);
                 } else {
                     registers.set(to, Scalar::plain(number.binary(operator, left.bits, right.bits)?));
                 }

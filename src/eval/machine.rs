@@ -9,7 +9,7 @@ use super::scalar::Scalar;
 use super::translate::translate;
 use crate::base::source::Span;
 use crate::layout::Layouts;
-use crate::mir::{FunctionId, GlobalId, Item, Program};
+use crate::mir::{FunctionId, Global, GlobalId, Item, Program};
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 use std::rc::Rc;
@@ -73,9 +73,17 @@ impl<'a> Executor<'a> {
             Some(_) => (layouts.size(global.ty), Access::Pending),
             None => (0, Access::Opaque),
         });
+        let alignment = |global: &Global| layouts.align(global.ty).max(global.attributes.align.unwrap_or(1));
+        let alignments = program.globals.iter().map(alignment).collect();
         Executor {
             limits,
-            memory: Memory::new(program.types.word_size, limits.memory, globals, program.functions.len()),
+            memory: Memory::new(
+                program.types.word_size,
+                limits.memory,
+                globals,
+                alignments,
+                program.functions.len(),
+            ),
             refuses_overflow: FixedBitSet::new(),
             program,
             layouts,

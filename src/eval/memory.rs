@@ -10,12 +10,14 @@ use super::failure::{EvaluationFailure, Outcome};
 use super::scalar::{Origin, Scalar};
 use crate::mir::arithmetic::Integer;
 use crate::mir::{FunctionId, GlobalId, Item, Ty};
+use index_vec::IndexVec;
 
 pub struct Memory {
     /// The size of an address, in bytes.
     pub word: u64,
     /// What the running initialiser may still spend. It is here because only memory knows what a copy costs.
     pub steps_left: u64,
+    pub global_alignments: IndexVec<GlobalId, u64>,
     bytes_left: u64,
     /// That of plain numbers, then the globals, the functions, and the rest.
     allocations: Vec<Allocation>,
@@ -81,6 +83,7 @@ impl Memory {
         word: u64,
         limit: u64,
         globals: impl Iterator<Item = (u64, Access)>,
+        global_alignments: IndexVec<GlobalId, u64>,
         functions: usize,
     ) -> Self {
         let empty = |owner, access, size| Allocation {
@@ -99,6 +102,7 @@ impl Memory {
         Memory {
             word,
             steps_left: 0,
+            global_alignments,
             bytes_left: limit,
             allocations,
             first_function,

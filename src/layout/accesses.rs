@@ -1,11 +1,11 @@
 //! Refuses the operations that a layout makes impossible: references to what has no aligned address, conversions
-//! between sizes, and device registers that one access can't reach.
+//! between sizes, views of padding, and device registers that one access can't reach.
 
 use super::builder::Errors;
 use super::{Layouts, Site, codes};
 use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic};
-use crate::base::source::Span;
+use crate::base::source::{SourceMap, Span};
 use crate::mir::{
     Convention, Field, FieldRole, Function, Place, Program, Projection, Root, Rvalue, Statement,
     StatementKind, Ty, TyKind,
@@ -17,15 +17,19 @@ pub fn check_accesses(
     program: &Program,
     layouts: &Layouts,
     machine: &Machine,
+    sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
 ) {
     let mut errors = Errors::new(diagnostics);
-    for function in &program.functions {
+    for (id, function) in program.functions.iter_enumerated() {
         if let Some(error) = interrupt_frame(program, layouts, machine, function) {
             errors.report(error);
         }
         for statement in function.blocks.iter().flat_map(|block| &block.statements) {
             let checker = AccessChecker { program, layouts, function, span: statement.span };
+            if let Some(error) = checker.exposed_padding(statement) {
+                errors.report(program.with_requests(id, error, sources));
+            }
             if let Some(error) = checker.statement(statement) {
                 errors.report(match function.requested_by {
                     Some((_, request)) => error.label(request, format!("`{}` is used here", function.name)),
@@ -143,6 +147,7 @@ impl<'a> AccessChecker<'a> {
                 | Rvalue::Tag(_)
                 | Rvalue::Length(_)
                 | Rvalue::SliceAt(..)
+                | Rvalue::Overlay { .. }
                 | Rvalue::LoadBytes(_)
                 | Rvalue::StoreBytes(..)
                 | Rvalue::Allocate { .. }
@@ -207,6 +212,27 @@ impl<'a> AccessChecker<'a> {
             "an `mmio` of the block {name} must be aligned to {needed} bytes, but it is aligned only to {actual}"
         );
         (actual < needed).then(|| self.error(codes::REGISTER, block, message))
+    }
+
+    /// Padding has no value, and assigning the whole of a struct may put anything there.
+    fn exposed_padding(&self, statement: &Statement) -> Option<Diagnostic> {
+        let StatementKind::Assign(place, Rvalue::Overlay { borrow, mutable, .. }) = &statement.kind else {
+            return None;
+        };
+        let TyKind::Slice(from) = *self.program.types.kind(self.program.operand_type(self.function, borrow))
+        else {
+            return None;
+        };
+        let to = self.program.types.element(self.program.place_type(self.function, place));
+        let mut exposed = [Some(from), to.filter(|_| *mutable)].into_iter().flatten();
+        let padded = self.program.types.name(exposed.find(|&ty| self.layouts.has_padding(ty))?);
+        let message = format!("`{padded}` has padding, which this view would let be read as bytes");
+        let error = Diagnostic::error(codes::PADDING, self.span, message);
+        Some(
+            error.help(
+                "fill each gap that `--emit layout` shows with a `fill` field, or make the type `@packed`",
+            ),
+        )
     }
 
     fn transmute(&self, from: Ty, to: Ty) -> Option<Diagnostic> {

@@ -15,6 +15,7 @@ crate::base::diagnostics::codes! {
     NO_ADDRESS = Layout "no-address";
     OFFSET = Layout "offset";
     OVERLAP = Layout "overlap";
+    PADDING = Layout "padding";
     RECURSIVE = Layout "recursive";
     REGISTER = Layout "register";
     SIZE = Layout "size";

@@ -16,8 +16,8 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn value_of_bits(&mut self, bits: Operand, ty: Ty) -> Computed {
-        if self.check_plain_data("from_bits", ty) {
-            self.check_total("from_bits", ty, "use `try_from_bits`, which gives an `optional`");
+        if self.check_plain_data("`from_bits`", ty) {
+            self.check_total("`from_bits`", ty, "use `try_from_bits`, which gives an `optional`");
         }
         Computed::Rvalue(Rvalue::Transmute(self.masked(bits, ty)))
     }
@@ -32,7 +32,7 @@ impl BodyBuilder<'_, '_, '_> {
         let has_no_extra_bits = self.binary(BinaryOp::Equal, masked.clone(), bits);
         self.continue_if(has_no_extra_bits, invalid);
         let value = self.compute(ty, Rvalue::Transmute(masked));
-        if self.check_plain_data("try_from_bits", ty) {
+        if self.check_plain_data("`try_from_bits`", ty) {
             self.validate(&Located::new(value, ty, true), invalid);
         }
         self.assign(result, Rvalue::Aggregate { variant: SOME as u32, fields: vec![Operand::Move(value)] });
@@ -43,16 +43,37 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn load(&mut self, bytes: Operand, offset: Operand, ty: Ty) -> Computed {
-        if self.check_plain_data("load", ty) {
-            self.check_total("load", ty, "load an integer, and check it with `try_from_bits` or `match`");
+        if self.check_plain_data("`load`", ty) {
+            self.check_total("`load`", ty, "load an integer, and check it with `try_from_bits` or `match`");
         }
         Computed::Rvalue(Rvalue::LoadBytes(self.bytes_at(bytes, offset, ty)))
     }
 
     pub fn store_bytes(&mut self, bytes: Operand, offset: Operand, value: Operand) -> Computed {
         let ty = self.operand_type(&value);
-        self.check_plain_data("store", ty);
+        self.check_plain_data("`store`", ty);
         Computed::Rvalue(Rvalue::StoreBytes(self.bytes_at(bytes, offset, ty), value))
+    }
+
+    /// The same memory as a slice of other elements. `layout` refuses the types whose padding this would expose.
+    pub fn overlay(&mut self, borrow: Operand, length: Operand, slice: Ty, mutable: bool) -> Computed {
+        let [from, to] = [self.operand_type(&borrow), slice]
+            .map(|ty| self.types().element(ty).expect("an overlay is of a slice, and gives one"));
+        // Each type must be able to hold whatever is written at the other.
+        self.check_overlaid(from, mutable);
+        self.check_overlaid(to, true);
+        Computed::Rvalue(Rvalue::Overlay { borrow, length, mutable })
+    }
+
+    fn check_overlaid(&mut self, ty: Ty, takes_any_bits: bool) {
+        const OPERATION: &str = "a view of bytes";
+        if !self.specialiser.is_open(ty) && self.check_plain_data(OPERATION, ty) && takes_any_bits {
+            self.check_total(
+                OPERATION,
+                ty,
+                "declare an integer, and check it with `try_from_bits` or `match`",
+            );
+        }
     }
 
     /// Clears the bits that a `@bits` type narrower than its integer doesn't have.
@@ -81,7 +102,7 @@ impl BodyBuilder<'_, '_, '_> {
         });
         let Some(reason) = reason else { return true };
         let message =
-            format!("`{operation}` works only on plain data, and `{}` is not that: {reason}", types.name(ty));
+            format!("{operation} works only on plain data, and `{}` is not that: {reason}", types.name(ty));
         self.specialiser.report(self.error(codes::NOT_PLAIN_DATA, message));
         false
     }
@@ -124,7 +145,7 @@ impl BodyBuilder<'_, '_, '_> {
         });
         if let Some(culprit) = culprit {
             let message = format!(
-                "`{operation}` needs a type in which all bits are a value, but in `{}` {culprit}",
+                "{operation} needs a type in which all bits are a value, but in `{}` {culprit}",
                 types.name(ty)
             );
             self.specialiser.report(self.error(codes::NOT_PLAIN_DATA, message).help(help));

@@ -1,6 +1,6 @@
 //! The library's `@intrinsic` functions.
 
-use super::builder::{BodyBuilder, truth, unit};
+use super::builder::{BodyBuilder, truth, unit, word};
 use super::codes;
 use super::expr::Computed;
 use crate::base::diagnostics::Diagnostic;
@@ -66,6 +66,11 @@ impl BodyBuilder<'_, '_, '_> {
             Intrinsic::TryFromBits => return self.try_value_of_bits(first, result),
             Intrinsic::Load => return self.load(first, second, result),
             Intrinsic::Store => return self.store_bytes(first, second, third),
+            Intrinsic::Overlay => return self.overlay(first, second, result, false),
+            Intrinsic::OverlayMutable => return self.overlay(first, second, result, true),
+            Intrinsic::SliceOfOne => {
+                return Computed::Rvalue(Rvalue::Overlay { borrow: first, length: word(1), mutable: false });
+            }
             Intrinsic::SliceAt => return Computed::Rvalue(Rvalue::SliceAt(first, second)),
             Intrinsic::Unreachable => {
                 self.diverge(TerminatorKind::Unreachable);

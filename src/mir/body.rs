@@ -221,6 +221,13 @@ pub enum Rvalue {
     },
     /// A `Slice` from a `Ptr` and a length.
     SliceAt(Operand, Operand),
+    /// A `Slice` of `length` elements that starts where a `Ref` or `Slice` does, and lies inside what that borrows.
+    /// The element types may differ, if both are plain data. The memory is then in use at both.
+    Overlay {
+        borrow: Operand,
+        length: Operand,
+        mutable: bool,
+    },
     /// The place's address, as a `word` or a `Ptr`; or as an `Mmio`, if it is behind one.
     Address(Place),
     /// The destination's type, read from the bytes that start at this `uint8` place, at any alignment.

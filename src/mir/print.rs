@@ -81,6 +81,7 @@ impl Program {
             Rvalue::Length(_) => "Length".into(),
             Rvalue::Borrow { mutable, .. } => if *mutable { "Borrow[mutable]" } else { "Borrow" }.into(),
             Rvalue::Slice { mutable, .. } => if *mutable { "Slice[mutable]" } else { "Slice" }.into(),
+            Rvalue::Overlay { mutable, .. } => if *mutable { "Overlay[mutable]" } else { "Overlay" }.into(),
             Rvalue::SliceAt(..) => "SliceAt".into(),
             Rvalue::Address(_) => "Address".into(),
             Rvalue::LoadBytes(_) => "LoadBytes".into(),

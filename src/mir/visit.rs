@@ -92,6 +92,7 @@ macro_rules! walks {
                     | Rvalue::NextDead(operand) => visit($part::Operand(operand)),
                     Rvalue::Binary(_, first, second)
                     | Rvalue::SliceAt(first, second)
+                    | Rvalue::Overlay { borrow: first, length: second, .. }
                     | Rvalue::LinkDead { object: first, rest: second } => {
                         visit($part::Operand(first));
                         visit($part::Operand(second));

@@ -117,6 +117,8 @@ pub enum Transmutation {
     Checked,
     /// `exists` hides a phantom type.
     Hiding,
+    /// A borrow of plain data becomes one of other plain data, in the same memory.
+    Overlay,
     /// `unsafe` code asks for it.
     Unsafe,
 }

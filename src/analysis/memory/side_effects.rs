@@ -93,6 +93,7 @@ impl SideEffect {
             | Rvalue::Borrow { .. }
             | Rvalue::Slice { .. }
             | Rvalue::SliceAt(..)
+            | Rvalue::Overlay { .. }
             | Rvalue::Address(_)
             | Rvalue::LoadBytes(_)
             | Rvalue::IsNull(_)

@@ -128,6 +128,10 @@ impl<'a> Operation<'a> {
                 visit(read(end));
                 visit(loan(place, true, *mutable, frozen));
             }
+            Rvalue::Overlay { borrow, length, mutable: _ } => {
+                visit(read(length));
+                visit(flow(borrow, FlowKind::Transmuted(Transmutation::Overlay)));
+            }
             Rvalue::Address(place) => visit(Event::Address { place: body.place(place), to }),
             Rvalue::Tag(place) => visit(Event::Inspect(body.place(place), Aspect::Tag)),
             Rvalue::Length(place) => visit(Event::Inspect(body.place(place), Aspect::Length)),
@@ -202,6 +206,7 @@ fn origin(value: &Rvalue) -> Origin {
         Rvalue::Use(_)
         | Rvalue::Duplicate(_)
         | Rvalue::Transmute(_)
+        | Rvalue::Overlay { .. }
         | Rvalue::Closure(..)
         | Rvalue::Object(..)
         | Rvalue::Repeat(_)

@@ -73,7 +73,7 @@ impl<'a> Accesses<'a> {
                     true => Protection::Complete,
                     false => locks.protection(marks.guard, memory.cells[cell].whole),
                 };
-                let cell = memory.part(cell, path);
+                let cell = memory.part_of_target(Pointee { cell, marks }, path);
                 let writes = touch.action == MemoryAction::Write
                     || (touch.action == MemoryAction::Expose && marks.writable);
                 if touch.action == MemoryAction::Lend {

@@ -89,13 +89,15 @@ pub struct ReferenceMarks {
     pub writable: bool,
     /// Another reference to the object may exist, that is not under the same lock.
     pub is_aliased: bool,
+    /// It sees the cell at another type, so any part that it names may lie anywhere in the cell.
+    pub is_overlaid: bool,
 }
 
 impl ReferenceMarks {
     /// Of a reference that is put where no lock guards it.
-    pub const LEFT: ReferenceMarks =
-        ReferenceMarks { guard: Some(AccessGuard::Left), writable: false, is_aliased: true };
-    pub const ALIASED: ReferenceMarks = ReferenceMarks { guard: None, writable: false, is_aliased: true };
+    pub const LEFT: ReferenceMarks = ReferenceMarks { guard: Some(AccessGuard::Left), ..Self::ALIASED };
+    pub const ALIASED: ReferenceMarks =
+        ReferenceMarks { guard: None, writable: false, is_aliased: true, is_overlaid: false };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -173,6 +175,10 @@ impl<'a> PointsTo<'a> {
         })
     }
 
+    pub fn part_of_target(&mut self, target: Pointee, path: &[PathStep]) -> CellId {
+        if target.marks.is_overlaid { target.cell } else { self.part(target.cell, path) }
+    }
+
     pub fn point(&mut self, pointer: CellId, mut target: Pointee) {
         let RaceInput { program, types, .. } = self.input;
         let cell = &self.cells[pointer];
@@ -198,7 +204,10 @@ impl<'a> PointsTo<'a> {
         let is_lock = self.cells[cell].owner != CellOwner::Frame;
         self.locks.extend(is_lock.then_some(cell));
         let guard = Some(if is_lock { AccessGuard::Held(cell) } else { AccessGuard::Vouched });
-        self.point(pointer, Pointee { cell, marks: ReferenceMarks { guard, writable, is_aliased: false } });
+        self.point(
+            pointer,
+            Pointee { cell, marks: ReferenceMarks { guard, writable, ..ReferenceMarks::default() } },
+        );
     }
 
     pub fn copy(&mut self, to: CellId, from: CellId, marks: ReferenceMarks) {
@@ -227,12 +236,13 @@ impl<'a> PointsTo<'a> {
                         guard: guard.or(target.marks.guard),
                         writable: marks.writable || target.marks.writable,
                         is_aliased: marks.is_aliased || target.marks.is_aliased,
+                        is_overlaid: marks.is_overlaid || target.marks.is_overlaid,
                     };
-                    let cell = self.part(target.cell, &path);
+                    let cell = self.part_of_target(target, &path);
                     self.point(to, Pointee { cell, marks });
                 }
                 PointsToRule::Lock { path, to, writable } => {
-                    let cell = self.part(target.cell, &path);
+                    let cell = self.part_of_target(target, &path);
                     self.lock(to, cell, writable || target.marks.writable);
                 }
                 PointsToRule::Mortal { to } if self.cells[target.cell].owner != CellOwner::Static => {
@@ -253,7 +263,7 @@ impl<'a> PointsTo<'a> {
                     });
                     let is_locked = matches!(guard, Some(AccessGuard::Held(_) | AccessGuard::Behind(_)));
                     let is_aliased = target.marks.is_aliased || !is_locked;
-                    self.copy(to, from, ReferenceMarks { guard, writable: false, is_aliased });
+                    self.copy(to, from, ReferenceMarks { guard, is_aliased, ..ReferenceMarks::default() });
                 }
                 PointsToRule::Store { path, from } => {
                     let to = self.part(target.cell, &path);

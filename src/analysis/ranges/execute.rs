@@ -225,7 +225,9 @@ impl<'a> SymbolicExecutor<'a> {
                 let length = self.values.binary(BinaryOp::Subtract, end, start, word);
                 self.sequence(length)
             }
-            Rvalue::SliceAt(_, length) | Rvalue::Allocate { length: Some(length), .. } => {
+            Rvalue::SliceAt(_, length)
+            | Rvalue::Overlay { length, .. }
+            | Rvalue::Allocate { length: Some(length), .. } => {
                 let length = self.operand(frame, length);
                 self.sequence(length)
             }

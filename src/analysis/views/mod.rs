@@ -42,7 +42,7 @@ mod pointers;
 mod spots;
 mod summary;
 
-pub use changes::{Changes, Interest};
+pub use changes::{Change, Changes, Interest};
 pub use pointers::{EntryId, Pointer};
 pub use spots::{Base, Spot};
 pub use summary::Summary;

@@ -265,7 +265,7 @@ impl BodyViews<'_> {
     }
 
     /// All that must be static: what is stored for ever, and what that leads to.
-    pub(super) fn kept_for_ever(self) -> OrderedMap<Pointer, Sink> {
+    pub fn kept_for_ever(self) -> OrderedMap<Pointer, Sink> {
         let mut kept = self.loans.kept_for_ever.clone();
         let mut next = 0;
         while let Some((&pointer, &sink)) = kept.get_index(next) {

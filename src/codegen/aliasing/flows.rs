@@ -6,7 +6,7 @@
 //! bump(other)            // and, if `other` is a `ByRef` itself, whatever that points at
 //! ```
 
-use crate::analysis::memory::{BodyModel, Event, FlowKind, Origin, Source, TypedPlace};
+use crate::analysis::memory::{BodyModel, Event, FlowKind, Origin, Source, Transmutation, TypedPlace};
 use crate::mir::*;
 
 /// Something that holds a pointer.
@@ -74,6 +74,10 @@ impl<'a> FlowFinder<'a, '_> {
             Event::Assign(_, Origin::Flows | Origin::Loan) => {}
             Event::Assign(place, _) => self.flow(Some(Referent::Foreign), id, place),
             Event::Flow(flow) => {
+                // It is still the same memory that a device may be told of.
+                if flow.kind == FlowKind::Transmuted(Transmutation::Overlay) {
+                    self.flow(self.referent_of(flow.from), id, flow.target());
+                }
                 let is_transmuted = matches!(flow.kind, FlowKind::Transmuted(_));
                 let referent =
                     if is_transmuted { Some(Referent::Foreign) } else { self.referent_of(flow.from) };

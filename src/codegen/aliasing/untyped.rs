@@ -6,6 +6,8 @@
 //! ```text
 //! def b : B = unsafe (ptr_at(address_of(a)) : ptr(B))^
 //! ```
+//!
+//! Safe code gets a second type for plain data from `bitc.bytes`. Every borrow that is derived from such a view is untyped.
 
 use super::flows::{Holder, Referent};
 use crate::analysis::memory::{

@@ -96,6 +96,13 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
             Rvalue::SliceAt(elements, length) => {
                 Ok(Loaded::Slice { elements: self.pointer(elements)?, length: self.integer(length)? })
             }
+            Rvalue::Overlay { borrow, length, .. } => {
+                let elements = match self.operand(borrow)? {
+                    Loaded::Slice { elements, .. } => elements,
+                    reference => reference.scalar().into_pointer_value(),
+                };
+                Ok(Loaded::Slice { elements, length: self.integer(length)? })
+            }
             Rvalue::LoadBytes(first) => {
                 let bytes = self.bytes_as(first, ty)?;
                 self.read(bytes)

@@ -130,6 +130,7 @@ impl Interpreter<'_> {
                 }
                 StoredValue::Slice(Box::new(first.advanced(start)?), end - start)
             }
+            Rvalue::Overlay { .. } => return Err(Violation::Unsupported("memory at two types").into()),
             Rvalue::SliceAt(pointer, length) => {
                 let element = types.element(ty).expect("a slice has elements");
                 let pointer = self.operand(frame, pointer)?;

@@ -99,6 +99,12 @@ impl Translator<'_, '_> {
                 let (first, length) = (self.scalar(first)?, self.scalar(length)?);
                 self.slice(to, first, length);
             }
+            Rvalue::Overlay { ref borrow, ref length, .. } => {
+                let ((borrow, _), length) = (self.operand(borrow)?, self.scalar(length)?);
+                // Either kind of borrow starts with its address.
+                let first = self.read(borrow, Types::WORD);
+                self.slice(to, first, length);
+            }
             Rvalue::LoadBytes(ref place) => {
                 let bytes = self.address(place);
                 self.copy_without_padding(to, bytes.into(), ty);

@@ -7,7 +7,7 @@ mod types;
 
 use super::*;
 use crate::arch::{Architecture, CodeModel};
-use crate::base::source::{FileId, Span};
+use crate::base::source::{FileId, SourceMap, Span};
 use crate::mir::*;
 
 /// A program under construction.
@@ -208,7 +208,7 @@ impl Fixture {
     fn errors(&self) -> Vec<String> {
         let mut diagnostics = Vec::new();
         let layouts = Layouts::compute(&self.program, &self.machine, &mut diagnostics);
-        check_accesses(&self.program, &layouts, &self.machine, &mut diagnostics);
+        check_accesses(&self.program, &layouts, &self.machine, &SourceMap::default(), &mut diagnostics);
         assert!(diagnostics.iter().all(|error| error.span.is_some()));
         diagnostics.iter().map(|error| format!("{}: {}", error.code.name, error.message)).collect()
     }

@@ -93,7 +93,7 @@ impl Specialiser<'_, '_> {
     }
 
     /// Whether the representation of a type, or of what it refers to, depends on an abstract type or length.
-    fn is_open(&self, ty: Ty) -> bool {
+    pub(super) fn is_open(&self, ty: Ty) -> bool {
         let types = &self.program.types;
         std::iter::successors(Some(ty), |&ty| types.pointee(ty).or(types.element(ty))).any(|part| {
             self.abstraction.open_types.contains(&part)

@@ -116,6 +116,9 @@ impl BodyBuilder<'_, '_, '_> {
                 | Consume
                 | Swap
                 | SliceAt
+                | Overlay
+                | OverlayMutable
+                | SliceOfOne
                 | Unreachable
                 | MakeAtomic
                 | CallTestRunner

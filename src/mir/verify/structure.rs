@@ -72,6 +72,7 @@ impl StructureCheck<'_> {
             | Rvalue::Borrow { .. }
             | Rvalue::Slice { .. }
             | Rvalue::SliceAt(..)
+            | Rvalue::Overlay { .. }
             | Rvalue::Address(_)
             | Rvalue::LoadBytes(_)
             | Rvalue::StoreBytes(..)

@@ -92,6 +92,12 @@ impl<'a> Typing<'a> {
                 self.expect(self.element(self.place(place))?, element)?;
                 self.expect_operand(start, Types::WORD).and(self.expect_operand(end, Types::WORD))
             }
+            Rvalue::Overlay { borrow, length, .. } => {
+                let borrow = self.operand(borrow);
+                self.expect_that(matches!(kind, TyKind::Slice(_)), ty, "a slice")?;
+                self.expect_that(types.is_borrow(borrow), borrow, "a borrow")?;
+                self.expect_operand(length, Types::WORD)
+            }
             Rvalue::SliceAt(pointer, length) => {
                 let pointer = self.operand(pointer);
                 self.expect_that(matches!(kind, TyKind::Slice(_)), ty, "a slice")?;

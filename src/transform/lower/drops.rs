@@ -227,6 +227,7 @@ impl Lowering<'_> {
                 | Rvalue::Borrow { .. }
                 | Rvalue::Slice { .. }
                 | Rvalue::SliceAt(..)
+                | Rvalue::Overlay { .. }
                 | Rvalue::Address(..)
                 | Rvalue::LoadBytes(..)
                 | Rvalue::StoreBytes(..)

@@ -219,6 +219,7 @@ impl ReachabilitySearch<'_> {
                     | Rvalue::Borrow { .. }
                     | Rvalue::Slice { .. }
                     | Rvalue::SliceAt(..)
+                    | Rvalue::Overlay { .. }
                     | Rvalue::Address(..)
                     | Rvalue::LoadBytes(..)
                     | Rvalue::StoreBytes(..)

@@ -5,7 +5,7 @@ use super::{FlowVariable, MemoryAction, ReferenceFlows, Spot, Touch};
 use crate::analysis::call_graph::{CallNode, EdgeKind};
 use crate::analysis::memory::{
     Aspect, BodyModel, Call, Event, Flow, FlowKind, NewObjects, Operation, Origin, PointerKind, SideEffect,
-    Source, TypedPlace, Update,
+    Source, Transmutation, TypedPlace, Update,
 };
 use crate::analysis::races::contexts::{ContextBlock, ContextId, ContextKind, Contexts};
 use crate::analysis::races::points_to::{
@@ -123,6 +123,10 @@ impl BodyReader<'_, '_> {
             FlowKind::Whole | FlowKind::Closure(_) | FlowKind::Object(_) => {
                 self.put(&to, &[], from, place.ty)
             }
+            FlowKind::Transmuted(Transmutation::Overlay) => {
+                self.marks.is_overlaid = true;
+                self.put(&to, &[], from, place.ty)
+            }
             FlowKind::Transmuted(_) => self.transmute(to, place.ty, from),
             FlowKind::Part(projection) => self.put(&to, &[PathStep::to_part(projection)], from, from.ty()),
             FlowKind::Repeated => {
@@ -209,7 +213,7 @@ impl BodyReader<'_, '_> {
             }
             (trust, lent) => {
                 let guard = (trust == Trust::Complete).then_some(AccessGuard::Vouched);
-                self.point(to, lent, ReferenceMarks { guard, writable, is_aliased: false });
+                self.point(to, lent, ReferenceMarks { guard, writable, ..ReferenceMarks::default() });
             }
         }
     }
