@@ -68,6 +68,7 @@ impl Inferrer<'_> {
     pub(super) fn diverges(&self, id: ExprId) -> bool {
         let ty = self.tables[id];
         self.types.unknown(ty).is_some()
+            && !self.is_location(id)
             && match self.expr(self.program.bare(id)).kind {
                 ExprKind::Return(_) | ExprKind::Exit(..) | ExprKind::Throw(_) | ExprKind::Loop(_) => true,
                 ExprKind::Call { .. } | ExprKind::Asm(_) => !self.is_number(ty),
