@@ -3,9 +3,12 @@
 //! The model of memory says which places a statement assigns, which pointers lead there, and what else may change.
 //! This file adds only the number that each kind of value has.
 
+use super::Ranges;
+use super::calls::FollowedCall;
+use super::field_lengths::{FieldKey, FieldLengths, slice_field};
 use super::intervals::{ANYTHING, TRUTHS};
 use super::summaries::{Summaries, Summary, disturbs_memory};
-use super::values::{Content, FieldStep, Term, Val, Values};
+use super::values::{Content, FieldStep, Member, Term, Val, Values};
 use crate::analysis::memory::{Access, BodyModel, PlaceStep, PointerKind, TypedPlace};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
@@ -15,12 +18,17 @@ use rustc_hash::FxHashMap;
 pub struct SymbolicExecutor<'a> {
     pub program: &'a Program,
     pub summaries: &'a Summaries,
+    field_lengths: &'a FieldLengths,
     pub values: Values,
+    /// The slices that the outermost function has put in fields, since they were last collected.
+    pub stored_lengths: Vec<(FieldKey, Val)>,
     /// The results that depend only on the function, its arguments and the state of memory.
-    pub(super) calls: FxHashMap<(FunctionId, Vec<Val>, Val), Val>,
+    pub(super) calls: FxHashMap<(FunctionId, Vec<Val>, Val), FollowedCall>,
     pub(super) globals: FxHashMap<GlobalId, Val>,
     /// How many initialisers are being followed.
     pub(super) nesting: usize,
+    /// How many functions are being followed, initialisers among them.
+    pub(super) call_depth: usize,
 }
 
 /// What the variables of a function hold on the path being followed.
@@ -66,9 +74,19 @@ impl SymbolicFrame<'_> {
 }
 
 impl<'a> SymbolicExecutor<'a> {
-    pub fn new(program: &'a Program, summaries: &'a Summaries) -> Self {
-        let (values, calls, globals) = Default::default();
-        SymbolicExecutor { program, summaries, values, calls, globals, nesting: 0 }
+    pub fn new(Ranges { program, summaries, field_lengths, .. }: &'a Ranges) -> Self {
+        let (values, stored_lengths, calls, globals, nesting, call_depth) = Default::default();
+        SymbolicExecutor {
+            program,
+            summaries,
+            field_lengths,
+            values,
+            stored_lengths,
+            calls,
+            globals,
+            nesting,
+            call_depth,
+        }
     }
 
     pub fn enter(&mut self, id: FunctionId, arguments: &[Val], memory: Val) -> SymbolicFrame<'a> {
@@ -95,7 +113,7 @@ impl<'a> SymbolicExecutor<'a> {
                 let StatementKind::Assign(_, value) = &statement.kind else { return None };
                 Some(self.rvalue(frame, value, place.ty))
             });
-            if disturbs_memory(statement) {
+            if disturbs_memory(self.body(frame), statement) {
                 self.forget_memory(frame);
             }
             operation.accesses(|place, access| match access {
@@ -126,6 +144,9 @@ impl<'a> SymbolicExecutor<'a> {
     }
 
     fn assign_typed(&mut self, frame: &mut SymbolicFrame, place: TypedPlace, value: Val) {
+        if let Some(step) = place.steps().last() {
+            self.note_stored(step.whole, step.projection, value);
+        }
         if let Some(local) = frame.summary.variable_of(place) {
             let whole =
                 self.updated(frame.get(local), place.root_type, &Vec::from_iter(place.projections()), value);
@@ -136,6 +157,22 @@ impl<'a> SymbolicExecutor<'a> {
         };
         let stored = Term::Stored { memory: self.memory(frame), address, content: self.content(ty), value };
         frame.set(frame.memory, self.values.opaque(stored, ANYTHING));
+    }
+
+    fn note_stored(&mut self, whole: Ty, projection: Projection, value: Val) {
+        let types = &self.program.types;
+        if let Some(field) = slice_field(types, whole, projection).filter(|_| self.call_depth == 0) {
+            let length = self.length(value, types.projected(whole, projection));
+            self.stored_lengths.push((field, length));
+        }
+    }
+
+    fn length(&mut self, sequence: Val, ty: Ty) -> Val {
+        let (types, word) = (&self.program.types, self.limits(Types::WORD));
+        // No object fills more than half of the address space.
+        let max =
+            if types.element(ty).is_some_and(|it| takes_space(types, it)) { word.max / 2 } else { word.max };
+        self.values.part(sequence, FieldStep::Length, IntRange { min: 0, max })
     }
 
     pub fn operand(&mut self, frame: &SymbolicFrame, operand: &Operand) -> Val {
@@ -203,7 +240,10 @@ impl<'a> SymbolicExecutor<'a> {
                 self.values.converted(operand, limits)
             }
             Rvalue::Aggregate { variant, fields } => {
-                let fields = fields.iter().map(|field| self.operand(frame, field)).collect();
+                let fields = Vec::from_iter(fields.iter().map(|field| self.operand(frame, field)));
+                for (field, &value) in (0..).zip(&fields) {
+                    self.note_stored(ty, Projection::Field { variant: *variant, field }, value);
+                }
                 self.values.opaque(Term::Aggregate(*variant, fields), ANYTHING)
             }
             // C or `unsafe` code may make bits that are no variant, so only its type limits a tag.
@@ -212,18 +252,22 @@ impl<'a> SymbolicExecutor<'a> {
                 self.values.part(whole, FieldStep::Tag, limits)
             }
             Rvalue::Length(place) => {
-                let types = &self.program.types;
-                let element = types.element(self.program.place_type(frame.function, place));
-                // No object fills more than half of the address space.
-                let max =
-                    if element.is_some_and(|it| takes_space(types, it)) { word.max / 2 } else { word.max };
                 let sequence = self.read(frame, place);
-                self.values.part(sequence, FieldStep::Length, IntRange { min: 0, max })
+                self.length(sequence, self.program.place_type(frame.function, place))
             }
-            Rvalue::Slice { start, end, .. } => {
+            Rvalue::Slice { place, start, end, .. } => {
                 let (start, end) = (self.operand(frame, start), self.operand(frame, end));
                 let length = self.values.binary(BinaryOp::Subtract, end, start, word);
-                self.sequence(length)
+                let (located, sliced, _) = self.locate(frame, self.body(frame).place(place));
+                let elements = match located {
+                    _ if PointerKind::of(&self.program.types, sliced).is_some() => {
+                        self.fetch(frame, located, sliced, ANYTHING)
+                    }
+                    LocatedPlace::Memory { address, .. } => address,
+                    LocatedPlace::Value(_) | LocatedPlace::Volatile => return self.sequence(length),
+                };
+                let identity = self.values.inside(elements, FieldStep::Element(start), word);
+                self.values.opaque(Term::Sequence { identity, length }, ANYTHING)
             }
             Rvalue::SliceAt(_, length)
             | Rvalue::Overlay { length, .. }
@@ -302,7 +346,7 @@ impl<'a> SymbolicExecutor<'a> {
                 Projection::Field { variant, field } => Some(match types.adt(ty).map(|adt| adt.kind) {
                     Some(AdtKind::Union) => FieldStep::Payload { variant, field },
                     Some(AdtKind::Repr) => FieldStep::Overlay { variant, field },
-                    _ => FieldStep::Member(field),
+                    _ => self.member(ty, field),
                 }),
                 Projection::Index(index) => Some(FieldStep::Element(self.read(frame, &index.into()))),
                 Projection::ConstantIndex(index) => {
@@ -315,7 +359,7 @@ impl<'a> SymbolicExecutor<'a> {
                     LocatedPlace::Value(self.values.part(whole, step, limits))
                 }
                 (LocatedPlace::Memory { address, can_change }, Some(step)) => LocatedPlace::Memory {
-                    address: self.values.opaque(Term::Inside(address, step), ANYTHING),
+                    address: self.values.inside(address, step, self.limits(Types::WORD)),
                     can_change,
                 },
                 _ => located,
@@ -344,7 +388,7 @@ impl<'a> SymbolicExecutor<'a> {
                 if types.adt(ty).is_some_and(|adt| !adt.has_variants()) =>
             {
                 let old =
-                    self.values.part(whole, FieldStep::Member(field), self.limits_of_part(ty, projection));
+                    self.values.part(whole, self.member(ty, field), self.limits_of_part(ty, projection));
                 let new = self.updated(Some(old), types.projected(ty, projection), rest, part);
                 self.values.opaque(Term::Updated(whole, field, new), ANYTHING)
             }
@@ -352,7 +396,18 @@ impl<'a> SymbolicExecutor<'a> {
         }
     }
 
-    fn limits_of_part(&self, whole: Ty, projection: Projection) -> IntRange {
+    pub(super) fn member(&self, whole: Ty, field: u32) -> FieldStep {
+        let (types, projection) = (&self.program.types, Projection::Field { variant: 0, field });
+        let shortest =
+            slice_field(types, whole, projection).map_or(0, |key| self.field_lengths.shortest(key));
+        FieldStep::Member(Member {
+            field,
+            content: self.content(types.projected(whole, projection)),
+            shortest,
+        })
+    }
+
+    pub(super) fn limits_of_part(&self, whole: Ty, projection: Projection) -> IntRange {
         let types = &self.program.types;
         if let (Projection::Field { variant, field }, Some(adt)) = (projection, types.adt(whole))
             && let Field { ty, info } = adt.variants[variant as usize].fields[field as usize]
@@ -363,16 +418,16 @@ impl<'a> SymbolicExecutor<'a> {
         self.limits(types.projected(whole, projection))
     }
 
-    fn content(&self, ty: Ty) -> Content {
+    pub(super) fn content(&self, ty: Ty) -> Content {
         let types = &self.program.types;
         let is_number =
             matches!(types.kind(ty), TyKind::Int(_) | TyKind::Float(_) | TyKind::Bool | TyKind::Char);
-        Content { ty, is_counted_reference: types.is_counted_reference(ty), is_number }
+        Content { ty, is_reference: types.is_counted_reference(ty) || types.is_borrow(ty), is_number }
     }
 }
 
 /// By the linker, a boot loader or C.
-fn is_set_from_outside(global: &Global) -> bool {
+pub fn is_set_from_outside(global: &Global) -> bool {
     global.initialiser.is_none() || global.attributes.section.is_some()
 }
 

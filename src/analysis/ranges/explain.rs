@@ -1,6 +1,5 @@
 //! Says what is known at a check that couldn't be proved.
 
-use super::linear::Linear;
 use super::prove::Prover;
 use super::values::Val;
 use super::walk::{Branch, WalkPosition};
@@ -47,15 +46,8 @@ pub(super) fn explain(prover: &mut Prover, branch: &Branch) -> Option<Explanatio
 
 fn proved_range(prover: &mut Prover, value: Val, at: WalkPosition) -> IntRange {
     let (sum, IntRange { min, max }) = (prover.values.linear(value), prover.values.range(value));
-    let mut greatest_floor = |sum: Linear, mut low: i128, mut high: i128| {
-        while low < high {
-            let middle = low + (high - low + 1) / 2;
-            if prover.proves(&sum.clone().plus(-middle), at) { low = middle } else { high = middle - 1 }
-        }
-        low
-    };
-    let min = greatest_floor(sum.clone(), min, max);
-    IntRange { min, max: -greatest_floor(sum.negated(), -max, -min) }
+    let min = prover.greatest_floor(&sum, min, max, at);
+    IntRange { min, max: -prover.greatest_floor(&sum.negated(), -max, -min, at) }
 }
 
 fn in_words(IntRange { min, max }: IntRange) -> String {

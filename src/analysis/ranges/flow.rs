@@ -44,10 +44,15 @@ impl FlowGraph {
     pub const ENTRY: FlowNodeId = FlowNodeId::from_raw_unchecked(0);
 
     /// `None` if a loop has two ways in, which no source program's has, or the nesting is extreme.
-    pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<FlowGraph> {
+    pub fn of(
+        program: &Program,
+        summaries: &Summaries,
+        id: FunctionId,
+        wanted: &[BlockId],
+    ) -> Option<FlowGraph> {
         let function = &program.functions[id];
         let ignored = FixedBitSet::with_capacity(function.locals.len() + 1);
-        let mut flow = FlowGraph { nodes: nodes(function, summaries), ignored };
+        let mut flow = FlowGraph { nodes: nodes(function, summaries, wanted), ignored };
         let statements: usize = function.blocks.iter().map(|block| block.statements.len()).sum();
         let mut effort = EFFORT * (flow.nodes.len() + statements);
         flow.find_dominators();
@@ -101,6 +106,11 @@ impl FlowGraph {
         let memory = function.locals.next_idx();
         let body = BodyModel { program, function };
         let variable = |place: TypedPlace| summaries[id].variable_of(place).unwrap_or(memory);
+        let changed_by = |terminator: &Terminator| {
+            let lent = summaries[id].loans.copied_at(terminator).filter(|(_, loan)| loan.may_change);
+            let changed = Vec::from_iter(lent.map(|(_, loan)| loan.local));
+            changed.into_iter().chain(call_writes(terminator, summaries).then_some(memory))
+        };
         let mut sites = index_vec![Vec::new(); function.locals.len() + 1];
         function.parameters().chain([memory]).for_each(|given| sites[given].push(Self::ENTRY));
         for (node, contents) in self.nodes.iter_enumerated() {
@@ -120,13 +130,16 @@ impl FlowGraph {
                             }
                         });
                     }
-                    if statements.iter().any(disturbs_memory) || call_writes(terminator, summaries) {
+                    if statements.iter().any(|it| disturbs_memory(body, it)) {
                         assign(memory);
                     }
+                    // The call may throw when it has made some of its changes.
+                    changed_by(terminator).for_each(assign);
                 }
                 FlowPoint::Edge(from, _) => {
                     if let Some(call) = body.terminator(from).call() {
                         assign(variable(call.destination));
+                        changed_by(&function.blocks[from].terminator).for_each(assign);
                     }
                 }
             }
@@ -168,22 +181,24 @@ pub fn is_branch(terminator: &Terminator) -> bool {
     )
 }
 
-/// The blocks from which control can get to one that is `wanted`.
+/// The blocks from which control can get to one that is `wanted`, or to one of `also`.
 pub fn blocks_leading_to(
     function: &Function,
     summaries: &Summaries,
     wanted: impl Fn(&Terminator) -> bool,
+    also: &[BlockId],
 ) -> FixedBitSet {
     let mut sources: IndexVec<BlockId, Vec<BlockId>> = index_vec![Vec::new(); function.blocks.len()];
     for (from, block) in function.blocks.iter_enumerated() {
         possible_successors(&block.terminator, summaries).into_iter().for_each(|to| sources[to].push(from));
     }
-    reachable(&sources, function.blocks.indices().filter(|&block| wanted(&function.blocks[block].terminator)))
+    let ends = function.blocks.indices().filter(|&block| wanted(&function.blocks[block].terminator));
+    reachable(&sources, ends.chain(also.iter().copied()))
 }
 
-/// Leaves out the blocks after which nothing is decided, as most of those that unwind are.
-fn nodes(function: &Function, summaries: &Summaries) -> IndexVec<FlowNodeId, FlowNode> {
-    let matters = blocks_leading_to(function, summaries, is_branch);
+/// Leaves out the blocks after which nothing is decided or `wanted`, as most of those that unwind are.
+fn nodes(function: &Function, summaries: &Summaries, wanted: &[BlockId]) -> IndexVec<FlowNodeId, FlowNode> {
+    let matters = blocks_leading_to(function, summaries, is_branch, wanted);
     let kept = |block: BlockId| matters.contains(block.index()).then_some(block.index());
     let mut points: Vec<_> =
         function.blocks.indices().map(|block| (FlowPoint::Block(block), Vec::new())).collect();

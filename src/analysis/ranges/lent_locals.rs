@@ -6,37 +6,62 @@
 //! ```text
 //! def i = 3
 //! show(i)         // takes a `ByRef word` and only reads it, so `i` is still 3
-//! bump(i)         // assigns through its `ByRef`, so `i` counts as memory throughout the function
+//! bump(i)         // assigns through its `ByRef` and doesn't keep it, so this is as `i := bumped(i)`
+//! Counter(i)      // keeps the borrow, so `i` counts as memory throughout the function
 //! ```
 
 use super::summaries::Summaries;
-use crate::analysis::memory::{BodyModel, Call, Event, FlowKind, Source, TypedPlace, Update};
+use crate::analysis::memory::{BodyModel, Call, Event, FlowKind, Loan, Source, TypedPlace, Update};
 use crate::base::graphs::reachable;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
+use rustc_hash::FxHashMap;
 
 #[derive(Clone, Default)]
 pub struct LentLocals {
-    /// The locals that count as memory. The others are lent, if at all, only to calls that leave them as they are.
+    /// The locals that count as memory. The others are lent, if at all, only for the length of a call.
     pub lent: FixedBitSet,
     /// The locals that are assigned in one place only.
     pub fixed: FixedBitSet,
+    /// By the temporary that holds each.
+    copied: FxHashMap<Local, CopiedLoan>,
     /// The borrows through which nothing is changed, here or in a callee.
     only_read: FixedBitSet,
+    /// The borrows that are never stored, returned or sliced, here or in a callee. So each use of one is seen as such.
+    unkept: FixedBitSet,
+}
+
+/// A borrow that means the same as a copy into the callee, and a copy back afterwards.
+#[derive(Clone)]
+pub struct CopiedLoan {
+    pub local: Local,
+    /// The local, or a field of it.
+    pub place: Place,
+    pub may_change: bool,
 }
 
 struct LoanSurvey<'a> {
     body: BodyModel<'a>,
     /// For each borrow, the borrows that it is derived from.
     sources: IndexVec<Local, Vec<Local>>,
-    /// The borrows that are written through, or go where this can't see.
-    exposed: Vec<Local>,
+    /// The borrows that may be written through.
+    written: Vec<Local>,
+    /// The borrows that go where this can't see.
+    kept: Vec<Local>,
     /// The borrows that the function uses itself, rather than just give to a call.
     used: FixedBitSet,
-    /// Each local whose own memory is borrowed, with the local that holds the borrow, if one does.
-    loans: Vec<(Local, Option<Local>)>,
+    loans: Vec<LocalLoan>,
     assignments: IndexVec<Local, u32>,
+}
+
+/// A borrow of a local's own memory.
+struct LocalLoan {
+    local: Local,
+    /// The local that holds the borrow, if one does.
+    holder: Option<Local>,
+    /// What is borrowed, if only fields lead there.
+    place: Option<Place>,
 }
 
 impl LentLocals {
@@ -45,37 +70,88 @@ impl LentLocals {
         let mut survey = LoanSurvey {
             body,
             sources: index_vec![Vec::new(); count],
-            exposed: Vec::new(),
+            written: Vec::new(),
+            kept: Vec::new(),
             used: FixedBitSet::with_capacity(count),
             loans: Vec::new(),
             assignments: index_vec![0; count],
         };
         function.parameters().for_each(|parameter| survey.assignments[parameter] = 1);
         body.events(|_, event| survey.event(event, summaries));
-        let mut only_read = reachable(&survey.sources, survey.exposed);
-        only_read.toggle_range(..);
-        let is_harmless =
-            |holder: Local| only_read.contains(holder.index()) && !survey.used.contains(holder.index());
-        let lent = survey.loans.iter().filter(|loan| !loan.1.is_some_and(is_harmless));
-        let fixed = survey.assignments.iter_enumerated().filter(|it| *it.1 == 1);
-        LentLocals {
-            lent: lent.map(|loan| loan.0.index()).collect(),
-            fixed: fixed.map(|it| it.0.index()).collect(),
-            only_read,
+        let [only_read, unkept] = [&survey.written, &survey.kept].map(|starts| {
+            let mut others = reachable(&survey.sources, starts.iter().copied());
+            others.toggle_range(..);
+            others
+        });
+        let mut lent = survey.lent_twice_to_a_call(&only_read);
+        let mut copied = FxHashMap::default();
+        for LocalLoan { local, holder, place } in survey.loans {
+            let Some(holder) = holder.filter(|holder| !survey.used.contains(holder.index())) else {
+                lent.insert(local.index());
+                continue;
+            };
+            let may_change = !only_read.contains(holder.index());
+            match place.filter(|_| unkept.contains(holder.index()) && survey.assignments[holder] == 1) {
+                Some(place) => _ = copied.insert(holder, CopiedLoan { local, place, may_change }),
+                None => lent.extend(may_change.then_some(local.index())),
+            }
+            survey.assignments[local] += u32::from(may_change);
         }
+        // A callee that only reads a fixed local needs no copy: see `Term::Holder`.
+        let is_fixed = |local: Local| survey.assignments[local] == 1;
+        copied.retain(|_, loan| {
+            !lent.contains(loan.local.index()) && (loan.may_change || !is_fixed(loan.local))
+        });
+        let fixed = function.locals.indices().filter(|&local| is_fixed(local)).map(Local::index).collect();
+        LentLocals { lent, fixed, copied, only_read, unkept }
+    }
+
+    /// The loans that are copied for a call, with the positions of their arguments.
+    pub fn copied_at<'s>(
+        &'s self,
+        terminator: &'s Terminator,
+    ) -> impl Iterator<Item = (usize, &'s CopiedLoan)> {
+        let arguments = match &terminator.kind {
+            TerminatorKind::Call { arguments, .. } => &arguments[..],
+            _ => &[],
+        };
+        arguments.iter().enumerate().filter_map(|(position, argument)| match argument {
+            Operand::Move(holder) => Some((position, self.copied.get(holder)?)),
+            Operand::Copy(_) | Operand::Constant(_) => None,
+        })
     }
 }
 
 impl LoanSurvey<'_> {
+    /// The locals that one callee may change through one parameter and see through another.
+    fn lent_twice_to_a_call(&self, only_read: &FixedBitSet) -> FixedBitSet {
+        let mut targets: FxHashMap<Local, Vec<Local>> = FxHashMap::default();
+        for loan in &self.loans {
+            loan.holder.into_iter().for_each(|holder| targets.entry(holder).or_default().push(loan.local));
+        }
+        let mut found = FixedBitSet::with_capacity(self.assignments.len());
+        for (_, call) in self.body.calls().filter(|_| !targets.is_empty()) {
+            let mut passed = Vec::new();
+            for holder in call.arguments().filter_map(Source::moved_local) {
+                let locals = targets.get(&holder).into_iter().flatten();
+                passed.extend(locals.map(|&local| (local, only_read.contains(holder.index()))));
+            }
+            passed.sort_unstable();
+            let clashes = passed.windows(2).filter(|pair| pair[0].0 == pair[1].0 && !pair[0].1);
+            found.extend(clashes.map(|pair| pair[0].0.index()));
+        }
+        found
+    }
+
     fn event(&mut self, event: Event, summaries: &Summaries) {
         match event {
             Event::Assign(place, _) => self.assign(place),
             Event::Flow(flow) => {
                 self.hand_on(flow.from, self.holder(flow.to).filter(|_| flow.kind == FlowKind::Whole))
             }
-            Event::Loan(loan) => self.lend(loan.referent(), self.holder(loan.holder)),
+            Event::Loan(loan) => self.loan(loan),
             Event::Address { place, .. } | Event::Update(place, Update::Bytes | Update::Atomic) => {
-                self.lend(place, None)
+                self.lend(place, None, None)
             }
             Event::Inspect(place, _) | Event::Update(place, Update::Register) => self.look_at(place),
             Event::Read(source) | Event::Expose(source) | Event::Throw(source) => self.hand_on(source, None),
@@ -86,17 +162,29 @@ impl LoanSurvey<'_> {
     }
 
     fn call(&mut self, call: Call, summaries: &Summaries) {
-        let only_read = call.direct_callee().map(|callee| &summaries[callee].loans.only_read);
+        let callee = call.direct_callee().map(|callee| &summaries[callee].loans);
         for (parameter, argument) in (1..).zip(call.arguments()) {
-            match argument {
-                _ if !only_read.is_some_and(|only_read| only_read.contains(parameter)) => {
-                    self.hand_on(argument, None)
-                }
-                Source::Copy(place) | Source::Duplicate(place) => self.look_at(place),
-                Source::Move(_) | Source::Constant(_) => {}
+            if let Source::Copy(place) | Source::Duplicate(place) = argument {
+                self.look_at(place);
+            }
+            if let Some(borrow) = argument.as_local().filter(|&local| self.is_borrow(local)) {
+                self.written
+                    .extend(callee.is_none_or(|it| !it.only_read.contains(parameter)).then_some(borrow));
+                self.kept.extend(callee.is_none_or(|it| !it.unkept.contains(parameter)).then_some(borrow));
             }
         }
         self.assign(call.destination);
+    }
+
+    fn loan(&mut self, loan: Loan) {
+        let referent = loan.referent();
+        if loan.is_slice && referent.pointers().count() == 1 {
+            self.kept.extend(referent.root_local());
+        }
+        let is_field = referent.projections().all(|step| matches!(step, Projection::Field { .. }));
+        let place =
+            is_field.then(|| Place { root: referent.root, projections: referent.projections().collect() });
+        self.lend(referent, self.holder(loan.holder), place);
     }
 
     fn holder(&self, place: TypedPlace) -> Option<Local> {
@@ -115,18 +203,27 @@ impl LoanSurvey<'_> {
         self.used.extend(place.root_local().map(Local::index));
     }
 
-    fn lend(&mut self, place: TypedPlace, holder: Option<Local>) {
-        let Some(local) = place.root_local() else { return };
-        let is_own = !place.is_behind_pointer();
-        self.loans.extend(is_own.then_some((local, holder)));
-        self.derive(local, holder.filter(|_| !is_own));
+    fn lend(&mut self, lent: TypedPlace, holder: Option<Local>, place: Option<Place>) {
+        let Some(local) = lent.root_local() else { return };
+        match lent.pointers().count() {
+            0 => {
+                self.loans.push(LocalLoan { local, holder, place });
+                self.derive(local, None);
+            }
+            1 => self.derive(local, holder),
+            // A second pointer leads out of what the local points at.
+            _ => self.look_at(lent),
+        }
     }
 
     fn assign(&mut self, place: TypedPlace) {
-        match place.root_local() {
-            Some(local) if place.is_behind_pointer() => self.derive(local, None),
-            Some(local) => self.assignments[local] += 1,
-            None => {}
+        let Some(local) = place.root_local() else { return };
+        match place.pointers().count() {
+            0 => self.assignments[local] += 1,
+            count => {
+                self.look_at(place);
+                self.written.extend((count == 1).then_some(local));
+            }
         }
     }
 
@@ -135,7 +232,10 @@ impl LoanSurvey<'_> {
             self.used.insert(source.index());
             match holder {
                 Some(holder) => self.sources[holder].push(source),
-                None => self.exposed.push(source),
+                None => {
+                    self.written.push(source);
+                    self.kept.push(source);
+                }
             }
         }
     }

@@ -1,11 +1,12 @@
 //! The values of parts of aggregates, and of loads.
 //!
-//! The state of memory is a value too. A call or the like makes it unknown, and a load looks back only past the
-//! stores that surely went elsewhere.
+//! The state of memory is a value too. A call that is not followed makes it unknown, and a load looks back only past
+//! the stores that surely went elsewhere.
 
 use super::intervals::{ANYTHING, is_within};
 use super::values::{Content, FieldStep, Term, Val, Values};
-use crate::mir::IntRange;
+use crate::mir::{BinaryOp, IntRange};
+use rustc_hash::FxHashMap;
 
 /// How many stores or updates a read looks past.
 const LOOK_BACK: usize = 32;
@@ -29,15 +30,24 @@ impl Values {
         let mut source = whole;
         for _ in 0..LOOK_BACK {
             match *self.term(source) {
-                Term::Updated(before, member, _) if matches!(step, FieldStep::Member(other) if other != member) => {
+                Term::Updated(before, member, _) if matches!(step, FieldStep::Member(other) if other.field != member) => {
                     source = before
                 }
                 _ => break,
             }
         }
         let found = match (self.term(source), step) {
-            (&Term::Updated(_, member, value), FieldStep::Member(wanted)) if member == wanted => Some(value),
-            (Term::Aggregate(_, fields), FieldStep::Member(field)) => fields.get(field as usize).copied(),
+            (&Term::Updated(_, member, value), FieldStep::Member(wanted)) if member == wanted.field => {
+                Some(value)
+            }
+            (Term::Aggregate(_, fields), FieldStep::Member(member)) => {
+                fields.get(member.field as usize).copied()
+            }
+            // A field has one value, whether it is loaded alone or with its struct.
+            (&Term::Load { memory, address, .. }, FieldStep::Member(member)) if depth > 0 => {
+                let address = self.opaque(Term::Inside(address, step), ANYTHING);
+                Some(self.load_within(memory, address, member.content, limits, depth - 1))
+            }
             (Term::Aggregate(held, fields), FieldStep::Payload { variant, field }) if *held == variant => {
                 fields.get(field as usize).copied()
             }
@@ -57,7 +67,10 @@ impl Values {
         };
         // A bitfield truncates what it is given.
         let found = found.filter(|&value| step == FieldStep::Length || is_within(self.range(value), limits));
-        let value = found.unwrap_or_else(|| self.opaque(Term::Part(source, step), limits));
+        let value = found.unwrap_or_else(|| {
+            let min = if step == FieldStep::Length { self.shortest(source).into() } else { limits.min };
+            self.intern(Term::Part(source, step), limits, IntRange { min, ..limits })
+        });
         self.parts.insert((whole, step, limits), value);
         value
     }
@@ -77,7 +90,7 @@ impl Values {
         for _ in 0..LOOK_BACK {
             match *self.term(memory) {
                 Term::Stored { memory: before, address: target, content: stored, .. }
-                    if (stored.is_number && content.is_counted_reference)
+                    if (stored.is_number && content.is_reference)
                         || self.are_apart(&path, &self.path(target)) =>
                 {
                     memory = before
@@ -89,12 +102,16 @@ impl Values {
             Term::Stored { address: target, content: stored, value, .. } if target == address => {
                 Some(value).filter(|_| stored == content)
             }
-            Term::Stored { address: target, value, .. } => match *self.term(address) {
-                Term::Inside(whole, step @ FieldStep::Member(_)) if whole == target => {
-                    Some(self.part(value, step, limits))
-                }
-                _ => None,
-            },
+            Term::Stored { address: target, value, .. } => {
+                let (root, outer) = self.path(target);
+                let inner = path.1.strip_prefix(&outer[..]).filter(|_| root == path.0);
+                inner.and_then(|steps| steps.split_last()).map(|(&last, earlier)| {
+                    let whole = earlier
+                        .iter()
+                        .fold(value, |whole, &step| self.part_within(whole, step, ANYTHING, depth));
+                    self.part_within(whole, last, limits, depth)
+                })
+            }
             Term::Choice(fork, ref options) if depth > 0 => {
                 let options = options.clone().into_iter();
                 let loaded = options
@@ -115,6 +132,66 @@ impl Values {
         self.opaque(Term::Absent, ANYTHING)
     }
 
+    /// The address of a part. An element of a slice has the same address as in the sequence that was sliced.
+    pub fn inside(&mut self, mut address: Val, mut step: FieldStep, word: IntRange) -> Val {
+        for _ in 0..DEEPEST_CHOICE {
+            let Term::Choice(_, options) = self.term(address) else { break };
+            let mut present = options.iter().filter(|&&option| *self.term(option) != Term::Absent);
+            let (Some(&only), None) = (present.next(), present.next()) else { break };
+            address = only;
+        }
+        if let (&Term::Sequence { identity, .. }, FieldStep::Element(index)) = (self.term(address), step)
+            && let Term::Inside(sliced, FieldStep::Element(start)) = *self.term(identity)
+        {
+            (address, step) = (sliced, FieldStep::Element(self.binary(BinaryOp::Add, start, index, word)));
+        }
+        self.opaque(Term::Inside(address, step), ANYTHING)
+    }
+
+    /// The state of memory after a call that began with `before`, less its stores to the variables lent to it.
+    pub fn without_lent(&mut self, after: Val, before: Val, call_depth: usize) -> Val {
+        self.strip(after, call_depth, &mut FxHashMap::from_iter([(before, before)]))
+    }
+
+    /// The callee's `cost` bounds the depth of this recursion.
+    fn strip(&mut self, memory: Val, depth: usize, stripped: &mut FxHashMap<Val, Val>) -> Val {
+        if let Some(&known) = stripped.get(&memory) {
+            return known;
+        }
+        let result = match self.term(memory).clone() {
+            Term::Stored { memory, address, content, value } => {
+                let memory = self.strip(memory, depth, stripped);
+                match *self.term(self.path(address).0) {
+                    Term::Lent { call_depth, .. } if call_depth == depth => memory,
+                    _ => self.opaque(Term::Stored { memory, address, content, value }, ANYTHING),
+                }
+            }
+            Term::Choice(fork, options) => {
+                let options = options.into_iter().map(|option| self.strip(option, depth, stripped)).collect();
+                self.choice(fork, options)
+            }
+            _ => memory,
+        };
+        stripped.insert(memory, result);
+        result
+    }
+
+    /// What the field that a slice was read from says of its length.
+    fn shortest(&self, slice: Val) -> u16 {
+        let read = match self.term(slice) {
+            &Term::Load { address, .. } => {
+                Some(self.term(address)).filter(|it| matches!(it, Term::Inside(..)))
+            }
+            term => Some(term).filter(|it| matches!(it, Term::Part(..))),
+        };
+        match read {
+            Some(Term::Part(_, FieldStep::Member(member)) | Term::Inside(_, FieldStep::Member(member))) => {
+                member.shortest
+            }
+            _ => 0,
+        }
+    }
+
     /// The address from which this one is reached without a load, and the steps from there.
     fn path(&self, mut address: Val) -> (Val, Vec<FieldStep>) {
         let mut steps = Vec::new();
@@ -128,7 +205,10 @@ impl Values {
 
     fn are_apart(&self, first: &(Val, Vec<FieldStep>), second: &(Val, Vec<FieldStep>)) -> bool {
         if first.0 != second.0 {
-            return matches!((self.term(first.0), self.term(second.0)), (Term::Address(_), Term::Address(_)));
+            return matches!(
+                (self.term(first.0), self.term(second.0)),
+                (Term::Address(_), Term::Address(_)) | (Term::Lent { .. }, _) | (_, Term::Lent { .. })
+            );
         }
         let may_coincide = |steps: &(&FieldStep, &FieldStep)| {
             steps.0 == steps.1 || matches!(steps, (FieldStep::Element(_), FieldStep::Element(_)))

@@ -73,6 +73,22 @@ impl<'a> Prover<'a> {
         self.ask(at, effort, |prover, depth| prover.refute(conditions, depth + 1))
     }
 
+    /// Whether the conditions can't all be true where the guard is.
+    pub fn refutes_under(&mut self, guard: &[Val], conditions: &[Val], at: WalkPosition) -> bool {
+        self.ask(at, Effort::Full, |prover, depth| {
+            prover.assuming(guard, |it| it.refute(conditions, depth + 1))
+        }) || self.refutes(guard, at, Effort::Full)
+    }
+
+    /// The greatest number from `low` to `high` that the sum is proved to reach. It is known to reach `low`.
+    pub fn greatest_floor(&mut self, sum: &Linear, mut low: i128, mut high: i128, at: WalkPosition) -> i128 {
+        while low < high {
+            let middle = low + (high - low + 1) / 2;
+            if self.proves(&sum.clone().plus(-middle), at) { low = middle } else { high = middle - 1 }
+        }
+        low
+    }
+
     pub fn proves(&mut self, goal: &Linear, at: WalkPosition) -> bool {
         self.ask(at, Effort::Full, |prover, depth| prover.prove(goal.clone(), depth))
     }

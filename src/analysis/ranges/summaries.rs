@@ -1,5 +1,6 @@
 //! What the proofs in one function need to know of the others, and which statements touch memory.
 
+use super::Proofs;
 use super::lent_locals::LentLocals;
 use crate::analysis::memory::{Access, BodyModel, SideEffect, TypedPlace};
 use crate::base::graphs::Components;
@@ -10,39 +11,53 @@ use index_vec::{IndexVec, index_vec};
 
 pub type Summaries = IndexVec<FunctionId, Summary>;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Summary {
     pub loans: LentLocals,
+    /// False of a function that is yet to be summarised, or can't be.
+    is_final: bool,
     pub returns: bool,
     pub reads: bool,
     pub writes: bool,
     /// How many statements lie on all of its paths together, if few enough to follow at each call.
     pub cost: Option<usize>,
+    /// Empty until the function has been proved.
+    pub proofs: Proofs,
 }
 
 const HIGHEST_COST: usize = 96;
+/// For a function that returns a view. A parser makes many tests before it slices its input.
+const HIGHEST_COST_OF_VIEW: usize = 384;
 
-pub fn summarise(program: &Program) -> Summaries {
+/// Also gives the functions in an order that has each small one before its callers.
+pub fn summarise(program: &Program) -> (Summaries, Vec<FunctionId>) {
     // A function in a cycle sees this of those that come after it.
-    let worst =
-        Summary { loans: LentLocals::default(), returns: true, reads: true, writes: true, cost: None };
+    let worst = Summary { returns: true, reads: true, writes: true, ..Summary::default() };
     let mut summaries = index_vec![worst; program.functions.len()];
     let calls = program.functions.iter_enumerated().flat_map(|(caller, function)| {
         function.blocks.iter().filter_map(move |block| Some((caller, direct_callee(&block.terminator)?)))
     });
-    for id in Components::of(program.functions.len(), calls).groups.into_iter().flatten() {
+    let order = Vec::from_iter(Components::of(program.functions.len(), calls).groups.into_iter().flatten());
+    for &id in &order {
         let function = &program.functions[id];
         if !function.is_external() && !function.attributes.naked {
             summaries[id] = Summary::of(program, function, &summaries);
         }
     }
-    summaries
+    (summaries, order)
 }
 
 impl Summary {
     fn of(program: &Program, function: &Function, summaries: &Summaries) -> Summary {
         let loans = LentLocals::of(program, function, summaries);
-        let mut summary = Summary { loans, returns: false, reads: false, writes: false, cost: None };
+        let mut summary = Summary { loans, is_final: true, ..Summary::default() };
+        let result = function.locals[Function::RESULT].ty;
+        let gives_view = program.types.any_part(result, |part, _| program.types.is_borrow(part));
+        // A callee that is summarised later may turn out small, and must not be followed back to here.
+        let is_in_cycle = |call: &Terminator| {
+            direct_callee(call)
+                .is_some_and(|it| !summaries[it].is_final && !program.functions[it].is_external())
+        };
         let mut costs: IndexVec<BlockId, Option<usize>> = index_vec![None; function.blocks.len()];
         // The header of a loop comes after its body here, so a loop has no cost.
         for id in reverse_postorder(function).into_iter().rev() {
@@ -50,7 +65,9 @@ impl Summary {
             let onward = normal_successors(&block.terminator, summaries);
             let own = match block.terminator.kind {
                 TerminatorKind::Call { .. } if !onward.is_empty() => {
-                    direct_callee(&block.terminator).and_then(|callee| summaries[callee].cost)
+                    // A view is worth following even past a call that can't be, such as that of a checksum.
+                    let cost = direct_callee(&block.terminator).and_then(|callee| summaries[callee].cost);
+                    cost.or((gives_view && !is_in_cycle(&block.terminator)).then_some(0))
                 }
                 _ => Some(0),
             };
@@ -58,7 +75,7 @@ impl Summary {
                 .iter()
                 .fold(own, |sum, &next| Some(sum? + costs[next]?))
                 .map(|sum| sum + block.statements.len() + 1)
-                .filter(|&sum| sum <= HIGHEST_COST);
+                .filter(|&sum| sum <= if gives_view { HIGHEST_COST_OF_VIEW } else { HIGHEST_COST });
         }
         let (mut pending, mut seen) =
             (vec![Function::ENTRY], FixedBitSet::with_capacity(function.blocks.len()));
@@ -83,8 +100,8 @@ impl Summary {
 
     fn note_accesses(&mut self, body: BodyModel, id: BlockId, summaries: &Summaries) {
         let block = &body.function.blocks[id];
-        self.writes |=
-            block.statements.iter().any(disturbs_memory) || call_writes(&block.terminator, summaries);
+        self.writes |= block.statements.iter().any(|it| disturbs_memory(body, it))
+            || call_writes(&block.terminator, summaries);
         self.reads |= direct_callee(&block.terminator).is_some_and(|callee| summaries[callee].reads);
         for operation in body.statements(id).chain([body.terminator(id)]) {
             operation.accesses(|place, access| match access {
@@ -102,8 +119,14 @@ impl Summary {
 
 /// Whether anything in memory may be different afterwards, besides the place that is assigned. A drop may run a
 /// finaliser, an allocation runs the allocator, and the rest may let a device or another core get ahead.
-pub fn disturbs_memory(statement: &Statement) -> bool {
-    SideEffect::of_statement(statement) != SideEffect::None
+pub fn disturbs_memory(body: BodyModel, statement: &Statement) -> bool {
+    match SideEffect::of_statement(statement) {
+        SideEffect::Drops(local) => {
+            let properties = body.types().properties(body.type_of(local));
+            properties.counted || properties.finalised
+        }
+        effect => effect != SideEffect::None,
+    }
 }
 
 pub fn call_writes(terminator: &Terminator, summaries: &Summaries) -> bool {

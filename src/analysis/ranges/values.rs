@@ -37,7 +37,7 @@ pub enum Term {
     Aggregate(u32, Vec<Val>),
     /// A struct with one member replaced.
     Updated(Val, u32, Val),
-    /// A vector, string or slice. The first value tells it from others of its length.
+    /// A vector, string or slice. Its identity is the address of its first element, or else an unknown.
     Sequence {
         identity: Val,
         length: Val,
@@ -45,6 +45,11 @@ pub enum Term {
     Part(Val, FieldStep),
     /// The address of a variable. A reference is the address of what it refers to.
     Address(Root),
+    /// Where a callee finds a variable that is lent for this call alone. No other pointer leads there.
+    Lent {
+        call_depth: usize,
+        argument: usize,
+    },
     /// The address of something that holds this value and never changes.
     Holder(Val),
     /// The address of a part of what is at an address.
@@ -66,7 +71,7 @@ pub enum Term {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum FieldStep {
     /// Of a struct.
-    Member(u32),
+    Member(Member),
     /// Of a union.
     Payload {
         variant: u32,
@@ -83,11 +88,19 @@ pub enum FieldStep {
     IsVariant(u32),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Member {
+    pub field: u32,
+    pub content: Content,
+    /// If it is a slice, the fewest elements that it has in any value of the struct.
+    pub shortest: u16,
+}
+
 /// What a load or store moves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Content {
     pub ty: crate::mir::Ty,
-    pub is_counted_reference: bool,
+    pub is_reference: bool,
     pub is_number: bool,
 }
 
@@ -199,7 +212,7 @@ impl Values {
         match *term {
             Term::Unknown(_) => self.now,
             Term::Carried { header, .. } => header,
-            Term::Absent | Term::Global(_) | Term::Address(_) => 0,
+            Term::Absent | Term::Global(_) | Term::Address(_) | Term::Lent { .. } => 0,
             Term::Sum(ref sum) | Term::Wrapped(ref sum) => {
                 sum.atoms().map(|atom| self.born(atom)).max().unwrap_or(0)
             }

@@ -1,10 +1,12 @@
 //! Runs a function once on symbolic values, down its dominator tree, and records what holds where.
 
+use super::Ranges;
+use super::calls::{CallOutcome, Obligation};
 use super::execute::{SymbolicExecutor, SymbolicFrame};
 use super::facts::{FactSource, PathFacts};
+use super::field_lengths::FieldKey;
 use super::flow::{FlowGraph, FlowNodeId, FlowPoint};
 use super::intervals::ANYTHING;
-use super::summaries::Summaries;
 use super::values::{Fork, ForkId, MOST_WAYS, Term, Time, Val, Values};
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
@@ -18,6 +20,10 @@ pub struct Knowledge {
     pub loops: FxHashMap<Time, Vec<Arrival>>,
     /// Each comes after those that dominate it.
     pub branches: Vec<Branch>,
+    /// Of each call that is followed, the ways in which the callee might fail.
+    pub calls: Vec<(BlockId, WalkPosition, Vec<Obligation>)>,
+    /// The length of each slice that is put in a struct's field.
+    pub stored_lengths: Vec<(FieldKey, Val, WalkPosition)>,
 }
 
 pub struct Arrival {
@@ -54,6 +60,8 @@ struct RangeWalk<'a> {
     facts: PathFacts,
     visits: IndexVec<FlowNodeId, Visit>,
     branches: Vec<Branch>,
+    calls: Vec<(BlockId, WalkPosition, Vec<Obligation>)>,
+    stored_lengths: Vec<(FieldKey, Val, WalkPosition)>,
 }
 
 #[derive(Default)]
@@ -63,15 +71,17 @@ struct Visit {
     /// Of an edge.
     conditions: Vec<Val>,
     /// Of a call, on the edge by which it returns.
-    result: Option<Val>,
+    outcome: Option<CallOutcome>,
     /// The nearest edge that is or dominates this node, and whose conditions the program states.
     test: Option<FlowNodeId>,
 }
 
 impl Knowledge {
-    pub fn of(program: &Program, summaries: &Summaries, id: FunctionId) -> Option<Knowledge> {
-        let (function, flow) = (&program.functions[id], FlowGraph::of(program, summaries, id)?);
-        let mut executor = SymbolicExecutor::new(program, summaries);
+    /// It covers the blocks that lead to a branch or are `wanted`.
+    pub fn of(ranges: &Ranges, id: FunctionId, wanted: &[BlockId]) -> Option<Knowledge> {
+        let function = &ranges.program.functions[id];
+        let flow = FlowGraph::of(ranges.program, &ranges.summaries, id, wanted)?;
+        let mut executor = SymbolicExecutor::new(ranges);
         let arguments: Vec<Val> =
             function.parameters().map(|it| executor.unknown(function.locals[it].ty)).collect();
         let memory = executor.values.unknown(ANYTHING);
@@ -86,10 +96,12 @@ impl Knowledge {
             facts: PathFacts::default(),
             visits,
             branches: Vec::new(),
+            calls: Vec::new(),
+            stored_lengths: Vec::new(),
         };
         walk.run();
 
-        let RangeWalk { executor, facts, visits, branches, .. } = walk;
+        let RangeWalk { executor, facts, visits, branches, calls, stored_lengths, .. } = walk;
         let arrival = |(from, values): &(FlowNodeId, Vec<Val>)| Arrival {
             from: visits[*from].position.time,
             values: values.clone(),
@@ -98,7 +110,7 @@ impl Knowledge {
             visits.iter_enumerated().filter(|(node, it)| flow.is_loop_header(*node) && it.position.time > 0);
         let loops =
             headers.map(|(_, it)| (it.position.time, it.arrivals.iter().map(arrival).collect())).collect();
-        Some(Knowledge { values: executor.values, facts, loops, branches })
+        Some(Knowledge { values: executor.values, facts, loops, branches, calls, stored_lengths })
     }
 }
 
@@ -177,11 +189,17 @@ impl RangeWalk<'_> {
         let terminator = &self.frame.function.blocks[block].terminator;
         self.executor.run(&mut self.frame, block);
         let mut conditions = self.executor.conditions(&self.frame, terminator);
-        let result = self.executor.call(&mut self.frame, terminator);
+        let position = self.visits[node].position;
+        let stored = self.executor.stored_lengths.drain(..);
+        self.stored_lengths.extend(stored.map(|(field, length)| (field, length, position)));
+        let mut outcome = self.executor.call(&self.frame, terminator);
+        let obligations = outcome.as_mut().and_then(|outcome| outcome.obligations.take());
+        self.calls.extend(obligations.map(|obligations| (block, position, obligations)));
+        self.executor.interrupt_call(&mut self.frame, terminator);
         for &next in &self.flow.nodes[node].successors {
             if let FlowPoint::Edge(_, to) = self.flow.nodes[next].point {
                 self.visits[next].conditions = conditions.remove(&to).unwrap_or_default();
-                self.visits[next].result = result;
+                self.visits[next].outcome = outcome.take();
             }
         }
     }
@@ -190,8 +208,10 @@ impl RangeWalk<'_> {
     fn take_edge(&mut self, node: FlowNodeId, from: BlockId, to: BlockId) -> bool {
         let function = self.frame.function;
         let kind = &function.blocks[from].terminator.kind;
-        if let (TerminatorKind::Call { destination, .. }, Some(result)) = (kind, self.visits[node].result) {
-            self.executor.assign(&mut self.frame, destination, result);
+        if let (TerminatorKind::Call { destination, .. }, Some(outcome)) =
+            (kind, self.visits[node].outcome.take())
+        {
+            self.executor.finish_call(&mut self.frame, destination, outcome);
             return true;
         }
         let conditions = self.visits[node].conditions.clone();
