@@ -97,6 +97,17 @@ impl Spot {
         self.steps.iter().any(|step| matches!(step, SpotStep::Raw(_)))
     }
 
+    /// Whether both lie in one view that `unsafe` code made, and `support` lies in the owner of that view.
+    ///
+    /// A change to the value behind a guard is one such: it leaves the guard's reference to the lock alone.
+    pub(super) fn shares_unsafe_view(&self, other: &Spot, support: &Spot) -> bool {
+        let is_raw = |step: &&SpotStep| matches!(step, SpotStep::Raw(_));
+        let common = self.steps.iter().zip(&other.steps).take_while(|(ours, theirs)| ours == theirs);
+        self.base == other.base
+            && common.map(|(step, _)| step).filter(is_raw).count()
+                > support.steps.iter().filter(is_raw).count()
+    }
+
     pub(super) fn is_exact(&self) -> bool {
         self.steps.last() != Some(&SpotStep::Deep)
     }

@@ -214,7 +214,8 @@ impl<'a> BodySearch<'a> {
         let hits = |change: &Change| {
             let is_inside = matches!(victim, Victim::Support(_))
                 && change.spot.base == spot.base
-                && change.spot.steps.len() > spot.steps.len();
+                && (change.spot.steps.len() > spot.steps.len()
+                    || change.spot.shares_unsafe_view(&body.loans()[loan].target, spot));
             let counts = (change.replaces || change.is_declared || spot.is_raw()) && !is_inside;
             counts.then(|| aliases.resources_overlap(body.id, &change.spot, spot)).flatten()
         };
