@@ -7,7 +7,7 @@ use super::exceptions::Exceptions;
 use super::races::{self, Races, SharedTypes};
 use super::tail_calls::TailCalls;
 use super::type_graph::TypeGraph;
-use super::views::{ViewContext, Views};
+use super::views::{Dependence, ViewContext, Views};
 use crate::base::source::SourceMap;
 use crate::mir::{FunctionId, Local, Program};
 use fixedbitset::FixedBitSet;
@@ -26,6 +26,8 @@ pub struct Facts {
     /// Empty once they have been checked, when only the `anchors` still matter.
     views: Views,
     pub anchors: Anchors,
+    /// What the views that leave each function may point into.
+    pub dependences: Vec<(FunctionId, Dependence)>,
 }
 
 /// For each function, the locals that must live until they are dropped, because a view points into their objects.
@@ -37,7 +39,8 @@ impl Facts {
         let types = TypeGraph::of(program);
         let mut calls = CallGraph::of(program, &types);
         let views = Views::of(program, &types, &calls);
-        let tail_calls = TailCalls::of(ViewContext { program, types: &types, calls: &calls, views: &views });
+        let context = ViewContext { program, types: &types, calls: &calls, views: &views };
+        let (tail_calls, dependences) = (TailCalls::of(context), context.all_dependences());
         let stack_objects = Escapes::of(program, &calls).place_objects(program, &calls, &tail_calls);
         calls.forget_allocations(&stack_objects);
         let exceptions = Exceptions::of(program, &calls, &stack_objects);
@@ -51,6 +54,7 @@ impl Facts {
             addressed_types: FixedBitSet::new(),
             views,
             anchors: Anchors::default(),
+            dependences,
         }
     }
 

@@ -7,8 +7,10 @@ mod guarantees;
 mod privilege;
 mod races;
 mod resources;
+mod summaries;
 
 pub use privilege::check_privilege;
+pub use summaries::{BorrowedPart, Summaries};
 
 use crate::analysis::facts::Facts;
 use crate::base::diagnostics::Diagnostic;
@@ -50,13 +52,18 @@ pub fn passes_without_proofs(program: &Program, sources: &SourceMap) -> Option<F
 }
 
 /// The checks that need no whole program, for generic code at abstract types.
-pub fn check_generic_code(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {
+pub fn check_generic_code(
+    program: &Program,
+    sources: &SourceMap,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Facts {
     let facts = Facts::of(program);
     resources::check_views(program, &facts, sources, diagnostics);
     frozen::check(program, &facts, sources, diagnostics);
     if diagnostics.is_empty() && has_resources(program) {
         resources::check(program, &facts, Borrows::Checked, sources, diagnostics);
     }
+    facts
 }
 
 pub fn check_generic_guarantees(program: &Program, sources: &SourceMap, diagnostics: &mut Vec<Diagnostic>) {

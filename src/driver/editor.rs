@@ -2,16 +2,20 @@
 
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
 
 use super::files::InputFiles;
 pub use super::files::{Buffers, cache_folder, identity};
 pub use super::modules::library_files;
 use super::modules::{Embedded, ModuleFinder};
 pub use super::options::is_target_file;
+use super::summaries::BorrowedPart;
 use super::{Failure, HOST, Optimisation, Options, Session};
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Diagnostic, has_errors};
-use crate::base::source::{FileId, SourceMap};
+use crate::base::source::{FileId, SourceMap, Span};
 pub use crate::resolve::Resolved;
 use crate::resolve::{self, Inputs};
 
@@ -29,6 +33,16 @@ pub struct Invocation {
 pub struct Findings {
     pub sources: SourceMap,
     pub diagnostics: Vec<Diagnostic>,
+    /// As in a `Setting`.
+    inputs: Vec<(PathBuf, Option<u64>)>,
+    summaries: Arc<BorrowSummaries>,
+}
+
+/// What the views of each function may point into, in a form that outlasts the check and can leave its thread.
+#[derive(Default)]
+pub struct BorrowSummaries {
+    /// By the name of the file, and the offset of the function's name.
+    by_place: FxHashMap<(String, u32), Vec<BorrowedPart>>,
     /// As in a `Setting`.
     inputs: Vec<(PathBuf, Option<u64>)>,
 }
@@ -153,17 +167,36 @@ impl Checked {
     pub fn findings(&self) -> impl Iterator<Item = &Findings> {
         std::iter::once(&self.parts.0).chain(self.program.as_deref())
     }
+
+    pub fn summaries(&self) -> Option<Arc<BorrowSummaries>> {
+        Some(self.program.as_ref()?.summaries.clone())
+    }
+}
+
+impl BorrowSummaries {
+    /// That of the function whose name is at `span`, unless any file has changed since the check.
+    pub fn current(&self, sources: &SourceMap, span: Span, buffers: &Buffers) -> Option<&[BorrowedPart]> {
+        let borrowed = self.by_place.get(&place_of(sources, span))?;
+        InputFiles::with_buffers(buffers.clone()).are_unchanged(&self.inputs).then_some(borrowed)
+    }
+}
+
+fn place_of(sources: &SourceMap, span: Span) -> (String, u32) {
+    (sources.file(span.file).name.clone(), span.start)
 }
 
 impl Findings {
     pub(super) fn of_errors(sources: SourceMap, diagnostics: Vec<Diagnostic>) -> Findings {
-        Findings { sources, diagnostics, inputs: Vec::new() }
+        Findings { sources, diagnostics, inputs: Vec::new(), summaries: Arc::default() }
     }
 
     fn new(mut session: Session, failure: Option<Failure>) -> Findings {
         session.diagnostics.extend(failure.and_then(|failure| failure.0).map(|error| *error));
-        let inputs = session.files.observations().collect();
-        Findings { sources: session.sources, diagnostics: session.diagnostics, inputs }
+        let inputs = Vec::from_iter(session.files.observations());
+        let borrows = session.summaries.borrows.into_iter();
+        let by_place = borrows.map(|(span, parts)| (place_of(&session.sources, span), parts)).collect();
+        let summaries = Arc::new(BorrowSummaries { by_place, inputs: inputs.clone() });
+        Findings { sources: session.sources, diagnostics: session.diagnostics, inputs, summaries }
     }
 
     /// An error may come from a file that was missing, so it is always looked for again.

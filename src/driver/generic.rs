@@ -1,8 +1,10 @@
 //! The stages that check generic definitions with their type variables abstract.
 
+use crate::analysis::facts::Facts;
 use crate::arch::Machine;
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
+use crate::check::Summaries;
 use crate::hir::DefId;
 use crate::infer::TypedProgram;
 use crate::layout::Layouts;
@@ -16,6 +18,7 @@ pub struct GenericChecks<'a> {
     /// The start of the root file.
     pub start: Span,
     pub errors: &'a mut Vec<Diagnostic>,
+    pub summaries: &'a mut Summaries,
 }
 
 impl GenericChecks<'_> {
@@ -28,7 +31,7 @@ impl GenericChecks<'_> {
             super::machine_code::check_assembly(&assembly, &layouts, self.machine, self.sources, self.errors);
         }
         let mut found = Vec::new();
-        check::check_generic_code(&program, self.sources, &mut found);
+        self.summaries.add_borrows(&program, &check::check_generic_code(&program, self.sources, &mut found));
         if std::mem::take(&mut found).is_empty() {
             return;
         }
@@ -48,6 +51,24 @@ impl GenericChecks<'_> {
         {
             transform::remove_proved_checks(&mut program, None);
             check::check_generic_guarantees(&program, self.sources, self.errors);
+        }
+    }
+
+    /// Finds what these functions borrow, without a whole program. They need not be generic.
+    pub fn summarise_borrows(&mut self, typed: &mut TypedProgram, functions: &[DefId]) {
+        if let Some(program) = self.lower(typed, functions, Purpose::CheckGeneric) {
+            self.summaries.add_borrows(&program, &Facts::of(&program));
+        }
+    }
+
+    /// Finds the effects of functions that have no specialisation to show them.
+    pub fn summarise_effects(&mut self, typed: &mut TypedProgram, unused: &[DefId]) {
+        if self.errors.is_empty()
+            && let Some(mut program) = self.lower(typed, unused, Purpose::ReportGenericEffects)
+        {
+            transform::remove_proved_checks(&mut program, None);
+            let wanted = Vec::from_iter(unused.iter().map(|&id| typed.program.definitions[id].span));
+            self.summaries.add_effects(&program, &Facts::of(&program), self.sources, &wanted);
         }
     }
 

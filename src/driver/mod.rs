@@ -22,6 +22,7 @@ mod project;
 mod scripts;
 pub mod signatures;
 mod stack_input;
+pub mod summaries;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -44,6 +45,7 @@ pub use files::SOURCE_EXTENSIONS;
 use modules::{Embedded, ModuleFinder};
 pub use options::{Emit, Optimisation, Options};
 use project::Project;
+use summaries::Summaries;
 
 const HOST: &str = "x86_64-linux";
 
@@ -65,6 +67,8 @@ pub struct Session {
     programs: Vec<(String, Options)>,
     /// Their images.
     embedded: Embedded,
+    /// Of the program that was compiled last.
+    summaries: Summaries,
     /// Those not printed yet.
     pub diagnostics: Vec<Diagnostic>,
 }
@@ -79,6 +83,7 @@ impl Session {
             project: Project::default(),
             programs: Vec::new(),
             embedded: Embedded::default(),
+            summaries: Summaries::default(),
             diagnostics: Vec::new(),
         }
     }
@@ -268,7 +273,7 @@ impl Session {
 
         let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
         let inputs = Inputs { files: &roots, start_up, testing: options.testing };
-        let product = pipeline::compile(
+        let (product, summaries) = pipeline::compile(
             options,
             &machine,
             inputs,
@@ -276,6 +281,7 @@ impl Session {
             &mut self.sources,
             &mut self.diagnostics,
         );
+        self.summaries = summaries;
         self.files.note_read(product.iter().flat_map(|product| &product.files_assembled));
         Ok(product)
     }

@@ -61,6 +61,8 @@ pub enum Emit {
     Header,
     /// The type of each top-level value of the root file
     Types,
+    /// What each function of the root file may throw and borrow, and whether it may allocate or fault
+    Effects,
     /// The offsets, bit ranges and padding of each type
     Layout,
     /// The worst-case stack use of each entry point and handler
@@ -85,7 +87,7 @@ impl Emit {
     }
 
     pub fn needs_machine_code(self) -> bool {
-        !matches!(self, Emit::Header | Emit::Types | Emit::Layout)
+        !matches!(self, Emit::Header | Emit::Types | Emit::Effects | Emit::Layout)
     }
 
     /// Whether the target's start-up module is part of the program.
@@ -101,7 +103,7 @@ impl Emit {
             Emit::Obj => Some("o"),
             Emit::Asm => Some("s"),
             Emit::LlvmIr => Some("ll"),
-            Emit::Header | Emit::Types | Emit::Layout | Emit::Stack => None,
+            Emit::Header | Emit::Types | Emit::Effects | Emit::Layout | Emit::Stack => None,
         }
     }
 }

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use super::generic::{self, GenericChecks};
 use super::machine_code::{BackEnd, check_assembly};
+use super::summaries::{EffectsReport, Summaries};
 use super::{Emit, Optimisation, Options};
+use crate::analysis::facts::Facts;
 use crate::arch::Machine;
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
@@ -41,6 +43,8 @@ pub struct Compiled {
 
 /// Compiles a program to what `options.emit` asks for: an object if that is to be linked, and no
 /// bytes for a plain check. Gives `None` only after reporting an error.
+///
+/// The summaries are those of the functions that were checked, whether or not they had errors.
 pub fn compile(
     options: &Options,
     machine: &Machine,
@@ -48,14 +52,21 @@ pub fn compile(
     loader: &mut dyn Loader,
     sources: &mut SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<Compiled> {
-    let mut generic_errors = Vec::new();
-    let compiled = run_stages(options, machine, inputs, loader, sources, diagnostics, &mut generic_errors);
-    generic::add_new_errors(diagnostics, generic_errors);
-    compiled
+) -> (Option<Compiled>, Summaries) {
+    let mut byproducts = Byproducts::default();
+    let compiled = run_stages(options, machine, inputs, loader, sources, diagnostics, &mut byproducts);
+    generic::add_new_errors(diagnostics, byproducts.generic_errors);
+    (compiled, byproducts.summaries)
 }
 
-/// An error in generic code doesn't keep the specialised program from being checked, so those are kept apart.
+/// What the stages have found, even if they stop early.
+#[derive(Default)]
+struct Byproducts {
+    /// These don't keep the specialised program from being checked, so they are kept apart.
+    generic_errors: Vec<Diagnostic>,
+    summaries: Summaries,
+}
+
 fn run_stages(
     options: &Options,
     machine: &Machine,
@@ -63,7 +74,7 @@ fn run_stages(
     loader: &mut dyn Loader,
     sources: &mut SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
-    generic_errors: &mut Vec<Diagnostic>,
+    Byproducts { generic_errors, summaries }: &mut Byproducts,
 ) -> Option<Compiled> {
     let start = Span { file: inputs.files[0], start: 0, end: 0 };
     let (without_start_up, reported) = (Inputs { start_up: None, ..inputs }, diagnostics.len());
@@ -113,7 +124,7 @@ fn run_stages(
     timings::begin("check generics");
     let generic_definitions =
         lower::generic_definitions(&mut typed, |span| checks_library || !sources.is_library(span));
-    let mut generic = GenericChecks { sources, machine, start, errors: generic_errors };
+    let mut generic = GenericChecks { sources, machine, start, errors: generic_errors, summaries };
     generic.check_definitions(&mut typed, &generic_definitions, needs_machine_code);
     memory::release_freed();
 
@@ -124,6 +135,10 @@ fn run_stages(
     go_on(diagnostics)?;
     unused_guarantees.retain(|id| generic_definitions.binary_search(id).is_ok());
     timings::during("check generics", || generic.check_guarantees(&mut typed, &unused_guarantees));
+    let effects = (options.emit == Some(Emit::Effects)).then(|| EffectsReport::of_root_file(&mut typed));
+    if let Some(effects) = &effects {
+        generic.summarise_effects(&mut typed, &effects.absent_from(&program));
+    }
 
     let is_entered_by_start_up = product == Product::Executable && hir.main.is_some();
     check::check_privilege(&program, machine, is_entered_by_start_up, sources, diagnostics);
@@ -138,7 +153,7 @@ fn run_stages(
     if needs_machine_code {
         check_assembly(&program, &layouts, machine, sources, diagnostics);
     }
-    let report = match options.emit {
+    let mut report = match options.emit {
         Some(Emit::Types) => typed.report(),
         Some(Emit::Layout) => layout::report(&program, &layouts),
         Some(Emit::Header) => {
@@ -161,12 +176,19 @@ fn run_stages(
         || debugging("high-mir")
         || debugging("low-mir");
     timings::begin("analyse");
-    let facts =
-        match (!needs_run_time_code).then(|| check::passes_without_proofs(&program, sources)).flatten() {
-            Some(facts) => facts,
-            None => prove_and_check(&mut program, machine, sources, diagnostics)?,
-        };
+    let needs_proofs = needs_run_time_code || effects.is_some();
+    let facts = (!needs_proofs).then(|| check::passes_without_proofs(&program, sources)).flatten();
+    let Some(facts) = facts.or_else(|| prove_and_check(&mut program, machine, sources, diagnostics)) else {
+        // An editor shows summaries beside the errors that they explain.
+        summaries.add_borrows(&program, &Facts::of(&program));
+        return None;
+    };
+    summaries.add_borrows(&program, &facts);
     go_on(generic_errors)?;
+    if let Some(effects) = effects {
+        summaries.add_effects(&program, &facts, sources, &effects.spans());
+        report = effects.render(summaries);
+    }
     timings::begin("transform");
     if !needs_run_time_code {
         transform::keep_only_initialisers(&mut program, &facts.calls);
@@ -229,7 +251,7 @@ fn prove_and_check(
     machine: &Machine,
     sources: &SourceMap,
     diagnostics: &mut Vec<Diagnostic>,
-) -> Option<crate::analysis::facts::Facts> {
+) -> Option<Facts> {
     check::check_resources(program, sources, diagnostics);
     if has_errors(diagnostics) {
         dump("high-mir", program);

@@ -1,14 +1,19 @@
-//! Runs the stages up to inference on one module, for the signatures that its reference shows.
+//! Infers one module, for the signatures and the summaries of views that its reference shows.
 
 use std::path::Path;
 
+use rustc_hash::FxHashMap;
+
+use super::generic::GenericChecks;
 use super::modules::{Embedded, ModuleFinder};
+use super::summaries::{Summaries, describe_borrows};
 use super::{Failure, Options, Session, files};
-use crate::arch::Target;
+use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
-use crate::base::source::{FileId, Symbol};
-use crate::hir::Role;
-use crate::infer::{self, ModuleInterface, Signature};
+use crate::base::source::{FileId, SourceMap, Span, Symbol};
+use crate::hir::{DefId, Role};
+use crate::infer::{self, ModuleInterface, Signature, TypedProgram, ValueInterface};
+use crate::lower;
 use crate::resolve::{self, Inputs, Loader};
 
 pub struct Inferred {
@@ -16,6 +21,8 @@ pub struct Inferred {
     pub offset: u32,
     pub name: Symbol,
     pub signature: Signature,
+    /// What its views may point into, as Markdown.
+    pub borrows: Option<String>,
 }
 
 impl Session {
@@ -55,9 +62,13 @@ impl Session {
         let file = name.map_or(Ok(roots[0]), |name| finder.load(name, false, &mut self.sources));
         let signatures = file.ok().filter(|_| !has_errors(&found)).map(|file| {
             let mut typed = infer::infer(&program, &self.sources, machine.word_size());
-            let signatures = signatures(typed.module_interface(file));
+            let interface = typed.module_interface(file);
             found.append(&mut typed.diagnostics);
-            (file, signatures)
+            let borrows = match has_errors(&found) {
+                true => FxHashMap::default(),
+                false => describe_views(&mut typed, file, &self.sources, &machine),
+            };
+            (file, signatures(interface, borrows))
         });
         self.diagnostics.extend(found.into_iter().filter(Diagnostic::is_error));
         self.unless_errors(signatures)
@@ -70,8 +81,38 @@ pub fn module_name(source: &Path) -> Option<&str> {
 }
 
 /// Those of a module's values that a reference lists.
-fn signatures(interface: ModuleInterface) -> Vec<Inferred> {
+fn signatures(interface: ModuleInterface, mut borrows: FxHashMap<Span, String>) -> Vec<Inferred> {
     let listed = (interface.values.into_iter())
         .filter(|value| matches!(value.role, Role::Value | Role::Method(_) | Role::TraitDefault(..)));
-    listed.map(|it| Inferred { offset: it.span.start, name: it.name, signature: it.signature }).collect()
+    let inferred = |ValueInterface { name, span, signature, .. }| Inferred {
+        offset: span.start,
+        name,
+        signature,
+        borrows: borrows.remove(&span),
+    };
+    listed.map(inferred).collect()
+}
+
+/// The summary of each function of the file that can hand out a view, by the span of its name.
+fn describe_views(
+    typed: &mut TypedProgram,
+    file: FileId,
+    sources: &SourceMap,
+    machine: &Machine,
+) -> FxHashMap<Span, String> {
+    let program = typed.program;
+    let own = program.definitions.indices().filter(|&id| program.definitions[id].span.file == file);
+    let functions =
+        Vec::from_iter(own.filter(|&id| typed.may_hand_out_view(id) && lower::is_function(typed, id)));
+    typed.types.merge_equal_types();
+    // A module need only pass the type checker. Whatever else is wrong with it is for `bitcc check` to report.
+    let (start, errors, mut summaries) =
+        (Span { file, start: 0, end: 0 }, &mut Vec::new(), Summaries::default());
+    GenericChecks { sources, machine, start, errors, summaries: &mut summaries }
+        .summarise_borrows(typed, &functions);
+    let describe = |id: DefId| {
+        let span = program.definitions[id].span;
+        Some((span, describe_borrows(program, id, summaries.borrows.get(&span)?)))
+    };
+    functions.into_iter().filter_map(describe).collect()
 }

@@ -1,7 +1,7 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    Arm, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
+    Arm, Body, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
     MethodOwner, PatternId, PatternKind, Program, TypeHead,
 };
 use crate::base::source::{FileId, Symbol};
@@ -78,6 +78,13 @@ impl Program {
             ExprKind::Local(local) => Some(local),
             _ => None,
         }
+    }
+
+    /// For each parameter that a definition writes out, its local, unless it is destructured.
+    pub fn parameter_locals(&self, definition: DefId) -> Vec<Option<LocalId>> {
+        let Body::Expr(body) = self.definitions[definition].body else { return Vec::new() };
+        let ExprKind::Lambda(lambda) = &self.exprs[self.bare(body)].kind else { return Vec::new() };
+        lambda.parameters.iter().map(|&parameter| self.bound_local(parameter)).collect()
     }
 
     /// Whether any name of the pattern is a `ByRef name`.

@@ -66,6 +66,7 @@ pub fn complete(
                     &[]
                 }
                 Some("." | "def" | "as") => &[],
+                _ if before.iter().rfind(|word| word.ends_with(['(', ')'])) == Some(&"@borrows(") => &[],
                 Some(previous) if before.contains(&"import") => {
                     if matches!(previous, "," | "=") {
                         &[]

@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::positions::{ColumnUnit, FileRange, Locator, TextRange};
+use super::summaries::LatestSummaries;
 use super::workspace::Workspace;
 use crate::base::cancellation::Cancellation;
 use crate::base::diagnostics::Diagnostic;
@@ -33,6 +34,8 @@ pub struct Snapshot {
     programs: IndexMap<Invocation, PathBuf>,
     buffers: Buffers,
     column_unit: ColumnUnit,
+    /// Where the check leaves what hover needs of it.
+    summaries: LatestSummaries,
 }
 
 /// What is left of each program's checks. The next check reuses what still holds of it.
@@ -50,7 +53,8 @@ impl Snapshot {
     pub fn of(workspace: &mut Workspace) -> Snapshot {
         let programs =
             workspace.own_documents().into_iter().map(|path| (workspace.invocation(&path), path)).collect();
-        Snapshot { programs, buffers: workspace.documents.as_typed(), column_unit: workspace.column_unit }
+        let (buffers, summaries) = (workspace.documents.as_typed(), workspace.summaries.clone());
+        Snapshot { programs, buffers, column_unit: workspace.column_unit, summaries }
     }
 
     /// What `bitcc check` reports for each program, or `None` if it was cancelled first.
@@ -73,6 +77,9 @@ impl Snapshot {
                 }
             }
         }
+        let summaries =
+            earlier.iter().filter_map(|(it, check)| Some((it.clone(), check.whole.as_ref()?.summaries()?)));
+        self.summaries.replace(summaries.collect());
         Some(problems)
     }
 

@@ -113,7 +113,12 @@ impl AnalysedFile<'_, '_> {
                 Entity::Local(local)
                     if self.types.value_of_local(local).is_none_or(|it| !functions.contains(&it)) =>
                 {
-                    found.push((span, self.types.annotation_of_local(local)));
+                    // The pattern `ByRef name` is annotated with the type of what it borrows.
+                    let ty = match self.program.locals[local].is_borrowed {
+                        true => self.types.type_of_local(local),
+                        false => self.types.annotation_of_local(local),
+                    };
+                    found.push((span, ty));
                 }
                 Entity::Definition(id) => {
                     let definition = &self.program.definitions[id];

@@ -1,13 +1,15 @@
-//! Hover: a name's type, documentation and layout, or an expression's type.
+//! Hover: a name's type, documentation, layout and summary of views, or an expression's type.
 
 use std::path::Path;
 
 use super::analysis::AnalysedFile;
 use super::names::{Entity, Occurrence};
-use super::outline;
 use super::positions::{TextPosition, TextRange};
 use super::workspace::Workspace;
+use super::{library_copies, outline};
 use crate::base::source::Span;
+use crate::driver::editor::{BorrowSummaries, Buffers, identity};
+use crate::driver::summaries::describe_borrows;
 use crate::hir::{AdtId, AdtKind, ExprId, ExprKind, TypeHead};
 use crate::layout::{self, Layouts};
 use crate::mir::{self, Ty, TyKind};
@@ -22,7 +24,14 @@ pub struct Hover {
 }
 
 pub fn hover(workspace: &mut Workspace, path: &Path, position: TextPosition) -> Option<Hover> {
-    workspace.ask(path, |file| file.hover(position))
+    let is_own = library_copies::library_module(&identity(path)).is_none();
+    let summaries = is_own.then(|| workspace.invocation(path)).and_then(|it| workspace.summaries.of(&it));
+    let buffers = workspace.documents.as_typed();
+    workspace.ask(path, |file| {
+        let summary = file.occurrence(position).zip(summaries);
+        let summary = summary.and_then(|(name, all)| file.summary(name.meaning, &all, &buffers));
+        file.hover(position, summary)
+    })
 }
 
 /// How much of a type's layout to show.
@@ -36,13 +45,20 @@ enum Extent {
 }
 
 impl AnalysedFile<'_, '_> {
-    fn hover(&mut self, position: TextPosition) -> Option<Hover> {
+    fn hover(&mut self, position: TextPosition, summary: Option<String>) -> Option<Hover> {
         let (span, sections) = match self.occurrence(position) {
             Some(occurrence) => (occurrence.span, self.about_name(occurrence)),
             None => self.about_expression(self.point(position))?,
         };
-        let markdown = sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n");
+        let markdown = sections.into_iter().chain([summary]).flatten().collect::<Vec<_>>().join("\n\n");
         Some(Hover { markdown, range: self.lines.range(span) })
+    }
+
+    /// What a function's views may point into, if the present text has been checked.
+    fn summary(&self, meaning: Meaning, summaries: &BorrowSummaries, buffers: &Buffers) -> Option<String> {
+        let Meaning::Defined(span) = meaning else { return None };
+        let Entity::Definition(id) = *self.names.entities.get(&span)? else { return None };
+        Some(describe_borrows(self.program, id, summaries.current(self.sources, span, buffers)?))
     }
 
     fn about_name(&mut self, Occurrence { span, meaning, .. }: Occurrence) -> [Option<String>; 3] {

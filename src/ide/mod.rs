@@ -35,6 +35,7 @@ mod navigation;
 mod outline;
 mod positions;
 mod projects;
+mod summaries;
 mod symbols;
 mod workspace;
 

@@ -54,6 +54,11 @@ impl FileNames {
             names.occurrences.push(Occurrence { span, meaning, is_declaration: false });
         }
         names.add_locals(resolved, wanted);
+        for &((span, position), function) in
+            resolved.index.named_parameters.iter().filter(|it| wanted(it.0.0))
+        {
+            names.add_parameter(&resolved.program, span, function, position);
+        }
         for (id, _) in resolved.program.exprs.iter_enumerated().filter(|(_, expr)| wanted(expr.span)) {
             names.add_members(resolved, types, id);
         }
@@ -126,6 +131,15 @@ impl FileNames {
             if let Some(span) = local.name.and_then(|name| written(sources, span, name)) {
                 self.mention(span, local.span);
             }
+        }
+    }
+
+    fn add_parameter(&mut self, program: &hir::Program, span: Span, function: Meaning, position: u32) {
+        if let Meaning::Defined(function) = function
+            && let Some(&Entity::Definition(id)) = self.entities.get(&function)
+            && let Some(&Some(local)) = program.parameter_locals(id).get(position as usize)
+        {
+            self.mention(span, program.locals[local].span);
         }
     }
 

@@ -12,6 +12,7 @@ use super::documents::{Document, Documents, Edit};
 use super::library_copies;
 use super::positions::ColumnUnit;
 use super::projects::{self, Projects, Settings};
+use super::summaries::LatestSummaries;
 use crate::driver::editor::{Invocation, identity};
 
 /// Bounds the search of a workspace that is someone's whole home folder. The shallowest come first.
@@ -22,6 +23,7 @@ pub struct Workspace {
     pub documents: Documents,
     /// What the columns of every query and answer count.
     pub column_unit: ColumnUnit,
+    pub summaries: LatestSummaries,
     folders: IndexSet<PathBuf>,
     settings: Settings,
     projects: Projects,

@@ -48,6 +48,10 @@ impl Converter<'_> {
             self.types.apply(con, &[inner])
         };
         match &ty.kind {
+            // `check_borrows_in` reports this.
+            TypeKind::Mutable(inner) | TypeKind::Const(inner) if matches!(inner.kind, TypeKind::ByRef(_)) => {
+                Types::ERROR
+            }
             TypeKind::Mutable(inner) => wrap(Con::Mutable, inner),
             TypeKind::Const(inner) => wrap(Con::Const, inner),
             TypeKind::ByRef(inner) => wrap(Con::ByRef, inner),

@@ -67,7 +67,11 @@ impl Inferrer<'_> {
                 Some(con @ (Con::ByRef | Con::ArrayRef)) => {
                     let borrow = if con == Con::ByRef { "ByRef" } else { "ArrayRef" };
                     error = error.note("a borrow that isn't `mutable` only reads");
-                    format!("borrow it as `{borrow} mutable {}`", self.describe(self.types.core(path.ty)))
+                    let help = format!(
+                        "borrow it as `{borrow} mutable {}`",
+                        self.describe(self.types.core(path.ty))
+                    );
+                    error.help.take().map_or(help.clone(), |other| format!("{help}, or {other}"))
                 }
                 Some(Con::Named(TypeHead::Vector)) => {
                     format!("give the vector the type `{mended}[]` where it is made")

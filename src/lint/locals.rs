@@ -31,6 +31,12 @@ pub fn unused(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
             _ => {}
         }
     }
+    // Such a parameter may only be there to say how long a view that `unsafe` code makes is valid.
+    for (id, definition) in program.definitions.iter_enumerated() {
+        for &position in definition.attributes.borrows.iter().flatten() {
+            excused.extend(program.parameter_locals(id)[position as usize].map(|local| local.index()));
+        }
+    }
     let idle = program.locals.iter_enumerated().filter(|(id, _)| !excused.contains(id.index()));
     idle.filter(|(_, local)| !sources.is_library(local.span))
         // Merely holding a guard or a capability is a use of it.

@@ -7,7 +7,7 @@ use super::{Purpose, Specialiser, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role};
-use crate::infer::{Member, MemberKind, Specialisation, Substitution, TypeId};
+use crate::infer::{Member, MemberKind, Specialisation, Substitution, TypeId, TypedProgram};
 use crate::mir::*;
 use index_vec::IndexVec;
 use std::rc::Rc;
@@ -39,22 +39,25 @@ pub enum Job {
     },
 }
 
+/// Whether a definition is code, rather than a global that may hold a function value.
+pub fn is_function(typed: &mut TypedProgram, id: DefId) -> bool {
+    let Some(scheme) = typed.scheme(id) else { return false };
+    let (hir, types) = (typed.program, &typed.types);
+    let is_code = |body: &Body| match *body {
+        Body::Expr(body) => {
+            matches!(hir.exprs[hir.bare(body)].kind, ExprKind::Lambda(_) | ExprKind::TraitMethod(..))
+        }
+        Body::External(_) | Body::Intrinsic(_) | Body::Missing => true,
+    };
+    let body = &hir.definitions[id].body;
+    let is_alias = matches!(*body, Body::Expr(body) if matches!(hir.exprs[hir.bare(body)].kind,
+            ExprKind::Global(other) if is_code(&hir.definitions[other].body) && !types.can_change(typed.expr_type(hir.bare(body)))));
+    types.as_function(scheme.ty).is_some() && !types.can_change(scheme.ty) && (is_code(body) || is_alias)
+}
+
 impl Specialiser<'_, '_> {
-    /// Whether a definition is code, rather than a global that may hold a function value.
     pub(super) fn is_function(&mut self, id: DefId) -> bool {
-        let Some(scheme) = self.ask(|typed, _| typed.scheme(id)) else { return false };
-        let types = &self.typed.types;
-        let is_code = |body: &Body| match *body {
-            Body::Expr(body) => matches!(
-                self.hir.exprs[self.hir.bare(body)].kind,
-                ExprKind::Lambda(_) | ExprKind::TraitMethod(..)
-            ),
-            Body::External(_) | Body::Intrinsic(_) | Body::Missing => true,
-        };
-        let body = &self.hir.definitions[id].body;
-        let is_alias = matches!(*body, Body::Expr(body) if matches!(self.hir.exprs[self.hir.bare(body)].kind,
-            ExprKind::Global(other) if is_code(&self.hir.definitions[other].body) && !types.can_change(self.typed.expr_type(self.hir.bare(body)))));
-        types.as_function(scheme.ty).is_some() && !types.can_change(scheme.ty) && (is_code(body) || is_alias)
+        self.ask(|typed, _| is_function(typed, id))
     }
 
     /// A chain of functions that each call the next at two types ends, but only after very many.

@@ -47,6 +47,7 @@ mod vouching;
 
 pub use for_evaluation::{ConstantLowering, LoweredConstant};
 pub use generic::{assembly_alone, generic_definitions, lower_abstractly};
+pub use items::is_function;
 
 use crate::arch::Machine;
 use crate::base::activity;
@@ -74,11 +75,16 @@ pub enum Purpose {
     CheckGeneric,
     /// Types are abstract, and what would keep a guarantee only at some types is left out.
     CheckGenericGuarantees,
+    /// Types are abstract, and nothing is left out, so that effects can be reported.
+    ReportGenericEffects,
 }
 
 impl Purpose {
     fn is_abstract(self) -> bool {
-        matches!(self, Purpose::CheckGeneric | Purpose::CheckGenericGuarantees)
+        matches!(
+            self,
+            Purpose::CheckGeneric | Purpose::CheckGenericGuarantees | Purpose::ReportGenericEffects
+        )
     }
 }
 

@@ -8,8 +8,8 @@ use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
-    self, AdtId, Body, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType,
-    Interrupt, LangItem, Need, NumberSlot, TypeHead, TypeSlot,
+    AdtId, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType, Interrupt,
+    LangItem, Need, NumberSlot, TypeHead, TypeSlot,
 };
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
 
@@ -320,23 +320,17 @@ impl Resolver<'_> {
 
     /// The positions of the parameters that the arguments name.
     fn parameter_arguments(&mut self, attribute: &Attribute, id: DefId) -> Vec<u32> {
-        let program = &self.program;
-        let parameters = match program.definitions[id].body {
-            Body::Expr(body) => match &program.exprs[program.bare(body)].kind {
-                hir::ExprKind::Lambda(lambda) => &lambda.parameters[..],
-                _ => &[],
-            },
-            _ => &[],
-        };
-        let names =
-            Vec::from_iter(parameters.iter().map(|&it| program.locals[program.bound_local(it)?].name));
+        let locals = self.program.parameter_locals(id);
+        let names = Vec::from_iter(locals.iter().map(|&local| self.program.locals[local?].name));
         let mut positions = Vec::new();
         for argument in &attribute.arguments {
             let path =
                 super::body::path_of(&argument.value).filter(|it| it.len() == 1 && argument.name.is_none());
             let Some(name) = self.or_malformed(attribute, path).map(|path| path[0]) else { continue };
-            match names.iter().position(|&parameter| parameter == Some(name.symbol)) {
-                Some(position) => positions.push(position as u32),
+            let position = names.iter().position(|&it| it == Some(name.symbol)).map(|it| it as u32);
+            self.note_parameter(name, id, position);
+            match position {
+                Some(position) => positions.push(position),
                 None => {
                     let message = format!("this function has no parameter `{}`", name.symbol);
                     let error = Diagnostic::error(codes::ATTRIBUTE, name.span, message);

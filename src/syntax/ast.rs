@@ -611,3 +611,15 @@ pub enum BinaryOperator {
     Remainder,
     Power,
 }
+
+impl Pattern {
+    /// The name, if the pattern is only a name, perhaps with `ByRef` or a type.
+    pub fn sole_name(&self) -> Option<Symbol> {
+        match &self.kind {
+            PatternKind::Annotated { pattern, .. } => pattern.sole_name(),
+            PatternKind::Borrow(name) => Some(name.symbol),
+            PatternKind::Path(path) => Some(path.segments[0].symbol),
+            _ => None,
+        }
+    }
+}

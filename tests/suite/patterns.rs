@@ -3,8 +3,14 @@
 use crate::{Verdict, ensure};
 
 /// A directive's name for each kind of text, and the argument of `--emit` that gives it.
-pub const EMITTED: [(&str, &str); 5] =
-    [("asm", "asm"), ("ir", "llvm-ir"), ("layout", "layout"), ("header", "header"), ("stack", "stack")];
+pub const EMITTED: [(&str, &str); 6] = [
+    ("asm", "asm"),
+    ("ir", "llvm-ir"),
+    ("layout", "layout"),
+    ("header", "header"),
+    ("stack", "stack"),
+    ("effects", "effects"),
+];
 
 pub struct Pattern {
     pub emit: &'static str,

@@ -45,7 +45,7 @@ mod summary;
 pub use changes::{Change, Changes, Interest};
 pub use pointers::{EntryId, Pointer};
 pub use spots::{Base, Spot};
-pub use summary::Summary;
+pub use summary::{Dependence, Summary};
 
 use super::call_graph::{CallGraph, CallNode, EdgeKind, NodeId};
 use super::locals::LocalUses;
@@ -204,6 +204,12 @@ impl Views {
 impl<'a> ViewContext<'a> {
     pub fn body(self, id: FunctionId) -> BodyViews<'a> {
         BodyViews { context: self, id, body: BodyModel::of(self.program, id), loans: &self.views.bodies[id] }
+    }
+
+    /// The `dependences` of every function.
+    pub fn all_dependences(self) -> Vec<(FunctionId, Dependence)> {
+        let of_function = |id| self.body(id).dependences().into_iter().map(move |it| (id, it));
+        self.program.functions.indices().flat_map(of_function).collect()
     }
 
     fn is_resource(self, ty: Ty) -> bool {

@@ -13,6 +13,7 @@ mod effects;
 mod report;
 
 use super::Facts;
+use super::summaries::Effects;
 use crate::analysis::call_graph::{CallNode, EdgeKind, NodeId};
 use crate::analysis::exceptions::is_fault;
 use crate::analysis::known::can_be_known;
@@ -64,8 +65,7 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
     let is_promised =
         |effect: &Effect| program.functions.iter().any(|it| effect.is_denied_by(&it.attributes));
     let promised: Vec<Effect> = Effect::DENIABLE.into_iter().filter(is_promised).collect();
-    let (mut inferences, mut used, mut tasks) = (FxHashMap::default(), None, None);
-    let has_switches = program.functions.iter().any(|function| function.attributes.switches_tasks);
+    let mut search = EffectSearch::new(program, facts, sources);
     let (mut reporter, mut reported) = (GuaranteeReporter::new(program, sources), FxHashSet::default());
     for (id, function) in program.functions.iter_enumerated().filter(|(_, function)| !function.is_external())
     {
@@ -74,32 +74,7 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
             function.attributes.builtin.is_some() || effect.is_denied_by(&function.attributes)
         };
         for effect in promised.iter().copied().filter(binds) {
-            let is_used = used.get_or_insert_with(|| used_nodes(program, facts)).contains(id.index());
-            let calls = if is_used { Calls::All } else { Calls::Direct };
-            let switch = (has_switches && is_used).then(|| {
-                let key = (Effect::SwitchesTasks, calls);
-                let switches = inferences
-                    .entry(key)
-                    .or_insert_with(|| EffectInference::of(program, facts, key.0, calls));
-                follow(program, facts, switches, effect, id, switches.nearest_cause(id.into())?)
-            });
-            let inference = inferences
-                .entry((effect, calls))
-                .or_insert_with(|| EffectInference::of(program, facts, effect, calls));
-            let mut breaches = match effect {
-                Effect::Throws => escaping_exceptions(program, facts, id, calls),
-                _ => Vec::new(),
-            };
-            let causes = inference.causes(id).into_iter();
-            breaches.extend(causes.filter_map(|cause| follow(program, facts, inference, effect, id, cause)));
-            if let Some(switch) = switch.flatten().filter(|_| breaches.is_empty()) {
-                let mut others =
-                    tasks.get_or_insert_with(|| Tasks::of(program, &facts.calls, sources)).others(id);
-                let by_other = others.find_map(|entry| {
-                    follow(program, facts, inference, effect, entry, inference.nearest_cause(entry.into())?)
-                });
-                breaches.extend(by_other.map(|breach| breach.after(switch)));
-            }
+            let mut breaches = search.breaches(id, effect);
             // A callee that makes the same promise gets the error itself.
             let promises =
                 |link: &BlameLink| effect.is_denied_by(&program.functions[link.function].attributes);
@@ -111,6 +86,82 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
                 .filter(|breach| reported.insert((effect, breach.chain[0].span)));
             diagnostics.extend(new.map(|breach| reporter.report(breach)));
         }
+    }
+}
+
+/// Finds the effects of functions. Each effect is inferred for the whole program when it is first asked about.
+pub struct EffectSearch<'a> {
+    program: &'a Program,
+    facts: &'a Facts,
+    sources: &'a SourceMap,
+    has_switches: bool,
+    inferences: FxHashMap<(Effect, Calls), EffectInference<'a>>,
+    used: Option<FixedBitSet>,
+    tasks: Option<Tasks>,
+}
+
+impl<'a> EffectSearch<'a> {
+    pub fn new(program: &'a Program, facts: &'a Facts, sources: &'a SourceMap) -> Self {
+        let has_switches = program.functions.iter().any(|function| function.attributes.switches_tasks);
+        let inferences = FxHashMap::default();
+        EffectSearch { program, facts, sources, has_switches, inferences, used: None, tasks: None }
+    }
+
+    /// Adds the effects that a guarantee on the function would refuse.
+    pub fn add_effects(&mut self, id: FunctionId, effects: &mut Effects) {
+        let (program, function, calls) = (self.program, &self.program.functions[id], self.calls_of(id));
+        let mut has = |effect: Effect| {
+            !effect.is_denied_by(&function.attributes)
+                && (function.is_external()
+                    || self.inference(effect, calls).nearest_cause(id.into()).is_some()
+                    || self.breach_by_other_task(id, effect).is_some())
+        };
+        effects.allocates |= has(Effect::Allocates);
+        effects.faults |= has(Effect::Faults);
+        let escaping = &self.facts.exceptions.propagation(id).escaping;
+        if let Some(exception) = program.runtime.exception.and_then(|ty| program.types.adt(ty)) {
+            let thrown = escaping.iter().filter(|&variant| !is_fault(variant));
+            effects.throws.extend(thrown.map(|variant| exception.variants[variant as usize].name.as_str()));
+        }
+    }
+
+    fn breaches(&mut self, id: FunctionId, effect: Effect) -> Vec<Breach> {
+        let (program, facts, calls) = (self.program, self.facts, self.calls_of(id));
+        let mut breaches = match effect {
+            Effect::Throws => escaping_exceptions(program, facts, id, calls),
+            _ => Vec::new(),
+        };
+        let inference = self.inference(effect, calls);
+        let causes = inference.causes(id).into_iter();
+        breaches.extend(causes.filter_map(|cause| follow(program, facts, inference, effect, id, cause)));
+        if breaches.is_empty() {
+            breaches.extend(self.breach_by_other_task(id, effect));
+        }
+        breaches
+    }
+
+    fn breach_by_other_task(&mut self, id: FunctionId, effect: Effect) -> Option<Breach> {
+        let (program, facts) = (self.program, self.facts);
+        (self.has_switches && self.calls_of(id) == Calls::All).then_some(())?;
+        let switches = self.inference(Effect::SwitchesTasks, Calls::All);
+        let switch = follow(program, facts, switches, effect, id, switches.nearest_cause(id.into())?)?;
+        let tasks = self.tasks.get_or_insert_with(|| Tasks::of(program, &facts.calls, self.sources));
+        let others = Vec::from_iter(tasks.others(id));
+        let inference = self.inference(effect, Calls::All);
+        let by_other = others.into_iter().find_map(|entry| {
+            follow(program, facts, inference, effect, entry, inference.nearest_cause(entry.into())?)
+        });
+        Some(by_other?.after(switch))
+    }
+
+    fn calls_of(&mut self, id: FunctionId) -> Calls {
+        let used = self.used.get_or_insert_with(|| used_nodes(self.program, self.facts));
+        if used.contains(id.index()) { Calls::All } else { Calls::Direct }
+    }
+
+    fn inference(&mut self, effect: Effect, calls: Calls) -> &mut EffectInference<'a> {
+        let infer = || EffectInference::of(self.program, self.facts, effect, calls);
+        self.inferences.entry((effect, calls)).or_insert_with(infer)
     }
 }
 

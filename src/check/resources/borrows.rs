@@ -87,7 +87,10 @@ impl ViewErrors<'_> {
                         format!("{place}, of {}, is replaced while it is borrowed", body.around.the_type(ty)),
                         ty,
                     ),
-                    false => (format!("{place} is assigned while a view may point into it"), ty),
+                    false => (
+                        format!("{place} is assigned while {} may point into it", self.describe_user(later)),
+                        ty,
+                    ),
                 }
             }
             Cause::Lends { through, ty } => {
@@ -104,7 +107,7 @@ impl ViewErrors<'_> {
                 let name = self.describe_runner(hazard.at, runner);
                 (call, site) = (
                     aliasing_call,
-                    Some((assignment, format!("this may be the same `{}`", body.types().name(ty)))),
+                    Some((assignment, format!("this may be what replaces the `{}`", body.types().name(ty)))),
                 );
                 match hazard.is_about_resource {
                     true => {
@@ -140,12 +143,37 @@ impl ViewErrors<'_> {
             site.into_iter()
                 .chain(call.map(|span| (span, "this call may pass the same value twice".to_owned()))),
         );
-        match hazard.is_about_resource {
-            true => body.explain(error, ty, Usage::AFFINE).help("finish with the borrow first"),
-            false => error
-                .note("a view holds no reference count, so what it points into must not be freed, or change its variant")
-                .help("finish with the view first, or copy what it points into to a variable and borrow that"),
+        if let Cause::Reenters { .. } = hazard.cause {
+            let help = "take it into a local with `swap`, and put it back afterwards";
+            return body.explain(error, ty, Usage::AFFINE).help(help);
         }
+        let is_passed = matches!(later, LaterUse::Meanwhile) && operation.call().is_some();
+        if is_passed {
+            error = error.note("this call is given the view, and may use it after the change");
+        }
+        if hazard.is_about_resource {
+            return body.explain(error, ty, Usage::AFFINE).help("finish with the borrow first");
+        }
+        let is_union = body.types().adt(ty).is_some_and(|adt| adt.variants.len() > 1);
+        let error = error.note(match is_union {
+            true => "assigning a union may change its variant, and so the meaning of what the view points at",
+            false => "a view holds no reference count, so this may free what it points at",
+        });
+        error.help(match is_passed {
+            true => "pass a view of a copy instead",
+            false => "finish with the view first, or take it again afterwards",
+        })
+    }
+
+    /// The variable through which a view is used later, if it has one.
+    fn describe_user(self, later: LaterUse) -> String {
+        let name = match later {
+            LaterUse::Used { holder, .. } | LaterUse::Finalised { holder } => {
+                self.body.function.locals[self.body.source_variable(holder)].name
+            }
+            LaterUse::Returned(_) | LaterUse::Stored(_) | LaterUse::Meanwhile => None,
+        };
+        name.map_or("the view".to_owned(), |name| format!("`{name}`"))
     }
 
     fn overlapping(self, call: Location, changed: Pointer, other: Pointer, ty: Ty) -> Diagnostic {
@@ -205,18 +233,14 @@ impl ViewErrors<'_> {
             ),
         };
         let origin = loan.origin.filter(|&span| !self.body.around.sources.is_library(span));
-        error.labels.extend(origin.map(|span| (span, "the callee borrows it here".to_owned())));
+        error.labels.extend(origin.map(|span| (span, "the callee makes the view here".to_owned())));
         error
     }
 
     pub fn with_later_use(self, error: Diagnostic, later: LaterUse) -> Diagnostic {
-        let name = |holder| {
-            let variable = &self.body.function.locals[self.body.source_variable(holder)];
-            variable.name.map_or("the borrow".to_owned(), |name| format!("`{name}`"))
-        };
         match later {
-            LaterUse::Used { holder, span } => {
-                error.label(span, format!("{} is used afterwards, here", name(holder)))
+            LaterUse::Used { span, .. } => {
+                error.label(span, format!("{} is used afterwards, here", self.describe_user(later)))
             }
             LaterUse::Finalised { holder } => {
                 let remark = format!(

@@ -28,7 +28,20 @@ impl ViewErrors<'_> {
                         .help(format!("take it as `ByRef {name}`, so that it is the caller's")),
                     false => error
                         .label(variable.span, format!("`{name}` lives only to the end of its scope"))
-                        .help(format!("define `{name}` further out, or have the caller lend it")),
+                        .help(match later {
+                            LaterUse::Returned(_) => {
+                                format!("return a copy, or take `{name}` as a `ByRef` parameter")
+                            }
+                            LaterUse::Stored(_) => {
+                                format!("store a copy, or take `{name}` as a `ByRef` parameter")
+                            }
+                            LaterUse::Finalised { holder } => {
+                                format!("define `{name}` before {}", body.describe(holder))
+                            }
+                            LaterUse::Used { .. } | LaterUse::Meanwhile => {
+                                format!("define `{name}` further out")
+                            }
+                        }),
                 }
             }
             None => {
@@ -47,7 +60,10 @@ impl ViewErrors<'_> {
                         format!("{what} is a temporary, which lives to the end of its statement"),
                     ),
                 };
-                error.help("give the value a variable of its own")
+                error.help(match later {
+                    LaterUse::Returned(_) | LaterUse::Stored(_) => "have the caller lend the value",
+                    _ => "give the value a variable of its own",
+                })
             }
         };
         self.with_later_use(self.with_origin(error, id), later)
@@ -115,7 +131,8 @@ impl ViewErrors<'_> {
                 function.name
             );
             Diagnostic::error(BORROWS_MORE, dependence.span, message)
-                .label(function.span, "the bound is stated here")
+                .label(function.span, "this function states the bound")
+                .help(format!("add {whole} to its `@borrows`, or {verb} a copy"))
         });
         errors.collect()
     }

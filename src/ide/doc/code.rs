@@ -7,8 +7,8 @@ use super::entries::{DocEntry, EntryKind, has_attribute, is_private};
 use crate::base::source::{SourceMap, Span};
 use crate::infer::Signature;
 use crate::syntax::ast::{
-    Attribute, ExprKind, Item, ItemKind, Member, MemberKind, Pattern, PatternKind, TraitMember, TypeBody,
-    TypeKind, ValueDefinition, ValueHead, Variant,
+    Attribute, ExprKind, Item, ItemKind, Member, MemberKind, TraitMember, TypeBody, TypeKind,
+    ValueDefinition, ValueHead, Variant,
 };
 use crate::syntax::{self, ast};
 
@@ -104,9 +104,9 @@ impl DocumentedModule<'_> {
             _ => None,
         };
         if let (Some(patterns), Some((types, result))) = (patterns, &signature.function) {
-            let parameter = |(index, (pattern, ty))| {
+            let parameter = |(index, (pattern, ty)): (usize, (&ast::Pattern, _))| {
                 let unnamed = if index == 0 && entry.owner().is_some() { "self" } else { "_" };
-                format!("{} : {ty}", parameter_name(pattern).unwrap_or(unnamed))
+                format!("{} : {ty}", pattern.sole_name().map_or(unnamed, |name| name.as_str()))
             };
             let parameters: Vec<String> = patterns.iter().zip(types).enumerate().map(parameter).collect();
             return format!("def {name}({}) : {result}", parameters.join(", "));
@@ -204,15 +204,6 @@ fn is_definition(item: &Item) -> bool {
             | ItemKind::Union { body: TypeBody::Declared, .. }
             | ItemKind::Repr { body: TypeBody::Declared, .. }
     )
-}
-
-fn parameter_name(pattern: &Pattern) -> Option<&'static str> {
-    match &pattern.kind {
-        PatternKind::Annotated { pattern, .. } => parameter_name(pattern),
-        PatternKind::Borrow(name) => Some(name.symbol.as_str()),
-        PatternKind::Path(path) => Some(path.segments[0].symbol.as_str()),
-        _ => None,
-    }
 }
 
 fn with_body(head: String, lines: Vec<String>) -> String {

@@ -52,10 +52,19 @@ impl<'a> DocumentedModule<'a> {
     }
 
     fn signature(&self, entry: &DocEntry, item: &ast::Item) -> Option<&Signature> {
+        self.inferred(entry, item).map(|it| &it.signature)
+    }
+
+    /// What the entry's views may point into, on the first target that has any.
+    fn borrows(&self, entry: &DocEntry) -> Option<String> {
+        entry.items.iter().find_map(|item| self.inferred(entry, item)?.borrows.clone())
+    }
+
+    fn inferred(&self, entry: &DocEntry, item: &ast::Item) -> Option<&Inferred> {
         let is_it = |it: &&Inferred| {
             (item.span.start..item.span.end).contains(&it.offset) && it.name == entry.name.as_str()
         };
-        self.inferred.iter().find(is_it).map(|it| &it.signature)
+        self.inferred.iter().find(is_it)
     }
 }
 

@@ -83,6 +83,16 @@ impl TypedProgram<'_> {
         types.function(&parameters, types.core(function.result), function.usage)
     }
 
+    /// Whether a function's type lets it return a view, or store one through a parameter.
+    pub fn may_hand_out_view(&mut self, definition: DefId) -> bool {
+        let ty = self.type_of_definition(definition);
+        let types = &self.types;
+        let Some(function) = ty.and_then(|ty| types.as_function(ty)) else { return false };
+        let target = |ty| types.argument_of(Con::ByRef, ty).or(types.argument_of(Con::ArrayRef, ty));
+        types.is_view(function.result)
+            || function.parameters.iter().any(|&it| types.is_view(target(it).unwrap_or(it)))
+    }
+
     pub fn result_unless_unit(&self, lambda: ExprId) -> Option<TypeId> {
         let result = self.types.as_function(self.expr_type(lambda))?.result;
         (self.types.core(result) != Types::UNIT).then_some(result)

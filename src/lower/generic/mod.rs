@@ -70,7 +70,11 @@ pub fn lower_abstractly(
     specialiser.declare_exception_type();
     for &id in definitions {
         specialiser.at.span = specialiser.hir.definitions[id].span;
-        if let Some(specialisation) = specialiser.typed.specialise_abstractly(id) {
+        // Arithmetic has no effects at an abstract type, so integers are taken at their defaults.
+        if purpose == Purpose::ReportGenericEffects && specialiser.typed.is_generic_only_in_integers(id) {
+            let specialisation = specialiser.ask(|typed, span| typed.specialise_by_default(id, span));
+            specialiser.request(specialisation);
+        } else if let Some(specialisation) = specialiser.typed.specialise_abstractly(id) {
             specialiser.request(specialisation);
         }
     }

@@ -20,7 +20,7 @@ use super::load::Modules;
 use super::{Loader, Resolver, attributes};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::{FileId, SourceMap, Span, SpanMoves};
+use crate::base::source::{FileId, SourceMap, Span, SpanMoves, Symbol};
 use crate::hir::{self, Body, DefId, Role};
 use crate::syntax::ast::{self, ItemKind, ValueHead};
 use crate::syntax::changes::{self, EditedDefinition, FileChanges, FileVersion};
@@ -114,6 +114,7 @@ impl Resolved {
             span.file == text.file && span.start < text.end && text.start < span.end && !text.encloses(span)
         };
         let is_entangled = [old, new].into_iter().any(|item| is_read_by_others(item, definition))
+            || (definition.attributes.borrows.is_some() && parameter_names(old) != parameter_names(new))
             || Some(self.modules.items[item].0) == self.modules.platform
             || self.retained.kinds.has_mistakes
             || self.program.constants.iter().any(|constant| edit.old_text.encloses(constant.span))
@@ -184,6 +185,16 @@ impl Resolver<'_> {
 
 fn is_container(item: &ast::Item) -> bool {
     matches!(item.kind, ItemKind::Interface { .. } | ItemKind::Module { .. })
+}
+
+/// What a `@borrows` has been resolved against.
+fn parameter_names(item: &ast::Item) -> Vec<Option<Symbol>> {
+    match &item.kind {
+        ItemKind::Value(ast::ValueDefinition { head: ValueHead::Function { parameters, .. }, .. }) => {
+            parameters.iter().map(ast::Pattern::sole_name).collect()
+        }
+        _ => Vec::new(),
+    }
 }
 
 /// A literal may be an array's length elsewhere, and some attributes are checked against the value's form.

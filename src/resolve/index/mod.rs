@@ -9,7 +9,7 @@ use super::load::{LinkKind, ModuleId};
 use super::scope::{TypeItem, Value};
 use super::{Resolver, Site};
 use crate::base::source::{FileId, Span, SpanMoves, Symbol};
-use crate::hir::{self, AdtId, MethodOwner, TypeHead};
+use crate::hir::{self, AdtId, DefId, MethodOwner, TypeHead};
 use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, MemberKind, Name, TypeBody};
 
 pub use super::attributes::attributes;
@@ -34,6 +34,10 @@ pub struct Index {
     pub mentions: Vec<(Span, Meaning)>,
     /// The names in declarations and definitions at top level, and in `method` lines.
     pub declarations: Vec<(Span, Meaning)>,
+    /// Each argument of a `@borrows`, with its function and the position of the parameter that it names.
+    ///
+    /// An edit to the function makes its parameters anew, so their spans would not last.
+    pub named_parameters: Vec<((Span, u32), Meaning)>,
     /// What each `typedef` stands for, by the span of its name.
     pub abbreviations: Vec<(Span, hir::Type)>,
     /// What could replace `CURSOR`, nearest scope first; `None` if it was never looked up.
@@ -42,7 +46,10 @@ pub struct Index {
 
 impl Index {
     pub(super) fn move_spans(&mut self, moves: &SpanMoves) {
-        for (span, meaning) in self.mentions.iter_mut().chain(&mut self.declarations) {
+        let plain = self.mentions.iter_mut().chain(&mut self.declarations).map(|it| (&mut it.0, &mut it.1));
+        for (span, meaning) in
+            plain.chain(self.named_parameters.iter_mut().map(|it| (&mut it.0.0, &mut it.1)))
+        {
             *span = moves.moved(*span);
             if let Meaning::Defined(defined) = meaning {
                 *defined = moves.moved(*defined);
@@ -58,6 +65,7 @@ impl Index {
 #[derive(Default)]
 pub struct Notes {
     mentions: Vec<(Span, Item)>,
+    named_parameters: Vec<((Span, u32), Item)>,
     offers: Option<Vec<(Symbol, Item)>>,
 }
 
@@ -88,6 +96,18 @@ impl Resolver<'_> {
         }
     }
 
+    /// Notes a name in an attribute, which should be that of the function's parameter at `position`.
+    pub(super) fn note_parameter(&mut self, name: Name, function: DefId, position: Option<u32>) {
+        let Some(notes) = &mut self.notes else { return };
+        let item = Item::Value(Value::Definition(function));
+        notes.named_parameters.extend(position.map(|position| ((name.span, position), item)));
+        if name.symbol == CURSOR {
+            let locals = self.program.parameter_locals(function).into_iter().flatten();
+            let locals = locals.map(|local| &self.program.locals[local]);
+            self.offer(locals.filter_map(|local| Some((local.name?, Item::At(local.span)))).collect());
+        }
+    }
+
     /// Must come before definitions are renumbered.
     pub(super) fn take_index(&mut self) -> Index {
         self.note_links();
@@ -112,9 +132,10 @@ impl Resolver<'_> {
 
     /// An index of only the mentions and offers that have been noted.
     pub(super) fn take_notes(&mut self) -> Index {
-        let Notes { mentions, offers } = self.notes.take().unwrap_or_default();
+        let Notes { mentions, named_parameters, offers } = self.notes.take().unwrap_or_default();
         let offers = offers.map(|offers| self.meanings(offers));
-        Index { mentions: self.meanings(mentions), offers, ..Index::default() }
+        let named_parameters = self.meanings(named_parameters);
+        Index { mentions: self.meanings(mentions), named_parameters, offers, ..Index::default() }
     }
 
     #[cold]

@@ -1,4 +1,4 @@
-"""Makes gdb show strings, vectors, slices, bytes, unions and closures as BitC writes them.
+"""Makes gdb show strings, vectors, slices, borrows, bytes, unions and closures as BitC writes them.
 
 `print -raw-values -- x` shows what the debug information alone gives.
 """
@@ -76,7 +76,26 @@ class Variant:
         return self.name
 
     def children(self):
-        return ((field.name, self.held[field]) for field in self.held.type.fields())
+        return fields(self.held)
+
+
+class Fields:
+    def __init__(self, value):
+        self.value = value
+
+    def children(self):
+        return fields(self.value)
+
+
+def fields(value):
+    """Left to itself, gdb would show only the address in a `ByRef` field."""
+    for field in value.type.fields():
+        part = value[field]
+        yield field.name, part.referenced_value() if field.type.code == gdb.TYPE_CODE_REF else part
+
+
+def has_borrow(type):
+    return any(field.name and field.type.code == gdb.TYPE_CODE_REF for field in type.fields())
 
 
 def choose(value):
@@ -92,7 +111,9 @@ def choose(value):
             return variant(value.dereference())
     if has_fields(type, "elements", "length") and type.name.startswith("ArrayRef("):
         return Elements(type.name, value["elements"], int(value["length"]))
-    return variant(value) if type.code == gdb.TYPE_CODE_STRUCT else None
+    if type.code != gdb.TYPE_CODE_STRUCT:
+        return None
+    return variant(value) or (Fields(value) if has_borrow(type) else None)
 
 
 def printer(value):

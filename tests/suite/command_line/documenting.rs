@@ -12,6 +12,7 @@ pub fn trials() -> Vec<Trial> {
     trials![
         the_reference_is_current,
         a_page_has_what_users_need,
+        a_page_says_what_views_point_into,
         pages_go_to_a_file_or_a_folder,
         mistakes_are_reported_and_nothing_is_written,
     ]
@@ -43,6 +44,27 @@ fn a_page_has_what_users_need() -> Verdict {
     for module in ["geometry.shapes", "geometry/shapes.bitc", "geometry.shapes --target riscv32"] {
         workspace.bitcc(&format!("doc {module}"))?.exits(0)?.prints(include_str!("documented/shapes.md"))?;
     }
+    Ok(())
+}
+
+fn a_page_says_what_views_point_into() -> Verdict {
+    let source = "\
+unboxed struct Lexer is
+  input : ArrayRef uint8
+/// The next word.
+def Lexer.token(ByRef self) = rest(self.input)
+def Lexer.restart(self : ByRef mutable Lexer, text : ArrayRef uint8) = self.input := text
+def rest(items : ArrayRef 'a) : ArrayRef 'a = items[1 ..]
+def name(_ : ArrayRef uint8) : ArrayRef uint8 = \"static\"
+@target(\"riscv32\") def either(a : ByRef word, b : ByRef word) : ByRef word = if a < b then a else b
+";
+    let page = Workspace::new(&[("a.bitc", source)])?.bitcc("doc a.bitc")?.exits(0)?.says(&[
+        "The next word.\n\nThe result may point into `self.input`.\n",
+        "A view of `text` may be stored in `self`.\n",
+        "ArrayRef 'a\n```\n\nThe result may point into `items`.\n",
+        "The result may point into `a` or `b`.\n",
+    ])?;
+    ensure!(page.stdout.matches("The result").count() == 3, "a view of static data needs no remark");
     Ok(())
 }
 

@@ -7,6 +7,7 @@ mod neovim;
 mod protocol;
 mod queries;
 mod staleness;
+mod views;
 
 use libtest_mimic::Trial;
 
@@ -73,6 +74,7 @@ pub fn trials() -> Vec<Trial> {
         protocol::trials(),
         queries::trials(),
         staleness::trials(),
+        views::trials(),
     ]
     .into_iter()
     .flatten()

@@ -25,11 +25,11 @@ pub fn trials() -> Vec<Trial> {
     ]
 }
 
-fn hover(editor: &mut Editor, name: &str, place: &str) -> Verdict<String> {
+pub fn hover(editor: &mut Editor, name: &str, place: &str) -> Verdict<String> {
     Ok(text(&editor.at("hover", name, place)?["contents"]["value"]))
 }
 
-fn find(editor: &mut Editor, method: &str, name: &str, place: &str) -> Verdict<Vec<String>> {
+pub fn find(editor: &mut Editor, method: &str, name: &str, place: &str) -> Verdict<Vec<String>> {
     let found = editor.at(method, name, place)?;
     Ok(editor.places(&found))
 }
@@ -206,7 +206,7 @@ fn symbols_are_listed() -> Verdict {
 }
 
 /// The text with its hints written in, between guillemets.
-fn hinted(editor: &mut Editor, source: &str) -> Verdict<String> {
+pub fn hinted(editor: &mut Editor, source: &str) -> Verdict<String> {
     editor.open("hints.bitc", source)?;
     let mut lines: Vec<String> = source.lines().map(str::to_owned).collect();
     for hint in list(&editor.about("inlayHint", "hints.bitc")?).iter().rev() {
