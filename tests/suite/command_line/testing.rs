@@ -3,7 +3,8 @@
 use libtest_mimic::Trial;
 
 use super::HELLO;
-use crate::workspace::{Finished, Workspace};
+use crate::discover::ROOT;
+use crate::workspace::{BITCC, Finished, Workspace, finish};
 use crate::{Verdict, ensure, trials};
 
 const MIXED: &str = r#"import bitc.io
@@ -36,7 +37,15 @@ pub fn trials() -> Vec<Trial> {
         the_project_file_builds_other_programs_first,
         machine_settings_reach_the_emulator,
         bad_settings_are_refused,
+        the_network_example_passes_its_tests,
     ]
+}
+
+fn the_network_example_passes_its_tests() -> Verdict {
+    let workspace = Workspace::new(&[("bitc.toml", "")])?;
+    let mut command = workspace.command(BITCC, "test");
+    command.arg(std::path::Path::new(ROOT).join("examples/network/main.bitc"));
+    finish(&mut command, "")?.exits(0)?.says(&["test tests.udp_is_echoed ... ok", " 0 failed"]).map(drop)
 }
 
 fn mixed() -> Verdict<Workspace> {
