@@ -138,7 +138,7 @@ impl<'a> FlowSolver<'a> {
         } else if targets.is_empty() && matches!(self.body.types().kind(from.ty), TyKind::Function(_)) {
             // A function value that becomes a number may be called at any time.
             if flow.kind == FlowKind::Transmuted(Transmutation::Unsafe) {
-                self.keep_for_ever(&reader.pointers_in(from), SinkKind::Global, None);
+                self.keep_for_ever(&reader.pointers_in(from), SinkKind::Indirect, None);
             }
         } else {
             self.fill(to, &reader.pointers_in(from));
@@ -296,7 +296,10 @@ impl<'a> FlowSolver<'a> {
                 self.has_grown = true;
                 match slot.store {
                     Store::Static => {
-                        self.keep_for_ever(&[pointer], SinkKind::Global, None);
+                        let assigned = self.body.at(self.at).assignment();
+                        let names_global = assigned.is_some_and(|it| matches!(it.0.root, Root::Global(_)));
+                        let kind = if names_global { SinkKind::Global } else { SinkKind::Indirect };
+                        self.keep_for_ever(&[pointer], kind, None);
                         continue;
                     }
                     Store::Local(_) | Store::Entry(_) => {}

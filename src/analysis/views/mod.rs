@@ -115,8 +115,9 @@ pub struct Sink {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum SinkKind {
-    /// A global, or memory that a global or a raw pointer leads to.
     Global,
+    /// Memory that a global or a raw pointer leads to.
+    Indirect,
     Box,
     Exception,
 }

@@ -71,8 +71,11 @@ impl ViewErrors<'_> {
 
     /// `owner` is the local that it points into, if there is one.
     pub fn not_static(self, id: LoanId, sink: Sink, owner: Option<Local>) -> Diagnostic {
+        let is_by_library = sink.in_callee.is_some_and(|span| self.body.around.sources.is_library(span));
         let place = match sink.kind {
             SinkKind::Global => "a global",
+            SinkKind::Indirect if is_by_library => "memory that the library manages",
+            SinkKind::Indirect => "memory behind a global or a raw pointer",
             SinkKind::Box => "a box",
             SinkKind::Exception => "an exception",
         };
@@ -82,7 +85,7 @@ impl ViewErrors<'_> {
         let message =
             format!("a view of {what} is kept in {place}, which may hold only a view of static data");
         let mut error = self.with_origin(Diagnostic::error(ESCAPING_BORROW, sink.span, message), id);
-        let store = sink.in_callee.filter(|&span| !self.body.around.sources.is_library(span));
+        let store = sink.in_callee.filter(|_| !is_by_library);
         error.labels.extend(store.map(|span| (span, "the callee stores it here".to_owned())));
         error
             .note("static data is a literal, or a global that nothing can free or move")

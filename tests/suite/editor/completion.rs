@@ -43,7 +43,6 @@ fn members_follow_a_dot() -> Verdict {
         ("Point(point.|)", "depth x y"),
         ("let let 1 + same(point).|", "depth x y"),
         ("while status.|", "level ready"),
-        ("cells.|", "length"),
         ("Shape.|", "Circle Dot"),
         ("s.Point.|", "depth"),
         ("s.|", "Circle Dot Page Point Shape Status limit origin"),
@@ -53,6 +52,7 @@ fn members_follow_a_dot() -> Verdict {
     ] {
         same((line, labels(&mut editor, "count := 0", line)?.join(" ")), (line, wanted.to_owned()))?;
     }
+    offers(&mut editor, "count := 0", "cells.|", "length split_at !depth")?;
     same(labels(&mut editor, "found.radius", "found.|")?, ["radius"])?;
     let found = items(&mut editor, "count := 0", "point.|")?;
     let depth = found.iter().find(|item| item["label"] == "depth").ok_or("no `depth`")?;

@@ -255,6 +255,7 @@ impl BodySearch<'_> {
             return Ok(anchoring);
         }
         let region = self.liveness.region(self.holders.of_loan(id, true));
+        let mut first_assignment = None;
         loop {
             let in_frame =
                 anchoring.supports.iter().find_map(Spot::frame).filter(|_| region.stored.is_some());
@@ -273,9 +274,12 @@ impl BodySearch<'_> {
             {
                 return Err((hazard, region));
             }
+            first_assignment =
+                first_assignment.or(matches!(hazard.cause, Cause::Assigns { .. }).then_some(hazard));
         }
         match (!anchoring.bypassed.is_empty()).then(|| self.hazard_before(id, &anchoring)).flatten() {
-            Some(hazard) => Err((hazard, region)),
+            // The earlier hazard matters only because of that assignment, which is what the user can mend.
+            Some(hazard) => Err((first_assignment.unwrap_or(hazard), region)),
             None => Ok(anchoring),
         }
     }
