@@ -1,4 +1,7 @@
 //! `BITCC_DEBUG=interpret bitcc run`: runs a program in the reference interpreter instead of compiling it.
+//!
+//! With `interpret,each-call`, each function that `main` calls is a program of its own. After the output of each
+//! comes a line that starts with `=> ` and says how it ended.
 
 use super::modules::ModuleFinder;
 use super::pipeline::go_on;
@@ -6,6 +9,7 @@ use super::{Failure, Options, Session, files};
 use crate::arch::{Machine, Target};
 use crate::base::process::tell;
 use crate::base::source::Span;
+use crate::base::test_hooks::debugging;
 use crate::eval::{self, ReferenceRun, Violation};
 use crate::hir;
 use crate::infer;
@@ -35,19 +39,34 @@ impl Session {
             eval::STEP_BUDGET,
             &mut self.diagnostics,
         );
-        let run = self.evaluate(&hir, &machine, Span { file: files[0], start: 0, end: 0 });
-        let ReferenceRun { output, errors, end } = self.unless_errors(run)?;
+        let runs = self.evaluate(&hir, &machine, Span { file: files[0], start: 0, end: 0 });
+        let runs = self.unless_errors(runs)?;
         self.print_diagnostics();
-        files::write_output(Path::new("-"), &output, false)?;
-        tell(errors);
-        Ok(end.unwrap_or_else(|(violation, span)| {
-            let (file, line) = (&self.sources.file(span.file).name, self.sources.line(span));
-            tell(format!("bitcc: {file}:{line}: {violation}\n"));
-            if matches!(violation, Violation::Unsupported(_)) { UNAVAILABLE } else { SOFTWARE }
-        }))
+        let mut status = 0;
+        for ReferenceRun { mut output, mut errors, end } in runs {
+            let report = |(violation, span): &(Violation, Span)| {
+                format!("{}:{}: {violation}", self.sources.file(span.file).name, self.sources.line(*span))
+            };
+            if debugging("each-call") {
+                let ending = end.as_ref().map_or_else(report, |status| format!("exit {status}"));
+                output.extend(format!("=> {ending}\n").bytes());
+            } else {
+                errors.extend(
+                    end.as_ref().err().iter().flat_map(|it| format!("bitcc: {}\n", report(it)).into_bytes()),
+                );
+                status = match end {
+                    Ok(status) => status,
+                    Err((Violation::Unsupported(_), _)) => UNAVAILABLE,
+                    Err(_) => SOFTWARE,
+                };
+            }
+            files::write_output(Path::new("-"), &output, false)?;
+            tell(errors);
+        }
+        Ok(status)
     }
 
-    fn evaluate(&mut self, hir: &hir::Program, machine: &Machine, start: Span) -> Option<ReferenceRun> {
+    fn evaluate(&mut self, hir: &hir::Program, machine: &Machine, start: Span) -> Option<Vec<ReferenceRun>> {
         let (sources, diagnostics) = (&self.sources, &mut self.diagnostics);
         go_on(diagnostics)?;
         let mut typed = infer::infer(hir, sources, machine.word_size());
@@ -69,10 +88,13 @@ impl Session {
             _ => None,
         });
         Some(match main {
-            Some(main) => eval::interpret(&program, &layouts, sources, main),
+            Some(main) if debugging("each-call") => {
+                eval::interpret_each_call(&program, &layouts, sources, main)
+            }
+            Some(main) => vec![eval::interpret(&program, &layouts, sources, main)],
             None => {
                 let end = Err((Violation::Unsupported("a program that doesn't start at `main`"), start));
-                ReferenceRun { output: Vec::new(), errors: Vec::new(), end }
+                vec![ReferenceRun { output: Vec::new(), errors: Vec::new(), end }]
             }
         })
     }

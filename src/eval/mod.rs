@@ -44,7 +44,7 @@ use failure::{EvaluationFailure, Limits};
 use machine::Executor;
 pub use on_demand::evaluate_constant;
 #[cfg(feature = "test-hooks")]
-pub use reference::{ReferenceRun, Violation, interpret};
+pub use reference::{ReferenceRun, Violation, interpret, interpret_each_call};
 use report::FailureReporter;
 
 /// Runs every initialiser of a program in low MIR, whose `Measure`s have been folded.

@@ -3,15 +3,23 @@
 use super::control::Frame;
 use super::places::{fields, fitted};
 use super::store::{CellLocation, StoreOwner, StoredValue, integer};
+use super::views::ViewEnding;
 use super::{Interpreter, StepResult, Violation};
 use crate::mir::arithmetic::Number;
-use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind, Usage};
+use crate::mir::{AtomicOp, BinaryOp, Operand, Place, Rvalue, StatementKind, Ty, TyKind};
 
 /// Allocating a vector of more elements than this fails, as if memory had run out.
 const LONGEST_VECTOR: u64 = 1 << 24;
 
 impl Interpreter<'_> {
-    pub(super) fn statement(&mut self, frame: &mut Frame, statement: &StatementKind) -> StepResult {
+    pub(super) fn statement(
+        &mut self,
+        frame: &mut Frame,
+        statement: &StatementKind,
+        next: Option<&StatementKind>,
+    ) -> StepResult {
+        let is_refilled =
+            |local| matches!(next, Some(StatementKind::Assign(place, _)) if place.as_local() == Some(local));
         match statement {
             StatementKind::Assign(place, Rvalue::Caught) => {
                 let exception = frame.catch(place.as_local());
@@ -21,19 +29,11 @@ impl Interpreter<'_> {
                 let value = self.rvalue(frame, value, self.program.place_type(frame.function, place))?;
                 self.assign(frame, place, value)
             }
-            StatementKind::Drop(local) if frame.owns.contains(local.index()) => {
+            &StatementKind::Drop(local) => self.drop_local(frame, local, is_refilled(local)),
+            &StatementKind::Forget(local) => {
                 frame.owns.remove(local.index());
-                let at = self.local(frame, *local);
-                // A fault that would abandon a value can't be caught past it.
-                let Usage { no_copy, no_drop, .. } = self.program.types.properties(at.ty).usage;
-                match frame.in_flight.take_if(|_| no_copy && no_drop) {
-                    Some(fault) => self.report_uncaught(fault).map(drop),
-                    None => self.end(&at),
-                }
-            }
-            StatementKind::Drop(local) | StatementKind::Forget(local) => {
-                frame.owns.remove(local.index());
-                Ok(())
+                let emptied = frame.cells[local].filter(|_| !is_refilled(local));
+                emptied.map_or(Ok(()), |cell| self.end_views(cell, ViewEnding::Moved))
             }
             StatementKind::Free(object) => {
                 let object = self.operand(frame, object)?;
@@ -120,7 +120,10 @@ impl Interpreter<'_> {
                 integer(types, ty, variant.tag)
             }
             Rvalue::Length(place) => StoredValue::Scalar(self.sequence(frame, place)?.1),
-            Rvalue::Borrow { place, .. } => StoredValue::Borrow(Box::new(self.locate(frame, place)?)),
+            Rvalue::Borrow { place, .. } => {
+                let target = self.locate(frame, place)?;
+                StoredValue::Borrow(self.lend(target)?)
+            }
             Rvalue::Address(place) => self.address_of(frame, place)?,
             Rvalue::Slice { place, start, end, .. } => {
                 let (start, end) = (self.operand(frame, start)?.bits()?, self.operand(frame, end)?.bits()?);
@@ -128,14 +131,14 @@ impl Interpreter<'_> {
                 if start > end || end > length {
                     return Err(Violation::OutOfBounds.into());
                 }
-                StoredValue::Slice(Box::new(first.advanced(start)?), end - start)
+                StoredValue::Slice(self.lend(first.advanced(start)?)?, end - start)
             }
             Rvalue::Overlay { .. } => return Err(Violation::Unsupported("memory at two types").into()),
             Rvalue::SliceAt(pointer, length) => {
                 let element = types.element(ty).expect("a slice has elements");
                 let pointer = self.operand(frame, pointer)?;
                 StoredValue::Slice(
-                    Box::new(self.follow(&pointer, element)?),
+                    self.lend(self.follow(&pointer, element)?)?,
                     self.operand(frame, length)?.bits()?,
                 )
             }

@@ -101,9 +101,12 @@ impl Interpreter<'_> {
     fn run(&mut self, frame: &mut Frame) -> StepResult<Result<StoredValue, Exception>> {
         let mut block = &frame.function.blocks[Function::ENTRY];
         loop {
-            for statement in &block.statements {
+            self.blocks_left =
+                self.blocks_left.checked_sub(1).ok_or(Violation::Unsupported("so long a run"))?;
+            for (index, statement) in block.statements.iter().enumerate() {
                 (self.span, self.flags) = (statement.span, statement.flags);
-                self.statement(frame, &statement.kind)?;
+                let next = block.statements.get(index + 1).map(|next| &next.kind);
+                self.statement(frame, &statement.kind, next)?;
             }
             (self.span, self.flags) = (block.terminator.span, block.terminator.flags);
             match self.terminator(frame, &block.terminator.kind)? {

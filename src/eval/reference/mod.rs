@@ -13,14 +13,19 @@ mod platform;
 mod registers;
 mod store;
 mod typing;
+mod views;
 
 use crate::base::source::{SourceMap, Span};
 use crate::layout::Layouts;
-use crate::mir::{Constant, FunctionId, GlobalId, Local, Program, SourceFlags};
+use crate::mir::{Callee, Constant, FunctionId, GlobalId, Local, Program, SourceFlags, TerminatorKind};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashMap;
 use std::fmt;
 use store::{CellId, Store, StoredValue};
+use views::ViewEnding;
+
+/// How many blocks each run of `interpret_each_call` may take, so that an endless one doesn't hold up the others.
+const MOST_BLOCKS_OF_A_CALL: u64 = 20_000;
 
 /// What a program did.
 pub struct ReferenceRun {
@@ -32,6 +37,8 @@ pub struct ReferenceRun {
 /// Why a run has no exit status. In a safe program that the compiler accepts, all but the last are faults of the compiler.
 #[derive(Debug)]
 pub enum Violation {
+    /// A view that was made on this line is used.
+    Dangling(ViewEnding, u32),
     UseAfterFree,
     DoubleFree,
     /// So many objects outlive `main` that no global reaches, one of them of this type. A cycle does that too.
@@ -66,6 +73,9 @@ struct Interpreter<'a> {
     /// Whether initialisers are running, whose objects become static data.
     is_initialising: bool,
     depth: usize,
+    blocks_left: u64,
+    /// Counts the views that have been made.
+    clock: u64,
     /// Those of the statement that is running.
     span: Span,
     flags: SourceFlags,
@@ -82,40 +92,82 @@ pub fn interpret(
     sources: &SourceMap,
     main: FunctionId,
 ) -> ReferenceRun {
-    let blocks = program.functions.iter().flat_map(|function| &function.blocks);
-    let mut interpreter = Interpreter {
-        program,
-        layouts,
-        sources,
-        store: Store::default(),
-        globals: index_vec![None; program.globals.len()],
-        constants: FxHashMap::default(),
-        is_initialising: false,
-        depth: 0,
-        span: program.functions[main].span,
-        flags: SourceFlags::default(),
-        has_hidden_phantoms: blocks.flat_map(|block| &block.statements).any(|it| it.flags.hides_phantom),
-        output: Vec::new(),
-        errors: Vec::new(),
-    };
-    let end = match interpreter.run_main(main) {
-        Ok(status) | Err(Interruption::Exit(status)) => Ok(status),
-        Err(Interruption::Violation(violation)) => Err((violation, interpreter.span)),
-    };
-    ReferenceRun { output: interpreter.output, errors: interpreter.errors, end }
+    let interpreter = Interpreter::new(program, layouts, sources, main, has_hidden_phantoms(program));
+    interpreter.run_to_end(|this| this.initialise_globals().and_then(|()| this.run_main(main)))
 }
 
-impl Interpreter<'_> {
-    fn run_main(&mut self, main: FunctionId) -> StepResult<u8> {
+/// Runs each function that `main` calls as a program of its own, whose globals are initialised when it needs them.
+pub fn interpret_each_call(
+    program: &Program,
+    layouts: &Layouts,
+    sources: &SourceMap,
+    main: FunctionId,
+) -> Vec<ReferenceRun> {
+    let (has_hidden_phantoms, mut runs) = (has_hidden_phantoms(program), Vec::new());
+    for block in &program.functions[main].blocks {
+        if let TerminatorKind::Call { callee: Callee::Function(start), .. } = block.terminator.kind {
+            let mut interpreter = Interpreter::new(program, layouts, sources, start, has_hidden_phantoms);
+            interpreter.blocks_left = MOST_BLOCKS_OF_A_CALL;
+            runs.push(interpreter.run_to_end(|this| this.run_main(start)));
+        }
+    }
+    runs
+}
+
+fn has_hidden_phantoms(program: &Program) -> bool {
+    let blocks = program.functions.iter().flat_map(|function| &function.blocks);
+    blocks.flat_map(|block| &block.statements).any(|it| it.flags.hides_phantom)
+}
+
+impl<'a> Interpreter<'a> {
+    fn new(
+        program: &'a Program,
+        layouts: &'a Layouts,
+        sources: &'a SourceMap,
+        start: FunctionId,
+        has_hidden_phantoms: bool,
+    ) -> Self {
+        Interpreter {
+            program,
+            layouts,
+            sources,
+            store: Store::default(),
+            globals: index_vec![None; program.globals.len()],
+            constants: FxHashMap::default(),
+            is_initialising: false,
+            depth: 0,
+            blocks_left: u64::MAX,
+            clock: 0,
+            span: program.functions[start].span,
+            flags: SourceFlags::default(),
+            has_hidden_phantoms,
+            output: Vec::new(),
+            errors: Vec::new(),
+        }
+    }
+
+    fn run_to_end(mut self, work: impl FnOnce(&mut Self) -> StepResult<u8>) -> ReferenceRun {
+        let end = match work(&mut self) {
+            Ok(status) | Err(Interruption::Exit(status)) => Ok(status),
+            Err(Interruption::Violation(violation)) => Err((violation, self.span)),
+        };
+        ReferenceRun { output: self.output, errors: self.errors, end }
+    }
+
+    /// The library's globals wait until they are needed: most serve the allocator, which never runs.
+    fn initialise_globals(&mut self) -> StepResult {
         let program = self.program;
-        // The library's globals wait until they are needed: most serve the allocator, which never runs.
         self.initialising(|this| {
             let mut order = program.initialisation_order.iter();
             order.try_for_each(|&global| match this.sources.is_library(program.globals[global].span) {
                 true => Ok(()),
                 false => this.global(global).map(drop),
             })
-        })?;
+        })
+    }
+
+    fn run_main(&mut self, main: FunctionId) -> StepResult<u8> {
+        let program = self.program;
         let no_arguments = |parameter: Local| {
             let ty = program.functions[main].locals[parameter].ty;
             StoredValue::Counted(self.store.add_static(ty, StoredValue::array(Vec::new())))
@@ -166,6 +218,7 @@ impl From<Violation> for Interruption {
 impl fmt::Display for Violation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
+            Violation::Dangling(ending, line) => write!(out, "dangling view, made on line {line}: {ending}"),
             Violation::UseAfterFree => write!(out, "use after free"),
             Violation::DoubleFree => write!(out, "double free"),
             Violation::Leak(count, ty) => write!(out, "leak: {count} objects, such as a `{ty}`"),

@@ -1,9 +1,11 @@
 //! Counting references, ending values, and finding what is never freed.
 
+use super::control::Frame;
 use super::places::fields;
 use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart};
+use super::views::ViewEnding;
 use super::{Interpreter, StepResult, Violation};
-use crate::mir::{FunctionId, Ty, TyKind};
+use crate::mir::{FunctionId, Local, Ty, TyKind, Usage};
 use rustc_hash::FxHashSet;
 
 /// Dead objects of one type that wait to be emptied. A list thus dies from its head, and in a loop.
@@ -24,10 +26,24 @@ impl Interpreter<'_> {
         Ok(())
     }
 
-    /// Ends the value in a local.
-    pub(super) fn end(&mut self, at: &CellLocation) -> StepResult {
-        self.end_within(at, &mut Dying { ty: None, objects: Vec::new() })?;
-        self.put(at, StoredValue::Undefined)
+    /// Ends the value in a local, if it owns one. If the local is assigned next, its views go on to see the new value.
+    pub(super) fn drop_local(&mut self, frame: &mut Frame, local: Local, is_refilled: bool) -> StepResult {
+        let Some(cell) = frame.cells[local] else { return Ok(()) };
+        if frame.owns.contains(local.index()) {
+            frame.owns.remove(local.index());
+            let at = self.local(frame, local);
+            // A fault that would abandon a value can't be caught past it.
+            let Usage { no_copy, no_drop, .. } = self.program.types.properties(at.ty).usage;
+            if let Some(fault) = frame.in_flight.take_if(|_| no_copy && no_drop) {
+                return self.report_uncaught(fault).map(drop);
+            }
+            self.end_within(&at, &mut Dying { ty: None, objects: Vec::new() })?;
+        }
+        if is_refilled {
+            return Ok(());
+        }
+        self.store.get_mut(cell)?.value = StoredValue::Undefined;
+        self.end_views(cell, ViewEnding::ScopeEnded)
     }
 
     pub(super) fn free(&mut self, object: CellId) -> StepResult {
@@ -100,7 +116,8 @@ impl Interpreter<'_> {
 
     fn finalise(&mut self, finaliser: Option<FunctionId>, at: &CellLocation) -> StepResult {
         let Some(finaliser) = finaliser else { return Ok(()) };
-        self.call_at_boundary(finaliser, vec![StoredValue::Borrow(Box::new(at.clone()))]).map(drop)
+        let dying = StoredValue::Borrow(self.lend(at.clone())?);
+        self.call_at_boundary(finaliser, vec![dying]).map(drop)
     }
 
     pub(super) fn reached_by_globals(&self) -> StepResult<FxHashSet<CellId>> {

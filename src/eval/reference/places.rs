@@ -2,6 +2,7 @@
 
 use super::control::Frame;
 use super::store::{CellId, CellLocation, StoreOwner, StoredValue, ValuePart, integer};
+use super::views::ViewEnding;
 use super::{Interpreter, Interruption, StepResult, Violation};
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
@@ -56,7 +57,10 @@ impl Interpreter<'_> {
                 let own = self.store.get(cell)?.ty;
                 CellLocation::of(cell, types.pointee(own).unwrap_or(own))
             }
-            StoredValue::Borrow(target) => (**target).clone(),
+            StoredValue::Borrow(target) => {
+                self.check_view(target)?;
+                (**target).clone()
+            }
             StoredValue::Address(start, offset) => {
                 let mut at = (**start).clone();
                 while let (true, &TyKind::Array(element, _)) = (at.ty != ty, types.kind(at.ty)) {
@@ -83,7 +87,10 @@ impl Interpreter<'_> {
             return Ok((sequence.then(ValuePart::Element(0), element), length));
         }
         let (first, length) = match self.peek(&sequence)? {
-            StoredValue::Slice(first, length) => ((**first).clone(), *length),
+            StoredValue::Slice(first, length) => {
+                self.check_view(first)?;
+                ((**first).clone(), *length)
+            }
             &StoredValue::Counted(id) => {
                 let cell = self.store.get(id)?;
                 let (Some(own), StoredValue::Parts(_, elements)) = (types.element(cell.ty), &cell.value)
@@ -143,6 +150,9 @@ impl Interpreter<'_> {
             let StoredValue::Parts(variant, parts) = value else { return Err(value.mistaken_for("parts")) };
             value = parts.get_mut(position(types, *variant, part)?).ok_or(Violation::OutOfBounds)?;
         }
+        if let Some(endings) = &mut cell.view_endings {
+            endings.note_assignment(&at.path, value, &new, self.clock);
+        }
         *value = new;
         Ok(())
     }
@@ -158,6 +168,7 @@ impl Interpreter<'_> {
                 let value = self.read(&at)?;
                 frame.owns.remove(local.index());
                 self.put(&at, StoredValue::Undefined)?;
+                self.end_views(at.cell, ViewEnding::Moved)?;
                 Ok(value)
             }
             Operand::Constant(constant) => self.constant(constant),

@@ -1,5 +1,6 @@
 //! Values, and the cells that hold them: one for each variable and each counted object.
 
+use super::views::{ViewEndings, ViewOrigin};
 use super::{StepResult, Violation};
 use crate::mir::arithmetic::Number;
 use crate::mir::{ClosureId, ImplementationId, LocationTy, Ty, Types};
@@ -32,6 +33,8 @@ pub struct CellLocation {
     pub cell: CellId,
     pub path: Vec<ValuePart>,
     pub ty: Ty,
+    /// That of the view which leads here, if one does.
+    pub origin: Option<ViewOrigin>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -54,6 +57,8 @@ pub struct StoreCell {
     pub owner: StoreOwner,
     /// Its type in the source, mutability included, once a variable of the source has led to it.
     pub seen_as: Option<LocationTy>,
+    /// `None` until it is borrowed.
+    pub view_endings: Option<Box<ViewEndings>>,
     is_in_image: bool,
     generation: u32,
 }
@@ -119,7 +124,7 @@ impl StoredValue {
 
 impl CellLocation {
     pub fn of(cell: CellId, ty: Ty) -> CellLocation {
-        CellLocation { cell, path: Vec::new(), ty }
+        CellLocation { cell, path: Vec::new(), ty, origin: None }
     }
 
     pub fn then(mut self, part: ValuePart, ty: Ty) -> CellLocation {
@@ -142,7 +147,8 @@ impl Store {
     pub fn add(&mut self, ty: Ty, value: StoredValue, owner: StoreOwner) -> CellId {
         let index = self.vacant.pop().unwrap_or(self.cells.len() as u32);
         let generation = self.cells.get(index as usize).map_or(0, |old| old.generation);
-        let cell = StoreCell { ty, value, owner, seen_as: None, is_in_image: false, generation };
+        let cell =
+            StoreCell { ty, value, owner, seen_as: None, view_endings: None, is_in_image: false, generation };
         match self.cells.get_mut(index as usize) {
             Some(old) => *old = cell,
             None => self.cells.push(cell),
