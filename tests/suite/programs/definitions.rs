@@ -70,8 +70,12 @@ impl Program {
             add(&[&name], format!("def {name} : {ty} ={}", self.body(&global.value, Some(0))));
         }
         for function in &self.functions {
-            let is_operator = matches!(function.place, Home::Operator(_));
-            let name = if is_operator { &self.ty(&function.parameters[0].ty) } else { &function.name };
+            let is_operator = matches!(function.place, Home::Operator(_) | Home::Iterator);
+            let name = if is_operator {
+                &self.ty(function.parameters[0].ty.without_borrow())
+            } else {
+                &function.name
+            };
             add(&[name], self.function(function));
         }
         all
@@ -91,6 +95,11 @@ impl Program {
                 return format!(
                     "{context}instance T{index}({ty}) is\n  {name} = lambda ({parameters}){body}"
                 );
+            }
+            Home::Iterator => {
+                let Type::Data(_, item) = &body.ty else { unreachable!("`next` gives an `optional`") };
+                let (ty, item, body) = (self.ty(first()), self.ty(&item[0]), self.body(body, None));
+                return format!("instance Iterator({ty}, {item}) is\n  {name} = lambda ({parameters}){body}");
             }
             Home::Operator(class) => {
                 let (ty, body) = (self.ty(first()), self.body(body, None));

@@ -26,6 +26,7 @@ pub const POISON: (&str, &str) = ("poison.bitc", include_str!("poison.bitc"));
 const IMPORTS: &str = "\
 import bitc.brand Fresh, fresh
 import bitc.fmt format_string, to_string
+import bitc.iter Iterator
 import bitc.list append, fold, map, reverse
 import bitc.own disown, own
 import bitc.region new_region

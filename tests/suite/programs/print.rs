@@ -55,12 +55,17 @@ impl Program {
     }
 
     pub fn location(&self, is_mutable: bool, ty: &Type) -> String {
-        format!("{}{}", if is_mutable { "mutable " } else { "" }, self.ty(ty))
+        match (is_mutable, ty) {
+            (true, Type::Slice(..)) => format!("mutable ({})", self.ty(ty)),
+            (true, _) => format!("mutable {}", self.ty(ty)),
+            (false, _) => self.ty(ty),
+        }
     }
 
     pub fn binding(&self, Binding { name, ty, annotation }: &Binding) -> String {
         match annotation {
             Annotation::None => format!("v{name}"),
+            Annotation::Borrowed => format!("ByRef v{name} : {}", self.location(true, ty.without_borrow())),
             Annotation::Const => format!("v{name} : const {}", self.ty(ty)),
             _ => format!("v{name} : {}", self.location(*annotation == Annotation::Mutable, ty)),
         }
@@ -154,7 +159,10 @@ impl Program {
             Op::Continue => "continue".into(),
             Op::While => format!("while {} do{}", part(0), body(1)),
             Op::ForRange(name) => format!("for v{name} in {} .. {} do{}", part(0), part(1), body(2)),
-            Op::ForEach(name) => format!("for v{name} in {} do{}", part(0), body(1)),
+            Op::ForEachBorrowed(name) => format!("for ByRef v{name} in {} do{}", part(0), body(1)),
+            Op::ForEach(name) | Op::ForIterator(name, _) => {
+                format!("for v{name} in {} do{}", part(0), body(1))
+            }
             Op::Loop(names) => {
                 let variable =
                     |(at, name)| format!("v{name} = {} then {{ {} }}", part(2 * at), part(2 * at + 1));
@@ -208,7 +216,7 @@ impl Program {
                 format!("unsafe mmio_at(address_of({}))", part(0))
             }
             Op::AddressOf => typed(format!("ptr_at(address_of({}))", part(0))),
-            Op::Project => part(0),
+            Op::Project | Op::Lend | Op::Follow => part(0),
             Op::Transfer(barrier, mask) => {
                 let (buffer, after) =
                     (part(0), if *mask == 0 { String::new() } else { format!("{barrier}; ") });
@@ -272,6 +280,7 @@ impl Program {
         match pattern {
             Pattern::Any => "_".into(),
             Pattern::Bind(name) => format!("v{name}"),
+            Pattern::Borrow(name) => format!("ByRef v{name}"),
             Pattern::Literal(ty, value) => literal(ty, *value),
             Pattern::Range(start, end) => format!("{start} .. {end}"),
             Pattern::Construct(LIST, 1, parts) => match &parts[1] {

@@ -52,7 +52,7 @@ impl Program {
             operands.drain(range);
             op.of(&expr.ty, operands)
         };
-        if expr.op.is_definition() || matches!(expr.op, Op::Slice | Op::Project) {
+        if expr.op.is_definition() || matches!(expr.op, Op::Slice | Op::Project | Op::Follow) {
             return Vec::new();
         }
         let simplest = self.simplest(&expr.ty).filter(|simplest| size(simplest) < size(expr));
@@ -120,6 +120,8 @@ impl Program {
                 | Op::Label(name)
                 | Op::NewRegion(name)
                 | Op::ForRange(name)
+                | Op::ForEachBorrowed(name)
+                | Op::ForIterator(name, _)
                 | Op::ForEach(name) => bound.extend([name]),
                 _ => {}
             });

@@ -86,6 +86,8 @@ pub enum Home {
     Instance(usize),
     /// Of this trait of the prelude, for the type of its first parameter.
     Operator(&'static str),
+    /// It is the `next` of the type that its parameter borrows.
+    Iterator,
 }
 
 #[derive(Clone, PartialEq)]
@@ -101,6 +103,8 @@ pub enum Annotation {
     Plain,
     Mutable,
     Const,
+    /// A borrow that is written as a `ByRef` pattern.
+    Borrowed,
 }
 
 #[derive(Clone, PartialEq)]
@@ -148,6 +152,9 @@ pub enum Op {
     /// The sequence, the start and the end.
     Slice,
     Assign,
+    /// A location as a `ByRef`, and the location that a `ByRef` gives. Neither shows in the text.
+    Lend,
+    Follow,
 
     Lambda(Vec<Binding>),
     Function(usize),
@@ -188,6 +195,9 @@ pub enum Op {
     /// The start, the end and the body.
     ForRange(Name),
     ForEach(Name),
+    ForEachBorrowed(Name),
+    /// With the iterator's `next`.
+    ForIterator(Name, usize),
     /// A start and a step for each variable, and then the condition and the body.
     Loop(Vec<Name>),
 }
@@ -210,6 +220,7 @@ pub struct Format {
 pub enum Pattern {
     Any,
     Bind(Name),
+    Borrow(Name),
     /// An integer, `bool` or `char`.
     Literal(Type, i128),
     Range(i128, i128),
@@ -323,9 +334,16 @@ impl Expr {
 }
 
 impl Pattern {
+    pub fn borrows(&self) -> bool {
+        match self {
+            Pattern::Construct(_, _, parts) => parts.iter().any(Pattern::borrows),
+            _ => matches!(self, Pattern::Borrow(_)),
+        }
+    }
+
     pub fn names(&self) -> Vec<Name> {
         match self {
-            Pattern::Bind(name) => vec![*name],
+            Pattern::Bind(name) | Pattern::Borrow(name) => vec![*name],
             Pattern::Construct(_, _, parts) => parts.iter().flat_map(Pattern::names).collect(),
             _ => Vec::new(),
         }

@@ -22,7 +22,12 @@ impl Generator {
         for index in self.handler_start.unwrap_or(0)..self.program.functions.len() {
             let argument = self.type_argument(index, Some(ty));
             let function = &self.program.functions[index];
-            if !matches!(function.place, Home::Instance(_) | Home::Operator(_))
+            let holds_view = |ty: &Type| {
+                let fields = self.data_of(ty).map(|it| it.1.variants[0].fields.clone()).unwrap_or_default();
+                fields.iter().any(|field| matches!(field.ty, Type::Slice(..)))
+            };
+            if matches!(function.place, Home::TopLevel | Home::Method)
+                && !function.parameters.iter().any(|it| holds_view(it.ty.without_borrow()))
                 && function.body.ty.with(argument.as_slice()) == *ty
             {
                 fitting.push((index, argument));

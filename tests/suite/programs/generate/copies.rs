@@ -60,6 +60,8 @@ impl Generator {
     fn written_places<'e>(&self, expr: &'e Expr) -> Vec<&'e Expr> {
         let (arguments, types) = match (&expr.op, expr.operands.first().map(|it| &it.ty)) {
             (Op::Assign | Op::Typed("swap") | Op::Library("store"), _) => return vec![&expr.operands[0]],
+            // It must stay a location, and what it is lent is nobody's copy.
+            (Op::Call(..), _) if is_borrow(&expr.ty) => return Vec::new(),
             (Op::Call(function, _), _) => (
                 &expr.operands[..],
                 Vec::from_iter(self.program.functions[*function].parameters.iter().map(|it| &it.ty)),

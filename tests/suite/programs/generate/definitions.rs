@@ -1,5 +1,7 @@
 //! The top level: each definition uses only those before it, or its own recursive group.
 
+use fastrand::Rng;
+
 use super::places::{is_counted, may_be_closure};
 use super::{Access, Context, Generator, Production};
 use crate::programs::tree::*;
@@ -300,6 +302,13 @@ impl Generator {
             }));
         }
         let mut statements = Vec::from_iter(parts.into_iter().map(|part| self.shielded(part)));
+        if self.taste.is_multiple_of(2) {
+            // Its choices are apart from the rest, so that a seed which shows a planted fault goes on showing it.
+            let rest = std::mem::replace(&mut self.rng, Rng::with_seed(self.taste));
+            let part = self.use_views();
+            statements.push(self.shielded(part));
+            self.rng = rest;
+        }
         statements.extend(self.has_tasks.then(|| Op::Library("finish_tasks").statement([])));
         Function::procedure(
             "run".into(),

@@ -22,6 +22,7 @@ mod registers;
 mod resources;
 mod statements;
 mod tasks;
+mod views;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 

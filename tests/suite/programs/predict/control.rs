@@ -1,6 +1,6 @@
 //! Blocks, branches, loops and exceptions.
 
-use super::{Flow, Jump, Predictor, Scope, Value};
+use super::{Flow, Jump, Place, Predictor, Scope, Value};
 use crate::programs::tree::{Expr, Name, Op};
 use crate::programs::types::{LIST, Type};
 
@@ -33,10 +33,10 @@ impl<'p> Predictor<'p> {
                 None => Ok(Value::UNIT),
             },
             Op::Match(patterns) => {
-                let subject = self.value(&operands[0], scope)?;
+                let subject = self.subject(&operands[0], patterns, scope)?;
                 for (pattern, arm) in patterns.iter().zip(operands[1..].chunks(2)) {
                     let mut inner = scope.clone();
-                    if self.matches(pattern, &subject, &mut inner)? && self.truth(&arm[0], &inner)? {
+                    if self.matches_at(pattern, &subject, &mut inner)? && self.truth(&arm[0], &inner)? {
                         return self.value(&arm[1], &inner);
                     }
                 }
@@ -85,8 +85,9 @@ impl<'p> Predictor<'p> {
                     *scope = scope.with_place(binding.name, place);
                 }
                 Op::TakeApart(pattern) => {
-                    let value = self.value(&statement.operands[0], scope)?;
-                    self.matches(pattern, &value, scope)?;
+                    let subject =
+                        self.subject(&statement.operands[0], std::slice::from_ref(pattern), scope)?;
+                    self.matches_at(pattern, &subject, scope)?;
                 }
                 Op::NewRegion(name) => *scope = scope.with(*name, Value::UNIT),
                 _ => result = self.value(statement, scope)?,
@@ -122,6 +123,21 @@ impl<'p> Predictor<'p> {
                 {
                     next += 1;
                 }
+            }
+            (Op::ForEachBorrowed(name), [items, body]) => {
+                let (sequence, start, length) = self.sequence(items, scope)?;
+                let mut next = start;
+                while next < start + length
+                    && self.round(body, &scope.with_place(*name, sequence.part(next)))?
+                {
+                    next += 1;
+                }
+            }
+            (Op::ForIterator(name, next), [iterator, body]) => {
+                let iterator = Place::new(self.value(iterator, scope)?);
+                while let Some(item) = self.call(*next, vec![iterator.clone()], None)?.parts()?.1.pop()
+                    && self.round(body, &scope.with(*name, item))?
+                {}
             }
             (Op::Loop(names), [variables @ .., done, body]) => {
                 let mut inner = self.step(names, variables, scope, scope)?;

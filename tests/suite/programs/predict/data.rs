@@ -78,7 +78,7 @@ impl<'p> Predictor<'p> {
         Ok(match expr.op {
             Op::Variable(name) => scope.find(name)?,
             Op::Block if operands.len() == 1 => self.place(&operands[0], scope)?,
-            Op::Deref => self.place(&operands[0], scope)?.followed()?,
+            Op::Deref | Op::Follow => self.place(&operands[0], scope)?.followed()?,
             Op::Field(_, field) => self.place(&operands[0], scope)?.followed()?.part(field),
             Op::Index => {
                 let (sequence, start, length) = self.sequence(&operands[0], scope)?;
@@ -132,14 +132,9 @@ impl<'p> Predictor<'p> {
     }
 
     /// Adds the pattern's names to the scope, as far as it matches.
-    pub(super) fn matches(
-        &self,
-        pattern: &Pattern,
-        value: &Value<'p>,
-        scope: &mut Scope<'p>,
-    ) -> Flow<'p, bool> {
+    fn matches(&self, pattern: &Pattern, value: &Value<'p>, scope: &mut Scope<'p>) -> Flow<'p, bool> {
         match pattern {
-            Pattern::Any => {}
+            Pattern::Any | Pattern::Borrow(_) => {}
             Pattern::Bind(name) => *scope = scope.with(*name, value.clone()),
             Pattern::Literal(_, literal) => return Ok(value.integer()? == *literal),
             Pattern::Range(start, end) => return Ok((*start..*end).contains(&value.integer()?)),
@@ -156,6 +151,40 @@ impl<'p> Predictor<'p> {
             }
         }
         Ok(true)
+    }
+
+    /// What some patterns are tried on: a copy, unless any of them borrows.
+    pub(super) fn subject(
+        &mut self,
+        expr: &'p Expr,
+        patterns: &[Pattern],
+        scope: &Scope<'p>,
+    ) -> Flow<'p, Place<'p>> {
+        if patterns.iter().any(Pattern::borrows) {
+            self.place(expr, scope)
+        } else {
+            self.value(expr, scope).map(Place::new)
+        }
+    }
+
+    /// As `matches`, and also adds the names that the pattern borrows.
+    pub(super) fn matches_at(
+        &self,
+        pattern: &Pattern,
+        at: &Place<'p>,
+        scope: &mut Scope<'p>,
+    ) -> Flow<'p, bool> {
+        let does_match = self.matches(pattern, &at.get()?, scope)?;
+        match pattern {
+            Pattern::Borrow(name) => *scope = scope.with_place(*name, at.clone()),
+            Pattern::Construct(data, variant, parts) if does_match && pattern.borrows() => {
+                for ((index, _), part) in self.program.data[*data].variants[*variant].arguments().zip(parts) {
+                    self.matches_at(part, &at.clone().followed()?.part(index), scope)?;
+                }
+            }
+            _ => {}
+        }
+        Ok(does_match)
     }
 
     pub(super) fn pack(&self, ty: &Type, value: &Value<'p>) -> Flow<'p, i128> {

@@ -113,7 +113,9 @@ impl<'p> Predictor<'p> {
             Op::Float(value) => numbers::float(&expr.ty, *value),
             Op::Text(text) => Value::string(text),
             _ if expr.is_behind_device() => self.read_register(expr, scope)?,
-            Op::Variable(_) | Op::Field(..) | Op::Deref | Op::Index => self.place(expr, scope)?.get()?,
+            Op::Variable(_) | Op::Field(..) | Op::Deref | Op::Index | Op::Follow => {
+                self.place(expr, scope)?.get()?
+            }
             Op::Prefix(operator) => {
                 let operand = self.value(&operands[0], scope)?;
                 self.prefix(operator, &scope.resolve(&expr.ty), operand)?
@@ -140,7 +142,7 @@ impl<'p> Predictor<'p> {
                 self.word_bits,
             )?),
             Op::Accessor(field) => self.value(&operands[0], scope)?.parts()?.1.swap_remove(*field),
-            Op::AddressOf | Op::Project => Value::Reference(self.place(&operands[0], scope)?),
+            Op::AddressOf | Op::Project | Op::Lend => Value::Reference(self.place(&operands[0], scope)?),
             Op::Transfer(_, mask) => self.transfer(&operands[0], *mask, scope)?,
             Op::Instantiate(argument) => {
                 let Value::Closure(parameters, body, outer) = self.value(&operands[0], scope)? else {
