@@ -1,7 +1,7 @@
 CARGO ?= cargo
 SUITE = $(CARGO) test --locked --features test-hooks --test suite --
 
-.PHONY: bench boot build kernel lint reference soak soak-cases soak-differential soak-fuzz soak-inference soak-mutation test test-install
+.PHONY: bench boot build kernel lint reference soak soak-cases soak-dangling soak-differential soak-fuzz soak-inference soak-mutation test test-install
 
 # Boots an example on both bare-metal architectures.
 boot: build
@@ -46,10 +46,12 @@ FIRST_SEED ?= 0
 HOST_PROGRAMS ?= 20000
 BARE_PROGRAMS ?= 1000
 MUTANTS ?= 5000
+VIEW_PROGRAMS ?= 10000
+VIEW_MUTANTS ?= 5000
 INFERRED_PROGRAMS ?= 500
 FUZZ_SECONDS ?= 1800
 
-soak: soak-cases soak-differential soak-mutation soak-inference soak-fuzz
+soak: soak-cases soak-differential soak-dangling soak-mutation soak-inference soak-fuzz
 
 soak-cases:
 	@scripts/install-packages test
@@ -59,6 +61,12 @@ soak-differential:
 	@scripts/install-packages test
 	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_HOST_PROGRAMS=$(HOST_PROGRAMS) BITCC_BARE_PROGRAMS=$(BARE_PROGRAMS) \
 	    $(SUITE) differential/
+
+soak-dangling:
+	@scripts/install-packages test
+	rm -rf target/tmp/dangling
+	BITCC_FIRST_SEED=$(FIRST_SEED) BITCC_VIEW_PROGRAMS=$(VIEW_PROGRAMS) BITCC_VIEW_MUTANTS=$(VIEW_MUTANTS) $(SUITE) dangling/
+	sed -E 's/^([a-z-]+) ([a-z]+)-.*/\2s \1/' target/tmp/dangling/*.log | sort | uniq -c
 
 soak-mutation:
 	@scripts/install-packages test

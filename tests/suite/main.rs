@@ -3,6 +3,7 @@
 mod against_clang;
 mod case;
 mod command_line;
+mod dangling;
 mod debugging;
 mod differential;
 mod discover;
@@ -75,6 +76,7 @@ fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
     trials.extend(command_line::trials());
+    trials.extend(dangling::trials());
     trials.extend(debugging::trials());
     trials.extend(editor::trials());
     trials.extend(differential::trials());

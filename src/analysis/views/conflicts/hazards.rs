@@ -14,6 +14,7 @@ use crate::analysis::views::anchors::Anchoring;
 use crate::analysis::views::changes::{Change, Interest};
 use crate::analysis::views::invocation::{Arguments, Invocation};
 use crate::analysis::views::{Base, LoanId, Pointer, Spot};
+use crate::base::test_hooks::is_planted;
 use crate::mir::cfg::Location;
 use crate::mir::*;
 use rustc_hash::FxHashSet;
@@ -291,6 +292,7 @@ impl<'a> BodySearch<'a> {
         let (operation, may_run, id) = (moment.operation, self.search.may_run, self.body.id);
         let mut runners = Vec::new();
         let entered = self.entered.get_or_init(|| may_run.entered_at(id)).get(&operation.location);
+        let entered = entered.filter(|_| !is_planted("harmless-callees"));
         for runner in entered.into_iter().flat_map(|&entered| may_run.during(id, entered)) {
             runners.push(match runner.is_other_task {
                 true => (RunnerKind::OtherTask, Invocation { node: runner.node, arguments: Arguments::None }),
