@@ -3,7 +3,8 @@
 use super::contexts::{ContextId, Contexts};
 use super::flows::{MemoryAction, ReferenceFlows, Spot};
 use super::locks::{Locks, Protection};
-use super::points_to::{CellId, CellOwner, Pointee, PointsTo, ReferenceMarks};
+use super::marks::ReferenceMarks;
+use super::points_to::{CellId, CellOwner, Pointee, PointsTo};
 use crate::analysis::call_graph::NodeId;
 use crate::base::source::Span;
 use crate::mir::{FunctionId, GlobalId};
@@ -69,13 +70,13 @@ impl<'a> Accesses<'a> {
                 if !globals.contains_key(&memory.cells[cell].whole) {
                     continue;
                 }
-                let protection = match touch.is_vouched {
-                    true => Protection::Complete,
-                    false => locks.protection(marks.guard, memory.cells[cell].whole),
-                };
-                let cell = memory.part_of_target(Pointee { cell, marks }, path);
                 let writes = touch.action == MemoryAction::Write
                     || (touch.action == MemoryAction::Expose && marks.writable);
+                let protection = match touch.is_vouched {
+                    true => Protection::Complete,
+                    false => locks.protection(marks, memory.cells[cell].whole, writes),
+                };
+                let cell = memory.part_of_target(Pointee { cell, marks }, path);
                 if touch.action == MemoryAction::Lend {
                     loans
                         .entry((context, cell))

@@ -1,6 +1,7 @@
 //! The contexts in which code runs, and the code that each reaches.
 
 use super::RaceInput;
+use super::guards::{Guards, Holding};
 use super::trust::Trust;
 use crate::analysis::call_graph::{CallEdge, CallNode, EdgeKind, NodeId};
 use crate::analysis::memory::{BodyModel, Operation, SideEffect};
@@ -20,6 +21,7 @@ pub struct Contexts<'a> {
     /// The main program is the last of those that run at run time.
     pub all: IndexVec<ContextId, ThreadContext>,
     pub mentions: IndexVec<FunctionId, MentionedItems>,
+    pub guards: Guards,
     has_cores: bool,
 }
 
@@ -100,6 +102,7 @@ impl<'a> Contexts<'a> {
                 .iter()
                 .map(|function| MentionedItems::of(program, function))
                 .collect(),
+            guards: Guards::of(input),
             has_cores: others.iter().any(|&id| program.functions[id].attributes.core),
         };
         for root in others {
@@ -130,8 +133,8 @@ impl<'a> Contexts<'a> {
         self.all[context].locked.contains(&function.into())
     }
 
-    pub fn surely_holds_lock(&self, context: ContextId, function: FunctionId) -> bool {
-        !self.all[context].unlocked.contains(&function.into())
+    pub fn surely_holds_lock(&self, context: ContextId, node: NodeId) -> bool {
+        !self.all[context].unlocked.contains(&node)
     }
 
     /// Whether the block runs at most once: a single chain of calls leads to it, and none of them is in a loop.
@@ -221,25 +224,33 @@ impl<'a> Contexts<'a> {
 
     fn add(&mut self, kind: ContextKind, roots: Vec<FunctionId>) {
         let reached = self.reach(&roots, |_, _| true);
-        let takes_lock =
+        let holding =
             |from: NodeId, edge: &CallEdge| match (self.input.calls.node(from), edge.kind, edge.site) {
                 (CallNode::Function(id), EdgeKind::Call, Some((at, _))) => {
-                    Trust::of_loan(self.input, &BodyModel::of(self.input.program, id).at(at)) == Trust::Lock
+                    match Trust::of_loan(self.input, &BodyModel::of(self.input.program, id).at(at)) {
+                        Trust::Lock => Holding::Surely,
+                        Trust::None | Trust::OwnGlobals | Trust::Complete => self.guards.holding(id, at),
+                    }
                 }
-                _ => false,
+                _ => Holding::No,
             };
-        let locking =
-            reached.keys().flat_map(|&from| self.edges(from).filter(move |it| takes_lock(from, it)));
+        let locking = reached
+            .keys()
+            .flat_map(|&from| self.edges(from).filter(move |it| holding(from, it) != Holding::No));
         let borrowers: Vec<NodeId> = locking.map(|edge| edge.target).collect();
         let locked = self.reach(&borrowers, |_, _| true).into_keys().collect();
-        let unlocked = self.reach(&roots, |from, edge| !takes_lock(from, edge)).into_keys().collect();
+        let unlocked =
+            self.reach(&roots, |from, edge| holding(from, edge) != Holding::Surely).into_keys().collect();
         self.all.push(ThreadContext { kind, roots, reached, unlocked, locked });
     }
 
     /// Adds those that can give a reference to a global, their own or another.
     fn add_initialisers(&mut self) {
         let RaceInput { program, calls, .. } = self.input;
-        let holds_references = |id: GlobalId| program.types.properties(program.globals[id].ty).counted;
+        let holds_references = |id: GlobalId| {
+            let (types, ty) = (&program.types, program.globals[id].ty);
+            types.properties(ty).counted || types.any_part(ty, |part, _| types.is_borrow(part))
+        };
         let mut callers = index_vec![Vec::new(); calls.nodes().len()];
         calls.nodes().for_each(|from| self.edges(from).for_each(|edge| callers[edge.target].push(from)));
         let users = self

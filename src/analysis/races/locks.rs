@@ -13,7 +13,8 @@
 //! made at one place, so the analysis can't tell them apart, and their accesses race.
 
 use super::contexts::Contexts;
-use super::points_to::{AccessGuard, CellId, CellOwner, PointsTo};
+use super::marks::{AccessGuard, ReferenceMarks};
+use super::points_to::{CellId, CellOwner, PointsTo};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What keeps other contexts away during an access.
@@ -29,7 +30,9 @@ pub enum Protection {
 }
 
 pub struct Locks {
-    /// The objects that a lock leads to, and that aren't confined.
+    /// The objects that a lock leads to.
+    reached: FxHashSet<CellId>,
+    /// Those of them that aren't confined.
     exposed: FxHashSet<CellId>,
     /// The cells that stand for exactly one lock, of those that lead to such objects.
     single: FxHashSet<CellId>,
@@ -45,7 +48,8 @@ impl Locks {
         // A lock that is made under another may be given that one's objects.
         let is_nested = |lock| site(lock).is_some_and(|it| contexts.may_hold_lock(it.context, it.function));
         let mut pending: Vec<_> = memory.locks.iter().map(|&lock| (lock, is_nested(lock))).collect();
-        let (mut exposed, mut seen) = (FxHashSet::default(), FxHashSet::default());
+        let (mut reached, mut exposed, mut seen) =
+            (FxHashSet::default(), FxHashSet::default(), FxHashSet::default());
         while let Some((cell, is_exposed)) = pending.pop() {
             if !seen.insert((cell, is_exposed)) {
                 continue;
@@ -53,6 +57,7 @@ impl Locks {
             pending.extend(parts.get(&cell).into_iter().flatten().map(|&part| (part, is_exposed)));
             for target in &memory.cells[cell].targets {
                 let is_exposed = is_exposed || target.marks.is_aliased;
+                reached.insert(memory.cells[target.cell].whole);
                 exposed.extend(is_exposed.then_some(memory.cells[target.cell].whole));
                 pending.push((target.cell, is_exposed));
             }
@@ -64,16 +69,24 @@ impl Locks {
             (_, None) => false,
         };
         let single = memory.locks.iter().copied().filter(|_| !exposed.is_empty()).filter(is_single).collect();
-        Locks { exposed, single }
+        Locks { reached, exposed, single }
     }
 
-    /// For an access to a part of `object` through a reference with this guard.
-    pub fn protection(&self, guard: Option<AccessGuard>, object: CellId) -> Protection {
-        match guard {
+    /// For an access to a part of `object` through a reference with these marks.
+    pub fn protection(&self, marks: ReferenceMarks, object: CellId, writes: bool) -> Protection {
+        let is_confined = self.reached.contains(&object) && !self.exposed.contains(&object);
+        match marks.guard {
+            // No other context can get at it until its maker has opened the lock.
+            None if marks.is_new_under_lock && is_confined => Protection::Complete,
             None | Some(AccessGuard::Left) => Protection::None,
-            Some(AccessGuard::Vouched | AccessGuard::Held(_) | AccessGuard::Owned) => Protection::Complete,
+            Some(AccessGuard::Published) if writes => Protection::None,
+            Some(
+                AccessGuard::Vouched | AccessGuard::Published | AccessGuard::Held(_) | AccessGuard::Owned,
+            ) => Protection::Complete,
             Some(AccessGuard::Behind(_)) if !self.exposed.contains(&object) => Protection::Complete,
-            Some(AccessGuard::Behind(lock)) if self.single.contains(&lock) => Protection::Lock(lock),
+            Some(AccessGuard::Behind(lease)) if self.single.contains(&lease.lock) => {
+                Protection::Lock(lease.lock)
+            }
             Some(AccessGuard::Behind(_)) => Protection::SomeLock,
         }
     }

@@ -16,7 +16,9 @@
 mod conflicts;
 mod contexts;
 mod flows;
+mod guards;
 mod locks;
+mod marks;
 mod points_to;
 mod sharing;
 mod trust;

@@ -10,6 +10,8 @@
 
 use super::RaceInput;
 use super::contexts::{ContextBlock, ContextId};
+use super::guards::GuardKinds;
+use super::marks::{AccessGuard, Lease, ReferenceMarks};
 use crate::analysis::known::is_object;
 use crate::mir::*;
 use index_vec::{IndexVec, define_index_type};
@@ -81,46 +83,13 @@ pub struct Pointee {
     pub marks: ReferenceMarks,
 }
 
-/// What is known of how a reference was come by.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct ReferenceMarks {
-    pub guard: Option<AccessGuard>,
-    /// As a slice that may be written to.
-    pub writable: bool,
-    /// Another reference to the object may exist, that is not under the same lock.
-    pub is_aliased: bool,
-    /// It sees the cell at another type, so any part that it names may lie anywhere in the cell.
-    pub is_overlaid: bool,
-}
-
-impl ReferenceMarks {
-    /// Of a reference that is put where no lock guards it.
-    pub const LEFT: ReferenceMarks = ReferenceMarks { guard: Some(AccessGuard::Left), ..Self::ALIASED };
-    pub const ALIASED: ReferenceMarks =
-        ReferenceMarks { guard: None, writable: false, is_aliased: true, is_overlaid: false };
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum AccessGuard {
-    /// Through a borrow made inside an `unsafe` that vouches for all that it leads to.
-    Vouched,
-    /// To the value of this lock, or to what only that value owns.
-    Held(CellId),
-    /// From the value of this lock, by way of a reference that can be copied.
-    Behind(CellId),
-    /// Through a variable that holds the only reference. This says nothing of the references beyond.
-    Owned,
-    /// It has been put where it may outlive such a borrow. So has every counted reference that it leads to.
-    Left,
-}
-
 /// What follows from each target of a cell.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum PointsToRule {
     /// `to` points at this part of the target, with these marks in place of older ones.
     Point { path: FieldPath, to: CellId, marks: ReferenceMarks },
     /// `to` points at this part of the target, which is lent as a lock's value.
-    Lock { path: FieldPath, to: CellId, writable: bool },
+    Lock { path: FieldPath, to: CellId, writable: bool, ends_with: GuardKinds },
     /// `to` points at the target, unless that is static.
     Mortal { to: CellId },
     /// `to` points wherever this part of the target does.
@@ -191,7 +160,13 @@ impl<'a> PointsTo<'a> {
         if matches!(cell.owner, CellOwner::Global(_) | CellOwner::Static | CellOwner::Raw) {
             target.marks.guard = Some(AccessGuard::Left);
         }
-        target.marks.is_aliased |= cell.owner == CellOwner::Raw;
+        // A view is never the only way to its target.
+        target.marks.is_aliased |= cell.owner == CellOwner::Raw
+            || (cell.owner != CellOwner::Frame && program.types.is_borrow(cell.ty));
+        // No reference in these is under a lock, so the same target needn't be kept for each set of guards.
+        if !matches!(self.cells[target.cell].owner, CellOwner::Frame | CellOwner::Counted(_)) {
+            target.marks.outlived = GuardKinds::NONE;
+        }
         let cell = &mut self.cells[pointer];
         if cell.targets.insert(target) {
             self.pending.extend(cell.rules.iter().map(|rule| (rule.clone(), target)));
@@ -199,15 +174,21 @@ impl<'a> PointsTo<'a> {
     }
 
     /// Makes `pointer` a borrow of a cell, under the lock whose value that is.
-    pub fn lock(&mut self, pointer: CellId, cell: CellId, writable: bool) {
+    pub fn lock(&mut self, pointer: CellId, Pointee { cell, marks }: Pointee, ends_with: GuardKinds) {
         // No other context can lend what lies in a frame, so that is no lock.
         let is_lock = self.cells[cell].owner != CellOwner::Frame;
         self.locks.extend(is_lock.then_some(cell));
-        let guard = Some(if is_lock { AccessGuard::Held(cell) } else { AccessGuard::Vouched });
-        self.point(
-            pointer,
-            Pointee { cell, marks: ReferenceMarks { guard, writable, ..ReferenceMarks::default() } },
-        );
+        let marks = ReferenceMarks {
+            guard: Some(if is_lock {
+                AccessGuard::Held(Lease { lock: cell, ends_with })
+            } else {
+                AccessGuard::Vouched
+            }),
+            writable: marks.writable,
+            is_aliased: marks.is_nested,
+            ..ReferenceMarks::default()
+        };
+        self.point(pointer, Pointee { cell, marks });
     }
 
     pub fn copy(&mut self, to: CellId, from: CellId, marks: ReferenceMarks) {
@@ -227,23 +208,17 @@ impl<'a> PointsTo<'a> {
         while let Some((rule, target)) = self.pending.pop() {
             match rule {
                 PointsToRule::Point { path, to, marks } => {
-                    // A borrow never outlives the call that it is lent to.
                     let is_borrow = self.input.program.types.is_borrow(self.cells[to].ty);
-                    let guard = marks.guard.filter(|guard| {
-                        !(is_borrow && matches!(guard, AccessGuard::Owned | AccessGuard::Left))
-                    });
-                    let marks = ReferenceMarks {
-                        guard: guard.or(target.marks.guard),
-                        writable: marks.writable || target.marks.writable,
-                        is_aliased: marks.is_aliased || target.marks.is_aliased,
-                        is_overlaid: marks.is_overlaid || target.marks.is_overlaid,
-                    };
+                    let is_in_lock = |lock: CellId| self.cells[lock].whole == self.cells[target.cell].whole;
+                    let marks = target.marks.of_copy(marks, is_borrow, is_in_lock);
                     let cell = self.part_of_target(target, &path);
                     self.point(to, Pointee { cell, marks });
                 }
-                PointsToRule::Lock { path, to, writable } => {
+                PointsToRule::Lock { path, to, writable, ends_with } => {
                     let cell = self.part_of_target(target, &path);
-                    self.lock(to, cell, writable || target.marks.writable);
+                    let marks =
+                        ReferenceMarks { writable: writable || target.marks.writable, ..target.marks };
+                    self.lock(to, Pointee { cell, marks }, ends_with);
                 }
                 PointsToRule::Mortal { to } if self.cells[target.cell].owner != CellOwner::Static => {
                     self.point(to, target)
@@ -251,19 +226,9 @@ impl<'a> PointsTo<'a> {
                 PointsToRule::Mortal { .. } => {}
                 PointsToRule::Load { path, to } => {
                     let from = self.part(target.cell, &path);
-                    let guard = target.marks.guard.map(|guard| match guard {
-                        AccessGuard::Owned => AccessGuard::Left,
-                        AccessGuard::Held(lock) if !self.is_unique(self.cells[to].ty) => {
-                            AccessGuard::Behind(lock)
-                        }
-                        AccessGuard::Vouched
-                        | AccessGuard::Held(_)
-                        | AccessGuard::Behind(_)
-                        | AccessGuard::Left => guard,
-                    });
-                    let is_locked = matches!(guard, Some(AccessGuard::Held(_) | AccessGuard::Behind(_)));
-                    let is_aliased = target.marks.is_aliased || !is_locked;
-                    self.copy(to, from, ReferenceMarks { guard, is_aliased, ..ReferenceMarks::default() });
+                    let ty = self.cells[to].ty;
+                    let is_borrow = self.input.program.types.is_borrow(ty);
+                    self.copy(to, from, target.marks.of_loaded(is_borrow, self.is_unique(ty)));
                 }
                 PointsToRule::Store { path, from } => {
                     let to = self.part(target.cell, &path);

@@ -6,13 +6,13 @@
 
 mod aliases;
 mod body;
+mod instances;
 mod raw;
 
 use super::RaceInput;
 use super::contexts::{ContextId, ContextKind, Contexts, ObjectFate};
-use super::points_to::{
-    CellId, CellOwner, FieldPath, PathStep, Pointee, PointsTo, PointsToRule, ReferenceMarks,
-};
+use super::marks::ReferenceMarks;
+use super::points_to::{CellId, CellOwner, FieldPath, PathStep, Pointee, PointsTo, PointsToRule};
 use super::sharing::{SharedTypes, held_types};
 use crate::analysis::call_graph::{CallNode, NodeId};
 use crate::analysis::known::is_object;
@@ -20,6 +20,7 @@ use crate::analysis::type_graph::{finaliser, is_dynamic, types_reaching};
 use crate::base::source::Span;
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
+use instances::{Instance, Instances};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -27,6 +28,7 @@ pub struct ReferenceFlows<'a> {
     input: RaceInput<'a>,
     pub memory: PointsTo<'a>,
     pub touches: Vec<Touch>,
+    instances: Instances,
     variables: FxHashMap<FlowVariable, CellId>,
     /// The types that can lead to a borrow or to a shared type. No other reference is followed.
     followed: FixedBitSet,
@@ -65,7 +67,7 @@ pub enum Spot {
 enum FlowVariable {
     Global(GlobalId),
     /// Of a function; or the result, receiver or an argument of a node for dynamic calls.
-    Local(ContextId, NodeId, Local),
+    Local(Instance, NodeId, Local),
     Exception(ContextId),
     /// Every value of this type that the context drops.
     Dropped(ContextId, Ty),
@@ -79,6 +81,7 @@ impl<'a> ReferenceFlows<'a> {
             input,
             memory: PointsTo::new(input),
             touches: Vec::new(),
+            instances: Instances::new(input.program),
             variables: FxHashMap::default(),
             followed: types_reaching(
                 types,
@@ -89,16 +92,16 @@ impl<'a> ReferenceFlows<'a> {
         };
         for (id, context) in contexts.all.iter_enumerated() {
             for &node in context.reached.keys() {
-                match input.calls.node(node) {
-                    CallNode::Function(function) => body::read(&mut flows, contexts, id, function),
-                    CallNode::Closures(receiver, _) | CallNode::Method { object: receiver, .. } => {
-                        flows.dispatch(id, node, receiver)
-                    }
-                    CallNode::Drop(ty) => flows.drop_parts(id, ty),
-                }
+                flows.read(contexts, Instance::shared(id), node);
+            }
+            while let Some((instance, node)) = flows.instances.pending.pop() {
+                flows.read(contexts, instance, node);
             }
             if let ContextKind::Initialiser(global) = context.kind {
-                let (to, from) = (flows.global(global), flows.local(id, context.roots[0], Function::RESULT));
+                let (to, from) = (
+                    flows.global(global),
+                    flows.local(Instance::shared(id), context.roots[0], Function::RESULT),
+                );
                 flows.assign(&Spot::Cell(to), &Spot::Cell(from), input.program.globals[global].ty);
             }
         }
@@ -120,17 +123,29 @@ impl<'a> ReferenceFlows<'a> {
         self.memory.cells[dropped].targets.iter().map(fate).max().unwrap_or(otherwise)
     }
 
+    fn read(&mut self, contexts: &Contexts, instance: Instance, node: NodeId) {
+        match self.input.calls.node(node) {
+            CallNode::Function(function) => body::read(self, contexts, instance, function),
+            CallNode::Closures(receiver, _) | CallNode::Method { object: receiver, .. } => {
+                self.dispatch(contexts, instance, node, receiver)
+            }
+            CallNode::Drop(ty) => self.drop_parts(instance.context, ty),
+        }
+    }
+
     /// Passes the arguments of all the dynamic calls of one type on to each function that they may call.
-    fn dispatch(&mut self, context: ContextId, node: NodeId, receiver: Ty) {
+    fn dispatch(&mut self, contexts: &Contexts, instance: Instance, node: NodeId, receiver: Ty) {
         let RaceInput { program, calls, .. } = self.input;
         for edge in calls.calls(node) {
             let CallNode::Function(id) = calls.node(edge.target) else { continue };
             let function = &program.functions[id];
+            let is_locked = instance.is_locked || contexts.surely_holds_lock(instance.context, node);
+            let callee = self.instance_for(contexts, instance, edge.target, is_locked);
             for local in function.parameters().chain([Function::RESULT]) {
                 let ty = function.locals[local].ty;
                 let outer_type = if local == 1 { receiver } else { ty };
-                let outer = Spot::Cell(self.variable(FlowVariable::Local(context, node, local), outer_type));
-                let inner = Spot::Cell(self.local(context, id, local));
+                let outer = Spot::Cell(self.variable(FlowVariable::Local(instance, node, local), outer_type));
+                let inner = Spot::Cell(self.local(callee, id, local));
                 let (to, from) = if local == Function::RESULT { (outer, inner) } else { (inner, outer) };
                 self.assign(&to, &from, ty);
             }
@@ -146,7 +161,7 @@ impl<'a> ReferenceFlows<'a> {
             self.memory.add_rule(whole, PointsToRule::Mortal { to: dying });
         }
         if let Some(function) = finaliser(types, ty) {
-            let parameter = self.local(context, function, Local::new(1));
+            let parameter = self.local(Instance::shared(context), function, Local::new(1));
             self.memory.point(parameter, Pointee { cell: dying, marks: ReferenceMarks::default() });
         }
         let parts = match *types.kind(ty) {
@@ -243,9 +258,9 @@ impl<'a> ReferenceFlows<'a> {
         self.variable(FlowVariable::Global(id), self.input.program.globals[id].ty)
     }
 
-    fn local(&mut self, context: ContextId, function: FunctionId, local: Local) -> CellId {
+    fn local(&mut self, instance: Instance, function: FunctionId, local: Local) -> CellId {
         let ty = self.input.program.functions[function].locals[local].ty;
-        self.variable(FlowVariable::Local(context, function.into(), local), ty)
+        self.variable(FlowVariable::Local(instance, function.into(), local), ty)
     }
 
     fn dropped(&mut self, context: ContextId, ty: Ty) -> CellId {

@@ -3,7 +3,8 @@
 //! Such code vouches for its pointers, but it can't know what its callers' values point to. So those are followed.
 
 use super::{FlowVariable, ReferenceFlows, Spot, unboxed_parts};
-use crate::analysis::races::points_to::{CellId, CellOwner, PathStep, PointsToRule, ReferenceMarks};
+use crate::analysis::races::marks::ReferenceMarks;
+use crate::analysis::races::points_to::{CellId, CellOwner, PathStep, PointsToRule};
 use crate::analysis::type_graph::mentioned;
 use crate::mir::*;
 use rustc_hash::FxHashMap;

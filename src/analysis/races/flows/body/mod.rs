@@ -1,6 +1,9 @@
 //! The flows and touches of one function in one context.
 
+mod loans;
+
 use super::aliases::Copies;
+use super::instances::Instance;
 use super::{FlowVariable, MemoryAction, ReferenceFlows, Spot, Touch};
 use crate::analysis::call_graph::{CallNode, EdgeKind};
 use crate::analysis::memory::{
@@ -8,27 +11,30 @@ use crate::analysis::memory::{
     Source, Transmutation, TypedPlace, Update,
 };
 use crate::analysis::races::contexts::{ContextBlock, ContextId, ContextKind, Contexts};
-use crate::analysis::races::points_to::{
-    AccessGuard, CellId, CellOwner, FieldPath, PathStep, Pointee, PointsToRule, ReferenceMarks,
-};
+use crate::analysis::races::guards::{GuardKinds, Holding};
+use crate::analysis::races::marks::{AccessGuard, ReferenceMarks};
+use crate::analysis::races::points_to::{CellId, CellOwner, FieldPath, PathStep, Pointee, PointsToRule};
 use crate::analysis::races::trust::{Trust, is_generic};
 use crate::mir::*;
 use rustc_hash::FxHashMap;
 
-pub fn read(flows: &mut ReferenceFlows, contexts: &Contexts, context: ContextId, id: FunctionId) {
-    let (program, calls) = (flows.input.program, flows.input.calls);
+pub fn read(flows: &mut ReferenceFlows, contexts: &Contexts, instance: Instance, id: FunctionId) {
+    let (program, calls, context) = (flows.input.program, flows.input.calls, instance.context);
     let body = BodyModel::of(program, id);
     let Some(operation) = body.operations().next() else { return };
     let mut reader = BodyReader {
         flows,
         program,
+        contexts,
         context,
+        instance,
         at_run_time: !matches!(contexts.all[context].kind, ContextKind::Initialiser(_)),
         id,
         function: body.function,
         new_objects: NewObjects::of(body),
         addresses: FxHashMap::default(),
-        copies: (!contexts.surely_holds_lock(context, id)).then(|| Copies::of(body)),
+        copies: (!instance.is_locked && !contexts.surely_holds_lock(context, id.into()))
+            .then(|| Copies::of(body)),
         operation,
         assigned: None,
         marks: ReferenceMarks::default(),
@@ -41,8 +47,10 @@ pub fn read(flows: &mut ReferenceFlows, contexts: &Contexts, context: ContextId,
         if let (CallNode::Drop(ty), Some((at, _))) = (calls.node(edge.target), edge.site)
             && let SideEffect::Drops(local) = body.at(at).side_effect()
         {
-            let (to, from) = (flows.dropped(context, ty), flows.local(context, id, local));
-            flows.assign(&Spot::Cell(to), &Spot::Cell(from), ty);
+            let (to, from) = (flows.dropped(context, ty), flows.local(instance, id, local));
+            let marks =
+                ReferenceMarks { outlived: contexts.guards.outlived(id, at, local), ..Default::default() };
+            flows.assign_as(&Spot::Cell(to), &Spot::Cell(from), ty, marks);
         }
     }
 }
@@ -50,7 +58,9 @@ pub fn read(flows: &mut ReferenceFlows, contexts: &Contexts, context: ContextId,
 struct BodyReader<'f, 'a> {
     flows: &'f mut ReferenceFlows<'a>,
     program: &'a Program,
+    contexts: &'f Contexts<'f>,
     context: ContextId,
+    instance: Instance,
     at_run_time: bool,
     id: FunctionId,
     function: &'a Function,
@@ -73,7 +83,11 @@ impl BodyReader<'_, '_> {
             Event::Assign(place, origin) => self.assignment(place, origin),
             Event::Flow(flow) => self.flow(flow),
             Event::Loan(loan) => {
-                let (to, lent) = (self.assigned.take(), self.locate(loan.referent()));
+                let (to, mut lent) = (self.assigned.take(), self.locate(loan.referent()));
+                if lent.is_none() && loan.place.crosses(PointerKind::Raw) {
+                    lent = self.inside_parameters();
+                }
+                self.marks.outlived = self.outlived_in_place(loan.referent());
                 self.lend(to, loan.holder.ty, lent, loan.is_slice && loan.is_mutable);
             }
             Event::Address { place, to } => self.take_address(place, to),
@@ -95,8 +109,14 @@ impl BodyReader<'_, '_> {
                 self.marks = ReferenceMarks::LEFT;
                 self.put(&in_flight, &[], exception, exception.ty());
             }
-            // The caller reads the result, and the call graph says which drops do anything.
-            Event::Return(_) | Event::Drop(_) | Event::Forget(_) => {}
+            // The caller reads the result, which may have been made before the function released its guards.
+            Event::Return(result) => {
+                self.marks.outlived = self.outlived_in_place(result);
+                let result_spot = self.locate(result).filter(|_| self.marks.outlived != GuardKinds::NONE);
+                self.assign(&result_spot, &result_spot, result.ty);
+            }
+            // The call graph says which drops do anything.
+            Event::Drop(_) | Event::Forget(_) => {}
         }
     }
 
@@ -113,7 +133,11 @@ impl BodyReader<'_, '_> {
                 let from = self.exception(place.ty);
                 self.assign(&to, &from, place.ty);
             }
-            Origin::Computed | Origin::RawSlice | Origin::RawBytes | Origin::Assembly => {}
+            Origin::RawSlice => {
+                let lent = self.inside_parameters();
+                self.lend(to, place.ty, lent, true);
+            }
+            Origin::Computed | Origin::RawBytes | Origin::Assembly => {}
         }
     }
 
@@ -151,10 +175,15 @@ impl BodyReader<'_, '_> {
     }
 
     fn call(&mut self, call: Call) {
-        let (context, input) = (self.context, self.flows.input);
+        let input = self.flows.input;
         let node = input.calls.target(self.id, self.operation.location.block, call.callee);
+        let trust = Trust::of_loan(input, &self.operation);
+        let is_locked = trust == Trust::Lock || self.is_under_lock();
+        let instance = self.flows.instance_for(self.contexts, self.instance, node, is_locked);
         let of_callee = |reader: &mut Self, index: usize, ty| {
-            Some(Spot::Cell(reader.flows.variable(FlowVariable::Local(context, node, Local::new(index)), ty)))
+            Some(Spot::Cell(
+                reader.flows.variable(FlowVariable::Local(instance, node, Local::new(index)), ty),
+            ))
         };
         for (index, argument) in (1..).zip(call.arguments()) {
             let parameter = of_callee(self, index, argument.ty());
@@ -163,9 +192,11 @@ impl BodyReader<'_, '_> {
         let (to, ty) = (self.locate(call.destination), call.destination.ty);
         self.touch(&to, MemoryAction::Write);
         // This is how a lock lends its value, and the result outlives the loan.
-        if Trust::of_loan(input, &self.operation) != Trust::None {
-            self.marks = ReferenceMarks::LEFT;
+        if trust != Trust::None {
+            self.marks = ReferenceMarks { outlived: GuardKinds::ALL, ..ReferenceMarks::LEFT };
         }
+        self.marks.is_nested = self.contexts.guards.owns_any(ty)
+            && (self.holding() != Holding::No || self.contexts.may_hold_lock(self.context, self.id));
         let result = of_callee(self, 0, ty);
         self.assign(&to, &result, ty);
     }
@@ -198,71 +229,8 @@ impl BodyReader<'_, '_> {
             cell,
             ContextBlock { context: self.context, function: self.id, block: self.operation.location.block },
         );
-        self.flows.memory.point(reference, Pointee { cell, marks: ReferenceMarks::default() });
-    }
-
-    /// Makes `to`, of the type `ty`, a borrow of `lent`, which is a place or its elements.
-    fn lend(&mut self, to: Option<Spot>, ty: Ty, lent: Option<Spot>, writable: bool) {
-        self.touch(&lent, MemoryAction::Lend);
-        let (Some(to), Some(lent)) = (to, lent) else { return };
-        let to = self.flows.sink(to, ty);
-        match (self.trust(&lent), lent) {
-            (Trust::Lock, Spot::Cell(cell)) => self.flows.memory.lock(to, cell, writable),
-            (Trust::Lock, Spot::Behind(base, path)) => {
-                self.flows.memory.add_rule(base, PointsToRule::Lock { path, to, writable })
-            }
-            (trust, lent) => {
-                let guard = (trust == Trust::Complete).then_some(AccessGuard::Vouched);
-                self.point(to, lent, ReferenceMarks { guard, writable, ..ReferenceMarks::default() });
-            }
-        }
-    }
-
-    /// How far the current statement vouches for this spot.
-    fn trust(&self, spot: &Spot) -> Trust {
-        match (Trust::at(self.flows.input, &self.operation), spot) {
-            (Trust::OwnGlobals, Spot::Cell(_)) => Trust::Complete,
-            (Trust::OwnGlobals, Spot::Behind(..)) => Trust::None,
-            (trust, _) => trust,
-        }
-    }
-
-    fn take_address(&mut self, place: TypedPlace, to: TypedPlace) {
-        let (spot, ty) = (self.locate(place), place.ty);
-        // Generic code may come back to this place through a pointer. The library's are followed more closely.
-        if is_generic(self.function) && !self.flows.input.sources.is_library(self.operation.span) {
-            let raw = Some(self.flows.raw(ty));
-            self.assign(&raw, &spot, ty);
-            self.assign(&spot, &raw, ty);
-        }
-        let is_slice = matches!(self.program.types.kind(place.root_type), TyKind::Slice(_));
-        // The library's `unsafe` answers for its pointers, not for the races of its callers.
-        if is_slice && place.depth() > 0 && self.flows.input.sources.is_library(self.operation.span) {
-            self.record(&spot, MemoryAction::Expose, false);
-        }
-        if let (Some(local), Some(spot)) = (to.as_local(), spot) {
-            let pointer = self.flows.memory.add(Types::WORD, CellOwner::Frame);
-            self.point(pointer, spot, ReferenceMarks::default());
-            self.addresses.insert(local, pointer);
-        }
-    }
-
-    /// Where a `ptr` to this type leads, if it comes from elsewhere.
-    fn behind_pointer(&mut self, ty: Ty) -> Option<Spot> {
-        if !is_generic(self.function) {
-            return None;
-        }
-        // A container of the library keeps its values in the objects that it owns.
-        if self.flows.input.sources.is_library(self.operation.span) {
-            let parameters = self.function.parameters().map(|local| (local, self.function.locals[local].ty));
-            let borrows = parameters.filter(|&(_, ty)| self.program.types.is_borrow(ty));
-            let borrows =
-                borrows.map(|(local, ty)| (self.flows.local(self.context, self.id, local), ty)).collect();
-            if let Some(pointer) = self.flows.stored_behind(borrows, ty) {
-                return Some(Spot::Behind(pointer, FieldPath::default()));
-            }
-        }
-        self.flows.followed.contains(ty.index()).then(|| self.flows.raw(ty))
+        let marks = ReferenceMarks { is_new_under_lock: self.is_under_lock(), ..ReferenceMarks::default() };
+        self.flows.memory.point(reference, Pointee { cell, marks });
     }
 
     fn exception(&mut self, ty: Ty) -> Option<Spot> {
@@ -274,8 +242,10 @@ impl BodyReader<'_, '_> {
         if self.flows.followed.contains(ty.index()) {
             let (to, marks) = (to.as_ref().map(|to| self.flows.within(to, path)), self.marks);
             if let (Source::Copy(place) | Source::Duplicate(place), Some(copies)) = (source, &self.copies) {
-                self.marks.is_aliased |= copies.is_copied_again(place);
+                self.marks.is_aliased |= !self.is_under_lock() && copies.is_copied_again(place);
             }
+            self.marks.outlived =
+                source.place().map_or(GuardKinds::NONE, |place| self.outlived_in_place(place));
             self.assign(&to, &from, ty);
             self.marks = marks;
         }
@@ -318,9 +288,10 @@ impl BodyReader<'_, '_> {
                     None => self.behind_pointer(first.part)?,
                 },
                 None if !self.flows.followed.contains(place.root_type.index()) => return None,
-                None => Spot::Cell(self.flows.local(self.context, self.id, local)),
+                None => Spot::Cell(self.flows.local(self.instance, self.id, local)),
             },
         };
+        let mut outlived = self.outlived(place.root_local());
         for step in steps {
             let Some(kind) = step.pointer else {
                 spot = self.flows.within(&spot, &[PathStep::to_part(step.projection)]);
@@ -333,11 +304,18 @@ impl BodyReader<'_, '_> {
                 PointerKind::Borrow | PointerKind::Counted => {
                     let is_variable = matches!(spot, Spot::Cell(_)) && self.is_named(place.root);
                     let mut pointer = self.flows.source(spot, step.whole);
+                    if outlived != GuardKinds::NONE {
+                        let marks =
+                            ReferenceMarks { outlived: std::mem::take(&mut outlived), ..Default::default() };
+                        pointer = self.marked(pointer, step.whole, marks);
+                    }
                     if is_variable
                         && kind == PointerKind::Counted
                         && types.properties(step.whole).usage.no_copy
                     {
-                        pointer = self.exclusive(pointer, step.whole);
+                        // Whoever holds the only reference to an object may use it, as if under a lock.
+                        let marks = ReferenceMarks { guard: Some(AccessGuard::Owned), ..Default::default() };
+                        pointer = self.marked(pointer, step.whole, marks);
                     }
                     Spot::Behind(pointer, FieldPath::default())
                 }
@@ -350,15 +328,30 @@ impl BodyReader<'_, '_> {
         matches!(root, Root::Local(local) if self.function.locals[local].name.is_some())
     }
 
-    /// Whoever holds the only reference to an object may use it, as if under a lock.
-    fn exclusive(&mut self, pointer: CellId, ty: Ty) -> CellId {
-        let held = self.flows.memory.add(ty, CellOwner::Frame);
-        self.flows.memory.copy(
-            held,
-            pointer,
-            ReferenceMarks { guard: Some(AccessGuard::Owned), ..ReferenceMarks::default() },
-        );
-        held
+    /// A copy of a pointer, with more marks.
+    fn marked(&mut self, pointer: CellId, ty: Ty, marks: ReferenceMarks) -> CellId {
+        let copy = self.flows.memory.add(ty, CellOwner::Frame);
+        self.flows.memory.copy(copy, pointer, marks);
+        copy
+    }
+
+    fn holding(&self) -> Holding {
+        self.contexts.guards.holding(self.id, self.operation.location)
+    }
+
+    fn is_under_lock(&self) -> bool {
+        self.copies.is_none() || self.holding() == Holding::Surely
+    }
+
+    fn outlived(&self, local: Option<Local>) -> GuardKinds {
+        local.map_or(GuardKinds::NONE, |it| {
+            self.contexts.guards.outlived(self.id, self.operation.location, it)
+        })
+    }
+
+    /// For a place behind a pointer, `locate` has marked the pointer instead.
+    fn outlived_in_place(&self, place: TypedPlace) -> GuardKinds {
+        self.outlived(place.within_local())
     }
 
     fn touch(&mut self, spot: &Option<Spot>, action: MemoryAction) {
