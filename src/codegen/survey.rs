@@ -17,6 +17,8 @@ pub struct Survey {
     pub below_memory_routines: FxHashSet<FunctionId>,
     /// The `object_kind`s of what has `Count::ON_STACK`.
     pub stack_objects: FxHashSet<(u64, bool)>,
+    /// The types at which bytes are viewed, and their parts. Two values of one of these may overlap in part.
+    pub overlaid: FxHashSet<Ty>,
     pub kept_apart: FxHashSet<FunctionId>,
 }
 
@@ -40,6 +42,15 @@ impl Survey {
                 survey.undefined_arguments.extend(undefined.map(|(position, _)| (callee, position)));
             }
             for statement in function.blocks.iter().flat_map(|block| &block.statements) {
+                if let StatementKind::Assign(place, Rvalue::Overlay { .. }) = &statement.kind
+                    && let Some(element) =
+                        input.program.types.element(input.program.place_type(function, place))
+                {
+                    input.program.types.any_part(element, |part, _| {
+                        survey.overlaid.insert(part);
+                        false
+                    });
+                }
                 if let StatementKind::Assign(place, Rvalue::Allocate { storage: Storage::Stack, .. }) =
                     &statement.kind
                 {

@@ -49,6 +49,18 @@ impl Untyped {
                 search.expose_global(id);
             }
         }
+        // The initialisers that made the views in static data are not among the functions.
+        for &item in input.items {
+            if let Item::Global(id) = item {
+                search.distrust_views(program.globals[id].ty);
+            }
+        }
+        let objects: FxHashSet<Ty> = input.data.objects.iter().map(|object| object.reference).collect();
+        let types = &program.types;
+        objects
+            .into_iter()
+            .filter_map(|ty| types.pointee(ty).or(types.element(ty)))
+            .for_each(|ty| search.distrust_views(ty));
         functions.iter().for_each(|&id| search.function(id, shapes));
         // From each holder to those that get its pointer, or one derived from that.
         let mut edges: FxHashMap<Holder, Vec<Holder>> = FxHashMap::default();
@@ -106,6 +118,13 @@ impl UntypedSearch<'_> {
         if body.is_opaque() {
             self.distrust(type_of(Function::RESULT));
             function.parameters().for_each(|parameter| self.distrust_behind(type_of(parameter)));
+        }
+        if function.convention != Convention::Internal {
+            function
+                .parameters()
+                .map(type_of)
+                .filter(|&ty| !body.types().is_borrow(ty))
+                .for_each(|ty| self.distrust_views(ty));
         }
         for slot in shared_slots(function, shapes) {
             if slot.users.iter().any(|&user| type_of(user) != type_of(slot.users[0])) {
@@ -178,6 +197,15 @@ impl UntypedSearch<'_> {
         if !is_planted("typed-pointer") {
             self.distrust(ty);
         }
+    }
+
+    /// Nothing is known of where the views in a value of this type were taken from.
+    fn distrust_views(&mut self, ty: Ty) {
+        let types = &self.program.types;
+        types.any_part(ty, |part, _| {
+            self.seeds.extend(types.is_borrow(part).then_some(Holder::Any(part)));
+            false
+        });
     }
 
     /// A value of this type is sound, but others can write what its references lead to.

@@ -115,10 +115,12 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         }
     }
 
-    /// Copies `size` bytes between places that are the same or apart; if either is raw, they may also overlap.
+    /// Copies `size` bytes between places that are the same or apart; if either is raw or a view of bytes, they may also overlap.
     pub(super) fn copy_bytes(&self, to: MemoryPlace<'ctx>, from: MemoryPlace<'ctx>, size: u64) -> Built {
         let origins = [to.origin, from.origin];
-        let name = match origins.contains(&MemoryOrigin::Raw) && !origins.contains(&MemoryOrigin::Frame) {
+        let is_raw = origins.contains(&MemoryOrigin::Raw) && !origins.contains(&MemoryOrigin::Frame);
+        let is_overlaid = origins.contains(&MemoryOrigin::Safe) && self.unit.survey.overlaid.contains(&to.ty);
+        let name = match is_raw || is_overlaid {
             true => "llvm.memmove",
             false if self.must_expand(size) => "llvm.memcpy.inline",
             false => "llvm.memcpy",

@@ -7,9 +7,28 @@ const HARNESS: &str = include_str!("harness.bitc");
 
 const PARAMETERS: &str = "a : ArrayRef mutable uint8, b : ArrayRef mutable uint8, i : word, j : word, \
                           u : uint8, s : int8, r : ByRef mutable Record, q : ByRef mutable word";
-const VARIABLES: &[&str] =
-    &["i", "i", "i", "j", "j", "k", "k", "r.x", "r.x", "r.y", "q", "q", "global", "own.x", "cell^"];
-const SEQUENCES: &[&str] = &["a", "a", "a", "b", "table", "items"];
+const VARIABLES: &[&str] = &[
+    "i",
+    "i",
+    "i",
+    "j",
+    "j",
+    "k",
+    "k",
+    "r.x",
+    "r.x",
+    "r.y",
+    "q",
+    "q",
+    "global",
+    "own.x",
+    "cell^",
+    "c.at",
+    "c.at",
+    "shared",
+    "alias.target",
+];
+const SEQUENCES: &[&str] = &["a", "a", "a", "b", "table", "items", "c.input", "c.input"];
 const COMPARISONS: &[&str] = &["<", "<", "<", "<=", "<=", ">", ">=", "==", "!="];
 
 pub fn program(seed: u64, functions: usize) -> String {
@@ -31,6 +50,9 @@ pub fn function(seed: u64, number: usize) -> String {
   def rounds : mutable word = 0
   def own : mutable Record = same(r)
   def cell : boxed(mutable word) = dup(j)
+  def c = Cursor(a, i)
+  def shared : mutable word = j
+  def alias = Alias(shared)
 {}  when sum == 0x5eed do throw Stop
   sum + k\n\n",
         writer.text
@@ -122,11 +144,15 @@ impl Writer {
 
     fn access(&mut self) {
         let (sequence, index, other) = (self.pick(SEQUENCES), self.near(), self.near());
-        let statement = match self.random.u32(0..9) {
+        let statement = match self.random.u32(0..13) {
             0 => format!("sum := sum + 1000 / ({index})"),
             1 => format!("sum := sum + word(load({sequence}, {index}) : uint16)"),
             2 => format!("sum := sum + word({sequence}[{index} .. {other}][{}])", self.random.u8(0..2)),
             3 => format!("{sequence}[{index}] := uint8({other} : word)"),
+            4 => format!("sum := sum + word(element({sequence}, {index}))"),
+            5 => format!("element({sequence}, {index}) := uint8({other} : word)"),
+            6 => format!("sum := sum + word(halves({sequence}, {index}).{}[0])", self.pick(&["fst", "snd"])),
+            7 => format!("when c.has({}) do sum := sum + c.take() + c.take()", self.random.u8(1..3)),
             _ => format!("sum := sum + word({sequence}[{index}])"),
         };
         // Going on after a fault lets the rest of the function run too.
@@ -138,7 +164,7 @@ impl Writer {
 
     fn change(&mut self) {
         let (variable, value) = (self.pick(VARIABLES), self.near());
-        let statement = match self.random.u32(0..12) {
+        let statement = match self.random.u32(0..14) {
             0 => format!("bump({variable})"),
             1 => self
                 .pick(&[
@@ -151,6 +177,8 @@ impl Writer {
                 ])
                 .into(),
             2..=4 => format!("{variable} := {variable} {}", self.pick(&["+ 1", "+ 1", "- 1", "+ 2", "/ 2"])),
+            5 => self.pick(&["c.advance()", "c.shorten()", "c.input := b"]).into(),
+            6 => format!("either({variable}, {}) := {value}", self.pick(&["q", "shared"])),
             _ => format!("{variable} := {value}"),
         };
         self.line(statement)
@@ -202,7 +230,18 @@ impl Writer {
             3 | 4 => return self.favourite(),
             5 => return format!("({} : word)", self.random.u8(0..10)),
             6 => return format!("{}.length", self.pick(SEQUENCES)),
-            7 => return self.pick(&["word(u)", "word(u + 250)", "word(own.small)", "word(r.small)"]).into(),
+            7 => {
+                return self
+                    .pick(&[
+                        "word(table[1])",
+                        "word(table[1 ..][0])",
+                        "word(u)",
+                        "word(u + 250)",
+                        "word(own.small)",
+                        "word(r.small)",
+                    ])
+                    .into();
+            }
             8 => return format!("word({})", self.signed(2)),
             _ => {}
         }

@@ -69,19 +69,17 @@ impl CountedFlows {
             owners
                 .set(local.index(), local == Function::RESULT || is_resource || uses[local].changed_in_place);
         }
+        // A borrow that is assigned through another may come to point into anything.
+        let is_retargeted =
+            |&local: &Local| types.is_borrow(function.locals[local].ty) && uses[local].changed_in_place;
+        let mut unknown = empty.clone();
+        unknown.extend(function.locals.indices().filter(is_retargeted).map(Local::index));
         let lasting = lasting_locals(program, context.facts, id, function, &uses);
         let liveness = Liveness::of(function, Reads { tracked: counted, ..Reads::default() });
         let sources = index_vec![Vec::new(); function.locals.len()];
         let ownership = lasting.difference(&owners).next().map(|_| Ownership::of(types, function));
-        let flows = CountedFlows {
-            owners,
-            unknown: empty.clone(),
-            sources,
-            implications: Vec::new(),
-            lasting,
-            liveness,
-            ownership,
-        };
+        let flows =
+            CountedFlows { owners, unknown, sources, implications: Vec::new(), lasting, liveness, ownership };
         let body = BodyModel { program, function };
         let mut finder = Finder { context, body, uses, flows, opened: empty };
         body.events(|_, event| finder.event(event));
