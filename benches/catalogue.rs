@@ -35,6 +35,8 @@ pub const PROGRAMS: &[Program] = &[
     program("scanner", 400, Kind::Integer),
     program("particles", 500, Kind::Float),
     program("sieve", 100, Kind::Integer),
+    program("tokenizer", 600, Kind::Integer),
+    program("chain", 400, Kind::Integer),
     program("trees", 150, Kind::Allocating),
     program("lists", 250, Kind::Allocating),
     program("messages", 250, Kind::Allocating),

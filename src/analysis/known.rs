@@ -3,6 +3,7 @@
 use super::call_graph::{CallGraph, NodeId};
 use super::locals::LocalUses;
 use super::memory::{BodyModel, Event, Flow, FlowKind, Source, TypedPlace};
+use super::type_graph::types_reaching;
 use crate::base::graphs::reachable;
 use crate::mir::cfg::reverse_postorder;
 use crate::mir::*;
@@ -136,6 +137,21 @@ pub fn can_be_known(types: &Types, ty: Ty) -> bool {
     matches!(types.kind(ty), TyKind::Function(_)) || is_object(types, ty) || environment(types, ty).is_some()
 }
 
+/// The unboxed structs and unions that have a function value in some part, and the `ByRef`s of those.
+pub fn function_holders(types: &Types) -> FixedBitSet {
+    let is_function = |ty| matches!(types.kind(ty), TyKind::Function(_));
+    let parts = |ty| match (types.kind(ty), types.adt(ty)) {
+        (&TyKind::Ref(target), _) if !is_function(target) => vec![target],
+        (_, Some(adt)) if !adt.boxed => {
+            adt.variants.iter().flat_map(|it| &it.fields).map(|it| it.ty).collect()
+        }
+        _ => Vec::new(),
+    };
+    let mut holders = types_reaching(types, parts, is_function);
+    types.all().filter(|&ty| is_function(ty)).for_each(|ty| holders.remove(ty.index()));
+    holders
+}
+
 pub fn is_object(types: &Types, ty: Ty) -> bool {
     types.adt(ty).is_some_and(|adt| adt.kind == AdtKind::Object)
 }
@@ -159,10 +175,12 @@ const DEEPEST_CAPTURE: usize = 3;
 ///
 /// Such a function never runs, and would be blamed for what its copies put in the environments that they share.
 pub fn functions_in_use(program: &Program, calls: &CallGraph) -> FixedBitSet {
+    let holders = function_holders(&program.types);
+    let tells_copies_apart = |ty: Ty| can_be_known(&program.types, ty) || holders.contains(ty.index());
     let may_be_replaced = |function: &Function| {
         function.convention == Convention::Internal
             && (function.has_copies || function.requested_by.is_some())
-            && function.parameters().any(|local| can_be_known(&program.types, function.locals[local].ty))
+            && function.parameters().any(|local| tells_copies_apart(function.locals[local].ty))
     };
     let edges: IndexVec<NodeId, Vec<NodeId>> =
         calls.nodes().map(|node| calls.edges(node).iter().map(|edge| edge.target).collect()).collect();

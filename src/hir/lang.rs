@@ -64,6 +64,8 @@ spelt_enum! {
         ShiftLeft = "Bitwise._<<_",
         ShiftRight = "Bitwise._>>_",
         Power = "Power._**_",
+        Next = "Iterator.next",
+        Attempt = "Iterator.attempt_next",
         /// What `uint8(x)` and its kin call.
         Convert = "convert",
 

@@ -12,11 +12,19 @@
 use super::Inferrer;
 use super::goals::{GoalKind, Predicate};
 use super::instances::Selection;
-use super::query::Callable;
+use super::query::{Callable, Specialisation};
 use super::views::Matched;
 use crate::base::source::Span;
-use crate::hir::{ExprId, PatternId};
+use crate::hir::{ExprId, LangItem, PatternId};
 use crate::types::{Con, Substitution, TypeId, Types};
+
+/// An iterator's `attempt_next` if its instance has one of its own, and otherwise its `next`.
+pub struct Advance {
+    pub function: Specialisation,
+    /// An `Attempt` or an `optional`, of the item.
+    pub result: TypeId,
+    pub may_pass_over: bool,
+}
 
 impl Inferrer<'_> {
     pub(super) fn infer_for_each(
@@ -65,8 +73,8 @@ impl Inferrer<'_> {
         }
     }
 
-    /// The `next` of a ground iterator, and the type of its items. `None` follows an error.
-    pub fn resolve_next(&mut self, iterator: TypeId, span: Span) -> Option<(Callable, TypeId)> {
+    /// What a loop over a ground iterator calls in each round. `None` follows an error.
+    pub fn resolve_advance(&mut self, iterator: TypeId, span: Span) -> Option<Advance> {
         let (of, iterator) = (self.traits.iterator?, self.types.plain(iterator));
         let item = self.check_alone(|inferrer| {
             let item = inferrer.fresh();
@@ -75,8 +83,21 @@ impl Inferrer<'_> {
         });
         let item = self.types.ground(item, &mut Substitution::default());
         let arguments = [iterator, self.types.plain(item)];
-        let (ty, _) = self.trait_method_type(of, 0, &arguments);
-        Some((self.resolve_trait_method(of, 0, &arguments, ty, span)?, item))
+        let Selection::Instance(instance) = self.select(of, &arguments, &[0, 1]) else { return None };
+        let index_of = |item| self.program.traits[of].methods.iter().position(|it| it.lang == Some(item));
+        let attempt = index_of(LangItem::Attempt)
+            .filter(|&index| self.program.instances[instance].methods[index].is_some());
+        let method = attempt.or(index_of(LangItem::Next))?;
+        let (ty, _) = self.trait_method_type(of, method, &arguments);
+        let Callable::Definition(function) = self.resolve_trait_method(of, method, &arguments, ty, span)?
+        else {
+            return None;
+        };
+        Some(Advance {
+            function,
+            result: self.types.as_function(ty)?.result,
+            may_pass_over: attempt.is_some(),
+        })
     }
 
     /// The type of the items, if an instance or a constraint says that this type is an iterator.

@@ -57,6 +57,7 @@ mod writes;
 pub use crate::types::{Con, Substitution, TypeId, TypeList, Types};
 pub use constants::ConstantEvaluator;
 pub use interface::{ModuleInterface, ValueInterface};
+pub use iteration::Advance;
 pub use lost_writes::DeadStore;
 pub use member::{Member, MemberKind};
 pub use query::{Callable, Specialisation};

@@ -6,17 +6,20 @@
 //!                                           n = _2.value; body; goto head
 //! ```
 //!
-//! The loop owns the iterator, and each round owns its item.
+//! The loop owns the iterator, and each round owns its item. If the iterator has an `attempt_next` of its own, the loop
+//! calls that in place of `next`, and goes round again where that passes an item over.
 
-use super::builder::BodyBuilder;
+use super::builder::{BodyBuilder, truth};
 use super::call::Target;
 use super::place::Located;
 use crate::hir::{ExprId, PatternId};
-use crate::infer::{Callable, TypeId};
+use crate::infer::{Advance, TypeId};
 use crate::mir::*;
 
-/// The variant of an `optional` that has a value.
-const SOME: usize = 1;
+/// The variant of an `optional`, and of an `Attempt`, that has an item.
+const HAS_ITEM: usize = 1;
+/// The variant of an `Attempt` that has no item, though more may come.
+const PASSED_OVER: u32 = 2;
 
 impl BodyBuilder<'_, '_, '_> {
     /// `known_item` is the type of the items, if inference knew that the loop is over an iterator.
@@ -28,16 +31,21 @@ impl BodyBuilder<'_, '_, '_> {
         known_item: Option<TypeId>,
     ) {
         let ground = self.ground_of(items);
-        let (next, item) = match (self.specialiser.mentions_abstract(&[ground]), known_item) {
-            (true, Some(item)) => (Target::Opaque("next".into()), item),
+        let (next, result, may_pass_over) = match (self.specialiser.mentions_abstract(&[ground]), known_item)
+        {
+            (true, Some(item)) => {
+                let optional = self.specialiser.typed.types.adt(self.specialiser.hir.known.optional, &[item]);
+                (Target::Opaque("next".into()), optional, false)
+            }
             (true, None) => return self.for_each_opaque(pattern, items, body),
-            (false, _) => match self.specialiser.ask(|typed, span| typed.resolve_next(ground, span)) {
-                Some((Callable::Definition(next), item)) => (self.specialiser.target(next), item),
-                _ => return,
+            (false, _) => match self.specialiser.ask(|typed, span| typed.resolve_advance(ground, span)) {
+                Some(Advance { function, result, may_pass_over }) => {
+                    (self.specialiser.target(function), result, may_pass_over)
+                }
+                None => return,
             },
         };
-        let optional = self.specialiser.typed.types.adt(self.specialiser.hir.known.optional, &[item]);
-        let (ty, optional) = (self.type_of(items), self.erase(optional));
+        let (ty, result) = (self.type_of(items), self.erase(result));
         // The temporaries that the iterator points into belong to the scope of the whole loop.
         let first = self.operand(items);
         let iterator = self.at_expr(items, |builder| builder.compute(ty, Rvalue::Use(first)));
@@ -45,21 +53,22 @@ impl BodyBuilder<'_, '_, '_> {
 
         let (head, more, done) = (self.start_loop(), self.new_block(), self.new_block());
         let given = self.at_expr(items, |builder| {
-            let (given, reference) = (builder.temporary(optional), builder.intern(TyKind::Ref(ty)));
+            let (given, reference) = (builder.temporary(result), builder.intern(TyKind::Ref(ty)));
             builder.scoped(|builder| {
                 let lent = builder.borrow_place(Located::new(iterator, ty, false), reference, true, false);
-                let call = builder.invoke(&next, vec![lent], optional, &[]);
+                let call = builder.invoke(&next, vec![lent], result, &[]);
                 builder.store(given, call);
             });
             given
         });
-        let cases = vec![(SOME as u32, more)];
+        let passed = may_pass_over.then(|| self.new_block());
+        let cases = [(HAS_ITEM as u32, more)].into_iter().chain(passed.map(|it| (PASSED_OVER, it))).collect();
         self.terminate(
             TerminatorKind::SwitchVariant { place: given.into(), cases, otherwise: Some(done) },
             more,
         );
         self.scoped(|builder| {
-            let value = builder.field(&Located::new(given, optional, true), SOME, 0);
+            let value = builder.field(&Located::new(given, result, true), HAS_ITEM, 0);
             let item = builder.compute(value.ty, Rvalue::Use(Operand::Copy(value.place)));
             builder.forget_shell(given);
             builder.own(item);
@@ -67,14 +76,23 @@ impl BodyBuilder<'_, '_, '_> {
             builder.open_variables(Some(builder.expr(body).span));
             builder.run(body);
         });
+        if let Some(passed) = passed {
+            let end = self.new_block();
+            self.goto(end, passed);
+            self.forget_shell(given);
+            self.goto(end, end);
+            // With two ways back to its head, LLVM would make two nested loops of it. So both ways join in this block,
+            // and the statement keeps it from being removed as empty.
+            self.compute(Types::BOOL, Rvalue::Use(truth(true)));
+        }
         self.goto(head, done);
         self.forget_shell(given);
     }
 
-    /// Ends an `optional` that holds nothing any more.
-    fn forget_shell(&mut self, optional: Local) {
-        if !self.is_plain(self.function.locals[optional].ty) {
-            self.push(StatementKind::Forget(optional));
+    /// Ends what the iterator gave, which holds no item any more.
+    fn forget_shell(&mut self, given: Local) {
+        if !self.is_plain(self.function.locals[given].ty) {
+            self.push(StatementKind::Forget(given));
         }
     }
 

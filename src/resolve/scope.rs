@@ -140,6 +140,10 @@ impl<'a> Resolver<'a> {
                     found.push(entry);
                 }
             }
+            // A name that the library gains must not break a program that already has it.
+            if found.len() > 1 && found.iter().any(|entry| !self.sources.is_library(entry.span)) {
+                found.retain(|entry| !self.sources.is_library(entry.span));
+            }
             if !found.is_empty() {
                 return found;
             }

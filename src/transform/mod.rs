@@ -8,6 +8,7 @@ pub mod codes;
 mod fault_reports;
 mod handlers;
 mod initialisers;
+mod lineage;
 mod lower;
 mod no_return;
 mod placed;

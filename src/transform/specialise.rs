@@ -6,15 +6,21 @@
 //! def twice(f) = { f(); f() }           def twice'(f) = { tick(); tick() }      a copy that knows `f`
 //! def main() = twice(tick)              def main() = twice'(tick)
 //! ```
+//!
+//! A function that is passed a struct with a function value in it is copied too, for each [`Lineage`] of that struct.
 
 use super::builder::FunctionEditor;
 use super::cleanup::clean_up;
+use super::lineage::{Lineage, Lineages};
 use super::rename::rename;
-use crate::analysis::known::{Known, KnownValues, can_be_known, environment, is_empty_environment};
+use crate::analysis::known::{
+    Known, KnownValues, can_be_known, environment, function_holders, is_empty_environment,
+};
 use crate::analysis::locals::LocalUses;
 use crate::analysis::memory::{BodyModel, Call};
 use crate::base::source::Span;
 use crate::mir::*;
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -29,29 +35,38 @@ const SPARE_BLOCKS: usize = 50_000;
 pub fn specialise_on_functions(program: &mut Program) {
     program.functions.iter_mut().for_each(clean_up);
     let size: usize = program.functions.iter().map(|function| function.blocks.len()).sum();
+    let holders = function_holders(&program.types);
     let templates = program.functions.iter_enumerated();
     let mut specialiser = ClosureSpecialiser {
         templates: templates
-            .filter_map(|(id, function)| Some((id, Template::of(program, function)?)))
+            .filter_map(|(id, function)| Some((id, Template::of(program, function, &holders)?)))
             .collect(),
         copies: FxHashMap::default(),
         originals: FxHashMap::default(),
-        pending: program.functions.indices().map(|id| (id, Vec::new())).collect(),
+        holders,
+        pending: program.functions.indices().map(|id| (id, KnownArguments::default())).collect(),
         budget: size * GROWTH + SPARE_BLOCKS,
     };
     while let Some((id, parameters)) = specialiser.pending.pop_front() {
         specialiser.rewrite(program, id, &parameters);
     }
-    specialiser.originals.values().for_each(|&original| program.functions[original].has_copies = true);
+    specialiser.originals.values().for_each(|&(original, _)| program.functions[original].has_copies = true);
 }
 
-type KnownArguments = Vec<Option<Known>>;
+/// What a copy is made for. Each list has an entry for each argument, or none.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+struct KnownArguments {
+    values: Vec<Option<Known>>,
+    lineages: Vec<Option<Lineage>>,
+}
 
 struct ClosureSpecialiser {
     templates: FxHashMap<FunctionId, Template>,
     copies: FxHashMap<(FunctionId, KnownArguments), FunctionId>,
-    /// What each copy is a copy of.
-    originals: FxHashMap<FunctionId, FunctionId>,
+    /// What each copy is a copy of, and the values that it knows.
+    originals: FxHashMap<FunctionId, (FunctionId, Vec<Option<Known>>)>,
+    /// The types that have lineages.
+    holders: FixedBitSet,
     pending: VecDeque<(FunctionId, KnownArguments)>,
     budget: usize,
 }
@@ -61,10 +76,12 @@ struct Template {
     function: Function,
     /// For each parameter.
     is_worth_knowing: Vec<bool>,
+    /// It takes or gives a struct that holds a function value.
+    follows_lineages: bool,
 }
 
 impl Template {
-    fn of(program: &Program, function: &Function) -> Option<Template> {
+    fn of(program: &Program, function: &Function, holders: &FixedBitSet) -> Option<Template> {
         let is_candidate = |local: Local| can_be_known(&program.types, function.locals[local].ty);
         let calls_or_passes = |block: &Block| match &block.terminator.kind {
             TerminatorKind::Call { callee: Callee::Function(_), arguments, .. } => arguments
@@ -72,29 +89,41 @@ impl Template {
                 .any(|argument| can_be_known(&program.types, program.operand_type(function, argument))),
             kind => matches!(kind, TerminatorKind::Call { .. }),
         };
+        let is_holder = |local: Local| holders.contains(function.locals[local].ty.index());
+        let has_calls =
+            || function.blocks.iter().any(|it| matches!(it.terminator.kind, TerminatorKind::Call { .. }));
+        let follows_lineages =
+            is_holder(Function::RESULT) || (function.parameters().any(is_holder) && has_calls());
+        let uses_values =
+            || function.parameters().any(is_candidate) && function.blocks.iter().any(calls_or_passes);
         if function.convention != Convention::Internal
             || function.symbol.is_some()
-            || !function.parameters().any(is_candidate)
-            || !function.blocks.iter().any(calls_or_passes)
+            || !(follows_lineages || uses_values())
         {
             return None;
         }
         let uses = LocalUses::of(program, function);
         let is_worth_knowing =
             function.parameters().map(|local| is_candidate(local) && uses.is_fixed(local)).collect();
-        Some(Template { function: function.clone(), is_worth_knowing })
+        Some(Template { function: function.clone(), is_worth_knowing, follows_lineages })
     }
 }
 
 impl ClosureSpecialiser {
-    fn rewrite(&mut self, program: &mut Program, id: FunctionId, parameters: &[Option<Known>]) {
+    fn rewrite(&mut self, program: &mut Program, id: FunctionId, parameters: &KnownArguments) {
         if program.functions[id].is_external() {
             return;
         }
-        let known = KnownValues::of(program, &program.functions[id], parameters);
+        let known = KnownValues::of(program, &program.functions[id], &parameters.values);
+        let lineages = Lineages::of(BodyModel::of(program, id), &self.holders, &known, &parameters.lineages);
         let of_arguments = |(block, call): (BlockId, Call)| {
             let written = call.arguments().skip(usize::from(call.direct_callee().is_none()));
-            (block, written.map(|argument| known.source(argument)).collect())
+            let can_have_lineage =
+                |ty: Ty| self.holders.contains(ty.index()) || can_be_known(&program.types, ty);
+            let each = written
+                .map(|it| (known.source(it), lineages.source(it).filter(|_| can_have_lineage(it.ty()))));
+            let (values, lineages) = each.unzip();
+            (block, KnownArguments { values, lineages })
         };
         let mut passed: FxHashMap<BlockId, KnownArguments> =
             BodyModel::of(program, id).calls().map(of_arguments).collect();
@@ -102,7 +131,7 @@ impl ClosureSpecialiser {
         for block in builder.function.blocks.indices() {
             let mut terminator = builder.take_terminator(block);
             if let TerminatorKind::Call { callee, arguments, .. } = &mut terminator.kind {
-                let mut values = passed.remove(&block).unwrap_or_default();
+                let mut given = passed.remove(&block).unwrap_or_default();
                 if let Callee::Closure(local) | Callee::Method { object: local, .. } = *callee
                     && let Some(value) = known.local(local)
                 {
@@ -114,16 +143,17 @@ impl ClosureSpecialiser {
                         (Known::Object(_), _) => unreachable!("an object is called only by a method"),
                     };
                     arguments.insert(0, Operand::Move(unwrap(program, &mut builder, local, value)));
-                    values.insert(0, Some(value.clone()).filter(Known::has_known_captures));
+                    given.values.insert(0, Some(value.clone()).filter(Known::has_known_captures));
+                    given.lineages.insert(0, None);
                     *callee = Callee::Function(target);
                 }
                 if let Callee::Function(target) = callee {
-                    *target = self.copy_for(program, *target, values, (id, terminator.span));
+                    *target = self.copy_for(program, *target, given, (id, terminator.span));
                 }
             }
             builder.terminate(terminator.kind);
         }
-        restate_parameters(program, &mut builder, parameters);
+        restate_parameters(program, &mut builder, &parameters.values);
         program.functions[id] = builder.function;
     }
 
@@ -135,10 +165,13 @@ impl ClosureSpecialiser {
         request: (FunctionId, Span),
     ) -> FunctionId {
         let Some(template) = self.templates.get(&original) else { return original };
-        for (argument, &is_worth_knowing) in arguments.iter_mut().zip(&template.is_worth_knowing) {
+        for (argument, &is_worth_knowing) in arguments.values.iter_mut().zip(&template.is_worth_knowing) {
             argument.take_if(|_| !is_worth_knowing);
         }
-        if arguments.iter().all(Option::is_none) {
+        if !template.follows_lineages {
+            arguments.lineages.clear();
+        }
+        if arguments.values.iter().all(Option::is_none) && arguments.lineages.iter().all(Option::is_none) {
             return original;
         }
         let key = (original, arguments);
@@ -147,18 +180,25 @@ impl ClosureSpecialiser {
         }
         let requesters =
             std::iter::successors(Some(request.0), |&by| Some(program.functions[by].requested_by?.0));
-        let chain: Vec<_> = requesters.map_while(|by| self.originals.get(&by)).take(LONGEST_CHAIN).collect();
+        let chain: Vec<_> =
+            requesters.map_while(|by| self.originals.get_key_value(&by)).take(LONGEST_CHAIN).collect();
+        // Recursion stays in one copy, whatever becomes of the lineages on the way.
+        if let Some(&(&copy, _)) =
+            chain.iter().find(|(_, (other, values))| *other == original && *values == key.1.values)
+        {
+            return copy;
+        }
         let size = template.function.blocks.len();
         if size > self.budget
             || chain.len() == LONGEST_CHAIN
-            || chain.iter().filter(|&&&other| other == original).count() >= COPIES_ON_A_CHAIN
+            || chain.iter().filter(|(_, (other, _))| *other == original).count() >= COPIES_ON_A_CHAIN
         {
             return original;
         }
         self.budget -= size;
         let copy =
             program.functions.push(Function { requested_by: Some(request), ..template.function.clone() });
-        self.originals.insert(copy, original);
+        self.originals.insert(copy, (original, key.1.values.clone()));
         self.pending.push_back((copy, key.1.clone()));
         self.copies.insert(key, copy);
         copy

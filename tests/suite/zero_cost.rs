@@ -1,4 +1,4 @@
-//! Capabilities and brands leave no trace: code that uses them compiles to the instructions of code that doesn't.
+//! Capabilities, brands and iterators leave no trace: code that uses them compiles to the instructions of code that doesn't.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use crate::workspace::Workspace;
 use crate::{Verdict, ensure, trials};
 
 pub fn trials() -> Vec<Trial> {
-    trials![typestate_is_free, fractions_are_free, a_changed_operation_is_noticed]
+    trials![typestate_is_free, fractions_are_free, a_chain_is_its_loop, a_changed_operation_is_noticed]
 }
 
 const TARGETS: [&str; 3] = ["x86_64-linux", "riscv64", "riscv32"];
@@ -95,6 +95,29 @@ def new_cell(value : uint32) = Cell(value)
 @export def entry(start : uint32, factor : uint32) : uint32 = subject(new_cell(start), factor)
 ";
 
+// The other chain has the same types, so the two would share their code if their closures weren't told apart.
+const CHAIN: &str = "
+import bitc.iter
+
+@export def subject(count : uint32, limit : uint32, device : word) : () =
+  def command : mmio(mutable uint32) = unsafe mmio_at(device)
+  for job in range(0, count).map(lambda (n) n * n).filter(lambda (n) n & limit == 0) do command^ := job
+
+@export def other(count : uint32, limit : uint32) : uint32 =
+  range(0, count).map(lambda (n) n + limit).filter(lambda (n) n % 3 == 0).sum()
+";
+
+const PLAIN_LOOP: &str = "
+@export def subject(count : uint32, limit : uint32, device : word) : () =
+  def command : mmio(mutable uint32) = unsafe mmio_at(device)
+  for n in 0 .. count do
+    when n * n & limit == 0 do command^ := n * n
+";
+
+fn a_chain_is_its_loop() -> Verdict {
+    expect_alike(CHAIN, PLAIN_LOOP, &["subject"])
+}
+
 fn typestate_is_free() -> Verdict {
     expect_alike(DEVICE_WITH_CAPABILITIES, PLAIN_DEVICE, &["subject", "start", "wait"])
 }
@@ -118,7 +141,7 @@ fn expect_alike(checked: &str, plain: &str, functions: &[&str]) -> Verdict {
             let (checked, plain) = (instructions(&checked, function)?, instructions(&plain, function)?);
             ensure!(
                 checked == plain,
-                "on {target}, `{function}` differs\n--- with capabilities\n{checked}\n--- without\n{plain}"
+                "on {target}, `{function}` differs\n--- with the abstraction\n{checked}\n--- without\n{plain}"
             );
         }
     }

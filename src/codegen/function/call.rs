@@ -59,8 +59,32 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         match &registers[..] {
             [] => self.builder.build_return(None)?,
             [only] => self.builder.build_return(Some(only))?,
+            several if self.unit.is_optimised() => return self.return_through_shared_block(several),
             several => self.builder.build_aggregate_return(several)?,
         };
+        Ok(())
+    }
+
+    /// LLVM would merge several `ret`s into a `phi` of structs, which it never splits. Once the function was inlined,
+    /// the caller would then test the tag of an `optional` again, where it should jump straight to the right case.
+    fn return_through_shared_block(&mut self, registers: &[BasicValueEnum<'ctx>]) -> Built {
+        let from = self.current_block();
+        let (block, parts) = match self.returned_parts.take() {
+            Some(shared) => shared,
+            None => {
+                let block = self.new_block();
+                self.builder.position_at_end(block);
+                let parts = registers.iter().map(|register| self.builder.build_phi(register.get_type(), ""));
+                let parts: Vec<_> = parts.collect::<Built<_>>()?;
+                self.builder
+                    .build_aggregate_return(&Vec::from_iter(parts.iter().map(|it| it.as_basic_value())))?;
+                self.builder.position_at_end(from);
+                (block, parts)
+            }
+        };
+        parts.iter().zip(registers).for_each(|(part, register)| part.add_incoming(&[(register, from)]));
+        self.builder.build_unconditional_branch(block)?;
+        self.returned_parts = Some((block, parts));
         Ok(())
     }
 

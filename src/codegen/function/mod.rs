@@ -33,7 +33,7 @@ use debug_lines::Trail;
 use index_vec::{IndexVec, index_vec};
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
-use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PointerValue};
+use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PhiValue, PointerValue};
 use locals::Usage;
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -64,6 +64,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
         scopes: unit.debug.as_mut().and_then(|debug| debug.begin_function(id, value)),
         trail: Trail::default(),
+        returned_parts: None,
         unit,
     };
     let frame = body.new_block();
@@ -121,6 +122,8 @@ struct FunctionEmitter<'unit, 'ctx> {
     avoids_memory_routines: bool,
     scopes: Option<Scopes>,
     trail: Trail,
+    /// The one block that returns a result of several registers, with its `phi` for each.
+    returned_parts: Option<(BasicBlock<'ctx>, Vec<PhiValue<'ctx>>)>,
 }
 
 /// A value, in the form that its `Shape` says.

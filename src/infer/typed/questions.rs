@@ -3,7 +3,7 @@
 use super::TypedProgram;
 use crate::base::source::{FileId, Span, Symbol};
 use crate::hir::{self, AdtId, DefId, ExprId, LocalId, PatternId, TraitId};
-use crate::infer::{Callable, Member, ModuleInterface, Specialisation};
+use crate::infer::{Advance, Callable, Member, ModuleInterface, Specialisation};
 use crate::types::{Substitution, TypeId, TypeList};
 
 /// Passes each question to a new inferrer.
@@ -31,7 +31,7 @@ questions! {
     fn specialise_method_abstractly(method: DefId, member: &Member, ty: TypeId) -> Option<(Specialisation, usize)>;
     fn trait_arguments(expr: ExprId, of: TraitId, around: &mut Substitution) -> TypeList;
     fn resolve_trait_method(of: TraitId, method: usize, arguments: &[TypeId], ty: TypeId, span: Span) -> Option<Callable>;
-    fn resolve_next(iterator: TypeId, span: Span) -> Option<(Callable, TypeId)>;
+    fn resolve_advance(iterator: TypeId, span: Span) -> Option<Advance>;
     fn finaliser(ty: TypeId, span: Span) -> Option<Specialisation>;
     fn substitution(specialisation: &Specialisation) -> Substitution;
     fn finaliser_depends_on_brand(ty: TypeId) -> bool;
