@@ -224,7 +224,7 @@ impl Inferrer<'_> {
         let holds_borrow = self.types.element(ty).is_none()
             && self.types.pointee(ty).is_none()
             && self.types.shows_borrow(ty);
-        let may_be_written = holds_borrow || self.may_write_through(binding.pattern);
+        let may_be_written = is_borrowing || holds_borrow || self.may_write_through(binding.pattern);
         let mut scheme = None;
         if !may_be_written && !self.types.is_closed(ty) {
             self.types.settle(ty, marks.level);

@@ -194,6 +194,8 @@ impl Inferrer<'_> {
                 self.project_receiver(receiver, name.symbol);
                 let (ty, method) = self.infer_member(Some(receiver), self.tables[receiver], **name);
                 self.tables.set_inner_type(id, ty);
+                // A field may be a borrow of a function.
+                let ty = self.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
                 self.apply_function(span, method, ty, arguments, waited)
             }
             ExprKind::Index { base, .. } => self.element_of(base, "indexed"),

@@ -227,7 +227,10 @@ impl Inferrer<'_> {
         let Some((adt, arguments)) = self.types.as_adt(member.owner()) else { return TypeList::new() };
         let (fields, methods) = self.member_types(adt, &arguments);
         let function = match member.kind {
-            MemberKind::Field(_, index) => self.types.as_function(fields[0][index]),
+            MemberKind::Field(_, index) => {
+                let field = fields[0][index];
+                self.types.as_function(self.types.argument_of(Con::ByRef, field).unwrap_or(field))
+            }
             MemberKind::ObjectMethod(_, index) => self.types.as_function(methods[index]),
             _ => None,
         };

@@ -280,7 +280,8 @@ impl BodyBuilder<'_, '_, '_> {
         let MemberKind::Method(method) = member.kind else {
             let owner = locate(self, member.path.len() - 1, false);
             let holder = if let MemberKind::Field(_, index) = member.kind {
-                self.field(&owner, 0, index)
+                let field = self.field(&owner, 0, index);
+                self.behind_borrows(field)
             } else {
                 owner
             };

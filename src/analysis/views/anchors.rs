@@ -14,7 +14,7 @@ use super::pointers::Pointer;
 use super::spots::{Base, Spot, SpotStep};
 use super::{BodyViews, add_new};
 use crate::analysis::call_graph::CallNode;
-use crate::analysis::memory::{Event, FlowKind, Operation, Origin, Source};
+use crate::analysis::memory::{Event, FlowKind, Operation, Origin, TypedPlace};
 use crate::mir::*;
 
 #[derive(Clone, Default)]
@@ -100,7 +100,7 @@ impl Anchoring {
             let (operation, mut outcome) = (body.body.at(at), Some(()));
             operation.events(|event| match event {
                 Event::Flow(flow) => {
-                    let mut part = support.clone();
+                    let (mut part, mut from) = (support.clone(), flow.from.place());
                     match (flow.kind, support.steps.first()) {
                         (FlowKind::Whole, _) => {}
                         // The variant of a value that is built here is no concern of its fields.
@@ -112,13 +112,15 @@ impl Anchoring {
                         }
                         (FlowKind::Part(_) | FlowKind::Repeated, Some(_)) => _ = part.steps.remove(0),
                         (FlowKind::Closure(_) | FlowKind::Object(_) | FlowKind::Transmuted(_), _) => {
-                            // A function value is the reference to its environment.
-                            outcome = outcome
-                                .filter(|_| support.steps.is_empty() && flow.from.as_local().is_some());
+                            // A function value is the reference to its environment, and an object is the one it wraps.
+                            let whole = from.and_then(|it| it.as_local().or(body.object_around(it)));
+                            outcome = outcome.filter(|_| support.steps.is_empty() && whole.is_some());
+                            moved.extend(from.and_then(|it| body.object_around(it)));
+                            from = whole.map(|local| body.body.local(local));
                         }
                     }
                     moved.extend(flow.from.moved_local());
-                    self.add_copy(body, flow.from, &part);
+                    self.add_copy(body, from, &part);
                 }
                 Event::Call(_) => outcome = self.add_result(body, &operation, support, moved, fuel),
                 Event::Assign(_, origin) if origin != Origin::Flows => outcome = None,
@@ -129,8 +131,8 @@ impl Anchoring {
         Some(())
     }
 
-    fn add_copy(&mut self, body: BodyViews, source: Source, part: &Spot) {
-        for way in source.place().map(|place| body.ways_to(place)).unwrap_or_default() {
+    fn add_copy(&mut self, body: BodyViews, source: Option<TypedPlace>, part: &Spot) {
+        for way in source.map(|place| body.ways_to(place)).unwrap_or_default() {
             let copied = Some(way.spot.extended(part)).filter(|spot| body.can_change(spot));
             self.introduce(way.supports.into_iter().chain(copied));
             add_new(&mut self.parents, way.through);

@@ -13,6 +13,7 @@ use super::pointers::Pointer;
 use super::spots::{Base, Referrer, Spot};
 use super::{BodyViews, OrderedMap, ViewContext};
 use crate::analysis::call_graph::{CallNode, EdgeKind, NodeId};
+use crate::analysis::known::is_object;
 use crate::analysis::memory::{Event, Operation, PointerKind, TypedPlace, Update};
 use crate::base::source::{SourceMap, Span};
 use crate::mir::cfg::Location;
@@ -104,7 +105,7 @@ impl<'a> Changes<'a> {
         found
     }
 
-    /// The counted references and unions among the unboxed parts of a type, as representatives.
+    /// The counted references, objects and unions among the unboxed parts of a type, as representatives.
     pub(super) fn fragile_parts(&self, ty: Ty) -> Rc<[Ty]> {
         let ViewContext { program, types: graph, .. } = self.context;
         let mut known = self.fragile_parts.borrow_mut();
@@ -115,10 +116,9 @@ impl<'a> Changes<'a> {
                     .types
                     .adt(part)
                     .is_some_and(|adt| adt.has_variants() && !adt.is_payload_free_union());
-                parts.extend(
-                    (has_payload || program.types.is_counted_reference(part))
-                        .then(|| graph.representative(part)),
-                );
+                let is_reference =
+                    program.types.is_counted_reference(part) || is_object(&program.types, part);
+                parts.extend((has_payload || is_reference).then(|| graph.representative(part)));
                 false
             });
             parts.into_iter().collect()

@@ -303,6 +303,11 @@ impl BodyViews<'_> {
         }
     }
 
+    /// The local that holds an object, if this place is the reference that it wraps.
+    pub(super) fn object_around(self, place: TypedPlace) -> Option<Local> {
+        place.root_local().filter(|_| place.depth() == 1 && is_object(self.body.types(), place.root_type))
+    }
+
     /// Every pointer in the value of a place.
     pub(super) fn pointers_in(self, place: TypedPlace) -> Vec<Pointer> {
         let is_object_field =

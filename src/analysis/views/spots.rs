@@ -120,7 +120,9 @@ impl Spot {
     /// The spot that `inner` is, if its base is this spot.
     pub(super) fn extended(mut self, inner: &Spot) -> Spot {
         inner.steps.iter().for_each(|&step| self.push(step));
-        Spot { ty: inner.ty, in_resource: self.in_resource || inner.in_resource, ..self }
+        // A callee knows an object or a function value as the reference that it wraps, which has another type.
+        let ty = if inner.steps.is_empty() { self.ty } else { inner.ty };
+        Spot { ty, in_resource: self.in_resource || inner.in_resource, ..self }
     }
 
     fn push(&mut self, step: SpotStep) {

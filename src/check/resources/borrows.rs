@@ -79,9 +79,12 @@ impl ViewErrors<'_> {
             }
             Cause::Assigns { ty, aliasing_call } => {
                 call = aliasing_call;
-                let place = operation
-                    .assignment()
-                    .map_or("this value".into(), |(place, _)| body.describe_place(place));
+                let place = operation.assignment().map_or("this value".into(), |(place, _)| {
+                    // A location that a call gives has no name but the call.
+                    let call =
+                        place.root_local().filter(|&it| place.depth() == 1 && body.is_result_of_call(it));
+                    call.map_or_else(|| body.describe_place(place), |local| body.describe(local))
+                });
                 match hazard.is_about_resource {
                     true => (
                         format!("{place}, of {}, is replaced while it is borrowed", body.around.the_type(ty)),

@@ -26,6 +26,14 @@ impl Body<'_> {
             .unwrap_or(local)
     }
 
+    /// Whether a local is a temporary with the `ByRef` that a call gives.
+    pub fn is_result_of_call(&self, local: Local) -> bool {
+        let source = &self.function.locals[self.source_variable(local)];
+        source.name.is_none()
+            && matches!(self.types().kind(source.ty), TyKind::Ref(_))
+            && self.model().calls().any(|(_, call)| call.destination.as_local() == Some(local))
+    }
+
     /// As in "`log`", "`open(1)`" or "this value".
     pub fn describe(&self, local: Local) -> String {
         if let Some(name) = self.function.locals[self.source_variable(local)].name {
