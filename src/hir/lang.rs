@@ -193,6 +193,14 @@ spelt_enum! {
         Swap = "swap",
         Consume = "consume",
 
+        // The storage of the collections.
+        NewSlots = "new_slots",
+        FilledSlots = "filled_slots",
+        AppendSlot = "append_slot",
+        TakeLastSlot = "take_last_slot",
+        ResizeSlots = "resize_slots",
+        DiscardEmptied = "discard_emptied",
+
         Convert = "convert",
         SignExtend = "SignExtend",
         ZeroExtend = "ZeroExtend",

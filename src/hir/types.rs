@@ -153,6 +153,11 @@ impl Usage {
     pub const LINEAR: Usage = Usage { no_copy: true, no_drop: true, ordered: false };
     pub const ORDERED: Usage = Usage { no_copy: true, no_drop: true, ordered: true };
 
+    /// That of a `@collection` with contents of this usage.
+    pub fn when_collected(self) -> Usage {
+        if self.no_drop { self.join(Usage::LINEAR) } else { Usage::UNRESTRICTED }
+    }
+
     /// The restrictions of both.
     pub fn join(self, other: Usage) -> Usage {
         Usage {
@@ -213,6 +218,7 @@ pub struct Adt {
     /// False for an object, which is a value of two words.
     pub boxed: bool,
     pub usage: Usage,
+    pub container: Option<Container>,
     pub parameters: Vec<TypeVariableId>,
     /// The variables of `exists`.
     pub hidden: Vec<TypeVariableId>,
@@ -232,6 +238,15 @@ pub enum AdtKind {
     Repr,
     Object,
     Exception,
+}
+
+/// The structs of the library's collections that follow rules of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Container {
+    /// `@collection`: a box that is freely shared if its contents may be dropped, and otherwise linear.
+    Collection,
+    /// `@slots`: the only owner of the vector in its first field. Its second field says how many elements hold values.
+    Slots,
 }
 
 #[derive(Clone, Copy, Debug, Default)]

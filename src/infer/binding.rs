@@ -141,7 +141,8 @@ impl Inferrer<'_> {
 
     pub(super) fn require_captures(&mut self, usage: TypeId, ty: TypeId, span: Span) {
         let restriction = self.types.restriction(ty);
-        if restriction.known != Default::default() || !restriction.variables.is_empty() {
+        let is_open = !restriction.variables.is_empty() || !restriction.collected.is_empty();
+        if restriction.known != Default::default() || is_open {
             self.require(GoalKind::Predicate(Predicate::Captures { usage, ty, site: Site::at(span) }), span);
         }
     }

@@ -261,7 +261,11 @@ impl Inferrer<'_> {
             if is_copy && restriction.holds_borrow {
                 self.refuse_copy_of_exclusive_view(ty, site, goal.span);
             }
-            for variable in restriction.variables {
+            let direct = restriction.variables.into_iter().map(|variable| (of, variable));
+            let drop = self.traits.drop;
+            for (of, variable) in
+                direct.chain(restriction.collected.into_iter().map(|variable| (drop, variable)))
+            {
                 let part = Predicate::Trait { of, arguments: smallvec![variable], site };
                 self.pursue(Goal { kind: GoalKind::Predicate(part), ..goal.clone() });
             }

@@ -16,7 +16,13 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// Evaluates an expression for its effects, and drops its value.
     pub fn run(&mut self, id: ExprId) {
-        self.at_expr(id, |builder| builder.scoped(|builder| _ = builder.operand(id)));
+        self.at_expr(id, |builder| {
+            builder.scoped(|builder| match builder.specialiser.hir.bare(id) {
+                // A location that a call gives is not read, so it may hold a resource.
+                call if builder.gives_borrow(call) => _ = builder.computed_borrow(call),
+                _ => _ = builder.operand(id),
+            })
+        });
     }
 
     /// Goes on if the condition holds.

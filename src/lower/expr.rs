@@ -132,7 +132,6 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A counted object with no contents yet, so that nothing may fail before it is given them.
     pub fn allocate(&mut self, ty: Ty, length: Option<Operand>) -> Local {
-        self.specialiser.allocates = true;
         let contents = self.types().pointee(ty).or(self.types().element(ty)).unwrap_or(Types::UNIT);
         if self.usage(contents).no_drop && !self.usage(ty).no_drop {
             let fields = self.fields(contents, 0).into_iter().map(|field| field.ty);
@@ -151,6 +150,12 @@ impl BodyBuilder<'_, '_, '_> {
                 .note("nobody in particular would have to use it up");
             self.specialiser.report(error.help("`bitc.own` has `own(T)`, a box with a single owner"));
         }
+        self.allocate_unchecked(ty, length)
+    }
+
+    /// The same, where something other than the reference answers for using the contents up.
+    pub fn allocate_unchecked(&mut self, ty: Ty, length: Option<Operand>) -> Local {
+        self.specialiser.allocates = true;
         let object = self.compute(ty, Rvalue::Allocate { length, storage: Storage::Heap });
         let failed = self.compute(Types::BOOL, Rvalue::IsNull(Operand::copy(object)));
         let succeeded = self.unary(UnaryOp::Not, Operand::Move(failed));

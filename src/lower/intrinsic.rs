@@ -37,6 +37,12 @@ impl BodyBuilder<'_, '_, '_> {
             Intrinsic::Repeat => return self.repeat(first, result),
             Intrinsic::Tabulate => return self.tabulate(first, result),
             Intrinsic::Consume => return self.consume(first, second),
+            Intrinsic::NewSlots => self.new_slots(first, result),
+            Intrinsic::FilledSlots => return Computed::Rvalue(self.filled_slots(first)),
+            Intrinsic::AppendSlot => self.append_slot(first, second),
+            Intrinsic::TakeLastSlot => self.take_last_slot(first, result),
+            Intrinsic::ResizeSlots => self.resize_slots(first, second),
+            Intrinsic::DiscardEmptied => self.discard_emptied(first),
             Intrinsic::Swap => {
                 let location = Place::from(self.keep(first)).deref();
                 self.exchange(location, result, second)

@@ -40,6 +40,7 @@ mod place;
 mod primitive;
 mod register;
 mod sequence;
+mod slots;
 mod types;
 mod validity;
 mod views;

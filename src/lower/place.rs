@@ -342,7 +342,11 @@ impl BodyBuilder<'_, '_, '_> {
         let may_go = !reference.is_stable
             || matches!(reference.place.root, Root::Local(local) if self.usage(self.function.locals[local].ty).no_copy);
         // A box with a single owner can't be copied. The resource check sees to it that it stays put.
-        let needs_copy = lasting && may_go && !self.usage(reference.ty).no_copy;
+        // It does so for a collection too, as dropping a copy of one would count as finalising its values.
+        let needs_copy = lasting
+            && may_go
+            && !self.usage(reference.ty).no_copy
+            && !self.types().is_collection(reference.ty);
         if needs_copy || reference.is_register || reference.is_encoded {
             let copy = self.copy_of(&reference);
             copy.place.as_local().into_iter().for_each(|local| self.mark_as_only_held(local));

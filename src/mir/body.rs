@@ -486,6 +486,16 @@ impl Place {
         self.project(Projection::Field { variant: variant as u32, field: field as u32 })
     }
 
+    /// The vector in a collection's storage, which has no other owner.
+    pub fn slot_cells(self) -> Place {
+        self.field(0, 0)
+    }
+
+    /// How many elements of that vector hold values.
+    pub fn slot_count(self) -> Place {
+        self.field(0, 1)
+    }
+
     /// The local, if the place is the whole of one.
     pub fn as_local(&self) -> Option<Local> {
         match self.root {

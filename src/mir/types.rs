@@ -83,6 +83,7 @@ pub struct Adt {
 pub struct AdtDeclaration {
     pub adt: hir::AdtId,
     pub finaliser: Option<hir::DefId>,
+    pub container: Option<hir::Container>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -217,6 +218,17 @@ impl Types {
         matches!(self.kind(ty), TyKind::Boxed(_) | TyKind::Vector(_) | TyKind::String | TyKind::Function(_))
     }
 
+    /// Whether it is a reference to one of the library's collections.
+    pub fn is_collection(&self, ty: Ty) -> bool {
+        let contents = if let TyKind::Boxed(to) = *self.kind(ty) { self.adt(to) } else { None };
+        contents.is_some_and(|adt| adt.container() == Some(hir::Container::Collection))
+    }
+
+    /// Whether it is the storage of a collection: see `Place::slot_cells` and `Place::slot_count`.
+    pub fn is_slots(&self, ty: Ty) -> bool {
+        self.adt(ty).is_some_and(|adt| adt.container() == Some(hir::Container::Slots))
+    }
+
     pub fn is_borrow(&self, ty: Ty) -> bool {
         matches!(self.kind(ty), TyKind::Ref(_) | TyKind::Slice(_))
     }
@@ -236,6 +248,7 @@ impl Types {
             TyKind::Adt(id) => self.adt_properties[id],
             TyKind::Boxed(to) => match *self.kind(to) {
                 TyKind::Adt(id) if self.adts[id].owns_its_box() => counted(self.adt_properties[id].usage),
+                _ if self.is_collection(ty) => counted(self.properties(to).usage.when_collected()),
                 _ => counted(Usage::UNRESTRICTED),
             },
             TyKind::Vector(_) | TyKind::String => counted(Usage::UNRESTRICTED),
@@ -314,6 +327,10 @@ impl Adt {
         self.boxed
             && (matches!(self.kind, AdtKind::Union | AdtKind::Environment)
                 || self.declared_usage != Usage::UNRESTRICTED)
+    }
+
+    fn container(&self) -> Option<hir::Container> {
+        self.declaration?.container
     }
 
     pub fn has_variants(&self) -> bool {

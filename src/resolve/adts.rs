@@ -21,6 +21,7 @@ pub fn empty_adt(name: Name, kind: AdtKind) -> Adt {
         kind,
         boxed: false,
         usage: Usage::UNRESTRICTED,
+        container: None,
         parameters: Vec::new(),
         hidden: Vec::new(),
         variants: Vec::new(),

@@ -8,8 +8,8 @@ use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
-    AdtId, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType, Interrupt,
-    LangItem, Need, NumberSlot, TypeHead, TypeSlot,
+    AdtId, Container, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType,
+    Interrupt, LangItem, Need, NumberSlot, TypeHead, TypeSlot,
 };
 use crate::syntax::ast::{self, Attribute, ExprKind, ItemKind};
 
@@ -139,6 +139,8 @@ static RULES: &[AttributeRule] = {
         general("switches_tasks", &[Function]),
         general("synchronises", &[Function]),
         general("after_main", &[Function]),
+        general("collection", &[Struct]),
+        general("slots", &[Struct]),
         general("lang(\"name\")", &[Function, Global, Struct, Union, Trait]),
         general("intrinsic", &[Function, Global]),
         general("builtin(\"memcpy\")", &[Function]),
@@ -159,6 +161,8 @@ const LIBRARY_ONLY: &[&str] = &[
     "fresh_memory",
     "synchronises",
     "after_main",
+    "collection",
+    "slots",
     "prepares",
     "common",
     "privilege",
@@ -258,6 +262,8 @@ impl Resolver<'_> {
                 "size" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Size)),
                 "align" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Alignment)),
                 "packed" => self.program.adts[adt].attributes.packed = true,
+                "collection" => self.program.adts[adt].container = Some(Container::Collection),
+                "slots" => self.program.adts[adt].container = Some(Container::Slots),
                 "tag" => self.program.adts[adt].attributes.tag = self.tag_type(attribute),
                 _ => {}
             }

@@ -13,6 +13,7 @@ use super::{Con, SmallMap, TypeId, TypeList, Types};
 use crate::hir::{self, AdtId, AdtKind, TypeHead, TypeKind, Usage};
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 #[derive(Clone, Default, PartialEq)]
 pub struct AdtShape {
@@ -20,6 +21,8 @@ pub struct AdtShape {
     pub parameter_kinds: Vec<hir::Kind>,
     /// Whether a reference to it is as restricted as its contents.
     owns_its_box: bool,
+    /// Whether a reference to it is linear if its contents can't be dropped, and otherwise unrestricted.
+    is_collection: bool,
     /// Whether a field, or an unboxed part of one, is declared `mutable` or is atomic.
     declares_mutable: bool,
     /// Whether a field, or an unboxed part of one, is declared as a borrow.
@@ -33,7 +36,51 @@ pub struct AdtShape {
 struct Occurrence {
     in_place: bool,
     behind_reference: bool,
-    restricts: bool,
+    restricts: Restricts,
+}
+
+/// How the usage of a part bears on that of the whole. It may do so in both ways.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Restricts {
+    /// The whole is as restricted as the part.
+    directly: bool,
+    /// The part lies in a collection.
+    collected: bool,
+}
+
+impl Restricts {
+    const NEVER: Restricts = Restricts { directly: false, collected: false };
+    const DIRECTLY: Restricts = Restricts { directly: true, collected: false };
+    const COLLECTED: Restricts = Restricts { directly: false, collected: true };
+
+    fn or(self, other: Restricts) -> Restricts {
+        Restricts { directly: self.directly || other.directly, collected: self.collected || other.collected }
+    }
+
+    /// For a part of such a part.
+    fn then(self, inner: Restricts) -> Restricts {
+        let both = self != Self::NEVER && inner != Self::NEVER;
+        Restricts {
+            directly: self.directly && inner.directly,
+            collected: both && (self.collected || inner.collected),
+        }
+    }
+
+    fn apply(self, part: Usage) -> Usage {
+        let direct = if self.directly { part } else { Usage::UNRESTRICTED };
+        if self.collected { direct.join(part.when_collected()) } else { direct }
+    }
+}
+
+impl AdtShape {
+    /// How the contents of its box restrict a reference to it.
+    fn through_box(&self) -> Restricts {
+        match (self.owns_its_box, self.is_collection) {
+            (true, _) => Restricts::DIRECTLY,
+            (_, true) => Restricts::COLLECTED,
+            _ => Restricts::NEVER,
+        }
+    }
 }
 
 /// How restricted a type is: `known`, joined with whatever these variables turn out to be.
@@ -41,6 +88,8 @@ struct Occurrence {
 pub struct Restriction {
     pub known: Usage,
     pub variables: Vec<TypeId>,
+    /// The variables in its collections. If one lacks `Drop`, the type is linear.
+    pub collected: Vec<TypeId>,
     /// The declarations that contributed to `known`.
     pub causes: Vec<AdtId>,
     /// It is an aggregate that holds a borrow, which may restrict it further.
@@ -127,39 +176,50 @@ impl Types {
         self.as_adt(ty).is_some_and(|(adt, _)| self.adts[adt].owns_its_box)
     }
 
+    /// Whether this is a reference that others may share, so that its contents must have `Drop`.
+    pub fn is_freely_shared(&self, ty: TypeId) -> bool {
+        matches!(self.core_con(ty), Some(Con::Named(TypeHead::Boxed | TypeHead::Vector)))
+            && self.through_box(ty) == Restricts::NEVER
+    }
+
+    fn through_box(&self, ty: TypeId) -> Restricts {
+        self.as_adt(ty).map_or(Restricts::NEVER, |(adt, _)| self.adts[adt].through_box())
+    }
+
     pub fn restriction(&self, ty: TypeId) -> Restriction {
         let (mut restriction, whole) = (Restriction::default(), self.core(ty));
-        let mut stack = TypeList::from_slice(&[ty]);
+        let mut stack = SmallVec::<[_; 8]>::from_slice(&[(ty, Restricts::DIRECTLY)]);
         let mut seen = SmallMap::default();
-        while let Some(ty) = stack.pop() {
+        while let Some((ty, how)) = stack.pop() {
             let core = self.core(ty);
-            if !seen.insert(core, ()) {
+            let before = seen.get(core).unwrap_or(Restricts::NEVER);
+            if before.or(how) == before {
                 continue;
             }
+            seen.insert(core, before.or(how));
             let Some((con, arguments)) = self.view(core) else {
-                restriction.variables.push(core);
+                restriction.variables.extend(how.directly.then_some(core));
+                restriction.collected.extend(how.collected.then_some(core));
                 continue;
             };
+            let mut restrict = |usage| restriction.known = restriction.known.join(how.apply(usage));
             match con {
-                Con::Usage(usage) => restriction.known = restriction.known.join(usage),
-                Con::Named(TypeHead::Atomic) => restriction.known = restriction.known.join(Usage::AFFINE),
-                Con::Named(TypeHead::Array) => stack.push(arguments[0]),
-                Con::Function => stack.extend(arguments.last().copied()),
-                Con::Join => stack.extend(arguments),
-                Con::ByRef | Con::ArrayRef => restriction.holds_borrow |= core != whole,
+                Con::Usage(usage) => restrict(usage),
+                Con::Named(TypeHead::Atomic) => restrict(Usage::AFFINE),
+                Con::Named(TypeHead::Array) => stack.push((arguments[0], how)),
+                Con::Function => stack.extend(arguments.last().map(|&usage| (usage, how))),
+                Con::Join => stack.extend(arguments.iter().map(|&part| (part, how))),
+                Con::ByRef | Con::ArrayRef => restriction.holds_borrow |= how.directly && core != whole,
                 // The constructor may turn out to be any, so nothing may be assumed.
-                Con::Apply => restriction.known = restriction.known.join(Usage::LINEAR),
-                Con::Named(TypeHead::Boxed) if self.owns_its_box(core) => stack.push(arguments[0]),
+                Con::Apply => restrict(Usage::LINEAR),
+                Con::Named(TypeHead::Boxed) => stack.push((arguments[0], how.then(self.through_box(core)))),
                 Con::Named(TypeHead::Adt(adt)) => {
                     let shape = &self.adts[adt];
-                    restriction.holds_borrow |= shape.declares_borrow;
-                    if shape.usage != Usage::UNRESTRICTED {
-                        restriction.known = restriction.known.join(shape.usage);
-                        restriction.causes.push(adt);
-                    }
-                    let restricting =
-                        arguments.iter().zip(&shape.parameters).filter(|(_, used)| used.restricts);
-                    stack.extend(restricting.map(|(&argument, _)| argument));
+                    restrict(shape.usage);
+                    restriction.holds_borrow |= how.directly && shape.declares_borrow;
+                    restriction.causes.extend((how.apply(shape.usage) != Usage::UNRESTRICTED).then_some(adt));
+                    let parts = arguments.iter().zip(&shape.parameters);
+                    stack.extend(parts.map(|(&argument, used)| (argument, how.then(used.restricts))));
                 }
                 _ => {}
             }
@@ -174,6 +234,7 @@ pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
         boxed: adt.boxed,
         parameter_kinds: adt.parameters.iter().map(|&it| program.type_variables[it].kind.clone()).collect(),
         owns_its_box: adt.boxed && (adt.kind == AdtKind::Union || adt.usage != Usage::UNRESTRICTED),
+        is_collection: adt.container == Some(hir::Container::Collection),
         declares_mutable: false,
         declares_borrow: false,
         usage: adt.usage,
@@ -186,7 +247,7 @@ pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
     while let Some(id) = pending.pop() {
         let adt = &program.adts[id];
         let mut survey = Survey { adt, shape: shapes[id].clone(), shapes: &shapes, mentioned: Vec::new() };
-        let in_place = Occurrence { in_place: true, behind_reference: false, restricts: true };
+        let in_place = Occurrence { in_place: true, behind_reference: false, restricts: Restricts::DIRECTLY };
         for field in adt.variants.iter().flat_map(|variant| &variant.fields) {
             survey.visit(&field.ty, in_place);
         }
@@ -211,7 +272,7 @@ struct Survey<'a> {
 
 impl Survey<'_> {
     const BEHIND_REFERENCE: Occurrence =
-        Occurrence { in_place: false, behind_reference: true, restricts: false };
+        Occurrence { in_place: false, behind_reference: true, restricts: Restricts::NEVER };
 
     fn visit(&mut self, ty: &hir::Type, at: Occurrence) {
         match &ty.kind {
@@ -220,7 +281,7 @@ impl Survey<'_> {
                     let seen = &mut self.shape.parameters[index];
                     seen.in_place |= at.in_place;
                     seen.behind_reference |= at.behind_reference;
-                    seen.restricts |= at.restricts;
+                    seen.restricts = seen.restricts.or(at.restricts);
                 }
             }
             TypeKind::Mutable(inner) => {
@@ -234,8 +295,10 @@ impl Survey<'_> {
             },
             TypeKind::Named(TypeHead::Adt(adt), arguments) => {
                 let shape = &self.shapes[*adt];
-                let boxed =
-                    Occurrence { restricts: at.restricts && shape.owns_its_box, ..Self::BEHIND_REFERENCE };
+                let boxed = Occurrence {
+                    restricts: at.restricts.then(shape.through_box()),
+                    ..Self::BEHIND_REFERENCE
+                };
                 self.visit_unboxed(*adt, arguments, if shape.boxed { boxed } else { at });
             }
             TypeKind::Named(TypeHead::Array, arguments) => {
@@ -275,15 +338,13 @@ impl Survey<'_> {
             let at = Occurrence {
                 in_place: at.in_place && inner.in_place,
                 behind_reference: at.behind_reference || inner.behind_reference,
-                restricts: at.restricts && inner.restricts,
+                restricts: at.restricts.then(inner.restricts),
             };
             self.visit(argument, at);
         }
     }
 
     fn restrict(&mut self, usage: Usage, at: Occurrence) {
-        if at.restricts {
-            self.shape.usage = self.shape.usage.join(usage);
-        }
+        self.shape.usage = self.shape.usage.join(at.restricts.apply(usage));
     }
 }

@@ -53,7 +53,11 @@ impl<'a> Aliases<'a> {
     pub fn resources_overlap(&self, function: FunctionId, changed: &Spot, victim: &Spot) -> Option<Overlap> {
         match (changed.base, victim.base) {
             (Base::Raw, _) | (_, Base::Raw) => None,
-            (Base::Object(..), Base::Object(..)) if changed.is_raw() || victim.is_raw() => {
+            (Base::Object(reference, _), Base::Object(..))
+                if changed.is_raw()
+                    || victim.is_raw()
+                    || self.changes.context.program.types.is_collection(reference) =>
+            {
                 self.overlap(function, changed, victim, Harm::Touches)
             }
             (Base::Object(..), Base::Object(..)) => {

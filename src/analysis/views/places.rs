@@ -72,8 +72,11 @@ impl BodyViews<'_> {
     }
 
     fn advance(self, mut way: Way, step: PlaceStep, fuel: usize) -> Way {
-        let (types, is_resource) = (self.body.types(), self.context.is_resource(step.whole));
-        let is_counted = step.pointer.is_some();
+        let (types, is_counted) = (self.body.types(), step.pointer.is_some());
+        // The vector in a collection's storage has one owner, whatever its type says.
+        let is_in_slots =
+            matches!(way.spot.steps.last(), Some(&SpotStep::Field { of, .. }) if types.is_slots(of));
+        let is_resource = self.context.is_resource(step.whole) || is_in_slots;
         // A resource can't be replaced at all while a part of it is borrowed, so it need not be a support.
         if !is_resource && (is_counted || types.adt(step.whole).is_some_and(Adt::has_variants)) {
             way.supports.extend(self.can_change(&way.spot).then(|| way.spot.clone()));

@@ -221,6 +221,13 @@ impl Interpreter<'_> {
                 .binary(operator, left, right)
                 .or(Err(Violation::DivisionByZero))
         };
+        if let (StoredValue::Address(first, 0), StoredValue::Address(second, 0)) = (&left, &right)
+            && matches!(operator, BinaryOp::Equal | BinaryOp::NotEqual)
+            && first.ty == second.ty
+        {
+            let is_same = (first.cell, &first.path) == (second.cell, &second.path);
+            return Ok(StoredValue::Scalar((is_same == (operator == BinaryOp::Equal)).into()));
+        }
         Ok(match (left, operator) {
             (StoredValue::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {
                 StoredValue::Address(start, apply(offset, right.bits()?)?)

@@ -62,8 +62,29 @@ impl Interpreter<'_> {
         if let Some(object) = self.peek(at)?.object() {
             return self.release(at, object, dying);
         }
+        if self.program.types.is_slots(at.ty) {
+            return self.end_slots(at, dying);
+        }
         self.finalise(self.program.types.adt(at.ty).and_then(|adt| adt.finaliser), at)?;
         self.end_parts(at, dying)
+    }
+
+    /// Ends the elements of a collection's storage that hold values, last to first, and then frees their vector.
+    fn end_slots(&mut self, at: &CellLocation, dying: &mut Dying) -> StepResult {
+        let types = &self.program.types;
+        let [cells, count] = [0, 1].map(|field| {
+            let ty = fields(types, at.ty, 0)[field as usize].ty;
+            at.clone().then(ValuePart::Field { of: at.ty, variant: 0, field }, ty)
+        });
+        let vector = self.peek(&cells)?.object().ok_or(Violation::Undefined)?;
+        let element = types.element(cells.ty).expect("the cells are a vector");
+        for index in (0..self.read(&count)?.bits()?).rev() {
+            self.end_within(
+                &CellLocation::of(vector, cells.ty).then(ValuePart::Element(index), element),
+                dying,
+            )?;
+        }
+        self.free(vector)
     }
 
     /// Ends the fields or elements, last to first.

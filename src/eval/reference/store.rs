@@ -37,7 +37,7 @@ pub struct CellLocation {
     pub origin: Option<ViewOrigin>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum ValuePart {
     Field { of: Ty, variant: u32, field: u32 },
     Element(u64),

@@ -260,6 +260,13 @@ impl UsageWalk<'_, '_> {
     }
 
     fn discard(&mut self, id: ExprId) {
+        // A location that a call gives is not read.
+        let bare = self.inferrer.program.bare(id);
+        let is_call =
+            matches!(self.inferrer.expr(bare).kind, ExprKind::Call { .. } | ExprKind::MethodCall { .. });
+        if is_call && self.inferrer.tables.is_dereferenced(bare) {
+            return self.lend(bare);
+        }
         self.value(id);
         self.drop(self.inferrer.tables[id], self.inferrer.value_span(id));
     }
@@ -352,7 +359,9 @@ impl UsageWalk<'_, '_> {
             hir::PatternKind::Bind(local) => self.declare(local),
             hir::PatternKind::Wildcard => self.drop(ty, *span),
             hir::PatternKind::Annotated(inner, _) => self.bind(inner, true),
-            hir::PatternKind::Constructor { variant, ref fields, .. } if !self.is_shared(ty) => {
+            hir::PatternKind::Constructor { variant, ref fields, .. }
+                if !self.inferrer.types.is_freely_shared(ty) =>
+            {
                 for (index, field) in self.field_types(ty, variant).into_iter().enumerate() {
                     match fields.iter().find(|named| named.0 == index) {
                         Some(&(_, inner)) => self.bind(inner, true),
@@ -383,19 +392,21 @@ impl UsageWalk<'_, '_> {
         {
             return;
         }
-        let goal = |ty| {
+        let goal = |of, ty| {
             let kind = GoalKind::Predicate(Predicate::Trait { of, arguments: [ty][..].into(), site });
             Goal { kind, span: site.span, in_unsafe: false, depth: 0, trail: None }
         };
         let restriction = self.inferrer.types.restriction(core);
         if if of == self.inferrer.traits.copy { restriction.known.no_copy } else { restriction.known.no_drop }
         {
-            self.inferrer.deferred.push(Deferred::Misuse(goal(core)));
+            self.inferrer.deferred.push(Deferred::Misuse(goal(of, core)));
         } else {
             if of == self.inferrer.traits.copy && restriction.holds_borrow {
                 self.inferrer.refuse_copy_of_exclusive_view(core, site, site.span);
             }
-            restriction.variables.into_iter().for_each(|variable| self.inferrer.pursue(goal(variable)));
+            restriction.variables.into_iter().for_each(|variable| self.inferrer.pursue(goal(of, variable)));
+            let drop = self.inferrer.traits.drop;
+            restriction.collected.into_iter().for_each(|variable| self.inferrer.pursue(goal(drop, variable)));
         }
     }
 
@@ -403,6 +414,10 @@ impl UsageWalk<'_, '_> {
         let restriction = self.inferrer.types.restriction(ty);
         restriction.known != Default::default()
             || restriction.holds_borrow
-            || restriction.variables.iter().any(|&variable| !self.inferrer.is_number(variable))
+            || restriction
+                .variables
+                .iter()
+                .chain(&restriction.collected)
+                .any(|&variable| !self.inferrer.is_number(variable))
     }
 }

@@ -166,16 +166,9 @@ impl UsageWalk<'_, '_> {
             .types
             .pointee(ty)
             .or(self.inferrer.types.argument_of(Con::Named(TypeHead::Vector), ty));
-        if let Some(contents) = contents.filter(|_| self.is_shared(ty)) {
+        if let Some(contents) = contents.filter(|_| self.inferrer.types.is_freely_shared(ty)) {
             self.drop(contents, self.inferrer.expr(made).span);
         }
-    }
-
-    /// Whether a value of this type is a reference that doesn't own what it points at.
-    pub(super) fn is_shared(&self, ty: TypeId) -> bool {
-        let types = &self.inferrer.types;
-        matches!(types.core_con(ty), Some(Con::Named(TypeHead::Boxed | TypeHead::Vector)))
-            && !types.owns_its_box(ty)
     }
 
     pub(super) fn field_types(&mut self, ty: TypeId, variant: usize) -> Vec<TypeId> {

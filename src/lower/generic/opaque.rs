@@ -115,6 +115,12 @@ impl BodyBuilder<'_, '_, '_> {
                 | Tabulate
                 | Consume
                 | Swap
+                | NewSlots
+                | FilledSlots
+                | AppendSlot
+                | TakeLastSlot
+                | ResizeSlots
+                | DiscardEmptied
                 | SliceAt
                 | Overlay
                 | OverlayMutable

@@ -151,18 +151,14 @@ impl Lowering<'_> {
     fn act_on_parts(&mut self, builder: &mut FunctionEditor, action: GlueAction, place: Place, ty: Ty) {
         let types = &self.program.types;
         if let Some(element) = types.element(ty) {
-            if !needs_drop(types, element) || is_planted("uncounted-elements") {
-                return;
-            }
             let length = match *types.kind(ty) {
                 TyKind::Array(_, length) => Rvalue::Use(Operand::int(Types::WORD, length.into())),
                 _ => Rvalue::Length(place.clone()),
             };
-            let index = builder.evaluate(Types::WORD, length);
-            return builder.while_not_zero(index.into(), |builder| {
-                builder.assign(index, Rvalue::Binary(BinaryOp::Subtract, Operand::copy(index), word(1)));
-                self.act(builder, action, place.project(Projection::Index(index)), element);
-            });
+            return self.act_on_elements(builder, action, place, element, length);
+        }
+        if types.is_slots(ty) {
+            return self.end_slots(builder, action, place);
         }
         let adt = types.adt(ty).expect("only an array, vector, struct or union has parts").clone();
         let mut cases = Vec::new();
@@ -182,6 +178,40 @@ impl Lowering<'_> {
             _ => builder.terminate(TerminatorKind::SwitchVariant { place, cases, otherwise: None }),
         }
         builder.block = done;
+    }
+
+    fn act_on_elements(
+        &mut self,
+        builder: &mut FunctionEditor,
+        action: GlueAction,
+        sequence: Place,
+        element: Ty,
+        count: Rvalue,
+    ) {
+        if !needs_drop(&self.program.types, element) || is_planted("uncounted-elements") {
+            return;
+        }
+        let index = builder.evaluate(Types::WORD, count);
+        builder.while_not_zero(index.into(), |builder| {
+            builder.assign(index, Rvalue::Binary(BinaryOp::Subtract, Operand::copy(index), word(1)));
+            self.act(builder, action, sequence.project(Projection::Index(index)), element);
+        });
+    }
+
+    /// Drops the elements that hold values, and frees the vector unless it is static. Slots are never copied.
+    fn end_slots(&mut self, builder: &mut FunctionEditor, action: GlueAction, slots: Place) {
+        let ty = self.program.place_type(&builder.function, &slots.clone().slot_cells());
+        let element = self.program.types.element(ty).expect("the cells are a vector");
+        let cells = builder.evaluate(ty, Rvalue::Use(Operand::Copy(slots.clone().slot_cells())));
+        self.act_on_elements(
+            builder,
+            action,
+            cells.into(),
+            element,
+            Rvalue::Use(Operand::Copy(slots.slot_count())),
+        );
+        let is_last = builder.evaluate(Types::BOOL, Rvalue::Release(Operand::copy(cells), Counting::Plain));
+        builder.when(is_last, |builder| builder.push(StatementKind::Free(Operand::copy(cells))));
     }
 
     /// Ends, now or in the loop that owns `lists`, what a dead reference, function value or object refers to.
