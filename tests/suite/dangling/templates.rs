@@ -17,7 +17,7 @@
 //! | `${T`, `$>T` | a block that gives a value; the same as the body of a closure |
 //! | `$]T` | the body of a closure that gives a location |
 //! | `$B`, `$L`, `$C` | a block; the body of a loop; that of a closure. The new names before it are in scope there |
-//! | `$^` | what the hole before it was filled with |
+//! | `$^` | what the first hole was filled with |
 //! | `$N` | a number |
 //!
 //! A template that starts with `=` copies a `T`, and so isn't for resources.
@@ -90,7 +90,7 @@ pub const CONTAINERS: &[Shape] = &[
         role: Role::Sequence(true),
         values: &["(vector($I, $I) : $#T)"],
         parts: &["$?T[0]", "$?T[1]", "element($?T)"],
-        statements: &["for ByRef $*I in $?T do $L"],
+        statements: &["for ByRef $*I in $?T do $L", "for $+I in items($?T) do $L"],
         inspection: EACH,
         ..BOXED
     },
@@ -175,7 +175,10 @@ pub const CONTAINERS: &[Shape] = &[
         inherits_usage: true,
         values: &["([$I] : $#T)", "(($I :: $T) : $#T)"],
         read_only_parts: &["=front($?T)"],
-        statements: &["(match $?T case (ByRef $~I) :: (ByRef $~T) in $B case nil in ())"],
+        statements: &[
+            "(match $?T case (ByRef $~I) :: (ByRef $~T) in $B case nil in ())",
+            "=for $+I in items($?T) do $L",
+        ],
         inspection: "(match it case (ByRef part) :: _ in see(part) case nil in ())",
         ..BOXED
     },
@@ -195,6 +198,20 @@ pub const CONTAINERS: &[Shape] = &[
         values: &["same(lambda () $>I)"],
         statements: &["def $+I = same($@T)()"],
         inspection: "{ def part = it(); see(part) }",
+        ..BOXED
+    },
+    Shape {
+        text: "(fn() -> ByRef mutable $#I)",
+        values: &["keeper($I)", "keeper_in_box(Shared($I, $I))"],
+        parts: &["itself($@T)()"],
+        inspection: "see(it())",
+        ..BOXED
+    },
+    Shape {
+        text: "Source($#I)",
+        values: &["(Source(Shared($I, $I)) : $#T)"],
+        parts: &["$?T.former()"],
+        inspection: "see(it.former())",
         ..BOXED
     },
 ];
@@ -239,7 +256,7 @@ pub const VIEWS: &[Shape] = &[
         role: Role::Closure,
         inherits_usage: false,
         values: &["same({ def give() : ByRef mutable $#I = $]I; give })"],
-        parts: &["same($@T)()"],
+        parts: &["itself($@T)()"],
         inspection: "see(it())",
         ..VIEW
     },

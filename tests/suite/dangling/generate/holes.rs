@@ -69,6 +69,7 @@ impl ProgramWriter {
         }
         let mut pieces = template.trim_start_matches('=').split('$');
         let (mut text, mut filling, mut bound) = (pieces.next()?.to_owned(), String::new(), Vec::new());
+        let mut first: Option<String> = None;
         for piece in pieces {
             let (hole, rest) = piece
                 .split_at(if piece.starts_with(|it: char| it.is_alphabetic() || it == '^') { 1 } else { 2 });
@@ -80,7 +81,7 @@ impl ProgramWriter {
             };
             let previous = filling.clone();
             filling = match (sign, letter) {
-                (_, "^") => filling,
+                (_, "^") => first.clone()?,
                 (_, "N") => self.rng.u8(1..).to_string(),
                 (_, "B") => self.block(std::mem::take(&mut bound), Giving::Nothing, depth)?,
                 (_, "L") => self.loop_body(std::mem::take(&mut bound), depth)?,
@@ -113,6 +114,7 @@ impl ProgramWriter {
             if filling == previous && letter == "T" && !self.one_in(4) {
                 return None;
             }
+            first.get_or_insert_with(|| filling.clone());
             text = text + &filling + rest;
         }
         if template.contains("Carry") {

@@ -242,8 +242,9 @@ fn braced(statements: &[String]) -> String {
 /// Completes a program, as a module whose `run` prints one line.
 pub fn module(definitions: &str) -> String {
     let rounds = format!("for _ in 0 .. {ROUNDS} do\n    try body() catch _ otherwise note(0)");
-    let mut text =
-        format!("import support\n\n{definitions}\n\ndef run() : () =\n  begin()\n  {rounds}\n  report()\n");
+    let mut text = format!(
+        "import bitc.iter items\nimport support\n\n{definitions}\n\ndef run() : () =\n  begin()\n  {rounds}\n  report()\n"
+    );
     let mut unused = HELPERS.clone();
     let is_mentioned = |name: &str, text: &str| text.contains(&format!("{name}("));
     while let Some(at) = unused.iter().position(|(name, _)| is_mentioned(name, &text)) {
