@@ -129,7 +129,10 @@ fn run(workspace: &Workspace, programs: &[usize], command: &str, aids: &str) -> 
     workspace.write("main.bitc", format!("{imports}def main() =\n{calls}  ()\n"))?;
     let (verb, flags) = command.split_once(' ').unwrap_or((command, ""));
     let arguments = format!("{verb} main.bitc {flags} --message-format short -w");
-    finish(workspace.command(BITCC, &arguments).env("BITCC_DEBUG", aids), "")
+    // Far more processor time than any batch takes. A check that never ends then fails, and the halves are tried.
+    let mut limited = workspace
+        .command("prlimit", &format!("--cpu={}", 5 + programs.len() / if verb == "check" { 3 } else { 1 }));
+    finish(limited.arg(BITCC).args(arguments.split_whitespace()).env("BITCC_DEBUG", aids), "")
 }
 
 /// The first error of each program that has one.
