@@ -9,7 +9,7 @@
 
 use super::{Facts, guarantees};
 use crate::base::source::{SourceMap, Span, Symbol};
-use crate::mir::{Program, Provenance};
+use crate::mir::Program;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
@@ -41,13 +41,12 @@ pub struct Effects {
 
 impl Summaries {
     pub fn add_borrows(&mut self, program: &Program, facts: &Facts) {
-        for (id, dependence) in &facts.dependences {
+        // The entry of a function value has the span of the function that it calls, but other parameters.
+        let entries: FxHashSet<_> = program.closures.iter().map(|closure| closure.entry).collect();
+        for (id, dependence) in facts.dependences.iter().filter(|it| !entries.contains(&it.0)) {
             let function = &program.functions[*id];
-            // A closure's entry has the span of the function that it calls, but other parameters.
-            let is_definition =
-                matches!(function.provenance, Provenance::Written(_)) || function.is_external();
             // A view that stays within one parameter asks nothing new of the caller.
-            if is_definition && dependence.stored_in != Some(dependence.position) {
+            if dependence.stored_in != Some(dependence.position) {
                 let (position, stored_in) = (dependence.position, dependence.stored_in);
                 let part = BorrowedPart { position, fields: dependence.fields.clone(), stored_in };
                 let known = self.borrows.entry(function.span).or_default();
