@@ -150,9 +150,9 @@ impl ViewErrors<'_> {
             let help = "take it into a local with `swap`, and put it back afterwards";
             return body.explain(error, ty, Usage::AFFINE).help(help);
         }
-        let is_passed = matches!(later, LaterUse::Meanwhile) && operation.call().is_some();
-        if is_passed {
-            error = error.note("this call is given the view, and may use it after the change");
+        let is_during_call = matches!(later, LaterUse::Meanwhile) && operation.call().is_some();
+        if is_during_call {
+            error = error.note("the view is in use throughout this call");
         }
         if hazard.is_about_resource {
             return body.explain(error, ty, Usage::AFFINE).help("finish with the borrow first");
@@ -162,8 +162,8 @@ impl ViewErrors<'_> {
             true => "assigning a union may change its variant, and so the meaning of what the view points at",
             false => "a view holds no reference count, so this may free what it points at",
         });
-        error.help(match is_passed {
-            true => "pass a view of a copy instead",
+        error.help(match is_during_call {
+            true => "make the change before taking the view, or use a view of a copy",
             false => "finish with the view first, or take it again afterwards",
         })
     }
