@@ -344,12 +344,13 @@ impl BodyBuilder<'_, '_, '_> {
             let ground = self.ground(callee);
             self.specialiser.typed.types.as_function(ground)
         });
-        let parameters = function.map(|function| function.parameters).unwrap_or_default();
-        arguments
-            .iter()
-            .zip(parameters)
-            .map(|(&argument, parameter)| self.argument(argument, parameter, for_printing))
-            .collect()
+        let Some(function) = function else { return Vec::new() };
+        let gives_view = self.specialiser.typed.types.is_view(function.result);
+        let pass = |(&argument, parameter)| {
+            let operand = self.argument(argument, parameter, for_printing);
+            if gives_view { self.shared_with_statement(argument, operand) } else { operand }
+        };
+        arguments.iter().zip(function.parameters).map(pass).collect()
     }
 
     /// An opaque function may turn out to be one that prints.

@@ -40,7 +40,10 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             return self.bind_copies(binding.pattern, &located);
         }
         let local = self.temporary(ty);
-        if self.types().is_borrow(ty) && self.is_view_from_call(binding.value) {
+        // An argument of `println` is bound to a hidden local. Its temporaries belong to the statement that was written.
+        let is_hidden_view = bound.is_some_and(|local| self.specialiser.hir.locals[local].name.is_none())
+            && self.specialiser.typed.types.is_view(declared);
+        if self.types().is_borrow(ty) && !is_hidden_view && self.is_view_from_call(binding.value) {
             self.scoped(|builder| {
                 let borrow = builder.argument(binding.value, declared, false);
                 builder.assign(local, Rvalue::Use(borrow));
@@ -49,6 +52,8 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             // Its temporaries, which keep alive what it points into, last as long as it does.
             let borrow = self.argument(binding.value, declared, false);
             self.assign(local, Rvalue::Use(borrow));
+        } else if is_hidden_view {
+            self.evaluate_into(local, binding.value);
         } else {
             self.scoped(|builder| builder.evaluate_into(local, binding.value));
         }

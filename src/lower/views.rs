@@ -31,6 +31,23 @@ impl BodyBuilder<'_, '_, '_> {
         }
     }
 
+    /// A call's view may point into a temporary that it is passed. So the statement keeps that, and passes a copy.
+    pub fn shared_with_statement(&mut self, id: ExprId, argument: Operand) -> Operand {
+        let ty = self.operand_type(&argument);
+        let properties = self.types().properties(ty);
+        let is_lambda = matches!(self.expr(self.specialiser.hir.bare(id)).kind, ExprKind::Lambda(_));
+        if !properties.counted
+            || properties.usage.no_copy
+            || is_lambda
+            || self.specialiser.typed.is_location(id)
+        {
+            return argument;
+        }
+        let kept = Located::new(self.keep(argument), ty, true);
+        let copy = self.read(&kept);
+        self.hold(copy, ty)
+    }
+
     /// Whether a call, a branch or a block computes a `ByRef`.
     pub fn gives_borrow(&self, id: ExprId) -> bool {
         use ExprKind::{Deref, Global, Index, Local, Member, VariantField};

@@ -96,6 +96,10 @@ impl<'a> Changes<'a> {
         let table = self.table(interest);
         let mut found = Vec::new();
         for ((spot, replaces), &span) in table.get(&invocation.node).into_iter().flatten() {
+            // No earlier view points into an object that the callee allocates. Another task may have begun earlier.
+            if !matches!(invocation.arguments, Arguments::None) && self.is_in_new_object(spot) {
+                continue;
+            }
             let spots = body.substitute(invocation, spot).into_iter();
             found.extend(
                 spots
@@ -103,6 +107,14 @@ impl<'a> Changes<'a> {
             );
         }
         found
+    }
+
+    /// Whether it lies in an object that is known by the local which it was allocated into.
+    fn is_in_new_object(&self, spot: &Spot) -> bool {
+        let Base::Object(_, Referrer::Local(function, local)) = spot.base else { return false };
+        let body = self.context.body(function);
+        let allocates = |at| body.body.at(at).allocation().is_some();
+        body.uses().is_fixed(local) && body.uses().definition(local).is_some_and(allocates)
     }
 
     /// The counted references, objects and unions among the unboxed parts of a type, as representatives.

@@ -87,9 +87,14 @@ impl ViewErrors<'_> {
         let mut error = self.with_origin(Diagnostic::error(ESCAPING_BORROW, sink.span, message), id);
         let store = sink.in_callee.filter(|_| !is_by_library);
         error.labels.extend(store.map(|span| (span, "the callee stores it here".to_owned())));
-        error
-            .note("static data is a literal, or a global that nothing can free or move")
-            .help("store a copy of what it points at, such as a vector")
+        let is_initialiser =
+            self.body.around.program.globals.iter().any(|it| it.initialiser == Some(self.views.id));
+        error.note("static data is a string literal, or a global that nothing can free or move").help(
+            match is_initialiser {
+                true => "give what it points at a top-level `def` of its own, and borrow that",
+                false => "store a copy of what it points at, such as a vector",
+            },
+        )
     }
 
     pub fn escaping_capture(self, capture: Capture, exit: LaterUse) -> Diagnostic {

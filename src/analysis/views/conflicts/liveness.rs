@@ -204,6 +204,7 @@ impl<'a> Liveness<'a> {
             }
             let operation = self.body.body.at(at);
             let is_named = |local: Local| self.body.body.function.locals[local].name.is_some();
+            let passes_view_on = operation.plain_flow().is_some_and(|flow| self.body.holds(flow.to.ty));
             let users = region.holders.iter().copied().filter(|&local| self.is_used_by(local, at));
             match users.max_by_key(|&local| is_named(local)) {
                 Some(holder) if matches!(operation.side_effect(), SideEffect::Drops(_)) => {
@@ -216,10 +217,7 @@ impl<'a> Liveness<'a> {
                     return LaterUse::Returned(operation.span);
                 }
                 // A temporary only passes the view on.
-                Some(holder)
-                    if is_named(holder)
-                        || (operation.plain_flow().is_none() && holder != Function::RESULT) =>
-                {
+                Some(holder) if is_named(holder) || (!passes_view_on && holder != Function::RESULT) => {
                     return LaterUse::Used { holder, span: operation.span };
                 }
                 _ => pending.extend(self.after(at)),

@@ -227,7 +227,9 @@ impl BodySearch<'_> {
                     }
                 }
                 Err((hazard, region)) => {
-                    let later = self.liveness.later_use(&region, hazard.at);
+                    let stored = region.stored.filter(|_| matches!(hazard.cause, Cause::Ends(_)));
+                    let later =
+                        stored.map_or_else(|| self.liveness.later_use(&region, hazard.at), LaterUse::Stored);
                     findings.conflicts.push(Conflict::Invalidated { loan, hazard, later });
                     failed.insert(loan);
                 }

@@ -174,6 +174,23 @@ impl BodyReader<'_, '_> {
         }
     }
 
+    /// A guard is one holder's right to a lock's value. So to take a view from it counts as writing the guard.
+    fn use_guards(&mut self, call: Call) {
+        let guards = &self.contexts.guards;
+        let is_lender = call.direct_callee().is_some_and(|callee| guards.of_lender(callee).is_some());
+        if !is_lender || !self.flows.holds_view(call.destination.ty) {
+            return;
+        }
+        let types = self.operation.body().types();
+        for argument in call.arguments().filter_map(Source::place) {
+            if matches!(*types.kind(argument.ty), TyKind::Ref(lent) if guards.owns_any(lent))
+                && let Some(Spot::Cell(borrow)) = self.locate(argument)
+            {
+                self.touch(&Some(Spot::Behind(borrow, FieldPath::default())), MemoryAction::Write);
+            }
+        }
+    }
+
     fn call(&mut self, call: Call) {
         let input = self.flows.input;
         let node = input.calls.target(self.id, self.operation.location.block, call.callee);
@@ -189,6 +206,7 @@ impl BodyReader<'_, '_> {
             let parameter = of_callee(self, index, argument.ty());
             self.put(&parameter, &[], argument, argument.ty());
         }
+        self.use_guards(call);
         let (to, ty) = (self.locate(call.destination), call.destination.ty);
         self.touch(&to, MemoryAction::Write);
         // This is how a lock lends its value, and the result outlives the loan.
