@@ -111,7 +111,7 @@ impl<'a> Aliases<'a> {
                 };
                 let body = context.body(id);
                 let operation = body.body.at(at);
-                let invocation = Invocation { node, arguments: Arguments::of(&operation) };
+                let invocation = Invocation::new(node, Arguments::of(&operation));
                 let in_caller = |spot: &Spot| match invocation.arguments {
                     Arguments::Passed(_) => body.substitute(invocation, spot),
                     Arguments::Dropped(_) | Arguments::None => {

@@ -89,7 +89,7 @@ impl<'a> Changes<'a> {
         node: NodeId,
         interest: Interest,
     ) -> Vec<Change> {
-        self.during(body, Invocation { node, arguments: Arguments::of(operation) }, interest)
+        self.during(body, Invocation::new(node, Arguments::of(operation)), interest)
     }
 
     pub(super) fn during(&self, body: BodyViews, invocation: Invocation, interest: Interest) -> Vec<Change> {
@@ -214,7 +214,7 @@ impl<'a> Changes<'a> {
                 match (context.calls.node(caller), site) {
                     (CallNode::Function(id), Some(at)) if spot.depends_on_caller() => {
                         let body = context.body(id);
-                        let invocation = Invocation { node, arguments: Arguments::of(&body.body.at(at)) };
+                        let invocation = Invocation::new(node, Arguments::of(&body.body.at(at)));
                         pending.extend(
                             body.substitute(invocation, &spot)
                                 .into_iter()

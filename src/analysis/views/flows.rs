@@ -8,7 +8,7 @@
 //!
 //! The operations that concern pointers are applied again and again, until no slot gains one.
 
-use super::invocation::Invocation;
+use super::invocation::{Invocation, ResolvedEntries};
 use super::places::raw_spot;
 use super::pointers::{Entry, FieldKey, Held, Pointer, Slot, Store};
 use super::spots::{Base, Spot, SpotStep};
@@ -23,6 +23,13 @@ use crate::mir::cfg::{Location, reverse_postorder};
 use crate::mir::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// Closures that capture and call one another multiply each other's summaries. Past this size, a recursive function
+/// is solved again with less detail.
+const MOST_EXACT_FLOWS: usize = 24;
+/// An operation that borrows from what it has itself stored could make loans for ever. Past this many, it makes only
+/// one for each variable or object.
+const MOST_EXACT_LOANS: usize = 48;
+
 /// `None` if the function has nothing to do with borrows.
 pub fn solve(context: ViewContext, id: FunctionId, is_initialiser: bool) -> Option<BodyLoans> {
     let body = BodyModel::of(context.program, id);
@@ -31,13 +38,16 @@ pub fn solve(context: ViewContext, id: FunctionId, is_initialiser: bool) -> Opti
         return None;
     }
     let start = Location { block: Function::ENTRY, index: 0 };
-    let (found, made, known) = Default::default();
+    let is_coarse = context.views.summary(id.into()).is_some_and(|it| it.flows.len() > MOST_EXACT_FLOWS);
+    let found = BodyLoans { is_coarse, ..BodyLoans::default() };
+    let (made, made_at, known) = Default::default();
     let mut solver = FlowSolver {
         context,
         id,
         body,
         found,
         made,
+        made_at,
         known,
         has_grown: false,
         at: start,
@@ -80,6 +90,7 @@ struct FlowSolver<'a> {
     found: BodyLoans,
     /// Each loan by its site, its number among the loans that a callee gives, and its target.
     made: FxHashMap<(Location, usize, Spot), LoanId>,
+    made_at: FxHashMap<Location, usize>,
     known: FxHashSet<(Slot, Pointer)>,
     has_grown: bool,
     /// The operation that is being applied.
@@ -187,8 +198,11 @@ impl<'a> FlowSolver<'a> {
         }
     }
 
-    fn invoke(&mut self, invocation: Invocation<'a>) {
+    fn invoke(&mut self, invocation: Invocation) {
         let Some(summary) = self.context.views.summary(invocation.node) else { return };
+        // What this call itself adds is seen in the next round.
+        let resolved = ResolvedEntries::default();
+        let invocation = Invocation { resolved: Some(&resolved), ..invocation };
         for (number, ((destination, given), flow)) in summary.flows.iter().enumerate() {
             let pointers = match given {
                 Given::Entry(entry) => self.reader().resolve(invocation, *entry),
@@ -217,7 +231,7 @@ impl<'a> FlowSolver<'a> {
     /// The loans that a callee has made and given to this function.
     fn receive(
         &mut self,
-        invocation: Invocation<'a>,
+        invocation: Invocation,
         number: usize,
         target: &Spot,
         loan: &ReturnedLoan,
@@ -264,8 +278,14 @@ impl<'a> FlowSolver<'a> {
     }
 
     /// Adds a loan, or adds to what is known of it.
-    fn record(&mut self, number: usize, loan: Loan) -> Pointer {
+    fn record(&mut self, mut number: usize, mut loan: Loan) -> Pointer {
         let all = &mut self.found.all;
+        let made_here = self.made_at.entry(self.at).or_default();
+        if *made_here > MOST_EXACT_LOANS {
+            (number, loan.target) = (usize::MAX, loan.target.blurred());
+            loan.supports = loan.supports.into_iter().map(Spot::blurred).collect();
+            loan.slots.iter_mut().for_each(Slot::blur);
+        }
         let id = *self.made.entry((self.at, number, loan.target.clone())).or_insert(all.next_idx());
         match all.get_mut(id) {
             Some(known) => {
@@ -274,7 +294,10 @@ impl<'a> FlowSolver<'a> {
                     | add_new(&mut known.parents, loan.parents)
                     | add_new(&mut known.frozen, loan.frozen)
             }
-            None => _ = all.push(loan),
+            None => {
+                *made_here += 1;
+                all.push(loan);
+            }
         }
         Pointer::Loan(id)
     }

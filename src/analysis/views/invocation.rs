@@ -10,13 +10,19 @@ use super::{BodyViews, ViewContext};
 use crate::analysis::call_graph::{EdgeKind, NodeId};
 use crate::analysis::memory::{Call, Operation, SideEffect, Source, TypedPlace};
 use crate::mir::*;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
 
 /// A call, or the finalisers that a drop runs.
 #[derive(Clone, Copy)]
 pub(super) struct Invocation<'a> {
     pub node: NodeId,
     pub arguments: Arguments<'a>,
+    /// What the entries were found to be, if that is being remembered.
+    pub resolved: Option<&'a ResolvedEntries>,
 }
+
+pub(super) type ResolvedEntries = RefCell<FxHashMap<EntryId, Vec<Pointer>>>;
 
 #[derive(Clone, Copy)]
 pub(super) enum Arguments<'a> {
@@ -28,6 +34,10 @@ pub(super) enum Arguments<'a> {
 }
 
 impl<'a> Invocation<'a> {
+    pub fn new(node: NodeId, arguments: Arguments<'a>) -> Self {
+        Invocation { node, arguments, resolved: None }
+    }
+
     pub fn at(context: ViewContext, function: FunctionId, operation: &Operation<'a>) -> Option<Self> {
         let (arguments, at) = (Arguments::of(operation), operation.location);
         let node = match arguments {
@@ -44,7 +54,7 @@ impl<'a> Invocation<'a> {
             }
             Arguments::Dropped(_) | Arguments::None => return None,
         };
-        Some(Invocation { node, arguments })
+        Some(Invocation::new(node, arguments))
     }
 
     pub fn destination(self) -> Option<TypedPlace<'a>> {
@@ -70,6 +80,15 @@ impl<'a> Arguments<'a> {
 impl BodyViews<'_> {
     /// The pointers that a callee's entry may be.
     pub(super) fn resolve(self, invocation: Invocation, entry: EntryId) -> Vec<Pointer> {
+        if let Some(known) = invocation.resolved.and_then(|all| all.borrow().get(&entry).cloned()) {
+            return known;
+        }
+        let found = self.follow_entry(invocation, entry);
+        invocation.resolved.inspect(|all| _ = all.borrow_mut().insert(entry, found.clone()));
+        found
+    }
+
+    fn follow_entry(self, invocation: Invocation, entry: EntryId) -> Vec<Pointer> {
         match (self.context.views.entries.get(entry), invocation.arguments) {
             // Nothing outlasts a drop that points into the dropped value itself.
             (_, Arguments::None) | (Entry::Parameter { .. }, Arguments::Dropped(_)) => Vec::new(),
@@ -82,9 +101,8 @@ impl BodyViews<'_> {
                 self.load(&self.slots_behind(&self.resolve(invocation, pointer)), &fields, is_borrow)
             }
             (Entry::Beyond(pointer), _) => {
-                let behind =
-                    self.resolve(invocation, pointer).into_iter().flat_map(|it| self.held_behind(it));
-                self.reachable(behind.map(|(_, pointer)| pointer))
+                let slots = self.slots_behind(&self.resolve(invocation, pointer));
+                self.reachable(slots.iter().flat_map(|slot| self.held_in(slot)).map(|it| it.1))
             }
         }
     }

@@ -83,6 +83,8 @@ struct BodyLoans {
     kept_for_ever: OrderedMap<Pointer, Sink>,
     captures: Vec<Capture>,
     uses: OnceCell<LocalUses>,
+    /// The pointers behind a parameter are not told apart.
+    is_coarse: bool,
 }
 
 pub struct Loan {

@@ -21,7 +21,7 @@ use fixedbitset::FixedBitSet;
 use index_vec::define_index_type;
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -71,6 +71,8 @@ pub enum FieldKey {
         environment: Ty,
         field: u32,
     },
+    /// Any part of what the keys before it lead to. It is always the last.
+    Anywhere,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -116,6 +118,8 @@ pub struct Entries(RefCell<IndexSet<Entry, FxBuildHasher>>);
 
 /// How many pointers behind a parameter are told apart.
 const DEEPEST_ENTRY: usize = 4;
+/// How deep the fields of one value are told apart.
+const MOST_FIELDS: usize = 16;
 
 impl Shapes {
     pub fn of(program: &Program, graph: &TypeGraph) -> Shapes {
@@ -177,9 +181,28 @@ pub fn joined(outer: &[FieldKey], inner: &[FieldKey]) -> Fields {
     outer.iter().chain(inner).copied().collect()
 }
 
+/// Whether `inner` may lead to the part that `outer` leads to, or to something inside that.
+pub fn may_enclose(outer: &[FieldKey], inner: &[FieldKey]) -> bool {
+    match (outer, inner) {
+        ([] | [FieldKey::Anywhere], _) | (_, [FieldKey::Anywhere]) => true,
+        ([ours, outer @ ..], [theirs, inner @ ..]) => ours == theirs && may_enclose(outer, inner),
+        (_, []) => false,
+    }
+}
+
 impl Slot {
     pub fn whole(store: Store) -> Slot {
         Slot { store, fields: Fields::new() }
+    }
+
+    pub fn blur(&mut self) {
+        if matches!(self.store, Store::Local(_) | Store::Entry(_) | Store::New(_)) {
+            self.fields = smallvec![FieldKey::Anywhere];
+        }
+    }
+
+    fn is_vague(&self) -> bool {
+        self.fields.last() == Some(&FieldKey::Anywhere)
     }
 }
 
@@ -218,7 +241,7 @@ impl Entries {
             (depth, captures) = (depth + 1, captures + usize::from(is_capture(fields)));
             link = self.get(*pointer);
         }
-        if depth >= DEEPEST_ENTRY || captures > 1 || self.is_summarised(pointer) {
+        if depth >= DEEPEST_ENTRY || captures > 1 {
             return self.beyond(pointer);
         }
         self.intern(Entry::Behind { pointer, fields: fields.clone(), is_borrow })
@@ -234,15 +257,14 @@ impl BodyViews<'_> {
     pub(super) fn within(self, slot: &Slot, fields: &[FieldKey]) -> Slot {
         match slot.store {
             Store::Made(_) | Store::Static => slot.clone(),
-            Store::Entry(entry) if self.context.views.entries.is_summarised(entry) => slot.clone(),
+            _ if slot.is_vague() => slot.clone(),
             Store::Local(_) | Store::Entry(_) | Store::New(_) => {
-                let fields = joined(&slot.fields, fields);
-                // Only pointers that were merged with those of other types could lead this far.
-                if fields.len() > 64 {
-                    Slot::whole(Store::Static)
-                } else {
-                    Slot { store: slot.store, fields }
+                let mut fields = joined(&slot.fields, fields);
+                if fields.len() > MOST_FIELDS {
+                    fields.truncate(MOST_FIELDS);
+                    fields.push(FieldKey::Anywhere);
                 }
+                Slot { store: slot.store, fields }
             }
         }
     }
@@ -252,11 +274,16 @@ impl BodyViews<'_> {
         let mut found = IndexSet::<_, FxBuildHasher>::default();
         for slot in slots.iter().map(|slot| self.within(slot, fields)) {
             let held = self.loans.contents.get(&slot.store).into_iter().flatten();
-            found.extend(held.filter(|held| held.fields == slot.fields).map(|held| held.pointer));
+            let is_here = |held: &&Held| {
+                may_enclose(&slot.fields, &held.fields) && may_enclose(&held.fields, &slot.fields)
+            };
+            found.extend(held.filter(is_here).map(|held| held.pointer));
+            let entries = &self.context.views.entries;
             found.extend(match slot.store {
-                Store::Entry(entry) => {
-                    Some(Pointer::Entry(self.context.views.entries.behind(entry, &slot.fields, is_borrow)))
+                Store::Entry(entry) if slot.is_vague() || self.loans.is_coarse => {
+                    Some(Pointer::Entry(entries.beyond(entry)))
                 }
+                Store::Entry(entry) => Some(Pointer::Entry(entries.behind(entry, &slot.fields, is_borrow))),
                 Store::Made(site) => Some(Pointer::Made(site)),
                 Store::Static => Some(Pointer::Static),
                 Store::Local(_) | Store::New(_) => None,
@@ -272,6 +299,11 @@ impl BodyViews<'_> {
             let store = match pointer {
                 Pointer::Loan(loan) => {
                     add_new(&mut slots, self.loans.all[loan].slots.iter().cloned());
+                    continue;
+                }
+                // It stands for pointers of many types, so a field of one says nothing of the others.
+                Pointer::Entry(entry) if self.context.views.entries.is_summarised(entry) => {
+                    slots.push(Slot { store: Store::Entry(entry), fields: smallvec![FieldKey::Anywhere] });
                     continue;
                 }
                 Pointer::Entry(entry) => Store::Entry(entry),
@@ -322,36 +354,42 @@ impl BodyViews<'_> {
         leaves.iter().flat_map(|leaf| self.load(&slots, &leaf.fields, leaf.is_borrow)).collect()
     }
 
-    /// Every pointer in what this one points at, with its slot.
-    pub(super) fn held_behind(self, pointer: Pointer) -> Vec<(Slot, Pointer)> {
-        let mut found = Vec::new();
-        for slot in self.slots_behind(&[pointer]) {
-            let held = self.loans.contents.get(&slot.store).into_iter().flatten();
-            for held in held.filter(|held| held.fields.starts_with(&slot.fields)) {
-                found.push((Slot { store: slot.store, fields: held.fields.clone() }, held.pointer));
-            }
-            match slot.store {
-                Store::Entry(entry) => {
-                    found.push((slot, Pointer::Entry(self.context.views.entries.beyond(entry))))
-                }
-                Store::Made(site) => found.push((slot, Pointer::Made(site))),
-                Store::Static => found.push((slot, Pointer::Static)),
-                Store::Local(_) | Store::New(_) => {}
-            }
-        }
-        found
+    /// Every pointer in what this one points at.
+    pub(super) fn held_behind(self, pointer: Pointer) -> Vec<Pointer> {
+        self.slots_behind(&[pointer]).iter().flat_map(|slot| self.held_in(slot)).map(|it| it.1).collect()
+    }
+
+    /// Every pointer in a slot or in a part of it, with the fields at which it is held.
+    pub(super) fn held_in<'s>(self, slot: &'s Slot) -> Vec<(&'s Fields, Pointer)>
+    where
+        Self: 's,
+    {
+        let held = self.loans.contents.get(&slot.store).into_iter().flatten();
+        let at_the_start = match slot.store {
+            Store::Entry(entry) => Some(Pointer::Entry(self.context.views.entries.beyond(entry))),
+            Store::Made(site) => Some(Pointer::Made(site)),
+            Store::Static => Some(Pointer::Static),
+            Store::Local(_) | Store::New(_) => None,
+        };
+        let inside = held.filter(|held| may_enclose(&slot.fields, &held.fields));
+        inside
+            .map(|held| (&held.fields, held.pointer))
+            .chain(at_the_start.map(|it| (&slot.fields, it)))
+            .collect()
     }
 
     /// The pointers, and all that they lead to.
     pub(super) fn reachable(self, starts: impl IntoIterator<Item = Pointer>) -> Vec<Pointer> {
-        let mut seen = FxHashSet::default();
-        let mut found = Vec::from_iter(starts.into_iter().filter(|&pointer| seen.insert(pointer)));
-        let mut next = 0;
-        while let Some(&pointer) = found.get(next) {
-            found.extend(self.held_behind(pointer).into_iter().map(|it| it.1).filter(|&it| seen.insert(it)));
+        let mut found = IndexSet::<_, FxBuildHasher>::from_iter(starts);
+        let (mut next, mut visited) = (0, FxHashSet::default());
+        while let Some(&pointer) = found.get_index(next) {
+            for slot in self.slots_behind(&[pointer]).into_iter().filter(|slot| visited.insert(slot.clone()))
+            {
+                found.extend(self.held_in(&slot).into_iter().map(|it| it.1));
+            }
             next += 1;
         }
-        found
+        found.into_iter().collect()
     }
 
     /// Whether it is a `ByRef` or an `ArrayRef`, rather than a counted reference.

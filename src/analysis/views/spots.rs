@@ -125,6 +125,15 @@ impl Spot {
         Spot { ty, in_resource: self.in_resource || inner.in_resource, ..self }
     }
 
+    /// Somewhere inside its base. A step through `unsafe` code is kept, as stricter rules hold behind that.
+    pub(super) fn blurred(mut self) -> Spot {
+        if !self.steps.is_empty() {
+            let raw = self.steps.iter().copied().find(|step| matches!(step, SpotStep::Raw(_)));
+            self.steps = raw.into_iter().chain([SpotStep::Deep]).collect();
+        }
+        self
+    }
+
     fn push(&mut self, step: SpotStep) {
         if !self.is_exact() {
             return;

@@ -94,7 +94,7 @@ impl Summary {
             let inside = body
                 .held_behind(object)
                 .into_iter()
-                .map(|it| if body.is_borrow(it.1) { Pointer::Static } else { it.1 });
+                .map(|it| if body.is_borrow(it) { Pointer::Static } else { it });
             // A caller that stores through such an object stores in static memory.
             for pointer in inside.chain(kept.contains_key(&object).then_some(Pointer::Static)) {
                 summary.give(body, Destination::Made, pointer, span, &mut objects);
@@ -270,7 +270,7 @@ impl BodyViews<'_> {
         let mut next = 0;
         while let Some((&pointer, &sink)) = kept.get_index(next) {
             // A closure that captures a borrow is blamed where it is made.
-            let inside = self.held_behind(pointer).into_iter().map(|it| it.1);
+            let inside = self.held_behind(pointer).into_iter();
             let followed = inside.filter(|&inner| match (pointer, inner) {
                 (Pointer::New(_), _) => !self.is_borrow(inner),
                 // The caller follows its own pointers.

@@ -10,7 +10,7 @@ use super::{BodySearch, Cause, Conflict, Hazard, LaterUse};
 use crate::analysis::memory::Operation;
 use crate::analysis::views::changes::{Change, Interest};
 use crate::analysis::views::invocation::{Arguments, Invocation};
-use crate::analysis::views::pointers::Slot;
+use crate::analysis::views::pointers::{Fields, Slot};
 use crate::analysis::views::{Base, Pointer};
 use rustc_hash::FxHashSet;
 
@@ -49,9 +49,11 @@ impl BodySearch<'_> {
                 }
             }
             while let Some(&(_, _, pointer)) = passed.get(next) {
-                if seen.insert(pointer) {
+                for slot in body.slots_behind(&[pointer]).into_iter().filter(|slot| seen.insert(slot.clone()))
+                {
+                    let at = |fields: &Fields| Slot { store: slot.store, fields: fields.clone() };
                     passed.extend(
-                        body.held_behind(pointer).into_iter().map(|(slot, inner)| (position, slot, inner)),
+                        body.held_in(&slot).into_iter().map(|(fields, inner)| (position, at(fields), inner)),
                     );
                 }
                 next += 1;
@@ -104,11 +106,7 @@ impl BodySearch<'_> {
             let arguments = if runner.is_other_task { Arguments::None } else { invocation.arguments };
             let areas = aliases.changes.areas_around(&change.spot).into_iter();
             let mut loans = areas.flat_map(|it| {
-                aliases.changes.during(
-                    body,
-                    Invocation { node: runner.node, arguments },
-                    Interest::LoanIn(it),
-                )
+                aliases.changes.during(body, Invocation::new(runner.node, arguments), Interest::LoanIn(it))
             });
             loans
                 .find(|other| aliases.resources_overlap(body.id, &change.spot, &other.spot).is_some())

@@ -295,15 +295,12 @@ impl<'a> BodySearch<'a> {
         let entered = entered.filter(|_| !is_planted("harmless-callees"));
         for runner in entered.into_iter().flat_map(|&entered| may_run.during(id, entered)) {
             runners.push(match runner.is_other_task {
-                true => (RunnerKind::OtherTask, Invocation { node: runner.node, arguments: Arguments::None }),
-                false => (
-                    RunnerKind::Entered,
-                    Invocation { node: runner.node, arguments: Arguments::of(&operation) },
-                ),
+                true => (RunnerKind::OtherTask, Invocation::new(runner.node, Arguments::None)),
+                false => (RunnerKind::Entered, Invocation::new(runner.node, Arguments::of(&operation))),
             });
         }
         let free = self.free.filter(|_| moment.is_needed_after || entered.is_some());
-        runners.extend(free.map(|node| (RunnerKind::Free, Invocation { node, arguments: Arguments::None })));
+        runners.extend(free.map(|node| (RunnerKind::Free, Invocation::new(node, Arguments::None))));
         runners
     }
 }

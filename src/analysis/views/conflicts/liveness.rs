@@ -14,7 +14,7 @@ use crate::analysis::exceptions::Propagation;
 use crate::analysis::handlers::unwind_of;
 use crate::analysis::known::KnownValues;
 use crate::analysis::memory::{Access, SideEffect};
-use crate::analysis::views::pointers::{Fields, Pointer, Store};
+use crate::analysis::views::pointers::{Fields, Pointer, Store, may_enclose};
 use crate::analysis::views::{BodyViews, LoanId, OrderedMap, Sink, add_new};
 use crate::base::source::Span;
 use crate::mir::cfg::{Location, successors};
@@ -125,7 +125,7 @@ impl Holders {
                     .get(store)
                     .into_iter()
                     .flatten()
-                    .filter(|it| fields.starts_with(&it.1));
+                    .filter(|it| may_enclose(&it.1, fields));
                 pending.extend(around.map(|it| (Pointer::Loan(it.0), false)));
             }
         }
