@@ -2,8 +2,10 @@
 
 mod human;
 mod render;
+mod suggestion;
 
 pub use render::{MessageFormat, render};
+pub use suggestion::{SourceEdit, Suggestion};
 
 use crate::base::source::Span;
 
@@ -78,6 +80,8 @@ pub struct Diagnostic {
     pub notes: Vec<String>,
     /// What would mend the mistake.
     pub help: Option<String>,
+    /// Changes of the source, any one of which makes this message go.
+    pub suggestions: Vec<Suggestion>,
 }
 
 /// What the user wants done with warnings.
@@ -125,6 +129,7 @@ impl Diagnostic {
             labels: Vec::new(),
             notes: Vec::new(),
             help: None,
+            suggestions: Vec::new(),
         }
     }
 
@@ -140,6 +145,12 @@ impl Diagnostic {
 
     pub fn help(mut self, text: impl Into<String>) -> Self {
         self.help = Some(text.into());
+        self
+    }
+
+    /// Offers a change of the source that makes this message go. `help` still words the advice.
+    pub fn suggest(mut self, title: impl Into<String>, edits: impl IntoIterator<Item = SourceEdit>) -> Self {
+        self.suggestions.push(Suggestion { title: title.into(), edits: Vec::from_iter(edits) });
         self
     }
 
