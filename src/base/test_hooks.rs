@@ -47,6 +47,15 @@ pub fn ir_filter() -> Option<impl FnOnce(&[u8]) -> Vec<u8>> {
     })
 }
 
+/// Appends messages to the file that `BITCC_COPY_MESSAGES` names, so that a test can have them in a second form.
+#[inline]
+pub fn copy_messages(text: impl FnOnce() -> String) {
+    if let Some(path) = ARE_BUILT_IN.then(|| std::env::var_os("BITCC_COPY_MESSAGES")).flatten() {
+        let file = std::fs::File::options().append(true).create(true).open(path);
+        file.and_then(|mut file| file.write_all(text().as_bytes())).expect("the test's file is writable");
+    }
+}
+
 /// Fails in the way that is planted, if any is, to test the report of an internal error.
 pub fn crash_if_planted() {
     fn descend(depth: usize) -> usize {

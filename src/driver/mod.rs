@@ -354,6 +354,10 @@ impl Session {
         let colour =
             io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let first_error = self.diagnostics.iter().find(|it| it.is_error()).map(|error| error.code);
+        crate::base::test_hooks::copy_messages(|| {
+            let json = |it| diagnostics::render(it, &self.sources, MessageFormat::Json, false);
+            self.diagnostics.iter().map(json).collect()
+        });
         let left_out = match self.format {
             MessageFormat::Json => None,
             _ => diagnostics::abridge(&mut self.diagnostics),

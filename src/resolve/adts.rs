@@ -3,7 +3,7 @@
 use super::attributes::{self, AttributePlace};
 use super::body::literal_of;
 use super::slots::unqualified;
-use super::suggest::with_nearest;
+use super::suggest::with_nearest_name;
 use super::{Resolver, Site, codes, counted, types};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Symbol;
@@ -317,9 +317,9 @@ impl<'a> Resolver<'a> {
         let Some(index) = fields.iter().position(|field| field.info.name == symbol) else {
             let error =
                 Diagnostic::error(codes::UNKNOWN, span, format!("this variant has no field `{symbol}`"));
-            return self.report(with_nearest(
+            return self.report(with_nearest_name(
                 error,
-                &symbol,
+                written.field,
                 fields.iter().map(|field| field.info.name.as_str()),
             ));
         };

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::suggest::with_nearest;
+use super::suggest::with_nearest_name;
 use super::{Resolver, codes};
 use crate::arch::Machine;
 use crate::base::diagnostics::{Code, Diagnostic, closest};
@@ -70,7 +70,7 @@ pub fn misplaced(attribute: &Attribute) -> Diagnostic {
     let Some(rule) = rule(attribute) else {
         let error =
             Diagnostic::error(codes::ATTRIBUTE, attribute.span, format!("unknown attribute `@{name}`"));
-        return with_nearest(error, &name, RULES.iter().map(AttributeRule::name));
+        return with_nearest_name(error, attribute.name, RULES.iter().map(AttributeRule::name));
     };
     let places: Vec<&str> = rule.places.iter().map(|place| place.description()).collect();
     Diagnostic::error(rule.code, attribute.span, format!("`@{name}` goes only on {}", places.join(" or ")))
@@ -340,11 +340,7 @@ impl Resolver<'_> {
                 None => {
                     let message = format!("this function has no parameter `{}`", name.symbol);
                     let error = Diagnostic::error(codes::ATTRIBUTE, name.span, message);
-                    self.report(with_nearest(
-                        error,
-                        &name.symbol,
-                        names.iter().flatten().map(|it| it.as_str()),
-                    ));
+                    self.report(with_nearest_name(error, name, names.iter().flatten().map(|it| it.as_str())));
                 }
             }
         }

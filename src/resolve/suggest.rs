@@ -67,7 +67,21 @@ pub fn suggest_imports(
     }
 }
 
-/// Adds a suggestion if one of the candidates is near the name.
+/// Offers the candidate that is nearest to a name in the source, if one is near.
+pub fn with_nearest_name<'a>(
+    error: Diagnostic,
+    name: Name,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Diagnostic {
+    // A name that desugaring supplied, such as an operator's, has the span of other text.
+    let is_written = (name.span.end - name.span.start) as usize == name.symbol.len();
+    match closest(&name.symbol, candidates) {
+        Some(near) if is_written => error.did_you_mean(name.span, near),
+        near => with_nearest(error, &name.symbol, near),
+    }
+}
+
+/// Adds a guess if one of the candidates is near the name.
 pub fn with_nearest<'a>(
     error: Diagnostic,
     name: &str,
@@ -97,7 +111,7 @@ impl Resolver<'_> {
             None if self.unknown_names.len() >= MOST_GUESSES => error,
             None => {
                 self.unknown_names.push((self.diagnostics.len(), name.symbol));
-                with_nearest(error, &name.symbol, self.visible_names::<T>())
+                with_nearest_name(error, name, self.visible_names::<T>())
             }
         };
         self.report(error);
@@ -115,7 +129,7 @@ impl Resolver<'_> {
             error.help(self.only_elsewhere(name.symbol))
         } else {
             let names = self.exported_names::<Value>(module).chain(self.exported_names::<TypeItem>(module));
-            with_nearest(error, &name.symbol, names)
+            with_nearest_name(error, name, names)
         };
         self.report(error);
     }
@@ -142,7 +156,7 @@ impl Resolver<'_> {
         }
         let message = format!("`{}` has no {noun} `{}`", owner.symbol, name.symbol);
         let error = Diagnostic::error(codes::UNKNOWN, name.span, message);
-        self.report(with_nearest(error, &name.symbol, members.iter().map(Symbol::as_str)));
+        self.report(with_nearest_name(error, name, members.iter().map(Symbol::as_str)));
     }
 
     /// Help for a name that means something, but not as it was used.

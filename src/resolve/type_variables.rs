@@ -11,7 +11,7 @@
 //!
 //! When `inner` is resolved, `'a` seems to be its own. The last line shows that it is `outer`'s, so `inner` is not generic.
 
-use super::suggest::with_nearest;
+use super::suggest::with_nearest_name;
 use super::{Resolver, codes, with_room};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
@@ -70,7 +70,11 @@ impl Resolver<'_> {
             let message = format!("`'{symbol}` is not a type variable of `{owner}`");
             let error = Diagnostic::error(codes::TYPE_VARIABLE, name.span, message);
             let names = scope.top_level.own.iter().filter_map(|(name, _)| name.map(|name| name.as_str()));
-            self.report(with_nearest(error, &symbol, names));
+            self.report(with_nearest_name(
+                error,
+                Name { symbol, span: Span { start: name.span.start + 1, ..name.span } },
+                names,
+            ));
             return None;
         }
         let id = self.new_type_variable(symbol, name.span);

@@ -1,11 +1,12 @@
 //! Holds the compiler to what a case expects.
 
+use std::cell::Cell;
 use std::process::Command;
 
 use crate::case::{Case, Origin};
 use crate::patterns::{EMITTED, expect_in_order};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
-use crate::{Verdict, ensure, messages};
+use crate::{Verdict, ensure, messages, suggestions};
 
 pub const DEFAULT_TARGETS: [&str; 4] = ["x86_64-linux", "riscv64", "x86_64", "riscv32"];
 pub const DEFAULT_LEVELS: [&str; 2] = ["-O0", "-O2"];
@@ -13,7 +14,8 @@ pub const DEFAULT_LEVELS: [&str; 2] = ["-O0", "-O2"];
 pub const LEAK_REPORT: &str = "the heap did not end as it began";
 
 pub fn judge(case: &Case) -> Verdict {
-    let trial = Judge { case, workspace: Workspace::new(&case.files)? };
+    let trial =
+        Judge { case, workspace: Workspace::new(&case.files)?, has_followed_advice: Cell::new(false) };
     if case.is_refused() {
         return trial.static_targets().into_iter().try_for_each(|target| trial.expect_refusal(target));
     }
@@ -30,6 +32,8 @@ pub fn judge(case: &Case) -> Verdict {
 struct Judge<'a> {
     case: &'a Case,
     workspace: Workspace,
+    /// Once is enough, though a case is compiled for several targets and levels.
+    has_followed_advice: Cell<bool>,
 }
 
 impl Judge<'_> {
@@ -38,16 +42,17 @@ impl Judge<'_> {
         let has_main = self.case.files[0].1.contains("def main") || !self.case.rejects.is_empty();
         let mut command = self.bitcc(if has_main { "build -o out" } else { "check" }, target);
         command.args(self.compile_c(target)?);
+        suggestions::copy_messages(&self.workspace, &mut command)?;
         finish(&mut command, "")?.exits(1)?.expect(|finished| match self.case.rejects.split_first() {
             Some((classes, words)) => messages::expect_rejection(classes, words, &finished.stderr),
             None => messages::expect_marked(&self.case.markers, &finished.stderr),
         })?;
         ensure!(!self.workspace.path("out").exists(), "a failed build left its output behind");
-        Ok(())
+        self.follow_advice(target)
     }
 
     fn expect_types(&self, target: &str) -> Verdict {
-        self.succeed(&mut self.bitcc("check --emit types", target), 0)?.expect(|finished| {
+        self.succeed(&mut self.bitcc("check --emit types", target), target, 0)?.expect(|finished| {
             let has = |wanted: &String, view: fn(&str) -> String| {
                 finished.stdout.lines().any(|line| view(line) == *wanted)
             };
@@ -79,12 +84,14 @@ impl Judge<'_> {
             }
             for level in or_default(&self.case.levels, &["-O2"]) {
                 let mut command = self.bitcc(&format!("build {level} --emit {emit} -o -"), target);
-                expect_in_order(&patterns, &self.succeed(&mut command, 0)?.stdout).map_err(|failure| {
-                    format!(
-                        "--emit {emit} for {target} at {level}: {}",
-                        failure.message().unwrap_or_default()
-                    )
-                })?;
+                expect_in_order(&patterns, &self.succeed(&mut command, target, 0)?.stdout).map_err(
+                    |failure| {
+                        format!(
+                            "--emit {emit} for {target} at {level}: {}",
+                            failure.message().unwrap_or_default()
+                        )
+                    },
+                )?;
             }
         }
         Ok(())
@@ -104,7 +111,7 @@ impl Judge<'_> {
                 let timeout = if status == 124 { 2 } else { 60 };
                 let mut command = self.bitcc(&format!("run {level} --timeout {timeout}"), target);
                 command.args(&objects).arg("--").args(&case.arguments);
-                self.succeed(&mut command, status)?.says(&case.contains)?.expect(|finished| {
+                self.succeed(&mut command, target, status)?.says(&case.contains)?.expect(|finished| {
                     ensure!(!finished.stdout.contains(LEAK_REPORT), "{LEAK_REPORT}");
                     let is_right = case.output.is_empty() || finished.stdout.lines().eq(&case.output);
                     ensure!(is_right, "standard output should be:\n{}", case.output.join("\n"));
@@ -151,11 +158,20 @@ impl Judge<'_> {
     }
 
     /// Runs a command that must compile, with exactly the marked warnings.
-    fn succeed(&self, command: &mut Command, status: i32) -> Verdict<Finished> {
-        let finished = finish(command, &self.case.input)?;
-        finished
+    fn succeed(&self, command: &mut Command, target: &str, status: i32) -> Verdict<Finished> {
+        let finished = finish(suggestions::copy_messages(&self.workspace, command)?, &self.case.input)?
             .expect(|finished| messages::expect_marked(&self.case.markers, &finished.stderr))?
-            .exits(status)
+            .exits(status)?;
+        self.follow_advice(target)?;
+        Ok(finished)
+    }
+
+    /// Tries the suggestions of the last command's messages.
+    fn follow_advice(&self, target: &str) -> Verdict {
+        if self.has_followed_advice.replace(true) {
+            return Ok(());
+        }
+        suggestions::expect_to_work(&self.workspace, &mut self.bitcc("check", target))
     }
 
     /// Compiles the case's C files, and gives the names of their objects.

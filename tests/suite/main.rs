@@ -23,6 +23,7 @@ mod range_proofs;
 mod self_test;
 mod stack_painting;
 mod start_up;
+mod suggestions;
 mod workspace;
 mod zero_cost;
 

@@ -5,10 +5,11 @@ use libtest_mimic::Trial;
 use crate::case::{Case, Origin};
 use crate::judge::{LEAK_REPORT, judge};
 use crate::patterns::{Pattern, expect_in_order};
-use crate::{Verdict, discover, ensure, trials};
+use crate::workspace::{BITCC, Workspace};
+use crate::{Verdict, discover, ensure, suggestions, trials};
 
 pub fn trials() -> Vec<Trial> {
-    trials![malformed_cases, wrong_results, wrong_messages, leaks, patterns, manual_blocks]
+    trials![malformed_cases, wrong_results, wrong_messages, wrong_advice, leaks, patterns, manual_blocks]
 }
 
 fn malformed_cases() -> Verdict {
@@ -30,6 +31,30 @@ fn wrong_messages() -> Verdict {
     fails("def x = true //~ error[name/none]", "should be 1")?;
     fails("def x = y //~ error[name/none]", "no error[name/none] at case.bitc:1")?;
     fails("// rejects: layout\ndef main() = y", "not layout")
+}
+
+fn wrong_advice() -> Verdict {
+    let workspace = Workspace::new(&[("a.bitc", "def é : bool = y\ndef z = w\n")])?;
+    let follow = |text: &str| {
+        let place = |line, column| {
+            format!(r#""file":"a.bitc","line":{line},"column":{column},"end_line":{line},"end_column":17"#)
+        };
+        let unknown = |place: &str, suggestions: &str| {
+            format!(
+                r#"{{"severity":"error","code":"name/unknown","message":"",{place},"suggestions":[{suggestions}]}}"#
+            )
+        };
+        let suggestion = format!(r#"{{"title":"","edits":[{{{},"text":"{text}"}}]}}"#, place(1, 16));
+        let messages = [unknown(&place(1, 16), &suggestion), unknown(&place(2, 9), "")];
+        workspace.write(suggestions::COPIES, messages.join("\n"))?;
+        suggestions::expect_to_work(&workspace, &mut workspace.command(BITCC, "check a.bitc"))
+    };
+    follow("\\n  true")?;
+    for (text, code) in [("yy", "name/unknown"), ("()", "type/mismatch"), ("true\\n\\n)", "syntax/")] {
+        let failure = follow(text).err().ok_or(format!("`{text}` should be bad advice"))?;
+        ensure!(failure.message().is_some_and(|it| it.contains(&format!("there is {code}"))), "{failure:?}");
+    }
+    Ok(())
 }
 
 fn leaks() -> Verdict {

@@ -7,7 +7,7 @@ mod suggestion;
 pub use render::{MessageFormat, render};
 pub use suggestion::{SourceEdit, Suggestion};
 
-use crate::base::source::Span;
+use crate::base::source::{SourceMap, Span};
 
 /// How many errors are shown to a person, and how many warnings.
 const MOST_SHOWN: usize = 200;
@@ -152,6 +152,28 @@ impl Diagnostic {
     pub fn suggest(mut self, title: impl Into<String>, edits: impl IntoIterator<Item = SourceEdit>) -> Self {
         self.suggestions.push(Suggestion { title: title.into(), edits: Vec::from_iter(edits) });
         self
+    }
+
+    /// Leaves out those that would edit a file which is not the user's.
+    pub fn applicable_suggestions(&self, sources: &SourceMap) -> impl Iterator<Item = &Suggestion> {
+        let is_own = |edit: &SourceEdit| !sources.is_library(edit.span);
+        self.suggestions.iter().filter(move |it| !it.edits.is_empty() && it.edits.iter().all(is_own))
+    }
+
+    /// Asks whether `near` was meant, and offers to write it at `span`.
+    pub fn did_you_mean(self, span: Span, near: &str) -> Self {
+        self.help(format!("did you mean `{near}`?")).suggest_text(span, near)
+    }
+
+    /// Offers to write `text` in place of `span`.
+    pub fn suggest_text(self, span: Span, text: &str) -> Self {
+        self.suggest(format!("Change to `{text}`"), [SourceEdit::replace(span, text)])
+    }
+
+    /// Every place that it names or would edit.
+    pub fn spans_mut(&mut self) -> impl Iterator<Item = &mut Span> {
+        let edits = self.suggestions.iter_mut().flat_map(|it| &mut it.edits).map(|edit| &mut edit.span);
+        self.labels.iter_mut().map(|label| &mut label.0).chain(&mut self.span).chain(edits)
     }
 
     pub fn is_error(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Diagnostic, Severity, human};
+use super::{Diagnostic, Severity, Suggestion, human};
 use crate::base::source::{SourceMap, Span};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +48,20 @@ struct JsonDiagnostic<'a> {
     labels: Vec<JsonLabel<'a>>,
     notes: &'a [String],
     help: Option<&'a str>,
+    suggestions: Vec<JsonSuggestion<'a>>,
+}
+
+#[derive(Serialize)]
+struct JsonSuggestion<'a> {
+    title: &'a str,
+    edits: Vec<JsonEdit<'a>>,
+}
+
+#[derive(Serialize)]
+struct JsonEdit<'a> {
+    #[serde(flatten)]
+    place: JsonPlace<'a>,
+    text: &'a str,
 }
 
 #[derive(Serialize)]
@@ -85,6 +99,12 @@ fn json(diagnostic: &Diagnostic, sources: &SourceMap) -> String {
             .collect(),
         notes: &diagnostic.notes,
         help: diagnostic.help.as_deref(),
+        suggestions: (diagnostic.applicable_suggestions(sources))
+            .map(|Suggestion { title, edits }| JsonSuggestion {
+                title,
+                edits: edits.iter().map(|it| JsonEdit { place: place(it.span), text: &it.text }).collect(),
+            })
+            .collect(),
     };
     serde_json::to_string(&object).expect("strings and numbers always serialise") + "\n"
 }

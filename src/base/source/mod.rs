@@ -95,6 +95,38 @@ impl SourceMap {
         self.files[span.file].line_starts.partition_point(|&start| start <= span.start) as u32
     }
 
+    /// The lines that `span` touches, with the last one's line end.
+    pub fn whole_lines(&self, span: Span) -> Span {
+        let file = &self.files[span.file];
+        let next = file.line_starts.get(self.line(Span { start: span.end, ..span }) as usize);
+        let start = file.line_starts[self.line(span) as usize - 1];
+        Span { start, end: next.copied().unwrap_or(file.text.len() as u32), ..span }
+    }
+
+    /// The blanks that begin the line on which `span` starts.
+    pub fn indentation(&self, span: Span) -> &str {
+        let lines = self.text(self.whole_lines(span));
+        &lines[..lines.len() - lines.trim_start_matches([' ', '\t']).len()]
+    }
+
+    /// The text of its file before `span`.
+    pub fn text_before(&self, span: Span) -> &str {
+        &self.files[span.file].text[..span.start as usize]
+    }
+
+    pub fn text_after(&self, span: Span) -> &str {
+        &self.files[span.file].text[span.end as usize..]
+    }
+
+    /// The first place within `span` that has `word`, other than as a part of a longer name.
+    pub fn find_word(&self, span: Span, word: &str) -> Option<Span> {
+        let (text, is_letter) = (self.text(span), unicode_ident::is_xid_continue);
+        let is_whole =
+            |&at: &usize| !text[..at].ends_with(is_letter) && !text[at + word.len()..].starts_with(is_letter);
+        let start = span.start + text.match_indices(word).map(|it| it.0).find(is_whole)? as u32;
+        Some(Span { start, end: start + word.len() as u32, ..span })
+    }
+
     /// Where `span` starts.
     pub fn position(&self, span: Span) -> Position {
         let file = &self.files[span.file];

@@ -3,7 +3,7 @@
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{AdtId, ExprId, ExprKind, FieldDefault, FieldRole, Literal};
-use crate::resolve::suggest::with_nearest;
+use crate::resolve::suggest::with_nearest_name;
 use crate::resolve::{Resolver, codes, counted, listed};
 use crate::syntax::ast::{Argument, Name};
 use rustc_hash::FxHashSet;
@@ -103,7 +103,10 @@ impl Resolver<'_> {
                     None => {
                         let message = format!("`{}` has no field `{symbol}`", definition.name);
                         let error = Diagnostic::error(codes::ARGUMENTS, span, message);
-                        Err(with_nearest(error, &symbol, data.iter().map(|&index| name_of(index).as_str())))
+                        let is_named = |field| names.iter().flatten().any(|name| name.symbol == field);
+                        let free = data.iter().filter(|&it| !taken.contains(it)).map(|&it| name_of(it));
+                        let free = free.filter(|&field| !is_named(field)).map(|field| field.as_str());
+                        Err(with_nearest_name(error, Name { symbol, span }, free))
                     }
                 },
             };

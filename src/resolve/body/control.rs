@@ -16,7 +16,7 @@ use super::let_statement;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{ExprId, ExprKind, LabelId, LangItem, Literal, LocalId, Statement};
-use crate::resolve::suggest::with_nearest;
+use crate::resolve::suggest::with_nearest_name;
 use crate::resolve::{Resolver, codes};
 use crate::syntax::ast::{self, Name};
 
@@ -154,11 +154,7 @@ impl Resolver<'_> {
                     name.span,
                     format!("no `label {}` is around this", name.symbol),
                 );
-                self.report(with_nearest(
-                    error,
-                    &name.symbol,
-                    labels.iter().map(|(label, _)| label.as_str()),
-                ));
+                self.report(with_nearest_name(error, name, labels.iter().map(|(label, _)| label.as_str())));
                 ExprKind::Error
             }
         }

@@ -6,7 +6,7 @@ use crate::base::wide_int::WideInt;
 use crate::hir::{self, ExprId, ExprKind, Literal, LocalId, MethodOwner, TypeHead};
 use crate::resolve::adts::is_named;
 use crate::resolve::scope::{Namespace, Value};
-use crate::resolve::suggest::with_nearest;
+use crate::resolve::suggest::with_nearest_name;
 use crate::resolve::{Resolver, codes, with_room};
 use crate::syntax::ast::{self, BinaryOperator, ExprKind as Written, Name, UnaryOperator};
 
@@ -137,11 +137,7 @@ impl Resolver<'_> {
                 }
                 let message = format!("`{}` has no field `{}`", definition.name, name.symbol);
                 let error = Diagnostic::error(codes::VARIANT_FIELD, name.span, message);
-                self.report(with_nearest(
-                    error,
-                    &name.symbol,
-                    named.map(|(_, field)| field.info.name.as_str()),
-                ));
+                self.report(with_nearest_name(error, name, named.map(|(_, field)| field.info.name.as_str())));
                 return Some(ExprKind::Error);
             };
             if field.info.private && field.info.span.file != name.span.file {

@@ -142,8 +142,7 @@ impl Resolved {
         self.index.move_spans(moves);
         self.retained.move_spans(moves);
         for diagnostic in &mut self.diagnostics {
-            let labels = diagnostic.labels.iter_mut().map(|label| &mut label.0);
-            labels.chain(&mut diagnostic.span).for_each(|span| *span = moves.moved(*span));
+            diagnostic.spans_mut().for_each(|span| *span = moves.moved(*span));
         }
     }
 

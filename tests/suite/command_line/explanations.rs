@@ -13,7 +13,7 @@ use libtest_mimic::Trial;
 
 use crate::discover::{ROOT, files_under, read};
 use crate::workspace::{BITCC, Finished, Workspace, finish};
-use crate::{Verdict, ensure, trials};
+use crate::{Verdict, ensure, suggestions, trials};
 
 /// What each code's wrong example prints. Whichever test needs it first runs the example.
 static MESSAGES: LazyLock<BTreeMap<String, OnceLock<Verdict<String>>>> =
@@ -154,7 +154,10 @@ fn run_example(example: &str) -> Verdict<Finished> {
     let folders = Path::new(BITCC).parent().map(Path::to_owned).into_iter();
     let path = env::join_paths(folders.chain(env::split_paths(&env::var_os("PATH").unwrap_or_default())))?;
     let workspace = Workspace::new(&files)?;
-    let mut finished = finish(workspace.command("sh", "-ec").arg(script).env("PATH", path), "")?;
+    let mut command = workspace.command("sh", "-ec");
+    command.arg(script).env("PATH", path);
+    let mut finished = finish(suggestions::copy_messages(&workspace, &mut command)?, "")?;
+    suggestions::expect_to_work(&workspace, &mut command)?;
     finished.stderr = finished.stderr.replace(&*workspace.path("").to_string_lossy(), "");
     Ok(finished)
 }
