@@ -6,12 +6,14 @@ mod constants;
 mod editing;
 mod expr;
 mod lang;
+mod methods;
 mod query;
 mod types;
 
 pub use constants::*;
 pub use expr::*;
 pub use lang::*;
+pub use methods::*;
 pub use types::*;
 
 use crate::base::source::{FileId, Span, Symbol};
@@ -43,7 +45,7 @@ pub struct Program {
     pub bodies: Vec<BodyNodes>,
     pub constants: IndexVec<ConstantId, ConstantExpression>,
     /// What `def S.m` defined.
-    pub methods: FxHashMap<(MethodOwner, Symbol), DefId>,
+    pub methods: Methods,
     /// The root file's named top-level values, in source order.
     pub root_values: Vec<DefId>,
     /// `main`, in either form.

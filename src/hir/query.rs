@@ -2,9 +2,8 @@
 
 use super::{
     Arm, Body, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
-    MethodOwner, PatternId, PatternKind, Program, TypeHead,
+    PatternId, PatternKind, Program,
 };
-use crate::base::source::{FileId, Symbol};
 
 impl Program {
     /// The tests, in the order of their numbers.
@@ -12,15 +11,6 @@ impl Program {
         self.definitions
             .iter_enumerated()
             .filter_map(|(id, definition)| Some((id, definition.attributes.test?)))
-    }
-
-    /// The methods of a type that the file `from` may call.
-    pub fn visible_methods(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, DefId)> {
-        self.methods.iter().filter_map(move |(&(of, name), &id)| {
-            let method = &self.definitions[id];
-            (of == MethodOwner::Type(head) && (!method.private || method.span.file == from))
-                .then_some((name, id))
-        })
     }
 
     /// What an annotation, `unsafe` or a block of one expression encloses.

@@ -148,7 +148,7 @@ impl FileNames {
         let expr = &program.exprs[id];
         match &expr.kind {
             ExprKind::Member { base, name } | ExprKind::MethodCall { receiver: base, name, .. } => {
-                self.add_member(resolved, **name, types.member(*base, name.symbol));
+                self.add_member(resolved, **name, types.member(*base, **name));
             }
             ExprKind::VariantField { adt, fields, .. } => {
                 for &(variant, field) in fields {

@@ -182,7 +182,7 @@ impl Inferrer<'_> {
         for ((name, written), &(_, declared)) in adt.methods.iter().zip(&types.methods) {
             self.check_borrows_in(written);
             if adt.kind != AdtKind::Object
-                && self.program.methods.contains_key(&(MethodOwner::Type(TypeHead::Adt(id)), *name))
+                && !self.program.methods.offers(MethodOwner::Type(TypeHead::Adt(id)), *name).is_empty()
             {
                 let receiver = self.types.adt(id, &types.parameters);
                 let both = self.types.function(&[receiver], declared, Types::UNRESTRICTED);

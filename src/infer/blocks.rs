@@ -11,8 +11,7 @@
 use super::member::{Member, MemberKind};
 use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::Symbol;
-use crate::hir::{AdtKind, ExprId, ExprKind, PatternId, PatternKind, TypeHead, TypeKind};
+use crate::hir::{AdtKind, ExprId, ExprKind, Name, PatternId, PatternKind, TypeHead, TypeKind};
 use crate::types::{Con, Substitution, TypeId};
 
 const MMIO: Con = Con::Named(TypeHead::Mmio);
@@ -31,7 +30,7 @@ impl Inferrer<'_> {
     }
 
     /// A method whose `self` is an `mmio` expects one of its receiver.
-    pub(super) fn project_receiver(&mut self, receiver: ExprId, name: Symbol) {
+    pub(super) fn project_receiver(&mut self, receiver: ExprId, name: Name) {
         if let Ok(Member { kind: MemberKind::Method(method), .. }) =
             self.find_member(self.tables[receiver], name)
             && self.lies_in_device(receiver, None)
@@ -118,7 +117,7 @@ impl Inferrer<'_> {
             let path = match *kind {
                 _ if self.tables.is_projected(id) => return false,
                 ExprKind::Deref(_) => return self.types.core_con(ty) == Some(MMIO),
-                ExprKind::Member { ref name, .. } => match self.find_member(ty, name.symbol) {
+                ExprKind::Member { ref name, .. } => match self.find_member(ty, **name) {
                     Ok(Member { path, kind: MemberKind::Field(..) }) => path,
                     _ => return false,
                 },

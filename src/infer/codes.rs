@@ -11,6 +11,7 @@ crate::base::diagnostics::codes! {
     NOT_A_LOCATION = Type "not-a-location";
     WRONG_OPERAND = Type "wrong-operand";
     NO_MEMBER = Type "no-member";
+    AMBIGUOUS = Name "ambiguous-method";
     PRIVATE_MEMBER = Name "private-member";
     LITERAL_RANGE = Type "literal-range";
     NO_INSTANCE = Type "no-instance";

@@ -2,7 +2,7 @@
 
 use super::annotation::Converter;
 use super::{Inferrer, Member, MemberKind};
-use crate::base::source::{FileId, Symbol};
+use crate::base::source::{FileId, Span, Symbol};
 use crate::hir::{self, AdtKind, DefId, ExprId, FieldRole, LocalId, TypeHead};
 use crate::types::{Con, GENERIC, Printer, TypeId, Types};
 
@@ -63,7 +63,7 @@ impl Inferrer<'_> {
         let program = self.program;
         let mut names = vec![Symbol::from("length")];
         for owner in self.types.path_to_elements(base) {
-            names.extend(self.members.of_traits.names(program, self.types, owner));
+            names.extend(self.members.of_traits.names(program, self.types, owner, from));
             let Some(Con::Named(head)) = self.types.core_con(owner) else { continue };
             if let TypeHead::Adt(adt) = head {
                 let adt = &program.adts[adt];
@@ -77,11 +77,11 @@ impl Inferrer<'_> {
                     _ => names.extend(adt.variants.iter().map(|variant| variant.name)),
                 }
             }
-            names.extend(program.visible_methods(head, from).map(|(name, _)| name));
+            names.extend(program.visible_methods(hir::MethodOwner::Type(head), from).map(|(name, _)| name));
         }
-        let mut members = Vec::new();
+        let (mut members, span) = (Vec::new(), Span { file: from, start: 0, end: 0 });
         for name in names {
-            if let Ok(member) = self.find_member(base, name)
+            if let Ok(member) = self.find_member(base, hir::Name { symbol: name, span })
                 && members.iter().all(|&(earlier, _)| earlier != name)
                 && self.takes_receiver(&member)
             {

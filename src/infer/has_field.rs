@@ -36,11 +36,17 @@ impl Inferrer<'_> {
         );
     }
 
+    /// Whether this is a `HasField` whose member may depend on the file that asks.
+    pub(super) fn names_contested_method(&self, predicate: &Predicate) -> bool {
+        self.is_has_field(predicate)
+            && matches!(self.types.con(predicate.types()[1]), Some(Con::FieldName(name)) if self.program.methods.is_contested(name))
+    }
+
     /// `HasField`, from the type of something generic.
     pub(super) fn attempt_has_field(&mut self, arguments: &[TypeId], site: Site, goal: &Goal) -> Blockers {
         let Some(Con::FieldName(symbol)) = self.types.con(arguments[1]) else { return Blockers::new() };
         let (record, wanted) = (self.types.hinted(arguments[0]), arguments[2]);
-        let member = match self.find_member(record, symbol) {
+        let member = match self.find_member(record, Name { symbol, span: site.span }) {
             Err(NoMember::Waiting(variable)) => return Blockers::from_slice(&[variable]),
             member => member.ok(),
         };

@@ -13,7 +13,9 @@ use super::writes::Loan;
 use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, closest};
 use crate::base::source::{Span, Symbol};
-use crate::hir::{AdtId, AdtKind, DefId, ExprId, ExprKind, FieldRole, MethodOwner, Name, Program, TypeHead};
+use crate::hir::{
+    AdtId, AdtKind, Candidates, DefId, ExprId, ExprKind, FieldRole, MethodOwner, Name, Program, TypeHead,
+};
 use crate::types::{Con, TypeId, Types};
 use rustc_hash::FxHashMap;
 
@@ -42,6 +44,8 @@ impl Member {
 pub enum NoMember {
     Waiting(TypeId),
     Missing,
+    /// These methods are equally near to the file that names them.
+    Ambiguous(Candidates),
 }
 
 /// What each name means in each declared type.
@@ -56,41 +60,49 @@ impl Members {
         program: &Program,
         types: &Types,
         base: TypeId,
-        name: Symbol,
+        name: Name,
     ) -> Result<Member, NoMember> {
         let mut path = vec![base];
         loop {
             let owner = path[path.len() - 1];
             let con = types.core_con(owner).ok_or(NoMember::Waiting(types.core(owner)))?;
-            if let Some(kind) = self.own_member(program, con, name) {
+            if let Some(kind) = self.declared_member(con, name.symbol) {
                 return Ok(Member { path, kind });
+            }
+            if let Con::Named(head) = con {
+                let meant = program.methods_meant(MethodOwner::Type(head), name.symbol, name.span.file);
+                if !meant.is_empty() {
+                    return only_method(path, meant);
+                }
             }
             let Some(target) = types.pointee(owner) else { break };
             path.push(target);
         }
         for index in 0..path.len() {
-            if let [method] = self.of_traits.find(program, types, path[index], name)[..] {
+            let meant = self.of_traits.find(program, types, path[index], name);
+            if !meant.is_empty() {
                 path.truncate(index + 1);
-                return Ok(Member { path, kind: MemberKind::Method(method) });
+                return only_method(path, meant);
             }
         }
         Err(NoMember::Missing)
     }
 
-    fn own_member(&self, program: &Program, con: Con, name: Symbol) -> Option<MemberKind> {
-        let head = match con {
-            Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef
-                if name == "length" =>
-            {
-                return Some(MemberKind::Length);
+    fn declared_member(&self, con: Con, name: Symbol) -> Option<MemberKind> {
+        match con {
+            Con::Named(TypeHead::Array | TypeHead::Vector | TypeHead::String) | Con::ArrayRef => {
+                (name == "length").then_some(MemberKind::Length)
             }
-            Con::Named(head) => head,
-            _ => return None,
-        };
-        let field = if let TypeHead::Adt(id) = head { self.declared.get(&(id, name)).copied() } else { None };
-        field.or_else(|| {
-            program.methods.get(&(MethodOwner::Type(head), name)).copied().map(MemberKind::Method)
-        })
+            Con::Named(TypeHead::Adt(id)) => self.declared.get(&(id, name)).copied(),
+            _ => None,
+        }
+    }
+}
+
+fn only_method(path: Vec<TypeId>, meant: Candidates) -> Result<Member, NoMember> {
+    match meant[..] {
+        [method] => Ok(Member { path, kind: MemberKind::Method(method) }),
+        _ => Err(NoMember::Ambiguous(meant)),
     }
 }
 
@@ -105,7 +117,7 @@ pub fn sole_field(program: &Program, types: &Types, ty: TypeId) -> Option<(AdtId
 }
 
 impl Inferrer<'_> {
-    pub(super) fn find_member(&self, base: TypeId, name: Symbol) -> Result<Member, NoMember> {
+    pub(super) fn find_member(&self, base: TypeId, name: Name) -> Result<Member, NoMember> {
         self.members.find(self.program, self.types, base, name)
     }
 
@@ -166,7 +178,7 @@ impl Inferrer<'_> {
         let ty = self.tables[base];
         match self.expr(id).kind {
             ExprKind::Member { ref name, .. } | ExprKind::MethodCall { ref name, .. } => {
-                match self.find_member(ty, name.symbol) {
+                match self.find_member(ty, **name) {
                     Err(NoMember::Waiting(variable)) => Some(variable),
                     _ => None,
                 }
@@ -191,7 +203,7 @@ impl Inferrer<'_> {
         match self.expr(id).kind {
             ExprKind::Member { base, ref name } => self.infer_member(Some(base), self.tables[base], **name).0,
             ExprKind::MethodCall { receiver, ref name, ref arguments } => {
-                self.project_receiver(receiver, name.symbol);
+                self.project_receiver(receiver, **name);
                 let (ty, method) = self.infer_member(Some(receiver), self.tables[receiver], **name);
                 self.tables.set_inner_type(id, ty);
                 // A field may be a borrow of a function.
@@ -249,7 +261,7 @@ impl Inferrer<'_> {
 
     /// One name of the path in `offsetof`.
     pub(super) fn offset_step(&mut self, ty: TypeId, name: Name) -> TypeId {
-        match self.find_member(ty, name.symbol) {
+        match self.find_member(ty, name) {
             Ok(Member { kind: MemberKind::Field(..), .. }) | Err(NoMember::Missing) => {
                 self.infer_member(None, ty, name).0
             }
@@ -272,9 +284,12 @@ impl Inferrer<'_> {
         base_type: TypeId,
         name: Name,
     ) -> (TypeId, Option<DefId>) {
-        let Ok(member) = self.find_member(base_type, name.symbol) else {
-            self.report_no_member(base_type, name);
-            return (Types::ERROR, None);
+        let member = match self.find_member(base_type, name) {
+            Ok(member) => member,
+            Err(reason) => {
+                self.report_no_member(base_type, name, reason);
+                return (Types::ERROR, None);
+            }
         };
         let owner = member.owner();
         let arguments = self.types.core_view(owner).map(|view| view.1).unwrap_or_default();
@@ -312,11 +327,6 @@ impl Inferrer<'_> {
 
     fn bind_method(&mut self, base: Option<ExprId>, member: &Member, method: DefId, span: Span) -> TypeId {
         let definition = self.definition(method);
-        if definition.private && definition.span.file != span.file {
-            let error =
-                Diagnostic::error(codes::PRIVATE_MEMBER, span, format!("`{}` is private", definition.name));
-            self.diagnostics.push(error.label(definition.span, "it is defined here"));
-        }
         self.check_safe_to_use(method, span);
         let (ty, _) = self.mention(method, span);
         let Some(function) = self.types.as_function(ty).filter(|function| !function.parameters.is_empty())
@@ -407,9 +417,32 @@ impl Inferrer<'_> {
         Types::ERROR
     }
 
-    fn report_no_member(&mut self, base: TypeId, name: Name) {
+    /// A method that a type would have, if it weren't private to another file.
+    fn hidden_method(&self, base: TypeId, name: Symbol) -> Option<DefId> {
+        self.types.path_to_elements(base).iter().find_map(|&ty| {
+            let own = match self.types.core_con(ty) {
+                Some(Con::Named(head)) => Some(MethodOwner::Type(head)),
+                _ => None,
+            };
+            let traits = self.members.of_traits.traits_of(self.types, ty).map(|it| MethodOwner::Trait(it.0));
+            own.into_iter()
+                .chain(traits)
+                .find_map(|owner| Some(self.program.methods.offers(owner, name).first()?.0))
+        })
+    }
+
+    fn report_no_member(&mut self, base: TypeId, name: Name, reason: NoMember) {
         if self.types.has_error(&[base]) {
             return;
+        }
+        if let NoMember::Ambiguous(rivals) = reason {
+            let error = Diagnostic::error(codes::AMBIGUOUS, name.span, "");
+            return self.diagnostics.push(self.program.explain_rival_methods(error, &rivals));
+        }
+        if let Some(hidden) = self.hidden_method(base, name.symbol).map(|id| self.definition(id)) {
+            let error =
+                Diagnostic::error(codes::PRIVATE_MEMBER, name.span, format!("`{}` is private", hidden.name));
+            return self.diagnostics.push(error.label(hidden.span, "it is defined here"));
         }
         let message =
             format!("`{}` has no field or method `{}`", self.describe(self.types.core(base)), name.symbol);
@@ -420,15 +453,11 @@ impl Inferrer<'_> {
         let mut names = Vec::new();
         for ty in self.types.path_to_elements(base) {
             names.extend(self.types.element(ty).map(|_| "length"));
-            let of_traits = &self.members.of_traits;
-            for rival in of_traits.find(self.program, self.types, ty, name.symbol) {
-                error = error
-                    .label(self.definition(rival).span, "several traits have one, and this is one of them");
-            }
-            names.extend(of_traits.names(self.program, self.types, ty).iter().map(|name| name.as_str()));
+            let of_traits = self.members.of_traits.names(self.program, self.types, ty, name.span.file);
+            names.extend(of_traits.iter().map(|name| name.as_str()));
             let Some(Con::Named(head)) = self.types.core_con(ty) else { continue };
-            let methods = self.program.methods.keys().filter(|key| key.0 == MethodOwner::Type(head));
-            names.extend(methods.map(|key| key.1.as_str()));
+            let methods = self.program.visible_methods(MethodOwner::Type(head), name.span.file);
+            names.extend(methods.map(|method| method.0.as_str()));
             let TypeHead::Adt(adt) = head else { continue };
             let adt = &self.program.adts[adt];
             let fields =

@@ -74,7 +74,7 @@ impl Inferrer<'_> {
                     }
                 }
             }
-            ExprKind::Member { base, ref name } => match self.find_member(self.tables[base], name.symbol) {
+            ExprKind::Member { base, ref name } => match self.find_member(self.tables[base], **name) {
                 Ok(Member { path: types, kind: MemberKind::Field(adt, field) }) => {
                     let path = self.base_path(base, &types, force)?;
                     Ok(path.then(Step::Field { adt, variant: 0, field }))

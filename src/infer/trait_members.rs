@@ -9,9 +9,10 @@
 //! `countdown.sum()` calls the trait's *extension method*, which is one generic definition for all instances.
 //! `countdown.next()` calls the instance's own version of a method that the trait declares.
 
-use crate::base::source::Symbol;
+use crate::base::source::{FileId, Symbol};
 use crate::hir::{
-    DefId, InstanceId, LangTrait, MethodOwner, Program, Trait, TraitId, TraitMethod, TypeHead, TypeKind,
+    Candidates, InstanceId, LangTrait, MethodOwner, Name, Program, Trait, TraitId, TraitMethod, TypeHead,
+    TypeKind,
 };
 use crate::types::{Con, TypeId, Types};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -50,35 +51,40 @@ impl TraitMembers {
         TraitMembers(table)
     }
 
-    /// The methods of this name that traits give a type. A call needs exactly one.
-    pub fn find(&self, program: &Program, types: &Types, ty: TypeId, name: Symbol) -> Vec<DefId> {
-        let find_in = |(of, instance): (TraitId, Option<InstanceId>)| {
-            program.methods.get(&(MethodOwner::Trait(of), name)).copied().or_else(|| {
-                let declared = &program.traits[of];
-                let index =
-                    declared.methods.iter().position(|it| it.name == name && is_member(declared, it))?;
-                program.instances[instance?].methods[index].or(declared.methods[index].default)
-            })
-        };
-        self.traits_of(types, ty).filter_map(find_in).collect()
+    /// The nearest methods of this name that traits give a type. A call needs exactly one.
+    pub fn find(&self, program: &Program, types: &Types, ty: TypeId, name: Name) -> Candidates {
+        let (from, mut offers) = (name.span.file, Vec::new());
+        for (of, instance) in self.traits_of(types, ty) {
+            offers.extend(program.visible_offers(MethodOwner::Trait(of), name.symbol, from));
+            let declared = &program.traits[of];
+            let index =
+                declared.methods.iter().position(|it| it.name == name.symbol && is_member(declared, it));
+            let method = index.zip(instance).and_then(|(index, instance)| {
+                program.instances[instance].methods[index].or(declared.methods[index].default)
+            });
+            offers.extend(method.map(|method| (method, declared.span.file)));
+        }
+        program.methods.nearest(&offers, from, None)
     }
 
-    /// Every name that `find` may know, in alphabetical order.
-    pub fn names(&self, program: &Program, types: &Types, ty: TypeId) -> Vec<Symbol> {
+    /// Every name that `find` may know in the file `from`, in alphabetical order.
+    pub fn names(&self, program: &Program, types: &Types, ty: TypeId, from: FileId) -> Vec<Symbol> {
         let mut names = Vec::new();
         for (of, instance) in self.traits_of(types, ty) {
             let declared = &program.traits[of];
             let methods = declared.methods.iter().filter(|it| instance.is_some() && is_member(declared, it));
             names.extend(methods.map(|method| method.name));
-            names.extend(
-                program.methods.keys().filter(|key| key.0 == MethodOwner::Trait(of)).map(|key| key.1),
-            );
+            names.extend(program.visible_methods(MethodOwner::Trait(of), from).map(|method| method.0));
         }
         names.sort_by_key(|name| name.as_str());
         names
     }
 
-    fn traits_of(&self, types: &Types, ty: TypeId) -> impl Iterator<Item = (TraitId, Option<InstanceId>)> {
+    pub fn traits_of(
+        &self,
+        types: &Types,
+        ty: TypeId,
+    ) -> impl Iterator<Item = (TraitId, Option<InstanceId>)> {
         let con = types.as_adt(ty).map(|(adt, _)| Con::Named(TypeHead::Adt(adt))).or(types.core_con(ty));
         con.and_then(|con| self.0.get(&con)).into_iter().flatten().map(|(&of, &instance)| (of, instance))
     }

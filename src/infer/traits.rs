@@ -280,9 +280,10 @@ impl Inferrer<'_> {
             let mut changed = false;
             for (_, predicate) in self.predicates_since(marks) {
                 let Predicate::Trait { of, site, .. } = predicate else { continue };
+                let viewpoint = self.names_contested_method(&predicate).then_some(site.span.file);
                 for (index, (from, to)) in self.dependencies(&predicate).into_iter().enumerate() {
                     let from: Vec<TypeId> = from.into_iter().map(|ty| self.types.erase(ty)).collect();
-                    let earlier = *determined.entry((of, index, from)).or_insert(to);
+                    let earlier = *determined.entry((of, index, from, viewpoint)).or_insert(to);
                     let was_unknown = [to, earlier].iter().any(|&ty| self.types.unknown(ty).is_some());
                     let differed = self.types.core(to) != self.types.core(earlier);
                     let outcome = self.types.make_compatible(to, earlier);

@@ -17,7 +17,7 @@ pub fn have_effect(files: &FxHashSet<FileId>, typed: &TypedProgram) -> bool {
         _ => true,
     };
     let mut instances = program.instances.iter().map(|instance| &instance.head);
-    let mut methods = program.methods.iter().map(|(&(owner, _), &id)| (owner, &program.definitions[id]));
+    let mut methods = program.methods.all().map(|(owner, _, id)| (owner, &program.definitions[id]));
     program.definitions.iter().any(|definition| is_theirs(definition.span) && is_root(definition))
         || methods.any(|(owner, method)| {
             is_theirs(method.span)

@@ -55,14 +55,14 @@ struct Reasons<'a> {
 impl<'a> Reasons<'a> {
     fn new(typed: &'a TypedProgram<'a>) -> Self {
         let program = typed.program;
-        let methods = program.methods.iter().filter(|(_, id)| program.definitions[**id].attributes.is_unsafe);
+        let methods = program.methods.all().filter(|&(.., id)| program.definitions[id].attributes.is_unsafe);
         let captured = program.exprs.iter().flat_map(|expr| match &expr.kind {
             ExprKind::Lambda(lambda) => &lambda.free[..],
             _ => &[],
         });
         Reasons {
             typed,
-            unsafe_methods: methods.map(|(&(_, name), _)| name).collect(),
+            unsafe_methods: methods.map(|(_, name, _)| name).collect(),
             captured: captured.copied().collect(),
         }
     }

@@ -127,14 +127,14 @@ impl BodyBuilder<'_, '_, '_> {
         &mut self,
         id: ExprId,
         receiver: ExprId,
-        name: Symbol,
+        name: hir::Name,
         arguments: &[ExprId],
         result: Ty,
     ) -> Computed {
         let ty = self.specialiser.typed.inner_type(id).expect("inference has noted it");
         let (member, ground) = (self.find_member(receiver, name), self.ground(ty));
         let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ground)) else {
-            return self.call_opaque_member(name, receiver, arguments, result);
+            return self.call_opaque_member(name.symbol, receiver, arguments, result);
         };
         // A call in generic code may not have known which parameters would be borrows.
         let was_known =
@@ -157,7 +157,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// The body of a function that calls a member of its first argument with the others.
-    pub fn forward_to_member(&mut self, receiver: TypeId, name: Symbol, ty: TypeId) {
+    pub fn forward_to_member(&mut self, receiver: TypeId, name: hir::Name, ty: TypeId) {
         let member = self.specialiser.typed.find_member(receiver, name).ok();
         let Some(member) = member.filter(|member| self.specialiser.is_resolved(member, ty)) else {
             return self.opaque_body();

@@ -19,7 +19,6 @@ use super::place::{Home, Located, Variable};
 use super::types::plain_variant;
 use super::{Specialiser, codes};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::Symbol;
 use crate::hir::{Binding, ExprId, ExprKind, LocalId};
 use crate::infer::TypeId;
 use crate::mir::*;
@@ -222,11 +221,11 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// `x.m` without a call: a closure over a copy of `x`.
-    pub fn bound_method(&mut self, id: ExprId, base: ExprId, name: Symbol) -> Computed {
+    pub fn bound_method(&mut self, id: ExprId, base: ExprId, name: crate::hir::Name) -> Computed {
         let (receiver, ground, ty) = (self.ground_of(base), self.ground_of(id), self.type_of(id));
         let capture = Capture { variable: None, home: Home::Own, ty: self.specialiser.erase(receiver) };
         let (parameters, result) = self.specialiser.signature(ground, self.span());
-        let shown = format!("{}.{name}", self.types().name(capture.ty));
+        let shown = format!("{}.{}", self.types().name(capture.ty), name.symbol);
         let function = self.specialiser.declaration(
             shown,
             self.span(),

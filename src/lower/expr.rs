@@ -70,7 +70,7 @@ impl BodyBuilder<'_, '_, '_> {
                 let target = self.known_target(id);
                 return self.function_value(target, ty);
             }
-            ExprKind::Member { base, name } => return self.member(id, *base, name.symbol),
+            ExprKind::Member { base, name } => return self.member(id, *base, **name),
             ExprKind::Local(_)
             | ExprKind::VariantField { .. }
             | ExprKind::Index { .. }
@@ -84,7 +84,7 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
             ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
             ExprKind::MethodCall { receiver, name, arguments } => {
-                let call = self.method_call(id, *receiver, name.symbol, arguments, ty);
+                let call = self.method_call(id, *receiver, **name, arguments, ty);
                 return self.copy_if_location(call, ty);
             }
             ExprKind::Annotated(inner, _) if self.type_of(*inner) != ty && self.types().is_borrow(ty) => {
@@ -270,7 +270,7 @@ impl BodyBuilder<'_, '_, '_> {
         old.into_iter().for_each(|old| self.push(StatementKind::Drop(old)));
     }
 
-    fn member(&mut self, id: ExprId, base: ExprId, name: crate::base::source::Symbol) -> Computed {
+    fn member(&mut self, id: ExprId, base: ExprId, name: hir::Name) -> Computed {
         let Some(member) = self.find_member(base, name) else { return self.read_expr(id) };
         match member.kind {
             MemberKind::Field(..) => self.read_expr(id),
@@ -309,8 +309,10 @@ impl BodyBuilder<'_, '_, '_> {
             let reference = self.operand(target);
             return self.call_opaque(self.types().name(result).as_str().into(), vec![reference], result);
         }
-        let (implementation, erased) =
-            (self.specialiser.implementation(object, target_type), self.specialiser.erase(target_type));
+        let (implementation, erased) = (
+            self.specialiser.implementation(object, target_type, self.expr(target).span),
+            self.specialiser.erase(target_type),
+        );
         if !matches!(self.kind(erased), TyKind::Boxed(_)) || self.usage(erased) != Usage::UNRESTRICTED {
             let message = format!(
                 "an object wraps a boxed struct that is freely shared, and `{}` is not one",
@@ -347,7 +349,7 @@ impl BodyBuilder<'_, '_, '_> {
         };
         let (mut outermost, mut fields) = (ty, Vec::new());
         for name in path {
-            let Ok(member) = self.specialiser.typed.find_member(ground, name.symbol) else { break };
+            let Ok(member) = self.specialiser.typed.find_member(ground, *name) else { break };
             let (MemberKind::Field(adt, field), Some((_, arguments))) =
                 (member.kind, self.specialiser.typed.types.as_adt(member.owner()))
             else {

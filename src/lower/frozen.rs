@@ -121,7 +121,7 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Local(local) if self.is_const_only_by_chance(local) => {
                 vec![self.specialiser.typed.types.plain(own)]
             }
-            ExprKind::Member { base, ref name } => match self.find_member(base, name.symbol) {
+            ExprKind::Member { base, ref name } => match self.find_member(base, **name) {
                 Some(Member { path, kind: MemberKind::Field(_, field) }) => {
                     self.field_types(base, path.len() - 1, &[(0, field)])
                 }

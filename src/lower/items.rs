@@ -5,7 +5,7 @@ use super::call::Target;
 use super::closure::Capture;
 use super::{Purpose, Specialiser, codes};
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::{Span, Symbol};
+use crate::base::source::Span;
 use crate::hir::{self, Body, DefId, ExprId, ExprKind, Role};
 use crate::infer::{Member, MemberKind, Specialisation, Substitution, TypeId, TypedProgram};
 use crate::mir::*;
@@ -34,7 +34,7 @@ pub enum Job {
     /// Calls a member of its first argument, a reference of this type, with the others.
     Member {
         receiver: TypeId,
-        name: Symbol,
+        name: hir::Name,
         ty: TypeId,
     },
 }
@@ -246,9 +246,17 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    /// How a boxed struct serves as an object. Both types are ground.
-    pub(super) fn implementation(&mut self, object: TypeId, target: TypeId) -> ImplementationId {
-        let key = (self.erase(object), self.erase(target));
+    /// How a boxed struct serves as an object, with the methods that are seen at `span`. Both types are ground.
+    pub(super) fn implementation(&mut self, object: TypeId, target: TypeId, span: Span) -> ImplementationId {
+        let listed = self.typed.types.as_adt(object).map_or(&[][..], |(adt, _)| &self.hir.adts[adt].methods);
+        let chosen = listed.iter().filter_map(|&(symbol, _)| {
+            match self.typed.find_member(target, hir::Name { symbol, span }).ok()?.kind {
+                MemberKind::Method(method) => Some(method),
+                _ => None,
+            }
+        });
+        let chosen = chosen.collect();
+        let key = (self.erase(object), self.erase(target), chosen);
         if let Some(&known) = self.implementations.get(&key) {
             return known;
         }
@@ -261,6 +269,7 @@ impl Specialiser<'_, '_> {
                 parameters.insert(0, key.1);
                 let shown = format!("{}.{name}", self.program.types.name(key.0));
                 let function = self.declaration(shown, self.at.span, &parameters, result);
+                let name = hir::Name { symbol: name, span };
                 methods.push(self.schedule(function, Job::Member { receiver: target, name, ty }));
             }
         }

@@ -221,7 +221,7 @@ struct Specialiser<'c, 'p> {
     globals: FxHashMap<Specialisation, GlobalId>,
     global_definitions: IndexVec<GlobalId, DefId>,
     closures: closure::Closures,
-    implementations: FxHashMap<(Ty, Ty), ImplementationId>,
+    implementations: FxHashMap<(Ty, Ty, Vec<hir::DefId>), ImplementationId>,
     trait_methods: FxHashMap<(TraitId, usize, TypeList, TypeId), Option<Callable>>,
     methods: FxHashMap<(DefId, TypeId, TypeId), Option<(Specialisation, usize)>>,
     constants: constant::NamedConstants,

@@ -190,7 +190,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// `None` if the member belongs to an abstract type.
-    pub fn find_member(&mut self, base: ExprId, name: Symbol) -> Option<Member> {
+    pub fn find_member(&mut self, base: ExprId, name: crate::hir::Name) -> Option<Member> {
         let ty = self.ground_of(base);
         self.specialiser.typed.find_member(ty, name).ok()
     }
@@ -269,7 +269,7 @@ impl BodyBuilder<'_, '_, '_> {
                 }
             }
             ExprKind::Member { base, ref name } => {
-                let Some(member) = self.find_member(base, name.symbol) else {
+                let Some(member) = self.find_member(base, **name) else {
                     let ty = self.type_of(id);
                     return Some(self.opaque_place(Some(base), ty));
                 };

@@ -72,7 +72,7 @@ impl BodyBuilder<'_, '_, '_> {
         match &self.expr(id).kind {
             ExprKind::Call { callee, arguments } => Some(self.call(*callee, arguments, result)),
             ExprKind::MethodCall { receiver, name, arguments } => {
-                Some(self.method_call(id, *receiver, name.symbol, arguments, result))
+                Some(self.method_call(id, *receiver, **name, arguments, result))
             }
             _ => None,
         }

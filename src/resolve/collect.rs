@@ -57,6 +57,7 @@ impl<'a> Resolver<'a> {
     /// Items that complete or extend another module's wait until that module's names are known.
     pub(super) fn collect_names(&mut self) {
         self.link_modules();
+        self.note_imports_for_methods();
         let (mut waiting_types, mut waiting_values) = (Vec::new(), Vec::new());
         for site in self.sites() {
             self.context.module = site.module;
@@ -284,7 +285,13 @@ impl<'a> Resolver<'a> {
                     None | Some(LangTrait::Elements | LangTrait::Iterator)
                 );
                 if can_be_extended && takes_self(&site.item.kind) {
-                    return Some(self.method_of_owner(MethodOwner::Trait(of), name, full_name, path.span));
+                    return Some(self.method_of_owner(
+                        site,
+                        MethodOwner::Trait(of),
+                        name,
+                        full_name,
+                        path.span,
+                    ));
                 }
                 self.report_not_in_type(owner, item, name);
                 return None;
@@ -311,14 +318,7 @@ impl<'a> Resolver<'a> {
             self.report_duplicate(full_name, self.program.adts[adt].variants[variant].span, path.span);
             return None;
         }
-        Some(self.method_of_owner(MethodOwner::Type(head), name, full_name, path.span))
-    }
-
-    fn method_of_owner(&mut self, owner: MethodOwner, name: Name, full_name: Symbol, span: Span) -> DefId {
-        let earlier = self.program.methods.get(&(owner, name.symbol)).copied();
-        let id = earlier.unwrap_or_else(|| self.new_definition(full_name, span, Role::Method(owner)));
-        self.program.methods.insert((owner, name.symbol), id);
-        id
+        Some(self.method_of_owner(site, MethodOwner::Type(head), name, full_name, path.span))
     }
 
     /// Returns the definition that the item went to: `id`, or after a mistake one that nothing refers to.

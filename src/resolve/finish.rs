@@ -24,7 +24,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         patterns: IndexVec::new(),
         bodies: Vec::new(),
         constants: IndexVec::new(),
-        methods: FxHashMap::default(),
+        methods: Default::default(),
         root_values: Vec::new(),
         main: None,
         is_testing: false,
@@ -175,7 +175,7 @@ impl Resolver<'_> {
                     .flat_map(|method| &mut method.default),
             )
             .chain(program.instances.iter_mut().flat_map(|instance| &mut instance.methods).flatten())
-            .chain(program.methods.values_mut())
+            .chain(program.methods.definitions_mut())
             .chain(program.known.definitions.values_mut())
             .chain(&mut program.root_values)
             .chain(&mut program.main)

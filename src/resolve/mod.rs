@@ -17,6 +17,7 @@ pub mod index;
 mod kinds;
 mod lang;
 mod load;
+mod methods;
 mod numbers;
 mod paths;
 mod scope;

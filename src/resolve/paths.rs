@@ -69,6 +69,11 @@ impl Resolver<'_> {
                 let module = self.find_alias(alias.symbol)??;
                 self.note_mention(alias);
                 let value = self.defined_in::<Value>(module, owner.symbol).next().map(|entry| entry.item);
+                if !value.is_some_and(|value| self.is_data(value))
+                    && let Some(method) = self.method_in_module(module, owner, name)
+                {
+                    return Some(method);
+                }
                 self.defined_in::<TypeItem>(module, owner.symbol).next()?;
                 let item = self.find_in(module, owner)?;
                 self.type_member(owner, item, name, value)
@@ -211,15 +216,6 @@ impl Resolver<'_> {
             return Some(Value::Constructor(adt, variant));
         }
         self.method_of(MethodOwner::Type(head), name)
-    }
-
-    fn method_of(&mut self, owner: MethodOwner, name: Name) -> Option<Value> {
-        let method = *self.program.methods.get(&(owner, name.symbol))?;
-        let definition = &self.program.definitions[method];
-        if definition.private && definition.span.file != name.span.file {
-            self.report_private(name, definition.span);
-        }
-        Some(Value::Definition(method))
     }
 
     /// Whether a value is a global that may have fields, rather than a function.

@@ -141,8 +141,8 @@ impl Resolver<'_> {
         } else {
             head.map(MethodOwner::Type)
         };
-        let methods = self.program.methods.keys().filter(|(of, _)| Some(*of) == own);
-        let mut members: Vec<Symbol> = methods.map(|&(_, method)| method).collect();
+        let methods = own.into_iter().flat_map(|own| self.program.visible_methods(own, name.span.file));
+        let mut members: Vec<Symbol> = methods.map(|(method, _)| method).collect();
         let mut noun = "method";
         match (item, head) {
             (TypeItem::Trait(of), _) => {

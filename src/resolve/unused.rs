@@ -84,7 +84,7 @@ impl<'a> Resolver<'a> {
                         !used.is_empty()
                     }
                 };
-                if !is_used {
+                if !is_used && !self.program.methods.has_rival_in(modules.all[target].file) {
                     idle.push((link, target));
                 }
             }

@@ -5,7 +5,7 @@ use super::graph::{Effect, Steps, WriteStep};
 use super::places::Place;
 use super::walk::StoreWalk;
 use crate::hir::{Body, DefId, ExprId, ExprKind, LocalId, Name, PatternKind};
-use crate::infer::member::{Member, MemberKind, NoMember};
+use crate::infer::member::{Member, MemberKind};
 use crate::infer::{Callable, Inferrer, Specialisation};
 use crate::types::{Con, Substitution, TypeId, Types};
 use rustc_hash::FxHashSet;
@@ -66,9 +66,9 @@ impl StoreWalk<'_, '_> {
 
     pub fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Name, arguments: &[ExprId]) {
         let ty = self.type_of(receiver);
-        let member = match self.inferrer.find_member(ty, name.symbol) {
+        let member = match self.inferrer.find_member(ty, name) {
             Ok(member) => member,
-            Err(NoMember::Waiting(_) | NoMember::Missing) => {
+            Err(_) => {
                 return [&receiver].into_iter().chain(arguments).for_each(|&it| self.use_somehow(it));
             }
         };

@@ -47,14 +47,14 @@ impl StoreWalk<'_, '_> {
             },
             ExprKind::Member { base, ref name } => {
                 let ty = self.type_of(base);
-                match self.inferrer.find_member(ty, name.symbol) {
+                match self.inferrer.find_member(ty, **name) {
                     Ok(Member { kind: MemberKind::Field(..), path }) if path.len() == 1 => {
                         return self.field(base, WriteStep::Field(name.symbol));
                     }
                     Ok(Member { kind: MemberKind::Length, .. }) => _ = self.sequence(base),
                     Ok(Member { kind: MemberKind::Method(_), .. }) => self.borrowed_value(base),
                     Err(NoMember::Waiting(_)) => self.use_somehow(base),
-                    Ok(_) | Err(NoMember::Missing) => self.value(base),
+                    Ok(_) | Err(NoMember::Missing | NoMember::Ambiguous(_)) => self.value(base),
                 }
                 None
             }

@@ -102,7 +102,7 @@ impl TypedProgram<'_> {
     pub fn owner_of_field(&mut self, access: ExprId) -> Option<TypeId> {
         match self.program.exprs[access].kind {
             ExprKind::Member { base, ref name } => {
-                Some(self.find_member(self.expr_type(base), name.symbol).ok()?.owner())
+                Some(self.find_member(self.expr_type(base), **name).ok()?.owner())
             }
             ExprKind::VariantField { base, .. } => Some(self.expr_type(base)),
             _ => None,
@@ -110,7 +110,7 @@ impl TypedProgram<'_> {
     }
 
     /// What `base.name` means.
-    pub fn member(&mut self, base: ExprId, name: Symbol) -> Option<MemberDefinition> {
+    pub fn member(&mut self, base: ExprId, name: hir::Name) -> Option<MemberDefinition> {
         let member = self.find_member(self.expr_type(base), name).ok()?;
         Some(self.definition_of(&member))
     }
@@ -119,7 +119,7 @@ impl TypedProgram<'_> {
     pub fn members_along(&mut self, offset_of: ExprId, path: &[hir::Name]) -> Vec<MemberDefinition> {
         let (mut owner, mut members) = (self.inner_type(offset_of), Vec::new());
         for name in path {
-            let Some(member) = owner.and_then(|ty| self.find_member(ty, name.symbol).ok()) else {
+            let Some(member) = owner.and_then(|ty| self.find_member(ty, *name).ok()) else {
                 break;
             };
             members.push(self.definition_of(&member));

@@ -212,7 +212,7 @@ impl TypedProgram<'_> {
         self.results.schedule.is_recursive(id)
     }
 
-    pub fn find_member(&self, base: TypeId, name: Symbol) -> Result<Member, NoMember> {
+    pub fn find_member(&self, base: TypeId, name: hir::Name) -> Result<Member, NoMember> {
         self.results.members.find(self.program, &self.types, base, name)
     }
 

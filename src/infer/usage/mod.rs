@@ -145,7 +145,7 @@ impl UsageWalk<'_, '_> {
                 }
             }
             ExprKind::MethodCall { receiver, name, arguments } => {
-                self.method_call(id, *receiver, name.symbol, arguments)
+                self.method_call(id, *receiver, **name, arguments)
             }
             ExprKind::Assign { place, value } => self.assign(*place, *value),
             ExprKind::Block { statements, result } => self.scoped(|walk| {

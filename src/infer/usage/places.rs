@@ -2,8 +2,8 @@
 
 use super::UsageWalk;
 use super::state::Fate;
-use crate::base::source::{Span, Symbol};
-use crate::hir::{ExprId, ExprKind, LocalId, TypeHead};
+use crate::base::source::Span;
+use crate::hir::{ExprId, ExprKind, LocalId, Name, TypeHead};
 use crate::infer::goals::Site;
 use crate::infer::member::{Member, MemberKind};
 use crate::types::{Con, TypeId, Types};
@@ -73,9 +73,7 @@ impl UsageWalk<'_, '_> {
                     .into_iter()
                     .for_each(|other| self.drop(other, self.inferrer.expr(root).span));
             }
-            ExprKind::Member { base, ref name } if !self.is_field(base, name.symbol) => {
-                self.use_somehow(base)
-            }
+            ExprKind::Member { base, ref name } if !self.is_field(base, **name) => self.use_somehow(base),
             _ => {
                 self.lend(id);
                 self.demand(self.inferrer.traits.copy, ty, Site::at(span));
@@ -139,7 +137,7 @@ impl UsageWalk<'_, '_> {
         }
     }
 
-    pub(super) fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Symbol, arguments: &[ExprId]) {
+    pub(super) fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Name, arguments: &[ExprId]) {
         let member = self.inferrer.find_member(self.inferrer.tables[receiver], name).ok();
         let is_known = member.is_some();
         let first = match member.as_ref().map(|member| member.kind) {
@@ -217,7 +215,7 @@ impl UsageWalk<'_, '_> {
         }
     }
 
-    fn is_field(&mut self, base: ExprId, name: Symbol) -> bool {
+    fn is_field(&mut self, base: ExprId, name: Name) -> bool {
         let member = self.inferrer.find_member(self.inferrer.tables[base], name);
         matches!(member, Ok(Member { kind: MemberKind::Field(..), .. }))
     }
@@ -239,7 +237,7 @@ impl UsageWalk<'_, '_> {
             let (base, variant, field) = match self.inferrer.expr(id).kind {
                 _ if self.inferrer.tables.is_dereferenced(id) => return steps,
                 ExprKind::Member { base, ref name } => {
-                    match self.inferrer.find_member(self.inferrer.tables[base], name.symbol) {
+                    match self.inferrer.find_member(self.inferrer.tables[base], **name) {
                         Ok(Member { kind: MemberKind::Field(_, field), path }) if path.len() == 1 => {
                             (base, 0, field)
                         }

@@ -127,12 +127,8 @@ impl Resolver<'_> {
             let Some((index, field)) = named.clone().find(|(_, field)| field.info.name == name.symbol) else {
                 let is_test =
                     self.program.adts[adt].variants.iter().any(|variant| variant.name == name.symbol);
-                if is_test
-                    || self
-                        .program
-                        .methods
-                        .contains_key(&(MethodOwner::Type(TypeHead::Adt(adt)), name.symbol))
-                {
+                let methods = self.program.methods.offers(MethodOwner::Type(TypeHead::Adt(adt)), name.symbol);
+                if is_test || !methods.is_empty() {
                     return None;
                 }
                 let message = format!("`{}` has no field `{}`", definition.name, name.symbol);

@@ -223,10 +223,11 @@ impl Resolver<'_> {
             for member in members {
                 match &member.kind {
                     MemberKind::Method { name, .. } => {
-                        let defined =
-                            self.program.methods.get(&(MethodOwner::Type(TypeHead::Adt(adt)), name.symbol));
-                        let item =
-                            defined.map_or(Item::At(name.span), |&id| Item::Value(Value::Definition(id)));
+                        let owner = MethodOwner::Type(TypeHead::Adt(adt));
+                        let defined = self.program.methods_meant(owner, name.symbol, name.span.file);
+                        let item = defined
+                            .first()
+                            .map_or(Item::At(name.span), |&id| Item::Value(Value::Definition(id)));
                         declarations.push((name.span, item));
                     }
                     MemberKind::Discriminants(discriminants) => {

@@ -98,7 +98,7 @@ impl Resolver<'_> {
     }
 
     fn methods_of(&self, head: TypeHead, from: FileId) -> impl Iterator<Item = (Symbol, Item)> {
-        let methods = self.program.visible_methods(head, from);
+        let methods = self.program.visible_methods(crate::hir::MethodOwner::Type(head), from);
         methods.map(|(name, id)| (name, Item::Value(Value::Definition(id))))
     }
 }
