@@ -46,12 +46,17 @@ fn node(node: &OutlineNode, words: &mut [Word]) -> bool {
 
 fn sequence(nodes: &[OutlineNode], words: &mut [Word]) -> bool {
     let mut is_tall = false;
+    let is_import = nodes.iter().any(|part| words[part.start()].kind == Kind::Import);
     for (index, part) in nodes.iter().enumerate() {
         is_tall |= node(part, words);
         if index > 0 {
             match words[part.start()].kind {
                 Kind::OpenBrace => _ = join(part.start(), words),
                 Kind::Comma => move_break_after(part.start(), words),
+                // An indented line after `=` could open a block, which an alias can't be.
+                _ if is_import && words[part.start() - 1].kind == Kind::Equals => {
+                    join(part.start(), words);
+                }
                 _ => {}
             }
             is_tall |= words[part.start()].starts_line;
