@@ -42,6 +42,10 @@ impl Anchoring {
         self.bypassed.iter().any(|spot| spot.frame() == Some(local))
     }
 
+    pub fn relies_on_caller(&self) -> bool {
+        self.supports.iter().any(|spot| matches!(spot.base, Base::Argument(_)))
+    }
+
     /// Bypasses every local. `Err` gives the one that can't be.
     pub fn bypass_frame(&mut self, body: BodyViews) -> Result<(), Local> {
         self.bypass_all(body, DEEPEST_RESULT)

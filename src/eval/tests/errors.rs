@@ -76,7 +76,7 @@ fn misuse_of_memory_is_caught() {
 fn the_number_of_an_address_is_unknown() {
     let x = || address(GlobalId::new(0));
     for (operator, right) in
-        [(And, word(7)), (Or, word(3)), (ShiftRight, word(12)), (Add, x()), (Less, word(9))]
+        [(And, word(0xfff)), (Or, word(3)), (ShiftRight, word(12)), (Add, x()), (Less, word(9))]
     {
         assert_eq!(
             complaint(|body| body.set(RESULT, Rvalue::Binary(operator, x(), right))),

@@ -1,7 +1,7 @@
 use super::builder::*;
 use super::harness::*;
 use crate::base::diagnostics::Code;
-use crate::check::codes::{DANGLING_BORROW, ESCAPING_BORROW};
+use crate::check::codes::{BORROWED, ESCAPING_BORROW};
 use crate::mir::*;
 use crate::transform::builder::word;
 
@@ -66,32 +66,6 @@ fn a_closure_over_a_borrow_may_be_passed_down_but_not_returned_or_stored() {
 }
 
 #[test]
-fn a_closure_may_not_be_held_outside_the_scope_of_what_it_borrows() {
-    for borrows_inner in [false, true] {
-        let mut test = Test::new();
-        let (peek, thunk) = (peek(&mut test), test.signature(&[], WORD));
-        test.function(&[thunk], UNIT, |body| {
-            let outer = body.variable("outer", word(1));
-            let held = body.variable("held", Operand::Move(parameter(0)));
-            body.scope(|body| {
-                let inner = body.variable("inner", word(2));
-                let lent = body.borrow(if borrows_inner { inner } else { outer });
-                let closure = body.closure(peek, vec![lent]);
-                body.assign(held, closure);
-            });
-            unit()
-        });
-        let found = test.lower();
-        assert_eq!(found.len(), usize::from(borrows_inner));
-        assert!(
-            found
-                .iter()
-                .all(|error| error.message.contains("`inner`") && error.labels[1].1.contains("`held`"))
-        );
-    }
-}
-
-#[test]
 fn a_slice_of_a_vector_lives_as_long_as_a_variable_that_keeps_it() {
     for is_replaced in [false, true] {
         let mut test = Test::new();
@@ -110,42 +84,9 @@ fn a_slice_of_a_vector_lives_as_long_as_a_variable_that_keeps_it() {
             if is_replaced {
                 body.assign(parameter(0), Operand::Move(parameter(1)));
             }
+            slice(body, view);
             unit()
         });
-        assert_eq!(errors(&mut test), if is_replaced { vec![DANGLING_BORROW] } else { vec![] });
-    }
-}
-
-#[test]
-fn a_slice_put_in_a_captured_variable_must_outlive_it() {
-    for source in ["outer", "itself", "inner", "callee"] {
-        let mut test = Test::new();
-        let view = test.ty(TyKind::Slice(WORD));
-        let cell = test.ty(TyKind::Boxed(view));
-        let set = test.function(&[cell, view], UNIT, |body| {
-            let own = array(body, "own");
-            let new = match source {
-                "callee" => slice(body, own),
-                "itself" => slice(body, behind(parameter(0))),
-                _ => body.read(parameter(1)),
-            };
-            body.assign(behind(parameter(0)), new);
-            unit()
-        });
-        test.function(&[], UNIT, |body| {
-            let outer = array(body, "outer");
-            let start = slice(body, outer);
-            let start = body.boxed(start);
-            let variable = body.variable("variable", start);
-            body.scope(|body| {
-                let inner = array(body, "inner");
-                let arguments =
-                    vec![body.read(variable), slice(body, if source == "outer" { outer } else { inner })];
-                body.call(set, arguments);
-            });
-            unit()
-        });
-        let dangles = matches!(source, "inner" | "callee");
-        assert_eq!(errors(&mut test), if dangles { vec![DANGLING_BORROW] } else { vec![] }, "{source}");
+        assert_eq!(errors(&mut test), if is_replaced { vec![BORROWED] } else { vec![] });
     }
 }

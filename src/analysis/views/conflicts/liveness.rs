@@ -136,6 +136,10 @@ impl Holders {
 }
 
 impl Region {
+    pub fn reaches_caller(&self) -> bool {
+        self.stored.is_some() || self.returned.is_some()
+    }
+
     /// Whether the loan is live just before the operation.
     pub fn contains(&self, at: Location) -> bool {
         self.stored.is_some() || covers(&self.stretches, at)

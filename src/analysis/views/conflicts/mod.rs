@@ -276,6 +276,10 @@ impl BodySearch<'_> {
             {
                 return Err((hazard, region));
             }
+            // A caller keeps its argument alive only for a view that it is given.
+            if anchoring.relies_on_caller() && !region.reaches_caller() {
+                return Err((first_assignment.unwrap_or(hazard), region));
+            }
             first_assignment =
                 first_assignment.or(matches!(hazard.cause, Cause::Assigns { .. }).then_some(hazard));
         }

@@ -118,7 +118,12 @@ impl ProgramWriter {
         self.choose_types()?;
         self.budget = self.rng.u32(1..=4);
         let mut lines = Vec::new();
+        let (parameters, arguments) =
+            if self.one_in(4) { self.owned_parameters() } else { Default::default() };
         for ty in 1..self.types.len() {
+            if self.scope.variables.iter().any(|it| it.ty == ty && it.holding == Holding::Owned) {
+                continue;
+            }
             // Without a variable of an inner type, its locations are all parts of others.
             let has_container = self.containers_of(ty).any(|it| !self.types[it].is_view);
             let count = if has_container { self.rng.u32(..4) / 3 } else { self.rng.u32(3..=6) / 3 };
@@ -131,8 +136,28 @@ impl ProgramWriter {
             lines.extend(self.statement(4));
         }
         lines.extend(self.inspections(0));
-        self.definitions.push(format!("def body() : () = {}", braced(&lines)));
+        let mut body = braced(&lines);
+        if !parameters.is_empty() {
+            self.definitions.push(format!("def owner({}) : () = {body}", parameters.join(", ")));
+            body = format!("owner({})", arguments.join(", "));
+        }
+        self.definitions.push(format!("def body() : () = {body}"));
         Some(self.definitions.join("\n\n"))
+    }
+
+    /// Parameters in place of the first variables, and their arguments: new values, which no caller keeps alive.
+    fn owned_parameters(&mut self) -> (Vec<String>, Vec<String>) {
+        let (mut parameters, mut arguments) = (Vec::new(), Vec::new());
+        for ty in 1..self.types.len() {
+            let StackedType { shape, is_view, .. } = self.types[ty];
+            if !is_view && let Some(value) = self.in_function(|writer| writer.fill(shape.values[0], ty, 0)) {
+                let name = self.name('v');
+                parameters.push(format!("{name} : {}", self.type_text(ty)));
+                arguments.push(value);
+                self.scope.variables.push(Variable { name, ty, holding: Holding::Owned });
+            }
+        }
+        (parameters, arguments)
     }
 
     /// Owners, views of them, what holds those views, and perhaps views of that.
