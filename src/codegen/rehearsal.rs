@@ -112,7 +112,7 @@ fn stub(
         provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,
-        attributes: DefinitionAttributes { naked, ..DefinitionAttributes::default() },
+        attributes: DefinitionAttributes { naked, ..DefinitionAttributes::default() }.into(),
         locals,
         parameter_count: 0,
         blocks: index_vec![Block { statements: vec![Statement::new(kind, span)], terminator }],

@@ -2,6 +2,7 @@
 //!
 //! Where a mistake was reported, an `Error` node stands, so that later stages carry on without cascades.
 
+mod compact_attributes;
 mod constants;
 mod editing;
 mod expr;
@@ -10,6 +11,7 @@ mod methods;
 mod query;
 mod types;
 
+pub use compact_attributes::CompactAttributes;
 pub use constants::*;
 pub use expr::*;
 pub use lang::*;
@@ -104,7 +106,7 @@ pub struct Definition {
     pub constraints: Vec<Constraint>,
     pub body: Body,
     pub role: Role,
-    pub attributes: DefinitionAttributes,
+    pub attributes: CompactAttributes,
 }
 
 pub struct Annotation {
@@ -147,7 +149,7 @@ pub enum MethodOwner {
     Trait(TraitId),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct DefinitionAttributes {
     /// What the compiler relies on it for. A program's replacement has this from the library's version.
     pub lang: Option<LangItem>,

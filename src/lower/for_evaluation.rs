@@ -116,7 +116,7 @@ impl Specialiser<'_, '_> {
             initialiser: Some(function),
             mutable: false,
             symbol: None,
-            attributes: DefinitionAttributes::default(),
+            attributes: CompactAttributes::default(),
         };
         (!self.stopped).then(|| self.program.globals.push(global))
     }

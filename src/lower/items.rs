@@ -319,7 +319,7 @@ impl Specialiser<'_, '_> {
             provenance: Provenance::Forwarder,
             convention: Convention::Internal,
             symbol: None,
-            attributes: DefinitionAttributes::default(),
+            attributes: CompactAttributes::default(),
             locals: [result].into_iter().chain(parameters.iter().copied()).map(local).collect(),
             parameter_count: parameters.len(),
             blocks: IndexVec::new(),

@@ -301,7 +301,7 @@ impl Specialiser<'_, '_> {
 
     fn unused_guarantees(&self) -> Vec<DefId> {
         let promises = |definition: &hir::Definition| {
-            let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = definition.attributes;
+            let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = *definition.attributes;
             no_alloc || no_throw || no_fault
         };
         let promising = self.hir.definitions.iter_enumerated().filter(|(_, it)| promises(it));

@@ -18,8 +18,8 @@ pub mod verify;
 mod visit;
 
 pub use crate::hir::{
-    AsmOptions, AsmSpec, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline, IntRange, IntType,
-    Interrupt, LangItem, LayoutAttributes, LibraryModule, Need, Usage,
+    AsmOptions, AsmSpec, CompactAttributes, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline,
+    IntRange, IntType, Interrupt, LangItem, LayoutAttributes, LibraryModule, Need, Usage,
 };
 pub use body::*;
 pub use data::*;
@@ -116,7 +116,7 @@ pub struct Function {
     pub convention: Convention,
     /// The exact symbol, for an `external`, `@export`, `@builtin` or `@entry` function.
     pub symbol: Option<Symbol>,
-    pub attributes: DefinitionAttributes,
+    pub attributes: CompactAttributes,
     /// The result comes first, then the parameters. A parameter is an ordinary local, which the function may change.
     pub locals: IndexVec<Local, LocalDecl>,
     pub parameter_count: usize,
@@ -173,7 +173,7 @@ pub struct Global {
     pub mutable: bool,
     /// The exact symbol, for an `external` or `@export` global.
     pub symbol: Option<Symbol>,
-    pub attributes: DefinitionAttributes,
+    pub attributes: CompactAttributes,
 }
 
 /// One kind of function value.

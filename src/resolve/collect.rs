@@ -92,7 +92,7 @@ impl<'a> Resolver<'a> {
             constraints: Vec::new(),
             body: hir::Body::Missing,
             role,
-            attributes: hir::DefinitionAttributes { library_module, ..Default::default() },
+            attributes: hir::DefinitionAttributes { library_module, ..Default::default() }.into(),
         })
     }
 

@@ -142,7 +142,7 @@ impl Resolver<'_> {
             _ => definition.annotations.iter().any(may_be_function),
         };
         let place = if is_function { AttributePlace::Function } else { AttributePlace::Global };
-        let mut attributes = definition.attributes.clone();
+        let mut attributes = (*definition.attributes).clone();
         for site in sources.declarations.iter().chain(&sources.definition) {
             if !matches!(
                 site.item.kind,
@@ -159,7 +159,7 @@ impl Resolver<'_> {
             attributes.is_unsafe = attributes::has(replaced.item, "unsafe");
         }
         self.check_library_is_untouched(sources);
-        self.program.definitions[id].attributes = attributes;
+        self.program.definitions[id].attributes = attributes.into();
         self.check_function_shape(id);
     }
 

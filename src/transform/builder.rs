@@ -33,7 +33,7 @@ pub fn declare(name: String, span: Span, parameters: &[Ty], result: Ty) -> Funct
         provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,
-        attributes: DefinitionAttributes::default(),
+        attributes: CompactAttributes::default(),
         locals: std::iter::once(local(result)).chain(parameters.iter().map(|&ty| local(ty))).collect(),
         parameter_count: parameters.len(),
         blocks: IndexVec::new(),

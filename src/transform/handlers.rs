@@ -23,8 +23,9 @@ pub fn split_handlers(program: &mut Program) {
         };
         let mut body = std::mem::replace(&mut program.functions[id], handler);
         (body.convention, body.symbol) = (Convention::Internal, None);
-        let DefinitionAttributes { section, cold, .. } = body.attributes;
-        body.attributes = DefinitionAttributes { section, cold, inline: Inline::Never, ..Default::default() };
+        let DefinitionAttributes { section, cold, .. } = *body.attributes;
+        body.attributes =
+            DefinitionAttributes { section, cold, inline: Inline::Never, ..Default::default() }.into();
         let body = program.functions.push(body);
 
         let mut builder = FunctionEditor::take(program, id);

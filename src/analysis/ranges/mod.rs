@@ -154,7 +154,7 @@ impl<'a> Ranges<'a> {
 
     /// Whether it is worth proving that control never gets here. Other dead branches are left to the optimiser.
     fn is_trouble(&self, function: &Function, terminator: &Terminator) -> bool {
-        let DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = function.attributes;
+        let DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = *function.attributes;
         match terminator.kind {
             TerminatorKind::Throw { .. } => true,
             TerminatorKind::Call { .. } if no_alloc || no_throw || no_fault => true,

@@ -99,7 +99,7 @@ fn homes(function: &Function) -> Homes {
 fn can_vanish(function: &Function) -> bool {
     function.provenance == Provenance::Forwarder
         && function.convention == Convention::Internal
-        && matches!(function.attributes, DefinitionAttributes { inline: Inline::Automatic, stack: None, .. })
+        && matches!(*function.attributes, DefinitionAttributes { inline: Inline::Automatic, stack: None, .. })
 }
 
 impl Describer<'_> {

@@ -91,7 +91,7 @@ impl Case {
             initialiser: bytes.as_ref().map(|_| FunctionId::new(0)),
             mutable: true,
             symbol: Some(name.into()),
-            attributes: DefinitionAttributes::default(),
+            attributes: CompactAttributes::default(),
         };
         self.data.globals.push(bytes);
         self.fixture.program.globals.push(global)

@@ -146,7 +146,7 @@ impl TestProgram {
             provenance: crate::mir::Provenance::Support,
             convention: Convention::Internal,
             symbol: None,
-            attributes: DefinitionAttributes::default(),
+            attributes: CompactAttributes::default(),
             locals,
             parameter_count: parameters.len(),
             blocks,
@@ -155,7 +155,7 @@ impl TestProgram {
 
     /// It is `external` until it is defined.
     pub fn declare(&mut self, name: &str, ty: Ty) -> GlobalId {
-        let (span, attributes) = (self.span(), DefinitionAttributes::default());
+        let (span, attributes) = (self.span(), CompactAttributes::default());
         let global = Global {
             name: name.into(),
             span,

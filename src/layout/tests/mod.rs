@@ -181,7 +181,8 @@ impl Fixture {
             provenance: crate::mir::Provenance::Written(span),
             convention: Convention::C,
             symbol: Some(name.into()),
-            attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() },
+            attributes: DefinitionAttributes { export: Some(name.into()), ..DefinitionAttributes::default() }
+                .into(),
             locals: types
                 .iter()
                 .map(|&ty| LocalDecl {

@@ -64,7 +64,7 @@ pub fn program(statements: Vec<StatementKind>, terminator: TerminatorKind) -> Pr
         provenance: Provenance::Support,
         convention: Convention::Internal,
         symbol: None,
-        attributes: DefinitionAttributes::default(),
+        attributes: CompactAttributes::default(),
         locals: [Types::WORD, Types::WORD, Types::BOOL, Types::WORD].into_iter().map(declare).collect(),
         parameter_count: 2,
         blocks: blocks.into_iter().map(block).collect(),

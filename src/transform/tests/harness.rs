@@ -131,7 +131,7 @@ impl Test {
 
     pub fn global(&mut self, ty: Ty, build: impl FnOnce(&mut TestFunction) -> Operand) -> GlobalId {
         let (initialiser, span) = (Some(self.function(&[], ty, build)), self.span());
-        let attributes = DefinitionAttributes::default();
+        let attributes = CompactAttributes::default();
         let global =
             Global { name: "global".into(), span, ty, initialiser, mutable: true, symbol: None, attributes };
         self.program.globals.push(global)
