@@ -110,7 +110,7 @@ fn run_stages(
     super::constants::remove_repeated_errors(diagnostics);
     diagnostics.sort_by_key(|diagnostic| diagnostic.span);
     go_on(diagnostics)?;
-    diagnostics.extend(lint::lint(&typed, sources));
+    diagnostics.extend(lint::lint(&typed, sources, checks_library));
     typed.types.merge_equal_types();
     memory::release_freed();
 

@@ -316,6 +316,15 @@ impl LangItem {
         LangItem::named(&format!("{owner}.{method}"))
     }
 
+    pub fn is_comparison(self) -> bool {
+        use LangItem::*;
+        matches!(self, Equal | NotEqual | Less | LessOrEqual | Greater | GreaterOrEqual)
+    }
+
+    pub fn is_shift(self) -> bool {
+        matches!(self, LangItem::ShiftLeft | LangItem::ShiftRight)
+    }
+
     /// Whether every panic calls exactly one such function.
     pub fn begins_panic(self) -> bool {
         matches!(self, LangItem::PanicText | LangItem::BeginPanic)

@@ -189,6 +189,8 @@ pub struct DefinitionAttributes {
     pub no_alloc: bool,
     pub no_throw: bool,
     pub no_fault: bool,
+    /// Discarding what it returns gets a warning.
+    pub must_use: bool,
     /// The positions of the parameters that `@borrows` names.
     pub borrows: Option<Vec<u32>>,
     pub stack: Option<u64>,

@@ -13,6 +13,15 @@ impl Program {
             .filter_map(|(id, definition)| Some((id, definition.attributes.test?)))
     }
 
+    /// The lang item that an expression names, such as the callee of an operator.
+    pub fn lang_item_of(&self, id: ExprId) -> Option<super::LangItem> {
+        match self.exprs[id].kind {
+            ExprKind::TraitMethod(of, method) => self.traits[of].methods[method].lang,
+            ExprKind::Global(definition) => self.definitions[definition].attributes.lang,
+            _ => None,
+        }
+    }
+
     /// What an annotation, `unsafe` or a block of one expression encloses.
     pub fn inside(&self, id: ExprId) -> Option<ExprId> {
         match self.exprs[id].kind {

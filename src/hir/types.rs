@@ -219,6 +219,8 @@ pub struct Adt {
     pub boxed: bool,
     pub usage: Usage,
     pub container: Option<Container>,
+    /// Discarding one of its values gets a warning.
+    pub must_use: bool,
     pub parameters: Vec<TypeVariableId>,
     /// The variables of `exists`.
     pub hidden: Vec<TypeVariableId>,

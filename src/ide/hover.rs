@@ -77,8 +77,18 @@ impl AnalysedFile<'_, '_> {
         {
             heading += &format!("\n// here: {here}");
         }
+        if self.is_must_use(meaning) {
+            heading.insert_str(0, "@must_use\n");
+        }
         let layout = self.subject(meaning, mention).and_then(|(ty, extent)| self.layout(ty, extent, span));
         [Some(fenced("bitc", &heading)), description.docs, layout]
+    }
+
+    /// Of a function. A type's heading has its attributes already.
+    fn is_must_use(&self, meaning: Meaning) -> bool {
+        let Meaning::Defined(span) = meaning else { return false };
+        matches!(self.names.entities.get(&span),
+            Some(&Entity::Definition(id)) if self.program.definitions[id].attributes.must_use)
     }
 
     /// For a literal, or a member that has no one definition.

@@ -17,6 +17,11 @@ impl Inferrer<'_> {
             for id in waiting {
                 let Some(goal) = self.goals.get(id).cloned() else { continue };
                 let Some((variable, priority)) = self.waiting_operation(&goal.kind) else { continue };
+                if self.default_scalar(variable) {
+                    remaining = true;
+                    self.solve();
+                    continue;
+                }
                 if !self.types.is_deeper_than(variable, marks.level) {
                     continue;
                 }
@@ -41,7 +46,10 @@ impl Inferrer<'_> {
                 Some((self.operation_blocker(expr, base)?, if is_member { 2 } else { 1 }))
             }
             GoalKind::Write(place) => Some((self.write_blocker(place)?, 3)),
-            GoalKind::Predicate(_) | GoalKind::PreferWord(_) | GoalKind::Endless(_) => None,
+            GoalKind::Predicate(_)
+            | GoalKind::PreferWord(_)
+            | GoalKind::NotByte(..)
+            | GoalKind::Endless(_) => None,
         }
     }
 

@@ -36,6 +36,7 @@ impl Traits {
         *match builtin {
             Some(LangTrait::IntLit) => &mut self.int_lit,
             Some(LangTrait::FloatLit) => &mut self.float_lit,
+            Some(LangTrait::Unsigned) => &mut self.unsigned,
             Some(LangTrait::RefTypes) => &mut self.ref_types,
             Some(LangTrait::CopyCompat) => &mut self.copy_compat,
             Some(LangTrait::HasField) => &mut self.has_field,
@@ -126,6 +127,9 @@ impl Inferrer<'_> {
 
     /// Whether a type of which nothing else is known must be a number, because a literal has it.
     pub(super) fn is_number(&self, ty: TypeId) -> bool {
+        if self.types.undecided_scalar(ty).is_some() {
+            return true;
+        }
         let goals = self.types.unknown(ty).map_or(&[][..], |variable| self.types.waiting_on(variable));
         goals.iter().filter_map(|&id| self.goals.get(id)).any(|goal| match goal.kind {
             GoalKind::Predicate(Predicate::Holds { .. }) => true,

@@ -11,6 +11,9 @@ use crate::types::{Con, TypeId, Types};
 impl Inferrer<'_> {
     pub(super) fn infer_call(&mut self, span: Span, callee: ExprId, arguments: &[ExprId]) -> TypeId {
         let ty = self.infer(callee);
+        if let Some(result) = self.apply_operator(callee, ty, arguments) {
+            return result;
+        }
         let definition = match self.expr(callee).kind {
             ExprKind::Global(definition) => Some(definition),
             _ => None,
@@ -71,7 +74,7 @@ impl Inferrer<'_> {
     }
 
     /// `is_kept` says that a borrow may outlast the call that it is made for.
-    fn pass_or_lend(&mut self, argument: ExprId, wanted: TypeId, is_kept: bool) {
+    pub(super) fn pass_or_lend(&mut self, argument: ExprId, wanted: TypeId, is_kept: bool) {
         self.project(argument, wanted);
         let mut found = self.tables[argument];
         let span = self.expr(argument).span;

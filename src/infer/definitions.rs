@@ -374,6 +374,13 @@ impl Inferrer<'_> {
             }
     }
 
+    /// Where the definitions being inferred say that this variable stands for any type.
+    pub(super) fn promise_about(&self, variable: TypeId) -> Option<Span> {
+        let group = self.definitions.stack.iter().rev().take_while(|it| it.level >= self.context.level);
+        let mut promises = group.flat_map(|member| &member.promises);
+        promises.find(|it| it.variables.iter().any(|&own| self.types.core(own) == variable)).map(|it| it.span)
+    }
+
     fn check_promise(&mut self, id: DefId, promise: &Promise, scheme: &Scheme) {
         let definition = self.definition(id);
         let mut roots: Vec<TypeId> =

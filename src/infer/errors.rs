@@ -4,7 +4,7 @@ use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, TypeHead};
-use crate::types::{Con, Mismatch, Printer, TypeId, Types};
+use crate::types::{Con, Mismatch, Printer, Scalar, TypeId, Types};
 
 impl Inferrer<'_> {
     pub fn describe(&self, ty: TypeId) -> String {
@@ -40,6 +40,11 @@ impl Inferrer<'_> {
         if self.types.has_error(&[found, wanted]) {
             return;
         }
+        let is_count =
+            [found, wanted].iter().any(|&ty| self.types.undecided_scalar(ty) == Some(Scalar::Count));
+        for ty in [found, wanted] {
+            self.default_scalar(ty);
+        }
         let cores = (self.types.core(found), self.types.core(wanted));
         let (found, wanted) = if cores.0 == cores.1 { (found, wanted) } else { cores };
         let mut printer = Printer::new(self.types, self.program);
@@ -67,7 +72,10 @@ impl Inferrer<'_> {
             }
             _ => self.advise(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted),
         };
-        let error = self.tell_apart(error, found, wanted);
+        let mut error = self.tell_apart(error, found, wanted);
+        if is_count {
+            error = error.note("a value that is used as an index or a shift count must be unsigned");
+        }
         self.diagnostics.push(error);
         // What is still unknown of either would only be blamed again.
         for variable in self.types.variables(&[found]) {

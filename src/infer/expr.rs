@@ -23,7 +23,7 @@ impl Inferrer<'_> {
     pub(super) fn infer_expecting(&mut self, id: ExprId, expected: Option<TypeId>) -> TypeId {
         let hir::Expr { kind, span, .. } = self.expr(id);
         let ty = match kind {
-            ExprKind::Literal(literal) => self.literal_type(*literal, *span),
+            ExprKind::Literal(literal) => self.literal_type(*literal, expected, *span),
             ExprKind::Bytes(_) => self.types.named(TypeHead::Vector, &[Types::BYTE]),
             ExprKind::Local(local) => self.mention_local(id, *local),
             ExprKind::Global(definition) => {
@@ -123,11 +123,11 @@ impl Inferrer<'_> {
         self.tables[id]
     }
 
-    pub(super) fn literal_type(&mut self, literal: Literal, span: Span) -> TypeId {
+    pub(super) fn literal_type(&mut self, literal: Literal, expected: Option<TypeId>, span: Span) -> TypeId {
         match literal {
             Literal::Unit => Types::UNIT,
             Literal::Bool(_) => Types::BOOL,
-            Literal::Char(_) => Types::CHAR,
+            Literal::Char(character) => self.character_type(character, expected, span),
             Literal::String(_) => Types::STRING,
             Literal::Int(value) => {
                 let (ty, values) = (self.fresh(), IntRange { min: value.get(), max: value.get() });
@@ -263,6 +263,7 @@ impl Inferrer<'_> {
         self.check_value(condition, Types::BOOL);
         let Some(otherwise) = otherwise else {
             let ty = self.infer(then);
+            self.default_scalar(ty);
             let is_number = self.is_number(ty);
             if is_number || self.types.make_compatible(ty, Types::UNIT).is_err() {
                 let found = if is_number { "a number".into() } else { format!("`{}`", self.describe(ty)) };

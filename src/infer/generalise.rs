@@ -59,6 +59,10 @@ impl Inferrer<'_> {
         self.pin_to_outer_goals(marks);
         self.review_loans(marks.deferred);
         self.improve(marks);
+        if self.default_scalars(marks) {
+            self.solve();
+            self.improve(marks);
+        }
         for index in marks.deferred..self.deferred.len() {
             if let Deferred::NewLambda(lambda) = self.deferred[index] {
                 self.deferred[index] = Deferred::Lambda;

@@ -125,6 +125,8 @@ pub enum GoalKind {
     Write(ExprId),
     /// Unless something else decides, this type is `word`.
     PreferWord(TypeId),
+    /// The type of this literal, which is not ASCII.
+    NotByte(TypeId, char),
     /// The type of a loop that never ends, which may be any. This only follows it to the variable that stands for it.
     Endless(TypeId),
 }
@@ -235,7 +237,14 @@ impl Inferrer<'_> {
     fn attempt(&mut self, goal: &Goal) -> Blockers {
         let was_unsafe = std::mem::replace(&mut self.context.in_unsafe, goal.in_unsafe);
         let blockers = match goal.kind {
-            GoalKind::Predicate(ref predicate) => self.attempt_predicate(predicate, goal),
+            GoalKind::Predicate(ref predicate) => {
+                let blockers = self.attempt_predicate(predicate, goal);
+                self.default_determining_scalars(predicate, &blockers);
+                blockers
+            }
+            GoalKind::NotByte(ty, character) => {
+                self.once_known(ty, |inferrer| inferrer.refuse_as_byte(ty, character, goal.span))
+            }
             GoalKind::Operation { expr, base } => match self.operation_blocker(expr, base) {
                 Some(variable) => smallvec![variable],
                 None => {

@@ -153,16 +153,20 @@ impl Inferrer<'_> {
     pub(super) fn start_operation(&mut self, id: ExprId, base: ExprId) -> TypeId {
         let ty = self.infer(base);
         match self.expr(id).kind {
-            ExprKind::Index { index, .. } => self.check_value(index, Types::WORD),
-            ExprKind::Slice { start, end, .. } => {
-                start.into_iter().chain(end).for_each(|bound| self.check_value(bound, Types::WORD))
-            }
+            ExprKind::Index { index, .. } => self.check_count_operand(index, "an index"),
+            ExprKind::Slice { start, end, .. } => start
+                .into_iter()
+                .chain(end)
+                .for_each(|bound| self.check_count_operand(bound, "a bound of a slice")),
             _ => {}
         }
         if self.types.unknown(ty).is_some() {
             self.solve();
         }
-        if self.operation_blocker(id, base).is_none() {
+        if self
+            .operation_blocker(id, base)
+            .is_none_or(|blocker| self.default_scalar(blocker) && self.types.con(blocker).is_some())
+        {
             return self.finish_operation(id, false);
         }
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {

@@ -4,7 +4,7 @@ use super::goals::{GoalKind, Predicate, Site};
 use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
-use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind};
+use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind, TypeHead};
 use crate::types::{Con, TypeId, Types};
 
 impl Inferrer<'_> {
@@ -26,8 +26,9 @@ impl Inferrer<'_> {
         match kind {
             PatternKind::Wildcard => {}
             PatternKind::Bind(local) => self.bind_local(*local, subject, *span),
+            PatternKind::Literal(Literal::String(text)) => self.check_text(id, text.len(), value),
             PatternKind::Literal(literal) => {
-                let ty = self.literal_type(*literal, *span);
+                let ty = self.literal_type(*literal, Some(value), *span);
                 self.check_matches(id, ty, value);
             }
             PatternKind::Range(start, end) => self.check_range(id, *start, *end, value),
@@ -66,6 +67,21 @@ impl Inferrer<'_> {
         self.check(outcome, self.program.patterns[id].span, pattern, subject);
     }
 
+    /// A string matches any sequence of bytes. Where the subject's type isn't known, it is a `string`.
+    fn check_text(&mut self, id: PatternId, length: usize, subject: TypeId) {
+        if self.types.unknown(subject).is_some() {
+            self.solve();
+        }
+        let element = self.types.element(subject);
+        if element.is_none_or(|element| self.types.make_compatible(element, Types::BYTE).is_err()) {
+            self.check_matches(id, Types::STRING, subject);
+        } else if self.types.core_con(subject) == Some(Con::Named(TypeHead::Array)) {
+            let length = self.types.apply(Con::Length(length as u64), &[]);
+            let array = self.types.named(TypeHead::Array, &[Types::BYTE, length]);
+            self.check_matches(id, array, subject);
+        }
+    }
+
     fn check_range(&mut self, id: PatternId, start: Literal, end: Literal, subject: TypeId) {
         let span = self.program.patterns[id].span;
         let is_empty = match (start, end) {
@@ -82,7 +98,10 @@ impl Inferrer<'_> {
                 min >= end
             }
             (Literal::Char(start), Literal::Char(end)) => {
-                self.check_matches(id, Types::CHAR, subject);
+                // The end is not included, so it may be one past ASCII.
+                let greatest = if end <= '\u{80}' { start } else { start.max(end) };
+                let ty = self.character_type(greatest, Some(subject), span);
+                self.check_matches(id, ty, subject);
                 start >= end
             }
             _ => {

@@ -51,6 +51,7 @@ pub struct Traits {
     pub finalize: TraitId,
     pub items: TraitId,
     pub elements: TraitId,
+    pub unsigned: TraitId,
     /// `None` unless its module is loaded.
     pub iterator: Option<TraitId>,
 }
@@ -76,6 +77,7 @@ impl Default for Traits {
             finalize: unset,
             items: unset,
             elements: unset,
+            unsigned: unset,
             iterator: None,
         }
     }
@@ -371,6 +373,13 @@ impl Inferrer<'_> {
             // A program can neither name such a trait nor look it up.
             None if declared.private && self.sources.is_library(declared.span) => {
                 error = self.program.docs.get(&declared.span).into_iter().fold(error, Diagnostic::note)
+            }
+            None if declared.lang == Some(LangTrait::Arith)
+                && self.types.core(arguments[0]) == Types::CHAR =>
+            {
+                error = error.help(
+                    "a character literal is a byte only where a `uint8` is expected: annotate an operand",
+                )
             }
             None if !declared.closed => {
                 error = error.help(format!("if the operation makes sense, define `instance {wanted}`"))

@@ -4,6 +4,7 @@ crate::base::diagnostics::codes! {
     UNUSED = Name "unused";
     UNUSED_IMPORT = Name "unused-import";
     DEAD_STORE = Type "dead-store";
+    DISCARDED = Type "discarded-value";
     UNREACHABLE = Type "unreachable-code";
     NEEDLESS_UNSAFE = Unsafe "needless-unsafe";
 }

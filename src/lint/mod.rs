@@ -1,6 +1,7 @@
 //! Warnings about code that is right but does nothing. When in doubt, each stays silent.
 
 mod codes;
+mod discarded;
 mod imports;
 mod locals;
 mod needless_unsafe;
@@ -12,10 +13,13 @@ use crate::hir::{Unused, UnusedKind};
 use crate::infer::{DeadStore, TypedProgram};
 
 /// The warnings for a well-typed program's own files, in order.
-pub fn lint(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
+///
+/// With `checks_library`, the library must not discard values either.
+pub fn lint(typed: &TypedProgram, sources: &SourceMap, checks_library: bool) -> Vec<Diagnostic> {
     let mut warnings = locals::unused(typed, sources);
     warnings.extend(typed.program.unused.iter().filter_map(|unused| top_level(unused, typed)));
     warnings.extend(typed.dead_stores().iter().filter_map(|store| dead_store(store, typed, sources)));
+    warnings.extend(discarded::values(typed, sources, |span| checks_library || !sources.is_library(span)));
     warnings.extend(unreachable::statements(typed.program, sources));
     warnings.extend(needless_unsafe::expressions(typed, sources));
     warnings.sort_by_key(|warning| warning.span);
@@ -30,6 +34,7 @@ pub fn withdraw_after_errors(diagnostics: &mut Vec<Diagnostic>) {
             codes::UNUSED,
             codes::UNUSED_IMPORT,
             codes::DEAD_STORE,
+            codes::DISCARDED,
             codes::UNREACHABLE,
             codes::NEEDLESS_UNSAFE,
         ];

@@ -125,14 +125,12 @@ impl BodyBuilder<'_, '_, '_> {
         let sequence = self.locate_sequence(base, true);
         self.check_not_register(&sequence);
         let frozen = self.frozen_elements(base);
-        let mut bound =
-            |bound: Option<ExprId>| bound.map(|bound| self.operand(bound)).map(|bound| self.lend(bound));
-        let (start, given_end) = (bound(start), bound(end));
+        let [start, given_end] = [start, end].map(|bound| bound.map(|bound| self.index_operand(bound)));
         let length = self.length(&sequence);
         let end = given_end.clone().unwrap_or(length.clone());
         for (low, high) in [(given_end, length), (start.clone(), end.clone())] {
             if let Some(low) = low.filter(|low| low.as_int() != Some(0)) {
-                let in_range = self.binary(BinaryOp::LessOrEqual, low, high);
+                let in_range = self.compare_indices(BinaryOp::LessOrEqual, low, high);
                 self.check(in_range, Fault::IndexBounds);
             }
         }
@@ -141,8 +139,8 @@ impl BodyBuilder<'_, '_, '_> {
         let mutable = element.is_some_and(|element| self.specialiser.typed.types.says_mutable(element));
         Rvalue::Slice {
             place: sequence.place,
-            start: start.unwrap_or(word(0)).into(),
-            end: end.into(),
+            start: self.checked_index(start.unwrap_or(word(0))).into(),
+            end: self.checked_index(end).into(),
             mutable,
             frozen,
         }

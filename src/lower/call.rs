@@ -114,6 +114,10 @@ impl BodyBuilder<'_, '_, '_> {
                 // The callee is evaluated first, and a lambda's value is its captures.
                 let mut operands = self.leading_operands(&target);
                 operands.extend(self.arguments(ty, arguments, self.is_formatting(&target)));
+                if self.specialiser.hir.lang_item_of(callee).is_some_and(LangItem::is_shift) {
+                    let count = operands.pop().map(|count| self.shift_count(count));
+                    operands.extend(count);
+                }
                 self.invoke(&target, operands, result, arguments)
             }
             None => {

@@ -113,14 +113,19 @@ impl BodyBuilder<'_, '_, '_> {
             _ => return None,
         };
         let operands = arguments.iter().map(|&argument| self.fold(argument).map(Operand::Constant));
-        let operands: Vec<Operand> = operands.collect::<Option<_>>()?;
+        let mut operands: Vec<Operand> = operands.collect::<Option<_>>()?;
         let ty = self.type_of(id);
         match operator {
             LangItem::Convert => Some(self.convert(operands.into_iter().next()?, ty)),
             LangItem::Power if self.is_exact() => self.fold_exactly(operator, &operands, ty),
             _ if !self.is_primitive(callee) => None,
             _ if self.is_exact() => self.fold_exactly(operator, &operands, ty),
-            _ => Some(self.primitive(operator, operands)),
+            _ => {
+                if operator.is_shift() {
+                    operands[1] = self.shift_count(operands[1].clone());
+                }
+                Some(self.primitive(operator, operands))
+            }
         }
     }
 

@@ -214,18 +214,20 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// A run-time value is truncated to fit a bitfield, but a literal must fit.
     fn check_fits(&mut self, value: ExprId, field: Field) {
-        let hir::Expr { kind: ExprKind::Literal(Literal::Int(literal)), span, .. } =
-            *self.expr(self.specialiser.hir.bare(value))
+        let hir::Expr {
+            kind: ExprKind::Literal(literal @ (Literal::Int(_) | Literal::Char(_))), span, ..
+        } = *self.expr(self.specialiser.hir.bare(value))
         else {
             return;
         };
+        let Some(literal) = literal.ordinal() else { return };
         let (Some(width @ 1..=64), TyKind::Int(int)) = (field.info.width, self.kind(field.ty)) else {
             return;
         };
         let range = IntRange::of_width(width, int.is_signed());
-        if !range.contains(literal.get()) {
+        if !range.contains(literal) {
             let message = format!(
-                "the literal {literal:?} doesn't fit `{}`, a bitfield of {width} bits",
+                "the literal {literal} doesn't fit `{}`, a bitfield of {width} bits",
                 field.info.name
             );
             let error = crate::base::diagnostics::Diagnostic::error(codes::LITERAL_TOO_WIDE, span, message);

@@ -20,6 +20,7 @@ mod closure;
 mod codes;
 mod constant;
 mod control;
+mod counts;
 mod entry;
 mod expr;
 mod extent;

@@ -286,11 +286,11 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Index { base, index } => {
                 let lasting = lasting || !self.is_simple(index);
                 let sequence = self.locate_sequence(base, lasting);
-                let index = self.operand(index);
-                let (index, length) = (self.lend(index), self.length(&sequence));
-                let in_range = self.binary(BinaryOp::Less, index.clone(), length);
+                let (index, length) = (self.index_operand(index), self.length(&sequence));
+                let in_range = self.compare_indices(BinaryOp::Less, index.clone(), length);
                 let is_known = in_range.as_int() == Some(1);
                 self.check(in_range, Fault::IndexBounds);
+                let index = self.checked_index(index);
                 let projection = match index.as_int().filter(|_| is_known) {
                     Some(index) => Projection::ConstantIndex(index as u64),
                     None => Projection::Index(self.keep(index)),

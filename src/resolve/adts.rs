@@ -22,6 +22,7 @@ pub fn empty_adt(name: Name, kind: AdtKind) -> Adt {
         boxed: false,
         usage: Usage::UNRESTRICTED,
         container: None,
+        must_use: false,
         parameters: Vec::new(),
         hidden: Vec::new(),
         variants: Vec::new(),
@@ -328,6 +329,7 @@ impl<'a> Resolver<'a> {
             return self.error(codes::MEMBER, span, format!("`{symbol}` is given a value twice"));
         }
         let suits = match (unqualified(&field.ty), &written.value) {
+            (TypeKind::Named(TypeHead::Int(hir::IntType::Uint8), _), ast::Literal::Char(it)) => it.is_ascii(),
             (TypeKind::Named(TypeHead::Int(_), _), literal) => matches!(literal, ast::Literal::Integer(_)),
             (TypeKind::Named(TypeHead::Bool, _), literal) => matches!(literal, ast::Literal::Bool(_)),
             (TypeKind::Named(TypeHead::Char, _), literal) => matches!(literal, ast::Literal::Char(_)),

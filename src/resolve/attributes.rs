@@ -133,6 +133,7 @@ static RULES: &[AttributeRule] = {
         general("no_alloc", &[Function]),
         general("no_throw", &[Function]),
         general("no_fault", &[Function]),
+        general("must_use", &[Function, Struct, Union, Repr]),
         general("borrows(input)", &[Function]),
         general("stack(512)", &[Function]),
         general("stack_with_handlers(8192)", &[Function]),
@@ -249,6 +250,7 @@ impl Resolver<'_> {
                 "no_alloc" => into.no_alloc = true,
                 "no_throw" => into.no_throw = true,
                 "no_fault" => into.no_fault = true,
+                "must_use" => into.must_use = true,
                 "borrows" => into.borrows = Some(self.parameter_arguments(attribute, id)),
                 _ => {}
             }
@@ -262,6 +264,7 @@ impl Resolver<'_> {
                 "size" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Size)),
                 "align" => self.number_argument(attribute, NumberSlot::OfType(adt, TypeSlot::Alignment)),
                 "packed" => self.program.adts[adt].attributes.packed = true,
+                "must_use" => self.program.adts[adt].must_use = true,
                 "collection" => self.program.adts[adt].container = Some(Container::Collection),
                 "slots" => self.program.adts[adt].container = Some(Container::Slots),
                 "tag" => self.program.adts[adt].attributes.tag = self.tag_type(attribute),

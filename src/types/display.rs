@@ -126,6 +126,9 @@ impl<'a> Printer<'a> {
 
     fn write_variable(&mut self, out: &mut String, ty: TypeId) {
         let Some(variable) = self.types.as_variable(ty) else { return };
+        if let VariableRole::Scalar(scalar) = variable.role {
+            return self.write(out, scalar.default_type());
+        }
         if let Some(shape) = variable.shape
             && variable.role != VariableRole::Polymorphic
         {

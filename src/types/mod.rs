@@ -14,6 +14,7 @@ mod display;
 mod export;
 mod hints;
 mod kinds;
+mod scalars;
 mod shapes;
 mod small_map;
 mod store;
@@ -22,6 +23,7 @@ mod unify;
 
 pub use display::Printer;
 pub use export::ExportedTypes;
+pub use scalars::Scalar;
 pub use shapes::Restriction;
 pub use substitute::Substitution;
 pub use unify::Mismatch;
@@ -122,6 +124,8 @@ pub enum VariableRole {
     Polymorphic,
     /// The usage of a function type.
     Usage,
+    /// One of a few scalar types.
+    Scalar(Scalar),
 }
 
 struct Applied {

@@ -193,7 +193,7 @@ impl Types {
         while let Some((ty, how)) = stack.pop() {
             let core = self.core(ty);
             let before = seen.get(core).unwrap_or(Restricts::NEVER);
-            if before.or(how) == before {
+            if before.or(how) == before || self.scalar_variable(core).is_some() {
                 continue;
             }
             seen.insert(core, before.or(how));

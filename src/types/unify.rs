@@ -103,6 +103,8 @@ impl Types {
         }
         self.spend()?;
         let ((con_a, parts_a), (con_b, parts_b)) = match (self.view(a), self.view(b)) {
+            (None, None) if self.scalar_variable(b).is_some() => return self.bind(a, b),
+            (None, None) if self.scalar_variable(a).is_some() => return self.bind(b, a),
             (None, None) => return self.merge(a, b),
             (None, _) => return self.bind(a, b),
             (_, None) => return self.bind(b, a),
@@ -155,6 +157,10 @@ impl Types {
     fn bind(&mut self, variable: TypeId, mut ty: TypeId) -> Outcome {
         let Some(level) = self.as_variable(variable).map(|variable| variable.level) else { return Ok(()) };
         let qualifier = self.con(ty).filter(|con| matches!(con, Con::Mutable | Con::Const));
+        if self.scalar_variable(variable).is_some() {
+            self.compatible(variable, ty)?;
+            return if qualifier == Some(Con::Mutable) { Err(Mismatch::Mutability) } else { Ok(()) };
+        }
         if self.is_maybe(variable) {
             self.compatible(variable, ty)?;
             if self.as_variable(variable).is_none() {
@@ -217,13 +223,17 @@ impl Types {
         self.lower(keep, level)
     }
 
-    /// A named variable should stay as general as it can. Otherwise the larger tree wins, which keeps paths short.
+    /// A scalar stays the core. A named variable should stay as general as it can. Otherwise the larger tree wins,
+    /// which keeps paths short.
     fn is_better_root(&self, a: TypeId, b: TypeId) -> bool {
-        let rank = |ty| self.as_variable(ty).map(|it| (it.role == VariableRole::Named, it.followers));
+        let rank = |ty| {
+            let is_scalar = self.scalar_variable(ty).is_some();
+            self.as_variable(ty).map(|it| (is_scalar, it.role == VariableRole::Named, it.followers))
+        };
         (rank(a), b) > (rank(b), a)
     }
 
-    fn follow(&mut self, follower: TypeId, root: TypeId) {
+    pub(super) fn follow(&mut self, follower: TypeId, root: TypeId) {
         let count = self.as_variable(follower).map_or(0, |variable| variable.followers + 1);
         self.as_variable_mut(root).into_iter().for_each(|root| root.followers += count);
     }
@@ -244,6 +254,9 @@ impl Types {
         if core == Self::ERROR {
             self.link(variable, core);
             return Ok(());
+        }
+        if let Some(scalar) = self.scalar_variable(variable) {
+            return self.decide_scalar(variable, scalar, core);
         }
         // A constructor has no mutability to leave open.
         if self.is_constructor(variable) {

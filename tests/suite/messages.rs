@@ -30,10 +30,11 @@ impl Marker {
 }
 
 /// Most cases define things only to have them checked, so these count only in a case that marks one.
-const LINTS: [&str; 5] = [
+const LINTS: [&str; 6] = [
     "[name/unused]",
     "[name/unused-import]",
     "[type/dead-store]",
+    "[type/discarded-value]",
     "[type/unreachable-code]",
     "[unsafe/needless-unsafe]",
 ];

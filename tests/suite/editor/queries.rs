@@ -11,6 +11,7 @@ use crate::{Verdict, ensure, trials};
 pub fn trials() -> Vec<Trial> {
     trials![
         hover_gives_type_documentation_and_layout,
+        must_use_shows_in_hover_and_warns,
         no_layout_is_guessed_for_a_broken_type,
         computed_lengths_are_known,
         definitions_are_found_across_files,
@@ -32,6 +33,16 @@ pub fn hover(editor: &mut Editor, name: &str, place: &str) -> Verdict<String> {
 pub fn find(editor: &mut Editor, method: &str, name: &str, place: &str) -> Verdict<Vec<String>> {
     let found = editor.at(method, name, place)?;
     Ok(editor.places(&found))
+}
+
+fn must_use_shows_in_hover_and_warns() -> Verdict {
+    let mut editor = with_shapes()?;
+    let text = "@must_use def save() : result((), word) = ok(())\ndef main() = { save(); () }\n";
+    editor.open("main.bitc", text)?;
+    has(&hover(&mut editor, "main.bitc", "{ |save")?, &["@must_use\nsave : fn()"])?;
+    has(&hover(&mut editor, "main.bitc", ": |result")?, &["@must_use", "union result"])?;
+    let messages = editor.diagnostics("main.bitc")?;
+    same(messages.iter().map(|it| self::text(&it["code"])).collect::<Vec<_>>(), ["type/discarded-value"])
 }
 
 fn hover_gives_type_documentation_and_layout() -> Verdict {
