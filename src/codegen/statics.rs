@@ -154,7 +154,7 @@ impl<'ctx> Unit<'ctx> {
         let size = self.shapes.layouts.size(constant.ty);
         match constant.value {
             Value::Zero | Value::Undefined => {}
-            Value::Int(value) => image.put_integer(site, size, value.get()),
+            Value::Int(value) => image.put_integer(site, size, value.bits() as i128),
             Value::Float(bits) if *self.shapes.types.kind(constant.ty) == TyKind::Float(FloatType::Float) => {
                 image.put_integer(site, size, (f64::from_bits(bits) as f32).to_bits().into())
             }

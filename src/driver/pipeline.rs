@@ -203,6 +203,7 @@ fn run_stages(
     go_on(diagnostics)?;
     if let Some(hir) = hir {
         transform::call_addressed_copies(&mut program);
+        transform::pass_caller_lines(&mut program, sources);
         transform::share_fault_reports(&mut program);
         assert_well_formed(&program, Dialect::Low, "sharing fault reports");
         let back_end = BackEnd { options, machine, sources, layouts: &layouts, data: &data, product };

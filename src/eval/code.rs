@@ -6,6 +6,7 @@
 use super::bits::Bits;
 use super::failure::EvaluationFailure;
 use super::scalar::Scalar;
+use super::wide::WideInstruction;
 use crate::base::source::Span;
 use crate::layout::Counted;
 use crate::mir::arithmetic::{Integer, Number};
@@ -59,6 +60,7 @@ pub enum Instruction {
     /// Fails if the operator would wrap.
     CheckOverflow { operator: BinaryOp, int: IntType, integer: Integer, left: FrameRegister, right: FrameRegister },
     Convert { to: FrameRegister, from: FrameRegister, source: Number, target: Number },
+    Wide(Box<WideInstruction>),
     /// The address itself.
     Offset { to: FrameRegister, address: Address },
     Element { to: FrameRegister, first: Address, index: FrameRegister, stride: u64 },

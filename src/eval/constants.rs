@@ -4,6 +4,7 @@ use super::bits::Bits;
 use super::failure::Outcome;
 use super::memory::{Access, Memory, Owner};
 use super::scalar::Scalar;
+use super::wide::WideBits;
 use crate::layout::{Layouts, Site};
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{Constant, Program, Projection, Ty, Types, UnaryOp, Value};
@@ -25,7 +26,7 @@ impl<'a> Constants<'a> {
         Constants { program, layouts, objects: FxHashMap::default() }
     }
 
-    /// The only constants of aggregate types are all zeros, and give zero.
+    /// The only constants of aggregate types are all zeros, and give zero. An integer has at most 64 bits.
     pub fn value(&mut self, memory: &mut Memory, constant: &Constant) -> Outcome<Scalar> {
         if let Some(&object) = self.objects.get(constant) {
             return Ok(object);
@@ -33,7 +34,9 @@ impl<'a> Constants<'a> {
         let ty = constant.ty;
         let object = match constant.value {
             Value::Zero | Value::Undefined => return Ok(Scalar::ZERO),
-            Value::Int(value) => return Ok(Scalar::plain(integer_bits(value.get(), self.layouts.size(ty)))),
+            Value::Int(value) => {
+                return Ok(Scalar::plain(integer_bits(value.bits() as i128, self.layouts.size(ty))));
+            }
             Value::Float(bits) => {
                 return Ok(Scalar::plain(Number::of(&self.program.types, ty).narrow(f64::from_bits(bits))));
             }
@@ -83,6 +86,13 @@ impl<'a> Constants<'a> {
         };
         for (index, field) in (0..).zip(fields) {
             let site = layouts.field(ty, variant, index);
+            if let Value::Int(value) = field.value
+                && types.is_128_bit(field.ty)
+            {
+                let (offset, bits) = WideBits::of(site, Number::of(types, field.ty));
+                bits.store(memory, object.plus(offset), value.bits())?;
+                continue;
+            }
             let mut value = self.value(memory, field)?;
             if site.big_endian {
                 value = Scalar::plain(Number::of(types, field.ty).unary(UnaryOp::ByteSwap, value.known()?));

@@ -70,6 +70,7 @@ pub fn run<'code>(
                     registers.set(to, Scalar::plain(source.convert(value.bits, target)));
                 }
             }
+            Instruction::Wide(ref wide) => wide.run(registers.0, memory)?,
             Instruction::Offset { to, address } => {
                 let address = registers.at(address);
                 registers.set(to, Scalar { bits: word.wrap(address.bits), ..address });

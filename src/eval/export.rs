@@ -101,7 +101,7 @@ impl Exporter<'_> {
         let (size, mut contents) = (allocation.size, std::mem::take(&mut allocation.contents));
         let mut relocations = Vec::new();
         for (offset, origin) in contents.addresses(0, size, word).collect::<Vec<_>>() {
-            let addend = self.memory.word_type().sign_extend(contents.read(offset, word));
+            let addend = self.memory.word_type().sign_extend(contents.read(offset, word)) as i64;
             contents.write(offset, word, 0);
             match self.target(origin) {
                 Some(target) => relocations.push(Relocation { offset, target, addend }),

@@ -33,6 +33,7 @@ mod scalar;
 #[cfg(test)]
 mod tests;
 mod translate;
+mod wide;
 
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;

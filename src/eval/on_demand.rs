@@ -43,19 +43,25 @@ pub fn evaluate_constant(
         diagnostics.append(&mut reporter.diagnostics);
         return None;
     }
-    let mut values = FxHashMap::default();
-    for (id, global) in program.globals.iter_enumerated() {
-        if matches!(program.types.kind(global.ty), TyKind::Int(_) | TyKind::Bool | TyKind::Char)
-            && let Number::Integer(integer) = Number::of(&program.types, global.ty)
-            && let Ok(value) =
-                machine.memory.load(machine.memory.address_of(Item::Global(id)), layouts.size(global.ty))
-            && let Ok(bits) = value.known()
-        {
-            values.insert(id, integer.value(bits));
-        }
-    }
+    let number = |id: GlobalId| {
+        let (ty, address) = (program.globals[id].ty, machine.memory.address_of(Item::Global(id)));
+        let is_integer = matches!(program.types.kind(ty), TyKind::Int(_) | TyKind::Bool | TyKind::Char);
+        let (true, Number::Integer(integer)) = (is_integer, Number::of(&program.types, ty)) else {
+            return None;
+        };
+        let size = layouts.size(ty);
+        let half = |offset| {
+            Some(u128::from(machine.memory.load(address.plus(offset), size.min(8)).ok()?.known().ok()?))
+        };
+        Some(integer.value(half(0)? | if size > 8 { half(8)? << 64 } else { 0 }))
+    };
+    let values: FxHashMap<_, _> =
+        program.globals.indices().filter_map(|id| Some((id, number(id)?.to_i128()?))).collect();
     if !values.contains_key(&result) {
-        reporter.constant_is_an_address(result);
+        match number(result) {
+            Some(value) => reporter.constant_is_too_large(result, value),
+            None => reporter.constant_is_an_address(result),
+        }
         diagnostics.append(&mut reporter.diagnostics);
         return None;
     }

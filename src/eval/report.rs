@@ -5,6 +5,7 @@ use super::failure::{EvaluationFailure, Limits};
 use super::machine::{Activation, Stop};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::{SourceMap, Span};
+use crate::base::wide_int::WideInt;
 use crate::mir::{GlobalId, Item, LibraryModule, Program};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -72,6 +73,12 @@ impl<'a> FailureReporter<'a> {
         let span = self.program.globals[constant].span;
         let diagnostic = self.describe(EvaluationFailure::AddressArithmetic, constant, &[], span);
         self.report(diagnostic, span);
+    }
+
+    pub fn constant_is_too_large(&mut self, constant: GlobalId, value: WideInt) {
+        let span = self.program.globals[constant].span;
+        let message = format!("a constant must fit `int128`, but this is {value}");
+        self.report(Diagnostic::error(codes::RANGE, span, message), span);
     }
 
     pub fn dangling(&mut self, global: GlobalId) {

@@ -145,7 +145,7 @@ pub enum Literal {
 
 impl Literal {
     pub fn int(value: i64) -> Literal {
-        Literal::Int(WideInt::new(value.into()).expect("it has room for 64 bits"))
+        Literal::Int(i128::from(value).into())
     }
 }
 

@@ -220,6 +220,7 @@ spelt_enum! {
         TryFromBits = "try_from_bits",
         Load = "load",
         Store = "store",
+        SameObject = "same_object",
         Overlay = "overlay",
         OverlayMutable = "overlay_mutable",
         SliceOfOne = "slice_of_one",
@@ -267,6 +268,8 @@ spelt_enum! {
         Slices = "bitc.slice",
         /// The routines that LLVM may call.
         Builtins = "bitc.builtins",
+        /// Those of them that only a program with a 128-bit integer can need.
+        BuiltinsFor128Bits = "bitc.builtins.int128",
         Test = "bitc.test",
         /// Stands for the module that the target file names, which may be the program's own.
         Platform = "bitc.platform",

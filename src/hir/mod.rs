@@ -167,6 +167,8 @@ pub struct DefinitionAttributes {
     pub align: Option<u64>,
     pub inline: Inline,
     pub cold: bool,
+    /// A panic in this library function is reported at the line that called it.
+    pub blames_caller: bool,
     pub naked: bool,
     pub interrupt: Option<Interrupt>,
     pub entry: bool,

@@ -4,6 +4,7 @@ use super::{
     Arm, Body, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
     PatternId, PatternKind, Program,
 };
+use crate::base::wide_int::WideInt;
 
 impl Program {
     /// The tests, in the order of their numbers.
@@ -131,11 +132,11 @@ impl DefinitionAttributes {
 
 impl Literal {
     /// The number of an integer, character or truth value.
-    pub fn ordinal(self) -> Option<i128> {
+    pub fn ordinal(self) -> Option<WideInt> {
         match self {
-            Literal::Int(value) => Some(value.get()),
-            Literal::Char(character) => Some(u32::from(character).into()),
-            Literal::Bool(truth) => Some(truth.into()),
+            Literal::Int(value) => Some(value),
+            Literal::Char(character) => Some(WideInt::unsigned(character.into())),
+            Literal::Bool(truth) => Some(WideInt::unsigned(truth.into())),
             Literal::Unit | Literal::Float(_) | Literal::String(_) => None,
         }
     }

@@ -2,6 +2,7 @@
 
 use super::{AdtId, ConstantId, DefId, ExprId, TypeVariableId};
 use crate::base::source::{Span, Symbol};
+use crate::base::wide_int::WideRange;
 
 /// The size of the largest type, written out.
 pub const MOST_TYPE_PARTS: u32 = 4_000;
@@ -61,32 +62,39 @@ pub enum IntType {
     Int16,
     Int32,
     Int64,
+    Int128,
     Uint8,
     Uint16,
     Uint32,
     Uint64,
+    Uint128,
     Word,
 }
 
 impl IntType {
-    pub const ALL: [IntType; 9] = [
+    pub const ALL: [IntType; 11] = [
         Self::Int8,
         Self::Int16,
         Self::Int32,
         Self::Int64,
+        Self::Int128,
         Self::Uint8,
         Self::Uint16,
         Self::Uint32,
         Self::Uint64,
+        Self::Uint128,
         Self::Word,
     ];
 
     pub fn name(self) -> &'static str {
-        ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64", "word"][self as usize]
+        [
+            "int8", "int16", "int32", "int64", "int128", "uint8", "uint16", "uint32", "uint64", "uint128",
+            "word",
+        ][self as usize]
     }
 
     pub fn is_signed(self) -> bool {
-        self <= Self::Int64
+        self <= Self::Int128
     }
 
     /// `word_size` is the target's, in bytes.
@@ -96,16 +104,21 @@ impl IntType {
             Self::Int16 | Self::Uint16 => 16,
             Self::Int32 | Self::Uint32 => 32,
             Self::Int64 | Self::Uint64 => 64,
+            Self::Int128 | Self::Uint128 => 128,
             Self::Word => word_size as u32 * 8,
         }
     }
 
-    pub fn range(self, word_size: u64) -> IntRange {
-        IntRange::of_width(self.bits(word_size), self.is_signed())
+    pub fn range(self, word_size: u64) -> WideRange {
+        WideRange::of_width(self.bits(word_size), self.is_signed())
+    }
+
+    pub fn is_128_bit(self) -> bool {
+        matches!(self, Self::Int128 | Self::Uint128)
     }
 }
 
-/// The integers from `min` to `max`, both included.
+/// The integers from `min` to `max`, both included. The range of a type needs a `WideRange`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct IntRange {
     pub min: i128,

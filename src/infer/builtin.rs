@@ -7,7 +7,8 @@ use super::traits::Traits;
 use super::{Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{AdtKind, IntRange, IntType, TraitId, TypeHead, Usage};
+use crate::base::wide_int::WideRange;
+use crate::hir::{AdtKind, IntType, TraitId, TypeHead, Usage};
 use crate::types::{Con, Restriction, TypeId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::smallvec;
@@ -139,7 +140,7 @@ impl Inferrer<'_> {
     }
 
     pub(super) fn need_of(&self, predicate: &Predicate) -> Need {
-        let any = IntRange { min: 0, max: 0 };
+        let any = WideRange::between(0, 0);
         match *predicate {
             Predicate::Holds { values, .. } => Need::Integer(values, false),
             Predicate::Captures { .. } => Need::Nothing,
@@ -203,7 +204,7 @@ impl Inferrer<'_> {
         }
     }
 
-    fn check_literal(&mut self, ty: TypeId, values: IntRange, site: Site, goal: &Goal) {
+    fn check_literal(&mut self, ty: TypeId, values: WideRange, site: Site, goal: &Goal) {
         let (value, name) = (values.min, || self.describe(self.types.core(ty)));
         let error = match self.types.core_con(ty) {
             Some(Con::Error) => return,
@@ -350,7 +351,8 @@ impl Inferrer<'_> {
             ..=8 => IntType::Uint8,
             9..=16 => IntType::Uint16,
             17..=32 => IntType::Uint32,
-            _ => IntType::Uint64,
+            33..=64 => IntType::Uint64,
+            _ => IntType::Uint128,
         };
         Some(self.types.named(TypeHead::Int(int), &[]))
     }

@@ -3,7 +3,8 @@
 use super::Inferrer;
 use super::generalise::{Marks, Variables};
 use super::goals::GoalKind;
-use crate::hir::{FloatType, IntRange, IntType, TypeHead};
+use crate::base::wide_int::{WideInt, WideRange};
+use crate::hir::{FloatType, IntType, TypeHead};
 use crate::types::TypeId;
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -14,7 +15,7 @@ use smallvec::smallvec;
 pub enum Need {
     Nothing,
     /// An integer that holds these values, and whether it must be unsigned.
-    Integer(IntRange, bool),
+    Integer(WideRange, bool),
     Word,
     Float,
 }
@@ -25,7 +26,7 @@ impl Need {
             (Need::Float, _) | (_, Need::Float) => Need::Float,
             (Need::Word, _) | (_, Need::Word) => Need::Word,
             (Need::Integer(a, a_unsigned), Need::Integer(b, b_unsigned)) => Need::Integer(
-                IntRange { min: a.min.min(b.min), max: a.max.max(b.max) },
+                WideRange { min: a.min.min(b.min), max: a.max.max(b.max) },
                 a_unsigned || b_unsigned,
             ),
             (Need::Nothing, need) | (need, Need::Nothing) => need,
@@ -64,19 +65,7 @@ impl Inferrer<'_> {
                 Need::Float => TypeHead::Float(FloatType::Double),
                 Need::Word => TypeHead::Int(IntType::Word),
                 Need::Integer(values, unsigned) => {
-                    let choices = match unsigned {
-                        false => [IntType::Int32, IntType::Int64, IntType::Uint64],
-                        true => [IntType::Uint32, IntType::Uint64, IntType::Uint64],
-                    };
-                    let holds = |int: &IntType| {
-                        [values.min, values.max].iter().all(|&it| int.range(self.word_size).contains(it))
-                    };
-                    TypeHead::Int(
-                        choices
-                            .into_iter()
-                            .find(holds)
-                            .unwrap_or(choices[if values.min < 0 { 1 } else { 2 }]),
-                    )
+                    TypeHead::Int(default_integer(values, unsigned, self.word_size))
                 }
             };
             let ty = self.types.named(head, &[]);
@@ -102,4 +91,18 @@ impl Inferrer<'_> {
             needs.retain(|variable, _| !later.contains(variable));
         }
     }
+}
+
+/// The first type that holds all the literals. It has 128 bits only if one of them does by itself.
+fn default_integer(values: WideRange, unsigned: bool, word_size: u64) -> IntType {
+    use IntType::*;
+    let narrow = WideRange::between(i64::MIN.into(), u64::MAX.into());
+    let choices = match (narrow.contains(values.min) && narrow.contains(values.max), unsigned) {
+        (true, false) => [Int32, Int64, Uint64],
+        (true, true) => [Uint32, Uint64, Uint64],
+        (false, false) => [Int128, Int128, Uint128],
+        (false, true) => [Uint128; 3],
+    };
+    let holds = |int: &IntType| [values.min, values.max].iter().all(|&it| int.range(word_size).contains(it));
+    choices.into_iter().find(holds).unwrap_or(choices[if values.min < WideInt::ZERO { 1 } else { 2 }])
 }

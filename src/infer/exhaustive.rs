@@ -15,8 +15,9 @@
 
 use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, has_errors};
+use crate::base::wide_int::{WideInt, WideRange};
 use crate::hir::{
-    self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, IntRange, Literal, PatternId, PatternKind, TypeHead,
+    self, AdtId, AdtKind, ExprId, ExprKind, FieldRole, Literal, PatternId, PatternKind, TypeHead,
 };
 use crate::types::Con;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -41,7 +42,7 @@ struct Row {
 enum Test {
     Variant(AdtId, usize),
     /// Integers, characters and truth values.
-    Range(IntRange),
+    Range(WideRange),
     /// A string or float, of which there is always another.
     Other(Literal),
 }
@@ -193,17 +194,20 @@ impl CaseSearch<'_, '_> {
             }
             Some(Test::Range(_)) => {
                 let domain = self.domain(rows);
-                let mut cuts = BTreeSet::from([domain.min, domain.max + 1]);
+                let mut cuts = BTreeSet::from([domain.min, domain.max.plus(1)]);
                 for test in tests.iter().flatten() {
                     if let Test::Range(range) = test {
                         cuts.extend(
-                            [range.min, range.max + 1].into_iter().filter(|&cut| domain.contains(cut)),
+                            [range.min, range.max.plus(1)].into_iter().filter(|&cut| domain.contains(cut)),
                         );
                     }
                 }
-                let pieces =
-                    cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
-                let (negative, others): (Vec<_>, Vec<_>) = pieces.partition(|piece| piece.max < 0);
+                let pieces = cuts
+                    .iter()
+                    .zip(cuts.iter().skip(1))
+                    .map(|(&min, &end)| WideRange { min, max: end.plus(-1) });
+                let (negative, others): (Vec<_>, Vec<_>) =
+                    pieces.partition(|piece| piece.max < WideInt::ZERO);
                 others.into_iter().chain(negative).map(|piece| Some(Test::Range(piece))).collect()
             }
             Some(Test::Other(_)) => {
@@ -219,12 +223,12 @@ impl CaseSearch<'_, '_> {
         types.core_con(types.argument_of(Con::ByRef, ty).unwrap_or(ty))
     }
 
-    fn domain(&self, rows: &[Row]) -> IntRange {
+    fn domain(&self, rows: &[Row]) -> WideRange {
         match self.column_head(rows) {
-            Some(Con::Named(TypeHead::Bool)) => IntRange { min: 0, max: 1 },
-            Some(Con::Named(TypeHead::Char)) => IntRange { min: 0, max: char::MAX as i128 },
+            Some(Con::Named(TypeHead::Bool)) => WideRange::between(0, 1),
+            Some(Con::Named(TypeHead::Char)) => WideRange::between(0, char::MAX as i128),
             Some(Con::Named(TypeHead::Int(int))) => int.range(self.inferrer.word_size),
-            _ => IntRange { min: i64::MIN.into(), max: u64::MAX.into() },
+            _ => WideRange { min: i128::MIN.into(), max: WideInt::unsigned(u128::MAX) },
         }
     }
 
@@ -239,11 +243,11 @@ impl CaseSearch<'_, '_> {
         Some(match *self.bare(pattern?) {
             PatternKind::Constructor { adt, variant, .. } => Test::Variant(adt, variant),
             PatternKind::Literal(Literal::Unit) => return None,
-            PatternKind::Literal(literal) => literal
-                .ordinal()
-                .map_or(Test::Other(literal), |value| Test::Range(IntRange { min: value, max: value })),
+            PatternKind::Literal(literal) => {
+                literal.ordinal().map_or(Test::Other(literal), |value| Test::Range(WideRange::only(value)))
+            }
             PatternKind::Range(start, end) => {
-                Test::Range(IntRange { min: start.ordinal()?, max: end.ordinal()? - 1 })
+                Test::Range(WideRange { min: start.ordinal()?, max: end.ordinal()?.plus(-1) })
             }
             _ => return None,
         })
@@ -291,14 +295,15 @@ impl CaseSearch<'_, '_> {
                 }
             }
             Some(Test::Range(range)) => {
-                let value = 0.clamp(range.min, range.max);
+                let value = WideInt::ZERO.clamp(range.min, range.max);
                 match self.column_head(rows) {
-                    Some(Con::Named(TypeHead::Bool)) => (value == 1).to_string(),
+                    Some(Con::Named(TypeHead::Bool)) => (value.bits() == 1).to_string(),
                     Some(Con::Named(TypeHead::Char)) => {
-                        let visible = (range.min.max(0x21)..=range.max.min(0x7e))
+                        let visible = (range.min.bits().max(0x21)..=range.max.bits().min(0x7e))
                             .map(|code| char::from(code as u8))
                             .find(char::is_ascii_alphanumeric);
-                        visible.map_or(format!("'\\U+{value:x}'"), |character| format!("'{character}'"))
+                        visible
+                            .map_or(format!("'\\U+{:x}'", value.bits()), |character| format!("'{character}'"))
                     }
                     _ => value.to_string(),
                 }

@@ -5,7 +5,8 @@ use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{self, AdtId, Body, DefId, ExprId, ExprKind, IntRange, Literal, Measure, TypeHead};
+use crate::base::wide_int::WideRange;
+use crate::hir::{self, AdtId, Body, DefId, ExprId, ExprKind, Literal, Measure, TypeHead};
 use crate::types::{Con, TypeId, Types};
 
 impl Inferrer<'_> {
@@ -130,7 +131,7 @@ impl Inferrer<'_> {
             Literal::Char(character) => self.character_type(character, expected, span),
             Literal::String(_) => Types::STRING,
             Literal::Int(value) => {
-                let (ty, values) = (self.fresh(), IntRange { min: value.get(), max: value.get() });
+                let (ty, values) = (self.fresh(), WideRange::only(value));
                 self.require(
                     GoalKind::Predicate(Predicate::Holds { ty, values, site: Site::at(span) }),
                     span,

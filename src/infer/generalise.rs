@@ -350,9 +350,10 @@ impl Inferrer<'_> {
                     }
                 }
                 Predicate::Holds { ty, values, .. } => {
-                    let index = *extremes.entry((*ty, values.min < 0)).or_insert(taken.len());
+                    let is_negative = values.min < 0.into();
+                    let index = *extremes.entry((*ty, is_negative)).or_insert(taken.len());
                     if let Some(Predicate::Holds { values: kept, .. }) = taken.get(index) {
-                        if values.min.abs() > kept.min.abs() {
+                        if if is_negative { values.min < kept.min } else { values.min > kept.min } {
                             taken[index] = predicate;
                         }
                         continue;

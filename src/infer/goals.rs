@@ -10,7 +10,8 @@
 use super::has_field::Trail;
 use super::{Inferrer, codes};
 use crate::base::source::Span;
-use crate::hir::{ExprId, IntRange, TraitId, Usage};
+use crate::base::wide_int::WideRange;
+use crate::hir::{ExprId, TraitId, Usage};
 use crate::types::{GoalId, Substitution, TypeId, TypeList, Types};
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
@@ -28,7 +29,7 @@ pub enum Predicate {
     /// `IntLit`, for a type that must also hold the literal at `site`.
     Holds {
         ty: TypeId,
-        values: IntRange,
+        values: WideRange,
         site: Site,
     },
     /// A function of this usage holds a value of this type, and so is at least as restricted.

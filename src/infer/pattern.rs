@@ -4,7 +4,8 @@ use super::goals::{GoalKind, Predicate, Site};
 use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
 use crate::base::diagnostics::Diagnostic;
-use crate::hir::{self, AdtId, IntRange, Literal, PatternId, PatternKind, TypeHead};
+use crate::base::wide_int::WideRange;
+use crate::hir::{self, AdtId, Literal, PatternId, PatternKind, TypeHead};
 use crate::types::{Con, TypeId, Types};
 
 impl Inferrer<'_> {
@@ -87,10 +88,10 @@ impl Inferrer<'_> {
         let is_empty = match (start, end) {
             (Literal::Int(min), Literal::Int(end)) => {
                 // The end is not included, so it may be one past the type's greatest value.
-                for value in [min.get(), (end.get() - 1).max(min.get())] {
+                for value in [min, end.plus(-1).max(min)] {
                     let holds = Predicate::Holds {
                         ty: subject,
-                        values: IntRange { min: value, max: value },
+                        values: WideRange::only(value),
                         site: Site::at(span),
                     };
                     self.require(GoalKind::Predicate(holds), span);

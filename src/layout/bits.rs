@@ -27,8 +27,11 @@ impl LayoutBuilder<'_> {
 
     fn attribute_conflict(&self, adt: &Adt, bits: u64) -> Option<String> {
         let name = &adt.name;
-        if !(1..=64).contains(&bits) {
-            return Some(format!("`{name}` can't have {bits} bits: a `@bits` type has 1 to 64"));
+        if !(1..=128).contains(&bits) {
+            return Some(format!("`{name}` can't have {bits} bits: a `@bits` type has 1 to 128"));
+        }
+        if adt.kind == AdtKind::Union && bits > 64 {
+            return Some(format!("`{name}` can't have {bits} bits: a union's tag has at most 64"));
         }
         if adt.kind == AdtKind::Union && !adt.is_payload_free_union() {
             return Some(format!(

@@ -91,7 +91,7 @@ impl<'a> CView<'a> {
         use IntType::*;
         let layout = &self.layouts.types[ty];
         if layout.bits.is_some() {
-            return Some([Uint8, Uint16, Uint32, Uint64][layout.size.ilog2() as usize]);
+            return Some([Uint8, Uint16, Uint32, Uint64, Uint128][layout.size.ilog2() as usize]);
         }
         let is_whole = |&tag: &IntType| [layout.size, layout.align] == [self.layouts.integer_size(tag); 2];
         layout.tag.filter(is_whole)

@@ -4,7 +4,8 @@ use super::builder::{LayoutBuilder, Refused};
 use super::codes;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::mir::{Adt, AdtKind, Field, FieldRole, IntRange, Ty, TyKind};
+use crate::base::wide_int::WideRange;
+use crate::mir::{Adt, AdtKind, Field, FieldRole, Ty, TyKind};
 
 /// The most that GCC accepts for an ELF target.
 const LARGEST_ALIGNMENT: u64 = 1 << 28;
@@ -87,9 +88,13 @@ impl LayoutBuilder<'_> {
             FieldRole::Reserved(value) => ("`reserved`".to_string(), value),
             FieldRole::Discriminant(value) => (format!("the discriminant `{}`", field.info.name), value),
         };
+        let is_discriminant = matches!(field.info.role, FieldRole::Discriminant(_));
         let range = match self.value_bits(field.ty) {
-            Some((bits, signed)) => IntRange::of_width(field.info.width.unwrap_or(bits), signed),
-            None if *self.types.kind(field.ty) == TyKind::Char => IntRange { min: 0, max: char::MAX as i128 },
+            Some((bits, _)) if is_discriminant && field.info.width.unwrap_or(bits) > 64 => {
+                return error(codes::FIXED_FIELD, format!("{subject} can't be more than 64 bits wide"));
+            }
+            Some((bits, signed)) => WideRange::of_width(field.info.width.unwrap_or(bits), signed),
+            None if *self.types.kind(field.ty) == TyKind::Char => WideRange::between(0, char::MAX as i128),
             None => {
                 let message = format!("{subject} must be an integer, `bool` or `char`, not `{}`", ty());
                 return error(codes::FIXED_FIELD, message);

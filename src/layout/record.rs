@@ -64,6 +64,12 @@ impl LayoutBuilder<'_> {
                 return Err(self.errors.report(self.too_large(owner, end.div_ceil(8), field.info.span)));
             }
             let site = tight_site(first, field);
+            if site.bits.is_some_and(|bits| bits.unit > 16) {
+                let message =
+                    format!("the bitfield `{}` is spread over 17 bytes, but 16 is the most", field.info.name);
+                let error = Diagnostic::error(codes::BITFIELD, field.info.span, message);
+                return Err(self.errors.report(error.help("start it at a whole byte, or split it in two")));
+            }
             fields.push(Placed {
                 site,
                 packed,

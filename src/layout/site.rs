@@ -21,11 +21,11 @@ pub struct Site {
 pub struct BitRange {
     /// The whole of the outermost `@bits` value, or else the storage unit of the bitfield's declared type: behind
     /// an `mmio`, the register. Where that would reach into an ordinary field or out of the value, or not hold the
-    /// bitfield, it is just the 1 to 9 bytes that do, and `check_accesses` refuses it as a register.
+    /// bitfield, it is just the 1 to 16 bytes that do, and `check_accesses` refuses it as a register.
     pub unit: u64,
     /// Counted from the least significant bit.
     pub start: u32,
-    /// At most 64. It is 0 only for a `fill` that takes no space, whose unit is 0 too.
+    /// At most 128. It is 0 only for a `fill` that takes no space, whose unit is 0 too.
     pub width: u32,
 }
 
@@ -73,7 +73,7 @@ impl Site {
 impl BitRange {
     /// The range's bits, in their place in the unit.
     pub fn mask(self) -> u128 {
-        ((1 << self.width) - 1) << self.start
+        u128::MAX.unbounded_shr(128 - self.width).unbounded_shl(self.start)
     }
 
     /// Whether the range is the whole of its unit, so that a write needs no read.

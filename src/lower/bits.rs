@@ -79,8 +79,8 @@ impl BodyBuilder<'_, '_, '_> {
     /// Clears the bits that a `@bits` type narrower than its integer doesn't have.
     fn masked(&mut self, bits: Operand, ty: Ty) -> Operand {
         match self.types().adt(ty).and_then(|adt| adt.attributes.bits) {
-            Some(width @ 1..64) if !(width >= 8 && width.is_power_of_two()) => {
-                let mask = Operand::int(self.operand_type(&bits), (1 << width) - 1);
+            Some(width @ 1..128) if !(width >= 8 && width.is_power_of_two()) => {
+                let mask = Operand::int(self.operand_type(&bits), i128::MAX >> (127 - width));
                 self.binary(BinaryOp::And, bits, mask)
             }
             _ => bits,

@@ -61,7 +61,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// Only an exact value can fail to.
     fn fits(&self, constant: &Constant) -> bool {
         match (&constant.value, Number::of(self.types(), constant.ty)) {
-            (Value::Int(value), Number::Integer(integer)) => integer.holds(value.get()),
+            (Value::Int(value), Number::Integer(integer)) => integer.holds(*value),
             _ => true,
         }
     }
@@ -141,7 +141,7 @@ impl BodyBuilder<'_, '_, '_> {
             }
             (Some(Primitive::Unary(UnaryOp::Negate)), &[value]) => value.checked_neg()?,
             (Some(Primitive::Unary(UnaryOp::Not)), &[value]) if integer.holds(value) => {
-                integer.truncate(!value)
+                integer.truncate((!value).into()).to_i128()?
             }
             (Some(Primitive::Unary(UnaryOp::Not)), &[value]) if integer.signed => !value,
             (None, &[base, exponent]) if operator == LangItem::Power && operands.iter().all(is_int) => {
@@ -180,7 +180,7 @@ impl Specialiser<'_, '_> {
                 }
                 Value::Float(value.to_bits())
             }
-            _ => literal.ordinal().map_or(Value::Zero, Value::int),
+            _ => literal.ordinal().map_or(Value::Zero, Value::Int),
         };
         Constant { ty, value }
     }

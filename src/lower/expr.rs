@@ -3,6 +3,7 @@
 use super::builder::{BodyBuilder, truth, unit, word};
 use super::codes;
 use super::place::Located;
+use crate::base::wide_int::WideRange;
 use crate::hir::{self, ExprId, ExprKind, Literal};
 use crate::infer::{MemberKind, TypeId};
 use crate::mir::*;
@@ -221,10 +222,10 @@ impl BodyBuilder<'_, '_, '_> {
             return;
         };
         let Some(literal) = literal.ordinal() else { return };
-        let (Some(width @ 1..=64), TyKind::Int(int)) = (field.info.width, self.kind(field.ty)) else {
+        let (Some(width @ 1..=128), TyKind::Int(int)) = (field.info.width, self.kind(field.ty)) else {
             return;
         };
-        let range = IntRange::of_width(width, int.is_signed());
+        let range = WideRange::of_width(width, int.is_signed());
         if !range.contains(literal) {
             let message = format!(
                 "the literal {literal} doesn't fit `{}`, a bitfield of {width} bits",

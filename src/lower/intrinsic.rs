@@ -47,6 +47,11 @@ impl BodyBuilder<'_, '_, '_> {
                 let location = Place::from(self.keep(first)).deref();
                 self.exchange(location, result, second)
             }
+            Intrinsic::SameObject => {
+                let [left, right] =
+                    [first, second].map(|borrow| Operand::Copy(Place::from(self.keep(borrow)).deref()));
+                self.binary(BinaryOp::Equal, left, right)
+            }
             Intrinsic::Convert => self.convert(first, result),
             Intrinsic::SignExtend | Intrinsic::ZeroExtend | Intrinsic::Truncate => {
                 self.resize(intrinsic, first, result)

@@ -18,6 +18,7 @@
 use super::builder::BodyBuilder;
 use super::place::{Home, Located};
 use crate::base::source::Symbol;
+use crate::base::wide_int::{WideInt, WideRange};
 use crate::hir::{Arm, ExprId, Literal, PatternId, PatternKind};
 use crate::infer::TypeId;
 use crate::mir::*;
@@ -310,20 +311,18 @@ impl BodyBuilder<'_, '_, '_> {
         column: &[(Option<PatternId>, Row)],
     ) -> Vec<(BlockId, Vec<Row>)> {
         let range_of = |pattern: PatternId| match *self.bare_pattern(pattern) {
-            PatternKind::Literal(literal) => {
-                literal.ordinal().map(|value| IntRange { min: value, max: value })
-            }
+            PatternKind::Literal(literal) => literal.ordinal().map(WideRange::only),
             PatternKind::Range(start, end) => {
-                Some(IntRange { min: start.ordinal()?, max: end.ordinal()? - 1 })
+                Some(WideRange { min: start.ordinal()?, max: end.ordinal()?.plus(-1) })
             }
             _ => None,
         };
-        let ranges: Vec<Option<IntRange>> =
+        let ranges: Vec<Option<WideRange>> =
             column.iter().map(|(pattern, _)| pattern.and_then(range_of)).collect();
-        let cuts: BTreeSet<i128> =
-            ranges.iter().flatten().flat_map(|range| [range.min, range.max + 1]).collect();
+        let cuts: BTreeSet<WideInt> =
+            ranges.iter().flatten().flat_map(|range| [range.min, range.max.plus(1)]).collect();
         // The rows that name each piece, by its least value. `untested` ones take every value.
-        let mut naming: BTreeMap<i128, Vec<usize>> = BTreeMap::new();
+        let mut naming: BTreeMap<WideInt, Vec<usize>> = BTreeMap::new();
         let mut untested = Vec::new();
         for (row, range) in ranges.iter().enumerate() {
             match range {
@@ -334,33 +333,40 @@ impl BodyBuilder<'_, '_, '_> {
                 None => untested.push(row),
             }
         }
-        let rows_for = |piece: Option<i128>| -> Vec<Row> {
+        let rows_for = |piece: Option<WideInt>| -> Vec<Row> {
             let mut rows = [piece.map_or(&[][..], |min| &naming[&min]), &untested[..]].concat();
             rows.sort();
             rows.into_iter().map(|row| column[row].1.clone()).collect()
         };
-        let pieces = cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| IntRange { min, max: end - 1 });
+        let pieces =
+            cuts.iter().zip(cuts.iter().skip(1)).map(|(&min, &end)| WideRange { min, max: end.plus(-1) });
         let pieces = pieces.filter(|piece| naming.contains_key(&piece.min));
-        let pieces: Vec<(IntRange, BlockId)> = pieces.map(|piece| (piece, self.new_block())).collect();
+        let pieces: Vec<(WideRange, BlockId)> = pieces.map(|piece| (piece, self.new_block())).collect();
         let (value, rest) = (Operand::Copy(part.place.clone()), self.new_block());
-        let cases: Vec<_> = pieces
-            .iter()
-            .filter(|(piece, _)| piece.min == piece.max)
-            .map(|&(piece, block)| (piece.min, block))
-            .collect();
+        // A `Switch` takes 64 bits at most. LLVM makes one of the comparisons that stand in for a wider one.
+        let is_wide = self.types().is_128_bit(part.ty);
+        let label = |piece: WideRange| piece.min.to_i128().filter(|_| piece.min == piece.max && !is_wide);
+        let cases: Vec<_> =
+            pieces.iter().filter_map(|&(piece, block)| Some((label(piece)?, block))).collect();
         let terminator = if part.ty == Types::BOOL {
             let block_of = |truth| cases.iter().find(|case| case.0 == truth).map_or(rest, |case| case.1);
             TerminatorKind::If { condition: value.clone(), then: block_of(1), otherwise: block_of(0) }
+        } else if is_wide {
+            TerminatorKind::Goto(rest)
         } else {
             TerminatorKind::Switch { value: value.clone(), cases, otherwise: rest }
         };
         self.terminate(terminator, rest);
-        for &(piece, block) in pieces.iter().filter(|(piece, _)| piece.min < piece.max) {
+        for &(piece, block) in pieces.iter().filter(|&&(piece, _)| label(piece).is_none()) {
             let next = self.new_block();
-            for (operation, bound) in
-                [(BinaryOp::GreaterOrEqual, piece.min), (BinaryOp::LessOrEqual, piece.max)]
-            {
-                self.require(operation, value.clone(), Operand::int(part.ty, bound), next);
+            let mut require = |operation, bound| {
+                self.require(operation, value.clone(), Operand::wide_int(part.ty, bound), next)
+            };
+            if piece.min == piece.max {
+                require(BinaryOp::Equal, piece.min);
+            } else {
+                require(BinaryOp::GreaterOrEqual, piece.min);
+                require(BinaryOp::LessOrEqual, piece.max);
             }
             self.goto(block, next);
         }

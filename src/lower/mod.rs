@@ -131,6 +131,8 @@ pub fn lower(
     specialiser.run();
     specialiser.request_unused_guarantees();
     specialiser.run();
+    specialiser.request_128_bit_routines();
+    specialiser.run();
     let unused_guarantees = specialiser.unused_guarantees();
     if !specialiser.stopped {
         specialiser.check_foreign_memory();
@@ -245,6 +247,11 @@ struct CurrentCode {
     is_unsafe: bool,
 }
 
+fn is_128_bit_routine(definition: &crate::hir::Definition) -> bool {
+    definition.attributes.builtin.is_some()
+        && definition.module == crate::hir::LibraryModule::BuiltinsFor128Bits.name()
+}
+
 impl Specialiser<'_, '_> {
     fn declare_exception_type(&mut self) -> Ty {
         let exception = self.typed.types.adt(self.hir.known.exception, &[]);
@@ -267,7 +274,9 @@ impl Specialiser<'_, '_> {
             let attributes = &definition.attributes;
             let is_root = match self.purpose {
                 _ if attributes.entry => true,
-                Purpose::Build | Purpose::Trace if attributes.builtin.is_some() => true,
+                Purpose::Build | Purpose::Trace if attributes.builtin.is_some() => {
+                    !is_128_bit_routine(definition)
+                }
                 _ => {
                     attributes.export.or(attributes.section).is_some()
                         || attributes.interrupt.is_some()
@@ -283,6 +292,21 @@ impl Specialiser<'_, '_> {
                     self.check_powers(id, item);
                 }
                 self.program.roots.extend(item.filter(|_| is_root));
+            }
+        }
+    }
+
+    /// Only a program with such an integer pays for compiling them.
+    fn request_128_bit_routines(&mut self) {
+        let (hir, types) = (self.hir, &self.program.types);
+        if matches!(self.purpose, Purpose::Build | Purpose::Trace)
+            && types.all().any(|ty| types.is_128_bit(ty))
+        {
+            for (id, definition) in hir.definitions.iter_enumerated().filter(|(_, it)| is_128_bit_routine(it))
+            {
+                self.at.span = definition.span;
+                let item = self.request_alone(id);
+                self.program.roots.extend(item);
             }
         }
     }

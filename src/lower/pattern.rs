@@ -68,14 +68,11 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         else {
             return;
         };
-        let number = number.get();
-        let int = match number {
-            _ if i32::try_from(number).is_ok() => IntType::Int32,
-            _ if i64::try_from(number).is_ok() => IntType::Int64,
-            _ => IntType::Uint64,
-        };
+        let choices = [IntType::Int32, IntType::Int64, IntType::Uint64, IntType::Int128];
+        let holds = |int: &IntType| int.range(self.types().word_size).contains(number);
+        let int = choices.into_iter().find(holds).unwrap_or(IntType::Uint128);
         let ty = self.intern(TyKind::Int(int));
-        let local = self.compute(ty, Rvalue::Use(Operand::int(ty, number)));
+        let local = self.compute(ty, Rvalue::Use(Operand::wide_int(ty, number)));
         self.name_local(local, variable, Home::Own);
         self.newly_declared.push(local);
     }

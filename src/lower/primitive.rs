@@ -2,6 +2,7 @@
 
 use super::builder::{BodyBuilder, unit};
 use super::{Purpose, codes};
+use crate::base::wide_int::WideInt;
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::*;
 
@@ -37,25 +38,6 @@ impl Primitive {
     }
 }
 
-impl BinaryOp {
-    /// Whether it gives a `bool`, rather than a value of its first operand's type.
-    pub fn is_test(self) -> bool {
-        use BinaryOp::*;
-        matches!(
-            self,
-            AddOverflows
-                | SubtractOverflows
-                | MultiplyOverflows
-                | Equal
-                | NotEqual
-                | Less
-                | LessOrEqual
-                | Greater
-                | GreaterOrEqual
-        )
-    }
-}
-
 impl BodyBuilder<'_, '_, '_> {
     pub fn primitive(&mut self, method: LangItem, operands: Vec<Operand>) -> Operand {
         let mut operands =
@@ -85,7 +67,7 @@ impl BodyBuilder<'_, '_, '_> {
         if let Some((integer, bits)) = self.integer_bits(&operand)
             && !(operation == UnaryOp::Negate && self.is_refused(integer, BinaryOp::Subtract, 0, bits))
         {
-            return Operand::int(ty, integer.value(Number::Integer(integer).unary(operation, bits)));
+            return Operand::wide_int(ty, integer.value(Number::Integer(integer).unary(operation, bits)));
         }
         Operand::Move(self.compute(ty, Rvalue::Unary(operation, operand)))
     }
@@ -97,16 +79,19 @@ impl BodyBuilder<'_, '_, '_> {
             && !self.is_refused(integer, operation, first, second)
             && let Ok(bits) = Number::Integer(integer).binary(operation, first, second)
         {
-            return Operand::int(ty, if operation.is_test() { bits.into() } else { integer.value(bits) });
+            return Operand::wide_int(
+                ty,
+                if operation.is_test() { WideInt::unsigned(bits) } else { integer.value(bits) },
+            );
         }
         Operand::Move(self.compute(ty, Rvalue::Binary(operation, left, right)))
     }
 
     pub fn convert(&mut self, operand: Operand, to: Ty) -> Operand {
         let operand = self.as_number(operand);
-        match (operand.as_int(), self.kind(to), Number::of(self.types(), to)) {
+        match (operand.as_wide_int(), self.kind(to), Number::of(self.types(), to)) {
             (Some(value), TyKind::Int(_), Number::Integer(integer)) => {
-                Operand::int(to, integer.truncate(value))
+                Operand::wide_int(to, integer.truncate(value))
             }
             _ if self.operand_type(&operand) == to => operand,
             _ => Operand::Move(self.compute(to, Rvalue::Convert(operand))),
@@ -114,16 +99,16 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// The bits of a constant integer, `bool` or `char`, and how to read them.
-    fn integer_bits(&self, operand: &Operand) -> Option<(Integer, u64)> {
-        let value = operand.as_int()?;
+    fn integer_bits(&self, operand: &Operand) -> Option<(Integer, u128)> {
+        let value = operand.as_wide_int()?;
         let Number::Integer(integer) = Number::of(self.types(), self.operand_type(operand)) else {
             return None;
         };
-        Some((integer, integer.wrap(value as u64)))
+        Some((integer, integer.wrap(value.bits())))
     }
 
     /// A length must not wrap. So the operation stays in the code, and `eval` reports it if it runs.
-    fn is_refused(&self, integer: Integer, operation: BinaryOp, left: u64, right: u64) -> bool {
+    fn is_refused(&self, integer: Integer, operation: BinaryOp, left: u128, right: u128) -> bool {
         self.specialiser.purpose == Purpose::Evaluate && integer.overflows(operation, left, right)
     }
 

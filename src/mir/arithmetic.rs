@@ -4,6 +4,7 @@
 //! As `int8`s, `100 + 100` has the bits `0xc8`, which are -56. Its `exact` result is 200, so it overflows.
 
 use super::{BinaryOp, FloatType, Ty, TyKind, Types, UnaryOp};
+use crate::base::wide_int::WideInt;
 
 /// How a value's bits are read. `bool`, `char` and addresses are unsigned integers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,13 +16,33 @@ pub enum Number {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Integer {
-    /// In bits, from 1 to 64.
+    /// In bits, from 1 to 128.
     pub width: u8,
     pub signed: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DivisionByZero;
+
+/// What holds a value's bits. The arithmetic is written once, on `u128`, and is faster where it is known to need less.
+pub trait Bits: Copy + Into<u128> {
+    const WIDTH: u8;
+    fn truncated(bits: u128) -> Self;
+}
+
+impl Bits for u64 {
+    const WIDTH: u8 = 64;
+    fn truncated(bits: u128) -> u64 {
+        bits as u64
+    }
+}
+
+impl Bits for u128 {
+    const WIDTH: u8 = 128;
+    fn truncated(bits: u128) -> u128 {
+        bits
+    }
+}
 
 impl Number {
     /// How the bits of a scalar type are read.
@@ -38,33 +59,39 @@ impl Number {
         }
     }
 
-    pub fn unary(self, operator: UnaryOp, bits: u64) -> u64 {
-        match self {
-            Number::Integer(integer) => integer.unary(operator, bits),
+    pub fn unary<B: Bits>(self, operator: UnaryOp, bits: B) -> B {
+        B::truncated(match self {
+            Number::Integer(integer) => integer.unary(operator, bits.into()),
             // Negation is all that floats have.
-            Number::Float => bits ^ (1 << 31),
-            Number::Double => bits ^ (1 << 63),
-        }
+            Number::Float => bits.into() ^ (1 << 31),
+            Number::Double => bits.into() ^ (1 << 63),
+        })
     }
 
     #[inline]
-    pub fn binary(self, operator: BinaryOp, left: u64, right: u64) -> Result<u64, DivisionByZero> {
+    pub fn binary<B: Bits>(self, operator: BinaryOp, left: B, right: B) -> Result<B, DivisionByZero> {
         match self {
             Number::Integer(integer) => integer.binary(operator, left, right),
-            _ => Ok(self.float_binary(operator, self.widen(left), self.widen(right))),
+            _ => Ok(B::truncated(self.float_binary(operator, self.widen(left), self.widen(right)).into())),
         }
     }
 
-    pub fn convert(self, bits: u64, to: Number) -> u64 {
-        match (self, to) {
-            (Number::Integer(from), Number::Integer(to)) => to.wrap(from.value(bits) as u64),
+    pub fn convert<B: Bits>(self, bits: B, to: Number) -> B {
+        B::truncated(match (self, to) {
+            (Number::Integer(from), Number::Integer(to)) => to.wrap(from.extend(bits)),
             // Going through a `double` would round twice.
-            (Number::Integer(from), Number::Float) => (from.value(bits) as f32).to_bits().into(),
-            (Number::Integer(from), Number::Double) => (from.value(bits) as f64).to_bits(),
-            (_, Number::Integer(to)) => to.wrap((self.widen(bits) as i128).clamp(to.min(), to.max()) as u64),
-            _ if self == to => bits,
-            _ => to.narrow(self.widen(bits)),
-        }
+            (Number::Integer(from), Number::Float) if from.signed => {
+                (from.sign_extend(bits) as f32).to_bits().into()
+            }
+            (Number::Integer(from), Number::Double) if from.signed => {
+                (from.sign_extend(bits) as f64).to_bits().into()
+            }
+            (Number::Integer(_), Number::Float) => (bits.into() as f32).to_bits().into(),
+            (Number::Integer(_), Number::Double) => (bits.into() as f64).to_bits().into(),
+            (_, Number::Integer(to)) => to.saturate(self.widen(bits)),
+            _ if self == to => bits.into(),
+            _ => to.narrow(self.widen(bits)).into(),
+        })
     }
 
     /// The bits of the nearest value of this floating-point type.
@@ -72,7 +99,8 @@ impl Number {
         if self == Number::Float { (value as f32).to_bits().into() } else { value.to_bits() }
     }
 
-    fn widen(self, bits: u64) -> f64 {
+    fn widen(self, bits: impl Bits) -> f64 {
+        let bits = bits.into() as u64;
         if self == Number::Float { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }
     }
 
@@ -95,56 +123,98 @@ impl Number {
     }
 }
 
+impl BinaryOp {
+    /// Whether it gives a `bool`, rather than a value of its first operand's type.
+    pub fn is_test(self) -> bool {
+        use BinaryOp::*;
+        matches!(
+            self,
+            AddOverflows
+                | SubtractOverflows
+                | MultiplyOverflows
+                | Equal
+                | NotEqual
+                | Less
+                | LessOrEqual
+                | Greater
+                | GreaterOrEqual
+        )
+    }
+}
+
 impl Integer {
     pub const fn unsigned(width: u8) -> Integer {
         Integer { width, signed: false }
     }
 
-    pub fn wrap(self, bits: u64) -> u64 {
-        bits & (u64::MAX >> (64 - self.width))
+    #[inline]
+    pub fn wrap<B: Bits>(self, bits: B) -> B {
+        B::truncated(bits.into() & (u128::MAX >> self.unused::<B>()))
     }
 
     /// The bits as two's complement, whether or not the type is signed.
-    pub fn sign_extend(self, bits: u64) -> i64 {
-        let unused = 64 - self.width;
-        (bits << unused) as i64 >> unused
+    #[inline]
+    pub fn sign_extend<B: Bits>(self, bits: B) -> i128 {
+        (bits.into() << self.unused::<B>()) as i128 >> self.unused::<B>()
     }
 
-    pub fn value(self, bits: u64) -> i128 {
-        if self.signed { self.sign_extend(bits).into() } else { bits.into() }
+    /// The bits of the same value in a type of 128.
+    pub fn extend(self, bits: impl Bits) -> u128 {
+        if self.signed { self.sign_extend(bits) as u128 } else { bits.into() }
     }
 
-    pub fn holds(self, value: i128) -> bool {
-        (self.min()..=self.max()).contains(&value)
+    pub fn value(self, bits: impl Bits) -> WideInt {
+        if self.signed { self.sign_extend(bits).into() } else { WideInt::unsigned(bits.into()) }
+    }
+
+    pub fn holds(self, value: impl Into<WideInt>) -> bool {
+        let value = value.into();
+        self.truncate(value) == value
     }
 
     /// What converting any integer to this type gives.
-    pub fn truncate(self, value: i128) -> i128 {
-        self.value(self.wrap(value as u64))
+    pub fn truncate(self, value: WideInt) -> WideInt {
+        self.value(self.wrap(value.bits()))
     }
 
     /// Whether the operator's result differs from the exact one.
-    pub fn overflows(self, operator: BinaryOp, left: u64, right: u64) -> bool {
-        let right = match operator {
-            BinaryOp::Add | BinaryOp::Subtract | BinaryOp::Multiply => self.value(right),
-            BinaryOp::Divide if right != 0 => self.value(right),
-            // The count is a `word`.
-            BinaryOp::ShiftLeft => right.into(),
+    pub fn overflows<B: Bits>(self, operator: BinaryOp, left: B, right: B) -> bool {
+        let (a, b) = (self.extend(left), self.extend(right));
+        let signed = |apply: fn(i128, i128) -> Option<i128>| apply(a as i128, b as i128).map(|it| it as u128);
+        let exact = match (operator, self.signed) {
+            (BinaryOp::Add, true) => signed(i128::checked_add),
+            (BinaryOp::Add, false) => a.checked_add(b),
+            (BinaryOp::Subtract, true) => signed(i128::checked_sub),
+            (BinaryOp::Subtract, false) => a.checked_sub(b),
+            (BinaryOp::Multiply, true) => signed(i128::checked_mul),
+            (BinaryOp::Multiply, false) => a.checked_mul(b),
+            (BinaryOp::Divide, true) if b != 0 => signed(i128::checked_div),
+            (BinaryOp::ShiftLeft, _) if a != 0 => {
+                let shift = |operator, bits| self.binary(operator, bits, right);
+                let back = shift(operator, left).and_then(|shifted| shift(BinaryOp::ShiftRight, shifted));
+                return back.map(B::into) != Ok(left.into());
+            }
             _ => return false,
         };
-        !exact(operator, self.value(left), right).is_some_and(|result| self.holds(result))
+        exact.is_none_or(|exact| self.extend(self.wrap(exact)) != exact)
     }
 
-    fn min(self) -> i128 {
-        if self.signed { -(1 << (self.width - 1)) } else { 0 }
+    /// How many of 128 bits lie above the type's.
+    #[inline]
+    fn unused<B: Bits>(self) -> u8 {
+        128 - self.width.clamp(1, B::WIDTH)
     }
 
-    fn max(self) -> i128 {
-        self.min() + (1 << self.width) - 1
+    fn saturate(self, value: f64) -> u128 {
+        let unused = self.unused::<u128>();
+        match self.signed {
+            true => self.wrap((value as i128).clamp(i128::MIN >> unused, i128::MAX >> unused) as u128),
+            false => (value as u128).min(u128::MAX >> unused),
+        }
     }
 
-    fn unary(self, operator: UnaryOp, bits: u64) -> u64 {
-        let unused = u32::from(64 - self.width);
+    fn unary(self, operator: UnaryOp, bits: u128) -> u128 {
+        let unused = u32::from(self.unused::<u128>());
         match operator {
             UnaryOp::Negate => self.wrap(bits.wrapping_neg()),
             UnaryOp::Not => self.wrap(!bits),
@@ -156,37 +226,40 @@ impl Integer {
     }
 
     #[inline]
-    fn binary(self, operator: BinaryOp, left: u64, right: u64) -> Result<u64, DivisionByZero> {
-        let width = u64::from(self.width);
-        let signed = |bits| self.sign_extend(bits);
-        let rotate_left = |by: u64| if by == 0 { left } else { (left << by) | (left >> (width - by)) };
-        Ok(self.wrap(match operator {
+    fn binary<B: Bits>(self, operator: BinaryOp, a: B, b: B) -> Result<B, DivisionByZero> {
+        let (left, right, width): (u128, u128, u128) = (a.into(), b.into(), self.width.into());
+        let signed = |bits: B| self.sign_extend(bits);
+        let rotate_left = |by: u128| if by == 0 { left } else { (left << by) | (left >> (width - by)) };
+        Ok(self.wrap(B::truncated(match operator {
             BinaryOp::Add => left.wrapping_add(right),
             BinaryOp::Subtract => left.wrapping_sub(right),
             BinaryOp::Multiply => left.wrapping_mul(right),
             BinaryOp::Divide | BinaryOp::Remainder if right == 0 => return Err(DivisionByZero),
-            BinaryOp::Divide if self.signed => signed(left).wrapping_div(signed(right)) as u64,
+            BinaryOp::Divide if self.signed => signed(a).wrapping_div(signed(b)) as u128,
             BinaryOp::Divide => left / right,
-            BinaryOp::Remainder if self.signed => signed(left).wrapping_rem(signed(right)) as u64,
+            BinaryOp::Remainder if self.signed => signed(a).wrapping_rem(signed(b)) as u128,
             BinaryOp::Remainder => left % right,
             BinaryOp::And => left & right,
             BinaryOp::Or => left | right,
             BinaryOp::Xor => left ^ right,
-            BinaryOp::ShiftRight if self.signed => (signed(left) >> right.min(63)) as u64,
+            BinaryOp::ShiftRight if self.signed => (signed(a) >> right.min(127)) as u128,
             BinaryOp::ShiftLeft | BinaryOp::ShiftRight if right >= width => 0,
             BinaryOp::ShiftLeft => left << right,
             BinaryOp::ShiftRight => left >> right,
             BinaryOp::RotateLeft => rotate_left(right % width),
             BinaryOp::RotateRight => rotate_left((width - right % width) % width),
-            BinaryOp::AddOverflows => self.overflows(BinaryOp::Add, left, right).into(),
-            BinaryOp::SubtractOverflows => self.overflows(BinaryOp::Subtract, left, right).into(),
-            BinaryOp::MultiplyOverflows => self.overflows(BinaryOp::Multiply, left, right).into(),
+            BinaryOp::AddOverflows => self.overflows(BinaryOp::Add, a, b).into(),
+            BinaryOp::SubtractOverflows => self.overflows(BinaryOp::Subtract, a, b).into(),
+            BinaryOp::MultiplyOverflows => self.overflows(BinaryOp::Multiply, a, b).into(),
             BinaryOp::Equal => (left == right).into(),
             BinaryOp::NotEqual => (left != right).into(),
             BinaryOp::Less | BinaryOp::LessOrEqual | BinaryOp::Greater | BinaryOp::GreaterOrEqual => {
-                compare(operator, self.value(left), self.value(right)).into()
+                match self.signed {
+                    true => compare(operator, signed(a), signed(b)).into(),
+                    false => compare(operator, left, right).into(),
+                }
             }
-        }))
+        })))
     }
 }
 

@@ -407,7 +407,7 @@ pub enum TerminatorKind {
         then: BlockId,
         otherwise: BlockId,
     },
-    /// On an integer or `char`.
+    /// On a `char`, or an integer of at most 64 bits.
     Switch {
         value: Operand,
         cases: Vec<(i128, BlockId)>,
@@ -519,7 +519,7 @@ impl From<GlobalId> for Place {
 
 impl Value {
     pub fn int(value: i128) -> Value {
-        Value::Int(WideInt::new(value).expect("a constant is within its type's range"))
+        Value::Int(value.into())
     }
 
     /// The elements of a static string or vector.
@@ -562,9 +562,18 @@ impl Operand {
         Operand::constant(ty, Value::int(value))
     }
 
+    pub fn wide_int(ty: Ty, value: WideInt) -> Operand {
+        Operand::constant(ty, Value::Int(value))
+    }
+
+    /// `None` also for a `uint128` that is beyond `int128`.
     pub fn as_int(&self) -> Option<i128> {
+        self.as_wide_int()?.to_i128()
+    }
+
+    pub fn as_wide_int(&self) -> Option<WideInt> {
         match *self {
-            Operand::Constant(Constant { value: Value::Int(value), .. }) => Some(value.get()),
+            Operand::Constant(Constant { value: Value::Int(value), .. }) => Some(value),
             _ => None,
         }
     }

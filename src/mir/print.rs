@@ -193,7 +193,7 @@ fn operand(operand: &Operand) -> String {
 
 fn constant(value: &Constant) -> String {
     match &value.value {
-        Value::Int(value) => value.get().to_string(),
+        Value::Int(value) => value.to_string(),
         Value::Float(bits) => format!("{:?}", f64::from_bits(*bits)),
         Value::Zero => "zero".into(),
         Value::Undefined => "undefined".into(),

@@ -229,6 +229,10 @@ impl Types {
         self.adt(ty).is_some_and(|adt| adt.container() == Some(hir::Container::Slots))
     }
 
+    pub fn is_128_bit(&self, ty: Ty) -> bool {
+        matches!(self.kind(ty), TyKind::Int(int) if int.is_128_bit())
+    }
+
     pub fn is_borrow(&self, ty: Ty) -> bool {
         matches!(self.kind(ty), TyKind::Ref(_) | TyKind::Slice(_))
     }

@@ -140,6 +140,7 @@ static RULES: &[AttributeRule] = {
         general("switches_tasks", &[Function]),
         general("synchronises", &[Function]),
         general("after_main", &[Function]),
+        general("blames_caller", &[Function]),
         general("collection", &[Struct]),
         general("slots", &[Struct]),
         general("lang(\"name\")", &[Function, Global, Struct, Union, Trait]),
@@ -162,6 +163,7 @@ const LIBRARY_ONLY: &[&str] = &[
     "fresh_memory",
     "synchronises",
     "after_main",
+    "blames_caller",
     "collection",
     "slots",
     "prepares",
@@ -212,6 +214,7 @@ impl Resolver<'_> {
                 }
                 "switches_tasks" => into.switches_tasks = true,
                 "synchronises" => into.synchronises = true,
+                "blames_caller" => into.blames_caller = true,
                 "after_main" => into.after_main = true,
                 "interrupt" => into.interrupt = self.interrupt(attribute),
                 word @ ("inline" | "noinline") => {
@@ -362,6 +365,9 @@ impl Resolver<'_> {
         let path = self.or_malformed(attribute, path)?;
         let item = self.type_path(&path, "type");
         match self.head_of(item) {
+            Some(TypeHead::Int(int)) if int.is_128_bit() => {
+                self.error(codes::LAYOUT_ATTRIBUTE, attribute.span, "a tag has at most 64 bits")
+            }
             Some(TypeHead::Int(int)) => return Some(int),
             _ if item == super::scope::TypeItem::Error => {}
             _ => self.error(codes::LAYOUT_ATTRIBUTE, attribute.span, "a tag must have an integer type"),

@@ -95,7 +95,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// A signed type shows a negative size for what it is. Only 64 bits of a tag or a field need more room.
+    /// A signed type shows a negative size for what it is. Only a tag or a field of 64 bits or more needs more room.
     fn default_type(&self, slot: NumberSlot) -> IntType {
         let NumberSlot::OfType(adt, slot) = slot else { return IntType::Int64 };
         let adt = &self.program.adts[adt];
@@ -106,7 +106,9 @@ impl Resolver<'_> {
             }
             _ => None,
         };
-        declared.filter(|int| matches!(int, IntType::Uint64 | IntType::Word)).unwrap_or(IntType::Int64)
+        declared
+            .filter(|int| matches!(int, IntType::Uint64 | IntType::Word) || int.is_128_bit())
+            .unwrap_or(IntType::Int64)
     }
 
     fn read_number(&mut self, written: &ast::Expr, slot: NumberSlot) -> WrittenNumber {

@@ -5,9 +5,10 @@
 use super::codes;
 use crate::base::diagnostics::{Code, Diagnostic, Fallible};
 use crate::base::source::Span;
+use crate::base::wide_int::WideRange;
 use crate::hir::{
-    Adt, ConstantId, DefinitionSlot, Field, FieldRole, FieldSlot, IntRange, IntType, NumberSlot, Program,
-    Type, TypeHead, TypeKind, TypeSlot,
+    Adt, ConstantId, DefinitionSlot, Field, FieldRole, FieldSlot, IntType, NumberSlot, Program, Type,
+    TypeHead, TypeKind, TypeSlot,
 };
 use index_vec::IndexVec;
 
@@ -137,10 +138,10 @@ fn check_fixed_value(field: &Field, word_size: u64) -> Fallible<()> {
         return Ok(());
     };
     let range = match (unqualified(&field.ty), field.info.width) {
-        (TypeKind::Named(TypeHead::Int(int), _), Some(width)) => IntRange::of_width(width, int.is_signed()),
+        (TypeKind::Named(TypeHead::Int(int), _), Some(width)) => WideRange::of_width(width, int.is_signed()),
         (TypeKind::Named(TypeHead::Int(int), _), None) => int.range(word_size),
-        (TypeKind::Named(TypeHead::Bool, _), _) => IntRange { min: 0, max: 1 },
-        (TypeKind::Named(TypeHead::Char, _), _) => IntRange { min: 0, max: u32::from(char::MAX).into() },
+        (TypeKind::Named(TypeHead::Bool, _), _) => WideRange::between(0, 1),
+        (TypeKind::Named(TypeHead::Char, _), _) => WideRange::between(0, char::MAX as i128),
         (TypeKind::Error, _) => return Ok(()),
         _ => {
             let message = "a field with a fixed value must be an integer, a `bool` or a `char`";
@@ -150,7 +151,7 @@ fn check_fixed_value(field: &Field, word_size: u64) -> Fallible<()> {
     if range.contains(value) {
         return Ok(());
     }
-    let IntRange { min, max } = range;
+    let WideRange { min, max } = range;
     refuse(codes::LITERAL, span, format!("{value} doesn't fit this field, which holds {min} to {max}"))
 }
 

@@ -257,6 +257,8 @@ fn bitc_spelling(name: &str) -> Option<&'static str> {
         "i16" | "int16_t" | "short" => "int16",
         "i32" | "int32_t" | "int" => "int32",
         "i64" | "int64_t" | "long" => "int64",
+        "u128" | "__uint128_t" => "uint128",
+        "i128" | "__int128" | "__int128_t" => "int128",
         "usize" | "size_t" | "uintptr_t" => "word",
         "f32" => "float",
         "f64" => "double",

@@ -1,8 +1,10 @@
 //! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
-//! the checks, `lower` after them, and `call_addressed_copies`, `share_fault_reports`, `split_handlers` and `prune`
+//! the checks, `lower` after them, and `call_addressed_copies`, `pass_caller_lines`,
+//! `share_fault_reports`, `split_handlers` and `prune`
 //! once the initialisers have run.
 
 mod builder;
+mod caller_lines;
 mod cleanup;
 pub mod codes;
 mod fault_reports;
@@ -19,6 +21,7 @@ mod specialise;
 #[cfg(test)]
 mod tests;
 
+pub use caller_lines::pass_caller_lines;
 pub use fault_reports::share_fault_reports;
 pub use handlers::split_handlers;
 pub use initialisers::keep_only_initialisers;

@@ -9,6 +9,7 @@ use super::field_lengths::{FieldKey, FieldLengths, slice_field};
 use super::intervals::{ANYTHING, TRUTHS};
 use super::summaries::{Summaries, Summary, disturbs_memory};
 use super::values::{Content, FieldStep, Member, Term, Val, Values};
+use super::wide::{is_wide, limits_of_width};
 use crate::analysis::memory::{Access, BodyModel, PlaceStep, PointerKind, TypedPlace};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
@@ -180,7 +181,7 @@ impl<'a> SymbolicExecutor<'a> {
             Operand::Copy(place) => self.read(frame, place),
             Operand::Move(local) => self.read(frame, &(*local).into()),
             Operand::Constant(Constant { ty, value }) => match value {
-                Value::Int(value) => self.values.constant(value.get()),
+                Value::Int(value) => self.values.literal(*value),
                 Value::Zero if self.limits(*ty) != ANYTHING => self.values.constant(0),
                 Value::String(text) => {
                     let length = self.values.constant(text.len() as i128);
@@ -208,7 +209,7 @@ impl<'a> SymbolicExecutor<'a> {
         match self.program.types.kind(ty) {
             TyKind::Bool => TRUTHS,
             TyKind::Char => IntRange::of_width(32, false),
-            TyKind::Int(int) => int.range(self.program.types.word_size),
+            TyKind::Int(int) => limits_of_width(int.bits(self.program.types.word_size), int.is_signed()),
             _ => ANYTHING,
         }
     }
@@ -229,15 +230,25 @@ impl<'a> SymbolicExecutor<'a> {
             Rvalue::Duplicate(place) => self.read(frame, place),
             Rvalue::Unary(operation, operand) if is_integral => {
                 let operand = self.operand(frame, operand);
-                self.values.unary(*operation, operand, operand_limits)
+                match is_wide(operand_limits) {
+                    true => self.values.wide_unary(*operation, operand, operand_limits),
+                    false => self.values.unary(*operation, operand, operand_limits),
+                }
             }
             Rvalue::Binary(operation, left, right) if is_integral => {
                 let (left, right) = (self.operand(frame, left), self.operand(frame, right));
-                self.values.binary(*operation, left, right, operand_limits)
+                match is_wide(operand_limits) {
+                    true => self.values.wide_binary(*operation, left, right, operand_limits),
+                    false => self.values.binary(*operation, left, right, operand_limits),
+                }
             }
             Rvalue::Convert(operand) if is_integral && ty != Types::BOOL => {
                 let operand = self.operand(frame, operand);
-                self.values.converted(operand, limits)
+                if is_wide(limits) {
+                    self.values.widened(operand, limits)
+                } else {
+                    self.values.converted(operand, limits)
+                }
             }
             Rvalue::Aggregate { variant, fields } => {
                 let fields = Vec::from_iter(fields.iter().map(|field| self.operand(frame, field)));
@@ -413,7 +424,7 @@ impl<'a> SymbolicExecutor<'a> {
             && let Field { ty, info } = adt.variants[variant as usize].fields[field as usize]
             && let (TyKind::Int(int), Some(width @ 1..)) = (types.kind(ty), info.width)
         {
-            return IntRange::of_width(width, int.is_signed());
+            return limits_of_width(width, int.is_signed());
         }
         self.limits(types.projected(whole, projection))
     }

@@ -3,8 +3,8 @@
 use crate::mir::{BinaryOp, IntRange};
 
 pub const TRUTHS: IntRange = IntRange { min: 0, max: 1 };
-/// Holds every integer of every type, and stands in as the range of what isn't an integer.
-pub const ANYTHING: IntRange = IntRange { min: i64::MIN as i128, max: u64::MAX as i128 };
+/// Holds every integer that is followed, the stand-ins of `wide` included. It is also the range of what isn't an integer.
+pub const ANYTHING: IntRange = IntRange { min: -(1 << 71), max: 1 << 71 };
 
 pub fn exactly(value: i128) -> IntRange {
     IntRange { min: value, max: value }
@@ -33,7 +33,8 @@ pub fn of_binary(operation: BinaryOp, left: IntRange, right: IntRange, limits: I
     unwrapped(operation, left, right).filter(|&exact| is_within(exact, limits)).unwrap_or(limits)
 }
 
-fn unwrapped(operation: BinaryOp, left: IntRange, right: IntRange) -> Option<IntRange> {
+/// The operands have at most 64 bits, unless they are only compared.
+pub fn unwrapped(operation: BinaryOp, left: IntRange, right: IntRange) -> Option<IntRange> {
     let corners = |apply: fn(i128, i128) -> Option<i128>, right: IntRange| {
         let corner = |left, right| apply(left, right).map(exactly);
         let edge = |left| Some(hull(corner(left, right.min)?, corner(left, right.max)?));

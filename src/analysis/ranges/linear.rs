@@ -10,7 +10,7 @@ pub struct Linear {
     pub constant: i128,
 }
 
-/// With values of at most 64 bits, these limits keep every sum within an `i128`.
+/// With values of at most 72 bits, these limits keep every sum within an `i128`.
 const MOST_TERMS: usize = 6;
 const LARGEST_COEFFICIENT: u128 = 1 << 40;
 const LARGEST_CONSTANT: u128 = 1 << 110;

@@ -32,6 +32,7 @@ mod prove;
 mod summaries;
 mod values;
 mod walk;
+mod wide;
 
 pub use explain::Explanation;
 

@@ -46,7 +46,8 @@ fn parameter(machine: &Machine, value: &CValue, free: &mut FreeRegisters) -> Pas
     if let Some(passing) = value.as_scalar(extension) {
         let is_float = machine.fpu && matches!(value.shape, CShape::Float);
         let left = if is_float { &mut free.vector } else { &mut free.integer };
-        *left = left.saturating_sub(1);
+        // A 128-bit integer takes two registers, or else goes on the stack and leaves the last for a later value.
+        *left = left.checked_sub(value.size.div_ceil(8) as usize).unwrap_or(*left);
         return passing;
     }
     if let Some(pieces) = pieces(machine, value) {

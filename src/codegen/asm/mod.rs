@@ -15,6 +15,7 @@ use super::codes;
 use crate::arch::{Machine, PartModifier, Register, RegisterKind};
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::source::Symbol;
+use crate::base::wide_int::WideInt;
 use crate::mir::AsmSpec;
 use template::Segment;
 
@@ -47,7 +48,7 @@ pub struct Carrier {
 }
 
 pub enum NakedInput {
-    Integer(i128),
+    Integer(WideInt),
     Symbol,
 }
 

@@ -72,7 +72,7 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         self.mark_outermost_frame()?;
         let mut symbols = Vec::new();
         let mut stand_in = |input: &Operand| match *input {
-            Operand::Constant(Constant { value: Value::Int(value), .. }) => NakedInput::Integer(value.get()),
+            Operand::Constant(Constant { value: Value::Int(value), .. }) => NakedInput::Integer(value),
             Operand::Constant(Constant { value: Value::Address(item), .. }) => {
                 symbols.push(self.unit.address(item).into());
                 NakedInput::Symbol
@@ -135,6 +135,12 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
                 return Err(Diagnostic::error(codes::ASM_OPERAND, spec.span, message).note(note).into());
             }
         };
+        if layouts.size(ty) > 8 {
+            let message =
+                format!("`{name}` has the type `{}`, which is too wide for a register", types.name(ty));
+            let error = Diagnostic::error(codes::ASM_OPERAND, spec.span, message);
+            return Err(error.help("give each half an operand of its own").into());
+        }
         Ok(OperandType { name: types.name(ty), size: layouts.size(ty), is_float, known: None })
     }
 

@@ -314,7 +314,7 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
                 _ => shapes.pointer().get_undef().into(),
             },
             (Shape::Scalar(BasicTypeEnum::IntType(ty)), Value::Int(value)) => {
-                constant(ty, value.get()).into()
+                constant(ty, value.bits() as i128).into()
             }
             (Shape::Scalar(BasicTypeEnum::FloatType(ty)), Value::Float(bits)) => {
                 ty.const_float(f64::from_bits(*bits)).into()

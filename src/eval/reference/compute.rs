@@ -71,8 +71,8 @@ impl Interpreter<'_> {
                 self.expect_type(type_of(operand), ty)?;
                 self.operand(frame, operand)?
             }
-            Rvalue::Unary(operator, operand) => StoredValue::Scalar(
-                Number::of(types, ty).unary(*operator, self.operand(frame, operand)?.bits()?),
+            Rvalue::Unary(operator, operand) => StoredValue::number(
+                Number::of(types, ty).unary(*operator, self.operand(frame, operand)?.wide_bits()?),
             ),
             Rvalue::Binary(operator, left, right) => {
                 let (a, b) = (self.operand(frame, left)?, self.operand(frame, right)?);
@@ -80,9 +80,9 @@ impl Interpreter<'_> {
             }
             Rvalue::Convert(operand) => match (self.operand(frame, operand)?, type_of(operand)) {
                 (value, from) if from == ty => value,
-                (value, from) => {
-                    StoredValue::Scalar(Number::of(types, from).convert(value.bits()?, Number::of(types, ty)))
-                }
+                (value, from) => StoredValue::number(
+                    Number::of(types, from).convert(value.wide_bits()?, Number::of(types, ty)),
+                ),
             },
             Rvalue::Transmute(operand) => match (self.operand(frame, operand)?, types.kind(ty)) {
                 (
@@ -216,7 +216,7 @@ impl Interpreter<'_> {
         left: StoredValue,
         right: StoredValue,
     ) -> StepResult<StoredValue> {
-        let apply = |left, right| {
+        let apply = |left: u128, right: u128| {
             Number::of(&self.program.types, ty)
                 .binary(operator, left, right)
                 .or(Err(Violation::DivisionByZero))
@@ -228,11 +228,14 @@ impl Interpreter<'_> {
             let is_same = (first.cell, &first.path) == (second.cell, &second.path);
             return Ok(StoredValue::Scalar((is_same == (operator == BinaryOp::Equal)).into()));
         }
+        if let (Some(first), Some(second)) = (left.object(), right.object()) {
+            return Ok(StoredValue::Scalar((first == second).into()));
+        }
         Ok(match (left, operator) {
             (StoredValue::Address(start, offset), BinaryOp::Add | BinaryOp::Subtract) => {
-                StoredValue::Address(start, apply(offset, right.bits()?)?)
+                StoredValue::Address(start, apply(offset.into(), right.wide_bits()?)? as u64)
             }
-            (left, _) => StoredValue::Scalar(apply(left.bits()?, right.bits()?)?),
+            (left, _) => StoredValue::number(apply(left.wide_bits()?, right.wide_bits()?)?),
         })
     }
 

@@ -50,8 +50,8 @@ impl Interpreter<'_> {
 
     fn encode_at(&self, bytes: &mut [u8], at: Extent, value: &StoredValue, ty: Ty) -> StepResult {
         let (variant, parts) = match value {
-            StoredValue::Scalar(bits) => {
-                at.write(bytes, *bits);
+            StoredValue::Scalar(_) | StoredValue::Wide(_) => {
+                at.write(bytes, value.wide_bits()?);
                 return Ok(());
             }
             StoredValue::Parts(variant, parts) if *variant != NO_VARIANT => (*variant, parts),
@@ -62,7 +62,9 @@ impl Interpreter<'_> {
         }
         if self.program.types.adt(ty).is_some() {
             let marks = &self.layouts.variants(ty).marks[variant as usize];
-            marks.iter().for_each(|mark| self.extent(at.start, mark.site, ty).write(bytes, mark.pattern));
+            marks
+                .iter()
+                .for_each(|mark| self.extent(at.start, mark.site, ty).write(bytes, mark.pattern.into()));
         }
         Ok(())
     }
@@ -73,8 +75,9 @@ impl Interpreter<'_> {
             TyKind::Array(..) => 0,
             TyKind::Adt(_) => {
                 let variants = self.layouts.variants(ty);
-                let is_set =
-                    |mark: &VariantMark| self.extent(at.start, mark.site, ty).read(bytes) == mark.pattern;
+                let is_set = |mark: &VariantMark| {
+                    self.extent(at.start, mark.site, ty).read(bytes) == mark.pattern.into()
+                };
                 let mut marked = (0..).zip(&variants.marks).filter(|(id, _)| variants.fallback != Some(*id));
                 let found = marked.find(|(_, marks)| marks.iter().all(is_set)).map(|(id, _)| id);
                 let Some(variant) = found.or(variants.fallback) else {
@@ -86,7 +89,7 @@ impl Interpreter<'_> {
                 return Err(Violation::Unsupported("a reference made of bytes").into());
             }
             TyKind::Bool => return Ok(StoredValue::Scalar((at.read(bytes) != 0).into())),
-            _ => return Ok(StoredValue::Scalar(at.read(bytes))),
+            _ => return Ok(StoredValue::number(at.read(bytes))),
         };
         let mut parts = Vec::new();
         for (index, (extent, part)) in self.parts(at, ty, variant).into_iter().enumerate() {
@@ -124,20 +127,20 @@ impl Interpreter<'_> {
 }
 
 impl Extent {
-    fn read(self, bytes: &[u8]) -> u64 {
-        let bit = |at: u64| bytes.get(at as usize / 8).map_or(0, |&byte| u64::from(byte >> (at % 8) & 1));
+    fn read(self, bytes: &[u8]) -> u128 {
+        let bit = |at: u64| bytes.get(at as usize / 8).map_or(0, |&byte| u128::from(byte >> (at % 8) & 1));
         self.ordered((0..self.width).map(|index| bit(self.start + index) << index).sum())
     }
 
     /// Into bits that are zero, or already the same.
-    fn write(self, bytes: &mut [u8], value: u64) {
+    fn write(self, bytes: &mut [u8], value: u128) {
         let value = self.ordered(value);
         for (index, at) in (0..self.width).zip(self.start..) {
             bytes[at as usize / 8] |= ((value >> index & 1) as u8) << (at % 8);
         }
     }
 
-    fn ordered(self, value: u64) -> u64 {
-        if self.big_endian { value.swap_bytes() >> (64 - self.width) } else { value }
+    fn ordered(self, value: u128) -> u128 {
+        if self.big_endian { value.swap_bytes() >> (128 - self.width) } else { value }
     }
 }

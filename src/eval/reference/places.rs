@@ -186,7 +186,7 @@ impl Interpreter<'_> {
     pub(super) fn constant(&mut self, constant: &Constant) -> StepResult<StoredValue> {
         let (ty, types) = (constant.ty, &self.program.types);
         let object = match constant.value {
-            mir::Value::Int(value) => return Ok(integer(types, ty, value.get())),
+            mir::Value::Int(value) => return Ok(integer(types, ty, value.bits() as i128)),
             mir::Value::Float(bits) => {
                 return Ok(StoredValue::Scalar(Number::of(types, ty).narrow(f64::from_bits(bits))));
             }
@@ -247,10 +247,10 @@ pub fn fields(types: &Types, ty: Ty, variant: u32) -> &[Field] {
 
 /// What a field holds once it is given a value: a bitfield truncates it.
 pub fn fitted(types: &Types, field: &Field, value: StoredValue) -> StoredValue {
-    match (&value, field.info.width, types.kind(field.ty)) {
-        (&StoredValue::Scalar(bits), Some(width @ 1..), TyKind::Int(int)) => {
+    match (field.info.width.map(|width| (width, value.wide_bits())), types.kind(field.ty)) {
+        (Some((width @ 1.., Ok(bits))), TyKind::Int(int)) => {
             let narrow = Integer { width: width as u8, signed: int.is_signed() };
-            integer(types, field.ty, narrow.value(narrow.wrap(bits)))
+            integer(types, field.ty, narrow.extend(narrow.wrap(bits)) as i128)
         }
         _ => value,
     }

@@ -12,6 +12,8 @@ pub enum StoredValue {
     Undefined,
     /// The bits of a number, `bool`, `char` or `()`, zero above its width. Also a failed allocation.
     Scalar(u64),
+    /// The same, for bits that are too many for a `Scalar`.
+    Wide(u128),
     /// A variant and its fields, or 0 and the elements of an array or vector.
     Parts(u32, Vec<StoredValue>),
     /// A box, vector or string.
@@ -94,6 +96,14 @@ impl StoredValue {
             StoredValue::Address(..) => Err(Violation::Unsupported("the number of an address").into()),
             ref other => Err(other.mistaken_for("a number")),
         }
+    }
+
+    pub fn number(bits: u128) -> StoredValue {
+        u64::try_from(bits).map_or(StoredValue::Wide(bits), StoredValue::Scalar)
+    }
+
+    pub fn wide_bits(&self) -> StepResult<u128> {
+        if let StoredValue::Wide(bits) = *self { Ok(bits) } else { self.bits().map(u128::from) }
     }
 
     /// The object that this keeps alive.
@@ -204,7 +214,7 @@ impl Store {
 
 pub fn integer(types: &Types, ty: Ty, value: i128) -> StoredValue {
     match Number::of(types, ty) {
-        Number::Integer(integer) => StoredValue::Scalar(integer.wrap(value as u64)),
+        Number::Integer(integer) => StoredValue::number(integer.wrap(value as u128)),
         _ => unreachable!("`{}` is no integer", types.name(ty)),
     }
 }

@@ -7,6 +7,7 @@ mod control;
 mod frame;
 mod place;
 mod statement;
+mod wide;
 
 use super::code::{CompiledBody, FrameRegister, FrameSlot, Instruction, InstructionIndex, RegisterPassing};
 use super::constants::Constants;
@@ -123,6 +124,7 @@ impl Translator<'_, '_> {
         match (self.layouts.size(ty), self.program.types.kind(ty)) {
             (0, _) => RegisterPassing::Nothing,
             (size, TyKind::Array(..) | TyKind::Adt(_) | TyKind::Slice(_)) => RegisterPassing::Address(size),
+            (size @ 9.., _) => RegisterPassing::Address(size),
             (size, _) => RegisterPassing::Scalar(size),
         }
     }

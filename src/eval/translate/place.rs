@@ -5,9 +5,10 @@ use crate::eval::bits::Bits;
 use crate::eval::code::{Address, FrameRegister, Instruction, RegisterPassing};
 use crate::eval::failure::Outcome;
 use crate::eval::scalar::Scalar;
+use crate::eval::wide::WideOperation;
 use crate::layout::Site;
 use crate::mir::arithmetic::{Integer, Number};
-use crate::mir::{Item, Operand, Place, Projection, Root, Ty, TyKind, Types, UnaryOp, Value};
+use crate::mir::{Constant, Item, Operand, Place, Projection, Root, Ty, TyKind, Types, UnaryOp, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum ValueLocation {
@@ -116,6 +117,9 @@ impl Translator<'_, '_> {
             Operand::Constant(constant) if matches!(constant.value, Value::Zero | Value::Undefined) => {
                 (ValueLocation::Zeros, constant.ty)
             }
+            &Operand::Constant(Constant { ty, value: Value::Int(value) }) if self.is_wide(ty) => {
+                (self.wide_constant(value.bits()), ty)
+            }
             Operand::Constant(constant) => {
                 let value = self.constants.value(self.memory, constant)?;
                 (ValueLocation::Register(self.constant(value)), constant.ty)
@@ -176,6 +180,9 @@ impl Translator<'_, '_> {
             (Some(to), None) if from == ValueLocation::Zeros => self.emit(Instruction::Zero { to, size }),
             (None, Some(from)) if matches!(to, ValueLocation::Register(_)) => {
                 self.produce(to, to_type, |to| Instruction::Load { to, from, size })
+            }
+            _ if self.is_wide(to_type) => {
+                self.emit_wide((to, to_type), WideOperation::Move, &[(from, from_type)])
             }
             _ => {
                 let value = self.read(from, from_type);

@@ -6,6 +6,7 @@ use crate::eval::code::{Address, FrameRegister, Instruction};
 use crate::eval::constants::integer_bits;
 use crate::eval::failure::{EvaluationFailure, Outcome};
 use crate::eval::scalar::Scalar;
+use crate::eval::wide::WideOperation;
 use crate::layout::Site;
 use crate::mir::arithmetic::{Integer, Number};
 use crate::mir::{
@@ -39,6 +40,17 @@ impl Translator<'_, '_> {
             Rvalue::Use(ref operand) | Rvalue::Transmute(ref operand) => {
                 let from = self.operand(operand)?;
                 self.reinterpret((to, ty), from);
+            }
+            Rvalue::Unary(operator, ref operand) if self.is_wide(ty) => {
+                self.compute_wide((to, ty), WideOperation::Unary(operator, self.number(ty)), &[operand])?
+            }
+            Rvalue::Binary(operator, ref left, ref right) if self.is_wide(self.type_of(left)) => {
+                let operation = WideOperation::Binary(operator, self.number(self.type_of(left)));
+                self.compute_wide((to, ty), operation, &[left, right])?
+            }
+            Rvalue::Convert(ref operand) if self.is_wide(ty) || self.is_wide(self.type_of(operand)) => {
+                let operation = WideOperation::Convert(self.number(self.type_of(operand)), self.number(ty));
+                self.compute_wide((to, ty), operation, &[operand])?
             }
             Rvalue::Unary(operator, ref operand) => {
                 let (number, operand) = (self.number(ty), self.scalar(operand)?);

@@ -13,8 +13,18 @@ use crate::syntax::ast::{
 use crate::syntax::{self, ast};
 
 /// These say only how a definition is compiled.
-const PRIVATE_ATTRIBUTES: [&str; 9] =
-    ["inline", "noinline", "cold", "naked", "section", "lang", "intrinsic", "builtin", "lowers_privilege"];
+const PRIVATE_ATTRIBUTES: [&str; 10] = [
+    "inline",
+    "noinline",
+    "cold",
+    "naked",
+    "section",
+    "lang",
+    "intrinsic",
+    "builtin",
+    "blames_caller",
+    "lowers_privilege",
+];
 
 const PRIVATE_FIELDS: &str = "// private fields";
 

@@ -75,7 +75,7 @@ impl StoreWalk<'_, '_> {
                     self.is_array(base),
                 ) {
                     (&ExprKind::Literal(Literal::Int(position)), true) => {
-                        WriteStep::ElementAt(position.get())
+                        position.to_i128().map_or(WriteStep::Element, WriteStep::ElementAt)
                     }
                     _ => WriteStep::Element,
                 };

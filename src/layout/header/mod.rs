@@ -27,6 +27,20 @@ extern \"C\" {
 #endif
 ";
 
+/// On a 32-bit target, a C compiler may lack `__int128`. These structs are laid out and passed in the same way there.
+const WIDE_INTEGERS: &str = "#ifndef BITC_128_BIT_INTEGERS
+#define BITC_128_BIT_INTEGERS
+#ifdef __SIZEOF_INT128__
+__extension__ typedef __int128 bitc_int128;
+__extension__ typedef unsigned __int128 bitc_uint128;
+#else
+typedef struct __attribute__((aligned(16))) { uint64_t low; int64_t high; } bitc_int128;
+typedef struct __attribute__((aligned(16))) { uint64_t low; uint64_t high; } bitc_uint128;
+#endif
+#endif
+";
+const WIDE_NAMES: [&str; 2] = ["bitc_int128", "bitc_uint128"];
+
 const CLOSING: &str = "#ifdef __cplusplus
 }
 #endif
@@ -52,6 +66,7 @@ pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, name: &st
     let mut file = IdentifierScope::default();
     let symbols = functions.keys().chain(globals.keys());
     symbols.filter(|symbol| names::is_usable_symbol(symbol)).for_each(|symbol| file.reserve(symbol));
+    WIDE_NAMES.into_iter().for_each(|name| file.reserve(name));
     let mut definitions = HeaderDefinitions::new(CView { layouts, types: &program.types }, file);
     let guard = definitions.claim_macro(&format!("BITC {} H", name.to_uppercase()));
 
@@ -70,6 +85,7 @@ pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, name: &st
         format!("#ifndef {guard}\n#define {guard}\n"),
         OPENING.into(),
     ];
+    let after_opening = sections.len();
     sections.extend(definitions.sections());
     sections.push(
         globals.iter().map(|(symbol, global)| declare_global(&mut definitions, symbol, global)).collect(),
@@ -80,6 +96,9 @@ pub fn header(program: &Program, layouts: &Layouts, machine: &Machine, name: &st
             .map(|(symbol, function)| declare_function(&mut definitions, symbol, function))
             .collect(),
     );
+    if sections.iter().any(|section| WIDE_NAMES.iter().any(|name| section.contains(name))) {
+        sections.insert(after_opening, WIDE_INTEGERS.into());
+    }
     sections.push(CLOSING.into());
     sections.retain(|section| !section.is_empty());
     sections.join("\n")

@@ -162,8 +162,13 @@ impl<'a> HeaderDefinitions<'a> {
     /// A union's tags, or the position and mask of each field of a `@bits` type and the values of its discriminants.
     fn constant_values(&self, ty: Ty, adt: &Adt) -> Vec<(String, String)> {
         let layout = &self.view.layouts.types[ty];
-        let hexadecimal =
-            |value| format!("{}({value:#x})", if layout.size == 8 { "UINT64_C" } else { "UINT32_C" });
+        let hexadecimal = |value: u128| match layout.size {
+            16 => {
+                format!("((bitc_uint128)UINT64_C({:#x}) << 64 | UINT64_C({:#x}))", value >> 64, value as u64)
+            }
+            8 => format!("UINT64_C({value:#x})"),
+            _ => format!("UINT32_C({value:#x})"),
+        };
         let mut constants = Vec::new();
         let mut named = FxHashSet::default();
         for ((variant, record), marks) in adt.variants.iter().zip(&layout.records).zip(&layout.variants.marks)
@@ -319,7 +324,11 @@ impl CName {
 }
 
 fn integer_name(int: IntType) -> String {
-    if int == IntType::Word { "uintptr_t".into() } else { format!("{}_t", int.name()) }
+    match int {
+        IntType::Word => "uintptr_t".into(),
+        IntType::Int128 | IntType::Uint128 => format!("bitc_{}", int.name()),
+        _ => format!("{}_t", int.name()),
+    }
 }
 
 fn integer_literal(value: i128) -> String {

@@ -26,7 +26,7 @@ pub fn assembly_alone(generic: &Program) -> Program {
             outputs.iter().try_for_each(|&output| scalar(function.locals[output].ty).map(drop))?;
             for input in inputs {
                 let ty = scalar(generic.operand_type(function, input))?;
-                *input = Operand::constant(ty, input.as_int().map_or(Value::Zero, Value::int));
+                *input = Operand::constant(ty, input.as_wide_int().map_or(Value::Zero, Value::Int));
             }
             Some(statement)
         };

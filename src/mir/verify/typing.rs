@@ -159,7 +159,9 @@ impl<'a> Typing<'a> {
             AddOverflows | SubtractOverflows | MultiplyOverflows | Equal | NotEqual | Less | LessOrEqual
             | Greater | GreaterOrEqual => (left, Types::BOOL),
         };
-        self.expect_scalar(left)?;
+        if operation != Equal || !self.types.is_counted_reference(left) {
+            self.expect_scalar(left)?;
+        }
         self.expect_operand(right, second).and(self.expect(result, ty))
     }
 
@@ -168,7 +170,11 @@ impl<'a> Typing<'a> {
             TerminatorKind::If { condition, .. } => self.expect_operand(condition, Types::BOOL),
             TerminatorKind::Switch { value, cases, .. } => {
                 let ty = self.operand(value);
-                self.expect_that(self.is_discrete(ty), ty, "an integer")?;
+                self.expect_that(
+                    self.is_discrete(ty) && !self.types.is_128_bit(ty),
+                    ty,
+                    "an integer of up to 64 bits",
+                )?;
                 distinct(cases.iter().map(|case| case.0))
             }
             TerminatorKind::SwitchVariant { place, cases, .. } => {

@@ -79,9 +79,12 @@ impl Resolver<'_> {
     ) -> Option<Literal> {
         Some(match (literal, is_negative) {
             (&ast::Literal::Integer(magnitude), _) => {
-                let signed = i128::try_from(magnitude).map(|value| if is_negative { -value } else { value });
-                let Some(value) = signed.ok().and_then(WideInt::new) else {
-                    self.error(codes::LITERAL, span, format!("{magnitude} doesn't fit in any integer type"));
+                let value = match is_negative {
+                    true => 0_i128.checked_sub_unsigned(magnitude).map(WideInt::from),
+                    false => Some(WideInt::unsigned(magnitude)),
+                };
+                let Some(value) = value else {
+                    self.error(codes::LITERAL, span, format!("-{magnitude} doesn't fit in any integer type"));
                     return None;
                 };
                 Literal::Int(value)

@@ -128,6 +128,7 @@ fn values(batch: &Batch, items: &[Item], sample: usize) -> String {
 fn value(batch: &Batch, item: Item, sample: usize) -> String {
     match item {
         Item::Integer(Scalar::Bool, samples) => (samples[sample] == 1).to_string(),
+        Item::Integer(Scalar::Int { is_signed: false, .. }, samples) => (samples[sample] as u128).to_string(),
         Item::Integer(Scalar::Pointer, samples) => format!("ptr_at({})", samples[sample]),
         Item::Integer(_, samples) => samples[sample].to_string(),
         Item::Float { samples, .. } => format!("{:?}", samples[sample]),

@@ -6,6 +6,8 @@ use super::model::{Batch, Item, Member, Scalar, Struct};
 const OPENING: &str = "#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+typedef __int128 int128_t;
+typedef unsigned __int128 uint128_t;
 void expect(bool holds, uintptr_t index, uintptr_t subject);
 int memcmp(const void *, const void *, size_t);
 static uint32_t float_bits(float f) { return (union { float f; uint32_t n; }){f}.n; }
@@ -109,6 +111,10 @@ fn value(item: Item, sample: usize) -> String {
 
 fn initialiser(item: Item, sample: usize) -> String {
     match item {
+        Item::Integer(scalar @ Scalar::Int { bits: 128, .. }, samples) => {
+            let (high, low) = ((samples[sample] >> 64) as u64, samples[sample] as u64);
+            format!("({})((uint128_t){high}ull << 64 | {low}ull)", scalar_type(scalar))
+        }
         Item::Integer(scalar, samples) => format!("({}){}ull", scalar_type(scalar), samples[sample] as u64),
         Item::Float { samples, .. } => format!("({}){:?}", type_of(item), samples[sample]),
         Item::Struct { index, swapped } => format!("SAMPLE{index}_{}", sample ^ usize::from(swapped)),

@@ -58,7 +58,10 @@ fn agree(target: &str, has_fpu: bool, seed: u64, count: usize) -> Verdict {
 
     // Only optimised code relies on the other side to extend a narrow argument, so the two take turns.
     let (ours, theirs) = if seed.is_multiple_of(2) { ("-O0", "-O1") } else { ("-O2", "-O0") };
-    let flags = format!("{} {theirs} -ffreestanding -fno-pic -c peer.c", clang_flags(target, has_fpu)?);
+    let flags = format!(
+        "{} {theirs} -ffreestanding -fforce-enable-int128 -fno-pic -c peer.c",
+        clang_flags(target, has_fpu)?
+    );
     finish(&mut workspace.command("clang-22", &flags), "")?.exits(0)?;
     let fpu = if has_fpu { "--fpu" } else { "" };
     let run = workspace.bitcc(&format!("run batch.bitc peer.o --target {target} {ours} {fpu}"))?;

@@ -37,7 +37,7 @@ struct Contents {
     floats: usize,
     whole_integers: usize,
     has_bitfield: bool,
-    /// Whether a bitfield's type may reach over a float or past the end: it has 64 bits, or the struct is packed.
+    /// Whether a bitfield's type may reach over a float or past the end: it has 64 bits or more, or the struct is packed.
     may_overhang: bool,
 }
 
@@ -172,7 +172,7 @@ impl Maker {
                 Member::Fill(_, Some(0)) => continue,
                 Member::Bitfield(Item::Integer(scalar, _), _) | Member::Fill(scalar, Some(_)) => {
                     all.has_bitfield = true;
-                    all.may_overhang |= self.bits(*scalar) == 64;
+                    all.may_overhang |= self.bits(*scalar) >= 64;
                     continue;
                 }
                 Member::Fill(_, None) => {
@@ -204,7 +204,8 @@ impl Maker {
         const LARGEST_NESTED: usize = 6;
         if self.chance(bitfields) {
             let scalar = if self.chance(10) { Scalar::Bool } else { self.int() };
-            let most = if self.chance(50) { self.bits(scalar) } else { self.bits(scalar).min(9) };
+            // In a packed struct, more than 121 bits could be spread over 17 bytes, which BitC refuses.
+            let most = self.bits(scalar).min(if self.chance(50) { 121 } else { 9 });
             let width = self.random.u32(1..=most);
             return match self.chance(15) && scalar != Scalar::Bool {
                 true => Member::Fill(scalar, Some(self.pick(&[0, width, width]))),
@@ -250,10 +251,10 @@ impl Maker {
     }
 
     fn integer(&mut self, scalar: Scalar, width: u32) -> Item {
-        let (bits, unused) = (i128::from(self.random.u64(..)), 128 - width);
+        let (bits, unused) = (self.random.i128(..), 128 - width);
         let sample = |bits: i128| match scalar {
             Scalar::Int { is_signed: true, .. } => bits << unused >> unused,
-            _ => bits & ((1 << width) - 1),
+            _ => (bits as u128 & u128::MAX >> unused) as i128,
         };
         Item::Integer(scalar, [bits, !bits].map(sample))
     }
@@ -268,7 +269,8 @@ impl Maker {
     }
 
     fn int(&mut self) -> Scalar {
-        Scalar::Int { bits: 8 << self.random.u32(0..4), is_signed: self.random.bool() }
+        let bits = if self.chance(10) { 128 } else { 8 << self.random.u32(0..4) };
+        Scalar::Int { bits, is_signed: self.random.bool() }
     }
 
     fn bits(&self, scalar: Scalar) -> u32 {

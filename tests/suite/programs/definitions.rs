@@ -139,7 +139,9 @@ impl Program {
                 _ => {
                     let offset = field.offset.map_or(String::new(), |offset| format!("@offset({offset}) "));
                     let order = if field.is_big_endian { "@big_endian " } else { "" };
-                    let default = field.default.map_or(String::new(), |value| format!(" = {value}"));
+                    let default = field.default.map_or(String::new(), |value| {
+                        format!(" = {}", super::print::literal(&field.ty, value))
+                    });
                     format!("{line}{offset}{order}{name} : {ty}{default}")
                 }
             };

@@ -189,7 +189,7 @@ impl Program {
         let typed = |text: String| format!("({text} : {})", self.ty(&expr.ty));
         let variant = |ty: &Type, variant: usize| &self.data[data_of(ty)].variants[variant];
         match &expr.op {
-            Op::Integer(value) if expr.ty.is_integer() => typed(value.to_string()),
+            Op::Integer(value) if expr.ty.is_integer() => typed(literal(&expr.ty, *value)),
             Op::Integer(value) => literal(&expr.ty, *value),
             Op::Float(value) => typed(format!("{value:.17e}")),
             Op::Text(text) => format!("\"{text}\""),
@@ -330,11 +330,12 @@ pub fn data_of(ty: &Type) -> usize {
     *data
 }
 
-fn literal(ty: &Type, value: i128) -> String {
+pub fn literal(ty: &Type, value: i128) -> String {
     match ty {
         Type::Unit => "()".into(),
         Type::Bool => (value != 0).to_string(),
         Type::Char => format!("'\\U+{value:x}'"),
+        Type::Int(Int::Unsigned(_)) => (value as u128).to_string(),
         _ => value.to_string(),
     }
 }

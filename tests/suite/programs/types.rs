@@ -50,6 +50,7 @@ pub enum Int {
 pub const WORD: Type = Type::Int(Int::Word);
 pub const BYTE: Type = Type::Int(Int::Unsigned(8));
 pub const UINT32: Type = Type::Int(Int::Unsigned(32));
+pub const UINT128: Type = Type::Int(Int::Unsigned(128));
 pub const UINT64: Type = Type::Int(Int::Unsigned(64));
 
 // The first of `Program::data`, which the library and `support.bitc` declare.
@@ -130,20 +131,30 @@ impl Int {
     }
 
     pub fn min(self, word_bits: u32) -> i128 {
-        if let Int::Signed(_) = self { -(1 << (self.bits(word_bits) - 1)) } else { 0 }
+        if let Int::Signed(_) = self { i128::MIN >> (128 - self.bits(word_bits)) } else { 0 }
     }
 
     pub fn max(self, word_bits: u32) -> i128 {
-        self.min(word_bits) + (1 << self.bits(word_bits)) - 1
+        self.wrap(!self.min(word_bits), word_bits)
     }
 
+    /// A `uint128` is kept as its bits, so the upper half of its range looks negative.
     pub fn wrap(self, value: i128, word_bits: u32) -> i128 {
-        let min = self.min(word_bits);
-        value.wrapping_sub(min).rem_euclid(1 << self.bits(word_bits)) + min
+        let unused = 128 - self.bits(word_bits);
+        if let Int::Signed(_) = self {
+            value << unused >> unused
+        } else {
+            ((value as u128) << unused >> unused) as i128
+        }
     }
 }
 
 impl Type {
+    /// A number that is in the same order as the values of the type.
+    pub fn rank(&self, value: i128) -> i128 {
+        if *self == UINT128 { value ^ i128::MIN } else { value }
+    }
+
     pub fn is_integer(&self) -> bool {
         matches!(self, Type::Int(_) | Type::Number)
     }

@@ -3,7 +3,7 @@
 use super::Generator;
 use crate::programs::types::*;
 
-const INTS: [Int; 9] = [
+const INTS: [Int; 11] = [
     Int::Signed(8),
     Int::Signed(16),
     Int::Signed(32),
@@ -13,6 +13,8 @@ const INTS: [Int; 9] = [
     Int::Unsigned(32),
     Int::Unsigned(64),
     Int::Word,
+    Int::Signed(128),
+    Int::Unsigned(128),
 ];
 
 impl Generator {
@@ -202,7 +204,8 @@ impl Generator {
             ..Field::new(format!("m{}", self.name()), ty)
         };
         match (&field.ty, self.rng.u32(..8)) {
-            (Type::Int(int), 0 | 1) => field.width = Some(self.rng.u32(1..=int.bits(32))),
+            // In a packed struct, a wider one could be spread over 17 bytes, which is refused.
+            (Type::Int(int), 0 | 1) => field.width = Some(self.rng.u32(1..=int.bits(32).min(121))),
             (Type::Int(Int::Signed(16..) | Int::Unsigned(16..)), 2) => field.is_big_endian = true,
             (Type::Int(int), 3) => field.default = Some(self.integer(*int)),
             _ => {}

@@ -34,8 +34,8 @@ impl Generator {
         let value = match self.rng.u32(..10) {
             0..=3 => self.rng.i128(-2..=9).max(min),
             4 | 5 => self.among(&[min, max, min + 1, max - 1, -1]),
-            6 | 7 => (1 << self.rng.u32(..int.bits(32))) - self.rng.i128(0..=1),
-            _ => self.rng.i128(min..=max),
+            6 | 7 => (1_i128 << self.rng.u32(..int.bits(32))).wrapping_sub(self.rng.i128(0..=1)),
+            _ => self.rng.i128(..),
         };
         int.wrap(value, 32)
     }
@@ -51,6 +51,7 @@ impl Generator {
             16777217.0,
             2147483648.0,
             1.0e19,
+            2.0e38,
             -3.0e38,
             1.0e-30,
         ]);
@@ -79,8 +80,8 @@ impl Generator {
         let value = self.expr(ty, depth);
         let count = match self.rng.u32(..4) {
             0 => self.expr(&WORD, depth),
-            1 => self.expr(&WORD, depth).infix("%", Expr::integer(&WORD, 70)),
-            _ => Expr::integer(&WORD, self.among(&[0, 1, 2, 3, 7, 8, 15, 16, 31, 32, 63, 64])),
+            1 => self.expr(&WORD, depth).infix("%", Expr::integer(&WORD, self.among(&[70, 140]))),
+            _ => Expr::integer(&WORD, self.among(&[0, 1, 2, 3, 7, 8, 15, 16, 31, 32, 63, 64, 65, 127, 128])),
         };
         Some(match self.among(&["<<", "<<", ">>", ">>", "rotate_left", "rotate_right"]) {
             operator @ ("<<" | ">>") => value.infix(operator, count),

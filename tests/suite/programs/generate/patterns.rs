@@ -74,7 +74,9 @@ impl Generator {
                 Pattern::Construct(index, variant, parts.collect())
             }
             (&Type::Int(int), _) => match (self.integer(int), self.integer(int)) {
-                (a, b) if a != b && !self.one_in(3) => Pattern::Range(a.min(b), a.max(b)),
+                (a, b) if a != b && a.min(b) >= int.min(32) && !self.one_in(3) => {
+                    Pattern::Range(a.min(b), a.max(b))
+                }
                 (a, _) => Pattern::Literal(ty.clone(), a),
             },
             (Type::Bool | Type::Char, _) => match self.literal(ty).op {

@@ -103,8 +103,11 @@ impl<'p> Predictor<'p> {
             }
             (Op::ForRange(name), [start, end, body]) => {
                 let (mut next, end) = (self.integer(start, scope)?, self.integer(end, scope)?);
-                while next < end && self.round(body, &scope.with(*name, Value::Integer(next)))? {
-                    next += 1;
+                let ty = scope.resolve(&start.ty);
+                while ty.rank(next) < ty.rank(end)
+                    && self.round(body, &scope.with(*name, Value::Integer(next)))?
+                {
+                    next = next.wrapping_add(1);
                 }
             }
             (Op::ForEach(name), [items, body]) if matches!(items.ty, Type::Data(LIST, _)) => {

@@ -32,13 +32,14 @@ impl Format {
             }
             _ => {
                 let number = value.integer()?;
-                let bits = number as u128 & ((1 << int_of(ty)?.bits(word_bits)) - 1);
+                let bits = number as u128 & u128::MAX >> (128 - int_of(ty)?.bits(word_bits));
                 match self.base {
                     "x" => (false, format!("{bits:x}")),
                     "X" => (false, format!("{bits:X}")),
                     "o" => (false, format!("{bits:o}")),
                     "b" => (false, format!("{bits:b}")),
-                    _ => (number < 0, number.abs().to_string()),
+                    _ if int_of(ty)?.min(word_bits) == 0 => (false, bits.to_string()),
+                    _ => (number < 0, number.unsigned_abs().to_string()),
                 }
             }
         };

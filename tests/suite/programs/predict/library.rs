@@ -2,10 +2,10 @@
 
 use std::cmp::Ordering;
 
-use super::numbers::{exact, int_of, order};
+use super::numbers::{int_of, order_at};
 use super::{Flow, INDEX_BOUNDS, Jump, Place, Predictor, Scope, Value, fault};
 use crate::programs::tree::Expr;
-use crate::programs::types::{Int, Type};
+use crate::programs::types::{Int, Type, UINT128};
 
 impl<'p> Predictor<'p> {
     pub(super) fn library(&mut self, name: &str, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
@@ -51,13 +51,17 @@ impl<'p> Predictor<'p> {
                 Value::UNIT
             }
             ("convert", [value]) => self.convert(&first, &ty, value.clone())?,
-            ("min", [a, b]) => if order(b, a)? == Some(Ordering::Less) { b } else { a }.clone(),
-            ("max", [a, b]) => if order(a, b)? == Some(Ordering::Less) { b } else { a }.clone(),
+            ("min", [a, b]) => if order_at(&first, b, a)? == Some(Ordering::Less) { b } else { a }.clone(),
+            ("max", [a, b]) => if order_at(&first, a, b)? == Some(Ordering::Less) { b } else { a }.clone(),
             ("checked_add" | "checked_sub" | "checked_mul", [a, b]) => {
                 let (a, b, int) = (a.integer()?, b.integer()?, int_of(&first)?);
-                let result = match name {
-                    "checked_mul" => a.checked_mul(b),
-                    _ => Some(exact(if name == "checked_add" { "+" } else { "-" }, a, b)?),
+                let result = match (name, first == UINT128) {
+                    ("checked_add", false) => a.checked_add(b),
+                    ("checked_sub", false) => a.checked_sub(b),
+                    (_, false) => a.checked_mul(b),
+                    ("checked_add", true) => (a as u128).checked_add(b as u128).map(u128::cast_signed),
+                    ("checked_sub", true) => (a as u128).checked_sub(b as u128).map(u128::cast_signed),
+                    (_, true) => (a as u128).checked_mul(b as u128).map(u128::cast_signed),
                 };
                 optional(result.filter(|&exact| exact == int.wrap(exact, self.word_bits)).map(Value::Integer))
             }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::{DIVIDE_BY_ZERO, Flow, Jump, Predictor, Value, fault};
-use crate::programs::types::{Int, Type};
+use crate::programs::types::{Int, Type, UINT128};
 
 pub fn float<'p>(ty: &Type, value: f64) -> Value<'p> {
     Value::Float(if *ty == Type::Float { (value as f32).into() } else { value })
@@ -13,8 +13,15 @@ pub fn int_of<'p>(ty: &Type) -> Flow<'p, Int> {
     if let Type::Int(int) = *ty { Ok(int) } else { Err(Jump::GiveUp) }
 }
 
+pub fn order_at<'p>(ty: &Type, left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
+    match (left, right) {
+        (&Value::Integer(left), &Value::Integer(right)) => Ok(ty.rank(left).partial_cmp(&ty.rank(right))),
+        _ => order(left, right),
+    }
+}
+
 /// Containers are in dictionary order.
-pub fn order<'p>(left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
+fn order<'p>(left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
     match (left, right) {
         (Value::Integer(left), Value::Integer(right)) => return Ok(left.partial_cmp(right)),
         (Value::Float(left), Value::Float(right)) => return Ok(left.partial_cmp(right)),
@@ -43,12 +50,13 @@ impl<'p> Predictor<'p> {
             ("not", operand) => Ok(Value::truth(operand.integer()? == 0)),
             ("~", operand) => self.wrapped(ty, !operand.integer()?),
             (_, Value::Float(value)) => Ok(Value::Float(-value)),
-            (_, operand) => self.wrapped(ty, -operand.integer()?),
+            (_, operand) => self.wrapped(ty, operand.integer()?.wrapping_neg()),
         }
     }
 
     pub(super) fn infix(&self, operator: &str, ty: &Type, left: Value<'p>, right: Value<'p>) -> Flow<'p> {
-        let ordered = |test: fn(Ordering) -> bool| Ok(Value::truth(order(&left, &right)?.is_some_and(test)));
+        let ordered =
+            |test: fn(Ordering) -> bool| Ok(Value::truth(order_at(ty, &left, &right)?.is_some_and(test)));
         match (operator, &left, &right) {
             ("==", ..) => ordered(Ordering::is_eq),
             ("!=", ..) => Ok(Value::truth(order(&left, &right)? != Some(Ordering::Equal))),
@@ -60,16 +68,23 @@ impl<'p> Predictor<'p> {
             ("-", Value::Float(a), Value::Float(b)) => Ok(float(ty, a - b)),
             ("*", Value::Float(a), Value::Float(b)) => Ok(float(ty, a * b)),
             ("/", Value::Float(a), Value::Float(b)) => Ok(float(ty, a / b)),
-            _ => self.wrapped(ty, exact(operator, left.integer()?, right.integer()?)?),
+            _ => self.wrapped(ty, exact(operator, ty, left.integer()?, right.integer()?)?),
         }
     }
 
     pub(super) fn convert(&self, from: &Type, to: &Type, value: Value<'p>) -> Flow<'p> {
         match (value, to) {
+            (Value::Float(value), &UINT128) => Ok(Value::Integer(value as u128 as i128)),
             (Value::Float(value), &Type::Int(int)) => {
                 Ok(Value::Integer((value as i128).clamp(int.min(self.word_bits), int.max(self.word_bits))))
             }
             (Value::Float(value), _) => Ok(float(to, value)),
+            (Value::Integer(value), Type::Float) if *from == UINT128 => {
+                Ok(Value::Float((value as u128 as f32).into()))
+            }
+            (Value::Integer(value), Type::Double) if *from == UINT128 => {
+                Ok(Value::Float(value as u128 as f64))
+            }
             (Value::Integer(value), Type::Float) => Ok(Value::Float((value as f32).into())),
             (Value::Integer(value), Type::Double) => Ok(Value::Float(value as f64)),
             (value, _) => self.wrapped(to, self.pack(from, &value)?),
@@ -79,8 +94,8 @@ impl<'p> Predictor<'p> {
     /// One of the prelude's functions on the bits of an integer of type `ty`.
     pub(super) fn on_bits(&self, name: &str, ty: &Type, value: i128, count: i128) -> Flow<'p, i128> {
         let width = int_of(ty)?.bits(self.word_bits);
-        let bits = value as u128 & ((1 << width) - 1);
-        let rotated = |by: u32| bits << by | bits >> (width - by);
+        let bits = value as u128 & u128::MAX >> (128 - width);
+        let rotated = |by: u32| bits.unbounded_shl(by) | bits.unbounded_shr(width - by);
         let by = (count % i128::from(width)) as u32;
         Ok(match name {
             "count_ones" => bits.count_ones().into(),
@@ -95,19 +110,23 @@ impl<'p> Predictor<'p> {
 }
 
 /// Right in its low 128 bits.
-pub fn exact<'p>(operator: &str, a: i128, b: i128) -> Flow<'p, i128> {
+fn exact<'p>(operator: &str, ty: &Type, a: i128, b: i128) -> Flow<'p, i128> {
+    let count = b.clamp(0, 128) as u32;
     Ok(match operator {
-        "+" => a + b,
-        "-" => a - b,
+        "+" => a.wrapping_add(b),
+        "-" => a.wrapping_sub(b),
         "*" => a.wrapping_mul(b),
         "/" | "%" if b == 0 => return Err(fault(DIVIDE_BY_ZERO)),
-        "/" => a / b,
-        "%" => a % b,
+        "/" if *ty == UINT128 => (a as u128 / b as u128) as i128,
+        "%" if *ty == UINT128 => (a as u128 % b as u128) as i128,
+        "/" => a.wrapping_div(b),
+        "%" => a.wrapping_rem(b),
         "&" => a & b,
         "|" => a | b,
         "^" => a ^ b,
-        "<<" => a << b.min(64),
-        ">>" => a >> b.min(64),
+        "<<" => a.unbounded_shl(count),
+        ">>" if *ty == UINT128 => (a as u128).unbounded_shr(count) as i128,
+        ">>" => a.unbounded_shr(count),
         "**" => a.wrapping_pow(b as u32),
         _ => unreachable!("`{operator}` has no prediction"),
     })
