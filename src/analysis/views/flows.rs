@@ -26,19 +26,32 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// Closures that capture and call one another multiply each other's summaries. Past this size, a recursive function
 /// is solved again with less detail.
 const MOST_EXACT_FLOWS: usize = 24;
+/// Any function is solved again in that way once it has stored so many pointers behind its parameters.
+const MOST_EXACT_STORES: usize = 128;
 /// An operation that borrows from what it has itself stored could make loans for ever. Past this many, it makes only
 /// one for each variable or object.
 const MOST_EXACT_LOANS: usize = 48;
 
 /// `None` if the function has nothing to do with borrows.
 pub fn solve(context: ViewContext, id: FunctionId, is_initialiser: bool) -> Option<BodyLoans> {
-    let body = BodyModel::of(context.program, id);
-    let (function, shapes) = (body.function, &context.views.shapes);
-    if !function.locals.iter().any(|local| shapes.holds(local.ty)) {
+    if !context.program.functions[id].locals.iter().any(|local| context.views.shapes.holds(local.ty)) {
         return None;
     }
-    let start = Location { block: Function::ENTRY, index: 0 };
     let is_coarse = context.views.summary(id.into()).is_some_and(|it| it.flows.len() > MOST_EXACT_FLOWS);
+    solve_with(context, id, is_initialiser, is_coarse)
+        .or_else(|| solve_with(context, id, is_initialiser, true))
+}
+
+/// `None` if an exact solution grows too large.
+fn solve_with(
+    context: ViewContext,
+    id: FunctionId,
+    is_initialiser: bool,
+    is_coarse: bool,
+) -> Option<BodyLoans> {
+    let body = BodyModel::of(context.program, id);
+    let (function, shapes) = (body.function, &context.views.shapes);
+    let start = Location { block: Function::ENTRY, index: 0 };
     let found = BodyLoans { is_coarse, ..BodyLoans::default() };
     let (made, made_at, known) = Default::default();
     let mut solver = FlowSolver {
@@ -49,6 +62,7 @@ pub fn solve(context: ViewContext, id: FunctionId, is_initialiser: bool) -> Opti
         made,
         made_at,
         known,
+        stores_behind_parameters: 0,
         has_grown: false,
         at: start,
         span: function.span,
@@ -73,7 +87,12 @@ pub fn solve(context: ViewContext, id: FunctionId, is_initialiser: bool) -> Opti
         }));
     solver.has_grown = true;
     while std::mem::take(&mut solver.has_grown) {
-        operations.iter().for_each(|operation| solver.apply(operation));
+        for operation in &operations {
+            solver.apply(operation);
+            if solver.stores_behind_parameters > MOST_EXACT_STORES && !is_coarse {
+                return None;
+            }
+        }
     }
     if is_initialiser {
         solver.span = function.span;
@@ -92,6 +111,7 @@ struct FlowSolver<'a> {
     made: FxHashMap<(Location, usize, Spot), LoanId>,
     made_at: FxHashMap<Location, usize>,
     known: FxHashSet<(Slot, Pointer)>,
+    stores_behind_parameters: usize,
     has_grown: bool,
     /// The operation that is being applied.
     at: Location,
@@ -325,7 +345,8 @@ impl<'a> FlowSolver<'a> {
                         self.keep_for_ever(&[pointer], kind, None);
                         continue;
                     }
-                    Store::Local(_) | Store::Entry(_) => {}
+                    Store::Local(_) => {}
+                    Store::Entry(_) => self.stores_behind_parameters += 1,
                     Store::New(_) | Store::Made(_) if !self.reader().is_borrow(pointer) => {}
                     Store::New(object) if self.is_part_of_closure(object) => self
                         .found

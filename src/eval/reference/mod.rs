@@ -93,10 +93,14 @@ pub fn interpret(
     main: FunctionId,
 ) -> ReferenceRun {
     let interpreter = Interpreter::new(program, layouts, sources, main, has_hidden_phantoms(program));
-    interpreter.run_to_end(|this| this.initialise_globals().and_then(|()| this.run_main(main)))
+    interpreter.run_to_end(|this| {
+        this.initialise_globals(|it| !sources.is_library(it)).and_then(|()| this.run_main(main))
+    })
 }
 
-/// Runs each function that `main` calls as a program of its own, whose globals are initialised when it needs them.
+/// Runs each function that `main` calls as a program of its own.
+///
+/// The globals of that function's file are initialised first, and the others when they are needed.
 pub fn interpret_each_call(
     program: &Program,
     layouts: &Layouts,
@@ -108,7 +112,10 @@ pub fn interpret_each_call(
         if let TerminatorKind::Call { callee: Callee::Function(start), .. } = block.terminator.kind {
             let mut interpreter = Interpreter::new(program, layouts, sources, start, has_hidden_phantoms);
             interpreter.blocks_left = MOST_BLOCKS_OF_A_CALL;
-            runs.push(interpreter.run_to_end(|this| this.run_main(start)));
+            let is_own = |global: Span| global.file == program.functions[start].span.file;
+            let run =
+                |this: &mut Interpreter| this.initialise_globals(is_own).and_then(|()| this.run_main(start));
+            runs.push(interpreter.run_to_end(run));
         }
     }
     runs
@@ -155,13 +162,13 @@ impl<'a> Interpreter<'a> {
     }
 
     /// The library's globals wait until they are needed: most serve the allocator, which never runs.
-    fn initialise_globals(&mut self) -> StepResult {
+    fn initialise_globals(&mut self, is_wanted: impl Fn(Span) -> bool) -> StepResult {
         let program = self.program;
         self.initialising(|this| {
             let mut order = program.initialisation_order.iter();
-            order.try_for_each(|&global| match this.sources.is_library(program.globals[global].span) {
-                true => Ok(()),
-                false => this.global(global).map(drop),
+            order.try_for_each(|&global| match is_wanted(program.globals[global].span) {
+                true => this.global(global).map(drop),
+                false => Ok(()),
             })
         })
     }

@@ -202,6 +202,7 @@ impl BodySearch<'_> {
             }
         }
         let mut pending = Vec::from_iter(body.loans().indices().rev());
+        let mut leaned_on = FxHashMap::default();
         while let Some(loan) = pending.pop() {
             if failed.contains(&loan) {
                 continue;
@@ -213,18 +214,10 @@ impl BodySearch<'_> {
                         anchoring.supports.iter().filter_map(Spot::frame).filter(|it| !body.uses()[*it].lent),
                     );
                     // What the new supports lie behind must now last as long as this loan does.
-                    for parent in anchoring
-                        .parents
-                        .into_iter()
-                        .filter(|&it| self.holders.add_dependant(it, loan, &bypassed))
-                    {
-                        for ancestor in body.lineage(parent) {
-                            add_new(
-                                &mut pending,
-                                if let Pointer::Loan(id) = ancestor { Some(id) } else { None },
-                            );
-                        }
-                    }
+                    add_new(leaned_on.entry(loan).or_default(), anchoring.parents.iter().copied());
+                    let mut prolonged = anchoring.parents;
+                    prolonged.retain(|&parent| self.holders.add_dependant(parent, loan, &bypassed));
+                    add_new(&mut pending, self.all_needed_by(prolonged, &leaned_on));
                 }
                 Err((hazard, region)) => {
                     let stored = region.stored.filter(|_| matches!(hazard.cause, Cause::Ends(_)));
@@ -235,6 +228,25 @@ impl BodySearch<'_> {
                 }
             }
         }
+    }
+
+    /// These loans, those that they are made through, and those behind which their anchors have been found to lie.
+    fn all_needed_by(
+        &self,
+        mut pending: Vec<Pointer>,
+        leaned_on: &FxHashMap<LoanId, Vec<Pointer>>,
+    ) -> Vec<LoanId> {
+        let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
+        while let Some(pointer) = pending.pop() {
+            if let Pointer::Loan(id) = pointer
+                && seen.insert(id)
+            {
+                found.push(id);
+                pending.extend(&self.body.loans()[id].parents);
+                pending.extend(leaned_on.get(&id).into_iter().flatten());
+            }
+        }
+        found
     }
 
     /// Gives the supports by which the loan is valid throughout its region.
