@@ -94,6 +94,9 @@ impl Expr {
             | ExprKind::Slice { .. }
             | ExprKind::Deref(_)
             | ExprKind::Assign { .. }
+            | ExprKind::Update(_)
+            | ExprKind::Propagate(_)
+            | ExprKind::Rebuild(_)
             | ExprKind::Block { .. }
             | ExprKind::If { .. }
             | ExprKind::And(..)

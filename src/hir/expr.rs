@@ -38,6 +38,8 @@ pub enum ExprKind {
         variant: usize,
         fields: ThinVec<(usize, ExprId)>,
     },
+    /// `Point(x = 1, .. p)`
+    Rebuild(Rebuild),
     /// `O(s)` for an object type `O`.
     MakeObject(AdtId, ExprId),
     /// Operators are calls too, of the name in scope (`_+_`), but for `and`, `or` and `not`.
@@ -71,6 +73,7 @@ pub enum ExprKind {
         base: ExprId,
         start: Option<ExprId>,
         end: Option<ExprId>,
+        is_inclusive: bool,
     },
     /// `e^` and `deref(e)`.
     Deref(ExprId),
@@ -79,6 +82,10 @@ pub enum ExprKind {
         place: ExprId,
         value: ExprId,
     },
+    /// `place += operand`. This is the `Call` of the operator on the two, whose result is assigned to the first.
+    Update(ExprId),
+    /// `e?`. Whether that is an `optional` or a `result` is known only from types.
+    Propagate(ExprId),
     Lambda(Box<Lambda>),
     /// Without a result its value is `()`.
     Block {
@@ -149,6 +156,16 @@ impl Literal {
     }
 }
 
+/// The first `given` fields of the `Construct` are evaluated, and then `source` is matched with `pattern`.
+/// That binds hidden locals, which are the other fields.
+#[derive(Clone, Copy)]
+pub struct Rebuild {
+    pub construct: ExprId,
+    pub given: u32,
+    pub source: ExprId,
+    pub pattern: PatternId,
+}
+
 pub struct Lambda {
     pub parameters: Vec<PatternId>,
     pub result: Option<Type>,
@@ -178,8 +195,29 @@ pub struct Arm {
     pub binder: Option<LocalId>,
     /// Alternatives, which all bind the same locals.
     pub patterns: Vec<PatternId>,
+    /// `const limit` binds a hidden local. Each of these is the `==` of one with its constant, which must hold for that
+    /// alternative to match. They come before the guard and, like it, may run any code.
+    pub comparisons: ThinVec<(PatternId, ExprId)>,
     pub guard: Option<ExprId>,
     pub body: ExprId,
+}
+
+impl Arm {
+    pub fn comparisons_of(&self, alternative: PatternId) -> impl Iterator<Item = ExprId> {
+        self.comparisons.iter().filter(move |it| it.0 == alternative).map(|it| it.1)
+    }
+
+    /// Whether the case may be passed over even though this alternative has the shape of the value.
+    pub fn may_refuse(&self, alternative: PatternId) -> bool {
+        self.guard.is_some() || self.comparisons_of(alternative).next().is_some()
+    }
+}
+
+/// What a name meant before a `case` bound it.
+#[derive(Clone, Copy)]
+pub enum Shadowed {
+    Global(DefId),
+    Local(LocalId),
 }
 
 pub struct Pattern {
@@ -192,7 +230,7 @@ pub enum PatternKind {
     Wildcard,
     Bind(LocalId),
     Literal(Literal),
-    /// Half-open, over integers or characters.
+    /// The least and the greatest of some integers or characters.
     Range(Literal, Literal),
     /// By field index. A field that isn't listed is ignored.
     Constructor {

@@ -55,6 +55,8 @@ pub struct Program {
     /// Whether `main` is the one that runs a test.
     pub is_testing: bool,
     pub unused: Vec<Unused>,
+    /// The names of cases that hide a value, which their author may have meant to compare with.
+    pub shadowed: FxHashMap<LocalId, Shadowed>,
     pub known: Known,
     /// The `///` text of a definition, type, variant, field, trait or trait method, by the `span` that it has
     /// here. That of an instance goes by its head's span, and a `typedef`'s or a listed `method`'s by its name's.

@@ -2,7 +2,7 @@
 
 use super::{
     Arm, Body, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
-    PatternId, PatternKind, Program,
+    PatternId, PatternKind, Program, Rebuild,
 };
 use crate::base::wide_int::WideInt;
 
@@ -56,6 +56,24 @@ impl Program {
             }
         }
         results
+    }
+
+    /// The function and the operands of the call of a binary operator, as in an `Update`.
+    pub fn binary_call(&self, call: ExprId) -> [ExprId; 3] {
+        match &self.exprs[call].kind {
+            ExprKind::Call { callee, arguments } => [*callee, arguments[0], arguments[1]],
+            _ => unreachable!("an operator is a call"),
+        }
+    }
+
+    /// The variant that a `Rebuild` constructs, its written fields, and those that come from its source.
+    pub fn rebuilt_fields(&self, rebuild: Rebuild) -> (usize, [&[(usize, ExprId)]; 2]) {
+        match &self.exprs[rebuild.construct].kind {
+            ExprKind::Construct { variant, fields, .. } => {
+                (*variant, fields.split_at(rebuild.given as usize).into())
+            }
+            _ => unreachable!("a `Rebuild` constructs"),
+        }
     }
 
     /// The expression that a path of members, indexes, slices and dereferences starts from.

@@ -40,6 +40,11 @@ impl Inferrer<'_> {
     fn waiting_operation(&mut self, kind: &GoalKind) -> Option<(TypeId, u32)> {
         match *kind {
             GoalKind::Elements { argument, .. } => Some((self.types.unknown(self.tables[argument])?, 0)),
+            // Its `EarlyReturn` decides.
+            GoalKind::Operation { expr, .. } if matches!(self.expr(expr).kind, ExprKind::Propagate(_)) => {
+                None
+            }
+            GoalKind::EarlyReturn(early) => Some((self.types.unknown(self.propagated_type(early.expr))?, 3)),
             GoalKind::Operation { expr, base } => {
                 let is_member =
                     matches!(self.expr(expr).kind, ExprKind::Member { .. } | ExprKind::MethodCall { .. });
@@ -55,6 +60,10 @@ impl Inferrer<'_> {
 
     fn assume_base(&mut self, id: GoalId, goal: &Goal, variable: TypeId) {
         let head = match goal.kind {
+            GoalKind::EarlyReturn(early) => {
+                self.goals.take(id);
+                return self.report_undecided_propagation(early, variable);
+            }
             GoalKind::Write(place) => {
                 self.goals.take(id);
                 self.attempt_write(place, true);

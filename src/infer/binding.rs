@@ -1,6 +1,7 @@
 //! Blocks, local bindings and lambdas.
 
 use super::goals::{GoalKind, Predicate, Site};
+use super::propagation::EarlyReturn;
 use super::views::Matched;
 use super::{Deferred, Inferrer, Scheme};
 use crate::base::source::Span;
@@ -125,8 +126,15 @@ impl Inferrer<'_> {
         // Copying into a `mutable` leaves no hint.
         let result = self.types.mutable(function.result);
         let outer = self.context.result.replace(result);
+        let earlier = self.context.propagations.len();
         self.check_value(lambda.body, result);
         self.context.result = outer;
+        for expr in self.context.propagations.split_off(earlier) {
+            self.require(
+                GoalKind::EarlyReturn(EarlyReturn { expr, lambda: id, result }),
+                self.expr(expr).span,
+            );
+        }
         self.level = level;
         for &captured in &lambda.free {
             let local = &self.tables[captured];

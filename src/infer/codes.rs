@@ -10,6 +10,9 @@ crate::base::diagnostics::codes! {
     NOT_A_FUNCTION = Type "not-a-function";
     NOT_A_LOCATION = Type "not-a-location";
     WRONG_OPERAND = Type "wrong-operand";
+    QUESTION_MARK = Type "question-mark";
+    HIDDEN_CONSTANT = Name "hidden-constant";
+    NOT_CONSTANT = Const "not-constant";
     NO_MEMBER = Type "no-member";
     AMBIGUOUS = Name "ambiguous-method";
     PRIVATE_MEMBER = Name "private-member";

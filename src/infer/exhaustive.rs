@@ -57,6 +57,13 @@ struct CaseSearch<'a, 'p> {
 /// An unmatched value for each column, the next column last.
 type Witness = Vec<String>;
 
+pub struct Coverage {
+    missing: Option<Witness>,
+    /// For each case, whether some value gets to it.
+    pub reached: Vec<bool>,
+    classes: usize,
+}
+
 impl Inferrer<'_> {
     pub(super) fn check_cases(&mut self, id: ExprId) {
         let (arms, scrutinee) = match &self.expr(id).kind {
@@ -64,27 +71,15 @@ impl Inferrer<'_> {
             ExprKind::Try { arms, .. } => (arms, None),
             _ => return,
         };
-        let patterns = || {
-            arms.iter()
-                .enumerate()
-                .flat_map(|(index, arm)| arm.patterns.iter().map(move |&pattern| (index, pattern)))
-        };
-        if patterns().any(|(_, pattern)| self.types.has_error(&[self.tables[pattern]])) {
+        if arms
+            .iter()
+            .flat_map(|arm| &arm.patterns)
+            .any(|&pattern| self.types.has_error(&[self.tables[pattern]]))
+        {
             return;
         }
-        let rows = patterns().map(|(arm, pattern)| Row {
-            columns: vec![Some(pattern)],
-            arm,
-            guarded: arms[arm].guard.is_some(),
-        });
-        let mut search = CaseSearch {
-            inferrer: self,
-            reached: vec![false; arms.len()],
-            classes: 0,
-            remembered: FxHashMap::default(),
-        };
-        let missing = search.explore(rows.collect(), 1);
-        let CaseSearch { reached, classes, .. } = search;
+        arms.iter().flat_map(|arm| &arm.comparisons).for_each(|it| self.check_compares_with_constant(it.1));
+        let Coverage { missing, reached, classes } = self.coverage(arms, |_| false);
         let span = self.expr(scrutinee.unwrap_or(id)).span;
         if classes > CLASS_LIMIT {
             let error =
@@ -96,10 +91,13 @@ impl Inferrer<'_> {
             if arms.iter().any(|arm| arm.guard.is_some()) {
                 error = error.note("a case with a `where` may always fail");
             }
+            if arms.iter().any(|arm| !arm.comparisons.is_empty()) {
+                error = error.note("a case with a `const` may always fail");
+            }
             self.diagnostics.push(error.help(format!("add `case {case} in ...`, or `otherwise`")));
         }
         // A pattern with a mistake may seem to match too much or too little.
-        if has_errors(&self.diagnostics) {
+        if has_errors(&self.diagnostics) || (reached.contains(&false) && self.refuse_hidden_constants(arms)) {
             return;
         }
         for (arm, _) in arms.iter().zip(reached).filter(|(_, reached)| !reached) {
@@ -115,6 +113,22 @@ impl Inferrer<'_> {
             let message = "this case is never reached: those before it match all that it does";
             self.diagnostics.push(Diagnostic::warning(codes::UNREACHABLE_CASE, pattern.span, message));
         }
+    }
+
+    /// `may_fail` picks alternatives to treat as if they had guards.
+    pub(super) fn coverage(&self, arms: &[hir::Arm], may_fail: impl Fn(PatternId) -> bool) -> Coverage {
+        let mut rows = Vec::new();
+        for (index, arm) in arms.iter().enumerate() {
+            rows.extend(arm.patterns.iter().map(|&pattern| Row {
+                columns: vec![Some(pattern)],
+                arm: index,
+                guarded: arm.may_refuse(pattern) || may_fail(pattern),
+            }));
+        }
+        let reached = vec![false; arms.len()];
+        let mut search = CaseSearch { inferrer: self, reached, classes: 0, remembered: FxHashMap::default() };
+        let missing = search.explore(rows, 1);
+        Coverage { missing, reached: search.reached, classes: search.classes }
     }
 
     pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
@@ -206,6 +220,10 @@ impl CaseSearch<'_, '_> {
                     .iter()
                     .zip(cuts.iter().skip(1))
                     .map(|(&min, &end)| WideRange { min, max: end.plus(-1) });
+                let is_char = self.column_head(rows) == Some(Con::Named(TypeHead::Char));
+                let is_surrogate = |code: WideInt| (0xd800..=0xdfff).contains(&code.bits());
+                let pieces =
+                    pieces.filter(|piece| !(is_char && is_surrogate(piece.min) && is_surrogate(piece.max)));
                 let (negative, others): (Vec<_>, Vec<_>) =
                     pieces.partition(|piece| piece.max < WideInt::ZERO);
                 others.into_iter().chain(negative).map(|piece| Some(Test::Range(piece))).collect()
@@ -247,7 +265,7 @@ impl CaseSearch<'_, '_> {
                 literal.ordinal().map_or(Test::Other(literal), |value| Test::Range(WideRange::only(value)))
             }
             PatternKind::Range(start, end) => {
-                Test::Range(WideRange { min: start.ordinal()?, max: end.ordinal()?.plus(-1) })
+                Test::Range(WideRange { min: start.ordinal()?, max: end.ordinal()? })
             }
             _ => return None,
         })

@@ -35,6 +35,7 @@ impl Inferrer<'_> {
             ExprKind::Construct { adt, variant, fields } => {
                 self.infer_construction(*adt, *variant, fields, expected)
             }
+            ExprKind::Rebuild(rebuild) => self.infer_rebuild(*rebuild, expected),
             ExprKind::MakeObject(object, target) => self.infer_object(*object, *target),
             ExprKind::Call { callee, arguments } => self.infer_call(*span, *callee, arguments),
             ExprKind::MethodCall { receiver: base, .. }
@@ -47,6 +48,11 @@ impl Inferrer<'_> {
             }
             ExprKind::Annotated(inner, annotation) => self.infer_annotated(*inner, annotation),
             ExprKind::Assign { place, value } => self.infer_assignment(*place, *value),
+            ExprKind::Update(call) => self.infer_update(*call),
+            ExprKind::Propagate(operand) => {
+                self.context.propagations.push(id);
+                self.start_operation(id, *operand)
+            }
             ExprKind::Lambda(lambda) => {
                 let signature = self.lambda_signature(lambda, expected);
                 self.check_lambda(id, signature);
@@ -204,6 +210,21 @@ impl Inferrer<'_> {
         self.types.adt(adt, &arguments[..declared.parameters.len()])
     }
 
+    /// The result has the type of the source, which therefore guides the written fields.
+    fn infer_rebuild(&mut self, rebuild: hir::Rebuild, expected: Option<TypeId>) -> TypeId {
+        let hir::Rebuild { construct, source, pattern, .. } = rebuild;
+        let whole = self.infer(source);
+        let errors = self.diagnostics.len();
+        self.check_source_pattern(pattern, source);
+        let fits = self.diagnostics.len() == errors;
+        let ty = self.infer_expecting(construct, if fits { Some(self.types.core(whole)) } else { expected });
+        if fits {
+            let outcome = self.types.make_compatible(ty, whole);
+            self.check(outcome, self.expr(construct).span, ty, whole);
+        }
+        ty
+    }
+
     /// If this value is a field's default, gives it the arguments of the type that is being constructed.
     fn specialise_default(&mut self, value: ExprId, arguments: &[TypeId]) {
         let ExprKind::Call { callee, .. } = self.expr(value).kind else { return };
@@ -246,6 +267,17 @@ impl Inferrer<'_> {
         let ty = self.infer(place);
         self.require(GoalKind::Write(place), self.expr(place).span);
         self.infer_expecting(value, Some(ty));
+        self.pass_to_place(value, ty)
+    }
+
+    fn infer_update(&mut self, call: ExprId) -> TypeId {
+        let [_, place, _] = self.program.binary_call(call);
+        self.infer(call);
+        self.require(GoalKind::Write(place), self.expr(place).span);
+        self.pass_to_place(call, self.tables[place])
+    }
+
+    fn pass_to_place(&mut self, value: ExprId, ty: TypeId) -> TypeId {
         // The place keeps its own mutability, so the value leaves no hint.
         let plain = self.types.plain(ty);
         let wanted = if self.types.unknown(plain).is_some() { self.types.mutable(plain) } else { plain };
@@ -324,6 +356,7 @@ impl Inferrer<'_> {
                 self.bind_local(binder, subject, self.program.locals[binder].span);
                 self.tables[binder].is_narrowed = true;
             }
+            arm.comparisons.iter().for_each(|&(_, comparison)| self.check_value(comparison, Types::BOOL));
             if let Some(guard) = arm.guard {
                 self.check_value(guard, Types::BOOL);
             }

@@ -235,6 +235,7 @@ impl Inferrer<'_> {
         for id in self.goals.since(marks.goals) {
             let decided = match self.goals.get(id).map(|goal| goal.kind.clone()) {
                 Some(GoalKind::Operation { expr, .. }) => self.operand_types(expr),
+                Some(GoalKind::EarlyReturn(early)) => vec![early.result],
                 Some(GoalKind::Elements { array_ref: ty, .. }) => {
                     vec![ty]
                 }

@@ -8,6 +8,7 @@
 //! annotation makes `'a` a `uint8`, which wakes them, and `solve` then finds that each is met.
 
 use super::has_field::Trail;
+use super::propagation::EarlyReturn;
 use super::{Inferrer, codes};
 use crate::base::source::Span;
 use crate::base::wide_int::WideRange;
@@ -122,6 +123,7 @@ pub enum GoalKind {
         argument: ExprId,
         array_ref: TypeId,
     },
+    EarlyReturn(EarlyReturn),
     /// This location is written.
     Write(ExprId),
     /// Unless something else decides, this type is `word`.
@@ -257,6 +259,7 @@ impl Inferrer<'_> {
             GoalKind::Elements { argument, array_ref } => {
                 self.once_known(self.tables[argument], |inferrer| inferrer.pass(argument, array_ref))
             }
+            GoalKind::EarlyReturn(early) => self.attempt_early_return(early),
             GoalKind::Write(place) => self.attempt_write(place, false),
             GoalKind::PreferWord(ty) | GoalKind::Endless(ty) => self.once_known(ty, |_| {}),
         };

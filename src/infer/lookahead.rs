@@ -42,11 +42,16 @@ fn possible_writes(program: &hir::Program, exprs: Range<ExprId>) -> FxHashMap<Lo
             writes.entry(local).or_default().push(write);
         }
     };
+    let assignment_to = |place: ExprId| match program.exprs[program.bare(place)].kind {
+        ExprKind::Local(_) => PossibleWrite::Assigned,
+        _ => PossibleWrite::AssignedPart,
+    };
     for expr in &program.exprs[exprs] {
         match &expr.kind {
-            ExprKind::Assign { place, .. } => {
-                let is_whole = matches!(program.exprs[program.bare(*place)].kind, ExprKind::Local(_));
-                note(*place, if is_whole { PossibleWrite::Assigned } else { PossibleWrite::AssignedPart });
+            ExprKind::Assign { place, .. } => note(*place, assignment_to(*place)),
+            ExprKind::Update(call) => {
+                let [_, place, _] = program.binary_call(*call);
+                note(place, assignment_to(place));
             }
             ExprKind::Slice { base: place, .. } | ExprKind::AddressOf(place) => {
                 note(*place, PossibleWrite::Part)

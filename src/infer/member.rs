@@ -188,6 +188,7 @@ impl Inferrer<'_> {
                 }
             }
             ExprKind::Deref(_) => self.types.unknown(ty),
+            ExprKind::Propagate(_) => self.types.unknown(ty).filter(|_| !self.is_number(ty)),
             _ => self.types.path_to_elements(ty).last().and_then(|&owner| self.types.unknown(owner)),
         }
     }
@@ -214,6 +215,7 @@ impl Inferrer<'_> {
                 let ty = self.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
                 self.apply_function(span, method, ty, arguments, waited)
             }
+            ExprKind::Propagate(_) => self.propagated_payload(id),
             ExprKind::Index { base, .. } => self.element_of(base, "indexed"),
             ExprKind::Slice { base, .. } => {
                 let own = self.element_of(base, "sliced");

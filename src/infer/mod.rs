@@ -24,6 +24,7 @@ mod call;
 mod captures;
 mod codes;
 mod coherence;
+mod constant_cases;
 mod constants;
 mod defaults;
 mod definitions;
@@ -44,6 +45,7 @@ mod member;
 mod operators;
 mod paths;
 mod pattern;
+mod propagation;
 mod query;
 mod report;
 mod scalars;
@@ -139,6 +141,8 @@ struct Context {
     type_variables: FxHashMap<TypeVariableId, TypeId>,
     /// The result of the innermost function.
     result: Option<TypeId>,
+    /// The uses of `?` in that function so far.
+    propagations: Vec<ExprId>,
     in_unsafe: bool,
     /// The methods whose constraints are being required.
     trail: Option<Rc<has_field::Trail>>,

@@ -2,10 +2,9 @@
 
 use super::goals::{GoalKind, Predicate, Site};
 use super::views::Matched;
-use super::{Deferred, Inferrer, codes};
-use crate::base::diagnostics::Diagnostic;
+use super::{Deferred, Inferrer};
 use crate::base::wide_int::WideRange;
-use crate::hir::{self, AdtId, Literal, PatternId, PatternKind, TypeHead};
+use crate::hir::{self, AdtId, ExprId, Literal, PatternId, PatternKind, TypeHead};
 use crate::types::{Con, TypeId, Types};
 
 impl Inferrer<'_> {
@@ -17,6 +16,16 @@ impl Inferrer<'_> {
         if self.program.bound_local(id).is_none() && self.diagnostics.len() == errors {
             self.deferred.push(Deferred::Irrefutable(id));
         }
+    }
+
+    /// The pattern that takes the other fields from the `p` of `.. p`. A mismatch is the fault of `p`.
+    pub(super) fn check_source_pattern(&mut self, id: PatternId, source: ExprId) {
+        let PatternKind::Constructor { adt, .. } = self.program.patterns[id].kind else { return };
+        let arguments = self.fresh_list(self.program.adts[adt].parameters.len());
+        let (found, wanted) = (self.tables[source], self.types.adt(adt, &arguments));
+        let outcome = self.types.make_compatible(wanted, found);
+        let fits = self.check(outcome, self.expr(source).span, found, wanted);
+        self.check_pattern(id, if fits { found } else { wanted });
     }
 
     /// A pattern that opens an `exists` raises the level, which the caller restores where the pattern's scope ends.
@@ -85,34 +94,16 @@ impl Inferrer<'_> {
 
     fn check_range(&mut self, id: PatternId, start: Literal, end: Literal, subject: TypeId) {
         let span = self.program.patterns[id].span;
-        let is_empty = match (start, end) {
-            (Literal::Int(min), Literal::Int(end)) => {
-                // The end is not included, so it may be one past the type's greatest value.
-                for value in [min, end.plus(-1).max(min)] {
-                    let holds = Predicate::Holds {
-                        ty: subject,
-                        values: WideRange::only(value),
-                        site: Site::at(span),
-                    };
-                    self.require(GoalKind::Predicate(holds), span);
-                }
-                min >= end
-            }
-            (Literal::Char(start), Literal::Char(end)) => {
-                // The end is not included, so it may be one past ASCII.
-                let greatest = if end <= '\u{80}' { start } else { start.max(end) };
-                let ty = self.character_type(greatest, Some(subject), span);
-                self.check_matches(id, ty, subject);
-                start >= end
-            }
-            _ => {
-                let message = "a range pattern needs two integers or two characters";
-                return self.diagnostics.push(Diagnostic::error(codes::MISMATCH, span, message));
-            }
+        let (Literal::Int(min), Literal::Int(max)) = (start, end) else {
+            let ty = self.literal_type(end, Some(subject), span);
+            return self.check_matches(id, ty, subject);
         };
-        if is_empty {
-            let error = Diagnostic::error(codes::MISMATCH, span, "this range is empty");
-            self.diagnostics.push(error.note("a range includes its start but not its end"));
+        for value in [min, max] {
+            let values = WideRange::only(value);
+            self.require(
+                GoalKind::Predicate(Predicate::Holds { ty: subject, values, site: Site::at(span) }),
+                span,
+            );
         }
     }
 

@@ -121,13 +121,28 @@ impl BodyBuilder<'_, '_, '_> {
         Operand::Move(self.compute(ty, value))
     }
 
-    pub fn slice(&mut self, id: ExprId, base: ExprId, start: Option<ExprId>, end: Option<ExprId>) -> Rvalue {
+    pub fn slice(
+        &mut self,
+        id: ExprId,
+        base: ExprId,
+        start: Option<ExprId>,
+        end: Option<ExprId>,
+        is_inclusive: bool,
+    ) -> Rvalue {
         let sequence = self.locate_sequence(base, true);
         self.check_not_register(&sequence);
         let frozen = self.frozen_elements(base);
-        let [start, given_end] = [start, end].map(|bound| bound.map(|bound| self.index_operand(bound)));
+        let [start, mut given_end] = [start, end].map(|bound| bound.map(|bound| self.index_operand(bound)));
         let length = self.length(&sequence);
-        let end = given_end.clone().unwrap_or(length.clone());
+        let mut end = given_end.clone().unwrap_or(length.clone());
+        if let Some(last) = given_end.take_if(|_| is_inclusive) {
+            // The check comes first, so the sum can't wrap.
+            let in_range = self.compare_indices(BinaryOp::Less, last.clone(), length.clone());
+            self.check(in_range, Fault::IndexBounds);
+            let last = self.checked_index(last);
+            let after = self.binary(BinaryOp::Add, last, word(1));
+            end = self.lend(after);
+        }
         for (low, high) in [(given_end, length), (start.clone(), end.clone())] {
             if let Some(low) = low.filter(|low| low.as_int() != Some(0)) {
                 let in_range = self.compare_indices(BinaryOp::LessOrEqual, low, high);

@@ -129,6 +129,7 @@ impl BodyBuilder<'_, '_, '_> {
                 let subject = builder.subject(*scrutinee, arms);
                 builder.match_arms(destination, &subject, arms, Failure::Impossible);
             }),
+            ExprKind::Propagate(operand) => self.propagate(destination, *operand),
             ExprKind::Try { body, arms } => self.try_catch(destination, *body, arms),
             ExprKind::Throw(exception) => self.scoped(|builder| {
                 let exception = builder.operand(*exception);

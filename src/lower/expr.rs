@@ -76,12 +76,13 @@ impl BodyBuilder<'_, '_, '_> {
             | ExprKind::VariantField { .. }
             | ExprKind::Index { .. }
             | ExprKind::Deref(_) => return self.read_expr(id),
-            ExprKind::Slice { base, start, end } => {
-                return Computed::Rvalue(self.slice(id, *base, *start, *end));
+            ExprKind::Slice { base, start, end, is_inclusive } => {
+                return Computed::Rvalue(self.slice(id, *base, *start, *end, *is_inclusive));
             }
             ExprKind::Construct { adt, variant, fields } => {
                 return self.construct(ty, *adt, *variant, fields);
             }
+            ExprKind::Rebuild(rebuild) => return self.rebuild(ty, *rebuild),
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
             ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
             ExprKind::MethodCall { receiver, name, arguments } => {
@@ -101,6 +102,10 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => return self.evaluate(*inner),
             ExprKind::Assign { place, value } => {
                 self.assignment(*place, *value);
+                unit()
+            }
+            ExprKind::Update(call) => {
+                self.update(*call);
                 unit()
             }
             ExprKind::Not(operand) => {
@@ -196,25 +201,49 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn construct(&mut self, ty: Ty, adt: hir::AdtId, variant: usize, given: &[(usize, ExprId)]) -> Computed {
         let declared = self.fields(ty, variant);
-        let implied = |field: &Field| match field.info.role {
-            FieldRole::Reserved(value) | FieldRole::Discriminant(value) => Operand::int(field.ty, value),
-            FieldRole::Data | FieldRole::Fill => Operand::constant(field.ty, Value::Zero),
-        };
-        let mut fields: Vec<Operand> = declared.iter().map(implied).collect();
+        let mut fields: Vec<Operand> = declared.iter().map(implied_value).collect();
+        self.give_fields(&mut fields, &declared, given, !self.specialiser.hir.adts[adt].hidden.is_empty());
+        self.aggregate(ty, variant, fields)
+    }
+
+    fn rebuild(&mut self, ty: Ty, rebuild: hir::Rebuild) -> Computed {
+        let (variant, [given, others]) = self.specialiser.hir.rebuilt_fields(rebuild);
+        let declared = self.fields(ty, variant);
+        let mut fields: Vec<Operand> = declared.iter().map(implied_value).collect();
+        self.give_fields(&mut fields, &declared, given, false);
+        let source = self.subject(rebuild.source, &[]);
+        // A device may rely on the bits of a register that have no name.
+        if self.types().adt(ty).is_some_and(|adt| adt.attributes.bits.is_some()) {
+            for index in (0..declared.len()).filter(|&index| declared[index].info.role == FieldRole::Fill) {
+                let bits = self.copy_of(&self.field(&source.located, variant, index));
+                fields[index] = Operand::Copy(bits.place);
+            }
+        }
+        self.bind_subject(&source, rebuild.pattern);
+        self.give_fields(&mut fields, &declared, others, false);
+        self.aggregate(ty, variant, fields)
+    }
+
+    fn give_fields(
+        &mut self,
+        fields: &mut [Operand],
+        declared: &[Field],
+        given: &[(usize, ExprId)],
+        has_phantoms: bool,
+    ) {
         for &(index, value) in given.iter().filter(|given| given.0 < declared.len()) {
             self.check_fits(value, declared[index]);
             fields[index] = self.value_as(value, declared[index].ty);
-            if !self.specialiser.hir.adts[adt].hidden.is_empty() {
+            if has_phantoms {
                 let operand = fields[index].clone();
                 fields[index] =
                     self.at_expr(value, |builder| builder.hide_phantoms(operand, declared[index]));
             }
         }
-        self.aggregate(ty, variant, fields)
     }
 
     /// A run-time value is truncated to fit a bitfield, but a literal must fit.
-    fn check_fits(&mut self, value: ExprId, field: Field) {
+    pub fn check_fits(&mut self, value: ExprId, field: Field) {
         let hir::Expr {
             kind: ExprKind::Literal(literal @ (Literal::Int(_) | Literal::Char(_))), span, ..
         } = *self.expr(self.specialiser.hir.bare(value))
@@ -235,42 +264,6 @@ impl BodyBuilder<'_, '_, '_> {
             self.specialiser
                 .report(error.label(field.info.span, format!("it holds {} to {}", range.min, range.max)));
         }
-    }
-
-    fn assignment(&mut self, place: ExprId, value: ExprId) {
-        let lasting = !self.is_simple(value);
-        let located = self.locate(place, lasting);
-        located.field.into_iter().for_each(|field| self.check_fits(value, field));
-        self.check_writable(&located);
-        let flags = SourceFlags { is_reassignment: true, ..self.flags() };
-        let is_block_copy =
-            matches!(self.kind(located.ty), TyKind::Array(..) | TyKind::Adt(_)) && self.is_plain(located.ty);
-        if is_block_copy && !located.is_register && self.specialiser.typed.is_location(value) {
-            // Straight from one location to the other: a temporary as large as a page table may not fit the stack.
-            let source = self.locate(value, false);
-            let source = self.out_of_register(source);
-            let copy = Rvalue::Use(Operand::Copy(source.place));
-            return self.push_flagged(StatementKind::Assign(located.place, copy), flags);
-        }
-        let value = self.argument(value, self.specialiser.typed.expr_type(place), false);
-        if located.is_register {
-            return self.write_register(located, value);
-        }
-        if self.is_opaque(&located.place) {
-            return self.assign_opaque(value);
-        }
-        let old = match located.place.as_local() {
-            _ if self.is_plain(located.ty) => None,
-            // The local may have been consumed, in which case there is nothing to drop.
-            Some(local) => {
-                self.push(StatementKind::Drop(local));
-                None
-            }
-            // The old value's finaliser must not find the place without a value.
-            None => Some(self.compute(located.ty, Rvalue::Use(Operand::Copy(located.place.clone())))),
-        };
-        self.push_flagged(StatementKind::Assign(located.place, Rvalue::Use(value)), flags);
-        old.into_iter().for_each(|old| self.push(StatementKind::Drop(old)));
     }
 
     fn member(&mut self, id: ExprId, base: ExprId, name: hir::Name) -> Computed {
@@ -426,5 +419,13 @@ impl BodyBuilder<'_, '_, '_> {
         };
         let result = parts.fold(last, pair);
         self.pass_on(result)
+    }
+}
+
+/// What a field holds if no argument gives it a value.
+fn implied_value(field: &Field) -> Operand {
+    match field.info.role {
+        FieldRole::Reserved(value) | FieldRole::Discriminant(value) => Operand::int(field.ty, value),
+        FieldRole::Data | FieldRole::Fill => Operand::constant(field.ty, Value::Zero),
     }
 }

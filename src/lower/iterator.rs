@@ -89,8 +89,8 @@ impl BodyBuilder<'_, '_, '_> {
         self.forget_shell(given);
     }
 
-    /// Ends what the iterator gave, which holds no item any more.
-    fn forget_shell(&mut self, given: Local) {
+    /// Ends an `optional` or the like, which holds no payload any more.
+    pub fn forget_shell(&mut self, given: Local) {
         if !self.is_plain(self.function.locals[given].ty) {
             self.push(StatementKind::Forget(given));
         }

@@ -2,7 +2,7 @@
 //! Paths that have the same tests left share a subtree, or independent cases would multiply its size.
 //!
 //! A guard may change the value, so nothing learned before one is relied on after it: each guarded case ends a tree,
-//! and its failure starts the next.
+//! and its failure starts the next. So does each pattern with a `const`, as `==` may be the program's own.
 //!
 //! ```text
 //! match pair                      switch on pair.fst
@@ -27,7 +27,7 @@ use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Subject {
-    located: Located,
+    pub located: Located,
     /// The local that holds it, if it is a resource that the `match` consumes.
     consumed: Option<Local>,
     /// The types that say where it is `const`, if it stays where it lies.
@@ -39,6 +39,14 @@ pub struct Subject {
 pub enum Failure {
     Impossible,
     Rethrow(Local),
+}
+
+/// The trees that take over when a case is refused after its pattern has matched.
+#[derive(Clone, Copy)]
+struct Refusals {
+    /// A `const` differs. This tree starts with the case's next alternative.
+    unequal: Option<BlockId>,
+    guard_fails: Option<BlockId>,
 }
 
 /// One pattern, as the tests that it has still to pass.
@@ -63,7 +71,7 @@ impl BodyBuilder<'_, '_, '_> {
             self.at_expr(id, |builder| builder.check_not_register(&located));
             return Subject { located, consumed: None, types: self.location_types(id, 0) };
         }
-        let has_guards = arms.iter().any(|arm| arm.guard.is_some());
+        let has_guards = arms.iter().any(|arm| arm.guard.is_some() || !arm.comparisons.is_empty());
         let ty = self.type_of(id);
         let (usage, holds_resource) =
             (self.usage(ty), self.types().pointee(ty).is_some_and(|it| self.usage(it).no_copy));
@@ -86,6 +94,17 @@ impl BodyBuilder<'_, '_, '_> {
         }
     }
 
+    /// Binds a pattern that can't fail.
+    pub fn bind_subject(&mut self, subject: &Subject, pattern: PatternId) {
+        match subject.consumed {
+            Some(whole) => self.take_apart(pattern, whole),
+            None => {
+                self.note_frozen_pattern(pattern, None, &subject.types);
+                self.bind_copies(pattern, &subject.located);
+            }
+        }
+    }
+
     pub fn match_arms(&mut self, destination: Local, subject: &Subject, arms: &[Arm], failure: Failure) {
         let end = self.new_block();
         let (mut start, mut rows, mut unguarded) = (self.block, Vec::new(), Vec::new());
@@ -96,11 +115,18 @@ impl BodyBuilder<'_, '_, '_> {
                 subject.consumed.is_none() && !arm.patterns.iter().any(|&pattern| self.binds(pattern));
             let mut shared = None;
             for &pattern in &arm.patterns {
+                let unequal = arm.comparisons_of(pattern).next().map(|_| self.new_block());
                 let matched = shared.unwrap_or_else(|| {
                     self.block = self.new_block();
                     let matched = self.block;
                     self.scoped_for(destination, |builder| {
-                        builder.arm(destination, subject, arm, pattern, next_tree)
+                        builder.arm(
+                            destination,
+                            subject,
+                            arm,
+                            pattern,
+                            Refusals { unequal, guard_fails: next_tree },
+                        )
                     });
                     self.goto(end, end);
                     matched
@@ -108,8 +134,11 @@ impl BodyBuilder<'_, '_, '_> {
                 shared = shares.then_some(matched);
                 let row =
                     self.row(Row { tests: Vec::new(), matched }, vec![(subject.located.clone(), pattern)]);
-                unguarded.extend(next_tree.is_none().then(|| row.clone()));
+                unguarded.extend((!arm.may_refuse(pattern)).then(|| row.clone()));
                 rows.push(row);
+                if let Some(unequal) = unequal {
+                    self.decide(std::mem::replace(&mut start, unequal), std::mem::take(&mut rows), unequal);
+                }
             }
             if let Some(next_tree) = next_tree {
                 self.decide(std::mem::replace(&mut start, next_tree), std::mem::take(&mut rows), next_tree);
@@ -131,9 +160,10 @@ impl BodyBuilder<'_, '_, '_> {
         subject: &Subject,
         arm: &Arm,
         pattern: PatternId,
-        next_tree: Option<BlockId>,
+        refusals: Refusals,
     ) {
-        let (mark, lends_first) = (self.cleanup_mark(), subject.consumed.is_none() || arm.guard.is_some());
+        let (mark, lends_first) =
+            (self.cleanup_mark(), subject.consumed.is_none() || arm.may_refuse(pattern));
         let first = self.function.locals.len();
         if lends_first {
             self.note_frozen_pattern(pattern, arm.binder, &subject.types);
@@ -146,15 +176,16 @@ impl BodyBuilder<'_, '_, '_> {
             }
         }
         let body = self.expr(arm.body).span;
-        if let (Some(guard), Some(next_tree)) = (arm.guard, next_tree) {
-            let condition = self.expr(guard).span;
+        let comparisons = arm.comparisons_of(pattern).map(|comparison| (comparison, refusals.unequal));
+        for (test, next_tree) in comparisons.chain(arm.guard.map(|guard| (guard, refusals.guard_fails))) {
+            let (condition, Some(next_tree)) = (self.expr(test).span, next_tree) else { continue };
             self.open_variables(Some(if subject.consumed.is_some() {
                 condition
             } else {
                 condition.to(body)
             }));
             let refused = self.new_block();
-            self.branch(guard, refused);
+            self.branch(test, refused);
             let accepted = std::mem::replace(&mut self.block, refused);
             self.drop_down_to(mark);
             self.end_open_lenders(first);
@@ -312,9 +343,7 @@ impl BodyBuilder<'_, '_, '_> {
     ) -> Vec<(BlockId, Vec<Row>)> {
         let range_of = |pattern: PatternId| match *self.bare_pattern(pattern) {
             PatternKind::Literal(literal) => literal.ordinal().map(WideRange::only),
-            PatternKind::Range(start, end) => {
-                Some(WideRange { min: start.ordinal()?, max: end.ordinal()?.plus(-1) })
-            }
+            PatternKind::Range(start, end) => Some(WideRange { min: start.ordinal()?, max: end.ordinal()? }),
             _ => None,
         };
         let ranges: Vec<Option<WideRange>> =

@@ -13,6 +13,7 @@
 //! generic definition once more, at abstract types, only to have it checked.
 
 mod access;
+mod assignment;
 mod bits;
 mod builder;
 mod call;
@@ -39,6 +40,7 @@ mod payloads;
 mod phantoms;
 mod place;
 mod primitive;
+mod propagation;
 mod register;
 mod sequence;
 mod slots;

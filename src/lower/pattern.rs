@@ -179,7 +179,13 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
                 Some(PatternKind::Bind(_) | PatternKind::Constructor { .. }) => {
                     let value = self
                         .at(span, |builder| builder.compute(part.ty, Rvalue::Use(Operand::Copy(part.place))));
-                    named.extend(pattern.map(|pattern| (pattern, value)));
+                    named.push((pattern, value));
+                }
+                // It can't be dropped, so it is held as a name would hold it. That is no error if the scope never ends.
+                _ if usage.no_drop => {
+                    let value = self
+                        .at(span, |builder| builder.compute(part.ty, Rvalue::Use(Operand::Copy(part.place))));
+                    named.push((None, value));
                 }
                 _ => ignored.push((part.place, span)),
             }
@@ -191,6 +197,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
         });
         named.iter().for_each(|&(_, value)| self.own(value));
         for (pattern, value) in named {
+            let Some(pattern) = pattern else { continue };
             match *self.bare_pattern(pattern) {
                 PatternKind::Bind(variable) => self.declare(variable, value, Home::Own),
                 PatternKind::Constructor { variant, ref fields, .. }

@@ -20,6 +20,25 @@ impl BodyBuilder<'_, '_, '_> {
         Computed::Operand(self.pass_on(value))
     }
 
+    /// The read of a `+=`.
+    pub fn begin_register_update(&mut self, register: &Located) -> Operand {
+        self.check_readable(register);
+        let value = self.temporary(register.ty);
+        self.push_update(StatementKind::Assign(value.into(), Rvalue::ReadRegister(register.place.clone())));
+        if self.can_be_invalid(register.ty) {
+            self.check_valid(&Located::new(value, register.ty, true));
+        }
+        self.pass_on(value)
+    }
+
+    pub fn end_register_update(&mut self, register: Located, value: Operand) {
+        self.push_update(StatementKind::WriteRegister(register.place, value));
+    }
+
+    fn push_update(&mut self, access: StatementKind) {
+        self.push_flagged(access, SourceFlags { updates_register: true, ..self.flags() });
+    }
+
     pub fn write_register(&mut self, register: Located, value: Operand) {
         let is_whole_integer = |field: &Field| field.info.big_endian && field.info.width.is_none();
         if let Some(declared) = register.write_only

@@ -158,6 +158,9 @@ pub struct SourceFlags {
     pub hides_phantom: bool,
     /// It is a `:=`, and so doesn't give a variable its first value.
     pub is_reassignment: bool,
+    /// It is the `ReadRegister` or the `WriteRegister` of a `+=`, which no other such pair comes between.
+    /// The write takes a bitfield's neighbours from that read, and makes none of its own.
+    pub updates_register: bool,
 }
 
 #[derive(Clone)]

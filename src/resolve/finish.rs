@@ -30,6 +30,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         is_testing: false,
         docs: Default::default(),
         unused: Vec::new(),
+        shadowed: FxHashMap::default(),
         known: hir::Known {
             pair: exception,
             list: exception,
@@ -164,7 +165,12 @@ impl Resolver<'_> {
                 if let hir::NumberSlot::OfDefinition(id, _) = &mut constant.slot { Some(id) } else { None };
             owner.into_iter().chain([&mut constant.definition])
         });
+        let shadowed = program.shadowed.values_mut().filter_map(|shadowed| match shadowed {
+            hir::Shadowed::Global(id) => Some(id),
+            hir::Shadowed::Local(_) => None,
+        });
         globals
+            .chain(shadowed)
             .chain(constants)
             .chain(field_defaults)
             .chain(

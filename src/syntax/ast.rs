@@ -343,9 +343,12 @@ pub enum PatternKind {
         fields: Vec<FieldPattern>,
     },
     Literal(SignedLiteral),
+    /// `const limit`
+    Constant(Path),
     Range {
         start: Box<SignedLiteral>,
         end: Box<SignedLiteral>,
+        is_inclusive: bool,
     },
     /// `()` when empty; never of one element.
     Tuple(Vec<Pattern>),
@@ -416,6 +419,7 @@ pub enum ExprKind {
         base: Box<Expr>,
         start: Option<Box<Expr>>,
         end: Option<Box<Expr>>,
+        is_inclusive: bool,
     },
     /// Also a qualified name, such as `list.cons`.
     Field {
@@ -424,6 +428,10 @@ pub enum ExprKind {
     },
     /// `e^`
     Deref(Box<Expr>),
+    /// `e?`
+    Propagate(Box<Expr>),
+    /// `.. e`, which is only ever an argument.
+    OtherFields(Box<Expr>),
     Unary {
         operator: UnaryOperator,
         operator_span: Span,
@@ -440,6 +448,13 @@ pub enum ExprKind {
         ty: Box<Type>,
     },
     Assign {
+        target: Box<Expr>,
+        value: Box<Expr>,
+    },
+    /// `target += value`
+    Update {
+        operator: BinaryOperator,
+        operator_span: Span,
         target: Box<Expr>,
         value: Box<Expr>,
     },
@@ -487,6 +502,7 @@ pub enum ExprKind {
         pattern: Box<Pattern>,
         start: Box<Expr>,
         end: Box<Expr>,
+        is_inclusive: bool,
         body: Box<Expr>,
     },
     /// `for pattern in items do body`

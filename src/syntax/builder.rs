@@ -208,7 +208,7 @@ impl<'a> Builder<'a> {
         height <= MAXIMUM_DEPTH
     }
 
-    fn text(&self, at: usize) -> &'a str {
+    pub fn text(&self, at: usize) -> &'a str {
         self.tokens[at].text(self.input.text)
     }
 }

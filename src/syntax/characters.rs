@@ -71,7 +71,6 @@ pub fn refuse(character: char, span: Span) -> Diagnostic {
             "character",
             Some("comments start with `//`, attributes with `@`, and `import` replaces `#include`"),
         ),
-        '?' => ("character", Some("choose between values with `if a then b else c`")),
         '\\' => ("character", Some("to continue a line, indent the next one further")),
         _ if is_invisible(character) => ("invisible character", Some("remove it")),
         _ if character.is_control() => ("control character", None),

@@ -5,6 +5,7 @@ crate::base::diagnostics::codes! {
     CHARACTER = Syntax "character";
     TEXT_DIRECTION = Syntax "text-direction";
     UNTERMINATED = Syntax "unterminated";
+    MULTI_LINE_STRING = Syntax "multi-line-string";
     NUMBER = Syntax "number";
     ESCAPE = Syntax "escape";
     BRACKET = Syntax "bracket";

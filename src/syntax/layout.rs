@@ -98,7 +98,7 @@ fn ends_operand(kind: Kind) -> bool {
     kind.is_closer() || matches!(
         kind,
         Identifier | Integer | Float | Char | String | True | False | Invalid | TypeVariable | Dereference
-            | Break | Continue
+            | Question | Break | Continue
     )
 }
 
@@ -263,7 +263,7 @@ impl LayoutPass {
         match (previous, token.kind) {
             (Comma | OpenParenthesis | OpenBracket, _) => true,
             (_, OpenBrace) if self.awaits_body || awaits_function_body => true,
-            (ColonEquals | Arrow, next) => can_start_item(next) && self.hangs(token.column),
+            (ColonEquals | Update | Arrow, next) => can_start_item(next) && self.hangs(token.column),
             (_, next) if joins_operands(previous) => starts_operand(next) && token.column >= top.margin,
             (_, Minus) => self.hangs(token.column),
             (_, next) if joins_operands(next) => {
@@ -282,7 +282,7 @@ impl LayoutPass {
             self.close_above(self.top().enclosing - 1);
         }
         let follows_item =
-            !matches!(self.previous(), None | Some(Semicolon | OpenBrace | Equals | ColonEquals));
+            !matches!(self.previous(), None | Some(Semicolon | OpenBrace | Equals | ColonEquals | Update));
         if !follows_item || !can_start_item(token.kind) {
             return;
         }

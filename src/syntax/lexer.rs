@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use unicode_ident::{is_xid_continue, is_xid_start};
 
 use super::token::{Kind, Token};
-use super::{characters, codes, literal};
+use super::{characters, codes, literal, members, multi_line, operators};
 use crate::base::diagnostics::{Code, Diagnostic};
 use crate::base::source::{FileId, Span};
 
@@ -36,13 +36,15 @@ pub fn lex(text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
             docs.insert(start as u32, pending_docs.join("\n"));
             pending_docs.clear();
         }
-        // Straight after a dot, a keyword is the name of a member.
-        let follows_dot =
-            tokens.last().is_some_and(|it: &Token| it.kind == Kind::Dot && it.end == start as u32);
-        let kind = if follows_dot && kind.is_keyword() { Kind::Identifier } else { kind };
         let starts_line = std::mem::take(&mut cursor.starts_line);
         tokens.push(Token { kind, start: start as u32, end: end as u32, column: cursor.column, starts_line });
+        if matches!(kind, Kind::String | Kind::Invalid) && multi_line::is_one(&text[start..end]) {
+            // What follows the closing quotes goes on with the line that opened them.
+            cursor.advance(text, end);
+            cursor.starts_line = false;
+        }
     }
+    members::allow_keywords(&mut tokens);
     (tokens, docs)
 }
 
@@ -105,6 +107,7 @@ impl Lexer<'_> {
                 kind
             }
             Kind::BlockComment => return self.finish_block_comment(),
+            Kind::String if self.scanner.remainder().starts_with("\"\"") => self.finish_multi_line_string(),
             Kind::String => self.finish_string(),
             Kind::TypeVariable => self.finish_type_variable(),
             Kind::Attribute => self.finish_attribute(),
@@ -114,6 +117,12 @@ impl Lexer<'_> {
                 self.check(kind, codes::NUMBER, literal::integer(self.scanner.slice()).err())
             }
             Kind::Caret if self.caret_is_postfix() => Kind::Dereference,
+            _ if self.precedes_lone_equals()
+                && operators::updating_operator(self.scanner.slice()).is_some() =>
+            {
+                self.scanner.bump(1);
+                Kind::Update
+            }
             _ if (kind == Kind::Identifier || kind.is_keyword()) && self.continues_beyond_ascii() => {
                 if self.take_word() { Kind::Identifier } else { kind }
             }
@@ -171,8 +180,21 @@ impl Lexer<'_> {
         // An odd quote on the next line most likely ends this string, and is no second mistake.
         let next_line = rest[length..].split('\n').nth(1).filter(|line| line.matches('"').count() % 2 == 1);
         self.scanner.bump(length + next_line.and_then(|line| line.find('"')).map_or(0, |quote| quote + 2));
-        let help = "end it with `\"`; write a line break in a string as `\\n`";
+        let help = "end it with `\"`; write a line break as `\\n`, or put several lines between `\"\"\"`";
         self.report(codes::UNTERMINATED, "this string is not closed on its line", help)
+    }
+
+    fn finish_multi_line_string(&mut self) -> Kind {
+        let (length, is_closed) = multi_line::extent(&self.text[self.scanner.span().start..]);
+        self.scanner.bump(length - 1);
+        let text = self.scanner.slice();
+        if !is_closed {
+            return self.check(Kind::String, codes::UNTERMINATED, Some(multi_line::never_closed()));
+        }
+        match multi_line::lines(text) {
+            Ok(_) => self.check_quoted(Kind::String, literal::string(text).err()),
+            Err(mistake) => self.check(Kind::String, codes::MULTI_LINE_STRING, Some(mistake)),
+        }
     }
 
     fn finish_type_variable(&mut self) -> Kind {
@@ -200,12 +222,19 @@ impl Lexer<'_> {
         Kind::AttributeOpen
     }
 
-    /// `p^` dereferences, while `a ^ b` and `a^b` are exclusive or.
+    /// `p^` dereferences, while `a ^ b`, `a^b` and `a^=b` are exclusive or.
     fn caret_is_postfix(&self) -> bool {
         let before = self.text[..self.scanner.span().start].chars().next_back();
-        let after = self.scanner.remainder().chars().next();
+        let rest = self.scanner.remainder();
+        // Alone, each of these could start an operand or a comment, or make a `^=`.
+        let has_operator = ["==", "!=", "-=", "/="].iter().any(|operator| rest.starts_with(operator));
+        let ends_operand = |next: char| next.is_whitespace() || ".,;:^[])}?+*%&|<>".contains(next);
         before.is_some_and(|before| !before.is_whitespace())
-            && after.is_none_or(|after| after.is_whitespace() || ".,;:^[])}".contains(after))
+            && (has_operator || rest.chars().next().is_none_or(ends_operand))
+    }
+
+    fn precedes_lone_equals(&self) -> bool {
+        self.scanner.remainder().strip_prefix('=').is_some_and(|rest| !rest.starts_with('='))
     }
 
     fn continues_beyond_ascii(&self) -> bool {
@@ -297,6 +326,26 @@ mod tests {
             assert_eq!(kinds(text)[1], kind, "{text}");
         }
         assert_eq!(kinds("a ^ b")[1], Kind::Caret);
+    }
+
+    #[test]
+    fn an_operator_takes_only_a_lone_equals_sign() {
+        for (text, expected) in [
+            ("p^=q", "p ^= q"),
+            ("p^^=q", "p ^ ^= q"),
+            ("p^==q", "p ^ == q"),
+            ("p^-=q", "p ^ -= q"),
+            ("p^>>=q", "p ^ >>= q"),
+            ("a>=b<<=c", "a >= b <<= c"),
+            ("0..=9", "0 ..= 9"),
+        ] {
+            let found: Vec<_> = tokens(text).iter().map(|token| token.text(text)).collect();
+            assert_eq!(found.join(" "), expected);
+        }
+        assert_eq!(
+            ["p^==q", "p^-=q", "p^?", "p^-q"].map(|text| kinds(text)[1] == Kind::Caret),
+            [false, false, false, true]
+        );
     }
 
     #[test]

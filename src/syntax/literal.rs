@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::multi_line;
+
 /// What is wrong with a literal, and in which of its bytes.
 #[derive(Debug, PartialEq, Eq)]
 pub struct LiteralMistake {
@@ -49,13 +51,48 @@ pub fn character(text: &str) -> Result<char, LiteralMistake> {
 
 /// `text` includes the quotes.
 pub fn string(text: &str) -> Result<String, LiteralMistake> {
-    let end = text.len() - 1;
-    let mut value = String::with_capacity(end);
-    let mut at = 1;
+    let mut value = String::with_capacity(text.len());
+    read_string(text, &mut |piece, _| value.push_str(piece))?;
+    Ok(value)
+}
+
+/// Where in a string's `text` the byte at `offset` of its value is written.
+pub fn offset_in_string(text: &str, offset: usize) -> Option<usize> {
+    let (mut length, mut found) = (0, None);
+    let mut note = |piece: &str, written_at: usize| {
+        if (length..length + piece.len()).contains(&offset) {
+            found = Some(written_at + offset - length);
+        }
+        length += piece.len();
+    };
+    (text.len() > 1 && text.starts_with('"') && text.ends_with('"'))
+        .then(|| read_string(text, &mut note))?
+        .ok()?;
+    found
+}
+
+/// Gives `take` each piece of the value, with the offset at which it is written.
+fn read_string(text: &str, take: &mut dyn FnMut(&str, usize)) -> Result<(), LiteralMistake> {
+    if !multi_line::is_one(text) {
+        return read_line(text, 1..text.len() - 1, take);
+    }
+    multi_line::lines(text)?.into_iter().try_for_each(|line| read_line(text, line, take))
+}
+
+fn read_line(
+    text: &str,
+    line: Range<usize>,
+    take: &mut dyn FnMut(&str, usize),
+) -> Result<(), LiteralMistake> {
+    let Range { start: mut at, end } = line;
     while let Some(plain) = text[at..end].find('\\') {
-        value.push_str(&text[at..at + plain]);
+        take(&text[at..at + plain], at);
         let start = at + plain;
         let rest = &text[start + 1..end];
+        if matches!(rest, "\n" | "") {
+            // A backslash that ends a line takes away the line break.
+            return Ok(());
+        }
         let (name, length) = match rest.strip_prefix('{').map(|braced| braced.split_once('}')) {
             Some(Some((name, _))) => (name, name.len() + 2),
             Some(None) => {
@@ -70,11 +107,12 @@ pub fn string(text: &str) -> Result<String, LiteralMistake> {
         at = start + 1 + length;
         let is_bare_number = length == 1 && matches!(name.as_bytes(), [b'1'..=b'9']);
         let escaped = if is_bare_number { Err(BadEscape::Unknown) } else { escape(name) };
-        value
-            .push(escaped.map_err(|reason| reason.mistake(name, start..at, |code| format!("\\{{{code}}}")))?);
+        let character =
+            escaped.map_err(|reason| reason.mistake(name, start..at, |code| format!("\\{{{code}}}")))?;
+        take(character.encode_utf8(&mut [0; 4]), start);
     }
-    value.push_str(&text[at..end]);
-    Ok(value)
+    take(&text[at..end], at);
+    Ok(())
 }
 
 enum BadEscape {

@@ -12,6 +12,8 @@ mod format;
 mod layout;
 mod lexer;
 mod literal;
+mod members;
+mod multi_line;
 mod operators;
 mod recover;
 pub mod settings;
@@ -31,6 +33,7 @@ use std::ops::Range;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{FileId, SourceMap};
 pub use format::{format, on_one_line};
+pub use literal::offset_in_string;
 use token::Token;
 
 /// No tree is deeper than this, so later stages may recurse over it.

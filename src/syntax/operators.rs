@@ -40,6 +40,12 @@ impl Builder<'_> {
         self.finish_links(&mut chain, 0, from, last, to).1
     }
 
+    /// `at` is the `+=`, or the like.
+    pub fn update(&self, target: Box<Expr>, at: usize, value: Box<Expr>) -> ExprKind {
+        let operator = updating_operator(self.text(at).trim_end_matches('=')).expect("checked by the lexer");
+        ExprKind::Update { operator, operator_span: self.span(at, at + 1), target, value }
+    }
+
     /// Makes nodes of the operators from the level `loosest` up. Gives the outermost, and where it starts.
     fn finish_links(
         &mut self,
@@ -61,6 +67,24 @@ impl Builder<'_> {
         }
         (from, right)
     }
+}
+
+/// The operator of this spelling, if `=` may follow it.
+pub fn updating_operator(spelling: &str) -> Option<BinaryOperator> {
+    use BinaryOperator::*;
+    Some(match spelling {
+        "+" => Add,
+        "-" => Subtract,
+        "*" => Multiply,
+        "/" => Divide,
+        "%" => Remainder,
+        "&" => BitAnd,
+        "|" => BitOr,
+        "^" => BitXor,
+        "<<" => ShiftLeft,
+        ">>" => ShiftRight,
+        _ => return None,
+    })
 }
 
 /// A higher level binds more tightly.

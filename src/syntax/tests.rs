@@ -89,7 +89,7 @@ fn each_mistake_gets_one_error_in_the_writers_terms() {
         ("struct S is\n  x : word", "t:1:1:", "`unboxed` or `boxed`"),
         ("def label = 1", "t:1:5:", "`label` is a keyword"),
         ("def f(in) = 1", "t:1:7:", "`in` is a keyword"),
-        ("boxed struct S is\n  from : word", "t:2:3:", "`from` is a keyword"),
+        ("boxed union U is\n  from is n : word", "t:2:3:", "`from` is a keyword"),
         ("def f(x) = g(label)", "t:1:19:", "`label` is a keyword"),
         ("def f(x) =\n  if x\n    g()\n  else\n    h()", "t:3:5:", "expected `then`"),
         ("def f(x) =\n  if x = 1 then g()", "t:2:8:", "compare with `==`"),

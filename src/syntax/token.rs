@@ -50,6 +50,8 @@ pub enum Kind {
     AttributeOpen,
     /// A `^` that follows its operand.
     Dereference,
+    /// `+=` or one of its kin.
+    Update,
     /// Inserted by layout after each compound construct.
     End,
     /// Text that has been reported as a mistake. It may stand for an expression.
@@ -68,6 +70,8 @@ pub enum Kind {
     #[token(":")] Colon,
     #[token(".")] Dot,
     #[token("..")] DotDot,
+    #[token("..=")] DotDotEquals,
+    #[token("?")] Question,
     #[token("=")] Equals,
     #[token(":=")] ColonEquals,
     #[token("::")] ColonColon,

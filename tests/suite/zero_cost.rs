@@ -1,4 +1,4 @@
-//! Capabilities, brands and iterators leave no trace: code that uses them compiles to the instructions of code that doesn't.
+//! Capabilities, brands, iterators and short forms leave no trace: code that uses them compiles to the instructions of code that doesn't.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,13 @@ use crate::workspace::Workspace;
 use crate::{Verdict, ensure, trials};
 
 pub fn trials() -> Vec<Trial> {
-    trials![typestate_is_free, fractions_are_free, a_chain_is_its_loop, a_changed_operation_is_noticed]
+    trials![
+        typestate_is_free,
+        fractions_are_free,
+        a_chain_is_its_loop,
+        short_forms_are_their_long_ones,
+        a_changed_operation_is_noticed
+    ]
 }
 
 const TARGETS: [&str; 3] = ["x86_64-linux", "riscv64", "riscv32"];
@@ -113,6 +119,70 @@ const PLAIN_LOOP: &str = "
   for n in 0 .. count do
     when n * n & limit == 0 do command^ := n * n
 ";
+
+const DECLARATIONS: &str = "
+unboxed struct Timer is
+  count : mutable uint32
+  steps : mutable uint32[4]
+unboxed struct Point is
+  x : uint32
+  y : uint32
+def quote : uint8 = 34
+def space : uint8 = 32
+def tab : uint8 = 9
+@noinline def half(n : uint32) : result(uint32, uint8) = if n % 2 == 0 then ok(n / 2) else err(uint8(n))
+@noinline def find(n : uint32) : optional(boxed(uint32)) = if n > 9 then some(dup(n)) else none
+@export def entry(n : uint32, timer : word) : uint32 =
+  def point = moved(Point(n, n + 1), n)
+  update(unsafe mmio_at(timer), point, word(n))
+  quarter(n).unwrap_or(0) + both(n).unwrap_or(0) + point.y + kind(uint8(n))
+";
+
+const SHORT_FORMS: &str = "
+@noinline def quarter(n : uint32) = ok(half(half(n)?)? + 1)
+@noinline def both(n : uint32) =
+  def first = find(n)?
+  def second = find(first^ + 1)?
+  some(first^ + second^)
+@noinline def update(timer : mmio(Timer), point : ByRef mutable Point, i : word) =
+  timer.count |= 4
+  timer.steps[i] <<= 1
+  for n in 0 .. point.x do point.y += n ^ timer.count
+@noinline def moved(point : Point, x : uint32) = Point(x = x * point.x, .. point)
+@noinline def kind(byte : uint8) : uint32 =
+  match byte
+  case const quote in 7
+  case const space in 3
+  case const tab in 12
+  otherwise 0
+";
+
+const LONG_FORMS: &str = "
+@noinline def quarter(n : uint32) =
+  def first = match half(n) case ok(value) in value case err(problem) in return err(problem)
+  def second = match half(first) case ok(value) in value case err(problem) in return err(problem)
+  ok(second + 1)
+@noinline def both(n : uint32) =
+  def first = match find(n) case none in return none case some(found) in found
+  def second = match find(first^ + 1) case none in return none case some(found) in found
+  some(first^ + second^)
+@noinline def update(timer : mmio(Timer), point : ByRef mutable Point, i : word) =
+  timer.count := timer.count | 4
+  timer.steps[i] := timer.steps[i] << 1
+  for n in 0 .. point.x do point.y := (n ^ timer.count) + point.y
+@noinline def moved(point : Point, x : uint32) = Point(x * point.x, point.y)
+@noinline def kind(byte : uint8) : uint32 =
+  match byte
+  case 34 in 7
+  case 32 in 3
+  case 9 in 12
+  otherwise 0
+";
+
+fn short_forms_are_their_long_ones() -> Verdict {
+    let [short, long] = [SHORT_FORMS, LONG_FORMS].map(|forms| format!("{DECLARATIONS}{forms}"));
+    expect_alike(&short, &long, &["quarter", "both", "update", "moved", "kind"])
+}
 
 fn a_chain_is_its_loop() -> Verdict {
     expect_alike(CHAIN, PLAIN_LOOP, &["subject"])

@@ -32,6 +32,37 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         }
     }
 
+    /// Reads a register's bitfield by way of a copy of the register, which `write_after_update` will use.
+    pub(super) fn read_for_update(&mut self, device: MemoryPlace<'ctx>) -> Built<Loaded<'ctx>> {
+        let Some((copy, size)) = self.copy_of_register(device)? else { return self.read_registers(device) };
+        let register = MemoryPlace { origin: MemoryOrigin::Device, ..device }.at(0);
+        self.store(copy.at(0), self.load_integer(size, register)?)?;
+        self.read(copy)
+    }
+
+    pub(super) fn write_after_update(&mut self, device: MemoryPlace<'ctx>, value: Loaded<'ctx>) -> Built {
+        let Some((copy, size)) = self.copy_of_register(device)? else {
+            return self.write_registers(device, value);
+        };
+        self.write(copy, value)?;
+        let register = MemoryPlace { origin: MemoryOrigin::Device, ..device }.at(0);
+        self.store(register, self.load_integer(size, copy.at(0))?)?;
+        Ok(())
+    }
+
+    /// If this is a bitfield, the same bits in the function's slot for registers of its size, and that size.
+    fn copy_of_register(&mut self, device: MemoryPlace<'ctx>) -> Built<Option<(MemoryPlace<'ctx>, u64)>> {
+        let Some(range) = device.site.bits else { return Ok(None) };
+        let size = range.unit;
+        let slot = match self.register_copies.get(&size) {
+            Some(&slot) => slot,
+            None => self.alloca(self.shapes.integer(size), size, "")?,
+        };
+        self.register_copies.insert(size, slot);
+        let copy = MemoryPlace::new(device.ty, slot, size, MemoryOrigin::Frame);
+        Ok(Some((MemoryPlace { site: Site { offset: 0, ..device.site }, ..copy }, size)))
+    }
+
     pub(super) fn fence(&self, ordering: Ordering) -> Built {
         // To LLVM, a fence alone doesn't make a store visible, so it may delete one that only a device reads.
         self.bare_assembly("", "~{memory}")?;

@@ -35,7 +35,7 @@ use inkwell::basic_block::BasicBlock;
 use inkwell::builder::{Builder, BuilderError};
 use inkwell::values::{BasicValueEnum, FunctionValue, IntValue, PhiValue, PointerValue};
 use locals::Usage;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 /// An error here is a fault of the compiler's.
@@ -61,6 +61,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         blocks: index_vec![None; function.blocks.len()],
         pending: BTreeSet::new(),
         temporaries: Vec::new(),
+        register_copies: BTreeMap::new(),
         avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
         scopes: unit.debug.as_mut().and_then(|debug| debug.begin_function(id, value)),
         trail: Trail::default(),
@@ -119,6 +120,8 @@ struct FunctionEmitter<'unit, 'ctx> {
     pending: BTreeSet<BlockId>,
     /// The slots whose life ends with the current statement.
     temporaries: Vec<PointerValue<'ctx>>,
+    /// For each size, the slot that holds a register while one of its bitfields is updated.
+    register_copies: BTreeMap<u64, PointerValue<'ctx>>,
     avoids_memory_routines: bool,
     scopes: Option<Scopes>,
     trail: Trail,

@@ -9,6 +9,17 @@ use inkwell::values::{BasicValueEnum, IntValue};
 impl<'ctx> FunctionEmitter<'_, 'ctx> {
     pub(super) fn statement(&mut self, statement: &'ctx Statement) -> Built {
         match &statement.kind {
+            StatementKind::Assign(place, Rvalue::ReadRegister(register))
+                if statement.flags.updates_register =>
+            {
+                let register = self.location(register)?;
+                let value = self.read_for_update(register)?;
+                self.assign(place, value)
+            }
+            StatementKind::WriteRegister(place, operand) if statement.flags.updates_register => {
+                let (value, register) = (self.operand(operand)?, self.location(place)?);
+                self.write_after_update(register, value)
+            }
             StatementKind::Assign(place, value) => self.assignment(place, value),
             StatementKind::WriteRegister(place, operand) => {
                 let (value, registers) = (self.operand(operand)?, self.location(place)?);

@@ -93,7 +93,7 @@ impl StoreWalk<'_, '_> {
         let id = self.inferrer.program.bare(id);
         let ty = self.type_of(id);
         match (self.inferrer.types.core_con(ty), &self.inferrer.expr(id).kind) {
-            (_, &ExprKind::Slice { base, start, end }) => {
+            (_, &ExprKind::Slice { base, start, end, .. }) => {
                 let array = self.sequence(base);
                 start.into_iter().chain(end).for_each(|bound| self.value(bound));
                 return array;
@@ -151,6 +151,26 @@ impl StoreWalk<'_, '_> {
         {
             variable.origin = Origin::Copied(source);
         }
+        self.store(&place, location, keeps_old_value);
+    }
+
+    /// `n += 1` counts as `n := n + 1` does.
+    pub fn update(&mut self, call: ExprId) {
+        let [operator, location, operand] = self.inferrer.program.binary_call(call);
+        self.value(operator);
+        let Some(place) = self.place(location) else { return self.value(operand) };
+        let is_arithmetic = self.is_arithmetic(operator, &[location, operand]);
+        if is_arithmetic {
+            self.new_value(operand, &place);
+        } else {
+            self.value(operand);
+            self.read(&place);
+        }
+        self.store(&place, location, is_arithmetic);
+    }
+
+    fn store(&mut self, place: &Place, location: ExprId, keeps_old_value: bool) {
+        let ty = self.type_of(location);
         // A resource is read when it dies, or else must be used.
         if self.inferrer.types.restriction(ty).known.no_copy && !self.is_lent(place.local) {
             return;
@@ -159,7 +179,7 @@ impl StoreWalk<'_, '_> {
             !keeps_old_value && place.steps.iter().all(|step| matches!(step, WriteStep::Field(_)));
         let effect =
             if overwrites { Effect::Overwrites(place.local, place.steps.clone()) } else { Effect::Keeps };
-        self.write(&place, effect, vec![place.steps.clone()], location, false);
+        self.write(place, effect, vec![place.steps.clone()], location, false);
     }
 
     pub fn write(
@@ -204,10 +224,7 @@ impl StoreWalk<'_, '_> {
     fn new_value(&mut self, id: ExprId, target: &Place) -> bool {
         let program = self.inferrer.program;
         match &program.exprs[program.bare(id)].kind {
-            ExprKind::Call { callee, arguments }
-                if matches!(program.exprs[*callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude)
-                    && arguments.iter().all(|&argument| self.is_number(argument)) =>
-            {
+            ExprKind::Call { callee, arguments } if self.is_arithmetic(*callee, arguments) => {
                 arguments.iter().filter(|&&argument| self.new_value(argument, target)).count() > 0
             }
             _ => match self.place(id) {
@@ -219,6 +236,12 @@ impl StoreWalk<'_, '_> {
                 None => false,
             },
         }
+    }
+
+    fn is_arithmetic(&mut self, callee: ExprId, arguments: &[ExprId]) -> bool {
+        let program = self.inferrer.program;
+        matches!(program.exprs[callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude)
+            && arguments.iter().all(|&argument| self.is_number(argument))
     }
 
     fn is_array(&mut self, id: ExprId) -> bool {

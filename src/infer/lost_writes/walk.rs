@@ -99,6 +99,11 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
                 self.place(*place).into_iter().for_each(|place| self.expose(&place))
             }
             ExprKind::Assign { place, value } => self.assignment(*place, *value),
+            ExprKind::Update(call) => self.update(*call),
+            ExprKind::Rebuild(rebuild) => {
+                self.value(rebuild.construct);
+                self.value(rebuild.source);
+            }
             ExprKind::Call { callee, arguments } => self.call(*callee, arguments),
             ExprKind::MethodCall { receiver, name, arguments } => {
                 self.method_call(id, *receiver, **name, arguments)
@@ -151,6 +156,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             | ExprKind::Deref(inner)
             | ExprKind::Annotated(inner, _)
             | ExprKind::Not(inner)
+            | ExprKind::Propagate(inner)
             | ExprKind::Unsafe(inner) => self.value(*inner),
             ExprKind::Construct { fields, .. } => fields.iter().for_each(|field| self.value(field.1)),
             ExprKind::Array(parts) | ExprKind::Vector(parts) => {
@@ -270,7 +276,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
                 });
                 self.bind(pattern, block.map_or(whole, Origin::Block), part);
             }
-            if let Some(guard) = arm.guard {
+            for guard in arm.comparisons.iter().map(|it| it.1).chain(arm.guard) {
                 self.value(guard);
                 let refused = self.graph.add(Effect::Keeps);
                 [replace(&mut next, refused), self.current]

@@ -24,11 +24,18 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use state::State;
 
+#[derive(Clone, Copy)]
+enum Owned {
+    Variable(LocalId),
+    /// A part that a pattern gave no name. Like a variable, it needs no `Drop` if its scope never ends.
+    Ignored(TypeId, Span),
+}
+
 struct UsageWalk<'a, 'p> {
     inferrer: &'a mut Inferrer<'p>,
     state: State,
-    /// The restricted variables in scope, oldest first.
-    owned: Vec<LocalId>,
+    /// The restricted values in scope, oldest first.
+    owned: Vec<Owned>,
     /// For each open label, how many of `owned` are outside it, and the state in which it is left.
     exits: FxHashMap<LabelId, (usize, State)>,
     /// The names of a `for` over a type not yet known, which may be owned or lent.
@@ -148,6 +155,14 @@ impl UsageWalk<'_, '_> {
                 self.method_call(id, *receiver, **name, arguments)
             }
             ExprKind::Assign { place, value } => self.assign(*place, *value),
+            ExprKind::Update(call) => self.update(*call),
+            ExprKind::Rebuild(rebuild) => self.rebuild(*rebuild),
+            ExprKind::Propagate(operand) => {
+                self.value(*operand);
+                let going_on = self.state.clone();
+                self.leave_function();
+                self.returns |= std::mem::replace(&mut self.state, going_on).is_reachable();
+            }
             ExprKind::Block { statements, result } => self.scoped(|walk| {
                 statements.iter().for_each(|statement| walk.statement(statement));
                 result.iter().for_each(|&result| walk.value(result));
@@ -230,6 +245,23 @@ impl UsageWalk<'_, '_> {
         }
     }
 
+    /// The source is treated as the subject of a `match` is.
+    fn rebuild(&mut self, rebuild: hir::Rebuild) {
+        let (_, [given, others]) = self.inferrer.program.rebuilt_fields(rebuild);
+        given.iter().for_each(|field| self.value(field.1));
+        let is_consumed = self.is_owned(rebuild.source);
+        if is_consumed {
+            self.value(rebuild.source)
+        } else {
+            self.lend(rebuild.source)
+        }
+        self.scoped(|walk| {
+            walk.bind(rebuild.pattern, is_consumed);
+            others.iter().for_each(|field| walk.value(field.1));
+        });
+        self.share(rebuild.construct);
+    }
+
     fn statement(&mut self, statement: &Statement) {
         match statement {
             Statement::Expr(expr) => self.discard(*expr),
@@ -262,8 +294,10 @@ impl UsageWalk<'_, '_> {
     fn discard(&mut self, id: ExprId) {
         // A location that a call gives is not read.
         let bare = self.inferrer.program.bare(id);
-        let is_call =
-            matches!(self.inferrer.expr(bare).kind, ExprKind::Call { .. } | ExprKind::MethodCall { .. });
+        let is_call = matches!(
+            self.inferrer.expr(bare).kind,
+            ExprKind::Call { .. } | ExprKind::MethodCall { .. } | ExprKind::Propagate(_)
+        );
         if is_call && self.inferrer.tables.is_dereferenced(bare) {
             return self.lend(bare);
         }
@@ -323,7 +357,7 @@ impl UsageWalk<'_, '_> {
         let mut end = State::unreachable();
         for arm in arms {
             // A guard sees the names only as loans, and may fail.
-            arm.guard.into_iter().for_each(|guard| self.value(guard));
+            arm.comparisons.iter().map(|it| it.1).chain(arm.guard).for_each(|guard| self.value(guard));
             let before = self.state.clone();
             self.scoped(|walk| {
                 arm.binder
@@ -357,7 +391,7 @@ impl UsageWalk<'_, '_> {
         }
         match *kind {
             hir::PatternKind::Bind(local) => self.declare(local),
-            hir::PatternKind::Wildcard => self.drop(ty, *span),
+            hir::PatternKind::Wildcard => self.ignore(ty, *span),
             hir::PatternKind::Annotated(inner, _) => self.bind(inner, true),
             hir::PatternKind::Constructor { variant, ref fields, .. }
                 if !self.inferrer.types.is_freely_shared(ty) =>
@@ -365,7 +399,7 @@ impl UsageWalk<'_, '_> {
                 for (index, field) in self.field_types(ty, variant).into_iter().enumerate() {
                     match fields.iter().find(|named| named.0 == index) {
                         Some(&(_, inner)) => self.bind(inner, true),
-                        None => self.drop(field, *span),
+                        None => self.ignore(field, *span),
                     }
                 }
             }

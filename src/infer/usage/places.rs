@@ -1,7 +1,7 @@
 //! How reading, lending and assigning a location uses the variable at its root.
 
-use super::UsageWalk;
 use super::state::Fate;
+use super::{Owned, UsageWalk};
 use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, LocalId, Name, TypeHead};
 use crate::infer::goals::Site;
@@ -12,8 +12,14 @@ impl UsageWalk<'_, '_> {
     pub(super) fn declare(&mut self, local: LocalId) {
         let state = &self.inferrer.tables[local];
         if !state.by_reference && self.state.get(local).is_none() && self.may_be_restricted(state.ty()) {
-            self.owned.push(local);
+            self.owned.push(Owned::Variable(local));
             self.state.set(local, Fate { unused: true, ..Fate::default() });
+        }
+    }
+
+    pub(super) fn ignore(&mut self, ty: TypeId, span: Span) {
+        if self.may_be_restricted(ty) {
+            self.owned.push(Owned::Ignored(ty, span));
         }
     }
 
@@ -32,7 +38,10 @@ impl UsageWalk<'_, '_> {
     /// Ends the variables from the `mark`th on.
     pub(super) fn leave(&mut self, mark: usize) {
         for index in mark..self.owned.len() {
-            self.end(self.owned[index], self.inferrer.program.locals[self.owned[index]].span);
+            match self.owned[index] {
+                Owned::Variable(local) => self.end(local, self.inferrer.program.locals[local].span),
+                Owned::Ignored(ty, span) => self.drop(ty, span),
+            }
         }
     }
 
@@ -46,6 +55,11 @@ impl UsageWalk<'_, '_> {
                 self.abandoned.grow_and_insert(local.index());
             }
             self.end(local, self.inferrer.program.locals[local].span);
+        }
+        for index in 0..self.owned.len() {
+            if let Owned::Ignored(ty, span) = self.owned[index] {
+                self.drop(ty, span);
+            }
         }
     }
 
@@ -132,6 +146,31 @@ impl UsageWalk<'_, '_> {
             _ => {
                 self.lend(place);
                 self.pass(value, ty);
+                self.drop(ty, span);
+            }
+        }
+    }
+
+    /// A variable is given to the operator and then gets a new value. Any other location must keep one meanwhile.
+    pub(super) fn update(&mut self, call: ExprId) {
+        let [operator, place, operand] = self.inferrer.program.binary_call(call);
+        let (ty, span) = (self.inferrer.tables[place], self.inferrer.expr(place).span);
+        let function = self.inferrer.types.as_function(self.inferrer.tables[operator]);
+        let Some(&[left, right]) = function.as_ref().map(|it| &it.parameters[..]) else { return };
+        self.value(operator);
+        match self.inferrer.expr(self.inferrer.program.bare(place)).kind {
+            ExprKind::Local(local) if self.owns(local) && !self.inferrer.tables.is_dereferenced(place) => {
+                self.pass(operand, right);
+                self.pass(place, left);
+                self.end(local, span);
+                self.state.set(local, Fate { unused: true, ..Fate::default() });
+            }
+            _ => {
+                self.lend(place);
+                self.pass(operand, right);
+                if self.inferrer.types.core_con(left) != Some(Con::ByRef) {
+                    self.demand(self.inferrer.traits.copy, ty, Site::at(span));
+                }
                 self.drop(ty, span);
             }
         }

@@ -23,7 +23,7 @@ impl Resolver<'_> {
             .collect();
         let mut spec = AsmSpec {
             template: lines.iter().map(|(text, _)| *text).collect::<Vec<_>>().join("\n"),
-            lines: lines.iter().flat_map(|&(text, literal)| text.split('\n').map(move |_| literal)).collect(),
+            lines: lines.iter().flat_map(|&(text, literal)| self.spans_of_lines(text, literal)).collect(),
             inputs: Vec::new(),
             outputs: Vec::new(),
             clobbers: Vec::new(),
@@ -61,6 +61,17 @@ impl Resolver<'_> {
         } else {
             ExprKind::Error
         }
+    }
+
+    /// Where each line of a literal's text is written.
+    fn spans_of_lines(&self, text: &str, literal: Span) -> Vec<Span> {
+        let (has_lines, mut start) = (self.sources.text(literal).contains('\n'), 0);
+        let span_of = |line: &str| {
+            let range = start..start + line.len();
+            start = range.end + 1;
+            if has_lines { self.span_in_literal(literal, text, range) } else { literal }
+        };
+        text.split('\n').map(span_of).collect()
     }
 
     fn check_holes(&mut self, text: &str, literal: Span, spec: &AsmSpec) {

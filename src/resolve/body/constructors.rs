@@ -5,13 +5,15 @@ use crate::base::source::Span;
 use crate::hir::{AdtId, ExprId, ExprKind, FieldDefault, FieldRole, Literal};
 use crate::resolve::suggest::with_nearest_name;
 use crate::resolve::{Resolver, codes, counted, listed};
-use crate::syntax::ast::{Argument, Name};
+use crate::syntax::ast::{self, Argument, Name};
 use rustc_hash::FxHashSet;
-use thin_vec::thin_vec;
+use thin_vec::{ThinVec, thin_vec};
 
 /// The prelude's `list` has these variants.
 pub const NIL: usize = 0;
 pub const CONS: usize = 1;
+
+type GivenFields = ThinVec<(usize, ExprId)>;
 
 impl Resolver<'_> {
     pub(super) fn construct(
@@ -21,16 +23,14 @@ impl Resolver<'_> {
         arguments: &[Argument],
         span: Span,
     ) -> ExprKind {
-        let values: Vec<ExprId> = arguments.iter().map(|argument| self.expr(&argument.value)).collect();
-        let names: Vec<Option<Name>> = arguments.iter().map(|argument| argument.name).collect();
-        self.offer_fields(arguments, adt, variant);
-        if !self.check_open(adt, variant, "construct it", span) {
-            return ExprKind::Error;
+        if let [given @ .., last] = arguments
+            && let ast::ExprKind::OtherFields(source) = &last.value.kind
+        {
+            return self.rebuild((adt, variant), given, source, span);
         }
-        let Some((given, omitted)) = self.assign_fields(adt, variant, &names, span) else {
+        let Some((mut fields, omitted)) = self.given_fields(adt, variant, arguments, span) else {
             return ExprKind::Error;
         };
-        let mut fields: Vec<(usize, ExprId)> = given.into_iter().zip(values).collect();
         let mut missing = Vec::new();
         for index in omitted {
             match self.program.adts[adt].variants[variant].fields[index].default {
@@ -42,7 +42,25 @@ impl Resolver<'_> {
             self.report_missing_fields(adt, variant, &missing, span);
             return ExprKind::Error;
         }
-        ExprKind::Construct { adt, variant, fields: fields.into() }
+        ExprKind::Construct { adt, variant, fields }
+    }
+
+    /// The fields that these arguments give, and the indices of the others.
+    pub(super) fn given_fields(
+        &mut self,
+        adt: AdtId,
+        variant: usize,
+        arguments: &[Argument],
+        span: Span,
+    ) -> Option<(GivenFields, Vec<usize>)> {
+        let values: Vec<ExprId> = arguments.iter().map(|argument| self.expr(&argument.value)).collect();
+        let names: Vec<Option<Name>> = arguments.iter().map(|argument| argument.name).collect();
+        self.offer_fields(arguments, adt, variant);
+        let has_stray_dots =
+            arguments.iter().any(|it| matches!(it.value.kind, ast::ExprKind::OtherFields(_)));
+        (!has_stray_dots && self.check_open(adt, variant, "construct it", span)).then_some(())?;
+        let (given, omitted) = self.assign_fields(adt, variant, &names, span)?;
+        Some((given.into_iter().zip(values).collect(), omitted))
     }
 
     /// A constructor without parentheses: the value if it takes nothing, and otherwise a function.

@@ -11,6 +11,9 @@
 //!                                 f(i)
 //!                                 counter := counter + 1
 //! ```
+//!
+//! With `a ..= b` the first test is `<=`, and the loop also ends before the step unless `counter < last`. So the counter
+//! never wraps.
 
 use super::let_statement;
 use crate::base::diagnostics::Diagnostic;
@@ -56,8 +59,8 @@ impl Resolver<'_> {
     pub(super) fn range_loop(
         &mut self,
         pattern: &ast::Pattern,
-        start: &ast::Expr,
-        limit: &ast::Expr,
+        [start, limit]: [&ast::Expr; 2],
+        is_inclusive: bool,
         body: &ast::Expr,
         span: Span,
     ) -> ExprKind {
@@ -71,14 +74,19 @@ impl Resolver<'_> {
         let ends = self.tuple(ends);
         let setup = vec![let_statement(both, self.add(ends, range))];
 
-        let operands = vec![self.use_local(counter, start.span), self.use_local(last, limit.span)];
-        let is_inside = self.library_call(LangItem::Less, operands, range);
-        let mut round = vec![self.exit_unless(is_inside, end)];
+        let exit_unless = |this: &mut Self, comparison| {
+            let operands = vec![this.use_local(counter, start.span), this.use_local(last, limit.span)];
+            let holds = this.library_call(comparison, operands, range);
+            this.exit_unless(holds, end)
+        };
+        let mut round =
+            vec![exit_unless(self, if is_inclusive { LangItem::LessOrEqual } else { LangItem::Less })];
         self.scoped(|this| {
             let variable = this.bind_patterns([pattern])[0];
             round.push(let_statement(variable, this.use_local(counter, range)));
             round.push(Statement::Expr(this.loop_body(body, end)));
         });
+        round.extend(is_inclusive.then(|| exit_unless(self, LangItem::Less)));
         let operands = vec![self.use_local(counter, start.span), self.literal(Literal::int(1), range)];
         let next = self.library_call(LangItem::Add, operands, range);
         round.push(self.assign_hidden(counter, next));
@@ -167,6 +175,18 @@ impl Resolver<'_> {
             return ExprKind::Error;
         }
         ExprKind::Return(value)
+    }
+
+    pub(super) fn propagate(&mut self, operand: &ast::Expr, span: Span) -> ExprKind {
+        let operand = self.expr(operand);
+        if self.context.body.lambdas.is_empty() {
+            let mark = Span { start: span.end - 1, ..span };
+            let error =
+                Diagnostic::error(codes::JUMP, mark, "`?` may return, but it is not inside a function");
+            self.report(error.help("take the value apart with `match`"));
+            return ExprKind::Error;
+        }
+        ExprKind::Propagate(operand)
     }
 
     pub(super) fn break_loop(&mut self, span: Span) -> ExprKind {

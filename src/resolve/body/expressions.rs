@@ -170,10 +170,11 @@ impl Resolver<'_> {
             Written::Index { base, index } => {
                 ExprKind::Index { base: self.expr(base), index: self.expr(index) }
             }
-            Written::Slice { base, start, end } => ExprKind::Slice {
+            Written::Slice { base, start, end, is_inclusive } => ExprKind::Slice {
                 base: self.expr(base),
                 start: self.optional(start),
                 end: self.optional(end),
+                is_inclusive: *is_inclusive,
             },
             Written::Field { base, name } => match self.named_value(expr) {
                 Some(value) => self.value_kind(value, span),
@@ -183,6 +184,8 @@ impl Resolver<'_> {
                 }),
             },
             Written::Deref(reference) => ExprKind::Deref(self.expr(reference)),
+            Written::Propagate(operand) => self.propagate(operand, span),
+            Written::OtherFields(source) => self.stray_other_fields(source, span),
             Written::Unary { operator, operator_span, operand } => {
                 self.unary(*operator, *operator_span, operand)
             }
@@ -190,7 +193,15 @@ impl Resolver<'_> {
                 self.binary(*operator, *operator_span, left, right)
             }
             Written::Annotated { value, ty } => ExprKind::Annotated(self.expr(value), Box::new(self.ty(ty))),
-            Written::Assign { target, value } => self.assignment(target, value),
+            Written::Assign { target, .. } if self.refuse_assigned_binder(target) => ExprKind::Error,
+            Written::Assign { target, value } => {
+                ExprKind::Assign { place: self.expr(target), value: self.expr(value) }
+            }
+            Written::Update { target, .. } if self.refuse_assigned_binder(target) => ExprKind::Error,
+            Written::Update { operator, operator_span, target, value } => {
+                let call = self.binary(*operator, *operator_span, target, value);
+                ExprKind::Update(self.add(call, span))
+            }
             Written::Measure { measure, ty } => {
                 let measure = match measure {
                     ast::Measure::SizeOf => hir::Measure::Size,
@@ -229,8 +240,8 @@ impl Resolver<'_> {
                 self.unless(condition, body)
             }
             Written::While { condition, body } => self.while_loop(condition, body, span),
-            Written::ForRange { pattern, start, end, body } => {
-                self.range_loop(pattern, start, end, body, span)
+            Written::ForRange { pattern, start, end, is_inclusive, body } => {
+                self.range_loop(pattern, [start, end], *is_inclusive, body, span)
             }
             Written::ForEach { pattern, items, body } => self.each_loop(pattern, items, body, span),
             Written::Loop { bindings, until, body } => self.stepping_loop(bindings, until, body, span),
@@ -286,19 +297,19 @@ impl Resolver<'_> {
         }
     }
 
-    fn assignment(&mut self, target: &ast::Expr, value: &ast::Expr) -> ExprKind {
-        if self.narrowed_binder(target).is_some() {
+    fn refuse_assigned_binder(&mut self, target: &ast::Expr) -> bool {
+        let is_binder = self.narrowed_binder(target).is_some();
+        if is_binder {
             let message = format!(
                 "`{}` stands for this case's variant, so it can't be assigned",
                 self.sources.text(target.span)
             );
             self.error(codes::VARIANT_FIELD, target.span, message);
-            return ExprKind::Error;
         }
-        ExprKind::Assign { place: self.expr(target), value: self.expr(value) }
+        is_binder
     }
 
-    fn narrowed_binder(&self, expr: &ast::Expr) -> Option<LocalId> {
+    pub(super) fn narrowed_binder(&self, expr: &ast::Expr) -> Option<LocalId> {
         let Written::Name(name) = expr.kind else { return None };
         self.context.body.local(name.symbol)?.filter(|local| self.context.body.narrowed.contains_key(local))
     }

@@ -17,6 +17,7 @@ use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
 use crate::resolve::{Resolver, codes, counted};
 use crate::syntax::ast::{self, Argument, Name};
+use crate::syntax::offset_in_string;
 use std::ops::Range;
 use thin_vec::thin_vec;
 
@@ -168,16 +169,18 @@ impl Resolver<'_> {
         only(self.library_call(LangItem::CheckEqual, given, span))
     }
 
-    /// Where a range of a literal's text is written; the whole literal if an escape comes first.
+    /// Where a range of a literal's text is written.
     pub(super) fn span_in_literal(&self, literal: Span, text: &str, range: Range<usize>) -> Span {
-        let written = self.sources.text(literal).strip_prefix('"');
-        if !written.is_some_and(|written| written.starts_with(&text[..range.end])) {
-            return literal;
-        }
-        Span {
-            start: literal.start + 1 + range.start as u32,
-            end: literal.start + 1 + range.end as u32,
-            ..literal
+        let written = self.sources.text(literal);
+        let is_verbatim = written.strip_prefix('"').is_some_and(|rest| rest.starts_with(&text[..range.end]));
+        let start = if is_verbatim { Some(1 + range.start) } else { offset_in_string(written, range.start) };
+        // An escape inside the range leaves only the whole literal to point at.
+        match start.filter(|&start| written.get(start..start + range.len()) == text.get(range.clone())) {
+            Some(start) => {
+                let start = literal.start + start as u32;
+                Span { start, end: start + range.len() as u32, ..literal }
+            }
+            None => literal,
         }
     }
 

@@ -4,11 +4,13 @@ mod asm;
 mod bindings;
 mod calls;
 mod constant;
+mod constant_patterns;
 mod constructors;
 mod control;
 mod expressions;
 mod format;
 mod patterns;
+mod rebuild;
 mod template;
 
 pub use calls::SpecialForm;

@@ -3,11 +3,12 @@
 use super::constructors::{CONS, NIL};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
-use crate::hir::{AdtId, AdtKind, Arm, Literal, LocalId, PatternId, PatternKind};
+use crate::hir::{AdtId, AdtKind, Arm, ExprId, Literal, LocalId, PatternId, PatternKind};
 use crate::resolve::scope::Value;
 use crate::resolve::{Resolver, codes, dotted, with_room};
 use crate::syntax::ast::{self, Name, PatternKind as Written};
 use indexmap::IndexMap;
+use thin_vec::ThinVec;
 
 /// The names that one or more patterns bind, before they come into scope.
 #[derive(Default)]
@@ -16,7 +17,9 @@ pub struct BoundNames {
     pub names: IndexMap<Symbol, (Span, Option<LocalId>)>,
     /// Locals that were made beforehand, by an earlier alternative or for recursion.
     pub prepared: IndexMap<Symbol, LocalId>,
-    in_case: bool,
+    pub in_case: bool,
+    /// The `==` of each `const` among the patterns.
+    pub comparisons: Vec<ExprId>,
 }
 
 /// The names that a pattern outside a `case` binds, each once.
@@ -39,7 +42,11 @@ pub fn bound_names(pattern: &ast::Pattern) -> Vec<Name> {
             Written::Tuple(parts) | Written::List(parts) => pending.extend(parts.iter().rev()),
             Written::Cons { head, tail } => pending.extend([&**tail, &**head]),
             Written::Annotated { pattern, .. } => pending.push(pattern),
-            Written::Borrow(_) | Written::Literal(_) | Written::Range { .. } | Written::Error => {}
+            Written::Borrow(_)
+            | Written::Literal(_)
+            | Written::Constant(_)
+            | Written::Range { .. }
+            | Written::Error => {}
         }
     }
     names.into_values().collect()
@@ -117,6 +124,7 @@ impl Resolver<'_> {
             resolved.push(self.scoped(|this| Arm {
                 binder: this.arm_binder(binder),
                 patterns: vec![this.add_pattern(PatternKind::Wildcard, body.span)],
+                comparisons: ThinVec::new(),
                 guard: None,
                 body: this.expr(body),
             }));
@@ -134,7 +142,7 @@ impl Resolver<'_> {
 
     fn arm(&mut self, binder_name: Option<Name>, arm: &ast::Arm) -> Arm {
         let mut all = BoundNames::default();
-        let mut patterns = Vec::new();
+        let (mut patterns, mut comparisons) = (Vec::new(), ThinVec::new());
         let reported = self.diagnostics.len();
         for (index, written) in arm.patterns.iter().enumerate() {
             let prepared = all.names.iter().filter_map(|(&name, &(_, local))| Some((name, local?))).collect();
@@ -147,6 +155,7 @@ impl Resolver<'_> {
                 }
                 _ => self.pattern(written, &mut bound),
             });
+            comparisons.extend(bound.comparisons.drain(..).map(|comparison| (patterns[index], comparison)));
             if index == 0 {
                 all = bound;
             } else {
@@ -163,7 +172,7 @@ impl Resolver<'_> {
         }
         self.bring_into_scope(&all);
         let guard = arm.guard.as_ref().map(|guard| self.expr(guard));
-        Arm { binder, patterns, guard, body: self.expr(&arm.body) }
+        Arm { binder, patterns, comparisons, guard, body: self.expr(&arm.body) }
     }
 
     fn arm_binder(&mut self, name: Option<Name>) -> Option<LocalId> {
@@ -184,9 +193,12 @@ impl Resolver<'_> {
         for (name, (place, local)) in only_in(all, &next).into_iter().chain(only_in(&next, all)) {
             if local.is_some() {
                 let message = format!("`{name}` is bound by only some of this case's patterns");
-                self.report(
-                    Diagnostic::error(codes::PATTERN_NAMES, span, message).label(place, "bound here"),
-                );
+                let mut error =
+                    Diagnostic::error(codes::PATTERN_NAMES, span, message).label(place, "bound here");
+                if local.is_some_and(|local| self.program.shadowed.contains_key(&local)) {
+                    error = error.help(format!("to compare with the constant, write `const {name}`"));
+                }
+                self.report(error);
             }
             all.names.insert(name, (place, None));
         }
@@ -217,7 +229,11 @@ impl Resolver<'_> {
         match &pattern.kind {
             Written::Path(path) => match path.segments[..] {
                 [name] if !(bound.in_case && self.names_a_constructor(name)) => {
-                    self.bind_copy_or_borrow(name, false, bound)
+                    let kind = self.bind_copy_or_borrow(name, false, bound);
+                    if let (PatternKind::Bind(local), true) = (&kind, bound.in_case) {
+                        self.note_shadowing(name, *local);
+                    }
+                    kind
                 }
                 _ => self.any_payload(path),
             },
@@ -229,8 +245,9 @@ impl Resolver<'_> {
             Written::Literal(literal) => {
                 self.pattern_literal(literal).map_or(PatternKind::Wildcard, PatternKind::Literal)
             }
-            Written::Range { start, end } => {
-                self.range_pattern(start, end, span).unwrap_or(PatternKind::Wildcard)
+            Written::Constant(path) => self.constant_pattern(path, span, bound),
+            Written::Range { start, end, is_inclusive } => {
+                self.range_pattern(start, end, *is_inclusive, span).unwrap_or(PatternKind::Wildcard)
             }
             Written::Tuple(elements) => {
                 let elements: Vec<PatternId> =
@@ -330,7 +347,11 @@ impl Resolver<'_> {
             _ => {
                 let message =
                     format!("`{}` is not a constructor, so it can't be a pattern", dotted(&path.segments));
-                self.error(codes::MISUSED, path.span, message);
+                let error = Diagnostic::error(codes::MISUSED, path.span, message);
+                self.report(error.help(format!(
+                    "a `case` compares with a constant as `const {}`",
+                    dotted(&path.segments)
+                )));
             }
         }
         None
@@ -352,22 +373,30 @@ impl Resolver<'_> {
         &mut self,
         start: &ast::SignedLiteral,
         end: &ast::SignedLiteral,
+        is_inclusive: bool,
         span: Span,
     ) -> Option<PatternKind> {
         let (start, end) = (self.pattern_literal(start)?, self.pattern_literal(end)?);
         let message = match (start, end) {
-            (Literal::Int(low), Literal::Int(high)) if low < high => {
-                return Some(PatternKind::Range(start, end));
-            }
-            (Literal::Char(low), Literal::Char(high)) if low < high => {
-                return Some(PatternKind::Range(start, end));
-            }
             (Literal::Int(_), Literal::Int(_)) | (Literal::Char(_), Literal::Char(_)) => {
-                "this range is empty: it includes its start, and stops before its end"
+                let last = if is_inclusive { Some(end) } else { predecessor(end) };
+                match last.filter(|last| start.ordinal() <= last.ordinal()) {
+                    Some(last) => return Some(PatternKind::Range(start, last)),
+                    None if is_inclusive => "this range is empty: its start is greater than its end",
+                    None => "this range is empty: it includes its start, and stops before its end",
+                }
             }
             _ => "a range goes between two integers or two characters",
         };
         self.error(codes::LITERAL, span, message);
         None
+    }
+}
+
+fn predecessor(literal: Literal) -> Option<Literal> {
+    match literal {
+        Literal::Int(value) => Some(Literal::Int(value.plus(-1))),
+        Literal::Char(character) => ('\0'..character).next_back().map(Literal::Char),
+        _ => None,
     }
 }

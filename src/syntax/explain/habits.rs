@@ -12,7 +12,7 @@ impl Refusal<'_> {
         let (after_operand, in_condition) = (self.expects("**"), self.expects("then") || self.expects("do"));
         let at_item = self.expects("typedef");
         let advice = match (previous, found) {
-            ("+" | "-" | "*" | "/" | "%" | "&" | "|" | "^" | "<<" | ">>", "=") if touches => {
+            ("**" | "&&" | "||", "=") if touches => {
                 return Some(format!("there is no `{previous}=`; write `x := x {previous} y`"));
             }
             (
@@ -22,11 +22,21 @@ impl Refusal<'_> {
             | ("label" | "from", _) => {
                 return Some(format!("`{previous}` is a keyword, so it can't be a name"));
             }
-            ("+", "+") if touches => "there is no `++`; write `x := x + 1`",
+            ("+", "+") if touches => "there is no `++`; write `x += 1`",
             ("mut", _) if self.expects("=") => "write `def x = ...`; a local is mutable if it is assigned",
             ("def", "mutable") => "write `def x : mutable T = ...`; a local needs no annotation",
             (_, "!") if touches => "there are no macros; call it with no `!`",
-            ("..", "=") if touches => "a range leaves out its end; write `a .. b + 1`",
+            ("..", ".") if touches => "`a .. b` leaves out its end, and `a ..= b` includes it",
+            ("..=", "]") => "`..=` needs the last index; `[a ..]` goes to the end",
+            ("..", ")") => "`.. p` takes the other fields from `p`",
+            (_, "..") if self.expects("true") && !self.expects("sizeof") => {
+                "a pattern that names its fields ignores the others, with no `..`"
+            }
+            (_, "?") if !after_operand && !self.expects("sizeof") => "an optional type is `optional(T)`",
+            ("?", _) if self.follows_two_marks() => "there is no `??`; give a default with `unwrap_or`",
+            ("?", _) if self.line_goes_on_with(Kind::Colon) => {
+                "choose between values with `if a then b else c`"
+            }
             (_, "=") if self.line_has(Kind::Case) && self.expects("in") => "write `case pattern in ...`",
             _ if self.line_has(Kind::For)
                 && self.line_has(Kind::OpenParenthesis)
@@ -104,6 +114,14 @@ impl Refusal<'_> {
 
     fn follows_cast(&self) -> bool {
         matches!(&self.tokens[..self.at], [.., open, name, _] if open.kind == Kind::OpenParenthesis && is_c_type(self.text(name)))
+    }
+
+    fn follows_two_marks(&self) -> bool {
+        matches!(&self.tokens[..self.at], [.., first, _] if first.kind == Kind::Question)
+    }
+
+    fn line_goes_on_with(&self, kind: Kind) -> bool {
+        self.written_from_refusal().take_while(|token| !token.starts_line).any(|token| token.kind == kind)
     }
 
     fn line_has(&self, kind: Kind) -> bool {

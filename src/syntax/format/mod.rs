@@ -15,7 +15,7 @@ mod verify;
 mod words;
 
 use super::token::Token;
-use super::{codes, layout, lexer};
+use super::{codes, layout, lexer, multi_line};
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{FileId, SourceMap};
 
@@ -62,10 +62,12 @@ pub fn format(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnosti
 /// A piece of a program that parses, with standard spacing and without its comments and line breaks.
 pub fn on_one_line(text: &str) -> String {
     let (written, _) = lexer::lex(text, FileId::new(0), &mut Vec::new());
-    words::read(text, &written)
-        .iter()
-        .flat_map(|word| [if word.is_spaced { " " } else { "" }, word.text])
-        .collect()
+    let mut line = String::new();
+    for word in words::read(text, &written) {
+        line.extend(word.is_spaced.then_some(' '));
+        line.push_str(&multi_line::on_one_line(word.text));
+    }
+    line
 }
 
 /// One pass over a text that parses.

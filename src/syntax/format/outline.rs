@@ -27,7 +27,7 @@ pub enum BlockForm {
     Indented,
     /// The indented block after `let`, `letrec` or `loop`, whose lines may line up after that keyword.
     Bindings,
-    /// The expression after `=`, `:=` or a lambda's parameters. It means the same on a line of its own.
+    /// The expression after `=`, `:=`, `+=` or a lambda's parameters. It means the same on a line of its own.
     Value,
     /// Such an expression before a `;`, which a line of its own would take in.
     AttachedValue,
@@ -92,7 +92,7 @@ impl OutlineReader<'_> {
                 nodes.push(node);
             }
             equals_gives_value &= !matches!(first, Kind::Typedef | Kind::Import);
-            let awaits_value = first == Kind::ColonEquals
+            let awaits_value = matches!(first, Kind::ColonEquals | Kind::Update)
                 || (first == Kind::Equals && equals_gives_value)
                 || previous == Some(Kind::Lambda);
             if awaits_value && self.peek() != Kind::OpenBrace {
@@ -141,7 +141,7 @@ impl OutlineReader<'_> {
         let nodes = self.nodes(NodeHolder::Value);
         let next = self.tokens[self.at..].iter().find(|token| token.kind != Kind::End);
         let before_semicolon = next.is_some_and(|next| next.kind == Kind::Semicolon && !next.is_inserted());
-        let form = if before_semicolon && after != Kind::ColonEquals {
+        let form = if before_semicolon && !matches!(after, Kind::ColonEquals | Kind::Update) {
             BlockForm::AttachedValue
         } else {
             BlockForm::Value

@@ -1,7 +1,9 @@
 //! The text being written: spaces, blank lines, and the placing of comments.
 
+use super::STEP;
 use super::words::{Comment, Word};
 use crate::syntax::lexer::column_after;
+use crate::syntax::multi_line;
 use crate::syntax::token::Kind;
 
 #[derive(Default)]
@@ -58,6 +60,16 @@ impl Page {
         self.column = column_after(self.column as u32, text) as usize;
     }
 
+    /// The lines of a string go under its quotes if those start a line, and otherwise one step further in than the line.
+    pub fn write_word(&mut self, word: &Word) {
+        if !multi_line::is_one(word.text) {
+            return self.write(word.text);
+        }
+        let column = self.indentation + if self.column == self.indentation { 0 } else { STEP };
+        self.write(&multi_line::indented(word.text, column));
+        self.line += word.text.matches('\n').count();
+    }
+
     /// Writes what comes between a word and the one before on the same line.
     pub fn continue_line(&mut self, word: &Word) {
         for comment in &word.comments {
@@ -67,7 +79,8 @@ impl Page {
             self.write(comment.text);
         }
         use Kind::*;
-        let is_tight = matches!(word.kind, CloseParenthesis | CloseBracket | Comma | Semicolon | Dereference);
+        let is_tight =
+            matches!(word.kind, CloseParenthesis | CloseBracket | Comma | Semicolon | Dereference | Question);
         if word.is_spaced || !(is_tight || word.comments.is_empty()) {
             self.write(" ");
         }

@@ -279,7 +279,7 @@ impl Printer<'_> {
     /// Writes a word, at this column if it starts a line.
     pub fn word(&mut self, index: usize, column: usize) {
         self.place(index, column, Role::Close);
-        self.page.write(self.words[index].text);
+        self.page.write_word(&self.words[index]);
     }
 
     /// Writes a closing bracket. The comments above it line up with what the brackets hold.
@@ -328,9 +328,10 @@ impl Printer<'_> {
             if offset > 0 && word.starts_line {
                 break;
             }
-            column += word.text.chars().count() + if offset > 0 { word.lead_width() } else { 0 };
-            if column > WIDTH {
-                return false;
+            let first_line = word.text.split('\n').next().unwrap_or_default();
+            column += first_line.chars().count() + if offset > 0 { word.lead_width() } else { 0 };
+            if column > WIDTH || first_line.len() < word.text.len() {
+                return column <= WIDTH;
             }
         }
         true

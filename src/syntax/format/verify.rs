@@ -6,8 +6,8 @@ use crate::base::source::{FileId, SourceMap, Span};
 use crate::syntax::ast::Item;
 use crate::syntax::builder::Input;
 use crate::syntax::lexer::{self, Docs};
-use crate::syntax::token::Token;
-use crate::syntax::{Reports, layout, recover};
+use crate::syntax::token::{Kind, Token};
+use crate::syntax::{Reports, layout, literal, recover};
 
 /// Fails with the start of the file's first item that `formatted` doesn't have just the same.
 pub fn same_program(sources: &SourceMap, file: FileId, formatted: &str) -> Result<(), Span> {
@@ -16,8 +16,11 @@ pub fn same_program(sources: &SourceMap, file: FileId, formatted: &str) -> Resul
     let mut errors = Vec::new();
     let (old, old_docs) = lexer::lex(text, file, &mut errors);
     let (new, new_docs) = lexer::lex(formatted, file, &mut errors);
-    let differs =
-        |(old, new): &(&Token, &Token)| old.kind != new.kind || old.text(text) != new.text(formatted);
+    let differs = |(old, new): &(&Token, &Token)| {
+        let (before, after) = (old.text(text), new.text(formatted));
+        let has_same_value = || old.kind == Kind::String && literal::string(before) == literal::string(after);
+        old.kind != new.kind || (before != after && !has_same_value())
+    };
     if let Some((token, _)) = old.iter().zip(&new).find(differs) {
         return Err(token.span(file));
     }

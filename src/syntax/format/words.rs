@@ -117,14 +117,17 @@ fn read_comments(mut rest: &str, mut column: u32) -> (Vec<Comment<'_>>, usize) {
 
 fn ends_operand(kind: Kind) -> bool {
     use Kind::*;
-    matches!(kind, Identifier | Integer | Float | Char | String | True | False | TypeVariable | Dereference)
+    matches!(
+        kind,
+        Identifier | Integer | Float | Char | String | True | False | TypeVariable | Dereference | Question
+    )
 }
 
 fn is_spaced(previous: &Word, next: Kind, follows_operand: bool) -> bool {
     use Kind::*;
     match (previous.kind, next) {
         (OpenParenthesis | OpenBracket | AttributeOpen | Dot | Bang | Tilde, _) => false,
-        (_, CloseParenthesis | CloseBracket | Comma | Semicolon | Dot | Dereference) => false,
+        (_, CloseParenthesis | CloseBracket | Comma | Semicolon | Dot | Dereference | Question) => false,
         (OpenBrace, CloseBrace) => false,
         (Minus, _) => previous.follows_operand || next == Minus,
         // `p^(x)` would be an exclusive or.
