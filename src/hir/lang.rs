@@ -69,6 +69,10 @@ spelt_enum! {
         /// What `uint8(x)` and its kin call.
         Convert = "convert",
 
+        // What derived instances call, besides the operators.
+        Hash = "Hash.hash",
+        CombineHashes = "combine_hashes",
+
         // What formats expand to.
         Show = "Show.show",
         ShowVariant = "show_variant",
@@ -80,7 +84,8 @@ spelt_enum! {
         PutText = "put_text",
         PutValue = "put_value",
         PutPadded = "put_padded",
-        PutInteger = "put_integer",
+        PutInteger = "ShowInBase.show_in_base",
+        AsText = "as_text",
         WriteText = "TakesText.write_text",
         WriteValue = "TakesValue.write_value",
         WritePadded = "TakesValue.write_padded",
@@ -137,6 +142,7 @@ spelt_enum! {
         Result = "result",
         Ordering = "ordering",
         Formatter = "Formatter",
+        Format = "Format",
     }
 }
 
@@ -163,6 +169,7 @@ spelt_enum! {
         IntArith = "IntArith",
         Bitwise = "Bitwise",
         Show = "Show",
+        ShowInBase = "ShowInBase",
         Finalize = "Finalize",
     }
 }
@@ -286,6 +293,9 @@ spelt_enum! {
 }
 
 impl LibraryModule {
+    /// The module of `Hash`, which `@derive(Hash)` brings into a program.
+    pub const HASHING: &str = "bitc.collections.hash";
+
     /// The one that `path` is, or is below.
     pub fn containing(path: &str) -> Option<LibraryModule> {
         let second_dot = path.match_indices('.').nth(1);
@@ -341,6 +351,7 @@ pub struct Known {
     pub optional: AdtId,
     pub result: AdtId,
     pub ordering: AdtId,
+    pub format: Option<AdtId>,
     /// The type `exception`: a union with a variant for each exception in the program.
     pub exception: AdtId,
     /// An item is absent if its module isn't loaded, or if it is a trait's method.

@@ -6,6 +6,7 @@ mod compact_attributes;
 mod constants;
 mod editing;
 mod expr;
+mod formats;
 mod lang;
 mod methods;
 mod query;
@@ -14,6 +15,7 @@ mod types;
 pub use compact_attributes::CompactAttributes;
 pub use constants::*;
 pub use expr::*;
+pub use formats::*;
 pub use lang::*;
 pub use methods::*;
 pub use types::*;
@@ -48,6 +50,8 @@ pub struct Program {
     pub constants: IndexVec<ConstantId, ConstantExpression>,
     /// What `def S.m` defined.
     pub methods: Methods,
+    /// By the receiver of their method call.
+    pub format_readings: FxHashMap<ExprId, Vec<FormatReading>>,
     /// The root file's named top-level values, in source order.
     pub root_values: Vec<DefId>,
     /// `main`, in either form.

@@ -1,6 +1,6 @@
 //! Types as written, and the declarations of structs and unions.
 
-use super::{AdtId, ConstantId, DefId, ExprId, TypeVariableId};
+use super::{AdtId, ConstantId, DefId, ExprId, InstanceId, TypeVariableId};
 use crate::base::source::{Span, Symbol};
 use crate::base::wide_int::WideRange;
 
@@ -244,6 +244,8 @@ pub struct Adt {
     pub attributes: LayoutAttributes,
     /// Its widths, offsets, tags and the like that are still to be computed. Their places are empty until then.
     pub constants: Vec<ConstantId>,
+    /// The instances that `@derive` has made for it.
+    pub derived: Vec<InstanceId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

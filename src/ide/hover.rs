@@ -101,6 +101,7 @@ impl AnalysedFile<'_, '_> {
             self.program.exprs.position(|it| {
                 it.span.file == span.file
                     && it.span.end == span.end
+                    && it.span.start < span.end
                     && it.span.start + 1 >= span.start
                     && is_literal(&it.kind)
             })

@@ -114,6 +114,7 @@ impl Inferrer<'_> {
         self.types.forget_hints(ty);
         let mut call = None;
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
+            let arguments = self.method_arguments(base, arguments);
             let mutable =
                 (0..u64::BITS).zip(arguments).filter(|&(_, &argument)| self.offer_as_mutable(argument));
             call = Some(mutable.map(|(index, _)| 1 << index).sum());

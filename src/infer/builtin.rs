@@ -150,6 +150,7 @@ impl Inferrer<'_> {
                 Some(
                     LangTrait::IntLit
                     | LangTrait::Signed
+                    | LangTrait::ShowInBase
                     | LangTrait::Convert
                     | LangTrait::Arith
                     | LangTrait::IntArith
@@ -208,6 +209,7 @@ impl Inferrer<'_> {
         let (value, name) = (values.min, || self.describe(self.types.core(ty)));
         let error = match self.types.core_con(ty) {
             Some(Con::Error) => return,
+            _ if self.is_format(ty) => self.not_a_format(goal.span, None),
             Some(Con::Named(TypeHead::Int(int))) => {
                 let range = int.range(self.word_size);
                 if range.contains(value) {
@@ -313,6 +315,8 @@ impl Inferrer<'_> {
         };
         if let Some(other) = site.other {
             error = match is_copy {
+                // Both uses are in a derived method.
+                true if other.start == other.end => error,
                 true if other == site.span => error.note("the loop comes back to this use"),
                 true => error.label(other, "it is also used here"),
                 false => error.label(other, "only the path through here uses it"),

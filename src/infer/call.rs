@@ -46,8 +46,10 @@ impl Inferrer<'_> {
                 None
             }
         };
-        let function = function
-            .filter(|function| self.check_count(span, definition, &function.parameters, arguments.len()));
+        let function = function.filter(|function| {
+            !self.refuse_unread_format(&function.parameters, arguments)
+                && self.check_count(span, definition, &function.parameters, arguments.len())
+        });
         let is_kept = function.as_ref().is_some_and(|function| self.types.shows_borrow(function.result));
         for (index, &argument) in arguments.iter().enumerate() {
             let parameter = function.as_ref().map_or(Types::ERROR, |function| function.parameters[index]);

@@ -18,6 +18,8 @@ crate::base::diagnostics::codes! {
     PRIVATE_MEMBER = Name "private-member";
     LITERAL_RANGE = Type "literal-range";
     NO_INSTANCE = Type "no-instance";
+    DERIVE = Type "derive";
+    FORMAT = Type "format";
     OVERLAP = Type "overlapping-instances";
     ENDLESS_SEARCH = Type "endless-search";
     NOT_GENERAL = Type "not-general";

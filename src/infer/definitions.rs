@@ -156,6 +156,9 @@ impl Inferrer<'_> {
             self.assume(predicate, constraint.span);
         }
         let Body::Expr(body) = definition.body else { return };
+        if self.is_underivable(id) {
+            return;
+        }
         if let ExprKind::Lambda(lambda) = &self.expr(body).kind {
             let signature = self.lambda_signature(lambda, Some(ty));
             self.apply_first_parameter(id, lambda, signature);

@@ -51,6 +51,7 @@ impl Inferrer<'_> {
         let (wanted_text, found_text) = (printer.print(wanted), printer.print(found));
         let plain = format!("expected `{wanted_text}`, found `{found_text}`");
         let error = match mismatch {
+            _ if value.is_some() && self.is_format(wanted) => self.not_a_format(span, value),
             Mismatch::Infinite => Diagnostic::error(
                 codes::INFINITE_TYPE,
                 span,

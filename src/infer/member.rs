@@ -170,7 +170,8 @@ impl Inferrer<'_> {
             return self.finish_operation(id, false);
         }
         if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
-            arguments.iter().for_each(|&argument| _ = self.infer(argument));
+            self.guess_reading(base);
+            self.method_arguments(base, arguments).iter().for_each(|&argument| _ = self.infer(argument));
         }
         self.tables[id] = self.fresh();
         self.require(GoalKind::Operation { expr: id, base }, self.expr(id).span);
@@ -195,8 +196,8 @@ impl Inferrer<'_> {
 
     /// The types that a waiting operation will constrain.
     pub(super) fn operand_types(&self, id: ExprId) -> Vec<TypeId> {
-        let arguments = if let ExprKind::MethodCall { arguments, .. } = &self.expr(id).kind {
-            &arguments[..]
+        let arguments = if let ExprKind::MethodCall { receiver, arguments, .. } = &self.expr(id).kind {
+            self.method_arguments(*receiver, arguments)
         } else {
             &[]
         };
@@ -213,7 +214,10 @@ impl Inferrer<'_> {
                 self.tables.set_inner_type(id, ty);
                 // A field may be a borrow of a function.
                 let ty = self.types.argument_of(Con::ByRef, ty).unwrap_or(ty);
-                self.apply_function(span, method, ty, arguments, waited)
+                if !waited && !self.choose_reading(receiver, arguments, ty) {
+                    return self.apply_function(span, method, Types::ERROR, arguments, waited);
+                }
+                self.apply_function(span, method, ty, self.method_arguments(receiver, arguments), waited)
             }
             ExprKind::Propagate(_) => self.propagated_payload(id),
             ExprKind::Index { base, .. } => self.element_of(base, "indexed"),

@@ -190,6 +190,18 @@ impl Tables {
         self.around_mut(id).lent.insert(id, target);
     }
 
+    /// The arguments of a method call: those of its `FormatReading`, if inference has chosen one.
+    pub fn method_arguments<'p>(
+        &self,
+        program: &'p hir::Program,
+        receiver: ExprId,
+        written: &'p [ExprId],
+    ) -> &'p [ExprId] {
+        let readings = program.format_readings.get(&receiver).into_iter().flatten();
+        let mut lists = readings.filter_map(|reading| reading.arguments.as_deref().ok());
+        lists.find(|list| list.last().is_some_and(|&format| self[format] != Types::ERROR)).unwrap_or(written)
+    }
+
     pub fn is_location(&self, program: &hir::Program, id: ExprId) -> bool {
         use ExprKind::{Deref, Global, Index, Local, Member, VariantField};
         let id = program.bare(id);

@@ -457,6 +457,10 @@ impl Inferrer<'_> {
     /// The source text, if it is short enough to stand in a message.
     pub(super) fn quote(&self, span: Span) -> String {
         let text = self.sources.text(span);
-        if text.len() <= 40 && !text.contains('\n') { format!("`{text}`") } else { "this".into() }
+        if (1..=40).contains(&text.len()) && !text.contains('\n') {
+            format!("`{text}`")
+        } else {
+            "this".into()
+        }
     }
 }

@@ -113,7 +113,7 @@ impl BodyBuilder<'_, '_, '_> {
             Some(target) => {
                 // The callee is evaluated first, and a lambda's value is its captures.
                 let mut operands = self.leading_operands(&target);
-                operands.extend(self.arguments(ty, arguments, self.is_formatting(&target)));
+                operands.extend(self.arguments(ty, arguments, self.is_formatting(callee, &target)));
                 if self.specialiser.hir.lang_item_of(callee).is_some_and(LangItem::is_shift) {
                     let count = operands.pop().map(|count| self.shift_count(count));
                     operands.extend(count);
@@ -358,8 +358,13 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// An opaque function may turn out to be one that prints.
-    fn is_formatting(&self, target: &Target) -> bool {
+    fn is_formatting(&self, callee: ExprId, target: &Target) -> bool {
+        use LangItem::{WriteInteger, WritePadded, WriteValue};
         matches!(target, Target::Opaque(_))
+            || matches!(
+                self.specialiser.hir.lang_item_of(callee),
+                Some(WriteValue | WritePadded | WriteInteger)
+            )
             || matches!(*target, Target::Function(function) if self.specialiser.program.functions[function].attributes.library_module == Some(LibraryModule::Formatting))
     }
 

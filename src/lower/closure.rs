@@ -214,10 +214,18 @@ impl BodyBuilder<'_, '_, '_> {
             Some(Target::Global(global)) => self.read(&Located::new(*global, ty, false)),
             Some(target @ Target::Lifted(_, captures)) => {
                 let values = captures.iter().map(|capture| self.captured_value(capture)).collect();
-                self.close(target, ty, captures, values)
+                self.close(target, ty, captures, values, Storage::Heap)
             }
-            Some(target) => self.close(target, ty, &[], Vec::new()),
+            Some(target) => self.close(target, ty, &[], Vec::new(), Storage::Heap),
         }
+    }
+
+    /// The value of a lambda that is sure not to outlive its statement.
+    pub fn closure_in_frame(&mut self, lambda: ExprId, name: &str, ty: Ty) -> Computed {
+        let target = self.lift(lambda, name);
+        let captures = if let Target::Lifted(_, captures) = &target { captures.clone() } else { [].into() };
+        let values = captures.iter().map(|capture| self.captured_value(capture)).collect();
+        self.close(&target, ty, &captures, values, Storage::Stack)
     }
 
     /// `x.m` without a call: a closure over a copy of `x`.
@@ -234,7 +242,7 @@ impl BodyBuilder<'_, '_, '_> {
         );
         let function = self.specialiser.schedule(function, Job::Member { receiver, name, ty: ground });
         let value = self.operand(base);
-        self.close(&Target::Lifted(function, [capture].into()), ty, &[capture], vec![value])
+        self.close(&Target::Lifted(function, [capture].into()), ty, &[capture], vec![value], Storage::Heap)
     }
 
     /// A mention of a local that stands for its value.
@@ -376,7 +384,14 @@ impl BodyBuilder<'_, '_, '_> {
         self.hold(computed, capture.ty)
     }
 
-    fn close(&mut self, target: &Target, ty: Ty, captures: &[Capture], values: Vec<Operand>) -> Computed {
+    fn close(
+        &mut self,
+        target: &Target,
+        ty: Ty,
+        captures: &[Capture],
+        values: Vec<Operand>,
+        storage: Storage,
+    ) -> Computed {
         if self.specialiser.stopped {
             return Computed::Operand(unit());
         }
@@ -402,10 +417,18 @@ impl BodyBuilder<'_, '_, '_> {
             self.specialiser.report(self.error(codes::HIDDEN_RESOURCE, message));
         }
         let fields = [word(closure.index() as u64)].into_iter().chain(values).collect();
-        let environment = self.boxed(
+        let (ty, contents) = (
             self.specialiser.program.closures[closure].environment,
             Rvalue::Aggregate { variant: 0, fields },
         );
+        let environment = match storage {
+            Storage::Heap => self.boxed(ty, contents),
+            Storage::Stack => {
+                let object = self.compute(ty, Rvalue::Allocate { length: None, storage });
+                self.assign(Place::from(object).deref(), contents);
+                self.pass_on(object)
+            }
+        };
         Computed::Rvalue(Rvalue::Closure(closure, environment))
     }
 }

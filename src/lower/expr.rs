@@ -86,6 +86,7 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
             ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
             ExprKind::MethodCall { receiver, name, arguments } => {
+                let arguments = self.specialiser.typed.method_arguments(*receiver, arguments);
                 let call = self.method_call(id, *receiver, **name, arguments, ty);
                 return self.copy_if_location(call, ty);
             }
@@ -120,6 +121,9 @@ impl BodyBuilder<'_, '_, '_> {
             ExprKind::Bytes(bytes) => Operand::constant(ty, Value::Bytes(bytes.clone())),
             ExprKind::Error => unit(),
             _ => {
+                if let Some(block) = self.specialiser.hir.format_block(id) {
+                    return self.format(block, ty);
+                }
                 let result = self.temporary(ty);
                 self.evaluate_into(result, id);
                 self.pass_on(result)

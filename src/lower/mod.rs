@@ -27,6 +27,7 @@ mod expr;
 mod extent;
 mod for_evaluation;
 mod foreign;
+mod format;
 mod frozen;
 mod generic;
 mod intrinsic;

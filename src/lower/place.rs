@@ -356,7 +356,7 @@ impl BodyBuilder<'_, '_, '_> {
         }
     }
 
-    fn has_no_effect(&mut self, id: ExprId, depth: u32) -> bool {
+    pub fn has_no_effect(&mut self, id: ExprId, depth: u32) -> bool {
         let parts: Vec<ExprId> = match &self.expr(id).kind {
             ExprKind::Literal(_) | ExprKind::Local(_) | ExprKind::Global(_) | ExprKind::Measure(..) => {
                 return true;

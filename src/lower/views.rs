@@ -72,6 +72,7 @@ impl BodyBuilder<'_, '_, '_> {
         match &self.expr(id).kind {
             ExprKind::Call { callee, arguments } => Some(self.call(*callee, arguments, result)),
             ExprKind::MethodCall { receiver, name, arguments } => {
+                let arguments = self.specialiser.typed.method_arguments(*receiver, arguments);
                 Some(self.method_call(id, *receiver, **name, arguments, result))
             }
             _ => None,

@@ -93,6 +93,8 @@ pub struct Runtime {
     pub unwind_sites: Vec<UnwindSite>,
     /// The type `exception`. Its first variants are the faults, in the order of `Fault`.
     pub exception: Option<Ty>,
+    /// The type of the temporary that a `Format` borrows, if the program makes one.
+    pub format_parts: Option<Ty>,
 }
 
 /// A place where an exception is raised, or comes out of a call.

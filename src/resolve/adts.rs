@@ -29,6 +29,7 @@ pub fn empty_adt(name: Name, kind: AdtKind) -> Adt {
         methods: Vec::new(),
         attributes: hir::LayoutAttributes::default(),
         constants: Vec::new(),
+        derived: Vec::new(),
     }
 }
 
@@ -128,6 +129,14 @@ impl<'a> Resolver<'a> {
             }
             if let Some(site) = sources.definition {
                 self.within(site.module, |this| this.resolve_adt(adt, site.item, is_opaque));
+            }
+            if sources
+                .declarations
+                .iter()
+                .chain(&sources.definition)
+                .any(|it| attributes::has(it.item, "derive"))
+            {
+                self.deriving.push((adt, sources));
             }
         }
         for (variant, site) in std::mem::take(&mut self.exceptions).into_iter().enumerate() {

@@ -123,6 +123,7 @@ static RULES: &[AttributeRule] = {
         target("interrupt(\"supervisor\")", &[Function]),
         target("entry", &[Function]),
         target("core", &[Function]),
+        general("derive(Eq, Ord, Hash, Show)", &[Struct, Union, Repr]),
         general("export(\"name\")", &[Function, Global]),
         general("inline", &[Function]),
         general("noinline", &[Function]),
@@ -312,7 +313,9 @@ impl Resolver<'_> {
                         format!("`@{name}` is for the library only"),
                     );
                 }
-                Some(rule) if accepted.iter().any(|earlier| earlier.name.symbol == name) => {
+                Some(rule)
+                    if name != "derive" && accepted.iter().any(|earlier| earlier.name.symbol == name) =>
+                {
                     self.error(rule.code, attribute.span, format!("`@{name}` is given twice"));
                 }
                 Some(rule) if name == rule.example && !attribute.arguments.is_empty() => {
@@ -433,7 +436,7 @@ fn rule(attribute: &Attribute) -> Option<&'static AttributeRule> {
     RULES.iter().find(|rule| attribute.name.symbol == rule.name())
 }
 
-fn malformed(attribute: &Attribute) -> Diagnostic {
+pub fn malformed(attribute: &Attribute) -> Diagnostic {
     let Some(rule) = rule(attribute) else { return misplaced(attribute) };
     let message = format!("`@{}` doesn't have the argument that it needs", rule.name());
     Diagnostic::error(rule.code, attribute.span, message).help(format!("write it like `@{}`", rule.example))

@@ -20,6 +20,7 @@ crate::base::diagnostics::codes! {
     DECLARATION = Type "declaration";
     CIRCULAR = Type "circular";
     INSTANCE = Type "instance";
+    DERIVE = Type "derive";
     VARIANT_FIELD = Type "variant-field";
     LITERAL = Type "literal";
     TOO_LARGE = Type "too-large";

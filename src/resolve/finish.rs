@@ -25,6 +25,7 @@ pub fn empty_program(span: Span) -> hir::Program {
         bodies: Vec::new(),
         constants: IndexVec::new(),
         methods: Default::default(),
+        format_readings: FxHashMap::default(),
         root_values: Vec::new(),
         main: None,
         is_testing: false,
@@ -38,6 +39,7 @@ pub fn empty_program(span: Span) -> hir::Program {
             ordering: exception,
             optional: exception,
             result: exception,
+            format: None,
             definitions: FxHashMap::default(),
         },
     }

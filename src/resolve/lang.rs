@@ -58,6 +58,10 @@ impl Resolver<'_> {
             LangType::Optional => known.optional = id,
             LangType::Result => known.result = id,
             LangType::Ordering => known.ordering = id,
+            LangType::Format => {
+                known.format = Some(id);
+                self.lang.formatting_names.push(self.program.adts[id].name)
+            }
             LangType::Formatter => self.lang.formatting_names.push(self.program.adts[id].name),
         }
     }

@@ -70,6 +70,7 @@ pub fn load(
         diagnostics,
         command_line: command_line.into_iter().collect(),
         modules: IndexVec::new(),
+        linked: ModuleId::new(0),
         files: FxHashMap::default(),
     };
     for (index, file) in loading.command_line.clone().into_iter().enumerate() {
@@ -84,11 +85,17 @@ pub fn load(
     let start_up = inputs.start_up.and_then(|path| loading.require(path, false));
     let test = inputs.testing.then(|| loading.require(LibraryModule::Test.name(), true)).flatten();
     loading.follow_links();
+    let mut items = loading.files.values().flat_map(|file| &file.items);
+    let derives_hash = items.any(|(_, item)| super::derive::derives_hash(item));
+    let hashing = derives_hash.then(|| loading.require(LibraryModule::HASHING, true)).flatten();
+    loading.follow_links();
     loading.report_cycles();
 
     let file_of = |module: ModuleId| loading.modules[module].file;
-    let implicit =
-        [prelude, runtime, formatting, builtins, slices, start_up, test].into_iter().flatten().map(file_of);
+    let implicit = [prelude, runtime, formatting, builtins, slices, hashing, start_up, test]
+        .into_iter()
+        .flatten()
+        .map(file_of);
     let mut files: IndexSet<FileId> = prelude.map(file_of).into_iter().collect();
     let mut seen = FxHashSet::default();
     for file in implicit.chain(loading.command_line.iter().copied()) {
@@ -111,6 +118,8 @@ struct Loading<'a> {
     diagnostics: &'a mut Vec<Diagnostic>,
     command_line: Vec<FileId>,
     modules: IndexVec<ModuleId, Module>,
+    /// The first module whose links have not been followed.
+    linked: ModuleId,
     files: FxHashMap<FileId, LoadedFile>,
 }
 
@@ -218,13 +227,13 @@ impl Loading<'_> {
     }
 
     fn follow_links(&mut self) {
-        let mut next = ModuleId::new(0);
-        while next < self.modules.next_idx() {
+        while self.linked < self.modules.next_idx() {
+            let next = self.linked;
             for index in 0..self.modules[next].links.len() {
                 let Link { path, span, .. } = self.modules[next].links[index];
                 self.modules[next].links[index].target = self.find(path, span);
             }
-            next += 1;
+            self.linked += 1;
         }
     }
 

@@ -9,6 +9,7 @@ mod body;
 mod codes;
 mod collect;
 mod definitions;
+mod derive;
 mod docs;
 mod finish;
 mod imports;
@@ -186,6 +187,8 @@ struct Resolver<'a> {
     /// Each top-level `def` of a pattern, with the definition of each name in it.
     pattern_definitions: Vec<(Site<'a>, Vec<DefId>)>,
     adts: IndexMap<AdtId, Sources<'a>>,
+    /// The types that have a `@derive`.
+    deriving: Vec<(AdtId, Sources<'a>)>,
     exceptions: Vec<Site<'a>>,
     aliases: IndexVec<types::AliasId, types::Alias<'a>>,
     traits: IndexVec<TraitId, Site<'a>>,
@@ -194,6 +197,8 @@ struct Resolver<'a> {
     /// The types that only their own file may construct or take apart, each with a field that makes it so.
     sealed: FxHashMap<AdtId, (Option<Symbol>, Span)>,
     forms: FxHashMap<DefId, body::SpecialForm>,
+    /// Found when a method call first needs it.
+    member_formats: Option<body::MemberFormats>,
     field_defaults: Vec<(DefId, ModuleId, &'a ast::Expr)>,
     numbers: numbers::PendingNumbers,
     /// The named type variables of each generic instance, which its methods may mention.
@@ -244,12 +249,14 @@ impl<'a> Resolver<'a> {
             values: IndexMap::new(),
             pattern_definitions: Vec::new(),
             adts: IndexMap::new(),
+            deriving: Vec::new(),
             exceptions: Vec::new(),
             aliases: IndexVec::new(),
             traits: IndexVec::new(),
             variant_indices: FxHashMap::default(),
             sealed: FxHashMap::default(),
             forms: FxHashMap::default(),
+            member_formats: None,
             field_defaults: Vec::new(),
             numbers: Default::default(),
             instance_variables: FxHashMap::default(),
@@ -278,6 +285,7 @@ impl<'a> Resolver<'a> {
         self.resolve_instances();
         self.resolve_values();
         self.resolve_numbers();
+        self.derive_instances();
         self.check_kinds();
         self.check_vouching();
     }

@@ -14,7 +14,7 @@ use std::cell::RefCell;
 pub struct Mentions(RefCell<FxHashMap<(FileId, Symbol), Span>>);
 
 /// The attributes that give a definition no purpose of its own.
-const HINTS: [&str; 6] = ["inline", "noinline", "cold", "target", "unsafe", "align"];
+const HINTS: [&str; 7] = ["derive", "inline", "noinline", "cold", "target", "unsafe", "align"];
 
 impl<'a> Resolver<'a> {
     pub(super) fn note_mention(&self, name: Name) {

@@ -23,7 +23,7 @@ use std::hash::{BuildHasher, Hash};
 pub struct Lineage(u64);
 
 impl Lineage {
-    fn of(parts: impl Hash) -> Lineage {
+    pub fn of(parts: impl Hash) -> Lineage {
         Lineage(FxBuildHasher.hash_one(parts))
     }
 }

@@ -8,6 +8,7 @@ mod caller_lines;
 mod cleanup;
 pub mod codes;
 mod fault_reports;
+mod formats;
 mod handlers;
 mod initialisers;
 mod lineage;

@@ -11,6 +11,7 @@
 
 use super::builder::FunctionEditor;
 use super::cleanup::clean_up;
+use super::formats::{copy_closure, nesting_formats, replace_closures};
 use super::lineage::{Lineage, Lineages};
 use super::rename::rename;
 use crate::analysis::known::{
@@ -114,6 +115,9 @@ impl ClosureSpecialiser {
         if program.functions[id].is_external() {
             return;
         }
+        if program.functions[id].locals.iter().any(|local| Some(local.ty) == program.runtime.format_parts) {
+            self.copy_formats(program, id, parameters);
+        }
         let known = KnownValues::of(program, &program.functions[id], &parameters.values);
         let lineages = Lineages::of(BodyModel::of(program, id), &self.holders, &known, &parameters.lineages);
         let of_arguments = |(block, call): (BlockId, Call)| {
@@ -155,6 +159,30 @@ impl ClosureSpecialiser {
         }
         restate_parameters(program, &mut builder, &parameters.values);
         program.functions[id] = builder.function;
+    }
+
+    /// Gives each format that holds another a closure of its own, whose entry knows the lineage of that one.
+    fn copy_formats(&mut self, program: &mut Program, id: FunctionId, parameters: &KnownArguments) {
+        let known = KnownValues::of(program, &program.functions[id], &parameters.values);
+        let lineages = Lineages::of(BodyModel::of(program, id), &self.holders, &known, &parameters.lineages);
+        let nesting = nesting_formats(BodyModel::of(program, id), &lineages);
+        if nesting.is_empty() {
+            return;
+        }
+        let mut function = FunctionEditor::take(program, id).function;
+        let request = (id, function.span);
+        replace_closures(&mut function, |environment, closure| {
+            let lineages = vec![Some(*nesting.get(&environment)?)];
+            let original = program.closures[closure].entry;
+            self.budget = self.budget.checked_sub(program.functions[original].blocks.len())?;
+            let copy = copy_closure(program, closure);
+            let Closure { entry, environment, .. } = program.closures[copy];
+            program.functions[entry].requested_by = Some(request);
+            self.originals.insert(entry, (original, Vec::new()));
+            self.pending.push_back((entry, KnownArguments { values: Vec::new(), lineages }));
+            Some((copy, environment))
+        });
+        program.functions[id] = function;
     }
 
     fn copy_for(

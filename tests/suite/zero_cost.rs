@@ -13,6 +13,7 @@ pub fn trials() -> Vec<Trial> {
         fractions_are_free,
         a_chain_is_its_loop,
         short_forms_are_their_long_ones,
+        derived_instances_are_the_written_ones,
         a_changed_operation_is_noticed
     ]
 }
@@ -182,6 +183,68 @@ const LONG_FORMS: &str = "
 fn short_forms_are_their_long_ones() -> Verdict {
     let [short, long] = [SHORT_FORMS, LONG_FORMS].map(|forms| format!("{DECLARATIONS}{forms}"));
     expect_alike(&short, &long, &["quarter", "both", "update", "moved", "kind"])
+}
+
+const TYPES_TO_COMPARE: &str = "
+import bitc.collections.hash
+import bitc.io
+
+DERIVE unboxed struct Point is
+  x : int32
+  y : uint16
+  z : int32
+DERIVE boxed union Shape is
+  Dot
+  Circle is radius : int32
+  Line is
+    start : Point
+    length : word
+
+@noinline def equal(a : Point, b : Point) = a == b
+@noinline def less(a : Point, b : Point) = a < b
+@noinline def hashed(a : Point) = hash(a)
+@noinline def shown(a : Point) = println(\"{}\", a)
+@noinline def alike(a : Shape, b : Shape) = a == b
+
+@export def entry(a : Point, b : Point, size : word) : uint64 =
+  def shape(p : Point) = if size == 0 then Dot else if p.y == 1 then Circle(p.x) else Line(p, size)
+  shown(a)
+  uint64(equal(a, b)) + uint64(less(a, b)) + hashed(a) + uint64(alike(shape(a), shape(b)))
+";
+
+const WRITTEN_INSTANCES: &str = "
+instance Eq(Point) is
+  _==_ = lambda (a, b) a.x == b.x and a.y == b.y and a.z == b.z
+instance Ord(Point) is
+  _<_ = lambda (a, b) if a.x != b.x then a.x < b.x else if a.y != b.y then a.y < b.y else a.z < b.z
+instance Hash(Point) is
+  hash = lambda (p) combine_hashes(combine_hashes(hash(p.x), hash(p.y)), hash(p.z))
+instance Show(Point) is
+  show = lambda (p, out) {
+    write(out, \"Point(x = \"); show(p.x, out)
+    write(out, \", y = \"); show(p.y, out)
+    write(out, \", z = \"); show(p.z, out)
+    write(out, \")\")
+  }
+instance Eq(Shape) is
+  _==_ = shapes_equal
+def shapes_equal(a : Shape, b : Shape) =
+  match a
+  case Dot in b.Dot
+  case Circle(r) in
+    match b
+    case Circle(s) in r == s
+    otherwise false
+  case Line(p, m) in
+    match b
+    case Line(q, n) in p == q and m == n
+    otherwise false
+";
+
+fn derived_instances_are_the_written_ones() -> Verdict {
+    let derived = TYPES_TO_COMPARE.replace("DERIVE", "@derive(Eq, Ord, Hash, Show)");
+    let written = TYPES_TO_COMPARE.replace("DERIVE ", "") + WRITTEN_INSTANCES;
+    expect_alike(&derived, &written, &["equal", "less", "hashed", "shown", "alike"])
 }
 
 fn a_chain_is_its_loop() -> Verdict {

@@ -38,8 +38,14 @@ impl ViewErrors<'_> {
     pub fn report(self, conflicts: &[Conflict]) -> Vec<Diagnostic> {
         let span_of =
             |pointer| if let Pointer::Loan(id) = pointer { Some(self.views.loans()[id].span) } else { None };
-        let (mut errors, mut blamed) = (Vec::new(), FxHashSet::default());
-        for conflict in conflicts {
+        let (mut errors, mut blamed) = (self.outliving_formats(conflicts), FxHashSet::default());
+        let formats = Vec::from_iter(errors.iter().filter_map(|error| error.span));
+        // What a format borrows ends with it.
+        let is_in_format = |conflict: &Conflict| {
+            self.outliving(conflict)
+                .is_some_and(|(span, _)| formats.iter().any(|format| format.encloses(span)))
+        };
+        for conflict in conflicts.iter().filter(|conflict| !is_in_format(conflict)) {
             let (culprit, error) = match *conflict {
                 Conflict::Invalidated { loan, hazard, later } => {
                     (Pointer::Loan(loan), self.invalidated(loan, hazard, later))

@@ -1,15 +1,48 @@
 //! The errors about views that would outlive what they point into, or the bound that `@borrows` states.
 
 use super::borrows::ViewErrors;
-use crate::analysis::views::conflicts::LaterUse;
+use crate::analysis::views::conflicts::{Cause, Conflict, LaterUse};
 use crate::analysis::views::{Capture, LoanId, Pointer, Sink, SinkKind};
 use crate::base::diagnostics::Diagnostic;
+use crate::base::source::Span;
 use crate::check::codes::{BORROWS_MORE, DANGLING_BORROW, ESCAPING_BORROW};
 use crate::mir::cfg::Location;
 use crate::mir::*;
 use rustc_hash::FxHashSet;
 
 impl ViewErrors<'_> {
+    /// If a conflict is that of a borrow which lasts too long, where it is made and where it is still needed.
+    pub fn outliving(self, conflict: &Conflict) -> Option<(Span, LaterUse)> {
+        let loans = self.views.loans();
+        match *conflict {
+            Conflict::Invalidated { loan, hazard, later } if matches!(hazard.cause, Cause::Ends(_)) => {
+                Some((loans[loan].span, later))
+            }
+            Conflict::NotStatic { loan, sink, .. } => Some((loans[loan].span, LaterUse::Stored(sink.span))),
+            Conflict::EscapingCapture { capture, exit } => Some((capture.span, exit)),
+            _ => None,
+        }
+    }
+
+    /// One error for each `Format` that is used after its statement. Nobody wrote its closure or its temporaries.
+    pub fn outliving_formats(self, conflicts: &[Conflict]) -> Vec<Diagnostic> {
+        let parts = self.body.around.program.runtime.format_parts;
+        let locals = self.body.function.locals.iter().filter(|_| !conflicts.is_empty());
+        let mut formats = FxHashSet::from_iter(locals.filter(|it| Some(it.ty) == parts).map(|it| it.span));
+        let outliving = conflicts.iter().filter_map(|conflict| self.outliving(conflict));
+        let errors = outliving.filter(|(span, _)| formats.remove(span)).map(|(span, later)| {
+            let error = Diagnostic::error(
+                DANGLING_BORROW,
+                span,
+                "this `Format` may be used after its statement ends",
+            )
+            .note("a `Format` borrows its arguments from the statement of the call")
+            .help("print it before then, or keep the string that `to_string` of `bitc.fmt` makes of it");
+            self.with_later_use(error, later)
+        });
+        errors.collect()
+    }
+
     pub fn dangling(self, id: LoanId, owner: Local, end: Location, later: LaterUse) -> Diagnostic {
         let (body, loan) = (self.body, &self.views.loans()[id]);
         let (declared, end) = (&body.function.locals[owner], body.model().at(end).span);

@@ -106,7 +106,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             }
             ExprKind::Call { callee, arguments } => self.call(*callee, arguments),
             ExprKind::MethodCall { receiver, name, arguments } => {
-                self.method_call(id, *receiver, **name, arguments)
+                self.method_call(id, *receiver, **name, self.inferrer.method_arguments(*receiver, arguments))
             }
             ExprKind::Lambda(lambda) => self.lambda(id, lambda),
             ExprKind::Block { statements, result } => {

@@ -110,7 +110,7 @@ impl Inference {
     }
 }
 
-impl TypedProgram<'_> {
+impl<'p> TypedProgram<'p> {
     pub fn detach(self) -> Inference {
         Inference { types: self.types, results: self.results }
     }
@@ -181,6 +181,11 @@ impl TypedProgram<'_> {
 
     pub fn is_location(&self, id: ExprId) -> bool {
         self.results.tables.is_location(self.program, id)
+    }
+
+    /// The arguments of a method call, with those that are a format made into one.
+    pub fn method_arguments(&self, receiver: ExprId, written: &'p [ExprId]) -> &'p [ExprId] {
+        self.results.tables.method_arguments(self.program, receiver, written)
     }
 
     /// The variables that a value captures, oldest first.

@@ -152,7 +152,7 @@ impl UsageWalk<'_, '_> {
                 }
             }
             ExprKind::MethodCall { receiver, name, arguments } => {
-                self.method_call(id, *receiver, **name, arguments)
+                self.method_call(id, *receiver, **name, self.inferrer.method_arguments(*receiver, arguments))
             }
             ExprKind::Assign { place, value } => self.assign(*place, *value),
             ExprKind::Update(call) => self.update(*call),

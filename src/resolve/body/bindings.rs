@@ -152,9 +152,10 @@ impl Resolver<'_> {
     /// Consecutive functions see the later ones too, unless that would change what a name already means.
     fn local_functions(&mut self, functions: &[(Name, &ValueDefinition)]) -> Vec<Statement> {
         let mut bounds: Vec<BoundNames> = Vec::new();
-        for &(name, _) in functions {
+        for &(name, definition) in functions {
             let mut bound = BoundNames::default();
             let local = self.prepare(name, &mut bound);
+            self.note_format_taker(Some(local), self.format_position_in_value(definition));
             if name.symbol != "_"
                 && !self.context.body.has_local(name.symbol)
                 && self.candidates::<Value>(name).is_empty()
@@ -202,6 +203,7 @@ impl Resolver<'_> {
         };
         let pattern = self.annotated_pattern(pattern, definition.annotation.as_ref());
         let value = self.expr(&definition.body);
+        self.note_bound_function(pattern, value);
         self.bring_into_scope(&bound);
         let_statement(pattern, value)
     }
@@ -228,6 +230,7 @@ impl Resolver<'_> {
         } else {
             (work(self, bound), Vec::new())
         };
+        self.note_bound_function(pattern, value);
         GroupMember {
             binding: Binding { pattern, value, type_variables },
             defines: bound.names[first_name..].values().filter_map(|&(_, local)| local).collect(),

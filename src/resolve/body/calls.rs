@@ -118,13 +118,13 @@ impl Resolver<'_> {
                     return ExprKind::MethodCall {
                         receiver,
                         name: Box::new(member_name(*name)),
-                        arguments: self.ordered(arguments).into(),
+                        arguments: self.method_arguments(receiver, *name, arguments, span).into(),
                     };
                 }
             },
             (None, _) => self.expr(callee),
         };
-        ExprKind::Call { callee: function, arguments: self.ordered(arguments).into() }
+        ExprKind::Call { callee: function, arguments: self.call_arguments(function, arguments, span).into() }
     }
 
     pub(super) fn positional(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
@@ -140,7 +140,7 @@ impl Resolver<'_> {
     }
 
     /// The arguments of an ordinary call, of which the last may be named `order`.
-    fn ordered(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
+    pub(super) fn ordered(&mut self, arguments: &[Argument]) -> Vec<ExprId> {
         match arguments.split_last() {
             Some((last, others)) if last.name.is_some_and(|name| name.symbol == "order") => {
                 let mut arguments = self.positional(others);

@@ -14,7 +14,9 @@ use super::let_statement;
 use super::template::{self, Hole, Spec, TemplatePiece};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::Span;
-use crate::hir::{ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeKind};
+use crate::hir::{
+    ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeHead, TypeKind,
+};
 use crate::resolve::{Resolver, codes, counted};
 use crate::syntax::ast::{self, Argument, Name};
 use crate::syntax::offset_in_string;
@@ -23,9 +25,9 @@ use thin_vec::thin_vec;
 
 /// A checked format and its arguments.
 #[derive(Default)]
-struct Message {
+pub(super) struct Message {
     parts: Vec<MessagePart>,
-    arguments: Vec<ExprId>,
+    pub arguments: Vec<ExprId>,
 }
 
 enum MessagePart {
@@ -35,7 +37,7 @@ enum MessagePart {
 }
 
 /// The library's function for each kind of part.
-struct PartFunctions {
+pub(super) struct PartFunctions {
     text: LangItem,
     value: LangItem,
     padded: LangItem,
@@ -43,7 +45,7 @@ struct PartFunctions {
 }
 
 /// These take a `Formatter`.
-const PUT_PARTS: PartFunctions = PartFunctions {
+pub(super) const PUT_PARTS: PartFunctions = PartFunctions {
     text: LangItem::PutText,
     value: LangItem::PutValue,
     padded: LangItem::PutPadded,
@@ -184,12 +186,32 @@ impl Resolver<'_> {
         }
     }
 
-    fn message(&mut self, arguments: &[Argument], call: Span) -> Option<Message> {
-        let Some((format, given)) = arguments.split_first() else {
+    pub(super) fn message(&mut self, written: &[Argument], call: Span) -> Option<Message> {
+        // One value that is no literal may be a `Format`, which is passed on.
+        if let ([only], Some(format)) = (written, self.program.known.format)
+            && only.name.is_none()
+            && super::literal_of(&only.value).is_none()
+        {
+            let (value, span) = (self.expr(&only.value), only.value.span);
+            let ty = Type { kind: TypeKind::Named(TypeHead::Adt(format), Vec::new()), span };
+            let arguments = vec![self.add(ExprKind::Annotated(value, Box::new(ty)), span)];
+            return Some(Message { parts: vec![MessagePart::Value(0, Spec::PLAIN)], arguments });
+        }
+        let given = written.iter().skip(1).map(|argument| self.expr(&argument.value)).collect();
+        self.checked_message(written, given, call)
+    }
+
+    /// `arguments` are those that follow the format in `written`, resolved.
+    pub(super) fn checked_message(
+        &mut self,
+        written: &[Argument],
+        arguments: Vec<ExprId>,
+        call: Span,
+    ) -> Option<Message> {
+        let Some((format, given)) = written.split_first() else {
             self.error(codes::FORMAT, call, "a format in quotes is needed here");
             return None;
         };
-        let arguments = given.iter().map(|argument| self.expr(&argument.value)).collect();
         let mut message = Message { parts: Vec::new(), arguments };
         let literal = format.value.span;
         let text = match &format.value.kind {
@@ -330,7 +352,7 @@ impl Resolver<'_> {
         local
     }
 
-    fn put_parts(
+    pub(super) fn put_parts(
         &mut self,
         message: Message,
         functions: PartFunctions,
@@ -345,10 +367,17 @@ impl Resolver<'_> {
                     arguments.push(self.text(&text, call));
                     (functions.text, call)
                 }
-                MessagePart::Value(index, spec) => {
+                MessagePart::Value(index, mut spec) => {
                     let value = message.arguments[index];
                     let span = self.span_of(value);
-                    arguments.push(self.copy_of_leaf(value).map_or(value, |copy| self.add(copy, span)));
+                    let mut value = match self.copy_of_leaf(value) {
+                        Some(ExprKind::Local(local)) => self.use_local(local, span),
+                        copy => copy.map_or(value, |copy| self.add(copy, span)),
+                    };
+                    if spec.style == 's' {
+                        (value, spec.style) = (self.library_call(LangItem::AsText, vec![value], span), ' ');
+                    }
+                    arguments.push(value);
                     arguments.extend((spec != Spec::PLAIN).then(|| self.spec(spec, span)));
                     match spec {
                         Spec::PLAIN => (functions.value, span),
@@ -388,7 +417,7 @@ impl Message {
         }
     }
 
-    fn plain_text(&self) -> Option<&str> {
+    pub fn plain_text(&self) -> Option<&str> {
         match &self.parts[..] {
             [] => Some(""),
             [MessagePart::Text(text)] => Some(text),

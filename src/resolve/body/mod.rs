@@ -7,14 +7,17 @@ mod constant;
 mod constant_patterns;
 mod constructors;
 mod control;
+mod derived;
 mod expressions;
 mod format;
+mod format_parameters;
 mod patterns;
 mod rebuild;
 mod template;
 
 pub use calls::SpecialForm;
 pub use expressions::{literal_of, path_of};
+pub use format_parameters::MemberFormats;
 pub use patterns::bound_names;
 
 use super::Resolver;
@@ -39,6 +42,8 @@ pub struct BodyScope {
     mentions: Vec<LocalId>,
     /// The variants that each binder of a `switch` or `catch` is known to be one of.
     narrowed: FxHashMap<LocalId, (AdtId, Vec<usize>)>,
+    /// The position of the `Format` parameter of each local function that has one.
+    format_takers: FxHashMap<LocalId, usize>,
     jumps: control::JumpTargets,
     /// A pattern didn't parse, so an unknown name may be one that it binds.
     pub is_incomplete: bool,
@@ -70,6 +75,9 @@ impl Resolver<'_> {
     }
 
     fn add_pattern(&mut self, kind: PatternKind, span: Span) -> PatternId {
+        if let PatternKind::Annotated(inner, ty) = &kind {
+            self.note_format_taker(self.program.bound_local(*inner), self.format_position_in_type(ty));
+        }
         self.program.patterns.push(hir::Pattern { kind, span })
     }
 

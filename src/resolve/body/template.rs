@@ -67,15 +67,16 @@ impl Spec {
         if eat(&mut rest, '.') {
             spec.precision = number(&mut rest)?.ok_or("a number must follow the `.` of a precision")?.into();
         }
-        spec.style = ['x', 'X', 'b', 'o'].into_iter().find(|&style| eat(&mut rest, style)).unwrap_or(' ');
+        spec.style =
+            ['x', 'X', 'b', 'o', 's'].into_iter().find(|&style| eat(&mut rest, style)).unwrap_or(' ');
         match rest {
-            "" if spec.style != ' ' && spec.precision >= 0 => {
+            "" if ![' ', 's'].contains(&spec.style) && spec.precision >= 0 => {
                 Err(format!("`{}` takes no precision", spec.style))
             }
             "" => Ok(spec),
             "?" => Err("there is no `{:?}`; `{}` shows any value that has `Show`".to_owned()),
             _ if rest.contains('$') => Err("a width must be written as a number".to_owned()),
-            _ => Err(format!("`{rest}` is not a format option; the styles are `x`, `X`, `b` and `o`")),
+            _ => Err(format!("`{rest}` is not a format option; the styles are `x`, `X`, `b`, `o` and `s`")),
         }
     }
 }

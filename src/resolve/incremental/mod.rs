@@ -17,7 +17,7 @@ mod retained;
 use super::body::literal_of;
 use super::index::{Index, Notes};
 use super::load::Modules;
-use super::{Loader, Resolver, attributes};
+use super::{Loader, Resolver, Site, attributes};
 use crate::arch::Machine;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{FileId, SourceMap, Span, SpanMoves, Symbol};
@@ -85,6 +85,7 @@ impl Resolved {
                 attributes::is_kept(&mut self.modules.items[index].1, &self.machine, &mut Vec::new());
             }
         }
+        self.keeps_formats(&targets, &items).then_some(())?;
         self.resolve_again(&targets, loader)?;
         self.diagnostics.extend_from_slice(&new_errors);
         let definitions = targets.iter().map(|target| target.id).collect();
@@ -144,6 +145,19 @@ impl Resolved {
         for diagnostic in &mut self.diagnostics {
             diagnostic.spans_mut().for_each(|span| *span = moves.moved(*span));
         }
+    }
+
+    /// A call is resolved in view of whether its callee takes a `Format`.
+    fn keeps_formats(&mut self, targets: &[BodyToResolve], items: &[(&ast::Item, &ast::Item)]) -> bool {
+        let inputs = (&self.modules, &self.sources, &self.machine);
+        self.retained.resume(inputs, &mut self.program, |resolver| {
+            targets.iter().all(|target| {
+                let (module, (old, new)) = (resolver.modules.items[target.item].0, items[target.edit.item]);
+                let [old, new] =
+                    [old, new].map(|item| resolver.format_position_in_item(Site { module, item }));
+                old == new
+            })
+        })
     }
 
     fn resolve_again(&mut self, targets: &[BodyToResolve], loader: &mut dyn Loader) -> Option<()> {

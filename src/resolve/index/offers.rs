@@ -5,6 +5,7 @@ use crate::base::source::{FileId, Symbol};
 use crate::hir::{AdtId, FieldRole, TypeHead};
 use crate::resolve::Resolver;
 use crate::resolve::adts::is_named;
+use crate::resolve::derive::Derivable;
 use crate::resolve::load::ModuleId;
 use crate::resolve::scope::{Namespace, TypeItem, Value, builtin_types};
 use crate::syntax::ast::{Argument, ExprKind, Name};
@@ -21,6 +22,15 @@ impl Resolver<'_> {
             let fields = self.program.adts[adt].variants[variant].fields.iter().map(|field| field.info);
             let data = fields.filter(|info| info.role == FieldRole::Data);
             notes.offers.get_or_insert_default().extend(data.map(|info| (info.name, Item::At(info.span))));
+        }
+    }
+
+    /// Offers the traits that can be derived, where the cursor is in a `@derive`.
+    pub(in crate::resolve) fn offer_derivable(&mut self, path: &[Name]) {
+        if matches!(path, [name] if name.symbol == CURSOR) {
+            let trait_of = |derivable| self.derivable_trait(derivable);
+            let offer = |it: Derivable| Some((it.name().into(), Item::Type(TypeItem::Trait(trait_of(it)?))));
+            self.offer(Derivable::ALL.into_iter().filter_map(offer).collect());
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod client;
 mod completion;
+mod derived;
 mod diagnostics;
 mod neovim;
 mod protocol;
@@ -69,6 +70,7 @@ def run(status : Status, page : ByRef Page) =
 pub fn trials() -> Vec<Trial> {
     [
         completion::trials(),
+        derived::trials(),
         diagnostics::trials(),
         neovim::trials(),
         protocol::trials(),
