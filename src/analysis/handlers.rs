@@ -2,9 +2,10 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use crate::mir::cfg::{predecessors, reverse_postorder};
+use crate::mir::cfg::{predecessors, reverse_postorder, successors};
 use crate::mir::dataflow::{self, Lattice, States};
 use crate::mir::*;
+use rustc_hash::FxHashSet;
 
 /// A set of faults.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -94,4 +95,26 @@ pub fn unwind_of(terminator: &Terminator) -> Option<BlockId> {
         | TerminatorKind::Unreachable
         | TerminatorKind::Resume => None,
     }
+}
+
+/// The blocks on an unwind path that end in a `Catch`, innermost first. The walk stops at blocks that were `seen` before.
+pub fn catches_ahead(
+    function: &Function,
+    unwind: Option<BlockId>,
+    seen: &mut FxHashSet<BlockId>,
+) -> Vec<BlockId> {
+    let (mut catches, mut pending) = (Vec::new(), Vec::from_iter(unwind));
+    while let Some(block) = pending.pop() {
+        if !seen.insert(block) {
+            continue;
+        }
+        let terminator = &function.blocks[block].terminator;
+        if let TerminatorKind::Catch { unwind, .. } = terminator.kind {
+            catches.push(block);
+            pending.extend(unwind);
+        } else {
+            pending.extend(successors(terminator));
+        }
+    }
+    catches
 }

@@ -123,11 +123,6 @@ impl<I: Idx> Dominators<I> {
     pub fn immediate(&self, node: I) -> Option<I> {
         self.0[node]
     }
-
-    /// The node and those that dominate it, nearest first.
-    pub fn ancestors(&self, node: I) -> impl Iterator<Item = I> {
-        std::iter::successors(Some(node), |&node| self.immediate(node))
-    }
 }
 
 #[cfg(test)]

@@ -20,6 +20,7 @@ codes! {
     BORROWS_MORE = Guarantee "borrows-more";
     MAY_ALLOCATE = Guarantee "may-allocate";
     MAY_THROW = Guarantee "may-throw";
+    UNREACHABLE_HANDLER = Type "unreachable-handler";
     MAY_FAULT = Guarantee "may-fault";
     DATA_RACE = Guarantee "data-race";
     PRIVILEGE = Target "privilege";

@@ -1,5 +1,6 @@
 //! Verdicts on high MIR, drawn from the facts in `analysis`. Nothing here changes the program.
 
+mod catches;
 pub mod codes;
 mod finalisers;
 mod frozen;
@@ -9,6 +10,7 @@ mod races;
 mod resources;
 mod summaries;
 
+pub use catches::CatchSurvey;
 pub use privilege::check_privilege;
 pub use summaries::{BorrowedPart, Summaries};
 

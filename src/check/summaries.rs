@@ -18,6 +18,8 @@ use std::collections::BTreeSet;
 pub struct Summaries {
     /// Has only the functions that borrow something.
     pub borrows: FxHashMap<Span, Vec<BorrowedPart>>,
+    /// The names of the exceptions that may escape, for the functions that have any.
+    pub throws: FxHashMap<Span, BTreeSet<&'static str>>,
     /// Has only the functions that `add_effects` was asked about.
     pub effects: FxHashMap<Span, Effects>,
 }
@@ -40,7 +42,17 @@ pub struct Effects {
 }
 
 impl Summaries {
-    pub fn add_borrows(&mut self, program: &Program, facts: &Facts) {
+    /// Adds what every function borrows and throws.
+    pub fn add(&mut self, program: &Program, facts: &Facts) {
+        self.add_borrows(program, facts);
+        for (id, function) in program.functions.iter_enumerated() {
+            for name in guarantees::escaping(facts, id).map(|variant| program.exception_name(variant)) {
+                self.throws.entry(function.span).or_default().insert(name);
+            }
+        }
+    }
+
+    fn add_borrows(&mut self, program: &Program, facts: &Facts) {
         // The entry of a function value has the span of the function that it calls, but other parameters.
         let entries: FxHashSet<_> = program.closures.iter().map(|closure| closure.entry).collect();
         for (id, dependence) in facts.dependences.iter().filter(|it| !entries.contains(&it.0)) {

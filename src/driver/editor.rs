@@ -35,16 +35,22 @@ pub struct Findings {
     pub diagnostics: Vec<Diagnostic>,
     /// As in a `Setting`.
     inputs: Vec<(PathBuf, Option<u64>)>,
-    summaries: Arc<BorrowSummaries>,
+    summaries: Arc<FunctionSummaries>,
 }
 
-/// What the views of each function may point into, in a form that outlasts the check and can leave its thread.
+/// What each function may throw and borrow, in a form that outlasts the check and can leave its thread.
 #[derive(Default)]
-pub struct BorrowSummaries {
+pub struct FunctionSummaries {
     /// By the name of the file, and the offset of the function's name.
-    by_place: FxHashMap<(String, u32), Vec<BorrowedPart>>,
+    by_place: FxHashMap<(String, u32), FunctionSummary>,
     /// As in a `Setting`.
     inputs: Vec<(PathBuf, Option<u64>)>,
+}
+
+#[derive(Default)]
+pub struct FunctionSummary {
+    pub throws: std::collections::BTreeSet<&'static str>,
+    pub borrows: Vec<BorrowedPart>,
 }
 
 /// The result of a check. The project's other programs are kept apart, as they take long and seldom change.
@@ -168,16 +174,16 @@ impl Checked {
         std::iter::once(&self.parts.0).chain(self.program.as_deref())
     }
 
-    pub fn summaries(&self) -> Option<Arc<BorrowSummaries>> {
+    pub fn summaries(&self) -> Option<Arc<FunctionSummaries>> {
         Some(self.program.as_ref()?.summaries.clone())
     }
 }
 
-impl BorrowSummaries {
+impl FunctionSummaries {
     /// That of the function whose name is at `span`, unless any file has changed since the check.
-    pub fn current(&self, sources: &SourceMap, span: Span, buffers: &Buffers) -> Option<&[BorrowedPart]> {
-        let borrowed = self.by_place.get(&place_of(sources, span))?;
-        InputFiles::with_buffers(buffers.clone()).are_unchanged(&self.inputs).then_some(borrowed)
+    pub fn current(&self, sources: &SourceMap, span: Span, buffers: &Buffers) -> Option<&FunctionSummary> {
+        let summary = self.by_place.get(&place_of(sources, span))?;
+        InputFiles::with_buffers(buffers.clone()).are_unchanged(&self.inputs).then_some(summary)
     }
 }
 
@@ -193,9 +199,14 @@ impl Findings {
     fn new(mut session: Session, failure: Option<Failure>) -> Findings {
         session.diagnostics.extend(failure.and_then(|failure| failure.0).map(|error| *error));
         let inputs = Vec::from_iter(session.files.observations());
-        let borrows = session.summaries.borrows.into_iter();
-        let by_place = borrows.map(|(span, parts)| (place_of(&session.sources, span), parts)).collect();
-        let summaries = Arc::new(BorrowSummaries { by_place, inputs: inputs.clone() });
+        let mut by_place: FxHashMap<_, FunctionSummary> = FxHashMap::default();
+        for (span, borrows) in session.summaries.borrows {
+            by_place.entry(place_of(&session.sources, span)).or_default().borrows = borrows;
+        }
+        for (span, throws) in session.summaries.throws {
+            by_place.entry(place_of(&session.sources, span)).or_default().throws = throws;
+        }
+        let summaries = Arc::new(FunctionSummaries { by_place, inputs: inputs.clone() });
         Findings { sources: session.sources, diagnostics: session.diagnostics, inputs, summaries }
     }
 

@@ -4,7 +4,7 @@ use crate::analysis::facts::Facts;
 use crate::arch::Machine;
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{SourceMap, Span};
-use crate::check::Summaries;
+use crate::check::{CatchSurvey, Summaries};
 use crate::hir::DefId;
 use crate::infer::TypedProgram;
 use crate::layout::Layouts;
@@ -19,6 +19,7 @@ pub struct GenericChecks<'a> {
     pub start: Span,
     pub errors: &'a mut Vec<Diagnostic>,
     pub summaries: &'a mut Summaries,
+    pub catches: &'a mut CatchSurvey,
 }
 
 impl GenericChecks<'_> {
@@ -31,7 +32,9 @@ impl GenericChecks<'_> {
             super::machine_code::check_assembly(&assembly, &layouts, self.machine, self.sources, self.errors);
         }
         let mut found = Vec::new();
-        self.summaries.add_borrows(&program, &check::check_generic_code(&program, self.sources, &mut found));
+        let facts = check::check_generic_code(&program, self.sources, &mut found);
+        self.summaries.add(&program, &facts);
+        self.catches.add(&program, &facts);
         if std::mem::take(&mut found).is_empty() {
             return;
         }
@@ -54,10 +57,10 @@ impl GenericChecks<'_> {
         }
     }
 
-    /// Finds what these functions borrow, without a whole program. They need not be generic.
-    pub fn summarise_borrows(&mut self, typed: &mut TypedProgram, functions: &[DefId]) {
+    /// Finds what these functions borrow and throw, without a whole program. They need not be generic.
+    pub fn summarise(&mut self, typed: &mut TypedProgram, functions: &[DefId]) {
         if let Some(program) = self.lower(typed, functions, Purpose::CheckGeneric) {
-            self.summaries.add_borrows(&program, &Facts::of(&program));
+            self.summaries.add(&program, &Facts::of(&program));
         }
     }
 
@@ -91,6 +94,7 @@ impl GenericChecks<'_> {
         }
         transform::specialise_on_functions(&mut program);
         transform::end_paths_at_final_calls(&mut program);
+        transform::own_affine_exceptions(&mut program);
         Some(program)
     }
 }

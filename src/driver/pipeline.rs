@@ -124,7 +124,9 @@ fn run_stages(
     timings::begin("check generics");
     let generic_definitions =
         lower::generic_definitions(&mut typed, |span| checks_library || !sources.is_library(span));
-    let mut generic = GenericChecks { sources, machine, start, errors: generic_errors, summaries };
+    let mut catches = check::CatchSurvey::default();
+    let mut generic =
+        GenericChecks { sources, machine, start, errors: generic_errors, summaries, catches: &mut catches };
     generic.check_definitions(&mut typed, &generic_definitions, needs_machine_code);
     memory::release_freed();
 
@@ -169,6 +171,7 @@ fn run_stages(
     timings::begin("specialise");
     transform::specialise_on_functions(&mut program);
     transform::end_paths_at_final_calls(&mut program);
+    transform::own_affine_exceptions(&mut program);
     assert_well_formed(&program, Dialect::High, "specialising on closures");
     // Only a float without an FPU is found by pruning.
     let needs_run_time_code = needs_machine_code
@@ -178,13 +181,19 @@ fn run_stages(
     timings::begin("analyse");
     let needs_proofs = needs_run_time_code || effects.is_some();
     let facts = (!needs_proofs).then(|| check::passes_without_proofs(&program, sources)).flatten();
+    match &facts {
+        Some(facts) => catches.add(&program, facts),
+        None if program.catches.is_empty() => {}
+        None => catches.add(&program, &Facts::of(&program)),
+    }
     let Some(facts) = facts.or_else(|| prove_and_check(&mut program, machine, sources, diagnostics)) else {
         // An editor shows summaries beside the errors that they explain.
-        summaries.add_borrows(&program, &Facts::of(&program));
+        summaries.add(&program, &Facts::of(&program));
         return None;
     };
-    summaries.add_borrows(&program, &facts);
+    summaries.add(&program, &facts);
     go_on(generic_errors)?;
+    diagnostics.extend(catches.warnings());
     if let Some(effects) = effects {
         summaries.add_effects(&program, &facts, sources, &effects.spans());
         report = effects.render(summaries);
@@ -240,6 +249,7 @@ pub fn prepare_to_run(
     layout::fold_measures(program, &layouts);
     transform::specialise_on_functions(program);
     transform::end_paths_at_final_calls(program);
+    transform::own_affine_exceptions(program);
     let facts = check::passes_without_proofs(program, sources)
         .or_else(|| prove_and_check(program, machine, sources, diagnostics))?;
     transform::lower(program, &facts, sources);

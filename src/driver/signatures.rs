@@ -1,4 +1,4 @@
-//! Infers one module, for the signatures and the summaries of views that its reference shows.
+//! Infers one module, for the signatures and the summaries of functions that its reference shows.
 
 use std::path::Path;
 
@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 
 use super::generic::GenericChecks;
 use super::modules::{Embedded, ModuleFinder};
-use super::summaries::{Summaries, describe_borrows};
+use super::summaries::{Summaries, describe_borrows, describe_throws};
 use super::{Failure, Options, Session, files};
+use crate::analysis::handlers::Faults;
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Class, Diagnostic, has_errors};
 use crate::base::source::{FileId, SourceMap, Span, Symbol};
@@ -21,8 +22,8 @@ pub struct Inferred {
     pub offset: u32,
     pub name: Symbol,
     pub signature: Signature,
-    /// What its views may point into, as Markdown.
-    pub borrows: Option<String>,
+    /// What it may throw, and what its views may point into, as Markdown.
+    pub summary: Option<String>,
 }
 
 impl Session {
@@ -64,11 +65,11 @@ impl Session {
             let mut typed = infer::infer(&program, &self.sources, machine.word_size());
             let interface = typed.module_interface(file);
             found.append(&mut typed.diagnostics);
-            let borrows = match has_errors(&found) {
+            let summaries = match has_errors(&found) {
                 true => FxHashMap::default(),
-                false => describe_views(&mut typed, file, &self.sources, &machine),
+                false => describe_functions(&mut typed, file, &self.sources, &machine),
             };
-            (file, signatures(interface, borrows))
+            (file, signatures(interface, summaries))
         });
         self.diagnostics.extend(found.into_iter().filter(Diagnostic::is_error));
         self.unless_errors(signatures)
@@ -81,20 +82,20 @@ pub fn module_name(source: &Path) -> Option<&str> {
 }
 
 /// Those of a module's values that a reference lists.
-fn signatures(interface: ModuleInterface, mut borrows: FxHashMap<Span, String>) -> Vec<Inferred> {
+fn signatures(interface: ModuleInterface, mut summaries: FxHashMap<Span, String>) -> Vec<Inferred> {
     let listed = (interface.values.into_iter())
         .filter(|value| matches!(value.role, Role::Value | Role::Method(_) | Role::TraitDefault(..)));
     let inferred = |ValueInterface { name, span, signature, .. }| Inferred {
         offset: span.start,
         name,
         signature,
-        borrows: borrows.remove(&span),
+        summary: summaries.remove(&span),
     };
     listed.map(inferred).collect()
 }
 
-/// The summary of each function of the file that can hand out a view, by the span of its name.
-fn describe_views(
+/// The summary of each function of the file that can throw or hand out a view, by the span of its name.
+fn describe_functions(
     typed: &mut TypedProgram,
     file: FileId,
     sources: &SourceMap,
@@ -102,17 +103,25 @@ fn describe_views(
 ) -> FxHashMap<Span, String> {
     let program = typed.program;
     let own = program.definitions.indices().filter(|&id| program.definitions[id].span.file == file);
-    let functions =
-        Vec::from_iter(own.filter(|&id| typed.may_hand_out_view(id) && lower::is_function(typed, id)));
+    let functions = Vec::from_iter(own.filter(|&id| lower::is_function(typed, id)));
+    // Most programs have no exceptions but the faults, and then most functions need not be lowered.
+    let has_exceptions = program.adts[program.known.exception].variants.len() > Faults::COUNT as usize;
+    let (views, others): (Vec<_>, Vec<_>) = functions.iter().partition(|&&id| typed.may_hand_out_view(id));
     typed.types.merge_equal_types();
     // A module need only pass the type checker. Whatever else is wrong with it is for `bitcc check` to report.
     let (start, errors, mut summaries) =
         (Span { file, start: 0, end: 0 }, &mut Vec::new(), Summaries::default());
-    GenericChecks { sources, machine, start, errors, summaries: &mut summaries }
-        .summarise_borrows(typed, &functions);
+    let catches = &mut Default::default();
+    let mut checks = GenericChecks { sources, machine, start, errors, summaries: &mut summaries, catches };
+    checks.summarise(typed, &views);
+    if has_exceptions {
+        checks.summarise(typed, &others);
+    }
     let describe = |id: DefId| {
         let span = program.definitions[id].span;
-        Some((span, describe_borrows(program, id, summaries.borrows.get(&span)?)))
+        let throws = summaries.throws.get(&span).map(describe_throws);
+        let borrows = summaries.borrows.get(&span).map(|parts| describe_borrows(program, id, parts));
+        Some((span, throws.into_iter().chain(borrows).reduce(|first, second| first + " " + &second)?))
     };
     functions.into_iter().filter_map(describe).collect()
 }

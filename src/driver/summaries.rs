@@ -69,6 +69,25 @@ impl EffectsReport {
     }
 }
 
+/// Markdown such as "It may throw `Busy` or `NotFound`."
+pub fn describe_throws(names: &BTreeSet<&str>) -> String {
+    let mut quoted = Vec::from_iter(names.iter().map(|name| format!("`{name}`")));
+    let last = quoted.pop().unwrap_or_default();
+    let others = if quoted.is_empty() { String::new() } else { quoted.join(", ") + " or " };
+    format!("It may throw {others}{last}.")
+}
+
+/// Markdown such as "Its bound is `@throws(Busy)`."
+pub fn describe_bound(program: &hir::Program, function: DefId) -> Option<String> {
+    let (bound, exception) =
+        (program.definitions[function].attributes.throws.as_ref()?, program.known.exception);
+    let name = |&variant: &u32| program.adts[exception].variants[variant as usize].name.as_str();
+    Some(match Vec::from_iter(BTreeSet::from_iter(bound.variants.iter().map(name))).join(", ") {
+        names if names.is_empty() => "It is `@no_throw`.".to_owned(),
+        names => format!("Its bound is `@throws({names})`."),
+    })
+}
+
 /// Markdown such as "The result may point into `self.input`."
 pub fn describe_borrows(program: &hir::Program, function: DefId, borrowed: &[BorrowedPart]) -> String {
     let names = ParameterNames::of(program, function);

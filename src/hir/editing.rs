@@ -24,6 +24,11 @@ impl Program {
         };
         for definition in &mut self.definitions {
             span(&mut definition.span);
+            definition
+                .attributes
+                .throws
+                .iter_mut()
+                .for_each(|it| span(&mut std::sync::Arc::make_mut(it).span));
             definition.annotations.iter_mut().for_each(|annotation| annotation.ty.move_spans(moves));
             definition.constraints.iter_mut().for_each(constraint);
         }

@@ -195,7 +195,10 @@ pub struct DefinitionAttributes {
     pub lowers_privilege: bool,
     pub panic_handler: bool,
     pub no_alloc: bool,
+    /// Its bound is empty.
     pub no_throw: bool,
+    /// From `@throws` or `@no_throw`.
+    pub throws: Option<std::sync::Arc<ThrowsBound>>,
     pub no_fault: bool,
     /// Discarding what it returns gets a warning.
     pub must_use: bool,
@@ -212,6 +215,24 @@ pub struct DefinitionAttributes {
     pub after_main: bool,
     /// The compiler sets this on its own routines that have nothing to do unless some object is counted.
     pub only_counts: bool,
+    /// The compiler sets this on a function that would have more code at other types, or with other constants.
+    pub has_unseen_code: bool,
+}
+
+impl DefinitionAttributes {
+    pub fn promises_guarantee(&self) -> bool {
+        self.no_alloc || self.no_fault || self.throws.is_some()
+    }
+}
+
+/// The exceptions that may escape from a function, as variants of the type `exception`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ThrowsBound {
+    /// In increasing order.
+    pub variants: Vec<u32>,
+    pub span: Span,
+    /// Those that a plain name in the attribute could stand for.
+    pub in_scope: std::sync::Arc<[u32]>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

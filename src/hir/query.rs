@@ -159,3 +159,25 @@ impl Literal {
         }
     }
 }
+
+impl Program {
+    /// Whether a case of a `catch` needs the exception whole. If not, the names of its pattern own their parts.
+    pub fn needs_whole_exception(&self, arm: &super::Arm) -> bool {
+        let has_parts = |&pattern: &PatternId| match &self.patterns[pattern].kind {
+            PatternKind::Constructor { fields, .. } => !fields.is_empty(),
+            kind => !matches!(kind, PatternKind::Wildcard),
+        };
+        let is_mentioned = |binder| {
+            // The bodies are in the order of their ends.
+            let nodes = self.bodies.get(self.bodies.partition_point(|nodes| nodes.exprs.end <= arm.body));
+            nodes.filter(|nodes| nodes.exprs.contains(&arm.body)).is_none_or(|nodes| {
+                let after_guard = arm.guard.map_or(nodes.exprs.start, |guard| guard + 1)..nodes.exprs.end;
+                self.exprs[after_guard]
+                    .iter()
+                    .any(|it| matches!(it.kind, ExprKind::Local(local) if local == binder))
+            })
+        };
+        arm.patterns.iter().any(|&pattern| self.borrows(pattern))
+            || arm.binder.is_some_and(|binder| !arm.patterns.iter().any(has_parts) || is_mentioned(binder))
+    }
+}

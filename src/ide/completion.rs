@@ -66,6 +66,10 @@ pub fn complete(
                     &[]
                 }
                 Some("." | "def" | "as") => &[],
+                _ if before.iter().rfind(|word| word.ends_with(['(', ')'])) == Some(&"@throws(") => {
+                    offers.retain(|_, it| matches!(it.kind, NameKind::Variant | NameKind::Module));
+                    &[]
+                }
                 _ if before.iter().rfind(|word| word.ends_with(['(', ')'])) == Some(&"@borrows(") => &[],
                 Some(previous) if before.contains(&"import") => {
                     if matches!(previous, "," | "=") {

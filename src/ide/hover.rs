@@ -1,4 +1,4 @@
-//! Hover: a name's type, documentation, layout and summary of views, or an expression's type.
+//! Hover: a name's type, documentation, layout and summary, or an expression's type.
 
 use std::path::Path;
 
@@ -8,8 +8,8 @@ use super::positions::{TextPosition, TextRange};
 use super::workspace::Workspace;
 use super::{library_copies, outline};
 use crate::base::source::Span;
-use crate::driver::editor::{BorrowSummaries, Buffers, identity};
-use crate::driver::summaries::describe_borrows;
+use crate::driver::editor::{Buffers, FunctionSummaries, identity};
+use crate::driver::summaries::{describe_borrows, describe_bound, describe_throws};
 use crate::hir::{AdtId, AdtKind, ExprId, ExprKind, TypeHead};
 use crate::layout::{self, Layouts};
 use crate::mir::{self, Ty, TyKind};
@@ -28,8 +28,8 @@ pub fn hover(workspace: &mut Workspace, path: &Path, position: TextPosition) -> 
     let summaries = is_own.then(|| workspace.invocation(path)).and_then(|it| workspace.summaries.of(&it));
     let buffers = workspace.documents.as_typed();
     workspace.ask(path, |file| {
-        let summary = file.occurrence(position).zip(summaries);
-        let summary = summary.and_then(|(name, all)| file.summary(name.meaning, &all, &buffers));
+        let name = file.occurrence(position);
+        let summary = name.and_then(|name| file.summary(name.meaning, summaries.as_deref(), &buffers));
         file.hover(position, summary)
     })
 }
@@ -54,11 +54,24 @@ impl AnalysedFile<'_, '_> {
         Some(Hover { markdown, range: self.lines.range(span) })
     }
 
-    /// What a function's views may point into, if the present text has been checked.
-    fn summary(&self, meaning: Meaning, summaries: &BorrowSummaries, buffers: &Buffers) -> Option<String> {
+    /// A function's bound; and what it may throw and borrow, if the present text has been checked.
+    fn summary(
+        &self,
+        meaning: Meaning,
+        summaries: Option<&FunctionSummaries>,
+        buffers: &Buffers,
+    ) -> Option<String> {
         let Meaning::Defined(span) = meaning else { return None };
         let Entity::Definition(id) = *self.names.entities.get(&span)? else { return None };
-        Some(describe_borrows(self.program, id, summaries.current(self.sources, span, buffers)?))
+        let summary = summaries.and_then(|all| all.current(self.sources, span, buffers));
+        let sentences = [
+            summary.filter(|it| !it.throws.is_empty()).map(|it| describe_throws(&it.throws)),
+            describe_bound(self.program, id),
+            summary
+                .filter(|it| !it.borrows.is_empty())
+                .map(|it| describe_borrows(self.program, id, &it.borrows)),
+        ];
+        sentences.into_iter().flatten().reduce(|first, second| first + " " + &second)
     }
 
     fn about_name(&mut self, Occurrence { span, meaning, .. }: Occurrence) -> [Option<String>; 3] {

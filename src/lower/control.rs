@@ -181,6 +181,10 @@ impl BodyBuilder<'_, '_, '_> {
     ) {
         let (yes, no, end) = (self.new_block(), self.new_block(), self.new_block());
         let known = self.branch_to(condition, yes, no);
+        let is_literal = matches!(self.expr(condition).kind, ExprKind::Literal(_));
+        if known.is_some() && !is_literal && !self.specialiser.sources.is_library(self.span()) {
+            self.function.attributes.has_unseen_code = true;
+        }
         for (block, branch, when) in [(yes, Some(then), true), (no, otherwise, false)] {
             self.block = block;
             // The library leaves out code that the program's choices make dead. The program's own is all checked.
@@ -219,12 +223,13 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn try_catch(&mut self, destination: Local, body: ExprId, arms: &[hir::Arm]) {
         let (dispatch, handler, end) = (self.new_block(), self.new_block(), self.new_block());
-        let mark = self.lenders.mark();
+        let (mark, first) = (self.lenders.mark(), [self.block, end + 1]);
         self.scoped(|builder| {
             builder.defer(Cleanup::Catch(dispatch));
             builder.evaluate_into(destination, body);
         });
         self.goto(end, dispatch);
+        self.note_catch(first, arms);
         let variant = |&pattern: &hir::PatternId| match *self.bare_pattern(pattern) {
             PatternKind::Constructor { variant, .. } => Some(variant as u32),
             _ => None,
@@ -237,9 +242,33 @@ impl BodyBuilder<'_, '_, '_> {
             let caught = builder.compute(exception, Rvalue::Caught);
             builder.end_lenders_unwound(mark);
             builder.own(caught);
-            let subject = builder.subject_in(caught);
+            let subject = builder.caught_subject(caught);
             builder.match_arms(destination, &subject, arms, Failure::Rethrow(caught));
         });
         self.goto(end, end);
+    }
+
+    /// The body of the `try` lies in the block where it began, and in all the blocks from its first new one on.
+    fn note_catch(&mut self, [began, first_new]: [BlockId; 2], arms: &[hir::Arm]) {
+        let (hir, span, blocks) = (self.specialiser.hir, self.span(), &self.function.blocks);
+        let case = |&pattern: &hir::PatternId| match *self.bare_pattern(pattern) {
+            PatternKind::Constructor { adt, variant, .. } => {
+                let name = hir.adts[adt].variants[variant].name;
+                Some(WrittenCase { variant: variant as u32, name, span: hir.patterns[pattern].span })
+            }
+            _ => None,
+        };
+        let cases = Vec::from_iter(arms.iter().flat_map(|arm| &arm.patterns).filter_map(case));
+        if cases.is_empty() || self.specialiser.sources.is_library(span) {
+            return;
+        }
+        let raises = |block: &Block| {
+            use TerminatorKind::{Call, Fault, Throw};
+            matches!(block.terminator.kind, Call { .. } | Throw { .. } | Fault { .. })
+        };
+        let body_can_raise = self.function.attributes.has_unseen_code
+            || raises(&blocks[began])
+            || blocks.raw[first_new.index()..].iter().any(raises);
+        self.specialiser.program.catches.push(WrittenCatch { span, cases, body_can_raise });
     }
 }

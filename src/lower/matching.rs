@@ -32,6 +32,8 @@ pub struct Subject {
     consumed: Option<Local>,
     /// The types that say where it is `const`, if it stays where it lies.
     types: Vec<TypeId>,
+    /// Every case of a `catch` has a name for the whole, so one that doesn't use it may take the parts.
+    is_caught: bool,
 }
 
 /// What happens when no case matches.
@@ -69,28 +71,53 @@ impl BodyBuilder<'_, '_, '_> {
         if self.specialiser.hir.any_case_borrows(arms) {
             let located = self.locate(id, true);
             self.at_expr(id, |builder| builder.check_not_register(&located));
-            return Subject { located, consumed: None, types: self.location_types(id, 0) };
+            return Subject { located, consumed: None, types: self.location_types(id, 0), is_caught: false };
         }
         let has_guards = arms.iter().any(|arm| arm.guard.is_some() || !arm.comparisons.is_empty());
         let ty = self.type_of(id);
         let (usage, holds_resource) =
             (self.usage(ty), self.types().pointee(ty).is_some_and(|it| self.usage(it).no_copy));
         let located = self.locate(id, usage.no_copy || holds_resource);
-        let is_taken = usage != Usage::UNRESTRICTED && (located.place.as_local().is_some() || !usage.no_copy);
+        let is_local = located.place.as_local().is_some();
+        let is_taken = match usage {
+            Usage::UNRESTRICTED => {
+                is_local && self.types().may_hold_resource(ty) && self.names_resource(arms)
+            }
+            _ => is_local || !usage.no_copy,
+        };
         if is_taken || located.is_register || (has_guards && !located.is_stable && !usage.no_copy) {
             let copy = self.at_expr(id, |builder| builder.copy_of(&located));
             let consumed = copy.place.as_local().filter(|_| is_taken);
-            return Subject { consumed, located: copy, types: Vec::new() };
+            return Subject { consumed, located: copy, types: Vec::new(), is_caught: false };
         }
-        Subject { located, consumed: None, types: self.location_types(id, 0) }
+        Subject { located, consumed: None, types: self.location_types(id, 0), is_caught: false }
     }
 
-    pub fn subject_in(&self, local: Local) -> Subject {
+    /// Whether a case has a name for something that may be a resource.
+    fn names_resource(&mut self, arms: &[Arm]) -> bool {
+        let mut pending = Vec::from_iter(arms.iter().flat_map(|arm| &arm.patterns).copied());
+        while let Some(pattern) = pending.pop() {
+            match self.bare_pattern(pattern) {
+                PatternKind::Constructor { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
+                PatternKind::Bind(_) => {
+                    let ty = self.erase(self.specialiser.typed.pattern_type(pattern));
+                    if self.types().may_be_resource(ty) {
+                        return true;
+                    }
+                }
+                _ => {}
+            }
+        }
+        arms.iter().any(|arm| arm.binder.is_some())
+    }
+
+    pub fn caught_subject(&self, local: Local) -> Subject {
         let ty = self.function.locals[local].ty;
         Subject {
             located: Located::new(local, ty, true),
-            consumed: (self.usage(ty) != Usage::UNRESTRICTED).then_some(local),
+            consumed: self.has_parts_to_take(ty).then_some(local),
             types: Vec::new(),
+            is_caught: true,
         }
     }
 
@@ -167,10 +194,11 @@ impl BodyBuilder<'_, '_, '_> {
         let first = self.function.locals.len();
         if lends_first {
             self.note_frozen_pattern(pattern, arm.binder, &subject.types);
+            let located = Located { is_under_guard: subject.consumed.is_some(), ..subject.located.clone() };
             if let Some(binder) = arm.binder {
-                self.bind_copy(binder, &subject.located);
+                self.bind_copy(binder, &located);
             }
-            self.bind_copies(pattern, &subject.located);
+            self.bind_copies(pattern, &located);
             if subject.consumed.is_some() {
                 (first..self.function.locals.len()).for_each(|copy| self.mark_as_only_held(Local::new(copy)));
             }
@@ -191,17 +219,20 @@ impl BodyBuilder<'_, '_, '_> {
             self.end_open_lenders(first);
             self.goto(next_tree, accepted);
         }
-        match (subject.consumed, arm.binder) {
-            (Some(whole), Some(binder)) => {
+        let hir = self.specialiser.hir;
+        let keeps_whole =
+            || if subject.is_caught { hir.needs_whole_exception(arm) } else { arm.binder.is_some() };
+        match subject.consumed {
+            Some(whole) if keeps_whole() => {
                 let local = self.compute(subject.located.ty, Rvalue::Use(Operand::Move(whole)));
-                if !self.is_empty_variant(pattern) {
+                if self.usage(subject.located.ty) == Usage::UNRESTRICTED || !self.is_empty_variant(pattern) {
                     self.own(local);
                 }
                 self.bind_copies(pattern, &Located::new(local, subject.located.ty, true));
-                self.declare(binder, local, Home::Own);
+                arm.binder.into_iter().for_each(|binder| self.declare(binder, local, Home::Own));
             }
-            (Some(whole), None) => self.take_apart(pattern, whole),
-            (None, _) => {}
+            Some(whole) => self.take_apart(pattern, whole),
+            None => {}
         }
         self.open_variables(Some(body));
         self.evaluate_into(destination, arm.body);

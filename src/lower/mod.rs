@@ -328,11 +328,8 @@ impl Specialiser<'_, '_> {
     }
 
     fn unused_guarantees(&self) -> Vec<DefId> {
-        let promises = |definition: &hir::Definition| {
-            let hir::DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = *definition.attributes;
-            no_alloc || no_throw || no_fault
-        };
-        let promising = self.hir.definitions.iter_enumerated().filter(|(_, it)| promises(it));
+        let promising =
+            self.hir.definitions.iter_enumerated().filter(|it| it.1.attributes.promises_guarantee());
         promising.map(|(id, _)| id).filter(|id| !self.specialisation_counts.contains_key(id)).collect()
     }
 

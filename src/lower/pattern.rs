@@ -85,11 +85,16 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             (_, TyKind::Ref(target)) => {
                 self.bind_copies(pattern, &Located::new(Place::from(local).deref(), target, false))
             }
-            _ if self.usage(ty) == Usage::UNRESTRICTED || self.specialiser.hir.borrows(pattern) => {
+            _ if !self.has_parts_to_take(ty) || self.specialiser.hir.borrows(pattern) => {
                 self.bind_copies(pattern, &Located::new(local, ty, true))
             }
             _ => self.take_apart(pattern, local),
         }
+    }
+
+    /// Whether a pattern moves the parts out of an owned value, rather than copying them.
+    pub fn has_parts_to_take(&self, ty: Ty) -> bool {
+        self.usage(ty) != Usage::UNRESTRICTED || self.types().may_hold_resource(ty)
     }
 
     /// Binds each name to a copy of its part of a value that stays. A part that can't be copied is lent.
@@ -125,7 +130,10 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             let lent = if is_borrow { self.dereference(subject.clone(), true) } else { subject.clone() };
             return self.bind_borrow(variable, lent, self.specialiser.typed.types.says_mutable(target));
         }
-        if !self.usage(subject.ty).no_copy {
+        let spares_exception = subject.is_under_guard
+            && self.types().may_hold_resource(subject.ty)
+            && !self.specialiser.typed.local(variable).written;
+        if !self.usage(subject.ty).no_copy && !spares_exception {
             let local = self.temporary(subject.ty);
             let computed = self.read(subject);
             self.store(local, computed);
@@ -167,7 +175,7 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             let span = pattern.map_or(outer, |pattern| self.specialiser.hir.patterns[pattern].span);
             match pattern.map(|pattern| self.bare_pattern(pattern)) {
                 Some(&PatternKind::Constructor { variant, ref fields, .. })
-                    if usage.no_copy || (usage.no_drop && !is_boxed) =>
+                    if usage.no_copy || (self.has_parts_to_take(part.ty) && !is_boxed) =>
                 {
                     shells.extend(is_boxed.then(|| part.place.clone()));
                     let contents = if is_boxed { self.dereference(part, false) } else { part };

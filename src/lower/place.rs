@@ -53,6 +53,8 @@ pub struct Located {
     pub is_copy: bool,
     /// Generic code took it for a copy that it could change, but at this type it is lent.
     pub is_only_lent: bool,
+    /// A guard looks at it, so a name gets no copy of an exception in it, which might take the resource out.
+    pub is_under_guard: bool,
     /// The field that it is.
     pub field: Option<Field>,
     /// What a borrow of it must not change.
@@ -73,6 +75,7 @@ impl Located {
             named_by: None,
             is_copy: false,
             is_only_lent: false,
+            is_under_guard: false,
             field: None,
             frozen: Frozen::NONE,
         }

@@ -159,9 +159,7 @@ impl Specialiser<'_, '_> {
                 let ty = self.typed.types.adt(id, arguments);
                 let finaliser = self.ask(|typed, span| typed.finaliser(ty, span));
                 let definition = finaliser.as_ref().map(|it| it.definition);
-                let declaration =
-                    AdtDeclaration { adt: id, finaliser: definition, container: declared.container };
-                self.program.types.adts[adt].declaration = Some(declaration);
+                self.program.types.adts[adt].declaration.iter_mut().for_each(|it| it.finaliser = definition);
                 self.program.types.adts[adt].finaliser = finaliser.map(|finaliser| self.callable(finaliser));
             }
         }
@@ -191,7 +189,12 @@ impl Specialiser<'_, '_> {
         let erased = self.program.types.add_adt(Adt {
             name: self.typed.describe(shown),
             span: declared.span,
-            declaration: Some(AdtDeclaration { adt: id, finaliser: None, container: declared.container }),
+            declaration: Some(AdtDeclaration {
+                adt: id,
+                finaliser: None,
+                container: declared.container,
+                is_exception: declared.kind == hir::AdtKind::Exception,
+            }),
             kind: match declared.kind {
                 hir::AdtKind::Struct => AdtKind::Struct,
                 hir::AdtKind::Union | hir::AdtKind::Exception => AdtKind::Union,

@@ -1,7 +1,7 @@
-//! The shape of a function's control-flow graph: its edges, an order for its blocks, and its dominators.
+//! The shape of a function's control-flow graph: its edges, and an order for its blocks.
 
 use super::{BlockId, Function, Terminator};
-use crate::base::graphs::{self, Dominators};
+use crate::base::graphs;
 use index_vec::{IndexVec, index_vec};
 
 /// A statement, or the terminator if `index` is the number of statements.
@@ -43,9 +43,4 @@ pub fn reverse_postorder(function: &Function) -> Vec<BlockId> {
         function.blocks[block].terminator.successors(&mut |next| visit(next.index()))
     });
     order.into_iter().map(BlockId::new).collect()
-}
-
-pub fn dominators(function: &Function) -> Dominators<BlockId> {
-    let predecessors = predecessors(function);
-    Dominators::of(function.blocks.len(), &reverse_postorder(function), |block| &predecessors[block])
 }

@@ -50,11 +50,19 @@ pub struct Program {
     pub roots: Vec<Item>,
     /// Each function whose address is taken, with the copy of it that has the C convention.
     pub addressed_copies: Vec<(FunctionId, FunctionId)>,
+    /// Each `try` of the program's own files, once for each time that it was lowered.
+    pub catches: Vec<WrittenCatch>,
     pub runtime: Runtime,
     pub locations: Locations,
 }
 
 impl Program {
+    /// The name of a variant of the type `exception`.
+    pub fn exception_name(&self, variant: u32) -> &'static str {
+        let exception = self.runtime.exception.and_then(|ty| self.types.adt(ty));
+        exception.map_or("", |adt| adt.variants[variant as usize].name.as_str())
+    }
+
     /// A program with nothing in it.
     pub fn new(word_size: u64) -> Program {
         Program {
@@ -67,6 +75,7 @@ impl Program {
             declared_types: Vec::new(),
             roots: Vec::new(),
             addressed_copies: Vec::new(),
+            catches: Vec::new(),
             runtime: Runtime::default(),
             locations: Locations::default(),
         }
@@ -95,6 +104,23 @@ pub struct Runtime {
     pub exception: Option<Ty>,
     /// The type of the temporary that a `Format` borrows, if the program makes one.
     pub format_parts: Option<Ty>,
+}
+
+/// A `try` as the source has it. Its `Catch`, if any is left, has the same span.
+#[derive(Clone)]
+pub struct WrittenCatch {
+    pub span: Span,
+    pub cases: Vec<WrittenCase>,
+    /// Its body has a call, a `throw` or a run-time check.
+    pub body_can_raise: bool,
+}
+
+/// A pattern of a `catch` that names an exception.
+#[derive(Clone, Copy)]
+pub struct WrittenCase {
+    pub variant: u32,
+    pub name: Symbol,
+    pub span: Span,
 }
 
 /// A place where an exception is raised, or comes out of a call.

@@ -84,6 +84,7 @@ pub struct AdtDeclaration {
     pub adt: hir::AdtId,
     pub finaliser: Option<hir::DefId>,
     pub container: Option<hir::Container>,
+    pub is_exception: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,6 +121,8 @@ pub struct Properties {
     pub counted: bool,
     /// It, or an unboxed part of it, has a finaliser.
     pub finalised: bool,
+    /// It, or an unboxed part of it, is an exception, some variants of which carry a resource. `usage` leaves those out.
+    pub may_hold_resource: bool,
 }
 
 impl Properties {
@@ -133,6 +136,7 @@ impl Properties {
             usage: self.usage.join(other.usage),
             counted: self.counted || other.counted,
             finalised: self.finalised || other.finalised,
+            may_hold_resource: self.may_hold_resource || other.may_hold_resource,
         }
     }
 }
@@ -246,7 +250,7 @@ impl Types {
     }
 
     pub fn properties(&self, ty: Ty) -> Properties {
-        let counted = |usage| Properties { usage, counted: true, finalised: false };
+        let counted = |usage| Properties { usage, counted: true, ..Properties::default() };
         match *self.kind(ty) {
             TyKind::Array(element, _) => self.properties(element),
             TyKind::Adt(id) => self.adt_properties[id],
@@ -267,9 +271,29 @@ impl Types {
             usage: adt.declared_usage,
             counted: adt.kind == AdtKind::Object,
             finalised: adt.finaliser.is_some(),
+            may_hold_resource: false,
         };
         let fields = adt.variants.iter().flat_map(|variant| &variant.fields);
-        fields.fold(own, |sum, field| sum.join(self.properties(field.ty)))
+        let mut sum = fields.fold(own, |sum, field| sum.join(self.properties(field.ty)));
+        if adt.declaration.is_some_and(|it| it.is_exception) {
+            sum.may_hold_resource = std::mem::take(&mut sum.usage) != Usage::UNRESTRICTED;
+        }
+        sum
+    }
+
+    /// Whether the type has `Copy`, and yet some of its values can't be copied, for the exception in them.
+    pub fn may_hold_resource(&self, ty: Ty) -> bool {
+        self.properties(ty).may_hold_resource
+    }
+
+    /// Whether any value of the type can't be copied.
+    pub fn may_be_resource(&self, ty: Ty) -> bool {
+        let properties = self.properties(ty);
+        properties.usage.no_copy || properties.may_hold_resource
+    }
+
+    pub fn has_affine_field(&self, variant: &Variant) -> bool {
+        variant.fields.iter().any(|field| self.properties(field.ty).usage.no_copy)
     }
 
     /// Whether `found` holds of the type, or of an unboxed part of it, which is given with the field that it is.

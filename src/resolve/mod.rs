@@ -6,6 +6,7 @@
 mod adts;
 mod attributes;
 mod body;
+mod bounds;
 mod codes;
 mod collect;
 mod definitions;
@@ -190,6 +191,8 @@ struct Resolver<'a> {
     /// The types that have a `@derive`.
     deriving: Vec<(AdtId, Sources<'a>)>,
     exceptions: Vec<Site<'a>>,
+    /// For each module with a `@throws`, the exceptions that need no qualifier there.
+    exceptions_in_scope: FxHashMap<ModuleId, std::sync::Arc<[u32]>>,
     aliases: IndexVec<types::AliasId, types::Alias<'a>>,
     traits: IndexVec<TraitId, Site<'a>>,
     /// The variants of unions and reprs.
@@ -251,6 +254,7 @@ impl<'a> Resolver<'a> {
             adts: IndexMap::new(),
             deriving: Vec::new(),
             exceptions: Vec::new(),
+            exceptions_in_scope: FxHashMap::default(),
             aliases: IndexVec::new(),
             traits: IndexVec::new(),
             variant_indices: FxHashMap::default(),

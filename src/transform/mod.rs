@@ -1,8 +1,8 @@
-//! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls` and `remove_proved_checks` before
-//! the checks, `lower` after them, and `call_addressed_copies`, `pass_caller_lines`,
-//! `share_fault_reports`, `split_handlers` and `prune`
-//! once the initialisers have run.
+//! Rewrites of MIR. In order: `specialise_on_functions`, `end_paths_at_final_calls`, `own_affine_exceptions` and
+//! `remove_proved_checks` before the checks, `lower` after them, and `call_addressed_copies`, `pass_caller_lines`,
+//! `share_fault_reports`, `split_handlers` and `prune` once the initialisers have run.
 
+mod affine_exceptions;
 mod builder;
 mod caller_lines;
 mod cleanup;
@@ -22,6 +22,7 @@ mod specialise;
 #[cfg(test)]
 mod tests;
 
+pub use affine_exceptions::own_affine_exceptions;
 pub use caller_lines::pass_caller_lines;
 pub use fault_reports::share_fault_reports;
 pub use handlers::split_handlers;

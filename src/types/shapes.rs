@@ -27,6 +27,8 @@ pub struct AdtShape {
     declares_mutable: bool,
     /// Whether a field, or an unboxed part of one, is declared as a borrow.
     declares_borrow: bool,
+    /// It is `exception`, and some variant has a restricted field. That restricts only the values of that variant.
+    has_restricted_variants: bool,
     /// Its restriction when no argument has one.
     usage: Usage,
     parameters: Vec<Occurrence>,
@@ -182,6 +184,10 @@ impl Types {
             && self.through_box(ty) == Restricts::NEVER
     }
 
+    pub fn has_restricted_variants(&self, adt: AdtId) -> bool {
+        self.adts[adt].has_restricted_variants
+    }
+
     fn through_box(&self, ty: TypeId) -> Restricts {
         self.as_adt(ty).map_or(Restricts::NEVER, |(adt, _)| self.adts[adt].through_box())
     }
@@ -237,6 +243,7 @@ pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
         is_collection: adt.container == Some(hir::Container::Collection),
         declares_mutable: false,
         declares_borrow: false,
+        has_restricted_variants: false,
         usage: adt.usage,
         parameters: vec![Occurrence::default(); adt.parameters.len()],
     };
@@ -251,7 +258,10 @@ pub fn adt_shapes(program: &hir::Program) -> IndexVec<AdtId, AdtShape> {
         for field in adt.variants.iter().flat_map(|variant| &variant.fields) {
             survey.visit(&field.ty, in_place);
         }
-        let Survey { shape, mentioned, .. } = survey;
+        let Survey { mut shape, mentioned, .. } = survey;
+        if adt.kind == AdtKind::Exception {
+            shape.has_restricted_variants |= std::mem::take(&mut shape.usage) != Usage::UNRESTRICTED;
+        }
         for other in mentioned {
             users[other].insert(id);
         }

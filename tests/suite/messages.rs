@@ -30,12 +30,13 @@ impl Marker {
 }
 
 /// Most cases define things only to have them checked, so these count only in a case that marks one.
-const LINTS: [&str; 6] = [
+const LINTS: &[&str] = &[
     "[name/unused]",
     "[name/unused-import]",
     "[type/dead-store]",
     "[type/discarded-value]",
     "[type/unreachable-code]",
+    "[type/unreachable-handler]",
     "[unsafe/needless-unsafe]",
 ];
 

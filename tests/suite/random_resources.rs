@@ -1,6 +1,7 @@
 //! Random programs over a counting resource, built so that every path releases everything once.
 //!
 //! Each must be accepted and, when run, bear that out. With any one release removed or doubled it must be rejected.
+//! Some resources are thrown, inside an affine value whose finaliser releases them if no handler does.
 //! `BITCC_RESOURCE_SEEDS=N` tries N seeds.
 
 use fastrand::Rng;
@@ -28,6 +29,15 @@ def issued : mutable word = 0
 def state : mutable uint32 = 1
 def acquire() : Resource = { issued := issued + 1; Resource(issued - 1) }
 def release(Resource(serial)) : () = releases[serial] := releases[serial] + 1
+affine unboxed struct Parcel is
+  serial : word
+instance Finalize(Parcel) is
+  finalize = lambda (parcel : ByRef Parcel) release(Resource(parcel.serial))
+exception Returned is
+  parcel : Parcel
+def pack(Resource(serial)) : exception = Returned(Parcel(serial))
+def unpack(Parcel(serial)) : Resource = Resource(serial)
+def hurl(error : exception) : () = throw error
 def inspect(resource : ByRef Resource) : () = assert(releases[resource.serial] == 0)
 def die(sides : uint32) : uint32 = { state := state * 1664525 + 1013904223; (state >> 16) % sides }
 def coin() : bool = die(2) == 0
@@ -39,7 +49,7 @@ def idle() = ()
 def exercise(action : fn(bool) -> ()) : () =
   try action(true)
   catch e
-  case Failed in ()
+  case Failed, Returned in ()
 def audit() : () =
   for serial in 0 .. issued do
     when releases[serial] != 1 do println(\"{} was released {} times\", serial, releases[serial])
@@ -82,7 +92,7 @@ fn mutants_rejected(seed: u64) -> Verdict {
             [removed, doubled].iter().for_each(|mutant| mutants.push(function(mutants.len(), mutant)));
         }
     }
-    ensure!(mutants.len() >= 2 * FUNCTIONS, "every function should have a release");
+    ensure!(mutants.len() >= 2 * FUNCTIONS, "nearly every function should have a release");
     // An error from an early stage keeps the later ones from running, so the survivors go round again.
     while !mutants.is_empty() {
         let blamed = lines_with_errors(&(PRELUDE.to_owned() + &mutants.concat()))?;
@@ -192,6 +202,11 @@ impl Writer {
     }
 
     fn compound(&mut self, debts: &mut Vec<Debt>, exits: &[&str]) {
+        if self.random.usize(..5) == 0
+            && let Some(debt) = debts.pop_if(|debt| debt.kind == Kind::Resource)
+        {
+            return self.throw_and_catch(&debt, debts.is_empty() && self.depth == 1);
+        }
         let (all, choice) = (debts.clone(), self.random.usize(..8));
         let given: Vec<Debt> = debts.extract_if(.., |_| self.random.bool()).collect();
         let inner_exits = if debts.is_empty() { exits } else { &[] };
@@ -257,6 +272,37 @@ impl Writer {
                     writer.line(exit);
                 });
             }
+        }
+    }
+
+    /// Throws a resource through handlers that may pass it on, to one that takes it or lets it die.
+    fn throw_and_catch(&mut self, debt: &Debt, may_escape: bool) {
+        const PASSING: [&str; 6] = [
+            "case Failed in idle()",
+            "otherwise throw e",
+            "otherwise hurl(identity(e))",
+            "case Returned(parcel) where coin() and parcel.serial % 2 == 0 in throw Returned(parcel)",
+            "case Returned in throw pack(unpack(e.parcel))",
+            "case Returned in hurl(pack(acquire()))",
+        ];
+        let thrown = format!("{}(pack({}))", if self.random.bool() { "throw" } else { "hurl" }, debt.name);
+        self.nested("try", |writer| {
+            let mut attempt = thrown;
+            for _ in 0..writer.random.usize(..3) {
+                attempt =
+                    format!("try {{ {attempt} }} catch e {}", PASSING[writer.random.usize(..PASSING.len())]);
+            }
+            writer.line(&attempt);
+        });
+        self.line("catch e");
+        match self.random.usize(..4) {
+            0 if may_escape => self.line("case Returned where coin() in idle()"),
+            0 => self.line("otherwise idle()"),
+            1 => self.line("case Returned(_) in idle()"),
+            _ => self.nested("case Returned(parcel) in", |writer| {
+                let again = writer.bind("unpack(parcel)", Kind::Resource);
+                writer.statements(vec![again], &[]);
+            }),
         }
     }
 

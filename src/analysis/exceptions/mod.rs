@@ -12,29 +12,48 @@
 //! One pass, from callers to callees, finds the faults that a caller may catch: `IndexBounds` in `third`, and none in
 //! `share`. A second, from callees to callers, finds what each function throws. So `third` throws `IndexBounds`, and
 //! `share` throws nothing: a division by zero there is reported at once.
+//!
+//! An exception can also be passed, returned or stored before it is thrown. `values` follows those, and the second pass is
+//! repeated for the functions that then have something new to read.
 
+mod cells;
 mod propagation;
-mod thrown_values;
+mod trace;
+mod values;
 
 pub use propagation::Propagation;
+pub use values::UNKNOWN;
 
 use super::call_graph::{CallGraph, CallNode, NodeId};
 use super::escape::StackObjects;
 use super::handlers::{Faults, Handlers, unwind_of};
 use crate::base::sparse_set::SparseSet;
-use crate::mir::cfg::successors;
 use crate::mir::dataflow::Lattice;
 use crate::mir::*;
+use cells::{Cell, Cells};
 use index_vec::{IndexVec, index_vec};
-use rustc_hash::{FxHashMap, FxHashSet};
-use std::collections::VecDeque;
+use values::ExceptionTypes;
 
 /// Variants of the type `exception`.
 pub type Variants = SparseSet<u32>;
 
 pub struct Exceptions {
-    thrown: IndexVec<NodeId, Variants>,
+    thrown: IndexVec<NodeId, Thrown>,
     propagations: IndexVec<FunctionId, Propagation>,
+}
+
+/// What a call of one node can raise.
+#[derive(Clone, Default)]
+struct Thrown {
+    all: Variants,
+    /// The rest is thrown only by a call whose arguments hold it.
+    regardless_of_arguments: Variants,
+}
+
+impl Lattice for Thrown {
+    fn join(&mut self, other: &Thrown) -> bool {
+        self.all.join(&other.all) | self.regardless_of_arguments.join(&other.regardless_of_arguments)
+    }
 }
 
 pub fn is_fault(variant: u32) -> bool {
@@ -45,122 +64,73 @@ impl Exceptions {
     pub fn of(program: &Program, calls: &CallGraph, stack_objects: &StackObjects) -> Self {
         let handlers: IndexVec<FunctionId, Handlers> = program.functions.iter().map(Handlers::of).collect();
         let catchable = catchable_faults(program, calls, &handlers);
-        let mut thrown = index_vec![Variants::new(); calls.nodes().len()];
+        let (types, mut cells) = (ExceptionTypes::of(program), Cells::new(calls.nodes().len()));
+        let mut thrown = index_vec![Thrown::default(); calls.nodes().len()];
         let mut propagations: IndexVec<FunctionId, Propagation> =
             program.functions.iter().map(|_| Propagation::default()).collect();
-        calls.solve_from_callees(|node| {
-            let mut leaving = Variants::new();
-            if let CallNode::Function(id) = calls.node(node) {
-                let context = propagation::CallContext {
-                    program,
-                    calls,
-                    thrown: &thrown,
-                    handlers: &handlers[id],
-                    catchable: catchable[node],
-                    stack_objects: stack_objects.of_function(id),
-                };
-                propagations[id] = Propagation::of(id, &context);
-                if program.functions[id].convention == Convention::Internal {
-                    leaving = propagations[id].escaping.clone();
+        while !cells.stale.is_clear() {
+            calls.solve_from_callees(|node| {
+                if !cells.stale.contains(node.index()) {
+                    return false;
                 }
-            } else {
-                for edge in calls.calls(node) {
-                    leaving.union_with(&thrown[edge.target]);
+                cells.stale.remove(node.index());
+                let mut leaving = Thrown::default();
+                if let CallNode::Function(id) = calls.node(node) {
+                    let context = propagation::CallContext {
+                        program,
+                        calls,
+                        types: &types,
+                        thrown: &thrown,
+                        handlers: &handlers[id],
+                        catchable: catchable[node],
+                        stack_objects: stack_objects.of_function(id),
+                    };
+                    (propagations[id], leaving) = Propagation::of(id, &context, &mut cells);
+                } else {
+                    for edge in calls.calls(node) {
+                        leaving.join(&thrown[edge.target]);
+                        if let CallNode::Function(target) = calls.node(edge.target) {
+                            forward_values(program, &types, &mut cells, node, target);
+                        }
+                    }
                 }
-            }
-            thrown[node].union_with(&leaving)
-        });
+                let has_grown = thrown[node].join(&leaving);
+                if has_grown {
+                    cells.stale.extend(calls.dependencies.callers[node].iter().map(|caller| caller.index()));
+                }
+                has_grown
+            });
+        }
         Exceptions { thrown, propagations }
     }
 
     /// What a call of the node can raise in its caller.
     pub fn thrown(&self, node: NodeId) -> &Variants {
-        &self.thrown[node]
+        &self.thrown[node].all
     }
 
     pub fn propagation(&self, function: FunctionId) -> &Propagation {
         &self.propagations[function]
     }
-
-    /// A shortest chain by which the variant escapes from the function: each function with the block that calls the
-    /// next, and the last with that of its `throw` or fault. Empty if the variant doesn't escape.
-    pub fn trace(
-        &self,
-        program: &Program,
-        calls: &CallGraph,
-        from: FunctionId,
-        variant: u32,
-    ) -> Vec<(FunctionId, BlockId)> {
-        let mut reached_by: FxHashMap<NodeId, (NodeId, Option<(FunctionId, BlockId)>)> = FxHashMap::default();
-        let mut pending = VecDeque::from([NodeId::from(from)]);
-        while let Some(node) = pending.pop_front() {
-            let mut onward = Vec::new();
-            if let CallNode::Function(id) = calls.node(node) {
-                let function = &program.functions[id];
-                for (block, Block { terminator, .. }) in function.blocks.iter_enumerated() {
-                    if !self.propagations[id].raised(block).contains(variant)
-                        || !escapes(function, unwind_of(terminator), variant)
-                    {
-                        continue;
-                    }
-                    if let TerminatorKind::Call { callee, .. } = &terminator.kind {
-                        onward.push((calls.target(id, block, callee), Some((id, block))));
-                        continue;
-                    }
-                    let links =
-                        std::iter::successors(reached_by.get(&node), |(caller, _)| reached_by.get(caller));
-                    let mut chain = vec![(id, block)];
-                    chain.extend(links.filter_map(|&(_, call)| call));
-                    chain.reverse();
-                    return chain;
-                }
-            } else {
-                onward.extend(calls.calls(node).map(|edge| (edge.target, None)));
-            }
-            for (target, call) in onward {
-                if target != NodeId::from(from) && self.thrown[target].contains(variant) {
-                    reached_by.entry(target).or_insert_with(|| {
-                        pending.push_back(target);
-                        (node, call)
-                    });
-                }
-            }
-        }
-        Vec::new()
-    }
 }
 
-/// Whether the variant leaves the function, once it is on this unwind edge.
-#[deny(clippy::wildcard_enum_match_arm)]
-pub fn escapes(function: &Function, unwind: Option<BlockId>, variant: u32) -> bool {
-    let mut seen = FxHashSet::default();
-    let mut pending = vec![unwind];
-    while let Some(next) = pending.pop() {
-        let Some(block) = next else { return true };
-        if !seen.insert(block) {
-            continue;
-        }
-        let terminator = &function.blocks[block].terminator;
-        match &terminator.kind {
-            TerminatorKind::Resume => return true,
-            TerminatorKind::Catch { variants: Some(variants), unwind, .. }
-                if !variants.contains(&variant) =>
-            {
-                pending.push(*unwind)
-            }
-            TerminatorKind::Catch { .. } => {}
-            TerminatorKind::Goto(_)
-            | TerminatorKind::If { .. }
-            | TerminatorKind::Switch { .. }
-            | TerminatorKind::SwitchVariant { .. }
-            | TerminatorKind::Call { .. }
-            | TerminatorKind::Throw { .. }
-            | TerminatorKind::Fault { .. }
-            | TerminatorKind::Return
-            | TerminatorKind::Unreachable => pending.extend(successors(terminator).into_iter().map(Some)),
+/// A dynamic call passes its arguments to one of its targets, and gives that target's result.
+fn forward_values(
+    program: &Program,
+    types: &ExceptionTypes,
+    cells: &mut Cells,
+    node: NodeId,
+    target: FunctionId,
+) {
+    let function = &program.functions[target];
+    for (position, parameter) in function.parameters().enumerate() {
+        if types.is_holder(function.locals[parameter].ty) {
+            cells.pass(Cell::Parameter(node, position), Cell::Parameter(target.into(), position), node);
         }
     }
-    false
+    if types.is_holder(function.locals[Function::RESULT].ty) {
+        cells.pass(Cell::Result(target.into()), Cell::Result(node), node);
+    }
 }
 
 /// For each node, the faults that a handler in one of its callers may accept.

@@ -2,12 +2,14 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use super::thrown_values::ThrownValues;
-use super::{Variants, is_fault};
+use super::cells::Cells;
+use super::values::{ExceptionTypes, Held, Holdings, ValueTransfer};
+use super::{Thrown, Variants, is_fault};
 use crate::analysis::call_graph::{CallGraph, NodeId};
 use crate::analysis::escape::FrameObjects;
 use crate::analysis::handlers::{Faults, Handlers};
-use crate::mir::dataflow::{self, Solver};
+use crate::mir::cfg::Location;
+use crate::mir::dataflow::{self, Lattice, Solver};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
@@ -18,8 +20,9 @@ pub struct Propagation {
     reached: FixedBitSet,
     in_flight: FxHashMap<BlockId, Variants>,
     raised: FxHashMap<BlockId, Variants>,
-    /// What each handler can receive.
-    caught: FxHashMap<BlockId, Variants>,
+    /// The operands of the `Throw`s whose exception isn't simply made on the spot.
+    held_values: FxHashMap<BlockId, Held>,
+    affine_copies: FxHashMap<Location, u32>,
     /// What reaches the function's top. Unless the function is `Internal`, it is uncaught there.
     pub escaping: Variants,
 }
@@ -27,7 +30,8 @@ pub struct Propagation {
 pub(super) struct CallContext<'a> {
     pub program: &'a Program,
     pub calls: &'a CallGraph,
-    pub thrown: &'a IndexVec<NodeId, Variants>,
+    pub types: &'a ExceptionTypes,
+    pub thrown: &'a IndexVec<NodeId, Thrown>,
     pub handlers: &'a Handlers,
     /// By the function's callers.
     pub catchable: Faults,
@@ -55,83 +59,158 @@ impl Propagation {
         self.raised.get(&block).unwrap_or(&NOTHING)
     }
 
-    pub(super) fn of(id: FunctionId, context: &CallContext) -> Propagation {
+    /// The handlers whose exception the `Throw` that ends the block may pass on.
+    pub fn rethrown_from(&self, block: BlockId) -> impl Iterator<Item = BlockId> {
+        self.held_values.get(&block).into_iter().flat_map(|held| held.handlers.iter().map(BlockId::from_raw))
+    }
+
+    /// Whether the block throws an exception that was caught, passed, returned or stored.
+    pub fn throws_held_value(&self, block: BlockId) -> bool {
+        self.held_values.contains_key(&block)
+    }
+
+    /// Whether any block throws one that was passed, returned or stored.
+    pub fn throws_value_from_elsewhere(&self) -> bool {
+        self.held_values.values().any(|held| held.is_from_elsewhere)
+    }
+
+    /// Each `Duplicate` of an exception that may carry an affine value, with one such variant.
+    pub fn affine_copies(&self) -> impl Iterator<Item = (Location, u32)> {
+        self.affine_copies.iter().map(|(&at, &variant)| (at, variant))
+    }
+
+    pub(super) fn of(id: FunctionId, context: &CallContext, cells: &mut Cells) -> (Propagation, Thrown) {
         let function = &context.program.functions[id];
-        let propagation = Propagation {
+        let result = Propagation {
             reached: FixedBitSet::with_capacity(function.blocks.len()),
             ..Propagation::default()
         };
-        let values = ThrownValues::of(context.program, function);
-        let mut transfer = ExceptionTransfer { id, context, values, result: propagation };
-        let states = dataflow::forward(function, Variants::new(), |block, in_flight, solver| {
-            transfer.leave(block, &function.blocks[block].terminator, &in_flight, solver)
+        let mut values = ValueTransfer::new(context.program, id, context.types, cells);
+        let start = State { in_flight: Variants::new(), holdings: values.at_entry(context.calls) };
+        let mut transfer = ExceptionTransfer { id, context, values, own: Variants::new(), result };
+        let states = dataflow::forward(function, start, |block, state, solver| {
+            transfer.pass(block, &function.blocks[block].terminator, state, solver)
         });
-        let mut result = transfer.result;
-        for (block, in_flight) in states.into_iter_enumerated() {
-            result.reached.set(block.index(), in_flight.is_some());
-            result.in_flight.extend(in_flight.filter(|it| !it.is_empty()).map(|it| (block, it)));
+        let ExceptionTransfer { mut result, mut own, .. } = transfer;
+        for (block, state) in states.into_iter_enumerated() {
+            result.reached.set(block.index(), state.is_some());
+            result
+                .in_flight
+                .extend(state.filter(|it| !it.in_flight.is_empty()).map(|it| (block, it.in_flight)));
         }
-        result
+        let all = if function.convention == Convention::Internal {
+            result.escaping.clone()
+        } else {
+            Variants::new()
+        };
+        own.intersect_with(&all);
+        (result, Thrown { all, regardless_of_arguments: own })
     }
 }
 
-/// The state of a block is what may be in flight at its start.
-type Blocks = Solver<BlockId, Variants>;
+/// What may be so at the start of a block.
+#[derive(Clone)]
+struct State {
+    in_flight: Variants,
+    holdings: Holdings,
+}
+
+impl Lattice for State {
+    fn join(&mut self, other: &State) -> bool {
+        self.in_flight.join(&other.in_flight) | self.holdings.join(&other.holdings)
+    }
+}
+
+type Blocks = Solver<BlockId, State>;
 
 struct ExceptionTransfer<'a> {
     id: FunctionId,
     context: &'a CallContext<'a>,
-    values: ThrownValues,
+    values: ValueTransfer<'a>,
+    /// What is raised somewhere in the function, other than because an argument holds it.
+    own: Variants,
     result: Propagation,
 }
 
-impl ExceptionTransfer<'_> {
-    fn leave(&mut self, block: BlockId, terminator: &Terminator, in_flight: &Variants, solver: &mut Blocks) {
-        let context = self.context;
+impl<'a> ExceptionTransfer<'a> {
+    fn pass(&mut self, block: BlockId, terminator: &'a Terminator, state: State, solver: &mut Blocks) {
+        let (context, State { in_flight, mut holdings }) = (self.context, state);
+        self.values
+            .run(&mut holdings, block, |at, variant| _ = self.result.affine_copies.insert(at, variant));
         match &terminator.kind {
-            TerminatorKind::Call { callee, next, unwind, .. } => {
+            TerminatorKind::Call { callee, arguments, destination, next, unwind } => {
                 let target = context.calls.target(self.id, block, callee);
-                let thrown = &context.thrown[target];
+                let arguments = self.values.pass_arguments(&holdings, block, arguments, target);
+                let thrown_given = |given: &Variants| {
+                    let mut thrown = context.types.expanded(given);
+                    thrown.intersect_with(&context.thrown[target].all);
+                    thrown.union_with(&context.thrown[target].regardless_of_arguments);
+                    thrown
+                };
+                self.own.union_with(&thrown_given(&arguments.own));
+                let thrown = thrown_given(&arguments.all());
                 // A recursive call may be a tail call, after which nothing can be tested.
-                if context.calls.are_mutually_recursive(self.id.into(), target)
-                    || self.may_be_caught(thrown, *unwind)
-                {
-                    self.raise(block, thrown, *unwind, solver);
+                if context.calls.are_mutually_recursive(self.id.into(), target) {
+                    self.raise(block, &context.thrown[target].all, *unwind, &holdings, solver);
+                } else if self.may_be_caught(&thrown, *unwind) {
+                    self.raise(block, &thrown, *unwind, &holdings, solver);
                 }
-                solver.send(*next, in_flight);
+                self.values.receive_result(&mut holdings, destination, target);
+                self.send(*next, &in_flight, &holdings, solver);
             }
             TerminatorKind::Fault { fault, unwind } => {
                 let thrown = [*fault as u32].into_iter().collect();
                 if self.may_be_caught(&thrown, *unwind) {
-                    self.raise(block, &thrown, *unwind, solver);
+                    self.own.union_with(&thrown);
+                    self.raise(block, &thrown, *unwind, &holdings, solver);
                 }
             }
             TerminatorKind::Throw { unwind, .. } => {
-                let thrown = self.values.thrown_at(block, &self.result.caught);
-                self.raise(block, &thrown, *unwind, solver);
+                let held = self.values.thrown(&holdings, block);
+                self.own.union_with(&context.types.expanded(&held.own));
+                self.raise(block, &context.types.expanded(&held.all()), *unwind, &holdings, solver);
+                if held.is_from_elsewhere || !held.handlers.is_empty() {
+                    self.result.held_values.insert(block, held);
+                }
             }
             TerminatorKind::Catch { variants, handler, unwind } => {
                 let accepts =
                     |variant: &u32| variants.as_ref().is_none_or(|variants| variants.contains(variant));
-                let caught: Variants = in_flight.iter().filter(accepts).collect();
-                if self.result.caught.entry(*handler).or_default().union_with(&caught) {
-                    solver.send(*handler, &NOTHING);
-                    self.values.rethrows(*handler).iter().for_each(|&rethrow| solver.revisit(rethrow));
+                self.unwind(
+                    *unwind,
+                    &in_flight.iter().filter(|it| !accepts(it)).collect(),
+                    &holdings,
+                    solver,
+                );
+                holdings.caught = in_flight.iter().filter(accepts).collect();
+                if !holdings.caught.is_empty() {
+                    self.send(*handler, &NOTHING, &holdings, solver);
                 }
-                self.unwind(*unwind, &in_flight.iter().filter(|variant| !accepts(variant)).collect(), solver);
             }
-            TerminatorKind::Resume => self.unwind(None, in_flight, solver),
+            TerminatorKind::Resume => self.unwind(None, &in_flight, &holdings, solver),
+            TerminatorKind::Return => self.values.give_result(&holdings),
+            TerminatorKind::SwitchVariant { place, cases, otherwise } => {
+                let ways = cases.iter().map(|&(case, next)| (Some(case), next));
+                for (case, next) in ways.chain(otherwise.map(|next| (None, next))) {
+                    if let Some(holdings) = self.values.after_test(&holdings, place, case, cases) {
+                        self.send(next, &in_flight, &holdings, solver);
+                    }
+                }
+            }
             TerminatorKind::Goto(_)
             | TerminatorKind::If { .. }
             | TerminatorKind::Switch { .. }
-            | TerminatorKind::SwitchVariant { .. }
-            | TerminatorKind::Return
             | TerminatorKind::Unreachable => terminator.successors(&mut |&next| {
                 if !context.stack_objects.is_some_and(|objects| objects.dead_faults.contains(&next)) {
-                    solver.send(next, in_flight);
+                    self.send(next, &in_flight, &holdings, solver);
                 }
             }),
         }
+    }
+
+    fn send(&self, to: BlockId, in_flight: &Variants, holdings: &Holdings, solver: &mut Blocks) {
+        solver
+            .send(to, &State { in_flight: in_flight.clone(), holdings: self.values.on_way_to(holdings, to) });
     }
 
     fn may_be_caught(&self, variants: &Variants, unwind: Option<BlockId>) -> bool {
@@ -139,15 +218,28 @@ impl ExceptionTransfer<'_> {
         variants.iter().any(|variant| !is_fault(variant) || catchable.contains(variant))
     }
 
-    fn raise(&mut self, block: BlockId, variants: &Variants, unwind: Option<BlockId>, solver: &mut Blocks) {
+    fn raise(
+        &mut self,
+        block: BlockId,
+        variants: &Variants,
+        unwind: Option<BlockId>,
+        holdings: &Holdings,
+        solver: &mut Blocks,
+    ) {
         self.result.raised.insert(block, variants.clone());
-        self.unwind(unwind, variants, solver);
+        self.unwind(unwind, variants, holdings, solver);
     }
 
-    fn unwind(&mut self, unwind: Option<BlockId>, variants: &Variants, solver: &mut Blocks) {
+    fn unwind(
+        &mut self,
+        unwind: Option<BlockId>,
+        variants: &Variants,
+        holdings: &Holdings,
+        solver: &mut Blocks,
+    ) {
         match unwind {
             _ if variants.is_empty() => {}
-            Some(block) => solver.send(block, variants),
+            Some(block) => self.send(block, variants, holdings, solver),
             None => _ = self.result.escaping.union_with(variants),
         }
     }

@@ -155,10 +155,9 @@ impl<'a> Ranges<'a> {
 
     /// Whether it is worth proving that control never gets here. Other dead branches are left to the optimiser.
     fn is_trouble(&self, function: &Function, terminator: &Terminator) -> bool {
-        let DefinitionAttributes { no_alloc, no_throw, no_fault, .. } = *function.attributes;
         match terminator.kind {
             TerminatorKind::Throw { .. } => true,
-            TerminatorKind::Call { .. } if no_alloc || no_throw || no_fault => true,
+            TerminatorKind::Call { .. } if function.attributes.promises_guarantee() => true,
             _ => direct_callee(terminator).is_some_and(|callee| !self.summaries[callee].returns),
         }
     }

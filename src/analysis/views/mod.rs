@@ -216,7 +216,7 @@ impl<'a> ViewContext<'a> {
     }
 
     fn is_resource(self, ty: Ty) -> bool {
-        self.program.types.properties(ty).usage.no_copy
+        self.program.types.may_be_resource(ty)
     }
 }
 

@@ -81,7 +81,7 @@ const MOST_STEPS: usize = 32;
 
 impl Spot {
     pub(super) fn whole(types: &Types, base: Base, ty: Ty) -> Spot {
-        Spot { base, steps: SmallVec::new(), ty, in_resource: types.properties(ty).usage.no_copy }
+        Spot { base, steps: SmallVec::new(), ty, in_resource: types.may_be_resource(ty) }
     }
 
     pub fn frame(&self) -> Option<Local> {
@@ -114,7 +114,7 @@ impl Spot {
 
     pub(super) fn then(mut self, types: &Types, step: SpotStep, ty: Ty) -> Spot {
         self.push(step);
-        Spot { ty, in_resource: self.in_resource || types.properties(ty).usage.no_copy, ..self }
+        Spot { ty, in_resource: self.in_resource || types.may_be_resource(ty), ..self }
     }
 
     /// The spot that `inner` is, if its base is this spot.

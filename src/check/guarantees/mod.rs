@@ -1,4 +1,4 @@
-//! Checks `@no_alloc`, `@no_throw` and `@no_fault`.
+//! Checks `@no_alloc`, `@no_fault`, `@no_throw` and `@throws`.
 //!
 //! ```text
 //! def third(bytes) = bytes[2]
@@ -33,6 +33,8 @@ struct Breach {
     /// From that function on.
     chain: Vec<BlameLink>,
     origin: EffectOrigin,
+    /// It is an exception that comes out of that function, rather than one that ends the program further in.
+    is_escape: bool,
 }
 
 /// A place in a function that leads to the next link or, in the last, is the origin.
@@ -49,12 +51,20 @@ struct BlameLink {
 }
 
 impl Breach {
+    /// Whether the function promises that this won't happen.
+    fn binds(&self, program: &Program, function: FunctionId) -> bool {
+        let attributes = &program.functions[function].attributes;
+        self.effect.is_denied_by(attributes)
+            || matches!((self.effect, self.origin), (Effect::Throws, EffectOrigin::Throw(variant))
+                if self.is_escape && is_beyond_bound(attributes, variant))
+    }
+
     /// Another task's breach, as one of the function that switches to that task.
     fn after(self, switch: Breach) -> Breach {
         let mut chain = switch.chain;
         chain.last_mut().into_iter().for_each(|link| link.is_switch = true);
         chain.extend(self.chain);
-        Breach { chain, ..self }
+        Breach { chain, is_escape: false, ..self }
     }
 }
 
@@ -73,18 +83,20 @@ pub fn check(program: &Program, facts: &Facts, sources: &SourceMap, diagnostics:
         let binds = |effect: &Effect| {
             function.attributes.builtin.is_some() || effect.is_denied_by(&function.attributes)
         };
-        for effect in promised.iter().copied().filter(binds) {
-            let mut breaches = search.breaches(id, effect);
+        let has_bound =
+            function.attributes.throws.is_some() && !Effect::Throws.is_denied_by(&function.attributes);
+        let denied = promised.iter().copied().filter(binds).map(|effect| (effect, true));
+        for (effect, is_denied) in denied.chain(has_bound.then_some((Effect::Throws, false))) {
+            let mut breaches = if is_denied { search.breaches(id, effect) } else { search.beyond_bound(id) };
             // A callee that makes the same promise gets the error itself.
-            let promises =
-                |link: &BlameLink| effect.is_denied_by(&program.functions[link.function].attributes);
-            breaches.retain(|breach| !breach.chain[1..].iter().any(promises));
+            breaches
+                .retain(|breach| !breach.chain[1..].iter().any(|link| breach.binds(program, link.function)));
             breaches.sort_by_key(|breach| breach.chain[0].span);
             let new = breaches
                 .iter()
                 .take(MOST_ERRORS)
                 .filter(|breach| reported.insert((effect, breach.chain[0].span)));
-            diagnostics.extend(new.map(|breach| reporter.report(breach)));
+            diagnostics.extend(new.map(|breach| reporter.report(breach, facts)));
         }
     }
 }
@@ -118,17 +130,19 @@ impl<'a> EffectSearch<'a> {
         };
         effects.allocates |= has(Effect::Allocates);
         effects.faults |= has(Effect::Faults);
-        let escaping = &self.facts.exceptions.propagation(id).escaping;
-        if let Some(exception) = program.runtime.exception.and_then(|ty| program.types.adt(ty)) {
-            let thrown = escaping.iter().filter(|&variant| !is_fault(variant));
-            effects.throws.extend(thrown.map(|variant| exception.variants[variant as usize].name.as_str()));
-        }
+        effects.throws.extend(escaping(self.facts, id).map(|variant| program.exception_name(variant)));
+    }
+
+    fn beyond_bound(&mut self, id: FunctionId) -> Vec<Breach> {
+        let (attributes, calls) = (&self.program.functions[id].attributes, self.calls_of(id));
+        let excess = escaping(self.facts, id).filter(|&variant| is_beyond_bound(attributes, variant));
+        escaping_exceptions(self.program, self.facts, id, calls, excess)
     }
 
     fn breaches(&mut self, id: FunctionId, effect: Effect) -> Vec<Breach> {
         let (program, facts, calls) = (self.program, self.facts, self.calls_of(id));
         let mut breaches = match effect {
-            Effect::Throws => escaping_exceptions(program, facts, id, calls),
+            Effect::Throws => escaping_exceptions(program, facts, id, calls, escaping(facts, id)),
             _ => Vec::new(),
         };
         let inference = self.inference(effect, calls);
@@ -179,13 +193,32 @@ fn used_nodes(program: &Program, facts: &Facts) -> FixedBitSet {
     reachable(&facts.calls.nodes().map(targets).collect(), starts.map(NodeId::from))
 }
 
-fn escaping_exceptions(program: &Program, facts: &Facts, id: FunctionId, calls: Calls) -> Vec<Breach> {
-    let thrown = facts.exceptions.propagation(id).escaping.iter().filter(|&variant| !is_fault(variant));
+/// The function's exception set. Faults are no part of it.
+pub fn escaping(facts: &Facts, id: FunctionId) -> impl Iterator<Item = u32> {
+    facts.exceptions.propagation(id).escaping.iter().filter(|&variant| !is_fault(variant))
+}
+
+fn is_beyond_bound(attributes: &DefinitionAttributes, variant: u32) -> bool {
+    attributes.throws.as_ref().is_some_and(|bound| !bound.variants.contains(&variant))
+}
+
+fn escaping_exceptions(
+    program: &Program,
+    facts: &Facts,
+    id: FunctionId,
+    calls: Calls,
+    thrown: impl Iterator<Item = u32>,
+) -> Vec<Breach> {
     let breach = |variant| {
         let chain = thrown_chain(program, facts, id, variant);
         let counts =
             !chain.is_empty() && (calls == Calls::All || chain.iter().all(|link| link.through.is_none()));
-        counts.then_some(Breach { effect: Effect::Throws, chain, origin: EffectOrigin::Throw(variant) })
+        counts.then_some(Breach {
+            effect: Effect::Throws,
+            chain,
+            origin: EffectOrigin::Throw(variant),
+            is_escape: true,
+        })
     };
     thrown.filter_map(breach).collect()
 }
@@ -224,7 +257,7 @@ fn follow(
                     through: None,
                     is_switch: false,
                 });
-                return Some(Breach { effect, chain, origin });
+                return Some(Breach { effect, chain, origin, is_escape: false });
             }
             Cause::Uncaught(variant) => {
                 chain.extend(thrown_chain(program, facts, function, variant));
@@ -232,6 +265,7 @@ fn follow(
                     effect,
                     chain,
                     origin: EffectOrigin::Throw(variant),
+                    is_escape: false,
                 });
             }
             Cause::Through(edge) => {

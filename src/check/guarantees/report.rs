@@ -1,12 +1,13 @@
 //! The message for a broken guarantee.
 
 use super::effects::{Effect, EffectOrigin};
-use super::{BlameLink, Breach};
+use super::{BlameLink, Breach, escaping, is_beyond_bound};
 use crate::analysis::call_graph::{CallNode, EdgeKind};
 use crate::analysis::known::environment;
 use crate::analysis::ranges::Ranges;
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::SourceMap;
+use crate::check::Facts;
 use crate::check::codes::{MAY_ALLOCATE, MAY_FAULT, MAY_THROW};
 use crate::mir::*;
 
@@ -21,7 +22,11 @@ impl<'a> GuaranteeReporter<'a> {
         GuaranteeReporter { program, sources, ranges: None }
     }
 
-    pub fn report(&mut self, Breach { effect, chain, origin }: &Breach) -> Diagnostic {
+    pub fn report(
+        &mut self,
+        Breach { effect, chain, origin, is_escape }: &Breach,
+        facts: &Facts,
+    ) -> Diagnostic {
         let (first, last) = (chain[0], chain[chain.len() - 1]);
         let (code, attribute) = match effect {
             Effect::Allocates => (MAY_ALLOCATE, "`@no_alloc`"),
@@ -30,7 +35,12 @@ impl<'a> GuaranteeReporter<'a> {
             Effect::SwitchesTasks => unreachable!("no attribute denies it"),
         };
         let attributes = &self.program.functions[first.function].attributes;
+        let has_empty_bound = effect.is_denied_by(attributes) || attributes.builtin.is_some();
         let promise = match attributes.builtin {
+            _ if *effect == Effect::Throws && !has_empty_bound => {
+                let allowed = attributes.throws.iter().flat_map(|bound| &bound.variants);
+                format!("`@throws({})`", self.exception_names(allowed.copied()))
+            }
             _ if effect.is_denied_by_name(attributes) => attribute.to_owned(),
             Some(_) => format!("a `@builtin` routine, which {attribute} code may call"),
             None => "an interrupt handler".to_owned(),
@@ -72,9 +82,35 @@ impl<'a> GuaranteeReporter<'a> {
             EffectOrigin::Throw(_) if chain.iter().any(|link| self.is_foreign(link)) => {
                 error.note("an exception that reaches an `@export` function or a handler ends the program")
             }
+            EffectOrigin::Throw(_) if *is_escape && attributes.interrupt.is_none() => {
+                self.advise_wider_bound(error, first.function, facts)
+            }
             _ => error,
         };
         self.program.with_requests(first.function, error, self.sources)
+    }
+
+    fn advise_wider_bound(&self, error: Diagnostic, id: FunctionId, facts: &Facts) -> Diagnostic {
+        let attributes = &self.program.functions[id].attributes;
+        let Some(bound) = &attributes.throws else { return error };
+        let excess =
+            Vec::from_iter(escaping(facts, id).filter(|&variant| is_beyond_bound(attributes, variant)));
+        let (names, written) = (self.exception_names(excess.iter().copied()), self.sources.text(bound.span));
+        let wider = match written.strip_suffix(')').filter(|_| !bound.variants.is_empty()) {
+            Some(open) => format!("{}, {names})", open.trim_end().trim_end_matches(',')),
+            None => format!("@throws({names})"),
+        };
+        if !excess.iter().all(|variant| bound.in_scope.contains(variant)) {
+            return error.help("catch the exception, or import it and list it in `@throws`");
+        }
+        let error = error.help(format!("catch the exception, or widen the bound to `{wider}`"));
+        error.suggest(format!("Change to `{wider}`"), [SourceEdit::replace(bound.span, wider.clone())])
+    }
+
+    fn exception_names(&self, variants: impl Iterator<Item = u32>) -> String {
+        let mut names = Vec::from_iter(variants.map(|variant| self.program.exception_name(variant)));
+        names.sort();
+        names.join(", ")
     }
 
     fn deed(&self, origin: EffectOrigin) -> String {
@@ -91,13 +127,7 @@ impl<'a> GuaranteeReporter<'a> {
             EffectOrigin::Fault(Fault::InvalidValue, _) => "may read an invalid value from a register".into(),
             EffectOrigin::Switch => "switches tasks".into(),
             EffectOrigin::Panic => "may panic".into(),
-            EffectOrigin::Throw(variant) => {
-                let exception = self.program.runtime.exception.and_then(|ty| types.adt(ty));
-                format!(
-                    "may throw `{}`",
-                    exception.map_or("", |adt| adt.variants[variant as usize].name.as_str())
-                )
-            }
+            EffectOrigin::Throw(variant) => format!("may throw `{}`", self.program.exception_name(variant)),
             EffectOrigin::External(id) => {
                 format!("calls the external {}, of which that isn't known", self.name(id))
             }

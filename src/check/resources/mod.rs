@@ -137,6 +137,12 @@ impl<'a> Body<'a> {
         self.types().properties(ty).usage
     }
 
+    /// An exception that is moved may carry a resource, so it is followed as one. A copy of it is no use.
+    fn usage_of_local(&self, local: Local) -> Usage {
+        let Properties { usage, may_hold_resource, .. } = self.types().properties(self.type_of(local));
+        if may_hold_resource && usage == Usage::UNRESTRICTED { Usage::AFFINE } else { usage }
+    }
+
     fn type_of(&self, local: Local) -> Ty {
         self.function.locals[local].ty
     }
@@ -164,15 +170,13 @@ fn check_functions(around: Surroundings, facts: &Facts, borrows: Borrows) -> Vec
             CallNode::Function(callee) => Some(&program.functions[callee].locals[Function::RESULT]),
             _ => None,
         });
-        let has_resources = body
-            .function
-            .locals
-            .iter()
-            .chain(results)
-            .any(|local| body.usage(local.ty) != Usage::UNRESTRICTED);
+        let has_resources = body.function.locals.iter().chain(results).any(|local| {
+            body.usage(local.ty) != Usage::UNRESTRICTED || program.types.may_hold_resource(local.ty)
+        });
         // Each check takes for granted what those before it establish.
         let paths = (has_resources && !body.function.is_external()).then(|| Paths::of(body));
         let mut errors = Vec::from_iter(paths.iter().flat_map(|paths| storage::check_transfers(body, paths)));
+        errors.extend(storage::check_copied_exceptions(body));
         if errors.is_empty() {
             errors.extend(paths.iter().flat_map(|paths| usage::check(body, paths)));
         }

@@ -8,7 +8,7 @@ use crate::base::source::Span;
 use crate::check::codes::{COPIED, IN_EXCEPTION, RESTRICTION_LOST};
 use crate::mir::*;
 
-/// All exceptions have one type, and any handler may copy or ignore what it catches.
+/// Any handler may ignore what it catches, and there may be none.
 pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
     let types = &around.program.types;
     let mut findings = Vec::new();
@@ -17,7 +17,7 @@ pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
     {
         for &Field { ty, info } in &variant.fields {
             let usage = types.properties(ty).usage;
-            if usage != Usage::UNRESTRICTED {
+            if usage.no_drop {
                 let message = format!(
                     "the exception `{}` can't carry `{}`, of {}",
                     variant.name,
@@ -25,13 +25,27 @@ pub fn check_exceptions(around: Surroundings) -> Vec<Finding> {
                     around.the_type(ty)
                 );
                 let error = Diagnostic::error(IN_EXCEPTION, info.span, message)
-                    .note("a handler may copy an exception or ignore it, and there may be no handler")
-                    .help("return the resource in a `result` instead");
+                    .note("a handler may ignore an exception, and there may be no handler")
+                    .help("return the resource in a `result`, or throw an `affine` type whose finaliser releases it");
                 findings.push((around.explain(error, ty, essence(usage)), None));
             }
         }
     }
     findings
+}
+
+/// An exception that may carry a resource is moved out of a variable. From anywhere else it would be copied.
+pub fn check_copied_exceptions(body: Body) -> impl Iterator<Item = Diagnostic> {
+    body.around.exceptions.propagation(body.id).affine_copies().filter_map(move |(at, variant)| {
+        let operation = body.model().at(at);
+        let place = operation.plain_flow()?.from.place()?;
+        let what = place.as_local().map_or(body.describe_place(place), |it| body.describe(it));
+        let name = body.around.program.exception_name(variant);
+        let message =
+            format!("this would copy {what}, which may hold `{name}`, an exception that carries a resource");
+        let error = body.explain(Diagnostic::error(COPIED, operation.span, message), place.ty, Usage::AFFINE);
+        Some(error.help("lend it as a `ByRef`, or take it out with a pattern or with `swap(location, new)`"))
+    })
 }
 
 /// No statement copies what isn't `Copy`, or passes a value to a location of a less restricted type.

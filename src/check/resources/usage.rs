@@ -114,7 +114,7 @@ impl Lattice for UsageState {
 
 impl UsageState {
     fn apply(&mut self, body: Body, action: LocalAction, local: Local) {
-        let usage = body.usage(body.type_of(local));
+        let usage = body.usage_of_local(local);
         match action {
             LocalAction::Assign => {
                 self.consumed.remove(local);
@@ -139,7 +139,7 @@ fn events_of(body: Body, block: BlockId) -> Vec<LocalEvent> {
     let (model, mut events) = (body.model(), Vec::new());
     for operation in model.statements(block).chain([model.terminator(block)]) {
         let mut record = |action, local| {
-            if body.usage(body.type_of(local)) != Usage::UNRESTRICTED {
+            if body.usage_of_local(local) != Usage::UNRESTRICTED {
                 events.push(LocalEvent {
                     action,
                     local,

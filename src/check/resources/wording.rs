@@ -140,8 +140,10 @@ impl Surroundings<'_> {
                 (TyKind::Atomic(_), _) => format!("`{name}` is one location, which can't be copied"),
                 _ => {
                     let parts = mentioned(types, part).into_iter();
-                    pending
-                        .extend(parts.filter(|&it| implies(types.properties(it).usage) && seen.insert(it)));
+                    pending.extend(parts.filter(|&it| {
+                        (implies(types.properties(it).usage) || types.may_hold_resource(it))
+                            && seen.insert(it)
+                    }));
                     continue;
                 }
             };

@@ -174,12 +174,7 @@ impl Interpreter<'_> {
             Rvalue::IsNull(object) => {
                 StoredValue::Scalar(self.operand(frame, object)?.object().is_none().into())
             }
-            Rvalue::Duplicate(place) => {
-                let at = self.locate(frame, place)?;
-                let value = self.read(&at)?;
-                self.retain(&value)?;
-                value
-            }
+            Rvalue::Duplicate(place) => self.duplicate(frame, place)?,
             Rvalue::Closure(closure, environment) => StoredValue::Function(
                 *closure,
                 self.operand(frame, environment)?.object().ok_or(Violation::Undefined)?,

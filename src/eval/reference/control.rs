@@ -3,7 +3,9 @@
 use super::store::{CellId, StoredValue, integer};
 use super::{Interpreter, StepResult, Violation};
 use crate::base::source::Span;
-use crate::mir::{BlockId, Callee, Function, FunctionId, Local, Operand, SourceFlags, TerminatorKind};
+use crate::mir::{
+    BlockId, Callee, Convention, Function, FunctionId, Local, Operand, SourceFlags, TerminatorKind,
+};
 use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 
@@ -137,7 +139,11 @@ impl Interpreter<'_> {
             TerminatorKind::Call { ref callee, ref arguments, ref destination, next, unwind } => {
                 let mut arguments = self.operands(frame, arguments)?;
                 let function = self.target(frame, callee, &mut arguments)?;
-                match self.call(function, arguments)? {
+                let outcome = match self.program.functions[function].convention {
+                    Convention::Internal => self.call(function, arguments)?,
+                    _ => Ok(self.call_at_boundary(function, arguments)?),
+                };
+                match outcome {
                     Ok(result) => {
                         self.flags = SourceFlags::default();
                         self.assign(frame, destination, result)?;

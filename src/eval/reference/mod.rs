@@ -7,6 +7,7 @@
 mod compute;
 mod control;
 mod encoding;
+mod exceptions;
 mod ownership;
 mod places;
 mod platform;

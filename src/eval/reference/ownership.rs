@@ -46,6 +46,14 @@ impl Interpreter<'_> {
         self.end_views(cell, ViewEnding::ScopeEnded)
     }
 
+    /// Ends a value that no local holds.
+    pub(super) fn end_value(&mut self, ty: Ty, value: StoredValue) -> StepResult {
+        let cell = self.store.add_variable(ty, None);
+        self.store.get_mut(cell)?.value = value;
+        self.end_within(&CellLocation::of(cell, ty), &mut Dying { ty: None, objects: Vec::new() })?;
+        self.store.free(cell)
+    }
+
     pub(super) fn free(&mut self, object: CellId) -> StepResult {
         match self.store.get(object).or(Err(Violation::DoubleFree))?.owner {
             StoreOwner::Heap(2..) => Err(Violation::UseAfterFree.into()),

@@ -50,8 +50,15 @@ impl Interpreter<'_> {
             self.sources.file(exception.origin.file).short_name.as_str().into(),
             self.sources.line(exception.origin),
         );
-        let mut arguments = Vec::new();
-        for text in [union.variants[exception.variant() as usize].name, file] {
+        let (name, mut arguments) = (union.variants[exception.variant() as usize].name, Vec::new());
+        // In an initialiser it is an error of the build, after which nothing runs.
+        if let Some(ty) = runtime
+            .exception
+            .filter(|&ty| !self.is_initialising && self.carries_resource(ty, &exception.value))
+        {
+            self.end_value(ty, exception.value)?;
+        }
+        for text in [name, file] {
             arguments.push(self.constant(&Constant { ty: Types::STRING, value: mir::Value::String(text) })?);
         }
         arguments.push(StoredValue::Scalar(line.into()));

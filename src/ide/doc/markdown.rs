@@ -96,7 +96,7 @@ impl Writer<'_> {
         self.blocks.push(format!("{level} `{}`", entry.name));
         self.code(&self.module.code(entry));
         self.blocks.extend(entry.docs().map(str::to_owned));
-        self.blocks.extend(self.module.borrows(entry));
+        self.blocks.extend(self.module.summary(entry));
         let part = |(name, docs): (String, &str)| format!("- `{name}`: {}", docs.replace('\n', "\n  "));
         self.blocks.push(entry.documented_parts().into_iter().map(part).collect::<Vec<_>>().join("\n"));
     }

@@ -55,9 +55,9 @@ impl<'a> DocumentedModule<'a> {
         self.inferred(entry, item).map(|it| &it.signature)
     }
 
-    /// What the entry's views may point into, on the first target that has any.
-    fn borrows(&self, entry: &DocEntry) -> Option<String> {
-        entry.items.iter().find_map(|item| self.inferred(entry, item)?.borrows.clone())
+    /// What the entry may throw, and what its views may point into, on the first target where there is anything to say.
+    fn summary(&self, entry: &DocEntry) -> Option<String> {
+        entry.items.iter().find_map(|item| self.inferred(entry, item)?.summary.clone())
     }
 
     fn inferred(&self, entry: &DocEntry, item: &ast::Item) -> Option<&Inferred> {

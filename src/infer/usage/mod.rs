@@ -217,14 +217,17 @@ impl UsageWalk<'_, '_> {
                 } else {
                     self.lend(*scrutinee)
                 }
-                self.arms(arms, is_consumed);
+                self.arms(arms, is_consumed, |arm| arm.binder.is_some());
             }
             ExprKind::Try { body, arms } => {
                 let before = self.state.clone();
                 self.value(*body);
                 let after = std::mem::replace(&mut self.state, before);
                 self.state.keep_only_what_agrees_with(&after);
-                self.arms(arms, true);
+                let (program, has_resources) = (self.inferrer.program, self.exceptions_carry_resources());
+                self.arms(arms, true, |arm| {
+                    if has_resources { program.needs_whole_exception(arm) } else { arm.binder.is_some() }
+                });
                 self.state.join(after);
             }
             ExprKind::Throw(exception) => {
@@ -353,7 +356,12 @@ impl UsageWalk<'_, '_> {
         }
     }
 
-    fn arms(&mut self, arms: &[Arm], is_consumed: bool) {
+    fn exceptions_carry_resources(&self) -> bool {
+        self.inferrer.types.has_restricted_variants(self.inferrer.program.known.exception)
+    }
+
+    /// The names of a case's pattern are only lent if it `keeps_whole` the value.
+    fn arms(&mut self, arms: &[Arm], is_consumed: bool, keeps_whole: impl Fn(&Arm) -> bool) {
         let mut end = State::unreachable();
         for arm in arms {
             // A guard sees the names only as loans, and may fail.
@@ -364,9 +372,7 @@ impl UsageWalk<'_, '_> {
                     .filter(|_| is_consumed && !walk.matches_no_payload(arm))
                     .into_iter()
                     .for_each(|binder| walk.declare(binder));
-                arm.patterns
-                    .iter()
-                    .for_each(|&pattern| walk.bind(pattern, is_consumed && arm.binder.is_none()));
+                arm.patterns.iter().for_each(|&pattern| walk.bind(pattern, is_consumed && !keeps_whole(arm)));
                 walk.value(arm.body);
             });
             end.join(std::mem::replace(&mut self.state, before));

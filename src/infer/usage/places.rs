@@ -30,7 +30,13 @@ impl UsageWalk<'_, '_> {
     /// Whether an expression is a variable that this function owns, or a temporary.
     pub(super) fn is_owned(&self, id: ExprId) -> bool {
         match self.inferrer.expr(self.inferrer.program.bare(id)).kind {
-            ExprKind::Local(local) => self.owns(local) && !self.inferrer.tables.is_dereferenced(id),
+            ExprKind::Local(_) if self.inferrer.tables.is_dereferenced(id) => false,
+            // An exception's type is unrestricted, yet a pattern may take a resource out of it.
+            ExprKind::Local(local) => {
+                self.owns(local)
+                    || (self.exceptions_carry_resources()
+                        && !self.may_be_restricted(self.inferrer.tables[id]))
+            }
             _ => !self.inferrer.is_location(id),
         }
     }
@@ -77,6 +83,7 @@ impl UsageWalk<'_, '_> {
             ExprKind::Local(local) if self.undecided.contains(&local) => {}
             ExprKind::Local(local) if root == id && self.owns(local) => self.consume(local, span),
             _ if !self.may_be_restricted(ty) => self.lend(id),
+            ExprKind::Local(_) if self.is_part_of_exception(id) => self.lend(id),
             ExprKind::Local(local) if self.owns(local) => {
                 self.need(local, span);
                 self.state.set(local, Fate { part_taken: Some(id), ..Fate::default() });
@@ -252,6 +259,13 @@ impl UsageWalk<'_, '_> {
         for other in fate.part_taken.map(|part| self.other_parts(part)).unwrap_or_default() {
             self.drop(other, span);
         }
+    }
+
+    /// Only the check on MIR can tell whether an exception is used again after it has given up a part.
+    fn is_part_of_exception(&mut self, id: ExprId) -> bool {
+        let (steps, inferrer) = (self.steps_from_whole(id), &self.inferrer);
+        let declaration = |step: &(ExprId, usize, usize)| inferrer.types.as_adt(inferrer.tables[step.0]);
+        steps.last().and_then(declaration).is_some_and(|it| it.0 == inferrer.program.known.exception)
     }
 
     fn is_field(&mut self, base: ExprId, name: Name) -> bool {

@@ -37,6 +37,7 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     pub fn opaque_body(&mut self) {
+        self.function.attributes.has_unseen_code = true;
         // Newest first, as `ordered` values must end.
         for parameter in Vec::from_iter(self.function.parameters()).into_iter().rev() {
             if !self.is_plain(self.function.locals[parameter].ty) {
@@ -63,7 +64,7 @@ impl BodyBuilder<'_, '_, '_> {
     /// After this, a resource in a variable may be used again, but need not be.
     fn lend_or_move(&mut self, id: ExprId) -> Operand {
         let ty = self.type_of(id);
-        if !self.usage(ty).no_copy || !self.specialiser.typed.is_location(id) {
+        if !self.types().may_be_resource(ty) || !self.specialiser.typed.is_location(id) {
             return self.operand(id);
         }
         if let Root::Local(owner) = self.locate(id, false).place.root {
@@ -142,6 +143,7 @@ impl BodyBuilder<'_, '_, '_> {
 
     /// `for` over an abstract type. Its items may be lent or owned, so the body may use one up, but need not.
     pub fn for_each_opaque(&mut self, pattern: PatternId, items: ExprId, body: ExprId) {
+        self.function.attributes.has_unseen_code = true;
         self.locate(items, false);
         let ty = self.erase(self.specialiser.typed.pattern_type(pattern));
         let ty = if self.specialiser.hir.borrows(pattern) && !self.types().is_borrow(ty) {

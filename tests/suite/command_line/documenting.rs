@@ -13,6 +13,7 @@ pub fn trials() -> Vec<Trial> {
         the_reference_is_current,
         a_page_has_what_users_need,
         a_page_says_what_views_point_into,
+        a_page_says_what_functions_throw,
         pages_go_to_a_file_or_a_folder,
         mistakes_are_reported_and_nothing_is_written,
     ]
@@ -65,6 +66,21 @@ def name(_ : ArrayRef uint8) : ArrayRef uint8 = \"static\"
         "The result may point into `a` or `b`.\n",
     ])?;
     ensure!(page.stdout.matches("The result").count() == 3, "a view of static data needs no remark");
+    Ok(())
+}
+
+fn a_page_says_what_functions_throw() -> Verdict {
+    let source = "\
+exception Busy
+exception Gone
+def lookup(x, is_gone) = if is_gone then throw Gone else if x == x then throw Busy else x
+@throws(Busy) def quiet() : word = try lookup(1, true) catch e case Gone in 0
+";
+    Workspace::new(&[("a.bitc", source)])?.bitcc("doc a.bitc")?.exits(0)?.says(&[
+        "It may throw `Busy` or `Gone`.\n",
+        "@throws(Busy)",
+        "word\n```\n\nIt may throw `Busy`.\n",
+    ])?;
     Ok(())
 }
 

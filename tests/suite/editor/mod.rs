@@ -4,6 +4,7 @@ mod client;
 mod completion;
 mod derived;
 mod diagnostics;
+mod exceptions;
 mod neovim;
 mod protocol;
 mod queries;
@@ -76,6 +77,7 @@ pub fn trials() -> Vec<Trial> {
         protocol::trials(),
         queries::trials(),
         staleness::trials(),
+        exceptions::trials(),
         views::trials(),
     ]
     .into_iter()

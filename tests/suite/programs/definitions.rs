@@ -107,7 +107,9 @@ impl Program {
             }
         };
         let result = if function.states_result { format!(" : {}", self.ty(&body.ty)) } else { String::new() };
-        format!("{attribute}def {owner}{name}({parameters}){result} ={}", self.body(body, Some(0)))
+        let has_bound = name.ends_with(['0', '3', '6']) && !attribute.contains("throw");
+        let bound = if has_bound { self.bound(function) } else { String::new() };
+        format!("{bound}{attribute}def {owner}{name}({parameters}){result} ={}", self.body(body, Some(0)))
     }
 
     fn data_type(&self, data: &Data) -> String {

@@ -3,6 +3,7 @@
 //! `Program::generate` makes one. Its `definitions` are its text, which `standalone` completes; `image` joins many.
 //! `predict` gives its result, and `shrink` a smaller program that fails in the same way.
 
+mod bounds;
 mod definitions;
 mod generate;
 mod interrupts;

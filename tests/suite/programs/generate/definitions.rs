@@ -309,6 +309,13 @@ impl Generator {
             statements.push(self.shielded(part));
             self.rng = rest;
         }
+        // The race check may take a handler's `catch` to run the finalisers of whatever any exception holds.
+        if self.taste.is_multiple_of(3) && !self.has_handler {
+            let rest = std::mem::replace(&mut self.rng, Rng::with_seed(!self.taste));
+            let part = self.throw_resources();
+            statements.push(self.shielded(part));
+            self.rng = rest;
+        }
         statements.extend(self.has_tasks.then(|| Op::Library("finish_tasks").statement([])));
         Function::procedure(
             "run".into(),

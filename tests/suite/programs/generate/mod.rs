@@ -16,6 +16,7 @@ mod loops;
 mod numbers;
 mod obligations;
 mod patterns;
+mod payloads;
 mod places;
 mod regions;
 mod registers;
