@@ -307,7 +307,7 @@ impl Deriver<'_, '_> {
 }
 
 fn arm(pattern: PatternId, body: ExprId) -> Arm {
-    Arm { binder: None, patterns: vec![pattern], guard: None, body }
+    Arm { binder: None, patterns: vec![pattern], guard: None, comparisons: Default::default(), body }
 }
 
 fn start_of(span: Span) -> Span {
