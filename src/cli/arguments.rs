@@ -1,8 +1,8 @@
 //! The command line's grammar. Its doc comments are the text of `--help`.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::num::NonZeroU16;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -11,7 +11,8 @@ use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use unicode_ident::is_xid_continue;
 
 use crate::base::diagnostics::{MessageFormat, Warnings};
-use crate::driver::{Destination, Emit, Optimisation, Options, SOURCE_EXTENSIONS, Session};
+use crate::driver::files::{SOURCE_EXTENSIONS, has_extension};
+use crate::driver::{Destination, Emit, Optimisation, OptionOverride, Options, Session, is_in_project};
 use crate::run::{Drive, Hardware, Size};
 
 const EXAMPLES: &str = "\
@@ -19,6 +20,7 @@ Examples:
   bitcc run hello.bitc                            build and run on this machine
   bitcc run hello.bitc --target riscv64           build and boot in QEMU
   bitcc hello.bitc --target x86_64 -o hello.elf   write a bootable image
+  bitcc test -D debug=true                        test this folder's project, with an option set
   bitcc check hello.bitc --emit types             print the inferred types";
 
 /// Compiles BitC for bare-metal machines and for Linux
@@ -66,7 +68,7 @@ pub enum Command {
         #[arg(long = "clientProcessId", hide = true)]
         client_process_id: Option<String>,
     },
-    /// Start a project, with a program and a test
+    /// Start a project: a program or a library, with a test
     New(New),
     /// Explain an error or a warning, with an example
     Explain {
@@ -139,6 +141,9 @@ pub struct New {
     /// The folder to write it in. No file is ever replaced
     #[arg(value_name = "DIR")]
     pub folder: PathBuf,
+    /// Write a library, for other projects to depend on
+    #[arg(long)]
+    pub lib: bool,
     /// Make this built-in target the project's default
     #[arg(long)]
     pub target: Option<String>,
@@ -199,7 +204,7 @@ pub struct Fmt {
 }
 
 #[derive(Args)]
-#[command(mut_arg("files", |files| files.value_name("MODULE").help("Files, or names as `import` takes them, such as bitc.sync")))]
+#[command(mut_arg("files", |files| files.value_name("MODULE").help("Files, or names as `import` takes them, such as bitc.sync [default: the project's modules]")))]
 #[command(mut_args(|it| if matches!(it.get_id().as_str(), "timings" | "deny_warnings" | "no_warnings") { it.hide(true) } else { it }))]
 pub struct Doc {
     #[command(flatten)]
@@ -211,8 +216,8 @@ pub struct Doc {
 
 #[derive(Args)]
 pub struct ProgramOptions {
-    /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in
-    #[arg(value_name = "FILE", required = true)]
+    /// BitC files (.bitc, .bits), the root first, and objects or archives (.o, .a) to link in [default: `bitc.toml`'s root]
+    #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// A name from `bitcc targets`, a triple, or the path of a target file [default: `bitc.toml`'s, or x86_64-linux]
     #[arg(long)]
@@ -220,6 +225,9 @@ pub struct ProgramOptions {
     /// Also look for modules in this folder
     #[arg(short = 'I', value_name = "DIR")]
     include_folders: Vec<PathBuf>,
+    /// Set an option of `bitc.toml`; `net.mtu=9000` sets one of the dependency `net`
+    #[arg(short = 'D', value_name = "NAME=VALUE")]
+    overrides: Vec<OptionOverride>,
     /// Use floating-point and vector registers on bare metal
     #[arg(long)]
     fpu: bool,
@@ -245,9 +253,9 @@ pub struct ProgramOptions {
 
 #[derive(Args)]
 pub struct CodeOptions {
-    /// How much to optimise; `s` is for size
-    #[arg(short = 'O', value_name = "LEVEL", default_value = "2")]
-    optimisation: Optimisation,
+    /// How much to optimise; `s` is for size [default: `bitc.toml`'s, or 2]
+    #[arg(short = 'O', value_name = "LEVEL")]
+    optimisation: Option<Optimisation>,
     /// Add debugging information; `run` and `test` then show backtraces
     #[arg(short = 'g')]
     debug_info: bool,
@@ -294,29 +302,25 @@ impl ProgramOptions {
                 file.display()
             ));
         }
-        if sources.is_empty() {
-            usage_error("no BitC file (.bitc or .bits) was given".to_owned());
-        }
         if let Some(object) = objects.first().filter(|_| emit == Some(Emit::Obj)) {
             usage_error(format!("`--emit obj` links nothing, so it can't take `{}`", object.display()));
         }
         self.options_for(sources, objects, code, emit)
     }
 
-    /// The options of a check, for each file or name of a module. Exits with a usage error if one is neither.
-    pub fn modules(&self) -> Vec<Options> {
+    /// The options of a check, whose sources are files or names of modules. Exits with a usage error if one is neither.
+    pub fn modules(&self) -> Options {
         let is_name =
             |text: &str| text.split('.').all(|word| !word.is_empty() && word.chars().all(is_xid_continue));
-        let module = |path: &PathBuf| {
-            if !has_extension(path, &SOURCE_EXTENSIONS) && !path.to_str().is_some_and(is_name) {
-                usage_error(format!(
-                    "`{}` is neither a module's name nor a file ending in .bitc or .bits",
-                    path.display()
-                ));
-            }
-            self.options_for(vec![path.clone()], Vec::new(), None, None)
-        };
-        self.files.iter().map(module).collect()
+        let is_module =
+            |path: &&PathBuf| has_extension(path, &SOURCE_EXTENSIONS) || path.to_str().is_some_and(is_name);
+        if let Some(path) = self.files.iter().find(|path| !is_module(path)) {
+            usage_error(format!(
+                "`{}` is neither a module's name nor a file ending in .bitc or .bits",
+                path.display()
+            ));
+        }
+        self.options_for(self.files.clone(), Vec::new(), None, None)
     }
 
     fn options_for(
@@ -326,6 +330,12 @@ impl ProgramOptions {
         code: Option<CodeOptions>,
         emit: Option<Emit>,
     ) -> Options {
+        if sources.is_empty() && !is_in_project() {
+            usage_error(
+                "no BitC file (.bitc or .bits) was given, and there is no `bitc.toml` here or above to name a root"
+                    .to_owned(),
+            );
+        }
         Options {
             sources,
             objects,
@@ -334,7 +344,8 @@ impl ProgramOptions {
             fpu: self.fpu,
             cpu: self.cpu.clone(),
             features: self.features.clone(),
-            optimisation: code.as_ref().map_or(Optimisation::None, |code| code.optimisation),
+            optimisation: code.as_ref().map_or(Some(Optimisation::None), |code| code.optimisation),
+            overrides: self.overrides.clone(),
             debug_info: code.as_ref().is_some_and(|code| code.debug_info),
             backtraces: false,
             linker_script: code.and_then(|code| code.linker_script),
@@ -344,12 +355,13 @@ impl ProgramOptions {
         }
     }
 
-    /// Takes out the words after the first that name no file.
+    /// Takes out the words that name no file. A first one with a slash is taken for a mistyped file.
     pub fn take_words(&mut self) -> Vec<String> {
         let is_word = |file: &mut PathBuf| {
             !has_extension(file, &SOURCE_EXTENSIONS) && !has_extension(file, &["o", "a"])
         };
-        self.files.extract_if(1.., is_word).map(|word| word.to_string_lossy().into_owned()).collect()
+        let start = usize::from(self.files.first().is_some_and(|first| first.components().count() > 1));
+        self.files.extract_if(start.., is_word).map(|word| word.to_string_lossy().into_owned()).collect()
     }
 
     pub fn session(&self) -> Session {
@@ -366,10 +378,6 @@ impl OutputOptions {
     pub fn destination(self) -> Destination {
         Destination { path: self.path, depfile: self.depfile }
     }
-}
-
-fn has_extension(file: &Path, extensions: &[&str]) -> bool {
-    file.extension().and_then(OsStr::to_str).is_some_and(|extension| extensions.contains(&extension))
 }
 
 pub fn usage_error(message: String) -> ! {

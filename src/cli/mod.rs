@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::base::process;
-use crate::driver::{Emit, Options, Session};
+use crate::driver::{Emit, NewProject, Options, Session};
 use crate::ide;
 use crate::run::testing::TestPlan;
 use arguments::{Arguments, Command};
@@ -62,11 +62,12 @@ fn perform(command: Command) -> u8 {
         }
         Command::Doc(doc) => ide::doc::document(doc.program.session(), &doc.program.modules(), &doc.output),
         Command::Lsp { .. } => ide::lsp::serve(internal_error::STACK_SIZE),
-        Command::New(new) => Session::new(Default::default()).start_project(
-            &new.folder,
-            new.target.as_deref(),
-            new.copy_target,
-        ),
+        Command::New(new) => Session::new(Default::default()).start_project(&NewProject {
+            folder: new.folder,
+            target: new.target,
+            copies_target: new.copy_target,
+            is_library: new.lib,
+        }),
         Command::Explain { name } => match explain::explain(name.as_deref()) {
             Ok(text) => Session::new(Default::default()).print(text.as_bytes()),
             Err(message) => arguments::usage_error(message),

@@ -8,6 +8,9 @@ crate::base::diagnostics::codes! {
     NOT_AN_OBJECT = Target "not-an-object";
     MISSING_SCRIPT = Target "missing-script";
     PROJECT_FILE = Target "project-file";
+    DEPENDENCY = Target "dependency";
+    FETCH = Target "fetch";
+    OPTION = Target "option";
     NEEDS_EMULATOR = Target "needs-emulator";
     MISSING_MODULE = Target "missing-module";
     PROCESSOR = Target "processor";

@@ -1,6 +1,6 @@
 //! The stages as an editor runs them: on unsaved text, and with results in place of output.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -8,14 +8,18 @@ use rustc_hash::FxHashMap;
 
 use super::files::InputFiles;
 pub use super::files::{Buffers, cache_folder, identity};
+use super::git::Fetching;
+pub use super::git::background::{after_each_fetch, forget_failed_fetches, stop_fetching};
 pub use super::modules::library_files;
 use super::modules::{Embedded, ModuleFinder};
 pub use super::options::is_target_file;
+use super::project::{Packages, Project, project_file_in};
 use super::summaries::BorrowedPart;
 use super::{Failure, HOST, Optimisation, Options, Session};
 use crate::arch::{Machine, Target};
 use crate::base::diagnostics::{Diagnostic, has_errors};
 use crate::base::source::{FileId, SourceMap, Span};
+use crate::hir::LibraryModule;
 pub use crate::resolve::Resolved;
 use crate::resolve::{self, Inputs};
 
@@ -63,6 +67,7 @@ pub struct Checked {
 pub(super) struct Setting {
     pub options: Options,
     pub target: Target,
+    pub packages: Rc<Packages>,
     pub embedded: Embedded,
     /// A hash of each file that was read, or `None` for one that was looked for in vain.
     pub inputs: Vec<(PathBuf, Option<u64>)>,
@@ -74,6 +79,8 @@ pub enum Membership {
     Module,
     /// Its target names the file, but a check leaves it out, as it does start-up code.
     OfTarget,
+    /// A module of one of its dependencies.
+    OfDependency,
 }
 
 impl Invocation {
@@ -95,6 +102,7 @@ impl Invocation {
         let program = errors.map(Rc::new).or_else(kept).unwrap_or_else(|| {
             let mut session = Session { embedded: parts.1.clone(), ..session(buffers) };
             let configured = session.configure(&self.options());
+            session.programs.retain(|(name, _)| parts.1.contains_key(name));
             let outcome = configured.and_then(|(options, target)| session.compile(&options, &target));
             Rc::new(Findings::new(session, outcome.err()))
         });
@@ -110,23 +118,57 @@ impl Invocation {
         let Some((_, (sources, modules))) = found else { return Vec::new() };
         let last = modules.iter().max().map_or(0, |file| file.index());
         let own = (0..=last).map(FileId::new).filter(|&file| !sources.file(file).is_library);
-        let membership =
-            |file| if modules.contains(&file) { Membership::Module } else { Membership::OfTarget };
+        let membership = |file| match (modules.contains(&file), sources.file(file).is_dependency) {
+            (false, _) => Membership::OfTarget,
+            (true, false) => Membership::Module,
+            (true, true) => Membership::OfDependency,
+        };
         own.map(|file| (identity(sources.file(file).name.as_ref()), membership(file))).collect()
     }
 
     /// The target that applies, and the other programs that `bitc.toml` lists.
     pub fn project(&self, buffers: &Buffers) -> (Option<PathBuf>, Vec<Invocation>) {
         let mut session = session(buffers);
-        let Ok((options, target)) = session.configure(&self.options()) else {
+        let Some((options, _)) = self.configure(&mut session) else {
             return (self.target.clone(), Vec::new());
         };
-        let parts = session.project.programs.values().map(|part| {
-            let (root, own_target) = session.project.locate(part, target.arch);
-            let target = own_target.or_else(|| options.target.clone());
-            Invocation { files: vec![root], target, fpu: false, ..self.clone() }
+        let own = session.programs.into_iter().filter(|((package, _), _)| *package == session.packages.own);
+        let parts = own.map(|(_, Options { sources, target, .. })| Invocation {
+            files: sources,
+            target,
+            fpu: false,
+            ..self.clone()
         });
-        (options.target.clone(), parts.collect())
+        (options.target, parts.collect())
+    }
+
+    /// What may follow `parents` in an import of `file`: the entries of some folders, and some further names.
+    pub fn importable(
+        &self,
+        file: &Path,
+        parents: &[&str],
+        buffers: &Buffers,
+    ) -> (Vec<PathBuf>, Vec<String>) {
+        let mut session = session(buffers);
+        let options = self.configure(&mut session).map_or_else(|| self.options(), |(options, _)| options);
+        let packages = &session.packages;
+        let importer = packages.owner(file).unwrap_or(packages.own);
+        let extra = if importer == packages.own { options.module_folders() } else { Vec::new() };
+        let folders = packages.folders(importer, parents, &extra).into_iter().map(|(_, folder)| folder);
+        let names = match LibraryModule::Options.name().split_once('.') {
+            _ if parents.is_empty() => packages.visible_names(importer).map(str::to_owned).collect(),
+            Some((library, name)) if parents == [library] && packages.has_options(importer) => {
+                vec![name.into()]
+            }
+            _ => Vec::new(),
+        };
+        (folders.collect(), names)
+    }
+
+    /// A mistake in one dependency or option leaves the rest of the project in force.
+    fn configure(&self, session: &mut Session) -> Option<(Options, Target)> {
+        let (options, _) = session.read_project(&self.options()).ok()?;
+        session.choose_target(options).ok()
     }
 
     /// A mistake in the project's settings leaves the default target in force.
@@ -136,35 +178,28 @@ impl Invocation {
         work: impl FnOnce(Inputs, &mut dyn resolve::Loader, SourceMap, Machine) -> T,
     ) -> Option<(Setting, T)> {
         let mut session = session(buffers);
-        let (options, target) = match session.configure(&self.options()) {
-            Ok(configured) => configured,
-            Err(_) => (self.options(), Target::built_in(HOST, &mut session.sources).ok()?),
+        let (options, target) = match self.configure(&mut session) {
+            Some(configured) => configured,
+            None => (self.options(), Target::built_in(HOST, &mut session.sources).ok()?),
         };
         let machine = target.machine(options.fpu).or_else(|_| target.machine(false)).ok()?;
-        let embedded: Embedded = session.programs.iter().map(|(name, _)| (name.clone(), None)).collect();
-        let mut finder = ModuleFinder::new(&options, &target, &mut session.files, &embedded);
+        let (embedded, packages) = (session.unbuilt_programs(), session.packages.clone());
+        let mut finder = ModuleFinder::new(&options, &target, &packages, &mut session.files, &embedded);
         let roots = finder.read_roots(&options.sources, &mut session.sources).ok()?;
         let inputs = Inputs { files: &roots, start_up: None, testing: false };
         let result = work(inputs, &mut finder, session.sources, machine);
-        Some((Setting { options, target, embedded, inputs: session.files.observations().collect() }, result))
+        let inputs = session.files.observations().collect();
+        Some((Setting { options, target, packages, embedded, inputs }, result))
     }
 
     fn options(&self) -> Options {
         Options {
             sources: self.files.clone(),
-            objects: Vec::new(),
             include_folders: self.include_folders.clone(),
             target: self.target.clone(),
             fpu: self.fpu,
-            cpu: None,
-            features: Vec::new(),
-            optimisation: Optimisation::None,
-            debug_info: false,
-            backtraces: false,
-            linker_script: None,
-            emit: None,
-            testing: false,
-            timings: false,
+            optimisation: Some(Optimisation::None),
+            ..Options::default()
         }
     }
 }
@@ -218,5 +253,18 @@ impl Findings {
 }
 
 fn session(buffers: &Buffers) -> Session {
-    Session { files: InputFiles::with_buffers(buffers.clone()), ..Session::new(Default::default()) }
+    let files = InputFiles::with_buffers(buffers.clone());
+    Session { files, fetching: Fetching::InBackground, ..Session::new(Default::default()) }
+}
+
+/// `None` unless this very folder has a `bitc.toml`, and then the root file that it names, if any.
+pub fn project_in(folder: &Path, buffers: &Buffers) -> Option<Option<PathBuf>> {
+    let Session { mut files, mut sources, .. } = session(buffers);
+    let file = project_file_in(folder, &mut files)?;
+    Some(Project::of(Some(&file), &mut files, &mut sources).ok().and_then(|project| project.root_file))
+}
+
+/// Whether the file belongs to a dependency that was fetched, and so is not the user's to change.
+pub fn is_fetched(file: &Path) -> bool {
+    super::git::checkout_with(&identity(file)).is_some()
 }

@@ -4,7 +4,7 @@ use std::fs::{self, File, Permissions};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
@@ -20,6 +20,9 @@ pub const SOURCE_EXTENSIONS: [&str; 2] = ["bitc", "bits"];
 
 /// The most bytes that an input may have. Decoding at most triples them, so every offset fits a `Span`.
 const LARGEST_INPUT: u64 = 1 << 29;
+
+/// Linux follows no more symbolic links in one path.
+pub const MOST_LINKS: usize = 40;
 
 /// An editor's text, which stands in for the file of this `identity`.
 pub type Buffers = FxHashMap<PathBuf, Arc<str>>;
@@ -44,6 +47,12 @@ impl InputFiles {
             self.observations.insert(path.to_owned(), None);
         }
         exists
+    }
+
+    /// Whether an editor has other text for the file than the disk has.
+    pub fn is_unsaved(&self, path: &Path) -> bool {
+        let saved = || fs::read(path).ok().map(|bytes| source::decode(&bytes).text);
+        self.buffer(path).is_some_and(|typed| saved().as_deref() != Some(typed))
     }
 
     pub fn observations(&self) -> impl Iterator<Item = (PathBuf, Option<u64>)> {
@@ -205,13 +214,39 @@ pub fn cache_folder() -> Option<PathBuf> {
 
 /// Whether a path has the extension of a BitC file.
 pub fn is_source(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| SOURCE_EXTENSIONS.iter().any(|known| extension == *known))
+    has_extension(path, &SOURCE_EXTENSIONS)
+}
+
+/// In any case, as a file from Windows may have a name in capitals.
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|known| found.eq_ignore_ascii_case(known)))
+}
+
+/// A file's path, and then what Windows may have made of it: `main.BITC` and `MAIN.BITC`.
+pub fn spellings(path: &Path) -> [PathBuf; 3] {
+    let (name, extension) = (path.file_name().unwrap_or_default(), path.extension().unwrap_or_default());
+    [
+        path.to_owned(),
+        path.with_extension(extension.to_ascii_uppercase()),
+        path.with_file_name(name.to_ascii_uppercase()),
+    ]
+}
+
+/// The same place without `.`, and without `folder/..` where that folder is no symbolic link.
+pub fn tidy(path: &Path) -> PathBuf {
+    let mut tidied = PathBuf::new();
+    for step in path.components().filter(|step| *step != Component::CurDir) {
+        if step == Component::ParentDir && tidied.file_name().is_some() && !tidied.is_symlink() {
+            tidied.pop();
+        } else {
+            tidied.push(step);
+        }
+    }
+    tidied
 }
 
 /// A path, and then each that its symbolic links lead through.
 fn chain_of_links(path: &Path) -> impl Iterator<Item = PathBuf> {
-    // Linux follows no more, and a cycle would never end.
-    const MOST_LINKS: usize = 40;
     let follow = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
     std::iter::successors(Some(path.to_owned()), follow).take(1 + MOST_LINKS)
 }

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Options;
 use super::files::{self, InputFiles, hash};
 use super::modules::Embedded;
+use super::project::Packages;
 
 pub struct ImageCache {
     path: PathBuf,
@@ -29,12 +30,13 @@ struct CachedImage {
 
 impl ImageCache {
     /// `None` if the user has no folder for caches. A shared one would let others choose the code.
-    pub fn of(program: &Options, embedded: &Embedded) -> Option<ImageCache> {
+    pub fn of(program: &Options, packages: &Packages, embedded: &Embedded) -> Option<ImageCache> {
         let identity = hash(&(env::current_dir().ok()?, format!("{program:?}")));
         let compiler = env::current_exe().ok()?.metadata().ok()?;
         let settings = env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"BITCC_"));
         let circumstances = hash(&(
             identity,
+            packages.fingerprint(),
             (compiler.len(), compiler.modified().ok()?),
             BTreeMap::from_iter(settings),
             BTreeMap::from_iter(embedded),

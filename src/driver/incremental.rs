@@ -55,6 +55,11 @@ impl LiveProgram {
         &self.resolved
     }
 
+    /// Each file that was read or looked for, `bitc.toml` among them.
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.setting.inputs.iter().map(|(path, _)| path.as_path())
+    }
+
     /// Brings the program up to date. `None` says that it has to be made anew.
     pub fn update(mut self, buffers: &Buffers) -> Option<LiveProgram> {
         self.inference.as_ref()?;
@@ -102,6 +107,7 @@ impl LiveProgram {
             found.extend(inferred.into_iter().filter(|it| names_resolved || it.is_error()));
         }
         super::constants::remove_repeated_errors(&mut found);
+        found.retain(|diagnostic| !diagnostic.is_warning_of_dependency(&self.resolved.sources));
         found.sort_by_key(|diagnostic| diagnostic.span);
         has_errors(&found).then(|| Findings::of_errors(self.resolved.sources.clone(), found))
     }
@@ -121,8 +127,8 @@ impl LiveProgram {
         let is_edited = |file: &source::SourceFile| !file.is_library && file.name == name;
         let file = index.files.iter().copied().find(|&file| is_edited(sources.file(file)))?;
         let text = source::decode(bytes).text;
-        let Setting { options, target, embedded, .. } = &self.setting;
-        let mut finder = ModuleFinder::new(options, target, files, embedded);
+        let Setting { options, target, packages, embedded, .. } = &self.setting;
+        let mut finder = ModuleFinder::new(options, target, packages, files, embedded);
         let is_fixed = |id: DefId| self.read_by_constants.contains(&id);
         let edit = self.resolved.edit(file, text, &mut finder, &is_fixed)?;
         self.inference

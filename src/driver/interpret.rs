@@ -27,7 +27,7 @@ impl Session {
     /// The checks of MIR are not made, so the program should be one that `bitcc check` accepts.
     pub(super) fn interpret(&mut self, options: &Options, target: &Target) -> Result<u8, Failure> {
         let machine = target.machine(options.fpu)?;
-        let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
+        let mut finder = ModuleFinder::new(options, target, &self.packages, &mut self.files, &self.embedded);
         let files = finder.read_roots(&options.sources, &mut self.sources)?;
         let inputs = Inputs { files: &files, start_up: None, testing: false };
         let mut hir =

@@ -111,7 +111,7 @@ impl BackEnd<'_> {
             layouts,
             machine,
             sources,
-            optimisation: options.optimisation.into(),
+            optimisation: options.level().into(),
             format,
             product,
             debug_info: options.debug_info,

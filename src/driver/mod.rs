@@ -7,6 +7,7 @@ mod depfile;
 pub mod editor;
 pub mod files;
 mod generic;
+mod git;
 mod image_cache;
 pub mod incremental;
 #[cfg(feature = "test-hooks")]
@@ -27,6 +28,7 @@ pub mod summaries;
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 use std::time::Duration;
 
 use crate::arch::Target;
@@ -41,10 +43,12 @@ use crate::run::testing::{self, TestPlan};
 use crate::run::{Debugging, Hardware, Runner, Streams};
 use crate::syntax::settings::{Delimiters, note_pasted_in_line};
 use files::InputFiles;
-pub use files::SOURCE_EXTENSIONS;
-use modules::{Embedded, ModuleFinder};
+use git::Fetching;
+use modules::{Embedded, ModuleFinder, ProgramName};
+pub use new_project::NewProject;
 pub use options::{Emit, Optimisation, Options};
-use project::Project;
+pub use project::{OptionOverride, is_in_project};
+use project::{Packages, Project};
 use summaries::Summaries;
 
 const HOST: &str = "x86_64-linux";
@@ -62,9 +66,10 @@ pub struct Session {
     warnings: Warnings,
     pub sources: SourceMap,
     pub files: InputFiles,
-    project: Project,
+    packages: Rc<Packages>,
+    fetching: Fetching,
     /// The project's other programs, each with how it is built.
-    programs: Vec<(String, Options)>,
+    programs: Vec<(ProgramName, Options)>,
     /// Their images.
     embedded: Embedded,
     /// Of the program that was compiled last.
@@ -80,7 +85,8 @@ impl Session {
             warnings: Warnings::default(),
             sources: SourceMap::default(),
             files: InputFiles::default(),
-            project: Project::default(),
+            packages: Rc::default(),
+            fetching: Fetching::Now,
             programs: Vec::new(),
             embedded: Embedded::default(),
             summaries: Summaries::default(),
@@ -186,12 +192,35 @@ impl Session {
 
     /// Applies `bitc.toml`.
     pub fn configure(&mut self, options: &Options) -> Result<(Options, Target), Failure> {
-        let project = Project::beside(&options.sources[0], &mut self.files, &mut self.sources)?;
-        let target = options.target.clone().or_else(|| project.target());
-        let options = Options { target, fpu: options.fpu || project.fpu, ..options.clone() };
+        let (options, mistake) = self.read_project(options)?;
+        mistake.map_or(Ok(()), Err)?;
+        Ok(self.choose_target(options)?)
+    }
+
+    /// Also gives any mistake in the dependencies or the options, after which the rest is still of use.
+    fn read_project(&mut self, given: &Options) -> Fallible<(Options, Option<Box<Diagnostic>>)> {
+        let Session { files, sources, fetching, .. } = self;
+        let mut options = given.clone();
+        let project = Project::of(options.sources.first().map(PathBuf::as_path), files, sources)?;
+        if options.sources.is_empty() {
+            options.sources.push(project.required_root(files)?);
+        }
+        options.optimisation = options.optimisation.or(project.optimisation);
+        let (packages, mistake) =
+            Packages::gather(project, &options.sources[0], &options.overrides, *fetching, files, sources);
+        self.packages = packages.into();
+        Ok((options, mistake))
+    }
+
+    fn choose_target(&mut self, given: Options) -> Fallible<(Options, Target)> {
+        let project = self.packages.project(Packages::MAIN);
+        let target = given.target.clone().or_else(|| project.target());
+        let options = Options { target, fpu: given.fpu || project.fpu, ..given.clone() };
         let target = self.load_target(&options)?;
-        self.programs = programs::options_of_programs(&project, &options, &target);
-        self.project = project;
+        self.list_programs(&options, &target)?;
+        let Some(program) = self.take_program_of_root(&options) else { return Ok((options, target)) };
+        let options = Options { target: given.target.clone().or(program.target), ..given };
+        let target = self.load_target(&options)?;
         Ok((options, target))
     }
 
@@ -201,7 +230,7 @@ impl Session {
             timings::start("set up");
         }
         let (options, target) = self.configure(options)?;
-        self.prepare_programs(options.emit)?;
+        self.prepare_programs(&options)?;
         Ok((options, target))
     }
 
@@ -219,7 +248,7 @@ impl Session {
             );
             return Err(Diagnostic::unlocated(codes::NEEDS_EMULATOR, message).into());
         }
-        let mut hardware = self.project.hardware(hardware);
+        let mut hardware = self.packages.project(Packages::MAIN).hardware(hardware);
         // These come first, so that the user's own `-cpu` prevails.
         hardware.extra.splice(..0, processor::emulator_arguments(options, target)?);
         Runner::new(target, root_name(options), arguments, hardware)
@@ -268,7 +297,7 @@ impl Session {
 
     fn run_stages(&mut self, options: &Options, target: &Target) -> Fallible<Option<pipeline::Compiled>> {
         let machine = processor::machine(options, target)?;
-        let mut finder = ModuleFinder::new(options, target, &mut self.files, &self.embedded);
+        let mut finder = ModuleFinder::new(options, target, &self.packages, &mut self.files, &self.embedded);
         let roots = finder.read_roots(&options.sources, &mut self.sources)?;
 
         let start_up = options.emit.is_some_and(Emit::has_start_up).then_some(&*target.start_up.text);
@@ -342,6 +371,7 @@ impl Session {
 
     fn unless_errors<T>(&mut self, product: Option<T>) -> Result<T, Failure> {
         lint::withdraw_after_errors(&mut self.diagnostics);
+        self.diagnostics.retain(|diagnostic| !diagnostic.is_warning_of_dependency(&self.sources));
         self.warnings.apply(&mut self.diagnostics);
         if diagnostics::has_errors(&self.diagnostics) {
             return Err(Failure(None));

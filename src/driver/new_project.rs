@@ -2,9 +2,9 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::{Session, codes, files, scripts};
+use super::{Session, codes, files, project, scripts};
 use crate::arch::Target;
 use crate::base::diagnostics::{Diagnostic, Fallible};
 use crate::base::process::reason;
@@ -12,33 +12,51 @@ use crate::base::source::SourceMap;
 
 const PROGRAM: &str = include_str!("../../template/main.bitc");
 const README: &str = include_str!("../../template/README.md");
+const LIBRARY: &str = include_str!("../../template/library/lib.bitc");
+const LIBRARY_README: &str = include_str!("../../template/library/README.md");
+/// What follows the settings in `bitc.toml`.
+const HINTS: &str = include_str!("../../template/hints.toml");
 const SUGGESTED_TARGET: &str = "riscv64";
 
 /// A name within the project's folder, and its text.
 type TemplateFile = (String, String);
 
+pub struct NewProject {
+    pub folder: PathBuf,
+    /// A built-in one, which becomes the project's default.
+    pub target: Option<String>,
+    pub copies_target: bool,
+    pub is_library: bool,
+}
+
 impl Session {
-    /// `target` names a built-in one, which becomes the project's default.
-    pub fn start_project(self, folder: &Path, target: Option<&str>, copies_target: bool) -> u8 {
+    pub fn start_project(self, wanted: &NewProject) -> u8 {
         self.conclude(|session| {
-            let target = target.or(copies_target.then_some(SUGGESTED_TARGET));
+            let &NewProject { ref folder, ref target, copies_target, is_library } = wanted;
+            let target = target.as_deref().or(copies_target.then_some(SUGGESTED_TARGET));
             let flag = if target.is_some() { String::new() } else { format!(" --target {SUGGESTED_TARGET}") };
-            let absolute = std::path::absolute(folder).unwrap_or_default();
-            let name = absolute.file_name().unwrap_or("project".as_ref()).to_string_lossy();
-            let mut readme = README.replace("{target}", &flag).replace("{name}", &name);
-            let mut entries = vec![("main.bitc".to_owned(), PROGRAM.to_owned())];
+            let absolute = files::tidy(&std::path::absolute(folder).unwrap_or_default());
+            let title = absolute.file_name().unwrap_or("project".as_ref()).to_string_lossy();
+            let (name, root, code, readme, command) = match is_library {
+                true => (project::nearest_name(&title), "lib.bitc", LIBRARY, LIBRARY_README, "test"),
+                false => (title.to_string(), "main.bitc", PROGRAM, README, "run"),
+            };
+            let mut readme = readme.replace("{target}", &flag).replace("{name}", &name).replace("{folder}", &title);
+            let mut settings = if is_library { format!("name = \"{name}\"\n") } else { String::new() };
+            settings += &format!("root = \"{root}\"\n");
+            let mut entries = vec![(root.to_owned(), code.to_owned())];
             if let Some(target) = target {
                 let target = Target::built_in(target, &mut session.sources)?;
                 let default = if copies_target { "board.toml" } else { &target.name };
-                entries.push(("bitc.toml".to_owned(), format!("target = \"{default}\"\n")));
+                settings += &format!("target = \"{default}\"\n");
                 if copies_target {
                     entries.extend(board_files(&target, &mut session.sources)?);
                     readme += "\n`board.toml` describes the machine, and `board.ld` its memory. Both are yours to edit.\n";
                 }
             }
-            entries.push(("README.md".to_owned(), readme));
+            entries.extend([("bitc.toml".to_owned(), format!("{settings}\n{HINTS}")), ("README.md".to_owned(), readme)]);
             write_all(folder, &entries)?;
-            let advice = format!("Created `{}`. In that folder, try:\n  bitcc run main.bitc{flag}\n", folder.display());
+            let advice = format!("Created `{}`. In that folder, try:\n  bitcc {command}{flag}\n", folder.display());
             files::write_output(Path::new("-"), advice.as_bytes(), false)?;
             Ok(0)
         })

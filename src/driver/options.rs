@@ -3,10 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
+use indexmap::IndexSet;
+use serde::de::{self, Deserialize, Deserializer};
 
-#[derive(Clone, Debug)]
+use super::files::{folder_of, has_extension};
+use super::project::OptionOverride;
+
+#[derive(Clone, Debug, Default)]
 pub struct Options {
-    /// The BitC files of the command line, at least one. The first is the root.
+    /// The BitC files of the command line. The first is the root, which `bitc.toml` supplies if there are none.
     pub sources: Vec<PathBuf>,
     /// Objects and archives to link in.
     pub objects: Vec<PathBuf>,
@@ -18,7 +23,9 @@ pub struct Options {
     pub cpu: Option<String>,
     /// Added to the target's; one without a sign is turned on.
     pub features: Vec<String>,
-    pub optimisation: Optimisation,
+    /// Absent for `bitc.toml`'s, or the default.
+    pub optimisation: Option<Optimisation>,
+    pub overrides: Vec<OptionOverride>,
     pub debug_info: bool,
     /// Whether we are to run the program, and say how it came to fail. This needs `debug_info`.
     pub backtraces: bool,
@@ -69,7 +76,31 @@ pub enum Emit {
     Stack,
 }
 
+/// As `-O` takes it, with or without quotes.
+impl<'de> Deserialize<'de> for Optimisation {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Optimisation, D::Error> {
+        let written = match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(text) => text,
+            other => other.to_string(),
+        };
+        Optimisation::from_str(&written, false)
+            .map_err(|_| de::Error::custom("`optimisation` is 0, 1, 2, 3 or \"s\""))
+    }
+}
+
 impl Options {
+    pub fn level(&self) -> Optimisation {
+        self.optimisation.unwrap_or(Optimisation::Default)
+    }
+
+    /// Where the command line says that modules are.
+    pub fn module_folders(&self) -> Vec<&Path> {
+        let mut folders = IndexSet::from([folder_of(&self.sources[0])]);
+        folders.extend(self.include_folders.iter().map(PathBuf::as_path));
+        folders.extend(self.target_file().map(folder_of));
+        Vec::from_iter(folders)
+    }
+
     /// The path of the target file, unless the target is a built-in one.
     pub fn target_file(&self) -> Option<&Path> {
         self.target.as_deref().filter(|target| is_target_file(target))
@@ -77,7 +108,7 @@ impl Options {
 }
 
 pub fn is_target_file(target: &Path) -> bool {
-    target.components().count() > 1 || target.extension() == Some("toml".as_ref())
+    target.components().count() > 1 || has_extension(target, &["toml"])
 }
 
 impl Emit {

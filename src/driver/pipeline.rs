@@ -120,7 +120,7 @@ fn run_stages(
         (true, false) => Purpose::Build,
         (false, _) => Purpose::Check,
     };
-    let favours_size = options.optimisation == Optimisation::Size;
+    let favours_size = options.level() == Optimisation::Size;
     timings::begin("check generics");
     let generic_definitions =
         lower::generic_definitions(&mut typed, |span| checks_library || !sources.is_library(span));

@@ -5,16 +5,55 @@
 
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::image_cache::ImageCache;
-use super::project::Project;
-use super::{Emit, Failure, Optimisation, Options, Session};
+use super::modules::{Embedded, ModuleFinder, ProgramName};
+use super::project::{EmbeddedProgram, PackageId, Packages};
+use super::{Emit, Failure, Optimisation, Options, Session, files, processor};
 use crate::arch::Target;
-use crate::base::diagnostics::Class;
+use crate::base::diagnostics::{Class, Fallible};
+use crate::resolve::{self, Inputs};
 
 impl Session {
+    /// Notes the programs of every package, each after those that it may embed.
+    pub(super) fn list_programs(&mut self, options: &Options, target: &Target) -> Fallible<()> {
+        let packages = &self.packages;
+        self.programs.clear();
+        for package in packages.dependencies_first() {
+            let project = packages.project(package);
+            for (name, program) in &project.programs {
+                let built = options_of_program(packages, package, program, options, target);
+                let target_file = built.target_file().filter(|_| built.target != options.target);
+                for path in target_file.into_iter().chain([built.sources[0].as_path()]) {
+                    packages.confine(package, path, Some(project.place_of(program)))?;
+                }
+                self.programs.push(((package, name.clone()), built));
+            }
+        }
+        Ok(())
+    }
+
+    /// If the root file is that of a listed program, keeps only those before it, and gives how it is built.
+    pub(super) fn take_program_of_root(&mut self, options: &Options) -> Option<Options> {
+        let project = self.packages.project(Packages::MAIN);
+        (project.covers_subfolders && !self.programs.is_empty()).then_some(())?;
+        let root = files::identity(&options.sources[0]);
+        let is_root = |path: &std::path::Path| files::identity(path) == root;
+        (!project.root_file.as_deref().is_some_and(is_root)).then_some(())?;
+        let position = self.programs.iter().position(|(_, program)| is_root(&program.sources[0]))?;
+        self.programs.drain(position..).next().map(|(_, program)| program)
+    }
+
+    /// For work that needs only the names of the programs.
+    pub(super) fn unbuilt_programs(&self) -> Embedded {
+        self.programs.iter().map(|(name, _)| (name.clone(), None)).collect()
+    }
+
     /// Makes each program known to `embed`.
-    pub(super) fn prepare_programs(&mut self, emit: Option<Emit>) -> Result<(), Failure> {
-        if emit.is_some_and(Emit::needs_machine_code) {
+    pub(super) fn prepare_programs(&mut self, options: &Options) -> Result<(), Failure> {
+        self.drop_unused_programs(options)?;
+        if options.emit.is_some_and(Emit::needs_machine_code) {
             return self.build_programs();
         }
         for (name, program) in self.programs.clone() {
@@ -24,6 +63,32 @@ impl Session {
             self.embedded.entry(name).or_insert(None);
         }
         Ok(())
+    }
+
+    /// A dependency's program is built only if something embeds it. It may not even suit this target.
+    fn drop_unused_programs(&mut self, options: &Options) -> Fallible<()> {
+        let own = self.packages.own;
+        if self.programs.iter().any(|((package, _), _)| *package != own) {
+            let mut used = self.programs_embedded_by(options)?;
+            for (name, program) in self.programs.clone().into_iter().rev() {
+                if name.0 == own || used.contains(&name) {
+                    used.extend(self.programs_embedded_by(&program)?);
+                }
+            }
+            self.programs.retain(|(name, _)| name.0 == own || used.contains(name));
+        }
+        Ok(())
+    }
+
+    fn programs_embedded_by(&mut self, options: &Options) -> Fallible<FxHashSet<ProgramName>> {
+        let (target, listed) = (self.load_target(options)?, self.unbuilt_programs());
+        let machine = processor::machine(options, &target)?;
+        let mut finder = ModuleFinder::new(options, &target, &self.packages, &mut self.files, &listed);
+        let roots = finder.read_roots(&options.sources, &mut self.sources)?;
+        let inputs = Inputs { files: &roots, start_up: Some(&target.start_up.text), testing: false };
+        // The compilation will report the same mistakes.
+        resolve::resolve(inputs, &mut finder, &mut self.sources, &machine, &mut Vec::new());
+        Ok(finder.programs_used)
     }
 
     /// Whether the messages from `first` on may come of evaluating with an image that is absent.
@@ -43,7 +108,7 @@ impl Session {
     }
 
     fn image_of(&mut self, program: &Options) -> Result<Rc<Vec<u8>>, Failure> {
-        let cache = ImageCache::of(program, &self.embedded);
+        let cache = ImageCache::of(program, &self.packages, &self.embedded);
         if let Some(image) = cache.as_ref().and_then(|cache| cache.load(&mut self.files)) {
             return Ok(image.into());
         }
@@ -60,25 +125,20 @@ impl Session {
     }
 }
 
-pub fn options_of_programs(project: &Project, options: &Options, target: &Target) -> Vec<(String, Options)> {
-    let options_of = |program| {
-        let (root, own_target) = project.locate(program, target.arch);
-        Options {
-            sources: vec![root],
-            objects: Vec::new(),
-            include_folders: options.include_folders.clone(),
-            target: own_target.or_else(|| options.target.clone()),
-            fpu: false,
-            cpu: None,
-            features: Vec::new(),
-            optimisation: Optimisation::Size,
-            debug_info: false,
-            backtraces: false,
-            linker_script: None,
-            emit: Some(Emit::Elf),
-            testing: false,
-            timings: false,
-        }
-    };
-    project.programs.iter().map(|(name, program)| (name.clone(), options_of(program))).collect()
+fn options_of_program(
+    packages: &Packages,
+    package: PackageId,
+    program: &EmbeddedProgram,
+    options: &Options,
+    target: &Target,
+) -> Options {
+    let (root, own_target) = packages.project(package).locate(program, target.arch);
+    Options {
+        sources: vec![root],
+        include_folders: if package == packages.own { options.include_folders.clone() } else { Vec::new() },
+        target: own_target.or_else(|| options.target.clone()),
+        optimisation: Some(Optimisation::Size),
+        emit: Some(Emit::Elf),
+        ..Options::default()
+    }
 }

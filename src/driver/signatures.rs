@@ -1,11 +1,11 @@
 //! Infers one module, for the signatures and the summaries of functions that its reference shows.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
 
 use super::generic::GenericChecks;
-use super::modules::{Embedded, ModuleFinder};
+use super::modules::ModuleFinder;
 use super::summaries::{Summaries, describe_borrows, describe_throws};
 use super::{Failure, Options, Session, files};
 use crate::analysis::handlers::Faults;
@@ -27,6 +27,36 @@ pub struct Inferred {
 }
 
 impl Session {
+    /// The root file and the project's own modules that it imports, each as a title and a source.
+    pub fn own_modules(&mut self, options: &Options) -> Result<Vec<(String, PathBuf)>, Failure> {
+        let (options, target) = &self.configure(options)?;
+        let machine = target.machine(options.fpu).or_else(|_| target.machine(false))?;
+        let embedded = self.unbuilt_programs();
+        let mut finder = ModuleFinder::new(options, target, &self.packages, &mut self.files, &embedded);
+        let roots = finder.read_roots(&options.sources, &mut self.sources)?;
+        let inputs = Inputs { files: &roots, start_up: None, testing: false };
+        let mut found = Vec::from_iter(resolve::files(inputs, &mut finder, &mut self.sources, &machine));
+        found.retain(|&file| !self.sources.file(file).is_library && !self.sources.file(file).is_dependency);
+        found.sort_by_key(|&file| (file != roots[0], &self.sources.file(file).short_name));
+        let project = self.packages.project(self.packages.own).name();
+        let titled = |id: FileId| {
+            let file = self.sources.file(id);
+            let path = Path::new(&file.short_name).with_extension("").to_string_lossy().replace('/', ".");
+            let title = match project {
+                Some(name) if id == roots[0] => name.to_owned(),
+                Some(name) => format!("{name}.{path}"),
+                None => path.clone(),
+            };
+            // As a root, a file in a subfolder would look for its imports there first.
+            let by_name = files::folder_of(&options.sources[0]).join(path);
+            (
+                title,
+                if id == roots[0] || files::is_source(&by_name) { file.name.clone().into() } else { by_name },
+            )
+        };
+        Ok(found.into_iter().map(titled).collect())
+    }
+
     /// Gives the module's file, and the signatures that it has for one target.
     pub fn infer_module(
         &mut self,
@@ -35,8 +65,8 @@ impl Session {
     ) -> Result<(FileId, Vec<Inferred>), Failure> {
         let machine = target.machine(options.fpu).or_else(|_| target.machine(false))?;
         // No type depends on what the project's other programs hold, so they are not built.
-        let embedded: Embedded = self.project.programs.keys().map(|name| (name.clone(), None)).collect();
-        let mut finder = ModuleFinder::new(options, target, &mut self.files, &embedded);
+        let embedded = self.unbuilt_programs();
+        let mut finder = ModuleFinder::new(options, target, &self.packages, &mut self.files, &embedded);
         let name = module_name(&options.sources[0]);
         let mut roots =
             finder.read_roots(if name.is_some() { &[] } else { &options.sources }, &mut self.sources)?;
@@ -76,9 +106,9 @@ impl Session {
     }
 }
 
-/// The name, if a command's argument is a module's name and not a file's.
+/// The name, if a source is a module's name and not a file's. A folder before the name says where it is imported from.
 pub fn module_name(source: &Path) -> Option<&str> {
-    source.to_str().filter(|_| !files::is_source(source))
+    source.file_name()?.to_str().filter(|_| !files::is_source(source))
 }
 
 /// Those of a module's values that a reference lists.

@@ -278,6 +278,8 @@ spelt_enum! {
         /// Those of them that only a program with a 128-bit integer can need.
         BuiltinsFor128Bits = "bitc.builtins.int128",
         Test = "bitc.test",
+        /// Has no file. It holds the options of whichever project imports it.
+        Options = "bitc.options",
         /// Stands for the module that the target file names, which may be the program's own.
         Platform = "bitc.platform",
         StartUp = "bitc.start",

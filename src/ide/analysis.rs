@@ -66,6 +66,11 @@ impl Analysis {
         self.files.keys()
     }
 
+    /// Each file that was read or looked for.
+    pub fn inputs(&self) -> impl Iterator<Item = &Path> {
+        self.program.inputs()
+    }
+
     /// The question sees the names and the types of this one file.
     pub fn ask<T>(
         &mut self,

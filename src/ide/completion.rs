@@ -12,7 +12,7 @@ use super::names::member_span;
 use super::positions::{Lines, TextPosition};
 use super::workspace::Workspace;
 use super::{library_copies, projects};
-use crate::driver::editor::{Invocation, identity, is_target_file, library_files};
+use crate::driver::editor::{identity, library_files};
 use crate::hir::ExprKind;
 use crate::resolve::index::{self, CURSOR, Meaning};
 use crate::syntax::editing::{self, KEYWORDS};
@@ -51,7 +51,7 @@ pub fn complete(
             }
         }
         (Some(".."), _) if follows_typed_dot => {}
-        (_, Some(segments)) => offer_modules(&workspace.invocation(path), &segments, &mut offers),
+        (_, Some(segments)) => offer_modules(workspace, path, &segments, &mut offers),
         (previous, None) => {
             let text = cursor.parsable_text(previous == Some("case"));
             workspace.ask_with_text(path, text, |file| file.offer_names(&mut offers));
@@ -200,18 +200,17 @@ fn import_path<'a>(before: &[&'a str]) -> Option<Vec<&'a str>> {
     path.chunks(2).map(|pair| (pair.get(1) == Some(&".")).then_some(pair[0])).collect()
 }
 
-fn offer_modules(invocation: &Invocation, segments: &[&str], offers: &mut Offers) {
+fn offer_modules(workspace: &mut Workspace, file: &Path, segments: &[&str], offers: &mut Offers) {
     let inner: std::path::PathBuf = segments.iter().collect();
-    let target = invocation.target.as_deref().filter(|target| is_target_file(target));
-    let beside = [invocation.files[0].as_path()].into_iter().chain(target).filter_map(Path::parent);
-    let folders = beside.chain(invocation.include_folders.iter().map(|folder| folder.as_path()));
-    let entries = folders.flat_map(|folder| projects::entries(&folder.join(&inner)));
+    let invocation = workspace.invocation(file);
+    let (folders, names) = invocation.importable(file, segments, &workspace.documents.mended());
+    let entries = folders.iter().flat_map(|folder| projects::entries(folder));
     let own = entries
         .filter(|entry| (entry.is_dir() || projects::is_source(entry)) && *entry != invocation.files[0]);
     let library = library_files()
         .into_iter()
         .filter_map(|(path, _)| Some(path.strip_prefix(&inner).ok()?.iter().next()?.into()));
-    for path in own.chain(library) {
+    for path in own.chain(names.into_iter().map(Into::into)).chain(library) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         if name.chars().all(is_xid_continue) {
             offers.insert(name.into_owned(), plain(NameKind::Module, None));

@@ -51,8 +51,8 @@ pub struct EarlierCheck {
 
 impl Snapshot {
     pub fn of(workspace: &mut Workspace) -> Snapshot {
-        let programs =
-            workspace.own_documents().into_iter().map(|path| (workspace.invocation(&path), path)).collect();
+        let files = workspace.roots_of_open_settings().into_iter().chain(workspace.own_documents());
+        let programs = files.map(|path| (workspace.invocation(&path), path)).collect();
         let (buffers, summaries) = (workspace.documents.as_typed(), workspace.summaries.clone());
         Snapshot { programs, buffers, column_unit: workspace.column_unit, summaries }
     }

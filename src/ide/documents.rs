@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 use super::positions::{ColumnUnit, Lines, TextRange};
 use crate::base::source;
 use crate::driver::editor::{Buffers, identity};
+use crate::driver::files::has_extension;
 use crate::syntax::editing;
 
 pub struct Document {
@@ -39,8 +40,16 @@ impl Document {
         self.mended.take();
     }
 
+    /// Whether it is `bitc.toml` or a target file, which some editors send too.
+    pub fn is_settings(&self) -> bool {
+        has_extension(&self.path, &["toml"])
+    }
+
     /// The text with its unfinished lines completed, so that they parse.
     pub fn mended(&self) -> &Arc<str> {
+        if self.is_settings() {
+            return &self.text;
+        }
         self.mended.get_or_init(|| editing::mend(&self.text, None).into())
     }
 }

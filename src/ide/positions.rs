@@ -95,6 +95,7 @@ impl<'a> Locator<'a> {
     }
 
     pub fn locate(&mut self, span: Span) -> FileRange {
+        let span = self.sources.origin(span);
         let file = self.sources.file(span.file);
         let index = || (library_copies::path_to_open(file), Lines::new(&file.text, self.unit));
         let (path, lines) = self.files.entry(span.file).or_insert_with(index);

@@ -3,11 +3,13 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use crate::driver::SOURCE_EXTENSIONS;
-use crate::driver::editor::{Buffers, Invocation, Membership, identity, is_target_file};
+use crate::driver::editor::{Buffers, Invocation, Membership, identity, is_target_file, project_in};
+pub use crate::driver::files::is_source;
+use crate::driver::files::spellings;
 
 /// Tried in turn for a file that the project imports only for another target than its own.
 const OTHER_TARGETS: [&str; 4] = ["x86_64", "riscv64", "riscv32", "x86_64-linux"];
@@ -55,6 +57,8 @@ impl Projects {
             for mut candidate in std::iter::once(program).chain(parts) {
                 if let Some((_, membership)) =
                     self.members(&candidate, buffers).iter().find(|(path, _)| *path == wanted)
+                    // A dependency's file is checked as its author sees it, with its tests and its warnings.
+                    && *membership != Membership::OfDependency
                 {
                     candidate.files.extend((*membership == Membership::OfTarget).then(|| file.to_owned()));
                     return candidate;
@@ -69,30 +73,30 @@ impl Projects {
     }
 }
 
-/// Each `main.bitc` from the file's folder up to the first with a `bitc.toml`, and there any file with a `main`.
-fn roots_above(file: &Path, buffers: &Buffers) -> Vec<PathBuf> {
-    let mut roots = Vec::new();
+/// Whether there is a `bitc.toml` or a `main.bitc` to say how the file is meant to be checked.
+pub fn has_own_program(file: &Path, buffers: &Buffers) -> bool {
+    !roots_above(file, buffers).is_empty()
+        || file.ancestors().skip(1).any(|it| project_in(it, buffers).is_some())
+}
+
+/// The `root` of the nearest `bitc.toml`, each `main.bitc` up to that one's folder, and there any file with a `main`.
+pub fn roots_above(file: &Path, buffers: &Buffers) -> Vec<PathBuf> {
+    let exists = |path: &PathBuf| path.is_file() || buffers.contains_key(&identity(path));
+    let mut roots = IndexSet::new();
     for folder in file.ancestors().skip(1) {
-        let main = folder.join("main.bitc");
-        if main.is_file() || buffers.contains_key(&identity(&main)) {
-            roots.push(main.clone());
-        }
-        if folder.join("bitc.toml").is_file() {
-            let files = entries(folder).into_iter().filter(|path| is_source(path) && *path != main);
+        roots.extend(spellings(&folder.join("main.bitc")).into_iter().find(exists));
+        if let Some(root) = project_in(folder, buffers) {
+            let files = entries(folder).into_iter().filter(|path| is_source(path));
             roots.extend(files.filter(|path| fs::read(path).is_ok_and(|bytes| starts_a_program(&bytes))));
-            break;
+            return Vec::from_iter(root.filter(exists).into_iter().chain(roots).collect::<IndexSet<_>>());
         }
     }
-    roots
+    Vec::from_iter(roots)
 }
 
 fn starts_a_program(bytes: &[u8]) -> bool {
     let text = String::from_utf8_lossy(bytes);
     ["def main(", "def main.main(", "@entry"].iter().any(|sign| text.contains(sign))
-}
-
-pub fn is_source(path: &Path) -> bool {
-    path.extension().is_some_and(|found| SOURCE_EXTENSIONS.iter().any(|extension| found == *extension))
 }
 
 /// In order, without the hidden ones.

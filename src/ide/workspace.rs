@@ -13,7 +13,7 @@ use super::library_copies;
 use super::positions::ColumnUnit;
 use super::projects::{self, Projects, Settings};
 use super::summaries::LatestSummaries;
-use crate::driver::editor::{Invocation, identity};
+use crate::driver::editor::{Invocation, Membership, identity, is_fetched};
 
 /// Bounds the search of a workspace that is someone's whole home folder. The shallowest come first.
 const MOST_FOLDERS: usize = 20_000;
@@ -58,7 +58,9 @@ impl Workspace {
         let before = document.text.clone();
         edits.into_iter().for_each(|edit| document.apply(edit, self.column_unit));
         let is_import = |line: &&str| line.contains("import");
-        if !before.lines().filter(is_import).eq(document.text.lines().filter(is_import)) {
+        if document.is_settings()
+            || !before.lines().filter(is_import).eq(document.text.lines().filter(is_import))
+        {
             self.forget();
         }
         self.current.clear();
@@ -113,20 +115,46 @@ impl Workspace {
         self.analyses.get_mut(&invocation)?.ask(file, unit, question)
     }
 
-    /// The open documents, but for copies of the library.
+    /// The open BitC documents, but for copies of the library.
     pub fn own_documents(&self) -> Vec<PathBuf> {
         let own = self.documents.0.iter().filter(|(path, _)| library_copies::library_module(path).is_none());
-        own.map(|(_, document)| document.path.clone()).collect()
+        own.filter(|(_, it)| !it.is_settings()).map(|(_, document)| document.path.clone()).collect()
     }
 
-    /// The check that covers a file of the user's.
+    /// The root file of each project whose `bitc.toml` is open.
+    pub fn roots_of_open_settings(&self) -> Vec<PathBuf> {
+        let settings = self.documents.0.values().filter(|document| document.is_settings());
+        let root =
+            |it: &Document| projects::roots_above(&it.path, &self.documents.mended()).into_iter().next();
+        settings.filter_map(root).collect()
+    }
+
+    /// The check that covers a file of the user's, or of a dependency.
     pub fn invocation(&mut self, file: &Path) -> Invocation {
-        let find = || {
-            let base = self.folders.iter().find(|folder| file.starts_with(folder)).or(self.folders.first());
-            let base = base.map(PathBuf::as_path).or(file.parent()).unwrap_or(file);
-            self.projects.find(file, &self.settings, base, &self.documents.mended())
-        };
-        self.invocations.entry(file.to_owned()).or_insert_with(find).clone()
+        if let Some(known) = self.invocations.get(file) {
+            return known.clone();
+        }
+        let found = self.program_that_depends_on(file).unwrap_or_else(|| self.own_program(file));
+        self.invocations.insert(file.to_owned(), found.clone());
+        found
+    }
+
+    fn own_program(&mut self, file: &Path) -> Invocation {
+        let base = self.folders.iter().find(|folder| file.starts_with(folder)).or(self.folders.first());
+        let base = base.map(PathBuf::as_path).or(file.parent()).unwrap_or(file);
+        self.projects.find(file, &self.settings, base, &self.documents.mended())
+    }
+
+    /// A fetched file, or one in no project, is seen as an open program sees it: with that one's target and options.
+    fn program_that_depends_on(&mut self, file: &Path) -> Option<Invocation> {
+        let buffers = self.documents.mended();
+        let is_borrowed = |file: &Path| is_fetched(file) || !projects::has_own_program(file, &buffers);
+        is_borrowed(file).then_some(())?;
+        let member = (identity(file), Membership::OfDependency);
+        self.own_documents().into_iter().filter(|user| !is_borrowed(user)).find_map(|user| {
+            let program = self.invocation(&user);
+            self.projects.members(&program, &buffers).contains(&member).then_some(program)
+        })
     }
 
     /// Whether the program of `file` has the file of this `identity`.
@@ -193,10 +221,8 @@ impl Workspace {
             let mut buffers = self.documents.mended();
             buffers.extend(stand_in.map(|(file, text)| (identity(file), text.into())));
             let analysis = Analysis::new(&invocation, &buffers, self.analyses.remove(&invocation))?;
-            let is_on_disk = |path: &&PathBuf| {
-                !buffers.contains_key(*path) && library_copies::library_module(path).is_none()
-            };
-            analysis.paths().filter(is_on_disk).for_each(|path| self.stamps.note(path));
+            let is_on_disk = |path: &&Path| !buffers.contains_key(&identity(path));
+            analysis.inputs().filter(is_on_disk).for_each(|path| self.stamps.note(path));
             self.analyses.insert(invocation.clone(), analysis);
             self.current.insert(invocation.clone());
         }

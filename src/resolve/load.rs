@@ -175,6 +175,9 @@ impl Loading<'_> {
                 self.modules[id].other_targets.push(item.span);
                 continue;
             }
+            if self.sources.file(file).is_dependency && !self.keeps_without_test(&mut item) {
+                continue;
+            }
             attributes::check_placement(&item, self.diagnostics);
             match item.kind {
                 ast::ItemKind::Version => {}
@@ -204,6 +207,23 @@ impl Loading<'_> {
             }
         }
         id
+    }
+
+    /// A dependency's test is left out. One that its file may call stays, as a plain function.
+    fn keeps_without_test(&self, item: &mut ast::Item) -> bool {
+        if !attributes::has(item, "test") {
+            return true;
+        }
+        item.attributes.retain(|attribute| attribute.name.symbol != "test");
+        let text = &self.sources.file(item.span.file).text;
+        super::suggest::defined_name(item).is_some_and(|name| {
+            let mut others =
+                text.match_indices(name.symbol.as_str()).filter(|it| it.0 != name.span.start as usize);
+            others.any(|(at, name)| {
+                !text[..at].ends_with(unicode_ident::is_xid_continue)
+                    && text[at + name.len()..].starts_with('(')
+            })
+        })
     }
 
     fn report_second_interface(&mut self, name: Symbol, first: Span, second: Span) {
@@ -246,7 +266,7 @@ impl Loading<'_> {
             path
         };
         let mut nearby = vec![span.file];
-        if !from_library {
+        if !from_library && !self.sources.file(span.file).is_dependency {
             nearby.extend(self.command_line.iter().filter(|&&file| file != span.file));
         }
         let mut interfaces = nearby.iter().filter_map(|file| self.files[file].interfaces.get(&path).copied());
@@ -256,7 +276,8 @@ impl Loading<'_> {
             }
             return Some(interface);
         }
-        let file = match self.loader.load(
+        let file = match self.loader.load_for(
+            span.file,
             &path,
             from_library && path != LibraryModule::Platform.name(),
             self.sources,
@@ -272,11 +293,18 @@ impl Loading<'_> {
                 return module;
             }
         };
-        self.add_file(file, path);
+        let paths = self.loader.module_paths(file);
+        let canonical = paths.first().filter(|_| self.sources.file(file).is_dependency);
+        self.add_file(file, canonical.copied().unwrap_or(path));
+        // A library may call its interface `wire` or `net.wire`, whichever of them is imported.
+        let LoadedFile { interfaces, named_modules, .. } = &self.files[&file];
+        let is_declared = |path: &Symbol| interfaces.contains_key(path) || named_modules.contains_key(path);
+        let is_platform = path == LibraryModule::Platform.name();
+        let path = [path].into_iter().chain(paths).find(is_declared).filter(|_| !is_platform).unwrap_or(path);
         let module = self.exported_module(file, path);
         let misnamed =
             self.files[&file].interfaces.iter().find(|(name, (id, _))| *id == module && **name != path);
-        if let Some((name, &(_, declared))) = misnamed.filter(|_| path != LibraryModule::Platform.name()) {
+        if let Some((name, &(_, declared))) = misnamed.filter(|_| !is_platform) {
             let message = format!("the file of `{path}` holds the interface `{name}` instead");
             self.diagnostics
                 .push(Diagnostic::error(codes::MODULE, span, message).label(declared, "named here"));
@@ -362,6 +390,11 @@ fn load_failure(path: &str, error: LoadError, loader: &dyn Loader) -> Diagnostic
                 Some(near) => error.help(format!("did you mean `{near}`?")),
                 None => error,
             }
+        }
+        LoadError::Unlisted(name) => {
+            Diagnostic::unlocated(codes::MODULE, format!("there is no module `{path}`"))
+                .note(format!("another project depends on `{name}`, but this file's doesn't"))
+                .help(format!("add `{name}` to `[dependencies]` in its `bitc.toml`, with the same source"))
         }
         LoadError::Unreadable(reason) => {
             Diagnostic::unlocated(codes::MODULE, format!("the module `{path}` can't be read: {reason}"))

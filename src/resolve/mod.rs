@@ -57,6 +57,22 @@ pub trait Loader {
     /// With `library_only`, a program's own files can't stand in for the library's.
     fn load(&mut self, path: &str, library_only: bool, sources: &mut SourceMap) -> Result<FileId, LoadError>;
 
+    /// The same for an `import` in the file `importer`. Each project has its own modules and dependencies.
+    fn load_for(
+        &mut self,
+        _importer: FileId,
+        path: &str,
+        library_only: bool,
+        sources: &mut SourceMap,
+    ) -> Result<FileId, LoadError> {
+        self.load(path, library_only, sources)
+    }
+
+    /// The paths that mean this file, with its project's name and without. A dependency's module is called by the first.
+    fn module_paths(&self, _file: FileId) -> Vec<Symbol> {
+        Vec::new()
+    }
+
     /// The path of every module of the library. It is asked for only to explain an error.
     fn library_modules(&self) -> Vec<String>;
 
@@ -68,6 +84,8 @@ pub trait Loader {
 pub enum LoadError {
     /// The places that were searched.
     NotFound(Vec<String>),
+    /// The path starts with this name of a dependency, which the importer's own project doesn't list.
+    Unlisted(String),
     /// The file exists but can't be read or decoded, for this reason.
     Unreadable(String),
 }

@@ -131,7 +131,12 @@ impl Resolver<'_> {
             let names = self.exported_names::<Value>(module).chain(self.exported_names::<TypeItem>(module));
             with_nearest_name(error, name, names)
         };
-        self.report(error);
+        self.report(match path == LibraryModule::Options.name() {
+            true => {
+                error.note("it has what this file's project declares under `[options]` in its `bitc.toml`")
+            }
+            false => error,
+        });
     }
 
     pub(super) fn report_not_in_type(&mut self, owner: Name, item: TypeItem, name: Name) {

@@ -48,8 +48,10 @@ fn keeps_a_file_across_boots(target: &str) -> Verdict {
 fn the_tutorials_tests_pass() -> Verdict {
     let tutorial = std::fs::read_to_string(Path::new(ROOT).join("docs/tutorial.md"))?;
     let (_, program) = bitc_blocks(&tutorial).pop().ok_or("the tutorial has no program")?;
-    let workspace = Workspace::new(&[("main.bitc", &*program), ("bitc.toml", "target = \"riscv64\"")])?;
-    let finished = workspace.bitcc("test main.bitc")?.exits(0)?;
+    let settings = tutorial.split("```toml\n").nth(1).and_then(|rest| rest.split("```").next());
+    let settings = settings.ok_or("the tutorial has no `bitc.toml`")?;
+    let workspace = Workspace::new(&[("main.bitc", &*program), ("bitc.toml", settings)])?;
+    let finished = workspace.bitcc("test")?.exits(0)?;
     ensure!(tutorial.contains(finished.stdout.trim()), "the tutorial should show:\n{}", finished.stdout);
     Ok(())
 }

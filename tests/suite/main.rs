@@ -20,6 +20,7 @@ mod patterns;
 mod programs;
 mod random_resources;
 mod range_proofs;
+mod repository;
 mod self_test;
 mod stack_painting;
 mod start_up;

@@ -179,6 +179,11 @@ impl Diagnostic {
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }
+
+    /// Such a warning is for the dependency's author, and is not shown to its users.
+    pub fn is_warning_of_dependency(&self, sources: &SourceMap) -> bool {
+        !self.is_error() && self.span.is_some_and(|span| sources.file(span.file).is_dependency)
+    }
 }
 
 pub fn has_errors(diagnostics: &[Diagnostic]) -> bool {

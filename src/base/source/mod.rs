@@ -43,6 +43,8 @@ pub struct SourceFile {
     pub text: String,
     /// Whether the file belongs to the embedded library.
     pub is_library: bool,
+    /// Whether the file belongs to a project that this one depends on.
+    pub is_dependency: bool,
     line_starts: Vec<u32>,
 }
 
@@ -56,12 +58,15 @@ pub struct Position {
 #[derive(Clone, Default)]
 pub struct SourceMap {
     files: index_vec::IndexVec<FileId, SourceFile>,
+    /// Generated text, each piece with the written text that it stands for.
+    origins: Vec<(Span, Span)>,
 }
 
 impl SourceMap {
     pub fn add(&mut self, name: String, text: String, is_library: bool) -> FileId {
         let line_starts = line_starts(&text);
-        self.files.push(SourceFile { short_name: name.clone(), name, text, is_library, line_starts })
+        let short_name = name.clone();
+        self.files.push(SourceFile { name, short_name, text, is_library, is_dependency: false, line_starts })
     }
 
     /// Gives the old text. The spans of the file must then be moved.
@@ -72,6 +77,19 @@ impl SourceMap {
 
     pub fn set_short_name(&mut self, file: FileId, name: String) {
         self.files[file].short_name = name;
+    }
+
+    pub fn mark_as_dependency(&mut self, file: FileId) {
+        self.files[file].is_dependency = true;
+    }
+
+    pub fn note_origin(&mut self, generated: Span, written: Span) {
+        self.origins.push((generated, written));
+    }
+
+    /// The text that somebody wrote for this: for an option's definition, its line of `bitc.toml`.
+    pub fn origin(&self, span: Span) -> Span {
+        self.origins.iter().find(|(generated, _)| generated.encloses(span)).map_or(span, |it| it.1)
     }
 
     pub fn file(&self, id: FileId) -> &SourceFile {

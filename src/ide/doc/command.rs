@@ -16,10 +16,17 @@ const INDEX: &str = "README.md";
 /// Heads the pages of a folder, which are likely to be kept among written ones.
 const NOTICE: &str = "<!-- Written by `bitcc doc`. To change it, change the source. -->\n\n";
 
-/// The one source of each of `modules` is a file or a module's name. Nothing is written if any has errors.
-pub fn document(session: Session, modules: &[Options], output: &Path) -> u8 {
+/// Each source of `options` is a file or a module's name; none means the project's. Nothing is written if any has errors.
+pub fn document(session: Session, options: &Options, output: &Path) -> u8 {
     session.conclude(|session| {
-        let pages = modules.iter().map(|module| page(session, module)).collect::<Result<Vec<_>, _>>()?;
+        let modules = match options.sources.is_empty() {
+            true => session.own_modules(options)?,
+            false => options.sources.iter().map(|source| (title(source), source.clone())).collect(),
+        };
+        let mut pages = Vec::new();
+        for (title, source) in modules {
+            pages.push(page(session, &Options { sources: vec![source], ..options.clone() }, &title)?);
+        }
         let names_folder = output.is_dir() || output.as_os_str().as_encoded_bytes().ends_with(b"/");
         if output != Path::new("-") && (names_folder || pages.len() > 1) {
             write_folder(session, output, &pages)?;
@@ -32,7 +39,7 @@ pub fn document(session: Session, modules: &[Options], output: &Path) -> u8 {
     })
 }
 
-fn page(session: &mut Session, options: &Options) -> Result<Page, Failure> {
+fn page(session: &mut Session, options: &Options, title: &str) -> Result<Page, Failure> {
     let (options, target) = &session.configure(options)?;
     let (file, signatures) = session.infer_module(options, target)?;
     let tree = syntax::parse(&session.sources, file, &mut Vec::new());
@@ -49,7 +56,7 @@ fn page(session: &mut Session, options: &Options) -> Result<Page, Failure> {
             Err(_) => session.diagnostics.clear(),
         }
     }
-    Ok(module.page(&title(&options.sources[0])))
+    Ok(module.page(title))
 }
 
 fn write_folder(session: &Session, folder: &Path, pages: &[Page]) -> Result<(), Failure> {

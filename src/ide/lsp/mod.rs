@@ -19,6 +19,7 @@ use serde_json::Value;
 use super::background::BackgroundChecks;
 use super::diagnostics::Snapshot;
 use super::workspace::Workspace;
+use crate::driver::editor::{after_each_fetch, forget_failed_fetches, stop_fetching};
 use publish::Publisher;
 use transport::Inbox;
 use uris::OpenUris;
@@ -37,6 +38,7 @@ pub fn serve(stack_size: usize) -> u8 {
     let (workspace, uris) = Default::default();
     let mut server = Server { phase: Phase::New, nests_symbols: false, workspace, uris, checks };
     let mut inbox = Inbox::open();
+    after_each_fetch(inbox.reporter_of_changes());
     while let Some(message) = inbox.next() {
         match message {
             Message::Request(Request { id, .. }) if inbox.is_cancelled(&id) => {
@@ -54,6 +56,7 @@ pub fn serve(stack_size: usize) -> u8 {
         }
     }
     server.checks.stop();
+    stop_fetching();
     (server.phase != Phase::ShutDown).into()
 }
 
@@ -118,7 +121,11 @@ impl Server {
             Notice::TextDocumentDidOpen => Server::open,
             Notice::TextDocumentDidChange => Server::change,
             Notice::TextDocumentDidClose => Server::close,
-            Notice::TextDocumentDidSave | Notice::WorkspaceDidChangeWatchedFiles => Server::note_saved_files,
+            Notice::TextDocumentDidSave => |server, params| {
+                forget_failed_fetches();
+                server.note_saved_files(params)
+            },
+            Notice::WorkspaceDidChangeWatchedFiles => Server::note_saved_files,
             Notice::WorkspaceDidChangeWorkspaceFolders => Server::change_folders,
             Notice::WorkspaceDidChangeConfiguration => {
                 |server, params| server.configure(&params["settings"]["bitc"])

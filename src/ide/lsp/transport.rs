@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Write};
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use gen_lsp_types::{self as protocol, LspNotificationMethod, MessageType, ShowMessageParams};
@@ -13,33 +13,43 @@ use super::{Answer, parse};
 
 /// Reads ahead, so that the editor never waits to write, and so that a cancellation can overtake its request.
 pub struct Inbox {
-    incoming: Receiver<Message>,
-    waiting: VecDeque<Message>,
+    /// `None` says that the editor has gone.
+    incoming: Receiver<Option<Message>>,
+    sender: Sender<Option<Message>>,
+    waiting: VecDeque<Option<Message>>,
 }
 
 impl Inbox {
     pub fn open() -> Inbox {
         let (sender, incoming) = mpsc::channel();
+        let inbox = Inbox { incoming, sender: sender.clone(), waiting: VecDeque::new() };
         thread::spawn(move || {
             loop {
                 match Message::read(&mut io::stdin().lock()) {
-                    Ok(Some(message)) => drop(sender.send(message)),
+                    Ok(Some(message)) => drop(sender.send(Some(message))),
                     Err(error) if error.kind() == ErrorKind::InvalidData => refuse_unreadable(&error),
-                    Ok(None) | Err(_) => return,
+                    Ok(None) | Err(_) => return drop(sender.send(None)),
                 }
             }
         });
-        Inbox { incoming, waiting: VecDeque::new() }
+        inbox
+    }
+
+    /// Lets another thread say that files have changed, as the editor would.
+    pub fn reporter_of_changes(&self) -> impl Fn() + Send + Sync + use<> {
+        let (sender, method) =
+            (self.sender.clone(), LspNotificationMethod::WorkspaceDidChangeWatchedFiles.to_string());
+        move || drop(sender.send(Some(Notification::new(method.clone(), json!({ "changes": [] })).into())))
     }
 
     /// `None` once the editor has gone.
     pub fn next(&mut self) -> Option<Message> {
-        self.waiting.pop_front().or_else(|| self.incoming.recv().ok())
+        self.waiting.pop_front().or_else(|| self.incoming.recv().ok()).flatten()
     }
 
     pub fn is_cancelled(&mut self, id: &RequestId) -> bool {
         self.waiting.extend(self.incoming.try_iter());
-        self.waiting.iter().any(|message| match message {
+        self.waiting.iter().flatten().any(|message| match message {
             Message::Notification(Notification { method, params }) => {
                 method == LspNotificationMethod::CancelRequest.as_str()
                     && parse(&params["id"]).is_ok_and(|cancelled: RequestId| cancelled == *id)

@@ -32,7 +32,7 @@ fn usage_errors() -> Verdict {
     let workspace = with_hello()?;
     for (arguments, phrase) in [
         ("", "Usage"),
-        ("run", "<FILE>"),
+        ("run", "no `bitc.toml` here or above"),
         ("hello.bitc -O7", "possible values"),
         ("hello.bitc --emit exe", "possible values"),
         ("check hello.bitc --emit asm", "possible values"),

@@ -29,7 +29,7 @@ fn a_new_project_runs_and_passes_its_test() -> Verdict {
     workspace.bitcc("new demo")?.exits(0)?;
     ensure!(workspace.read("demo/README.md")?.starts_with(b"# demo\n"), "the README should have the name");
     for target in ["riscv64", "x86_64", "x86_64-linux"] {
-        let arguments = format!("main.bitc --deny-warnings --target {target}");
+        let arguments = format!("--deny-warnings --target {target}");
         in_demo(&workspace, &format!("run {arguments}"))?.exits(0)?.says(&["take 3 pages"])?;
         in_demo(&workspace, &format!("test {arguments}"))?.exits(0)?.says(&["1 passed, 0 failed"])?;
     }
@@ -77,7 +77,13 @@ fn warnings_can_be_denied_or_hidden() -> Verdict {
 fn bash_completes_commands_and_targets() -> Verdict {
     let workspace = with_hello()?;
     workspace.write("bitcc.bash", workspace.bitcc("completions bash")?.exits(0)?.stdout)?;
-    for (line, wanted) in [("exp", "explain"), ("run --target riscv3", "riscv32"), ("run --fp", "--fpu")] {
+    for (line, wanted) in [
+        ("exp", "explain"),
+        ("run --target riscv3", "riscv32"),
+        ("run --fp", "--fpu"),
+        ("new --l", "--lib"),
+        ("test -D", "-D"),
+    ] {
         let script = format!(
             "source bitcc.bash; COMP_WORDS=(bitcc {line}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
              _bitcc bitcc \"${{COMP_WORDS[-1]}}\" \"${{COMP_WORDS[-2]}}\"; echo \"${{COMPREPLY[@]}}\""

@@ -7,11 +7,13 @@ mod documenting;
 mod embedded_programs;
 mod explanations;
 mod formatting;
+mod git_dependencies;
 mod images;
 mod internal_errors;
 mod lost_output;
 mod outputs;
 mod processors;
+mod projects;
 mod running;
 mod saved_files;
 mod testing;
@@ -36,10 +38,12 @@ pub fn trials() -> Vec<Trial> {
         daily_tools::trials(),
         embedded_programs::trials(),
         explanations::trials(),
+        git_dependencies::trials(),
         images::trials(),
         internal_errors::trials(),
         outputs::trials(),
         processors::trials(),
+        projects::trials(),
         running::trials(),
         saved_files::trials(),
         testing::trials(),

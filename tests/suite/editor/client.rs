@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 use std::io::{BufReader, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::process::{Child, Stdio};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 use std::{fs, thread};
@@ -40,10 +41,16 @@ impl Editor {
     }
 
     pub fn spawn(files: &[(&str, &str)], aids: &str) -> Verdict<Editor> {
+        Editor::spawn_with(files, |server, _| _ = server.env("BITCC_DEBUG", aids))
+    }
+
+    /// `prepare` is given the server's command and the project's folder.
+    pub fn spawn_with(files: &[(&str, &str)], prepare: impl FnOnce(&mut Command, &Path)) -> Verdict<Editor> {
         let workspace =
             Workspace::new(&Vec::from_iter(files.iter().map(|it| (format!("{FOLDER}/{}", it.0), it.1))))?;
         let mut command = workspace.command(BITCC, "lsp --stdio");
-        command.env("XDG_CACHE_HOME", workspace.path("cache")).env("BITCC_DEBUG", aids);
+        command.env("XDG_CACHE_HOME", workspace.path("cache"));
+        prepare(&mut command, &workspace.path(FOLDER));
         let log = fs::File::create(workspace.path("log"))?;
         let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(log).spawn()?;
         let mut output = BufReader::new(server.stdout.take().ok_or("no output")?);

@@ -6,6 +6,7 @@ mod derived;
 mod diagnostics;
 mod exceptions;
 mod neovim;
+mod projects;
 mod protocol;
 mod queries;
 mod staleness;
@@ -74,6 +75,7 @@ pub fn trials() -> Vec<Trial> {
         derived::trials(),
         diagnostics::trials(),
         neovim::trials(),
+        projects::trials(),
         protocol::trials(),
         queries::trials(),
         staleness::trials(),
