@@ -80,11 +80,14 @@ impl PrivilegeCheck<'_> {
     fn handler(&self, function: &Function) -> Option<Diagnostic> {
         let need = self.mode_of_handler(function).filter(|&need| !self.allows(need))?;
         let error = self.refuse(function.span, &format!("the handler `{}`", function.name), need);
-        Some(match (self.machine.privilege?, need) {
-            (Privilege::Supervisor, _) => error.help("write `@interrupt(\"supervisor\")`"),
-            (Privilege::Machine, _) => error.help("write `@interrupt`, or enter supervisor mode"),
-            (Privilege::User, _) => error,
-        })
+        let (attribute, otherwise) = match self.machine.privilege? {
+            Privilege::Supervisor => ("@interrupt(\"supervisor\")", ""),
+            Privilege::Machine => ("@interrupt", ", or enter supervisor mode"),
+            Privilege::User => return Some(error),
+        };
+        let error = error.help(format!("write `{attribute}`{otherwise}"));
+        let written = self.sources.attribute_above(function.span, "@interrupt");
+        Some(written.into_iter().fold(error, |error, span| error.suggest_text(span, attribute)))
     }
 
     /// The library's own entry point, which an import is enough to bring in.

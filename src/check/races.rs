@@ -69,6 +69,13 @@ impl RaceReporter<'_> {
                 .note("each holds a lock, but more than one lock may lead to this object")
                 .help("give each lock an object of its own, or hand one from lock to lock as an `own`");
         }
+        if race.plain.has_left_lock {
+            return error
+                .note("this reference has left the lock: a lock protects an object only while it is held")
+                .help(
+                    "finish with the object before the lock opens, or take it out of the lock as an `own`",
+                );
+        }
         error.help(if global.attributes.library_module == Some(LibraryModule::Heap) {
             "the built-in allocator serves one context: allocate and free in only one, or `provide bitc.heap allocate, free` with a lock"
         } else if self.input.sources.is_library(global.span) {

@@ -87,14 +87,17 @@ pub struct Unused {
     pub name: Symbol,
     pub span: Span,
     pub kind: UnusedKind,
+    /// The text to remove with it, if that can be done cleanly.
+    pub extent: Option<Span>,
 }
 
 pub enum UnusedKind {
-    Definition,
-    /// With the files that only unused imports bring into the program.
-    Import {
-        brings: rustc_hash::FxHashSet<FileId>,
+    Definition {
+        /// Its name is written only there: it is neither recursive nor declared apart.
+        is_named_once: bool,
     },
+    /// With the files that only unused imports bring into the program.
+    Import { brings: rustc_hash::FxHashSet<FileId> },
 }
 
 /// A top-level value, a method, or a method of an instance.

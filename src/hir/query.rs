@@ -1,12 +1,23 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    Arm, Body, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal, LocalId,
-    PatternId, PatternKind, Program, Rebuild,
+    Arm, Body, BodyNodes, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal,
+    LocalId, PatternId, PatternKind, Program, Rebuild,
 };
 use crate::base::wide_int::WideInt;
 
 impl Program {
+    /// The nodes of the definition whose value has this text. It searches, so it is for wording a message.
+    pub fn nodes_at(&self, span: crate::base::source::Span) -> Option<&BodyNodes> {
+        let value = self.definitions.iter().find_map(|definition| match definition.body {
+            Body::Expr(value) if definition.role != super::Role::Constant => {
+                self.exprs[value].span.encloses(span).then_some(value)
+            }
+            _ => None,
+        })?;
+        self.bodies.iter().rfind(|nodes| nodes.exprs.contains(&value))
+    }
+
     /// The tests, in the order of their numbers.
     pub fn tests(&self) -> impl Iterator<Item = (DefId, Expectation)> {
         self.definitions

@@ -213,8 +213,17 @@ impl Inferrer<'_> {
                     ty.span,
                     "a `ByRef` always names one location",
                 );
-                self.diagnostics
-                    .push(error.help("to say whether that location can change, write `ByRef mutable T`"));
+                let qualifier = if matches!(ty.kind, TypeKind::Mutable(_)) { "mutable" } else { "const" };
+                let mut error = error
+                    .help(format!("to say whether that location can change, write `ByRef {qualifier} T`"));
+                if let TypeKind::ByRef(target) = &inner.kind
+                    && ty.span.encloses(target.span)
+                    && self.sources.text(ty.span).starts_with(qualifier)
+                {
+                    let target = super::immutable::qualified(qualifier, self.sources.text(target.span));
+                    error = error.suggest_text(ty.span, &format!("ByRef {target}"));
+                }
+                self.diagnostics.push(error);
             }
             TypeKind::ByRef(inner)
             | TypeKind::ArrayRef(inner)

@@ -230,8 +230,13 @@ impl Inferrer<'_> {
                     format!("expected `{}`, found the integer {value}", name()),
                 );
                 match con {
-                    Some(Con::Named(TypeHead::Float(_))) => error.help(format!("write `{value}.0`")),
-                    _ => error,
+                    Some(Con::Named(TypeHead::Float(_))) => {
+                        let (error, text) = (error.help(format!("write `{value}.0`")), format!("{value}.0"));
+                        let is_literal =
+                            site.span == goal.span && self.sources.text(site.span) == value.to_string();
+                        if is_literal { error.suggest_text(site.span, &text) } else { error }
+                    }
+                    _ => self.note_return_in_lambda(error),
                 }
             }
         };

@@ -51,11 +51,10 @@ impl Inferrer<'_> {
                 let message =
                     format!("this needs `{name}` of one of the instance's variables, which may be any type");
                 let error = Diagnostic::error(codes::NO_INSTANCE, predicate.site().span, message);
-                self.diagnostics.push(
-                    error
-                        .label(span, "in this instance")
-                        .help(format!("put `where {name}(...)` on the line before it")),
-                );
+                let error = error
+                    .label(span, "in this instance")
+                    .help(format!("put `where {name}(...)` on the line before it"));
+                self.diagnostics.push(self.suggest_context(error, span, &name, &arguments));
                 if self.sources.is_library(predicate.site().span) {
                     self.blame(self.diagnostics.len() - 1, span);
                 }

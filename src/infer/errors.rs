@@ -71,13 +71,15 @@ impl Inferrer<'_> {
                     None => error,
                 }
             }
-            _ => self.advise(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted),
+            _ => {
+                self.advise_on_mismatch(Diagnostic::error(codes::MISMATCH, span, plain), found, wanted, value)
+            }
         };
         let mut error = self.tell_apart(error, found, wanted);
         if is_count {
             error = error.note("a value that is used as an index or a shift count must be unsigned");
         }
-        self.diagnostics.push(error);
+        self.diagnostics.push(self.note_return_in_lambda(error));
         // What is still unknown of either would only be blamed again.
         for variable in self.types.variables(&[found]) {
             if self.types.unknown(variable) == Some(variable) && self.types.is_deeper_than(variable, 0) {
@@ -173,28 +175,5 @@ impl Inferrer<'_> {
             }
         }
         error
-    }
-
-    fn advise(&self, error: Diagnostic, found: TypeId, wanted: TypeId) -> Diagnostic {
-        let is_number =
-            |ty| matches!(self.types.con(ty), Some(Con::Named(TypeHead::Int(_) | TypeHead::Float(_))));
-        let converts = is_number(found) || [Types::CHAR, Types::BOOL].contains(&found);
-        match (self.types.as_function(found), self.types.as_function(wanted)) {
-            _ if converts && is_number(wanted) => error.help(format!(
-                "nothing converts implicitly: write `{}(...)` around it",
-                self.describe(wanted)
-            )),
-            _ if is_number(found) && wanted == Types::BOOL => error.help("compare it with zero: `... != 0`"),
-            (Some(function), None) if function.parameters.is_empty() => {
-                error.help("call the function: add `()`")
-            }
-            (Some(found), Some(wanted))
-                if self.types.restriction(found.usage).known
-                    != self.types.restriction(wanted.usage).known =>
-            {
-                error.note("a function can stand in only for one that is at least as restricted")
-            }
-            _ => error,
-        }
     }
 }

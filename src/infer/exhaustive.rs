@@ -64,7 +64,7 @@ pub struct Coverage {
     classes: usize,
 }
 
-impl Inferrer<'_> {
+impl<'p> Inferrer<'p> {
     pub(super) fn check_cases(&mut self, id: ExprId) {
         let (arms, scrutinee) = match &self.expr(id).kind {
             ExprKind::Match { scrutinee, arms } => (arms, Some(*scrutinee)),
@@ -94,7 +94,10 @@ impl Inferrer<'_> {
             if arms.iter().any(|arm| !arm.comparisons.is_empty()) {
                 error = error.note("a case with a `const` may always fail");
             }
-            self.diagnostics.push(error.help(format!("add `case {case} in ...`, or `otherwise`")));
+            let error = error.help(format!("add `case {case} in ...`, or `otherwise`"));
+            let (mut search, rows) = self.search(arms, |_| false);
+            let variants = search.unmatched_variants(rows);
+            self.diagnostics.push(self.suggest_cases(error, self.expr(id).span, arms, variants));
         }
         // A pattern with a mistake may seem to match too much or too little.
         if has_errors(&self.diagnostics) || (reached.contains(&false) && self.refuse_hidden_constants(arms)) {
@@ -117,6 +120,16 @@ impl Inferrer<'_> {
 
     /// `may_fail` picks alternatives to treat as if they had guards.
     pub(super) fn coverage(&self, arms: &[hir::Arm], may_fail: impl Fn(PatternId) -> bool) -> Coverage {
+        let (mut search, rows) = self.search(arms, may_fail);
+        let missing = search.explore(rows, 1);
+        Coverage { missing, reached: search.reached, classes: search.classes }
+    }
+
+    fn search(
+        &self,
+        arms: &[hir::Arm],
+        may_fail: impl Fn(PatternId) -> bool,
+    ) -> (CaseSearch<'_, 'p>, Vec<Row>) {
         let mut rows = Vec::new();
         for (index, arm) in arms.iter().enumerate() {
             rows.extend(arm.patterns.iter().map(|&pattern| Row {
@@ -126,9 +139,7 @@ impl Inferrer<'_> {
             }));
         }
         let reached = vec![false; arms.len()];
-        let mut search = CaseSearch { inferrer: self, reached, classes: 0, remembered: FxHashMap::default() };
-        let missing = search.explore(rows, 1);
-        Coverage { missing, reached: search.reached, classes: search.classes }
+        (CaseSearch { inferrer: self, reached, classes: 0, remembered: FxHashMap::default() }, rows)
     }
 
     pub(super) fn check_irrefutable(&mut self, pattern: PatternId) {
@@ -183,6 +194,24 @@ impl CaseSearch<'_, '_> {
             self.remembered.insert(rows, missing.clone());
         }
         missing
+    }
+
+    /// The variants of which some value matches no row, if the rows have one column and that tests a union.
+    fn unmatched_variants(&mut self, rows: Vec<Row>) -> Option<(AdtId, Vec<usize>)> {
+        let tests = Vec::from_iter(rows.iter().map(|row| self.test(row.columns[0])));
+        let &Test::Variant(adt, _) = tests.iter().flatten().next()? else { return None };
+        let declared = &self.inferrer.program.adts[adt];
+        matches!(declared.kind, AdtKind::Union | AdtKind::Repr).then_some(())?;
+        let classes = Vec::from_iter((0..declared.variants.len()).map(|it| Some(Test::Variant(adt, it))));
+        let untested = Vec::from_iter((0..rows.len()).filter(|&row| tests[row].is_none()));
+        let mut unmatched = Vec::new();
+        for (variant, selected) in rows_accepting(&classes, &tests).into_iter().enumerate() {
+            let arity = self.arity(classes[variant]);
+            let selected =
+                selected.iter().chain(&untested).map(|&row| self.open(&rows[row], arity)).collect();
+            unmatched.extend(self.explore(selected, arity).map(|_| variant));
+        }
+        (self.classes <= CLASS_LIMIT).then_some((adt, unmatched))
     }
 
     /// `None` is the class of the values that no test in the column names.

@@ -170,9 +170,9 @@ impl Inferrer<'_> {
     pub(super) fn require_unsafe(&mut self, span: Span, what: impl FnOnce() -> String) {
         if !self.context.in_unsafe {
             let error = Diagnostic::error(codes::NEEDS_UNSAFE, span, format!("{} needs `unsafe`", what()));
-            self.diagnostics.push(
-                error.help("write `unsafe` before the expression, once you have checked that it is sound"),
-            );
+            let error =
+                error.help("write `unsafe` before the expression, once you have checked that it is sound");
+            self.diagnostics.push(self.suggest_unsafe(error, span));
         }
     }
 
@@ -302,7 +302,18 @@ impl Inferrer<'_> {
                 let found = if is_number { "a number".into() } else { format!("`{}`", self.describe(ty)) };
                 let message = format!("an `if` without `else` must give `()`, but this gives {found}");
                 let error = Diagnostic::error(codes::MISMATCH, self.value_span(then), message);
-                self.diagnostics.push(error.help("add an `else`, or use `when`, which discards the value"));
+                let may_discard = expected
+                    .is_none_or(|it| self.types.unknown(it).is_some() || self.types.core(it) == Types::UNIT);
+                self.diagnostics.push(match may_discard {
+                    true => self.suggest_when(
+                        error.help("add an `else`, or use `when`, which discards the value"),
+                        condition,
+                        then,
+                    ),
+                    false => {
+                        error.help("add an `else`, with the value that it has when the condition is false")
+                    }
+                });
                 return Types::ERROR;
             }
             return Types::UNIT;

@@ -458,7 +458,8 @@ impl Inferrer<'_> {
             format!("`{}` has no field or method `{}`", self.describe(self.types.core(base)), name.symbol);
         let mut error = Diagnostic::error(codes::NO_MEMBER, name.span, message);
         if matches!(name.symbol.as_str(), "len" | "size") && self.types.element(base).is_some() {
-            return self.diagnostics.push(error.help("write `.length`, with no parentheses"));
+            let error = error.help("write `.length`, with no parentheses");
+            return self.diagnostics.push(self.suggest_length(error, name.span));
         }
         let mut names = Vec::new();
         for ty in self.types.path_to_elements(base) {
@@ -494,7 +495,13 @@ impl Inferrer<'_> {
         }
         names.retain(|&other| name.symbol != other);
         if let Some(near) = closest(&name.symbol, names) {
-            error = error.help(format!("did you mean `{near}`?"));
+            error = match self.sources.text(name.span) == name.symbol.as_str() {
+                true if near == "length" => {
+                    self.suggest_length(error.help("did you mean `length`?"), name.span)
+                }
+                true => error.did_you_mean(name.span, near),
+                false => error.help(format!("did you mean `{near}`?")),
+            };
         }
         self.diagnostics.push(error);
     }

@@ -15,6 +15,7 @@
 //! module, and lasts for one request.
 
 mod abstraction;
+mod advice;
 mod annotation;
 mod assume;
 mod binding;
@@ -44,6 +45,7 @@ mod iteration;
 mod lookahead;
 mod lost_writes;
 mod member;
+mod missing_cases;
 mod operators;
 mod paths;
 mod pattern;

@@ -354,6 +354,14 @@ impl Inferrer<'_> {
         if self.types.has_error(arguments) {
             return;
         }
+        // An instance for any box leads here from a boxed type, which is the type that the user knows.
+        let as_written = |ty| match self.types.core_con(ty) {
+            Some(Con::Named(TypeHead::Adt(adt))) if self.program.adts[adt].boxed && goal.depth > 0 => {
+                self.types.apply(Con::Named(TypeHead::Boxed), &[self.types.core(ty)])
+            }
+            _ => ty,
+        };
+        let arguments = &Vec::from_iter(arguments.iter().copied().map(as_written));
         let (declared, wanted) = (&self.program.traits[of], self.describe_trait(of, arguments));
         let mut error =
             Diagnostic::error(codes::NO_INSTANCE, goal.span, format!("there is no instance `{wanted}`"));

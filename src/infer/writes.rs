@@ -66,13 +66,14 @@ impl Inferrer<'_> {
                 true => (self.tables[loan.place], self.types.apply(Con::ArrayRef, &[loan.target])),
                 false => (found, loan.target),
             };
-            return self.report_mismatch(
-                mismatch,
-                self.expr(loan.place).span,
-                found,
-                wanted,
-                Some(loan.place),
-            );
+            let errors = self.diagnostics.len();
+            self.report_mismatch(mismatch, self.expr(loan.place).span, found, wanted, Some(loan.place));
+            // A converted value would be a temporary, which can't be changed or kept.
+            if loan.is_kept || self.types.says_mutable(loan.target) {
+                let advised = self.diagnostics[errors..].iter_mut().filter(|it| it.code == codes::MISMATCH);
+                advised.for_each(|error| (error.help, error.suggestions) = (None, Vec::new()));
+            }
+            return;
         }
         if self.types.says_mutable(loan.target) {
             self.check_mutable_loan(loan, false);

@@ -1,10 +1,11 @@
 //! Locals and parameters that nothing mentions.
 
 use crate::base::diagnostics::Diagnostic;
-use crate::base::source::SourceMap;
-use crate::hir::{Body, Definition, ExprId, ExprKind, Role, Usage};
+use crate::base::source::{SourceMap, Span};
+use crate::hir::{Body, Definition, ExprId, ExprKind, LocalId, PatternKind, Role, Usage};
 use crate::infer::TypedProgram;
 use fixedbitset::FixedBitSet;
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 pub fn unused(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
@@ -38,14 +39,26 @@ pub fn unused(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic> {
         }
     }
     let idle = program.locals.iter_enumerated().filter(|(id, _)| !excused.contains(id.index()));
-    idle.filter(|(_, local)| !sources.is_library(local.span))
+    let idle = idle
+        .filter(|(_, local)| {
+            !sources.is_library(local.span) && local.name.is_some_and(|it| !it.starts_with('_'))
+        })
         // Merely holding a guard or a capability is a use of it.
         .filter(|&(id, _)| {
             let ty = typed.local(id).ty();
             typed.types.restriction(ty).known == Usage::UNRESTRICTED
-        })
-        .filter_map(|(_, local)| super::unused_name(local.name?, local.span))
-        .collect()
+        });
+    // Each alternative of a `case` writes the name again.
+    let mut written: IndexMap<LocalId, Vec<Span>> = idle.map(|(id, _)| (id, Vec::new())).collect();
+    for pattern in &program.patterns {
+        if let PatternKind::Bind(local) = pattern.kind
+            && let Some((places, name)) = written.get_mut(&local).zip(program.locals[local].name)
+        {
+            places.extend(sources.find_word(pattern.span, &name));
+        }
+    }
+    let locals = written.into_iter().map(|(id, places)| (&program.locals[id], places));
+    locals.filter_map(|(local, places)| super::unused_name(local.name?, local.span, places)).collect()
 }
 
 /// How many of its first parameters a function must take, whether or not it wants them.

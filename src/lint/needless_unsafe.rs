@@ -1,7 +1,7 @@
 //! `unsafe` around code that could not need it.
 
 use super::codes;
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::{SourceMap, Span, Symbol};
 use crate::hir::{Body, ExprId, ExprKind, LocalId, TypeHead};
 use crate::infer::{Con, TypedProgram};
@@ -19,7 +19,12 @@ pub fn expressions(typed: &TypedProgram, sources: &SourceMap) -> Vec<Diagnostic>
     marked.dedup();
 
     let keyword = |span: Span| Span { end: span.start + "unsafe".len() as u32, ..span };
-    let needless = |span| Diagnostic::warning(codes::NEEDLESS_UNSAFE, keyword(span), "needless `unsafe`");
+    let needless = |span| {
+        let rest = sources.text(span).strip_prefix("unsafe ").map(str::trim_start);
+        let word = rest.map(|rest| Span { end: span.end - rest.len() as u32, ..span });
+        Diagnostic::warning(codes::NEEDLESS_UNSAFE, keyword(span), "needless `unsafe`")
+            .suggest("Remove `unsafe`", word.map(SourceEdit::remove))
+    };
     let mut warnings = Vec::new();
     let mut outermost: Vec<Span> = Vec::new();
     for span in marked {

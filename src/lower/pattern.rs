@@ -148,7 +148,8 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             );
             self.specialiser.report(
                 Diagnostic::error(codes::CANNOT_MOVE, source.span, message)
-                    .help(format!("bind it as `ByRef {name}`, to change it where it lies")),
+                    .help(format!("bind it as `ByRef {name}`, to change it where it lies"))
+                    .suggest_borrow(self.specialiser.sources, source.span),
             );
         }
         self.bind_borrow(variable, subject.clone(), false);

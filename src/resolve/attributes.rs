@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::suggest::with_nearest_name;
 use super::{Resolver, codes};
 use crate::arch::Machine;
-use crate::base::diagnostics::{Code, Diagnostic, closest};
+use crate::base::diagnostics::{Code, Diagnostic, SourceEdit, closest};
 use crate::base::source::Symbol;
 use crate::hir::{
     AdtId, Container, DefId, DefinitionAttributes, DefinitionSlot, Expectation, FieldInfo, Inline, IntType,
@@ -36,7 +36,10 @@ pub fn is_kept(item: &mut ast::Item, machine: &Machine, diagnostics: &mut Vec<Di
             if let Some(near) = closest(selector, SELECTORS.iter().copied()) {
                 let message = format!("no built-in target or architecture is called `{selector}`");
                 let warning = Diagnostic::warning(codes::TARGET_ATTRIBUTE, attribute.span, message);
-                diagnostics.push(warning.help(format!("did you mean `{near}`?")));
+                let written = attribute.arguments.iter().filter(|it| text(it) == Some(selector));
+                let edits = written.map(|it| SourceEdit::replace(it.value.span, format!("\"{near}\"")));
+                let warning = warning.help(format!("did you mean `{near}`?"));
+                diagnostics.push(warning.suggest(format!("Change to `{near}`"), edits));
             }
         }
     }

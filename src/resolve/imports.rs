@@ -81,7 +81,14 @@ impl<'a> Resolver<'a> {
             let (path, symbol) = (self.modules.all[home].path, name.symbol);
             let message = format!("only a file that provides `{symbol}` to `{path}` may define it");
             let error = Diagnostic::error(codes::PROVIDE, name.span, message);
-            self.report(error.help(format!("add `provide {path} {symbol}`")));
+            let line = format!("provide {path} {symbol}");
+            let edit = super::suggest::add_directive(self.sources, name.span.file, &line);
+            let is_outermost = self.modules.all[self.context.module].parent.is_none();
+            self.report(
+                error
+                    .help(format!("add `{line}`"))
+                    .suggest(format!("Add `{line}`"), is_outermost.then_some(edit)),
+            );
         }
         provides
     }

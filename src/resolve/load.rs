@@ -240,7 +240,7 @@ impl Loading<'_> {
                 Some(self.exported_module(file, path.into()))
             }
             Err(error) => {
-                self.diagnostics.push(load_failure(path, error, self.loader));
+                self.diagnostics.push(load_failure(path, None, error, self.loader));
                 None
             }
         }
@@ -287,8 +287,7 @@ impl Loading<'_> {
                 let module =
                     nearby.iter().find_map(|file| self.files[file].named_modules.get(&path).copied());
                 if module.is_none() {
-                    self.diagnostics
-                        .push(Diagnostic { span: Some(span), ..load_failure(&path, error, self.loader) });
+                    self.diagnostics.push(load_failure(&path, Some(span), error, self.loader));
                 }
                 return module;
             }
@@ -381,13 +380,13 @@ fn cycle_error(cycle: &[&Link]) -> Diagnostic {
     earlier.iter().fold(error, |error, link| error.label(link.span, "part of the cycle"))
 }
 
-fn load_failure(path: &str, error: LoadError, loader: &dyn Loader) -> Diagnostic {
-    match error {
+fn load_failure(path: &str, span: Option<Span>, error: LoadError, loader: &dyn Loader) -> Diagnostic {
+    let error = match error {
         LoadError::NotFound(places) => {
             let error = Diagnostic::unlocated(codes::MODULE, format!("there is no module `{path}`"));
             let error = places.iter().fold(error, |error, place| error.note(format!("looked in {place}")));
-            match super::suggest::library_module_like(path, loader) {
-                Some(near) => error.help(format!("did you mean `{near}`?")),
+            match super::suggest::library_module_like(path, loader).zip(span) {
+                Some((near, span)) => error.did_you_mean(span, &near),
                 None => error,
             }
         }
@@ -399,5 +398,6 @@ fn load_failure(path: &str, error: LoadError, loader: &dyn Loader) -> Diagnostic
         LoadError::Unreadable(reason) => {
             Diagnostic::unlocated(codes::MODULE, format!("the module `{path}` can't be read: {reason}"))
         }
-    }
+    };
+    Diagnostic { span, ..error }
 }

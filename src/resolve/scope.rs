@@ -247,9 +247,9 @@ impl<'a> Resolver<'a> {
         };
         let error =
             Diagnostic::error(codes::AMBIGUOUS, name.span, format!("`{symbol}` is ambiguous")).help(help);
-        self.report(
-            candidates.iter().fold(error, |error, entry| error.label(entry.span, "it could be this")),
-        );
+        let error = candidates.iter().fold(error, |error, entry| error.label(entry.span, "it could be this"));
+        let error = self.suggest_choices(error, name, candidates);
+        self.report(error);
         Some(T::ERROR)
     }
 }

@@ -1,11 +1,11 @@
 //! Reports names that mean nothing, with a guess at what was meant.
 
 use super::load::ModuleId;
-use super::scope::{Namespace, TypeItem, Value, builtin_types};
+use super::scope::{Entry, Namespace, TypeItem, Value, builtin_types};
 use super::{Loader, Resolver, attributes, codes};
 use crate::arch::Machine;
-use crate::base::diagnostics::{Diagnostic, closest};
-use crate::base::source::{SourceMap, Symbol};
+use crate::base::diagnostics::{Diagnostic, SourceEdit, Suggestion, closest};
+use crate::base::source::{FileId, SourceMap, Span, Symbol};
 use crate::hir::{LibraryModule, MethodOwner, TypeHead};
 use crate::syntax::ast::{self, Name};
 use indexmap::IndexSet;
@@ -55,14 +55,21 @@ pub fn suggest_imports(
             if let Some(name) = public_name(&item)
                 && attributes::is_kept(&mut item, machine, &mut Vec::new())
             {
-                homes.entry(name).or_default().insert(format!("`import {module}`"));
+                homes.entry(name).or_default().insert(format!("import {module}"));
             }
         }
     }
     for &(index, name) in unknown {
         if let Some(imports) = homes.get(&name) {
-            let imports = Vec::from_iter(imports.iter().take(MOST_IMPORTS).cloned()).join(" or ");
-            diagnostics[index].help = Some(format!("`{name}` is in the library: add {imports}"));
+            let (error, imports) = (&mut diagnostics[index], imports.iter().take(MOST_IMPORTS));
+            let listed = Vec::from_iter(imports.clone().map(|it| format!("`{it}`"))).join(" or ");
+            error.help = Some(format!("`{name}` is in the library: add {listed}"));
+            let Some(Span { file, .. }) = error.span else { continue };
+            let suggestion = |import: &String| Suggestion {
+                title: format!("Add `{import}`"),
+                edits: vec![add_directive(sources, file, import)],
+            };
+            error.suggestions = imports.map(suggestion).collect();
         }
     }
 }
@@ -79,6 +86,38 @@ pub fn with_nearest_name<'a>(
         Some(near) if is_written => error.did_you_mean(name.span, near),
         near => with_nearest(error, &name.symbol, near),
     }
+}
+
+/// The same for a word that lies somewhere in the text that the error is about.
+pub fn with_nearest_word<'a>(
+    sources: &SourceMap,
+    error: Diagnostic,
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Diagnostic {
+    match error.span.and_then(|span| sources.find_word(span, word)) {
+        Some(span) => with_nearest_name(error, Name { symbol: word.into(), span }, candidates),
+        None => with_nearest(error, word, candidates),
+    }
+}
+
+/// Adds an `import` or a `provide` above a file's first item and the comments that belong to that.
+pub fn add_directive(sources: &SourceMap, file: FileId, directive: &str) -> SourceEdit {
+    let (mut start, mut next, mut first) = (0, 0, "");
+    for line in sources.file(file).text.split_inclusive('\n') {
+        next += line.len() as u32;
+        match line.trim() {
+            code if code.is_empty() || code.starts_with("bitc ") && line.ends_with('\n') => start = next,
+            code if code.starts_with("//") => {}
+            _ => {
+                first = line;
+                break;
+            }
+        }
+    }
+    let indentation = &first[..first.len() - first.trim_start().len()];
+    let gap = if first.trim_start().starts_with("import ") { "" } else { "\n" };
+    SourceEdit::before(Span { file, start, end: start }, format!("{indentation}{directive}\n{gap}"))
 }
 
 /// Adds a guess if one of the candidates is near the name.
@@ -106,7 +145,10 @@ impl Resolver<'_> {
         }
         let error = Diagnostic::error(codes::UNKNOWN, name.span, format!("unknown {noun} `{}`", name.symbol));
         let error = match self.explanation::<T>(name) {
-            Some(help) => error.help(help),
+            Some((help, edit)) => {
+                let title = format!("Write `{}`", edit.as_ref().map_or("", |it| it.text.trim()));
+                error.help(help).suggest(title, edit)
+            }
             // Each guess looks at every name in scope.
             None if self.unknown_names.len() >= MOST_GUESSES => error,
             None => {
@@ -164,40 +206,90 @@ impl Resolver<'_> {
         self.report(with_nearest_name(error, name, members.iter().map(Symbol::as_str)));
     }
 
-    /// Help for a name that means something, but not as it was used.
-    fn explanation<T: Namespace>(&mut self, name: Name) -> Option<String> {
+    /// Offers each way to say which of several names is meant.
+    pub(super) fn suggest_choices<T: Namespace>(
+        &mut self,
+        mut error: Diagnostic,
+        name: Name,
+        candidates: &[Entry<T>],
+    ) -> Diagnostic {
+        let symbol = name.symbol;
+        if self.sources.text(name.span) != symbol.as_str()
+            || self.sources.text_before(name.span).ends_with('.')
+        {
+            return error;
+        }
+        for entry in candidates {
+            if let Some(union) = entry.item.as_value().and_then(|value| self.union_of(value)) {
+                let owner = Name { symbol: self.program.adts[union].name, ..name };
+                if matches!(self.candidates::<TypeItem>(owner)[..], [Entry { item: TypeItem::Adt(adt), .. }] if adt == union)
+                {
+                    error = error.suggest_text(name.span, &format!("{}.{symbol}", owner.symbol));
+                }
+                continue;
+            }
+            let has_it =
+                |&module: &ModuleId| self.defined_in::<T>(module, symbol).any(|it| it.span == entry.span);
+            if let Some(module) = self.plainly_imported().into_iter().find(has_it) {
+                let import = format!("import {} {symbol}", self.modules.all[module].path);
+                error = error.suggest(
+                    format!("Add `{import}`"),
+                    [add_directive(self.sources, name.span.file, &import)],
+                );
+            }
+        }
+        error
+    }
+
+    /// Help for a name that means something, but not as it was used, and perhaps the edit that follows it.
+    fn explanation<T: Namespace>(&mut self, name: Name) -> Option<(String, Option<SourceEdit>)> {
         let symbol = name.symbol;
         let wants_value = T::ERROR.as_value().is_some();
+        let is_written = self.sources.text(name.span) == symbol.as_str()
+            && !self.sources.text_before(name.span).ends_with('{');
+        let replacement = |text: &str| is_written.then(|| SourceEdit::replace(name.span, text));
         let aliases = self.enclosing_modules().flat_map(|module| &self.scopes[module].aliases);
         let holders = aliases.filter(|(_, (module, _))| {
             module.is_some_and(|module| self.defined_in::<T>(module, symbol).any(|entry| !entry.private))
         });
         if let Some(alias) = holders.map(|(alias, _)| alias.as_str()).min() {
-            return Some(format!("did you mean `{alias}.{symbol}`?"));
+            return Some((
+                format!("did you mean `{alias}.{symbol}`?"),
+                replacement(&format!("{alias}.{symbol}")),
+            ));
         }
-        let links = self.enclosing_modules().flat_map(|module| &self.modules.all[module].links);
-        let mut paths = links.map(|link| link.path);
+        let mut links = self.enclosing_modules().flat_map(|module| &self.modules.all[module].links);
+        let link = links.find(|it| it.path == symbol || it.path.rsplit('.').next() == Some(&symbol));
+        let link = link.map(|link| (link.path, link.span));
         let mut searched = self.enclosing_modules().chain(self.plainly_imported());
-        if searched.any(|module| self.modules.all[module].left_out.contains(&symbol)) {
-            Some(self.only_elsewhere(symbol))
+        let help = if searched.any(|module| self.modules.all[module].left_out.contains(&symbol)) {
+            self.only_elsewhere(symbol)
         } else if symbol == "_" {
-            Some("`_` stands only in a pattern, where it ignores a value".to_owned())
+            "`_` stands only in a pattern, where it ignores a value".to_owned()
         } else if self.find_alias(symbol).is_some() {
-            Some(format!("`{symbol}` is a module; name one of its members, as in `{symbol}.name`"))
+            format!("`{symbol}` is a module; name one of its members, as in `{symbol}.name`")
         } else if wants_value && self.find_type(name).is_some() {
-            Some(format!("`{symbol}` is a type with no constructor of that name, and a value is needed here"))
-        } else if let Some(spelling) = bitc_spelling(&symbol) {
-            Some(format!("BitC spells it `{spelling}`"))
-        } else if let Some(path) =
-            paths.find(|path| *path == symbol || path.rsplit('.').next() == Some(&symbol))
-        {
+            format!("`{symbol}` is a type with no constructor of that name, and a value is needed here")
+        } else if let Some((spelling, role)) = bitc_spelling(&symbol) {
+            let fits = match role {
+                SpellingOf::Type => !wants_value,
+                SpellingOf::Value => wants_value,
+                SpellingOf::Either => true,
+                SpellingOf::OtherForm => false,
+            };
+            return Some((format!("BitC spells it `{spelling}`"), replacement(spelling).filter(|_| fits)));
+        } else if let Some((path, span)) = link {
             let last = path.rsplit('.').next().unwrap_or_default();
-            Some(format!("to write `{last}.name`, say `import {path} as {last}`"))
+            let import = format!("import {path} as {last}");
+            let is_qualifier = last == symbol && self.sources.text_after(name.span).starts_with('.');
+            let edit = is_qualifier.then(|| add_directive(self.sources, span.file, &import));
+            return Some((format!("to write `{last}.name`, say `{import}`"), edit));
         } else if !wants_value && !self.candidates::<Value>(name).is_empty() {
-            Some(format!("`{symbol}` is a value, and a type is needed here"))
+            format!("`{symbol}` is a value, and a type is needed here")
         } else {
-            None
-        }
+            return None;
+        };
+        Some((help, None))
     }
 
     fn only_elsewhere(&self, name: Symbol) -> String {
@@ -251,33 +343,43 @@ pub fn defined_name(item: &ast::Item) -> Option<Name> {
     (path.segments.len() == 1).then(|| path.segments[0])
 }
 
+/// Where BitC's word can take the place of another language's.
+enum SpellingOf {
+    Type,
+    Value,
+    /// A number's type is also its conversion.
+    Either,
+    /// Nowhere, as more than the word differs.
+    OtherForm,
+}
+
 /// BitC's word for one from C or Rust.
-fn bitc_spelling(name: &str) -> Option<&'static str> {
+fn bitc_spelling(name: &str) -> Option<(&'static str, SpellingOf)> {
     Some(match name {
-        "u8" | "uint8_t" | "byte" => "uint8",
-        "u16" | "uint16_t" => "uint16",
-        "u32" | "uint32_t" | "uint" => "uint32",
-        "u64" | "uint64_t" => "uint64",
-        "i8" | "int8_t" => "int8",
-        "i16" | "int16_t" | "short" => "int16",
-        "i32" | "int32_t" | "int" => "int32",
-        "i64" | "int64_t" | "long" => "int64",
-        "u128" | "__uint128_t" => "uint128",
-        "i128" | "__int128" | "__int128_t" => "int128",
-        "usize" | "size_t" | "uintptr_t" => "word",
-        "f32" => "float",
-        "f64" => "double",
-        "str" | "String" => "string",
-        "void" | "unit" => "()",
-        "boolean" => "bool",
-        "True" => "true",
-        "False" => "false",
-        "Option" | "option" | "Maybe" => "optional",
-        "Vec" => "vector",
-        "Box" => "boxed",
-        "len" => "length",
-        "printf" => "print",
-        "nullptr" => "null",
+        "u8" | "uint8_t" | "byte" => ("uint8", SpellingOf::Either),
+        "u16" | "uint16_t" => ("uint16", SpellingOf::Either),
+        "u32" | "uint32_t" | "uint" => ("uint32", SpellingOf::Either),
+        "u64" | "uint64_t" => ("uint64", SpellingOf::Either),
+        "i8" | "int8_t" => ("int8", SpellingOf::Either),
+        "i16" | "int16_t" | "short" => ("int16", SpellingOf::Either),
+        "i32" | "int32_t" | "int" => ("int32", SpellingOf::Either),
+        "i64" | "int64_t" | "long" => ("int64", SpellingOf::Either),
+        "u128" | "__uint128_t" => ("uint128", SpellingOf::Either),
+        "i128" | "__int128" | "__int128_t" => ("int128", SpellingOf::Either),
+        "usize" | "size_t" | "uintptr_t" => ("word", SpellingOf::Either),
+        "f32" => ("float", SpellingOf::Either),
+        "f64" => ("double", SpellingOf::Either),
+        "str" | "String" => ("string", SpellingOf::Type),
+        "void" | "unit" => ("()", SpellingOf::Type),
+        "boolean" => ("bool", SpellingOf::Type),
+        "True" => ("true", SpellingOf::Value),
+        "False" => ("false", SpellingOf::Value),
+        "Option" | "option" | "Maybe" => ("optional", SpellingOf::Type),
+        "Vec" => ("T[]", SpellingOf::OtherForm),
+        "Box" => ("boxed", SpellingOf::Type),
+        "len" => ("x.length", SpellingOf::OtherForm),
+        "printf" => ("print", SpellingOf::Value),
+        "nullptr" => ("null", SpellingOf::Value),
         _ => return None,
     })
 }

@@ -200,7 +200,8 @@ impl Resolver<'_> {
         let item = self.type_path(&path.segments, "type");
         if arguments.len() == 1 && self.bitfield_head(item).is_some() {
             let error = Diagnostic::error(codes::BITFIELD, span, "only a field's own type can be a bitfield");
-            self.report(error.help(format!("leave out the width: `{}`", dotted(&path.segments))));
+            let name = dotted(&path.segments);
+            self.report(error.help(format!("leave out the width: `{name}`")).suggest_text(span, &name));
             return TypeKind::Error;
         }
         let resolved = match item {

@@ -2,10 +2,12 @@
 
 use super::load::{Link, LinkKind, ModuleId};
 use super::scope::{Entry, Namespace, TypeItem, Value};
+use super::suggest::defined_name;
 use super::{Resolver, Site};
+use crate::base::diagnostics::SourceEdit;
 use crate::base::source::{FileId, Span, Symbol};
 use crate::hir::{Unused, UnusedKind};
-use crate::syntax::ast::{ImportedNames, ItemKind, Name};
+use crate::syntax::ast::{self, Alias, ImportedNames, ItemKind, Name, TypeBody};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 
@@ -38,12 +40,17 @@ impl<'a> Resolver<'a> {
         let is_whole = self.program.main.is_some() && !is_imported;
         let is_confined = |site: &Site| site.item.is_private || (is_whole && site.item.span.file == root);
         let own = self.sites().filter(|site| !self.sources.is_library(site.item.span));
-        unused.extend(own.filter(is_confined).filter_map(|site| self.unused_definition(site)));
+        let declared = self
+            .sites()
+            .filter(|site| !self.sources.is_library(site.item.span) && is_only_declared(site.item));
+        let declared =
+            FxHashSet::from_iter(declared.filter_map(|site| defined_name(site.item)).map(|it| it.symbol));
+        unused.extend(own.filter(is_confined).filter_map(|site| self.unused_definition(site, &declared)));
         self.program.unused = unused;
     }
 
-    fn unused_definition(&self, Site { module, item }: Site) -> Option<Unused> {
-        let name = super::suggest::defined_name(item)?;
+    fn unused_definition(&self, Site { module, item }: Site, declared: &FxHashSet<Symbol>) -> Option<Unused> {
+        let name = defined_name(item)?;
         let has_purpose = item.attributes.iter().any(|it| !HINTS.contains(&it.name.symbol.as_str()));
         let is_provided = self.scopes[module].provided.contains_key(&name.symbol);
         let is_declaration = matches!(item.kind, ItemKind::Declaration { external: None, .. });
@@ -53,11 +60,46 @@ impl<'a> Resolver<'a> {
         let file = name.span.file;
         let mention = self.mentions.0.borrow().get(&(file, name.symbol)).copied();
         let is_only_recursive = mention.is_none_or(|all| item.span.to(all) == item.span);
-        (is_only_recursive && !self.mentions_members(file, module, name.symbol)).then_some(Unused {
+        (is_only_recursive && !self.mentions_members(file, module, name.symbol)).then_some(())?;
+        let is_alone = !declared.contains(&name.symbol);
+        let preamble =
+            item.attributes.iter().map(|it| it.span).chain(item.constraints.iter().map(|it| it.span));
+        let mut whole = preamble.fold(item.span, Span::to);
+        if let Some(before) = self.sources.text_before(whole).trim_end().strip_suffix("where") {
+            whole.start = before.len() as u32;
+        }
+        Some(Unused {
             name: name.symbol,
             span: name.span,
-            kind: UnusedKind::Definition,
+            kind: UnusedKind::Definition { is_named_once: is_alone && mention.is_none() },
+            extent: self.lines_of_item(whole).filter(|_| is_alone),
         })
+    }
+
+    /// With the `///` lines above. `None` if they hold anything else, or an attribute above may belong to the item.
+    fn lines_of_item(&self, item: Span) -> Option<Span> {
+        let mut lines = SourceEdit::remove_lines(self.sources, item)?.span;
+        for line in self.sources.text_before(lines).split_inclusive('\n').rev() {
+            match line.trim() {
+                docs if docs.starts_with("///") => lines.start -= line.len() as u32,
+                attribute if attribute.starts_with('@') && !attribute.contains(" = ") => return None,
+                "" if self.sources.text_after(lines).starts_with('\n') => {
+                    return Some(Span { end: lines.end + 1, ..lines });
+                }
+                _ => break,
+            }
+        }
+        Some(lines)
+    }
+
+    fn lines_of_import(&self, link: &Link) -> Option<Span> {
+        let start = self.sources.text_before(link.span).trim_end().strip_suffix("import")?.len() as u32;
+        let last = match &link.kind {
+            LinkKind::Import(ImportedNames::As(alias)) => alias.span,
+            LinkKind::Import(ImportedNames::Chosen(aliases)) => aliases.last()?.original.span,
+            _ => link.span,
+        };
+        self.lines_of_item(Span { start, ..last })
     }
 
     fn unused_imports(&self) -> Vec<Unused> {
@@ -80,6 +122,7 @@ impl<'a> Resolver<'a> {
                             name: alias.local.symbol,
                             span: alias.local.span,
                             kind: UnusedKind::Import { brings: FxHashSet::default() },
+                            extent: with_a_comma(aliases, alias),
                         }));
                         !used.is_empty()
                     }
@@ -98,7 +141,8 @@ impl<'a> Resolver<'a> {
             let brings: FxHashSet<FileId> = reached.difference(&anyway).copied().collect();
             let brought = modules.all.iter().filter(|module| brings.contains(&module.file));
             if !brought.flat_map(|module| &module.links).any(|it| matches!(it.kind, LinkKind::Provide(_))) {
-                unused.push(Unused { name: link.path, span: link.span, kind: UnusedKind::Import { brings } });
+                let (kind, extent) = (UnusedKind::Import { brings }, self.lines_of_import(link));
+                unused.push(Unused { name: link.path, span: link.span, kind, extent });
             }
         }
         unused
@@ -139,4 +183,23 @@ impl<'a> Resolver<'a> {
         let own = T::names(&self.scopes[module]).own.iter();
         own.filter(move |(_, entries)| is_defined_here(entries)).map(|(&name, _)| name)
     }
+}
+
+fn is_only_declared(item: &ast::Item) -> bool {
+    matches!(
+        item.kind,
+        ItemKind::Declaration { external: None, .. }
+            | ItemKind::Struct { body: TypeBody::Declared, .. }
+            | ItemKind::Union { body: TypeBody::Declared, .. }
+            | ItemKind::Repr { body: TypeBody::Declared, .. }
+    )
+}
+
+/// One of several imported names, with what parts it from a neighbour.
+fn with_a_comma(all: &[Alias], alias: &Alias) -> Option<Span> {
+    let index = all.iter().position(|it| it == alias)?;
+    Some(match all.get(index + 1) {
+        Some(next) => Span { end: next.local.span.start, ..alias.local.span },
+        None => Span { start: all[index.checked_sub(1)?].original.span.end, ..alias.original.span },
+    })
 }

@@ -3,7 +3,7 @@
 //! Only what a name shows is found here. Lowering adds what a type shows, and `link` what the linker script does.
 
 use super::{Resolver, Sources, codes};
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Symbol;
 use crate::hir::{Body, DefId, Definition, ExprKind, LangItem, Literal};
 use crate::syntax::ast::{Item, ItemKind};
@@ -36,7 +36,14 @@ impl Resolver<'_> {
             {
                 let message = format!("`{}` needs `@unsafe`: {power}", definition.name);
                 let error = Diagnostic::error(codes::UNSAFE_DEFINITION, definition.span, message);
-                errors.push(error.help("put `@unsafe` before it, once you have checked that it is sound"));
+                let error = error.help("put `@unsafe` before it, once you have checked that it is sound");
+                let site = sources.definition.as_ref().or(sources.declarations.first());
+                errors.push(
+                    error.suggest(
+                        "Add `@unsafe`",
+                        site.map(|it| SourceEdit::before(it.item.span, "@unsafe ")),
+                    ),
+                );
             }
         }
         self.diagnostics.append(&mut errors);

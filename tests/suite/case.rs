@@ -40,6 +40,8 @@ pub struct Case {
     /// A class and words, for an error that need not be at a given line.
     pub rejects: Vec<String>,
     pub markers: Vec<Marker>,
+    /// The titles of suggestions that its messages must have.
+    pub suggests: Vec<String>,
     pub patterns: Vec<Pattern>,
 }
 
@@ -107,6 +109,7 @@ impl Case {
             ("accepts", "") => self.accepts = true,
             ("type", _) => self.types.push(value.to_owned()),
             ("full-type", _) => self.full_types.push(value.to_owned()),
+            ("suggests", _) => self.suggests.extend(value.split(" | ").map(str::to_owned)),
             ("rejects", _) => self.rejects.extend(words),
             _ => self.patterns.push(Pattern::parse(key, value)?),
         }

@@ -171,6 +171,7 @@ impl Judge<'_> {
         if self.has_followed_advice.replace(true) {
             return Ok(());
         }
+        suggestions::expect_offered(&self.workspace, &self.case.suggests)?;
         suggestions::expect_to_work(&self.workspace, &mut self.bitcc("check", target))
     }
 

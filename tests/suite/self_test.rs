@@ -30,6 +30,7 @@ fn wrong_messages() -> Verdict {
     fails("// accepts\ndef x = y", "unmarked error")?;
     fails("def x = true //~ error[name/none]", "should be 1")?;
     fails("def x = y //~ error[name/none]", "no error[name/none] at case.bitc:1")?;
+    fails("// suggests: Add `y`\ndef x = y //~ error[name/unknown]", "nothing suggests")?;
     fails("// rejects: layout\ndef main() = y", "not layout")
 }
 

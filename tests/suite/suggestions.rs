@@ -57,6 +57,17 @@ pub fn copy_messages<'a>(workspace: &Workspace, command: &'a mut Command) -> Ver
     Ok(command.env("BITCC_COPY_MESSAGES", workspace.path(COPIES)))
 }
 
+/// Each title must belong to a suggestion of its own, among the messages that were last copied.
+pub fn expect_offered(workspace: &Workspace, titles: &[String]) -> Verdict {
+    let mut offered =
+        Vec::from_iter(copied(workspace)?.into_iter().flat_map(|it| it.suggestions).map(|it| it.title));
+    for title in titles {
+        let found = offered.iter().position(|it| it == title);
+        offered.swap_remove(found.ok_or_else(|| format!("nothing suggests \"{title}\", only {offered:#?}"))?);
+    }
+    Ok(())
+}
+
 /// Tries the suggestions of the messages that were last copied. `compile` must give those messages again.
 pub fn expect_to_work(workspace: &Workspace, compile: &mut Command) -> Verdict {
     let before = copied(workspace)?;
@@ -208,9 +219,12 @@ impl<'a> EditedFile<'a> {
         text
     }
 
-    /// The line to which the start of `place` moves.
+    /// The line to which the start of `place` moves, or 0 if its line is removed.
     fn new_line(&self, place: &Place) -> usize {
         let offset = self.offset(place.line, place.column);
+        if self.edits.iter().any(|(bytes, edit)| bytes.contains(&offset) && self.new_lines(edit).is_empty()) {
+            return 0;
+        }
         let earlier = self.edits.iter().take_while(|(bytes, _)| bytes.end <= offset);
         shifted(place.line, earlier.map(|it| it.1))
     }

@@ -29,6 +29,8 @@ pub struct SharedAccess {
     cell: CellId,
     pub writes: bool,
     pub protection: Protection,
+    /// It goes through a reference that was copied from under a lock, and is no longer under it.
+    pub has_left_lock: bool,
 }
 
 pub struct Race {
@@ -83,7 +85,16 @@ impl<'a> Accesses<'a> {
                         .or_default()
                         .extend((protection != Protection::Complete).then_some((function, span)));
                 } else if seen.insert((context, cell, writes, protection)) {
-                    accesses.push(SharedAccess { context, function, span, cell, writes, protection });
+                    let has_left_lock = locks.has_been_left(marks, memory.cells[cell].whole);
+                    accesses.push(SharedAccess {
+                        context,
+                        function,
+                        span,
+                        cell,
+                        writes,
+                        protection,
+                        has_left_lock,
+                    });
                 }
             }
         }

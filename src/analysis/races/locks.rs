@@ -13,6 +13,7 @@
 //! made at one place, so the analysis can't tell them apart, and their accesses race.
 
 use super::contexts::Contexts;
+use super::guards::GuardKinds;
 use super::marks::{AccessGuard, ReferenceMarks};
 use super::points_to::{CellId, CellOwner, PointsTo};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -70,6 +71,12 @@ impl Locks {
         };
         let single = memory.locks.iter().copied().filter(|_| !exposed.is_empty()).filter(is_single).collect();
         Locks { reached, exposed, single }
+    }
+
+    /// Whether a lock leads to `object`, and a reference with these marks has outlived its hold on a lock.
+    pub fn has_been_left(&self, marks: ReferenceMarks, object: CellId) -> bool {
+        let has_outlived_guard = marks.guard.is_none() && marks.outlived != GuardKinds::NONE;
+        self.reached.contains(&object) && (marks.guard == Some(AccessGuard::Left) || has_outlived_guard)
     }
 
     /// For an access to a part of `object` through a reference with these marks.

@@ -148,16 +148,19 @@ impl Diagnostic {
         self
     }
 
-    /// Offers a change of the source that makes this message go. `help` still words the advice.
+    /// Offers a change of the source that makes this message go. `help` still words the advice. No edits are no offer.
     pub fn suggest(mut self, title: impl Into<String>, edits: impl IntoIterator<Item = SourceEdit>) -> Self {
-        self.suggestions.push(Suggestion { title: title.into(), edits: Vec::from_iter(edits) });
+        let edits = Vec::from_iter(edits);
+        if !edits.is_empty() {
+            self.suggestions.push(Suggestion { title: title.into(), edits });
+        }
         self
     }
 
     /// Leaves out those that would edit a file which is not the user's.
     pub fn applicable_suggestions(&self, sources: &SourceMap) -> impl Iterator<Item = &Suggestion> {
         let is_own = |edit: &SourceEdit| !sources.is_library(edit.span);
-        self.suggestions.iter().filter(move |it| !it.edits.is_empty() && it.edits.iter().all(is_own))
+        self.suggestions.iter().filter(move |it| it.edits.iter().all(is_own))
     }
 
     /// Asks whether `near` was meant, and offers to write it at `span`.
@@ -168,6 +171,14 @@ impl Diagnostic {
     /// Offers to write `text` in place of `span`.
     pub fn suggest_text(self, span: Span, text: &str) -> Self {
         self.suggest(format!("Change to `{text}`"), [SourceEdit::replace(span, text)])
+    }
+
+    /// Offers `ByRef` before the name of a parameter or variable.
+    pub fn suggest_borrow(self, sources: &SourceMap, name: Span) -> Self {
+        let text = sources.text(name);
+        let edit =
+            text.chars().all(unicode_ident::is_xid_continue).then(|| SourceEdit::before(name, "ByRef "));
+        self.suggest(format!("Bind it as `ByRef {text}`"), edit)
     }
 
     /// Every place that it names or would edit.

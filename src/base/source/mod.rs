@@ -145,6 +145,23 @@ impl SourceMap {
         Some(Span { start, end: start + word.len() as u32, ..span })
     }
 
+    /// This attribute of the definition whose name is at `name`, with its arguments if they have no parentheses of their own.
+    pub fn attribute_above(&self, name: Span, attribute: &str) -> Option<Span> {
+        let mut lines = self.text_before(name).rsplit('\n');
+        let own = lines.next()?;
+        let is_preamble = |line: &&str| {
+            ["@", "//", "where "].iter().any(|it| line.trim_start().starts_with(it)) && !line.contains("def ")
+        };
+        let length = lines.take_while(is_preamble).fold(own.len(), |length, line| length + line.len() + 1);
+        let before = &self.text_before(name)[name.start as usize - length..];
+        let is_code = |at: &usize| !before[..*at].rsplit('\n').next().unwrap_or_default().contains("//");
+        let at = before.match_indices(attribute).map(|it| it.0).find(is_code)?;
+        let rest = &before[at + attribute.len()..];
+        let arguments = if rest.starts_with('(') { rest.find(')')? + 1 } else { 0 };
+        let start = name.start - (length - at) as u32;
+        Some(Span { start, end: start + (attribute.len() + arguments) as u32, ..name })
+    }
+
     /// Where `span` starts.
     pub fn position(&self, span: Span) -> Position {
         let file = &self.files[span.file];

@@ -3,7 +3,7 @@
 use super::borrows::ViewErrors;
 use crate::analysis::views::conflicts::{Cause, Conflict, LaterUse};
 use crate::analysis::views::{Capture, LoanId, Pointer, Sink, SinkKind};
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 use crate::check::codes::{BORROWS_MORE, DANGLING_BORROW, ESCAPING_BORROW};
 use crate::mir::cfg::Location;
@@ -58,7 +58,8 @@ impl ViewErrors<'_> {
                             variable.span,
                             format!("`{name}` is the function's own copy, which ends when it returns"),
                         )
-                        .help(format!("take it as `ByRef {name}`, so that it is the caller's")),
+                        .help(format!("take it as `ByRef {name}`, so that it is the caller's"))
+                        .suggest_borrow(body.around.sources, variable.span),
                     false => error
                         .label(variable.span, format!("`{name}` lives only to the end of its scope"))
                         .help(match later {
@@ -174,7 +175,21 @@ impl ViewErrors<'_> {
             Diagnostic::error(BORROWS_MORE, dependence.span, message)
                 .label(function.span, "this function states the bound")
                 .help(format!("add {whole} to its `@borrows`, or {verb} a copy"))
+                .suggest(format!("Add {whole} to `@borrows`"), self.add_to_bound(dependence.position))
         });
         errors.collect()
+    }
+
+    fn add_to_bound(self, position: u32) -> Option<SourceEdit> {
+        let (function, sources) = (self.body.function, self.body.around.sources);
+        let name = function.locals[Local::from_raw(position + 1)].name?;
+        let attribute = sources.attribute_above(function.span, "@borrows")?;
+        Some(match sources.text(attribute).strip_suffix(')') {
+            None => SourceEdit::after(attribute, format!("({name})")),
+            Some(open) => {
+                let text = if open.ends_with('(') { name.to_string() } else { format!(", {name}") };
+                SourceEdit::after(Span { end: attribute.end - 1, ..attribute }, text)
+            }
+        })
     }
 }

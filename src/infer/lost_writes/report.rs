@@ -5,7 +5,7 @@ use super::walk::StoreWalk;
 use crate::base::diagnostics::Diagnostic;
 use crate::hir::{ExprId, LocalId};
 use crate::infer::codes;
-use crate::types::TypeId;
+use crate::types::{Con, TypeId};
 
 impl StoreWalk<'_, '_> {
     pub fn lost_write(&mut self, local: LocalId, place: ExprId, is_loan: bool, origin: Origin) -> Diagnostic {
@@ -86,7 +86,37 @@ impl StoreWalk<'_, '_> {
         };
         let message =
             format!("{} {deed}, but `{name}` is only a copy, and {fate}", self.inferrer.quote(span));
-        Diagnostic::error(codes::LOST_WRITE, span, message).label(declared.span, binding).help(help)
+        let error =
+            Diagnostic::error(codes::LOST_WRITE, span, message).label(declared.span, binding).help(help);
+        if self.can_borrow_instead(origin) {
+            error.suggest_borrow(self.inferrer.sources, declared.span)
+        } else {
+            error
+        }
+    }
+
+    /// Whether `ByRef` before the variable's name would make the write reach the original.
+    fn can_borrow_instead(&mut self, origin: Origin) -> bool {
+        let source = match origin {
+            Origin::Own | Origin::Parameter => return true,
+            Origin::Lent(_) | Origin::PartOfParameter | Origin::Block(_) => return false,
+            Origin::Copied(source) | Origin::Case(source) | Origin::Element(source) => source,
+        };
+        let inferrer = &mut *self.inferrer;
+        let Ok(mut path) = inferrer.path(source, true) else { return false };
+        if let Origin::Element(_) = origin {
+            let owner = inferrer.tables[source];
+            let Some(elements) = inferrer.types.element(owner).and(inferrer.element_path(path, owner).ok())
+            else {
+                return false;
+            };
+            path = elements;
+        }
+        let is_in_box = inferrer.types.pointee(inferrer.tables[source]).is_some()
+            && !matches!(origin, Origin::Element(_));
+        let types = inferrer.step_types(&path);
+        let is_writable = types.iter().any(|&ty| inferrer.types.con(ty) == Some(Con::Mutable));
+        !is_in_box && is_writable && !inferrer.lies_in_device(source, self.specialisation.as_mut())
     }
 
     pub fn block_argument_error(

@@ -4,7 +4,7 @@ use super::template::{self, TemplatePiece};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
 use crate::hir::{Asm, AsmOptions, AsmSpec, ExprKind};
-use crate::resolve::suggest::with_nearest;
+use crate::resolve::suggest::with_nearest_word;
 use crate::resolve::{Resolver, codes, listed};
 use crate::syntax::ast::{self, Argument};
 use rustc_hash::FxHashSet;
@@ -90,7 +90,7 @@ impl Resolver<'_> {
                     self.span_in_literal(literal, text, hole.range),
                     message,
                 );
-                self.report(with_nearest(error, hole.name, operands()));
+                self.report(with_nearest_word(self.sources, error, hole.name, operands()));
             }
         }
     }
@@ -101,7 +101,7 @@ impl Resolver<'_> {
             let error =
                 Diagnostic::error(codes::ASM_FORM, value.span, format!("`{word}` is not an option of `asm`"))
                     .note(format!("the options are {}", listed(OPTIONS.map(Symbol::from))));
-            self.report(with_nearest(error, word, OPTIONS));
+            self.report(with_nearest_word(self.sources, error, word, OPTIONS));
         }
         let [no_memory, read_only, no_return, pure, preserves_flags] =
             OPTIONS.map(|it| words.contains(&it.into()));

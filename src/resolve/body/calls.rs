@@ -1,7 +1,7 @@
 //! Calls, and what a top-level name gives when it is called or merely mentioned.
 
 use super::expressions::member_name;
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 use crate::hir::{ExprId, ExprKind, Intrinsic, LangItem, Type, TypeHead, TypeKind};
 use crate::resolve::scope::Value;
@@ -134,7 +134,9 @@ impl Resolver<'_> {
     pub(super) fn unnamed(&mut self, argument: &Argument) -> ExprId {
         if let Some(name) = argument.name {
             let message = format!("only a constructor takes a named argument such as `{} =`", name.symbol);
-            self.report(Diagnostic::error(codes::ARGUMENTS, name.span, message).help("pass it by position"));
+            let error = Diagnostic::error(codes::ARGUMENTS, name.span, message).help("pass it by position");
+            let written = Span { end: argument.value.span.start, ..name.span };
+            self.report(error.suggest(format!("Remove `{} =`", name.symbol), [SourceEdit::remove(written)]));
         }
         self.expr(&argument.value)
     }

@@ -12,7 +12,7 @@
 
 use super::let_statement;
 use super::template::{self, Hole, Spec, TemplatePiece};
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 use crate::hir::{
     ExprId, ExprKind, LangItem, Literal, LocalId, PatternKind, Statement, Type, TypeHead, TypeKind,
@@ -219,7 +219,11 @@ impl Resolver<'_> {
             ast::ExprKind::Error => return None,
             _ => {
                 let error = Diagnostic::error(codes::FORMAT, literal, "a format must be a string literal");
-                self.report(error.help("to show a value, put the format `\"{}\"` before it"));
+                let error = error.help("to show a value, put the format `\"{}\"` before it");
+                let holes = vec!["{}"; given.len() + 1].join(" ");
+                let edit =
+                    format.name.is_none().then(|| SourceEdit::before(literal, format!("\"{holes}\", ")));
+                self.report(error.suggest("Add a format", edit));
                 return None;
             }
         };
