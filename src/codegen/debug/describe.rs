@@ -84,20 +84,30 @@ impl Describer<'_> {
         let variable = self.text.add(format_args!(
             "distinct !DIGlobalVariable(name: {name}, scope: {unit}, {place}, type: {ty}, isLocal: {is_local}, isDefinition: true)"
         ));
-        let expression =
-            value.map_or(String::new(), |value| format!("DW_OP_constu, {value}, DW_OP_stack_value"));
-        let node = self.text.add(format_args!(
-            "!DIGlobalVariableExpression(var: {variable}, expr: !DIExpression({expression}))"
-        ));
-        self.units[&global.span.file].1.push(node);
-        value.is_none().then_some(node)
+        let constant = |bits: u128| format!("DW_OP_constu, {}, DW_OP_stack_value", bits as u64);
+        let expressions = match value {
+            None => vec![String::new()],
+            // DWARF computes with 64 bits, so a wider value is given in halves.
+            Some(bits) if self.input.layouts.size(global.ty) > 8 => {
+                [0, 64].map(|at| format!("{}, DW_OP_LLVM_fragment, {at}, 64", constant(bits >> at))).into()
+            }
+            Some(bits) => vec![constant(bits)],
+        };
+        let describe = |expression| {
+            self.text.add(format_args!(
+                "!DIGlobalVariableExpression(var: {variable}, expr: !DIExpression({expression}))"
+            ))
+        };
+        let nodes: Vec<_> = expressions.into_iter().map(describe).collect();
+        self.units[&global.span.file].1.extend(&nodes);
+        value.is_none().then_some(nodes[0])
     }
 
-    fn constant_value(&self, id: GlobalId) -> Option<u64> {
-        let bytes = self.input.data.globals.get(id)?.as_ref()?;
-        let is_constant = !self.input.program.globals[id].mutable && bytes.relocations.is_empty();
-        (is_constant && bytes.size <= 8)
-            .then(|| bytes.prefix.iter().rfold(0, |higher, &byte| higher << 8 | u64::from(byte)))
+    fn constant_value(&self, id: GlobalId) -> Option<u128> {
+        let (bytes, global) = (self.input.data.globals.get(id)?.as_ref()?, &self.input.program.globals[id]);
+        let is_small = bytes.size <= 8 || self.input.program.types.is_128_bit(global.ty);
+        (is_small && !global.mutable && bytes.relocations.is_empty())
+            .then(|| bytes.prefix.iter().rfold(0, |higher, &byte| higher << 8 | u128::from(byte)))
     }
 
     fn define_units(&mut self) -> Vec<MetadataNode> {

@@ -97,9 +97,13 @@ impl Describer<'_> {
     }
 
     fn field(&mut self, field: &Field, site: Site) -> MetadataNode {
-        let ty = match site.big_endian {
-            true => self.text.add(self.integer(field.ty, ", flags: DIFlagBigEndian")),
-            false => self.ty(field.ty),
+        let ty = match *self.input.program.types.kind(field.ty) {
+            _ if site.big_endian => self.text.add(self.integer(field.ty, ", flags: DIFlagBigEndian")),
+            // gdb can't read a bitfield whose type has over 64 bits.
+            TyKind::Int(int) if int.is_128_bit() && site.bits.is_some_and(|bits| bits.width <= 64) => {
+                self.text.add(basic(int.name(), 64, if int.is_signed() { "signed" } else { "unsigned" }, ""))
+            }
+            _ => self.ty(field.ty),
         };
         self.member_at(&field.info.name, ty, site, "0")
     }
