@@ -87,6 +87,7 @@ fn a_whole_session(target: &str) -> Verdict {
         ("print table", "= {1, 2, 3}"),
         ("print rounds", "= 2"),
         ("print limit", "= 42"),
+        ("print vast", "= -1267650600228229401496703205376"),
         ("step", "calls := calls + 1"),
         ("print self", "= {x = 3, y = 4}"),
         ("next", "self.x + self.y"),
