@@ -24,25 +24,73 @@ pub struct Integer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DivisionByZero;
 
-/// What holds a value's bits. The arithmetic is written once, on `u128`, and is faster where it is known to need less.
+/// What holds a value's bits. `eval` uses `u64` wherever that will do, as it is twice as fast.
 pub trait Bits: Copy + Into<u128> {
-    const WIDTH: u8;
     fn truncated(bits: u128) -> Self;
+    fn wrapped(self, integer: Integer) -> Self;
+    fn binary(integer: Integer, operator: BinaryOp, left: Self, right: Self) -> Result<Self, DivisionByZero>;
 }
 
-impl Bits for u64 {
-    const WIDTH: u8 = 64;
-    fn truncated(bits: u128) -> u64 {
-        bits as u64
-    }
+macro_rules! implement_bits {
+    ($unsigned:ty, $signed:ty) => {
+        impl Bits for $unsigned {
+            fn truncated(bits: u128) -> Self {
+                bits as Self
+            }
+
+            #[inline]
+            fn wrapped(self, integer: Integer) -> Self {
+                self & (Self::MAX >> (Self::BITS - u32::from(integer.width)))
+            }
+
+            #[inline]
+            fn binary(
+                integer: Integer,
+                operator: BinaryOp,
+                left: Self,
+                right: Self,
+            ) -> Result<Self, DivisionByZero> {
+                use BinaryOp::*;
+                let (width, unused) = (Self::from(integer.width), Self::BITS - u32::from(integer.width));
+                let signed = |bits: Self| (bits << unused) as $signed >> unused;
+                let rotate_left =
+                    |by: Self| if by == 0 { left } else { (left << by) | (left >> (width - by)) };
+                let bits = match operator {
+                    Add => left.wrapping_add(right),
+                    Subtract => left.wrapping_sub(right),
+                    Multiply => left.wrapping_mul(right),
+                    Divide | Remainder if right == 0 => return Err(DivisionByZero),
+                    Divide if integer.signed => signed(left).wrapping_div(signed(right)) as Self,
+                    Divide => left / right,
+                    Remainder if integer.signed => signed(left).wrapping_rem(signed(right)) as Self,
+                    Remainder => left % right,
+                    And => left & right,
+                    Or => left | right,
+                    Xor => left ^ right,
+                    ShiftRight if integer.signed => (signed(left) >> right.min(width - 1)) as Self,
+                    ShiftLeft | ShiftRight if right >= width => 0,
+                    ShiftLeft => left << right,
+                    ShiftRight => left >> right,
+                    RotateLeft => rotate_left(right % width),
+                    RotateRight => rotate_left((width - right % width) % width),
+                    AddOverflows => integer.overflows(Add, left, right).into(),
+                    SubtractOverflows => integer.overflows(Subtract, left, right).into(),
+                    MultiplyOverflows => integer.overflows(Multiply, left, right).into(),
+                    Equal => (left == right).into(),
+                    NotEqual => (left != right).into(),
+                    Less | LessOrEqual | Greater | GreaterOrEqual => match integer.signed {
+                        true => compare(operator, signed(left), signed(right)).into(),
+                        false => compare(operator, left, right).into(),
+                    },
+                };
+                Ok(bits.wrapped(integer))
+            }
+        }
+    };
 }
 
-impl Bits for u128 {
-    const WIDTH: u8 = 128;
-    fn truncated(bits: u128) -> u128 {
-        bits
-    }
-}
+implement_bits!(u64, i64);
+implement_bits!(u128, i128);
 
 impl Number {
     /// How the bits of a scalar type are read.
@@ -71,7 +119,7 @@ impl Number {
     #[inline]
     pub fn binary<B: Bits>(self, operator: BinaryOp, left: B, right: B) -> Result<B, DivisionByZero> {
         match self {
-            Number::Integer(integer) => integer.binary(operator, left, right),
+            Number::Integer(integer) => B::binary(integer, operator, left, right),
             _ => Ok(B::truncated(self.float_binary(operator, self.widen(left), self.widen(right)).into())),
         }
     }
@@ -149,13 +197,13 @@ impl Integer {
 
     #[inline]
     pub fn wrap<B: Bits>(self, bits: B) -> B {
-        B::truncated(bits.into() & (u128::MAX >> self.unused::<B>()))
+        bits.wrapped(self)
     }
 
     /// The bits as two's complement, whether or not the type is signed.
     #[inline]
-    pub fn sign_extend<B: Bits>(self, bits: B) -> i128 {
-        (bits.into() << self.unused::<B>()) as i128 >> self.unused::<B>()
+    pub fn sign_extend(self, bits: impl Bits) -> i128 {
+        (bits.into() << self.unused()) as i128 >> self.unused()
     }
 
     /// The bits of the same value in a type of 128.
@@ -190,7 +238,7 @@ impl Integer {
             (BinaryOp::Multiply, false) => a.checked_mul(b),
             (BinaryOp::Divide, true) if b != 0 => signed(i128::checked_div),
             (BinaryOp::ShiftLeft, _) if a != 0 => {
-                let shift = |operator, bits| self.binary(operator, bits, right);
+                let shift = |operator, bits| B::binary(self, operator, bits, right);
                 let back = shift(operator, left).and_then(|shifted| shift(BinaryOp::ShiftRight, shifted));
                 return back.map(B::into) != Ok(left.into());
             }
@@ -201,12 +249,12 @@ impl Integer {
 
     /// How many of 128 bits lie above the type's.
     #[inline]
-    fn unused<B: Bits>(self) -> u8 {
-        128 - self.width.clamp(1, B::WIDTH)
+    fn unused(self) -> u8 {
+        128 - self.width
     }
 
     fn saturate(self, value: f64) -> u128 {
-        let unused = self.unused::<u128>();
+        let unused = self.unused();
         match self.signed {
             true => self.wrap((value as i128).clamp(i128::MIN >> unused, i128::MAX >> unused) as u128),
             false => (value as u128).min(u128::MAX >> unused),
@@ -214,7 +262,7 @@ impl Integer {
     }
 
     fn unary(self, operator: UnaryOp, bits: u128) -> u128 {
-        let unused = u32::from(self.unused::<u128>());
+        let unused = u32::from(self.unused());
         match operator {
             UnaryOp::Negate => self.wrap(bits.wrapping_neg()),
             UnaryOp::Not => self.wrap(!bits),
@@ -223,43 +271,6 @@ impl Integer {
             UnaryOp::TrailingZeros => bits.trailing_zeros().min(self.width.into()).into(),
             UnaryOp::ByteSwap => bits.swap_bytes() >> unused,
         }
-    }
-
-    #[inline]
-    fn binary<B: Bits>(self, operator: BinaryOp, a: B, b: B) -> Result<B, DivisionByZero> {
-        let (left, right, width): (u128, u128, u128) = (a.into(), b.into(), self.width.into());
-        let signed = |bits: B| self.sign_extend(bits);
-        let rotate_left = |by: u128| if by == 0 { left } else { (left << by) | (left >> (width - by)) };
-        Ok(self.wrap(B::truncated(match operator {
-            BinaryOp::Add => left.wrapping_add(right),
-            BinaryOp::Subtract => left.wrapping_sub(right),
-            BinaryOp::Multiply => left.wrapping_mul(right),
-            BinaryOp::Divide | BinaryOp::Remainder if right == 0 => return Err(DivisionByZero),
-            BinaryOp::Divide if self.signed => signed(a).wrapping_div(signed(b)) as u128,
-            BinaryOp::Divide => left / right,
-            BinaryOp::Remainder if self.signed => signed(a).wrapping_rem(signed(b)) as u128,
-            BinaryOp::Remainder => left % right,
-            BinaryOp::And => left & right,
-            BinaryOp::Or => left | right,
-            BinaryOp::Xor => left ^ right,
-            BinaryOp::ShiftRight if self.signed => (signed(a) >> right.min(127)) as u128,
-            BinaryOp::ShiftLeft | BinaryOp::ShiftRight if right >= width => 0,
-            BinaryOp::ShiftLeft => left << right,
-            BinaryOp::ShiftRight => left >> right,
-            BinaryOp::RotateLeft => rotate_left(right % width),
-            BinaryOp::RotateRight => rotate_left((width - right % width) % width),
-            BinaryOp::AddOverflows => self.overflows(BinaryOp::Add, a, b).into(),
-            BinaryOp::SubtractOverflows => self.overflows(BinaryOp::Subtract, a, b).into(),
-            BinaryOp::MultiplyOverflows => self.overflows(BinaryOp::Multiply, a, b).into(),
-            BinaryOp::Equal => (left == right).into(),
-            BinaryOp::NotEqual => (left != right).into(),
-            BinaryOp::Less | BinaryOp::LessOrEqual | BinaryOp::Greater | BinaryOp::GreaterOrEqual => {
-                match self.signed {
-                    true => compare(operator, signed(a), signed(b)).into(),
-                    false => compare(operator, left, right).into(),
-                }
-            }
-        })))
     }
 }
 
