@@ -13,8 +13,8 @@ use super::codes::UNREACHABLE_HANDLER;
 use crate::analysis::call_graph::{CallNode, NodeId};
 use crate::analysis::exceptions::{UNKNOWN, Variants, is_fault};
 use crate::analysis::handlers::{catches_ahead, unwind_of};
-use crate::base::diagnostics::Diagnostic;
-use crate::base::source::Span;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
+use crate::base::source::{SourceMap, Span};
 use crate::mir::*;
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -54,18 +54,26 @@ impl CatchSurvey {
         }
     }
 
-    pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
-        self.0.values().flat_map(|Surveyed { written, arriving }| {
-            let is_idle = |case: &&WrittenCase| {
-                arriving.as_ref().is_some_and(|it| !it.contains(UNKNOWN) && !it.contains(case.variant))
-            };
-            written.cases.iter().filter(is_idle).map(|&WrittenCase { variant, name, span }| {
-                let verb = if is_fault(variant) { "raise" } else { "throw" };
-                let message = format!("this case is unreachable: nothing in the `try` can {verb} `{name}`");
-                Diagnostic::warning(UNREACHABLE_HANDLER, span, message)
-                    .help("remove the case, or move the code that throws into the `try`")
-            })
-        })
+    pub fn warnings(&self, sources: &SourceMap) -> Vec<Diagnostic> {
+        let mut warnings = Vec::new();
+        for Surveyed { written, arriving } in self.0.values() {
+            let Some(arriving) = arriving.as_ref().filter(|it| !it.contains(UNKNOWN)) else { continue };
+            let (live, idle): (Vec<&WrittenCase>, Vec<_>) =
+                written.cases.iter().partition(|case| arriving.contains(case.variant));
+            for case in idle {
+                let verb = if is_fault(case.variant) { "raise" } else { "throw" };
+                let message =
+                    format!("this case is unreachable: nothing in the `try` can {verb} `{}`", case.name);
+                let warning = Diagnostic::warning(UNREACHABLE_HANDLER, case.span, message)
+                    .help("remove the case, or move the code that throws into the `try`");
+                // Without any case, the whole `try` should go.
+                warnings.push(match removal(case, sources).filter(|_| !live.is_empty()) {
+                    Some(edit) => warning.suggest("Remove the case", [edit]),
+                    None => warning,
+                });
+            }
+        }
+        warnings
     }
 
     fn add_function(
@@ -102,6 +110,14 @@ impl CatchSurvey {
             }
         }
     }
+}
+
+fn removal(case: &WrittenCase, sources: &SourceMap) -> Option<SourceEdit> {
+    if case.has_alternatives {
+        return Some(SourceEdit::remove(case.extent));
+    }
+    let start = sources.text_before(case.extent).trim_end().strip_suffix("case")?.len() as u32;
+    SourceEdit::remove_lines(sources, Span { start, ..case.extent })
 }
 
 /// What each node may throw, given other closures, types, arguments or options, or as much as its `@throws` allows.

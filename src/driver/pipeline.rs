@@ -193,7 +193,7 @@ fn run_stages(
     };
     summaries.add(&program, &facts);
     go_on(generic_errors)?;
-    diagnostics.extend(catches.warnings());
+    diagnostics.extend(catches.warnings(sources));
     if let Some(effects) = effects {
         summaries.add_effects(&program, &facts, sources, &effects.spans());
         report = effects.render(summaries);

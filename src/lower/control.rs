@@ -251,14 +251,29 @@ impl BodyBuilder<'_, '_, '_> {
     /// The body of the `try` lies in the block where it began, and in all the blocks from its first new one on.
     fn note_catch(&mut self, [began, first_new]: [BlockId; 2], arms: &[hir::Arm]) {
         let (hir, span, blocks) = (self.specialiser.hir, self.span(), &self.function.blocks);
-        let case = |&pattern: &hir::PatternId| match *self.bare_pattern(pattern) {
-            PatternKind::Constructor { adt, variant, .. } => {
-                let name = hir.adts[adt].variants[variant].name;
-                Some(WrittenCase { variant: variant as u32, name, span: hir.patterns[pattern].span })
-            }
-            _ => None,
+        let case = |arm: &hir::Arm, index: usize| {
+            let PatternKind::Constructor { adt, variant, .. } = *self.bare_pattern(arm.patterns[index])
+            else {
+                return None;
+            };
+            let span_at = |index: usize| Some(hir.patterns[*arm.patterns.get(index)?].span);
+            let (name, span) = (hir.adts[adt].variants[variant].name, span_at(index)?);
+            let extent = match (index.checked_sub(1).and_then(span_at), span_at(index + 1)) {
+                (Some(before), _) => Span { start: before.end, ..span },
+                (None, Some(after)) => Span { end: after.start, ..span },
+                (None, None) => span.to(hir.exprs[arm.body].span),
+            };
+            Some(WrittenCase {
+                variant: variant as u32,
+                name,
+                span,
+                extent,
+                has_alternatives: arm.patterns.len() > 1,
+            })
         };
-        let cases = Vec::from_iter(arms.iter().flat_map(|arm| &arm.patterns).filter_map(case));
+        let cases = Vec::from_iter(
+            arms.iter().flat_map(|arm| (0..arm.patterns.len()).filter_map(|index| case(arm, index))),
+        );
         if cases.is_empty() || self.specialiser.sources.is_library(span) {
             return;
         }

@@ -121,6 +121,9 @@ pub struct WrittenCase {
     pub variant: u32,
     pub name: Symbol,
     pub span: Span,
+    /// The text that would go with it: up to a neighbouring alternative, or else to the end of the case's body.
+    pub extent: Span,
+    pub has_alternatives: bool,
 }
 
 /// A place where an exception is raised, or comes out of a call.

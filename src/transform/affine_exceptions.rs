@@ -14,6 +14,7 @@ use super::builder::FunctionEditor;
 use crate::analysis::exceptions::Propagation;
 use crate::analysis::facts::Facts;
 use crate::analysis::locals::LocalUses;
+use crate::mir::cfg::Location;
 use crate::mir::*;
 
 pub fn own_affine_exceptions(program: &mut Program) {
@@ -23,17 +24,25 @@ pub fn own_affine_exceptions(program: &mut Program) {
     let exceptions = Facts::of(program).exceptions;
     for id in program.functions.indices() {
         let propagation = exceptions.propagation(id);
-        move_instead_of_copying(program, id, propagation);
+        let function = &program.functions[id];
+        if function.locals.iter().any(|local| program.types.may_hold_resource(local.ty)) {
+            let uses = LocalUses::of(program, function);
+            move_instead_of_copying(program, id, propagation, &uses);
+            remove_idle_drops(&mut program.functions[id], propagation, &uses);
+        }
         if program.functions[id].convention != Convention::Internal {
             finalise_uncaught(program, id, exception, propagation);
         }
     }
 }
 
-fn move_instead_of_copying(program: &mut Program, id: FunctionId, propagation: &Propagation) {
-    let mut uses = None;
+fn move_instead_of_copying(
+    program: &mut Program,
+    id: FunctionId,
+    propagation: &Propagation,
+    uses: &LocalUses,
+) {
     for (at, _) in propagation.affine_copies() {
-        let uses = uses.get_or_insert_with(|| LocalUses::of(program, &program.functions[id]));
         let Function { blocks, locals, .. } = &mut program.functions[id];
         // A local that is never dropped may only be looking at another's value.
         let can_move = |&local: &Local| {
@@ -45,6 +54,18 @@ fn move_instead_of_copying(program: &mut Program, id: FunctionId, propagation: &
         {
             *value = Rvalue::Use(Operand::Move(local));
         }
+    }
+}
+
+/// Otherwise the guarantees and the race check would blame each handler for the finalisers of every exception.
+fn remove_idle_drops(function: &mut Function, propagation: &Propagation, uses: &LocalUses) {
+    for (block, contents) in function.blocks.iter_mut_enumerated() {
+        let mut locations = (0..).map(|index| Location { block, index });
+        contents.statements.retain(|statement| {
+            let is_idle = locations.next().is_some_and(|at| propagation.is_idle_drop(at));
+            // The `Drop` of a borrowed local also shows where its memory ends.
+            !(is_idle && matches!(statement.kind, StatementKind::Drop(local) if !uses[local].lent))
+        });
     }
 }
 

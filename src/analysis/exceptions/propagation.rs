@@ -3,7 +3,7 @@
 #![deny(clippy::wildcard_enum_match_arm)]
 
 use super::cells::Cells;
-use super::values::{ExceptionTypes, Held, Holdings, ValueTransfer};
+use super::values::{ExceptionTypes, Held, Holdings, ResourceFindings, ValueTransfer};
 use super::{Thrown, Variants, is_fault};
 use crate::analysis::call_graph::{CallGraph, NodeId};
 use crate::analysis::escape::FrameObjects;
@@ -22,7 +22,7 @@ pub struct Propagation {
     raised: FxHashMap<BlockId, Variants>,
     /// The operands of the `Throw`s whose exception isn't simply made on the spot.
     held_values: FxHashMap<BlockId, Held>,
-    affine_copies: FxHashMap<Location, u32>,
+    resources: ResourceFindings,
     /// What reaches the function's top. Unless the function is `Internal`, it is uncaught there.
     pub escaping: Variants,
 }
@@ -76,7 +76,12 @@ impl Propagation {
 
     /// Each `Duplicate` of an exception that may carry an affine value, with one such variant.
     pub fn affine_copies(&self) -> impl Iterator<Item = (Location, u32)> {
-        self.affine_copies.iter().map(|(&at, &variant)| (at, variant))
+        self.resources.affine_copies.iter().map(|(&at, &variant)| (at, variant))
+    }
+
+    /// Whether this `Drop` of an exception has nothing to do. It is known only if some variant has an affine field.
+    pub fn is_idle_drop(&self, at: Location) -> bool {
+        self.resources.idle_drops.contains(&at)
     }
 
     pub(super) fn of(id: FunctionId, context: &CallContext, cells: &mut Cells) -> (Propagation, Thrown) {
@@ -135,8 +140,7 @@ struct ExceptionTransfer<'a> {
 impl<'a> ExceptionTransfer<'a> {
     fn pass(&mut self, block: BlockId, terminator: &'a Terminator, state: State, solver: &mut Blocks) {
         let (context, State { in_flight, mut holdings }) = (self.context, state);
-        self.values
-            .run(&mut holdings, block, |at, variant| _ = self.result.affine_copies.insert(at, variant));
+        self.values.run(&mut holdings, block, &mut self.result.resources);
         match &terminator.kind {
             TerminatorKind::Call { callee, arguments, destination, next, unwind } => {
                 let target = context.calls.target(self.id, block, callee);

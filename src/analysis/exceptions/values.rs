@@ -20,12 +20,14 @@ use super::cells::{Cell, Cells};
 use crate::analysis::call_graph::{CallGraph, NodeId};
 use crate::analysis::locals::LocalUses;
 use crate::analysis::memory::{Access, BodyModel, Event, FlowKind, Operation, Origin, Source, TypedPlace};
-use crate::analysis::type_graph::{mentioned, types_reaching};
+use crate::analysis::type_graph::{mentioned, needs_drop, types_reaching};
 use crate::base::sparse_set::SparseSet;
+use crate::mir::cfg::Location;
 use crate::mir::dataflow::{self, Lattice};
 use crate::mir::*;
 use fixedbitset::FixedBitSet;
 use index_vec::IndexVec;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
 /// Stands for a value from code that the compiler can't see, which may be any variant.
@@ -41,6 +43,8 @@ pub struct ExceptionTypes {
     pub every: Variants,
     /// The variants that have an affine field.
     pub affine: Variants,
+    /// Those whose fields need no code when they die.
+    plain: Variants,
 }
 
 impl ExceptionTypes {
@@ -57,6 +61,10 @@ impl ExceptionTypes {
         ExceptionTypes {
             exception,
             holders: types_reaching(types, parts, |ty| Some(ty) == exception),
+            plain: variants()
+                .filter(|it| it.1.fields.iter().all(|field| !needs_drop(types, field.ty)))
+                .map(|it| it.0)
+                .collect(),
             every: variants().map(|it| it.0).collect(),
             affine: variants().filter(|it| types.has_affine_field(it.1)).map(|it| it.0).collect(),
         }
@@ -139,6 +147,15 @@ impl Lattice for Holdings {
     }
 }
 
+/// What the statements of one function do with exceptions, in a program where some carry resources.
+#[derive(Default)]
+pub struct ResourceFindings {
+    /// Each `Duplicate` that may copy an affine variant, with one such variant.
+    pub affine_copies: FxHashMap<Location, u32>,
+    /// The `Drop`s of exceptions that can only be variants with nothing to drop.
+    pub idle_drops: FxHashSet<Location>,
+}
+
 /// Takes `Holdings` through the operations of one function.
 pub struct ValueTransfer<'a> {
     node: NodeId,
@@ -187,15 +204,15 @@ impl<'a> ValueTransfer<'a> {
         state
     }
 
-    /// Runs a block's statements. `copied` is told of each `Duplicate` that may copy an affine variant.
-    pub fn run(&mut self, state: &mut Holdings, block: BlockId, mut copied: impl FnMut(cfg::Location, u32)) {
+    /// Runs a block's statements.
+    pub fn run(&mut self, state: &mut Holdings, block: BlockId, found: &mut ResourceFindings) {
         if self.uses.is_none()
             && !self.body.function.blocks[block].statements.iter().any(|it| self.may_matter(it))
         {
             return;
         }
         for operation in self.body.statements(block) {
-            self.statement(state, &operation, &mut copied);
+            self.statement(state, &operation, found);
         }
     }
 
@@ -288,12 +305,7 @@ impl<'a> ValueTransfer<'a> {
             if place.as_local().is_none() || matches!(value, Rvalue::Aggregate { .. } | Rvalue::Address(_)))
     }
 
-    fn statement(
-        &mut self,
-        state: &mut Holdings,
-        operation: &Operation<'a>,
-        copied: &mut impl FnMut(cfg::Location, u32),
-    ) {
+    fn statement(&mut self, state: &mut Holdings, operation: &Operation<'a>, found: &mut ResourceFindings) {
         let types = self.types;
         let mut assigned: Vec<(TypedPlace, Held)> = Vec::new();
         operation.events(|event| match event {
@@ -305,7 +317,7 @@ impl<'a> ValueTransfer<'a> {
                 if matches!(flow.from, Source::Duplicate(place) if self.body.types().may_hold_resource(place.ty))
                     && let Some(variant) = held.all().iter().find(|&it| types.affine.contains(it))
                 {
-                    copied(operation.location, variant);
+                    found.affine_copies.insert(operation.location, variant);
                 }
                 let is_payload = types.is_exception(flow.to.ty) && matches!(flow.kind, FlowKind::Part(_));
                 match assigned.last_mut().filter(|_| !is_payload) {
@@ -328,6 +340,13 @@ impl<'a> ValueTransfer<'a> {
             {
                 let exposed = self.read(state, place);
                 self.cells.add(Cell::Heap, &exposed.all());
+            }
+            Event::Drop(place) if types.is_exception(place.ty) && !types.affine.is_empty() => {
+                if self.read(state, place).all().iter().all(|variant| types.plain.contains(variant)) {
+                    found.idle_drops.insert(operation.location);
+                } else {
+                    found.idle_drops.remove(&operation.location);
+                }
             }
             Event::Assign(..)
             | Event::Address { .. }
@@ -460,8 +479,9 @@ fn live_holders(body: BodyModel, types: &ExceptionTypes) -> IndexVec<BlockId, Sp
                     Access::Assign if place.depth() == 0 && operation.statement().is_some() => {
                         live.remove(local)
                     }
-                    Access::Assign | Access::Drop | Access::Forget => {}
+                    Access::Assign | Access::Forget => {}
                     Access::Read
+                    | Access::Drop
                     | Access::Move
                     | Access::Update(_)
                     | Access::Borrow { .. }
