@@ -49,3 +49,17 @@ vim.api.nvim_create_autocmd("FileType", {
     attach(event.buf)
   end,
 })
+
+-- Neovim may watch no files, and the server is not attached to bitc.toml.
+vim.api.nvim_create_autocmd("BufWritePost", {
+  group = group,
+  pattern = "*.toml",
+  callback = function(event)
+    local saved = { textDocument = { uri = vim.uri_from_bufnr(event.buf) } }
+    for _, server in ipairs((vim.lsp.get_clients or vim.lsp.get_active_clients)()) do
+      if server.name == "bitcc" then
+        server.rpc.notify("textDocument/didSave", saved)
+      end
+    end
+  end,
+})

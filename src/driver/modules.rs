@@ -136,10 +136,10 @@ impl<'a> ModuleFinder<'a> {
         let other_spellings = candidates
             .iter()
             .flat_map(|it| files::spellings(&it.path).into_iter().skip(1).map(|path| (it.package, path)));
-        // The library's modules are imported most, and nobody replaces one from Windows.
         let name = format!("{}.{}", path.replace('.', "/"), SOURCE_EXTENSIONS[0]);
         let embedded = || LIBRARY.get_file(&name)?.contents_utf8();
         let built_in = edited_library_file(name.as_ref()).or_else(embedded);
+        // Only an exact name replaces a module of the library.
         let mut on_disk = exact.chain(built_in.is_none().then_some(other_spellings).into_iter().flatten());
         if let Some((package, found)) = on_disk.find(|(_, candidate)| self.files.exists(candidate)) {
             return self.read(&found, package, sources).map_err(|error| LoadError::Unreadable(error.message));

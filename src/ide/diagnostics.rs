@@ -12,7 +12,7 @@ use super::workspace::Workspace;
 use crate::base::cancellation::Cancellation;
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span};
-use crate::driver::editor::{Buffers, Checked, Findings, Invocation};
+use crate::driver::editor::{Buffers, Checked, Findings, Invocation, is_fetched};
 use crate::driver::incremental::LiveProgram;
 
 pub struct Problem {
@@ -111,14 +111,16 @@ impl Snapshot {
 }
 
 impl Problem {
-    /// A diagnostic that lies in the library is shown at the first of its places that is the user's, or else at `top`.
+    /// A diagnostic in the library or in a fetched file is shown at the first of its places that is the user's, if any.
     fn new(diagnostic: &Diagnostic, sources: &SourceMap, locator: &mut Locator, top: &FileRange) -> Problem {
-        let mut places = diagnostic.span.into_iter().chain(diagnostic.labels.iter().map(|label| label.0));
-        let shown: Option<Span> = places.find(|&span| !sources.is_library(span));
-        let moved = diagnostic
-            .span
-            .filter(|&span| Some(span) != shown)
-            .map(|span| (span, "in the library, here".to_owned()));
+        let places = diagnostic.span.into_iter().chain(diagnostic.labels.iter().map(|label| label.0));
+        let on_disk = places.filter(|&span| !sources.is_library(span));
+        let shown: Option<Span> =
+            on_disk.min_by_key(|span| is_fetched(sources.file(span.file).name.as_ref()));
+        let moved = diagnostic.span.filter(|&span| Some(span) != shown).map(|span| {
+            let home = if sources.is_library(span) { "library" } else { "dependency" };
+            (span, format!("in the {home}, here"))
+        });
         let (captions, elsewhere): (Vec<_>, Vec<_>) =
             moved.iter().chain(&diagnostic.labels).partition(|label| Some(label.0) == shown);
         let lines = std::iter::once(diagnostic.message.clone())

@@ -19,6 +19,7 @@ impl Server {
         let client = &params["capabilities"];
         self.nests_symbols =
             client["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true;
+        self.watches_files = client["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"] == true;
         let offered: Vec<PositionEncodingKind> =
             parse(&client["general"]["positionEncodings"]).unwrap_or_default();
         // Every client takes UTF-16.

@@ -36,7 +36,8 @@ pub fn serve(stack_size: usize) -> u8 {
         }
     };
     let (workspace, uris) = Default::default();
-    let mut server = Server { phase: Phase::New, nests_symbols: false, workspace, uris, checks };
+    let mut server =
+        Server { phase: Phase::New, nests_symbols: false, watches_files: false, workspace, uris, checks };
     let mut inbox = Inbox::open();
     after_each_fetch(inbox.reporter_of_changes());
     while let Some(message) = inbox.next() {
@@ -88,6 +89,8 @@ struct Server {
     phase: Phase,
     /// Whether the editor takes a document's symbols as a tree.
     nests_symbols: bool,
+    /// Whether the editor reports changes on disk when asked to.
+    watches_files: bool,
     workspace: Workspace,
     uris: OpenUris,
     checks: BackgroundChecks<OpenUris>,
@@ -129,6 +132,9 @@ impl Server {
             Notice::WorkspaceDidChangeWorkspaceFolders => Server::change_folders,
             Notice::WorkspaceDidChangeConfiguration => {
                 |server, params| server.configure(&params["settings"]["bitc"])
+            }
+            Notice::Initialized if self.watches_files => {
+                return transport::watch_files("**/*.{bitc,bits,toml}");
             }
             _ => return,
         };

@@ -14,6 +14,10 @@ use crate::ide::{completion, formatting, hints, hover, navigation, symbols};
 impl Server {
     pub(super) fn query(&mut self, method: Method, params: &Value) -> Answer {
         self.workspace.notice_changes_on_disk();
+        let document = parse(&params["textDocument"]["uri"]).ok().map(|uri| uris::path_of(&uri));
+        if document.and_then(|path| self.workspace.documents.get(&path)).is_some_and(Document::is_settings) {
+            return Ok(Value::Null);
+        }
         match method {
             Method::TextDocumentCompletion => self.complete(params),
             Method::TextDocumentDefinition => self.definition(params),

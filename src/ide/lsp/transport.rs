@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use gen_lsp_types::{self as protocol, LspNotificationMethod, MessageType, ShowMessageParams};
-use lsp_server::{ErrorCode, Message, Notification, RequestId, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, RequestId, Response};
 use serde_json::json;
 
 use super::{Answer, parse};
@@ -68,6 +68,15 @@ pub fn reply(id: RequestId, answer: Answer) {
 
 pub fn notify<N: protocol::Notification>(params: N::Params) {
     send(Notification::new(N::METHOD.into(), params));
+}
+
+/// Asks the editor to report changes to these files. Its reply says nothing.
+pub fn watch_files(pattern: &str) {
+    let method = LspNotificationMethod::WorkspaceDidChangeWatchedFiles.as_str();
+    let options = json!({ "watchers": [{ "globPattern": pattern }] });
+    let params =
+        json!({ "registrations": [{ "id": "files", "method": method, "registerOptions": options }] });
+    send(Request::new(0.into(), "client/registerCapability".to_owned(), params));
 }
 
 pub fn warn(message: &str) {

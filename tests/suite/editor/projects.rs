@@ -12,7 +12,11 @@ use crate::repository::commit_all;
 use crate::{Verdict, ensure, trials};
 
 pub fn trials() -> Vec<Trial> {
-    trials![answers_follow_the_project_file, nothing_waits_for_a_fetch]
+    trials![
+        answers_follow_the_project_file,
+        nothing_waits_for_a_fetch,
+        a_fetched_mistake_is_shown_at_its_entry
+    ]
 }
 
 const SETTINGS: &str = "root = \"src/start.bitc\"\n[dependencies]\nnet = { path = \"../net\" }\n\
@@ -65,6 +69,7 @@ fn answers_follow_the_project_file() -> Verdict {
     )?;
     has(&hover(&mut editor, name, "def |queue")?, &["bool[4]"])?;
     editor.open("app/bitc.toml", SETTINGS)?;
+    same(editor.at("completion", "app/bitc.toml", "|slots")?, Value::Null)?;
     same(editor.diagnostics("app/bitc.toml")?.len(), 0)
 }
 
@@ -92,4 +97,23 @@ fn nothing_waits_for_a_fetch() -> Verdict {
     has(&uri, &["cache/bitcc/git/fat-", "table.bitc"])?;
     editor.open(&uri, files[1].1)?;
     has(&hover(&mut editor, &uri, "def |entries")?, &["uint16"])
+}
+
+fn a_fetched_mistake_is_shown_at_its_entry() -> Verdict {
+    let mut editor = Editor::spawn(&[("main.bitc", ""), ("fat/bitc.toml", "cores = 2\n")], "")?;
+    let watching = json!({ "workspace": { "didChangeWatchedFiles": { "dynamicRegistration": true } } });
+    editor.request("initialize", json!({ "capabilities": watching }))?;
+    editor.notify("initialized", json!({}))?;
+    has(&editor.reply()?["params"].to_string(), &["didChangeWatchedFiles", "toml"])?;
+    editor.open("main.bitc", "")?;
+    same(editor.diagnostics("main.bitc")?.len(), 0)?;
+    let hash = commit_all(&editor.path("fat"))?;
+    fs::write(
+        editor.path("bitc.toml"),
+        format!("[dependencies]\nfat = {{ git = 'fat', rev = '{hash}' }}\n"),
+    )?;
+    editor.notify("workspace/didChangeWatchedFiles", json!({ "changes": [] }))?;
+    let found =
+        editor.published_when("bitc.toml", |it| it["diagnostics"][0]["code"] == "target/project-file")?;
+    same(editor.show(&editor.uri("bitc.toml").into(), &found[0]["range"]), "bitc.toml:2:fat")
 }

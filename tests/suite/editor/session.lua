@@ -96,6 +96,13 @@ local function session()
   await("jump to the library", function()
     return vim.fn.expand("%:t") == "io.bitc" and vim.fn.expand("<cword>") == "println"
   end)
+
+  vim.cmd("edit " .. vim.fn.fnameescape("my café/bitc.toml"))
+  vim.api.nvim_buf_set_lines(0, 0, -1, true, { "[dependencies]", 'net = { path = "absent" }' })
+  vim.cmd("write")
+  await("error in bitc.toml", function()
+    return #errors(0) == 1 and errors(0)[1].lnum == 1
+  end)
 end
 
 local passed, reason = xpcall(session, debug.traceback)
