@@ -45,7 +45,8 @@ pub fn suggest_imports(
         return;
     }
     let mut homes: FxHashMap<Symbol, IndexSet<String>> = FxHashMap::default();
-    for module in public_modules(loader) {
+    let options = LibraryModule::Options.name();
+    for module in public_modules(loader).into_iter().filter(|module| module != options) {
         let Ok(file) = loader.load(&module, true, sources) else { continue };
         // Searching a file is far cheaper than parsing it.
         if !unknown.iter().any(|(_, name)| sources.file(file).text.contains(name.as_str())) {
@@ -60,11 +61,18 @@ pub fn suggest_imports(
         }
     }
     for &(index, name) in unknown {
-        if let Some(imports) = homes.get(&name) {
-            let (error, imports) = (&mut diagnostics[index], imports.iter().take(MOST_IMPORTS));
+        let error = &mut diagnostics[index];
+        let Some(Span { file, .. }) = error.span else { continue };
+        // Each project has its own options, so they depend on the file.
+        let own_options = loader.load_for(file, options, true, sources).ok();
+        let items = own_options.map(|file| crate::syntax::parse(sources, file, &mut Vec::new()).items);
+        let is_option = items.iter().flatten().any(|item| public_name(item) == Some(name));
+        let as_option = is_option.then(|| IndexSet::from([format!("import {options}")]));
+        if let Some(imports) = as_option.as_ref().or(homes.get(&name)) {
+            let imports = imports.iter().take(MOST_IMPORTS);
             let listed = Vec::from_iter(imports.clone().map(|it| format!("`{it}`"))).join(" or ");
-            error.help = Some(format!("`{name}` is in the library: add {listed}"));
-            let Some(Span { file, .. }) = error.span else { continue };
+            let home = if is_option { "an option of the project" } else { "in the library" };
+            error.help = Some(format!("`{name}` is {home}: add {listed}"));
             let suggestion = |import: &String| Suggestion {
                 title: format!("Add `{import}`"),
                 edits: vec![add_directive(sources, file, import)],
