@@ -246,6 +246,8 @@ pub enum Measure {
     Size,
     BitSize,
     Align,
+    /// The number that a type variable of that kind stands for.
+    Length,
     /// A path of fields.
     Offset(Vec<Name>),
 }

@@ -144,6 +144,8 @@ pub enum Role {
     InstanceMethod(InstanceId, usize),
     /// `def Trait.m`, for the trait's method of this index.
     TraitDefault(TraitId, usize),
+    /// What `x.m(...)` calls for a method that a trait declares, where the type's name doesn't decide the instance.
+    TraitCall,
     /// A function without parameters that gives the default of this variant's field.
     FieldDefault(AdtId, usize, usize),
     /// A function without parameters that gives a `ConstantExpression`.
@@ -294,6 +296,8 @@ pub struct TraitMethod {
     pub ty: Type,
     /// `def Trait.method`, an ordinary generic definition that serves the instances which leave the method out.
     pub default: Option<DefId>,
+    /// If it can follow a dot, a definition with the role `TraitCall`, which is another name for it.
+    pub by_dot: Option<DefId>,
     pub lang: Option<LangItem>,
 }
 

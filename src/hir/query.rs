@@ -1,8 +1,8 @@
 //! Questions about the shape of expressions and patterns that several stages ask.
 
 use super::{
-    Arm, Body, BodyNodes, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind, Literal,
-    LocalId, PatternId, PatternKind, Program, Rebuild,
+    Arm, Binding, Body, BodyNodes, DefId, Definition, DefinitionAttributes, Expectation, ExprId, ExprKind,
+    Literal, LocalId, PatternId, PatternKind, Program, Rebuild, Statement,
 };
 use crate::base::wide_int::WideInt;
 
@@ -135,12 +135,54 @@ impl Program {
         arms.iter().flat_map(|arm| &arm.patterns).any(|&pattern| self.borrows(pattern))
     }
 
+    pub fn bound_locals(&self, pattern: PatternId) -> Vec<LocalId> {
+        match &self.patterns[pattern].kind {
+            PatternKind::Bind(local) => vec![*local],
+            PatternKind::Annotated(inner, _) => self.bound_locals(*inner),
+            PatternKind::Constructor { fields, .. } => {
+                fields.iter().flat_map(|it| self.bound_locals(it.1)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// The local, if the pattern is only a name, maybe annotated.
     pub fn bound_local(&self, pattern: PatternId) -> Option<LocalId> {
         match self.patterns[pattern].kind {
             PatternKind::Bind(local) => Some(local),
             PatternKind::Annotated(inner, _) => self.bound_local(inner),
             _ => None,
+        }
+    }
+}
+
+impl ExprKind {
+    /// The `let`s and local functions of a block.
+    pub fn bindings(&self) -> impl Iterator<Item = &Binding> {
+        let statements = if let ExprKind::Block { statements, .. } = self { &statements[..] } else { &[] };
+        statements.iter().flat_map(|statement| match statement {
+            Statement::Let(binding) => std::slice::from_ref(binding),
+            Statement::Recursive(bindings) => bindings,
+            Statement::Expr(_) => &[],
+        })
+    }
+
+    /// The expressions that a syntactic value is made of. A lambda has none.
+    pub fn parts_of_value(&self) -> Vec<ExprId> {
+        match *self {
+            ExprKind::Construct { ref fields, .. } => fields.iter().map(|field| field.1).collect(),
+            ExprKind::Array(ref parts) | ExprKind::Call { arguments: ref parts, .. } => parts.to_vec(),
+            ExprKind::Block { result, .. } => {
+                self.bindings().map(|binding| binding.value).chain(result).collect()
+            }
+            ExprKind::If { condition, then, otherwise } => {
+                [condition, then].into_iter().chain(otherwise).collect()
+            }
+            ExprKind::And(left, right) | ExprKind::Or(left, right) => vec![left, right],
+            ExprKind::Not(inner) | ExprKind::Deref(inner) | ExprKind::Member { base: inner, .. } => {
+                vec![inner]
+            }
+            _ => Vec::new(),
         }
     }
 }

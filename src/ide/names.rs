@@ -73,7 +73,7 @@ impl FileNames {
             let span = name_span(sources, definition.span);
             match definition.role {
                 _ if sources.text(span) != name || name.starts_with('(') => {}
-                Role::FieldDefault(..) | Role::Constant => {}
+                Role::FieldDefault(..) | Role::TraitCall | Role::Constant => {}
                 Role::InstanceMethod(instance, index) => {
                     self.mention(
                         span,

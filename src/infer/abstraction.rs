@@ -51,7 +51,7 @@ impl Inferrer<'_> {
     fn type_parameters(&mut self, definition: DefId) -> Vec<TypeId> {
         let mut variables =
             self.scheme(definition).map(|scheme| scheme.variables.clone()).unwrap_or_default();
-        variables.retain(|&variable| !self.is_usage(variable) && !self.types.is_maybe(variable));
+        variables.retain(|&variable| self.is_choice_of_type(variable));
         variables
     }
 

@@ -1,5 +1,6 @@
 //! Blocks, local bindings and lambdas.
 
+use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate, Site};
 use super::propagation::EarlyReturn;
 use super::views::Matched;
@@ -155,52 +156,6 @@ impl Inferrer<'_> {
         }
     }
 
-    /// A syntactic value: evaluating it again changes nothing, and makes no mutable location.
-    pub(super) fn is_value(&self, id: ExprId) -> bool {
-        match &self.expr(id).kind {
-            _ if self.tables.lent_as(id).is_some() || self.tables.is_dereferenced(id) => false,
-            ExprKind::Literal(_) | ExprKind::Lambda(_) | ExprKind::TraitMethod(..) => true,
-            ExprKind::Global(_) => !self.types.can_change(self.tables[id]),
-            ExprKind::Local(local) => self.tables[*local].stands_for.is_some(),
-            ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) => self.is_value(*inner),
-            ExprKind::Block { statements, result: Some(result) } => {
-                statements.is_empty() && self.is_value(*result)
-            }
-            ExprKind::Call { callee, arguments } if self.is_dup(*callee) => {
-                !self.types.pointee(self.tables[id]).is_none_or(|contents| self.types.can_change(contents))
-                    && arguments.iter().all(|&argument| self.is_value(argument))
-            }
-            ExprKind::Array(elements) => elements.iter().all(|&element| self.is_value(element)),
-            ExprKind::Construct { adt, fields, .. } => {
-                let unboxed = self.types.pointee(self.tables[id]).filter(|_| !fields.is_empty());
-                self.program.adts[*adt].usage == Default::default()
-                    && !unboxed.is_some_and(|contents| self.types.can_change(contents))
-                    && fields.iter().all(|&(_, field)| self.is_value(field))
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether a syntactic value puts anything in a box. Its literals must then have one type, as the box has one.
-    pub(super) fn allocates(&self, id: ExprId) -> bool {
-        match &self.expr(id).kind {
-            ExprKind::Annotated(inner, _)
-            | ExprKind::Unsafe(inner)
-            | ExprKind::Block { result: Some(inner), .. } => self.allocates(*inner),
-            ExprKind::Call { callee, .. } => self.is_dup(*callee),
-            ExprKind::Array(elements) => elements.iter().any(|&element| self.allocates(element)),
-            ExprKind::Construct { adt, fields, .. } => {
-                fields.iter().any(|&(_, field)| self.program.adts[*adt].boxed || self.allocates(field))
-            }
-            _ => false,
-        }
-    }
-
-    fn is_dup(&self, callee: ExprId) -> bool {
-        let ExprKind::Global(id) = self.expr(callee).kind else { return false };
-        matches!(self.definition(id).body, hir::Body::Intrinsic(hir::Intrinsic::Dup))
-    }
-
     /// I-Let.
     fn check_let(&mut self, binding: &Binding) {
         let local = self.program.bound_local(binding.pattern);
@@ -229,26 +184,8 @@ impl Inferrer<'_> {
             }
         };
         self.solve();
-        // A slice in an aggregate may be written through a name that a later pattern gives it.
-        let holds_borrow = self.types.element(ty).is_none()
-            && self.types.pointee(ty).is_none()
-            && self.types.shows_borrow(ty);
-        let may_be_written = is_borrowing || holds_borrow || self.may_write_through(binding.pattern);
-        let mut scheme = None;
-        if !may_be_written && !self.types.is_closed(ty) {
-            self.types.settle(ty, marks.level);
-            let is_borrow = matches!(self.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef));
-            if local.is_some() && !is_borrow && self.is_value(binding.value) && !self.types.can_change(ty) {
-                // Each mention evaluates a generic value anew, which is too dear for a table of literals.
-                let is_cheap = !matches!(
-                    self.expr(value).kind,
-                    ExprKind::Array(_) | ExprKind::Construct { .. } | ExprKind::Call { .. }
-                );
-                self.conclude(&marks);
-                let (variables, predicates) = self.generalise_local(&marks, &[ty], is_cheap);
-                scheme = (!variables.is_empty()).then(|| Rc::new(Scheme { variables, predicates, ty }));
-            }
-        }
+        let scheme =
+            if self.types.is_closed(ty) { None } else { self.generalise_binding(binding, ty, &marks) };
         self.level = marks.level;
         let outcome = self.types.lower(ty, marks.level);
         let span = self.program.patterns[binding.pattern].span;
@@ -261,6 +198,65 @@ impl Inferrer<'_> {
         if let Some(local) = local {
             self.tables[local].initialiser = Some(binding.value);
         }
+    }
+
+    /// Settles the type of a binding that is no function, and gives its scheme if it is generic.
+    fn generalise_binding(&mut self, binding: &Binding, ty: TypeId, marks: &Marks) -> Option<Rc<Scheme>> {
+        let is_borrow = matches!(self.types.core_con(ty), Some(Con::ByRef | Con::ArrayRef));
+        let is_borrowing = self.program.borrows(binding.pattern);
+        // A slice in an aggregate may be written through a name that a later pattern gives it.
+        let holds_borrow = self.types.element(ty).is_none()
+            && self.types.pointee(ty).is_none()
+            && self.types.shows_borrow(ty);
+        let may_be_written = is_borrowing || holds_borrow || self.may_write_through(binding.pattern);
+        if !may_be_written {
+            self.types.settle(ty, marks.level);
+        }
+        let local = self.program.bound_local(binding.pattern).filter(|_| !is_borrow && !is_borrowing)?;
+        let (value, state) = (binding.value, &self.tables[local]);
+        let is_assigned = state.is_assigned || state.is_part_assigned;
+        if is_assigned
+            || self.types.can_change(ty)
+            || !(self.is_value(value) || self.arithmetic(value).is_some())
+        {
+            return None;
+        }
+        // Each mention evaluates a generic value anew, which is too dear for a table of literals.
+        let kind = &self.expr(self.program.bare(value)).kind;
+        let allocates = self.allocates(value);
+        let is_table = allocates || matches!(kind, ExprKind::Array(_));
+        let is_always_generic = !may_be_written && !allocates && self.is_self_contained(value);
+        let has_single_literals = is_table || matches!(kind, ExprKind::Construct { .. });
+        let may_widen = self.program.locals[local].name.is_some()
+            && if is_always_generic {
+                has_single_literals
+                    && !is_table
+                    && self.predicates_since(marks).iter().any(|(_, it)| !self.is_about_usage(it))
+            } else {
+                let variables = self.types.variables(&[ty]).into_iter();
+                variables
+                    .filter(|&it| self.types.is_deeper_than(it, marks.level))
+                    .any(|it| self.is_choice_of_type(it))
+            };
+        let is_candidate = may_widen && !(self.context.widens && self.widening.is_single(local));
+        self.widening.candidates.extend(is_candidate.then_some(local));
+        let is_widened = is_candidate && self.context.widens;
+        if is_widened {
+            self.types.settle(ty, marks.level);
+        }
+        if !(is_widened || is_always_generic) || self.types.can_change(ty) {
+            return None;
+        }
+        self.note_arithmetic(value, marks);
+        self.conclude(marks);
+        let with_constraints = !(if is_widened { is_table } else { has_single_literals });
+        let (variables, predicates) = self.generalise_local(marks, &[ty], with_constraints);
+        (!variables.is_empty()).then(|| Rc::new(Scheme { variables, predicates, ty }))
+    }
+
+    /// Whether a variable stands for a type, rather than for a mutability or a usage.
+    pub(super) fn is_choice_of_type(&self, variable: TypeId) -> bool {
+        !self.is_usage(variable) && !self.types.is_maybe(variable)
     }
 
     /// Local functions, which are generalised together.

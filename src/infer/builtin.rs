@@ -142,6 +142,9 @@ impl Inferrer<'_> {
     pub(super) fn need_of(&self, predicate: &Predicate) -> Need {
         let any = WideRange::between(0, 0);
         match *predicate {
+            Predicate::Holds { site: Site { wraps_at: Some(int), .. }, .. } => {
+                Need::Integer(WideRange { min: 0.into(), ..int.range(self.word_size) }, false)
+            }
             Predicate::Holds { values, .. } => Need::Integer(values, false),
             Predicate::Captures { .. } => Need::Nothing,
             Predicate::Trait { of, .. } => match self.traits.declared[of].builtin {
@@ -212,14 +215,14 @@ impl Inferrer<'_> {
             _ if self.is_format(ty) => self.not_a_format(goal.span, None),
             Some(Con::Named(TypeHead::Int(int))) => {
                 let range = int.range(self.word_size);
-                if range.contains(value) {
+                if range.contains(value) || site.wraps_at == Some(int) {
                     return;
                 }
-                let name = name();
+                let (name, noun) = (name(), if site.wraps_at.is_some() { "constant" } else { "literal" });
                 Diagnostic::error(
                     codes::LITERAL_RANGE,
                     site.span,
-                    format!("the literal {value} doesn't fit `{name}`"),
+                    format!("the {noun} {value} doesn't fit `{name}`"),
                 )
                 .note(format!("`{name}` holds {} to {}", range.min, range.max))
             }

@@ -94,7 +94,7 @@ impl Inferrer<'_> {
 }
 
 /// The first type that holds all the literals. It has 128 bits only if one of them does by itself.
-fn default_integer(values: WideRange, unsigned: bool, word_size: u64) -> IntType {
+pub fn default_integer(values: WideRange, unsigned: bool, word_size: u64) -> IntType {
     use IntType::*;
     let narrow = WideRange::between(i64::MIN.into(), u64::MAX.into());
     let choices = match (narrow.contains(values.min) && narrow.contains(values.max), unsigned) {

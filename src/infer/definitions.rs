@@ -15,7 +15,8 @@ use super::annotation::Converter;
 use super::captures::Mention;
 use super::generalise::Marks;
 use super::goals::{GoalKind, Predicate};
-use super::schedule::{GroupStart, Progress};
+use super::schedule::Progress;
+use super::widening::Attempt;
 use super::{Context, Deferred, Inferrer, Scheme, codes};
 use crate::base::activity;
 use crate::base::diagnostics::Diagnostic;
@@ -92,10 +93,19 @@ impl Inferrer<'_> {
     }
 
     pub(super) fn infer_definition(&mut self, id: DefId) {
+        if let Some(best) = self.attempt_definition(id).and_then(|first| self.widen_as_needed(id, first)) {
+            self.record_group(best.start, best.schemes);
+        }
+    }
+
+    /// `None` if the definition waits for an older member of its group.
+    pub(super) fn attempt_definition(&mut self, id: DefId) -> Option<Attempt> {
         let _subject = activity::work_on(&self.definition(id).name);
         let marks = self.enter();
         let attributes = &self.definition(id).attributes;
-        let context = Context { level: self.level, in_unsafe: attributes.says_unsafe, ..Context::default() };
+        let (in_unsafe, widens) = (attributes.says_unsafe, self.widening.applies_to(id));
+        let context = Context { level: self.level, in_unsafe, widens, ..Context::default() };
+        let outer_candidates = self.widening.candidates.len();
         let outer_context = std::mem::replace(&mut self.context, context);
         let index = self.definitions.stack.len();
         let outer_lowest = std::mem::replace(&mut self.definitions.lowest, index);
@@ -126,8 +136,14 @@ impl Inferrer<'_> {
         }
 
         let lowest = self.definitions.lowest;
+        let mut attempt = None;
         if lowest == index {
-            self.finish_group(index, &marks, start);
+            let schemes = self.finish_group(index, &marks);
+            attempt = Some(Attempt {
+                start,
+                schemes,
+                candidates: self.widening.candidates.split_off(outer_candidates),
+            });
         } else {
             let level = self.definitions.stack[lowest].level;
             self.float_out(&marks, level);
@@ -143,6 +159,7 @@ impl Inferrer<'_> {
             false => self.declarations.named_variables.insert(id, named),
         };
         self.definitions.lowest = outer_lowest.min(if lowest == index { usize::MAX } else { lowest });
+        attempt
     }
 
     fn infer_body(&mut self, id: DefId, index: usize, ty: TypeId) {
@@ -212,7 +229,7 @@ impl Inferrer<'_> {
                 let arguments = self.fresh_list(self.traits.declared[of].parameters.len());
                 self.trait_method_type(of, method, &arguments).0
             }
-            Role::Value | Role::Method(_) | Role::Constant => return,
+            Role::Value | Role::Method(_) | Role::TraitCall | Role::Constant => return,
         };
         self.types.link(ty, given);
     }
@@ -301,13 +318,20 @@ impl Inferrer<'_> {
         }
     }
 
-    fn finish_group(&mut self, index: usize, marks: &Marks, start: GroupStart) {
+    fn finish_group(&mut self, index: usize, marks: &Marks) -> Vec<(DefId, Scheme)> {
         let group: Vec<(DefId, TypeId)> =
             self.definitions.stack[index..].iter().map(|member| (member.id, member.ty)).collect();
         let members = self.definitions.stack[index..].iter_mut();
         let mentions = Vec::from_iter(members.flat_map(|member| std::mem::take(&mut member.mentions)));
         self.restrict_mentions(marks, &mentions);
         self.conclude(marks);
+        if let [(id, _)] = group[..] {
+            match (self.definition(id).role, self.initialiser_of(id)) {
+                (Role::Value, Some(body)) => self.note_arithmetic(body, marks),
+                (Role::Constant, _) => self.excuse_computed_literals(marks),
+                _ => {}
+            }
+        }
         let (general, fixed): (Vec<&(DefId, TypeId)>, Vec<_>) =
             group.iter().partition(|&&(id, ty)| self.may_generalise(id, ty));
         let types_of =
@@ -345,7 +369,7 @@ impl Inferrer<'_> {
         for body in Vec::from_iter(group.iter().filter_map(|member| self.initialiser_of(member.0))) {
             self.forget_possible_writes(body);
         }
-        self.record_group(start, schemes);
+        schemes
     }
 
     /// A field's default is generic in the arguments of its struct or union, though its own type may not show them.
@@ -371,7 +395,14 @@ impl Inferrer<'_> {
         !is_entry
             && !self.types.can_change(ty)
             && match definition.body {
-                Body::Expr(body) => self.is_value(body) && (is_function || attributes.section.is_none()),
+                Body::Expr(_) if !is_function && attributes.section.is_some() => false,
+                Body::Expr(body) if self.tables.arithmetic(body).is_some() => true,
+                // A choice of usage alone isn't worth a second copy of what had to be computed.
+                Body::Expr(body) => {
+                    self.is_value(body)
+                        && (self.is_self_contained(body)
+                            || self.types.variables(&[ty]).into_iter().any(|it| self.is_choice_of_type(it)))
+                }
                 Body::External(_) => is_function,
                 Body::Intrinsic(_) | Body::Missing => true,
             }

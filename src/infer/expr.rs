@@ -1,5 +1,6 @@
 //! The rules for expressions: figure 6 of the inference paper, for the whole language.
 
+use super::branches::Branches;
 use super::goals::{GoalKind, Predicate, Site};
 use super::views::Matched;
 use super::{Deferred, Inferrer, codes};
@@ -319,10 +320,12 @@ impl Inferrer<'_> {
             return Types::UNIT;
         };
         let result = self.result_like(expected);
+        let mut branches = Branches::giving(result);
         for branch in [then, otherwise] {
             self.infer_expecting(branch, expected);
-            self.pass(branch, result);
+            self.add_branch(&mut branches, branch);
         }
+        self.finish_branches(&mut branches);
         result
     }
 
@@ -351,7 +354,7 @@ impl Inferrer<'_> {
 
     fn check_arms(&mut self, id: ExprId, subject: TypeId, arms: &[hir::Arm], result: TypeId) {
         let level = self.level;
-        let mut patterns_fit = true;
+        let (mut patterns_fit, mut branches) = (true, Branches::giving(result));
         let matched = match self.expr(id).kind {
             ExprKind::Match { scrutinee, .. } => Matched::Value(scrutinee),
             _ => Matched::Temporary,
@@ -371,9 +374,11 @@ impl Inferrer<'_> {
             if let Some(guard) = arm.guard {
                 self.check_value(guard, Types::BOOL);
             }
-            self.check_value(arm.body, result);
+            self.infer_expecting(arm.body, Some(result));
+            self.add_branch(&mut branches, arm.body);
             self.level = level;
         }
+        self.finish_branches(&mut branches);
         if patterns_fit {
             self.deferred.push(Deferred::Cases(id));
         }

@@ -326,7 +326,7 @@ impl Inferrer<'_> {
         let mut taken = self.close_usages(marks, quantified);
         let mut seen = FxHashSet::default();
         // Of a variable's literals, only the least and the greatest can fail to fit first.
-        let mut extremes: FxHashMap<(TypeId, bool), usize> = FxHashMap::default();
+        let mut extremes: FxHashMap<_, usize> = FxHashMap::default();
         for (id, predicate) in self.predicates_since(marks) {
             if !self.types.variables(&predicate.types()).iter().any(|variable| quantified.contains(variable))
             {
@@ -350,9 +350,9 @@ impl Inferrer<'_> {
                         continue;
                     }
                 }
-                Predicate::Holds { ty, values, .. } => {
+                Predicate::Holds { ty, values, site } => {
                     let is_negative = values.min < 0.into();
-                    let index = *extremes.entry((*ty, is_negative)).or_insert(taken.len());
+                    let index = *extremes.entry((*ty, is_negative, site.wraps_at)).or_insert(taken.len());
                     if let Some(Predicate::Holds { values: kept, .. }) = taken.get(index) {
                         if if is_negative { values.min < kept.min } else { values.min > kept.min } {
                             taken[index] = predicate;

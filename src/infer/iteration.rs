@@ -7,7 +7,7 @@
 //!
 //! A loop that is known to be over an iterator binds each item as it is, so a `ByRef` item gives an alias. The type
 //! of the item is then the loop's inner type in the tables. A loop that must wait treats a `ByRef` item as it would
-//! an element of an array: it binds a copy.
+//! an element of an array: it binds a copy. So it does for a `ByRef` in a tuple that it takes apart.
 
 use super::Inferrer;
 use super::goals::{GoalKind, Predicate};
@@ -55,14 +55,31 @@ impl Inferrer<'_> {
     pub(super) fn check_items(&mut self, items: TypeId, element: TypeId, span: Span) {
         let own = self.built_in_element(items).or_else(|| {
             let item = self.item_of_iterator(items, span)?;
-            let is_copied = self.types.core_con(element) != Some(Con::ByRef);
-            Some(self.types.argument_of(Con::ByRef, item).filter(|_| is_copied).unwrap_or(item))
+            Some(self.copied_item(item, element))
         });
         let note =
             "`for` takes a range, an array, a vector, an `ArrayRef`, a list, a string or an `Iterator`";
         let own = own.unwrap_or_else(|| self.wrong_operand(items, span, "looped over", note));
         let outcome = self.types.make_compatible(own, element);
         self.check(outcome, span, own, element);
+    }
+
+    /// An item without the borrows that the loop doesn't expect, whether of the whole or of the parts of a tuple.
+    fn copied_item(&mut self, item: TypeId, expected: TypeId) -> TypeId {
+        if self.types.core_con(expected) == Some(Con::ByRef) {
+            return item;
+        }
+        if let Some(target) = self.types.argument_of(Con::ByRef, item) {
+            return target;
+        }
+        let pair = self.program.known.pair;
+        match [item, expected].map(|ty| self.types.as_adt(ty).filter(|it| it.0 == pair)) {
+            [Some((_, own)), Some((_, expected))] if self.types.shows_borrow(item) => {
+                let parts = [0, 1].map(|index| self.copied_item(own[index], expected[index]));
+                self.types.adt(pair, &parts)
+            }
+            _ => item,
+        }
     }
 
     /// The type of the elements, if this is a sequence that `for` takes with no instance.

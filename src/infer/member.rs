@@ -85,7 +85,10 @@ impl Members {
                 return only_method(path, meant);
             }
         }
-        Err(NoMember::Missing)
+        match self.of_traits.find_for_any_type(program, name) {
+            meant if meant.is_empty() => Err(NoMember::Missing),
+            meant => only_method(vec![base], meant),
+        }
     }
 
     fn declared_member(&self, con: Con, name: Symbol) -> Option<MemberKind> {

@@ -17,9 +17,11 @@
 mod abstraction;
 mod advice;
 mod annotation;
+mod arithmetic;
 mod assume;
 mod binding;
 mod blocks;
+mod branches;
 mod builtin;
 mod call;
 mod captures;
@@ -59,7 +61,9 @@ mod trait_members;
 mod traits;
 mod typed;
 mod usage;
+mod values;
 mod views;
+mod widening;
 mod writes;
 
 pub use crate::types::{Con, Substitution, TypeId, TypeList, Types};
@@ -117,6 +121,7 @@ struct Inferrer<'p> {
     labels: FxHashMap<LabelId, TypeId>,
     /// The lambdas that never return.
     never_return: FxHashSet<ExprId>,
+    widening: widening::Widening,
     level: u32,
     context: Context,
 }
@@ -148,6 +153,8 @@ struct Context {
     /// The uses of `?` in that function so far.
     propagations: Vec<ExprId>,
     in_unsafe: bool,
+    /// Whether its local values are widened.
+    widens: bool,
     /// The methods whose constraints are being required.
     trail: Option<Rc<has_field::Trail>>,
 }

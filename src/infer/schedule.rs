@@ -170,6 +170,19 @@ impl Inferrer<'_> {
         }
     }
 
+    pub(super) fn errors_since(&self, start: GroupStart) -> usize {
+        self.diagnostics[start.diagnostics..].iter().filter(|it| it.is_error()).count()
+    }
+
+    /// Takes back what a group has reported since `start`, so that it can be inferred again.
+    pub(super) fn discard_group(&mut self, start: GroupStart, members: impl Iterator<Item = DefId>) {
+        self.diagnostics.truncate(start.diagnostics);
+        if self.demand.abandoned_searches != start.abandoned_searches {
+            self.traits.forget_searches();
+        }
+        members.for_each(|member| self.schedule.states[member] = Progress::Unvisited);
+    }
+
     /// Keeps the results of a group, with what it has read and reported since `start`.
     pub(super) fn record_group(&mut self, start: GroupStart, schemes: Vec<(DefId, Scheme)>) {
         let members = Vec::from_iter(schemes.iter().map(|member| member.0));

@@ -11,6 +11,7 @@
 //! The ids of the HIR are unique in the program, so `Tables` can find the body from the id alone: `tables[expr]`.
 
 use super::Scheme;
+use super::arithmetic::Arithmetic;
 use crate::hir::{self, BodyNodes, ExprId, ExprKind, LocalId, PatternId};
 use crate::types::{TypeId, Types};
 use index_vec::{Idx, IndexVec, define_index_type};
@@ -55,6 +56,8 @@ struct BodyTypes {
     dereferenced: FxHashSet<ExprId>,
     /// The locations that are lent to a result, a field or a branch, each with the target type of that borrow.
     lent: FxHashMap<ExprId, TypeId>,
+    /// The values of generic bindings that are arithmetic on literals.
+    arithmetic: Vec<(ExprId, Arithmetic)>,
     /// What `captured_by` has found, so that a chain of local functions is not followed again from each link.
     known_captures: RefCell<FxHashMap<ExprId, Vec<LocalId>>>,
 }
@@ -166,6 +169,14 @@ impl Tables {
         }
     }
 
+    pub fn arithmetic(&self, id: ExprId) -> Option<Arithmetic> {
+        self.around(id)?.arithmetic.iter().find(|noted| noted.0 == id).map(|noted| noted.1)
+    }
+
+    pub fn set_arithmetic(&mut self, id: ExprId, arithmetic: Arithmetic) {
+        self.around_mut(id).arithmetic.push((id, arithmetic));
+    }
+
     pub fn is_projected(&self, id: ExprId) -> bool {
         self.around(id).is_some_and(|body| body.projected.contains(&id))
     }
@@ -240,7 +251,7 @@ impl Tables {
         value: ExprId,
         shortcuts: &FxHashMap<ExprId, Vec<LocalId>>,
     ) -> FxHashSet<LocalId> {
-        let (mut found, mut pending) = (FxHashSet::default(), vec![value]);
+        let (mut found, mut pending, mut inner) = (FxHashSet::default(), vec![value], Vec::new());
         while let Some(value) = pending.pop() {
             let mut mentioned: &[LocalId] = &[];
             let value = program.bare(value);
@@ -248,13 +259,16 @@ impl Tables {
                 _ if shortcuts.contains_key(&value) => mentioned = &shortcuts[&value],
                 ExprKind::Lambda(lambda) => mentioned = &lambda.free,
                 ExprKind::Local(local) => mentioned = std::slice::from_ref(local),
-                ExprKind::Construct { fields, .. } => pending.extend(fields.iter().map(|field| field.1)),
-                ExprKind::Array(parts) | ExprKind::Call { arguments: parts, .. } => pending.extend(parts),
-                _ => {}
+                kind => {
+                    // What a `let` inside the value binds is made anew with it.
+                    inner.extend(kind.bindings().flat_map(|binding| program.bound_locals(binding.pattern)));
+                    pending.extend(kind.parts_of_value());
+                }
             }
             let new = mentioned.iter().filter(|&&local| found.insert(local));
             pending.extend(new.filter_map(|&local| self[local].stands_for));
         }
+        inner.iter().for_each(|local| _ = found.remove(local));
         found
     }
 

@@ -70,8 +70,10 @@ fn dictated_parameters(function: &Definition) -> usize {
         _ if has_outside_caller || is_declared || it.naked || it.panic_handler => usize::MAX,
         Role::Value => 0,
         Role::Method(_) => 1,
-        Role::InstanceMethod(..) | Role::TraitDefault(..) | Role::FieldDefault(..) | Role::Constant => {
-            usize::MAX
-        }
+        Role::InstanceMethod(..)
+        | Role::TraitDefault(..)
+        | Role::FieldDefault(..)
+        | Role::TraitCall
+        | Role::Constant => usize::MAX,
     }
 }

@@ -53,9 +53,17 @@ impl BodyBuilder<'_, '_, '_> {
         let scope = self.specialiser.scope_of(self.id, &specialisation);
         let constant =
             stacker::maybe_grow(32 << 20, 128 << 20, || self.specialiser.lower_aside(body, self.id, scope));
-        let constant = constant.filter(|it| it.ty == ty && (written.annotations.is_empty() || self.fits(it)));
+        let has_any_type = written.annotations.is_empty() || !scheme.variables.is_empty();
+        let constant = constant.filter(|it| it.ty == ty && (has_any_type || self.fits(it)));
         self.specialiser.constants.insert(specialisation, constant.clone().map(|it| it.value));
         constant
+    }
+
+    /// The value of a generic binding that is arithmetic on literals, if inference has worked it out.
+    pub fn exact_value(&mut self, id: ExprId) -> Option<Operand> {
+        let ty = self.type_of(id);
+        let TyKind::Int(int) = self.kind(ty) else { return None };
+        self.specialiser.typed.exact_value(id, int).map(|value| Operand::int(ty, value))
     }
 
     /// Only an exact value can fail to.
@@ -94,7 +102,12 @@ impl BodyBuilder<'_, '_, '_> {
                 let inner = self.fold(inner)?;
                 self.unary(UnaryOp::Not, Operand::Constant(inner))
             }
-            ExprKind::Call { callee, ref arguments } => self.fold_call(id, callee, arguments)?,
+            ExprKind::Call { callee, ref arguments } => {
+                self.exact_value(id).or_else(|| self.fold_call(id, callee, arguments))?
+            }
+            ExprKind::Measure(ref measure, _) if matches!(**measure, hir::Measure::Length) => {
+                self.length_variable(id)
+            }
             ExprKind::Measure(ref measure, _) if self.is_exact() => self.measure_integer(id, measure)?,
             _ => return self.fold(self.specialiser.hir.inside(id)?),
         };
@@ -161,7 +174,7 @@ impl BodyBuilder<'_, '_, '_> {
         match measure {
             hir::Measure::Size => Some(Operand::int(Types::WORD, bits / 8)),
             hir::Measure::BitSize => Some(Operand::int(Types::WORD, bits)),
-            hir::Measure::Align | hir::Measure::Offset(_) => None,
+            hir::Measure::Align | hir::Measure::Offset(_) | hir::Measure::Length => None,
         }
     }
 }

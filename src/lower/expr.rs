@@ -84,7 +84,10 @@ impl BodyBuilder<'_, '_, '_> {
             }
             ExprKind::Rebuild(rebuild) => return self.rebuild(ty, *rebuild),
             ExprKind::MakeObject(_, target) => return self.make_object(id, *target),
-            ExprKind::Call { callee, arguments } => return self.call(*callee, arguments, ty),
+            ExprKind::Call { callee, arguments } => match self.exact_value(id) {
+                Some(value) => value,
+                None => return self.call(*callee, arguments, ty),
+            },
             ExprKind::MethodCall { receiver, name, arguments } => {
                 let arguments = self.specialiser.typed.method_arguments(*receiver, arguments);
                 let call = self.method_call(id, *receiver, **name, arguments, ty);
@@ -115,6 +118,9 @@ impl BodyBuilder<'_, '_, '_> {
             }
             ExprKind::Array(elements) => return Computed::Rvalue(Rvalue::Array(self.elements(ty, elements))),
             ExprKind::Vector(elements) => self.vector(ty, elements),
+            ExprKind::Measure(measure, _) if matches!(**measure, hir::Measure::Length) => {
+                self.length_variable(id)
+            }
             ExprKind::Measure(measure, _) => return Computed::Rvalue(self.measure(id, measure)),
             ExprKind::AddressOf(place) => return self.address(*place),
             ExprKind::Asm(asm) => self.asm(asm, ty),
@@ -337,6 +343,22 @@ impl BodyBuilder<'_, '_, '_> {
     }
 
     /// A boxed struct's fields have offsets in its box, but the type's size is a reference's.
+    /// `'n`, which each specialisation knows.
+    pub(super) fn length_variable(&mut self, id: ExprId) -> Operand {
+        let variable = self.specialiser.typed.inner_type(id).expect("inference has noted it");
+        let ground = self.ground(variable);
+        let length = self.specialiser.array_length(ground);
+        if self.specialiser.mentions_abstract(&[ground]) {
+            return self.unknown_constant(Types::WORD);
+        }
+        if !IntType::Word.range(self.types().word_size).contains(i128::from(length)) {
+            let error =
+                self.error(codes::LITERAL_TOO_WIDE, format!("the length {length} doesn't fit `word`"));
+            self.specialiser.report(error);
+        }
+        word(length)
+    }
+
     fn measure(&mut self, id: ExprId, measure: &hir::Measure) -> Rvalue {
         let mut ground: TypeId =
             self.ground(self.specialiser.typed.inner_type(id).expect("inference has noted it"));
@@ -346,6 +368,7 @@ impl BodyBuilder<'_, '_, '_> {
             hir::Measure::BitSize => return Rvalue::Measure(Measure::BitSize, ty),
             hir::Measure::Align => return Rvalue::Measure(Measure::Align, ty),
             hir::Measure::Offset(path) => path,
+            hir::Measure::Length => unreachable!("a length is a constant"),
         };
         let (mut outermost, mut fields) = (ty, Vec::new());
         for name in path {

@@ -96,6 +96,40 @@ impl BodyBuilder<'_, '_, '_> {
         }
     }
 
+    /// A part of an item at the type that a generic loop took it to have, which may lack some of its borrows.
+    pub(super) fn without_borrows(&mut self, part: Located, wanted: Ty) -> Located {
+        if !self.has_further_borrow(part.ty, wanted) {
+            return part;
+        }
+        if matches!(self.kind(part.ty), TyKind::Ref(_)) {
+            return self.dereference(part, true);
+        }
+        let mut fields = Vec::new();
+        for (index, field) in self.fields(wanted, 0).into_iter().enumerate() {
+            let own = self.field(&part, 0, index);
+            let own = self.without_borrows(own, field.ty);
+            let copy = self.read(&own);
+            fields.push(self.hold(copy, field.ty));
+        }
+        let tuple = self.compute(wanted, Rvalue::Aggregate { variant: 0, fields });
+        self.own(tuple);
+        Located::new(tuple, wanted, true)
+    }
+
+    fn has_further_borrow(&self, own: Ty, wanted: Ty) -> bool {
+        let pair = Some(self.specialiser.hir.known.pair);
+        let is_pair = |ty| self.types().adt(ty).is_some_and(|adt| adt.declaration.map(|it| it.adt) == pair);
+        match (self.kind(own), self.kind(wanted)) {
+            _ if own == wanted => false,
+            (TyKind::Ref(_), wanted) => !matches!(wanted, TyKind::Ref(_)),
+            _ if is_pair(own) && is_pair(wanted) => {
+                let mut parts = self.fields(own, 0).into_iter().zip(self.fields(wanted, 0));
+                parts.any(|(own, wanted)| self.has_further_borrow(own.ty, wanted.ty))
+            }
+            _ => false,
+        }
+    }
+
     fn bind_item(&mut self, pattern: PatternId, item: Local) {
         let ty = self.function.locals[item].ty;
         let whole = Located::new(item, ty, true);

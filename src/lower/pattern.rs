@@ -130,6 +130,9 @@ impl<'p> BodyBuilder<'_, '_, 'p> {
             let lent = if is_borrow { self.dereference(subject.clone(), true) } else { subject.clone() };
             return self.bind_borrow(variable, lent, self.specialiser.typed.types.says_mutable(target));
         }
+        let wanted = self.erase(target);
+        let is_alias = self.specialiser.typed.local(variable).by_reference;
+        let subject = &if is_alias { subject.clone() } else { self.without_borrows(subject.clone(), wanted) };
         let spares_exception = subject.is_under_guard
             && self.types().may_hold_resource(subject.ty)
             && !self.specialiser.typed.local(variable).written;

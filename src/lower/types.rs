@@ -108,7 +108,7 @@ impl Specialiser<'_, '_> {
         }
     }
 
-    fn array_length(&mut self, length: TypeId) -> u64 {
+    pub(super) fn array_length(&mut self, length: TypeId) -> u64 {
         match self.typed.types.core_con(length) {
             Some(Con::Length(length)) => return length,
             Some(Con::Abstract(_)) => return Types::ABSTRACT_LENGTH,

@@ -180,7 +180,7 @@ impl Resolver<'_> {
                     .traits
                     .iter_mut()
                     .flat_map(|it| &mut it.methods)
-                    .flat_map(|method| &mut method.default),
+                    .flat_map(|method| method.default.iter_mut().chain(&mut method.by_dot)),
             )
             .chain(program.instances.iter_mut().flat_map(|instance| &mut instance.methods).flatten())
             .chain(program.methods.definitions_mut())

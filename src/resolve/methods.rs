@@ -6,7 +6,7 @@ use super::scope::Value;
 use super::{Resolver, Site, attributes, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
-use crate::hir::{DefId, MethodOwner, Role};
+use crate::hir::{Body, DefId, ExprKind, LangTrait, MethodOwner, Role, TraitId, TypeKind};
 use crate::syntax::ast::{ItemKind, Name};
 
 impl Resolver<'_> {
@@ -66,6 +66,28 @@ impl Resolver<'_> {
         beside
             .filter(|site| matches!(site.item.kind, ItemKind::Value(_)))
             .any(|site| spelling(site) == spelling(declaration))
+    }
+
+    /// Lets a trait's method follow a dot, if it has a plain name and takes the trait's first type first.
+    pub(super) fn offer_by_dot(&mut self, of: TraitId, index: usize) {
+        let declared = &self.program.traits[of];
+        let method = &declared.methods[index];
+        let TypeKind::Function { parameters, .. } = &method.ty.kind else { return };
+        let Some(mut receiver) = parameters.first() else { return };
+        while let TypeKind::ByRef(inner) | TypeKind::Mutable(inner) | TypeKind::Const(inner) = &receiver.kind
+        {
+            receiver = inner;
+        }
+        let is_operator = declared.in_prelude && method.name.starts_with('_');
+        if matches!(&receiver.kind, TypeKind::Variable(own) if declared.parameters.first() == Some(own))
+            && !is_operator
+            && declared.lang != Some(LangTrait::Finalize)
+        {
+            let (name, span) = (format!("{}.{}", declared.name, method.name), method.span);
+            let id = self.new_definition(name.into(), span, Role::TraitCall);
+            self.program.definitions[id].body = Body::Expr(self.add(ExprKind::TraitMethod(of, index), span));
+            self.program.traits[of].methods[index].by_dot = Some(id);
+        }
     }
 
     /// The method that the path `S.m` names.

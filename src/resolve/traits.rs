@@ -14,6 +14,7 @@ impl<'a> Resolver<'a> {
             span: name.span,
             ty: Type { kind: TypeKind::Error, span: name.span },
             default: None,
+            by_dot: None,
             lang: None,
         };
         let parameters = self.declare_type_variables(&written.parameters);
@@ -40,6 +41,7 @@ impl<'a> Resolver<'a> {
                     this.bind_type_variables(&parameters);
                     this.ty(written)
                 });
+                self.within(site.module, |this| this.offer_by_dot(id, index));
             }
             self.within(site.module, |this| {
                 this.bind_type_variables(&parameters);

@@ -25,6 +25,8 @@ pub struct TypeVariableScope {
     local_functions: Vec<Frame>,
     /// The type or trait whose parameters are the only variables allowed.
     pub closed_by: Option<Symbol>,
+    /// A constant is being resolved, which reports any variable itself.
+    pub in_constant: bool,
     merged: FxHashMap<TypeVariableId, TypeVariableId>,
 }
 
@@ -56,6 +58,13 @@ impl Resolver<'_> {
     pub(super) fn mentioned_type_variables(&self) -> Vec<TypeVariableId> {
         let own = self.context.type_variables.top_level.own.iter();
         own.filter(|(name, _)| name.is_some()).map(|&(_, id)| id).collect()
+    }
+
+    /// Whether an expression may use this variable's value: only a type can introduce one.
+    pub(super) fn may_mention_type_variable(&self, name: Name) -> bool {
+        let (scope, symbol) = (&self.context.type_variables, Some(unquoted(name)));
+        let frames = std::iter::once(&scope.top_level).chain(&scope.local_functions);
+        scope.in_constant || frames.flat_map(|frame| &frame.own).any(|(known, _)| *known == symbol)
     }
 
     pub(super) fn type_variable(&mut self, name: Name) -> Option<TypeVariableId> {

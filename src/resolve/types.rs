@@ -384,6 +384,21 @@ impl Resolver<'_> {
         Type { kind, span }
     }
 
+    /// `'n` as an expression.
+    pub(super) fn length_as_value(&mut self, written: &ast::Type) -> hir::ExprKind {
+        if let ast::TypeKind::Variable(name) = written.kind
+            && !self.may_mention_type_variable(name)
+        {
+            let message = format!("no type before this has the variable `{}`", self.sources.text(name.span));
+            let error = Diagnostic::error(codes::TYPE_VARIABLE, name.span, message);
+            self.report(
+                error.help("a length is named in a type, as in `uint8['n]`; a character is written `'n'`"),
+            );
+            return hir::ExprKind::Error;
+        }
+        hir::ExprKind::Measure(Box::new(hir::Measure::Length), Box::new(self.length(written)))
+    }
+
     fn variable_of_kind(&mut self, name: Name, kind: Kind) -> TypeKind {
         let variable = self.type_variable(name);
         self.kinds.uses.extend(variable.map(|variable| (variable, kind, name.span)));

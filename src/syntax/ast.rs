@@ -321,6 +321,7 @@ impl TypeKind {
     pub fn length(written: Expr) -> TypeKind {
         match written.kind {
             ExprKind::Literal(Literal::Integer(value)) => TypeKind::Integer(value),
+            ExprKind::Measure { measure: Measure::Length, ty } => ty.kind,
             _ => TypeKind::Computed(Box::new(written)),
         }
     }
@@ -589,6 +590,8 @@ pub struct Arm {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(clippy::enum_variant_names, reason = "named after their keywords")]
 pub enum Measure {
+    /// `'n` as an expression.
+    Length,
     SizeOf,
     BitSizeOf,
     AlignOf,

@@ -236,6 +236,8 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
                 Origin::Own
             }
             _ if is_iterator || self.is_stored(items) => Origin::Element(items),
+            // A generic loop copies the items that an iterator turns out to lend.
+            None if self.inferrer.types.is_view(ty) => Origin::Element(items),
             _ => Origin::Copied(items),
         };
         self.bind(

@@ -208,6 +208,11 @@ impl<'p> TypedProgram<'p> {
         self.local(local).scheme.iter().flat_map(|scheme| &scheme.predicates).all(is_about_usage)
     }
 
+    /// The value of arithmetic on generic literals at an integer type, unless it must be computed at that type.
+    pub fn exact_value(&self, id: ExprId, int: hir::IntType) -> Option<i128> {
+        self.results.tables.arithmetic(id)?.value_at(int, self.results.word_size)
+    }
+
     pub fn inferred_definitions(&self) -> impl Iterator<Item = DefId> {
         self.program.definitions.indices().filter(|&id| self.results.schedule.result(id).is_some())
     }
@@ -260,6 +265,7 @@ impl<'p> TypedProgram<'p> {
             possible_writes: Default::default(),
             deferred: Vec::new(),
             labels: Default::default(),
+            widening: Default::default(),
             never_return: Default::default(),
             level: 0,
             context: Default::default(),

@@ -16,6 +16,7 @@ impl Resolver<'_> {
             self.context.body.bind(name, Some(local));
             stand_ins.push((local, name));
         }
+        self.context.type_variables.in_constant = true;
         let function = self.in_top_level_body(|this| this.function(&[], None, written, span));
         let ExprKind::Lambda(lambda) = &self.program.exprs[function].kind else { return function };
         let local = stand_ins.iter().find(|(local, _)| lambda.free.contains(local));

@@ -204,6 +204,7 @@ impl Resolver<'_> {
             }
             Written::Measure { measure, ty } => {
                 let measure = match measure {
+                    ast::Measure::Length => return self.length_as_value(ty),
                     ast::Measure::SizeOf => hir::Measure::Size,
                     ast::Measure::BitSizeOf => hir::Measure::BitSize,
                     ast::Measure::AlignOf => hir::Measure::Align,

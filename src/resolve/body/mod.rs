@@ -69,7 +69,7 @@ impl BodyScope {
 }
 
 impl Resolver<'_> {
-    pub(super) fn add(&mut self, kind: ExprKind, span: Span) -> ExprId {
+    pub(in crate::resolve) fn add(&mut self, kind: ExprKind, span: Span) -> ExprId {
         let is_unsafe = matches!(kind, ExprKind::Unsafe(_));
         self.program.exprs.push(hir::Expr { kind, span, is_unsafe })
     }
