@@ -284,7 +284,9 @@ impl<'a> Resolver<'a> {
                     self.program.traits[of].lang,
                     None | Some(LangTrait::Elements | LangTrait::Iterator)
                 );
-                if can_be_extended && takes_self(&site.item.kind) {
+                let is_declaration = matches!(site.item.kind, ItemKind::Declaration { .. });
+                let definition = if is_declaration { self.definition_beside(site) } else { Some(site) };
+                if can_be_extended && definition.is_some_and(|it| takes_self(&it.item.kind)) {
                     return Some(self.method_of_owner(
                         site,
                         MethodOwner::Trait(of),

@@ -49,7 +49,7 @@ impl Resolver<'_> {
             return false;
         }
         if let ItemKind::Declaration { external, .. } = &site.item.kind {
-            return external.is_none() && !self.is_defined_beside(site);
+            return external.is_none() && self.definition_beside(site).is_none();
         }
         let is_supplied = |declared: &Site| {
             attributes::has(declared.item, "intrinsic")
@@ -59,13 +59,13 @@ impl Resolver<'_> {
         sources.definition.is_none() && !sources.declarations.iter().any(is_supplied)
     }
 
-    /// Whether the file of a declaration also has the definition.
-    fn is_defined_beside(&self, declaration: Site) -> bool {
+    /// The definition that goes with a declaration, if the same file has it.
+    pub(super) fn definition_beside(&self, declaration: Site) -> Option<Site<'_>> {
         let spelling = |site: Site| value_path(&site.item.kind).map(|path| super::dotted(&path.segments));
         let beside = self.sites().filter(|site| site.item.span.file == declaration.item.span.file);
         beside
             .filter(|site| matches!(site.item.kind, ItemKind::Value(_)))
-            .any(|site| spelling(site) == spelling(declaration))
+            .find(|&site| spelling(site) == spelling(declaration))
     }
 
     /// Lets a trait's method follow a dot, if it has a plain name and takes the trait's first type first.
