@@ -4,25 +4,25 @@ use crate::mir::{BinaryOp::*, *};
 
 /// Checks every operator against Rust's own, on the edges of a type and on random values.
 macro_rules! agrees_with_rust {
-    ($($name:ident: $int:ty, $unsigned:ty;)*) => {$(
+    ($($name:ident: $int:ty, $unsigned:ty, $bits:ty;)*) => {$(
         #[test]
         fn $name() {
             let number = Number::Integer(Integer { width: <$int>::BITS as u8, signed: <$int>::MIN != 0 });
-            let bits = |value: $int| value as $unsigned as u64;
+            let bits = |value: $int| value as $unsigned as $bits;
             let mut random = fastrand::Rng::with_seed(1);
             let mut values = vec![0, 1, 2, !0, <$int>::MIN, <$int>::MIN + 1, <$int>::MAX, <$int>::MAX / 2];
-            values.extend((0..40).map(|_| (random.u64(..) >> random.u32(0..64)) as $int));
+            values.extend((0..40).map(|_| (random.u128(..) >> random.u32(0..128)) as $int));
             for &a in &values {
                 let unary = |operator| number.unary(operator, bits(a));
                 assert_eq!(unary(UnaryOp::Negate), bits(a.wrapping_neg()));
                 assert_eq!(unary(UnaryOp::Not), bits(!a));
                 assert_eq!(unary(UnaryOp::ByteSwap), bits(a.swap_bytes()));
-                assert_eq!(unary(UnaryOp::CountOnes), u64::from(a.count_ones()));
-                assert_eq!(unary(UnaryOp::LeadingZeros), u64::from(a.leading_zeros()));
-                assert_eq!(unary(UnaryOp::TrailingZeros), u64::from(a.trailing_zeros()));
-                assert_eq!(number.convert(bits(a), Number::Float), u64::from((a as f32).to_bits()));
-                assert_eq!(number.convert(bits(a), Number::Integer(Integer::unsigned(64))), a as u64);
-                for count in (0..130).chain([1 << 32, u64::MAX]) {
+                assert_eq!(unary(UnaryOp::CountOnes), <$bits>::from(a.count_ones()));
+                assert_eq!(unary(UnaryOp::LeadingZeros), <$bits>::from(a.leading_zeros()));
+                assert_eq!(unary(UnaryOp::TrailingZeros), <$bits>::from(a.trailing_zeros()));
+                assert_eq!(number.convert(bits(a), Number::Float), <$bits>::from((a as f32).to_bits()));
+                assert_eq!(number.convert(bits(a), Number::Integer(Integer::unsigned(64))), <$bits>::from(a as u64));
+                for count in (0..130).chain([1 << 32, <$bits>::MAX]) {
                     let shift = |operator| number.binary(operator, bits(a), count).unwrap();
                     let limited = count.min(200) as u32;
                     assert_eq!(shift(ShiftLeft), bits(a.unbounded_shl(limited)));
@@ -48,23 +48,25 @@ macro_rules! agrees_with_rust {
                     }
                 }
             }
-            for float in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.9, 127.9, 255.5, 3e9, -3e9, 1e19, 1e300] {
-                assert_eq!(Number::Double.convert(float.to_bits(), number), bits(float as $int));
+            for float in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -1.9, 127.9, 255.5, 3e9, -3e9, 1e19, 2e38, 1e300] {
+                assert_eq!(Number::Double.convert(<$bits>::from(float.to_bits()), number), bits(float as $int));
             }
-            assert_eq!(number.binary(Divide, 1, 0), Err(crate::mir::arithmetic::DivisionByZero));
+            assert_eq!(number.binary(Divide, bits(1), 0), Err(crate::mir::arithmetic::DivisionByZero));
         }
     )*};
 }
 
 agrees_with_rust! {
-    int8: i8, u8;
-    int16: i16, u16;
-    int32: i32, u32;
-    int64: i64, u64;
-    uint8: u8, u8;
-    uint16: u16, u16;
-    uint32: u32, u32;
-    uint64: u64, u64;
+    int8: i8, u8, u64;
+    int16: i16, u16, u64;
+    int32: i32, u32, u64;
+    int64: i64, u64, u64;
+    int128: i128, u128, u128;
+    uint8: u8, u8, u64;
+    uint16: u16, u16, u64;
+    uint32: u32, u32, u64;
+    uint64: u64, u64, u64;
+    uint128: u128, u128, u128;
 }
 
 #[test]
@@ -75,7 +77,7 @@ fn floats_round_at_their_own_width() {
         for (operator, expected) in [(Add, a + b), (Subtract, a - b), (Multiply, a * b), (Divide, a / b)] {
             let expected = if expected.is_nan() { 0x7fc0_0000 } else { expected.to_bits() };
             assert_eq!(
-                Number::Float.binary(operator, a.to_bits().into(), b.to_bits().into()),
+                Number::Float.binary(operator, u64::from(a.to_bits()), b.to_bits().into()),
                 Ok(expected.into())
             );
         }
