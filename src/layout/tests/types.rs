@@ -137,7 +137,7 @@ fn each_mistake_is_one_error() {
         ("struct S { a:float> }", "attribute float"),
         ("struct S { a:uint16/12> }", "attribute 16 12"),
         ("struct S bits=32 { a:uint8/3 b:uint32/28 }", "bits-total 31 32"),
-        ("struct S bits=128 { a:uint64 b:uint64 }", "attribute 128 64"),
+        ("struct S bits=129 { a:uint64 b:uint64 }", "attribute 129 128"),
         ("struct S bits=64 { a:string }", "bits-member reference"),
         ("struct S bits=32 { a:float }", "bits-member float"),
         ("struct S bits=16 { a:uint8/4 b:uint16/12@1 }", "offset 4 8"),
