@@ -222,6 +222,11 @@ impl BodyBuilder<'_, '_, '_> {
         let mut fields: Vec<Operand> = declared.iter().map(implied_value).collect();
         self.give_fields(&mut fields, &declared, given, false);
         let source = self.subject(rebuild.source, &[]);
+        let mut resources = others.iter().filter_map(|field| declared.get(field.0));
+        if let Some(&field) = resources.find(|field| source.stays() && self.usage(field.ty).no_copy) {
+            self.at_expr(rebuild.source, |builder| builder.refuse_copy_of_field(field));
+            return Computed::Operand(Operand::constant(ty, Value::Undefined));
+        }
         // A device may rely on the bits of a register that have no name.
         if self.types().adt(ty).is_some_and(|adt| adt.attributes.bits.is_some()) {
             for index in (0..declared.len()).filter(|&index| declared[index].info.role == FieldRole::Fill) {
@@ -232,6 +237,14 @@ impl BodyBuilder<'_, '_, '_> {
         self.bind_subject(&source, rebuild.pattern);
         self.give_fields(&mut fields, &declared, others, false);
         self.aggregate(ty, variant, fields)
+    }
+
+    fn refuse_copy_of_field(&mut self, field: Field) {
+        let (ty, usage) = (self.types().name(field.ty), self.usage(field.ty).name());
+        let message =
+            format!("`..` can't take the field `{}` from this, as its type `{ty}` is {usage}", field.info.name);
+        let error = self.error(codes::CANNOT_MOVE, message).note("only a variable or a temporary is used up by `..`");
+        self.specialiser.report(error.help("assign the fields that change where they lie"));
     }
 
     fn give_fields(

@@ -36,6 +36,12 @@ pub struct Subject {
     is_caught: bool,
 }
 
+impl Subject {
+    pub fn stays(&self) -> bool {
+        self.consumed.is_none()
+    }
+}
+
 /// What happens when no case matches.
 #[derive(Clone, Copy)]
 pub enum Failure {

@@ -128,11 +128,8 @@ unboxed struct Timer is
 unboxed struct Point is
   x : uint32
   y : uint32
-def quote : uint8 = 34
-def space : uint8 = 32
-def tab : uint8 = 9
 @noinline def half(n : uint32) : result(uint32, uint8) = if n % 2 == 0 then ok(n / 2) else err(uint8(n))
-@noinline def find(n : uint32) : optional(boxed(uint32)) = if n > 9 then some(dup(n)) else none
+@noinline def find(n : uint32) : optional(uint32) = if n > 9 then some(n - 9) else none
 @export def entry(n : uint32, timer : word) : uint32 =
   def point = moved(Point(n, n + 1), n)
   update(unsafe mmio_at(timer), point, word(n))
@@ -140,16 +137,19 @@ def tab : uint8 = 9
 ";
 
 const SHORT_FORMS: &str = "
-@noinline def quarter(n : uint32) = ok(half(half(n)?)? + 1)
-@noinline def both(n : uint32) =
-  def first = find(n)?
-  def second = find(first^ + 1)?
-  some(first^ + second^)
 @noinline def update(timer : mmio(Timer), point : ByRef mutable Point, i : word) =
   timer.count |= 4
   timer.steps[i] <<= 1
   for n in 0 .. point.x do point.y += n ^ timer.count
+@noinline def quarter(n : uint32) = ok(half(half(n)?)? + 1)
+@noinline def both(n : uint32) =
+  def first = find(n)?
+  def second = find(first + 1)?
+  some(first + second)
 @noinline def moved(point : Point, x : uint32) = Point(x = x * point.x, .. point)
+def quote : uint8 = 34
+def space : uint8 = 32
+def tab : uint8 = 9
 @noinline def kind(byte : uint8) : uint32 =
   match byte
   case const quote in 7
@@ -159,18 +159,18 @@ const SHORT_FORMS: &str = "
 ";
 
 const LONG_FORMS: &str = "
+@noinline def update(timer : mmio(Timer), point : ByRef mutable Point, i : word) =
+  timer.count := timer.count | 4
+  timer.steps[i] := timer.steps[i] << 1
+  for n in 0 .. point.x do point.y := (n ^ timer.count) + point.y
 @noinline def quarter(n : uint32) =
   def first = match half(n) case ok(value) in value case err(problem) in return err(problem)
   def second = match half(first) case ok(value) in value case err(problem) in return err(problem)
   ok(second + 1)
 @noinline def both(n : uint32) =
   def first = match find(n) case none in return none case some(found) in found
-  def second = match find(first^ + 1) case none in return none case some(found) in found
-  some(first^ + second^)
-@noinline def update(timer : mmio(Timer), point : ByRef mutable Point, i : word) =
-  timer.count := timer.count | 4
-  timer.steps[i] := timer.steps[i] << 1
-  for n in 0 .. point.x do point.y := (n ^ timer.count) + point.y
+  def second = match find(first + 1) case none in return none case some(found) in found
+  some(first + second)
 @noinline def moved(point : Point, x : uint32) = Point(x * point.x, point.y)
 @noinline def kind(byte : uint8) : uint32 =
   match byte
