@@ -148,7 +148,7 @@ impl CompletionCursor {
                 "(" | "[" if depth > 0 => depth -= 1,
                 _ if depth > 0 => {}
                 "." if wants_dot => wants_dot = false,
-                "^" if !wants_dot => {}
+                "^" | "?" if !wants_dot => {}
                 word if !wants_dot && word.starts_with(is_xid_continue) && !KEYWORDS.contains(&word) => {
                     wants_dot = true
                 }

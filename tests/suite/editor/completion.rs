@@ -42,6 +42,9 @@ fn members_follow_a_dot() -> Verdict {
         ("if same(origin().|", "depth x y"),
         ("Point(point.|)", "depth x y"),
         ("let let 1 + same(point).|", "depth x y"),
+        ("count += some(point)?.|", "depth x y"),
+        ("let let 1 + some(point)?.|", "depth x y"),
+        ("same(\"\"\"\n    point.|\n    \"\"\")", ""),
         ("while status.|", "level ready"),
         ("Shape.|", "Circle Dot"),
         ("s.Point.|", "depth"),
@@ -53,6 +56,8 @@ fn members_follow_a_dot() -> Verdict {
         same((line, labels(&mut editor, "count := 0", line)?.join(" ")), (line, wanted.to_owned()))?;
     }
     offers(&mut editor, "count := 0", "cells.|", "length split_at !depth")?;
+    offers(&mut editor, "case Dot in", "case const s.| in", "limit")?;
+    offers(&mut editor, "count := 0", "Point(x = 1, .. poi|)", "point")?;
     same(labels(&mut editor, "found.radius", "found.|")?, ["radius"])?;
     let found = items(&mut editor, "count := 0", "point.|")?;
     let depth = found.iter().find(|item| item["label"] == "depth").ok_or("no `depth`")?;
