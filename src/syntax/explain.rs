@@ -76,7 +76,7 @@ impl Refusal<'_> {
         let next = self.written_from_refusal().nth(1).map(|next| next.kind);
         let is_used_as_name = (!self.expects("sizeof") && !self.expects("mutable") && !found.starts_line)
             || matches!(next, Some(Kind::Colon | Kind::ColonEquals | Kind::Dot | Kind::Comma))
-            || matches!(next, Some(Kind::CloseParenthesis | Kind::Equals | Kind::Update));
+            || matches!(next, Some(Kind::CloseParenthesis | Kind::Equals | Kind::Update | Kind::Is));
         if found.kind.is_keyword() && self.expects("ID") && !self.may_end() && is_used_as_name {
             return Diagnostic::error(
                 codes::KEYWORD,
