@@ -241,9 +241,12 @@ impl BodyBuilder<'_, '_, '_> {
 
     fn refuse_copy_of_field(&mut self, field: Field) {
         let (ty, usage) = (self.types().name(field.ty), self.usage(field.ty).name());
-        let message =
-            format!("`..` can't take the field `{}` from this, as its type `{ty}` is {usage}", field.info.name);
-        let error = self.error(codes::CANNOT_MOVE, message).note("only a variable or a temporary is used up by `..`");
+        let message = format!(
+            "`..` can't take the field `{}` from this, as its type `{ty}` is {usage}",
+            field.info.name
+        );
+        let error =
+            self.error(codes::CANNOT_MOVE, message).note("only a variable or a temporary is used up by `..`");
         self.specialiser.report(error.help("assign the fields that change where they lie"));
     }
 
