@@ -8,7 +8,10 @@ use super::instances::Selection;
 use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
-use crate::hir::{AdtId, AdtKind, DefId, FieldInfo, FieldRole, LangTrait, Role, TraitId, TypeHead, TypeKind};
+use crate::hir::{
+    AdtId, AdtKind, DefId, FieldInfo, FieldRole, LangItem, LangTrait, Role, TraitId, TypeHead, TypeKind,
+    Usage,
+};
 use crate::types::{Con, TypeId};
 use rustc_hash::FxHashSet;
 
@@ -117,21 +120,62 @@ impl Inferrer<'_> {
             listed(&lacking, "or"),
         );
         let error = Diagnostic::error(codes::DERIVE, field.span, message);
-        let own = self.types.as_adt(culprit).map(|it| &self.program.adts[it.0]);
-        let can_derive = lacking.iter().all(|name| derived.contains(name));
-        Some(match own.filter(|it| can_derive && !self.sources.is_library(it.span)) {
-            Some(own) if own.kind != AdtKind::Object => {
-                let attribute = format!("@derive({})", lacking.join(", "));
-                let text = &self.sources.file(own.span.file).text[..own.span.start as usize];
-                let heading = text.rsplit('\n').next().unwrap_or_default().trim_start();
-                let start = own.span.start - heading.len() as u32;
-                let edit = SourceEdit::before(Span { start, ..own.span }, format!("{attribute} "));
-                let error =
-                    error.help(format!("put `{attribute}` before `{}`, or write the instance", own.name));
-                error.suggest(format!("Add `{attribute}`"), [edit])
+        let mut traits = Vec::from_iter(missing.iter().filter(|it| it.1.1 == culprit).map(|it| it.1.0));
+        traits.dedup();
+        let error = error.help("write the instance by hand, and decide there what this field does");
+        Some(self.advise_deriving(error, &traits, culprit))
+    }
+
+    /// Changes the help to say that a type of the program's could derive the traits that it lacks, if it could.
+    pub(super) fn advise_deriving(
+        &mut self,
+        error: Diagnostic,
+        traits: &[TraitId],
+        ty: TypeId,
+    ) -> Diagnostic {
+        let Some((adt, _)) = self.types.as_adt(ty) else { return error };
+        let (declared, all) = (&self.program.adts[adt], &self.program.traits);
+        let has_method = |of: TraitId, items: &[LangItem]| {
+            all[of].methods.iter().any(|method| method.lang.is_some_and(|item| items.contains(&item)))
+        };
+        let is_derivable = |&of: &TraitId| {
+            has_method(of, &[LangItem::Show])
+                || (has_method(of, &[LangItem::Equal, LangItem::Less, LangItem::Hash])
+                    && self.types.restriction(ty).known == Usage::UNRESTRICTED)
+        };
+        if !traits.iter().all(is_derivable)
+            || matches!(declared.kind, AdtKind::Object | AdtKind::Exception)
+            || declared.variants.is_empty()
+            || !declared.hidden.is_empty()
+            || self.sources.is_library(declared.span)
+        {
+            return error;
+        }
+        let superclasses = traits.iter().flat_map(|&of| &all[of].superclasses).map(|it| it.of);
+        let mut wanted = Vec::from_iter(superclasses.filter(|of| !traits.contains(of)).take(1));
+        wanted.retain(|&of| self.missing_instance(of, ty).is_some());
+        wanted.extend(traits);
+        let attribute =
+            format!("@derive({})", Vec::from_iter(wanted.iter().map(|&of| all[of].name.as_str())).join(", "));
+        let error =
+            error.help(format!("put `{attribute}` before `{}`, or write the instance", declared.name));
+        // The edit is offered only if it would lead to no other error.
+        let arguments = self.fresh_list(declared.parameters.len());
+        for (variant, own) in declared.variants.iter().enumerate() {
+            for index in 0..own.fields.len() {
+                let field = self.field_type(adt, &arguments, variant, index);
+                for &of in &wanted {
+                    let culprit = self.missing_instance(of, field).map(|it| self.types.as_adt(it.1));
+                    if culprit.is_some_and(|it| it.is_none_or(|(other, _)| other != adt)) {
+                        return error;
+                    }
+                }
             }
-            _ => error.help("write the instance by hand, and decide there what this field does"),
-        })
+        }
+        let heading =
+            self.sources.text_before(declared.span).rsplit('\n').next().unwrap_or_default().trim_start();
+        let heading = Span { start: declared.span.start - heading.len() as u32, ..declared.span };
+        error.suggest(format!("Add `{attribute}`"), [SourceEdit::before(heading, format!("{attribute} "))])
     }
 
     /// A trait and a type without an instance, which `of(ty)` would need.

@@ -390,7 +390,10 @@ impl Inferrer<'_> {
                 )
             }
             None if !declared.closed => {
-                error = error.help(format!("if the operation makes sense, define `instance {wanted}`"))
+                error = error.help(format!("if the operation makes sense, define `instance {wanted}`"));
+                if let &[ty] = &arguments[..] {
+                    error = self.advise_deriving(error, &[of], ty);
+                }
             }
             None => {}
         }
