@@ -13,6 +13,7 @@ use super::{Inferrer, codes};
 use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 use crate::hir::{Arm, ExprId, ExprKind, LocalId, PatternId, PatternKind, Shadowed, TypeKind};
+use crate::types::Types;
 
 /// Each name costs a search of all the cases.
 const MOST_NAMES_TRIED: usize = 50;
@@ -25,6 +26,19 @@ struct HidingName {
 }
 
 impl Inferrer<'_> {
+    /// Advice on a mismatch would wrap the constant in an expression, which a pattern has no place for.
+    pub(super) fn check_comparison(&mut self, comparison: ExprId) {
+        let (earlier, span) = (self.diagnostics.len(), self.expr(comparison).span);
+        self.check_value(comparison, Types::BOOL);
+        let is_about_it = |error: &&mut Diagnostic| {
+            error.code == codes::MISMATCH && error.span.is_some_and(|own| span.encloses(own))
+        };
+        for error in self.diagnostics.iter_mut().skip(earlier).filter(is_about_it) {
+            error.help = Some("to convert the constant, compare in a guard: `case x where x == ...`".into());
+            error.suggestions.clear();
+        }
+    }
+
     pub(super) fn check_compares_with_constant(&mut self, comparison: ExprId) {
         let [_, _, value] = self.program.binary_call(comparison);
         let may_change = |local: LocalId| self.tables[local].written || self.tables[local].is_assigned;

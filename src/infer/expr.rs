@@ -370,7 +370,7 @@ impl Inferrer<'_> {
                 self.bind_local(binder, subject, self.program.locals[binder].span);
                 self.tables[binder].is_narrowed = true;
             }
-            arm.comparisons.iter().for_each(|&(_, comparison)| self.check_value(comparison, Types::BOOL));
+            arm.comparisons.iter().for_each(|&(_, comparison)| self.check_comparison(comparison));
             if let Some(guard) = arm.guard {
                 self.check_value(guard, Types::BOOL);
             }
