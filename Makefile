@@ -31,7 +31,7 @@ test:
 	$(CARGO) test --locked --features test-hooks --profile dev --lib -- --quiet $(ONLY)
 	$(SUITE) --quiet $(ONLY)
 
-# Measures against clang and rustc. ONLY="time sha256" chooses parts and programs.
+# Measures against clang, gcc and rustc. ONLY="time sha256" chooses parts, and programs or shapes.
 bench:
 	@scripts/install-packages test
 	$(CARGO) bench --locked --bench bench -- $(ONLY)

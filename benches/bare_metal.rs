@@ -5,9 +5,9 @@ use std::process::Command;
 
 use object::{Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind};
 
-use crate::catalogue::{Kind, Program};
+use crate::catalogue::{Program, Set};
 use crate::measure::{geometric_mean, print_heading, print_row, run};
-use crate::toolchain::{BOARDS, Board, Build, program};
+use crate::toolchain::{BOARDS, Board, Build};
 use crate::{Bench, Fallible};
 
 /// The figures of a BitC program and of its C twin.
@@ -15,8 +15,7 @@ type Pair = [u64; 2];
 
 pub fn report_instructions(bench: &Bench) -> Fallible<()> {
     let columns = ["program", "riscv64 C", "BitC / C", "x86_64 C", "BitC / C"];
-    print_heading("Instructions for one round at -O2, under QEMU", &columns);
-    report_rows(bench, |program| {
+    report_sets(bench, "Instructions for one round at -O2, under QEMU", &columns, |program| {
         Ok([instructions(bench, program, &BOARDS[0])?, instructions(bench, program, &BOARDS[1])?])
     })
 }
@@ -24,8 +23,8 @@ pub fn report_instructions(bench: &Bench) -> Fallible<()> {
 pub fn report_size(bench: &Bench) -> Fallible<()> {
     for board in &BOARDS {
         let columns = ["program", "C image", "BitC / C", "its own part", "BitC / C"];
-        print_heading(&format!("Bytes of code and data at -Os, on {}", board.target), &columns);
-        report_rows(bench, |program| {
+        let title = format!("Bytes of code and data at -Os, on {}", board.target);
+        report_sets(bench, &title, &columns, |program| {
             let [bitc, c] = measure_twins(bench, program, board, "-Os", sizes)?;
             Ok([[bitc[0], c[0]], [bitc[1], c[1]]])
         })?;
@@ -33,13 +32,30 @@ pub fn report_size(bench: &Bench) -> Fallible<()> {
     Ok(())
 }
 
-fn report_rows(bench: &Bench, measure: impl Fn(&Program) -> Fallible<[Pair; 2]>) -> Fallible<()> {
+fn report_sets(
+    bench: &Bench,
+    title: &str,
+    columns: &[&str],
+    measure: impl Fn(&Program) -> Fallible<[Pair; 2]>,
+) -> Fallible<()> {
+    // Both twins have the same allocator here, so the programs that allocate need no table of their own.
+    let tuned = [Set::Tuned, Set::Allocating].map(|set| bench.programs_of(set)).concat();
+    for (set, programs) in [(Set::Untuned, bench.programs_of(Set::Untuned)), (Set::Tuned, tuned)] {
+        if !programs.is_empty() {
+            print_heading(&format!("{title}: {}", set.name()), columns);
+            report_rows(&programs, &measure)?;
+        }
+    }
+    Ok(())
+}
+
+fn report_rows(programs: &[&Program], measure: impl Fn(&Program) -> Fallible<[Pair; 2]>) -> Fallible<()> {
     let ratio = |[bitc, c]: Pair| bitc as f64 / c as f64;
     let mut rows = Vec::new();
-    for program in &bench.programs {
+    for program in programs {
         let row = measure(program)?;
         print_row(
-            program.name,
+            &program.label(),
             &row.map(|pair| [pair[1].to_string(), format!("{:.2}", ratio(pair))]).concat(),
         );
         rows.push(row);
@@ -56,10 +72,10 @@ fn measure_twins<T>(
     level: &str,
     measure: impl Fn(&Path) -> Fallible<T>,
 ) -> Fallible<[T; 2]> {
-    let build = Build { board, level, fpu: twins.kind == Kind::Float };
+    let build = Build { board, level, fpu: twins.fpu };
     Ok([
-        measure(&bench.toolchain.bitc_image(&program(twins.name, "bitc"), build)?)?,
-        measure(&bench.toolchain.c_image(&program(twins.name, "c"), build)?)?,
+        measure(&bench.toolchain.bitc_image(&twins.source("bitc"), build)?)?,
+        measure(&bench.toolchain.c_image(&twins.source(twins.twin), build)?)?,
     ])
 }
 

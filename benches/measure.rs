@@ -45,11 +45,13 @@ pub fn run_to_status(command: &mut Command, wanted: i32) -> Fallible<Run> {
     Ok(Run { output, elapsed, peak_bytes, seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime) })
 }
 
-/// Runs each command so many times. They take turns, and turns to be first, so that drift affects all alike.
-pub fn alternate<const N: usize>(mut commands: [Command; N], runs: usize) -> Fallible<[Vec<Run>; N]> {
-    let mut results = std::array::from_fn(|_| Vec::new());
-    for turn in 0..runs {
-        for index in (0..N).map(|place| (place + turn) % N) {
+/// Runs each command once a turn, while `goes_on` accepts the turn's number. They take turns to be first, so that
+/// drift affects all alike.
+pub fn alternate(commands: &mut [Command], goes_on: impl Fn(usize) -> bool) -> Fallible<Vec<Vec<Run>>> {
+    let count = commands.len();
+    let mut results = Vec::from_iter(commands.iter().map(|_| Vec::new()));
+    for turn in (0..).take_while(|&turn| goes_on(turn)) {
+        for index in (0..count).map(|place| (place + turn) % count) {
             results[index].push(run(&mut commands[index])?);
         }
     }
@@ -59,8 +61,8 @@ pub fn alternate<const N: usize>(mut commands: [Command; N], runs: usize) -> Fal
 /// The median of some figures, and their spread as the range of the middle half.
 pub struct Spread {
     pub median: f64,
-    lower_quartile: f64,
-    upper_quartile: f64,
+    /// One figure alone has no spread.
+    quartiles: Option<(f64, f64)>,
 }
 
 impl Spread {
@@ -70,8 +72,7 @@ impl Spread {
         let (last, quarter) = (sorted.len() - 1, sorted.len() / 4);
         Spread {
             median: (sorted[last / 2] + sorted[last - last / 2]) / 2.0,
-            lower_quartile: sorted[quarter],
-            upper_quartile: sorted[last - quarter],
+            quartiles: (last > 0).then(|| (sorted[quarter], sorted[last - quarter])),
         }
     }
 
@@ -83,7 +84,8 @@ impl Spread {
 
 impl fmt::Display for Spread {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "{:.2} ({:.2}-{:.2})", self.median, self.lower_quartile, self.upper_quartile)
+        write!(out, "{:.2}", self.median)?;
+        self.quartiles.map_or(Ok(()), |(lower, upper)| write!(out, " ({lower:.2}-{upper:.2})"))
     }
 }
 

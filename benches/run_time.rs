@@ -2,43 +2,85 @@
 
 use std::process::Command;
 
-use crate::catalogue::{Kind, Program};
+use crate::catalogue::{Program, Set};
 use crate::measure::{Run, Spread, alternate, geometric_mean, print_heading, print_row};
+use crate::toolchain::Compiler::{self, Bitcc, Clang, ClangUnlocked, Gcc, Rustc};
 use crate::{Bench, Fallible};
 
+/// A ratio of processor times. For each program, the divisor is that of the fastest among `theirs`.
+struct Column {
+    title: &'static str,
+    ours: Compiler,
+    theirs: &'static [Compiler],
+}
+
+const OVER_CLANG: Column = Column { title: "BitC / clang", ours: Bitcc, theirs: &[Clang] };
+const OVER_BETTER: Column = Column { title: "BitC / the better C", ours: Bitcc, theirs: &[Clang, Gcc] };
+const OVER_UNLOCKED: Column =
+    Column { title: "BitC / clang, no lock", ours: Bitcc, theirs: &[ClangUnlocked] };
+const RUST: Column = Column { title: "Rust / clang", ours: Rustc, theirs: &[Clang] };
+
 pub fn report(bench: &Bench) -> Fallible<()> {
-    for (title, allocating) in [("Run time at -O2", false), ("Run time at -O2, heavy on allocation", true)] {
-        let programs =
-            bench.programs.iter().filter(|program| (program.kind == Kind::Allocating) == allocating);
-        let programs: Vec<_> = programs.collect();
-        if programs.is_empty() {
-            continue;
-        }
-        print_heading(title, &["program", "C, ms", "BitC / C", "Rust / C"]);
-        let rows = programs.iter().map(|program| report_program(bench, program));
-        let rows = rows.collect::<Fallible<Vec<_>>>()?;
+    report_set(bench, Set::Untuned, &[OVER_CLANG, OVER_BETTER])?;
+    report_set(bench, Set::Tuned, &[OVER_CLANG, OVER_BETTER, RUST])?;
+    report_set(bench, Set::Allocating, &[OVER_UNLOCKED, OVER_CLANG, RUST])
+}
+
+pub fn report_library(bench: &Bench) -> Fallible<()> {
+    report_set(bench, Set::Library, &[OVER_CLANG, OVER_BETTER])
+}
+
+fn report_set(bench: &Bench, set: Set, columns: &[Column]) -> Fallible<()> {
+    let programs = bench.programs_of(set);
+    if programs.is_empty() {
+        return Ok(());
+    }
+    let mut titles = vec!["program", "clang, ms"];
+    titles.extend(columns.iter().map(|column| column.title));
+    print_heading(&format!("Run time at -O2: {}", set.name()), &titles);
+    let rows = programs.iter().map(|program| report_program(bench, program, columns));
+    let rows = rows.collect::<Fallible<Vec<_>>>()?;
+    // Routines that have nothing in common have no useful mean.
+    if set != Set::Library {
         let mean = |column: usize| format!("{:.2}", geometric_mean(rows.iter().map(|row| row[column])));
-        print_row("geometric mean", &[String::new(), mean(0), mean(1)]);
+        let means = [String::new()].into_iter().chain((0..columns.len()).map(mean));
+        print_row("geometric mean", &Vec::from_iter(means));
     }
     Ok(())
 }
 
-/// Gives the ratios of BitC and of Rust to C.
-fn report_program(bench: &Bench, program: &Program) -> Fallible<[f64; 2]> {
-    let commands = bench.toolchain.hosted(program.name)?.map(|executable| {
-        let mut command = Command::new(executable);
+/// Gives the median of each column.
+fn report_program(bench: &Bench, program: &Program, columns: &[Column]) -> Fallible<Vec<f64>> {
+    let mut compilers = vec![Clang];
+    compilers.extend(columns.iter().flat_map(|column| column.theirs.iter().chain([&column.ours])));
+    compilers.sort();
+    compilers.dedup();
+    let commands = compilers.iter().map(|&compiler| {
+        let mut command = Command::new(bench.toolchain.hosted(program, compiler)?);
         command.arg(program.rounds.to_string());
-        command
+        Ok(command)
     });
-    let [bitc, c, rust] = alternate(commands, bench.runs)?;
-    for (language, runs) in [("BitC", &bitc), ("C", &c), ("Rust", &rust)] {
-        if let Some(run) = runs.iter().find(|run| run.output != c[0].output) {
-            let (name, theirs, ours) = (program.name, c[0].output.trim(), run.output.trim());
-            return Err(format!("`{name}` prints {theirs} in C, but {ours} in {language}").into());
+    let runs = alternate(&mut commands.collect::<Fallible<Vec<_>>>()?, |turn| turn < bench.runs)?;
+    let runs_of = |compiler| &runs[compilers.binary_search(&compiler).expect("each column's is built")];
+
+    let expected = runs_of(Clang)[0].output.trim();
+    for &compiler in &compilers {
+        if let Some(run) = runs_of(compiler).iter().find(|run| run.output.trim() != expected) {
+            let (name, other) = (program.name, run.output.trim());
+            return Err(
+                format!("`{name}` prints {expected} from Clang, but {other} from {compiler:?}").into()
+            );
         }
     }
-    let [bitc, rust] = [bitc, rust].map(|runs| Spread::of_ratios(&runs, &c, |run: &Run| run.seconds));
-    let milliseconds = Spread::of(c.iter().map(|run| run.seconds * 1e3)).median;
-    print_row(program.name, &[format!("{milliseconds:.0}"), bitc.to_string(), rust.to_string()]);
-    Ok([bitc.median, rust.median])
+
+    let seconds = |compiler| Spread::of(runs_of(compiler).iter().map(|run| run.seconds)).median;
+    let ratios = Vec::from_iter(columns.iter().map(|column| {
+        let fastest = column.theirs.iter().min_by(|&&a, &&b| seconds(a).total_cmp(&seconds(b)));
+        let theirs = runs_of(*fastest.expect("a column has a divisor"));
+        Spread::of_ratios(runs_of(column.ours), theirs, |run: &Run| run.seconds)
+    }));
+    let mut cells = vec![format!("{:.0}", seconds(Clang) * 1e3)];
+    cells.extend(ratios.iter().map(Spread::to_string));
+    print_row(&program.label(), &cells);
+    Ok(ratios.iter().map(|ratio| ratio.median).collect())
 }

@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use object::{Object, ObjectSymbol};
 use tempfile::TempDir;
 
 use crate::Fallible;
+use crate::catalogue::Program;
 use crate::measure::run;
 
 /// A bare-metal target, as bitcc, clang and QEMU each name it.
@@ -42,6 +44,17 @@ pub struct Build<'a> {
     pub fpu: bool,
 }
 
+/// What builds a program for the host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Compiler {
+    Bitcc,
+    Clang,
+    /// Clang, with `support/unlocked_heap.h` in place of the C library's allocator.
+    ClangUnlocked,
+    Gcc,
+    Rustc,
+}
+
 pub struct Toolchain {
     bitcc: PathBuf,
     scratch: TempDir,
@@ -66,22 +79,33 @@ impl Toolchain {
         self.scratch.path().join(name)
     }
 
-    /// The executables from BitC, C and Rust.
-    pub fn hosted(&self, name: &str) -> Fallible<[PathBuf; 3]> {
-        let [bitc, c, rust] = ["bitc", "c", "rs"].map(|language| program(name, language));
-        Ok([
-            self.make("bitc", self.bitcc().arg("-O2").arg("-I").arg(support("")).arg(bitc))?,
-            self.make(
-                "c",
-                self.clang().arg("-O2").arg("-I").arg(support("")).arg(c).arg(support("hosted_c.c")),
-            )?,
-            self.make(
-                "rust",
-                Command::new("rustc")
-                    .args(["--edition=2024", "-Copt-level=2", "-Cpanic=abort", "-Adead_code"])
-                    .arg(rust),
-            )?,
-        ])
+    /// Builds an executable at `-O2`.
+    pub fn hosted(&self, program: &Program, compiler: Compiler) -> Fallible<PathBuf> {
+        let name = format!("{compiler:?}");
+        let twin = |command: &mut Command| {
+            command.args(["-O2", "-I"]).arg(support("")).args(program.cpu.map(|cpu| format!("-march={cpu}")));
+            command.arg(program.source(program.twin)).arg(support("hosted_c.c"));
+            self.make(&name, command.args((program.twin == "cpp").then_some("-lstdc++")))
+        };
+        match compiler {
+            Compiler::Bitcc => {
+                let mut bitcc = self.bitcc();
+                bitcc
+                    .args(["-O2", "-I"])
+                    .arg(support(""))
+                    .args(program.cpu.map(|cpu| format!("--cpu={cpu}")));
+                self.make(&name, bitcc.arg(program.source("bitc")))
+            }
+            Compiler::Clang => twin(&mut self.clang()),
+            Compiler::ClangUnlocked => twin(self.clang().arg("-DUNLOCKED_HEAP")),
+            Compiler::Gcc => twin(&mut Command::new("gcc")),
+            Compiler::Rustc => {
+                let mut rustc = Command::new("rustc");
+                rustc.args(["--edition=2024", "-Copt-level=2", "-Cpanic=abort", "-Adead_code"]);
+                rustc.args(program.cpu.map(|cpu| format!("-Ctarget-cpu={cpu}")));
+                self.make(&name, rustc.arg(program.source("rs")))
+            }
+        }
     }
 
     pub fn bitc_image(&self, source: &Path, build: Build) -> Fallible<PathBuf> {
@@ -94,7 +118,9 @@ impl Toolchain {
         clang.args(board.clang_flags).args(if fpu { board.clang_with_fpu } else { board.clang_without_fpu });
         clang.args([level, "-nostdlibinc", "-fno-asynchronous-unwind-tables", "-c", "-I"]);
         let object = self.make("c.o", clang.arg(support("")).arg(source))?;
-        self.make("c.elf", self.bitcc_for(build).arg(support("bare_c.bitc")).arg(object))
+        // An export always stays in the image, and a BitC program that doesn't allocate has no allocator.
+        let heap = allocates(&object)?.then(|| support("bare_c_heap.bitc"));
+        self.make("c.elf", self.bitcc_for(build).arg(support("bare_c.bitc")).args(heap).arg(object))
     }
 
     fn bitcc_for(&self, build: Build) -> Command {
@@ -111,8 +137,10 @@ impl Toolchain {
     }
 }
 
-pub fn program(name: &str, extension: &str) -> PathBuf {
-    format!("{}/benches/programs/{name}.{extension}", env!("CARGO_MANIFEST_DIR")).into()
+fn allocates(object: &Path) -> Fallible<bool> {
+    let bytes = std::fs::read(object)?;
+    let object = object::File::parse(&*bytes)?;
+    Ok(object.symbols().any(|symbol| matches!(symbol.name(), Ok("malloc" | "calloc" | "free"))))
 }
 
 pub fn support(file: &str) -> PathBuf {

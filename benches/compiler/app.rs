@@ -3,10 +3,8 @@
 //! Each module has five copies of `shapes/app/section.bitc`, in which `$M` is the module's number and `$S` the copy's.
 //! It imports three earlier modules, chosen at random, and each copy calls one of them at `$CALL`.
 
-use std::fs;
 use std::path::{Path, PathBuf};
-
-use crate::Fallible;
+use std::{fs, io};
 
 const SHARED: &str = include_str!("shapes/app/shared.bitc");
 const SECTION: &str = include_str!("shapes/app/section.bitc");
@@ -19,7 +17,7 @@ pub struct App {
     pub lines: usize,
 }
 
-pub fn generate(module_count: usize, folder: &Path) -> Fallible<App> {
+pub fn generate(module_count: usize, folder: &Path) -> io::Result<App> {
     fs::create_dir_all(folder)?;
     let mut lines = 0;
     let mut write = |name: &str, text: &str| {

@@ -11,7 +11,7 @@ use lsp_server::{Message, Notification, Request};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use serde_json::{Value, json};
 
-use super::{MOST_RUNS, application, check_quietly};
+use super::{MOST_RUNS, application, quietly};
 use crate::measure::{Spread, alternate, print_heading, print_row};
 use crate::{Bench, Fallible};
 
@@ -23,7 +23,8 @@ const EDITED_AFTER: &str = "  def oldest = orders.get(0)\n";
 
 pub fn report(bench: &Bench) -> Fallible<()> {
     let app = application(bench, bench.modules.unwrap_or(MODULES))?;
-    let [checks] = alternate([check_quietly(bench, &app.root)], bench.runs.min(MOST_RUNS))?;
+    let check = quietly(bench, "check", &app.root);
+    let checks = alternate(&mut [check], |turn| turn < bench.runs.min(MOST_RUNS))?.remove(0);
     let cold = Spread::of(checks.iter().map(|run| run.elapsed)).median;
 
     let mut server = Server::start(bench, &app.modules[app.modules.len() / 2])?;

@@ -1,6 +1,7 @@
 //! Every test that uses the `bitcc` binary. `docs/writing-tests.md` says how to add one.
 
 mod against_clang;
+mod benchmarks;
 mod case;
 mod command_line;
 mod dangling;
@@ -77,6 +78,7 @@ fn seeded_trials(name: &str, variable: &str, usual: u64, test: fn(u64) -> Verdic
 fn main() -> ExitCode {
     let mut trials = discover::trials();
     trials.extend(against_clang::trials());
+    trials.extend(benchmarks::trials());
     trials.extend(command_line::trials());
     trials.extend(dangling::trials());
     trials.extend(debugging::trials());
