@@ -6,7 +6,7 @@ use inkwell::AddressSpace;
 use inkwell::attributes::Attribute;
 use inkwell::context::Context;
 use inkwell::llvm_sys::core::LLVMArrayType2;
-use inkwell::types::{ArrayType, AsTypeRef, BasicTypeEnum, IntType, PointerType};
+use inkwell::types::{ArrayType, AsTypeRef, BasicTypeEnum, IntType, PointerType, VectorType};
 use inkwell::values::IntValue;
 use std::num::NonZeroU32;
 
@@ -74,6 +74,20 @@ impl<'ctx> Shapes<'ctx> {
             FloatType::Float => self.context.f32_type().into(),
             FloatType::Double => self.context.f64_type().into(),
         }
+    }
+
+    pub fn vector(self, lane: BasicTypeEnum<'ctx>, count: u32) -> VectorType<'ctx> {
+        match lane {
+            BasicTypeEnum::FloatType(float) => float.vec_type(count),
+            _ => lane.into_int_type().vec_type(count),
+        }
+    }
+
+    /// A `simd` as it lies in memory, where a mask has bytes.
+    pub fn stored_vector(self, ty: Ty) -> Option<VectorType<'ctx>> {
+        let (lane, count) = self.types.lanes(ty)?;
+        let lane = if self.is_bool(lane) { self.integer(1).into() } else { self.scalar(lane) };
+        Some(self.vector(lane, count as u32))
     }
 
     pub fn pointer(self) -> PointerType<'ctx> {

@@ -128,12 +128,23 @@ impl<'ctx> LlvmPassing<'ctx> {
 }
 
 fn internal_passing<'ctx>(ty: Ty, shapes: Shapes<'ctx>, machine: &Machine) -> LlvmPassing<'ctx> {
+    // How LLVM passes a wider vector depends on the features of each function.
+    const WIDEST_VECTOR: u64 = 16;
+    let size = shapes.layouts.size(ty);
+    if let Some(vector) = shapes.stored_vector(ty).filter(|_| machine.fpu && size <= WIDEST_VECTOR) {
+        return LlvmPassing::Pieces(vec![LlvmPiece {
+            offset: 0,
+            size,
+            ty: vector.into(),
+            extension: Extension::None,
+        }]);
+    }
     match shapes.of(ty) {
         Shape::Empty => LlvmPassing::Ignored,
         Shape::Scalar(_) if *shapes.types.kind(ty) == TyKind::Bool => LlvmPassing::Scalar(Extension::Zero),
         Shape::Scalar(_) => LlvmPassing::Scalar(Extension::None),
         Shape::Slice => LlvmPassing::Slice,
-        Shape::Memory if shapes.layouts.size(ty) > 2 * shapes.word_size() => LlvmPassing::Indirect,
+        Shape::Memory if size > 2 * shapes.word_size() => LlvmPassing::Indirect,
         Shape::Memory => LlvmPassing::Pieces(internal_pieces(ty, shapes, machine)),
     }
 }

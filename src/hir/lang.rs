@@ -127,9 +127,54 @@ spelt_enum! {
         MoreMemory = "platform.more_memory",
         Argument = "platform.argument",
 
+        // Hints for code generation.
+        Likely = "likely",
+        Unlikely = "unlikely",
+        Prefetch = "prefetch",
+
         // The reference interpreter stands in for these.
         CopyBlock = "copy_block",
         WriteToDescriptor = "write_to_descriptor",
+    }
+}
+
+spelt_enum! {
+    /// A function of `bitc.simd` for which there are vector instructions.
+    LaneOperation {
+        Splat = "simd.splat",
+        Read = "simd.read",
+        Overwrite = "simd.overwrite",
+        Add = "simd.add",
+        Subtract = "simd.subtract",
+        Multiply = "simd.multiply",
+        Divide = "simd.divide",
+        Remainder = "simd.remainder",
+        Negate = "simd.negate",
+        And = "simd.and",
+        Or = "simd.or",
+        Xor = "simd.xor",
+        Not = "simd.not",
+        ShiftLeft = "simd.shift_left",
+        ShiftRight = "simd.shift_right",
+        RotateLeft = "simd.rotate_left",
+        RotateRight = "simd.rotate_right",
+        SaturatingAdd = "simd.saturating_add",
+        SaturatingSubtract = "simd.saturating_sub",
+        Convert = "simd.convert",
+        Equal = "simd.equal",
+        Less = "simd.less",
+        LessOrEqual = "simd.less_or_equal",
+        Select = "simd.select",
+        ToBits = "simd.to_bits",
+        Shuffle = "simd.shuffle",
+        ShuffleTwo = "simd.shuffle_two",
+        Sum = "simd.sum",
+        Product = "simd.product",
+        Minimum = "simd.minimum",
+        Maximum = "simd.maximum",
+        ReduceAnd = "simd.reduce_and",
+        ReduceOr = "simd.reduce_or",
+        ReduceXor = "simd.reduce_xor",
     }
 }
 
@@ -143,6 +188,7 @@ spelt_enum! {
         Ordering = "ordering",
         Formatter = "Formatter",
         Format = "Format",
+        Simd = "simd",
     }
 }
 
@@ -297,6 +343,14 @@ spelt_enum! {
 impl LibraryModule {
     /// The module of `Hash`, which `@derive(Hash)` brings into a program.
     pub const HASHING: &str = "bitc.collections.hash";
+
+    /// The module of `simd`. Its names need no import, but only a program that `mentions_simd` pays for loading it.
+    pub const SIMD: &str = "bitc.simd";
+
+    /// Whether a file's text has one of the names without which no `simd` value can be made.
+    pub fn mentions_simd(text: &str) -> bool {
+        ["simd", "splat", "lanes"].into_iter().any(|name| text.contains(name))
+    }
 
     /// The one that `path` is, or is below.
     pub fn containing(path: &str) -> Option<LibraryModule> {

@@ -164,6 +164,8 @@ pub enum MethodOwner {
 pub struct DefinitionAttributes {
     /// What the compiler relies on it for. A program's replacement has this from the library's version.
     pub lang: Option<LangItem>,
+    /// The vector instructions that may stand for a call of it.
+    pub lanewise: Option<LaneOperation>,
     /// Set where the part of the library that it is in means something to the compiler.
     pub library_module: Option<LibraryModule>,
     /// The C name given by `@export`.

@@ -273,6 +273,8 @@ pub struct LayoutAttributes {
     pub align: Option<u64>,
     pub packed: bool,
     pub tag: Option<IntType>,
+    /// It is the library's `simd`, whose one field is the array of its lanes.
+    pub is_simd: bool,
 }
 
 #[derive(Clone)]

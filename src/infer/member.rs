@@ -395,6 +395,9 @@ impl Inferrer<'_> {
                 self.types.part(owner, 0)
             }
             Some(element) => element,
+            None if verb == "indexed" && self.lanes_step(owner).is_some() => {
+                self.type_of_element(owner).unwrap_or(Types::ERROR)
+            }
             None => self.wrong_operand(
                 path[0],
                 self.expr(base).span,

@@ -105,6 +105,9 @@ impl Inferrer<'_> {
                 }
                 let types = self.types.path_to_elements(self.tables[base]);
                 let owner = types[types.len() - 1];
+                if let Some(lanes) = self.lanes_step(owner) {
+                    return Ok(self.base_path(base, &types, force)?.then(lanes).then(Step::Element));
+                }
                 let is_array = self.types.core_con(owner) == Some(Con::Named(TypeHead::Array));
                 let path = if is_array {
                     self.base_path(base, &types, force)?
@@ -158,8 +161,15 @@ impl Inferrer<'_> {
         self.step_type(whole, Step::Field { adt, variant, field })
     }
 
-    /// The same for an element. Only an array's elements lie in it.
+    /// The step from a `simd` to the array of its lanes, which indexing takes unasked.
+    pub(super) fn lanes_step(&self, ty: TypeId) -> Option<Step> {
+        let Con::Named(TypeHead::Adt(adt)) = self.types.core_con(ty)? else { return None };
+        self.program.adts[adt].attributes.is_simd.then_some(Step::Field { adt, variant: 0, field: 0 })
+    }
+
+    /// The same for an element or a lane. Only an array's elements lie in it.
     pub fn type_of_element(&mut self, owner: TypeId) -> Option<TypeId> {
+        let owner = self.lanes_step(owner).map_or(owner, |lanes| self.step_type(owner, lanes));
         match self.types.core_con(owner) {
             Some(Con::Named(TypeHead::Array)) => Some(self.step_type(owner, Step::Element)),
             _ => self.types.element(owner),

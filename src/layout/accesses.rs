@@ -257,6 +257,12 @@ impl<'a> AccessChecker<'a> {
             if types.is_safe_reference(location.ty) {
                 return Some(self.reference_in_register(location));
             }
+            if types.lanes(location.ty).is_some() {
+                let (name, ty) = (location.register_name(), types.name(location.ty));
+                let message = format!("the register {name} can't be accessed as one `{ty}`");
+                let help = "declare it as an array, whose elements are accessed one by one";
+                return Some(self.error(codes::REGISTER, location, message).help(help));
+            }
             let is_integer = location.site.bits.is_some() || self.layouts.bits(location.ty).is_some();
             let size = location.site.bits.map_or(self.layouts.size(location.ty), |bits| bits.unit);
             let register_size = match *types.kind(location.ty) {

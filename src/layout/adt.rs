@@ -2,7 +2,7 @@
 
 use super::builder::{LayoutBuilder, Refused};
 use super::record::Record;
-use super::{BitRange, Layout, Site, VariantMark, Variants, codes};
+use super::{BitRange, Layout, Site, VariantMark, Variants, codes, lanes};
 use crate::base::diagnostics::Diagnostic;
 use crate::mir::{Adt, AdtKind, IntRange, IntType, Ty, Types, Variant};
 use rustc_hash::FxHashMap;
@@ -76,7 +76,12 @@ impl LayoutBuilder<'_> {
         let records = records.collect::<Result<Vec<_>, _>>()?;
 
         let tag_align = if packed { 1 } else { tag_size };
-        let align = payload_align.max(tag_align).max(adt.attributes.align.unwrap_or(1));
+        let asked = if adt.attributes.is_simd {
+            Some(lanes::alignment(records[0].size))
+        } else {
+            adt.attributes.align
+        };
+        let align = payload_align.max(tag_align).max(asked.unwrap_or(1));
         let size =
             (start + records.iter().map(|record| record.size).fold(0, u64::max)).next_multiple_of(align);
         if size > self.largest_size() {

@@ -18,6 +18,7 @@ crate::base::diagnostics::codes! {
     PADDING = Layout "padding";
     RECURSIVE = Layout "recursive";
     REGISTER = Layout "register";
+    SIMD = Layout "simd";
     SIZE = Layout "size";
     TOO_LARGE = Layout "too-large";
     UNDEFINED = Layout "undefined";

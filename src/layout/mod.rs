@@ -11,6 +11,7 @@ mod codes;
 mod convention;
 mod fields;
 mod header;
+mod lanes;
 mod leaves;
 mod measure;
 mod record;

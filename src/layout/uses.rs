@@ -47,6 +47,7 @@ impl LayoutBuilder<'_> {
 
     fn check_function_types(&mut self, program: &Program, function: &Function, seen: &mut Seen) {
         let blamed = |span| function.requested_by.map_or(span, |(_, request)| request);
+        self.check_lanes_in_signature(function);
         for local in &function.locals {
             self.check_use(local.ty, true, blamed(local.span), seen);
         }
@@ -103,6 +104,7 @@ impl LayoutBuilder<'_> {
                 TyKind::Vector(element) | TyKind::Slice(element) | TyKind::Mmio(element) => {
                     pending.push((element, true))
                 }
+                TyKind::Adt(_) => self.check_lanes(ty, span),
                 TyKind::Boxed(to) | TyKind::Ref(to) | TyKind::Ptr(to) => pending.push((to, false)),
                 TyKind::Function(ref signature) => {
                     pending

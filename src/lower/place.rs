@@ -177,6 +177,10 @@ impl BodyBuilder<'_, '_, '_> {
         while let Some(target) = self.types().pointee(ty) {
             (ty, references) = (target, references + 1);
         }
+        if self.types().lanes(ty).is_some() {
+            let whole = self.locate_through(id, references, lasting);
+            return self.field(&whole, 0, 0);
+        }
         let is_array = matches!(self.kind(ty), TyKind::Array(..));
         let located = self.locate_through(id, references, lasting && (is_array || self.usage(ty).no_copy));
         if is_array { located } else { self.pinned(located, lasting) }

@@ -19,7 +19,7 @@ mod visit;
 
 pub use crate::hir::{
     AsmOptions, AsmSpec, CompactAttributes, DefinitionAttributes, FieldInfo, FieldRole, FloatType, Inline,
-    IntRange, IntType, Interrupt, LangItem, LayoutAttributes, LibraryModule, Need, Usage,
+    IntRange, IntType, Interrupt, LaneOperation, LangItem, LayoutAttributes, LibraryModule, Need, Usage,
 };
 pub use body::*;
 pub use data::*;

@@ -218,6 +218,15 @@ impl Types {
         }
     }
 
+    /// The type and the number of the lanes of a `simd`.
+    pub fn lanes(&self, ty: Ty) -> Option<(Ty, u64)> {
+        let adt = self.adt(ty).filter(|adt| adt.attributes.is_simd)?;
+        match *self.kind(adt.variants.first()?.fields.first()?.ty) {
+            TyKind::Array(lane, count) => Some((lane, count)),
+            _ => None,
+        }
+    }
+
     pub fn is_counted_reference(&self, ty: Ty) -> bool {
         matches!(self.kind(ty), TyKind::Boxed(_) | TyKind::Vector(_) | TyKind::String | TyKind::Function(_))
     }

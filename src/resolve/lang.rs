@@ -5,7 +5,7 @@ use super::scope::Value;
 use super::{Resolver, Site, codes};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{Span, Symbol};
-use crate::hir::{AdtId, DefId, LangItem, LangTrait, LangType, LibraryModule, TraitId};
+use crate::hir::{AdtId, DefId, LaneOperation, LangItem, LangTrait, LangType, LibraryModule, TraitId};
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -34,7 +34,12 @@ impl Resolver<'_> {
     }
 
     pub(super) fn note_lang_value(&mut self, id: DefId, site: Site) {
-        let item = match self.lang_mark(site) {
+        let mark = self.lang_mark(site);
+        if let Some(operation) = mark.and_then(|mark| LaneOperation::named(&mark.0)) {
+            self.program.definitions[id].attributes.lanewise = Some(operation);
+            return;
+        }
+        let item = match mark {
             Some(mark) => self.expect_known(LangItem::named(&mark.0), mark),
             None if Some(site.module) == self.modules.platform => {
                 LangItem::of_platform(&self.program.definitions[id].name)
@@ -58,6 +63,7 @@ impl Resolver<'_> {
             LangType::Optional => known.optional = id,
             LangType::Result => known.result = id,
             LangType::Ordering => known.ordering = id,
+            LangType::Simd => self.program.adts[id].attributes.is_simd = true,
             LangType::Format => {
                 known.format = Some(id);
                 self.lang.formatting_names.push(self.program.adts[id].name)

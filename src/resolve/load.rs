@@ -26,6 +26,8 @@ pub struct Modules {
     pub prelude: Option<ModuleId>,
     pub runtime: Option<ModuleId>,
     pub formatting: Option<ModuleId>,
+    /// Absent unless a file of the program mentions it.
+    pub simd: Option<ModuleId>,
     pub platform: Option<ModuleId>,
 }
 
@@ -88,11 +90,14 @@ pub fn load(
     let mut items = loading.files.values().flat_map(|file| &file.items);
     let derives_hash = items.any(|(_, item)| super::derive::derives_hash(item));
     let hashing = derives_hash.then(|| loading.require(LibraryModule::HASHING, true)).flatten();
+    let mut files = loading.files.keys().map(|&file| loading.sources.file(file));
+    let mentions_simd = files.any(|file| !file.is_library && LibraryModule::mentions_simd(&file.text));
+    let simd = mentions_simd.then(|| loading.require(LibraryModule::SIMD, true)).flatten();
     loading.follow_links();
     loading.report_cycles();
 
     let file_of = |module: ModuleId| loading.modules[module].file;
-    let implicit = [prelude, runtime, formatting, builtins, slices, hashing, start_up, test]
+    let implicit = [prelude, runtime, formatting, builtins, slices, hashing, simd, start_up, test]
         .into_iter()
         .flatten()
         .map(file_of);
@@ -108,7 +113,7 @@ pub fn load(
     let mut library_links = runtime.into_iter().flat_map(|runtime| &all[runtime].links);
     let platform =
         library_links.find(|link| link.path == LibraryModule::Platform.name()).and_then(|link| link.target);
-    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, platform, test }
+    Modules { all, items, files, command_line, start_up, prelude, runtime, formatting, simd, platform, test }
 }
 
 struct Loading<'a> {

@@ -150,7 +150,13 @@ impl<'a> Resolver<'a> {
         }
         let formatting =
             self.modules.formatting.filter(|_| self.lang.formatting_names.contains(&name.symbol));
-        self.modules.prelude.into_iter().chain(formatting).flat_map(exported).collect()
+        self.modules
+            .prelude
+            .into_iter()
+            .chain(formatting)
+            .chain(self.modules.simd)
+            .flat_map(exported)
+            .collect()
     }
 
     /// Looks up an unqualified name, reporting only an ambiguity.

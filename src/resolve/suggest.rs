@@ -306,7 +306,7 @@ impl Resolver<'_> {
 
     fn plainly_imported(&self) -> Vec<ModuleId> {
         let imports = self.enclosing_modules().flat_map(|module| &self.scopes[module].plain_imports);
-        imports.copied().chain(self.modules.prelude).collect()
+        imports.copied().chain(self.modules.prelude).chain(self.modules.simd).collect()
     }
 
     pub(super) fn exported_names<T: Namespace>(

@@ -95,6 +95,9 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         destination: &Place,
         returns: bool,
     ) -> Built {
+        if self.replace_call(callee, arguments, destination)? {
+            return Ok(());
+        }
         let signature = self.signature_of(callee);
         let mut registers = Vec::new();
         let mut result_copy = None;

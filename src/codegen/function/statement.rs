@@ -135,7 +135,7 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         }
     }
 
-    fn build_in_place(
+    pub(super) fn build_in_place(
         &mut self,
         place: &Place,
         build: impl FnOnce(&mut Self, MemoryPlace<'ctx>) -> Built,

@@ -101,6 +101,7 @@ impl StoreWalk<'_, '_> {
             (Some(Con::Named(TypeHead::Array)), _) | (Some(Con::ArrayRef), ExprKind::Local(_)) => {
                 return self.place(id);
             }
+            _ if self.inferrer.lanes_step(ty).is_some() => return self.place(id),
             (Some(Con::ArrayRef), _) => self.borrowed_value(id),
             (Some(_), _) => self.value(id),
             (None, _) => self.use_somehow(id),
@@ -247,6 +248,7 @@ impl StoreWalk<'_, '_> {
     fn is_array(&mut self, id: ExprId) -> bool {
         let ty = self.type_of(id);
         self.inferrer.types.core_con(ty) == Some(Con::Named(TypeHead::Array))
+            || self.inferrer.lanes_step(ty).is_some()
     }
 
     fn is_number(&mut self, id: ExprId) -> bool {

@@ -63,6 +63,12 @@ impl Resolved {
         loader: &mut dyn Loader,
         is_fixed: &dyn Fn(DefId) -> bool,
     ) -> Option<AppliedEdit> {
+        if self.modules.simd.is_none()
+            && !self.sources.file(file).is_library
+            && hir::LibraryModule::mentions_simd(&text)
+        {
+            return None;
+        }
         let (mut old_errors, mut new_errors) = (Vec::new(), Vec::new());
         let old_tree = crate::syntax::parse(&self.sources, file, &mut old_errors);
         let old_text = self.sources.replace_text(file, text.clone());
