@@ -182,6 +182,28 @@ impl Program {
         format!("def v{name}({parameters}) : {} ={}", self.ty(&body.ty), self.body(body, None))
     }
 
+    /// With a `simd` in place of each array.
+    fn lanes(&self, expr: &Expr) -> String {
+        let part = |at: usize| self.lanes(&expr.operands[at]);
+        let from = |first: usize| list(first..expr.operands.len(), part);
+        let text = match (&expr.op, &expr.ty) {
+            (Op::Lanes("shuffle"), _) => format!("shuffle({}, {})", part(0), self.operand(&expr.operands[1])),
+            (Op::Lanes(name @ ("splat" | "select" | "negate")), _) => format!("{name}({})", from(0)),
+            (Op::Lanes("[]"), _) => format!("{}[{}]", part(0), part(1)),
+            (Op::Lanes("~"), _) => format!("~{}", part(0)),
+            (Op::Lanes(name), _) if name.starts_with(char::is_alphabetic) => {
+                format!("{}.{name}({})", part(0), from(1))
+            }
+            (Op::Lanes(operator), _) => format!("{} {operator} {}", part(0), part(1)),
+            (_, Type::Array(..)) => format!("lanes({})", self.operand(expr)),
+            _ => return self.operand(expr),
+        };
+        match &expr.ty {
+            Type::Array(lane, count) => format!("({text} : simd({}, {count}))", self.ty(lane)),
+            ty => format!("({text} : {})", self.ty(ty)),
+        }
+    }
+
     pub fn operand(&self, expr: &Expr) -> String {
         let operands = &expr.operands;
         let part = |at: usize| self.operand(&operands[at]);
@@ -201,6 +223,8 @@ impl Program {
                 format!("{}({})", self.ty(&expr.ty), part(0))
             }
             Op::Typed("list") => typed(format!("[{}]", from(0))),
+            Op::Lanes(_) if matches!(expr.ty, Type::Array(..)) => format!("{}.to_array()", self.lanes(expr)),
+            Op::Lanes(_) => self.lanes(expr),
             Op::Empty(name) => typed((*name).into()),
             Op::Method(name, last) => {
                 let arguments = [from(1), (*last).into()].into_iter().filter(|it| !it.is_empty());

@@ -131,6 +131,8 @@ pub enum Op {
     Empty(&'static str),
     /// A method of an atomic or a region, and what follows its arguments.
     Method(&'static str, &'static str),
+    /// An operation of `simd`. Its arrays stand for vectors, except the indices of a shuffle.
+    Lanes(&'static str),
     /// The text of a variable.
     Format(Format),
 

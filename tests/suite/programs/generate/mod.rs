@@ -11,6 +11,7 @@ mod formats;
 mod frames;
 mod handlers;
 mod hardware;
+mod lanes;
 mod locals;
 mod loops;
 mod numbers;

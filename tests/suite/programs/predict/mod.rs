@@ -5,6 +5,7 @@
 mod control;
 mod data;
 mod formats;
+mod lanes;
 mod library;
 mod numbers;
 mod registers;
@@ -134,6 +135,7 @@ impl<'p> Predictor<'p> {
                 }
             }
             Op::Library(name) | Op::Typed(name) => self.library(name, expr, scope)?,
+            Op::Lanes(name) => self.lanes(name, expr, scope)?,
             Op::Empty(_) => self.construct(&expr.ty, 0, []),
             Op::Method(name, _) => self.method(name, operands, scope)?,
             Op::Format(format) => Value::string(&format.apply(
