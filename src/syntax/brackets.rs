@@ -2,7 +2,7 @@
 
 use super::codes;
 use super::token::{Kind, Token};
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::FileId;
 
 /// Reports each bracket that has no partner and makes it `Invalid`. Returns their indices, in order.
@@ -103,11 +103,18 @@ impl Pairing<'_> {
             let token = self.tokens[open.index];
             let message = format!("this `{}` is never closed", token.text(self.text));
             let help = format!("add the matching `{}`", spelling(open.closer));
-            self.diagnostics
-                .push(Diagnostic::error(codes::BRACKET, token.span(self.file), message).help(help));
+            let line =
+                self.tokens[open.index + 1..].iter().take_while(|next| !next.starts_line).take(LONGEST_LINE);
+            let edit = line.last().map(|last| SourceEdit::after(last.span(self.file), spelling(open.closer)));
+            self.diagnostics.push(
+                Diagnostic::error(codes::BRACKET, token.span(self.file), message).help(help).guess(edit),
+            );
         }
     }
 }
+
+/// In tokens. It bounds the search for a line's end, which each unclosed bracket on the line makes.
+const LONGEST_LINE: usize = 200;
 
 fn spelling(closer: Kind) -> char {
     match closer {

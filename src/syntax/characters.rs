@@ -1,7 +1,7 @@
 //! Messages for characters that have no place in a program.
 
 use super::codes;
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 
 /// These can make a line look unlike what it means, so they are refused even in comments and strings.
@@ -35,6 +35,19 @@ pub fn is_typographic(character: char) -> bool {
         && (is_blank(character) || closing_quotes(character).is_some() || "–—−×".contains(character))
 }
 
+/// Straightens the curly quote at `span`, and the next one on its line.
+pub fn straighten_quotes(text: &str, span: Span) -> Option<[SourceEdit; 2]> {
+    let (opening, rest) =
+        (text[span.start as usize..].chars().next()?, text[span.end as usize..].lines().next()?);
+    let straight = in_ascii(opening).filter(|it| matches!(*it, "\"" | "'"))?;
+    let (offset, closing) = rest.char_indices().find(|&(_, it)| in_ascii(it) == Some(straight))?;
+    let start = span.end + offset as u32;
+    Some(
+        [span, Span { start, end: start + closing.len_utf8() as u32, ..span }]
+            .map(|it| SourceEdit::replace(it, straight)),
+    )
+}
+
 /// Names the first typographic character of the text that an error is about, as it may well be the cause.
 pub fn note_pasted(error: Diagnostic, text: &str) -> Diagnostic {
     let Some((character, span)) = text.chars().find(|&it| is_typographic(it)).zip(error.span) else {
@@ -55,7 +68,8 @@ pub fn refuse(character: char, span: Span) -> Diagnostic {
         let message = format!("the character {code} changes the direction of text");
         return Diagnostic::error(codes::TEXT_DIRECTION, span, message)
             .note("it can make a line look unlike what it means")
-            .help(format!("remove it; in a string, write `\\{{{code}}}`"));
+            .help(format!("remove it; in a string, write `\\{{{code}}}`"))
+            .guess([SourceEdit::remove(span)]);
     }
     let (name, help) = match character {
         '\u{a0}' | '\u{2007}' | '\u{202f}' => ("no-break space", Some("use an ordinary space")),
@@ -85,6 +99,20 @@ pub fn refuse(character: char, span: Span) -> Diagnostic {
         format!("unexpected {name} `{character}` ({code})")
     };
     Diagnostic { help: help.map(String::from), ..Diagnostic::error(codes::CHARACTER, span, message) }
+        .guess(in_ascii(character).map(|text| SourceEdit::replace(span, text)))
+}
+
+/// What was most likely meant.
+fn in_ascii(character: char) -> Option<&'static str> {
+    Some(match character {
+        '“' | '”' | '„' => "\"",
+        '‘' | '’' => "'",
+        '\u{2010}'..='\u{2015}' | '\u{2212}' => "-",
+        '×' => "*",
+        _ if is_invisible(character) => "",
+        _ if character.is_whitespace() => " ",
+        _ => return None,
+    })
 }
 
 fn is_invisible(character: char) -> bool {

@@ -60,7 +60,7 @@ pub fn mend(text: &str, typed: Option<u32>) -> String {
 pub fn lines_with_errors(text: &str) -> Vec<u32> {
     let (mut sources, mut diagnostics) = (SourceMap::default(), Vec::new());
     let file = sources.add(String::new(), text.to_owned(), false);
-    super::parse(&sources, file, &mut diagnostics);
+    super::parse_with_untried_suggestions(&sources, file, &mut diagnostics);
     diagnostics.iter().filter(|it| it.is_error()).filter_map(|it| Some(sources.line(it.span?) - 1)).collect()
 }
 

@@ -1,11 +1,12 @@
 //! Words a refusal of the grammar in terms of what was written: lines and indentation, never inserted tokens.
 
+mod habit_edits;
 mod habits;
 
 use super::builder::Input;
 use super::token::{Kind, Token};
 use super::{codes, layout};
-use crate::base::diagnostics::Diagnostic;
+use crate::base::diagnostics::{Diagnostic, SourceEdit};
 use crate::base::source::Span;
 
 /// Warns of each block that is empty because what looks like its body lines up with the line above.
@@ -24,6 +25,7 @@ pub fn unindented_bodies(tokens: &[Token], input: Input) -> Vec<Diagnostic> {
             Diagnostic::warning(codes::EMPTY_BLOCK, keyword.span(input.file), message)
                 .label(next.span(input.file), "so this is the next statement")
                 .help("indent the body further, or write `()` if it is meant to be empty")
+                .suggest("Add `()`", [SourceEdit::after(keyword.span(input.file), " ()")])
         })
     };
     (0..tokens.len()).filter_map(warning).collect()
@@ -51,7 +53,8 @@ impl Refusal<'_> {
             }
             _ => self.ends_early(),
         };
-        Diagnostic { help: self.habit().or(error.help), ..error }
+        let Some(habit) = self.habit() else { return error };
+        self.habit_edits().into_iter().fold(error.help(habit), Diagnostic::guess)
     }
 
     fn ends_early(&self) -> Diagnostic {

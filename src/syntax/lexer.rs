@@ -8,7 +8,7 @@ use unicode_ident::{is_xid_continue, is_xid_start};
 
 use super::token::{Kind, Token};
 use super::{characters, codes, literal, members, multi_line, operators};
-use crate::base::diagnostics::{Code, Diagnostic};
+use crate::base::diagnostics::{Code, Diagnostic, SourceEdit};
 use crate::base::source::{FileId, Span};
 
 const TAB_STOP: u32 = 8;
@@ -202,7 +202,9 @@ impl Lexer<'_> {
         if self.scanner.remainder().starts_with('\'') {
             self.scanner.bump(1);
             let help = "strings take double quotes, and a single quote is written `'\\''`";
-            return self.report(codes::CHARACTER, "single quotes hold exactly one character", help);
+            let kind = self.report(codes::CHARACTER, "single quotes hold exactly one character", help);
+            self.guess(self.scanner.span(), self.scanner.slice().replace('\'', "\""));
+            return kind;
         }
         if has_name {
             return Kind::TypeVariable;
@@ -265,7 +267,21 @@ impl Lexer<'_> {
         let Some(literal::LiteralMistake { at, message, help }) = mistake else { return kind };
         let start = self.scanner.span().start;
         let span = self.span(start + at.start..start + at.end);
+        let is_advised = help.is_some();
         self.diagnostics.push(Diagnostic { help, ..Diagnostic::error(code, span, message) });
+        let (rest, whole) = (&self.text[start + at.start..], self.scanner.span());
+        match kind {
+            Kind::Integer if is_advised && rest.starts_with(['e', 'E']) => {
+                self.guess(start + at.start..start + at.start, ".0".into())
+            }
+            Kind::Integer if is_advised && rest.starts_with(char::is_alphabetic) => {
+                self.guess(start + at.start..whole.end, String::new())
+            }
+            Kind::String if is_advised && rest.starts_with('\\') && code != codes::MULTI_LINE_STRING => {
+                self.guess(start + at.start..start + at.start, "\\".into())
+            }
+            _ => {}
+        }
         Kind::Invalid
     }
 
@@ -273,7 +289,12 @@ impl Lexer<'_> {
         let found = self.text[within.clone()].char_indices().find(|&(_, character)| is_refused(character));
         let Some((at, character)) = found else { return false };
         let start = within.start + at;
-        self.diagnostics.push(characters::refuse(character, self.span(start..start + character.len_utf8())));
+        let span = self.span(start..start + character.len_utf8());
+        let error = characters::refuse(character, span);
+        self.diagnostics.push(match characters::straighten_quotes(self.text, span) {
+            Some(both) => Diagnostic { suggestions: Vec::new(), ..error }.guess(both),
+            None => error,
+        });
         true
     }
 
@@ -281,6 +302,13 @@ impl Lexer<'_> {
         let error = Diagnostic::error(code, self.span(self.scanner.span()), message).help(help);
         self.diagnostics.push(super::characters::note_pasted(error, self.scanner.slice()));
         Kind::Invalid
+    }
+
+    /// Adds an edit to the error that has just been reported.
+    fn guess(&mut self, range: Range<usize>, text: String) {
+        let edit = SourceEdit::replace(self.span(range), text);
+        let error = self.diagnostics.pop().map(|error| error.guess([edit]));
+        self.diagnostics.extend(error);
     }
 
     fn span(&self, range: Range<usize>) -> Span {

@@ -20,6 +20,7 @@ pub mod settings;
 #[cfg(test)]
 mod tests;
 mod token;
+mod trial;
 
 lalrpop_util::lalrpop_mod!(
     #[allow(clippy::all, unused_qualifications)]
@@ -47,6 +48,17 @@ const MOST_ERRORS: usize = 50;
 
 /// Parses a file. There is always a tree: what did not parse is reported and left as an `Error` node.
 pub fn parse(sources: &SourceMap, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> ast::File {
+    let earlier = diagnostics.len();
+    let tree = parse_with_untried_suggestions(sources, file, diagnostics);
+    trial::settle_suggestions(sources, &mut diagnostics[earlier..]);
+    tree
+}
+
+fn parse_with_untried_suggestions(
+    sources: &SourceMap,
+    file: FileId,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> ast::File {
     let text = sources.file(file).text.as_str();
     let mut reports = Reports { sources, diagnostics: Vec::new(), muted_lines: BTreeSet::new() };
     let (mut written, docs) = lexer::lex(text, file, &mut reports.diagnostics);

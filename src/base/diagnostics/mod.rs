@@ -157,9 +157,17 @@ impl Diagnostic {
         self
     }
 
+    /// The same for a syntax error. The parser tries the edits, and gives them a title.
+    pub fn guess(self, edits: impl IntoIterator<Item = SourceEdit>) -> Self {
+        self.suggest("", edits)
+    }
+
     /// Leaves out those that would edit a file which is not the user's.
     pub fn applicable_suggestions(&self, sources: &SourceMap) -> impl Iterator<Item = &Suggestion> {
-        let is_own = |edit: &SourceEdit| !sources.is_library(edit.span);
+        let is_own = |edit: &SourceEdit| {
+            let file = sources.file(edit.span.file);
+            !file.is_library && !file.is_dependency && sources.origin(edit.span) == edit.span
+        };
         self.suggestions.iter().filter(move |it| it.edits.iter().all(is_own))
     }
 
