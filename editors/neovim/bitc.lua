@@ -9,7 +9,66 @@ vim.api.nvim_create_autocmd({ "BufRead", "BufNewFile" }, {
   command = "setlocal filetype=bitc",
 })
 
-local function on_attach(_, buffer)
+-- The highlight group for each type of semantic token that has a colour.
+local colours = {
+  comment = "Comment",
+  decorator = "PreProc",
+  enum = "Type",
+  enumMember = "Constant",
+  ["function"] = "Function",
+  interface = "Type",
+  keyword = "Keyword",
+  method = "Function",
+  namespace = "Include",
+  number = "Number",
+  operator = "Operator",
+  string = "String",
+  struct = "Type",
+  type = "Type",
+  typeParameter = "Type",
+}
+
+-- Neovim 0.9 shows semantic tokens, but gives no colour to keywords and literals.
+if vim.fn.has("nvim-0.9") == 1 and vim.fn.has("nvim-0.10") == 0 then
+  for token, colour in pairs(colours) do
+    vim.api.nvim_set_hl(0, "@lsp.type." .. token .. ".bitc", { link = colour, default = true })
+  end
+end
+
+-- An earlier one doesn't ask for them, so this does.
+local function colour_buffer(client, buffer)
+  local namespace, version = vim.api.nvim_create_namespace("bitc"), vim.b[buffer].changedtick
+  local types = client.server_capabilities.semanticTokensProvider.legend.tokenTypes
+  local function paint(_, result)
+    if not (result and vim.api.nvim_buf_is_loaded(buffer) and vim.b[buffer].changedtick == version) then
+      return
+    end
+    vim.api.nvim_buf_clear_namespace(buffer, namespace, 0, -1)
+    local lines, data, line, column = vim.api.nvim_buf_get_lines(buffer, 0, -1, true), result.data, 0, 0
+    for i = 1, #data, 5 do
+      line, column = line + data[i], data[i + 1] + (data[i] == 0 and column or 0)
+      local colour, text = colours[types[data[i + 3] + 1]], lines[line + 1]
+      if colour then
+        local start, stop = vim.str_byteindex(text, column, true), vim.str_byteindex(text, column + data[i + 2], true)
+        vim.api.nvim_buf_add_highlight(buffer, namespace, colour, line, start, stop)
+      end
+    end
+  end
+  local params = { textDocument = { uri = vim.uri_from_bufnr(buffer) } }
+  client.request("textDocument/semanticTokens/full", params, paint, buffer)
+end
+
+local function on_attach(client, buffer)
+  if vim.fn.has("nvim-0.9") == 0 then
+    colour_buffer(client, buffer)
+    vim.api.nvim_create_autocmd({ "TextChanged", "TextChangedI" }, {
+      group = vim.api.nvim_create_augroup("bitc" .. buffer, {}),
+      buffer = buffer,
+      callback = function()
+        colour_buffer(client, buffer)
+      end,
+    })
+  end
   vim.bo[buffer].omnifunc = "v:lua.vim.lsp.omnifunc"
   vim.bo[buffer].tagfunc = "v:lua.vim.lsp.tagfunc"
   if type(vim.lsp.inlay_hint) == "table" then

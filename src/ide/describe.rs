@@ -97,7 +97,7 @@ impl AnalysedFile<'_, '_> {
         Description { kind, name, ty, docs: program.docs.get(&span).cloned() }
     }
 
-    fn applied(&self, name: Symbol, parameters: &[TypeVariableId]) -> String {
+    pub fn applied(&self, name: Symbol, parameters: &[TypeVariableId]) -> String {
         let names =
             Vec::from_iter(parameters.iter().map(|&it| format!("'{}", self.program.type_variables[it].name)));
         if names.is_empty() { name.to_string() } else { format!("{name}({})", names.join(", ")) }

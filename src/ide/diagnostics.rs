@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::positions::{ColumnUnit, FileRange, Locator, TextRange};
+use super::quick_fixes::QuickFix;
 use super::summaries::LatestSummaries;
 use super::workspace::Workspace;
 use crate::base::cancellation::Cancellation;
@@ -15,6 +16,7 @@ use crate::base::source::{SourceMap, Span};
 use crate::driver::editor::{Buffers, Checked, Findings, Invocation, is_fetched};
 use crate::driver::incremental::LiveProgram;
 
+#[derive(Clone)]
 pub struct Problem {
     pub place: FileRange,
     pub is_error: bool,
@@ -26,6 +28,7 @@ pub struct Problem {
     pub related: Vec<(FileRange, String)>,
     /// Whether the code at `place` has no effect. Editors fade such code.
     pub is_needless: bool,
+    pub fixes: Vec<QuickFix>,
 }
 
 /// All that checking the open programs needs, taken at one moment so that another thread can do it.
@@ -139,11 +142,20 @@ impl Problem {
                 .map(|(span, caption)| (locator.locate(*span), caption.clone()))
                 .collect(),
             is_needless: names_needless_code && !diagnostic.is_error(),
+            fixes: diagnostic.applicable_suggestions(sources).map(|it| QuickFix::new(it, locator)).collect(),
         }
     }
 
     fn internal_error(place: FileRange) -> Problem {
         let message = super::INTERNAL_ERROR.to_owned();
-        Problem { place, is_error: true, code: None, message, related: Vec::new(), is_needless: false }
+        Problem {
+            place,
+            is_error: true,
+            code: None,
+            message,
+            related: Vec::new(),
+            is_needless: false,
+            fixes: Vec::new(),
+        }
     }
 }

@@ -64,9 +64,13 @@ impl Documents {
     }
 
     /// From the disk unless it is open.
-    pub fn mended_text(&self, path: &Path) -> Option<Arc<str>> {
+    pub fn text(&self, path: &Path) -> Option<Arc<str>> {
         let saved = || Some(source::decode(&std::fs::read(path).ok()?).text.into());
-        self.get(path).map(|document| document.mended().clone()).or_else(saved)
+        self.get(path).map(|document| document.text.clone()).or_else(saved)
+    }
+
+    pub fn mended_text(&self, path: &Path) -> Option<Arc<str>> {
+        self.get(path).map(|document| document.mended().clone()).or_else(|| self.text(path))
     }
 
     pub fn as_typed(&self) -> Buffers {

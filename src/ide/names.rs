@@ -193,7 +193,12 @@ pub fn member_span(resolved: &Resolved, member: MemberDefinition) -> Option<Span
     let program = &resolved.program;
     match member {
         MemberDefinition::Field(adt, index) => Some(program.adts[adt].variants[0].fields[index].info.span),
-        MemberDefinition::Method(method) => Some(program.definitions[method].span),
+        MemberDefinition::Method(method) => Some(match program.definitions[method].role {
+            Role::InstanceMethod(instance, index) => {
+                program.traits[program.instances[instance].head.of].methods[index].span
+            }
+            _ => program.definitions[method].span,
+        }),
         MemberDefinition::Variant(adt, index) => Some(program.adts[adt].variants[index].span),
         MemberDefinition::ObjectMethod(adt, index) => {
             let (object, name) = (program.adts[adt].span, program.adts[adt].methods[index].0);

@@ -3,6 +3,7 @@
 //! Queries use these in place of offsets, because decoding a file and mending its unfinished lines move offsets, but
 //! keep each token on its line and in its column.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::PathBuf;
 
 use line_index::{LineCol, LineIndex, WideEncoding, WideLineCol};
@@ -37,6 +38,13 @@ pub struct TextRange {
 pub struct FileRange {
     pub path: PathBuf,
     pub range: TextRange,
+}
+
+#[derive(Clone, PartialEq)]
+pub struct FileEdit {
+    pub place: FileRange,
+    /// Its lines end in `\n`.
+    pub text: String,
 }
 
 /// Converts between offsets and positions in one text, whose lines end in `\n`.
@@ -87,11 +95,16 @@ pub struct Locator<'a> {
     sources: &'a SourceMap,
     unit: ColumnUnit,
     files: FxHashMap<FileId, (PathBuf, Lines<'a>)>,
+    hashes: FxHashMap<FileId, u64>,
 }
 
 impl<'a> Locator<'a> {
     pub fn new(sources: &'a SourceMap, unit: ColumnUnit) -> Locator<'a> {
-        Locator { sources, unit, files: FxHashMap::default() }
+        Locator { sources, unit, files: FxHashMap::default(), hashes: FxHashMap::default() }
+    }
+
+    pub fn hash(&mut self, file: FileId) -> u64 {
+        *self.hashes.entry(file).or_insert_with(|| hash_of(&self.sources.file(file).text))
     }
 
     pub fn locate(&mut self, span: Span) -> FileRange {
@@ -101,6 +114,11 @@ impl<'a> Locator<'a> {
         let (path, lines) = self.files.entry(span.file).or_insert_with(index);
         FileRange { path: path.clone(), range: lines.range(span) }
     }
+}
+
+/// Tells whether a text is the one that some positions refer to.
+pub fn hash_of(text: &str) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(text)
 }
 
 #[cfg(test)]

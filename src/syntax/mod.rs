@@ -5,6 +5,7 @@ mod brackets;
 mod builder;
 pub mod changes;
 mod characters;
+pub mod classes;
 pub mod codes;
 pub mod editing;
 mod explain;

@@ -12,7 +12,8 @@ use crate::ide::documents::Edit;
 use crate::ide::formatting::Replacement;
 use crate::ide::hints::{Hint, HintKind};
 use crate::ide::hover::Hover;
-use crate::ide::positions::{FileRange, TextPosition, TextRange};
+use crate::ide::positions::{ColumnUnit, FileRange, TextPosition, TextRange};
+use crate::ide::signature_help::CallSignature;
 use crate::ide::symbols::{ListedSymbol, SymbolTree};
 
 impl From<protocol::Position> for TextPosition {
@@ -59,6 +60,32 @@ pub fn hover(hover: Hover) -> protocol::Hover {
 pub fn completion(Completion { label, kind, detail, docs }: Completion) -> protocol::CompletionItem {
     let documentation = docs.map(|docs| markdown(docs).into());
     protocol::CompletionItem { label, kind: Some(icons(kind).1), detail, documentation, ..Default::default() }
+}
+
+/// Each parameter is a range that counts `unit`, or without one a copy of its text.
+pub fn signature(signature: CallSignature, unit: Option<ColumnUnit>) -> protocol::SignatureHelp {
+    use protocol::ParameterInformationLabel as Label;
+    let CallSignature { label, parameters, active, docs } = signature;
+    let units = |end: usize| label[..end].encode_utf16().count() as u32;
+    let parameters = parameters.into_iter().map(|bytes| {
+        let label = match unit {
+            Some(ColumnUnit::Utf8) => Label::Tuple((bytes.start as u32, bytes.end as u32)),
+            Some(ColumnUnit::Utf16) => Label::Tuple((units(bytes.start), units(bytes.end))),
+            None => Label::String(label[bytes].to_owned()),
+        };
+        protocol::ParameterInformation { label, documentation: None }
+    });
+    let (parameters, documentation) = (Some(parameters.collect()), docs.map(|docs| markdown(docs).into()));
+    protocol::SignatureHelp {
+        signatures: vec![protocol::SignatureInformation {
+            label,
+            documentation,
+            parameters,
+            active_parameter: None,
+        }],
+        active_signature: Some(0),
+        active_parameter: Some(protocol::ActiveParameter::Int(active as u32)),
+    }
 }
 
 pub fn hint(Hint { position, label, kind }: Hint) -> protocol::InlayHint {

@@ -1,12 +1,13 @@
 //! The first exchange, in which the editor and the server each say what they can do.
 
 use gen_lsp_types::{
-    CompletionOptions, InitializeResult, PositionEncodingKind, ServerCapabilities, ServerInfo,
+    CodeActionKind, CodeActionOptions, CompletionOptions, InitializeResult, PositionEncodingKind,
+    RenameOptions, SemanticTokensOptions, ServerCapabilities, ServerInfo, SignatureHelpOptions,
     TextDocumentSyncKind, TextDocumentSyncOptions, Uri, WorkspaceFoldersServerCapabilities, WorkspaceOptions,
 };
 use serde_json::Value;
 
-use super::{Server, parse, transport, uris};
+use super::{ClientAbilities, Server, legend, parse, transport, uris};
 use crate::ide::positions::ColumnUnit;
 
 impl Server {
@@ -17,9 +18,14 @@ impl Server {
         self.workspace.change_folders(folders, &[]);
 
         let client = &params["capabilities"];
-        self.nests_symbols =
-            client["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true;
-        self.watches_files = client["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"] == true;
+        let documents = &client["textDocument"];
+        let parameters = &documents["signatureHelp"]["signatureInformation"]["parameterInformation"];
+        self.client = ClientAbilities {
+            nests_symbols: documents["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true,
+            watches_files: client["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"] == true,
+            takes_versioned_edits: client["workspace"]["workspaceEdit"]["documentChanges"] == true,
+            takes_parameter_ranges: parameters["labelOffsetSupport"] == true,
+        };
         let offered: Vec<PositionEncodingKind> =
             parse(&client["general"]["positionEncodings"]).unwrap_or_default();
         // Every client takes UTF-16.
@@ -49,7 +55,20 @@ fn capabilities(encoding: PositionEncodingKind) -> ServerCapabilities {
         CompletionOptions { trigger_characters: Some(vec![".".into(), "@".into()]), ..Default::default() };
     let folders =
         WorkspaceFoldersServerCapabilities { supported: Some(true), change_notifications: Some(true.into()) };
+    let signatures = SignatureHelpOptions {
+        trigger_characters: Some(vec!["(".into(), ",".into()]),
+        retrigger_characters: Some(vec![")".into(), "=".into()]),
+        ..Default::default()
+    };
+    let tokens =
+        SemanticTokensOptions { legend: legend::legend(), full: Some(true.into()), ..Default::default() };
+    let actions =
+        CodeActionOptions { code_action_kinds: Some(vec![CodeActionKind::QuickFix]), ..Default::default() };
     ServerCapabilities {
+        code_action_provider: Some(actions.into()),
+        rename_provider: Some(RenameOptions { prepare_provider: Some(true), ..Default::default() }.into()),
+        semantic_tokens_provider: Some(tokens.into()),
+        signature_help_provider: Some(signatures),
         position_encoding: Some(encoding),
         text_document_sync: Some(synchronisation.into()),
         completion_provider: Some(completion),

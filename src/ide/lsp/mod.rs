@@ -3,7 +3,9 @@
 //! This folder only translates: a message becomes a query of `ide/`, and the plain data that it gives becomes a reply.
 
 mod convert;
+mod edits;
 mod initialize;
+mod legend;
 mod publish;
 mod requests;
 mod transport;
@@ -18,6 +20,7 @@ use serde_json::Value;
 
 use super::background::BackgroundChecks;
 use super::diagnostics::Snapshot;
+use super::quick_fixes::LatestFixes;
 use super::workspace::Workspace;
 use crate::driver::editor::{after_each_fetch, forget_failed_fetches, stop_fetching};
 use publish::Publisher;
@@ -26,18 +29,22 @@ use uris::OpenUris;
 
 /// Serves one editor on standard input and output, and gives the exit status. Needs a stack of `stack_size` itself.
 pub fn serve(stack_size: usize) -> u8 {
-    let mut publisher = Publisher::default();
-    let checks = match BackgroundChecks::start(stack_size, move |uris, found| publisher.publish(&uris, found))
-    {
+    let (mut publisher, fixes) = (Publisher::default(), LatestFixes::default());
+    let found_fixes = fixes.clone();
+    let publish = move |uris, found: Vec<_>| {
+        // The editor may ask for a problem's fixes as soon as it hears of the problem.
+        found_fixes.replace(&found);
+        publisher.publish(&uris, found)
+    };
+    let checks = match BackgroundChecks::start(stack_size, publish) {
         Ok(checks) => checks,
         Err(error) => {
             eprintln!("error: cannot start the thread that checks programs: {error}");
             return 1;
         }
     };
-    let (workspace, uris) = Default::default();
-    let mut server =
-        Server { phase: Phase::New, nests_symbols: false, watches_files: false, workspace, uris, checks };
+    let (client, workspace, uris) = Default::default();
+    let mut server = Server { phase: Phase::New, client, fixes, workspace, uris, checks };
     let mut inbox = Inbox::open();
     after_each_fetch(inbox.reporter_of_changes());
     while let Some(message) = inbox.next() {
@@ -85,12 +92,22 @@ enum Phase {
     ShutDown,
 }
 
+/// What the editor has said that it can do.
+#[derive(Default)]
+struct ClientAbilities {
+    /// It takes a document's symbols as a tree.
+    nests_symbols: bool,
+    /// It reports changes on disk when asked to.
+    watches_files: bool,
+    takes_versioned_edits: bool,
+    /// It takes a parameter as a range of its signature, rather than as text to search for.
+    takes_parameter_ranges: bool,
+}
+
 struct Server {
     phase: Phase,
-    /// Whether the editor takes a document's symbols as a tree.
-    nests_symbols: bool,
-    /// Whether the editor reports changes on disk when asked to.
-    watches_files: bool,
+    client: ClientAbilities,
+    fixes: LatestFixes,
     workspace: Workspace,
     uris: OpenUris,
     checks: BackgroundChecks<OpenUris>,
@@ -133,7 +150,7 @@ impl Server {
             Notice::WorkspaceDidChangeConfiguration => {
                 |server, params| server.configure(&params["settings"]["bitc"])
             }
-            Notice::Initialized if self.watches_files => {
+            Notice::Initialized if self.client.watches_files => {
                 return transport::watch_files("**/*.{bitc,bits,toml}");
             }
             _ => return,
@@ -158,6 +175,7 @@ impl Server {
     fn change(&mut self, params: &Value) -> Answer<()> {
         let protocol::DidChangeTextDocumentParams { text_document, content_changes } = parse(params)?;
         let uri = text_document.text_document_identifier.uri;
+        self.fixes.replace(&[]);
         let edits = content_changes.into_iter().map(convert::edit).collect();
         self.workspace.change(&uris::path_of(&uri), edits).ok_or_else(|| Refusal::not_open(&uri))?;
         self.uris.insert(uri, text_document.version);

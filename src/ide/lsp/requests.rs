@@ -6,10 +6,12 @@ use gen_lsp_types::{self as protocol, LspRequestMethod as Method};
 use lsp_server::ErrorCode;
 use serde_json::Value;
 
-use super::{Answer, Refusal, Server, convert, parse, result, uris};
+use super::{Answer, Refusal, Server, convert, legend, parse, result, uris};
 use crate::ide::documents::Document;
 use crate::ide::positions::{TextPosition, TextRange};
-use crate::ide::{completion, formatting, hints, hover, navigation, symbols};
+use crate::ide::{
+    completion, formatting, hints, hover, navigation, semantic_tokens, signature_help, symbols,
+};
 
 impl Server {
     pub(super) fn query(&mut self, method: Method, params: &Value) -> Answer {
@@ -19,6 +21,7 @@ impl Server {
             return Ok(Value::Null);
         }
         match method {
+            Method::TextDocumentCodeAction => self.quick_fixes(params),
             Method::TextDocumentCompletion => self.complete(params),
             Method::TextDocumentDefinition => self.definition(params),
             Method::TextDocumentDocumentHighlight => self.highlights(params),
@@ -26,7 +29,11 @@ impl Server {
             Method::TextDocumentFormatting => self.format(params),
             Method::TextDocumentHover => self.hover(params),
             Method::TextDocumentInlayHint => self.hints(params),
+            Method::TextDocumentPrepareRename => self.prepare_rename(params),
             Method::TextDocumentReferences => self.references(params),
+            Method::TextDocumentRename => self.rename(params),
+            Method::TextDocumentSemanticTokensFull => self.semantic_tokens(params),
+            Method::TextDocumentSignatureHelp => self.signature_help(params),
             Method::WorkspaceSymbol => self.workspace_symbols(params),
             _ => Err(Refusal::new(ErrorCode::MethodNotFound, format!("unknown method `{method}`"))),
         }
@@ -59,7 +66,7 @@ impl Server {
 
     fn document_symbols(&self, params: &Value) -> Answer {
         let (document, unit) = (self.document(params)?, self.workspace.column_unit);
-        let response = if self.nests_symbols {
+        let response = if self.client.nests_symbols {
             convert::symbol_trees(symbols::nested_in_document(document, unit)).into()
         } else {
             convert::listed_symbols(symbols::listed_in_document(document, unit), &self.uris).into()
@@ -96,18 +103,31 @@ impl Server {
         result::<protocol::ReferencesRequest>(Some(locations.collect()))
     }
 
+    fn semantic_tokens(&mut self, params: &Value) -> Answer {
+        let path = self.document(params)?.path.clone();
+        let tokens = semantic_tokens::of_document(&mut self.workspace, &path);
+        result::<protocol::SemanticTokensRequest>(tokens.map(legend::encode))
+    }
+
+    fn signature_help(&mut self, params: &Value) -> Answer {
+        let (path, position) = self.cursor(params)?;
+        let signature = signature_help::at(&mut self.workspace, &path, position);
+        let unit = self.client.takes_parameter_ranges.then_some(self.workspace.column_unit);
+        result::<protocol::SignatureHelpRequest>(signature.map(|it| convert::signature(it, unit)))
+    }
+
     fn workspace_symbols(&mut self, params: &Value) -> Answer {
         let protocol::WorkspaceSymbolParams { query, .. } = parse(params)?;
         let found = symbols::search_workspace(&mut self.workspace, &query);
         result::<protocol::WorkspaceSymbolRequest>(Some(convert::listed_symbols(found, &self.uris).into()))
     }
 
-    fn document(&self, params: &Value) -> Answer<&Document> {
+    pub(super) fn document(&self, params: &Value) -> Answer<&Document> {
         let protocol::TextDocumentIdentifier { uri } = parse(&params["textDocument"])?;
         self.workspace.documents.get(&uris::path_of(&uri)).ok_or_else(|| Refusal::not_open(&uri))
     }
 
-    fn cursor(&self, params: &Value) -> Answer<(PathBuf, TextPosition)> {
+    pub(super) fn cursor(&self, params: &Value) -> Answer<(PathBuf, TextPosition)> {
         let position: protocol::Position = parse(&params["position"])?;
         Ok((self.document(params)?.path.clone(), position.into()))
     }

@@ -161,6 +161,51 @@ impl Editor {
         self.notify("textDocument/didChange", json!({ "textDocument": document, "contentChanges": [change] }))
     }
 
+    /// From the disk unless it is open.
+    pub fn text(&self, name: &str) -> Verdict<String> {
+        let open = self.open.get(&self.uri(name)).map(|(text, _)| Ok(text.clone()));
+        Ok(open.unwrap_or_else(|| fs::read_to_string(self.path(name)))?)
+    }
+
+    /// Makes the changes of a `WorkspaceEdit`. A file that isn't open is saved at once.
+    pub fn apply(&mut self, edit: &Value) -> Verdict {
+        let plain = edit["changes"].as_object().cloned().unwrap_or_default();
+        let versioned = list(&edit["documentChanges"]).into_iter();
+        for (uri, edits) in
+            versioned.map(|it| (text(&it["textDocument"]["uri"]), it["edits"].clone())).chain(plain)
+        {
+            let path = decoded(&uri);
+            let name = path.split_once(&format!("{FOLDER}/")).ok_or("the file is not the project's")?.1;
+            let mut content = self.text(name)?;
+            let offset = |position: &Value| {
+                let mut offsets = (0..=content.len()).filter(|&offset| content.is_char_boundary(offset));
+                let lines = content.split_inclusive('\n').take(position["line"].as_u64()? as usize);
+                let start: usize = lines.map(str::len).sum();
+                offsets.find(|&offset| offset >= start && position_after(&content[..offset]) == *position)
+            };
+            let located = |it: &Value| {
+                Some((offset(&it["range"]["start"])?, offset(&it["range"]["end"])?, text(&it["newText"])))
+            };
+            let mut edits = list(&edits)
+                .iter()
+                .map(located)
+                .collect::<Option<Vec<_>>>()
+                .ok_or("a range is not in the text")?;
+            edits.sort();
+            edits.iter().rev().for_each(|(start, end, new)| content.replace_range(start..end, new));
+            if self.open.contains_key(&self.uri(name)) {
+                self.open(name, &content)?;
+            } else {
+                fs::write(&path, content)?;
+                self.notify(
+                    "workspace/didChangeWatchedFiles",
+                    json!({ "changes": [{ "uri": uri, "type": 2 }] }),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn version(&self, name: &str) -> i32 {
         self.open[&self.uri(name)].1
     }

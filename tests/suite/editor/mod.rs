@@ -1,5 +1,6 @@
 //! `bitcc lsp`, as an editor meets it.
 
+mod assistance;
 mod client;
 mod completion;
 mod derived;
@@ -9,6 +10,7 @@ mod neovim;
 mod projects;
 mod protocol;
 mod queries;
+mod rename;
 mod staleness;
 mod views;
 
@@ -71,6 +73,7 @@ def run(status : Status, page : ByRef Page) =
 
 pub fn trials() -> Vec<Trial> {
     [
+        assistance::trials(),
         completion::trials(),
         derived::trials(),
         diagnostics::trials(),
@@ -78,6 +81,7 @@ pub fn trials() -> Vec<Trial> {
         projects::trials(),
         protocol::trials(),
         queries::trials(),
+        rename::trials(),
         staleness::trials(),
         exceptions::trials(),
         views::trials(),

@@ -34,13 +34,27 @@ local function session()
   end)
 
   go_to("same(total)")
+  await("colour", function()
+    local line, column = unpack(vim.api.nvim_win_get_cursor(0))
+    if vim.lsp.semantic_tokens then
+      local token = (vim.lsp.semantic_tokens.get_at_pos(main, line - 1, column) or {})[1]
+      return token and token.type == "function"
+    end
+    local place = { line - 1, column }
+    local mark = vim.api.nvim_buf_get_extmarks(main, vim.api.nvim_create_namespace("bitc"), place, place, { details = true })[1]
+    return mark and mark[4].hl_group == "Function" and mark[4].end_col == column + #"same"
+  end)
   vim.cmd("s/same(total)/same(totl)/")
   await("error", function()
     return #errors(main) == 1
   end)
   local mistake = errors(main)[1]
   assert(vim.fn.getline(mistake.lnum + 1):sub(mistake.col + 1, mistake.end_col) == "totl", vim.inspect(mistake))
-  vim.cmd("s/totl/total/")
+  go_to("totl")
+  vim.ui.select = function(choices, _, choose)
+    choose(choices[1], 1)
+  end
+  vim.lsp.buf.code_action()
   await("end to the error", function()
     return #errors(main) == 0
   end)
@@ -78,6 +92,12 @@ local function session()
   format({ async = true })
   await("formatting", function()
     return lines(main) == tidy
+  end)
+
+  go_to("total")
+  vim.lsp.buf.rename("sum")
+  await("rename", function()
+    return lines(main) == tidy:gsub("total", "sum")
   end)
 
   go_to("depth")

@@ -74,11 +74,11 @@ fn random_edit(text: &str, random: &mut Rng) -> (std::ops::Range<usize>, &'stati
 
 fn ask_everything(editor: &mut Editor, name: &str, place: &str) -> Verdict<Vec<Value>> {
     let mut answers = Vec::new();
-    for method in ["hover", "completion", "definition", "references", "documentHighlight"] {
+    for method in ["hover", "completion", "definition", "references", "documentHighlight", "signatureHelp"] {
         answers.push(editor.at(method, name, place)?);
     }
     for name in NAMES {
-        for method in ["inlayHint", "documentSymbol", "formatting"] {
+        for method in ["inlayHint", "documentSymbol", "formatting", "semanticTokens/full"] {
             answers.push(editor.about(method, name)?);
         }
     }
