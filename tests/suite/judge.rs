@@ -172,7 +172,9 @@ impl Judge<'_> {
             return Ok(());
         }
         suggestions::expect_offered(&self.workspace, &self.case.suggests)?;
-        suggestions::expect_to_work(&self.workspace, &mut self.bitcc("check", target))
+        let mut check = self.workspace.command(BITCC, "check");
+        check.args([&self.case.files[0].0, "--message-format", "short", "--target", target]);
+        suggestions::expect_to_work(&self.workspace, check.args(flags_of_check(&self.case.flags)))
     }
 
     /// Compiles the case's C files, and gives the names of their objects.
@@ -186,6 +188,13 @@ impl Judge<'_> {
         };
         self.case.files.iter().filter_map(|(name, _)| name.strip_suffix(".c")).map(compile).collect()
     }
+}
+
+/// Leaves out the options that only a build or a run takes, each with its values.
+fn flags_of_check(flags: &[String]) -> impl Iterator<Item = &String> {
+    const TAKEN: [&str; 6] = ["-I", "-D", "--fpu", "--cpu", "--features", "--deny-warnings"];
+    let options = flags.chunk_by(|_, next| !next.starts_with('-'));
+    options.filter(|option| TAKEN.iter().any(|taken| option[0].starts_with(taken))).flatten()
 }
 
 pub fn clang_flags(target: &str, has_fpu: bool) -> Verdict<&'static str> {
