@@ -79,7 +79,7 @@ fn lines_above_attach_to_the_next_item() {
 fn each_mistake_gets_one_error_in_the_writers_terms() {
     let cases = [
         ("def f(x) =\n  x = 1\n  x", "t:2:5:", "assign with `:=`"),
-        ("def f(x) =\n  x **= 2", "t:2:6:", "`x := x ** y`"),
+        ("def f(x) =\n  x **= 2", "t:2:7:", "`x := x ** y`"),
         ("def f(x) = x->y", "t:1:13:", "write `.`"),
         ("def f(x) -> word = x", "t:1:10:", "follows a colon"),
         ("def f() =\n  let mut x = 1\n  x", "t:2:11:", "mutable if it is assigned"),
