@@ -34,12 +34,10 @@ impl Resolver<'_> {
     }
 
     pub(super) fn note_lang_value(&mut self, id: DefId, site: Site) {
-        let mark = self.lang_mark(site);
-        if let Some(operation) = mark.and_then(|mark| LaneOperation::named(&mark.0)) {
-            self.program.definitions[id].attributes.lanewise = Some(operation);
+        if self.note_lane_operation(id, site) {
             return;
         }
-        let item = match mark {
+        let item = match self.lang_mark(site) {
             Some(mark) => self.expect_known(LangItem::named(&mark.0), mark),
             None if Some(site.module) == self.modules.platform => {
                 LangItem::of_platform(&self.program.definitions[id].name)
@@ -51,6 +49,15 @@ impl Resolver<'_> {
             self.program.known.definitions.insert(item, id);
             self.lang.values.insert(item, Value::Definition(id));
         }
+    }
+
+    /// Whether the function or method is marked as one.
+    pub(super) fn note_lane_operation(&mut self, id: DefId, site: Site) -> bool {
+        let operation = self.lang_mark(site).and_then(|mark| LaneOperation::named(&mark.0));
+        if operation.is_some() {
+            self.program.definitions[id].attributes.lanewise = operation;
+        }
+        operation.is_some()
     }
 
     pub(super) fn note_lang_type(&mut self, id: AdtId, site: Site) {

@@ -39,6 +39,7 @@ impl Resolver<'_> {
         let earlier = earlier.or_else(|| others.rfind(|&other| self.completes(site, other)));
         let id = earlier.unwrap_or_else(|| self.new_definition(full_name, span, Role::Method(owner)));
         self.program.methods.add(owner, name.symbol, (id, span.file));
+        self.note_lane_operation(id, site);
         id
     }
 

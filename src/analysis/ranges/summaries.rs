@@ -67,7 +67,10 @@ impl Summary {
                 TerminatorKind::Call { .. } if !onward.is_empty() => {
                     // A view is worth following even past a call that can't be, such as that of a checksum.
                     let cost = direct_callee(&block.terminator).and_then(|callee| summaries[callee].cost);
-                    cost.or((gives_view && !is_in_cycle(&block.terminator)).then_some(0))
+                    // An operation on lanes is a loop only by its definition.
+                    let is_on_lanes = direct_callee(&block.terminator)
+                        .is_some_and(|callee| program.functions[callee].attributes.lanewise.is_some());
+                    cost.or(((gives_view || is_on_lanes) && !is_in_cycle(&block.terminator)).then_some(0))
                 }
                 _ => Some(0),
             };
