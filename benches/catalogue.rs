@@ -63,6 +63,10 @@ pub const PROGRAMS: &[Program] = &[
     Set::Library.program("sort", 3).with_twin("cpp"),
     Set::Library.program("accessor", 1000),
     Set::Library.program("grow", 2500).on_cpu("x86-64-v3"),
+    Set::Library.program("chacha", 4000),
+    Set::Library.program("chacha", 9000).on_cpu("x86-64-v3"),
+    Set::Library.program("blend", 24000),
+    Set::Library.program("blend", 48000).on_cpu("x86-64-v3"),
 ];
 
 impl Set {
