@@ -239,6 +239,9 @@ impl Inferrer<'_> {
                             site.span == goal.span && self.sources.text(site.span) == value.to_string();
                         if is_literal { error.suggest_text(site.span, &text) } else { error }
                     }
+                    _ if self.lanes_step(ty).is_some() => {
+                        error.help(format!("`splat({value})` has it in every lane"))
+                    }
                     _ => self.note_return_in_lambda(error),
                 }
             }

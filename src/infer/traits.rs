@@ -377,6 +377,9 @@ impl Inferrer<'_> {
             error = error.label(site.span, "it is needed here");
         }
         match self.traits.declared[of].builtin.and_then(LangTrait::meaning) {
+            None if declared.lang == Some(LangTrait::Ord) && self.lanes_step(arguments[0]).is_some() => {
+                error = error.help("compare lane by lane, as in `a.less(b)`, `a.greater(b)` or `a.min(b)`")
+            }
             Some(meaning) => error = error.note(meaning),
             // A program can neither name such a trait nor look it up.
             None if declared.private && self.sources.is_library(declared.span) => {

@@ -126,6 +126,18 @@ impl Specialiser<'_, '_> {
             self.stopped = true;
             return Types::UNIT;
         };
+        if declared.attributes.is_simd
+            && !matches!(self.typed.types.core_con(arguments[1]), Some(Con::Length(_) | Con::Abstract(_)))
+        {
+            let error = Diagnostic::error(
+                codes::UNKNOWN_LENGTH,
+                self.at.span,
+                "nothing says how many lanes this has",
+            );
+            self.report(error.help("annotate it, as in `splat(0) : simd(uint8, 16)`"));
+            self.stopped = true;
+            return Types::UNIT;
+        }
         let key = self.typed.types.erase(ty);
         let known = self.erasure.adts.get(&key).copied();
         let outer = self.erasure.instances;

@@ -1,4 +1,5 @@
-//! Makes the panic of a `@blames_caller` function, such as `unwrap`, name the line that called it.
+//! Makes the panic of a `@blames_caller` function, such as `unwrap`, name the line that called it. So does a fault
+//! of its own that nothing could catch.
 //!
 //! In low MIR every call is direct, so each such function can take the file and the line as two more parameters.
 
@@ -33,7 +34,9 @@ pub fn pass_caller_lines(program: &mut Program, sources: &SourceMap) {
                 (Some(passed), Some(LangItem::PanicText | LangItem::BeginPanic)) => {
                     arguments[..2].clone_from_slice(passed)
                 }
-                (Some(passed), Some(LangItem::EndPanic)) => arguments[1..3].clone_from_slice(passed),
+                (Some(passed), Some(LangItem::EndPanic | LangItem::Uncaught)) => {
+                    arguments[1..3].clone_from_slice(passed)
+                }
                 _ => {}
             }
         }
