@@ -6,7 +6,7 @@ use std::{env, fs};
 
 type Outcome<T> = Result<T, Box<dyn std::error::Error>>;
 
-const SHIM: &str = "src/codegen/shim/shim.cpp";
+const SHIM: [&str; 2] = ["src/codegen/shim/shim.cpp", "src/codegen/shim/passes.cpp"];
 
 fn main() -> Outcome<()> {
     // `include_dir!` can't tell Cargo which files it embeds.
@@ -23,19 +23,22 @@ fn compile_shim() -> Outcome<()> {
     let folder = PathBuf::from(env::var("OUT_DIR")?);
     let flags = llvm_config("--cxxflags")?;
     let mut build = cc::Build::new();
-    build.cpp(true).file(SHIM).flags(flags.split_whitespace()).warnings(false).cargo_metadata(false);
+    build.cpp(true).files(SHIM).flags(flags.split_whitespace()).warnings(false).cargo_metadata(false);
     // Nearly all of its time is spent inside LLVM, so optimising it would only slow the build.
     build.opt_level(0).debug(false).define("NDEBUG", None);
 
     // This script runs again at every change of an embedded file, and the shim takes seconds to compile.
     let compiler = build.try_get_compiler()?.to_command();
-    let inputs = format!("{}{compiler:?}\n{}", llvm_config("--version")?, fs::read_to_string(SHIM)?);
+    let mut inputs = format!("{}{compiler:?}\n", llvm_config("--version")?);
+    for file in SHIM {
+        inputs += &fs::read_to_string(file)?;
+        println!("cargo::rerun-if-changed={file}");
+    }
     let stamp = folder.join("shim.inputs");
     if fs::read_to_string(&stamp).ok().as_ref() != Some(&inputs) {
         build.try_compile("bitcc_shim")?;
         fs::write(stamp, inputs)?;
     }
-    println!("cargo::rerun-if-changed={SHIM}");
     println!("cargo::rustc-link-search=native={}", folder.display());
     println!("cargo::rustc-link-lib=static=bitcc_shim");
     Ok(())

@@ -3,7 +3,7 @@
 use super::frames::frames;
 use super::machine::machine_code;
 use super::messages::Listener;
-use super::optimise::optimise;
+use super::optimise::{Widening, optimise};
 use super::parts::Parts;
 use super::probes::SmallFrames;
 use super::stack_sizes::StackSizes;
@@ -25,12 +25,12 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Dia
     }
     // The optimiser frees the functions that it removes, so from here on they are known by name.
     let definitions = unit.definitions.iter();
-    let names: Vec<_> =
+    let mut names: Vec<_> =
         definitions.map(|(id, value)| (*id, value.get_name().to_string_lossy().into_owned())).collect();
 
     let listener = Listener::new(unit.shapes.context);
     timings::begin("optimise");
-    optimise(module, target, input.optimisation);
+    names.extend(optimise(module, target, input.optimisation, Widening::of(&unit)));
     timings::begin("machine code");
     let functions: Vec<_> =
         names.iter().filter_map(|(id, name)| Some((*id, module.get_function(name)?))).collect();

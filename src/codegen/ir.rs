@@ -10,7 +10,7 @@ use inkwell::builder::Builder;
 use inkwell::context::ContextRef;
 use inkwell::llvm_sys::core::*;
 use inkwell::llvm_sys::debuginfo::{LLVMMetadataReplaceAllUsesWith, LLVMTemporaryMDNode};
-use inkwell::llvm_sys::prelude::{LLVMBasicBlockRef, LLVMUseRef, LLVMValueRef};
+use inkwell::llvm_sys::prelude::{LLVMBasicBlockRef, LLVMTypeRef, LLVMUseRef, LLVMValueRef};
 use inkwell::llvm_sys::target::LLVMABISizeOfType;
 use inkwell::llvm_sys::{LLVMAtomicOrdering, LLVMOpcode, LLVMTypeKind};
 use inkwell::targets::TargetData;
@@ -50,6 +50,33 @@ impl<'ctx> Value<'ctx> {
             kind,
             LLVMFloatTypeKind | LLVMDoubleTypeKind | LLVMVectorTypeKind | LLVMScalableVectorTypeKind
         )
+    }
+
+    /// The size of the largest vector that this is or holds, or 0. A lane counts as a byte at least, as in a register.
+    pub fn vector_bits(self) -> u64 {
+        unsafe fn of(ty: LLVMTypeRef) -> u64 {
+            use LLVMTypeKind::*;
+            unsafe {
+                match LLVMGetTypeKind(ty) {
+                    LLVMVectorTypeKind => {
+                        let lane = LLVMGetElementType(ty);
+                        let bits = match LLVMGetTypeKind(lane) {
+                            LLVMIntegerTypeKind => LLVMGetIntTypeWidth(lane).max(8),
+                            LLVMFloatTypeKind => 32,
+                            _ => 64,
+                        };
+                        u64::from(bits) * u64::from(LLVMGetVectorSize(ty))
+                    }
+                    LLVMArrayTypeKind => of(LLVMGetElementType(ty)),
+                    LLVMStructTypeKind => {
+                        let fields = 0..LLVMCountStructElementTypes(ty);
+                        fields.map(|index| of(LLVMStructGetTypeAtIndex(ty, index))).max().unwrap_or(0)
+                    }
+                    _ => 0,
+                }
+            }
+        }
+        unsafe { of(LLVMTypeOf(self.0)) }
     }
 
     /// The size and alignment of an `alloca`.

@@ -61,6 +61,8 @@ pub struct CodegenInput<'a> {
     pub optimisation: Optimisation,
     pub format: OutputFormat,
     pub product: Product,
+    /// Whether a hosted program may have code for several processors, and choose as it starts.
+    pub adapts_to_processor: bool,
     pub debug_info: bool,
     /// The folder from which debug information's relative file names start.
     pub directory: &'a str,
@@ -94,7 +96,8 @@ pub struct CodegenOutput {
     pub bytes: Vec<u8>,
     /// To be linked after `bytes`. Only `compile_image` makes any.
     pub further_objects: Vec<Vec<u8>>,
-    /// One for each function that is left after optimisation; none unless the format is `OutputFormat::Object`.
+    /// One for each function that is left after optimisation, and then one for each copy of a function.
+    /// There are none unless the format is `OutputFormat::Object`.
     pub frames: Vec<(FunctionId, Frame)>,
 }
 

@@ -47,6 +47,7 @@ pub fn check_assembly(
         optimisation: Optimisation::O0,
         format: OutputFormat::Object,
         product: Product::Object,
+        adapts_to_processor: false,
         debug_info: false,
         directory: "",
     };

@@ -114,6 +114,7 @@ impl BackEnd<'_> {
             optimisation: options.level().into(),
             format,
             product,
+            adapts_to_processor: options.cpu.is_none() && options.features.is_empty(),
             debug_info: options.debug_info,
             // Relative, so that the output is the same from any folder.
             directory: ".",

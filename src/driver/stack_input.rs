@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
+use rustc_hash::FxHashSet;
+
 use crate::arch::{Frame, HandlerEntry, Machine};
 use crate::base::source::SourceMap;
 use crate::codegen;
 use crate::link::stack::{CompiledFunction, Entrance, ExternalFunction, StackInput};
-use crate::mir::{Convention, Function, Program};
+use crate::mir::{Convention, Function, FunctionId, Program};
 
 /// The functions are in the order of the code's frames.
 pub fn describe<'a>(
@@ -24,12 +26,14 @@ pub fn describe<'a>(
             stated_use: function.attributes.stack,
         })
     };
+    let mut seen = FxHashSet::default();
+    let function = |(id, frame): &'a (FunctionId, Frame)| {
+        let function = compiled(&program.functions[*id], frame, sources);
+        // A copy for another processor is entered only through its original.
+        if seen.insert(*id) { function } else { CompiledFunction { entrance: None, is_exported: false, ..function } }
+    };
     StackInput {
-        functions: code
-            .frames
-            .iter()
-            .map(|(id, frame)| compiled(&program.functions[*id], frame, sources))
-            .collect(),
+        functions: code.frames.iter().map(function).collect(),
         externals: program.functions.iter().filter_map(external).collect(),
         variables: program.globals.iter().filter_map(|global| Some(global.symbol?.as_str())).collect(),
         objects: code.objects().collect(),

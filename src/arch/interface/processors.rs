@@ -22,6 +22,18 @@ pub struct TargetRules {
     pub may_leave_machine_mode: fn(&str) -> bool,
 }
 
+/// Vectors that most processors have, but not all. A hosted program has code both with and without them.
+pub struct WiderVectors {
+    /// LLVM's name for the feature.
+    pub name: &'static str,
+    /// All that the code may use. The start-up code asks the processor for each.
+    pub features: &'static str,
+    /// The symbol of the `bool` in which the start-up code leaves its answer.
+    pub flag: &'static str,
+    /// The size of the vectors that every processor has.
+    pub usual_bits: u64,
+}
+
 pub struct Processors {
     /// The machine's features, followed by those that its other facts imply, which so prevail over the processor's.
     pub complete_features: fn(&Machine) -> Vec<String>,
@@ -37,6 +49,7 @@ pub struct Processors {
     pub has_instruction_for: fn(&Machine, &str) -> bool,
     /// The feature, if any, that brings vector registers whose size is known only at run time.
     pub scalable_vectors: Option<&'static str>,
+    pub wider_vectors: Option<WiderVectors>,
     /// Whether this feature names instructions that assembly may turn on for itself, and the disassembler must be told of.
     pub is_optional_instruction_set: fn(&str) -> bool,
     /// Command-line options for LLVM's back end.

@@ -43,6 +43,7 @@ pub const fn processors<const WORD_SIZE: u64>() -> Processors {
         atomics,
         has_instruction_for,
         scalable_vectors: Some(VECTORS),
+        wider_vectors: None,
         is_optional_instruction_set,
         llvm_options: &[],
         module_flags,

@@ -2,7 +2,7 @@
 
 use target_lexicon::{Architecture, Environment};
 
-use crate::arch::{Atomics, CodeModel, Machine, Privilege, Processors, TargetRules};
+use crate::arch::{Atomics, CodeModel, Machine, Privilege, Processors, TargetRules, WiderVectors};
 
 pub const TARGETS: TargetRules = TargetRules {
     accepts_triple: |triple| {
@@ -24,12 +24,21 @@ pub const PROCESSORS: Processors = Processors {
     // No code calls a routine that x86-64 has an instruction for, and the library defines none.
     has_instruction_for: |_, _| false,
     scalable_vectors: None,
+    wider_vectors: Some(WiderVectors {
+        name: "avx2",
+        // Without FMA, so that no result can differ.
+        features: "+avx2,+bmi,+bmi2,+lzcnt,+popcnt",
+        flag: "bitc_has_avx2",
+        usual_bits: 128,
+    }),
     is_optional_instruction_set: |_| false,
     llvm_options: &[
         // Arguments that are pushed around a call would be missing from the frame's recorded size.
         "-no-x86-call-frame-opt",
         // A short loop is slower if it crosses a cache line. `-Os` aligns no loop.
         "-x86-experimental-pref-innermost-loop-alignment=6",
+        // LLVM would turn a `cmov` in a loop into a branch, on the guess that it is predicted well. Often it is not.
+        "-x86-cmov-converter=false",
     ],
     module_flags: |_| Vec::new(),
     emulated_extensions: EMULATED_EXTENSIONS,

@@ -1,14 +1,14 @@
-//! Reads the vectors in a struct parameter on entry, in a function that loops.
+//! Reads on entry the vectors that the parameters lead to, in a function that loops.
 //!
-//! A load that LLVM moves out of a conditional path loses its class and its promise of an object, so the length behind
-//! `grid.cells` would be read, and checked, in every turn. A load that is there from the start keeps both, and replaces
-//! the later ones. A marker keeps it alive until the optimiser has seen those.
+//! A load that LLVM moves out of a conditional path loses its class and its promise of an object, so the length of a
+//! vector that is held in memory would be read, and checked, in every turn. A load that is there from the start keeps
+//! both, and replaces the later ones. A marker keeps it alive until the optimiser has seen those.
 
 use super::{Built, FunctionEmitter};
 use crate::codegen::aliasing::AliasClass;
 use crate::codegen::optimise::{Marker, mark};
 use crate::mir::cfg::reverse_postorder;
-use crate::mir::{AdtKind, Function, Place, Provenance, TyKind};
+use crate::mir::{AdtKind, Function, Place, Provenance, Ty, TyKind};
 use index_vec::index_vec;
 
 /// Each that a loop uses may take a register.
@@ -29,10 +29,7 @@ impl FunctionEmitter<'_, '_> {
             else {
                 continue;
             };
-            let Some(adt) = types.adt(target).filter(|adt| adt.kind == AdtKind::Struct) else { continue };
-            let fields = (0..).zip(adt.variants.iter().flat_map(|variant| &variant.fields));
-            let vectors = fields.filter(|(_, field)| matches!(types.kind(field.ty), TyKind::Vector(_)));
-            places.extend(vectors.map(|(index, _)| Place::from(parameter).deref().field(0, index)));
+            self.find_vectors(Place::from(parameter).deref(), target, &mut places);
         }
         if places.is_empty() || !has_loop(function) {
             return Ok(());
@@ -46,6 +43,21 @@ impl FunctionEmitter<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Adds the vectors that lie in a place, however deep in its structs.
+    fn find_vectors(&self, place: Place, ty: Ty, found: &mut Vec<Place>) {
+        let types = self.shapes.types;
+        if matches!(types.kind(ty), TyKind::Vector(_)) {
+            found.push(place);
+        } else if let Some(adt) = types.adt(ty).filter(|adt| adt.kind == AdtKind::Struct) {
+            for (index, field) in (0..).zip(adt.variants.iter().flat_map(|variant| &variant.fields)) {
+                let has_vector = types.any_part(field.ty, |part, _| matches!(types.kind(part), TyKind::Vector(_)));
+                if found.len() < MOST_FIELDS && has_vector {
+                    self.find_vectors(place.clone().field(0, index), field.ty, found);
+                }
+            }
+        }
     }
 }
 

@@ -5,15 +5,21 @@ mod guard;
 mod loops;
 mod markers;
 mod progress;
+mod turns;
 mod versioning;
+mod widening;
 
 pub use markers::{Marker, mark};
+pub use widening::Widening;
 
+use super::shim::passes::run_advised;
 use super::{Optimisation, ir};
+use crate::mir::FunctionId;
 use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
 use inkwell::support::LLVMString;
 use inkwell::targets::TargetMachine;
+use inkwell::values::FunctionValue;
 
 /// Gives each loop one way in and one back edge, and passes each value that leaves it through a `phi`.
 const CANONICAL_LOOPS: &str = "function(loop-simplify,lcssa)";
@@ -21,7 +27,8 @@ const CANONICAL_LOOPS: &str = "function(loop-simplify,lcssa)";
 /// For a function whose loops have lost checks: what those had kept LLVM from doing.
 const AFTER_VERSIONING: &str = "instsimplify,simplifycfg,early-cse<memssa>,instcombine<no-verify-fixpoint>,\
     loop-mssa(loop-simplifycfg,licm<allowspeculation>,loop-rotate,simple-loop-unswitch<nontrivial>),simplifycfg,\
-    loop(loop-idiom,indvars,loop-deletion),gvn,instcombine<no-verify-fixpoint>,correlated-propagation,adce,simplifycfg";
+    loop(loop-idiom,indvars,loop-deletion),gvn,instcombine<no-verify-fixpoint>,correlated-propagation,adce,simplifycfg,\
+    loop-simplify";
 
 impl Optimisation {
     /// Whether the pipeline has two halves, between which loops lose their checks.
@@ -30,8 +37,18 @@ impl Optimisation {
     }
 }
 
-pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
-    run_pipeline(module, target, level);
+/// Gives the name of each function that it adds as a copy of another.
+pub fn optimise(
+    module: &Module,
+    target: &TargetMachine,
+    level: Optimisation,
+    widening: Option<Widening>,
+) -> Vec<(FunctionId, String)> {
+    let mut copies = Vec::new();
+    run_pipeline(module, target, level, || {
+        let run = |copy: FunctionValue, passes: &str| succeed(copy.run_passes(passes, target, options(level)));
+        copies.extend(widening.iter().flat_map(|widening| widening.copy_functions(module, run)));
+    });
     // Some of those slots may now be unused.
     if markers::remove_markers(Marker::KeepWhole, module) {
         succeed(module.run_passes(
@@ -41,9 +58,10 @@ pub fn optimise(module: &Module, target: &TargetMachine, level: Optimisation) {
         ));
     }
     markers::remove_markers(Marker::Escape, module);
+    copies
 }
 
-fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {
+fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation, before_vectorising: impl FnOnce()) {
     let run = |pipeline: &str| succeed(module.run_passes(pipeline, target, options(level)));
     let name = match level {
         Optimisation::O0 => return run("default<O0>,globaldce"),
@@ -53,7 +71,7 @@ fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {
         Optimisation::O3 => "O3",
     };
     // This is the first half of `default`: it inlines and simplifies, but neither vectorises nor unrolls.
-    run(&format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}"));
+    run_advised::<turns::ByTurns>(module, target, &format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}"));
     markers::remove_markers(Marker::KeepAlive, module);
     let mut changed: Vec<_> =
         module.get_functions().filter(|function| function.count_basic_blocks() > 1).collect();
@@ -61,6 +79,7 @@ fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation) {
     for function in changed {
         succeed(function.run_passes(AFTER_VERSIONING, target, options(level)));
     }
+    before_vectorising();
     run(&second_half(name));
 }
 

@@ -9,6 +9,7 @@ use super::guard::{Built, LoopGuard};
 use super::ir::*;
 use super::loops::{Loop, LoopTest, innermost_loops, is_dead_end};
 use super::progress::{Comparison, Progressions};
+use super::turns::{is_short, moves_bytes_through_register};
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::module::Module;
 use inkwell::values::{FunctionValue, IntValue};
@@ -16,6 +17,8 @@ use inkwell::values::{FunctionValue, IntValue};
 /// A loop is copied only if it loses a check for every so many of its instructions.
 const INSTRUCTIONS_PER_CHECK: usize = 60;
 const MOST_INSTRUCTIONS: usize = 600;
+/// A loop that the data may end can't be vectorised and is often short, so it must lose more to repay a guard.
+const FEWEST_CHECKS_OF_SEARCH: usize = 3;
 
 /// Gives whether it changed anything. The loops must be as `loop-simplify` and `lcssa` leave them.
 pub fn version_loops<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>) -> bool {
@@ -25,7 +28,9 @@ pub fn version_loops<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>)
     }
     let mut changed = false;
     for mut each in innermost_loops(function) {
-        if VersioningPlan::of(&each).is_some() {
+        if moves_bytes_through_register(&each) {
+            each.latch().terminator().keep_loop_small(module.get_context());
+        } else if !is_short(&each) && VersioningPlan::of(&each).is_some() {
             let start = each.preheader;
             each.preheader = start.split_off_terminator(module.get_context());
             let plan = VersioningPlan::of(&each).expect("the loop is as it was");
@@ -57,6 +62,8 @@ impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
         let mut is_certain = true;
         // After `when i > 0`, say, a check is likely to be one that some turns would fail.
         let mut skips_by_position = false;
+        // Whether the data may end the loop in any turn.
+        let mut is_search = false;
         for (position, &block) in within.blocks.iter().enumerate() {
             progressions.study(block, is_certain && within.spine.contains(&block));
             if within.exits(block).next().is_none() {
@@ -79,6 +86,9 @@ impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
                 is_certain &= !tests.is_empty() && checks.len() - before == tests.len();
             } else {
                 is_certain = false;
+                let is_foreseen = |test: &LoopTest<'ctx>| progressions.depends_on_turn(test.condition());
+                let is_plain = block.terminator().opcode() == Some(LLVMBr);
+                is_search |= !is_plain || !within.tests(block).iter().all(is_foreseen);
                 if within.spine.contains(&block) {
                     let mut counters = tests.iter().filter_map(|&test| progressions.comparison(test));
                     // The count is needed before any check, so it must do without the loads that those protect.
@@ -89,6 +99,9 @@ impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
                     counter = counters.find(is_usable).map(|comparison| (comparison, position)).or(counter);
                 }
             }
+        }
+        if is_search && checks.len() < FEWEST_CHECKS_OF_SEARCH {
+            return None;
         }
         (checks.len() * INSTRUCTIONS_PER_CHECK >= size).then_some(VersioningPlan {
             progressions,

@@ -1,5 +1,7 @@
 //! Safe functions over `shim.cpp`, which reaches what LLVM's C interface lacks.
 
+pub mod passes;
+
 use std::ffi::{CString, c_char, c_void};
 
 use inkwell::llvm_sys::target_machine::LLVMTargetMachineRef;

@@ -111,6 +111,7 @@ impl Case {
             optimisation: self.optimisation,
             format,
             product: self.product,
+            adapts_to_processor: false,
             debug_info: self.debug_info,
             directory: ".",
         };
