@@ -30,7 +30,11 @@ pub fn describe<'a>(
     let function = |(id, frame): &'a (FunctionId, Frame)| {
         let function = compiled(&program.functions[*id], frame, sources);
         // A copy for another processor is entered only through its original.
-        if seen.insert(*id) { function } else { CompiledFunction { entrance: None, is_exported: false, ..function } }
+        if seen.insert(*id) {
+            function
+        } else {
+            CompiledFunction { entrance: None, is_exported: false, ..function }
+        }
     };
     StackInput {
         functions: code.frames.iter().map(function).collect(),

@@ -52,7 +52,8 @@ impl FunctionEmitter<'_, '_> {
             found.push(place);
         } else if let Some(adt) = types.adt(ty).filter(|adt| adt.kind == AdtKind::Struct) {
             for (index, field) in (0..).zip(adt.variants.iter().flat_map(|variant| &variant.fields)) {
-                let has_vector = types.any_part(field.ty, |part, _| matches!(types.kind(part), TyKind::Vector(_)));
+                let has_vector =
+                    types.any_part(field.ty, |part, _| matches!(types.kind(part), TyKind::Vector(_)));
                 if found.len() < MOST_FIELDS && has_vector {
                     self.find_vectors(place.clone().field(0, index), field.ty, found);
                 }

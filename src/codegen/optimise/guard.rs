@@ -2,6 +2,7 @@
 //!
 //! Arithmetic wraps, so each claim about a value over many turns includes the claim that it does not.
 
+use super::ceiling::Ceiling;
 use super::ir::*;
 use super::progress::{Comparison, Progressions, Stride};
 use inkwell::IntPredicate::{self, *};
@@ -113,6 +114,17 @@ impl<'a, 'ctx> LoopGuard<'a, 'ctx> {
     pub fn require_still(&mut self, condition: Value<'ctx>, truth: bool) -> Built {
         let condition = self.first(condition).integer();
         self.require(if truth { condition } else { self.builder.build_not(condition, "")? })
+    }
+
+    /// Requires every index under the ceiling to be less than the limit.
+    pub fn require_room(&mut self, ceiling: Ceiling<'ctx>, limit: Value<'ctx>) -> Built {
+        let limit = self.first(limit).integer();
+        let (predicate, top) = match ceiling {
+            Ceiling::Constant(most) => (ULT, limit.get_type().const_int(most, false)),
+            Ceiling::Mask(mask) => (ULT, self.first(mask).integer()),
+            Ceiling::Divisor(divisor) => (ULE, self.first(divisor).integer()),
+        };
+        self.require_that(predicate, self.resize(top, limit.get_type())?, limit)
     }
 
     /// Requires the comparison to be true in every turn up to and including `last`.

@@ -1,5 +1,6 @@
 //! The optimiser's pipeline: LLVM's own, with our treatment of checks in loops between its two halves.
 
+mod ceiling;
 mod clone;
 mod guard;
 mod loops;
@@ -46,7 +47,8 @@ pub fn optimise(
 ) -> Vec<(FunctionId, String)> {
     let mut copies = Vec::new();
     run_pipeline(module, target, level, || {
-        let run = |copy: FunctionValue, passes: &str| succeed(copy.run_passes(passes, target, options(level)));
+        let run =
+            |copy: FunctionValue, passes: &str| succeed(copy.run_passes(passes, target, options(level)));
         copies.extend(widening.iter().flat_map(|widening| widening.copy_functions(module, run)));
     });
     // Some of those slots may now be unused.
@@ -61,7 +63,12 @@ pub fn optimise(
     copies
 }
 
-fn run_pipeline(module: &Module, target: &TargetMachine, level: Optimisation, before_vectorising: impl FnOnce()) {
+fn run_pipeline(
+    module: &Module,
+    target: &TargetMachine,
+    level: Optimisation,
+    before_vectorising: impl FnOnce(),
+) {
     let run = |pipeline: &str| succeed(module.run_passes(pipeline, target, options(level)));
     let name = match level {
         Optimisation::O0 => return run("default<O0>,globaldce"),

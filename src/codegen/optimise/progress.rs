@@ -101,14 +101,16 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
         self.steady_conditions.contains(&condition) || self.of(condition).is_some()
     }
 
-    pub fn comparison(&self, test: LoopTest<'ctx>) -> Option<Comparison<'ctx>> {
+    /// A test as a comparison that is true while the loop goes on. If one side is still, that is the last.
+    pub fn sides(&self, test: LoopTest<'ctx>) -> Option<(Value<'ctx>, IntPredicate, Value<'ctx>)> {
         let condition = test.condition();
-        let mut predicate =
-            if test.stays { condition.predicate()? } else { opposite(condition.predicate()?) };
-        let (mut moving, mut limit) = (condition.operand(0), condition.operand(1));
-        if !self.is_still(limit) {
-            (moving, limit, predicate) = (limit, moving, mirrored(predicate));
-        }
+        let predicate = if test.stays { condition.predicate()? } else { opposite(condition.predicate()?) };
+        let (left, right) = (condition.operand(0), condition.operand(1));
+        Some(if self.is_still(right) { (left, predicate, right) } else { (right, mirrored(predicate), left) })
+    }
+
+    pub fn comparison(&self, test: LoopTest<'ctx>) -> Option<Comparison<'ctx>> {
+        let (mut moving, predicate, limit) = self.sides(test)?;
         let mut shift = 0;
         if predicate == ULT && self.within.computes(moving) && moving.opcode() == Some(LLVMLShr) {
             let width = i64::from(moving.width()?);
@@ -121,6 +123,25 @@ impl<'a, 'ctx> Progressions<'a, 'ctx> {
 
     /// The value that is added to a variable of the loop on each turn.
     pub fn increment(&self, phi: Value<'ctx>) -> Option<Value<'ctx>> {
+        self.own_increment(phi).or_else(|| self.borrowed_increment(phi))
+    }
+
+    /// That of a variable which follows another, one turn behind. LLVM makes such a pair of `while at + 4 <= end`.
+    fn borrowed_increment(&self, phi: Value<'ctx>) -> Option<Value<'ctx>> {
+        let leader = phi.incoming_from(self.within.latch());
+        if leader.opcode() != Some(LLVMPHI) || leader.block() != Some(self.within.header()) {
+            return None;
+        }
+        let increment = self.own_increment(leader)?;
+        let [behind, ahead] = [phi, leader].map(|it| it.incoming_from(self.within.preheader));
+        let is_one_turn = match (behind.constant(), ahead.constant()) {
+            (Some(behind), Some(ahead)) => increment.constant() == Some(ahead.wrapping_sub(behind)),
+            _ => ahead.opcode() == Some(LLVMAdd) && ahead.operands().eq([behind, increment]),
+        };
+        is_one_turn.then_some(increment)
+    }
+
+    fn own_increment(&self, phi: Value<'ctx>) -> Option<Value<'ctx>> {
         let next = phi.incoming_from(self.within.latch());
         let operands: Vec<_> =
             next.opcode().filter(|&it| it == LLVMAdd).map(|_| next.operands().collect())?;

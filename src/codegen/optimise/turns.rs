@@ -47,7 +47,8 @@ pub fn is_short(within: &Loop) -> bool {
 pub fn moves_bytes_through_register(within: &Loop) -> bool {
     const BITS_IN_A_TURN: RangeInclusive<u64> = 7..=32;
     let progressions = Progressions::new(within);
-    let is_variable = |value: Value| value.opcode() == Some(LLVMPHI) && value.block() == Some(within.header());
+    let is_variable =
+        |value: Value| value.opcode() == Some(LLVMPHI) && value.block() == Some(within.header());
     within.header().phis().any(|count| {
         let step = progressions.increment(count).and_then(Value::constant).map(i64::unsigned_abs);
         let Some(step) = step.filter(|step| BITS_IN_A_TURN.contains(step)) else { return false };

@@ -1,9 +1,10 @@
 //! Takes checks out of counted loops, so that they unroll and vectorise as C's do.
 //!
-//! A guard before the loop works out whether each check on a steadily moving index will pass in every turn. If so,
-//! a version without those checks runs. If not, a copy of the loop as it was written runs, so a fault happens in the
-//! same turn, after the same effects.
+//! A guard before the loop works out whether each check on a steadily moving index, or on one with a ceiling, will pass in
+//! every turn. If so, a version without those checks runs. If not, a copy of the loop as it was written runs, so a
+//! fault happens in the same turn, after the same effects.
 
+use super::ceiling::{self, Ceiling};
 use super::clone::copy_loop;
 use super::guard::{Built, LoopGuard};
 use super::ir::*;
@@ -45,8 +46,18 @@ struct VersioningPlan<'a, 'ctx> {
     progressions: Progressions<'a, 'ctx>,
     /// What ends the loop at the latest, and the position of its block.
     counter: (Comparison<'ctx>, usize),
-    /// In the loop's order, each with its comparison unless it is the same in every turn.
-    checks: Vec<(LoopTest<'ctx>, Option<Comparison<'ctx>>)>,
+    /// In the loop's order.
+    checks: Vec<(LoopTest<'ctx>, Foresight<'ctx>)>,
+}
+
+/// Why a guard can tell that a check will pass.
+#[derive(Clone, Copy)]
+enum Foresight<'ctx> {
+    /// It is the same in every turn.
+    Still,
+    Steady(Comparison<'ctx>),
+    /// With the limit.
+    Bounded(Ceiling<'ctx>, Value<'ctx>),
 }
 
 impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
@@ -80,8 +91,17 @@ impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
                 let before = checks.len();
                 checks.extend(tests.iter().filter_map(|&test| {
                     let comparison = progressions.comparison(test).filter(|&it| LoopGuard::can_require(it));
-                    (comparison.is_some() || progressions.is_still(test.condition()))
-                        .then_some((test, comparison))
+                    let foresight = match comparison {
+                        Some(comparison) => Foresight::Steady(comparison),
+                        None if progressions.is_still(test.condition()) => Foresight::Still,
+                        // A test of the program's own may be what keeps the index within a smaller table.
+                        None if is_search || !within.spine.contains(&block) => return None,
+                        None => {
+                            let (ceiling, limit) = ceiling::of_check(test, &progressions)?;
+                            Foresight::Bounded(ceiling, limit)
+                        }
+                    };
+                    Some((test, foresight))
                 }));
                 is_certain &= !tests.is_empty() && checks.len() - before == tests.len();
             } else {
@@ -117,15 +137,17 @@ impl<'a, 'ctx> VersioningPlan<'a, 'ctx> {
         let (counter, counter_position) = self.counter;
         let last = guard.last_turn(counter)?;
         let last_whole = guard.previous(last)?;
-        for &(test, comparison) in &self.checks {
-            let Some(comparison) = comparison else {
-                guard.require_still(test.condition(), test.stays)?;
-                continue;
-            };
-            // What comes after the counter's test is not reached in the last turn.
-            let is_after =
-                test.user.block().and_then(|block| within.position(block)) > Some(counter_position);
-            guard.require_through(comparison, if is_after { last_whole } else { last })?;
+        for &(test, foresight) in &self.checks {
+            match foresight {
+                Foresight::Still => guard.require_still(test.condition(), test.stays)?,
+                Foresight::Bounded(ceiling, limit) => guard.require_room(ceiling, limit)?,
+                Foresight::Steady(comparison) => {
+                    // What comes after the counter's test is not reached in the last turn.
+                    let is_after =
+                        test.user.block().and_then(|block| within.position(block)) > Some(counter_position);
+                    guard.require_through(comparison, if is_after { last_whole } else { last })?;
+                }
+            }
         }
         guard.finish(within.preheader)?;
 

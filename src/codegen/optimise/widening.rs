@@ -80,13 +80,15 @@ impl Widening {
         let size = |function| Value::instructions_of(function).count();
         let mut candidates: Vec<_> = module.get_functions().filter(|&it| self.is_candidate(it)).collect();
         candidates.sort_by_cached_key(|&function| size(function));
-        let mut room = SPARE_INSTRUCTIONS + module.get_functions().map(size).sum::<usize>() / SHARE_OF_PROGRAM;
+        let mut room =
+            SPARE_INSTRUCTIONS + module.get_functions().map(size).sum::<usize>() / SHARE_OF_PROGRAM;
         let mut copies = Vec::new();
         for function in candidates {
             let Some(left) = room.checked_sub(size(function)) else { break };
             let copy = self.copy(module, function);
             run_passes(copy, VECTORISE);
-            let uses_width = Value::instructions_of(copy).any(|it| it.vector_bits() > self.vectors.usual_bits);
+            let uses_width =
+                Value::instructions_of(copy).any(|it| it.vector_bits() > self.vectors.usual_bits);
             if uses_width || innermost_loops(function).iter().any(counts_bits) {
                 copies.push((function, copy));
                 room = left;
@@ -95,7 +97,8 @@ impl Widening {
                 unsafe { copy.delete() };
             }
         }
-        let twins: FxHashMap<_, _> = copies.iter().map(|&(of, copy)| (Value::of(of), Value::of(copy))).collect();
+        let twins: FxHashMap<_, _> =
+            copies.iter().map(|&(of, copy)| (Value::of(of), Value::of(copy))).collect();
         for &(function, copy) in &copies {
             for call in Value::instructions_of(copy).filter(|it| it.opcode() == Some(LLVMCall)) {
                 // The callee is the last operand. An address that is passed on must stay the original's.
@@ -129,7 +132,8 @@ impl Widening {
         // Labels, directives and assignments may define what can be defined only once.
         let defines = |assembly: Value| assembly.assembly_text().contains([':', '.', '=']);
         // A wide vector is passed in other registers where there are wide ones.
-        let is_passing = matches!(instruction.opcode(), Some(LLVMCall | LLVMRet)) && instruction.intrinsic().is_none();
+        let is_passing =
+            matches!(instruction.opcode(), Some(LLVMCall | LLVMRet)) && instruction.intrinsic().is_none();
         is_passing
             && (instruction.called_assembly().is_some_and(defines)
                 || instruction.operands().chain([instruction]).any(|it| self.is_wide(it)))
@@ -139,7 +143,8 @@ impl Widening {
         const KEY: &str = "target-features";
         let copy = copy_function(function);
         copy.as_global_value().set_name(&format!("{}.{}", name(function), self.vectors.name));
-        let usual = function.get_string_attribute(AttributeLoc::Function, KEY).expect("a definition has features");
+        let usual =
+            function.get_string_attribute(AttributeLoc::Function, KEY).expect("a definition has features");
         let features = format!("{},{}", usual.get_string_value().to_string_lossy(), self.vectors.features);
         let features = module.get_context().create_string_attribute(KEY, features.trim_start_matches(','));
         copy.add_attribute(AttributeLoc::Function, features);
@@ -164,7 +169,8 @@ fn counts_bits(within: &Loop) -> bool {
 /// The functions with a `@stack`, and all that they call. Wider registers would make their frames larger.
 fn under_stack_demands(input: CodegenInput, all: impl Iterator<Item = FunctionId>) -> FxHashSet<FunctionId> {
     let functions = &input.program.functions;
-    let demands = |&id: &FunctionId| functions[id].attributes.stack.is_some() && !functions[id].attributes.naked;
+    let demands =
+        |&id: &FunctionId| functions[id].attributes.stack.is_some() && !functions[id].attributes.naked;
     let (mut pending, mut found): (Vec<_>, _) = (all.filter(demands).collect(), FxHashSet::default());
     while let Some(id) = pending.pop() {
         if found.insert(id) {

@@ -23,7 +23,8 @@ pub fn trials() -> Vec<Trial> {
         only_standard_error_changes,
         a_time_out_has_one,
         the_last_panic_counts,
-        initialisers_may_catch
+        initialisers_may_catch,
+        a_copy_for_avx2_adds_no_frame
     ];
     builds.into_iter().map(trial).chain(others).collect()
 }
@@ -94,4 +95,17 @@ fn initialisers_may_catch() -> Verdict {
                   def status = try refuse() catch e otherwise 7\n\
                   def main() = status\n";
     Workspace::new(&[("early.bitc", source)])?.bitcc("run early.bitc -g")?.exits(7).map(drop)
+}
+
+fn a_copy_for_avx2_adds_no_frame() -> Verdict {
+    let source = "@noinline def total(numbers : uint32[], count : word) : uint32 =\n  \
+                    def sum : uint32 = 0\n  \
+                    for i in 0 .. count do sum := sum + numbers[i]\n  \
+                    sum\n\
+                  def main(args : string[]) : int32 =\n  \
+                    int32(total(MakeVector(99 + args.length, lambda (_) 1), 200 * args.length)) + 1\n";
+    let workspace = Workspace::new(&[("sum.bitc", source)])?;
+    workspace.bitcc("build sum.bitc -g -O2 --emit asm -o -")?.says(&["total.avx2:"])?;
+    let expected = ["backtrace of the exception:\n  total at sum.bitc:3\n  main at sum.bitc:6\n"];
+    workspace.bitcc("run sum.bitc -g -O2")?.exits(1)?.says(&expected).map(drop)
 }
