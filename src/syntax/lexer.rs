@@ -44,7 +44,7 @@ pub fn lex(text: &str, file: FileId, diagnostics: &mut Vec<Diagnostic>) -> (Vec<
             cursor.starts_line = false;
         }
     }
-    members::allow_keywords(&mut tokens);
+    members::allow_keywords(&mut tokens, text);
     (tokens, docs)
 }
 

@@ -5,13 +5,14 @@
 //!   from : word                     a declaration in the body of a type or a trait
 //! def edge = Edge(from = 1)         a named argument, or such a pattern
 //! def start = edge.from             straight after a dot
+//! where HasField('a, from, 'b)      the constraint that `x.from` gives
 //! ```
 //!
 //! This comes before layout, so such a name opens and closes no block.
 
 use super::token::{Kind, Token};
 
-pub fn allow_keywords(tokens: &mut [Token]) {
+pub fn allow_keywords(tokens: &mut [Token], text: &str) {
     // The keyword of the type, trait or instance whose body this is, and the indentation of its line.
     let mut owner: Option<(Kind, u32)> = None;
     let mut indentation = 0;
@@ -25,7 +26,9 @@ pub fn allow_keywords(tokens: &mut [Token]) {
         if !token.kind.is_keyword() {
             continue;
         }
-        if index > 0 && names_member(&tokens[index - 1..], owner.map(|(keyword, _)| keyword)) {
+        if (index > 0 && names_member(&tokens[index - 1..], owner.map(|(keyword, _)| keyword)))
+            || is_field_of_constraint(tokens, index, text)
+        {
             tokens[index].kind = Kind::Identifier;
         } else if starts_owner(&tokens[index..]) {
             owner = Some((token.kind, indentation));
@@ -54,6 +57,22 @@ fn names_member(tokens: &[Token], owner: Option<Kind>) -> bool {
         }
         _ => false,
     }
+}
+
+/// Whether the keyword at `index` is the second argument of `HasField`.
+fn is_field_of_constraint(tokens: &[Token], index: usize, text: &str) -> bool {
+    use Kind::*;
+    let ([before @ .., previous], [keyword, next, ..]) = tokens.split_at(index) else { return false };
+    if previous.kind != Comma || next.kind != Comma || matches!(keyword.kind, True | False) {
+        return false;
+    }
+    let mut depth = 0;
+    let start = before.iter().rposition(|token| {
+        depth += i32::from(token.kind.is_closer()) - i32::from(token.kind.closer().is_some());
+        depth < 0 || (depth == 0 && token.kind == Comma)
+    });
+    matches!(start.map(|start| &before[..=start]), Some([.., name, open])
+        if open.kind == OpenParenthesis && name.text(text) == "HasField")
 }
 
 fn starts_owner(tokens: &[Token]) -> bool {
