@@ -5,6 +5,7 @@
 //! | `T` | that the template is about |
 //! | `I` | inside that one |
 //! | `S` | of any sequence of `I` |
+//! | `U` | `uint8` |
 //!
 //! | hole | is filled with |
 //! |---|---|
@@ -20,7 +21,8 @@
 //! | `$^` | what the first hole was filled with |
 //! | `$N` | a number |
 //!
-//! A template that starts with `=` copies a `T`, and so isn't for resources.
+//! A template that starts with `=` copies a `T`, and so isn't for resources. One that ends with `?` is only for a
+//! function that gives an `optional`.
 
 /// A type constructor. The types of a program are a few of these, stacked on `uint8`.
 pub struct Shape {
@@ -115,6 +117,7 @@ pub const CONTAINERS: &[Shape] = &[
         values: &["some($I)"],
         changes: &["$&T := none", "{ $&T := none; $^ := $!T }"],
         parts: &["payload($&T)"],
+        read_only_parts: &["($T)?"],
         statements: &[
             "(match $&T case some(ByRef $*I) in $B case none in ())",
             "(match $T case some($+I) in $B case none in ())",
@@ -238,7 +241,7 @@ pub const VIEWS: &[Shape] = &[
     Shape {
         text: "optional(ByRef mutable $#I)",
         values: &["(some($&I) : $#T)"],
-        parts: &["=target_of($?T)"],
+        parts: &["=target_of($?T)", "($T)?"],
         statements: &["(match $T case some($*I) in $B case none in ())"],
         inspection: "(match it case some(ByRef part) in see(part) case none in ())",
         ..VIEW
@@ -281,6 +284,9 @@ pub const LOCATIONS: &[&str] = &[
     "Lens($&T).focus()",
 ];
 
+pub const PROPAGATED_VALUE: &str = "maybe($T)?";
+pub const PROPAGATED_LOCATION: &str = "offer($&T)?";
+
 pub const READ_ONLY_LOCATIONS: &[&str] = &["itself($?T)", "pick($?T, $?T)"];
 
 pub const DEFINITIONS: &[&str] = &["def $+T = $T", "def $+T = $!T", "def $+T : mutable $#T = $!T"];
@@ -297,6 +303,7 @@ pub const CHANGES: &[&str] = &[
     "$&T := $!T",
     "$&T := $!T",
     "assign($&T, $!T)",
+    "$&U += ({ $&T := $!T; $U })",
     "discard($-T)",
     "{ discard($%T); $^ := $T }",
 ];
@@ -312,4 +319,5 @@ pub const CONTROL: &[&str] = &[
     "call(lambda () $C)",
     "lend($&T, lambda (ByRef $*T) $C)",
     "let ByRef $*T = $&T in $B",
+    "$&U ^= (${U)",
 ];

@@ -72,12 +72,20 @@ impl ProgramWriter {
         })?;
         let result = match result {
             Giving::Nothing => "()".to_owned(),
+            Giving::Maybe => "optional(())".to_owned(),
             Giving::Value(ty) => self.type_text(ty),
             Giving::Location(ty) => format!("ByRef mutable {}", self.type_text(ty)),
         };
         self.definitions.push(format!("def {}({}) : {result} = {body}", signature.name, texts.join(", ")));
         self.functions.push(signature.clone());
         Some(signature)
+    }
+
+    pub(super) fn may_propagate(&self) -> bool {
+        match self.scope.result {
+            Some(Giving::Value(ty)) => self.types[ty].shape.text.starts_with("optional("),
+            result => result == Some(Giving::Maybe),
+        }
     }
 
     pub(super) fn in_function<T>(&mut self, write: impl FnOnce(&mut Self) -> T) -> T {

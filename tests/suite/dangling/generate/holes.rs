@@ -7,6 +7,9 @@ impl ProgramWriter {
     pub(super) fn value(&mut self, ty: TypeId, depth: u32) -> Option<String> {
         let StackedType { shape, is_resource, .. } = self.types[ty];
         let chosen = match self.rng.u32(..if depth > 0 { 10 } else { 6 }) {
+            _ if depth > 0 && self.may_propagate() && self.one_in(4) => {
+                self.fill(templates::PROPAGATED_VALUE, ty, depth)
+            }
             0 if is_resource => self.local(ty, true),
             0..2 if !is_resource => self.location(ty, false, depth),
             6..8 => self.fill_any(templates::VALUES, ty, depth),
@@ -31,6 +34,9 @@ impl ProgramWriter {
             })
         };
         let chosen = match self.rng.u32(..if depth > 0 { 11 } else { 8 }) {
+            _ if depth > 0 && self.may_propagate() && self.one_in(4) => {
+                self.fill(templates::PROPAGATED_LOCATION, ty, depth)
+            }
             0..4 => part(self),
             8 if is_written => self.fill_any(templates::LOCATIONS, ty, depth),
             8 => self.fill_any(templates::READ_ONLY_LOCATIONS, ty, depth),
@@ -64,7 +70,7 @@ impl ProgramWriter {
     /// Gives `None` if nothing in scope can fill a hole.
     pub(super) fn fill(&mut self, template: &str, ty: TypeId, depth: u32) -> Option<String> {
         let (StackedType { inner, is_resource, .. }, depth) = (self.types[ty], depth.saturating_sub(1));
-        if is_resource && template.starts_with('=') {
+        if (is_resource && template.starts_with('=')) || (template.ends_with('?') && !self.may_propagate()) {
             return None;
         }
         let mut pieces = template.trim_start_matches('=').split('$');
@@ -76,6 +82,7 @@ impl ProgramWriter {
             let (sign, letter) = hole.split_at(hole.len() - 1);
             let ty = match letter {
                 "I" => inner,
+                "U" => 0,
                 "S" => self.sequence_of(inner)?,
                 _ => ty,
             };

@@ -58,6 +58,8 @@ struct Variable {
 #[derive(Clone, Copy, PartialEq)]
 enum Giving {
     Nothing,
+    /// An `optional(())`, so that `?` may be used.
+    Maybe,
     Value(TypeId),
     Location(TypeId),
 }

@@ -46,6 +46,7 @@ impl ProgramWriter {
                     },
                 ),
                 3 => self.fill_any(self.types[ty].shape.statements, ty, depth),
+                4 => self.define_function(Giving::Maybe).and_then(|it| self.call_of(&it, "2", 2)),
                 _ => self.fill_any(templates::CONTROL, ty, depth),
             };
         }
@@ -162,6 +163,7 @@ impl ProgramWriter {
     pub(super) fn result(&mut self, giving: Giving, depth: u32) -> Option<String> {
         match giving {
             Giving::Nothing => Some("()".into()),
+            Giving::Maybe => Some("some(())".into()),
             Giving::Value(ty) => self.value(ty, depth),
             Giving::Location(ty) => self.location(ty, true, depth),
         }
