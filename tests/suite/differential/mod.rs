@@ -3,6 +3,7 @@
 //! `docs/testing.md` gives the method, and the variables that choose the seeds.
 
 mod compare;
+mod forms;
 mod interpreter;
 mod planted;
 mod report;
@@ -50,6 +51,7 @@ pub fn trials() -> Vec<Trial> {
     let bare_metal = BARE_METAL.map(|benches| (benches, setting("BITCC_BARE_PROGRAMS", 8)));
     let mut trials = interpreter::trials();
     trials.extend(planted::trials());
+    trials.push(Trial::test("differential/forms", forms::the_first_programs_have_each_form));
     trials.extend(BARE_METAL.iter().flat_map(|benches| &benches[1..]).zip(1..).map(sample));
     for (benches, count) in
         [(&[HOSTED][..], setting("BITCC_HOST_PROGRAMS", BATCH))].into_iter().chain(bare_metal)

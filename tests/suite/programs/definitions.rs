@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use super::print::{accessor, list};
-use super::tree::{Function, Home, Object, Program};
+use super::tree::{Constant, Function, Home, Object, Program, Term};
 use super::types::{Data, EXCEPTION, FAULTS, Field, Kind, Role, Type};
 
-/// Definitions may stand in any order. Each name that a program makes up is `run`, or a letter and a number.
+/// Definitions may stand in any order. Each name that a program makes up is `run`, a field's keyword, or a letter or two and a number.
 pub struct Definition {
     /// The names whose mention brings it in. The first is its own, or for an instance its method's or its type's.
     pub names: Vec<String>,
@@ -64,6 +64,13 @@ impl Program {
             let ty = self.ty(&Type::Function(parameters, method.result.clone().into()));
             add(&[&method.name], format!("trait T{index}('a) is\n  {} : {ty}", method.name));
         }
+        for Constant { name, left, operator, right } in &self.constants {
+            let left = match *left {
+                Term::Literal(value) => value.to_string(),
+                Term::Constant(earlier) => format!("k{}", self.constants[earlier].name),
+            };
+            add(&[&format!("k{name}")], format!("def k{name} = {left} {operator} {right}"));
+        }
         for global in &self.globals {
             let (name, ty) =
                 (format!("v{}", global.name), self.location(global.is_mutable, &global.value.ty));
@@ -116,7 +123,8 @@ impl Program {
         let bits = data.bits.map_or(String::new(), |bits| format!("@bits({bits}) "));
         let storage = if data.is_boxed { "boxed" } else { "unboxed" };
         let name = data.name.clone() + if data.parameters > 0 { "('a)" } else { "" };
-        let head = |kind| format!("{}{bits}{storage} {kind} {name}", data.attribute);
+        let derived = if data.is_derived { "@derive(Eq, Ord, Hash, Show) " } else { "" };
+        let head = |kind| format!("{derived}{}{bits}{storage} {kind} {name}", data.attribute);
         let variants = data.variants.iter().map(|variant| {
             let tag = variant.tag.map_or(String::new(), |tag| format!(" = {tag}"));
             format!("\n  {}{tag}{}", variant.name, self.fields(&variant.fields, 2))

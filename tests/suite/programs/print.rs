@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::tree::{Annotation, Binding, Expr, Format, Home, Name, Object, Op, Pattern, Program};
-use super::types::{EXCEPTION, Int, Kind, LIST, PAIR, Type};
+use super::types::{EXCEPTION, Int, KEYWORDS, Kind, LIST, PAIR, Type, Variant};
 
 /// The depth of the current line, or `None` inside brackets.
 pub type Indent = Option<usize>;
@@ -34,7 +34,10 @@ impl Program {
             Type::Device(target) => format!("mmio({})", self.location(true, target)),
             Type::Atomic(contents) => format!("atomic({})", self.ty(contents)),
             Type::Region(_) | Type::RegionRef(_) => unreachable!("a brand has no name"),
-            Type::Array(element, length) => format!("array({}, {length})", self.ty(element)),
+            Type::Array(element, length) => match computed_length(*length) {
+                Some(length) => format!("(({})[{length}])", self.ty(element)),
+                None => format!("array({}, {length})", self.ty(element)),
+            },
             Type::Boxed(is_mutable, target) => format!("boxed({})", self.location(*is_mutable, target)),
             Type::Vector(is_mutable, target) => format!("vector({})", self.location(*is_mutable, target)),
             Type::Borrow(is_mutable, target) => format!("ByRef {}", self.location(*is_mutable, target)),
@@ -102,6 +105,7 @@ impl Program {
         };
         Some(match &expr.op {
             Op::Assign => format!("{} := {}", part(0), part(1)),
+            Op::Update(operator) => format!("{} {operator}= {}", part(0), part(1)),
             Op::Define(binding) => format!("def {} = {}", self.binding(binding), part(0)),
             Op::TakeApart(pattern) => format!("def ({}) = {}", self.pattern(pattern), part(0)),
             Op::NewRegion(name) => {
@@ -158,7 +162,9 @@ impl Program {
             Op::Break => "break".into(),
             Op::Continue => "continue".into(),
             Op::While => format!("while {} do{}", part(0), body(1)),
-            Op::ForRange(name) => format!("for v{name} in {} .. {} do{}", part(0), part(1), body(2)),
+            Op::ForRange(name) => {
+                format!("for v{name} in {} do{}", self.range(&operands[0], &operands[1]), body(2))
+            }
             Op::ForEachBorrowed(name) => format!("for ByRef v{name} in {} do{}", part(0), body(1)),
             Op::ForEach(name) | Op::ForIterator(name, _) => {
                 format!("for v{name} in {} do{}", part(0), body(1))
@@ -172,6 +178,11 @@ impl Program {
             }
             _ => return None,
         })
+    }
+
+    fn range(&self, start: &Expr, end: &Expr) -> String {
+        let dots = if end.op == Op::Inclusive { "..=" } else { ".." };
+        format!("{} {dots} {}", self.operand(start), self.operand(end))
     }
 
     fn local_function(&self, name: Name, value: &Expr) -> String {
@@ -214,10 +225,21 @@ impl Program {
             Op::Integer(value) if expr.ty.is_integer() => typed(literal(&expr.ty, *value)),
             Op::Integer(value) => literal(&expr.ty, *value),
             Op::Float(value) => typed(format!("{value:.17e}")),
-            Op::Text(text) => format!("\"{text}\""),
+            Op::Text(text) => quoted(text),
+            Op::Character(byte) => typed(character(*byte)),
+            Op::Constant(index) => typed(format!("k{}", self.constants[*index].name)),
+            Op::Propagate => format!("{}?", part(0)),
             Op::Variable(name) => format!("v{name}"),
             Op::Prefix(operator) => format!("({operator} {})", part(0)),
-            Op::Infix(operator) => format!("({} {operator} {})", part(0), part(1)),
+            Op::Infix(operator) => match (&operands[0].op, &operands[1].op) {
+                // The left operand says that it is a byte.
+                (Op::Typed(_), &Op::Character(byte))
+                    if operands[0].ty == operands[1].ty && !["**", "<<", ">>"].contains(operator) =>
+                {
+                    format!("({} {operator} {})", part(0), character(byte))
+                }
+                _ => format!("({} {operator} {})", part(0), part(1)),
+            },
             Op::Library(name) => format!("{name}({})", from(0)),
             Op::Typed("convert") if matches!(expr.ty, Type::Int(_)) => {
                 format!("{}({})", self.ty(&expr.ty), part(0))
@@ -230,6 +252,7 @@ impl Program {
                 let arguments = [from(1), (*last).into()].into_iter().filter(|it| !it.is_empty());
                 format!("{}.{name}({})", part(0), list(arguments, |it| it))
             }
+            Op::Format(format) if format.is_passed_on => format!("bracketed(\"{{:{format}}}\", {})", part(0)),
             Op::Format(format) => {
                 format!("format_string(lambda (out) write(out, \"{{:{format}}}\", {}))", part(0))
             }
@@ -240,7 +263,7 @@ impl Program {
                 format!("unsafe mmio_at(address_of({}))", part(0))
             }
             Op::AddressOf => typed(format!("ptr_at(address_of({}))", part(0))),
-            Op::Project | Op::Lend | Op::Follow => part(0),
+            Op::Project | Op::Lend | Op::Follow | Op::Inclusive => part(0),
             Op::Transfer(barrier, mask) => {
                 let (buffer, after) =
                     (part(0), if *mask == 0 { String::new() } else { format!("{barrier}; ") });
@@ -264,6 +287,11 @@ impl Program {
                 };
                 if data.parameters == 0 { text } else { typed(text) }
             }
+            Op::CopyWith(order) => {
+                let Variant { name, fields, .. } = variant(&expr.ty, 0);
+                let named = |(at, &field): (usize, &usize)| format!("{} = {}", fields[field].name, part(at));
+                format!("{name}({}, .. {})", list(order.iter().enumerate(), named), part(order.len()))
+            }
             Op::Field(index, field) => {
                 let whole = match &operands[0] {
                     Expr { op: Op::Deref, operands, .. } if expr.is_behind_device() => &operands[0],
@@ -277,7 +305,7 @@ impl Program {
             Op::Deref => format!("deref({})", part(0)),
             Op::Index => format!("{}[{}]", part(0), part(1)),
             Op::Length => format!("{}.length", part(0)),
-            Op::Slice => format!("{}[{} .. {}]", part(0), part(1), part(2)),
+            Op::Slice => format!("{}[{}]", part(0), self.range(&operands[1], &operands[2])),
             Op::Function(function) => typed(self.functions[*function].name.clone()),
             Op::Call(function, argument) => {
                 let function = &self.functions[*function];
@@ -288,7 +316,12 @@ impl Program {
                 if argument.is_some() { typed(call) } else { call }
             }
             Op::CallValue => format!("{}({})", part(0), from(1)),
-            Op::CallTrait(index) => format!("{}({})", self.traits[*index].method.name, from(0)),
+            Op::CallTrait(index) => match &self.traits[*index].method.name {
+                name if name.ends_with(['0', '2', '4', '6', '8']) => {
+                    format!("{}.{name}({})", part(0), from(1))
+                }
+                name => format!("{name}({})", from(0)),
+            },
             Op::Wrap(_) => {
                 let Type::Object(index) = expr.ty else { unreachable!("only an object wraps") };
                 typed(format!("O{}({})", self.objects[index].family.unwrap_or(index), part(0)))
@@ -307,6 +340,11 @@ impl Program {
             Pattern::Borrow(name) => format!("ByRef v{name}"),
             Pattern::Literal(ty, value) => literal(ty, *value),
             Pattern::Range(start, end) => format!("{start} .. {end}"),
+            Pattern::Inclusive(start, end) => format!("{start} ..= {end}"),
+            Pattern::Characters(first, last) if first == last => character(*first),
+            Pattern::Characters(first, last) => format!("{} ..= {}", character(*first), character(*last)),
+            Pattern::Text(text) => quoted(text),
+            Pattern::Constant(_, name) => format!("const v{name}"),
             Pattern::Construct(LIST, 1, parts) => match &parts[1] {
                 Pattern::Construct(LIST, 0, _) => format!("[{}]", self.pattern(&parts[0])),
                 rest => format!("({} :: {})", self.pattern(&parts[0]), self.pattern(rest)),
@@ -346,7 +384,31 @@ impl fmt::Display for Format {
 
 /// The name of the function that reads this field of anything.
 pub fn accessor(field: &str) -> String {
-    field.replacen('m', "g", 1)
+    if KEYWORDS.contains(&field) { format!("get{field}") } else { field.replacen('m', "g", 1) }
+}
+
+/// An expression for it, if it is one of the lengths that are written so.
+fn computed_length(length: usize) -> Option<String> {
+    match length % 8 {
+        3 => Some(format!("sizeof(uint16) + {}", length - 2)),
+        5 => Some(format!("doubled({}) + 1", length / 2)),
+        _ => None,
+    }
+}
+
+fn quoted(text: &str) -> String {
+    if text.contains('\n') {
+        format!("\"\"\"\n   {}\n   \"\"\"", text.replace('\n', "\n   "))
+    } else {
+        format!("\"{text}\"")
+    }
+}
+
+fn character(byte: u8) -> String {
+    match char::from(byte) {
+        letter @ ('0'..='9' | 'A'..='Z' | 'a'..='z' | '~') => format!("'{letter}'"),
+        other => literal(&Type::Char, other as i128),
+    }
 }
 
 pub fn data_of(ty: &Type) -> usize {

@@ -113,7 +113,12 @@ impl Program {
                 Op::Define(binding) => bound.extend([binding.name]),
                 Op::Lambda(bindings) | Op::Let(bindings) => bound.extend(bindings.iter().map(|it| it.name)),
                 Op::TakeApart(pattern) => bound.extend(pattern.names()),
-                Op::Match(patterns) => bound.extend(patterns.iter().flat_map(Pattern::names)),
+                Op::Match(patterns) => {
+                    bound.extend(patterns.iter().flat_map(Pattern::names));
+                    if let Pattern::Constant(_, name) = patterns[0] {
+                        mentioned.insert(name);
+                    }
+                }
                 Op::Loop(names) | Op::LocalFunctions(names, _) => bound.extend(names),
                 Op::Switch(name, _)
                 | Op::Try(name, _)
@@ -132,7 +137,8 @@ impl Program {
 
 /// Those that may become any value of their type. What is assigned must stay a location.
 fn free_operands(expr: &Expr) -> impl Iterator<Item = usize> + use<> {
-    usize::from(expr.op == Op::Assign && expr.operands[0].operands.is_empty())..expr.operands.len()
+    usize::from(matches!(expr.op, Op::Assign | Op::Update(_)) && expr.operands[0].operands.is_empty())
+        ..expr.operands.len()
 }
 
 fn size(expr: &Expr) -> usize {

@@ -11,6 +11,7 @@ pub struct Program {
     pub objects: Vec<Object>,
     pub traits: Vec<Trait>,
     pub globals: Vec<Global>,
+    pub constants: Vec<Constant>,
     /// The last is `run`, which throws nothing and leaves nothing on the heap.
     pub functions: Vec<Function>,
     pub handler: Option<Handler>,
@@ -62,6 +63,21 @@ pub struct Global {
     pub name: Name,
     pub is_mutable: bool,
     pub value: Expr,
+}
+
+/// A name for arithmetic on literals, which is generic.
+#[derive(Clone, Copy)]
+pub struct Constant {
+    pub name: Name,
+    pub left: Term,
+    pub operator: &'static str,
+    pub right: i128,
+}
+
+#[derive(Clone, Copy)]
+pub enum Term {
+    Literal(i128),
+    Constant(usize),
 }
 
 #[derive(Clone)]
@@ -119,7 +135,12 @@ pub enum Op {
     /// Also `()`, a `bool` or a `char`.
     Integer(i128),
     Float(f64),
+    /// One with a line break is written as a multi-line string.
     Text(&'static str),
+    /// A byte that is written as a character.
+    Character(u8),
+    /// An index into `Program::constants`.
+    Constant(usize),
     Variable(Name),
     Prefix(&'static str),
     Infix(&'static str),
@@ -129,7 +150,7 @@ pub enum Op {
     Typed(&'static str),
     /// A generic global of `support.bitc`, which is the first variant of its type.
     Empty(&'static str),
-    /// A method of an atomic or a region, and what follows its arguments.
+    /// A method of an atomic, a region, an `optional` or a `result`, and what follows its arguments.
     Method(&'static str, &'static str),
     /// An operation of `simd`. Its arrays stand for vectors, except the indices of a shuffle.
     Lanes(&'static str),
@@ -138,6 +159,8 @@ pub enum Op {
 
     /// The variant, and the order in which its arguments are written, by name unless that is the declared one.
     Construct(usize, Vec<usize>),
+    /// A value for each of these fields, and then the struct that gives the others.
+    CopyWith(Vec<usize>),
     /// The variant, and the position among its fields.
     Field(usize, usize),
     /// This field of a struct, read by a function that takes anything with a field of its name.
@@ -153,7 +176,11 @@ pub enum Op {
     Length,
     /// The sequence, the start and the end.
     Slice,
+    /// Marks the end of a slice or of a `for` as a part of the range.
+    Inclusive,
     Assign,
+    /// `+=` and its kin.
+    Update(&'static str),
     /// A location as a `ByRef`, and the location that a `ByRef` gives. Neither shows in the text.
     Lend,
     Follow,
@@ -189,6 +216,8 @@ pub enum Op {
     Try(Name, Vec<Option<usize>>),
     Throw,
     Return,
+    /// `e?`
+    Propagate,
     Label(Name),
     Exit(Name),
     Break,
@@ -214,8 +243,10 @@ pub struct Format {
     pub has_zeros: bool,
     pub width: usize,
     pub precision: Option<usize>,
-    /// `x`, `X`, `b`, `o` or nothing.
+    /// `x`, `X`, `b`, `o`, `s` or nothing.
     pub base: &'static str,
+    /// Whether it goes through the `Format` parameter of `bracketed` in `support.bitc`.
+    pub is_passed_on: bool,
 }
 
 #[derive(Clone, PartialEq)]
@@ -226,6 +257,11 @@ pub enum Pattern {
     /// An integer, `bool` or `char`.
     Literal(Type, i128),
     Range(i128, i128),
+    Inclusive(i128, i128),
+    /// The first and the last of some bytes, which are written as characters.
+    Characters(u8, u8),
+    Text(&'static str),
+    Constant(Type, Name),
     /// The data type, its variant, and a pattern for each argument.
     Construct(usize, usize, Vec<Pattern>),
 }

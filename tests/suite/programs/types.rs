@@ -70,6 +70,9 @@ pub const DIVIDE_BY_ZERO: usize = 1;
 pub const OUT_OF_MEMORY: usize = 2;
 pub const INVALID_VALUE: usize = 3;
 
+/// Some of those that may name a field.
+pub const KEYWORDS: [&str; 10] = ["case", "def", "do", "else", "from", "in", "is", "loop", "then", "where"];
+
 /// A struct, union or repr.
 #[derive(Clone, Default)]
 pub struct Data {
@@ -80,6 +83,8 @@ pub struct Data {
     pub bits: Option<u32>,
     /// Any other attribute, as it is written.
     pub attribute: &'static str,
+    /// Whether it derives `Eq`, `Ord`, `Hash` and `Show`.
+    pub is_derived: bool,
     pub variants: Vec<Variant>,
 }
 
@@ -263,6 +268,19 @@ impl Data {
             data("Chest", Kind::Struct, true, 1, vec![variant("Chest", &[("number", &BYTE), ("value", &a)])]),
             data("exception", Kind::Union, false, 0, FAULTS.map(|name| variant(name, &[])).into()),
         ]
+    }
+
+    /// `Show` prints its names. So each gets a second letter, which keeps it from the test that renames.
+    pub fn derive(&mut self) {
+        if std::mem::replace(&mut self.is_derived, true) {
+            return;
+        }
+        let double = |name: &mut String| *name = format!("{}{name}", &name[..1]);
+        double(&mut self.name);
+        for variant in &mut self.variants {
+            double(&mut variant.name);
+            variant.fields.iter_mut().for_each(|field| double(&mut field.name));
+        }
     }
 
     pub fn is_enumeration(&self) -> bool {

@@ -34,7 +34,7 @@ impl Generator {
     }
 
     fn add_reads(&mut self, expr: &mut Expr, copies: &Copies) {
-        let is_whole = expr.op == Op::Assign
+        let is_whole = matches!(expr.op, Op::Assign | Op::Update(_))
             && matches!(expr.operands[0].op, Op::Variable(name) if !copies.lenders.contains_key(&name));
         let suspects = if is_whole { &copies.matched } else { &copies.all };
         let variables =
@@ -47,7 +47,7 @@ impl Generator {
         if !reads.is_empty() {
             let (mut statements, write) = (Vec::new(), std::mem::replace(expr, Expr::unit()));
             *expr = match write.op {
-                Op::Assign => Expr::block([vec![write], reads].concat(), Expr::unit()),
+                Op::Assign | Op::Update(_) => Expr::block([vec![write], reads].concat(), Expr::unit()),
                 _ => {
                     let result = self.name_for(write, &mut statements);
                     Expr::block([statements, reads].concat(), result)
@@ -59,7 +59,9 @@ impl Generator {
     /// What an expression assigns or lends. Even a borrow without `mutable` can assign a field that is declared so.
     fn written_places<'e>(&self, expr: &'e Expr) -> Vec<&'e Expr> {
         let (arguments, types) = match (&expr.op, expr.operands.first().map(|it| &it.ty)) {
-            (Op::Assign | Op::Typed("swap") | Op::Library("store"), _) => return vec![&expr.operands[0]],
+            (Op::Assign | Op::Update(_) | Op::Typed("swap") | Op::Library("store"), _) => {
+                return vec![&expr.operands[0]];
+            }
             // It must stay a location, and what it is lent is nobody's copy.
             (Op::Call(..), _) if is_borrow(&expr.ty) => return Vec::new(),
             (Op::Call(function, _), _) => (

@@ -129,7 +129,7 @@ impl Generator {
         })
     }
 
-    fn declare_union(&mut self) -> Type {
+    pub(super) fn declare_union(&mut self) -> Type {
         let (name, is_boxed) = (format!("U{}", self.name()), self.one_in(2));
         let arguments = vec![Type::Parameter(0); usize::from(self.one_in(4))];
         let own = Type::Data(self.program.data.len(), arguments.clone());
@@ -147,7 +147,15 @@ impl Generator {
         }
         let attribute = self.among(&["", "", "", "@tag(uint32) "]);
         let parameters = arguments.len();
-        self.add_data(Data { name, kind: Kind::Union, is_boxed, parameters, attribute, variants, bits: None })
+        self.add_data(Data {
+            name,
+            kind: Kind::Union,
+            is_boxed,
+            parameters,
+            attribute,
+            variants,
+            ..Data::default()
+        })
     }
 
     pub(super) fn declare_bits(&mut self, sizes: &[u32]) -> Type {

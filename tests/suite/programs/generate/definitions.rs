@@ -309,6 +309,11 @@ impl Generator {
             statements.push(self.shielded(part));
             self.rng = rest;
         }
+        if !(self.taste / 6).is_multiple_of(3) {
+            let rest = std::mem::replace(&mut self.rng, Rng::with_seed(self.taste.rotate_left(32)));
+            statements.push(self.use_everyday_forms());
+            self.rng = rest;
+        }
         // The race check may take a handler's `catch` to run the finalisers of whatever any exception holds.
         if self.taste.is_multiple_of(3) && !self.has_handler {
             let rest = std::mem::replace(&mut self.rng, Rng::with_seed(!self.taste));

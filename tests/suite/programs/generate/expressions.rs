@@ -45,7 +45,10 @@ impl Generator {
         }
         let is_compound = depth > 0 && self.budget > 0 && !self.one_in(5);
         self.budget -= u32::from(is_compound);
-        is_compound.then(|| self.produce(ANY, ty, depth - 1)).flatten().unwrap_or_else(|| self.leaf(ty))
+        is_compound
+            .then(|| self.everyday_expr(ty, depth - 1).or_else(|| self.produce(ANY, ty, depth - 1)))
+            .flatten()
+            .unwrap_or_else(|| self.leaf(ty))
     }
 
     fn leaf(&mut self, ty: &Type) -> Expr {

@@ -21,7 +21,7 @@ impl Generator {
         Some(Expr::block(vec![definition], Op::Format(format).of(ty, [Expr::variable(self.names, &shown)])))
     }
 
-    fn format_for(&mut self, ty: &Type) -> Format {
+    pub(super) fn format_for(&mut self, ty: &Type) -> Format {
         let is_number = ty.is_integer() || ty.is_float();
         let base = if ty.is_integer() { self.among(&["", "", "x", "X", "b", "o"]) } else { "" };
         let width = self.among(&[0, 1, 4, 9, 20]);
@@ -34,6 +34,7 @@ impl Generator {
             precision: ((ty.is_float() || *ty == Type::String) && self.one_in(2))
                 .then(|| self.rng.usize(..6)),
             base,
+            is_passed_on: false,
         }
     }
 }

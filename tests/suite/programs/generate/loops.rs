@@ -19,7 +19,7 @@ impl Generator {
     }
 
     /// Declares the variable of a `for`, and makes its body, which starts with what `first` gives.
-    fn round(
+    pub(super) fn round(
         &mut self,
         ty: &Type,
         is_counter: bool,

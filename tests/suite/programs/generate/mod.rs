@@ -2,10 +2,13 @@
 //!
 //! Operands are made in the order in which they run, so that a resource is never mentioned after it has moved.
 
+mod bytes;
 mod calls;
 mod copies;
 mod data;
 mod definitions;
+mod derived;
+mod everyday;
 mod expressions;
 mod formats;
 mod frames;
@@ -22,6 +25,7 @@ mod places;
 mod regions;
 mod registers;
 mod resources;
+mod respell;
 mod statements;
 mod tasks;
 mod views;
@@ -44,6 +48,8 @@ struct Generator {
     has_floats: bool,
     has_tasks: bool,
     has_handler: bool,
+    /// Whether the productions of `everyday` take part just now.
+    is_everyday: bool,
     /// While a handler is being made, the position of its first function. It can call no earlier one.
     handler_start: Option<usize>,
     program: Program,
@@ -101,12 +107,14 @@ pub fn generate(rng: &mut Rng, reach: Reach) -> Program {
         has_floats: reach.floats,
         has_tasks: reach.machine && rng.u32(..3) > 0,
         has_handler: reach.interrupts,
+        is_everyday: false,
         handler_start: None,
         program: Program {
             data: Data::of_the_library(),
             objects,
             traits,
             globals,
+            constants: Vec::new(),
             functions,
             handler,
             needs_machine: reach.machine,
@@ -122,6 +130,7 @@ pub fn generate(rng: &mut Rng, reach: Reach) -> Program {
     }
     generator.program.functions.push(run);
     generator.read_written_copies();
+    generator.respell();
     generator.program
 }
 

@@ -51,7 +51,7 @@ impl Generator {
         Some(Expr::variable(variable.name, &variable.ty))
     }
 
-    fn acquire(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+    pub(super) fn acquire(&mut self, _: &Type, depth: u32) -> Option<Expr> {
         let ty = self.resource_type();
         let value = self.resource(&ty, depth.max(1));
         Some(Op::Define(self.bind(&ty, true)).statement([value]))
@@ -113,7 +113,7 @@ impl Generator {
         Some(self.define_as(Op::Typed("swap").of(&path.ty, [place, new]), Access::Read))
     }
 
-    fn lock(&mut self, _: &Type, depth: u32) -> Option<Expr> {
+    pub(super) fn lock(&mut self, _: &Type, depth: u32) -> Option<Expr> {
         let lock = Op::Library("Lock").of(&Type::Lock, [self.expr(&BYTE, depth.min(1))]);
         Some(self.scoped(|generator| generator.define_as(lock, Access::Read)))
     }

@@ -48,7 +48,7 @@ impl Generator {
             self.budget = self.budget.saturating_sub(1);
             let made = match self.budget {
                 0 => self.assignment(&Type::Unit, 0),
-                _ => self.produce(STATEMENTS, &Type::Unit, inner),
+                _ => self.everyday_statement(inner).or_else(|| self.produce(STATEMENTS, &Type::Unit, inner)),
             };
             statements.extend(made.into_iter().flat_map(Expr::into_statements));
             if self.budget == 0 {

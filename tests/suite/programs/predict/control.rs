@@ -102,10 +102,11 @@ impl<'p> Predictor<'p> {
                 while self.truth(condition, scope)? && self.round(body, scope)? {}
             }
             (Op::ForRange(name), [start, end, body]) => {
-                let (mut next, end) = (self.integer(start, scope)?, self.integer(end, scope)?);
+                let (mut next, limit) = (self.integer(start, scope)?, self.integer(end, scope)?);
                 let ty = scope.resolve(&start.ty);
-                while ty.rank(next) < ty.rank(end)
+                while (ty.rank(next) < ty.rank(limit) || (next == limit && end.op == Op::Inclusive))
                     && self.round(body, &scope.with(*name, Value::Integer(next)))?
+                    && next != limit
                 {
                     next = next.wrapping_add(1);
                 }

@@ -32,6 +32,9 @@ impl<'p> Value<'p> {
         match self {
             Value::Parts(variant, parts) => Ok((*variant, parts.clone())),
             Value::Reference(target) => target.get()?.parts(),
+            Value::Slice(sequence, start, length) => {
+                Ok((0, sequence.get()?.parts()?.1[*start..][..*length].into()))
+            }
             _ => Err(Jump::GiveUp),
         }
     }
@@ -83,7 +86,7 @@ impl<'p> Predictor<'p> {
             Op::Index => {
                 let (sequence, start, length) = self.sequence(&operands[0], scope)?;
                 match self.integer(&operands[1], scope)? {
-                    index if index < length as i128 => sequence.part(start + index as usize),
+                    index if (0..length as i128).contains(&index) => sequence.part(start + index as usize),
                     _ => return Err(fault(INDEX_BOUNDS)),
                 }
             }
@@ -106,7 +109,12 @@ impl<'p> Predictor<'p> {
     }
 
     pub(super) fn assign(&mut self, target: &'p Expr, value: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
-        let (place, mut value) = (self.place(target, scope)?, self.value(value, scope)?);
+        let (place, value) = (self.place(target, scope)?, self.value(value, scope)?);
+        self.store(target, &place, value)
+    }
+
+    /// `place` is what `target` names, which may be a bitfield.
+    pub(super) fn store(&self, target: &Expr, place: &Place<'p>, mut value: Value<'p>) -> Flow<'p> {
         if let Op::Field(variant, field) = target.op {
             let data = &self.program.data[data_of(&target.operands[0].ty)];
             value = fitted(&data.variants[variant].fields[field], value);
@@ -138,6 +146,12 @@ impl<'p> Predictor<'p> {
             Pattern::Bind(name) => *scope = scope.with(*name, value.clone()),
             Pattern::Literal(_, literal) => return Ok(value.integer()? == *literal),
             Pattern::Range(start, end) => return Ok((*start..*end).contains(&value.integer()?)),
+            Pattern::Inclusive(start, end) => return Ok((*start..=*end).contains(&value.integer()?)),
+            Pattern::Characters(first, last) => {
+                return Ok((*first..=*last).contains(&(value.integer()? as u8)));
+            }
+            Pattern::Text(text) => return self.are_equal(&Type::String, value, &Value::string(text)),
+            Pattern::Constant(ty, name) => return self.are_equal(ty, value, &scope.find(*name)?.get()?),
             Pattern::Construct(data, wanted, patterns) => {
                 let (variant, parts) = value.parts()?;
                 for ((index, _), pattern) in

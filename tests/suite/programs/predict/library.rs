@@ -65,6 +65,11 @@ impl<'p> Predictor<'p> {
                 };
                 optional(result.filter(|&exact| exact == int.wrap(exact, self.word_bits)).map(Value::Integer))
             }
+            ("saturating_add" | "saturating_sub" | "saturating_mul", [a, b]) => {
+                Value::Integer(self.saturated(name, &first, a.integer()?, b.integer()?)?)
+            }
+            ("hashes_agree", _) => Value::truth(true),
+            ("count_of", [items]) => Value::Integer(items.parts()?.1.len() as i128),
             ("to_bits", [value]) => Value::Integer(self.pack(&first, value)?),
             ("from_bits", [bits]) => self.unpack(&ty, bits.integer()?).ok_or(Jump::GiveUp)?,
             ("try_from_bits", [bits]) => {

@@ -4,18 +4,20 @@
 
 mod control;
 mod data;
+mod everyday;
 mod formats;
 mod lanes;
 mod library;
 mod numbers;
 mod registers;
+mod structure;
 mod tasks;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::tree::{Binding, Expr, Home, Name, Op, Program};
-use super::types::{DIVIDE_BY_ZERO, EXCEPTION, INDEX_BOUNDS, PAIR, Type};
+use super::types::{DIVIDE_BY_ZERO, EXCEPTION, INDEX_BOUNDS, OPTIONAL, PAIR, RESULT, Type};
 
 /// A program that needs more is given up, which is what makes every generated one end, and soon.
 const MOST_STEPS: u32 = 20_000;
@@ -113,6 +115,12 @@ impl<'p> Predictor<'p> {
             Op::Integer(value) => Value::Integer(*value),
             Op::Float(value) => numbers::float(&expr.ty, *value),
             Op::Text(text) => Value::string(text),
+            Op::Character(byte) => Value::Integer((*byte).into()),
+            Op::Constant(index) => Value::Integer(self.program.constant_value(*index)),
+            Op::Inclusive => self.value(&operands[0], scope)?,
+            Op::Propagate => self.propagate(&operands[0], scope)?,
+            Op::Update(operator) => self.update(operator, &operands[0], &operands[1], scope)?,
+            Op::CopyWith(order) => self.copy_with(order, expr, scope)?,
             _ if expr.is_behind_device() => self.read_register(expr, scope)?,
             Op::Variable(_) | Op::Field(..) | Op::Deref | Op::Index | Op::Follow => {
                 self.place(expr, scope)?.get()?
@@ -128,7 +136,7 @@ impl<'p> Predictor<'p> {
             Op::Infix(operator) => {
                 let (left, right) = (self.value(&operands[0], scope)?, self.value(&operands[1], scope)?);
                 match scope.resolve(&operands[0].ty) {
-                    ty @ Type::Data(data, _) if data > EXCEPTION => {
+                    ty @ Type::Data(data, _) if data > EXCEPTION && !self.program.data[data].is_derived => {
                         self.own_comparison(operator, &ty, left, right)?
                     }
                     ty => self.infix(operator, &ty, left, right)?,
@@ -137,12 +145,15 @@ impl<'p> Predictor<'p> {
             Op::Library(name) | Op::Typed(name) => self.library(name, expr, scope)?,
             Op::Lanes(name) => self.lanes(name, expr, scope)?,
             Op::Empty(_) => self.construct(&expr.ty, 0, []),
+            Op::Method(name, _) if matches!(operands[0].ty, Type::Data(OPTIONAL | RESULT, _)) => {
+                self.method_of_carrier(name, expr, scope)?
+            }
             Op::Method(name, _) => self.method(name, operands, scope)?,
-            Op::Format(format) => Value::string(&format.apply(
-                &scope.resolve(&operands[0].ty),
-                &self.value(&operands[0], scope)?,
-                self.word_bits,
-            )?),
+            Op::Format(format) => {
+                let value = self.value(&operands[0], scope)?;
+                let text = self.show(format, &scope.resolve(&operands[0].ty), &value)?;
+                Value::string(&if format.is_passed_on { format!("<{text}>") } else { text })
+            }
             Op::Accessor(field) => self.value(&operands[0], scope)?.parts()?.1.swap_remove(*field),
             Op::AddressOf | Op::Project | Op::Lend => Value::Reference(self.place(&operands[0], scope)?),
             Op::Transfer(_, mask) => self.transfer(&operands[0], *mask, scope)?,
@@ -165,7 +176,9 @@ impl<'p> Predictor<'p> {
             Op::Slice => {
                 let (sequence, first, length) = self.sequence(&operands[0], scope)?;
                 let (start, end) = (self.integer(&operands[1], scope)?, self.integer(&operands[2], scope)?);
-                if start > end || end > length as i128 {
+                let (start, end) =
+                    (start as u128, (end as u128).saturating_add((operands[2].op == Op::Inclusive).into()));
+                if start > end || end > length as u128 {
                     return Err(fault(INDEX_BOUNDS));
                 }
                 Value::Slice(sequence, first + start as usize, (end - start) as usize)

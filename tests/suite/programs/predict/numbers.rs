@@ -16,28 +16,9 @@ pub fn int_of<'p>(ty: &Type) -> Flow<'p, Int> {
 pub fn order_at<'p>(ty: &Type, left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
     match (left, right) {
         (&Value::Integer(left), &Value::Integer(right)) => Ok(ty.rank(left).partial_cmp(&ty.rank(right))),
-        _ => order(left, right),
+        (Value::Float(left), Value::Float(right)) => Ok(left.partial_cmp(right)),
+        _ => Err(Jump::GiveUp),
     }
-}
-
-/// Containers are in dictionary order.
-fn order<'p>(left: &Value<'p>, right: &Value<'p>) -> Flow<'p, Option<Ordering>> {
-    match (left, right) {
-        (Value::Integer(left), Value::Integer(right)) => return Ok(left.partial_cmp(right)),
-        (Value::Float(left), Value::Float(right)) => return Ok(left.partial_cmp(right)),
-        _ => {}
-    }
-    let (left, right) = (left.parts()?, right.parts()?);
-    if left.0 != right.0 {
-        return Ok(left.0.partial_cmp(&right.0));
-    }
-    for (left, right) in left.1.iter().zip(&right.1) {
-        match order(left, right)? {
-            Some(Ordering::Equal) => {}
-            other => return Ok(other),
-        }
-    }
-    Ok(left.1.len().partial_cmp(&right.1.len()))
 }
 
 impl<'p> Predictor<'p> {
@@ -56,10 +37,10 @@ impl<'p> Predictor<'p> {
 
     pub(super) fn infix(&self, operator: &str, ty: &Type, left: Value<'p>, right: Value<'p>) -> Flow<'p> {
         let ordered =
-            |test: fn(Ordering) -> bool| Ok(Value::truth(order_at(ty, &left, &right)?.is_some_and(test)));
+            |test: fn(Ordering) -> bool| Ok(Value::truth(self.order(ty, &left, &right)?.is_some_and(test)));
         match (operator, &left, &right) {
             ("==", ..) => ordered(Ordering::is_eq),
-            ("!=", ..) => Ok(Value::truth(order(&left, &right)? != Some(Ordering::Equal))),
+            ("!=", ..) => Ok(Value::truth(!self.are_equal(ty, &left, &right)?)),
             ("<", ..) => ordered(Ordering::is_lt),
             ("<=", ..) => ordered(Ordering::is_le),
             (">", ..) => ordered(Ordering::is_gt),
@@ -70,6 +51,16 @@ impl<'p> Predictor<'p> {
             ("/", Value::Float(a), Value::Float(b)) => Ok(float(ty, a / b)),
             _ => self.wrapped(ty, exact(operator, ty, left.integer()?, right.integer()?)?),
         }
+    }
+
+    pub(super) fn saturated(&self, name: &str, ty: &Type, a: i128, b: i128) -> Flow<'p, i128> {
+        let (signed, unsigned) = match name {
+            "saturating_add" => (a.saturating_add(b), (a as u128).saturating_add(b as u128)),
+            "saturating_sub" => (a.saturating_sub(b), (a as u128).saturating_sub(b as u128)),
+            _ => (a.saturating_mul(b), (a as u128).saturating_mul(b as u128)),
+        };
+        let (int, bits) = (int_of(ty)?, self.word_bits);
+        Ok(if *ty == UINT128 { unsigned as i128 } else { signed.clamp(int.min(bits), int.max(bits)) })
     }
 
     pub(super) fn convert(&self, from: &Type, to: &Type, value: Value<'p>) -> Flow<'p> {
@@ -110,8 +101,8 @@ impl<'p> Predictor<'p> {
 }
 
 /// Right in its low 128 bits.
-fn exact<'p>(operator: &str, ty: &Type, a: i128, b: i128) -> Flow<'p, i128> {
-    let count = b.clamp(0, 128) as u32;
+pub fn exact<'p>(operator: &str, ty: &Type, a: i128, b: i128) -> Flow<'p, i128> {
+    let count = (b as u128).min(128) as u32;
     Ok(match operator {
         "+" => a.wrapping_add(b),
         "-" => a.wrapping_sub(b),

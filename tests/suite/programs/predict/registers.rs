@@ -8,11 +8,16 @@ use crate::programs::types::{Field, INVALID_VALUE, Type};
 
 /// A member of a `@bits` type, and the position of its lowest bit.
 type Bitfield<'p> = (&'p Field, u32);
+type Register<'p> = (Place<'p>, Option<Bitfield<'p>>);
 
 impl<'p> Predictor<'p> {
     pub(super) fn read_register(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p> {
-        let (place, bitfield) = self.register(expr, scope)?;
-        let Some((field, shift)) = bitfield else { return self.decode(&expr.ty, place.get()?) };
+        let register = self.register(expr, scope)?;
+        self.read_at(&expr.ty, &register)
+    }
+
+    pub(super) fn read_at(&self, ty: &Type, (place, bitfield): &Register<'p>) -> Flow<'p> {
+        let Some((field, shift)) = *bitfield else { return self.decode(ty, place.get()?) };
         let bits = place.get()?.integer()? >> shift & ((1 << self.width(field)) - 1);
         Ok(fitted(field, self.decode(&field.ty, Value::Integer(bits))?))
     }
@@ -23,9 +28,13 @@ impl<'p> Predictor<'p> {
         value: &'p Expr,
         scope: &Scope<'p>,
     ) -> Flow<'p> {
-        let ((place, bitfield), value) = (self.register(target, scope)?, self.value(value, scope)?);
-        let mut stored = self.encode(&target.ty, value)?;
-        if let Some((field, shift)) = bitfield {
+        let (register, value) = (self.register(target, scope)?, self.value(value, scope)?);
+        self.write_at(&target.ty, &register, value)
+    }
+
+    pub(super) fn write_at(&self, ty: &Type, (place, bitfield): &Register<'p>, value: Value<'p>) -> Flow<'p> {
+        let mut stored = self.encode(ty, value)?;
+        if let Some((field, shift)) = *bitfield {
             let mask = ((1 << self.width(field)) - 1) << shift;
             stored = Value::Integer(place.get()?.integer()? & !mask | stored.integer()? << shift & mask);
         }
@@ -42,7 +51,7 @@ impl<'p> Predictor<'p> {
         Ok(Value::Integer(sum.into()))
     }
 
-    fn register(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p, (Place<'p>, Option<Bitfield<'p>>)> {
+    pub(super) fn register(&mut self, expr: &'p Expr, scope: &Scope<'p>) -> Flow<'p, Register<'p>> {
         if let Op::Field(variant, position) = expr.op
             && let data = &self.program.data[data_of(&expr.operands[0].ty)]
             && data.bits.is_some()
