@@ -277,6 +277,8 @@ spelt_enum! {
         Overlay = "overlay",
         OverlayMutable = "overlay_mutable",
         SliceOfOne = "slice_of_one",
+        HoldsBytes = "holds_bytes",
+        Retype = "retype",
         PtrAt = "ptr_at",
         PtrAddress = "ptr_address",
         MmioAt = "mmio_at",

@@ -82,6 +82,14 @@ impl BodyBuilder<'_, '_, '_> {
             Intrinsic::SliceOfOne => {
                 return Computed::Rvalue(Rvalue::Overlay { borrow: first, length: word(1), mutable: false });
             }
+            Intrinsic::HoldsBytes => {
+                truth(self.types().element(self.operand_type(&first)) == Some(Types::BYTE))
+            }
+            Intrinsic::Retype if self.operand_type(&first) == result => first,
+            Intrinsic::Retype => {
+                self.diverge(TerminatorKind::Unreachable);
+                Operand::constant(result, Value::Undefined)
+            }
             Intrinsic::SliceAt => return Computed::Rvalue(Rvalue::SliceAt(first, second)),
             Intrinsic::Unreachable => {
                 self.diverge(TerminatorKind::Unreachable);
