@@ -37,6 +37,8 @@ pub struct Architecture {
     pub title: &'static str,
     /// The size of `word` and of a pointer, in bytes.
     pub word_size: u64,
+    /// Whether one instruction reads an integer at any address, at little extra cost.
+    pub reads_misaligned: bool,
     pub targets: TargetRules,
     pub processors: Processors,
     /// How a C function with these parameters and this result receives and returns them.

@@ -372,7 +372,7 @@ impl BodyBuilder<'_, '_, '_> {
         pending
     }
 
-    /// Integers, characters and truth values: a switch on the single values, then a comparison for each range.
+    /// Integers, characters and truth values: a switch on the single values, then a search among the ranges.
     fn switch_value(
         &mut self,
         part: &Located,
@@ -409,7 +409,7 @@ impl BodyBuilder<'_, '_, '_> {
         let pieces = pieces.filter(|piece| naming.contains_key(&piece.min));
         let pieces: Vec<(WideRange, BlockId)> = pieces.map(|piece| (piece, self.new_block())).collect();
         let (value, rest) = (Operand::Copy(part.place.clone()), self.new_block());
-        // A `Switch` takes 64 bits at most. LLVM makes one of the comparisons that stand in for a wider one.
+        // A `Switch` takes 64 bits at most.
         let is_wide = self.types().is_128_bit(part.ty);
         let label = |piece: WideRange| piece.min.to_i128().filter(|_| piece.min == piece.max && !is_wide);
         let cases: Vec<_> =
@@ -423,24 +423,12 @@ impl BodyBuilder<'_, '_, '_> {
             TerminatorKind::Switch { value: value.clone(), cases, otherwise: rest }
         };
         self.terminate(terminator, rest);
-        for &(piece, block) in pieces.iter().filter(|&&(piece, _)| label(piece).is_none()) {
-            let next = self.new_block();
-            let mut require = |operation, bound| {
-                self.require(operation, value.clone(), Operand::wide_int(part.ty, bound), next)
-            };
-            if piece.min == piece.max {
-                require(BinaryOp::Equal, piece.min);
-            } else {
-                require(BinaryOp::GreaterOrEqual, piece.min);
-                require(BinaryOp::LessOrEqual, piece.max);
-            }
-            self.goto(block, next);
-        }
+        let ranges = Vec::from_iter(pieces.iter().copied().filter(|&(piece, _)| label(piece).is_none()));
+        self.search_ranges(&value, part.ty, &ranges);
         let branches = pieces.into_iter().map(|(piece, block)| (block, rows_for(Some(piece.min))));
         branches.chain([(self.block, rows_for(None))]).collect()
     }
 
-    /// Tries each string of the column in turn.
     fn compare_strings(
         &mut self,
         part: &Located,
@@ -459,19 +447,11 @@ impl BodyBuilder<'_, '_, '_> {
                 None => branches.values_mut().chain([&mut others]).for_each(|rows| rows.push(row.clone())),
             }
         }
-        let mut pending = Vec::new();
-        for (text, rows) in branches {
-            let (different, length) = (self.new_block(), self.length(part));
-            self.require(BinaryOp::Equal, length, super::builder::word(text.len() as u64), different);
-            for (index, byte) in text.bytes().enumerate() {
-                let element =
-                    Operand::Copy(self.element(part, Projection::ConstantIndex(index as u64)).place);
-                self.require(BinaryOp::Equal, element, Operand::int(Types::BYTE, byte.into()), different);
-            }
-            pending.push((std::mem::replace(&mut self.block, different), rows));
-        }
-        pending.push((self.block, others));
-        pending
+        let strings = Vec::from_iter(branches.keys().map(|text| (text.as_bytes(), self.new_block())));
+        let rest = self.new_block();
+        self.switch_on_strings(part, &strings, rest);
+        let blocks = Vec::from_iter(strings.into_iter().map(|case| case.1));
+        blocks.into_iter().zip(branches.into_values()).chain([(rest, others)]).collect()
     }
 
     fn compare_float(

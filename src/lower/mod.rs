@@ -45,6 +45,7 @@ mod propagation;
 mod register;
 mod sequence;
 mod slots;
+mod switches;
 mod types;
 mod validity;
 mod views;

@@ -19,6 +19,7 @@ const fn architecture<const WORD_SIZE: u64>(name: &'static str) -> Architecture 
         family: "riscv",
         title: "RISC-V",
         word_size: WORD_SIZE,
+        reads_misaligned: false,
         targets: processors::targets::<WORD_SIZE>(),
         processors: processors::processors::<WORD_SIZE>(),
         c_signature: convention::signature,

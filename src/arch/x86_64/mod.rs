@@ -15,6 +15,7 @@ pub static X86_64: Architecture = Architecture {
     family: "x86",
     title: "x86-64",
     word_size: 8,
+    reads_misaligned: true,
     targets: processors::TARGETS,
     processors: processors::PROCESSORS,
     c_signature: convention::signature,
