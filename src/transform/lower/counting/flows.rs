@@ -14,7 +14,7 @@ use fixedbitset::FixedBitSet;
 use index_vec::{IndexVec, index_vec};
 
 /// A local gets a value that can be reached from another, or from a global.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub struct Derivation {
     pub from: Option<Local>,
     /// The slots on the way that can be overwritten.
@@ -66,8 +66,7 @@ impl CountedFlows {
         for local in counted.ones().map(Local::new) {
             let ty = function.locals[local].ty;
             let is_resource = types.properties(ty).usage != Usage::UNRESTRICTED;
-            owners
-                .set(local.index(), local == Function::RESULT || is_resource || uses[local].changed_in_place);
+            owners.set(local.index(), is_resource || uses[local].changed_in_place);
         }
         // A borrow that is assigned through another may come to point into anything.
         let is_retargeted =
@@ -163,9 +162,12 @@ impl Finder<'_> {
                 loan.holder.as_local().into_iter().for_each(|local| self.reach(local, loan.place))
             }
             Event::Read(source) | Event::Expose(source) | Event::Throw(source) => self.taken(source),
-            // The solver decides which arguments are handed over.
-            Event::Call(call) => call.destination.as_local().into_iter().for_each(|local| self.own(local)),
-            // The result is an owner from the start, and `lasting_locals` sees to what has its address taken.
+            // The solver decides which arguments are handed over, and which counted results.
+            Event::Call(call) => match call.destination.as_local() {
+                Some(local) if !self.is_counted(local) => self.own(local),
+                _ => {}
+            },
+            // `lasting_locals` sees to what has its address taken.
             Event::Return(_) | Event::Address { .. } => {}
             Event::Update(..) | Event::Inspect(..) | Event::Drop(_) | Event::Forget(_) => {}
         }
@@ -258,7 +260,7 @@ impl Finder<'_> {
     fn prefer_owning(&mut self, effect: HeapEffect) {
         let CountingContext { program, effects, .. } = self.context;
         if effect.allocates.is_empty() && effect.overwrites.is_empty() && !effect.measures_heap {
-            // A function that only reads changes no reference count but that of its result.
+            // A function that only reads changes no reference count, except perhaps that of its result.
             return;
         }
         // A box that is taken apart while others of its type are made had best die as early as it can.

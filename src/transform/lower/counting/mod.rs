@@ -10,8 +10,10 @@
 //! an *owner*, which increments the reference count and later decrements it.
 //!
 //! At first every local is uncounted. A local becomes an owner if it takes over a value, hands it on for good, or
-//! might outlive what keeps it alive. This repeats until nothing changes in the whole program.
+//! might outlive what keeps it alive. This repeats until nothing changes in the whole program. `accessors` does
+//! the same for results.
 
+mod accessors;
 mod flows;
 mod validity;
 
@@ -22,6 +24,7 @@ use crate::analysis::memory::{BodyModel, Call, HeapEffect, HeapEffects};
 use crate::base::source::SourceMap;
 use crate::mir::*;
 use crate::transform::builder::FunctionEditor;
+use accessors::Accessor;
 use fixedbitset::FixedBitSet;
 use flows::CountedFlows;
 pub use flows::lasting_locals;
@@ -65,12 +68,14 @@ pub struct CountingPlan {
     pub locals: IndexVec<FunctionId, Uncounted>,
     /// For each function, the positions of its lent parameters.
     lent: IndexVec<FunctionId, FixedBitSet>,
+    accessors: IndexVec<FunctionId, Option<Accessor>>,
 }
 
 struct CountingSolver<'a> {
     context: CountingContext<'a>,
     flows: IndexVec<FunctionId, Option<CountedFlows>>,
     lent: IndexVec<FunctionId, FixedBitSet>,
+    accessors: IndexVec<FunctionId, Option<Accessor>>,
     callers: IndexVec<FunctionId, Vec<FunctionId>>,
     /// A dispatcher and its targets must agree on what is lent.
     partners: FxHashMap<FunctionId, Vec<FunctionId>>,
@@ -97,6 +102,7 @@ impl Lowering<'_> {
                 })
                 .collect(),
             lent: program.functions.iter().map(|function| lendable(context, function)).collect(),
+            accessors: program.functions.indices().map(|id| Accessor::candidate(context, id)).collect(),
             callers: index_vec![Vec::new(); program.functions.len()],
             partners: FxHashMap::default(),
             pending: (0..count).map(FunctionId::new).collect(),
@@ -109,6 +115,7 @@ impl Lowering<'_> {
                 } else if dispatched.contains_key(&id) {
                     solver.partners.entry(id).or_default().push(callee);
                     solver.partners.entry(callee).or_default().push(id);
+                    solver.accessors[callee] = None;
                 } else {
                     exposed.push(callee);
                 }
@@ -119,12 +126,14 @@ impl Lowering<'_> {
             kept.collect::<Vec<_>>().into_iter().for_each(|position| solver.tell_partners(id, position));
         }
         for id in exposed {
+            solver.accessors[id] = None;
             (0..program.functions[id].parameter_count).for_each(|position| solver.take_over(id, position));
         }
         while let Some(id) = solver.pending.pop() {
             solver.solve(id);
         }
-        CountingPlan { locals: solver.flows.into_iter().map(uncounted).collect(), lent: solver.lent }
+        let CountingSolver { flows, lent, accessors, .. } = solver;
+        CountingPlan { locals: flows.into_iter().map(uncounted).collect(), lent, accessors }
     }
 
     /// An uncounted local is assigned a plain copy and owns nothing, so its `Drop`s come to nothing.
@@ -146,7 +155,11 @@ impl Lowering<'_> {
             }
             (builder.span, builder.flags) = (terminator.span, terminator.flags);
             if let TerminatorKind::Call {
-                callee: Callee::Function(callee), arguments, next, unwind, ..
+                callee: Callee::Function(callee),
+                arguments,
+                destination,
+                next,
+                unwind,
             } = &mut terminator.kind
             {
                 for (position, argument) in arguments.iter_mut().enumerate() {
@@ -167,6 +180,19 @@ impl Lowering<'_> {
                             Some(drop_then(unwind.map_or(TerminatorKind::Resume, TerminatorKind::Goto)));
                     }
                 }
+                if plan.accessors[*callee].is_some() {
+                    let ty = self.program.place_type(&builder.function, destination);
+                    let uncounted = destination.as_local().filter(is_uncounted);
+                    let lent = uncounted.unwrap_or_else(|| builder.temporary(ty));
+                    let wanted = std::mem::replace(destination, lent.into());
+                    *next = builder.aside(|builder| {
+                        if uncounted.is_none() {
+                            builder.assign(wanted, Rvalue::Duplicate(lent.into()));
+                        }
+                        builder.push(StatementKind::Forget(lent));
+                        builder.goto(*next);
+                    });
+                }
             }
             builder.terminate(terminator.kind);
         }
@@ -184,6 +210,7 @@ impl CountingSolver<'_> {
         let context = self.context;
         let body = BodyModel::of(context.program, id);
         let function = body.function;
+        self.follow_results(id, &mut flows);
         let mut implied: FxHashMap<Local, Vec<Local>> = FxHashMap::default();
         flows.implications.iter().for_each(|&(first, second)| implied.entry(first).or_default().push(second));
         for round in 0.. {
@@ -241,6 +268,7 @@ impl CountingSolver<'_> {
             let chosen: Vec<usize> = endangered.ones().filter(|&local| !may_wait(local)).collect();
             flows.owners.extend(chosen);
         }
+        self.summarise_result(id, &flows);
         self.flows[id] = Some(flows);
     }
 
@@ -268,22 +296,28 @@ impl CountingSolver<'_> {
     }
 }
 
-/// A value with a finaliser must die where the source says, which is in the callee.
-fn lendable(CountingContext { program, facts, .. }: CountingContext, function: &Function) -> FixedBitSet {
+fn lendable(context: CountingContext, function: &Function) -> FixedBitSet {
     let mut positions = FixedBitSet::with_capacity(function.parameter_count);
-    if function.convention == Convention::Internal
-        && function.symbol.is_none()
-        && !function.is_external()
-        && !function.attributes.naked
-    {
+    if has_free_convention(function) {
         for (position, parameter) in function.parameters().enumerate() {
-            let ty = function.locals[parameter].ty;
-            let properties = program.types.properties(ty);
-            let is_shared = properties.counted && properties.usage == Usage::UNRESTRICTED;
-            positions.set(position, is_shared && !facts.types.can_finalise(ty));
+            positions.set(position, can_be_lent(context, function.locals[parameter].ty));
         }
     }
     positions
+}
+
+/// Whether the compiler may choose who counts the function's arguments and result.
+fn has_free_convention(function: &Function) -> bool {
+    function.convention == Convention::Internal
+        && function.symbol.is_none()
+        && !function.is_external()
+        && !function.attributes.naked
+}
+
+/// A value with a finaliser must die where the source says.
+fn can_be_lent(CountingContext { program, facts, .. }: CountingContext, ty: Ty) -> bool {
+    let properties = program.types.properties(ty);
+    properties.counted && properties.usage == Usage::UNRESTRICTED && !facts.types.can_finalise(ty)
 }
 
 /// The functions that something other than a `Call` may call.

@@ -31,6 +31,13 @@ pub struct ValidityConditions {
     is_unknown: bool,
 }
 
+impl ValidityConditions {
+    /// The slots, if it relies on nothing else.
+    pub fn slots_alone(&self) -> Option<TypeSet> {
+        (self.owners.is_empty() && !self.is_unknown).then_some(self.slots)
+    }
+}
+
 impl Lattice for ValidityConditions {
     fn join(&mut self, other: &ValidityConditions) -> bool {
         let mut joined = self.clone();
@@ -111,6 +118,8 @@ impl Inspection<'_> {
                 overwritten: last.overwritten,
             };
             self.strike(&during, call.arguments().filter_map(Source::root_local), found);
+            // An accessor's result may be a part of an argument that ends with the call.
+            self.strike(&last, call.destination.as_local().into_iter(), found);
         }
 
         self.strike(&last, liveness.across_terminator(terminator).iter(), found);
