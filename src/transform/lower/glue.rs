@@ -13,6 +13,7 @@ use crate::base::graphs::Components;
 use crate::base::test_hooks::is_planted;
 use crate::mir::*;
 use crate::transform::builder::{FunctionEditor, boolean, declare, word};
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 pub struct Glue {
@@ -161,16 +162,29 @@ impl Lowering<'_> {
             return self.end_slots(builder, action, place);
         }
         let adt = types.adt(ty).expect("only an array, vector, struct or union has parts").clone();
+        // Variants that hold the same types of reference, in the same order, share the code that acts on them.
+        let mut alike: IndexMap<Vec<Ty>, Vec<(u32, Vec<Place>)>> = IndexMap::new();
+        for (number, variant) in adt.variants.iter().enumerate() {
+            let fields = variant.fields.iter().enumerate().rev().filter(|it| needs_drop(types, it.1.ty));
+            let (parts, places) =
+                fields.map(|(index, it)| (it.ty, place.clone().field(number, index))).unzip();
+            alike.entry(parts).or_default().push((number as u32, places));
+        }
         let mut cases = Vec::new();
         let done = builder.new_block();
-        for (number, variant) in adt.variants.iter().enumerate() {
-            let block = builder.aside(|builder| {
-                for (index, field) in variant.fields.iter().enumerate().rev() {
-                    self.act(builder, action, place.clone().field(number, index), field.ty);
-                }
-                builder.goto(done);
-            });
-            cases.push((number as u32, block));
+        for (parts, variants) in alike {
+            if let [(number, places)] = &variants[..] {
+                let block = builder.aside(|builder| {
+                    places
+                        .iter()
+                        .zip(&parts)
+                        .for_each(|(place, &ty)| self.act(builder, action, place.clone(), ty));
+                    builder.goto(done);
+                });
+                cases.push((*number, block));
+            } else {
+                cases.extend(self.act_on_alike(builder, action, &parts, variants, done));
+            }
         }
         match cases[..] {
             [] => builder.goto(done),
@@ -178,6 +192,45 @@ impl Lowering<'_> {
             _ => builder.terminate(TerminatorKind::SwitchVariant { place, cases, otherwise: None }),
         }
         builder.block = done;
+    }
+
+    /// Gives a block for each variant, which puts its parts in the same locals as the others do, and then joins them.
+    fn act_on_alike(
+        &mut self,
+        builder: &mut FunctionEditor,
+        action: GlueAction,
+        parts: &[Ty],
+        variants: Vec<(u32, Vec<Place>)>,
+        done: BlockId,
+    ) -> Vec<(u32, BlockId)> {
+        let types = &mut self.program.types;
+        // An aggregate stays where it lies.
+        let hold = |&ty: &Ty| {
+            let is_borrowed = !types.is_counted_reference(ty) && !is_object(types, ty);
+            (builder.temporary(if is_borrowed { types.intern(TyKind::Ref(ty)) } else { ty }), is_borrowed)
+        };
+        let holders = Vec::from_iter(parts.iter().map(hold));
+        let shared = builder.aside(|builder| {
+            for (&(holder, is_borrowed), &ty) in holders.iter().zip(parts) {
+                let place = if is_borrowed { Place::from(holder).deref() } else { holder.into() };
+                self.act(builder, action, place, ty);
+            }
+            builder.goto(done);
+        });
+        let entry = |(number, places): (u32, Vec<Place>)| {
+            let block = builder.aside(|builder| {
+                for (&(holder, is_borrowed), place) in holders.iter().zip(places) {
+                    if is_borrowed {
+                        builder.assign(holder, Rvalue::Borrow { place, mutable: true, frozen: Frozen::NONE });
+                    } else {
+                        builder.set(holder, Operand::Copy(place));
+                    }
+                }
+                builder.goto(shared);
+            });
+            (number, block)
+        };
+        variants.into_iter().map(entry).collect()
     }
 
     fn act_on_elements(
