@@ -6,7 +6,7 @@
 
 use super::CodegenInput;
 use crate::base::graphs::Components;
-use crate::mir::{Function, FunctionId, Inline, Item};
+use crate::mir::{Function, FunctionId, Inline, Item, Rvalue, StatementKind, Storage};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
 
@@ -17,6 +17,7 @@ const HUGE: u64 = 10_000;
 const MOST_ROUNDS: u64 = 3;
 /// What any program may spend beyond that.
 const SPARE_WORK: u64 = 50_000;
+const MOST_INLINED_ALLOCATIONS: usize = 200;
 
 #[derive(Clone, Copy, Default)]
 struct InliningCost {
@@ -71,6 +72,15 @@ pub fn too_large_to_inline(input: CodegenInput) -> FxHashSet<FunctionId> {
         }
     }
     too_large
+}
+
+/// Whether a function allocates in so many places that a copy of the allocator in each would make it huge.
+pub fn allocates_apart(function: &Function) -> bool {
+    let statements = function.blocks.iter().flat_map(|block| &block.statements);
+    let mut allocations = statements.filter(|it| {
+        matches!(it.kind, StatementKind::Assign(_, Rvalue::Allocate { storage: Storage::Heap, .. }))
+    });
+    allocations.nth(MOST_INLINED_ALLOCATIONS).is_some()
 }
 
 fn edges(input: CodegenInput) -> Vec<(FunctionId, FunctionId)> {

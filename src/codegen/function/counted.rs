@@ -6,6 +6,7 @@ use crate::codegen::aliasing::AliasClass;
 use crate::codegen::survey::object_kind;
 use crate::layout::Counted;
 use crate::mir::{Count, Counting, Item, Operand, Storage, Ty, TyKind, Types};
+use inkwell::attributes::AttributeLoc;
 use inkwell::values::{BasicValueEnum, IntValue, PointerValue};
 use inkwell::{AtomicOrdering, AtomicRMWBinOp, IntPredicate};
 
@@ -132,7 +133,11 @@ impl<'ctx> FunctionEmitter<'_, 'ctx> {
         let routine =
             self.unit.input.program.runtime.allocate.expect("a program that allocates has an allocator");
         let words = [self.object_size(counted, length)?, self.shapes.word(counted.align)];
-        let address = result(self.call_runtime(routine, &words)?).into_int_value();
+        let call = self.call_runtime(routine, &words)?;
+        if self.allocates_apart {
+            call.add_attribute(AttributeLoc::Function, self.shapes.flag("noinline"));
+        }
+        let address = result(call).into_int_value();
         self.or_zero(self.is_not_zero(address)?, |body| {
             let start = body.builder.build_int_to_ptr(address, body.shapes.pointer(), "")?;
             body.start_object(start, counted, Count::ONE, length)

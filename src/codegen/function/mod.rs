@@ -65,6 +65,7 @@ pub fn define<'ctx>(unit: &mut Unit<'ctx>, id: FunctionId, value: FunctionValue<
         temporaries: Vec::new(),
         register_copies: BTreeMap::new(),
         avoids_memory_routines: unit.survey.below_memory_routines.contains(&id),
+        allocates_apart: super::inlining::allocates_apart(function),
         scopes: unit.debug.as_mut().and_then(|debug| debug.begin_function(id, value)),
         trail: Trail::default(),
         returned_parts: None,
@@ -125,6 +126,7 @@ struct FunctionEmitter<'unit, 'ctx> {
     /// For each size, the slot that holds a register while one of its bitfields is updated.
     register_copies: BTreeMap<u64, PointerValue<'ctx>>,
     avoids_memory_routines: bool,
+    allocates_apart: bool,
     scopes: Option<Scopes>,
     trail: Trail,
     /// The one block that returns a result of several registers, with its `phi` for each.
