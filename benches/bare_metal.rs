@@ -7,7 +7,7 @@ use object::{Object, ObjectSection, ObjectSymbol, SectionKind, SymbolKind};
 
 use crate::catalogue::{Program, Set};
 use crate::measure::{geometric_mean, print_heading, print_row, run};
-use crate::toolchain::{BOARDS, Board, Build};
+use crate::toolchain::{BOARDS, Board, Build, support};
 use crate::{Bench, Fallible};
 
 /// The figures of a BitC program and of its C twin.
@@ -24,9 +24,14 @@ pub fn report_size(bench: &Bench) -> Fallible<()> {
     for board in &BOARDS {
         let columns = ["program", "C image", "BitC / C", "its own part", "BitC / C"];
         let title = format!("Bytes of code and data at -Os, on {}", board.target);
+        let measure =
+            |source: &Path, fpu| measure_twins(bench, source, Build { board, level: "-Os", fpu }, sizes);
+        // It has the runtime's data, which no symbol names, and the code that starts a benchmark.
+        let empty = [measure(&support("empty.bitc"), false)?, measure(&support("empty.bitc"), true)?];
         report_sets(bench, &title, &columns, |program| {
-            let [bitc, c] = measure_twins(bench, program, board, "-Os", sizes)?;
-            Ok([[bitc[0], c[0]], [bitc[1], c[1]]])
+            let twins = measure(&program.source("bitc"), program.fpu)?;
+            let own_part = |twin: usize| twins[twin][1] - empty[usize::from(program.fpu)][twin][1];
+            Ok([twins.map(|[whole, _]| whole), [0, 1].map(own_part)])
         })?;
     }
     Ok(())
@@ -65,23 +70,23 @@ fn report_rows(programs: &[&Program], measure: impl Fn(&Program) -> Fallible<[Pa
     Ok(())
 }
 
+/// Measures the images of a BitC program and of the C program beside it.
 fn measure_twins<T>(
     bench: &Bench,
-    twins: &Program,
-    board: &Board,
-    level: &str,
+    source: &Path,
+    build: Build,
     measure: impl Fn(&Path) -> Fallible<T>,
 ) -> Fallible<[T; 2]> {
-    let build = Build { board, level, fpu: twins.fpu };
     Ok([
-        measure(&bench.toolchain.bitc_image(&twins.source("bitc"), build)?)?,
-        measure(&bench.toolchain.c_image(&twins.source(twins.twin), build)?)?,
+        measure(&bench.toolchain.bitc_image(source, build)?)?,
+        measure(&bench.toolchain.c_image(&source.with_extension("c"), build)?)?,
     ])
 }
 
 fn instructions(bench: &Bench, program: &Program, board: &Board) -> Fallible<Pair> {
+    let build = Build { board, level: "-O2", fpu: program.fpu };
     let [(ours, bitc), (theirs, c)] =
-        measure_twins(bench, program, board, "-O2", |image| boot(image, board))?;
+        measure_twins(bench, &program.source("bitc"), build, |image| boot(image, board))?;
     if ours != theirs {
         let (name, target) = (program.name, board.target);
         return Err(format!("on {target}, `{name}` prints {theirs} in C, but {ours} in BitC").into());
