@@ -152,13 +152,20 @@ impl Widening {
     }
 }
 
-/// Whether a loop is counted, has no other way out, calls nothing, and does more than fill memory.
+/// Whether a loop is counted, has no other way out, calls nothing, and does more than fill or copy memory.
 fn may_vectorise(within: &Loop) -> bool {
     let has = |opcode| within.instructions().any(|it| it.opcode() == Some(opcode));
     within.blocks.iter().flat_map(|&block| within.exits(block)).count() == 1
         && within.instructions().all(|it| it.opcode() != Some(LLVMCall) || it.intrinsic().is_some())
-        && (has(LLVMLoad) || !has(LLVMStore))
+        && (!has(LLVMStore) || (has(LLVMLoad) && !only_copies(within)))
         && within.header().phis().any(|phi| Progressions::new(within).increment(phi).is_some())
+}
+
+/// Such a loop waits for memory, and every growing collection has one.
+fn only_copies(within: &Loop) -> bool {
+    let mut stored =
+        within.instructions().filter(|it| it.opcode() == Some(LLVMStore)).map(|it| it.operand(0));
+    within.blocks.len() == 1 && stored.all(|it| it.opcode() == Some(LLVMLoad) || !within.computes(it))
 }
 
 /// The processors that have wider vectors do this in one instruction, and the others in a dozen.
