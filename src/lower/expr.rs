@@ -222,6 +222,16 @@ impl BodyBuilder<'_, '_, '_> {
         let mut fields: Vec<Operand> = declared.iter().map(implied_value).collect();
         self.give_fields(&mut fields, &declared, given, false);
         let source = self.subject(rebuild.source, &[]);
+        let hir = self.specialiser.hir;
+        if source.stays()
+            && let ExprKind::Construct { adt, .. } = hir.exprs[rebuild.construct].kind
+            && hir.adts[adt].usage.no_copy
+        {
+            let (name, usage) = (self.types().name(ty), self.usage(ty).name());
+            let message = format!("`..` would make a second `{name}` from this, but that type is {usage}");
+            self.at_expr(rebuild.source, |builder| builder.refuse_source(message));
+            return Computed::Operand(Operand::constant(ty, Value::Undefined));
+        }
         let mut resources = others.iter().filter_map(|field| declared.get(field.0));
         if let Some(&field) = resources.find(|field| source.stays() && self.usage(field.ty).no_copy) {
             self.at_expr(rebuild.source, |builder| builder.refuse_copy_of_field(field));
@@ -245,6 +255,10 @@ impl BodyBuilder<'_, '_, '_> {
             "`..` can't take the field `{}` from this, as its type `{ty}` is {usage}",
             field.info.name
         );
+        self.refuse_source(message);
+    }
+
+    fn refuse_source(&mut self, message: String) {
         let error =
             self.error(codes::CANNOT_MOVE, message).note("only a variable or a temporary is used up by `..`");
         self.specialiser.report(error.help("assign the fields that change where they lie"));
