@@ -6,6 +6,9 @@
 //!
 //! No code serves every type, so a generic value is evaluated anew for each use: here `(x, nil)` is built twice. That
 //! must give what one evaluation would. So a value makes no mutable location and no resource, and reads neither.
+//!
+//! A type variable of the enclosing function may stand for a mutable type. So a value boxes nothing of such a type, and
+//! holds it only where nothing borrows it.
 
 use super::Inferrer;
 use super::member::{Member, MemberKind};
@@ -26,7 +29,12 @@ impl Inferrer<'_> {
             _ if self.tables.lent_as(id).is_some() || self.tables.is_dereferenced(id) => false,
             ExprKind::Literal(_) | ExprKind::Lambda(_) | ExprKind::TraitMethod(..) => true,
             ExprKind::Global(_) => !self.types.can_change(ty),
-            ExprKind::Local(local) => self.is_constant_local(local),
+            ExprKind::Local(local) => {
+                self.is_constant_local(local)
+                    && (own.is_none()
+                        || self.tables[local].stands_for.is_some()
+                        || !self.is_exposed(local, id))
+            }
             ExprKind::Annotated(inner, _) | ExprKind::Unsafe(inner) | ExprKind::Not(inner) => is_value(inner),
             ExprKind::And(left, right) | ExprKind::Or(left, right) => is_value(left) && is_value(right),
             ExprKind::If { condition, then, otherwise } => {
@@ -54,14 +62,14 @@ impl Inferrer<'_> {
                         Ok(Member { path, kind: MemberKind::Field(..) }) if self.leads_to_constant(&path, own))
             }
             ExprKind::Call { callee, ref arguments } if self.is_dup(callee) => {
-                self.types.pointee(ty).is_some_and(|contents| !self.types.can_change(contents))
+                self.types.pointee(ty).is_some_and(|contents| self.never_changes(contents, own))
                     && arguments.iter().copied().all(is_value)
             }
             ExprKind::Array(ref elements) => elements.iter().copied().all(is_value),
             ExprKind::Construct { adt, ref fields, .. } => {
                 let unboxed = self.types.pointee(ty).filter(|_| !fields.is_empty());
                 self.program.adts[adt].usage == Default::default()
-                    && !unboxed.is_some_and(|contents| self.types.can_change(contents))
+                    && unboxed.is_none_or(|contents| self.never_changes(contents, own))
                     && fields.iter().all(|&(_, field)| is_value(field))
             }
             _ => false,
@@ -107,15 +115,37 @@ impl Inferrer<'_> {
 
     /// Whether each type of a path but the last is a box, whose contents never change.
     fn leads_to_constant(&self, path: &[TypeId], own: Option<&[TypeId]>) -> bool {
+        path.windows(2).all(|step| {
+            self.types.core_con(step[0]) == Some(Con::Named(TypeHead::Boxed))
+                && self.types.pointee(step[0]).is_some_and(|contents| self.never_changes(contents, own))
+        })
+    }
+
+    /// Whether a location of this type is immutable in every specialisation.
+    pub(super) fn never_changes(&self, ty: TypeId, own: Option<&[TypeId]>) -> bool {
         let is_callers_choice = |part: TypeId| {
             let is_open = |own: &[TypeId]| self.types.unknown(part).is_some_and(|it| !own.contains(&it));
             own.is_some_and(|own| is_open(own) || self.types.is_maybe(part))
         };
-        path.windows(2).all(|step| {
-            self.types.core_con(step[0]) == Some(Con::Named(TypeHead::Boxed))
-                && self.types.pointee(step[0]).is_some_and(|contents| {
-                    !self.types.can_change(contents) && !self.types.any_in_place(contents, &is_callers_choice)
-                })
+        !self.types.can_change(ty) && !self.types.any_in_place(ty, &is_callers_choice)
+    }
+
+    /// Whether the definition around `near` takes a local's address, or does to it what only a specialisation can tell
+    /// from a write.
+    pub(super) fn is_exposed(&self, local: LocalId, near: ExprId) -> bool {
+        let lies_in_it = |&id: &ExprId| self.program.root_local(id) == Some(local);
+        let is_open = |id: ExprId| self.types.unknown(self.tables[id]).is_some();
+        let body = &self.program.exprs[self.tables.nodes_around(near).exprs.clone()];
+        body.iter().any(|expr| match expr.kind {
+            ExprKind::AddressOf(place) => lies_in_it(&place),
+            ExprKind::Member { base, .. }
+            | ExprKind::Index { base, .. }
+            | ExprKind::Slice { base, .. }
+            | ExprKind::ForEach { items: base, .. } => lies_in_it(&base) && is_open(base),
+            ExprKind::MethodCall { receiver, ref arguments, .. } => {
+                (lies_in_it(&receiver) || arguments.iter().any(lies_in_it)) && is_open(receiver)
+            }
+            _ => false,
         })
     }
 

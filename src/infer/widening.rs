@@ -11,7 +11,8 @@
 //! each in turn goes back to one type, and stays so unless that makes the result worse. The same is tried where
 //! there is no error, but one type for all uses may have made the definition's own type less general.
 //!
-//! Only the end of an attempt shows whether a variable that a value reads is ever written. If so, that value goes back too.
+//! Only the end of an attempt shows whether a variable that a value reads is ever written, or whether the value may itself be.
+//! If so, that value goes back too.
 
 use super::goals::Predicate;
 use super::schedule::GroupStart;
@@ -155,9 +156,12 @@ impl Inferrer<'_> {
         let changes = |&local: &LocalId| {
             let state = &self.tables[local];
             state.stands_for.zip(state.scheme.as_ref()).is_some_and(|(value, scheme)| {
-                !self.is_self_contained(value)
-                    && self.tables.arithmetic(value).is_none()
-                    && !self.is_value_over(value, Some(&scheme.variables))
+                // Each use is a temporary, so a write through a borrow of one would be lost.
+                let is_borrowed = (state.may_change || self.is_exposed(local, value))
+                    && !self.never_changes(scheme.ty, Some(&scheme.variables));
+                let is_fixed = (self.is_self_contained(value) && !self.allocates(value))
+                    || self.is_value_over(value, Some(&scheme.variables));
+                is_borrowed || !(is_fixed || self.tables.arithmetic(value).is_some())
             })
         };
         attempt.candidates.iter().copied().filter(changes).collect()

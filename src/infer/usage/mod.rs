@@ -275,14 +275,16 @@ impl UsageWalk<'_, '_> {
                 } else if local.is_none_or(|local| self.inferrer.tables[local].stands_for.is_none()) {
                     self.pass(binding.value, self.inferrer.tables[binding.pattern]);
                     self.bind(binding.pattern, true);
+                } else if !self.inferrer.is_self_contained(binding.value) {
+                    self.repeated(binding);
                 }
             }
-            Statement::Recursive(bindings) => bindings.iter().for_each(|binding| self.recursive(binding)),
+            Statement::Recursive(bindings) => bindings.iter().for_each(|binding| self.repeated(binding)),
         }
     }
 
-    /// A recursive function may run any number of times, so all that it captures must be unrestricted.
-    fn recursive(&mut self, binding: &hir::Binding) {
+    /// A recursive function or a generic value may be evaluated any number of times, so all that it captures must be unrestricted.
+    fn repeated(&mut self, binding: &hir::Binding) {
         let function = self.inferrer.program.patterns[binding.pattern].span;
         for local in self.inferrer.captured_by(binding.value) {
             let (ty, span) = (self.inferrer.tables[local].ty(), self.inferrer.program.locals[local].span);
