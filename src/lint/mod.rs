@@ -59,12 +59,21 @@ fn top_level(unused: &Unused, typed: &TypedProgram) -> Option<Diagnostic> {
 }
 
 fn dead_store(store: &DeadStore, typed: &TypedProgram, sources: &SourceMap) -> Option<Diagnostic> {
-    let name = typed.program.locals[store.local].name?;
-    (!name.starts_with('_') && !sources.is_library(store.place)).then(|| {
+    let (local, place) = match *store {
+        DeadStore::Assignment { local, place } => (local, place),
+        DeadStore::Temporary { value, help } => {
+            let message =
+                "this temporary is lent to something that changes it, but nothing reads the new value";
+            return (!sources.is_library(value))
+                .then(|| Diagnostic::warning(codes::DEAD_STORE, value, message).help(help));
+        }
+    };
+    let name = typed.program.locals[local].name?;
+    (!name.starts_with('_') && !sources.is_library(place)).then(|| {
         let message = format!("nothing reads the value that this gives `{name}`");
-        Diagnostic::warning(codes::DEAD_STORE, store.place, message)
+        Diagnostic::warning(codes::DEAD_STORE, place, message)
             .help("remove the assignment, or use the value")
-            .suggest("Remove the assignment", removal_of_store(store.place, typed.program, sources))
+            .suggest("Remove the assignment", removal_of_store(place, typed.program, sources))
     })
 }
 

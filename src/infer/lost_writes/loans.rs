@@ -22,6 +22,7 @@ pub struct Summary {
     written: Vec<(usize, Steps)>,
     /// At some types it may write more.
     is_undecided: bool,
+    has_other_effects: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -44,6 +45,7 @@ enum Writes {
 impl StoreWalk<'_, '_> {
     pub fn call(&mut self, callee: ExprId, arguments: &[ExprId]) {
         self.value(callee);
+        self.has_other_effects = self.has_other_effects || !self.is_arithmetic(callee, arguments);
         let ty = self.type_of(callee);
         let parameters = self.inferrer.types.as_function(ty).map(|it| it.parameters).unwrap_or_default();
         self.pass(Callee::Expr(callee), arguments, &parameters);
@@ -59,16 +61,22 @@ impl StoreWalk<'_, '_> {
             Callee::Unknown(result) => return self.inferrer.types.is_view(result),
         };
         let types = &self.inferrer.types;
-        let targets = parameters.iter().filter_map(|&it| types.argument_of(Con::ByRef, it));
-        types.as_function(function).is_some_and(|function| types.is_view(function.result))
-            || (parameters.len() > 1 && targets.into_iter().any(|target| types.is_view(target)))
+        let can_hold_one = |&ty: &TypeId| {
+            let target = types.argument_of(Con::ByRef, ty).or(types.argument_of(Con::ArrayRef, ty));
+            types.is_view(target.unwrap_or(ty))
+        };
+        let gives_one = |ty| types.is_view(ty) || types.mentions(ty, |con| con == Con::Function);
+        types.as_function(function).is_some_and(|function| gives_one(function.result))
+            || (parameters.len() > 1 && parameters.iter().any(can_hold_one))
     }
 
     pub fn method_call(&mut self, id: ExprId, receiver: ExprId, name: Name, arguments: &[ExprId]) {
+        self.has_other_effects = true;
         let ty = self.type_of(receiver);
         let member = match self.inferrer.find_member(ty, name) {
             Ok(member) => member,
             Err(_) => {
+                self.put_off_temporary(receiver);
                 return [&receiver].into_iter().chain(arguments).for_each(|&it| self.use_somehow(it));
             }
         };
@@ -96,7 +104,10 @@ impl StoreWalk<'_, '_> {
         let mut loans = Vec::new();
         for (index, &argument) in arguments.iter().enumerate() {
             let place = match parameters.get(index).and_then(|&it| self.inferrer.types.core_con(it)) {
-                Some(Con::ByRef) => self.place(argument),
+                Some(Con::ByRef) => {
+                    self.lend_temporary(callee, index, argument);
+                    self.place(argument)
+                }
                 Some(Con::ArrayRef) => self.sequence(argument),
                 _ => {
                     self.check_block_argument(callee, index, argument);
@@ -123,6 +134,24 @@ impl StoreWalk<'_, '_> {
             if !parts.is_empty() {
                 self.write(place, Effect::Keeps, parts, arguments[*index], true);
             }
+        }
+    }
+
+    fn lend_temporary(&mut self, callee: Callee, index: usize, argument: ExprId) {
+        if let Some(temporary) = self.changeable_temporary(argument)
+            && let Writes::Known(summary) = self.writes_of(callee)
+            && summary.written.iter().any(|it| it.0 == index)
+        {
+            let function = match callee {
+                Callee::Expr(callee) => Some(self.inferrer.tables[callee]),
+                Callee::Method(call, ..) => self.inferrer.tables.inner_type(call),
+                Callee::Unknown(_) => None,
+            };
+            let function = function.and_then(|ty| self.inferrer.types.as_function(ty));
+            let only_writes = !summary.has_other_effects
+                && summary.written.iter().all(|it| it.0 == index)
+                && function.is_some_and(|it| self.inferrer.types.core(it.result) == Types::UNIT);
+            self.note_written_temporary(temporary, only_writes);
         }
     }
 
@@ -313,8 +342,11 @@ impl Inferrer<'_> {
                 written.extend(write.parts.iter().map(|steps| (index, steps.clone())));
             }
         }
-        let summary =
-            Rc::new(Summary { written: Vec::from_iter(written), is_undecided: walk.undecided.contains(&id) });
+        let summary = Rc::new(Summary {
+            written: Vec::from_iter(written),
+            is_undecided: walk.undecided.contains(&id),
+            has_other_effects: walk.has_other_effects,
+        });
         self.stores.summaries.insert(key, summary.clone());
         Writes::Known(summary)
     }

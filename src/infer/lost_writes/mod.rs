@@ -15,6 +15,7 @@ mod graph;
 mod loans;
 mod places;
 mod report;
+mod temporaries;
 mod walk;
 
 use super::{Inferrer, Specialisation};
@@ -39,10 +40,17 @@ pub struct Stores {
     summaries: FxHashMap<(ExprId, Option<Specialisation>), Rc<loans::Summary>>,
 }
 
-/// An assignment that nothing reads, but that is no error.
-pub struct DeadStore {
-    pub local: LocalId,
-    pub place: Span,
+/// A write that nothing reads, but that is no error.
+pub enum DeadStore {
+    Assignment {
+        local: LocalId,
+        place: Span,
+    },
+    /// A temporary that is lent to something that changes it.
+    Temporary {
+        value: Span,
+        help: &'static str,
+    },
 }
 
 /// Where a variable got its value.
@@ -117,6 +125,7 @@ impl Inferrer<'_> {
 impl StoreWalk<'_, '_> {
     /// Reports the first of each variable.
     fn report_lost_writes(&mut self) {
+        self.report_written_temporaries();
         let origin = |write: &Write| self.variables[&write.local].origin;
         let suspects = Vec::from_iter(self.writes.iter().filter(|write| write.must_be_read(origin(write))));
         let mut reported = FxHashSet::default();
@@ -142,7 +151,7 @@ impl StoreWalk<'_, '_> {
             let place = self.inferrer.expr(write.place).span;
             // Assigning a reference lets go of the old one, which may be the purpose.
             if !self.inferrer.may_be_reference(self.inferrer.tables[write.place]) {
-                self.inferrer.stores.dead.push(DeadStore { local: write.local, place });
+                self.inferrer.stores.dead.push(DeadStore::Assignment { local: write.local, place });
             }
         }
     }

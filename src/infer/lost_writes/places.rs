@@ -117,6 +117,16 @@ impl StoreWalk<'_, '_> {
         self.variables.entry(place.local).and_modify(|it| it.uses.reads.push((place.steps.clone(), node)));
     }
 
+    /// Reads the value of `id`. The copy of a slice is another view of the array, which may be read at any time.
+    pub fn copy(&mut self, id: ExprId, place: &Place) {
+        let ty = self.type_of(id);
+        if self.inferrer.types.core_con(ty) == Some(Con::ArrayRef) {
+            self.expose(place)
+        } else {
+            self.read(place)
+        }
+    }
+
     pub fn expose(&mut self, place: &Place) {
         self.variables.entry(place.local).and_modify(|it| it.uses.exposed.push(place.steps.clone()));
     }
@@ -124,7 +134,7 @@ impl StoreWalk<'_, '_> {
     /// A use that only a specialisation can tell to be a read or a write.
     pub fn use_somehow(&mut self, id: ExprId) {
         if let Some(place) = self.place(id) {
-            self.read(&place);
+            self.copy(id, &place);
             self.put_off(place.local);
         }
     }
@@ -137,6 +147,7 @@ impl StoreWalk<'_, '_> {
 
     pub fn assignment(&mut self, location: ExprId, value: ExprId) {
         let (place, ty) = (self.place(location), self.type_of(location));
+        self.has_other_effects |= place.is_none();
         let place = match place {
             _ if self.inferrer.types.core_con(ty) == Some(Con::ArrayRef) => {
                 return self.borrowed_value(value);
@@ -159,7 +170,10 @@ impl StoreWalk<'_, '_> {
     pub fn update(&mut self, call: ExprId) {
         let [operator, location, operand] = self.inferrer.program.binary_call(call);
         self.value(operator);
-        let Some(place) = self.place(location) else { return self.value(operand) };
+        let Some(place) = self.place(location) else {
+            self.has_other_effects = true;
+            return self.value(operand);
+        };
         let is_arithmetic = self.is_arithmetic(operator, &[location, operand]);
         if is_arithmetic {
             self.new_value(operand, &place);
@@ -239,7 +253,7 @@ impl StoreWalk<'_, '_> {
         }
     }
 
-    fn is_arithmetic(&mut self, callee: ExprId, arguments: &[ExprId]) -> bool {
+    pub fn is_arithmetic(&mut self, callee: ExprId, arguments: &[ExprId]) -> bool {
         let program = self.inferrer.program;
         matches!(program.exprs[callee].kind, ExprKind::TraitMethod(of, _) if program.traits[of].in_prelude)
             && arguments.iter().all(|&argument| self.is_number(argument))

@@ -2,6 +2,7 @@
 
 use super::graph::{Effect, Graph, NodeId, Uses};
 use super::places::Place;
+use super::temporaries::WrittenTemporary;
 use super::{Origin, Write};
 use crate::hir::{
     Arm, Binding, ExprId, ExprKind, LabelId, Lambda, LocalId, PatternId, PatternKind, Statement,
@@ -21,6 +22,9 @@ pub struct StoreWalk<'c, 'p> {
     /// The borrows that always name one place.
     pub aliases: FxHashMap<LocalId, Place>,
     pub writes: Vec<Write>,
+    pub temporaries: Vec<WrittenTemporary>,
+    /// It may do more than compute, and write to the variables that are tracked.
+    pub has_other_effects: bool,
     /// The lambdas that have a variable whose uses depend on open types.
     pub undecided: Vec<ExprId>,
     /// The lambdas around the current expression, outermost first, each with the node that makes its closure.
@@ -53,6 +57,8 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             variables: FxHashMap::default(),
             aliases: FxHashMap::default(),
             writes: Vec::new(),
+            temporaries: Vec::new(),
+            has_other_effects: false,
             undecided: Vec::new(),
             lambdas: Vec::new(),
             is_borrowing: false,
@@ -93,7 +99,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             ExprKind::Local(_)
             | ExprKind::Member { .. }
             | ExprKind::VariantField { .. }
-            | ExprKind::Index { .. } => self.place(id).into_iter().for_each(|place| self.read(&place)),
+            | ExprKind::Index { .. } => self.place(id).into_iter().for_each(|place| self.copy(id, &place)),
             ExprKind::Slice { .. } => self.sequence(id).into_iter().for_each(|place| self.expose(&place)),
             ExprKind::AddressOf(place) => {
                 self.place(*place).into_iter().for_each(|place| self.expose(&place))
@@ -136,6 +142,7 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
                 self.leave_for(None);
             }
             ExprKind::Throw(exception) => {
+                self.has_other_effects = true;
                 self.value(*exception);
                 self.leave_for(self.handler);
             }
@@ -162,7 +169,10 @@ impl<'c, 'p> StoreWalk<'c, 'p> {
             ExprKind::Array(parts) | ExprKind::Vector(parts) => {
                 parts.iter().for_each(|&part| self.value(part))
             }
-            ExprKind::Asm(asm) => asm.inputs.iter().for_each(|&input| self.value(input)),
+            ExprKind::Asm(asm) => {
+                self.has_other_effects = true;
+                asm.inputs.iter().for_each(|&input| self.value(input))
+            }
             ExprKind::Literal(_)
             | ExprKind::Bytes(_)
             | ExprKind::Global(_)
