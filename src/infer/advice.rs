@@ -26,8 +26,19 @@ impl<'p> Inferrer<'p> {
         let is_editable = !text.contains(['\n', ';']) && !text.contains(":=");
         let (error, title, edits) = match (self.types.as_function(found), self.types.as_function(wanted)) {
             (Some(found), Some(wanted))
-                if self.types.restriction(found.usage).known
-                    != self.types.restriction(wanted.usage).known =>
+                if found.parameters.iter().zip(&wanted.parameters).any(|(&own, &given)| {
+                    let heads = [own, given].map(|ty| self.types.core_con(ty));
+                    !heads.contains(&None) && heads.iter().filter(|&&it| it == Some(Con::ByRef)).count() == 1
+                }) =>
+            {
+                return error.note("a parameter must be a `ByRef` in both types, or in neither");
+            }
+            (Some(found), Some(wanted))
+                if {
+                    let allowed = self.types.restriction(wanted.usage);
+                    allowed.variables.is_empty()
+                        && allowed.known.join(self.types.restriction(found.usage).known) != allowed.known
+                } =>
             {
                 return error.note("a function can stand in only for one that is at least as restricted");
             }
