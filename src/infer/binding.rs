@@ -245,9 +245,12 @@ impl Inferrer<'_> {
             self.types.settle(ty, marks.level);
         }
         if !(is_widened || is_always_generic) || self.types.can_change(ty) {
+            if self.program.locals[local].name.is_some() {
+                self.check_local_arithmetic(value, may_be_written);
+            }
             return None;
         }
-        self.note_arithmetic(value, marks);
+        self.note_arithmetic(value, marks, true);
         self.conclude(marks);
         let with_constraints = !(if is_widened { is_table } else { has_single_literals });
         let (variables, predicates) = self.generalise_local(marks, &[ty], with_constraints);

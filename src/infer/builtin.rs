@@ -142,8 +142,8 @@ impl Inferrer<'_> {
     pub(super) fn need_of(&self, predicate: &Predicate) -> Need {
         let any = WideRange::between(0, 0);
         match *predicate {
-            Predicate::Holds { site: Site { wraps_at: Some(int), .. }, .. } => {
-                Need::Integer(WideRange { min: 0.into(), ..int.range(self.word_size) }, false)
+            Predicate::Holds { site: Site { computed: Some(computed), .. }, .. } => {
+                Need::Integer(WideRange { min: 0.into(), ..computed.default.range(self.word_size) }, false)
             }
             Predicate::Holds { values, .. } => Need::Integer(values, false),
             Predicate::Captures { .. } => Need::Nothing,
@@ -213,16 +213,21 @@ impl Inferrer<'_> {
         let error = match self.types.core_con(ty) {
             Some(Con::Error) => return,
             _ if self.is_format(ty) => self.not_a_format(goal.span, None),
+            Some(Con::Named(TypeHead::Int(int)))
+                if int.range(self.word_size).contains(value)
+                    && !site.computed.is_some_and(|it| it.refuses(int)) =>
+            {
+                return;
+            }
+            Some(Con::Named(TypeHead::Int(int))) if site.computed.is_some() => {
+                self.constant_out_of_range(value, int, site)
+            }
             Some(Con::Named(TypeHead::Int(int))) => {
-                let range = int.range(self.word_size);
-                if range.contains(value) || site.wraps_at == Some(int) {
-                    return;
-                }
-                let (name, noun) = (name(), if site.wraps_at.is_some() { "constant" } else { "literal" });
+                let (name, range) = (name(), int.range(self.word_size));
                 Diagnostic::error(
                     codes::LITERAL_RANGE,
                     site.span,
-                    format!("the {noun} {value} doesn't fit `{name}`"),
+                    format!("the literal {value} doesn't fit `{name}`"),
                 )
                 .note(format!("`{name}` holds {} to {}", range.min, range.max))
             }

@@ -327,8 +327,8 @@ impl Inferrer<'_> {
         self.conclude(marks);
         if let [(id, _)] = group[..] {
             match (self.definition(id).role, self.initialiser_of(id)) {
-                (Role::Value, Some(body)) => self.note_arithmetic(body, marks),
-                (Role::Constant, _) => self.excuse_computed_literals(marks),
+                (Role::Value, Some(body)) => self.note_arithmetic(body, marks, false),
+                (Role::Constant, _) => self.excuse_computed_literals(marks.goals),
                 _ => {}
             }
         }

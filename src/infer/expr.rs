@@ -47,7 +47,11 @@ impl Inferrer<'_> {
             ExprKind::VariantField { base, adt, fields } => {
                 self.infer_variant_field(*base, *adt, fields, *span)
             }
-            ExprKind::Annotated(inner, annotation) => self.infer_annotated(*inner, annotation),
+            ExprKind::Annotated(inner, annotation) => {
+                let ty = self.infer_annotated(*inner, annotation);
+                self.widen_converted_constant(*inner, ty);
+                ty
+            }
             ExprKind::Assign { place, value } => self.infer_assignment(*place, *value),
             ExprKind::Update(call) => self.infer_update(*call),
             ExprKind::Propagate(operand) => {

@@ -352,7 +352,7 @@ impl Inferrer<'_> {
                 }
                 Predicate::Holds { ty, values, site } => {
                     let is_negative = values.min < 0.into();
-                    let index = *extremes.entry((*ty, is_negative, site.wraps_at)).or_insert(taken.len());
+                    let index = *extremes.entry((*ty, is_negative, site.computed)).or_insert(taken.len());
                     if let Some(Predicate::Holds { values: kept, .. }) = taken.get(index) {
                         if if is_negative { values.min < kept.min } else { values.min > kept.min } {
                             taken[index] = predicate;

@@ -7,12 +7,13 @@
 //! `+` gives the goal `Arith('a)`, and each literal the goal that `'a` holds its value. All three wait on `'a`. The
 //! annotation makes `'a` a `uint8`, which wakes them, and `solve` then finds that each is met.
 
+use super::arithmetic::Computed;
 use super::has_field::Trail;
 use super::propagation::EarlyReturn;
 use super::{Inferrer, codes};
 use crate::base::source::Span;
 use crate::base::wide_int::WideRange;
-use crate::hir::{ExprId, IntType, TraitId, Usage};
+use crate::hir::{ExprId, TraitId, Usage};
 use crate::types::{GoalId, Substitution, TypeId, TypeList, Types};
 use index_vec::IndexVec;
 use rustc_hash::FxHashSet;
@@ -56,8 +57,8 @@ pub struct Site {
     pub other: Option<Span>,
     /// For `Copy` and `Drop`: they are asked of a function because it is wanted with this usage.
     pub wanted_as: Option<Usage>,
-    /// For `Holds`: the value is computed from literals. This is its default type, at which it wraps and so needn't fit.
-    pub wraps_at: Option<IntType>,
+    /// For `Holds`: the value is computed from literals.
+    pub computed: Option<Computed>,
 }
 
 impl Site {
@@ -70,7 +71,7 @@ impl Site {
             is_stated: false,
             other: None,
             wanted_as: None,
-            wraps_at: None,
+            computed: None,
         }
     }
 }

@@ -34,6 +34,7 @@ mod definitions;
 mod derived;
 mod editor;
 mod errors;
+mod exact;
 mod exhaustive;
 mod expr;
 mod formats;

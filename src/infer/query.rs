@@ -76,7 +76,8 @@ impl Inferrer<'_> {
 
     /// A definition with each variable at its default.
     pub fn specialise_by_default(&mut self, definition: DefId, span: Span) -> Specialisation {
-        self.specialise(definition, span, |_, _| {})
+        let first_goal = self.goals.pending.len();
+        self.specialise(definition, span, |inferrer, _| inferrer.excuse_computed_literals(first_goal))
     }
 
     /// A constant's function, with its default type if any integer type would do.

@@ -57,7 +57,7 @@ struct BodyTypes {
     /// The locations that are lent to a result, a field or a branch, each with the target type of that borrow.
     lent: FxHashMap<ExprId, TypeId>,
     /// The values of generic bindings that are arithmetic on literals.
-    arithmetic: Vec<(ExprId, Arithmetic)>,
+    arithmetic: FxHashMap<ExprId, Arithmetic>,
     /// What `captured_by` has found, so that a chain of local functions is not followed again from each link.
     known_captures: RefCell<FxHashMap<ExprId, Vec<LocalId>>>,
 }
@@ -170,11 +170,11 @@ impl Tables {
     }
 
     pub fn arithmetic(&self, id: ExprId) -> Option<Arithmetic> {
-        self.around(id)?.arithmetic.iter().find(|noted| noted.0 == id).map(|noted| noted.1)
+        self.around(id)?.arithmetic.get(&id).copied()
     }
 
     pub fn set_arithmetic(&mut self, id: ExprId, arithmetic: Arithmetic) {
-        self.around_mut(id).arithmetic.push((id, arithmetic));
+        self.around_mut(id).arithmetic.insert(id, arithmetic);
     }
 
     pub fn is_projected(&self, id: ExprId) -> bool {

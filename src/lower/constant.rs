@@ -63,7 +63,7 @@ impl BodyBuilder<'_, '_, '_> {
     pub fn exact_value(&mut self, id: ExprId) -> Option<Operand> {
         let ty = self.type_of(id);
         let TyKind::Int(int) = self.kind(ty) else { return None };
-        self.specialiser.typed.exact_value(id, int).map(|value| Operand::int(ty, value))
+        self.specialiser.typed.exact_value(id, int).map(|value| Operand::wide_int(ty, value))
     }
 
     /// Only an exact value can fail to.

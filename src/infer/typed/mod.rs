@@ -19,6 +19,7 @@ use super::traits::Traits;
 use super::{Inferrer, Scheme};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::source::{SourceMap, Span, Symbol};
+use crate::base::wide_int::WideInt;
 use crate::hir::{self, AdtId, DefId, ExprId, LocalId, PatternId};
 use crate::types::{Printer, TypeId, Types};
 use rustc_hash::FxHashSet;
@@ -209,7 +210,7 @@ impl<'p> TypedProgram<'p> {
     }
 
     /// The value of arithmetic on generic literals at an integer type, unless it must be computed at that type.
-    pub fn exact_value(&self, id: ExprId, int: hir::IntType) -> Option<i128> {
+    pub fn exact_value(&self, id: ExprId, int: hir::IntType) -> Option<WideInt> {
         self.results.tables.arithmetic(id)?.value_at(int, self.results.word_size)
     }
 

@@ -166,7 +166,11 @@ impl Generator {
         let &Type::Int(int) = ty else { return None };
         let fits = |&index: &usize| {
             let value = self.program.constant_value(index);
-            value >= int.min(32) && value == int.wrap(value, 32)
+            // At its default type, a constant is refused if an overflow on the way changes it.
+            let overflows = |earlier| i32::try_from(self.program.constant_value(earlier)).is_err();
+            value >= int.min(32)
+                && value == int.wrap(value, 32)
+                && !(matches!(int, Int::Signed(32)) && (0..index).any(overflows))
         };
         let fitting = Vec::from_iter((0..self.program.constants.len()).filter(fits));
         Some(Op::Constant(self.pick(&fitting)?).of(ty, []))
