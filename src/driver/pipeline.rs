@@ -202,7 +202,7 @@ fn run_stages(
     if !needs_run_time_code {
         transform::keep_only_initialisers(&mut program, &facts.calls);
     }
-    transform::lower(&mut program, &facts, sources);
+    transform::lower(&mut program, &facts, sources, favours_size);
     dump("low-mir", &program);
     assert_well_formed(&program, Dialect::Low, "the transforms");
     let layouts = Layouts::compute(&program, machine, diagnostics);
@@ -252,7 +252,7 @@ pub fn prepare_to_run(
     transform::own_affine_exceptions(program);
     let facts = check::passes_without_proofs(program, sources)
         .or_else(|| prove_and_check(program, machine, sources, diagnostics))?;
-    transform::lower(program, &facts, sources);
+    transform::lower(program, &facts, sources, false);
     let layouts = Layouts::compute(program, machine, diagnostics);
     go_on(diagnostics).map(|()| layouts)
 }

@@ -31,6 +31,8 @@ enum GlueRoutine {
     Retain(Ty),
     /// Ends the aggregate behind a `Ref`.
     Drop { ty: Ty, deferring: bool },
+    /// Gives up a reference, function value or object. Only code that favours size has this out of line.
+    Release(Ty),
     /// Ends what a reference, function value or object refers to, whose count has reached zero.
     Destroy { ty: Ty, deferring: bool },
     /// Destroys all that is on the lists of this type's group, of which it is the first member.
@@ -100,6 +102,7 @@ impl Lowering<'_> {
                     }
                     self.act_on_parts(&mut builder, action, Place::from(first).deref(), ty);
                 }
+                GlueRoutine::Release(ty) => self.count(&mut builder, GlueAction::Drop(None), first, ty),
                 GlueRoutine::Destroy { ty, deferring } => {
                     let lists = lists(ty, deferring);
                     self.define_destroy(&mut builder, first, ty, lists)
@@ -131,6 +134,17 @@ impl Lowering<'_> {
         }
         let value =
             place.as_local().unwrap_or_else(|| builder.evaluate(ty, Rvalue::Use(Operand::Copy(place))));
+        match action {
+            GlueAction::Drop(None) if self.favours_size => {
+                self.call_routine(builder, GlueRoutine::Release(ty), Operand::copy(value), None)
+            }
+            _ => self.count(builder, action, value, ty),
+        }
+    }
+
+    /// Changes the count of a reference, function value or object.
+    fn count(&mut self, builder: &mut FunctionEditor, action: GlueAction, value: Local, ty: Ty) {
+        let types = &mut self.program.types;
         let mut counted = value;
         if is_object(types, ty) {
             // The count is in the same place whatever the payload.
@@ -405,6 +419,7 @@ impl Lowering<'_> {
             let (verb, ty) = match routine {
                 GlueRoutine::Retain(ty) => ("retain", ty),
                 GlueRoutine::Drop { ty, .. } => ("drop", ty),
+                GlueRoutine::Release(ty) => ("release", ty),
                 GlueRoutine::Destroy { ty, .. } => ("destroy", ty),
                 GlueRoutine::Drain(ty) => ("destroy_all", ty),
             };
@@ -415,9 +430,10 @@ impl Lowering<'_> {
                 .collect();
             let mut function = declare(name, builder.span, &parameters, Types::UNIT);
             function.attributes.only_counts = !self.program.types.properties(ty).finalised;
-            // With the loop kept out of them, the tests of a count stay small enough to inline.
+            // With the loop kept out of them, the tests of a count stay small enough to inline, where that is wanted.
             if matches!(routine, GlueRoutine::Destroy { deferring: false, .. })
                 && self.glue.groups.cycle_of(ty).is_some()
+                && !self.favours_size
             {
                 function.attributes.inline = Inline::Never;
             }

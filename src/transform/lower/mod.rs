@@ -29,7 +29,7 @@ use counting::CountingPlan;
 use rustc_hash::FxHashMap;
 
 /// Adds functions and types, and may replace the runtime's routines, initialisers and roots with wrappers.
-pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
+pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap, favours_size: bool) {
     let originals = program.functions.indices();
     let effects = HeapEffects::of(program, facts, sources);
     let mut lowering = Lowering {
@@ -41,6 +41,7 @@ pub fn lower(program: &mut Program, facts: &Facts, sources: &SourceMap) {
         program,
         facts,
         sources,
+        favours_size,
         slot: None,
         header: None,
         dispatchers: FxHashMap::default(),
@@ -68,6 +69,7 @@ struct Lowering<'a> {
     program: &'a mut Program,
     facts: &'a Facts,
     sources: &'a SourceMap,
+    favours_size: bool,
     /// The functions that take a slot for an exception, and what they may put in it.
     throwing: FxHashMap<FunctionId, Variants>,
     /// The type of that slot.

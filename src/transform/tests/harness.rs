@@ -143,7 +143,7 @@ impl Test {
         crate::transform::specialise_on_functions(&mut self.program);
         let facts = crate::check::check(&self.program, &self.sources, &mut diagnostics);
         if diagnostics.is_empty() {
-            crate::transform::lower(&mut self.program, &facts, &self.sources);
+            crate::transform::lower(&mut self.program, &facts, &self.sources, false);
         }
         diagnostics
     }
