@@ -201,7 +201,10 @@ impl<'ctx> Unit<'ctx> {
             Inline::Always => attributes.push(flag("alwaysinline")),
             Inline::Never => attributes.push(flag("noinline")),
         }
-        if function.attributes.cold {
+        // `minsize` turns more operations into calls of routines, which lie outside a function's own section.
+        let may_call_routines =
+            function.attributes.builtin.is_none() && function.attributes.section.is_none();
+        if function.attributes.cold || (self.input.optimisation == Optimisation::Os && may_call_routines) {
             attributes.extend([flag("optsize"), flag("minsize")]);
         }
         if !function.blocks.iter().any(|block| matches!(block.terminator.kind, TerminatorKind::Return)) {

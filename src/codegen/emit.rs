@@ -1,5 +1,6 @@
 //! From a finished module to bytes.
 
+use super::check_stubs::share_stubs;
 use super::frames::frames;
 use super::machine::machine_code;
 use super::messages::Listener;
@@ -9,7 +10,7 @@ use super::probes::SmallFrames;
 use super::stack_sizes::StackSizes;
 use super::symbols::assign_sections;
 use super::unit::{Unit, empty_module};
-use super::{CodegenOutput, OutputFormat, handlers, pools};
+use super::{CodegenOutput, Optimisation, OutputFormat, handlers, pools};
 use crate::base::diagnostics::Diagnostic;
 use crate::base::timings;
 use inkwell::targets::{FileType, TargetMachine};
@@ -31,6 +32,10 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Dia
     let listener = Listener::new(unit.shapes.context);
     timings::begin("optimise");
     names.extend(optimise(module, target, input.optimisation, Widening::of(&unit)));
+    // A backtrace must tell which of a function's checks failed.
+    if input.optimisation == Optimisation::Os && !input.debug_info {
+        share_stubs(module, &input.machine.arch.processors.short_constants);
+    }
     timings::begin("machine code");
     let functions: Vec<_> =
         names.iter().filter_map(|(id, name)| Some((*id, module.get_function(name)?))).collect();

@@ -9,6 +9,7 @@ use crate::arch::{Frame, FrameSize, InlineAssembly};
 use crate::base::source::Span;
 use crate::mir::FunctionId;
 use indexmap::IndexSet;
+use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::targets::TargetMachine;
 use inkwell::values::{BasicMetadataValueEnum, FunctionValue, InstructionValue};
 
@@ -26,7 +27,10 @@ pub fn frames<'ctx>(
             false => sizes.of(&symbol).map_or(FrameSize::Unknown, FrameSize::Fixed),
         };
         let (callees, assemblies) = (IndexSet::new(), Vec::new());
-        let mut frame = Frame { symbol, size, align: 1, callees, calls_indirectly: false, assemblies };
+        let minsize = Attribute::get_named_enum_kind_id("minsize");
+        let is_smallest = function.get_enum_attribute(AttributeLoc::Function, minsize).is_some();
+        let mut frame =
+            Frame { symbol, size, align: 1, callees, calls_indirectly: false, is_smallest, assemblies };
         for instruction in Value::instructions_of(function) {
             if let Some((_, align)) = instruction.slot(&layout) {
                 frame.align = frame.align.max(align);

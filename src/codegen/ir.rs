@@ -150,6 +150,11 @@ impl<'ctx> Value<'ctx> {
         is_constant.then(|| unsafe { LLVMConstIntGetSExtValue(self.0) })
     }
 
+    /// Whether this is known when the program is linked, as a number or the address of a global is.
+    pub fn is_constant(self) -> bool {
+        unsafe { LLVMIsConstant(self.0) != 0 }
+    }
+
     pub fn opcode(self) -> Option<LLVMOpcode> {
         unsafe { (!LLVMIsAInstruction(self.0).is_null()).then(|| LLVMGetInstructionOpcode(self.0)) }
     }

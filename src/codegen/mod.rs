@@ -3,6 +3,7 @@
 mod aliasing;
 mod asm;
 mod atomics;
+mod check_stubs;
 mod codes;
 mod debug;
 mod declare;

@@ -17,6 +17,8 @@ pub struct Frame {
     /// machine code adds, as of `memcpy`, are not among them.
     pub callees: IndexSet<String>,
     pub calls_indirectly: bool,
+    /// Whether LLVM was asked for the smallest code, however slow.
+    pub is_smallest: bool,
     /// Its own and that of the functions inlined into it; none if it is `@naked`.
     pub assemblies: Vec<InlineAssembly>,
 }

@@ -54,12 +54,21 @@ pub struct Processors {
     pub is_optional_instruction_set: fn(&str) -> bool,
     /// Command-line options for LLVM's back end.
     pub llvm_options: &'static [&'static str],
+    pub short_constants: ShortConstants,
     pub module_flags: fn(&Machine) -> Vec<(&'static str, ModuleFlag)>,
     /// The extensions that code is generated for unasked, apart from those of QEMU's plain processor.
     /// Spaces separate them. Each is LLVM's name, and then a colon and QEMU's name if that differs.
     pub emulated_extensions: &'static str,
     /// QEMU's `-cpu`, given a list such as `,avx=on,fma=on`.
     pub emulator_cpu: fn(&Features, &str) -> String,
+}
+
+/// The numbers that an instruction of two bytes can put in a register.
+pub struct ShortConstants {
+    pub least: i64,
+    pub count: i64,
+    /// Whether it sets only the register's lowest byte.
+    pub is_byte: bool,
 }
 
 pub struct Atomics {

@@ -9,6 +9,8 @@ pub struct StackRules {
     pub return_address_size: u64,
     /// What code that calls nothing may use below the stack pointer, where the target allows it.
     pub red_zone: u64,
+    /// What the smallest code may push and pop again to load a constant, which a frame's recorded size leaves out.
+    pub pushed_constant: u64,
     /// How far the stack pointer may fall between an interrupt and its handler's first instruction.
     pub handler_arrival: fn(HandlerEntry) -> u64,
     /// What a function with this machine code may lose in aligning its frame.

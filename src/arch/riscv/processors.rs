@@ -2,7 +2,9 @@
 
 use target_lexicon::Architecture;
 
-use crate::arch::{Atomics, CodeModel, Features, Machine, ModuleFlag, Privilege, Processors, TargetRules};
+use crate::arch::{
+    Atomics, CodeModel, Features, Machine, ModuleFlag, Privilege, Processors, ShortConstants, TargetRules,
+};
 
 /// The smallest vector extension, which all the others imply.
 const VECTORS: &str = "zve32x";
@@ -46,6 +48,7 @@ pub const fn processors<const WORD_SIZE: u64>() -> Processors {
         wider_vectors: None,
         is_optional_instruction_set,
         llvm_options: &[],
+        short_constants: ShortConstants { least: -32, count: 64, is_byte: false },
         module_flags,
         emulated_extensions: EMULATED_EXTENSIONS,
         emulator_cpu: |features, extensions| {

@@ -12,6 +12,7 @@ pub const STACK: StackRules = StackRules {
     alignment: ALIGNMENT,
     return_address_size: 0,
     red_zone: 0,
+    pushed_constant: 0,
     handler_arrival: |_| 0,
     realignment_padding: |align, _| align.map_or(0, |align| align - ALIGNMENT),
     has_scalable_frame: reads_vector_length,

@@ -2,7 +2,9 @@
 
 use target_lexicon::{Architecture, Environment};
 
-use crate::arch::{Atomics, CodeModel, Machine, Privilege, Processors, TargetRules, WiderVectors};
+use crate::arch::{
+    Atomics, CodeModel, Machine, Privilege, Processors, ShortConstants, TargetRules, WiderVectors,
+};
 
 pub const TARGETS: TargetRules = TargetRules {
     accepts_triple: |triple| {
@@ -40,6 +42,7 @@ pub const PROCESSORS: Processors = Processors {
         // LLVM would turn a `cmov` in a loop into a branch, on the guess that it is predicted well. Often it is not.
         "-x86-cmov-converter=false",
     ],
+    short_constants: ShortConstants { least: 0, count: 256, is_byte: true },
     module_flags: |_| Vec::new(),
     emulated_extensions: EMULATED_EXTENSIONS,
     emulator_cpu: |_, extensions| format!("max,enforce{extensions}"),

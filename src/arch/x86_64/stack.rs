@@ -9,6 +9,7 @@ pub const STACK: StackRules = StackRules {
     alignment: ALIGNMENT,
     return_address_size: 8,
     red_zone: 128,
+    pushed_constant: 8,
     handler_arrival,
     realignment_padding,
     has_scalable_frame: |_| false,

@@ -125,11 +125,16 @@ impl<'a> RoutineGraphBuilder<'a> {
         let has_red_zone = self.input.machine.red_zone
             && function.stack.is_none()
             && !body.references.iter().any(|&(transfer, _)| transfer == Transfer::Call);
+        let scratch = match (has_red_zone, frame.is_smallest) {
+            (true, _) => self.rules.red_zone,
+            (false, true) => self.rules.pushed_constant,
+            (false, false) => 0,
+        };
         Routine {
             name: function.name.to_owned(),
             span: Some(function.span),
             arrival: self.arrival(function),
-            own: size.map(|size| size + if has_red_zone { self.rules.red_zone } else { 0 }),
+            own: size.map(|size| size + scratch),
             edges,
         }
     }
