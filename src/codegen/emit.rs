@@ -4,7 +4,7 @@ use super::check_stubs::share_stubs;
 use super::frames::frames;
 use super::machine::machine_code;
 use super::messages::Listener;
-use super::optimise::{Widening, optimise};
+use super::optimise::optimise;
 use super::parts::Parts;
 use super::probes::SmallFrames;
 use super::stack_sizes::StackSizes;
@@ -16,12 +16,12 @@ use crate::base::timings;
 use inkwell::targets::{FileType, TargetMachine};
 use rustc_hash::FxHashSet;
 
-pub fn emit(unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Diagnostic>> {
-    let (module, input) = (&unit.module, unit.input);
+pub fn emit(mut unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Diagnostic>> {
+    let input = unit.input;
     if !unit.diagnostics.is_empty() {
         return Err(unit.diagnostics);
     }
-    if let Err(faults) = module.verify() {
+    if let Err(faults) = unit.module.verify() {
         panic!("the generated LLVM IR is not valid:\n{}", faults.to_string_lossy());
     }
     // The optimiser frees the functions that it removes, so from here on they are known by name.
@@ -31,7 +31,8 @@ pub fn emit(unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec<Dia
 
     let listener = Listener::new(unit.shapes.context);
     timings::begin("optimise");
-    names.extend(optimise(module, target, input.optimisation, Widening::of(&unit)));
+    names.extend(optimise(&mut unit, target));
+    let module = &unit.module;
     // A backtrace must tell which of a function's checks failed.
     if input.optimisation == Optimisation::Os && !input.debug_info {
         share_stubs(module, &input.machine.arch.processors.short_constants);

@@ -6,13 +6,14 @@
 
 use super::CodegenInput;
 use crate::base::graphs::Components;
-use crate::mir::{Function, FunctionId, Inline, Item, Rvalue, StatementKind, Storage};
+use crate::mir::{Function, FunctionId, Inline, Item, Provenance, Rvalue, StatementKind, Storage};
 use index_vec::{IndexVec, index_vec};
 use rustc_hash::FxHashSet;
 
 /// Sizes are in statements and blocks. The call of a function no larger than this may cost a real part of its time.
 const SMALL: u64 = 64;
 const HUGE: u64 = 10_000;
+const LARGE_PROGRAM: u64 = 50_000;
 /// How many times, on average, a statement may be optimised.
 const MOST_ROUNDS: u64 = 3;
 /// What any program may spend beyond that.
@@ -37,7 +38,8 @@ pub fn kept_apart(input: CodegenInput) -> FxHashSet<FunctionId> {
     let mut costs: IndexVec<FunctionId, InliningCost> =
         functions.iter().map(|function| InliningCost { size: size(function), work: 0 }).collect();
     let mut unlimited: IndexVec<FunctionId, u64> = costs.iter().map(|cost| cost.size).collect();
-    let allowed = SPARE_WORK + MOST_ROUNDS * unlimited.iter().sum::<u64>();
+    let total: u64 = unlimited.iter().sum();
+    let allowed = SPARE_WORK + MOST_ROUNDS * total;
     let mut apart = FxHashSet::default();
     for id in callees_first {
         let (function, size) = (&functions[id], costs[id].size);
@@ -55,7 +57,22 @@ pub fn kept_apart(input: CodegenInput) -> FxHashSet<FunctionId> {
         }
     }
     let is_needed = unlimited.iter().sum::<u64>() > allowed || unlimited.iter().any(|&size| size > 2 * HUGE);
-    if is_needed { apart } else { FxHashSet::default() }
+    if !is_needed {
+        apart.clear();
+    }
+    // Freeing an object is slow already, and a large program would hold thousands of copies of the code for it.
+    if total > LARGE_PROGRAM {
+        apart.extend(
+            functions.indices().filter(|&id| callers[id].len() > 1 && is_freeing_glue(&functions[id])),
+        );
+    }
+    apart
+}
+
+fn is_freeing_glue(function: &Function) -> bool {
+    let mut statements = function.blocks.iter().flat_map(|block| &block.statements);
+    function.provenance == Provenance::Support
+        && statements.any(|it| matches!(it.kind, StatementKind::Free(_)))
 }
 
 /// The `@inline` functions that grow huge by those that they call, as each of a chain may be twice the last.

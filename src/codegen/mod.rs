@@ -36,6 +36,7 @@ mod survey;
 mod symbols;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod unit;
 
 pub use rehearsal::{check_assembly, files_assembled};

@@ -6,6 +6,7 @@
 use super::machine::machine_code;
 use super::messages::{Listener, LlvmMessages};
 use super::symbols::symbol_of;
+use super::threads::run_jobs;
 use super::{Optimisation, machine};
 use crate::arch::Machine;
 use inkwell::GlobalVisibility;
@@ -16,15 +17,9 @@ use inkwell::module::{Linkage, Module};
 use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::FileType;
 use inkwell::values::{AsValueRef, FunctionValue, GlobalValue, InstructionOpcode, InstructionValue};
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
 
 /// Each part reads the whole module, so more would add more work than they share out.
 const MOST_PARTS: usize = 4;
-
-/// LLVM recurses over long chains of instructions.
-const STACK_SIZE: usize = 256 << 20;
 
 pub struct Parts {
     count: usize,
@@ -58,25 +53,10 @@ impl Parts {
         machine: &Machine,
         level: Optimisation,
     ) -> Vec<(Vec<u8>, LlvmMessages)> {
-        share_symbols(module);
+        global_values(module).for_each(|value| _ = make_visible(value));
         let buffer = module.write_bitcode_to_memory();
         let bitcode = buffer.as_slice();
-        let results: Vec<OnceLock<_>> = (0..self.count).map(|_| OnceLock::new()).collect();
-        let next = AtomicUsize::new(0);
-        let work = || {
-            let parts = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-            for part in parts.take_while(|&part| part < self.count) {
-                results[part].get_or_init(|| self.compile(part, bitcode, machine, level));
-            }
-        };
-        thread::scope(|scope| {
-            for _ in 1..thread::available_parallelism().map_or(1, usize::from).min(self.count) {
-                // The others do the work of a thread that can't be started.
-                let _ = thread::Builder::new().stack_size(STACK_SIZE).spawn_scoped(scope, work);
-            }
-            work();
-        });
-        results.into_iter().map(|result| result.into_inner().expect("every part has been taken")).collect()
+        run_jobs(self.count, |part| self.compile(part, bitcode, machine, level))
     }
 
     /// A context serves one thread, so each part works on a copy of the module.
@@ -89,9 +69,7 @@ impl Parts {
     ) -> (Vec<u8>, LlvmMessages) {
         let target = machine::target_machine(machine, level).expect("the module was made for this machine");
         let context = Context::create();
-        let buffer = MemoryBuffer::create_from_memory_range(bitcode, "program");
-        let module =
-            Module::parse_bitcode_from_buffer(&buffer, &context).expect("LLVM reads its own bitcode");
+        let module = parse(bitcode, &context);
         let disown = |value: GlobalValue| {
             if !value.is_declaration() {
                 value.set_linkage(Linkage::AvailableExternally);
@@ -112,18 +90,26 @@ impl Parts {
     }
 }
 
-/// Lets the parts refer to each other's definitions. The linker makes a hidden symbol local again.
-fn share_symbols(module: &Module) {
-    let functions = module.get_functions().map(FunctionValue::as_global_value);
-    for value in functions.chain(module.get_globals()) {
-        if matches!(value.get_linkage(), Linkage::Internal | Linkage::Private) {
-            if value.get_name().is_empty() {
-                value.set_name("static.unnamed");
-            }
-            value.set_linkage(Linkage::External);
-            value.set_visibility(GlobalVisibility::Hidden);
-        }
+/// Lets other parts refer to a local definition, and gives the linkage that it had. The linker makes a hidden symbol
+/// local again.
+pub fn make_visible(value: GlobalValue) -> Option<Linkage> {
+    let linkage =
+        Some(value.get_linkage()).filter(|it| matches!(it, Linkage::Internal | Linkage::Private))?;
+    if value.get_name().is_empty() {
+        value.set_name("static.unnamed");
     }
+    value.set_linkage(Linkage::External);
+    value.set_visibility(GlobalVisibility::Hidden);
+    Some(linkage)
+}
+
+pub fn global_values<'ctx>(module: &Module<'ctx>) -> impl Iterator<Item = GlobalValue<'ctx>> {
+    module.get_functions().map(FunctionValue::as_global_value).chain(module.get_globals())
+}
+
+pub fn parse<'ctx>(bitcode: &[u8], context: &'ctx Context) -> Module<'ctx> {
+    let buffer = MemoryBuffer::create_from_memory_range(bitcode, "program");
+    Module::parse_bitcode_from_buffer(&buffer, context).expect("LLVM reads its own bitcode")
 }
 
 /// One `asm` may use the labels and macros of another, and the functions of a named section keep their order.

@@ -2,6 +2,7 @@
 
 mod ceiling;
 mod clone;
+mod division;
 mod guard;
 mod loops;
 mod markers;
@@ -11,9 +12,9 @@ mod versioning;
 mod widening;
 
 pub use markers::{Marker, mark};
-pub use widening::Widening;
 
 use super::shim::passes::run_advised;
+use super::unit::Unit;
 use super::{Optimisation, ir};
 use crate::mir::FunctionId;
 use inkwell::module::Module;
@@ -21,6 +22,7 @@ use inkwell::passes::PassBuilderOptions;
 use inkwell::support::LLVMString;
 use inkwell::targets::TargetMachine;
 use inkwell::values::FunctionValue;
+use widening::Widening;
 
 /// Gives each loop one way in and one back edge, and passes each value that leaves it through a `phi`.
 const CANONICAL_LOOPS: &str = "function(loop-simplify,lcssa)";
@@ -39,18 +41,18 @@ impl Optimisation {
 }
 
 /// Gives the name of each function that it adds as a copy of another.
-pub fn optimise(
-    module: &Module,
-    target: &TargetMachine,
-    level: Optimisation,
-    widening: Option<Widening>,
-) -> Vec<(FunctionId, String)> {
+pub fn optimise(unit: &mut Unit, target: &TargetMachine) -> Vec<(FunctionId, String)> {
+    let level = unit.input.optimisation;
+    let run = |pipeline: &str| succeed(unit.module.run_passes(pipeline, target, options(level)));
     let mut copies = Vec::new();
-    run_pipeline(module, target, level, || {
-        let run =
-            |copy: FunctionValue, passes: &str| succeed(copy.run_passes(passes, target, options(level)));
-        copies.extend(widening.iter().flat_map(|widening| widening.copy_functions(module, run)));
-    });
+    match level {
+        Optimisation::O0 => run("default<O0>,globaldce"),
+        Optimisation::O1 => run("default<O1>"),
+        Optimisation::Os => run("default<Os>"),
+        Optimisation::O2 => copies = run_in_halves(unit, target, "O2"),
+        Optimisation::O3 => copies = run_in_halves(unit, target, "O3"),
+    }
+    let module = &unit.module;
     // Some of those slots may now be unused.
     if markers::remove_markers(Marker::KeepWhole, module) {
         succeed(module.run_passes(
@@ -63,22 +65,17 @@ pub fn optimise(
     copies
 }
 
-fn run_pipeline(
-    module: &Module,
-    target: &TargetMachine,
-    level: Optimisation,
-    before_vectorising: impl FnOnce(),
-) {
-    let run = |pipeline: &str| succeed(module.run_passes(pipeline, target, options(level)));
-    let name = match level {
-        Optimisation::O0 => return run("default<O0>,globaldce"),
-        Optimisation::O1 => return run("default<O1>"),
-        Optimisation::Os => return run("default<Os>"),
-        Optimisation::O2 => "O2",
-        Optimisation::O3 => "O3",
-    };
+fn run_in_halves(unit: &mut Unit, target: &TargetMachine, name: &str) -> Vec<(FunctionId, String)> {
+    let (level, widening) = (unit.input.optimisation, Widening::of(unit));
     // This is the first half of `default`: it inlines and simplifies, but neither vectorises nor unrolls.
-    run_advised::<turns::ByTurns>(module, target, &format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}"));
+    let first_half = format!("thinlto-pre-link<{name}>,{CANONICAL_LOOPS}");
+    let simplify =
+        |module: &Module, target: &TargetMachine| run_advised::<turns::ByTurns>(module, target, &first_half);
+    match division::is_worthwhile(unit) {
+        true => unit.module = division::in_parts(unit, target, simplify),
+        false => simplify(&unit.module, target),
+    }
+    let module = &unit.module;
     markers::remove_markers(Marker::KeepAlive, module);
     let mut changed: Vec<_> =
         module.get_functions().filter(|function| function.count_basic_blocks() > 1).collect();
@@ -86,8 +83,10 @@ fn run_pipeline(
     for function in changed {
         succeed(function.run_passes(AFTER_VERSIONING, target, options(level)));
     }
-    before_vectorising();
-    run(&second_half(name));
+    let run = |copy: FunctionValue, passes: &str| succeed(copy.run_passes(passes, target, options(level)));
+    let copies = Vec::from_iter(widening.iter().flat_map(|widening| widening.copy_functions(module, run)));
+    succeed(module.run_passes(&second_half(name), target, options(level)));
+    copies
 }
 
 fn succeed(outcome: Result<(), LLVMString>) {
