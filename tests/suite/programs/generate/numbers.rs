@@ -15,11 +15,11 @@ pub const INTEGERS: &[(u32, Production)] = &[
     (1, Generator::resizing),
     (3, Generator::measurement),
     (1, Generator::load),
-    (1, Generator::reduction),
+    (4, Generator::reduction),
 ];
 
 pub const FLOATS: &[(u32, Production)] =
-    &[(6, Generator::arithmetic), (3, Generator::conversion), (1, Generator::reduction)];
+    &[(6, Generator::arithmetic), (3, Generator::conversion), (2, Generator::reduction)];
 
 pub const TRUTHS: &[(u32, Production)] = &[
     (10, Generator::comparison),
