@@ -62,11 +62,14 @@ pub enum SharedArea {
 /// For each node, the spots that it may change, each with whether it replaces it, and one place where it does.
 type Table = FxHashMap<NodeId, OrderedMap<(Spot, bool), Span>>;
 
+/// A node that runs another, and where it does if it is a function.
+type Caller = (NodeId, Option<Location>);
+
 pub struct Changes<'a> {
     pub(super) context: ViewContext<'a>,
     sources: &'a SourceMap,
     /// Who runs each node, and at which operation if that is a function.
-    callers: OnceCell<IndexVec<NodeId, Vec<(NodeId, Option<Location>)>>>,
+    callers: OnceCell<IndexVec<NodeId, Vec<Caller>>>,
     seeds: OnceCell<FxHashMap<Interest, Vec<(FunctionId, Change)>>>,
     tables: RefCell<FxHashMap<Interest, Rc<Table>>>,
     fragile_parts: RefCell<FxHashMap<Ty, Rc<[Ty]>>>,

@@ -56,12 +56,11 @@ impl Widening {
         let bounded = under_stack_demands(input, unit.definitions.iter().map(|&(id, _)| id));
         let is_allowed = |id: FunctionId| {
             let function = &input.program.functions[id];
-            function.attributes.section.is_none()
-                && !(function.attributes.naked || function.attributes.entry)
-                && !matches!(function.convention, Convention::Interrupt(_))
-                && function.attributes.builtin.is_none()
-                && !unit.survey.below_memory_routines.contains(&id)
-                && !bounded.contains(&id)
+            let attributes = &function.attributes;
+            let is_placed = attributes.section.is_some() || attributes.naked || attributes.entry;
+            let is_routine = attributes.builtin.is_some() || unit.survey.below_memory_routines.contains(&id);
+            let is_handler = matches!(function.convention, Convention::Interrupt(_));
+            !(is_placed || is_routine || is_handler || bounded.contains(&id))
         };
         let allowed = unit.definitions.iter().filter(|&&(id, _)| is_allowed(id));
         Some(Widening { vectors, allowed: allowed.map(|&(id, value)| (name(value), id)).collect() })

@@ -107,7 +107,7 @@ def f(x : Size, at : Point) =
     let mut editor = Editor::start(&[("main.bitc", before), ("parts.bitc", PARTS)])?;
     editor.open("main.bitc", &before.replace('\n', "\r\n"))?;
     let prepared = editor.at("prepareRename", "main.bitc", "+ fa|r(")?;
-    same(&editor.show(&json!(editor.uri("main.bitc")), &prepared["range"]), &"main.bitc:11:far")?;
+    same(editor.show(&json!(editor.uri("main.bitc")), &prepared["range"]), "main.bitc:11:far")?;
     for (place, new) in [
         ("+ far|(", "gap"),
         ("+ |distance(", "length_of"),

@@ -318,7 +318,8 @@ impl Program {
             Op::CallValue => format!("{}({})", part(0), from(1)),
             Op::CallTrait(index) => match &self.traits[*index].method.name {
                 name if name.ends_with(['0', '2', '4', '6', '8']) => {
-                    format!("{}.{name}({})", part(0), from(1))
+                    // On a value of a type variable, only the specialisation knows which method this is.
+                    typed(format!("{}.{name}({})", part(0), from(1)))
                 }
                 name => format!("{name}({})", from(0)),
             },

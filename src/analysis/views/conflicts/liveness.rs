@@ -26,11 +26,14 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+/// A slot, and the operation that put a pointer there.
+type FilledSlot = (Store, Fields, Span);
+
 /// Who may hold each pointer.
 #[derive(Default)]
 pub struct Holders {
-    /// The slots that hold it, each with the operation that put it there.
-    slots: FxHashMap<Pointer, SmallVec<[(Store, Fields, Span); 2]>>,
+    /// The slots that hold it.
+    slots: FxHashMap<Pointer, SmallVec<[FilledSlot; 2]>>,
     /// The loans that point into each store.
     pointing_into: FxHashMap<Store, Vec<(LoanId, Fields)>>,
     /// The loans that are made through it.

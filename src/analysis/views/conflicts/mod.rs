@@ -250,7 +250,7 @@ impl BodySearch<'_> {
     }
 
     /// Gives the supports by which the loan is valid throughout its region.
-    fn check_loan(&self, id: LoanId) -> Result<Anchoring, (Hazard, Region)> {
+    fn check_loan(&self, id: LoanId) -> Result<Anchoring, (Hazard, Box<Region>)> {
         let (body, loan) = (self.body, &self.body.loans()[id]);
         if loan.target.frame().is_some() || loan.target.in_resource {
             let region = self.liveness.region(self.holders.of_loan(id, false));
@@ -261,7 +261,7 @@ impl BodySearch<'_> {
                 is_about_resource: false,
             });
             if let Some(hazard) = hazard.or_else(|| self.first_hazard(id, &region, Victim::Target)) {
-                return Err((hazard, region));
+                return Err((hazard, Box::new(region)));
             }
         }
         let mut anchoring = Anchoring::new(&loan.supports);
@@ -286,18 +286,18 @@ impl BodySearch<'_> {
             // A union in the frame can't be bypassed while the loan points into it.
             if !local.is_some_and(|local| loan.target.frame() != Some(local) && anchoring.bypass(body, local))
             {
-                return Err((hazard, region));
+                return Err((hazard, Box::new(region)));
             }
             // A caller keeps its argument alive only for a view that it is given.
             if anchoring.relies_on_caller() && !region.reaches_caller() {
-                return Err((first_assignment.unwrap_or(hazard), region));
+                return Err((first_assignment.unwrap_or(hazard), Box::new(region)));
             }
             first_assignment =
                 first_assignment.or(matches!(hazard.cause, Cause::Assigns { .. }).then_some(hazard));
         }
         match (!anchoring.bypassed.is_empty()).then(|| self.hazard_before(id, &anchoring)).flatten() {
             // The earlier hazard matters only because of that assignment, which is what the user can mend.
-            Some(hazard) => Err((first_assignment.unwrap_or(hazard), region)),
+            Some(hazard) => Err((first_assignment.unwrap_or(hazard), Box::new(region))),
             None => Ok(anchoring),
         }
     }

@@ -104,10 +104,10 @@ impl<'p> Predictor<'p> {
             (Op::ForRange(name), [start, end, body]) => {
                 let (mut next, limit) = (self.integer(start, scope)?, self.integer(end, scope)?);
                 let ty = scope.resolve(&start.ty);
-                while (ty.rank(next) < ty.rank(limit) || (next == limit && end.op == Op::Inclusive))
-                    && self.round(body, &scope.with(*name, Value::Integer(next)))?
-                    && next != limit
-                {
+                while ty.rank(next) < ty.rank(limit) || (next == limit && end.op == Op::Inclusive) {
+                    if !self.round(body, &scope.with(*name, Value::Integer(next)))? || next == limit {
+                        break;
+                    }
                     next = next.wrapping_add(1);
                 }
             }
