@@ -155,9 +155,12 @@ fn run_example(example: &str) -> Verdict<Finished> {
     let path = env::join_paths(folders.chain(env::split_paths(&env::var_os("PATH").unwrap_or_default())))?;
     let workspace = Workspace::new(&files)?;
     let mut command = workspace.command("sh", "-ec");
-    command.arg(script).env("PATH", path);
+    command.arg(&script).env("PATH", path);
     let mut finished = finish(suggestions::copy_messages(&workspace, &mut command)?, "")?;
-    suggestions::expect_to_work(&workspace, &mut command)?;
+    // A script that writes the source would undo the edits.
+    if !script.contains("> main.bitc") {
+        suggestions::expect_to_work(&workspace, &mut command)?;
+    }
     finished.stderr = finished.stderr.replace(&*workspace.path("").to_string_lossy(), "");
     Ok(finished)
 }
