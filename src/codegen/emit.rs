@@ -58,18 +58,17 @@ pub fn emit(mut unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec
     let parts = part_size.filter(|_| sections.is_empty()).and_then(|size| Parts::of(module, size));
     let is_text = input.format == OutputFormat::Assembly;
     let (mut outputs, sizes) = loop {
-        // Text has no sizes of frames, so an object is made for it too. That changes the module, and so takes a copy.
+        // Text has no sizes of frames, so an object is made for it too.
         let (mut outputs, said): (Vec<_>, Vec<_>) = match &parts {
             Some(parts) => parts.machine_code(module, input.machine, input.optimisation).into_iter().unzip(),
-            None if is_text => (vec![machine_code(&module.clone(), target, FileType::Object)], Vec::new()),
-            None => (vec![machine_code(module, target, FileType::Object)], Vec::new()),
+            None => (vec![repeatable_code(&unit, target, FileType::Object)], Vec::new()),
         };
         let mut messages = listener.take();
         said.into_iter().for_each(|more| messages.add(more));
         messages.check(&unit.assemblies)?;
         let sizes = StackSizes::take_from(&mut outputs);
         if is_text {
-            outputs = vec![machine_code(module, target, FileType::Assembly)];
+            outputs = vec![repeatable_code(&unit, target, FileType::Assembly)];
         }
         if !small_frames.protect_measured(&sizes) {
             break (outputs, sizes);
@@ -85,12 +84,22 @@ pub fn emit(mut unit: Unit, target: &TargetMachine) -> Result<CodegenOutput, Vec
     Ok(CodegenOutput { bytes, further_objects: outputs, frames })
 }
 
+/// LLVM changes a module as it makes its code. When optimising, it merges the variables that share a stack slot but keeps
+/// each one's lifetime markers, so code made from that module again would be wrong.
+fn repeatable_code(unit: &Unit, target: &TargetMachine, kind: FileType) -> Vec<u8> {
+    if unit.is_optimised() || unit.input.format == OutputFormat::Assembly {
+        machine_code(&unit.module.clone(), target, kind)
+    } else {
+        machine_code(&unit.module, target, kind)
+    }
+}
+
 /// The output made anew, if a function in one of these sections has a constant pool.
 fn with_pools_moved(unit: &Unit, target: &TargetMachine, sections: &FxHashSet<&str>) -> Option<Vec<u8>> {
     if sections.is_empty() {
         return None;
     }
-    let assembly = machine_code(&unit.module, target, FileType::Assembly);
+    let assembly = repeatable_code(unit, target, FileType::Assembly);
     let assembly = pools::move_pools(&String::from_utf8_lossy(&assembly), sections)?;
     if unit.input.format == OutputFormat::Assembly {
         return Some(assembly.into_bytes());

@@ -64,6 +64,7 @@ fn check_abi(machine: &Machine) -> Fallible<()> {
     ))
 }
 
+/// This changes the module, whose code must not then be made again.
 pub fn machine_code(module: &Module, target: &TargetMachine, kind: FileType) -> Vec<u8> {
     shim::emit_stack_sizes(target, kind == FileType::Object);
     let context = module.get_context();
