@@ -71,6 +71,8 @@ pub struct Changes<'a> {
     /// Who runs each node, and at which operation if that is a function.
     callers: OnceCell<IndexVec<NodeId, Vec<Caller>>>,
     seeds: OnceCell<FxHashMap<Interest, Vec<(FunctionId, Change)>>>,
+    /// The C functions that the program itself declares.
+    foreign: OnceCell<Vec<FunctionId>>,
     tables: RefCell<FxHashMap<Interest, Rc<Table>>>,
     fragile_parts: RefCell<FxHashMap<Ty, Rc<[Ty]>>>,
 }
@@ -80,8 +82,8 @@ const MOST_SPOTS: usize = 48;
 
 impl<'a> Changes<'a> {
     pub fn new(context: ViewContext<'a>, sources: &'a SourceMap) -> Self {
-        let (callers, seeds, tables, fragile_parts) = Default::default();
-        Changes { context, sources, callers, seeds, tables, fragile_parts }
+        let (callers, seeds, foreign, tables, fragile_parts) = Default::default();
+        Changes { context, sources, callers, seeds, foreign, tables, fragile_parts }
     }
 
     /// The changes of one kind that a node makes when this operation runs it, in the terms of the function around.
@@ -194,10 +196,10 @@ impl<'a> Changes<'a> {
     fn spread(&self, interest: Interest, mut pending: Vec<(NodeId, Spot, bool, Span)>) -> Table {
         let (context, mut table) = (self.context, Table::default());
         let is_own = |function: &Function| !self.sources.is_library(function.span);
-        let functions = context.program.functions.iter_enumerated();
-        let foreign = Vec::from_iter(
-            functions.filter(|(_, it)| !pending.is_empty() && it.is_external() && is_own(it)).map(|it| it.0),
-        );
+        let foreign = self.foreign.get_or_init(|| {
+            let functions = context.program.functions.iter_enumerated();
+            functions.filter(|(_, it)| it.is_external() && is_own(it)).map(|it| it.0).collect()
+        });
         while let Some((node, mut spot, replaces, span)) = pending.pop() {
             let is_lent = matches!(spot.base, Base::Lent(_));
             if spot.frame().is_some() || (interest == Interest::ThroughBorrows && !is_lent) {

@@ -45,7 +45,7 @@ const FAULTS: &[(&str, Planting, Bench, &[Way], u64)] = &[
     ("no-wrapping", Branch, HOSTED, &[UNOPTIMISED], 0),
     ("uncounted-elements", Branch, HOSTED, &[UNOPTIMISED], 0),
     ("early-finaliser", Branch, HOSTED, &[Way::Interpreted, UNOPTIMISED], 130),
-    ("untruncated-bitfield", Branch, HOSTED, &[Way::Evaluated], 330),
+    ("untruncated-bitfield", Branch, HOSTED, &[Way::Evaluated], 370),
     ("wide-bitfield", Branch, HOSTED, &[UNOPTIMISED], 0),
     ("raw-register-bool", RAW_BOOL, HOSTED, &[UNOPTIMISED], 130),
     ("signed-overflow", SIGNED_OVERFLOW, HOSTED, &[UNOPTIMISED], 30),
