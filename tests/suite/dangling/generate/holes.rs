@@ -69,8 +69,12 @@ impl ProgramWriter {
 
     /// Gives `None` if nothing in scope can fill a hole.
     pub(super) fn fill(&mut self, template: &str, ty: TypeId, depth: u32) -> Option<String> {
+        // An optional's value may be made of its own payload, so only the depth ends that.
+        if template.ends_with('?') && (depth == 0 || !self.may_propagate()) {
+            return None;
+        }
         let (StackedType { inner, is_resource, .. }, depth) = (self.types[ty], depth.saturating_sub(1));
-        if (is_resource && template.starts_with('=')) || (template.ends_with('?') && !self.may_propagate()) {
+        if is_resource && template.starts_with('=') {
             return None;
         }
         let mut pieces = template.trim_start_matches('=').split('$');
